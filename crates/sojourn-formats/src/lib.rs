@@ -1,0 +1,1 @@
+//! Readers of Petri net files; a part of Sojourn.

@@ -1,0 +1,1 @@
+//! Measures of stochastic reward nets, with their errors; a part of Sojourn.

@@ -1,0 +1,227 @@
+//! The one expression type: guards, rates, multiplicities, rewards and measures.
+
+use crate::{MeasureId, PlaceId, TransitionId, ValueId};
+
+/// An expression whose names are resolved. Readers keep its depth to [`Expr::MAX_DEPTH`].
+#[derive(Clone, Debug, PartialEq)]
+pub enum Expr {
+    /// A literal; truth is 1 and falsehood 0.
+    Number(f64),
+    /// A `param` or a `let`.
+    Value(ValueId),
+    /// `#p`.
+    Tokens(PlaceId),
+    /// `enabled(t)`.
+    Enabled(TransitionId),
+    /// `rate(t)`.
+    Rate(TransitionId),
+    /// `fires(t)`.
+    Fires(TransitionId),
+    /// Another measure.
+    Measure(MeasureId),
+    /// An operator or a function, with as many operands as [`Op::arity`] says.
+    Apply(Op, Vec<Expr>),
+    /// A measure function, with one argument for each of [`Query::roles`].
+    Query(Query, Vec<Expr>),
+}
+
+impl Expr {
+    /// The deepest nesting that a reader may produce; code that walks an expression recurses.
+    pub const MAX_DEPTH: usize = 256;
+
+    /// Calls `visit` on this expression and on every one inside it.
+    pub fn walk(&self, visit: &mut impl FnMut(&Expr)) {
+        visit(self);
+        if let Self::Apply(_, operands) | Self::Query(_, operands) = self {
+            operands.iter().for_each(|operand| operand.walk(visit));
+        }
+    }
+}
+
+impl From<f64> for Expr {
+    fn from(number: f64) -> Self {
+        Self::Number(number)
+    }
+}
+
+/// An operator or a built-in function on doubles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[expect(missing_docs, reason = "the names are those of the language")]
+pub enum Op {
+    Neg,
+    Not,
+    Abs,
+    Floor,
+    Ceil,
+    Sqrt,
+    Exp,
+    Log,
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Mod,
+    Pow,
+    Binomial,
+    Min,
+    Max,
+    And,
+    Or,
+    Eq,
+    Ne,
+    Lt,
+    Le,
+    Gt,
+    Ge,
+    If,
+}
+
+impl Op {
+    /// The number of operands, or `None` for an associative operator, which takes one or more.
+    pub fn arity(self) -> Option<usize> {
+        use Op::*;
+        match self {
+            Neg | Not | Abs | Floor | Ceil | Sqrt | Exp | Log => Some(1),
+            Sub | Div | Mod | Pow | Binomial | Eq | Ne | Lt | Le | Gt | Ge => Some(2),
+            If => Some(3),
+            Add | Mul | Min | Max | And | Or => None,
+        }
+    }
+
+    /// Applies the operator, which ignores the operands that it does not take.
+    ///
+    /// An undefined truth value stays undefined wherever it decides the result, so that a guard
+    /// of `0 / 0` is reported and not taken as true.
+    #[inline(always)]
+    pub fn apply(self, a: f64, b: f64, c: f64) -> f64 {
+        match self {
+            Self::Neg => -a,
+            Self::Not => choose(a, 0.0, 1.0),
+            Self::Abs => a.abs(),
+            Self::Floor => a.floor(),
+            Self::Ceil => a.ceil(),
+            Self::Sqrt => a.sqrt(),
+            Self::Exp => a.exp(),
+            Self::Log => a.ln(),
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::Div => a / b,
+            Self::Mod => modulo(a, b),
+            Self::Pow => a.powf(b),
+            Self::Binomial => binomial(a, b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::And => choose(a, choose(b, 1.0, 0.0), 0.0),
+            Self::Or => choose(a, 1.0, choose(b, 1.0, 0.0)),
+            Self::Eq => f64::from(a == b),
+            Self::Ne => f64::from(a != b),
+            Self::Lt => f64::from(a < b),
+            Self::Le => f64::from(a <= b),
+            Self::Gt => f64::from(a > b),
+            Self::Ge => f64::from(a >= b),
+            Self::If => choose(a, b, c),
+        }
+    }
+}
+
+#[inline(always)]
+fn choose(condition: f64, then: f64, otherwise: f64) -> f64 {
+    let chosen = if condition == 0.0 { otherwise } else { then };
+    if condition.is_nan() {
+        condition
+    } else {
+        chosen
+    }
+}
+
+fn modulo(a: f64, b: f64) -> f64 {
+    let rest = a % b;
+    if rest != 0.0 && (rest < 0.0) != (b < 0.0) {
+        rest + b
+    } else {
+        rest + 0.0
+    }
+}
+
+/// The number of ways to choose `k` of `n`; undefined unless both are whole and `n >= 0`.
+fn binomial(n: f64, k: f64) -> f64 {
+    if n.fract() != 0.0 || k.fract() != 0.0 || n < 0.0 {
+        return f64::NAN;
+    }
+    if k < 0.0 || k > n {
+        return 0.0;
+    }
+    let k = k.min(n - k);
+    let (mut ways, mut i) = (1.0_f64, 1.0);
+    // Each step at least doubles the result, so overflow ends the loop within 1,024 steps.
+    while i <= k && ways.is_finite() {
+        ways = (ways / i * (n - k + i)).round();
+        i += 1.0;
+    }
+    ways
+}
+
+/// A measure function of the language.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[expect(missing_docs, reason = "the names are those of the language")]
+pub enum Query {
+    Steady,
+    At,
+    Accumulated,
+    Average,
+    Mtta,
+    TimeTo,
+    Reach,
+    Reliability,
+}
+
+/// What an argument of a [`Query`] stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// A constant that is not negative.
+    Time,
+    /// An expression over the marking, plus terms that are linear in `fires`.
+    Reward,
+    /// A truth value over the marking.
+    Condition,
+}
+
+impl Query {
+    /// Every measure function.
+    pub const ALL: [Self; 8] = [
+        Self::Steady,
+        Self::At,
+        Self::Accumulated,
+        Self::Average,
+        Self::Mtta,
+        Self::TimeTo,
+        Self::Reach,
+        Self::Reliability,
+    ];
+
+    /// The function's name in the language.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Steady => "steady",
+            Self::At => "at",
+            Self::Accumulated => "accumulated",
+            Self::Average => "average",
+            Self::Mtta => "mtta",
+            Self::TimeTo => "time_to",
+            Self::Reach => "reach",
+            Self::Reliability => "reliability",
+        }
+    }
+
+    /// The function's arguments, in order.
+    pub fn roles(self) -> &'static [Role] {
+        match self {
+            Self::Steady => &[Role::Reward],
+            Self::At | Self::Accumulated | Self::Average => &[Role::Time, Role::Reward],
+            Self::Mtta => &[],
+            Self::TimeTo => &[Role::Condition],
+            Self::Reach | Self::Reliability => &[Role::Time, Role::Condition],
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! The net as a reader found it: loops are unrolled, but parameters are still symbols.
+
+use index_vec::{IndexVec, define_index_type};
+
+use crate::{Expr, Origin};
+
+/// The number of tokens in a place.
+pub type Tokens = u32;
+
+define_index_type! {
+    /// The index of a [`Place`]. A marking is a slice of [`Tokens`] in this order.
+    pub struct PlaceId = u32;
+}
+define_index_type! {
+    /// The index of a [`Transition`].
+    pub struct TransitionId = u32;
+}
+define_index_type! {
+    /// The index of a [`Value`].
+    pub struct ValueId = u32;
+}
+define_index_type! {
+    /// The index of a [`Measure`].
+    pub struct MeasureId = u32;
+}
+
+/// A stochastic reward net with its measures. Each table is in the order of declaration.
+#[derive(Clone, Debug, Default)]
+pub struct Net {
+    /// Parameters and named expressions. They may refer to each other in any order.
+    pub values: IndexVec<ValueId, Value>,
+    /// The places.
+    pub places: IndexVec<PlaceId, Place>,
+    /// The transitions.
+    pub transitions: IndexVec<TransitionId, Transition>,
+    /// Where any of these holds, the marking is tangible and nothing is enabled.
+    pub halts: Vec<Halt>,
+    /// The results that the model asks for.
+    pub measures: IndexVec<MeasureId, Measure>,
+}
+
+/// A `param` or a `let`.
+#[derive(Clone, Debug)]
+pub struct Value {
+    /// The name, with any indices: `speed[2]`.
+    pub name: String,
+    /// Whether the user may replace it.
+    pub kind: ValueKind,
+    /// The definition; for a parameter that the user set, the number given.
+    pub expr: Expr,
+    /// Where it was declared.
+    pub origin: Option<Origin>,
+}
+
+/// The two kinds of [`Value`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ValueKind {
+    /// A constant that the user may replace.
+    Param,
+    /// A named expression, which may read the marking.
+    Let,
+}
+
+/// A place.
+#[derive(Clone, Debug)]
+pub struct Place {
+    /// The name, unquoted.
+    pub name: String,
+    /// The initial tokens: a constant.
+    pub initial: Expr,
+    /// The most tokens that a firing may leave here: a constant.
+    pub capacity: Option<Expr>,
+    /// Where it was declared.
+    pub origin: Option<Origin>,
+}
+
+impl Place {
+    /// An empty place with no capacity.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            initial: Expr::Number(0.0),
+            capacity: None,
+            origin: None,
+        }
+    }
+}
+
+/// A transition with its arcs. Arcs of one kind on one place add up.
+#[derive(Clone, Debug)]
+pub struct Transition {
+    /// The name, unquoted.
+    pub name: String,
+    /// When it fires, once enabled.
+    pub timing: Timing,
+    /// Arcs that take tokens.
+    pub inputs: Vec<Arc>,
+    /// Arcs that give tokens.
+    pub outputs: Vec<Arc>,
+    /// Arcs that disable it when their place holds at least their multiplicity.
+    pub inhibitors: Vec<Arc>,
+    /// A further condition for being enabled.
+    pub guard: Option<Expr>,
+    /// A constant; within each kind of transition only the highest enabled priority competes.
+    pub priority: Expr,
+    /// Where it was declared.
+    pub origin: Option<Origin>,
+}
+
+impl Transition {
+    /// A transition of priority 1, with no arcs and no guard.
+    pub fn new(name: impl Into<String>, timing: Timing) -> Self {
+        Self {
+            name: name.into(),
+            timing,
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            inhibitors: Vec::new(),
+            guard: None,
+            priority: Expr::Number(1.0),
+            origin: None,
+        }
+    }
+}
+
+/// When an enabled transition fires.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Timing {
+    /// After an exponential time.
+    Exponential {
+        /// The rate of one server.
+        rate: Expr,
+        /// The number of servers: a whole number from 1, or infinity.
+        servers: Expr,
+    },
+    /// At once.
+    Immediate {
+        /// Its share among the immediate transitions that compete.
+        weight: Expr,
+    },
+    /// The file does not say. Such a net can be explored, but not solved.
+    Untimed,
+}
+
+/// An arc between a transition and a place.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Arc {
+    /// The place.
+    pub place: PlaceId,
+    /// The number of tokens, read in the marking before the firing; 0 means no arc.
+    pub multiplicity: Expr,
+}
+
+/// A `halt when` statement.
+#[derive(Clone, Debug)]
+pub struct Halt {
+    /// The condition.
+    pub condition: Expr,
+    /// Where it was declared.
+    pub origin: Option<Origin>,
+}
+
+/// A named result.
+#[derive(Clone, Debug)]
+pub struct Measure {
+    /// The name, unquoted.
+    pub name: String,
+    /// Arithmetic over measure functions, constants and other measures.
+    pub expr: Expr,
+    /// Where it was declared.
+    pub origin: Option<Origin>,
+}
+
+impl Net {
+    /// Makes every untimed transition exponential, with one server and this rate.
+    pub fn time_untimed(&mut self, rate: f64) {
+        for transition in &mut self.transitions {
+            if transition.timing == Timing::Untimed {
+                transition.timing = Timing::Exponential {
+                    rate: rate.into(),
+                    servers: 1.0.into(),
+                };
+            }
+        }
+    }
+
+    /// The places of `marking` that hold tokens, for a message: `{up: 2, down: 1}`.
+    pub fn describe_marking(&self, marking: &[Tokens]) -> String {
+        const SHOWN: usize = 30;
+        let marked = self
+            .places
+            .iter()
+            .zip(marking)
+            .filter(|(_, tokens)| **tokens > 0);
+        let mut parts: Vec<String> = marked
+            .take(SHOWN + 1)
+            .map(|(place, tokens)| format!("{}: {tokens}", place.name))
+            .collect();
+        if parts.is_empty() {
+            return "{no tokens}".to_owned();
+        }
+        if let Some(excess) = parts.get_mut(SHOWN) {
+            "...".clone_into(excess);
+        }
+        format!("{{{}}}", parts.join(", "))
+    }
+}

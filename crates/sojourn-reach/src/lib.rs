@@ -1,0 +1,1 @@
+//! Parallel state-space generation for stochastic reward nets; a part of Sojourn.

@@ -1,0 +1,1 @@
+//! Numerical methods for continuous-time Markov chains; a part of Sojourn.

@@ -1,0 +1,1 @@
+//! Solves generalized stochastic Petri nets and stochastic reward nets.
