@@ -1,0 +1,46 @@
+//! Times the `sojourn` program and prints Markdown. A benchmark is a module with a `run` function.
+
+mod peers;
+mod process;
+mod sojourn;
+mod storm;
+mod table;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+
+use crate::sojourn::Sojourn;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Benchmark {
+    /// Five standard nets, beside Storm if --peers is given
+    Peers,
+}
+
+#[derive(Parser)]
+#[command(about)]
+struct Options {
+    /// The benchmark to run
+    #[arg(value_enum, default_value = "peers")]
+    benchmark: Benchmark,
+    /// Time this binary instead of building the release one
+    #[arg(long, value_name = "EXE")]
+    binary: Option<PathBuf>,
+    /// Stop any one run after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 900)]
+    cap: u64,
+    #[command(flatten)]
+    peers: peers::Options,
+}
+
+fn main() -> Result<()> {
+    let options = Options::parse();
+    let cap = Duration::from_secs(options.cap);
+    let sojourn = Sojourn::new(options.binary, cap)?;
+    match options.benchmark {
+        Benchmark::Peers => peers::run(&options.peers, &sojourn, cap),
+    }
+}

@@ -1,0 +1,130 @@
+//! Runs a tool as a process of its own, and measures it from outside.
+
+use std::fs;
+use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+use tempfile::NamedTempFile;
+use wait4::{ResUse, Wait4};
+
+/// The seconds in each phase, by the tool's own clock.
+#[derive(Deserialize)]
+pub struct Phases {
+    pub read: f64,
+    pub explore: f64,
+    pub solve: f64,
+}
+
+/// What a tool reported.
+#[derive(Deserialize)]
+pub struct Answer {
+    pub value: f64,
+    pub states: u64,
+    pub seconds: Phases,
+}
+
+pub enum Outcome {
+    Answered(Answer),
+    /// It was stopped, so its time and memory are lower bounds.
+    Capped,
+    /// It ended with an error, which has been shown.
+    Failed,
+}
+
+pub struct Measurement {
+    pub outcome: Outcome,
+    /// Wall-clock time, process start included.
+    pub seconds: f64,
+    /// The largest resident set.
+    pub peak_bytes: u64,
+}
+
+impl Measurement {
+    pub fn answer(&self) -> Option<&Answer> {
+        match &self.outcome {
+            Outcome::Answered(answer) => Some(answer),
+            Outcome::Capped | Outcome::Failed => None,
+        }
+    }
+}
+
+/// Runs `command` for at most `cap`, and gives its standard output to `read`.
+pub fn measure(
+    command: &mut Command,
+    cap: Duration,
+    read: impl FnOnce(&str) -> Result<Answer>,
+) -> Result<Measurement> {
+    // Files, so that no pipe fills up and no tool draws progress on a terminal.
+    let (stdout, stderr) = (NamedTempFile::new()?, NamedTempFile::new()?);
+    command
+        .stdin(Stdio::null())
+        .stdout(stdout.reopen()?)
+        .stderr(stderr.reopen()?);
+    let start = Instant::now();
+    let child = command
+        .spawn()
+        .with_context(|| format!("cannot start {command:?}"))?;
+    let (usage, capped) = wait(child, start, cap)?;
+    let seconds = start.elapsed().as_secs_f64();
+
+    let output = fs::read_to_string(stdout)?;
+    let outcome = if capped {
+        Outcome::Capped
+    } else if usage.status.success() {
+        Outcome::Answered(read(&output).with_context(|| format!("{command:?} printed: {output}"))?)
+    } else {
+        eprintln!(
+            "{command:?}: {}\n{output}{}",
+            usage.status,
+            fs::read_to_string(stderr)?
+        );
+        Outcome::Failed
+    };
+    Ok(Measurement {
+        outcome,
+        seconds,
+        peak_bytes: usage.rusage.maxrss,
+    })
+}
+
+/// Also tells whether the child had to be stopped.
+fn wait(mut child: Child, start: Instant, cap: Duration) -> Result<(ResUse, bool)> {
+    while start.elapsed() < cap {
+        if let Some(usage) = child.try_wait4()? {
+            return Ok((usage, false));
+        }
+        // Polling adds about a thousandth to the time measured, and leaves the cores to the child.
+        thread::sleep((start.elapsed() / 1000).max(Duration::from_micros(100)));
+    }
+    child.kill()?;
+    Ok((child.wait4()?, true))
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    fn shell(script: &str, cap: Duration) -> Measurement {
+        let read = |text: &str| Ok(serde_json::from_str(text)?);
+        measure(Command::new("sh").args(["-c", script]), cap, read).unwrap()
+    }
+
+    #[test]
+    fn tells_an_answer_from_a_failure_and_a_stopped_run() {
+        let json = r#"{"value":0.5,"states":3,"seconds":{"read":0,"explore":0,"solve":0}}"#;
+        let answered = shell(&format!("echo '{json}'"), Duration::MAX);
+        assert_eq!(answered.answer().unwrap().states, 3);
+        assert!(answered.peak_bytes > 0);
+        assert!(matches!(
+            shell("exit 3", Duration::MAX).outcome,
+            Outcome::Failed
+        ));
+        assert!(matches!(
+            shell("exec sleep 1000", Duration::ZERO).outcome,
+            Outcome::Capped
+        ));
+    }
+}

@@ -1,0 +1,66 @@
+//! Builds and runs Sojourn.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use serde_json::{Value, from_value};
+
+use crate::process::{self, Answer, Measurement};
+
+const WORKSPACE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+
+pub struct Sojourn {
+    binary: PathBuf,
+    cap: Duration,
+}
+
+impl Sojourn {
+    /// Builds the release binary, as a user would, unless one is given.
+    pub fn new(given: Option<PathBuf>, cap: Duration) -> Result<Self> {
+        let binary = given.map_or_else(build, Ok)?;
+        Ok(Self { binary, cap })
+    }
+
+    /// Computes the one expression `measure` on a model of `nets/`, with a parameter set.
+    pub fn solve(&self, net: &str, setting: &str, measure: &str) -> Result<Measurement> {
+        let mut command = Command::new(&self.binary);
+        command
+            .arg("solve")
+            .arg(Path::new(WORKSPACE).join(format!("nets/{net}.srn")))
+            .args([
+                "--set",
+                setting,
+                "--measure",
+                &format!("benchmark = {measure}"),
+            ])
+            .args([
+                "--only",
+                "benchmark",
+                "--tolerance",
+                "1e-8",
+                "--format",
+                "json",
+            ]);
+        process::measure(&mut command, self.cap, |text| {
+            let mut output: Value = serde_json::from_str(text)?;
+            Ok(Answer {
+                value: from_value(output["measures"]["benchmark"]["value"].take())?,
+                states: from_value(output["states"]["tangible"].take())?,
+                seconds: from_value(output["seconds"].take())?,
+            })
+        })
+    }
+}
+
+fn build() -> Result<PathBuf> {
+    eprintln!("building sojourn");
+    let built = escargot::CargoBuild::new()
+        .manifest_path(Path::new(WORKSPACE).join("Cargo.toml"))
+        .package("sojourn")
+        .bin("sojourn")
+        .release()
+        .run();
+    Ok(built.context("cannot build sojourn")?.path().to_owned())
+}

@@ -1,0 +1,9 @@
+//! End-to-end tests: every one runs the `sojourn` program, or checks the reference that judges it.
+
+mod cases;
+mod closed_forms;
+mod program;
+mod properties;
+mod random;
+mod reference;
+mod verdict;

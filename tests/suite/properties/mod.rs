@@ -1,0 +1,48 @@
+//! Holds the program against the reference on random nets.
+
+mod check;
+mod methods;
+mod solve;
+
+use serde_json::Value;
+
+use crate::program::Run;
+use crate::random::Sample;
+use crate::reference::{Chain, Measure};
+use crate::verdict::{all, ensure, field_is};
+
+fn counts_agree(output: &Value, chain: &Chain) -> Result<(), String> {
+    let absorbing = chain.absorbing().into_iter().filter(|absorbing| *absorbing);
+    all([
+        field_is(output, "states.tangible", chain.markings.len()),
+        field_is(output, "states.edges", chain.edges()),
+        field_is(output, "states.absorbing", absorbing.count()),
+    ])
+}
+
+fn measures_agree<'a>(
+    output: &Value,
+    chain: &Chain,
+    measures: impl IntoIterator<Item = (usize, &'a Measure)>,
+    tolerance: f64,
+) -> Result<(), String> {
+    all(measures.into_iter().map(|(index, measure)| {
+        let verdict = measure
+            .truth(chain)
+            .judge(output, &format!("m{index}"), tolerance);
+        verdict.map_err(|fault| format!("{fault}: {measure}"))
+    }))
+}
+
+fn names_a_trap(run: &Run, sample: &Sample) -> Result<(), String> {
+    run.ended_with(2)?;
+    let words: Vec<&str> = run.stderr.split(|c: char| !c.is_alphanumeric()).collect();
+    let mut names = sample
+        .graph
+        .trapped()
+        .into_iter()
+        .map(|step| format!("t{}", step.transition));
+    ensure(names.any(|name| words.contains(&name.as_str())), || {
+        format!("no transition of a trap is named in: {}", run.stderr)
+    })
+}

@@ -1,0 +1,120 @@
+//! Seeded random nets, small enough for the reference.
+
+mod coverage;
+mod measures;
+mod nets;
+
+use std::env;
+use std::ops::Range;
+
+use fastrand::Rng;
+
+use crate::reference::{Chain, Graph, Measure, Net};
+
+/// The nets that each property sees unless `SOJOURN_NETS` says otherwise.
+const DEFAULT_NETS: u64 = 400;
+const MOST_MARKINGS: usize = 80;
+const MOST_TANGIBLE: usize = 40;
+
+/// How far apart the rates and weights of a net lie.
+#[derive(Clone, Copy)]
+pub enum Spread {
+    /// From 0.1 to 10.
+    Mild,
+    /// Over twelve decades.
+    Stiff,
+}
+
+/// A net, with all that the reference knows of it.
+pub struct Sample {
+    pub net: Net,
+    pub graph: Graph,
+    /// `None` if immediate transitions can fire for ever.
+    pub chain: Option<Chain>,
+    /// Measure `i` is called `mi`.
+    pub measures: Vec<Measure>,
+}
+
+impl Sample {
+    pub fn draw(seed: u64, spread: Spread) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        // Left to chance, most nets would have two or three markings, a trap, or a dead end.
+        let fewest = [1, 3, 6, 12][rng.usize(..4)];
+        let must_live = rng.u8(..5) < 3;
+        let may_trap = rng.u8(..10) == 0;
+        loop {
+            let net = nets::draw(&mut rng, spread);
+            let Some(graph) = Graph::explore(&net, MOST_MARKINGS) else {
+                continue;
+            };
+            let tangible = graph
+                .vanishing
+                .iter()
+                .filter(|vanishing| !**vanishing)
+                .count();
+            let trapped = || !graph.trapped().is_empty();
+            if may_trap && trapped() {
+                return Self {
+                    net,
+                    graph,
+                    chain: None,
+                    measures: Vec::new(),
+                };
+            }
+            if (fewest..=MOST_TANGIBLE).contains(&tangible) && !trapped() {
+                let chain = Chain::new(&net, &graph);
+                if must_live && chain.class_sizes().iter().all(|&size| size <= fewest / 2) {
+                    continue;
+                }
+                let measures = measures::draw(&mut rng, &chain);
+                return Self {
+                    net,
+                    graph,
+                    chain: Some(chain),
+                    measures,
+                };
+            }
+        }
+    }
+
+    /// The net and its measures, as a `.srn` file.
+    pub fn text(&self) -> String {
+        let measures = self.measures.iter().enumerate();
+        let lines = measures.map(|(index, measure)| format!("measure m{index} = {measure}\n"));
+        format!("{}{}", self.net, lines.collect::<String>())
+    }
+}
+
+fn seeds() -> Range<u64> {
+    let setting = |name: &str, default: u64| match env::var(name) {
+        Ok(text) => text
+            .parse()
+            .unwrap_or_else(|_| panic!("{name} must be a whole number")),
+        Err(_) => default,
+    };
+    let first = setting("SOJOURN_SEED", 0);
+    first..first + setting("SOJOURN_NETS", DEFAULT_NETS)
+}
+
+/// Holds `property` on every seed. A failure lists the seeds and shows the shortest nets in full.
+#[track_caller]
+pub fn for_all(spread: Spread, mut property: impl FnMut(&Sample) -> Result<(), String>) {
+    let mut failures = Vec::new();
+    for seed in seeds() {
+        let sample = Sample::draw(seed, spread);
+        if let Err(faults) = property(&sample) {
+            failures.push((sample.net.to_string().len(), seed, faults, sample.text()));
+        }
+    }
+    failures.sort();
+    let mut report = String::new();
+    for (rank, (_, seed, faults, text)) in failures.iter().enumerate() {
+        let text = if rank < 3 { text.as_str() } else { "" };
+        report += &format!("\nSOJOURN_SEED={seed} SOJOURN_NETS=1\n{faults}\n{text}");
+    }
+    assert!(
+        failures.is_empty(),
+        "{} nets fail:\n{report}",
+        failures.len()
+    );
+}
