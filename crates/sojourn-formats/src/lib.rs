@@ -1,1 +1,30 @@
-//! Readers of Petri net files; a part of Sojourn.
+//! Readers of Petri net files: the `.srn` language and PNML.
+//!
+//! Every reader produces the same syntax tree, held by a [`Source`]. Instantiating it unrolls
+//! the loops and resolves the names, so parameters and added measures work alike in any format.
+//!
+//! ```
+//! use sojourn_formats::Source;
+//!
+//! let mut source = Source::parse("row.srn", "param n = 2  for i in 1..n { place p[i] }")?;
+//! source.add_measures("--measure", "first = steady(#p[1])")?;
+//! let net = source.instantiate(&[("n".to_owned(), 3.0)])?;
+//! assert_eq!(net.places.len(), 3);
+//! # Ok::<(), sojourn_net::ModelError>(())
+//! ```
+
+mod instantiate;
+mod limits;
+mod parse;
+mod pnml;
+mod recognise;
+mod source;
+mod srn;
+mod syntax;
+mod text;
+mod wording;
+mod xml;
+
+pub use source::{Source, parse_constant};
+pub use text::read_text;
+pub use wording::closest;

@@ -1,0 +1,148 @@
+//! The second pass: unrolls the loops, and numbers the names in the order of the text.
+
+use std::borrow::Cow;
+
+use hashbrown::hash_map::Entry;
+use sojourn_net::{ModelError, Origin, ValueId};
+
+use super::{Builder, Declared, Scope, Stop};
+use crate::limits;
+use crate::syntax::{Range, Space, Statement};
+use crate::wording::Quoted;
+
+/// A statement other than a loop, in one round of the loops around it.
+pub(super) struct Declaration<'a> {
+    pub statement: &'a Statement,
+    pub scope: Scope<'a>,
+    /// Empty for a `halt`.
+    pub name: Cow<'a, str>,
+}
+
+#[derive(Default)]
+struct Unrolled<'a> {
+    declarations: Vec<Declaration<'a>>,
+    values: usize,
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn declare_all(&mut self) -> Result<Vec<Declaration<'a>>, Stop> {
+        let mut unrolled = Unrolled::default();
+        for document in self.documents {
+            let mut scope = Scope::new(&document.text);
+            for statement in &document.statements {
+                self.declare_statement(statement, &mut scope, &mut unrolled)?;
+            }
+        }
+        Ok(unrolled.declarations)
+    }
+
+    fn declare_statement(
+        &mut self,
+        statement: &'a Statement,
+        scope: &mut Scope<'a>,
+        unrolled: &mut Unrolled<'a>,
+    ) -> Result<(), Stop> {
+        let mut full = Cow::default();
+        match (statement, statement.declares()) {
+            (Statement::For(range, body), _) => {
+                return self.unroll(range, body, scope, |builder, statement, scope| {
+                    builder.declare_statement(statement, scope, unrolled)
+                });
+            }
+            (Statement::Halt(condition), _) => self.count(&scope.origin(condition.at))?,
+            (_, Some((Space::Value, name))) => {
+                full = self.full_name(name, scope)?;
+                let slot = self.table(Space::Value)[&full].index;
+                self.slots[slot].id = ValueId::new(unrolled.values);
+                unrolled.values += 1;
+            }
+            (_, Some((space, name))) => {
+                full = self.full_name(name, scope)?;
+                self.declare(space, full.clone(), scope.origin(name.at))?;
+            }
+            (_, None) => {}
+        }
+        unrolled.declarations.push(Declaration {
+            statement,
+            scope: scope.clone(),
+            name: full,
+        });
+        Ok(())
+    }
+
+    /// Calls `visit` on each statement of `body`, in each round of the loop.
+    pub(super) fn unroll(
+        &mut self,
+        range: &'a Range,
+        body: &'a [Statement],
+        scope: &mut Scope<'a>,
+        mut visit: impl FnMut(&mut Self, &'a Statement, &mut Scope<'a>) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let rounds = self.rounds(range, scope)?;
+        let count = rounds.size_hint().0;
+        let direct = body.iter().filter(|s| !matches!(s, Statement::For(..)));
+        if count > 0 && count.saturating_mul(direct.count()) > limits::DECLARATIONS {
+            return Err(too_many().at(scope.origin(range.first.at)).into());
+        }
+        self.spend(count.saturating_mul(body.len()), scope, range.first.at)?;
+        for round in rounds {
+            scope.with(round, |scope| {
+                body.iter().try_for_each(|next| visit(self, next, scope))
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Gives `name` the next index in its name space.
+    pub(super) fn declare(
+        &mut self,
+        space: Space,
+        name: Cow<'a, str>,
+        origin: Origin,
+    ) -> Result<(), ModelError> {
+        self.count(&origin)?;
+        if space == Space::Measure
+            && let Some(value) = self.table(Space::Value).get(&name)
+        {
+            let message = format!("the measure {} has the name of a value", Quoted(&name));
+            let help = format!("the value is declared at {}", value.origin);
+            return Err(ModelError::new(message).at(origin).help(help));
+        }
+        let index = self.table(space).len();
+        match self.names[space as usize].entry(name) {
+            Entry::Occupied(first) => {
+                let earlier = &first.get().origin;
+                let mut error = declared_twice(space, first.key(), earlier);
+                if earlier.to_string() == origin.to_string() {
+                    error = error.help("in a loop, a name needs an index that differs each round");
+                }
+                Err(error.at(origin))
+            }
+            Entry::Vacant(entry) => {
+                entry.insert(Declared { index, origin });
+                Ok(())
+            }
+        }
+    }
+
+    fn count(&mut self, origin: &Origin) -> Result<(), ModelError> {
+        self.declarations += 1;
+        if self.declarations > limits::DECLARATIONS {
+            return Err(too_many().at(origin.clone()));
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn declared_twice(space: Space, name: &str, first: &Origin) -> ModelError {
+    let (noun, name) = (space.noun(), Quoted(name));
+    ModelError::new(format!("the {noun} {name} is declared twice"))
+        .help(format!("the other declaration is at {first}"))
+}
+
+fn too_many() -> ModelError {
+    let limit = limits::DECLARATIONS;
+    ModelError::new(format!(
+        "the model expands to more than the limit of {limit} declarations"
+    ))
+}

@@ -1,0 +1,243 @@
+//! The third pass: builds the net, resolving the names in its expressions.
+//!
+//! What a constant condition rules out is left out, because it may name things that do not
+//! exist, as `p[i - 1]` does in `if i > 1 then #p[i - 1] else 0`.
+
+use sojourn_net as net;
+use sojourn_net::{Expr, Net, Op};
+
+use super::constant::{decides, identity};
+use super::declare::Declaration;
+use super::{Builder, Scope, Stop};
+use crate::syntax::{
+    Kind, Name, Node, Range, Space, Statement, Term, Timing, Transition, TransitionFact,
+};
+
+impl<'a> Builder<'a> {
+    pub(super) fn lower_all(&mut self, declarations: Vec<Declaration<'a>>) -> Result<Net, Stop> {
+        let mut net = Net::default();
+        for declaration in declarations {
+            self.add_to(&mut net, declaration)?;
+        }
+        Ok(net)
+    }
+
+    fn add_to(&mut self, net: &mut Net, mut declaration: Declaration<'a>) -> Result<(), Stop> {
+        let (statement, scope) = (declaration.statement, &mut declaration.scope);
+        let name = declaration.name.into_owned();
+        let origin = statement.declares().map(|(_, name)| scope.origin(name.at));
+        match statement {
+            Statement::Value(kind, value) => {
+                let slot = self.table(Space::Value)[&*name].index;
+                let expr = match self.slots[slot].given {
+                    Some(number) => self.skip(&value.expr, scope).map(|()| number.into())?,
+                    None => self.lower(&value.expr, scope)?,
+                };
+                let kind = *kind;
+                net.values.push(net::Value {
+                    name,
+                    kind,
+                    expr,
+                    origin,
+                });
+            }
+            Statement::Measure(measure) => {
+                let expr = self.lower(&measure.expr, scope)?;
+                net.measures.push(net::Measure { name, expr, origin });
+            }
+            Statement::Place(place) => {
+                net.places.push(net::Place {
+                    name,
+                    initial: self.optional(&place.initial, scope)?.unwrap_or(0.0.into()),
+                    capacity: self.optional(&place.capacity, scope)?,
+                    origin,
+                });
+            }
+            Statement::Transition(transition) => {
+                let transition = self.transition(name, transition, scope)?;
+                net.transitions.push(transition);
+            }
+            Statement::Halt(condition) => net.halts.push(net::Halt {
+                condition: self.lower(condition, scope)?,
+                origin: Some(scope.origin(condition.at)),
+            }),
+            Statement::For(..) => {}
+        }
+        Ok(())
+    }
+
+    fn transition(
+        &mut self,
+        name: String,
+        transition: &'a Transition,
+        scope: &mut Scope<'a>,
+    ) -> Result<net::Transition, Stop> {
+        Ok(net::Transition {
+            name,
+            inputs: self.arcs(&transition.inputs, scope)?,
+            outputs: self.arcs(&transition.outputs, scope)?,
+            timing: match &transition.timing {
+                Timing::Exponential { rate, servers } => net::Timing::Exponential {
+                    rate: self.lower(rate, scope)?,
+                    servers: self.or_one(servers, scope)?,
+                },
+                Timing::Immediate { weight } => net::Timing::Immediate {
+                    weight: self.or_one(weight, scope)?,
+                },
+                Timing::Untimed => net::Timing::Untimed,
+            },
+            inhibitors: self.arcs(&transition.inhibitors, scope)?,
+            guard: self.optional(&transition.guard, scope)?,
+            priority: self.or_one(&transition.priority, scope)?,
+            origin: Some(scope.origin(transition.name.at)),
+        })
+    }
+
+    fn arcs(&mut self, terms: &'a [Term], scope: &mut Scope<'a>) -> Result<Vec<net::Arc>, Stop> {
+        let mut arcs = Vec::with_capacity(terms.len());
+        for term in terms {
+            self.spend(1, scope, term.place.at)?;
+            arcs.push(net::Arc {
+                multiplicity: self.or_one(&term.multiplicity, scope)?,
+                place: self.resolve(Space::Place, &term.place, scope)?.into(),
+            });
+        }
+        Ok(arcs)
+    }
+
+    fn optional(
+        &mut self,
+        node: &'a Option<Node>,
+        scope: &mut Scope<'a>,
+    ) -> Result<Option<Expr>, Stop> {
+        node.as_ref().map(|n| self.lower(n, scope)).transpose()
+    }
+
+    fn or_one(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+        Ok(self.optional(node, scope)?.unwrap_or(Expr::Number(1.0)))
+    }
+
+    fn lower(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+        self.spend(1, scope, node.at)?;
+        Ok(match &node.kind {
+            Kind::Number(number) => Expr::Number(*number),
+            Kind::Variable(level) => Expr::Number(scope.variables[*level]),
+            Kind::Name(name) => self.value_or_measure(name, scope)?,
+            Kind::Tokens(name) => Expr::Tokens(self.resolve(Space::Place, name, scope)?.into()),
+            Kind::Transition(fact, name) => {
+                let id = self.resolve(Space::Transition, name, scope)?.into();
+                match fact {
+                    TransitionFact::Enabled => Expr::Enabled(id),
+                    TransitionFact::Rate => Expr::Rate(id),
+                    TransitionFact::Fires => Expr::Fires(id),
+                }
+            }
+            Kind::Apply(Op::If, operands) => self.conditional(operands, scope)?,
+            Kind::Apply(op @ (Op::And | Op::Or), operands) => self.logic(*op, operands, scope)?,
+            Kind::Apply(op, operands) => Expr::Apply(*op, self.each(operands, scope)?),
+            Kind::Query(query, arguments) => Expr::Query(*query, self.each(arguments, scope)?),
+            Kind::Fold(op, range, body) => self.fold(*op, range, body, scope)?,
+        })
+    }
+
+    fn each(&mut self, nodes: &'a [Node], scope: &mut Scope<'a>) -> Result<Vec<Expr>, Stop> {
+        let mut exprs = Vec::with_capacity(nodes.len());
+        for node in nodes {
+            exprs.push(self.lower(node, scope)?);
+        }
+        Ok(exprs)
+    }
+
+    fn conditional(&mut self, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+        match self.constant(&operands[0], scope)? {
+            Some(condition) if !condition.is_nan() => {
+                let (taken, other) = if condition == 0.0 { (2, 1) } else { (1, 2) };
+                self.skip(&operands[0], scope)?;
+                self.skip(&operands[other], scope)?;
+                self.lower(&operands[taken], scope)
+            }
+            _ => Ok(Expr::Apply(Op::If, self.each(operands, scope)?)),
+        }
+    }
+
+    fn logic(&mut self, op: Op, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+        let mut kept = Vec::new();
+        let mut decided = false;
+        for operand in operands {
+            if decided {
+                self.skip(operand, scope)?;
+            } else {
+                decided = self.keep(op, operand, scope, &mut kept)?;
+            }
+        }
+        Ok(joined(op, kept))
+    }
+
+    fn fold(
+        &mut self,
+        op: Op,
+        range: &'a Range,
+        body: &'a Node,
+        scope: &mut Scope<'a>,
+    ) -> Result<Expr, Stop> {
+        let mut kept = Vec::new();
+        for round in self.rounds(range, scope)? {
+            if scope.with(round, |scope| self.keep(op, body, scope, &mut kept))? {
+                break;
+            }
+        }
+        if kept.is_empty() {
+            self.skip(body, scope)?;
+        }
+        Ok(joined(op, kept))
+    }
+
+    /// Adds an operand of `op` to `kept`, and tells whether it decides the result.
+    fn keep(
+        &mut self,
+        op: Op,
+        operand: &'a Node,
+        scope: &mut Scope<'a>,
+        kept: &mut Vec<Expr>,
+    ) -> Result<bool, Stop> {
+        kept.push(self.lower(operand, scope)?);
+        if op == Op::Add {
+            return Ok(false);
+        }
+        let constant = self.constant(operand, scope)?;
+        Ok(constant.is_some_and(|number| decides(op, number)))
+    }
+
+    fn value_or_measure(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+        let full = self.full_name(name, scope)?;
+        if let Some(value) = self.table(Space::Value).get(&full) {
+            Ok(Expr::Value(self.slots[value.index].id))
+        } else if let Some(measure) = self.table(Space::Measure).get(&full) {
+            Ok(Expr::Measure(measure.index.into()))
+        } else {
+            Err(Stop::missing(Space::Value, &full, name, scope))
+        }
+    }
+
+    fn resolve(
+        &mut self,
+        space: Space,
+        name: &'a Name,
+        scope: &mut Scope<'a>,
+    ) -> Result<usize, Stop> {
+        let full = self.full_name(name, scope)?;
+        let found = self.table(space).get(&full).map(|declared| declared.index);
+        found.ok_or_else(|| Stop::missing(space, &full, name, scope))
+    }
+}
+
+/// `op` over any number of operands. A lone operand of `and` or `or` must still become 0 or 1.
+fn joined(op: Op, mut operands: Vec<Expr>) -> Expr {
+    match operands.len() {
+        0 => return Expr::Number(identity(op)),
+        1 if op == Op::Add => return operands.remove(0),
+        1 => operands.push(Expr::Number(identity(op))),
+        _ => {}
+    }
+    Expr::Apply(op, operands)
+}

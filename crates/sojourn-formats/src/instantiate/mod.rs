@@ -1,0 +1,150 @@
+//! From statements to a [`Net`], in three passes.
+//!
+//! [`values`] finds every `param` and `let`, since any bound or index may need any of them.
+//! [`declare`] then unrolls the loops and numbers all names in the order of the text. [`lower`]
+//! builds the net, with loop variables as numbers and values still as symbols.
+
+mod constant;
+mod cycles;
+mod declare;
+mod lower;
+mod overrides;
+mod unknown;
+mod values;
+
+use std::borrow::Cow;
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{ModelError, Net, Origin, SourceText};
+
+pub(crate) use self::declare::declared_twice;
+use self::unknown::Missing;
+use self::values::Slot;
+use crate::limits;
+use crate::syntax::{Document, Kind, Node, Space};
+
+/// The net of `documents`, with `overrides` in place of those parameters' definitions.
+pub(crate) fn net(
+    documents: &[Arc<Document>],
+    overrides: &[(String, f64)],
+) -> Result<Net, ModelError> {
+    let mut builder = Builder {
+        documents,
+        overrides,
+        ..Builder::default()
+    };
+    let net = builder.build().map_err(|stop| builder.explain(stop))?;
+    cycles::refuse(&net)?;
+    Ok(net)
+}
+
+/// The value of an expression that stands outside any model.
+pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<f64, ModelError> {
+    let mut scope = Scope::new(text);
+    let fault = |message| ModelError::new(message).at(Origin::new(text, node.at));
+    let named = node.any(&|kind| matches!(kind, Kind::Name(_)));
+    let mut builder = Builder::default();
+    match builder.evaluate(node, &mut scope) {
+        Ok(value) if value.is_nan() => Err(fault("this value is undefined")),
+        Ok(value) if !named => Ok(value),
+        Err(Stop::Fault(error)) => Err(error),
+        _ => Err(fault("expected a number, or arithmetic on numbers")),
+    }
+}
+
+#[derive(Default)]
+struct Builder<'a> {
+    documents: &'a [Arc<Document>],
+    overrides: &'a [(String, f64)],
+    /// A table for each [`Space`], by full name.
+    names: [HashMap<Cow<'a, str>, Declared>; 4],
+    /// Every stem that some statement declares, even in a loop of no rounds.
+    stems: OnceCell<HashSet<(Space, &'a str)>>,
+    /// The values, in the order in which they were found.
+    slots: Vec<Slot<'a>>,
+    /// The slots under evaluation; each waits for the next.
+    active: Vec<usize>,
+    /// The levels of evaluation on the call stack.
+    depth: usize,
+    steps: usize,
+    declarations: usize,
+}
+
+struct Declared {
+    /// The index in the net's table; for a value, in [`Builder::slots`].
+    index: usize,
+    origin: Origin,
+}
+
+/// Where a statement or an expression stands: its text, and the round of each loop around it.
+#[derive(Clone)]
+struct Scope<'a> {
+    text: &'a Arc<SourceText>,
+    variables: Vec<f64>,
+}
+
+impl<'a> Scope<'a> {
+    fn new(text: &'a Arc<SourceText>) -> Self {
+        let variables = Vec::new();
+        Self { text, variables }
+    }
+
+    fn origin(&self, at: usize) -> Origin {
+        Origin::new(self.text, at)
+    }
+
+    fn error(&self, at: usize, message: String) -> ModelError {
+        ModelError::new(message).at(self.origin(at))
+    }
+
+    /// Runs `work` with one more loop variable.
+    fn with<T>(&mut self, variable: i64, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.variables.push(variable as f64);
+        let result = work(self);
+        self.variables.pop();
+        result
+    }
+}
+
+/// Why a step gave no result.
+enum Stop {
+    Fault(ModelError),
+    /// A name is not declared, or not yet.
+    Missing(Box<Missing>),
+    /// The expression is no constant.
+    Varies,
+    /// The call stack is deep: evaluate the last active value first, then try again.
+    Deep,
+}
+
+impl From<ModelError> for Stop {
+    fn from(error: ModelError) -> Self {
+        Self::Fault(error)
+    }
+}
+
+impl<'a> Builder<'a> {
+    fn build(&mut self) -> Result<Net, Stop> {
+        self.find_values()?;
+        let declarations = self.declare_all()?;
+        self.lower_all(declarations)
+    }
+
+    fn table(&self, space: Space) -> &HashMap<Cow<'a, str>, Declared> {
+        &self.names[space as usize]
+    }
+
+    /// Accounts for work before it is done.
+    fn spend(&mut self, steps: usize, scope: &Scope, at: usize) -> Result<(), Stop> {
+        self.steps = self.steps.saturating_add(steps);
+        if self.steps <= limits::STEPS {
+            return Ok(());
+        }
+        let limit = limits::STEPS;
+        let message = format!("the model expands to more than the limit of {limit} steps");
+        let help = "each round of a loop is a step, and so is each term in it: check the bounds";
+        Err(scope.error(at, message).help(help).into())
+    }
+}

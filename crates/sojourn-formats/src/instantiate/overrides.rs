@@ -1,0 +1,70 @@
+//! The values that the user gives to parameters.
+
+use hashbrown::HashMap;
+use sojourn_net::{ModelError, ValueKind};
+
+use super::Builder;
+use crate::syntax::Space;
+use crate::wording::{Quoted, list, suggest};
+
+/// The given numbers, by every spelling that a name may have in the model.
+pub(super) struct Overrides(HashMap<String, f64>);
+
+impl Overrides {
+    pub fn new(overrides: &[(String, f64)]) -> Result<Self, ModelError> {
+        let mut numbers = HashMap::new();
+        for (name, number) in overrides {
+            if number.is_nan() {
+                let message = format!("cannot set {} to an undefined value", Quoted(name));
+                return Err(ModelError::new(message));
+            }
+            numbers.extend(spellings(name).map(|spelling| (spelling, *number)));
+        }
+        Ok(Self(numbers))
+    }
+
+    pub fn get(&self, name: &str) -> Option<f64> {
+        self.0.get(name).copied()
+    }
+}
+
+/// A name as it was typed, and without its quotes or the spaces among its indices.
+fn spellings(typed: &str) -> impl Iterator<Item = String> {
+    let (stem, indices) = typed.split_at(typed.rfind('[').unwrap_or(typed.len()));
+    let stem = stem.trim();
+    let unquoted = stem.strip_prefix('"').and_then(|s| s.strip_suffix('"'));
+    let plain = unquoted.unwrap_or(stem).to_owned() + &indices.replace(' ', "");
+    [typed.to_owned(), plain].into_iter()
+}
+
+impl Builder<'_> {
+    /// Checks that every name given is that of a parameter.
+    pub(super) fn check_overrides(&self) -> Result<(), ModelError> {
+        for (name, _) in self.overrides {
+            let values = self.table(Space::Value);
+            let Some(found) = spellings(name).find_map(|spelling| values.get(&*spelling)) else {
+                return Err(self.no_such_parameter(name));
+            };
+            if self.slots[found.index].kind == ValueKind::Let {
+                let message = format!("cannot set {}: it is a `let`", Quoted(name));
+                let error = ModelError::new(message).at(found.origin.clone());
+                return Err(error.help("only a `param` can be set"));
+            }
+        }
+        Ok(())
+    }
+
+    fn no_such_parameter(&self, name: &str) -> ModelError {
+        let params = self.slots.iter().filter(|s| s.kind == ValueKind::Param);
+        let names: Vec<&str> = params.map(|slot| &*slot.name).collect();
+        let message = format!("cannot set {}: there is no such parameter", Quoted(name));
+        let error = ModelError::new(message).help(match names[..] {
+            [] => "the model has no parameters".to_owned(),
+            _ => format!("the parameters are {}", list(names.iter().copied())),
+        });
+        if name.contains('[') && self.has_stem(Space::Value, super::unknown::stem_of(name)) {
+            return error;
+        }
+        suggest(error, name, names)
+    }
+}

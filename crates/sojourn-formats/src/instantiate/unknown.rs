@@ -1,0 +1,179 @@
+//! Names that are not declared, and what the author may have meant.
+
+use std::sync::Arc;
+
+use hashbrown::HashSet;
+use sojourn_net::{ModelError, Origin};
+
+use super::{Builder, Scope, Stop};
+use crate::syntax::{Kind, Name, Node, Space, Statement};
+use crate::wording::{Quoted, closest};
+
+/// A use of a name that is not declared.
+pub(super) struct Missing {
+    space: Space,
+    pub name: String,
+    pub stem: Arc<str>,
+    origin: Origin,
+}
+
+impl Stop {
+    pub(super) fn missing(space: Space, full: &str, name: &Name, scope: &Scope) -> Self {
+        Self::Missing(Box::new(Missing {
+            space,
+            name: full.to_owned(),
+            stem: Arc::clone(&name.stem),
+            origin: scope.origin(name.at),
+        }))
+    }
+}
+
+/// A full name without its indices.
+pub(super) fn stem_of(name: &str) -> &str {
+    name.split_once('[').map_or(name, |(stem, _)| stem)
+}
+
+impl<'a> Builder<'a> {
+    /// Checks an expression that is left out of the net, so that a misspelling does not wait
+    /// for other parameters to show itself. Indices are not worked out.
+    pub(super) fn skip(&mut self, node: &'a Node, scope: &Scope) -> Result<(), Stop> {
+        self.spend(1, scope, node.at)?;
+        let used = match &node.kind {
+            Kind::Name(name) if self.has_stem(Space::Measure, &name.stem) => {
+                Some((Space::Measure, name))
+            }
+            Kind::Name(name) => Some((Space::Value, name)),
+            Kind::Tokens(name) => Some((Space::Place, name)),
+            Kind::Transition(_, name) => Some((Space::Transition, name)),
+            _ => None,
+        };
+        if let Some((space, name)) = used {
+            self.spend_on_name(name, scope)?;
+            if !self.has_stem(space, &name.stem) {
+                return Err(Stop::missing(space, &name.stem, name, scope));
+            }
+        }
+        node.children().try_for_each(|next| self.skip(next, scope))
+    }
+
+    pub(super) fn has_stem(&self, space: Space, name: &str) -> bool {
+        self.stems().contains(&(space, stem_of(name)))
+    }
+
+    fn stems(&self) -> &HashSet<(Space, &str)> {
+        self.stems.get_or_init(|| {
+            let mut stems = HashSet::new();
+            for document in self.documents {
+                collect_stems(&document.statements, &mut stems);
+            }
+            stems
+        })
+    }
+
+    pub(super) fn explain(&self, stop: Stop) -> ModelError {
+        let missing = match stop {
+            Stop::Fault(error) => return error,
+            Stop::Missing(missing) => missing,
+            Stop::Varies | Stop::Deep => return ModelError::new("expected a constant"),
+        };
+        let noun = match missing.space {
+            Space::Value => "name",
+            space => space.noun(),
+        };
+        let message = format!("unknown {noun} {}", Quoted(&missing.name));
+        let error = ModelError::new(message).at(missing.origin.clone());
+        let help = self.other_indices(&missing);
+        let help = help.or_else(|| self.other_space(&missing));
+        match help.or_else(|| self.other_spelling(&missing)) {
+            Some(help) => error.help(help),
+            None => error,
+        }
+    }
+
+    /// The name spaces in which the missing name was sought.
+    fn sought(missing: &Missing) -> impl Iterator<Item = Space> + use<> {
+        let measures = (missing.space == Space::Value).then_some(Space::Measure);
+        [missing.space].into_iter().chain(measures)
+    }
+
+    fn other_indices(&self, missing: &Missing) -> Option<String> {
+        let space = Self::sought(missing).find(|&space| self.has_stem(space, &missing.stem))?;
+        let stem = stem_of(&missing.stem);
+        let family = self.table(space).iter().filter(|(n, _)| stem_of(n) == stem);
+        let family = family.map(|(name, declared)| (declared.index, Quoted(name).to_string()));
+        let stem = Quoted(stem);
+        Some(match family.clone().min().zip(family.max()) {
+            Some((first, last)) if first == last => format!("there is only {}", first.1),
+            Some((first, last)) => format!("{stem} runs from {} to {}", first.1, last.1),
+            None if space == Space::Measure => {
+                format!("{stem} is a measure, which cannot be used in a bound or an index")
+            }
+            None => format!("the loop that declares {stem} has no rounds, or needs {stem} itself"),
+        })
+    }
+
+    fn other_space(&self, missing: &Missing) -> Option<String> {
+        let spaces = [
+            Space::Place,
+            Space::Transition,
+            Space::Value,
+            Space::Measure,
+        ];
+        let mut spaces = spaces.into_iter();
+        let actual = spaces.find(|&space| self.has_stem(space, &missing.stem))?;
+        let (name, written) = (Quoted(&missing.name), as_written(&missing.name));
+        Some(match (missing.space, actual) {
+            (Space::Value, Space::Place) => {
+                let tokens = format!("#{written}");
+                format!(
+                    "{name} is a place: write {} for its tokens",
+                    Quoted(&tokens)
+                )
+            }
+            (Space::Value, Space::Transition) => {
+                format!("{name} is a transition: use it in `fires`, `enabled` or `rate`")
+            }
+            (wanted, _) => format!("{name} is a {}, not a {}", actual.noun(), wanted.noun()),
+        })
+    }
+
+    fn other_spelling(&self, missing: &Missing) -> Option<String> {
+        let stem = stem_of(&missing.stem);
+        let near = |spaces: &[Space]| {
+            let stems = self.stems().iter().filter(|(s, _)| spaces.contains(s));
+            let near = closest(stem, stems.map(|&(_, stem)| stem))?;
+            Some(as_written(&format!(
+                "{near}{}",
+                &missing.name[stem.len()..]
+            )))
+        };
+        let sought: Vec<Space> = Self::sought(missing).collect();
+        let meant = near(&sought).or_else(|| match missing.space {
+            Space::Value => near(&[Space::Place]).map(|place| format!("#{place}")),
+            _ => None,
+        })?;
+        Some(format!("did you mean {}?", Quoted(&meant)))
+    }
+}
+
+/// A name as the language spells it: in double quotes, if it needs them.
+fn as_written(name: &str) -> String {
+    let stem = stem_of(name);
+    let plain = stem.chars().all(|c| c.is_alphanumeric() || c == '_')
+        && !stem.starts_with(char::is_numeric)
+        && !crate::parse::SRN.reserved.contains(&stem);
+    if plain {
+        return name.to_owned();
+    }
+    format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+fn collect_stems<'a>(statements: &'a [Statement], stems: &mut HashSet<(Space, &'a str)>) {
+    for statement in statements {
+        if let Statement::For(_, body) = statement {
+            collect_stems(body, stems);
+        }
+        let declared = statement.declares();
+        stems.extend(declared.map(|(space, name)| (space, stem_of(&name.stem))));
+    }
+}

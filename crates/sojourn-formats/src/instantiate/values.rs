@@ -1,0 +1,152 @@
+//! The first pass: finds every `param` and `let`.
+//!
+//! A statement whose bounds or indices need a value that has not been found waits for that
+//! name, so the order of the text does not matter.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+
+use hashbrown::HashMap;
+use sojourn_net::{ValueId, ValueKind};
+
+use super::overrides::Overrides;
+use super::unknown::Missing;
+use super::{Builder, Scope, Stop};
+use crate::syntax::{Definition, Space, Statement};
+
+/// The steps charged for a waiting statement, which takes memory as well as time.
+const WAITING_STEPS: usize = 16;
+
+/// A value, in one round of its loops.
+pub(super) struct Slot<'a> {
+    pub name: Cow<'a, str>,
+    pub kind: ValueKind,
+    pub definition: &'a Definition,
+    pub scope: Scope<'a>,
+    /// The number that the user gave it.
+    pub given: Option<f64>,
+    pub state: State,
+    /// Its place in the net, known after the second pass.
+    pub id: ValueId,
+}
+
+/// How far a value's evaluation as a constant has come.
+#[derive(Clone, Copy)]
+pub(super) enum State {
+    Pending,
+    Active,
+    Constant(f64),
+    Varies,
+}
+
+struct Waiting<'a> {
+    statement: &'a Statement,
+    scope: Scope<'a>,
+    missing: Box<Missing>,
+    /// Grows with time, so that the earliest can be reported.
+    ticket: usize,
+}
+
+struct Agenda<'a> {
+    overrides: Overrides,
+    waiting: HashMap<String, Vec<Waiting<'a>>>,
+    woken: VecDeque<Waiting<'a>>,
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn find_values(&mut self) -> Result<(), Stop> {
+        let mut agenda = Agenda {
+            overrides: Overrides::new(self.overrides)?,
+            waiting: HashMap::new(),
+            woken: VecDeque::new(),
+        };
+        for document in self.documents {
+            let mut scope = Scope::new(&document.text);
+            for statement in &document.statements {
+                self.find_or_wait(statement, &mut scope, &mut agenda)?;
+            }
+        }
+        while let Some(mut next) = agenda.woken.pop_front() {
+            self.find_or_wait(next.statement, &mut next.scope, &mut agenda)?;
+        }
+        // A name that no statement declares is the cause; the others may only wait for it.
+        let stuck = agenda.waiting.into_values().flatten();
+        let cause = stuck.min_by_key(|w| (self.has_stem(Space::Value, &w.missing.stem), w.ticket));
+        match cause {
+            Some(waiting) => Err(Stop::Missing(waiting.missing)),
+            None => Ok(self.check_overrides()?),
+        }
+    }
+
+    fn find_or_wait(
+        &mut self,
+        statement: &'a Statement,
+        scope: &mut Scope<'a>,
+        agenda: &mut Agenda<'a>,
+    ) -> Result<(), Stop> {
+        let (found, at) = match statement {
+            Statement::Value(kind, value) => {
+                (self.add_value(*kind, value, scope, agenda), value.name.at)
+            }
+            Statement::For(range, body) => {
+                let mut looked_at = 0;
+                let wanted = declares_values(body, &mut looked_at);
+                self.spend(looked_at, scope, range.first.at)?;
+                if !wanted {
+                    return Ok(());
+                }
+                let found = self.unroll(range, body, scope, |builder, statement, scope| {
+                    builder.find_or_wait(statement, scope, agenda)
+                });
+                (found, range.first.at)
+            }
+            _ => return Ok(()),
+        };
+        let Err(Stop::Missing(missing)) = found else {
+            return found;
+        };
+        self.spend(WAITING_STEPS, scope, at)?;
+        let queue = agenda.waiting.entry(missing.name.clone()).or_default();
+        queue.push(Waiting {
+            statement,
+            scope: scope.clone(),
+            missing,
+            ticket: self.steps,
+        });
+        Ok(())
+    }
+
+    fn add_value(
+        &mut self,
+        kind: ValueKind,
+        definition: &'a Definition,
+        scope: &mut Scope<'a>,
+        agenda: &mut Agenda<'a>,
+    ) -> Result<(), Stop> {
+        let name = self.full_name(&definition.name, scope)?;
+        self.declare(Space::Value, name.clone(), scope.origin(definition.name.at))?;
+        let woken = agenda.waiting.remove(&*name);
+        agenda.woken.extend(woken.into_iter().flatten());
+        let given = agenda.overrides.get(&name);
+        self.slots.push(Slot {
+            name,
+            kind,
+            definition,
+            scope: scope.clone(),
+            given,
+            state: given.map_or(State::Pending, State::Constant),
+            id: ValueId::new(0),
+        });
+        Ok(())
+    }
+}
+
+fn declares_values(statements: &[Statement], looked_at: &mut usize) -> bool {
+    statements.iter().any(|statement| {
+        *looked_at += 1;
+        match statement {
+            Statement::For(_, body) => declares_values(body, looked_at),
+            other => matches!(other, Statement::Value(..)),
+        }
+    })
+}

@@ -1,0 +1,119 @@
+//! Calls of functions.
+
+use sojourn_net::{ModelError, Origin, Query, Role};
+
+use super::dialect::{Function, PlaceFact};
+use super::{Parser, Token};
+use crate::syntax::{Kind, Node};
+use crate::wording::{Quoted, suggest};
+
+impl<'t> Parser<'t> {
+    /// The name of the function, known or not, if a call begins here.
+    pub fn called(&self) -> Option<&'t str> {
+        let name = self.token.spelling()?;
+        let callable = self.sees_name() || self.dialect.function(name).is_some();
+        (callable && self.following() == Token::Symbol("(")).then_some(name)
+    }
+
+    pub(super) fn call(&mut self, name: &str) -> Result<Node, ModelError> {
+        let at = self.at();
+        let function = self.dialect.function(name);
+        let function = function.ok_or_else(|| self.unknown_function(name))?;
+        self.advance()?;
+        let kind = match function {
+            Function::Place(fact) => self.place_argument(fact)?,
+            Function::Op(op) => {
+                let mut operands = self.arguments(name, op.arity(), at)?;
+                if op.arity().is_none() && operands.len() == 1 {
+                    return Ok(operands.remove(0));
+                }
+                Kind::Apply(op, operands)
+            }
+            Function::Query(query) => Kind::Query(query, self.query_arguments(query, at)?),
+            Function::Fold(op) => {
+                self.expect("(")?;
+                let (range, body) = self.in_loop(|parser| {
+                    parser.expect(",")?;
+                    parser.expression()
+                })?;
+                self.expect(")")?;
+                Kind::Fold(op, Box::new(range), Box::new(body))
+            }
+            Function::Transition(fact) => {
+                self.expect("(")?;
+                let transition = self.name("the name of a transition")?;
+                self.expect(")")?;
+                Kind::Transition(fact, Box::new(transition))
+            }
+        };
+        self.node(kind, at)
+    }
+
+    fn unknown_function(&self, name: &str) -> ModelError {
+        let shown = Quoted(name);
+        if self.dialect.unsupported.contains(&name) {
+            return self.error(self.at(), format!("the function {shown} is not supported"));
+        }
+        let error = self.error(self.at(), format!("unknown function {shown}"));
+        suggest(error, name, self.dialect.functions().map(|entry| entry.0))
+    }
+
+    fn bracketed_list(&mut self) -> Result<Vec<Node>, ModelError> {
+        self.expect("(")?;
+        if self.eat(")")? {
+            return Ok(Vec::new());
+        }
+        self.expressions(")")
+    }
+
+    /// `wanted` arguments or, if that is not given, at least one.
+    fn arguments(
+        &mut self,
+        name: &str,
+        wanted: Option<usize>,
+        at: usize,
+    ) -> Result<Vec<Node>, ModelError> {
+        let arguments = self.bracketed_list()?;
+        match wanted {
+            Some(wanted) if wanted != arguments.len() => {
+                Err(self.error(at, miscounted(name, wanted, arguments.len())))
+            }
+            None if arguments.is_empty() => {
+                Err(self.error(at, format!("`{name}` takes at least one argument")))
+            }
+            _ => Ok(arguments),
+        }
+    }
+
+    fn query_arguments(&mut self, query: Query, at: usize) -> Result<Vec<Node>, ModelError> {
+        let (name, roles) = (query.name(), query.roles());
+        let arguments = self.bracketed_list()?;
+        if arguments.len() == roles.len() {
+            return Ok(arguments);
+        }
+        let usage = roles.iter().map(|role| match role {
+            Role::Time => "time",
+            Role::Reward => "reward",
+            Role::Condition => "condition",
+        });
+        let usage = usage.collect::<Vec<_>>().join(", ");
+        let error = self.error(at, miscounted(name, roles.len(), arguments.len()));
+        Err(error.help(format!("write `{name}({usage})`")))
+    }
+
+    fn place_argument(&mut self, fact: PlaceFact) -> Result<Kind, ModelError> {
+        let origin = Origin::new(self.source, self.at());
+        let kind = match (self.lexer.bracketed(), &mut self.embedded) {
+            (Some(place), Some(part)) => (part.places)(fact, place),
+            _ => Err(ModelError::new("expected the name of a place, then `)`")),
+        };
+        let kind = kind.map_err(|error| error.at(origin))?;
+        self.advance()?;
+        Ok(kind)
+    }
+}
+
+fn miscounted(name: &str, wanted: usize, found: usize) -> String {
+    let plural = if wanted == 1 { "" } else { "s" };
+    format!("`{name}` takes {wanted} argument{plural}, not {found}")
+}

@@ -1,0 +1,131 @@
+//! The tables that tell the one expression parser how each format spells things.
+
+use sojourn_net::{Op, Query};
+
+use crate::syntax::TransitionFact;
+
+/// One format's spelling of expressions.
+pub(crate) struct Dialect {
+    /// Words that name nothing unless quoted. With `if` among them, `if c then a else b` is read.
+    pub reserved: &'static [&'static str],
+    pub constants: &'static [(&'static str, f64)],
+    /// Spelling, operator, level. A higher level binds more tightly.
+    pub prefix: &'static [(&'static str, Op, u8)],
+    pub infix: &'static [(&'static str, Op, u8, Grouping)],
+    /// What a word or symbol means before an opening bracket.
+    pub functions: &'static [(&'static str, Function)],
+    /// The measure functions, which go by their own names.
+    pub queries: &'static [Query],
+    /// Functions that the format defines and that cannot be computed.
+    pub unsupported: &'static [&'static str],
+    /// Whether `//` and `/*` begin comments.
+    pub comments: bool,
+}
+
+/// How `a op b op c` is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Grouping {
+    Left,
+    /// The right operand may also carry a prefix of the next lower level: `2 ^ -1`.
+    Right,
+    Refused,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Function {
+    Op(Op),
+    Query(Query),
+    /// `f(i in a..b, e)`.
+    Fold(Op),
+    Transition(TransitionFact),
+    /// The argument is free text that the reader looks up among its places.
+    Place(PlaceFact),
+}
+
+/// What an expression may ask about a place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum PlaceFact {
+    Tokens,
+    Capacity,
+}
+
+impl Dialect {
+    pub(super) fn functions(&self) -> impl Iterator<Item = (&'static str, Function)> {
+        let queries = self.queries.iter();
+        let queries = queries.map(|&query| (query.name(), Function::Query(query)));
+        self.functions.iter().copied().chain(queries)
+    }
+
+    pub(super) fn function(&self, name: &str) -> Option<Function> {
+        let found = self.functions().find(|(spelling, _)| *spelling == name);
+        found.map(|(_, function)| function)
+    }
+}
+
+#[rustfmt::skip]
+pub(crate) const SRN: Dialect = Dialect {
+    reserved: &[
+        "param", "let", "place", "timed", "immediate", "measure", "halt", "for", "in", "component",
+        "use", "import", "capacity", "rate", "weight", "servers", "priority", "delay", "when",
+        "inhibit", "none", "if", "then", "else", "and", "or", "not", "true", "false", "inf",
+    ],
+    constants: &[("true", 1.0), ("false", 0.0), ("inf", f64::INFINITY)],
+    prefix: &[("not", Op::Not, 3), ("!", Op::Not, 3), ("-", Op::Neg, 7)],
+    infix: &[
+        ("or", Op::Or, 1, Grouping::Left),    ("||", Op::Or, 1, Grouping::Left),
+        ("and", Op::And, 2, Grouping::Left),  ("&&", Op::And, 2, Grouping::Left),
+        ("==", Op::Eq, 4, Grouping::Refused), ("!=", Op::Ne, 4, Grouping::Refused),
+        ("<", Op::Lt, 4, Grouping::Refused),  ("<=", Op::Le, 4, Grouping::Refused),
+        (">", Op::Gt, 4, Grouping::Refused),  (">=", Op::Ge, 4, Grouping::Refused),
+        ("+", Op::Add, 5, Grouping::Left),    ("-", Op::Sub, 5, Grouping::Left),
+        ("*", Op::Mul, 6, Grouping::Left),    ("/", Op::Div, 6, Grouping::Left),
+        ("%", Op::Mod, 6, Grouping::Left),    ("^", Op::Pow, 8, Grouping::Right),
+    ],
+    functions: &[
+        ("min", Function::Op(Op::Min)),
+        ("max", Function::Op(Op::Max)),
+        ("abs", Function::Op(Op::Abs)),
+        ("floor", Function::Op(Op::Floor)),
+        ("ceil", Function::Op(Op::Ceil)),
+        ("sqrt", Function::Op(Op::Sqrt)),
+        ("exp", Function::Op(Op::Exp)),
+        ("log", Function::Op(Op::Log)),
+        ("binomial", Function::Op(Op::Binomial)),
+        ("sum", Function::Fold(Op::Add)),
+        ("all", Function::Fold(Op::And)),
+        ("any", Function::Fold(Op::Or)),
+        ("enabled", Function::Transition(TransitionFact::Enabled)),
+        ("rate", Function::Transition(TransitionFact::Rate)),
+        ("fires", Function::Transition(TransitionFact::Fires)),
+    ],
+    queries: &Query::ALL,
+    unsupported: &[
+        "reward_cdf", "reward_tail", "reward_moment", "completion_time", "completion_cdf",
+        "at_completion", "near_coincidence", "derivative", "submodel",
+    ],
+    comments: true,
+};
+
+/// The union of what PIPE 4 and PIPE 5 accept in rates and arc weights.
+pub(crate) const PIPE: Dialect = Dialect {
+    reserved: &[],
+    constants: &[],
+    prefix: &[("-", Op::Neg, 3)],
+    infix: &[
+        ("+", Op::Add, 1, Grouping::Left),
+        ("-", Op::Sub, 1, Grouping::Left),
+        ("*", Op::Mul, 2, Grouping::Left),
+        ("/", Op::Div, 2, Grouping::Left),
+    ],
+    functions: &[
+        ("#", Function::Place(PlaceFact::Tokens)),
+        ("cap", Function::Place(PlaceFact::Capacity)),
+        ("ceil", Function::Op(Op::Ceil)),
+        ("floor", Function::Op(Op::Floor)),
+        ("min", Function::Op(Op::Min)),
+        ("max", Function::Op(Op::Max)),
+    ],
+    queries: &[],
+    unsupported: &[],
+    comments: false,
+};

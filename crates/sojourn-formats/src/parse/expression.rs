@@ -1,0 +1,148 @@
+//! Operators and operands, by precedence climbing over a dialect's table.
+
+use sojourn_net::{ModelError, Op};
+
+use super::dialect::Grouping;
+use super::{Parser, Token};
+use crate::limits;
+use crate::syntax::{Kind, Node};
+
+impl Parser<'_> {
+    pub fn expression(&mut self) -> Result<Node, ModelError> {
+        self.operators(0)
+    }
+
+    /// An expression that nothing follows.
+    pub fn whole_expression(&mut self) -> Result<Node, ModelError> {
+        let node = self.expression()?;
+        match self.token {
+            Token::End => Ok(node),
+            _ => Err(self.expected("an operator or the end of the expression")),
+        }
+    }
+
+    /// One or more expressions between commas, and the bracket that ends them.
+    pub(super) fn expressions(&mut self, close: &str) -> Result<Vec<Node>, ModelError> {
+        let mut nodes = vec![self.expression()?];
+        while self.eat(",")? {
+            nodes.push(self.expression()?);
+        }
+        self.expect(close)?;
+        Ok(nodes)
+    }
+
+    /// An expression whose operators are of level `loosest` or tighter.
+    fn operators(&mut self, loosest: u8) -> Result<Node, ModelError> {
+        self.depth += 1;
+        if self.depth > limits::DEPTH {
+            return Err(self.too_deep(self.at()));
+        }
+        let mut left = self.prefixed(loosest)?;
+        let mut previous = None;
+        while let Some((op, level, grouping)) = self.infix().filter(|found| found.1 >= loosest) {
+            if grouping == Grouping::Refused && previous == Some(level) {
+                let error = self.error(self.at(), "comparisons do not chain");
+                return Err(error.help("write `a < b and b < c`"));
+            }
+            previous = Some(level);
+            self.advance()?;
+            let right = self.operators(match grouping {
+                Grouping::Right => level - 1,
+                Grouping::Left | Grouping::Refused => level + 1,
+            })?;
+            left = self.within_depth(join(op, left, right))?;
+        }
+        self.depth -= 1;
+        Ok(left)
+    }
+
+    fn infix(&self) -> Option<(Op, u8, Grouping)> {
+        let found = self.dialect.infix.iter().find(|entry| self.sees(entry.0));
+        found.map(|&(_, op, level, grouping)| (op, level, grouping))
+    }
+
+    fn prefixed(&mut self, loosest: u8) -> Result<Node, ModelError> {
+        let at = self.at();
+        let found = self.dialect.prefix.iter().find(|entry| self.sees(entry.0));
+        let Some(&(spelling, op, level)) = found else {
+            return self.operand();
+        };
+        if level < loosest {
+            let message = format!("`{spelling}` binds more loosely than the operator before it");
+            let help = format!("put it in brackets: `({spelling} ...)`");
+            return Err(self.error(at, message).help(help));
+        }
+        self.advance()?;
+        let operand = self.operators(level)?;
+        self.node(Kind::Apply(op, vec![operand]), at)
+    }
+
+    /// A number, a name, `#p`, a call, a conditional or a bracketed expression.
+    pub fn operand(&mut self) -> Result<Node, ModelError> {
+        let at = self.at();
+        if let Some(number) = self.literal() {
+            self.advance()?;
+            Ok(Node::number(number, at))
+        } else if self.eat("(")? {
+            let inner = self.expression()?;
+            self.expect(")")?;
+            Ok(inner)
+        } else if let Some(function) = self.called() {
+            self.call(function)
+        } else if self.sees_name() {
+            let name = self.name("a name")?;
+            self.reference(name)
+        } else if self.dialect.function("#").is_none() && self.eat("#")? {
+            let place = self.name("the name of a place")?;
+            self.node(Kind::Tokens(Box::new(place)), at)
+        } else if self.eat("if")? {
+            self.conditional(at)
+        } else {
+            Err(self.expected("an expression"))
+        }
+    }
+
+    fn literal(&self) -> Option<f64> {
+        if let Token::Number(number) = self.token {
+            return Some(number);
+        }
+        let mut constants = self.dialect.constants.iter();
+        let found = constants.find(|(spelling, _)| self.sees(spelling));
+        found.map(|&(_, number)| number)
+    }
+
+    fn conditional(&mut self, at: usize) -> Result<Node, ModelError> {
+        let condition = self.expression()?;
+        self.expect("then")?;
+        let then = self.expression()?;
+        self.expect("else")?;
+        let otherwise = self.expression()?;
+        self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
+    }
+}
+
+/// `left op right`. A chain of one associative operator stays one level deep however long it
+/// is, and so does one of `+` and `-`, since `a - b` and `a + -b` round alike.
+fn join(op: Op, left: Node, right: Node) -> Node {
+    let (at, mut depth) = (left.at, left.depth);
+    let negated = |node: Node| {
+        let at = node.at;
+        Node::new(Kind::Apply(Op::Neg, vec![node]), at)
+    };
+    let (chain, mut operands) = match (op, left.kind) {
+        (Op::Add | Op::Sub, Kind::Apply(Op::Add, terms)) => (Op::Add, terms),
+        (Op::Add | Op::Sub, Kind::Apply(Op::Sub, mut terms)) => {
+            let subtracted = terms.pop().map(negated);
+            depth = depth.max(subtracted.as_ref().map_or(0, |term| term.depth + 1));
+            terms.extend(subtracted);
+            (Op::Add, terms)
+        }
+        (_, Kind::Apply(first, operands)) if first == op && op.arity().is_none() => (op, operands),
+        (_, kind) => return Node::new(Kind::Apply(op, vec![Node { kind, at, depth }, right]), at),
+    };
+    let right = if op == Op::Sub { negated(right) } else { right };
+    let depth = depth.max(right.depth + 1);
+    operands.push(right);
+    let kind = Kind::Apply(chain, operands);
+    Node { kind, at, depth }
+}

@@ -1,0 +1,221 @@
+//! The one parser of expressions, and the cursor over tokens that statement readers share.
+
+mod call;
+mod dialect;
+mod expression;
+mod lexer;
+
+use std::sync::Arc;
+
+use sojourn_net::{ModelError, Origin, SourceText};
+
+use self::dialect::Dialect;
+pub(crate) use self::dialect::{PIPE, PlaceFact, SRN};
+use self::lexer::Lexer;
+pub(crate) use self::lexer::Token;
+use crate::limits;
+use crate::syntax::{Kind, Name, Node, Range};
+use crate::wording::Quoted;
+
+/// An expression that stands inside another format, such as the text of an XML element.
+pub(crate) struct Embedded<'t> {
+    pub text: &'t str,
+    /// The position given to everything in it: decoding has moved its offsets.
+    pub at: usize,
+    /// The tokens read so far from the file; the limit is for all its expressions together.
+    pub tokens: &'t mut usize,
+    pub places: &'t mut PlaceLookup<'t>,
+}
+
+/// Gives a meaning to the free text in `#(...)` or the like.
+type PlaceLookup<'t> = dyn FnMut(PlaceFact, &str) -> Result<Kind, ModelError> + 't;
+
+pub(crate) struct Parser<'t> {
+    source: &'t Arc<SourceText>,
+    dialect: &'static Dialect,
+    embedded: Option<Embedded<'t>>,
+    lexer: Lexer<'t>,
+    token: Token<'t>,
+    tokens: usize,
+    depth: usize,
+    /// The variables of the enclosing loops, outermost first.
+    variables: Vec<Arc<str>>,
+}
+
+impl<'t> Parser<'t> {
+    /// A parser at the first token of `embedded` or, without it, of the whole of `source`.
+    pub fn new(
+        source: &'t Arc<SourceText>,
+        dialect: &'static Dialect,
+        embedded: Option<Embedded<'t>>,
+    ) -> Result<Self, ModelError> {
+        let text = embedded.as_ref().map_or(&*source.text, |part| part.text);
+        let mut parser = Self {
+            source,
+            dialect,
+            embedded,
+            lexer: Lexer::new(text, dialect.comments),
+            token: Token::End,
+            tokens: 0,
+            depth: 0,
+            variables: Vec::new(),
+        };
+        parser.advance()?;
+        Ok(parser)
+    }
+
+    pub fn token(&self) -> Token<'t> {
+        self.token
+    }
+
+    /// The token after the current one. A fault in it is reported when it becomes current.
+    pub fn following(&self) -> Token<'t> {
+        self.lexer.clone().next().unwrap_or(Token::End)
+    }
+
+    /// The offset of the current token.
+    pub fn at(&self) -> usize {
+        let embedded = self.embedded.as_ref();
+        embedded.map_or(self.lexer.start, |part| part.at)
+    }
+
+    pub fn advance(&mut self) -> Result<(), ModelError> {
+        let tokens = match &mut self.embedded {
+            Some(part) => &mut *part.tokens,
+            None => &mut self.tokens,
+        };
+        *tokens += 1;
+        if *tokens > limits::TOKENS {
+            let limit = limits::TOKENS;
+            let message = format!("the text has more words and symbols than the limit of {limit}");
+            return Err(self.error(self.at(), message));
+        }
+        let token = self.lexer.next();
+        self.token = token.map_err(|error| error.at(Origin::new(self.source, self.at())))?;
+        Ok(())
+    }
+
+    pub fn sees(&self, spelling: &str) -> bool {
+        self.token.spelling() == Some(spelling)
+    }
+
+    /// Passes over this word or symbol, if it is next.
+    pub fn eat(&mut self, spelling: &str) -> Result<bool, ModelError> {
+        let found = self.sees(spelling);
+        if found {
+            self.advance()?;
+        }
+        Ok(found)
+    }
+
+    pub fn expect(&mut self, spelling: &str) -> Result<(), ModelError> {
+        if self.eat(spelling)? {
+            return Ok(());
+        }
+        Err(self.expected(&format!("`{spelling}`")))
+    }
+
+    pub fn error(&self, at: usize, message: impl Into<String>) -> ModelError {
+        ModelError::new(message).at(Origin::new(self.source, at))
+    }
+
+    /// The error for a current token that is not `what`.
+    pub fn expected(&self, what: &str) -> ModelError {
+        let mut message = format!("expected {what}, found {}", self.token);
+        if let Some(part) = &self.embedded {
+            message = format!("in {}: {message}", Quoted(part.text));
+        }
+        let error = self.error(self.at(), message);
+        match (self.token, self.following()) {
+            (Token::Symbol(","), Token::Number(_)) => {
+                error.help("numbers take a decimal point and no commas: `0.5`, `1000`")
+            }
+            (Token::Symbol("="), _) if self.depth > 0 => error.help("to compare, write `==`"),
+            _ => error,
+        }
+    }
+
+    /// Whether the current token is a name.
+    pub fn sees_name(&self) -> bool {
+        match self.token {
+            Token::Word(word) => !self.dialect.reserved.contains(&word),
+            token => matches!(token, Token::Quoted(_)),
+        }
+    }
+
+    /// A name with any indices; `what` describes it in an error.
+    pub fn name(&mut self, what: &str) -> Result<Name, ModelError> {
+        let at = self.at();
+        let mut name = Name::plain(self.stem(what)?, at);
+        if self.eat("[")? {
+            name.indices = self.expressions("]")?.into();
+        }
+        Ok(name)
+    }
+
+    fn stem(&mut self, what: &str) -> Result<Arc<str>, ModelError> {
+        let stem = match self.token {
+            Token::Quoted(text) => lexer::unescape(text).into(),
+            Token::Word(word) if self.sees_name() => word.into(),
+            Token::Word(word) => {
+                let help = format!("`{word}` is reserved; as a name it is written \"{word}\"");
+                return Err(self.expected(what).help(help));
+            }
+            Token::Number(number) => {
+                let help = format!("a name like a number goes in double quotes: \"{number}\"");
+                return Err(self.expected(what).help(help));
+            }
+            _ => return Err(self.expected(what)),
+        };
+        self.advance()?;
+        Ok(stem)
+    }
+
+    /// Reads `i in a..b`, then `body` with `i` in scope.
+    pub fn in_loop<T>(
+        &mut self,
+        body: impl FnOnce(&mut Self) -> Result<T, ModelError>,
+    ) -> Result<(Range, T), ModelError> {
+        if self.variables.len() >= limits::LOOP_DEPTH {
+            let limit = limits::LOOP_DEPTH;
+            let message = format!("loops are nested more deeply than the limit of {limit}");
+            return Err(self.error(self.at(), message));
+        }
+        let variable = self.stem("a loop variable, as in `i in 1..n`")?;
+        self.expect("in")?;
+        let first = self.expression()?;
+        self.expect("..")?;
+        let last = self.expression()?;
+        self.variables.push(variable);
+        let body = body(self)?;
+        self.variables.pop();
+        Ok((Range { first, last }, body))
+    }
+
+    /// The expression that `name` stands for here: a loop variable hides a value.
+    pub fn reference(&self, name: Name) -> Result<Node, ModelError> {
+        let at = name.at;
+        let variable = self.variables.iter().rposition(|v| *v == name.stem);
+        match variable {
+            Some(level) if name.indices.is_empty() => self.node(Kind::Variable(level), at),
+            _ => self.node(Kind::Name(Box::new(name)), at),
+        }
+    }
+
+    fn node(&self, kind: Kind, at: usize) -> Result<Node, ModelError> {
+        self.within_depth(Node::new(kind, at))
+    }
+
+    fn within_depth(&self, node: Node) -> Result<Node, ModelError> {
+        if node.depth > limits::DEPTH {
+            return Err(self.too_deep(node.at));
+        }
+        Ok(node)
+    }
+
+    fn too_deep(&self, at: usize) -> ModelError {
+        let limit = limits::DEPTH;
+        let message = format!("the expression is nested more deeply than the limit of {limit}");
+        self.error(at, message)
+    }
+}

@@ -1,0 +1,268 @@
+//! The numbers in labels: plain counts, and PIPE's colour lists, expressions and definitions.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use sojourn_net::{ModelError, ValueKind};
+
+use super::label::Label;
+use super::nodes::{display_name, tidy};
+use super::structure::Structure;
+use super::{Reader, vetting};
+use crate::parse::{Embedded, PIPE, Parser, PlaceFact};
+use crate::syntax::{Definition, Kind, Name, Node, Statement};
+use crate::wording::{Quoted, suggest};
+use crate::xml::Element;
+
+/// What expressions refer to.
+pub(super) struct Amounts<'t> {
+    /// For each place; `None` is unlimited.
+    pub capacities: Vec<Option<f64>>,
+    /// Places by display name, by id, and by display name without case and spaces. A key that
+    /// fits several places has no index.
+    places: [HashMap<String, Option<usize>>; 3],
+    /// The names of definitions, by id and by name.
+    definitions: HashMap<&'t str, Arc<str>>,
+    /// The one token colour in use.
+    colour: Option<String>,
+    tokens: usize,
+}
+
+impl<'t> Amounts<'t> {
+    pub fn new(structure: &Structure<'t>) -> Result<Self, ModelError> {
+        let mut places: [HashMap<_, _>; 3] = Default::default();
+        for (index, &place) in structure.places.iter().enumerate() {
+            let name = display_name(place)?;
+            let keys = [name.clone(), tidy(place.required("id")?), fold(&name)];
+            for (table, key) in places.iter_mut().zip(keys) {
+                if !key.is_empty() {
+                    let entry = table.entry(key).and_modify(|found| *found = None);
+                    entry.or_insert(Some(index));
+                }
+            }
+        }
+        let mut definitions = HashMap::new();
+        for key in ["name", "id"] {
+            for &definition in &structure.definitions {
+                let name = definition_name(definition)?;
+                definitions.extend(definition.attribute(key).map(|key| (key, name)));
+            }
+        }
+        Ok(Self {
+            capacities: vec![None; structure.places.len()],
+            places,
+            definitions,
+            colour: None,
+            tokens: 0,
+        })
+    }
+
+    fn lookup(&self, written: &str) -> Option<Option<usize>> {
+        let keys = [tidy(written), tidy(written), fold(written)];
+        let mut tables = self.places.iter().zip(keys);
+        tables.find_map(|(table, key)| table.get(&key).copied())
+    }
+
+    fn place(&self, written: &str) -> Result<usize, ModelError> {
+        let shown = Quoted(written.trim());
+        match self.lookup(written) {
+            Some(Some(index)) => Ok(index),
+            Some(None) => Err(ModelError::new(format!("several places are named {shown}"))),
+            None => {
+                let error = ModelError::new(format!("unknown place {shown}"));
+                let known = self.places[..2].iter().flat_map(HashMap::keys);
+                Err(suggest(error, written.trim(), known.map(String::as_str)))
+            }
+        }
+    }
+}
+
+impl<'t> Reader<'t> {
+    /// Reads the capacities, which `cap(P)` may need. In PIPE, 0 means unlimited.
+    pub(super) fn capacities(&mut self, structure: &Structure<'t>) -> Result<(), ModelError> {
+        for (index, &place) in structure.places.iter().enumerate() {
+            let Some(label) = Label::filled(place, "capacity")? else {
+                continue;
+            };
+            let amount = self.one_colour(label)?;
+            let capacity = whole(amount).ok_or_else(|| label.not("a whole number from 0"))?;
+            self.amounts.capacities[index] = (capacity > 0.0).then_some(capacity);
+            if self.writer == super::Writer::Storm {
+                self.notes.add("capacity", label.element, || {
+                    "a capacity blocks firings and 0 means none, as in PIPE; to Storm, \
+                     a capacity is only the range of the place"
+                        .to_owned()
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// A constant definition is a parameter; any other is a `let`.
+    pub(super) fn definition(&mut self, element: Element<'t>) -> Result<Statement, ModelError> {
+        let name = Name::plain(definition_name(element)?, element.at());
+        let expr = self.real(element.required("expression")?, element)?;
+        let varies = expr.any(&|kind| matches!(kind, Kind::Tokens(_) | Kind::Name(_)));
+        let kind = if varies {
+            ValueKind::Let
+        } else {
+            ValueKind::Param
+        };
+        Ok(Statement::Value(kind, Definition { name, expr }))
+    }
+
+    /// The definition that `node` names in the attribute `key` of a `toolspecific` child.
+    pub(super) fn defined(&self, node: Element, key: &str) -> Result<Option<Node>, ModelError> {
+        let tools = node.children().filter(|e| e.name() == "toolspecific");
+        let mut uses = tools.filter_map(|tool| Some((tool, tool.attribute(key)?)));
+        let Some((tool, id)) = uses.find(|(_, id)| !id.is_empty()) else {
+            return Ok(None);
+        };
+        let definitions = &self.amounts.definitions;
+        let name = definitions.get(id).ok_or_else(|| {
+            let error = tool.error(format!("there is no definition {}", Quoted(id)));
+            suggest(error, id, definitions.keys().copied())
+        })?;
+        let name = Box::new(Name::plain(name.clone(), tool.at()));
+        Ok(Some(Node::new(Kind::Name(name), tool.at())))
+    }
+
+    /// A number of tokens, unless the label is empty.
+    pub(super) fn count(&mut self, label: Label<'t>) -> Result<Option<Node>, ModelError> {
+        let amount = self.one_colour(label)?;
+        if amount.is_empty() {
+            Ok(None)
+        } else if let Some(number) = whole(amount) {
+            Ok(Some(Node::number(number, label.element.at())))
+        } else if label.pipe && amount.parse::<f64>().is_err() {
+            self.expression(amount, label.element).map(Some)
+        } else {
+            Err(label.not("a whole number from 0"))
+        }
+    }
+
+    /// A rate, a weight or a definition. No colour list stands here, so a comma may be decimal.
+    pub(super) fn real(&mut self, text: &str, element: Element) -> Result<Node, ModelError> {
+        let pointed = text.replacen(',', ".", 1);
+        if pointed == text || pointed.parse::<f64>().is_err() {
+            return self.expression(text, element);
+        }
+        let shown = Quoted(text);
+        if looks_grouped(&pointed) {
+            let error = element.error(format!("the comma in {shown} could mean two things"));
+            return Err(error.help("write a decimal point, or no separator of thousands"));
+        }
+        self.notes.add("decimal comma", element, || {
+            format!("{shown} is read with a decimal comma")
+        });
+        self.expression(&pointed, element)
+    }
+
+    /// The amount in a list such as `Default,1,Red,0`, or the whole text if it is no list.
+    fn one_colour(&mut self, label: Label<'t>) -> Result<&'t str, ModelError> {
+        let parts = split_outside_brackets(label.text);
+        if parts.len() == 1 {
+            return Ok(label.text);
+        }
+        let (pairs, odd) = parts.as_chunks::<2>();
+        let mut found = None;
+        for &[colour, amount] in pairs {
+            if !odd.is_empty() || colour.parse::<f64>().is_ok() || amount.is_empty() {
+                return Err(label.not("a whole number, or pairs such as `Default,1`"));
+            }
+            if whole(amount) != Some(0.0) {
+                self.use_colour(colour, label.element)?;
+                if found.replace(amount).is_some() {
+                    return Err(label.not("a list that gives each colour once"));
+                }
+            }
+        }
+        Ok(found.unwrap_or("0"))
+    }
+
+    fn use_colour(&mut self, colour: &str, element: Element) -> Result<(), ModelError> {
+        let used = self.amounts.colour.get_or_insert_with(|| colour.to_owned());
+        if used == colour {
+            return Ok(());
+        }
+        let evidence = format!("tokens of {} and {} are used", Quoted(used), Quoted(colour));
+        Err(vetting::coloured(element, &evidence))
+    }
+
+    fn expression(&mut self, text: &str, element: Element) -> Result<Node, ModelError> {
+        // PIPE 4 stores the commas inside an expression as `@`.
+        let text = text.replace('@', ",");
+        let mut tokens = self.amounts.tokens;
+        let embedded = Embedded {
+            text: &text,
+            at: element.at(),
+            tokens: &mut tokens,
+            places: &mut |fact, place| self.place_fact(fact, place, element),
+        };
+        let node = Parser::new(element.source(), &PIPE, Some(embedded))?.whole_expression()?;
+        self.amounts.tokens = tokens;
+        Ok(node)
+    }
+
+    /// The meaning of `#(P)`, `#(P, Colour)` or `cap(P)`.
+    fn place_fact(
+        &mut self,
+        fact: PlaceFact,
+        argument: &str,
+        element: Element,
+    ) -> Result<Kind, ModelError> {
+        let mut place = argument;
+        if self.amounts.lookup(argument).is_none()
+            && let Some((name, colour)) = argument.rsplit_once(',')
+        {
+            self.use_colour(colour.trim(), element)?;
+            place = name;
+        }
+        let index = self.amounts.place(place)?;
+        let name = &self.nodes.places[index];
+        if fact == PlaceFact::Tokens {
+            let place = Name::plain(name.clone(), element.at());
+            return Ok(Kind::Tokens(Box::new(place)));
+        }
+        let capacity = self.amounts.capacities[index];
+        if capacity.is_none() {
+            self.notes.add("no capacity", element, || {
+                format!("{} has no capacity, so `cap` of it is 0", Quoted(name))
+            });
+        }
+        Ok(Kind::Number(capacity.unwrap_or(0.0)))
+    }
+}
+
+fn definition_name(definition: Element) -> Result<Arc<str>, ModelError> {
+    let name = definition.required("name").or(definition.required("id"))?;
+    Ok(tidy(name).into())
+}
+
+/// A name as PIPE 4 compares it.
+fn fold(name: &str) -> String {
+    name.replace(char::is_whitespace, "").to_lowercase()
+}
+
+/// The value of a whole number from 0, if it can be read in only one way.
+fn whole(text: &str) -> Option<f64> {
+    let number: f64 = text.parse().ok()?;
+    (number >= 0.0 && number.fract() == 0.0 && !looks_grouped(text)).then_some(number)
+}
+
+/// Whether the point in `1.000` may separate thousands.
+fn looks_grouped(number: &str) -> bool {
+    number.split_once('.').is_some_and(|(before, after)| {
+        let three_digits = after.len() == 3 && after.bytes().all(|b| b.is_ascii_digit());
+        three_digits && matches!(before.len(), 1..=3) && !before.starts_with('0')
+    })
+}
+
+fn split_outside_brackets(text: &str) -> Vec<&str> {
+    let mut open = 0_isize;
+    let parts = text.split(|c| {
+        open += isize::from(c == '(') - isize::from(c == ')');
+        c == ',' && open == 0
+    });
+    parts.map(str::trim).collect()
+}

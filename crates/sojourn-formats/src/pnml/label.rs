@@ -1,0 +1,77 @@
+//! A label of a node or an arc, in any of its spellings.
+
+use sojourn_net::ModelError;
+
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+#[derive(Clone, Copy)]
+pub(super) struct Label<'t> {
+    pub name: &'static str,
+    pub text: &'t str,
+    /// The element that holds the text.
+    pub element: Element<'t>,
+    /// Whether it is spelt PIPE's way, in a `value` child, and so may be an expression.
+    pub pipe: bool,
+}
+
+impl<'t> Label<'t> {
+    /// The child or attribute `name` of `owner`, even if it is empty.
+    pub fn find(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, ModelError> {
+        let label = |text, element, pipe| Self {
+            name,
+            text,
+            element,
+            pipe,
+        };
+        let Some(outer) = only_child(owner, name)? else {
+            return Ok(owner.attribute(name).map(|text| label(text, owner, false)));
+        };
+        Ok(Some(
+            match (only_child(outer, "text")?, only_child(outer, "value")?) {
+                (Some(text), Some(value)) if text.text() != value.text() => {
+                    let message = format!("this `{name}` has a `text` and a different `value`");
+                    return Err(outer.error(message));
+                }
+                (Some(text), _) => label(text.text(), text, false),
+                (None, Some(value)) => label(value.text(), value, true),
+                (None, None) => {
+                    let text = outer.attribute("value").or(outer.attribute("text"));
+                    label(text.unwrap_or(outer.text()), outer, false)
+                }
+            },
+        ))
+    }
+
+    /// The label, unless it is absent or empty.
+    pub fn filled(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, ModelError> {
+        Ok(Self::find(owner, name)?.filter(|label| !label.text.is_empty()))
+    }
+
+    /// The truth value of a label, unless it is absent or empty.
+    pub fn flag(owner: Element<'t>, name: &'static str) -> Result<Option<bool>, ModelError> {
+        let Some(label) = Self::filled(owner, name)? else {
+            return Ok(None);
+        };
+        let flag = label.text.to_ascii_lowercase().parse().map(Some);
+        flag.map_err(|_| label.not("`true` or `false`"))
+    }
+
+    /// The error for a label whose text is not `wanted`.
+    pub fn not(self, wanted: &str) -> ModelError {
+        let (name, text) = (self.name, Quoted(self.text));
+        let message = format!("`{name}` must be {wanted}, not {text}");
+        self.element.error(message)
+    }
+}
+
+fn only_child<'t>(owner: Element<'t>, name: &str) -> Result<Option<Element<'t>>, ModelError> {
+    let mut found = owner.children().filter(|child| child.name() == name);
+    match (found.next(), found.next()) {
+        (_, Some(second)) => {
+            let owner = Quoted(owner.name());
+            Err(second.error(format!("this {owner} has a second `{name}`")))
+        }
+        (first, None) => Ok(first),
+    }
+}

@@ -1,0 +1,79 @@
+//! PNML: ISO place/transition nets, and the stochastic dialect of PIPE 2 to 5.
+//!
+//! The dialects share one structure and differ in their labels, so there is one reader. A net in
+//! which no transition has a `rate` or a `timed` label is untimed.
+
+mod amounts;
+mod arcs;
+mod label;
+mod nodes;
+mod notes;
+mod structure;
+mod timing;
+mod vetting;
+
+use sojourn_net::ModelError;
+
+use self::amounts::Amounts;
+use self::label::Label;
+use self::nodes::Nodes;
+use self::notes::Notes;
+use self::structure::Structure;
+use self::timing::Writer;
+use crate::syntax::{Name, Node, Place, Statement};
+use crate::xml::Element;
+
+struct Reader<'t> {
+    nodes: Nodes<'t>,
+    writer: Writer,
+    amounts: Amounts<'t>,
+    notes: Notes,
+}
+
+/// Reads the net under a `pnml` element, adding to `warnings` what was assumed.
+pub(crate) fn read(
+    root: Element,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Statement>, ModelError> {
+    let mut notes = Notes::default();
+    let structure = Structure::find(root)?;
+    vetting::vet(&structure, &mut notes)?;
+    let mut reader = Reader {
+        nodes: Nodes::new(&structure, &mut notes)?,
+        writer: Writer::recognise(&structure),
+        amounts: Amounts::new(&structure)?,
+        notes,
+    };
+    reader.capacities(&structure)?;
+    let mut statements = Vec::new();
+    for &definition in &structure.definitions {
+        statements.push(reader.definition(definition)?);
+    }
+    for (index, &place) in structure.places.iter().enumerate() {
+        statements.push(Statement::Place(reader.place(index, place)?));
+    }
+    let mut transitions = reader.transitions(&structure)?;
+    reader.connect(&structure, &mut transitions)?;
+    let transitions = transitions.into_iter().map(Box::new);
+    statements.extend(transitions.map(Statement::Transition));
+    warnings.extend(reader.notes.into_warnings());
+    Ok(statements)
+}
+
+impl<'t> Reader<'t> {
+    fn place(&mut self, index: usize, place: Element<'t>) -> Result<Place, ModelError> {
+        let initial = match self.defined(place, "markingDefinition")? {
+            Some(parameter) => Some(parameter),
+            None => match Label::find(place, "initialMarking")? {
+                Some(label) => self.count(label)?,
+                None => None,
+            },
+        };
+        let capacity = self.amounts.capacities[index];
+        Ok(Place {
+            name: Name::plain(self.nodes.places[index].clone(), place.at()),
+            initial,
+            capacity: capacity.map(|tokens| Node::number(tokens, place.at())),
+        })
+    }
+}

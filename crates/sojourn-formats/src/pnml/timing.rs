@@ -1,0 +1,149 @@
+//! The timing of transitions, as PIPE spells it.
+
+use sojourn_net::ModelError;
+
+use super::Reader;
+use super::label::Label;
+use super::structure::Structure;
+use crate::syntax::{Kind, Name, Node, Timing, Transition};
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+/// The tool that seems to have written the file. No marker is dependable, so every choice
+/// between the last three that changes the net comes with a warning.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Writer {
+    /// Any tool that writes no timing.
+    Untimed,
+    Pipe4,
+    Pipe5,
+    Storm,
+}
+
+impl Writer {
+    pub fn recognise(structure: &Structure) -> Self {
+        let net = structure.net;
+        let mut labels = structure.transitions.iter().flat_map(|t| t.children());
+        let drawn = |e: Element| matches!(e.name(), "graphics" | "name" | "token" | "toolspecific");
+        let says_five = |e: Element| {
+            e.attribute("tool") == Some("PIPE")
+                && e.attribute("version").is_some_and(|v| v.starts_with('5'))
+        };
+        if !labels.any(|label| matches!(label.name(), "rate" | "timed")) {
+            Self::Untimed
+        } else if net.attribute("type").is_none() && !net.descendants().any(drawn) {
+            Self::Storm
+        } else if net.attribute("type").is_none() || net.descendants().any(says_five) {
+            Self::Pipe5
+        } else {
+            Self::Pipe4
+        }
+    }
+}
+
+impl<'t> Reader<'t> {
+    /// The transitions, still without arcs.
+    pub(super) fn transitions(
+        &mut self,
+        structure: &Structure<'t>,
+    ) -> Result<Vec<Transition>, ModelError> {
+        let mut transitions = Vec::new();
+        for (index, &element) in structure.transitions.iter().enumerate() {
+            let name = self.nodes.transitions[index].clone();
+            let timing = self.timing(element, &name)?;
+            let priority = match timing {
+                Timing::Exponential { .. } => None,
+                _ => self.priority(element)?,
+            };
+            transitions.push(Transition {
+                name: Name::plain(name, element.at()),
+                timing,
+                inputs: Vec::new(),
+                outputs: Vec::new(),
+                inhibitors: Vec::new(),
+                guard: None,
+                priority,
+            });
+        }
+        self.default_priorities(structure, &mut transitions);
+        Ok(transitions)
+    }
+
+    fn timing(&mut self, element: Element<'t>, name: &str) -> Result<Timing, ModelError> {
+        if self.writer == Writer::Untimed {
+            return Ok(Timing::Untimed);
+        }
+        let name = Quoted(name);
+        let rate = match self.defined(element, "rateDefinition")? {
+            Some(definition) => Some(definition),
+            None => Label::filled(element, "rate")?
+                .map(|label| self.real(label.text, label.element))
+                .transpose()?,
+        };
+        let timed = Label::flag(element, "timed")?;
+        if timed.is_none() {
+            self.notes.add("no kind", element, || {
+                format!("{name} has no `timed` label, so it is immediate, as in PIPE")
+            });
+        }
+        if timed != Some(true) {
+            if self.writer == Writer::Storm && is_number(rate.as_ref(), 0.0) {
+                let message = format!("{name} has weight 0, Storm's nondeterministic choice");
+                return Err(element.error(message).help("give it a weight above 0"));
+            }
+            return Ok(Timing::Immediate { weight: rate });
+        }
+        let rate = rate.unwrap_or_else(|| {
+            self.notes.add("no rate", element, || {
+                format!("{name} has no rate, so its rate is 1, as in PIPE")
+            });
+            Node::number(1.0, element.at())
+        });
+        let infinite = Label::flag(element, "infiniteServer")? == Some(true);
+        if infinite && !is_number(Some(&rate), 1.0) {
+            self.notes.add("infinite server", element, || {
+                format!(
+                    "the infinite-server transition {name} fires at its rate times its enabling \
+                     degree, as in PIPE 5; PIPE 4.3 ignores the rate"
+                )
+            });
+        }
+        let servers = infinite.then(|| Node::number(f64::INFINITY, element.at()));
+        Ok(Timing::Exponential { rate, servers })
+    }
+
+    fn priority(&mut self, element: Element<'t>) -> Result<Option<Node>, ModelError> {
+        let Some(label) = Label::filled(element, "priority")? else {
+            return Ok(None);
+        };
+        match label.text.parse::<f64>() {
+            Ok(number) if number.fract() == 0.0 => Ok(Some(Node::number(number, element.at()))),
+            _ => Err(label.not("a whole number")),
+        }
+    }
+
+    /// The tools differ in the default, which matters only beside a priority that is given.
+    fn default_priorities(&mut self, structure: &Structure, transitions: &mut [Transition]) {
+        if transitions.iter().all(|t| t.priority.is_none()) {
+            return;
+        }
+        let default = f64::from(matches!(self.writer, Writer::Untimed | Writer::Pipe4));
+        for (transition, &element) in transitions.iter_mut().zip(&structure.transitions) {
+            let timed = matches!(transition.timing, Timing::Exponential { .. });
+            if !timed && transition.priority.is_none() {
+                transition.priority = Some(Node::number(default, element.at()));
+                self.notes.add("no priority", element, || {
+                    format!(
+                        "{} has no priority and is given {default}; the default is 1 up to \
+                         PIPE 4, and 0 in PIPE 5 and Storm",
+                        Quoted(&transition.name.stem)
+                    )
+                });
+            }
+        }
+    }
+}
+
+pub(super) fn is_number(node: Option<&Node>, number: f64) -> bool {
+    node.is_some_and(|node| matches!(node.kind, Kind::Number(found) if found == number))
+}

@@ -1,0 +1,116 @@
+//! Refuses a net whose meaning lies in what this reader would pass over, and notes the rest.
+
+use sojourn_net::ModelError;
+
+use super::label::Label;
+use super::notes::Notes;
+use super::structure::Structure;
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+const COLOURED_TYPES: [&str; 3] = ["symmetricnet", "highlevelnet", "pt-hlpng"];
+const COLOURED_LABELS: [&str; 3] = ["hlinitialMarking", "hlinscription", "declaration"];
+
+// The children that are either read or known to leave the behaviour alone.
+const ON_ANY: [&str; 4] = ["name", "graphics", "toolspecific", "description"];
+const ON_PAGE: [&str; 5] = [
+    "token",
+    "tokenclass",
+    "labels",
+    "stategroup",
+    "finalmarkings",
+];
+const ON_PLACE: [&str; 2] = ["initialMarking", "capacity"];
+#[rustfmt::skip]
+const ON_ARC: [&str; 6] = ["inscription", "weight", "type", "arctype", "arcpath", "tagged"];
+#[rustfmt::skip]
+const ON_TRANSITION: [&str; 6] =
+    ["rate", "timed", "priority", "infiniteServer", "orientation", "condition"];
+
+/// Tools whose `toolspecific` elements are read, or hold nothing that a solver needs.
+#[rustfmt::skip]
+const KNOWN_TOOLS: [&str; 6] = ["PIPE", "ProM", "WoPeD", "nupn", "org.pnml.tool", "GreatSPN-tags"];
+
+pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), ModelError> {
+    let net = structure.net;
+    refuse_colours_and_foreign_timing(net)?;
+    if structure.places.is_empty() && structure.transitions.is_empty() {
+        return Err(net.error("no net was recognised: there are no places and no transitions"));
+    }
+    for &other in &structure.others {
+        let is_object = |e: Element| matches!(e.name(), "place" | "transition" | "arc");
+        let known = ON_PAGE.contains(&other.name()) || ON_ANY.contains(&other.name());
+        let is_arc = other.attribute("source").is_some() && other.attribute("target").is_some();
+        if !known && (is_arc || other.descendants().any(is_object)) {
+            let name = Quoted(other.name());
+            return Err(other.error(format!("the unknown element {name} holds part of the net")));
+        }
+        note_if_unknown(other, &ON_PAGE, notes);
+    }
+    let kinds: [(_, &[&str]); 3] = [
+        (&structure.places, &ON_PLACE),
+        (&structure.transitions, &ON_TRANSITION),
+        (&structure.arcs, &ON_ARC),
+    ];
+    for (objects, known) in kinds {
+        for child in objects.iter().flat_map(|object| object.children()) {
+            note_if_unknown(child, known, notes);
+        }
+    }
+    let mut transitions = structure.transitions.iter();
+    transitions.try_for_each(|&transition| refuse_guard(transition))
+}
+
+pub(super) fn coloured(element: Element, evidence: &str) -> ModelError {
+    element
+        .error(format!("coloured nets are not supported: {evidence}"))
+        .help("unfold it to a place/transition net in the tool that made it")
+}
+
+fn refuse_colours_and_foreign_timing(net: Element) -> Result<(), ModelError> {
+    let net_type = net.attribute("type").unwrap_or_default();
+    if let Some(name) = COLOURED_TYPES.iter().find(|&name| net_type.ends_with(name)) {
+        return Err(coloured(net, &format!("this net is a `{name}`")));
+    }
+    for element in net.descendants() {
+        let name = element.name();
+        if COLOURED_LABELS.contains(&name) && element.children().next().is_some() {
+            return Err(coloured(element, &format!("this net has a `{name}`")));
+        }
+        let tool = element.attribute("tool").unwrap_or_default();
+        if name == "toolspecific" && tool.starts_with("StochasticPetriNet") {
+            let message = "the timing that ProM and pm4py write is not supported";
+            let help = "without its `StochasticPetriNet` elements the file is an untimed net";
+            return Err(element.error(message).help(help));
+        }
+    }
+    Ok(())
+}
+
+fn refuse_guard(transition: Element) -> Result<(), ModelError> {
+    let Some(label) = Label::find(transition, "condition")? else {
+        return Ok(());
+    };
+    let structured = transition.descendants().any(|e| e.name() == "structure");
+    if label.text.eq_ignore_ascii_case("true") || (label.text.is_empty() && !structured) {
+        return Ok(());
+    }
+    let message = "a guard (`condition`) in a PNML file is not supported";
+    Err(label.element.error(message))
+}
+
+fn note_if_unknown(element: Element, known: &[&str], notes: &mut Notes) {
+    let name = element.name();
+    if name == "toolspecific" {
+        let tool = element.attribute("tool").unwrap_or_default();
+        if !KNOWN_TOOLS.contains(&tool) {
+            notes.add("unknown tool", element, || {
+                format!("the data of the tool {} is ignored", Quoted(tool))
+            });
+        }
+    } else if !ON_ANY.contains(&name) && !known.contains(&name) {
+        notes.add("unknown element", element, || {
+            format!("the unknown element {} is ignored", Quoted(name))
+        });
+    }
+}

@@ -1,0 +1,111 @@
+//! A model that has been read, but not yet given its parameters.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use sojourn_net::{ModelError, Net, Origin, SourceText};
+
+use crate::syntax::{Document, Name, Space};
+use crate::{instantiate, limits, recognise, srn, text};
+
+/// A parsed model in any format, from which a [`Net`] is made for each choice of parameters.
+///
+/// Clones share the parsed text.
+#[derive(Clone, Debug)]
+pub struct Source {
+    /// The model, then each text of added measures.
+    documents: Vec<Arc<Document>>,
+    warnings: Vec<String>,
+}
+
+impl Source {
+    /// Reads a file or a pipe. The content decides the format and the encoding.
+    pub fn open(path: &Path) -> Result<Self, ModelError> {
+        let name = path.display().to_string();
+        let decoded = text::read(path)?;
+        let assumed = decoded.assumption.map(|note| format!("{name}: {note}"));
+        let text = Arc::new(SourceText {
+            name,
+            text: decoded.text,
+        });
+        Self::read(text, assumed.into_iter().collect())
+    }
+
+    /// Reads a model from `text`, which messages call `name`.
+    pub fn parse(name: &str, text: &str) -> Result<Self, ModelError> {
+        Self::read(source_text(name, text)?, Vec::new())
+    }
+
+    fn read(text: Arc<SourceText>, mut warnings: Vec<String>) -> Result<Self, ModelError> {
+        let statements = recognise::read(&text, &mut warnings)?;
+        Ok(Self {
+            documents: vec![Arc::new(Document { text, statements })],
+            warnings,
+        })
+    }
+
+    /// Adds measures in the `.srn` language: one or more of `m = e`, `measure m = e` and
+    /// `let x = e`, and loops over them. Messages call the text `name`.
+    ///
+    /// The names in the expressions are looked up by [`Source::instantiate`].
+    pub fn add_measures(&mut self, name: &str, text: &str) -> Result<(), ModelError> {
+        let text = source_text(name, text)?;
+        let statements = srn::measures(&text)?;
+        let added = Document { text, statements };
+        self.refuse_taken_names(&added)?;
+        self.documents.push(Arc::new(added));
+        Ok(())
+    }
+
+    /// Finds the clashes that no parameter can change; instantiating finds the rest.
+    fn refuse_taken_names(&self, added: &Document) -> Result<(), ModelError> {
+        let mut taken = HashMap::new();
+        for document in self.documents.iter().map(Arc::as_ref).chain([added]) {
+            for name in plain_measures(document) {
+                let origin = Origin::new(&document.text, name.at);
+                if let Some(first) = taken.insert(&*name.stem, origin.clone()) {
+                    let error = instantiate::declared_twice(Space::Measure, &name.stem, &first);
+                    return Err(error.at(origin));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// What was assumed while reading, a sentence each.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Unrolls the loops and resolves the names, with these values for some of the parameters.
+    ///
+    /// Where a parameter is given twice, the later value counts.
+    pub fn instantiate(&self, overrides: &[(String, f64)]) -> Result<Net, ModelError> {
+        instantiate::net(&self.documents, overrides)
+    }
+}
+
+fn plain_measures(document: &Document) -> impl Iterator<Item = &Name> {
+    let declared = document.statements.iter().filter_map(|s| s.declares());
+    declared
+        .filter(|(space, name)| *space == Space::Measure && name.indices.is_empty())
+        .map(|(_, name)| name)
+}
+
+/// The value of an expression with no names, such as `1/3`. Messages call the text `name`.
+pub fn parse_constant(name: &str, text: &str) -> Result<f64, ModelError> {
+    let text = source_text(name, text)?;
+    instantiate::constant(&text, &srn::expression(&text)?)
+}
+
+fn source_text(name: &str, text: &str) -> Result<Arc<SourceText>, ModelError> {
+    if text.len() > limits::FILE_BYTES {
+        let cause = text::too_large();
+        return Err(ModelError::new(format!("cannot read {name}: {cause}")));
+    }
+    Ok(Arc::new(SourceText {
+        name: name.to_owned(),
+        text: text::normalise(text.to_owned()),
+    }))
+}

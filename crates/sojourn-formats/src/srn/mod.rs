@@ -1,0 +1,137 @@
+//! The statements of the `.srn` language.
+
+mod transition;
+
+use std::sync::Arc;
+
+use sojourn_net::{ModelError, SourceText, ValueKind};
+
+use crate::parse::{Parser, SRN, Token};
+use crate::syntax::{Definition, Node, Place, Statement};
+use crate::wording::suggest;
+
+#[rustfmt::skip]
+const STATEMENT_WORDS: [&str; 8] =
+    ["param", "let", "place", "timed", "immediate", "measure", "halt", "for"];
+
+/// Reads one statement of some kind of text.
+type ReadStatement = fn(&mut Parser) -> Result<Statement, ModelError>;
+
+/// Reads a model.
+pub(crate) fn model(source: &Arc<SourceText>) -> Result<Vec<Statement>, ModelError> {
+    statements(source, statement, "model")
+}
+
+/// Reads measures that are to be added to a model.
+pub(crate) fn measures(source: &Arc<SourceText>) -> Result<Vec<Statement>, ModelError> {
+    statements(source, added_measure, "measure")
+}
+
+/// Reads a text that is one expression.
+pub(crate) fn expression(source: &Arc<SourceText>) -> Result<Node, ModelError> {
+    Parser::new(source, &SRN, None)?.whole_expression()
+}
+
+fn statements(
+    source: &Arc<SourceText>,
+    read: ReadStatement,
+    content: &str,
+) -> Result<Vec<Statement>, ModelError> {
+    let mut parser = Parser::new(source, &SRN, None)?;
+    let mut statements = Vec::new();
+    while parser.token() != Token::End {
+        statements.push(read(&mut parser)?);
+    }
+    if statements.is_empty() {
+        let message = format!("{} is empty: it holds no {content}", source.name);
+        return Err(ModelError::new(message));
+    }
+    Ok(statements)
+}
+
+fn statement(parser: &mut Parser) -> Result<Statement, ModelError> {
+    Ok(if parser.eat("param")? {
+        Statement::Value(ValueKind::Param, definition(parser)?)
+    } else if parser.eat("let")? {
+        Statement::Value(ValueKind::Let, definition(parser)?)
+    } else if parser.eat("measure")? {
+        Statement::Measure(definition(parser)?)
+    } else if parser.eat("place")? {
+        Statement::Place(place(parser)?)
+    } else if parser.sees("timed") || parser.sees("immediate") {
+        Statement::Transition(Box::new(transition::read(parser)?))
+    } else if parser.eat("halt")? {
+        parser.expect("when")?;
+        Statement::Halt(parser.expression()?)
+    } else if parser.eat("for")? {
+        repetition(parser, statement)?
+    } else {
+        return Err(no_statement(parser));
+    })
+}
+
+fn added_measure(parser: &mut Parser) -> Result<Statement, ModelError> {
+    if parser.sees("measure") || parser.sees("let") {
+        statement(parser)
+    } else if parser.eat("for")? {
+        repetition(parser, added_measure)
+    } else if parser.following() == Token::Symbol("=")
+        || (parser.sees_name() && parser.following() == Token::Symbol("["))
+    {
+        definition(parser).map(Statement::Measure)
+    } else {
+        let error = parser.expected("a measure");
+        Err(error.help("write a name, `=` and an expression, as in `m = steady(#p)`"))
+    }
+}
+
+fn definition(parser: &mut Parser) -> Result<Definition, ModelError> {
+    let name = parser.name("a name")?;
+    parser.expect("=")?;
+    let expr = parser.expression()?;
+    Ok(Definition { name, expr })
+}
+
+fn place(parser: &mut Parser) -> Result<Place, ModelError> {
+    let name = parser.name("the name of the place")?;
+    let mut after = |word| parser.eat(word)?.then(|| parser.expression()).transpose();
+    Ok(Place {
+        name,
+        initial: after("=")?,
+        capacity: after("capacity")?,
+    })
+}
+
+fn repetition(parser: &mut Parser, read: ReadStatement) -> Result<Statement, ModelError> {
+    let (range, body) = parser.in_loop(|parser| {
+        let opening = parser.at();
+        parser.expect("{")?;
+        let mut body = Vec::new();
+        while !parser.eat("}")? {
+            if parser.token() == Token::End {
+                return Err(parser.error(opening, "this `{` is never closed"));
+            }
+            body.push(read(parser)?);
+        }
+        Ok(body)
+    })?;
+    Ok(Statement::For(range, body))
+}
+
+fn no_statement(parser: &Parser) -> ModelError {
+    let error = parser.expected("a statement");
+    match parser.token() {
+        Token::Word(word @ ("component" | "use" | "import")) => {
+            parser.error(parser.at(), format!("`{word}` is not supported"))
+        }
+        Token::Word(word) if parser.sees_name() => {
+            let starts = STATEMENT_WORDS.join(", ");
+            let error = error.help(format!("a statement begins with one of: {starts}"));
+            let clauses = transition::CLAUSES.into_iter().chain(["capacity"]);
+            suggest(error, word, STATEMENT_WORDS.into_iter().chain(clauses))
+        }
+        Token::Symbol("#") => error.help("a comment begins with `//`"),
+        Token::Symbol("=") => error.help("to compare, write `==`"),
+        _ => error,
+    }
+}

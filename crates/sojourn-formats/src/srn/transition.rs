@@ -1,0 +1,141 @@
+//! The `timed` and `immediate` statements.
+
+use sojourn_net::ModelError;
+
+use crate::parse::{Parser, Token};
+use crate::syntax::{Name, Node, Term, Timing, Transition};
+use crate::wording::{Quoted, closest};
+
+pub(super) const CLAUSES: [&str; 6] = ["rate", "servers", "weight", "when", "inhibit", "priority"];
+
+const TERM_FORM: &str = "an arc is `p` or `k * p`; put a longer multiplicity in brackets";
+
+/// What may follow the arcs, in any order.
+#[derive(Default)]
+struct Clauses {
+    rate: Option<Node>,
+    servers: Option<Node>,
+    weight: Option<Node>,
+    guard: Option<Node>,
+    priority: Option<Node>,
+    inhibitors: Vec<Term>,
+}
+
+pub(super) fn read(parser: &mut Parser) -> Result<Transition, ModelError> {
+    let timed = parser.sees("timed");
+    parser.advance()?;
+    let name = parser.name("the name of the transition")?;
+    parser.expect(":")?;
+    let inputs = arcs(parser)?;
+    parser.expect("->")?;
+    let outputs = arcs(parser)?;
+    let clauses = clauses(parser, timed)?;
+    let (servers, weight) = (clauses.servers, clauses.weight);
+    let timing = match clauses.rate {
+        Some(rate) => Timing::Exponential { rate, servers },
+        None if timed => return Err(no_rate(parser, &name)),
+        None => Timing::Immediate { weight },
+    };
+    Ok(Transition {
+        name,
+        timing,
+        inputs,
+        outputs,
+        inhibitors: clauses.inhibitors,
+        guard: clauses.guard,
+        priority: clauses.priority,
+    })
+}
+
+fn clauses(parser: &mut Parser, timed: bool) -> Result<Clauses, ModelError> {
+    let mut clauses = Clauses::default();
+    let mut seen = Vec::new();
+    while let Some(word) = CLAUSES.into_iter().find(|word| parser.sees(word)) {
+        let fault = match word {
+            _ if seen.contains(&word) => Some(format!("this transition has `{word}` twice")),
+            "weight" if timed => Some("a timed transition has a `rate`, not a `weight`".to_owned()),
+            "rate" | "servers" if !timed => Some(format!(
+                "an immediate transition has a `weight`, and no `{word}`"
+            )),
+            _ => None,
+        };
+        if let Some(fault) = fault {
+            return Err(parser.error(parser.at(), fault));
+        }
+        seen.push(word);
+        parser.advance()?;
+        match word {
+            "rate" => clauses.rate = Some(parser.expression()?),
+            "servers" => clauses.servers = Some(parser.expression()?),
+            "weight" => clauses.weight = Some(parser.expression()?),
+            "when" => clauses.guard = Some(parser.expression()?),
+            "priority" => clauses.priority = Some(parser.expression()?),
+            _ => clauses.inhibitors = arcs(parser)?,
+        }
+    }
+    if parser.sees("delay") {
+        let error = parser.error(parser.at(), "`delay` is not supported");
+        return Err(error.help("a timed transition is exponential: give it a `rate`"));
+    }
+    Ok(clauses)
+}
+
+fn no_rate(parser: &Parser, name: &Name) -> ModelError {
+    let stem = Quoted(&name.stem);
+    // A stray token is the likelier fault: the rate may well come after it.
+    let stray = || parser.expected(&format!("the `rate` of {stem}"));
+    match parser.token() {
+        Token::Word(word) if parser.sees_name() => match closest(word, CLAUSES) {
+            Some(clause) => stray().help(format!("did you mean `{clause}`?")),
+            None => stray(),
+        },
+        Token::Word(_) | Token::End | Token::Symbol("}") => parser
+            .error(name.at, format!("the timed transition {stem} has no rate"))
+            .help("add `rate` and an expression, or declare it `immediate`"),
+        Token::Symbol("=") => stray().help("to compare, write `==`"),
+        _ => stray(),
+    }
+}
+
+fn arcs(parser: &mut Parser) -> Result<Vec<Term>, ModelError> {
+    if parser.eat("none")? {
+        return Ok(Vec::new());
+    }
+    let mut terms = vec![term(parser)?];
+    while parser.eat("+")? {
+        terms.push(term(parser)?);
+    }
+    if parser.sees(",") {
+        return Err(parser.expected("`+` between arcs"));
+    }
+    Ok(terms)
+}
+
+fn term(parser: &mut Parser) -> Result<Term, ModelError> {
+    let multiplicity = match parser.token() {
+        Token::Number(_) | Token::Symbol("#" | "(") => parser.operand()?,
+        _ if parser.sees_name() && parser.called().is_some() => parser.operand()?,
+        _ => {
+            let name = parser.name("a place or `none`")?;
+            if !parser.sees("*") {
+                return Ok(Term {
+                    place: name,
+                    multiplicity: None,
+                });
+            }
+            parser.reference(name)?
+        }
+    };
+    if !parser.eat("*")? {
+        return Err(parser.expected("`*` and a place").help(TERM_FORM));
+    }
+    let place = parser.name("a place");
+    let place = place.map_err(|error| error.help(TERM_FORM))?;
+    if parser.sees("*") {
+        return Err(parser.expected("the end of the arc").help(TERM_FORM));
+    }
+    Ok(Term {
+        place,
+        multiplicity: Some(multiplicity),
+    })
+}
