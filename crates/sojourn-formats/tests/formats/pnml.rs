@@ -1,0 +1,152 @@
+//! ISO place/transition nets, and the ways in which real files depart from the standard.
+
+use sojourn_formats::Source;
+
+use crate::support::{ISO, lines, read, reads_as, refuses};
+
+/// A net with the place `p`, the transition `t`, and `more` on its second line.
+fn net(more: &str) -> String {
+    format!("<pnml><net><place id='p'/><transition id='t'/>\n{more}</net></pnml>")
+}
+
+fn arc(attributes: &str, children: &str) -> String {
+    format!("<arc source='p' target='t' {attributes}>{children}</arc>")
+}
+
+#[test]
+fn pages_and_references_are_flattened() {
+    let transition = "brew & pour: 2*café -> p2 inhibit 3*p2";
+    reads_as(ISO, &["café = 4", "p2 = 0", transition]);
+    assert_eq!(Source::parse("m", ISO).unwrap().warnings(), [""; 0]);
+    let origin = read(ISO).unwrap().places[0].origin.clone().unwrap();
+    assert_eq!(origin.to_string(), "m:7:7");
+}
+
+#[test]
+fn other_spellings_of_the_xml_give_the_same_net() {
+    let prefixed = ISO.replace('<', "<x:").replace("<x:/", "</x:");
+    for text in [
+        prefixed.replace("<x:?", "<?").replace("xmlns", "xmlns:x"),
+        ISO.replace(">4<", "><![CDATA[4]]><"),
+        ISO.replace(">4<", ">\n  4 <!-- cups --> <"),
+        ISO.replace("café", "caf&#xE9;"),
+        ISO.replace("\"p1\"", "' p1 '"),
+        ISO.replace("<pnml ", "<!DOCTYPE pnml SYSTEM 'pnml.dtd'><pnml "),
+        ISO.replace("grammar/ptnet", "grammar/pnmlcoremodel"),
+        ISO.replace("<net ", "<module><net ")
+            .replace("</net>", "</net></module>"),
+    ] {
+        assert_eq!(lines(&read(&text).unwrap()), lines(&read(ISO).unwrap()));
+    }
+}
+
+#[test]
+fn every_spelling_of_an_inhibitor_is_known() {
+    for inhibitor in [
+        arc("", "<type value='inhibitor'/>"),
+        arc("", "<type value='inhibition'/>"),
+        arc("", "<type><text>inhibitor</text></type>"),
+        arc("", "<arctype><text>inhibitor</text></arctype>"),
+        arc("type='inhibitor'", ""),
+        arc("type='tapnInhibitor' inscription='[0,inf)' weight='1'", ""),
+        arc("type='inhibitor' weight='2'", "") + &arc("type='inhibitor'", ""),
+    ] {
+        reads_as(&net(&inhibitor), &["p = 0", "t: none -> none inhibit p"]);
+    }
+}
+
+#[test]
+fn a_node_without_a_unique_name_goes_by_its_id() {
+    let place = |id, name| format!("<place id='{id}'><name><text>{name}</text></name></place>");
+    let names = [("a", "x"), ("b", "x"), ("c", "a"), ("d", "two\n words")];
+    let text = net(&names.map(|(id, name)| place(id, name)).concat());
+    let places = read(&text).unwrap().places;
+    let names: Vec<_> = places.iter().map(|place| &place.name).collect();
+    assert_eq!(names, ["p", "a", "b", "c", "two words"]);
+}
+
+#[test]
+fn what_is_passed_over_is_reported_once() {
+    let more = "<transition id='u'><delay/><time/><toolspecific tool='Clock'/></transition>";
+    assert_eq!(
+        Source::parse("m", &net(more)).unwrap().warnings(),
+        [
+            "m:2:20: the unknown element `delay` is ignored (and 1 more of this kind)",
+            "m:2:35: the data of the tool `Clock` is ignored"
+        ]
+    );
+}
+
+#[test]
+fn faults_in_the_net_are_refused_with_their_line() {
+    let marking = |text| format!("<place id='q'><initialMarking>{text}</initialMarking></place>");
+    let cases = [
+        (arc("type='reset'", ""), "unknown kind of arc `reset`"),
+        (
+            arc("type='normal'", "<type value='inhibitor'/>"),
+            "two different kinds",
+        ),
+        (
+            arc("", "<hlinscription><structure/></hlinscription>"),
+            "coloured",
+        ),
+        (arc("", "<inscription/><inscription/>"), "second"),
+        (marking("<text>-1</text>"), "whole number"),
+        (marking("<text>1.5</text>"), "whole number"),
+        (marking("<text>1.000</text>"), "whole number"),
+        (marking("<text>1,000</text>"), "whole number"),
+        (marking("<text>many</text>"), "not `many`"),
+    ];
+    for (more, cause) in cases {
+        refuses(&net(&more), &["m:2:", cause]);
+    }
+}
+
+#[test]
+fn faults_in_the_structure_are_refused_with_their_line() {
+    for (more, cause) in [
+        ("<arc source='p' target='p'/>", "two places"),
+        ("<arc source='P' target='t'/>", "did you mean `p`"),
+        ("<arc source='p'/>", "no `target`"),
+        (
+            "<arc source='t' target='p' type='inhibitor'/>",
+            "from a place",
+        ),
+        ("<place id='t'/><place id='t'/>", "the id `t`"),
+        ("<place/>", "no `id`"),
+        ("<referencePlace id='r' ref='t'/>", "refers to a transition"),
+        (
+            "<referencePlace id='r' ref='s'/><referencePlace id='s' ref='r'/>",
+            "cycle",
+        ),
+        (
+            "<transition id='u'><condition><text>x</text></condition></transition>",
+            "guard",
+        ),
+        ("<toolspecific tool='StochasticPetriNet'/>", "ProM"),
+        ("<inhibitorArc source='p' target='t'/>", "`inhibitorArc`"),
+        ("<group><place id='q'/></group>", "`group`"),
+        ("</net><net id='other'>", "2 nets"),
+    ] {
+        refuses(&net(more), &["m:2:", cause]);
+    }
+}
+
+#[test]
+fn a_file_without_a_plain_net_is_refused() {
+    refuses("<pnml/>", &["no net"]);
+    refuses("<pnml><net/></pnml>", &["no places"]);
+    refuses("<html/>", &["no net", "`html`"]);
+    refuses(&ISO.replace("ptnet", "symmetricnet"), &["m:3:", "coloured"]);
+}
+
+#[test]
+fn broken_xml_is_refused_and_entities_are_never_expanded() {
+    refuses("<pnml>\n<net>", &["m:2:1", "`net`", "cut short"]);
+    refuses("<pnml>\n<net></pnml>", &["m:2:", "XML"]);
+    refuses("<pnml a='1' a='2'/>", &["XML", "duplicated"]);
+    refuses(&format!("{ISO}<pnml/>"), &["second root"]);
+    let declared = "<!DOCTYPE pnml [<!ENTITY more 'text'>]>";
+    refuses(&format!("{declared}<pnml>&more;</pnml>"), &["`more`"]);
+    refuses(&format!("{declared}<pnml a='&more;'/>"), &["more"]);
+}

@@ -1,0 +1,120 @@
+//! Writes a net as text, so that a test is an input and an expected output.
+
+use sojourn_formats::Source;
+use sojourn_net::{Arc, Expr, ModelError, Net, Timing};
+
+pub const SRN: &str = include_str!("fixtures/line.srn");
+pub const ISO: &str = include_str!("fixtures/pages.pnml");
+pub const PIPE: &str = include_str!("fixtures/repair.xml");
+
+pub fn read(text: &str) -> Result<Net, ModelError> {
+    Source::parse("m", text)?.instantiate(&[])
+}
+
+#[track_caller]
+pub fn reads_as(text: &str, expected: &[&str]) {
+    match read(text) {
+        Ok(net) => assert_eq!(lines(&net), expected),
+        Err(error) => panic!("{error}"),
+    }
+}
+
+#[track_caller]
+pub fn refuses(text: &str, parts: &[&str]) {
+    fails(read(text), parts);
+}
+
+/// The parts must be in the message or its help, not just in the excerpt of the source.
+#[track_caller]
+pub fn fails<T>(result: Result<T, ModelError>, parts: &[&str]) {
+    let Err(error) = result else {
+        panic!("no error, but expected {parts:?}");
+    };
+    let whole = error.to_string();
+    let said: String = whole.lines().filter(|l| !l.starts_with("  |")).collect();
+    for part in parts {
+        assert!(said.contains(part), "no {part:?} in:\n{whole}");
+    }
+}
+
+/// A line for each value, place, transition, halt and measure.
+pub fn lines(net: &Net) -> Vec<String> {
+    let show = |expr: &Expr| expression(net, expr);
+    let clause = |word: &str, expr: Option<&Expr>, default: Option<f64>| match expr {
+        Some(expr) if Some(expr) != default.map(Expr::Number).as_ref() => {
+            format!(" {word} {}", show(expr))
+        }
+        _ => String::new(),
+    };
+    let values = net.values.iter();
+    let values = values.map(|v| format!("{:?} {} = {}", v.kind, v.name, show(&v.expr)));
+    let places = net.places.iter().map(|place| {
+        let capacity = clause("capacity", place.capacity.as_ref(), None);
+        format!("{} = {}{capacity}", place.name, show(&place.initial))
+    });
+    let transitions = net.transitions.iter().map(|t| {
+        let (inputs, outputs) = (arcs(net, &t.inputs), arcs(net, &t.outputs));
+        let mut line = format!("{}: {inputs} -> {outputs}", t.name);
+        line += &match &t.timing {
+            Timing::Exponential { rate, servers } => {
+                clause("rate", Some(rate), None) + &clause("servers", Some(servers), Some(1.0))
+            }
+            Timing::Immediate { weight } => clause("weight", Some(weight), None),
+            Timing::Untimed => String::new(),
+        };
+        if !t.inhibitors.is_empty() {
+            line += &format!(" inhibit {}", arcs(net, &t.inhibitors));
+        }
+        line += &clause("when", t.guard.as_ref(), None);
+        line + &clause("priority", Some(&t.priority), Some(1.0))
+    });
+    let halts = net.halts.iter();
+    let halts = halts.map(|halt| format!("halt {}", show(&halt.condition)));
+    let measures = net.measures.iter();
+    let measures = measures.map(|m| format!("measure {} = {}", m.name, show(&m.expr)));
+    let structure = values.chain(places).chain(transitions);
+    structure.chain(halts).chain(measures).collect()
+}
+
+fn arcs(net: &Net, arcs: &[Arc]) -> String {
+    let terms = arcs.iter().map(|arc| {
+        let place = &net.places[arc.place].name;
+        match &arc.multiplicity {
+            Expr::Number(1.0) => place.clone(),
+            other => format!("{}*{place}", expression(net, other)),
+        }
+    });
+    match terms.collect::<Vec<_>>().join(" + ") {
+        text if text.is_empty() => "none".to_owned(),
+        text => text,
+    }
+}
+
+fn expression(net: &Net, expr: &Expr) -> String {
+    let list = |operands: &[Expr]| {
+        let shown = operands.iter().map(|operand| expression(net, operand));
+        shown.collect::<Vec<_>>().join(", ")
+    };
+    match expr {
+        Expr::Number(number) => number.to_string(),
+        Expr::Value(id) => net.values[*id].name.clone(),
+        Expr::Measure(id) => format!("${}", net.measures[*id].name),
+        Expr::Tokens(id) => format!("#{}", net.places[*id].name),
+        Expr::Enabled(id) => format!("enabled({})", net.transitions[*id].name),
+        Expr::Rate(id) => format!("rate({})", net.transitions[*id].name),
+        Expr::Fires(id) => format!("fires({})", net.transitions[*id].name),
+        Expr::Apply(op, operands) => format!("{op:?}({})", list(operands)),
+        Expr::Query(query, arguments) => format!("{}({})", query.name(), list(arguments)),
+    }
+}
+
+/// The levels of an expression, after checking that every operator has its operands.
+pub fn depth(expr: &Expr) -> usize {
+    let (operands, wanted) = match expr {
+        Expr::Apply(op, operands) => (operands, op.arity().unwrap_or(operands.len().max(2))),
+        Expr::Query(query, arguments) => (arguments, query.roles().len()),
+        _ => return 1,
+    };
+    assert_eq!(operands.len(), wanted, "{expr:?}");
+    1 + operands.iter().map(depth).max().unwrap_or(0)
+}
