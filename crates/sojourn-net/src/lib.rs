@@ -3,13 +3,31 @@
 //! A reader builds a [`Net`]. [`CompiledNet::new`] checks it and folds its constants; the
 //! firing rule and the rewards are read from the result. Nothing here knows of files or chains.
 
+mod arcs;
+mod compile;
+mod compiled;
 mod error;
 mod expr;
+mod interval;
+mod invariants;
+mod lower;
 mod net;
+mod order;
+mod program;
+mod reward;
+mod rule;
+mod term;
 
+pub use compiled::{CompiledNet, Question};
 pub use error::{ModelError, Origin, SourceText};
 pub use expr::{Expr, Op, Query, Role};
+pub use interval::Interval;
+pub use invariants::{Incidence, TooLarge};
 pub use net::{
     Arc, Halt, Measure, MeasureId, Net, Place, PlaceId, Timing, Tokens, Transition, TransitionId,
     Value, ValueId, ValueKind,
 };
+pub use program::{BATCH, Program};
+pub use reward::{Impulse, Reward};
+pub use rule::{Firing, Rank, Scratch, TransitionRule, spell};
+pub use term::TermId;

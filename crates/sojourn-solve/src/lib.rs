@@ -1,1 +1,27 @@
-//! Numerical methods for continuous-time Markov chains; a part of Sojourn.
+//! Numerical methods for continuous-time Markov chains. Nothing here knows that nets exist.
+//!
+//! A [`Chain`] is a sparse [`Generator`] with an initial distribution. [`LongRun`] and
+//! [`Absorption`] give weights over its states, and [`Transient`] gives expected rewards at and
+//! up to a time. Each comes with an error, and can be asked again for a smaller one.
+
+mod absorption;
+mod chain;
+mod classes;
+mod control;
+mod gth;
+mod long_run;
+mod matrix;
+mod stationary;
+mod transient;
+mod vector;
+mod weights;
+
+pub use absorption::{Absorption, expected_times};
+pub use chain::Chain;
+pub use classes::Classes;
+pub use control::{Control, Progress, Shortfall, SolveError};
+pub use long_run::LongRun;
+pub use matrix::{Assembly, Generator, RowBlock, RowBuffer, StateId, prefetch};
+pub use stationary::SteadyMethod;
+pub use transient::{Request, Span, Transient};
+pub use weights::{Accuracy, Expectation, Weights};

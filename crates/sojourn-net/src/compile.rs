@@ -1,0 +1,235 @@
+//! Checks a [`Net`] and builds its [`CompiledNet`].
+
+use std::collections::BTreeMap;
+
+use index_vec::IndexVec;
+
+use crate::arcs::{Link, TransitionTerms, is_count};
+use crate::lower::{Lowering, Observable};
+use crate::term::{TermId, Terms};
+use crate::{
+    CompiledNet, Expr, ModelError, Net, Op, Place, Program, Rank, Timing, Tokens, Transition,
+    TransitionId, TransitionRule, order, spell,
+};
+
+impl CompiledNet {
+    /// Checks what can be checked without firing. An untimed transition fires at rate 1.
+    pub fn new(net: Net) -> Result<Self, ModelError> {
+        let [before_rule, after_rule] = order::definitions(&net)?;
+        let mut lowering = Lowering::new(&net);
+        before_rule
+            .into_iter()
+            .try_for_each(|definition| lowering.define(definition))?;
+
+        let places = net
+            .places
+            .iter()
+            .map(|p| place(&mut lowering, p).map_err(|e| e.at(p.origin.clone())));
+        let (initial, capacities): (Vec<_>, Vec<_>) = places.collect::<Result<_, _>>()?;
+        let transitions: IndexVec<TransitionId, _> = (net.transitions.iter())
+            .map(|t| transition(&mut lowering, t).map_err(|e| e.at(t.origin.clone())))
+            .collect::<Result<_, _>>()?;
+        let halts: Vec<_> = (net.halts.iter())
+            .map(|halt| {
+                halt_condition(&mut lowering, &halt.condition)
+                    .map_err(|e| e.at(halt.origin.clone()))
+            })
+            .collect::<Result<_, _>>()?;
+
+        let terms = &mut lowering.terms;
+        let halted = terms.fold(Op::Or, &halts);
+        let ranks = ranks(&transitions);
+        let laws: IndexVec<TransitionId, _> = transitions
+            .iter()
+            .map(|t| [t.concession(terms, &capacities), t.total_rate(terms)])
+            .collect();
+        lowering.observables = observables(terms, &ranks, &laws, halted);
+        after_rule
+            .into_iter()
+            .try_for_each(|definition| lowering.define(definition))?;
+
+        let Lowering {
+            terms,
+            values,
+            measures,
+            rewards,
+            ..
+        } = lowering;
+        let rules = transitions
+            .iter()
+            .zip(laws)
+            .map(|(t, law)| TransitionRule::new(&terms, t, law, &capacities));
+        Ok(Self {
+            rules: rules.collect(),
+            halt: (!halts.is_empty()).then(|| Program::over_marking(&terms, &[halted])),
+            values: values.into_iter().flatten().collect(),
+            measures: measures.into_iter().flatten().collect(),
+            net,
+            terms,
+            rewards,
+            initial,
+            capacities,
+            transitions,
+            ranks,
+        })
+    }
+}
+
+fn halt_condition(lowering: &mut Lowering, condition: &Expr) -> Result<TermId, ModelError> {
+    let term = lowering.lower(condition)?;
+    if lowering.terms.reads(term).results {
+        return Err(ModelError::new(
+            "a halting condition cannot depend on a measure",
+        ));
+    }
+    Ok(term)
+}
+
+fn place(lowering: &mut Lowering, place: &Place) -> Result<(Tokens, Option<Tokens>), ModelError> {
+    let name = &place.name;
+    let count = |value: f64, what: &dyn Fn() -> String| {
+        if is_count(value) && value <= f64::from(Tokens::MAX) {
+            return Ok(value as Tokens);
+        }
+        Err(
+            ModelError::new(format!("{} is {}", what(), spell(value))).help(format!(
+                "a number of tokens must be a whole number from 0 to {}",
+                Tokens::MAX
+            )),
+        )
+    };
+    let what = || format!("the initial marking of `{name}`");
+    let initial = count(lowering.constant(&place.initial, &what)?, &what)?;
+    let what = || format!("the capacity of `{name}`");
+    let capacity = place
+        .capacity
+        .as_ref()
+        .map(|expr| lowering.constant(expr, &what))
+        .transpose()?;
+    let capacity = capacity
+        .filter(|&c| c != f64::INFINITY)
+        .map(|c| count(c, &what))
+        .transpose()?;
+    match capacity {
+        Some(capacity) if initial > capacity => Err(ModelError::new(format!(
+            "`{name}` starts with {initial} tokens, but its capacity is {capacity}"
+        ))),
+        _ => Ok((initial, capacity)),
+    }
+}
+
+fn transition(
+    lowering: &mut Lowering,
+    transition: &Transition,
+) -> Result<TransitionTerms, ModelError> {
+    let name = &transition.name;
+    let one = Expr::Number(1.0);
+    let (rate, servers) = match &transition.timing {
+        Timing::Exponential { rate, servers } => (rate, servers),
+        Timing::Immediate { weight } => (weight, &one),
+        Timing::Untimed => (&one, &one),
+    };
+    let servers = lowering.constant(servers, &|| format!("the number of servers of `{name}`"))?;
+    if !(servers == f64::INFINITY || (is_count(servers) && servers >= 1.0)) {
+        return Err(
+            ModelError::new(format!("`{name}` has {} servers", spell(servers)))
+                .help("give a whole number from 1, or `inf`"),
+        );
+    }
+    let priority = lowering.constant(&transition.priority, &|| {
+        format!("the priority of `{name}`")
+    })?;
+    if !priority.is_finite() {
+        return Err(ModelError::new(format!(
+            "the priority of `{name}` is {}",
+            spell(priority)
+        )));
+    }
+    let zero = lowering.terms.number(0.0);
+    let mut links = BTreeMap::new();
+    type Side = fn(&mut Link) -> &mut TermId;
+    let sides: [(_, Side); 3] = [
+        (&transition.inputs, |link| &mut link.takes),
+        (&transition.outputs, |link| &mut link.gives),
+        (&transition.inhibitors, |link| &mut link.inhibits),
+    ];
+    for (arcs, side) in sides {
+        for arc in arcs {
+            let multiplicity = lowering.lower(&arc.multiplicity)?;
+            let sum = side(links.entry(arc.place).or_insert(Link {
+                takes: zero,
+                gives: zero,
+                inhibits: zero,
+            }));
+            *sum = lowering.terms.binary(Op::Add, *sum, multiplicity);
+        }
+    }
+    Ok(TransitionTerms {
+        links,
+        guard: lowering.lower(transition.guard.as_ref().unwrap_or(&one))?,
+        rate: lowering.lower(rate)?,
+        servers,
+        immediate: matches!(transition.timing, Timing::Immediate { .. }),
+        priority: priority + 0.0,
+    })
+}
+
+fn ranks(transitions: &IndexVec<TransitionId, TransitionTerms>) -> Vec<Rank> {
+    let precedence = |&a: &TransitionId, &b: &TransitionId| {
+        let (a, b) = (&transitions[a], &transitions[b]);
+        b.immediate
+            .cmp(&a.immediate)
+            .then(b.priority.total_cmp(&a.priority))
+    };
+    let mut ids: Vec<TransitionId> = transitions.indices().collect();
+    ids.sort_by(precedence);
+    ids.chunk_by(|a, b| precedence(a, b).is_eq())
+        .map(|peers| Rank {
+            immediate: transitions[peers[0]].immediate,
+            transitions: peers.to_vec(),
+        })
+        .collect()
+}
+
+/// `enabled(t)` and `rate(t)`, from each transition's concession and total rate.
+fn observables(
+    terms: &mut Terms,
+    ranks: &[Rank],
+    laws: &IndexVec<TransitionId, [TermId; 2]>,
+    halted: TermId,
+) -> IndexVec<TransitionId, Observable> {
+    let zero = terms.number(0.0);
+    let blank = Observable {
+        enabled: zero,
+        rate: None,
+        tangible_rate: None,
+    };
+    let mut observables = index_vec::index_vec![blank; laws.len()];
+    let mut free = terms.unary(Op::Not, halted);
+    let mut free_if_tangible = free;
+    for rank in ranks {
+        let mut members = Vec::new();
+        for &id in &rank.transitions {
+            let [concession, rate] = laws[id];
+            let positive = terms.with_number(Op::Gt, rate, 0.0);
+            let ready = terms.binary(Op::And, concession, positive);
+            members.push(ready);
+            let [enabled, if_tangible] =
+                [free, free_if_tangible].map(|free| terms.binary(Op::And, free, ready));
+            let [rate, tangible_rate] = [enabled, if_tangible]
+                .map(|enabled| (!rank.immediate).then(|| terms.choose(enabled, rate, zero)));
+            observables[id] = Observable {
+                enabled,
+                rate,
+                tangible_rate,
+            };
+        }
+        let any = terms.fold(Op::Or, &members);
+        let none = terms.unary(Op::Not, any);
+        free = terms.binary(Op::And, free, none);
+        if !rank.immediate {
+            free_if_tangible = terms.binary(Op::And, free_if_tangible, none);
+        }
+    }
+    observables
+}

@@ -1,0 +1,138 @@
+//! A net that has been checked, with its parameters fixed and its expressions compiled.
+
+use std::collections::BTreeMap;
+
+use hashbrown::HashMap;
+use index_vec::IndexVec;
+
+use crate::arcs::{TransitionTerms, fixed_count};
+use crate::term::{Call, Term, TermId, Terms};
+use crate::{
+    Incidence, MeasureId, Net, PlaceId, Program, Query, Rank, Reward, Tokens, TransitionId,
+    TransitionRule, ValueId, ValueKind,
+};
+
+/// A [`Net`] that is ready to be fired and measured.
+#[derive(Debug)]
+pub struct CompiledNet {
+    pub(crate) net: Net,
+    pub(crate) terms: Terms,
+    pub(crate) values: IndexVec<ValueId, TermId>,
+    pub(crate) measures: IndexVec<MeasureId, TermId>,
+    pub(crate) rewards: HashMap<TermId, Reward>,
+    pub(crate) initial: Vec<Tokens>,
+    pub(crate) capacities: Vec<Option<Tokens>>,
+    pub(crate) transitions: IndexVec<TransitionId, TransitionTerms>,
+    pub(crate) rules: IndexVec<TransitionId, TransitionRule>,
+    pub(crate) ranks: Vec<Rank>,
+    pub(crate) halt: Option<Program>,
+}
+
+/// One call of a measure function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Question(Call);
+
+impl Question {
+    /// The function.
+    pub fn query(self) -> Query {
+        self.0.query
+    }
+
+    /// Its reward or its condition; see [`CompiledNet::reward`] and [`CompiledNet::program`].
+    pub fn subject(self) -> TermId {
+        self.0.subject
+    }
+}
+
+impl CompiledNet {
+    /// The net as it was read.
+    pub fn net(&self) -> &Net {
+        &self.net
+    }
+
+    /// The name and value of each parameter.
+    pub fn params(&self) -> Vec<(&str, f64)> {
+        let values = self.net.values.iter().zip(&self.values);
+        values
+            .filter(|(value, _)| value.kind == ValueKind::Param)
+            .filter_map(|(value, &term)| Some((value.name.as_str(), self.terms.constant(term)?)))
+            .collect()
+    }
+
+    /// The tokens in each place at the start.
+    pub fn initial_marking(&self) -> &[Tokens] {
+        &self.initial
+    }
+
+    /// The capacity of each place.
+    pub fn capacities(&self) -> &[Option<Tokens>] {
+        &self.capacities
+    }
+
+    /// The transitions in the order of precedence.
+    pub fn ranks(&self) -> &[Rank] {
+        &self.ranks
+    }
+
+    /// The firing rule of one transition.
+    pub fn rule(&self, transition: TransitionId) -> &TransitionRule {
+        &self.rules[transition]
+    }
+
+    /// Code that computes `terms` from a marking.
+    pub fn program(&self, terms: &[TermId]) -> Program {
+        Program::over_marking(&self.terms, terms)
+    }
+
+    /// Code that computes a measure from the answers to its questions.
+    pub fn formula(&self, measure: MeasureId) -> Program<Question> {
+        Program::new(&self.terms, &[self.measures[measure]], |leaf| match leaf {
+            Term::Call(call) => Question(call),
+            _ => unreachable!("the compiler lets only calls into a measure"),
+        })
+    }
+
+    /// The time that a question asks about; infinite if it takes none.
+    pub fn time(&self, question: Question) -> f64 {
+        self.terms
+            .constant(question.0.time)
+            .unwrap_or(f64::INFINITY)
+    }
+
+    /// The reward that a question asks about, unless it asks about a condition or nothing.
+    pub fn reward(&self, question: Question) -> Option<&Reward> {
+        let has_reward = question.query().roles().contains(&crate::Role::Reward);
+        self.rewards.get(&question.subject()).filter(|_| has_reward)
+    }
+
+    /// The changes that the transitions make.
+    ///
+    /// A transition has a column for its constant arcs, and one for each distinct multiplicity
+    /// that depends on the marking: `#p * p -> #p * q` keeps `p + q`, whatever `#p` is.
+    pub fn incidence(&self) -> Incidence {
+        let mut columns = Vec::new();
+        for (id, transition) in self.transitions.iter_enumerated() {
+            let mut parts: BTreeMap<Option<TermId>, BTreeMap<PlaceId, i64>> = BTreeMap::new();
+            parts.entry(None).or_default();
+            for (&place, link) in &transition.links {
+                for (multiplicity, sign) in [(link.takes, -1), (link.gives, 1)] {
+                    let (part, count) = match fixed_count(&self.terms, multiplicity) {
+                        Some(count) => (None, count),
+                        None => (Some(multiplicity), 1),
+                    };
+                    *parts.entry(part).or_default().entry(place).or_default() += sign * count;
+                }
+            }
+            for (part, changes) in parts {
+                let column: Vec<_> = changes
+                    .into_iter()
+                    .filter(|&(_, change)| change != 0)
+                    .collect();
+                if part.is_none() || !column.is_empty() {
+                    columns.push((id, column));
+                }
+            }
+        }
+        Incidence::new(self.net.places.len(), columns)
+    }
+}

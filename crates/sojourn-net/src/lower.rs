@@ -1,0 +1,226 @@
+//! Turns expressions into terms, and checks that each reads only what its position allows.
+
+use hashbrown::HashMap;
+use index_vec::{IndexVec, index_vec};
+
+use crate::order::Definition;
+use crate::term::{Call, Term, TermId, Terms};
+use crate::{
+    Expr, Impulse, MeasureId, ModelError, Net, Op, Query, Reward, Role, TransitionId, ValueId,
+    ValueKind, reward, spell,
+};
+
+/// What a measure can ask about a transition.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Observable {
+    pub enabled: TermId,
+    /// `None` for an immediate transition.
+    pub rate: Option<TermId>,
+    /// As `rate`, but right in tangible markings only, which spares testing the immediates.
+    pub tangible_rate: Option<TermId>,
+}
+
+pub(crate) struct Lowering<'a> {
+    net: &'a Net,
+    pub terms: Terms,
+    pub values: IndexVec<ValueId, Option<TermId>>,
+    pub measures: IndexVec<MeasureId, Option<TermId>>,
+    pub rewards: HashMap<TermId, Reward>,
+    /// Empty until the firing rule is compiled.
+    pub observables: IndexVec<TransitionId, Observable>,
+}
+
+impl<'a> Lowering<'a> {
+    pub fn new(net: &'a Net) -> Self {
+        Self {
+            net,
+            terms: Terms::default(),
+            values: index_vec![None; net.values.len()],
+            measures: index_vec![None; net.measures.len()],
+            rewards: HashMap::new(),
+            observables: IndexVec::new(),
+        }
+    }
+
+    pub fn define(&mut self, definition: Definition) -> Result<(), ModelError> {
+        let (name, expr, origin) = definition.parts(self.net);
+        let term = match definition {
+            Definition::Value(id) if self.net.values[id].kind == ValueKind::Let => self.lower(expr),
+            Definition::Value(_) => self.parameter(name, expr),
+            Definition::Measure(_) => self.measure(name, expr),
+        };
+        let term = Some(term.map_err(|error| error.at(origin.clone()))?);
+        match definition {
+            Definition::Value(id) => self.values[id] = term,
+            Definition::Measure(id) => self.measures[id] = term,
+        }
+        Ok(())
+    }
+
+    fn parameter(&mut self, name: &str, expr: &Expr) -> Result<TermId, ModelError> {
+        let value = self
+            .constant(expr, &|| format!("the parameter `{name}`"))
+            .map_err(|error| error.help("a `let` may read the marking; a `param` may not"))?;
+        if value.is_nan() {
+            return Err(ModelError::new(format!(
+                "the parameter `{name}` is undefined (NaN)"
+            )));
+        }
+        Ok(self.terms.number(value))
+    }
+
+    fn measure(&mut self, name: &str, expr: &Expr) -> Result<TermId, ModelError> {
+        let term = self.lower(expr)?;
+        let reads = self.terms.reads(term);
+        if reads.marking || reads.firings {
+            let what = if reads.firings {
+                "uses `fires`"
+            } else {
+                "reads the marking"
+            };
+            return Err(ModelError::new(format!(
+                "the measure `{name}` {what} outside a measure function"
+            ))
+            .help("say when: `steady(...)`, `at(t, ...)` or `accumulated(t, ...)`"));
+        }
+        for id in self.terms.below(&[term], |reads| reads.results) {
+            if let Term::Call(call) = self.terms.get(id)
+                && call.query.roles().contains(&Role::Reward)
+                && !self.rewards.contains_key(&call.subject)
+            {
+                let reward = self.reward(call.subject)?;
+                self.rewards.insert(call.subject, reward);
+            }
+        }
+        Ok(term)
+    }
+
+    fn reward(&mut self, subject: TermId) -> Result<Reward, ModelError> {
+        let (mut rates, mut impulses) = (Vec::new(), Vec::new());
+        let zero = self.terms.number(0.0);
+        for (transition, amount) in reward::split(&mut self.terms, subject)? {
+            let Some(transition) = transition else {
+                rates.push(amount);
+                continue;
+            };
+            match self.observables[transition].tangible_rate {
+                // The amount may be undefined where the transition cannot fire.
+                Some(rate) => {
+                    let earned = self.terms.binary(Op::Mul, amount, rate);
+                    rates.push(self.terms.choose(rate, earned, zero));
+                }
+                None => impulses.push(Impulse { transition, amount }),
+            }
+        }
+        Ok(Reward {
+            rate: self.terms.fold(Op::Add, &rates),
+            impulses,
+        })
+    }
+
+    /// Lowers an expression that must not depend on the marking; `what` names it in a message.
+    pub fn constant(&mut self, expr: &Expr, what: &dyn Fn() -> String) -> Result<f64, ModelError> {
+        let term = self.lower(expr)?;
+        self.terms.constant(term).ok_or_else(|| {
+            let reads = if self.terms.reads(term).results {
+                "a measure"
+            } else {
+                "the marking"
+            };
+            ModelError::new(format!(
+                "{} must be a constant, but depends on {reads}",
+                what()
+            ))
+        })
+    }
+
+    pub fn lower(&mut self, expr: &Expr) -> Result<TermId, ModelError> {
+        let only_in_measures =
+            |what: String| ModelError::new(format!("{what} can be used only in a measure"));
+        let net = self.net;
+        let observe = |function: &str, id: TransitionId| {
+            self.observables
+                .get(id)
+                .copied()
+                .ok_or_else(|| only_in_measures(format!("`{function}`")))
+        };
+        match expr {
+            Expr::Number(value) => Ok(self.terms.number(*value)),
+            Expr::Tokens(place) => Ok(self.terms.intern(Term::Tokens(*place))),
+            Expr::Value(id) => self.values[*id].ok_or_else(|| {
+                only_in_measures(format!("`{}`", net.values[*id].name))
+                    .help("it is defined through `enabled`, `rate`, `fires` or a measure")
+            }),
+            Expr::Measure(id) => self.measures[*id].ok_or_else(|| {
+                only_in_measures(format!("the measure `{}`", net.measures[*id].name))
+            }),
+            Expr::Enabled(id) => Ok(observe("enabled", *id)?.enabled),
+            Expr::Rate(id) => observe("rate", *id)?.rate.ok_or_else(|| {
+                let name = &net.transitions[*id].name;
+                ModelError::new(format!("`{name}` is immediate, so it has no rate"))
+                    .help(format!("`fires({name})` counts its firings"))
+            }),
+            Expr::Fires(id) => {
+                observe("fires", *id)?;
+                Ok(self.terms.intern(Term::Fires(*id)))
+            }
+            Expr::Query(query, _) if self.observables.len() < net.transitions.len() => {
+                Err(only_in_measures(format!("`{}`", query.name())))
+            }
+            Expr::Query(query, arguments) => self.call(*query, arguments),
+            Expr::Apply(op, operands) => {
+                let operands = operands
+                    .iter()
+                    .map(|operand| self.lower(operand))
+                    .collect::<Result<Vec<_>, _>>()?;
+                Ok(match op.arity() {
+                    None => self.terms.fold(*op, &operands),
+                    Some(_) => self.terms.apply(
+                        *op,
+                        [0, 1, 2].map(|i| *operands.get(i).unwrap_or(&operands[0])),
+                    ),
+                })
+            }
+        }
+    }
+
+    fn call(&mut self, query: Query, arguments: &[Expr]) -> Result<TermId, ModelError> {
+        let name = query.name();
+        let (mut time, mut subject) = (f64::INFINITY, self.terms.number(0.0));
+        for (role, argument) in query.roles().iter().zip(arguments) {
+            if *role == Role::Time {
+                time = self.constant(argument, &|| format!("the time in `{name}`"))?;
+                if time.is_nan() || time < 0.0 {
+                    return Err(ModelError::new(format!(
+                        "the time in `{name}` is {}, but must be 0 or more",
+                        spell(time)
+                    )));
+                }
+                continue;
+            }
+            subject = self.lower(argument)?;
+            let reads = self.terms.reads(subject);
+            if reads.results {
+                return Err(ModelError::new(format!(
+                    "the argument of `{name}` depends on another measure"
+                ))
+                .help("do arithmetic over measures outside the measure functions"));
+            } else if reads.firings && *role == Role::Condition {
+                return Err(ModelError::new(format!(
+                    "`{name}` takes a condition on the marking, so `fires` cannot appear in it"
+                )));
+            }
+        }
+        let query = match query {
+            Query::At | Query::Average if time.is_infinite() => Query::Steady,
+            Query::Average if time == 0.0 => Query::At,
+            query => query,
+        };
+        let time = self.terms.number(time + 0.0);
+        Ok(self.terms.intern(Term::Call(Call {
+            query,
+            time,
+            subject,
+        })))
+    }
+}

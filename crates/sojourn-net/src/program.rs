@@ -1,0 +1,149 @@
+//! Straight-line code for a set of terms.
+//!
+//! Terms have no effects, so both branches of an `if` are computed and one is chosen. That leaves
+//! no jumps, and lets one pass serve many markings at once.
+
+use crate::term::{Term, TermId, Terms};
+use crate::{Interval, Op, PlaceId};
+
+/// The number of markings that [`Program::run_batch`] evaluates at once.
+pub const BATCH: usize = 64;
+
+#[derive(Clone, Copy, Debug)]
+enum Step<Input> {
+    Number(f64),
+    Input(Input),
+    Apply(Op, [u32; 3]),
+}
+
+/// Computes some terms from their inputs: places, or the answers to a measure's questions.
+#[derive(Clone, Debug)]
+pub struct Program<Input = PlaceId> {
+    /// Step `i` writes register `i`.
+    steps: Vec<Step<Input>>,
+    outputs: Vec<u32>,
+}
+
+impl Program {
+    pub(crate) fn over_marking(terms: &Terms, roots: &[TermId]) -> Self {
+        Self::new(terms, roots, |leaf| match leaf {
+            Term::Tokens(place) => place,
+            _ => unreachable!("the compiler lets only markings into such a term"),
+        })
+    }
+}
+
+impl<Input: Copy> Program<Input> {
+    pub(crate) fn new(
+        terms: &Terms,
+        roots: &[TermId],
+        mut input: impl FnMut(Term) -> Input,
+    ) -> Self {
+        let ids = terms.below(roots, |_| true);
+        let register = |id: TermId| ids.partition_point(|&other| other < id) as u32;
+        let steps = ids.iter().map(|&id| match terms.get(id) {
+            Term::Number(bits) => Step::Number(f64::from_bits(bits)),
+            Term::Apply(op, operands) => Step::Apply(op, operands.map(register)),
+            leaf => Step::Input(input(leaf)),
+        });
+        Self {
+            steps: steps.collect(),
+            outputs: roots.iter().map(|&id| register(id)).collect(),
+        }
+    }
+
+    /// The inputs that it reads, each once.
+    pub fn inputs(&self) -> impl Iterator<Item = Input> + '_ {
+        self.steps.iter().filter_map(|step| match step {
+            Step::Input(input) => Some(*input),
+            _ => None,
+        })
+    }
+
+    /// The register that holds the term `index` after a run.
+    pub fn output(&self, index: usize) -> usize {
+        self.outputs[index] as usize
+    }
+
+    /// Computes every term into `registers`, and returns the first.
+    pub fn run(&self, registers: &mut Vec<f64>, input: impl Fn(Input) -> f64) -> f64 {
+        self.run_as(
+            registers,
+            |number| number,
+            input,
+            |op, [a, b, c]| op.apply(a, b, c),
+        )
+    }
+
+    /// Encloses every term, given ranges of the inputs, and returns the first.
+    ///
+    /// Each inexact operation widens its range by the fraction `rounding`.
+    pub fn enclose(
+        &self,
+        registers: &mut Vec<Interval>,
+        rounding: f64,
+        input: impl Fn(Input) -> Interval,
+    ) -> Interval {
+        let apply = |op, operands| Interval::apply(op, operands, rounding);
+        self.run_as(registers, Interval::point, input, apply)
+    }
+
+    #[inline]
+    fn run_as<T: Copy>(
+        &self,
+        registers: &mut Vec<T>,
+        number: impl Fn(f64) -> T,
+        input: impl Fn(Input) -> T,
+        apply: impl Fn(Op, [T; 3]) -> T,
+    ) -> T {
+        registers.clear();
+        for step in &self.steps {
+            let value = match *step {
+                Step::Number(value) => number(value),
+                Step::Input(which) => input(which),
+                Step::Apply(op, operands) => apply(op, operands.map(|r| registers[r as usize])),
+            };
+            registers.push(value);
+        }
+        registers[self.output(0)]
+    }
+
+    /// Computes every term for [`BATCH`] sets of inputs; `load` fills the column of one input.
+    ///
+    /// `registers` must be empty, or left from an earlier batch of this program.
+    pub fn run_batch(
+        &self,
+        registers: &mut Vec<[f64; BATCH]>,
+        load: impl Fn(Input, &mut [f64; BATCH]),
+    ) {
+        if registers.is_empty() {
+            registers.extend(self.steps.iter().map(|step| match step {
+                Step::Number(value) => [*value; BATCH],
+                _ => [0.0; BATCH],
+            }));
+        }
+        for (index, step) in self.steps.iter().enumerate() {
+            let (earlier, later) = registers.split_at_mut(index);
+            match *step {
+                Step::Number(_) => {}
+                Step::Input(which) => load(which, &mut later[0]),
+                Step::Apply(op, operands) => {
+                    apply_columns(op, operands.map(|r| &earlier[r as usize]), &mut later[0]);
+                }
+            }
+        }
+    }
+}
+
+fn apply_columns(op: Op, [a, b, c]: [&[f64; BATCH]; 3], out: &mut [f64; BATCH]) {
+    // A loop for each common operator, so that the compiler turns it into vector instructions.
+    macro_rules! specialise {
+        ($($name:ident)*) => {
+            match op {
+                $(Op::$name => (0..BATCH).for_each(|i| out[i] = Op::$name.apply(a[i], b[i], c[i])),)*
+                _ => (0..BATCH).for_each(|i| out[i] = op.apply(a[i], b[i], c[i])),
+            }
+        };
+    }
+    specialise!(Not Add Sub Mul Div Min Max And Or Eq Ne Lt Le Gt Ge If);
+}

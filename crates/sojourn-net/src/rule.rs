@@ -1,0 +1,243 @@
+//! The firing rule: which transitions are enabled in a marking, and what each firing does.
+
+use std::ops::RangeInclusive;
+
+use crate::arcs::{TransitionTerms, fixed_count, is_count};
+use crate::term::{TermId, Terms};
+use crate::{CompiledNet, Interval, ModelError, PlaceId, Program, Tokens, TransitionId};
+
+/// Transitions of one kind and one priority. Only the first rank with an enabled member competes.
+#[derive(Clone, Debug)]
+pub struct Rank {
+    /// Whether they are immediate; all such ranks come before the timed ones.
+    pub immediate: bool,
+    /// The members, in the order of declaration.
+    pub transitions: Vec<TransitionId>,
+}
+
+/// The firing rule of one transition, priorities aside, and what is constant about it.
+#[derive(Debug)]
+pub struct TransitionRule {
+    /// Token counts that it needs, whatever else it needs.
+    pub needs: Vec<(PlaceId, RangeInclusive<Tokens>)>,
+    /// What a firing adds to each place that it changes, if no multiplicity depends on the marking.
+    pub fixed_changes: Option<Vec<(PlaceId, i64)>>,
+    /// Its rate or weight, if that is constant and `needs` and `fixed_changes` tell all the rest.
+    pub fixed_rate: Option<f64>,
+    /// The places that have an arc to or from it.
+    pub linked: Vec<PlaceId>,
+    immediate: bool,
+    program: Program,
+}
+
+/// The outputs of a transition's program. Three multiplicities for each linked place follow.
+const RATE: usize = 1;
+const TOTAL_RATE: usize = 2;
+const LINKS: usize = 3;
+
+impl TransitionRule {
+    pub(crate) fn new(
+        terms: &Terms,
+        transition: &TransitionTerms,
+        [concession, total_rate]: [TermId; 2],
+        capacities: &[Option<Tokens>],
+    ) -> Self {
+        let mut roots = vec![concession, transition.rate, total_rate];
+        let (mut needs, mut changes, mut all_fixed) = (Vec::new(), Vec::new(), true);
+        for (&place, link) in &transition.links {
+            let multiplicities = [link.takes, link.gives, link.inhibits];
+            roots.extend(multiplicities);
+            let counts = multiplicities.map(|multiplicity| fixed_count(terms, multiplicity));
+            all_fixed &= counts.iter().all(Option::is_some);
+            let [takes, gives, inhibits] = counts;
+            let least = takes.unwrap_or(0);
+            let mut most = inhibits
+                .filter(|&k| k > 0)
+                .map_or(i64::from(Tokens::MAX), |k| k - 1);
+            if let Some(change) = gives.zip(takes).map(|(gives, takes)| gives - takes) {
+                if let Some(capacity) = capacities[place.index()].filter(|_| change > 0) {
+                    most = most.min(i64::from(capacity) - change);
+                }
+                changes.extend((change != 0).then_some((place, change)));
+            }
+            if most < least {
+                needs.push((place, RangeInclusive::new(1, 0)));
+            } else if least > 0 || most < i64::from(Tokens::MAX) {
+                needs.push((place, least as Tokens..=most as Tokens));
+            }
+        }
+        let unguarded = terms
+            .constant(transition.guard)
+            .is_some_and(|guard| guard.abs() > 0.0);
+        let usable = |rate: &f64| all_fixed && unguarded && rate.is_finite() && *rate > 0.0;
+        Self {
+            needs,
+            fixed_changes: all_fixed.then_some(changes),
+            fixed_rate: terms.constant(total_rate).filter(usable),
+            linked: transition.links.keys().copied().collect(),
+            immediate: transition.immediate,
+            program: Program::over_marking(terms, &roots),
+        }
+    }
+
+    /// The places whose tokens decide whether it fires, at what rate, and with what changes.
+    pub fn reads(&self) -> impl Iterator<Item = PlaceId> + '_ {
+        self.program.inputs()
+    }
+
+    /// Whether it takes no time.
+    pub fn is_immediate(&self) -> bool {
+        self.immediate
+    }
+}
+
+/// An enabled transition in one marking.
+#[derive(Debug)]
+pub struct Firing<'a> {
+    /// The rate of all its busy servers, or its weight; above 0.
+    pub rate: f64,
+    /// What it adds to each place that it changes.
+    pub changes: &'a [(PlaceId, i64)],
+}
+
+/// Room for evaluating the firing rule, so that a call allocates nothing.
+#[derive(Debug, Default)]
+pub struct Scratch {
+    registers: Vec<f64>,
+    changes: Vec<(PlaceId, i64)>,
+}
+
+impl CompiledNet {
+    /// Whether a `halt when` holds in the marking that `tokens` reads.
+    pub fn halts(
+        &self,
+        scratch: &mut Scratch,
+        tokens: impl Fn(PlaceId) -> Tokens,
+    ) -> Result<bool, ModelError> {
+        let Some(halt) = &self.halt else {
+            return Ok(false);
+        };
+        let holds = halt.run(&mut scratch.registers, |place| f64::from(tokens(place)));
+        if holds.is_nan() {
+            let message = format!(
+                "the halting condition is undefined in the marking {}",
+                self.describe(tokens)
+            );
+            return Err(ModelError::new(message).at(self.net().halts[0].origin.clone()));
+        }
+        Ok(holds != 0.0)
+    }
+
+    /// The places that the halting conditions read, or `None` if there are no such conditions.
+    pub fn halt_reads(&self) -> Option<Vec<PlaceId>> {
+        self.halt.as_ref().map(|halt| halt.inputs().collect())
+    }
+
+    /// Fires `transition` in the marking that `tokens` reads, if it is enabled there.
+    ///
+    /// The caller sees to halting and to [`ranks`](Self::ranks).
+    pub fn fire<'a>(
+        &self,
+        transition: TransitionId,
+        scratch: &'a mut Scratch,
+        tokens: impl Fn(PlaceId) -> Tokens,
+    ) -> Result<Option<Firing<'a>>, ModelError> {
+        let rule = self.rule(transition);
+        let concession = rule
+            .program
+            .run(&mut scratch.registers, |place| f64::from(tokens(place)));
+        let output = |index| scratch.registers[rule.program.output(index)];
+        let fault = |what: String, demand: &str| {
+            let transition = &self.net().transitions[transition];
+            let marking = self.describe(&tokens);
+            ModelError::new(format!(
+                "transition `{}` has {what} in the marking {marking}",
+                transition.name
+            ))
+            .at(transition.origin.clone())
+            .help(demand)
+        };
+        if concession == 0.0 {
+            return Ok(None);
+        } else if concession.is_nan() {
+            return Err(fault(
+                "an undefined guard".to_owned(),
+                "look for 0 / 0 or the like",
+            ));
+        }
+        scratch.changes.clear();
+        for (index, &place) in rule.linked.iter().enumerate() {
+            let counts = [0, 1, 2].map(|arc| output(LINKS + 3 * index + arc));
+            if let Some(count) = counts.into_iter().find(|&count| !is_count(count)) {
+                let name = &self.net().places[place].name;
+                let what = format!("the multiplicity {} on its arc with `{name}`", spell(count));
+                return Err(fault(
+                    what,
+                    "a multiplicity must be a whole number, 0 or more",
+                ));
+            }
+            // Any count beyond the token limit is as good as another; halving keeps sums in range.
+            let change = ((counts[1] - counts[0]) as i64).min(i64::MAX / 2);
+            scratch
+                .changes
+                .extend((change != 0).then_some((place, change)));
+        }
+        let kind = if rule.immediate { "weight" } else { "rate" };
+        for rate in [output(RATE), output(TOTAL_RATE)] {
+            if !(rate.is_finite() && rate >= 0.0) {
+                let demand = format!("a {kind} must be finite, and 0 or more");
+                return Err(fault(format!("the {kind} {}", spell(rate)), &demand));
+            }
+        }
+        let rate = output(TOTAL_RATE);
+        Ok((rate > 0.0).then_some(Firing {
+            rate,
+            changes: &scratch.changes,
+        }))
+    }
+
+    /// Whether `transition` is sure to fire, with the same changes, in every marking whose tokens
+    /// lie in the ranges that `tokens` gives. Halting and priorities are considered.
+    pub fn surely_fires(
+        &self,
+        transition: TransitionId,
+        tokens: impl Fn(PlaceId) -> Interval,
+    ) -> bool {
+        let mut registers = Vec::new();
+        let mut truth = |program: &Program| program.enclose(&mut registers, 0.0, &tokens).truth();
+        let may_halt = self
+            .halt
+            .as_ref()
+            .is_some_and(|halt| truth(halt) != Some(false));
+        let higher = self
+            .ranks()
+            .iter()
+            .take_while(|rank| !rank.transitions.contains(&transition));
+        let mut rivals = higher.flat_map(|rank| &rank.transitions);
+        let rule = self.rule(transition);
+        if may_halt
+            || rivals.any(|&rival| truth(&self.rule(rival).program) != Some(false))
+            || truth(&rule.program) != Some(true)
+        {
+            return false;
+        }
+        let output = |index| registers[rule.program.output(index)];
+        output(TOTAL_RATE).low > 0.0
+            && (LINKS..LINKS + 3 * rule.linked.len()).all(|index| output(index).is_point())
+    }
+
+    /// The marking that `tokens` reads, for a message.
+    pub fn describe(&self, tokens: impl Fn(PlaceId) -> Tokens) -> String {
+        let marking: Vec<Tokens> = self.net().places.indices().map(tokens).collect();
+        self.net().describe_marking(&marking)
+    }
+}
+
+/// A number as a message shows it.
+pub fn spell(number: f64) -> String {
+    match number {
+        _ if number.is_nan() => "undefined (NaN)".to_owned(),
+        _ if number != 0.0 && !(1e-5..1e16).contains(&number.abs()) => format!("{number:e}"),
+        _ => number.to_string(),
+    }
+}

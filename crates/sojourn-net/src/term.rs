@@ -1,0 +1,210 @@
+//! Expressions after compilation: one graph in which constants are folded and equal parts shared.
+//!
+//! Sharing keeps a chain of `let`s linear in size, and an operand always has a lower index than
+//! its user, so nothing that walks the graph has to recurse.
+
+use hashbrown::{HashMap, HashSet};
+use index_vec::{IndexVec, define_index_type};
+
+use crate::{Op, PlaceId, Query, TransitionId};
+
+define_index_type! {
+    /// A compiled expression. Equal expressions have equal indices.
+    pub struct TermId = u32;
+}
+
+/// A measure function with its arguments compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Call {
+    pub query: Query,
+    pub time: TermId,
+    pub subject: TermId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Term {
+    /// The bits of a double.
+    Number(u64),
+    Tokens(PlaceId),
+    Fires(TransitionId),
+    Call(Call),
+    /// Operands that the operator does not take repeat the first.
+    Apply(Op, [TermId; 3]),
+}
+
+/// What a term depends on, not counting the arguments of measure functions.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Reads {
+    pub marking: bool,
+    pub firings: bool,
+    pub results: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Terms {
+    terms: IndexVec<TermId, (Term, Reads)>,
+    ids: HashMap<Term, TermId>,
+}
+
+/// Longer sums and products become balanced trees; shorter ones round from left to right.
+const LONGEST_CHAIN: usize = 32;
+
+impl Terms {
+    pub fn get(&self, id: TermId) -> Term {
+        self.terms[id].0
+    }
+
+    pub fn reads(&self, id: TermId) -> Reads {
+        self.terms[id].1
+    }
+
+    pub fn constant(&self, id: TermId) -> Option<f64> {
+        match self.get(id) {
+            Term::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn intern(&mut self, term: Term) -> TermId {
+        let none = Reads::default();
+        let reads = match term {
+            Term::Number(_) => none,
+            Term::Tokens(_) => Reads {
+                marking: true,
+                ..none
+            },
+            Term::Fires(_) => Reads {
+                firings: true,
+                ..none
+            },
+            Term::Call(_) => Reads {
+                results: true,
+                ..none
+            },
+            Term::Apply(_, operands) => {
+                let all = operands.map(|operand| self.reads(operand));
+                Reads {
+                    marking: all.iter().any(|reads| reads.marking),
+                    firings: all.iter().any(|reads| reads.firings),
+                    results: all.iter().any(|reads| reads.results),
+                }
+            }
+        };
+        *self
+            .ids
+            .entry(term)
+            .or_insert_with(|| self.terms.push((term, reads)))
+    }
+
+    pub fn number(&mut self, value: f64) -> TermId {
+        self.intern(Term::Number(value.to_bits()))
+    }
+
+    pub fn unary(&mut self, op: Op, a: TermId) -> TermId {
+        self.apply(op, [a, a, a])
+    }
+
+    pub fn binary(&mut self, op: Op, a: TermId, b: TermId) -> TermId {
+        self.apply(op, [a, b, a])
+    }
+
+    pub fn with_number(&mut self, op: Op, a: TermId, b: f64) -> TermId {
+        let b = self.number(b);
+        self.binary(op, a, b)
+    }
+
+    pub fn choose(&mut self, condition: TermId, then: TermId, otherwise: TermId) -> TermId {
+        self.apply(Op::If, [condition, then, otherwise])
+    }
+
+    /// Joins any number of operands with an associative operator.
+    pub fn fold(&mut self, op: Op, operands: &[TermId]) -> TermId {
+        if operands.len() > LONGEST_CHAIN {
+            let (left, right) = operands.split_at(operands.len() / 2);
+            let (left, right) = (self.fold(op, left), self.fold(op, right));
+            return self.binary(op, left, right);
+        }
+        let neutral = self.number(match op {
+            Op::Mul | Op::And => 1.0,
+            Op::Min => f64::INFINITY,
+            Op::Max => f64::NEG_INFINITY,
+            _ => 0.0,
+        });
+        let (start, rest) = match (op, operands) {
+            (Op::Min | Op::Max, [first, rest @ ..]) => (*first, rest),
+            _ => (neutral, operands),
+        };
+        rest.iter()
+            .fold(start, |joined, &next| self.binary(op, joined, next))
+    }
+
+    pub fn apply(&mut self, op: Op, operands: [TermId; 3]) -> TermId {
+        let [a, b, c] = operands;
+        match (op, operands.map(|operand| self.constant(operand))) {
+            (_, [Some(a), Some(b), Some(c)]) => self.number(op.apply(a, b, c)),
+            (Op::If, [Some(0.0), ..]) => c,
+            (Op::If, [Some(condition), ..]) if !condition.is_nan() => b,
+            (Op::And, [Some(0.0), ..]) => self.number(0.0),
+            (Op::Or, [Some(first), ..]) if first.abs() > 0.0 => self.number(1.0),
+            (Op::And, [Some(1.0), ..]) | (Op::Or, [Some(0.0), ..]) if self.is_truth(b) => b,
+            (Op::And, [_, Some(1.0), _]) | (Op::Or, [_, Some(0.0), _]) if self.is_truth(a) => a,
+            (Op::Add, [Some(0.0), ..]) | (Op::Mul, [Some(1.0), ..]) => b,
+            (Op::Add | Op::Sub, [_, Some(0.0), _]) | (Op::Mul | Op::Div, [_, Some(1.0), _]) => a,
+            _ => match (op, self.get(b)) {
+                (Op::Add, Term::Apply(Op::Neg, [negated, ..])) => self.binary(Op::Sub, a, negated),
+                (Op::Sub, Term::Call(call)) if let Some(rest) = self.complement(a, call) => rest,
+                _ => self.intern(Term::Apply(op, operands)),
+            },
+        }
+    }
+
+    /// Moves the subtraction in `1 - steady(r)` and its kin into the call, where it cancels no
+    /// digits.
+    fn complement(&mut self, whole: TermId, call: Call) -> Option<TermId> {
+        let constant = self
+            .constant(whole)
+            .filter(|constant| constant.is_finite())?;
+        let (query, subject) = match call.query {
+            Query::Steady | Query::At | Query::Average => {
+                (call.query, self.binary(Op::Sub, whole, call.subject))
+            }
+            Query::Reach if constant == 1.0 => {
+                (Query::Reliability, self.unary(Op::Not, call.subject))
+            }
+            Query::Reliability if constant == 1.0 => {
+                (Query::Reach, self.unary(Op::Not, call.subject))
+            }
+            _ => return None,
+        };
+        Some(self.intern(Term::Call(Call {
+            query,
+            subject,
+            ..call
+        })))
+    }
+
+    fn is_truth(&self, id: TermId) -> bool {
+        use Op::*;
+        matches!(
+            self.get(id),
+            Term::Apply(Not | And | Or | Eq | Ne | Lt | Le | Gt | Ge, _)
+        )
+    }
+
+    /// The terms that `roots` are computed from and that pass `keep`, operands first.
+    pub fn below(&self, roots: &[TermId], keep: impl Fn(Reads) -> bool) -> Vec<TermId> {
+        let mut seen = HashSet::new();
+        let mut open = roots.to_vec();
+        while let Some(id) = open.pop() {
+            if keep(self.reads(id))
+                && seen.insert(id)
+                && let Term::Apply(_, operands) = self.get(id)
+            {
+                open.extend(operands);
+            }
+        }
+        let mut found: Vec<TermId> = seen.into_iter().collect();
+        found.sort_unstable();
+        found
+    }
+}

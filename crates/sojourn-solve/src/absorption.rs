@@ -1,0 +1,158 @@
+//! The time spent in transient states, and where the chain goes from them.
+
+use std::sync::Arc;
+
+use crate::chain::Beyond;
+use crate::stationary::Stationary;
+use crate::weights::Slack;
+use crate::{Accuracy, Chain, Classes, Control, Generator, SolveError, StateId, Weights};
+
+/// The mean time in each transient state, and the probability of first entering each other one.
+///
+/// The mean times solve `τ (-Q) = α` on the transient states. They are found as `τ = π / π[0]`,
+/// where `π` is the stationary distribution of the chain that starts again through an added state
+/// 0 whenever it leaves (Heidelberger, Muppala and Trivedi, 1996). That needs no subtraction, and
+/// converges as fast for an absorption that takes 1e20 hours as for one that takes 1.
+#[derive(Debug)]
+pub struct Absorption {
+    chain: Chain,
+    classes: Arc<Classes>,
+    transient: Vec<StateId>,
+    renewal: Option<Stationary>,
+}
+
+impl Absorption {
+    /// The problem for a chain with these classes.
+    pub fn new(chain: &Chain, classes: Arc<Classes>) -> Self {
+        let is_transient =
+            |&state: &usize| classes.is_reached(state) && !classes.is_recurrent(state);
+        let transient = (0..chain.generator.states())
+            .filter(is_transient)
+            .map(StateId::new)
+            .collect();
+        Self {
+            chain: chain.clone(),
+            classes,
+            transient,
+            renewal: None,
+        }
+    }
+
+    /// The problem for a chain that stops in the states of `stop`.
+    pub fn stopping_at(
+        chain: &Chain,
+        stop: &[bool],
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        Ok(Self::new(
+            chain,
+            Arc::new(Classes::stopping_at(chain, stop, control)?),
+        ))
+    }
+
+    /// The classes of the chain.
+    pub fn classes(&self) -> &Classes {
+        &self.classes
+    }
+
+    /// The states that are reached, and left for good.
+    pub fn transient(&self) -> &[StateId] {
+        &self.transient
+    }
+
+    /// Mean times for transient states; for recurrent ones, the probability of being the first.
+    pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
+        let states = self.chain.generator.states();
+        let mut weights = Weights::exact(vec![0.0; states]);
+        let mut slack = vec![0.0; states];
+        if !self.transient.is_empty() {
+            let cycle = self.solve_renewal(want, &control.less(16 * states))?;
+            let (restarts, restarts_slack) = (cycle.values[0], cycle.slack(0));
+            if restarts <= restarts_slack && cycle.relative < 1e-3 {
+                return Err(SolveError::OutOfRange);
+            }
+            for (member, state) in (1..).zip(&self.transient) {
+                weights.values[state.index()] = cycle.values[member] / restarts;
+                slack[state.index()] = cycle.slack(member) / restarts;
+            }
+            let divisor_error = cycle.relative + restarts_slack / restarts;
+            weights.relative = (cycle.relative + divisor_error) / (1.0 - divisor_error).max(0.0)
+                + 4.0 * f64::EPSILON;
+            (weights.methods, weights.shortfall) = (cycle.methods, cycle.shortfall);
+        }
+        for state in (0..states).filter(|&state| self.classes.is_recurrent(state)) {
+            let ways = self
+                .chain
+                .generator
+                .incoming(state)
+                .filter(|&(source, _)| !self.classes.is_recurrent(source));
+            let (flows, slacks): (Vec<f64>, Vec<f64>) = ways
+                .map(|(source, rate)| (weights.values[source] * rate, slack[source] * rate))
+                .unzip();
+            (weights.values[state], slack[state]) =
+                (crate::vector::total(&flows), slacks.iter().sum());
+        }
+        for &(state, probability) in &self.chain.initial {
+            if self.classes.is_recurrent(state.index()) {
+                weights.values[state.index()] += probability;
+            }
+        }
+        weights.slack = Slack::ByState(slack);
+        Ok(weights)
+    }
+
+    /// Solves the renewed chain, with a floor so low that its rarely visited state 0 is accurate.
+    fn solve_renewal(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
+        let renewal = match &mut self.renewal {
+            Some(renewal) => renewal,
+            unbuilt => unbuilt.insert(Stationary::new(
+                self.chain
+                    .confine(&self.transient, Beyond::Restart, control)?
+                    .generator,
+            )),
+        };
+        let control = &control.less(renewal.generator().bytes());
+        let mut want = Accuracy {
+            relative: want.relative / 3.0,
+            ..want
+        };
+        loop {
+            let cycle = renewal.solve(want, control)?;
+            let sound = cycle.slack(0) <= want.relative.max(cycle.relative) * cycle.values[0];
+            if sound || want.floor == 0.0 || cycle.relative >= 1e-3 {
+                return Ok(cycle);
+            }
+            want.floor = (0.1 * want.floor).min(0.5 * cycle.values[0] * cycle.values.len() as f64);
+        }
+    }
+}
+
+/// The mean time in each state of a small open chain, by elimination without subtraction.
+///
+/// `edges` holds `(from, to, rate)` between different states, `leaks` the rate at which each state
+/// is left for good, and `entries` the probability of starting in each. Every state must be
+/// reachable and able to leak.
+pub fn expected_times(
+    edges: impl IntoIterator<Item = (usize, usize, f64)>,
+    leaks: &[f64],
+    entries: &[f64],
+    control: &Control,
+) -> Result<Vec<f64>, SolveError> {
+    let mut rows = vec![Vec::new(); leaks.len() + 1];
+    let mut exits = vec![0.0; rows.len()];
+    let renewal = (0..leaks.len())
+        .flat_map(|state| [(state + 1, 0, leaks[state]), (0, state + 1, entries[state])]);
+    let inner = edges
+        .into_iter()
+        .map(|(from, to, rate)| (from + 1, to + 1, rate));
+    for (from, to, rate) in inner.chain(renewal).filter(|edge| edge.2 > 0.0) {
+        rows[to].push((StateId::new(from), rate));
+        exits[from] += rate;
+    }
+    let generator = Generator::from_incoming(exits, 0, |state, row| row.append(&mut rows[state]));
+    let (cycle, _) = crate::gth::Plan::new(&generator, control)?.solve(&generator, 0.0, control)?;
+    if cycle[0] < f64::MIN_POSITIVE {
+        return Err(SolveError::OutOfRange);
+    }
+    Ok(cycle[1..].iter().map(|time| time / cycle[0]).collect())
+}

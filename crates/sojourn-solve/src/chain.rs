@@ -1,0 +1,109 @@
+//! A chain, and the smaller chains that are cut out of it.
+
+use std::sync::Arc;
+
+use crate::vector::total;
+use crate::{Control, Generator, SolveError, StateId};
+
+/// A continuous-time Markov chain in which every state can be reached from the start.
+#[derive(Clone, Debug)]
+pub struct Chain {
+    /// The rates.
+    pub generator: Arc<Generator>,
+    /// The states where it may start, each once, with their probabilities.
+    pub initial: Vec<(StateId, f64)>,
+}
+
+const OUTSIDE: u32 = u32::MAX;
+
+/// What becomes of the flow that leaves a set of states.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Beyond {
+    /// It stays in state 0.
+    Stay,
+    /// It passes through state 0 and starts again, at the rates of the initial probabilities.
+    Restart,
+}
+
+impl Chain {
+    /// The chain until it first enters a state of `stop`, all of which become state 0.
+    ///
+    /// It also returns the states that are left, which become states 1, 2 and so on.
+    pub fn stopped_at(
+        &self,
+        stop: &[bool],
+        control: &Control,
+    ) -> Result<(Self, Vec<StateId>), SolveError> {
+        let classes = crate::Classes::stopping_at(self, stop, control)?;
+        let kept = |&state: &usize| !stop[state] && classes.is_reached(state);
+        let members: Vec<StateId> = (0..stop.len()).filter(kept).map(StateId::new).collect();
+        Ok((self.confine(&members, Beyond::Stay, control)?, members))
+    }
+
+    /// The chain on `members`, which are in order, after a state 0 that stands for all others.
+    pub(crate) fn confine(
+        &self,
+        members: &[StateId],
+        beyond: Beyond,
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        let generator = &*self.generator;
+        control.afford(
+            "a copy of the chain",
+            2 * generator.bytes() / generator.states() * members.len(),
+        )?;
+        let mut position = vec![OUTSIDE; generator.states()];
+        (1..)
+            .zip(members)
+            .for_each(|(inside, state)| position[state.index()] = inside);
+        let inside =
+            |state: usize| Some(position[state] as usize).filter(|_| position[state] != OUTSIDE);
+
+        let mut leaks = vec![0.0; members.len() + 1];
+        let outside = (0..generator.states()).filter(|&state| inside(state).is_none());
+        for (source, rate) in outside.flat_map(|state| generator.incoming(state)) {
+            inside(source)
+                .into_iter()
+                .for_each(|source| leaks[source] += rate);
+        }
+        let mut start = vec![0.0; members.len() + 1];
+        for &(state, probability) in &self.initial {
+            start[inside(state.index()).unwrap_or(0)] += probability;
+        }
+
+        let first_exit = if beyond == Beyond::Restart {
+            total(&start[1..])
+        } else {
+            0.0
+        };
+        let exits = members.iter().map(|state| generator.exits()[state.index()]);
+        let confined =
+            Generator::from_incoming(
+                std::iter::once(first_exit).chain(exits).collect(),
+                generator.depth().min(members.len()),
+                |state, row| match state.checked_sub(1) {
+                    None => row.extend(positive(&leaks)),
+                    Some(member) => {
+                        if beyond == Beyond::Restart && start[state] > 0.0 {
+                            row.push((StateId::new(0), start[state]));
+                        }
+                        let incoming = generator.incoming(members[member].index());
+                        row.extend(incoming.filter_map(|(source, rate)| {
+                            Some((StateId::new(inside(source)?), rate))
+                        }));
+                    }
+                },
+            );
+        Ok(Self {
+            generator: Arc::new(confined),
+            initial: positive(&start).collect(),
+        })
+    }
+}
+
+fn positive(values: &[f64]) -> impl Iterator<Item = (StateId, f64)> + '_ {
+    (0..values.len())
+        .map(StateId::new)
+        .zip(values.iter().copied())
+        .filter(|&(_, value)| value > 0.0)
+}

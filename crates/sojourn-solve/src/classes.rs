@@ -1,0 +1,227 @@
+//! The communicating classes of a chain.
+
+use crate::{Chain, Control, Generator, SolveError, StateId};
+
+/// The classes of a chain, numbered so that every edge between two leads to the higher one.
+#[derive(Debug)]
+pub struct Classes {
+    /// The class of each state; empty if there is only one.
+    class_of: Vec<u32>,
+    classes: Vec<Class>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Class {
+    states: u32,
+    closed: bool,
+    reached: bool,
+}
+
+impl Classes {
+    /// Finds the classes.
+    pub fn of(chain: &Chain, control: &Control) -> Result<Self, SolveError> {
+        if let [(start, _)] = chain.initial[..]
+            && all_lead_to(&chain.generator, start)
+        {
+            let only = Class {
+                states: chain.generator.states() as u32,
+                closed: true,
+                reached: true,
+            };
+            return Ok(Self {
+                class_of: Vec::new(),
+                classes: vec![only],
+            });
+        }
+        Self::stopping_at(chain, &vec![false; chain.generator.states()], control)
+    }
+
+    /// Finds the classes of the chain in which no edge leaves a state of `stop`.
+    pub(crate) fn stopping_at(
+        chain: &Chain,
+        stop: &[bool],
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        let generator = &*chain.generator;
+        control.afford("finding the classes of the chain", 32 * generator.states())?;
+        let mut starts = vec![false; generator.states()];
+        chain
+            .initial
+            .iter()
+            .for_each(|(state, _)| starts[state.index()] = true);
+        let mut found = Self {
+            class_of: vec![OPEN; generator.states()],
+            classes: Vec::new(),
+        };
+        let mut search = Search {
+            low: vec![0; generator.states()],
+            ..Search::default()
+        };
+        for root in 0..generator.states() {
+            search.run(root, generator, stop, |members| {
+                found.close(members, generator, stop, &starts)
+            });
+        }
+        Ok(found)
+    }
+
+    /// Records a class, all of whose predecessors are recorded.
+    fn close(&mut self, members: &[u32], generator: &Generator, stop: &[bool], starts: &[bool]) {
+        let id = self.classes.len() as u32;
+        members
+            .iter()
+            .for_each(|&state| self.class_of[state as usize] = id);
+        let mut reached = false;
+        for &state in members {
+            reached |= starts[state as usize];
+            for source in generator
+                .predecessors(state as usize)
+                .filter(|&source| !stop[source])
+            {
+                if let Some(earlier) = self.classes.get_mut(self.class_of[source] as usize) {
+                    earlier.closed = false;
+                    reached |= earlier.reached;
+                }
+            }
+        }
+        self.classes.push(Class {
+            states: members.len() as u32,
+            closed: true,
+            reached,
+        });
+    }
+
+    /// The number of classes that are never left.
+    pub fn closed(&self) -> usize {
+        self.classes
+            .iter()
+            .filter(|class| class.closed && class.reached)
+            .count()
+    }
+
+    /// The number of the other classes, and the number of their states.
+    pub fn transient(&self) -> (usize, usize) {
+        let transient = self
+            .classes
+            .iter()
+            .filter(|class| !class.closed && class.reached);
+        transient.fold((0, 0), |(classes, states), class| {
+            (classes + 1, states + class.states as usize)
+        })
+    }
+
+    /// Whether the chain may end up in the class of this state.
+    pub fn is_recurrent(&self, state: usize) -> bool {
+        self.class(state).closed && self.is_reached(state)
+    }
+
+    pub(crate) fn is_reached(&self, state: usize) -> bool {
+        self.class(state).reached
+    }
+
+    pub(crate) fn is_irreducible(&self) -> bool {
+        self.classes.len() == 1
+    }
+
+    pub(crate) fn index(&self, state: usize) -> usize {
+        self.class_of.get(state).map_or(0, |&class| class as usize)
+    }
+
+    fn class(&self, state: usize) -> Class {
+        self.classes[self.index(state)]
+    }
+}
+
+/// Whether every state has a path to `goal`. It is several times cheaper than finding the classes.
+fn all_lead_to(generator: &Generator, goal: StateId) -> bool {
+    // Bits, and words taken from the highest down: the matrix is then read nearly in order.
+    let words = generator.states().div_ceil(64);
+    let (mut seen, mut open) = (vec![0_u64; words], vec![0_u64; words]);
+    let mut queue = std::collections::BinaryHeap::from([goal.index() / 64]);
+    seen[goal.index() / 64] = 1 << (goal.index() % 64);
+    open.copy_from_slice(&seen);
+    let (mut count, mut later) = (0, Vec::new());
+    while let Some(word) = queue.pop() {
+        let mut bits = std::mem::take(&mut open[word]);
+        while bits != 0 {
+            for source in generator.predecessors(word * 64 + bits.trailing_zeros() as usize) {
+                let (other, bit) = (source / 64, 1 << (source % 64));
+                if seen[other] & bit == 0 {
+                    seen[other] |= bit;
+                    match open[other] {
+                        0 if other <= word => queue.push(other),
+                        0 => later.push(other),
+                        _ => {}
+                    }
+                    open[other] |= bit;
+                }
+            }
+            bits &= bits - 1;
+            count += 1;
+        }
+        if queue.is_empty() {
+            queue.extend(later.drain(..));
+        }
+    }
+    count == generator.states()
+}
+
+const OPEN: u32 = u32::MAX;
+
+/// Tarjan's search (1972) against the edges, without recursion, so that a class is complete
+/// after those that lead to it.
+#[derive(Default)]
+struct Search {
+    /// 0 for an unseen state and `DONE` for a closed one; else the lowest place on `stack`,
+    /// counted from 1, that it is known to reach.
+    low: Vec<u32>,
+    stack: Vec<u32>,
+    /// A state, its own place on `stack`, and its next edge.
+    path: Vec<(u32, u32, u32)>,
+}
+
+impl Search {
+    const DONE: u32 = u32::MAX;
+
+    fn enter(&mut self, state: usize) {
+        self.stack.push(state as u32);
+        self.low[state] = self.stack.len() as u32;
+        self.path.push((state as u32, self.stack.len() as u32, 0));
+    }
+
+    fn run(
+        &mut self,
+        root: usize,
+        generator: &Generator,
+        stop: &[bool],
+        mut close: impl FnMut(&[u32]),
+    ) {
+        if self.low[root] == 0 {
+            self.enter(root);
+        }
+        while let Some((state, place, edge)) = self.path.last_mut() {
+            let (state, place) = (*state as usize, *place);
+            if *edge as usize == generator.in_degree(state) {
+                self.path.pop();
+                if self.low[state] == place {
+                    let members = &self.stack[place as usize - 1..];
+                    members
+                        .iter()
+                        .for_each(|&member| self.low[member as usize] = Self::DONE);
+                    close(members);
+                    self.stack.truncate(place as usize - 1);
+                }
+                continue;
+            }
+            let source = generator.source(state, *edge as usize);
+            if stop[source] {
+                *edge += 1;
+            } else if self.low[source] == 0 {
+                self.enter(source);
+            } else {
+                *edge += 1;
+                self.low[state] = self.low[state].min(self.low[source]);
+            }
+        }
+    }
+}

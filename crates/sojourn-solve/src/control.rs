@@ -1,0 +1,120 @@
+//! What a caller hands to every solver, and the ways in which a solver can fall short.
+
+use crate::SteadyMethod;
+
+/// Choices, limits and a listener for one computation.
+#[derive(Clone, Copy)]
+pub struct Control<'a> {
+    /// The method for long-run and absorption problems; `None` chooses, and changes on a stall.
+    pub steady_method: Option<SteadyMethod>,
+    /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
+    pub max_iterations: Option<u64>,
+    /// The bytes that a solver may take, besides the chain.
+    pub memory: u64,
+    /// Hears of long work; it may be called often.
+    pub progress: &'a (dyn Fn(Progress) + Sync),
+}
+
+impl Default for Control<'_> {
+    fn default() -> Self {
+        Self {
+            steady_method: None,
+            max_iterations: None,
+            memory: u64::MAX,
+            progress: &|_| {},
+        }
+    }
+}
+
+impl Control<'_> {
+    /// Checks that `bytes` fit, before they are taken.
+    pub fn afford(&self, task: &'static str, bytes: usize) -> Result<(), SolveError> {
+        if bytes as u64 > self.memory {
+            return Err(SolveError::Memory {
+                task,
+                bytes: bytes as u64,
+            });
+        }
+        Ok(())
+    }
+
+    /// The same control, once `bytes` are taken.
+    #[must_use]
+    pub fn less(&self, bytes: usize) -> Self {
+        Self {
+            memory: self.memory.saturating_sub(bytes as u64),
+            ..*self
+        }
+    }
+}
+
+/// How far a long computation has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Progress {
+    /// The chain is being built.
+    Exploring {
+        /// The states found so far.
+        markings: u64,
+        /// The memory that they take.
+        bytes: u64,
+    },
+    /// An iteration is converging.
+    Iterating {
+        /// The method's name.
+        method: &'static str,
+        /// The iterations so far.
+        iterations: u64,
+        /// The largest relative change that one more would make.
+        residual: f64,
+    },
+    /// A known amount of work is being done.
+    Stepping {
+        /// The method's name.
+        method: &'static str,
+        /// The steps so far.
+        done: u64,
+        /// About how many there are.
+        total: u64,
+    },
+}
+
+/// Why a solver has no answer at all.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum SolveError {
+    /// The memory limit is too low.
+    #[error("{task} needs about {} MB more memory", bytes.div_ceil(1 << 20))]
+    Memory {
+        /// What needs it.
+        task: &'static str,
+        /// How much.
+        bytes: u64,
+    },
+    /// The horizon is too long for the fastest rate.
+    #[error(
+        "uniformization to time {time:e} takes {steps:.1e} steps, since one rate is as high as {rate:.1e}"
+    )]
+    TooManySteps {
+        /// The horizon.
+        time: f64,
+        /// The highest exit rate.
+        rate: f64,
+        /// Their product.
+        steps: f64,
+    },
+    /// A result does not fit a double.
+    #[error("the mean time until absorption is beyond the range of a double")]
+    OutOfRange,
+}
+
+/// Why an answer is less accurate than was asked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shortfall {
+    /// Rounding allows no more.
+    Rounding,
+    /// The iteration stopped converging.
+    Stalled,
+    /// [`Control::max_iterations`] was reached.
+    Iterations,
+    /// A better method would not fit [`Control::memory`].
+    Memory,
+}

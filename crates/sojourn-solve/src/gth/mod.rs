@@ -1,0 +1,232 @@
+//! The stationary distribution by elimination without subtraction.
+//!
+//! Eliminating state `k` replaces each `q[i, j]` by `q[i, j] + q[i, k] q[k, j] / s[k]`, where
+//! `s[k]` is the sum of the rates from `k` to the states that remain. Going back,
+//! `π[k] = Σ π[i] q[i, k] / s[k]` (Grassmann, Taksar and Heyman, 1985). Nothing cancels, so every
+//! probability has a small relative error (O'Cinneide, 1993). A sparse chain is eliminated in a
+//! fill-reducing order, one dense front at a time.
+
+mod front;
+mod symbolic;
+mod wide;
+
+use front::Rate;
+use symbolic::{Front, Ordering};
+use wide::Wide;
+
+use crate::{Control, Generator, Progress, SolveError};
+
+/// Up to this many states, one dense front is cheaper than finding an order.
+const DENSE: usize = 100;
+
+/// An elimination whose cost is known.
+#[derive(Debug)]
+pub(crate) struct Plan(Ordering);
+
+/// The error of each probability is within `relative * probability + absolute`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Precision {
+    pub relative: f64,
+    pub absolute: f64,
+}
+
+impl Plan {
+    pub fn new(generator: &Generator, control: &Control) -> Result<Self, SolveError> {
+        let states = generator.states();
+        if states <= DENSE {
+            let entries = (states * states) as f64;
+            let order = (0..states).rev().collect();
+            return Ok(Self(Ordering {
+                states: order,
+                entries,
+                operations: entries * states as f64,
+                largest_front: states,
+            }));
+        }
+        control.afford(
+            "ordering the states for gth",
+            100 * (generator.edges() + 2 * states),
+        )?;
+        Ok(Self(symbolic::minimum_degree(generator)))
+    }
+
+    /// The floating-point operations that it takes.
+    pub fn operations(&self) -> f64 {
+        self.0.operations
+    }
+
+    /// Solves an irreducible chain, in wider numbers if underflow could cost more than `absolute`.
+    pub fn solve(
+        self,
+        generator: &Generator,
+        absolute: f64,
+        control: &Control,
+    ) -> Result<(Vec<f64>, Precision), SolveError> {
+        let Ordering {
+            states: mut order,
+            entries,
+            largest_front,
+            ..
+        } = self.0;
+        let numbers =
+            1.3 * entries + 3.0 * (largest_front as f64).powi(2) + 4.0 * generator.edges() as f64;
+        let bytes = |size: f64| (size * numbers) as usize + 100 * generator.states();
+        control.afford("gth", bytes(8.0))?;
+        let fronts = match order.len() {
+            ..=DENSE => vec![Front {
+                pivots: 0..order.len(),
+                border: Vec::new(),
+                children: 0,
+            }],
+            _ => symbolic::fronts(generator, &mut order),
+        };
+        let elimination = Elimination {
+            generator,
+            order: &order,
+            fronts: &fronts,
+            control,
+        };
+        let mut solution = elimination
+            .run::<f64>()
+            .filter(|(_, lost)| *lost <= absolute);
+        if solution.is_none() {
+            control.afford("gth", bytes(16.0))?;
+            solution = elimination.run::<Wide>();
+        }
+        let (probabilities, lost) = solution.ok_or(SolveError::OutOfRange)?;
+        // Each step along the longest path, and each rate on it, adds its own rounding.
+        let steps = (generator.depth() + largest_front).min(generator.states());
+        let relative = (4 + 2 * steps) as f64 * f64::EPSILON;
+        Ok((
+            probabilities,
+            Precision {
+                relative,
+                absolute: lost + f64::MIN_POSITIVE,
+            },
+        ))
+    }
+}
+
+struct Elimination<'a> {
+    generator: &'a Generator,
+    order: &'a [usize],
+    fronts: &'a [Front],
+    control: &'a Control<'a>,
+}
+
+impl Elimination<'_> {
+    /// The probabilities, and the most that underflow may have taken from one.
+    fn run<T: Rate>(&self) -> Option<(Vec<f64>, f64)> {
+        let (visits, lost) = self.substitute(&self.factor::<T>()?);
+        let time =
+            |k: usize, visits: &[Wide]| visits[k] / self.generator.exits()[self.order[k]].into();
+        let total = (0..visits.len()).fold(Wide::ZERO, |sum, k| sum + time(k, &visits));
+        let mut probabilities = vec![0.0; visits.len()];
+        let mut most_lost = 0.0_f64;
+        for (k, &state) in self.order.iter().enumerate() {
+            probabilities[state] = (time(k, &visits) / total).to_f64();
+            most_lost = most_lost.max((time(k, &lost) / total).to_f64());
+        }
+        crate::vector::normalise(&mut probabilities);
+        Some((probabilities, most_lost))
+    }
+
+    /// The jump probabilities as `(from, to, probability)`, by positions in the order of
+    /// elimination, sorted by the first of the two.
+    fn jumps<T: Rate>(&self) -> Vec<(u32, u32, T)> {
+        let position = symbolic::inverse(self.order);
+        let mut jumps = Vec::with_capacity(self.generator.edges());
+        for (to, &state) in self.order.iter().enumerate() {
+            jumps.extend(self.generator.incoming(state).map(|(source, rate)| {
+                (
+                    position[source] as u32,
+                    to as u32,
+                    T::from(rate) / self.generator.exits()[source].into(),
+                )
+            }));
+        }
+        jumps.sort_by_key(|&(from, to, _)| from.min(to));
+        jumps
+    }
+
+    /// For each pivot but the last, in order: its total, then the rates into it from its front.
+    fn factor<T: Rate>(&self) -> Option<Vec<T>> {
+        let mut jumps = self.jumps::<T>().into_iter().peekable();
+        let (mut columns, mut matrix) = (Vec::new(), Vec::new());
+        let mut remainders: Vec<(&Front, Vec<T>)> = Vec::new();
+        let mut local = vec![0; self.order.len()];
+        for front in self.fronts {
+            let size = front.size();
+            front
+                .members()
+                .enumerate()
+                .for_each(|(index, member)| local[member] = index);
+            matrix.clear();
+            matrix.resize(size * size, T::from(0.0));
+            let mut add = |from: u32, to: u32, rate: T| {
+                let entry = &mut matrix[local[from as usize] * size + local[to as usize]];
+                *entry = *entry + rate;
+            };
+            while let Some((from, to, rate)) =
+                jumps.next_if(|&(from, to, _)| (from.min(to) as usize) < front.pivots.end)
+            {
+                add(from, to, rate);
+            }
+            for (child, remainder) in remainders.drain(remainders.len() - front.children..) {
+                for (&from, row) in child
+                    .border
+                    .iter()
+                    .zip(remainder.chunks_exact(child.border.len()))
+                {
+                    child
+                        .border
+                        .iter()
+                        .zip(row)
+                        .for_each(|(&to, &rate)| add(from, to, rate));
+                }
+            }
+            let count = front.pivots.len().min(size - 1);
+            front::eliminate(&mut matrix, size, count)?;
+            (0..count).for_each(|k| columns.extend((k..size).map(|row| matrix[row * size + k])));
+            if !front.border.is_empty() {
+                let mut remainder = Vec::with_capacity(front.border.len().pow(2));
+                matrix
+                    .chunks_exact(size)
+                    .skip(count)
+                    .for_each(|row| remainder.extend(&row[count..]));
+                remainders.push((front, remainder));
+            }
+            if size > DENSE {
+                let (done, total) = (front.pivots.end as u64, self.order.len() as u64);
+                (self.control.progress)(Progress::Stepping {
+                    method: "gth",
+                    done,
+                    total,
+                });
+            }
+        }
+        Some(columns)
+    }
+
+    /// The visits to each state per visit to the last, and what underflow may have taken from them.
+    fn substitute<T: Rate>(&self, mut columns: &[T]) -> (Vec<Wide>, Vec<Wide>) {
+        let mut visits = vec![Wide::from(1.0); self.order.len()];
+        let mut lost = vec![Wide::ZERO; self.order.len()];
+        for front in self.fronts.iter().rev() {
+            let members: Vec<usize> = front.members().collect();
+            for k in (0..front.pivots.len().min(members.len() - 1)).rev() {
+                let column;
+                (columns, column) = columns.split_at(columns.len() - (members.len() - k));
+                let (mut flow, mut missed, mut around) = (Wide::ZERO, Wide::ZERO, Wide::ZERO);
+                for (&member, &rate) in members[k + 1..].iter().zip(&column[1..]) {
+                    flow = flow + visits[member] * rate.into();
+                    missed = missed + lost[member] * rate.into();
+                    around = around + visits[member];
+                }
+                visits[members[k]] = flow / column[0].into();
+                lost[members[k]] = (missed + around * T::UNDERFLOW.into()) / column[0].into();
+            }
+        }
+        (visits, lost)
+    }
+}

@@ -1,0 +1,180 @@
+//! Plans an elimination: the order of states, and the dense fronts in which they go.
+
+use std::ops::Range;
+
+use sprs::{CsMatI, TriMatI};
+
+use crate::Generator;
+
+const NONE: usize = usize::MAX;
+
+/// States that are eliminated together, and the later ones that they touch.
+#[derive(Debug)]
+pub(super) struct Front {
+    /// Positions in the order of elimination.
+    pub pivots: Range<usize>,
+    /// Later positions, in order.
+    pub border: Vec<u32>,
+    /// The number of earlier fronts whose remainders it takes in.
+    pub children: usize,
+}
+
+impl Front {
+    pub fn size(&self) -> usize {
+        self.pivots.len() + self.border.len()
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = usize> + '_ {
+        self.pivots
+            .clone()
+            .chain(self.border.iter().map(|&position| position as usize))
+    }
+}
+
+/// An order of elimination and what it would cost.
+#[derive(Debug)]
+pub(super) struct Ordering {
+    pub states: Vec<usize>,
+    pub entries: f64,
+    pub operations: f64,
+    pub largest_front: usize,
+}
+
+/// The states that each state has an edge with, either way, under the numbering `position`.
+fn neighbours(generator: &Generator, position: impl Fn(usize) -> usize) -> CsMatI<f32, usize> {
+    let states = generator.states();
+    let mut pattern = TriMatI::with_capacity((states, states), generator.edges() + states);
+    for state in 0..states {
+        pattern.add_triplet(position(state), position(state), 1.0);
+        generator
+            .predecessors(state)
+            .for_each(|source| pattern.add_triplet(position(state), position(source), 1.0));
+    }
+    let pattern: CsMatI<f32, usize> = pattern.to_csr();
+    &pattern + &pattern.transpose_view().to_csr()
+}
+
+/// The approximate minimum degree order (Amestoy, Davis and Duff, 1996).
+pub(super) fn minimum_degree(generator: &Generator) -> Ordering {
+    let pattern = neighbours(generator, |state| state);
+    let (states, _, info) = amd::order(
+        generator.states(),
+        pattern.indptr().raw_storage(),
+        pattern.indices(),
+        &amd::Control::default(),
+    )
+    .expect("a sprs matrix is a valid pattern");
+    Ordering {
+        states,
+        entries: info.lnz as f64,
+        operations: 2.0 * info.n_mult_subs_lu as f64,
+        largest_front: info.d_max,
+    }
+}
+
+pub(super) fn inverse(order: &[usize]) -> Vec<usize> {
+    let mut position = vec![0; order.len()];
+    order
+        .iter()
+        .enumerate()
+        .for_each(|(index, &state)| position[state] = index);
+    position
+}
+
+/// Reorders `order` without changing its fill, so that each subtree of the elimination tree is
+/// contiguous (Liu, 1990), and returns the fronts.
+pub(super) fn fronts(generator: &Generator, order: &mut Vec<usize>) -> Vec<Front> {
+    let position = inverse(order);
+    let pattern = neighbours(generator, |state| position[state]);
+    let row = |k: usize| &pattern.indices()[pattern.indptr().outer_inds_sz(k)];
+    let visit = postorder(&elimination_tree(order.len(), row));
+    let renamed = inverse(&visit);
+    *order = visit.iter().map(|&k| order[k]).collect();
+    group(order.len(), |k| {
+        row(visit[k]).iter().map(|&other| renamed[other])
+    })
+}
+
+fn elimination_tree<'a>(count: usize, row: impl Fn(usize) -> &'a [usize]) -> Vec<usize> {
+    let (mut parent, mut ancestor) = (vec![NONE; count], vec![NONE; count]);
+    for k in 0..count {
+        for &start in row(k) {
+            let mut node = start;
+            while node < k {
+                let next = std::mem::replace(&mut ancestor[node], k);
+                if next == NONE {
+                    parent[node] = k;
+                }
+                node = next;
+            }
+        }
+    }
+    parent
+}
+
+fn postorder(parent: &[usize]) -> Vec<usize> {
+    let mut size = vec![1; parent.len()];
+    (0..parent.len())
+        .filter(|&node| parent[node] != NONE)
+        .for_each(|node| size[parent[node]] += size[node]);
+    // From the root down, each child takes the last free places of its parent's range.
+    let (mut free_end, mut roots_end) = (vec![0; parent.len()], parent.len());
+    let mut visit = vec![0; parent.len()];
+    for node in (0..parent.len()).rev() {
+        let end = free_end.get_mut(parent[node]).unwrap_or(&mut roots_end);
+        let place = *end - 1;
+        *end -= size[node];
+        (visit[place], free_end[node]) = (node, place);
+    }
+    visit
+}
+
+/// Joins a state to the front before it where that stores few zeros (Duff and Reid, 1983).
+fn group<Row: Iterator<Item = usize>>(count: usize, row: impl Fn(usize) -> Row) -> Vec<Front> {
+    let mut fronts: Vec<Front> = Vec::new();
+    let mut waiting: Vec<usize> = Vec::new();
+    // `stamp[j]` is the first pivot of the open front if `j` is in that front.
+    let mut stamp = vec![NONE; count];
+    let mut k = 0;
+    while k < count {
+        let (first, mut members, mut children, mut zeros) = (k, Vec::new(), 0, 0);
+        let mut fresh = Vec::new();
+        while k < count && (k == first || stamp[k] == first) {
+            let own = waiting
+                .iter()
+                .rev()
+                .take_while(|&&child| fronts[child].border[0] as usize == k)
+                .count();
+            let borders = waiting[waiting.len() - own..]
+                .iter()
+                .flat_map(|&child| &fronts[child].border);
+            for other in row(k)
+                .chain(borders.map(|&other| other as usize))
+                .filter(|&other| other > k)
+            {
+                if std::mem::replace(&mut stamp[other], first) != first {
+                    fresh.push(other as u32);
+                }
+            }
+            zeros += fresh.len() * (k - first);
+            let remaining = members.len().saturating_sub(k - first);
+            if zeros > 16 + (k - first) * remaining / 8 {
+                break;
+            }
+            members.append(&mut fresh);
+            waiting.truncate(waiting.len() - own);
+            children += own;
+            k += 1;
+        }
+        members.retain(|&member| member as usize >= k);
+        members.sort_unstable();
+        members.shrink_to_fit();
+        waiting.extend((!members.is_empty()).then_some(fronts.len()));
+        fronts.push(Front {
+            pivots: first..k,
+            border: members,
+            children,
+        });
+    }
+    fronts
+}

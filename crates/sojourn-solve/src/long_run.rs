@@ -1,0 +1,149 @@
+//! The limiting distribution of any finite chain.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::stationary::Stationary;
+use crate::weights::Slack;
+use crate::{
+    Absorption, Accuracy, Chain, Classes, Control, Generator, SolveError, StateId, Weights,
+};
+
+/// The long-run probabilities: each closed class's stationary distribution, times the probability
+/// of ending in that class.
+#[derive(Debug)]
+pub struct LongRun(Shape);
+
+#[derive(Debug)]
+enum Shape {
+    Irreducible(Stationary),
+    Reducible {
+        states: usize,
+        closed: Vec<ClosedClass>,
+        /// `None` if there is only one closed class to end in.
+        way_in: Option<Absorption>,
+    },
+}
+
+#[derive(Debug)]
+struct ClosedClass {
+    members: Vec<StateId>,
+    /// `None` for an absorbing state.
+    inside: Option<Box<Stationary>>,
+}
+
+impl LongRun {
+    /// The problem for a chain with these classes.
+    pub fn new(
+        chain: &Chain,
+        classes: Arc<Classes>,
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        let generator = &chain.generator;
+        let states = generator.states();
+        if classes.is_irreducible() && states > 1 {
+            return Ok(Self(Shape::Irreducible(Stationary::new(Arc::clone(
+                generator,
+            )))));
+        }
+        control.afford(
+            "a copy of the closed classes",
+            generator.bytes() + 40 * states + 100 * classes.closed(),
+        )?;
+        let mut groups: BTreeMap<usize, Vec<StateId>> = BTreeMap::new();
+        let mut position = vec![StateId::new(0); states];
+        for state in (0..states).filter(|&state| classes.is_recurrent(state)) {
+            let members = groups.entry(classes.index(state)).or_default();
+            position[state] = StateId::new(members.len());
+            members.push(StateId::new(state));
+        }
+        let cut_out = |members: &[StateId]| {
+            let exits = members
+                .iter()
+                .map(|state| generator.exits()[state.index()])
+                .collect();
+            let inside = Generator::from_incoming(
+                exits,
+                generator.depth().min(members.len()),
+                |member, row| {
+                    let incoming = generator.incoming(members[member].index());
+                    let within = incoming.filter(|&(source, _)| classes.is_recurrent(source));
+                    row.extend(within.map(|(source, rate)| (position[source], rate)));
+                },
+            );
+            Box::new(Stationary::new(Arc::new(inside)))
+        };
+        let closed: Vec<ClosedClass> = (groups.into_values())
+            .map(|members| ClosedClass {
+                inside: (members.len() > 1).then(|| cut_out(&members)),
+                members,
+            })
+            .collect();
+        let way_in = (closed.len() > 1).then(|| Absorption::new(chain, classes));
+        Ok(Self(Shape::Reducible {
+            states,
+            closed,
+            way_in,
+        }))
+    }
+
+    /// The probability of each state.
+    pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
+        let (states, closed, way_in) = match &mut self.0 {
+            Shape::Irreducible(stationary) => return stationary.solve(want, control),
+            Shape::Reducible {
+                states,
+                closed,
+                way_in,
+            } => (*states, closed, way_in),
+        };
+        let want = Accuracy {
+            relative: want.relative / 2.0,
+            ..want
+        };
+        let entry = way_in
+            .as_mut()
+            .map(|way_in| way_in.solve(want, control))
+            .transpose()?;
+        let mut limit = Weights::exact(vec![0.0; states]);
+        let mut slack = vec![0.0; states];
+        for ClosedClass { members, inside } in closed {
+            let (share, share_slack) = entry.as_ref().map_or((1.0, 0.0), |entry| {
+                let share = entry.weigh(members.iter().map(|state| (state.index(), 1.0)));
+                (share.value, share.slack)
+            });
+            let inside = match inside {
+                Some(stationary) => stationary.solve(want, &control.less(32 * states))?,
+                None => Weights::exact(vec![1.0]),
+            };
+            for (member, state) in members.iter().enumerate() {
+                limit.values[state.index()] = share * inside.values[member];
+                slack[state.index()] = (share + share_slack) * inside.slack(member)
+                    + share_slack * inside.values[member];
+            }
+            limit.relative = limit.relative.max(inside.relative);
+            credit(&mut limit, inside);
+        }
+        if let Some(entry) = entry {
+            limit.relative += entry.relative * (1.0 + limit.relative) + 2.0 * f64::EPSILON;
+            credit(&mut limit, entry);
+        }
+        limit.slack = Slack::ByState(slack);
+        Ok(limit)
+    }
+}
+
+/// Notes the methods and the shortfall of a part in the whole.
+fn credit(whole: &mut Weights, part: Weights) {
+    for method in part.methods {
+        if !whole.methods.contains(&method) {
+            whole.methods.push(method);
+        }
+    }
+    if whole
+        .shortfall
+        .is_none_or(|shortfall| shortfall == crate::Shortfall::Rounding)
+    {
+        whole.shortfall = part.shortfall.or(whole.shortfall);
+    }
+}

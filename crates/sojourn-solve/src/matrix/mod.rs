@@ -1,0 +1,260 @@
+//! The generator of a chain, stored by incoming edges in slices of eight states.
+//!
+//! The layout is SELL-C-σ (Kreutzer, Hager, Wellein, Fehske and Bishop, 2014): the rows of a slice
+//! are padded to one length and interleaved, so that a product runs eight independent sums with no
+//! branch between them.
+
+mod assemble;
+#[expect(unsafe_code, reason = "the one module that may have it")]
+mod kernel;
+mod order;
+mod rates;
+mod rows;
+mod schedule;
+
+use std::ops::Range;
+
+pub use assemble::Assembly;
+pub use kernel::prefetch;
+use rates::{Rates, RatesBuilder};
+pub use rows::{RowBlock, RowBuffer};
+use schedule::Stage;
+
+/// The index of a state in a [`Generator`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StateId(u32);
+
+impl StateId {
+    /// The most states that a chain can have.
+    pub const LIMIT: usize = u32::MAX as usize / 2;
+
+    /// The state at this index of a vector.
+    pub fn new(index: usize) -> Self {
+        debug_assert!(index <= Self::LIMIT);
+        Self(index as u32)
+    }
+
+    /// Its index in a vector.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The states in one slice.
+const LANES: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+struct Slice {
+    /// Where its entries start.
+    offset: usize,
+    /// The padded length of its rows, unless it is ragged.
+    width: u32,
+    /// Its rows follow one another with no padding, which would have wasted too much.
+    ragged: bool,
+    /// An edge joins two of its states, so Gauss-Seidel must take them one by one.
+    coupled: bool,
+}
+
+impl Slice {
+    /// The slice for rows of these lengths, and the entries that it takes.
+    fn plan(offset: usize, degrees: &[u32]) -> (Self, usize) {
+        let width = degrees.iter().copied().max().unwrap_or(0);
+        let edges: usize = degrees.iter().map(|&degree| degree as usize).sum();
+        let padded = width as usize * LANES;
+        let ragged = degrees.len() < LANES || padded > 2 * edges + LANES || width > 64;
+        (
+            Self {
+                offset,
+                width,
+                ragged,
+                coupled: false,
+            },
+            if ragged { edges } else { padded },
+        )
+    }
+
+    /// The first entry of a row, and the step from one entry to the next.
+    fn row(&self, degrees: &[u32], lane: usize) -> (usize, usize) {
+        if self.ragged {
+            (
+                self.offset
+                    + degrees[..lane]
+                        .iter()
+                        .map(|&degree| degree as usize)
+                        .sum::<usize>(),
+                1,
+            )
+        } else {
+            (self.offset + lane, LANES)
+        }
+    }
+}
+
+/// The rates between different states of a continuous-time Markov chain.
+#[derive(Debug)]
+pub struct Generator {
+    slices: Vec<Slice>,
+    /// The source of each entry. Padding has the rate 0, and its own row as the source.
+    sources: Vec<u32>,
+    rates: Rates,
+    degrees: Vec<u32>,
+    exits: Vec<f64>,
+    stages: Vec<Stage>,
+    edges: usize,
+    bandwidth: usize,
+    depth: usize,
+}
+
+impl Generator {
+    /// Builds a generator from each state's exit rate and its incoming edges, which `row` pushes.
+    ///
+    /// `depth` is about the longest of the shortest paths from the first state.
+    pub(crate) fn from_incoming(
+        exits: Vec<f64>,
+        depth: usize,
+        mut row: impl FnMut(usize, &mut Vec<(StateId, f64)>),
+    ) -> Self {
+        let (mut slices, mut sources, mut degrees) = (Vec::new(), Vec::new(), Vec::new());
+        let mut rates = RatesBuilder::default();
+        let mut rows: [Vec<(StateId, f64)>; LANES] = Default::default();
+        for first in (0..exits.len()).step_by(LANES) {
+            let rows = &mut rows[..LANES.min(exits.len() - first)];
+            for (lane, edges) in rows.iter_mut().enumerate() {
+                edges.clear();
+                row(first + lane, edges);
+                degrees.push(edges.len() as u32);
+            }
+            let (slice, _) = Slice::plan(sources.len(), &degrees[first..]);
+            let mut push = |(source, rate): (StateId, f64)| {
+                sources.push(source.0);
+                rates.push(rate);
+            };
+            if slice.ragged {
+                rows.iter().flatten().copied().for_each(push);
+            } else {
+                for (k, lane) in
+                    (0..slice.width as usize).flat_map(|k| (0..LANES).map(move |lane| (k, lane)))
+                {
+                    push(
+                        rows[lane]
+                            .get(k)
+                            .copied()
+                            .unwrap_or((StateId::new(first + lane), 0.0)),
+                    );
+                }
+            }
+            slices.push(slice);
+        }
+        Self::new(slices, sources, rates.finish(), degrees, exits, depth)
+    }
+
+    /// The only constructor. The kernels rest on what it and the schedule check.
+    fn new(
+        mut slices: Vec<Slice>,
+        sources: Vec<u32>,
+        rates: Rates,
+        degrees: Vec<u32>,
+        exits: Vec<f64>,
+        depth: usize,
+    ) -> Self {
+        assert!(rates.len() == sources.len() && degrees.len() == exits.len());
+        assert_eq!(slices.len(), exits.len().div_ceil(LANES));
+        let (stages, bandwidth) = schedule::plan(&mut slices, &sources, &degrees);
+        let edges = degrees.iter().map(|&degree| degree as usize).sum();
+        Self {
+            slices,
+            sources,
+            rates,
+            degrees,
+            exits,
+            stages,
+            edges,
+            bandwidth,
+            depth,
+        }
+    }
+
+    /// The number of states.
+    pub fn states(&self) -> usize {
+        self.exits.len()
+    }
+
+    /// The number of ordered pairs of different states with a rate between them.
+    pub fn edges(&self) -> usize {
+        self.edges
+    }
+
+    /// The total rate out of each state.
+    pub fn exits(&self) -> &[f64] {
+        &self.exits
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.slices)
+            + size_of_val(&*self.sources)
+            + self.rates.bytes()
+            + 12 * self.states()
+    }
+
+    /// About the greatest distance in the order of states that an edge spans.
+    pub(crate) fn bandwidth(&self) -> usize {
+        self.bandwidth
+    }
+
+    /// About the longest of the shortest paths from the first state.
+    pub(crate) fn depth(&self) -> usize {
+        self.depth
+    }
+
+    pub(crate) fn in_degree(&self, state: usize) -> usize {
+        self.degrees[state] as usize
+    }
+
+    /// The source of the `k`-th edge into `state`.
+    pub(crate) fn source(&self, state: usize, k: usize) -> usize {
+        let (start, stride) = self.row(state);
+        self.sources[start + k * stride] as usize
+    }
+
+    /// The source and rate of each edge into `state`.
+    #[inline]
+    pub(crate) fn incoming(&self, state: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.entries(state)
+            .map(|entry| (self.sources[entry] as usize, self.rates.get(entry)))
+    }
+
+    /// The source of each edge into `state`.
+    #[inline]
+    pub(crate) fn predecessors(&self, state: usize) -> impl Iterator<Item = usize> + '_ {
+        self.entries(state)
+            .map(|entry| self.sources[entry] as usize)
+    }
+
+    #[inline]
+    fn entries(&self, state: usize) -> impl Iterator<Item = usize> + use<> {
+        let (start, stride) = self.row(state);
+        (0..self.in_degree(state)).map(move |k| start + k * stride)
+    }
+
+    #[inline]
+    fn row(&self, state: usize) -> (usize, usize) {
+        let lane = state % LANES;
+        self.slices[state / LANES].row(&self.degrees[state - lane..], lane)
+    }
+
+    /// The range of states that have an edge into `states`, which starts at a slice.
+    pub(crate) fn feeders(&self, states: Range<usize>) -> Range<usize> {
+        let offset = |slice: usize| {
+            self.slices
+                .get(slice)
+                .map_or(self.sources.len(), |slice| slice.offset)
+        };
+        let sources =
+            &self.sources[offset(states.start / LANES)..offset(states.end.div_ceil(LANES))];
+        let (low, high) = sources
+            .iter()
+            .fold((u32::MAX, 0), |(low, high), &s| (low.min(s), high.max(s)));
+        (low as usize).min(states.start)..(high as usize + 1).max(states.end)
+    }
+}

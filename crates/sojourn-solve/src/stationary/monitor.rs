@@ -1,0 +1,216 @@
+//! Runs an iterative method, and estimates the error of its iterate.
+//!
+//! Two close iterates prove nothing, so the estimate is
+//!
+//! `error = SAFETY * max(amplification, bottleneck) * residual`.
+//!
+//! All three use the largest relative difference of any state, so that the slowest part of the
+//! chain decides. The *residual* is the change that one more step would make. The *amplification*
+//! is the largest ratio seen between the way that the iterate went and the fall of its residual;
+//! for convergence at the rate `ρ` it is `1 / (1 - ρ)`. The *bottleneck* stands for modes so slow
+//! that the iteration has not shown them yet.
+
+use super::{SteadyMethod, TINY, bottleneck};
+use crate::weights::Slack;
+use crate::{Accuracy, Control, Generator, Progress, Shortfall, Weights, vector};
+
+const SAFETY: f64 = 8.0;
+
+/// A smaller residual is rounding noise.
+const NOISE: f64 = 4.0 * f64::EPSILON;
+
+/// A leg of the iteration ends when the residual has fallen by this factor.
+const LEG: f64 = 0.1;
+
+/// An iterative method.
+pub(super) trait Step {
+    /// Improves `x`, which is positive and sums to 1, and leaves it so.
+    ///
+    /// `goal` is the residual that would do; the method may use it to stop in time.
+    fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64) -> Advance;
+}
+
+/// What one call of [`Step::advance`] did.
+pub(super) struct Advance {
+    pub iterations: u64,
+    /// The largest relative change in the last iteration; infinite if the method broke down.
+    pub residual: f64,
+}
+
+/// How long a method may go without finishing a leg.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Patience {
+    Short,
+    Long,
+}
+
+/// An approximate distribution, and what is known of its convergence.
+#[derive(Debug)]
+pub(super) struct Iterate {
+    x: Vec<f64>,
+    /// Measured for one method; another starts afresh.
+    amplification: Option<(SteadyMethod, f64)>,
+    bottleneck: Option<f64>,
+}
+
+/// The iterate at the start of the current leg.
+struct Checkpoint {
+    x: Vec<f64>,
+    residual: f64,
+    iterations: u64,
+}
+
+impl Iterate {
+    /// A start that gives every part of the chain some mass, in uneven amounts, so that every mode
+    /// is present in the error.
+    pub fn new(generator: &Generator) -> Self {
+        let mut x = vec![0.0; generator.states()];
+        vector::map_chunks(&mut x, |states, chunk| {
+            for (state, value) in states.zip(chunk) {
+                let hash = (state as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+                let hash = (hash ^ (hash >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+                *value = 1.0 + (hash >> 40) as f64 / f64::from(1 << 24);
+            }
+        });
+        vector::normalise(&mut x);
+        Self {
+            x,
+            amplification: None,
+            bottleneck: None,
+        }
+    }
+
+    pub fn converge(
+        &mut self,
+        generator: &Generator,
+        method: SteadyMethod,
+        step: &mut dyn Step,
+        patience: Patience,
+        want: Accuracy,
+        control: &Control,
+    ) -> Weights {
+        let floor = (want.floor / generator.states() as f64).max(1e30 * TINY);
+        let mut amplification = self
+            .amplification
+            .filter(|(known, _)| *known == method)
+            .map(|(_, a)| a);
+        let mut start = Checkpoint {
+            x: self.x.clone(),
+            residual: f64::INFINITY,
+            iterations: 0,
+        };
+        let mut iterations = 0;
+        let (relative, shortfall) = loop {
+            let bottleneck = self
+                .bottleneck
+                .filter(|_| method != SteadyMethod::Multilevel)
+                .unwrap_or(1.0);
+            let goal = want.relative / (SAFETY * amplification.unwrap_or(1.0).max(bottleneck));
+            let Advance {
+                iterations: more,
+                residual,
+            } = step.advance(&mut self.x, floor, goal);
+            iterations += more;
+            (control.progress)(Progress::Iterating {
+                method: method.name(),
+                iterations,
+                residual,
+            });
+            if !residual.is_finite() {
+                self.x = start.x;
+                break (f64::INFINITY, Some(Shortfall::Stalled));
+            }
+            let at_noise = residual <= NOISE;
+            let leg_done = residual <= LEG * start.residual;
+            let allowed = leg_length(generator, method, patience, start.residual);
+            let shortfall = match control.max_iterations {
+                _ if at_noise => Some(Shortfall::Rounding),
+                Some(most) if iterations >= most => Some(Shortfall::Iterations),
+                Some(_) if control.steady_method.is_some() && residual > 100.0 * NOISE => None,
+                _ if leg_done || iterations - start.iterations <= allowed => None,
+                _ if residual <= 100.0 * NOISE => Some(Shortfall::Rounding),
+                _ => Some(Shortfall::Stalled),
+            };
+            if !(leg_done || residual <= goal || shortfall.is_some()) {
+                continue;
+            }
+            let this_leg = self.leg_amplification(&start, residual, floor);
+            let worst = this_leg.max(amplification.unwrap_or(1.0));
+            if leg_done && start.residual.is_finite() {
+                amplification = Some(worst);
+            }
+            let mut error = SAFETY * worst * residual.max(NOISE / 2.0);
+            if amplification.is_none() && !at_noise {
+                error = f64::INFINITY;
+            } else if error <= want.relative || shortfall.is_some() {
+                let slowness = worst.max(self.hidden_slowness(generator, method, error));
+                error = SAFETY * slowness * residual.max(NOISE / 2.0)
+                    + generator.depth() as f64 * f64::EPSILON;
+            }
+            if error <= want.relative || shortfall.is_some() {
+                break (error, shortfall.filter(|_| error > want.relative));
+            } else if leg_done {
+                vector::copy(&self.x, &mut start.x);
+                (start.residual, start.iterations) = (residual, iterations);
+            }
+        };
+        self.amplification = amplification.map(|amplification| (method, amplification));
+        // The distance is relative to the larger of iterate and truth, so it says nothing near 1.
+        let relative = if relative < 0.1 {
+            relative / (1.0 - relative)
+        } else {
+            f64::INFINITY
+        };
+        let slack = Slack::Uniform(relative * floor);
+        Weights {
+            values: self.x.clone(),
+            relative,
+            slack,
+            methods: vec![method.name()],
+            shortfall,
+        }
+    }
+
+    /// The way that the iterate has gone in this leg, for each unit that its residual has fallen.
+    fn leg_amplification(&self, start: &Checkpoint, residual: f64, floor: f64) -> f64 {
+        let fall = (start.residual - residual).max(if residual <= 100.0 * NOISE {
+            residual
+        } else {
+            0.0
+        });
+        vector::distance(&self.x, &start.x, floor) / fall.max(f64::MIN_POSITIVE)
+    }
+
+    /// Aggregation balances the parts of a chain directly, so no bottleneck can hide from it.
+    fn hidden_slowness(&mut self, generator: &Generator, method: SteadyMethod, error: f64) -> f64 {
+        if method == SteadyMethod::Multilevel || error >= 0.1 {
+            return 1.0;
+        }
+        *self
+            .bottleneck
+            .get_or_insert_with(|| bottleneck::deepest(generator, &self.x))
+    }
+}
+
+/// The iterations that a method may spend on one leg, which began at `residual`.
+fn leg_length(
+    generator: &Generator,
+    method: SteadyMethod,
+    patience: Patience,
+    residual: f64,
+) -> u64 {
+    // Until the mass has travelled to where it belongs, about a layer a sweep, nothing settles.
+    let travel = if residual > 1e-3 {
+        2 * generator.depth() as u64
+    } else {
+        0
+    };
+    match (method, patience) {
+        _ if residual <= 100.0 * NOISE => 50,
+        (SteadyMethod::Multilevel, _) => 400,
+        (_, Patience::Short) => 100 + travel.min(4000),
+        (_, Patience::Long) => {
+            2000.max(20_000_000_000 / (generator.edges() as u64 + 100_000)) + travel
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Reference problems that every stationary method is held against.
+
+use super::*;
+use crate::StateId;
+
+/// A chain on `0..states` whose rates out of each state `out` lists.
+fn generator(
+    states: usize,
+    depth: usize,
+    out: impl Fn(usize) -> Vec<(usize, f64)>,
+) -> Arc<Generator> {
+    let mut rows = vec![Vec::new(); states];
+    let exits = (0..states).map(|from| {
+        let edges = out(from);
+        edges
+            .iter()
+            .for_each(|&(to, rate)| rows[to].push((StateId::new(from), rate)));
+        edges.iter().map(|edge| edge.1).sum()
+    });
+    let exits = exits.collect();
+    Arc::new(Generator::from_incoming(exits, depth, |state, row| {
+        row.append(&mut rows[state])
+    }))
+}
+
+/// Independent birth-death processes, each given by its rates up from and back down to each level.
+fn product(parts: &[Vec<(f64, f64)>]) -> (Arc<Generator>, Vec<f64>) {
+    let states = parts.iter().map(|part| part.len() + 1).product();
+    let levels = |state: usize| {
+        parts.iter().scan(1, move |stride, part| {
+            let own = *stride;
+            *stride *= part.len() + 1;
+            Some((part, own, state / own % (part.len() + 1)))
+        })
+    };
+    let moves = |state: usize| {
+        let each = levels(state).flat_map(move |(part, stride, level)| {
+            let up = part.get(level).map(|rates| (state + stride, rates.0));
+            up.into_iter().chain(
+                level
+                    .checked_sub(1)
+                    .map(|below| (state - stride, part[below].1)),
+            )
+        });
+        each.collect()
+    };
+    let weight = |state| {
+        levels(state)
+            .flat_map(|(part, _, level)| &part[..level])
+            .map(|(up, down)| up / down)
+            .product()
+    };
+    let mut exact: Vec<f64> = (0..states).map(weight).collect();
+    crate::vector::normalise(&mut exact);
+    (
+        generator(states, parts.iter().map(Vec::len).sum(), moves),
+        exact,
+    )
+}
+
+/// Solves, checks that the error covers the truth, and tells whether it is as small as was asked.
+fn meets(problem: &(Arc<Generator>, Vec<f64>), steady_method: Option<SteadyMethod>) -> bool {
+    let control = Control {
+        steady_method,
+        max_iterations: Some(3000),
+        ..Control::default()
+    };
+    let want = Accuracy {
+        relative: 1e-9,
+        floor: 1e-30,
+    };
+    let weights = Stationary::new(Arc::clone(&problem.0))
+        .solve(want, &control)
+        .unwrap();
+    for (state, (found, exact)) in weights.values.iter().zip(&problem.1).enumerate() {
+        let allowed = weights.relative * found + weights.slack(state) + 1e-14 * exact;
+        assert!(
+            (found - exact).abs() <= allowed,
+            "{steady_method:?}: {found} is not {exact} within {allowed}"
+        );
+    }
+    weights.relative <= want.relative
+}
+
+fn every_method() -> impl Iterator<Item = Option<SteadyMethod>> {
+    SteadyMethod::ALL.into_iter().map(Some).chain([None])
+}
+
+fn queue(room: usize, arrive: f64, serve: f64) -> Vec<(f64, f64)> {
+    vec![(arrive, serve); room]
+}
+
+#[test]
+fn every_method_solves_queues_with_rare_states() {
+    let problem = product(&[
+        queue(12, 1.0, 30.0),
+        queue(12, 2.0, 3.0),
+        queue(14, 5.0, 2.0),
+    ]);
+    every_method().for_each(|method| assert!(meets(&problem, method), "{method:?}"));
+}
+
+#[test]
+fn no_method_is_fooled_by_rare_switches_under_fast_traffic() {
+    let problem = product(&[
+        queue(14, 100.0, 150.0),
+        queue(14, 200.0, 90.0),
+        queue(5, 1e-13, 3e-12),
+    ]);
+    let met: Vec<_> = every_method()
+        .filter(|&method| meets(&problem, method))
+        .collect();
+    assert_eq!(
+        met,
+        [
+            Some(SteadyMethod::Gth),
+            Some(SteadyMethod::Multilevel),
+            None
+        ]
+    );
+}
+
+#[test]
+fn no_method_is_fooled_by_two_modes_with_no_small_rate() {
+    let wells = [queue(25, 1.0, 5.0), queue(26, 5.0, 1.0)].concat();
+    let problem = product(&[queue(6, 1.0, 2.0), queue(6, 2.0, 1.0), wells]);
+    let met: Vec<_> = every_method()
+        .filter(|&method| meets(&problem, method))
+        .collect();
+    assert!(
+        met.contains(&None) && !met.contains(&Some(SteadyMethod::GaussSeidel)),
+        "{met:?}"
+    );
+}
+
+#[test]
+fn a_cycle_against_the_order_of_states_settles() {
+    let ring = generator(7, 7, |state| vec![((state + 6) % 7, 3.0)]);
+    let problem = (ring, vec![1.0 / 7.0; 7]);
+    every_method().for_each(|method| {
+        assert!(
+            meets(&problem, method) || method == Some(SteadyMethod::GaussSeidel),
+            "{method:?}"
+        )
+    });
+}
+
+#[test]
+fn elimination_crosses_a_valley_beyond_the_range_of_doubles() {
+    // Both ends of the first queue hold the same mass, with 1e-600 of it between them.
+    let (generator, _) = product(&[
+        [queue(200, 1e-3, 1.0), queue(200, 1.0, 1e-3)].concat(),
+        queue(2, 1.0, 1.0),
+    ]);
+    let control = Control {
+        steady_method: Some(SteadyMethod::Gth),
+        ..Control::default()
+    };
+    let weights = Stationary::new(generator)
+        .solve(
+            Accuracy {
+                relative: 1e-9,
+                floor: 0.1,
+            },
+            &control,
+        )
+        .unwrap();
+    for end in [0, 400] {
+        assert!(
+            (weights.values[end] - 0.999 / 6.0).abs() < 1e-12,
+            "{}",
+            weights.values[end]
+        );
+    }
+}

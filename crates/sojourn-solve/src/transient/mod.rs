@@ -1,0 +1,114 @@
+//! Expected rewards at a time, and accumulated up to it.
+
+mod poisson;
+mod squaring;
+mod uniformization;
+
+use uniformization::Uniformization;
+
+use crate::{Chain, Control, Expectation, SolveError};
+
+/// Which part of time a request is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Span {
+    /// The reward rate at the time.
+    Instant,
+    /// Its integral from 0 to the time.
+    Cumulative,
+}
+
+/// One expected reward.
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    /// The index of the reward vector.
+    pub reward: usize,
+    /// A finite time, 0 or more.
+    pub time: f64,
+    /// At that time, or up to it.
+    pub span: Span,
+}
+
+/// Answers any number of requests on one chain, in one pass where it can.
+#[derive(Debug)]
+pub struct Transient {
+    /// The answers that are final already, by request.
+    squared: Vec<Option<Expectation>>,
+    /// Serves the other requests, in order.
+    pass: Uniformization,
+}
+
+/// Without a limit from the user, a pass that would take hours is refused at once.
+const MOST_WORK: f64 = 1e13;
+/// The rounding errors of more steps would pass 1e-6.
+const MOST_STEPS: f64 = 2e9;
+
+impl Transient {
+    /// Chooses a method for each time, for results within about `tolerance`.
+    pub fn new(
+        chain: &Chain,
+        rewards: Vec<Vec<f64>>,
+        requests: &[Request],
+        tolerance: f64,
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        let generator = &*chain.generator;
+        let rate = uniformization::rate(generator);
+        let work_of_step = (generator.edges() + 2 * generator.states() + 100) as f64;
+        let too_long = |steps: f64| match control.max_iterations {
+            Some(most) => steps > (most as f64).min(MOST_STEPS),
+            None => steps > MOST_STEPS || steps * work_of_step > MOST_WORK,
+        };
+        let mut times: Vec<f64> = requests.iter().map(|request| request.time).collect();
+        times.sort_by(|a, b| b.total_cmp(a));
+        times.dedup();
+        let mut squared = vec![None; requests.len()];
+        for (index, &time) in times.iter().enumerate() {
+            let steps = rate * time;
+            let unfit =
+                too_long(steps) || uniformization::rounding(steps) > tolerance.max(1e-12) / 2.0;
+            // One pass would serve this time and all the earlier ones.
+            let squaring_work =
+                squaring::work(generator.states(), steps) * (times.len() - index) as f64;
+            let dense = squaring::fits(generator.states(), steps, control);
+            if dense && (unfit || (steps > 1e4 && squaring_work < steps * work_of_step)) {
+                squaring::solve(chain, &rewards, requests, time, &mut squared, control);
+            } else if too_long(steps) || uniformization::rounding(steps) > tolerance.max(1e-9) {
+                return Err(SolveError::TooManySteps { time, rate, steps });
+            } else {
+                break;
+            }
+        }
+        control.afford("uniformization", 16 * generator.states())?;
+        let rest = requests
+            .iter()
+            .zip(&squared)
+            .filter(|(_, done)| done.is_none())
+            .map(|(request, _)| *request);
+        Ok(Self {
+            pass: Uniformization::new(chain, rewards, rest),
+            squared,
+        })
+    }
+
+    /// The answer to each request with its method, once what is left out is within `relative` of
+    /// its magnitude, or within `absolute`.
+    pub fn solve(
+        &mut self,
+        relative: f64,
+        absolute: f64,
+        control: &Control,
+    ) -> Vec<(Expectation, &'static str)> {
+        let mut stepped = self.pass.solve(relative, absolute, control).into_iter();
+        let answer = |squared: &Option<Expectation>| match squared {
+            Some(expectation) => Some((*expectation, squaring::NAME)),
+            None => Some((stepped.next()?, uniformization::NAME)),
+        };
+        self.squared.iter().filter_map(answer).collect()
+    }
+}
+
+fn largest_magnitude(reward: &[f64]) -> f64 {
+    reward
+        .iter()
+        .fold(0.0, |largest, reward| reward.abs().max(largest))
+}

@@ -1,0 +1,102 @@
+//! Parallel passes over long vectors whose results do not depend on the number of threads.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+/// Entries in one task. A shorter vector stays on the calling thread.
+pub(crate) const CHUNK: usize = 8192;
+
+/// The results of `task` on each chunk of `0..len`, in order.
+pub(crate) fn map_ranges<T: Send>(len: usize, task: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
+    if len <= CHUNK {
+        return vec![task(0..len)];
+    }
+    let chunks = (0..len.div_ceil(CHUNK)).into_par_iter();
+    chunks
+        .map(|chunk| task(chunk * CHUNK..len.min((chunk + 1) * CHUNK)))
+        .collect()
+}
+
+/// The results of `task` on each chunk of `x` and the range that it covers, in order.
+pub(crate) fn map_chunks<T: Send>(
+    x: &mut [f64],
+    task: impl Fn(Range<usize>, &mut [f64]) -> T + Sync,
+) -> Vec<T> {
+    if x.len() <= CHUNK {
+        return vec![task(0..x.len(), x)];
+    }
+    let chunks = x.par_chunks_mut(CHUNK).enumerate();
+    chunks
+        .map(|(index, chunk)| task(index * CHUNK..index * CHUNK + chunk.len(), chunk))
+        .collect()
+}
+
+/// Sums `term(0..len)` by halves, so that rounding grows with the logarithm of the length.
+#[inline]
+pub(crate) fn sum_by(range: Range<usize>, term: &impl Fn(usize) -> f64) -> f64 {
+    if range.len() > 128 {
+        let middle = range.start + range.len() / 16 * 8;
+        return sum_by(range.start..middle, term) + sum_by(middle..range.end, term);
+    }
+    let mut lanes = [0.0; 8];
+    let whole = range.start + range.len() / 8 * 8;
+    for first in (range.start..whole).step_by(8) {
+        (0..8).for_each(|lane| lanes[lane] += term(first + lane));
+    }
+    (whole..range.end)
+        .zip(&mut lanes)
+        .for_each(|(i, lane)| *lane += term(i));
+    ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6]))
+        + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]))
+}
+
+/// The sum of a short vector, on the calling thread.
+pub(crate) fn total(x: &[f64]) -> f64 {
+    sum_by(0..x.len(), &|i| x[i])
+}
+
+pub(crate) fn copy(from: &[f64], to: &mut [f64]) {
+    map_chunks(to, |range, chunk| chunk.copy_from_slice(&from[range]));
+}
+
+/// Scales `x` to a sum of 1.
+pub(crate) fn normalise(x: &mut [f64]) {
+    let scale = 1.0 / total(&map_ranges(x.len(), |range| total(&x[range])));
+    map_chunks(x, |_, chunk| {
+        chunk.iter_mut().for_each(|value| *value *= scale)
+    });
+}
+
+/// The largest `|a - b| / (max(a, b) + floor)`; infinite if an entry is not finite.
+pub(crate) fn distance(a: &[f64], b: &[f64], floor: f64) -> f64 {
+    let parts = map_ranges(a.len(), |range| {
+        let (mut largest, mut sound) = (0.0, true);
+        for (&a, &b) in a[range.clone()].iter().zip(&b[range]) {
+            let gap = (a - b).abs() / (if a > b { a } else { b } + floor);
+            largest = if gap > largest { gap } else { largest };
+            sound &= !gap.is_nan();
+        }
+        if sound { largest } else { f64::INFINITY }
+    });
+    parts.into_iter().fold(0.0, f64::max)
+}
+
+/// `Σ a[i] * map(b[i])` on the calling thread, summed by halves.
+pub(crate) fn dot(a: &[f64], b: &[f64], map: impl Fn(f64) -> f64 + Copy) -> f64 {
+    if a.len() > 256 {
+        let middle = a.len() / 16 * 8;
+        return dot(&a[..middle], &b[..middle], map) + dot(&a[middle..], &b[middle..], map);
+    }
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        (0..8).for_each(|lane| lanes[lane] += a[lane] * map(b[lane]));
+    }
+    lanes
+        .iter_mut()
+        .zip(a_rest)
+        .zip(b_rest)
+        .for_each(|((lane, a), &b)| *lane += a * map(b));
+    total(&lanes)
+}

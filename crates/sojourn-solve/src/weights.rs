@@ -1,0 +1,127 @@
+//! Solutions over the states of a chain, with their errors.
+
+use std::ops::Add;
+
+use crate::Shortfall;
+
+/// How well a solution is to be known.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Accuracy {
+    /// The relative error of each state's weight.
+    pub relative: f64,
+    /// A state below this fraction of the mean weight may have the error of a state at it.
+    ///
+    /// Rare states converge last, and most measures do not depend on them.
+    pub floor: f64,
+}
+
+/// A weight for each state, within `relative * weight + slack` of the truth.
+#[derive(Clone, Debug)]
+pub struct Weights {
+    /// Probabilities or mean times, by state.
+    pub values: Vec<f64>,
+    /// The relative part of the error.
+    pub relative: f64,
+    pub(crate) slack: Slack,
+    /// The methods that found them.
+    pub methods: Vec<&'static str>,
+    /// Why asking for more would not help.
+    pub shortfall: Option<Shortfall>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Slack {
+    Uniform(f64),
+    ByState(Vec<f64>),
+}
+
+impl Weights {
+    pub(crate) fn exact(values: Vec<f64>) -> Self {
+        Self {
+            values,
+            relative: 0.0,
+            slack: Slack::Uniform(0.0),
+            methods: Vec::new(),
+            shortfall: None,
+        }
+    }
+
+    pub(crate) fn slack(&self, state: usize) -> f64 {
+        match &self.slack {
+            Slack::Uniform(slack) => *slack,
+            Slack::ByState(slack) => slack[state],
+        }
+    }
+
+    /// The sum of `weight * reward` over pairs of a state's index and its reward.
+    pub fn weigh(&self, rewards: impl IntoIterator<Item = (usize, f64)>) -> Expectation {
+        let mut total = Expectation::default();
+        // Kahan's summation: the rounding error must not grow with the number of states.
+        let mut lost = 0.0;
+        for (state, reward) in rewards.into_iter().filter(|&(_, reward)| reward != 0.0) {
+            let term = self.values[state] * reward;
+            let sum = total.value + (term - lost);
+            lost = (sum - total.value) - (term - lost);
+            total.value = sum;
+            total.magnitude += term.abs();
+            total.slack += self.slack(state) * reward.abs();
+        }
+        total.error = total.magnitude * (self.relative + 2.0 * f64::EPSILON) + total.slack;
+        total
+    }
+}
+
+/// An expected reward.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Expectation {
+    /// The value.
+    pub value: f64,
+    /// What the value would be if no terms cancelled.
+    pub magnitude: f64,
+    /// The absolute error.
+    pub error: f64,
+    /// The part of the error that only a lower [`Accuracy::floor`] reduces much.
+    pub slack: f64,
+}
+
+impl Expectation {
+    /// A value with no error.
+    pub fn exact(value: f64) -> Self {
+        Self {
+            value,
+            magnitude: value.abs(),
+            error: 0.0,
+            slack: 0.0,
+        }
+    }
+
+    /// The same, times a positive factor.
+    #[must_use]
+    pub fn scaled(self, by: f64) -> Self {
+        Self {
+            value: self.value * by,
+            magnitude: self.magnitude * by,
+            error: self.error * by,
+            slack: self.slack * by,
+        }
+    }
+}
+
+impl Add for Expectation {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let magnitude = self.magnitude + other.magnitude;
+        let rounding = if self.value == 0.0 || other.value == 0.0 {
+            0.0
+        } else {
+            0.5 * f64::EPSILON * magnitude
+        };
+        Self {
+            value: self.value + other.value,
+            magnitude,
+            error: self.error + other.error + rounding,
+            slack: self.slack + other.slack,
+        }
+    }
+}
