@@ -1,1 +1,17 @@
-//! Measures of stochastic reward nets, with their errors; a part of Sojourn.
+//! Turns the wanted measures of a net into the fewest solves, and carries the errors of those
+//! through arithmetic. Nothing here knows of file formats or terminals.
+
+mod analysis;
+mod error;
+mod formula;
+mod options;
+mod rewards;
+mod solve;
+mod standard;
+
+pub use error::Error;
+pub use options::Options;
+pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, Survey};
+pub use sojourn_solve::{Progress, SteadyMethod};
+pub use solve::{Guarantee, Outcome, Solution, solve, survey};
+pub use standard::add_standard_measures;

@@ -112,10 +112,15 @@ impl<'a> Lowering<'a> {
                 None => impulses.push(Impulse { transition, amount }),
             }
         }
-        Ok(Reward {
-            rate: self.terms.fold(Op::Add, &rates),
-            impulses,
-        })
+        let (mut gains, mut losses) = (Vec::new(), Vec::new());
+        for rate in rates {
+            let negative = self.terms.binary(Op::Lt, rate, zero);
+            let negated = self.terms.unary(Op::Neg, rate);
+            gains.push(self.terms.choose(negative, zero, rate));
+            losses.push(self.terms.choose(negative, negated, zero));
+        }
+        let rates = [gains, losses].map(|parts| self.terms.fold(Op::Add, &parts));
+        Ok(Reward { rates, impulses })
     }
 
     /// Lowers an expression that must not depend on the marking; `what` names it in a message.

@@ -10,8 +10,11 @@ use crate::{ModelError, Op, TransitionId};
 /// A reward `rate + Σ amount · fires(t)`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Reward {
-    /// What a tangible marking earns per unit of time, the firings of timed transitions included.
-    pub rate: TermId,
+    /// What a tangible marking gains, and what it loses, per unit of time; neither is negative.
+    ///
+    /// The firings of timed transitions are included. The two stay apart so that a result shows
+    /// how much has cancelled in it.
+    pub rates: [TermId; 2],
     /// What the firings of immediate transitions earn.
     pub impulses: Vec<Impulse>,
 }

@@ -1,1 +1,18 @@
-//! Parallel state-space generation for stochastic reward nets; a part of Sojourn.
+//! Builds the Markov chain of a net: packed markings, parallel exploration and the elimination of
+//! vanishing markings. Nothing here knows of file formats or chooses a solution method.
+
+mod error;
+mod explore;
+mod growth;
+mod layout;
+mod marking_set;
+mod space;
+mod stepper;
+mod survey;
+mod table;
+mod vanishing;
+mod worker;
+
+pub use error::{LimitError, Limits, ReachError};
+pub use space::{StateCounts, StateSpace};
+pub use survey::{ClassCounts, Deadlock, Survey, survey};

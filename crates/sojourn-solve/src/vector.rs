@@ -82,21 +82,21 @@ pub(crate) fn distance(a: &[f64], b: &[f64], floor: f64) -> f64 {
     parts.into_iter().fold(0.0, f64::max)
 }
 
-/// `Σ a[i] * map(b[i])` on the calling thread, summed by halves.
-pub(crate) fn dot(a: &[f64], b: &[f64], map: impl Fn(f64) -> f64 + Copy) -> f64 {
+/// `Σ a[i] b[i]` on the calling thread, summed by halves.
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     if a.len() > 256 {
         let middle = a.len() / 16 * 8;
-        return dot(&a[..middle], &b[..middle], map) + dot(&a[middle..], &b[middle..], map);
+        return dot(&a[..middle], &b[..middle]) + dot(&a[middle..], &b[middle..]);
     }
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let mut lanes = [0.0; 8];
     for (a, b) in a.iter().zip(b) {
-        (0..8).for_each(|lane| lanes[lane] += a[lane] * map(b[lane]));
+        (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
     }
     lanes
         .iter_mut()
         .zip(a_rest)
         .zip(b_rest)
-        .for_each(|((lane, a), &b)| *lane += a * map(b));
+        .for_each(|((lane, a), &b)| *lane += a * b);
     total(&lanes)
 }

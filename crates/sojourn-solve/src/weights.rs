@@ -1,6 +1,6 @@
 //! Solutions over the states of a chain, with their errors.
 
-use std::ops::Add;
+use std::ops::{Add, Sub};
 
 use crate::Shortfall;
 
@@ -53,6 +53,20 @@ impl Weights {
         }
     }
 
+    /// The same, with the weight exactly 0 in each state that is not kept.
+    #[must_use]
+    pub fn only(mut self, keep: impl Fn(usize) -> bool) -> Self {
+        let slack =
+            (0..self.values.len()).map(|state| if keep(state) { self.slack(state) } else { 0.0 });
+        self.slack = Slack::ByState(slack.collect());
+        self.values
+            .iter_mut()
+            .enumerate()
+            .filter(|(state, _)| !keep(*state))
+            .for_each(|(_, value)| *value = 0.0);
+        self
+    }
+
     /// The sum of `weight * reward` over pairs of a state's index and its reward.
     pub fn weigh(&self, rewards: impl IntoIterator<Item = (usize, f64)>) -> Expectation {
         let mut total = Expectation::default();
@@ -66,7 +80,13 @@ impl Weights {
             total.magnitude += term.abs();
             total.slack += self.slack(state) * reward.abs();
         }
-        total.error = total.magnitude * (self.relative + 2.0 * f64::EPSILON) + total.slack;
+        // A weight with no sure digit may be off by any amount.
+        total.error = match self.relative {
+            relative if relative.is_finite() => {
+                total.magnitude * (relative + 2.0 * f64::EPSILON) + total.slack
+            }
+            _ => f64::INFINITY,
+        };
         total
     }
 }
@@ -92,6 +112,14 @@ impl Expectation {
             magnitude: value.abs(),
             error: 0.0,
             slack: 0.0,
+        }
+    }
+
+    /// The sum of many, by halves, so that its rounding grows slowly.
+    pub fn total(parts: &[Self]) -> Self {
+        match parts.split_at(parts.len() / 2) {
+            ([], rest) => rest.first().copied().unwrap_or_default(),
+            (left, right) => Self::total(left) + Self::total(right),
         }
     }
 
@@ -122,6 +150,17 @@ impl Add for Expectation {
             magnitude,
             error: self.error + other.error + rounding,
             slack: self.slack + other.slack,
+        }
+    }
+}
+
+impl Sub for Expectation {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self + Self {
+            value: -other.value,
+            ..other
         }
     }
 }

@@ -44,6 +44,8 @@ const MOST_STEPS: f64 = 2e9;
 
 impl Transient {
     /// Chooses a method for each time, for results within about `tolerance`.
+    ///
+    /// No reward is negative.
     pub fn new(
         chain: &Chain,
         rewards: Vec<Vec<f64>>,
@@ -91,7 +93,7 @@ impl Transient {
     }
 
     /// The answer to each request with its method, once what is left out is within `relative` of
-    /// its magnitude, or within `absolute`.
+    /// its value, or within `absolute`.
     pub fn solve(
         &mut self,
         relative: f64,
@@ -107,8 +109,6 @@ impl Transient {
     }
 }
 
-fn largest_magnitude(reward: &[f64]) -> f64 {
-    reward
-        .iter()
-        .fold(0.0, |largest, reward| reward.abs().max(largest))
+fn largest(values: &[f64]) -> f64 {
+    values.iter().copied().fold(0.0, f64::max)
 }

@@ -11,7 +11,7 @@ use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
 
 use super::poisson::Poisson;
-use super::{Request, Span, largest_magnitude, uniformization};
+use super::{Request, Span, largest, uniformization};
 use crate::{Chain, Control, Expectation, Generator, Progress};
 
 pub(super) const NAME: &str = "squaring";
@@ -76,18 +76,16 @@ pub(super) fn solve(
             (&times, time)
         };
         let reward = &rewards[request.reward];
-        let weigh = |map: fn(f64) -> f64| {
-            crate::vector::sum_by(0..states, &|state| weights[state] * map(reward[state]))
-        };
-        let (magnitude, largest) = (weigh(f64::abs), scale * largest_magnitude(reward));
+        let value = crate::vector::sum_by(0..states, &|state| weights[state] * reward[state]);
+        let largest = scale * largest(reward);
         // A result near `exp(-a)` moves by `a` times any relative change of the rates.
-        let sensitivity = states as f64 + (largest / magnitude).ln().min(400.0);
+        let sensitivity = states as f64 + (largest / value).ln().min(400.0);
         let rounding = f64::from(count + 8) * (8.0 + sensitivity) * f64::EPSILON;
         let flushed = largest * FLUSH * states as f64 * 2.0_f64.powi(count + 1);
         *answer = Some(Expectation {
-            value: weigh(|r| r),
-            magnitude,
-            error: magnitude * rounding + flushed,
+            value,
+            magnitude: value,
+            error: value * rounding + flushed,
             slack: 0.0,
         });
     }

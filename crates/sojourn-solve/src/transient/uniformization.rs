@@ -4,14 +4,14 @@
 //!
 //! `E[r(t)] = Σ P[N = k] α P^k r` and `E[Y(t)] = Σ P[N > k] α P^k r / Λ`.
 //!
-//! Only the products with `r` have signs, so small results keep their digits. The sum stops when
+//! No term is negative, so small results keep their digits. The sum stops when
 //! the weights that are left, times the largest reward, are small beside the sum so far.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::poisson::Poisson;
-use super::{Request, Span, largest_magnitude};
+use super::{Request, Span, largest};
 use crate::vector::{self, CHUNK, sum_by};
 use crate::{Chain, Control, Expectation, Generator, Progress};
 
@@ -22,7 +22,7 @@ const FLUSH: f64 = 1e-290;
 
 /// `Λ`. It is a little above the highest exit rate, so that `Λ - q` does not cancel.
 pub(super) fn rate(generator: &Generator) -> f64 {
-    let highest = largest_magnitude(generator.exits());
+    let highest = largest(generator.exits());
     if highest > 0.0 {
         1.002 * highest
     } else {
@@ -40,7 +40,6 @@ struct Sum {
     request: Request,
     poisson: Arc<Poisson>,
     value: f64,
-    magnitude: f64,
     /// Bounds what the later steps would add.
     rest: f64,
 }
@@ -49,7 +48,6 @@ struct Sum {
 struct Reward {
     values: Vec<f64>,
     largest: f64,
-    signed: bool,
     /// Whether the current step has any weight for it.
     wanted: bool,
 }
@@ -84,13 +82,11 @@ impl Uniformization {
                 request,
                 poisson: Arc::clone(poisson),
                 value: 0.0,
-                magnitude: 0.0,
                 rest: 0.0,
             }
         });
         let rewards = rewards.into_iter().map(|values| Reward {
-            largest: largest_magnitude(&values),
-            signed: values.iter().any(|&value| value < 0.0),
+            largest: largest(&values),
             wanted: true,
             values,
         });
@@ -128,7 +124,7 @@ impl Uniformization {
         while !self
             .sums
             .iter()
-            .all(|sum| sum.rest <= absolute.max(relative * sum.magnitude))
+            .all(|sum| sum.rest <= absolute.max(relative * sum.value))
         {
             self.advance();
             if self.step.is_multiple_of(16) {
@@ -151,10 +147,10 @@ impl Uniformization {
             } else {
                 0.0
             };
-            let error = sum.rest + sum.magnitude * rounding(steps) + flushed;
+            let error = sum.rest + sum.value * rounding(steps) + flushed;
             Expectation {
                 value: sum.value,
-                magnitude: sum.magnitude,
+                magnitude: sum.value,
                 error,
                 slack: 0.0,
             }
@@ -206,15 +202,12 @@ impl Uniformization {
     }
 
     /// Adds the current step to every sum, given each chunk's products with the rewards.
-    fn add_step(&mut self, products: &[Vec<[f64; 2]>]) {
+    fn add_step(&mut self, products: &[Vec<f64>]) {
         for sum in &mut self.sums {
             let (weight, rest) = sum.weights(self.step, self.rate);
             let reward = sum.request.reward;
             if weight > 0.0 {
-                sum.value +=
-                    weight * sum_by(0..products.len(), &|chunk| products[chunk][reward][0]);
-                sum.magnitude +=
-                    weight * sum_by(0..products.len(), &|chunk| products[chunk][reward][1]);
+                sum.value += weight * sum_by(0..products.len(), &|chunk| products[chunk][reward]);
             }
             sum.rest = rest * self.rewards[reward].largest;
         }
@@ -234,28 +227,11 @@ impl Sum {
     }
 }
 
-/// `Σ x r` and `Σ x |r|` over the states from `first` on, for each reward that is wanted.
-fn products(rewards: &[Reward], first: usize, x: &[f64]) -> Vec<[f64; 2]> {
-    let product = |reward: &Reward| {
-        let values = &reward.values[first..first + x.len()];
-        let value = vector::dot(x, values, |reward| reward);
-        [
-            value,
-            if reward.signed {
-                vector::dot(x, values, f64::abs)
-            } else {
-                value
-            },
-        ]
-    };
+/// `Σ x r` over the states from `first` on, for each reward that is wanted.
+fn products(rewards: &[Reward], first: usize, x: &[f64]) -> Vec<f64> {
+    let product = |reward: &Reward| vector::dot(x, &reward.values[first..first + x.len()]);
     rewards
         .iter()
-        .map(|reward| {
-            if reward.wanted {
-                product(reward)
-            } else {
-                [0.0; 2]
-            }
-        })
+        .map(|reward| if reward.wanted { product(reward) } else { 0.0 })
         .collect()
 }

@@ -1,0 +1,116 @@
+//! `steady(r)` and `accumulated(inf, r)`.
+
+use sojourn_net::Question;
+use sojourn_solve::{Absorption, Accuracy, LongRun};
+
+use super::{Answer, Context, Demand, Solver};
+use crate::Error;
+
+pub(super) fn start(context: &Context) -> Result<LongRun, Error> {
+    Ok(LongRun::new(
+        context.explored.space.chain(),
+        context.classes()?,
+        &context.control,
+    )?)
+}
+
+impl Solver for LongRun {
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error> {
+        let weights = self.solve(demand.accuracy, &context.control)?;
+        let expectations = context.explored.expectations(questions, &weights)?;
+        Ok(expectations
+            .into_iter()
+            .map(|expectation| Answer::weighed(expectation, &weights))
+            .collect())
+    }
+}
+
+/// The reward over all time: infinite if a closed class earns any, else earned on the way there.
+pub(super) struct Lifetime {
+    absorption: Absorption,
+    /// For each question, the infinite value that it has, if any.
+    infinite: Vec<Option<f64>>,
+}
+
+impl Lifetime {
+    pub fn new(questions: &[Question], context: &Context) -> Result<Self, Error> {
+        let infinite = questions
+            .iter()
+            .map(|&question| divergence(question, context))
+            .collect::<Result<_, _>>()?;
+        Ok(Self {
+            absorption: Absorption::new(context.explored.space.chain(), context.classes()?),
+            infinite,
+        })
+    }
+}
+
+fn divergence(question: Question, context: &Context) -> Result<Option<f64>, Error> {
+    let ([gains, losses], classes) = (context.explored.vectors(question)?, context.classes()?);
+    let recurrent = || (0..gains.len()).filter(|&state| classes.is_recurrent(state));
+    // A difference at the level of rounding has no sign that can be trusted.
+    let exceeds =
+        |a: &[f64], b: &[f64]| recurrent().any(|state| a[state] > b[state] * (1.0 + 1e-13));
+    let balanced = recurrent().all(|state| gains[state] == losses[state]);
+    match (exceeds(&gains, &losses), exceeds(&losses, &gains)) {
+        (false, false) if balanced => return Ok(None),
+        (true, false) => return Ok(Some(f64::INFINITY)),
+        (false, true) => return Ok(Some(f64::NEG_INFINITY)),
+        _ => {}
+    }
+    let demand = Demand {
+        accuracy: Accuracy {
+            relative: 1e-10,
+            floor: 1e-20,
+        },
+        absolute: 0.0,
+    };
+    let drift = start(context)?.answer(&[question], demand, context)?[0].expectation;
+    if drift.value.abs() > drift.error {
+        return Ok(Some(f64::INFINITY.copysign(drift.value)));
+    }
+    let name = &context.explored.net.net().measures[context.explored.askers[&question]].name;
+    Err(Error::Tolerance {
+        problem: format!(
+            "in `{name}`, gains and losses go on for ever and balance to within {:.0e}, so their total may or may not be finite",
+            drift.error
+        ),
+        help: "accumulate up to a finite time".to_owned(),
+    })
+}
+
+impl Solver for Lifetime {
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error> {
+        if self.infinite.iter().all(Option::is_some) {
+            return Ok(self
+                .infinite
+                .iter()
+                .flatten()
+                .copied()
+                .map(Answer::exact)
+                .collect());
+        }
+        let times = self.absorption.solve(demand.accuracy, &context.control)?;
+        let times = times.only(|state| !self.absorption.classes().is_recurrent(state));
+        let each = context
+            .explored
+            .expectations(questions, &times)?
+            .into_iter()
+            .zip(&self.infinite);
+        Ok(each
+            .map(|(finite, infinite)| {
+                infinite.map_or_else(|| Answer::weighed(finite, &times), Answer::exact)
+            })
+            .collect())
+    }
+}

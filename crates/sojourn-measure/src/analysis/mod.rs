@@ -1,0 +1,238 @@
+//! Groups questions by the solve that answers them, and refines each solve until it is enough.
+
+mod long_run;
+mod passage;
+mod timed;
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use sojourn_net::{CompiledNet, Query, Question, TermId};
+use sojourn_solve::{Accuracy, Classes, Control, Expectation, Shortfall, SolveError, Weights};
+
+use crate::rewards::Explored;
+use crate::{Error, Options};
+
+/// No iteration is asked for a smaller relative error than this, unless the tolerance is smaller.
+const FINEST: f64 = 1e-13;
+
+/// The answer to one question.
+#[derive(Clone, Debug)]
+pub(crate) struct Answer {
+    pub expectation: Expectation,
+    pub methods: Vec<&'static str>,
+    pub shortfall: Option<Shortfall>,
+}
+
+impl Answer {
+    /// An answer that follows from the graph of the chain alone.
+    fn exact(value: f64) -> Self {
+        Self {
+            expectation: Expectation::exact(value),
+            methods: Vec::new(),
+            shortfall: None,
+        }
+    }
+
+    fn weighed(expectation: Expectation, weights: &Weights) -> Self {
+        Self {
+            expectation,
+            methods: weights.methods.clone(),
+            shortfall: weights.shortfall,
+        }
+    }
+}
+
+/// What every solve works on.
+pub(crate) struct Context<'a> {
+    pub explored: Explored<'a>,
+    pub options: &'a Options,
+    pub control: Control<'a>,
+    pub classes: OnceCell<Arc<Classes>>,
+}
+
+impl Context<'_> {
+    fn classes(&self) -> Result<Arc<Classes>, SolveError> {
+        if let Some(classes) = self.classes.get() {
+            return Ok(Arc::clone(classes));
+        }
+        let classes = Arc::new(Classes::of(self.explored.space.chain(), &self.control)?);
+        Ok(Arc::clone(self.classes.get_or_init(|| classes)))
+    }
+}
+
+/// How well a solve is to be done.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Demand {
+    accuracy: Accuracy,
+    /// An error below this is small enough for every question.
+    absolute: f64,
+}
+
+/// A solve that can be taken further.
+trait Solver {
+    /// The answers to `questions`, which are the same in every call.
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error>;
+}
+
+/// The states in which a chain is stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Target {
+    Absorbing,
+    /// Those where the condition has this truth value.
+    Where(TermId, bool),
+}
+
+/// The solve that answers a question.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    LongRun,
+    Lifetime,
+    Timed,
+    Passage(Target),
+    TimedPassage(Target),
+}
+
+impl Kind {
+    pub fn of(net: &CompiledNet, question: Question) -> Self {
+        let finite = net.time(question).is_finite();
+        let target = Target::Where(question.subject(), question.query() != Query::Reliability);
+        match question.query() {
+            Query::Steady => Self::LongRun,
+            Query::Accumulated if !finite => Self::Lifetime,
+            Query::At | Query::Accumulated | Query::Average => Self::Timed,
+            Query::Mtta => Self::Passage(Target::Absorbing),
+            Query::Reach | Query::Reliability if finite => Self::TimedPassage(target),
+            Query::TimeTo | Query::Reach | Query::Reliability => Self::Passage(target),
+        }
+    }
+
+    fn start(self, questions: &[Question], context: &Context) -> Result<Box<dyn Solver>, Error> {
+        let stop = |target| match target {
+            Target::Where(_, wanted) => context.explored.states_where(questions[0], wanted),
+            Target::Absorbing => Ok(context
+                .explored
+                .space
+                .chain()
+                .generator
+                .exits()
+                .iter()
+                .map(|&exit| exit == 0.0)
+                .collect()),
+        };
+        Ok(match self {
+            Self::LongRun => Box::new(long_run::start(context)?),
+            Self::Lifetime => Box::new(long_run::Lifetime::new(questions, context)?),
+            Self::Timed => Box::new(timed::Timed::rewards(questions, context)?),
+            Self::Passage(target) => Box::new(passage::Passage::new(stop(target)?, context)?),
+            Self::TimedPassage(target) => {
+                Box::new(timed::Timed::passage(&stop(target)?, questions, context)?)
+            }
+        })
+    }
+}
+
+/// One solve with its questions.
+pub(crate) struct Analysis {
+    kind: Kind,
+    pub questions: Vec<Question>,
+    /// Empty until the first solve.
+    pub answers: Vec<Answer>,
+    /// The largest error of each answer that the arithmetic over it has been seen to allow.
+    caps: Vec<f64>,
+    solver: Option<Box<dyn Solver>>,
+    met: Option<Demand>,
+}
+
+impl Analysis {
+    pub fn new(kind: Kind) -> Self {
+        Self {
+            kind,
+            questions: Vec::new(),
+            answers: Vec::new(),
+            caps: Vec::new(),
+            solver: None,
+            met: None,
+        }
+    }
+
+    /// Adds a question, and returns its index.
+    pub fn ask(&mut self, question: Question) -> usize {
+        self.questions.push(question);
+        self.caps.push(f64::INFINITY);
+        self.questions.len() - 1
+    }
+
+    /// Asks that the error of one answer fall by `factor`.
+    pub fn tighten(&mut self, index: usize, factor: f64) {
+        self.caps[index] = self.caps[index].min(self.answers[index].expectation.error * factor);
+    }
+
+    /// Frees the solver's vectors.
+    pub fn release(&mut self) {
+        self.solver = None;
+    }
+
+    /// Solves until every answer is good enough or cannot be bettered; tells whether it did any work.
+    pub fn refine(&mut self, context: &Context) -> Result<bool, Error> {
+        let mut worked = false;
+        while let Some(demand) = self.next_demand(context.options) {
+            let solver = match &mut self.solver {
+                Some(solver) => solver,
+                none => none.insert(self.kind.start(&self.questions, context)?),
+            };
+            self.answers = solver.answer(&self.questions, demand, context)?;
+            (self.met, worked) = (Some(demand), true);
+        }
+        Ok(worked)
+    }
+
+    /// What to ask next; `None` if there is nothing more to ask.
+    fn next_demand(&self, options: &Options) -> Option<Demand> {
+        let Some(met) = self.met else {
+            let accuracy = Accuracy {
+                relative: 0.6 * options.tolerance.min(1e-3),
+                floor: 0.03,
+            };
+            return Some(Demand {
+                accuracy,
+                absolute: (0.25 * options.abs_tolerance).max(1e-260),
+            });
+        };
+        let mut next = met;
+        for (answer, &cap) in self.answers.iter().zip(&self.caps) {
+            let Expectation {
+                value,
+                magnitude,
+                error,
+                slack,
+            } = answer.expectation;
+            let allowed = cap.min(0.95 * options.allowed_error(value));
+            if error <= allowed {
+                continue;
+            } else if answer
+                .shortfall
+                .is_some_and(|shortfall| shortfall != Shortfall::Rounding)
+            {
+                return None;
+            }
+            let Accuracy { relative, floor } = &mut next.accuracy;
+            if error - slack > 0.7 * allowed && answer.shortfall.is_none() {
+                let needed = (0.5 * allowed / magnitude).min(0.5 * met.accuracy.relative);
+                *relative = relative.min(needed.max(FINEST));
+                next.absolute = next.absolute.min((0.25 * allowed).max(1e-260));
+            }
+            if slack > 0.25 * allowed && slack > 0.1 * (error - slack) {
+                let lower =
+                    met.accuracy.floor * (0.1 * allowed.max(error - slack) / slack).min(0.3);
+                *floor = floor.min(if lower > 1e-250 { lower } else { 0.0 });
+            }
+        }
+        (next != met).then_some(next)
+    }
+}

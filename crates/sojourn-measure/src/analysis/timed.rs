@@ -1,0 +1,163 @@
+//! The measures at or up to a finite time.
+
+use hashbrown::HashMap;
+use sojourn_net::{Query, Question};
+use sojourn_solve::{Chain, Expectation, Request, Span, Transient};
+
+use super::{Answer, Context, Demand, Solver};
+use crate::Error;
+
+/// On a chain this small, going on to the last digit costs nothing.
+const SMALL: usize = 2000;
+
+/// One transient pass for all rewards and times on a chain.
+pub(super) struct Timed {
+    transient: Transient,
+    /// For each question, the requests for its gains and for its losses, unless those are all 0.
+    requests: Vec<[Option<usize>; 2]>,
+    small: bool,
+}
+
+impl Timed {
+    /// `at`, `accumulated` and `average`.
+    pub fn rewards(questions: &[Question], context: &Context) -> Result<Self, Error> {
+        let mut vectors = Vec::new();
+        let mut sides_of = HashMap::new();
+        for question in questions {
+            if !sides_of.contains_key(&question.subject()) {
+                context.control.afford(
+                    "the rewards",
+                    8 * (vectors.len() + 6) * context.explored.states(),
+                )?;
+                let sides = context.explored.vectors(*question)?.map(|side| {
+                    side.iter().any(|&rate| rate > 0.0).then(|| {
+                        vectors.push(side);
+                        vectors.len() - 1
+                    })
+                });
+                sides_of.insert(question.subject(), sides);
+            }
+        }
+        Self::new(
+            context.explored.space.chain(),
+            vectors,
+            questions,
+            |question| sides_of[&question.subject()],
+            context,
+        )
+    }
+
+    /// `reach` and `reliability`: the probability of being in, or not yet in, a merged `target`.
+    pub fn passage(
+        target: &[bool],
+        questions: &[Question],
+        context: &Context,
+    ) -> Result<Self, Error> {
+        let (chain, others) = context
+            .explored
+            .space
+            .chain()
+            .stopped_at(target, &context.control)?;
+        let indicator = |stopped: bool| {
+            (0..=others.len())
+                .map(|state| f64::from((state == 0) == stopped))
+                .collect()
+        };
+        let possible = [target.contains(&true), !others.is_empty()];
+        let sides = |question: &Question| {
+            let reward = usize::from(question.query() == Query::Reliability);
+            [possible[reward].then_some(reward), None]
+        };
+        Self::new(
+            &chain,
+            vec![indicator(true), indicator(false)],
+            questions,
+            sides,
+            context,
+        )
+    }
+
+    fn new(
+        chain: &Chain,
+        vectors: Vec<Vec<f64>>,
+        questions: &[Question],
+        sides: impl Fn(&Question) -> [Option<usize>; 2],
+        context: &Context,
+    ) -> Result<Self, Error> {
+        let mut all = Vec::new();
+        let requests = questions.iter().map(|question| {
+            let cumulative = matches!(question.query(), Query::Accumulated | Query::Average);
+            let span = if cumulative {
+                Span::Cumulative
+            } else {
+                Span::Instant
+            };
+            sides(question).map(|reward| {
+                all.push(Request {
+                    reward: reward?,
+                    time: context.explored.net.time(*question),
+                    span,
+                });
+                Some(all.len() - 1)
+            })
+        });
+        let requests = requests.collect();
+        let transient = Transient::new(
+            chain,
+            vectors,
+            &all,
+            context.options.tolerance,
+            &context.control,
+        )?;
+        Ok(Self {
+            transient,
+            requests,
+            small: chain.generator.states() <= SMALL,
+        })
+    }
+}
+
+impl Solver for Timed {
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error> {
+        let relative = if self.small {
+            1e-17
+        } else {
+            demand.accuracy.relative / 8.0
+        };
+        let shortest = questions
+            .iter()
+            .filter(|q| q.query() == Query::Average)
+            .map(|&q| context.explored.net.time(q));
+        let solved = self.transient.solve(
+            relative,
+            demand.absolute * shortest.fold(1.0, f64::min),
+            &context.control,
+        );
+        let answer = |(&question, requests): (&Question, &[Option<usize>; 2])| {
+            let [gains, losses] = requests
+                .map(|request| request.map_or(Expectation::default(), |request| solved[request].0));
+            let scale = if question.query() == Query::Average {
+                1.0 / context.explored.net.time(question)
+            } else {
+                1.0
+            };
+            let methods = requests
+                .iter()
+                .flatten()
+                .take(1)
+                .map(|&request| solved[request].1)
+                .collect();
+            Answer {
+                expectation: (gains - losses).scaled(scale),
+                methods,
+                shortfall: None,
+            }
+        };
+        Ok(questions.iter().zip(&self.requests).map(answer).collect())
+    }
+}

@@ -1,0 +1,46 @@
+//! Why a net has no results.
+
+use sojourn_net::ModelError;
+use sojourn_reach::{LimitError, ReachError};
+use sojourn_solve::SolveError;
+
+/// Why a net has no results.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    /// The model is wrong.
+    #[error(transparent)]
+    Model(#[from] ModelError),
+    /// The model is too large or too stiff.
+    #[error(transparent)]
+    Limit(#[from] LimitError),
+    /// A measure could not be found to the tolerance.
+    #[error("{problem}\nhelp: {help}")]
+    Tolerance {
+        /// The measure, and the error that was reached.
+        problem: String,
+        /// What to change.
+        help: String,
+    },
+}
+
+impl Error {
+    /// Whether a limit was reached or the tolerance missed, in a model that may be right.
+    pub fn is_limit(&self) -> bool {
+        !matches!(self, Self::Model(_))
+    }
+}
+
+impl From<ReachError> for Error {
+    fn from(error: ReachError) -> Self {
+        match error {
+            ReachError::Model(error) => Self::Model(error),
+            ReachError::Limit(error) => Self::Limit(error),
+        }
+    }
+}
+
+impl From<SolveError> for Error {
+    fn from(error: SolveError) -> Self {
+        Self::Limit(LimitError::Solver(error))
+    }
+}

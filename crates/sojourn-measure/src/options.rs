@@ -1,0 +1,38 @@
+//! What the user may choose about a solve.
+
+use sojourn_reach::Limits;
+use sojourn_solve::SteadyMethod;
+
+/// The accuracy that is wanted, and the means that may be used.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The relative error wanted of every measure.
+    pub tolerance: f64,
+    /// An error below this is always small enough.
+    pub abs_tolerance: f64,
+    /// The method for long-run and absorption problems; `None` chooses.
+    pub steady_method: Option<SteadyMethod>,
+    /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
+    pub max_iterations: Option<u64>,
+    /// The most markings and memory.
+    pub limits: Limits,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            tolerance: 1e-8,
+            abs_tolerance: 1e-50,
+            steady_method: None,
+            max_iterations: None,
+            limits: Limits::default(),
+        }
+    }
+}
+
+impl Options {
+    /// The largest error that a result of this value may have.
+    pub(crate) fn allowed_error(&self, value: f64) -> f64 {
+        (self.tolerance * value.abs()).max(self.abs_tolerance)
+    }
+}

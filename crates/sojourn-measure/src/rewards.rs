@@ -1,0 +1,124 @@
+//! The rewards and conditions of questions, on the states of a chain.
+
+use hashbrown::HashMap;
+use sojourn_net::{CompiledNet, MeasureId, ModelError, Question, Reward, TermId, spell};
+use sojourn_reach::StateSpace;
+use sojourn_solve::{Expectation, StateId, Weights};
+
+/// A net with its state space.
+pub(crate) struct Explored<'a> {
+    pub net: &'a CompiledNet,
+    pub space: StateSpace,
+    /// A measure that asks each question, for messages.
+    pub askers: HashMap<Question, MeasureId>,
+}
+
+/// A state, and its value that is not finite.
+type Undefined = (StateId, f64);
+
+fn check(first: StateId, values: &[f64], sound: fn(f64) -> bool) -> Result<(), Undefined> {
+    match values.iter().position(|&value| !sound(value)) {
+        Some(offset) => Err((StateId::new(first.index() + offset), values[offset])),
+        None => Ok(()),
+    }
+}
+
+impl Explored<'_> {
+    pub fn states(&self) -> usize {
+        self.space.chain().generator.states()
+    }
+
+    fn reward(&self, question: Question) -> &Reward {
+        self.net
+            .reward(question)
+            .expect("only questions about rewards come here")
+    }
+
+    /// The weighted sum of each question's reward. No reward vector is kept, since the standard
+    /// measures of a large net would need more memory than its chain.
+    pub fn expectations(
+        &self,
+        questions: &[Question],
+        weights: &Weights,
+    ) -> Result<Vec<Expectation>, ModelError> {
+        let terms: Vec<TermId> = questions
+            .iter()
+            .flat_map(|&question| self.reward(question).rates)
+            .collect();
+        let sums = self.space.evaluate(self.net, &terms, |_, first, values| {
+            check(first, values, f64::is_finite)
+                .map(|()| weights.weigh((first.index()..).zip(values.iter().copied())))
+        });
+        let each = questions
+            .iter()
+            .zip(sums.chunks(2))
+            .map(|(&question, sums)| {
+                let total = |side: usize, sign: f64| -> Result<Expectation, ModelError> {
+                    let parts: Result<Vec<_>, Undefined> = sums[side].iter().copied().collect();
+                    Ok(Expectation::total(&parts.map_err(|(state, value)| {
+                        self.fault(question, "reward", (state, sign * value))
+                    })?))
+                };
+                let earned = self.reward(question).impulses.iter().map(|impulse| {
+                    weights.weigh(
+                        self.space
+                            .earnings(impulse)
+                            .iter()
+                            .map(|&(state, rate)| (state.index(), rate)),
+                    )
+                });
+                Ok(total(0, 1.0)? - total(1, -1.0)?
+                    + Expectation::total(&earned.collect::<Vec<_>>()))
+            });
+        each.collect()
+    }
+
+    /// What each state gains, and what it loses, per unit of time.
+    pub fn vectors(&self, question: Question) -> Result<[Vec<f64>; 2], ModelError> {
+        let reward = self.reward(question);
+        let chunks = self
+            .space
+            .evaluate(self.net, &reward.rates, |_, _, values| values.to_vec());
+        let mut sides = [chunks[0].concat(), chunks[1].concat()];
+        for (side, sign) in sides.iter().zip([1.0, -1.0]) {
+            check(StateId::new(0), side, f64::is_finite)
+                .map_err(|(state, value)| self.fault(question, "reward", (state, sign * value)))?;
+        }
+        for &(state, rate) in reward
+            .impulses
+            .iter()
+            .flat_map(|impulse| self.space.earnings(impulse))
+        {
+            sides[usize::from(rate < 0.0)][state.index()] += rate.abs();
+        }
+        Ok(sides)
+    }
+
+    /// Whether the question's condition has the truth value `wanted`, in each state.
+    pub fn states_where(&self, question: Question, wanted: bool) -> Result<Vec<bool>, ModelError> {
+        let chunks = self
+            .space
+            .evaluate(self.net, &[question.subject()], |_, first, values| {
+                check(first, values, |value| !value.is_nan())?;
+                Ok(values
+                    .iter()
+                    .map(|&value| (value != 0.0) == wanted)
+                    .collect::<Vec<bool>>())
+            });
+        let chunks: Result<Vec<_>, Undefined> = chunks.into_iter().flatten().collect();
+        Ok(chunks
+            .map_err(|undefined| self.fault(question, "condition", undefined))?
+            .concat())
+    }
+
+    fn fault(&self, question: Question, what: &str, (state, value): Undefined) -> ModelError {
+        let measure = &self.net.net().measures[self.askers[&question]];
+        let marking = self.space.describe(self.net, state);
+        ModelError::new(format!(
+            "a {what} in `{}` is {} in the marking {marking}",
+            measure.name,
+            spell(value)
+        ))
+        .at(measure.origin.clone())
+    }
+}

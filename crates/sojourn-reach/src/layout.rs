@@ -1,0 +1,244 @@
+//! How a marking is packed into words.
+//!
+//! Places take their fields from the highest bit of the first word on, so packed markings compare
+//! as their token counts do, whatever the widths are.
+
+use index_vec::IndexVec;
+use sojourn_net::{CompiledNet, PlaceId, Tokens};
+
+/// The bits of one place.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Field {
+    pub word: u32,
+    pub shift: u32,
+    /// The most tokens that it holds: all its bits, shifted down.
+    pub most: Tokens,
+}
+
+impl Field {
+    #[inline]
+    pub fn get(self, marking: &[u64]) -> Tokens {
+        (marking[self.word as usize] >> self.shift) as Tokens & self.most
+    }
+
+    pub fn bits(self) -> u32 {
+        self.most.count_ones()
+    }
+
+    pub fn mask(self) -> u64 {
+        u64::from(self.most) << self.shift
+    }
+
+    pub fn top_bit(self) -> u64 {
+        1 << (self.shift + self.bits() - 1)
+    }
+
+    /// What to add to its word, wrapping, to change the tokens by `change`.
+    pub fn increment(self, change: i64) -> u64 {
+        (change as u64) << self.shift
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub fields: IndexVec<PlaceId, Field>,
+    pub words: usize,
+    /// Whether a place is known never to outgrow its field.
+    pub bounded: IndexVec<PlaceId, bool>,
+    /// The bits that each place is known to need.
+    needed: IndexVec<PlaceId, u32>,
+    widenings: u32,
+}
+
+fn bits_for(tokens: Tokens) -> u32 {
+    (Tokens::BITS - tokens.leading_zeros()).max(1)
+}
+
+impl Layout {
+    /// Sizes each field by the place's proven bound, or else by its initial tokens.
+    pub fn new(net: &CompiledNet) -> Self {
+        let bounds = net
+            .incidence()
+            .place_bounds(net.initial_marking(), net.capacities());
+        let needed = bounds
+            .iter()
+            .zip(net.initial_marking())
+            .map(|(bound, &initial)| bits_for(bound.unwrap_or(initial)));
+        Self::fit(
+            needed.collect(),
+            bounds.iter().map(Option::is_some).collect(),
+            0,
+        )
+    }
+
+    /// A layout in which `place` holds `tokens`.
+    pub fn widened(&self, place: PlaceId, tokens: Tokens) -> Self {
+        let mut needed = self.needed.clone();
+        needed[place] = bits_for(tokens)
+            .max(self.fields[place].bits() * 3 / 2)
+            .min(Tokens::BITS);
+        // Each widening repacks every marking, so after several, all open places widen together.
+        if self.widenings >= 12 {
+            let open = needed
+                .iter_mut()
+                .zip(&self.bounded)
+                .filter(|(_, bounded)| !**bounded);
+            open.for_each(|(bits, _)| *bits = bits_for(tokens).min(*bits + 2).max(*bits));
+        }
+        Self::fit(needed, self.bounded.clone(), self.widenings + 1)
+    }
+
+    /// Shares the bits that are left in the last word among the places with no bound.
+    fn fit(
+        needed: IndexVec<PlaceId, u32>,
+        bounded: IndexVec<PlaceId, bool>,
+        widenings: u32,
+    ) -> Self {
+        let arrange = |spare: u32| {
+            let (mut word, mut shift) = (0, u64::BITS);
+            let fields = needed.iter().zip(&bounded).map(|(&bits, &bounded)| {
+                let bits = if bounded {
+                    bits
+                } else {
+                    Tokens::BITS.min(bits + spare)
+                };
+                if bits > shift {
+                    (word, shift) = (word + 1, u64::BITS);
+                }
+                shift -= bits;
+                Field {
+                    word,
+                    shift,
+                    most: Tokens::MAX >> (Tokens::BITS - bits),
+                }
+            });
+            (fields.collect::<IndexVec<_, _>>(), word as usize + 1)
+        };
+        let tightest = arrange(0);
+        let tries = if bounded.iter().all(|&bounded| bounded) {
+            0
+        } else {
+            Tokens::BITS
+        };
+        let roomiest = (1..tries)
+            .map(arrange)
+            .take_while(|(_, words)| *words == tightest.1)
+            .last();
+        let (fields, words) = roomiest.unwrap_or(tightest);
+        Self {
+            fields,
+            words,
+            bounded,
+            needed,
+            widenings,
+        }
+    }
+
+    pub fn pack(&self, tokens: impl Fn(PlaceId) -> Tokens, packed: &mut [u64]) {
+        packed.fill(0);
+        for (place, field) in self.fields.iter_enumerated() {
+            packed[field.word as usize] |= u64::from(tokens(place)) << field.shift;
+        }
+    }
+
+    pub fn packed(&self, marking: &[Tokens]) -> Vec<u64> {
+        let mut packed = vec![0; self.words];
+        self.pack(|place| marking[place.index()], &mut packed);
+        packed
+    }
+
+    pub fn unpack(&self, packed: &[u64]) -> Vec<Tokens> {
+        self.fields.iter().map(|field| field.get(packed)).collect()
+    }
+
+    /// Reads the tokens of any place from `packed`.
+    pub fn reader<'a>(&'a self, packed: &'a [u64]) -> impl Fn(PlaceId) -> Tokens + Copy + 'a {
+        |place| self.fields[place].get(packed)
+    }
+
+    /// Raises `most` to the tokens in `packed`, place by place.
+    pub fn raise(&self, most: &mut [Tokens], packed: &[u64]) {
+        most.iter_mut()
+            .zip(&self.fields)
+            .for_each(|(most, field)| *most = field.get(packed).max(*most));
+    }
+}
+
+/// The fields of some places, gathered into one word.
+#[derive(Clone, Debug)]
+pub(crate) struct Window(Box<[Segment]>);
+
+#[derive(Clone, Copy, Debug)]
+struct Segment {
+    word: u32,
+    rotation: u32,
+    mask: u64,
+}
+
+impl Window {
+    /// `None` if the fields need more than a word.
+    pub fn new(layout: &Layout, places: impl IntoIterator<Item = PlaceId>) -> Option<Self> {
+        let mut places: Vec<PlaceId> = places.into_iter().collect();
+        places.sort_unstable();
+        places.dedup();
+        let fields: Vec<Field> = places
+            .into_iter()
+            .map(|place| layout.fields[place])
+            .collect();
+        let word = fields.first().map_or(0, |field| field.word);
+        if fields.iter().all(|field| field.word == word) {
+            let mask = fields.iter().fold(0, |mask, field| mask | field.mask());
+            return Some(Self(Box::new([Segment {
+                word,
+                rotation: 0,
+                mask,
+            }])));
+        }
+        let mut used = 0;
+        let segments = fields.iter().map(|field| {
+            let rotation = (used + u64::BITS - field.shift) % u64::BITS;
+            used += field.bits();
+            (used <= u64::BITS).then_some(Segment {
+                word: field.word,
+                rotation,
+                mask: field.mask(),
+            })
+        });
+        segments.collect::<Option<_>>().map(Self)
+    }
+
+    #[inline]
+    pub fn read(&self, marking: &[u64]) -> u64 {
+        self.0.iter().fold(0, |key, part| {
+            key | (marking[part.word as usize] & part.mask).rotate_left(part.rotation)
+        })
+    }
+
+    #[inline]
+    pub fn write(&self, key: u64, marking: &mut [u64]) {
+        for part in &self.0 {
+            let word = &mut marking[part.word as usize];
+            *word = *word & !part.mask | key.rotate_right(part.rotation) & part.mask;
+        }
+    }
+}
+
+/// The words in a marking: `W`, or where that is 0, `dynamic`. The common sizes get their own code.
+#[inline(always)]
+pub(crate) fn words<const W: usize>(dynamic: usize) -> usize {
+    if W == 0 { dynamic } else { W }
+}
+
+#[inline(always)]
+pub(crate) fn hash(marking: &[u64]) -> u64 {
+    let fold = |value: u64| {
+        let product = u128::from(value) * 0x9e37_79b9_7f4a_7c15;
+        (product >> 64) as u64 ^ product as u64
+    };
+    // Markings differ in few bits, often high ones; one round leaves patterns that cluster.
+    fold(
+        marking
+            .iter()
+            .fold(0x243f_6a88_85a3_08d3, |hash, word| fold(hash ^ word)),
+    )
+}

@@ -1,0 +1,51 @@
+//! A set of packed markings for one thread, numbered in the order of insertion.
+
+use hashbrown::HashTable;
+
+use crate::layout::hash;
+
+#[derive(Debug)]
+pub(crate) struct MarkingSet {
+    words: usize,
+    markings: Vec<u64>,
+    numbers: HashTable<u32>,
+}
+
+impl MarkingSet {
+    pub fn new(words: usize) -> Self {
+        Self {
+            words,
+            markings: Vec::new(),
+            numbers: HashTable::new(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.numbers.len()
+    }
+
+    /// The memory that it may take at its next growth.
+    pub fn bytes(&self) -> usize {
+        self.len() * (16 * self.words + 18)
+    }
+
+    pub fn get(&self, number: usize) -> &[u64] {
+        &self.markings[number * self.words..][..self.words]
+    }
+
+    /// The number of `marking`, which is the old length if it is new.
+    pub fn insert(&mut self, marking: &[u64]) -> usize {
+        let (words, next) = (self.words, self.len() as u32);
+        let stored = |&number: &u32| &self.markings[number as usize * words..][..words];
+        let entry = self.numbers.entry(
+            hash(marking),
+            |number| stored(number) == marking,
+            |number| hash(stored(number)),
+        );
+        let number = *entry.or_insert(next).get();
+        if number == next {
+            self.markings.extend_from_slice(marking);
+        }
+        number as usize
+    }
+}

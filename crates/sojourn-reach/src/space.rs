@@ -1,0 +1,218 @@
+//! The tangible markings of a net with their chain, and the rewards on them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use rayon::prelude::*;
+use sojourn_net::{BATCH, CompiledNet, Impulse, TermId};
+use sojourn_solve::{Assembly, Chain, Progress, StateId};
+
+use crate::error::{Limits, ReachError};
+use crate::explore::Explorer;
+use crate::layout::Layout;
+use crate::vanishing::Watch;
+
+/// The states whose values one task computes.
+const CHUNK: usize = 64 * BATCH;
+/// The terms that share one program.
+const TERMS_AT_ONCE: usize = 16;
+
+/// The size of a chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StateCounts {
+    /// The tangible markings.
+    pub tangible: u64,
+    /// Those from which no firing leads to another.
+    pub absorbing: u64,
+    /// The ordered pairs of different tangible markings with a rate between them.
+    pub edges: u64,
+}
+
+/// The chain of a net, and the marking of each of its states.
+#[derive(Debug)]
+pub struct StateSpace {
+    chain: Chain,
+    pub(crate) layout: Layout,
+    pub(crate) markings: Vec<u64>,
+    earnings: HashMap<Impulse, Vec<(StateId, f64)>>,
+}
+
+impl StateSpace {
+    /// Explores `net` on the current thread pool, and records what `impulses` earn.
+    pub fn explore(
+        net: &CompiledNet,
+        impulses: &[Impulse],
+        limits: &Limits,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Self, ReachError> {
+        let watch = Watch::new(net, impulses, false, *limits);
+        Ok(Self::assemble(
+            Explorer::run(net, &watch, progress)?,
+            impulses,
+        ))
+    }
+
+    pub(crate) fn assemble(explorer: Explorer, impulses: &[Impulse]) -> Self {
+        let Explorer {
+            plan,
+            table,
+            workers,
+            rows,
+            layer_ends,
+            blocks,
+            initial,
+            ..
+        } = explorer;
+        let words = plan.layout.words;
+        let mut row_of = vec![0; table.issued()];
+        (0..)
+            .zip(&rows)
+            .for_each(|(row, ticket)| row_of[ticket.0 as usize] = row);
+        let mut by_row = vec![0; rows.len() * words];
+        (by_row
+            .par_chunks_exact_mut(words)
+            .zip(rows)
+            .with_min_len(CHUNK))
+        .for_each(|(marking, ticket)| table.read(ticket, marking));
+        drop(table);
+
+        // Tickets become rows now, since the assembly takes `row_of`.
+        let initial: Vec<_> = initial
+            .into_iter()
+            .map(|(ticket, share)| (row_of[ticket.0 as usize], share))
+            .collect();
+        let mut earned = vec![Vec::new(); impulses.len()];
+        for earning in workers.into_iter().flat_map(|worker| worker.earnings) {
+            earned[earning.impulse as usize].push((row_of[earning.from.0 as usize], earning.rate));
+        }
+        let Assembly { generator, states } = Assembly::new(blocks, row_of, &layer_ends);
+
+        let mut markings = vec![0; by_row.len()];
+        for (marking, state) in by_row.chunks_exact(words).zip(&states) {
+            markings[state.index() * words..]
+                .iter_mut()
+                .zip(marking)
+                .for_each(|(to, from)| *to = *from);
+        }
+        let by_state = |rows: Vec<(u32, f64)>| {
+            let mut entries: Vec<_> = rows
+                .into_iter()
+                .map(|(row, value)| (states[row as usize], value))
+                .collect();
+            entries.par_sort_by_key(|entry| entry.0);
+            entries
+        };
+        let mut start = BTreeMap::new();
+        by_state(initial)
+            .into_iter()
+            .for_each(|(state, share)| *start.entry(state).or_insert(0.0) += share);
+        Self {
+            chain: Chain {
+                generator: Arc::new(generator),
+                initial: start.into_iter().collect(),
+            },
+            layout: plan.layout,
+            markings,
+            earnings: impulses
+                .iter()
+                .copied()
+                .zip(earned.into_iter().map(by_state))
+                .collect(),
+        }
+    }
+
+    /// The chain.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// Its size.
+    pub fn counts(&self) -> StateCounts {
+        let generator = &self.chain.generator;
+        StateCounts {
+            tangible: generator.states() as u64,
+            absorbing: generator
+                .exits()
+                .iter()
+                .filter(|&&exit| exit == 0.0)
+                .count() as u64,
+            edges: generator.edges() as u64,
+        }
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        let earnings: usize = self
+            .earnings
+            .values()
+            .map(|entries| size_of_val(&**entries))
+            .sum();
+        self.chain.generator.bytes() + size_of_val(&*self.markings) + earnings
+    }
+
+    /// The marking of a state, for a message.
+    pub fn describe(&self, net: &CompiledNet, state: StateId) -> String {
+        net.describe(
+            self.layout
+                .reader(&self.markings[state.index() * self.layout.words..]),
+        )
+    }
+
+    /// The rate at which each state earns an impulse that was named to [`explore`](Self::explore).
+    ///
+    /// The states are in order; one may appear twice, with its gains and its losses.
+    pub fn earnings(&self, impulse: &Impulse) -> &[(StateId, f64)] {
+        &self.earnings[impulse]
+    }
+
+    /// Evaluates terms in every state, in parallel, without keeping all the values.
+    ///
+    /// `digest` gets the index of a term, a state, and the values from that state on. For each
+    /// term the digests are returned in the order of the states.
+    pub fn evaluate<T: Send>(
+        &self,
+        net: &CompiledNet,
+        terms: &[TermId],
+        digest: impl Fn(usize, StateId, &[f64]) -> T + Sync,
+    ) -> Vec<Vec<T>> {
+        let words = self.layout.words;
+        let mut digests: Vec<Vec<T>> = terms.iter().map(|_| Vec::new()).collect();
+        for (group, terms) in terms.chunks(TERMS_AT_ONCE).enumerate() {
+            let program = net.program(terms);
+            let chunk_digests =
+                |registers: &mut Vec<[f64; BATCH]>, (chunk, markings): (usize, &[u64])| -> Vec<T> {
+                    let mut values = vec![Vec::with_capacity(markings.len() / words); terms.len()];
+                    for batch in markings.chunks(BATCH * words) {
+                        program.run_batch(registers, |place, column| {
+                            let field = self.layout.fields[place];
+                            column.iter_mut().zip(batch.chunks_exact(words)).for_each(
+                                |(value, marking)| *value = f64::from(field.get(marking)),
+                            );
+                        });
+                        for (term, values) in values.iter_mut().enumerate() {
+                            values.extend(&registers[program.output(term)][..batch.len() / words]);
+                        }
+                    }
+                    let indices = group * TERMS_AT_ONCE..;
+                    indices
+                        .zip(&values)
+                        .map(|(term, values)| digest(term, StateId::new(chunk * CHUNK), values))
+                        .collect()
+                };
+            let chunks: Vec<Vec<T>> = self
+                .markings
+                .par_chunks(CHUNK * words)
+                .enumerate()
+                .map_init(Vec::new, chunk_digests)
+                .collect();
+            for chunk in chunks {
+                digests[group * TERMS_AT_ONCE..]
+                    .iter_mut()
+                    .zip(chunk)
+                    .for_each(|(all, one)| all.push(one));
+            }
+        }
+        digests
+    }
+}

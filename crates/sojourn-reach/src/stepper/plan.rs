@@ -1,0 +1,220 @@
+//! The constant parts of the firing rule, translated to tests and additions on packed words.
+
+use std::ops::RangeInclusive;
+
+use sojourn_net::{CompiledNet, PlaceId, Tokens, TransitionId};
+
+use crate::layout::{Field, Layout, Window};
+
+/// Masks that test all fields of one word at once.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct WordMasks {
+    /// The top bit of each field.
+    top: u64,
+    /// The other bits.
+    rest: u64,
+    /// Each place's capacity, or all ones.
+    full: u64,
+}
+
+/// The top bit of each field that holds a token, and of each that has room for one.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Occupancy {
+    marked: u64,
+    roomy: u64,
+}
+
+impl WordMasks {
+    #[inline(always)]
+    pub fn occupancy(self, word: u64) -> Occupancy {
+        let nonzero = |word: u64| (((word & self.rest) + self.rest) | word) & self.top;
+        Occupancy {
+            marked: nonzero(word),
+            roomy: nonzero(word ^ self.full),
+        }
+    }
+}
+
+/// The needs of a transition that one word's [`Occupancy`] decides.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Filter {
+    pub word: u32,
+    tested: u64,
+    marked: u64,
+    roomy: u64,
+}
+
+impl Filter {
+    #[inline(always)]
+    pub fn passes(&self, word: Occupancy) -> bool {
+        (word.marked & self.tested) ^ self.marked | (self.roomy & !word.roomy) == 0
+    }
+}
+
+/// A transition on packed markings.
+#[derive(Debug)]
+pub(super) struct Move {
+    pub transition: TransitionId,
+    /// The needs that its filter does not decide.
+    pub ranges: Box<[(Field, RangeInclusive<Tokens>)]>,
+    /// Its rate, unless the firing rule must be asked.
+    pub rate: Option<f64>,
+    /// All that the rule's answer depends on, and changes unless `effect` does.
+    pub window: Option<Window>,
+    pub effect: Option<Effect>,
+}
+
+/// The effect of constant arcs.
+#[derive(Debug)]
+pub(super) struct Effect {
+    /// What to add to each word that changes.
+    pub increments: Box<[(u32, u64)]>,
+    /// The gains of places that might outgrow their fields.
+    pub gains: Box<[(PlaceId, Field, u64)]>,
+}
+
+/// Transitions that compete.
+#[derive(Debug)]
+pub(super) struct PackedRank {
+    pub filters: Vec<Filter>,
+    pub moves: Vec<Move>,
+}
+
+/// A net under one layout.
+#[derive(Debug)]
+pub(crate) struct Plan<'a> {
+    pub net: &'a CompiledNet,
+    pub layout: Layout,
+    pub(super) masks: Vec<WordMasks>,
+    pub(super) immediate: Vec<PackedRank>,
+    pub(super) timed: Vec<PackedRank>,
+    /// What the halting conditions read, if there are any.
+    pub(super) halt: Option<Option<Window>>,
+    /// Whether two firings from one marking can never end in the same one.
+    pub distinct_targets: bool,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(net: &'a CompiledNet, layout: Layout) -> Self {
+        let mut masks = vec![WordMasks::default(); layout.words];
+        for (field, capacity) in layout.fields.iter().zip(net.capacities()) {
+            let masks = &mut masks[field.word as usize];
+            masks.top |= field.top_bit();
+            masks.rest |= field.mask() ^ field.top_bit();
+            masks.full |= u64::from(full(*field, *capacity)) << field.shift;
+        }
+        let ranks = |immediate: bool| -> Vec<PackedRank> {
+            let ranks = net
+                .ranks()
+                .iter()
+                .filter(|rank| rank.immediate == immediate);
+            ranks
+                .map(|rank| {
+                    let (filters, moves) = rank
+                        .transitions
+                        .iter()
+                        .map(|&id| pack(net, &layout, id))
+                        .unzip();
+                    PackedRank { filters, moves }
+                })
+                .collect()
+        };
+        let (immediate, timed) = (ranks(true), ranks(false));
+        let mut changes = hashbrown::HashSet::new();
+        let mut rules = net.net().transitions.indices().map(|id| net.rule(id));
+        let distinct_targets = immediate.is_empty()
+            && rules.all(|rule| {
+                rule.fixed_changes
+                    .as_ref()
+                    .is_some_and(|own| changes.insert(own))
+            });
+        let halt = net.halt_reads().map(|places| Window::new(&layout, places));
+        Self {
+            net,
+            layout,
+            masks,
+            immediate,
+            timed,
+            halt,
+            distinct_targets,
+        }
+    }
+
+    pub fn has_immediates(&self) -> bool {
+        !self.immediate.is_empty()
+    }
+}
+
+fn full(field: Field, capacity: Option<Tokens>) -> Tokens {
+    capacity.map_or(field.most, |capacity| capacity.min(field.most))
+}
+
+fn pack(net: &CompiledNet, layout: &Layout, transition: TransitionId) -> (Filter, Move) {
+    let rule = net.rule(transition);
+    // An empty input place is the commonest reason not to fire.
+    let telling = rule
+        .needs
+        .iter()
+        .find(|(_, range)| *range.start() > 0)
+        .or(rule.needs.first());
+    let mut filter = Filter {
+        word: telling.map_or(0, |(place, _)| layout.fields[*place].word),
+        ..Filter::default()
+    };
+    let mut ranges = Vec::new();
+    for (place, range) in &rule.needs {
+        let (field, (least, most)) = (layout.fields[*place], range.clone().into_inner());
+        let full = full(field, net.capacities()[place.index()]);
+        let mut decided = field.word == filter.word && least <= 1 && least <= most;
+        if field.word == filter.word {
+            if least > 0 || most == 0 {
+                filter.tested |= field.top_bit();
+                filter.marked |= if least > 0 { field.top_bit() } else { 0 };
+            }
+            if most < full {
+                filter.roomy |= field.top_bit();
+                decided &= most == 0 || most == full - 1;
+            }
+        }
+        ranges.extend((!decided).then(|| (field, range.clone())));
+    }
+    let effect = rule
+        .fixed_changes
+        .as_ref()
+        .map(|changes| effect(layout, changes));
+    let changed = rule.linked.iter().copied().filter(|_| effect.is_none());
+    let window = rule
+        .fixed_rate
+        .is_none()
+        .then(|| Window::new(layout, rule.reads().chain(changed)))
+        .flatten();
+    (
+        filter,
+        Move {
+            transition,
+            ranges: ranges.into(),
+            rate: rule.fixed_rate,
+            window,
+            effect,
+        },
+    )
+}
+
+fn effect(layout: &Layout, changes: &[(PlaceId, i64)]) -> Effect {
+    let word = |&(place, _): &(PlaceId, i64)| layout.fields[place].word;
+    let increments = changes.chunk_by(|a, b| word(a) == word(b)).map(|changes| {
+        let each = changes
+            .iter()
+            .map(|&(place, change)| layout.fields[place].increment(change));
+        (word(&changes[0]), each.fold(0, u64::wrapping_add))
+    });
+    let gains = changes
+        .iter()
+        .filter(|&&(place, change)| change > 0 && !layout.bounded[place]);
+    Effect {
+        increments: increments.collect(),
+        gains: gains
+            .map(|&(place, change)| (place, layout.fields[place], change as u64))
+            .collect(),
+    }
+}

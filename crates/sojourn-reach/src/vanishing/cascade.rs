@@ -1,0 +1,196 @@
+//! Solves the graph of vanishing markings below one marking, as an absorption problem.
+//!
+//! Weights are taken as rates. If `τ[m]` is then the mean time in `m`, a transition of weight `w`
+//! fires `τ[m] w` times there. The strongly connected components are solved in the order of the
+//! flow, a loop by elimination without subtraction, so one that is left once in 1e12 laps is exact.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
+use sojourn_net::{ModelError, TransitionId};
+use sojourn_solve::{Control, expected_times};
+
+use super::{Eliminator, Outcome, Watch, total_weight};
+use crate::error::{LimitError, Names, Stop};
+use crate::growth;
+use crate::marking_set::MarkingSet;
+use crate::stepper::{Firings, Plan};
+
+/// A node has the number of its marking; one with no edges is tangible.
+struct Cascade {
+    markings: MarkingSet,
+    graph: DiGraph<(), (TransitionId, f64)>,
+}
+
+/// What becomes of one unit of flow into `start`.
+pub(super) fn solve(
+    eliminator: &mut Eliminator,
+    plan: &Plan,
+    watch: &Watch,
+    start: &[u64],
+) -> Result<Outcome, Stop> {
+    let Cascade { markings, graph } = build(eliminator, plan, watch, start)?;
+    let mut inflow = vec![0.0; markings.len()];
+    inflow[0] = 1.0;
+    let mut outcome = Outcome::default();
+    // By impulse and sign, so that a total shows how much cancels in it.
+    let mut earnings: BTreeMap<(u32, bool), f64> = BTreeMap::new();
+    for mut component in kosaraju_scc(&graph).into_iter().rev() {
+        let first = component[0];
+        if graph.edges(first).next().is_none() {
+            outcome.ends.push(
+                markings.get(first.index()),
+                TransitionId::new(0),
+                inflow[first.index()],
+            );
+            continue;
+        }
+        component.sort_unstable();
+        let times = times(&graph, &component, &inflow, watch)?
+            .ok_or_else(|| trap(plan, &graph, &component, &markings))?;
+        for (&node, time) in component.iter().zip(times) {
+            for edge in graph.edges(node) {
+                let (transition, weight) = *edge.weight();
+                inflow[edge.target().index()] += time * weight;
+                eliminator.earn(
+                    plan,
+                    watch,
+                    markings.get(node.index()),
+                    transition,
+                    |impulse, amount| {
+                        *earnings.entry((impulse, amount < 0.0)).or_default() +=
+                            amount * time * weight;
+                    },
+                )?;
+            }
+        }
+    }
+    outcome.earnings.extend(
+        earnings
+            .into_iter()
+            .map(|((impulse, _), amount)| (impulse, amount)),
+    );
+    Ok(outcome)
+}
+
+fn build(
+    eliminator: &mut Eliminator,
+    plan: &Plan,
+    watch: &Watch,
+    start: &[u64],
+) -> Result<Cascade, Stop> {
+    let (mut markings, mut graph) = (MarkingSet::new(start.len()), DiGraph::new());
+    markings.insert(start);
+    graph.add_node(());
+    let mut firings = Firings::default();
+    let (mut node, mut next_probe) = (0, growth::FIRST_PROBE);
+    while node < markings.len() {
+        firings.truncate(0, start.len());
+        if eliminator
+            .stepper
+            .immediate::<0>(plan, markings.get(node), &mut firings)?
+        {
+            total_weight(plan, markings.get(node), &firings.causes)?;
+            eliminator.note(plan, watch, markings.get(node));
+        }
+        for (target, transition, weight) in firings.iter(start.len()) {
+            let target = markings.insert(target);
+            if target == graph.node_count() {
+                graph.add_node(());
+            }
+            graph.add_edge(
+                NodeIndex::new(node),
+                NodeIndex::new(target),
+                (transition, weight),
+            );
+        }
+        if markings.len() >= next_probe {
+            next_probe *= 4;
+            growth::probe(plan, &[markings.get(node)], markings.len())?;
+        }
+        // Each thread may hold a cascade as large.
+        let bytes = markings.bytes() + 100 * graph.node_count() + 64 * graph.edge_count();
+        let limit = watch.limits.max_memory.min(1 << 36);
+        if bytes as u64 > limit / rayon::current_num_threads().min(4) as u64 {
+            let growing = growth::rising_places(plan, markings.len(), |index, out| {
+                out.copy_from_slice(markings.get(index))
+            });
+            return Err(LimitError::Memory {
+                limit,
+                markings: markings.len() as u64,
+                kind: "vanishing",
+                growing,
+            }
+            .into());
+        }
+        node += 1;
+    }
+    Ok(Cascade { markings, graph })
+}
+
+/// The mean time in each marking of a component; `None` if it cannot be left.
+fn times(
+    graph: &DiGraph<(), (TransitionId, f64)>,
+    component: &[NodeIndex],
+    inflow: &[f64],
+    watch: &Watch,
+) -> Result<Option<Vec<f64>>, Stop> {
+    let mut leaks = vec![0.0; component.len()];
+    let mut inner = Vec::new();
+    for (from, &node) in component.iter().enumerate() {
+        for edge in graph.edges(node).filter(|edge| edge.target() != node) {
+            match component.binary_search(&edge.target()) {
+                Ok(to) => inner.push((from, to, edge.weight().1)),
+                Err(_) => leaks[from] += edge.weight().1,
+            }
+        }
+    }
+    if leaks.iter().all(|&leak| leak == 0.0) {
+        return Ok(None);
+    }
+    let entries: Vec<f64> = component
+        .iter()
+        .map(|node| inflow[node.index()].max(f64::MIN_POSITIVE))
+        .collect();
+    if let [entry] = entries[..] {
+        return Ok(Some(vec![entry / leaks[0]]));
+    }
+    let total: f64 = entries.iter().sum();
+    let entries: Vec<f64> = entries.iter().map(|entry| entry / total).collect();
+    let control = Control {
+        memory: watch.limits.max_memory / 2,
+        ..Control::default()
+    };
+    Ok(Some(
+        expected_times(inner, &leaks, &entries, &control)?
+            .into_iter()
+            .map(|time| time * total)
+            .collect(),
+    ))
+}
+
+fn trap(
+    plan: &Plan,
+    graph: &DiGraph<(), (TransitionId, f64)>,
+    component: &[NodeIndex],
+    markings: &MarkingSet,
+) -> ModelError {
+    let ids: BTreeSet<TransitionId> = component
+        .iter()
+        .flat_map(|&node| graph.edges(node))
+        .map(|edge| edge.weight().0)
+        .collect();
+    let transitions = ids.iter().map(|&id| &plan.net.net().transitions[id]);
+    let names: Names = transitions
+        .clone()
+        .map(|transition| &transition.name)
+        .collect();
+    let marking = plan
+        .net
+        .describe(plan.layout.reader(markings.get(component[0].index())));
+    ModelError::new(format!("immediate transitions fire for ever from the marking {marking}, and no time passes: {names}"))
+        .at(transitions.into_iter().find_map(|transition| transition.origin.clone()))
+        .help("make one of them timed, or give the loop a way out")
+}

@@ -1,0 +1,262 @@
+//! Follows immediate firings to the tangible markings where they end.
+//!
+//! Most cascades are a few firings long, and are simply walked. One that is long, branches much or
+//! loops is built as a graph, in which each marking appears once.
+
+mod cascade;
+
+use hashbrown::HashMap;
+use index_vec::IndexVec;
+use sojourn_net::{CompiledNet, Impulse, ModelError, Program, Tokens, TransitionId, spell};
+
+use crate::error::{Limits, Stop};
+use crate::layout::words;
+use crate::stepper::{Firings, Plan, Stepper};
+
+/// The firings that a walk may take before the cascade is built as a graph.
+const LONGEST_WALK: usize = 40;
+/// The memory in which one thread keeps solved cascades.
+const REMEMBERED_BYTES: usize = 16 << 20;
+
+/// What an exploration records besides the chain.
+#[derive(Debug)]
+pub(crate) struct Watch {
+    /// For each transition, its impulses: the index of each, and the code for its amount.
+    amounts: IndexVec<TransitionId, Vec<(u32, Program)>>,
+    /// Whether the tokens of vanishing markings are noted.
+    bounds: bool,
+    pub limits: Limits,
+}
+
+impl Watch {
+    pub fn new(net: &CompiledNet, impulses: &[Impulse], bounds: bool, limits: Limits) -> Self {
+        let mut amounts = index_vec::index_vec![Vec::new(); net.net().transitions.len()];
+        for (index, impulse) in (0..).zip(impulses) {
+            amounts[impulse.transition].push((index, net.program(&[impulse.amount])));
+        }
+        Self {
+            amounts,
+            bounds,
+            limits,
+        }
+    }
+}
+
+/// Where flow ends, and what it earns on the way.
+#[derive(Debug, Default)]
+pub(crate) struct Outcome {
+    /// Tangible markings with the flow into them; one may appear several times.
+    pub ends: Firings,
+    /// The index of an impulse and an amount times a flow.
+    pub earnings: Vec<(u32, f64)>,
+}
+
+/// What the firings so far have shown about the net.
+#[derive(Debug)]
+pub(crate) struct Sightings {
+    pub fired: IndexVec<TransitionId, bool>,
+    /// The most tokens in each place, in the vanishing markings.
+    pub most_tokens: Vec<Tokens>,
+}
+
+impl Sightings {
+    pub fn new(net: &CompiledNet) -> Self {
+        let net = net.net();
+        Self {
+            fired: index_vec::index_vec![false; net.transitions.len()],
+            most_tokens: vec![0; net.places.len()],
+        }
+    }
+}
+
+/// One thread's means of firing, under one layout.
+#[derive(Debug)]
+pub(crate) struct Eliminator {
+    pub stepper: Stepper,
+    pub sightings: Sightings,
+    open: Firings,
+    marking: Vec<u64>,
+    registers: Vec<f64>,
+    solved: HashMap<Box<[u64]>, Outcome>,
+    solved_bytes: usize,
+}
+
+impl Eliminator {
+    pub fn new(sightings: Sightings) -> Self {
+        Self {
+            stepper: Stepper::default(),
+            sightings,
+            open: Firings::default(),
+            marking: Vec::new(),
+            registers: Vec::new(),
+            solved: HashMap::new(),
+            solved_bytes: 0,
+        }
+    }
+
+    /// Adds to `out` what becomes of `flow` into the marking `start`.
+    #[inline]
+    pub fn follow<const W: usize>(
+        &mut self,
+        plan: &Plan,
+        watch: &Watch,
+        start: &[u64],
+        flow: f64,
+        out: &mut Outcome,
+    ) -> Result<(), Stop> {
+        let (ends, earnings) = (out.ends.len(), out.earnings.len());
+        let mut marking = std::mem::take(&mut self.marking);
+        marking.clear();
+        marking.extend_from_slice(&start[..words::<W>(plan.layout.words)]);
+        let walked = self.walk::<W>(plan, watch, &mut marking, flow, out);
+        self.marking = marking;
+        if walked? {
+            return Ok(());
+        }
+        out.ends.truncate(ends, start.len());
+        out.earnings.truncate(earnings);
+        self.follow_graph(plan, watch, start, flow, out)
+    }
+
+    /// Walks every path from `marking`, and tells whether that was soon over.
+    #[inline]
+    fn walk<const W: usize>(
+        &mut self,
+        plan: &Plan,
+        watch: &Watch,
+        marking: &mut [u64],
+        mut flow: f64,
+        out: &mut Outcome,
+    ) -> Result<bool, Stop> {
+        let words = words::<W>(marking.len());
+        let marking = &mut marking[..words];
+        self.open.truncate(0, words);
+        let (mut cause, mut taken) = (TransitionId::new(0), 0);
+        loop {
+            let first = self.open.len();
+            if self.stepper.immediate::<W>(plan, marking, &mut self.open)? {
+                taken += self.open.len() - first;
+                if taken > LONGEST_WALK {
+                    return Ok(false);
+                }
+                let total = total_weight(plan, marking, &self.open.causes[first..])?;
+                self.note(plan, watch, marking);
+                for index in first..self.open.len() {
+                    let (transition, share) = &mut self.open.causes[index];
+                    *share = flow * (*share / total);
+                    let (transition, share) = (*transition, *share);
+                    self.earn(plan, watch, marking, transition, |impulse, amount| {
+                        out.earnings.push((impulse, amount * share))
+                    })?;
+                }
+            } else {
+                out.ends.push(marking, cause, flow.max(f64::MIN_POSITIVE));
+            }
+            let Some(next) = self.open.causes.pop() else {
+                return Ok(true);
+            };
+            (cause, flow) = next;
+            let rest = self.open.len() * words;
+            marking.copy_from_slice(&self.open.markings[rest..][..words]);
+            self.open.markings.truncate(rest);
+        }
+    }
+
+    #[inline(never)]
+    fn follow_graph(
+        &mut self,
+        plan: &Plan,
+        watch: &Watch,
+        start: &[u64],
+        flow: f64,
+        out: &mut Outcome,
+    ) -> Result<(), Stop> {
+        if !self.solved.contains_key(start) {
+            let solved = cascade::solve(self, plan, watch, start)?;
+            let bytes =
+                200 + (solved.ends.len() + 1) * (16 + 8 * start.len()) + 16 * solved.earnings.len();
+            if self.solved_bytes + bytes > REMEMBERED_BYTES {
+                self.solved.clear();
+                self.solved_bytes = 0;
+            }
+            self.solved_bytes += bytes;
+            self.solved.insert(start.into(), solved);
+        }
+        let solved = &self.solved[start];
+        for (end, cause, probability) in solved.ends.iter(start.len()) {
+            out.ends
+                .push(end, cause, (flow * probability).max(f64::MIN_POSITIVE));
+        }
+        out.earnings.extend(
+            solved
+                .earnings
+                .iter()
+                .map(|&(impulse, amount)| (impulse, amount * flow)),
+        );
+        Ok(())
+    }
+
+    #[inline]
+    fn note(&mut self, plan: &Plan, watch: &Watch, vanishing: &[u64]) {
+        if watch.bounds {
+            plan.layout
+                .raise(&mut self.sightings.most_tokens, vanishing);
+        }
+    }
+
+    /// Notes a firing of an immediate transition, and passes on each impulse with its amount.
+    #[inline]
+    fn earn(
+        &mut self,
+        plan: &Plan,
+        watch: &Watch,
+        marking: &[u64],
+        transition: TransitionId,
+        mut pay: impl FnMut(u32, f64),
+    ) -> Result<(), Stop> {
+        self.sightings.fired[transition] = true;
+        let tokens = plan.layout.reader(marking);
+        for (impulse, program) in &watch.amounts[transition] {
+            let amount = program.run(&mut self.registers, |place| f64::from(tokens(place)));
+            if !amount.is_finite() {
+                let (name, marking) = (
+                    &plan.net.net().transitions[transition].name,
+                    plan.net.describe(tokens),
+                );
+                let message = format!(
+                    "the reward for a firing of `{name}` is {} in the marking {marking}",
+                    spell(amount)
+                );
+                return Err(ModelError::new(message).into());
+            }
+            pay(*impulse, amount);
+        }
+        Ok(())
+    }
+}
+
+/// The sum of the rates or weights that compete in `marking`.
+#[inline]
+pub(crate) fn total_weight(
+    plan: &Plan,
+    marking: &[u64],
+    firings: &[(TransitionId, f64)],
+) -> Result<f64, Stop> {
+    let total: f64 = firings.iter().map(|firing| firing.1).sum();
+    if total > 1e300 {
+        let marking = plan.net.describe(plan.layout.reader(marking));
+        let largest = firings
+            .iter()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(firings[0].0, |firing| firing.0);
+        let transition = &plan.net.net().transitions[largest];
+        let message = format!(
+            "with `{}`, the rates or weights in the marking {marking} add up to more than 1e300",
+            transition.name
+        );
+        return Err(ModelError::new(message)
+            .at(transition.origin.clone())
+            .into());
+    }
+    Ok(total)
+}
