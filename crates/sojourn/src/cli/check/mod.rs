@@ -1,0 +1,65 @@
+//! `sojourn check`: the structure of a net and of its state space.
+
+mod as_csv;
+mod as_json;
+mod as_table;
+mod findings;
+
+use std::time::Instant;
+
+use clap::Args;
+use sojourn_net::CompiledNet;
+
+use self::findings::Findings;
+use super::flags::{LimitFlags, ModelFlags, OutputFlags};
+use super::output::{self, Format, json};
+use super::progress;
+use crate::{Error, machine};
+
+pub(super) const EXAMPLES: &str = "\
+Examples:
+  sojourn check nets/cold_spares.srn
+  sojourn check nets/fms.srn --set N=5 --format json";
+
+#[derive(Args)]
+pub(super) struct Check {
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+impl Check {
+    pub(super) fn run(&self) -> Result<(), Error> {
+        let options = self.limits.options();
+        let destination = self.output.destination(&[&self.model.path])?;
+        machine::on_threads(options.threads, || {
+            let started = Instant::now();
+            let net = self.model.load()?.instantiate(output::warn)?;
+            let net = CompiledNet::new(net).map_err(Error::invalid)?;
+            let read = Instant::now();
+            let survey =
+                progress::watching(|tell| sojourn_measure::survey(&net, &options.limits(), tell))
+                    .map_err(Error::from_analysis)?;
+            let explored = Instant::now();
+            let findings = Findings::new(&net, survey);
+            destination.write(&match self.output.format {
+                Format::Table => as_table::render(&findings),
+                Format::Csv => as_csv::render(&findings),
+                Format::Json => {
+                    let mut document =
+                        json::heading(&self.model.path, &net, &findings.survey.states);
+                    as_json::add_findings(&mut document, &findings);
+                    document["seconds"] = json::seconds(&[
+                        ("read", read - started),
+                        ("explore", explored - read),
+                        ("invariants", explored.elapsed()),
+                    ]);
+                    json::render(&document)
+                }
+            })
+        })
+    }
+}

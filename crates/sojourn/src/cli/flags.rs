@@ -1,0 +1,91 @@
+//! The groups of flags that commands share.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::output::{self, Destination, Format};
+use super::parse;
+use crate::{Error, Model, Options};
+
+/// Which net is meant.
+#[derive(Args)]
+pub(super) struct ModelFlags {
+    /// The model: a file in the .srn language or in PNML
+    #[arg(value_name = "MODEL")]
+    pub(super) path: PathBuf,
+    /// Set a parameter to a number or a constant expression; repeatable
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = parse::setting)]
+    settings: Vec<(String, String)>,
+    /// Make untimed transitions exponential, with this rate and one server
+    #[arg(long, value_name = "RATE", value_parser = parse::real, allow_hyphen_values = true)]
+    default_rate: Option<f64>,
+}
+
+impl ModelFlags {
+    /// Reads the model, applies the flags, and prints what the reader had to assume.
+    pub(super) fn load(&self) -> Result<Model, Error> {
+        let mut model = Model::open(&self.path)?;
+        model.warnings().iter().for_each(|text| output::warn(text));
+        for (position, (name, text)) in self.settings.iter().enumerate() {
+            let mut earlier = self.settings[..position].iter();
+            if let Some((_, first)) = earlier.find(|(other, first)| other == name && first != text)
+            {
+                return Err(Error::invalid(format!(
+                    "--set gives `{name}` two values, {first} and {text}\nhelp: keep one of them"
+                )));
+            }
+            let value = sojourn_formats::parse_constant(&format!("--set {name}"), text);
+            model.set(name, value.map_err(Error::invalid)?)?;
+        }
+        if let Some(rate) = self.default_rate {
+            model.set_default_rate(rate)?;
+        }
+        Ok(model)
+    }
+}
+
+/// How the results are written.
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputFlags {
+    /// The form of the results
+    #[arg(long, value_enum, default_value_t = Format::Table)]
+    pub(super) format: Format,
+    /// Write the results to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl OutputFlags {
+    /// Makes sure, before any long work, that results can be written and spare the `inputs`.
+    pub(super) fn destination(&self, inputs: &[&Path]) -> Result<Destination, Error> {
+        Destination::prepare(self.output.as_deref(), inputs)
+    }
+}
+
+/// How much of the machine may be used.
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+pub(super) struct LimitFlags {
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    threads: Option<usize>,
+    /// Stop beyond this many markings [default: no limit]
+    #[arg(long, value_name = "N", value_parser = parse::count, allow_hyphen_values = true)]
+    max_states: Option<u64>,
+    /// Stop beyond this much memory, such as 200M or 8G [default: 80% of the machine or cgroup]
+    #[arg(long, value_name = "SIZE", value_parser = parse::bytes, allow_hyphen_values = true)]
+    max_memory: Option<u64>,
+}
+
+impl LimitFlags {
+    pub(super) fn options(&self) -> Options {
+        Options {
+            threads: self.threads,
+            max_states: self.max_states,
+            max_memory: self.max_memory,
+            ..Options::default()
+        }
+    }
+}

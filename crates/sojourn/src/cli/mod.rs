@@ -1,0 +1,63 @@
+//! The command line: a module for each command, and what they share. Only this part prints.
+
+mod check;
+mod flags;
+mod output;
+mod parse;
+mod progress;
+mod solve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::{Error, ErrorKind};
+
+const AFTER_HELP: &str = "\
+Examples:
+  sojourn solve nets/tmr.srn --set lambda=0.02
+  sojourn check nets/kanban.srn
+
+Exit status: 0 done; 2 wrong call or model; 3 a limit was reached or the tolerance was not met.";
+
+/// Solves generalized stochastic Petri nets and stochastic reward nets
+#[derive(Parser)]
+#[command(name = "sojourn", version, after_help = AFTER_HELP)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compute the measures of a model, each with its error
+    #[command(after_help = solve::EXAMPLES)]
+    Solve(solve::Solve),
+    /// Report structure and state space: counts, bounds, invariants, dead transitions, deadlocks
+    #[command(after_help = check::EXAMPLES)]
+    Check(check::Check),
+}
+
+/// The whole of the `sojourn` program. It is not part of the library's interface.
+pub fn run_command_line() -> ExitCode {
+    let outcome = match CommandLine::try_parse() {
+        Ok(line) => match line.command {
+            Command::Solve(solve) => solve.run(),
+            Command::Check(check) => check.run(),
+        },
+        Err(mistake) if mistake.use_stderr() => {
+            output::tell(mistake.render().to_string().trim_end());
+            return ExitCode::from(2);
+        }
+        Err(help) => output::finish_writing(help.print(), "standard output"),
+    };
+    outcome.map_or_else(|error| fail(&error), |()| ExitCode::SUCCESS)
+}
+
+fn fail(error: &Error) -> ExitCode {
+    output::tell(&format!("error: {error}"));
+    ExitCode::from(match error.kind() {
+        ErrorKind::Invalid => 2,
+        ErrorKind::Limit => 3,
+    })
+}

@@ -1,0 +1,130 @@
+//! Where results go. A file is replaced whole or not at all.
+
+use std::fmt::Display;
+use std::fs::{self, OpenOptions};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::Error;
+
+/// As many symbolic links as Linux follows.
+const MOST_LINKS: usize = 40;
+
+pub(in crate::cli) enum Destination {
+    StandardOutput,
+    /// A device, a pipe or an open descriptor, which a rename would destroy or miss.
+    Stream(PathBuf),
+    File(PathBuf),
+}
+
+impl Destination {
+    /// Finds out now whether `path` can be written, and refuses to overwrite one of the `inputs`.
+    pub(in crate::cli) fn prepare(path: Option<&Path>, inputs: &[&Path]) -> Result<Self, Error> {
+        let standard = |path: &Path| path == "-" || path == "/dev/stdout";
+        let Some(path) = path.filter(|path| !standard(path)) else {
+            return Ok(Self::StandardOutput);
+        };
+        let refuse = |cause: &dyn Display| {
+            Error::invalid(format!("cannot write to {}: {cause}", path.display()))
+        };
+        if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
+            return Err(refuse(&"it names a directory"));
+        }
+        let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
+        if real(path).is_some() && inputs.iter().any(|input| real(input) == real(path)) {
+            return Err(refuse(
+                &"it is an input of this command\nhelp: give -o another name",
+            ));
+        }
+        if path.exists() && (!path.is_file() || is_descriptor(path)) {
+            return Ok(Self::Stream(path.to_owned()));
+        }
+        // Nothing stays on the disk during the work, so an interrupt leaves nothing behind.
+        let rehearsal = follow_links(path).and_then(|target| {
+            match OpenOptions::new().write(true).open(&target) {
+                Err(cause) if cause.kind() != ErrorKind::NotFound => Err(cause),
+                _ => temporary_beside(&target).map(|_| Self::File(target)),
+            }
+        });
+        rehearsal.map_err(|cause| failure(&cause, path.display()))
+    }
+
+    pub(in crate::cli) fn write(&self, text: &str) -> Result<(), Error> {
+        match self {
+            Self::StandardOutput => {
+                let mut out = io::stdout().lock();
+                let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+                finish_writing(written, "standard output")
+            }
+            Self::Stream(path) => {
+                let stream = OpenOptions::new().append(true).open(path);
+                let written = stream.and_then(|mut stream| stream.write_all(text.as_bytes()));
+                finish_writing(written, path.display())
+            }
+            Self::File(path) => finish_writing(replace(path, text), path.display()),
+        }
+    }
+}
+
+/// The outcome of writing to `target`. A reader that has gone, such as `head`, is no failure.
+pub(in crate::cli) fn finish_writing(
+    written: io::Result<()>,
+    target: impl Display,
+) -> Result<(), Error> {
+    match written {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(failure(&cause, target)),
+        _ => Ok(()),
+    }
+}
+
+fn failure(cause: &io::Error, target: impl Display) -> Error {
+    let message = format!("cannot write to {target}: {cause}");
+    match cause.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+            Error::limit(message)
+        }
+        _ => Error::invalid(message),
+    }
+}
+
+fn is_descriptor(path: &Path) -> bool {
+    path == "/dev/stderr" || path.starts_with("/dev/fd") || path.starts_with("/proc/self/fd")
+}
+
+/// The file that `path` stands for, which need not exist yet.
+fn follow_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        match fs::read_link(&path) {
+            Ok(target) => path = folder_of(&path).join(target),
+            Err(_) => return Ok(path),
+        }
+    }
+    Err(io::Error::other("its symbolic links form a loop"))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    let parent = path.parent().filter(|parent| *parent != "");
+    parent.unwrap_or(Path::new("."))
+}
+
+/// Opened by hand, for the usual permissions and for errors that do not name the temporary file.
+fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
+    let create = |path: &Path| fs::File::create_new(path);
+    (tempfile::Builder::new().prefix(".sojourn-")).make_in(folder_of(path), create)
+}
+
+fn replace(path: &Path, text: &str) -> io::Result<()> {
+    let mut temporary = temporary_beside(path)?;
+    let file = temporary.as_file_mut();
+    if let Ok(old) = fs::metadata(path) {
+        file.set_permissions(old.permissions())?;
+    }
+    file.write_all(text.as_bytes())?;
+    // Some file systems report a full disk only here.
+    file.sync_all()?;
+    temporary.persist(path)?;
+    Ok(())
+}

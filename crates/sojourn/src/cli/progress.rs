@@ -1,0 +1,112 @@
+//! One line on the terminal that shows how long work is going.
+
+use std::io::{self, IsTerminal};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
+use sojourn_measure::Progress;
+
+/// Work that ends sooner than this shows nothing.
+const PATIENCE: Duration = Duration::from_millis(500);
+const REFRESH: Duration = Duration::from_millis(100);
+
+/// Runs `work` with a listener for its progress, and clears the line afterwards.
+pub(super) fn watching<T>(work: impl FnOnce(&(dyn Fn(Progress) + Sync)) -> T) -> T {
+    if !io::stderr().is_terminal() {
+        return work(&|_| {});
+    }
+    let started = Instant::now();
+    let line = Mutex::new(Line {
+        started,
+        due: started + PATIENCE,
+        bar: None,
+    });
+    // A worker never waits for another's report.
+    work(&|progress| {
+        if let Ok(mut line) = line.try_lock() {
+            line.show(progress);
+        }
+    })
+}
+
+struct Line {
+    started: Instant,
+    due: Instant,
+    bar: Option<ProgressBar>,
+}
+
+impl Line {
+    fn show(&mut self, progress: Progress) {
+        let now = Instant::now();
+        if now < self.due {
+            return;
+        }
+        self.due = now + REFRESH;
+        let elapsed = now - self.started;
+        let bar = self.bar.get_or_insert_with(|| {
+            let style = ProgressStyle::with_template("{elapsed:>3} {wide_msg}");
+            let bar = ProgressBar::new_spinner()
+                .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
+                .with_elapsed(elapsed);
+            // The clock runs on through steps that report nothing.
+            bar.enable_steady_tick(REFRESH);
+            bar
+        });
+        bar.set_message(describe(progress, elapsed));
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+fn describe(progress: Progress, elapsed: Duration) -> String {
+    match progress {
+        Progress::Exploring { markings, bytes } => {
+            let speed = HumanCount((markings as f64 / elapsed.as_secs_f64()) as u64);
+            let (markings, bytes) = (HumanCount(markings), HumanBytes(bytes));
+            format!("exploring: {markings} markings, {speed} markings/s, {bytes}")
+        }
+        Progress::Iterating {
+            method,
+            iterations,
+            residual,
+        } => {
+            let iterations = HumanCount(iterations);
+            format!("{method}: iteration {iterations}, residual {residual:.1e}")
+        }
+        Progress::Stepping {
+            method,
+            done,
+            total,
+        } => {
+            format!(
+                "{method}: step {} of {}",
+                HumanCount(done),
+                HumanCount(total)
+            )
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exploring_shows_speed_and_memory() {
+        let progress = Progress::Exploring {
+            markings: 3_000_000,
+            bytes: 48 << 20,
+        };
+        assert_eq!(
+            describe(progress, Duration::from_secs(2)),
+            "exploring: 3,000,000 markings, 1,500,000 markings/s, 48.00 MiB"
+        );
+    }
+}

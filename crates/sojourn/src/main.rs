@@ -1,0 +1,5 @@
+//! The `sojourn` program.
+
+fn main() -> std::process::ExitCode {
+    sojourn::run_command_line()
+}

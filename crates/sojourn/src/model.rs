@@ -1,0 +1,128 @@
+//! A model as read, with the changes that the user has asked for.
+
+use std::fmt;
+use std::path::Path;
+
+use sojourn_formats::Source;
+use sojourn_net::{CompiledNet, Net, Timing};
+
+use crate::{Error, Options, Solution, machine, select};
+
+/// A net with its parameters and measures. It can be changed and solved any number of times.
+#[derive(Clone)]
+pub struct Model {
+    source: Source,
+    settings: Vec<(String, f64)>,
+    default_rate: Option<f64>,
+}
+
+impl Model {
+    /// Reads a file in the `.srn` language or in PNML.
+    ///
+    /// Syntax errors are reported here. Faults that may depend on the parameters, such as an
+    /// unknown name or a negative rate, are reported by [`solve`](Self::solve).
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Source::open(path.as_ref())
+            .map(Self::new)
+            .map_err(Error::invalid)
+    }
+
+    /// Reads a model from `text`, as [`open`](Self::open) does. Messages call it `name`.
+    pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
+        Source::parse(name, text)
+            .map(Self::new)
+            .map_err(Error::invalid)
+    }
+
+    fn new(source: Source) -> Self {
+        Self {
+            source,
+            settings: Vec::new(),
+            default_rate: None,
+        }
+    }
+
+    /// What the reader had to assume or ignore.
+    pub fn warnings(&self) -> &[String] {
+        self.source.warnings()
+    }
+
+    /// Replaces the parameter `name`; the parameters defined from it follow.
+    ///
+    /// NaN is refused here. An unknown name is reported by [`solve`](Self::solve), because one
+    /// parameter can decide which others exist.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
+        if value.is_nan() {
+            return Err(Error::invalid(format!(
+                "the value given to `{name}` is not a number"
+            )));
+        }
+        self.settings.retain(|(other, _)| other != name);
+        self.settings.push((name.to_owned(), value));
+        Ok(())
+    }
+
+    /// Makes every untimed transition exponential, with this rate and one server.
+    pub fn set_default_rate(&mut self, rate: f64) -> Result<(), Error> {
+        if !(rate > 0.0 && rate.is_finite()) {
+            return Err(Error::invalid(format!(
+                "--default-rate must be finite and above 0, not {rate:?}"
+            )));
+        }
+        self.default_rate = Some(rate);
+        Ok(())
+    }
+
+    /// Adds measures written in the `.srn` language, such as `m = steady(#up)`.
+    pub fn add_measures(&mut self, text: &str) -> Result<(), Error> {
+        self.add_measures_from("<measures>", text)
+    }
+
+    /// Explores the markings and computes the measures.
+    ///
+    /// A model with no measures gets the long-run `tokens(p)` and `nonempty(p)` of each place and
+    /// `throughput(t)` of each transition. If the tolerance cannot be met, the result is an error.
+    pub fn solve(&self, options: &Options) -> Result<Solution, Error> {
+        let checked = options.checked()?;
+        machine::on_threads(options.threads, || {
+            let net = self.compile(|_| {})?;
+            let wanted = select::measures(net.net(), &options.only)?;
+            let solution = sojourn_measure::solve(&net, &wanted, &checked, &|_| {});
+            solution.map(Solution::new).map_err(Error::from_analysis)
+        })
+    }
+
+    pub(crate) fn add_measures_from(&mut self, name: &str, text: &str) -> Result<(), Error> {
+        self.source.add_measures(name, text).map_err(Error::invalid)
+    }
+
+    /// The net for the present parameters, with the standard measures if it has no others.
+    pub(crate) fn compile(&self, warn: impl Fn(&str)) -> Result<CompiledNet, Error> {
+        let mut net = self.instantiate(warn)?;
+        if net.measures.is_empty() {
+            sojourn_measure::add_standard_measures(&mut net);
+        }
+        CompiledNet::new(net).map_err(Error::invalid)
+    }
+
+    /// The net for the present parameters.
+    pub(crate) fn instantiate(&self, warn: impl Fn(&str)) -> Result<Net, Error> {
+        let mut net = (self.source.instantiate(&self.settings)).map_err(Error::invalid)?;
+        if let Some(rate) = self.default_rate {
+            if net.transitions.iter().all(|t| t.timing != Timing::Untimed) {
+                warn("--default-rate has no effect: the net has no untimed transition");
+            }
+            net.time_untimed(rate);
+        }
+        Ok(net)
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Model")
+            .field("settings", &self.settings)
+            .field("default_rate", &self.default_rate)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,124 @@
+//! The program as a user meets it: flags, formats, files and exit statuses.
+
+#[path = "cli/check.rs"]
+mod check;
+#[path = "cli/destination.rs"]
+mod destination;
+#[path = "cli/solve.rs"]
+mod solve;
+
+use std::fs;
+use std::process::Command;
+
+use assert_cmd::prelude::*;
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// Up for 4/5 of the time.
+const MACHINE: &str = "
+param lambda = 0.25
+param N = 1
+place up = N
+place down
+timed fail: up -> down rate lambda
+timed repair: down -> up rate 1
+measure availability = steady(#up)
+measure mttf = time_to(#up == 0)
+";
+
+const UNTIMED: &str = r#"<?xml version="1.0"?>
+<pnml><net id="n" type="http://www.pnml.org/version-2009/grammar/ptnet"><page id="g">
+<place id="a"><initialMarking><text>1</text></initialMarking></place><place id="b"/>
+<transition id="go"/><transition id="back"/>
+<arc id="1" source="a" target="go"/><arc id="2" source="go" target="b"/>
+<arc id="3" source="b" target="back"/><arc id="4" source="back" target="a"/>
+</page></net></pnml>"#;
+
+/// A folder that holds one model, as the file `model`.
+struct Desk(TempDir);
+
+impl Desk {
+    fn with(model: &str) -> Self {
+        let desk = Self(TempDir::new().unwrap());
+        fs::write(desk.path("model"), model).unwrap();
+        desk
+    }
+
+    fn path(&self, name: &str) -> std::path::PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn command(&self, command: &str, flags: &[&str]) -> Command {
+        let mut program = Command::new(env!("CARGO_BIN_EXE_sojourn"));
+        program
+            .current_dir(&self.0)
+            .args([command, "model"])
+            .args(flags);
+        program
+    }
+
+    /// The output of a run that succeeds without a word on standard error.
+    fn text(&self, command: &str, flags: &[&str]) -> String {
+        let run = self.command(command, flags).assert().success().stderr("");
+        String::from_utf8(run.get_output().stdout.clone()).unwrap()
+    }
+
+    fn json(&self, command: &str, flags: &[&str]) -> Value {
+        serde_json::from_str(&self.text(command, &[flags, &["--format", "json"]].concat())).unwrap()
+    }
+
+    #[track_caller]
+    fn refuses(&self, command: &str, flags: &[&str], status: i32, words: &str) {
+        let run = self
+            .command(command, flags)
+            .assert()
+            .code(status)
+            .stdout("");
+        let message = String::from_utf8_lossy(&run.get_output().stderr);
+        assert!(message.contains(words), "{flags:?}: {message}");
+    }
+}
+
+fn keys(object: &Value) -> Vec<&str> {
+    object
+        .as_object()
+        .unwrap()
+        .keys()
+        .map(String::as_str)
+        .collect()
+}
+
+#[track_caller]
+fn assert_value(document: &Value, measure: &str, expected: f64) {
+    let value = document["measures"][measure]["value"].as_f64().unwrap();
+    assert!(
+        (value - expected).abs() <= 1e-8 * expected.abs(),
+        "{measure} = {value}"
+    );
+}
+
+#[test]
+fn help_has_an_example_for_each_command() {
+    for command in ["solve", "check"] {
+        let help = Desk::with("").text(command, &["--help"]);
+        assert!(
+            help.contains(&format!("Examples:\n  sojourn {command} ")),
+            "{help}"
+        );
+    }
+}
+
+#[test]
+fn the_documentation_names_every_flag() {
+    let page = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/command-line.md");
+    let page = fs::read_to_string(page).unwrap();
+    for command in ["solve", "check"] {
+        let help = Desk::with("").text(command, &["--help"]);
+        for flag in help
+            .split_whitespace()
+            .filter(|word| word.starts_with("--"))
+        {
+            assert!(page.contains(flag), "{flag}");
+        }
+    }
+}

@@ -1,0 +1,167 @@
+use super::*;
+
+#[test]
+fn json_has_the_agreed_fields_in_order() {
+    let document = Desk::with(MACHINE).json("solve", &["--measure", "never = time_to(#up > 1)"]);
+    assert_eq!(
+        keys(&document),
+        ["schema", "model", "params", "states", "measures", "seconds"]
+    );
+    assert_eq!(document["schema"], 1);
+    assert_eq!(document["model"], "model");
+    assert_eq!(document["params"].to_string(), r#"{"lambda":0.25,"N":1}"#);
+    assert_eq!(
+        document["states"].to_string(),
+        r#"{"tangible":2,"absorbing":0,"edges":2}"#
+    );
+    assert_eq!(keys(&document["seconds"]), ["read", "explore", "solve"]);
+    let measures = &document["measures"];
+    assert_eq!(keys(measures), ["availability", "mttf", "never"]);
+    assert_eq!(
+        keys(&measures["mttf"]),
+        ["value", "error", "guarantee", "method"]
+    );
+    assert_eq!(measures["never"]["value"], "inf");
+    assert_eq!(measures["never"]["error"], 0);
+    assert_value(&document, "availability", 0.8);
+}
+
+#[test]
+fn the_table_and_the_csv_hold_the_same_measures() {
+    let desk = Desk::with(MACHINE);
+    let table = desk.text("solve", &["--set", "lambda=1/2"]);
+    let head = "2 tangible markings (0 absorbing), 2 edges\n\nmeasure       value";
+    assert!(table.starts_with(head), "{table}");
+    assert!(table.contains("\navailability  0.6666666"), "{table}");
+
+    let csv = desk.text("solve", &["--set", "lambda=1/2", "--format", "csv"]);
+    let rows: Vec<Vec<_>> = csv.lines().map(|line| line.split(',').collect()).collect();
+    assert_eq!(
+        rows[0],
+        ["measure", "value", "error", "guarantee", "method"]
+    );
+    assert_eq!([rows[1][0], rows[2][0]], ["availability", "mttf"]);
+    assert!((rows[1][1].parse::<f64>().unwrap() - 2.0 / 3.0).abs() < 1e-8);
+}
+
+#[test]
+fn measures_come_from_flags_and_files() {
+    let desk = Desk::with(MACHINE);
+    fs::write(desk.path("more"), "measure idle = steady(#down)\n").unwrap();
+    let flags = [
+        "--measures",
+        "more",
+        "--measure",
+        "twice = 2 * idle",
+        "--only",
+        "twice,idle,twice",
+    ];
+    let document = desk.json("solve", &flags);
+    assert_eq!(keys(&document["measures"]), ["twice", "idle"]);
+    assert_value(&document, "twice", 0.4);
+}
+
+#[test]
+fn only_takes_names_with_commas() {
+    let desk = Desk::with(
+        r#"place link[1, 2] = 1  place "a,b"
+           timed t: link[1, 2] -> "a,b" rate 1"#,
+    );
+    let only = "tokens(link[1, 2]), nonempty(link[1,2]),tokens(a,b)";
+    let document = desk.json("solve", &["--only", only]);
+    let names = ["tokens(link[1, 2])", "nonempty(link[1, 2])", "tokens(a,b)"];
+    assert_eq!(keys(&document["measures"]), names);
+}
+
+#[test]
+fn an_untimed_net_needs_a_default_rate() {
+    let desk = Desk::with(UNTIMED);
+    desk.refuses("solve", &[], 2, "--default-rate");
+    assert_value(
+        &desk.json("solve", &["--default-rate", "3"]),
+        "throughput(go)",
+        1.5,
+    );
+    let warning = "warning: --default-rate has no effect: the net has no untimed transition\n";
+    let timed = Desk::with(MACHINE);
+    timed
+        .command("solve", &["--default-rate", "3"])
+        .assert()
+        .success()
+        .stderr(warning);
+}
+
+#[test]
+fn every_listed_steady_method_solves() {
+    let desk = Desk::with(MACHINE);
+    for method in sojourn_measure::SteadyMethod::ALL {
+        let document = desk.json("solve", &["--steady-method", method.name()]);
+        assert_value(&document, "availability", 0.8);
+    }
+}
+
+#[test]
+fn wrong_calls_name_their_cause() {
+    let desk = Desk::with(MACHINE);
+    for (flags, words) in [
+        ("--set lamda=1", "`lambda`"),
+        ("--set lambda", "a name and a value"),
+        ("--set lambda=1 --set lambda=2", "two values, 1 and 2"),
+        ("--set lambda=nan", "lambda"),
+        ("--set lambda=0/0", "lambda"),
+        ("--only mtff", "did you mean `mttf`?"),
+        ("--only nothing_alike", "availability, mttf"),
+        ("--only mttf,", "empty name"),
+        ("--measure m=steady(", "--measure:1:"),
+        ("--measures absent", "absent"),
+        ("--tolerance 0", "--tolerance must be above 0"),
+        ("--tolerance -1e-8", "--tolerance must be above 0"),
+        ("--tolerance 1", "below 1"),
+        ("--tolerance nan", "expected a number"),
+        ("--abs-tolerance -1", "--abs-tolerance must"),
+        ("--default-rate inf", "--default-rate must"),
+        ("--threads 0", "from 1 to 1024"),
+        ("--threads 1000000", "from 1 to 1024"),
+        ("--max-memory 8", "with a unit"),
+        ("--max-states 0", "a whole number from 1"),
+        ("--steady-method magic", "gth"),
+        ("--format xml", "json"),
+    ] {
+        desk.refuses("solve", &flags.split(' ').collect::<Vec<_>>(), 2, words);
+    }
+}
+
+#[test]
+fn limits_end_with_status_3() {
+    let desk = Desk::with(MACHINE);
+    desk.refuses(
+        "solve",
+        &["--set", "N=5000", "--max-states", "100"],
+        3,
+        "--max-states",
+    );
+    desk.refuses("solve", &["--tolerance", "1e-20"], 3, "double precision");
+}
+
+#[test]
+fn names_can_neither_steer_a_terminal_nor_start_a_formula() {
+    let desk = Desk::with(&UNTIMED.replace(r#""go""#, "\"=g\u{9b}\u{202e}o\""));
+    let harmful = |text: &str| text.contains(['\u{9b}', '\u{202e}']);
+    for command in ["solve", "check"] {
+        for format in ["table", "json", "csv"] {
+            let text = desk.text(command, &["--default-rate", "1", "--format", format]);
+            assert!(text.contains("=g\\u") && !harmful(&text), "{text}");
+        }
+    }
+    assert!(
+        desk.text("check", &["--format", "csv"])
+            .contains("transition_invariant,'=g")
+    );
+    let document = desk.json("solve", &["--default-rate", "1"]);
+    assert_value(&document, "throughput(=g\u{9b}\u{202e}o)", 0.5);
+
+    let desk = Desk::with(MACHINE);
+    let csv = desk.text("solve", &["--measure", "\"@x\" = -mttf", "--format", "csv"]);
+    assert!(csv.contains("\n'@x,-"), "{csv}");
+    desk.refuses("solve", &["--only", "\x1b[2J"], 2, "`\\u{1b}[2J`");
+}
