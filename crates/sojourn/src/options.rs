@@ -25,7 +25,7 @@ pub struct Options {
     pub abs_tolerance: f64,
     /// The number of threads; by default one for each core.
     pub threads: Option<usize>,
-    /// The most markings to explore; by default no limit.
+    /// The most tangible markings to explore; by default no limit.
     pub max_states: Option<u64>,
     /// The most bytes to use; by default 80% of what the machine or its control group has.
     pub max_memory: Option<u64>,

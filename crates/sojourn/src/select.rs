@@ -43,7 +43,7 @@ pub(crate) fn measures(net: &Net, lists: &[String]) -> Result<Vec<MeasureId>, Er
     Ok(wanted)
 }
 
-/// Without spaces, so that `link[1,2]` needs no quotes in a shell.
+/// Without spaces, so that `link[1, 2]` may be typed as it is in the model.
 fn squeezed(name: &str) -> impl Iterator<Item = char> {
     name.chars().filter(|&c| c != ' ')
 }

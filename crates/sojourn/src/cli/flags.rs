@@ -71,7 +71,7 @@ pub(super) struct LimitFlags {
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     threads: Option<usize>,
-    /// Stop beyond this many markings [default: no limit]
+    /// Stop beyond this many tangible markings [default: no limit]
     #[arg(long, value_name = "N", value_parser = parse::count, allow_hyphen_values = true)]
     max_states: Option<u64>,
     /// Stop beyond this much memory, such as 200M or 8G [default: 80% of the machine or cgroup]

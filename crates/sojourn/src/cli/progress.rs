@@ -48,6 +48,7 @@ impl Line {
             let style = ProgressStyle::with_template("{elapsed:>3} {wide_msg}");
             let bar = ProgressBar::new_spinner()
                 .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
+                .with_message(describe(progress, elapsed))
                 .with_elapsed(elapsed);
             // The clock runs on through steps that report nothing.
             bar.enable_steady_tick(REFRESH);
