@@ -365,7 +365,7 @@ fn missed(
         _ => (
             "rounding allows no better",
             format!(
-                "{other_method}write a small difference as one measure function, or raise --tolerance or --abs-tolerance"
+                "{other_method}raise --tolerance or --abs-tolerance; if the measure is a small difference, measure that directly"
             ),
         ),
     };

@@ -6,6 +6,7 @@ mod bicgstab;
 mod bottleneck;
 mod monitor;
 mod multilevel;
+mod relaxation;
 mod sor;
 #[cfg(test)]
 mod tests;

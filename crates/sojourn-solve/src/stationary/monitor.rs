@@ -48,8 +48,8 @@ pub(super) enum Patience {
 #[derive(Debug)]
 pub(super) struct Iterate {
     x: Vec<f64>,
-    /// Measured for one method; another starts afresh.
-    amplification: Option<(SteadyMethod, f64)>,
+    /// Whether it was measured on cycles of aggregation rather than on sweeps, and its value.
+    amplification: Option<(bool, f64)>,
     bottleneck: Option<f64>,
 }
 
@@ -90,9 +90,10 @@ impl Iterate {
         control: &Control,
     ) -> Weights {
         let floor = (want.floor / generator.states() as f64).max(1e30 * TINY);
+        let aggregates = method == SteadyMethod::Multilevel;
         let mut amplification = self
             .amplification
-            .filter(|(known, _)| *known == method)
+            .filter(|(known, _)| *known == aggregates)
             .map(|(_, a)| a);
         let mut start = Checkpoint {
             x: self.x.clone(),
@@ -101,10 +102,7 @@ impl Iterate {
         };
         let mut iterations = 0;
         let (relative, shortfall) = loop {
-            let bottleneck = self
-                .bottleneck
-                .filter(|_| method != SteadyMethod::Multilevel)
-                .unwrap_or(1.0);
+            let bottleneck = self.bottleneck.filter(|_| !aggregates).unwrap_or(1.0);
             let goal = want.relative / (SAFETY * amplification.unwrap_or(1.0).max(bottleneck));
             let Advance {
                 iterations: more,
@@ -154,7 +152,7 @@ impl Iterate {
                 (start.residual, start.iterations) = (residual, iterations);
             }
         };
-        self.amplification = amplification.map(|amplification| (method, amplification));
+        self.amplification = amplification.map(|amplification| (aggregates, amplification));
         // The distance is relative to the larger of iterate and truth, so it says nothing near 1.
         let relative = if relative < 0.1 {
             relative / (1.0 - relative)

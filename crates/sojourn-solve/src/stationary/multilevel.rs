@@ -65,11 +65,15 @@ impl Step for Multilevel {
         if self.cycles.is_power_of_two() {
             self.finest.coarser = None;
         }
-        let previous = x.to_vec();
+        let mut other = x.to_vec();
         self.finest.cycle(x, 0);
+        let change = vector::distance(x, &other, floor);
+        // The steps of a cycle could undo each other, so the balance is checked as well.
+        other.copy_from_slice(x);
+        self.finest.smooth(&mut other, 0..x.len());
         Advance {
             iterations: 1,
-            residual: vector::distance(x, &previous, floor),
+            residual: change.max(vector::distance(x, &other, floor)),
         }
     }
 }

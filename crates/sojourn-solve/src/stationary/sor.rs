@@ -2,6 +2,7 @@
 
 use super::TINY;
 use super::monitor::{Advance, Step};
+use super::relaxation::Tuner;
 use crate::{Generator, vector};
 
 /// Sweeps between two looks at the residual.
@@ -9,9 +10,6 @@ const BATCH: u64 = 8;
 
 /// Replaces, state by state, `x[j]` by `(1 - ω) x[j] + ω Σ x[i] q[i, j] / q[j]` (Stewart,
 /// *Introduction to the Numerical Solution of Markov Chains*, 1994, section 3.2).
-///
-/// The best `ω` of a chain that is not reversible is not known in advance, and too large a one
-/// diverges, so it is found by trial.
 pub(super) struct Sor<'a> {
     generator: &'a Generator,
     previous: Vec<f64>,
@@ -41,6 +39,9 @@ pub(super) fn relax(generator: &Generator, x: &mut [f64], omega: f64) {
 }
 
 /// One sweep; it returns the largest relative change, and leaves `x` with the sum 1.
+///
+/// The change is taken before scaling: with too large an `ω`, a wrong vector can grow by a constant
+/// factor, and would seem to have converged.
 pub(super) fn measured_sweep(
     generator: &Generator,
     x: &mut [f64],
@@ -51,17 +52,18 @@ pub(super) fn measured_sweep(
     vector::normalise(x);
     vector::copy(x, previous);
     relax(generator, x, omega);
+    let change = vector::distance(x, previous, floor);
     vector::normalise(x);
-    vector::distance(x, previous, floor)
+    change
 }
 
 impl Step for Sor<'_> {
     fn advance(&mut self, x: &mut [f64], floor: f64, _goal: f64) -> Advance {
-        let omega = self.tuner.as_ref().map_or(1.0, |tuner| tuner.omega);
+        let omega = self.tuner.as_ref().map_or(1.0, Tuner::omega);
         (1..BATCH).for_each(|_| relax(self.generator, x, omega));
         let residual = measured_sweep(self.generator, x, &mut self.previous, omega, floor);
         if let Some(tuner) = &mut self.tuner {
-            tuner.observe(residual);
+            tuner.observe(residual, BATCH, || backward_share(self.generator, x));
         }
         Advance {
             iterations: BATCH,
@@ -70,63 +72,24 @@ impl Step for Sor<'_> {
     }
 }
 
-/// Raises `ω` step by step for as long as the residual keeps falling faster.
-struct Tuner {
-    omega: f64,
-    /// The least residual so far, and the batches since.
-    least: (f64, u32),
-    last: f64,
-    /// The fall of the residual in a batch under the previous `ω`.
-    rate: f64,
-    /// The first batch under a new `ω` shows the change itself, not its rate.
-    fresh: bool,
-    settled: bool,
-}
-
-impl Default for Tuner {
-    fn default() -> Self {
-        Self {
-            omega: 1.0,
-            least: (f64::INFINITY, 0),
-            last: f64::INFINITY,
-            rate: 1.0,
-            fresh: true,
-            settled: false,
+/// The share of all flow that runs against the order of states, from a sample of states that are
+/// evenly spaced in flow.
+fn backward_share(generator: &Generator, x: &[f64]) -> f64 {
+    const SAMPLES: f64 = 4096.0;
+    let spacing = vector::dot(x, generator.exits()) / SAMPLES;
+    let (mut passed, mut backward) = (0.5 * spacing, 0.0);
+    for (state, (value, exit)) in x.iter().zip(generator.exits()).enumerate() {
+        passed += value * exit;
+        if passed >= spacing {
+            let flows = generator
+                .incoming(state)
+                .map(|(source, rate)| (source > state, x[source] * rate));
+            let (back, all) = flows.fold((0.0, TINY), |(back, all), (is_back, flow)| {
+                (back + f64::from(is_back) * flow, all + flow)
+            });
+            backward += (passed / spacing).floor() * back / all;
+            passed %= spacing;
         }
     }
-}
-
-impl Tuner {
-    const STEP: f64 = 0.1;
-    const HIGHEST: f64 = 1.85;
-    /// Plain sweeps can cycle for ever on a periodic chain; damped ones cannot.
-    const DAMPED: f64 = 0.9;
-
-    fn observe(&mut self, residual: f64) {
-        let rate = residual / std::mem::replace(&mut self.last, residual);
-        self.least = if residual < 0.99 * self.least.0 {
-            (residual, 0)
-        } else {
-            (self.least.0, self.least.1 + 1)
-        };
-        if std::mem::take(&mut self.fresh) {
-            return;
-        }
-        if self.least.1 >= if self.omega > 1.0 { 3 } else { 40 } {
-            self.change((self.omega - Self::STEP).max(Self::DAMPED));
-            self.settled = true;
-        } else if self.settled || (self.omega == 1.0 && !(0.05..0.97).contains(&rate)) {
-            // Either nothing is converging yet, or it could hardly be faster.
-        } else if rate < self.rate && self.omega < Self::HIGHEST {
-            self.rate = rate;
-            self.change(self.omega + Self::STEP);
-        } else {
-            self.change(self.omega - Self::STEP);
-            self.settled = true;
-        }
-    }
-
-    fn change(&mut self, omega: f64) {
-        (self.omega, self.fresh, self.least) = (omega, true, (f64::INFINITY, 0));
-    }
+    backward / SAMPLES
 }

@@ -173,3 +173,42 @@ fn elimination_crosses_a_valley_beyond_the_range_of_doubles() {
         );
     }
 }
+
+#[test]
+fn over_relaxation_that_grows_a_wrong_vector_has_a_large_residual() {
+    let ring = generator(40, 40, |state| vec![((state + 1) % 40, 1.0)]);
+    let (mut x, mut previous) = (vec![1.0; 40], vec![0.0; 40]);
+    x[39] = 2.0;
+    let residuals: Vec<f64> = (0..500)
+        .map(|_| sor::measured_sweep(&ring, &mut x, &mut previous, 1.1, 0.0))
+        .collect();
+    assert!(residuals[499] > 0.1, "{}", residuals[499]);
+}
+
+#[test]
+fn the_error_covers_the_truth_on_random_chains() {
+    let chains = std::env::var("SOJOURN_CHAINS").map_or(12, |count| count.parse().unwrap());
+    for seed in 0..chains {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (decades, roughness) = ([0.0, 2.0, 6.0, 12.0][random.usize(..4)], random.f64());
+        let mut part = |room: usize| -> Vec<(f64, f64)> {
+            let (speed, load) = (
+                10_f64.powf(-decades * random.f64()),
+                4_f64.powf(random.f64() - 0.5),
+            );
+            (0..room)
+                .map(|_| {
+                    (
+                        speed * load * 9_f64.powf(roughness * (random.f64() - 0.5)),
+                        speed,
+                    )
+                })
+                .collect()
+        };
+        let problem = product(&[part(20), part(9), part(4 + seed as usize % 7)]);
+        let met: Vec<_> = every_method()
+            .filter(|&method| meets(&problem, method))
+            .collect();
+        assert!(met.contains(&None), "seed {seed}: only {met:?}");
+    }
+}
