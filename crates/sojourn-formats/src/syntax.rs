@@ -5,7 +5,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use sojourn_net::{Op, Query, SourceText, ValueKind};
+use sojourn_net::{Law, Op, Point, Query, SourceText, ValueKind};
 
 /// The statements read from one text.
 #[derive(Debug)]
@@ -68,6 +68,7 @@ pub(crate) struct Place {
     pub name: Name,
     pub initial: Option<Node>,
     pub capacity: Option<Node>,
+    pub position: Option<Point>,
 }
 
 #[derive(Debug)]
@@ -79,12 +80,14 @@ pub(crate) struct Transition {
     pub inhibitors: Vec<Term>,
     pub guard: Option<Node>,
     pub priority: Option<Node>,
+    pub position: Option<Point>,
 }
 
 /// What is absent is 1.
 #[derive(Debug)]
 pub(crate) enum Timing {
     Exponential { rate: Node, servers: Option<Node> },
+    Delayed { law: Law, parameters: Vec<Node> },
     Immediate { weight: Option<Node> },
     Untimed,
 }
@@ -94,6 +97,7 @@ pub(crate) enum Timing {
 pub(crate) struct Term {
     pub place: Name,
     pub multiplicity: Option<Node>,
+    pub bends: Vec<Point>,
 }
 
 /// The values of a loop variable; both ends count.
@@ -133,6 +137,8 @@ pub(crate) struct Node {
 #[derive(Debug)]
 pub(crate) enum Kind {
     Number(f64),
+    /// The whole definition of a parameter that its file gives no value; the user must.
+    Unbound,
     /// The variable of an enclosing loop, counted from the outermost.
     Variable(usize),
     /// A value or a measure.
@@ -167,7 +173,7 @@ impl Node {
     /// The expressions directly inside this one, indices and bounds included.
     pub fn children(&self) -> impl Iterator<Item = &Node> {
         let (list, fold): (&[Node], _) = match &self.kind {
-            Kind::Number(_) | Kind::Variable(_) => (&[], None),
+            Kind::Number(_) | Kind::Unbound | Kind::Variable(_) => (&[], None),
             Kind::Name(name) | Kind::Tokens(name) | Kind::Transition(_, name) => {
                 (&name.indices, None)
             }

@@ -8,6 +8,7 @@ mod options;
 mod rewards;
 mod solve;
 mod standard;
+mod timing;
 
 pub use error::Error;
 pub use options::Options;
@@ -15,3 +16,4 @@ pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, Survey};
 pub use sojourn_solve::{Progress, SteadyMethod};
 pub use solve::{Guarantee, Outcome, Solution, solve, survey};
 pub use standard::add_standard_measures;
+pub use timing::require_markovian;

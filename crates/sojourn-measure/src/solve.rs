@@ -4,14 +4,14 @@ use std::cell::OnceCell;
 use std::time::{Duration, Instant};
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Program, Question, Timing, spell};
+use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Program, Question, spell};
 use sojourn_reach::{Limits, StateCounts, StateSpace, Survey};
 use sojourn_solve::{Control, Expectation, Progress, Shortfall};
 
 use crate::analysis::{Analysis, Answer, Context, Kind};
 use crate::formula::Evaluation;
 use crate::rewards::Explored;
-use crate::{Error, Options};
+use crate::{Error, Options, require_markovian};
 
 /// The measures of a net.
 #[derive(Clone, Debug)]
@@ -76,7 +76,7 @@ pub fn solve(
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<Solution, Error> {
-    require_timing(net)?;
+    require_markovian(net.net())?;
     let started = Instant::now();
     let mut plan = Plan::new(net, wanted);
     let space = StateSpace::explore(net, &plan.impulses(), &options.limits, progress)?;
@@ -104,27 +104,6 @@ pub fn solve(
         explore_time,
         solve_time: started.elapsed() - explore_time,
     })
-}
-
-fn require_timing(net: &CompiledNet) -> Result<(), ModelError> {
-    let mut untimed = net
-        .net()
-        .transitions
-        .iter()
-        .filter(|transition| transition.timing == Timing::Untimed);
-    let Some(first) = untimed.next() else {
-        return Ok(());
-    };
-    let others = match untimed.count() {
-        0 => "has".to_owned(),
-        count => format!("and {count} more have"),
-    };
-    Err(ModelError::new(format!(
-        "the net is untimed: transition `{}` {others} no rate",
-        first.name
-    ))
-    .at(first.origin.clone())
-    .help("give them one with --default-rate, or look at the net with `sojourn check`"))
 }
 
 /// The measures, and the solves that they need.

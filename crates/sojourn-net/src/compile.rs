@@ -13,7 +13,7 @@ use crate::{
 };
 
 impl CompiledNet {
-    /// Checks what can be checked without firing. An untimed transition fires at rate 1.
+    /// Checks what can be checked without firing. An untimed or delayed transition fires at rate 1.
     pub fn new(net: Net) -> Result<Self, ModelError> {
         let [before_rule, after_rule] = order::definitions(&net)?;
         let mut lowering = Lowering::new(&net);
@@ -127,7 +127,7 @@ fn transition(
     let (rate, servers) = match &transition.timing {
         Timing::Exponential { rate, servers } => (rate, servers),
         Timing::Immediate { weight } => (weight, &one),
-        Timing::Untimed => (&one, &one),
+        Timing::Delayed { .. } | Timing::Untimed => (&one, &one),
     };
     let servers = lowering.constant(servers, &|| format!("the number of servers of `{name}`"))?;
     if !(servers == f64::INFINITY || (is_count(servers) && servers >= 1.0)) {

@@ -10,7 +10,9 @@ mod error;
 mod expr;
 mod interval;
 mod invariants;
+mod law;
 mod lower;
+
 mod net;
 mod order;
 mod program;
@@ -23,6 +25,8 @@ pub use error::{ModelError, Origin, SourceText};
 pub use expr::{Expr, Op, Query, Role};
 pub use interval::Interval;
 pub use invariants::{Incidence, TooLarge};
+pub use law::Law;
+pub use net::Point;
 pub use net::{
     Arc, Halt, Measure, MeasureId, Net, Place, PlaceId, Timing, Tokens, Transition, TransitionId,
     Value, ValueId, ValueKind,

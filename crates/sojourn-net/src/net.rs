@@ -2,7 +2,7 @@
 
 use index_vec::{IndexVec, define_index_type};
 
-use crate::{Expr, Origin};
+use crate::{Expr, Law, Origin};
 
 /// The number of tokens in a place.
 pub type Tokens = u32;
@@ -39,6 +39,15 @@ pub struct Net {
     pub measures: IndexVec<MeasureId, Measure>,
 }
 
+/// A position in a drawing, in pixels, rightwards and downwards; for a node, that of its centre.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Point {
+    /// The distance from the left.
+    pub x: f64,
+    /// The distance from the top.
+    pub y: f64,
+}
+
 /// A `param` or a `let`.
 #[derive(Clone, Debug)]
 pub struct Value {
@@ -70,6 +79,8 @@ pub struct Place {
     pub initial: Expr,
     /// The most tokens that a firing may leave here: a constant.
     pub capacity: Option<Expr>,
+    /// Where its file draws it.
+    pub position: Option<Point>,
     /// Where it was declared.
     pub origin: Option<Origin>,
 }
@@ -81,6 +92,7 @@ impl Place {
             name: name.into(),
             initial: Expr::Number(0.0),
             capacity: None,
+            position: None,
             origin: None,
         }
     }
@@ -103,6 +115,8 @@ pub struct Transition {
     pub guard: Option<Expr>,
     /// A constant; within each kind of transition only the highest enabled priority competes.
     pub priority: Expr,
+    /// Where its file draws it.
+    pub position: Option<Point>,
     /// Where it was declared.
     pub origin: Option<Origin>,
 }
@@ -118,6 +132,7 @@ impl Transition {
             inhibitors: Vec::new(),
             guard: None,
             priority: Expr::Number(1.0),
+            position: None,
             origin: None,
         }
     }
@@ -132,6 +147,13 @@ pub enum Timing {
         rate: Expr,
         /// The number of servers: a whole number from 1, or infinity.
         servers: Expr,
+    },
+    /// After a time that is not exponential.
+    Delayed {
+        /// Its distribution.
+        law: Law,
+        /// One expression for each of [`Law::parameters`].
+        parameters: Vec<Expr>,
     },
     /// At once.
     Immediate {
@@ -149,6 +171,8 @@ pub struct Arc {
     pub place: PlaceId,
     /// The number of tokens, read in the marking before the firing; 0 means no arc.
     pub multiplicity: Expr,
+    /// The points that its file draws it through, from its tail to its head.
+    pub bends: Vec<Point>,
 }
 
 /// A `halt when` statement.

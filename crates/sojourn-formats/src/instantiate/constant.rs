@@ -98,6 +98,7 @@ impl<'a> Builder<'a> {
         self.depth += 1;
         let result = match &node.kind {
             Kind::Number(number) => Ok(*number),
+            Kind::Unbound => Err(self.unbound(node, scope)),
             Kind::Variable(level) => Ok(scope.variables[*level]),
             Kind::Name(name) => self.evaluate_name(name, scope),
             Kind::Apply(op, operands) => self.evaluate_apply(*op, operands, scope),

@@ -50,6 +50,7 @@ impl<'a> Builder<'a> {
                     name,
                     initial: self.optional(&place.initial, scope)?.unwrap_or(0.0.into()),
                     capacity: self.optional(&place.capacity, scope)?,
+                    position: place.position,
                     origin,
                 });
             }
@@ -84,11 +85,16 @@ impl<'a> Builder<'a> {
                 Timing::Immediate { weight } => net::Timing::Immediate {
                     weight: self.or_one(weight, scope)?,
                 },
+                Timing::Delayed { law, parameters } => net::Timing::Delayed {
+                    law: law.clone(),
+                    parameters: self.each(parameters, scope)?,
+                },
                 Timing::Untimed => net::Timing::Untimed,
             },
             inhibitors: self.arcs(&transition.inhibitors, scope)?,
             guard: self.optional(&transition.guard, scope)?,
             priority: self.or_one(&transition.priority, scope)?,
+            position: transition.position,
             origin: Some(scope.origin(transition.name.at)),
         })
     }
@@ -98,6 +104,7 @@ impl<'a> Builder<'a> {
         for term in terms {
             self.spend(1, scope, term.place.at)?;
             arcs.push(net::Arc {
+                bends: term.bends.clone(),
                 multiplicity: self.or_one(&term.multiplicity, scope)?,
                 place: self.resolve(Space::Place, &term.place, scope)?.into(),
             });
@@ -121,6 +128,7 @@ impl<'a> Builder<'a> {
         self.spend(1, scope, node.at)?;
         Ok(match &node.kind {
             Kind::Number(number) => Expr::Number(*number),
+            Kind::Unbound => return Err(self.unbound(node, scope)),
             Kind::Variable(level) => Expr::Number(scope.variables[*level]),
             Kind::Name(name) => self.value_or_measure(name, scope)?,
             Kind::Tokens(name) => Expr::Tokens(self.resolve(Space::Place, name, scope)?.into()),

@@ -3,8 +3,8 @@
 use hashbrown::HashMap;
 use sojourn_net::{ModelError, ValueKind};
 
-use super::Builder;
-use crate::syntax::Space;
+use super::{Builder, Scope, Stop};
+use crate::syntax::{Kind, Node, Space};
 use crate::wording::{Quoted, list, suggest};
 
 /// The given numbers, by every spelling that a name may have in the model.
@@ -52,6 +52,22 @@ impl Builder<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Asks for all the parameters that have no value, of which `node` defines one.
+    pub(super) fn unbound(&self, node: &Node, scope: &Scope) -> Stop {
+        let slots = self.slots.iter().filter(|slot| slot.given.is_none());
+        let unbound = slots.filter(|slot| matches!(slot.definition.expr.kind, Kind::Unbound));
+        let names: Vec<&str> = unbound.map(|slot| &*slot.name).collect();
+        let flags: Vec<String> = names
+            .iter()
+            .map(|name| format!("--set {name}=VALUE"))
+            .collect();
+        let message = format!("the file gives no value to {}", list(names));
+        scope
+            .error(node.at, message)
+            .help(format!("add {}", flags.join(" ")))
+            .into()
     }
 
     fn no_such_parameter(&self, name: &str) -> ModelError {

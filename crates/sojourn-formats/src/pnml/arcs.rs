@@ -34,6 +34,7 @@ impl<'t> Reader<'t> {
             let place_name = Name::plain(self.nodes.places[place].clone(), arc.at());
             let term = |multiplicity| Term {
                 place: place_name,
+                bends: Vec::new(),
                 multiplicity,
             };
             let owner = &mut transitions[transition];

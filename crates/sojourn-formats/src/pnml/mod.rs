@@ -73,6 +73,7 @@ impl<'t> Reader<'t> {
         Ok(Place {
             name: Name::plain(self.nodes.places[index].clone(), place.at()),
             initial,
+            position: None,
             capacity: capacity.map(|tokens| Node::number(tokens, place.at())),
         })
     }

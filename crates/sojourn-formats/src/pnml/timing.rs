@@ -62,6 +62,7 @@ impl<'t> Reader<'t> {
                 outputs: Vec::new(),
                 inhibitors: Vec::new(),
                 guard: None,
+                position: None,
                 priority,
             });
         }

@@ -99,6 +99,7 @@ fn place(parser: &mut Parser) -> Result<Place, ModelError> {
         name,
         initial: after("=")?,
         capacity: after("capacity")?,
+        position: None,
     })
 }
 

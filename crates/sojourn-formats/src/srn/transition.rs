@@ -44,6 +44,7 @@ pub(super) fn read(parser: &mut Parser) -> Result<Transition, ModelError> {
         inhibitors: clauses.inhibitors,
         guard: clauses.guard,
         priority: clauses.priority,
+        position: None,
     })
 }
 
@@ -121,6 +122,7 @@ fn term(parser: &mut Parser) -> Result<Term, ModelError> {
                 return Ok(Term {
                     place: name,
                     multiplicity: None,
+                    bends: Vec::new(),
                 });
             }
             parser.reference(name)?
@@ -137,5 +139,6 @@ fn term(parser: &mut Parser) -> Result<Term, ModelError> {
     Ok(Term {
         place,
         multiplicity: Some(multiplicity),
+        bends: Vec::new(),
     })
 }
