@@ -3,12 +3,12 @@
 use super::measures_agree;
 use crate::program::run_on;
 use crate::random::{Sample, Spread, for_all};
-use crate::reference::{Chain, Measure};
+use crate::reference::Measure;
 use crate::verdict::TOLERANCE;
 
 /// Returns whether the method gave an answer; it may refuse, but not be wrong.
-fn method_answers(method: &str, sample: &Sample, chain: &Chain) -> Result<bool, String> {
-    let has_no_horizon = |(_, measure): &(usize, &Measure)| {
+fn method_answers(method: &str, sample: &Sample) -> Result<bool, String> {
+    let has_no_horizon = |(_, (measure, _)): &(usize, &(Measure, _))| {
         matches!(
             measure,
             Measure::Steady(_)
@@ -26,16 +26,16 @@ fn method_answers(method: &str, sample: &Sample, chain: &Chain) -> Result<bool, 
     if run.status == Some(3) && method != "gth" {
         return Ok(false);
     }
-    measures_agree(&run.json()?, chain, measures(), TOLERANCE).map(|()| true)
+    measures_agree(&run.json()?, measures(), TOLERANCE).map(|()| true)
 }
 
 #[track_caller]
 fn method_is_never_wrong(method: &str, spread: Spread) {
     let (mut asked, mut refused) = (0, 0);
     for_all(spread, |sample| {
-        if let Some(chain) = &sample.chain {
+        if sample.chain.is_some() {
             asked += 1;
-            refused += u32::from(!method_answers(method, sample, chain)?);
+            refused += u32::from(!method_answers(method, sample)?);
         }
         Ok(())
     });

@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::program::Run;
 use crate::random::Sample;
 use crate::reference::{Chain, Measure};
-use crate::verdict::{all, ensure, field_is};
+use crate::verdict::{Truth, all, ensure, field_is};
 
 fn counts_agree(output: &Value, chain: &Chain) -> Result<(), String> {
     let absorbing = chain.absorbing().into_iter().filter(|absorbing| *absorbing);
@@ -22,14 +22,11 @@ fn counts_agree(output: &Value, chain: &Chain) -> Result<(), String> {
 
 fn measures_agree<'a>(
     output: &Value,
-    chain: &Chain,
-    measures: impl IntoIterator<Item = (usize, &'a Measure)>,
+    measures: impl IntoIterator<Item = (usize, &'a (Measure, Truth))>,
     tolerance: f64,
 ) -> Result<(), String> {
-    all(measures.into_iter().map(|(index, measure)| {
-        let verdict = measure
-            .truth(chain)
-            .judge(output, &format!("m{index}"), tolerance);
+    all(measures.into_iter().map(|(index, (measure, truth))| {
+        let verdict = truth.judge(output, &format!("m{index}"), tolerance);
         verdict.map_err(|fault| format!("{fault}: {measure}"))
     }))
 }

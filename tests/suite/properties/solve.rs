@@ -19,12 +19,7 @@ fn solve_agrees(spread: Spread, threads: &str, tolerance: f64) {
         };
         let output = run.json()?;
         counts_agree(&output, chain)?;
-        measures_agree(
-            &output,
-            chain,
-            sample.measures.iter().enumerate(),
-            tolerance,
-        )
+        measures_agree(&output, sample.measures.iter().enumerate(), tolerance)
     });
 }
 

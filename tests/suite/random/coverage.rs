@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{DEFAULT_NETS, Sample, Spread};
+use super::{DEFAULT_NETS, Sample, Spread, samples, seeds};
 use crate::reference::{Chain, Measure, Net, Servers, Transition};
 use crate::verdict::Truth;
 
@@ -133,74 +133,78 @@ fn graph_kinds(
     ]
 }
 
-fn chain_kinds(chain: &Chain, measures: &[Measure]) -> Kinds {
+fn chain_kinds(chain: &Chain) -> Kinds {
     let classes = chain.class_sizes();
-    let sizes = || classes.iter().copied();
+    let live = classes.iter().filter(|&&size| size > 1).count();
     let states = chain.markings.len();
-    let positive = |measure: &Measure| matches!(measure.truth(chain), Truth::Finite { value, .. } if value.0 > 0.0);
-    let any_positive =
-        |kind: &dyn Fn(&Measure) -> bool| measures.iter().any(|m| kind(m) && positive(m));
-    let immediate = |&(_, t): &(_, usize)| chain.net.transitions[t].immediate;
-    let undecided = |measure: &Measure| {
-        matches!(measure, Measure::Reach(f64::INFINITY, _))
-            && matches!(measure.truth(chain), Truth::Finite { value, .. } if (1e-9..0.999).contains(&value.0))
-    };
+    let has_transients = classes.iter().sum::<usize>() < states;
     vec![
-        ("irreducible", states > 5 && sizes().eq([states])),
-        (
-            "several live classes",
-            sizes().filter(|&size| size > 1).count() > 1,
-        ),
-        (
-            "dead and live classes",
-            classes.contains(&1) && sizes().any(|size| size > 1),
-        ),
-        (
-            "a way into a closed class",
-            sizes().sum::<usize>() < states && sizes().any(|size| size > 1),
-        ),
+        ("irreducible", states > 5 && classes == [states]),
+        ("several live classes", live > 1),
+        ("dead and live classes", live > 0 && classes.contains(&1)),
+        ("a way into a live class", live > 0 && has_transients),
         ("absorbing marking", chain.absorbing().contains(&true)),
         ("over 20 markings", states > 20),
-        ("finite mtta", positive(&Measure::Mtta)),
-        (
-            "infinite mtta",
-            matches!(Measure::Mtta.truth(chain), Truth::Infinite),
-        ),
-        (
-            "finite time_to",
-            any_positive(&|m| matches!(m, Measure::TimeTo(_))),
-        ),
-        (
-            "finite total",
-            any_positive(&|m| matches!(m, Measure::Accumulated(f64::INFINITY, _))),
-        ),
-        ("uncertain reach", measures.iter().any(undecided)),
-        (
-            "immediate impulse",
-            any_positive(
-                &|m| matches!(m, Measure::Steady(r) if r.impulses.iter().all(immediate) && !r.impulses.is_empty()),
-            ),
-        ),
     ]
+}
+
+fn measure_kinds(Sample { net, measures, .. }: &Sample) -> Kinds {
+    let any = |kind: &dyn Fn(&Measure) -> bool, wanted: fn(f64) -> bool| {
+        measures.iter().any(|(measure, truth)| match truth {
+            Truth::Finite { value, .. } => kind(measure) && wanted(value.0),
+            Truth::Infinite => kind(measure) && wanted(f64::INFINITY),
+        })
+    };
+    let positive = |value: f64| value > 0.0 && value.is_finite();
+    let mtta = |m: &Measure| matches!(m, Measure::Mtta);
+    let time_to = |m: &Measure| matches!(m, Measure::TimeTo(_));
+    let total = |m: &Measure| matches!(m, Measure::Accumulated(f64::INFINITY, _));
+    let ever = |m: &Measure| matches!(m, Measure::Reach(f64::INFINITY, _));
+    let immediate = |m: &Measure| {
+        let (Measure::Steady(r) | Measure::Accumulated(_, r)) = m else {
+            return false;
+        };
+        !r.rate.varies()
+            && r.impulses
+                .iter()
+                .all(|&(_, t)| net.transitions[t].immediate)
+    };
+    vec![
+        ("finite mtta", any(&mtta, positive)),
+        ("infinite mtta", any(&mtta, f64::is_infinite)),
+        ("finite time_to", any(&time_to, positive)),
+        ("infinite time_to", any(&time_to, f64::is_infinite)),
+        ("finite total", any(&total, positive)),
+        ("infinite total", any(&total, f64::is_infinite)),
+        ("uncertain reach", any(&ever, |p| p > 0.0 && p < 0.999)),
+        ("immediate impulse", any(&immediate, positive)),
+    ]
+}
+
+/// Draws the default seeds afresh only if the environment has chosen others.
+fn with_default_samples(spread: Spread, mut visit: impl FnMut(&Sample)) {
+    if seeds() == (0..DEFAULT_NETS) {
+        samples(spread).iter().for_each(visit);
+    } else {
+        (0..DEFAULT_NETS).for_each(|seed| visit(&Sample::draw(seed, spread)));
+    }
 }
 
 #[test]
 fn every_kind_of_net_comes_up() {
     let mut counts = BTreeMap::<&str, u32>::new();
-    for seed in 0..DEFAULT_NETS {
-        let sample = Sample::draw(seed, Spread::Mild);
-        let of_chain = sample
-            .chain
-            .iter()
-            .flat_map(|chain| chain_kinds(chain, &sample.measures));
-        for (kind, present) in rule_kinds(&sample)
-            .into_iter()
-            .chain(graph_kinds(&sample))
-            .chain(of_chain)
-        {
+    with_default_samples(Spread::Mild, |sample| {
+        let mut kinds = [
+            rule_kinds(sample),
+            graph_kinds(sample),
+            measure_kinds(sample),
+        ]
+        .concat();
+        kinds.extend(sample.chain.iter().flat_map(chain_kinds));
+        for (kind, present) in kinds {
             *counts.entry(kind).or_default() += u32::from(present);
         }
-    }
+    });
     println!("{counts:#?}");
     counts.retain(|_, count| *count < 8);
     assert!(counts.is_empty(), "too rare: {counts:?}");
@@ -219,7 +223,9 @@ fn stiff_chains_span_twelve_decades() {
         };
         rates().fold(0.0, f64::max) >= 1e12 * rates().fold(f64::INFINITY, f64::min)
     };
-    let chains = (0..DEFAULT_NETS).filter_map(|seed| Sample::draw(seed, Spread::Stiff).chain);
-    let count = chains.filter(spans).count();
+    let mut count = 0;
+    with_default_samples(Spread::Stiff, |sample| {
+        count += u32::from(sample.chain.as_ref().is_some_and(spans))
+    });
     assert!(count >= 20, "only {count} do");
 }

@@ -6,10 +6,12 @@ mod nets;
 
 use std::env;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use fastrand::Rng;
 
 use crate::reference::{Chain, Graph, Measure, Net};
+use crate::verdict::Truth;
 
 /// The nets that each property sees unless `SOJOURN_NETS` says otherwise.
 const DEFAULT_NETS: u64 = 400;
@@ -31,8 +33,8 @@ pub struct Sample {
     pub graph: Graph,
     /// `None` if immediate transitions can fire for ever.
     pub chain: Option<Chain>,
-    /// Measure `i` is called `mi`.
-    pub measures: Vec<Measure>,
+    /// Measure `i` is called `mi`; its true value stands beside it.
+    pub measures: Vec<(Measure, Truth)>,
 }
 
 impl Sample {
@@ -66,7 +68,14 @@ impl Sample {
                 if must_live && chain.class_sizes().iter().all(|&size| size <= fewest / 2) {
                     continue;
                 }
-                let measures = measures::draw(&mut rng, &chain);
+                let solved = |measure: Measure| {
+                    let truth = measure.truth(&chain);
+                    (measure, truth)
+                };
+                let measures = measures::draw(&mut rng, &chain)
+                    .into_iter()
+                    .map(solved)
+                    .collect();
                 return Self {
                     net,
                     graph,
@@ -80,7 +89,7 @@ impl Sample {
     /// The net and its measures, as a `.srn` file.
     pub fn text(&self) -> String {
         let measures = self.measures.iter().enumerate();
-        let lines = measures.map(|(index, measure)| format!("measure m{index} = {measure}\n"));
+        let lines = measures.map(|(index, (measure, _))| format!("measure m{index} = {measure}\n"));
         format!("{}{}", self.net, lines.collect::<String>())
     }
 }
@@ -96,13 +105,18 @@ fn seeds() -> Range<u64> {
     first..first + setting("SOJOURN_NETS", DEFAULT_NETS)
 }
 
+/// The samples of `seeds()`. They are shared, since they cost more than the runs that they judge.
+fn samples(spread: Spread) -> &'static [Sample] {
+    static DRAWN: [OnceLock<Vec<Sample>>; 2] = [const { OnceLock::new() }; 2];
+    DRAWN[spread as usize].get_or_init(|| seeds().map(|seed| Sample::draw(seed, spread)).collect())
+}
+
 /// Holds `property` on every seed. A failure lists the seeds and shows the shortest nets in full.
 #[track_caller]
 pub fn for_all(spread: Spread, mut property: impl FnMut(&Sample) -> Result<(), String>) {
     let mut failures = Vec::new();
-    for seed in seeds() {
-        let sample = Sample::draw(seed, spread);
-        if let Err(faults) = property(&sample) {
+    for (seed, sample) in seeds().zip(samples(spread)) {
+        if let Err(faults) = property(sample) {
             failures.push((sample.net.to_string().len(), seed, faults, sample.text()));
         }
     }

@@ -56,6 +56,7 @@ pub fn lines(net: &Net) -> Vec<String> {
         let (inputs, outputs) = (arcs(net, &t.inputs), arcs(net, &t.outputs));
         let mut line = format!("{}: {inputs} -> {outputs}", t.name);
         line += &match &t.timing {
+            Timing::Delayed { law, .. } => format!(" delay {}", law.name()),
             Timing::Exponential { rate, servers } => {
                 clause("rate", Some(rate), None) + &clause("servers", Some(servers), Some(1.0))
             }
