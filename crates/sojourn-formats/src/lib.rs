@@ -23,6 +23,7 @@ mod srn;
 mod syntax;
 mod text;
 mod wording;
+pub mod write;
 mod xml;
 
 pub use source::{Source, parse_constant};

@@ -1,0 +1,162 @@
+//! Names, numbers and expressions in the `.srn` language.
+
+use sojourn_net::{Expr, Net, Op};
+
+use crate::parse::SRN;
+
+/// How tightly an expression binds, from the loosest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Level {
+    Conditional,
+    Or,
+    And,
+    Not,
+    Comparison,
+    Sum,
+    Product,
+    Sign,
+    Power,
+    Operand,
+}
+
+/// `expr` in the `.srn` language, with the brackets that keep its order of evaluation.
+pub fn expression(net: &Net, expr: &Expr) -> String {
+    within(net, expr, Level::Conditional)
+}
+
+/// `expr` where only one operand may stand, as before the `*` of an arc.
+pub(super) fn operand(net: &Net, expr: &Expr) -> String {
+    within(net, expr, Level::Operand)
+}
+
+fn within(net: &Net, expr: &Expr, loosest: Level) -> String {
+    match spell(net, expr) {
+        (text, level) if level < loosest => format!("({text})"),
+        (text, _) => text,
+    }
+}
+
+fn spell(net: &Net, expr: &Expr) -> (String, Level) {
+    let text = match expr {
+        Expr::Number(x) if x.is_nan() => return ("0 / 0".to_owned(), Level::Product),
+        Expr::Number(x) if x.is_sign_negative() => return (number(*x), Level::Sign),
+        Expr::Apply(op, operands) => return apply(net, *op, operands),
+        Expr::Number(x) => number(*x),
+        Expr::Value(id) => name(&net.values[*id].name),
+        Expr::Measure(id) => name(&net.measures[*id].name),
+        Expr::Tokens(id) => format!("#{}", name(&net.places[*id].name)),
+        Expr::Enabled(id) => format!("enabled({})", name(&net.transitions[*id].name)),
+        Expr::Rate(id) => format!("rate({})", name(&net.transitions[*id].name)),
+        Expr::Fires(id) => format!("fires({})", name(&net.transitions[*id].name)),
+        Expr::Query(query, arguments) => call(net, query.name(), arguments),
+    };
+    (text, Level::Operand)
+}
+
+pub(super) fn call(net: &Net, function: &str, arguments: &[Expr]) -> String {
+    let arguments: Vec<String> = arguments.iter().map(|a| expression(net, a)).collect();
+    format!("{function}({})", arguments.join(", "))
+}
+
+fn apply(net: &Net, op: Op, operands: &[Expr]) -> (String, Level) {
+    use Level::*;
+    let part = |index: usize, loosest| within(net, &operands[index], loosest);
+    let function = |name| (call(net, name, operands), Operand);
+    // Sums and products round, so only the first operand may go without its brackets.
+    let chain = |symbol: &str, level, right| {
+        let mut text = part(0, level);
+        for next in &operands[1..] {
+            text += &match next {
+                Expr::Apply(Op::Neg, inner) if op == Op::Add => {
+                    format!(" - {}", within(net, &inner[0], right))
+                }
+                _ => format!(" {symbol} {}", within(net, next, right)),
+            };
+        }
+        (text, level)
+    };
+    let compare = |symbol| {
+        let text = format!("{} {symbol} {}", part(0, Sum), part(1, Sum));
+        (text, Comparison)
+    };
+    match op {
+        Op::And | Op::Or if operands.len() == 1 => (format!("{} and true", part(0, And)), And),
+        Op::Neg => (format!("-{}", part(0, Power)), Sign),
+        Op::Not => (format!("not {}", part(0, Not)), Not),
+        Op::Abs => function("abs"),
+        Op::Floor => function("floor"),
+        Op::Ceil => function("ceil"),
+        Op::Sqrt => function("sqrt"),
+        Op::Exp => function("exp"),
+        Op::Log => function("log"),
+        Op::Binomial => function("binomial"),
+        Op::Min => function("min"),
+        Op::Max => function("max"),
+        Op::Add => chain("+", Sum, Product),
+        Op::Sub => chain("-", Sum, Product),
+        Op::Mul => chain("*", Product, Sign),
+        Op::Div => chain("/", Product, Sign),
+        Op::Mod => chain("%", Product, Sign),
+        Op::And => chain("and", And, And),
+        Op::Or => chain("or", Or, Or),
+        Op::Pow => (format!("{} ^ {}", part(0, Operand), part(1, Sign)), Power),
+        Op::Eq => compare("=="),
+        Op::Ne => compare("!="),
+        Op::Lt => compare("<"),
+        Op::Le => compare("<="),
+        Op::Gt => compare(">"),
+        Op::Ge => compare(">="),
+        Op::If => {
+            let (condition, then, otherwise) = (part(0, Or), part(1, Or), part(2, Conditional));
+            let text = format!("if {condition} then {then} else {otherwise}");
+            (text, Conditional)
+        }
+    }
+}
+
+/// The shortest decimal that reads back as exactly `x`.
+pub fn number(x: f64) -> String {
+    if x == 0.0 || (1e-4..1e15).contains(&x.abs()) {
+        format!("{x}")
+    } else {
+        format!("{x:e}")
+    }
+}
+
+/// A name as the `.srn` language writes it: bare, with indices, or in quotes.
+pub fn name(name: &str) -> String {
+    match split_indices(name) {
+        Some((stem, indices)) => format!("{}[{}]", self::stem(stem), indices.replace(',', ", ")),
+        None => stem(name),
+    }
+}
+
+/// `link` and `1,2` of `link[1,2]`, if reading them as indices gives the same name again.
+pub(super) fn split_indices(name: &str) -> Option<(&str, &str)> {
+    let (stem, indices) = name.strip_suffix(']')?.rsplit_once('[')?;
+    let canonical = |index: &str| index.parse::<i32>().is_ok_and(|i| i.to_string() == index);
+    (!stem.is_empty() && indices.split(',').all(canonical)).then_some((stem, indices))
+}
+
+fn stem(stem: &str) -> String {
+    let word = stem.starts_with(|c: char| c.is_alphabetic() || c == '_')
+        && stem.chars().all(|c| c.is_alphanumeric() || c == '_');
+    if word && !SRN.reserved.contains(&stem) {
+        return stem.to_owned();
+    }
+    let mut quoted = String::from('"');
+    for c in stem.chars() {
+        match c {
+            '"' | '\\' => quoted.extend(['\\', c]),
+            _ if is_unseen(c) => quoted.extend(c.escape_unicode()),
+            _ => quoted.push(c),
+        }
+    }
+    quoted + "\""
+}
+
+/// Characters that an editor hides or acts on, or that XML cannot hold.
+pub(super) fn is_unseen(c: char) -> bool {
+    let reorders = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    c.is_control() || reorders || matches!(c, '\u{feff}' | '\u{fffe}' | '\u{ffff}')
+}
