@@ -13,8 +13,10 @@
 //! # Ok::<(), sojourn_net::ModelError>(())
 //! ```
 
+mod context;
 mod instantiate;
 mod limits;
+mod options;
 mod parse;
 mod pnml;
 mod recognise;
@@ -26,6 +28,7 @@ mod wording;
 pub mod write;
 mod xml;
 
+pub use options::{Assumption, ReadOptions};
 pub use source::{Source, parse_constant};
 pub use text::read_text;
 pub use wording::closest;

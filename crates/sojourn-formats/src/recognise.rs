@@ -4,20 +4,21 @@ use std::sync::Arc;
 
 use sojourn_net::{ModelError, SourceText};
 
+use crate::context::Context;
 use crate::syntax::Statement;
 use crate::wording::Quoted;
 use crate::{pnml, srn, xml};
 
 const READABLE: &str = "the formats that can be read are .srn and PNML";
 
-/// Reads a model, adding to `warnings` what was assumed.
+/// Reads a model, telling `context` what was assumed.
 pub(crate) fn read(
     source: &Arc<SourceText>,
-    warnings: &mut Vec<String>,
+    context: &mut Context,
 ) -> Result<Vec<Statement>, ModelError> {
     let text = source.text.trim_start();
     if text.starts_with('<') {
-        return read_xml(source, warnings);
+        return read_xml(source, context);
     }
     if let Some(format) = foreign_text(text) {
         let message = format!("{} is {format}, which is not supported", source.name);
@@ -26,14 +27,11 @@ pub(crate) fn read(
     srn::model(source)
 }
 
-fn read_xml(
-    source: &Arc<SourceText>,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<Statement>, ModelError> {
+fn read_xml(source: &Arc<SourceText>, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
     let tree = xml::Tree::parse(source)?;
     let root = tree.root();
     let format = match root.name() {
-        "pnml" => return pnml::read(root, warnings),
+        "pnml" => return pnml::read(root, context),
         "project" if root.child("gspn").is_some() => "a GreatSPN project",
         "net" if root.attribute("netclass").is_some() => "a TimeNET model",
         "tpn-editor" => "an ORIS model",

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use sojourn_net::{ModelError, Net, Origin, SourceText};
 
+use crate::context::Context;
+use crate::options::ReadOptions;
 use crate::syntax::{Document, Name, Space};
 use crate::{instantiate, limits, recognise, srn, text};
 
@@ -22,6 +24,12 @@ pub struct Source {
 impl Source {
     /// Reads a file or a pipe. The content decides the format and the encoding.
     pub fn open(path: &Path) -> Result<Self, ModelError> {
+        Self::open_with(path, &ReadOptions::default())
+    }
+
+    /// As [`open`](Self::open), with the user's choices.
+    pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, ModelError> {
+        let mut context = Context::new(options, Some(path))?;
         let name = path.display().to_string();
         let decoded = text::read(path)?;
         let assumed = decoded.assumption.map(|note| format!("{name}: {note}"));
@@ -29,19 +37,25 @@ impl Source {
             name,
             text: decoded.text,
         });
-        Self::read(text, assumed.into_iter().collect())
+        context.warnings.extend(assumed);
+        Self::read(text, context)
     }
 
     /// Reads a model from `text`, which messages call `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, ModelError> {
-        Self::read(source_text(name, text)?, Vec::new())
+        Self::parse_with(name, text, &ReadOptions::default())
     }
 
-    fn read(text: Arc<SourceText>, mut warnings: Vec<String>) -> Result<Self, ModelError> {
-        let statements = recognise::read(&text, &mut warnings)?;
+    /// As [`parse`](Self::parse), with the user's choices.
+    pub fn parse_with(name: &str, text: &str, options: &ReadOptions) -> Result<Self, ModelError> {
+        Self::read(source_text(name, text)?, Context::new(options, None)?)
+    }
+
+    fn read(text: Arc<SourceText>, mut context: Context) -> Result<Self, ModelError> {
+        let statements = recognise::read(&text, &mut context)?;
         Ok(Self {
             documents: vec![Arc::new(Document { text, statements })],
-            warnings,
+            warnings: context.finish(),
         })
     }
 

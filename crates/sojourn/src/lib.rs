@@ -34,6 +34,7 @@ mod error;
 mod machine;
 mod model;
 mod options;
+mod read_options;
 mod select;
 mod solution;
 
@@ -42,4 +43,5 @@ pub use cli::run_command_line;
 pub use error::{Error, ErrorKind};
 pub use model::Model;
 pub use options::Options;
+pub use read_options::ReadOptions;
 pub use solution::{Guarantee, Measure, Solution, StateCounts};

@@ -6,7 +6,7 @@ use std::path::Path;
 use sojourn_formats::Source;
 use sojourn_net::{CompiledNet, Net, Timing};
 
-use crate::{Error, Options, Solution, machine, select};
+use crate::{Error, Options, ReadOptions, Solution, machine, select};
 
 /// A net with its parameters and measures. It can be changed and solved any number of times.
 #[derive(Clone)]
@@ -17,19 +17,29 @@ pub struct Model {
 }
 
 impl Model {
-    /// Reads a file in the `.srn` language or in PNML.
+    /// Reads a file in the `.srn` language, or one that another tool wrote.
     ///
     /// Syntax errors are reported here. Faults that may depend on the parameters, such as an
     /// unknown name or a negative rate, are reported by [`solve`](Self::solve).
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Source::open(path.as_ref())
+        Self::open_with(path, &ReadOptions::default())
+    }
+
+    /// As [`open`](Self::open), with a choice of net or of meanings.
+    pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, Error> {
+        Source::open_with(path.as_ref(), &options.checked()?)
             .map(Self::new)
             .map_err(Error::invalid)
     }
 
     /// Reads a model from `text`, as [`open`](Self::open) does. Messages call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
-        Source::parse(name, text)
+        Self::parse_with(name, text, &ReadOptions::default())
+    }
+
+    /// As [`parse`](Self::parse), with a choice of net or of meanings.
+    pub fn parse_with(name: &str, text: &str, options: &ReadOptions) -> Result<Self, Error> {
+        Source::parse_with(name, text, &options.checked()?)
             .map(Self::new)
             .map_err(Error::invalid)
     }

@@ -20,6 +20,7 @@ use self::nodes::Nodes;
 use self::notes::Notes;
 use self::structure::Structure;
 use self::timing::Writer;
+use crate::context::Context;
 use crate::syntax::{Name, Node, Place, Statement};
 use crate::xml::Element;
 
@@ -30,13 +31,10 @@ struct Reader<'t> {
     notes: Notes,
 }
 
-/// Reads the net under a `pnml` element, adding to `warnings` what was assumed.
-pub(crate) fn read(
-    root: Element,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<Statement>, ModelError> {
+/// Reads the net under a `pnml` element, telling `context` what was assumed.
+pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
     let mut notes = Notes::default();
-    let structure = Structure::find(root)?;
+    let structure = Structure::find(root, context)?;
     vetting::vet(&structure, &mut notes)?;
     let mut reader = Reader {
         nodes: Nodes::new(&structure, &mut notes)?,
@@ -56,7 +54,7 @@ pub(crate) fn read(
     reader.connect(&structure, &mut transitions)?;
     let transitions = transitions.into_iter().map(Box::new);
     statements.extend(transitions.map(Statement::Transition));
-    warnings.extend(reader.notes.into_warnings());
+    context.warnings.extend(reader.notes.into_warnings());
     Ok(statements)
 }
 

@@ -1,8 +1,9 @@
-//! Finds the one net in a file, and gathers its objects from all its pages.
+//! Finds the wanted net in a file, and gathers its objects from all its pages.
 
 use sojourn_net::ModelError;
 
-use crate::wording::list;
+use super::label::Label;
+use crate::context::{Candidate, Context};
 use crate::xml::Element;
 
 /// The objects of a net, each kind in the order of the file.
@@ -18,8 +19,8 @@ pub(super) struct Structure<'t> {
 }
 
 impl<'t> Structure<'t> {
-    pub fn find(root: Element<'t>) -> Result<Self, ModelError> {
-        let net = only_net(root)?;
+    pub fn find(root: Element<'t>, context: &mut Context) -> Result<Self, ModelError> {
+        let net = chosen_net(root, context)?;
         let mut structure = Self {
             net,
             places: Vec::new(),
@@ -48,18 +49,18 @@ impl<'t> Structure<'t> {
     }
 }
 
-fn only_net(root: Element) -> Result<Element, ModelError> {
+fn chosen_net<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, ModelError> {
     let mut nets = Vec::new();
     find_nets(root, &mut nets);
-    match nets[..] {
-        [] => Err(root.error("no net was recognised: there is no `net` element")),
-        [net] => Ok(net),
-        [_, second, ..] => {
-            let ids = list(nets.iter().map(|net| net.attribute("id").unwrap_or("?")));
-            let error = second.error(format!("the file holds {} nets: {ids}", nets.len()));
-            Err(error.help("save the net that you want in a file of its own"))
-        }
-    }
+    let Some(pointed) = nets.get(1).or(nets.first()) else {
+        return Err(root.error("no net was recognised: there is no `net` element"));
+    };
+    let candidates = nets.iter().map(|&net| Candidate {
+        name: Label::filled(net, "name").ok().flatten().map(|l| l.text),
+        id: net.attribute("id"),
+    });
+    let candidates: Vec<_> = candidates.collect();
+    Ok(nets[context.choose_net(&candidates, pointed.origin())?])
 }
 
 fn find_nets<'t>(parent: Element<'t>, nets: &mut Vec<Element<'t>>) {

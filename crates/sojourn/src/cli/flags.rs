@@ -3,15 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use sojourn_formats::Assumption;
 
 use super::output::{self, Destination, Format};
 use super::parse;
-use crate::{Error, Model, Options};
+use crate::{Error, Model, Options, ReadOptions};
 
 /// Which net is meant.
 #[derive(Args)]
 pub(super) struct ModelFlags {
-    /// The model: a file in the .srn language or in PNML
+    /// The model: a file in the .srn language, or in PNML or another tool's format
     #[arg(value_name = "MODEL")]
     pub(super) path: PathBuf,
     /// Set a parameter to a number or a constant expression; repeatable
@@ -20,12 +21,22 @@ pub(super) struct ModelFlags {
     /// Make untimed transitions exponential, with this rate and one server
     #[arg(long, value_name = "RATE", value_parser = parse::real, allow_hyphen_values = true)]
     default_rate: Option<f64>,
+    /// Which of several nets in the file: its name, its id, or its number from 1
+    #[arg(long, value_name = "NET")]
+    net: Option<String>,
+    /// Choose a meaning on which tools disagree, as a warning suggests; repeatable
+    #[arg(long, value_name = "WORD", value_parser = Assumption::ALL.map(Assumption::word))]
+    assume: Vec<String>,
 }
 
 impl ModelFlags {
     /// Reads the model, applies the flags, and prints what the reader had to assume.
     pub(super) fn load(&self) -> Result<Model, Error> {
-        let mut model = Model::open(&self.path)?;
+        let options = ReadOptions {
+            net: self.net.clone(),
+            assume: self.assume.clone(),
+        };
+        let mut model = Model::open_with(&self.path, &options)?;
         model.warnings().iter().for_each(|text| output::warn(text));
         for (position, (name, text)) in self.settings.iter().enumerate() {
             let mut earlier = self.settings[..position].iter();

@@ -1,0 +1,118 @@
+//! What every reader is given: the user's choices, the file's path, and a sink for warnings.
+
+use std::path::Path;
+
+use sojourn_net::{ModelError, Origin};
+
+use crate::options::{Assumption, ReadOptions};
+use crate::wording::Quoted;
+
+/// The most nets that a message lists.
+const LISTED: usize = 40;
+
+pub(crate) struct Context<'a> {
+    /// Where the text came from, if from a file.
+    #[allow(dead_code)]
+    pub path: Option<&'a Path>,
+    /// What was assumed, a sentence each.
+    pub warnings: Vec<String>,
+    options: &'a ReadOptions,
+    consulted: Vec<Assumption>,
+    net_chosen: bool,
+}
+
+/// One of the nets in a file.
+pub(crate) struct Candidate<'a> {
+    pub name: Option<&'a str>,
+    pub id: Option<&'a str>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(options: &'a ReadOptions, path: Option<&'a Path>) -> Result<Self, ModelError> {
+        for &one in &options.assume {
+            if let Some(other) = one.opposite().filter(|o| options.assume.contains(o)) {
+                let message = format!("{one} contradicts {other}");
+                return Err(ModelError::new(message).help("keep one of them"));
+            }
+        }
+        Ok(Self {
+            path,
+            warnings: Vec::new(),
+            options,
+            consulted: Vec::new(),
+            net_chosen: false,
+        })
+    }
+
+    /// Whether the user chose `meaning` or its opposite; with `None` the reader guesses and warns.
+    ///
+    /// Ask only where the answer matters: a choice that is never asked for is reported as idle.
+    #[allow(dead_code)]
+    pub fn assumes(&mut self, meaning: Assumption) -> Option<bool> {
+        let mut given = self.options.assume.iter().copied();
+        let given = given.find(|&a| a == meaning || Some(a) == meaning.opposite())?;
+        if !self.consulted.contains(&given) {
+            self.consulted.push(given);
+        }
+        Some(given == meaning)
+    }
+
+    /// The index of the net to read: the only one, or the one that `--net` names.
+    ///
+    /// A name counts before an id, and an id before a number. Errors point to `origin`.
+    pub fn choose_net(&mut self, nets: &[Candidate], origin: Origin) -> Result<usize, ModelError> {
+        self.net_chosen = true;
+        let fault = match self.options.net.as_deref().map(str::trim) {
+            _ if nets.is_empty() => return Err(ModelError::new("no net was recognised").at(origin)),
+            None if nets.len() == 1 => return Ok(0),
+            None => format!("the file holds {} nets", nets.len()),
+            Some(wanted) => match matching(nets, wanted)[..] {
+                [index] => return Ok(index),
+                [] => format!("there is no net {}; the file holds", Quoted(wanted)),
+                _ => format!("several nets are called {}", Quoted(wanted)),
+            },
+        };
+        let error = ModelError::new(format!("{fault}: {}", listing(nets))).at(origin);
+        Err(error.help("choose one with --net and its name or number"))
+    }
+
+    /// The warnings, with one for each choice that had no bearing on the file.
+    pub fn finish(mut self) -> Vec<String> {
+        if self.options.net.is_some() && !self.net_chosen {
+            let idle = "--net has no effect: a file in this format holds one net";
+            self.warnings.push(idle.to_owned());
+        }
+        for given in Assumption::ALL {
+            if self.options.assume.contains(&given) && !self.consulted.contains(&given) {
+                let idle = format!("{given} has no effect: nothing in this net depends on it");
+                self.warnings.push(idle);
+            }
+        }
+        self.warnings
+    }
+}
+
+fn matching(nets: &[Candidate], wanted: &str) -> Vec<usize> {
+    let tests: [&dyn Fn(usize) -> bool; 3] = [
+        &|index| nets[index].name == Some(wanted),
+        &|index| nets[index].id == Some(wanted),
+        &|index| wanted.parse() == Ok(index + 1),
+    ];
+    let mut found = (tests.iter()).map(|test| (0..nets.len()).filter(|&i| test(i)).collect());
+    let first = found.find(|indices: &Vec<usize>| !indices.is_empty());
+    first.unwrap_or_default()
+}
+
+fn listing(nets: &[Candidate]) -> String {
+    let entries = nets.iter().zip(1..=LISTED).map(|(net, number)| {
+        match (net.name.filter(|name| !name.is_empty()), net.id) {
+            (Some(name), Some(id)) if name != id => {
+                format!("{number}. {} (id {})", Quoted(name), Quoted(id))
+            }
+            (Some(name), _) | (None, Some(name)) => format!("{number}. {}", Quoted(name)),
+            (None, None) => format!("{number}. (no name)"),
+        }
+    });
+    let more = if nets.len() > LISTED { ", ..." } else { "" };
+    entries.collect::<Vec<_>>().join(", ") + more
+}
