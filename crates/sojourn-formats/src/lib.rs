@@ -14,6 +14,7 @@
 //! ```
 
 mod context;
+pub mod draw;
 mod instantiate;
 mod limits;
 mod options;

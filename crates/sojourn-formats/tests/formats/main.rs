@@ -1,5 +1,6 @@
 //! The readers, tested through the public interface: text in, a net or a message out.
 
+mod drawings;
 mod files;
 mod language;
 mod limits;

@@ -1,0 +1,138 @@
+//! Remembers which parts of a drawing are inked, so that labels go where there is room.
+
+use hashbrown::HashMap;
+use sojourn_net::Point;
+
+use super::arrange::{bounds, distance};
+
+/// The side of a cell, in pixels.
+const CELL: f64 = 5.0;
+
+/// An upright rectangle.
+#[derive(Clone, Copy)]
+pub(super) struct Area {
+    pub centre: Point,
+    pub width: f64,
+    pub height: f64,
+}
+
+impl Area {
+    pub fn corners(self) -> [Point; 2] {
+        [-0.5, 0.5].map(|side| Point {
+            x: self.centre.x + side * self.width,
+            y: self.centre.y + side * self.height,
+        })
+    }
+
+    fn cells(self) -> impl Iterator<Item = (i32, i32)> {
+        let [(left, top), (right, bottom)] = self.corners().map(cell);
+        (left..=right).flat_map(move |x| (top..=bottom).map(move |y| (x, y)))
+    }
+}
+
+fn cell(point: Point) -> (i32, i32) {
+    (
+        (point.x / CELL).floor() as i32,
+        (point.y / CELL).floor() as i32,
+    )
+}
+
+pub(super) struct Canvas {
+    /// How bad it is to write over each cell; `None` for a drawing too large to be read anyway.
+    ink: Option<HashMap<(i32, i32), u8>>,
+    extent: Option<[Point; 2]>,
+}
+
+impl Canvas {
+    pub fn new(items: usize) -> Self {
+        Self {
+            ink: (items <= 10_000).then(HashMap::new),
+            extent: None,
+        }
+    }
+
+    /// The upper left and the lower right corner of all that is drawn.
+    pub fn extent(&self) -> [Point; 2] {
+        bounds(self.extent.into_iter().flatten())
+    }
+
+    fn cover(&mut self, points: [Point; 2]) {
+        self.extent = Some(bounds(self.extent.into_iter().flatten().chain(points)));
+    }
+
+    pub fn fill(&mut self, area: Area) {
+        self.cover(area.corners());
+        self.ink
+            .iter_mut()
+            .for_each(|ink| ink.extend(area.cells().map(|cell| (cell, 4))));
+    }
+
+    pub fn line(&mut self, from: Point, to: Point) {
+        self.cover([from, to]);
+        let Some(ink) = &mut self.ink else { return };
+        let steps = (distance(from, to) / CELL).clamp(1.0, 400.0) as u32;
+        for step in 0..=steps {
+            ink.entry(cell(between(from, to, f64::from(step) / f64::from(steps))))
+                .or_insert(2);
+        }
+    }
+
+    /// Takes the freest place for a label of this size beside `anchor`.
+    pub fn place_beside(&mut self, anchor: Area, width: f64, height: f64) -> Area {
+        let (across, down) = (
+            (anchor.width + width) / 2.0 + 5.0,
+            (anchor.height + height) / 2.0 + 3.0,
+        );
+        let sides = [
+            (0.0, 1.0),
+            (0.0, -1.0),
+            (1.0, 0.0),
+            (-1.0, 0.0),
+            (0.9, 0.9),
+            (-0.9, 0.9),
+            (0.9, -0.9),
+            (-0.9, -0.9),
+        ];
+        let shifted = [
+            (0.5, 1.0),
+            (-0.5, 1.0),
+            (0.5, -1.0),
+            (-0.5, -1.0),
+            (1.0, 0.6),
+            (-1.0, 0.6),
+            (1.0, -0.6),
+            (-1.0, -0.6),
+        ];
+        let at = |(x, y): (f64, f64)| Area {
+            centre: Point {
+                x: anchor.centre.x + x * across,
+                y: anchor.centre.y + y * down,
+            },
+            width,
+            height,
+        };
+        let cost = |area: &Area| {
+            self.ink.as_ref().map(|ink| {
+                area.cells()
+                    .filter_map(|cell| ink.get(&cell))
+                    .map(|&ink| u32::from(ink))
+                    .sum::<u32>()
+            })
+        };
+        let best = sides
+            .into_iter()
+            .chain(shifted)
+            .map(at)
+            .min_by_key(cost)
+            .unwrap_or(anchor);
+        self.fill(best);
+        best
+    }
+}
+
+pub(super) fn between(from: Point, to: Point, share: f64) -> Point {
+    Point {
+        x: from.x + share * (to.x - from.x),
+        y: from.y + share * (to.y - from.y),
+    }
+}
