@@ -39,6 +39,8 @@ pub(crate) struct Explorer<'a> {
     watch: &'a Watch,
     progress: &'a (dyn Fn(Progress) + Sync),
     block_bytes: AtomicUsize,
+    /// The work that widening has cost, in markings.
+    repacked: usize,
 }
 
 impl<'a> Explorer<'a> {
@@ -60,6 +62,7 @@ impl<'a> Explorer<'a> {
             watch,
             progress,
             block_bytes: AtomicUsize::new(0),
+            repacked: 0,
         };
         explorer.retry(Self::start)?;
         let mut next_probe = growth::FIRST_PROBE;
@@ -227,7 +230,12 @@ impl<'a> Explorer<'a> {
             }
             .into());
         };
-        let layout = self.plan.layout.widened(place, tokens);
+        // A net may have thousands of places that overflow one after another.
+        let net = self.plan.net.net();
+        self.repacked +=
+            self.count() * self.plan.layout.words + 10 * (net.places.len() + net.transitions.len());
+        let costly = self.repacked > 1_000_000 + 4 * self.count() * self.plan.layout.words;
+        let layout = self.plan.layout.widened(place, tokens, costly);
         self.rebuild(Some(&layout), self.table.slots())?;
         self.plan = Plan::new(self.plan.net, layout);
         for worker in &mut self.workers {

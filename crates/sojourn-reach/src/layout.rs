@@ -45,9 +45,6 @@ pub(crate) struct Layout {
     pub words: usize,
     /// Whether a place is known never to outgrow its field.
     pub bounded: IndexVec<PlaceId, bool>,
-    /// The bits that each place is known to need.
-    needed: IndexVec<PlaceId, u32>,
-    widenings: u32,
 }
 
 fn bits_for(tokens: Tokens) -> u32 {
@@ -60,77 +57,48 @@ impl Layout {
         let bounds = net
             .incidence()
             .place_bounds(net.initial_marking(), net.capacities());
-        let needed = bounds
+        let tokens = bounds
             .iter()
             .zip(net.initial_marking())
-            .map(|(bound, &initial)| bits_for(bound.unwrap_or(initial)));
+            .map(|(bound, &initial)| bound.unwrap_or(initial));
         Self::fit(
-            needed.collect(),
+            tokens.map(bits_for),
             bounds.iter().map(Option::is_some).collect(),
-            0,
         )
     }
 
-    /// A layout in which `place` holds `tokens`.
-    pub fn widened(&self, place: PlaceId, tokens: Tokens) -> Self {
-        let mut needed = self.needed.clone();
-        needed[place] = bits_for(tokens)
-            .max(self.fields[place].bits() * 3 / 2)
-            .min(Tokens::BITS);
-        // Each widening repacks every marking, so after several, all open places widen together.
-        if self.widenings >= 12 {
-            let open = needed
-                .iter_mut()
-                .zip(&self.bounded)
-                .filter(|(_, bounded)| !**bounded);
-            open.for_each(|(bits, _)| *bits = bits_for(tokens).min(*bits + 2).max(*bits));
-        }
-        Self::fit(needed, self.bounded.clone(), self.widenings + 1)
+    /// A layout in which `place` holds `tokens`, and no field is narrower than it was.
+    ///
+    /// With `others`, every place that has no bound gains bits too, in case it is next.
+    pub fn widened(&self, place: PlaceId, tokens: Tokens, others: bool) -> Self {
+        let widths = self
+            .fields
+            .iter_enumerated()
+            .map(|(id, field)| match field.bits() {
+                bits if id == place => bits_for(tokens).max(bits * 3 / 2).min(Tokens::BITS),
+                bits if others && !self.bounded[id] => bits_for(tokens).clamp(bits, bits + 2),
+                bits => bits,
+            });
+        Self::fit(widths, self.bounded.clone())
     }
 
-    /// Shares the bits that are left in the last word among the places with no bound.
-    fn fit(
-        needed: IndexVec<PlaceId, u32>,
-        bounded: IndexVec<PlaceId, bool>,
-        widenings: u32,
-    ) -> Self {
-        let arrange = |spare: u32| {
-            let (mut word, mut shift) = (0, u64::BITS);
-            let fields = needed.iter().zip(&bounded).map(|(&bits, &bounded)| {
-                let bits = if bounded {
-                    bits
-                } else {
-                    Tokens::BITS.min(bits + spare)
-                };
-                if bits > shift {
-                    (word, shift) = (word + 1, u64::BITS);
-                }
-                shift -= bits;
-                Field {
-                    word,
-                    shift,
-                    most: Tokens::MAX >> (Tokens::BITS - bits),
-                }
-            });
-            (fields.collect::<IndexVec<_, _>>(), word as usize + 1)
-        };
-        let tightest = arrange(0);
-        let tries = if bounded.iter().all(|&bounded| bounded) {
-            0
-        } else {
-            Tokens::BITS
-        };
-        let roomiest = (1..tries)
-            .map(arrange)
-            .take_while(|(_, words)| *words == tightest.1)
-            .last();
-        let (fields, words) = roomiest.unwrap_or(tightest);
+    fn fit(widths: impl Iterator<Item = u32>, bounded: IndexVec<PlaceId, bool>) -> Self {
+        let (mut word, mut shift) = (0, u64::BITS);
+        let fields = widths.map(|bits| {
+            if bits > shift {
+                (word, shift) = (word + 1, u64::BITS);
+            }
+            shift -= bits;
+            Field {
+                word,
+                shift,
+                most: Tokens::MAX >> (Tokens::BITS - bits),
+            }
+        });
         Self {
-            fields,
-            words,
+            fields: fields.collect(),
+            words: word as usize + 1,
             bounded,
-            needed,
-            widenings,
         }
     }
 
