@@ -9,6 +9,7 @@ use sojourn_net::{ModelError, Net, Origin, SourceText};
 use crate::context::Context;
 use crate::options::ReadOptions;
 use crate::syntax::{Document, Name, Space};
+use crate::tools::greatspn::companion;
 use crate::{instantiate, limits, recognise, srn, text};
 
 /// A parsed model in any format, from which a [`Net`] is made for each choice of parameters.
@@ -29,9 +30,14 @@ impl Source {
 
     /// As [`open`](Self::open), with the user's choices.
     pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, ModelError> {
+        let mut decoded = text::read(path)?;
+        let net = companion::net_for(path, &decoded.text)?;
+        if let Some(net) = &net {
+            decoded = text::read(net)?;
+        }
+        let path = net.as_deref().unwrap_or(path);
         let mut context = Context::new(options, Some(path))?;
         let name = path.display().to_string();
-        let decoded = text::read(path)?;
         let assumed = decoded.assumption.map(|note| format!("{name}: {note}"));
         let text = Arc::new(SourceText {
             name,

@@ -101,14 +101,14 @@ pub(crate) struct Term {
 }
 
 /// The values of a loop variable; both ends count.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Range {
     pub first: Node,
     pub last: Node,
 }
 
 /// A name such as `link[i, j]`, of which `link` is the stem.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Name {
     pub stem: Arc<str>,
     pub indices: Box<[Node]>,
@@ -126,7 +126,7 @@ impl Name {
 }
 
 /// An expression.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Node {
     pub kind: Kind,
     pub at: usize,
@@ -134,7 +134,7 @@ pub(crate) struct Node {
     pub depth: usize,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Kind {
     Number(f64),
     /// The whole definition of a parameter that its file gives no value; the user must.
@@ -168,6 +168,15 @@ impl Node {
 
     pub fn number(number: f64, at: usize) -> Self {
         Self::new(Kind::Number(number), at)
+    }
+
+    pub fn apply(op: Op, operands: impl Into<Vec<Self>>, at: usize) -> Self {
+        Self::new(Kind::Apply(op, operands.into()), at)
+    }
+
+    /// The number of nodes in this tree.
+    pub fn size(&self) -> usize {
+        1 + self.children().map(Self::size).sum::<usize>()
     }
 
     /// The expressions directly inside this one, indices and bounds included.

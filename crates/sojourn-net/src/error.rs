@@ -109,6 +109,11 @@ impl ModelError {
         self.0.help = Some(help.into());
         self
     }
+
+    /// What is wrong, without the position or the help.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
 }
 
 impl fmt::Display for ModelError {

@@ -1,6 +1,6 @@
 //! Calls of functions.
 
-use sojourn_net::{ModelError, Origin, Query, Role};
+use sojourn_net::{ModelError, Op, Origin, Query, Role};
 
 use super::dialect::{Function, PlaceFact};
 use super::{Parser, Token};
@@ -12,7 +12,14 @@ impl<'t> Parser<'t> {
     pub fn called(&self) -> Option<&'t str> {
         let name = self.token.spelling()?;
         let callable = self.sees_name() || self.dialect.function(name).is_some();
-        (callable && self.following() == Token::Symbol("(")).then_some(name)
+        (callable && self.closing(self.following()).is_some()).then_some(name)
+    }
+
+    /// The bracket that ends a call's arguments, if `token` begins them.
+    fn closing(&self, token: Token) -> Option<&'static str> {
+        let mut brackets = self.dialect.brackets.iter();
+        let found = brackets.find(|(open, _)| token == Token::Symbol(open));
+        found.map(|&(_, close)| close)
     }
 
     pub(super) fn call(&mut self, name: &str) -> Result<Node, ModelError> {
@@ -22,8 +29,26 @@ impl<'t> Parser<'t> {
         self.advance()?;
         let kind = match function {
             Function::Place(fact) => self.place_argument(fact)?,
+            Function::Round => {
+                let mut operands = self.typed(Op::Floor, |p| p.arguments(name, Some(1), at))?;
+                operands.push(Node::number(0.5, at));
+                Kind::Apply(Op::Floor, vec![Node::apply(Op::Add, operands, at)])
+            }
+            Function::MassAction => {
+                let mut operands = self.arguments(name, Some(1), at)?;
+                operands.extend(self.mass_action(at)?);
+                if operands.len() == 1 {
+                    return Ok(operands.remove(0));
+                }
+                Kind::Apply(Op::Mul, operands)
+            }
+            Function::Op(Op::If) => Kind::Apply(Op::If, self.if_arguments()?),
             Function::Op(op) => {
-                let mut operands = self.arguments(name, op.arity(), at)?;
+                let mut operands = self.typed(op, |p| p.arguments(name, op.arity(), at))?;
+                if op == Op::Mod {
+                    let (right, left) = (operands.remove(1), operands.remove(0));
+                    return self.remainder(left, right);
+                }
                 if op.arity().is_none() && operands.len() == 1 {
                     return Ok(operands.remove(0));
                 }
@@ -59,11 +84,24 @@ impl<'t> Parser<'t> {
     }
 
     fn bracketed_list(&mut self) -> Result<Vec<Node>, ModelError> {
-        self.expect("(")?;
-        if self.eat(")")? {
+        let close = self.closing(self.token).unwrap_or(")");
+        self.advance()?;
+        if self.eat(close)? {
             return Ok(Vec::new());
         }
-        self.expressions(")")
+        self.expressions(close)
+    }
+
+    fn if_arguments(&mut self) -> Result<Vec<Node>, ModelError> {
+        let close = self.closing(self.token).unwrap_or(")");
+        self.advance()?;
+        let condition = self.condition()?;
+        self.expect(",")?;
+        let then = self.expression()?;
+        self.expect(",")?;
+        let otherwise = self.expression()?;
+        self.expect(close)?;
+        Ok(vec![condition, then, otherwise])
     }
 
     /// `wanted` arguments or, if that is not given, at least one.

@@ -20,7 +20,37 @@ pub(crate) struct Dialect {
     pub unsupported: &'static [&'static str],
     /// Whether `//` and `/*` begin comments.
     pub comments: bool,
+    /// Symbols beyond those of the `.srn` language.
+    pub symbols: &'static [&'static str],
+    /// The brackets that may enclose the arguments of a call.
+    pub brackets: &'static [(&'static str, &'static str)],
+    /// The words of `when c: a; when d: b; ever z;`, in any letter case.
+    pub cases: Option<(&'static str, &'static str)>,
+    /// What separates `x` from its condition in `E{x / c}`. With none, there are no such measures.
+    pub given: &'static [&'static str],
+    /// Whether a place's name stands for its tokens, with no `#`.
+    pub bare_places: bool,
+    /// Whether a quotient of integers is an integer where no real number is wanted.
+    pub integer_division: bool,
 }
+
+/// What a dialect has unless it says otherwise.
+pub(super) const PLAIN: Dialect = Dialect {
+    reserved: &[],
+    constants: &[],
+    prefix: &[],
+    infix: &[],
+    functions: &[],
+    queries: &[],
+    unsupported: &[],
+    comments: false,
+    symbols: &[],
+    brackets: &[("(", ")")],
+    cases: None,
+    given: &[],
+    bare_places: false,
+    integer_division: false,
+};
 
 /// How `a op b op c` is read.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,6 +70,10 @@ pub(crate) enum Function {
     Transition(TransitionFact),
     /// The argument is free text that the reader looks up among its places.
     Place(PlaceFact),
+    /// To the nearest whole number, halves up.
+    Round,
+    /// The argument times the reader's [`Symbols::mass_action`](super::Symbols::mass_action).
+    MassAction,
 }
 
 /// What an expression may ask about a place.
@@ -104,12 +138,11 @@ pub(crate) const SRN: Dialect = Dialect {
         "at_completion", "near_coincidence", "derivative", "submodel",
     ],
     comments: true,
+    ..PLAIN
 };
 
 /// The union of what PIPE 4 and PIPE 5 accept in rates and arc weights.
 pub(crate) const PIPE: Dialect = Dialect {
-    reserved: &[],
-    constants: &[],
     prefix: &[("-", Op::Neg, 3)],
     infix: &[
         ("+", Op::Add, 1, Grouping::Left),
@@ -125,7 +158,5 @@ pub(crate) const PIPE: Dialect = Dialect {
         ("min", Function::Op(Op::Min)),
         ("max", Function::Op(Op::Max)),
     ],
-    queries: &[],
-    unsupported: &[],
-    comments: false,
+    ..PLAIN
 };

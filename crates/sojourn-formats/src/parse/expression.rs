@@ -9,7 +9,25 @@ use crate::syntax::{Kind, Node};
 
 impl Parser<'_> {
     pub fn expression(&mut self) -> Result<Node, ModelError> {
-        self.operators(0)
+        let first = self.operators(0)?;
+        if self.eat("?")? {
+            return self.nested(|parser| parser.ternary(first));
+        }
+        Ok(first)
+    }
+
+    /// Runs `read` one level deeper.
+    pub(super) fn nested(
+        &mut self,
+        read: impl FnOnce(&mut Self) -> Result<Node, ModelError>,
+    ) -> Result<Node, ModelError> {
+        self.depth += 1;
+        if self.depth > limits::DEPTH {
+            return Err(self.too_deep(self.at()));
+        }
+        let node = read(self)?;
+        self.depth -= 1;
+        Ok(node)
     }
 
     /// An expression that nothing follows.
@@ -37,6 +55,7 @@ impl Parser<'_> {
         if self.depth > limits::DEPTH {
             return Err(self.too_deep(self.at()));
         }
+        let reals = self.typing.reals;
         let mut left = self.prefixed(loosest)?;
         let mut previous = None;
         while let Some((op, level, grouping)) = self.infix().filter(|found| found.1 >= loosest) {
@@ -50,13 +69,21 @@ impl Parser<'_> {
                 Grouping::Right => level - 1,
                 Grouping::Left | Grouping::Refused => level + 1,
             })?;
-            left = self.within_depth(join(op, left, right))?;
+            let joined = match op {
+                Op::Div if self.typing.reals == reals => self.quotient(left, right)?,
+                Op::Mod if self.symbols.is_some() => self.remainder(left, right)?,
+                _ => join(op, left, right),
+            };
+            left = self.within_depth(joined)?;
         }
         self.depth -= 1;
         Ok(left)
     }
 
     fn infix(&self) -> Option<(Op, u8, Grouping)> {
+        if self.given_at == Some(self.lexer.start) {
+            return None;
+        }
         let found = self.dialect.infix.iter().find(|entry| self.sees(entry.0));
         found.map(|&(_, op, level, grouping)| (op, level, grouping))
     }
@@ -81,14 +108,20 @@ impl Parser<'_> {
     pub fn operand(&mut self) -> Result<Node, ModelError> {
         let at = self.at();
         if let Some(number) = self.literal() {
+            self.type_literal();
             self.advance()?;
-            Ok(Node::number(number, at))
+            self.coefficient(Node::number(number, at))
         } else if self.eat("(")? {
             let inner = self.expression()?;
             self.expect(")")?;
             Ok(inner)
+        } else if let Some(words) = self.cases_ahead() {
+            self.cases(words)
         } else if let Some(function) = self.called() {
             self.call(function)
+        } else if let Some(symbols) = self.symbols {
+            let named = self.declared(symbols)?;
+            self.coefficient(named)
         } else if self.sees_name() {
             let name = self.name("a name")?;
             self.reference(name)
@@ -123,7 +156,7 @@ impl Parser<'_> {
 
 /// `left op right`. A chain of one associative operator stays one level deep however long it
 /// is, and so does one of `+` and `-`, since `a - b` and `a + -b` round alike.
-fn join(op: Op, left: Node, right: Node) -> Node {
+pub(super) fn join(op: Op, left: Node, right: Node) -> Node {
     let (at, mut depth) = (left.at, left.depth);
     let negated = |node: Node| {
         let at = node.at;

@@ -4,9 +4,9 @@ use std::fmt;
 
 use sojourn_net::ModelError;
 
+use super::dialect::Dialect;
 use crate::wording::Quoted;
 
-/// Longer spellings come first.
 const SYMBOLS: [&str; 27] = [
     "->", "..", "==", "!=", "<=", ">=", "&&", "||", "(", ")", "[", "]", "{", "}", ",", ":", "#",
     "=", "<", ">", "+", "-", "*", "/", "%", "^", "!",
@@ -46,17 +46,17 @@ impl fmt::Display for Token<'_> {
 #[derive(Clone)]
 pub(super) struct Lexer<'t> {
     text: &'t str,
-    comments: bool,
+    dialect: &'static Dialect,
     /// Where the latest token begins.
     pub start: usize,
     end: usize,
 }
 
 impl<'t> Lexer<'t> {
-    pub fn new(text: &'t str, comments: bool) -> Self {
+    pub fn new(text: &'t str, dialect: &'static Dialect) -> Self {
         Self {
             text,
-            comments,
+            dialect,
             start: 0,
             end: 0,
         }
@@ -78,13 +78,20 @@ impl<'t> Lexer<'t> {
                 (Token::Word(&rest[..length]), length)
             }
             Some(first) => {
-                let symbol = SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol));
+                let symbols = self.dialect.symbols.iter().chain(&SYMBOLS);
+                let matching = symbols.filter(|symbol| rest.starts_with(**symbol));
+                let symbol = matching.max_by_key(|symbol| symbol.len());
                 let symbol = symbol.ok_or_else(|| stray(first))?;
                 (Token::Symbol(symbol), symbol.len())
             }
         };
         self.end = self.start + length;
         Ok(token)
+    }
+
+    /// The latest token as it was written.
+    pub fn written(&self) -> &'t str {
+        &self.text[self.start..self.end]
     }
 
     /// After a `(`, takes the raw text up to the bracket that closes it, and that bracket.
@@ -104,9 +111,9 @@ impl<'t> Lexer<'t> {
         loop {
             rest = rest.trim_start_matches(is_blank);
             self.start = self.text.len() - rest.len();
-            if self.comments && rest.starts_with("//") {
+            if self.dialect.comments && rest.starts_with("//") {
                 rest = rest.split_once('\n').map_or("", |(_, after)| after);
-            } else if self.comments && rest.starts_with("/*") {
+            } else if self.dialect.comments && rest.starts_with("/*") {
                 let unclosed = || ModelError::new("this comment is never closed by `*/`");
                 rest = rest[2..].split_once("*/").ok_or_else(unclosed)?.1;
             } else {

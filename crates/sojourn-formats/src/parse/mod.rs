@@ -3,16 +3,20 @@
 mod call;
 mod dialect;
 mod expression;
+mod foreign;
 mod lexer;
+mod tools;
 
 use std::sync::Arc;
 
 use sojourn_net::{ModelError, Origin, SourceText};
 
-use self::dialect::Dialect;
-pub(crate) use self::dialect::{PIPE, PlaceFact, SRN};
+pub(crate) use self::dialect::{Dialect, PIPE, PlaceFact, SRN};
+use self::foreign::Typing;
+pub(crate) use self::foreign::{Symbols, Wanted};
 use self::lexer::Lexer;
 pub(crate) use self::lexer::Token;
+pub(crate) use self::tools::{ANDL, GREATSPN, ORIS, TIMENET};
 use crate::limits;
 use crate::syntax::{Kind, Name, Node, Range};
 use crate::wording::Quoted;
@@ -40,6 +44,11 @@ pub(crate) struct Parser<'t> {
     depth: usize,
     /// The variables of the enclosing loops, outermost first.
     variables: Vec<Arc<str>>,
+    /// The declared names, for a format whose names are looked up as they are read.
+    symbols: Option<&'t Symbols>,
+    typing: Typing,
+    /// The offset of a `/` that introduces a condition, and so is no operator.
+    given_at: Option<usize>,
 }
 
 impl<'t> Parser<'t> {
@@ -54,11 +63,14 @@ impl<'t> Parser<'t> {
             source,
             dialect,
             embedded,
-            lexer: Lexer::new(text, dialect.comments),
+            lexer: Lexer::new(text, dialect),
             token: Token::End,
             tokens: 0,
             depth: 0,
             variables: Vec::new(),
+            symbols: None,
+            typing: Typing::default(),
+            given_at: None,
         };
         parser.advance()?;
         Ok(parser)
@@ -80,18 +92,23 @@ impl<'t> Parser<'t> {
     }
 
     pub fn advance(&mut self) -> Result<(), ModelError> {
+        self.count(1)?;
+        let token = self.lexer.next();
+        self.token = token.map_err(|error| error.at(Origin::new(self.source, self.at())))?;
+        Ok(())
+    }
+
+    fn count(&mut self, more: usize) -> Result<(), ModelError> {
         let tokens = match &mut self.embedded {
             Some(part) => &mut *part.tokens,
             None => &mut self.tokens,
         };
-        *tokens += 1;
+        *tokens += more;
         if *tokens > limits::TOKENS {
             let limit = limits::TOKENS;
             let message = format!("the text has more words and symbols than the limit of {limit}");
             return Err(self.error(self.at(), message));
         }
-        let token = self.lexer.next();
-        self.token = token.map_err(|error| error.at(Origin::new(self.source, self.at())))?;
         Ok(())
     }
 

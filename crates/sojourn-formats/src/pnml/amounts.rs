@@ -251,7 +251,7 @@ fn whole(text: &str) -> Option<f64> {
 }
 
 /// Whether the point in `1.000` may separate thousands.
-fn looks_grouped(number: &str) -> bool {
+pub(crate) fn looks_grouped(number: &str) -> bool {
     number.split_once('.').is_some_and(|(before, after)| {
         let three_digits = after.len() == 3 && after.bytes().all(|b| b.is_ascii_digit());
         three_digits && matches!(before.len(), 1..=3) && !before.starts_with('0')

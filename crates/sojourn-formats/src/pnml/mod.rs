@@ -15,9 +15,11 @@ mod vetting;
 use sojourn_net::ModelError;
 
 use self::amounts::Amounts;
+pub(crate) use self::amounts::looks_grouped;
 use self::label::Label;
 use self::nodes::Nodes;
-use self::notes::Notes;
+pub(crate) use self::nodes::tidy;
+pub(crate) use self::notes::Notes;
 use self::structure::Structure;
 use self::timing::Writer;
 use crate::context::Context;

@@ -97,7 +97,7 @@ impl<'t> Nodes<'t> {
 }
 
 /// The text on one line, with single spaces, as the language can quote it.
-pub(super) fn tidy(text: &str) -> String {
+pub(crate) fn tidy(text: &str) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c.is_control());
     let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
     words.join(" ")

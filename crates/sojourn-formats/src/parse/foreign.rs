@@ -1,0 +1,359 @@
+//! What other tools' expressions have and the `.srn` language does not: integer arithmetic, lists
+//! of cases, `P{}`, `E{}` and `X{}`, and names that are looked up as they are read.
+
+use std::mem;
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{ModelError, Op, Query};
+
+use super::expression::join;
+use super::{Parser, Token};
+use crate::syntax::{Kind, Name, Node, TransitionFact};
+use crate::wording::{Quoted, suggest};
+
+/// The tokens charged for each node that is copied, since nested copies multiply.
+const COPY_COST: usize = 8;
+
+/// The names that a file declares.
+#[derive(Default)]
+pub(crate) struct Symbols {
+    /// Each with its type, [`Wanted::Integer`] or [`Wanted::Real`].
+    pub values: HashMap<Arc<str>, Wanted>,
+    pub places: HashSet<Arc<str>>,
+    pub transitions: HashSet<Arc<str>>,
+    pub measures: HashSet<Arc<str>>,
+    /// The factors by which `MassAction` multiplies, while a rate is read.
+    pub mass_action: Option<Vec<Node>>,
+}
+
+/// What an expression is for.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Wanted {
+    /// A count or a condition.
+    Integer,
+    #[default]
+    Real,
+    Measure,
+}
+
+#[derive(Default)]
+pub(super) struct Typing {
+    wanted: Wanted,
+    /// The real operands so far: an expression during which this stays the same is an integer.
+    pub reals: usize,
+    /// Whether two integers were divided where a real number is wanted.
+    real_quotient: bool,
+    /// Whether the whole is a measure, whose faults get no suggestions: there may be many.
+    in_measure: bool,
+}
+
+impl<'t> Parser<'t> {
+    /// A whole expression over `symbols`, and whether it divides integers as real numbers.
+    pub fn over(
+        mut self,
+        symbols: &'t Symbols,
+        wanted: Wanted,
+    ) -> Result<(Node, bool), ModelError> {
+        self.symbols = Some(symbols);
+        self.typing.wanted = wanted;
+        self.typing.in_measure = wanted == Wanted::Measure;
+        let node = self.expression()?;
+        self.eat(";")?;
+        if self.token != Token::End {
+            return Err(self.expected("an operator or the end of the expression"));
+        }
+        Ok((node, self.typing.real_quotient))
+    }
+
+    pub(super) fn type_literal(&mut self) {
+        let is_number = matches!(self.token, Token::Number(_));
+        self.typing.reals +=
+            usize::from(is_number && self.lexer.written().contains(['.', 'e', 'E']));
+    }
+
+    /// Reads the arguments of `op`, and gives the call its type.
+    pub(super) fn typed<T>(&mut self, op: Op, read: impl FnOnce(&mut Self) -> T) -> T {
+        let gives_real = match op {
+            Op::Floor | Op::Ceil => false,
+            Op::Sqrt | Op::Exp | Op::Log => true,
+            _ => return read(self),
+        };
+        let wanted = match self.typing.wanted {
+            Wanted::Measure => Wanted::Measure,
+            _ => Wanted::Real,
+        };
+        let result = self.apart(wanted, read);
+        self.typing.reals += usize::from(gives_real);
+        result
+    }
+
+    /// Reads a part whose type has no bearing on what is around it.
+    fn apart<T>(&mut self, wanted: Wanted, read: impl FnOnce(&mut Self) -> T) -> T {
+        let reals = self.typing.reals;
+        let outer = mem::replace(&mut self.typing.wanted, wanted);
+        let result = read(self);
+        (self.typing.wanted, self.typing.reals) = (outer, reals);
+        result
+    }
+
+    pub(super) fn condition(&mut self) -> Result<Node, ModelError> {
+        self.apart(Wanted::Integer, Self::expression)
+    }
+
+    /// `left / right`, both being integers.
+    pub(super) fn quotient(&mut self, left: Node, right: Node) -> Result<Node, ModelError> {
+        let quotient = join(Op::Div, left, right);
+        if !self.dialect.integer_division {
+            return Ok(quotient);
+        }
+        if self.typing.wanted != Wanted::Integer {
+            self.typing.real_quotient = true;
+            return Ok(quotient);
+        }
+        self.truncated(quotient)
+    }
+
+    /// Rounded towards 0.
+    fn truncated(&mut self, node: Node) -> Result<Node, ModelError> {
+        let at = node.at;
+        if !may_be_negative(&node) {
+            return Ok(Node::apply(Op::Floor, [node], at));
+        }
+        let negative = Node::apply(Op::Lt, [self.copy(&node)?, Node::number(0.0, at)], at);
+        let up = Node::apply(Op::Ceil, [self.copy(&node)?], at);
+        let down = Node::apply(Op::Floor, [node], at);
+        self.node(Kind::Apply(Op::If, vec![negative, up, down]), at)
+    }
+
+    /// C's remainder, which has the sign of `left`; ours has that of the divisor.
+    pub(super) fn remainder(&mut self, left: Node, mut right: Node) -> Result<Node, ModelError> {
+        let at = left.at;
+        if may_be_negative(&right) {
+            right = Node::apply(Op::Abs, [right], at);
+        }
+        if may_be_negative(&left) {
+            let negative = Node::apply(Op::Lt, [self.copy(&left)?, Node::number(0.0, at)], at);
+            let negated = Node::apply(Op::Neg, [self.copy(&right)?], at);
+            right = Node::apply(Op::If, [negative, negated, right], at);
+        }
+        self.node(Kind::Apply(Op::Mod, vec![left, right]), at)
+    }
+
+    fn copy(&mut self, node: &Node) -> Result<Node, ModelError> {
+        self.count(COPY_COST * node.size())?;
+        Ok(node.clone())
+    }
+
+    pub(super) fn mass_action(&mut self, at: usize) -> Result<Vec<Node>, ModelError> {
+        let factors = self.symbols.and_then(|known| known.mass_action.as_ref());
+        let factors =
+            factors.ok_or_else(|| self.error(at, "`MassAction` stands only in a rate"))?;
+        factors.iter().map(|factor| self.copy(factor)).collect()
+    }
+
+    /// After the `?` of `condition ? a : b`.
+    pub(super) fn ternary(&mut self, condition: Node) -> Result<Node, ModelError> {
+        let at = condition.at;
+        let then = self.expression()?;
+        self.expect(":")?;
+        let otherwise = self.expression()?;
+        self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
+    }
+
+    fn sees_word(&self, word: &str) -> bool {
+        matches!(self.token, Token::Word(found) if found.eq_ignore_ascii_case(word))
+    }
+
+    /// The words of a list of cases, if one begins here.
+    pub(super) fn cases_ahead(&self) -> Option<(&'static str, &'static str)> {
+        let is_function = || self.called().is_some_and(|name| name == "If");
+        (self.dialect.cases).filter(|(when, _)| self.sees_word(when) && !is_function())
+    }
+
+    /// `when c: a; when d: b; ever z;`. The semicolons may be left out.
+    pub(super) fn cases(&mut self, (when, ever): (&str, &str)) -> Result<Node, ModelError> {
+        let at = self.at();
+        self.advance()?;
+        let condition = self.condition()?;
+        self.expect(":")?;
+        let then = self.expression()?;
+        self.eat(";")?;
+        let otherwise = if self.sees_word(when) {
+            self.nested(|parser| parser.cases((when, ever)))?
+        } else if self.sees_word(ever) {
+            self.advance()?;
+            self.eat(":")?;
+            let last = self.expression()?;
+            self.eat(";")?;
+            last
+        } else {
+            return Err(self.expected(&format!("`{when}` or `{ever}`")));
+        };
+        self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
+    }
+
+    /// A value, a place or a measure.
+    pub(super) fn declared(&mut self, symbols: &Symbols) -> Result<Node, ModelError> {
+        let at = self.at();
+        if self.eat("#")? {
+            let place = self.member(&symbols.places, "place")?;
+            return Ok(Node::new(Kind::Tokens(place), at));
+        }
+        let Token::Word(word) = self.token else {
+            return Err(self.expected("an expression"));
+        };
+        let in_measure = self.typing.wanted == Wanted::Measure;
+        if in_measure && self.following() == Token::Symbol("{") {
+            return self.long_run(word, symbols);
+        }
+        let name = Box::new(Name::plain(word, at));
+        let is_place = symbols.places.contains(word);
+        let kind = match symbols.values.get(word) {
+            Some(_) if is_place && self.dialect.bare_places => {
+                let message = format!("{} is both a place and a constant", Quoted(word));
+                return Err(self.error(at, message));
+            }
+            Some(&kind) => {
+                self.typing.reals += usize::from(kind == Wanted::Real);
+                Kind::Name(name)
+            }
+            None if is_place && self.dialect.bare_places => Kind::Tokens(name),
+            None if in_measure && symbols.measures.contains(word) => Kind::Name(name),
+            None if is_place => {
+                let error = self.error(at, format!("{} is a place, not a value", Quoted(word)));
+                return Err(error.help(format!("its tokens are `#{word}`")));
+            }
+            None => {
+                let places = symbols.places.iter().filter(|_| self.dialect.bare_places);
+                return Err(self.unknown("name", word, symbols.values.keys().chain(places)));
+            }
+        };
+        self.advance()?;
+        Ok(Node::new(kind, at))
+    }
+
+    fn member(&mut self, known: &HashSet<Arc<str>>, noun: &str) -> Result<Box<Name>, ModelError> {
+        let Token::Word(word) = self.token else {
+            return Err(self.expected(&format!("the name of a {noun}")));
+        };
+        let found = known.get(word);
+        let found = found.ok_or_else(|| self.unknown(noun, word, known.iter()))?;
+        let name = Name::plain(Arc::clone(found), self.at());
+        self.advance()?;
+        Ok(Box::new(name))
+    }
+
+    fn unknown<'n>(
+        &self,
+        noun: &str,
+        word: &str,
+        known: impl Iterator<Item = &'n Arc<str>>,
+    ) -> ModelError {
+        let error = self.error(self.at(), format!("unknown {noun} {}", Quoted(word)));
+        if self.typing.in_measure {
+            return error;
+        }
+        suggest(error, word, known.map(|name| &**name))
+    }
+
+    /// Passes over the `2` of `2 E{#p}`, where a number and a measure stand side by side.
+    pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, ModelError> {
+        let measure_follows = self.typing.wanted == Wanted::Measure
+            && matches!(self.token, Token::Word(_))
+            && self.following() == Token::Symbol("{");
+        if !measure_follows {
+            return Ok(factor);
+        }
+        let measure = self.nested(Self::operand)?;
+        self.within_depth(join(Op::Mul, factor, measure))
+    }
+
+    /// `P{c}`, `E{x}` or `X{t}`. Given a condition `g`, it is `steady(x * g) / steady(g)`.
+    fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, ModelError> {
+        let at = self.at();
+        if !matches!(letter, "P" | "E" | "X") {
+            return Err(self.expected("`P{`, `E{` or `X{`"));
+        }
+        self.advance()?;
+        self.given_at = self.slash_before_condition(letter != "P");
+        self.advance()?;
+        let reward = if letter == "X" {
+            let transition = self.member(&symbols.transitions, "transition")?;
+            Node::new(Kind::Transition(TransitionFact::Fires, transition), at)
+        } else {
+            self.condition()?
+        };
+        let reward = if letter == "P" { truth(reward) } else { reward };
+        let steady = |reward| Node::new(Kind::Query(Query::Steady, vec![reward]), at);
+        let measure = if self.dialect.given.iter().any(|word| self.sees(word)) {
+            self.advance()?;
+            let given = truth(self.condition()?);
+            let both = match letter {
+                "X" => Node::apply(Op::Mul, [self.copy(&given)?, reward], at),
+                _ => Node::apply(
+                    Op::If,
+                    [self.copy(&given)?, reward, Node::number(0.0, at)],
+                    at,
+                ),
+            };
+            Node::apply(Op::Div, [steady(both), steady(given)], at)
+        } else {
+            steady(reward)
+        };
+        self.expect("}")?;
+        self.typing.reals += 1;
+        self.within_depth(measure)
+    }
+
+    /// At a `{`, finds the `/` that introduces a condition: the last one before a comparison that
+    /// has no other reason to be there. `complete` says that no comparison need come first.
+    fn slash_before_condition(&self, mut complete: bool) -> Option<usize> {
+        if !self.dialect.given.contains(&"/") {
+            return None;
+        }
+        let mut lexer = self.lexer.clone();
+        let (mut round, mut square, mut slash) = (0, 0, None);
+        loop {
+            let token = lexer.next().ok().filter(|&token| token != Token::End)?;
+            match token.spelling().unwrap_or_default() {
+                "{" | "}" => return None,
+                "[" => square += 1,
+                "]" => square -= 1,
+                _ if square > 0 => {}
+                "(" => round += 1,
+                ")" => round -= 1,
+                "/" if round == 0 && complete => slash = Some(lexer.start),
+                "True" | "False" if slash.is_some() => return slash,
+                spelling => match self.dialect.infix.iter().find(|entry| entry.0 == spelling) {
+                    Some((_, Op::And | Op::Or, ..)) => (complete, slash) = (false, None),
+                    Some(&(_, op, ..)) if compares(op) && slash.is_some() => return slash,
+                    Some(&(_, op, ..)) => complete |= compares(op),
+                    None => {}
+                },
+            }
+        }
+    }
+}
+
+fn compares(op: Op) -> bool {
+    matches!(op, Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge)
+}
+
+/// `node` as 0 or 1.
+fn truth(node: Node) -> Node {
+    let at = node.at;
+    match node.kind {
+        Kind::Apply(op, _) if compares(op) || matches!(op, Op::And | Op::Or | Op::Not) => node,
+        _ => Node::apply(Op::Ne, [node, Node::number(0.0, at)], at),
+    }
+}
+
+fn may_be_negative(node: &Node) -> bool {
+    node.any(&|kind| {
+        matches!(
+            kind,
+            Kind::Name(_) | Kind::Apply(Op::Neg | Op::Sub | Op::Log, _)
+        )
+    })
+}

@@ -1,0 +1,346 @@
+//! A `.PNPRO` project: pages, of which each `gspn` is a net, and the measures that go with it.
+
+use hashbrown::HashMap;
+use sojourn_net::{ModelError, Point};
+
+use super::{LAWS, UNFOLD, coloured, pixels};
+use crate::context::{Candidate, Context};
+use crate::options::Assumption;
+use crate::parse::{GREATSPN, Wanted};
+use crate::syntax::{Kind, Node, Statement, Timing};
+use crate::tools::measures::Measure;
+use crate::tools::nodes::{Edge, Target};
+use crate::tools::{Reader, filled, only_children, point, unknown_element};
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+/// A longer comment is a description, and does not name its formula.
+const LONGEST_NAME: usize = 60;
+
+struct Project<'t> {
+    reader: Reader<'t>,
+    by_storm: bool,
+    /// The transitions whose servers depend on the reading of a compound rate.
+    compound: Vec<usize>,
+}
+
+pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+    let nets: Vec<_> = named(root, "gspn").collect();
+    let candidates = nets.iter().map(|net| Candidate {
+        name: net.attribute("name"),
+        id: None,
+    });
+    let net = nets[context.choose_net(&candidates.collect::<Vec<_>>(), root.origin())?];
+    only_children(net, &["nodes", "edges"])?;
+    let pages = named(root, "measures");
+    let pages = pages.filter(|page| page.attribute("gspn-name") == net.attribute("name"));
+    let pages: Vec<_> = pages.collect();
+    let mut project = Project {
+        reader: Reader::new(root.source(), &GREATSPN),
+        by_storm: root.attribute("name") == Some("storm-export"),
+        compound: Vec::new(),
+    };
+    let nodes: Vec<_> = named(net, "nodes").flat_map(Element::children).collect();
+    project.nodes(&nodes, &pages)?;
+    for arc in named(net, "edges").flat_map(Element::children) {
+        project.arc(arc)?;
+    }
+    project.settle_compound_rates(context);
+    project.measures(&pages);
+    project.reader.finish(net.at(), context)
+}
+
+fn named<'t>(parent: Element<'t>, name: &'static str) -> impl Iterator<Item = Element<'t>> {
+    parent.children().filter(move |child| child.name() == name)
+}
+
+impl<'t> Project<'t> {
+    fn nodes(&mut self, nodes: &[Element<'t>], pages: &[Element<'t>]) -> Result<(), ModelError> {
+        let (mut places, mut values, mut transitions) = (Vec::new(), Vec::new(), Vec::new());
+        for &node in nodes.iter().filter(|node| node.name() != "text-box") {
+            vet(node)?;
+            let (name, at) = (node.required("name")?, node.at());
+            match node.name() {
+                "place" => places.push((node, self.reader.declare_place(name, name, at)?)),
+                "transition" => {
+                    let index = self.reader.add_transition(name, name, centre(node), at)?;
+                    transitions.push((node, index));
+                }
+                _ => {
+                    let wanted = value_type(node)?;
+                    self.reader.symbols.values.insert(name.into(), wanted);
+                    values.push((node, name, wanted));
+                }
+            }
+        }
+        let assignments = assignments(pages);
+        for (node, name, wanted) in values {
+            let expr = match node.name() {
+                "template" => self.template(node, assignments.get(name).copied(), wanted)?,
+                _ => self.reader.attribute(node, "value", wanted)?,
+            };
+            let expr = expr.unwrap_or(Node::new(Kind::Unbound, node.at()));
+            self.reader.define(name, expr, node.at());
+        }
+        for (node, name) in places {
+            let initial = self.reader.attribute(node, "marking", Wanted::Integer)?;
+            self.reader.add_place(name, initial, centre(node));
+        }
+        (transitions.into_iter()).try_for_each(|(node, index)| self.transition(node, index))
+    }
+
+    /// The value that the file has stored for a template, if any.
+    fn template(
+        &mut self,
+        template: Element,
+        assignment: Option<Element>,
+        wanted: Wanted,
+    ) -> Result<Option<Node>, ModelError> {
+        let last = filled(template, "last-binding");
+        let (value, whence) = match (assignment.and_then(|a| filled(a, "single-val")), last) {
+            (Some(value), Some(last)) if value != last => (
+                value,
+                format!("the measures page (its last binding was {})", Quoted(last)),
+            ),
+            (Some(value), _) => (value, "the measures page".to_owned()),
+            (None, Some(last)) => (last, "its last binding in the editor".to_owned()),
+            (None, None) => return Ok(None),
+        };
+        let name = Quoted(template.required("name")?);
+        self.reader.warnings.push(format!(
+            "{}: unless --set gives it a value, the template {name} is {}, from {whence}",
+            template.source().name,
+            Quoted(value)
+        ));
+        self.reader
+            .expression(value, wanted, template.at())
+            .map(Some)
+    }
+
+    fn transition(&mut self, node: Element, index: usize) -> Result<(), ModelError> {
+        let mut priority = None;
+        let timing = match node.required("type")? {
+            "EXP" => self.exponential(node, index)?,
+            "IMM" => {
+                priority = self.reader.attribute(node, "priority", Wanted::Integer)?;
+                self.immediate(node)?
+            }
+            "GEN" => self
+                .reader
+                .delay(node.required("delay")?, LAWS, node.at())?,
+            "CONT" => return Err(continuous(node)),
+            other => {
+                let error = node.error(format!("unknown type of transition {}", Quoted(other)));
+                return Err(error.help("the types are `EXP`, `IMM` and `GEN`"));
+            }
+        };
+        let guard = self.reader.guard(node, "guard")?;
+        let transition = &mut self.reader.transitions[index];
+        (transition.timing, transition.guard, transition.priority) = (timing, guard, priority);
+        Ok(())
+    }
+
+    /// `delay` is the rate, and the servers are infinite unless it says otherwise.
+    fn exponential(&mut self, node: Element, index: usize) -> Result<Timing, ModelError> {
+        let (text, at) = (filled(node, "delay").unwrap_or("1"), node.at());
+        let rate = self.reader.expression(text, Wanted::Real, at)?;
+        let servers = match filled(node, "nservers").unwrap_or("Infinite") {
+            "Infinite" | "infinite" => Node::number(f64::INFINITY, at),
+            "Single" | "single" => Node::number(1.0, at),
+            count => self.reader.expression(count, Wanted::Integer, at)?,
+        };
+        let simple = self.reader.number(text, at)?.is_some()
+            || self.reader.symbols.values.get(text) == Some(&Wanted::Real);
+        if !simple && !matches!(servers.kind, Kind::Number(1.0)) {
+            self.compound.push(index);
+        }
+        let servers = Some(servers);
+        Ok(Timing::Exponential { rate, servers })
+    }
+
+    fn immediate(&mut self, node: Element) -> Result<Timing, ModelError> {
+        let weight = self.reader.attribute(node, "weight", Wanted::Real)?;
+        if matches!(
+            weight,
+            Some(Node {
+                kind: Kind::Number(0.0),
+                ..
+            })
+        ) {
+            let name = Quoted(node.required("name")?);
+            if self.by_storm {
+                let message =
+                    format!("{name} has weight 0, which to Storm is a nondeterministic choice");
+                return Err(node.error(message).help("give it a weight above 0"));
+            }
+            let text = || format!("{name} has weight 0, so it never fires");
+            self.reader.note("weight 0", node.at(), text);
+        }
+        Ok(Timing::Immediate { weight })
+    }
+
+    /// GreatSPN's solvers get a rate such as `2*mu` as a function, and that has one server.
+    fn settle_compound_rates(&mut self, context: &mut Context) {
+        let (one, keep) = (
+            Assumption::CompoundRateOneServer,
+            Assumption::CompoundRateKeepsServers,
+        );
+        for &index in &self.compound {
+            let transition = &mut self.reader.transitions[index];
+            if transition.inputs.is_empty() {
+                continue;
+            }
+            let chosen = context.assumes(one);
+            if let Timing::Exponential { servers, .. } = &mut transition.timing
+                && chosen.unwrap_or(!self.by_storm)
+            {
+                *servers = None;
+            }
+            if chosen.is_none() {
+                let name = transition.name.clone();
+                let (reading, other) = match self.by_storm {
+                    true => ("keeps its servers, as in Storm", one),
+                    false => ("has one server, as in GreatSPN's solvers", keep),
+                };
+                self.reader.note("compound rate", name.at, || {
+                    let name = Quoted(&name.stem);
+                    format!("the rate of {name} is an expression, so it {reading}; see {other}")
+                });
+            }
+        }
+    }
+
+    fn arc(&mut self, arc: Element) -> Result<(), ModelError> {
+        if arc.name() != "arc" {
+            return Err(unknown_element(arc));
+        }
+        only_children(arc, &["point"])?;
+        let (from, to, at) = (arc.required("tail")?, arc.required("head")?, arc.at());
+        let kind = arc
+            .required("kind")
+            .or_else(|error| filled(arc, "type").ok_or(error))?;
+        if !matches!(kind, "INPUT" | "OUTPUT" | "INHIBITOR") {
+            let error = arc.error(format!("unknown kind of arc {}", Quoted(kind)));
+            return Err(error.help("the kinds are `INPUT`, `OUTPUT` and `INHIBITOR`"));
+        }
+        if matches!(self.reader.target(from, at)?, Target::Place(_)) == (kind == "OUTPUT") {
+            let message = format!(
+                "an arc of kind {kind} cannot have {} as its tail",
+                Quoted(from)
+            );
+            return Err(arc.error(message));
+        }
+        let multiplicity = self.reader.attribute(arc, "mult", Wanted::Integer)?;
+        let bends = arc.children().filter_map(point);
+        self.reader.connect(Edge {
+            from,
+            to,
+            inhibits: kind == "INHIBITOR",
+            multiplicity,
+            bends: bends.map(|bend| pixels(bend.x, bend.y)).collect(),
+            at,
+        })
+    }
+
+    /// A formula goes by its comment, if that is short and its own, and otherwise by its text.
+    fn measures(&mut self, pages: &[Element<'t>]) {
+        let lists = pages.iter().flat_map(|&page| named(page, "formulas"));
+        let formulas = lists.flat_map(|list| named(list, "formula"));
+        let (mut measures, mut texts) = (Vec::new(), HashMap::new());
+        for formula in formulas {
+            let Some(text) = filled(formula, "expr") else {
+                continue;
+            };
+            let name = filled(formula, "comment").filter(|&comment| {
+                comment.len() <= LONGEST_NAME
+                    && !self.reader.symbols.values.contains_key(comment)
+                    && texts.get(comment).is_none_or(|&other| other == text)
+            });
+            let (name, at) = (name.unwrap_or(text), formula.at());
+            let measure = Measure { name, text, at };
+            match filled(formula, "language").unwrap_or("PERF") {
+                _ if texts.insert(name, text).is_some() => {}
+                "PERF" => measures.push(measure),
+                "STAT" | "ALL" | "RG" => {}
+                other => (self.reader).leave_out(&measure, &format!("it is in {}", Quoted(other))),
+            }
+        }
+        self.reader.add_measures(measures);
+    }
+}
+
+/// Refuses what is no node of an uncoloured, discrete net.
+fn vet(node: Element) -> Result<(), ModelError> {
+    let (kind, name) = (
+        node.name(),
+        Quoted(node.attribute("name").unwrap_or_default()),
+    );
+    let evidence = match (kind, filled(node, "domain")) {
+        ("color-class" | "color-var", _) => format!("{name} is a `{kind}`"),
+        ("place" | "constant", Some(domain)) => {
+            format!("the {kind} {name} has the domain {}", Quoted(domain))
+        }
+        ("place", None) => {
+            return match filled(node, "type").unwrap_or("DISCRETE") {
+                "DISCRETE" => only_children(node, &[]),
+                "CONTINUOUS" => Err(continuous(node)),
+                other => Err(node.error(format!("unknown type of place {}", Quoted(other)))),
+            };
+        }
+        ("transition" | "constant" | "template", _) => return only_children(node, &[]),
+        _ => return Err(unknown_element(node)),
+    };
+    Err(node.error(coloured(&evidence)).help(UNFOLD))
+}
+
+fn continuous(node: Element) -> ModelError {
+    let (kind, name) = (
+        node.name(),
+        Quoted(node.attribute("name").unwrap_or_default()),
+    );
+    node.error(format!(
+        "continuous nets are not supported: the {kind} {name} is continuous"
+    ))
+}
+
+fn value_type(node: Element) -> Result<Wanted, ModelError> {
+    let key = if node.name() == "constant" {
+        "consttype"
+    } else {
+        "type"
+    };
+    match node.required(key)? {
+        "INTEGER" => Ok(Wanted::Integer),
+        "REAL" => Ok(Wanted::Real),
+        other => Err(node.error(format!(
+            "the type {} is not `INTEGER` or `REAL`",
+            Quoted(other)
+        ))),
+    }
+}
+
+/// For each template, the first assignment of a single value to it.
+fn assignments<'t>(pages: &[Element<'t>]) -> HashMap<&'t str, Element<'t>> {
+    let lists = pages.iter().flat_map(|&page| named(page, "assignments"));
+    let mut found = HashMap::new();
+    for assignment in lists.flat_map(Element::children) {
+        if let Some(name) = assignment.attribute("varname")
+            && filled(assignment, "bind-model").is_none_or(|model| model == "SINGLE_VALUE")
+            && filled(assignment, "single-val").is_some()
+        {
+            found.entry(name).or_insert(assignment);
+        }
+    }
+    found
+}
+
+/// The file gives the top left corner.
+fn centre(node: Element) -> Option<Point> {
+    let corner = point(node)?;
+    let half_width = match (node.name(), node.attribute("type")) {
+        ("place", _) => 1.0,
+        (_, Some("IMM")) => 0.15,
+        _ => 0.45,
+    };
+    Some(pixels(corner.x + half_width, corner.y + 1.0))
+}

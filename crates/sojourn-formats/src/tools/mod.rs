@@ -1,0 +1,249 @@
+//! The native files of other tools, and the [`Reader`] in which each builds its net.
+
+pub(crate) mod andl;
+pub(crate) mod greatspn;
+mod measures;
+mod nodes;
+pub(crate) mod oris;
+pub(crate) mod timenet;
+
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{Law, ModelError, Origin, Point, SourceText, ValueKind};
+
+use self::nodes::Target;
+use crate::context::Context;
+use crate::limits;
+use crate::parse::{Dialect, Embedded, Parser, Symbols, Wanted};
+use crate::pnml::{Notes, looks_grouped, tidy};
+use crate::syntax::{Definition, Kind, Name, Node, Statement, Timing, Transition};
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+/// The levels that a reader may put around an expression that it has read.
+const WRAPPING: usize = 8;
+
+/// A net under construction. Names are declared first, so that expressions may use any of them.
+struct Reader<'t> {
+    source: &'t Arc<SourceText>,
+    dialect: &'static Dialect,
+    symbols: Symbols,
+    /// What arcs call each node.
+    nodes: HashMap<&'t str, Target>,
+    /// The values that read the marking.
+    varying: HashSet<Arc<str>>,
+    /// Values, places and measures.
+    statements: Vec<Statement>,
+    transitions: Vec<Transition>,
+    notes: Notes,
+    warnings: Vec<String>,
+    tokens: usize,
+}
+
+impl<'t> Reader<'t> {
+    fn new(source: &'t Arc<SourceText>, dialect: &'static Dialect) -> Self {
+        Self {
+            source,
+            dialect,
+            symbols: Symbols::default(),
+            nodes: HashMap::new(),
+            varying: HashSet::new(),
+            statements: Vec::new(),
+            transitions: Vec::new(),
+            notes: Notes::default(),
+            warnings: Vec::new(),
+            tokens: 0,
+        }
+    }
+
+    /// The statements of the net that begins at `at`.
+    fn finish(mut self, at: usize, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+        if self.symbols.places.is_empty() && self.transitions.is_empty() {
+            let message = "no net was recognised: there are no places and no transitions";
+            return Err(self.error(at, message));
+        }
+        context.warnings.extend(self.notes.into_warnings());
+        context.warnings.extend(self.warnings);
+        let transitions = self.transitions.into_iter().map(Box::new);
+        self.statements
+            .extend(transitions.map(Statement::Transition));
+        Ok(self.statements)
+    }
+
+    fn error(&self, at: usize, message: impl Into<String>) -> ModelError {
+        ModelError::new(message).at(Origin::new(self.source, at))
+    }
+
+    fn note(&mut self, kind: &'static str, at: usize, text: impl FnOnce() -> String) {
+        self.notes.add_at(kind, Origin::new(self.source, at), text);
+    }
+
+    fn expression(&mut self, text: &str, wanted: Wanted, at: usize) -> Result<Node, ModelError> {
+        let text = text.trim();
+        if text.contains(',')
+            && let Some(number) = self.number(text, at)?
+        {
+            return Ok(Node::number(number, at));
+        }
+        let embedded = Embedded {
+            text,
+            at,
+            tokens: &mut self.tokens,
+            places: &mut |_, _| Err(ModelError::new("expected the name of a place")),
+        };
+        let parser = Parser::new(self.source, self.dialect, Some(embedded))?;
+        let (node, real_quotient) = parser.over(&self.symbols, wanted)?;
+        if node.depth + WRAPPING > limits::DEPTH {
+            return Err(self.error(at, "the expression is nested too deeply"));
+        }
+        if real_quotient {
+            self.note("real quotient", at, || {
+                let text = Quoted(text);
+                format!("a real number is wanted in {text}, so its integers are divided exactly")
+            });
+        }
+        Ok(node)
+    }
+
+    /// The value of `text` if it is a plain number, with a decimal point or comma.
+    fn number(&mut self, text: &str, at: usize) -> Result<Option<f64>, ModelError> {
+        let pointed = text.replacen(',', ".", 1);
+        let number = pointed.parse().ok().filter(|n: &f64| n.is_finite());
+        if number.is_some() && pointed != text {
+            let shown = Quoted(text);
+            if looks_grouped(pointed.trim_start_matches('-')) {
+                let error = self.error(at, format!("the comma in {shown} could mean two things"));
+                return Err(error.help("write a decimal point, or no separator of thousands"));
+            }
+            self.note("decimal comma", at, || {
+                format!("{shown} is read with a decimal comma")
+            });
+        }
+        Ok(number)
+    }
+
+    /// The expression in an attribute, unless that is absent or empty.
+    fn attribute(
+        &mut self,
+        element: Element,
+        key: &str,
+        wanted: Wanted,
+    ) -> Result<Option<Node>, ModelError> {
+        let text = filled(element, key);
+        text.map(|text| self.expression(text, wanted, element.at()))
+            .transpose()
+    }
+
+    /// A guard, unless it is absent or plainly true.
+    fn guard(&mut self, element: Element, key: &str) -> Result<Option<Node>, ModelError> {
+        let guard = self.attribute(element, key, Wanted::Integer)?;
+        Ok(guard.filter(|guard| !matches!(guard.kind, Kind::Number(1.0))))
+    }
+
+    /// Adds a parameter or, if `expr` reads the marking, a `let`.
+    fn define(&mut self, name: &str, expr: Node, at: usize) {
+        let varies = self.reads_marking(&expr);
+        if varies {
+            self.varying.insert(name.into());
+        }
+        let kind = if varies {
+            ValueKind::Let
+        } else {
+            ValueKind::Param
+        };
+        let name = Name::plain(name, at);
+        self.statements
+            .push(Statement::Value(kind, Definition { name, expr }));
+    }
+
+    /// The delay `text`, if it is one call of a law in `laws`, and otherwise a foreign one.
+    ///
+    /// A law comes with its spelling and, for each of its parameters, the argument that gives it.
+    fn delay(
+        &mut self,
+        text: &str,
+        laws: &[(&str, Law, &[usize])],
+        at: usize,
+    ) -> Result<Timing, ModelError> {
+        let call = text.trim().trim_end_matches(';').trim_end();
+        if let Some((name, rest)) = call.split_once(['[', '('])
+            && let Some((_, law, order)) = laws.iter().find(|law| law.0 == name.trim())
+            && let Some(inside) = rest.strip_suffix([']', ')'])
+            && let Some(arguments) = split_outside_brackets(inside, ',')
+            && arguments.len() == order.len()
+        {
+            let parameters = order
+                .iter()
+                .map(|&i| self.expression(arguments[i], Wanted::Real, at));
+            return Ok(Timing::Delayed {
+                parameters: parameters.collect::<Result<_, _>>()?,
+                law: law.clone(),
+            });
+        }
+        Ok(foreign_delay(text))
+    }
+}
+
+fn foreign_delay(text: &str) -> Timing {
+    Timing::Delayed {
+        law: Law::Foreign(tidy(text)),
+        parameters: Vec::new(),
+    }
+}
+
+fn deterministic(delay: Node) -> Timing {
+    Timing::Delayed {
+        law: Law::Deterministic,
+        parameters: vec![delay],
+    }
+}
+
+fn filled<'t>(element: Element<'t>, key: &str) -> Option<&'t str> {
+    element.attribute(key).filter(|text| !text.is_empty())
+}
+
+/// The attributes `x` and `y`. A fault in the drawing is no fault in the net.
+fn point(element: Element) -> Option<Point> {
+    Some(Point {
+        x: coordinate(element.attribute("x")?)?,
+        y: coordinate(element.attribute("y")?)?,
+    })
+}
+
+fn coordinate(text: &str) -> Option<f64> {
+    let number = text.replacen(',', ".", 1).parse().ok();
+    number.filter(|number: &f64| number.abs() < 1e9)
+}
+
+fn unknown_element(element: Element) -> ModelError {
+    let name = Quoted(element.name());
+    element.error(format!(
+        "the element {name} is unknown here, and could change the net"
+    ))
+}
+
+/// Refuses any child of `element` that is not `known`.
+fn only_children(element: Element, known: &[&str]) -> Result<(), ModelError> {
+    let unknown = element
+        .children()
+        .find(|child| !known.contains(&child.name()));
+    unknown.map_or(Ok(()), |child| Err(unknown_element(child)))
+}
+
+/// The parts of `text` between separators, or `None` if its brackets do not pair.
+fn split_outside_brackets(text: &str, separator: char) -> Option<Vec<&str>> {
+    let (mut open, mut paired) = (0_isize, true);
+    let parts = text.split(|c| {
+        open += isize::from(matches!(c, '(' | '[')) - isize::from(matches!(c, ')' | ']'));
+        paired &= open >= 0;
+        c == separator && open == 0
+    });
+    let parts = parts.map(str::trim).collect();
+    (paired && open == 0).then_some(parts)
+}
+
+/// The offset in `whole` of `part`, which is a slice of it.
+fn offset(whole: &str, part: &str) -> usize {
+    part.as_ptr().addr() - whole.as_ptr().addr()
+}

@@ -1,0 +1,211 @@
+//! TimeNET's eDSPN nets. A `delay` is a mean, and a transition has one server unless it says so.
+
+use hashbrown::HashMap;
+use sojourn_net::{Law, ModelError, Op};
+
+use super::measures::Measure;
+use super::nodes::Edge;
+use super::{Reader, deterministic, filled, foreign_delay, only_children, point, unknown_element};
+use crate::context::Context;
+use crate::parse::{TIMENET, Wanted};
+use crate::syntax::{Kind, Node, Statement, Timing};
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+const LAWS: &[(&str, Law, &[usize])] = &[
+    ("DETERMINISTIC", Law::Deterministic, &[0]),
+    ("UNIFORM", Law::Uniform, &[0, 1]),
+];
+
+/// The children of the net, by what they are.
+#[derive(Default)]
+struct Parts<'t> {
+    places: Vec<Element<'t>>,
+    transitions: Vec<Element<'t>>,
+    arcs: Vec<Element<'t>>,
+    definitions: Vec<Element<'t>>,
+    measures: Vec<Element<'t>>,
+}
+
+pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+    let parts = Parts::sort(net)?;
+    let mut reader = Reader::new(net.source(), &TIMENET);
+    let mut places = Vec::new();
+    for (&place, name) in parts.places.iter().zip(names(&parts.places, &mut reader)?) {
+        places.push((
+            place,
+            reader.declare_place(place.required("id")?, name, place.at())?,
+        ));
+    }
+    for definition in &parts.definitions {
+        let name = definition.required("name")?;
+        reader.symbols.values.insert(name.into(), Wanted::Real);
+    }
+    for &definition in &parts.definitions {
+        let expr = reader.attribute(definition, "expression", Wanted::Real)?;
+        let expr = expr.unwrap_or(Node::new(Kind::Unbound, definition.at()));
+        reader.define(definition.required("name")?, expr, definition.at());
+    }
+    for (place, name) in places {
+        let initial = reader.attribute(place, "initialMarking", Wanted::Integer)?;
+        reader.add_place(name, initial, place.child("graphics").and_then(point));
+    }
+    for (&node, name) in (parts.transitions.iter()).zip(names(&parts.transitions, &mut reader)?) {
+        transition(&mut reader, node, name)?;
+    }
+    for &element in &parts.arcs {
+        arc(&mut reader, element)?;
+    }
+    let measures = parts.measures.iter().map(|&measure| {
+        let text = measure.attribute("expression").unwrap_or_default();
+        let name = filled(measure, "name").unwrap_or(text);
+        Measure {
+            name,
+            text,
+            at: measure.at(),
+        }
+    });
+    reader.add_measures(measures.collect());
+    reader.finish(net.at(), context)
+}
+
+impl<'t> Parts<'t> {
+    fn sort(net: Element<'t>) -> Result<Self, ModelError> {
+        let class = net.required("netclass")?;
+        if !class.eq_ignore_ascii_case("eDSPN") {
+            let cause = match class {
+                "SCPN" | "HCPN" => "coloured nets are not supported",
+                _ => "only eDSPN nets can be read",
+            };
+            return Err(net.error(format!(
+                "{cause}: this TimeNET net is of class {}",
+                Quoted(class)
+            )));
+        }
+        let mut parts = Self::default();
+        for child in net.children() {
+            let (list, children): (_, &[&str]) = match child.name() {
+                "place" => (&mut parts.places, &["graphics", "label"]),
+                "exponentialTransition"
+                | "immediateTransition"
+                | "deterministicTransition"
+                | "generalTransition" => (&mut parts.transitions, &["graphics", "label"]),
+                "arc" | "inhibit" => (&mut parts.arcs, &["graphics", "inscription", "handle"]),
+                "definition" => (&mut parts.definitions, &["graphics", "additionalData"]),
+                "measure" => (&mut parts.measures, &["graphics", "additionalData"]),
+                "comment" | "graphics" => continue,
+                _ => return Err(unknown_element(child)),
+            };
+            only_children(child, children)?;
+            list.push(child);
+        }
+        Ok(parts)
+    }
+}
+
+/// The `text` of a label or an inscription, as an attribute or as content.
+fn text<'t>(parent: Element<'t>, child: &str) -> Option<&'t str> {
+    let child = parent.child(child)?;
+    filled(child, "text").or(Some(child.text()).filter(|text| !text.is_empty()))
+}
+
+/// Each node goes by its label if that is unique, and otherwise by its id.
+fn names<'t>(nodes: &[Element<'t>], reader: &mut Reader) -> Result<Vec<&'t str>, ModelError> {
+    let mut uses: HashMap<&str, usize> = HashMap::new();
+    for label in nodes.iter().filter_map(|&node| text(node, "label")) {
+        *uses.entry(label).or_default() += 1;
+    }
+    let names = nodes.iter().map(|&node| match text(node, "label") {
+        Some(label) if uses[label] == 1 => Ok(label),
+        Some(label) => {
+            let text = || format!("the nodes named {} go by their ids", Quoted(label));
+            reader.note("repeated name", node.at(), text);
+            node.required("id")
+        }
+        None => node.required("id"),
+    });
+    names.collect()
+}
+
+fn transition<'t>(
+    reader: &mut Reader<'t>,
+    node: Element<'t>,
+    name: &str,
+) -> Result<(), ModelError> {
+    let position = node.child("graphics").and_then(point);
+    let index = reader.add_transition(node.required("id")?, name, position, node.at())?;
+    let mut priority = None;
+    let timing = match node.name() {
+        "immediateTransition" => {
+            priority = reader.attribute(node, "priority", Wanted::Integer)?;
+            let weight = reader.attribute(node, "weight", Wanted::Real)?;
+            Timing::Immediate { weight }
+        }
+        "exponentialTransition" => exponential(reader, node)?,
+        _ => delayed(reader, node)?,
+    };
+    let guard = reader.guard(node, "enablingFunction")?;
+    let transition = &mut reader.transitions[index];
+    (transition.timing, transition.guard, transition.priority) = (timing, guard, priority);
+    Ok(())
+}
+
+fn exponential(reader: &mut Reader, node: Element) -> Result<Timing, ModelError> {
+    let one = || Node::number(1.0, node.at());
+    let rate = match reader.attribute(node, "delay", Wanted::Real)? {
+        Some(Node {
+            kind: Kind::Number(0.0),
+            ..
+        }) => {
+            let error =
+                node.error("the `delay` of an exponential transition is its mean, and is 0");
+            return Err(error.help("make the transition immediate"));
+        }
+        Some(mean) => Node::apply(Op::Div, [one(), mean], node.at()),
+        None => one(),
+    };
+    let written = filled(node, "serverType").unwrap_or("ExclusiveServer");
+    let servers = match &*written.to_ascii_lowercase() {
+        "exclusiveserver" | "singleserver" => None,
+        "infiniteserver" => Some(Node::number(f64::INFINITY, node.at())),
+        _ => {
+            let error = node.error(format!("unknown `serverType` {}", Quoted(written)));
+            return Err(error.help("it is `ExclusiveServer` or `InfiniteServer`"));
+        }
+    };
+    Ok(Timing::Exponential { rate, servers })
+}
+
+fn delayed(reader: &mut Reader, node: Element) -> Result<Timing, ModelError> {
+    let general = node.name() == "generalTransition";
+    let delay = filled(node, "delay").unwrap_or(if general { "UNIFORM(0.0,1.0);" } else { "1.0" });
+    match filled(node, "preemptionPolicy") {
+        // Our delays start afresh when they are interrupted, which is PRD.
+        Some(policy) if !policy.eq_ignore_ascii_case("PRD") => Ok(foreign_delay(&format!(
+            "{delay} with preemption policy {policy}"
+        ))),
+        _ if general => reader.delay(delay, LAWS, node.at()),
+        _ => reader
+            .expression(delay, Wanted::Real, node.at())
+            .map(deterministic),
+    }
+}
+
+fn arc(reader: &mut Reader, arc: Element) -> Result<(), ModelError> {
+    if let Some(kind) = filled(arc, "type").filter(|&kind| kind != "connector") {
+        return Err(arc.error(format!("unknown kind of arc {}", Quoted(kind))));
+    }
+    let multiplicity = text(arc, "inscription");
+    let multiplicity = multiplicity.map(|text| reader.expression(text, Wanted::Integer, arc.at()));
+    let handles = arc.children().filter(|child| child.name() == "handle");
+    reader.connect(Edge {
+        from: arc.required("fromNode")?,
+        to: arc.required("toNode")?,
+        inhibits: arc.name() == "inhibit",
+        multiplicity: multiplicity.transpose()?,
+        bends: handles
+            .filter_map(|handle| point(handle.child("graphics")?))
+            .collect(),
+        at: arc.at(),
+    })
+}
