@@ -115,6 +115,11 @@ fn core_on_one_thread() {
 }
 
 #[test]
+fn edges() {
+    run_group("edges", &[]);
+}
+
+#[test]
 fn pnml() {
     run_group("pnml", &[]);
 }

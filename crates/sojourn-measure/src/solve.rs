@@ -190,25 +190,19 @@ impl<'a> Plan<'a> {
     }
 
     fn run(&mut self, context: &Context) -> Result<Vec<Outcome>, Error> {
-        for index in 0..self.analyses.len() {
-            self.analyses[index].refine(context)?;
-            // A model may ask about many conditions, each with its own copy of the chain.
-            let analyses_of = |formula: &'_ Program<Question>| {
-                formula
-                    .inputs()
-                    .map(|q| self.places[&q].0)
-                    .collect::<Vec<_>>()
-            };
-            let mut users = self
-                .measures
-                .iter()
-                .filter(|(_, formula)| analyses_of(formula).contains(&index));
-            let settled = |formula| {
-                analyses_of(formula).iter().all(|&other| other <= index)
-                    && self.excess(formula, context.options).is_none()
-            };
-            if users.all(|(_, formula)| settled(formula)) {
-                self.analyses[index].release();
+        let formulas = self
+            .measures
+            .iter()
+            .map(|(_, formula)| formula)
+            .filter(|formula| !formula.is_bare());
+        let in_arithmetic: HashSet<usize> = formulas
+            .flat_map(Program::inputs)
+            .map(|question| self.places[&question].0)
+            .collect();
+        for (index, analysis) in self.analyses.iter_mut().enumerate() {
+            analysis.refine(context)?;
+            if !in_arithmetic.contains(&index) {
+                analysis.release();
             }
         }
         while self.tighten(context)? {}
@@ -294,7 +288,7 @@ impl<'a> Plan<'a> {
                 options,
             ));
         }
-        let guarantee = if error == 0.0 || methods.is_empty() {
+        let guarantee = if error == 0.0 && methods.is_empty() {
             Guarantee::Bound
         } else {
             Guarantee::Estimate

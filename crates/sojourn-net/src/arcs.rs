@@ -104,14 +104,33 @@ impl TransitionTerms {
     }
 }
 
-fn unless_faulty(terms: &mut Terms, multiplicities: &[TermId], test: TermId) -> TermId {
-    let mut passes = Vec::new();
-    for &multiplicity in multiplicities {
-        let floor = terms.unary(Op::Floor, multiplicity);
-        passes.push(terms.binary(Op::Ne, floor, multiplicity));
-        passes.push(terms.with_number(Op::Lt, multiplicity, 0.0));
-        passes.push(terms.with_number(Op::Eq, multiplicity, f64::INFINITY));
+/// The sum of two multiplicities, or the one that is no count, so that it is reported.
+pub(crate) fn add_multiplicities(terms: &mut Terms, a: TermId, b: TermId) -> TermId {
+    if terms.constant(a) == Some(0.0) {
+        return b;
     }
+    let sum = terms.binary(Op::Add, a, b);
+    [b, a].into_iter().fold(sum, |sum, part| {
+        let faulty = is_faulty(terms, part);
+        terms.choose(faulty, part, sum)
+    })
+}
+
+fn is_faulty(terms: &mut Terms, multiplicity: TermId) -> TermId {
+    let floor = terms.unary(Op::Floor, multiplicity);
+    let faults = [
+        terms.binary(Op::Ne, floor, multiplicity),
+        terms.with_number(Op::Lt, multiplicity, 0.0),
+        terms.with_number(Op::Eq, multiplicity, f64::INFINITY),
+    ];
+    terms.fold(Op::Or, &faults)
+}
+
+fn unless_faulty(terms: &mut Terms, multiplicities: &[TermId], test: TermId) -> TermId {
+    let mut passes: Vec<TermId> = multiplicities
+        .iter()
+        .map(|&multiplicity| is_faulty(terms, multiplicity))
+        .collect();
     passes.push(test);
     terms.fold(Op::Or, &passes)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use index_vec::IndexVec;
 
-use crate::arcs::{Link, TransitionTerms, is_count};
+use crate::arcs::{Link, TransitionTerms, add_multiplicities, is_count};
 use crate::lower::{Lowering, Observable};
 use crate::term::{TermId, Terms};
 use crate::{
@@ -161,7 +161,7 @@ fn transition(
                 gives: zero,
                 inhibits: zero,
             }));
-            *sum = lowering.terms.binary(Op::Add, *sum, multiplicity);
+            *sum = add_multiplicities(&mut lowering.terms, *sum, multiplicity);
         }
     }
     Ok(TransitionTerms {

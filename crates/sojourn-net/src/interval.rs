@@ -129,6 +129,10 @@ impl Interval {
         let same_quotient = || (a.low / b.low).floor() == (a.high / b.low).floor();
         let infinite = |x: Self| x.low.is_infinite() || x.high.is_infinite();
         match op {
+            Sqrt if a.contains(0.0) => Self {
+                low: 0.0,
+                high: a.high.sqrt(),
+            },
             Abs if a.contains(0.0) => Self {
                 low: 0.0,
                 ..corners
@@ -186,8 +190,9 @@ mod tests {
                     .iter()
                     .flat_map(|x| ends[k..=l].iter().map(move |y| (x, y)))
                 {
+                    // A variance whose error reaches below 0 still has a root.
                     assert!(
-                        range.contains(op.apply(x, y, x)),
+                        range.contains(op.apply(x, y, x)) || (op == Sqrt && x < 0.0),
                         "{op:?} of {x} and {y} is not in {range:?}"
                     );
                 }

@@ -60,6 +60,11 @@ impl<Input: Copy> Program<Input> {
         })
     }
 
+    /// Whether it only hands on one input or number.
+    pub fn is_bare(&self) -> bool {
+        self.steps.len() == 1
+    }
+
     /// The register that holds the term `index` after a run.
     pub fn output(&self, index: usize) -> usize {
         self.outputs[index] as usize

@@ -93,6 +93,18 @@ pub enum LimitError {
         /// The places with no known bound whose tokens were still rising.
         growing: Names,
     },
+    /// A loop of vanishing markings cannot be solved.
+    #[error(
+        "{transitions} form a loop of {markings} vanishing markings, and {cause}\nhelp: give some of them a higher priority, or make them timed"
+    )]
+    Loop {
+        /// Its size.
+        markings: usize,
+        /// Its transitions.
+        transitions: Names,
+        /// What is wrong with it.
+        cause: SolveError,
+    },
     /// A solver has no answer.
     #[error("{0}{help}", help = solver_help(.0))]
     Solver(SolveError),

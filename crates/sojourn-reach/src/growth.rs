@@ -32,7 +32,16 @@ pub(crate) fn probe(plan: &Plan, starts: &[&[u64]], explored: usize) -> Result<(
         scratch: Scratch::default(),
     };
     for start in starts.iter().cycle() {
-        walker.walk(plan.layout.unpack(start), (4 * transitions).max(100))?;
+        // Most cycles are short, but one that fills a batch is as long as the batch.
+        let length = (4 * transitions).max(100)
+            << walker
+                .random
+                .u32(1..)
+                .trailing_zeros()
+                .min(8)
+                .pow(2)
+                .min(14);
+        walker.walk(plan.layout.unpack(start), length)?;
         if walker.effort == 0 {
             break;
         }
@@ -67,14 +76,16 @@ impl Walker<'_> {
                 break;
             };
             fired.push(transition);
-            self.spend(path.len() / 8);
+
             let covered = |earlier: &Vec<Tokens>| {
                 earlier
                     .iter()
                     .zip(&next)
                     .all(|(earlier, now)| earlier <= now)
             };
-            if let Some(first) = path.iter().rposition(covered) {
+            let first = path.iter().rposition(covered);
+            self.spend((path.len() - first.unwrap_or(0)) / 16);
+            if let Some(first) = first {
                 self.check(&path[first..], &fired[first..], &next)?;
                 preference[fired[self.random.usize(first..fired.len())].index()] =
                     -(fired.len() as i64);

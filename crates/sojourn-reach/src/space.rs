@@ -36,6 +36,7 @@ pub struct StateSpace {
     pub(crate) layout: Layout,
     pub(crate) markings: Vec<u64>,
     earnings: HashMap<Impulse, Vec<(StateId, f64)>>,
+    roundings: usize,
 }
 
 impl StateSpace {
@@ -82,6 +83,11 @@ impl StateSpace {
             .into_iter()
             .map(|(ticket, share)| (row_of[ticket.0 as usize], share))
             .collect();
+        let roundings = workers
+            .iter()
+            .map(|worker| worker.eliminator.sightings.roundings)
+            .max()
+            .unwrap_or(0);
         let mut earned = vec![Vec::new(); impulses.len()];
         for earning in workers.into_iter().flat_map(|worker| worker.earnings) {
             earned[earning.impulse as usize].push((row_of[earning.from.0 as usize], earning.rate));
@@ -113,6 +119,7 @@ impl StateSpace {
                 initial: start.into_iter().collect(),
             },
             layout: plan.layout,
+            roundings,
             markings,
             earnings: impulses
                 .iter()
@@ -139,6 +146,12 @@ impl StateSpace {
                 .count() as u64,
             edges: generator.edges() as u64,
         }
+    }
+
+    /// The relative error of a result that is due to rounding in the elimination of vanishing
+    /// markings: that of one rate, for each rate on the way to the furthest state.
+    pub fn rounding(&self) -> f64 {
+        0.5 * f64::EPSILON * self.roundings as f64 * self.chain.generator.depth() as f64
     }
 
     /// The memory that it takes.

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use crate::chain::Beyond;
 use crate::stationary::Stationary;
 use crate::weights::Slack;
-use crate::{Accuracy, Chain, Classes, Control, Generator, SolveError, StateId, Weights};
+use crate::{
+    Accuracy, Chain, Classes, Control, Generator, Shortfall, SolveError, StateId, Weights,
+};
 
 /// The mean time in each transient state, and the probability of first entering each other one.
 ///
@@ -65,7 +67,9 @@ impl Absorption {
         let states = self.chain.generator.states();
         let mut weights = Weights::exact(vec![0.0; states]);
         let mut slack = vec![0.0; states];
-        if !self.transient.is_empty() {
+        if self.classes.transient().0 == self.transient.len() && control.steady_method.is_none() {
+            self.substitute(&mut weights, &mut slack);
+        } else if !self.transient.is_empty() {
             let cycle = self.solve_renewal(want, &control.less(16 * states))?;
             let (restarts, restarts_slack) = (cycle.values[0], cycle.slack(0));
             if restarts <= restarts_slack && cycle.relative < 1e-3 {
@@ -99,6 +103,42 @@ impl Absorption {
         }
         weights.slack = Slack::ByState(slack);
         Ok(weights)
+    }
+
+    /// Where no transient state is visited twice, `τ[j] = (α[j] + Σ τ[i] q[i, j]) / q[j]` can be
+    /// taken in the order of the classes.
+    fn substitute(&self, weights: &mut Weights, slack: &mut [f64]) {
+        let generator = &*self.chain.generator;
+        let mut order: Vec<usize> = self.transient.iter().map(|state| state.index()).collect();
+        order.sort_by_key(|&state| self.classes.index(state));
+        let mut starts = vec![0.0; generator.states()];
+        self.chain
+            .initial
+            .iter()
+            .for_each(|&(state, probability)| starts[state.index()] = probability);
+        // The most roundings on any path to each state.
+        let mut roundings = vec![0_usize; generator.states()];
+        for &state in &order {
+            let ways = generator
+                .incoming(state)
+                .map(|(source, rate)| weights.values[source] * rate);
+            weights.values[state] = (starts[state] + ways.sum::<f64>()) / generator.exits()[state];
+            slack[state] =
+                order.len() as f64 * f64::MIN_POSITIVE * (1.0 + 1.0 / generator.exits()[state]);
+            let before = generator
+                .predecessors(state)
+                .map(|source| roundings[source])
+                .max();
+            roundings[state] = before.unwrap_or(0) + generator.in_degree(state) + 4;
+        }
+        weights.relative = roundings
+            .into_iter()
+            .max()
+            .map_or(0.0, |most| most as f64 * f64::EPSILON);
+        weights
+            .methods
+            .extend((!order.is_empty()).then_some("substitution"));
+        weights.shortfall = Some(Shortfall::Rounding);
     }
 
     /// Solves the renewed chain, with a floor so low that its rarely visited state 0 is accurate.

@@ -188,6 +188,18 @@ impl Analysis {
             };
             self.answers = solver.answer(&self.questions, demand, context)?;
             (self.met, worked) = (Some(demand), true);
+            let rounding = context.explored.space.rounding();
+            for Answer { expectation, .. } in self
+                .answers
+                .iter_mut()
+                .filter(|answer| answer.expectation.error > 0.0)
+            {
+                expectation.error += rounding * expectation.magnitude;
+            }
+        }
+        // A model may ask about many conditions, and each has its own copy of the chain.
+        if matches!(self.kind, Kind::Passage(_) | Kind::TimedPassage(_)) {
+            self.release();
         }
         Ok(worked)
     }

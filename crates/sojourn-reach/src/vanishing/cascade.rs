@@ -9,8 +9,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
-use sojourn_net::{ModelError, TransitionId};
-use sojourn_solve::{Control, expected_times};
+use sojourn_net::{ModelError, Transition, TransitionId};
+use sojourn_solve::{Control, SolveError, expected_times};
 
 use super::{Eliminator, Outcome, Watch, total_weight};
 use crate::error::{LimitError, Names, Stop};
@@ -34,6 +34,8 @@ pub(super) fn solve(
     let Cascade { markings, graph } = build(eliminator, plan, watch, start)?;
     let mut inflow = vec![0.0; markings.len()];
     inflow[0] = 1.0;
+    let mut roundings = vec![0; markings.len()];
+    let mut payments = 0;
     let mut outcome = Outcome::default();
     // By impulse and sign, so that a total shows how much cancels in it.
     let mut earnings: BTreeMap<(u32, bool), f64> = BTreeMap::new();
@@ -48,12 +50,32 @@ pub(super) fn solve(
             continue;
         }
         component.sort_unstable();
-        let times = times(&graph, &component, &inflow, watch)?
-            .ok_or_else(|| trap(plan, &graph, &component, &markings))?;
+        let times = match times(&graph, &component, &inflow, watch) {
+            Ok(times) => times.ok_or_else(|| trap(plan, &graph, &component, &markings))?,
+            Err(cause) => {
+                let transitions = members(plan, &graph, &component)
+                    .iter()
+                    .map(|transition| &transition.name)
+                    .collect();
+                return Err(LimitError::Loop {
+                    markings: component.len(),
+                    transitions,
+                    cause,
+                }
+                .into());
+            }
+        };
+        let before = component
+            .iter()
+            .map(|node| roundings[node.index()])
+            .max()
+            .unwrap_or(0);
         for (&node, time) in component.iter().zip(times) {
             for edge in graph.edges(node) {
                 let (transition, weight) = *edge.weight();
-                inflow[edge.target().index()] += time * weight;
+                let target = edge.target().index();
+                inflow[target] += time * weight;
+                roundings[target] = roundings[target].max(before + 2 * component.len()) + 1;
                 eliminator.earn(
                     plan,
                     watch,
@@ -62,11 +84,17 @@ pub(super) fn solve(
                     |impulse, amount| {
                         *earnings.entry((impulse, amount < 0.0)).or_default() +=
                             amount * time * weight;
+                        payments += 1;
                     },
                 )?;
             }
         }
     }
+    let most = &mut eliminator.sightings.roundings;
+    *most = roundings
+        .into_iter()
+        .map(|count| count + payments)
+        .fold(*most, usize::max);
     outcome.earnings.extend(
         earnings
             .into_iter()
@@ -136,7 +164,7 @@ fn times(
     component: &[NodeIndex],
     inflow: &[f64],
     watch: &Watch,
-) -> Result<Option<Vec<f64>>, Stop> {
+) -> Result<Option<Vec<f64>>, SolveError> {
     let mut leaks = vec![0.0; component.len()];
     let mut inner = Vec::new();
     for (from, &node) in component.iter().enumerate() {
@@ -177,14 +205,9 @@ fn trap(
     component: &[NodeIndex],
     markings: &MarkingSet,
 ) -> ModelError {
-    let ids: BTreeSet<TransitionId> = component
-        .iter()
-        .flat_map(|&node| graph.edges(node))
-        .map(|edge| edge.weight().0)
-        .collect();
-    let transitions = ids.iter().map(|&id| &plan.net.net().transitions[id]);
+    let transitions = members(plan, graph, component);
     let names: Names = transitions
-        .clone()
+        .iter()
         .map(|transition| &transition.name)
         .collect();
     let marking = plan
@@ -193,4 +216,20 @@ fn trap(
     ModelError::new(format!("immediate transitions fire for ever from the marking {marking}, and no time passes: {names}"))
         .at(transitions.into_iter().find_map(|transition| transition.origin.clone()))
         .help("make one of them timed, or give the loop a way out")
+}
+
+/// The transitions that fire in a component.
+fn members<'a>(
+    plan: &Plan<'a>,
+    graph: &DiGraph<(), (TransitionId, f64)>,
+    component: &[NodeIndex],
+) -> Vec<&'a Transition> {
+    let ids: BTreeSet<TransitionId> = component
+        .iter()
+        .flat_map(|&node| graph.edges(node))
+        .map(|edge| edge.weight().0)
+        .collect();
+    ids.into_iter()
+        .map(|id| &plan.net.net().transitions[id])
+        .collect()
 }

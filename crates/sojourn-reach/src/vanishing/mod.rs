@@ -57,6 +57,8 @@ pub(crate) struct Sightings {
     pub fired: IndexVec<TransitionId, bool>,
     /// The most tokens in each place, in the vanishing markings.
     pub most_tokens: Vec<Tokens>,
+    /// The most roundings that went into one rate or impulse on the way through vanishing markings.
+    pub roundings: usize,
 }
 
 impl Sightings {
@@ -65,6 +67,7 @@ impl Sightings {
         Self {
             fired: index_vec::index_vec![false; net.transitions.len()],
             most_tokens: vec![0; net.places.len()],
+            roundings: 0,
         }
     }
 }
@@ -141,6 +144,7 @@ impl Eliminator {
                 }
                 let total = total_weight(plan, marking, &self.open.causes[first..])?;
                 self.note(plan, watch, marking);
+                self.sightings.roundings = self.sightings.roundings.max(taken);
                 for index in first..self.open.len() {
                     let (transition, share) = &mut self.open.causes[index];
                     *share = flow * (*share / total);

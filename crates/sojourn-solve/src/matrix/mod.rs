@@ -101,7 +101,7 @@ pub struct Generator {
     exits: Vec<f64>,
     stages: Vec<Stage>,
     edges: usize,
-    bandwidth: usize,
+
     depth: usize,
 }
 
@@ -159,7 +159,7 @@ impl Generator {
     ) -> Self {
         assert!(rates.len() == sources.len() && degrees.len() == exits.len());
         assert_eq!(slices.len(), exits.len().div_ceil(LANES));
-        let (stages, bandwidth) = schedule::plan(&mut slices, &sources, &degrees);
+        let stages = schedule::plan(&mut slices, &sources, &degrees);
         let edges = degrees.iter().map(|&degree| degree as usize).sum();
         Self {
             slices,
@@ -169,7 +169,7 @@ impl Generator {
             exits,
             stages,
             edges,
-            bandwidth,
+
             depth,
         }
     }
@@ -197,13 +197,8 @@ impl Generator {
             + 12 * self.states()
     }
 
-    /// About the greatest distance in the order of states that an edge spans.
-    pub(crate) fn bandwidth(&self) -> usize {
-        self.bandwidth
-    }
-
     /// About the longest of the shortest paths from the first state.
-    pub(crate) fn depth(&self) -> usize {
+    pub fn depth(&self) -> usize {
         self.depth
     }
 

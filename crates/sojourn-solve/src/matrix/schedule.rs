@@ -27,15 +27,13 @@ struct Feeders {
     after: u32,
     /// The nearest later slice.
     before: u32,
-    /// The furthest distance in states.
-    span: u32,
 }
 
-/// Marks the coupled slices, and returns the stages and the bandwidth.
+/// Marks the coupled slices, and returns the stages.
 ///
 /// # Panics
 /// If an entry or a source is out of range, which the kernels do not check again.
-pub(super) fn plan(slices: &mut [Slice], sources: &[u32], degrees: &[u32]) -> (Vec<Stage>, usize) {
+pub(super) fn plan(slices: &mut [Slice], sources: &[u32], degrees: &[u32]) -> Vec<Stage> {
     let feeders: Vec<Feeders> = (slices.par_iter_mut().enumerate().with_min_len(1024))
         .map(|(index, slice)| inspect(index, slice, sources, degrees))
         .collect();
@@ -57,14 +55,7 @@ pub(super) fn plan(slices: &mut [Slice], sources: &[u32], degrees: &[u32]) -> (V
         }
         start = end;
     }
-    (
-        stages,
-        feeders
-            .iter()
-            .map(|feeders| feeders.span as usize)
-            .max()
-            .unwrap_or(0),
-    )
+    stages
 }
 
 fn inspect(index: usize, slice: &mut Slice, sources: &[u32], degrees: &[u32]) -> Feeders {
@@ -76,19 +67,15 @@ fn inspect(index: usize, slice: &mut Slice, sources: &[u32], degrees: &[u32]) ->
     assert!(planned.width == slice.width && planned.ragged == slice.ragged);
     let entries = &sources[slice.offset..slice.offset + size];
     let (own, first) = (index as u32, first as u32);
-    let (mut after, mut before, mut low, mut high) = (0, u32::MAX, first, first);
+    let (mut after, mut before, mut high) = (0, u32::MAX, first);
     for (entry, &source) in entries.iter().enumerate() {
         let other = source / LANES as u32;
         after = after.max(if other < own { other + 1 } else { 0 });
         before = before.min(if other > own { other } else { u32::MAX });
-        (low, high) = (low.min(source), high.max(source));
+        high = high.max(source);
         slice.coupled |=
             (other == own) & (slice.ragged | (source != first + (entry % LANES) as u32));
     }
     assert!((high as usize) < degrees.len());
-    Feeders {
-        after,
-        before,
-        span: (first - low).max(high - first),
-    }
+    Feeders { after, before }
 }

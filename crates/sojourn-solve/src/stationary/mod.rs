@@ -69,11 +69,14 @@ enum Attempt {
     Briefly(SteadyMethod),
     /// Gives way when convergence has stopped.
     Patiently(SteadyMethod),
+    /// Elimination, if the layers of the chain are so narrow that it is surely cheap.
+    EliminateIfNarrow,
     /// Elimination, if it takes at most this many operations for each edge.
     Eliminate(f64),
 }
 
-const AUTO: [Attempt; 6] = [
+const AUTO: [Attempt; 7] = [
+    Attempt::EliminateIfNarrow,
     Attempt::Briefly(SteadyMethod::Sor),
     Attempt::Briefly(SteadyMethod::Bicgstab),
     Attempt::Eliminate(5e4),
@@ -110,21 +113,11 @@ impl Stationary {
 
     /// The distribution at the accuracy wanted, or the best one with the reason why not.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
-        let (states, band) = (
-            self.generator.states() as f64,
-            self.generator.bandwidth() as f64,
-        );
-        let cheap = states * band * band <= CHEAP_OPERATIONS.max(2e3 * states);
-        let floor = want.floor / states;
+        let absolute = want.relative * want.floor / self.generator.states() as f64;
         match control.steady_method {
-            Some(SteadyMethod::Gth) => self.eliminate(want.relative * floor, control),
+            Some(SteadyMethod::Gth) => self.eliminate(absolute, control),
             Some(method) => self.iterate(method, Patience::Long, want, control),
-            None if cheap || self.eliminated.is_some() => {
-                match self.eliminate(want.relative * floor, control) {
-                    Err(SolveError::Memory { .. }) => self.follow_plan(want, control),
-                    done => done,
-                }
-            }
+            None if self.eliminated.is_some() => self.eliminate(absolute, control),
             None => self.follow_plan(want, control),
         }
     }
@@ -140,10 +133,16 @@ impl Stationary {
                 Attempt::Patiently(method) => self
                     .iterate(method, Patience::Long, want, control)
                     .map(Some),
+                Attempt::EliminateIfNarrow if !self.is_narrow() => Ok(None),
+                Attempt::EliminateIfNarrow => self.eliminate_within(5e3, want, control),
                 Attempt::Eliminate(per_edge) => self.eliminate_within(per_edge, want, control),
             };
             match outcome {
-                Ok(Some(weights)) if weights.relative <= want.relative => return Ok(weights),
+                Ok(Some(weights))
+                    if weights.relative <= want.relative || self.eliminated.is_some() =>
+                {
+                    return Ok(weights);
+                }
                 // No other iteration gets below rounding either.
                 Ok(Some(weights))
                     if weights.shortfall == Some(Shortfall::Rounding)
@@ -172,6 +171,13 @@ impl Stationary {
             (Some(best), _) => Ok(best),
             (None, failure) => Err(failure.expect("the last attempt answers or fails")),
         }
+    }
+
+    /// Whether elimination in a band twice as wide as the mean layer would be cheap.
+    fn is_narrow(&self) -> bool {
+        let states = self.generator.states() as f64;
+        let band = states.min(2.0 * states / self.generator.depth().max(1) as f64);
+        states * band * band <= CHEAP_OPERATIONS.max(2e3 * states)
     }
 
     fn iterate(

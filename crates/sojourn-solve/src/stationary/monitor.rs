@@ -51,6 +51,8 @@ pub(super) struct Iterate {
     /// Whether it was measured on cycles of aggregation rather than on sweeps, and its value.
     amplification: Option<(bool, f64)>,
     bottleneck: Option<f64>,
+    /// Whether aggregation has moved it, so that it may no longer show every part of the chain.
+    aggregated: bool,
 }
 
 /// The iterate at the start of the current leg.
@@ -77,6 +79,7 @@ impl Iterate {
             x,
             amplification: None,
             bottleneck: None,
+            aggregated: false,
         }
     }
 
@@ -89,8 +92,18 @@ impl Iterate {
         want: Accuracy,
         control: &Control,
     ) -> Weights {
-        let floor = (want.floor / generator.states() as f64).max(1e30 * TINY);
         let aggregates = method == SteadyMethod::Multilevel;
+        // A coarse correction can push a whole part of the chain far too low, so none is ignored.
+        let floor = if aggregates {
+            0.0
+        } else {
+            want.floor / generator.states() as f64
+        }
+        .max(1e30 * TINY);
+        if !aggregates && std::mem::take(&mut self.aggregated) {
+            *self = Self::new(generator);
+        }
+        self.aggregated = aggregates;
         let mut amplification = self
             .amplification
             .filter(|(known, _)| *known == aggregates)
@@ -179,10 +192,16 @@ impl Iterate {
         vector::distance(&self.x, &start.x, floor) / fall.max(f64::MIN_POSITIVE)
     }
 
-    /// Aggregation balances the parts of a chain directly, so no bottleneck can hide from it.
     fn hidden_slowness(&mut self, generator: &Generator, method: SteadyMethod, error: f64) -> f64 {
-        if method == SteadyMethod::Multilevel || error >= 0.1 {
+        if error >= 0.1 {
             return 1.0;
+        } else if method == SteadyMethod::Multilevel {
+            // Aggregation balances the parts directly, unless the flow between them underflows.
+            return if bottleneck::deepest(generator, &self.x) < 1e150 {
+                1.0
+            } else {
+                f64::INFINITY
+            };
         }
         *self
             .bottleneck

@@ -13,6 +13,8 @@ type Matrix = CsMatI<f64, u32, usize>;
 const COARSEST: usize = 24;
 /// A state joins only a neighbour that carries this share of its strongest exchange.
 const STRONG: f64 = 0.25;
+/// The relative change of any state after which the lumps are chosen again.
+const STALE: f64 = 0.4;
 const WITHIN: u32 = u32::MAX;
 
 /// A cycle smooths `x`, lumps the states that exchange most flow into a coarse chain with the
@@ -20,7 +22,8 @@ const WITHIN: u32 = u32::MAX;
 /// correction (Horton and Leutenegger, 1994). Every step keeps `x` positive.
 pub(super) struct Multilevel {
     finest: Level,
-    cycles: u64,
+    /// The iterate whose flows chose the lumps.
+    lumped_for: Vec<f64>,
 }
 
 struct Level {
@@ -53,17 +56,17 @@ impl Multilevel {
                 exits: generator.exits().to_vec(),
                 coarser: None,
             },
-            cycles: 0,
+            lumped_for: vec![0.0; states],
         })
     }
 }
 
 impl Step for Multilevel {
     fn advance(&mut self, x: &mut [f64], floor: f64, _goal: f64) -> Advance {
-        self.cycles += 1;
-        // The flows that chose the lumps change much at first, and then hardly at all.
-        if self.cycles.is_power_of_two() {
+        // Under other flows a lump may span a weak link, across which no cycle would correct it.
+        if vector::distance(x, &self.lumped_for, floor) > STALE {
             self.finest.coarser = None;
+            self.lumped_for.copy_from_slice(x);
         }
         let mut other = x.to_vec();
         self.finest.cycle(x, 0);

@@ -212,3 +212,23 @@ fn the_error_covers_the_truth_on_random_chains() {
         assert!(met.contains(&None), "seed {seed}: only {met:?}");
     }
 }
+
+#[test]
+fn aggregation_balances_wells_behind_several_weak_links() {
+    for seed in 0..150 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut rate = || {
+            if random.usize(..8) == 0 {
+                10_f64.powf(-5.0 - 17.0 * random.f64())
+            } else {
+                1.0
+            }
+        };
+        let line = (0..24).map(|_| (rate(), rate())).collect();
+        let problem = product(&[line, queue(seed as usize % 4, 0.01, 0.01)]);
+        assert!(
+            meets(&problem, Some(SteadyMethod::Multilevel)),
+            "seed {seed}"
+        );
+    }
+}

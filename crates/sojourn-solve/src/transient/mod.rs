@@ -80,12 +80,19 @@ impl Transient {
                 break;
             }
         }
-        control.afford("uniformization", 16 * generator.states())?;
         let rest = requests
             .iter()
             .zip(&squared)
-            .filter(|(_, done)| done.is_none())
-            .map(|(request, _)| *request);
+            .filter(|(_, done)| done.is_none());
+        let rest: Vec<Request> = rest.map(|(request, _)| *request).collect();
+        let steps = rest
+            .iter()
+            .map(|request| rate * request.time)
+            .fold(0.0, f64::max);
+        control.afford(
+            uniformization::NAME,
+            Uniformization::bytes(generator.states(), rewards.len(), steps),
+        )?;
         Ok(Self {
             pass: Uniformization::new(chain, rewards, rest),
             squared,

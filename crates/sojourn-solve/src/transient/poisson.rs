@@ -40,6 +40,11 @@ impl Poisson {
         Self { mean, first, terms }
     }
 
+    /// The counts that have any weight.
+    pub fn counts(&self) -> std::ops::Range<u64> {
+        self.first..self.first + self.terms.len() as u64
+    }
+
     /// The weight of step `k` in the value at the time, and of all later steps together.
     pub fn instant(&self, k: u64) -> (f64, f64) {
         let [weight, tail, _] = self.term(k);

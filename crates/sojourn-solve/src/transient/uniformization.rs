@@ -10,6 +10,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::poisson::Poisson;
 use super::{Request, Span, largest};
 use crate::vector::{self, CHUNK, sum_by};
@@ -23,11 +25,7 @@ const FLUSH: f64 = 1e-290;
 /// `Λ`. It is a little above the highest exit rate, so that `Λ - q` does not cancel.
 pub(super) fn rate(generator: &Generator) -> f64 {
     let highest = largest(generator.exits());
-    if highest > 0.0 {
-        1.002 * highest
-    } else {
-        1e-200
-    }
+    (1.002 * highest).max(1e-290)
 }
 
 /// The relative error that rounding leaves after so many steps.
@@ -35,21 +33,29 @@ pub(super) fn rounding(steps: f64) -> f64 {
     (2.0 * steps + 8.0) * f64::EPSILON
 }
 
-#[derive(Debug)]
-struct Sum {
-    request: Request,
-    poisson: Arc<Poisson>,
-    value: f64,
-    /// Bounds what the later steps would add.
-    rest: f64,
-}
+/// A smaller mean is raised to this, so that the weights after the first do not underflow.
+const LEAST_MEAN: f64 = 1e-120;
 
 #[derive(Debug)]
 struct Reward {
     values: Vec<f64>,
     largest: f64,
-    /// Whether the current step has any weight for it.
-    wanted: bool,
+    /// `α P^k r` for each step so far.
+    expected: Vec<f64>,
+    /// The sum of those before each step, and what rounding has taken from the last sum.
+    earlier: (Vec<f64>, f64),
+}
+
+impl Reward {
+    /// Kahan's summation keeps the rounding from growing with the steps.
+    fn record(&mut self, expected: f64) {
+        self.expected.push(expected);
+        let (sums, lost) = &mut self.earlier;
+        let before = sums[sums.len() - 1];
+        let sum = before + (expected - *lost);
+        *lost = (sum - before) - (expected - *lost);
+        sums.push(sum);
+    }
 }
 
 #[derive(Debug)]
@@ -57,7 +63,7 @@ pub(super) struct Uniformization {
     generator: Arc<Generator>,
     rate: f64,
     rewards: Vec<Reward>,
-    sums: Vec<Sum>,
+    requests: Vec<Request>,
     /// `α P^step`, and room for the next.
     x: [Vec<f64>; 2],
     step: u64,
@@ -66,28 +72,17 @@ pub(super) struct Uniformization {
 }
 
 impl Uniformization {
-    pub fn new(
-        chain: &Chain,
-        rewards: Vec<Vec<f64>>,
-        requests: impl Iterator<Item = Request>,
-    ) -> Self {
+    /// The memory that a pass of so many steps takes.
+    pub fn bytes(states: usize, rewards: usize, steps: f64) -> usize {
+        16 * states + (32.0 * rewards as f64 * steps) as usize
+    }
+
+    pub fn new(chain: &Chain, rewards: Vec<Vec<f64>>, requests: Vec<Request>) -> Self {
         let generator = Arc::clone(&chain.generator);
-        let rate = rate(&generator);
-        let mut distributions = hashbrown::HashMap::new();
-        let sums = requests.map(|request| {
-            let poisson = distributions
-                .entry(request.time.to_bits())
-                .or_insert_with(|| Arc::new(Poisson::new(rate * request.time)));
-            Sum {
-                request,
-                poisson: Arc::clone(poisson),
-                value: 0.0,
-                rest: 0.0,
-            }
-        });
         let rewards = rewards.into_iter().map(|values| Reward {
             largest: largest(&values),
-            wanted: true,
+            expected: Vec::new(),
+            earlier: (vec![0.0], 0.0),
             values,
         });
         let mut x = [vec![0.0; generator.states()], vec![0.0; generator.states()]];
@@ -100,9 +95,9 @@ impl Uniformization {
         }
         let mut pass = Self {
             rewards: rewards.collect(),
-            sums: sums.collect(),
+            rate: rate(&generator),
             generator,
-            rate,
+            requests,
             x,
             step: 0,
             chunks,
@@ -110,62 +105,91 @@ impl Uniformization {
         let products = vector::map_ranges(pass.x[0].len(), |states| {
             products(&pass.rewards, states.start, &pass.x[0][states])
         });
-        pass.add_step(&products);
+        pass.record(&products);
         pass
     }
 
     pub fn solve(&mut self, relative: f64, absolute: f64, control: &Control) -> Vec<Expectation> {
-        let total = self
-            .sums
+        let mut answers = vec![Expectation::default(); self.requests.len()];
+        let mut open: Vec<usize> = (0..answers.len()).collect();
+        let mean = self
+            .requests
             .iter()
-            .map(|sum| self.rate * sum.request.time)
+            .map(|request| self.rate * request.time)
             .fold(0.0, f64::max);
-        let total = (total + 6.0 * total.sqrt()) as u64;
-        while !self
-            .sums
-            .iter()
-            .all(|sum| sum.rest <= absolute.max(relative * sum.value))
-        {
-            self.advance();
-            if self.step.is_multiple_of(16) {
-                (control.progress)(Progress::Stepping {
-                    method: NAME,
-                    done: self.step,
-                    total: total.max(self.step),
-                });
+        let mut total = (mean + 5.0 * mean.sqrt()) as u64;
+        while !open.is_empty() {
+            while self.step < total {
+                self.advance();
+                if self.step.is_multiple_of(16) {
+                    (control.progress)(Progress::Stepping {
+                        method: NAME,
+                        done: self.step,
+                        total,
+                    });
+                }
             }
+            let sums: Vec<_> = open
+                .par_iter()
+                .with_min_len(16)
+                .map(|&index| (index, self.sum(self.requests[index])))
+                .collect();
+            open.clear();
+            for (index, (answer, rest)) in sums {
+                answers[index] = answer;
+                open.extend((rest > absolute.max(relative * answer.value)).then_some(index));
+            }
+            total = self.step + 2 + (0.4 * mean.sqrt()) as u64;
         }
-        let answer = |sum: &Sum| {
-            let Request { reward, time, span } = sum.request;
-            // The steps beyond the last that has any weight do not round the sum.
-            let steps = (self.step as f64)
-                .min(2.0 * self.rate * time + self.generator.depth() as f64 + 20.0);
-            let scale =
-                self.rewards[reward].largest * if span == Span::Instant { 1.0 } else { time };
-            let flushed = if time > 0.0 {
-                scale * FLUSH * 1e20
-            } else {
-                0.0
-            };
-            let error = sum.rest + sum.value * rounding(steps) + flushed;
+        answers
+    }
+
+    /// The answer from the steps so far, and a bound on what the later ones would add.
+    fn sum(&self, Request { reward, time, span }: Request) -> (Expectation, f64) {
+        let reward = &self.rewards[reward];
+        let mean = if time > 0.0 {
+            (self.rate * time).max(LEAST_MEAN)
+        } else {
+            0.0
+        };
+        let poisson = Poisson::new(mean);
+        let (weights, unit, scale): (fn(&Poisson, u64) -> _, _, _) = match span {
+            Span::Instant => (Poisson::instant, 1.0, 1.0),
+            Span::Cumulative => (Poisson::cumulative, mean.max(LEAST_MEAN), time),
+        };
+        let [first, end] =
+            [poisson.counts().start, poisson.counts().end].map(|k| k.min(self.step + 1) as usize);
+        let window = sum_by(first..end, &|k| {
+            weights(&poisson, k as u64).0 * reward.expected[k]
+        });
+        let before = if span == Span::Cumulative {
+            reward.earlier.0[first]
+        } else {
+            0.0
+        };
+        let value = (before + window) / unit * scale;
+        let rest = weights(&poisson, self.step).1 / unit * scale * reward.largest;
+        // Steps far beyond the mean, which other requests needed, do not round this sum.
+        let steps = (self.step as f64).min(2.0 * mean + self.generator.depth() as f64 + 20.0);
+        let lost = if mean == LEAST_MEAN {
+            2.0 * mean
+        } else {
+            (1e20 * FLUSH).min(mean)
+        };
+        let error = rest + value * rounding(steps) + lost * scale * reward.largest;
+        (
             Expectation {
-                value: sum.value,
-                magnitude: sum.value,
+                value,
+                magnitude: value,
                 error,
                 slack: 0.0,
-            }
-        };
-        self.sums.iter().map(answer).collect()
+            },
+            rest,
+        )
     }
 
     fn advance(&mut self) {
         self.step += 1;
-        self.rewards
-            .iter_mut()
-            .for_each(|reward| reward.wanted = false);
-        for sum in &self.sums {
-            self.rewards[sum.request.reward].wanted |= sum.weights(self.step, self.rate).0 > 0.0;
-        }
         let [x, next] = &mut self.x;
         let (rate, inverse) = (self.rate, 1.0 / self.rate);
         let results = vector::map_chunks(next, |states, next| {
@@ -183,7 +207,7 @@ impl Uniformization {
                 .zip(&x[states.clone()])
                 .zip(&self.generator.exits()[states.clone()])
             {
-                let probability = (*next + x * (rate - exit)) * inverse;
+                let probability = *next * inverse + x * ((rate - exit) * inverse);
                 *next = if probability < FLUSH {
                     0.0
                 } else {
@@ -198,40 +222,21 @@ impl Uniformization {
             .zip(&results)
             .for_each(|(chunk, result)| chunk.1 |= result.is_some());
         self.x.swap(0, 1);
-        self.add_step(&results.into_iter().flatten().collect::<Vec<_>>());
+        self.record(&results.into_iter().flatten().collect::<Vec<_>>());
     }
 
-    /// Adds the current step to every sum, given each chunk's products with the rewards.
-    fn add_step(&mut self, products: &[Vec<f64>]) {
-        for sum in &mut self.sums {
-            let (weight, rest) = sum.weights(self.step, self.rate);
-            let reward = sum.request.reward;
-            if weight > 0.0 {
-                sum.value += weight * sum_by(0..products.len(), &|chunk| products[chunk][reward]);
-            }
-            sum.rest = rest * self.rewards[reward].largest;
+    /// Records the current step, given each chunk's products with the rewards.
+    fn record(&mut self, products: &[Vec<f64>]) {
+        for (index, reward) in self.rewards.iter_mut().enumerate() {
+            reward.record(sum_by(0..products.len(), &|chunk| products[chunk][index]));
         }
     }
 }
 
-impl Sum {
-    /// The weight of this step, and of all later ones.
-    fn weights(&self, step: u64, rate: f64) -> (f64, f64) {
-        match self.request.span {
-            Span::Instant => self.poisson.instant(step),
-            Span::Cumulative => {
-                let (weight, rest) = self.poisson.cumulative(step);
-                (weight / rate, rest / rate)
-            }
-        }
-    }
-}
-
-/// `Σ x r` over the states from `first` on, for each reward that is wanted.
+/// `Σ x r` over the states from `first` on, for each reward.
 fn products(rewards: &[Reward], first: usize, x: &[f64]) -> Vec<f64> {
-    let product = |reward: &Reward| vector::dot(x, &reward.values[first..first + x.len()]);
     rewards
         .iter()
-        .map(|reward| if reward.wanted { product(reward) } else { 0.0 })
+        .map(|reward| vector::dot(x, &reward.values[first..first + x.len()]))
         .collect()
 }
