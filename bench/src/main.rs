@@ -2,6 +2,7 @@
 
 mod peers;
 mod process;
+mod reading;
 mod sojourn;
 mod storm;
 mod table;
@@ -18,6 +19,8 @@ use crate::sojourn::Sojourn;
 enum Benchmark {
     /// Five standard nets, beside Storm if --peers is given
     Peers,
+    /// Loading PNML files of 12, 25 and 50 MB
+    Reading,
 }
 
 #[derive(Parser)]
@@ -42,5 +45,6 @@ fn main() -> Result<()> {
     let sojourn = Sojourn::new(options.binary, cap)?;
     match options.benchmark {
         Benchmark::Peers => peers::run(&options.peers, &sojourn, cap),
+        Benchmark::Reading => reading::run(&sojourn),
     }
 }

@@ -25,16 +25,18 @@ impl Sojourn {
 
     /// Computes the one expression `measure` on a model of `nets/`, with a parameter set.
     pub fn solve(&self, net: &str, setting: &str, measure: &str) -> Result<Measurement> {
+        let path = Path::new(WORKSPACE).join(format!("nets/{net}.srn"));
+        self.solve_file(&path, &["--set", setting], measure)
+    }
+
+    /// Computes the one expression `measure` on any model.
+    pub fn solve_file(&self, path: &Path, flags: &[&str], measure: &str) -> Result<Measurement> {
         let mut command = Command::new(&self.binary);
         command
             .arg("solve")
-            .arg(Path::new(WORKSPACE).join(format!("nets/{net}.srn")))
-            .args([
-                "--set",
-                setting,
-                "--measure",
-                &format!("benchmark = {measure}"),
-            ])
+            .arg(path)
+            .args(flags)
+            .args(["--measure", &format!("benchmark = {measure}")])
             .args([
                 "--only",
                 "benchmark",

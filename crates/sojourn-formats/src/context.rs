@@ -47,7 +47,6 @@ impl<'a> Context<'a> {
     /// Whether the user chose `meaning` or its opposite; with `None` the reader guesses and warns.
     ///
     /// Ask only where the answer matters: a choice that is never asked for is reported as idle.
-    #[allow(dead_code)]
     pub fn assumes(&mut self, meaning: Assumption) -> Option<bool> {
         let mut given = self.options.assume.iter().copied();
         let given = given.find(|&a| a == meaning || Some(a) == meaning.opposite())?;

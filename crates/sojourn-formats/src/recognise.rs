@@ -46,6 +46,8 @@ fn read_xml(source: &Arc<SourceText>, context: &mut Context) -> Result<Vec<State
         "pnml" => pnml::read(root, context),
         "project" => pnpro::read(root, context),
         "net" if root.attribute("netclass").is_some() => timenet::read(root, context),
+        // ProM also saves a net or a page on its own.
+        "net" | "page" if root.attribute("id").is_some() => pnml::read(root, context),
         "tpn-editor" => oris::read(root, context),
         name => {
             let name = Quoted(name);

@@ -16,7 +16,7 @@ pub fn require_markovian(net: &Net) -> Result<(), ModelError> {
         return Ok(());
     };
     let names: Vec<String> = delayed
-        .map(|(transition, law)| format!("`{}` ({})", transition.name, law.name()))
+        .map(|(transition, law)| format!("`{}` ({})", transition.name, brief(law.name())))
         .collect();
     Err(ModelError::new(format!(
         "only exponential delays can be solved, and these are not: {}",
@@ -24,6 +24,14 @@ pub fn require_markovian(net: &Net) -> Result<(), ModelError> {
     ))
     .at(first.origin.clone())
     .help("give each a rate, or split it into exponential phases"))
+}
+
+/// A distribution that was fitted to data may list all its samples.
+fn brief(law: &str) -> String {
+    match law.char_indices().nth(60) {
+        Some((end, _)) => format!("{}...", &law[..end]),
+        None => law.to_owned(),
+    }
 }
 
 fn require_timing(net: &Net) -> Result<(), ModelError> {

@@ -8,7 +8,7 @@ use crate::arcs::{Link, TransitionTerms, add_multiplicities, is_count};
 use crate::lower::{Lowering, Observable};
 use crate::term::{TermId, Terms};
 use crate::{
-    CompiledNet, Expr, ModelError, Net, Op, Place, Program, Rank, Timing, Tokens, Transition,
+    CompiledNet, Expr, Law, ModelError, Net, Op, Place, Program, Rank, Timing, Tokens, Transition,
     TransitionId, TransitionRule, order, spell,
 };
 
@@ -127,7 +127,11 @@ fn transition(
     let (rate, servers) = match &transition.timing {
         Timing::Exponential { rate, servers } => (rate, servers),
         Timing::Immediate { weight } => (weight, &one),
-        Timing::Delayed { .. } | Timing::Untimed => (&one, &one),
+        Timing::Delayed { law, parameters } => {
+            check_delay(lowering, name, law, parameters)?;
+            (&one, &one)
+        }
+        Timing::Untimed => (&one, &one),
     };
     let servers = lowering.constant(servers, &|| format!("the number of servers of `{name}`"))?;
     if !(servers == f64::INFINITY || (is_count(servers) && servers >= 1.0)) {
@@ -171,6 +175,24 @@ fn transition(
         servers,
         immediate: matches!(transition.timing, Timing::Immediate { .. }),
         priority: priority + 0.0,
+    })
+}
+
+fn check_delay(
+    lowering: &mut Lowering,
+    name: &str,
+    law: &Law,
+    parameters: &[Expr],
+) -> Result<(), ModelError> {
+    let mut values = Vec::new();
+    for parameter in parameters {
+        let term = lowering.lower(parameter)?;
+        values.push(lowering.terms.constant(term));
+    }
+    law.fault(&values).map_or(Ok(()), |fault| {
+        Err(ModelError::new(format!(
+            "the delay of `{name}` is out of range: {fault}"
+        )))
     })
 }
 

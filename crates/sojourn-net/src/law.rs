@@ -1,5 +1,7 @@
 //! The distributions of delays.
 
+use crate::spell;
+
 /// The family of a delay's distribution.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[expect(missing_docs, reason = "the names are those of the language")]
@@ -50,5 +52,31 @@ impl Law {
             Self::Gamma => &["shape", "rate"],
             Self::Foreign(_) => &[],
         }
+    }
+
+    /// What is wrong with these parameters, if anything; `None` is one that is not constant.
+    pub fn fault(&self, values: &[Option<f64>]) -> Option<String> {
+        let least = values.first().copied().flatten().unwrap_or(0.0);
+        let mut named = self.parameters().iter().zip(values);
+        named.find_map(|(&name, &value)| {
+            let value = value?;
+            let (fits, wanted) = match name {
+                "mu" => (true, "finite"),
+                "delay" | "least" => (value >= 0.0, "finite and at least 0"),
+                "most" => (value >= least, "finite and no less than `least`"),
+                "phases" => (
+                    value >= 1.0 && value.fract() == 0.0,
+                    "a whole number from 1",
+                ),
+                _ => (value > 0.0, "finite and above 0"),
+            };
+            (!fits || !value.is_finite()).then(|| {
+                let (law, form) = (self.name(), self.parameters().join(", "));
+                format!(
+                    "in `{law}({form})`, `{name}` must be {wanted}, not {}",
+                    spell(value)
+                )
+            })
+        })
     }
 }

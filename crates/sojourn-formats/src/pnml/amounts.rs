@@ -25,7 +25,8 @@ pub(super) struct Amounts<'t> {
     definitions: HashMap<&'t str, Arc<str>>,
     /// The one token colour in use.
     colour: Option<String>,
-    tokens: usize,
+    /// The tokens in the expressions read so far.
+    pub tokens: usize,
 }
 
 impl<'t> Amounts<'t> {
@@ -57,6 +58,10 @@ impl<'t> Amounts<'t> {
         })
     }
 
+    pub fn defines(&self, name: &str) -> bool {
+        self.definitions.contains_key(name)
+    }
+
     fn lookup(&self, written: &str) -> Option<Option<usize>> {
         let keys = [tidy(written), tidy(written), fold(written)];
         let mut tables = self.places.iter().zip(keys);
@@ -77,7 +82,7 @@ impl<'t> Amounts<'t> {
     }
 }
 
-impl<'t> Reader<'t> {
+impl<'t> Reader<'t, '_> {
     /// Reads the capacities, which `cap(P)` may need. In PIPE, 0 means unlimited.
     pub(super) fn capacities(&mut self, structure: &Structure<'t>) -> Result<(), ModelError> {
         for (index, &place) in structure.places.iter().enumerate() {
@@ -85,6 +90,9 @@ impl<'t> Reader<'t> {
                 continue;
             };
             let amount = self.one_colour(label)?;
+            if self.writer == super::Writer::Storm && amount == "-1" {
+                continue;
+            }
             let capacity = whole(amount).ok_or_else(|| label.not("a whole number from 0"))?;
             self.amounts.capacities[index] = (capacity > 0.0).then_some(capacity);
             if self.writer == super::Writer::Storm {
@@ -143,9 +151,21 @@ impl<'t> Reader<'t> {
 
     /// A rate, a weight or a definition. No colour list stands here, so a comma may be decimal.
     pub(super) fn real(&mut self, text: &str, element: Element) -> Result<Node, ModelError> {
+        let text = self.with_point(text, element)?;
+        self.expression(&text, element)
+    }
+
+    /// A finite number that is `text`, the whole of `label` or a part of it.
+    pub(super) fn number(&mut self, text: &str, label: Label) -> Result<f64, ModelError> {
+        let number = self.with_point(text, label.element)?.parse::<f64>().ok();
+        (number.filter(|number| number.is_finite())).ok_or_else(|| label.not("in finite numbers"))
+    }
+
+    /// The text, with a point in place of a decimal comma.
+    fn with_point(&mut self, text: &str, element: Element) -> Result<String, ModelError> {
         let pointed = text.replacen(',', ".", 1);
         if pointed == text || pointed.parse::<f64>().is_err() {
-            return self.expression(text, element);
+            return Ok(text.to_owned());
         }
         let shown = Quoted(text);
         if looks_grouped(&pointed) {
@@ -155,7 +175,7 @@ impl<'t> Reader<'t> {
         self.notes.add("decimal comma", element, || {
             format!("{shown} is read with a decimal comma")
         });
-        self.expression(&pointed, element)
+        Ok(pointed)
     }
 
     /// The amount in a list such as `Default,1,Red,0`, or the whole text if it is no list.

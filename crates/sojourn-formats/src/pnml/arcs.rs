@@ -3,13 +3,14 @@
 use hashbrown::HashMap;
 use sojourn_net::{ModelError, Op};
 
-use super::Reader;
 use super::label::Label;
 use super::nodes::Target;
 use super::structure::Structure;
 use super::timing::{Writer, is_number};
+use super::{Reader, guard, layout};
 use crate::limits;
-use crate::syntax::{Kind, Name, Node, Term, Transition};
+use crate::options::Assumption;
+use crate::syntax::{Kind, Name, Node, Term, Timing, Transition};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -19,41 +20,122 @@ enum ArcKind {
     Inhibitor,
     /// Storm's spelling; unlike PIPE, Storm honours the weight.
     Inhibition,
+    /// Needs its tokens and leaves them.
+    Read,
+    /// Empties its place, whatever that holds.
+    Reset,
 }
 
-impl<'t> Reader<'t> {
+/// An arc whose ends are known.
+struct Link<'t> {
+    arc: Element<'t>,
+    kind: ArcKind,
+    place: usize,
+    transition: usize,
+    /// Whether it leads into the transition.
+    incoming: bool,
+}
+
+/// The arcs from one place to one transition.
+#[derive(Default)]
+struct Bundle {
+    inputs: usize,
+    reads: usize,
+    /// Whether there is a reset arc, and whether it has been added.
+    reset: bool,
+    emptied: bool,
+    /// The index of the inhibitor term.
+    inhibitor: Option<usize>,
+}
+
+impl<'t> Reader<'t, '_> {
     pub(super) fn connect(
         &mut self,
         structure: &Structure<'t>,
         transitions: &mut [Transition],
     ) -> Result<(), ModelError> {
-        let mut inhibitors = HashMap::new();
+        let mut links = Vec::with_capacity(structure.arcs.len());
+        let mut bundles: HashMap<_, Bundle> = HashMap::new();
         for &arc in &structure.arcs {
             let (place, transition, incoming) = self.ends(arc)?;
             let kind = kind(arc)?;
-            let place_name = Name::plain(self.nodes.places[place].clone(), arc.at());
-            let term = |multiplicity| Term {
-                place: place_name,
-                bends: Vec::new(),
+            let bundle = bundles.entry((place, transition)).or_default();
+            bundle.inputs += usize::from(kind == ArcKind::Normal && incoming);
+            bundle.reads += usize::from(kind == ArcKind::Read);
+            bundle.reset |= kind == ArcKind::Reset;
+            links.push(Link {
+                arc,
+                kind,
+                place,
+                transition,
+                incoming,
+            });
+        }
+        for link in links {
+            let bundle = bundles.entry((link.place, link.transition)).or_default();
+            self.add_arc(&link, bundle, &mut transitions[link.transition])?;
+        }
+        Ok(())
+    }
+
+    /// Terms on one place add up. So where a read or a reset arc shares its place with another
+    /// arc, what each needs becomes a guard.
+    fn add_arc(
+        &mut self,
+        link: &Link<'t>,
+        bundle: &mut Bundle,
+        owner: &mut Transition,
+    ) -> Result<(), ModelError> {
+        let (arc, stem) = (link.arc, self.nodes.places[link.place].clone());
+        let place = || Name::plain(stem.clone(), arc.at());
+        let tokens = || Node::new(Kind::Tokens(Box::new(place())), arc.at());
+        let term = |multiplicity, into_transition: bool| {
+            let mut bends = layout::bends(arc);
+            if into_transition != link.incoming {
+                bends.reverse();
+            }
+            Term {
+                place: place(),
                 multiplicity,
-            };
-            let owner = &mut transitions[transition];
-            match (kind, incoming) {
-                (ArcKind::Normal, true) => owner.inputs.push(term(self.weight(arc)?)),
-                (ArcKind::Normal, false) => owner.outputs.push(term(self.weight(arc)?)),
-                (_, false) => {
-                    return Err(
-                        arc.error("an inhibitor arc must lead from a place to a transition")
-                    );
-                }
-                (_, true) => {
-                    let threshold = self.threshold(arc, kind)?;
-                    let terms = &mut owner.inhibitors;
-                    let index = *inhibitors.entry((place, transition)).or_insert(terms.len());
-                    match terms.get_mut(index) {
-                        Some(earlier) => keep_lower(earlier, threshold, arc)?,
-                        None => terms.push(term(threshold)),
-                    }
+                bends,
+            }
+        };
+        let many_servers = matches!(
+            owner.timing,
+            Timing::Exponential {
+                servers: Some(_),
+                ..
+            }
+        );
+        let shared = bundle.reset || bundle.inputs + bundle.reads > 1;
+        match link.kind {
+            ArcKind::Normal if !link.incoming => owner.outputs.push(term(self.weight(arc)?, false)),
+            ArcKind::Normal if !bundle.reset => owner.inputs.push(term(self.weight(arc)?, true)),
+            ArcKind::Normal if bundle.inputs > 1 => {
+                return Err(arc.error("beside a reset arc, a place may have only one input arc"));
+            }
+            ArcKind::Read if !shared && !many_servers => {
+                owner.inputs.push(term(self.weight(arc)?, true));
+                owner.outputs.push(term(self.weight(arc)?, false));
+            }
+            ArcKind::Normal | ArcKind::Read => {
+                guard::require_tokens(owner, tokens(), self.weight(arc)?, arc)?;
+            }
+            ArcKind::Reset if many_servers => {
+                return Err(arc.error("an infinite-server transition cannot have a reset arc"));
+            }
+            ArcKind::Reset if std::mem::replace(&mut bundle.emptied, true) => {}
+            ArcKind::Reset => owner.inputs.push(term(Some(tokens()), true)),
+            _ if !link.incoming => {
+                return Err(arc.error("an inhibitor arc must lead from a place to a transition"));
+            }
+            ArcKind::Inhibitor | ArcKind::Inhibition => {
+                let threshold = self.threshold(arc, link.kind)?;
+                let terms = &mut owner.inhibitors;
+                let index = *bundle.inhibitor.get_or_insert(terms.len());
+                match terms.get_mut(index) {
+                    Some(earlier) => keep_lower(earlier, threshold, arc)?,
+                    None => terms.push(term(threshold, true)),
                 }
             }
         }
@@ -76,7 +158,7 @@ impl<'t> Reader<'t> {
             return Ok(None);
         };
         let Some(weight) = self.count(label)? else {
-            if self.writer != Writer::Untimed {
+            if self.writer != Writer::Untimed && !self.writer.is_miner() {
                 self.notes.add("no weight", label.element, || {
                     "an arc with an empty inscription has weight 1".to_owned()
                 });
@@ -100,16 +182,29 @@ impl<'t> Reader<'t> {
             return Err(element.error("this weight is nested too deeply"));
         }
         let at = weight.at;
-        let (operand, how) = if self.writer == Writer::Pipe5 {
-            (weight, "down, as in PIPE 5; PIPE 4 rounds to the nearest")
-        } else {
-            let shifted = Kind::Apply(Op::Add, vec![weight, Node::number(0.5, at)]);
-            let how = "to the nearest, as in PIPE 4; PIPE 5 rounds down";
-            (Node::new(shifted, at), how)
-        };
-        self.notes.add("rounded weight", element, || {
-            format!("a weight that is no whole number is rounded {how}")
+        let down = self.context.assumes(Assumption::ArcRoundsDown);
+        let down = down.unwrap_or_else(|| {
+            let down = self.writer == Writer::Pipe5;
+            let (how, flag) = if down {
+                let how = "down, as in PIPE 5; PIPE 4 rounds to the nearest";
+                (how, Assumption::ArcRoundsNearest)
+            } else {
+                let how = "to the nearest, as in PIPE 4; PIPE 5 rounds down";
+                (how, Assumption::ArcRoundsDown)
+            };
+            self.notes.add("rounded weight", element, || {
+                format!("a weight that is no whole number is rounded {how}: for that, give {flag}")
+            });
+            down
         });
+        let operand = if down {
+            weight
+        } else {
+            Node::new(
+                Kind::Apply(Op::Add, vec![weight, Node::number(0.5, at)]),
+                at,
+            )
+        };
         Ok(Node::new(Kind::Apply(Op::Floor, vec![operand]), at))
     }
 
@@ -121,14 +216,20 @@ impl<'t> Reader<'t> {
             return self.weight(arc);
         }
         let weight = self.count(label)?;
-        if !is_number(weight.as_ref(), 0.0) && !is_number(weight.as_ref(), 1.0) {
-            self.notes.add("inhibitor weight", label.element, || {
+        if weight.is_none() || [0.0, 1.0].iter().any(|&n| is_number(weight.as_ref(), n)) {
+            return Ok(None);
+        }
+        let keeping = Assumption::InhibitorKeepsWeight;
+        match self.context.assumes(keeping) {
+            Some(true) => return self.weight(arc),
+            Some(false) => {}
+            None => self.notes.add("inhibitor weight", label.element, || {
                 format!(
                     "the weight {} of an inhibitor arc is ignored and one token inhibits, as in \
-                     PIPE 4.3 and 5; earlier versions may honour it",
+                     PIPE 4.3 and 5; earlier versions may honour it: for that, give {keeping}",
                     Quoted(label.text)
                 )
-            });
+            }),
         }
         Ok(None)
     }
@@ -152,9 +253,11 @@ fn kind(arc: Element) -> Result<ArcKind, ModelError> {
             "normal" => ArcKind::Normal,
             "inhibitor" | "tapninhibitor" => ArcKind::Inhibitor,
             "inhibition" => ArcKind::Inhibition,
+            "read" | "test" => ArcKind::Read,
+            "reset" => ArcKind::Reset,
             _ => {
                 let error = element.error(format!("unknown kind of arc {}", Quoted(text)));
-                return Err(error.help("an arc is `normal` or an `inhibitor`"));
+                return Err(error.help("the kinds are `normal`, `inhibitor`, `read` and `reset`"));
             }
         };
         if found.replace(kind).is_some_and(|other| other != kind) {

@@ -2,6 +2,7 @@
 
 use sojourn_net::ModelError;
 
+use crate::syntax::Node;
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -55,6 +56,14 @@ impl<'t> Label<'t> {
         };
         let flag = label.text.to_ascii_lowercase().parse().map(Some);
         flag.map_err(|_| label.not("`true` or `false`"))
+    }
+
+    /// The label as a whole number of either sign.
+    pub fn integer(self) -> Result<Node, ModelError> {
+        match self.text.parse::<f64>() {
+            Ok(number) if number.fract() == 0.0 => Ok(Node::number(number, self.element.at())),
+            _ => Err(self.not("a whole number")),
+        }
     }
 
     /// The error for a label whose text is not `wanted`.

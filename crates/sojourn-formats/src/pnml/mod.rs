@@ -1,11 +1,14 @@
-//! PNML: ISO place/transition nets, and the stochastic dialect of PIPE 2 to 5.
+//! PNML: ISO place/transition nets, and the dialects of PIPE, Storm, GreatSPN, ProM and pm4py.
 //!
 //! The dialects share one structure and differ in their labels, so there is one reader. A net in
-//! which no transition has a `rate` or a `timed` label is untimed.
+//! which no transition has a `rate`, a `timed` label or a distribution is untimed.
 
 mod amounts;
 mod arcs;
+mod guard;
 mod label;
+mod layout;
+mod mined;
 mod nodes;
 mod notes;
 mod structure;
@@ -17,6 +20,7 @@ use sojourn_net::ModelError;
 use self::amounts::Amounts;
 pub(crate) use self::amounts::looks_grouped;
 use self::label::Label;
+use self::layout::Anchor;
 use self::nodes::Nodes;
 pub(crate) use self::nodes::tidy;
 pub(crate) use self::notes::Notes;
@@ -26,7 +30,9 @@ use crate::context::Context;
 use crate::syntax::{Name, Node, Place, Statement};
 use crate::xml::Element;
 
-struct Reader<'t> {
+struct Reader<'t, 'c> {
+    context: &'t mut Context<'c>,
+    anchor: Anchor,
     nodes: Nodes<'t>,
     writer: Writer,
     amounts: Amounts<'t>,
@@ -38,9 +44,12 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     let mut notes = Notes::default();
     let structure = Structure::find(root, context)?;
     vetting::vet(&structure, &mut notes)?;
+    let writer = Writer::recognise(&structure);
     let mut reader = Reader {
+        context,
+        anchor: Anchor::recognise(&structure, writer),
         nodes: Nodes::new(&structure, &mut notes)?,
-        writer: Writer::recognise(&structure),
+        writer,
         amounts: Amounts::new(&structure)?,
         notes,
     };
@@ -54,13 +63,14 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     }
     let mut transitions = reader.transitions(&structure)?;
     reader.connect(&structure, &mut transitions)?;
+    statements.extend(reader.dropped_parameters(&transitions));
     let transitions = transitions.into_iter().map(Box::new);
     statements.extend(transitions.map(Statement::Transition));
-    context.warnings.extend(reader.notes.into_warnings());
+    reader.context.warnings.extend(reader.notes.into_warnings());
     Ok(statements)
 }
 
-impl<'t> Reader<'t> {
+impl<'t> Reader<'t, '_> {
     fn place(&mut self, index: usize, place: Element<'t>) -> Result<Place, ModelError> {
         let initial = match self.defined(place, "markingDefinition")? {
             Some(parameter) => Some(parameter),
@@ -73,7 +83,7 @@ impl<'t> Reader<'t> {
         Ok(Place {
             name: Name::plain(self.nodes.places[index].clone(), place.at()),
             initial,
-            position: None,
+            position: self.anchor.centre(place),
             capacity: capacity.map(|tokens| Node::number(tokens, place.at())),
         })
     }

@@ -51,7 +51,11 @@ impl<'t> Structure<'t> {
 
 fn chosen_net<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, ModelError> {
     let mut nets = Vec::new();
-    find_nets(root, &mut nets);
+    if root.name() == "pnml" {
+        find_nets(root, &mut nets);
+    } else {
+        nets.push(root);
+    }
     let Some(pointed) = nets.get(1).or(nets.first()) else {
         return Err(root.error("no net was recognised: there is no `net` element"));
     };

@@ -1,16 +1,17 @@
-//! The timing of transitions, as PIPE spells it.
+//! Transitions, and their timing as PIPE and Storm spell it.
 
 use sojourn_net::ModelError;
 
-use super::Reader;
 use super::label::Label;
 use super::structure::Structure;
+use super::{Reader, mined};
+use crate::options::Assumption;
 use crate::syntax::{Kind, Name, Node, Timing, Transition};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
 /// The tool that seems to have written the file. No marker is dependable, so every choice
-/// between the last three that changes the net comes with a warning.
+/// between them that changes the net comes with a warning.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Writer {
     /// Any tool that writes no timing.
@@ -18,6 +19,8 @@ pub(super) enum Writer {
     Pipe4,
     Pipe5,
     Storm,
+    Prom,
+    Pm4py,
 }
 
 impl Writer {
@@ -30,7 +33,7 @@ impl Writer {
                 && e.attribute("version").is_some_and(|v| v.starts_with('5'))
         };
         if !labels.any(|label| matches!(label.name(), "rate" | "timed")) {
-            Self::Untimed
+            Self::without_rates(structure)
         } else if net.attribute("type").is_none() && !net.descendants().any(drawn) {
             Self::Storm
         } else if net.attribute("type").is_none() || net.descendants().any(says_five) {
@@ -39,9 +42,27 @@ impl Writer {
             Self::Pipe4
         }
     }
+
+    /// pm4py always writes the core model's type, and never the properties of a net.
+    fn without_rates(structure: &Structure) -> Self {
+        let net = structure.net;
+        let mut labels = structure.transitions.iter().flat_map(|t| t.children());
+        let core = (net.attribute("type")).is_some_and(|uri| uri.ends_with("pnmlcoremodel"));
+        if !labels.any(mined::is_timing) {
+            Self::Untimed
+        } else if core && !net.children().any(mined::is_timing) {
+            Self::Pm4py
+        } else {
+            Self::Prom
+        }
+    }
+
+    pub fn is_miner(self) -> bool {
+        matches!(self, Self::Prom | Self::Pm4py)
+    }
 }
 
-impl<'t> Reader<'t> {
+impl<'t> Reader<'t, '_> {
     /// The transitions, still without arcs.
     pub(super) fn transitions(
         &mut self,
@@ -50,10 +71,16 @@ impl<'t> Reader<'t> {
         let mut transitions = Vec::new();
         for (index, &element) in structure.transitions.iter().enumerate() {
             let name = self.nodes.transitions[index].clone();
-            let timing = self.timing(element, &name)?;
-            let priority = match timing {
-                Timing::Exponential { .. } => None,
-                _ => self.priority(element)?,
+            let (timing, priority) = if self.writer.is_miner() {
+                self.mined_timing(element, &name)?
+            } else {
+                match self.timing(element, &name)? {
+                    timed @ Timing::Exponential { .. } => (timed, None),
+                    other => {
+                        let priority = Label::filled(element, "priority")?;
+                        (other, priority.map(Label::integer).transpose()?)
+                    }
+                }
             };
             transitions.push(Transition {
                 name: Name::plain(name, element.at()),
@@ -61,12 +88,17 @@ impl<'t> Reader<'t> {
                 inputs: Vec::new(),
                 outputs: Vec::new(),
                 inhibitors: Vec::new(),
-                guard: None,
-                position: None,
+                guard: self.guard(element)?,
+                position: self.anchor.centre(element),
                 priority,
             });
         }
-        self.default_priorities(structure, &mut transitions);
+        if self.writer.is_miner() {
+            self.execution_policy(structure, &transitions)?;
+            self.timed_priorities(structure.net, &mut transitions);
+        } else {
+            self.default_priorities(structure, &mut transitions);
+        }
         Ok(transitions)
     }
 
@@ -75,6 +107,10 @@ impl<'t> Reader<'t> {
             return Ok(Timing::Untimed);
         }
         let name = Quoted(name);
+        if let Some(second) = element.children().find(|&child| mined::is_timing(child)) {
+            let message = format!("{name} has ProM's timing, in a net that has PIPE's");
+            return Err(second.error(message).help("remove one of the two"));
+        }
         let rate = match self.defined(element, "rateDefinition")? {
             Some(definition) => Some(definition),
             None => Label::filled(element, "rate")?
@@ -94,7 +130,7 @@ impl<'t> Reader<'t> {
             }
             return Ok(Timing::Immediate { weight: rate });
         }
-        let rate = rate.unwrap_or_else(|| {
+        let mut rate = rate.unwrap_or_else(|| {
             self.notes.add("no rate", element, || {
                 format!("{name} has no rate, so its rate is 1, as in PIPE")
             });
@@ -102,25 +138,21 @@ impl<'t> Reader<'t> {
         });
         let infinite = Label::flag(element, "infiniteServer")? == Some(true);
         if infinite && !is_number(Some(&rate), 1.0) {
-            self.notes.add("infinite server", element, || {
-                format!(
-                    "the infinite-server transition {name} fires at its rate times its enabling \
-                     degree, as in PIPE 5; PIPE 4.3 ignores the rate"
-                )
-            });
+            let ignoring = Assumption::InfiniteServerIgnoresRate;
+            match self.context.assumes(ignoring) {
+                Some(true) => rate = Node::number(1.0, element.at()),
+                Some(false) => {}
+                None => self.notes.add("infinite server", element, || {
+                    format!(
+                        "the infinite-server transition {name} fires at its rate times its \
+                         enabling degree, as in PIPE 5; PIPE 4.3 ignores the rate: for that, give \
+                         {ignoring}"
+                    )
+                }),
+            }
         }
         let servers = infinite.then(|| Node::number(f64::INFINITY, element.at()));
         Ok(Timing::Exponential { rate, servers })
-    }
-
-    fn priority(&mut self, element: Element<'t>) -> Result<Option<Node>, ModelError> {
-        let Some(label) = Label::filled(element, "priority")? else {
-            return Ok(None);
-        };
-        match label.text.parse::<f64>() {
-            Ok(number) if number.fract() == 0.0 => Ok(Some(Node::number(number, element.at()))),
-            _ => Err(label.not("a whole number")),
-        }
     }
 
     /// The tools differ in the default, which matters only beside a priority that is given.

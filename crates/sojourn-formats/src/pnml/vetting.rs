@@ -2,7 +2,7 @@
 
 use sojourn_net::ModelError;
 
-use super::label::Label;
+use super::mined;
 use super::notes::Notes;
 use super::structure::Structure;
 use crate::wording::Quoted;
@@ -33,7 +33,7 @@ const KNOWN_TOOLS: [&str; 6] = ["PIPE", "ProM", "WoPeD", "nupn", "org.pnml.tool"
 
 pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), ModelError> {
     let net = structure.net;
-    refuse_colours_and_foreign_timing(net)?;
+    refuse_colours(net)?;
     if structure.places.is_empty() && structure.transitions.is_empty() {
         return Err(net.error("no net was recognised: there are no places and no transitions"));
     }
@@ -57,8 +57,8 @@ pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), ModelE
             note_if_unknown(child, known, notes);
         }
     }
-    let mut transitions = structure.transitions.iter();
-    transitions.try_for_each(|&transition| refuse_guard(transition))
+    note_greatspn_export(net, notes);
+    Ok(())
 }
 
 pub(super) fn coloured(element: Element, evidence: &str) -> ModelError {
@@ -67,7 +67,7 @@ pub(super) fn coloured(element: Element, evidence: &str) -> ModelError {
         .help("unfold it to a place/transition net in the tool that made it")
 }
 
-fn refuse_colours_and_foreign_timing(net: Element) -> Result<(), ModelError> {
+fn refuse_colours(net: Element) -> Result<(), ModelError> {
     let net_type = net.attribute("type").unwrap_or_default();
     if let Some(name) = COLOURED_TYPES.iter().find(|&name| net_type.ends_with(name)) {
         return Err(coloured(net, &format!("this net is a `{name}`")));
@@ -77,33 +77,27 @@ fn refuse_colours_and_foreign_timing(net: Element) -> Result<(), ModelError> {
         if COLOURED_LABELS.contains(&name) && element.children().next().is_some() {
             return Err(coloured(element, &format!("this net has a `{name}`")));
         }
-        let tool = element.attribute("tool").unwrap_or_default();
-        if name == "toolspecific" && tool.starts_with("StochasticPetriNet") {
-            let message = "the timing that ProM and pm4py write is not supported";
-            let help = "without its `StochasticPetriNet` elements the file is an untimed net";
-            return Err(element.error(message).help(help));
-        }
     }
     Ok(())
 }
 
-fn refuse_guard(transition: Element) -> Result<(), ModelError> {
-    let Some(label) = Label::find(transition, "condition")? else {
-        return Ok(());
-    };
-    let structured = transition.descendants().any(|e| e.name() == "structure");
-    if label.text.eq_ignore_ascii_case("true") || (label.text.is_empty() && !structured) {
-        return Ok(());
+/// GreatSPN signs its export in a comment before the net.
+fn note_greatspn_export(net: Element, notes: &mut Notes) {
+    let mut comments = net.source().text[..net.at()].split("<!--").skip(1);
+    if comments.any(|comment| comment.trim_start().starts_with("Written by GreatSPN")) {
+        notes.add("GreatSPN", net, || {
+            "GreatSPN's PNML export drops all timing and priorities, and writes 1 for a marking \
+             or a multiplicity that is not a plain number; its .PNPRO or .net file keeps them"
+                .to_owned()
+        });
     }
-    let message = "a guard (`condition`) in a PNML file is not supported";
-    Err(label.element.error(message))
 }
 
 fn note_if_unknown(element: Element, known: &[&str], notes: &mut Notes) {
     let name = element.name();
     if name == "toolspecific" {
         let tool = element.attribute("tool").unwrap_or_default();
-        if !KNOWN_TOOLS.contains(&tool) {
+        if !KNOWN_TOOLS.contains(&tool) && !mined::is_timing(element) {
             notes.add("unknown tool", element, || {
                 format!("the data of the tool {} is ignored", Quoted(tool))
             });

@@ -1,5 +1,6 @@
 //! The statements of the `.srn` language.
 
+mod delay;
 mod transition;
 
 use std::sync::Arc;

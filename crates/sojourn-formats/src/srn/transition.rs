@@ -2,18 +2,22 @@
 
 use sojourn_net::ModelError;
 
+use super::delay;
 use crate::parse::{Parser, Token};
 use crate::syntax::{Name, Node, Term, Timing, Transition};
 use crate::wording::{Quoted, closest};
 
-pub(super) const CLAUSES: [&str; 6] = ["rate", "servers", "weight", "when", "inhibit", "priority"];
+pub(super) const CLAUSES: [&str; 7] = [
+    "rate", "delay", "servers", "weight", "when", "inhibit", "priority",
+];
 
 const TERM_FORM: &str = "an arc is `p` or `k * p`; put a longer multiplicity in brackets";
 
 /// What may follow the arcs, in any order.
 #[derive(Default)]
 struct Clauses {
-    rate: Option<Node>,
+    /// From `rate` or from `delay`.
+    timing: Option<Timing>,
     servers: Option<Node>,
     weight: Option<Node>,
     guard: Option<Node>,
@@ -31,8 +35,15 @@ pub(super) fn read(parser: &mut Parser) -> Result<Transition, ModelError> {
     let outputs = arcs(parser)?;
     let clauses = clauses(parser, timed)?;
     let (servers, weight) = (clauses.servers, clauses.weight);
-    let timing = match clauses.rate {
-        Some(rate) => Timing::Exponential { rate, servers },
+    let timing = match clauses.timing {
+        Some(Timing::Exponential { rate, .. }) => Timing::Exponential { rate, servers },
+        Some(delayed) => match servers {
+            Some(servers) => {
+                let message = "only an exponential transition has `servers`";
+                return Err(parser.error(servers.at, message));
+            }
+            None => delayed,
+        },
         None if timed => return Err(no_rate(parser, &name)),
         None => Timing::Immediate { weight },
     };
@@ -55,7 +66,10 @@ fn clauses(parser: &mut Parser, timed: bool) -> Result<Clauses, ModelError> {
         let fault = match word {
             _ if seen.contains(&word) => Some(format!("this transition has `{word}` twice")),
             "weight" if timed => Some("a timed transition has a `rate`, not a `weight`".to_owned()),
-            "rate" | "servers" if !timed => Some(format!(
+            "rate" | "delay" if clauses.timing.is_some() => {
+                Some("a timed transition has a `rate` or a `delay`, not both".to_owned())
+            }
+            "rate" | "delay" | "servers" if !timed => Some(format!(
                 "an immediate transition has a `weight`, and no `{word}`"
             )),
             _ => None,
@@ -66,17 +80,17 @@ fn clauses(parser: &mut Parser, timed: bool) -> Result<Clauses, ModelError> {
         seen.push(word);
         parser.advance()?;
         match word {
-            "rate" => clauses.rate = Some(parser.expression()?),
+            "rate" => {
+                let (rate, servers) = (parser.expression()?, None);
+                clauses.timing = Some(Timing::Exponential { rate, servers });
+            }
+            "delay" => clauses.timing = Some(delay::read(parser)?),
             "servers" => clauses.servers = Some(parser.expression()?),
             "weight" => clauses.weight = Some(parser.expression()?),
             "when" => clauses.guard = Some(parser.expression()?),
             "priority" => clauses.priority = Some(parser.expression()?),
             _ => clauses.inhibitors = arcs(parser)?,
         }
-    }
-    if parser.sees("delay") {
-        let error = parser.error(parser.at(), "`delay` is not supported");
-        return Err(error.help("a timed transition is exponential: give it a `rate`"));
     }
     Ok(clauses)
 }

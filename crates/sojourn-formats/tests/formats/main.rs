@@ -1,9 +1,13 @@
 //! The readers, tested through the public interface: text in, a net or a message out.
 
+mod choices;
+mod damage;
+mod delays;
 mod drawings;
 mod files;
 mod language;
 mod limits;
+mod mined;
 mod mistakes;
 mod mutation;
 mod pipe;

@@ -109,7 +109,6 @@ fn syntax() {
 #[test]
 fn what_is_not_supported_says_so() {
     for text in [
-        "place p timed t: p -> p delay deterministic(1)",
         "component C(a) { }",
         "use x = C(1)",
         "import \"parts.srn\"",

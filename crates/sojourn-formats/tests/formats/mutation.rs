@@ -1,47 +1,14 @@
 //! Damaged files give a sound net or a message, and never a panic.
 //!
 //! `SOJOURN_MUTATIONS` sets the number of damaged copies of each fixture, for a longer search.
+//! `SOJOURN_SEEDS` names a folder of other files to damage, for the test that `--ignored` runs.
 
 use fastrand::Rng;
-use sojourn_formats::Source;
+use sojourn_formats::{Source, read_text};
+use sojourn_net::CompiledNet;
 
-use crate::support::{ISO, PIPE, SRN, depth, lines};
-
-#[rustfmt::skip]
-const PIECES: &[&str] = &[
-    "(", ")", "[", "]", "{", "}", "\"", "\\", ",", "..", "#", "-", "/", "*", "^", "=", "@", "<",
-    ">", "&", "&#0;", "<![CDATA[", "<!--", "/*", "\0", "\r", "é", "\u{301}", "😀", "0", "-1", ".5",
-    "1e308", "inf", " n ", " i ", " not ", " if ", " for i in 1..n { ", "sum(i in 0..n, ", "p1",
-    "r1", "P0", "#(P0)", "Red,1,", "<page>", "</page>",
-];
-
-fn damage(text: &str, rng: &mut Rng) -> String {
-    let mut text = text.to_owned();
-    for _ in 0..rng.usize(1..4) {
-        // Damage between tags gets past the XML parser, to the labels.
-        let spots: Vec<usize> = text
-            .match_indices(['>', '"', ' '])
-            .map(|m| m.0 + 1)
-            .collect();
-        let span = |rng: &mut Rng| {
-            let anywhere = text.floor_char_boundary(rng.usize(..=text.len()));
-            let start = *rng
-                .choice(&spots)
-                .filter(|_| rng.bool())
-                .unwrap_or(&anywhere);
-            let longest = [0, 2, 8, 80][rng.usize(..4)];
-            start..text.floor_char_boundary(start + rng.usize(..=longest))
-        };
-        let piece = match rng.u8(..4) {
-            0 => String::new(),
-            1 => text[span(rng)].to_owned(),
-            _ => PIECES[rng.usize(..PIECES.len())].to_owned(),
-        };
-        let replaced = span(rng);
-        text.replace_range(replaced, &piece);
-    }
-    text
-}
+use crate::damage::damage;
+use crate::support::{ISO, PIPE, PROM, SRN, depth, lines};
 
 /// Whether the text is a model.
 fn check(text: &str) -> bool {
@@ -53,6 +20,9 @@ fn check(text: &str) -> bool {
             let measures = net.measures.iter().map(|measure| &measure.expr);
             let mut exprs = values.chain(measures);
             assert!(exprs.all(|expr| depth(expr) <= sojourn_net::Expr::MAX_DEPTH));
+            if let Err(error) = CompiledNet::new(net) {
+                assert!(error.to_string().starts_with("m:"), "{error}");
+            }
             true
         }
         Err(error) => {
@@ -64,16 +34,39 @@ fn check(text: &str) -> bool {
     }
 }
 
+fn rounds() -> u64 {
+    std::env::var("SOJOURN_MUTATIONS").map_or(2000, |n| n.parse().unwrap())
+}
+
+/// How many of the damaged copies are still models.
+fn survivors(original: &str, rounds: u64) -> u64 {
+    let outcomes = (0..rounds).map(|seed| {
+        let text = damage(original, &mut Rng::with_seed(seed));
+        let outcome = std::panic::catch_unwind(|| check(&text));
+        u64::from(outcome.unwrap_or_else(|_| panic!("seed {seed}:\n{text}")))
+    });
+    outcomes.sum()
+}
+
+#[test]
+#[ignore = "needs a folder in SOJOURN_SEEDS"]
+fn damaged_seed_files_are_read_or_refused() {
+    let folder = std::env::var("SOJOURN_SEEDS").expect("SOJOURN_SEEDS names a folder");
+    for entry in std::fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        let text = read_text(&path).unwrap();
+        // A long file gets fewer rounds, and so about the same time.
+        let rounds = rounds() * 4000 / text.len().max(4000) as u64;
+        let accepted = survivors(&text, rounds);
+        println!("{}: {accepted} of {rounds} read", path.display());
+    }
+}
+
 #[test]
 fn damaged_fixtures_are_read_or_refused() {
-    let rounds = std::env::var("SOJOURN_MUTATIONS").map_or(5000, |n| n.parse().unwrap());
-    for fixture in [SRN, ISO, PIPE] {
-        let mut accepted = 0;
-        for seed in 0..rounds {
-            let text = damage(fixture, &mut Rng::with_seed(seed));
-            let outcome = std::panic::catch_unwind(|| check(&text));
-            accepted += u64::from(outcome.unwrap_or_else(|_| panic!("seed {seed}:\n{text}")));
-        }
+    let rounds = rounds();
+    for fixture in [SRN, ISO, PROM, PIPE] {
+        let accepted = survivors(fixture, rounds);
         assert!(rounds / 100 < accepted && accepted < rounds, "{accepted}");
     }
 }

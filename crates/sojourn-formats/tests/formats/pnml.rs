@@ -81,7 +81,10 @@ fn what_is_passed_over_is_reported_once() {
 fn faults_in_the_net_are_refused_with_their_line() {
     let marking = |text| format!("<place id='q'><initialMarking>{text}</initialMarking></place>");
     let cases = [
-        (arc("type='reset'", ""), "unknown kind of arc `reset`"),
+        (
+            arc("type='transport'", ""),
+            "unknown kind of arc `transport`",
+        ),
         (
             arc("type='normal'", "<type value='inhibitor'/>"),
             "two different kinds",
@@ -120,10 +123,10 @@ fn faults_in_the_structure_are_refused_with_their_line() {
             "cycle",
         ),
         (
-            "<transition id='u'><condition><text>x</text></condition></transition>",
+            "<transition id='u'><condition><text>#p / 2 == 1</text></condition></transition>",
             "guard",
         ),
-        ("<toolspecific tool='StochasticPetriNet'/>", "ProM"),
+        ("<transition id='u' guard='amount > 5'/>", "data nets"),
         ("<inhibitorArc source='p' target='t'/>", "`inhibitorArc`"),
         ("<group><place id='q'/></group>", "`group`"),
         ("</net><net id='other'>", "2 nets"),
@@ -149,4 +152,64 @@ fn broken_xml_is_refused_and_entities_are_never_expanded() {
     let declared = "<!DOCTYPE pnml [<!ENTITY more 'text'>]>";
     refuses(&format!("{declared}<pnml>&more;</pnml>"), &["`more`"]);
     refuses(&format!("{declared}<pnml a='&more;'/>"), &["more"]);
+}
+
+#[test]
+fn read_and_reset_arcs_keep_their_meaning_beside_other_arcs() {
+    let of = |kind, n| {
+        arc(
+            kind,
+            &format!("<inscription><text>{n}</text></inscription>"),
+        )
+    };
+    let (input, test, reset) = (of("", 2), of("type='read'", 3), of("type='reset'", 1));
+    for (arcs, line) in [
+        (test.clone(), "t: 3*p -> 3*p"),
+        (reset.repeat(2), "t: #p*p -> none"),
+        (input.clone() + &test, "t: 2*p -> none when Ge(#p, 3)"),
+        (
+            input + &reset + &test,
+            "t: #p*p -> none when And(Ge(#p, 2), Ge(#p, 3))",
+        ),
+    ] {
+        reads_as(&net(&arcs), &["p = 0", line]);
+    }
+}
+
+#[test]
+fn a_greatspn_export_keeps_its_guards_and_is_said_to_lack_timing() {
+    let guard = "<condition><text>#p &lt; N &amp;&amp; #p != 1</text></condition>";
+    let text = net(&format!("<transition id='u'>{guard}</transition>"));
+    let text = text.replace("<net>", "<!-- Written by GreatSPN Editor. --><net>");
+    let source = Source::parse("m", &text).unwrap();
+    assert!(source.warnings()[0].contains("drops all timing"));
+    crate::support::fails(source.instantiate(&[]), &["--set"]);
+    let lines = lines(&source.instantiate(&[("N".into(), 4.0)]).unwrap());
+    assert_eq!(lines[3], "u: none -> none when And(Lt(#p, N), Ne(#p, 1))");
+}
+
+#[test]
+fn positions_are_centres_and_bends_leave_out_the_ends() {
+    let drawn = |place: &str, transition: &str, arc: &str| {
+        let graphics = "<graphics><position x='10' y='20,5'/><dimension x='40' y='8'/></graphics>";
+        let net = read(&format!(
+            "<pnml><net type='P/T net'><place id='p'>{graphics}{place}</place><transition id='t'>\
+             {transition}</transition><arc source='p' target='t'>{arc}</arc></net></pnml>"
+        ))
+        .unwrap();
+        let points = net.places.raw[0].position.iter();
+        let points = points.chain(&net.transitions.raw[0].inputs[0].bends);
+        points.map(|point| (point.x, point.y)).collect::<Vec<_>>()
+    };
+    let bend = "<graphics><position x='3' y='4'/><position x='NaN' y='4'/></graphics>";
+    assert_eq!(drawn("", "", bend), [(10.0, 20.5), (3.0, 4.0)]);
+    assert_eq!(
+        drawn("<toolspecific tool='WoPeD'/>", "", ""),
+        [(30.0, 24.5)]
+    );
+    let path = "<arcpath x='1' y='2'/><arcpath x='3' y='4'/><arcpath x='5' y='6'/>";
+    assert_eq!(
+        drawn("", "<timed>true</timed>", path),
+        [(25.0, 35.5), (3.0, 4.0)]
+    );
 }

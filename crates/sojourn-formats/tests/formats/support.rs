@@ -1,11 +1,28 @@
 //! Writes a net as text, so that a test is an input and an expected output.
 
-use sojourn_formats::Source;
+use sojourn_formats::{Assumption, ReadOptions, Source};
 use sojourn_net::{Arc, Expr, ModelError, Net, Timing};
 
 pub const SRN: &str = include_str!("fixtures/line.srn");
 pub const ISO: &str = include_str!("fixtures/pages.pnml");
 pub const PIPE: &str = include_str!("fixtures/repair.xml");
+pub const PROM: &str = include_str!("fixtures/claims.pnml");
+
+pub fn assuming(text: &str, assume: &[Assumption]) -> Result<Source, ModelError> {
+    let (net, assume) = (None, assume.to_vec());
+    Source::parse_with("m", text, &ReadOptions { net, assume })
+}
+
+/// Checks a part of one line of the net, and a part of each warning.
+#[track_caller]
+pub fn says(text: &str, assume: &[Assumption], part: &str, warnings: &[&str]) {
+    let source = assuming(text, assume).unwrap();
+    let lines = lines(&source.instantiate(&[]).unwrap());
+    assert!(lines.iter().any(|line| line.contains(part)), "{lines:#?}");
+    let found = source.warnings();
+    let fit = found.iter().zip(warnings).all(|(a, b)| a.contains(b));
+    assert!(fit && found.len() == warnings.len(), "{found:#?}");
+}
 
 pub fn read(text: &str) -> Result<Net, ModelError> {
     Source::parse("m", text)?.instantiate(&[])

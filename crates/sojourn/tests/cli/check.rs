@@ -103,3 +103,16 @@ fn an_untimed_net_can_be_checked() {
 fn an_unbounded_net_is_a_limit() {
     Desk::with("place heap  timed t: none -> heap rate 1").refuses("check", &[], 3, "heap");
 }
+
+#[test]
+fn a_delay_is_checked_with_a_warning_and_named_by_solve() {
+    let desk = Desk::with("place p = 1 timed wait: p -> none delay deterministic(2)");
+    for (command, status, part) in [
+        ("check", 0, "that the timing rules out"),
+        ("solve", 2, "`wait` (deterministic)"),
+    ] {
+        let run = desk.command(command, &[]).assert().code(status);
+        let said = String::from_utf8_lossy(&run.get_output().stderr);
+        assert!(said.contains(part), "{said}");
+    }
+}

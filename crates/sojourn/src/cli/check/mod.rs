@@ -8,7 +8,7 @@ mod findings;
 use std::time::Instant;
 
 use clap::Args;
-use sojourn_net::CompiledNet;
+use sojourn_net::{CompiledNet, Net, Timing};
 
 use self::findings::Findings;
 use super::flags::{LimitFlags, ModelFlags, OutputFlags};
@@ -39,6 +39,7 @@ impl Check {
             let started = Instant::now();
             let net = self.model.load()?.instantiate(output::warn)?;
             let net = CompiledNet::new(net).map_err(Error::invalid)?;
+            warn_of_delays(net.net());
             let read = Instant::now();
             let survey =
                 progress::watching(|tell| sojourn_measure::survey(&net, &options.limits(), tell))
@@ -62,4 +63,21 @@ impl Check {
             })
         })
     }
+}
+
+fn warn_of_delays(net: &Net) {
+    let transitions = net.transitions.iter();
+    let mut delayed = transitions.filter(|t| matches!(t.timing, Timing::Delayed { .. }));
+    let Some(first) = delayed.next() else {
+        return;
+    };
+    let others = match delayed.count() {
+        0 => String::new(),
+        count => format!(" and {count} more"),
+    };
+    output::warn(&format!(
+        "`check` lets a delay take any time (`{}`{others}), so it may count markings, firings \
+         and deadlocks that the timing rules out",
+        first.name
+    ));
 }

@@ -1,0 +1,117 @@
+//! Guards: GreatSPN's `condition`, and what some arcs ask of the marking.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use sojourn_net::{ModelError, Op, ValueKind};
+
+use super::Reader;
+use super::label::Label;
+use crate::limits;
+use crate::parse::{Embedded, Parser, SRN};
+use crate::syntax::{Definition, Kind, Name, Node, Statement, Transition};
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+const HELP: &str = "a guard may compare sums and products of `#place`, numbers and parameters; \
+                    for any other, read the tool's own file, such as GreatSPN's .PNPRO";
+
+impl<'t> Reader<'t, '_> {
+    pub(super) fn guard(&mut self, transition: Element<'t>) -> Result<Option<Node>, ModelError> {
+        let holds = |label: &Label| label.text.eq_ignore_ascii_case("true");
+        if let Some(label) = Label::filled(transition, "guard")?.filter(|l| !holds(l)) {
+            let text = Quoted(label.text);
+            let message = format!("the guard {text} is on data, and data nets are not supported");
+            return Err(label.element.error(message));
+        }
+        let Some(label) = Label::find(transition, "condition")?.filter(|l| !holds(l)) else {
+            return Ok(None);
+        };
+        let element = label.element;
+        if label.text.eq_ignore_ascii_case("false") {
+            return Ok(Some(Node::number(0.0, element.at())));
+        }
+        if label.text.is_empty() {
+            if transition.descendants().any(|e| e.name() == "structure") {
+                let message = "this guard (`condition`) has a `structure` but no `text`";
+                return Err(element.error(message).help(HELP));
+            }
+            return Ok(None);
+        }
+        let embedded = Embedded {
+            text: label.text,
+            at: element.at(),
+            tokens: &mut self.amounts.tokens,
+            places: &mut |_, _| Err(ModelError::new("a place is written `#place` here")),
+        };
+        let guard = Parser::new(element.source(), &SRN, Some(embedded))
+            .and_then(|mut parser| parser.whole_expression())
+            .map_err(|error| error.help(HELP))?;
+        if guard.any(&is_unsure) {
+            let message = format!("the guard {} is not supported", Quoted(label.text));
+            return Err(element.error(message).help(HELP));
+        }
+        Ok(Some(guard))
+    }
+
+    /// The parameters that guards name and the file does not define: the export drops them.
+    pub(super) fn dropped_parameters(&self, transitions: &[Transition]) -> Vec<Statement> {
+        let mut names = BTreeSet::new();
+        let mut statements = Vec::new();
+        let mut pending: Vec<&Node> = transitions.iter().flat_map(|t| &t.guard).collect();
+        while let Some(node) = pending.pop() {
+            pending.extend(node.children());
+            if let Kind::Name(name) = &node.kind
+                && !self.amounts.defines(&name.stem)
+                && names.insert(&name.stem)
+            {
+                let definition = Definition {
+                    name: Name::plain(Arc::clone(&name.stem), name.at),
+                    expr: Node::new(Kind::Unbound, name.at),
+                };
+                statements.push(Statement::Value(ValueKind::Param, definition));
+            }
+        }
+        statements
+    }
+}
+
+/// Whether the writing tool may mean something else by it: its division may be of integers.
+fn is_unsure(kind: &Kind) -> bool {
+    match kind {
+        Kind::Number(_) => false,
+        Kind::Name(name) | Kind::Tokens(name) => {
+            !name.indices.is_empty() || matches!(&*name.stem, "True" | "False")
+        }
+        Kind::Apply(op, _) => matches!(op, Op::Div | Op::Mod | Op::Pow | Op::Log),
+        _ => true,
+    }
+}
+
+/// Adds `#place >= least` to the guard.
+pub(super) fn require_tokens(
+    transition: &mut Transition,
+    tokens: Node,
+    least: Option<Node>,
+    arc: Element,
+) -> Result<(), ModelError> {
+    let at = arc.at();
+    let least = least.unwrap_or_else(|| Node::number(1.0, at));
+    let test = Node::new(Kind::Apply(Op::Ge, vec![tokens, least]), at);
+    let guard = match transition.guard.take() {
+        None => test,
+        Some(mut guard) => match &mut guard.kind {
+            Kind::Apply(Op::And, tests) => {
+                guard.depth = guard.depth.max(test.depth + 1);
+                tests.push(test);
+                guard
+            }
+            _ => Node::new(Kind::Apply(Op::And, vec![guard, test]), at),
+        },
+    };
+    if guard.depth > limits::DEPTH {
+        return Err(arc.error("the guard of this arc's transition is nested too deeply"));
+    }
+    transition.guard = Some(guard);
+    Ok(())
+}

@@ -1,0 +1,79 @@
+//! Where nodes and arcs are drawn. A coordinate that cannot be read only costs its point.
+
+use sojourn_net::Point;
+
+use super::structure::Structure;
+use super::timing::Writer;
+use crate::xml::Element;
+
+/// The side of the box in which PIPE draws a node.
+const PIPE_NODE: f64 = 30.0;
+/// The width of a transition in PIPE 5, which has no box around it.
+const PIPE_BAR: f64 = 10.0;
+
+/// The point of a node that its `position` gives.
+#[derive(Clone, Copy)]
+pub(super) enum Anchor {
+    /// As the standard says.
+    Centre,
+    /// The top left corner of its `dimension`, as in WoPeD.
+    Corner,
+    /// The top left corner of a node of fixed size.
+    Pipe { transition_width: f64 },
+}
+
+impl Anchor {
+    pub fn recognise(structure: &Structure, writer: Writer) -> Self {
+        let woped = |e: Element| e.name() == "toolspecific" && e.attribute("tool") == Some("WoPeD");
+        let pipe = |transition_width| Self::Pipe { transition_width };
+        match writer {
+            Writer::Pipe4 => pipe(PIPE_NODE),
+            Writer::Pipe5 => pipe(PIPE_BAR),
+            _ if structure.net.descendants().any(woped) => Self::Corner,
+            _ => Self::Centre,
+        }
+    }
+
+    pub fn centre(self, node: Element) -> Option<Point> {
+        let graphics = node.child("graphics")?;
+        let Point { x, y } = point(graphics.child("position")?)?;
+        let (width, height) = match self {
+            Self::Centre => (0.0, 0.0),
+            Self::Corner => (graphics.child("dimension").and_then(point))
+                .map_or((0.0, 0.0), |size| (size.x, size.y)),
+            Self::Pipe { .. } if node.name() == "place" => (PIPE_NODE, PIPE_NODE),
+            Self::Pipe { transition_width } => (transition_width, PIPE_NODE),
+        };
+        Some(Point {
+            x: x + width / 2.0,
+            y: y + height / 2.0,
+        })
+    }
+}
+
+/// The points between an arc's ends. PIPE's `arcpath` lists the ends too.
+pub(super) fn bends(arc: Element) -> Vec<Point> {
+    let path: Vec<_> = arc.children().filter(|e| e.name() == "arcpath").collect();
+    if let [_, between @ .., _] = &path[..] {
+        return between.iter().copied().filter_map(point).collect();
+    }
+    let drawn = arc
+        .child("graphics")
+        .into_iter()
+        .flat_map(Element::children);
+    let positions = drawn.filter(|e| e.name() == "position");
+    positions.filter_map(point).collect()
+}
+
+fn point(element: Element) -> Option<Point> {
+    let coordinate = |key| {
+        let text = element.attribute(key)?;
+        let number: f64 = (text.parse().or_else(|_| text.replace(',', ".").parse())).ok()?;
+        // No drawing is this large, and sums of such numbers stay finite.
+        (number.abs() < 1e9).then_some(number)
+    };
+    Some(Point {
+        x: coordinate("x")?,
+        y: coordinate("y")?,
+    })
+}

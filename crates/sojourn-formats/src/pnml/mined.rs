@@ -1,0 +1,238 @@
+//! The timing that the process-mining tools ProM and pm4py write, under one tool name.
+
+use sojourn_net::{Law, ModelError, Op};
+
+use super::Reader;
+use super::label::Label;
+use super::nodes::tidy;
+use super::structure::Structure;
+use super::timing::Writer;
+use crate::options::Assumption;
+use crate::syntax::{Kind, Node, Timing, Transition};
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+/// Early files spell the tool's name in the plural.
+pub(super) fn is_timing(element: Element) -> bool {
+    let tool = || element.attribute("tool").unwrap_or_default();
+    element.name() == "toolspecific" && tool().starts_with("StochasticPetriNet")
+}
+
+/// The property `key` of a transition or a net, unless it is absent or empty.
+fn property<'t>(owner: Element<'t>, key: &'static str) -> Result<Option<Label<'t>>, ModelError> {
+    let tools = owner.children().filter(|&child| is_timing(child));
+    let properties = tools.flat_map(Element::children);
+    let mut found = properties.filter(|e| e.attribute("key") == Some(key));
+    let first = found.next();
+    if let Some(second) = found.next() {
+        return Err(second.error(format!("the property `{key}` is given twice")));
+    }
+    let filled = first.filter(|element| !element.text().is_empty());
+    Ok(filled.map(|element| Label {
+        name: key,
+        text: element.text(),
+        element,
+        pipe: false,
+    }))
+}
+
+impl<'t> Reader<'t, '_> {
+    /// The timing and the priority of a transition.
+    pub(super) fn mined_timing(
+        &mut self,
+        element: Element<'t>,
+        name: &str,
+    ) -> Result<(Timing, Option<Node>), ModelError> {
+        let name = Quoted(name);
+        let family = property(element, "distributionType")?;
+        let Some(family) = family.filter(|f| !f.text.eq_ignore_ascii_case("UNDEFINED")) else {
+            self.notes.add("no distribution", element, || {
+                format!("{name} has no distribution, so it is untimed")
+            });
+            return Ok((Timing::Untimed, None));
+        };
+        let priority = property(element, "priority")?.map(Label::integer);
+        if priority.is_none() {
+            self.notes.add("no priority", element, || {
+                format!("{name} has no priority and is given the usual one; ProM leaves it untimed")
+            });
+        }
+        let timing = if family.text.eq_ignore_ascii_case("IMMEDIATE") {
+            let weight = self.mined_weight(element, &name)?;
+            Timing::Immediate { weight }
+        } else {
+            self.distribution(family, property(element, "distributionParameters")?)?
+        };
+        Ok((timing, priority.transpose()?))
+    }
+
+    fn mined_weight(
+        &mut self,
+        element: Element<'t>,
+        name: &Quoted,
+    ) -> Result<Option<Node>, ModelError> {
+        let Some(label) = property(element, "weight")? else {
+            self.notes.add("no immediate weight", element, || {
+                format!("{name} has no weight, so its weight is 1")
+            });
+            return Ok(None);
+        };
+        let weight = self.number(label.text, label)?;
+        if weight == 0.0 {
+            self.notes.add("zero immediate weight", element, || {
+                format!("{name} has weight 0, so it never fires")
+            });
+        }
+        Ok(Some(Node::number(weight, label.element.at())))
+    }
+
+    /// ProM hands the parameters to Apache Commons Math. pm4py hands them to SciPy, in which a
+    /// location and a scale come last.
+    fn distribution(
+        &mut self,
+        family: Label<'t>,
+        parameters: Option<Label<'t>>,
+    ) -> Result<Timing, ModelError> {
+        let kind = family.text.to_ascii_uppercase();
+        let written = parameters.map_or("", |label| label.text);
+        let foreign = || Timing::Delayed {
+            law: Law::Foreign(tidy(&format!("{}({written})", family.text))),
+            parameters: Vec::new(),
+        };
+        let wanted = match &*kind {
+            "EXPONENTIAL" | "DETERMINISTIC" => "one number",
+            "UNIFORM" | "WEIBULL" | "GAMMA" | "LOGNORMAL" => "two numbers with `;` between them",
+            _ => return Ok(foreign()),
+        };
+        let Some(label) = parameters else {
+            let message = format!("this {kind} distribution has no `distributionParameters`");
+            return Err(family.element.error(message));
+        };
+        let parts = written.trim_end_matches(';').split(';');
+        let numbers = parts.map(|part| self.number(part.trim(), label));
+        let (law, numbers) = match (&*kind, &numbers.collect::<Result<Vec<_>, _>>()?[..]) {
+            ("EXPONENTIAL", &[number]) => return self.exponential(number, label),
+            ("DETERMINISTIC", &[delay]) => (Law::Deterministic, vec![delay]),
+            ("UNIFORM", &[least, second]) => {
+                let meanings = ["its upper end", "its width"];
+                let width = self.as_pm4py("the second number of UNIFORM", meanings, label);
+                let most = if width { least + second } else { second };
+                (Law::Uniform, vec![least, most])
+            }
+            ("WEIBULL", &[shape, scale]) => (Law::Weibull, vec![shape, scale]),
+            ("GAMMA", &[shape, scale] | &[shape, 0.0, scale]) => {
+                (Law::Gamma, vec![shape, 1.0 / scale])
+            }
+            ("LOGNORMAL", &[mu, sigma]) => (Law::Lognormal, vec![mu, sigma]),
+            ("LOGNORMAL", &[sigma, 0.0, scale]) => (Law::Lognormal, vec![scale.ln(), sigma]),
+            ("GAMMA" | "LOGNORMAL", [_, _, _]) => return Ok(foreign()),
+            _ => return Err(label.not(&format!("{wanted} for {kind}"))),
+        };
+        // A fit to data may leave the law's range, as a uniform that starts below 0 does.
+        let known: Vec<_> = numbers.iter().copied().map(Some).collect();
+        if law.fault(&known).is_some() {
+            return Ok(foreign());
+        }
+        let node = |number| Node::number(number, label.element.at());
+        let parameters = numbers.into_iter().map(node).collect();
+        Ok(Timing::Delayed { law, parameters })
+    }
+
+    fn exponential(&mut self, number: f64, label: Label<'t>) -> Result<Timing, ModelError> {
+        if number <= 0.0 {
+            return Err(label.not("above 0 for EXPONENTIAL"));
+        }
+        let at = label.element.at();
+        let mut rate = Node::number(number, at);
+        if !self.as_pm4py("the number of EXPONENTIAL", ["its mean", "its rate"], label) {
+            rate = Node::new(Kind::Apply(Op::Div, vec![Node::number(1.0, at), rate]), at);
+        }
+        let servers = None;
+        Ok(Timing::Exponential { rate, servers })
+    }
+
+    /// Whether `what` has the second of its `meanings`, pm4py's, and not ProM's.
+    fn as_pm4py(&mut self, what: &'static str, meanings: [&str; 2], label: Label) -> bool {
+        if let Some(chosen) = self.context.assumes(Assumption::ExponentialRate) {
+            return chosen;
+        }
+        let pm4py = self.writer == Writer::Pm4py;
+        let mut readings = [
+            (meanings[0], "ProM", Assumption::ExponentialMean),
+            (meanings[1], "pm4py", Assumption::ExponentialRate),
+        ];
+        readings.rotate_left(usize::from(pm4py));
+        let [(taken, tool, _), (other, other_tool, flag)] = readings;
+        self.notes.add(what, label.element, || {
+            format!(
+                "{what} is taken as {taken}, since {tool} seems to have written the file; for \
+                 {other}, as in {other_tool}, give {flag}"
+            )
+        });
+        pm4py
+    }
+
+    /// Refuses a policy under which no race decides, and notes one that a delay here lacks.
+    pub(super) fn execution_policy(
+        &mut self,
+        structure: &Structure<'t>,
+        transitions: &[Transition],
+    ) -> Result<(), ModelError> {
+        let Some(label) = property(structure.net, "executionPolicy")? else {
+            return Ok(());
+        };
+        let policy = label.text.to_ascii_lowercase();
+        let race = policy.starts_with("race");
+        let mut timings = transitions.iter().map(|t| &t.timing);
+        let matters = if race {
+            !policy.contains("enabling") && timings.any(|t| matches!(t, Timing::Delayed { .. }))
+        } else {
+            timings.any(|t| !matches!(t, Timing::Immediate { .. }))
+        };
+        if !matters || self.context.assumes(Assumption::Race).is_some() {
+            return Ok(());
+        }
+        let policy = Quoted(label.text);
+        if !race {
+            let message = format!("the execution policy {policy} is not supported");
+            let help = format!(
+                "here the timed transition that ends first fires, and not one drawn by weight; \
+                 if that will do, give {}",
+                Assumption::Race
+            );
+            return Err(label.element.error(message).help(help));
+        }
+        self.notes.add("policy", label.element, || {
+            format!(
+                "the execution policy {policy} is read as a race with enabling memory: a delay \
+                 runs for as long as its transition stays enabled"
+            )
+        });
+        Ok(())
+    }
+
+    /// Shifts the priorities of timed transitions so that the lowest, usually 0, is the default.
+    pub(super) fn timed_priorities(&mut self, net: Element, transitions: &mut [Transition]) {
+        let given = |t: &Transition, default| match t.priority.as_ref().map(|node| &node.kind) {
+            Some(&Kind::Number(number)) => number,
+            _ => default,
+        };
+        let (immediate, mut timed): (Vec<_>, Vec<_>) =
+            (transitions.iter_mut()).partition(|t| matches!(t.timing, Timing::Immediate { .. }));
+        let least = |all: &[&mut Transition], default| {
+            let priorities = all.iter().map(|t| given(t, default));
+            priorities.fold(f64::INFINITY, f64::min)
+        };
+        let (lowest, lowest_immediate) = (least(&timed, 0.0), least(&immediate, 1.0));
+        for transition in &mut timed {
+            let priority = given(transition, 0.0);
+            if priority > lowest_immediate {
+                self.notes.add("timed priority", net, || {
+                    let name = Quoted(&transition.name.stem);
+                    format!("{name} waits for immediate transitions, despite its higher priority")
+                });
+            }
+            transition.priority = Some(Node::number(priority - lowest + 1.0, transition.name.at));
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! The distribution after `delay`.
+
+use sojourn_net::{Law, ModelError};
+
+use crate::parse::Parser;
+use crate::syntax::Timing;
+use crate::wording::{Quoted, closest, list};
+
+const EXPONENTIAL: &str = "exponential";
+
+/// An exponential delay is a rate.
+pub(super) fn read(parser: &mut Parser) -> Result<Timing, ModelError> {
+    let at = parser.at();
+    let Some(name) = parser.called() else {
+        let help = "a fixed delay is written `delay deterministic(2)`";
+        return Err(parser.expected("a distribution").help(help));
+    };
+    let law = Law::ALL.into_iter().find(|law| law.name() == name);
+    if law.is_none() && name != EXPONENTIAL {
+        let laws = Law::ALL;
+        let known = laws.iter().map(Law::name).chain([EXPONENTIAL]);
+        let help = match closest(name, known.clone()) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => format!("the distributions are {}", list(known)),
+        };
+        let message = format!("unknown distribution {}", Quoted(name));
+        return Err(parser.error(at, message).help(help));
+    }
+    parser.advance()?;
+    parser.expect("(")?;
+    let mut parameters = Vec::new();
+    while !parser.eat(")")? {
+        if !parameters.is_empty() && !parser.eat(",")? {
+            return Err(parser.expected("`,` or `)`"));
+        }
+        parameters.push(parser.expression()?);
+    }
+    let wanted = law.as_ref().map_or(&["rate"][..], Law::parameters);
+    if parameters.len() != wanted.len() {
+        let (form, found) = (wanted.join(", "), parameters.len());
+        let message = format!("wrong number of parameters: `{name}({form})` is given {found}");
+        return Err(parser.error(at, message));
+    }
+    Ok(match law {
+        Some(law) => Timing::Delayed { law, parameters },
+        None => Timing::Exponential {
+            rate: parameters.remove(0),
+            servers: None,
+        },
+    })
+}
