@@ -125,6 +125,11 @@ fn pnml() {
 }
 
 #[test]
+fn tools() {
+    run_group("tools", &[]);
+}
+
+#[test]
 fn refusals() {
     run_group("refusals", &[]);
 }

@@ -23,6 +23,8 @@ pub(crate) struct Symbols {
     pub places: HashSet<Arc<str>>,
     pub transitions: HashSet<Arc<str>>,
     pub measures: HashSet<Arc<str>>,
+    /// Names that several nodes have, which no expression may use.
+    pub repeated: HashSet<Arc<str>>,
     /// The factors by which `MassAction` multiplies, while a rate is read.
     pub mass_action: Option<Vec<Node>>,
 }
@@ -237,6 +239,10 @@ impl<'t> Parser<'t> {
         let Token::Word(word) = self.token else {
             return Err(self.expected(&format!("the name of a {noun}")));
         };
+        if (self.symbols).is_some_and(|symbols| symbols.repeated.contains(word)) {
+            let message = format!("several nodes are named {}", Quoted(word));
+            return Err(self.error(self.at(), message));
+        }
         let found = known.get(word);
         let found = found.ok_or_else(|| self.unknown(noun, word, known.iter()))?;
         let name = Name::plain(Arc::clone(found), self.at());

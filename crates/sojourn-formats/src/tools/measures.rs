@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use sojourn_net::Origin;
+use hashbrown::HashMap;
+use sojourn_net::{Origin, ValueKind};
 
 use super::Reader;
 use crate::parse::Wanted;
@@ -57,6 +58,33 @@ impl Reader<'_> {
         self.statements
             .push(Statement::Measure(Definition { name, expr }));
         Ok(())
+    }
+
+    /// Makes a `let` of each value that reads the marking through a value defined after it.
+    pub(super) fn spread_variation(&mut self) {
+        let mut users: HashMap<Arc<str>, Vec<usize>> = HashMap::new();
+        for (index, statement) in self.statements.iter().enumerate() {
+            let Statement::Value(_, value) = statement else {
+                continue;
+            };
+            let mut nodes = vec![&value.expr];
+            while let Some(node) = nodes.pop() {
+                nodes.extend(node.children());
+                if let Kind::Name(name) = &node.kind {
+                    users.entry(Arc::clone(&name.stem)).or_default().push(index);
+                }
+            }
+        }
+        let mut work: Vec<_> = self.varying.iter().cloned().collect();
+        while let Some(name) = work.pop() {
+            for index in users.remove(&name).unwrap_or_default() {
+                if let Statement::Value(kind, value) = &mut self.statements[index] {
+                    *kind = ValueKind::Let;
+                    self.varying.insert(Arc::clone(&value.name.stem));
+                    work.push(Arc::clone(&value.name.stem));
+                }
+            }
+        }
     }
 
     /// Whether `node` reads the marking other than through a measure function.

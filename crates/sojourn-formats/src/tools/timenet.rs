@@ -46,6 +46,7 @@ pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>
         let expr = expr.unwrap_or(Node::new(Kind::Unbound, definition.at()));
         reader.define(definition.required("name")?, expr, definition.at());
     }
+    reader.spread_variation();
     for (place, name) in places {
         let initial = reader.attribute(place, "initialMarking", Wanted::Integer)?;
         reader.add_place(name, initial, place.child("graphics").and_then(point));
@@ -118,6 +119,7 @@ fn names<'t>(nodes: &[Element<'t>], reader: &mut Reader) -> Result<Vec<&'t str>,
     let names = nodes.iter().map(|&node| match text(node, "label") {
         Some(label) if uses[label] == 1 => Ok(label),
         Some(label) => {
+            reader.symbols.repeated.insert(label.into());
             let text = || format!("the nodes named {} go by their ids", Quoted(label));
             reader.note("repeated name", node.at(), text);
             node.required("id")

@@ -8,7 +8,7 @@ use sojourn_formats::{Source, read_text};
 use sojourn_net::CompiledNet;
 
 use crate::damage::damage;
-use crate::support::{ISO, PIPE, PROM, SRN, depth, lines};
+use crate::support::{ANDL, ISO, NETDEF, ORIS, PIPE, PNPRO, PROM, SRN, TIMENET, depth, lines};
 
 /// Whether the text is a model.
 fn check(text: &str) -> bool {
@@ -65,15 +65,15 @@ fn damaged_seed_files_are_read_or_refused() {
 #[test]
 fn damaged_fixtures_are_read_or_refused() {
     let rounds = rounds();
-    for fixture in [SRN, ISO, PROM, PIPE] {
+    for fixture in [SRN, ISO, PROM, PIPE, PNPRO, NETDEF, TIMENET, ORIS, ANDL] {
         let accepted = survivors(fixture, rounds);
         assert!(rounds / 100 < accepted && accepted < rounds, "{accepted}");
     }
 }
 
 #[test]
-fn a_pnml_file_cut_anywhere_is_refused() {
-    for fixture in [ISO, PIPE] {
+fn a_file_cut_anywhere_is_refused() {
+    for fixture in [ISO, PIPE, PNPRO, TIMENET, ORIS, ANDL] {
         for (end, _) in fixture.trim_end().char_indices() {
             assert!(!check(&fixture[..end]), "cut at {end}");
         }

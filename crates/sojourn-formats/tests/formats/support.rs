@@ -23,6 +23,11 @@ pub fn says(text: &str, assume: &[Assumption], part: &str, warnings: &[&str]) {
     let fit = found.iter().zip(warnings).all(|(a, b)| a.contains(b));
     assert!(fit && found.len() == warnings.len(), "{found:#?}");
 }
+pub const PNPRO: &str = include_str!("fixtures/repair.PNPRO");
+pub const NETDEF: &str = include_str!("fixtures/repair.net");
+pub const TIMENET: &str = include_str!("fixtures/repair_timenet.xml");
+pub const ORIS: &str = include_str!("fixtures/batch.xpn");
+pub const ANDL: &str = include_str!("fixtures/dimer.andl");
 
 pub fn read(text: &str) -> Result<Net, ModelError> {
     Source::parse("m", text)?.instantiate(&[])
@@ -34,6 +39,18 @@ pub fn reads_as(text: &str, expected: &[&str]) {
         Ok(net) => assert_eq!(lines(&net), expected),
         Err(error) => panic!("{error}"),
     }
+}
+
+#[track_caller]
+pub fn has_line(text: &str, expected: &str) {
+    let lines = lines(&read(text).unwrap_or_else(|error| panic!("{error}")));
+    assert!(lines.iter().any(|line| line == expected), "{lines:#?}");
+}
+
+#[track_caller]
+pub fn warns(text: &str, part: &str) {
+    let warnings = Source::parse("m", text).unwrap().warnings().join("\n");
+    assert!(warnings.contains(part), "no {part:?} in:\n{warnings}");
 }
 
 #[track_caller]

@@ -10,6 +10,7 @@ use super::companion::{Definitions, beside};
 use super::{LAWS, UNFOLD, coloured, pixels};
 use crate::context::Context;
 use crate::parse::{GREATSPN, Wanted};
+use crate::pnml::tidy;
 use crate::syntax::{Kind, Name, Node, Statement, Term, Timing};
 use crate::text::read_text;
 use crate::tools::measures::Measure;
@@ -148,7 +149,10 @@ impl<'t> NetFile<'t> {
             return Err(self.error(coloured(&evidence)).help(UNFOLD));
         }
         let initial = self.amount(marking, &self.counts, "marking")?;
-        let name = self.reader.declare_place(name, name, self.at)?;
+        let name = match self.reader.symbols.places.insert(name.into()) {
+            true => Name::plain(tidy(name), self.at),
+            false => Name::plain(self.numbered(name, self.places.len()), self.at),
+        };
         self.places.push(Arc::clone(&name.stem));
         self.reader.add_place(name, Some(initial), Some(position));
         Ok(())
@@ -165,6 +169,10 @@ impl<'t> NetFile<'t> {
         self.point()?;
         self.point()?;
         let guard = self.after_layers()?;
+        let name = &match self.reader.symbols.transitions.contains(name) {
+            true => self.numbered(name, self.reader.transitions.len()),
+            false => name.to_owned(),
+        };
         let index = self
             .reader
             .add_unkeyed_transition(name, Some(position), self.at);
@@ -185,6 +193,17 @@ impl<'t> NetFile<'t> {
         (t.timing, t.priority, t.guard) = (timing, priority, guard);
         (t.inputs, t.outputs, t.inhibitors) = (inputs, outputs, inhibitors);
         Ok(())
+    }
+
+    /// A name for a node that repeats an earlier one's, as composed nets do; arcs go by number.
+    fn numbered(&mut self, name: &str, index: usize) -> String {
+        let numbered = format!("{} ({})", tidy(name), index + 1);
+        self.reader.symbols.repeated.insert(name.into());
+        self.reader.note("repeated name", self.at, || {
+            let (name, numbered) = (Quoted(name), Quoted(&numbered));
+            format!("the name {name} is repeated, so this node goes by {numbered}")
+        });
+        numbered
     }
 
     fn timing(

@@ -1,0 +1,234 @@
+//! GreatSPN's projects, and its `.net` and `.def` pairs.
+
+use std::fs;
+
+use sojourn_formats::{Assumption, ReadOptions, Source};
+use sojourn_net::Point;
+
+use crate::support::{NETDEF, PNPRO, fails, has_line, lines, read, reads_as, refuses, warns};
+
+const FAIL: &str = r#"delay="lambda""#;
+
+#[test]
+fn a_project_keeps_its_parameters_measures_and_layout() {
+    reads_as(
+        PNPRO,
+        &[
+            "Param N = 2",
+            "Param lambda = 0.5",
+            "up = N",
+            "down = 0",
+            "shop = 0",
+            "fail: up -> down rate lambda servers inf",
+            "admit: down -> shop weight 3 inhibit shop priority 2",
+            "mend: shop -> up rate 2 when Lt(#up, N)",
+            "measure available = steady(Gt(#up, 0))",
+            "measure working = Div(steady(If(Gt(#up, 0), #up, 0)), steady(Gt(#up, 0)))",
+            "measure 2 X{mend} = Mul(2, steady(fires(mend)))",
+        ],
+    );
+    warns(
+        PNPRO,
+        "`N` is `2`, from the measures page (its last binding was `5`)",
+    );
+    let net = read(PNPRO).unwrap();
+    assert_eq!(
+        net.places.iter().next().unwrap().position,
+        Some(Point { x: 60.0, y: 90.0 })
+    );
+    let mend = net.transitions.iter().last().unwrap();
+    assert_eq!(mend.outputs[0].bends, [Point { x: 60.0, y: 180.0 }]);
+}
+
+#[test]
+fn a_template_falls_back_on_its_last_binding_and_then_on_the_user() {
+    let unassigned = PNPRO.replace(r#"single-val="2""#, "");
+    has_line(&unassigned, "Param N = 5");
+    refuses(
+        &unassigned.replace(r#"last-binding="5""#, ""),
+        &["--set N="],
+    );
+}
+
+#[test]
+fn a_compound_rate_follows_the_tool_that_wrote_it() {
+    let text = PNPRO.replace(FAIL, r#"delay="2*lambda""#);
+    let (one, many) = (
+        "fail: up -> down rate Mul(2, lambda)",
+        "fail: up -> down rate Mul(2, lambda) servers inf",
+    );
+    has_line(&text, one);
+    warns(&text, "--assume compound-rate-keeps-servers");
+    has_line(&text.replace("Workshop", "storm-export"), many);
+    let assume = vec![Assumption::CompoundRateKeepsServers];
+    let source = Source::parse_with("m", &text, &ReadOptions { net: None, assume });
+    assert!(lines(&source.unwrap().instantiate(&[]).unwrap()).contains(&many.to_owned()));
+}
+
+#[test]
+fn integers_divide_as_integers_only_where_one_is_wanted() {
+    for (written, meant) in [
+        ("7/2", "Floor(Div(7, 2))"),
+        (
+            "(0-7)/2",
+            "If(Lt(Div(Sub(0, 7), 2), 0), Ceil(Div(Sub(0, 7), 2)), Floor(Div(Sub(0, 7), 2)))",
+        ),
+        ("Ceil[7/2]", "Ceil(Div(7, 2))"),
+        ("Round[7/lambda]", "Floor(Add(Div(7, lambda), 0.5))"),
+        ("Mod[7, 4]", "Mod(7, 4)"),
+    ] {
+        let text = PNPRO.replace(r#"marking="N""#, &format!(r#"marking="{written}""#));
+        has_line(&text, &format!("up = {meant}"));
+    }
+    let halved = PNPRO.replace(r#"value="0.5""#, r#"value="1/2""#);
+    has_line(&halved, "Param lambda = Div(1, 2)");
+    warns(&halved, "divided exactly");
+    let guard = PNPRO.replace("#up &lt; N", "#up/2.0 == 1");
+    has_line(&guard, "mend: shop -> up rate 2 when Eq(Div(#up, 2), 1)");
+}
+
+#[test]
+fn a_slash_in_a_measure_divides_or_introduces_a_condition() {
+    let given = |x: &str| format!("Div(steady(If(Eq(#shop, 1), {x}, 0)), steady(Eq(#shop, 1)))");
+    for (written, meant) in [
+        ("E{#up/2}", "steady(Floor(Div(#up, 2)))".to_owned()),
+        (
+            "P{#up > 4/2 and #shop == 1}",
+            "steady(And(Gt(#up, Floor(Div(4, 2))), Eq(#shop, 1)))".to_owned(),
+        ),
+        ("P{#up > 0 / #shop == 1}", given("Gt(#up, 0)")),
+        ("E{#up/2 / (#shop == 1)}", given("Floor(Div(#up, 2))")),
+    ] {
+        has_line(
+            &PNPRO.replace("P{#up &gt; 0}", written),
+            &format!("measure available = {meant}"),
+        );
+    }
+    let broken = PNPRO.replace("P{#up &gt; 0}", "E{#gone}");
+    warns(
+        &broken,
+        "the measure `available` is left out: unknown place `gone`",
+    );
+    assert_eq!(read(&broken).unwrap().measures.len(), 2);
+}
+
+#[test]
+fn general_delays_and_decimal_commas_are_read() {
+    for (written, law) in [
+        ("I[6.0]", "deterministic"),
+        ("Erlang[1.5, 4]", "erlang"),
+        ("I[1] + I[2]", "I[1] + I[2]"),
+    ] {
+        let general = format!(r#"delay="{written}" name="fail" type="GEN""#);
+        let text = PNPRO.replace(r#"delay="lambda" name="fail" type="EXP""#, &general);
+        has_line(&text, &format!("fail: up -> down delay {law}"));
+    }
+    has_line(
+        &PNPRO.replace(FAIL, r#"delay="0,25""#),
+        "fail: up -> down rate 0.25 servers inf",
+    );
+    refuses(&PNPRO.replace(FAIL, r#"delay="1,500""#), &["two things"]);
+}
+
+#[test]
+fn what_could_change_a_project_is_refused_with_its_line() {
+    for (from, to, line, cause) in [
+        (
+            r#"name="down""#,
+            r#"name="down" domain="C""#,
+            "m:8:",
+            "coloured",
+        ),
+        (
+            r#"name="down""#,
+            r#"name="down" type="CONTINUOUS""#,
+            "m:8:",
+            "continuous",
+        ),
+        ("INHIBITOR", "RESET", "m:19:", "`RESET`"),
+        ("text-box", "queue", "m:13:", "`queue`"),
+        (
+            r#"kind="INPUT" tail="up""#,
+            r#"kind="OUTPUT" tail="up""#,
+            "m:16:",
+            "tail",
+        ),
+        (FAIL, r#"delay="lamda""#, "m:10:", "did you mean `lambda`"),
+    ] {
+        refuses(&PNPRO.replace(from, to), &[line, cause]);
+    }
+    let choice = PNPRO
+        .replace("Workshop", "storm-export")
+        .replace(r#"weight="3""#, r#"weight="0""#);
+    refuses(&choice, &["`admit`", "nondeterministic"]);
+    refuses(
+        &PNPRO.replace("</gspn>", r#"</gspn><gspn name="other"/>"#),
+        &["`other`", "--net"],
+    );
+}
+
+#[test]
+fn a_net_file_is_read_by_position() {
+    reads_as(
+        NETDEF,
+        &[
+            "Param N = 2",
+            "Param lambda = 0.5",
+            "up = N",
+            "down = 0",
+            "shop = 0",
+            "fail: up -> down rate lambda servers inf",
+            "mend: shop -> up rate 2 when And(Ne(#up, N), Not(Eq(#shop, 0)))",
+            "admit: down -> shop weight 3 inhibit shop priority 2",
+        ],
+    );
+    refuses(
+        &NETDEF.replace("lambda 0.5", "lambda -7134.0"),
+        &["--set lambda="],
+    );
+    has_line(
+        &NETDEF.replace("   -1 2", "   20000 2"),
+        "fail: up -> N*down rate lambda servers inf",
+    );
+    has_line(
+        &NETDEF.replace("fail -1 0 0", "fail 4.0 0 127"),
+        "fail: up -> down delay deterministic",
+    );
+    has_line(
+        &NETDEF.replace("down 0", "N 0").replace("admit", "fail"),
+        "fail (3): N -> shop weight 3 inhibit shop priority 2",
+    );
+    refuses(
+        &NETDEF.replace("down 0", "up 0"),
+        &["several nodes are named `up`"],
+    );
+    refuses(
+        &NETDEF.replace("fail -1 0", "fail -1 -3"),
+        &["m:11:", "load-dependent"],
+    );
+    refuses(
+        &NETDEF.replace("2.1 1.2 0", "2.1 1.2 0 1.0 1.0 C"),
+        &["m:7:", "coloured"],
+    );
+    refuses(
+        &NETDEF.replace("f 1 3 1 3", "f 1 3 1 2"),
+        &["m:23:", "goes on"],
+    );
+}
+
+#[test]
+fn either_file_of_a_pair_may_be_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let (net, def) = (folder.path().join("a.net"), folder.path().join("a.def"));
+    let functions = "|1\nwhen #up > 1 : 3.0;\never lambda;\n|256\n%\n|mean 1.0 1.0 : E{#up};\n|\n";
+    fs::write(&net, NETDEF.replace("fail -1 0", "fail -5.100000e+02 1")).unwrap();
+    fails(Source::open(&net), &["`fail`", "a.def is missing"]);
+    fs::write(&def, functions).unwrap();
+    for path in [&net, &def] {
+        let read = lines(&Source::open(path).unwrap().instantiate(&[]).unwrap());
+        assert_eq!(read[5], "fail: up -> down rate If(Gt(#up, 1), 3, lambda)");
+        assert_eq!(read[8], "measure mean = steady(#up)");
+    }
+    fs::remove_file(&net).unwrap();
+    fails(Source::open(&def), &["a.net is missing"]);
+}

@@ -1,0 +1,153 @@
+//! TimeNET, ORIS and ANDL.
+
+use crate::support::{ANDL, ORIS, TIMENET, has_line, reads_as, refuses, warns};
+
+#[test]
+fn a_timenet_delay_is_a_mean() {
+    reads_as(
+        TIMENET,
+        &[
+            "Param N = 2",
+            "Param mttf = 2",
+            "up = N",
+            "down = 0",
+            "shop = 0",
+            "fail: up -> down rate Div(1, mttf) servers inf",
+            "mend: shop -> up rate Div(1, 0.5)",
+            "admit: down -> shop weight 3 inhibit shop when Ne(#up, N) priority 2",
+            "measure available = steady(Gt(#up, 0))",
+            "measure working = Div(steady(If(Gt(#up, 0), #up, 0)), steady(Gt(#up, 0)))",
+            "measure unavailable = Sub(1, $available)",
+        ],
+    );
+}
+
+#[test]
+fn both_of_timenets_conditionals_mean_the_same() {
+    for written in [
+        "IF #up = 0 OR NOT #down > 0: 1; IF (#up = 1): 2; ELSE 3;",
+        "(#up == 0 || !(#down > 0)) ? 1 : #up == 1 ? 2 : 3",
+    ] {
+        let text = TIMENET.replace(r#"delay="0.5""#, &format!(r#"delay="{written}""#));
+        let mean = "If(Or(Eq(#up, 0), Not(Gt(#down, 0))), 1, If(Eq(#up, 1), 2, 3))";
+        has_line(&text, &format!("mend: shop -> up rate Div(1, {mean})"));
+    }
+}
+
+#[test]
+fn a_definition_that_reads_the_marking_through_a_later_one_is_no_parameter() {
+    let later = r##"<definition expression="#up + 1" name="load"/></net>"##;
+    let text = TIMENET
+        .replace(r#""2.0""#, r#""2 * load""#)
+        .replace("</net>", later);
+    has_line(&text, "Let mttf = Mul(2, load)");
+}
+
+#[test]
+fn timenet_is_strict_in_meaning() {
+    refuses(
+        &TIMENET.replace(r#""eDSPN""#, r#""SCPN""#),
+        &["m:2:", "coloured"],
+    );
+    refuses(
+        &TIMENET.replace("<inhibit", "<reset"),
+        &["m:15:", "`reset`"],
+    );
+    refuses(
+        &TIMENET.replace("InfiniteServer", "Some"),
+        &["m:6:", "`Some`"],
+    );
+    warns(
+        &TIMENET.replace("P{#up &gt; 0}", "#up"),
+        "`available` is left out",
+    );
+    let fixed = TIMENET.replace("exponentialTransition", "deterministicTransition");
+    has_line(&fixed, "mend: shop -> up delay deterministic");
+}
+
+#[test]
+fn an_oris_update_reads_the_marking_that_the_arcs_leave() {
+    let mend = "mend: #down*down + #up*up -> Add(Add(#up, 1), Sub(#down, 1))*up rate 2 \
+                when And(Ge(#down, 1), Lt(#up, 2))";
+    let fail = "fail: up -> down rate Mul(Div(1, 2), #up)";
+    reads_as(ORIS, &["up = 2", "down = 0", fail, mend]);
+}
+
+#[test]
+fn oris_arcs_pass_through_joints() {
+    let arcs = r#"<inhibitor-arc from="k" to="f"/><arc from="b" to="k"/><joint uuid="k"/><arc "#;
+    let inhibited = ORIS.replacen("<arc ", arcs, 1);
+    has_line(
+        &inhibited,
+        "fail: up -> down rate Mul(Div(1, 2), #up) inhibit down",
+    );
+    refuses(
+        &ORIS.replace(r#"from="j" to="a""#, r#"from="j" to="j""#),
+        &["m:4:", "joint"],
+    );
+}
+
+#[test]
+fn oris_refuses_what_the_net_cannot_say() {
+    let reset = ORIS.replace(r#"reset-transitions="""#, r#"reset-transitions="fail""#);
+    has_line(&reset, "up = 2");
+    let fixed = r#"value="3" property-data-type="2.type.deterministic""#;
+    let reset = reset.replace(
+        r#"lambda="1/2 * up" property-data-type="3.type.exponential""#,
+        fixed,
+    );
+    refuses(&reset, &["`mend` resets the clock of `fail`"]);
+    refuses(
+        &ORIS.replace("down = 0", "dwn = 0"),
+        &["m:18:", "`mend`", "`dwn`"],
+    );
+    refuses(
+        &ORIS.replace("12.default.resetTransitions", "preemptive"),
+        &["m:19:", "`preemptive`"],
+    );
+}
+
+#[test]
+fn mass_action_counts_the_ways_to_choose_tokens() {
+    reads_as(
+        ANDL,
+        &[
+            "Param n = 4",
+            "Param k = 0.5",
+            "single = n",
+            "pair = 0",
+            "bind: 2*single -> pair rate Mul(k, Binomial(#single, 2)) inhibit 2*pair",
+            "part: pair -> 2*single rate Mul(3, #pair) when And(Le(1, #pair), Lt(#pair, 3))",
+        ],
+    );
+}
+
+#[test]
+fn andl_assigns_and_has_immediate_and_untimed_transitions() {
+    let net = |class: &str, transitions: &str| {
+        format!("{class} [a] {{ places: p = 1; q = 0; transitions: {transitions} }}")
+    };
+    has_line(
+        &net("spn", "t : : [p = 0] & [q + p] : 2;"),
+        "t: #p*p -> #p*q rate 2",
+    );
+    has_line(
+        &net("pn", "t : [q = 0] : [p - 1];"),
+        "t: p -> none when Eq(#q, 0)",
+    );
+    let unweighted = net("gspn", "immediate: t : : [p - 1] : 0;");
+    has_line(&unweighted, "t: p -> none weight 1");
+    warns(&unweighted, "weight 0");
+    refuses(
+        &net("gspn", "immediate: t : : [p - 1] : 0; u : : [p - 1] : 2;"),
+        &["weight is 0"],
+    );
+    refuses(&net("spn", "t : : [p - 1];"), &["function"]);
+    refuses(
+        &net("xspn", "scheduled: t : : [p - 1] : 1;"),
+        &["scheduled"],
+    );
+    refuses(&net("colspn", ""), &["coloured"]);
+    refuses(&net("cpn", ""), &["continuous"]);
+    refuses(&ANDL.replace("n = 4", "n"), &["--set n="]);
+}
