@@ -27,6 +27,36 @@ impl<'t> Parser<'t> {
         let function = self.dialect.function(name);
         let function = function.ok_or_else(|| self.unknown_function(name))?;
         self.advance()?;
+        match function {
+            Function::Op(op) if op != Op::If => self.operator_call(name, op, at),
+            _ => self.special_call(name, function, at),
+        }
+    }
+
+    fn operator_call(&mut self, name: &str, op: Op, at: usize) -> Result<Node, ModelError> {
+        let operands = self.typed(op, |p| p.arguments(name, op.arity(), at))?;
+        self.applied(op, operands, at)
+    }
+
+    #[inline(never)]
+    fn applied(&mut self, op: Op, mut operands: Vec<Node>, at: usize) -> Result<Node, ModelError> {
+        if op == Op::Mod {
+            let (right, left) = (operands.remove(1), operands.remove(0));
+            return self.remainder(left, right);
+        }
+        if op.arity().is_none() && operands.len() == 1 {
+            return Ok(operands.remove(0));
+        }
+        self.node(Kind::Apply(op, operands), at)
+    }
+
+    #[inline(never)]
+    fn special_call(
+        &mut self,
+        name: &str,
+        function: Function,
+        at: usize,
+    ) -> Result<Node, ModelError> {
         let kind = match function {
             Function::Place(fact) => self.place_argument(fact)?,
             Function::Round => {
@@ -37,23 +67,9 @@ impl<'t> Parser<'t> {
             Function::MassAction => {
                 let mut operands = self.arguments(name, Some(1), at)?;
                 operands.extend(self.mass_action(at)?);
-                if operands.len() == 1 {
-                    return Ok(operands.remove(0));
-                }
-                Kind::Apply(Op::Mul, operands)
+                return self.applied(Op::Mul, operands, at);
             }
-            Function::Op(Op::If) => Kind::Apply(Op::If, self.if_arguments()?),
-            Function::Op(op) => {
-                let mut operands = self.typed(op, |p| p.arguments(name, op.arity(), at))?;
-                if op == Op::Mod {
-                    let (right, left) = (operands.remove(1), operands.remove(0));
-                    return self.remainder(left, right);
-                }
-                if op.arity().is_none() && operands.len() == 1 {
-                    return Ok(operands.remove(0));
-                }
-                Kind::Apply(op, operands)
-            }
+            Function::Op(op) => Kind::Apply(op, self.if_arguments()?),
             Function::Query(query) => Kind::Query(query, self.query_arguments(query, at)?),
             Function::Fold(op) => {
                 self.expect("(")?;
@@ -74,6 +90,7 @@ impl<'t> Parser<'t> {
         self.node(kind, at)
     }
 
+    #[inline(never)]
     fn unknown_function(&self, name: &str) -> ModelError {
         let shown = Quoted(name);
         if self.dialect.unsupported.contains(&name) {

@@ -9,14 +9,14 @@ use crate::syntax::{Kind, Node};
 
 impl Parser<'_> {
     pub fn expression(&mut self) -> Result<Node, ModelError> {
-        let first = self.operators(0)?;
-        if self.eat("?")? {
-            return self.nested(|parser| parser.ternary(first));
+        match self.operators(0) {
+            Ok(first) if self.sees("?") => self.nested(|parser| parser.ternary(first)),
+            other => other,
         }
-        Ok(first)
     }
 
     /// Runs `read` one level deeper.
+    #[inline(never)]
     pub(super) fn nested(
         &mut self,
         read: impl FnOnce(&mut Self) -> Result<Node, ModelError>,
@@ -69,15 +69,26 @@ impl Parser<'_> {
                 Grouping::Right => level - 1,
                 Grouping::Left | Grouping::Refused => level + 1,
             })?;
-            let joined = match op {
-                Op::Div if self.typing.reals == reals => self.quotient(left, right)?,
-                Op::Mod if self.symbols.is_some() => self.remainder(left, right)?,
-                _ => join(op, left, right),
-            };
-            left = self.within_depth(joined)?;
+            left = self.binary(op, left, right, self.typing.reals == reals)?;
         }
         self.depth -= 1;
         Ok(left)
+    }
+
+    #[inline(never)]
+    fn binary(
+        &mut self,
+        op: Op,
+        left: Node,
+        right: Node,
+        integers: bool,
+    ) -> Result<Node, ModelError> {
+        let joined = match op {
+            Op::Div if integers => self.quotient(left, right)?,
+            Op::Mod if self.symbols.is_some() => self.remainder(left, right)?,
+            _ => join(op, left, right),
+        };
+        self.within_depth(joined)
     }
 
     fn infix(&self) -> Option<(Op, u8, Grouping)> {
@@ -144,6 +155,7 @@ impl Parser<'_> {
         found.map(|&(_, number)| number)
     }
 
+    #[inline(never)]
     fn conditional(&mut self, at: usize) -> Result<Node, ModelError> {
         let condition = self.expression()?;
         self.expect("then")?;

@@ -1,5 +1,7 @@
 //! What other tools' expressions have and the `.srn` language does not: integer arithmetic, lists
 //! of cases, `P{}`, `E{}` and `X{}`, and names that are looked up as they are read.
+//!
+//! The parser recurses once for each level of an expression, so these stay out of its frames.
 
 use std::mem;
 use std::sync::Arc;
@@ -104,6 +106,7 @@ impl<'t> Parser<'t> {
     }
 
     /// `left / right`, both being integers.
+    #[inline(never)]
     pub(super) fn quotient(&mut self, left: Node, right: Node) -> Result<Node, ModelError> {
         let quotient = join(Op::Div, left, right);
         if !self.dialect.integer_division {
@@ -117,6 +120,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Rounded towards 0.
+    #[inline(never)]
     fn truncated(&mut self, node: Node) -> Result<Node, ModelError> {
         let at = node.at;
         if !may_be_negative(&node) {
@@ -129,6 +133,7 @@ impl<'t> Parser<'t> {
     }
 
     /// C's remainder, which has the sign of `left`; ours has that of the divisor.
+    #[inline(never)]
     pub(super) fn remainder(&mut self, left: Node, mut right: Node) -> Result<Node, ModelError> {
         let at = left.at;
         if may_be_negative(&right) {
@@ -147,6 +152,7 @@ impl<'t> Parser<'t> {
         Ok(node.clone())
     }
 
+    #[inline(never)]
     pub(super) fn mass_action(&mut self, at: usize) -> Result<Vec<Node>, ModelError> {
         let factors = self.symbols.and_then(|known| known.mass_action.as_ref());
         let factors =
@@ -154,9 +160,11 @@ impl<'t> Parser<'t> {
         factors.iter().map(|factor| self.copy(factor)).collect()
     }
 
-    /// After the `?` of `condition ? a : b`.
+    /// The rest of `condition ? a : b`.
+    #[inline(never)]
     pub(super) fn ternary(&mut self, condition: Node) -> Result<Node, ModelError> {
         let at = condition.at;
+        self.expect("?")?;
         let then = self.expression()?;
         self.expect(":")?;
         let otherwise = self.expression()?;
@@ -174,6 +182,7 @@ impl<'t> Parser<'t> {
     }
 
     /// `when c: a; when d: b; ever z;`. The semicolons may be left out.
+    #[inline(never)]
     pub(super) fn cases(&mut self, (when, ever): (&str, &str)) -> Result<Node, ModelError> {
         let at = self.at();
         self.advance()?;
@@ -196,6 +205,7 @@ impl<'t> Parser<'t> {
     }
 
     /// A value, a place or a measure.
+    #[inline(never)]
     pub(super) fn declared(&mut self, symbols: &Symbols) -> Result<Node, ModelError> {
         let at = self.at();
         if self.eat("#")? {
@@ -264,6 +274,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Passes over the `2` of `2 E{#p}`, where a number and a measure stand side by side.
+    #[inline(never)]
     pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, ModelError> {
         let measure_follows = self.typing.wanted == Wanted::Measure
             && matches!(self.token, Token::Word(_))
@@ -276,6 +287,7 @@ impl<'t> Parser<'t> {
     }
 
     /// `P{c}`, `E{x}` or `X{t}`. Given a condition `g`, it is `steady(x * g) / steady(g)`.
+    #[inline(never)]
     fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, ModelError> {
         let at = self.at();
         if !matches!(letter, "P" | "E" | "X") {
@@ -314,6 +326,7 @@ impl<'t> Parser<'t> {
 
     /// At a `{`, finds the `/` that introduces a condition: the last one before a comparison that
     /// has no other reason to be there. `complete` says that no comparison need come first.
+    #[inline(never)]
     fn slash_before_condition(&self, mut complete: bool) -> Option<usize> {
         if !self.dialect.given.contains(&"/") {
             return None;

@@ -69,10 +69,7 @@ fn a_compound_rate_follows_the_tool_that_wrote_it() {
 fn integers_divide_as_integers_only_where_one_is_wanted() {
     for (written, meant) in [
         ("7/2", "Floor(Div(7, 2))"),
-        (
-            "(0-7)/2",
-            "If(Lt(Div(Sub(0, 7), 2), 0), Ceil(Div(Sub(0, 7), 2)), Floor(Div(Sub(0, 7), 2)))",
-        ),
+        ("(0-7)/2", "Ceil(Div(Sub(0, 7), 2))"),
         ("Ceil[7/2]", "Ceil(Div(7, 2))"),
         ("Round[7/lambda]", "Floor(Add(Div(7, lambda), 0.5))"),
         ("Mod[7, 4]", "Mod(7, 4)"),

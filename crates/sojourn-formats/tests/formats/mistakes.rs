@@ -114,11 +114,6 @@ fn what_is_not_supported_says_so() {
         "import \"parts.srn\"",
         "let r = submodel(\"a.srn\", m)",
         "measure m = reward_cdf(1, 1, 1)",
-        "|0|\n|\nf 0 1 0 1 0 0 0",
-        "spn [tandem] { }",
-        "<project><gspn/></project>",
-        "<net netclass='eDSPN'/>",
-        "<tpn-editor/>",
     ] {
         refuses(text, &["not supported"]);
     }

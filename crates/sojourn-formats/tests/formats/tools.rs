@@ -117,7 +117,7 @@ fn mass_action_counts_the_ways_to_choose_tokens() {
             "single = n",
             "pair = 0",
             "bind: 2*single -> pair rate Mul(k, Binomial(#single, 2)) inhibit 2*pair",
-            "part: pair -> 2*single rate Mul(3, #pair) when And(Le(1, #pair), Lt(#pair, 3))",
+            "part: pair -> 2*single rate Mul(3, #pair) inhibit 3*pair when Le(1, #pair)",
         ],
     );
 }
@@ -150,4 +150,41 @@ fn andl_assigns_and_has_immediate_and_untimed_transitions() {
     refuses(&net("colspn", ""), &["coloured"]);
     refuses(&net("cpn", ""), &["continuous"]);
     refuses(&ANDL.replace("n = 4", "n"), &["--set n="]);
+}
+
+#[test]
+fn a_file_with_no_nodes_is_no_net() {
+    let xml = [
+        "<project><gspn/></project>",
+        "<net netclass='eDSPN'/>",
+        "<tpn-editor/>",
+    ];
+    for text in xml
+        .into_iter()
+        .chain(["spn [a] { }", "|0|\n|\nf 0 0 0 0 0 0 0"])
+    {
+        refuses(text, &["no net was recognised"]);
+    }
+}
+
+#[test]
+fn deep_expressions_are_refused_in_every_dialect() {
+    for opening in [
+        "(",
+        "1 ? 1 : ",
+        "IF 1: 1; ",
+        "IF 1: ",
+        "If(1, 1, ",
+        "round(",
+        "min(1, ",
+    ] {
+        let delay = format!(r#"delay="{}""#, opening.repeat(10_000));
+        refuses(
+            &TIMENET.replace(r#"delay="0.5""#, &delay),
+            &["limit of 256"],
+        );
+    }
+    // Each truncated quotient holds its operands three times.
+    let quotients = format!("single = n{}", " / n".repeat(60));
+    refuses(&ANDL.replace("single = n", &quotients), &["limit"]);
 }
