@@ -12,7 +12,6 @@ const LISTED: usize = 40;
 
 pub(crate) struct Context<'a> {
     /// Where the text came from, if from a file.
-    #[allow(dead_code)]
     pub path: Option<&'a Path>,
     /// What was assumed, a sentence each.
     pub warnings: Vec<String>,

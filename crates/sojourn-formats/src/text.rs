@@ -6,6 +6,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use sojourn_net::ModelError;
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use crate::limits;
 use crate::wording::Quoted;
@@ -145,7 +146,12 @@ fn declared_encoding(bytes: &[u8]) -> Option<&str> {
 }
 
 /// Drops byte-order marks and DOS's end-of-file mark, and makes every line end `\n`.
-pub(crate) fn normalise(text: String) -> String {
+///
+/// Accents are joined to their letters, so that names which look the same are the same.
+pub(crate) fn normalise(mut text: String) -> String {
+    if !text.is_ascii() && !is_nfc(&text) {
+        text = text.nfc().collect();
+    }
     let body = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
     if body.len() == text.len() && !body.contains('\r') {
         return text;

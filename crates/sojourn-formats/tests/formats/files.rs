@@ -90,3 +90,9 @@ fn pipes_are_read_and_endless_devices_are_not() {
     assert_eq!(read_text(Path::new(&path)).unwrap(), text);
     fails(read_text(Path::new("/dev/zero")), &["binary"]);
 }
+
+#[test]
+fn an_accent_is_the_same_however_it_is_stored() {
+    let text = "place cafe\u{301} timed t: caf\u{e9} -> none rate 1";
+    crate::support::reads_as(text, &["caf\u{e9} = 0", "t: caf\u{e9} -> none rate 1"]);
+}
