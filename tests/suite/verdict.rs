@@ -67,6 +67,11 @@ impl Truth {
         }
     }
 
+    /// Whether so many digits cancel, short of all, that the program must refuse the rest.
+    pub fn is_beyond_doubles(self) -> bool {
+        matches!(self, Self::Finite { value, scale } if (1e-16..1e-6).contains(&(value.0.abs() / scale)))
+    }
+
     /// Fails unless the error reported for `name` covers the true one and meets `tolerance`.
     pub fn judge(self, output: &Value, name: &str, tolerance: f64) -> Result<(), String> {
         let Reported { value, error } = Reported::read(output, name)?;

@@ -75,6 +75,7 @@ impl Sample {
                 let measures = measures::draw(&mut rng, &chain)
                     .into_iter()
                     .map(solved)
+                    .filter(|(_, truth)| !truth.is_beyond_doubles())
                     .collect();
                 return Self {
                     net,
