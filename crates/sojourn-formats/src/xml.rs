@@ -208,13 +208,18 @@ impl<'t> Element<'t> {
         self.tree.string(self.record().text)
     }
 
-    pub fn attribute(self, name: &str) -> Option<&'t str> {
+    /// The name and value of each attribute.
+    pub fn attributes(self) -> impl Iterator<Item = (&'t str, &'t str)> {
         let tree = self.tree;
         let next = tree.records.get(self.index + 1);
         let end = next.map_or(tree.attributes.len(), |next| next.first_attribute as usize);
-        let mut own = tree.attributes[self.record().first_attribute as usize..end].iter();
-        let found = own.find(|(key, _)| tree.string(*key) == name);
-        found.map(|&(_, value)| tree.string(value))
+        let own = tree.attributes[self.record().first_attribute as usize..end].iter();
+        own.map(move |&(key, value)| (tree.string(key), tree.string(value)))
+    }
+
+    pub fn attribute(self, name: &str) -> Option<&'t str> {
+        let found = self.attributes().find(|&(key, _)| key == name);
+        found.map(|(_, value)| value)
     }
 
     /// An attribute that must be there, and not empty.

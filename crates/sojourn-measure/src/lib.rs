@@ -12,8 +12,8 @@ mod timing;
 
 pub use error::Error;
 pub use options::Options;
-pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, Survey};
-pub use sojourn_solve::{Progress, SteadyMethod};
-pub use solve::{Guarantee, Outcome, Solution, solve, survey};
+pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
+pub use sojourn_solve::{Progress, StateId, SteadyMethod};
+pub use solve::{Guarantee, Outcome, Solution, explore, solve, survey};
 pub use standard::add_standard_measures;
 pub use timing::require_markovian;

@@ -69,6 +69,16 @@ pub fn survey(
     Ok(sojourn_reach::survey(net, limits, progress)?)
 }
 
+/// The chain of a net whose delays are all exponential.
+pub fn explore(
+    net: &CompiledNet,
+    limits: &Limits,
+    progress: &(dyn Fn(Progress) + Sync),
+) -> Result<StateSpace, Error> {
+    require_markovian(net.net())?;
+    Ok(StateSpace::explore(net, &[], limits, progress)?)
+}
+
 /// Computes the `wanted` measures on the current thread pool.
 pub fn solve(
     net: &CompiledNet,

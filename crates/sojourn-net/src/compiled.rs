@@ -59,6 +59,11 @@ impl CompiledNet {
             .collect()
     }
 
+    /// The number that a `param` or a `let` stands for, unless it varies.
+    pub fn constant(&self, value: ValueId) -> Option<f64> {
+        self.terms.constant(self.values[value])
+    }
+
     /// The tokens in each place at the start.
     pub fn initial_marking(&self) -> &[Tokens] {
         &self.initial

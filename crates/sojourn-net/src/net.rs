@@ -37,6 +37,9 @@ pub struct Net {
     pub halts: Vec<Halt>,
     /// The results that the model asks for.
     pub measures: IndexVec<MeasureId, Measure>,
+    /// The values that decided a loop's bound, an index or a branch that was left out. The tables
+    /// above are right only for what these are now.
+    pub structural: Vec<ValueId>,
 }
 
 /// A position in a drawing, in pixels, rightwards and downwards; for a node, that of its centre.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 use rayon::prelude::*;
-use sojourn_net::{BATCH, CompiledNet, Impulse, TermId};
+use sojourn_net::{BATCH, CompiledNet, Impulse, TermId, Tokens};
 use sojourn_solve::{Assembly, Chain, Progress, StateId};
 
 use crate::error::{Limits, ReachError};
@@ -162,6 +162,12 @@ impl StateSpace {
             .map(|entries| size_of_val(&**entries))
             .sum();
         self.chain.generator.bytes() + size_of_val(&*self.markings) + earnings
+    }
+
+    /// The tokens of each place in a state.
+    pub fn marking(&self, state: StateId) -> impl Iterator<Item = Tokens> {
+        let packed = &self.markings[state.index() * self.layout.words..];
+        self.layout.fields.iter().map(|field| field.get(packed))
     }
 
     /// The marking of a state, for a message.

@@ -76,7 +76,10 @@ impl<'a> Builder<'a> {
             None => "must be a constant: it cannot depend on the marking or a measure".to_owned(),
             Some(x) if x.fract() != 0.0 => format!("must be a whole number, not {x}"),
             Some(x) if x.abs() > LARGEST_WHOLE => format!("is {x:e}, beyond the limit of 2^53"),
-            Some(x) => return Ok(x as i64),
+            Some(x) => {
+                self.last_constant_decided();
+                return Ok(x as i64);
+            }
         };
         Err(scope.error(node.at, format!("{what} {fault}")).into())
     }
@@ -87,9 +90,20 @@ impl<'a> Builder<'a> {
         node: &'a Node,
         scope: &mut Scope<'a>,
     ) -> Result<Option<f64>, Stop> {
-        match self.evaluate(node, scope) {
+        let earlier = self.named.len();
+        let result = self.evaluate(node, scope);
+        self.last_named.clear();
+        self.last_named.extend(self.named.drain(earlier..));
+        match result {
             Err(Stop::Varies) => Ok(None),
             result => result.map(Some),
+        }
+    }
+
+    /// Notes that the latest [`constant`](Self::constant) has shaped the net.
+    pub(super) fn last_constant_decided(&mut self) {
+        for slot in self.last_named.drain(..) {
+            self.slots[slot].structural = true;
         }
     }
 
@@ -158,6 +172,7 @@ impl<'a> Builder<'a> {
             }
             return Err(Stop::missing(Space::Value, &full, name, scope));
         };
+        self.named.push(slot);
         loop {
             match self.slots[slot].state {
                 State::Constant(number) => return Ok(number),

@@ -19,6 +19,8 @@ impl<'a> Builder<'a> {
         for declaration in declarations {
             self.add_to(&mut net, declaration)?;
         }
+        let structural = self.slots.iter().filter(|slot| slot.structural);
+        net.structural = structural.map(|slot| slot.id).collect();
         Ok(net)
     }
 
@@ -159,6 +161,7 @@ impl<'a> Builder<'a> {
     fn conditional(&mut self, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr, Stop> {
         match self.constant(&operands[0], scope)? {
             Some(condition) if !condition.is_nan() => {
+                self.last_constant_decided();
                 let (taken, other) = if condition == 0.0 { (2, 1) } else { (1, 2) };
                 self.skip(&operands[0], scope)?;
                 self.skip(&operands[other], scope)?;
@@ -173,6 +176,7 @@ impl<'a> Builder<'a> {
         let mut decided = false;
         for operand in operands {
             if decided {
+                self.last_constant_decided();
                 self.skip(operand, scope)?;
             } else {
                 decided = self.keep(op, operand, scope, &mut kept)?;
@@ -191,6 +195,7 @@ impl<'a> Builder<'a> {
         let mut kept = Vec::new();
         for round in self.rounds(range, scope)? {
             if scope.with(round, |scope| self.keep(op, body, scope, &mut kept))? {
+                self.last_constant_decided();
                 break;
             }
         }

@@ -66,6 +66,10 @@ struct Builder<'a> {
     slots: Vec<Slot<'a>>,
     /// The slots under evaluation; each waits for the next.
     active: Vec<usize>,
+    /// The slots that the constants under evaluation have named.
+    named: Vec<usize>,
+    /// The slots that the latest constant named.
+    last_named: Vec<usize>,
     /// The levels of evaluation on the call stack.
     depth: usize,
     steps: usize,

@@ -26,6 +26,8 @@ pub(super) struct Slot<'a> {
     /// The number that the user gave it.
     pub given: Option<f64>,
     pub state: State,
+    /// Whether it decided something that the net no longer shows; see `Net::structural`.
+    pub structural: bool,
     /// Its place in the net, known after the second pass.
     pub id: ValueId,
 }
@@ -135,6 +137,7 @@ impl<'a> Builder<'a> {
             scope: scope.clone(),
             given,
             state: given.map_or(State::Pending, State::Constant),
+            structural: false,
             id: ValueId::new(0),
         });
         Ok(())

@@ -176,10 +176,25 @@ fn quoted(text: &str) -> Result<(Token<'_>, usize), ModelError> {
     Err(ModelError::new("this quoted name is never closed by `\"`"))
 }
 
-/// Resolves `\"` and `\\`; any other backslash stands for itself.
+/// Resolves `\"`, `\\` and `\u{hex}`; any other backslash stands for itself.
 pub(super) fn unescape(quoted: &str) -> String {
-    let parts = quoted.split("\\\\").map(|part| part.replace("\\\"", "\""));
+    let parts = quoted
+        .split("\\\\")
+        .map(|part| code_points(&part.replace("\\\"", "\"")));
     parts.collect::<Vec<_>>().join("\\")
+}
+
+fn code_points(text: &str) -> String {
+    let mut pieces = text.split("\\u{");
+    let mut resolved = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let escape = piece.split_once('}').and_then(|(digits, rest)| {
+            Some((char::from_u32(u32::from_str_radix(digits, 16).ok()?)?, rest))
+        });
+        resolved +=
+            &escape.map_or_else(|| format!("\\u{{{piece}"), |(c, rest)| format!("{c}{rest}"));
+    }
+    resolved
 }
 
 fn stray(c: char) -> ModelError {

@@ -11,6 +11,7 @@ mod layout;
 mod mined;
 mod nodes;
 mod notes;
+pub(crate) mod own;
 mod structure;
 mod timing;
 mod vetting;
@@ -43,6 +44,9 @@ struct Reader<'t, 'c> {
 pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
     let mut notes = Notes::default();
     let structure = Structure::find(root, context)?;
+    if let Some(statements) = own::read(&structure, &mut context.warnings)? {
+        return Ok(statements);
+    }
     vetting::vet(&structure, &mut notes)?;
     let writer = Writer::recognise(&structure);
     let mut reader = Reader {

@@ -97,7 +97,7 @@ fn note_if_unknown(element: Element, known: &[&str], notes: &mut Notes) {
     let name = element.name();
     if name == "toolspecific" {
         let tool = element.attribute("tool").unwrap_or_default();
-        if !KNOWN_TOOLS.contains(&tool) && !mined::is_timing(element) {
+        if !KNOWN_TOOLS.contains(&tool) && !mined::is_timing(element) && tool != super::own::TOOL {
             notes.add("unknown tool", element, || {
                 format!("the data of the tool {} is ignored", Quoted(tool))
             });

@@ -33,6 +33,15 @@ pub(crate) fn expression(source: &Arc<SourceText>) -> Result<Node, ModelError> {
     Parser::new(source, &SRN, None)?.whole_expression()
 }
 
+/// Reads a text that is one statement.
+pub(crate) fn only_statement(parser: &mut Parser) -> Result<Statement, ModelError> {
+    let statement = statement(parser)?;
+    match parser.token() {
+        Token::End => Ok(statement),
+        _ => Err(parser.expected("the end of the statement")),
+    }
+}
+
 fn statements(
     source: &Arc<SourceText>,
     read: ReadStatement,

@@ -1,7 +1,41 @@
-//! Writers of nets.
+//! Writers of nets. Each says what its format cannot hold, and refuses to write a different net.
 
 mod expression;
+mod flat;
+mod greatspn;
+mod identifiers;
+mod pipe;
+mod pnml;
+mod pnpro;
+mod srn;
 mod xml;
 
+use sojourn_net::{ModelError, Transition};
+
 pub use self::expression::{expression, name, number};
+pub use self::identifiers::prism_variables;
+pub use self::pnml::pnml;
+pub use self::pnpro::pnpro;
+pub use self::srn::srn;
 pub use self::xml::xml_text;
+use crate::wording::Quoted;
+
+/// A net in some format.
+#[derive(Clone, Debug)]
+pub struct Written {
+    /// The content of the file.
+    pub text: String,
+    /// What the format could not hold, a sentence each.
+    pub warnings: Vec<String>,
+}
+
+/// The refusal of a transition, of which `fault` says something such as "has no timing".
+fn cannot_hold(format: &str, transition: &Transition, fault: &str) -> ModelError {
+    let name = Quoted(&transition.name);
+    ModelError::new(format!("cannot write {format}: {name} {fault}")).at(transition.origin.clone())
+}
+
+fn untimed(format: &str, transition: &Transition) -> ModelError {
+    cannot_hold(format, transition, "has no timing")
+        .help("give untimed transitions a rate with --default-rate, or write PNML")
+}

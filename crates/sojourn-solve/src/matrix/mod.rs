@@ -8,6 +8,7 @@ mod assemble;
 #[expect(unsafe_code, reason = "the one module that may have it")]
 mod kernel;
 mod order;
+mod outgoing;
 mod rates;
 mod rows;
 mod schedule;

@@ -56,6 +56,38 @@ impl ModelFlags {
     }
 }
 
+/// Measures beside the model's own.
+#[derive(Args)]
+pub(super) struct MeasureFlags {
+    /// Add a measure, such as 'm = steady(#up)'; repeatable
+    #[arg(long = "measure", value_name = "NAME=EXPRESSION")]
+    measures: Vec<String>,
+    /// Add the measures in a file; repeatable
+    #[arg(long = "measures", value_name = "FILE")]
+    measure_files: Vec<PathBuf>,
+}
+
+impl MeasureFlags {
+    /// The files that are read.
+    pub(super) fn inputs<'a>(&'a self, model: &'a ModelFlags) -> Vec<&'a Path> {
+        let inputs = self.measure_files.iter().chain([&model.path]);
+        inputs.map(PathBuf::as_path).collect()
+    }
+
+    /// Reads the model, and adds these measures.
+    pub(super) fn load(&self, model: &ModelFlags) -> Result<Model, Error> {
+        let mut model = model.load()?;
+        for path in &self.measure_files {
+            let text = sojourn_formats::read_text(path).map_err(Error::invalid)?;
+            model.add_measures_from(&path.to_string_lossy(), &text)?;
+        }
+        for text in &self.measures {
+            model.add_measures_from("--measure", text)?;
+        }
+        Ok(model)
+    }
+}
+
 /// How the results are written.
 #[derive(Args)]
 #[command(next_help_heading = "Output")]

@@ -1,6 +1,7 @@
 //! The command line: a module for each command, and what they share. Only this part prints.
 
 mod check;
+mod convert;
 mod flags;
 mod output;
 mod parse;
@@ -36,6 +37,9 @@ enum Command {
     /// Report structure and state space: counts, bounds, invariants, dead transitions, deadlocks
     #[command(after_help = check::EXAMPLES)]
     Check(check::Check),
+    /// Write a net in another format, as a drawing, or as its Markov chain
+    #[command(after_help = convert::EXAMPLES)]
+    Convert(convert::Convert),
 }
 
 /// The whole of the `sojourn` program. It is not part of the library's interface.
@@ -44,6 +48,7 @@ pub fn run_command_line() -> ExitCode {
         Ok(line) => match line.command {
             Command::Solve(solve) => solve.run(),
             Command::Check(check) => check.run(),
+            Command::Convert(convert) => convert.run(),
         },
         Err(mistake) if mistake.use_stderr() => {
             output::tell(mistake.render().to_string().trim_end());

@@ -1,6 +1,5 @@
 //! `sojourn solve`: the measures of a model.
 
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
@@ -9,7 +8,7 @@ use serde_json::json;
 use sojourn_measure::{Outcome, Solution, SteadyMethod};
 use sojourn_net::CompiledNet;
 
-use super::flags::{LimitFlags, ModelFlags, OutputFlags};
+use super::flags::{LimitFlags, MeasureFlags, ModelFlags, OutputFlags};
 use super::output::{self, Format, csv, digits, json, text};
 use super::{parse, progress};
 use crate::{Error, Options, machine, select};
@@ -26,12 +25,8 @@ const COLUMNS: [&str; 5] = ["measure", "value", "error", "guarantee", "method"];
 pub(super) struct Solve {
     #[command(flatten)]
     model: ModelFlags,
-    /// Add a measure, such as 'm = steady(#up)'; repeatable
-    #[arg(long = "measure", value_name = "NAME=EXPRESSION")]
-    measures: Vec<String>,
-    /// Add the measures in a file; repeatable
-    #[arg(long = "measures", value_name = "FILE")]
-    measure_files: Vec<PathBuf>,
+    #[command(flatten)]
+    measures: MeasureFlags,
     /// Compute just these measures, with commas between their names
     #[arg(long, value_name = "NAMES")]
     only: Vec<String>,
@@ -81,12 +76,11 @@ impl AccuracyFlags {
 impl Solve {
     pub(super) fn run(&self) -> Result<(), Error> {
         let options = self.accuracy.checked(self.limits.options())?;
-        let inputs = self.measure_files.iter().chain([&self.model.path]);
-        let inputs: Vec<_> = inputs.map(PathBuf::as_path).collect();
+        let inputs = self.measures.inputs(&self.model);
         let destination = self.output.destination(&inputs)?;
         machine::on_threads(self.limits.options().threads, || {
             let started = Instant::now();
-            let net = self.read()?;
+            let net = self.measures.load(&self.model)?.compile(output::warn)?;
             let wanted = select::measures(net.net(), &self.only)?;
             let read_time = started.elapsed();
             let solution =
@@ -98,18 +92,6 @@ impl Solve {
                 Format::Csv => as_csv(&solution),
             })
         })
-    }
-
-    fn read(&self) -> Result<CompiledNet, Error> {
-        let mut model = self.model.load()?;
-        for path in &self.measure_files {
-            let text = sojourn_formats::read_text(path).map_err(Error::invalid)?;
-            model.add_measures_from(&path.to_string_lossy(), &text)?;
-        }
-        for text in &self.measures {
-            model.add_measures_from("--measure", text)?;
-        }
-        model.compile(output::warn)
     }
 
     fn as_json(&self, net: &CompiledNet, solution: &Solution, read_time: Duration) -> String {

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::fs::{self, OpenOptions};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -11,6 +11,9 @@ use crate::Error;
 
 /// As many symbolic links as Linux follows.
 const MOST_LINKS: usize = 40;
+
+/// Writes what a file is to hold.
+pub(in crate::cli) type Content<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
 
 pub(in crate::cli) enum Destination {
     StandardOutput,
@@ -35,7 +38,7 @@ impl Destination {
         let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
         if real(path).is_some() && inputs.iter().any(|input| real(input) == real(path)) {
             return Err(refuse(
-                &"it is an input of this command\nhelp: give -o another name",
+                &"it is an input of this command\nhelp: give the output another name",
             ));
         }
         if path.exists() && (!path.is_file() || is_descriptor(path)) {
@@ -52,19 +55,35 @@ impl Destination {
     }
 
     pub(in crate::cli) fn write(&self, text: &str) -> Result<(), Error> {
-        match self {
-            Self::StandardOutput => {
-                let mut out = io::stdout().lock();
-                let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
-                finish_writing(written, "standard output")
+        let content: Content = Box::new(|out| out.write_all(text.as_bytes()));
+        Self::write_together([(self, content)])
+    }
+
+    /// Writes several files, and replaces none until all are complete.
+    pub(in crate::cli) fn write_together<'a>(
+        files: impl IntoIterator<Item = (&'a Self, Content<'a>)>,
+    ) -> Result<(), Error> {
+        let mut complete = Vec::new();
+        for (destination, content) in files {
+            match destination {
+                Self::StandardOutput => {
+                    finish_writing(pour(content, io::stdout().lock()), "standard output")?;
+                }
+                Self::Stream(path) => {
+                    let stream = OpenOptions::new().append(true).open(path);
+                    let written = stream.and_then(|stream| pour(content, stream));
+                    finish_writing(written, path.display())?;
+                }
+                Self::File(path) => {
+                    let staged = stage(path, content);
+                    complete.push((staged.map_err(|e| failure(&e, path.display()))?, path));
+                }
             }
-            Self::Stream(path) => {
-                let stream = OpenOptions::new().append(true).open(path);
-                let written = stream.and_then(|mut stream| stream.write_all(text.as_bytes()));
-                finish_writing(written, path.display())
-            }
-            Self::File(path) => finish_writing(replace(path, text), path.display()),
         }
+        complete.into_iter().try_for_each(|(temporary, path)| {
+            let renamed = temporary.persist(path).map(drop);
+            renamed.map_err(|refusal| failure(&refusal.error, path.display()))
+        })
     }
 }
 
@@ -116,15 +135,21 @@ fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     (tempfile::Builder::new().prefix(".sojourn-")).make_in(folder_of(path), create)
 }
 
-fn replace(path: &Path, text: &str) -> io::Result<()> {
-    let mut temporary = temporary_beside(path)?;
-    let file = temporary.as_file_mut();
+fn pour(content: Content, out: impl Write) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, out);
+    content(&mut out)?;
+    out.flush()
+}
+
+/// A complete file that is ready to take the place of `path`.
+fn stage(path: &Path, content: Content) -> io::Result<NamedTempFile> {
+    let temporary = temporary_beside(path)?;
+    let file = temporary.as_file();
     if let Ok(old) = fs::metadata(path) {
         file.set_permissions(old.permissions())?;
     }
-    file.write_all(text.as_bytes())?;
+    pour(content, file)?;
     // Some file systems report a full disk only here.
     file.sync_all()?;
-    temporary.persist(path)?;
-    Ok(())
+    Ok(temporary)
 }

@@ -1,0 +1,237 @@
+//! Expressions in GreatSPN's grammar, which keeps integers, reals and truth values apart.
+
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{Expr, Op, Query, ValueId};
+
+use super::expression::number;
+use super::flat::{Fault, Flattener};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Type {
+    Integer,
+    Real,
+    Truth,
+}
+
+struct Typed {
+    text: String,
+    sort: Type,
+    /// Whether it needs no brackets as an operand.
+    atomic: bool,
+}
+
+impl Typed {
+    fn atom(text: String, sort: Type) -> Self {
+        let atomic = true;
+        Self { text, sort, atomic }
+    }
+
+    fn compound(text: String, sort: Type) -> Self {
+        let atomic = false;
+        Self { text, sort, atomic }
+    }
+
+    fn operand(self) -> String {
+        match self.atomic {
+            true => self.text,
+            false => format!("({})", self.text),
+        }
+    }
+
+    fn numeric(self) -> Self {
+        match self.sort {
+            Type::Truth => Self::atom(format!("If[{}, 1, 0]", self.text), Type::Integer),
+            _ => self,
+        }
+    }
+
+    fn truth(self) -> Self {
+        match self.sort {
+            Type::Truth => self,
+            _ => Self::compound(format!("{} != 0", self.operand()), Type::Truth),
+        }
+    }
+
+    /// For a divisor or a base, lest the operation be that of integers.
+    fn real(self) -> Self {
+        match self.sort {
+            Type::Real => self,
+            _ if self.text.parse::<u32>().is_ok() => Self::atom(self.text + ".0", Type::Real),
+            _ => Self::compound(format!("1.0 * {}", self.numeric().operand()), Type::Real),
+        }
+    }
+}
+
+/// Spells flat expressions, and notes the parameters that it has to replace by their values.
+pub(super) struct GreatSpn<'n> {
+    pub flat: &'n Flattener<'n>,
+    /// The identifiers of the places, then of the transitions.
+    pub nodes: &'n [String],
+    pub constants: HashMap<ValueId, &'n str>,
+    pub integers: &'n HashSet<ValueId>,
+    pub frozen: HashSet<ValueId>,
+}
+
+impl GreatSpn<'_> {
+    /// Notes that the file is right only for the present values of the parameters in `expr`.
+    pub fn freeze(&mut self, expr: &Expr) {
+        expr.walk(&mut |part| {
+            if let Expr::Value(id) = part {
+                self.frozen.insert(*id);
+            }
+        });
+    }
+
+    pub fn real(&mut self, expr: &Expr) -> Result<String, Fault> {
+        Ok(match expr {
+            Expr::Number(x) if x.is_finite() => real_literal(*x),
+            _ => self.spell(expr)?.numeric().text,
+        })
+    }
+
+    /// An expression that is known to be whole.
+    pub fn integer(&mut self, expr: &Expr) -> Result<String, Fault> {
+        let typed = self.spell(expr)?.numeric();
+        match (typed.sort, self.flat.value(expr)) {
+            (Type::Integer, _) => Ok(typed.text),
+            (_, None) => Ok(format!("Floor[{}]", typed.text)),
+            (_, Some(x)) if is_integer(x) => {
+                self.freeze(expr);
+                Ok(x.to_string())
+            }
+            (_, Some(x)) => Err(format!(
+                "has the count {}, which is no 32-bit integer",
+                number(x)
+            )),
+        }
+    }
+
+    pub fn condition(&mut self, expr: &Expr) -> Result<String, Fault> {
+        Ok(self.spell(expr)?.truth().text)
+    }
+
+    /// The formula of a measure, if it is a long-run probability, mean count or throughput.
+    pub fn measure(&mut self, expr: &Expr) -> Option<String> {
+        let Expr::Query(Query::Steady, arguments) = expr else {
+            return None;
+        };
+        let reward = self.flat.flatten(&arguments[0]).ok()?;
+        if let Expr::Fires(id) = reward {
+            let node = self.flat.net.net().places.len() + id.index();
+            return Some(format!("X{{{}}}", self.nodes[node]));
+        }
+        let typed = self.spell(&reward).ok()?;
+        match typed.sort {
+            Type::Truth => Some(format!("P{{{}}}", typed.text)),
+            // In a measure, a slash begins a condition.
+            Type::Integer if !typed.text.contains('/') => Some(format!("E{{{}}}", typed.text)),
+            _ => None,
+        }
+    }
+
+    fn spell(&mut self, expr: &Expr) -> Result<Typed, Fault> {
+        match expr {
+            Expr::Number(x) => literal(*x),
+            Expr::Value(id) => {
+                let integer = self.integers.contains(id);
+                let sort = if integer { Type::Integer } else { Type::Real };
+                Ok(Typed::atom(self.constants[id].to_owned(), sort))
+            }
+            Expr::Tokens(id) => {
+                let text = format!("#{}", self.nodes[id.index()]);
+                Ok(Typed::atom(text, Type::Integer))
+            }
+            Expr::Apply(op, operands) => {
+                // Storm reads no function of GreatSPN's, so one of constants is worked out.
+                let arithmetic = matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Neg);
+                if !arithmetic && let Some(value) = self.flat.value(expr) {
+                    self.freeze(expr);
+                    return literal(value);
+                }
+                let parts = operands.iter().map(|operand| self.spell(operand));
+                apply(*op, parts.collect::<Result<_, _>>()?)
+            }
+            _ => Err("has an expression that GreatSPN lacks".to_owned()),
+        }
+    }
+}
+
+fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Fault> {
+    let condition = (op == Op::If).then(|| parts.remove(0).truth().text);
+    let convert = |(index, part): (usize, Typed)| match (op, index) {
+        (Op::And | Op::Or | Op::Not, _) => part.truth(),
+        (Op::Div, 1) | (Op::Pow, 0) => part.real(),
+        _ => part.numeric(),
+    };
+    let parts: Vec<Typed> = parts.into_iter().enumerate().map(convert).collect();
+    let whole = parts.iter().all(|part| part.sort == Type::Integer);
+    let sort = if whole { Type::Integer } else { Type::Real };
+    let parts: Vec<String> = parts.into_iter().map(Typed::operand).collect();
+    let infix = |symbol: &str, sort| Typed::compound(parts.join(&format!(" {symbol} ")), sort);
+    let call = |name: &str, sort| Typed::atom(format!("{name}[{}]", parts.join(", ")), sort);
+    let nested = |name: &str| {
+        let opening = format!("{name}[").repeat(parts.len() - 1);
+        let rest: String = parts[1..].iter().map(|part| format!(", {part}]")).collect();
+        Typed::atom(format!("{opening}{}{rest}", parts[0]), sort)
+    };
+    Ok(match op {
+        Op::Neg => Typed::compound(format!("-{}", parts[0]), sort),
+        Op::Not => Typed::compound(format!("!{}", parts[0]), Type::Truth),
+        Op::Abs => call("Abs", sort),
+        Op::Floor => call("Floor", Type::Integer),
+        Op::Ceil => call("Ceil", Type::Integer),
+        Op::Sqrt => call("Sqrt", Type::Real),
+        Op::Exp => call("Exp", Type::Real),
+        Op::Pow => call("Pow", Type::Real),
+        Op::Binomial if whole => call("Binomial", sort),
+        // This has the sign of the divisor, whichever sign `Mod` gives.
+        Op::Mod if whole => {
+            let (inner, divisor) = (call("Mod", sort).text, &parts[1]);
+            Typed::atom(format!("Mod[{inner} + {divisor}, {divisor}]"), sort)
+        }
+        Op::Binomial | Op::Mod | Op::Log => {
+            return Err("takes `log`, or `%` or `binomial` of reals, of the marking".to_owned());
+        }
+        Op::Min => nested("Min"),
+        Op::Max => nested("Max"),
+        Op::Add => infix("+", sort),
+        Op::Sub => infix("-", sort),
+        Op::Mul => infix("*", sort),
+        Op::Div => infix("/", Type::Real),
+        Op::And => infix("&&", Type::Truth),
+        Op::Or => infix("||", Type::Truth),
+        Op::Eq => infix("==", Type::Truth),
+        Op::Ne => infix("!=", Type::Truth),
+        Op::Lt => infix("<", Type::Truth),
+        Op::Le => infix("<=", Type::Truth),
+        Op::Gt => infix(">", Type::Truth),
+        Op::Ge => infix(">=", Type::Truth),
+        Op::If => {
+            let condition = condition.unwrap_or_default();
+            Typed::atom(format!("If[{condition}, {}]", parts.join(", ")), sort)
+        }
+    })
+}
+
+pub(super) fn is_integer(x: f64) -> bool {
+    x.fract() == 0.0 && x.abs() <= f64::from(i32::MAX)
+}
+
+fn literal(x: f64) -> Result<Typed, Fault> {
+    let (text, sort) = match x {
+        _ if !x.is_finite() => return Err("uses an infinite or undefined number".to_owned()),
+        _ if is_integer(x) => ((x + 0.0).to_string(), Type::Integer),
+        _ => (real_literal(x), Type::Real),
+    };
+    let atomic = x >= 0.0;
+    Ok(Typed { text, sort, atomic })
+}
+
+/// A real needs its point, even before an exponent.
+pub(super) fn real_literal(x: f64) -> String {
+    match number(x) {
+        text if text.contains('.') => text,
+        text if text.contains('e') => text.replace('e', ".0e"),
+        text => text + ".0",
+    }
+}
