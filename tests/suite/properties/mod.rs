@@ -1,6 +1,7 @@
 //! Holds the program against the reference on random nets.
 
 mod check;
+mod convert;
 mod methods;
 mod solve;
 
