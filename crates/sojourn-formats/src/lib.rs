@@ -1,4 +1,4 @@
-//! Readers of Petri net files: the `.srn` language, PNML and other tools' own formats.
+//! Readers and writers of Petri net files: the `.srn` language, PNML and other tools' own formats.
 //!
 //! Every reader produces the same syntax tree, held by a [`Source`]. Instantiating it unrolls
 //! the loops and resolves the names, so parameters and added measures work alike in any format.

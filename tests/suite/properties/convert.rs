@@ -67,9 +67,13 @@ fn through_pnml_and_back() {
 
 #[test]
 fn pipes_labels_say_the_same_net_or_no_timing() {
-    for_chains(0.03, |folder, sample, chain| {
+    // Few random nets are without every feature that PIPE lacks.
+    for_chains(0.02, |folder, sample, chain| {
         let run = folder.run("convert net.srn - --to pnml");
-        let (plain, _) = run.stdout.split_once("<toolspecific").ok_or(run.stderr.clone())?;
+        let (plain, _) = run
+            .stdout
+            .split_once("<toolspecific")
+            .ok_or(run.stderr.clone())?;
         if run.stderr.contains("only Sojourn") {
             return ensure(!plain.contains("<rate"), || plain.to_owned()).map(|()| false);
         }
@@ -99,7 +103,9 @@ fn through_pnpro_unless_timed_transitions_have_priorities() {
 /// The numbers on each line that has any, between whatever else stands there.
 fn numbers(text: &str) -> Vec<Vec<f64>> {
     let line = |line: &str| {
-        let words = line.split([' ', ',', ':', '(', ')']).filter(|w| !w.is_empty());
+        let words = line
+            .split([' ', ',', ':', '(', ')'])
+            .filter(|w| !w.is_empty());
         words.map(|word| word.parse().ok()).collect()
     };
     text.lines().filter_map(line).collect()
@@ -110,9 +116,18 @@ fn close(found: f64, truth: f64) -> bool {
 }
 
 /// The reference's state for each of these markings, which list the places as they are declared.
-fn identify<'a>(chain: &Chain, markings: impl Iterator<Item = &'a [f64]>) -> Result<Vec<usize>, String> {
+fn identify<'a>(
+    chain: &Chain,
+    markings: impl Iterator<Item = &'a [f64]>,
+) -> Result<Vec<usize>, String> {
     let state = |tokens: &[f64]| {
-        let declared = |state: usize| chain.net.declared.iter().map(move |&p| chain.markings[state][p] as f64);
+        let declared = |state: usize| {
+            chain
+                .net
+                .declared
+                .iter()
+                .map(move |&p| chain.markings[state][p] as f64)
+        };
         let found = (0..chain.markings.len()).find(|&s| declared(s).eq(tokens.iter().copied()));
         found.ok_or_else(|| format!("{tokens:?} is no tangible marking"))
     };
@@ -120,14 +135,25 @@ fn identify<'a>(chain: &Chain, markings: impl Iterator<Item = &'a [f64]>) -> Res
 }
 
 /// Holds sorted entries, counted from `first`, against the reference's generator.
-fn entries_agree(chain: &Chain, states: &[usize], entries: &[Vec<f64>], first: usize) -> Result<(), String> {
+fn entries_agree(
+    chain: &Chain,
+    states: &[usize],
+    entries: &[Vec<f64>],
+    first: usize,
+) -> Result<(), String> {
     let sorted = entries.is_sorted_by(|a, b| a[..2] < b[..2]);
     ensure(sorted, || "the entries are not sorted".to_owned())?;
     let exits: Vec<f64> = chain.exit_rates().collect();
     entries.iter().try_for_each(|entry| {
         let [from, to] = [0, 1].map(|end| states[entry[end] as usize - first]);
-        let truth = if from == to { -exits[from] } else { chain.rates[from][to].0 };
-        ensure(truth != 0.0 && close(entry[2], truth), || format!("{entry:?}, not {truth}"))
+        let truth = if from == to {
+            -exits[from]
+        } else {
+            chain.rates[from][to].0
+        };
+        ensure(truth != 0.0 && close(entry[2], truth), || {
+            format!("{entry:?}, not {truth}")
+        })
     })
 }
 
@@ -135,15 +161,22 @@ fn entries_agree(chain: &Chain, states: &[usize], entries: &[Vec<f64>], first: u
 fn matrix_market_holds_the_references_generator() {
     for_chains(1.0, |folder, sample, chain| {
         folder.run("convert net.srn q.mtx").ended_with(0)?;
-        let (rows, matrix) = (numbers(&folder.read("q.states.csv")), numbers(&folder.read("q.mtx")));
+        let (rows, matrix) = (
+            numbers(&folder.read("q.states.csv")),
+            numbers(&folder.read("q.mtx")),
+        );
         let states = identify(chain, rows.iter().map(|row| &row[2..]))?;
         let entries = chain.edges() + chain.exit_rates().filter(|&exit| exit > 0.0).count();
         let size = [chain.markings.len(), states.len(), entries].map(|n| n as f64);
-        ensure(matrix[0] == size && matrix.len() == entries + 1, || format!("the size is not {size:?}"))?;
+        ensure(matrix[0] == size && matrix.len() == entries + 1, || {
+            format!("the size is not {size:?}")
+        })?;
         let mut starts = rows.iter().zip(&states);
         let starts = starts.all(|(row, &state)| close(row[1], chain.initial[state].0));
         let first = sample.graph.vanishing[0] || rows[0][1] == 1.0;
-        ensure(starts && first, || "the initial distribution differs".to_owned())?;
+        ensure(starts && first, || {
+            "the initial distribution differs".to_owned()
+        })?;
         entries_agree(chain, &states, &matrix[1..], 1).map(|()| true)
     });
 }
@@ -152,21 +185,31 @@ fn matrix_market_holds_the_references_generator() {
 fn prisms_files_hold_the_references_chain() {
     for_chains(1.0, |folder, _, chain| {
         folder.run("convert net.srn q.tra").ended_with(0)?;
-        let (rows, matrix) = (numbers(&folder.read("q.sta")), numbers(&folder.read("q.tra")));
+        let (rows, matrix) = (
+            numbers(&folder.read("q.sta")),
+            numbers(&folder.read("q.tra")),
+        );
         let states = identify(chain, rows.iter().map(|row| &row[1..]))?;
         let size = [chain.markings.len(), chain.edges()].map(|n| n as f64);
-        ensure(matrix[0] == size && matrix.len() == chain.edges() + 1, || format!("the size is not {size:?}"))?;
+        ensure(
+            matrix[0] == size && matrix.len() == chain.edges() + 1,
+            || format!("the size is not {size:?}"),
+        )?;
         let labels = numbers(&folder.read("q.lab"));
         let labelled = |label| labels.iter().filter(move |row| row[1..].contains(&label));
         let having = |label| Vec::from_iter(labelled(label).map(|row| states[row[0] as usize]));
-        let those = |test: &dyn Fn(usize) -> bool| Vec::from_iter(states.iter().copied().filter(|&s| test(s)));
+        let those = |test: &dyn Fn(usize) -> bool| {
+            Vec::from_iter(states.iter().copied().filter(|&s| test(s)))
+        };
         let starts = having(0.0) == those(&|state| chain.initial[state].0 > 0.0);
         let ends = having(1.0) == those(&|state| chain.absorbing()[state]);
         ensure(starts && ends, || format!("wrong labels: {labels:?}"))?;
         if having(0.0).len() > 1 {
             let shares = numbers(&folder.read("q.init")).concat();
             let agree = |state: usize| close(shares[state], chain.initial[states[state]].0);
-            ensure((0..states.len()).all(agree), || format!("wrong start: {shares:?}"))?;
+            ensure((0..states.len()).all(agree), || {
+                format!("wrong start: {shares:?}")
+            })?;
         }
         entries_agree(chain, &states, &matrix[1..], 0).map(|()| true)
     });

@@ -65,7 +65,7 @@ pub(super) fn bends(arc: Element) -> Vec<Point> {
     positions.filter_map(point).collect()
 }
 
-fn point(element: Element) -> Option<Point> {
+pub(super) fn point(element: Element) -> Option<Point> {
     let coordinate = |key| {
         let text = element.attribute(key)?;
         let number: f64 = (text.parse().or_else(|_| text.replace(',', ".").parse())).ok()?;

@@ -5,6 +5,7 @@
 use hashbrown::HashMap;
 use sojourn_net::{Law, ModelError, Point};
 
+use super::layout::{bends, point};
 use super::structure::Structure;
 use crate::parse::{Embedded, Parser, SRN};
 use crate::srn;
@@ -122,26 +123,6 @@ impl Drawn<'_> {
             term.bends = self.0.get(id).map(|&arc| bends(arc)).unwrap_or_default();
         }
     }
-}
-
-fn bends(arc: Element) -> Vec<Point> {
-    let points = |name| arc.descendants().filter(move |e| e.name() == name);
-    match Vec::from_iter(points("arcpath").filter_map(point)).as_slice() {
-        [_, between @ .., _] => between.to_vec(),
-        _ => points("position").filter_map(point).collect(),
-    }
-}
-
-fn point(element: Element) -> Option<Point> {
-    let coordinate = |name| {
-        element
-            .attribute(name)?
-            .parse()
-            .ok()
-            .filter(|x: &f64| x.is_finite())
-    };
-    let (x, y) = (coordinate("x")?, coordinate("y")?);
-    Some(Point { x, y })
 }
 
 /// A digest of what a `net` element says to other tools, whatever its order, pages and drawing.

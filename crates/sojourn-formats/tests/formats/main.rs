@@ -15,3 +15,4 @@ mod pipe;
 mod pnml;
 mod support;
 mod tools;
+mod writing;

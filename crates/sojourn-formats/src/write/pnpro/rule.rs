@@ -115,6 +115,7 @@ impl Rule {
                 let function = match law {
                     Law::Deterministic => "I",
                     Law::Uniform => "Uniform",
+                    Law::Erlang => "Erlang",
                     _ => return Err(format!("has the delay {}", Quoted(law.name()))),
                 };
                 let mut arguments = Vec::new();
@@ -122,6 +123,10 @@ impl Rule {
                     let varies = || "has a delay that depends on the marking".to_owned();
                     flat.value(parameter).ok_or_else(varies)?;
                     arguments.push(spn.real(&flat.flatten(parameter)?)?);
+                }
+                if *law == Law::Erlang {
+                    // GreatSPN takes the rate first.
+                    arguments.reverse();
                 }
                 let delay = format!("{function}[{}]", arguments.join(", "));
                 Ok(format!("type=\"GEN\" delay=\"{delay}\" nservers=\"1\""))
