@@ -1,0 +1,3 @@
+//! Runs SPNP's models, which are C programs, and writes, reads and compares its `.out` files.
+
+pub mod out;

@@ -1,0 +1,5 @@
+//! SPNP's `.out` file.
+
+mod record;
+
+pub use record::{AverageRow, Averages, Figure, NetCounts, Quantity, Record};
