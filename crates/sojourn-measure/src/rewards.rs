@@ -8,7 +8,7 @@ use sojourn_solve::{Expectation, StateId, Weights};
 /// A net with its state space.
 pub(crate) struct Explored<'a> {
     pub net: &'a CompiledNet,
-    pub space: StateSpace,
+    pub space: &'a StateSpace,
     /// A measure that asks each question, for messages.
     pub askers: HashMap<Question, MeasureId>,
 }
@@ -114,6 +114,18 @@ impl Explored<'_> {
     fn fault(&self, question: Question, what: &str, (state, value): Undefined) -> ModelError {
         let measure = &self.net.net().measures[self.askers[&question]];
         let marking = self.space.describe(self.net, state);
+        let tokens: Vec<_> = self.space.marking(state).collect();
+        let terms = self
+            .net
+            .reward(question)
+            .map_or([question.subject(); 2], |reward| reward.rates);
+        if let Some(failure) = self
+            .net
+            .program(&terms)
+            .failure(|place| f64::from(tokens[place.index()]))
+        {
+            return failure.help(format!("this was in the marking {marking}"));
+        }
         ModelError::new(format!(
             "a {what} in `{}` is {} in the marking {marking}",
             measure.name,

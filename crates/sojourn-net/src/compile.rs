@@ -57,10 +57,11 @@ impl CompiledNet {
         } = lowering;
         let rules = transitions
             .iter()
-            .zip(laws)
-            .map(|(t, law)| TransitionRule::new(&terms, t, law, &capacities));
+            .zip(&laws)
+            .map(|(t, &law)| TransitionRule::new(&terms, t, law, &capacities));
         Ok(Self {
             rules: rules.collect(),
+            laws: laws.iter().flatten().copied().chain([halted]).collect(),
             halt: (!halts.is_empty()).then(|| Program::over_marking(&terms, &[halted])),
             values: values.into_iter().flatten().collect(),
             measures: measures.into_iter().flatten().collect(),

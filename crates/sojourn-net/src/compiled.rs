@@ -26,6 +26,8 @@ pub struct CompiledNet {
     pub(crate) rules: IndexVec<TransitionId, TransitionRule>,
     pub(crate) ranks: Vec<Rank>,
     pub(crate) halt: Option<Program>,
+    /// The halting condition, and each transition's concession and total rate.
+    pub(crate) laws: Vec<TermId>,
 }
 
 /// One call of a measure function.
@@ -108,6 +110,36 @@ impl CompiledNet {
     pub fn reward(&self, question: Question) -> Option<&Reward> {
         let has_reward = question.query().roles().contains(&crate::Role::Reward);
         self.rewards.get(&question.subject()).filter(|_| has_reward)
+    }
+
+    /// Whether `other` starts alike and has the same ranks and constant arcs. Their chains may then
+    /// differ only through rates and through what depends on the marking.
+    pub fn has_arcs_of(&self, other: &Self) -> bool {
+        let alike = |(own, other): (&TransitionRule, &TransitionRule)| {
+            (&own.needs, &own.fixed_changes, &own.linked)
+                == (&other.needs, &other.fixed_changes, &other.linked)
+        };
+        (&self.initial, &self.capacities, &self.ranks)
+            == (&other.initial, &other.capacities, &other.ranks)
+            && self.rules.iter().zip(&other.rules).all(alike)
+    }
+
+    /// Whether `other` is known to have the same chain, so that only its measures can differ.
+    pub fn has_chain_of(&self, other: &Self) -> bool {
+        let fingerprint = |net: &Self| {
+            let links = net
+                .transitions
+                .iter()
+                .flat_map(|transition| transition.links.values());
+            let multiplicities = links.flat_map(|link| [link.takes, link.gives, link.inhibits]);
+            net.terms.fingerprint(
+                &multiplicities
+                    .chain(net.laws.iter().copied())
+                    .collect::<Vec<_>>(),
+            )
+        };
+        self.has_arcs_of(other)
+            && fingerprint(self).is_some_and(|own| Some(own) == fingerprint(other))
     }
 
     /// The changes that the transitions make.

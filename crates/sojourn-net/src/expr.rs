@@ -1,6 +1,6 @@
 //! The one expression type: guards, rates, multiplicities, rewards and measures.
 
-use crate::{MeasureId, PlaceId, TransitionId, ValueId};
+use crate::{Callback, MeasureId, PlaceId, TransitionId, ValueId};
 
 /// An expression whose names are resolved. Readers keep its depth to [`Expr::MAX_DEPTH`].
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +17,8 @@ pub enum Expr {
     Rate(TransitionId),
     /// `fires(t)`.
     Fires(TransitionId),
+    /// A function of the marking that has no expression.
+    Callback(Callback),
     /// Another measure.
     Measure(MeasureId),
     /// An operator or a function, with as many operands as [`Op::arity`] says.

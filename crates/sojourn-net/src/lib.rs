@@ -4,6 +4,7 @@
 //! firing rule and the rewards are read from the result. Nothing here knows of files or chains.
 
 mod arcs;
+mod callback;
 mod compile;
 mod compiled;
 mod error;
@@ -20,6 +21,7 @@ mod reward;
 mod rule;
 mod term;
 
+pub use callback::{Callback, Routine};
 pub use compiled::{CompiledNet, Question};
 pub use error::{ModelError, Origin, SourceText};
 pub use expr::{Expr, Op, Query, Role};

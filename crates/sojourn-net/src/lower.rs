@@ -151,6 +151,7 @@ impl<'a> Lowering<'a> {
         };
         match expr {
             Expr::Number(value) => Ok(self.terms.number(*value)),
+            Expr::Callback(callback) => Ok(self.terms.callback(callback)),
             Expr::Tokens(place) => Ok(self.terms.intern(Term::Tokens(*place))),
             Expr::Value(id) => self.values[*id].ok_or_else(|| {
                 only_in_measures(format!("`{}`", net.values[*id].name))

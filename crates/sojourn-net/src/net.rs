@@ -199,6 +199,36 @@ pub struct Measure {
 }
 
 impl Net {
+    /// Every expression that is not part of another.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let of_transitions = self.transitions.iter().flat_map(|transition| {
+            let timing = match &transition.timing {
+                Timing::Exponential { rate, servers } => vec![rate, servers],
+                Timing::Delayed { parameters, .. } => parameters.iter().collect(),
+                Timing::Immediate { weight } => vec![weight],
+                Timing::Untimed => Vec::new(),
+            };
+            let arcs = transition
+                .inputs
+                .iter()
+                .chain(&transition.outputs)
+                .chain(&transition.inhibitors);
+            arcs.map(|arc| &arc.multiplicity)
+                .chain(timing)
+                .chain(&transition.guard)
+                .chain([&transition.priority])
+        });
+        (self.values.iter().map(|value| &value.expr))
+            .chain(
+                self.places
+                    .iter()
+                    .flat_map(|place| place.capacity.iter().chain([&place.initial])),
+            )
+            .chain(of_transitions)
+            .chain(self.halts.iter().map(|halt| &halt.condition))
+            .chain(self.measures.iter().map(|measure| &measure.expr))
+    }
+
     /// Makes every untimed transition exponential, with one server and this rate.
     pub fn time_untimed(&mut self, rate: f64) {
         for transition in &mut self.transitions {

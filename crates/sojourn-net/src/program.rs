@@ -4,7 +4,7 @@
 //! no jumps, and lets one pass serve many markings at once.
 
 use crate::term::{Term, TermId, Terms};
-use crate::{Interval, Op, PlaceId};
+use crate::{Callback, Interval, ModelError, Op, PlaceId};
 
 /// The number of markings that [`Program::run_batch`] evaluates at once.
 pub const BATCH: usize = 64;
@@ -14,6 +14,8 @@ enum Step<Input> {
     Number(f64),
     Input(Input),
     Apply(Op, [u32; 3]),
+    /// An index into `calls`.
+    Call(u32),
 }
 
 /// Computes some terms from their inputs: places, or the answers to a measure's questions.
@@ -22,6 +24,8 @@ pub struct Program<Input = PlaceId> {
     /// Step `i` writes register `i`.
     steps: Vec<Step<Input>>,
     outputs: Vec<u32>,
+    /// Each callback with the registers of its arguments.
+    calls: Vec<(Callback, Vec<u32>)>,
 }
 
 impl Program {
@@ -41,13 +45,23 @@ impl<Input: Copy> Program<Input> {
     ) -> Self {
         let ids = terms.below(roots, |_| true);
         let register = |id: TermId| ids.partition_point(|&other| other < id) as u32;
+        let mut calls = Vec::new();
         let steps = ids.iter().map(|&id| match terms.get(id) {
             Term::Number(bits) => Step::Number(f64::from_bits(bits)),
             Term::Apply(op, operands) => Step::Apply(op, operands.map(register)),
+            Term::Callback(index) => {
+                let (callback, reads) = &terms.callbacks[index];
+                calls.push((
+                    callback.clone(),
+                    reads.iter().map(|&id| register(id)).collect(),
+                ));
+                Step::Call(calls.len() as u32 - 1)
+            }
             leaf => Step::Input(input(leaf)),
         });
         Self {
             steps: steps.collect(),
+            calls,
             outputs: roots.iter().map(|&id| register(id)).collect(),
         }
     }
@@ -72,12 +86,35 @@ impl<Input: Copy> Program<Input> {
 
     /// Computes every term into `registers`, and returns the first.
     pub fn run(&self, registers: &mut Vec<f64>, input: impl Fn(Input) -> f64) -> f64 {
+        let apply = |op: Op, [a, b, c]: [f64; 3]| op.apply(a, b, c);
         self.run_as(
             registers,
             |number| number,
             input,
-            |op, [a, b, c]| op.apply(a, b, c),
+            apply,
+            |call, registers| {
+                self.call(call, |register| registers[register])
+                    .unwrap_or(f64::NAN)
+            },
         )
+    }
+
+    /// Why a callback fails for these inputs, if one does.
+    pub fn failure(&self, input: impl Fn(Input) -> f64) -> Option<ModelError> {
+        let mut registers = Vec::new();
+        self.run(&mut registers, input);
+        (0..self.calls.len())
+            .find_map(|call| self.call(call as u32, |register| registers[register]).err())
+    }
+
+    #[cold]
+    fn call(&self, call: u32, read: impl Fn(usize) -> f64) -> Result<f64, ModelError> {
+        let (callback, arguments) = &self.calls[call as usize];
+        let tokens: Vec<f64> = arguments
+            .iter()
+            .map(|&register| read(register as usize))
+            .collect();
+        callback.routine().call(&tokens)
     }
 
     /// Encloses every term, given ranges of the inputs, and returns the first.
@@ -90,7 +127,18 @@ impl<Input: Copy> Program<Input> {
         input: impl Fn(Input) -> Interval,
     ) -> Interval {
         let apply = |op, operands| Interval::apply(op, operands, rounding);
-        self.run_as(registers, Interval::point, input, apply)
+        self.run_as(
+            registers,
+            Interval::point,
+            input,
+            apply,
+            |call, registers| {
+                let mut arguments = self.calls[call as usize].1.iter();
+                let known = arguments.all(|&register| registers[register as usize].is_point());
+                let value = known.then(|| self.call(call, |register| registers[register].low).ok());
+                Interval::point(value.flatten().unwrap_or(f64::NAN))
+            },
+        )
     }
 
     #[inline]
@@ -100,12 +148,14 @@ impl<Input: Copy> Program<Input> {
         number: impl Fn(f64) -> T,
         input: impl Fn(Input) -> T,
         apply: impl Fn(Op, [T; 3]) -> T,
+        call: impl Fn(u32, &[T]) -> T,
     ) -> T {
         registers.clear();
         for step in &self.steps {
             let value = match *step {
                 Step::Number(value) => number(value),
                 Step::Input(which) => input(which),
+                Step::Call(index) => call(index, registers),
                 Step::Apply(op, operands) => apply(op, operands.map(|r| registers[r as usize])),
             };
             registers.push(value);
@@ -131,6 +181,12 @@ impl<Input: Copy> Program<Input> {
             let (earlier, later) = registers.split_at_mut(index);
             match *step {
                 Step::Number(_) => {}
+                Step::Call(call) => {
+                    later[0] = std::array::from_fn(|i| {
+                        self.call(call, |register| earlier[register][i])
+                            .unwrap_or(f64::NAN)
+                    });
+                }
                 Step::Input(which) => load(which, &mut later[0]),
                 Step::Apply(op, operands) => {
                     apply_columns(op, operands.map(|r| &earlier[r as usize]), &mut later[0]);

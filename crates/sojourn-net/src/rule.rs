@@ -7,7 +7,7 @@ use crate::term::{TermId, Terms};
 use crate::{CompiledNet, Interval, ModelError, PlaceId, Program, Tokens, TransitionId};
 
 /// Transitions of one kind and one priority. Only the first rank with an enabled member competes.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rank {
     /// Whether they are immediate; all such ranks come before the timed ones.
     pub immediate: bool,
@@ -119,6 +119,11 @@ impl CompiledNet {
         };
         let holds = halt.run(&mut scratch.registers, |place| f64::from(tokens(place)));
         if holds.is_nan() {
+            if let Some(failure) = halt.failure(|place| f64::from(tokens(place))) {
+                return Err(
+                    failure.help(format!("this was in the marking {}", self.describe(tokens)))
+                );
+            }
             let message = format!(
                 "the halting condition is undefined in the marking {}",
                 self.describe(tokens)
@@ -150,6 +155,12 @@ impl CompiledNet {
         let fault = |what: String, demand: &str| {
             let transition = &self.net().transitions[transition];
             let marking = self.describe(&tokens);
+            if let Some(failure) = rule.program.failure(|place| f64::from(tokens(place))) {
+                return failure.help(format!(
+                    "this was for the transition `{}` in the marking {marking}",
+                    transition.name
+                ));
+            }
             ModelError::new(format!(
                 "transition `{}` has {what} in the marking {marking}",
                 transition.name

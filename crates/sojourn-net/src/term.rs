@@ -3,10 +3,12 @@
 //! Sharing keeps a chain of `let`s linear in size, and an operand always has a lower index than
 //! its user, so nothing that walks the graph has to recurse.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
 use hashbrown::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
-use crate::{Op, PlaceId, Query, TransitionId};
+use crate::{Callback, Op, PlaceId, Query, TransitionId};
 
 define_index_type! {
     /// A compiled expression. Equal expressions have equal indices.
@@ -27,6 +29,8 @@ pub(crate) enum Term {
     Number(u64),
     Tokens(PlaceId),
     Fires(TransitionId),
+    /// An index into [`Terms::callbacks`].
+    Callback(usize),
     Call(Call),
     /// Operands that the operator does not take repeat the first.
     Apply(Op, [TermId; 3]),
@@ -44,6 +48,8 @@ pub(crate) struct Reads {
 pub(crate) struct Terms {
     terms: IndexVec<TermId, (Term, Reads)>,
     ids: HashMap<Term, TermId>,
+    /// Each with the terms of the places that it reads.
+    pub callbacks: Vec<(Callback, Vec<TermId>)>,
 }
 
 /// Longer sums and products become balanced trees; shorter ones round from left to right.
@@ -69,7 +75,7 @@ impl Terms {
         let none = Reads::default();
         let reads = match term {
             Term::Number(_) => none,
-            Term::Tokens(_) => Reads {
+            Term::Tokens(_) | Term::Callback(_) => Reads {
                 marking: true,
                 ..none
             },
@@ -98,6 +104,41 @@ impl Terms {
 
     pub fn number(&mut self, value: f64) -> TermId {
         self.intern(Term::Number(value.to_bits()))
+    }
+
+    pub fn callback(&mut self, callback: &Callback) -> TermId {
+        let known = self
+            .callbacks
+            .iter()
+            .position(|(other, _)| other == callback);
+        let index = known.unwrap_or_else(|| {
+            let reads = callback
+                .routine()
+                .reads()
+                .iter()
+                .map(|&place| self.intern(Term::Tokens(place)))
+                .collect();
+            self.callbacks.push((callback.clone(), reads));
+            self.callbacks.len() - 1
+        });
+        self.intern(Term::Callback(index))
+    }
+
+    /// A hash of what `roots` compute, which is the same in any graph; `None` if they call code.
+    pub fn fingerprint(&self, roots: &[TermId]) -> Option<Vec<u64>> {
+        let hasher = BuildHasherDefault::<DefaultHasher>::default();
+        let mut hashes: HashMap<TermId, u64> = HashMap::new();
+        for id in self.below(roots, |_| true) {
+            let hash = match self.get(id) {
+                Term::Callback(_) => return None,
+                Term::Apply(op, operands) => {
+                    hasher.hash_one((op, operands.map(|operand| hashes[&operand])))
+                }
+                leaf => hasher.hash_one(leaf),
+            };
+            hashes.insert(id, hash);
+        }
+        Some(roots.iter().map(|root| hashes[root]).collect())
     }
 
     pub fn unary(&mut self, op: Op, a: TermId) -> TermId {
@@ -196,11 +237,12 @@ impl Terms {
         let mut seen = HashSet::new();
         let mut open = roots.to_vec();
         while let Some(id) = open.pop() {
-            if keep(self.reads(id))
-                && seen.insert(id)
-                && let Term::Apply(_, operands) = self.get(id)
-            {
-                open.extend(operands);
+            if keep(self.reads(id)) && seen.insert(id) {
+                match self.get(id) {
+                    Term::Apply(_, operands) => open.extend(operands),
+                    Term::Callback(index) => open.extend(&self.callbacks[index].1),
+                    _ => {}
+                }
             }
         }
         let mut found: Vec<TermId> = seen.into_iter().collect();

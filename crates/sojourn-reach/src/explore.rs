@@ -18,7 +18,7 @@ use crate::growth;
 use crate::layout::{Layout, hash};
 use crate::stepper::Plan;
 use crate::table::{Table, Ticket};
-use crate::vanishing::{Eliminator, Outcome, Sightings, Watch};
+use crate::vanishing::{Outcome, Sightings, Watch};
 use crate::worker::{Shared, Worker};
 
 /// The markings in one task. A layer of fewer than two stays on the calling thread.
@@ -50,7 +50,7 @@ impl<'a> Explorer<'a> {
         watch: &'a Watch,
         progress: &'a (dyn Fn(Progress) + Sync),
     ) -> Result<Self, ReachError> {
-        let plan = Plan::new(net, Layout::new(net));
+        let plan = Plan::new(net, Layout::new(net), watch.stand_ins);
         let mut explorer = Self {
             table: Table::new(plan.layout.words),
             plan,
@@ -237,14 +237,10 @@ impl<'a> Explorer<'a> {
         let costly = self.repacked > 1_000_000 + 4 * self.count() * self.plan.layout.words;
         let layout = self.plan.layout.widened(place, tokens, costly);
         self.rebuild(Some(&layout), self.table.slots())?;
-        self.plan = Plan::new(self.plan.net, layout);
-        for worker in &mut self.workers {
-            let sightings = std::mem::replace(
-                &mut worker.eliminator.sightings,
-                Sightings::new(self.plan.net),
-            );
-            worker.eliminator = Eliminator::new(sightings);
-        }
+        self.plan = Plan::new(self.plan.net, layout, self.watch.stand_ins);
+        self.workers
+            .iter_mut()
+            .for_each(|worker| worker.eliminator.forget());
         Ok(())
     }
 

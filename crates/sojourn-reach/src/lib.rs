@@ -6,6 +6,7 @@ mod explore;
 mod growth;
 mod layout;
 mod marking_set;
+mod pattern;
 mod space;
 mod stepper;
 mod survey;
@@ -14,5 +15,6 @@ mod vanishing;
 mod worker;
 
 pub use error::{LimitError, Limits, ReachError};
+pub use pattern::Pattern;
 pub use space::{StateCounts, StateSpace};
 pub use survey::{ClassCounts, Deadlock, Survey, survey};

@@ -34,7 +34,7 @@ pub struct StateCounts {
 pub struct StateSpace {
     chain: Chain,
     pub(crate) layout: Layout,
-    pub(crate) markings: Vec<u64>,
+    pub(crate) markings: Arc<Vec<u64>>,
     earnings: HashMap<Impulse, Vec<(StateId, f64)>>,
     roundings: usize,
 }
@@ -120,13 +120,45 @@ impl StateSpace {
             },
             layout: plan.layout,
             roundings,
-            markings,
+            markings: Arc::new(markings),
             earnings: impulses
                 .iter()
                 .copied()
                 .zip(earned.into_iter().map(by_state))
                 .collect(),
         }
+    }
+
+    /// The same markings and edges with other rates, as [`Generator::with_rates`] takes them, and
+    /// other initial probabilities.
+    ///
+    /// [`Generator::with_rates`]: sojourn_solve::Generator::with_rates
+    pub(crate) fn with_rates(&self, rates: &[f64], initial: impl Fn(StateId) -> f64) -> Self {
+        let initial = self
+            .chain
+            .initial
+            .iter()
+            .map(|&(state, _)| (state, initial(state)))
+            .collect();
+        Self {
+            chain: Chain {
+                generator: Arc::new(self.chain.generator.with_rates(rates)),
+                initial,
+            },
+            layout: self.layout.clone(),
+            markings: Arc::clone(&self.markings),
+            earnings: HashMap::new(),
+            roundings: self.roundings,
+        }
+    }
+
+    pub(crate) fn packed(&self, state: StateId) -> &[u64] {
+        &self.markings[state.index() * self.layout.words..][..self.layout.words]
+    }
+
+    /// Whether each state has the same packed marking in `other`.
+    pub fn has_states_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.markings, &other.markings) || self.markings == other.markings
     }
 
     /// The chain.
@@ -161,7 +193,7 @@ impl StateSpace {
             .values()
             .map(|entries| size_of_val(&**entries))
             .sum();
-        self.chain.generator.bytes() + size_of_val(&*self.markings) + earnings
+        self.chain.generator.bytes() + 8 * self.markings.len() + earnings
     }
 
     /// The tokens of each place in a state.

@@ -105,7 +105,7 @@ pub fn survey(
         transient: transient as u64,
         transient_markings: transient_markings as u64,
     };
-    let (states, plan) = (space.counts(), Plan::new(net, layout.clone()));
+    let (states, plan) = (space.counts(), Plan::new(net, layout.clone(), false));
     drop(space);
     let deadlocks =
         nearest_deadlocks(&plan, DEADLOCKS_LISTED.min(dead_markings), limits).map_err(|stop| {

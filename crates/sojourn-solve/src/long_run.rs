@@ -16,12 +16,12 @@ pub struct LongRun(Shape);
 
 #[derive(Debug)]
 enum Shape {
-    Irreducible(Stationary),
+    Irreducible(Box<Stationary>),
     Reducible {
         states: usize,
         closed: Vec<ClosedClass>,
         /// `None` if there is only one closed class to end in.
-        way_in: Option<Absorption>,
+        way_in: Option<Box<Absorption>>,
     },
 }
 
@@ -42,8 +42,8 @@ impl LongRun {
         let generator = &chain.generator;
         let states = generator.states();
         if classes.is_irreducible() && states > 1 {
-            return Ok(Self(Shape::Irreducible(Stationary::new(Arc::clone(
-                generator,
+            return Ok(Self(Shape::Irreducible(Box::new(Stationary::new(
+                Arc::clone(generator),
             )))));
         }
         control.afford(
@@ -79,12 +79,37 @@ impl LongRun {
                 members,
             })
             .collect();
-        let way_in = (closed.len() > 1).then(|| Absorption::new(chain, classes));
+        let way_in = (closed.len() > 1).then(|| Box::new(Absorption::new(chain, classes)));
         Ok(Self(Shape::Reducible {
             states,
             closed,
             way_in,
         }))
+    }
+
+    /// Starts from the solution of `earlier`, whose chain has the same states and other rates.
+    pub fn follow(&mut self, earlier: Self) {
+        match (&mut self.0, earlier.0) {
+            (Shape::Irreducible(own), Shape::Irreducible(earlier)) => own.follow(*earlier),
+            (
+                Shape::Reducible { closed: own, .. },
+                Shape::Reducible {
+                    closed: earlier, ..
+                },
+            ) => {
+                for (own, earlier) in own
+                    .iter_mut()
+                    .zip(earlier)
+                    .filter(|(own, earlier)| own.members == earlier.members)
+                {
+                    own.inside
+                        .iter_mut()
+                        .zip(earlier.inside)
+                        .for_each(|(own, earlier)| own.follow(*earlier));
+                }
+            }
+            _ => {}
+        }
     }
 
     /// The probability of each state.

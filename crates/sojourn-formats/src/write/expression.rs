@@ -48,6 +48,7 @@ fn spell(net: &Net, expr: &Expr) -> (String, Level) {
         Expr::Enabled(id) => format!("enabled({})", name(&net.transitions[*id].name)),
         Expr::Rate(id) => format!("rate({})", name(&net.transitions[*id].name)),
         Expr::Fires(id) => format!("fires({})", name(&net.transitions[*id].name)),
+        Expr::Callback(callback) => format!("{callback:?}"),
         Expr::Query(query, arguments) => call(net, query.name(), arguments),
     };
     (text, Level::Operand)

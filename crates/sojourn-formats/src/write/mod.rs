@@ -10,7 +10,7 @@ mod pnpro;
 mod srn;
 mod xml;
 
-use sojourn_net::{ModelError, Transition};
+use sojourn_net::{Expr, ModelError, Net, Transition};
 
 pub use self::expression::{expression, name, number};
 pub use self::identifiers::prism_variables;
@@ -38,4 +38,23 @@ fn cannot_hold(format: &str, transition: &Transition, fault: &str) -> ModelError
 fn untimed(format: &str, transition: &Transition) -> ModelError {
     cannot_hold(format, transition, "has no timing")
         .help("give untimed transitions a rate with --default-rate, or write PNML")
+}
+
+/// Refuses a net with a function that is code, which no file can hold.
+fn require_expressions(format: &str, net: &Net) -> Result<(), ModelError> {
+    let mut found = None;
+    for expr in net.expressions() {
+        expr.walk(&mut |part| {
+            if let Expr::Callback(callback) = part {
+                found.get_or_insert_with(|| callback.clone());
+            }
+        });
+    }
+    found.map_or(Ok(()), |callback| {
+        let name = Quoted(callback.routine().name());
+        Err(ModelError::new(format!(
+            "cannot write {format}: the function {name} cannot be turned into an expression"
+        ))
+        .help("a drawing and the chain itself can still be written"))
+    })
 }

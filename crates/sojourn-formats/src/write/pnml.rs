@@ -56,6 +56,7 @@ struct Document<'n> {
 
 /// `compiled` as PNML, from which it can be read back whole.
 pub fn pnml(compiled: &CompiledNet) -> Result<Written, ModelError> {
+    super::require_expressions("PNML", compiled.net())?;
     let net = compiled.net();
     let places = net.places.iter().map(|place| &*place.name);
     let names: Vec<&str> = (places.chain(net.transitions.iter().map(|t| &*t.name))).collect();

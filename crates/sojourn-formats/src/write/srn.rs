@@ -16,6 +16,7 @@ pub(super) type Row = Vec<String>;
 
 /// `net` in the `.srn` language.
 pub fn srn(net: &Net) -> Result<Written, ModelError> {
+    super::require_expressions(".srn", net)?;
     let mut transitions = Vec::new();
     for transition in &net.transitions {
         let kind = kind(transition).ok_or_else(|| match &transition.timing {

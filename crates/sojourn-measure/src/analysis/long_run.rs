@@ -1,33 +1,52 @@
 //! `steady(r)` and `accumulated(inf, r)`.
 
 use sojourn_net::Question;
-use sojourn_solve::{Absorption, Accuracy, LongRun};
+use sojourn_solve::{Absorption, Accuracy, LongRun, SolveError, Weights};
 
 use super::{Answer, Context, Demand, Solver};
 use crate::Error;
 
-pub(super) fn start(context: &Context) -> Result<LongRun, Error> {
-    Ok(LongRun::new(
-        context.explored.space.chain(),
-        context.classes()?,
-        &context.control,
-    )?)
-}
+/// The long-run probabilities, which the study keeps.
+pub(super) struct Limit;
 
-impl Solver for LongRun {
+impl Solver for Limit {
     fn answer(
         &mut self,
         questions: &[Question],
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Error> {
-        let weights = self.solve(demand.accuracy, &context.control)?;
-        let expectations = context.explored.expectations(questions, &weights)?;
+        let (want, mut limit) = (demand.accuracy, context.solved.limit.borrow_mut());
+        limit.take_if(|(met, _)| met.relative > want.relative || met.floor > want.floor);
+        let (_, weights) = match &mut *limit {
+            Some(limit) => limit,
+            unsolved => unsolved.insert((want, solve(want, context)?)),
+        };
+        let expectations = context.explored.expectations(questions, weights)?;
         Ok(expectations
             .into_iter()
-            .map(|expectation| Answer::weighed(expectation, &weights))
+            .map(|expectation| Answer::weighed(expectation, weights))
             .collect())
     }
+}
+
+fn solve(want: Accuracy, context: &Context) -> Result<Weights, SolveError> {
+    let mut kept = context.solved.long_run.borrow_mut();
+    let long_run = match &mut *kept {
+        Some(long_run) => long_run,
+        unstarted => unstarted.insert(LongRun::new(
+            context.explored.space.chain(),
+            context.classes()?,
+            &context.control,
+        )?),
+    };
+    context
+        .solved
+        .neighbour
+        .take()
+        .into_iter()
+        .for_each(|neighbour| long_run.follow(neighbour));
+    long_run.solve(want, &context.control)
 }
 
 /// The reward over all time: infinite if a closed class earns any, else earned on the way there.
@@ -70,7 +89,7 @@ fn divergence(question: Question, context: &Context) -> Result<Option<f64>, Erro
         },
         absolute: 0.0,
     };
-    let drift = start(context)?.answer(&[question], demand, context)?[0].expectation;
+    let drift = Limit.answer(&[question], demand, context)?[0].expectation;
     if drift.value.abs() > drift.error {
         return Ok(Some(f64::INFINITY.copysign(drift.value)));
     }

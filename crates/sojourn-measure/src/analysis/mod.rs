@@ -1,20 +1,24 @@
 //! Groups questions by the solve that answers them, and refines each solve until it is enough.
 
 mod long_run;
+mod moment;
 mod passage;
 mod timed;
 
-use std::cell::OnceCell;
 use std::sync::Arc;
 
 use sojourn_net::{CompiledNet, Query, Question, TermId};
 use sojourn_solve::{Accuracy, Classes, Control, Expectation, Shortfall, SolveError, Weights};
 
 use crate::rewards::Explored;
+use crate::study::Solved;
 use crate::{Error, Options};
 
 /// No iteration is asked for a smaller relative error than this, unless the tolerance is smaller.
 const FINEST: f64 = 1e-13;
+
+/// Enough for a reward that is not concentrated on rare states.
+const FIRST_FLOOR: f64 = 0.03;
 
 /// The answer to one question.
 #[derive(Clone, Debug)]
@@ -48,16 +52,18 @@ pub(crate) struct Context<'a> {
     pub explored: Explored<'a>,
     pub options: &'a Options,
     pub control: Control<'a>,
-    pub classes: OnceCell<Arc<Classes>>,
+    pub solved: &'a Solved,
+    /// Whether more questions about the same time are likely to follow.
+    pub piecemeal: bool,
 }
 
 impl Context<'_> {
     fn classes(&self) -> Result<Arc<Classes>, SolveError> {
-        if let Some(classes) = self.classes.get() {
+        if let Some(classes) = self.solved.classes.get() {
             return Ok(Arc::clone(classes));
         }
         let classes = Arc::new(Classes::of(self.explored.space.chain(), &self.control)?);
-        Ok(Arc::clone(self.classes.get_or_init(|| classes)))
+        Ok(Arc::clone(self.solved.classes.get_or_init(|| classes)))
     }
 }
 
@@ -126,8 +132,11 @@ impl Kind {
                 .collect()),
         };
         Ok(match self {
-            Self::LongRun => Box::new(long_run::start(context)?),
+            Self::LongRun => Box::new(long_run::Limit),
             Self::Lifetime => Box::new(long_run::Lifetime::new(questions, context)?),
+            Self::Timed if let Some(moment) = moment::Moment::new(questions, context)? => {
+                Box::new(moment)
+            }
             Self::Timed => Box::new(timed::Timed::rewards(questions, context)?),
             Self::Passage(target) => Box::new(passage::Passage::new(stop(target)?, context)?),
             Self::TimedPassage(target) => {
@@ -209,7 +218,7 @@ impl Analysis {
         let Some(met) = self.met else {
             let accuracy = Accuracy {
                 relative: 0.6 * options.tolerance.min(1e-3),
-                floor: 0.03,
+                floor: FIRST_FLOOR,
             };
             return Some(Demand {
                 accuracy,

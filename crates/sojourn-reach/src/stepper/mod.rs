@@ -12,6 +12,7 @@ use sojourn_net::{Scratch, TransitionId};
 
 use crate::error::Stop;
 use crate::layout::words;
+use crate::pattern::Cases;
 
 /// Packed markings, each with the rate and the transition that lead to it.
 #[derive(Debug, Default)]
@@ -67,6 +68,8 @@ pub(crate) struct Stepper {
     misses: usize,
     occupancy: Vec<Occupancy>,
     scratch: Scratch,
+    /// Noted only under a plan with stand-in rates.
+    pub cases: Cases,
 }
 
 impl Stepper {
@@ -211,14 +214,15 @@ impl Stepper {
         marking: &[u64],
         out: &mut Firings,
     ) -> Result<f64, Stop> {
-        let Some(firing) =
-            plan.net
-                .fire(transition, &mut self.scratch, plan.layout.reader(marking))?
-        else {
-            return Ok(0.0);
-        };
-        let start = out.markings.len();
-        out.push(marking, transition, firing.rate);
+        let tokens = plan.layout.reader(marking);
+        let firing = plan.net.fire(transition, &mut self.scratch, tokens)?;
+        let changes = firing.as_ref().map(|firing| firing.changes);
+        let stand_in = plan
+            .stand_ins
+            .then(|| self.cases.note(plan.net, Some(transition), tokens, changes));
+        let Some(firing) = firing else { return Ok(0.0) };
+        let (start, rate) = (out.markings.len(), stand_in.unwrap_or(firing.rate));
+        out.push(marking, transition, rate);
         for &(place, change) in firing.changes {
             let field = plan.layout.fields[place];
             let tokens = i64::from(field.get(marking)) + change;
@@ -228,7 +232,11 @@ impl Stepper {
             let word = &mut out.markings[start + field.word as usize];
             *word = word.wrapping_add(field.increment(change));
         }
-        Ok(firing.rate)
+        Ok(rate)
+    }
+
+    pub fn forget(&mut self) {
+        self.answers.fill(Answer::default());
     }
 
     pub fn halts(&mut self, plan: &Plan, marking: &[u64]) -> Result<bool, Stop> {
@@ -243,6 +251,14 @@ impl Stepper {
         let halts = plan
             .net
             .halts(&mut self.scratch, plan.layout.reader(marking))?;
+        if plan.stand_ins {
+            self.cases.note(
+                plan.net,
+                None,
+                plan.layout.reader(marking),
+                halts.then_some(&[]),
+            );
+        }
         if let Some(before) = key {
             self.remember(Answer {
                 asker: HALT,

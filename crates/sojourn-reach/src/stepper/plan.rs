@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use sojourn_net::{CompiledNet, PlaceId, Tokens, TransitionId};
 
 use crate::layout::{Field, Layout, Window};
+use crate::pattern::stand_in;
 
 /// Masks that test all fields of one word at once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -92,10 +93,12 @@ pub(crate) struct Plan<'a> {
     pub(super) halt: Option<Option<Window>>,
     /// Whether two firings from one marking can never end in the same one.
     pub distinct_targets: bool,
+    /// Whether rates are replaced, for a [`Pattern`](crate::Pattern).
+    pub(super) stand_ins: bool,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(net: &'a CompiledNet, layout: Layout) -> Self {
+    pub fn new(net: &'a CompiledNet, layout: Layout, stand_ins: bool) -> Self {
         let mut masks = vec![WordMasks::default(); layout.words];
         for (field, capacity) in layout.fields.iter().zip(net.capacities()) {
             let masks = &mut masks[field.word as usize];
@@ -113,7 +116,7 @@ impl<'a> Plan<'a> {
                     let (filters, moves) = rank
                         .transitions
                         .iter()
-                        .map(|&id| pack(net, &layout, id))
+                        .map(|&id| pack(net, &layout, id, stand_ins))
                         .unzip();
                     PackedRank { filters, moves }
                 })
@@ -137,6 +140,7 @@ impl<'a> Plan<'a> {
             timed,
             halt,
             distinct_targets,
+            stand_ins,
         }
     }
 
@@ -149,7 +153,12 @@ fn full(field: Field, capacity: Option<Tokens>) -> Tokens {
     capacity.map_or(field.most, |capacity| capacity.min(field.most))
 }
 
-fn pack(net: &CompiledNet, layout: &Layout, transition: TransitionId) -> (Filter, Move) {
+fn pack(
+    net: &CompiledNet,
+    layout: &Layout,
+    transition: TransitionId,
+    stand_ins: bool,
+) -> (Filter, Move) {
     let rule = net.rule(transition);
     // An empty input place is the commonest reason not to fire.
     let telling = rule
@@ -193,7 +202,13 @@ fn pack(net: &CompiledNet, layout: &Layout, transition: TransitionId) -> (Filter
         Move {
             transition,
             ranges: ranges.into(),
-            rate: rule.fixed_rate,
+            rate: rule.fixed_rate.map(|rate| {
+                if stand_ins {
+                    stand_in(&(Some(transition), Vec::new()))
+                } else {
+                    rate
+                }
+            }),
             window,
             effect,
         },

@@ -26,6 +26,8 @@ pub(crate) struct Watch {
     /// Whether the tokens of vanishing markings are noted.
     bounds: bool,
     pub limits: Limits,
+    /// Whether rates are replaced, for a [`Pattern`](crate::Pattern).
+    pub stand_ins: bool,
 }
 
 impl Watch {
@@ -38,6 +40,7 @@ impl Watch {
             amounts,
             bounds,
             limits,
+            stand_ins: false,
         }
     }
 }
@@ -95,6 +98,12 @@ impl Eliminator {
             solved: HashMap::new(),
             solved_bytes: 0,
         }
+    }
+
+    /// Forgets all that depends on the layout.
+    pub fn forget(&mut self) {
+        self.stepper.forget();
+        self.solved.clear();
     }
 
     /// Adds to `out` what becomes of `flow` into the marking `start`.

@@ -10,6 +10,7 @@ mod kernel;
 mod order;
 mod outgoing;
 mod rates;
+mod rerate;
 mod rows;
 mod schedule;
 
@@ -92,7 +93,7 @@ impl Slice {
 }
 
 /// The rates between different states of a continuous-time Markov chain.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Generator {
     slices: Vec<Slice>,
     /// The source of each entry. Padding has the rate 0, and its own row as the source.

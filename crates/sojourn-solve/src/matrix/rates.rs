@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 /// The rate of each entry of a matrix. Code 0 stands for the rate 0.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Rates {
     Byte(Vec<u8>, Vec<f64>),
     Short(Vec<u16>, Vec<f64>),

@@ -4,6 +4,7 @@
 
 mod bicgstab;
 mod bottleneck;
+mod history;
 mod monitor;
 mod multilevel;
 mod relaxation;
@@ -13,7 +14,9 @@ mod tests;
 
 use std::sync::Arc;
 
+use history::History;
 use monitor::{Iterate, Patience};
+use relaxation::Tuner;
 
 use crate::weights::Slack;
 use crate::{Accuracy, Control, Generator, Shortfall, SolveError, Weights, gth};
@@ -92,6 +95,8 @@ pub(crate) struct Stationary {
     /// How many attempts of the plan have given way.
     spent: usize,
     iterate: Option<Iterate>,
+    tuner: Tuner,
+    history: History,
     elimination: Option<gth::Plan>,
     eliminated: Option<Weights>,
 }
@@ -102,9 +107,25 @@ impl Stationary {
             generator,
             spent: 0,
             iterate: None,
+            tuner: Tuner::default(),
+            history: History::default(),
             elimination: None,
             eliminated: None,
         }
+    }
+
+    /// Starts from the solutions of `earlier`, a chain with the same states and other rates.
+    pub fn follow(&mut self, earlier: Self) {
+        if earlier.generator.states() != self.generator.states() || earlier.eliminated.is_some() {
+            return;
+        }
+        (self.tuner, self.history) = (earlier.tuner, earlier.history);
+        self.iterate = earlier.iterate.and_then(|iterate| {
+            iterate.succeed(|solution| {
+                self.history.push(solution);
+                self.history.guess(&self.generator)
+            })
+        });
     }
 
     pub fn generator(&self) -> &Generator {
@@ -190,13 +211,23 @@ impl Stationary {
         let generator = &*self.generator;
         control.afford("the iteration", 32 * generator.states())?;
         let iterate = self.iterate.get_or_insert_with(|| Iterate::new(generator));
-        let control = &control.less(32 * generator.states());
+        let budget = control;
+        let control = &control.less(32 * generator.states() + self.history.bytes());
         let mut step: Box<dyn monitor::Step> = match method {
             SteadyMethod::Bicgstab => Box::new(bicgstab::Bicgstab::new(generator, control)?),
             SteadyMethod::Multilevel => Box::new(multilevel::Multilevel::new(generator, control)?),
-            _ => Box::new(sor::Sor::new(generator, method == SteadyMethod::Sor)),
+            _ => Box::new(sor::Sor::new(
+                generator,
+                (method == SteadyMethod::Sor).then(|| self.tuner.restart()),
+            )),
         };
-        Ok(iterate.converge(generator, method, &mut *step, patience, want, control))
+        let weights = iterate.converge(generator, method, &mut *step, patience, want, control);
+        drop(step);
+        if iterate.is_guessed() && weights.relative > want.relative {
+            (self.iterate, self.tuner) = (None, Tuner::default());
+            return self.iterate(method, patience, want, budget);
+        }
+        Ok(weights)
     }
 
     fn eliminate_within(

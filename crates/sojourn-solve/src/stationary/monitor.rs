@@ -53,6 +53,8 @@ pub(super) struct Iterate {
     bottleneck: Option<f64>,
     /// Whether aggregation has moved it, so that it may no longer show every part of the chain.
     aggregated: bool,
+    /// Whether it began from a guess, which may give too little mass to a part of the chain.
+    guessed: bool,
 }
 
 /// The iterate at the start of the current leg.
@@ -80,7 +82,24 @@ impl Iterate {
             amplification: None,
             bottleneck: None,
             aggregated: false,
+            guessed: false,
         }
+    }
+
+    /// The solution, and a start from `guess` for a chain that converges much as this one did.
+    pub fn succeed(self, guess: impl FnOnce(Vec<f64>) -> Option<Vec<f64>>) -> Option<Self> {
+        let x = guess(self.x).filter(|_| !self.aggregated)?;
+        Some(Self {
+            x,
+            amplification: self.amplification,
+            bottleneck: None,
+            aggregated: false,
+            guessed: true,
+        })
+    }
+
+    pub fn is_guessed(&self) -> bool {
+        self.guessed
     }
 
     pub fn converge(
@@ -158,7 +177,9 @@ impl Iterate {
                 error = SAFETY * slowness * residual.max(NOISE / 2.0)
                     + generator.depth() as f64 * f64::EPSILON;
             }
-            if error <= want.relative || shortfall.is_some() {
+            if error <= want.relative && self.guessed && self.is_spreading(&start) {
+                break (f64::INFINITY, Some(Shortfall::Stalled));
+            } else if error <= want.relative || shortfall.is_some() {
                 break (error, shortfall.filter(|_| error > want.relative));
             } else if leg_done {
                 vector::copy(&self.x, &mut start.x);
@@ -180,6 +201,14 @@ impl Iterate {
             methods: vec![method.name()],
             shortfall,
         }
+    }
+
+    /// Whether mass is still moving into states that are too rare for the residual to see.
+    fn is_spreading(&self, start: &Checkpoint) -> bool {
+        self.x
+            .iter()
+            .zip(&start.x)
+            .any(|(&now, &before)| now > 1.1 * before + 1e40 * TINY)
     }
 
     /// The way that the iterate has gone in this leg, for each unit that its residual has fallen.
@@ -227,7 +256,7 @@ fn leg_length(
         (SteadyMethod::Multilevel, _) => 400,
         (_, Patience::Short) => 100 + travel.min(4000),
         (_, Patience::Long) => {
-            2000.max(20_000_000_000 / (generator.edges() as u64 + 100_000)) + travel
+            2000.max(20_000_000_000 / (generator.edges() as u64 + 1_000_000)) + travel
         }
     }
 }

@@ -38,6 +38,12 @@ impl Tuner {
         self.omega
     }
 
+    /// Forgets the residuals, which belong to another start or another norm.
+    pub fn restart(&mut self) -> &mut Self {
+        self.residuals.clear();
+        self
+    }
+
     /// Takes note of the residual after a batch of `sweeps`.
     pub fn observe(&mut self, residual: f64, sweeps: u64, backward_share: impl FnOnce() -> f64) {
         self.residuals.push(residual);

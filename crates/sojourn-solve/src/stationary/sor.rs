@@ -13,15 +13,15 @@ const BATCH: u64 = 8;
 pub(super) struct Sor<'a> {
     generator: &'a Generator,
     previous: Vec<f64>,
-    tuner: Option<Tuner>,
+    tuner: Option<&'a mut Tuner>,
 }
 
 impl<'a> Sor<'a> {
-    pub fn new(generator: &'a Generator, adaptive: bool) -> Self {
+    pub fn new(generator: &'a Generator, tuner: Option<&'a mut Tuner>) -> Self {
         Self {
             generator,
             previous: vec![0.0; generator.states()],
-            tuner: adaptive.then(Tuner::default),
+            tuner,
         }
     }
 }
@@ -59,7 +59,7 @@ pub(super) fn measured_sweep(
 
 impl Step for Sor<'_> {
     fn advance(&mut self, x: &mut [f64], floor: f64, _goal: f64) -> Advance {
-        let omega = self.tuner.as_ref().map_or(1.0, Tuner::omega);
+        let omega = self.tuner.as_deref().map_or(1.0, Tuner::omega);
         (1..BATCH).for_each(|_| relax(self.generator, x, omega));
         let residual = measured_sweep(self.generator, x, &mut self.previous, omega, floor);
         if let Some(tuner) = &mut self.tuner {

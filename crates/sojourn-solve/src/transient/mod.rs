@@ -6,7 +6,7 @@ mod uniformization;
 
 use uniformization::Uniformization;
 
-use crate::{Chain, Control, Expectation, SolveError};
+use crate::{Chain, Control, Expectation, SolveError, Weights};
 
 /// Which part of time a request is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,30 +55,15 @@ impl Transient {
     ) -> Result<Self, SolveError> {
         let generator = &*chain.generator;
         let rate = uniformization::rate(generator);
-        let work_of_step = (generator.edges() + 2 * generator.states() + 100) as f64;
-        let too_long = |steps: f64| match control.max_iterations {
-            Some(most) => steps > (most as f64).min(MOST_STEPS),
-            None => steps > MOST_STEPS || steps * work_of_step > MOST_WORK,
-        };
         let mut times: Vec<f64> = requests.iter().map(|request| request.time).collect();
         times.sort_by(|a, b| b.total_cmp(a));
         times.dedup();
         let mut squared = vec![None; requests.len()];
         for (index, &time) in times.iter().enumerate() {
-            let steps = rate * time;
-            let unfit =
-                too_long(steps) || uniformization::rounding(steps) > tolerance.max(1e-12) / 2.0;
-            // One pass would serve this time and all the earlier ones.
-            let squaring_work =
-                squaring::work(generator.states(), steps) * (times.len() - index) as f64;
-            let dense = squaring::fits(generator.states(), steps, control);
-            if dense && (unfit || (steps > 1e4 && squaring_work < steps * work_of_step)) {
-                squaring::solve(chain, &rewards, requests, time, &mut squared, control);
-            } else if too_long(steps) || uniformization::rounding(steps) > tolerance.max(1e-9) {
-                return Err(SolveError::TooManySteps { time, rate, steps });
-            } else {
+            if !Self::choose(chain, time, times.len() - index, tolerance, control)? {
                 break;
             }
+            squaring::solve(chain, &rewards, requests, time, &mut squared, control);
         }
         let rest = requests
             .iter()
@@ -97,6 +82,57 @@ impl Transient {
             pass: Uniformization::new(chain, rewards, rest),
             squared,
         })
+    }
+
+    /// The probability of each state at `time`, and the mean time in it until then, for rewards
+    /// that are not known yet; `None` if requests would be answered by another method.
+    ///
+    /// At most the probability `tail` is left out.
+    pub fn distribution(
+        chain: &Chain,
+        time: f64,
+        tolerance: f64,
+        tail: f64,
+        control: &Control,
+    ) -> Result<Option<[Weights; 2]>, SolveError> {
+        if Self::choose(chain, time, 1, tolerance, control)? {
+            return Ok(None);
+        }
+        control.afford(uniformization::NAME, 32 * chain.generator.states())?;
+        Ok(Some(
+            Uniformization::new(chain, Vec::new(), Vec::new()).distribution(time, tail, control),
+        ))
+    }
+
+    /// Whether `time`, the latest of so many, is better squared than stepped to.
+    fn choose(
+        chain: &Chain,
+        time: f64,
+        times: usize,
+        tolerance: f64,
+        control: &Control,
+    ) -> Result<bool, SolveError> {
+        let generator = &*chain.generator;
+        let rate = uniformization::rate(generator);
+        let steps = rate * time;
+        let work = steps * (generator.edges() + 2 * generator.states() + 100) as f64;
+        let too_long = steps > MOST_STEPS
+            || control
+                .max_iterations
+                .map_or(work > MOST_WORK, |most| steps > most as f64);
+        let rounding = uniformization::rounding(steps);
+        // One pass would serve this time and all the earlier ones.
+        let slower =
+            steps > 1e4 && squaring::work(generator.states(), steps) * (times as f64) < work;
+        if squaring::fits(generator.states(), steps, control)
+            && (too_long || slower || rounding > tolerance.max(1e-12) / 2.0)
+        {
+            Ok(true)
+        } else if too_long || rounding > tolerance.max(1e-9) {
+            Err(SolveError::TooManySteps { time, rate, steps })
+        } else {
+            Ok(false)
+        }
     }
 
     /// The answer to each request with its method, once what is left out is within `relative` of

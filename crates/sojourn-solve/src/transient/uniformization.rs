@@ -15,7 +15,8 @@ use rayon::prelude::*;
 use super::poisson::Poisson;
 use super::{Request, Span, largest};
 use crate::vector::{self, CHUNK, sum_by};
-use crate::{Chain, Control, Expectation, Generator, Progress};
+use crate::weights::Slack;
+use crate::{Chain, Control, Expectation, Generator, Progress, Shortfall, Weights};
 
 pub(super) const NAME: &str = "uniformization";
 
@@ -142,6 +143,51 @@ impl Uniformization {
             total = self.step + 2 + (0.4 * mean.sqrt()) as u64;
         }
         answers
+    }
+
+    /// The probabilities at `time` and the mean times up to it, for steps that leave out `tail`.
+    pub fn distribution(mut self, time: f64, tail: f64, control: &Control) -> [Weights; 2] {
+        let mean = (self.rate * time).max(LEAST_MEAN);
+        let poisson = Poisson::new(mean);
+        let mut counts = poisson.counts();
+        let total = counts
+            .find(|&k| poisson.instant(k).1.max(poisson.cumulative(k).1 / mean) <= tail)
+            .unwrap_or(counts.end);
+        let mut sums = [vec![0.0; self.x[0].len()], vec![0.0; self.x[0].len()]];
+        loop {
+            let weights = [
+                poisson.instant(self.step).0,
+                poisson.cumulative(self.step).0 / mean * time,
+            ];
+            for (sum, weight) in sums
+                .iter_mut()
+                .zip(weights)
+                .filter(|(_, weight)| *weight > 0.0)
+            {
+                vector::map_chunks(sum, |states, sum| {
+                    sum.iter_mut()
+                        .zip(&self.x[0][states])
+                        .for_each(|(sum, x)| *sum += weight * x)
+                });
+            }
+            if self.step >= total {
+                break;
+            }
+            self.advance();
+            (control.progress)(Progress::Stepping {
+                method: NAME,
+                done: self.step,
+                total,
+            });
+        }
+        let [at, up_to] = sums;
+        [(at, 1.0), (up_to, time)].map(|(values, scale)| Weights {
+            values,
+            relative: 1.5 * rounding(total as f64),
+            slack: Slack::Uniform(scale * (tail + 2.0 * LEAST_MEAN)),
+            methods: vec![NAME],
+            shortfall: Some(Shortfall::Rounding),
+        })
     }
 
     /// The answer from the steps so far, and a bound on what the later ones would add.

@@ -31,6 +31,7 @@ const UNIT: f64 = 15.0;
 
 /// `compiled` as a GreatSPN project.
 pub fn pnpro(compiled: &CompiledNet) -> Result<Written, ModelError> {
+    super::require_expressions("PNPRO", compiled.net())?;
     let net = compiled.net();
     if let Some(first) = net.transitions.iter().find(|t| t.timing == Timing::Untimed) {
         return Err(untimed("PNPRO", first));

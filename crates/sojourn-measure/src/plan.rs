@@ -1,0 +1,252 @@
+//! Solves for a set of measures, and tightens the solves until each meets the tolerance.
+
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Program, Question, spell};
+use sojourn_solve::{Expectation, Shortfall};
+
+use crate::analysis::{Analysis, Answer, Context, Kind};
+use crate::formula::Evaluation;
+use crate::{Error, Guarantee, Options, Outcome};
+
+/// The measures, and the solves that they need.
+pub(crate) struct Plan<'a> {
+    pub net: &'a CompiledNet,
+    measures: Vec<(MeasureId, Program<Question>)>,
+    analyses: Vec<Analysis>,
+    /// The analysis of each question, and its index there.
+    places: HashMap<Question, (usize, usize)>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(net: &'a CompiledNet, wanted: &[MeasureId]) -> Self {
+        let measures: Vec<_> = wanted.iter().map(|&id| (id, net.formula(id))).collect();
+        let (mut analyses, mut by_kind, mut places) = (Vec::new(), HashMap::new(), HashMap::new());
+        for question in measures.iter().flat_map(|(_, formula)| formula.inputs()) {
+            let kind = Kind::of(net, question);
+            let analysis = *by_kind.entry(kind).or_insert_with(|| {
+                analyses.push(Analysis::new(kind));
+                analyses.len() - 1
+            });
+            places
+                .entry(question)
+                .or_insert_with(|| (analysis, analyses[analysis].ask(question)));
+        }
+        Self {
+            net,
+            measures,
+            analyses,
+            places,
+        }
+    }
+
+    pub fn impulses(&self) -> Vec<Impulse> {
+        let questions = self
+            .analyses
+            .iter()
+            .flat_map(|analysis| &analysis.questions);
+        let all = questions
+            .filter_map(|&question| self.net.reward(question))
+            .flat_map(|reward| &reward.impulses);
+        let mut seen = HashSet::new();
+        all.copied()
+            .filter(|&impulse| seen.insert(impulse))
+            .collect()
+    }
+
+    pub fn askers(&self) -> HashMap<Question, MeasureId> {
+        let pairs = self
+            .measures
+            .iter()
+            .rev()
+            .flat_map(|(id, formula)| formula.inputs().map(move |question| (question, *id)));
+        pairs.collect()
+    }
+
+    fn answer(&self, question: Question) -> &Answer {
+        let (analysis, index) = self.places[&question];
+        &self.analyses[analysis].answers[index]
+    }
+
+    fn evaluate<'b>(
+        &'b self,
+        formula: &'b Program<Question>,
+    ) -> Evaluation<'b, impl Fn(Question) -> Expectation> {
+        Evaluation {
+            formula,
+            answer: |question| self.answer(question).expectation,
+        }
+    }
+
+    /// The factor by which the error of a measure must still fall, if any.
+    fn excess(&self, formula: &Program<Question>, options: &Options) -> Option<f64> {
+        let evaluation = self.evaluate(formula);
+        let (error, allowed) = (
+            evaluation.error(),
+            options.allowed_error(evaluation.value()),
+        );
+        (error > allowed || error.is_infinite()).then_some(if error.is_finite() {
+            allowed / error
+        } else {
+            1e-3
+        })
+    }
+
+    pub fn run(&mut self, context: &Context) -> Result<Vec<Outcome>, Error> {
+        let formulas = self
+            .measures
+            .iter()
+            .map(|(_, formula)| formula)
+            .filter(|formula| !formula.is_bare());
+        let in_arithmetic: HashSet<usize> = formulas
+            .flat_map(Program::inputs)
+            .map(|question| self.places[&question].0)
+            .collect();
+        for (index, analysis) in self.analyses.iter_mut().enumerate() {
+            analysis.refine(context)?;
+            if !in_arithmetic.contains(&index) {
+                analysis.release();
+            }
+        }
+        while self.tighten(context)? {}
+        self.measures
+            .iter()
+            .map(|(id, formula)| self.outcome(*id, formula, context.options))
+            .collect()
+    }
+
+    /// Asks more of the parts of each measure that misses the tolerance; tells whether any solve
+    /// could go further.
+    fn tighten(&mut self, context: &Context) -> Result<bool, Error> {
+        for (_, formula) in &self.measures {
+            if let Some(factor) = self.excess(formula, context.options) {
+                for (analysis, index) in formula.inputs().map(|question| self.places[&question]) {
+                    self.analyses[analysis].tighten(index, 0.5 * factor);
+                }
+            }
+        }
+        self.analyses
+            .iter_mut()
+            .try_fold(false, |worked, analysis| {
+                Ok(analysis.refine(context)? || worked)
+            })
+    }
+
+    fn outcome(
+        &self,
+        id: MeasureId,
+        formula: &Program<Question>,
+        options: &Options,
+    ) -> Result<Outcome, Error> {
+        let measure = &self.net.net().measures[id];
+        let evaluation = self.evaluate(formula);
+        let (value, error) = (evaluation.value(), evaluation.error());
+        let answers: Vec<&Answer> = formula
+            .inputs()
+            .map(|question| self.answer(question))
+            .collect();
+        let mut seen = HashSet::new();
+        let methods: Vec<&str> = answers
+            .iter()
+            .flat_map(|answer| &answer.methods)
+            .copied()
+            .filter(|&m| seen.insert(m))
+            .collect();
+        let method = if methods.is_empty() {
+            "exact".to_owned()
+        } else {
+            methods.join("+")
+        };
+        let shortfall = answers
+            .iter()
+            .filter_map(|answer| answer.shortfall)
+            .find(|&why| why != Shortfall::Rounding);
+        if value.is_nan() && shortfall.is_none() {
+            let parts: Vec<String> = formula
+                .inputs()
+                .take(8)
+                .map(|q| {
+                    format!(
+                        "{}(...) = {}",
+                        q.query().name(),
+                        spell(self.answer(q).expectation.value)
+                    )
+                })
+                .collect();
+            let error =
+                ModelError::new(format!("the measure `{}` is undefined (NaN)", measure.name))
+                    .at(measure.origin.clone());
+            return Err(if parts.is_empty() {
+                error
+            } else {
+                error.help(format!("its parts are {}", parts.join(", ")))
+            }
+            .into());
+        } else if self.excess(formula, options).is_some() && !evaluation.cancels() {
+            return Err(missed(
+                &measure.name,
+                &method,
+                error / value.abs(),
+                shortfall,
+                options,
+            ));
+        }
+        let guarantee = if error == 0.0 && methods.is_empty() {
+            Guarantee::Bound
+        } else {
+            Guarantee::Estimate
+        };
+        Ok(Outcome {
+            name: measure.name.clone(),
+            value,
+            error,
+            guarantee,
+            method,
+        })
+    }
+}
+
+/// The value is left out, since it is not believed.
+fn missed(
+    name: &str,
+    method: &str,
+    relative: f64,
+    shortfall: Option<Shortfall>,
+    options: &Options,
+) -> Error {
+    let reached = if relative < 1.0 {
+        format!("a relative error of {relative:.1e}")
+    } else {
+        "no sure digit".to_owned()
+    };
+    let other_method = if options.steady_method.is_some() {
+        "leave out --steady-method, "
+    } else {
+        ""
+    };
+    let (why, help) = match shortfall {
+        Some(Shortfall::Iterations) => (
+            "the iterations ran out",
+            format!("{other_method}raise --max-iterations, or raise --tolerance"),
+        ),
+        Some(Shortfall::Stalled) if options.steady_method.is_some() => (
+            "it stopped converging",
+            "leave out --steady-method".to_owned(),
+        ),
+        Some(Shortfall::Stalled) => ("it stopped converging", "raise --tolerance".to_owned()),
+        Some(Shortfall::Memory) => (
+            "a better method needs more memory",
+            "raise --max-memory or --tolerance".to_owned(),
+        ),
+        _ => (
+            "rounding allows no better",
+            format!(
+                "{other_method}raise --tolerance or --abs-tolerance; if the measure is a small difference, measure that directly"
+            ),
+        ),
+    };
+    let problem = format!(
+        "`{name}` misses the tolerance of {:e}: {method} reached {reached}, and {why}",
+        options.tolerance
+    );
+    Error::Tolerance { problem, help }
+}

@@ -1,0 +1,134 @@
+//! A state space that is kept, with what has been solved on it.
+
+use std::cell::{OnceCell, RefCell};
+use std::sync::Arc;
+
+use sojourn_net::{CompiledNet, Impulse, MeasureId};
+use sojourn_reach::{StateCounts, StateSpace};
+use sojourn_solve::{Accuracy, Classes, Control, LongRun, Progress, StateId, Weights};
+
+use crate::analysis::Context;
+use crate::plan::Plan;
+use crate::rewards::Explored;
+use crate::{Error, Options, Outcome, require_markovian};
+
+/// The chain of a net, for a caller that thinks of its measures one at a time.
+#[derive(Debug)]
+pub struct Study {
+    pub(crate) space: StateSpace,
+    pub(crate) solved: Solved,
+}
+
+/// The solutions that do not depend on the measures.
+#[derive(Debug, Default)]
+pub(crate) struct Solved {
+    pub classes: OnceCell<Arc<Classes>>,
+    pub long_run: RefCell<Option<LongRun>>,
+    /// The long run of the chain before, to start from.
+    pub neighbour: RefCell<Option<LongRun>>,
+    /// The long-run probabilities, and the accuracy that was asked of them.
+    pub limit: RefCell<Option<(Accuracy, Weights)>>,
+    pub snapshot: RefCell<Option<Snapshot>>,
+}
+
+/// The probabilities at a time, and the mean times until then.
+#[derive(Debug)]
+pub(crate) struct Snapshot {
+    pub time: f64,
+    /// The probability that was left out.
+    pub tail: f64,
+    pub weights: [Weights; 2],
+}
+
+impl Study {
+    /// Builds the chain on the current thread pool.
+    pub fn explore(
+        net: &CompiledNet,
+        options: &Options,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Self, Error> {
+        Self::watching(net, &[], options, progress)
+    }
+
+    pub(crate) fn watching(
+        net: &CompiledNet,
+        impulses: &[Impulse],
+        options: &Options,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Self, Error> {
+        require_markovian(net.net())?;
+        let space = StateSpace::explore(net, impulses, &options.limits, progress)?;
+        Ok(Self {
+            space,
+            solved: Solved::default(),
+        })
+    }
+
+    /// The size of the chain.
+    pub fn counts(&self) -> StateCounts {
+        self.space.counts()
+    }
+
+    /// Computes measures of `net`, which has the places and transitions of the explored one.
+    ///
+    /// The long run and the distribution at the latest time are kept for the next call.
+    ///
+    /// # Panics
+    /// If a measure counts the firings of an immediate transition.
+    pub fn measure(
+        &mut self,
+        net: &CompiledNet,
+        wanted: &[MeasureId],
+        options: &Options,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Vec<Outcome>, Error> {
+        self.run(&mut Plan::new(net, wanted), true, options, progress)
+    }
+
+    pub(crate) fn run(
+        &self,
+        plan: &mut Plan,
+        piecemeal: bool,
+        options: &Options,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Vec<Outcome>, Error> {
+        let control = Control {
+            steady_method: options.steady_method,
+            max_iterations: options.max_iterations,
+            memory: options.limits.max_memory,
+            progress,
+        };
+        plan.run(&Context {
+            control: control.less(self.space.bytes()),
+            explored: Explored {
+                net: plan.net,
+                space: &self.space,
+                askers: plan.askers(),
+            },
+            options,
+            solved: &self.solved,
+            piecemeal,
+        })
+    }
+
+    /// Describes a tangible marking in which `c` holds, given a measure `steady(c)` of `net`.
+    pub fn find_marking(
+        &self,
+        net: &CompiledNet,
+        measure: MeasureId,
+    ) -> Result<Option<String>, Error> {
+        let explored = Explored {
+            net,
+            space: &self.space,
+            askers: Plan::new(net, &[measure]).askers(),
+        };
+        let Some(question) = net.formula(measure).inputs().next() else {
+            return Ok(None);
+        };
+        let first = explored
+            .states_where(question, true)?
+            .into_iter()
+            .position(|holds| holds);
+        Ok(first.map(|state| self.space.describe(net, StateId::new(state))))
+    }
+}

@@ -1,0 +1,114 @@
+//! Work that is reused gives the results of work that is done afresh.
+
+use std::sync::Arc;
+
+use sojourn_formats::Source;
+use sojourn_measure::{Options, Outcome, Series, Study, solve};
+use sojourn_net::{CompiledNet, MeasureId};
+
+/// Immediates, weights, a marking-dependent rate, a guard, a halt and a vanishing start.
+const LINE: &str = "
+    param x = 1  param c = 0.3  param limit = 99  param stop = 99
+    place start = 1  place choice
+    for i in 1..3 { place q[i] capacity 13 }
+    immediate early: start -> q[1] weight c
+    immediate late:  start -> none
+    timed arrive: none -> choice rate 2 when #q[1] + #q[2] < limit and #q[1] < 13 and #q[2] < 13
+    immediate first:  choice -> q[1] weight c
+    immediate second: choice -> q[2] weight 1 - c
+    timed one:   q[1] -> q[3] rate x servers 2
+    timed two:   q[2] -> q[3] rate 2
+    timed three: q[3] -> none rate 1 + x / (1 + #q[3])
+    halt when #q[3] >= stop
+    measure length = steady(#q[3])
+    measure rare = steady(#q[1] == 12)
+    measure soon = at(0.5, #q[1])
+    measure served = accumulated(2, fires(three))
+";
+
+fn line(settings: &[(&str, f64)]) -> (Arc<CompiledNet>, Vec<MeasureId>) {
+    let settings: Vec<_> = settings
+        .iter()
+        .map(|&(name, value)| (name.to_owned(), value))
+        .collect();
+    let net = Source::parse("line", LINE)
+        .unwrap()
+        .instantiate(&settings)
+        .unwrap();
+    let wanted = net.measures.indices().collect();
+    (Arc::new(CompiledNet::new(net).unwrap()), wanted)
+}
+
+fn agree(found: &[Outcome], fresh: &[Outcome]) {
+    assert_eq!(found.len(), fresh.len());
+    for (a, b) in found.iter().zip(fresh) {
+        assert!(
+            (a.value - b.value).abs() <= a.error + b.error,
+            "{a:?} is not {b:?}"
+        );
+    }
+}
+
+fn explorations(points: &[&[(&str, f64)]]) -> u64 {
+    let (mut series, options) = (Series::default(), Options::default());
+    for settings in points {
+        let (net, wanted) = line(settings);
+        let found = series.solve(&net, &wanted, &options, &|_| {}).unwrap();
+        let fresh = solve(&net, &wanted, &options, &|_| {}).unwrap();
+        assert_eq!(found.states, fresh.states);
+        agree(&found.measures, &fresh.measures);
+    }
+    series.explorations()
+}
+
+#[test]
+fn rates_and_weights_share_a_state_space() {
+    let points: [&[_]; 6] = [
+        &[],
+        &[("x", 2.0)],
+        &[("x", 2.1)],
+        &[("x", 2.2)],
+        &[("c", 0.5)],
+        &[("x", 0.01), ("c", 0.9)],
+    ];
+    assert_eq!(explorations(&points), 2);
+}
+
+#[test]
+fn a_change_of_the_markings_or_edges_is_noticed() {
+    for change in [("x", 0.0), ("c", 1.0), ("limit", 20.0), ("stop", 13.0)] {
+        assert!(
+            explorations(&[&[], &[("x", 2.0)], &[change], &[("x", 3.0)]]) > 2,
+            "{change:?}"
+        );
+    }
+}
+
+#[test]
+fn only_the_measures_may_differ_on_one_chain() {
+    assert!(line(&[]).0.has_chain_of(&line(&[("x", 1.0)]).0));
+    for change in [("x", 2.0), ("c", 0.4), ("limit", 3.0), ("stop", 3.0)] {
+        assert!(!line(&[]).0.has_chain_of(&line(&[change]).0), "{change:?}");
+    }
+}
+
+#[test]
+fn measures_asked_one_at_a_time_are_the_same() {
+    let ((net, wanted), options) = (line(&[]), Options::default());
+    let mut study = Study::explore(&net, &options, &|_| {}).unwrap();
+    let found: Vec<_> = wanted
+        .iter()
+        .flat_map(|&id| study.measure(&net, &[id], &options, &|_| {}).unwrap())
+        .collect();
+    agree(
+        &found,
+        &solve(&net, &wanted, &options, &|_| {}).unwrap().measures,
+    );
+    assert!(
+        study
+            .find_marking(&net, wanted[1])
+            .unwrap()
+            .unwrap()
+            .contains("q[1]: 12")
+    );
+}

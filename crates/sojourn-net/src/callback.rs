@@ -1,0 +1,47 @@
+//! Functions of the marking that are code and not expressions.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::{ModelError, PlaceId};
+
+/// A pure function of some places' tokens.
+///
+/// It is called from many threads, and perhaps in markings where its value is not needed. A failure
+/// counts as an undefined value, and is reported only where that value matters.
+pub trait Routine: Send + Sync {
+    /// What messages call it.
+    fn name(&self) -> &str;
+    /// The places that it may read. Answers are remembered under them, so fewer is faster.
+    fn reads(&self) -> &[PlaceId];
+    /// Its value, given the tokens of each place in [`reads`](Self::reads).
+    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError>;
+}
+
+/// A [`Routine`] in an expression. Only clones are equal.
+#[derive(Clone)]
+pub struct Callback(Arc<dyn Routine>);
+
+impl Callback {
+    /// Wraps a routine.
+    pub fn new(routine: impl Routine + 'static) -> Self {
+        Self(Arc::new(routine))
+    }
+
+    /// The routine.
+    pub fn routine(&self) -> &dyn Routine {
+        &*self.0
+    }
+}
+
+impl PartialEq for Callback {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl fmt::Debug for Callback {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}()", self.0.name())
+    }
+}
