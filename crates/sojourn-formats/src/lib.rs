@@ -15,6 +15,8 @@
 
 mod context;
 pub mod draw;
+mod fields;
+mod inhibitors;
 mod instantiate;
 mod limits;
 mod options;

@@ -33,8 +33,8 @@ pub(crate) fn read(
         );
         return Err(ModelError::new(message).help("name the .net file that goes with it"));
     }
-    if let Some(class) = andl::class(text) {
-        return andl::read(source, class, context);
+    if andl::is_andl(text) {
+        return andl::read(source, context);
     }
     srn::model(source)
 }

@@ -122,13 +122,34 @@ fn decode_legacy(bytes: &[u8], valid: usize) -> Result<(String, Option<String>),
         }
     }
     let line = bytes[..valid].iter().filter(|&&b| b == b'\n').count() + 1;
-    if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
+    if bytes.starts_with("\u{feff}".as_bytes())
+        || bytes.split(|b| b"\r\n".contains(b)).any(is_utf8_writing)
+    {
         return Err(format!(
             "line {line} is not valid UTF-8, though other parts are; save the file as UTF-8"
         ));
     }
     let assumption = format!("line {line} is not UTF-8; the file was read as Windows-1252");
     Ok((decode_as(WINDOWS_1252, bytes)?, Some(assumption)))
+}
+
+/// Whether a line is valid UTF-8, and not just by chance as `ß“` and `É’` in Windows-1252 are.
+fn is_utf8_writing(line: &[u8]) -> bool {
+    let line = str::from_utf8(line).unwrap_or_default();
+    let before = std::iter::once(' ').chain(line.chars());
+    before.zip(line.chars()).any(|(before, c)| match c {
+        // Latin-1, and the usual punctuation and symbols.
+        '\u{a0}'..='\u{ff}' | '\u{2010}'..='\u{22ff}' => true,
+        // Other Latin letters are also `Ä` or `Å` and a stop, at the end of a word in capitals.
+        '\u{100}'..='\u{17f}' | '\u{218}'..='\u{21b}' => !before.is_ascii_uppercase(),
+        // Common accents, stored apart from their letters.
+        '\u{300}'..='\u{303}' | '\u{308}' => before.is_ascii_lowercase(),
+        // A letter of another script does not go on a Latin word.
+        '\u{386}'..='\u{45f}' | '\u{5d0}'..='\u{64a}' | '\u{900}'.. => {
+            c.is_alphabetic() && !before.is_ascii_alphabetic()
+        }
+        _ => false,
+    })
 }
 
 fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> Result<String, String> {

@@ -1,6 +1,7 @@
 //! Solves generalized stochastic Petri nets and stochastic reward nets.
 //!
-//! Load a [`Model`] from `.srn` or PNML, set its parameters, and solve it. Each measure in the
+//! Load a [`Model`] from `.srn`, PNML or another tool's [format](Model::open), set its
+//! parameters, and solve it. Each measure in the
 //! [`Solution`] comes with its error and the method that computed it.
 //!
 //! ```

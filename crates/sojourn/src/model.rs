@@ -17,7 +17,7 @@ pub struct Model {
 }
 
 impl Model {
-    /// Reads a file in the `.srn` language, or one that another tool wrote.
+    /// Reads a file in the `.srn` language, in PNML, or from GreatSPN, TimeNET, ORIS or Snoopy.
     ///
     /// Syntax errors are reported here. Faults that may depend on the parameters, such as an
     /// unknown name or a negative rate, are reported by [`solve`](Self::solve).

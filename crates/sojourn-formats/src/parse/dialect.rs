@@ -32,6 +32,8 @@ pub(crate) struct Dialect {
     pub bare_places: bool,
     /// Whether a quotient of integers is an integer where no real number is wanted.
     pub integer_division: bool,
+    /// Whether people write `0,5` for a half in this format.
+    pub decimal_commas: bool,
 }
 
 /// What a dialect has unless it says otherwise.
@@ -50,6 +52,7 @@ pub(super) const PLAIN: Dialect = Dialect {
     given: &[],
     bare_places: false,
     integer_division: false,
+    decimal_commas: true,
 };
 
 /// How `a op b op c` is read.
@@ -138,6 +141,7 @@ pub(crate) const SRN: Dialect = Dialect {
         "at_completion", "near_coincidence", "derivative", "submodel",
     ],
     comments: true,
+    decimal_commas: false,
     ..PLAIN
 };
 

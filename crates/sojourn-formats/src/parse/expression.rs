@@ -6,6 +6,7 @@ use super::dialect::Grouping;
 use super::{Parser, Token};
 use crate::limits;
 use crate::syntax::{Kind, Node};
+use crate::wording::Quoted;
 
 impl Parser<'_> {
     pub fn expression(&mut self) -> Result<Node, ModelError> {
@@ -42,11 +43,26 @@ impl Parser<'_> {
     /// One or more expressions between commas, and the bracket that ends them.
     pub(super) fn expressions(&mut self, close: &str) -> Result<Vec<Node>, ModelError> {
         let mut nodes = vec![self.expression()?];
-        while self.eat(",")? {
+        let mut decimal = None;
+        while self.sees(",") {
+            decimal = decimal.or(self.lexer.decimal_comma());
+            self.advance()?;
             nodes.push(self.expression()?);
         }
         self.expect(close)?;
-        Ok(nodes)
+        match decimal {
+            Some(number) if self.dialect.decimal_commas && nodes.len() > 2 => {
+                Err(self.one_number_or_two(number))
+            }
+            _ => Ok(nodes),
+        }
+    }
+
+    #[inline(never)]
+    fn one_number_or_two(&self, text: &str) -> ModelError {
+        let message = format!("{} could be one number or two arguments", Quoted(text));
+        let help = "write a decimal point, or a space after a comma between arguments";
+        self.error(self.at(), message).help(help)
     }
 
     /// An expression whose operators are of level `loosest` or tighter.

@@ -119,17 +119,18 @@ impl<'t> Parser<'t> {
         self.truncated(quotient)
     }
 
-    /// Rounded towards 0.
+    /// Rounded towards 0: `min(ceil(x), floor(abs(x)))`, which is undefined if `x` is.
+    ///
+    /// Here and in a remainder, a branch on the sign would fix the parameters that decide it.
     #[inline(never)]
     fn truncated(&mut self, node: Node) -> Result<Node, ModelError> {
         let at = node.at;
         if !may_be_negative(&node) {
             return Ok(Node::apply(Op::Floor, [node], at));
         }
-        let negative = Node::apply(Op::Lt, [self.copy(&node)?, Node::number(0.0, at)], at);
         let up = Node::apply(Op::Ceil, [self.copy(&node)?], at);
-        let down = Node::apply(Op::Floor, [node], at);
-        self.node(Kind::Apply(Op::If, vec![negative, up, down]), at)
+        let down = Node::apply(Op::Floor, [Node::apply(Op::Abs, [node], at)], at);
+        self.node(Kind::Apply(Op::Min, vec![up, down]), at)
     }
 
     /// C's remainder, which has the sign of `left`; ours has that of the divisor.
@@ -141,8 +142,9 @@ impl<'t> Parser<'t> {
         }
         if may_be_negative(&left) {
             let negative = Node::apply(Op::Lt, [self.copy(&left)?, Node::number(0.0, at)], at);
-            let negated = Node::apply(Op::Neg, [self.copy(&right)?], at);
-            right = Node::apply(Op::If, [negative, negated, right], at);
+            let twice = Node::apply(Op::Mul, [Node::number(2.0, at), negative], at);
+            let sign = Node::apply(Op::Sub, [Node::number(1.0, at), twice], at);
+            right = Node::apply(Op::Mul, [sign, right], at);
         }
         self.node(Kind::Apply(Op::Mod, vec![left, right]), at)
     }

@@ -94,6 +94,18 @@ impl<'t> Lexer<'t> {
         &self.text[self.start..self.end]
     }
 
+    /// If the latest token is a comma between two runs of digits, the number that they could be.
+    pub fn decimal_comma(&self) -> Option<&'t str> {
+        let digit = |c: char| c.is_ascii_digit();
+        let before = self.text[..self.start].trim_end_matches(digit);
+        let after = self.text[self.end..].trim_start_matches(digit);
+        let (start, end) = (before.len(), self.text.len() - after.len());
+        let goes_on = before.ends_with(|c: char| c.is_alphanumeric() || matches!(c, '_' | '.'))
+            || after.starts_with('.');
+        let joins = self.written() == "," && start < self.start && end > self.end;
+        (joins && !goes_on).then(|| &self.text[start..end])
+    }
+
     /// After a `(`, takes the raw text up to the bracket that closes it, and that bracket.
     pub fn bracketed(&mut self) -> Option<&'t str> {
         let rest = &self.text[self.end..];

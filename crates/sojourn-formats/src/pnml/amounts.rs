@@ -9,6 +9,7 @@ use super::label::Label;
 use super::nodes::{display_name, tidy};
 use super::structure::Structure;
 use super::{Reader, vetting};
+use crate::fields::{looks_grouped, split_outside_brackets, with_point};
 use crate::parse::{Embedded, PIPE, Parser, PlaceFact};
 use crate::syntax::{Definition, Kind, Name, Node, Statement};
 use crate::wording::{Quoted, suggest};
@@ -163,24 +164,15 @@ impl<'t> Reader<'t, '_> {
 
     /// The text, with a point in place of a decimal comma.
     fn with_point(&mut self, text: &str, element: Element) -> Result<String, ModelError> {
-        let pointed = text.replacen(',', ".", 1);
-        if pointed == text || pointed.parse::<f64>().is_err() {
-            return Ok(text.to_owned());
-        }
-        let shown = Quoted(text);
-        if looks_grouped(&pointed) {
-            let error = element.error(format!("the comma in {shown} could mean two things"));
-            return Err(error.help("write a decimal point, or no separator of thousands"));
-        }
-        self.notes.add("decimal comma", element, || {
-            format!("{shown} is read with a decimal comma")
-        });
-        Ok(pointed)
+        let pointed = with_point(text, &mut self.notes, || element.origin())?;
+        Ok(pointed.unwrap_or_else(|| text.to_owned()))
     }
 
     /// The amount in a list such as `Default,1,Red,0`, or the whole text if it is no list.
     fn one_colour(&mut self, label: Label<'t>) -> Result<&'t str, ModelError> {
-        let parts = split_outside_brackets(label.text);
+        let parts = split_outside_brackets(label.text, ',');
+        let parts =
+            parts.ok_or_else(|| label.not("a number, or an expression whose brackets pair"))?;
         if parts.len() == 1 {
             return Ok(label.text);
         }
@@ -268,21 +260,4 @@ fn fold(name: &str) -> String {
 fn whole(text: &str) -> Option<f64> {
     let number: f64 = text.parse().ok()?;
     (number >= 0.0 && number.fract() == 0.0 && !looks_grouped(text)).then_some(number)
-}
-
-/// Whether the point in `1.000` may separate thousands.
-pub(crate) fn looks_grouped(number: &str) -> bool {
-    number.split_once('.').is_some_and(|(before, after)| {
-        let three_digits = after.len() == 3 && after.bytes().all(|b| b.is_ascii_digit());
-        three_digits && matches!(before.len(), 1..=3) && !before.starts_with('0')
-    })
-}
-
-fn split_outside_brackets(text: &str) -> Vec<&str> {
-    let mut open = 0_isize;
-    let parts = text.split(|c| {
-        open += isize::from(c == '(') - isize::from(c == ')');
-        c == ',' && open == 0
-    });
-    parts.map(str::trim).collect()
 }

@@ -8,11 +8,11 @@ use super::nodes::Target;
 use super::structure::Structure;
 use super::timing::{Writer, is_number};
 use super::{Reader, guard, layout};
-use crate::limits;
 use crate::options::Assumption;
 use crate::syntax::{Kind, Name, Node, Term, Timing, Transition};
 use crate::wording::Quoted;
 use crate::xml::Element;
+use crate::{inhibitors, limits};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum ArcKind {
@@ -44,8 +44,6 @@ struct Bundle {
     /// Whether there is a reset arc, and whether it has been added.
     reset: bool,
     emptied: bool,
-    /// The index of the inhibitor term.
-    inhibitor: Option<usize>,
 }
 
 impl<'t> Reader<'t, '_> {
@@ -74,6 +72,9 @@ impl<'t> Reader<'t, '_> {
         for link in links {
             let bundle = bundles.entry((link.place, link.transition)).or_default();
             self.add_arc(&link, bundle, &mut transitions[link.transition])?;
+        }
+        for transition in transitions {
+            inhibitors::keep_lowest(&mut transition.inhibitors, structure.net.source())?;
         }
         Ok(())
     }
@@ -131,12 +132,7 @@ impl<'t> Reader<'t, '_> {
             }
             ArcKind::Inhibitor | ArcKind::Inhibition => {
                 let threshold = self.threshold(arc, link.kind)?;
-                let terms = &mut owner.inhibitors;
-                let index = *bundle.inhibitor.get_or_insert(terms.len());
-                match terms.get_mut(index) {
-                    Some(earlier) => keep_lower(earlier, threshold, arc)?,
-                    None => terms.push(term(threshold, true)),
-                }
+                owner.inhibitors.push(term(threshold, true));
             }
         }
         Ok(())
@@ -265,19 +261,6 @@ fn kind(arc: Element) -> Result<ArcKind, ModelError> {
         }
     }
     Ok(found.unwrap_or(ArcKind::Normal))
-}
-
-/// Either of two inhibitor arcs inhibits alone, whereas two terms in the net would add up.
-fn keep_lower(earlier: &mut Term, later: Option<Node>, arc: Element) -> Result<(), ModelError> {
-    let constant = |node: Option<&Node>| match node.map(|node| &node.kind) {
-        None => Ok(1.0),
-        Some(&Kind::Number(number)) if number > 0.0 => Ok(number),
-        Some(_) => Err(arc.error("a second inhibitor arc needs constant weights above 0")),
-    };
-    if constant(later.as_ref())? < constant(earlier.multiplicity.as_ref())? {
-        earlier.multiplicity = later;
-    }
-    Ok(())
 }
 
 /// Whether the expression is a whole number in every marking.

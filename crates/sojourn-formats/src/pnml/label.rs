@@ -28,20 +28,23 @@ impl<'t> Label<'t> {
         let Some(outer) = only_child(owner, name)? else {
             return Ok(owner.attribute(name).map(|text| label(text, owner, false)));
         };
-        Ok(Some(
-            match (only_child(outer, "text")?, only_child(outer, "value")?) {
-                (Some(text), Some(value)) if text.text() != value.text() => {
-                    let message = format!("this `{name}` has a `text` and a different `value`");
-                    return Err(outer.error(message));
-                }
-                (Some(text), _) => label(text.text(), text, false),
-                (None, Some(value)) => label(value.text(), value, true),
-                (None, None) => {
-                    let text = outer.attribute("value").or(outer.attribute("text"));
-                    label(text.unwrap_or(outer.text()), outer, false)
-                }
-            },
-        ))
+        let found = match (only_child(outer, "text")?, only_child(outer, "value")?) {
+            (Some(text), Some(value)) if text.text() != value.text() => {
+                let message = format!("this `{name}` has a `text` and a different `value`");
+                return Err(outer.error(message));
+            }
+            (Some(text), _) => label(text.text(), text, false),
+            (None, Some(value)) => label(value.text(), value, true),
+            (None, None) => {
+                let text = outer.attribute("value").or(outer.attribute("text"));
+                label(text.unwrap_or(outer.text()), outer, false)
+            }
+        };
+        // A name has no bearing on what the net does.
+        if found.text.is_empty() && name != "name" {
+            refuse_unread_content(outer)?;
+        }
+        Ok(Some(found))
     }
 
     /// The label, unless it is absent or empty.
@@ -72,6 +75,31 @@ impl<'t> Label<'t> {
         let message = format!("`{name}` must be {wanted}, not {text}");
         self.element.error(message)
     }
+}
+
+/// A label with no text is empty only if it says nothing in some other way.
+fn refuse_unread_content(label: Element) -> Result<(), ModelError> {
+    let element = label.children().find_map(|child| match child.name() {
+        "graphics" | "toolspecific" => None,
+        "text" | "value" => child.children().next(),
+        _ => Some(child),
+    });
+    let attribute = || {
+        let mut attributes = label.attributes();
+        attributes.find(|&(key, value)| !value.is_empty() && key != "id" && !is_xml_own(key))
+    };
+    let unread = element.map(Element::name).or_else(|| Some(attribute()?.0));
+    let Some(unread) = unread else {
+        return Ok(());
+    };
+    let (name, unread) = (Quoted(label.name()), Quoted(unread));
+    let error = label.error(format!("this {name} has a {unread} but no `text`"));
+    Err(error.help("write its value in a `text` element"))
+}
+
+/// Whether an attribute belongs to XML itself, as a namespace does.
+pub(super) fn is_xml_own(key: &str) -> bool {
+    key.starts_with("xml")
 }
 
 fn only_child<'t>(owner: Element<'t>, name: &str) -> Result<Option<Element<'t>>, ModelError> {

@@ -19,7 +19,6 @@ mod vetting;
 use sojourn_net::ModelError;
 
 use self::amounts::Amounts;
-pub(crate) use self::amounts::looks_grouped;
 use self::label::Label;
 use self::layout::Anchor;
 use self::nodes::Nodes;

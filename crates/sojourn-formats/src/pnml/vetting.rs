@@ -2,6 +2,7 @@
 
 use sojourn_net::ModelError;
 
+use super::label::is_xml_own;
 use super::mined;
 use super::notes::Notes;
 use super::structure::Structure;
@@ -26,6 +27,13 @@ const ON_ARC: [&str; 6] = ["inscription", "weight", "type", "arctype", "arcpath"
 #[rustfmt::skip]
 const ON_TRANSITION: [&str; 6] =
     ["rate", "timed", "priority", "infiniteServer", "orientation", "condition"];
+
+#[rustfmt::skip]
+const ARC_ATTRIBUTES: [&str; 8] =
+    ["id", "name", "source", "target", "type", "arctype", "weight", "inscription"];
+/// Parts of an attribute's name that speak of an arc's kind or weight.
+#[rustfmt::skip]
+const MEANINGFUL: [&str; 8] = ["inhib", "reset", "read", "test", "kind", "type", "weight", "mult"];
 
 /// Tools whose `toolspecific` elements are read, or hold nothing that a solver needs.
 #[rustfmt::skip]
@@ -57,7 +65,27 @@ pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), ModelE
             note_if_unknown(child, known, notes);
         }
     }
+    for &arc in &structure.arcs {
+        vet_attributes(arc, notes)?;
+    }
     note_greatspn_export(net, notes);
+    Ok(())
+}
+
+fn vet_attributes(arc: Element, notes: &mut Notes) -> Result<(), ModelError> {
+    let known = |key| ARC_ATTRIBUTES.contains(&key) || is_xml_own(key);
+    for (key, value) in arc.attributes().filter(|&(key, _)| !known(key)) {
+        let (shown, key, value) = (Quoted(key), key.to_lowercase(), value.to_lowercase());
+        let is_kind = value.contains("inhib") || matches!(&*value, "reset" | "read" | "test");
+        if is_kind || MEANINGFUL.iter().any(|part| key.contains(part)) {
+            let message = format!("the attribute {shown} is unknown, and could change this arc");
+            let help = "an arc's kind is its `type`, and its weight is its `inscription`";
+            return Err(arc.error(message).help(help));
+        }
+        notes.add("unknown attribute", arc, || {
+            format!("the unknown attribute {shown} of an arc is ignored")
+        });
+    }
     Ok(())
 }
 

@@ -14,12 +14,13 @@ use sojourn_net::{Law, ModelError, Origin, Point, SourceText, ValueKind};
 
 use self::nodes::Target;
 use crate::context::Context;
-use crate::limits;
+use crate::fields::{split_outside_brackets, with_point};
 use crate::parse::{Dialect, Embedded, Parser, Symbols, Wanted};
-use crate::pnml::{Notes, looks_grouped, tidy};
+use crate::pnml::{Notes, tidy};
 use crate::syntax::{Definition, Kind, Name, Node, Statement, Timing, Transition};
 use crate::wording::Quoted;
 use crate::xml::Element;
+use crate::{inhibitors, limits};
 
 /// The levels that a reader may put around an expression that it has read.
 const WRAPPING: usize = 8;
@@ -62,6 +63,9 @@ impl<'t> Reader<'t> {
         if self.symbols.places.is_empty() && self.transitions.is_empty() {
             let message = "no net was recognised: there are no places and no transitions";
             return Err(self.error(at, message));
+        }
+        for transition in &mut self.transitions {
+            inhibitors::keep_lowest(&mut transition.inhibitors, self.source)?;
         }
         context.warnings.extend(self.notes.into_warnings());
         context.warnings.extend(self.warnings);
@@ -108,19 +112,9 @@ impl<'t> Reader<'t> {
 
     /// The value of `text` if it is a plain number, with a decimal point or comma.
     fn number(&mut self, text: &str, at: usize) -> Result<Option<f64>, ModelError> {
-        let pointed = text.replacen(',', ".", 1);
-        let number = pointed.parse().ok().filter(|n: &f64| n.is_finite());
-        if number.is_some() && pointed != text {
-            let shown = Quoted(text);
-            if looks_grouped(pointed.trim_start_matches('-')) {
-                let error = self.error(at, format!("the comma in {shown} could mean two things"));
-                return Err(error.help("write a decimal point, or no separator of thousands"));
-            }
-            self.note("decimal comma", at, || {
-                format!("{shown} is read with a decimal comma")
-            });
-        }
-        Ok(number)
+        let pointed = with_point(text, &mut self.notes, || Origin::new(self.source, at))?;
+        let number = pointed.as_deref().unwrap_or(text).parse().ok();
+        Ok(number.filter(|n: &f64| n.is_finite()))
     }
 
     /// The expression in an attribute, unless that is absent or empty.
@@ -229,18 +223,6 @@ fn only_children(element: Element, known: &[&str]) -> Result<(), ModelError> {
         .children()
         .find(|child| !known.contains(&child.name()));
     unknown.map_or(Ok(()), |child| Err(unknown_element(child)))
-}
-
-/// The parts of `text` between separators, or `None` if its brackets do not pair.
-fn split_outside_brackets(text: &str, separator: char) -> Option<Vec<&str>> {
-    let (mut open, mut paired) = (0_isize, true);
-    let parts = text.split(|c| {
-        open += isize::from(matches!(c, '(' | '[')) - isize::from(matches!(c, ')' | ']'));
-        paired &= open >= 0;
-        c == separator && open == 0
-    });
-    let parts = parts.map(str::trim).collect();
-    (paired && open == 0).then_some(parts)
 }
 
 /// The offset in `whole` of `part`, which is a slice of it.

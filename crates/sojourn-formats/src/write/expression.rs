@@ -1,6 +1,7 @@
 //! Names, numbers and expressions in the `.srn` language.
 
 use sojourn_net::{Expr, Net, Op};
+use unicode_normalization::is_nfc;
 
 use crate::parse::SRN;
 
@@ -142,14 +143,16 @@ pub(super) fn split_indices(name: &str) -> Option<(&str, &str)> {
 fn stem(stem: &str) -> String {
     let word = stem.starts_with(|c: char| c.is_alphabetic() || c == '_')
         && stem.chars().all(|c| c.is_alphanumeric() || c == '_');
-    if word && !SRN.reserved.contains(&stem) {
+    // Reading brings a text to NFC, which would make another name of this one.
+    let stable = is_nfc(stem);
+    if word && stable && !SRN.reserved.contains(&stem) {
         return stem.to_owned();
     }
     let mut quoted = String::from('"');
     for c in stem.chars() {
         match c {
             '"' | '\\' => quoted.extend(['\\', c]),
-            _ if is_unseen(c) => quoted.extend(c.escape_unicode()),
+            _ if is_unseen(c) || !(stable || c.is_ascii()) => quoted.extend(c.escape_unicode()),
             _ => quoted.push(c),
         }
     }

@@ -96,3 +96,22 @@ fn an_accent_is_the_same_however_it_is_stored() {
     let text = "place cafe\u{301} timed t: caf\u{e9} -> none rate 1";
     crate::support::reads_as(text, &["caf\u{e9} = 0", "t: caf\u{e9} -> none rate 1"]);
 }
+
+#[test]
+fn windows_1252_that_is_utf8_by_chance_is_not_mixed() {
+    for name in ["„Fuß“", "Fuß“", "É’", "PÅ…", "café…”"] {
+        let text = format!("place \"{name}\"\nplace é");
+        let source = open(&WINDOWS_1252.encode(&text).0).unwrap();
+        assert_eq!(source.instantiate(&[]).unwrap().places[0].name, name);
+    }
+    for start in [
+        "place Fuß",
+        "place łza",
+        "place кафе",
+        "// a → b",
+        "\u{feff}place a",
+    ] {
+        let mixed = [start.as_bytes(), b"\nplace \xe9"].concat();
+        fails(open(&mixed), &["line 2", "other parts are"]);
+    }
+}

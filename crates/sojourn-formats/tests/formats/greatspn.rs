@@ -5,7 +5,9 @@ use std::fs;
 use sojourn_formats::{Assumption, ReadOptions, Source};
 use sojourn_net::Point;
 
-use crate::support::{NETDEF, PNPRO, fails, has_line, lines, read, reads_as, refuses, warns};
+use crate::support::{
+    NETDEF, PNPRO, fails, has_line, lines, read, reads_as, refuses, value, warns,
+};
 
 const FAIL: &str = r#"delay="lambda""#;
 
@@ -69,7 +71,10 @@ fn a_compound_rate_follows_the_tool_that_wrote_it() {
 fn integers_divide_as_integers_only_where_one_is_wanted() {
     for (written, meant) in [
         ("7/2", "Floor(Div(7, 2))"),
-        ("(0-7)/2", "Ceil(Div(Sub(0, 7), 2))"),
+        (
+            "(0-7)/2",
+            "Min(Ceil(Div(Sub(0, 7), 2)), Floor(Abs(Div(Sub(0, 7), 2))))",
+        ),
         ("Ceil[7/2]", "Ceil(Div(7, 2))"),
         ("Round[7/lambda]", "Floor(Add(Div(7, lambda), 0.5))"),
         ("Mod[7, 4]", "Mod(7, 4)"),
@@ -228,4 +233,41 @@ fn either_file_of_a_pair_may_be_named() {
     }
     fs::remove_file(&net).unwrap();
     fails(Source::open(&def), &["a.net is missing"]);
+}
+
+#[test]
+fn integer_arithmetic_is_as_in_c_and_leaves_its_parameters_free() {
+    let marking = |text: &str, n: i32| {
+        let text = PNPRO.replace(r#"marking="N""#, &format!(r#"marking="{text}""#));
+        let source = Source::parse("m", &text).unwrap();
+        let net = source.instantiate(&[("N".to_owned(), n.into())]).unwrap();
+        assert!(net.structural.is_empty());
+        value(&net, &net.places[0].initial, 0.0)
+    };
+    for n in -7..=7 {
+        assert_eq!(marking("N/2", n), f64::from(n / 2));
+        assert_eq!(marking("N/(0-3)", n), f64::from(n / -3));
+        assert_eq!(marking("Mod[N, 3]", n), f64::from(n % 3));
+        assert_eq!(marking("Mod[N, -3]", n), f64::from(n % -3));
+    }
+    assert!(marking("N/N", 0).is_nan());
+}
+
+#[test]
+fn a_comma_among_arguments_that_may_be_decimal_is_refused() {
+    let rate = |text: &str| PNPRO.replace(FAIL, &format!(r#"delay="{text}""#));
+    refuses(&rate("Max[0,5, 0,1]"), &["m:10:", "`0,5`", "decimal point"]);
+    refuses(&rate("Min[2, 1,5*#up]"), &["`1,5`"]);
+    for plain in [
+        "Max[0,5]",
+        "Max[0, 5, 1]",
+        "Max[0.5,1,2.5]",
+        "Max[Min[1,2],3,N]",
+    ] {
+        read(&rate(plain)).unwrap();
+    }
+    let pipe = "<net id='n'><place id='p'/><transition id='t'>\
+                <rate><value>min(0,5*#(p),2)</value></rate></transition></net>";
+    refuses(pipe, &["`0,5`"]);
+    has_line("param a = max(0,5,1)", "Param a = Max(0, 5, 1)");
 }

@@ -6,6 +6,7 @@ mod delays;
 mod drawings;
 mod files;
 mod greatspn;
+mod inhibitors;
 mod language;
 mod limits;
 mod mined;

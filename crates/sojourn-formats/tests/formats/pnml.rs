@@ -2,7 +2,7 @@
 
 use sojourn_formats::Source;
 
-use crate::support::{ISO, lines, read, reads_as, refuses};
+use crate::support::{ISO, lines, read, reads_as, refuses, warns};
 
 /// A net with the place `p`, the transition `t`, and `more` on its second line.
 fn net(more: &str) -> String {
@@ -212,4 +212,37 @@ fn positions_are_centres_and_bends_leave_out_the_ends() {
         drawn("", "<timed>true</timed>", path),
         [(25.0, 35.5), (3.0, 4.0)]
     );
+}
+
+#[test]
+fn a_label_of_unknown_structure_is_not_taken_as_empty() {
+    for (label, unread) in [
+        ("<type><name>inhibitor</name></type>", "`name`"),
+        ("<type name='inhibitor'/>", "`name`"),
+        (
+            "<inscription><text/><structure><n>2</n></structure></inscription>",
+            "`structure`",
+        ),
+        ("<inscription><text><b>2</b></text></inscription>", "`b`"),
+    ] {
+        refuses(&net(&arc("", label)), &[unread, "no `text`"]);
+    }
+    let marking = "<initialMarking><token><value>3</value></token></initialMarking>";
+    let place = format!("<place id='q'>{marking}</place>");
+    refuses(&net(&place), &["`initialMarking`", "`token`"]);
+    let drawn = arc("", "<inscription><graphics/></inscription>");
+    reads_as(&net(&drawn), &["p = 0", "t: p -> none"]);
+}
+
+#[test]
+fn an_unknown_attribute_of_an_arc_does_not_pass_silently() {
+    for attribute in [
+        "kind='inhibitor'",
+        "inhibitor='true'",
+        "style='reset'",
+        "multiplicity='2'",
+    ] {
+        refuses(&net(&arc(attribute, "")), &["could change this arc"]);
+    }
+    warns(&net(&arc("colour='red'", "")), "attribute `colour`");
 }

@@ -154,3 +154,24 @@ pub fn depth(expr: &Expr) -> usize {
     assert_eq!(operands.len(), wanted, "{expr:?}");
     1 + operands.iter().map(depth).max().unwrap_or(0)
 }
+
+/// The value of `expr` with `tokens` in every place.
+pub fn value(net: &Net, expr: &Expr, tokens: f64) -> f64 {
+    match expr {
+        Expr::Number(number) => *number,
+        Expr::Tokens(_) => tokens,
+        Expr::Value(id) => value(net, &net.values[*id].expr, tokens),
+        Expr::Apply(op, operands) => {
+            let values: Vec<_> = operands.iter().map(|e| value(net, e, tokens)).collect();
+            match values[..] {
+                [a] => op.apply(a, 0.0, 0.0),
+                [a, b, c] if op.arity() == Some(3) => op.apply(a, b, c),
+                _ => values
+                    .into_iter()
+                    .reduce(|a, b| op.apply(a, b, 0.0))
+                    .unwrap(),
+            }
+        }
+        _ => panic!("{expr:?} has no value in a marking"),
+    }
+}

@@ -1,6 +1,8 @@
 //! TimeNET, ORIS and ANDL.
 
-use crate::support::{ANDL, ORIS, TIMENET, has_line, reads_as, refuses, warns};
+use sojourn_formats::{ReadOptions, Source};
+
+use crate::support::{ANDL, ORIS, TIMENET, fails, has_line, lines, reads_as, refuses, warns};
 
 #[test]
 fn a_timenet_delay_is_a_mean() {
@@ -184,7 +186,34 @@ fn deep_expressions_are_refused_in_every_dialect() {
             &["limit of 256"],
         );
     }
-    // Each truncated quotient holds its operands three times.
+    // Each truncated quotient holds its operands twice.
     let quotients = format!("single = n{}", " / n".repeat(60));
     refuses(&ANDL.replace("single = n", &quotients), &["limit"]);
+}
+
+#[test]
+fn a_sum_that_andl_takes_needs_brackets() {
+    let net = |update: &str| {
+        format!("spn {{ constants: int N = 2; places: p = 3; transitions: t : : [{update}] : 1; }}")
+    };
+    for update in ["p - N + 1", "p - 1 - 1", "p - (N) - (1)"] {
+        refuses(&net(update), &[update, "brackets"]);
+    }
+    has_line(&net("p - (N - 1)"), "t: Sub(N, 1)*p -> none rate 1");
+    has_line(&net("p - 2 * N"), "t: Mul(2, N)*p -> none rate 1");
+    has_line(&net("p + N - 1"), "t: none -> Sub(N, 1)*p rate 1");
+}
+
+#[test]
+fn one_of_several_andl_nets_is_chosen() {
+    let text = "spn [a] { places: p = 1; } rewards [r] { p > 0 : 1; }\npn [b] { places: q = 2; }";
+    let choose = |net: &str| {
+        let (net, assume) = (Some(net.to_owned()), Vec::new());
+        Source::parse_with("m", text, &ReadOptions { net, assume })?.instantiate(&[])
+    };
+    refuses(text, &["2 nets", "1. `a`, 2. `b`", "--net"]);
+    assert_eq!(lines(&choose("b").unwrap()), ["q = 2"]);
+    assert_eq!(lines(&choose("1").unwrap()), ["p = 1"]);
+    fails(choose("r"), &["no net `r`"]);
+    refuses(text.trim_end_matches('}'), &["m:2:", "not enclosed"]);
 }

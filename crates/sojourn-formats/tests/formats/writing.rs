@@ -167,15 +167,33 @@ fn several_servers_go_only_with_a_rate_on_which_greatspn_and_storm_agree() {
         timed bare: p -> none rate mu servers inf
         timed compound: p -> none rate 2 * nu servers 2
         timed varying: p -> none rate mu / #p servers inf
-        timed single: p -> none rate 2 * mu",
+        timed lone: p -> none rate 2 * mu",
     );
     for attributes in [
         r#""bare" type="EXP" delay="mu" nservers="Infinite""#,
         r#""compound" type="EXP" delay="0.5" nservers="2""#,
         r#""varying" type="EXP" delay="(mu / (1.0 * #p)) * #p" nservers="1""#,
-        r#""single" type="EXP" delay="2 * mu" nservers="1""#,
+        r#""lone" type="EXP" delay="2 * mu" nservers="1""#,
     ] {
         assert!(written.contains(attributes), "{written}");
     }
     assert!(!written.contains("\"nu\""), "{written}");
+}
+
+#[test]
+fn a_name_that_reading_would_normalise_is_escaped() {
+    let text = r#"place "e\u{301}" place é place "\u{212b}" place "\u{1100}\u{1161}""#;
+    assert_eq!(
+        lines(&read(&srn(text)).unwrap()),
+        lines(&read(text).unwrap())
+    );
+}
+
+#[test]
+fn a_parameter_is_not_named_like_a_number_of_servers() {
+    for name in ["single", "infinite", "Single", "Infinite"] {
+        let text = format!("param {name} = 2 place p = 3 timed t: p -> none rate 1 servers {name}");
+        let line = format!("t: p -> none rate 1 servers {name}_2");
+        crate::support::has_line(&pnpro(&text), &line);
+    }
 }

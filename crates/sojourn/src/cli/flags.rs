@@ -12,7 +12,7 @@ use crate::{Error, Model, Options, ReadOptions};
 /// Which net is meant.
 #[derive(Args)]
 pub(super) struct ModelFlags {
-    /// The model: a file in the .srn language, or in PNML or another tool's format
+    /// The model: a .srn, PNML, GreatSPN (.PNPRO, .net), TimeNET, ORIS or ANDL file
     #[arg(value_name = "MODEL")]
     pub(super) path: PathBuf,
     /// Set a parameter to a number or a constant expression; repeatable

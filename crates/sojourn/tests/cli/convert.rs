@@ -57,3 +57,11 @@ fn a_failure_leaves_every_file_alone() {
     }
     assert_eq!(fs::read_dir(desk.path("")).unwrap().count(), 6);
 }
+
+#[test]
+fn an_earlier_initial_distribution_is_replaced() {
+    let desk = Desk::with(MACHINE);
+    fs::write(desk.path("a.init"), "0.5\n0.5\n").unwrap();
+    desk.command("convert", &["a.tra"]).assert().success();
+    assert_eq!(fs::read_to_string(desk.path("a.init")).unwrap(), "1\n0\n");
+}

@@ -15,7 +15,7 @@ use super::{Written, cannot_hold, untimed, xml_text};
 use crate::draw;
 use crate::wording::{Quoted, list};
 
-/// The words of GreatSPN's expressions, then those of Storm's.
+/// The words of GreatSPN's expressions, then those of Storm's, then other spellings of servers.
 const IDS: Rules = Rules {
     like_c: true,
     reserved: "True False Infinite Single clock Act PROB_TA in CN Card Subclass All Min Max Mod \
@@ -23,7 +23,7 @@ const IDS: Rules = Rules {
         If when ever is ordered unordered circular enum agent FromList FromTable FromTimeTable \
         Call FBA E A X F G U EX EF EG AX AF AG possibly impossibly invariantly en bounds deadlock \
         ndeadlock initial x I R Uniform Triangular Erlang TruncatedExp Pareto \
-        true false min max floor ceil round pow mod log func",
+        true false min max floor ceil round pow mod log func infinite single",
 };
 
 /// Pixels in a unit of GreatSPN's grid.

@@ -68,14 +68,11 @@ impl<'a> Export<'a> {
         })
     }
 
-    pub(super) fn run(mut self, net: &CompiledNet, options: &Options) -> Result<(), Error> {
+    pub(super) fn run(self, net: &CompiledNet, options: &Options) -> Result<(), Error> {
         let space =
             progress::watching(|tell| sojourn_measure::explore(net, &options.limits(), tell))
                 .map_err(Error::from_analysis)?;
         let (net, space) = (net.net(), &space);
-        if space.chain().initial.len() == 1 {
-            self.companions.retain(|companion| companion.0 != INITIAL);
-        }
         self.warn(net, space);
         let matrix: Part = match self.format {
             ChainFormat::MatrixMarket => mtx,
