@@ -34,5 +34,5 @@ mod xml;
 
 pub use options::{Assumption, ReadOptions};
 pub use source::{Source, parse_constant};
-pub use text::read_text;
+pub use text::{Decoded, read_text};
 pub use wording::closest;

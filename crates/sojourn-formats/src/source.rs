@@ -14,8 +14,9 @@ use crate::{instantiate, limits, recognise, srn, text};
 
 /// A parsed model in any format, from which a [`Net`] is made for each choice of parameters.
 ///
-/// Clones share the parsed text.
-#[derive(Clone, Debug)]
+/// Clones share the parsed text. The default has no model, and can hold measures for
+/// [`extend`](Self::extend).
+#[derive(Clone, Debug, Default)]
 pub struct Source {
     /// The model, then each text of added measures.
     documents: Vec<Arc<Document>>,
@@ -30,7 +31,15 @@ impl Source {
 
     /// As [`open`](Self::open), with the user's choices.
     pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, ModelError> {
-        let mut decoded = text::read(path)?;
+        Self::from_file(path, text::read(path)?, options)
+    }
+
+    /// As [`open_with`](Self::open_with), for a file that has been read: a pipe can be only once.
+    pub fn from_file(
+        path: &Path,
+        mut decoded: text::Decoded,
+        options: &ReadOptions,
+    ) -> Result<Self, ModelError> {
         let net = companion::net_for(path, &decoded.text)?;
         if let Some(net) = &net {
             decoded = text::read(net)?;
@@ -102,7 +111,15 @@ impl Source {
     ///
     /// Where a parameter is given twice, the later value counts.
     pub fn instantiate(&self, overrides: &[(String, f64)]) -> Result<Net, ModelError> {
-        instantiate::net(&self.documents, overrides)
+        instantiate::net(&self.documents, None, overrides)
+    }
+
+    /// Adds what this source declares to a net that was built elsewhere, whose names it may use.
+    pub fn extend(&self, net: Net) -> Result<Net, ModelError> {
+        if self.documents.is_empty() {
+            return Ok(net);
+        }
+        instantiate::net(&self.documents, Some(&net), &[])
     }
 }
 

@@ -15,9 +15,18 @@ use crate::wording::Quoted;
 const HEAD: usize = 4096;
 
 /// The text of a file, and what was assumed about its encoding.
-pub(crate) struct Decoded {
+pub struct Decoded {
+    /// The text.
     pub text: String,
+    /// The guess that it took, if any.
     pub assumption: Option<String>,
+}
+
+impl Decoded {
+    /// Reads as [`read_text`] does.
+    pub fn open(path: &Path) -> Result<Self, ModelError> {
+        read(path)
+    }
 }
 
 /// Reads a text file or a pipe, whatever its encoding and line ends.

@@ -18,7 +18,6 @@ pub(super) struct Declaration<'a> {
     pub name: Cow<'a, str>,
 }
 
-#[derive(Default)]
 struct Unrolled<'a> {
     declarations: Vec<Declaration<'a>>,
     values: usize,
@@ -26,7 +25,10 @@ struct Unrolled<'a> {
 
 impl<'a> Builder<'a> {
     pub(super) fn declare_all(&mut self) -> Result<Vec<Declaration<'a>>, Stop> {
-        let mut unrolled = Unrolled::default();
+        let mut unrolled = Unrolled {
+            declarations: Vec::new(),
+            values: self.given.map_or(0, |net| net.values.len()),
+        };
         for document in self.documents {
             let mut scope = Scope::new(&document.text);
             for statement in &document.statements {

@@ -15,7 +15,7 @@ use crate::syntax::{
 
 impl<'a> Builder<'a> {
     pub(super) fn lower_all(&mut self, declarations: Vec<Declaration<'a>>) -> Result<Net, Stop> {
-        let mut net = Net::default();
+        let mut net = self.given.cloned().unwrap_or_default();
         for declaration in declarations {
             self.add_to(&mut net, declaration)?;
         }

@@ -7,6 +7,7 @@
 mod constant;
 mod cycles;
 mod declare;
+mod given;
 mod lower;
 mod overrides;
 mod unknown;
@@ -25,13 +26,16 @@ use self::values::Slot;
 use crate::limits;
 use crate::syntax::{Document, Kind, Node, Space};
 
-/// The net of `documents`, with `overrides` in place of those parameters' definitions.
+/// The net of `documents`, after what is `given`, with `overrides` in place of those parameters'
+/// definitions.
 pub(crate) fn net(
     documents: &[Arc<Document>],
+    given: Option<&Net>,
     overrides: &[(String, f64)],
 ) -> Result<Net, ModelError> {
     let mut builder = Builder {
         documents,
+        given,
         overrides,
         ..Builder::default()
     };
@@ -57,6 +61,8 @@ pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<f64, Model
 #[derive(Default)]
 struct Builder<'a> {
     documents: &'a [Arc<Document>],
+    /// The net that the documents add to.
+    given: Option<&'a Net>,
     overrides: &'a [(String, f64)],
     /// A table for each [`Space`], by full name.
     names: [HashMap<Cow<'a, str>, Declared>; 4],
@@ -131,6 +137,9 @@ impl From<ModelError> for Stop {
 
 impl<'a> Builder<'a> {
     fn build(&mut self) -> Result<Net, Stop> {
+        if let Some(net) = self.given {
+            self.declare_given(net)?;
+        }
         self.find_values()?;
         let declarations = self.declare_all()?;
         self.lower_all(declarations)

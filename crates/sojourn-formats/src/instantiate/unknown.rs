@@ -62,7 +62,10 @@ impl<'a> Builder<'a> {
 
     fn stems(&self) -> &HashSet<(Space, &str)> {
         self.stems.get_or_init(|| {
-            let mut stems = HashSet::new();
+            let given = self.given.into_iter().flat_map(super::given::names);
+            let mut stems: HashSet<_> = given
+                .map(|(space, name, _)| (space, stem_of(name)))
+                .collect();
             for document in self.documents {
                 collect_stems(&document.statements, &mut stems);
             }

@@ -4,6 +4,7 @@ mod choices;
 mod damage;
 mod delays;
 mod drawings;
+mod extending;
 mod files;
 mod greatspn;
 mod inhibitors;

@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sojourn_formats::Assumption;
+use sojourn_measure::SteadyMethod;
 
 use super::output::{self, Destination, Format};
 use super::parse;
@@ -104,6 +106,42 @@ impl OutputFlags {
     /// Makes sure, before any long work, that results can be written and spare the `inputs`.
     pub(super) fn destination(&self, inputs: &[&Path]) -> Result<Destination, Error> {
         Destination::prepare(self.output.as_deref(), inputs)
+    }
+}
+
+/// How exact the results must be, and the means that may be used.
+#[derive(Args)]
+#[command(next_help_heading = "Accuracy")]
+pub(super) struct AccuracyFlags {
+    /// The relative error wanted of every measure [default: 1e-8]
+    #[arg(long, value_name = "E", value_parser = parse::real, allow_hyphen_values = true)]
+    tolerance: Option<f64>,
+    /// An error below this is always small enough [default: 1e-50]
+    #[arg(long, value_name = "E", value_parser = parse::real, allow_hyphen_values = true)]
+    abs_tolerance: Option<f64>,
+    /// The method for the long run and absorption; one that is named is never replaced
+    #[arg(long, value_name = "METHOD", default_value = "auto", value_parser = steady_methods())]
+    // The full path keeps clap from taking `None`, which is `auto`, for an absent flag.
+    steady_method: std::option::Option<SteadyMethod>,
+    /// Give up after this many iterations or steps in time [default: chosen by the method]
+    #[arg(long, value_name = "N", value_parser = parse::count, allow_hyphen_values = true)]
+    max_iterations: Option<u64>,
+}
+
+fn steady_methods() -> impl TypedValueParser<Value = Option<SteadyMethod>> {
+    let methods = || SteadyMethod::ALL.iter().copied();
+    PossibleValuesParser::new(std::iter::once("auto").chain(methods().map(|method| method.name())))
+        .map(move |name| methods().find(|method| method.name() == name))
+}
+
+impl AccuracyFlags {
+    pub(super) fn checked(&self, mut options: Options) -> Result<sojourn_measure::Options, Error> {
+        options.tolerance = self.tolerance.unwrap_or(options.tolerance);
+        options.abs_tolerance = self.abs_tolerance.unwrap_or(options.abs_tolerance);
+        options.max_iterations = self.max_iterations;
+        let mut checked = options.checked()?;
+        checked.steady_method = self.steady_method;
+        Ok(checked)
     }
 }
 

@@ -3,15 +3,14 @@
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
-use sojourn_measure::{Outcome, Solution, SteadyMethod};
+use sojourn_measure::{Outcome, Solution};
 use sojourn_net::CompiledNet;
 
-use super::flags::{LimitFlags, MeasureFlags, ModelFlags, OutputFlags};
+use super::flags::{AccuracyFlags, LimitFlags, MeasureFlags, ModelFlags, OutputFlags};
 use super::output::{self, Format, csv, digits, json, text};
-use super::{parse, progress};
-use crate::{Error, Options, machine, select};
+use super::progress;
+use crate::{Error, machine, select};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -36,41 +35,6 @@ pub(super) struct Solve {
     accuracy: AccuracyFlags,
     #[command(flatten)]
     limits: LimitFlags,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Accuracy")]
-struct AccuracyFlags {
-    /// The relative error wanted of every measure [default: 1e-8]
-    #[arg(long, value_name = "E", value_parser = parse::real, allow_hyphen_values = true)]
-    tolerance: Option<f64>,
-    /// An error below this is always small enough [default: 1e-50]
-    #[arg(long, value_name = "E", value_parser = parse::real, allow_hyphen_values = true)]
-    abs_tolerance: Option<f64>,
-    /// The method for the long run and absorption; one that is named is never replaced
-    #[arg(long, value_name = "METHOD", default_value = "auto", value_parser = steady_methods())]
-    // The full path keeps clap from taking `None`, which is `auto`, for an absent flag.
-    steady_method: std::option::Option<SteadyMethod>,
-    /// Give up after this many iterations or steps in time [default: chosen by the method]
-    #[arg(long, value_name = "N", value_parser = parse::count, allow_hyphen_values = true)]
-    max_iterations: Option<u64>,
-}
-
-fn steady_methods() -> impl TypedValueParser<Value = Option<SteadyMethod>> {
-    let methods = || SteadyMethod::ALL.iter().copied();
-    PossibleValuesParser::new(std::iter::once("auto").chain(methods().map(|method| method.name())))
-        .map(move |name| methods().find(|method| method.name() == name))
-}
-
-impl AccuracyFlags {
-    fn checked(&self, mut options: Options) -> Result<sojourn_measure::Options, Error> {
-        options.tolerance = self.tolerance.unwrap_or(options.tolerance);
-        options.abs_tolerance = self.abs_tolerance.unwrap_or(options.abs_tolerance);
-        options.max_iterations = self.max_iterations;
-        let mut checked = options.checked()?;
-        checked.steady_method = self.steady_method;
-        Ok(checked)
-    }
 }
 
 impl Solve {
