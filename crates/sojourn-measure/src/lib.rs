@@ -2,6 +2,7 @@
 //! through arithmetic. Nothing here knows of file formats or terminals.
 
 mod analysis;
+mod distribution;
 mod error;
 mod formula;
 mod options;
@@ -13,11 +14,12 @@ mod standard;
 mod study;
 mod timing;
 
+pub use distribution::{Distribution, distribution};
 pub use error::Error;
 pub use options::Options;
 pub use series::Series;
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
-pub use sojourn_solve::{Progress, StateId, SteadyMethod};
+pub use sojourn_solve::{Progress, StateId, SteadyMethod, TransientMethod};
 pub use solve::{Guarantee, Outcome, Solution, explore, solve, survey};
 pub use standard::add_standard_measures;
 pub use study::Study;

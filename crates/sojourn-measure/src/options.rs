@@ -1,7 +1,7 @@
 //! What the user may choose about a solve.
 
 use sojourn_reach::Limits;
-use sojourn_solve::SteadyMethod;
+use sojourn_solve::{Control, Progress, SteadyMethod, TransientMethod};
 
 /// The accuracy that is wanted, and the means that may be used.
 #[derive(Clone, Debug)]
@@ -12,6 +12,12 @@ pub struct Options {
     pub abs_tolerance: f64,
     /// The method for long-run and absorption problems; `None` chooses.
     pub steady_method: Option<SteadyMethod>,
+    /// The method for measures at or up to a time; `None` chooses.
+    pub transient_method: Option<TransientMethod>,
+    /// Whether every error must be a proven bound.
+    pub certify: bool,
+    /// Hears which method was chosen, and why.
+    pub explain: fn(std::fmt::Arguments),
     /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
     pub max_iterations: Option<u64>,
     /// The most markings and memory.
@@ -24,6 +30,9 @@ impl Default for Options {
             tolerance: 1e-8,
             abs_tolerance: 1e-50,
             steady_method: None,
+            transient_method: None,
+            certify: false,
+            explain: |_| {},
             max_iterations: None,
             limits: Limits::default(),
         }
@@ -31,6 +40,18 @@ impl Default for Options {
 }
 
 impl Options {
+    pub(crate) fn control<'a>(&'a self, progress: &'a (dyn Fn(Progress) + Sync)) -> Control<'a> {
+        Control {
+            steady_method: self.steady_method,
+            transient_method: self.transient_method,
+            certify: self.certify,
+            explain: &self.explain,
+            max_iterations: self.max_iterations,
+            memory: self.limits.max_memory,
+            progress,
+        }
+    }
+
     /// The largest error that a result of this value may have.
     pub(crate) fn allowed_error(&self, value: f64) -> f64 {
         (self.tolerance * value.abs()).max(self.abs_tolerance)

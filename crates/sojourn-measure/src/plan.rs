@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Program, Question, spell};
-use sojourn_solve::{Expectation, Shortfall};
+use sojourn_solve::{Expectation, Shortfall, TransientMethod};
 
 use crate::analysis::{Analysis, Answer, Context, Kind};
 use crate::formula::Evaluation;
@@ -160,6 +160,7 @@ impl<'a> Plan<'a> {
             .iter()
             .filter_map(|answer| answer.shortfall)
             .find(|&why| why != Shortfall::Rounding);
+        let approximate = methods.contains(&TransientMethod::Aggregation.name());
         if value.is_nan() && shortfall.is_none() {
             let parts: Vec<String> = formula
                 .inputs()
@@ -181,7 +182,10 @@ impl<'a> Plan<'a> {
                 error.help(format!("its parts are {}", parts.join(", ")))
             }
             .into());
-        } else if self.excess(formula, options).is_some() && !evaluation.cancels() {
+        } else if self.excess(formula, options).is_some()
+            && !evaluation.cancels()
+            && !(approximate && error.is_finite())
+        {
             return Err(missed(
                 &measure.name,
                 &method,
@@ -190,7 +194,9 @@ impl<'a> Plan<'a> {
                 options,
             ));
         }
-        let guarantee = if error == 0.0 && methods.is_empty() {
+        let guarantee = if approximate {
+            Guarantee::Approximation
+        } else if options.certify || (error == 0.0 && methods.is_empty()) {
             Guarantee::Bound
         } else {
             Guarantee::Estimate
@@ -206,7 +212,7 @@ impl<'a> Plan<'a> {
 }
 
 /// The value is left out, since it is not believed.
-fn missed(
+pub(crate) fn missed(
     name: &str,
     method: &str,
     relative: f64,
@@ -218,11 +224,16 @@ fn missed(
     } else {
         "no sure digit".to_owned()
     };
-    let other_method = if options.steady_method.is_some() {
-        "leave out --steady-method, "
-    } else {
-        ""
-    };
+    let named = [
+        (options.steady_method.is_some(), "--steady-method"),
+        (options.transient_method.is_some(), "--transient-method"),
+        (options.certify, "--certify"),
+    ];
+    let other_method: String = named
+        .iter()
+        .filter(|flag| flag.0)
+        .map(|flag| format!("leave out {}, ", flag.1))
+        .collect();
     let (why, help) = match shortfall {
         Some(Shortfall::Iterations) => (
             "the iterations ran out",
@@ -233,6 +244,10 @@ fn missed(
             "leave out --steady-method".to_owned(),
         ),
         Some(Shortfall::Stalled) => ("it stopped converging", "raise --tolerance".to_owned()),
+        Some(Shortfall::Unproven) => (
+            "no better bound could be proven",
+            format!("{other_method}or raise --tolerance"),
+        ),
         Some(Shortfall::Memory) => (
             "a better method needs more memory",
             "raise --max-memory or --tolerance".to_owned(),

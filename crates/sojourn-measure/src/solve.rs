@@ -44,6 +44,8 @@ pub enum Guarantee {
     Bound,
     /// A pessimistic estimate.
     Estimate,
+    /// From a method with no error control; the error is no more than a hint.
+    Approximation,
 }
 
 impl Guarantee {
@@ -52,6 +54,7 @@ impl Guarantee {
         match self {
             Self::Bound => "bound",
             Self::Estimate => "estimate",
+            Self::Approximation => "approximation",
         }
     }
 }

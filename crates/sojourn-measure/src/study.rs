@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use sojourn_net::{CompiledNet, Impulse, MeasureId};
 use sojourn_reach::{StateCounts, StateSpace};
-use sojourn_solve::{Accuracy, Classes, Control, LongRun, Progress, StateId, Weights};
+use sojourn_solve::{Accuracy, Classes, LongRun, Progress, StateId, Weights};
 
 use crate::analysis::Context;
 use crate::plan::Plan;
@@ -92,14 +92,8 @@ impl Study {
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Vec<Outcome>, Error> {
-        let control = Control {
-            steady_method: options.steady_method,
-            max_iterations: options.max_iterations,
-            memory: options.limits.max_memory,
-            progress,
-        };
         plan.run(&Context {
-            control: control.less(self.space.bytes()),
+            control: options.control(progress).less(self.space.bytes()),
             explored: Explored {
                 net: plan.net,
                 space: &self.space,

@@ -121,9 +121,10 @@ fn solver_help(error: &SolveError) -> &'static str {
     match error {
         SolveError::Memory { .. } => "\nhelp: raise --max-memory, or make the model smaller",
         SolveError::TooManySteps { .. } => {
-            "\nhelp: shorten the time or make the fastest transitions immediate; \
-             to run it all the same, raise --max-iterations and --tolerance"
+            "\nhelp: choose another --transient-method (`aggregation` approximates), shorten the time, or \
+             make the fastest transitions immediate; --max-iterations sets the limit on steps"
         }
+        SolveError::Unsuited { .. } => "\nhelp: choose another --transient-method, or leave it out",
         SolveError::OutOfRange => "",
     }
 }

@@ -88,6 +88,10 @@ impl StateSpace {
             .map(|worker| worker.eliminator.sightings.roundings)
             .max()
             .unwrap_or(0);
+        let rate_error = workers
+            .iter()
+            .map(|worker| worker.eliminator.sightings.rate_error())
+            .fold(0.0, f64::max);
         let mut earned = vec![Vec::new(); impulses.len()];
         for earning in workers.into_iter().flat_map(|worker| worker.earnings) {
             earned[earning.impulse as usize].push((row_of[earning.from.0 as usize], earning.rate));
@@ -115,7 +119,7 @@ impl StateSpace {
             .for_each(|(state, share)| *start.entry(state).or_insert(0.0) += share);
         Self {
             chain: Chain {
-                generator: Arc::new(generator),
+                generator: Arc::new(generator.with_rate_error(rate_error)),
                 initial: start.into_iter().collect(),
             },
             layout: plan.layout,

@@ -155,12 +155,19 @@ impl Worker {
         let mut successors = ends.iter(words).zip(&self.hashes);
         let mut start = 0;
         for &(own, end) in &self.waiting {
+            let mut leaving = 0;
             for ((marking, _, rate), &hash) in successors.by_ref().take(end - start) {
                 match table.insert::<W>(marking, hash, &mut self.finder)? {
                     target if target == own => {}
                     target if plan.distinct_targets => self.rows.push(target.0, rate),
-                    target => merge(&mut self.row, &mut self.positions, target, rate),
+                    target => {
+                        leaving += 1;
+                        merge(&mut self.row, &mut self.positions, target, rate);
+                    }
                 }
+            }
+            if leaving > self.row.len() {
+                self.eliminator.sightings.merged = leaving.max(self.eliminator.sightings.merged);
             }
             self.row
                 .drain(..)

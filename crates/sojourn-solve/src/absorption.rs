@@ -68,7 +68,7 @@ impl Absorption {
         let mut weights = Weights::exact(vec![0.0; states]);
         let mut slack = vec![0.0; states];
         if self.classes.transient().0 == self.transient.len() && control.steady_method.is_none() {
-            self.substitute(&mut weights, &mut slack);
+            self.substitute(&mut weights, &mut slack, control);
         } else if !self.transient.is_empty() {
             let cycle = self.solve_renewal(want, &control.less(16 * states))?;
             let (restarts, restarts_slack) = (cycle.values[0], cycle.slack(0));
@@ -83,6 +83,9 @@ impl Absorption {
             weights.relative = (cycle.relative + divisor_error) / (1.0 - divisor_error).max(0.0)
                 + 4.0 * f64::EPSILON;
             (weights.methods, weights.shortfall) = (cycle.methods, cycle.shortfall);
+        }
+        if control.certify && !self.transient.is_empty() {
+            weights.relative += self.chain.generator.balance_error();
         }
         for state in (0..states).filter(|&state| self.classes.is_recurrent(state)) {
             let ways = self
@@ -107,17 +110,18 @@ impl Absorption {
 
     /// Where no transient state is visited twice, `τ[j] = (α[j] + Σ τ[i] q[i, j]) / q[j]` can be
     /// taken in the order of the classes.
-    fn substitute(&self, weights: &mut Weights, slack: &mut [f64]) {
+    fn substitute(&self, weights: &mut Weights, slack: &mut [f64], control: &Control) {
         let generator = &*self.chain.generator;
         let mut order: Vec<usize> = self.transient.iter().map(|state| state.index()).collect();
         order.sort_by_key(|&state| self.classes.index(state));
-        let mut starts = vec![0.0; generator.states()];
-        self.chain
-            .initial
-            .iter()
-            .for_each(|&(state, probability)| starts[state.index()] = probability);
-        // The most roundings on any path to each state.
-        let mut roundings = vec![0_usize; generator.states()];
+        let starts = self.chain.start();
+        // The largest relative error on any path to each state.
+        let mut errors = vec![0.0; generator.states()];
+        let of_rates = if control.certify {
+            generator.balance_error()
+        } else {
+            0.0
+        };
         for &state in &order {
             let ways = generator
                 .incoming(state)
@@ -127,14 +131,12 @@ impl Absorption {
                 order.len() as f64 * f64::MIN_POSITIVE * (1.0 + 1.0 / generator.exits()[state]);
             let before = generator
                 .predecessors(state)
-                .map(|source| roundings[source])
-                .max();
-            roundings[state] = before.unwrap_or(0) + generator.in_degree(state) + 4;
+                .map(|source| errors[source])
+                .fold(0.0, f64::max);
+            errors[state] =
+                before + (generator.in_degree(state) + 4) as f64 * f64::EPSILON + of_rates;
         }
-        weights.relative = roundings
-            .into_iter()
-            .max()
-            .map_or(0.0, |most| most as f64 * f64::EPSILON);
+        weights.relative = errors.into_iter().fold(0.0, f64::max);
         weights
             .methods
             .extend((!order.is_empty()).then_some("substitution"));
@@ -190,7 +192,8 @@ pub fn expected_times(
         exits[from] += rate;
     }
     let generator = Generator::from_incoming(exits, 0, |state, row| row.append(&mut rows[state]));
-    let (cycle, _) = crate::gth::Plan::new(&generator, control)?.solve(&generator, 0.0, control)?;
+    let (cycle, _) =
+        crate::gth::Plan::fill_reducing(&generator, control)?.solve(&generator, 0.0, control)?;
     if cycle[0] < f64::MIN_POSITIVE {
         return Err(SolveError::OutOfRange);
     }

@@ -26,6 +26,15 @@ pub(crate) enum Beyond {
 }
 
 impl Chain {
+    /// The probability of each state at time 0.
+    pub(crate) fn start(&self) -> Vec<f64> {
+        let mut start = vec![0.0; self.generator.states()];
+        self.initial
+            .iter()
+            .for_each(|&(state, probability)| start[state.index()] = probability);
+        start
+    }
+
     /// The chain until it first enters a state of `stop`, all of which become state 0.
     ///
     /// It also returns the states that are left, which become states 1, 2 and so on.
@@ -60,12 +69,16 @@ impl Chain {
             |state: usize| Some(position[state] as usize).filter(|_| position[state] != OUTSIDE);
 
         let mut leaks = vec![0.0; members.len() + 1];
+        let mut terms = vec![0_u32; members.len() + 1];
         let outside = (0..generator.states()).filter(|&state| inside(state).is_none());
         for (source, rate) in outside.flat_map(|state| generator.incoming(state)) {
-            inside(source)
-                .into_iter()
-                .for_each(|source| leaks[source] += rate);
+            if let Some(source) = inside(source) {
+                leaks[source] += rate;
+                terms[source] += 1;
+            }
         }
+        let roundings = terms.into_iter().max().unwrap_or(0).saturating_sub(1);
+        let rate_error = generator.rate_error() + f64::from(roundings) * f64::EPSILON;
         let mut start = vec![0.0; members.len() + 1];
         for &(state, probability) in &self.initial {
             start[inside(state.index()).unwrap_or(0)] += probability;
@@ -95,7 +108,7 @@ impl Chain {
                 },
             );
         Ok(Self {
-            generator: Arc::new(confined),
+            generator: Arc::new(confined.with_rate_error(rate_error)),
             initial: positive(&start).collect(),
         })
     }

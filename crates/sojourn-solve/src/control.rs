@@ -1,12 +1,20 @@
 //! What a caller hands to every solver, and the ways in which a solver can fall short.
 
-use crate::SteadyMethod;
+use std::fmt;
+
+use crate::{SteadyMethod, TransientMethod};
 
 /// Choices, limits and a listener for one computation.
 #[derive(Clone, Copy)]
 pub struct Control<'a> {
     /// The method for long-run and absorption problems; `None` chooses, and changes on a stall.
     pub steady_method: Option<SteadyMethod>,
+    /// The method for measures at or up to a time; `None` chooses.
+    pub transient_method: Option<TransientMethod>,
+    /// Whether every error must be a proven bound.
+    pub certify: bool,
+    /// Hears which method was chosen, and why.
+    pub explain: &'a (dyn Fn(fmt::Arguments) + Sync),
     /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
     pub max_iterations: Option<u64>,
     /// The bytes that a solver may take, besides the chain.
@@ -19,6 +27,9 @@ impl Default for Control<'_> {
     fn default() -> Self {
         Self {
             steady_method: None,
+            transient_method: None,
+            certify: false,
+            explain: &|_| {},
             max_iterations: None,
             memory: u64::MAX,
             progress: &|_| {},
@@ -91,15 +102,25 @@ pub enum SolveError {
     },
     /// The horizon is too long for the fastest rate.
     #[error(
-        "uniformization to time {time:e} takes {steps:.1e} steps, since one rate is as high as {rate:.1e}"
+        "{method} to time {time:e} takes about {steps:.1e} steps, since one rate is as high as {rate:.1e}"
     )]
     TooManySteps {
+        /// The method.
+        method: &'static str,
         /// The horizon.
         time: f64,
         /// The highest exit rate.
         rate: f64,
-        /// Their product.
+        /// The steps.
         steps: f64,
+    },
+    /// The method that was named cannot give what was asked.
+    #[error("{method} cannot give {what}")]
+    Unsuited {
+        /// The method.
+        method: &'static str,
+        /// What was asked.
+        what: &'static str,
     },
     /// A result does not fit a double.
     #[error("the mean time until absorption is beyond the range of a double")]
@@ -115,6 +136,8 @@ pub enum Shortfall {
     Stalled,
     /// [`Control::max_iterations`] was reached.
     Iterations,
+    /// The solution is probably as accurate as was asked, but that could not be proven.
+    Unproven,
     /// A better method would not fit [`Control::memory`].
     Memory,
 }

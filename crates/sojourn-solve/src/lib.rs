@@ -23,5 +23,5 @@ pub use control::{Control, Progress, Shortfall, SolveError};
 pub use long_run::LongRun;
 pub use matrix::{Assembly, Generator, RowBlock, RowBuffer, StateId, prefetch};
 pub use stationary::SteadyMethod;
-pub use transient::{Request, Span, Transient};
+pub use transient::{Reply, Request, Span, Transient, TransientMethod};
 pub use weights::{Accuracy, Expectation, Weights};

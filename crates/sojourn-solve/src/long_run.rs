@@ -71,7 +71,9 @@ impl LongRun {
                     row.extend(within.map(|(source, rate)| (position[source], rate)));
                 },
             );
-            Box::new(Stationary::new(Arc::new(inside)))
+            Box::new(Stationary::new(Arc::new(
+                inside.with_rate_error(generator.rate_error()),
+            )))
         };
         let closed: Vec<ClosedClass> = (groups.into_values())
             .map(|members| ClosedClass {

@@ -100,3 +100,17 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
         .for_each(|((lane, a), &b)| *lane += a * b);
     total(&lanes)
 }
+
+/// Replaces each `a[i]` by `combine(a[i], b[i])`.
+pub(crate) fn update(a: &mut [f64], b: &[f64], combine: impl Fn(f64, f64) -> f64 + Sync) {
+    map_chunks(a, |range, a| {
+        a.iter_mut()
+            .zip(&b[range])
+            .for_each(|(a, &b)| *a = combine(*a, b))
+    });
+}
+
+/// The largest entry, or 0.
+pub(crate) fn largest(values: &[f64]) -> f64 {
+    values.iter().copied().fold(0.0, f64::max)
+}

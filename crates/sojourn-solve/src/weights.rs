@@ -53,6 +53,11 @@ impl Weights {
         }
     }
 
+    /// The absolute error of one weight.
+    pub fn error(&self, state: usize) -> f64 {
+        self.weigh([(state, 1.0)]).error
+    }
+
     /// The same, with the weight exactly 0 in each state that is not kept.
     #[must_use]
     pub fn only(mut self, keep: impl Fn(usize) -> bool) -> Self {

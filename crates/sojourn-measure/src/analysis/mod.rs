@@ -134,7 +134,7 @@ impl Kind {
         Ok(match self {
             Self::LongRun => Box::new(long_run::Limit),
             Self::Lifetime => Box::new(long_run::Lifetime::new(questions, context)?),
-            Self::Timed if let Some(moment) = moment::Moment::new(questions, context)? => {
+            Self::Timed if let Some(moment) = moment::Moment::new(questions, context) => {
                 Box::new(moment)
             }
             Self::Timed => Box::new(timed::Timed::rewards(questions, context)?),
@@ -197,7 +197,14 @@ impl Analysis {
             };
             self.answers = solver.answer(&self.questions, demand, context)?;
             (self.met, worked) = (Some(demand), true);
-            let rounding = context.explored.space.rounding();
+            let space = context.explored.space;
+            // An impulse is as uncertain as a rate.
+            let of_impulses = if context.options.certify {
+                space.chain().generator.rate_error()
+            } else {
+                0.0
+            };
+            let rounding = space.rounding() + of_impulses;
             for Answer { expectation, .. } in self
                 .answers
                 .iter_mut()

@@ -1,7 +1,7 @@
 //! Measures at or up to one time, from the whole distribution, which the study keeps.
 
 use sojourn_net::{Query, Question};
-use sojourn_solve::Transient;
+use sojourn_solve::{Accuracy, Transient};
 
 use super::{Answer, Context, Demand, Solver};
 use crate::Error;
@@ -17,38 +17,36 @@ pub(super) struct Moment {
 
 impl Moment {
     /// `None` where the questions are better answered on their own.
-    pub fn new(questions: &[Question], context: &Context) -> Result<Option<Self>, Error> {
+    pub fn new(questions: &[Question], context: &Context) -> Option<Self> {
         let time = |&question: &Question| context.explored.net.time(question);
         let moment = Self {
             time: time(&questions[0]),
         };
-        let suits = context.piecemeal
+        let shared = context.piecemeal && context.options.transient_method.is_none();
+        (shared
             && moment.time > 0.0
             && questions
                 .iter()
-                .all(|question| time(question) == moment.time);
-        Ok((suits && moment.take_snapshot(USUAL_TAIL, context)?).then_some(moment))
+                .all(|question| time(question) == moment.time))
+        .then_some(moment)
     }
 
-    fn take_snapshot(&self, tail: f64, context: &Context) -> Result<bool, Error> {
+    fn take_snapshot(&self, tail: f64, context: &Context) -> Result<(), Error> {
         let mut kept = context.solved.snapshot.borrow_mut();
         kept.take_if(|snapshot| snapshot.time != self.time || snapshot.tail > tail);
         if kept.is_none() {
             let (chain, time) = (context.explored.space.chain(), self.time);
-            let weights = Transient::distribution(
-                chain,
-                time,
-                context.options.tolerance,
-                tail,
-                &context.control,
-            )?;
-            *kept = weights.map(|weights| Snapshot {
+            let want = Accuracy {
+                relative: context.options.tolerance,
+                floor: tail,
+            };
+            *kept = Some(Snapshot {
                 time,
                 tail,
-                weights,
+                weights: Transient::distribution(chain, time, want, &context.control)?,
             });
         }
-        Ok(kept.is_some())
+        Ok(())
     }
 }
 
@@ -68,10 +66,7 @@ impl Solver for Moment {
             context,
         )?;
         let kept = context.solved.snapshot.borrow();
-        let [at, up_to] = &kept
-            .as_ref()
-            .expect("the method depends on the time alone")
-            .weights;
+        let [at, up_to] = &kept.as_ref().expect("it has just been taken").weights;
         let answer = |&question: &Question| {
             let weights = if question.query() == Query::At {
                 at

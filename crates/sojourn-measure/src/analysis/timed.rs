@@ -7,15 +7,11 @@ use sojourn_solve::{Chain, Expectation, Request, Span, Transient};
 use super::{Answer, Context, Demand, Solver};
 use crate::Error;
 
-/// On a chain this small, going on to the last digit costs nothing.
-const SMALL: usize = 2000;
-
 /// One transient pass for all rewards and times on a chain.
 pub(super) struct Timed {
     transient: Transient,
     /// For each question, the requests for its gains and for its losses, unless those are all 0.
     requests: Vec<[Option<usize>; 2]>,
-    small: bool,
 }
 
 impl Timed {
@@ -38,13 +34,13 @@ impl Timed {
                 sides_of.insert(question.subject(), sides);
             }
         }
-        Self::new(
+        Ok(Self::new(
             context.explored.space.chain(),
             vectors,
             questions,
             |question| sides_of[&question.subject()],
             context,
-        )
+        ))
     }
 
     /// `reach` and `reliability`: the probability of being in, or not yet in, a merged `target`.
@@ -68,13 +64,13 @@ impl Timed {
             let reward = usize::from(question.query() == Query::Reliability);
             [possible[reward].then_some(reward), None]
         };
-        Self::new(
+        Ok(Self::new(
             &chain,
             vec![indicator(true), indicator(false)],
             questions,
             sides,
             context,
-        )
+        ))
     }
 
     fn new(
@@ -83,7 +79,7 @@ impl Timed {
         questions: &[Question],
         sides: impl Fn(&Question) -> [Option<usize>; 2],
         context: &Context,
-    ) -> Result<Self, Error> {
+    ) -> Self {
         let mut all = Vec::new();
         let requests = questions.iter().map(|question| {
             let cumulative = matches!(question.query(), Query::Accumulated | Query::Average);
@@ -102,18 +98,10 @@ impl Timed {
             })
         });
         let requests = requests.collect();
-        let transient = Transient::new(
-            chain,
-            vectors,
-            &all,
-            context.options.tolerance,
-            &context.control,
-        )?;
-        Ok(Self {
-            transient,
+        Self {
+            transient: Transient::new(chain, vectors, all, context.options.tolerance),
             requests,
-            small: chain.generator.states() <= SMALL,
-        })
+        }
     }
 }
 
@@ -124,23 +112,20 @@ impl Solver for Timed {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Error> {
-        let relative = if self.small {
-            1e-17
-        } else {
-            demand.accuracy.relative / 8.0
-        };
         let shortest = questions
             .iter()
             .filter(|q| q.query() == Query::Average)
             .map(|&q| context.explored.net.time(q));
-        let solved = self.transient.solve(
-            relative,
-            demand.absolute * shortest.fold(1.0, f64::min),
-            &context.control,
-        );
+        let absolute = demand.absolute * shortest.fold(1.0, f64::min);
+        let solved = self
+            .transient
+            .solve(demand.accuracy.relative, absolute, &context.control)?;
         let answer = |(&question, requests): (&Question, &[Option<usize>; 2])| {
-            let [gains, losses] = requests
-                .map(|request| request.map_or(Expectation::default(), |request| solved[request].0));
+            let [gains, losses] = requests.map(|request| {
+                request.map_or(Expectation::default(), |request| {
+                    solved[request].expectation
+                })
+            });
             let scale = if question.query() == Query::Average {
                 1.0 / context.explored.net.time(question)
             } else {
@@ -150,7 +135,7 @@ impl Solver for Timed {
                 .iter()
                 .flatten()
                 .take(1)
-                .map(|&request| solved[request].1)
+                .map(|&request| solved[request].method.name())
                 .collect();
             Answer {
                 expectation: (gains - losses).scaled(scale),

@@ -50,6 +50,7 @@ pub(super) fn solve(
             continue;
         }
         component.sort_unstable();
+        eliminator.sightings.longest_loop = component.len().max(eliminator.sightings.longest_loop);
         let times = match times(&graph, &component, &inflow, watch) {
             Ok(times) => times.ok_or_else(|| trap(plan, &graph, &component, &markings))?,
             Err(cause) => {

@@ -62,6 +62,10 @@ pub(crate) struct Sightings {
     pub most_tokens: Vec<Tokens>,
     /// The most roundings that went into one rate or impulse on the way through vanishing markings.
     pub roundings: usize,
+    /// The most markings in one vanishing loop.
+    pub longest_loop: usize,
+    /// The most firings that left one marking, where some of them were added into one edge.
+    pub merged: usize,
 }
 
 impl Sightings {
@@ -71,7 +75,20 @@ impl Sightings {
             fired: index_vec::index_vec![false; net.transitions.len()],
             most_tokens: vec![0; net.places.len()],
             roundings: 0,
+            longest_loop: 0,
+            merged: 0,
         }
+    }
+
+    /// A bound on the relative error of a rate. A loop of `n` markings is eliminated with fewer
+    /// than `n³` roundings in any result.
+    pub fn rate_error(&self) -> f64 {
+        let of_loop = if self.longest_loop > 1 {
+            2.0 * (self.longest_loop as f64 + 4.0).powi(3)
+        } else {
+            0.0
+        };
+        f64::EPSILON * (2.0 * self.roundings as f64 + of_loop + self.merged as f64)
     }
 }
 

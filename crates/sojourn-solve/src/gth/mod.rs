@@ -7,10 +7,12 @@
 //! fill-reducing order, one dense front at a time.
 
 mod front;
+mod resolvent;
 mod symbolic;
 mod wide;
 
 use front::Rate;
+pub(crate) use resolvent::{Resolvent, Shape};
 use symbolic::{Front, Ordering};
 use wide::Wide;
 
@@ -28,26 +30,42 @@ pub(crate) struct Plan(Ordering);
 pub(crate) struct Precision {
     pub relative: f64,
     pub absolute: f64,
+    /// What `relative` is proven to be at most, which is far more on a large chain.
+    pub proven: f64,
 }
 
 impl Plan {
-    pub fn new(generator: &Generator, control: &Control) -> Result<Self, SolveError> {
-        let states = generator.states();
-        if states <= DENSE {
-            let entries = (states * states) as f64;
-            let order = (0..states).rev().collect();
-            return Ok(Self(Ordering {
-                states: order,
-                entries,
-                operations: entries * states as f64,
-                largest_front: states,
-            }));
+    /// Eliminates from the last state back, which is cheap if edges join nearby states only.
+    pub fn banded(generator: &Generator) -> Self {
+        Self(symbolic::backwards(generator))
+    }
+
+    /// Eliminates in an order that creates few new edges.
+    pub fn fill_reducing(generator: &Generator, control: &Control) -> Result<Self, SolveError> {
+        if generator.states() <= DENSE {
+            return Ok(Self::banded(generator));
         }
         control.afford(
-            "ordering the states for gth",
-            100 * (generator.edges() + 2 * states),
+            "ordering the states",
+            100 * (generator.edges() + 2 * generator.states()),
         )?;
         Ok(Self(symbolic::minimum_degree(generator)))
+    }
+
+    /// A guess at the fewest operations in any order, which spares finding one for a wide chain:
+    /// a good part of a layer has to become a dense front.
+    pub fn least_operations(generator: &Generator) -> f64 {
+        (generator.mean_layer() / 8.0).powi(3)
+    }
+
+    /// The numbers in one triangular factor.
+    pub fn entries(&self) -> f64 {
+        self.0.entries
+    }
+
+    fn bytes(&self, generator: &Generator, factors: f64) -> usize {
+        let numbers = 1.3 * factors * self.0.entries + 3.0 * (self.0.largest_front as f64).powi(2);
+        (8.0 * numbers) as usize + 32 * generator.edges() + 100 * generator.states()
     }
 
     /// The floating-point operations that it takes.
@@ -62,24 +80,14 @@ impl Plan {
         absolute: f64,
         control: &Control,
     ) -> Result<(Vec<f64>, Precision), SolveError> {
+        let bytes = self.bytes(generator, 1.0);
+        control.afford("elimination", bytes)?;
         let Ordering {
             states: mut order,
-            entries,
             largest_front,
             ..
         } = self.0;
-        let numbers =
-            1.3 * entries + 3.0 * (largest_front as f64).powi(2) + 4.0 * generator.edges() as f64;
-        let bytes = |size: f64| (size * numbers) as usize + 100 * generator.states();
-        control.afford("gth", bytes(8.0))?;
-        let fronts = match order.len() {
-            ..=DENSE => vec![Front {
-                pivots: 0..order.len(),
-                border: Vec::new(),
-                children: 0,
-            }],
-            _ => symbolic::fronts(generator, &mut order),
-        };
+        let fronts = fronts(generator, &mut order);
         let elimination = Elimination {
             generator,
             order: &order,
@@ -90,7 +98,7 @@ impl Plan {
             .run::<f64>()
             .filter(|(_, lost)| *lost <= absolute);
         if solution.is_none() {
-            control.afford("gth", bytes(16.0))?;
+            control.afford("elimination", 2 * bytes)?;
             solution = elimination.run::<Wide>();
         }
         let (probabilities, lost) = solution.ok_or(SolveError::OutOfRange)?;
@@ -102,9 +110,35 @@ impl Plan {
             Precision {
                 relative,
                 absolute: lost + f64::MIN_POSITIVE,
+                proven: proven_error(generator, &fronts),
             },
         ))
     }
+}
+
+fn fronts(generator: &Generator, order: &mut Vec<usize>) -> Vec<Front> {
+    match order.len() {
+        ..=DENSE => vec![Front {
+            pivots: 0..order.len(),
+            border: Vec::new(),
+            children: 0,
+        }],
+        _ => symbolic::fronts(generator, order),
+    }
+}
+
+/// If the rates out of `r` states are each off by at most the fraction `e`, no probability is off
+/// by more than about `2 r e`, since it is a ratio of sums over trees that take one edge from each
+/// state. Eliminating a state with `f` neighbours disturbs `f` rows by `f + 3` roundings each, and
+/// going back adds `f + 2` more (O'Cinneide, 1993).
+fn proven_error(generator: &Generator, fronts: &[Front]) -> f64 {
+    let neighbours = fronts
+        .iter()
+        .flat_map(|front| front.border.len()..front.size())
+        .map(|f| f as f64);
+    let roundings: f64 = neighbours.map(|f| 2.0 * f * (f + 3.0) + f + 8.0).sum();
+    let of_rates = 2.0 * generator.states() as f64 * generator.rate_error();
+    (0.51 * f64::EPSILON * (roundings + 64.0) + of_rates).exp_m1()
 }
 
 struct Elimination<'a> {
@@ -117,7 +151,7 @@ struct Elimination<'a> {
 impl Elimination<'_> {
     /// The probabilities, and the most that underflow may have taken from one.
     fn run<T: Rate>(&self) -> Option<(Vec<f64>, f64)> {
-        let (visits, lost) = self.substitute(&self.factor::<T>()?);
+        let (visits, lost) = self.substitute(&self.factor::<T>(None)?);
         let time =
             |k: usize, visits: &[Wide]| visits[k] / self.generator.exits()[self.order[k]].into();
         let total = (0..visits.len()).fold(Wide::ZERO, |sum, k| sum + time(k, &visits));
@@ -150,7 +184,9 @@ impl Elimination<'_> {
     }
 
     /// For each pivot but the last, in order: its total, then the rates into it from its front.
-    fn factor<T: Rate>(&self) -> Option<Vec<T>> {
+    ///
+    /// `rows` gets the probabilities of going from each such pivot to the rest of its front.
+    fn factor<T: Rate>(&self, mut rows: Option<&mut Vec<T>>) -> Option<Vec<T>> {
         let mut jumps = self.jumps::<T>().into_iter().peekable();
         let (mut columns, mut matrix) = (Vec::new(), Vec::new());
         let mut remainders: Vec<(&Front, Vec<T>)> = Vec::new();
@@ -188,6 +224,9 @@ impl Elimination<'_> {
             let count = front.pivots.len().min(size - 1);
             front::eliminate(&mut matrix, size, count)?;
             (0..count).for_each(|k| columns.extend((k..size).map(|row| matrix[row * size + k])));
+            if let Some(rows) = &mut rows {
+                (0..count).for_each(|k| rows.extend(&matrix[k * size + k + 1..(k + 1) * size]));
+            }
             if !front.border.is_empty() {
                 let mut remainder = Vec::with_capacity(front.border.len().pow(2));
                 matrix
@@ -199,7 +238,7 @@ impl Elimination<'_> {
             if size > DENSE {
                 let (done, total) = (front.pivots.end as u64, self.order.len() as u64);
                 (self.control.progress)(Progress::Stepping {
-                    method: "gth",
+                    method: "elimination",
                     done,
                     total,
                 });

@@ -72,6 +72,33 @@ pub(super) fn minimum_degree(generator: &Generator) -> Ordering {
     }
 }
 
+/// From the last state to the first. A state joins the front when the first of its neighbours goes.
+pub(super) fn backwards(generator: &Generator) -> Ordering {
+    let mut last: Vec<usize> = (0..generator.states()).collect();
+    for state in 0..last.len() {
+        for source in generator.predecessors(state) {
+            last[source.min(state)] = last[source.min(state)].max(source.max(state));
+        }
+    }
+    let mut joining = vec![0; last.len()];
+    last.iter().for_each(|&neighbour| joining[neighbour] += 1);
+    let mut ordering = Ordering {
+        states: (0..last.len()).rev().collect(),
+        entries: 0.0,
+        operations: 0.0,
+        largest_front: 0,
+    };
+    let mut size = 0;
+    for count in joining.into_iter().rev() {
+        size += count;
+        ordering.entries += size as f64;
+        ordering.operations += 2.0 * (size as f64).powi(2);
+        ordering.largest_front = ordering.largest_front.max(size);
+        size -= 1;
+    }
+    ordering
+}
+
 pub(super) fn inverse(order: &[usize]) -> Vec<usize> {
     let mut position = vec![0; order.len()];
     order

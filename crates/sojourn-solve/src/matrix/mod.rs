@@ -103,8 +103,8 @@ pub struct Generator {
     exits: Vec<f64>,
     stages: Vec<Stage>,
     edges: usize,
-
     depth: usize,
+    rate_error: f64,
 }
 
 impl Generator {
@@ -171,9 +171,36 @@ impl Generator {
             exits,
             stages,
             edges,
-
             depth,
+            rate_error: 0.0,
         }
+    }
+
+    /// The same, where rounding may have put each rate off by the fraction `error`.
+    #[must_use]
+    pub fn with_rate_error(self, error: f64) -> Self {
+        Self {
+            rate_error: error,
+            ..self
+        }
+    }
+
+    /// A bound on the relative error of each rate.
+    pub fn rate_error(&self) -> f64 {
+        self.rate_error
+    }
+
+    /// A bound on the relative error of an inflow plus that of an outflow, as the kernels form
+    /// them, against the exact rates.
+    pub(crate) fn balance_error(&self) -> f64 {
+        let mut out_degrees = vec![0_u32; self.states()];
+        (0..self.states())
+            .flat_map(|state| self.predecessors(state))
+            .for_each(|source| out_degrees[source] += 1);
+        let most = |degrees: &[u32]| degrees.iter().copied().max().unwrap_or(0);
+        // A row of more than 64 edges is summed by halves.
+        let roundings = most(&out_degrees) + most(&self.degrees).min(64) + 6;
+        f64::from(roundings) * 0.51 * f64::EPSILON + 2.0 * self.rate_error
     }
 
     /// The number of states.
@@ -202,6 +229,11 @@ impl Generator {
     /// About the longest of the shortest paths from the first state.
     pub fn depth(&self) -> usize {
         self.depth
+    }
+
+    /// The mean number of states at one distance from the first.
+    pub(crate) fn mean_layer(&self) -> f64 {
+        self.states() as f64 / self.depth.max(1) as f64
     }
 
     pub(crate) fn in_degree(&self, state: usize) -> usize {

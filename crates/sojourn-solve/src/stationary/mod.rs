@@ -1,10 +1,17 @@
 //! The stationary distribution of an irreducible chain: `π Q = 0`, `Σ π = 1`.
 //!
-//! This module chooses the method; `monitor` decides what an iterate is worth.
+//! `auto` chooses the method, `monitor` estimates the error of an iterate, and `certificate`
+//! proves one.
 
+mod auto;
 mod bicgstab;
 mod bottleneck;
+mod certificate;
+mod gmres;
 mod history;
+mod jacobi;
+mod krylov;
+mod method;
 mod monitor;
 mod multilevel;
 mod relaxation;
@@ -14,91 +21,36 @@ mod tests;
 
 use std::sync::Arc;
 
+use bicgstab::Bicgstab;
+use certificate::Certificate;
+use gmres::Gmres;
 use history::History;
-use monitor::{Iterate, Patience};
+use jacobi::Jacobi;
+use krylov::Restarted;
+pub use method::SteadyMethod;
+use monitor::{Iterate, Patience, Step};
+use multilevel::Multilevel;
 use relaxation::Tuner;
+use sor::Sor;
 
 use crate::weights::Slack;
 use crate::{Accuracy, Control, Generator, Shortfall, SolveError, Weights, gth};
 
-/// A method for long-run and absorption problems.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SteadyMethod {
-    /// Elimination without subtraction.
-    Gth,
-    /// Gauss-Seidel sweeps.
-    GaussSeidel,
-    /// Successive over-relaxation with an adaptive factor.
-    Sor,
-    /// BiCGSTAB, preconditioned by Gauss-Seidel.
-    Bicgstab,
-    /// Multilevel aggregation.
-    Multilevel,
-}
-
-impl SteadyMethod {
-    /// Every method.
-    pub const ALL: [Self; 5] = [
-        Self::Gth,
-        Self::GaussSeidel,
-        Self::Sor,
-        Self::Bicgstab,
-        Self::Multilevel,
-    ];
-
-    /// The name on the command line and in results.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Gth => "gth",
-            Self::GaussSeidel => "gauss-seidel",
-            Self::Sor => "sor",
-            Self::Bicgstab => "bicgstab",
-            Self::Multilevel => "multilevel",
-        }
-    }
-}
-
 /// Iterates are kept above this, so that none is 0 or a slow subnormal.
 const TINY: f64 = 1e-280;
-
-/// An elimination of this many operations takes some tens of milliseconds.
-const CHEAP_OPERATIONS: f64 = 3e8;
-
-/// One attempt in the plan of `auto`.
-#[derive(Clone, Copy, Debug)]
-enum Attempt {
-    /// Gives way as soon as convergence is slow.
-    Briefly(SteadyMethod),
-    /// Gives way when convergence has stopped.
-    Patiently(SteadyMethod),
-    /// Elimination, if the layers of the chain are so narrow that it is surely cheap.
-    EliminateIfNarrow,
-    /// Elimination, if it takes at most this many operations for each edge.
-    Eliminate(f64),
-}
-
-const AUTO: [Attempt; 7] = [
-    Attempt::EliminateIfNarrow,
-    Attempt::Briefly(SteadyMethod::Sor),
-    Attempt::Briefly(SteadyMethod::Bicgstab),
-    Attempt::Eliminate(5e4),
-    Attempt::Patiently(SteadyMethod::Multilevel),
-    Attempt::Patiently(SteadyMethod::Bicgstab),
-    Attempt::Eliminate(f64::INFINITY),
-];
 
 /// A stationary distribution that can be refined further.
 #[derive(Debug)]
 pub(crate) struct Stationary {
     generator: Arc<Generator>,
-    /// How many attempts of the plan have given way.
+    /// How many attempts of `auto` have given way.
     spent: usize,
     iterate: Option<Iterate>,
     tuner: Tuner,
     history: History,
-    elimination: Option<gth::Plan>,
-    eliminated: Option<Weights>,
+    sparse_plan: Option<gth::Plan>,
+    eliminated: Option<(SteadyMethod, Vec<f64>, gth::Precision)>,
+    certificate: Option<Certificate>,
 }
 
 impl Stationary {
@@ -109,8 +61,9 @@ impl Stationary {
             iterate: None,
             tuner: Tuner::default(),
             history: History::default(),
-            elimination: None,
+            sparse_plan: None,
             eliminated: None,
+            certificate: None,
         }
     }
 
@@ -134,71 +87,88 @@ impl Stationary {
 
     /// The distribution at the accuracy wanted, or the best one with the reason why not.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
-        let absolute = want.relative * want.floor / self.generator.states() as f64;
-        match control.steady_method {
-            Some(SteadyMethod::Gth) => self.eliminate(absolute, control),
+        let weights = self.estimate(want, control)?;
+        if !control.certify || weights.relative.is_infinite() {
+            return Ok(weights);
+        }
+        let mut proven = self.prove(weights, want, control)?;
+        if proven.relative > want.relative
+            && self.eliminated.is_none()
+            && control.steady_method.is_none()
+        {
+            (control.explain)(format_args!(
+                "the proof reaches only {:.1e}",
+                proven.relative
+            ));
+            if let Ok(Some(weights)) = self.eliminate_within(1e5, want, control) {
+                proven = Some(self.prove(weights, want, control)?)
+                    .filter(|other| other.relative < proven.relative)
+                    .unwrap_or(proven);
+            }
+        }
+        Ok(proven)
+    }
+
+    fn estimate(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
+        match control
+            .steady_method
+            .or(self.eliminated.as_ref().map(|done| done.0))
+        {
+            Some(method @ (SteadyMethod::Gth | SteadyMethod::Lu)) => {
+                self.eliminate(method, want, control)
+            }
             Some(method) => self.iterate(method, Patience::Long, want, control),
-            None if self.eliminated.is_some() => self.eliminate(absolute, control),
             None => self.follow_plan(want, control),
         }
     }
 
-    fn follow_plan(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
-        let (mut best, mut failure): (Option<Weights>, _) = (None, None);
-        for (index, attempt) in AUTO.into_iter().enumerate().skip(self.spent) {
-            self.spent = index;
-            let outcome = match attempt {
-                Attempt::Briefly(method) => self
-                    .iterate(method, Patience::Short, want, control)
-                    .map(Some),
-                Attempt::Patiently(method) => self
-                    .iterate(method, Patience::Long, want, control)
-                    .map(Some),
-                Attempt::EliminateIfNarrow if !self.is_narrow() => Ok(None),
-                Attempt::EliminateIfNarrow => self.eliminate_within(5e3, want, control),
-                Attempt::Eliminate(per_edge) => self.eliminate_within(per_edge, want, control),
-            };
-            match outcome {
-                Ok(Some(weights))
-                    if weights.relative <= want.relative || self.eliminated.is_some() =>
-                {
-                    return Ok(weights);
-                }
-                // No other iteration gets below rounding either.
-                Ok(Some(weights))
-                    if weights.shortfall == Some(Shortfall::Rounding)
-                        && weights.relative < 1e-11 =>
-                {
-                    return Ok(weights);
-                }
-                Ok(Some(weights))
-                    if best
-                        .as_ref()
-                        .is_none_or(|best| weights.relative <= best.relative) =>
-                {
-                    best = Some(weights);
-                }
-                Ok(_) => {}
-                Err(error @ SolveError::Memory { .. }) => failure = Some(error),
-                Err(error) => return Err(error),
+    /// Turns the errors of `weights` into bounds, and iterates further if those are too wide.
+    fn prove(
+        &mut self,
+        mut weights: Weights,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Weights, SolveError> {
+        let mut beforehand = weights.clone();
+        beforehand.relative = self
+            .eliminated
+            .as_ref()
+            .map_or(f64::INFINITY, |done| done.2.proven);
+        if beforehand.relative <= want.relative {
+            return Ok(beforehand);
+        }
+        beforehand.shortfall = Some(Shortfall::Unproven);
+        if self
+            .certificate
+            .as_ref()
+            .is_none_or(|certificate| certificate.floor > want.floor)
+        {
+            (control.explain)(format_args!(
+                "a second, rough solve gives the mean times that bound the error"
+            ));
+            self.certificate =
+                Certificate::new(&self.generator, &weights.values, want.floor, control)?;
+        }
+        while let Some(certificate) = &self.certificate {
+            let estimate = weights.relative;
+            certificate.apply(&self.generator, &mut weights);
+            if weights.relative <= want.relative {
+                return Ok(weights);
+            } else if weights.shortfall.is_some() || estimate < 1e-15 {
+                weights.shortfall = weights
+                    .shortfall
+                    .filter(|&why| why != Shortfall::Rounding)
+                    .or(Some(Shortfall::Unproven));
+                return Ok(if weights.relative < beforehand.relative {
+                    weights
+                } else {
+                    beforehand
+                });
             }
+            let relative = estimate * (0.5 * want.relative / weights.relative).max(1e-6);
+            weights = self.estimate(Accuracy { relative, ..want }, control)?;
         }
-        self.spent = 0;
-        match (best, failure) {
-            (Some(best), Some(_)) if best.shortfall == Some(Shortfall::Stalled) => Ok(Weights {
-                shortfall: Some(Shortfall::Memory),
-                ..best
-            }),
-            (Some(best), _) => Ok(best),
-            (None, failure) => Err(failure.expect("the last attempt answers or fails")),
-        }
-    }
-
-    /// Whether elimination in a band twice as wide as the mean layer would be cheap.
-    fn is_narrow(&self) -> bool {
-        let states = self.generator.states() as f64;
-        let band = states.min(2.0 * states / self.generator.depth().max(1) as f64);
-        states * band * band <= CHEAP_OPERATIONS.max(2e3 * states)
+        Ok(beforehand)
     }
 
     fn iterate(
@@ -208,75 +178,61 @@ impl Stationary {
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
-        let generator = &*self.generator;
-        control.afford("the iteration", 32 * generator.states())?;
+        let (generator, states) = (&*self.generator, self.generator.states());
+        control.afford("the iteration", 32 * states)?;
         let iterate = self.iterate.get_or_insert_with(|| Iterate::new(generator));
-        let budget = control;
-        let control = &control.less(32 * generator.states() + self.history.bytes());
-        let mut step: Box<dyn monitor::Step> = match method {
-            SteadyMethod::Bicgstab => Box::new(bicgstab::Bicgstab::new(generator, control)?),
-            SteadyMethod::Multilevel => Box::new(multilevel::Multilevel::new(generator, control)?),
-            _ => Box::new(sor::Sor::new(
-                generator,
-                (method == SteadyMethod::Sor).then(|| self.tuner.restart()),
-            )),
+        let rest = &control.less(32 * states + self.history.bytes());
+        let mut step: Box<dyn Step> = match method {
+            SteadyMethod::Power => Box::new(Jacobi::power(generator)),
+            SteadyMethod::Jacobi => Box::new(Jacobi::new(generator)),
+            SteadyMethod::Sor => Box::new(Sor::new(generator, Some(self.tuner.restart()))),
+            SteadyMethod::Bicgstab => {
+                Box::new(Restarted::new(generator, Bicgstab::new(states, rest)?))
+            }
+            SteadyMethod::Gmres => Box::new(Restarted::new(generator, Gmres::new(states, rest)?)),
+            SteadyMethod::Multilevel => Box::new(Multilevel::new(generator, rest)?),
+            _ => Box::new(Sor::new(generator, None)),
         };
-        let weights = iterate.converge(generator, method, &mut *step, patience, want, control);
+        let weights = iterate.converge(generator, method, &mut *step, patience, want, rest);
         drop(step);
-        if iterate.is_guessed() && weights.relative > want.relative {
+        if iterate.is_guessed()
+            && weights.relative > want.relative
+            && weights.shortfall != Some(Shortfall::Rounding)
+        {
             (self.iterate, self.tuner) = (None, Tuner::default());
-            return self.iterate(method, patience, want, budget);
+            return self.iterate(method, patience, want, control);
         }
         Ok(weights)
     }
 
-    fn eliminate_within(
+    fn eliminate(
         &mut self,
-        per_edge: f64,
+        method: SteadyMethod,
         want: Accuracy,
         control: &Control,
-    ) -> Result<Option<Weights>, SolveError> {
-        /// About an hour.
-        const MOST_OPERATIONS: f64 = 1e14;
+    ) -> Result<Weights, SolveError> {
         let generator = &*self.generator;
-        let allowed =
-            (per_edge * generator.edges() as f64).clamp(10.0 * CHEAP_OPERATIONS, MOST_OPERATIONS);
-        // The widest layer has to become a dense front, or nearly; that spares finding the order.
-        let layer = (generator.states() / generator.depth().max(1)) as f64;
-        if per_edge.is_finite() && (layer / 8.0).powi(3) > allowed {
-            return Ok(None);
-        }
-        let plan = match &mut self.elimination {
-            Some(plan) => plan,
-            unplanned => unplanned.insert(gth::Plan::new(generator, control)?),
-        };
         let absolute = want.relative * want.floor / generator.states() as f64;
-        (plan.operations() <= allowed)
-            .then(|| self.eliminate(absolute, control))
-            .transpose()
-    }
-
-    fn eliminate(&mut self, absolute: f64, control: &Control) -> Result<Weights, SolveError> {
-        let enough = absolute.max(f64::MIN_POSITIVE) * 2.0;
-        if let Some(weights) = self
-            .eliminated
-            .as_ref()
-            .filter(|weights| weights.slack(0) <= enough)
-        {
-            return Ok(weights.clone());
-        }
-        let plan = self
-            .elimination
-            .take()
-            .map_or_else(|| gth::Plan::new(&self.generator, control), Ok)?;
-        let (values, precision) = plan.solve(&self.generator, absolute, control)?;
-        let weights = Weights {
-            values,
+        self.eliminated
+            .take_if(|done| done.2.absolute > 2.0 * absolute.max(f64::MIN_POSITIVE));
+        let (_, values, precision) = match &mut self.eliminated {
+            Some(done) => done,
+            undone => {
+                let plan = match (method, self.sparse_plan.take()) {
+                    (SteadyMethod::Gth, _) => gth::Plan::banded(generator),
+                    (_, Some(plan)) => plan,
+                    (_, None) => gth::Plan::fill_reducing(generator, control)?,
+                };
+                let (values, precision) = plan.solve(generator, absolute, control)?;
+                undone.insert((method, values, precision))
+            }
+        };
+        Ok(Weights {
+            values: values.clone(),
             relative: precision.relative,
             slack: Slack::Uniform(precision.absolute),
-            methods: vec![SteadyMethod::Gth.name()],
+            methods: vec![method.name()],
             shortfall: Some(Shortfall::Rounding),
-        };
-        Ok(self.eliminated.insert(weights).clone())
+        })
     }
 }

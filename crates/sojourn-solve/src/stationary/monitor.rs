@@ -193,6 +193,16 @@ impl Iterate {
         } else {
             f64::INFINITY
         };
+        let verdict = match shortfall {
+            None => "converged",
+            Some(Shortfall::Rounding) => "met rounding",
+            Some(Shortfall::Iterations) => "ran out of iterations",
+            Some(_) => "stalled",
+        };
+        (control.explain)(format_args!(
+            "{} {verdict} after {iterations} iterations, with an error of {relative:.1e}",
+            method.name()
+        ));
         let slack = Slack::Uniform(relative * floor);
         Weights {
             values: self.x.clone(),

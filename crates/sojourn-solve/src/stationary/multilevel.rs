@@ -131,7 +131,7 @@ impl Level {
             );
         });
         let control = &Control::default();
-        match gth::Plan::new(&generator, control)
+        match gth::Plan::fill_reducing(&generator, control)
             .and_then(|plan| plan.solve(&generator, TINY, control))
         {
             Ok((exact, _)) => x

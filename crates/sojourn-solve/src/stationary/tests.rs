@@ -60,9 +60,22 @@ fn product(parts: &[Vec<(f64, f64)>]) -> (Arc<Generator>, Vec<f64>) {
 
 /// Solves, checks that the error covers the truth, and tells whether it is as small as was asked.
 fn meets(problem: &(Arc<Generator>, Vec<f64>), steady_method: Option<SteadyMethod>) -> bool {
+    meets_as(problem, steady_method, false)
+}
+
+fn meets_as(
+    problem: &(Arc<Generator>, Vec<f64>),
+    steady_method: Option<SteadyMethod>,
+    certify: bool,
+) -> bool {
     let control = Control {
         steady_method,
-        max_iterations: Some(3000),
+        certify,
+        max_iterations: Some(if steady_method == Some(SteadyMethod::Power) {
+            12_000
+        } else {
+            3000
+        }),
         ..Control::default()
     };
     let want = Accuracy {
@@ -114,6 +127,7 @@ fn no_method_is_fooled_by_rare_switches_under_fast_traffic() {
         met,
         [
             Some(SteadyMethod::Gth),
+            Some(SteadyMethod::Lu),
             Some(SteadyMethod::Multilevel),
             None
         ]
@@ -231,4 +245,31 @@ fn aggregation_balances_wells_behind_several_weak_links() {
             "seed {seed}"
         );
     }
+}
+
+#[test]
+fn every_method_can_be_certified() {
+    let problem = product(&[
+        queue(9, 1.0, 30.0),
+        queue(12, 2.0, 3.0),
+        queue(14, 5.0, 2.0),
+    ]);
+    every_method().for_each(|method| assert!(meets_as(&problem, method, true), "{method:?}"));
+}
+
+#[test]
+fn a_certificate_exposes_a_wrong_balance_between_slow_parts() {
+    let (generator, exact) = product(&[queue(5, 1.0, 2.0), queue(1, 1e-9, 1e-9)]);
+    let wrong = exact
+        .iter()
+        .enumerate()
+        .map(|(state, p)| p * if state < 6 { 1.0 + 1e-5 } else { 1.0 - 1e-5 });
+    let mut weights = Weights::exact(wrong.collect());
+    let certificate = Certificate::new(&generator, &weights.values, 0.03, &Control::default())
+        .unwrap()
+        .unwrap();
+    certificate.apply(&generator, &mut weights);
+    assert!(
+        (0..12).all(|state| (weights.values[state] - exact[state]).abs() <= weights.error(state))
+    );
 }

@@ -1,12 +1,25 @@
 //! Expected rewards at a time, and accumulated up to it.
 
+mod aggregation;
+mod chebyshev;
+mod enclosure;
+mod implicit;
+mod method;
 mod poisson;
+mod rkf45;
+mod series;
 mod squaring;
+mod stepping;
+#[cfg(test)]
+mod tests;
+mod tr_bdf2;
 mod uniformization;
 
+pub use method::TransientMethod;
+use stepping::Stepper;
 use uniformization::Uniformization;
 
-use crate::{Chain, Control, Expectation, SolveError, Weights};
+use crate::{Accuracy, Chain, Control, Expectation, Shortfall, SolveError, Weights};
 
 /// Which part of time a request is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,130 +41,296 @@ pub struct Request {
     pub span: Span,
 }
 
+/// The answer to a [`Request`].
+#[derive(Clone, Copy, Debug)]
+pub struct Reply {
+    /// The value with its error.
+    pub expectation: Expectation,
+    /// The method that found it.
+    pub method: TransientMethod,
+    /// Why asking for more would not help.
+    pub shortfall: Option<Shortfall>,
+}
+
 /// Answers any number of requests on one chain, in one pass where it can.
 #[derive(Debug)]
 pub struct Transient {
-    /// The answers that are final already, by request.
-    squared: Vec<Option<Expectation>>,
-    /// Serves the other requests, in order.
-    pass: Uniformization,
+    chain: Chain,
+    rewards: Vec<Vec<f64>>,
+    requests: Vec<Request>,
+    tolerance: f64,
+    replies: Vec<Option<Reply>>,
+    /// The methods that have done what they can.
+    spent: Vec<TransientMethod>,
+    pass: Option<Uniformization>,
 }
 
-/// Without a limit from the user, a pass that would take hours is refused at once.
-const MOST_WORK: f64 = 1e13;
-/// The rounding errors of more steps would pass 1e-6.
-const MOST_STEPS: f64 = 2e9;
-
 impl Transient {
-    /// Chooses a method for each time, for results within about `tolerance`.
-    ///
-    /// No reward is negative.
+    /// The problem, for results within about `tolerance`. No reward is negative.
     pub fn new(
         chain: &Chain,
         rewards: Vec<Vec<f64>>,
-        requests: &[Request],
+        requests: Vec<Request>,
         tolerance: f64,
-        control: &Control,
-    ) -> Result<Self, SolveError> {
-        let generator = &*chain.generator;
-        let rate = uniformization::rate(generator);
-        let mut times: Vec<f64> = requests.iter().map(|request| request.time).collect();
-        times.sort_by(|a, b| b.total_cmp(a));
-        times.dedup();
-        let mut squared = vec![None; requests.len()];
-        for (index, &time) in times.iter().enumerate() {
-            if !Self::choose(chain, time, times.len() - index, tolerance, control)? {
-                break;
-            }
-            squaring::solve(chain, &rewards, requests, time, &mut squared, control);
+    ) -> Self {
+        Self {
+            chain: chain.clone(),
+            rewards,
+            replies: vec![None; requests.len()],
+            requests,
+            tolerance,
+            spent: Vec::new(),
+            pass: None,
         }
-        let rest = requests
-            .iter()
-            .zip(&squared)
-            .filter(|(_, done)| done.is_none());
-        let rest: Vec<Request> = rest.map(|(request, _)| *request).collect();
-        let steps = rest
-            .iter()
-            .map(|request| rate * request.time)
-            .fold(0.0, f64::max);
-        control.afford(
-            uniformization::NAME,
-            Uniformization::bytes(generator.states(), rewards.len(), steps),
-        )?;
-        Ok(Self {
-            pass: Uniformization::new(chain, rewards, rest),
-            squared,
-        })
     }
 
     /// The probability of each state at `time`, and the mean time in it until then, for rewards
-    /// that are not known yet; `None` if requests would be answered by another method.
+    /// that are not known yet.
     ///
-    /// At most the probability `tail` is left out.
+    /// The floor of `want` is the probability that may be left out.
     pub fn distribution(
         chain: &Chain,
         time: f64,
-        tolerance: f64,
-        tail: f64,
+        want: Accuracy,
         control: &Control,
-    ) -> Result<Option<[Weights; 2]>, SolveError> {
-        if Self::choose(chain, time, 1, tolerance, control)? {
-            return Ok(None);
-        }
-        control.afford(uniformization::NAME, 32 * chain.generator.states())?;
-        Ok(Some(
-            Uniformization::new(chain, Vec::new(), Vec::new()).distribution(time, tail, control),
-        ))
-    }
-
-    /// Whether `time`, the latest of so many, is better squared than stepped to.
-    fn choose(
-        chain: &Chain,
-        time: f64,
-        times: usize,
-        tolerance: f64,
-        control: &Control,
-    ) -> Result<bool, SolveError> {
-        let generator = &*chain.generator;
-        let rate = uniformization::rate(generator);
-        let steps = rate * time;
-        let work = steps * (generator.edges() + 2 * generator.states() + 100) as f64;
-        let too_long = steps > MOST_STEPS
-            || control
-                .max_iterations
-                .map_or(work > MOST_WORK, |most| steps > most as f64);
-        let rounding = uniformization::rounding(steps);
-        // One pass would serve this time and all the earlier ones.
-        let slower =
-            steps > 1e4 && squaring::work(generator.states(), steps) * (times as f64) < work;
-        if squaring::fits(generator.states(), steps, control)
-            && (too_long || slower || rounding > tolerance.max(1e-12) / 2.0)
+    ) -> Result<[Weights; 2], SolveError> {
+        let states = chain.generator.states();
+        control.afford("the distribution", 32 * states)?;
+        let methods = method::candidates(&chain.generator, time, 1, want.relative, control)?;
+        // The rare states need a method without subtraction, if there is one.
+        match methods
+            .iter()
+            .find(|&&method| method != TransientMethod::Krylov)
+            .unwrap_or(&methods[0])
         {
-            Ok(true)
-        } else if too_long || rounding > tolerance.max(1e-9) {
-            Err(SolveError::TooManySteps { time, rate, steps })
-        } else {
-            Ok(false)
+            _ if time == 0.0 => Ok([chain.start(), vec![0.0; states]].map(Weights::exact)),
+            TransientMethod::Uniformization => Ok(
+                Uniformization::new(chain, &[], control).distribution(time, want.floor, control)
+            ),
+            TransientMethod::Squaring => Ok(dense(chain, time, control)),
+            method @ TransientMethod::Aggregation => Err(SolveError::Unsuited {
+                method: method.name(),
+                what: "the probability of each marking",
+            }),
+            &method => {
+                let mut stepper = Stepper::new(chain, method, control)?;
+                let mut found = None;
+                stepper.march(&[time], want.relative, 0, control, |_, weights| {
+                    found = Some(weights)
+                })?;
+                found.ok_or(SolveError::Unsuited {
+                    method: method.name(),
+                    what: "a result for this chain",
+                })
+            }
         }
     }
 
-    /// The answer to each request with its method, once what is left out is within `relative` of
-    /// its value, or within `absolute`.
+    /// The answer to each request, within `relative` of its value or within `absolute` if possible.
     pub fn solve(
         &mut self,
         relative: f64,
         absolute: f64,
         control: &Control,
-    ) -> Vec<(Expectation, &'static str)> {
-        let mut stepped = self.pass.solve(relative, absolute, control).into_iter();
-        let answer = |squared: &Option<Expectation>| match squared {
-            Some(expectation) => Some((*expectation, squaring::NAME)),
-            None => Some((stepped.next()?, uniformization::NAME)),
+    ) -> Result<Vec<Reply>, SolveError> {
+        let want = Want { relative, absolute };
+        let mut failure = None;
+        loop {
+            let open: Vec<usize> = (0..self.requests.len())
+                .filter(|&index| self.is_open(index, want))
+                .collect();
+            let times = self.times(&open);
+            let Some(&horizon) = times.last() else { break };
+            let methods = match method::candidates(
+                &self.chain.generator,
+                horizon,
+                times.len(),
+                self.tolerance,
+                control,
+            ) {
+                Err(_) if self.replies.iter().all(Option::is_some) => break,
+                methods => methods?,
+            };
+            let Some(method) = methods
+                .into_iter()
+                .find(|method| !self.spent.contains(method))
+            else {
+                break;
+            };
+            match self.apply(method, &open, want, control) {
+                Err(error @ (SolveError::Memory { .. } | SolveError::Unsuited { .. })) => {
+                    failure = Some(error)
+                }
+                other => other?,
+            }
+            self.spent.push(method);
+        }
+        // The others would do the same again, but these go further when they are asked to.
+        self.spent.retain(|method| {
+            !matches!(
+                method,
+                TransientMethod::Uniformization | TransientMethod::Rkf45 | TransientMethod::TrBdf2
+            )
+        });
+        let replies: Option<Vec<Reply>> = self.replies.iter().copied().collect();
+        replies.ok_or_else(|| {
+            failure.unwrap_or(SolveError::Unsuited {
+                method: "stepping",
+                what: "a result for this chain",
+            })
+        })
+    }
+
+    fn is_open(&self, index: usize, want: Want) -> bool {
+        self.replies[index].is_none_or(|reply| {
+            let is_final = reply.method == TransientMethod::Squaring
+                || reply.method == TransientMethod::Aggregation;
+            !is_final && !want.is_met(reply.expectation)
+        })
+    }
+
+    /// The distinct times of some requests, in order.
+    fn times(&self, open: &[usize]) -> Vec<f64> {
+        let mut times: Vec<f64> = open
+            .iter()
+            .map(|&index| self.requests[index].time)
+            .collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
+    fn apply(
+        &mut self,
+        method: TransientMethod,
+        open: &[usize],
+        want: Want,
+        control: &Control,
+    ) -> Result<(), SolveError> {
+        let requests: Vec<Request> = open.iter().map(|&index| self.requests[index]).collect();
+        let expectations = match method {
+            TransientMethod::Aggregation => {
+                aggregation::solve(&self.chain, &self.rewards, &requests, control)?
+            }
+            TransientMethod::Uniformization => {
+                let pass = self.pass.get_or_insert_with(|| {
+                    Uniformization::new(&self.chain, &self.rewards, control)
+                });
+                pass.solve(&self.rewards, &requests, want, control)?
+            }
+            TransientMethod::Squaring => {
+                for time in self.times(open) {
+                    self.weigh(open, method, time, &dense(&self.chain, time, control));
+                }
+                return Ok(());
+            }
+            _ => return self.step(method, open, want, control),
         };
-        self.squared.iter().filter_map(answer).collect()
+        for (&index, expectation) in open.iter().zip(expectations) {
+            self.keep(
+                index,
+                Reply {
+                    expectation,
+                    method,
+                    shortfall: None,
+                },
+            );
+        }
+        Ok(())
+    }
+
+    /// Marches through the times, more finely each round, until all requests are met.
+    fn step(
+        &mut self,
+        method: TransientMethod,
+        open: &[usize],
+        want: Want,
+        control: &Control,
+    ) -> Result<(), SolveError> {
+        let chain = self.chain.clone();
+        let mut stepper = Stepper::new(&chain, method, control)?;
+        let mut open = open.to_vec();
+        for round in 0..stepper.rounds() {
+            let times = self.times(&open);
+            let finished =
+                stepper.march(&times, want.relative, round, control, |time, weights| {
+                    self.weigh(&open, method, time, &weights)
+                })?;
+            open.retain(|&index| self.is_open(index, want));
+            if open.is_empty() || !finished {
+                break;
+            }
+        }
+        if !open.is_empty() {
+            (control.explain)(format_args!(
+                "{} leaves {} results short of the tolerance",
+                method.name(),
+                open.len()
+            ));
+        }
+        Ok(())
+    }
+
+    /// Answers the requests about `time` from the distribution.
+    fn weigh(
+        &mut self,
+        open: &[usize],
+        method: TransientMethod,
+        time: f64,
+        [at, up_to]: &[Weights; 2],
+    ) {
+        for &index in open {
+            let request = self.requests[index];
+            if request.time == time {
+                let weights = if request.span == Span::Instant {
+                    at
+                } else {
+                    up_to
+                };
+                let expectation =
+                    weights.weigh(self.rewards[request.reward].iter().copied().enumerate());
+                self.keep(
+                    index,
+                    Reply {
+                        expectation: Expectation {
+                            slack: 0.0,
+                            ..expectation
+                        },
+                        method,
+                        shortfall: weights.shortfall,
+                    },
+                );
+            }
+        }
+    }
+
+    fn keep(&mut self, index: usize, reply: Reply) {
+        let better = |old: &Reply| old.expectation.error < reply.expectation.error;
+        self.replies[index] = Some(self.replies[index].filter(better).unwrap_or(reply));
     }
 }
 
-fn largest(values: &[f64]) -> f64 {
-    values.iter().copied().fold(0.0, f64::max)
+fn dense(chain: &Chain, time: f64, control: &Control) -> [Weights; 2] {
+    if control.certify {
+        enclosure::solve(chain, time)
+    } else {
+        squaring::solve(chain, time, control)
+    }
+}
+
+/// An error is small enough if it is within either.
+#[derive(Clone, Copy, Debug)]
+struct Want {
+    relative: f64,
+    absolute: f64,
+}
+
+impl Want {
+    fn allowed(self, value: f64) -> f64 {
+        self.absolute.max(self.relative * value)
+    }
+
+    fn is_met(self, expectation: Expectation) -> bool {
+        expectation.error <= self.allowed(expectation.value)
+    }
 }

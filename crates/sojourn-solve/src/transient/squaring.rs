@@ -11,10 +11,11 @@ use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
 
 use super::poisson::Poisson;
-use super::{Request, Span, largest, uniformization};
-use crate::{Chain, Control, Expectation, Generator, Progress};
+use super::{TransientMethod, uniformization};
+use crate::weights::Slack;
+use crate::{Chain, Control, Generator, Progress, Shortfall, Weights};
 
-pub(super) const NAME: &str = "squaring";
+pub(super) const NAME: &str = TransientMethod::Squaring.name();
 
 /// The terms of the series. A step is so short that paths with more jumps do not matter.
 const TERMS: u64 = 20;
@@ -23,37 +24,25 @@ const MOST_STATES: usize = 5000;
 const FLUSH: f64 = 1e-150;
 
 /// Even a path through every state has few jumps in one step.
-fn squarings(states: usize, steps: f64) -> i32 {
+pub(super) fn squarings(states: usize, steps: f64) -> i32 {
     (8.0 * (steps + states as f64)).log2().ceil() as i32
 }
 
-pub(super) fn fits(states: usize, steps: f64, control: &Control) -> bool {
-    steps < 1e100 && states <= MOST_STATES && control.afford(NAME, 32 * states * states).is_ok()
+/// The work, in units of one edge of a sparse product; `None` if the chain is too large.
+pub(super) fn work(states: usize, steps: f64, control: &Control) -> Option<f64> {
+    let fits = steps < 1e100
+        && states <= MOST_STATES
+        && control.afford(NAME, 32 * states * states).is_ok();
+    fits.then(|| (states as f64).powi(3) / 8.0 * f64::from(squarings(states, steps)) + 1e5)
 }
 
-/// The work, in units of one edge of a sparse product.
-pub(super) fn work(states: usize, steps: f64) -> f64 {
-    (states as f64).powi(3) / 8.0 * f64::from(squarings(states, steps)) + 1e5
-}
-
-/// Fills in the answers to the requests about `time`.
-pub(super) fn solve(
-    chain: &Chain,
-    rewards: &[Vec<f64>],
-    requests: &[Request],
-    time: f64,
-    answers: &mut [Option<Expectation>],
-    control: &Control,
-) {
+/// The probabilities at `time`, and the mean times up to it.
+pub(super) fn solve(chain: &Chain, time: f64, control: &Control) -> [Weights; 2] {
     let states = chain.generator.states();
     let rate = uniformization::rate(&chain.generator);
     let count = squarings(states, rate * time);
     let (mut power, integral) = first_step(&chain.generator, rate, time / 2.0_f64.powi(count));
-    let mut start = Array1::zeros(states);
-    chain
-        .initial
-        .iter()
-        .for_each(|&(state, probability)| start[state.index()] = probability);
+    let start = Array1::from(chain.start());
     let mut times = start.dot(&integral);
     for done in 0..count {
         times = &times + &times.dot(&power);
@@ -64,31 +53,21 @@ pub(super) fn solve(
             total: count as u64,
         });
     }
-    let probabilities = start.dot(&power);
-    for (request, answer) in requests
-        .iter()
-        .zip(answers)
-        .filter(|(request, _)| request.time == time)
-    {
-        let (weights, scale) = if request.span == Span::Instant {
-            (&probabilities, 1.0)
-        } else {
-            (&times, time)
-        };
-        let reward = &rewards[request.reward];
-        let value = crate::vector::sum_by(0..states, &|state| weights[state] * reward[state]);
-        let largest = scale * largest(reward);
-        // A result near `exp(-a)` moves by `a` times any relative change of the rates.
-        let sensitivity = states as f64 + (largest / value).ln().min(400.0);
-        let rounding = f64::from(count + 8) * (8.0 + sensitivity) * f64::EPSILON;
-        let flushed = largest * FLUSH * states as f64 * 2.0_f64.powi(count + 1);
-        *answer = Some(Expectation {
-            value,
-            magnitude: value,
-            error: value * rounding + flushed,
-            slack: 0.0,
+    let rounding = f64::from(count + 8) * f64::EPSILON;
+    let flushed = FLUSH * states as f64 * 2.0_f64.powi(count + 1);
+    [(start.dot(&power), 1.0), (times, time)].map(|(values, scale)| {
+        // A weight near `exp(-a)` moves by `a` times any relative change of the rates.
+        let slack = values.iter().map(|&value| {
+            value * rounding * (scale / value).max(1.0).ln().min(400.0) + scale * flushed
         });
-    }
+        Weights {
+            slack: Slack::ByState(slack.collect()),
+            values: values.to_vec(),
+            relative: rounding * (8 + states) as f64,
+            methods: vec![NAME],
+            shortfall: Some(Shortfall::Rounding),
+        }
+    })
 }
 
 /// `P(step)` and its integral, by uniformization from every state.

@@ -6,6 +6,11 @@
 //!
 //! No term is negative, so small results keep their digits. The sum stops when
 //! the weights that are left, times the largest reward, are small beside the sum so far.
+//!
+//! `P` has no negative entry, so if `m` steps change no probability by more than the fraction `ρ`
+//! plus a little mass, then `j m` steps change none by more than `j` times that. Once this bounds
+//! all the steps that are left, the last `m` are taken to repeat. A false plateau cannot pass that
+//! test, since its small drift is multiplied by the steps that remain.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,58 +18,66 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::poisson::Poisson;
-use super::{Request, Span, largest};
-use crate::vector::{self, CHUNK, sum_by};
+use super::series::Series;
+use super::{Request, Span, TransientMethod, Want};
+use crate::vector::{self, CHUNK, largest, sum_by};
 use crate::weights::Slack;
-use crate::{Chain, Control, Expectation, Generator, Progress, Shortfall, Weights};
+use crate::{Chain, Control, Expectation, Generator, Progress, Shortfall, SolveError, Weights};
 
-pub(super) const NAME: &str = "uniformization";
+const NAME: &str = TransientMethod::Uniformization.name();
 
 /// Smaller probabilities become 0, since subnormal numbers are slow.
 const FLUSH: f64 = 1e-290;
+/// A smaller mean is raised to this, so that the weights after the first do not underflow.
+const LEAST_MEAN: f64 = 1e-120;
+/// The steps between two looks for a steady state.
+const PERIOD: u64 = 240;
+/// On a chain this small, going on to the last digit costs nothing.
+const SMALL: usize = 2000;
 
 /// `Λ`. It is a little above the highest exit rate, so that `Λ - q` does not cancel.
 pub(super) fn rate(generator: &Generator) -> f64 {
-    let highest = largest(generator.exits());
-    (1.002 * highest).max(1e-290)
+    (1.002 * largest(generator.exits())).max(1e-290)
 }
 
-/// The relative error that rounding leaves after so many steps.
-pub(super) fn rounding(steps: f64) -> f64 {
-    (2.0 * steps + 8.0) * f64::EPSILON
+/// The relative error that rounding leaves.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rounding {
+    per_step: f64,
+    proven: bool,
 }
 
-/// A smaller mean is raised to this, so that the weights after the first do not underflow.
-const LEAST_MEAN: f64 = 1e-120;
-
-#[derive(Debug)]
-struct Reward {
-    values: Vec<f64>,
-    largest: f64,
-    /// `α P^k r` for each step so far.
-    expected: Vec<f64>,
-    /// The sum of those before each step, and what rounding has taken from the last sum.
-    earlier: (Vec<f64>, f64),
-}
-
-impl Reward {
-    /// Kahan's summation keeps the rounding from growing with the steps.
-    fn record(&mut self, expected: f64) {
-        self.expected.push(expected);
-        let (sums, lost) = &mut self.earlier;
-        let before = sums[sums.len() - 1];
-        let sum = before + (expected - *lost);
-        *lost = (sum - before) - (expected - *lost);
-        sums.push(sum);
+impl Rounding {
+    pub fn new(generator: &Generator, control: &Control) -> Self {
+        let worst = if control.certify {
+            generator.balance_error() + f64::EPSILON
+        } else {
+            0.0
+        };
+        Self {
+            per_step: 2.0 * f64::EPSILON + worst,
+            proven: control.certify,
+        }
     }
+
+    pub fn after(self, steps: f64) -> f64 {
+        (self.per_step * (steps + if self.proven { 20.0 } else { 4.0 })).exp_m1()
+    }
+}
+
+/// Over all the steps that are left, no probability moves by more than this from the last period.
+#[derive(Clone, Copy, Debug, Default)]
+struct Drift {
+    relative: f64,
+    mass: f64,
 }
 
 #[derive(Debug)]
 pub(super) struct Uniformization {
     generator: Arc<Generator>,
     rate: f64,
-    rewards: Vec<Reward>,
-    requests: Vec<Request>,
+    rounding: Rounding,
+    series: Vec<Series>,
     /// `α P^step`, and room for the next.
     x: [Vec<f64>; 2],
     step: u64,
@@ -73,76 +86,145 @@ pub(super) struct Uniformization {
 }
 
 impl Uniformization {
-    /// The memory that a pass of so many steps takes.
-    pub fn bytes(states: usize, rewards: usize, steps: f64) -> usize {
-        16 * states + (32.0 * rewards as f64 * steps) as usize
-    }
-
-    pub fn new(chain: &Chain, rewards: Vec<Vec<f64>>, requests: Vec<Request>) -> Self {
+    pub fn new(chain: &Chain, rewards: &[Vec<f64>], control: &Control) -> Self {
         let generator = Arc::clone(&chain.generator);
-        let rewards = rewards.into_iter().map(|values| Reward {
-            largest: largest(&values),
-            expected: Vec::new(),
-            earlier: (vec![0.0], 0.0),
-            values,
-        });
-        let mut x = [vec![0.0; generator.states()], vec![0.0; generator.states()]];
         let mut chunks = vector::map_ranges(generator.states(), |states| {
             (generator.feeders(states), false)
         });
-        for &(state, probability) in &chain.initial {
-            x[0][state.index()] = probability;
-            chunks[state.index() / CHUNK].1 = true;
-        }
+        chain
+            .initial
+            .iter()
+            .for_each(|(state, _)| chunks[state.index() / CHUNK].1 = true);
         let mut pass = Self {
-            rewards: rewards.collect(),
+            series: rewards
+                .iter()
+                .map(|reward| Series::new(largest(reward)))
+                .collect(),
+            x: [chain.start(), vec![0.0; generator.states()]],
             rate: rate(&generator),
+            rounding: Rounding::new(&generator, control),
             generator,
-            requests,
-            x,
             step: 0,
             chunks,
         };
         let products = vector::map_ranges(pass.x[0].len(), |states| {
-            products(&pass.rewards, states.start, &pass.x[0][states])
+            products(rewards, states.start, &pass.x[0][states])
         });
         pass.record(&products);
         pass
     }
 
-    pub fn solve(&mut self, relative: f64, absolute: f64, control: &Control) -> Vec<Expectation> {
-        let mut answers = vec![Expectation::default(); self.requests.len()];
-        let mut open: Vec<usize> = (0..answers.len()).collect();
-        let mean = self
-            .requests
+    /// `rewards` are those that the pass began with.
+    pub fn solve(
+        &mut self,
+        rewards: &[Vec<f64>],
+        requests: &[Request],
+        want: Want,
+        control: &Control,
+    ) -> Result<Vec<Expectation>, SolveError> {
+        let horizon = requests
             .iter()
-            .map(|request| self.rate * request.time)
+            .map(|request| request.time)
             .fold(0.0, f64::max);
+        let mean = self.rate * horizon;
+        control.afford(
+            NAME,
+            24 * self.generator.states() + (32.0 * rewards.len() as f64 * mean) as usize,
+        )?;
         let mut total = (mean + 5.0 * mean.sqrt()) as u64;
+        let steady = Want {
+            relative: want.relative / 8.0,
+            absolute: want.absolute / 8.0 / horizon.max(1.0),
+        };
+        if let Some(drift) = self.run_to(total, rewards, Some(steady), control) {
+            (control.explain)(format_args!(
+                "the chain is steady enough after {} of {total} steps",
+                self.step
+            ));
+            return Ok(requests
+                .par_iter()
+                .map(|&request| self.sum(request, Some(drift)).0)
+                .collect());
+        }
+        let relative = if self.generator.states() <= SMALL {
+            1e-17
+        } else {
+            want.relative / 8.0
+        };
+        let mut answers = vec![Expectation::default(); requests.len()];
+        let mut open: Vec<usize> = (0..answers.len()).collect();
         while !open.is_empty() {
-            while self.step < total {
-                self.advance();
-                if self.step.is_multiple_of(16) {
-                    (control.progress)(Progress::Stepping {
-                        method: NAME,
-                        done: self.step,
-                        total,
-                    });
-                }
-            }
+            self.run_to(total, rewards, None, control);
             let sums: Vec<_> = open
                 .par_iter()
                 .with_min_len(16)
-                .map(|&index| (index, self.sum(self.requests[index])))
+                .map(|&index| (index, self.sum(requests[index], None)))
                 .collect();
             open.clear();
             for (index, (answer, rest)) in sums {
                 answers[index] = answer;
-                open.extend((rest > absolute.max(relative * answer.value)).then_some(index));
+                open.extend(
+                    (rest > (relative * answer.value).max(want.absolute / 2.0)).then_some(index),
+                );
             }
             total = self.step + 2 + (0.4 * mean.sqrt()) as u64;
         }
-        answers
+        Ok(answers)
+    }
+
+    /// Steps on to `total`, or until the chain is `steady` enough.
+    fn run_to(
+        &mut self,
+        total: u64,
+        rewards: &[Vec<f64>],
+        steady: Option<Want>,
+        control: &Control,
+    ) -> Option<Drift> {
+        let steady = steady.filter(|_| {
+            !self.rounding.proven && self.generator.edges() as f64 * total as f64 > 1e7
+        });
+        let mut before = Vec::new();
+        while self.step < total {
+            self.advance(rewards);
+            if self.step.is_multiple_of(16) {
+                (control.progress)(Progress::Stepping {
+                    method: NAME,
+                    done: self.step,
+                    total,
+                });
+            }
+            if let Some(want) = steady
+                .filter(|_| self.step.is_multiple_of(PERIOD) && self.step + 2 * PERIOD < total)
+            {
+                if !before.is_empty()
+                    && let Some(drift) = self.drift(&before, total, want)
+                {
+                    return Some(drift);
+                }
+                before.clone_from(&self.x[0]);
+            }
+        }
+        None
+    }
+
+    /// The drift from here on, if it is within `want` for every reward.
+    fn drift(&self, before: &[f64], total: u64, want: Want) -> Option<Drift> {
+        // The Poisson weights end within 40 standard deviations.
+        let periods =
+            ((total - self.step) as f64 + 40.0 * (total as f64).sqrt()) / PERIOD as f64 + 2.0;
+        let share = want.relative / periods;
+        let excess = self.x[0]
+            .iter()
+            .zip(before)
+            .map(|(now, before)| ((now - before).abs() - share * before).max(0.0));
+        let drift = Drift {
+            relative: want.relative.exp_m1(),
+            mass: periods * excess.sum::<f64>(),
+        };
+        let small = |series: &Series| {
+            drift.mass * series.largest <= want.allowed(series.at(self.step as usize, 0) / 2.0)
+        };
+        self.series.iter().all(small).then_some(drift)
     }
 
     /// The probabilities at `time` and the mean times up to it, for steps that leave out `tail`.
@@ -173,7 +255,7 @@ impl Uniformization {
             if self.step >= total {
                 break;
             }
-            self.advance();
+            self.advance(&[]);
             (control.progress)(Progress::Stepping {
                 method: NAME,
                 done: self.step,
@@ -183,7 +265,7 @@ impl Uniformization {
         let [at, up_to] = sums;
         [(at, 1.0), (up_to, time)].map(|(values, scale)| Weights {
             values,
-            relative: 1.5 * rounding(total as f64),
+            relative: 1.5 * self.rounding.after(total as f64 + 20.0),
             slack: Slack::Uniform(scale * (tail + 2.0 * LEAST_MEAN)),
             methods: vec![NAME],
             shortfall: Some(Shortfall::Rounding),
@@ -191,8 +273,12 @@ impl Uniformization {
     }
 
     /// The answer from the steps so far, and a bound on what the later ones would add.
-    fn sum(&self, Request { reward, time, span }: Request) -> (Expectation, f64) {
-        let reward = &self.rewards[reward];
+    fn sum(
+        &self,
+        Request { reward, time, span }: Request,
+        drift: Option<Drift>,
+    ) -> (Expectation, f64) {
+        let series = &self.series[reward];
         let mean = if time > 0.0 {
             (self.rate * time).max(LEAST_MEAN)
         } else {
@@ -203,26 +289,42 @@ impl Uniformization {
             Span::Instant => (Poisson::instant, 1.0, 1.0),
             Span::Cumulative => (Poisson::cumulative, mean.max(LEAST_MEAN), time),
         };
+        let (last, period) = if drift.is_some() {
+            (poisson.counts().end, PERIOD as usize)
+        } else {
+            (self.step, 0)
+        };
         let [first, end] =
-            [poisson.counts().start, poisson.counts().end].map(|k| k.min(self.step + 1) as usize);
+            [poisson.counts().start, poisson.counts().end].map(|k| k.min(last + 1) as usize);
         let window = sum_by(first..end, &|k| {
-            weights(&poisson, k as u64).0 * reward.expected[k]
+            weights(&poisson, k as u64).0 * series.at(k, period)
         });
         let before = if span == Span::Cumulative {
-            reward.earlier.0[first]
+            series.before(first, period)
         } else {
             0.0
         };
         let value = (before + window) / unit * scale;
-        let rest = weights(&poisson, self.step).1 / unit * scale * reward.largest;
-        // Steps far beyond the mean, which other requests needed, do not round this sum.
-        let steps = (self.step as f64).min(2.0 * mean + self.generator.depth() as f64 + 20.0);
+        let rest = weights(&poisson, last).1 / unit * scale * series.largest;
+        // Steps far beyond the mean, which other requests needed, hardly round this sum.
+        let weighty = if self.rounding.proven {
+            f64::INFINITY
+        } else {
+            2.0 * mean + self.generator.depth() as f64 + 20.0
+        };
+        let rounding = self
+            .rounding
+            .after(weighty.min(last.min(end as u64) as f64));
         let lost = if mean == LEAST_MEAN {
             2.0 * mean
         } else {
             (1e20 * FLUSH).min(mean)
         };
-        let error = rest + value * rounding(steps) + lost * scale * reward.largest;
+        // The drift counts only in the steps that were not taken.
+        let beyond = weights(&poisson, self.step).1 / unit;
+        let Drift { relative, mass } = drift.filter(|_| beyond > 0.0).unwrap_or_default();
+        let error =
+            rest + value * (rounding + relative) + (lost + mass * beyond) * scale * series.largest;
         (
             Expectation {
                 value,
@@ -234,7 +336,7 @@ impl Uniformization {
         )
     }
 
-    fn advance(&mut self) {
+    fn advance(&mut self, rewards: &[Vec<f64>]) {
         self.step += 1;
         let [x, next] = &mut self.x;
         let (rate, inverse) = (self.rate, 1.0 / self.rate);
@@ -261,7 +363,7 @@ impl Uniformization {
                 };
                 occupied |= probability >= FLUSH;
             }
-            occupied.then(|| products(&self.rewards, states.start, next))
+            occupied.then(|| products(rewards, states.start, next))
         });
         self.chunks
             .iter_mut()
@@ -273,16 +375,16 @@ impl Uniformization {
 
     /// Records the current step, given each chunk's products with the rewards.
     fn record(&mut self, products: &[Vec<f64>]) {
-        for (index, reward) in self.rewards.iter_mut().enumerate() {
-            reward.record(sum_by(0..products.len(), &|chunk| products[chunk][index]));
+        for (index, series) in self.series.iter_mut().enumerate() {
+            series.record(sum_by(0..products.len(), &|chunk| products[chunk][index]));
         }
     }
 }
 
 /// `Σ x r` over the states from `first` on, for each reward.
-fn products(rewards: &[Reward], first: usize, x: &[f64]) -> Vec<f64> {
+fn products(rewards: &[Vec<f64>], first: usize, x: &[f64]) -> Vec<f64> {
     rewards
         .iter()
-        .map(|reward| vector::dot(x, &reward.values[first..first + x.len()]))
+        .map(|reward| vector::dot(x, &reward[first..first + x.len()]))
         .collect()
 }

@@ -1,0 +1,95 @@
+//! The probability of every marking.
+
+use std::sync::Arc;
+
+use sojourn_net::CompiledNet;
+use sojourn_reach::StateSpace;
+use sojourn_solve::{Accuracy, Classes, LongRun, Progress, StateId, Transient, Weights};
+
+use crate::plan::missed;
+use crate::{Error, Guarantee, Options, explore};
+
+/// The markings of a net with their probabilities.
+#[derive(Debug)]
+pub struct Distribution {
+    /// The markings.
+    pub space: StateSpace,
+    /// What the errors are.
+    pub guarantee: Guarantee,
+    /// The methods behind it, joined by `+`; `exact` if it needed none.
+    pub method: String,
+    weights: Weights,
+}
+
+impl Distribution {
+    /// The probability of a state, and its absolute error.
+    pub fn probability(&self, state: StateId) -> (f64, f64) {
+        (
+            self.weights.values[state.index()],
+            self.weights.error(state.index()),
+        )
+    }
+}
+
+/// Computes each probability at `time`, which may be infinite, to the tolerance.
+pub fn distribution(
+    net: &CompiledNet,
+    time: f64,
+    options: &Options,
+    progress: &(dyn Fn(Progress) + Sync),
+) -> Result<Distribution, Error> {
+    let space = explore(net, &options.limits, progress)?;
+    let (chain, control) = (
+        space.chain(),
+        &options.control(progress).less(space.bytes()),
+    );
+    let (relative, absolute) = (
+        0.4 * options.tolerance.min(1e-3),
+        0.4 * options.abs_tolerance,
+    );
+    let mut weights = if time.is_finite() {
+        let [at, _] = Transient::distribution(
+            chain,
+            time,
+            Accuracy {
+                relative,
+                floor: absolute,
+            },
+            control,
+        )?;
+        at
+    } else {
+        let floor = (0.01 * absolute / relative * chain.generator.states() as f64).min(0.03);
+        LongRun::new(chain, Arc::new(Classes::of(chain, control)?), control)?
+            .solve(Accuracy { relative, floor }, control)?
+    };
+    weights.relative += space.rounding();
+    let method = if weights.methods.is_empty() {
+        "exact".to_owned()
+    } else {
+        weights.methods.join("+")
+    };
+    let misses =
+        |&state: &usize| weights.error(state) > options.allowed_error(weights.values[state]);
+    if let Some(state) = (0..weights.values.len()).find(misses) {
+        let name = format!("P{}", space.describe(net, StateId::new(state)));
+        return Err(missed(
+            &name,
+            &method,
+            weights.error(state) / weights.values[state],
+            weights.shortfall,
+            options,
+        ));
+    }
+    let guarantee = if options.certify {
+        Guarantee::Bound
+    } else {
+        Guarantee::Estimate
+    };
+    Ok(Distribution {
+        space,
+        guarantee,
+        method,
+        weights,
+    })
+}

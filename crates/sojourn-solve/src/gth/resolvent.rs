@@ -1,0 +1,125 @@
+//! Solves `x (I - h Q) = b`, the step of every implicit method.
+//!
+//! `I / h - Q` is the generator of the chain in which every state also leaks to a sink at the rate
+//! `1 / h`. Eliminating that chain needs no subtraction, so the factors are accurate however stiff
+//! `h Q` is.
+
+use super::symbolic::Front;
+use super::{Elimination, Plan, fronts};
+use crate::{Control, Generator, SolveError, StateId};
+
+/// The order and the fronts, which are the same for every `h`.
+#[derive(Debug)]
+pub(crate) struct Shape {
+    order: Vec<usize>,
+    fronts: Vec<Front>,
+}
+
+/// The factors for one `h`.
+#[derive(Debug)]
+pub(crate) struct Resolvent {
+    pub h: f64,
+    columns: Vec<f64>,
+    rows: Vec<f64>,
+}
+
+/// The chain with the sink as its last state.
+fn leaking(generator: &Generator, leak: f64) -> Generator {
+    let sink = generator.states();
+    let exits = generator
+        .exits()
+        .iter()
+        .map(|exit| exit + leak)
+        .chain([1.0])
+        .collect();
+    Generator::from_incoming(exits, 0, |state, row| {
+        if state == sink {
+            row.extend((0..sink).map(|source| (StateId::new(source), leak)));
+        } else {
+            row.extend(
+                generator
+                    .incoming(state)
+                    .map(|(source, rate)| (StateId::new(source), rate)),
+            );
+        }
+    })
+}
+
+impl Shape {
+    /// Checks that the factors for `kept` values of `h` fit the memory.
+    pub fn new(
+        generator: &Generator,
+        plan: Plan,
+        kept: usize,
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        control.afford(
+            "the factors of an implicit step",
+            plan.bytes(generator, 2.0 * kept as f64),
+        )?;
+        let mut order = plan.0.states;
+        order.push(generator.states());
+        let fronts = fronts(&leaking(generator, 1.0), &mut order);
+        Ok(Self { order, fronts })
+    }
+
+    /// `None` if `h Q` is beyond the range of doubles.
+    pub fn factor(&self, generator: &Generator, h: f64, control: &Control) -> Option<Resolvent> {
+        let generator = &leaking(generator, Some(1.0 / h).filter(|leak| leak.is_finite())?);
+        let mut rows = Vec::new();
+        let columns = Elimination {
+            generator,
+            order: &self.order,
+            fronts: &self.fronts,
+            control,
+        }
+        .factor(Some(&mut rows))?;
+        Some(Resolvent { h, columns, rows })
+    }
+
+    /// `b (I - h Q)^-1`.
+    pub fn solve(&self, generator: &Generator, resolvent: &Resolvent, b: &[f64]) -> Vec<f64> {
+        let mut visits: Vec<f64> = self
+            .order
+            .iter()
+            .map(|&state| b.get(state).copied().unwrap_or(0.0))
+            .collect();
+        let (mut rows, mut columns) = (&resolvent.rows[..], &resolvent.columns[..]);
+        let mut local = Vec::new();
+        let pivots = |front: &Front| 0..front.pivots.len().min(front.size() - 1);
+        for front in &self.fronts {
+            local.clear();
+            local.extend(front.members().map(|member| visits[member]));
+            for k in pivots(front) {
+                let row;
+                (row, rows) = rows.split_at(local.len() - k - 1);
+                let mass = local[k];
+                local[k + 1..]
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(later, share)| *later += mass * share);
+            }
+            front
+                .members()
+                .zip(&local)
+                .for_each(|(member, &mass)| visits[member] = mass);
+        }
+        visits[b.len()] = 0.0;
+        for front in self.fronts.iter().rev() {
+            local.clear();
+            local.extend(front.members().map(|member| visits[member]));
+            for k in pivots(front).rev() {
+                let column;
+                (columns, column) = columns.split_at(columns.len() - (local.len() - k));
+                local[k] =
+                    (local[k] + crate::vector::dot(&local[k + 1..], &column[1..])) / column[0];
+            }
+            visits[front.pivots.clone()].copy_from_slice(&local[..front.pivots.len()]);
+        }
+        let mut x = vec![0.0; b.len()];
+        for (&state, visits) in self.order[..b.len()].iter().zip(visits) {
+            x[state] = visits / (1.0 + resolvent.h * generator.exits()[state]);
+        }
+        x
+    }
+}

@@ -1,0 +1,131 @@
+//! Chooses a stationary method, and changes it when it stalls.
+
+use super::monitor::Patience;
+use super::{Stationary, SteadyMethod};
+use crate::{Accuracy, Control, Shortfall, SolveError, Weights, gth};
+
+/// An elimination of this many operations takes some tens of milliseconds.
+const CHEAP_OPERATIONS: f64 = 3e8;
+/// About an hour.
+const MOST_OPERATIONS: f64 = 1e14;
+
+#[derive(Clone, Copy, Debug)]
+enum Attempt {
+    /// Elimination in the band, if that is cheap.
+    Banded,
+    /// Sparse elimination, if it takes at most this many operations for each edge.
+    Sparse(f64),
+    Iterate(SteadyMethod, Patience),
+}
+
+const PLAN: [Attempt; 8] = [
+    Attempt::Banded,
+    Attempt::Iterate(SteadyMethod::Sor, Patience::Short),
+    Attempt::Iterate(SteadyMethod::Bicgstab, Patience::Short),
+    Attempt::Sparse(5e4),
+    Attempt::Iterate(SteadyMethod::Multilevel, Patience::Long),
+    Attempt::Sparse(3e6),
+    Attempt::Iterate(SteadyMethod::Bicgstab, Patience::Long),
+    Attempt::Sparse(f64::INFINITY),
+];
+
+impl Stationary {
+    pub(super) fn follow_plan(
+        &mut self,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Weights, SolveError> {
+        let (mut best, mut failure): (Option<Weights>, _) = (None, None);
+        for (index, attempt) in PLAN.into_iter().enumerate().skip(self.spent) {
+            self.spent = index;
+            let outcome = match attempt {
+                Attempt::Banded => self.eliminate_if_narrow(want, control),
+                Attempt::Sparse(per_edge) => self.eliminate_within(per_edge, want, control),
+                Attempt::Iterate(method, patience) => {
+                    self.iterate(method, patience, want, control).map(Some)
+                }
+            };
+            match outcome {
+                Ok(None) => {}
+                Ok(Some(weights)) => {
+                    // No other iteration gets below rounding either.
+                    let rounds =
+                        weights.shortfall == Some(Shortfall::Rounding) && weights.relative < 1e-11;
+                    if weights.relative <= want.relative || self.eliminated.is_some() || rounds {
+                        return Ok(weights);
+                    }
+                    best = Some(
+                        best.filter(|best| best.relative < weights.relative)
+                            .unwrap_or(weights),
+                    );
+                }
+                Err(error @ SolveError::Memory { .. }) => {
+                    (control.explain)(format_args!("{error}, so the next method is tried"));
+                    failure = Some(error);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        self.spent = 0;
+        match (best, failure) {
+            (Some(best), Some(_)) if best.shortfall == Some(Shortfall::Stalled) => Ok(Weights {
+                shortfall: Some(Shortfall::Memory),
+                ..best
+            }),
+            (Some(best), _) => Ok(best),
+            (None, failure) => Err(failure.expect("the last attempt answers or fails")),
+        }
+    }
+
+    fn eliminate_if_narrow(
+        &mut self,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Option<Weights>, SolveError> {
+        let states = self.generator.states();
+        let cheap = CHEAP_OPERATIONS.max(2e3 * states as f64);
+        // The mean layer is narrower than the band, which spares measuring that of a wide chain.
+        let promising = states as f64 * self.generator.mean_layer().powi(2) <= cheap;
+        if !promising || gth::Plan::banded(&self.generator).operations() > cheap {
+            (control.explain)(format_args!(
+                "the band of these {states} states is too wide for gth, so they are iterated"
+            ));
+            return Ok(None);
+        }
+        (control.explain)(format_args!(
+            "gth, since the band of these {states} states is narrow"
+        ));
+        self.eliminate(SteadyMethod::Gth, want, control).map(Some)
+    }
+
+    pub(super) fn eliminate_within(
+        &mut self,
+        per_edge: f64,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Option<Weights>, SolveError> {
+        let generator = &*self.generator;
+        let allowed =
+            (per_edge * generator.edges() as f64).clamp(10.0 * CHEAP_OPERATIONS, MOST_OPERATIONS);
+        if per_edge.is_finite() && gth::Plan::least_operations(generator) > allowed {
+            return Ok(None);
+        }
+        let operations = match &mut self.sparse_plan {
+            Some(plan) => plan.operations(),
+            unplanned => unplanned
+                .insert(gth::Plan::fill_reducing(generator, control)?)
+                .operations(),
+        };
+        let verdict = if operations <= allowed {
+            "so it is chosen"
+        } else {
+            "too many for now"
+        };
+        (control.explain)(format_args!(
+            "lu takes {operations:.1e} operations, {verdict}"
+        ));
+        (operations <= allowed)
+            .then(|| self.eliminate(SteadyMethod::Lu, want, control))
+            .transpose()
+    }
+}

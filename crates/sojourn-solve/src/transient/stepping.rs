@@ -1,0 +1,271 @@
+//! Step control and the global error, for every method that marches through time.
+//!
+//! Each interval is cut into `2^k` steps, and `k` follows the scheme's own estimate of its local
+//! error. A second solution takes two half steps for each step of the first. The finer one is
+//! reported, and their whole difference as its error, which is several times too much (global
+//! Richardson extrapolation; Shampine and Watts, 1976).
+
+use super::TransientMethod;
+use super::chebyshev::Chebyshev;
+use super::rkf45::Rkf45;
+use super::tr_bdf2::TrBdf2;
+use crate::vector::update;
+use crate::weights::Slack;
+use crate::{Chain, Control, Progress, Shortfall, SolveError, Weights};
+
+/// The most halvings of an interval.
+const FINEST_CUT: u32 = 120;
+
+/// What one step gives.
+pub(super) struct Taken {
+    pub x: Vec<f64>,
+    /// The integral of the solution over the step.
+    pub integral: Vec<f64>,
+    /// An estimate of the error that the step adds.
+    pub error: Vec<f64>,
+}
+
+/// A one-step method for `x' = x Q`.
+pub(super) trait Scheme {
+    /// The power of the step's length that its local error grows with.
+    fn order(&self) -> f64;
+
+    /// `None` if the step is beyond the range of doubles.
+    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<Taken>;
+}
+
+pub(super) struct Stepper<'a> {
+    chain: &'a Chain,
+    method: TransientMethod,
+    scheme: Box<dyn Scheme + 'a>,
+}
+
+/// How closely one march follows the solution.
+struct Fineness {
+    /// The local error of a state, relative to its probability plus `floor`.
+    tolerance: f64,
+    floor: f64,
+    least_cut: u32,
+    most_steps: u64,
+}
+
+/// The probabilities and the mean times so far.
+type Track = [Vec<f64>; 2];
+
+impl<'a> Stepper<'a> {
+    pub fn new(
+        chain: &'a Chain,
+        method: TransientMethod,
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        let generator = &*chain.generator;
+        control.afford(method.name(), 160 * generator.states())?;
+        let scheme: Box<dyn Scheme> = match method {
+            TransientMethod::Rkf45 => Box::new(Rkf45(generator)),
+            TransientMethod::TrBdf2 => Box::new(TrBdf2::new(generator, control)?),
+            _ => Box::new(Chebyshev::new(generator, control)?),
+        };
+        Ok(Self {
+            chain,
+            method,
+            scheme,
+        })
+    }
+
+    /// The number of ever finer marches that are worth making.
+    pub fn rounds(&self) -> u32 {
+        if self.method == TransientMethod::Krylov {
+            3
+        } else {
+            5
+        }
+    }
+
+    fn fineness(&self, relative: f64, round: u32, control: &Control) -> Fineness {
+        let generator = &self.chain.generator;
+        let affordable =
+            20_000_000_000 / (generator.edges() + 20 * generator.states() + 4000) as u64;
+        let (tolerance, floor, most_steps) = match self.method {
+            TransientMethod::Krylov => (1e-13, 1.0, 300),
+            _ => {
+                let mean = 1.0 / generator.states() as f64;
+                (
+                    (relative * 0.2_f64.powi(round as i32)).clamp(1e-14, 1e-5),
+                    mean * 1e-2 * 1e-9_f64.powi(round as i32),
+                    affordable.max(1000),
+                )
+            }
+        };
+        Fineness {
+            tolerance,
+            floor,
+            least_cut: 2 * round,
+            most_steps: control.max_iterations.unwrap_or(most_steps),
+        }
+    }
+
+    /// Calls `visit` at each of `times`, which are in order, and tells whether it got to the last.
+    pub fn march(
+        &mut self,
+        times: &[f64],
+        relative: f64,
+        round: u32,
+        control: &Control,
+        mut visit: impl FnMut(f64, [Weights; 2]),
+    ) -> Result<bool, SolveError> {
+        let fineness = self.fineness(relative, round, control);
+        let start: Track = [self.chain.start(), vec![0.0; self.chain.generator.states()]];
+        let mut tracks = [start.clone(), start];
+        let (mut now, mut length, mut steps) = (0.0, f64::INFINITY, 0);
+        for (index, &time) in times.iter().enumerate() {
+            (control.progress)(Progress::Stepping {
+                method: self.method.name(),
+                done: index as u64,
+                total: times.len() as u64,
+            });
+            if time > now {
+                match self.cross(&mut tracks, time - now, &mut length, &fineness, control) {
+                    Some(taken) => steps += taken,
+                    None if round > 0 || control.transient_method.is_none() => return Ok(false),
+                    None => {
+                        let rate = super::uniformization::rate(&self.chain.generator);
+                        return Err(SolveError::TooManySteps {
+                            method: self.method.name(),
+                            time,
+                            rate,
+                            steps: fineness.most_steps as f64,
+                        });
+                    }
+                }
+            }
+            now = time;
+            // Two solutions can agree by chance, so no error far below the one wanted is claimed.
+            let relative = if time > 0.0 {
+                0.2 * relative + (steps as f64 + 100.0) * 4.0 * f64::EPSILON
+            } else {
+                0.0
+            };
+            let unseen = if self.method == TransientMethod::Krylov || time == 0.0 {
+                0.0
+            } else {
+                fineness.floor * fineness.tolerance
+            };
+            visit(
+                time,
+                [(0, 1.0), (1, time)].map(|(part, scale)| {
+                    self.weights(&tracks[0][part], &tracks[1][part], relative, scale * unseen)
+                }),
+            );
+        }
+        Ok(true)
+    }
+
+    fn weights(&self, coarse: &[f64], fine: &[f64], relative: f64, unseen: f64) -> Weights {
+        let slack = coarse
+            .iter()
+            .zip(fine)
+            .map(|(coarse, fine)| 2.0 * (coarse - fine).abs() - 2.0 * fine.min(0.0) + unseen);
+        Weights {
+            values: fine.iter().map(|value| value.max(0.0)).collect(),
+            relative,
+            slack: Slack::ByState(slack.collect()),
+            methods: vec![self.method.name()],
+            shortfall: Some(Shortfall::Rounding),
+        }
+    }
+
+    /// Moves both tracks across an interval, starting with steps of about `length`, and returns the
+    /// number of steps; `None` if that is too many.
+    fn cross(
+        &mut self,
+        [coarse, fine]: &mut [Track; 2],
+        interval: f64,
+        length: &mut f64,
+        fineness: &Fineness,
+        control: &Control,
+    ) -> Option<u64> {
+        let mut cut =
+            ((interval / *length).log2().round() as u32).clamp(fineness.least_cut, FINEST_CUT);
+        // Counted in the finest steps, so that the interval ends exactly.
+        let mut position = 0_u128;
+        // A longer step is tried after `patience` easy ones, which grows when such a try fails.
+        let (mut easy, mut patience, mut just_grew) = (0, 1_u64, false);
+        for steps in 1..=fineness.most_steps {
+            *length = interval / 2.0_f64.powi(cut as i32);
+            let taken = self.scheme.step(&coarse[0], *length, control)?;
+            let excess = excess(&taken, &coarse[0], fineness);
+            if excess > 1.0 {
+                patience *= if std::mem::take(&mut just_grew) { 4 } else { 1 };
+                cut =
+                    Some(cut + (excess.log2() / self.scheme.order()).clamp(1.0, 8.0).ceil() as u32)
+                        .filter(|&cut| cut <= FINEST_CUT)?;
+                continue;
+            }
+            follow(coarse, taken);
+            for _ in 0..2 {
+                follow_step(fine, &mut *self.scheme, *length / 2.0, control)?;
+            }
+            position += 1 << (FINEST_CUT - cut);
+            if position == 1 << FINEST_CUT {
+                return Some(steps);
+            }
+            easy = if excess * 2.0_f64.powf(self.scheme.order().min(5.0)) < 1.0 {
+                easy + 1
+            } else {
+                0
+            };
+            just_grew = easy >= patience
+                && cut > fineness.least_cut
+                && position.trailing_zeros() > FINEST_CUT - cut;
+            if just_grew {
+                (cut, easy, patience) = (cut - 1, 0, patience.div_ceil(2));
+            }
+        }
+        None
+    }
+}
+
+fn follow_step(
+    track: &mut Track,
+    scheme: &mut dyn Scheme,
+    length: f64,
+    control: &Control,
+) -> Option<()> {
+    let taken = scheme.step(&track[0], length, control)?;
+    follow(track, taken);
+    Some(())
+}
+
+fn follow([x, times]: &mut Track, taken: Taken) {
+    *x = taken.x;
+    update(times, &taken.integral, |sum, more| sum + more);
+}
+
+/// How many times too large the local error is.
+fn excess(taken: &Taken, before: &[f64], fineness: &Fineness) -> f64 {
+    let sizes = before
+        .iter()
+        .zip(&taken.x)
+        .map(|(before, after)| before.abs().max(after.abs()).min(1.0) + fineness.floor);
+    let ratios = taken
+        .error
+        .iter()
+        .zip(sizes)
+        .map(|(error, size)| error.abs() / size);
+    ratios
+        .map(|ratio| if ratio.is_nan() { f64::INFINITY } else { ratio })
+        .fold(0.0, f64::max)
+        / fineness.tolerance
+}
+
+/// `Σ factor * vector`.
+pub(super) fn combine<'a>(
+    len: usize,
+    terms: impl IntoIterator<Item = (f64, &'a Vec<f64>)>,
+) -> Vec<f64> {
+    let mut sum = vec![0.0; len];
+    for (factor, vector) in terms.into_iter().filter(|term| term.0 != 0.0) {
+        update(&mut sum, vector, |sum, entry| sum + factor * entry);
+    }
+    sum
+}

@@ -1,0 +1,151 @@
+//! Reference problems that every transient method is held against.
+
+use std::sync::Arc;
+
+use super::*;
+use crate::{Generator, StateId};
+
+/// Independent units that fail and are repaired at these rates, all up at first.
+fn units(rates: &[(f64, f64)]) -> Chain {
+    let rate = |state: usize, unit: usize| {
+        if state >> unit & 1 == 0 {
+            rates[unit].0
+        } else {
+            rates[unit].1
+        }
+    };
+    let exits = (0..1 << rates.len())
+        .map(|state| (0..rates.len()).map(|unit| rate(state, unit)).sum())
+        .collect();
+    let generator = Generator::from_incoming(exits, rates.len(), |state, row| {
+        row.extend((0..rates.len()).map(|unit| {
+            (
+                StateId::new(state ^ 1 << unit),
+                rate(state ^ 1 << unit, unit),
+            )
+        }));
+    });
+    Chain {
+        generator: Arc::new(generator),
+        initial: vec![(StateId::new(0), 1.0)],
+    }
+}
+
+/// The largest relative error, true and reported, of the first unit's unavailability and downtime.
+fn errors(rates: &[(f64, f64)], times: &[f64], control: &Control) -> (f64, f64) {
+    let down = (0..1 << rates.len())
+        .map(|state| f64::from(state & 1))
+        .collect();
+    let spans = |&time: &f64| {
+        [Span::Instant, Span::Cumulative].map(|span| Request {
+            reward: 0,
+            time,
+            span,
+        })
+    };
+    let requests: Vec<Request> = times.iter().flat_map(spans).collect();
+    let replies = Transient::new(&units(rates), vec![down], requests.clone(), 1e-8)
+        .solve(5e-9, 1e-60, control)
+        .unwrap();
+    let (fail, sum) = (rates[0].0, rates[0].0 + rates[0].1);
+    let mut worst = (0.0_f64, 0.0_f64);
+    for (
+        request,
+        Reply {
+            expectation,
+            method,
+            ..
+        },
+    ) in requests.iter().zip(replies)
+    {
+        let settled = -(-sum * request.time).exp_m1();
+        let exact = fail / sum
+            * if request.span == Span::Instant {
+                settled
+            } else {
+                request.time - settled / sum
+            };
+        let off = (expectation.value - exact).abs();
+        assert!(
+            off <= expectation.error + 1e-14 * exact,
+            "{method:?}: {expectation:?} is not {exact} for {request:?}"
+        );
+        worst = (
+            worst.0.max(off / exact),
+            worst.1.max(expectation.error / exact),
+        );
+    }
+    worst
+}
+
+fn named(method: TransientMethod) -> Control<'static> {
+    Control {
+        transient_method: Some(method),
+        ..Control::default()
+    }
+}
+
+const MILD: [(f64, f64); 4] = [(1e-6, 0.5), (1.0, 2.0), (0.3, 0.1), (3.0, 1.0)];
+const STIFF: [(f64, f64); 4] = [(1e-5, 1e-4), (1e7, 2e8), (3e6, 1e6), (1e9, 1e9)];
+
+#[test]
+fn every_method_with_error_control_meets_the_tolerance() {
+    for method in TransientMethod::ALL
+        .into_iter()
+        .filter(|&method| method != TransientMethod::Aggregation)
+    {
+        assert!(
+            errors(&MILD, &[0.5, 7.0, 40.0], &named(method)).1 <= 1e-8,
+            "{method:?}"
+        );
+    }
+}
+
+#[test]
+fn stiffness_does_not_trouble_the_implicit_methods_or_squaring() {
+    for method in [
+        TransientMethod::TrBdf2,
+        TransientMethod::Krylov,
+        TransientMethod::Squaring,
+    ] {
+        assert!(
+            errors(&STIFF, &[3e3, 5e4], &named(method)).1 <= 1e-8,
+            "{method:?}"
+        );
+    }
+}
+
+#[test]
+fn aggregation_is_close_when_the_rates_are_far_apart() {
+    assert!(errors(&STIFF, &[3e3, 5e4], &named(TransientMethod::Aggregation)).0 <= 1e-7);
+}
+
+#[test]
+fn bounds_are_proven_on_mild_and_stiff_chains() {
+    let control = Control {
+        certify: true,
+        ..Control::default()
+    };
+    assert!(errors(&MILD, &[0.5, 40.0], &control).1 <= 1e-8);
+    assert!(errors(&STIFF, &[5e4], &control).1 <= 1e-8);
+}
+
+#[test]
+fn a_steady_state_ends_the_pass_but_a_false_plateau_does_not() {
+    for (first, ends) in [((0.01, 1.0), true), ((1e-9, 1e-4), false)] {
+        let ended = std::sync::atomic::AtomicBool::new(false);
+        let explain = |note: std::fmt::Arguments| {
+            _ = ended.fetch_or(
+                note.to_string().contains("steady"),
+                std::sync::atomic::Ordering::Relaxed,
+            )
+        };
+        let control = Control {
+            explain: &explain,
+            ..named(TransientMethod::Uniformization)
+        };
+        let rates = [&[first][..], &[(1.0, 1.0); 6]].concat();
+        assert!(errors(&rates, &[1.0, 3000.0], &control).1 <= 1e-8);
+        assert_eq!(ended.into_inner(), ends);
+    }
+}
