@@ -4,8 +4,8 @@ use sojourn_measure::Limits;
 
 use crate::{Error, machine};
 
-/// A few units in the last place of a double: no computation can promise less.
-const LEAST_TOLERANCE: f64 = 1e-15;
+/// Rounding in the smallest chains comes close to this.
+const LEAST_TOLERANCE: f64 = 1e-14;
 
 /// The settings of [`Model::solve`](crate::Model::solve). Start from the default and change fields.
 ///
@@ -31,6 +31,8 @@ pub struct Options {
     pub max_memory: Option<u64>,
     /// The most iterations, or steps in time, of one method; by default the method chooses.
     pub max_iterations: Option<u64>,
+    /// Whether to accept only proven bounds; false by default.
+    pub certify: bool,
 }
 
 impl Default for Options {
@@ -43,7 +45,7 @@ impl Default for Options {
             threads: None,
             max_states: None,
             max_memory: None,
-            max_iterations: None,
+            max_iterations: None, certify: false,
         }
     }
 }
@@ -79,9 +81,9 @@ impl Options {
         Ok(sojourn_measure::Options {
             tolerance: relative,
             abs_tolerance: absolute,
-            steady_method: None,
+            certify: self.certify,
             max_iterations: self.max_iterations,
-            limits: self.limits(),
+            limits: self.limits(), ..sojourn_measure::Options::default()
         })
     }
 }

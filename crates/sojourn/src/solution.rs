@@ -48,6 +48,8 @@ pub enum Guarantee {
     Bound,
     /// It is a pessimistic estimate.
     Estimate,
+    /// It is no more than a hint, from a method with no error control.
+    Approximation,
 }
 
 impl fmt::Display for Guarantee {
@@ -55,6 +57,7 @@ impl fmt::Display for Guarantee {
         f.pad(match self {
             Self::Bound => "bound",
             Self::Estimate => "estimate",
+ Self::Approximation => "approximation",
         })
     }
 }
@@ -73,6 +76,7 @@ impl Solution {
             guarantee: match outcome.guarantee {
                 sojourn_measure::Guarantee::Bound => Guarantee::Bound,
                 sojourn_measure::Guarantee::Estimate => Guarantee::Estimate,
+ sojourn_measure::Guarantee::Approximation => Guarantee::Approximation,
             },
             method: outcome.method,
         });
