@@ -45,7 +45,8 @@ impl Default for Options {
             threads: None,
             max_states: None,
             max_memory: None,
-            max_iterations: None, certify: false,
+            max_iterations: None,
+            certify: false,
         }
     }
 }
@@ -83,7 +84,8 @@ impl Options {
             abs_tolerance: absolute,
             certify: self.certify,
             max_iterations: self.max_iterations,
-            limits: self.limits(), ..sojourn_measure::Options::default()
+            limits: self.limits(),
+            ..sojourn_measure::Options::default()
         })
     }
 }

@@ -57,7 +57,7 @@ impl fmt::Display for Guarantee {
         f.pad(match self {
             Self::Bound => "bound",
             Self::Estimate => "estimate",
- Self::Approximation => "approximation",
+            Self::Approximation => "approximation",
         })
     }
 }
@@ -76,7 +76,7 @@ impl Solution {
             guarantee: match outcome.guarantee {
                 sojourn_measure::Guarantee::Bound => Guarantee::Bound,
                 sojourn_measure::Guarantee::Estimate => Guarantee::Estimate,
- sojourn_measure::Guarantee::Approximation => Guarantee::Approximation,
+                sojourn_measure::Guarantee::Approximation => Guarantee::Approximation,
             },
             method: outcome.method,
         });

@@ -1,4 +1,4 @@
-//! One suite for every value of `--steady-method`.
+//! One suite for every value of `--steady-method` and `--transient-method`, and for `--certify`.
 
 use super::measures_agree;
 use crate::program::run_on;
@@ -6,8 +6,11 @@ use crate::random::{Sample, Spread, for_all};
 use crate::reference::Measure;
 use crate::verdict::TOLERANCE;
 
+const STEADY: &str = "--steady-method";
+const TRANSIENT: &str = "--transient-method";
+
 /// Returns whether the method gave an answer; it may refuse, but not be wrong.
-fn method_answers(method: &str, sample: &Sample) -> Result<bool, String> {
+fn method_answers([flag, method]: [&str; 2], sample: &Sample) -> Result<bool, String> {
     let has_no_horizon = |(_, (measure, _)): &(usize, &(Measure, _))| {
         matches!(
             measure,
@@ -19,61 +22,99 @@ fn method_answers(method: &str, sample: &Sample) -> Result<bool, String> {
                 | Measure::Accumulated(f64::INFINITY, _)
         )
     };
-    let measures = || sample.measures.iter().enumerate().filter(has_no_horizon);
+    let concerned = |entry: &(usize, &(Measure, _))| match flag {
+        STEADY => has_no_horizon(entry),
+        TRANSIENT => !has_no_horizon(entry),
+        _ => true,
+    };
+    let measures = || sample.measures.iter().enumerate().filter(concerned);
     let only: Vec<String> = measures().map(|(index, _)| format!("m{index}")).collect();
-    let flags = ["--steady-method", method, "--only", &only.join(",")];
+    // A method that cannot cope with a stiff net is to say so soon.
+    let flags = [
+        flag,
+        method,
+        "--only",
+        &only.join(","),
+        "--max-iterations",
+        "5000",
+    ];
     let run = run_on("solve", &sample.text(), &flags);
-    if run.status == Some(3) && method != "gth" {
+    if run.status == Some(3) && !["gth", "lu"].contains(&method) {
         return Ok(false);
     }
     measures_agree(&run.json()?, measures(), TOLERANCE).map(|()| true)
 }
 
 #[track_caller]
-fn method_is_never_wrong(method: &str, spread: Spread) {
+fn method_is_never_wrong(method: [&str; 2], spread: Spread) {
     let (mut asked, mut refused) = (0, 0);
+    // These take thousands of steps on each net.
+    let most = if ["rkf45", "tr-bdf2", "krylov"].contains(&method[1]) {
+        40
+    } else {
+        150
+    };
     for_all(spread, |sample| {
-        if sample.chain.is_some() {
+        if sample.chain.is_some() && (asked < most || std::env::var_os("SOJOURN_NETS").is_some()) {
             asked += 1;
             refused += u32::from(!method_answers(method, sample)?);
         }
         Ok(())
     });
-    println!("{method} refused {refused} of {asked} nets");
+    println!("{method:?} refused {refused} of {asked} nets");
     if matches!(spread, Spread::Mild) {
         assert!(
             refused <= asked / 10 + 1,
-            "{method} refuses too many mild nets"
+            "{method:?} refuses too many mild nets"
         );
     }
 }
 
-macro_rules! steady_methods {
-    ($($module:ident: $name:literal),*) => {
-        const STEADY_METHODS: &[&str] = &["auto", $($name),*];
+macro_rules! suites {
+    ($list:ident, $flag:expr, $($module:ident: $name:literal),*) => {
+        const $list: &[&str] = &["auto", $($name),*];
         $(mod $module {
+            use super::*;
+
             #[test]
             fn mild_nets() {
-                super::method_is_never_wrong($name, super::Spread::Mild);
+                method_is_never_wrong([$flag, $name], Spread::Mild);
             }
 
             #[test]
             fn stiff_nets() {
-                super::method_is_never_wrong($name, super::Spread::Stiff);
+                method_is_never_wrong([$flag, $name], Spread::Stiff);
             }
         })*
     };
 }
 
-steady_methods!(gth: "gth", gauss_seidel: "gauss-seidel", sor: "sor", bicgstab: "bicgstab", multilevel: "multilevel");
+suites!(STEADY_METHODS, STEADY, gth: "gth", lu: "lu", power: "power", jacobi: "jacobi", gauss_seidel: "gauss-seidel",
+    sor: "sor", bicgstab: "bicgstab", gmres: "gmres", multilevel: "multilevel");
+suites!(TRANSIENT_METHODS, TRANSIENT, uniformization: "uniformization", rkf45: "rkf45", tr_bdf2: "tr-bdf2",
+    krylov: "krylov", squaring: "squaring");
 
 #[test]
-fn every_steady_method_is_tested() {
-    let run = run_on("solve", "place p", &["--steady-method", "?"]);
-    let (_, list) = run
-        .stderr
-        .split_once("possible values: ")
-        .expect("a list of methods");
-    let (list, _) = list.split_once(']').expect("the end of the list");
-    assert_eq!(list.split(", ").collect::<Vec<_>>(), STEADY_METHODS);
+fn proven_bounds_hold() {
+    for spread in [Spread::Mild, Spread::Stiff] {
+        method_is_never_wrong(["--certify", "--threads=2"], spread);
+    }
+}
+
+#[test]
+fn every_method_with_error_control_is_tested() {
+    for (flag, tested) in [(STEADY, STEADY_METHODS), (TRANSIENT, TRANSIENT_METHODS)] {
+        let run = run_on("solve", "place p", &[flag, "?"]);
+        let (_, list) = run
+            .stderr
+            .split_once("possible values: ")
+            .expect("a list of methods");
+        let (list, _) = list.split_once(']').expect("the end of the list");
+        assert_eq!(
+            list.split(", ")
+                .filter(|&name| name != "aggregation")
+                .collect::<Vec<_>>(),
+            tested
+        );
+    }
 }

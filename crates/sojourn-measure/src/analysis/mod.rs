@@ -156,6 +156,8 @@ pub(crate) struct Analysis {
     caps: Vec<f64>,
     solver: Option<Box<dyn Solver>>,
     met: Option<Demand>,
+    /// The times that a lower floor has left the slack as it was.
+    futile: u32,
 }
 
 impl Analysis {
@@ -167,6 +169,7 @@ impl Analysis {
             caps: Vec::new(),
             solver: None,
             met: None,
+            futile: 0,
         }
     }
 
@@ -195,7 +198,17 @@ impl Analysis {
                 Some(solver) => solver,
                 none => none.insert(self.kind.start(&self.questions, context)?),
             };
-            self.answers = solver.answer(&self.questions, demand, context)?;
+            let before = std::mem::replace(
+                &mut self.answers,
+                solver.answer(&self.questions, demand, context)?,
+            );
+            let halved = |(now, before): (&Answer, &Answer)| {
+                now.expectation.slack < 0.5 * before.expectation.slack
+            };
+            let lowered = self
+                .met
+                .is_some_and(|met| demand.accuracy.floor < met.accuracy.floor);
+            self.futile += u32::from(lowered && !self.answers.iter().zip(&before).any(halved));
             (self.met, worked) = (Some(demand), true);
             let space = context.explored.space;
             // An impulse is as uncertain as a rate.
@@ -255,7 +268,7 @@ impl Analysis {
                 *relative = relative.min(needed.max(FINEST));
                 next.absolute = next.absolute.min((0.25 * allowed).max(1e-260));
             }
-            if slack > 0.25 * allowed && slack > 0.1 * (error - slack) {
+            if self.futile < 8 && slack > 0.25 * allowed && slack > 0.1 * (error - slack) {
                 let lower =
                     met.accuracy.floor * (0.1 * allowed.max(error - slack) / slack).min(0.3);
                 *floor = floor.min(if lower > 1e-250 { lower } else { 0.0 });

@@ -116,11 +116,13 @@ impl Certificate {
         let spread = scale * vector::total(&self.z);
         // Scaling to a sum of 1 moves each probability by as much as the sum is uncertain.
         let of_sum = spread + (vector::total(x) - 1.0).abs() + 32.0 * f64::EPSILON;
-        let usual = 1.5 * spread;
+        let floor = self.floor / x.len() as f64;
+        let ratios = x.iter().zip(&self.z).map(|(x, z)| scale * z / x.max(floor));
+        let usual = ratios.fold(0.0, f64::max);
         let excess = x
             .iter()
             .zip(&self.z)
-            .map(|(x, z)| 1.01 * (1.001 * scale * z - usual * x).max(0.0));
+            .map(|(x, z)| 1.01 * (scale * z - 1.001 * usual * x).max(0.0));
         weights.slack = Slack::ByState(excess.collect());
         weights.relative = if of_sum < 1e-3 {
             1.01 * (usual + of_sum)

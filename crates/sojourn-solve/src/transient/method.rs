@@ -112,10 +112,15 @@ pub(super) fn candidates(
     };
     let mut costs: Vec<(TransientMethod, f64)> =
         Vec::from_iter(steps_do.then_some((Uniformization, stepping)));
+    // Over few steps, uniformization has the smaller error as well.
     costs.extend(dense.map(|work| {
         (
             Squaring,
-            (work * times as f64).max(if steps > 1e4 { 0.0 } else { LITTLE_WORK }),
+            (work * times as f64).max(if steps > 1e4 {
+                0.0
+            } else {
+                2.0 * stepping.min(MOST_WORK)
+            }),
         )
     }));
     let least = costs.iter().map(|cost| cost.1).fold(MOST_WORK, f64::min);

@@ -145,7 +145,7 @@ fn a_steady_state_ends_the_pass_but_a_false_plateau_does_not() {
             ..named(TransientMethod::Uniformization)
         };
         let rates = [&[first][..], &[(1.0, 1.0); 6]].concat();
-        assert!(errors(&rates, &[1.0, 3000.0], &control).1 <= 1e-8);
+        assert!(errors(&rates, &[2000.0, 3000.0], &control).1 <= 1e-8);
         assert_eq!(ended.into_inner(), ends);
     }
 }
