@@ -9,10 +9,30 @@ use crate::table;
 
 /// A model, the flags of a plain run and of a harder one, and the measure.
 const PAIRS: [(&str, &str, &str, &str); 4] = [
-    ("tests/cases/accuracy/slow_modes.srn", "--set K=15", "--set K=40", "degraded + all_down + last_queue"),
-    ("tests/cases/accuracy/long_queue.srn", "--set K=100000", "--set K=1000000", "length"),
-    ("tests/cases/accuracy/stiff.srn", "--set recovery=3.6e9", "--set recovery=3.6e12", "survives"),
-    ("nets/kanban.srn", "--set N=4", "--set N=4 --certify", "throughput"),
+    (
+        "tests/cases/accuracy/slow_modes.srn",
+        "--set K=15",
+        "--set K=40",
+        "degraded + all_down + last_queue",
+    ),
+    (
+        "tests/cases/accuracy/long_queue.srn",
+        "--set K=100000",
+        "--set K=1000000",
+        "length",
+    ),
+    (
+        "tests/cases/accuracy/stiff.srn",
+        "--set recovery=3.6e9",
+        "--set recovery=3.6e12",
+        "survives",
+    ),
+    (
+        "nets/kanban.srn",
+        "--set N=4",
+        "--set N=4 --certify",
+        "throughput",
+    ),
 ];
 
 pub fn run(sojourn: &Sojourn) -> Result<()> {
@@ -22,14 +42,29 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         let best_of_three = |flags: &str| {
             (0..3).try_fold(f64::INFINITY, |best, _| -> Result<f64> {
                 let run = sojourn.solve_file(&path, &Vec::from_iter(flags.split(' ')), measure)?;
-                run.answer().with_context(|| format!("no answer for {model} {flags}"))?;
+                run.answer()
+                    .with_context(|| format!("no answer for {model} {flags}"))?;
                 Ok(best.min(run.seconds))
             })
         };
         let (first, second) = (best_of_three(plain)?, best_of_three(harder)?);
         let name = path.file_name().unwrap_or_default().display().to_string();
-        rows.push([name, plain.to_owned(), harder.to_owned(), format!("{first:.3}"), format!("{second:.3}"), format!("{:.1}", second / first)]);
+        rows.push([
+            name,
+            plain.to_owned(),
+            harder.to_owned(),
+            format!("{first:.3}"),
+            format!("{second:.3}"),
+            format!("{:.1}", second / first),
+        ]);
     }
-    print!("{}", table::markdown(["model", "first", "second", "first s", "second s", "ratio"], 3, &rows));
+    print!(
+        "{}",
+        table::markdown(
+            ["model", "first", "second", "first s", "second s", "ratio"],
+            3,
+            &rows
+        )
+    );
     Ok(())
 }

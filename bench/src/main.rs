@@ -1,5 +1,6 @@
 //! Times the `sojourn` program and prints Markdown. A benchmark is a module with a `run` function.
 
+mod accuracy;
 mod peers;
 mod process;
 mod reading;
@@ -21,6 +22,8 @@ enum Benchmark {
     Peers,
     /// Loading PNML files of 12, 25 and 50 MB
     Reading,
+    /// Stiff, long and nearly decomposable chains, and proven bounds
+    Accuracy,
 }
 
 #[derive(Parser)]
@@ -45,6 +48,7 @@ fn main() -> Result<()> {
     let sojourn = Sojourn::new(options.binary, cap)?;
     match options.benchmark {
         Benchmark::Peers => peers::run(&options.peers, &sojourn, cap),
+        Benchmark::Accuracy => accuracy::run(&sojourn),
         Benchmark::Reading => reading::run(&sojourn),
     }
 }

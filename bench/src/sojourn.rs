@@ -9,7 +9,7 @@ use serde_json::{Value, from_value};
 
 use crate::process::{self, Answer, Measurement};
 
-const WORKSPACE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+pub const WORKSPACE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 pub struct Sojourn {
     binary: PathBuf,

@@ -115,6 +115,11 @@ fn core_on_one_thread() {
 }
 
 #[test]
+fn accuracy() {
+    run_group("accuracy", &[]);
+}
+
+#[test]
 fn edges() {
     run_group("edges", &[]);
 }

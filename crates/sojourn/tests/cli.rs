@@ -1,5 +1,7 @@
 //! The program as a user meets it: flags, formats, files and exit statuses.
 
+#[path = "cli/accuracy.rs"]
+mod accuracy;
 #[path = "cli/check.rs"]
 mod check;
 #[path = "cli/convert.rs"]

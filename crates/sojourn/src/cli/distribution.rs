@@ -31,33 +31,73 @@ impl Listing<'_> {
     }
 
     fn tokens(&self, state: StateId) -> Vec<String> {
-        self.distribution.space.marking(state).map(|tokens| tokens.to_string()).collect()
+        self.distribution
+            .space
+            .marking(state)
+            .map(|tokens| tokens.to_string())
+            .collect()
     }
 
     /// For people, so the most probable markings come first.
     fn as_table(&self, out: &mut dyn Write) -> io::Result<()> {
-        let Distribution { space, guarantee, method, .. } = &self.distribution;
-        let when = if self.time.is_finite() { format!("at time {}", digits::exact(self.time)) } else { "in the long run".to_owned() };
+        let Distribution {
+            space,
+            guarantee,
+            method,
+            ..
+        } = &self.distribution;
+        let when = if self.time.is_finite() {
+            format!("at time {}", digits::exact(self.time))
+        } else {
+            "in the long run".to_owned()
+        };
         writeln!(out, "{}", text::states(&space.counts()))?;
-        writeln!(out, "{when}, by {method}; guarantee: {}\n", guarantee.name())?;
+        writeln!(
+            out,
+            "{when}, by {method}; guarantee: {}\n",
+            guarantee.name()
+        )?;
         writeln!(out, "{:22}  {:8}  marking", "probability", "error")?;
         let mut states: Vec<StateId> = self.states().collect();
         let probability = |state| self.distribution.probability(state);
         states.sort_by_cached_key(|&state| std::cmp::Reverse(probability(state).0.to_bits()));
         for state in states {
             let (value, error) = probability(state);
-            let marked = self.net.net().places.iter().zip(space.marking(state)).filter(|(_, tokens)| *tokens > 0);
-            let marking: Vec<String> = marked.map(|(place, tokens)| format!("{}: {tokens}", text::printable(&place.name))).collect();
-            writeln!(out, "{:22}  {:8}  {{{}}}", digits::supported(value, error), digits::error(error), marking.join(", "))?;
+            let marked = self
+                .net
+                .net()
+                .places
+                .iter()
+                .zip(space.marking(state))
+                .filter(|(_, tokens)| *tokens > 0);
+            let marking: Vec<String> = marked
+                .map(|(place, tokens)| format!("{}: {tokens}", text::printable(&place.name)))
+                .collect();
+            writeln!(
+                out,
+                "{:22}  {:8}  {{{}}}",
+                digits::supported(value, error),
+                digits::error(error),
+                marking.join(", ")
+            )?;
         }
         Ok(())
     }
 
     fn as_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         let mut header = ::csv::Writer::from_writer(Vec::new());
-        let places = self.net.net().places.iter().map(|place| csv::name(&place.name));
+        let places = self
+            .net
+            .net()
+            .places
+            .iter()
+            .map(|place| csv::name(&place.name));
         header.write_record(places.chain(["probability()", "error()"].map(str::to_owned)))?;
-        out.write_all(&header.into_inner().map_err(|refusal| refusal.into_error())?)?;
+        out.write_all(
+            &header
+                .into_inner()
+                .map_err(|refusal| refusal.into_error())?,
+        )?;
         self.states().try_for_each(|state| {
             let (value, error) = self.distribution.probability(state);
             let mut cells = self.tokens(state);
@@ -71,15 +111,31 @@ impl Listing<'_> {
         heading["time"] = json::number(self.time);
         heading["guarantee"] = self.distribution.guarantee.name().into();
         heading["method"] = self.distribution.method.as_str().into();
-        heading["places"] = self.net.net().places.iter().map(|place| json!(place.name)).collect();
+        heading["places"] = self
+            .net
+            .net()
+            .places
+            .iter()
+            .map(|place| json!(place.name))
+            .collect();
         // The rows may be too many to hold, so they are written into the document's open end.
         let heading = json::render(&heading);
-        write!(out, "{},\n  \"distribution\": [", heading.trim_end().trim_end_matches('}').trim_end())?;
+        write!(
+            out,
+            "{},\n  \"distribution\": [",
+            heading.trim_end().trim_end_matches('}').trim_end()
+        )?;
         for state in self.states() {
             let (value, error) = self.distribution.probability(state);
-            let (comma, marking) = (if state.index() > 0 { "," } else { "" }, self.tokens(state).join(", "));
+            let (comma, marking) = (
+                if state.index() > 0 { "," } else { "" },
+                self.tokens(state).join(", "),
+            );
             let [value, error] = [value, error].map(json::number);
-            write!(out, "{comma}\n    {{\"marking\": [{marking}], \"probability\": {value}, \"error\": {error}}}")?;
+            write!(
+                out,
+                "{comma}\n    {{\"marking\": [{marking}], \"probability\": {value}, \"error\": {error}}}"
+            )?;
         }
         writeln!(out, "\n  ]\n}}")
     }

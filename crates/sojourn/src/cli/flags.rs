@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sojourn_formats::Assumption;
-use sojourn_measure::SteadyMethod;
+use sojourn_measure::{SteadyMethod, TransientMethod};
 
 use super::output::{self, Destination, Format};
 use super::parse;
@@ -120,18 +120,29 @@ pub(super) struct AccuracyFlags {
     #[arg(long, value_name = "E", value_parser = parse::real, allow_hyphen_values = true)]
     abs_tolerance: Option<f64>,
     /// The method for the long run and absorption; one that is named is never replaced
-    #[arg(long, value_name = "METHOD", default_value = "auto", value_parser = steady_methods())]
+    #[arg(long, value_name = "METHOD", default_value = "auto", value_parser = methods(&SteadyMethod::ALL, SteadyMethod::name))]
     // The full path keeps clap from taking `None`, which is `auto`, for an absent flag.
     steady_method: std::option::Option<SteadyMethod>,
+    /// The method for measures at or up to a time; likewise
+    #[arg(long, value_name = "METHOD", default_value = "auto", value_parser = methods(&TransientMethod::ALL, TransientMethod::name))]
+    transient_method: std::option::Option<TransientMethod>,
+    /// Accept only errors that are proven bounds
+    #[arg(long)]
+    certify: bool,
+    /// Say which methods are chosen, and why
+    #[arg(short, long)]
+    verbose: bool,
     /// Give up after this many iterations or steps in time [default: chosen by the method]
     #[arg(long, value_name = "N", value_parser = parse::count, allow_hyphen_values = true)]
     max_iterations: Option<u64>,
 }
 
-fn steady_methods() -> impl TypedValueParser<Value = Option<SteadyMethod>> {
-    let methods = || SteadyMethod::ALL.iter().copied();
-    PossibleValuesParser::new(std::iter::once("auto").chain(methods().map(|method| method.name())))
-        .map(move |name| methods().find(|method| method.name() == name))
+fn methods<M: Copy + Send + Sync>(
+    all: &'static [M],
+    name: fn(M) -> &'static str,
+) -> impl TypedValueParser<Value = Option<M>> {
+    PossibleValuesParser::new(std::iter::once("auto").chain(all.iter().copied().map(name)))
+        .map(move |chosen| all.iter().copied().find(|&method| name(method) == chosen))
 }
 
 impl AccuracyFlags {
@@ -141,6 +152,11 @@ impl AccuracyFlags {
         options.max_iterations = self.max_iterations;
         let mut checked = options.checked()?;
         checked.steady_method = self.steady_method;
+        checked.transient_method = self.transient_method;
+        checked.certify = self.certify;
+        if self.verbose {
+            checked.explain = |note| output::tell(&format!("note: {note}"));
+        }
         Ok(checked)
     }
 }

@@ -2,6 +2,7 @@
 
 mod check;
 mod convert;
+mod distribution;
 mod flags;
 mod output;
 mod parse;

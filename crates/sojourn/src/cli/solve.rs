@@ -7,8 +7,9 @@ use serde_json::json;
 use sojourn_measure::{Outcome, Solution};
 use sojourn_net::CompiledNet;
 
+use super::distribution::Listing;
 use super::flags::{AccuracyFlags, LimitFlags, MeasureFlags, ModelFlags, OutputFlags};
-use super::output::{self, Format, csv, digits, json, text};
+use super::output::{self, Content, Destination, Format, csv, digits, json, text};
 use super::progress;
 use crate::{Error, machine, select};
 
@@ -16,7 +17,8 @@ pub(super) const EXAMPLES: &str = "\
 Examples:
   sojourn solve nets/tmr.srn
   sojourn solve nets/kanban.srn --set N=4 --only throughput --format json -o kanban.json
-  sojourn solve nets/tmr.srn --measure 'broken = at(24, #down)' --only broken";
+  sojourn solve nets/tmr.srn --measure 'broken = at(24, #down)' --only broken
+  sojourn solve nets/tmr.srn --distribution 24 --certify";
 
 const COLUMNS: [&str; 5] = ["measure", "value", "error", "guarantee", "method"];
 
@@ -29,12 +31,23 @@ pub(super) struct Solve {
     /// Compute just these measures, with commas between their names
     #[arg(long, value_name = "NAMES")]
     only: Vec<String>,
+    /// Write the probability of every marking instead, in the long run or at TIME
+    #[arg(long, value_name = "TIME", num_args = 0..=1, default_missing_value = "inf", value_parser = time)]
+    #[arg(allow_negative_numbers = true, conflicts_with_all = ["only", "measures", "measure_files"])]
+    distribution: Option<f64>,
     #[command(flatten)]
     output: OutputFlags,
     #[command(flatten)]
     accuracy: AccuracyFlags,
     #[command(flatten)]
     limits: LimitFlags,
+}
+
+fn time(text: &str) -> Result<f64, String> {
+    let time = text.trim().parse().ok().filter(|&time: &f64| time >= 0.0);
+    time.ok_or_else(|| {
+        "a time is a number from 0, or `inf`; name the model before this flag".to_owned()
+    })
 }
 
 impl Solve {
@@ -45,6 +58,20 @@ impl Solve {
         machine::on_threads(self.limits.options().threads, || {
             let started = Instant::now();
             let net = self.measures.load(&self.model)?.compile(output::warn)?;
+            if let Some(time) = self.distribution {
+                let distribution = progress::watching(|tell| {
+                    sojourn_measure::distribution(&net, time, &options, tell)
+                });
+                let distribution = distribution.map_err(Error::from_analysis)?;
+                let listing = Listing {
+                    model: &self.model.path,
+                    net: &net,
+                    time,
+                    distribution,
+                };
+                let content: Content = Box::new(|out| listing.write(self.output.format, out));
+                return Destination::write_together([(&destination, content)]);
+            }
             let wanted = select::measures(net.net(), &self.only)?;
             let read_time = started.elapsed();
             let solution =
