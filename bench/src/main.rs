@@ -1,6 +1,7 @@
 //! Times the `sojourn` program and prints Markdown. A benchmark is a module with a `run` function.
 
 mod accuracy;
+mod cspl;
 mod peers;
 mod process;
 mod reading;
@@ -24,6 +25,8 @@ enum Benchmark {
     Reading,
     /// Stiff, long and nearly decomposable chains, and proven bounds
     Accuracy,
+    /// The kanban net in CSPL, beside the same net in .srn
+    Cspl,
 }
 
 #[derive(Parser)]
@@ -50,5 +53,6 @@ fn main() -> Result<()> {
         Benchmark::Peers => peers::run(&options.peers, &sojourn, cap),
         Benchmark::Accuracy => accuracy::run(&sojourn),
         Benchmark::Reading => reading::run(&sojourn),
+        Benchmark::Cspl => cspl::run(&sojourn),
     }
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::program::run_in;
+use crate::program::run_with_input;
 use crate::verdict::{Reported, TOLERANCE, all, ensure, field_is, require};
 
 /// How far from an expected 0 a value may be.
@@ -25,6 +25,8 @@ struct Group {
 struct Case {
     args: Vec<String>,
     source: Option<String>,
+    #[serde(default)]
+    stdin: String,
     #[serde(default)]
     exit: i32,
     #[serde(default)]
@@ -46,7 +48,7 @@ impl Case {
         if wants_json {
             args.extend(["--format", "json"]);
         }
-        let run = run_in(folder, &args);
+        let run = run_with_input(folder, &args, &self.stdin);
         run.ended_with(self.exit)?;
         let message = run.stderr.to_lowercase();
         all(self.says.iter().map(|word| {
@@ -55,7 +57,7 @@ impl Case {
             })
         }))?;
         if wants_json {
-            self.judge_output(&run.json()?)?;
+            self.judge_output(&run.json_after(self.exit)?)?;
         }
         Ok(())
     }
@@ -135,6 +137,11 @@ fn tools() {
 }
 
 #[test]
+fn spnp() {
+    run_group("spnp", &[]);
+}
+
+#[test]
 fn refusals() {
     run_group("refusals", &[]);
 }
@@ -143,4 +150,17 @@ fn refusals() {
 #[ignore = "millions of markings: run with --release"]
 fn large() {
     run_group("large", &[]);
+}
+
+#[test]
+fn spnp_writes_the_layout_byte_for_byte() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("cases/spnp");
+    let run = run_with_input(&folder, &["spnp", "machine.c", "--tolerance", "1e-13"], "");
+    require(run.ended_with(0));
+    // Beyond the first table, a last digit may round either way.
+    let exact = fs::read_to_string(folder.join("machine.out")).expect("the fixture exists");
+    let head = |text: &str| text.split("0.500000000000").next().map(str::to_owned);
+    assert_eq!(head(&run.stdout), head(&exact));
+    let shape = |text: &str| text.replace(|c: char| c.is_ascii_digit(), "");
+    assert_eq!(shape(&run.stdout), shape(&exact));
 }

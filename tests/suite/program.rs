@@ -45,16 +45,27 @@ impl Run {
 
     /// The output of a successful run.
     pub fn json(&self) -> Result<Value, String> {
-        self.ended_with(0)?;
+        self.json_after(0)
+    }
+
+    /// The output of a run that ended with this status.
+    pub fn json_after(&self, status: i32) -> Result<Value, String> {
+        self.ended_with(status)?;
         serde_json::from_str(&self.stdout).map_err(|error| format!("no JSON: {error}"))
     }
 }
 
 /// Runs the program in `folder`.
 pub fn run_in(folder: &Path, args: &[&str]) -> Run {
+    run_with_input(folder, args, "")
+}
+
+/// As [`run_in`], with this on standard input.
+pub fn run_with_input(folder: &Path, args: &[&str], input: &str) -> Run {
     let output = assert_cmd::Command::new(&*BINARY)
         .current_dir(folder)
         .args(args)
+        .write_stdin(input)
         .timeout(HANG)
         .output()
         .expect("sojourn starts");

@@ -28,9 +28,20 @@ impl Callback {
         Self(Arc::new(routine))
     }
 
+    /// Whether it fails in every marking, and so is no more than an undefined value with a reason.
+    pub fn always_fails(&self) -> bool {
+        self.0.reads().is_empty() && self.0.call(&[]).is_err()
+    }
+
     /// The routine.
     pub fn routine(&self) -> &dyn Routine {
         &*self.0
+    }
+}
+
+impl From<Arc<dyn Routine>> for Callback {
+    fn from(routine: Arc<dyn Routine>) -> Self {
+        Self(routine)
     }
 }
 

@@ -32,6 +32,11 @@ impl Origin {
         }
     }
 
+    /// What messages call the text.
+    pub fn file(&self) -> &str {
+        &self.source.name
+    }
+
     /// The line, counted from 1.
     pub fn line(&self) -> usize {
         self.source.text[..self.offset].matches('\n').count() + 1

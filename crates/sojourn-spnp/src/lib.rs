@@ -1,4 +1,15 @@
 //! Runs SPNP's models, which are C programs, and writes, reads and compares its `.out` files.
+//!
+//! `c` compiles a model for the `machine`, which runs it with the `library` of C. `cspl` answers
+//! its calls of SPNP.
 
+mod c;
 pub mod compare;
+mod cspl;
+mod library;
+mod machine;
+mod names;
 pub mod out;
+
+pub use c::is_cspl;
+pub use cspl::{Host, Program};

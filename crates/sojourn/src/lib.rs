@@ -32,6 +32,7 @@
 
 mod cli;
 mod error;
+mod host;
 mod machine;
 mod model;
 mod options;

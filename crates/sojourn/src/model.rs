@@ -3,31 +3,51 @@
 use std::fmt;
 use std::path::Path;
 
-use sojourn_formats::Source;
+use sojourn_formats::{Decoded, Source};
+use sojourn_measure::Progress;
 use sojourn_net::{CompiledNet, Net, Timing};
+use sojourn_spnp::{Program, is_cspl, out::Record};
 
+use crate::host::Surroundings;
 use crate::{Error, Options, ReadOptions, Solution, machine, select};
+
+const IDLE_RATE: &str = "--default-rate has no effect: the net has no untimed transition";
 
 /// A net with its parameters and measures. It can be changed and solved any number of times.
 #[derive(Clone)]
 pub struct Model {
+    /// A CSPL model, for which `source` holds only the added measures.
+    program: Option<Program>,
     source: Source,
+    warnings: Vec<String>,
+    pub(crate) surroundings: Surroundings,
     settings: Vec<(String, f64)>,
     default_rate: Option<f64>,
 }
 
 impl Model {
-    /// Reads a file in the `.srn` language, in PNML, or from GreatSPN, TimeNET, ORIS or Snoopy.
+    /// Reads a file in the `.srn` language, in PNML, or from SPNP, GreatSPN, TimeNET, ORIS or Snoopy.
     ///
     /// Syntax errors are reported here. Faults that may depend on the parameters, such as an
     /// unknown name or a negative rate, are reported by [`solve`](Self::solve).
+    ///
+    /// A C file for SPNP gives the net that its `options()` and `net()` build. It gets no input,
+    /// so [`set`](Self::set) what it would ask for; it writes no files, and its `printf` is dropped.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::open_with(path, &ReadOptions::default())
     }
 
     /// As [`open`](Self::open), with a choice of net or of meanings.
     pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, Error> {
-        Source::open_with(path.as_ref(), &options.checked()?)
+        let (path, options) = (path.as_ref(), options.checked()?);
+        let file = Decoded::open(path).map_err(Error::invalid)?;
+        if is_cspl(&file.text) {
+            let name = path.display().to_string();
+            let mut model = Self::from_program(&name, &file.text, path.parent(), &options)?;
+            (model.warnings).extend(file.assumption.map(|note| format!("{name}: {note}")));
+            return Ok(model);
+        }
+        Source::from_file(path, file, &options)
             .map(Self::new)
             .map_err(Error::invalid)
     }
@@ -39,13 +59,37 @@ impl Model {
 
     /// As [`parse`](Self::parse), with a choice of net or of meanings.
     pub fn parse_with(name: &str, text: &str, options: &ReadOptions) -> Result<Self, Error> {
-        Source::parse_with(name, text, &options.checked()?)
+        let options = options.checked()?;
+        if is_cspl(text) {
+            return Self::from_program(name, text, None, &options);
+        }
+        Source::parse_with(name, text, &options)
             .map(Self::new)
             .map_err(Error::invalid)
     }
 
+    /// Local `#include`s are looked for in `folder`.
+    fn from_program(
+        name: &str,
+        text: &str,
+        folder: Option<&Path>,
+        options: &sojourn_formats::ReadOptions,
+    ) -> Result<Self, Error> {
+        let folder = folder.map(|folder| if folder == "" { Path::new(".") } else { folder });
+        let mut model = Self::new(Source::default());
+        model.program = Some(Program::parse(name, text, folder).map_err(Error::invalid)?);
+        if options.net.is_some() || !options.assume.is_empty() {
+            let idle = "--net and --assume have no effect on a CSPL model";
+            model.warnings.push(idle.to_owned());
+        }
+        Ok(model)
+    }
+
     fn new(source: Source) -> Self {
         Self {
+            program: None,
+            warnings: source.warnings().to_vec(),
+            surroundings: Surroundings::default(),
             source,
             settings: Vec::new(),
             default_rate: None,
@@ -54,7 +98,7 @@ impl Model {
 
     /// What the reader had to assume or ignore.
     pub fn warnings(&self) -> &[String] {
-        self.source.warnings()
+        &self.warnings
     }
 
     /// Replaces the parameter `name`; the parameters defined from it follow.
@@ -107,7 +151,7 @@ impl Model {
     }
 
     /// The net for the present parameters, with the standard measures if it has no others.
-    pub(crate) fn compile(&self, warn: impl Fn(&str)) -> Result<CompiledNet, Error> {
+    pub(crate) fn compile(&self, warn: impl Fn(&str) + Sync) -> Result<CompiledNet, Error> {
         let mut net = self.instantiate(warn)?;
         if net.measures.is_empty() {
             sojourn_measure::add_standard_measures(&mut net);
@@ -116,15 +160,45 @@ impl Model {
     }
 
     /// The net for the present parameters.
-    pub(crate) fn instantiate(&self, warn: impl Fn(&str)) -> Result<Net, Error> {
-        let mut net = (self.source.instantiate(&self.settings)).map_err(Error::invalid)?;
+    pub(crate) fn instantiate(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Error> {
+        let net = match &self.program {
+            Some(program) => program
+                .instantiate(&self.settings, &self.surroundings.visit(&warn))
+                .and_then(|net| self.source.extend(net)),
+            None => self.source.instantiate(&self.settings),
+        };
+        let mut net = net.map_err(Error::invalid)?;
         if let Some(rate) = self.default_rate {
             if net.transitions.iter().all(|t| t.timing != Timing::Untimed) {
-                warn("--default-rate has no effect: the net has no untimed transition");
+                warn(IDLE_RATE);
             }
             net.time_untimed(rate);
         }
         Ok(net)
+    }
+
+    pub(crate) fn is_program(&self) -> bool {
+        self.program.is_some()
+    }
+
+    /// Runs a CSPL model to its end, as SPNP would.
+    pub(crate) fn run(
+        &self,
+        warn: &(dyn Fn(&str) + Sync),
+        options: &sojourn_measure::Options,
+        progress: &(dyn Fn(Progress) + Sync),
+        emit: &mut dyn FnMut(Record),
+    ) -> Result<(), Error> {
+        let Some(program) = &self.program else {
+            return Err(Error::invalid(
+                "this model is not a C file for SPNP\nhelp: `sojourn solve` computes its measures",
+            ));
+        };
+        if self.default_rate.is_some() {
+            warn(IDLE_RATE);
+        }
+        let host = self.surroundings.visit(warn);
+        (program.run(&self.settings, &host, options, progress, emit)).map_err(Error::from_analysis)
     }
 }
 

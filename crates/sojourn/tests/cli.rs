@@ -10,6 +10,8 @@ mod convert;
 mod destination;
 #[path = "cli/solve.rs"]
 mod solve;
+#[path = "cli/spnp.rs"]
+mod spnp;
 
 use std::fs;
 use std::process::Command;
@@ -103,7 +105,7 @@ fn assert_value(document: &Value, measure: &str, expected: f64) {
 
 #[test]
 fn help_has_an_example_for_each_command() {
-    for command in ["solve", "check"] {
+    for command in ["solve", "check", "spnp", "compare"] {
         let help = Desk::with("").text(command, &["--help"]);
         assert!(
             help.contains(&format!("Examples:\n  sojourn {command} ")),
@@ -116,7 +118,7 @@ fn help_has_an_example_for_each_command() {
 fn the_documentation_names_every_flag() {
     let page = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/command-line.md");
     let page = fs::read_to_string(page).unwrap();
-    for command in ["solve", "check"] {
+    for command in ["solve", "check", "spnp", "compare"] {
         let help = Desk::with("").text(command, &["--help"]);
         for flag in help
             .split_whitespace()

@@ -40,6 +40,7 @@ fn within(net: &Net, expr: &Expr, loosest: Level) -> String {
 fn spell(net: &Net, expr: &Expr) -> (String, Level) {
     let text = match expr {
         Expr::Number(x) if x.is_nan() => return ("0 / 0".to_owned(), Level::Product),
+        Expr::Callback(callback) if callback.always_fails() => return spell(net, &f64::NAN.into()),
         Expr::Number(x) if x.is_sign_negative() => return (number(*x), Level::Sign),
         Expr::Apply(op, operands) => return apply(net, *op, operands),
         Expr::Number(x) => number(*x),

@@ -45,7 +45,9 @@ fn require_expressions(format: &str, net: &Net) -> Result<(), ModelError> {
     let mut found = None;
     for expr in net.expressions() {
         expr.walk(&mut |part| {
-            if let Expr::Callback(callback) = part {
+            if let Expr::Callback(callback) = part
+                && !callback.always_fails()
+            {
                 found.get_or_insert_with(|| callback.clone());
             }
         });

@@ -1,6 +1,6 @@
 //! SPNP's `.out` file: its blocks as data, and their text both ways.
 
-mod number;
+pub(crate) mod number;
 mod read;
 mod record;
 mod write;

@@ -1,7 +1,7 @@
 //! Numbers as C libraries print them.
 
 /// `%.*e`.
-pub(super) fn scientific(value: f64, decimals: usize) -> String {
+pub(crate) fn scientific(value: f64, decimals: usize) -> String {
     match parts(value, decimals) {
         Some((mantissa, exponent)) => format!("{mantissa}e{exponent:+03}"),
         None => value.to_string().to_lowercase(),
@@ -9,7 +9,7 @@ pub(super) fn scientific(value: f64, decimals: usize) -> String {
 }
 
 /// `%.*g`, for at least one digit.
-pub(super) fn general(value: f64, digits: usize) -> String {
+pub(crate) fn general(value: f64, digits: usize) -> String {
     let trimmed = |text: &str| match text.contains('.') {
         true => text.trim_end_matches('0').trim_end_matches('.').to_owned(),
         false => text.to_owned(),

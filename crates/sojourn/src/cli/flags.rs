@@ -1,20 +1,23 @@
 //! The groups of flags that commands share.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sojourn_formats::Assumption;
 use sojourn_measure::{SteadyMethod, TransientMethod};
 
+use super::console::Console;
 use super::output::{self, Destination, Format};
 use super::parse;
+use crate::host::Surroundings;
 use crate::{Error, Model, Options, ReadOptions};
 
 /// Which net is meant.
 #[derive(Args)]
 pub(super) struct ModelFlags {
-    /// The model: a .srn, PNML, GreatSPN (.PNPRO, .net), TimeNET, ORIS or ANDL file
+    /// The model: a .srn, PNML, CSPL, GreatSPN (.PNPRO, .net), TimeNET, ORIS or ANDL file
     #[arg(value_name = "MODEL")]
     pub(super) path: PathBuf,
     /// Set a parameter to a number or a constant expression; repeatable
@@ -29,16 +32,32 @@ pub(super) struct ModelFlags {
     /// Choose a meaning on which tools disagree, as a warning suggests; repeatable
     #[arg(long, value_name = "WORD", value_parser = Assumption::ALL.map(Assumption::word))]
     assume: Vec<String>,
+    /// Let a CSPL model's fopen write files under this folder [default: nowhere]
+    #[arg(long, value_name = "FOLDER")]
+    write_folder: Option<PathBuf>,
 }
 
 impl ModelFlags {
     /// Reads the model, applies the flags, and prints what the reader had to assume.
     pub(super) fn load(&self) -> Result<Model, Error> {
+        self.load_on(&Arc::new(self.console()?))
+    }
+
+    pub(super) fn console(&self) -> Result<Console, Error> {
+        Console::new(self.write_folder.as_deref())
+    }
+
+    /// As [`load`](Self::load), with this console for a CSPL model.
+    pub(super) fn load_on(&self, console: &Arc<Console>) -> Result<Model, Error> {
         let options = ReadOptions {
             net: self.net.clone(),
             assume: self.assume.clone(),
         };
         let mut model = Model::open_with(&self.path, &options)?;
+        model.surroundings = Surroundings::new(console.clone());
+        if self.write_folder.is_some() && !model.is_program() {
+            output::warn("--write-folder has no effect: only a CSPL model writes files");
+        }
         model.warnings().iter().for_each(|text| output::warn(text));
         for (position, (name, text)) in self.settings.iter().enumerate() {
             let mut earlier = self.settings[..position].iter();
@@ -78,7 +97,14 @@ impl MeasureFlags {
 
     /// Reads the model, and adds these measures.
     pub(super) fn load(&self, model: &ModelFlags) -> Result<Model, Error> {
-        let mut model = model.load()?;
+        self.add_to(model.load()?)
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.measures.is_empty() && self.measure_files.is_empty()
+    }
+
+    pub(super) fn add_to(&self, mut model: Model) -> Result<Model, Error> {
         for path in &self.measure_files {
             let text = sojourn_formats::read_text(path).map_err(Error::invalid)?;
             model.add_measures_from(&path.to_string_lossy(), &text)?;

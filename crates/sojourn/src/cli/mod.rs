@@ -1,6 +1,8 @@
 //! The command line: a module for each command, and what they share. Only this part prints.
 
 mod check;
+mod compare;
+mod console;
 mod convert;
 mod distribution;
 mod flags;
@@ -8,6 +10,7 @@ mod output;
 mod parse;
 mod progress;
 mod solve;
+mod spnp;
 
 use std::process::ExitCode;
 
@@ -20,7 +23,8 @@ Examples:
   sojourn solve nets/tmr.srn --set lambda=0.02
   sojourn check nets/kanban.srn
 
-Exit status: 0 done; 2 wrong call or model; 3 a limit was reached or the tolerance was not met.";
+Exit status: 0 done; 1 a comparison differed; 2 wrong call or model; 3 a limit was reached or the \
+tolerance was not met.";
 
 /// Solves generalized stochastic Petri nets and stochastic reward nets
 #[derive(Parser)]
@@ -41,6 +45,12 @@ enum Command {
     /// Write a net in another format, as a drawing, or as its Markov chain
     #[command(after_help = convert::EXAMPLES)]
     Convert(convert::Convert),
+    /// Run a model written for SPNP, and print what SPNP's .out file would hold
+    #[command(after_help = spnp::EXAMPLES)]
+    Spnp(spnp::Spnp),
+    /// Hold a model's figures against those in SPNP's .out file
+    #[command(after_help = compare::EXAMPLES)]
+    Compare(compare::Compare),
 }
 
 /// The whole of the `sojourn` program. It is not part of the library's interface.
@@ -50,6 +60,11 @@ pub fn run_command_line() -> ExitCode {
             Command::Solve(solve) => solve.run(),
             Command::Check(check) => check.run(),
             Command::Convert(convert) => convert.run(),
+            Command::Spnp(spnp) => spnp.run(),
+            Command::Compare(compare) => match compare.run() {
+                Ok(false) => return ExitCode::from(1),
+                other => other.map(drop),
+            },
         },
         Err(mistake) if mistake.use_stderr() => {
             output::tell(mistake.render().to_string().trim_end());

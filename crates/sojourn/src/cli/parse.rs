@@ -23,6 +23,12 @@ pub(super) fn real(text: &str) -> Result<f64, &'static str> {
     number.ok_or("expected a number, such as 0.5 or 1e-8")
 }
 
+/// A difference that is allowed.
+pub(super) fn margin(text: &str) -> Result<f64, &'static str> {
+    let number = real(text).ok().filter(|x| *x >= 0.0 && x.is_finite());
+    number.ok_or("expected a finite number from 0, such as 1e-6")
+}
+
 /// A whole number from 1, also as `5e6` or `5_000_000`.
 pub(super) fn count(text: &str) -> Result<u64, &'static str> {
     match real(&text.replace('_', "")) {

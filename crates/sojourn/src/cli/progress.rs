@@ -13,21 +13,31 @@ const REFRESH: Duration = Duration::from_millis(100);
 
 /// Runs `work` with a listener for its progress, and clears the line afterwards.
 pub(super) fn watching<T>(work: impl FnOnce(&(dyn Fn(Progress) + Sync)) -> T) -> T {
-    if !io::stderr().is_terminal() {
-        return work(&|_| {});
+    let watch = Watch::new();
+    work(&|progress| watch.tell(progress))
+}
+
+/// The line, if standard error is a terminal.
+pub(super) struct Watch(Option<Mutex<Line>>);
+
+impl Watch {
+    pub(super) fn new() -> Self {
+        Self(io::stderr().is_terminal().then(|| Mutex::new(Line::new())))
     }
-    let started = Instant::now();
-    let line = Mutex::new(Line {
-        started,
-        due: started + PATIENCE,
-        bar: None,
-    });
-    // A worker never waits for another's report.
-    work(&|progress| {
-        if let Ok(mut line) = line.try_lock() {
+
+    pub(super) fn tell(&self, progress: Progress) {
+        // A worker never waits for another's report.
+        if let Some(Ok(mut line)) = self.0.as_ref().map(Mutex::try_lock) {
             line.show(progress);
         }
-    })
+    }
+
+    /// Makes way for other output, and starts the clock again.
+    pub(super) fn clear(&self) {
+        if let Some(Ok(mut line)) = self.0.as_ref().map(Mutex::lock) {
+            *line = Line::new();
+        }
+    }
 }
 
 struct Line {
@@ -37,6 +47,15 @@ struct Line {
 }
 
 impl Line {
+    fn new() -> Self {
+        let started = Instant::now();
+        Self {
+            started,
+            due: started + PATIENCE,
+            bar: None,
+        }
+    }
+
     fn show(&mut self, progress: Progress) {
         let now = Instant::now();
         if now < self.due {

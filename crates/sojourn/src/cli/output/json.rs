@@ -10,7 +10,7 @@ use sojourn_net::CompiledNet;
 use super::{digits, text};
 
 /// Raised only when a field changes its meaning or goes away.
-const SCHEMA: u32 = 1;
+pub(in crate::cli) const SCHEMA: u32 = 1;
 /// Up to here every whole number is a double.
 const EXACT_INTEGERS: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 

@@ -23,6 +23,16 @@ pub(in crate::cli) fn printable(text: &str) -> String {
     shown
 }
 
+/// As [`printable`], but tabs and line ends stay.
+pub(in crate::cli) fn printable_lines(text: &str) -> String {
+    let layout = ['\n', '\r', '\t'];
+    let pieces = text.split_inclusive(layout).map(|piece| {
+        let body = piece.trim_end_matches(layout);
+        printable(body) + &piece[body.len()..]
+    });
+    pieces.collect()
+}
+
 /// A line for each row, with its cells aligned on the left.
 pub(in crate::cli) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
     let rows = rows.into_iter().map(|row| row.map(|cell| printable(&cell)));

@@ -1,0 +1,406 @@
+//! The calls that solve the net and print results.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use sojourn_measure::{Error, Options, Progress, Study};
+use sojourn_net::{CompiledNet, Expr, Measure, Net, Op, Query, Timing, spell};
+
+use super::draft::{Callee, Kind};
+use super::evaluate::Role;
+use super::export::Exporter;
+use super::session::Session;
+use super::settings::NO_FILES;
+use crate::c::source::{Fault, Position};
+use crate::machine::{Call, Memory, Ran, Stop, Value};
+use crate::out::{AverageRow, Averages, Figure, Quantity, Record};
+
+/// An endless loop around a solve would otherwise take years to reach the limit on steps.
+const MOST_CALLS: u32 = 200_000;
+
+pub(super) struct Analyst<'a> {
+    options: &'a Options,
+    progress: &'a (dyn Fn(Progress) + Sync),
+    pub emit: &'a mut dyn FnMut(Record),
+    chain: Option<Chain>,
+    /// That of the latest `solve`.
+    time: Option<f64>,
+    /// The most iterations, and the largest relative error, since then.
+    iterations: u64,
+    precision: Option<f64>,
+    calls: u32,
+}
+
+struct Chain {
+    net: Net,
+    study: Study,
+    /// That of the draft.
+    revision: u64,
+}
+
+impl<'a> Analyst<'a> {
+    pub fn new(
+        options: &'a Options,
+        progress: &'a (dyn Fn(Progress) + Sync),
+        emit: &'a mut dyn FnMut(Record),
+    ) -> Self {
+        Self {
+            options,
+            progress,
+            emit,
+            chain: None,
+            time: None,
+            iterations: 0,
+            precision: None,
+            calls: 0,
+        }
+    }
+}
+
+fn failed(error: impl Into<Error>) -> Stop {
+    Stop::Analysis(Box::new(error.into()))
+}
+
+impl<'a> Session<'a> {
+    fn analyst(&mut self) -> &mut Analyst<'a> {
+        self.analyst.as_mut().expect("`analyse` has looked")
+    }
+
+    fn chain(&mut self) -> &mut Chain {
+        self.analyst().chain.as_mut().expect("it is explored first")
+    }
+
+    pub(super) fn analyse(&mut self, call: Call, memory: &mut Memory) -> Ran<Value> {
+        let stem = call.native.stem;
+        let only_prints = ["pr_value", "pr_message", "pr_net_info", "pr_parms"].contains(&stem);
+        if !only_prints && !self.running.iter().any(|name| name.starts_with("ac_")) {
+            return Err(
+                Fault::new(format!("`{stem}` is called before the net is complete"))
+                    .help("call it in `ac_final()`")
+                    .into(),
+            );
+        }
+        let Some(analyst) = &mut self.analyst else {
+            return Ok(Value::Unset);
+        };
+        analyst.calls += 1;
+        if analyst.calls > MOST_CALLS {
+            return Err(Fault::new(format!(
+                "the model solves and prints more than the limit of {MOST_CALLS} times"
+            ))
+            .help("is a loop endless?")
+            .into());
+        }
+        self.warn_of_stale(memory.stale_read.take());
+        match stem {
+            "solve" | "time_value" => self.solve(call.argument(0).real()?, call.at, memory)?,
+            "pr_message" => self.emit(Record::Message(
+                memory
+                    .text(call.argument(0))?
+                    .trim_end_matches('\n')
+                    .to_owned(),
+            )),
+            "pr_value" => {
+                let (label, figure) = (
+                    memory.text(call.argument(0))?,
+                    Figure::bare(call.argument(1).real()?),
+                );
+                self.emit(Record::Line {
+                    quantity: Quantity::Value,
+                    label,
+                    figure,
+                });
+            }
+            "pr_net_info" => self.emit(Record::Net(self.draft.counts())),
+            "pr_parms" => self.draft.clone().parms.iter().for_each(|parm| {
+                self.emit(Record::Message(format!(
+                    "PARAMETER {}: {}",
+                    parm.name,
+                    parm.value
+                        .map_or("unbound".to_owned(), |bound| spell(bound.value))
+                )));
+            }),
+            "print_qcol" | "print_qrow" | "print_rgraph" => self.warn(call.at, NO_FILES),
+            "pr_rg_info" | "pr_mc_info" => self.info(call, memory)?,
+            "pr_std_average" | "pr_std_cum_average" => {
+                self.averages(stem == "pr_std_cum_average", call.at, memory)?
+            }
+            _ => return self.expectation(call, memory),
+        }
+        Ok(Value::Unset)
+    }
+
+    /// Builds the chain, unless the net is as it was.
+    fn explore(&mut self, at: Position, memory: &mut Memory) -> Ran<()> {
+        let (net, revision) = (self.assemble(memory)?, self.draft.revision);
+        let Analyst {
+            options,
+            progress,
+            chain,
+            ..
+        } = self.analyst();
+        let is_rebuilt = chain.as_ref().is_none_or(|old| old.revision != revision);
+        let is_same = chain
+            .as_ref()
+            .is_some_and(|old| old.net.expressions().eq(net.expressions()));
+        let study = match chain.take().filter(|_| is_same && !is_rebuilt) {
+            Some(old) => old.study,
+            None => Study::explore(
+                &CompiledNet::new(net.clone()).map_err(failed)?,
+                options,
+                progress,
+            )
+            .map_err(failed)?,
+        };
+        *chain = Some(Chain {
+            net,
+            study,
+            revision,
+        });
+        if is_rebuilt {
+            self.perform("ac_reach", memory)?;
+        } else if !is_same {
+            self.warn(at, "a global has changed the net since the last solve, so the chain is built again; with no `bind` between, SPNP may keep its old one");
+        }
+        Ok(())
+    }
+
+    fn ensure_explored(&mut self, at: Position, memory: &mut Memory) -> Ran<()> {
+        if self.analyst().chain.is_none() {
+            self.explore(at, memory)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn solve(&mut self, time: f64, at: Position, memory: &mut Memory) -> Ran<()> {
+        if self.running.contains(&"ac_reach") {
+            return Err(Fault::new(
+                "`ac_reach()` runs inside a solve, so it cannot ask for another",
+            )
+            .into());
+        } else if time.is_nan() || time < 0.0 {
+            return Err(Fault::new(format!(
+                "the time of a solve must be 0 or more, not {}",
+                spell(time)
+            ))
+            .into());
+        }
+        self.explore(at, memory)?;
+        let analyst = self.analyst();
+        (analyst.time, analyst.iterations, analyst.precision) = (Some(time), 0, None);
+        self.emit(Record::Time(time));
+        Ok(())
+    }
+
+    /// That of the latest solve. Before version 6, the long run was solved unasked.
+    fn time(&mut self, at: Position, memory: &mut Memory) -> Ran<f64> {
+        match self.analyst().time {
+            Some(time) => Ok(time),
+            None => self
+                .solve(f64::INFINITY, at, memory)
+                .map(|()| f64::INFINITY),
+        }
+    }
+
+    fn info(&mut self, call: Call, memory: &mut Memory) -> Ran<()> {
+        self.ensure_explored(call.at, memory)?;
+        let counts = self.chain().study.counts();
+        let &mut Analyst {
+            iterations,
+            precision,
+            options,
+            ..
+        } = self.analyst();
+        self.emit(match call.native.stem {
+            "pr_rg_info" => Record::Graph {
+                tangible: counts.tangible,
+                vanishing: 0,
+                edges: counts.edges,
+            },
+            _ => Record::Chain {
+                states: counts.tangible,
+                entries: counts.edges,
+                iterations,
+                precision: precision.unwrap_or(options.tolerance),
+            },
+        });
+        Ok(())
+    }
+
+    /// Computes named expressions. `net` is the explored one, perhaps with more `let`s.
+    fn measure(
+        &mut self,
+        mut net: Net,
+        wanted: Vec<(String, Expr)>,
+        at: Position,
+    ) -> Ran<Vec<Figure>> {
+        let origin = self.unit.sources.origin(at);
+        let ids: Vec<_> = wanted
+            .into_iter()
+            .map(|(name, expr)| {
+                net.measures.push(Measure {
+                    name,
+                    expr,
+                    origin: Some(origin.clone()),
+                })
+            })
+            .collect();
+        let (net, most) = (CompiledNet::new(net).map_err(failed)?, AtomicU64::new(0));
+        let &mut Analyst {
+            options, progress, ..
+        } = self.analyst();
+        let listen = |news| {
+            if let Progress::Iterating { iterations, .. } = news {
+                most.fetch_max(iterations, Ordering::Relaxed);
+            }
+            progress(news);
+        };
+        let outcomes = self
+            .chain()
+            .study
+            .measure(&net, &ids, options, &listen)
+            .map_err(failed)?;
+        let analyst = self.analyst();
+        analyst.iterations = analyst.iterations.max(most.into_inner());
+        let errors = outcomes
+            .iter()
+            .filter(|outcome| outcome.value != 0.0)
+            .map(|outcome| outcome.error / outcome.value.abs());
+        analyst.precision = errors.chain(analyst.precision).reduce(f64::max);
+        Ok(outcomes
+            .iter()
+            .map(|outcome| Figure::new(outcome.value, outcome.error))
+            .collect())
+    }
+
+    fn expectation(&mut self, call: Call, memory: &mut Memory) -> Ran<Value> {
+        let printed = call.native.stem.strip_prefix("pr_");
+        let label = printed.map_or(Ok(call.native.stem.to_owned()), |_| {
+            memory.text(call.argument(0))
+        })?;
+        let quantity = match printed.unwrap_or(call.native.stem) {
+            "expected" => Quantity::Expected,
+            "cum_expected" => Quantity::Cumulative,
+            "time_avg_expected" => Quantity::TimeAverage,
+            "cum_abs" => Quantity::UntilAbsorption,
+            _ => Quantity::Mtta,
+        };
+        let time = match quantity {
+            Quantity::UntilAbsorption | Quantity::Mtta if self.running.contains(&"ac_reach") => {
+                f64::INFINITY
+            }
+            Quantity::UntilAbsorption | Quantity::Mtta => {
+                self.explore(call.at, memory).map(|()| f64::INFINITY)?
+            }
+            _ => self.time(call.at, memory)?,
+        };
+        let mut net = self.chain().net.clone();
+        let mut expr = Expr::Query(Query::Mtta, Vec::new());
+        if quantity != Quantity::Mtta {
+            let callee = Callee::of(call.argument(usize::from(printed.is_some())), &[])?;
+            let reward = self.until_settled(memory, |session, memory| {
+                session.translate(&callee, Role::Reward, memory)
+            })?;
+            let mut exporter = Exporter::new(net, &self.symbols);
+            let reward = exporter.expr(reward);
+            net = exporter.net;
+            expr = question(quantity, time, reward, &net);
+        }
+        let figure = self.measure(net, vec![(label.clone(), expr)], call.at)?[0];
+        if printed.is_some() {
+            self.emit(Record::Line {
+                quantity,
+                label,
+                figure,
+            });
+        }
+        Ok(Value::Real(figure.value))
+    }
+
+    fn averages(&mut self, cumulative: bool, at: Position, memory: &mut Memory) -> Ran<()> {
+        let time = self.time(at, memory)?;
+        let (net, draft) = (self.chain().net.clone(), self.draft.clone());
+        let places = net.places.iter_enumerated().map(|(id, place)| {
+            (
+                id.index(),
+                &place.name,
+                [
+                    Expr::Apply(Op::Gt, vec![Expr::Tokens(id), 0.0.into()]),
+                    Expr::Tokens(id),
+                ],
+            )
+        });
+        let timed = net
+            .transitions
+            .indices()
+            .zip(&draft.transitions)
+            .filter(|(_, transition)| transition.kind != Kind::Immediate);
+        let nodes: Vec<_> = places
+            .chain(timed.map(|(id, transition)| {
+                (
+                    id.index(),
+                    &transition.name,
+                    [Expr::Enabled(id), Expr::Rate(id)],
+                )
+            }))
+            .collect();
+        let quantity = if cumulative {
+            Quantity::Cumulative
+        } else {
+            Quantity::Expected
+        };
+        let wanted = nodes.iter().flat_map(|(_, name, rewards)| {
+            rewards.clone().map(|reward| {
+                (
+                    format!("the average of {name}"),
+                    question(quantity, time, reward, &net),
+                )
+            })
+        });
+        let figures = self.measure(net.clone(), wanted.collect(), at)?;
+        let rows = nodes
+            .iter()
+            .zip(figures.chunks(2))
+            .map(|(&(index, name, _), pair)| AverageRow {
+                index,
+                name: name.clone(),
+                probability: pair[0],
+                mean: pair[1],
+            });
+        let mut places: Vec<AverageRow> = rows.collect();
+        let transitions = places.split_off(net.places.len());
+        self.emit(Record::Averages(Averages {
+            cumulative,
+            places,
+            transitions,
+        }));
+        Ok(())
+    }
+}
+
+/// Over all time, SPNP's integrals stop at absorption; ours go on.
+fn question(quantity: Quantity, time: f64, reward: Expr, net: &Net) -> Expr {
+    let (query, reward) = match quantity {
+        Quantity::Expected => (Query::At, reward),
+        Quantity::TimeAverage => (Query::Average, reward),
+        _ if time.is_finite() => (Query::Accumulated, reward),
+        _ => {
+            let timed = net
+                .transitions
+                .iter_enumerated()
+                .filter(|(_, transition)| !matches!(transition.timing, Timing::Immediate { .. }));
+            let goes_on = timed
+                .map(|(id, _)| Expr::Enabled(id))
+                .chain([0.0.into()])
+                .collect();
+            (
+                Query::Accumulated,
+                Expr::Apply(
+                    Op::If,
+                    vec![Expr::Apply(Op::Or, goes_on), reward, 0.0.into()],
+                ),
+            )
+        }
+    };
+    Expr::Query(query, vec![time.into(), reward])
+}

@@ -1,0 +1,340 @@
+//! Makes the net from its draft, with the globals as they stand.
+
+use sojourn_net::{
+    Arc, Expr, Halt, Law, Net, Op, Place, PlaceId, Timing, Transition, Value, ValueKind,
+};
+
+use super::draft::{self, Callee, Draft, INHIBITORS, Kind};
+use super::evaluate::Role;
+use super::export::Exporter;
+use super::parameters::Parameter;
+use super::session::Session;
+use crate::c::source::{Fault, Position};
+use crate::machine::{Memory, Node, Ran, Symbol};
+
+/// The transition that `FOP_ABS_RET_M0` adds.
+const RETURN: &str = "FOP_ABS_RET_M0";
+
+/// The expressions of a transition.
+struct Translated {
+    amounts: Vec<Symbol>,
+    guard: Option<Symbol>,
+    arcs: [Vec<(PlaceId, Symbol)>; 3],
+}
+
+impl Session<'_> {
+    pub(super) fn assemble(&mut self, memory: &mut Memory) -> Ran<Net> {
+        let draft = &*self.draft.clone();
+        self.warn_of_priorities(draft);
+        let (transitions, mut halts) = self.until_settled(memory, |session, memory| {
+            let transitions = draft
+                .transitions
+                .iter()
+                .map(|transition| session.translate_transition(transition, memory));
+            Ok((
+                transitions.collect::<Ran<Vec<_>>>()?,
+                session.translate_halts(draft, memory)?,
+            ))
+        })?;
+        // A halted marking must still be able to return.
+        let stops = if draft.return_rate.is_some() {
+            halts.drain(..draft.halts.len()).collect()
+        } else {
+            Vec::new()
+        };
+        let goes_on: Vec<Symbol> = stops
+            .into_iter()
+            .map(|(stop, _)| self.symbols.unary(Op::Not, stop))
+            .collect();
+        let parameters = self.list_parameters(memory);
+        let mut exporter = self.exporter_with(&parameters);
+        let origin = |at| Some(self.unit.sources.origin(at));
+        for place in &draft.places {
+            let initial = place
+                .initial
+                .map_or(0.0.into(), |tokens| exporter.expr(tokens.symbol));
+            exporter.net.places.push(Place {
+                initial,
+                origin: origin(place.at),
+                ..Place::new(&*place.name)
+            });
+        }
+        for (transition, translated) in draft.transitions.iter().zip(transitions) {
+            let built = Transition {
+                origin: origin(transition.at),
+                ..build_transition(transition, translated, &goes_on, &mut exporter)
+            };
+            exporter.net.transitions.push(built);
+        }
+        for (condition, at) in halts {
+            let condition = exporter.expr(condition);
+            exporter.net.halts.push(Halt {
+                condition,
+                origin: origin(at),
+            });
+        }
+        let return_rate = draft.return_rate.map(|rate| exporter.expr(rate.symbol));
+        let mut net = exporter.net;
+        net.transitions
+            .extend(return_rate.map(|rate| return_transition(&net.places.raw, draft, rate)));
+        if net
+            .transitions
+            .iter()
+            .all(|transition| transition.priority == 0.0.into())
+        {
+            net.transitions
+                .iter_mut()
+                .for_each(|transition| transition.priority = 1.0.into());
+        }
+        Ok(net)
+    }
+
+    fn warn_of_priorities(&mut self, draft: &Draft) {
+        let immediate = draft
+            .transitions
+            .iter()
+            .filter(|transition| transition.kind == Kind::Immediate);
+        let lowest = immediate
+            .map(|transition| transition.priority)
+            .min()
+            .unwrap_or(i64::MAX);
+        if let Some(timed) = draft
+            .transitions
+            .iter()
+            .find(|transition| transition.kind != Kind::Immediate && transition.priority > lowest)
+        {
+            self.warn(timed.at, &format!("the timed `{}` has a higher priority than an immediate transition, which still goes first", timed.name));
+        }
+    }
+
+    fn translate_transition(
+        &mut self,
+        transition: &draft::Transition,
+        memory: &mut Memory,
+    ) -> Ran<Translated> {
+        let amounts = match (&transition.kind, self.draft.speed(transition)?) {
+            (Kind::Open, None) => {
+                let fault = Fault::new(format!(
+                    "`{}` has neither a rate nor a weight",
+                    transition.name
+                ));
+                return Err(fault
+                    .at(transition.at)
+                    .help("call `rateval` or `probval` for it")
+                    .into());
+            }
+            (Kind::Delayed(_), _) => transition.amounts.clone(),
+            (_, speed) => Vec::from_iter(speed),
+        };
+        let mut translated = Translated {
+            amounts: amounts
+                .iter()
+                .map(|amount| self.translate_amount(amount, memory))
+                .collect::<Ran<_>>()?,
+            guard: transition
+                .guard
+                .as_ref()
+                .map(|guard| self.translate(guard, Role::Truth, memory))
+                .transpose()?,
+            arcs: Default::default(),
+        };
+        for (side, arcs) in transition.arcs.iter().enumerate() {
+            for (place, amount) in arcs {
+                let count = self.translate_amount(amount, memory)?;
+                if side == INHIBITORS
+                    && self
+                        .symbols
+                        .known(count)
+                        .unwrap_or(self.symbols.least(count))
+                        <= 0.0
+                {
+                    let name = &self.draft.places[*place].name;
+                    let message = format!(
+                        "the inhibitor arc from `{name}` to `{}` may have the multiplicity 0; that is taken as no arc, and SPNP may differ",
+                        transition.name
+                    );
+                    self.warn(transition.at, &message);
+                }
+                translated.arcs[side].push((*place, count));
+            }
+        }
+        Ok(translated)
+    }
+
+    /// `assert` comes last. As a halting condition it is tested in every marking, and never holds: it is 0, or fails.
+    fn translate_halts(
+        &mut self,
+        draft: &Draft,
+        memory: &mut Memory,
+    ) -> Ran<Vec<(Symbol, Position)>> {
+        let mut halts = Vec::new();
+        for callee in &draft.halts {
+            let goes_on = self.translate(callee, Role::Truth, memory)?;
+            halts.push((
+                self.symbols.unary(Op::Not, goes_on),
+                self.unit.functions[callee.function].at,
+            ));
+        }
+        if let Some(function) = self.unit.defined("assert") {
+            let check = self.translate(
+                &Callee {
+                    function,
+                    arguments: Vec::new(),
+                },
+                Role::Check,
+                memory,
+            )?;
+            if self.symbols.constant(check).is_none() {
+                halts.push((check, self.unit.functions[function].at));
+            }
+        }
+        Ok(halts)
+    }
+
+    /// The `parm`s and the globals; none when the whole model runs.
+    fn list_parameters(&mut self, memory: &Memory) -> Vec<Parameter> {
+        let mut parameters = self.parameters.list(memory, &mut self.symbols);
+        for parm in self.draft.parms.iter().filter(|_| self.analyst.is_none()) {
+            let Some(symbol) = parm.value.map(|value| value.symbol) else {
+                continue;
+            };
+            match parameters.iter().find(|global| global.name == parm.name) {
+                // `--set` gives both the same value, so they are one if they have it now.
+                Some(global)
+                    if self
+                        .symbols
+                        .node(symbol)
+                        .operands()
+                        .any(|definition| definition == global.symbol) => {}
+                Some(global) => self.symbols.freeze(global.symbol),
+                None => parameters.push(Parameter {
+                    name: parm.name.clone(),
+                    at: parm.at,
+                    symbol,
+                }),
+            }
+        }
+        parameters
+    }
+
+    fn exporter_with(&self, parameters: &[Parameter]) -> Exporter<'_> {
+        let mut exporter = Exporter::new(Net::default(), &self.symbols);
+        for Parameter { name, at, symbol } in parameters {
+            let origin = Some(self.unit.sources.origin(*at));
+            let id = exporter.net.values.push(Value {
+                name: name.clone(),
+                kind: ValueKind::Param,
+                expr: 0.0.into(),
+                origin,
+            });
+            exporter.named.insert(*symbol, id);
+            exporter
+                .net
+                .structural
+                .extend(self.symbols.is_frozen(*symbol).then_some(id));
+        }
+        for (index, parameter) in parameters.iter().enumerate() {
+            if let Node::Parameter { definition, .. } = self.symbols.node(parameter.symbol) {
+                exporter.net.values.raw[index].expr = exporter.expr(definition);
+            }
+        }
+        exporter
+    }
+}
+
+fn build_transition(
+    transition: &draft::Transition,
+    translated: Translated,
+    goes_on: &[Symbol],
+    exporter: &mut Exporter,
+) -> Transition {
+    let mut amounts: Vec<Expr> = translated
+        .amounts
+        .iter()
+        .map(|&amount| exporter.expr(amount))
+        .collect();
+    let timing = match transition.kind {
+        Kind::Delayed(stem) => delay(stem, amounts, &transition.amounts),
+        Kind::Immediate => Timing::Immediate {
+            weight: amounts.pop().unwrap_or(1.0.into()),
+        },
+        Kind::Exponential | Kind::Open => Timing::Exponential {
+            rate: amounts.pop().unwrap_or(1.0.into()),
+            servers: 1.0.into(),
+        },
+    };
+    let [inputs, outputs, inhibitors] = translated.arcs.map(|arcs| {
+        arcs.into_iter()
+            .map(|(place, count)| arc(place, exporter.expr(count)))
+            .collect()
+    });
+    let mut tests: Vec<Expr> = goes_on
+        .iter()
+        .chain(&translated.guard)
+        .map(|&test| exporter.expr(test))
+        .collect();
+    let guard = if tests.len() > 1 {
+        Some(Expr::Apply(Op::And, tests))
+    } else {
+        tests.pop()
+    };
+    Transition {
+        inputs,
+        outputs,
+        inhibitors,
+        guard,
+        priority: (transition.priority as f64).into(),
+        ..Transition::new(&*transition.name, timing)
+    }
+}
+
+fn arc(place: PlaceId, multiplicity: Expr) -> Arc {
+    Arc {
+        place,
+        multiplicity,
+        bends: Vec::new(),
+    }
+}
+
+/// A law whose parameters may mean something else to SPNP than to us stays foreign.
+fn delay(stem: &str, mut parameters: Vec<Expr>, given: &[draft::Amount]) -> Timing {
+    let per_token = matches!(given.first(), Some(draft::Amount::PerToken(..)));
+    let law = match stem {
+        "det" if !per_token => Law::Deterministic,
+        "unif" if !per_token => Law::Uniform,
+        "erl" if !per_token => {
+            parameters.reverse();
+            Law::Erlang
+        }
+        _ => {
+            parameters.clear();
+            Law::Foreign(format!("{stem}{}", if per_token { "dep" } else { "val" }))
+        }
+    };
+    Timing::Delayed { law, parameters }
+}
+
+/// Below every other priority, so it fires only where nothing else can.
+fn return_transition(places: &[Place], draft: &Draft, rate: Expr) -> Transition {
+    let lowest = draft
+        .transitions
+        .iter()
+        .map(|transition| transition.priority)
+        .min()
+        .unwrap_or(0);
+    let ids = || (0..places.len()).map(PlaceId::new);
+    Transition {
+        inputs: ids().map(|place| arc(place, Expr::Tokens(place))).collect(),
+        outputs: ids()
+            .map(|place| arc(place, places[place.index()].initial.clone()))
+            .collect(),
+        priority: (lowest as f64 - 1.0).into(),
+        ..Transition::new(
+            RETURN,
+            Timing::Exponential {
+                rate,
+                servers: 1.0.into(),
+            },
+        )
+    }
+}

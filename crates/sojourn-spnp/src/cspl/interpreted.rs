@@ -1,0 +1,202 @@
+//! A callback that has no expression, and is run in each marking.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use hashbrown::HashSet;
+use sojourn_net::{ModelError, PlaceId, Routine};
+
+use super::draft::{Callee, Draft};
+use super::evaluate::{Evaluator, Marking, Role};
+use super::session::fault_of;
+use crate::c::code::{Body, Op, Unit};
+use crate::machine::{Base, Memory, Pointer, Stop, Symbol, Symbols, Value};
+use crate::names::Group;
+
+/// A function may be asked in markings where it is not needed, and may never end there. But each
+/// such call is slow, so after this many it is taken to fail everywhere.
+const MOST_ENDLESS_CALLS: u32 = 20;
+
+pub(super) struct Interpreted {
+    unit: Arc<Unit>,
+    draft: Arc<Draft>,
+    memory: Mutex<Memory>,
+    callee: Callee,
+    role: Role,
+    reach: Reach,
+    endless_calls: AtomicU32,
+    endless: OnceLock<ModelError>,
+}
+
+/// All that a function may read, judged from its code.
+#[derive(Default)]
+struct Reach {
+    objects: HashSet<Base>,
+    places: Vec<PlaceId>,
+    /// Whether it asks about transitions, and so may call any other callback.
+    asks_net: bool,
+}
+
+fn pushed(op: Op) -> Option<Base> {
+    match op {
+        Op::Push(Value::Pointer(pointer)) => Some(pointer.base),
+        _ => None,
+    }
+}
+
+impl Reach {
+    fn of(callee: &Callee, unit: &Unit, draft: &Draft, memory: &Memory) -> Self {
+        let (mut reach, mut reads_all) = (Self::default(), false);
+        let body = |base| match base {
+            Base::Function(id) => unit.functions.get(id).map(|function| &function.body),
+            _ => None,
+        };
+        let mut pending = vec![Base::Function(callee.function)];
+        while let Some(base) = pending.pop() {
+            match body(base) {
+                _ if !reach.objects.insert(base) => {}
+                Some(Body::Code(routine)) => {
+                    let ops: Vec<Op> = routine.code.iter().map(|step| step.0).collect();
+                    for (index, base) in ops
+                        .iter()
+                        .enumerate()
+                        .filter_map(|(index, &op)| Some((index, pushed(op)?)))
+                    {
+                        match (body(base), &ops[index + 1..]) {
+                            (
+                                Some(Body::Native(native)),
+                                &[
+                                    Op::Push(
+                                        name @ Value::Pointer(Pointer {
+                                            base: Base::Literal(_),
+                                            ..
+                                        }),
+                                    ),
+                                    Op::Call(1),
+                                    ..,
+                                ],
+                            ) if native.stem == "mark" => {
+                                reach.places.extend(
+                                    memory
+                                        .text(name)
+                                        .ok()
+                                        .and_then(|name| draft.place(&name).ok()),
+                                );
+                            }
+                            _ => pending.push(base),
+                        }
+                    }
+                }
+                Some(Body::Native(native)) if native.group == Group::Marking => {
+                    reads_all = true;
+                    if native.stem != "mark" {
+                        reach.asks_net = true;
+                        pending.extend((0..unit.statics.len() as u32).map(Base::Static));
+                    }
+                }
+                _ => pending.extend(memory.targets(base)),
+            }
+        }
+        reach
+            .places
+            .extend(draft.places.indices().filter(|_| reads_all));
+        reach.places.sort_unstable();
+        reach.places.dedup();
+        reach
+    }
+}
+
+impl Interpreted {
+    pub fn new(
+        unit: &Arc<Unit>,
+        draft: &Arc<Draft>,
+        memory: &Memory,
+        callee: &Callee,
+        role: Role,
+        symbols: &mut Symbols,
+    ) -> Self {
+        let (reach, mut memory) = (Reach::of(callee, unit, draft, memory), memory.clone());
+        let mut used: Vec<Symbol> = reach
+            .objects
+            .iter()
+            .flat_map(|&base| memory.strip_symbols(base))
+            .collect();
+        used.extend(
+            draft
+                .parms
+                .iter()
+                .filter_map(|parm| Some(parm.value?.symbol))
+                .filter(|_| reach.asks_net),
+        );
+        used.into_iter().for_each(|symbol| symbols.freeze(symbol));
+        Self {
+            unit: Arc::clone(unit),
+            draft: Arc::clone(draft),
+            memory: Mutex::new(memory),
+            callee: callee.clone(),
+            role,
+            reach,
+            endless_calls: AtomicU32::new(0),
+            endless: OnceLock::new(),
+        }
+    }
+
+    fn memory(&self) -> Memory {
+        self.memory
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+
+    pub fn is_of(&self, callee: &Callee, role: Role) -> bool {
+        self.callee == *callee && self.role == role
+    }
+
+    /// Whether the same function is sure to give the same values.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        let (own, others) = (self.memory(), other.memory());
+        self.draft.revision == other.draft.revision
+            && self
+                .reach
+                .objects
+                .iter()
+                .all(|&base| own.agrees_with(&others, base))
+    }
+}
+
+impl Routine for Interpreted {
+    fn name(&self) -> &str {
+        &self.unit.functions[self.callee.function].name
+    }
+
+    fn reads(&self) -> &[PlaceId] {
+        &self.reach.places
+    }
+
+    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError> {
+        if let Some(error) = self.endless.get() {
+            return Err(error.clone());
+        }
+        let (memory, mut symbols) = (self.memory(), Symbols::default());
+        let mut evaluator = Evaluator::new(
+            &self.unit,
+            &self.draft,
+            &memory,
+            &mut symbols,
+            Marking::One(&self.reach.places, tokens),
+        );
+        evaluator.value(&self.callee, self.role).map_err(|stop| {
+            let gives_up = matches!(stop, Stop::Endless(_))
+                && self.endless_calls.fetch_add(1, Ordering::Relaxed) >= MOST_ENDLESS_CALLS;
+            let error = self
+                .unit
+                .sources
+                .error(fault_of(stop).at(self.unit.functions[self.callee.function].at));
+            if gives_up {
+                self.endless.get_or_init(|| error).clone()
+            } else {
+                error
+            }
+        })
+    }
+}

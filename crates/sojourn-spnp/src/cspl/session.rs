@@ -1,0 +1,235 @@
+//! One run of a model.
+
+use std::sync::Arc;
+
+use hashbrown::HashSet;
+
+use super::Host;
+use super::analysis::Analyst;
+use super::draft::Draft;
+use super::parameters::Parameters;
+use super::translate::Translator;
+use crate::c::code::{FunctionId, Unit};
+use crate::c::source::{Fault, Position};
+use crate::library::files::Files;
+use crate::library::{math, strings};
+use crate::machine::{Call, Memory, Pointer, Ran, Stop, Symbols, Thread, Value, World};
+use crate::names::Group;
+use crate::out::Record;
+
+const MOST_STEPS: u64 = 500_000_000;
+const MOST_WARNINGS: usize = 100;
+
+pub(super) struct Session<'a> {
+    pub unit: &'a Arc<Unit>,
+    pub host: &'a dyn Host,
+    pub symbols: Symbols,
+    pub parameters: Parameters<'a>,
+    pub draft: Arc<Draft>,
+    pub translator: Translator,
+    /// `None` if only the net is wanted.
+    pub analyst: Option<Analyst<'a>>,
+    /// The names of the model's functions that are running on behalf of SPNP, outermost first.
+    pub running: Vec<&'static str>,
+    files: Files,
+    warned: HashSet<String>,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(
+        unit: &'a Arc<Unit>,
+        settings: &'a [(String, f64)],
+        host: &'a dyn Host,
+        analyst: Option<Analyst<'a>>,
+    ) -> Self {
+        Self {
+            unit,
+            host,
+            symbols: Symbols::default(),
+            parameters: Parameters::new(unit, settings, analyst.is_none()),
+            draft: Arc::default(),
+            translator: Translator::default(),
+            analyst,
+            running: Vec::new(),
+            files: Files::default(),
+            warned: HashSet::new(),
+        }
+    }
+
+    /// Runs the model up to the end of `net()`.
+    pub fn start(&mut self) -> Ran<Memory> {
+        let mut memory = Memory::new(self.unit)?;
+        self.execute(Unit::STARTUP, &mut memory)?;
+        self.parameters.start(&mut memory, &mut self.symbols)?;
+        for name in ["parameters", "options", "net"] {
+            self.perform(name, &mut memory)?;
+        }
+        self.parameters.check_settings(&self.draft)?;
+        Ok(memory)
+    }
+
+    /// Runs the function of this name, if the model has it.
+    pub fn perform(&mut self, name: &'static str, memory: &mut Memory) -> Ran<()> {
+        let Some(function) = self.unit.defined(name) else {
+            return Ok(());
+        };
+        self.running.push(name);
+        self.execute(function, memory)?;
+        self.running.pop();
+        self.warn_of_stale(memory.stale_read.take());
+        Ok(())
+    }
+
+    fn execute(&mut self, function: FunctionId, memory: &mut Memory) -> Ran<Value> {
+        Thread::new(self.unit, function, &[], memory, &mut self.symbols)?
+            .run(memory, self, MOST_STEPS)
+    }
+
+    /// Gives each warning once.
+    pub fn warn(&mut self, at: Position, message: &str) {
+        if self.warned.len() < MOST_WARNINGS && self.warned.insert(message.to_owned()) {
+            self.host
+                .warn(&format!("{}: {message}", self.unit.sources.origin(at)));
+        }
+    }
+
+    pub fn warn_of_stale(&mut self, read: Option<u32>) {
+        if let Some(variable) = read.map(|index| &self.unit.statics[index as usize]) {
+            let message = format!(
+                "`{}` is written by a function of the marking, and read elsewhere or by a later call; such a write lasts only until that function returns",
+                variable.name
+            );
+            self.warn(variable.at, &message);
+        }
+    }
+
+    pub fn emit(&mut self, record: Record) {
+        if let Some(analyst) = &mut self.analyst {
+            (analyst.emit)(record);
+        }
+    }
+
+    /// Hands on what the model has written to `Outfile`.
+    pub fn pass_on_lines(&mut self, is_last: bool) {
+        for line in self.files.take_lines(is_last) {
+            self.emit(Record::Message(line));
+        }
+    }
+}
+
+/// A call of `math.h`, of `string.h` or the like. An expression is kept where there is one.
+pub(super) fn compute(call: Call, memory: &mut Memory, symbols: &mut Symbols) -> Ran<Value> {
+    use sojourn_net::Op;
+    let op = match call.native.stem {
+        _ if !call
+            .arguments
+            .iter()
+            .any(|argument| matches!(argument, Value::Symbol(..))) =>
+        {
+            None
+        }
+        "fabs" | "abs" | "labs" => Some(Op::Abs),
+        "floor" => Some(Op::Floor),
+        "ceil" => Some(Op::Ceil),
+        "sqrt" => Some(Op::Sqrt),
+        "exp" => Some(Op::Exp),
+        "log" => Some(Op::Log),
+        "pow" => Some(Op::Pow),
+        "fmin" => Some(Op::Min),
+        "fmax" => Some(Op::Max),
+        _ => None,
+    };
+    if let Some(op) = op {
+        let first = symbols.of(call.argument(0))?;
+        let second = if op.arity() == Some(1) {
+            first
+        } else {
+            symbols.of(call.argument(1))?
+        };
+        let result = symbols.binary(op, first, second);
+        return Ok(symbols.value(result, call.argument(0).is_real()));
+    }
+    let arguments = settled(call, symbols)?;
+    match call.native.group {
+        Group::Math => math::call(call.native.stem, &arguments, memory),
+        _ => strings::call(call.native.stem, &arguments, memory),
+    }
+}
+
+fn settled(call: Call, symbols: &mut Symbols) -> Ran<Vec<Value>> {
+    call.arguments
+        .iter()
+        .map(|&argument| symbols.settle(argument))
+        .collect()
+}
+
+/// What to tell the user about a stop.
+pub(super) fn fault_of(stop: Stop) -> Fault {
+    match stop {
+        Stop::Fault(fault) | Stop::Endless(fault) => fault,
+        Stop::Exit(status) => Fault::new(format!("the model called `exit({status})`")),
+        Stop::Opaque => Fault::new("reading a numeric global byte by byte is not supported"),
+        Stop::Analysis(error) => Fault::new(error.to_string()),
+    }
+}
+
+impl World for Session<'_> {
+    fn symbols(&mut self) -> &mut Symbols {
+        &mut self.symbols
+    }
+
+    fn call(&mut self, call: Call, memory: &mut Memory) -> Ran<Value> {
+        let result = match call.native.group {
+            Group::Math | Group::Strings => compute(call, memory, &mut self.symbols),
+            Group::Files => {
+                // What is printed has no bearing on the net, so nothing is frozen.
+                let arguments: Vec<Value> = call
+                    .arguments
+                    .iter()
+                    .filter_map(|&argument| self.symbols.plain(argument))
+                    .collect();
+                let result = self
+                    .files
+                    .call(call.native.stem, &arguments, memory, self.host);
+                self.pass_on_lines(false);
+                result
+            }
+            Group::Build | Group::Delay => self.build(call, memory).map(|()| Value::Unset),
+            Group::Setting => self.setting(call, memory),
+            Group::Analysis => self.analyse(call, memory),
+            Group::Marking => {
+                let fault = Fault::new(format!(
+                    "`{}` is called where there is no marking",
+                    call.native.stem
+                ));
+                Err(fault.help("call it in a function that is passed to `guard`, `ratefun`, `pr_expected` or the like").into())
+            }
+        };
+        match result {
+            Err(stop @ Stop::Exit(status)) if status != 0 || self.analyst.is_none() => {
+                Err(fault_of(stop).into())
+            }
+            other => other,
+        }
+    }
+
+    fn assigned(&mut self, target: Pointer, value: Value) -> Value {
+        if self.running.contains(&"ac_final")
+            && let Some((name, at)) = self.parameters.pinned_at(target)
+        {
+            self.warn(
+                at,
+                &format!(
+                    "`ac_final()` assigns to `{name}`, which keeps the value that --set gave it"
+                ),
+            );
+        }
+        self.parameters.assigned(target, value, &mut self.symbols)
+    }
+
+    fn is_pinned(&self, name: &[u8]) -> bool {
+        self.parameters
+            .setting(&String::from_utf8_lossy(name))
+            .is_some()
+    }
+}
