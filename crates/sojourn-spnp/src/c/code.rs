@@ -66,6 +66,8 @@ pub(crate) struct Static {
     pub size: u32,
     /// Whether it is declared outside any function.
     pub is_global: bool,
+    /// Whether it is an array of characters, or of such arrays.
+    pub is_text: bool,
     /// If it is a number or an array of numbers: their type, and the lengths.
     pub numbers: Option<(Scalar, Vec<u32>)>,
 }

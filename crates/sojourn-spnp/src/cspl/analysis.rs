@@ -131,6 +131,12 @@ impl<'a> Session<'a> {
 
     /// Builds the chain, unless the net is as it was.
     fn explore(&mut self, at: Position, memory: &mut Memory) -> Ran<()> {
+        if self.running.contains(&"ac_reach") {
+            return Err(Fault::new(
+                "`ac_reach()` runs inside a solve, so it cannot ask for another",
+            )
+            .into());
+        }
         let (net, revision) = (self.assemble(memory)?, self.draft.revision);
         let Analyst {
             options,
@@ -156,6 +162,7 @@ impl<'a> Session<'a> {
             study,
             revision,
         });
+        self.translator.solved = Some(self.snapshot(memory));
         if is_rebuilt {
             self.perform("ac_reach", memory)?;
         } else if !is_same {
@@ -173,12 +180,7 @@ impl<'a> Session<'a> {
     }
 
     fn solve(&mut self, time: f64, at: Position, memory: &mut Memory) -> Ran<()> {
-        if self.running.contains(&"ac_reach") {
-            return Err(Fault::new(
-                "`ac_reach()` runs inside a solve, so it cannot ask for another",
-            )
-            .into());
-        } else if time.is_nan() || time < 0.0 {
+        if time.is_nan() || time < 0.0 {
             return Err(Fault::new(format!(
                 "the time of a solve must be 0 or more, not {}",
                 spell(time)
@@ -192,13 +194,14 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// That of the latest solve. Before version 6, the long run was solved unasked.
+    /// That of the latest solve. Before version 6, and in a simulation, there is one unasked.
     fn time(&mut self, at: Position, memory: &mut Memory) -> Ran<f64> {
         match self.analyst().time {
             Some(time) => Ok(time),
-            None => self
-                .solve(f64::INFINITY, at, memory)
-                .map(|()| f64::INFINITY),
+            None => {
+                let time = self.simulation.horizon();
+                self.solve(time, at, memory).map(|()| time)
+            }
         }
     }
 
@@ -286,11 +289,18 @@ impl<'a> Session<'a> {
             _ => Quantity::Mtta,
         };
         let time = match quantity {
-            Quantity::UntilAbsorption | Quantity::Mtta if self.running.contains(&"ac_reach") => {
-                f64::INFINITY
-            }
             Quantity::UntilAbsorption | Quantity::Mtta => {
-                self.explore(call.at, memory).map(|()| f64::INFINITY)?
+                // These need no `solve`, so they take up a `bind` themselves.
+                let revision = self.draft.revision;
+                if self
+                    .analyst()
+                    .chain
+                    .as_ref()
+                    .is_none_or(|chain| chain.revision != revision)
+                {
+                    self.explore(call.at, memory)?;
+                }
+                f64::INFINITY
             }
             _ => self.time(call.at, memory)?,
         };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 use sojourn_net::{Op, PlaceId, TransitionId};
 
 use super::draft::{Amount, Callee, Draft, INHIBITORS, INPUTS, Kind, Number, Transition};
@@ -38,10 +38,19 @@ pub(super) enum Marking<'a> {
     One(&'a [PlaceId], &'a [f64]),
 }
 
+/// A net with the globals that its guards and rates see.
+#[derive(Clone)]
+pub(super) struct Snapshot {
+    pub draft: Arc<Draft>,
+    pub memory: Memory,
+}
+
 pub(super) struct Evaluator<'a> {
     unit: &'a Arc<Unit>,
     draft: &'a Draft,
-    memory: &'a Memory,
+    net_memory: &'a Memory,
+    /// A reward sees the globals as they are now, though it asks about the net that was solved.
+    reward_memory: &'a Memory,
     pub symbols: &'a mut Symbols,
     marking: Marking<'a>,
     /// Whether the net can be left to answer `enabled` and `rate`.
@@ -49,36 +58,46 @@ pub(super) struct Evaluator<'a> {
     /// The transitions whose concession is being worked out, and those whose is known.
     asking: Vec<TransitionId>,
     concessions: HashMap<TransitionId, Symbol>,
-    /// The statics that have been written, and those that were stale when read.
-    pub written: HashSet<u32>,
+    pub effects: Effects,
+}
+
+/// The statics that a function has written, and those that were stale when it read them.
+#[derive(Default)]
+pub(super) struct Effects {
+    pub written: Vec<u32>,
     pub stale_reads: Vec<u32>,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(
         unit: &'a Arc<Unit>,
-        draft: &'a Draft,
-        memory: &'a Memory,
+        net: &'a Snapshot,
+        reward_memory: &'a Memory,
         symbols: &'a mut Symbols,
         marking: Marking<'a>,
     ) -> Self {
         Self {
             unit,
-            draft,
-            memory,
+            draft: &net.draft,
+            net_memory: &net.memory,
+            reward_memory,
             symbols,
             marking,
             in_reward: false,
             asking: Vec::new(),
             concessions: HashMap::new(),
-            written: HashSet::new(),
-            stale_reads: Vec::new(),
+            effects: Effects::default(),
         }
     }
 
     /// Each call starts from the same memory, so the order of markings cannot matter.
     pub fn function(&mut self, callee: &Callee, role: Role) -> Ran<Symbol> {
-        let (unit, mut memory) = (self.unit, self.memory.clone());
+        let start = if role == Role::Reward {
+            self.reward_memory
+        } else {
+            self.net_memory
+        };
+        let (unit, mut memory) = (self.unit, start.clone());
         memory.steps.set(0);
         let function = unit
             .functions
@@ -108,6 +127,7 @@ impl<'a> Evaluator<'a> {
         };
         if let Marking::One(..) = self.marking {
             let result = finish(thread.run(&mut memory, self, MOST_STEPS)?, self.symbols)?;
+            self.note_effects(start, &memory);
             return match role == Role::Check && self.symbols.constant(result) != Some(0.0) {
                 true => Err(failed_check().at(function.at).into()),
                 false => Ok(result),
@@ -115,10 +135,10 @@ impl<'a> Evaluator<'a> {
         }
         self.in_reward |= role == Role::Reward;
         let mut outcomes = explore(thread, memory, self, finish)?;
-        for memory in &outcomes.memories {
-            self.written.extend(memory.written_since(self.memory));
-            self.stale_reads.extend(memory.stale_read.get());
-        }
+        outcomes
+            .memories
+            .iter()
+            .for_each(|end| self.note_effects(start, end));
         let mut result = outcomes.value.unwrap_or_else(|| self.symbols.number(0.0));
         if role == Role::Check {
             outcomes
@@ -137,6 +157,11 @@ impl<'a> Evaluator<'a> {
             }
         }
         Ok(result)
+    }
+
+    fn note_effects(&mut self, start: &Memory, end: &Memory) {
+        self.effects.written.extend(end.written_since(start));
+        self.effects.stale_reads.extend(end.stale_read.get());
     }
 
     fn number(&mut self, number: Number) -> Symbol {
@@ -321,7 +346,7 @@ impl Draft {
         let value = parm.value.ok_or_else(|| {
             Fault::new(format!("the parameter `{}` has no value yet", parm.name))
                 .at(parm.at)
-                .help(format!("call `bind`, or add --set {}=VALUE", parm.name))
+                .help(format!("add --set {}=VALUE, or call `bind` in `net()`; only `spnp` and `compare` run `ac_final()`", parm.name))
         })?;
         match (&transition.kind, transition.amounts.first()) {
             (Kind::Delayed(_), _) | (_, Some(Amount::Function(_))) => Err(Fault::new(format!(

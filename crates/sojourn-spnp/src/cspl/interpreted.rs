@@ -7,10 +7,10 @@ use hashbrown::HashSet;
 use sojourn_net::{ModelError, PlaceId, Routine};
 
 use super::draft::{Callee, Draft};
-use super::evaluate::{Evaluator, Marking, Role};
+use super::evaluate::{Effects, Evaluator, Marking, Role, Snapshot};
 use super::session::fault_of;
 use crate::c::code::{Body, Op, Unit};
-use crate::machine::{Base, Memory, Pointer, Stop, Symbol, Symbols, Value};
+use crate::machine::{Base, Memory, Pointer, Ran, Stop, Symbol, Symbols, Value};
 use crate::names::Group;
 
 /// A function may be asked in markings where it is not needed, and may never end there. But each
@@ -19,8 +19,8 @@ const MOST_ENDLESS_CALLS: u32 = 20;
 
 pub(super) struct Interpreted {
     unit: Arc<Unit>,
-    draft: Arc<Draft>,
-    memory: Mutex<Memory>,
+    /// The net, and the function's own memory.
+    start: Mutex<(Snapshot, Memory)>,
     callee: Callee,
     role: Role,
     reach: Reach,
@@ -109,20 +109,23 @@ impl Reach {
 impl Interpreted {
     pub fn new(
         unit: &Arc<Unit>,
-        draft: &Arc<Draft>,
+        mut net: Snapshot,
         memory: &Memory,
         callee: &Callee,
         role: Role,
         symbols: &mut Symbols,
     ) -> Self {
-        let (reach, mut memory) = (Reach::of(callee, unit, draft, memory), memory.clone());
+        let (reach, mut memory) = (Reach::of(callee, unit, &net.draft, memory), memory.clone());
         let mut used: Vec<Symbol> = reach
             .objects
             .iter()
-            .flat_map(|&base| memory.strip_symbols(base))
+            .flat_map(|&base| {
+                [&mut memory, &mut net.memory].map(|memory| memory.strip_symbols(base))
+            })
+            .flatten()
             .collect();
         used.extend(
-            draft
+            net.draft
                 .parms
                 .iter()
                 .filter_map(|parm| Some(parm.value?.symbol))
@@ -131,8 +134,7 @@ impl Interpreted {
         used.into_iter().for_each(|symbol| symbols.freeze(symbol));
         Self {
             unit: Arc::clone(unit),
-            draft: Arc::clone(draft),
-            memory: Mutex::new(memory),
+            start: Mutex::new((net, memory)),
             callee: callee.clone(),
             role,
             reach,
@@ -141,26 +143,48 @@ impl Interpreted {
         }
     }
 
-    fn memory(&self) -> Memory {
-        self.memory
+    fn start(&self) -> (Snapshot, Memory) {
+        self.start
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .clone()
     }
 
-    pub fn is_of(&self, callee: &Callee, role: Role) -> bool {
-        self.callee == *callee && self.role == role
+    pub fn is_version_of(&self, other: &Self) -> bool {
+        self.callee == other.callee && self.role == other.role
     }
 
-    /// Whether the same function is sure to give the same values.
+    /// Whether two versions of a function are sure to give the same values.
     pub fn agrees_with(&self, other: &Self) -> bool {
-        let (own, others) = (self.memory(), other.memory());
-        self.draft.revision == other.draft.revision
-            && self
-                .reach
-                .objects
-                .iter()
-                .all(|&base| own.agrees_with(&others, base))
+        let ((net, memory), (other_net, other_memory)) = (self.start(), other.start());
+        let agrees = |&base: &Base| {
+            memory.agrees_with(&other_memory, base)
+                && net.memory.agrees_with(&other_net.memory, base)
+        };
+        net.draft.revision == other_net.draft.revision && self.reach.objects.iter().all(agrees)
+    }
+
+    fn run(&self, tokens: &[f64]) -> (Ran<f64>, Effects) {
+        let ((net, memory), mut symbols) = (self.start(), Symbols::default());
+        let mut evaluator = Evaluator::new(
+            &self.unit,
+            &net,
+            &memory,
+            &mut symbols,
+            Marking::One(&self.reach.places, tokens),
+        );
+        (evaluator.value(&self.callee, self.role), evaluator.effects)
+    }
+
+    /// What it does to the globals in a few small markings.
+    pub fn probe(&self) -> Effects {
+        let mut all = Effects::default();
+        for tokens in [0.0, 1.0, 2.0, 3.0] {
+            let (_, effects) = self.run(&vec![tokens; self.reach.places.len()]);
+            all.written.extend(effects.written);
+            all.stale_reads.extend(effects.stale_reads);
+        }
+        all
     }
 }
 
@@ -177,15 +201,7 @@ impl Routine for Interpreted {
         if let Some(error) = self.endless.get() {
             return Err(error.clone());
         }
-        let (memory, mut symbols) = (self.memory(), Symbols::default());
-        let mut evaluator = Evaluator::new(
-            &self.unit,
-            &self.draft,
-            &memory,
-            &mut symbols,
-            Marking::One(&self.reach.places, tokens),
-        );
-        evaluator.value(&self.callee, self.role).map_err(|stop| {
+        self.run(tokens).0.map_err(|stop| {
             let gives_up = matches!(stop, Stop::Endless(_))
                 && self.endless_calls.fetch_add(1, Ordering::Relaxed) >= MOST_ENDLESS_CALLS;
             let error = self

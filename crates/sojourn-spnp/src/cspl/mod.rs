@@ -52,7 +52,7 @@ impl Program {
         Ok(Self(Arc::new(unit)))
     }
 
-    /// The net that `options()` and `net()` build, with `settings` pinned.
+    /// The net that `options()`, `net()` and `ac_init()` build, with `settings` pinned.
     pub fn instantiate(
         &self,
         settings: &[(String, f64)],
@@ -83,11 +83,9 @@ impl Program {
             host,
             Some(Analyst::new(options, progress, emit)),
         );
-        let ran = session.start().and_then(|mut memory| {
-            ["ac_init", "ac_final"]
-                .into_iter()
-                .try_for_each(|name| session.perform(name, &mut memory))
-        });
+        let ran = session
+            .start()
+            .and_then(|mut memory| session.perform("ac_final", &mut memory));
         session.pass_on_lines(true);
         match ran {
             Ok(()) | Err(Stop::Exit(0)) => Ok(()),

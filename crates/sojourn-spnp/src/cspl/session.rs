@@ -8,6 +8,7 @@ use super::Host;
 use super::analysis::Analyst;
 use super::draft::Draft;
 use super::parameters::Parameters;
+use super::settings::Simulation;
 use super::translate::Translator;
 use crate::c::code::{FunctionId, Unit};
 use crate::c::source::{Fault, Position};
@@ -18,6 +19,8 @@ use crate::names::Group;
 use crate::out::Record;
 
 const MOST_STEPS: u64 = 500_000_000;
+/// More are a loop whose counter is pinned, perhaps with a long solve in each round.
+const MOST_DROPPED: u32 = 100;
 const MOST_WARNINGS: usize = 100;
 
 pub(super) struct Session<'a> {
@@ -27,11 +30,16 @@ pub(super) struct Session<'a> {
     pub parameters: Parameters<'a>,
     pub draft: Arc<Draft>,
     pub translator: Translator,
+    pub simulation: Simulation,
     /// `None` if only the net is wanted.
     pub analyst: Option<Analyst<'a>>,
     /// The names of the model's functions that are running on behalf of SPNP, outermost first.
     pub running: Vec<&'static str>,
     files: Files,
+    /// Whether the coming assignment stands for an `input` that was skipped.
+    spared_input: bool,
+    /// The assignments to pinned globals so far.
+    dropped: u32,
     warned: HashSet<String>,
 }
 
@@ -49,6 +57,9 @@ impl<'a> Session<'a> {
             parameters: Parameters::new(unit, settings, analyst.is_none()),
             draft: Arc::default(),
             translator: Translator::default(),
+            simulation: Simulation::default(),
+            spared_input: false,
+            dropped: 0,
             analyst,
             running: Vec::new(),
             files: Files::default(),
@@ -56,7 +67,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Runs the model up to the end of `net()`.
+    /// Runs the model up to the end of `ac_init()`.
     pub fn start(&mut self) -> Ran<Memory> {
         let mut memory = Memory::new(self.unit)?;
         self.execute(Unit::STARTUP, &mut memory)?;
@@ -65,6 +76,7 @@ impl<'a> Session<'a> {
             self.perform(name, &mut memory)?;
         }
         self.parameters.check_settings(&self.draft)?;
+        self.perform("ac_init", &mut memory)?;
         Ok(memory)
     }
 
@@ -213,23 +225,32 @@ impl World for Session<'_> {
         }
     }
 
-    fn assigned(&mut self, target: Pointer, value: Value) -> Value {
-        if self.running.contains(&"ac_final")
-            && let Some((name, at)) = self.parameters.pinned_at(target)
+    fn assigned(&mut self, target: Pointer, value: Value) -> Ran<Value> {
+        if let Some((name, at)) = self.parameters.pinned_at(target)
+            && !std::mem::take(&mut self.spared_input)
         {
             self.warn(
                 at,
-                &format!(
-                    "`ac_final()` assigns to `{name}`, which keeps the value that --set gave it"
-                ),
+                &format!("the model assigns to `{name}`, which keeps the value that --set gave it"),
             );
+            self.dropped += 1;
+            if self.dropped > MOST_DROPPED {
+                let fault = Fault::new(format!(
+                    "`{name}` is pinned, but the model keeps assigning to it, beyond the limit of {MOST_DROPPED} times"
+                ));
+                return Err(fault
+                    .help("it may count a loop; leave it out of --set")
+                    .into());
+            }
         }
-        self.parameters.assigned(target, value, &mut self.symbols)
+        Ok(self.parameters.assigned(target, value, &mut self.symbols))
     }
 
-    fn is_pinned(&self, name: &[u8]) -> bool {
-        self.parameters
+    fn is_pinned(&mut self, name: &[u8]) -> bool {
+        self.spared_input = self
+            .parameters
             .setting(&String::from_utf8_lossy(name))
-            .is_some()
+            .is_some();
+        self.spared_input
     }
 }

@@ -23,6 +23,24 @@ const FILE_OPTIONS: [&str; 7] = [
 ];
 pub(super) const NO_FILES: &str = "SPNP's listings of the graph and the chain are not written; `sojourn convert` gives the chain and the markings";
 
+/// What a model has said about simulating it.
+#[derive(Default)]
+pub(super) struct Simulation {
+    is_wanted: bool,
+    length: f64,
+}
+
+impl Simulation {
+    /// The time that results are about, if the model calls no `solve`.
+    pub fn horizon(&self) -> f64 {
+        if self.is_wanted && self.length > 0.0 {
+            self.length
+        } else {
+            f64::INFINITY
+        }
+    }
+}
+
 impl Session<'_> {
     pub(super) fn setting(&mut self, call: Call, memory: &Memory) -> Ran<Value> {
         match call.native.stem {
@@ -43,7 +61,13 @@ impl Session<'_> {
             ))
         })?;
         let number = Number::of(call.argument(1), &mut self.symbols)?;
+        self.simulation.is_wanted = if key == "IOP_SIMULATION" {
+            number.value != 0.0
+        } else {
+            self.simulation.is_wanted
+        };
         match key {
+            "FOP_SIM_LENGTH" => self.simulation.length = number.value,
             "FOP_ABS_RET_M0" if !(number.value >= 0.0 && number.value.is_finite()) => {
                 return Err(Fault::new(format!(
                     "{key} must be finite and 0 or more, not {}",

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use sojourn_net::{Callback, ModelError, PlaceId, Routine};
 
 use super::draft::{Amount, Callee};
-use super::evaluate::{Evaluator, Marking, Role};
+use super::evaluate::{Evaluator, Marking, Role, Snapshot};
 use super::interpreted::Interpreted;
 use super::session::Session;
 use crate::machine::{Memory, Ran, Stop, Symbol, Symbols};
@@ -14,6 +14,8 @@ use crate::machine::{Memory, Ran, Stop, Symbol, Symbols};
 /// What has been made before is used again, so that an unchanged net has equal expressions.
 #[derive(Default)]
 pub(super) struct Translator {
+    /// The net of the latest solve, which rewards ask about.
+    pub solved: Option<Snapshot>,
     faults: Faults,
     interpreted: Vec<(Arc<Interpreted>, Symbol)>,
 }
@@ -71,12 +73,19 @@ impl Session<'_> {
         }
     }
 
+    pub(super) fn snapshot(&self, memory: &Memory) -> Snapshot {
+        Snapshot {
+            draft: Arc::clone(&self.draft),
+            memory: memory.clone(),
+        }
+    }
+
     pub(super) fn translate_amount(&mut self, amount: &Amount, memory: &mut Memory) -> Ran<Symbol> {
         match amount {
             Amount::Function(callee) => self.translate(callee, Role::Amount, memory),
             _ => Evaluator::new(
                 self.unit,
-                &self.draft,
+                &self.snapshot(memory),
                 memory,
                 &mut self.symbols,
                 Marking::Any(&mut self.translator.faults),
@@ -91,49 +100,47 @@ impl Session<'_> {
         role: Role,
         memory: &mut Memory,
     ) -> Ran<Symbol> {
+        let net = self
+            .translator
+            .solved
+            .clone()
+            .filter(|_| role == Role::Reward)
+            .unwrap_or_else(|| self.snapshot(memory));
         let mut evaluator = Evaluator::new(
             self.unit,
-            &self.draft,
+            &net,
             memory,
             &mut self.symbols,
             Marking::Any(&mut self.translator.faults),
         );
-        let translated = evaluator.function(callee, role);
-        let Evaluator {
-            written,
-            stale_reads,
-            ..
-        } = evaluator;
-        stale_reads
+        let (symbol, effects) = match evaluator.function(callee, role) {
+            Err(Stop::Opaque) => {
+                let new = Interpreted::new(self.unit, net, memory, callee, role, &mut self.symbols);
+                let effects = new.probe();
+                (self.interpreted(new), effects)
+            }
+            other => (other?, evaluator.effects),
+        };
+        effects
+            .stale_reads
             .into_iter()
             .for_each(|read| self.warn_of_stale(Some(read)));
-        let symbol = match translated {
-            Err(Stop::Opaque) => self.interpret(callee, role, memory),
-            other => other?,
-        };
-        // A buffer for names, or a static inside a function, is taken for scratch space.
-        let is_shared = |&index: &u32| {
-            self.unit.statics[index as usize].is_global
-                && self.unit.statics[index as usize].numbers.is_some()
-        };
-        memory.stale.extend(written.into_iter().filter(is_shared));
+        // A buffer for names is scratch space.
+        memory.stale.extend(
+            effects
+                .written
+                .into_iter()
+                .filter(|&index| !self.unit.statics[index as usize].is_text),
+        );
         memory.stale.sort_unstable();
         memory.stale.dedup();
         Ok(symbol)
     }
 
-    fn interpret(&mut self, callee: &Callee, role: Role, memory: &Memory) -> Symbol {
-        let new = Interpreted::new(
-            self.unit,
-            &self.draft,
-            memory,
-            callee,
-            role,
-            &mut self.symbols,
-        );
+    fn interpreted(&mut self, new: Interpreted) -> Symbol {
         let known = &mut self.translator.interpreted;
-        known.retain(|(old, _)| !old.is_of(callee, role) || old.agrees_with(&new));
-        if let Some((_, symbol)) = known.iter().find(|(old, _)| old.is_of(callee, role)) {
+        known.retain(|(old, _)| !old.is_version_of(&new) || old.agrees_with(&new));
+        if let Some((_, symbol)) = known.iter().find(|(old, _)| old.is_version_of(&new)) {
             return *symbol;
         }
         let new = Arc::new(new);

@@ -154,7 +154,7 @@ fn integers(op: Binary, scalar: Scalar, a: i64, b: i64) -> Result<i64, Fault> {
     Ok(wrapped)
 }
 
-/// Signed integers are exact in a double, and C does not define their overflow.
+/// An `int` is exact in a double. Where it would overflow, which C does not define, it stays exact.
 fn symbolic(
     op: Binary,
     scalar: Scalar,
@@ -176,7 +176,8 @@ fn symbolic(
         _ if !(scalar == Scalar::F64 || scalar.is_signed()) => return None,
         Binary::Add => Op::Add,
         Binary::Subtract => Op::Sub,
-        Binary::Multiply => Op::Mul,
+        // A product of `long`s may have more digits than a double.
+        Binary::Multiply if scalar != Scalar::I64 => Op::Mul,
         Binary::Divide if scalar.is_real() => Op::Div,
         Binary::Divide | Binary::Remainder => return Some(divide(op, a, b, is_natural, symbols)),
         _ => return None,

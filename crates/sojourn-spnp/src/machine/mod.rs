@@ -48,11 +48,11 @@ pub(crate) trait World {
     fn call(&mut self, call: Call, memory: &mut Memory) -> Ran<Value>;
 
     /// What is stored when `value` is assigned to a static.
-    fn assigned(&mut self, _target: Pointer, value: Value) -> Value {
-        value
+    fn assigned(&mut self, _target: Pointer, value: Value) -> Ran<Value> {
+        Ok(value)
     }
 
-    fn is_pinned(&self, _name: &[u8]) -> bool {
+    fn is_pinned(&mut self, _name: &[u8]) -> bool {
         false
     }
 }

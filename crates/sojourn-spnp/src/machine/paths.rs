@@ -146,8 +146,12 @@ impl<'u> Explorer<'u> {
                 Ok(Flow::Index { length, .. }) if length as usize >= MOST_WAITING => {
                     Err(Stop::Opaque)
                 }
-                Ok(Flow::Index { index, length }) => {
-                    break self.index(&condition, &path, index, length, symbols);
+                Ok(Flow::Index {
+                    index,
+                    length,
+                    stride,
+                }) => {
+                    break self.index(&condition, &path, index, (length, stride), symbols);
                 }
                 Ok(Flow::Done(value)) => finish(value, symbols),
                 Err(stop) => Err(stop),
@@ -201,7 +205,7 @@ impl<'u> Explorer<'u> {
         condition: &[Symbol],
         path: &Path<'u>,
         index: Symbol,
-        length: u32,
+        (length, stride): (u32, i32),
         symbols: &mut Symbols,
     ) {
         let mut outside = symbols.with_number(Op::Ge, index, length.into());
@@ -216,6 +220,7 @@ impl<'u> Explorer<'u> {
             fault.at(path.thread.position()),
             symbols,
         );
+        self.forks += 1;
         let mut rest = condition.to_vec();
         for value in 0..length {
             let (mut own, mut path) = (rest.clone(), path.clone());
@@ -223,7 +228,7 @@ impl<'u> Explorer<'u> {
                 own.push(symbols.with_number(Op::Eq, index, value.into()));
                 rest.push(symbols.with_number(Op::Ne, index, value.into()));
             }
-            path.thread.retry(value);
+            path.thread.pick(value, stride);
             self.waiting.push((own, path));
         }
     }

@@ -37,10 +37,11 @@ pub(super) enum Flow {
     Done(Value),
     /// It jumps so far if the condition holds.
     Branch(Symbol, i32),
-    /// The step is to be taken again, for each value that its index may have.
+    /// [`Thread::pick`] is to end the step, for each value that the index may have.
     Index {
         index: Symbol,
         length: u32,
+        stride: i32,
     },
 }
 
@@ -103,9 +104,9 @@ impl<'u> Thread<'u> {
             "this has not ended within the limit of {} million steps",
             most_steps / 1_000_000
         ));
-        Err(Stop::Endless(fault.at(self.position()).help(
-            "is a loop endless? It would be if it waits for a variable that --set has pinned",
-        )))
+        Err(Stop::Endless(
+            fault.at(self.position()).help("is a loop endless?"),
+        ))
     }
 
     /// That of the latest step.
@@ -138,10 +139,10 @@ impl<'u> Thread<'u> {
         self.frame.next = self.frame.next.wrapping_add_signed(by as isize);
     }
 
-    /// Prepares to take the latest step again, with this index.
-    pub(super) fn retry(&mut self, index: u32) {
-        self.operands.push(Value::Int(index.into()));
-        self.jump(-1);
+    pub(super) fn pick(&mut self, index: u32, stride: i32) {
+        if let Some(Value::Pointer(array)) = self.operands.last_mut() {
+            *array = array.plus(index as usize * stride as usize);
+        }
     }
 
     #[inline]
@@ -178,7 +179,11 @@ impl<'u> Thread<'u> {
             }
             Op::Index { stride, length } => match self.pop() {
                 Value::Symbol(index, _) if length > 0 && world.symbols().known(index).is_none() => {
-                    return Ok(Flow::Index { index, length });
+                    return Ok(Flow::Index {
+                        index,
+                        length,
+                        stride,
+                    });
                 }
                 index => element(
                     self.pop().pointer()?,
@@ -263,7 +268,7 @@ impl<'u> Thread<'u> {
         let (value, target) = (self.pop(), self.pop().pointer()?);
         let is_static = matches!(target.base, Base::Static(_));
         let stored = if is_static {
-            world.assigned(target, value)
+            world.assigned(target, value)?
         } else {
             value
         };

@@ -93,6 +93,7 @@ impl Compiler {
                     at: name.at,
                     size: 0,
                     is_global,
+                    is_text: is_text(&ty),
                     numbers: None,
                 });
                 self.external.insert(index);
@@ -320,4 +321,8 @@ fn numbers(ty: &Type) -> Option<(Scalar, Vec<u32>)> {
         }
         _ => None,
     }
+}
+
+fn is_text(ty: &Type) -> bool {
+    matches!(ty, Type::Array(element, _) if **element == Type::CHAR || is_text(element))
 }

@@ -171,7 +171,12 @@ impl Compiler {
     fn unknown(&self, name: &str, message: String) -> Fault {
         names::refusal(name).unwrap_or_else(|| {
             let mut candidates: Vec<&str> = names::all().collect();
-candidates.extend(self.scopes.iter().flat_map(|scope| scope.names.keys()).map(|known| &**known));
+            candidates.extend(
+                self.scopes
+                    .iter()
+                    .flat_map(|scope| scope.names.keys())
+                    .map(|known| &**known),
+            );
             Fault::new(message).suggest(name, candidates.into_iter().filter(|&known| known != name))
         })
     }

@@ -89,7 +89,11 @@ impl Operand {
                 )));
             }
             (from, to) => {
-                return Err(own.fault(format!("{} is needed here, not {}", to.noun(), from.noun())));
+                return Err(own.fault(format!(
+                    "{} is needed here, not {}",
+                    to.noun(),
+                    from.noun()
+                )));
             }
         }
         Ok(Self {
