@@ -125,7 +125,7 @@ fn damage_and_foreign_files_are_errors() {
     for (text, words) in [
         ("", "m.out is empty"),
         ("int main() {}\n", "not an output of SPNP"),
-        ("\nVALUE: a = 0,5\nVALUE: b = 1\n", "m.out:2:1: a number"),
+        ("\nVALUE: a = 0,5\nVALUE: b = 1\n", "m.out:2:12: a number"),
         (
             "RG:\nstates: 1\nTIME : 1\nVALUE: b = 1\n",
             "m.out:1:1: a count",

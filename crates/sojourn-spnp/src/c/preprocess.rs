@@ -172,7 +172,7 @@ impl Preprocessor<'_> {
             "include" => self
                 .include(line, folder)
                 .map_err(|fault| fault.at(word.at))?,
-            "error" => return Err(word.fault(format!("#error {}", spell(line)))),
+            "error" => return Err(word.fault(format!("the model stops here: {}", spell(line)))),
             "pragma" if line.first().is_some_and(|token| token.is("once")) => {
                 self.once.extend(self.open.last().cloned())
             }

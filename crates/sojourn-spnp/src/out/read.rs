@@ -155,7 +155,8 @@ impl<'a> Reader<'a> {
     /// At the end of the file, what cannot be read was cut short. Elsewhere it is an error.
     fn damaged(&mut self, first: usize) -> Result<(), ModelError> {
         let (offset, line) = self.lines[first - 1];
-        let origin = Origin::new(self.source, offset);
+        let number = line.rfind(" = ").map_or(0, |sign| sign + 3);
+        let origin = Origin::new(self.source, offset + number);
         let left = self.lines.len() - self.taken;
         let cut_off = match self.source.text.ends_with('\n') {
             true => left == 0 && !line.contains('='),

@@ -281,3 +281,55 @@ fn a_request_for_simulation_is_solved_with_a_warning() {
             .any(|warning| warning.contains("simulation"))
     );
 }
+
+/// One token that leaves at the rate `mu`, and never comes back.
+fn decay(rest: &str) -> String {
+    let net = r#"double mu = 2; double left() { return mark("p"); } double speed() { return mu; }
+        void net() { place("p"); init("p", 1); ratefun("t", speed); iarc("t", "p"); }"#;
+    format!("{net}\n{rest}")
+}
+
+#[test]
+fn results_are_about_the_net_that_was_solved() {
+    let text = decay(
+        r#"double flow() { return rate("t"); } double interpreted() { return (float)rate("t"); }
+        void ac_final() { solve(1); mu = 4; pr_expected("", flow); pr_expected("", interpreted); pr_mtta(""); pr_expected("", left); }"#,
+    );
+    let (found, left) = (
+        crate::figures(&crate::run(&text).unwrap()),
+        (-2.0_f64).exp(),
+    );
+    assert_eq!(found.len(), 4);
+    for (found, wanted) in found.into_iter().zip([2.0 * left, 2.0 * left, 0.5, left]) {
+        assert!(crate::is_close(found, wanted), "{found} for {wanted}");
+    }
+}
+
+#[test]
+fn a_write_that_is_lost_gets_a_warning() {
+    for count in ["mu = mark(\"p\");", "for (mu = 0; mu < mark(\"p\"); mu++);"] {
+        let console = crate::Console::default();
+        let text = decay(&format!(
+            r#"int note() {{ {count} return 1; }} void ac_final() {{ guard("t", note); solve(1); }}"#
+        ));
+        console.run(&text, &[]).unwrap();
+        assert!(
+            console
+                .warnings
+                .into_inner()
+                .unwrap()
+                .concat()
+                .contains("`mu` is written"),
+            "{count}"
+        );
+    }
+}
+
+#[test]
+fn a_pinned_loop_counter_is_an_error() {
+    let text = decay("void ac_final() { for (mu = 1; mu < 3; mu += 1) solve(1); }");
+    let error = crate::Console::default()
+        .run(&text, &[("mu", 2.0)])
+        .unwrap_err();
+    assert!(error.contains("`mu` is pinned"), "{error}");
+}
