@@ -102,6 +102,13 @@ impl Source {
         Ok(())
     }
 
+    /// The parameters and named expressions that are declared outside loops, without indices.
+    pub fn value_names(&self) -> impl Iterator<Item = &str> {
+        let statements = self.documents.iter().flat_map(|text| &text.statements);
+        let declared = statements.filter_map(|statement| statement.declares());
+        declared.filter_map(|(space, name)| (space == Space::Value).then_some(&*name.stem))
+    }
+
     /// What was assumed while reading, a sentence each.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

@@ -152,11 +152,16 @@ impl Model {
 
     /// The net for the present parameters, with the standard measures if it has no others.
     pub(crate) fn compile(&self, warn: impl Fn(&str) + Sync) -> Result<CompiledNet, Error> {
+        CompiledNet::new(self.with_measures(warn)?).map_err(Error::invalid)
+    }
+
+    /// As [`compile`](Self::compile), but not yet compiled.
+    pub(crate) fn with_measures(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Error> {
         let mut net = self.instantiate(warn)?;
         if net.measures.is_empty() {
             sojourn_measure::add_standard_measures(&mut net);
         }
-        CompiledNet::new(net).map_err(Error::invalid)
+        Ok(net)
     }
 
     /// The net for the present parameters.
@@ -177,8 +182,23 @@ impl Model {
         Ok(net)
     }
 
+    /// The names of the parameters. If no net can be made yet, those that the text declares.
+    pub(crate) fn parameter_names(&self) -> Vec<String> {
+        let Ok(net) = self.instantiate(|_| {}) else {
+            return self.source.value_names().map(str::to_owned).collect();
+        };
+        let values = net.values.into_iter();
+        let parameters = values.filter(|value| value.kind == sojourn_net::ValueKind::Param);
+        parameters.map(|value| value.name).collect()
+    }
+
     pub(crate) fn is_program(&self) -> bool {
         self.program.is_some()
+    }
+
+    /// The text of a CSPL model and of everything that it includes.
+    pub(crate) fn program_texts(&self) -> impl Iterator<Item = &str> {
+        self.program.iter().flat_map(Program::texts)
     }
 
     /// Runs a CSPL model to its end, as SPNP would.

@@ -1,0 +1,229 @@
+//! A table of points, as people and spreadsheets write it.
+
+mod numbers;
+
+use std::path::Path;
+
+use self::numbers::Notation;
+use super::names::Parameters;
+use crate::{Error, Model};
+
+/// In the order in which they are looked for: a comma may also be a decimal mark.
+const SEPARATORS: [u8; 4] = *b"\t;|,";
+
+/// The header is among this many lines with text.
+const MOST_TITLE_LINES: usize = 100;
+
+/// At least one column and one row.
+pub(super) struct Sheet {
+    pub(super) names: Vec<String>,
+    /// Row after row.
+    pub(super) cells: Vec<f64>,
+}
+
+/// A cause, and the byte at which its row starts.
+struct Fault(usize, String);
+
+pub(super) fn read(path: &Path, model: &Model) -> Result<Sheet, Error> {
+    let text = sojourn_formats::read_text(path).map_err(Error::invalid)?;
+    parse(&text, &Parameters::of(model)).map_err(|Fault(at, cause)| {
+        // A record's position is in front of the empty lines before it.
+        let blank = text
+            .bytes()
+            .skip(at)
+            .take_while(|&byte| byte == b'\n')
+            .count();
+        let line = 1 + text.bytes().take(at).filter(|&byte| byte == b'\n').count() + blank;
+        Error::invalid(format!("{}, line {line}: {cause}", path.display()))
+    })
+}
+
+fn parse(text: &str, parameters: &Parameters) -> Result<Sheet, Fault> {
+    let header = header(text, parameters)?;
+    let body =
+        || records(&text[header.end..], header.separator).map(|(at, row)| (header.end + at, row));
+    let mut notation = Notation::new(header.separator == Some(b';'));
+    body().for_each(|(_, row)| row.iter().for_each(|cell| notation.observe(clean(cell))));
+    let mut cells = Vec::new();
+    for (at, row) in body() {
+        read_row(&row, &header, &notation, &mut cells).map_err(|cause| Fault(at, cause))?;
+    }
+    let fault = |cause| Fault(header.start, cause);
+    if cells.is_empty() {
+        return Err(fault("there are no points below the header".to_owned()));
+    }
+    let headings = Vec::from_iter(header.filled().map(str::to_owned));
+    let names = parameters.resolve(headings, &cells).map_err(fault)?;
+    if let Some((_, name)) =
+        (names.iter().enumerate()).find(|(at, name)| names[..*at].contains(name))
+    {
+        return Err(fault(format!(
+            "two columns are for `{name}`\nhelp: keep one of them"
+        )));
+    }
+    Ok(Sheet { names, cells })
+}
+
+fn read_row(
+    row: &csv::StringRecord,
+    header: &Line,
+    notation: &Notation,
+    cells: &mut Vec<f64>,
+) -> Result<(), String> {
+    if row.iter().all(|cell| clean(cell).is_empty()) {
+        return Ok(());
+    }
+    for column in 0..row.len().max(header.cells.len()) {
+        let heading = header.cells.get(column).map_or("", String::as_str);
+        match (heading, clean(row.get(column).unwrap_or(""))) {
+            ("", "") => {}
+            ("", cell) => {
+                let help = match header.separator {
+                    Some(b',') => {
+                        "name the column or delete it; between commas, write numbers with a decimal point and no grouping"
+                    }
+                    _ => "name the column or delete it",
+                };
+                return Err(format!(
+                    "`{}` is in column {}, which has no heading\nhelp: {help}",
+                    excerpt(cell),
+                    column + 1
+                ));
+            }
+            (_, "") => {
+                return Err(format!(
+                    "there is no value for `{heading}`\nhelp: give each row a number in each column, separated as in the header"
+                ));
+            }
+            (_, cell) => cells.push(notation.read(cell).map_err(|cause| {
+                format!("`{}` in the column `{heading}` {cause}", excerpt(cell))
+            })?),
+        }
+    }
+    Ok(())
+}
+
+/// A line near the top, which may be the header.
+struct Line {
+    start: usize,
+    end: usize,
+    /// A table of one column has none.
+    separator: Option<u8>,
+    cells: Vec<String>,
+}
+
+impl Line {
+    fn new(start: usize, text: &str, declared: Option<u8>) -> Self {
+        let cells = |separator| {
+            let row = records(text, separator).next().unwrap_or_default().1;
+            Vec::from_iter(row.iter().map(|cell| clean(cell).to_owned()))
+        };
+        let separator = declared.or_else(|| {
+            (SEPARATORS.into_iter()).find(|&separator| cells(Some(separator)).len() > 1)
+        });
+        Self {
+            start,
+            end: start + text.len(),
+            separator,
+            cells: cells(separator),
+        }
+    }
+
+    fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells
+            .iter()
+            .map(String::as_str)
+            .filter(|cell| !cell.is_empty())
+    }
+
+    fn has_number(&self) -> bool {
+        self.filled().any(numbers::looks_like_number)
+    }
+}
+
+/// The first line that names only parameters; failing that, the last before the numbers.
+fn header(text: &str, parameters: &Parameters) -> Result<Line, Fault> {
+    let (mut lines, mut start, mut declared) = (Vec::<Line>::new(), 0, None);
+    let mut texts = text.split_inclusive('\n');
+    while lines.len() < MOST_TITLE_LINES
+        && let Some(text) = texts.next()
+    {
+        let line = Line::new(start, text, declared);
+        start = line.end;
+        if let Some(separator) = declared_separator(text) {
+            declared = Some(separator);
+        } else if line.filled().next().is_some() {
+            // Numbers above a header would be points that are dropped without a word.
+            if line.filled().all(numbers::looks_like_number) {
+                lines.push(line);
+                break;
+            }
+            if line
+                .filled()
+                .all(|cell| !parameters.matching(cell).is_empty())
+            {
+                return Ok(line);
+            }
+            lines.push(line);
+        }
+    }
+    let expected = "help: start with a line of parameter names, such as lambda,N, and give a row for each point";
+    let Some(first) = lines.first().map(|line| line.start) else {
+        return Err(Fault(0, format!("the table is empty\n{expected}")));
+    };
+    let numbers = lines.iter().position(Line::has_number).unwrap_or(1);
+    match numbers.checked_sub(1) {
+        Some(header) => Ok(lines.swap_remove(header)),
+        None => Err(Fault(
+            first,
+            format!("no header above the numbers names the model's parameters\n{expected}"),
+        )),
+    }
+}
+
+/// Excel's `sep=;`.
+fn declared_separator(line: &str) -> Option<u8> {
+    match line
+        .trim_start_matches('"')
+        .to_ascii_lowercase()
+        .strip_prefix("sep=")?
+        .as_bytes()
+    {
+        [separator, ..] if separator.is_ascii() && !b"\n\"".contains(separator) => Some(*separator),
+        _ => None,
+    }
+}
+
+/// The rows, each with the byte at which it starts.
+fn records(text: &str, separator: Option<u8>) -> impl Iterator<Item = (usize, csv::StringRecord)> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator.unwrap_or(b';'));
+    // With valid text in memory, an ASCII separator and rows of any length, reading cannot fail.
+    let rows = builder
+        .from_reader(text.as_bytes())
+        .into_records()
+        .flatten();
+    rows.map(|row| (row.position().map_or(0, |at| at.byte() as usize), row))
+}
+
+/// Without padding, and without the quotes that padding hides from the CSV reader.
+fn clean(cell: &str) -> &str {
+    let cell =
+        cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    let unquoted = cell
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'));
+    unquoted.map_or(cell, str::trim)
+}
+
+fn excerpt(cell: &str) -> String {
+    let shown = String::from_iter(cell.chars().take_while(|&c| c != '\n').take(40));
+    if shown.len() < cell.len() {
+        shown + "..."
+    } else {
+        shown
+    }
+}

@@ -1,0 +1,173 @@
+//! The points of a sweep: grids, tables from spreadsheets, and samples.
+
+use std::fs;
+
+use assert_cmd::prelude::*;
+
+use crate::{Desk, MACHINE};
+
+/// The first `columns` of each line.
+fn leading(csv: &str, columns: usize) -> Vec<String> {
+    let cut = |line: &str| Vec::from_iter(line.split(',').take(columns)).join(",");
+    csv.lines().map(cut).collect()
+}
+
+fn with_table(model: &str, table: impl AsRef<[u8]>) -> Desk {
+    let desk = Desk::with(model);
+    fs::write(desk.path("table"), table).unwrap();
+    desk
+}
+
+#[test]
+fn the_last_axis_varies_fastest() {
+    let csv = Desk::with(MACHINE).text(
+        "sweep",
+        &["--set", "N=1..2", "--set", "lambda=linspace(0.1,0.4,4)"],
+    );
+    assert_eq!(
+        leading(&csv, 2).join(" "),
+        "N,lambda 1,0.1 1,0.2 1,0.3 1,0.4 2,0.1 2,0.2 2,0.3 2,0.4"
+    );
+}
+
+#[test]
+fn a_constant_is_set_and_has_no_column() {
+    let csv = Desk::with(MACHINE).text("sweep", &["--set", "lambda=min(1/2,3)", "--set", "N=1..1"]);
+    assert!(csv.starts_with("N,availability,"), "{csv}");
+    let availability: f64 = csv
+        .lines()
+        .nth(1)
+        .unwrap()
+        .split(',')
+        .nth(1)
+        .unwrap()
+        .parse()
+        .unwrap();
+    assert!((availability - 2.0 / 3.0).abs() < 1e-8);
+}
+
+#[test]
+fn a_table_multiplies_with_axes() {
+    let desk = with_table(MACHINE, "lambda\n0,5\n2\n");
+    let csv = desk.text("sweep", &["--points", "table", "--set", "N=1,3"]);
+    assert_eq!(leading(&csv, 2).join(" "), "lambda,N 0.5,1 0.5,3 2,1 2,3");
+    desk.refuses(
+        "sweep",
+        &["--points", "table", "--set", "lambda=1"],
+        2,
+        "both a column",
+    );
+}
+
+#[test]
+fn wrong_calls_are_refused_before_any_work() {
+    let desk = Desk::with(MACHINE);
+    for (flags, words) in [
+        (
+            "--set N=1..10000 --set lambda=linspace(1,2,1e12)",
+            "10,000 x 1,000,000,000,000 points",
+        ),
+        ("--set N=1..2 --sample 1e11", "at most 10,000,000"),
+        ("--set N=1..2 --set N=3", "twice"),
+        ("--set N=2", "nothing to sweep"),
+        ("--set N=1..2 --seed 3", "--sample"),
+    ] {
+        desk.refuses("sweep", &Vec::from_iter(flags.split(' ')), 2, words);
+    }
+}
+
+#[test]
+fn spreadsheets_give_the_same_points() {
+    let points = |table: &[u8]| {
+        leading(
+            &with_table(MACHINE, table).text("sweep", &["--points", "table"]),
+            2,
+        )
+        .join(" ")
+    };
+    let expected = "lambda,N 0.5,1 1.125,2";
+    for table in [
+        "lambda,N\n0.5,1\n1.125,2",
+        "\u{feff}lambda;N\r\n0,5;1\r\n;\r\n\r\n1,125;2\r\n",
+        "sep=;\nLAMBDA;n\n5,0E-01;1\n1,125;2,0\n",
+        "Rates, March, 2026\n\n\tLambda\tN\t\n\t0.5\t1\t\n\t1.125\t2\t\n",
+        "\"lambda\", \"N\"\n\"0,5\", 1\n\"1,125\", \"2\"\n",
+    ] {
+        assert_eq!(points(table.as_bytes()), expected, "{table}");
+    }
+    let wide = "\u{feff}lambda\tN\r\n0.5\t1\r\n1.125\t2\r\n".encode_utf16();
+    assert_eq!(
+        points(&Vec::from_iter(wide.flat_map(u16::to_le_bytes))),
+        expected
+    );
+}
+
+#[test]
+fn a_doubtful_table_is_refused_with_line_and_cause() {
+    for (table, words) in [
+        (
+            "lambda;N\n\n1,234;1\n",
+            "line 3: `1,234` in the column `lambda` is ambiguous",
+        ),
+        (
+            "lambda;N\n0,5;1.000\n",
+            "write 1.0000 for the first, or 1000",
+        ),
+        ("lambda;N\n1.234,5;1\n", "no grouping"),
+        ("lambda,N\n0,5,1\n", "line 2: `1` is in column 3"),
+        (
+            "lambda,N\n1,1\n\n\n0.5\n",
+            "line 5: there is no value for `N`",
+        ),
+        ("lambda,N\nx,y\n1,1\n", "line 2: `x`"),
+        ("lambda\n5%\n", "write 5e-2"),
+        ("lambda\n1/3\n", "not a number"),
+        ("lambda\n1e-999\n", "beyond the range"),
+        ("lambda,Lambda\n1,2\n", "two columns"),
+        ("0.5,1\nlambda,N\n1,1\n", "no header"),
+        ("lambda,N\n", "no points"),
+        ("lamda,N\n1,1\n", "lamda"),
+    ] {
+        with_table(MACHINE, table).refuses("sweep", &["--points", "table"], 2, words);
+    }
+}
+
+#[test]
+fn letter_case_decides_where_it_must() {
+    let model = format!("{MACHINE}param Lambda = 1\n");
+    let csv = with_table(&model, "Lambda,n\n1,1\n").text("sweep", &["--points", "table"]);
+    assert!(csv.starts_with("Lambda,N,"), "{csv}");
+    with_table(&model, "LAMBDA\n1\n").refuses(
+        "sweep",
+        &["--points", "table"],
+        2,
+        "`Lambda` or `lambda`",
+    );
+}
+
+#[test]
+fn a_sample_follows_its_seed_and_warns_of_a_whole_unit_range() {
+    let desk = Desk::with(MACHINE);
+    let run = |seed| {
+        let flags = [
+            "--set",
+            "lambda=0.1..2",
+            "--set",
+            "N=0..1",
+            "--sample",
+            "8",
+            "--seed",
+            seed,
+        ];
+        let output = desk
+            .command("sweep", &flags)
+            .assert()
+            .success()
+            .get_output()
+            .clone();
+        assert!(String::from_utf8_lossy(&output.stderr).contains("samples only 0 and 1"));
+        leading(&String::from_utf8_lossy(&output.stdout), 2)
+    };
+    assert_eq!(run("5"), run("5"));
+    assert_ne!(run("5"), run("6"));
+}
