@@ -1,0 +1,73 @@
+//! Completions and the examples in `--help`.
+
+use super::*;
+
+fn printed(arguments: &[&str]) -> String {
+    let mut program = Command::new(env!("CARGO_BIN_EXE_sojourn"));
+    let run = program.args(arguments).assert().success().stderr("");
+    String::from_utf8(run.get_output().stdout.clone()).unwrap()
+}
+
+/// As `--help` lists them, so that a new command cannot be forgotten.
+fn commands() -> Vec<String> {
+    let help = printed(&["--help"]);
+    let list = help
+        .split_once("Commands:\n")
+        .unwrap()
+        .1
+        .lines()
+        .take_while(|line| !line.is_empty());
+    let names = list.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    let names: Vec<_> = names
+        .filter(|name| !["", "help"].contains(name))
+        .map(str::to_owned)
+        .collect();
+    assert!(names.iter().any(|name| name == "completions"), "{help}");
+    names
+}
+
+#[test]
+fn every_command_has_an_example() {
+    for command in commands() {
+        let help = printed(&[&command, "--help"]);
+        assert!(
+            help.contains(&format!("Examples:\n  sojourn {command} ")),
+            "{help}"
+        );
+    }
+}
+
+#[test]
+fn every_shell_learns_the_commands_and_flags() {
+    for shell in ["bash", "elvish", "fish", "powershell", "zsh"] {
+        let script = printed(&["completions", shell]);
+        for word in commands().iter().map(String::as_str).chain(["max-memory"]) {
+            assert!(script.contains(word), "{shell}: {word}");
+        }
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn bash_completes_a_flag_and_its_value() {
+    let desk = Desk::with("");
+    fs::write(desk.path("script"), printed(&["completions", "bash"])).unwrap();
+    for (before, begun, completed) in [
+        ("model", "--tol", "--tolerance\n"),
+        ("--format", "j", "json\n"),
+    ] {
+        let press_tab = format!(
+            "source ./script; COMP_WORDS=(sojourn solve {before} {begun}); COMP_CWORD=3; _sojourn sojourn {begun} {before}; echo \"${{COMPREPLY[@]}}\""
+        );
+        Command::new("bash")
+            .current_dir(&desk.0)
+            .args(["-c", &press_tab])
+            .assert()
+            .stdout(completed);
+    }
+}
+
+#[test]
+fn an_unknown_shell_is_refused_with_the_known_ones() {
+    Desk::with("").refuses("completions", &[], 2, "bash");
+}
