@@ -133,6 +133,22 @@ fn a_doubtful_table_is_refused_with_line_and_cause() {
 }
 
 #[test]
+fn a_column_of_notes_is_ignored_with_a_warning() {
+    let desk = with_table(MACHINE, "case,N,remark\nsmall,1,\nlarge,2,try 3\n");
+    let run = desk
+        .command("sweep", &["--points", "table"])
+        .assert()
+        .success();
+    let output = run.get_output();
+    assert_eq!(
+        leading(&String::from_utf8_lossy(&output.stdout), 1),
+        ["N", "1", "2"]
+    );
+    assert!(String::from_utf8_lossy(&output.stderr).contains("`case` of --points is ignored"));
+    with_table(MACHINE, "N,lamda\n1,2\n").refuses("sweep", &["--points", "table"], 2, "lamda");
+}
+
+#[test]
 fn letter_case_decides_where_it_must() {
     let model = format!("{MACHINE}param Lambda = 1\n");
     let csv = with_table(&model, "Lambda,n\n1,1\n").text("sweep", &["--points", "table"]);

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use self::numbers::Notation;
 use super::names::Parameters;
+use crate::cli::output;
 use crate::{Error, Model};
 
 /// In the order in which they are looked for: a comma may also be a decimal mark.
@@ -43,16 +44,38 @@ fn parse(text: &str, parameters: &Parameters) -> Result<Sheet, Fault> {
     let body =
         || records(&text[header.end..], header.separator).map(|(at, row)| (header.end + at, row));
     let mut notation = Notation::new(header.separator == Some(b';'));
-    body().for_each(|(_, row)| row.iter().for_each(|cell| notation.observe(clean(cell))));
+    // A column of numbers is never taken for notes: its heading may be a misspelt parameter.
+    let is_unknown =
+        |heading: &String| !heading.is_empty() && parameters.matching(heading).is_empty();
+    let mut is_note = Vec::from_iter(header.cells.iter().map(is_unknown));
+    let has_parameter = header
+        .filled()
+        .any(|cell| !parameters.matching(cell).is_empty());
+    for (_, row) in body() {
+        for (cell, is_note) in row.iter().map(clean).zip(&mut is_note) {
+            notation.observe(cell);
+            *is_note = *is_note && has_parameter && !numbers::looks_like_number(cell);
+        }
+    }
     let mut cells = Vec::new();
     for (at, row) in body() {
-        read_row(&row, &header, &notation, &mut cells).map_err(|cause| Fault(at, cause))?;
+        read_row(&row, &header, &is_note, &notation, &mut cells)
+            .map_err(|cause| Fault(at, cause))?;
     }
     let fault = |cause| Fault(header.start, cause);
     if cells.is_empty() {
         return Err(fault("there are no points below the header".to_owned()));
     }
-    let headings = Vec::from_iter(header.filled().map(str::to_owned));
+    let mut headings = Vec::new();
+    for (heading, is_note) in header.cells.iter().zip(is_note) {
+        if is_note {
+            output::warn(&format!(
+                "the column `{heading}` of --points is ignored: it names no parameter and holds no numbers"
+            ));
+        } else if !heading.is_empty() {
+            headings.push(heading.clone());
+        }
+    }
     let names = parameters.resolve(headings, &cells).map_err(fault)?;
     if let Some((_, name)) =
         (names.iter().enumerate()).find(|(at, name)| names[..*at].contains(name))
@@ -67,6 +90,7 @@ fn parse(text: &str, parameters: &Parameters) -> Result<Sheet, Fault> {
 fn read_row(
     row: &csv::StringRecord,
     header: &Line,
+    is_note: &[bool],
     notation: &Notation,
     cells: &mut Vec<f64>,
 ) -> Result<(), String> {
@@ -90,6 +114,7 @@ fn read_row(
                     column + 1
                 ));
             }
+            _ if is_note[column] => {}
             (_, "") => {
                 return Err(format!(
                     "there is no value for `{heading}`\nhelp: give each row a number in each column, separated as in the header"
