@@ -114,7 +114,7 @@ fn read_row(
                     column + 1
                 ));
             }
-            _ if is_note[column] => {}
+            _ if is_note.get(column) == Some(&true) => {}
             (_, "") => {
                 return Err(format!(
                     "there is no value for `{heading}`\nhelp: give each row a number in each column, separated as in the header"
