@@ -43,6 +43,11 @@ impl Error {
         }
     }
 
+    pub(crate) fn with_help(mut self, help: &str) -> Self {
+        self.message = format!("{}\nhelp: {help}", self.message);
+        self
+    }
+
     /// Not a `From`, which would put the inner crate's type in the public interface.
     pub(crate) fn from_analysis(error: sojourn_measure::Error) -> Self {
         if error.is_limit() {

@@ -4,14 +4,26 @@
 mod accuracy;
 #[path = "cli/check.rs"]
 mod check;
+#[path = "cli/completions.rs"]
+mod completions;
 #[path = "cli/convert.rs"]
 mod convert;
 #[path = "cli/destination.rs"]
 mod destination;
+#[path = "cli/plot.rs"]
+mod plot;
+#[path = "cli/points.rs"]
+mod points;
+#[path = "cli/report.rs"]
+mod report;
+#[path = "cli/slurm.rs"]
+mod slurm;
 #[path = "cli/solve.rs"]
 mod solve;
 #[path = "cli/spnp.rs"]
 mod spnp;
+#[path = "cli/sweep.rs"]
+mod sweep;
 
 use std::fs;
 use std::process::Command;

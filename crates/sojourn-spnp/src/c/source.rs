@@ -56,6 +56,10 @@ pub(crate) struct Sources(Vec<(u32, Arc<SourceText>)>);
 const MOST_BYTES: usize = 16 << 20;
 
 impl Sources {
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(_, source)| source.text.as_str())
+    }
+
     pub fn add(&mut self, name: &str, text: &str) -> Result<Position, Fault> {
         let start = self
             .0

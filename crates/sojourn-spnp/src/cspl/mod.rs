@@ -52,6 +52,11 @@ impl Program {
         Ok(Self(Arc::new(unit)))
     }
 
+    /// The text of the model and of everything that it includes.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.0.sources.texts()
+    }
+
     /// The net that `options()`, `net()` and `ac_init()` build, with `settings` pinned.
     pub fn instantiate(
         &self,

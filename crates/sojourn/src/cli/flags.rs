@@ -22,16 +22,16 @@ pub(super) struct ModelFlags {
     pub(super) path: PathBuf,
     /// Set a parameter to a number or a constant expression; repeatable
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = parse::setting)]
-    settings: Vec<(String, String)>,
+    pub(super) settings: Vec<(String, String)>,
     /// Make untimed transitions exponential, with this rate and one server
     #[arg(long, value_name = "RATE", value_parser = parse::real, allow_hyphen_values = true)]
-    default_rate: Option<f64>,
+    pub(super) default_rate: Option<f64>,
     /// Which of several nets in the file: its name, its id, or its number from 1
     #[arg(long, value_name = "NET")]
-    net: Option<String>,
+    pub(super) net: Option<String>,
     /// Choose a meaning on which tools disagree, as a warning suggests; repeatable
     #[arg(long, value_name = "WORD", value_parser = Assumption::ALL.map(Assumption::word))]
-    assume: Vec<String>,
+    pub(super) assume: Vec<String>,
     /// Let a CSPL model's fopen write files under this folder [default: nowhere]
     #[arg(long, value_name = "FOLDER")]
     write_folder: Option<PathBuf>,
@@ -49,6 +49,19 @@ impl ModelFlags {
 
     /// As [`load`](Self::load), with this console for a CSPL model.
     pub(super) fn load_on(&self, console: &Arc<Console>) -> Result<Model, Error> {
+        self.load_with(console, &self.settings)
+    }
+
+    /// As [`load`](Self::load), but leaves `--set` to the caller.
+    pub(super) fn load_unset(&self) -> Result<Model, Error> {
+        self.load_with(&Arc::new(self.console()?), &[])
+    }
+
+    fn load_with(
+        &self,
+        console: &Arc<Console>,
+        settings: &[(String, String)],
+    ) -> Result<Model, Error> {
         let options = ReadOptions {
             net: self.net.clone(),
             assume: self.assume.clone(),
@@ -59,8 +72,8 @@ impl ModelFlags {
             output::warn("--write-folder has no effect: only a CSPL model writes files");
         }
         model.warnings().iter().for_each(|text| output::warn(text));
-        for (position, (name, text)) in self.settings.iter().enumerate() {
-            let mut earlier = self.settings[..position].iter();
+        for (position, (name, text)) in settings.iter().enumerate() {
+            let mut earlier = settings[..position].iter();
             if let Some((_, first)) = earlier.find(|(other, first)| other == name && first != text)
             {
                 return Err(Error::invalid(format!(
@@ -82,7 +95,7 @@ impl ModelFlags {
 pub(super) struct MeasureFlags {
     /// Add a measure, such as 'm = steady(#up)'; repeatable
     #[arg(long = "measure", value_name = "NAME=EXPRESSION")]
-    measures: Vec<String>,
+    pub(super) measures: Vec<String>,
     /// Add the measures in a file; repeatable
     #[arg(long = "measures", value_name = "FILE")]
     measure_files: Vec<PathBuf>,

@@ -2,15 +2,19 @@
 
 mod check;
 mod compare;
+mod completions;
 mod console;
 mod convert;
 mod distribution;
 mod flags;
 mod output;
 mod parse;
+mod plot;
 mod progress;
+mod report;
 mod solve;
 mod spnp;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -23,8 +27,8 @@ Examples:
   sojourn solve nets/tmr.srn --set lambda=0.02
   sojourn check nets/kanban.srn
 
-Exit status: 0 done; 1 a comparison differed; 2 wrong call or model; 3 a limit was reached or the \
-tolerance was not met.";
+Exit status: 0 done; 1 a comparison differed or a point of a sweep failed; \
+2 wrong call or model; 3 a limit was reached or the tolerance was not met.";
 
 /// Solves generalized stochastic Petri nets and stochastic reward nets
 #[derive(Parser)]
@@ -39,9 +43,18 @@ enum Command {
     /// Compute the measures of a model, each with its error
     #[command(after_help = solve::EXAMPLES)]
     Solve(solve::Solve),
+    /// Compute the measures over a grid, a list or a sample of parameter values
+    #[command(after_help = sweep::EXAMPLES)]
+    Sweep(Box<sweep::Sweep>),
+    /// Join the shards of a sweep, and check that every point is there once
+    #[command(after_help = sweep::MERGE_EXAMPLES)]
+    Merge(sweep::Merge),
     /// Report structure and state space: counts, bounds, invariants, dead transitions, deadlocks
     #[command(after_help = check::EXAMPLES)]
     Check(check::Check),
+    /// Write one HTML page with the net, its state space, its measures and plots
+    #[command(after_help = report::EXAMPLES)]
+    Report(report::Report),
     /// Write a net in another format, as a drawing, or as its Markov chain
     #[command(after_help = convert::EXAMPLES)]
     Convert(convert::Convert),
@@ -51,6 +64,9 @@ enum Command {
     /// Hold a model's figures against those in SPNP's .out file
     #[command(after_help = compare::EXAMPLES)]
     Compare(compare::Compare),
+    /// Print the script that lets a shell complete commands and flags
+    #[command(after_help = completions::EXAMPLES)]
+    Completions(completions::Completions),
 }
 
 /// The whole of the `sojourn` program. It is not part of the library's interface.
@@ -59,12 +75,13 @@ pub fn run_command_line() -> ExitCode {
         Ok(line) => match line.command {
             Command::Solve(solve) => solve.run(),
             Command::Check(check) => check.run(),
+            Command::Report(report) => report.run(),
             Command::Convert(convert) => convert.run(),
             Command::Spnp(spnp) => spnp.run(),
-            Command::Compare(compare) => match compare.run() {
-                Ok(false) => return ExitCode::from(1),
-                other => other.map(drop),
-            },
+            Command::Completions(completions) => completions.run(),
+            Command::Compare(compare) => return verdict(compare.run()),
+            Command::Sweep(sweep) => return verdict(sweep.run()),
+            Command::Merge(merge) => return verdict(merge.run()),
         },
         Err(mistake) if mistake.use_stderr() => {
             output::tell(mistake.render().to_string().trim_end());
@@ -73,6 +90,14 @@ pub fn run_command_line() -> ExitCode {
         Err(help) => output::finish_writing(help.print(), "standard output"),
     };
     outcome.map_or_else(|error| fail(&error), |()| ExitCode::SUCCESS)
+}
+
+/// The status of a command that can do all its work and still find a fault.
+fn verdict(outcome: Result<bool, Error>) -> ExitCode {
+    outcome.map_or_else(
+        |error| fail(&error),
+        |is_good| ExitCode::from(u8::from(!is_good)),
+    )
 }
 
 fn fail(error: &Error) -> ExitCode {

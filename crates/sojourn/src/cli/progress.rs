@@ -26,9 +26,29 @@ impl Watch {
     }
 
     pub(super) fn tell(&self, progress: Progress) {
+        self.show(|elapsed| describe(progress, elapsed));
+    }
+
+    /// Shows how far a sweep is, and the `progress` of the point in hand.
+    pub(super) fn tell_points(&self, done: usize, total: usize, progress: Option<Progress>) {
+        self.show(|_| {
+            let (done, total) = (HumanCount(done as u64), HumanCount(total as u64));
+            let detail = match progress {
+                // The clock is the whole sweep's, so it gives no speed.
+                Some(Progress::Exploring { markings, .. }) => {
+                    format!("; exploring: {} markings", HumanCount(markings))
+                }
+                Some(progress) => format!("; {}", describe(progress, Duration::ZERO)),
+                None => String::new(),
+            };
+            format!("{done} of {total} points{detail}")
+        });
+    }
+
+    fn show(&self, message: impl Fn(Duration) -> String) {
         // A worker never waits for another's report.
         if let Some(Ok(mut line)) = self.0.as_ref().map(Mutex::try_lock) {
-            line.show(progress);
+            line.show(message);
         }
     }
 
@@ -56,7 +76,7 @@ impl Line {
         }
     }
 
-    fn show(&mut self, progress: Progress) {
+    fn show(&mut self, message: impl Fn(Duration) -> String) {
         let now = Instant::now();
         if now < self.due {
             return;
@@ -67,13 +87,13 @@ impl Line {
             let style = ProgressStyle::with_template("{elapsed:>3} {wide_msg}");
             let bar = ProgressBar::new_spinner()
                 .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
-                .with_message(describe(progress, elapsed))
+                .with_message(message(elapsed))
                 .with_elapsed(elapsed);
             // The clock runs on through steps that report nothing.
             bar.enable_steady_tick(REFRESH);
             bar
         });
-        bar.set_message(describe(progress, elapsed));
+        bar.set_message(message(elapsed));
     }
 }
 

@@ -98,7 +98,8 @@ pub(in crate::cli) fn finish_writing(
     }
 }
 
-fn failure(cause: &io::Error, target: impl Display) -> Error {
+/// The error for a write to `target` that failed. A full disk is a limit.
+pub(in crate::cli) fn failure(cause: &io::Error, target: impl Display) -> Error {
     let message = format!("cannot write to {target}: {cause}");
     match cause.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {

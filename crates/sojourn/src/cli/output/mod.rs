@@ -8,7 +8,7 @@ pub(super) mod text;
 
 use std::io::{self, Write};
 
-pub(super) use self::destination::{Content, Destination, finish_writing};
+pub(super) use self::destination::{Content, Destination, failure, finish_writing};
 
 /// The forms that results take.
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -1,0 +1,206 @@
+//! A file that gets each row as it finishes, and is put in grid order at the end.
+
+use std::collections::BTreeSet;
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufRead, BufReader, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::{Columns, Digest, Format, Identity, Line, Reader, SideFile};
+use crate::Error;
+use crate::cli::output::{self, Content, Destination};
+use crate::cli::sweep::points::Points;
+
+const MISSING: u64 = u64::MAX;
+/// The system has every row at once. This is how often it must also write them out.
+const SYNC_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(in crate::cli::sweep) struct Journal {
+    path: PathBuf,
+    file: File,
+    side: SideFile,
+    header: String,
+    length: u64,
+    range: Range<usize>,
+    /// Where the row of each point in `range` starts.
+    starts: Vec<u64>,
+    synced: Instant,
+}
+
+impl Journal {
+    /// Locks `path`, and changes nothing in it yet.
+    pub(in crate::cli::sweep) fn open(
+        path: &Path,
+        identity: &Identity,
+        header: String,
+        may_exist: bool,
+    ) -> Result<Self, Error> {
+        let side = SideFile::lock(path)?;
+        let file = OpenOptions::new()
+            .append(true)
+            .create(true)
+            .create_new(!may_exist)
+            .open(path);
+        let range = identity.shard.range(identity.points);
+        Ok(Self {
+            path: path.to_owned(),
+            file: file.map_err(|cause| output::failure(&cause, path.display()))?,
+            side,
+            header,
+            length: 0,
+            starts: vec![MISSING; range.len()],
+            range,
+            synced: Instant::now(),
+        })
+    }
+
+    /// Empties the file first, so that old rows are never seen under the new identity.
+    pub(in crate::cli::sweep) fn restart(&mut self, identity: &Identity) -> Result<(), Error> {
+        self.cut(0)?;
+        self.side.write(identity)?;
+        self.write(&self.header.clone())
+    }
+
+    /// Takes over the rows that are there, and returns how many of them are failures.
+    pub(in crate::cli::sweep) fn resume(
+        &mut self,
+        identity: &Identity,
+        columns: &Columns,
+        format: Format,
+        points: &Points,
+    ) -> Result<usize, Error> {
+        self.length = self
+            .file
+            .metadata()
+            .map_err(|cause| self.failure(&cause))?
+            .len();
+        if self.length == 0 {
+            return self.restart(identity).map(|()| 0);
+        }
+        let old = self.side.read()?;
+        let other_shard = (old.shard != identity.shard)
+            .then(|| format!("it is shard {}, not {}", old.shard, identity.shard));
+        if let Some(difference) = old.difference(identity).or(other_shard) {
+            return Err(self.foreign(&difference));
+        }
+        let mut reader = Reader::open(&self.path)?;
+        match reader.columns() {
+            None => self.restart(identity).map(|()| 0),
+            Some(_) if reader.format != format => Err(self.foreign(&format!(
+                "it is {}, not {}",
+                reader.format.name(),
+                format.name()
+            ))),
+            Some(found) if found != columns => Err(self.foreign("it has other columns")),
+            Some(_) => self.take_rows(&mut reader, points),
+        }
+    }
+
+    /// A row stands for the first point with its values that has no row yet, as a point may occur twice.
+    fn take_rows(&mut self, reader: &mut Reader, points: &Points) -> Result<usize, Error> {
+        let key = |point: &[f64]| {
+            let mut digest = Digest::default();
+            digest.add_point(point);
+            digest.number()
+        };
+        let mut missing: BTreeSet<_> = self
+            .range
+            .clone()
+            .map(|index| (key(&points.get(index)), index))
+            .collect();
+        let mut failed = 0;
+        while let Some(line) = reader.next_line()? {
+            match line {
+                Line::Whole { start, row } => {
+                    let key = key(&row.point);
+                    let Some(&(_, index)) = missing.range((key, 0)..=(key, usize::MAX)).next()
+                    else {
+                        return Err(Error::invalid(format!(
+                            "{}: this row's point is not in the sweep, or has a row already\nhelp: delete the line",
+                            reader.place()
+                        )));
+                    };
+                    missing.remove(&(key, index));
+                    self.starts[index - self.range.start] = start;
+                    failed += usize::from(row.failure.is_some());
+                }
+                Line::Torn { start, .. } => self.cut(start)?,
+            }
+        }
+        Ok(failed)
+    }
+
+    /// For each point of the shard, whether it has no row.
+    pub(in crate::cli::sweep) fn missing(&self) -> Vec<bool> {
+        self.starts.iter().map(|&start| start == MISSING).collect()
+    }
+
+    pub(in crate::cli::sweep) fn add(&mut self, index: usize, line: &str) -> Result<(), Error> {
+        self.starts[index - self.range.start] = self.length;
+        self.write(line).map_err(|error| {
+            error.with_help("the rows so far are kept, and --resume completes them")
+        })
+    }
+
+    pub(in crate::cli::sweep) fn finish(self) -> Result<(), Error> {
+        self.file
+            .sync_data()
+            .map_err(|cause| self.failure(&cause))?;
+        if self.starts.is_sorted() {
+            return Ok(());
+        }
+        let sorted: Content = Box::new(|out| self.write_sorted(out));
+        Destination::write_together([(&Destination::File(self.path.clone()), sorted)])
+            .map_err(|error| error.with_help("every row is there, and --resume puts them in order"))
+    }
+
+    fn write_sorted(&self, out: &mut dyn Write) -> io::Result<()> {
+        out.write_all(self.header.as_bytes())?;
+        let mut input = BufReader::new(File::open(&self.path)?);
+        let (mut position, mut line) = (0, Vec::new());
+        for &start in &self.starts {
+            input.seek_relative(start as i64 - position as i64)?;
+            line.clear();
+            position = start + input.read_until(b'\n', &mut line)? as u64;
+            if !line.ends_with(b"\n") {
+                return Err(io::Error::other("it was changed during the sweep"));
+            }
+            out.write_all(&line)?;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, text: &str) -> Result<(), Error> {
+        self.file
+            .write_all(text.as_bytes())
+            .map_err(|cause| self.failure(&cause))?;
+        self.length += text.len() as u64;
+        if self.synced.elapsed() >= SYNC_INTERVAL {
+            self.file
+                .sync_data()
+                .map_err(|cause| self.failure(&cause))?;
+            self.synced = Instant::now();
+        }
+        Ok(())
+    }
+
+    fn cut(&mut self, length: u64) -> Result<(), Error> {
+        self.length = length;
+        // Windows does not shorten a file through a handle that appends.
+        let file = OpenOptions::new().write(true).open(&self.path);
+        file.and_then(|file| file.set_len(length).and_then(|()| file.sync_data()))
+            .map_err(|cause| self.failure(&cause))
+    }
+
+    fn failure(&self, cause: &io::Error) -> Error {
+        output::failure(cause, self.path.display())
+    }
+
+    fn foreign(&self, difference: &str) -> Error {
+        Error::invalid(format!(
+            "cannot resume {}, which is from another sweep: {difference}\nhelp: repeat the first command, give the output another name, or start again with --overwrite",
+            self.path.display()
+        ))
+    }
+}

@@ -1,0 +1,126 @@
+//! Reads a file of results row by row.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use super::{Columns, Format};
+use crate::Error;
+use crate::cli::sweep::table::Row;
+
+/// A line of the file, and the byte at which it starts.
+pub(in crate::cli::sweep) enum Line {
+    Whole {
+        start: u64,
+        row: Row,
+    },
+    /// The last line, if its writing was cut short.
+    Torn {
+        start: u64,
+        row: Option<Row>,
+    },
+}
+
+pub(in crate::cli::sweep) struct Reader {
+    path: PathBuf,
+    input: BufReader<File>,
+    pub(in crate::cli::sweep) format: Format,
+    columns: Option<Columns>,
+    line: Vec<u8>,
+    /// Whether `line` is a row that has not been handed out yet.
+    is_waiting: bool,
+    number: usize,
+    start: u64,
+}
+
+impl Reader {
+    pub(in crate::cli::sweep) fn open(path: &Path) -> Result<Self, Error> {
+        let input = BufReader::new(File::open(path).map_err(|cause| unreadable(path, &cause))?);
+        let mut reader = Self {
+            path: path.to_owned(),
+            input,
+            format: Format::Csv,
+            columns: None,
+            line: Vec::new(),
+            is_waiting: false,
+            number: 0,
+            start: 0,
+        };
+        reader.advance()?;
+        let text = reader.text();
+        if text.starts_with("{\"") || text.starts_with("{ ") {
+            reader.format = Format::Jsonl;
+            reader.is_waiting = true;
+        }
+        if reader.line.ends_with(b"\n") || reader.is_waiting {
+            reader.columns = Columns::read(reader.format, &text);
+        }
+        if reader.columns.is_none() && reader.line.ends_with(b"\n") {
+            return Err(Error::invalid(format!(
+                "{}: these are not the columns of a sweep, which are the parameters, `m` and `error(m)` for each measure, and `status()`",
+                reader.place()
+            )));
+        }
+        Ok(reader)
+    }
+
+    /// `None` if the file ends before its first line does.
+    pub(in crate::cli::sweep) fn columns(&self) -> Option<&Columns> {
+        self.columns.as_ref()
+    }
+
+    /// The file and line that were read last.
+    pub(in crate::cli::sweep) fn place(&self) -> String {
+        format!("{}:{}", self.path.display(), self.number)
+    }
+
+    pub(in crate::cli::sweep) fn next_line(&mut self) -> Result<Option<Line>, Error> {
+        if !std::mem::take(&mut self.is_waiting) {
+            self.advance()?;
+        }
+        let Some(columns) = self.columns.as_ref().filter(|_| !self.line.is_empty()) else {
+            return Ok(None);
+        };
+        let start = self.start;
+        match columns.row(self.format, &self.text()) {
+            row if !self.line.ends_with(b"\n") => Ok(Some(Line::Torn {
+                start,
+                row: row.ok(),
+            })),
+            Ok(row) => Ok(Some(Line::Whole { start, row })),
+            Err(_) if self.input.fill_buf().is_ok_and(<[u8]>::is_empty) => {
+                Ok(Some(Line::Torn { start, row: None }))
+            }
+            Err(cause) => Err(Error::invalid(format!(
+                "{}: this row is damaged: {cause}\nhelp: delete the line, and `sojourn sweep --resume` computes its point again",
+                self.place()
+            ))),
+        }
+    }
+
+    /// Moves to the next line that is not blank.
+    fn advance(&mut self) -> Result<(), Error> {
+        loop {
+            self.start += self.line.len() as u64;
+            self.line.clear();
+            self.number += 1;
+            self.input
+                .read_until(b'\n', &mut self.line)
+                .map_err(|cause| unreadable(&self.path, &cause))?;
+            if !matches!(&self.line[..], b"\n" | b"\r\n") {
+                return Ok(());
+            }
+        }
+    }
+
+    fn text(&self) -> String {
+        String::from_utf8_lossy(&self.line)
+            .trim_start_matches('\u{feff}')
+            .trim_end_matches(['\r', '\n'])
+            .to_owned()
+    }
+}
+
+fn unreadable(path: &Path, cause: &io::Error) -> Error {
+    Error::invalid(format!("cannot read {}: {cause}", path.display()))
+}

@@ -1,0 +1,127 @@
+//! Rows for standard output or a pipe, which must get them in grid order.
+
+use std::collections::BTreeMap;
+use std::fs::{File, OpenOptions};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use crate::Error;
+use crate::cli::output;
+
+/// Beyond this many, rows that finished early wait on the disk.
+const MOST_IN_MEMORY: usize = 4096;
+
+enum Early {
+    InMemory(Vec<u8>),
+    OnDisk { start: u64, length: usize },
+}
+
+pub(in crate::cli::sweep) struct Stream {
+    name: String,
+    out: Box<dyn Write + Send>,
+    next: usize,
+    early: BTreeMap<usize, Early>,
+    spool: Option<File>,
+    /// Whether the reader, such as `head`, has gone.
+    pub(in crate::cli::sweep) is_closed: bool,
+}
+
+impl Stream {
+    /// A stream to `path`, or else to standard output, whose first row is that of point `first`.
+    pub(in crate::cli::sweep) fn open(path: Option<&Path>, first: usize) -> Result<Self, Error> {
+        let name = path.map_or("standard output".to_owned(), |path| {
+            path.display().to_string()
+        });
+        let out: Box<dyn Write + Send> = match path {
+            Some(path) => Box::new(
+                OpenOptions::new()
+                    .append(true)
+                    .open(path)
+                    .map_err(|cause| output::failure(&cause, &name))?,
+            ),
+            None => Box::new(io::stdout()),
+        };
+        Ok(Self {
+            name,
+            out,
+            next: first,
+            early: BTreeMap::new(),
+            spool: None,
+            is_closed: false,
+        })
+    }
+
+    pub(in crate::cli::sweep) fn add(&mut self, index: usize, line: &str) -> Result<(), Error> {
+        let spool_failure = |cause| output::failure(&cause, "a temporary file");
+        if index != self.next {
+            let early = self.put_aside(line.as_bytes()).map_err(spool_failure)?;
+            self.early.insert(index, early);
+            return Ok(());
+        }
+        self.write(line.as_bytes())?;
+        self.next += 1;
+        while let Some(early) = self.early.remove(&self.next) {
+            let line = self.take_back(early).map_err(spool_failure)?;
+            self.write(&line)?;
+            self.next += 1;
+        }
+        Ok(())
+    }
+
+    pub(in crate::cli::sweep) fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.out.write_all(bytes).map_err(|cause| {
+            self.is_closed = cause.kind() == ErrorKind::BrokenPipe;
+            output::failure(&cause, &self.name)
+        })
+    }
+
+    fn put_aside(&mut self, line: &[u8]) -> io::Result<Early> {
+        if self.early.len() < MOST_IN_MEMORY {
+            return Ok(Early::InMemory(line.to_vec()));
+        }
+        let spool = self.spool()?;
+        let start = spool.seek(SeekFrom::End(0))?;
+        spool.write_all(line)?;
+        Ok(Early::OnDisk {
+            start,
+            length: line.len(),
+        })
+    }
+
+    fn take_back(&mut self, early: Early) -> io::Result<Vec<u8>> {
+        match early {
+            Early::InMemory(line) => Ok(line),
+            Early::OnDisk { start, length } => {
+                let (spool, mut line) = (self.spool()?, vec![0; length]);
+                spool.seek(SeekFrom::Start(start))?;
+                spool.read_exact(&mut line).map(|()| line)
+            }
+        }
+    }
+
+    fn spool(&mut self) -> io::Result<&mut File> {
+        let spool = self.spool.take().map_or_else(tempfile::tempfile, Ok)?;
+        Ok(self.spool.insert(spool))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_in_reverse_come_out_in_order() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut stream = Stream::open(Some(file.path()), 7).unwrap();
+        let indices = 7..2 * MOST_IN_MEMORY;
+        for index in indices.clone().rev() {
+            stream.add(index, &format!("{index}\n")).unwrap();
+        }
+        let text = std::fs::read_to_string(file.path()).unwrap();
+        assert!(
+            text.lines()
+                .map(|line| line.parse::<usize>().unwrap())
+                .eq(indices)
+        );
+    }
+}
