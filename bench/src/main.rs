@@ -7,6 +7,7 @@ mod process;
 mod reading;
 mod sojourn;
 mod storm;
+mod sweeps;
 mod table;
 
 use std::path::PathBuf;
@@ -27,6 +28,8 @@ enum Benchmark {
     Accuracy,
     /// The kanban net in CSPL, beside the same net in .srn
     Cspl,
+    /// Sweeps of a rate and of a time beside single solves, and of many small points
+    Sweeps,
 }
 
 #[derive(Parser)]
@@ -53,6 +56,7 @@ fn main() -> Result<()> {
         Benchmark::Peers => peers::run(&options.peers, &sojourn, cap),
         Benchmark::Accuracy => accuracy::run(&sojourn),
         Benchmark::Reading => reading::run(&sojourn),
+        Benchmark::Sweeps => sweeps::run(&sojourn),
         Benchmark::Cspl => cspl::run(&sojourn),
     }
 }

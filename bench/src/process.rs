@@ -26,24 +26,24 @@ pub struct Answer {
     pub seconds: Phases,
 }
 
-pub enum Outcome {
-    Answered(Answer),
+pub enum Outcome<A = Answer> {
+    Answered(A),
     /// It was stopped, so its time and memory are lower bounds.
     Capped,
     /// It ended with an error, which has been shown.
     Failed,
 }
 
-pub struct Measurement {
-    pub outcome: Outcome,
+pub struct Measurement<A = Answer> {
+    pub outcome: Outcome<A>,
     /// Wall-clock time, process start included.
     pub seconds: f64,
     /// The largest resident set.
     pub peak_bytes: u64,
 }
 
-impl Measurement {
-    pub fn answer(&self) -> Option<&Answer> {
+impl<A> Measurement<A> {
+    pub fn answer(&self) -> Option<&A> {
         match &self.outcome {
             Outcome::Answered(answer) => Some(answer),
             Outcome::Capped | Outcome::Failed => None,
@@ -52,11 +52,11 @@ impl Measurement {
 }
 
 /// Runs `command` for at most `cap`, and gives its standard output to `read`.
-pub fn measure(
+pub fn measure<A>(
     command: &mut Command,
     cap: Duration,
-    read: impl FnOnce(&str) -> Result<Answer>,
-) -> Result<Measurement> {
+    read: impl FnOnce(&str) -> Result<A>,
+) -> Result<Measurement<A>> {
     // Files, so that no pipe fills up and no tool draws progress on a terminal.
     let (stdout, stderr) = (NamedTempFile::new()?, NamedTempFile::new()?);
     command

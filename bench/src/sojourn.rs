@@ -19,7 +19,7 @@ pub struct Sojourn {
 impl Sojourn {
     /// Builds the release binary, as a user would, unless one is given.
     pub fn new(given: Option<PathBuf>, cap: Duration) -> Result<Self> {
-        let binary = given.map_or_else(build, Ok)?;
+        let binary = std::path::absolute(given.map_or_else(build, Ok)?)?;
         Ok(Self { binary, cap })
     }
 
@@ -27,6 +27,19 @@ impl Sojourn {
     pub fn solve(&self, net: &str, setting: &str, measure: &str) -> Result<Measurement> {
         let path = Path::new(WORKSPACE).join(format!("nets/{net}.srn"));
         self.solve_file(&path, &["--set", setting], measure)
+    }
+
+    /// Runs a command that must succeed, on a model of this repository, and drops its results.
+    pub fn time(&self, name: &str, model: &str, flags: &[&str]) -> Result<Measurement<()>> {
+        let mut command = Command::new(&self.binary);
+        command
+            .current_dir(WORKSPACE)
+            .args([name, model])
+            .args(flags);
+        let run = process::measure(&mut command, self.cap, |_| Ok(()))?;
+        run.answer()
+            .with_context(|| format!("no answer from {command:?}"))?;
+        Ok(run)
     }
 
     /// Computes the one expression `measure` on any model.

@@ -5,6 +5,7 @@
 
 mod arcs;
 mod callback;
+mod combine;
 mod compile;
 mod compiled;
 mod error;

@@ -1,0 +1,73 @@
+//! What lets several nets share one chain: which values bear on it, and pooling their measures.
+
+use index_vec::{IndexVec, index_vec};
+
+use crate::{Expr, Measure, MeasureId, Net, Value, ValueId};
+
+impl Net {
+    /// For each value, whether the tables of the net depend on it: whether it is
+    /// [`structural`](Self::structural), or defines one that is.
+    pub fn shaping_values(&self) -> IndexVec<ValueId, bool> {
+        self.with_definitions(self.structural.clone())
+    }
+
+    /// For each value, whether the chain depends on it. The others bear only on measures.
+    pub fn chain_values(&self) -> IndexVec<ValueId, bool> {
+        let mut used = self.structural.clone();
+        let count = self.expressions().count() - self.values.len() - self.measures.len();
+        for expr in self.expressions().skip(self.values.len()).take(count) {
+            note_values(expr, &mut used);
+        }
+        self.with_definitions(used)
+    }
+
+    fn with_definitions(&self, mut pending: Vec<ValueId>) -> IndexVec<ValueId, bool> {
+        let mut found = index_vec![false; self.values.len()];
+        while let Some(id) = pending.pop() {
+            if !std::mem::replace(&mut found[id], true) {
+                note_values(&self.values[id].expr, &mut pending);
+            }
+        }
+        found
+    }
+
+    /// Adds the measures of `other`, a net with the same places and transitions, with the values
+    /// that they have there. Returns the new index of its first measure.
+    pub fn adopt_measures(&mut self, other: Self) -> MeasureId {
+        let (values, measures) = (self.values.len(), self.measures.len());
+        let shifted = |mut expr: Expr| {
+            shift(&mut expr, values, measures);
+            expr
+        };
+        self.values
+            .extend(other.values.into_iter().map(|value| Value {
+                expr: shifted(value.expr),
+                ..value
+            }));
+        self.measures
+            .extend(other.measures.into_iter().map(|measure| Measure {
+                expr: shifted(measure.expr),
+                ..measure
+            }));
+        MeasureId::new(measures)
+    }
+}
+
+fn note_values(expr: &Expr, used: &mut Vec<ValueId>) {
+    expr.walk(&mut |part| {
+        if let Expr::Value(id) = part {
+            used.push(*id);
+        }
+    });
+}
+
+fn shift(expr: &mut Expr, values: usize, measures: usize) {
+    match expr {
+        Expr::Value(id) => *id += values,
+        Expr::Measure(id) => *id += measures,
+        Expr::Apply(_, operands) | Expr::Query(_, operands) => operands
+            .iter_mut()
+            .for_each(|operand| shift(operand, values, measures)),
+        _ => {}
+    }
+}
