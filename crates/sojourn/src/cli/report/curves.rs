@@ -1,0 +1,346 @@
+//! Transient curves: the model's timed measures as functions of time, or else the mean tokens.
+
+use std::collections::{HashMap, HashSet};
+
+use sojourn_formats::write;
+use sojourn_measure::Outcome;
+use sojourn_net::{Expr, MeasureId, Net, Op, PlaceId, Query, Role, Timing};
+
+use super::page::{self, Figure};
+use super::probe::{Probe, Request, caveat};
+use crate::Error;
+use crate::cli::plot::{Chart, Content, Line};
+
+const STEPS: usize = 100;
+const MOST_CURVES: usize = 12;
+const LINES_IN_A_CHART: usize = 4;
+/// A mean has settled within this share of its largest distance from its limit.
+const SETTLED: f64 = 0.01;
+/// The search for a horizon spans this many powers of ten.
+const MOST_DECADES: i32 = 16;
+/// An error in a mean number of tokens that is small enough.
+const FEW_TOKENS: f64 = 1e-9;
+const LONGEST_FORMULA: usize = 120;
+
+pub(super) fn section(
+    probe: &mut Probe,
+    wanted: &[MeasureId],
+    horizon: Option<f64>,
+) -> Result<String, Error> {
+    let curves = own_curves(probe, wanted, horizon)?;
+    if curves.is_empty() {
+        mean_tokens(probe, horizon)
+    } else {
+        timed_measures(probe, &curves)
+    }
+}
+
+/// `query(t, subject)` for `t` from 0 to `horizon`.
+struct Curve {
+    name: String,
+    query: Query,
+    subject: Expr,
+    horizon: f64,
+}
+
+impl Curve {
+    /// Closer together at the start, where most happens.
+    fn times(&self) -> impl Iterator<Item = f64> {
+        (0..=STEPS).map(|step| self.horizon * (step as f64 / STEPS as f64).powi(2))
+    }
+
+    fn at(&self, time: f64) -> Request {
+        // An average over no time is its limit.
+        let query = if time == 0.0 && self.query == Query::Average {
+            Query::At
+        } else {
+            self.query
+        };
+        (
+            format!("{} at time {time}", self.name),
+            Expr::Query(query, vec![time.into(), self.subject.clone()]),
+        )
+    }
+
+    fn line(&self, outcomes: &[Outcome]) -> Line {
+        Line {
+            label: self.name.clone(),
+            points: self
+                .times()
+                .zip(outcomes.iter().map(|outcome| outcome.value))
+                .collect(),
+        }
+    }
+}
+
+/// The values of all curves, one after the other, from one pass.
+fn trace(probe: &mut Probe, curves: &[Curve], negligible: f64) -> Result<Vec<Outcome>, Error> {
+    probe.solve(
+        curves
+            .iter()
+            .flat_map(|curve| curve.times().map(|time| curve.at(time))),
+        negligible,
+    )
+}
+
+/// The calls with a time in the wanted measures, each with a name.
+///
+/// The arithmetic around a call is left out: in `accumulated(24, up) / 24`, nothing says that the divisor is a time too.
+fn timed_calls<'a>(net: &'a Net, wanted: &[MeasureId]) -> Vec<(String, &'a Expr)> {
+    let (mut calls, mut values, mut measures) = (
+        Vec::new(),
+        HashSet::new(),
+        wanted.iter().copied().collect::<HashSet<_>>(),
+    );
+    for measure in wanted.iter().map(|&id| &net.measures[id]) {
+        let mut open = vec![&measure.expr];
+        while let Some(expr) = open.pop() {
+            match expr {
+                Expr::Query(query, _) if query.roles().first() == Some(&Role::Time) => {
+                    let part = if std::ptr::eq(expr, &measure.expr) {
+                        ""
+                    } else {
+                        "part of "
+                    };
+                    calls.push((format!("{part}{}", measure.name), expr));
+                }
+                Expr::Apply(_, operands) => open.extend(operands.iter().rev()),
+                Expr::Value(id) if values.insert(*id) => open.push(&net.values[*id].expr),
+                Expr::Measure(id) if measures.insert(*id) => open.push(&net.measures[*id].expr),
+                _ => {}
+            }
+        }
+    }
+    calls
+}
+
+/// A curve for each timed call; calls that differ only in their times share the longest one's.
+fn own_curves(
+    probe: &Probe,
+    wanted: &[MeasureId],
+    horizon: Option<f64>,
+) -> Result<Vec<Curve>, Error> {
+    let calls = timed_calls(probe.net.net(), wanted);
+    let (net, ids) = probe.extended(
+        calls
+            .iter()
+            .map(|(name, call)| (name.clone(), (*call).clone())),
+    )?;
+    let (mut curves, mut index_of) = (Vec::<Curve>::new(), HashMap::new());
+    for ((name, call), id) in calls.into_iter().zip(ids) {
+        let (Expr::Query(query, arguments), Some(question)) =
+            (call, net.formula(id).inputs().next())
+        else {
+            continue;
+        };
+        let horizon = horizon.unwrap_or(net.time(question));
+        if horizon == 0.0 || horizon.is_infinite() {
+            continue;
+        }
+        let curve = Curve {
+            name,
+            query: *query,
+            subject: arguments[1].clone(),
+            horizon,
+        };
+        let index = *index_of
+            .entry((*query, question.subject()))
+            .or_insert(curves.len());
+        match curves.get_mut(index) {
+            Some(known) if known.horizon < horizon => *known = curve,
+            Some(_) => {}
+            None => curves.push(curve),
+        }
+    }
+    Ok(curves)
+}
+
+fn timed_measures(probe: &mut Probe, all: &[Curve]) -> Result<String, Error> {
+    let curves = &all[..all.len().min(MOST_CURVES)];
+    let outcomes = trace(probe, curves, 0.0)?;
+    let figures = curves
+        .iter()
+        .zip(outcomes.chunks(STEPS + 1))
+        .map(|(curve, outcomes)| {
+            let mut subject = write::expression(probe.net.net(), &curve.subject);
+            if let Some((end, _)) = subject.char_indices().nth(LONGEST_FORMULA) {
+                subject.replace_range(end.., " …");
+            }
+            let y_label = match curve.query {
+                Query::Reach | Query::Reliability => "probability",
+                Query::Accumulated => "expected total up to t",
+                Query::Average => "expected average up to t",
+                _ => "expected value at t",
+            };
+            Figure {
+                chart: chart(
+                    &curve.name,
+                    y_label,
+                    vec![Line {
+                        label: String::new(),
+                        ..curve.line(outcomes)
+                    }],
+                ),
+                caption: format!("{}(t, {subject}).{}", curve.query.name(), caveat(outcomes)),
+            }
+        });
+    Ok(
+        page::paragraph("The timed measures, with t in place of their own time.")
+            + &page::figures(figures)
+            + &page::cut(MOST_CURVES, all.len(), "curves", "sojourn report --only"),
+    )
+}
+
+fn chart(title: &str, y_label: &str, lines: Vec<Line>) -> Chart {
+    Chart {
+        title: title.to_owned(),
+        x_label: "time t".to_owned(),
+        y_label: y_label.to_owned(),
+        content: Content::Lines(lines),
+    }
+}
+
+fn mean_tokens(probe: &mut Probe, given: Option<f64>) -> Result<String, Error> {
+    let places = &probe.net.net().places;
+    let curve = |place: PlaceId| Curve {
+        name: places[place].name.clone(),
+        query: Query::At,
+        subject: Expr::Tokens(place),
+        horizon: 0.0,
+    };
+    let mut curves: Vec<_> = places.indices().take(MOST_CURVES).map(curve).collect();
+    let derived = || {
+        settling_time(probe, &curves).map_err(|error| {
+            Error::limit(format!(
+                "no horizon was found: {error}\nhelp: give one with --horizon"
+            ))
+        })
+    };
+    let Some(horizon) = given.map(Some).map_or_else(derived, Ok)? else {
+        return Ok(page::paragraph("The net is at rest from the start."));
+    };
+    curves.iter_mut().for_each(|curve| curve.horizon = horizon);
+    let outcomes = trace(probe, &curves, FEW_TOKENS)?;
+    let charts = curves
+        .chunks(LINES_IN_A_CHART)
+        .zip(outcomes.chunks(LINES_IN_A_CHART * (STEPS + 1)));
+    let figures = charts.map(|(curves, outcomes)| {
+        let lines = curves
+            .iter()
+            .zip(outcomes.chunks(STEPS + 1))
+            .map(|(curve, own)| curve.line(own));
+        Figure {
+            chart: chart("", "mean tokens", lines.collect()),
+            caption: caveat(outcomes).to_owned(),
+        }
+    });
+    let until = if given.is_some() {
+        ""
+    } else {
+        ", until each has come close to its long-run value"
+    };
+    Ok(page::paragraph(&format!(
+        "The mean number of tokens in each place, from the initial marking{until}."
+    )) + &page::figures(figures)
+        + &page::cut(
+            MOST_CURVES,
+            places.len(),
+            "places",
+            "sojourn report --measure 'm = at(TIME, #PLACE)'",
+        ))
+}
+
+/// The first round time at which all `curves` have settled; `None` if nothing ever fires.
+fn settling_time(probe: &mut Probe, curves: &[Curve]) -> Result<Option<f64>, Error> {
+    let pace = first_rate(probe)?;
+    if pace == 0.0 {
+        return Ok(None);
+    }
+    let steady = |curve: &Curve| {
+        (
+            format!("mean of #{}", curve.name),
+            Expr::Query(Query::Steady, vec![curve.subject.clone()]),
+        )
+    };
+    let limits = probe.solve(curves.iter().map(steady), FEW_TOKENS)?;
+    let mut farthest = vec![0.0_f64; curves.len()];
+    let first = (-pace.log10()).floor() as i32;
+    for decade in first..first + MOST_DECADES {
+        let times = [0.0, 2.0, 5.0, 10.0].map(|factor| factor * 10_f64.powi(decade));
+        let requests = times
+            .iter()
+            .flat_map(|&time| curves.iter().map(move |curve| curve.at(time)));
+        let outcomes = probe.solve(requests, FEW_TOKENS)?;
+        let mut since = None;
+        for (&time, now) in times.iter().zip(outcomes.chunks(curves.len().max(1))) {
+            let mut settled = time > 0.0;
+            for ((now, limit), farthest) in now.iter().zip(&limits).zip(&mut farthest) {
+                let distance = (now.value - limit.value).abs();
+                *farthest = farthest.max(distance);
+                settled &= distance <= SETTLED * *farthest + now.error + limit.error;
+            }
+            // A mean that swings may only be passing through its limit.
+            since = since.or(Some(time)).filter(|_| settled);
+        }
+        if since.is_some() {
+            return Ok(since);
+        }
+    }
+    Err(Error::limit(format!(
+        "the mean tokens have not settled by time 1e{}",
+        first + MOST_DECADES
+    )))
+}
+
+/// The total rate of firing at time 0.
+fn first_rate(probe: &mut Probe) -> Result<f64, Error> {
+    let transitions = probe.net.net().transitions.iter_enumerated();
+    let rates = transitions
+        .filter(|(_, t)| matches!(t.timing, Timing::Exponential { .. }))
+        .map(|(id, _)| Expr::Rate(id));
+    let total = Expr::Apply(Op::Add, rates.chain([0.0.into()]).collect());
+    let request = (
+        "the first rate of firing".to_owned(),
+        Expr::Query(Query::At, vec![0.0.into(), total]),
+    );
+    Ok(probe.solve([request], 0.0)?[0].value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Model, ReadOptions};
+
+    /// Up at time t with probability `0.8 + 0.2 exp(-1.25 t)`.
+    const MACHINE: &str = "place up = 1\nplace down
+        timed fail: up -> down rate 0.25\ntimed repair: down -> up rate 1
+        measure now = at(4, #up)\nmeasure so_far = average(8, #up)";
+
+    #[test]
+    fn curves_and_the_horizon_follow_the_closed_form() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, MACHINE).unwrap();
+        let model = Model::open_with(file.path(), &ReadOptions::default()).unwrap();
+        let net = model.compile(|_| {}).unwrap();
+        let mut probe = Probe::new(&net, &[1, 1], &Default::default()).unwrap();
+        let wanted: Vec<_> = net.net().measures.indices().collect();
+        let curves = own_curves(&probe, &wanted, None).unwrap();
+        let outcomes = trace(&mut probe, &curves, 0.0).unwrap();
+        let decays: [fn(f64) -> f64; 2] = [
+            |x| (-x).exp(),
+            |x| if x == 0.0 { 1.0 } else { -(-x).exp_m1() / x },
+        ];
+        for (index, horizon) in [4.0, 8.0].into_iter().enumerate() {
+            let points = curves[index].line(&outcomes[index * (STEPS + 1)..]).points;
+            assert_eq!((points[0].0, points[STEPS].0), (0.0, horizon));
+            for (time, value) in points {
+                assert!(
+                    (value - 0.8 - 0.2 * decays[index](1.25 * time)).abs() < 1e-4,
+                    "{time}"
+                );
+            }
+        }
+        // The distance falls to 1% at ln(100) / 1.25 = 3.7.
+        assert_eq!(settling_time(&mut probe, &curves[..1]).unwrap(), Some(5.0));
+    }
+}

@@ -1,0 +1,158 @@
+//! `sojourn report`.
+
+use std::fs;
+
+use assert_cmd::prelude::*;
+
+use super::{Desk, MACHINE, UNTIMED};
+
+/// The page and the messages of a run that ends with `status`.
+fn report(desk: &Desk, flags: &[&str], status: i32) -> (String, String) {
+    let run = desk
+        .command("report", &[flags, &["-o", "page.html"]].concat())
+        .assert()
+        .code(status)
+        .stdout("");
+    let messages = String::from_utf8_lossy(&run.get_output().stderr).into_owned();
+    (
+        fs::read_to_string(desk.path("page.html")).unwrap(),
+        messages,
+    )
+}
+
+#[track_caller]
+fn section<'a>(page: &'a str, title: &str) -> &'a str {
+    let (_, rest) = page.split_once(&format!("<h2>{title}</h2>")).expect(title);
+    rest.split_once("</section>").unwrap().0
+}
+
+#[test]
+fn the_page_has_every_part_and_needs_nothing_else() {
+    let page = Desk::with(MACHINE).text("report", &[]);
+    for title in ["Net", "Token distributions", "Transient curves"] {
+        assert!(section(&page, title).contains("<svg"), "{title}");
+    }
+    assert!(section(&page, "Parameters").contains("<td>lambda</td><td>0.25</td>"));
+    assert!(section(&page, "State space").contains("2 tangible markings"));
+    assert!(section(&page, "Token distributions").contains("Mean 0.80"));
+    for outside in [
+        "<script", "<link", "<img", "src=", "href=", "@import", "url(http",
+    ] {
+        assert!(!page.contains(outside), "{outside}");
+    }
+}
+
+#[test]
+fn the_measures_are_those_of_solve() {
+    let desk = Desk::with(MACHINE);
+    let (page, table) = (desk.text("report", &[]), desk.text("solve", &[]));
+    let rows: Vec<_> = table.lines().skip(3).collect();
+    assert_eq!(rows.len(), 2);
+    for row in rows {
+        let cells = row
+            .split_whitespace()
+            .skip(1)
+            .map(|cell| format!("<td>{cell}</td>"));
+        assert!(page.contains(&cells.collect::<String>()), "{row}");
+    }
+}
+
+#[test]
+fn timed_measures_become_curves_even_with_immediate_firings() {
+    let model = "place a = 1\nplace b\ntimed go: a -> b rate 2\nimmediate back: b -> a
+        measure few = accumulated(1, fires(back))\nmeasure many = accumulated(5, fires(back))
+        measure share = 100 * average(3, #a)";
+    let page = Desk::with(model).text("report", &[]);
+    let curves = section(&page, "Transient curves");
+    assert_eq!(curves.matches("<figure>").count(), 2);
+    for words in [
+        "many",
+        "accumulated(t, fires(back))",
+        "part of share",
+        "average(t, #a)",
+    ] {
+        assert!(curves.contains(words), "{words}");
+    }
+}
+
+#[test]
+fn an_untimed_net_is_still_drawn_and_explored() {
+    let (page, messages) = report(&Desk::with(UNTIMED), &[], 2);
+    assert!(section(&page, "Net").contains("<svg"));
+    assert!(section(&page, "State space").contains("2 tangible markings"));
+    assert!(section(&page, "Measures").contains("the net is untimed"));
+    assert!(section(&page, "Transient curves").contains("Left out"));
+    assert_eq!(
+        messages.matches("the net is untimed").count(),
+        1,
+        "{messages}"
+    );
+}
+
+#[test]
+fn an_unbounded_net_says_so() {
+    let (page, messages) = report(&Desk::with("place p\ntimed t: none -> p rate 1"), &[], 3);
+    assert!(section(&page, "Net").contains("<svg"));
+    assert!(section(&page, "State space").contains("unbounded"));
+    assert!(messages.contains("unbounded"), "{messages}");
+}
+
+#[test]
+fn what_grows_with_the_net_is_cut() {
+    let places = (0..250).map(|i| format!("place p{i}\n"));
+    let (page, messages) = report(&Desk::with(&(places.collect::<String>() + MACHINE)), &[], 0);
+    assert!(section(&page, "Net").contains("too large to draw"));
+    assert!(messages.contains("too large to draw"), "{messages}");
+    assert!(page.contains("Only the first 24 of 252 places"));
+}
+
+#[test]
+fn a_long_queue_is_shown_where_its_probability_is() {
+    let model = "place q capacity 2000\ntimed come: none -> q rate 1\ntimed go: q -> none rate 2";
+    let page = Desk::with(model).text("report", &[]);
+    let tokens = section(&page, "Token distributions");
+    assert!(tokens.contains("Mean 1.00") && tokens.contains("too rare to see"));
+    assert!(!tokens.contains("average over"));
+}
+
+#[test]
+fn names_stay_text() {
+    let model = r#"place "<b>&" = 1
+        place q
+        timed "</svg><b>": "<b>&" -> q rate 1
+        timed back: q -> "<b>&" rate 1
+        measure "<b>m" = at(1, #"<b>&")"#;
+    let page = Desk::with(model).text("report", &[]);
+    assert!(!page.contains("<b>"));
+    assert!(page.contains("<td>&lt;b&gt;m</td>"));
+}
+
+#[test]
+fn a_sweep_adds_its_plots() {
+    let desk = Desk::with(MACHINE);
+    desk.command("sweep", &["--set", "lambda=0.1,0.2,0.3", "-o", "rows.csv"])
+        .assert()
+        .success();
+    let page = desk.text("report", &["--sweep", "rows.csv"]);
+    assert_eq!(section(&page, "Sweep").matches("<figure>").count(), 2);
+    desk.refuses(
+        "report",
+        &["--sweep", "rows.csv", "-o", "rows.csv"],
+        2,
+        "an input",
+    );
+}
+
+#[test]
+fn a_wrong_call_writes_nothing() {
+    let desk = Desk::with(MACHINE);
+    desk.refuses("report", &["--sweep", "absent.csv"], 2, "absent.csv");
+    for horizon in ["0", "-1", "inf", "NaN"] {
+        desk.refuses(
+            "report",
+            &["--horizon", horizon],
+            2,
+            "finite number above 0",
+        );
+    }
+}
