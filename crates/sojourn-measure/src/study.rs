@@ -4,7 +4,7 @@ use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
 use sojourn_net::{CompiledNet, Impulse, MeasureId};
-use sojourn_reach::{StateCounts, StateSpace};
+use sojourn_reach::{FiringGraph, StateCounts, StateSpace};
 use sojourn_solve::{Accuracy, Classes, LongRun, Progress, StateId, Weights};
 
 use crate::analysis::Context;
@@ -23,6 +23,7 @@ pub struct Study {
 #[derive(Debug, Default)]
 pub(crate) struct Solved {
     pub classes: OnceCell<Arc<Classes>>,
+    pub graph: OnceCell<FiringGraph>,
     pub long_run: RefCell<Option<LongRun>>,
     /// The long run of the chain before, to start from.
     pub neighbour: RefCell<Option<LongRun>>,

@@ -8,8 +8,8 @@ use index_vec::IndexVec;
 use crate::arcs::{TransitionTerms, fixed_count};
 use crate::term::{Call, Term, TermId, Terms};
 use crate::{
-    Incidence, MeasureId, Net, PlaceId, Program, Query, Rank, Reward, Tokens, TransitionId,
-    TransitionRule, ValueId, ValueKind,
+    Incidence, Law, MeasureId, Net, PlaceId, Program, Query, Rank, Reward, Tokens, TransitionId,
+    TransitionRule, ValueId, ValueKind, Work,
 };
 
 /// A [`Net`] that is ready to be fired and measured.
@@ -43,6 +43,11 @@ impl Question {
     /// Its reward or its condition; see [`CompiledNet::reward`] and [`CompiledNet::program`].
     pub fn subject(self) -> TermId {
         self.0.subject
+    }
+
+    /// The quantity of `at_completion`.
+    pub fn quantity(self) -> TermId {
+        self.0.other
     }
 }
 
@@ -104,6 +109,43 @@ impl CompiledNet {
         self.terms
             .constant(question.0.time)
             .unwrap_or(f64::INFINITY)
+    }
+
+    /// The level, the order or the window of a question; 0 if it takes none of them.
+    pub fn amount(&self, question: Question) -> f64 {
+        self.terms.constant(question.0.amount).unwrap_or(0.0)
+    }
+
+    /// The work of a question about completion.
+    pub fn work(&self, question: Question) -> Work {
+        let Term::Call(Call {
+            query: Query::Work(law),
+            amount,
+            other,
+            ..
+        }) = self.terms.get(question.0.amount)
+        else {
+            return Work::Fixed(self.amount(question));
+        };
+        let parameters = [amount, other].map(|term| self.terms.constant(term).unwrap_or(0.0));
+        match law {
+            None => Work::Exponential(parameters[0]),
+            Some(Law::Deterministic) => Work::Fixed(parameters[0]),
+            Some(law) => Work::Random(law.clone(), parameters.to_vec()),
+        }
+    }
+
+    /// The two transitions of `near_coincidence`.
+    pub fn transitions(&self, question: Question) -> Option<[TransitionId; 2]> {
+        match [question.0.subject, question.0.other].map(|term| self.terms.get(term)) {
+            [Term::Fires(first), Term::Fires(second)] => Some([first, second]),
+            _ => None,
+        }
+    }
+
+    /// The value of a term, unless it varies.
+    pub fn number(&self, term: TermId) -> Option<f64> {
+        self.terms.constant(term)
     }
 
     /// The reward that a question asks about, unless it asks about a condition or nothing.

@@ -1,6 +1,6 @@
 //! The one expression type: guards, rates, multiplicities, rewards and measures.
 
-use crate::{Callback, MeasureId, PlaceId, TransitionId, ValueId};
+use crate::{Callback, MeasureId, PlaceId, Query, TransitionId, ValueId};
 
 /// An expression whose names are resolved. Readers keep its depth to [`Expr::MAX_DEPTH`].
 #[derive(Clone, Debug, PartialEq)]
@@ -162,68 +162,4 @@ fn binomial(n: f64, k: f64) -> f64 {
         i += 1.0;
     }
     ways
-}
-
-/// A measure function of the language.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[expect(missing_docs, reason = "the names are those of the language")]
-pub enum Query {
-    Steady,
-    At,
-    Accumulated,
-    Average,
-    Mtta,
-    TimeTo,
-    Reach,
-    Reliability,
-}
-
-/// What an argument of a [`Query`] stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    /// A constant that is not negative.
-    Time,
-    /// An expression over the marking, plus terms that are linear in `fires`.
-    Reward,
-    /// A truth value over the marking.
-    Condition,
-}
-
-impl Query {
-    /// Every measure function.
-    pub const ALL: [Self; 8] = [
-        Self::Steady,
-        Self::At,
-        Self::Accumulated,
-        Self::Average,
-        Self::Mtta,
-        Self::TimeTo,
-        Self::Reach,
-        Self::Reliability,
-    ];
-
-    /// The function's name in the language.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Steady => "steady",
-            Self::At => "at",
-            Self::Accumulated => "accumulated",
-            Self::Average => "average",
-            Self::Mtta => "mtta",
-            Self::TimeTo => "time_to",
-            Self::Reach => "reach",
-            Self::Reliability => "reliability",
-        }
-    }
-
-    /// The function's arguments, in order.
-    pub fn roles(self) -> &'static [Role] {
-        match self {
-            Self::Steady => &[Role::Reward],
-            Self::At | Self::Accumulated | Self::Average => &[Role::Time, Role::Reward],
-            Self::Mtta => &[],
-            Self::TimeTo => &[Role::Condition],
-            Self::Reach | Self::Reliability => &[Role::Time, Role::Condition],
-        }
-    }
 }

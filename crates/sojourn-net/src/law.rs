@@ -3,7 +3,7 @@
 use crate::spell;
 
 /// The family of a delay's distribution.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[expect(missing_docs, reason = "the names are those of the language")]
 pub enum Law {
     Deterministic,

@@ -18,6 +18,7 @@ mod lower;
 mod net;
 mod order;
 mod program;
+mod query;
 mod reward;
 mod rule;
 mod term;
@@ -25,7 +26,7 @@ mod term;
 pub use callback::{Callback, Routine};
 pub use compiled::{CompiledNet, Question};
 pub use error::{ModelError, Origin, SourceText};
-pub use expr::{Expr, Op, Query, Role};
+pub use expr::{Expr, Op};
 pub use interval::Interval;
 pub use invariants::{Incidence, TooLarge};
 pub use law::Law;
@@ -35,6 +36,7 @@ pub use net::{
     Value, ValueId, ValueKind,
 };
 pub use program::{BATCH, Program};
+pub use query::{Query, Role, Work};
 pub use reward::{Impulse, Reward};
 pub use rule::{Firing, Rank, Scratch, TransitionRule, spell};
 pub use term::TermId;

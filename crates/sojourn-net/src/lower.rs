@@ -1,13 +1,15 @@
 //! Turns expressions into terms, and checks that each reads only what its position allows.
 
+mod call;
+
 use hashbrown::HashMap;
 use index_vec::{IndexVec, index_vec};
 
 use crate::order::Definition;
-use crate::term::{Call, Term, TermId, Terms};
+use crate::term::{Term, TermId, Terms};
 use crate::{
-    Expr, Impulse, MeasureId, ModelError, Net, Op, Query, Reward, Role, TransitionId, ValueId,
-    ValueKind, reward, spell,
+    Expr, Impulse, MeasureId, ModelError, Net, Op, Reward, Role, TransitionId, ValueId, ValueKind,
+    reward,
 };
 
 /// What a measure can ask about a transition.
@@ -98,7 +100,18 @@ impl<'a> Lowering<'a> {
     fn reward(&mut self, subject: TermId) -> Result<Reward, ModelError> {
         let (mut rates, mut impulses) = (Vec::new(), Vec::new());
         let zero = self.terms.number(0.0);
-        for (transition, amount) in reward::split(&mut self.terms, subject)? {
+        let parts = reward::split(&mut self.terms, subject)?;
+        let rate = parts.get(&None).copied().unwrap_or(zero);
+        let firings = parts
+            .iter()
+            .filter_map(|(&transition, &amount)| {
+                Some(Impulse {
+                    transition: transition?,
+                    amount,
+                })
+            })
+            .collect();
+        for (transition, amount) in parts {
             let Some(transition) = transition else {
                 rates.push(amount);
                 continue;
@@ -120,7 +133,12 @@ impl<'a> Lowering<'a> {
             losses.push(self.terms.choose(negative, negated, zero));
         }
         let rates = [gains, losses].map(|parts| self.terms.fold(Op::Add, &parts));
-        Ok(Reward { rates, impulses })
+        Ok(Reward {
+            rates,
+            impulses,
+            rate,
+            firings,
+        })
     }
 
     /// Lowers an expression that must not depend on the marking; `what` names it in a message.
@@ -188,45 +206,5 @@ impl<'a> Lowering<'a> {
                 })
             }
         }
-    }
-
-    fn call(&mut self, query: Query, arguments: &[Expr]) -> Result<TermId, ModelError> {
-        let name = query.name();
-        let (mut time, mut subject) = (f64::INFINITY, self.terms.number(0.0));
-        for (role, argument) in query.roles().iter().zip(arguments) {
-            if *role == Role::Time {
-                time = self.constant(argument, &|| format!("the time in `{name}`"))?;
-                if time.is_nan() || time < 0.0 {
-                    return Err(ModelError::new(format!(
-                        "the time in `{name}` is {}, but must be 0 or more",
-                        spell(time)
-                    )));
-                }
-                continue;
-            }
-            subject = self.lower(argument)?;
-            let reads = self.terms.reads(subject);
-            if reads.results {
-                return Err(ModelError::new(format!(
-                    "the argument of `{name}` depends on another measure"
-                ))
-                .help("do arithmetic over measures outside the measure functions"));
-            } else if reads.firings && *role == Role::Condition {
-                return Err(ModelError::new(format!(
-                    "`{name}` takes a condition on the marking, so `fires` cannot appear in it"
-                )));
-            }
-        }
-        let query = match query {
-            Query::At | Query::Average if time.is_infinite() => Query::Steady,
-            Query::Average if time == 0.0 => Query::At,
-            query => query,
-        };
-        let time = self.terms.number(time + 0.0);
-        Ok(self.terms.intern(Term::Call(Call {
-            query,
-            time,
-            subject,
-        })))
     }
 }

@@ -17,6 +17,10 @@ pub struct Reward {
     pub rates: [TermId; 2],
     /// What the firings of immediate transitions earn.
     pub impulses: Vec<Impulse>,
+    /// The part without `fires`, which with `firings` tells more than the mean.
+    pub rate: TermId,
+    /// What the firings of timed and immediate transitions earn.
+    pub firings: Vec<Impulse>,
 }
 
 /// What each firing of a transition earns.

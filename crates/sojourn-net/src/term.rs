@@ -21,6 +21,10 @@ pub(crate) struct Call {
     pub query: Query,
     pub time: TermId,
     pub subject: TermId,
+    /// A level, an order, a window or a work.
+    pub amount: TermId,
+    /// A quantity, or the second transition.
+    pub other: TermId,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -209,6 +213,8 @@ impl Terms {
             Query::Steady | Query::At | Query::Average => {
                 (call.query, self.binary(Op::Sub, whole, call.subject))
             }
+            Query::RewardCdf if constant == 1.0 => (Query::RewardTail, call.subject),
+            Query::RewardTail if constant == 1.0 => (Query::RewardCdf, call.subject),
             Query::Reach if constant == 1.0 => {
                 (Query::Reliability, self.unary(Op::Not, call.subject))
             }

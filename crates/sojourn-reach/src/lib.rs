@@ -3,6 +3,7 @@
 
 mod error;
 mod explore;
+mod graph;
 mod growth;
 mod layout;
 mod marking_set;
@@ -15,6 +16,7 @@ mod vanishing;
 mod worker;
 
 pub use error::{LimitError, Limits, ReachError};
+pub use graph::{Edge, FiringGraph, NodeId};
 pub use pattern::Pattern;
 pub use space::{StateCounts, StateSpace};
 pub use survey::{ClassCounts, Deadlock, Survey, survey};

@@ -33,6 +33,10 @@ impl MarkingSet {
         &self.markings[number * self.words..][..self.words]
     }
 
+    pub fn into_markings(self) -> Vec<u64> {
+        self.markings
+    }
+
     /// The number of `marking`, which is the old length if it is new.
     pub fn insert(&mut self, marking: &[u64]) -> usize {
         let (words, next) = (self.words, self.len() as u32);

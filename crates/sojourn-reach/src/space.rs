@@ -231,43 +231,54 @@ impl StateSpace {
         terms: &[TermId],
         digest: impl Fn(usize, StateId, &[f64]) -> T + Sync,
     ) -> Vec<Vec<T>> {
-        let words = self.layout.words;
-        let mut digests: Vec<Vec<T>> = terms.iter().map(|_| Vec::new()).collect();
-        for (group, terms) in terms.chunks(TERMS_AT_ONCE).enumerate() {
-            let program = net.program(terms);
-            let chunk_digests =
-                |registers: &mut Vec<[f64; BATCH]>, (chunk, markings): (usize, &[u64])| -> Vec<T> {
-                    let mut values = vec![Vec::with_capacity(markings.len() / words); terms.len()];
-                    for batch in markings.chunks(BATCH * words) {
-                        program.run_batch(registers, |place, column| {
-                            let field = self.layout.fields[place];
-                            column.iter_mut().zip(batch.chunks_exact(words)).for_each(
-                                |(value, marking)| *value = f64::from(field.get(marking)),
-                            );
-                        });
-                        for (term, values) in values.iter_mut().enumerate() {
-                            values.extend(&registers[program.output(term)][..batch.len() / words]);
-                        }
-                    }
-                    let indices = group * TERMS_AT_ONCE..;
-                    indices
-                        .zip(&values)
-                        .map(|(term, values)| digest(term, StateId::new(chunk * CHUNK), values))
-                        .collect()
-                };
-            let chunks: Vec<Vec<T>> = self
-                .markings
-                .par_chunks(CHUNK * words)
-                .enumerate()
-                .map_init(Vec::new, chunk_digests)
-                .collect();
-            for chunk in chunks {
-                digests[group * TERMS_AT_ONCE..]
-                    .iter_mut()
-                    .zip(chunk)
-                    .for_each(|(all, one)| all.push(one));
-            }
-        }
-        digests
+        evaluate(&self.layout, &self.markings, net, terms, digest)
     }
+}
+
+/// As [`StateSpace::evaluate`], for any packed markings.
+pub(crate) fn evaluate<T: Send>(
+    layout: &Layout,
+    markings: &[u64],
+    net: &CompiledNet,
+    terms: &[TermId],
+    digest: impl Fn(usize, StateId, &[f64]) -> T + Sync,
+) -> Vec<Vec<T>> {
+    let words = layout.words;
+    let mut digests: Vec<Vec<T>> = terms.iter().map(|_| Vec::new()).collect();
+    for (group, terms) in terms.chunks(TERMS_AT_ONCE).enumerate() {
+        let program = net.program(terms);
+        let chunk_digests =
+            |registers: &mut Vec<[f64; BATCH]>, (chunk, markings): (usize, &[u64])| -> Vec<T> {
+                let mut values = vec![Vec::with_capacity(markings.len() / words); terms.len()];
+                for batch in markings.chunks(BATCH * words) {
+                    program.run_batch(registers, |place, column| {
+                        let field = layout.fields[place];
+                        column
+                            .iter_mut()
+                            .zip(batch.chunks_exact(words))
+                            .for_each(|(value, marking)| *value = f64::from(field.get(marking)));
+                    });
+                    for (term, values) in values.iter_mut().enumerate() {
+                        values.extend(&registers[program.output(term)][..batch.len() / words]);
+                    }
+                }
+                let indices = group * TERMS_AT_ONCE..;
+                indices
+                    .zip(&values)
+                    .map(|(term, values)| digest(term, StateId::new(chunk * CHUNK), values))
+                    .collect()
+            };
+        let chunks: Vec<Vec<T>> = markings
+            .par_chunks(CHUNK * words)
+            .enumerate()
+            .map_init(Vec::new, chunk_digests)
+            .collect();
+        for chunk in chunks {
+            digests[group * TERMS_AT_ONCE..]
+                .iter_mut()
+                .zip(chunk)
+                .for_each(|(all, one)| all.push(one));
+        }
+    }
+    digests
 }

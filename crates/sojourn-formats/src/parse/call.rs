@@ -1,10 +1,10 @@
 //! Calls of functions.
 
-use sojourn_net::{ModelError, Op, Origin, Query, Role};
+use sojourn_net::{Law, ModelError, Op, Origin, Query, Role};
 
 use super::dialect::{Function, PlaceFact};
 use super::{Parser, Token};
-use crate::syntax::{Kind, Node};
+use crate::syntax::{Kind, Node, TransitionFact};
 use crate::wording::{Quoted, suggest};
 
 impl<'t> Parser<'t> {
@@ -142,18 +142,43 @@ impl<'t> Parser<'t> {
 
     fn query_arguments(&mut self, query: Query, at: usize) -> Result<Vec<Node>, ModelError> {
         let (name, roles) = (query.name(), query.roles());
-        let arguments = self.bracketed_list()?;
+        self.expect("(")?;
+        let mut arguments = Vec::new();
+        while !self.eat(")")? {
+            if !arguments.is_empty() && !self.eat(",")? {
+                return Err(self.expected("`,` or `)`"));
+            }
+            arguments.push(self.query_argument(roles.get(arguments.len()))?);
+        }
         if arguments.len() == roles.len() {
             return Ok(arguments);
         }
-        let usage = roles.iter().map(|role| match role {
-            Role::Time => "time",
-            Role::Reward => "reward",
-            Role::Condition => "condition",
-        });
-        let usage = usage.collect::<Vec<_>>().join(", ");
+        let usage = match query {
+            Query::Work(law) => law.map_or(&["rate"][..], Law::parameters).join(", "),
+            _ => roles
+                .iter()
+                .map(|role| role.noun())
+                .collect::<Vec<_>>()
+                .join(", "),
+        };
         let error = self.error(at, miscounted(name, roles.len(), arguments.len()));
         Err(error.help(format!("write `{name}({usage})`")))
+    }
+
+    fn query_argument(&mut self, role: Option<&Role>) -> Result<Node, ModelError> {
+        let at = self.at();
+        let kind = match role {
+            Some(Role::Transition) => Kind::Transition(
+                TransitionFact::Fires,
+                Box::new(self.name("the name of a transition")?),
+            ),
+            Some(Role::Work) if let Some(law) = self.called().and_then(Query::distribution) => {
+                self.advance()?;
+                Kind::Query(law, self.query_arguments(law, at)?)
+            }
+            _ => return self.expression(),
+        };
+        self.node(kind, at)
     }
 
     fn place_argument(&mut self, fact: PlaceFact) -> Result<Kind, ModelError> {

@@ -137,8 +137,7 @@ pub(crate) const SRN: Dialect = Dialect {
     ],
     queries: &Query::ALL,
     unsupported: &[
-        "reward_cdf", "reward_tail", "reward_moment", "completion_time", "completion_cdf",
-        "at_completion", "near_coincidence", "derivative", "submodel",
+        "submodel",
     ],
     comments: true,
     decimal_commas: false,

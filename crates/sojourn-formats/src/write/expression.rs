@@ -1,6 +1,6 @@
 //! Names, numbers and expressions in the `.srn` language.
 
-use sojourn_net::{Expr, Net, Op};
+use sojourn_net::{Expr, Net, Op, Role};
 use unicode_normalization::is_nfc;
 
 use crate::parse::SRN;
@@ -51,7 +51,17 @@ fn spell(net: &Net, expr: &Expr) -> (String, Level) {
         Expr::Rate(id) => format!("rate({})", name(&net.transitions[*id].name)),
         Expr::Fires(id) => format!("fires({})", name(&net.transitions[*id].name)),
         Expr::Callback(callback) => format!("{callback:?}"),
-        Expr::Query(query, arguments) => call(net, query.name(), arguments),
+        Expr::Query(query, arguments) => {
+            let each = query
+                .roles()
+                .iter()
+                .zip(arguments)
+                .map(|argument| match argument {
+                    (Role::Transition, Expr::Fires(id)) => name(&net.transitions[*id].name),
+                    (_, argument) => expression(net, argument),
+                });
+            format!("{}({})", query.name(), each.collect::<Vec<_>>().join(", "))
+        }
     };
     (text, Level::Operand)
 }

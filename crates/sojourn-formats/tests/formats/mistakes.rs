@@ -113,7 +113,7 @@ fn what_is_not_supported_says_so() {
         "use x = C(1)",
         "import \"parts.srn\"",
         "let r = submodel(\"a.srn\", m)",
-        "measure m = reward_cdf(1, 1, 1)",
+        "measure m = submodel(1, 1, 1)",
     ] {
         refuses(text, &["not supported"]);
     }

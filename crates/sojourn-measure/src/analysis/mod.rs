@@ -1,13 +1,17 @@
 //! Groups questions by the solve that answers them, and refines each solve until it is enough.
 
+mod coincidence;
+mod completion;
 mod long_run;
 mod moment;
 mod passage;
+mod reward_distribution;
 mod timed;
 
 use std::sync::Arc;
 
 use sojourn_net::{CompiledNet, Query, Question, TermId};
+use sojourn_reach::FiringGraph;
 use sojourn_solve::{Accuracy, Classes, Control, Expectation, Shortfall, SolveError, Weights};
 
 use crate::rewards::Explored;
@@ -58,6 +62,14 @@ pub(crate) struct Context<'a> {
 }
 
 impl Context<'_> {
+    fn graph(&self) -> Result<&FiringGraph, Error> {
+        if let Some(graph) = self.solved.graph.get() {
+            return Ok(graph);
+        }
+        let graph = FiringGraph::of(self.explored.space, self.explored.net, &self.options.limits)?;
+        Ok(self.solved.graph.get_or_init(|| graph))
+    }
+
     fn classes(&self) -> Result<Arc<Classes>, SolveError> {
         if let Some(classes) = self.solved.classes.get() {
             return Ok(Arc::clone(classes));
@@ -102,6 +114,11 @@ pub(crate) enum Kind {
     Timed,
     Passage(Target),
     TimedPassage(Target),
+    /// The distribution or the moments of this reward.
+    RewardDistribution(TermId),
+    /// A job that this reward works on.
+    Completion(TermId),
+    Coincidence(Question),
 }
 
 impl Kind {
@@ -115,6 +132,16 @@ impl Kind {
             Query::Mtta => Self::Passage(Target::Absorbing),
             Query::Reach | Query::Reliability if finite => Self::TimedPassage(target),
             Query::TimeTo | Query::Reach | Query::Reliability => Self::Passage(target),
+            Query::RewardCdf | Query::RewardTail | Query::RewardMoment => {
+                Self::RewardDistribution(question.subject())
+            }
+            Query::CompletionTime | Query::CompletionCdf | Query::AtCompletion => {
+                Self::Completion(question.subject())
+            }
+            Query::NearCoincidence => Self::Coincidence(question),
+            Query::Derivative | Query::Work(_) => {
+                unreachable!("the compiler makes no question of these")
+            }
         }
     }
 
@@ -132,6 +159,9 @@ impl Kind {
                 .collect()),
         };
         Ok(match self {
+            Self::RewardDistribution(_) => reward_distribution::start(questions, context)?,
+            Self::Completion(_) => completion::start(questions, context)?,
+            Self::Coincidence(question) => coincidence::start(question, context)?,
             Self::LongRun => Box::new(long_run::Limit),
             Self::Lifetime => Box::new(long_run::Lifetime::new(questions, context)?),
             Self::Timed if let Some(moment) = moment::Moment::new(questions, context) => {

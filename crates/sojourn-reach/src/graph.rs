@@ -1,0 +1,130 @@
+//! Every firing in every marking, vanishing ones included, for measures that the chain alone cannot give.
+
+use index_vec::define_index_type;
+use sojourn_net::{CompiledNet, TermId, TransitionId};
+use sojourn_solve::StateId;
+
+use crate::error::{LimitError, Limits, Names, ReachError, Stop};
+use crate::layout::Layout;
+use crate::marking_set::MarkingSet;
+use crate::space::{StateSpace, evaluate};
+use crate::stepper::{Firings, Plan, Stepper};
+
+define_index_type! {
+    /// A marking. The tangible ones come first, with the indices of their states.
+    pub struct NodeId = u32;
+}
+
+/// One transition that is enabled in a marking.
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    /// The marking after it, which may be the same.
+    pub to: NodeId,
+    /// The transition.
+    pub transition: TransitionId,
+    /// Its rate with all busy servers; in a vanishing marking, its weight.
+    pub rate: f64,
+}
+
+/// The reachability graph of a net.
+#[derive(Debug)]
+pub struct FiringGraph {
+    layout: Layout,
+    markings: Vec<u64>,
+    tangible: usize,
+    start: NodeId,
+    /// Where the edges of each node begin, and where the last end.
+    offsets: Vec<usize>,
+    edges: Vec<Edge>,
+}
+
+impl FiringGraph {
+    /// Fires `net` again, in the markings of its `space` and in those between them.
+    pub fn of(space: &StateSpace, net: &CompiledNet, limits: &Limits) -> Result<Self, ReachError> {
+        let (plan, words) = (
+            Plan::new(net, space.layout.clone(), false),
+            space.layout.words,
+        );
+        let mut nodes = MarkingSet::new(words);
+        space
+            .markings
+            .chunks_exact(words)
+            .for_each(|marking| _ = nodes.insert(marking));
+        let tangible = nodes.len();
+        let start = NodeId::new(nodes.insert(&plan.layout.packed(net.initial_marking())));
+        let (mut offsets, mut edges) =
+            (vec![0], Vec::with_capacity(space.chain().generator.edges()));
+        let (mut stepper, mut firings) = (Stepper::default(), Firings::default());
+        while offsets.len() <= nodes.len() {
+            firings.truncate(0, words);
+            match stepper.any(&plan, nodes.get(offsets.len() - 1), &mut firings) {
+                Ok(_) => {}
+                Err(Stop::Fatal(error)) => return Err(*error),
+                Err(_) => {
+                    unreachable!("the exploration has fired these markings under this layout")
+                }
+            }
+            edges.extend(firings.iter(words).map(|(marking, transition, rate)| Edge {
+                to: NodeId::new(nodes.insert(marking)),
+                transition,
+                rate,
+            }));
+            offsets.push(edges.len());
+            let bytes = space.bytes() + nodes.bytes() + 2 * size_of_val(&*edges);
+            if bytes as u64 > limits.max_memory || nodes.len() > StateId::LIMIT {
+                let (limit, markings) = (limits.max_memory, nodes.len() as u64);
+                return Err(LimitError::Memory {
+                    limit,
+                    markings,
+                    kind: "tangible and vanishing",
+                    growing: Names::default(),
+                }
+                .into());
+            }
+        }
+        Ok(Self {
+            layout: plan.layout,
+            markings: nodes.into_markings(),
+            tangible,
+            start,
+            offsets,
+            edges,
+        })
+    }
+
+    /// The number of markings.
+    pub fn nodes(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// The number of tangible markings.
+    pub fn tangible(&self) -> usize {
+        self.tangible
+    }
+
+    /// The initial marking, which may be vanishing.
+    pub fn start(&self) -> NodeId {
+        self.start
+    }
+
+    /// The firings that compete in a marking.
+    pub fn edges(&self, node: NodeId) -> &[Edge] {
+        &self.edges[self.offsets[node.index()]..self.offsets[node.index() + 1]]
+    }
+
+    /// The value of each term in each marking.
+    pub fn values(&self, net: &CompiledNet, terms: &[TermId]) -> Vec<Vec<f64>> {
+        let chunks = evaluate(&self.layout, &self.markings, net, terms, |_, _, values| {
+            values.to_vec()
+        });
+        chunks.into_iter().map(|chunks| chunks.concat()).collect()
+    }
+
+    /// A marking, for a message.
+    pub fn describe(&self, net: &CompiledNet, node: NodeId) -> String {
+        net.describe(
+            self.layout
+                .reader(&self.markings[node.index() * self.layout.words..]),
+        )
+    }
+}
