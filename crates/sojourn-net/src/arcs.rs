@@ -68,10 +68,16 @@ impl TransitionTerms {
         terms.fold(Op::And, &conditions)
     }
 
-    /// The rate of all busy servers together: `rate * min(servers, enabling degree)`.
+    /// The rate of all busy servers together.
     pub fn total_rate(&self, terms: &mut Terms) -> TermId {
+        let busy = self.busy(terms);
+        terms.binary(Op::Mul, self.rate, busy)
+    }
+
+    /// The number of busy servers: `min(servers, enabling degree)`.
+    pub fn busy(&self, terms: &mut Terms) -> TermId {
         if self.servers == 1.0 {
-            return self.rate;
+            return terms.number(1.0);
         }
         let unlimited = terms.number(f64::INFINITY);
         let mut degrees = Vec::new();
@@ -100,7 +106,7 @@ impl TransitionTerms {
         if self.servers.is_finite() {
             degree = terms.with_number(Op::Min, degree, self.servers);
         }
-        terms.binary(Op::Mul, self.rate, degree)
+        degree
     }
 }
 

@@ -1,8 +1,9 @@
 //! What lets several nets share one chain: which values bear on it, and pooling their measures.
 
+use hashbrown::HashMap;
 use index_vec::{IndexVec, index_vec};
 
-use crate::{Expr, Measure, MeasureId, Net, Value, ValueId};
+use crate::{Expr, Measure, MeasureId, Net, Timing, Value, ValueId};
 
 impl Net {
     /// For each value, whether the tables of the net depend on it: whether it is
@@ -19,6 +20,68 @@ impl Net {
             note_values(expr, &mut used);
         }
         self.with_definitions(used)
+    }
+
+    /// The values that decide which markings there are, or must be whole, each with one such use.
+    pub(crate) fn shaping_reasons(&self) -> HashMap<ValueId, String> {
+        let mut reasons = HashMap::new();
+        let mut note = |expr: &Expr, what: &dyn Fn() -> String| {
+            let mut pending = Vec::new();
+            note_values(expr, &mut pending);
+            while let Some(id) = pending.pop() {
+                reasons.entry(id).or_insert_with(|| {
+                    note_values(&self.values[id].expr, &mut pending);
+                    what()
+                });
+            }
+        };
+        for place in &self.places {
+            note(&place.initial, &|| {
+                format!("the initial marking of `{}`", place.name)
+            });
+            if let Some(capacity) = &place.capacity {
+                note(capacity, &|| format!("the capacity of `{}`", place.name));
+            }
+        }
+        for transition in &self.transitions {
+            let arcs = transition
+                .inputs
+                .iter()
+                .chain(&transition.outputs)
+                .chain(&transition.inhibitors);
+            let servers = match &transition.timing {
+                Timing::Exponential { servers, .. } => Some((servers, "the number of servers")),
+                _ => None,
+            };
+            let uses = arcs
+                .map(|arc| (&arc.multiplicity, "a multiplicity"))
+                .chain(transition.guard.iter().map(|guard| (guard, "the guard")));
+            for (expr, what) in uses
+                .chain([(&transition.priority, "the priority")])
+                .chain(servers)
+            {
+                note(expr, &|| format!("{what} of `{}`", transition.name));
+            }
+        }
+        for halt in &self.halts {
+            note(&halt.condition, &|| "a halting condition".to_owned());
+        }
+        for &id in &self.structural {
+            note(&Expr::Value(id), &|| {
+                "a loop, an index or a branch that builds the net".to_owned()
+            });
+        }
+        reasons
+    }
+
+    /// For each value, whether more than the rates and weights depend on it.
+    pub fn graph_values(&self) -> IndexVec<ValueId, bool> {
+        let mut untimed = self.clone();
+        untimed
+            .transitions
+            .iter_mut()
+            .for_each(|transition| transition.timing = crate::Timing::Untimed);
+        untimed.chain_values()
     }
 
     fn with_definitions(&self, mut pending: Vec<ValueId>) -> IndexVec<ValueId, bool> {

@@ -8,13 +8,22 @@ use crate::arcs::{Link, TransitionTerms, add_multiplicities, is_count};
 use crate::lower::{Lowering, Observable};
 use crate::term::{TermId, Terms};
 use crate::{
-    CompiledNet, Expr, Law, ModelError, Net, Op, Place, Program, Rank, Timing, Tokens, Transition,
-    TransitionId, TransitionRule, order, spell,
+    CompiledNet, Expr, Law, Measure, MeasureId, ModelError, Net, Op, Place, Program, Query, Rank,
+    Timing, Tokens, Transition, TransitionId, TransitionRule, ValueId, order, spell,
 };
 
 impl CompiledNet {
     /// Checks what can be checked without firing. An untimed or delayed transition fires at rate 1.
     pub fn new(net: Net) -> Result<Self, ModelError> {
+        Ok(Self::with_derivatives(net, &[])?.0)
+    }
+
+    /// As [`new`](Self::new), and adds a measure for the derivative of each measure by its
+    /// parameter. Gives each new measure, or why there is none.
+    pub fn with_derivatives(
+        mut net: Net,
+        pairs: &[(MeasureId, ValueId)],
+    ) -> Result<(Self, Vec<Result<MeasureId, ModelError>>), ModelError> {
         let [before_rule, after_rule] = order::definitions(&net)?;
         let mut lowering = Lowering::new(&net);
         before_rule
@@ -43,23 +52,46 @@ impl CompiledNet {
             .iter()
             .map(|t| [t.concession(terms, &capacities), t.total_rate(terms)])
             .collect();
-        lowering.observables = observables(terms, &ranks, &laws, halted);
+        lowering.observables = observables(terms, &transitions, &ranks, &laws, halted);
         after_rule
             .into_iter()
             .try_for_each(|definition| lowering.define(definition))?;
+        let (mut added, mut derivatives) = (Vec::new(), Vec::new());
+        for &(measure, parameter) in pairs {
+            let arguments = [Expr::Measure(measure), Expr::Value(parameter)];
+            derivatives.push(
+                lowering
+                    .derivative(&arguments[0], &arguments[1])
+                    .and_then(|term| {
+                        lowering.note_rewards(term)?;
+                        let name = format!(
+                            "derivative({}, {})",
+                            net.measures[measure].name, net.values[parameter].name
+                        );
+                        added.push(Measure {
+                            name,
+                            expr: Expr::Query(Query::Derivative, arguments.into()),
+                            origin: net.measures[measure].origin.clone(),
+                        });
+                        Ok(lowering.measures.push(Some(term)))
+                    }),
+            );
+        }
 
         let Lowering {
             terms,
             values,
             measures,
             rewards,
+            variations,
             ..
         } = lowering;
+        net.measures.extend(added);
         let rules = transitions
             .iter()
             .zip(&laws)
             .map(|(t, &law)| TransitionRule::new(&terms, t, law, &capacities));
-        Ok(Self {
+        let compiled = Self {
             rules: rules.collect(),
             laws: laws.iter().flatten().copied().chain([halted]).collect(),
             halt: (!halts.is_empty()).then(|| Program::over_marking(&terms, &[halted])),
@@ -72,7 +104,9 @@ impl CompiledNet {
             capacities,
             transitions,
             ranks,
-        })
+            variations,
+        };
+        Ok((compiled, derivatives))
     }
 }
 
@@ -217,6 +251,7 @@ fn ranks(transitions: &IndexVec<TransitionId, TransitionTerms>) -> Vec<Rank> {
 /// `enabled(t)` and `rate(t)`, from each transition's concession and total rate.
 fn observables(
     terms: &mut Terms,
+    transitions: &IndexVec<TransitionId, TransitionTerms>,
     ranks: &[Rank],
     laws: &IndexVec<TransitionId, [TermId; 2]>,
     halted: TermId,
@@ -224,6 +259,8 @@ fn observables(
     let zero = terms.number(0.0);
     let blank = Observable {
         enabled: zero,
+        allowed: zero,
+        busy: zero,
         rate: None,
         tangible_rate: None,
     };
@@ -243,6 +280,8 @@ fn observables(
                 .map(|enabled| (!rank.immediate).then(|| terms.choose(enabled, rate, zero)));
             observables[id] = Observable {
                 enabled,
+                allowed: terms.binary(Op::And, free, concession),
+                busy: transitions[id].busy(terms),
                 rate,
                 tangible_rate,
             };

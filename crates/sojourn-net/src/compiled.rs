@@ -9,7 +9,7 @@ use crate::arcs::{TransitionTerms, fixed_count};
 use crate::term::{Call, Term, TermId, Terms};
 use crate::{
     Incidence, Law, MeasureId, Net, PlaceId, Program, Query, Rank, Reward, Tokens, TransitionId,
-    TransitionRule, ValueId, ValueKind, Work,
+    TransitionRule, ValueId, ValueKind, Variation, Work,
 };
 
 /// A [`Net`] that is ready to be fired and measured.
@@ -20,6 +20,7 @@ pub struct CompiledNet {
     pub(crate) values: IndexVec<ValueId, TermId>,
     pub(crate) measures: IndexVec<MeasureId, TermId>,
     pub(crate) rewards: HashMap<TermId, Reward>,
+    pub(crate) variations: Vec<Variation>,
     pub(crate) initial: Vec<Tokens>,
     pub(crate) capacities: Vec<Option<Tokens>>,
     pub(crate) transitions: IndexVec<TransitionId, TransitionTerms>,
@@ -140,6 +141,14 @@ impl CompiledNet {
         match [question.0.subject, question.0.other].map(|term| self.terms.get(term)) {
             [Term::Fires(first), Term::Fires(second)] => Some([first, second]),
             _ => None,
+        }
+    }
+
+    /// The call whose derivative a question asks for; any other question is its own.
+    pub fn differentiated(&self, question: Question) -> Question {
+        match self.terms.get(question.0.subject) {
+            Term::Call(call) if question.query() == Query::Derivative => Question(call),
+            _ => question,
         }
     }
 

@@ -101,6 +101,11 @@ impl ModelError {
         }))
     }
 
+    /// That there is no derivative by `parameter`, and why.
+    pub fn no_derivative(parameter: &str, why: &str) -> Self {
+        Self::new(format!("there is no derivative by `{parameter}`: {why}"))
+    }
+
     /// Gives the error a position, unless it has one already.
     #[must_use]
     pub fn at(mut self, origin: impl Into<Option<Origin>>) -> Self {

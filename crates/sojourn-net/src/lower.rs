@@ -1,6 +1,7 @@
 //! Turns expressions into terms, and checks that each reads only what its position allows.
 
 mod call;
+mod derivative;
 
 use hashbrown::HashMap;
 use index_vec::{IndexVec, index_vec};
@@ -8,14 +9,18 @@ use index_vec::{IndexVec, index_vec};
 use crate::order::Definition;
 use crate::term::{Term, TermId, Terms};
 use crate::{
-    Expr, Impulse, MeasureId, ModelError, Net, Op, Reward, Role, TransitionId, ValueId, ValueKind,
-    reward,
+    Expr, Impulse, MeasureId, ModelError, Net, Op, Query, Reward, Role, TransitionId, ValueId,
+    ValueKind, Variation, reward,
 };
 
 /// What a measure can ask about a transition.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Observable {
     pub enabled: TermId,
+    /// Whether it would be enabled at a rate above 0.
+    pub allowed: TermId,
+    /// The number of its busy servers.
+    pub busy: TermId,
     /// `None` for an immediate transition.
     pub rate: Option<TermId>,
     /// As `rate`, but right in tangible markings only, which spares testing the immediates.
@@ -30,6 +35,11 @@ pub(crate) struct Lowering<'a> {
     pub rewards: HashMap<TermId, Reward>,
     /// Empty until the firing rule is compiled.
     pub observables: IndexVec<TransitionId, Observable>,
+    pub variations: Vec<Variation>,
+    /// By the name of the parameter.
+    differentiated: HashMap<String, derivative::By>,
+    /// See [`Net::shaping_reasons`].
+    shaping: Option<HashMap<ValueId, String>>,
 }
 
 impl<'a> Lowering<'a> {
@@ -41,6 +51,9 @@ impl<'a> Lowering<'a> {
             measures: index_vec![None; net.measures.len()],
             rewards: HashMap::new(),
             observables: IndexVec::new(),
+            variations: Vec::new(),
+            differentiated: HashMap::new(),
+            shaping: None,
         }
     }
 
@@ -85,7 +98,17 @@ impl<'a> Lowering<'a> {
             ))
             .help("say when: `steady(...)`, `at(t, ...)` or `accumulated(t, ...)`"));
         }
-        for id in self.terms.below(&[term], |reads| reads.results) {
+        self.note_rewards(term)?;
+        Ok(term)
+    }
+
+    /// Splits the rewards that a measure asks about, or about whose derivatives.
+    pub fn note_rewards(&mut self, measure: TermId) -> Result<(), ModelError> {
+        for id in self.terms.below(&[measure], |reads| reads.results) {
+            let id = match self.terms.get(id) {
+                Term::Call(call) if call.query == Query::Derivative => call.subject,
+                _ => id,
+            };
             if let Term::Call(call) = self.terms.get(id)
                 && call.query.roles().contains(&Role::Reward)
                 && !self.rewards.contains_key(&call.subject)
@@ -94,7 +117,7 @@ impl<'a> Lowering<'a> {
                 self.rewards.insert(call.subject, reward);
             }
         }
-        Ok(term)
+        Ok(())
     }
 
     fn reward(&mut self, subject: TermId) -> Result<Reward, ModelError> {
@@ -190,6 +213,11 @@ impl<'a> Lowering<'a> {
             }
             Expr::Query(query, _) if self.observables.len() < net.transitions.len() => {
                 Err(only_in_measures(format!("`{}`", query.name())))
+            }
+            Expr::Query(Query::Derivative, arguments)
+                if let [measure, parameter] = &arguments[..] =>
+            {
+                self.derivative(measure, parameter)
             }
             Expr::Query(query, arguments) => self.call(*query, arguments),
             Expr::Apply(op, operands) => {

@@ -79,6 +79,38 @@ impl<Input: Copy> Program<Input> {
         self.steps.len() == 1
     }
 
+    /// The first term as a constant plus multiples of the inputs, if it is written as one.
+    pub fn linear(&self) -> Option<(f64, Vec<(Input, f64)>)> {
+        let number = |register: u32| match self.steps[register as usize] {
+            Step::Number(value) => Some(value),
+            _ => None,
+        };
+        let (mut constant, mut multiples) = (0.0, Vec::new());
+        let mut weights = vec![0.0; self.steps.len()];
+        weights[self.output(0)] = 1.0;
+        for (index, step) in self.steps.iter().enumerate().rev() {
+            let weight = weights[index];
+            let mut pass = |register: u32, share: f64| weights[register as usize] += share;
+            match *step {
+                _ if weight == 0.0 => {}
+                Step::Number(value) => constant += weight * value,
+                Step::Input(input) => multiples.push((input, weight)),
+                Step::Apply(Op::Neg, [a, ..]) => pass(a, -weight),
+                Step::Apply(op @ (Op::Add | Op::Sub), [a, b, _]) => {
+                    pass(a, weight);
+                    pass(b, if op == Op::Add { weight } else { -weight });
+                }
+                Step::Apply(Op::Mul, [a, b, _]) => match number(a) {
+                    Some(factor) => pass(b, weight * factor),
+                    None => pass(a, weight * number(b)?),
+                },
+                Step::Apply(Op::Div, [a, b, _]) => pass(a, weight / number(b)?),
+                _ => return None,
+            }
+        }
+        Some((constant, multiples))
+    }
+
     /// The register that holds the term `index` after a run.
     pub fn output(&self, index: usize) -> usize {
         self.outputs[index] as usize

@@ -1,0 +1,40 @@
+//! What a question about a derivative consists of.
+
+use std::sync::Arc;
+
+use crate::{CompiledNet, Impulse, Question, TermId, TransitionId, ValueId};
+
+/// How the parts of one call of a measure function change with one parameter.
+///
+/// Each term is undefined in a marking where the parameter sits on a kink or a jump.
+#[derive(Clone, Debug)]
+pub struct Variation {
+    /// The parameter.
+    pub parameter: ValueId,
+    /// The transitions whose rates or weights depend on it.
+    pub transitions: Arc<[Slope]>,
+    /// The derivative of the call's time.
+    pub time: f64,
+    /// The derivative of [`Reward::rate`](crate::Reward::rate), or of the call's condition.
+    pub rate: TermId,
+    /// The derivatives of [`Reward::firings`](crate::Reward::firings).
+    pub firings: Vec<Impulse>,
+}
+
+/// How one transition changes with a parameter.
+#[derive(Clone, Copy, Debug)]
+pub struct Slope {
+    /// The transition.
+    pub transition: TransitionId,
+    /// Where it is enabled, the derivative of the rate of all its busy servers, or of its weight.
+    pub rate: TermId,
+    /// Whether it is disabled only by a rate or weight of 0 that changes with the parameter.
+    pub wakes: TermId,
+}
+
+impl CompiledNet {
+    /// The parts of a question whose query is [`Derivative`](crate::Query::Derivative).
+    pub fn variation(&self, question: Question) -> &Variation {
+        &self.variations[self.amount(question) as usize]
+    }
+}
