@@ -124,8 +124,13 @@ fn solver_help(error: &SolveError) -> &'static str {
             "\nhelp: choose another --transient-method (`aggregation` approximates), shorten the time, or \
              make the fastest transitions immediate; --max-iterations sets the limit on steps"
         }
+        SolveError::RewardTooCostly { .. } => {
+            "\nhelp: shorten the time, make the fastest transitions immediate, give the reward fewer \
+             distinct rates, or ask for `reward_moment`; --max-iterations sets a limit on steps instead"
+        }
         SolveError::Unsuited { .. } => "\nhelp: choose another --transient-method, or leave it out",
-        SolveError::OutOfRange => "",
+        SolveError::Unprovable { .. } => "\nhelp: leave out --certify, or raise --tolerance",
+SolveError::OutOfRange => "",
     }
 }
 

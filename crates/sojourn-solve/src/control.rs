@@ -114,6 +114,26 @@ pub enum SolveError {
         /// The steps.
         steps: f64,
     },
+    /// No method with a proof can take a chain so large and so stiff.
+    #[error(
+        "no bound can be proven where rate times horizon is {steps:.1e}, except on a chain of up to 400 markings"
+    )]
+    Unprovable {
+        /// Rate times horizon.
+        steps: f64,
+    },
+    /// The distribution of a reward is out of reach.
+    #[error(
+        "the distribution of a reward would take {method} about {steps:.1e} steps and {work:.1e} operations"
+    )]
+    RewardTooCostly {
+        /// The method.
+        method: &'static str,
+        /// The steps of the uniformized chain.
+        steps: f64,
+        /// The work, in edges of a sparse product.
+        work: f64,
+    },
     /// The method that was named cannot give what was asked.
     #[error("{method} cannot give {what}")]
     Unsuited {

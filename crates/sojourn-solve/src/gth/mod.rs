@@ -7,11 +7,13 @@
 //! fill-reducing order, one dense front at a time.
 
 mod front;
+mod precise;
 mod resolvent;
 mod symbolic;
 mod wide;
 
 use front::Rate;
+use precise::Precise;
 pub(crate) use resolvent::{Resolvent, Shape};
 use symbolic::{Front, Ordering};
 use wide::Wide;
@@ -80,7 +82,18 @@ impl Plan {
         absolute: f64,
         control: &Control,
     ) -> Result<(Vec<f64>, Precision), SolveError> {
-        let bytes = self.bytes(generator, 1.0);
+        self.solve_in(generator, absolute, false, control)
+    }
+
+    /// As [`solve`](Self::solve). With `precisely`, it takes some 30 times as long, and far less rounding is left to prove.
+    pub fn solve_in(
+        self,
+        generator: &Generator,
+        absolute: f64,
+        precisely: bool,
+        control: &Control,
+    ) -> Result<(Vec<f64>, Precision), SolveError> {
+        let bytes = self.bytes(generator, if precisely { 2.0 } else { 1.0 });
         control.afford("elimination", bytes)?;
         let Ordering {
             states: mut order,
@@ -94,9 +107,17 @@ impl Plan {
             fronts: &fronts,
             control,
         };
-        let mut solution = elimination
-            .run::<f64>()
-            .filter(|(_, lost)| *lost <= absolute);
+        let solution = if precisely {
+            elimination.run::<Precise>()
+        } else {
+            elimination.run::<f64>()
+        };
+        let mut solution = solution.filter(|(_, lost)| *lost <= absolute);
+        let unit = if precisely && solution.is_some() {
+            precise::UNIT
+        } else {
+            0.51 * f64::EPSILON
+        };
         if solution.is_none() {
             control.afford("elimination", 2 * bytes)?;
             solution = elimination.run::<Wide>();
@@ -110,7 +131,7 @@ impl Plan {
             Precision {
                 relative,
                 absolute: lost + f64::MIN_POSITIVE,
-                proven: proven_error(generator, &fronts),
+                proven: proven_error(generator, &fronts, unit),
             },
         ))
     }
@@ -130,15 +151,18 @@ fn fronts(generator: &Generator, order: &mut Vec<usize>) -> Vec<Front> {
 /// If the rates out of `r` states are each off by at most the fraction `e`, no probability is off
 /// by more than about `2 r e`, since it is a ratio of sums over trees that take one edge from each
 /// state. Eliminating a state with `f` neighbours disturbs `f` rows by `f + 3` roundings each, and
-/// going back adds `f + 2` more (O'Cinneide, 1993).
-fn proven_error(generator: &Generator, fronts: &[Front]) -> f64 {
+/// going back adds `f + 2` more (O'Cinneide, 1993). The former are of the size `unit`.
+fn proven_error(generator: &Generator, fronts: &[Front], unit: f64) -> f64 {
     let neighbours = fronts
         .iter()
         .flat_map(|front| front.border.len()..front.size())
         .map(|f| f as f64);
-    let roundings: f64 = neighbours.map(|f| 2.0 * f * (f + 3.0) + f + 8.0).sum();
+    let half = 0.51 * f64::EPSILON;
+    let rounding: f64 = neighbours
+        .map(|f| 2.0 * f * (f + 3.0) * unit + (f + 10.0) * half)
+        .sum();
     let of_rates = 2.0 * generator.states() as f64 * generator.rate_error();
-    (0.51 * f64::EPSILON * (roundings + 64.0) + of_rates).exp_m1()
+    (rounding + 64.0 * half + of_rates).exp_m1()
 }
 
 struct Elimination<'a> {

@@ -38,6 +38,10 @@ use crate::{Accuracy, Control, Generator, Shortfall, SolveError, Weights, gth};
 
 /// Iterates are kept above this, so that none is 0 or a slow subnormal.
 const TINY: f64 = 1e-280;
+/// Some minutes in double-double.
+const MOST_PRECISE_OPERATIONS: f64 = 1e11;
+/// What underflow may take from a probability there.
+const PRECISE_UNDERFLOW: f64 = 1e-100;
 
 /// A stationary distribution that can be refined further.
 #[derive(Debug)]
@@ -51,6 +55,7 @@ pub(crate) struct Stationary {
     sparse_plan: Option<gth::Plan>,
     eliminated: Option<(SteadyMethod, Vec<f64>, gth::Precision)>,
     certificate: Option<Certificate>,
+    tried_precisely: bool,
 }
 
 impl Stationary {
@@ -64,6 +69,7 @@ impl Stationary {
             sparse_plan: None,
             eliminated: None,
             certificate: None,
+            tried_precisely: false,
         }
     }
 
@@ -92,21 +98,55 @@ impl Stationary {
             return Ok(weights);
         }
         let mut proven = self.prove(weights, want, control)?;
+        let may_eliminate = matches!(
+            control.steady_method,
+            None | Some(SteadyMethod::Gth | SteadyMethod::Lu)
+        );
         if proven.relative > want.relative
-            && self.eliminated.is_none()
-            && control.steady_method.is_none()
+            && may_eliminate
+            && !std::mem::replace(&mut self.tried_precisely, true)
         {
             (control.explain)(format_args!(
                 "the proof reaches only {:.1e}",
                 proven.relative
             ));
-            if let Ok(Some(weights)) = self.eliminate_within(1e5, want, control) {
+            if let Ok(Some(weights)) = self.eliminate_precisely(want, control) {
                 proven = Some(self.prove(weights, want, control)?)
                     .filter(|other| other.relative < proven.relative)
                     .unwrap_or(proven);
             }
         }
         Ok(proven)
+    }
+
+    /// The proof by residuals multiplies rounding by the time to leave a trap, and this one does not.
+    fn eliminate_precisely(
+        &mut self,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Option<Weights>, SolveError> {
+        let generator = &*self.generator;
+        if gth::Plan::least_operations(generator) > MOST_PRECISE_OPERATIONS {
+            return Ok(None);
+        }
+        let (method, plan) = match control.steady_method {
+            Some(SteadyMethod::Gth) => (SteadyMethod::Gth, gth::Plan::banded(generator)),
+            _ => (
+                SteadyMethod::Lu,
+                gth::Plan::fill_reducing(generator, control)?,
+            ),
+        };
+        (control.explain)(format_args!(
+            "{} in double-double takes {:.1e} operations",
+            method.name(),
+            plan.operations()
+        ));
+        if plan.operations() > MOST_PRECISE_OPERATIONS {
+            return Ok(None);
+        }
+        let (values, precision) = plan.solve_in(generator, PRECISE_UNDERFLOW, true, control)?;
+        self.eliminated = Some((method, values, precision));
+        self.eliminate(method, want, control).map(Some)
     }
 
     fn estimate(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {

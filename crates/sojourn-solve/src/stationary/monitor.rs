@@ -10,7 +10,8 @@
 //! for convergence at the rate `ρ` it is `1 / (1 - ρ)`. The *bottleneck* stands for modes so slow
 //! that the iteration has not shown them yet.
 
-use super::{SteadyMethod, TINY, bottleneck};
+use super::bottleneck::{Traps, traps};
+use super::{SteadyMethod, TINY};
 use crate::weights::Slack;
 use crate::{Accuracy, Control, Generator, Progress, Shortfall, Weights, vector};
 
@@ -18,6 +19,8 @@ const SAFETY: f64 = 8.0;
 
 /// A smaller residual is rounding noise.
 const NOISE: f64 = 4.0 * f64::EPSILON;
+
+const LOWEST_FLOOR: f64 = 1e30 * TINY;
 
 /// A leg of the iteration ends when the residual has fallen by this factor.
 const LEG: f64 = 0.1;
@@ -65,15 +68,16 @@ struct Checkpoint {
 }
 
 impl Iterate {
-    /// A start that gives every part of the chain some mass, in uneven amounts, so that every mode
-    /// is present in the error.
+    /// A start that gives every part of the chain some flow, which sweeps conserve, in uneven amounts,
+    /// so that every mode is present in the error.
     pub fn new(generator: &Generator) -> Self {
         let mut x = vec![0.0; generator.states()];
         vector::map_chunks(&mut x, |states, chunk| {
             for (state, value) in states.zip(chunk) {
                 let hash = (state as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
                 let hash = (hash ^ (hash >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-                *value = 1.0 + (hash >> 40) as f64 / f64::from(1 << 24);
+                let flow = 1.0 + (hash >> 40) as f64 / f64::from(1 << 24);
+                *value = flow / generator.exits()[state].clamp(1e-100, 1e100);
             }
         });
         vector::normalise(&mut x);
@@ -113,16 +117,17 @@ impl Iterate {
     ) -> Weights {
         let aggregates = method == SteadyMethod::Multilevel;
         // A coarse correction can push a whole part of the chain far too low, so none is ignored.
-        let floor = if aggregates {
+        let mut floor = if aggregates {
             0.0
         } else {
             want.floor / generator.states() as f64
         }
-        .max(1e30 * TINY);
+        .max(LOWEST_FLOOR);
         if !aggregates && std::mem::take(&mut self.aggregated) {
             *self = Self::new(generator);
         }
-        self.aggregated = aggregates;
+        // A lower floor may show traps that were out of sight.
+        (self.aggregated, self.bottleneck) = (aggregates, None);
         let mut amplification = self
             .amplification
             .filter(|(known, _)| *known == aggregates)
@@ -173,7 +178,23 @@ impl Iterate {
             if amplification.is_none() && !at_noise {
                 error = f64::INFINITY;
             } else if error <= want.relative || shortfall.is_some() {
-                let slowness = worst.max(self.hidden_slowness(generator, method, error));
+                let slowness = match self.hidden_slowness(generator, method, error, worst) {
+                    Traps::Deepest(depth) => worst.max(depth),
+                    Traps::Unsettled(probability)
+                        if floor > LOWEST_FLOOR && shortfall.is_none() =>
+                    {
+                        floor = (1e-3 * probability.min(floor)).max(LOWEST_FLOOR);
+                        (start.residual, start.iterations) = (f64::INFINITY, iterations);
+                        continue;
+                    }
+                    Traps::Unsettled(_) if shortfall.is_some() => {
+                        break (
+                            f64::INFINITY,
+                            Some(Shortfall::Stalled).filter(|_| at_noise).or(shortfall),
+                        );
+                    }
+                    Traps::Unsettled(_) => f64::INFINITY,
+                };
                 error = SAFETY * slowness * residual.max(NOISE / 2.0)
                     + generator.depth() as f64 * f64::EPSILON;
             }
@@ -231,20 +252,28 @@ impl Iterate {
         vector::distance(&self.x, &start.x, floor) / fall.max(f64::MIN_POSITIVE)
     }
 
-    fn hidden_slowness(&mut self, generator: &Generator, method: SteadyMethod, error: f64) -> f64 {
+    fn hidden_slowness(
+        &mut self,
+        generator: &Generator,
+        method: SteadyMethod,
+        error: f64,
+        amplification: f64,
+    ) -> Traps {
         if error >= 0.1 {
-            return 1.0;
+            return Traps::Deepest(1.0);
         } else if method == SteadyMethod::Multilevel {
             // Aggregation balances the parts directly, unless the flow between them underflows.
-            return if bottleneck::deepest(generator, &self.x) < 1e150 {
-                1.0
-            } else {
-                f64::INFINITY
-            };
+            let is_sound = matches!(traps(generator, &self.x, f64::INFINITY), Traps::Deepest(depth) if depth < 1e150);
+            return Traps::Deepest(if is_sound { 1.0 } else { f64::INFINITY });
         }
-        *self
-            .bottleneck
-            .get_or_insert_with(|| bottleneck::deepest(generator, &self.x))
+        let found = self.bottleneck.map_or_else(
+            || traps(generator, &self.x, 0.5 / (SAFETY * amplification)),
+            Traps::Deepest,
+        );
+        if let Traps::Deepest(depth) = found {
+            self.bottleneck = Some(depth);
+        }
+        found
     }
 }
 

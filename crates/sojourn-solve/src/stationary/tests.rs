@@ -273,3 +273,51 @@ fn a_certificate_exposes_a_wrong_balance_between_slow_parts() {
         (0..12).all(|state| (weights.values[state] - exact[state]).abs() <= weights.error(state))
     );
 }
+
+/// The valley between two modes is far below the floor, and the heavier mode lies behind it.
+#[test]
+fn a_mode_behind_a_deep_valley_is_not_missed() {
+    for (depth, fall, climb, rise) in [
+        (40, 0.5, 14, 1e6),
+        (57, 0.6, 24, 1e9),
+        (30, 0.3, 12, 20.0),
+        (25, 0.1, 3, 1e8),
+    ] {
+        let wells = [queue(depth, fall, 1.0), queue(climb, rise, 1.0)].concat();
+        let (generator, exact) = product(&[wells, queue(1, 1.0, 1.0), queue(1, 1.0, 1.0)]);
+        for (method, relative) in SteadyMethod::ALL
+            .into_iter()
+            .flat_map(|method| [(method, 1e-3), (method, 1e-8)])
+        {
+            let control = Control {
+                steady_method: Some(method),
+                max_iterations: Some(3000),
+                ..Control::default()
+            };
+            let mut stationary = Stationary::new(Arc::clone(&generator));
+            for floor in [0.03, 1e-6] {
+                let weights = stationary
+                    .solve(Accuracy { relative, floor }, &control)
+                    .unwrap();
+                for (state, exact) in exact.iter().enumerate() {
+                    let is_covered = (weights.values[state] - exact).abs()
+                        <= weights.error(state) + 1e-13 * exact;
+                    assert!(
+                        is_covered,
+                        "{method:?} to {relative} behind a valley of {depth}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn elimination_proves_a_chain_whose_parts_hardly_exchange() {
+    let slow = [
+        vec![(1e-7, 3e-7); 3],
+        queue(19, 900.0, 1e3),
+        queue(19, 1.1, 1.0),
+    ];
+    assert!(meets_as(&product(&slow), None, true));
+}

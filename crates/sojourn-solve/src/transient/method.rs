@@ -138,7 +138,11 @@ pub(super) fn candidates(
     }
     costs.sort_by(|a, b| a.1.total_cmp(&b.1));
     let Some((best, _)) = costs.first() else {
-        return refusal(Uniformization);
+        return if control.certify {
+            Err(SolveError::Unprovable { steps })
+        } else {
+            refusal(Uniformization)
+        };
     };
     // Only a method that subtracts may fail where a far slower one succeeds.
     let best = *best;

@@ -5,7 +5,7 @@ mod chebyshev;
 mod enclosure;
 mod implicit;
 mod method;
-mod poisson;
+pub(crate) mod poisson;
 mod rkf45;
 mod series;
 mod squaring;
@@ -114,10 +114,21 @@ impl Transient {
             }),
             &method => {
                 let mut stepper = Stepper::new(chain, method, control)?;
-                let mut found = None;
-                stepper.march(&[time], want.relative, 0, control, |_, weights| {
-                    found = Some(weights)
-                })?;
+                let mut found: Option<[Weights; 2]> = None;
+                let is_met = |[at, _]: &[Weights; 2]| {
+                    (0..states).all(|state| {
+                        at.error(state) <= want.floor.max(2.0 * want.relative * at.values[state])
+                    })
+                };
+                for round in 0..stepper.rounds() {
+                    let finished =
+                        stepper.march(&[time], want.relative, round, control, |_, weights| {
+                            found = Some(weights)
+                        })?;
+                    if !finished || found.as_ref().is_some_and(is_met) {
+                        break;
+                    }
+                }
                 found.ok_or(SolveError::Unsuited {
                     method: method.name(),
                     what: "a result for this chain",
@@ -157,6 +168,9 @@ impl Transient {
             else {
                 break;
             };
+            if !self.spent.is_empty() {
+                (control.explain)(format_args!("{} takes over", method.name()));
+            }
             match self.apply(method, &open, want, control) {
                 Err(error @ (SolveError::Memory { .. } | SolveError::Unsuited { .. })) => {
                     failure = Some(error)

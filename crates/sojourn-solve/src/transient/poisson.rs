@@ -10,7 +10,7 @@ const NEGLIGIBLE: f64 = 1e-290;
 /// The weights grow outwards from the mode by `w[k + 1] = w[k] mean / (k + 1)` and are then
 /// normalised (Fox and Glynn, 1988). Tails are summed from the far end, so each is accurate.
 #[derive(Debug)]
-pub(super) struct Poisson {
+pub(crate) struct Poisson {
     mean: f64,
     first: u64,
     /// For each count `k` from `first`: `P[N = k]`, `P[N > k]` and `Σ P[N > j]` over `j > k`.

@@ -132,6 +132,18 @@ impl Uniformization {
             24 * self.generator.states() + (32.0 * rewards.len() as f64 * mean) as usize,
         )?;
         let mut total = (mean + 5.0 * mean.sqrt()) as u64;
+        let mut times: Vec<f64> = requests.iter().map(|request| request.time).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        control.afford(
+            NAME,
+            times.len() * 24 * (200.0 + 80.0 * mean.sqrt()) as usize,
+        )?;
+        let counts: Vec<Poisson> = times
+            .iter()
+            .map(|&time| Poisson::new(self.mean(time)))
+            .collect();
+        let counts = |request: Request| &counts[times.partition_point(|&time| time < request.time)];
         let steady = Want {
             relative: want.relative / 8.0,
             absolute: want.absolute / 8.0 / horizon.max(1.0),
@@ -143,7 +155,7 @@ impl Uniformization {
             ));
             return Ok(requests
                 .par_iter()
-                .map(|&request| self.sum(request, Some(drift)).0)
+                .map(|&request| self.sum(request, counts(request), Some(drift)).0)
                 .collect());
         }
         let relative = if self.generator.states() <= SMALL {
@@ -158,7 +170,12 @@ impl Uniformization {
             let sums: Vec<_> = open
                 .par_iter()
                 .with_min_len(16)
-                .map(|&index| (index, self.sum(requests[index], None)))
+                .map(|&index| {
+                    (
+                        index,
+                        self.sum(requests[index], counts(requests[index]), None),
+                    )
+                })
                 .collect();
             open.clear();
             for (index, (answer, rest)) in sums {
@@ -272,19 +289,23 @@ impl Uniformization {
         })
     }
 
+    fn mean(&self, time: f64) -> f64 {
+        if time > 0.0 {
+            (self.rate * time).max(LEAST_MEAN)
+        } else {
+            0.0
+        }
+    }
+
     /// The answer from the steps so far, and a bound on what the later ones would add.
     fn sum(
         &self,
         Request { reward, time, span }: Request,
+        poisson: &Poisson,
         drift: Option<Drift>,
     ) -> (Expectation, f64) {
         let series = &self.series[reward];
-        let mean = if time > 0.0 {
-            (self.rate * time).max(LEAST_MEAN)
-        } else {
-            0.0
-        };
-        let poisson = Poisson::new(mean);
+        let mean = self.mean(time);
         let (weights, unit, scale): (fn(&Poisson, u64) -> _, _, _) = match span {
             Span::Instant => (Poisson::instant, 1.0, 1.0),
             Span::Cumulative => (Poisson::cumulative, mean.max(LEAST_MEAN), time),
@@ -297,7 +318,7 @@ impl Uniformization {
         let [first, end] =
             [poisson.counts().start, poisson.counts().end].map(|k| k.min(last + 1) as usize);
         let window = sum_by(first..end, &|k| {
-            weights(&poisson, k as u64).0 * series.at(k, period)
+            weights(poisson, k as u64).0 * series.at(k, period)
         });
         let before = if span == Span::Cumulative {
             series.before(first, period)
@@ -305,7 +326,7 @@ impl Uniformization {
             0.0
         };
         let value = (before + window) / unit * scale;
-        let rest = weights(&poisson, last).1 / unit * scale * series.largest;
+        let rest = weights(poisson, last).1 / unit * scale * series.largest;
         // Steps far beyond the mean, which other requests needed, hardly round this sum.
         let weighty = if self.rounding.proven {
             f64::INFINITY
@@ -321,7 +342,7 @@ impl Uniformization {
             (1e20 * FLUSH).min(mean)
         };
         // The drift counts only in the steps that were not taken.
-        let beyond = weights(&poisson, self.step).1 / unit;
+        let beyond = weights(poisson, self.step).1 / unit;
         let Drift { relative, mass } = drift.filter(|_| beyond > 0.0).unwrap_or_default();
         let error =
             rest + value * (rounding + relative) + (lost + mass * beyond) * scale * series.largest;
@@ -339,7 +360,15 @@ impl Uniformization {
     fn advance(&mut self, rewards: &[Vec<f64>]) {
         self.step += 1;
         let [x, next] = &mut self.x;
-        let (rate, inverse) = (self.rate, 1.0 / self.rate);
+        if next.len() <= CHUNK {
+            // A tiny chain would spend most of a step on the bookkeeping below.
+            step(&self.generator, self.rate, x, 0, next);
+            self.series
+                .iter_mut()
+                .zip(rewards)
+                .for_each(|(series, reward)| series.record(vector::dot(next, reward)));
+            return self.x.swap(0, 1);
+        }
         let results = vector::map_chunks(next, |states, next| {
             let feeders = &self.chunks[states.start / CHUNK].0;
             if !self.chunks[feeders.start / CHUNK..feeders.end.div_ceil(CHUNK)]
@@ -348,21 +377,7 @@ impl Uniformization {
             {
                 return None;
             }
-            self.generator.inflows(x, states.start, next);
-            let mut occupied = false;
-            for ((next, x), exit) in next
-                .iter_mut()
-                .zip(&x[states.clone()])
-                .zip(&self.generator.exits()[states.clone()])
-            {
-                let probability = *next * inverse + x * ((rate - exit) * inverse);
-                *next = if probability < FLUSH {
-                    0.0
-                } else {
-                    probability
-                };
-                occupied |= probability >= FLUSH;
-            }
+            let occupied = step(&self.generator, self.rate, x, states.start, next);
             occupied.then(|| products(rewards, states.start, next))
         });
         self.chunks
@@ -379,6 +394,26 @@ impl Uniformization {
             series.record(sum_by(0..products.len(), &|chunk| products[chunk][index]));
         }
     }
+}
+
+/// Writes `x P` for the states from `first` on, and tells whether any of them has mass.
+fn step(generator: &Generator, rate: f64, x: &[f64], first: usize, next: &mut [f64]) -> bool {
+    generator.inflows(x, first, next);
+    let (inverse, mut occupied) = (1.0 / rate, false);
+    for ((next, x), exit) in next
+        .iter_mut()
+        .zip(&x[first..])
+        .zip(&generator.exits()[first..])
+    {
+        let probability = *next * inverse + x * ((rate - exit) * inverse);
+        *next = if probability < FLUSH {
+            0.0
+        } else {
+            probability
+        };
+        occupied |= probability >= FLUSH;
+    }
+    occupied
 }
 
 /// `Σ x r` over the states from `first` on, for each reward.
