@@ -25,6 +25,7 @@ const LARGEST_BATCH: usize = 1024;
 /// A round of small batches is dealt out in runs, each with a series of its own.
 const LONGEST_RUN: usize = 32;
 const RUNS_IN_ROUND: usize = 64;
+const FEWEST_RUNS: usize = 8;
 
 type Deliver<'a> = &'a (dyn Fn(usize, Row) -> Result<(), Error> + Sync);
 
@@ -36,6 +37,7 @@ pub(super) struct Sweep<'a> {
     only: &'a [String],
     /// For each swept parameter, whether the chain depends on it.
     bears_on_chain: Vec<bool>,
+    bears_on_graph: Vec<bool>,
     columns: HashMap<String, usize>,
     warned: Mutex<HashSet<String>>,
 }
@@ -83,17 +85,20 @@ impl<'a> Sweep<'a> {
             points,
             only,
             bears_on_chain: Vec::new(),
+            bears_on_graph: Vec::new(),
             columns: HashMap::new(),
             warned: Mutex::default(),
         };
         let Survey {
             measures,
             bears_on_chain,
+            bears_on_graph,
         } = Survey::of(points, only, |index| sweep.net_at(index))?;
         sweep.columns = measures.iter().cloned().zip(0..).collect();
         Ok(Self {
             measures,
             bears_on_chain,
+            bears_on_graph,
             ..sweep
         })
     }
@@ -129,7 +134,7 @@ impl<'a> Sweep<'a> {
             .count();
         loop {
             let is_small = solver.markings < SMALL;
-            let run = (left / RUNS_IN_ROUND).clamp(1, LONGEST_RUN);
+            let run = (left / FEWEST_RUNS).clamp(1, LONGEST_RUN);
             let mut round: Vec<Vec<usize>> = batches
                 .by_ref()
                 .take(if is_small { run * RUNS_IN_ROUND } else { 1 })
@@ -149,23 +154,31 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// In the order of their first points.
+    /// The values of a point on some of the axes.
+    fn key(&self, index: usize, axes: &[bool]) -> Vec<u64> {
+        let values = self.points.get(index).into_iter().zip(axes);
+        values
+            .filter(|(_, counts)| **counts)
+            .map(|(value, _)| value.to_bits())
+            .collect()
+    }
+
+    /// In the order of their first points, except that those with one state space follow each other.
     fn batches<'b>(
         &'b self,
         pending: &'b (dyn Fn(usize) -> bool + Sync),
     ) -> Box<dyn Iterator<Item = Vec<usize>> + 'b> {
         let open = (0..self.points.len()).filter(|&index| pending(index));
-        if self.bears_on_chain.iter().all(|&bears| bears) {
+        if !self.bears_on_chain.contains(&false)
+            && !(self.bears_on_graph.contains(&true) && self.bears_on_graph.contains(&false))
+        {
             return Box::new(open.map(|index| vec![index]));
         }
         let (mut batches, mut latest) = (Vec::<Vec<u32>>::new(), HashMap::new());
         for index in open {
-            let values = self.points.get(index).into_iter().zip(&self.bears_on_chain);
-            let chain: Vec<u64> = values
-                .filter(|(_, bears)| **bears)
-                .map(|(value, _)| value.to_bits())
-                .collect();
-            let batch = latest.entry(chain).or_insert(batches.len());
+            let batch = latest
+                .entry(self.key(index, &self.bears_on_chain))
+                .or_insert(batches.len());
             if batches
                 .get(*batch)
                 .is_none_or(|batch| batch.len() == LARGEST_BATCH)
@@ -175,6 +188,12 @@ impl<'a> Sweep<'a> {
             }
             batches[*batch].push(index as u32);
         }
+        let mut firsts = HashMap::new();
+        batches.sort_by_cached_key(|batch| {
+            *firsts
+                .entry(self.key(batch[0] as usize, &self.bears_on_graph))
+                .or_insert(batch[0])
+        });
         Box::new(
             batches
                 .into_iter()

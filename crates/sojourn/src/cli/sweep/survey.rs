@@ -1,20 +1,26 @@
 //! A first look at the nets of a sweep: what its columns are, and what each parameter bears on.
 
 use std::collections::HashSet;
+use std::time::{Duration, Instant};
 
-use sojourn_net::{Measure, MeasureId, Net};
+use sojourn_net::{Expr, Measure, MeasureId, Net, ValueId};
 
 use super::points::Points;
+use crate::cli::output;
 use crate::{Error, select};
 
 /// If this many points, spread over the sweep, fail alike, the fault is in the call.
-const PROBES: usize = 16;
+const PROBES: usize = 500;
+/// A model that takes long to fail is given fewer.
+const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) struct Survey {
     /// The wanted measures of any point. A parameter may decide which there are.
     pub measures: Vec<String>,
     /// For each swept parameter, whether the chain of any point depends on it.
     pub bears_on_chain: Vec<bool>,
+    /// Likewise, whether more than its rates do.
+    pub bears_on_graph: Vec<bool>,
 }
 
 impl Survey {
@@ -26,6 +32,7 @@ impl Survey {
         refuse_if_all_fail(points.len(), &net_at)?;
         let names = points.names();
         let (mut shapes, mut bears_on_chain) = (vec![false; names.len()], vec![false; names.len()]);
+        let (mut bears_on_graph, mut is_used) = (shapes.clone(), shapes.clone());
         let (mut all, mut known, mut seen) = (Net::default(), HashSet::new(), HashSet::new());
         for index in 0..points.len() {
             let point = points.get(index);
@@ -42,12 +49,15 @@ impl Survey {
             else {
                 continue;
             };
-            let (shaping, used) = (net.shaping_values(), net.chain_values());
+            let (shaping, used, of_graph) =
+                (net.shaping_values(), net.chain_values(), net.graph_values());
             for (axis, name) in names.iter().enumerate() {
                 // What is spelt otherwise in the net is taken to bear on everything.
                 let id = net.values.position(|value| value.name == *name);
                 shapes[axis] |= id.is_none_or(|id| shaping[id]);
                 bears_on_chain[axis] |= id.is_none_or(|id| used[id]);
+                bears_on_graph[axis] |= id.is_none_or(|id| of_graph[id]);
+                is_used[axis] |= bears_on_chain[axis] || id.is_some_and(|id| is_named(&net, id));
             }
             seen.insert(shape(&shapes));
             let new = net
@@ -62,6 +72,15 @@ impl Survey {
                 break;
             }
         }
+        for (name, _) in names
+            .iter()
+            .zip(is_used)
+            .filter(|(_, is_used)| !is_used && !seen.is_empty())
+        {
+            output::warn(&format!(
+                "neither the net nor a measure depends on `{name}`; add one with --measure"
+            ));
+        }
         let measures = select::measures(&all, only)?
             .into_iter()
             .map(|id| all.measures[id].name.clone())
@@ -69,8 +88,16 @@ impl Survey {
         Ok(Self {
             measures,
             bears_on_chain,
+            bears_on_graph,
         })
     }
+}
+
+fn is_named(net: &Net, value: ValueId) -> bool {
+    let mut found = false;
+    net.expressions()
+        .for_each(|expr| expr.walk(&mut |part| found |= *part == Expr::Value(value)));
+    found
 }
 
 fn refuse_if_all_fail(
@@ -80,12 +107,19 @@ fn refuse_if_all_fail(
     let Some(first) = (count > 0).then(|| net_at(0).err()).flatten() else {
         return Ok(());
     };
-    let mut probes: Vec<usize> = (1..=PROBES)
-        .map(|probe| (count - 1) * probe / PROBES)
-        .collect();
-    probes.dedup();
+    // Steps of the golden ratio keep time with no axis.
+    let spread =
+        |probe: usize| ((probe as f64 * 0.618_033_988_749_895).fract() * count as f64) as usize;
+    let started = Instant::now();
+    let probes = (1..count.min(PROBES)).map(|probe| {
+        if count <= PROBES {
+            probe
+        } else {
+            spread(probe)
+        }
+    });
     match probes
-        .into_iter()
+        .take_while(|_| started.elapsed() < PATIENCE)
         .all(|index| net_at(index).is_err_and(|error| error.to_string() == first.to_string()))
     {
         true => Err(first),
