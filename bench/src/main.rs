@@ -3,6 +3,7 @@
 mod accuracy;
 mod cspl;
 mod peers;
+mod performability;
 mod process;
 mod reading;
 mod sojourn;
@@ -30,6 +31,8 @@ enum Benchmark {
     Cspl,
     /// Sweeps of a rate and of a time beside single solves, and of many small points
     Sweeps,
+    /// An interval availability, and the sensitivities to 16 rates
+    Performability,
 }
 
 #[derive(Parser)]
@@ -57,6 +60,7 @@ fn main() -> Result<()> {
         Benchmark::Accuracy => accuracy::run(&sojourn),
         Benchmark::Reading => reading::run(&sojourn),
         Benchmark::Sweeps => sweeps::run(&sojourn),
+        Benchmark::Performability => performability::run(&sojourn),
         Benchmark::Cspl => cspl::run(&sojourn),
     }
 }

@@ -116,6 +116,9 @@ impl Iterate {
         control: &Control,
     ) -> Weights {
         let aggregates = method == SteadyMethod::Multilevel;
+        // A Krylov iterate does not come to rest along the slowest mode, so its legs show less of that.
+        let is_krylov = matches!(method, SteadyMethod::Bicgstab | SteadyMethod::Gmres);
+        let safety = if is_krylov { SAFETY * SAFETY } else { SAFETY };
         // A coarse correction can push a whole part of the chain far too low, so none is ignored.
         let mut floor = if aggregates {
             0.0
@@ -140,7 +143,7 @@ impl Iterate {
         let mut iterations = 0;
         let (relative, shortfall) = loop {
             let bottleneck = self.bottleneck.filter(|_| !aggregates).unwrap_or(1.0);
-            let goal = want.relative / (SAFETY * amplification.unwrap_or(1.0).max(bottleneck));
+            let goal = want.relative / (safety * amplification.unwrap_or(1.0).max(bottleneck));
             let Advance {
                 iterations: more,
                 residual,
@@ -174,7 +177,7 @@ impl Iterate {
             if leg_done && start.residual.is_finite() {
                 amplification = Some(worst);
             }
-            let mut error = SAFETY * worst * residual.max(NOISE / 2.0);
+            let mut error = safety * worst * residual.max(NOISE / 2.0);
             if amplification.is_none() && !at_noise {
                 error = f64::INFINITY;
             } else if error <= want.relative || shortfall.is_some() {
@@ -195,7 +198,7 @@ impl Iterate {
                     }
                     Traps::Unsettled(_) => f64::INFINITY,
                 };
-                error = SAFETY * slowness * residual.max(NOISE / 2.0)
+                error = safety * slowness * residual.max(NOISE / 2.0)
                     + generator.depth() as f64 * f64::EPSILON;
             }
             if error <= want.relative && self.guessed && self.is_spreading(&start) {
