@@ -3,6 +3,7 @@
 //! Two things need it: reading `x[source]` without a bounds check, and letting several threads
 //! relax one vector in place. Both rest on what `schedule::plan` checks when a generator is built:
 //! every entry and source is in range, and no edge joins two slices of a parallel stage.
+//! The rest only uses instructions that the processor is known to have.
 
 use std::ops::Range;
 
@@ -26,6 +27,23 @@ pub fn prefetch<T>(item: &T) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = item;
+}
+
+/// Runs `work` with 256-bit vectors where the processor has them. It must be `#[inline(always)]`.
+///
+/// Products and sums are not fused, so the result is the same either way.
+#[inline(always)]
+pub(crate) fn vectorised(work: impl FnOnce()) {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn wide(work: impl FnOnce()) {
+            work();
+        }
+        // SAFETY: the processor has AVX2.
+        return unsafe { wide(work) };
+    }
+    work();
 }
 
 /// Reads the rate of an entry.
@@ -101,6 +119,15 @@ impl Generator {
 
     /// One Gauss-Seidel sweep in place: `x[j] = update(inflow[j] / exit[j], x[j])`, state by state.
     pub(crate) fn sweep(&self, x: &mut [f64], update: impl Fn(f64, f64) -> f64 + Sync) {
+        self.sweep_by_state(x, |_, balance, old| update(balance, old));
+    }
+
+    /// The same, where `update` is first told the state.
+    pub(crate) fn sweep_by_state(
+        &self,
+        x: &mut [f64],
+        update: impl Fn(usize, f64, f64) -> f64 + Sync,
+    ) {
         assert_eq!(x.len(), self.states());
         let x = Shared(x.as_mut_ptr());
         with_decoder!(&self.rates, rates => {
@@ -128,7 +155,7 @@ impl Generator {
         rates: impl Decode,
         slices: Range<usize>,
         x: Shared,
-        update: &impl Fn(f64, f64) -> f64,
+        update: &impl Fn(usize, f64, f64) -> f64,
     ) {
         for index in slices {
             let (slice, first) = (&self.slices[index], index * LANES);
@@ -139,7 +166,7 @@ impl Generator {
                     let own = x.0.add(first).cast::<[f64; LANES]>();
                     let old = own.read();
                     own.write(std::array::from_fn(|lane| {
-                        update(inflows[lane] / exits[lane], old[lane])
+                        update(first + lane, inflows[lane] / exits[lane], old[lane])
                     }));
                 },
                 _ => {
@@ -147,7 +174,7 @@ impl Generator {
                         // SAFETY: the caller vouches for `x`.
                         unsafe {
                             let balance = self.row_inflow(rates, state, x.0) / self.exits[state];
-                            *x.0.add(state) = update(balance, *x.0.add(state));
+                            *x.0.add(state) = update(state, balance, *x.0.add(state));
                         }
                     }
                 }

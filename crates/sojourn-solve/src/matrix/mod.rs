@@ -18,6 +18,7 @@ use std::ops::Range;
 
 pub use assemble::Assembly;
 pub use kernel::prefetch;
+pub(crate) use kernel::vectorised;
 use rates::{Rates, RatesBuilder};
 pub use rows::{RowBlock, RowBuffer};
 use schedule::Stage;

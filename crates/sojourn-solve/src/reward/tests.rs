@@ -1,0 +1,138 @@
+//! The recursions against each other and against closed forms.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::*;
+use crate::{Generator, StateId};
+
+fn chain(states: usize, edges: &[(usize, usize, f64)]) -> Chain {
+    let mut exits = vec![0.0; states];
+    let mut incoming = vec![Vec::new(); states];
+    for &(from, to, rate) in edges {
+        exits[from] += rate;
+        incoming[to].push((StateId::new(from), rate));
+    }
+    let generator = Generator::from_incoming(exits, states, |state, row| {
+        row.extend(incoming[state].iter().copied())
+    });
+    Chain {
+        generator: Arc::new(generator),
+        initial: vec![(StateId::new(0), 1.0)],
+    }
+}
+
+fn random_chain(rng: &mut Rng, states: usize) -> Chain {
+    let mut edges = Vec::new();
+    for from in 0..states {
+        for to in (0..states).filter(|&to| to != from) {
+            if to == from + 1 || rng.u8(..3) == 0 {
+                edges.push((from, to, 10_f64.powf(2.0 * rng.f64() - 1.5)));
+            }
+        }
+    }
+    chain(states, &edges)
+}
+
+fn point(levels: &Levels, chain: &Chain, time: f64, level: f64, side: Side) -> Point {
+    match levels.locate(Threshold { time, level, side }, chain) {
+        Located::Within(point, _) => point,
+        Located::Certain(_) => panic!("{level} is within the range"),
+    }
+}
+
+#[track_caller]
+fn agree(a: Expectation, b: Expectation) {
+    assert!(
+        (a.value - b.value).abs() <= a.error + b.error,
+        "{a:?} and {b:?}"
+    );
+    assert!(a.error + b.error <= 1e-9 * a.value, "{a:?} and {b:?}");
+}
+
+#[test]
+fn both_recursions_agree_on_two_levels() {
+    let mut rng = Rng::with_seed(1);
+    for _ in 0..60 {
+        let states = rng.usize(2..8);
+        let chain = random_chain(&mut rng, states);
+        let rates: Vec<f64> = (0..states)
+            .map(|state| f64::from(state == 0 || (state > 1 && rng.bool())))
+            .collect();
+        let (levels, time) = (Levels::of(&rates), 60.0 * rng.f64());
+        let share = [1e-6, 0.02, rng.f64(), 0.98, 1.0 - 1e-6][rng.usize(..5)];
+        for side in [Side::AtMost, Side::Above] {
+            let points = [point(&levels, &chain, time, share * time, side)];
+            let [race, triangles] = [two_levels::solve, sericola::solve].map(|solve| {
+                solve(&chain, &levels, &points, 1e-200, &Control::default()).unwrap()[0]
+                    .expectation()
+            });
+            agree(race, triangles);
+        }
+    }
+}
+
+#[test]
+fn a_strip_gives_what_the_triangles_do() {
+    let mut rng = Rng::with_seed(2);
+    for _ in 0..20 {
+        let chain = random_chain(&mut rng, 6);
+        let levels = Levels::of(&[0.5, -1.0, 2.0, 0.0, 2.0, 3.0]);
+        for side in [Side::AtMost, Side::Above] {
+            let points = [-19.0, 59.5, 15.0].map(|level| point(&levels, &chain, 20.0, level, side));
+            let [strips, whole] = [&points[..2], &points].map(|points| {
+                sericola::solve(&chain, &levels, points, 1e-80, &Control::default()).unwrap()
+            });
+            strips
+                .iter()
+                .zip(whole)
+                .for_each(|(a, b)| agree(a.expectation(), b.expectation()));
+        }
+    }
+}
+
+#[test]
+fn the_sides_differ_by_an_atom() {
+    let chain = chain(3, &[(0, 1, 1.0), (0, 2, 1.0)]);
+    let sides = [Side::Below, Side::AtMost, Side::AtLeast, Side::Above];
+    let thresholds = sides.map(|side| Threshold {
+        time: 3.0,
+        level: 0.3,
+        side,
+    });
+    let found = reward_distribution(
+        &chain,
+        &[0.1, 0.0, 1.0],
+        &thresholds,
+        1e-10,
+        0.0,
+        &Control::default(),
+    )
+    .unwrap();
+    let atom = (-6.0_f64).exp();
+    for ((found, _), sign) in found.into_iter().zip([-1.0, 1.0, 1.0, -1.0]) {
+        agree(found, Expectation::exact(0.5 + 0.5 * sign * atom));
+    }
+}
+
+#[test]
+fn a_band_that_is_split_into_tasks_gives_the_same() {
+    // The time in the even states of a long path, which alternates as a cycle of two does.
+    let path: Vec<_> = (0..20_000).map(|state| (state, state + 1, 1.0)).collect();
+    let mut long = chain(20_001, &path);
+    long.initial = vec![(StateId::new(8180), 1.0)];
+    let threshold = [Threshold {
+        time: 12.0,
+        level: 7.0,
+        side: Side::Above,
+    }];
+    let [long, short] = [long, chain(2, &[(0, 1, 1.0), (1, 0, 1.0)])].map(|chain| {
+        let rates: Vec<f64> = (0..chain.generator.states())
+            .map(|state| f64::from(state % 2 == 0))
+            .collect();
+        reward_distribution(&chain, &rates, &threshold, 1e-10, 0.0, &Control::default()).unwrap()[0]
+            .0
+    });
+    agree(long, short);
+}
