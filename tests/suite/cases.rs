@@ -127,6 +127,21 @@ fn edges() {
 }
 
 #[test]
+fn moments() {
+    run_group("moments", &[]);
+}
+
+#[test]
+fn completion() {
+    run_group("completion", &[]);
+}
+
+#[test]
+fn impulses() {
+    run_group("impulses", &[]);
+}
+
+#[test]
 fn pnml() {
     run_group("pnml", &[]);
 }
@@ -142,6 +157,11 @@ fn spnp() {
 }
 
 #[test]
+fn reward_rates() {
+    run_group("reward_rates", &[]);
+}
+
+#[test]
 fn refusals() {
     run_group("refusals", &[]);
 }
@@ -150,6 +170,11 @@ fn refusals() {
 #[ignore = "millions of markings: run with --release"]
 fn large() {
     run_group("large", &[]);
+}
+
+#[test]
+fn derivatives() {
+    run_group("derivatives", &[]);
 }
 
 #[test]

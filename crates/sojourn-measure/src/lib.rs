@@ -2,24 +2,29 @@
 //! through arithmetic. Nothing here knows of file formats or terminals.
 
 mod analysis;
+mod closed_form;
 mod distribution;
 mod error;
 mod formula;
 mod options;
 mod plan;
 mod rewards;
+mod sensitivity;
 mod series;
 mod solve;
 mod standard;
 mod study;
+mod tangent;
 mod timing;
 
+pub use closed_form::{Formulas, formulas};
 pub use distribution::{Distribution, distribution};
 pub use error::Error;
 pub use options::Options;
+pub use sensitivity::{Influence, Sensitivity, sensitivity};
 pub use series::Series;
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
-pub use sojourn_solve::{Progress, StateId, SteadyMethod, TransientMethod};
+pub use sojourn_solve::{ClosedForm, Progress, StateId, SteadyMethod, Term, TransientMethod};
 pub use solve::{Guarantee, Outcome, Solution, explore, solve, survey};
 pub use standard::add_standard_measures;
 pub use study::Study;

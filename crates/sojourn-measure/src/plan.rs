@@ -1,7 +1,9 @@
 //! Solves for a set of measures, and tightens the solves until each meets the tolerance.
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Program, Question, spell};
+use sojourn_net::{
+    CompiledNet, Expr, Impulse, MeasureId, ModelError, Program, Query, Question, spell,
+};
 use sojourn_solve::{Expectation, Shortfall, TransientMethod};
 
 use crate::analysis::{Analysis, Answer, Context, Kind};
@@ -92,6 +94,21 @@ impl<'a> Plan<'a> {
     }
 
     pub fn run(&mut self, context: &Context) -> Result<Vec<Outcome>, Error> {
+        self.solve(context)?;
+        self.measures
+            .iter()
+            .map(|(id, formula)| self.outcome(*id, formula, context.options))
+            .collect()
+    }
+
+    /// The value and the error of a solved measure, whether or not it meets the tolerance.
+    pub fn estimate(&self, formula: &Program<Question>) -> (f64, f64) {
+        let evaluation = self.evaluate(formula);
+        (evaluation.value(), evaluation.error())
+    }
+
+    /// Solves until each measure meets the tolerance or cannot be bettered.
+    pub fn solve(&mut self, context: &Context) -> Result<(), Error> {
         let formulas = self
             .measures
             .iter()
@@ -108,10 +125,7 @@ impl<'a> Plan<'a> {
             }
         }
         while self.tighten(context)? {}
-        self.measures
-            .iter()
-            .map(|(id, formula)| self.outcome(*id, formula, context.options))
-            .collect()
+        Ok(())
     }
 
     /// Asks more of the parts of each measure that misses the tolerance; tells whether any solve
@@ -131,7 +145,7 @@ impl<'a> Plan<'a> {
             })
     }
 
-    fn outcome(
+    pub fn outcome(
         &self,
         id: MeasureId,
         formula: &Program<Question>,
@@ -161,7 +175,14 @@ impl<'a> Plan<'a> {
             .filter_map(|answer| answer.shortfall)
             .find(|&why| why != Shortfall::Rounding);
         let approximate = methods.contains(&TransientMethod::Aggregation.name());
-        if value.is_nan() && shortfall.is_none() {
+        if !value.is_finite()
+            && let Some(name) = differentiated_by(self.net, &measure.expr)
+        {
+            let why = format!("it sits on a kink, a jump or a pole of `{}`", measure.name);
+            return Err(ModelError::no_derivative(name, &why)
+                .at(measure.origin.clone())
+                .into());
+        } else if value.is_nan() && shortfall.is_none() {
             let parts: Vec<String> = formula
                 .inputs()
                 .take(8)
@@ -208,6 +229,16 @@ impl<'a> Plan<'a> {
             guarantee,
             method,
         })
+    }
+}
+
+/// The parameter, if `expr` is a derivative.
+fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
+    match expr {
+        Expr::Query(Query::Derivative, arguments) if let [_, Expr::Value(id)] = arguments[..] => {
+            Some(&net.net().values[id].name)
+        }
+        _ => None,
     }
 }
 

@@ -3,7 +3,8 @@
 use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
-use sojourn_net::{CompiledNet, Impulse, MeasureId};
+use hashbrown::HashMap;
+use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Question};
 use sojourn_reach::{FiringGraph, StateCounts, StateSpace};
 use sojourn_solve::{Accuracy, Classes, LongRun, Progress, StateId, Weights};
 
@@ -30,6 +31,8 @@ pub(crate) struct Solved {
     /// The long-run probabilities, and the accuracy that was asked of them.
     pub limit: RefCell<Option<(Accuracy, Weights)>>,
     pub snapshot: RefCell<Option<Snapshot>>,
+    /// If present, a derivative that does not exist is noted here and fails nothing.
+    pub refusals: RefCell<Option<HashMap<Question, ModelError>>>,
 }
 
 /// The probabilities at a time, and the mean times until then.
@@ -93,7 +96,17 @@ impl Study {
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Vec<Outcome>, Error> {
-        plan.run(&Context {
+        plan.run(&self.context(plan, piecemeal, options, progress))
+    }
+
+    pub(crate) fn context<'a, 'net: 'a>(
+        &'a self,
+        plan: &Plan<'net>,
+        piecemeal: bool,
+        options: &'a Options,
+        progress: &'a (dyn Fn(Progress) + Sync),
+    ) -> Context<'a> {
+        Context {
             control: options.control(progress).less(self.space.bytes()),
             explored: Explored {
                 net: plan.net,
@@ -103,7 +116,7 @@ impl Study {
             options,
             solved: &self.solved,
             piecemeal,
-        })
+        }
     }
 
     /// Describes a tangible marking in which `c` holds, given a measure `steady(c)` of `net`.

@@ -1,6 +1,9 @@
 //! Every firing in every marking, vanishing ones included, for measures that the chain alone cannot give.
 
+use std::ops::Range;
+
 use index_vec::define_index_type;
+use rayon::prelude::*;
 use sojourn_net::{CompiledNet, TermId, TransitionId};
 use sojourn_solve::StateId;
 
@@ -38,6 +41,58 @@ pub struct FiringGraph {
     edges: Vec<Edge>,
 }
 
+/// The markings that one task fires.
+const TASK: usize = 2048;
+/// The markings that are fired side by side before their new successors are numbered.
+const WAVE: usize = 32 * TASK;
+
+/// The firings of some markings.
+#[derive(Default)]
+struct Fired {
+    edges: Vec<Edge>,
+    /// Where the edges of each marking end.
+    ends: Vec<usize>,
+    /// The edges that lead to markings with no number yet, and those markings.
+    open: Vec<usize>,
+    unknown: Vec<u64>,
+}
+
+impl Fired {
+    fn of(
+        plan: &Plan,
+        nodes: &MarkingSet,
+        range: Range<usize>,
+        stepper: &mut Stepper,
+    ) -> Result<Self, ReachError> {
+        let (mut fired, mut firings, words) =
+            (Self::default(), Firings::default(), plan.layout.words);
+        for node in range {
+            match stepper.any(plan, nodes.get(node), &mut firings) {
+                Ok(_) => {}
+                Err(Stop::Fatal(error)) => return Err(*error),
+                Err(_) => {
+                    unreachable!("the exploration has fired these markings under this layout")
+                }
+            }
+            for (marking, transition, rate) in firings.iter(words) {
+                let to = nodes.find(marking).unwrap_or_else(|| {
+                    fired.open.push(fired.edges.len());
+                    fired.unknown.extend_from_slice(marking);
+                    0
+                });
+                fired.edges.push(Edge {
+                    to: NodeId::new(to),
+                    transition,
+                    rate,
+                });
+            }
+            fired.ends.push(fired.edges.len());
+            firings.truncate(0, words);
+        }
+        Ok(fired)
+    }
+}
+
 impl FiringGraph {
     /// Fires `net` again, in the markings of its `space` and in those between them.
     pub fn of(space: &StateSpace, net: &CompiledNet, limits: &Limits) -> Result<Self, ReachError> {
@@ -54,22 +109,24 @@ impl FiringGraph {
         let start = NodeId::new(nodes.insert(&plan.layout.packed(net.initial_marking())));
         let (mut offsets, mut edges) =
             (vec![0], Vec::with_capacity(space.chain().generator.edges()));
-        let (mut stepper, mut firings) = (Stepper::default(), Firings::default());
         while offsets.len() <= nodes.len() {
-            firings.truncate(0, words);
-            match stepper.any(&plan, nodes.get(offsets.len() - 1), &mut firings) {
-                Ok(_) => {}
-                Err(Stop::Fatal(error)) => return Err(*error),
-                Err(_) => {
-                    unreachable!("the exploration has fired these markings under this layout")
+            let wave = offsets.len() - 1..nodes.len().min(offsets.len() + WAVE);
+            let firsts: Vec<usize> = wave.clone().step_by(TASK).collect();
+            let fire = |stepper: &mut Stepper, first: usize| {
+                Fired::of(&plan, &nodes, first..wave.end.min(first + TASK), stepper)
+            };
+            let tasks: Vec<_> = firsts
+                .into_par_iter()
+                .map_init(Stepper::default, fire)
+                .collect();
+            for task in tasks {
+                let mut task = task?;
+                for (&edge, marking) in task.open.iter().zip(task.unknown.chunks_exact(words)) {
+                    task.edges[edge].to = NodeId::new(nodes.insert(marking));
                 }
+                offsets.extend(task.ends.iter().map(|end| edges.len() + end));
+                edges.append(&mut task.edges);
             }
-            edges.extend(firings.iter(words).map(|(marking, transition, rate)| Edge {
-                to: NodeId::new(nodes.insert(marking)),
-                transition,
-                rate,
-            }));
-            offsets.push(edges.len());
             let bytes = space.bytes() + nodes.bytes() + 2 * size_of_val(&*edges);
             if bytes as u64 > limits.max_memory || nodes.len() > StateId::LIMIT {
                 let (limit, markings) = (limits.max_memory, nodes.len() as u64);
@@ -90,6 +147,11 @@ impl FiringGraph {
             offsets,
             edges,
         })
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.markings) + size_of_val(&*self.offsets) + size_of_val(&*self.edges)
     }
 
     /// The number of markings.

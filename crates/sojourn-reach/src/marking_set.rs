@@ -37,6 +37,14 @@ impl MarkingSet {
         self.markings
     }
 
+    #[inline]
+    pub fn find(&self, marking: &[u64]) -> Option<usize> {
+        let is_it = |&number: &u32| self.get(number as usize).iter().eq(marking);
+        self.numbers
+            .find(hash(marking), is_it)
+            .map(|&number| number as usize)
+    }
+
     /// The number of `marking`, which is the old length if it is new.
     pub fn insert(&mut self, marking: &[u64]) -> usize {
         let (words, next) = (self.words, self.len() as u32);

@@ -10,12 +10,16 @@ mod completions;
 mod convert;
 #[path = "cli/destination.rs"]
 mod destination;
+#[path = "cli/formula.rs"]
+mod formula;
 #[path = "cli/plot.rs"]
 mod plot;
 #[path = "cli/points.rs"]
 mod points;
 #[path = "cli/report.rs"]
 mod report;
+#[path = "cli/sensitivity.rs"]
+mod sensitivity;
 #[path = "cli/slurm.rs"]
 mod slurm;
 #[path = "cli/solve.rs"]

@@ -1,8 +1,14 @@
 //! Holds the program against the reference on random nets.
 
 mod check;
+mod completion;
 mod convert;
+mod derivatives;
+mod impulses;
+mod formula;
 mod methods;
+mod moments;
+mod reward_rates;
 mod solve;
 
 use serde_json::Value;

@@ -2,8 +2,12 @@
 
 mod coincidence;
 mod completion;
+mod derivative;
+mod firings;
+mod impulses;
 mod long_run;
 mod moment;
+mod moments;
 mod passage;
 mod reward_distribution;
 mod timed;
@@ -114,11 +118,19 @@ pub(crate) enum Kind {
     Timed,
     Passage(Target),
     TimedPassage(Target),
-    /// The distribution or the moments of this reward.
+    /// The distribution of this reward.
     RewardDistribution(TermId),
+    /// The moments of this reward.
+    Moments(TermId),
+    /// The distribution of this reward with `fires`, and whether the time is finite.
+    Impulses(TermId, bool),
     /// A job that this reward works on.
     Completion(TermId),
+    /// The distribution of all that this rate reward ever earns.
+    LifetimeDistribution(TermId),
     Coincidence(Question),
+    /// The derivatives of this call.
+    Derivative(Question),
 }
 
 impl Kind {
@@ -127,21 +139,29 @@ impl Kind {
         let target = Target::Where(question.subject(), question.query() != Query::Reliability);
         match question.query() {
             Query::Steady => Self::LongRun,
+            Query::RewardCdf | Query::RewardTail if impulses::applies(net, question) => {
+                Self::Impulses(question.subject(), finite)
+            }
             Query::Accumulated if !finite => Self::Lifetime,
             Query::At | Query::Accumulated | Query::Average => Self::Timed,
             Query::Mtta => Self::Passage(Target::Absorbing),
             Query::Reach | Query::Reliability if finite => Self::TimedPassage(target),
             Query::TimeTo | Query::Reach | Query::Reliability => Self::Passage(target),
-            Query::RewardCdf | Query::RewardTail | Query::RewardMoment => {
+            Query::RewardCdf | Query::RewardTail
+                if !finite && net.reward(question).is_some_and(|r| r.firings.is_empty()) =>
+            {
+                Self::LifetimeDistribution(question.subject())
+            }
+            Query::RewardCdf | Query::RewardTail => {
                 Self::RewardDistribution(question.subject())
             }
+            Query::RewardMoment => Self::Moments(question.subject()),
             Query::CompletionTime | Query::CompletionCdf | Query::AtCompletion => {
                 Self::Completion(question.subject())
             }
             Query::NearCoincidence => Self::Coincidence(question),
-            Query::Derivative | Query::Work(_) => {
-                unreachable!("the compiler makes no question of these")
-            }
+            Query::Derivative => Self::Derivative(net.differentiated(question)),
+            Query::Work(_) => unreachable!("the compiler makes no question of these"),
         }
     }
 
@@ -160,8 +180,12 @@ impl Kind {
         };
         Ok(match self {
             Self::RewardDistribution(_) => reward_distribution::start(questions, context)?,
+            Self::Impulses(..) => impulses::start(questions, context)?,
             Self::Completion(_) => completion::start(questions, context)?,
+            Self::LifetimeDistribution(_) => completion::start_lifetime(questions, context)?,
             Self::Coincidence(question) => coincidence::start(question, context)?,
+            Self::Moments(_) => Box::new(moments::Moments::new(questions, context)?),
+            Self::Derivative(call) => derivative::start(call, questions, context)?,
             Self::LongRun => Box::new(long_run::Limit),
             Self::Lifetime => Box::new(long_run::Lifetime::new(questions, context)?),
             Self::Timed if let Some(moment) = moment::Moment::new(questions, context) => {

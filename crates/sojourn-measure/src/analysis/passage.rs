@@ -28,7 +28,8 @@ impl Passage {
         })
     }
 
-    fn exact(&self, query: Query) -> Option<f64> {
+    /// The answer, if the graph alone decides it.
+    pub fn exact(&self, query: Query) -> Option<f64> {
         let (may_hit, may_miss) = (!self.hits.is_empty(), !self.misses.is_empty());
         match query {
             Query::Reach => (may_hit != may_miss).then_some(f64::from(may_hit)),

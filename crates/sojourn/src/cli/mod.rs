@@ -7,11 +7,13 @@ mod console;
 mod convert;
 mod distribution;
 mod flags;
+mod formula;
 mod output;
 mod parse;
 mod plot;
 mod progress;
 mod report;
+mod sensitivity;
 mod solve;
 mod spnp;
 mod sweep;
@@ -49,6 +51,9 @@ enum Command {
     /// Join the shards of a sweep, and check that every point is there once
     #[command(after_help = sweep::MERGE_EXAMPLES)]
     Merge(sweep::Merge),
+    /// Write the measures at or up to a time as formulas in t
+    #[command(after_help = formula::EXAMPLES)]
+    Formula(formula::Formula),
     /// Report structure and state space: counts, bounds, invariants, dead transitions, deadlocks
     #[command(after_help = check::EXAMPLES)]
     Check(check::Check),
@@ -74,6 +79,7 @@ pub fn run_command_line() -> ExitCode {
     let outcome = match CommandLine::try_parse() {
         Ok(line) => match line.command {
             Command::Solve(solve) => solve.run(),
+            Command::Formula(formula) => formula.run(),
             Command::Check(check) => check.run(),
             Command::Report(report) => report.run(),
             Command::Convert(convert) => convert.run(),

@@ -1,16 +1,17 @@
 //! `sojourn solve`: the measures of a model.
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use serde_json::json;
-use sojourn_measure::{Outcome, Solution};
+use sojourn_measure::{Outcome, Sensitivity, Solution};
 use sojourn_net::CompiledNet;
 
 use super::distribution::Listing;
 use super::flags::{AccuracyFlags, LimitFlags, MeasureFlags, ModelFlags, OutputFlags};
 use super::output::{self, Content, Destination, Format, csv, digits, json, text};
-use super::progress;
+use super::{plot, progress, sensitivity};
 use crate::{Error, machine, select};
 
 pub(super) const EXAMPLES: &str = "\
@@ -18,6 +19,7 @@ Examples:
   sojourn solve nets/tmr.srn
   sojourn solve nets/kanban.srn --set N=4 --only throughput --format json -o kanban.json
   sojourn solve nets/tmr.srn --measure 'broken = at(24, #down)' --only broken
+  sojourn solve nets/tmr.srn --sensitivity --plot bars.svg
   sojourn solve nets/tmr.srn --distribution 24 --certify";
 
 const COLUMNS: [&str; 5] = ["measure", "value", "error", "guarantee", "method"];
@@ -35,6 +37,17 @@ pub(super) struct Solve {
     #[arg(long, value_name = "TIME", num_args = 0..=1, default_missing_value = "inf", value_parser = time)]
     #[arg(allow_negative_numbers = true, conflicts_with_all = ["only", "measures", "measure_files"])]
     distribution: Option<f64>,
+    /// Also rank the parameters of each measure by elasticity, with their derivatives
+    #[arg(long, conflicts_with_all = ["distribution", "certify"])]
+    sensitivity: bool,
+    /// Draw the elasticities as bars, in an .svg or .png file
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "sensitivity",
+        conflicts_with = "distribution"
+    )]
+    plot: Option<PathBuf>,
     #[command(flatten)]
     output: OutputFlags,
     #[command(flatten)]
@@ -55,6 +68,9 @@ impl Solve {
         let options = self.accuracy.checked(self.limits.options())?;
         let inputs = self.measures.inputs(&self.model);
         let destination = self.output.destination(&inputs)?;
+        if let Some(path) = &self.plot {
+            plot::check_beside(path, &destination, &inputs)?;
+        }
         machine::on_threads(self.limits.options().threads, || {
             let started = Instant::now();
             let net = self.measures.load(&self.model)?.compile(output::warn)?;
@@ -74,18 +90,34 @@ impl Solve {
             }
             let wanted = select::measures(net.net(), &self.only)?;
             let read_time = started.elapsed();
-            let solution =
-                progress::watching(|tell| sojourn_measure::solve(&net, &wanted, &options, tell))
-                    .map_err(Error::from_analysis)?;
-            destination.write(&match self.output.format {
-                Format::Table => as_table(&solution),
-                Format::Json => self.as_json(&net, &solution, read_time),
-                Format::Csv => as_csv(&solution),
+            let (solution, ranks) = progress::watching(|tell| match self.sensitivity {
+                true => sojourn_measure::sensitivity(&net, &wanted, &options, tell),
+                false => Ok((
+                    sojourn_measure::solve(&net, &wanted, &options, tell)?,
+                    Vec::new(),
+                )),
             })
+            .map_err(Error::from_analysis)?;
+            destination.write(&match self.output.format {
+                Format::Table => {
+                    as_table(&solution) + &sensitivity::as_tables(&solution.measures, &ranks)
+                }
+                Format::Json => self.as_json(&net, &solution, &ranks, read_time),
+                Format::Csv if self.sensitivity => sensitivity::as_csv(&solution.measures, &ranks),
+                Format::Csv => as_csv(&solution),
+            })?;
+            let draw = |path| plot::write_sensitivity(&solution.measures, &ranks, path);
+            self.plot.as_deref().map_or(Ok(()), draw)
         })
     }
 
-    fn as_json(&self, net: &CompiledNet, solution: &Solution, read_time: Duration) -> String {
+    fn as_json(
+        &self,
+        net: &CompiledNet,
+        solution: &Solution,
+        ranks: &[Sensitivity],
+        read_time: Duration,
+    ) -> String {
         let measures = solution.measures.iter().map(|outcome| {
             let fields = json!({
                 "value": json::number(outcome.value),
@@ -97,6 +129,9 @@ impl Solve {
         });
         let mut document = json::heading(&self.model.path, net, &solution.states);
         document["measures"] = measures.collect();
+        if self.sensitivity {
+            document["sensitivity"] = sensitivity::as_json(&solution.measures, ranks);
+        }
         document["seconds"] = json::seconds(&[
             ("read", read_time),
             ("explore", solution.explore_time),

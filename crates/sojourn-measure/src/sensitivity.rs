@@ -1,0 +1,160 @@
+//! The derivatives of measures by all parameters, ranked.
+
+use std::time::Instant;
+
+use hashbrown::HashMap;
+use sojourn_net::{CompiledNet, MeasureId, ModelError, ValueId, ValueKind};
+use sojourn_solve::Progress;
+
+use crate::plan::Plan;
+use crate::{Error, Options, Outcome, Solution, Study};
+
+/// How one measure depends on the parameters.
+#[derive(Clone, Debug, Default)]
+pub struct Sensitivity {
+    /// The parameters that have a derivative, from the largest absolute elasticity down.
+    pub ranked: Vec<Influence>,
+    /// The name of each other parameter, and why it has none.
+    pub skipped: Vec<(String, String)>,
+}
+
+/// How one measure depends on one parameter.
+#[derive(Clone, Debug)]
+pub struct Influence {
+    /// The parameter's name.
+    pub parameter: String,
+    /// Its value.
+    pub value: f64,
+    /// The derivative of the measure by it.
+    pub derivative: f64,
+    /// The absolute error of that: an estimate.
+    pub error: f64,
+    /// `derivative * value / measure` with its absolute error; `None` if the measure may be 0.
+    pub elasticity: Option<(f64, f64)>,
+}
+
+impl Influence {
+    fn new(
+        parameter: &str,
+        value: f64,
+        (derivative, error): (f64, f64),
+        measure: &Outcome,
+    ) -> Self {
+        let least = measure.value.abs() - measure.error;
+        let elasticity = derivative * value / measure.value + 0.0;
+        let spread = (error * value.abs() + elasticity.abs() * measure.error) / least
+            + 2.0 * f64::EPSILON * elasticity.abs();
+        Self {
+            parameter: parameter.to_owned(),
+            value,
+            derivative,
+            error,
+            elasticity: (least > 0.0).then_some((elasticity, spread)),
+        }
+    }
+}
+
+/// Computes the `wanted` measures and the sensitivity of each, on the current thread pool.
+///
+/// Each call of a measure function takes one adjoint solve, whatever the number of parameters.
+pub fn sensitivity(
+    net: &CompiledNet,
+    wanted: &[MeasureId],
+    options: &Options,
+    progress: &(dyn Fn(Progress) + Sync),
+) -> Result<(Solution, Vec<Sensitivity>), Error> {
+    let started = Instant::now();
+    let values = net
+        .net()
+        .values
+        .iter_enumerated()
+        .filter(|(_, value)| value.kind == ValueKind::Param);
+    let parameters: Vec<(ValueId, &str, f64)> = values
+        .filter_map(|(id, value)| Some((id, value.name.as_str(), net.constant(id)?)))
+        .collect();
+    let pairs: Vec<_> = wanted
+        .iter()
+        .flat_map(|&measure| {
+            parameters
+                .iter()
+                .map(move |parameter| (measure, parameter.0))
+        })
+        .collect();
+    let (net, derivatives) = CompiledNet::with_derivatives(net.net().clone(), &pairs)?;
+    let all: Vec<MeasureId> = wanted
+        .iter()
+        .chain(derivatives.iter().flatten())
+        .copied()
+        .collect();
+    let mut plan = Plan::new(&net, &all);
+    let study = Study::watching(&net, &plan.impulses(), options, progress)?;
+    let explore_time = started.elapsed();
+    study.solved.refusals.replace(Some(HashMap::new()));
+    plan.solve(&study.context(&plan, false, options, progress))?;
+    let refusals = study.solved.refusals.take().unwrap_or_default();
+
+    let (mut measures, mut sensitivities, mut derivatives) =
+        (Vec::new(), Vec::new(), derivatives.into_iter());
+    for &id in wanted {
+        let (measure, mut sensitivity) = (
+            plan.outcome(id, &net.formula(id), options)?,
+            Sensitivity::default(),
+        );
+        for (&(_, name, value), derivative) in parameters.iter().zip(&mut derivatives) {
+            let found = derivative
+                .map_err(|error| reason(&error, name))
+                .and_then(|id| {
+                    let formula = net.formula(id);
+                    if let Some(error) = formula
+                        .inputs()
+                        .find_map(|question| refusals.get(&question))
+                    {
+                        return Err(reason(error, name));
+                    } else if measure.value.is_infinite() {
+                        return Err("the measure is infinite".to_owned());
+                    }
+                    let influence = Influence::new(name, value, plan.estimate(&formula), &measure);
+                    // A parameter of next to no influence is worth its line, though few of its digits hold.
+                    let is_placed = value != 0.0
+                        && influence
+                            .elasticity
+                            .is_some_and(|(_, error)| error <= options.tolerance);
+                    match plan.outcome(id, &formula, options) {
+                        _ if !influence.derivative.is_finite() => {
+                            Err("it sits on a kink, a jump or a pole of the measure".to_owned())
+                        }
+                        Err(Error::Tolerance { problem, .. }) if !is_placed => Err(problem),
+                        _ => Ok(influence),
+                    }
+                });
+            match found {
+                Ok(influence) => sensitivity.ranked.push(influence),
+                Err(why) => sensitivity.skipped.push((name.to_owned(), why)),
+            }
+        }
+        let size = |influence: &Influence| (influence.derivative * influence.value).abs();
+        sensitivity
+            .ranked
+            .sort_by(|a, b| size(b).total_cmp(&size(a)));
+        measures.push(measure);
+        sensitivities.push(sensitivity);
+    }
+    Ok((
+        Solution {
+            states: study.counts(),
+            measures,
+            explore_time,
+            solve_time: started.elapsed() - explore_time,
+        },
+        sensitivities,
+    ))
+}
+
+/// The message without the opening that names the parameter.
+fn reason(error: &ModelError, parameter: &str) -> String {
+    let (opening, message) = (ModelError::no_derivative(parameter, ""), error.message());
+    message
+        .strip_prefix(opening.message())
+        .unwrap_or(message)
+        .to_owned()
+}

@@ -1,0 +1,109 @@
+//! `solve --sensitivity`, and derivatives in a sweep.
+
+use super::{Desk, MACHINE, keys};
+
+#[track_caller]
+fn assert_near(found: f64, expected: f64) {
+    assert!(
+        (found - expected).abs() <= 1e-8 * expected.abs(),
+        "{found} is not {expected}"
+    );
+}
+
+const TWO_RATES: &str = "
+param mu = 1
+param lambda = 0.25
+param N = 1
+place up = N
+place down
+timed fail: up -> down rate lambda ^ 2
+timed repair: down -> up rate mu
+measure down = steady(#down)
+measure never = time_to(#up == 2)
+";
+
+#[test]
+fn parameters_are_ranked_or_skipped() {
+    let document = Desk::with(TWO_RATES).json("solve", &["--sensitivity"]);
+    assert_eq!(keys(&document["measures"]), ["down", "never"]);
+    let found = &document["sensitivity"]["down"];
+    for (rank, (name, elasticity)) in [("lambda", 32.0 / 17.0), ("mu", -16.0 / 17.0)]
+        .into_iter()
+        .enumerate()
+    {
+        assert_eq!(found["ranked"][rank]["parameter"], name);
+        assert_near(
+            found["ranked"][rank]["elasticity"].as_f64().unwrap(),
+            elasticity,
+        );
+    }
+    assert_eq!(found["skipped"][0]["parameter"], "N");
+    assert_eq!(
+        found["skipped"][0]["reason"],
+        "it changes the state space, through the initial marking of `up`"
+    );
+    assert_eq!(
+        document["sensitivity"]["never"]["skipped"][0]["reason"],
+        "`time_to` is infinite"
+    );
+}
+
+#[test]
+fn the_table_and_the_csv_show_every_parameter() {
+    let desk = Desk::with(TWO_RATES);
+    let table = desk.text("solve", &["--sensitivity", "--only", "down"]);
+    let lines: Vec<&str> = table
+        .lines()
+        .skip_while(|line| *line != "sensitivity of down")
+        .collect();
+    assert!(
+        lines[2].starts_with("lambda     0.25   1.882352") && lines[4].starts_with("skipped N: "),
+        "{table}"
+    );
+    let csv = desk.text(
+        "solve",
+        &["--sensitivity", "--only", "down", "--format", "csv"],
+    );
+    let parameters: Vec<&str> = csv
+        .lines()
+        .map(|line| line.split(',').nth(3).unwrap())
+        .collect();
+    assert_eq!(parameters, ["parameter", "lambda", "mu", "N"]);
+}
+
+#[test]
+fn derivatives_stay_right_when_a_sweep_pools_its_measures() {
+    let model = format!(
+        "{MACHINE}param T = 1\nparam twice = 2 * lambda\nmeasure by_rate = derivative(at(T, twice * #down), lambda)\nmeasure by_time = derivative(at(T, #down), T)"
+    );
+    let csv = Desk::with(&model).text(
+        "sweep",
+        &[
+            "--set",
+            "T=1,2,3",
+            "--only",
+            "by_rate,by_time",
+            "--format",
+            "csv",
+        ],
+    );
+    let mut rows = csv
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .map(|line| line.split(',').collect::<Vec<_>>());
+    let (header, rows): (_, Vec<_>) = (rows.next().unwrap(), rows.collect());
+    assert_eq!(rows.len(), 3);
+    for row in rows {
+        let cell = |name: &str| {
+            row[header.iter().position(|column| *column == name).unwrap()]
+                .parse::<f64>()
+                .unwrap()
+        };
+        let (time, decay) = (cell("T"), (-1.25 * cell("T")).exp());
+        assert_near(cell("by_time"), 0.25 * decay);
+        assert_near(
+            cell("by_rate"),
+            0.4 * (1.0 - decay) + 0.5 * (0.64 * (1.0 - decay) + 0.2 * time * decay),
+        );
+    }
+}

@@ -1,0 +1,126 @@
+//! Derivatives against differences of order 6, taken on the reference.
+
+use crate::program::run_on;
+use crate::random::{Sample, Spread, for_all};
+use crate::reference::{Chain, Expr, Graph, Net, Op, Real, real};
+use crate::verdict::{Truth, all, ensure};
+
+const STEP: f64 = 1.0 / 2048.0;
+/// The weight of `f(1 + k STEP) - f(1 - k STEP)`, times 60.
+const STENCIL: [(f64, f64); 3] = [(1.0, 45.0), (2.0, -9.0), (3.0, 1.0)];
+/// The reference's rates are doubles, and the differences divide their rounding by the step.
+const DIFFERENCE_ERROR: f64 = 2e-11;
+
+/// Of every three transitions, one has its rate or weight multiplied by each factor.
+fn scaled(net: &Net, factors: [f64; 2]) -> Net {
+    let mut net = net.clone();
+    for (index, transition) in net.transitions.iter_mut().enumerate() {
+        if let Some(&factor) = factors.get(index % 3) {
+            transition.speed = transition.speed.clone().with(Op::Mul, Expr::Number(factor));
+        }
+    }
+    net
+}
+
+fn text(sample: &Sample) -> String {
+    let net = scaled(&sample.net, [-1.0, -2.0])
+        .to_string()
+        .replace("* -1)", "* x)")
+        .replace("* -2)", "* y)");
+    let measures = sample
+        .measures
+        .iter()
+        .enumerate()
+        .map(|(index, (measure, _))| format!("measure m{index} = {measure}\n"));
+    format!(
+        "param x = 1\nparam y = x * x\n{net}{}",
+        measures.collect::<String>()
+    )
+}
+
+fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
+    let output = run_on("solve", &text(sample), &["--sensitivity", "--threads", "1"]).json()?;
+    let chain_at = |x: f64| {
+        let net = scaled(&sample.net, [x, x * x]);
+        Chain::new(
+            &net,
+            &Graph::explore(&net, sample.graph.markings.len()).expect("the markings stay"),
+        )
+    };
+    let chains = STENCIL.map(|(k, _)| [1.0 + k * STEP, 1.0 - k * STEP].map(chain_at));
+    all(sample
+        .measures
+        .iter()
+        .enumerate()
+        .map(|(index, (measure, truth))| {
+            let found = &output["sensitivity"][format!("m{index}")];
+            let entry = |list: &str| {
+                found[list]
+                    .as_array()?
+                    .iter()
+                    .find(|entry| entry["parameter"] == "x")
+            };
+            let &Truth::Finite { scale, .. } = truth else {
+                return ensure(entry("skipped").is_some(), || {
+                    format!("the infinite {measure} has {found}")
+                });
+            };
+            let Some(entry) = entry("ranked") else {
+                // Only `rate(t)` brings the parameter into a comparison.
+                let on_a_kink =
+                    measure.to_string().contains("rate(") && found.to_string().contains("kink");
+                return ensure(on_a_kink, || format!("{measure} has {found}"));
+            };
+            let value = |chain: &Chain| match measure.truth(chain) {
+                Truth::Finite { value, .. } => value,
+                Truth::Infinite => Real::NAN,
+            };
+            let parts = chains
+                .iter()
+                .zip(STENCIL)
+                .map(|([above, below], (_, weight))| {
+                    weight * value(above).sub_accurate(value(below)).0
+                });
+            let difference = parts.sum::<f64>() / (60.0 * STEP);
+            let [derivative, error] = ["derivative", "derivative_error"]
+                .map(|field| entry[field].as_f64().unwrap_or(f64::NAN));
+            *compared += usize::from(difference.abs() > 1e-6 * scale);
+            let off = real(derivative).sub_accurate(real(difference)).0.abs();
+            ensure(
+                off <= error + DIFFERENCE_ERROR * (scale + difference.abs()),
+                || {
+                    format!(
+                        "m{index} has {derivative:e} ± {error:.1e}, not {difference:e}: {measure}"
+                    )
+                },
+            )
+        }))
+}
+
+/// Six more solutions of each net are slow, so this takes those with a vanishing loop and a few others.
+#[test]
+fn derivatives_match_differences() {
+    let (mut seen, mut compared) = (0, 0);
+    for_all(Spread::Mild, |sample| {
+        seen += 1;
+        let Graph {
+            steps,
+            vanishing,
+            depth,
+            ..
+        } = &sample.graph;
+        let goes_back = steps.iter().any(|step| {
+            vanishing[step.from] && vanishing[step.to] && depth[step.to] < depth[step.from]
+        });
+        let is_taken = seen % 10 == 1 || (goes_back && seen % 2 == 1);
+        if sample.chain.is_some() && is_taken {
+            agrees(sample, &mut compared)
+        } else {
+            Ok(())
+        }
+    });
+    assert!(
+        compared >= seen / 4,
+        "only {compared} derivatives are not 0"
+    );
+}
