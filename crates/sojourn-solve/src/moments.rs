@@ -1,0 +1,326 @@
+//! The moments of an accumulated reward.
+//!
+//! The vectors `x[j] = E[Y^j / j!; state]` obey `x[j]' = x[j] Q + Σ x[j - l] G[l]`, where `G[1]`
+//! holds the reward rates on its diagonal, and a jump at the rate `q` that earns `a` adds
+//! `q a^l / l!` to `G[l]`. Positive and negative terms are kept apart, so that the usual solvers
+//! apply and nothing is subtracted until the end.
+
+use std::sync::Arc;
+
+use crate::{
+    Absorption, Accuracy, Chain, Control, Expectation, Generator, Reply, Request, SolveError, Span,
+    StateId, Transient, Weights,
+};
+
+/// A term of `G[order]`.
+#[derive(Clone, Copy, Debug)]
+pub struct Gain {
+    /// The state in which it is earned.
+    pub from: StateId,
+    /// The state afterwards.
+    pub to: StateId,
+    /// The power of the reward, from 1.
+    pub order: usize,
+    /// The term, which is not 0.
+    pub weight: f64,
+}
+
+/// Moments up to finite times, as probabilities in linked copies of the chain.
+///
+/// Copy `j` holds `ε^j x[j]`, and the gains are edges to later copies. An edge to a sink brings
+/// the added exit rate of every state to the same `c`, which only multiplies all by `exp(-c t)`.
+#[derive(Debug)]
+pub struct TimedMoments {
+    transient: Transient,
+    /// For each moment, its requests with their signs, and the factor from probability to moment.
+    parts: Vec<(Vec<(usize, bool)>, f64)>,
+    rounding: f64,
+}
+
+impl TimedMoments {
+    /// The problem for pairs of a positive time and a positive order. There is some gain, and each
+    /// has a relative error of at most `gain_error`.
+    pub fn new(
+        chain: &Chain,
+        gains: &[Gain],
+        gain_error: f64,
+        wanted: &[(f64, usize)],
+        tolerance: f64,
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        let horizon = wanted.iter().fold(0.0, |most, want| want.0.max(most));
+        let highest = wanted.iter().fold(1, |most, want| want.1.max(most));
+        let copies = Copies {
+            states: chain.generator.states(),
+            highest,
+            signs: 1 + usize::from(gains.iter().any(|gain| gain.weight < 0.0)),
+        };
+        let bytes = 2 * chain.generator.bytes()
+            + 40 * gains.len()
+            + (64 + 8 * copies.count()) * copies.states;
+        control.afford(
+            "the copies of the chain for reward_moment",
+            copies.count() * bytes,
+        )?;
+        if copies.sink() >= StateId::LIMIT {
+            return Err(SolveError::Unsuited {
+                method: "reward_moment",
+                what: "so high a moment of so large a chain",
+            });
+        }
+        // About `highest` links are then taken in the horizon, where the reward is greatest.
+        let kill = (highest + 1) as f64 / horizon;
+        let scale = scale(copies.states, gains, 0.5 * kill);
+        let linked = copies.link(chain, gains, gain_error, scale, kill);
+        let (mut indicators, mut requests, mut parts) = (Vec::new(), Vec::new(), Vec::new());
+        let mut indicated = vec![None; copies.count()];
+        for &(time, order) in wanted {
+            let sides = (0..copies.signs).map(|sign| {
+                let copy = copies.index(order, sign);
+                let reward = *indicated[copy].get_or_insert_with(|| {
+                    indicators.push(
+                        (0..=copies.sink())
+                            .map(|state| f64::from(state / copies.states == copy))
+                            .collect(),
+                    );
+                    indicators.len() - 1
+                });
+                requests.push(Request {
+                    reward,
+                    time,
+                    span: Span::Instant,
+                });
+                (requests.len() - 1, sign == 1)
+            });
+            parts.push((
+                sides.collect(),
+                (1..=order).fold((kill * time).exp(), |factor, j| factor * (j as f64 / scale)),
+            ));
+        }
+        Ok(Self {
+            transient: Transient::new(&linked, indicators, requests, tolerance),
+            parts,
+            rounding: (2 * highest + 3) as f64 * f64::EPSILON,
+        })
+    }
+
+    /// Each moment, within `relative` of its magnitude or within `absolute` if possible.
+    pub fn solve(
+        &mut self,
+        relative: f64,
+        absolute: f64,
+        control: &Control,
+    ) -> Result<Vec<Reply>, SolveError> {
+        let largest = self.parts.iter().fold(0.0, |most, part| part.1.max(most));
+        let replies =
+            self.transient
+                .solve(relative, (0.5 * absolute / largest).max(1e-280), control)?;
+        let each = self.parts.iter().map(|(sides, factor)| {
+            let mut sum = sides
+                .iter()
+                .fold(Expectation::default(), |sum, &(request, negative)| {
+                    let side = replies[request].expectation;
+                    if negative { sum - side } else { sum + side }
+                });
+            sum.error += self.rounding * sum.magnitude;
+            Reply {
+                expectation: sum.scaled(*factor),
+                ..replies[sides[0].0]
+            }
+        });
+        Ok(each.collect())
+    }
+}
+
+/// The rate of a gain as an edge between copies.
+fn link_rate(gain: &Gain, scale: f64) -> f64 {
+    (0..gain.order).fold(gain.weight.abs(), |rate, _| rate * scale)
+}
+
+/// The largest power of 2 for `ε` at which the links of no state exceed the rate `most`.
+fn scale(states: usize, gains: &[Gain], most: f64) -> f64 {
+    let fits = |exponent: &i32| {
+        let mut totals = vec![0.0; states];
+        gains
+            .iter()
+            .for_each(|gain| totals[gain.from.index()] += link_rate(gain, 2.0_f64.powi(*exponent)));
+        totals.iter().all(|&total| total <= most)
+    };
+    let exponents: Vec<i32> = (-1000..1000).collect();
+    2.0_f64.powi(exponents[exponents.partition_point(fits).saturating_sub(1)])
+}
+
+/// The numbering of the copies: one for order 0, then one for each order and sign.
+struct Copies {
+    states: usize,
+    highest: usize,
+    signs: usize,
+}
+
+impl Copies {
+    fn count(&self) -> usize {
+        1 + self.highest * self.signs
+    }
+
+    fn sink(&self) -> usize {
+        self.count() * self.states
+    }
+
+    fn index(&self, order: usize, sign: usize) -> usize {
+        order
+            .checked_sub(1)
+            .map_or(0, |before| 1 + before * self.signs + sign)
+    }
+
+    fn link(&self, chain: &Chain, gains: &[Gain], gain_error: f64, scale: f64, kill: f64) -> Chain {
+        let (base, states) = (&*chain.generator, self.states);
+        let mut links = Vec::new();
+        let (mut taken, mut terms) = (vec![0.0; self.sink()], vec![0_u32; self.sink()]);
+        let later =
+            (1..self.highest).flat_map(|order| (0..self.signs).map(move |sign| (order, sign)));
+        for (order, sign) in std::iter::once((0, 0)).chain(later) {
+            for gain in gains
+                .iter()
+                .filter(|gain| order + gain.order <= self.highest)
+            {
+                let from = self.index(order, sign) * states + gain.from.index();
+                let copy = self.index(order + gain.order, sign ^ usize::from(gain.weight < 0.0));
+                let rate = link_rate(gain, scale);
+                links.push((copy * states + gain.to.index(), from, rate));
+                taken[from] += rate;
+                terms[from] += 1;
+            }
+        }
+        links.retain(|link| link.2 > 0.0);
+        links.sort_by_key(|link| (link.0, link.1));
+        let mut links = links.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).peekable();
+        let exits = (0..self.sink())
+            .map(|state| base.exits()[state % states] + kill)
+            .chain([0.0])
+            .collect();
+        let generator =
+            Generator::from_incoming(exits, base.depth() + self.highest + 1, |state, row| {
+                if state == self.sink() {
+                    return row.extend(
+                        taken
+                            .iter()
+                            .enumerate()
+                            .map(|(from, taken)| (StateId::new(from), kill - taken)),
+                    );
+                }
+                while let Some(parallel) = links.next_if(|parallel| parallel[0].0 == state) {
+                    row.push((
+                        StateId::new(parallel[0].1),
+                        parallel.iter().map(|link| link.2).sum(),
+                    ));
+                }
+                let first = state - state % states;
+                row.extend(
+                    base.incoming(state - first)
+                        .map(|(source, rate)| (StateId::new(first + source), rate)),
+                );
+            });
+        let summing = f64::from(terms.into_iter().max().unwrap_or(0) + 1) * 0.5 * f64::EPSILON;
+        Chain {
+            generator: Arc::new(
+                generator.with_rate_error(base.rate_error().max(gain_error) + summing),
+            ),
+            initial: chain.initial.clone(),
+        }
+    }
+}
+
+/// What flows into one order from those below, by state: the positive terms, the negative ones,
+/// and a bound on the errors that are not relative.
+type Inflow = [Vec<f64>; 3];
+const DOUBT: usize = 2;
+
+/// The moments from 1 to `highest` of the reward until a state of `end`, where nothing is gained;
+/// and the last solve behind them, if any.
+///
+/// The integral of `x[j]` is the time until absorption from the start `Σ ∫x[j - l] G[l]`, whose
+/// total is `E[Y^j] / j!`. Every closed class must lie in `end`.
+pub fn lifetime_moments(
+    chain: &Chain,
+    end: &[bool],
+    gains: &[Gain],
+    gain_error: f64,
+    highest: usize,
+    relative: f64,
+    control: &Control,
+) -> Result<(Vec<Expectation>, Option<Weights>), SolveError> {
+    let states = end.len();
+    control.afford("reward_moment", 24 * states * (highest + 2))?;
+    let want = Accuracy {
+        relative: relative / (2 * highest) as f64,
+        floor: 0.0,
+    };
+    let mut inflows: Vec<Inflow> = vec![std::array::from_fn(|_| vec![0.0; states]); highest + 1];
+    inflows[0][0] = chain.start();
+    let mut terms = vec![0_u32; states];
+    gains.iter().for_each(|gain| terms[gain.to.index()] += 1);
+    let rounding = gain_error
+        + (f64::from(terms.into_iter().max().unwrap_or(0)) + (states as f64).log2() + 8.0)
+            * f64::EPSILON;
+    let (mut moments, mut last, mut error) = (Vec::new(), None, 0.0);
+    for order in 0..highest {
+        let mut worst = 0.0_f64;
+        for (side, inflow) in std::mem::take(&mut inflows[order]).into_iter().enumerate() {
+            let entering = || {
+                inflow
+                    .iter()
+                    .enumerate()
+                    .filter(|&(state, &flow)| flow > 0.0 && !end[state])
+            };
+            let mass: f64 = entering().map(|(_, flow)| flow).sum();
+            if mass == 0.0 {
+                continue;
+            } else if mass.is_infinite() {
+                return Err(SolveError::Unsuited {
+                    method: "reward_moment",
+                    what: "a moment beyond the range of a double",
+                });
+            }
+            let initial = entering()
+                .map(|(state, flow)| (StateId::new(state), flow / mass))
+                .collect();
+            let restarted = Chain {
+                generator: Arc::clone(&chain.generator),
+                initial,
+            };
+            let times = Absorption::stopping_at(&restarted, end, control)?.solve(want, control)?;
+            worst = worst.max(times.relative);
+            for gain in gains.iter().filter(|gain| order + gain.order <= highest) {
+                let (from, to, next) = (
+                    gain.from.index(),
+                    gain.to.index(),
+                    &mut inflows[order + gain.order],
+                );
+                // The inflows are kept as moments, since `j!` would take them out of range.
+                let weight = (1..=gain.order)
+                    .fold(gain.weight.abs(), |weight, l| weight * (order + l) as f64)
+                    * mass;
+                let onto = if side == DOUBT {
+                    DOUBT
+                } else {
+                    side ^ usize::from(gain.weight < 0.0)
+                };
+                next[onto][to] += times.values[from] * weight;
+                next[DOUBT][to] += times.slack(from) * weight;
+            }
+            last = Some(times);
+        }
+        error += (1.0 + error) * (worst + rounding + highest as f64 * f64::EPSILON);
+        let [positive, negative, doubt] = inflows[order + 1]
+            .each_ref()
+            .map(|side| crate::vector::total(side));
+        let mut moment = Expectation::exact(positive) - Expectation::exact(negative);
+        moment.error = if error.is_finite() {
+            moment.error + error * moment.magnitude + (1.0 + error) * doubt
+        } else {
+            f64::INFINITY
+        };
+        moments.push(moment);
+    }
+    Ok((moments, last))
+}

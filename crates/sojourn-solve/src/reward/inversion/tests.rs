@@ -1,0 +1,159 @@
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::solve;
+use crate::reward::{INVERSION, Side, Threshold, reward_distribution};
+use crate::{Chain, Control, Expectation, Generator, StateId};
+
+const SIDES: [Side; 4] = [Side::Below, Side::AtMost, Side::AtLeast, Side::Above];
+
+/// The chain with the given rate between each two states, which starts in state 0.
+fn chain(states: usize, rate: impl Fn(usize, usize) -> f64) -> Chain {
+    let others = |state: usize| (0..states).filter(move |&other| other != state);
+    let exits = (0..states)
+        .map(|from| others(from).map(|to| rate(from, to)).sum())
+        .collect();
+    let generator = Generator::from_incoming(exits, states, |to, row| {
+        row.extend(
+            others(to)
+                .map(|from| (StateId::new(from), rate(from, to)))
+                .filter(|edge| edge.1 > 0.0),
+        );
+    });
+    Chain {
+        generator: Arc::new(generator),
+        initial: vec![(StateId::new(0), 1.0)],
+    }
+}
+
+fn inverted(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
+    solve(
+        chain,
+        rates,
+        &[threshold],
+        1e-9,
+        1e-200,
+        &Control::default(),
+    )
+    .unwrap()[0]
+}
+
+fn recurred(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
+    let proven = Control {
+        certify: true,
+        ..Control::default()
+    };
+    let (found, method) =
+        reward_distribution(chain, rates, &[threshold], 1e-11, 1e-250, &proven).unwrap()[0];
+    assert_ne!(method, INVERSION);
+    found
+}
+
+/// Checks that the error covers the truth, and tells whether it meets the tolerance.
+#[track_caller]
+fn meets(found: Expectation, truth: Expectation, case: impl std::fmt::Debug) -> bool {
+    assert!(
+        (found.value - truth.value).abs() <= found.error + truth.error,
+        "{case:?}: {found:?} against {truth:?}"
+    );
+    found.error <= (1e-9 * found.value).max(1e-200)
+}
+
+/// The rates and rewards of a few states, each of which is reached; some may be left for good.
+fn draw(rng: &mut Rng) -> (Vec<Vec<f64>>, Vec<f64>, Threshold) {
+    let states = rng.usize(2..6);
+    let mut rate = |from: usize, to: usize| match to == from + 1 || rng.u8(..5) < 2 {
+        true => 10_f64.powf(if rng.u8(..4) == 0 { -6.0 } else { 1.5 } * rng.f64()),
+        false => 0.0,
+    };
+    let jumps = (0..states)
+        .map(|from| (0..states).map(|to| rate(from, to)).collect())
+        .collect();
+    let rewards = (0..states).map(|_| f64::from(rng.i8(-2..3))).collect();
+    let time = 2_f64.powi(rng.i32(-6..3));
+    let share = if rng.bool() {
+        f64::from(rng.i8(-2..3))
+    } else {
+        4.0 * rng.f64() - 2.0
+    };
+    (
+        jumps,
+        rewards,
+        Threshold {
+            time,
+            level: share * time,
+            side: SIDES[rng.usize(..4)],
+        },
+    )
+}
+
+#[test]
+fn inversion_equals_the_recursion_on_random_chains() {
+    let missed = (0..150).filter(|&seed| {
+        let (jumps, rewards, threshold) = draw(&mut Rng::with_seed(seed));
+        let chain = chain(rewards.len(), |from, to| jumps[from][to]);
+        !meets(
+            inverted(&chain, &rewards, threshold),
+            recurred(&chain, &rewards, threshold),
+            seed,
+        )
+    });
+    assert_eq!(missed.collect::<Vec<_>>(), [0_u64; 0]);
+}
+
+#[test]
+fn a_switch_that_earns_nothing_changes_nothing_however_fast() {
+    let missed = (0..30).filter(|&seed| {
+        let (jumps, rewards, threshold) = draw(&mut Rng::with_seed(seed));
+        let slow = chain(rewards.len(), |from, to| jumps[from][to]);
+        let stiff = chain(2 * rewards.len(), |from, to| {
+            match (from / 2 == to / 2, from % 2 == to % 2) {
+                (true, _) => [1e14, 3e13][from % 2],
+                (_, true) => jumps[from / 2][to / 2],
+                _ => 0.0,
+            }
+        });
+        let doubled: Vec<f64> = rewards.iter().flat_map(|&reward| [reward; 2]).collect();
+        !meets(
+            inverted(&stiff, &doubled, threshold),
+            recurred(&slow, &rewards, threshold),
+            seed,
+        )
+    });
+    assert_eq!(missed.collect::<Vec<_>>(), [0_u64; 0]);
+}
+
+#[test]
+fn a_far_tail_keeps_its_digits() {
+    let unit = chain(2, |from, _| [0.01, 4.0][from]);
+    for level in [1.0, 10.0, 30.0, 90.0] {
+        let threshold = Threshold {
+            time: 256.0,
+            level,
+            side: Side::Above,
+        };
+        let found = inverted(&unit, &[0.0, 1.0], threshold);
+        assert!(
+            meets(found, recurred(&unit, &[0.0, 1.0], threshold), level),
+            "{found:?}"
+        );
+    }
+}
+
+#[test]
+fn a_ring_that_keeps_oscillating_is_followed() {
+    let states = 24;
+    let ring = chain(states, |from, to| f64::from((from + 1) % states == to));
+    let rewards: Vec<f64> = (0..states).map(|state| f64::from(state < 12)).collect();
+    let threshold = Threshold {
+        time: 512.0,
+        level: 256.0,
+        side: Side::Above,
+    };
+    assert!(meets(
+        inverted(&ring, &rewards, threshold),
+        recurred(&ring, &rewards, threshold),
+        "ring"
+    ));
+}
