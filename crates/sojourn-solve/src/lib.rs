@@ -5,23 +5,33 @@
 //! up to a time. Each comes with an error, and can be asked again for a smaller one.
 
 mod absorption;
+mod adjoint;
 mod chain;
 mod classes;
+mod closed_form;
 mod control;
+pub mod events;
 mod gth;
 mod long_run;
 mod matrix;
+mod moments;
+mod reward;
 mod stationary;
 mod transient;
 mod vector;
 mod weights;
+pub mod work;
 
 pub use absorption::{Absorption, expected_times};
+pub use adjoint::{Adjoint, Functional, Gradient};
 pub use chain::Chain;
 pub use classes::Classes;
+pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
 pub use control::{Control, Progress, Shortfall, SolveError};
 pub use long_run::LongRun;
 pub use matrix::{Assembly, Generator, RowBlock, RowBuffer, StateId, prefetch};
+pub use moments::{Gain, TimedMoments, lifetime_moments};
+pub use reward::{Side, Threshold, reward_distribution};
 pub use stationary::SteadyMethod;
 pub use transient::{Reply, Request, Span, Transient, TransientMethod};
 pub use weights::{Accuracy, Expectation, Weights};

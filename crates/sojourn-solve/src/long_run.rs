@@ -114,6 +114,15 @@ impl LongRun {
         }
     }
 
+    /// Goes on from an approximate solution, if the chain is irreducible.
+    pub(crate) fn start_from(&mut self, weights: &Weights) {
+        if let Shape::Irreducible(stationary) = &mut self.0
+            && weights.relative < 1e-3
+        {
+            stationary.start_from(&weights.values);
+        }
+    }
+
     /// The probability of each state.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
         let (states, closed, way_in) = match &mut self.0 {

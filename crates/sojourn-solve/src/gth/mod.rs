@@ -60,6 +60,11 @@ impl Plan {
         (generator.mean_layer() / 8.0).powi(3)
     }
 
+    /// The states, in the order in which they go.
+    pub fn order(&self) -> &[usize] {
+        &self.0.states
+    }
+
     /// The numbers in one triangular factor.
     pub fn entries(&self) -> f64 {
         self.0.entries

@@ -89,3 +89,11 @@ fn settled(generator: &Generator, x: &[f64], balance: f64) -> Vec<bool> {
     });
     chunks.concat()
 }
+
+/// About the number of jumps that it takes to leave the deepest trap, for `x` that has converged.
+pub(crate) fn deepest(generator: &Generator, x: &[f64]) -> f64 {
+    match traps(generator, x, f64::INFINITY) {
+        Traps::Deepest(jumps) => jumps,
+        Traps::Unsettled(_) => f64::INFINITY,
+    }
+}

@@ -22,6 +22,7 @@ mod tests;
 use std::sync::Arc;
 
 use bicgstab::Bicgstab;
+pub(crate) use bottleneck::deepest;
 use certificate::Certificate;
 use gmres::Gmres;
 use history::History;
@@ -30,8 +31,9 @@ use krylov::Restarted;
 pub use method::SteadyMethod;
 use monitor::{Iterate, Patience, Step};
 use multilevel::Multilevel;
-use relaxation::Tuner;
+pub(crate) use relaxation::Tuner;
 use sor::Sor;
+pub(crate) use sor::backward_share;
 
 use crate::weights::Slack;
 use crate::{Accuracy, Control, Generator, Shortfall, SolveError, Weights, gth};
@@ -85,6 +87,11 @@ impl Stationary {
                 self.history.guess(&self.generator)
             })
         });
+    }
+
+    /// Goes on from an approximate solution, if it comes to iterating.
+    pub fn start_from(&mut self, probabilities: &[f64]) {
+        self.iterate = Some(Iterate::from_guess(probabilities));
     }
 
     pub fn generator(&self) -> &Generator {

@@ -102,6 +102,17 @@ impl Iterate {
         })
     }
 
+    /// A start from an approximate solution, with nothing known of its convergence.
+    pub fn from_guess(guess: &[f64]) -> Self {
+        Self {
+            x: guess.iter().map(|value| value.max(TINY)).collect(),
+            amplification: None,
+            bottleneck: None,
+            aggregated: false,
+            guessed: true,
+        }
+    }
+
     pub fn is_guessed(&self) -> bool {
         self.guessed
     }

@@ -12,7 +12,7 @@ const SETTLED: f64 = 0.03;
 const DAMPED: f64 = 0.9;
 
 #[derive(Debug)]
-pub(super) struct Tuner {
+pub(crate) struct Tuner {
     omega: f64,
     /// No `ω` above this is tried again.
     ceiling: f64,

@@ -74,7 +74,7 @@ impl Step for Sor<'_> {
 
 /// The share of all flow that runs against the order of states, from a sample of states that are
 /// evenly spaced in flow.
-fn backward_share(generator: &Generator, x: &[f64]) -> f64 {
+pub(crate) fn backward_share(generator: &Generator, x: &[f64]) -> f64 {
     const SAMPLES: f64 = 4096.0;
     let spacing = vector::dot(x, generator.exits()) / SAMPLES;
     let (mut passed, mut backward) = (0.5 * spacing, 0.0);

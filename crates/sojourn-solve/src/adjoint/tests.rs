@@ -1,0 +1,384 @@
+//! Gradients against closed forms, differences of the plain solvers, and one another.
+
+use std::sync::Arc;
+
+use super::*;
+use crate::{
+    Absorption, Accuracy, Classes, Generator, LongRun, SteadyMethod, Transient, TransientMethod,
+};
+
+type Edge = (usize, usize, f64);
+
+fn chain(states: usize, edges: &[Edge]) -> Chain {
+    let (mut rows, mut exits) = (vec![Vec::new(); states], vec![0.0; states]);
+    for &(from, to, rate) in edges {
+        rows[to].push((StateId::new(from), rate));
+        exits[from] += rate;
+    }
+    let generator = Arc::new(Generator::from_incoming(
+        exits,
+        states.min(60),
+        |state, row| row.append(&mut rows[state]),
+    ));
+    Chain {
+        generator,
+        initial: vec![(StateId::new(0), 1.0)],
+    }
+}
+
+fn gradient(chain: &Chain, functional: &Functional, control: &Control) -> Gradient {
+    Adjoint::new(chain, functional.clone(), control)
+        .unwrap()
+        .solve(1e-10, control)
+        .unwrap()
+}
+
+fn of(gradient: &Gradient, from: usize, to: usize) -> Expectation {
+    gradient.of_rate(StateId::new(from), StateId::new(to))
+}
+
+/// The error covers the truth, but for the rounding of its formula, and leaves 8 digits.
+#[track_caller]
+fn assert_exact(found: Expectation, truth: f64) {
+    assert!(
+        (found.value - truth).abs() <= found.error + 1e-15 * truth.abs()
+            && found.error <= 1e-8 * truth.abs(),
+        "{found:?} for {truth:e}"
+    );
+}
+
+fn plain(chain: &Chain, functional: &Functional) -> f64 {
+    let (control, want) = (
+        &Control::default(),
+        Accuracy {
+            relative: 1e-14,
+            floor: 1e-30,
+        },
+    );
+    let weigh =
+        |weights: Weights, reward: &[f64]| weights.weigh(reward.iter().copied().enumerate()).value;
+    match functional {
+        Functional::LongRun(reward) => {
+            let classes = Arc::new(Classes::of(chain, control).unwrap());
+            weigh(
+                LongRun::new(chain, classes, control)
+                    .unwrap()
+                    .solve(want, control)
+                    .unwrap(),
+                reward,
+            )
+        }
+        Functional::Lifetime { reward, stop } => {
+            let mut problem = Absorption::stopping_at(chain, stop, control).unwrap();
+            weigh(
+                problem
+                    .solve(want, control)
+                    .unwrap()
+                    .only(|state| !problem.classes().is_recurrent(state)),
+                reward,
+            )
+        }
+        Functional::Reach(targets) => {
+            let weights = Absorption::stopping_at(chain, targets, control)
+                .unwrap()
+                .solve(want, control)
+                .unwrap();
+            weigh(
+                weights,
+                &Vec::from_iter(targets.iter().map(|&target| f64::from(target))),
+            )
+        }
+        Functional::Timed {
+            time, span, reward, ..
+        } => {
+            let [at, until] = Transient::distribution(chain, *time, want, control).unwrap();
+            weigh(if *span == Span::Instant { at } else { until }, reward)
+        }
+    }
+}
+
+fn controls() -> [Control<'static>; 2] {
+    let iterating = Control {
+        steady_method: Some(SteadyMethod::Sor),
+        transient_method: Some(TransientMethod::Uniformization),
+        ..Control::default()
+    };
+    [Control::default(), iterating]
+}
+
+#[test]
+fn gradients_match_differences_on_random_chains() {
+    for seed in 0..60 {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let states = rng.usize(2..9);
+        let mut edges: Vec<Edge> = Vec::new();
+        for to in 0..states {
+            let parent = (to > 0).then(|| rng.usize(..to));
+            for from in (0..states).filter(|&from| from != to) {
+                if Some(from) == parent || rng.f64() < 0.1 + 0.15 * (seed % 3) as f64 {
+                    edges.push((from, to, 0.2 + 2.0 * rng.f64()));
+                }
+            }
+        }
+        let reward: Vec<f64> = (0..states).map(|_| 3.0 * rng.f64() - 1.0).collect();
+        let stop: Vec<bool> = (0..states).map(|_| rng.f64() < 0.25).collect();
+        let timed = |span| Functional::Timed {
+            time: 1.7,
+            span,
+            reward: reward.clone(),
+            stop: Vec::new(),
+        };
+        let lifetime = Functional::Lifetime {
+            reward: reward.clone(),
+            stop: stop.clone(),
+        };
+        for functional in [
+            Functional::LongRun(reward.clone()),
+            lifetime,
+            Functional::Reach(stop),
+            timed(Span::Instant),
+            timed(Span::Cumulative),
+        ] {
+            let whole = chain(states, &edges);
+            let gradients = controls().map(|control| gradient(&whole, &functional, &control));
+            let check = |partial: &dyn Fn(&Gradient) -> Expectation, truth: f64| {
+                let [first, second] = gradients.each_ref().map(partial);
+                let agree = (first.value - second.value).abs() <= first.error + second.error;
+                assert!(
+                    agree
+                        && (first.value - truth).abs() < 1e-8 * (1.0 + truth.abs())
+                        && second.error < 1e-6 * (1.0 + truth.abs()),
+                    "seed {seed}, {functional:?}: {first:?}, {second:?}, {truth}"
+                );
+            };
+            for (index, &(from, to, rate)) in edges.iter().enumerate() {
+                let at = |steps: f64| {
+                    let mut edges = edges.clone();
+                    edges[index].2 *= 1.0 + 1e-3 * steps;
+                    plain(&chain(states, &edges), &functional)
+                };
+                check(
+                    &|gradient| of(gradient, from, to),
+                    (8.0 * (at(1.0) - at(-1.0)) - (at(2.0) - at(-2.0))) / (12e-3 * rate),
+                );
+            }
+            // The value is linear in the start, and in the reward.
+            let (first, last) = (StateId::new(0), StateId::new(states - 1));
+            let split = Chain {
+                initial: vec![(first, 0.5), (last, 0.5)],
+                ..whole.clone()
+            };
+            let moved = gradient(&split, &functional, &Control::default());
+            let slope = (moved.of_start(last) - moved.of_start(first)).value;
+            assert!(
+                (slope - 2.0 * (plain(&split, &functional) - plain(&whole, &functional))).abs()
+                    < 1e-9 * (1.0 + slope.abs()),
+                "seed {seed}, {functional:?}"
+            );
+            if !matches!(functional, Functional::Reach(_)) {
+                let earned = |gradient: &Gradient, state: usize| {
+                    gradient.of_reward(StateId::new(state)).value * reward[state]
+                };
+                let value = plain(&whole, &functional);
+                assert!(gradients.iter().all(|gradient| {
+                    ((0..states)
+                        .map(|state| earned(gradient, state))
+                        .sum::<f64>()
+                        - value)
+                        .abs()
+                        < 1e-8 * (1.0 + value.abs())
+                }));
+            }
+        }
+    }
+}
+
+#[test]
+fn stiff_chains_keep_their_digits_for_ever() {
+    let (a, m, control) = (1e-9, 1e3, &Control::default());
+    let (x, repairable) = (
+        a / m,
+        [
+            (0, 1, a),
+            (1, 2, a),
+            (2, 3, a),
+            (1, 0, m),
+            (2, 1, m),
+            (3, 2, m),
+        ],
+    );
+    let chain = chain(4, &repairable);
+    let available = gradient(
+        &chain,
+        &Functional::LongRun(vec![1.0, 1.0, 1.0, 0.0]),
+        control,
+    );
+    let total: f64 = 1.0 + x + x * x + x * x * x;
+    assert_exact(of(&available, 0, 1), -x * x / m / total.powi(2));
+    assert_exact(of(&available, 1, 0), x * x * x / m / total.powi(2));
+    // The mean time to failure is 3 / a + 2 m / a² + m² / a³.
+    let lifetime = gradient(
+        &chain,
+        &Functional::Lifetime {
+            reward: vec![1.0; 4],
+            stop: vec![false, false, false, true],
+        },
+        control,
+    );
+    assert_exact(
+        of(&lifetime, 1, 0) + of(&lifetime, 2, 1),
+        2.0 / (a * a) + 2.0 * m / (a * a * a),
+    );
+    assert_eq!(of(&lifetime, 3, 2), Expectation::default());
+}
+
+#[test]
+fn stiff_chains_keep_their_digits_in_time() {
+    let (a, m, time) = (1e-9, 1e3, 1e9);
+    let (chain, sum) = (chain(2, &[(0, 1, a), (1, 0, m)]), a + m);
+    let timed = |span, stop| {
+        gradient(
+            &chain,
+            &Functional::Timed {
+                time,
+                span,
+                reward: vec![1.0, 0.0],
+                stop,
+            },
+            &Control::default(),
+        )
+    };
+    assert_exact(of(&timed(Span::Instant, vec![]), 1, 0), a / (sum * sum));
+    assert_exact(
+        of(&timed(Span::Cumulative, vec![]), 1, 0),
+        a / (sum * sum) * (time - 2.0 / sum),
+    );
+    let reliability = timed(Span::Instant, vec![false, true]);
+    assert_exact(of(&reliability, 0, 1), -time * (-a * time).exp());
+    assert_eq!(of(&reliability, 1, 0), Expectation::default());
+}
+
+#[test]
+fn tiny_values_and_time_zero_are_exact() {
+    let chain = chain(2, &[(0, 1, 2.0)]);
+    for control in controls() {
+        let at = |time| {
+            gradient(
+                &chain,
+                &Functional::Timed {
+                    time,
+                    span: Span::Instant,
+                    reward: vec![1.0, 0.0],
+                    stop: vec![],
+                },
+                &control,
+            )
+        };
+        assert_exact(of(&at(35.0), 0, 1), -35.0 * (-70.0_f64).exp());
+        assert_exact(of(&at(0.0), 0, 1), 0.0);
+    }
+}
+
+/// Independent queues of these sizes, the first of which changes fastest in the order of states.
+fn queues(sizes: &[usize], rates: impl Fn(usize) -> (f64, f64)) -> (Chain, Vec<Edge>) {
+    let (states, mut stride, mut edges) = (sizes.iter().product(), 1, Vec::new());
+    for (queue, size) in sizes.iter().enumerate() {
+        let (up, down) = rates(queue);
+        for state in (0..states).filter(|state| state / stride % size + 1 < *size) {
+            edges.extend([(state, state + stride, up), (state + stride, state, down)]);
+        }
+        stride *= size;
+    }
+    (chain(states, &edges), edges)
+}
+
+/// The reward is on the first queue, so its derivatives are those of that queue alone.
+fn check_queues(
+    sizes: &[usize],
+    rates: impl Fn(usize) -> (f64, f64),
+    functional: impl Fn(Vec<f64>) -> Functional,
+    method: &str,
+) {
+    let [whole, alone] = [sizes, &sizes[..1]].map(|sizes| {
+        let (chain, edges) = queues(sizes, &rates);
+        let reward = (0..chain.generator.states())
+            .map(|state| f64::from(state % sizes[0] + 1 == sizes[0]))
+            .collect();
+        let gradient = gradient(&chain, &functional(reward), &Control::default());
+        let arrivals = edges
+            .iter()
+            .filter(|edge| edge.1 == edge.0 + 1)
+            .map(|edge| of(&gradient, edge.0, edge.1));
+        (
+            Expectation::total(&Vec::from_iter(arrivals)),
+            gradient.methods,
+        )
+    });
+    assert!(whole.1.contains(&method), "{:?}", whole.1);
+    assert_exact(whole.0, alone.0.value);
+}
+
+#[test]
+fn wide_chains_are_iterated_and_stepped() {
+    let rates = |queue| (0.7 + 0.1 * queue as f64, 1.0);
+    check_queues(&[6; 5], rates, Functional::LongRun, "adjoint sor");
+    check_queues(
+        &[6; 5],
+        rates,
+        |reward| Functional::Timed {
+            time: 3.0,
+            span: Span::Cumulative,
+            reward,
+            stop: vec![],
+        },
+        "adjoint uniformization",
+    );
+    check_queues(
+        &[6; 5],
+        |queue| (if queue == 0 { 1e-2 } else { 0.8 }, 1.0),
+        |reward| Functional::Lifetime {
+            stop: reward.iter().map(|&full| full > 0.0).collect(),
+            reward: vec![1.0; reward.len()],
+        },
+        "adjoint sor",
+    );
+}
+
+#[test]
+fn a_stalled_iteration_gives_way_to_elimination() {
+    check_queues(
+        &[4, 7, 7, 7, 2],
+        |queue| if queue == 0 { (1e-7, 2e-7) } else { (0.8, 1.0) },
+        Functional::LongRun,
+        "adjoint elimination",
+    );
+}
+
+#[test]
+fn hopeless_requests_are_refused() {
+    let (chain, _) = queues(&[20; 3], |_| (1.0, 2.0));
+    let functional = Functional::Timed {
+        time: 1e12,
+        span: Span::Instant,
+        reward: vec![1.0; 8000],
+        stop: vec![],
+    };
+    let control = Control::default();
+    assert!(matches!(
+        Adjoint::new(&chain, functional.clone(), &control)
+            .unwrap()
+            .solve(1e-8, &control),
+        Err(SolveError::TooManySteps { .. })
+    ));
+    assert!(matches!(
+        Adjoint::new(
+            &chain,
+            functional,
+            &Control {
+                certify: true,
+                ..control
+            }
+        ),
+        Err(SolveError::Unsuited { .. })
+    ));
+}
