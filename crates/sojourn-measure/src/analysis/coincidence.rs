@@ -1,10 +1,55 @@
-//! To be replaced.
+//! `near_coincidence(t, d, a, b)`.
 
-use sojourn_net::{ModelError, Question};
+use sojourn_net::Question;
+use sojourn_solve::events::{Events, Part, coincidence};
 
-use super::{Context, Solver};
+use super::firings::{events, refusal};
+use super::{Answer, Context, Demand, Solver};
 use crate::Error;
 
-pub(super) fn start(_: Question, _: &Context) -> Result<Box<dyn Solver>, Error> {
-    Err(ModelError::new("this function is not supported").into())
+struct Coincidence(Events<Part>);
+
+pub(super) fn start(question: Question, context: &Context) -> Result<Box<dyn Solver>, Error> {
+    let [first, second] = context
+        .explored
+        .net
+        .transitions(question)
+        .expect("a coincidence is of two transitions");
+    let part = |transition| Part {
+        opens: transition == first,
+        hits: transition == second,
+    };
+    Ok(Box::new(Coincidence(events(context, |_, edge| {
+        Ok(part(edge.transition))
+    })?)))
+}
+
+impl Solver for Coincidence {
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error> {
+        let net = context.explored.net;
+        let answer = |&question: &Question| {
+            let chance = coincidence(
+                &self.0,
+                net.time(question),
+                net.amount(question),
+                demand.into(),
+                &context.control,
+            )?;
+            let unproven = || {
+                refusal(
+                    question,
+                    "has no proven bound for a window that is shorter than a finite time",
+                    context,
+                )
+                .help("leave out --certify")
+            };
+            Ok(chance.ok_or_else(unproven)?.into())
+        };
+        questions.iter().map(answer).collect()
+    }
 }

@@ -1,0 +1,88 @@
+//! The firings of a net, as the events of a Markov process.
+
+use sojourn_net::{Measure, ModelError, Question};
+use sojourn_reach::{Edge, NodeId};
+use sojourn_solve::events::{Chance, Event, Events, Precision};
+
+use super::{Answer, Context, Demand};
+use crate::Error;
+
+/// Every firing from time 0 on, with its `label`.
+pub(super) fn events<L>(
+    context: &Context,
+    mut label: impl FnMut(NodeId, &Edge) -> Result<L, ModelError>,
+) -> Result<Events<L>, Error> {
+    let graph = context.graph()?;
+    let nodes = || (0..graph.nodes()).map(NodeId::new);
+    context.control.afford(
+        "the firings",
+        nodes().map(|node| 40 + 32 * graph.edges(node).len()).sum(),
+    )?;
+    // A vanishing marking that only the start leads to is left before time 0.
+    let mut later: Vec<bool> = nodes()
+        .map(|node| node.index() < graph.tangible())
+        .collect();
+    let mut open: Vec<NodeId> = nodes().take(graph.tangible()).collect();
+    while let Some(node) = open.pop() {
+        let targets = graph.edges(node).iter().map(|edge| edge.to);
+        open.extend(targets.filter(|to| !std::mem::replace(&mut later[to.index()], true)));
+    }
+    let mut numbers = vec![0; graph.nodes()];
+    let kept = || nodes().filter(|node| later[node.index()]);
+    kept()
+        .enumerate()
+        .for_each(|(number, node)| numbers[node.index()] = number);
+    let from = kept().map(|node| {
+        let event = |edge: &Edge| {
+            Ok(Event {
+                to: numbers[edge.to.index()],
+                rate: edge.rate,
+                label: label(node, edge)?,
+            })
+        };
+        graph.edges(node).iter().map(event).collect()
+    });
+    Ok(Events {
+        from: from.collect::<Result<_, ModelError>>()?,
+        lasting: graph.tangible(),
+        initial: context.explored.space.chain().initial.clone(),
+    })
+}
+
+/// A measure that asks `question`.
+pub(super) fn asker<'a>(question: Question, context: &Context<'a>) -> &'a Measure {
+    &context.explored.net.net().measures[context.explored.askers[&question]]
+}
+
+/// An error at the measure that asks `question`; `problem` follows the names of both.
+pub(super) fn refusal(question: Question, problem: &str, context: &Context) -> ModelError {
+    let measure = asker(question, context);
+    ModelError::new(format!(
+        "{} in `{}` {problem}",
+        question.query().name(),
+        measure.name
+    ))
+    .at(measure.origin.clone())
+}
+
+impl From<Demand> for Precision {
+    fn from(Demand { accuracy, absolute }: Demand) -> Self {
+        Self { accuracy, absolute }
+    }
+}
+
+impl From<Chance> for Answer {
+    fn from(
+        Chance {
+            expectation,
+            methods,
+            shortfall,
+        }: Chance,
+    ) -> Self {
+        Self {
+            expectation,
+            methods,
+            shortfall,
+        }
+    }
+}
