@@ -124,6 +124,7 @@ pub struct Gradient {
 }
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "there is one for a whole solve")]
 enum Partials {
     Forever {
         /// For the edges within closed classes.
