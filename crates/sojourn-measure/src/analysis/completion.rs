@@ -1,10 +1,273 @@
-//! To be replaced.
+//! `completion_time`, `completion_cdf` and `at_completion`.
 
-use sojourn_net::{ModelError, Question};
+mod job;
+mod lifetime;
+mod staged;
+mod swept;
 
-use super::{Context, Solver};
+use sojourn_net::{Law, ModelError, Query, Question, Work};
+use sojourn_solve::Expectation;
+use sojourn_solve::work::{Amount, Stages};
+
+use super::{Answer, Context, Demand, Solver};
 use crate::Error;
+use job::{Job, refusal, within};
+pub(super) use lifetime::start as start_lifetime;
 
-pub(super) fn start(_: &[Question], _: &Context) -> Result<Box<dyn Solver>, Error> {
-    Err(ModelError::new("this function is not supported").into())
+/// Up to this many phases, a copy of the chain for each is cheaper than a quadrature.
+const FEW_PHASES: f64 = 32.0;
+/// More phases are still taken one by one for a proof or a deadline, up to this many edges in all.
+const MOST_STAGED: f64 = 5e7;
+
+/// The work of a question, by the way in which it is solved.
+enum Size {
+    Nothing,
+    Fixed(f64),
+    Staged(usize, f64),
+    Random(Amount),
+}
+
+/// The jobs that one reward works on.
+struct Completion {
+    job: Job,
+    /// The latest phases and their rate, with their chain.
+    stages: Option<((usize, f64), Stages)>,
+}
+
+pub(super) fn start(questions: &[Question], context: &Context) -> Result<Box<dyn Solver>, Error> {
+    let question = questions[0];
+    let reward = context.explored.net.reward(question);
+    if reward.is_some_and(|reward| !reward.firings.is_empty()) {
+        return Err(refusal(question, context, "takes no reward with `fires`")
+            .help("count the firings in a place and use time_to(#place >= n), or put `rate(t)` for `fires(t)` to let the work flow at its mean rate")
+            .into());
+    }
+    let rates = job::rates(question, context)?;
+    if let Some(state) = rates.iter().position(|&rate| rate < 0.0) {
+        let problem = format!(
+            "takes no negative reward, but it is {}",
+            job::describe(&rates, state, context)
+        );
+        return Err(refusal(question, context, &problem)
+            .help("work that is done stays done; write max(0, ...) if that is meant")
+            .into());
+    }
+    Ok(Box::new(Completion {
+        job: Job::new(rates, context),
+        stages: None,
+    }))
+}
+
+fn size(question: Question, context: &Context) -> Result<Size, ModelError> {
+    let net = context.explored.net;
+    let fixed = |work: f64| {
+        if work == 0.0 {
+            Size::Nothing
+        } else {
+            Size::Fixed(work)
+        }
+    };
+    let (law, parameters) = match net.work(question) {
+        Work::Fixed(work) => return Ok(fixed(work)),
+        Work::Exponential(rate) => return Ok(Size::Staged(1, rate)),
+        Work::Random(law, parameters) => (law, parameters),
+    };
+    let generator = &context.explored.space.chain().generator;
+    let is_staged = |phases: f64| {
+        let is_worth_it = context.control.certify || has_deadline(question, context);
+        let edges = phases * (generator.edges() + generator.states()) as f64;
+        phases.fract() == 0.0
+            && (phases == 1.0
+                || (edges <= MOST_STAGED
+                    && (phases <= FEW_PHASES || (is_worth_it && phases <= 1e4))))
+    };
+    Ok(match (&law, &parameters[..]) {
+        (Law::Uniform, &[least, most]) if least == most => fixed(most),
+        (Law::Uniform, &[least, most]) => Size::Random(Amount::uniform(least, most)),
+        (Law::Erlang | Law::Gamma, &[phases, rate]) if is_staged(phases) => {
+            Size::Staged(phases as usize, rate)
+        }
+        (Law::Erlang | Law::Gamma, &[shape, rate]) => Size::Random(Amount::gamma(shape, rate)),
+        (Law::Weibull, &[shape, scale]) => Size::Random(Amount::weibull(shape, scale)),
+        (Law::Lognormal, &[mu, sigma]) => Size::Random(Amount::lognormal(mu, sigma)),
+        _ => {
+            return Err(refusal(
+                question,
+                context,
+                &format!("takes no work of the law `{}`", law.name()),
+            ));
+        }
+    })
+}
+
+fn has_deadline(question: Question, context: &Context) -> bool {
+    question.query() == Query::CompletionCdf && context.explored.net.time(question).is_finite()
+}
+
+impl Completion {
+    /// The answer, if it takes no solve.
+    fn plain(
+        &self,
+        question: Question,
+        size: &Size,
+        context: &Context,
+    ) -> Result<Option<Answer>, Error> {
+        let (job, time) = (&self.job, context.explored.net.time(question));
+        let value = match (question.query(), size) {
+            (Query::CompletionTime, Size::Nothing) => 0.0,
+            (Query::CompletionCdf, Size::Nothing) => 1.0,
+            (_, Size::Nothing) => return at_start(question, context).map(Some),
+            (Query::CompletionTime, _) if job.may_be_lost => f64::INFINITY,
+            (Query::CompletionCdf, _) if !job.earns || time == 0.0 => 0.0,
+            (Query::CompletionCdf, _) if !job.may_be_lost && time.is_infinite() => 1.0,
+            _ if !job.earns => {
+                return Err(refusal(
+                    question,
+                    context,
+                    "is undefined: the reward is 0 in every marking, so the job never finishes",
+                )
+                .into());
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Answer::exact(value)))
+    }
+
+    /// Answers questions that differ only in their deadlines, or in fixed work with a deadline.
+    fn solve(
+        &mut self,
+        questions: &[Question],
+        size: &Size,
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error> {
+        let question = questions[0];
+        let quantity = match question.query() {
+            Query::AtCompletion => {
+                job::quantity(question, |state| self.job.rates[state] > 0.0, context)?
+            }
+            _ => Vec::new(),
+        };
+        let answers = match *size {
+            Size::Random(_) if context.control.certify => {
+                return Err(Error::Tolerance {
+                    problem: format!(
+                        "{} has no proven bound for work of this distribution",
+                        job::name(question, context)
+                    ),
+                    help: "leave out --certify, or use fixed, exponential or Erlang work"
+                        .to_owned(),
+                });
+            }
+            Size::Staged(phases, rate) => {
+                self.staged(questions, (phases, rate), &quantity, demand, context)
+            }
+            Size::Random(amount) if has_deadline(question, context) => questions
+                .iter()
+                .map(|&question| self.job.random_by(question, &amount, demand, context))
+                .collect(),
+            _ if has_deadline(question, context) => self.job.fixed_by(questions, demand, context),
+            _ => self
+                .job
+                .swept(question, size, &quantity, demand, context)
+                .map(|answer| vec![answer]),
+        };
+        answers.map_err(|error| within(error, question, context))
+    }
+}
+
+impl Solver for Completion {
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error> {
+        let net = context.explored.net;
+        let sizes = questions
+            .iter()
+            .map(|&question| size(question, context))
+            .collect::<Result<Vec<_>, _>>()?;
+        let plain = questions
+            .iter()
+            .zip(&sizes)
+            .map(|(&question, size)| self.plain(question, size, context));
+        let mut answers = plain.collect::<Result<Vec<_>, _>>()?;
+        for first in 0..questions.len() {
+            if answers[first].is_some() {
+                continue;
+            }
+            let shares_a_pass = |other: usize| {
+                let both_fixed = matches!(
+                    (&sizes[first], &sizes[other]),
+                    (Size::Fixed(_), Size::Fixed(_))
+                );
+                [first, other]
+                    .iter()
+                    .all(|&index| has_deadline(questions[index], context))
+                    && (both_fixed || net.work(questions[first]) == net.work(questions[other]))
+            };
+            let group: Vec<usize> = (first..questions.len())
+                .filter(|&other| {
+                    other == first || (answers[other].is_none() && shares_a_pass(other))
+                })
+                .collect();
+            let asked: Vec<Question> = group.iter().map(|&index| questions[index]).collect();
+            for (index, answer) in
+                group
+                    .into_iter()
+                    .zip(self.solve(&asked, &sizes[first], demand, context)?)
+            {
+                answers[index] = Some(answer);
+            }
+        }
+        Ok(answers.into_iter().flatten().collect())
+    }
+}
+
+/// No work is done at time 0, in a marking that need not earn.
+fn at_start(question: Question, context: &Context) -> Result<Answer, Error> {
+    let initial = &context.explored.space.chain().initial;
+    let mut starts = vec![false; context.explored.states()];
+    initial
+        .iter()
+        .for_each(|(state, _)| starts[state.index()] = true);
+    let quantity = job::quantity(question, |state| starts[state], context)?;
+    let terms: Vec<_> = initial
+        .iter()
+        .map(|&(state, share)| Expectation::exact(share * quantity[state.index()]))
+        .collect();
+    let mut expectation = Expectation::total(&terms);
+    if initial.len() > 1 {
+        expectation.error += f64::EPSILON * expectation.magnitude;
+    }
+    Ok(Answer {
+        expectation,
+        ..Answer::exact(0.0)
+    })
+}
+
+/// A mean over all jobs, in which a lost one counts 0, as a mean over those that finish.
+fn given(mean: Expectation, finishes: Expectation) -> Expectation {
+    if finishes.value <= finishes.error {
+        return Expectation {
+            error: f64::INFINITY,
+            slack: if finishes.slack > 0.0 {
+                f64::INFINITY
+            } else {
+                0.0
+            },
+            ..mean
+        };
+    }
+    let (ratio, least) = (
+        mean.scaled(1.0 / finishes.value),
+        finishes.value - finishes.error,
+    );
+    Expectation {
+        error: (mean.error + ratio.value.abs() * finishes.error) / least
+            + 2.0 * f64::EPSILON * ratio.magnitude,
+        slack: (mean.slack + ratio.value.abs() * finishes.slack) / least,
+        ..ratio
+    }
 }

@@ -1,0 +1,129 @@
+//! The reward that works on a job, and the messages about it.
+
+use sojourn_net::{ModelError, Question, TermId, spell};
+use sojourn_solve::work::{WorkChain, WorkError, may_earn};
+use sojourn_solve::{SolveError, StateId};
+
+use super::Context;
+use crate::Error;
+
+/// A rate reward that is nowhere negative.
+pub(super) struct Job {
+    pub rates: Vec<f64>,
+    /// Whether any state earns.
+    pub earns: bool,
+    /// Whether the chain can come to earn nothing for ever.
+    pub may_be_lost: bool,
+    chain: Option<WorkChain>,
+}
+
+impl Job {
+    pub fn new(rates: Vec<f64>, context: &Context) -> Self {
+        let live = may_earn(context.explored.space.chain(), &rates);
+        Self {
+            rates,
+            earns: live.contains(&true),
+            may_be_lost: live.contains(&false),
+            chain: None,
+        }
+    }
+
+    pub fn in_work_time(&mut self, context: &Context) -> Result<&WorkChain, WorkError> {
+        Ok(match &mut self.chain {
+            Some(chain) => chain,
+            none => none.insert(WorkChain::new(
+                context.explored.space.chain(),
+                &self.rates,
+                &context.control,
+            )?),
+        })
+    }
+}
+
+/// The reward of each state, for a reward without `fires`.
+pub(super) fn rates(question: Question, context: &Context) -> Result<Vec<f64>, Error> {
+    context
+        .control
+        .afford("the rewards", 40 * context.explored.states())?;
+    // This one reports a reward that is undefined; the term itself has no rounding of two sides.
+    context.explored.vectors(question)?;
+    let term = context
+        .explored
+        .net
+        .reward(question)
+        .map_or(question.subject(), |reward| reward.rate);
+    Ok(values(term, context))
+}
+
+/// The quantity of `at_completion` in the states where the job `may_end`, and 0 in all others.
+pub(super) fn quantity(
+    question: Question,
+    may_end: impl Fn(usize) -> bool,
+    context: &Context,
+) -> Result<Vec<f64>, Error> {
+    let all = values(question.quantity(), context).into_iter().enumerate();
+    let quantity: Vec<f64> = all
+        .map(|(state, value)| if may_end(state) { value } else { 0.0 })
+        .collect();
+    match quantity.iter().position(|value| !value.is_finite()) {
+        Some(state) => Err(refusal(
+            question,
+            context,
+            &format!(
+                "has a quantity that is {}",
+                describe(&quantity, state, context)
+            ),
+        )
+        .into()),
+        None => Ok(quantity),
+    }
+}
+
+fn values(term: TermId, context: &Context) -> Vec<f64> {
+    let explored = &context.explored;
+    explored
+        .space
+        .evaluate(explored.net, &[term], |_, _, values| values.to_vec())[0]
+        .concat()
+}
+
+pub(super) fn describe(values: &[f64], state: usize, context: &Context) -> String {
+    let marking = context
+        .explored
+        .space
+        .describe(context.explored.net, StateId::new(state));
+    format!("{} in the marking {marking}", spell(values[state]))
+}
+
+/// The function, and the measure that calls it.
+pub(super) fn name(question: Question, context: &Context) -> String {
+    let measure = &context.explored.net.net().measures[context.explored.askers[&question]];
+    format!("`{}` in `{}`", question.query().name(), measure.name)
+}
+
+pub(super) fn refusal(question: Question, context: &Context, problem: &str) -> ModelError {
+    let measure = &context.explored.net.net().measures[context.explored.askers[&question]];
+    ModelError::new(format!("{} {problem}", name(question, context))).at(measure.origin.clone())
+}
+
+/// The error, as one of this question.
+pub(super) fn within(error: WorkError, question: Question, context: &Context) -> Error {
+    let (problem, help) = match error {
+        WorkError::Beyond { problem, help } => (problem, help),
+        WorkError::Solve(SolveError::TooManySteps { method, steps, .. }) => (
+            format!("{method} takes about {steps:.1e} steps"),
+            "ask about less work or time, make the smallest rewards 0, or make the fastest transitions immediate; --max-iterations sets the limit on steps",
+        ),
+        WorkError::Solve(SolveError::Unsuited { .. })
+            if context.control.transient_method.is_none() =>
+        {
+            let problem = "no method reaches so far on this chain".to_owned();
+            (problem, "ask about less work or time")
+        }
+        WorkError::Solve(error) => return error.into(),
+    };
+    Error::Tolerance {
+        problem: format!("{} is out of reach: {problem}", name(question, context)),
+        help: help.to_owned(),
+    }
+}

@@ -1,0 +1,119 @@
+//! `reward_cdf` and `reward_tail` over all time, for a rate reward of one sign.
+
+use sojourn_net::{Query, Question};
+use sojourn_solve::work::may_earn;
+use sojourn_solve::{Absorption, Span};
+
+use super::job::{self, Job};
+use super::{Answer, Context, Demand, Solver};
+use crate::Error;
+
+/// The total is at most `y` exactly if the chain in work-time has stopped earning by `y`.
+struct Lifetime {
+    job: Job,
+    /// Whether the reward is the negative of the job's.
+    mirrored: bool,
+}
+
+pub(in crate::analysis) fn start(
+    questions: &[Question],
+    context: &Context,
+) -> Result<Box<dyn Solver>, Error> {
+    let rates = job::rates(questions[0], context)?;
+    let [gain, loss] = [1.0, -1.0].map(|sign| rates.iter().position(|rate| sign * rate > 0.0));
+    if let (Some(gain), Some(loss)) = (gain, loss) {
+        let [gain, loss] = [gain, loss].map(|state| job::describe(&rates, state, context));
+        let problem =
+            format!("needs a reward of one sign when the time is inf, but it is {gain} and {loss}");
+        return Err(job::refusal(questions[0], context, &problem)
+            .help("ask about a finite time")
+            .into());
+    }
+    let job = Job::new(rates.into_iter().map(f64::abs).collect(), context);
+    Ok(Box::new(Lifetime {
+        job,
+        mirrored: loss.is_some(),
+    }))
+}
+
+impl Lifetime {
+    /// The probability that the chain earns for ever, or else that it does not.
+    fn endless(&self, wanted: bool, demand: Demand, context: &Context) -> Result<Answer, Error> {
+        let chain = context.explored.space.chain();
+        let (live, classes) = (may_earn(chain, &self.job.rates), context.classes()?);
+        let recurrent = (0..live.len()).filter(|&state| classes.is_recurrent(state));
+        let (ends, others): (Vec<_>, Vec<_>) = recurrent.partition(|&state| live[state] == wanted);
+        if ends.is_empty() || others.is_empty() {
+            return Ok(Answer::exact(f64::from(others.is_empty())));
+        }
+        let weights = Absorption::new(chain, classes).solve(demand.accuracy, &context.control)?;
+        Ok(Answer::weighed(
+            weights.weigh(ends.into_iter().map(|state| (state, 1.0))),
+            &weights,
+        ))
+    }
+
+    /// The probability that the total is at most `level`, if that is 0 or 1.
+    fn certain(&self, level: f64) -> Option<bool> {
+        match (self.job.earns, self.mirrored) {
+            (false, _) => Some(level >= 0.0),
+            _ if level == f64::INFINITY => Some(true),
+            (_, false) => (level < 0.0 || !self.job.may_be_lost).then_some(false),
+            (_, true) => (level >= 0.0 || !self.job.may_be_lost).then_some(true),
+        }
+    }
+}
+
+impl Solver for Lifetime {
+    fn answer(
+        &mut self,
+        questions: &[Question],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, Error> {
+        let net = context.explored.net;
+        let is_cdf = |question: Question| question.query() == Query::RewardCdf;
+        let mut answers = vec![Answer::exact(0.0); questions.len()];
+        // The questions for the chance that the job is still alive, and for the chance that it is lost.
+        let mut open = [Vec::new(), Vec::new()];
+        for (index, &question) in questions.iter().enumerate() {
+            match self.certain(net.amount(question)) {
+                Some(holds) => answers[index] = Answer::exact(f64::from(holds == is_cdf(question))),
+                None if net.amount(question).is_infinite() => {
+                    answers[index] = self.endless(is_cdf(question), demand, context)?;
+                }
+                None => open[usize::from(is_cdf(question) != self.mirrored)].push(index),
+            }
+        }
+        for (lost, indices) in [0.0, 1.0]
+            .into_iter()
+            .zip(open)
+            .filter(|side| !side.1.is_empty())
+        {
+            let levels: Vec<f64> = indices
+                .iter()
+                .map(|&index| net.amount(questions[index]).abs())
+                .collect();
+            let want = [demand.accuracy.relative, demand.absolute];
+            let found = self.job.in_work_time(context).and_then(|chain| {
+                chain.solve(
+                    &chain.restrict(|_| 1.0 - lost, lost),
+                    Span::Instant,
+                    &levels,
+                    want,
+                    &context.control,
+                )
+            });
+            let found =
+                found.map_err(|error| job::within(error, questions[indices[0]], context))?;
+            for (index, (expectation, method)) in indices.into_iter().zip(found) {
+                answers[index] = Answer {
+                    expectation,
+                    methods: vec![method],
+                    shortfall: None,
+                };
+            }
+        }
+        Ok(answers)
+    }
+}

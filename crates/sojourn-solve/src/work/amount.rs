@@ -1,0 +1,93 @@
+//! The laws of random work, each in a variable that makes its density smooth and log-concave.
+
+/// A random amount of work, which is `unit * exp(power * z)` for a variable `z` with its mode at 0.
+#[derive(Clone, Copy, Debug)]
+pub struct Amount {
+    shape: Shape,
+    unit: f64,
+    pub(super) power: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Shape {
+    /// With the least `z`.
+    Uniform(f64),
+    Normal,
+    Gamma(f64),
+}
+
+impl Amount {
+    /// Uniform between two different amounts.
+    pub fn uniform(least: f64, most: f64) -> Self {
+        let lowest = if least > 0.5 * most {
+            ((least - most) / most).ln_1p()
+        } else {
+            (least / most).ln()
+        };
+        Self {
+            shape: Shape::Uniform(lowest),
+            unit: most,
+            power: 1.0,
+        }
+    }
+
+    /// With the tail `exp(-(w / scale)^shape)`.
+    pub fn weibull(shape: f64, scale: f64) -> Self {
+        Self {
+            shape: Shape::Gamma(1.0),
+            unit: scale,
+            power: 1.0 / shape,
+        }
+    }
+
+    /// With a normal logarithm.
+    pub fn lognormal(mu: f64, sigma: f64) -> Self {
+        Self {
+            shape: Shape::Normal,
+            unit: mu.exp(),
+            power: sigma,
+        }
+    }
+
+    /// With the mean `shape / rate`.
+    pub fn gamma(shape: f64, rate: f64) -> Self {
+        Self {
+            shape: Shape::Gamma(shape),
+            unit: shape / rate,
+            power: 1.0,
+        }
+    }
+
+    pub(super) fn work(&self, z: f64) -> f64 {
+        self.unit * (self.power * z).exp()
+    }
+
+    pub(super) fn variable(&self, work: f64) -> f64 {
+        (work / self.unit).ln() / self.power
+    }
+
+    pub(super) fn range(&self) -> [f64; 2] {
+        match self.shape {
+            Shape::Uniform(lowest) => [lowest, 0.0],
+            _ => [f64::NEG_INFINITY, f64::INFINITY],
+        }
+    }
+
+    /// The logarithm of the density of `z`, less that at the mode.
+    pub(super) fn log_density(&self, z: f64) -> f64 {
+        match self.shape {
+            Shape::Uniform(_) => z,
+            Shape::Normal => -0.5 * z * z,
+            Shape::Gamma(shape) if z.abs() > 0.5 => shape * (z - z.exp_m1()),
+            // The same by its series, which does not cancel.
+            Shape::Gamma(shape) => {
+                -0.5 * shape
+                    * z
+                    * z
+                    * (3..20)
+                        .rev()
+                        .fold(1.0, |sum, k| 1.0 + sum * z / f64::from(k))
+            }
+        }
+    }
+}
