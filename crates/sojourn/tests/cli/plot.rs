@@ -1,4 +1,4 @@
-//! `sweep --plot`.
+//! `sweep --plot` and `solve --plot`.
 
 use super::*;
 
@@ -55,4 +55,44 @@ fn a_plot_that_cannot_be_written_is_refused_before_any_row() {
     ] {
         desk.refuses("sweep", &[&GRID[..], &["--plot", path]].concat(), 2, words);
     }
+}
+
+#[test]
+fn solve_and_the_report_draw_the_same_elasticities() {
+    let desk = Desk::with(MACHINE);
+    let only = ["--only", "availability"];
+    let table = desk.text(
+        "solve",
+        &[&only[..], &["--sensitivity", "--plot", "bars.svg"]].concat(),
+    );
+    assert!(table.contains("elasticity"), "{table}");
+    let svg = fs::read_to_string(desk.path("bars.svg")).unwrap();
+    // The elasticity of 1 / (1 + lambda) is -lambda / (1 + lambda).
+    for text in [
+        "availability",
+        "lambda",
+        "−0.20",
+        "elasticity (N is skipped)",
+    ] {
+        assert!(svg.contains(&format!(">{text}</text>")), "{text}: {svg}");
+    }
+    assert!(desk.text("report", &only).contains(&svg));
+}
+
+#[test]
+fn bars_need_sensitivities_and_a_file_of_their_own() {
+    let desk = Desk::with(MACHINE);
+    desk.refuses("solve", &["--plot", "a.svg"], 2, "--sensitivity");
+    desk.refuses(
+        "solve",
+        &["--sensitivity", "--plot", "a.pdf"],
+        2,
+        ".svg or .png",
+    );
+    desk.refuses(
+        "solve",
+        &["--sensitivity", "--plot", "a.svg", "-o", "./a.svg"],
+        2,
+        "the same file",
+    );
 }

@@ -156,3 +156,109 @@ fn a_wrong_call_writes_nothing() {
         );
     }
 }
+
+fn sweep(desk: &Desk, flags: &[&str]) -> String {
+    let grid = ["--set", "lambda=1..6", "-o", "rows.csv", "--overwrite"];
+    desk.command("sweep", &[&grid, flags].concat())
+        .assert()
+        .success();
+    fs::read_to_string(desk.path("rows.csv")).unwrap()
+}
+
+#[track_caller]
+fn assert_doubted(desk: &Desk, words: &str) {
+    let (page, messages) = report(desk, &["--sweep", "rows.csv"], 0);
+    assert!(section(&page, "Sweep").contains(words), "{words}");
+    assert!(messages.contains(words), "{messages}");
+}
+
+#[test]
+fn a_part_of_a_sweep_says_so() {
+    let desk = Desk::with(MACHINE);
+    sweep(&desk, &["--shard", "2/3"]);
+    assert_doubted(&desk, "2 of 6 points: it is shard 2/3");
+    let start: String = sweep(&desk, &[]).split_inclusive('\n').take(4).collect();
+    fs::write(desk.path("rows.csv"), start).unwrap();
+    assert_doubted(&desk, "3 of 6 points: its sweep is unfinished");
+}
+
+#[test]
+fn the_results_of_another_model_are_noticed() {
+    let desk = Desk::with(MACHINE);
+    sweep(&desk, &["--set", "N=2", "--measure", "m = steady(#down)"]);
+    assert!(
+        desk.text("report", &["--sweep", "rows.csv"])
+            .contains("computed with N = 2")
+    );
+    fs::write(desk.path("model"), MACHINE.replace("rate 1", "rate 2")).unwrap();
+    assert_doubted(&desk, "from another model");
+    fs::remove_file(desk.path("rows.csv.sweep")).unwrap();
+    assert!(
+        desk.text("report", &["--sweep", "rows.csv"])
+            .contains("has no side file")
+    );
+    fs::write(desk.path("model"), MACHINE.replace("lambda", "nu")).unwrap();
+    desk.refuses("report", &["--sweep", "rows.csv"], 2, "it sweeps `lambda`");
+}
+
+#[test]
+fn results_from_a_spreadsheet_are_read_or_told_what_changed() {
+    let desk = Desk::with(MACHINE);
+    let rows = sweep(&desk, &[]);
+    let merge = || {
+        std::process::Command::new(env!("CARGO_BIN_EXE_sojourn"))
+            .current_dir(&desk.0)
+            .args(["merge", "rows.csv"])
+            .assert()
+    };
+    let wide = format!("\u{feff}{rows}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    let forms: [(Vec<u8>, _); 6] = [
+        (wide, "UTF-16"),
+        (rows.replace(',', ";").into(), "semicolons"),
+        (rows.replace(',', "\t").into(), "tabs"),
+        (format!("sep=,\r\n{rows}").into(), "a `sep=` line"),
+        (format!("My results,,\n{rows}").into(), "a title"),
+        (rows.replace('\n', "\r").into(), "carriage return"),
+    ];
+    for (bytes, cause) in forms {
+        fs::write(desk.path("rows.csv"), &bytes).unwrap();
+        desk.refuses("report", &["--sweep", "rows.csv"], 2, cause);
+        desk.refuses(
+            "sweep",
+            &["--set", "lambda=1..6", "-o", "rows.csv", "--resume"],
+            2,
+            cause,
+        );
+        assert!(String::from_utf8_lossy(&merge().code(2).get_output().stderr).contains(cause));
+        assert_eq!(fs::read(desk.path("rows.csv")).unwrap(), bytes);
+    }
+    fs::write(
+        desk.path("rows.csv"),
+        rows.replace(',', " , ").replace('\n', " \r\n"),
+    )
+    .unwrap();
+    merge().success().stdout(rows);
+}
+
+#[test]
+fn distributions_and_moments_become_curves() {
+    let measures = "measure low = reward_cdf(10, 7, #up)\nmeasure job = completion_cdf(6, 4, #up)
+        measure close = near_coincidence(10, 0.5, repair, fail)
+        measure second = reward_moment(10, 2, #up)\nmeasure third = reward_moment(10, 3, #up)";
+    let page = Desk::with(&format!("{MACHINE}{measures}")).text("report", &[]);
+    for (title, call) in [
+        ("Distribution curves", "reward_cdf(10, y, #up)"),
+        ("Distribution curves", "completion_cdf(t, 4, #up)"),
+        (
+            "Distribution curves",
+            "near_coincidence(t, 0.5, repair, fail)",
+        ),
+        ("Transient curves", "reward_moment(t, 2, #up)"),
+        ("Transient curves", "reward_moment(t, 3, #up)"),
+    ] {
+        assert!(section(&page, title).contains(call), "{call}");
+    }
+}

@@ -5,6 +5,8 @@ use super::style::TICK_SIZE;
 
 /// The part of the data's range that is left free at each end.
 const MARGIN: f64 = 0.04;
+/// The part of an axis that is set aside for an infinite value.
+const FOR_INFINITY: f64 = 0.14;
 
 pub(super) struct Axis {
     /// The ends, as logarithms on a logarithmic axis.
@@ -13,6 +15,8 @@ pub(super) struct Axis {
     pub(super) logarithmic: bool,
     /// All data are whole numbers, so the ticks are too.
     whole: bool,
+    /// Whether −∞ and ∞ have a place.
+    infinities: [bool; 2],
 }
 
 pub(super) struct Tick {
@@ -31,16 +35,28 @@ impl Axis {
             && high >= 50.0 * low
             && values[(values.len() - 1) / 2] - low < (high - low) / 5.0
         {
-            let (low, high) = (low.log10(), high.log10());
-            let margin = (high - low) * MARGIN;
-            return Self {
-                low: low - margin,
-                high: high + margin,
-                logarithmic: true,
-                whole: false,
-            };
+            return Self::logarithmic(values.into_iter());
         }
         Self::linear(values.into_iter())
+    }
+
+    /// Linear after all, unless the values are positive and span a factor of 10.
+    pub(super) fn logarithmic(values: impl Iterator<Item = f64>) -> Self {
+        let values = distinct(values.filter(|value| value.is_finite()));
+        match values[..] {
+            [low, .., high] if low > 0.0 && high >= 10.0 * low => {
+                let (low, high) = (low.log10(), high.log10());
+                let margin = (high - low) * MARGIN;
+                Self {
+                    low: low - margin,
+                    high: high + margin,
+                    logarithmic: true,
+                    whole: false,
+                    infinities: [false; 2],
+                }
+            }
+            _ => Self::linear(values.into_iter()),
+        }
     }
 
     pub(super) fn linear(values: impl Iterator<Item = f64>) -> Self {
@@ -63,6 +79,7 @@ impl Axis {
             high: (high + margin).min(f64::MAX),
             logarithmic: false,
             whole,
+            infinities: [false; 2],
         }
     }
 
@@ -76,6 +93,14 @@ impl Axis {
         }
     }
 
+    /// Gives each infinity among the values a place beyond the finite ones.
+    pub(super) fn with_infinities(mut self, values: impl Iterator<Item = f64>) -> Self {
+        for value in values.filter(|value| value.is_infinite()) {
+            self.infinities[usize::from(value > 0.0)] = true;
+        }
+        self
+    }
+
     /// Takes away the margin below 0.
     pub(super) fn starting_at_zero(self) -> Self {
         Self {
@@ -87,6 +112,16 @@ impl Axis {
 
     /// Where a value lies, from 0 at the low end to 1 at the high one.
     pub(super) fn fraction(&self, value: f64) -> f64 {
+        if value.is_infinite() && self.infinities[usize::from(value > 0.0)] {
+            return 0.5 + (0.5 - MARGIN).copysign(value);
+        }
+        let [below, above] = self
+            .infinities
+            .map(|is_there| f64::from(is_there) * FOR_INFINITY);
+        below + (1.0 - below - above) * self.finite_fraction(value)
+    }
+
+    fn finite_fraction(&self, value: f64) -> f64 {
         let value = if self.logarithmic {
             value.log10()
         } else {
@@ -105,7 +140,16 @@ impl Axis {
             } else {
                 self.steps(most)
             };
-            ticks.retain(|tick| (-1e-9..=1.0 + 1e-9).contains(&self.fraction(tick.value)));
+            ticks.retain(|tick| (-1e-9..=1.0 + 1e-9).contains(&self.finite_fraction(tick.value)));
+            let infinite = |value, text| Tick {
+                value,
+                label: Some(label(text, "")),
+            };
+            ticks.splice(
+                ..0,
+                self.infinities[0].then(|| infinite(f64::NEG_INFINITY, "-∞")),
+            );
+            ticks.extend(self.infinities[1].then(|| infinite(f64::INFINITY, "∞")));
             let labelled = |tick: &Tick| {
                 Some((
                     self.fraction(tick.value) * length,

@@ -3,7 +3,7 @@
 use super::axis::{Axis, Tick};
 use super::scene::{Anchor, Area, Label, Point, Shape};
 use super::style::{COLOURS, GRID, INK, NAME_SIZE, NOTE_SIZE, Style, TICK_SIZE, rules};
-use super::{Chart, Content, Line, thin};
+use super::{Chart, Content, Line, Scale, thin};
 
 /// A line with more points than this has no markers.
 pub(super) const MOST_MARKERS: usize = 30;
@@ -35,9 +35,14 @@ impl<'a> Panel<'a> {
             Content::Lines(lines) | Content::Scatter(lines) => {
                 let points = || lines.iter().flat_map(|line| &line.points);
                 let heights = || points().map(|point| point.1);
+                let across = || points().map(|point| point.0);
                 (
-                    Axis::fitting(points().map(|point| point.0)),
-                    Axis::fitting(heights()),
+                    Axis::fitting(across()).with_infinities(across()),
+                    match chart.scale {
+                        Scale::Fitting => Axis::fitting(heights()),
+                        Scale::Linear => Axis::linear(heights()),
+                        Scale::Logarithmic => Axis::logarithmic(heights()),
+                    },
                     frame_height,
                     undrawn(heights()),
                 )
@@ -156,7 +161,7 @@ impl<'a> Panel<'a> {
     }
 
     fn placed(&self, frame: Area, points: &[Point]) -> Vec<Point> {
-        let points = points.iter().filter(|point| point.0.is_finite());
+        let points = points.iter().filter(|point| !point.0.is_nan());
         points.map(|&point| self.place(frame, point)).collect()
     }
 
@@ -213,7 +218,11 @@ impl<'a> Panel<'a> {
     }
 
     fn line(&self, frame: Area, line: &Line, style: Style, shapes: &mut Vec<Shape>) {
-        let points = self.placed(frame, &line.points);
+        // No line leads to infinity, since nothing is known of the way there.
+        let (limits, near): (Vec<_>, Vec<_>) =
+            line.points.iter().partition(|point| point.0.is_infinite());
+        shapes.push(style.markers(finite(self.placed(frame, &limits)), 1.0));
+        let points = self.placed(frame, &near);
         let (lone, pieces): (Vec<_>, Vec<_>) = thin::pieces(&points)
             .into_iter()
             .partition(|piece| piece.len() == 1);

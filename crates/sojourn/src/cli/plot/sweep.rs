@@ -2,13 +2,17 @@
 
 use std::cmp::{Ordering, Reverse};
 
-use super::axis::distinct;
+use super::axis::{Axis, distinct};
 use super::style::COLOURS;
-use super::{Chart, Content, Line};
+use super::{Chart, Content, Line, Scale};
 use crate::cli::output::digits;
 use crate::cli::sweep::table::{Row, Table};
 
 const MOST_LINES: usize = COLOURS.len();
+/// A change in a probability that may be the solver's.
+const NOISE: f64 = 1e-6;
+/// A probability that a linear scale does not tell from 0.
+const RARE: f64 = 1e-3;
 
 #[derive(Default)]
 pub(super) struct Plan {
@@ -116,21 +120,66 @@ fn curves(table: &Table, varied: &[Varied], most_panels: usize) -> Option<Plan> 
         };
         others.iter().map(setting).collect::<Vec<_>>().join(", ")
     };
-    for (measure, name) in table.measures.iter().enumerate().take(most_panels) {
+    let mut panels = 0;
+    for (measure, name) in table.measures.iter().enumerate() {
         let height = heights(table, measure);
-        let line = |rows: &&[&Row]| Line {
-            label: label(rows[0]),
-            points: rows.iter().map(|row| (row.point[x], height(row))).collect(),
+        let drawn = |is_shown: &dyn Fn(&Row) -> bool| -> Vec<Line> {
+            let line = |rows: &&[&Row]| Line {
+                label: label(rows[0]),
+                points: rows
+                    .iter()
+                    .filter(|row| is_shown(row))
+                    .map(|row| (row.point[x], height(row)))
+                    .collect(),
+            };
+            lines.iter().map(line).collect()
         };
-        let content = Content::Lines(lines.iter().map(line).collect());
-        plan.charts.push(Chart {
-            title: title.clone(),
-            x_label: table.parameters[x].clone(),
-            y_label: name.clone(),
-            content,
+        // A logarithmic axis would show a value that is mostly error.
+        let is_sure = |row: &Row| {
+            row.values[measure].is_none_or(|(value, error)| value > 0.0 && value > 10.0 * error)
+        };
+        let all = drawn(&|_| true);
+        let views = scales(&all).iter().map(|&scale| match scale {
+            Scale::Logarithmic => (scale, drawn(&is_sure)),
+            _ => (scale, drawn(&|_| true)),
         });
+        for (scale, lines) in views {
+            panels += 1;
+            let part = if scale == Scale::Logarithmic {
+                ", logarithmic"
+            } else {
+                ""
+            };
+            plan.charts.extend((panels <= most_panels).then(|| Chart {
+                title: title.clone(),
+                x_label: table.parameters[x].clone(),
+                y_label: format!("{name}{part}"),
+                scale,
+                content: Content::Lines(lines),
+            }));
+        }
     }
-    Some(plan.out_of(table.measures.len()))
+    Some(plan.out_of(panels))
+}
+
+/// The scale of each panel of a measure. A distribution, which runs one way between 0 and nearly 1
+/// over a linear axis, shows its shape only on a linear scale, and its tail only on a logarithmic one.
+fn scales(lines: &[Line]) -> &'static [Scale] {
+    let points = || lines.iter().flat_map(|line| &line.points);
+    let heights = || points().map(|point| point.1).filter(|y| !y.is_nan());
+    let is_monotone = |line: &Line| {
+        let changes = || line.points.windows(2).map(|pair| pair[1].1 - pair[0].1);
+        !(changes().any(|change| change > NOISE) && changes().any(|change| change < -NOISE))
+    };
+    let is_distribution = heights().all(|y| (-NOISE..=1.0 + NOISE).contains(&y))
+        && heights().any(|y| y > 0.9)
+        && lines.iter().all(is_monotone)
+        && !Axis::fitting(points().map(|point| point.0)).logarithmic;
+    match heights().filter(|&y| y > 0.0 && y < RARE).count() {
+        _ if !is_distribution => &[Scale::Fitting],
+        ..3 => &[Scale::Linear],
+        _ => &[Scale::Linear, Scale::Logarithmic],
+    }
 }
 
 /// A scatter plot of each measure against each parameter.
@@ -155,6 +204,7 @@ fn clouds(table: &Table, varied: &[Varied], most_panels: usize) -> Plan {
             title: String::new(),
             x_label: table.parameters[x].clone(),
             y_label: table.measures[measure].clone(),
+            scale: Scale::Fitting,
             content,
         }
     };

@@ -50,6 +50,7 @@ fn chart(name: &str, content: Content) -> Chart {
         title: name.to_owned(),
         x_label: name.to_owned(),
         y_label: name.to_owned(),
+        scale: Scale::Fitting,
         content,
     }
 }
@@ -270,4 +271,45 @@ fn the_legend_rounds_only_long_numbers_and_keeps_them_apart() {
         .map(|line| line.label.as_str())
         .collect();
     assert_eq!(shown, ["b ≈ 0.33333", "b ≈ 0.33334", "b = 0.999999999"]);
+}
+
+#[test]
+fn an_infinite_x_has_a_marker_at_its_own_tick() {
+    let [curve, cloud, ..] = every_kind("m", &[(0.0, 1.0), (1.0, 2.0), (f64::INFINITY, 9.0)]);
+    for chart in [curve, cloud] {
+        let shapes = layout::figure(&[chart], None).shapes;
+        let tick = shapes.iter().find_map(|shape| match shape {
+            Shape::Text { label, at, .. } if label.text == "∞" => Some(at.0),
+            _ => None,
+        });
+        let is_there = |shape: &Shape| matches!(shape, Shape::Dots { centres, .. } if centres.iter().any(|centre| Some(centre.0) == tick));
+        assert!(shapes.iter().any(is_there));
+    }
+}
+
+#[test]
+fn a_distribution_shows_its_shape_and_its_tail() {
+    let charts = |levels: std::ops::Range<u32>| {
+        let tail = |point: &[f64]| {
+            if point[0] < 20.0 {
+                (-point[0]).exp()
+            } else {
+                0.0
+            }
+        };
+        sweep_charts(&table(&["y"], levels.map(|y| vec![y.into()]), tail))
+    };
+    let views = |levels| {
+        Vec::from_iter(
+            charts(levels)
+                .iter()
+                .map(|chart| (chart.scale, lines(chart)[0].points.len())),
+        )
+    };
+    assert_eq!(
+        views(0..21),
+        [(Scale::Linear, 21), (Scale::Logarithmic, 20)]
+    );
+    assert_eq!(views(0..7), [(Scale::Linear, 7)]);
+    assert_eq!(views(5..15), [(Scale::Fitting, 10)]);
 }

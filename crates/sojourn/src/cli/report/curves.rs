@@ -1,15 +1,16 @@
 //! Transient curves: the model's timed measures as functions of time, or else the mean tokens.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use sojourn_formats::write;
 use sojourn_measure::Outcome;
-use sojourn_net::{Expr, MeasureId, Net, Op, PlaceId, Query, Role, Timing};
+use sojourn_net::{Expr, MeasureId, Op, PlaceId, Query, Timing};
 
+use super::calls::{self, Call};
+use super::distributions::is_distribution;
 use super::page::{self, Figure};
 use super::probe::{Probe, Request, caveat};
 use crate::Error;
-use crate::cli::plot::{Chart, Content, Line};
+use crate::cli::plot::{Chart, Content, Line, Scale};
 
 const STEPS: usize = 100;
 const MOST_CURVES: usize = 12;
@@ -20,7 +21,6 @@ const SETTLED: f64 = 0.01;
 const MOST_DECADES: i32 = 16;
 /// An error in a mean number of tokens that is small enough.
 const FEW_TOKENS: f64 = 1e-9;
-const LONGEST_FORMULA: usize = 120;
 
 pub(super) fn section(
     probe: &mut Probe,
@@ -35,11 +35,9 @@ pub(super) fn section(
     }
 }
 
-/// `query(t, subject)` for `t` from 0 to `horizon`.
+/// A call for each time from 0 to `horizon`.
 struct Curve {
-    name: String,
-    query: Query,
-    subject: Expr,
+    call: Call,
     horizon: f64,
 }
 
@@ -50,21 +48,12 @@ impl Curve {
     }
 
     fn at(&self, time: f64) -> Request {
-        // An average over no time is its limit.
-        let query = if time == 0.0 && self.query == Query::Average {
-            Query::At
-        } else {
-            self.query
-        };
-        (
-            format!("{} at time {time}", self.name),
-            Expr::Query(query, vec![time.into(), self.subject.clone()]),
-        )
+        self.call.with(0, time)
     }
 
     fn line(&self, outcomes: &[Outcome]) -> Line {
         Line {
-            label: self.name.clone(),
+            label: self.call.name.clone(),
             points: self
                 .times()
                 .zip(outcomes.iter().map(|outcome| outcome.value))
@@ -83,69 +72,24 @@ fn trace(probe: &mut Probe, curves: &[Curve], negligible: f64) -> Result<Vec<Out
     )
 }
 
-/// The calls with a time in the wanted measures, each with a name.
-///
-/// The arithmetic around a call is left out: in `accumulated(24, up) / 24`, nothing says that the divisor is a time too.
-fn timed_calls<'a>(net: &'a Net, wanted: &[MeasureId]) -> Vec<(String, &'a Expr)> {
-    let (mut calls, mut values, mut measures) = (
-        Vec::new(),
-        HashSet::new(),
-        wanted.iter().copied().collect::<HashSet<_>>(),
-    );
-    for measure in wanted.iter().map(|&id| &net.measures[id]) {
-        let mut open = vec![&measure.expr];
-        while let Some(expr) = open.pop() {
-            match expr {
-                Expr::Query(query, _) if query.roles().first() == Some(&Role::Time) => {
-                    let part = if std::ptr::eq(expr, &measure.expr) {
-                        ""
-                    } else {
-                        "part of "
-                    };
-                    calls.push((format!("{part}{}", measure.name), expr));
-                }
-                Expr::Apply(_, operands) => open.extend(operands.iter().rev()),
-                Expr::Value(id) if values.insert(*id) => open.push(&net.values[*id].expr),
-                Expr::Measure(id) if measures.insert(*id) => open.push(&net.measures[*id].expr),
-                _ => {}
-            }
-        }
-    }
-    calls
-}
-
 /// A curve for each timed call; calls that differ only in their times share the longest one's.
 fn own_curves(
     probe: &Probe,
     wanted: &[MeasureId],
     horizon: Option<f64>,
 ) -> Result<Vec<Curve>, Error> {
-    let calls = timed_calls(probe.net.net(), wanted);
-    let (net, ids) = probe.extended(
-        calls
-            .iter()
-            .map(|(name, call)| (name.clone(), (*call).clone())),
-    )?;
+    let (net, calls) = calls::timed(probe, wanted, |query| !is_distribution(query))?;
     let (mut curves, mut index_of) = (Vec::<Curve>::new(), HashMap::new());
-    for ((name, call), id) in calls.into_iter().zip(ids) {
-        let (Expr::Query(query, arguments), Some(question)) =
-            (call, net.formula(id).inputs().next())
-        else {
-            continue;
-        };
+    for (call, question) in calls {
         let horizon = horizon.unwrap_or(net.time(question));
         if horizon == 0.0 || horizon.is_infinite() {
             continue;
         }
-        let curve = Curve {
-            name,
-            query: *query,
-            subject: arguments[1].clone(),
-            horizon,
-        };
+        let order = (call.query == Query::RewardMoment).then(|| net.amount(question).to_bits());
         let index = *index_of
-            .entry((*query, question.subject()))
+            .entry((call.query, question.subject(), order))
             .or_insert(curves.len());
+        let curve = Curve { call, horizon };
         match curves.get_mut(index) {
             Some(known) if known.horizon < horizon => *known = curve,
             Some(_) => {}
@@ -162,26 +106,27 @@ fn timed_measures(probe: &mut Probe, all: &[Curve]) -> Result<String, Error> {
         .iter()
         .zip(outcomes.chunks(STEPS + 1))
         .map(|(curve, outcomes)| {
-            let mut subject = write::expression(probe.net.net(), &curve.subject);
-            if let Some((end, _)) = subject.char_indices().nth(LONGEST_FORMULA) {
-                subject.replace_range(end.., " …");
-            }
-            let y_label = match curve.query {
+            let y_label = match curve.call.query {
                 Query::Reach | Query::Reliability => "probability",
                 Query::Accumulated => "expected total up to t",
                 Query::Average => "expected average up to t",
+                Query::RewardMoment => "moment of the total up to t",
                 _ => "expected value at t",
             };
             Figure {
                 chart: chart(
-                    &curve.name,
+                    &curve.call.name,
                     y_label,
                     vec![Line {
                         label: String::new(),
                         ..curve.line(outcomes)
                     }],
                 ),
-                caption: format!("{}(t, {subject}).{}", curve.query.name(), caveat(outcomes)),
+                caption: format!(
+                    "{}.{}",
+                    curve.call.text(probe.net.net(), 0, "t"),
+                    caveat(outcomes)
+                ),
             }
         });
     Ok(
@@ -196,6 +141,7 @@ fn chart(title: &str, y_label: &str, lines: Vec<Line>) -> Chart {
         title: title.to_owned(),
         x_label: "time t".to_owned(),
         y_label: y_label.to_owned(),
+        scale: Scale::Fitting,
         content: Content::Lines(lines),
     }
 }
@@ -203,9 +149,11 @@ fn chart(title: &str, y_label: &str, lines: Vec<Line>) -> Chart {
 fn mean_tokens(probe: &mut Probe, given: Option<f64>) -> Result<String, Error> {
     let places = &probe.net.net().places;
     let curve = |place: PlaceId| Curve {
-        name: places[place].name.clone(),
-        query: Query::At,
-        subject: Expr::Tokens(place),
+        call: Call {
+            name: places[place].name.clone(),
+            query: Query::At,
+            arguments: vec![0.0.into(), Expr::Tokens(place)],
+        },
         horizon: 0.0,
     };
     let mut curves: Vec<_> = places.indices().take(MOST_CURVES).map(curve).collect();
@@ -258,8 +206,8 @@ fn settling_time(probe: &mut Probe, curves: &[Curve]) -> Result<Option<f64>, Err
     }
     let steady = |curve: &Curve| {
         (
-            format!("mean of #{}", curve.name),
-            Expr::Query(Query::Steady, vec![curve.subject.clone()]),
+            format!("mean of #{}", curve.call.name),
+            Expr::Query(Query::Steady, curve.call.arguments[1..].to_vec()),
         )
     };
     let limits = probe.solve(curves.iter().map(steady), FEW_TOKENS)?;

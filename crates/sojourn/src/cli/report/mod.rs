@@ -1,9 +1,13 @@
 //! `sojourn report`: a model and its results on one page that needs nothing else.
 
+mod calls;
 mod curves;
+mod distributions;
 mod facts;
 mod page;
 mod probe;
+mod sensitivity;
+mod sweep;
 mod tokens;
 
 use std::path::{Path, PathBuf};
@@ -12,12 +16,13 @@ use clap::Args;
 use sojourn_measure::{Options, Survey};
 use sojourn_net::{CompiledNet, MeasureId};
 
-use self::page::{Figure, Page};
+use self::page::Page;
 use self::probe::Probe;
 use super::flags::{AccuracyFlags, LimitFlags, MeasureFlags, ModelFlags};
 use super::output::{self, Destination};
+use super::progress;
+use super::sweep::provenance::Provenance;
 use super::sweep::table::Table;
-use super::{plot, progress};
 use crate::{Error, machine, select};
 
 pub(super) const EXAMPLES: &str = "\
@@ -25,8 +30,6 @@ Examples:
   sojourn report nets/tmr.srn -o tmr.html
   sojourn report nets/kanban.srn --set N=2 --horizon 50 -o kanban.html
   sojourn report nets/tmr.srn --sweep results.csv -o tmr.html";
-
-const MOST_SWEEP_PLOTS: usize = 24;
 
 #[derive(Args)]
 pub(super) struct Report {
@@ -67,10 +70,10 @@ impl Report {
         let mut inputs = self.measures.inputs(&self.model);
         inputs.extend(self.sweep.as_deref());
         let destination = Destination::prepare(self.output.as_deref(), &inputs)?;
-        let sweep = self
+        let results = self
             .sweep
             .as_deref()
-            .map(|path| Table::read(path).map(|table| sweep(path, &table)))
+            .map(|path| Table::read(path).map(|table| (path, table)))
             .transpose()?;
         machine::on_threads(self.limits.options().threads, || {
             let warnings = std::sync::Mutex::new(Vec::new());
@@ -83,6 +86,14 @@ impl Report {
                     .for_each(|mut all| all.push(text.to_owned()));
             })?;
             let wanted = select::measures(net.net(), &self.only)?;
+            let sweep = match &results {
+                Some((path, table)) => sweep::section(
+                    path,
+                    table,
+                    &Provenance::of(path, table, &self.model, &model, &net)?,
+                ),
+                None => Ok(String::new()),
+            };
             let survey =
                 progress::watching(|tell| sojourn_measure::survey(&net, &options.limits, tell))
                     .map_err(Error::from_analysis);
@@ -105,7 +116,10 @@ impl Report {
                 borrowed(&solution).map(|solution| facts::measures(net.net(), &wanted, solution)),
             );
             self.add_plots(&mut page, &net, &wanted, &survey, &options);
-            page.section("Sweep", sweep.unwrap_or(Ok(String::new())));
+            if solution.is_ok() {
+                page.section("Sensitivity", sensitivity::section(&net, &wanted, &options));
+            }
+            page.section("Sweep", sweep);
             destination.write(&page.finish())?;
             solution.map(drop)
         })
@@ -132,6 +146,13 @@ impl Report {
         add("Transient curves", &|probe| {
             curves::section(probe, wanted, self.horizon)
         });
+        // Most models have nothing for this section, and so need no excuse for it.
+        if let Ok(probe) = &mut probe {
+            page.section(
+                "Distribution curves",
+                distributions::section(probe, wanted, self.horizon),
+            );
+        }
     }
 }
 
@@ -145,30 +166,4 @@ fn file_name(path: &Path) -> String {
         .unwrap_or(path.as_os_str())
         .to_string_lossy()
         .into_owned()
-}
-
-fn sweep(path: &Path, table: &Table) -> Result<String, Error> {
-    let (charts, name) = (plot::sweep_charts(table), file_name(path));
-    if charts.is_empty() {
-        return Err(Error::invalid(format!(
-            "{name} holds nothing to plot: a plot needs a swept parameter and a measure"
-        )));
-    }
-    let cut = page::cut(
-        MOST_SWEEP_PLOTS,
-        charts.len(),
-        "plots",
-        "sojourn sweep --only",
-    );
-    let figures = charts
-        .into_iter()
-        .take(MOST_SWEEP_PLOTS)
-        .map(|chart| Figure {
-            chart,
-            caption: String::new(),
-        });
-    let source = page::paragraph(&format!(
-        "From {name}, whose parameters may differ from those above."
-    ));
-    Ok(source + &page::figures(figures) + &cut)
 }

@@ -90,6 +90,12 @@ pub(super) fn note(words: &str) -> String {
     format!("<p class=\"note\">{}</p>\n", escape(words))
 }
 
+/// Something that the reader must not miss. It is also said on standard error.
+pub(super) fn warning(words: &str) -> String {
+    output::warn(words);
+    format!("<div class=\"missing\">Warning:{}</div>\n", message(words))
+}
+
 /// A message for the terminal, whose lines may point into a model.
 pub(super) fn message(words: &str) -> String {
     let lines: Vec<_> = words.lines().map(escape).collect();

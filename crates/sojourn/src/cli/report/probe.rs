@@ -26,11 +26,7 @@ impl<'a> Probe<'a> {
         bounds: &'a [Tokens],
         options: &Options,
     ) -> Result<Self, Error> {
-        let options = Options {
-            tolerance: TOLERANCE,
-            certify: false,
-            ..options.clone()
-        };
+        let options = for_pictures(options);
         let study = progress::watching(|tell| Study::explore(net, &options, tell));
         Ok(Self {
             net,
@@ -65,8 +61,19 @@ impl<'a> Probe<'a> {
         requests: impl IntoIterator<Item = Request>,
         negligible: f64,
     ) -> Result<Vec<Outcome>, Error> {
+        self.solve_to(requests, TOLERANCE, negligible)
+    }
+
+    /// As [`solve`](Self::solve), to this relative error.
+    pub(super) fn solve_to(
+        &mut self,
+        requests: impl IntoIterator<Item = Request>,
+        tolerance: f64,
+        negligible: f64,
+    ) -> Result<Vec<Outcome>, Error> {
         let (net, added) = self.extended(requests)?;
         let options = Options {
+            tolerance,
             abs_tolerance: self.options.abs_tolerance.max(negligible),
             ..self.options.clone()
         };
@@ -87,6 +94,15 @@ impl<'a> Probe<'a> {
             }
         });
         outcomes.map_err(Error::from_analysis)
+    }
+}
+
+/// The user's limits and methods, with the accuracy that a picture needs.
+pub(super) fn for_pictures(options: &Options) -> Options {
+    Options {
+        tolerance: TOLERANCE,
+        certify: false,
+        ..options.clone()
     }
 }
 

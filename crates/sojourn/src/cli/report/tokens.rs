@@ -7,7 +7,7 @@ use super::page::{self, Figure};
 use super::probe::{Probe, Request};
 use crate::Error;
 use crate::cli::output::digits;
-use crate::cli::plot::{Chart, Content, Line};
+use crate::cli::plot::{Chart, Content, Line, Scale};
 
 const MOST_PLACES: usize = 24;
 const MOST_BARS: u64 = 50;
@@ -192,6 +192,7 @@ impl Spread {
             title: probe.net.net().places[place].name.clone(),
             x_label: "tokens".to_owned(),
             y_label: "probability".to_owned(),
+            scale: Scale::Fitting,
             content,
         };
         Figure { chart, caption }

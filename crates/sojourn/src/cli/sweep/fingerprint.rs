@@ -47,6 +47,15 @@ pub(super) fn model(
     Ok(digest.text())
 }
 
+/// The hash of the model's own file, whatever parameters and measures a call adds.
+pub(super) fn source(model: &ModelFlags) -> Option<String> {
+    let text = model.path.is_file().then(|| read_text(&model.path))?.ok()?;
+    let mut digest = Digest::default();
+    digest.add(text.as_bytes());
+    digest.add(model.net.as_deref().unwrap_or_default().as_bytes());
+    Some(digest.text())
+}
+
 fn net_at(model: &Model, points: &Points, index: usize) -> Option<CompiledNet> {
     let mut model = model.clone();
     for (name, value) in points.names().iter().zip(points.get(index)) {

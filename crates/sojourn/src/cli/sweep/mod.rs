@@ -5,6 +5,7 @@ mod fingerprint;
 mod merge;
 mod percentiles;
 mod points;
+pub(super) mod provenance;
 mod recorder;
 mod results;
 mod slurm;
@@ -175,6 +176,7 @@ impl Sweep {
                 model,
                 points,
             )?,
+            source: fingerprint::source(&self.model),
             flags,
             parameters: columns.parameters.clone(),
             measures: columns.measures.clone(),

@@ -9,7 +9,7 @@ use crate::Error;
 use crate::cli::output::{csv, digits, json, text};
 use crate::cli::sweep::table::Row;
 
-const STATUS: &str = "status()";
+pub(super) const STATUS: &str = "status()";
 const OK: &str = "ok";
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -85,6 +85,11 @@ impl Columns {
             Format::Csv => cells(line)?.into_iter().map(unguarded).collect(),
             Format::Jsonl => object(line).ok()?.into_iter().map(|(key, _)| key).collect(),
         };
+        let trimmed = names.iter().map(|name| unpadded(name).to_owned()).collect();
+        Self::named(names).or_else(|| Self::named(trimmed))
+    }
+
+    fn named(names: Vec<String>) -> Option<Self> {
         let (mut front, mut measures) = (&names[..names.len().checked_sub(1)?], Vec::new());
         while let [rest @ .., name, error] = front
             && *error == format!("error({name})")
@@ -166,13 +171,14 @@ impl Columns {
         }
         let status = cells
             .pop()
-            .filter(|status| !status.is_empty())
+            .filter(|status| !unpadded(status).is_empty())
             .ok_or("it has no status")?;
         let number = |cell: &String| {
-            cell.parse::<f64>()
+            unpadded(cell)
+                .parse::<f64>()
                 .map_err(|_| format!("`{cell}` is not a number"))
         };
-        let pair = |pair: &[String]| match pair.iter().all(String::is_empty) {
+        let pair = |pair: &[String]| match pair.iter().all(|cell| unpadded(cell).is_empty()) {
             true => Ok(None),
             false => Ok(Some((number(&pair[0])?, number(&pair[1])?))),
         };
@@ -180,7 +186,7 @@ impl Columns {
         Ok(Row {
             point: point.iter().map(number).collect::<Result<_, _>>()?,
             values: values.chunks(2).map(pair).collect::<Result<_, String>>()?,
-            failure: (status != OK).then(|| unguarded(status)),
+            failure: (!unpadded(&status).eq_ignore_ascii_case(OK)).then(|| unguarded(status)),
         })
     }
 }
@@ -202,6 +208,11 @@ fn unguarded(cell: String) -> String {
         .filter(|bare| csv::name(bare) == cell)
         .map(str::to_owned);
     bare.unwrap_or(cell)
+}
+
+/// Without spaces around it, and without the quotes that those hide from the CSV reader.
+fn unpadded(cell: &str) -> &str {
+    cell.trim().trim_matches('"').trim()
 }
 
 fn cells(line: &str) -> Option<Vec<String>> {

@@ -85,6 +85,8 @@ impl std::fmt::Display for Shard {
 pub(in crate::cli::sweep) struct Identity {
     /// The hash of the model and the added measures.
     pub(in crate::cli::sweep) model: String,
+    /// The hash of the model's file alone, by which a report knows it; a pipe has none.
+    pub(in crate::cli::sweep) source: Option<String>,
     /// The flags that bear on the results, with their values.
     pub(in crate::cli::sweep) flags: BTreeMap<String, String>,
     pub(in crate::cli::sweep) parameters: Vec<String>,
@@ -125,6 +127,7 @@ impl Identity {
         let names = |key: &str| serde_json::from_value(document[key].clone()).ok();
         (document["sojourn_sweep"] == VERSION).then_some(Self {
             model: text("model")?,
+            source: text("source"),
             flags: serde_json::from_value(document["flags"].clone()).ok()?,
             parameters: names("parameters")?,
             measures: names("measures")?,
@@ -140,6 +143,7 @@ impl Identity {
         json!({
             "sojourn_sweep": VERSION,
             "model": self.model,
+            "source": self.source,
             "flags": self.flags,
             "parameters": self.parameters,
             "measures": self.measures,

@@ -4,6 +4,7 @@ mod columns;
 mod identity;
 mod journal;
 mod reader;
+mod resaved;
 mod stream;
 
 pub(super) use self::columns::{Columns, Format};

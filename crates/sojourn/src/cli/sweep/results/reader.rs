@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
-use super::{Columns, Format};
+use super::{Columns, Format, resaved};
 use crate::Error;
 use crate::cli::sweep::table::Row;
 
@@ -54,6 +54,15 @@ impl Reader {
         }
         if reader.line.ends_with(b"\n") || reader.is_waiting {
             reader.columns = Columns::read(reader.format, &text);
+        }
+        if reader.columns.is_none()
+            && reader.format == Format::Csv
+            && let Some(changes) = resaved::changes(path)
+        {
+            return Err(Error::invalid(format!(
+                "{} seems to have been saved again by a spreadsheet: {changes}\nhelp: use the file as the sweep wrote it, or save it as UTF-8 CSV with commas, decimal points, all digits, and the header in the first line",
+                path.display()
+            )));
         }
         if reader.columns.is_none() && reader.line.ends_with(b"\n") {
             return Err(Error::invalid(format!(
