@@ -1,0 +1,312 @@
+//! Measures as formulas in the time: which have one, and the chains and rewards behind them.
+
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{CompiledNet, MeasureId, ModelError, Query, Question, TermId, spell};
+use sojourn_reach::{FiringGraph, StateCounts};
+use sojourn_solve::{
+    Change, ClosedForm, ClosedForms, Control, Expectation, NoFormula, Part, Progress, Span, StateId,
+};
+
+use crate::plan::Plan;
+use crate::rewards::Explored;
+use crate::tangent::Tangent;
+use crate::{Error, Options, Study};
+
+const REASONS_SHOWN: usize = 8;
+
+/// The formulas of a net's measures.
+#[derive(Clone, Debug)]
+pub struct Formulas {
+    /// The size of the chain.
+    pub states: StateCounts,
+    /// The measures that have one, by name.
+    pub found: Vec<(String, ClosedForm)>,
+    /// The others, each with the reason.
+    pub skipped: Vec<(String, String)>,
+}
+
+/// A measure that is a constant plus multiples of calls at one time.
+struct Linear {
+    measure: MeasureId,
+    time: f64,
+    constant: f64,
+    calls: Vec<(Question, f64)>,
+}
+
+impl Linear {
+    /// Fails with the reason why the measure has no formula.
+    fn of(net: &CompiledNet, measure: MeasureId) -> Result<Self, String> {
+        let (program, mut time) = (net.formula(measure), None);
+        for question in program.inputs() {
+            let call = net.differentiated(question);
+            let (query, own) = (call.query(), net.time(call));
+            match query {
+                Query::At | Query::Accumulated | Query::Reach | Query::Reliability => {}
+                Query::Average => {
+                    return Err("average() is accumulated() divided by t; ask for that".to_owned());
+                }
+                Query::Steady | Query::Mtta | Query::TimeTo => {
+                    return Err(format!("{}() has no time", query.name()));
+                }
+                _ => return Err(format!("there is no formula for {}()", query.name())),
+            }
+            let first = *time.get_or_insert(own);
+            if own.is_infinite() {
+                return Err("its time is inf; give it a finite one".to_owned());
+            } else if call != question && net.variation(question).time != 0.0 {
+                return Err("its time depends on the parameter of the derivative".to_owned());
+            } else if own != first {
+                return Err(format!(
+                    "it has two times, {} and {}",
+                    spell(first),
+                    spell(own)
+                ));
+            }
+        }
+        let time = time.ok_or("it is a constant")?;
+        let (constant, calls) = program
+            .linear()
+            .ok_or("it is not linear in its measure functions")?;
+        if !constant.is_finite() || calls.iter().any(|(_, weight)| !weight.is_finite()) {
+            return Err("one of its constants is not finite".to_owned());
+        }
+        Ok(Self {
+            measure,
+            time,
+            constant,
+            calls,
+        })
+    }
+}
+
+/// Finds the formula of each `wanted` measure that has one. It is an error if none has.
+pub fn formulas(
+    net: &CompiledNet,
+    wanted: &[MeasureId],
+    options: &Options,
+    progress: &(dyn Fn(Progress) + Sync),
+) -> Result<Formulas, Error> {
+    let name = |id: MeasureId| net.net().measures[id].name.clone();
+    let (mut linear, mut skipped) = (Vec::new(), Vec::new());
+    for &id in wanted {
+        match Linear::of(net, id) {
+            Ok(measure) => linear.push(measure),
+            Err(why) => skipped.push((name(id), why)),
+        }
+    }
+    if linear.is_empty() {
+        let reasons: String = skipped
+            .iter()
+            .take(REASONS_SHOWN)
+            .map(|(name, why)| format!("\n  {name}: {why}"))
+            .collect();
+        let help = "formulas are of at, accumulated, reach and reliability at a finite time; add one with --measure";
+        return Err(
+            ModelError::new(format!("no measure has a formula{reasons}"))
+                .help(help)
+                .into(),
+        );
+    }
+    let askers: Vec<(Question, MeasureId)> = linear
+        .iter()
+        .flat_map(|linear| {
+            linear
+                .calls
+                .iter()
+                .map(|&(question, _)| (net.differentiated(question), linear.measure))
+        })
+        .collect();
+    let mut seen = HashSet::new();
+    let impulses = askers
+        .iter()
+        .filter_map(|&(call, _)| net.reward(call))
+        .flat_map(|reward| &reward.impulses);
+    let impulses: Vec<_> = impulses
+        .copied()
+        .filter(|&impulse| seen.insert(impulse))
+        .collect();
+    let study = Study::watching(net, &impulses, options, progress)?;
+    let mut builder = Builder {
+        explored: Explored {
+            net,
+            space: &study.space,
+            askers: askers.iter().rev().copied().collect(),
+        },
+        control: options.control(progress).less(study.space.bytes()),
+        forms: ClosedForms::default(),
+        chains: HashMap::new(),
+    };
+    // Every chain is admitted before any is solved, so that a refusal comes at once.
+    for &(call, measure) in &askers {
+        builder.admit(call, &name(measure))?;
+    }
+    let has_derivatives = linear
+        .iter()
+        .flat_map(|linear| &linear.calls)
+        .any(|(question, _)| question.query() == Query::Derivative);
+    let graph = has_derivatives
+        .then(|| FiringGraph::of(&study.space, net, &options.limits))
+        .transpose()?;
+    let fine = Options {
+        tolerance: 1e-12,
+        abs_tolerance: 1e-250,
+        ..options.clone()
+    };
+    let mut found = Vec::new();
+    for Linear {
+        measure,
+        time,
+        constant,
+        calls,
+    } in linear
+    {
+        let parts = calls
+            .iter()
+            .map(|&(question, weight)| builder.part(question, weight, graph.as_ref()));
+        let parts = parts.collect::<Result<Vec<_>, _>>()?;
+        // What `solve` finds also checks the parts. If it finds nothing, the other checks remain.
+        let mut plan = Plan::new(net, &[measure]);
+        let context = study.context(&plan, false, &fine, progress);
+        let solved = plan
+            .solve(&context)
+            .ok()
+            .map(|()| plan.estimate(&net.formula(measure)));
+        let known = solved
+            .filter(|(value, error)| *error <= 1e-10 * value.abs())
+            .map(|(value, error)| Expectation {
+                error,
+                ..Expectation::exact(value)
+            });
+        let form = builder
+            .forms
+            .find(constant, &parts, time, known, &builder.control);
+        found.push((
+            name(measure),
+            form.map_err(|why| refusal(&name(measure), why))?,
+        ));
+    }
+    Ok(Formulas {
+        states: study.counts(),
+        found,
+        skipped,
+    })
+}
+
+fn refusal(name: &str, why: NoFormula) -> Error {
+    match why {
+        NoFormula::Solver(error) => error.into(),
+        why => Error::Tolerance {
+            problem: format!("no formula can be given for `{name}`: {why}"),
+            help: "make the net smaller with --set, choose other measures with --only, or get values over time from `sojourn sweep`".to_owned(),
+        },
+    }
+}
+
+/// The condition, and its truth value, at which a call stops the chain.
+fn stop(call: Question) -> Option<(TermId, bool)> {
+    matches!(call.query(), Query::Reach | Query::Reliability)
+        .then(|| (call.subject(), call.query() == Query::Reach))
+}
+
+/// Turns questions into parts of formulas.
+struct Builder<'a> {
+    explored: Explored<'a>,
+    control: Control<'a>,
+    forms: ClosedForms,
+    /// For each [`stop`], the index of its chain, and the states that a stopped one has after its state 0.
+    chains: HashMap<Option<(TermId, bool)>, (usize, Vec<StateId>)>,
+}
+
+impl Builder<'_> {
+    fn admit(&mut self, call: Question, name: &str) -> Result<(), Error> {
+        if !self.chains.contains_key(&stop(call)) {
+            let whole = self.explored.space.chain();
+            let (chain, others) = match stop(call) {
+                Some((_, wanted)) => {
+                    whole.stopped_at(&self.explored.states_where(call, wanted)?, &self.control)?
+                }
+                None => (whole.clone(), Vec::new()),
+            };
+            let index = self
+                .forms
+                .admit(&chain, &self.control)
+                .map_err(|why| refusal(name, why))?;
+            self.chains.insert(stop(call), (index, others));
+        }
+        Ok(())
+    }
+
+    fn part(
+        &self,
+        question: Question,
+        weight: f64,
+        graph: Option<&FiringGraph>,
+    ) -> Result<Part, Error> {
+        let net = self.explored.net;
+        let call = net.differentiated(question);
+        let (chain, others) = &self.chains[&stop(call)];
+        let tangent = graph
+            .filter(|_| call != question)
+            .map(|graph| Tangent::of(net, graph, question))
+            .transpose()?;
+        let change = tangent.map(
+            |Tangent {
+                 edges,
+                 start,
+                 reward,
+                 ..
+             }| Change {
+                edges,
+                start,
+                reward,
+            },
+        );
+        let (reward, change) = if let Some((_, reached)) = stop(call) {
+            let indicator = (0..=others.len()).map(|state| f64::from((state == 0) == reached));
+            (
+                indicator.collect(),
+                change.map(|change| stopped(&change, others)),
+            )
+        } else {
+            let [gains, losses] = self.explored.vectors(call)?;
+            (
+                gains
+                    .iter()
+                    .zip(losses)
+                    .map(|(gain, loss)| gain - loss)
+                    .collect(),
+                change,
+            )
+        };
+        let span = if call.query() == Query::Accumulated {
+            Span::Cumulative
+        } else {
+            Span::Instant
+        };
+        Ok(Part {
+            chain: *chain,
+            weight,
+            span,
+            reward,
+            change,
+        })
+    }
+}
+
+/// The same change, in the chain in which all states but `others` are the absorbing state 0.
+fn stopped(change: &Change, others: &[StateId]) -> Change {
+    let place = |state| StateId::new(others.binary_search(&state).map_or(0, |index| index + 1));
+    let edges = change
+        .edges
+        .iter()
+        .map(|&(from, to, slope)| (place(from), place(to), slope));
+    Change {
+        edges: edges.filter(|(from, ..)| from.index() > 0).collect(),
+        start: change
+            .start
+            .iter()
+            .map(|&(state, slope)| (place(state), slope))
+            .collect(),
+        reward: Vec::new(),
+    }
+}

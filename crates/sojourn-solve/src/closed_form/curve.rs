@@ -1,0 +1,228 @@
+//! A real function of time: its values, and the digits that it must be written with.
+
+use std::f64::consts::{LN_2, LN_10};
+
+use super::Term;
+use super::algebra::{Algebra, Sum};
+use super::number::{Complex, Real, double, exact, is_zero, order, parse, root, spell};
+
+/// The digits of the value that rounding the formula must leave.
+const KEPT_DIGITS: f64 = 12.0;
+/// e^(g t) is not formed beyond this g t.
+const FADED: f64 = 1e6;
+
+/// a t^k e^(g t) cos(w t + φ).
+#[derive(Clone)]
+struct Wave {
+    coefficient: Real,
+    power: usize,
+    exponent: Real,
+    frequency: Real,
+    phase: Real,
+}
+
+impl Wave {
+    /// The logarithm of its envelope, to within 1.
+    fn size(&self, time: f64) -> f64 {
+        order(&self.coefficient) as f64 * LN_2
+            + self.power as f64 * time.ln()
+            + double(&self.exponent) * time
+    }
+
+    fn pace(&self) -> f64 {
+        double(&self.exponent).hypot(double(&self.frequency))
+    }
+
+    fn has_pole_of(&self, other: &Self) -> bool {
+        self.exponent == other.exponent && self.frequency == other.frequency
+    }
+}
+
+/// A sum of waves, the slowest first.
+pub(super) struct Curve {
+    waves: Vec<Wave>,
+    bits: usize,
+}
+
+impl Curve {
+    /// The real part of `sum`.
+    pub fn of(sum: &Sum, algebra: &Algebra) -> Self {
+        let (mut upper, one) = (Sum::new(), exact(1.0, algebra.bits).into());
+        for (&pole, polynomial) in sum {
+            let folded = if algebra.places[pole][1] < 0.0 {
+                (
+                    pole - 1,
+                    polynomial.iter().map(Complex::conjugate).collect(),
+                )
+            } else {
+                (pole, polynomial.clone())
+            };
+            algebra.add(&mut upper, &one, &Sum::from([folded]));
+        }
+        let mut waves = Vec::new();
+        for (pole, polynomial) in upper {
+            let Complex {
+                re: exponent,
+                im: frequency,
+            } = &algebra.poles[pole];
+            for (power, c) in polynomial.into_iter().enumerate() {
+                let is_real =
+                    is_zero(frequency) || order(&c.im) < order(&c.re) - algebra.trusted_bits();
+                let (coefficient, phase) = if is_real || c.is_zero() {
+                    (c.re, Real::ZERO)
+                } else {
+                    (root(&c.squared_size()), c.im.atan2(&c.re))
+                };
+                if !is_zero(&coefficient) {
+                    waves.push(Wave {
+                        coefficient,
+                        power,
+                        exponent: exponent.clone(),
+                        frequency: frequency.clone(),
+                        phase,
+                    });
+                }
+            }
+        }
+        waves.sort_by(|a, b| {
+            (&b.exponent, &a.frequency, a.power).cmp(&(&a.exponent, &b.frequency, b.power))
+        });
+        Self {
+            waves,
+            bits: algebra.bits,
+        }
+    }
+
+    /// The curve that these terms spell; `None` if `as_doubles` and they are beyond a double's range.
+    pub fn read(terms: &[Term], as_doubles: bool, bits: usize) -> Option<Self> {
+        let number = |text: &str| {
+            if as_doubles {
+                text.parse()
+                    .ok()
+                    .filter(|x: &f64| x.is_finite())
+                    .map(|x| exact(x, bits))
+            } else {
+                Some(parse(text, bits))
+            }
+        };
+        let wave = |term: &Term| {
+            Some(Wave {
+                coefficient: number(&term.coefficient)?,
+                power: term.power,
+                exponent: number(&term.exponent)?,
+                frequency: number(&term.frequency)?,
+                phase: number(&term.phase)?,
+            })
+        };
+        Some(Self {
+            waves: terms.iter().map(wave).collect::<Option<_>>()?,
+            bits,
+        })
+    }
+
+    pub fn at(&self, time: f64) -> Real {
+        let (t, mut total) = (exact(time, self.bits), Real::ZERO);
+        for group in self.waves.chunk_by(Wave::has_pole_of) {
+            let decay = &group[0].exponent * &t;
+            if double(&decay).abs() > FADED {
+                continue;
+            }
+            let (mut factor, mut power) = (decay.exp(), 0);
+            for wave in group {
+                (power..wave.power).for_each(|_| factor *= &t);
+                power = wave.power;
+                let envelope = &wave.coefficient * &factor;
+                total += if is_zero(&wave.frequency) {
+                    envelope
+                } else {
+                    envelope * (&wave.frequency * &t + &wave.phase).cos()
+                };
+            }
+        }
+        total
+    }
+
+    /// Round times in equal ratios, from when the fastest term moves until the slowest has faded.
+    pub fn times(&self) -> Vec<f64> {
+        let moving = || self.waves.iter().filter(|wave| !is_zero(&wave.exponent));
+        let first = moving()
+            .map(|wave| 0.5 / wave.pace())
+            .reduce(f64::min)
+            .unwrap_or(0.1);
+        let last = moving()
+            .map(|wave| (5 + 2 * wave.power) as f64 / double(&wave.exponent).abs())
+            .reduce(f64::max)
+            .unwrap_or(10.0);
+        let spaced = (0..=6).map(|step| first * (last / first).powf(f64::from(step) / 6.0));
+        let mut times: Vec<f64> = spaced
+            .filter_map(|time| format!("{time:.0e}").parse().ok())
+            .filter(|time: &f64| time.is_normal())
+            .collect();
+        times.dedup();
+        times
+    }
+
+    /// The logarithm of the value at each time at which there is one, to within 1.
+    fn sizes(&self, times: &[f64]) -> Vec<(f64, f64)> {
+        let values = times
+            .iter()
+            .filter(|&&time| time > 0.0 && time.is_finite())
+            .map(|&time| (time, self.at(time)));
+        values
+            .filter(|(_, value)| !is_zero(value))
+            .map(|(time, value)| (time, order(&value) as f64 * LN_2))
+            .collect()
+    }
+
+    /// Drops the terms that matter neither at `times`, nor long before or after, nor at their peak.
+    /// The rounding of rates leaves such terms where identical components should cancel.
+    pub fn prune(&mut self, times: &[f64]) {
+        let ends = [
+            times
+                .iter()
+                .copied()
+                .filter(|&time| time > 0.0)
+                .fold(f64::INFINITY, f64::min)
+                / 10.0,
+            times.iter().copied().fold(0.0, f64::max) * 100.0,
+        ];
+        let sizes = self.sizes(&[times, &ends].concat());
+        let matters = |wave: &Wave, sizes: &[(f64, f64)]| {
+            sizes
+                .iter()
+                .any(|&(time, size)| wave.size(time) > size - (KEPT_DIGITS + 1.0) * LN_10)
+        };
+        // A high power has a narrow peak, which may fall between the times.
+        let peak = |wave: &Wave| wave.power as f64 / double(&wave.exponent).abs();
+        let kept = self
+            .waves
+            .iter()
+            .filter(|wave| matters(wave, &sizes) || matters(wave, &self.sizes(&[peak(wave)])));
+        self.waves = kept.cloned().collect();
+    }
+
+    /// The terms, with the digits that their cancellation at `times` needs; and the most of those.
+    pub fn write(&self, times: &[f64]) -> (Vec<Term>, usize) {
+        let sizes = self.sizes(times);
+        let (mut terms, mut most) = (Vec::new(), 0);
+        for group in self.waves.chunk_by(Wave::has_pole_of) {
+            let losses = group.iter().flat_map(|wave| {
+                sizes
+                    .iter()
+                    .map(|&(time, size)| wave.size(time) + (wave.pace() * time).ln_1p() - size)
+            });
+            let digits = ((losses.fold(0.0, f64::max) / LN_10 + KEPT_DIGITS + 1.0).round()
+                as usize)
+                .min(self.bits * 3 / 10);
+            most = most.max(digits);
+            terms.extend(group.iter().map(|wave| Term {
+                coefficient: spell(&wave.coefficient, digits),
+                power: wave.power,
+                exponent: spell(&wave.exponent, digits),
+                frequency: spell(&wave.frequency, digits),
+                phase: spell(&wave.phase, digits),
+            }));
+        }
+        (terms, most)
+    }
+}

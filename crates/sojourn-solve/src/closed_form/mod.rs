@@ -1,0 +1,264 @@
+//! Expected rewards as formulas in the time: sums of a t^k e^(g t) cos(w t + φ).
+//!
+//! Near poles make large coefficients that cancel. So the algebra is done in wide arithmetic, the
+//! formula is checked as it is written, and a failed check starts it again in a wider one.
+
+mod algebra;
+mod check;
+mod curve;
+mod number;
+mod schur;
+mod system;
+
+use hashbrown::HashMap;
+
+use self::algebra::{Algebra, ORIGIN, Sum};
+use self::check::Point;
+use self::curve::Curve;
+use self::number::{Complex, meant};
+use self::system::{Expansion, MOST_WORK, System};
+use crate::{Chain, Control, Expectation, SolveError, Span, StateId};
+
+/// The bits of each arithmetic, and about how much dearer than the first it is.
+const WIDTHS: [(usize, f64); 3] = [(256, 1.0), (1024, 2.0), (4096, 16.0)];
+/// Steps times edges, for the check at a time that the user did not ask for.
+const CHECK_WORK: u64 = 200_000_000;
+/// A formula with fewer sure digits is not given.
+const FEWEST_DIGITS: u32 = 4;
+
+/// `coefficient` t^`power` e^(`exponent` t) cos(`frequency` t + `phase`).
+///
+/// The numbers are decimals, since they may need more digits than a double has.
+#[derive(Clone, Debug)]
+#[expect(missing_docs, reason = "the formula above names them")]
+pub struct Term {
+    pub coefficient: String,
+    pub power: usize,
+    pub exponent: String,
+    pub frequency: String,
+    pub phase: String,
+}
+
+/// A sum of terms, with the outcome of its check.
+#[derive(Clone, Debug)]
+pub struct ClosedForm {
+    /// The slowest first; those with the same exponent and frequency stand together.
+    pub terms: Vec<Term>,
+    /// The significant digits that the numerical solution confirms at all of `times`.
+    pub digits: u32,
+    /// The same, once the numbers of the terms are rounded to doubles.
+    pub digits_as_doubles: u32,
+    /// Whether at some time the digits are counted from the size of parts that cancel.
+    pub cancels: bool,
+    /// The times of the check, in order.
+    pub times: Vec<f64>,
+}
+
+/// A multiple of an expected reward, or of its derivative. All its numbers are finite.
+#[derive(Clone, Debug)]
+pub struct Part {
+    /// What [`ClosedForms::admit`] returned.
+    pub chain: usize,
+    /// The multiple.
+    pub weight: f64,
+    /// At the time, or up to it.
+    pub span: Span,
+    /// The reward rate of each state.
+    pub reward: Vec<f64>,
+    /// If given, the part is the derivative in this direction.
+    pub change: Option<Change>,
+}
+
+/// The derivatives of a chain and a reward by one parameter.
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// Of the rates, by source and target.
+    pub edges: Vec<(StateId, StateId, f64)>,
+    /// Of the initial probabilities.
+    pub start: Vec<(StateId, f64)>,
+    /// Of the reward rates.
+    pub reward: Vec<f64>,
+}
+
+/// Why there is no formula.
+#[derive(Clone, Debug, thiserror::Error)]
+#[expect(missing_docs, reason = "the messages explain them")]
+pub enum NoFormula {
+    #[error("{states} of its markings lie on common cycles, and at most {most} may")]
+    Class { states: usize, most: usize },
+    #[error(
+        "its {states} markings would give about {terms} terms, and take {work:.0e} long multiplications"
+    )]
+    Size {
+        states: usize,
+        terms: usize,
+        work: f64,
+    },
+    #[error("the search for its eigenvalues did not converge")]
+    Eigenvalues,
+    #[error("with {bits} bits of arithmetic, the numerical solution confirms only {digits} digits")]
+    Unconfirmed { bits: usize, digits: u32 },
+    #[error(transparent)]
+    Solver(#[from] SolveError),
+}
+
+/// Finds formulas on some chains, and solves each chain once.
+#[derive(Default)]
+pub struct ClosedForms {
+    systems: Vec<System>,
+    /// For each width that was needed, the systems that were solved in it.
+    solved: HashMap<usize, (Algebra, HashMap<usize, Expansion>)>,
+}
+
+impl ClosedForms {
+    /// Takes a chain and returns its index, or refuses it at once for its size.
+    pub fn admit(&mut self, chain: &Chain, control: &Control) -> Result<usize, NoFormula> {
+        self.systems.push(System::new(chain, control)?);
+        Ok(self.systems.len() - 1)
+    }
+
+    /// The formula of `constant` plus the `parts`. It is checked at `time`, also against a value
+    /// that is `known` there, and at times that span its terms.
+    pub fn find(
+        &mut self,
+        constant: f64,
+        parts: &[Part],
+        time: f64,
+        known: Option<Expectation>,
+        control: &Control,
+    ) -> Result<ClosedForm, NoFormula> {
+        let work = parts
+            .iter()
+            .map(|part| self.systems[part.chain].work)
+            .fold(0.0, f64::max);
+        let mut outcome = Err(NoFormula::Eigenvalues);
+        for (bits, _) in WIDTHS
+            .into_iter()
+            .filter(|(_, cost)| cost * work <= 2.0 * MOST_WORK)
+        {
+            let mut curve = self.curve(constant, parts, bits, control)?;
+            let mut times = curve.times();
+            times.extend([0.5 * time, 2.0 * time]);
+            times.retain(|&other| other != time && other.is_finite());
+            times.push(time);
+            curve.prune(&times);
+            let mut points = self.points(constant, parts, &times, control)?;
+            let magnitude = points.last().map_or(0.0, |own| own.truth.magnitude);
+            points.extend(known.map(|truth| Point {
+                time,
+                truth: Expectation { magnitude, ..truth },
+            }));
+            let points = check::telling(points, time);
+            let mut times: Vec<f64> = points.iter().map(|point| point.time).collect();
+            times.dedup();
+            let (terms, length) = curve.write(&times);
+            let [written, doubles] = [false, true].map(|as_doubles| {
+                Curve::read(&terms, as_doubles, bits).map(|curve| check::compare(&curve, &points))
+            });
+            let is_settled =
+                written.as_ref().is_some_and(|written| !written.is_off) && length <= bits / 5;
+            let [digits, digits_as_doubles] = [written, doubles]
+                .map(|agreement| agreement.map_or(0, |agreement| agreement.digits));
+            let cancels = points
+                .iter()
+                .any(|point| point.cancels() && point.truth.magnitude > 0.0);
+            outcome = if digits < FEWEST_DIGITS {
+                Err(NoFormula::Unconfirmed { bits, digits })
+            } else {
+                Ok(ClosedForm {
+                    terms,
+                    digits,
+                    digits_as_doubles,
+                    cancels,
+                    times,
+                })
+            };
+            if is_settled {
+                break;
+            }
+        }
+        outcome
+    }
+
+    fn curve(
+        &mut self,
+        constant: f64,
+        parts: &[Part],
+        bits: usize,
+        control: &Control,
+    ) -> Result<Curve, NoFormula> {
+        let (algebra, expansions) = self
+            .solved
+            .entry(bits)
+            .or_insert_with(|| (Algebra::new(bits), HashMap::new()));
+        let mut total = Sum::from([(ORIGIN, vec![meant(constant, bits).into()])]);
+        for part in parts {
+            let system = &self.systems[part.chain];
+            if !expansions.contains_key(&part.chain) {
+                expansions.insert(part.chain, system.expand(algebra, control)?);
+            }
+            let (solved, mut sum) = (&expansions[&part.chain], Sum::new());
+            let mut earn = |rates: &[f64], shares: &[Sum]| {
+                rates.iter().zip(shares).for_each(|(&rate, share)| {
+                    algebra.add(&mut sum, &meant(rate, bits).into(), share)
+                });
+            };
+            if let Some(change) = &part.change {
+                earn(&change.reward, &solved.probabilities);
+                earn(
+                    &part.reward,
+                    &system.differentiate(solved, change, algebra, control),
+                );
+            } else {
+                earn(&part.reward, &solved.probabilities);
+            }
+            if part.span == Span::Cumulative {
+                sum = algebra.respond(ORIGIN, Complex::ZERO, sum);
+            }
+            algebra.add(&mut total, &meant(part.weight, bits).into(), &sum);
+        }
+        Ok(Curve::of(&total, algebra))
+    }
+
+    /// The numerical solution at those of `times` that it can reach; the last is the measure's own.
+    fn points(
+        &self,
+        constant: f64,
+        parts: &[Part],
+        times: &[f64],
+        control: &Control,
+    ) -> Result<Vec<Point>, SolveError> {
+        let mut points = Vec::new();
+        let edges = parts
+            .iter()
+            .map(|part| self.systems[part.chain].chain.generator.edges())
+            .max()
+            .unwrap_or(0);
+        let brief = Control {
+            max_iterations: Some(CHECK_WORK / (edges as u64 + 100)),
+            ..*control
+        };
+        for (index, &time) in times.iter().enumerate() {
+            let is_own = index + 1 == times.len();
+            let control = if is_own { control } else { &brief };
+            let values = parts.iter().map(|part| {
+                Ok(check::weighed(
+                    check::solve(&self.systems[part.chain].chain, part, time, control)?,
+                    part.weight,
+                ))
+            });
+            match values
+                .chain([Ok(Expectation::exact(constant))])
+                .collect::<Result<Vec<_>, SolveError>>()
+            {
+                Ok(values) => points.push(Point {
+                    time,
+                    truth: Expectation::total(&values),
+                }),
+                Err(error) if is_own && points.is_empty() => return Err(error),
+                Err(_) => {}
+            }
+        }
+        Ok(points)
+    }
+}

@@ -1,0 +1,254 @@
+//! `sojourn formula`, against formulas that are known.
+
+use serde_json::Value;
+
+use super::{Desk, MACHINE, keys};
+
+const COLD_SPARES: &str = include_str!("../../../../nets/cold_spares.srn");
+
+/// `terms` are each a coefficient, a power, an exponent, a frequency and a phase.
+#[track_caller]
+fn assert_terms(formula: &Value, terms: &[[f64; 5]], tolerance: f64) {
+    let found = formula["terms"].as_array().unwrap();
+    assert_eq!(found.len(), terms.len(), "{}", formula["text"]);
+    for (found, term) in found.iter().zip(terms) {
+        for (key, expected) in ["coefficient", "power", "exponent", "frequency", "phase"]
+            .into_iter()
+            .zip(term)
+        {
+            let gap = found[key].as_f64().unwrap() - expected;
+            assert!(
+                gap.abs() <= tolerance * expected.abs(),
+                "{key} in {}",
+                formula["text"]
+            );
+        }
+    }
+    assert!(formula["digits"].as_u64().unwrap() >= 9, "{formula}");
+}
+
+fn plain(coefficient: f64, power: u8, exponent: f64) -> [f64; 5] {
+    [coefficient, f64::from(power), exponent, 0.0, 0.0]
+}
+
+fn formula_of(model: &str, measure: &str) -> Value {
+    Desk::with(model).json(
+        "formula",
+        &["--measure", &format!("m = {measure}"), "--only", "m"],
+    )["formulas"]["m"]
+        .take()
+}
+
+/// A token that moves from place 1 on, at these rates.
+fn stages(rates: &[&str]) -> String {
+    let stage = |(i, rate): (usize, &&str)| {
+        format!(
+            "place p{}\ntimed t{i}: p{i} -> p{} rate {rate}\n",
+            i + 1,
+            i + 1
+        )
+    };
+    format!(
+        "place p1 = 1\n{}",
+        (1..).zip(rates).map(stage).collect::<String>()
+    )
+}
+
+#[test]
+fn cold_spares_give_table_4a_of_marie_reibman_and_trivedi() {
+    let document = Desk::with(COLD_SPARES).json("formula", &[]);
+    let table = [
+        plain(1.0, 0, 0.0),
+        plain(-27.0, 0, -0.0002),
+        plain(25.999_999_94, 0, -0.0003),
+        plain(0.002_400_06, 1, -0.0003),
+        plain(9.0018e-8, 2, -0.0003),
+        plain(5.994e-8, 0, -1.0002),
+        plain(-1.80054e-11, 1, -1.0002),
+    ];
+    for name in ["unreliability_10", "unreliability_1000"] {
+        assert_terms(&document["formulas"][name], &table, 1e-4);
+    }
+    let large = document["formulas"]["unreliability_10"]["terms"][2]["coefficient"]
+        .as_f64()
+        .unwrap();
+    assert!((large - 25.999_999_94).abs() < 5e-9);
+    assert_eq!(keys(&document["skipped"]), ["mttf", "up_time"]);
+}
+
+#[test]
+fn poles_that_differ_by_rounding_are_one() {
+    for (rates, rate) in [
+        (["3 * 1e-4", "1e-4 + 2e-4"], 3e-4),
+        (["5 * (1 / 3)", "5 / 3"], 5.0 / 3.0),
+    ] {
+        assert_terms(
+            &formula_of(&stages(&rates), "at(2, #p2)"),
+            &[plain(rate, 1, -rate)],
+            1e-12,
+        );
+    }
+}
+
+#[test]
+fn near_poles_get_the_digits_that_they_need() {
+    let rates: Vec<String> = (0..12).map(|i| format!("1 + {i}e-9")).collect();
+    let formula = formula_of(
+        &stages(&rates.iter().map(String::as_str).collect::<Vec<_>>()),
+        "reach(3, #p13 > 0)",
+    );
+    assert!(formula["digits"].as_u64().unwrap() >= 10, "{formula}");
+    assert_eq!(formula["digits_as_doubles"], 0);
+    assert!(
+        formula["terms"][1]["decimals"]["coefficient"]
+            .as_str()
+            .unwrap()
+            .len()
+            > 100
+    );
+}
+
+#[test]
+fn no_term_is_lost_between_the_times_of_the_check() {
+    let formula = formula_of(
+        "place left = 300\ntimed go: left -> none rate 1",
+        "reliability(1, #left > 0)",
+    );
+    assert_eq!(formula["terms"].as_array().unwrap().len(), 300);
+}
+
+#[test]
+fn a_target_may_be_out_of_reach() {
+    assert_terms(&formula_of(MACHINE, "reach(1, #up > 5)"), &[], 0.0);
+}
+
+#[test]
+fn a_ring_oscillates() {
+    let ring = stages(&["1", "1"]) + "timed back: p3 -> p1 rate 1";
+    let wave = [
+        2.0 / 3.0,
+        0.0,
+        -1.5,
+        0.75_f64.sqrt(),
+        -2.0 * std::f64::consts::FRAC_PI_3,
+    ];
+    assert_terms(
+        &formula_of(&ring, "at(1, #p2)"),
+        &[plain(1.0 / 3.0, 0, 0.0), wave],
+        1e-11,
+    );
+}
+
+#[test]
+fn eigenvalues_may_repeat() {
+    let unit = |i| {
+        format!(
+            "place u{i} = 1\nplace d{i}\ntimed f{i}: u{i} -> d{i} rate 1/3\ntimed r{i}: d{i} -> u{i} rate 2/3\n"
+        )
+    };
+    let all_up = [(8.0, 0.0), (12.0, -1.0), (6.0, -2.0), (1.0, -3.0)]
+        .map(|(share, exponent)| plain(share / 27.0, 0, exponent));
+    assert_terms(
+        &formula_of(
+            &(0..3).map(unit).collect::<String>(),
+            "at(1, #u0 * #u1 * #u2)",
+        ),
+        &all_up,
+        1e-11,
+    );
+    // This ring has the eigenvalue -3 twice, with one eigenvector.
+    let ring = stages(&["1", "1"]) + "timed back: p3 -> p1 rate 4";
+    assert_terms(
+        &formula_of(&ring, "at(1, #p3)"),
+        &[
+            plain(1.0 / 9.0, 0, 0.0),
+            plain(-1.0 / 9.0, 0, -3.0),
+            plain(-1.0 / 3.0, 1, -3.0),
+        ],
+        1e-11,
+    );
+}
+
+#[test]
+fn sums_and_derivatives() {
+    let sum = formula_of(
+        MACHINE,
+        "1 - reliability(2, #up > 0) + accumulated(2, #down) / 4",
+    );
+    assert_terms(
+        &sum,
+        &[
+            plain(0.96, 0, 0.0),
+            plain(0.05, 1, 0.0),
+            plain(-1.0, 0, -0.25),
+            plain(0.04, 0, -1.25),
+        ],
+        1e-12,
+    );
+    assert_terms(
+        &formula_of(MACHINE, "derivative(reach(2, #down > 0), lambda)"),
+        &[plain(1.0, 1, -0.25)],
+        1e-12,
+    );
+    let slope = [
+        plain(-0.64, 0, 0.0),
+        plain(0.64, 0, -1.25),
+        plain(-0.2, 1, -1.25),
+    ];
+    assert_terms(
+        &formula_of(MACHINE, "derivative(at(2, #up), lambda)"),
+        &slope,
+        1e-12,
+    );
+}
+
+#[test]
+fn text_and_latex() {
+    let (desk, flags) = (
+        Desk::with(MACHINE),
+        ["--measure", "is_up = at(1, #up)", "--set", "lambda=3"],
+    );
+    let text = desk.text("formula", &flags);
+    assert!(
+        text.contains("is_up(t) =\n    0.25\n    + 0.75 e^(-4 t)\n"),
+        "{text}"
+    );
+    assert!(
+        text.contains("skipped availability: steady() has no time"),
+        "{text}"
+    );
+    let latex = desk.text("formula", &[&flags[..], &["--format", "latex"]].concat());
+    assert!(
+        latex.contains("\\text{is\\_up}(t) = {}\n  & 0.25 \\\\\n  & + 0.75\\,e^{-4\\,t}\n"),
+        "{latex}"
+    );
+}
+
+#[test]
+fn refusals_say_why() {
+    let desk = Desk::with(MACHINE);
+    for (measure, words) in [
+        ("m = at(1, #up) * at(1, #down)", "not linear"),
+        ("m = at(1, #up) - at(2, #up)", "two times"),
+        ("m = at(1, #up) / 0", "not finite"),
+    ] {
+        desk.refuses("formula", &["--measure", measure], 2, words);
+    }
+    desk.refuses(
+        "formula",
+        &["--measure", "m = at(1, #up)", "--set", "N=100"],
+        3,
+        "101 of its markings",
+    );
+    desk.refuses(
+        "formula",
+        &[
+            "--measure",
+            "m = reach(1, #down > 0) + at(1, #up)",
+            "--set",
+            "N=1000000",
+        ],
+        3,
+        "--max-states",
+    );
+}
