@@ -203,7 +203,9 @@ fn refusal(name: &str, why: NoFormula) -> Error {
 }
 
 /// The condition, and its truth value, at which a call stops the chain.
-fn stop(call: Question) -> Option<(TermId, bool)> {
+type Stop = (TermId, bool);
+
+fn stop(call: Question) -> Option<Stop> {
     matches!(call.query(), Query::Reach | Query::Reliability)
         .then(|| (call.subject(), call.query() == Query::Reach))
 }
@@ -214,7 +216,7 @@ struct Builder<'a> {
     control: Control<'a>,
     forms: ClosedForms,
     /// For each [`stop`], the index of its chain, and the states that a stopped one has after its state 0.
-    chains: HashMap<Option<(TermId, bool)>, (usize, Vec<StateId>)>,
+    chains: HashMap<Option<Stop>, (usize, Vec<StateId>)>,
 }
 
 impl Builder<'_> {
