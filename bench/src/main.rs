@@ -6,6 +6,7 @@ mod peers;
 mod performability;
 mod process;
 mod reading;
+mod scaling;
 mod sojourn;
 mod storm;
 mod sweeps;
@@ -33,6 +34,8 @@ enum Benchmark {
     Sweeps,
     /// An interval availability, and the sensitivities to 16 rates
     Performability,
+    /// Threads, sizes from five markings to 42 million, and the share of the memory bandwidth
+    Scaling,
 }
 
 #[derive(Parser)]
@@ -61,6 +64,7 @@ fn main() -> Result<()> {
         Benchmark::Reading => reading::run(&sojourn),
         Benchmark::Sweeps => sweeps::run(&sojourn),
         Benchmark::Performability => performability::run(&sojourn),
+        Benchmark::Scaling => scaling::run(&sojourn),
         Benchmark::Cspl => cspl::run(&sojourn),
     }
 }

@@ -23,6 +23,9 @@ pub struct Phases {
 pub struct Answer {
     pub value: f64,
     pub states: u64,
+    /// Storm's are not asked for.
+    #[serde(default)]
+    pub edges: u64,
     pub seconds: Phases,
 }
 
@@ -40,6 +43,8 @@ pub struct Measurement<A = Answer> {
     pub seconds: f64,
     /// The largest resident set.
     pub peak_bytes: u64,
+    /// What it wrote to standard error.
+    pub messages: String,
 }
 
 impl<A> Measurement<A> {
@@ -70,23 +75,20 @@ pub fn measure<A>(
     let (usage, capped) = wait(child, start, cap)?;
     let seconds = start.elapsed().as_secs_f64();
 
-    let output = fs::read_to_string(stdout)?;
+    let (output, messages) = (fs::read_to_string(stdout)?, fs::read_to_string(stderr)?);
     let outcome = if capped {
         Outcome::Capped
     } else if usage.status.success() {
         Outcome::Answered(read(&output).with_context(|| format!("{command:?} printed: {output}"))?)
     } else {
-        eprintln!(
-            "{command:?}: {}\n{output}{}",
-            usage.status,
-            fs::read_to_string(stderr)?
-        );
+        eprintln!("{command:?}: {}\n{output}{messages}", usage.status);
         Outcome::Failed
     };
     Ok(Measurement {
         outcome,
         seconds,
         peak_bytes: usage.rusage.maxrss,
+        messages,
     })
 }
 

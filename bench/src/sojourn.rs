@@ -63,6 +63,7 @@ impl Sojourn {
             Ok(Answer {
                 value: from_value(output["measures"]["benchmark"]["value"].take())?,
                 states: from_value(output["states"]["tangible"].take())?,
+                edges: from_value(output["states"]["edges"].take())?,
                 seconds: from_value(output["seconds"].take())?,
             })
         })

@@ -150,6 +150,7 @@ mod tests {
             Outcome::Answered(Answer {
                 value,
                 states: 1,
+                edges: 1,
                 seconds,
             })
         });
@@ -157,6 +158,7 @@ mod tests {
             outcome,
             seconds,
             peak_bytes: 1,
+            messages: String::new(),
         }
     }
 

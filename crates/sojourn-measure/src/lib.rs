@@ -24,7 +24,9 @@ pub use options::Options;
 pub use sensitivity::{Influence, Sensitivity, sensitivity};
 pub use series::Series;
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
-pub use sojourn_solve::{ClosedForm, Progress, StateId, SteadyMethod, Term, TransientMethod};
+pub use sojourn_solve::{
+    ClosedForm, LargePages, Progress, StateId, SteadyMethod, Term, TransientMethod,
+};
 pub use solve::{Guarantee, Outcome, Solution, explore, solve, survey};
 pub use standard::add_standard_measures;
 pub use study::Study;

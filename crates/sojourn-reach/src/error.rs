@@ -130,7 +130,7 @@ fn solver_help(error: &SolveError) -> &'static str {
         }
         SolveError::Unsuited { .. } => "\nhelp: choose another --transient-method, or leave it out",
         SolveError::Unprovable { .. } => "\nhelp: leave out --certify, or raise --tolerance",
-SolveError::OutOfRange => "",
+        SolveError::OutOfRange => "",
     }
 }
 

@@ -29,7 +29,7 @@ pub use classes::Classes;
 pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
 pub use control::{Control, Progress, Shortfall, SolveError};
 pub use long_run::LongRun;
-pub use matrix::{Assembly, Generator, RowBlock, RowBuffer, StateId, prefetch};
+pub use matrix::{Assembly, Generator, LargePages, RowBlock, RowBuffer, StateId, prefetch};
 pub use moments::{Gain, TimedMoments, lifetime_moments};
 pub use reward::{Side, Threshold, reward_distribution};
 pub use stationary::SteadyMethod;

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use crate::matrix::vectorised;
+
 /// Entries in one task. A shorter vector stays on the calling thread.
 pub(crate) const CHUNK: usize = 8192;
 
@@ -71,13 +73,22 @@ pub(crate) fn normalise(x: &mut [f64]) {
 /// The largest `|a - b| / (max(a, b) + floor)`; infinite if an entry is not finite.
 pub(crate) fn distance(a: &[f64], b: &[f64], floor: f64) -> f64 {
     let parts = map_ranges(a.len(), |range| {
-        let (mut largest, mut sound) = (0.0, true);
-        for (&a, &b) in a[range.clone()].iter().zip(&b[range]) {
-            let gap = (a - b).abs() / (if a > b { a } else { b } + floor);
-            largest = if gap > largest { gap } else { largest };
-            sound &= !gap.is_nan();
-        }
-        if sound { largest } else { f64::INFINITY }
+        let (a, b) = (&a[range.clone()], &b[range]);
+        // As integers the gaps keep their order, and NaN comes last, so the loop vectorises.
+        let largest = vectorised(
+            #[inline(always)]
+            || {
+                let mut largest = 0;
+                for (&a, &b) in a.iter().zip(b) {
+                    largest = ((a - b) / (if a > b { a } else { b } + floor))
+                        .abs()
+                        .to_bits()
+                        .max(largest);
+                }
+                largest
+            },
+        );
+        f64::from_bits(largest.min(f64::INFINITY.to_bits()))
     });
     parts.into_iter().fold(0.0, f64::max)
 }

@@ -152,9 +152,7 @@ impl Kind {
             {
                 Self::LifetimeDistribution(question.subject())
             }
-            Query::RewardCdf | Query::RewardTail => {
-                Self::RewardDistribution(question.subject())
-            }
+            Query::RewardCdf | Query::RewardTail => Self::RewardDistribution(question.subject()),
             Query::RewardMoment => Self::Moments(question.subject()),
             Query::CompletionTime | Query::CompletionCdf | Query::AtCompletion => {
                 Self::Completion(question.subject())

@@ -4,8 +4,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::kernel::release_freed;
 use super::rates::{Palette, Rates};
 use super::{Generator, LANES, RowBlock, Slice, StateId, order};
+
+/// A large matrix is filled in this many waves, and the rows of each are freed before the next, so
+/// that the edges are never held twice.
+const WAVES: usize = 12;
+const LEAST_WAVE: usize = 1 << 20;
 
 /// A generator, and where the explorer's states went in it.
 #[derive(Debug)]
@@ -18,7 +24,7 @@ pub struct Assembly {
 
 /// A block whose targets are final.
 struct Placed<'a> {
-    block: &'a RowBlock,
+    block: RowBlock,
     /// The final state of each of its rows.
     sources: &'a [StateId],
     /// Holds all its targets.
@@ -49,7 +55,7 @@ impl Assembly {
         }
         let reaches = renumber(&mut blocks, |row| states[row as usize].0);
         let mut rest = &states[..];
-        let placed: Vec<Placed> = (blocks.iter().zip(reaches))
+        let placed: Vec<Placed> = (blocks.into_iter().zip(reaches))
             .map(|(block, reach)| {
                 let sources;
                 (sources, rest) = rest.split_at(block.ends.len());
@@ -60,7 +66,7 @@ impl Assembly {
                 }
             })
             .collect();
-        let generator = transpose(&placed, degrees, layer_ends.len());
+        let generator = transpose(placed, degrees, layer_ends.len());
         Self { generator, states }
     }
 }
@@ -89,19 +95,7 @@ fn in_degrees(blocks: &[RowBlock], count: usize) -> Vec<u32> {
     degrees
 }
 
-fn exit_rates(blocks: &[Placed], count: usize) -> Vec<f64> {
-    let mut exits = vec![0.0; count];
-    let mut rates = Vec::new();
-    for Placed { block, sources, .. } in blocks {
-        block.rates.convert_into(&mut rates, |rate| rate);
-        for (row, state) in block.rows().zip(*sources) {
-            exits[state.index()] = rates[row].iter().fold(0.0, |sum, rate| sum + rate);
-        }
-    }
-    exits
-}
-
-fn transpose(blocks: &[Placed], degrees: Vec<u32>, depth: usize) -> Generator {
+fn transpose(blocks: Vec<Placed>, degrees: Vec<u32>, depth: usize) -> Generator {
     let mut entries = 0;
     let slices: Vec<Slice> = (degrees.chunks(LANES))
         .map(|degrees| {
@@ -115,23 +109,21 @@ fn transpose(blocks: &[Placed], degrees: Vec<u32>, depth: usize) -> Generator {
         degrees: &degrees,
         entries,
     };
-    let fill = || {
-        let mut palette = Palette::default();
-        let mut rates = blocks
-            .iter()
-            .flat_map(|placed| placed.block.rates.distinct());
-        if !rates.all(|&rate| palette.add(rate).is_some()) {
-            let (sources, rates) = target.fill(blocks, |rate| rate);
-            (sources, Rates::Plain(rates))
-        } else if palette.fits_a_byte() {
-            let (sources, codes) = target.fill(blocks, |rate| palette.code(rate) as u8);
-            (sources, Rates::Byte(codes, palette.table))
-        } else {
-            let (sources, codes) = target.fill(blocks, |rate| palette.code(rate));
-            (sources, Rates::Short(codes, palette.table))
-        }
+    let (mut palette, mut exits) = (Palette::default(), vec![0.0; degrees.len()]);
+    let is_coded = blocks
+        .iter()
+        .flat_map(|placed| placed.block.rates.distinct())
+        .all(|&rate| palette.add(rate).is_some());
+    let (sources, rates) = if !is_coded {
+        let (sources, rates) = target.fill(blocks, &mut exits, |rate| rate);
+        (sources, Rates::Plain(rates))
+    } else if palette.fits_a_byte() {
+        let (sources, codes) = target.fill(blocks, &mut exits, |rate| palette.code(rate) as u8);
+        (sources, Rates::Byte(codes, palette.table))
+    } else {
+        let (sources, codes) = target.fill(blocks, &mut exits, |rate| palette.code(rate));
+        (sources, Rates::Short(codes, palette.table))
     };
-    let ((sources, rates), exits) = rayon::join(fill, || exit_rates(blocks, degrees.len()));
     Generator::new(slices, sources, rates, degrees, exits, depth)
 }
 
@@ -141,79 +133,149 @@ struct Target<'a> {
     entries: usize,
 }
 
+/// The share of the matrix that one task writes.
+struct Part<'a, T> {
+    states: Range<usize>,
+    /// The entry that `sources` and `codes` start at.
+    base: usize,
+    sources: &'a mut [u32],
+    codes: &'a mut [T],
+    /// The edges that each row has so far.
+    filled: &'a mut [u32],
+    exits: &'a mut [f64],
+}
+
 impl Target<'_> {
     /// Each task owns a range of states and reads the blocks that reach it, in order, so a row's
     /// edges are in the same order for any number of threads.
-    fn fill<T>(&self, blocks: &[Placed], encode: impl Fn(f64) -> T + Sync) -> (Vec<u32>, Vec<T>)
-    where
-        T: Copy + Default + Send,
-    {
+    fn fill<T: Copy + Default + Send>(
+        &self,
+        blocks: Vec<Placed>,
+        exits: &mut [f64],
+        encode: impl Fn(f64) -> T + Sync,
+    ) -> (Vec<u32>, Vec<T>) {
         let (mut sources, mut codes) = (vec![0; self.entries], vec![T::default(); self.entries]);
-        let share = self
-            .slices
-            .len()
-            .div_ceil(2 * rayon::current_num_threads())
-            .max(4096);
-        let (mut other_sources, mut other_codes) = (&mut sources[..], &mut codes[..]);
-        let mut parts = Vec::new();
-        for first in (0..self.slices.len()).step_by(share) {
-            let end = self
-                .slices
-                .get(first + share)
-                .map_or(self.entries, |slice| slice.offset);
-            let size = end - self.slices[first].offset;
-            let (own_sources, own_codes);
-            (own_sources, other_sources) = other_sources.split_at_mut(size);
-            (own_codes, other_codes) = other_codes.split_at_mut(size);
-            parts.push((
-                first * LANES..self.degrees.len().min((first + share) * LANES),
-                own_sources,
-                own_codes,
-            ));
+        let mut filled = vec![0; self.degrees.len()];
+        let waves = (self.entries / LEAST_WAVE).clamp(1, WAVES);
+        let (size, mut blocks) = (blocks.len().div_ceil(waves), blocks.into_iter());
+        while blocks.len() > 0 {
+            let wave: Vec<Placed> = blocks.by_ref().take(size).collect();
+            let whole = Part {
+                states: 0..self.degrees.len(),
+                base: 0,
+                sources: &mut sources,
+                codes: &mut codes,
+                filled: &mut filled,
+                exits,
+            };
+            self.split(whole, self.even_cuts(&wave))
+                .into_par_iter()
+                .for_each(|part| self.fill_part(&wave, &encode, part));
+            drop(wave);
+            if waves > 1 {
+                release_freed();
+            }
         }
-        parts.into_par_iter().for_each(|(states, sources, codes)| {
-            self.fill_part(blocks, &encode, states, sources, codes)
-        });
+        let whole = Part {
+            states: 0..self.degrees.len(),
+            base: 0,
+            sources: &mut sources,
+            codes: &mut codes,
+            filled: &mut filled,
+            exits,
+        };
+        self.split(whole, (0..self.slices.len()).step_by(8192).collect())
+            .into_par_iter()
+            .for_each(|part| self.pad(part));
         (sources, codes)
     }
 
-    fn fill_part<T: Copy>(
-        &self,
-        blocks: &[Placed],
-        encode: &impl Fn(f64) -> T,
-        states: Range<usize>,
-        sources: &mut [u32],
-        codes: &mut [T],
-    ) {
-        let base = self.slices[states.start / LANES].offset;
-        // Each row's next free entry, doubled, plus 1 if its slice is ragged.
-        let mut cursors = Vec::with_capacity(states.len());
-        for state in states.clone() {
-            let (slice, lane) = (&self.slices[state / LANES], state % LANES);
-            let (start, stride) = slice.row(&self.degrees[state - lane..], lane);
-            cursors.push(2 * (start - base) + usize::from(slice.ragged));
-            if !slice.ragged {
-                (self.degrees[state]..slice.width)
-                    .for_each(|k| sources[start - base + k as usize * stride] = state as u32);
-            }
+    /// Slices at which to cut, so that each thread gets about as many of the wave's edges.
+    fn even_cuts(&self, wave: &[Placed]) -> Vec<usize> {
+        let sample = wave
+            .iter()
+            .flat_map(|placed| placed.block.targets.iter().step_by(509));
+        let mut sample: Vec<usize> = sample.map(|&target| target as usize / LANES).collect();
+        sample.sort_unstable();
+        let parts = rayon::current_num_threads().min(sample.len() / 32);
+        (1..parts)
+            .map(|part| sample[part * sample.len() / parts])
+            .collect()
+    }
+
+    fn split<'a, T>(&self, mut rest: Part<'a, T>, cuts: Vec<usize>) -> Vec<Part<'a, T>> {
+        let mut parts = Vec::new();
+        for slice in cuts {
+            let (state, entry) = (slice * LANES, self.slices[slice].offset);
+            let (states, entries) = (..state - rest.states.start, ..entry - rest.base);
+            parts.push(Part {
+                states: rest.states.start..state,
+                base: rest.base,
+                sources: rest.sources.split_off_mut(entries).unwrap_or_default(),
+                codes: rest.codes.split_off_mut(entries).unwrap_or_default(),
+                filled: rest.filled.split_off_mut(states).unwrap_or_default(),
+                exits: rest.exits.split_off_mut(states).unwrap_or_default(),
+            });
+            (rest.states.start, rest.base) = (state, entry);
         }
-        let mut encoded = Vec::new();
-        let near =
-            |placed: &&Placed| placed.reach.start < states.end && states.start < placed.reach.end;
-        for placed in blocks.iter().filter(near) {
-            placed.block.rates.convert_into(&mut encoded, encode);
-            for (row, source) in placed.block.rows().zip(placed.sources) {
-                for (&target, &code) in placed.block.targets[row.clone()].iter().zip(&encoded[row])
-                {
-                    if let Some(cursor) =
-                        cursors.get_mut((target as usize).wrapping_sub(states.start))
-                    {
-                        sources[*cursor / 2] = source.0;
-                        codes[*cursor / 2] = code;
-                        *cursor += if *cursor % 2 == 1 { 2 } else { 2 * LANES };
+        parts.push(rest);
+        parts
+    }
+
+    fn fill_part<T: Copy>(&self, blocks: &[Placed], encode: &impl Fn(f64) -> T, part: Part<T>) {
+        let (
+            Part {
+                states,
+                base,
+                sources,
+                codes,
+                filled,
+                exits,
+            },
+            mut encoded,
+            mut rates,
+        ) = (part, Vec::new(), Vec::new());
+        for Placed {
+            block,
+            sources: own,
+            reach,
+        } in blocks
+        {
+            if own.iter().any(|source| states.contains(&source.index())) {
+                block.rates.convert_into(&mut rates, |rate| rate);
+                for (row, source) in block.rows().zip(*own) {
+                    if let Some(exit) = exits.get_mut(source.index().wrapping_sub(states.start)) {
+                        *exit = rates[row].iter().fold(0.0, |sum, rate| sum + rate);
                     }
                 }
             }
+            if reach.start >= states.end || states.start >= reach.end {
+                continue;
+            }
+            block.rates.convert_into(&mut encoded, encode);
+            for (row, source) in block.rows().zip(*own) {
+                for (&target, &code) in block.targets[row.clone()].iter().zip(&encoded[row]) {
+                    let target = target as usize;
+                    if let Some(count) = filled.get_mut(target.wrapping_sub(states.start)) {
+                        let (start, stride) = self.slices[target / LANES]
+                            .row(&self.degrees[target / LANES * LANES..], target % LANES);
+                        let entry = start + *count as usize * stride - base;
+                        (sources[entry], codes[entry]) = (source.0, code);
+                        *count += 1;
+                    }
+                }
+            }
+        }
+    }
+
+    fn pad<T>(&self, part: Part<T>) {
+        for state in part.states {
+            let slice = self.slices[state / LANES];
+            let spare = (self.degrees[state]..slice.width).filter(|_| !slice.ragged);
+            spare.for_each(|k| {
+                part.sources[slice.offset - part.base + k as usize * LANES + state % LANES] =
+                    state as u32
+            });
         }
     }
 }

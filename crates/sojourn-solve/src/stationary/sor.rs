@@ -14,6 +14,8 @@ pub(super) struct Sor<'a> {
     generator: &'a Generator,
     previous: Vec<f64>,
     tuner: Option<&'a mut Tuner>,
+    /// The latest residual, and the factor by which it fell in each sweep.
+    latest: (f64, f64),
 }
 
 impl<'a> Sor<'a> {
@@ -22,6 +24,7 @@ impl<'a> Sor<'a> {
             generator,
             previous: vec![0.0; generator.states()],
             tuner,
+            latest: (f64::INFINITY, 1.0),
         }
     }
 }
@@ -50,6 +53,16 @@ pub(super) fn measured_sweep(
     floor: f64,
 ) -> f64 {
     vector::normalise(x);
+    sweep_and_compare(generator, x, previous, omega, floor)
+}
+
+fn sweep_and_compare(
+    generator: &Generator,
+    x: &mut [f64],
+    previous: &mut [f64],
+    omega: f64,
+    floor: f64,
+) -> f64 {
     vector::copy(x, previous);
     relax(generator, x, omega);
     let change = vector::distance(x, previous, floor);
@@ -58,15 +71,32 @@ pub(super) fn measured_sweep(
 }
 
 impl Step for Sor<'_> {
-    fn advance(&mut self, x: &mut [f64], floor: f64, _goal: f64) -> Advance {
-        let omega = self.tuner.as_deref().map_or(1.0, Tuner::omega);
-        (1..BATCH).for_each(|_| relax(self.generator, x, omega));
-        let residual = measured_sweep(self.generator, x, &mut self.previous, omega, floor);
-        if let Some(tuner) = &mut self.tuner {
-            tuner.observe(residual, BATCH, || backward_share(self.generator, x));
+    fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64) -> Advance {
+        let (omega, (before, rate)) =
+            (self.tuner.as_deref().map_or(1.0, Tuner::omega), self.latest);
+        // The last batch is only as long as it has to be.
+        let needed = (goal / before).ln() / rate.ln() + 1.5;
+        let sweeps = if rate > 0.0 && rate < 1.0 && before > goal {
+            (needed as u64).clamp(2, BATCH)
+        } else {
+            BATCH
+        };
+        (1..sweeps).for_each(|_| relax(self.generator, x, omega));
+        // Close to the solution, sweeps keep the sum.
+        if before > 1e-3 {
+            vector::normalise(x);
+        }
+        let residual = sweep_and_compare(self.generator, x, &mut self.previous, omega, floor);
+        self.latest = (residual, (residual / before).powf(1.0 / sweeps as f64));
+        match &mut self.tuner {
+            Some(tuner) if sweeps == BATCH => {
+                tuner.observe(residual, BATCH, || backward_share(self.generator, x))
+            }
+            Some(tuner) => _ = tuner.restart(),
+            None => {}
         }
         Advance {
-            iterations: BATCH,
+            iterations: sweeps,
             residual,
         }
     }

@@ -20,6 +20,7 @@ use rayon::prelude::*;
 use super::poisson::Poisson;
 use super::series::Series;
 use super::{Request, Span, TransientMethod, Want};
+use crate::matrix::vectorised;
 use crate::vector::{self, CHUNK, largest, sum_by};
 use crate::weights::Slack;
 use crate::{Chain, Control, Expectation, Generator, Progress, Shortfall, SolveError, Weights};
@@ -400,20 +401,25 @@ impl Uniformization {
 fn step(generator: &Generator, rate: f64, x: &[f64], first: usize, next: &mut [f64]) -> bool {
     generator.inflows(x, first, next);
     let (inverse, mut occupied) = (1.0 / rate, false);
-    for ((next, x), exit) in next
-        .iter_mut()
-        .zip(&x[first..])
-        .zip(&generator.exits()[first..])
-    {
-        let probability = *next * inverse + x * ((rate - exit) * inverse);
-        *next = if probability < FLUSH {
-            0.0
-        } else {
-            probability
-        };
-        occupied |= probability >= FLUSH;
-    }
-    occupied
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((next, x), exit) in next
+                .iter_mut()
+                .zip(&x[first..])
+                .zip(&generator.exits()[first..])
+            {
+                let probability = *next * inverse + x * ((rate - exit) * inverse);
+                *next = if probability < FLUSH {
+                    0.0
+                } else {
+                    probability
+                };
+                occupied |= probability >= FLUSH;
+            }
+            occupied
+        },
+    )
 }
 
 /// `Σ x r` over the states from `first` on, for each reward.

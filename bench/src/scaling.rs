@@ -1,0 +1,151 @@
+//! How the time follows the threads and the size, and how near the sweeps come to the memory's speed.
+
+use std::hint::black_box;
+use std::path::Path;
+use std::thread;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+
+use crate::process::Measurement;
+use crate::sojourn::{Sojourn, WORKSPACE};
+use crate::table::markdown;
+
+/// A sweep reads a source and a code for each edge. For each state it reads the exit rate and its
+/// share of a slice's header, and reads and writes the probability.
+const BYTES_PER_EDGE: f64 = 5.0;
+const BYTES_PER_STATE: f64 = 26.0;
+
+pub fn run(sojourn: &Sojourn) -> Result<()> {
+    threads(sojourn)?;
+    sizes(sojourn)?;
+    let runs = (0..21).map(|_| Ok(sojourn.time("solve", "nets/tmr.srn", &[])?.seconds));
+    let mut seconds: Vec<f64> = runs.collect::<Result<_>>()?;
+    seconds.sort_by(f64::total_cmp);
+    println!(
+        "All measures of tmr.srn, with five markings, take {:.1} ms; the median of 21 runs.",
+        1e3 * seconds[10]
+    );
+    Ok(())
+}
+
+fn solve(sojourn: &Sojourn, net: &str, flags: &[&str], measure: &str) -> Result<Measurement> {
+    eprintln!("{net} {}", flags.join(" "));
+    sojourn.solve_file(
+        &Path::new(WORKSPACE).join(format!("nets/{net}.srn")),
+        flags,
+        measure,
+    )
+}
+
+fn threads(sojourn: &Sojourn) -> Result<()> {
+    let mut rows = Vec::new();
+    for (net, size, measure) in [
+        ("kanban", "N=5", "throughput"),
+        ("fms", "N=7", "productivity"),
+        ("kanban", "N=5", "first_cell_at_10"),
+    ] {
+        let phases = |threads| -> Result<[f64; 2]> {
+            let run = solve(
+                sojourn,
+                net,
+                &["--set", size, "--threads", threads],
+                measure,
+            )?;
+            let phases = &run.answer().context("no answer")?.seconds;
+            Ok([phases.explore, phases.solve])
+        };
+        let (one, two) = (phases("1")?, phases("2")?);
+        let [explore, solve] = [0, 1].map(|phase| {
+            format!(
+                "{:.2} / {:.2} = {:.2}",
+                one[phase],
+                two[phase],
+                one[phase] / two[phase]
+            )
+        });
+        rows.push([format!("{net} {size}, {measure}"), explore, solve]);
+    }
+    println!(
+        "{}",
+        markdown(["one thread / two", "explore s", "solve s"], 1, &rows)
+    );
+    Ok(())
+}
+
+fn sizes(sojourn: &Sojourn) -> Result<()> {
+    let (bandwidth, mut rows) = (bandwidth(), Vec::new());
+    for cards in 4..=7 {
+        let run = solve(
+            sojourn,
+            "kanban",
+            &["--set", &format!("N={cards}"), "--max-memory", "8e9", "-v"],
+            "throughput",
+        )?;
+        let answer = run.answer().context("no answer")?;
+        let counts = run
+            .messages
+            .split(" after ")
+            .skip(1)
+            .filter_map(|rest| rest.split(' ').next()?.parse::<f64>().ok());
+        let sweeps: f64 = counts.sum();
+        let bytes = sweeps
+            * (BYTES_PER_EDGE * answer.edges as f64 + BYTES_PER_STATE * answer.states as f64);
+        rows.push([
+            cards.to_string(),
+            answer.states.to_string(),
+            sweeps.to_string(),
+            format!("{:.1}", run.seconds),
+            format!("{:.0}", run.peak_bytes as f64 / 1e6),
+            format!(
+                "{:.2}",
+                1e9 * answer.seconds.solve / sweeps / answer.edges as f64
+            ),
+            format!("{:.0}%", 100.0 * bytes / answer.seconds.solve / bandwidth),
+        ]);
+    }
+    println!(
+        "{}",
+        markdown(
+            [
+                "kanban N",
+                "markings",
+                "sweeps",
+                "whole s",
+                "peak MB",
+                "ns per edge and sweep",
+                "of the bandwidth"
+            ],
+            0,
+            &rows
+        )
+    );
+    println!(
+        "All cores together read {:.1} GB a second.",
+        bandwidth / 1e9
+    );
+    Ok(())
+}
+
+/// Bytes a second, when each core sums an array far larger than the caches; the best of five.
+fn bandwidth() -> f64 {
+    const WORDS: usize = 1 << 25;
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let arrays = vec![vec![1_u64; WORDS]; cores];
+    let once = |_| {
+        let started = Instant::now();
+        thread::scope(|scope| {
+            for array in &arrays {
+                scope.spawn(|| {
+                    black_box(
+                        black_box(&array[..])
+                            .iter()
+                            .fold(0_u64, |sum, &word| sum.wrapping_add(word)),
+                    )
+                });
+            }
+        });
+        (8 * WORDS * cores) as f64 / started.elapsed().as_secs_f64()
+    };
+    (0..5).map(once).fold(0.0, f64::max)
+}
