@@ -53,7 +53,7 @@ impl Linear {
             let first = *time.get_or_insert(own);
             if own.is_infinite() {
                 return Err("its time is inf; give it a finite one".to_owned());
-            } else if call != question && net.variation(question).time != 0.0 {
+            } else if call != question && net.variation(question).moves_time {
                 return Err("its time depends on the parameter of the derivative".to_owned());
             } else if own != first {
                 return Err(format!(

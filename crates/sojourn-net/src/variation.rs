@@ -15,6 +15,8 @@ pub struct Variation {
     pub transitions: Arc<[Slope]>,
     /// The derivative of the call's time.
     pub time: f64,
+    /// Whether the time depends on it, even if another call has taken that part over.
+    pub moves_time: bool,
     /// The derivative of [`Reward::rate`](crate::Reward::rate), or of the call's condition.
     pub rate: TermId,
     /// The derivatives of [`Reward::firings`](crate::Reward::firings).

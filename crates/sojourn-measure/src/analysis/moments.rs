@@ -170,7 +170,16 @@ impl Solver for Moments {
                 highest,
                 relative,
                 control,
-            )?;
+            )
+            .map_err(|error| match error {
+                sojourn_solve::SolveError::Unsuited { .. } => refusal(
+                    questions[self.lifetime[0]],
+                    "is beyond the range of a double",
+                    "scale the reward down, or lower the order",
+                    context,
+                ),
+                other => other.into(),
+            })?;
             for &index in &self.lifetime {
                 let moment = moments[order(index) - 1];
                 answers[index] = last.as_ref().map_or(Answer::exact(moment.value), |last| {

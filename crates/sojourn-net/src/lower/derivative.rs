@@ -275,6 +275,7 @@ impl Lowering<'_> {
             parameter: by.parameter,
             transitions: Arc::clone(&by.slopes),
             time: 0.0,
+            moves_time: false,
             rate: zero,
             firings: Vec::new(),
         };
@@ -321,6 +322,7 @@ impl Lowering<'_> {
         if !moves {
             return Ok(self.terms.fixed(value));
         }
+        variation.moves_time = variation.time != 0.0;
         let by_time = self.by_time(query, value, call, &mut variation);
         let is_idle = variation.transitions.is_empty()
             && variation.time == 0.0
