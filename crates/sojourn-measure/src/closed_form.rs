@@ -264,7 +264,10 @@ impl Builder<'_> {
             },
         );
         let (reward, change) = if let Some((_, reached)) = stop(call) {
-            let indicator = (0..=others.len()).map(|state| f64::from((state == 0) == reached));
+            // If no marking is a target, the result is exactly 0 and not just very small.
+            let counts = !reached || self.explored.states_where(call, true)?.contains(&true);
+            let indicator =
+                (0..=others.len()).map(|state| f64::from(counts && (state == 0) == reached));
             (
                 indicator.collect(),
                 change.map(|change| stopped(&change, others)),

@@ -197,25 +197,10 @@ impl Terms {
             (Op::Add | Op::Sub, [_, Some(0.0), _]) | (Op::Mul | Op::Div, [_, Some(1.0), _]) => a,
             _ => match (op, self.get(b)) {
                 (Op::Add, Term::Apply(Op::Neg, [negated, ..])) => self.binary(Op::Sub, a, negated),
-                (Op::Sub, Term::Call(call)) if let Some(joined) = self.difference(a, call) => {
-                    joined
-                }
                 (Op::Sub, Term::Call(call)) if let Some(rest) = self.complement(a, call) => rest,
                 _ => self.intern(Term::Apply(op, operands)),
             },
         }
-    }
-
-    /// Makes `steady(r - s)` of `steady(r) - steady(s)`: what is equal in a marking then cancels exactly.
-    fn difference(&mut self, first: TermId, second: Call) -> Option<TermId> {
-        let Term::Call(first) = self.get(first) else {
-            return None;
-        };
-        let is_linear = matches!(first.query, Query::Steady | Query::At | Query::Average);
-        (is_linear && (first.query, first.time) == (second.query, second.time)).then(|| {
-            let subject = self.binary(Op::Sub, first.subject, second.subject);
-            self.intern(Term::Call(Call { subject, ..first }))
-        })
     }
 
     /// Moves the subtraction in `1 - steady(r)` and its kin into the call, where it cancels no

@@ -102,7 +102,7 @@ pub enum SolveError {
     },
     /// The horizon is too long for the fastest rate.
     #[error(
-        "{method} to time {time:e} takes about {steps:.1e} steps, since one rate is as high as {rate:.1e}"
+        "{method} to time {time:e} takes about {steps:.1e} steps or more, since one rate is as high as {rate:.1e}"
     )]
     TooManySteps {
         /// The method.

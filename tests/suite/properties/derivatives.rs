@@ -86,8 +86,11 @@ fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
                 .map(|field| entry[field].as_f64().unwrap_or(f64::NAN));
             *compared += usize::from(difference.abs() > 1e-6 * scale);
             let off = real(derivative).sub_accurate(real(difference)).0.abs();
+            // The stencil's own error is `STEP^6 f^(7) / 140`, which shows where `f` is like `exp(-100 x)`.
+            let truncation =
+                (STEP * difference / scale).abs().min(0.1).powi(6) / 70.0 * difference.abs();
             ensure(
-                off <= error + DIFFERENCE_ERROR * (scale + difference.abs()),
+                off <= error + truncation + DIFFERENCE_ERROR * (scale + difference.abs()),
                 || {
                     format!(
                         "m{index} has {derivative:e} ± {error:.1e}, not {difference:e}: {measure}"

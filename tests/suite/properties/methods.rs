@@ -10,7 +10,11 @@ const STEADY: &str = "--steady-method";
 const TRANSIENT: &str = "--transient-method";
 
 /// Returns whether the method gave an answer; it may refuse, but not be wrong.
-fn method_answers([flag, method]: [&str; 2], sample: &Sample) -> Result<bool, String> {
+fn method_answers(
+    [flag, method]: [&str; 2],
+    sample: &Sample,
+    spread: Spread,
+) -> Result<bool, String> {
     let has_no_horizon = |(_, (measure, _)): &(usize, &(Measure, _))| {
         matches!(
             measure,
@@ -29,20 +33,34 @@ fn method_answers([flag, method]: [&str; 2], sample: &Sample) -> Result<bool, St
     };
     let measures = || sample.measures.iter().enumerate().filter(concerned);
     let only: Vec<String> = measures().map(|(index, _)| format!("m{index}")).collect();
-    // A method that cannot cope with a stiff net is to say so soon.
+    // A method that cannot cope with a stiff net is to say so soon. On a mild one it gets the steps that
+    // it needs; a scheme of order 2 would need 100,000 for eight digits, so it is asked for five.
+    let is_stepping = ["rkf45", "tr-bdf2"].contains(&method) && matches!(spread, Spread::Mild);
+    let tolerance = if is_stepping && method == "tr-bdf2" {
+        1e-5
+    } else {
+        TOLERANCE
+    };
+    let (only, wanted, most) = (
+        only.join(","),
+        format!("{tolerance:e}"),
+        if is_stepping { "200000" } else { "5000" },
+    );
     let flags = [
         flag,
         method,
         "--only",
-        &only.join(","),
+        &only,
+        "--tolerance",
+        &wanted,
         "--max-iterations",
-        "5000",
+        most,
     ];
     let run = run_on("solve", &sample.text(), &flags);
     if run.status == Some(3) && !["gth", "lu"].contains(&method) {
         return Ok(false);
     }
-    measures_agree(&run.json()?, measures(), TOLERANCE).map(|()| true)
+    measures_agree(&run.json()?, measures(), tolerance).map(|()| true)
 }
 
 #[track_caller]
@@ -50,14 +68,14 @@ fn method_is_never_wrong(method: [&str; 2], spread: Spread) {
     let (mut asked, mut refused) = (0, 0);
     // These take thousands of steps on each net.
     let most = if ["rkf45", "tr-bdf2", "krylov"].contains(&method[1]) {
-        40
+        20
     } else {
         150
     };
     for_all(spread, |sample| {
         if sample.chain.is_some() && (asked < most || std::env::var_os("SOJOURN_NETS").is_some()) {
             asked += 1;
-            refused += u32::from(!method_answers(method, sample)?);
+            refused += u32::from(!method_answers(method, sample, spread)?);
         }
         Ok(())
     });

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 use sojourn_net::{Query, Question};
-use sojourn_solve::{Chain, Expectation, Request, Span, Transient};
+use sojourn_solve::{Chain, Expectation, Request, Shortfall, Span, Transient};
 
 use super::{Answer, Context, Demand, Solver};
 use crate::Error;
@@ -140,7 +140,11 @@ impl Solver for Timed {
             Answer {
                 expectation: (gains - losses).scaled(scale),
                 methods,
-                shortfall: None,
+                shortfall: requests.iter().flatten().find_map(|&request| {
+                    solved[request]
+                        .shortfall
+                        .filter(|&why| why == Shortfall::Iterations)
+                }),
             }
         };
         Ok(questions.iter().zip(&self.requests).map(answer).collect())

@@ -124,10 +124,12 @@ pub(super) fn candidates(
         )
     }));
     let least = costs.iter().map(|cost| cost.1).fold(MOST_WORK, f64::min);
+    // Finding out what a factorisation costs is itself slow on a wide chain.
+    let ordering = generator.edges() as f64 * (2e3 + 10.0 * generator.mean_layer());
     if !control.certify
         && least > LITTLE_WORK
         && gth::Plan::least_operations(generator) < least
-        && 2e3 * (generator.edges() as f64) < least
+        && ordering < least
     {
         let plan = gth::Plan::fill_reducing(generator, control).ok();
         let work = plan.map(|plan| plan.operations() / 3.0 + 500.0 * plan.entries() * times as f64);

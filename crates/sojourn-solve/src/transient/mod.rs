@@ -271,6 +271,13 @@ impl Transient {
                     self.weigh(&open, method, time, &weights)
                 })?;
             open.retain(|&index| self.is_open(index, want));
+            if !finished {
+                for &index in &open {
+                    self.replies[index]
+                        .iter_mut()
+                        .for_each(|reply| reply.shortfall = Some(Shortfall::Iterations));
+                }
+            }
             if open.is_empty() || !finished {
                 break;
             }

@@ -99,12 +99,13 @@ fn near_poles_get_the_digits_that_they_need() {
     );
     assert!(formula["digits"].as_u64().unwrap() >= 10, "{formula}");
     assert_eq!(formula["digits_as_doubles"], 0);
+    // Eleven consecutive whole numbers over 11!, which is whole: all its 92 digits are needed.
+    let first = formula["terms"][1]["decimals"]["coefficient"]
+        .as_str()
+        .unwrap();
     assert!(
-        formula["terms"][1]["decimals"]["coefficient"]
-            .as_str()
-            .unwrap()
-            .len()
-            > 100
+        first.starts_with("-2.50521100388809") && first.ends_with("5000001e91"),
+        "{first}"
     );
 }
 

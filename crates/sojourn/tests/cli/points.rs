@@ -150,7 +150,7 @@ fn a_column_of_notes_is_ignored_with_a_warning() {
 
 #[test]
 fn letter_case_decides_where_it_must() {
-    let model = format!("{MACHINE}param Lambda = 1\n");
+    let model = format!("{MACHINE}param Lambda = 1\nmeasure twice = 2 * Lambda\n");
     let csv = with_table(&model, "Lambda,n\n1,1\n").text("sweep", &["--points", "table"]);
     assert!(csv.starts_with("Lambda,N,"), "{csv}");
     with_table(&model, "LAMBDA\n1\n").refuses(
