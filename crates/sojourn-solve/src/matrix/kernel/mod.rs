@@ -3,7 +3,7 @@
 //! They need it to read `x[source]` without a bounds check, to let several threads relax one vector
 //! in place, and to use instructions that not every processor has. The first two rest on what
 //! `schedule::plan` checks when a generator is built: every entry and source is in range, and no
-//! edge joins two slices of a parallel stage.
+//! edge joins two slices of a parallel stage. A code is within its table, since both come from one palette.
 
 mod lanes;
 mod pages;

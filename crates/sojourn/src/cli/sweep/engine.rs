@@ -169,9 +169,8 @@ impl<'a> Sweep<'a> {
         pending: &'b (dyn Fn(usize) -> bool + Sync),
     ) -> Box<dyn Iterator<Item = Vec<usize>> + 'b> {
         let open = (0..self.points.len()).filter(|&index| pending(index));
-        if !self.bears_on_chain.contains(&false)
-            && !(self.bears_on_graph.contains(&true) && self.bears_on_graph.contains(&false))
-        {
+        let is_mixed = self.bears_on_graph.contains(&true) && self.bears_on_graph.contains(&false);
+        if !(is_mixed || self.bears_on_chain.contains(&false)) {
             return Box::new(open.map(|index| vec![index]));
         }
         let (mut batches, mut latest) = (Vec::<Vec<u32>>::new(), HashMap::new());

@@ -4,6 +4,8 @@
 //! while it is still wrong. It happens with rare failures under fast traffic, and also between two
 //! modes with only improbable states between them, where no single rate is small.
 
+mod widest;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -17,9 +19,8 @@ const BUSY: f64 = 1e-3;
 /// A state with this many times the flow of the way to it lies in a trap.
 const RISE: f64 = 16.0;
 
-/// Searches that look at more states than this, and at the whole chain a few times, give up. The
-/// trap then counts as infinitely deep.
-const MOST_WORK: usize = 1_000_000;
+/// The edges that the local searches may look at, for each edge of the chain.
+const EFFORT: usize = 20;
 
 /// What an iterate shows of the traps in a chain.
 pub(super) enum Traps {
@@ -30,40 +31,29 @@ pub(super) enum Traps {
     Unsettled(f64),
 }
 
-/// Finds the largest ratio between the flow through a state and the narrowest edge on the widest
-/// path to it from any busier state. Those paths join up to one from the busiest, so each search
-/// can be local (Pollack, 1960). A state has settled if its flows balance to the fraction `balance`.
+/// Finds the largest ratio between the flow through a state and the narrowest edge on its widest path
+/// to the busiest state, or [`RISE`] if that is more. A state has settled if its flows balance to the
+/// fraction `balance`.
 pub(super) fn traps(generator: &Generator, x: &[f64], balance: f64) -> Traps {
     let busy = BUSY * vector::dot(x, generator.exits()) / x.len() as f64;
     let mut landscape = Landscape {
         generator,
         x,
         settled: settled(generator, x, balance),
+        busy,
         busiest: 0,
     };
     landscape.busiest = (0..x.len())
         .map(|state| landscape.rank(state))
         .max()
         .map_or(0, |rank| rank.1.0);
-    let parts = vector::map_ranges(x.len(), |states| {
-        let (mut search, mut depth, mut lowest) = (Search::default(), 1.0_f64, f64::INFINITY);
-        for state in states.filter(|&state| x[state] > 1e40 * TINY) {
-            let through = landscape.through(state);
-            let way = landscape.way_to(state, through / RISE, &mut search);
-            depth = depth.max(through / way.width);
-            if through >= busy || (landscape.settled[state] && through > RISE * way.width) {
-                lowest = lowest.min(way.unsettled);
-            }
-        }
-        (depth, lowest)
-    });
-    match parts
-        .iter()
-        .map(|part| part.1)
-        .fold(f64::INFINITY, f64::min)
+    let depths = vector::map_ranges(x.len(), |states| landscape.deepest_among(states));
+    match depths
+        .into_iter()
+        .try_fold(1.0_f64, |deepest, depth| Some(deepest.max(depth?)))
     {
-        f64::INFINITY => Traps::Deepest(parts.iter().map(|part| part.0).fold(1.0, f64::max)),
-        lowest => Traps::Unsettled(lowest),
+        Some(depth) => Traps::Deepest(depth),
+        None => widest::traps(&landscape),
     }
 }
 
@@ -73,6 +63,8 @@ struct Landscape<'a> {
     generator: &'a Generator,
     x: &'a [f64],
     settled: Vec<bool>,
+    /// The least flow of a state that is [`BUSY`].
+    busy: f64,
     busiest: usize,
 }
 
@@ -80,17 +72,16 @@ struct Landscape<'a> {
 struct Way {
     /// The least flow on it.
     width: f64,
-    /// The least probability of a state on it that has not settled.
-    unsettled: f64,
+    /// Whether all its states have settled.
+    is_settled: bool,
 }
 
-#[derive(Default)]
 struct Search {
-    /// The bits of a way's width, the rank of the state where it starts, and the bits of its unsettled probability.
-    open: BinaryHeap<(u64, Rank, u64)>,
+    /// The bits of a way's width, the rank of the state where it starts, and whether the rest has settled.
+    open: BinaryHeap<(u64, Rank, bool)>,
     seen: HashSet<usize>,
-    /// The states that all searches so far have looked at.
-    work: usize,
+    /// The edges that may still be looked at.
+    budget: usize,
 }
 
 impl Landscape<'_> {
@@ -103,26 +94,43 @@ impl Landscape<'_> {
         (self.through(state).to_bits() >> 52, Reverse(state))
     }
 
-    fn doubt(&self, state: usize) -> f64 {
-        if self.settled[state] {
-            f64::INFINITY
-        } else {
-            self.x[state]
-        }
+    /// Ways from any busier state join up to a path from the busiest, so each search can be local, and
+    /// they can run in parallel. `None` if they take too long, or if an unsettled state may matter.
+    fn deepest_among(&self, states: std::ops::Range<usize>) -> Option<f64> {
+        let budget = EFFORT * states.len() * self.generator.edges().div_ceil(self.x.len());
+        let mut search = Search {
+            open: BinaryHeap::new(),
+            seen: HashSet::new(),
+            budget,
+        };
+        states
+            .filter(|&state| self.x[state] > 1e40 * TINY)
+            .try_fold(1.0_f64, |deepest, state| {
+                let through = self.through(state);
+                let way = self.way_to(state, through / RISE, &mut search)?;
+                let is_harmless =
+                    way.is_settled || (through < self.busy && way.width >= through / RISE);
+                is_harmless.then_some(deepest.max(through / way.width))
+            })
     }
 
     /// The widest way to `goal` from a busier state, or any that is as wide as `enough`. Among those,
     /// the search goes uphill, and so mostly ends within a few steps.
-    fn way_to(&self, goal: usize, enough: f64, Search { open, seen, work }: &mut Search) -> Way {
-        let (own, unsettled) = (self.rank(goal), self.doubt(goal));
+    fn way_to(
+        &self,
+        goal: usize,
+        enough: f64,
+        Search { open, seen, budget }: &mut Search,
+    ) -> Option<Way> {
+        let own = self.rank(goal);
         let is_direct = |(source, rate): (usize, f64)| {
             self.x[source] * rate >= enough && self.rank(source) > own
         };
         if goal == self.busiest || self.generator.incoming(goal).any(is_direct) {
-            return Way {
+            return Some(Way {
                 width: enough,
-                unsettled,
-            };
+                is_settled: self.settled[goal],
+            });
         }
         open.clear();
         // Clearing takes as long as the set was ever large.
@@ -131,31 +139,25 @@ impl Landscape<'_> {
         } else {
             seen.clear()
         }
-        open.push((enough.to_bits(), own, unsettled.to_bits()));
-        while let Some((width, rank @ (_, Reverse(state)), unsettled)) = open.pop() {
+        open.push((enough.to_bits(), own, true));
+        loop {
+            let (width, rank @ (_, Reverse(state)), is_settled) = open.pop()?;
             let way = Way {
                 width: f64::from_bits(width),
-                unsettled: f64::from_bits(unsettled).min(self.doubt(state)),
+                is_settled: is_settled && self.settled[state],
             };
             if rank > own {
-                return way;
-            } else if *work > MOST_WORK + 4 * self.x.len() {
-                break;
+                return Some(way);
             } else if seen.insert(state) {
-                *work += 1;
-                let ways = self.generator.incoming(state).map(|(source, rate)| {
+                *budget = budget.checked_sub(self.generator.in_degree(state))?;
+                open.extend(self.generator.incoming(state).map(|(source, rate)| {
                     (
                         way.width.min(self.x[source] * rate).to_bits(),
                         self.rank(source),
-                        way.unsettled.to_bits(),
+                        way.is_settled,
                     )
-                });
-                open.extend(ways);
+                }));
             }
-        }
-        Way {
-            width: 0.0,
-            unsettled,
         }
     }
 }
