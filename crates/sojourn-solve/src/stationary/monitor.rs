@@ -170,6 +170,8 @@ impl Iterate {
                 break (f64::INFINITY, Some(Shortfall::Stalled));
             }
             let at_noise = residual <= NOISE;
+            // At the level of rounding nothing is left to hide, whatever the method.
+            let safety = if at_noise { SAFETY } else { safety };
             let leg_done = residual <= LEG * start.residual;
             let allowed = leg_length(generator, method, patience, start.residual);
             let shortfall = match control.max_iterations {
