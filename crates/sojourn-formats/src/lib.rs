@@ -34,6 +34,6 @@ pub mod write;
 mod xml;
 
 pub use options::{Assumption, ReadOptions};
-pub use source::{Source, parse_constant};
+pub use source::{Source, parse_constant, parse_exact_constant};
 pub use text::{Decoded, read_text};
 pub use wording::closest;

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, Net, Origin, SourceText, Template};
+use sojourn_net::{Constant, ModelError, Net, Origin, SourceText, Template};
 
 use crate::context::Context;
 use crate::link::{Library, Linker};
@@ -155,8 +155,15 @@ impl Source {
 
     /// Unrolls the loops and resolves the names, with these values for some of the parameters.
     ///
-    /// Where a parameter is given twice, the later value counts.
+    /// Where a parameter is given twice, the later value counts. Each double stands for its
+    /// [`simplest`](Constant::simplest) number.
     pub fn instantiate(&self, overrides: &[(String, f64)]) -> Result<Net, ModelError> {
+        let exact = |(name, value): &(String, f64)| (name.clone(), Constant::simplest(*value));
+        self.instantiate_exactly(&overrides.iter().map(exact).collect::<Vec<_>>())
+    }
+
+    /// As [`instantiate`](Self::instantiate), with values that have not been rounded.
+    pub fn instantiate_exactly(&self, overrides: &[(String, Constant)]) -> Result<Net, ModelError> {
         instantiate::net(&self.documents, &self.library, None, overrides)
     }
 
@@ -184,6 +191,11 @@ fn plain_measures(document: &Document) -> impl Iterator<Item = &Name> {
 
 /// The value of an expression with no names, such as `1/3`. Messages call the text `name`.
 pub fn parse_constant(name: &str, text: &str) -> Result<f64, ModelError> {
+    parse_exact_constant(name, text).map(|constant| constant.rounded())
+}
+
+/// As [`parse_constant`], but not rounded.
+pub fn parse_exact_constant(name: &str, text: &str) -> Result<Constant, ModelError> {
     let text = source_text(name, text)?;
     instantiate::constant(&text, &srn::expression(&text)?)
 }

@@ -10,8 +10,8 @@ use crate::arcs::{TransitionTerms, fixed_count};
 use crate::submodel::Hierarchy;
 use crate::term::{Call, Term, TermId, Terms};
 use crate::{
-    Incidence, MeasureId, ModelError, Net, PlaceId, Program, Query, Rank, Reward, Submodel, Tokens,
-    TransitionId, TransitionRule, ValueId, ValueKind, Variation, Work,
+    Constant, Incidence, MeasureId, ModelError, Net, PlaceId, Program, Query, Rank, Reward,
+    Submodel, Tokens, TransitionId, TransitionRule, ValueId, ValueKind, Variation, Work,
 };
 
 /// A [`Net`] that is ready to be fired and measured.
@@ -78,6 +78,11 @@ impl CompiledNet {
     /// The number that a `param` or a `let` stands for, unless it varies.
     pub fn constant(&self, value: ValueId) -> Option<f64> {
         self.terms.constant(self.values[value])
+    }
+
+    /// That [`constant`](Self::constant) before it was rounded.
+    pub fn exact_constant(&self, value: ValueId) -> Option<Constant> {
+        self.terms.exact(self.values[value])
     }
 
     /// The tokens in each place at the start.

@@ -5,11 +5,13 @@
 
 mod arcs;
 mod beyond;
+mod calculate;
 mod callback;
 mod clocks;
 mod combine;
 mod compile;
 mod compiled;
+mod constant;
 mod dual;
 mod error;
 mod expr;
@@ -33,6 +35,7 @@ pub use beyond::{Homecoming, Territory};
 pub use callback::{Callback, Routine};
 pub use clocks::{ClockState, Clocks};
 pub use compiled::{CompiledNet, Question};
+pub use constant::{Arithmetic, Constant};
 pub use error::{ModelError, Origin, SourceText};
 pub use expr::{Expr, Op};
 pub use interval::Interval;

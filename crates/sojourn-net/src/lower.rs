@@ -56,7 +56,7 @@ impl<'a> Lowering<'a> {
     pub fn new(net: &'a Net) -> Self {
         Self {
             net,
-            terms: Terms::default(),
+            terms: Terms::new(net.arithmetic),
             values: index_vec![None; net.values.len()],
             measures: index_vec![None; net.measures.len()],
             rewards: HashMap::new(),
@@ -98,17 +98,19 @@ impl<'a> Lowering<'a> {
     }
 
     fn parameter(&mut self, name: &str, expr: &Expr) -> Result<TermId, ModelError> {
+        let refusal = |error: ModelError| {
+            error.help("a `let` may read the marking and call submodels; a `param` may not")
+        };
+        let term = self.lower(expr).map_err(refusal)?;
         let value = self
-            .constant(expr, &|| format!("the parameter `{name}`"))
-            .map_err(|error| {
-                error.help("a `let` may read the marking and call submodels; a `param` may not")
-            })?;
+            .value_of(term, &|| format!("the parameter `{name}`"))
+            .map_err(refusal)?;
         if value.is_nan() {
             return Err(ModelError::new(format!(
                 "the parameter `{name}` is undefined (NaN)"
             )));
         }
-        Ok(self.terms.number(value))
+        Ok(term)
     }
 
     fn measure(&mut self, name: &str, expr: &Expr) -> Result<TermId, ModelError> {
@@ -197,6 +199,10 @@ impl<'a> Lowering<'a> {
     /// Lowers an expression that must not depend on the marking; `what` names it in a message.
     pub fn constant(&mut self, expr: &Expr, what: &dyn Fn() -> String) -> Result<f64, ModelError> {
         let term = self.lower(expr)?;
+        self.value_of(term, what)
+    }
+
+    fn value_of(&self, term: TermId, what: &dyn Fn() -> String) -> Result<f64, ModelError> {
         self.terms.constant(term).ok_or_else(|| {
             let reads = match self.terms.reads(term) {
                 reads if reads.results => "a measure",
@@ -272,13 +278,7 @@ impl<'a> Lowering<'a> {
                     .iter()
                     .map(|operand| self.lower(operand))
                     .collect::<Result<Vec<_>, _>>()?;
-                Ok(match op.arity() {
-                    None => self.terms.fold(*op, &operands),
-                    Some(_) => self.terms.apply(
-                        *op,
-                        [0, 1, 2].map(|i| *operands.get(i).unwrap_or(&operands[0])),
-                    ),
-                })
+                Ok(self.terms.calculate(*op, &operands))
             }
         }
     }

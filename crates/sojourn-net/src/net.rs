@@ -2,7 +2,7 @@
 
 use index_vec::{IndexVec, define_index_type};
 
-use crate::{Clocks, Expr, Law, Origin};
+use crate::{Arithmetic, Clocks, Expr, Law, Origin};
 
 /// The number of tokens in a place.
 pub type Tokens = u32;
@@ -42,6 +42,8 @@ pub struct Net {
     pub structural: Vec<ValueId>,
     /// Which places and transitions stand for delays.
     pub clocks: Clocks,
+    /// How its constants are folded.
+    pub arithmetic: Arithmetic,
 }
 
 /// A position in a drawing, in pixels, rightwards and downwards; for a node, that of its centre.

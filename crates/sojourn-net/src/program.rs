@@ -47,7 +47,7 @@ impl<Input: Copy> Program<Input> {
         let register = |id: TermId| ids.partition_point(|&other| other < id) as u32;
         let mut calls = Vec::new();
         let steps = ids.iter().map(|&id| match terms.get(id) {
-            Term::Number(bits) => Step::Number(f64::from_bits(bits)),
+            Term::Number(bits, _) => Step::Number(f64::from_bits(bits)),
             Term::Apply(op, operands) => Step::Apply(op, operands.map(register)),
             Term::Callback(index) => {
                 let site = &terms.sites[index];

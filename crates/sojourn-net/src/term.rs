@@ -6,11 +6,16 @@
 use hashbrown::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
-use crate::{Callback, Op, PlaceId, Query, TransitionId};
+use crate::{Arithmetic, Callback, Constant, Op, PlaceId, Query, TransitionId};
 
 define_index_type! {
     /// A compiled expression. Equal expressions have equal indices.
     pub struct TermId = u32;
+}
+
+define_index_type! {
+    /// A constant that no double stands for.
+    pub(crate) struct FractionId = u32;
 }
 
 /// A measure function with its arguments compiled.
@@ -27,8 +32,8 @@ pub(crate) struct Call {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Term {
-    /// The bits of a double.
-    Number(u64),
+    /// The bits of a double, and what it was rounded from.
+    Number(u64, Option<FractionId>),
     Tokens(PlaceId),
     Fires(TransitionId),
     /// An index into [`Terms::sites`].
@@ -58,10 +63,21 @@ pub(crate) struct Site {
     pub meaning: Option<TermId>,
 }
 
+#[derive(Debug)]
+struct Entry {
+    term: Term,
+    reads: Reads,
+    /// Whether it is a whole number in every marking.
+    is_whole: bool,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Terms {
-    terms: IndexVec<TermId, (Term, Reads)>,
+    terms: IndexVec<TermId, Entry>,
     ids: HashMap<Term, TermId>,
+    fractions: IndexVec<FractionId, Constant>,
+    fraction_ids: HashMap<Constant, FractionId>,
+    pub arithmetic: Arithmetic,
     pub sites: Vec<Site>,
 }
 
@@ -69,25 +85,62 @@ pub(crate) struct Terms {
 const LONGEST_CHAIN: usize = 32;
 
 impl Terms {
+    pub fn new(arithmetic: Arithmetic) -> Self {
+        Self {
+            arithmetic,
+            ..Self::default()
+        }
+    }
+
     pub fn get(&self, id: TermId) -> Term {
-        self.terms[id].0
+        self.terms[id].term
     }
 
     pub fn reads(&self, id: TermId) -> Reads {
-        self.terms[id].1
+        self.terms[id].reads
+    }
+
+    pub fn is_whole(&self, id: TermId) -> bool {
+        self.terms[id].is_whole
     }
 
     pub fn constant(&self, id: TermId) -> Option<f64> {
         match self.get(id) {
-            Term::Number(bits) => Some(f64::from_bits(bits)),
+            Term::Number(bits, _) => Some(f64::from_bits(bits)),
             _ => None,
+        }
+    }
+
+    /// The [`constant`](Self::constant) before it was rounded.
+    pub fn exact(&self, id: TermId) -> Option<Constant> {
+        match self.get(id) {
+            Term::Number(_, Some(fraction)) => Some(self.fractions[fraction].clone()),
+            _ => self.constant(id).map(Constant::from),
+        }
+    }
+
+    fn is_always_whole(&self, term: Term) -> bool {
+        use Op::*;
+        match term {
+            Term::Number(bits, None) => Constant::from(f64::from_bits(bits)).is_whole(),
+            Term::Tokens(_) => true,
+            Term::Apply(op, [a, b, c]) => match op {
+                Floor | Ceil | Binomial | Not | And | Or | Eq | Ne | Lt | Le | Gt | Ge => true,
+                Neg | Abs | Add | Sub | Mul | Mod | Min | Max => {
+                    self.is_whole(a) && self.is_whole(b)
+                }
+                Pow => self.is_whole(a) && self.is_whole(b) && self.constant(b) >= Some(0.0),
+                If => self.is_whole(b) && self.is_whole(c),
+                Div | Sqrt | Exp | Log => false,
+            },
+            _ => false,
         }
     }
 
     pub fn intern(&mut self, term: Term) -> TermId {
         let none = Reads::default();
         let reads = match term {
-            Term::Number(_) => none,
+            Term::Number(..) => none,
             Term::Callback(index) => self.sites[index].reads,
             Term::Tokens(_) => Reads {
                 marking: true,
@@ -111,14 +164,28 @@ impl Terms {
                 }
             }
         };
+        let entry = Entry {
+            term,
+            reads,
+            is_whole: self.is_always_whole(term),
+        };
         *self
             .ids
             .entry(term)
-            .or_insert_with(|| self.terms.push((term, reads)))
+            .or_insert_with(|| self.terms.push(entry))
     }
 
     pub fn number(&mut self, value: f64) -> TermId {
-        self.intern(Term::Number(value.to_bits()))
+        self.intern(Term::Number(value.to_bits(), None))
+    }
+
+    pub fn exact_number(&mut self, value: Constant) -> TermId {
+        let bits = value.rounded().to_bits();
+        let fraction = (!value.is_decimal()).then(|| {
+            let known = self.fraction_ids.entry(value.clone());
+            *known.or_insert_with(|| self.fractions.push(value))
+        });
+        self.intern(Term::Number(bits, fraction))
     }
 
     /// A call of `callback` on the places that it reads.
@@ -188,6 +255,12 @@ impl Terms {
     pub fn apply(&mut self, op: Op, operands: [TermId; 3]) -> TermId {
         let [a, b, c] = operands;
         match (op, operands.map(|operand| self.constant(operand))) {
+            (_, [Some(_), Some(_), Some(_)])
+                if self.arithmetic == Arithmetic::Exact
+                    && let [Some(a), Some(b), Some(c)] = &operands.map(|term| self.exact(term)) =>
+            {
+                self.exact_number(Constant::apply(op, [a, b, c]))
+            }
             (_, [Some(a), Some(b), Some(c)]) => self.number(op.apply(a, b, c)),
             (Op::If, [Some(0.0), ..]) => c,
             (Op::If, [Some(condition), ..]) if !condition.is_nan() => b,
@@ -210,20 +283,17 @@ impl Terms {
     /// digits.
     fn complement(&mut self, whole: TermId, call: Call) -> Option<TermId> {
         let constant = self
-            .constant(whole)
-            .filter(|constant| constant.is_finite())?;
+            .exact(whole)
+            .filter(|constant| constant.rounded().is_finite())?;
+        let is_one = constant == 1.0.into();
         let (query, subject) = match call.query {
             Query::Steady | Query::At | Query::Average => {
-                (call.query, self.binary(Op::Sub, whole, call.subject))
+                (call.query, self.calculate(Op::Sub, &[whole, call.subject]))
             }
-            Query::RewardCdf if constant == 1.0 => (Query::RewardTail, call.subject),
-            Query::RewardTail if constant == 1.0 => (Query::RewardCdf, call.subject),
-            Query::Reach if constant == 1.0 => {
-                (Query::Reliability, self.unary(Op::Not, call.subject))
-            }
-            Query::Reliability if constant == 1.0 => {
-                (Query::Reach, self.unary(Op::Not, call.subject))
-            }
+            Query::RewardCdf if is_one => (Query::RewardTail, call.subject),
+            Query::RewardTail if is_one => (Query::RewardCdf, call.subject),
+            Query::Reach if is_one => (Query::Reliability, self.unary(Op::Not, call.subject)),
+            Query::Reliability if is_one => (Query::Reach, self.unary(Op::Not, call.subject)),
             _ => return None,
         };
         Some(self.intern(Term::Call(Call {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use sojourn_formats::{Decoded, Source};
 use sojourn_measure::Progress;
-use sojourn_net::{CompiledNet, Net, Timing};
+use sojourn_net::{CompiledNet, Constant, Net, Timing};
 use sojourn_spnp::{Program, is_cspl, out::Record};
 
 use crate::host::Surroundings;
@@ -21,7 +21,7 @@ pub struct Model {
     source: Source,
     warnings: Vec<String>,
     pub(crate) surroundings: Surroundings,
-    settings: Vec<(String, f64)>,
+    settings: Vec<(String, Constant)>,
     default_rate: Option<f64>,
 }
 
@@ -104,16 +104,33 @@ impl Model {
     /// Replaces the parameter `name`; the parameters defined from it follow.
     ///
     /// NaN is refused here. An unknown name is reported by [`solve`](Self::solve), because one
-    /// parameter can decide which others exist.
+    /// parameter can decide which others exist. `0.1` stands for a tenth, and `1.0 / 3.0` for a third.
     pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
         if value.is_nan() {
             return Err(Error::invalid(format!(
                 "the value given to `{name}` is not a number"
             )));
         }
+        self.set_exactly(name, Constant::simplest(value));
+        Ok(())
+    }
+
+    /// Takes the `text` of a `--set`.
+    pub(crate) fn set_written(&mut self, name: &str, text: &str) -> Result<(), Error> {
+        let value = sojourn_formats::parse_exact_constant(&format!("--set {name}"), text);
+        self.set_exactly(name, value.map_err(Error::invalid)?);
+        Ok(())
+    }
+
+    fn set_exactly(&mut self, name: &str, value: Constant) {
         self.settings.retain(|(other, _)| other != name);
         self.settings.push((name.to_owned(), value));
-        Ok(())
+    }
+
+    /// The settings as C takes them.
+    fn doubles(&self) -> Vec<(String, f64)> {
+        let rounded = |(name, value): &(String, Constant)| (name.clone(), value.rounded());
+        self.settings.iter().map(rounded).collect()
     }
 
     /// Makes every untimed transition exponential, with this rate and one server.
@@ -168,9 +185,9 @@ impl Model {
     pub(crate) fn instantiate(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Error> {
         let net = match &self.program {
             Some(program) => program
-                .instantiate(&self.settings, &self.surroundings.visit(&warn))
+                .instantiate(&self.doubles(), &self.surroundings.visit(&warn))
                 .and_then(|net| self.source.extend(net)),
-            None => self.source.instantiate(&self.settings),
+            None => self.source.instantiate_exactly(&self.settings),
         };
         let mut net = net.map_err(Error::invalid)?;
         if let Some(rate) = self.default_rate {
@@ -223,14 +240,14 @@ impl Model {
             warn(IDLE_RATE);
         }
         let host = self.surroundings.visit(warn);
-        (program.run(&self.settings, &host, options, progress, emit)).map_err(Error::from_analysis)
+        (program.run(&self.doubles(), &host, options, progress, emit)).map_err(Error::from_analysis)
     }
 }
 
 impl fmt::Debug for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Model")
-            .field("settings", &self.settings)
+            .field("settings", &self.doubles())
             .field("default_rate", &self.default_rate)
             .finish_non_exhaustive()
     }

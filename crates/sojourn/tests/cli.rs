@@ -6,6 +6,8 @@ mod accuracy;
 mod check;
 #[path = "cli/completions.rs"]
 mod completions;
+#[path = "cli/constants.rs"]
+mod constants;
 #[path = "cli/convert.rs"]
 mod convert;
 #[path = "cli/destination.rs"]

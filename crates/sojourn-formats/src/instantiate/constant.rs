@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::ops::RangeInclusive;
 
-use sojourn_net::Op;
+use sojourn_net::{Constant, Op};
 
 use super::values::State;
 use super::{Builder, Scope, Stop, cycles};
@@ -94,6 +94,10 @@ impl<'a> Builder<'a> {
         node: &'a Node,
         scope: &mut Scope<'a>,
     ) -> Result<Option<f64>, Stop> {
+        Ok(self.exact(node, scope)?.as_ref().map(Constant::rounded))
+    }
+
+    fn exact(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Option<Constant>, Stop> {
         let earlier = self.named.len();
         let result = self.evaluate(node, scope);
         self.last_named.clear();
@@ -111,13 +115,17 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub(super) fn evaluate(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<f64, Stop> {
+    pub(super) fn evaluate(
+        &mut self,
+        node: &'a Node,
+        scope: &mut Scope<'a>,
+    ) -> Result<Constant, Stop> {
         self.spend(1, scope, node.at)?;
         self.depth += 1;
         let result = match &node.kind {
-            Kind::Number(number) => Ok(*number),
+            Kind::Number(number) => Ok((*number).into()),
             Kind::Unbound => Err(self.unbound(node, scope)),
-            Kind::Variable(level) => Ok(scope.variables[*level]),
+            Kind::Variable(level) => Ok(scope.variables[*level].into()),
             Kind::Name(name) => self.evaluate_name(name, scope),
             Kind::Apply(op, operands) => self.evaluate_apply(*op, operands, scope),
             Kind::Fold(op, range, body) => self.evaluate_fold(*op, range, body, scope),
@@ -134,18 +142,20 @@ impl<'a> Builder<'a> {
         op: Op,
         operands: &'a [Node],
         scope: &mut Scope<'a>,
-    ) -> Result<f64, Stop> {
+    ) -> Result<Constant, Stop> {
         let mut result = self.evaluate(&operands[0], scope)?;
         match (op, &operands[1..]) {
-            (_, []) => Ok(op.apply(result, 0.0, 0.0)),
-            (Op::If, _) if result.is_nan() => Ok(result),
-            (Op::If, branches) => self.evaluate(&branches[usize::from(result == 0.0)], scope),
+            (_, []) => Ok(result.unary(op)),
+            (Op::If, _) if result.rounded().is_nan() => Ok(result),
+            (Op::If, branches) => {
+                self.evaluate(&branches[usize::from(result.rounded() == 0.0)], scope)
+            }
             (_, others) => {
                 for operand in others {
-                    if decides(op, result) {
-                        return Ok(op.apply(result, 0.0, 0.0));
+                    if decides(op, result.rounded()) {
+                        return Ok(result.unary(op));
                     }
-                    result = op.apply(result, self.evaluate(operand, scope)?, 0.0);
+                    result = result.binary(op, &self.evaluate(operand, scope)?);
                 }
                 Ok(result)
             }
@@ -158,19 +168,19 @@ impl<'a> Builder<'a> {
         range: &'a Range,
         body: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<f64, Stop> {
-        let mut result = identity(op);
+    ) -> Result<Constant, Stop> {
+        let mut result = Constant::from(identity(op));
         for round in self.rounds(range, scope)? {
             let operand = scope.with(round, |scope| self.evaluate(body, scope))?;
-            result = op.apply(result, operand, 0.0);
-            if decides(op, result) {
+            result = result.binary(op, &operand);
+            if decides(op, result.rounded()) {
                 break;
             }
         }
         Ok(result)
     }
 
-    fn evaluate_name(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<f64, Stop> {
+    fn evaluate_name(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<Constant, Stop> {
         let full = self.full_name(Space::Value, name, scope)?;
         let Some(slot) = self.table(Space::Value).get(&full).map(|d| d.index) else {
             if self.table(Space::Measure).contains_key(&full) {
@@ -180,8 +190,8 @@ impl<'a> Builder<'a> {
         };
         self.named.push(slot);
         loop {
-            match self.slots[slot].state {
-                State::Constant(number) => return Ok(number),
+            match &self.slots[slot].state {
+                State::Constant(number) => return Ok(number.clone()),
                 State::Varies => return Err(Stop::Varies),
                 State::Active => return Err(self.circular(slot)),
                 State::Pending => self.settle(slot)?,
@@ -218,7 +228,7 @@ impl<'a> Builder<'a> {
     fn finish(&mut self, slot: usize) -> Result<(), Stop> {
         let definition = self.slots[slot].definition;
         let mut scope = self.slots[slot].scope.clone();
-        let number = self.constant(&definition.expr, &mut scope)?;
+        let number = self.exact(&definition.expr, &mut scope)?;
         self.slots[slot].state = number.map_or(State::Varies, State::Constant);
         self.active.pop();
         Ok(())

@@ -44,7 +44,7 @@ impl<'a> Builder<'a> {
                 scope: Scope::new(&NO_TEXT),
                 given: None,
                 state: match value.expr {
-                    Expr::Number(number) => State::Constant(number),
+                    Expr::Number(number) => State::Constant(number.into()),
                     _ => State::Varies,
                 },
                 structural: net.structural.contains(&id),

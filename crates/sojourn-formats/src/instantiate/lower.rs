@@ -35,8 +35,8 @@ impl<'a> Builder<'a> {
         match statement {
             Statement::Value(kind, value) => {
                 let slot = self.table(Space::Value)[&*name].index;
-                let expr = match self.slots[slot].given {
-                    Some(number) => self.skip(&value.expr, scope).map(|()| number.into())?,
+                let expr = match self.slots[slot].given.clone() {
+                    Some(number) => self.skip(&value.expr, scope).map(|()| number.to_expr())?,
                     None => self.lower(&value.expr, scope)?,
                 };
                 let kind = *kind;

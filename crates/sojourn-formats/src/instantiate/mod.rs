@@ -20,7 +20,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{ModelError, Net, Origin, SourceText};
+use sojourn_net::{Constant, ModelError, Net, Origin, SourceText};
 
 pub(crate) use self::declare::declared_twice;
 use self::instance::{Alias, Frame};
@@ -36,7 +36,7 @@ pub(crate) fn net(
     documents: &[Arc<Document>],
     library: &Library,
     given: Option<&Net>,
-    overrides: &[(String, f64)],
+    overrides: &[(String, Constant)],
 ) -> Result<Net, ModelError> {
     let mut builder = Builder {
         documents,
@@ -51,13 +51,13 @@ pub(crate) fn net(
 }
 
 /// The value of an expression that stands outside any model.
-pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<f64, ModelError> {
+pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<Constant, ModelError> {
     let mut scope = Scope::new(text);
     let fault = |message| ModelError::new(message).at(Origin::new(text, node.at));
     let named = node.any(&|kind| matches!(kind, Kind::Name(_)));
     let mut builder = Builder::default();
     match builder.evaluate(node, &mut scope) {
-        Ok(value) if value.is_nan() => Err(fault("this value is undefined")),
+        Ok(value) if value.rounded().is_nan() => Err(fault("this value is undefined")),
         Ok(value) if !named => Ok(value),
         Err(Stop::Fault(error)) => Err(error),
         _ => Err(fault("expected a number, or arithmetic on numbers")),
@@ -72,7 +72,7 @@ struct Builder<'a> {
     aliases: HashMap<String, Alias<'a>>,
     /// The net that the documents add to.
     given: Option<&'a Net>,
-    overrides: &'a [(String, f64)],
+    overrides: &'a [(String, Constant)],
     /// A table for each [`Space`], by full name.
     names: [HashMap<Cow<'a, str>, Declared>; 5],
     /// Every stem that some statement declares, even in a loop of no rounds.

@@ -1,30 +1,30 @@
 //! The values that the user gives to parameters.
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, ValueKind};
+use sojourn_net::{Constant, ModelError, ValueKind};
 
 use super::{Builder, Scope, Stop};
 use crate::syntax::{Kind, Node, Space, stem_of};
 use crate::wording::{Quoted, list, suggest};
 
 /// The given numbers, by every spelling that a name may have in the model.
-pub(super) struct Overrides(HashMap<String, f64>);
+pub(super) struct Overrides(HashMap<String, Constant>);
 
 impl Overrides {
-    pub fn new(overrides: &[(String, f64)]) -> Result<Self, ModelError> {
+    pub fn new(overrides: &[(String, Constant)]) -> Result<Self, ModelError> {
         let mut numbers = HashMap::new();
         for (name, number) in overrides {
-            if number.is_nan() {
+            if number.rounded().is_nan() {
                 let message = format!("cannot set {} to an undefined value", Quoted(name));
                 return Err(ModelError::new(message));
             }
-            numbers.extend(spellings(name).map(|spelling| (spelling, *number)));
+            numbers.extend(spellings(name).map(|spelling| (spelling, number.clone())));
         }
         Ok(Self(numbers))
     }
 
-    pub fn get(&self, name: &str) -> Option<f64> {
-        self.0.get(name).copied()
+    pub fn get(&self, name: &str) -> Option<Constant> {
+        self.0.get(name).cloned()
     }
 }
 

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 
 use hashbrown::HashMap;
-use sojourn_net::{ValueId, ValueKind};
+use sojourn_net::{Constant, ValueId, ValueKind};
 
 use super::overrides::Overrides;
 use super::unknown::Missing;
@@ -24,7 +24,7 @@ pub(super) struct Slot<'a> {
     pub definition: &'a Definition,
     pub scope: Scope<'a>,
     /// The number that the user gave it.
-    pub given: Option<f64>,
+    pub given: Option<Constant>,
     pub state: State,
     /// Whether it decided something that the net no longer shows; see `Net::structural`.
     pub structural: bool,
@@ -33,11 +33,10 @@ pub(super) struct Slot<'a> {
 }
 
 /// How far a value's evaluation as a constant has come.
-#[derive(Clone, Copy)]
 pub(super) enum State {
     Pending,
     Active,
-    Constant(f64),
+    Constant(Constant),
     Varies,
 }
 
@@ -172,8 +171,8 @@ impl<'a> Builder<'a> {
             kind,
             definition,
             scope: scope.clone(),
+            state: given.clone().map_or(State::Pending, State::Constant),
             given,
-            state: given.map_or(State::Pending, State::Constant),
             structural: false,
             id: ValueId::new(0),
         });

@@ -1,6 +1,6 @@
 //! Operators and operands, by precedence climbing over a dialect's table.
 
-use sojourn_net::{ModelError, Op};
+use sojourn_net::{Constant, ModelError, Op};
 
 use super::dialect::Grouping;
 use super::{Parser, Token};
@@ -136,8 +136,9 @@ impl Parser<'_> {
         let at = self.at();
         if let Some(number) = self.literal() {
             self.type_literal();
+            let literal = self.with_all_digits(number);
             self.advance()?;
-            self.coefficient(Node::number(number, at))
+            self.coefficient(literal)
         } else if self.eat("(")? {
             let inner = self.expression()?;
             self.expect(")")?;
@@ -159,6 +160,19 @@ impl Parser<'_> {
             self.conditional(at)
         } else {
             Err(self.expected("an expression"))
+        }
+    }
+
+    /// A literal with more digits than a double holds becomes a sum of shorter ones.
+    #[inline(never)]
+    fn with_all_digits(&self, rounded: f64) -> Node {
+        let piece = |number| Node::number(number, self.at());
+        match Constant::pieces_of_literal(self.lexer.written(), rounded) {
+            Some(pieces) => {
+                let sum = Kind::Apply(Op::Add, pieces.into_iter().map(piece).collect());
+                Node::new(sum, self.at())
+            }
+            None => piece(rounded),
         }
     }
 

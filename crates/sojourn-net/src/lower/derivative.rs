@@ -199,7 +199,7 @@ impl Lowering<'_> {
                     .iter()
                     .map(|operand| self.dual(operand, by))
                     .collect::<Result<_, _>>()?;
-                match (op.arity(), &duals[..]) {
+                let dual = match (op.arity(), &duals[..]) {
                     (Some(_), _) => {
                         self.dual_apply(*op, [0, 1, 2].map(|i| *duals.get(i).unwrap_or(&duals[0])))
                     }
@@ -215,7 +215,11 @@ impl Lowering<'_> {
                             self.dual_apply(*op, [joined, next, joined])
                         })
                     }
-                }
+                };
+                // A kink or a rate of 0 must lie where the model's own arithmetic puts it.
+                let values: Vec<TermId> = duals.iter().map(|dual| dual.value).collect();
+                let value = self.terms.calculate(*op, &values);
+                Dual { value, ..dual }
             }
             Expr::Submodel(_, arguments) => {
                 for argument in arguments {

@@ -202,7 +202,7 @@ fn spread(terms: &Terms, term: TermId) -> (Label, Vec<(TermId, bool)>) {
         Term::Apply(Op::Sub, operands) => (Op::Add, operands),
         Term::Apply(op, operands) => (op, operands),
         Term::Tokens(place) => return (Label::Tokens(place), Vec::new()),
-        Term::Number(bits) => return (Label::Number(bits), Vec::new()),
+        Term::Number(bits, _) => return (Label::Number(bits), Vec::new()),
         Term::Callback(index) => {
             let site = &terms.sites[index];
             let first = terms

@@ -1,7 +1,7 @@
 //! Makes the net from its draft, with the globals as they stand.
 
 use sojourn_net::{
-    Arc, Expr, Halt, Law, Net, Op, Place, PlaceId, Timing, Transition, Value, ValueKind,
+    Arc, Arithmetic, Expr, Halt, Law, Net, Op, Place, PlaceId, Timing, Transition, Value, ValueKind,
 };
 
 use super::draft::{self, Callee, Draft, INHIBITORS, Kind};
@@ -228,7 +228,11 @@ impl Session<'_> {
     }
 
     fn exporter_with(&self, parameters: &[Parameter]) -> Exporter<'_> {
-        let mut exporter = Exporter::new(Net::default(), &self.symbols);
+        let net = Net {
+            arithmetic: Arithmetic::Double,
+            ..Net::default()
+        };
+        let mut exporter = Exporter::new(net, &self.symbols);
         for Parameter { name, at, symbol } in parameters {
             let origin = Some(self.unit.sources.origin(*at));
             let id = exporter.net.values.push(Value {

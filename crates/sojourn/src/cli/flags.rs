@@ -107,8 +107,7 @@ impl ModelFlags {
                     "--set gives `{name}` two values, {first} and {text}\nhelp: keep one of them"
                 )));
             }
-            let value = sojourn_formats::parse_constant(&format!("--set {name}"), text);
-            model.set(name, value.map_err(Error::invalid)?)?;
+            model.set_written(name, text)?;
         }
         if let Some(rate) = self.default_rate {
             model.set_default_rate(rate)?;

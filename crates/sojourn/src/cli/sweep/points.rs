@@ -61,9 +61,9 @@ impl PointFlags {
                 None => {}
             }
             let axis = Axis::parse(name, text)?;
-            match axis.constant() {
-                Some(value) => model.set(name, value)?,
-                None => axes.push(axis),
+            match axis.is_constant() {
+                true => model.set_written(name, text)?,
+                false => axes.push(axis),
             }
         }
         if axes.is_empty() && self.points.is_none() {

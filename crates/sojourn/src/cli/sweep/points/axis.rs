@@ -117,12 +117,9 @@ impl<'a> Axis<'a> {
         Error::invalid(format!("--set {}={}: {cause}", self.name, self.text))
     }
 
-    /// The value, if this is no range and no list.
-    pub(super) fn constant(&self) -> Option<f64> {
-        match self.items[..] {
-            [Item::Constant(value)] => Some(value),
-            _ => None,
-        }
+    /// Whether this is no range and no list.
+    pub(super) fn is_constant(&self) -> bool {
+        matches!(self.items[..], [Item::Constant(_)])
     }
 
     /// The values in a grid.
