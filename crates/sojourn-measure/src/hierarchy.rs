@@ -131,14 +131,17 @@ impl Solver {
 
     /// A thread of the outer pool that waited there could take up a task that asks for this result.
     fn apart<T: Send>(&self, work: impl FnOnce() -> Result<T, Error> + Send) -> Result<T, Error> {
-        const STACK: usize = 16 << 20;
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads)
-            .stack_size(STACK)
-            .build();
-        let pool =
-            pool.map_err(|cause| ModelError::limit(format!("cannot start threads: {cause}")))?;
-        let ended = std::thread::scope(|scope| scope.spawn(|| pool.install(work)).join());
+        let refuse = |cause: &dyn std::fmt::Display| {
+            ModelError::limit(format!("cannot start threads: {cause}"))
+        };
+        // Each thread of the outer pool may be here at once.
+        let pool = sojourn_solve::memory::thread_pool(1..=self.threads, self.threads);
+        let pool = pool.map_err(|cause| refuse(&cause))?;
+        let ended = std::thread::scope(|scope| {
+            let waiter = std::thread::Builder::new().spawn_scoped(scope, || pool.install(work));
+            waiter.map(|waiter| waiter.join())
+        });
+        let ended = ended.map_err(|cause| refuse(&cause))?;
         ended.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 

@@ -34,7 +34,7 @@ pub use simulate::{Simulated, simulate};
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
 pub use sojourn_sim::Settings as SimulationSettings;
 pub use sojourn_solve::{
-    ClosedForm, LargePages, Progress, StateId, SteadyMethod, Term, TransientMethod,
+    ClosedForm, LargePages, Progress, StateId, SteadyMethod, Term, TransientMethod, memory,
 };
 pub use solve::{Guarantee, Outcome, Solution, explore, solve, survey};
 pub use standard::add_standard_measures;

@@ -3,6 +3,10 @@
 use sojourn_reach::Limits;
 use sojourn_solve::{Control, Progress, SteadyMethod, TransientMethod};
 
+/// What the program takes beside the chain and the solvers. A method that fills its memory must
+/// leave this, or a fifth of a small limit.
+const PROGRAM_BYTES: u64 = 16 << 20;
+
 /// The accuracy that is wanted, and the means that may be used.
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -50,13 +54,14 @@ impl Default for Options {
 
 impl Options {
     pub(crate) fn control<'a>(&'a self, progress: &'a (dyn Fn(Progress) + Sync)) -> Control<'a> {
+        let limit = self.limits.max_memory;
         Control {
             steady_method: self.steady_method,
             transient_method: self.transient_method,
             certify: self.certify,
             explain: &self.explain,
             max_iterations: self.max_iterations,
-            memory: self.limits.max_memory,
+            memory: limit - PROGRAM_BYTES.min(limit / 5),
             progress,
         }
     }

@@ -24,9 +24,9 @@ impl MarkingSet {
         self.numbers.len()
     }
 
-    /// The memory that it may take at its next growth.
+    /// The memory that it takes, with the old table that a growing one holds for a moment.
     pub fn bytes(&self) -> usize {
-        self.len() * (16 * self.words + 18)
+        size_of_val(&*self.markings) + self.numbers.allocation_size() * 3 / 2
     }
 
     pub fn get(&self, number: usize) -> &[u64] {

@@ -41,6 +41,8 @@ impl Control<'_> {
     /// Checks that `bytes` fit, before they are taken.
     pub fn afford(&self, task: &'static str, bytes: usize) -> Result<(), SolveError> {
         if bytes as u64 > self.memory {
+            let lacking = bytes as u64 - self.memory;
+            (self.progress)(Progress::ShortOfMemory { task, lacking });
             return Err(SolveError::Memory {
                 task,
                 bytes: bytes as u64,
@@ -77,6 +79,13 @@ pub enum Progress {
         iterations: u64,
         /// The largest relative change that one more would make.
         residual: f64,
+    },
+    /// A task does not fit the memory. If the work goes on, it is by a method that was second choice.
+    ShortOfMemory {
+        /// What was refused.
+        task: &'static str,
+        /// The bytes that it lacks.
+        lacking: u64,
     },
     /// A simulation is running.
     Simulating {

@@ -32,7 +32,7 @@ pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
 pub use control::{Control, Progress, Shortfall, SolveError};
 pub use long_run::LongRun;
 pub use lumping::Lumping;
-pub use matrix::{Assembly, Generator, LargePages, RowBlock, RowBuffer, StateId, prefetch};
+pub use matrix::{Assembly, Generator, LargePages, RowBlock, RowBuffer, StateId, memory, prefetch};
 pub use moments::{Gain, TimedMoments, lifetime_moments};
 pub use reward::{Side, Threshold, reward_distribution};
 pub use stationary::SteadyMethod;

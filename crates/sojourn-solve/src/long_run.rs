@@ -7,6 +7,10 @@ use crate::stationary::Stationary;
 use crate::weights::Slack;
 use crate::{Absorption, Accuracy, Chain, Classes, Control, SolveError, StateId, Weights};
 
+/// A class of up to this many states is solved afresh each time. A chain may have millions, and a
+/// solver that is kept takes over a kilobyte.
+const SMALL_CLASS: usize = 32;
+
 /// The long-run probabilities: each closed class's stationary distribution, times the probability
 /// of ending in that class.
 #[derive(Debug)]
@@ -16,7 +20,7 @@ pub struct LongRun(Shape);
 enum Shape {
     Irreducible(Box<Stationary>),
     Reducible {
-        states: usize,
+        chain: Chain,
         closed: Vec<ClosedClass>,
         /// `None` if there is only one closed class to end in.
         way_in: Option<Box<Absorption>>,
@@ -26,7 +30,7 @@ enum Shape {
 #[derive(Debug)]
 struct ClosedClass {
     members: Vec<StateId>,
-    /// `None` for an absorbing state.
+    /// `None` for a small class.
     inside: Option<Box<Stationary>>,
 }
 
@@ -57,14 +61,14 @@ impl LongRun {
         }
         let closed: Vec<ClosedClass> = (groups.into_values())
             .map(|members| ClosedClass {
-                inside: (members.len() > 1)
+                inside: (members.len() > SMALL_CLASS)
                     .then(|| Box::new(Stationary::new(chain.within(&members)))),
                 members,
             })
             .collect();
         let way_in = (closed.len() > 1).then(|| Box::new(Absorption::new(chain, classes)));
         Ok(Self(Shape::Reducible {
-            states,
+            chain: chain.clone(),
             closed,
             way_in,
         }))
@@ -106,14 +110,15 @@ impl LongRun {
 
     /// The probability of each state.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
-        let (states, closed, way_in) = match &mut self.0 {
+        let (chain, closed, way_in) = match &mut self.0 {
             Shape::Irreducible(stationary) => return stationary.solve(want, control),
             Shape::Reducible {
-                states,
+                chain,
                 closed,
                 way_in,
-            } => (*states, closed, way_in),
+            } => (&*chain, closed, way_in),
         };
+        let states = chain.generator.states();
         let want = Accuracy {
             relative: want.relative / 2.0,
             ..want
@@ -129,9 +134,11 @@ impl LongRun {
                 let share = entry.weigh(members.iter().map(|state| (state.index(), 1.0)));
                 (share.value, share.slack)
             });
+            let rest = &control.less(32 * states);
             let inside = match inside {
-                Some(stationary) => stationary.solve(want, &control.less(32 * states))?,
-                None => Weights::exact(vec![1.0]),
+                Some(stationary) => stationary.solve(want, rest)?,
+                None if members.len() == 1 => Weights::exact(vec![1.0]),
+                None => Stationary::new(chain.within(members)).solve(want, rest)?,
             };
             for (member, state) in members.iter().enumerate() {
                 limit.values[state.index()] = share * inside.values[member];

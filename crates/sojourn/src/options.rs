@@ -27,7 +27,8 @@ pub struct Options {
     pub threads: Option<usize>,
     /// The most tangible markings to explore; by default no limit.
     pub max_states: Option<u64>,
-    /// The most bytes to use; by default 80% of what the machine or its control group has.
+    /// The most bytes to use; by default 80% of what the machine, its control group or `ulimit`
+    /// allows. The library plans by its own estimates, and never measures or ends the process.
     pub max_memory: Option<u64>,
     /// The most iterations, or steps in time, of one method; by default the method chooses.
     pub max_iterations: Option<u64>,

@@ -14,12 +14,16 @@ mod convert;
 mod destination;
 #[path = "cli/formula.rs"]
 mod formula;
+#[path = "cli/memory.rs"]
+mod memory;
 #[path = "cli/plot.rs"]
 mod plot;
 #[path = "cli/points.rs"]
 mod points;
 #[path = "cli/report.rs"]
 mod report;
+#[path = "cli/results.rs"]
+mod results;
 #[path = "cli/sensitivity.rs"]
 mod sensitivity;
 #[path = "cli/simulate.rs"]

@@ -5,9 +5,10 @@
 //! flow, a loop by elimination without subtraction, so one that is left once in 1e12 laps is exact.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::Ordering::Relaxed;
 
 use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::graph::{DiGraph, Edge, Node, NodeIndex};
 use petgraph::visit::EdgeRef;
 use sojourn_net::{ModelError, Transition, TransitionId};
 use sojourn_solve::{Control, SolveError, expected_times};
@@ -24,6 +25,46 @@ struct Cascade {
     graph: DiGraph<(), (TransitionId, f64)>,
 }
 
+impl Cascade {
+    /// The memory that it takes while it is solved.
+    fn bytes(markings: &MarkingSet, graph: &DiGraph<(), (TransitionId, f64)>) -> usize {
+        /// A node's inflow, its roundings, its place in the search, and a component of its own.
+        const SOLVING: usize = 8 + 8 + 8 + 56;
+        markings.bytes()
+            + (size_of::<Node<()>>() + SOLVING) * graph.node_count()
+            + size_of::<Edge<(TransitionId, f64)>>() * graph.edge_count()
+    }
+}
+
+/// One cascade's part of the memory that those of all threads take.
+struct Charge<'a> {
+    watch: &'a Watch,
+    bytes: usize,
+}
+
+impl Charge<'_> {
+    /// Threads that solve small cascades should not meet at one counter.
+    const STEP: usize = 1 << 16;
+
+    /// Raises it to about `bytes`, and tells whether all cascades still fit in `limit`.
+    fn raise(&mut self, bytes: usize, limit: u64) -> bool {
+        let more = bytes.saturating_sub(self.bytes);
+        if more < Self::STEP {
+            return bytes as u64 <= limit;
+        }
+        self.bytes = bytes;
+        (self.watch.cascade_bytes.fetch_add(more, Relaxed) + more) as u64 <= limit
+    }
+}
+
+impl Drop for Charge<'_> {
+    fn drop(&mut self) {
+        if self.bytes > 0 {
+            self.watch.cascade_bytes.fetch_sub(self.bytes, Relaxed);
+        }
+    }
+}
+
 /// What becomes of one unit of flow into `start`.
 pub(super) fn solve(
     eliminator: &mut Eliminator,
@@ -31,7 +72,8 @@ pub(super) fn solve(
     watch: &Watch,
     start: &[u64],
 ) -> Result<Outcome, Stop> {
-    let Cascade { markings, graph } = build(eliminator, plan, watch, start)?;
+    let mut charge = Charge { watch, bytes: 0 };
+    let Cascade { markings, graph } = build(eliminator, plan, &mut charge, start)?;
     let mut inflow = vec![0.0; markings.len()];
     inflow[0] = 1.0;
     let mut roundings = vec![0; markings.len()];
@@ -107,9 +149,10 @@ pub(super) fn solve(
 fn build(
     eliminator: &mut Eliminator,
     plan: &Plan,
-    watch: &Watch,
+    charge: &mut Charge,
     start: &[u64],
 ) -> Result<Cascade, Stop> {
+    let watch = charge.watch;
     let (mut markings, mut graph) = (MarkingSet::new(start.len()), DiGraph::new());
     markings.insert(start);
     graph.add_node(());
@@ -139,10 +182,8 @@ fn build(
             next_probe *= 4;
             growth::probe(plan, &[markings.get(node)], markings.len())?;
         }
-        // Each thread may hold a cascade as large.
-        let bytes = markings.bytes() + 100 * graph.node_count() + 64 * graph.edge_count();
         let limit = watch.limits.max_memory.min(1 << 36);
-        if bytes as u64 > limit / rayon::current_num_threads().min(4) as u64 {
+        if !charge.raise(Cascade::bytes(&markings, &graph), limit) {
             let growing = growth::rising_places(plan, markings.len(), |index, out| {
                 out.copy_from_slice(markings.get(index))
             });
@@ -189,7 +230,7 @@ fn times(
     let total: f64 = entries.iter().sum();
     let entries: Vec<f64> = entries.iter().map(|entry| entry / total).collect();
     let control = Control {
-        memory: watch.limits.max_memory / 2,
+        memory: (watch.limits.max_memory).saturating_sub(watch.cascade_bytes.load(Relaxed) as u64),
         ..Control::default()
     };
     Ok(Some(

@@ -6,6 +6,7 @@
 mod cascade;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 use hashbrown::HashMap;
 use index_vec::IndexVec;
@@ -30,6 +31,8 @@ pub(crate) struct Watch {
     /// Whether the tokens of vanishing markings are noted.
     bounds: bool,
     pub limits: Limits,
+    /// The memory of the cascades that all threads have in hand.
+    cascade_bytes: AtomicUsize,
     /// Whether rates are replaced, for a [`Pattern`](crate::Pattern).
     pub stand_ins: bool,
     /// The instances whose order is folded away.
@@ -46,6 +49,7 @@ impl Watch {
             amounts,
             bounds,
             limits,
+            cascade_bytes: AtomicUsize::new(0),
             stand_ins: false,
             symmetry: Arc::default(),
         }

@@ -19,7 +19,7 @@ use std::ops::Range;
 
 pub use assemble::Assembly;
 pub(crate) use kernel::vectorised;
-pub use kernel::{LargePages, prefetch};
+pub use kernel::{LargePages, memory, prefetch};
 use rates::{Rates, RatesBuilder};
 pub use rows::{RowBlock, RowBuffer};
 use schedule::Schedule;

@@ -310,7 +310,7 @@ pub(super) struct LimitFlags {
     /// Stop beyond this many tangible markings [default: no limit]
     #[arg(long, value_name = "N", value_parser = parse::count, allow_hyphen_values = true)]
     max_states: Option<u64>,
-    /// Stop beyond this much memory, such as 200M or 8G [default: 80% of the machine or cgroup]
+    /// Stop beyond this much memory, such as 200M or 8G [default: 80% of the machine, cgroup or ulimit]
     #[arg(long, value_name = "SIZE", value_parser = parse::bytes, allow_hyphen_values = true)]
     max_memory: Option<u64>,
 }

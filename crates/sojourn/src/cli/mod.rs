@@ -8,6 +8,7 @@ mod convert;
 mod distribution;
 mod flags;
 mod formula;
+mod memory;
 mod output;
 mod parse;
 mod plot;
@@ -21,7 +22,7 @@ mod sweep;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::{Error, ErrorKind};
 
@@ -80,7 +81,12 @@ enum Command {
 
 /// The whole of the `sojourn` program. It is not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
-    let outcome = match CommandLine::try_parse() {
+    let mut grammar = CommandLine::command();
+    let line = (grammar.try_get_matches_from_mut(std::env::args_os())).and_then(|matches| {
+        memory::enforce(&grammar, &matches);
+        CommandLine::from_arg_matches(&matches)
+    });
+    let outcome = match line {
         Ok(line) => match line.command {
             Command::Solve(solve) => solve.run(),
             Command::Simulate(simulate) => simulate.run(),

@@ -7,6 +7,9 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
 use sojourn_measure::Progress;
 
+use super::memory::Refusals;
+use super::output;
+
 /// Work that ends sooner than this shows nothing.
 const PATIENCE: Duration = Duration::from_millis(500);
 const REFRESH: Duration = Duration::from_millis(100);
@@ -17,46 +20,78 @@ pub(super) fn watching<T>(work: impl FnOnce(&(dyn Fn(Progress) + Sync)) -> T) ->
     work(&|progress| watch.tell(progress))
 }
 
-/// The line, if standard error is a terminal.
-pub(super) struct Watch(Option<Mutex<Line>>);
+/// Shows the progress of some work, and says if more memory would speed it up.
+pub(super) struct Watch {
+    /// The line, if standard error is a terminal.
+    line: Option<Mutex<Line>>,
+    refusals: Refusals,
+}
 
 impl Watch {
     pub(super) fn new() -> Self {
-        Self(io::stderr().is_terminal().then(|| Mutex::new(Line::new())))
+        Self {
+            line: io::stderr().is_terminal().then(|| Mutex::new(Line::new())),
+            refusals: Refusals::default(),
+        }
     }
 
     pub(super) fn tell(&self, progress: Progress) {
+        if let Some(note) = self.refusals.hear(progress) {
+            self.clear();
+            output::tell(&note);
+        }
         self.show(|elapsed| describe(progress, elapsed));
     }
 
-    /// Shows how far a sweep is, and the `progress` of the point in hand.
-    pub(super) fn tell_points(&self, done: usize, total: usize, progress: Option<Progress>) {
+    /// Shows how far a sweep is, with the `detail` of a [`PointProgress`].
+    pub(super) fn tell_points(&self, done: usize, total: usize, detail: &str) {
         self.show(|_| {
             let (done, total) = (HumanCount(done as u64), HumanCount(total as u64));
-            let detail = match progress {
-                // The clock is the whole sweep's, so it gives no speed.
-                Some(Progress::Exploring { markings, .. }) => {
-                    format!("; exploring: {} markings", HumanCount(markings))
-                }
-                Some(progress) => format!("; {}", describe(progress, Duration::ZERO)),
-                None => String::new(),
-            };
             format!("{done} of {total} points{detail}")
         });
     }
 
     fn show(&self, message: impl Fn(Duration) -> String) {
         // A worker never waits for another's report.
-        if let Some(Ok(mut line)) = self.0.as_ref().map(Mutex::try_lock) {
+        if let Some(Ok(mut line)) = self.line.as_ref().map(Mutex::try_lock) {
             line.show(message);
         }
     }
 
     /// Makes way for other output, and starts the clock again.
     pub(super) fn clear(&self) {
-        if let Some(Ok(mut line)) = self.0.as_ref().map(Mutex::lock) {
+        if let Some(Ok(mut line)) = self.line.as_ref().map(Mutex::lock) {
             *line = Line::new();
         }
+    }
+}
+
+/// Puts the progress of a sweep's point in words, as often as a terminal shows them.
+pub(super) struct PointProgress {
+    due: Option<Mutex<Instant>>,
+}
+
+impl PointProgress {
+    pub(super) fn new() -> Self {
+        let due = io::stderr().is_terminal().then(Instant::now);
+        Self {
+            due: due.map(Mutex::new),
+        }
+    }
+
+    pub(super) fn describe(&self, progress: Progress) -> Option<String> {
+        let (mut due, now) = (self.due.as_ref()?.try_lock().ok()?, Instant::now());
+        if now < *due {
+            return None;
+        }
+        *due = now + REFRESH;
+        Some(match progress {
+            // The clock is the whole sweep's, so it gives no speed.
+            Progress::Exploring { markings, .. } => {
+                format!("; exploring: {} markings", HumanCount(markings))
+            }
+            _ => format!("; {}", describe(progress, Duration::ZERO)),
+        })
     }
 }
 
@@ -120,6 +155,7 @@ fn describe(progress: Progress, elapsed: Duration) -> String {
             let iterations = HumanCount(iterations);
             format!("{method}: iteration {iterations}, residual {residual:.1e}")
         }
+        Progress::ShortOfMemory { task, .. } => format!("{task} does not fit the memory"),
         Progress::Simulating { firings, excess } => {
             let width = if excess < 1e9 {
                 format!("; the widest interval is {excess:.1} times the tolerance")

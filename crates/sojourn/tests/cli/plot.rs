@@ -47,6 +47,21 @@ fn a_failed_point_is_counted_in_the_plot() {
 }
 
 #[test]
+fn a_simulation_that_ran_out_of_time_breaks_its_line() {
+    // Only a value of 0 can meet this tolerance.
+    let desk = Desk::with(&format!("{MACHINE}param x = 0\nmeasure m = x * at(1, #up)"));
+    let flags = "--set x=0,1,0,0 --only m --simulate --tolerance 1e-9 --max-time 0.2 -o rows.csv";
+    let svg = plot(&desk, &Vec::from_iter(flags.split(' ')), "out.svg", 1);
+    let rows = fs::read_to_string(desk.path("rows.csv")).unwrap();
+    assert!(rows.contains("\n1,0."), "{rows}");
+    assert!(
+        String::from_utf8(svg)
+            .unwrap()
+            .contains("1 of 4 values missing")
+    );
+}
+
+#[test]
 fn a_plot_that_cannot_be_written_is_refused_before_any_row() {
     let desk = Desk::with(MACHINE);
     for (path, words) in [

@@ -6,20 +6,28 @@ use std::os::unix::fs::PermissionsExt;
 use super::*;
 
 /// Notes its call, and runs the job at once, from another folder. A file `refuse-N` fails job N.
+/// Of several clusters it chooses the last.
 const SBATCH: &str = r#"#!/bin/sh
 echo "$*" >> calls
 job=$(($(wc -l < calls) + 100))
 if [ -e "refuse-$job" ]; then echo "sbatch: error: over quota" >&2; exit 1; fi
 tasks=1
-for word; do case $word in --array=1-*) tasks=${word#--array=1-};; esac; done
+for word; do case $word in
+    --array=1-*) tasks=${word#--array=1-};;
+    --clusters=*) cluster=";${word##*[=,]}";;
+esac; done
 script=$PWD/$word
 for task in $(seq "$tasks"); do
     (cd bin && SLURM_ARRAY_TASK_ID=$task SLURM_CPUS_ON_NODE=${CPUS:-1} sh "$script") >> log 2>&1
 done
-echo "$job;cluster"
+echo "$job$cluster"
 "#;
 
-const SQUEUE: &str = "#!/bin/sh\ncat queue\n";
+/// Lists the file `queue`, or `queue-C` for another cluster.
+const SQUEUE: &str = r#"#!/bin/sh
+for word; do case $word in --clusters=*) cluster=-${word#*=}; echo "CLUSTER: ${word#*=}";; esac; done
+cat "queue$cluster"
+"#;
 
 const GRID: [&str; 2] = ["--set", "lambda=0.25,0.5,1,2,4"];
 
@@ -206,6 +214,26 @@ fn resuming_completes_the_shards() {
     cluster.write("queue", "");
     cluster.submit("-o out.csv --slurm 2 --resume", 0);
     cluster.assert_complete("out.csv");
+}
+
+#[test]
+fn jobs_are_followed_to_their_cluster() {
+    let cluster = Cluster::new();
+    let said = cluster.submit("-o out.csv --slurm 2 --sbatch=--clusters=east,west", 0);
+    assert!(said.contains("job 101 on west"), "{said}");
+    let calls = cluster.read("calls");
+    assert!(
+        calls.contains("--dependency=afterany:101 --clusters=west"),
+        "{calls}"
+    );
+    cluster.write("queue-west", "101\n102\n");
+    cluster.refuses(
+        "-o out.csv --slurm 2 --overwrite",
+        "`scancel 101 102 --clusters=west`",
+    );
+    cluster.write("queue-west", "");
+    cluster.write("queue", "101\n");
+    cluster.submit("-o out.csv --slurm 2 --overwrite", 0);
 }
 
 #[test]

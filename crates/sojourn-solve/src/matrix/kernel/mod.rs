@@ -4,8 +4,11 @@
 //! in place, and to use instructions that not every processor has. The first two rest on what
 //! `Schedule::plan` checks when a generator is built: every entry and source is in range, and no
 //! edge joins two slices that `team` relaxes at the same time. A code is within its table, since both come from one palette.
+//!
+//! `pages` and `memory` need it to be an allocator, and to call the system.
 
 mod lanes;
+pub mod memory;
 mod pages;
 mod team;
 

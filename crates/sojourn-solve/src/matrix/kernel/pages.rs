@@ -1,16 +1,27 @@
-//! Asks the system for large pages, and gives memory back to it.
+//! The program's allocator: it counts, asks the system for large pages, and gives memory back.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+
+use super::memory::{self, Exhaustion};
 
 /// The system's allocator, with large blocks in large pages where Linux offers them on request.
 ///
 /// A sweep reads a long vector in many places at once. With small pages, much of its time goes
 /// into translating addresses, above all in a virtual machine.
+///
+/// It holds the process to the limit of [`memory::enforce`], and ends it if the system refuses a
+/// block. So it is for a program to install, never for a library.
 pub struct LargePages;
 
-fn advise(block: *mut u8, size: usize) -> *mut u8 {
+#[inline]
+fn take(size: usize, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
+    memory::count(size);
+    let block = allocate();
+    if block.is_null() {
+        memory::end(Exhaustion::System);
+    }
     #[cfg(target_os = "linux")]
-    if size >= 4 << 20 && !block.is_null() {
+    if size >= 4 << 20 {
         // Whole pages, so that the mapping is not split, and can still be moved as one.
         let before = block.addr() % 4096;
         // SAFETY: this advice changes no contents, and an error leaves small pages.
@@ -22,26 +33,26 @@ fn advise(block: *mut u8, size: usize) -> *mut u8 {
             )
         };
     }
-    #[cfg(not(target_os = "linux"))]
-    let _ = size;
     block
 }
 
-// SAFETY: each call goes to the system's allocator unchanged.
+// SAFETY: each call goes to the system's allocator unchanged, and none unwinds.
 unsafe impl GlobalAlloc for LargePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        advise(unsafe { System.alloc(layout) }, layout.size())
+        take(layout.size(), || unsafe { System.alloc(layout) })
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        advise(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        take(layout.size(), || unsafe { System.alloc_zeroed(layout) })
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        advise(unsafe { System.realloc(block, layout, size) }, size)
+        take(size, || unsafe { System.realloc(block, layout, size) })
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // Memory is at its peak just before some is freed.
+        memory::count(layout.size());
         unsafe { System.dealloc(block, layout) }
     }
 }

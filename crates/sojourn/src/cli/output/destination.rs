@@ -1,10 +1,11 @@
 //! Where results go. A file is replaced whole or not at all.
 
 use std::fmt::Display;
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use sojourn_measure::memory::Unfinished;
 use tempfile::NamedTempFile;
 
 use crate::Error;
@@ -14,6 +15,9 @@ const MOST_LINKS: usize = 40;
 
 /// Writes what a file is to hold.
 pub(in crate::cli) type Content<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
+
+/// A file that is removed unless it is completed, even if the memory runs out.
+type Temporary = NamedTempFile<(File, Unfinished)>;
 
 pub(in crate::cli) enum Destination {
     StandardOutput,
@@ -44,6 +48,7 @@ impl Destination {
         if path.exists() && (!path.is_file() || is_descriptor(path)) {
             return Ok(Self::Stream(path.to_owned()));
         }
+        spare_sweep(path)?;
         // Nothing stays on the disk during the work, so an interrupt leaves nothing behind.
         let rehearsal = follow_links(path).and_then(|target| {
             match OpenOptions::new().write(true).open(&target) {
@@ -63,6 +68,29 @@ impl Destination {
     pub(in crate::cli) fn write_together<'a>(
         files: impl IntoIterator<Item = (&'a Self, Content<'a>)>,
     ) -> Result<(), Error> {
+        let mut complete = Self::stage_all(files)?;
+        // A sweep may have begun during the work.
+        let taken = |(_, path): &(Temporary, &Path)| spare_sweep(path).err();
+        let Some(refusal) = complete.iter().find_map(taken) else {
+            return replace_all(complete);
+        };
+        let mut kept = Vec::new();
+        for (temporary, _) in &mut complete {
+            temporary.disable_cleanup(true);
+            kept.push(temporary.path().display().to_string());
+        }
+        Err(refusal.with_help(&format!("these results are in {}", kept.join(" and "))))
+    }
+
+    /// For the sweep that itself holds the lock of this file.
+    pub(in crate::cli) fn write_locked<'a>(&'a self, content: Content<'a>) -> Result<(), Error> {
+        replace_all(Self::stage_all([(self, content)])?)
+    }
+
+    /// Writes the streams, and returns each file's replacement.
+    fn stage_all<'a>(
+        files: impl IntoIterator<Item = (&'a Self, Content<'a>)>,
+    ) -> Result<Vec<(Temporary, &'a Path)>, Error> {
         let mut complete = Vec::new();
         for (destination, content) in files {
             match destination {
@@ -76,15 +104,50 @@ impl Destination {
                 }
                 Self::File(path) => {
                     let staged = stage(path, content);
-                    complete.push((staged.map_err(|e| failure(&e, path.display()))?, path));
+                    complete.push((staged.map_err(|e| failure(&e, path.display()))?, &**path));
                 }
             }
         }
-        complete.into_iter().try_for_each(|(temporary, path)| {
-            let renamed = temporary.persist(path).map(drop);
-            renamed.map_err(|refusal| failure(&refusal.error, path.display()))
-        })
+        Ok(complete)
     }
+}
+
+fn replace_all(complete: Vec<(Temporary, &Path)>) -> Result<(), Error> {
+    complete.into_iter().try_for_each(|(temporary, path)| {
+        let renamed = temporary.persist(path).map(drop);
+        renamed.map_err(|refusal| failure(&refusal.error, path.display()))
+    })
+}
+
+/// The file beside the `results` of a sweep, which it keeps locked while it runs.
+pub(in crate::cli) fn side_file(results: &Path) -> PathBuf {
+    let is_link = results.is_symlink();
+    let target = is_link.then(|| results.canonicalize().ok()).flatten();
+    target
+        .as_deref()
+        .unwrap_or(results)
+        .with_added_extension("sweep")
+}
+
+/// Refuses the results of a running sweep, and its side file.
+fn spare_sweep(path: &Path) -> Result<(), Error> {
+    let is_locked = |side: &Path| {
+        let refused = |file: File| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
+        side.extension().is_some_and(|ending| ending == "sweep")
+            && side.is_file()
+            && File::open(side).is_ok_and(refused)
+    };
+    match is_locked(&side_file(path)) || is_locked(path) {
+        true => Err(taken_by_sweep(path)),
+        false => Ok(()),
+    }
+}
+
+pub(in crate::cli) fn taken_by_sweep(path: &Path) -> Error {
+    Error::invalid(format!(
+        "another sweep is writing to {}\nhelp: wait for it, or give the output another name",
+        path.display()
+    ))
 }
 
 /// The outcome of writing to `target`. A reader that has gone, such as `head`, is no failure.
@@ -131,9 +194,8 @@ fn folder_of(path: &Path) -> &Path {
 }
 
 /// Opened by hand, for the usual permissions and for errors that do not name the temporary file.
-fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
-    let create = |path: &Path| fs::File::create_new(path);
-    (tempfile::Builder::new().prefix(".sojourn-")).make_in(folder_of(path), create)
+fn temporary_beside(path: &Path) -> io::Result<Temporary> {
+    (tempfile::Builder::new().prefix(".sojourn-")).make_in(folder_of(path), Unfinished::create)
 }
 
 fn pour(content: Content, out: impl Write) -> io::Result<()> {
@@ -143,9 +205,9 @@ fn pour(content: Content, out: impl Write) -> io::Result<()> {
 }
 
 /// A complete file that is ready to take the place of `path`.
-fn stage(path: &Path, content: Content) -> io::Result<NamedTempFile> {
+fn stage(path: &Path, content: Content) -> io::Result<Temporary> {
     let temporary = temporary_beside(path)?;
-    let file = temporary.as_file();
+    let (file, _) = temporary.as_file();
     if let Ok(old) = fs::metadata(path) {
         file.set_permissions(old.permissions())?;
     }

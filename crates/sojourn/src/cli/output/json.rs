@@ -51,8 +51,17 @@ pub(in crate::cli) fn seconds(phases: &[(&str, Duration)]) -> Value {
 
 /// The text of a document, with escapes also for the controls that JSON would let through.
 pub(in crate::cli) fn render(document: &Value) -> String {
-    let mut rendered = String::new();
-    for c in format!("{document:#}\n").chars() {
+    escaped(&format!("{document:#}\n"))
+}
+
+/// As [`render`], on one line.
+pub(in crate::cli) fn render_line(document: &Value) -> String {
+    escaped(&format!("{document}\n"))
+}
+
+fn escaped(json: &str) -> String {
+    let mut rendered = String::with_capacity(json.len());
+    for c in json.chars() {
         if c != '\n' && text::is_unprintable(c) {
             rendered += &format!("\\u{:04x}", u32::from(c));
         } else {

@@ -9,7 +9,9 @@ pub(super) mod text;
 
 use std::io::{self, Write};
 
-pub(super) use self::destination::{Content, Destination, failure, finish_writing};
+pub(super) use self::destination::{
+    Content, Destination, failure, finish_writing, side_file, taken_by_sweep,
+};
 
 /// The forms that results take.
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -136,7 +136,9 @@ fn curves(table: &Table, varied: &[Varied], most_panels: usize) -> Option<Plan> 
         };
         // A logarithmic axis would show a value that is mostly error.
         let is_sure = |row: &Row| {
-            row.values[measure].is_none_or(|(value, error)| value > 0.0 && value > 10.0 * error)
+            row.failure.is_some()
+                || row.values[measure]
+                    .is_none_or(|(value, error)| value > 0.0 && value > 10.0 * error)
         };
         let all = drawn(&|_| true);
         let views = scales(&all).iter().map(|&scale| match scale {
@@ -230,7 +232,8 @@ impl Plan {
 /// A measure's value in a row. If one number is within the error of every value, it stands for them
 /// all: the axis would otherwise magnify the solver's noise into a trend.
 fn heights(table: &Table, measure: usize) -> impl Fn(&Row) -> f64 {
-    let result = move |row: &Row| row.values.get(measure).copied().flatten();
+    // A simulation that ran out of time has values, but not to the accuracy of their neighbours.
+    let result = move |row: &Row| (*row.values.get(measure)?).filter(|_| row.failure.is_none());
     let finite = || {
         table
             .rows

@@ -4,43 +4,56 @@
 //! carries state spaces and solutions from one batch to the next. Which batches share a series
 //! depends on nothing but the points, so a sweep gives the same digits each time.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use sojourn_measure::{Options, Outcome, Progress, Series, SimulationSettings};
 use sojourn_net::{CompiledNet, MeasureId, Net};
 
-use super::points::Points;
+use super::nets::Nets;
 use super::survey::{Survey, wanted};
 use super::table::Row;
-use crate::cli::output;
-use crate::{Error, ErrorKind, Model, machine};
+use super::worker::{Message, Report};
+use crate::{Error, ErrorKind, machine};
 
 /// After a chain of fewer markings, the next batches run side by side.
 const SMALL: u64 = 20_000;
 /// One of those that passes this many is left until it can have all threads.
 const MOST_SIDE_BY_SIDE: u64 = 100_000;
 const LARGEST_BATCH: usize = 1024;
+/// About what one measure of one point takes while its batch is solved.
+const MEASURE_BYTES: u64 = 1000;
 /// A round of small batches is dealt out in runs, each with a series of its own.
 const LONGEST_RUN: usize = 32;
 const RUNS_IN_ROUND: usize = 64;
 const FEWEST_RUNS: usize = 8;
 
-type Deliver<'a> = &'a (dyn Fn(usize, Row) -> Result<(), Error> + Sync);
+/// What is to be computed at each point, and by what means.
+pub(super) struct Job<'a> {
+    pub nets: &'a Nets<'a>,
+    pub survey: &'a Survey,
+    pub only: &'a [String],
+    pub simulation: Option<SimulationSettings>,
+    pub options: &'a Options,
+    pub threads: Option<usize>,
+}
 
+impl Job<'_> {
+    pub fn failed_row(&self, index: usize, error: &Error) -> Row {
+        Row {
+            point: self.nets.points.get(index),
+            values: vec![None; self.survey.measures.len()],
+            failure: Some(reason(error)),
+        }
+    }
+}
+
+/// A job at work.
 pub(super) struct Sweep<'a> {
-    /// Those of all points, in the order of the columns.
-    pub measures: Vec<String>,
-    model: &'a Model,
-    points: &'a Points,
-    only: &'a [String],
-    simulation: Option<SimulationSettings>,
-    /// For each swept parameter, whether the chain depends on it.
-    bears_on_chain: Vec<bool>,
-    bears_on_graph: Vec<bool>,
-    columns: HashMap<String, usize>,
-    warned: Mutex<HashSet<String>>,
+    job: &'a Job<'a>,
+    report: Report<'a>,
+    columns: HashMap<&'a str, usize>,
 }
 
 /// A series with what it may use.
@@ -74,73 +87,39 @@ impl<'a> Solver<'a> {
 }
 
 impl<'a> Sweep<'a> {
-    /// Fails only if the call is wrong for every point.
-    pub fn prepare(
-        model: &'a Model,
-        points: &'a Points,
-        only: &'a [String],
-        simulation: Option<SimulationSettings>,
-    ) -> Result<Self, Error> {
-        let mut sweep = Self {
-            measures: Vec::new(),
-            model,
-            points,
-            only,
-            simulation,
-            bears_on_chain: Vec::new(),
-            bears_on_graph: Vec::new(),
-            columns: HashMap::new(),
-            warned: Mutex::default(),
-        };
-        let Survey {
-            measures,
-            bears_on_chain,
-            bears_on_graph,
-        } = Survey::of(points, only, |index| sweep.net_at(index))?;
-        sweep.columns = measures.iter().cloned().zip(0..).collect();
-        Ok(Self {
-            measures,
-            bears_on_chain,
-            bears_on_graph,
-            ..sweep
-        })
+    pub fn new(job: &'a Job<'a>, report: Report<'a>) -> Self {
+        let names = job.survey.measures.iter().map(String::as_str);
+        Self {
+            job,
+            report,
+            columns: names.zip(0..).collect(),
+        }
     }
 
     fn net_at(&self, index: usize) -> Result<Net, Error> {
-        let mut model = self.model.clone();
-        for (name, value) in self.points.names().iter().zip(self.points.get(index)) {
-            model.set(name, value)?;
-        }
-        model.with_measures(|warning| {
-            if self
-                .warned
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(warning.to_owned())
-            {
-                output::warn(warning);
-            }
-        })
+        self.job.survey.admit(self.job.nets.points, index)?;
+        self.job.nets.at(index, self.report)
     }
 
-    /// Solves the `pending` points, on as many threads as the current pool has.
-    pub fn run(
-        &self,
-        pending: &(dyn Fn(usize) -> bool + Sync),
-        options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
-        deliver: Deliver,
-    ) -> Result<(), Error> {
-        if let Some(settings) = &self.simulation {
-            let mut open = (0..self.points.len()).filter(|&index| pending(index));
-            return open.try_for_each(|index| {
-                deliver(index, self.simulate(index, options, settings, progress))
+    fn wanted(&self, net: &Net) -> Vec<MeasureId> {
+        wanted(net, self.job.only, &self.job.survey.measures)
+    }
+
+    fn deliver(&self, index: usize, outcomes: Result<Vec<Outcome>, Error>) -> Result<(), Error> {
+        (self.report)(Message::Row(index, self.row(index, outcomes)))
+    }
+
+    /// Reports a row for each of the `points`, on as many threads as the current pool has.
+    pub fn run(&self, points: &[u32], progress: &(dyn Fn(Progress) + Sync)) -> Result<(), Error> {
+        let options = self.job.options;
+        if let Some(settings) = &self.job.simulation {
+            return points.iter().try_for_each(|&index| {
+                let row = self.simulate(index as usize, options, settings, progress);
+                (self.report)(Message::Row(index as usize, row))
             });
         }
-        let (mut batches, mut solver) = (self.batches(pending), Solver::new(options, progress));
-        let mut left = (0..self.points.len())
-            .filter(|&index| pending(index))
-            .count();
+        let (mut batches, mut solver) = (self.batches(points), Solver::new(options, progress));
+        let mut left = points.len();
         loop {
             let is_small = solver.markings < SMALL;
             let run = (left / FEWEST_RUNS).clamp(1, LONGEST_RUN);
@@ -153,11 +132,11 @@ impl<'a> Sweep<'a> {
             }
             left -= round.iter().map(Vec::len).sum::<usize>();
             if is_small {
-                round = self.side_by_side(round.chunks(run).collect(), options, deliver)?;
+                round = self.side_by_side(round.chunks(run).collect(), options)?;
             }
             for batch in round {
                 self.solve(&batch, &mut solver, &mut |index, outcome| {
-                    deliver(index, self.row(index, outcome))
+                    self.deliver(index, outcome)
                 })?;
             }
         }
@@ -172,7 +151,7 @@ impl<'a> Sweep<'a> {
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Row {
         let found = self.net_at(index).and_then(|net| {
-            let ids = wanted(&net, self.only, &self.measures);
+            let ids = self.wanted(&net);
             let net = CompiledNet::new(net).map_err(Error::invalid)?;
             sojourn_measure::simulate(&net, &ids, options, settings, progress)
                 .map_err(Error::from_analysis)
@@ -196,7 +175,7 @@ impl<'a> Sweep<'a> {
 
     /// The values of a point on some of the axes.
     fn key(&self, index: usize, axes: &[bool]) -> Vec<u64> {
-        let values = self.points.get(index).into_iter().zip(axes);
+        let values = self.job.nets.points.get(index).into_iter().zip(axes);
         values
             .filter(|(_, counts)| **counts)
             .map(|(value, _)| value.to_bits())
@@ -204,19 +183,21 @@ impl<'a> Sweep<'a> {
     }
 
     /// In the order of their first points, except that those with one state space follow each other.
-    fn batches<'b>(
-        &'b self,
-        pending: &'b (dyn Fn(usize) -> bool + Sync),
-    ) -> Box<dyn Iterator<Item = Vec<usize>> + 'b> {
-        let open = (0..self.points.len()).filter(|&index| pending(index));
-        let is_mixed = self.bears_on_graph.contains(&true) && self.bears_on_graph.contains(&false);
-        if !(is_mixed || self.bears_on_chain.contains(&false)) {
+    fn batches<'b>(&'b self, points: &'b [u32]) -> Box<dyn Iterator<Item = Vec<usize>> + 'b> {
+        let open = points.iter().map(|&index| index as usize);
+        let Survey {
+            bears_on_chain,
+            bears_on_graph,
+            ..
+        } = self.job.survey;
+        let is_mixed = bears_on_graph.contains(&true) && bears_on_graph.contains(&false);
+        if !(is_mixed || bears_on_chain.contains(&false)) {
             return Box::new(open.map(|index| vec![index]));
         }
         let (mut batches, mut latest) = (Vec::<Vec<u32>>::new(), HashMap::new());
         for index in open {
             let batch = latest
-                .entry(self.key(index, &self.bears_on_chain))
+                .entry(self.key(index, bears_on_chain))
                 .or_insert(batches.len());
             if batches
                 .get(*batch)
@@ -230,7 +211,7 @@ impl<'a> Sweep<'a> {
         let mut firsts = HashMap::new();
         batches.sort_by_cached_key(|batch| {
             *firsts
-                .entry(self.key(batch[0] as usize, &self.bears_on_graph))
+                .entry(self.key(batch[0] as usize, bears_on_graph))
                 .or_insert(batch[0])
         });
         Box::new(
@@ -245,7 +226,6 @@ impl<'a> Sweep<'a> {
         &self,
         runs: Vec<&[Vec<usize>]>,
         options: &Options,
-        deliver: Deliver,
     ) -> Result<Vec<Vec<usize>>, Error> {
         let (threads, next, mut shared) = (
             rayon::current_num_threads().min(runs.len()),
@@ -263,37 +243,17 @@ impl<'a> Sweep<'a> {
             let mut large = Vec::new();
             while let Some(run) = runs.get(next.fetch_add(1, Ordering::Relaxed)) {
                 let failed = |_: &Error| next.store(runs.len(), Ordering::Relaxed);
-                large.extend(
-                    self.solve_small(run, &shared, deliver)
-                        .inspect_err(failed)?,
-                );
+                large.extend(self.solve_small(run, &shared).inspect_err(failed)?);
             }
             Ok(large)
         };
-        let mut large = std::thread::scope(|scope| {
-            let workers: Vec<_> = (0..threads)
-                .map(|_| scope.spawn(|| machine::on_threads(Some(1), work)))
-                .collect();
-            let ended = workers.into_iter().map(|worker| {
-                worker
-                    .join()
-                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            });
-            ended
-                .collect::<Result<Vec<_>, Error>>()
-                .map(|parts| parts.concat())
-        })?;
+        let mut large = machine::on_separate_threads(threads, work)?.concat();
         large.sort_unstable();
         Ok(large)
     }
 
     /// Stops at the first batch that meets a limit, and returns what is left of the run.
-    fn solve_small(
-        &self,
-        run: &[Vec<usize>],
-        options: &Options,
-        deliver: Deliver,
-    ) -> Result<Vec<Vec<usize>>, Error> {
+    fn solve_small(&self, run: &[Vec<usize>], options: &Options) -> Result<Vec<Vec<usize>>, Error> {
         let (mut solver, mut left) = (Solver::new(options, &|_| {}), Vec::new());
         for (position, batch) in run.iter().enumerate() {
             self.solve(batch, &mut solver, &mut |index, outcome| match outcome {
@@ -301,7 +261,7 @@ impl<'a> Sweep<'a> {
                     left.push(index);
                     Ok(())
                 }
-                outcome => deliver(index, self.row(index, outcome)),
+                outcome => self.deliver(index, outcome),
             })?;
             if !left.is_empty() {
                 return Ok([&[left], &run[position + 1..]].concat());
@@ -316,6 +276,13 @@ impl<'a> Sweep<'a> {
         solver: &mut Solver,
         finish: &mut impl FnMut(usize, Result<Vec<Outcome>, Error>) -> Result<(), Error>,
     ) -> Result<(), Error> {
+        // The measures may take half of the memory, and the chain the rest.
+        let point_bytes = MEASURE_BYTES * self.columns.len().max(1) as u64;
+        let most = (solver.options.limits.max_memory / 2 / point_bytes).max(1);
+        if batch.len() as u64 > most {
+            return (batch.chunks(most as usize))
+                .try_for_each(|part| self.solve(part, solver, finish));
+        }
         match self.solve_together(batch, solver) {
             Ok(outcomes) => batch
                 .iter()
@@ -350,10 +317,10 @@ impl<'a> Sweep<'a> {
         solver: &mut Solver,
     ) -> Result<Vec<Vec<Outcome>>, Error> {
         let mut all = self.net_at(batch[0])?;
-        let mut ids = vec![wanted(&all, self.only, &self.measures)];
+        let mut ids = vec![self.wanted(&all)];
         for &index in &batch[1..] {
             let net = self.net_at(index)?;
-            let own = wanted(&net, self.only, &self.measures);
+            let own = self.wanted(&net);
             let first = all.adopt_measures(net);
             ids.push(own.into_iter().map(|id| first + id).collect());
         }
@@ -365,16 +332,20 @@ impl<'a> Sweep<'a> {
     }
 
     fn row(&self, index: usize, outcomes: Result<Vec<Outcome>, Error>) -> Row {
-        let mut values = vec![None; self.measures.len()];
-        for outcome in outcomes.iter().flatten() {
-            if let Some(&column) = self.columns.get(&outcome.name) {
+        let outcomes = match outcomes {
+            Ok(outcomes) => outcomes,
+            Err(error) => return self.job.failed_row(index, &error),
+        };
+        let mut values = vec![None; self.job.survey.measures.len()];
+        for outcome in outcomes {
+            if let Some(&column) = self.columns.get(&*outcome.name) {
                 values[column] = Some((outcome.value, outcome.error));
             }
         }
         Row {
-            point: self.points.get(index),
+            point: self.job.nets.points.get(index),
             values,
-            failure: outcomes.err().map(|error| reason(&error)),
+            failure: None,
         }
     }
 }

@@ -8,21 +8,23 @@ use sojourn_formats::{parse_constant, read_text, write};
 use sojourn_measure::{Options, SimulationSettings};
 use sojourn_net::CompiledNet;
 
+use super::nets::{NetAt, Nets};
 use super::points::Points;
 use super::results::Digest;
+use crate::Error;
 use crate::cli::flags::ModelFlags;
 use crate::cli::output::digits::exact;
-use crate::{Error, Model};
 
 /// The hash of the model's `files`, of the added `measures`, and of a net that they build.
 ///
 /// The net covers what no named file shows: a companion file, a pipe, the answers to `input()`.
-pub(super) fn model(
-    files: &[&Path],
-    measures: &[String],
-    model: &Model,
-    points: &Points,
-) -> Result<String, Error> {
+pub(super) fn model(files: &[&Path], measures: &[String], nets: &Nets) -> Result<String, Error> {
+    let (hash, _) = nets.inspect(|net_at| Ok(hash(files, measures, nets, net_at)?.into()))?;
+    serde_json::from_value(hash).map_err(Error::invalid)
+}
+
+fn hash(files: &[&Path], measures: &[String], nets: &Nets, net_at: NetAt) -> Result<String, Error> {
+    let Nets { model, points, .. } = nets;
     let mut digest = Digest::default();
     // A pipe cannot be read twice.
     for path in files.iter().filter(|path| path.is_file()) {
@@ -36,7 +38,8 @@ pub(super) fn model(
     {
         digest.add(text.as_bytes());
     }
-    if let Some(net) = (0..points.len()).find_map(|index| net_at(model, points, index)) {
+    let compiled = |index| CompiledNet::new(net_at(index).ok()?).ok();
+    if let Some(net) = (0..points.len()).find_map(compiled) {
         for (name, value) in net.params() {
             digest.add(name.as_bytes());
             digest.add(exact(value).as_bytes());
@@ -55,14 +58,6 @@ pub(super) fn source(model: &ModelFlags) -> Option<String> {
     digest.add(text.as_bytes());
     digest.add(model.net.as_deref().unwrap_or_default().as_bytes());
     Some(digest.text())
-}
-
-fn net_at(model: &Model, points: &Points, index: usize) -> Option<CompiledNet> {
-    let mut model = model.clone();
-    for (name, value) in points.names().iter().zip(points.get(index)) {
-        model.set(name, value).ok()?;
-    }
-    model.compile(|_| {}).ok()
 }
 
 pub(super) fn grid(points: &Points, range: Range<usize>) -> String {

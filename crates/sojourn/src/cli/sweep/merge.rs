@@ -10,7 +10,7 @@ use super::results::{Columns, Digest, Format, Identity, Line, Reader, Shard, Sid
 use super::table::{Row, Table};
 use super::targets::TargetFlags;
 use crate::Error;
-use crate::cli::output::{Content, Destination, text};
+use crate::cli::output::{Content, side_file, text};
 
 pub(in crate::cli) const EXAMPLES: &str = "\
 Examples:
@@ -45,7 +45,8 @@ impl Merge {
             shard_grid: first.grid.clone(),
             ..first.clone()
         };
-        let columns = Columns::new(&whole.parameters, &whole.measures)?;
+        let mut columns = Columns::new(&whole.parameters, &whole.measures)?;
+        columns.adopt_keys(&whole);
         if self.targets.chosen_format().is_none() {
             targets.format = Reader::open(parts[0].path)?.format;
         }
@@ -61,7 +62,7 @@ impl Merge {
         let mut side = targets.file().map(SideFile::lock).transpose()?;
         side.iter_mut().try_for_each(SideFile::clear)?;
         let content: Content = Box::new(|out| join(&parts, &columns, targets.format, out));
-        Destination::write_together([(&targets.rows, content)])?;
+        targets.rows.write_locked(content)?;
         side.iter_mut().try_for_each(|side| side.write(&whole))?;
 
         targets.conclude(failed, whole.points, whole.is_sample, || {
@@ -78,7 +79,7 @@ impl Merge {
 /// The shards in order, if they are of one sweep and each is there once.
 fn parts<'a>(paths: &[&'a Path]) -> Result<Vec<Part<'a>>, Error> {
     // A pattern such as `part*` also finds the side files.
-    let side_files: HashSet<_> = paths.iter().map(|path| SideFile::path(path)).collect();
+    let side_files: HashSet<_> = paths.iter().map(|path| side_file(path)).collect();
     let mut parts = Vec::new();
     for &path in paths.iter().filter(|&&path| !side_files.contains(path)) {
         Reader::open(path)?;

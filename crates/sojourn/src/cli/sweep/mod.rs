@@ -3,33 +3,35 @@
 mod engine;
 mod fingerprint;
 mod merge;
+mod nets;
 mod percentiles;
 mod points;
 pub(super) mod provenance;
 mod recorder;
 mod results;
 mod slurm;
+mod supervisor;
 mod survey;
 pub(super) mod table;
 mod targets;
-
-use std::sync::{Mutex, PoisonError};
+mod worker;
 
 use clap::{ArgGroup, Args};
 use sojourn_measure::{Options, SimulationSettings};
 
 pub(super) use self::merge::{EXAMPLES as MERGE_EXAMPLES, Merge};
-use self::points::{PointFlags, Points};
+use self::nets::Nets;
+use self::points::PointFlags;
 use self::recorder::{Recorder, Sink};
 use self::results::{Columns, Identity, Journal, Shard, Stream};
 use self::slurm::SlurmFlags;
+use self::survey::Survey;
 use self::targets::{TargetFlags, Targets};
 use super::flags::{
     AccuracyFlags, LimitFlags, MeasureFlags, ModelFlags, ScaleFlags, SimulationFlags,
 };
 use super::output::{self, text};
-use super::progress::Watch;
-use crate::{Error, Model, machine};
+use crate::{Error, machine};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -94,23 +96,32 @@ impl Sweep {
         let mut inputs = self.measures.inputs(&self.model);
         inputs.extend(self.points.input());
         let targets = self.targets.prepare(&inputs, Some(self.resume))?;
-        machine::on_threads(self.limits.options().threads, || {
+        let threads = self.limits.options().threads;
+        machine::check_threads(threads)?;
+        // The workers start the threads that solve.
+        machine::on_threads(Some(1), || {
             let mut model = self.measures.add_to(self.model.load_unset()?)?;
             let points = self.points.points(&self.model.settings, &mut model)?;
-            let sweep = engine::Sweep::prepare(&model, &points, &self.only, self.simulation())?;
-            let columns = Columns::new(points.names(), &sweep.measures)?;
+            let nets = Nets::new(&model, &points);
+            let survey = Survey::of(&nets, &self.only)?;
+            let columns = Columns::new(points.names(), &survey.measures)?;
             let resumed = self.targets.output.as_deref().filter(|_| self.resume);
-            let identity = || self.identity(&columns, &model, &points, &options);
+            let identity = || self.identity(&columns, &nets, &options);
             self.slurm.check_resumed(resumed, identity)?;
             if let Some(submitted) = self.slurm.submit(self.targets.output.as_deref()) {
                 return submitted.map(|()| true);
             }
-            let (mut recorder, pending) =
-                self.start(&targets, columns, &model, &points, &options)?;
-            let range = self.shard().range(points.len());
-            let is_pending = |index: usize| range.contains(&index) && pending[index - range.start];
+            let (mut recorder, open) = self.start(&targets, columns, &nets, &options)?;
+            let job = engine::Job {
+                nets: &nets,
+                survey: &survey,
+                only: &self.only,
+                simulation: self.simulation(),
+                options: &options,
+                threads,
+            };
             let outcome = (recorder.begin())
-                .and_then(|()| record(&sweep, &is_pending, &options, &mut recorder, &targets));
+                .and_then(|()| supervisor::solve(&job, open, &mut recorder, targets.is_terminal()));
             recorder.finish(outcome, &targets)
         })
     }
@@ -124,15 +135,15 @@ impl Sweep {
         self.shard.unwrap_or(Shard::WHOLE)
     }
 
-    /// Opens the output. Also returns, for each point of the shard, whether it is still to do.
+    /// Opens the output. Also returns the points of the shard that are still to do.
     fn start(
         &self,
         targets: &Targets,
-        columns: Columns,
-        model: &Model,
-        points: &Points,
+        mut columns: Columns,
+        nets: &Nets,
         options: &Options,
-    ) -> Result<(Recorder, Vec<bool>), Error> {
+    ) -> Result<(Recorder, Vec<u32>), Error> {
+        let points = nets.points;
         let range = self.shard().range(points.len());
         let is_sample = points.is_sample() && range.len() == points.len();
         let Some(path) = targets.file() else {
@@ -142,10 +153,10 @@ impl Sweep {
             let stream = Sink::Stream(Stream::open(targets.stream(), range.start)?);
             return Ok((
                 Recorder::new(stream, columns, targets, is_sample, range.len()),
-                vec![true; range.len()],
+                range.map(|index| index as u32).collect(),
             ));
         };
-        let identity = self.identity(&columns, model, points, options)?;
+        let identity = self.identity(&columns, nets, options)?;
         // Locking would leave an empty side file beside a file that is no sweep's.
         if self.resume && path.metadata().is_ok_and(|file| file.len() > 0) {
             Identity::beside(path)?;
@@ -157,10 +168,10 @@ impl Sweep {
             targets.may_exist,
         )?;
         let failed = match self.resume {
-            true => journal.resume(&identity, &columns, targets.format, points)?,
+            true => journal.resume(&identity, &mut columns, targets.format, points)?,
             false => journal.restart(&identity).map(|()| 0)?,
         };
-        let pending = journal.missing();
+        let open = journal.missing();
         let mut recorder = Recorder::new(
             Sink::File(journal),
             columns,
@@ -168,7 +179,7 @@ impl Sweep {
             is_sample,
             range.len(),
         );
-        recorder.done = pending.iter().filter(|&&pending| !pending).count();
+        recorder.done = range.len() - open.len();
         recorder.failed = failed;
         if recorder.done > 0 {
             let points = text::counted(range.len() as u64, "point");
@@ -178,16 +189,16 @@ impl Sweep {
                 recorder.done
             ));
         }
-        Ok((recorder, pending))
+        Ok((recorder, open))
     }
 
     fn identity(
         &self,
         columns: &Columns,
-        model: &Model,
-        points: &Points,
+        nets: &Nets,
         options: &Options,
     ) -> Result<Identity, Error> {
+        let points = nets.points;
         let mut flags = fingerprint::flags(&self.model, points.names(), options);
         flags.extend((!self.only.is_empty()).then(|| ("--only".to_owned(), self.only.join(","))));
         flags.extend(self.simulation().map(fingerprint::simulation));
@@ -195,13 +206,13 @@ impl Sweep {
             model: fingerprint::model(
                 &self.measures.inputs(&self.model),
                 &self.measures.measures,
-                model,
-                points,
+                nets,
             )?,
             source: fingerprint::source(&self.model),
             flags,
             parameters: columns.parameters.clone(),
             measures: columns.measures.clone(),
+            keys: columns.unprintable_keys(),
             points: points.len(),
             grid: fingerprint::grid(points, 0..points.len()),
             is_sample: points.is_sample(),
@@ -209,30 +220,4 @@ impl Sweep {
             shard_grid: fingerprint::grid(points, self.shard().range(points.len())),
         })
     }
-}
-
-/// Solves the pending points, and shows on a terminal how many are done.
-fn record(
-    sweep: &engine::Sweep,
-    is_pending: &(dyn Fn(usize) -> bool + Sync),
-    options: &Options,
-    recorder: &mut Recorder,
-    targets: &Targets,
-) -> Result<(), Error> {
-    let (watch, total, recorder) = (Watch::new(), recorder.total, Mutex::new(recorder));
-    let shares_terminal = targets.is_terminal();
-    let progress = |progress| {
-        if let Ok(recorder) = recorder.try_lock() {
-            watch.tell_points(recorder.done, total, Some(progress));
-        }
-    };
-    sweep.run(is_pending, options, &progress, &|index, row| {
-        let mut recorder = recorder.lock().unwrap_or_else(PoisonError::into_inner);
-        if shares_terminal {
-            watch.clear();
-        }
-        recorder.add(index, row)?;
-        watch.tell_points(recorder.done, total, None);
-        Ok(())
-    })
 }

@@ -2,6 +2,7 @@
 
 mod call;
 mod folder;
+mod job;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -11,6 +12,7 @@ use clap::Args;
 
 use self::call::{Call, Start, quoted};
 use self::folder::Folder;
+use self::job::Job;
 use super::results::Identity;
 use crate::Error;
 use crate::cli::output;
@@ -98,20 +100,20 @@ impl SlurmFlags {
         let merger = self.submit_merge(&array, &folder).map_err(|error| {
             let script = quoted(folder.merge_script()).unwrap_or_default();
             Error::invalid(format!(
-                "the shards were submitted as job {array}, but their merge was not: {error}\nhelp: when they have ended, merge them by hand: sh {}",
+                "the shards were submitted as {array}, but their merge was not: {error}\nhelp: when they have ended, merge them by hand: sh {}",
                 String::from_utf8_lossy(&script)
             ))
         })?;
         folder.record(&[&array, &merger]);
         output::tell(&format!(
-            "submitted job {array}, an array of {shards}, and job {merger}, which merges it into {}\nshards and logs are in {}",
+            "submitted {array}, an array of {shards}, and {merger}, which merges it into {}\nshards and logs are in {}",
             output.display(),
             folder.path().display()
         ));
         Ok(())
     }
 
-    fn submit_array(&self, call: &Call, folder: &Folder) -> Result<String, Error> {
+    fn submit_array(&self, call: &Call, folder: &Folder) -> Result<Job, Error> {
         let shards = folder.shards();
         let mut options: Vec<OsString> = vec![
             "--job-name=sojourn-sweep".into(),
@@ -126,20 +128,22 @@ impl SlurmFlags {
         sbatch(&options, &folder.shard_script())
     }
 
-    fn submit_merge(&self, array: &str, folder: &Folder) -> Result<String, Error> {
+    fn submit_merge(&self, array: &Job, folder: &Folder) -> Result<Job, Error> {
         let mut options = vec![
             "--job-name=sojourn-merge".into(),
             folder.log_option("merge"),
         ];
         options.extend(self.sbatch.iter().map(OsString::from));
         // Not `afterok`: a shard with a failed point ends with status 1, and its rows are wanted.
-        options.push(format!("--dependency=afterany:{array}").into());
+        options.push(format!("--dependency=afterany:{}", array.number).into());
+        // Given several clusters, sbatch could choose another, where that number is another job.
+        options.extend(array.cluster_option().map(OsString::from));
         sbatch(&options, &folder.merge_script())
     }
 }
 
-/// Submits a script, and returns the job's number. Of two equal options, the later one counts.
-fn sbatch(options: &[OsString], script: &Path) -> Result<String, Error> {
+/// Submits a script, and returns its job. Of two equal options, the later one counts.
+fn sbatch(options: &[OsString], script: &Path) -> Result<Job, Error> {
     let mut command = Command::new("sbatch");
     command.args([
         "--parsable",
@@ -167,13 +171,8 @@ fn sbatch(options: &[OsString], script: &Path) -> Result<String, Error> {
     if !remarks.trim().is_empty() {
         output::tell(remarks.trim_end());
     }
-    // The answer is `job` or `job;cluster`, and some sites print a notice around it.
-    let mut words = answer
-        .lines()
-        .rev()
-        .filter_map(|line| line.trim().split(';').next());
-    let job = words.find(|word| word.parse::<u64>().is_ok());
-    job.map(str::to_owned).ok_or_else(|| {
+    // Some sites print a notice around the answer.
+    answer.lines().rev().find_map(Job::parse).ok_or_else(|| {
         Error::invalid(format!("sbatch answered `{}`, which is no job number\nhelp: see with squeue whether a job was submitted", answer.trim()))
     })
 }

@@ -3,11 +3,13 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
+use serde_json::{from_value, json};
 use sojourn_net::{Expr, Measure, MeasureId, Net, ValueId};
 
+use super::nets::{NetAt, Nets, TooLarge};
 use super::points::Points;
 use crate::cli::output;
-use crate::{Error, select};
+use crate::{Error, ErrorKind, select};
 
 /// If this many points, spread over the sweep, fail alike, the fault is in the call.
 const PROBES: usize = 500;
@@ -21,33 +23,63 @@ pub(super) struct Survey {
     pub bears_on_chain: Vec<bool>,
     /// Likewise, whether more than its rates do.
     pub bears_on_graph: Vec<bool>,
+    /// Likewise, whether it decides which places, transitions and measures there are.
+    shapes: Vec<bool>,
+    too_large: TooLarge,
 }
 
 impl Survey {
-    pub fn of(
-        points: &Points,
-        only: &[String],
-        net_at: impl Fn(usize) -> Result<Net, Error>,
-    ) -> Result<Self, Error> {
-        refuse_if_all_fail(points.len(), &net_at)?;
+    /// Fails only if the call is wrong for every point.
+    pub fn of(nets: &Nets, only: &[String]) -> Result<Self, Error> {
+        let (found, too_large) = nets.inspect(|net_at| {
+            let found = Self::take(nets.points, only, net_at)?;
+            Ok(json!([
+                found.measures,
+                found.bears_on_chain,
+                found.bears_on_graph,
+                found.shapes
+            ]))
+        })?;
+        let (measures, bears_on_chain, bears_on_graph, shapes) =
+            from_value(found).map_err(Error::invalid)?;
+        Ok(Self {
+            measures,
+            bears_on_chain,
+            bears_on_graph,
+            shapes,
+            too_large,
+        })
+    }
+
+    /// Fails if the point's net is like one that was too large to be looked at.
+    pub fn admit(&self, points: &Points, index: usize) -> Result<(), Error> {
+        let shape_at = |index| shape(&points.get(index), &self.shapes);
+        let is_alike = |other| {
+            other == index || (self.shapes.contains(&true) && shape_at(other) == shape_at(index))
+        };
+        let alike = self.too_large.iter().find(|&(&other, _)| is_alike(other));
+        alike.map_or(Ok(()), |(_, error)| Err(error.clone()))
+    }
+
+    fn take(points: &Points, only: &[String], net_at: NetAt) -> Result<Self, Error> {
+        refuse_if_all_fail(points.len(), net_at)?;
         let names = points.names();
         let (mut shapes, mut bears_on_chain) = (vec![false; names.len()], vec![false; names.len()]);
         let (mut bears_on_graph, mut is_used) = (shapes.clone(), shapes.clone());
         let (mut all, mut known, mut seen) = (Net::default(), HashSet::new(), HashSet::new());
         for index in 0..points.len() {
             let point = points.get(index);
-            let shape = |shapes: &[bool]| {
-                point
-                    .iter()
-                    .zip(shapes)
-                    .map(|(value, &shapes)| shapes.then_some(value.to_bits()))
-                    .collect::<Vec<_>>()
-            };
-            let Some(net) = (!seen.contains(&shape(&shapes)))
-                .then(|| net_at(index).ok())
-                .flatten()
-            else {
+            if seen.contains(&shape(&point, &shapes)) {
                 continue;
+            }
+            let net = match net_at(index) {
+                Ok(net) => net,
+                Err(error) => {
+                    if error.kind() == ErrorKind::Limit && shapes.contains(&true) {
+                        seen.insert(shape(&point, &shapes));
+                    }
+                    continue;
+                }
             };
             let (shaping, used, of_graph) =
                 (net.shaping_values(), net.chain_values(), net.graph_values());
@@ -59,7 +91,7 @@ impl Survey {
                 bears_on_graph[axis] |= id.is_none_or(|id| of_graph[id]);
                 is_used[axis] |= bears_on_chain[axis] || id.is_some_and(|id| is_named(&net, id));
             }
-            seen.insert(shape(&shapes));
+            seen.insert(shape(&point, &shapes));
             let new = net
                 .measures
                 .into_iter()
@@ -89,8 +121,18 @@ impl Survey {
             measures,
             bears_on_chain,
             bears_on_graph,
+            shapes,
+            too_large: TooLarge::new(),
         })
     }
+}
+
+/// The values of a point on the axes that `shapes` marks.
+fn shape(point: &[f64], shapes: &[bool]) -> Vec<Option<u64>> {
+    let values = point.iter().zip(shapes);
+    values
+        .map(|(value, &shapes)| shapes.then_some(value.to_bits()))
+        .collect()
 }
 
 fn is_named(net: &Net, value: ValueId) -> bool {
@@ -100,10 +142,7 @@ fn is_named(net: &Net, value: ValueId) -> bool {
     found
 }
 
-fn refuse_if_all_fail(
-    count: usize,
-    net_at: impl Fn(usize) -> Result<Net, Error>,
-) -> Result<(), Error> {
+fn refuse_if_all_fail(count: usize, net_at: NetAt) -> Result<(), Error> {
     let Some(first) = (count > 0).then(|| net_at(0).err()).flatten() else {
         return Ok(());
     };

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde_json::{Map, Value};
 
+use super::Identity;
 use crate::Error;
 use crate::cli::output::{csv, digits, json, text};
 use crate::cli::sweep::table::Row;
@@ -38,11 +39,20 @@ impl Format {
 }
 
 /// The parameters, then each measure with its error, then the status.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub(in crate::cli::sweep) struct Columns {
     pub(in crate::cli::sweep) parameters: Vec<String>,
     pub(in crate::cli::sweep) measures: Vec<String>,
     names: Vec<String>,
+    /// The names as JSON has them, in which no character needs to be spelt out.
+    keys: Vec<String>,
+}
+
+/// The keys are left out, since CSV does not show them.
+impl PartialEq for Columns {
+    fn eq(&self, other: &Self) -> bool {
+        self.parameters == other.parameters && self.measures == other.measures
+    }
 }
 
 impl Columns {
@@ -56,16 +66,16 @@ impl Columns {
                 .map(|name| text::printable(name))
                 .collect::<Vec<_>>()
         };
-        let (parameters, measures) = (printable(parameters), printable(measures));
         let pairs = measures
             .iter()
             .flat_map(|name| [name.clone(), format!("error({name})")]);
-        let names: Vec<_> = parameters
+        let keys: Vec<_> = parameters
             .iter()
             .cloned()
             .chain(pairs)
             .chain([STATUS.to_owned()])
             .collect();
+        let names = printable(&keys);
         let mut seen = HashSet::new();
         if let Some(name) = names.iter().find(|&name| !seen.insert(name)) {
             return Err(Error::invalid(format!(
@@ -73,10 +83,25 @@ impl Columns {
             )));
         }
         Ok(Self {
-            parameters,
-            measures,
+            parameters: printable(parameters),
+            measures: printable(measures),
             names,
+            keys,
         })
+    }
+
+    /// The keys, if the names do not tell them.
+    pub(in crate::cli::sweep) fn unprintable_keys(&self) -> Option<Vec<String>> {
+        (self.keys != self.names).then(|| self.keys.clone())
+    }
+
+    /// Takes the keys of the file with this identity, so that all its rows have the same.
+    pub(in crate::cli::sweep) fn adopt_keys(&mut self, identity: &Identity) {
+        let fitting = identity
+            .keys
+            .as_ref()
+            .filter(|keys| keys.len() == self.names.len());
+        self.keys = fitting.unwrap_or(&self.names).clone();
     }
 
     /// The columns that the first line of a file shows.
@@ -100,7 +125,7 @@ impl Columns {
         measures.reverse();
         Self::new(front, &measures)
             .ok()
-            .filter(|columns| columns.names == names)
+            .filter(|columns| columns.keys == names)
     }
 
     /// What stands before the rows.
@@ -142,7 +167,7 @@ impl Columns {
                 let values = numbers
                     .map(|number| number.map_or(Value::Null, json::number))
                     .chain([status.into()]);
-                self.names.iter().zip(values).collect::<Value>().to_string() + "\n"
+                json::render_line(&self.keys.iter().zip(values).collect())
             }
         }
     }
@@ -159,7 +184,7 @@ impl Columns {
                     Some(Value::String(text)) => Ok(text),
                     Some(other) => Ok(other.to_string()),
                 };
-                self.names.iter().map(cell).collect::<Result<_, _>>()?
+                self.keys.iter().map(cell).collect::<Result<_, _>>()?
             }
         };
         if cells.len() != self.names.len() {
@@ -250,11 +275,9 @@ mod tests {
         for format in [Format::Csv, Format::Jsonl] {
             let line = columns.line(format, &row);
             let text = columns.header(format) + &line;
-            assert_eq!(
-                Columns::read(format, text.lines().next().unwrap()).as_ref(),
-                Some(&columns)
-            );
-            assert_eq!(columns.row(format, line.trim_end()).as_ref(), Ok(&row));
+            let read = Columns::read(format, text.lines().next().unwrap()).unwrap();
+            assert_eq!(read, columns);
+            assert_eq!(read.row(format, line.trim_end()).as_ref(), Ok(&row));
         }
     }
 }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use siphasher::sip128::{Hasher128, SipHasher13};
 
 use crate::Error;
-use crate::cli::output::{self, json::render};
+use crate::cli::output::{self, json::render, side_file};
 
 /// Raised when a side file changes its meaning.
 const VERSION: u64 = 1;
@@ -91,6 +91,8 @@ pub(in crate::cli::sweep) struct Identity {
     pub(in crate::cli::sweep) flags: BTreeMap<String, String>,
     pub(in crate::cli::sweep) parameters: Vec<String>,
     pub(in crate::cli::sweep) measures: Vec<String>,
+    /// The keys of a row in JSON, if they are not the printable names of the columns.
+    pub(in crate::cli::sweep) keys: Option<Vec<String>>,
     pub(in crate::cli::sweep) points: usize,
     /// The hash of all points, in order.
     pub(in crate::cli::sweep) grid: String,
@@ -103,7 +105,7 @@ pub(in crate::cli::sweep) struct Identity {
 impl Identity {
     /// That of the results in `results`.
     pub(in crate::cli::sweep) fn beside(results: &Path) -> Result<Self, Error> {
-        let path = SideFile::path(results);
+        let path = side_file(results);
         Self::read(results, fs::read_to_string(path))
     }
 
@@ -112,7 +114,7 @@ impl Identity {
             Error::invalid(format!(
                 "cannot tell which sweep {} is from: {}: {cause}\nhelp: `sojourn sweep -o` writes that file; keep it beside the results",
                 results.display(),
-                SideFile::path(results).display()
+                side_file(results).display()
             ))
         };
         let text = text.map_err(|cause| refuse(&cause))?;
@@ -131,6 +133,7 @@ impl Identity {
             flags: serde_json::from_value(document["flags"].clone()).ok()?,
             parameters: names("parameters")?,
             measures: names("measures")?,
+            keys: names("keys"),
             points: document["points"].as_u64()?.try_into().ok()?,
             grid: text("grid")?,
             is_sample: document["sample"].as_bool()?,
@@ -140,7 +143,7 @@ impl Identity {
     }
 
     fn to_json(&self) -> Value {
-        json!({
+        let mut document = json!({
             "sojourn_sweep": VERSION,
             "model": self.model,
             "source": self.source,
@@ -152,7 +155,11 @@ impl Identity {
             "sample": self.is_sample,
             "shard": self.shard.to_string(),
             "shard_grid": self.shard_grid,
-        })
+        });
+        if let Some(keys) = &self.keys {
+            document["keys"] = json!(keys);
+        }
+        document
     }
 
     /// How this sweep differs from `other`, whatever their shards.
@@ -199,17 +206,8 @@ pub(in crate::cli::sweep) struct SideFile {
 }
 
 impl SideFile {
-    pub(in crate::cli::sweep) fn path(results: &Path) -> PathBuf {
-        let is_link = results.is_symlink();
-        let target = is_link.then(|| results.canonicalize().ok()).flatten();
-        target
-            .as_deref()
-            .unwrap_or(results)
-            .with_added_extension("sweep")
-    }
-
     pub(in crate::cli::sweep) fn lock(results: &Path) -> Result<Self, Error> {
-        let path = Self::path(results);
+        let path = side_file(results);
         let file = OpenOptions::new()
             .read(true)
             .write(true)
@@ -219,10 +217,7 @@ impl SideFile {
         let file = file.map_err(|cause| output::failure(&cause, path.display()))?;
         // Some file systems of clusters have no locks, which is no reason to refuse the work.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            return Err(Error::invalid(format!(
-                "another sweep is writing to {}\nhelp: wait for it, or give the output another name",
-                results.display()
-            )));
+            return Err(output::taken_by_sweep(results));
         }
         let mut side = Self {
             results: results.to_owned(),
@@ -264,6 +259,6 @@ impl SideFile {
             .and_then(|()| file.rewind())
             .and_then(|()| file.write_all(text.as_bytes()))
             .and_then(|()| file.sync_all());
-        written.map_err(|cause| output::failure(&cause, Self::path(&self.results).display()))
+        written.map_err(|cause| output::failure(&cause, side_file(&self.results).display()))
     }
 }

@@ -1,8 +1,8 @@
 //! A file that gets each row as it finishes, and is put in grid order at the end.
 
 use std::collections::BTreeSet;
-use std::fs::{File, OpenOptions};
-use std::io::{self, BufRead, BufReader, Write};
+use std::fs::{File, Metadata, OpenOptions};
+use std::io::{self, BufRead, BufReader, Seek, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -21,6 +21,8 @@ pub(in crate::cli::sweep) struct Journal {
     file: File,
     side: SideFile,
     header: String,
+    /// That of the rows which are there already.
+    line_end: &'static str,
     length: u64,
     range: Range<usize>,
     /// Where the row of each point in `range` starts.
@@ -38,6 +40,7 @@ impl Journal {
     ) -> Result<Self, Error> {
         let side = SideFile::lock(path)?;
         let file = OpenOptions::new()
+            .read(true)
             .append(true)
             .create(true)
             .create_new(!may_exist)
@@ -48,6 +51,7 @@ impl Journal {
             file: file.map_err(|cause| output::failure(&cause, path.display()))?,
             side,
             header,
+            line_end: "\n",
             length: 0,
             starts: vec![MISSING; range.len()],
             range,
@@ -66,7 +70,7 @@ impl Journal {
     pub(in crate::cli::sweep) fn resume(
         &mut self,
         identity: &Identity,
-        columns: &Columns,
+        columns: &mut Columns,
         format: Format,
         points: &Points,
     ) -> Result<usize, Error> {
@@ -92,8 +96,15 @@ impl Journal {
                 reader.format.name(),
                 format.name()
             ))),
-            Some(found) if found != columns => Err(self.foreign("it has other columns")),
-            Some(_) => self.take_rows(&mut reader, points),
+            Some(found) if *found != *columns => Err(self.foreign("it has other columns")),
+            Some(_) => {
+                columns.adopt_keys(&old);
+                if reader.has_crlf {
+                    self.line_end = "\r\n";
+                    self.header = self.header.replace('\n', self.line_end);
+                }
+                self.take_rows(&mut reader, points)
+            }
         }
     }
 
@@ -131,33 +142,66 @@ impl Journal {
         Ok(failed)
     }
 
-    /// For each point of the shard, whether it has no row.
-    pub(in crate::cli::sweep) fn missing(&self) -> Vec<bool> {
-        self.starts.iter().map(|&start| start == MISSING).collect()
+    /// The points of the shard that have no row.
+    pub(in crate::cli::sweep) fn missing(&self) -> Vec<u32> {
+        let points = self.range.clone().zip(&self.starts);
+        let missing = points.filter(|&(_, &start)| start == MISSING);
+        missing.map(|(index, _)| index as u32).collect()
     }
 
     pub(in crate::cli::sweep) fn add(&mut self, index: usize, line: &str) -> Result<(), Error> {
         self.starts[index - self.range.start] = self.length;
-        self.write(line).map_err(|error| {
-            error.with_help("the rows so far are kept, and --resume completes them")
-        })
+        self.write(&line.replace('\n', self.line_end))
+            .map_err(|error| {
+                error.with_help("the rows so far are kept, and --resume completes them")
+            })
     }
 
+    /// Puts the rows in order, and makes sure that they are where the user looks for them.
     pub(in crate::cli::sweep) fn finish(self) -> Result<(), Error> {
-        self.file
-            .sync_data()
-            .map_err(|cause| self.failure(&cause))?;
-        if self.starts.is_sorted() {
-            return Ok(());
+        let own = (self.file.sync_data()).and_then(|()| self.file.metadata());
+        let (own, path) = (
+            own.map_err(|cause| self.failure(&cause))?,
+            self.path.display(),
+        );
+        if own.len() != self.length {
+            return Err(Error::invalid(format!(
+                "another program wrote to {path} during the sweep, so rows may be lost\nhelp: --resume checks the rows, and --overwrite starts afresh"
+            )));
         }
         let sorted: Content = Box::new(|out| self.write_sorted(out));
-        Destination::write_together([(&Destination::File(self.path.clone()), sorted)])
-            .map_err(|error| error.with_help("every row is there, and --resume puts them in order"))
+        let destination = Destination::File(self.path.clone());
+        match self.path.metadata() {
+            Ok(named) if !is_same_file(&named, &own) => Err(self.rescue(sorted)),
+            Ok(_) if self.starts.is_sorted() => Ok(()),
+            Ok(_) => destination.write_locked(sorted).map_err(|error| {
+                error.with_help("every row is there, and --resume puts them in order")
+            }),
+            // It was deleted or moved, but is still open.
+            Err(_) => destination.write_locked(sorted),
+        }
+    }
+
+    /// Saves the rows beside the file that has taken their place, and says so.
+    fn rescue(&self, rows: Content) -> Error {
+        let mut names =
+            (1..u32::MAX).map(|number| self.path.with_added_extension(number.to_string()));
+        let free = names.find(|name| !name.exists()).unwrap_or_default();
+        let saved = Destination::write_together([(&Destination::File(free.clone()), rows)]);
+        let fate = match saved {
+            Ok(()) => format!("the rows are in {}", free.display()),
+            Err(error) => format!("the rows are lost: {error}"),
+        };
+        Error::invalid(format!(
+            "another program replaced {} during the sweep, and {fate}",
+            self.path.display()
+        ))
     }
 
     fn write_sorted(&self, out: &mut dyn Write) -> io::Result<()> {
         out.write_all(self.header.as_bytes())?;
-        let mut input = BufReader::new(File::open(&self.path)?);
+        let mut input = BufReader::new(&self.file);
+        input.rewind()?;
         let (mut position, mut line) = (0, Vec::new());
         for &start in &self.starts {
             input.seek_relative(start as i64 - position as i64)?;
@@ -166,7 +210,8 @@ impl Journal {
             if !line.ends_with(b"\n") {
                 return Err(io::Error::other("it was changed during the sweep"));
             }
-            out.write_all(&line)?;
+            out.write_all(line.trim_ascii_end())?;
+            out.write_all(self.line_end.as_bytes())?;
         }
         Ok(())
     }
@@ -203,4 +248,15 @@ impl Journal {
             self.path.display()
         ))
     }
+}
+
+#[cfg(unix)]
+fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    (a.dev(), a.ino()) == (b.dev(), b.ino())
+}
+
+#[cfg(not(unix))]
+fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
+    a.len() == b.len()
 }

@@ -25,6 +25,8 @@ pub(in crate::cli::sweep) struct Reader {
     path: PathBuf,
     input: BufReader<File>,
     pub(in crate::cli::sweep) format: Format,
+    /// Whether the first line ends as on Windows.
+    pub(super) has_crlf: bool,
     columns: Option<Columns>,
     line: Vec<u8>,
     /// Whether `line` is a row that has not been handed out yet.
@@ -40,6 +42,7 @@ impl Reader {
             path: path.to_owned(),
             input,
             format: Format::Csv,
+            has_crlf: false,
             columns: None,
             line: Vec::new(),
             is_waiting: false,
@@ -47,6 +50,7 @@ impl Reader {
             start: 0,
         };
         reader.advance()?;
+        reader.has_crlf = reader.line.ends_with(b"\r\n");
         let text = reader.text();
         if text.starts_with("{\"") || text.starts_with("{ ") {
             reader.format = Format::Jsonl;

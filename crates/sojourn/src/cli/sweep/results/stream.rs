@@ -8,8 +8,8 @@ use std::path::Path;
 use crate::Error;
 use crate::cli::output;
 
-/// Beyond this many, rows that finished early wait on the disk.
-const MOST_IN_MEMORY: usize = 4096;
+/// Beyond about this many bytes, rows that finished early wait on the disk.
+const MOST_IN_MEMORY: usize = 1 << 20;
 
 enum Early {
     InMemory(Vec<u8>),
@@ -76,7 +76,7 @@ impl Stream {
     }
 
     fn put_aside(&mut self, line: &[u8]) -> io::Result<Early> {
-        if self.early.len() < MOST_IN_MEMORY {
+        if self.early.len() * line.len() < MOST_IN_MEMORY {
             return Ok(Early::InMemory(line.to_vec()));
         }
         let spool = self.spool()?;
@@ -113,9 +113,9 @@ mod tests {
     fn rows_in_reverse_come_out_in_order() {
         let file = tempfile::NamedTempFile::new().unwrap();
         let mut stream = Stream::open(Some(file.path()), 7).unwrap();
-        let indices = 7..2 * MOST_IN_MEMORY;
+        let indices = 7..2 * MOST_IN_MEMORY / 100;
         for index in indices.clone().rev() {
-            stream.add(index, &format!("{index}\n")).unwrap();
+            stream.add(index, &format!("{index:099}\n")).unwrap();
         }
         let text = std::fs::read_to_string(file.path()).unwrap();
         assert!(

@@ -2,12 +2,12 @@
 
 use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
-use std::process::Command;
 use std::{fs, io};
 
 use tempfile::TempDir;
 
 use super::call::Start;
+use super::job::Job;
 use crate::Error;
 use crate::cli::output::{self, Destination};
 
@@ -87,14 +87,15 @@ impl Folder {
     /// Refuses a submission that would lose results, or race with an earlier one.
     pub(super) fn admit(&self, start: Start) -> Result<(), Error> {
         let (output, path) = (self.output.display(), self.path.display());
-        let (active, earlier) = (self.active_jobs().join(" "), self.earlier_shards());
+        let (active, earlier) = (self.active_jobs(), self.earlier_shards());
         let foreign = self.path.exists() && !self.shard_script().exists();
         Err(Error::invalid(match (start, earlier) {
             _ if foreign => format!(
                 "{path} exists, and --slurm did not make it\nhelp: move it, or give the output another name"
             ),
             _ if !active.is_empty() => format!(
-                "jobs for {output} are still queued or running\nhelp: wait for them, or end them with `scancel {active}`"
+                "jobs for {output} are still queued or running\nhelp: wait for them, or end them with `{}`",
+                Job::cancel_command(&active)
             ),
             (Start::New, _) if self.output.exists() => {
                 format!("{output} exists\nhelp: --overwrite starts afresh")
@@ -126,24 +127,11 @@ impl Folder {
         })
     }
 
-    /// The recorded jobs that have not ended. squeue fails for a job that it has forgotten.
-    fn active_jobs(&self) -> Vec<String> {
+    /// The recorded jobs that have not ended.
+    fn active_jobs(&self) -> Vec<Job> {
         let recorded = fs::read_to_string(self.path.join("jobs")).unwrap_or_default();
-        let is_active = |job: &&str| {
-            let run = Command::new("squeue")
-                .args(["--noheader", "--format=%F", &format!("--jobs={job}")])
-                .output();
-            run.is_ok_and(|run| {
-                String::from_utf8_lossy(&run.stdout)
-                    .lines()
-                    .any(|line| line.trim() == *job)
-            })
-        };
-        recorded
-            .lines()
-            .filter(is_active)
-            .map(str::to_owned)
-            .collect()
+        let jobs = recorded.lines().filter_map(Job::parse);
+        jobs.filter(Job::is_active).collect()
     }
 
     /// Makes the folder. One that is to be overwritten is only set aside, until Slurm has agreed.
@@ -180,9 +168,9 @@ impl Folder {
     }
 
     /// The jobs run whether or not this works, so a failure is only a warning.
-    pub(super) fn record(&self, jobs: &[&str]) {
+    pub(super) fn record(&self, jobs: &[&Job]) {
         let path = self.path.join("jobs");
-        if let Err(cause) = fs::write(&path, jobs.join("\n") + "\n") {
+        if let Err(cause) = fs::write(&path, String::from_iter(jobs.iter().map(|job| job.line()))) {
             output::warn(&unwritable(&path, &cause).to_string());
         }
     }
