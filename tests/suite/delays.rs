@@ -21,7 +21,7 @@ fn covers(output: &Value, wanted: &[(&str, f64)]) -> Result<(), String> {
 }
 
 #[track_caller]
-fn gives(command: &str, model: &str, wanted: &[(&str, f64)]) {
+pub fn gives(command: &str, model: &str, wanted: &[(&str, f64)]) {
     let flags: &[&str] = if command == "simulate" { &SURE } else { &[] };
     require(
         run_on(command, model, flags)

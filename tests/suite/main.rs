@@ -1,6 +1,7 @@
 //! End-to-end tests: every one runs the `sojourn` program, or checks the reference that judges it.
 
 mod cases;
+mod clocks;
 mod closed_forms;
 mod delays;
 mod program;

@@ -196,14 +196,14 @@ impl<'a> Run<'a> {
     /// See [`Engine::step`].
     #[inline]
     pub fn step(&mut self, until: f64) -> Result<bool, Stop> {
-        self.step_with(until, |_, _| {})
+        self.step_with(Time::at(until), |_, _| {})
     }
 
     /// The same, and tells `hear` of each firing.
     #[inline]
     pub fn step_with(
         &mut self,
-        until: f64,
+        until: Time,
         mut hear: impl FnMut(TransitionId, Time),
     ) -> Result<bool, Stop> {
         let fired = self.engine.step(until, &mut |transition, tokens, now| {

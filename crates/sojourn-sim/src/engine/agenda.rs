@@ -1,4 +1,7 @@
-//! The delays that have been drawn.
+//! The delays that have been drawn, and the order in which they end.
+//!
+//! Most clocks are kept by the time of their end. One that is too short for the digits of that time is kept
+//! by what is left of it. Only fixed delays tie, and only if they count from the same random event.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -7,22 +10,31 @@ use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
 use sojourn_net::TransitionId;
 
-use super::{Rng, Time};
+use super::{Delay, Rng, Time, grain};
+
+/// A delay below this share of the time is kept as a [`Countdown`].
+const SHORT: f64 = 1e-12;
+
+/// One start of a clock. It counts only until its transition has another number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Ticket {
+    transition: TransitionId,
+    number: u64,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Alarm {
     end: Time,
-    transition: TransitionId,
-    /// It counts only while its transition has this ticket.
-    ticket: u64,
+    ticket: Ticket,
 }
 
 impl Eq for Alarm {}
 
 impl Ord for Alarm {
-    /// The earliest is the greatest.
+    /// The earliest is the greatest. Where the digits do not tell, it is the one that was set first.
     fn cmp(&self, other: &Self) -> Ordering {
-        other.end.partial_cmp(&self.end).unwrap_or(Ordering::Equal)
+        let by_end = other.end.partial_cmp(&self.end).unwrap_or(Ordering::Equal);
+        by_end.then(other.ticket.number.cmp(&self.ticket.number))
     }
 }
 
@@ -32,13 +44,62 @@ impl PartialOrd for Alarm {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+struct Countdown {
+    /// An extreme one is what is left, and has no age.
+    delay: Delay,
+    age: Time,
+    ticket: Ticket,
+}
+
+impl Countdown {
+    fn left(&self) -> Delay {
+        match self.delay {
+            Delay::Plain(delay) => Delay::Plain(Time::at(delay).since(self.age).max(0.0)),
+            extreme => extreme,
+        }
+    }
+
+    fn pass(&mut self, elapsed: Delay) {
+        match &mut self.delay {
+            Delay::Plain(_) => self.age = self.age.after(elapsed.get()),
+            Delay::Extreme(log) => *log += libm::log1p(-libm::exp((elapsed.log() - *log).min(0.0))),
+        }
+    }
+}
+
+/// An instant, as a sum of fixed delays after a random event.
+#[derive(Clone, Copy, Debug, Default)]
+struct Origin {
+    /// 0 for the start of the run.
+    event: u64,
+    sum: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Clock {
+    /// That of its ticket, or 0 if it does not run.
+    number: u64,
+    end: Origin,
+    delay: f64,
+}
+
+/// The clock that ends first.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Next {
+    pub transition: TransitionId,
+    pub left: Delay,
+    end: Time,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Agenda {
     alarms: BinaryHeap<Alarm>,
+    countdowns: Vec<Countdown>,
     /// Those that end now.
-    ripe: Vec<Alarm>,
-    /// 0 for a transition whose clock does not run.
-    tickets: IndexVec<TransitionId, u64>,
+    ripe: Vec<Ticket>,
+    clocks: IndexVec<TransitionId, Clock>,
+    present: Origin,
     issued: u64,
     running: usize,
 }
@@ -47,91 +108,187 @@ impl Agenda {
     pub fn new(transitions: usize) -> Self {
         Self {
             alarms: BinaryHeap::new(),
+            countdowns: Vec::new(),
             ripe: Vec::new(),
-            tickets: index_vec![0; transitions],
+            clocks: index_vec![Clock::default(); transitions],
+            present: Origin::default(),
             issued: 0,
             running: 0,
         }
     }
 
     pub fn runs(&self, transition: TransitionId) -> bool {
-        self.tickets[transition] != 0
+        self.clocks[transition].number != 0
     }
 
-    pub fn set(&mut self, transition: TransitionId, end: Time) {
+    pub fn set(&mut self, transition: TransitionId, now: Time, delay: Delay, is_random: bool) {
         // Timeouts that are always dropped would pile up.
         if self.alarms.len() > 4 * self.running + 16 {
             self.alarms
-                .retain(|alarm| self.tickets[alarm.transition] == alarm.ticket);
+                .retain(|alarm| counts(&self.clocks, alarm.ticket));
         }
         (self.issued, self.running) = (self.issued + 1, self.running + 1);
-        self.tickets[transition] = self.issued;
-        self.alarms.push(Alarm {
-            end,
-            transition,
-            ticket: self.issued,
-        });
+        let (number, length) = (self.issued, delay.get());
+        let (event, sum, end) = match is_random {
+            true => (number, 0.0, now.after_random(length)),
+            false => (
+                self.present.event,
+                self.present.sum + length,
+                now.after(length),
+            ),
+        };
+        self.clocks[transition] = Clock {
+            number,
+            end: Origin { event, sum },
+            delay: length,
+        };
+        let ticket = Ticket { transition, number };
+        match delay {
+            Delay::Plain(_) if length == 0.0 || length >= SHORT * now.get() => {
+                self.alarms.push(Alarm { end, ticket });
+            }
+            _ => self.countdowns.push(Countdown {
+                delay,
+                age: Time::default(),
+                ticket,
+            }),
+        }
     }
 
     /// Tells whether the clock was running.
     #[inline]
     pub fn drop(&mut self, transition: TransitionId) -> bool {
-        let was_running = std::mem::take(&mut self.tickets[transition]) != 0;
+        let was_running = std::mem::take(&mut self.clocks[transition].number) != 0;
         self.running -= usize::from(was_running);
         was_running
     }
 
     pub fn clear(&mut self) {
-        for alarm in self.alarms.drain().chain(self.ripe.drain(..)) {
-            self.tickets[alarm.transition] = 0;
+        let alarms = self.alarms.drain().map(|alarm| alarm.ticket);
+        let countdowns = self.countdowns.drain(..).map(|countdown| countdown.ticket);
+        for ticket in alarms.chain(countdowns).chain(self.ripe.drain(..)) {
+            self.clocks[ticket.transition].number = 0;
         }
-        self.running = 0;
+        (self.running, self.present) = (0, Origin::default());
     }
 
-    fn counts(&self, alarm: &Alarm) -> bool {
-        self.tickets[alarm.transition] == alarm.ticket
-    }
-
-    /// When the next clock ends.
+    /// Lets a time pass in which no clock ends. Whatever fires then is a random event.
     #[inline]
-    pub fn next(&mut self) -> Option<Time> {
+    pub fn wait(&mut self, elapsed: f64) {
+        self.issued += 1;
+        self.present = Origin {
+            event: self.issued,
+            sum: 0.0,
+        };
+        self.pass(Delay::Plain(elapsed));
+    }
+
+    #[inline]
+    fn pass(&mut self, elapsed: Delay) {
+        for countdown in &mut self.countdowns {
+            countdown.pass(elapsed);
+        }
+    }
+
+    #[inline]
+    pub fn next(&mut self, now: Time) -> Option<Next> {
         if self.running == 0 {
             return None;
         }
-        while self
-            .ripe
-            .pop_if(|alarm| self.tickets[alarm.transition] != alarm.ticket)
-            .is_some()
-        {}
-        while self.alarms.peek().is_some_and(|alarm| !self.counts(alarm)) {
-            self.alarms.pop();
+        let is_void = |ticket: &mut Ticket| !counts(&self.clocks, *ticket);
+        while self.ripe.pop_if(is_void).is_some() {}
+        match self.ripe.last() {
+            Some(ticket) => Some(Next {
+                transition: ticket.transition,
+                left: Delay::Plain(0.0),
+                end: now,
+            }),
+            None => self.first_unripe(now),
         }
-        self.ripe
-            .last()
-            .or(self.alarms.peek())
-            .map(|alarm| alarm.end)
     }
 
-    /// Any of the clocks that end by `now`, and whether there was a choice.
-    pub fn take(&mut self, now: Time, rng: &mut Rng) -> (TransitionId, bool) {
-        while self
-            .alarms
-            .peek()
-            .is_some_and(|alarm| alarm.end.since(now) <= now.grain())
-        {
-            let alarm = self.alarms.pop().filter(|alarm| self.counts(alarm));
-            self.ripe.extend(alarm);
+    #[inline]
+    fn first_unripe(&mut self, now: Time) -> Option<Next> {
+        while (self.alarms.peek()).is_some_and(|alarm| !counts(&self.clocks, alarm.ticket)) {
+            self.alarms.pop();
+        }
+        let mut first = self.alarms.peek().map(|alarm| Next {
+            transition: alarm.ticket.transition,
+            left: Delay::Plain(alarm.end.since(now).max(0.0)),
+            end: if alarm.end > now { alarm.end } else { now },
+        });
+        self.countdowns
+            .retain(|countdown| counts(&self.clocks, countdown.ticket));
+        for countdown in &self.countdowns {
+            let left = countdown.left();
+            if first.is_none_or(|first| left.is_below(first.left)) {
+                first = Some(Next {
+                    transition: countdown.ticket.transition,
+                    left,
+                    end: now.after(left.get()),
+                });
+            }
+        }
+        first
+    }
+
+    /// Whether `next` ends within the time `left`. Only a clock that chance has not moved can end with it.
+    #[inline]
+    pub fn ends_within(&self, next: Next, left: f64) -> bool {
+        let clock = &self.clocks[next.transition];
+        match clock.end.event {
+            0 => next.left.get() <= left + grain(clock.end.sum, clock.delay),
+            _ => next.left.get() < left || left == f64::INFINITY,
+        }
+    }
+
+    /// Moves `now` to the end of `next`. Gives any of the clocks that end then, and whether there was a choice.
+    pub fn take(&mut self, next: Next, now: &mut Time, rng: &mut Rng) -> (TransitionId, bool) {
+        let first = self.clocks[next.transition];
+        let has_moved = self.ripe.is_empty();
+        if has_moved {
+            (*now, self.present) = (next.end, first.end);
+            self.pass(next.left);
+            self.ripen(next.transition);
+        }
+        while let Some(other) = self.first_unripe(*now) {
+            let clock = self.clocks[other.transition];
+            // A clock that was set in this very instant is later, unless its delay is 0.
+            let delay = clock.delay.max(first.delay) * f64::from(has_moved);
+            if clock.end.event != self.present.event
+                || other.left.get() > grain(clock.end.sum, delay)
+            {
+                break;
+            }
+            self.ripen(other.transition);
         }
         let has_choice = self.ripe.len() > 1;
         loop {
-            let alarm = self.ripe.swap_remove(if has_choice {
+            let ticket = self.ripe.swap_remove(if has_choice {
                 rng.random_range(..self.ripe.len() as u32) as usize
             } else {
                 0
             });
-            if self.counts(&alarm) {
-                return (alarm.transition, has_choice);
+            if counts(&self.clocks, ticket) {
+                return (ticket.transition, has_choice);
             }
         }
     }
+
+    /// For the first of the clocks that are not ripe.
+    fn ripen(&mut self, transition: TransitionId) {
+        let number = self.clocks[transition].number;
+        let ticket = Ticket { transition, number };
+        if self.alarms.peek().is_some_and(|top| top.ticket == ticket) {
+            self.alarms.pop();
+        } else {
+            self.countdowns.retain(|other| other.ticket != ticket);
+        }
+        self.ripe.push(ticket);
+    }
+}
+
+#[inline]
+fn counts(clocks: &IndexVec<TransitionId, Clock>, ticket: Ticket) -> bool {
+    clocks[ticket.transition].number == ticket.number
 }

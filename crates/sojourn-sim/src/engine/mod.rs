@@ -12,10 +12,10 @@ use rand::RngExt;
 use rand_distr::Exp1;
 use sojourn_net::{ModelError, PlaceId, Scratch, Tokens, TransitionId};
 
-use self::agenda::Agenda;
+use self::agenda::{Agenda, Next};
 use self::race::Race;
 pub(crate) use self::sampler::{Rng, Sampler};
-pub(crate) use self::time::Time;
+pub(crate) use self::time::{Delay, Time, grain};
 pub(crate) use self::wiring::Wiring;
 
 use crate::round::{Stop, Tab};
@@ -164,43 +164,43 @@ impl<'a> Engine<'a> {
 
     /// Goes to the next tangible marking, or else to the time `until`, and tells whether anything fired.
     #[inline]
-    pub fn step(&mut self, until: f64, listener: &mut impl Listener) -> Result<bool, Stop> {
-        let (end, total) = (
-            Time::at(until.min(f64::MAX)),
-            self.timed_rank.map_or(0.0, |rank| self.race.total(rank)),
-        );
-        let left = end.since(self.now);
+    pub fn step(&mut self, until: Time, listener: &mut impl Listener) -> Result<bool, Stop> {
+        let total = self.timed_rank.map_or(0.0, |rank| self.race.total(rank));
+        let left = until.since(self.now).max(0.0);
+        self.is_random |= left > 0.0 && (total > 0.0 || self.has_drawn);
+        let alarm =
+            (self.agenda.next(self.now)).filter(|&next| self.agenda.ends_within(next, left));
         let wait = if total > 0.0 {
             self.rng.sample::<f64, _>(Exp1) / total
         } else {
             f64::INFINITY
         };
-        self.is_random |= left > 0.0 && (total > 0.0 || self.has_drawn);
-        let alarm = self
-            .agenda
-            .next()
-            .filter(|alarm| alarm.since(self.now) <= wait && alarm.since(end) <= end.grain());
         let transition = match (self.timed_rank, alarm) {
-            (Some(rank), Some(alarm)) => {
+            (Some(rank), Some(alarm)) if alarm.left.get() <= wait => {
                 self.race.count_turn(rank);
                 self.ring(alarm)?
             }
-            (Some(rank), None) if wait < left => {
+            (Some(rank), _) if wait < left => {
                 self.race.count_turn(rank);
-                (self.now, self.at_once) = (self.now.after(wait), 0);
+                self.wait(wait);
                 self.race.choose(rank, total, &mut self.rng)
             }
             _ => {
-                self.now = if left > 0.0 && until.is_finite() {
-                    end
-                } else {
-                    self.now
-                };
+                if left > 0.0 && left.is_finite() {
+                    self.agenda.wait(left);
+                    self.now = until;
+                }
                 return Ok(false);
             }
         };
         self.fire(transition, listener)?;
         self.settle(listener).map(|()| true)
+    }
+
+    #[inline]
+    fn wait(&mut self, time: f64) {
+        (self.now, self.at_once) = (self.now.after_random(time), 0);
+        self.agenda.wait(time);
     }
 
     /// Fires one exponential transition without waiting for it, and returns the rate of all of them.
@@ -217,12 +217,10 @@ impl<'a> Engine<'a> {
         self.settle(listener).map(|()| total)
     }
 
-    fn ring(&mut self, alarm: Time) -> Result<TransitionId, Stop> {
-        self.at_once += 1;
-        if alarm > self.now {
-            (self.now, self.at_once) = (alarm, 0);
-        }
-        let (transition, has_choice) = self.agenda.take(self.now, &mut self.rng);
+    fn ring(&mut self, alarm: Next) -> Result<TransitionId, Stop> {
+        let has_lasted = Delay::Plain(0.0).is_below(alarm.left);
+        self.at_once = if has_lasted { 0 } else { self.at_once + 1 };
+        let (transition, has_choice) = self.agenda.take(alarm, &mut self.now, &mut self.rng);
         if self.at_once > MOST_AT_ONCE {
             return Err(self
                 .fault(

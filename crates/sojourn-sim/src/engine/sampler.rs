@@ -5,14 +5,16 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Exp1, Gamma, StandardNormal};
 use sojourn_net::{Law, Work};
 
+use super::Delay;
+
 pub(crate) type Rng = Xoshiro256PlusPlus;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Sampler {
     Fixed(f64),
     Uniform(f64, f64),
-    /// With the rate.
-    Gamma(Gamma<f64>, f64),
+    /// The shape, the rate, and the [`standard`] law for that shape.
+    Gamma(f64, f64, Gamma<f64>),
     Weibull(f64, f64),
     Lognormal(f64, f64),
 }
@@ -20,8 +22,7 @@ pub(crate) enum Sampler {
 impl Sampler {
     /// For parameters that are in range.
     pub fn new(work: &Work) -> Self {
-        let gamma =
-            |shape, rate| Self::Gamma(Gamma::new(shape, 1.0).expect("the shape is above 0"), rate);
+        let gamma = |shape, rate| Self::Gamma(shape, rate, standard(shape));
         match work {
             Work::Fixed(amount) => Self::Fixed(*amount),
             Work::Exponential(rate) => gamma(1.0, *rate),
@@ -40,15 +41,25 @@ impl Sampler {
     }
 
     #[inline]
-    pub fn draw(self, rng: &mut Rng) -> f64 {
-        match self {
-            Self::Fixed(amount) => amount,
-            Self::Uniform(least, most) => least + (most - least) * rng.random::<f64>(),
-            Self::Gamma(standard, rate) => rng.sample(standard) / rate,
-            Self::Weibull(shape, scale) => scale * libm::pow(rng.sample(Exp1), shape.recip()),
-            Self::Lognormal(mu, sigma) => {
-                libm::exp(mu + sigma * rng.sample::<f64, _>(StandardNormal))
+    pub fn draw(self, rng: &mut Rng) -> Delay {
+        let log_exponential = |rng: &mut Rng| libm::log(rng.sample(Exp1));
+        Delay::from_log(match self {
+            Self::Fixed(amount) => return Delay::Plain(amount),
+            Self::Uniform(least, most) => {
+                return Delay::Plain(least + (most - least) * rng.random::<f64>());
             }
-        }
+            Self::Gamma(1.0.., rate, standard) => return Delay::Plain(rng.sample(standard) / rate),
+            // Gamma(a) is Gamma(a + 1) U^(1/a) (Marsaglia and Tsang, 2000).
+            Self::Gamma(shape, rate, standard) => {
+                libm::log(rng.sample(standard) / rate) - rng.sample::<f64, _>(Exp1) / shape
+            }
+            Self::Weibull(shape, scale) => libm::log(scale) + log_exponential(rng) / shape,
+            Self::Lognormal(mu, sigma) => mu + sigma * rng.sample::<f64, _>(StandardNormal),
+        })
     }
+}
+
+/// The gamma law of rate 1 with this shape, or with one more if it is below 1.
+fn standard(shape: f64) -> Gamma<f64> {
+    Gamma::new(shape + f64::from(shape < 1.0), 1.0).expect("the shape is above 0")
 }

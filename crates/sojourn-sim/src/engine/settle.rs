@@ -115,8 +115,9 @@ impl Engine<'_> {
                 ),
             };
             self.has_drawn |= sampler.is_random();
+            let delay = sampler.draw(&mut self.rng);
             self.agenda
-                .set(transition, self.now.after(sampler.draw(&mut self.rng)));
+                .set(transition, self.now, delay, sampler.is_random());
         }
         Ok(())
     }

@@ -104,7 +104,12 @@ fn mean_delay(net: &CompiledNet, transition: TransitionId) -> Option<f64> {
     };
     if let Some(delay) = net.delay(transition, tokens).ok()? {
         let (sampler, mut rng) = (Sampler::new(&delay), Rng::seed_from_u64(0));
-        return Some((0..DRAWS).map(|_| sampler.draw(&mut rng)).sum::<f64>() / f64::from(DRAWS));
+        return Some(
+            (0..DRAWS)
+                .map(|_| sampler.draw(&mut rng).get())
+                .sum::<f64>()
+                / f64::from(DRAWS),
+        );
     }
     let rate = net.constant_rate(transition).or_else(|| {
         Some(

@@ -2,8 +2,8 @@
 
 use sojourn_net::{ModelError, Query};
 
-use super::passage::never;
-use crate::engine::Sampler;
+use super::passage::{in_range, never};
+use crate::engine::{Sampler, Time};
 use crate::experiment::Trial;
 use crate::future::{Atlas, Future, Lookout, signs};
 use crate::round::Stop;
@@ -24,14 +24,16 @@ pub(super) fn job<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Result<Tria
         net.program(&[question.quantity()]),
         signs(&subject),
     );
+    // Random work that is too little for a double still needs a marking that earns.
+    let least = f64::MIN_POSITIVE * f64::from(size.is_random());
     let lookout = Lookout::new(atlas, move |future: &Future| {
         never(future, |node| signs(future, node, None).contains(&true))
     });
     Ok(Box::new(move |run, samples| {
-        let work = size.draw(&mut run.engine.rng);
+        let work = size.draw(&mut run.engine.rng).get().max(least);
         let end = finish(run, work, &subject, &lookout)?;
         let sample = match (question.query(), end) {
-            (Query::CompletionTime, _) => end.unwrap_or(f64::INFINITY),
+            (Query::CompletionTime, _) => end.map_or(Ok(f64::INFINITY), in_range)?,
             (Query::CompletionCdf, _) => f64::from(end.is_some()),
             (_, None) => return Ok(()),
             _ => match run.evaluate(&quantity) {
@@ -54,10 +56,10 @@ fn finish(
     work: f64,
     subject: &Subject,
     lookout: &Lookout,
-) -> Result<Option<f64>, Stop> {
+) -> Result<Option<Time>, Stop> {
     let (deadline, mut due) = (subject.net.time(subject.question), Lookout::FIRST);
     if work == 0.0 {
-        return Ok(Some(0.0));
+        return Ok(Some(Time::default()));
     }
     loop {
         let speed = run.value(0);
@@ -71,16 +73,14 @@ fn finish(
                 .into());
         }
         // Stopping just short lets the job end before a delay that ends with it.
-        let end = run.engine.now.get()
-            + if speed > 0.0 {
-                ((1.0 - GRAIN) * work - run.total(0)).max(0.0) / speed
-            } else {
-                f64::INFINITY
-            };
+        let rest = ((1.0 - GRAIN) * work - run.total(0)).max(0.0);
+        let end = (speed > 0.0)
+            .then(|| run.engine.now.after(rest / speed))
+            .filter(|end| end.get() <= deadline);
         if deadline.is_infinite() && speed == 0.0 && lookout.look(run, &mut due).is_some() {
             return Ok(None);
-        } else if !run.step(end.min(deadline))? {
-            return Ok((end <= deadline && end.is_finite()).then_some(end));
+        } else if !run.step_with(end.unwrap_or(Time::at(deadline)), |_, _| {})? {
+            return Ok(end);
         }
     }
 }

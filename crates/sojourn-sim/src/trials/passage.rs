@@ -2,7 +2,7 @@
 
 use sojourn_net::{ModelError, Query};
 
-use crate::engine::Time;
+use crate::engine::{Time, grain};
 use crate::experiment::Trial;
 use crate::future::{Atlas, Future, Lookout, Verdicts};
 use crate::round::Stop;
@@ -11,7 +11,15 @@ use crate::run::{Run, Subject, evaluate};
 /// A step of a run with no horizon, which its lookout has not ended.
 pub(super) fn step_on(run: &mut Run) -> Result<(), Stop> {
     match run.step(f64::INFINITY)? {
-        true => Ok(()),
+        true => in_range(run.engine.now).map(drop),
+        false => in_range(Time::at(f64::INFINITY)).map(drop),
+    }
+}
+
+/// A time that is part of a result.
+pub(super) fn in_range(time: Time) -> Result<f64, Stop> {
+    match time.get() < f64::MAX {
+        true => Ok(time.get()),
         false => Err(ModelError::limit("the time of a run has left the range of a double").into()),
     }
 }
@@ -49,7 +57,7 @@ pub(super) fn to_condition<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Tr
             && run.step(horizon)?
         {}
         let sample = match (query, hits(run.value(0))) {
-            (Query::TimeTo, true) => run.engine.now.get(),
+            (Query::TimeTo, true) => in_range(run.engine.now)?,
             (Query::TimeTo, false) => f64::INFINITY,
             (_, has_hit) => f64::from(has_hit == (query == Query::Reach)),
         };
@@ -114,9 +122,11 @@ pub(super) fn to_coincidence<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> 
     Box::new(move |run, samples| {
         let (mut opened, mut has_hit, mut due) = (None::<Time>, false, Lookout::FIRST);
         loop {
-            let fired = run.step_with(horizon, |transition, now| {
+            let fired = run.step_with(Time::at(horizon), |transition, now| {
                 has_hit |= transition == second
-                    && opened.is_some_and(|opened| now.since(opened) <= window + now.grain());
+                    && opened.is_some_and(|opened| {
+                        now.since(opened) <= window + grain(now.get(), window)
+                    });
                 opened = if transition == first {
                     Some(now)
                 } else {
