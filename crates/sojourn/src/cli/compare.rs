@@ -167,8 +167,10 @@ fn csv_row(row: &Row) -> [String; 8] {
 }
 
 fn table_row(row: &Row) -> [String; 8] {
-    let error = row.ours.and_then(|ours| ours.error);
-    let ours = (row.ours).map(|ours| digits::supported(ours.value, error.unwrap_or(0.0)));
+    let [ours, error] = row.ours.map_or([None, None], |ours| {
+        let [value, error] = digits::with_error(ours.value, ours.error.unwrap_or(0.0));
+        [Some(value), ours.error.and(Some(error))]
+    });
     let difference = row
         .difference()
         .map(|x| match x.fract() == 0.0 && x.abs() < 1e15 {
@@ -180,7 +182,7 @@ fn table_row(row: &Row) -> [String; 8] {
         row.time.map(|time| digits::supported(time, 0.0)),
         Some(row.label.clone()),
         ours,
-        error.map(digits::error),
+        error,
         row.theirs.map(digits::exact),
         difference,
         Some(match row.status {

@@ -63,6 +63,7 @@ impl Listing<'_> {
         states.sort_by_cached_key(|&state| std::cmp::Reverse(probability(state).0.to_bits()));
         for state in states {
             let (value, error) = probability(state);
+            let [value, error] = digits::with_error(value, error);
             let marked = self
                 .net
                 .net()
@@ -73,13 +74,7 @@ impl Listing<'_> {
             let marking: Vec<String> = marked
                 .map(|(place, tokens)| format!("{}: {tokens}", text::printable(&place.name)))
                 .collect();
-            writeln!(
-                out,
-                "{:22}  {:8}  {{{}}}",
-                digits::supported(value, error),
-                digits::error(error),
-                marking.join(", ")
-            )?;
+            writeln!(out, "{value:22}  {error:8}  {{{}}}", marking.join(", "))?;
         }
         Ok(())
     }

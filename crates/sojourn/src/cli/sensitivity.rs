@@ -22,6 +22,7 @@ const CSV_COLUMNS: [&str; 10] = [
 /// What follows the table of the measures.
 pub(super) fn as_tables(measures: &[Outcome], sensitivities: &[Sensitivity]) -> String {
     let row = |influence: &Influence| {
+        let [derivative, error] = digits::with_error(influence.derivative, influence.error);
         [
             influence.parameter.clone(),
             digits::exact(influence.value),
@@ -29,8 +30,8 @@ pub(super) fn as_tables(measures: &[Outcome], sensitivities: &[Sensitivity]) -> 
                 || "undefined".to_owned(),
                 |(value, error)| digits::supported(value, error),
             ),
-            digits::supported(influence.derivative, influence.error),
-            digits::error(influence.error),
+            derivative,
+            error,
         ]
     };
     let mut tables = String::new();

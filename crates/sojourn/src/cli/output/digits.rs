@@ -1,5 +1,6 @@
 //! Numbers as text: in full for scripts, and only as far as their error supports for people.
 
+use dashu_ratio::RBig;
 use sojourn_measure::{Guarantee, Outcome};
 
 /// The decimal digits that a double always holds.
@@ -12,13 +13,36 @@ pub(in crate::cli) fn exact(value: f64) -> String {
     text.strip_suffix(".0").unwrap_or(&text).to_owned()
 }
 
-/// The value of a measure. That of an interval goes on to the first digit of its half-width, or its middle would be lost.
-pub(in crate::cli) fn of(outcome: &Outcome) -> String {
+/// A measure [`with_error`]. The value of an interval goes on to the first digit of its
+/// half-width, or its middle would be lost.
+pub(in crate::cli) fn of(outcome: &Outcome) -> [String; 2] {
+    let (value, error) = (outcome.value, outcome.error);
     match outcome.guarantee {
-        Guarantee::Confidence if outcome.error.is_infinite() => "?".to_owned(),
-        Guarantee::Confidence => supported(outcome.value, outcome.error / 20.0),
-        _ => supported(outcome.value, outcome.error),
+        Guarantee::Confidence if error.is_infinite() => ["?".to_owned(), exact(error)],
+        Guarantee::Confidence => covering(supported(value, error / 20.0), value, error),
+        _ => with_error(value, error),
     }
+}
+
+/// The [`supported`] digits of `value`, and how far they may be from the truth.
+pub(in crate::cli) fn with_error(value: f64, error: f64) -> [String; 2] {
+    covering(supported(value, error), value, error)
+}
+
+/// `shown`, and `error` with what rounding `value` to that has added.
+fn covering(shown: String, value: f64, error: f64) -> [String; 2] {
+    let widened = || {
+        let rounding = RBig::from_str_decimal(&shown).ok()? - RBig::try_from(value).ok()?;
+        let rounding = rounding.clone().max(-rounding);
+        Some(rounding + RBig::try_from(error).ok()?)
+    };
+    // A result with no error, such as 0.3, stands for its decimal.
+    let is_exact = error == 0.0 && shown.parse() == Ok(value);
+    let error = match widened().filter(|_| !is_exact) {
+        Some(widened) => rounded_up(&widened),
+        None => exact(error),
+    };
+    [shown, error]
 }
 
 /// `value`, rounded so that it is within one unit in its last digit of anything within `error`.
@@ -58,18 +82,14 @@ fn to_digit(value: f64, first: i32, last: i32) -> String {
     }
 }
 
-/// An error, rounded up to two digits.
-pub(in crate::cli) fn error(error: f64) -> String {
-    if error == 0.0 || !error.is_finite() {
-        return exact(error);
-    }
-    let nearest = format!("{error:.1e}");
-    if nearest.parse().is_ok_and(|shown: f64| shown >= error) {
-        return nearest;
-    }
-    match scientific(error) {
-        (mantissa, exponent) if mantissa >= 9.9 => format!("1.0e{}", exponent + 1),
-        (mantissa, exponent) => format!("{:.1}e{exponent}", mantissa + 0.1),
+/// An error above 0, rounded up to two digits.
+fn rounded_up(error: &RBig) -> String {
+    let size = error.to_f64().value().clamp(f64::from_bits(1), f64::MAX);
+    let (_, exponent) = scientific(size);
+    let tenths = (error * RBig::from(10).pow(1 - exponent as isize)).ceil();
+    match tenths.to_f64().value() {
+        tenths @ ..100.0 => format!("{:.1}e{exponent}", tenths / 10.0),
+        tenths => format!("{:.1}e{}", (tenths / 10.0).ceil() / 10.0, exponent + 1),
     }
 }
 
@@ -83,6 +103,9 @@ fn scientific(value: f64) -> (f64, i32) {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
 
     #[test]
@@ -112,12 +135,46 @@ mod tests {
     }
 
     #[test]
-    fn errors_round_up() {
-        let shown = [1.21e-9, 1.29e-9, 2e-16, 9.91e-5, 9.99e-5, 0.0].map(error);
-        assert_eq!(
-            shown,
-            ["1.3e-9", "1.3e-9", "2.0e-16", "1.0e-4", "1.0e-4", "0"]
-        );
+    fn errors_round_up_and_include_the_rounding_of_the_value() {
+        for (value, error, shown) in [
+            (0.0, 1.21e-9, ["0", "1.3e-9"]),
+            (0.0, 9.91e-5, ["0", "1.0e-4"]),
+            (0.5, 0.25, ["1", "7.5e-1"]),
+            (0.004_48, 4.15e-4, ["0.004", "9.0e-4"]),
+            (0.3, 0.0, ["0.3", "0"]),
+            (1.0 / 3.0, 0.0, ["0.333333333333333", "3.2e-16"]),
+            (f64::INFINITY, 0.0, ["inf", "0"]),
+        ] {
+            assert_eq!(with_error(value, error), shown, "{value} with {error}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 5000,
+            rng_seed: RngSeed::Fixed(5),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn what_is_printed_holds_all_that_the_result_does(
+            mantissa in prop_oneof![-10.0..10.0, (-999..999).prop_map(|n| f64::from(n) / 100.0)],
+            exponent in prop_oneof![-6..6, -300..300],
+            share in -20.0..2.0,
+            guarantee in prop_oneof![Just(Guarantee::Bound), Just(Guarantee::Confidence)],
+        ) {
+            let value: f64 = format!("{mantissa}e{exponent}").parse().unwrap();
+            let error = 10_f64.powf(share + f64::from(exponent));
+            let (name, method) = Default::default();
+            let printed = of(&Outcome { name, value, error, guarantee, method });
+            let [middle, radius] = printed.each_ref().map(|text| RBig::from_str_decimal(text).unwrap());
+            let [value, error] = [value, error].map(|number| RBig::try_from(number).unwrap());
+            prop_assert!(&middle - &radius <= &value - &error, "{printed:?}");
+            prop_assert!(&middle + &radius >= &value + &error, "{printed:?}");
+            let most = error * RBig::from(13) + value.clone().max(-value) / RBig::from(10_u64.pow(14));
+            prop_assert!(radius <= most, "{printed:?}");
+        }
     }
 
     #[test]

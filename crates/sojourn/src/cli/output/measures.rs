@@ -9,10 +9,11 @@ const COLUMNS: [&str; 5] = ["measure", "value", "error", "guarantee", "method"];
 
 pub(in crate::cli) fn as_table(measures: &[Outcome]) -> String {
     let row = |outcome: &Outcome| {
+        let [value, error] = digits::of(outcome);
         [
             outcome.name.clone(),
-            digits::of(outcome),
-            digits::error(outcome.error),
+            value,
+            error,
             outcome.guarantee.name().to_owned(),
             outcome.method.clone(),
         ]

@@ -151,11 +151,12 @@ pub(super) fn measures(net: &Net, wanted: &[MeasureId], solution: &Solution) -> 
         .zip(&solution.measures)
         .take(MOST_ROWS)
         .map(|(&id, outcome)| {
+            let [value, error] = digits::of(outcome);
             [
                 outcome.name.clone(),
                 write::expression(net, &net.measures[id].expr),
-                digits::supported(outcome.value, outcome.error),
-                digits::error(outcome.error),
+                value,
+                error,
                 outcome.guarantee.name().to_owned(),
                 outcome.method.clone(),
             ]
