@@ -57,7 +57,8 @@ pub fn distribution(
                 floor: absolute,
             },
             control,
-        )?;
+        )
+        .map_err(|error| crate::remedies::for_flags(error.into(), options))?;
         at
     } else {
         let floor = (0.01 * absolute / relative * chain.generator.states() as f64).min(0.03);

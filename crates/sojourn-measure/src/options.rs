@@ -66,6 +66,17 @@ impl Options {
         }
     }
 
+    /// The flag that asks for proven bounds, if one does.
+    pub(crate) fn proof_flag(&self) -> Option<&'static str> {
+        let certify = self.certify.then_some("--certify");
+        self.truncate.then_some("--truncate").or(certify)
+    }
+
+    /// The advice for what has no proven bound.
+    pub(crate) fn without_proof(&self) -> String {
+        format!("leave out {}", self.proof_flag().unwrap_or("--certify"))
+    }
+
     /// The largest error that a result of this value may have.
     pub(crate) fn allowed_error(&self, value: f64) -> f64 {
         (self.tolerance * value.abs()).max(self.abs_tolerance)

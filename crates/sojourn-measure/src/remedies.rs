@@ -1,6 +1,6 @@
-//! Which way around a chain that is too large would work for a given net.
+//! Which ways around a limit would work for a given net, under the options that were given.
 
-use sojourn_net::{CompiledNet, MeasureId};
+use sojourn_net::{CompiledNet, MeasureId, Query};
 use sojourn_reach::LimitError;
 use sojourn_solve::SolveError;
 
@@ -9,6 +9,31 @@ use crate::{Error, Options, truncate};
 
 /// Rates this far apart belong to different time scales.
 const SEPARATION: f64 = 100.0;
+
+/// Bounds from a part of the markings seldom get tighter than this.
+const TRUNCATION_TOLERANCE: f64 = 1e-4;
+
+/// Adds to the refusal of a method in time the flags that bear on it.
+pub(crate) fn for_flags(error: Error, options: &Options) -> Error {
+    use SolveError::{TooManySteps, Unprovable, Unsuited};
+    let Error::Limit(
+        cause @ LimitError::Solver(TooManySteps { .. } | Unsuited { .. } | Unprovable { .. }),
+    ) = error
+    else {
+        return error;
+    };
+    let is_named = options.transient_method.is_some();
+    let mut remedies = String::new();
+    if is_named {
+        remedies += "\nhelp: choose another --transient-method, or leave it out";
+    }
+    if let Some(flag) = options.proof_flag() {
+        remedies += &format!("\nhelp: without {flag}, more methods can be used");
+    } else if !is_named && matches!(cause, LimitError::Solver(TooManySteps { .. })) {
+        remedies += "\nhelp: --transient-method aggregation approximates a chain with fast parts";
+    }
+    Error::TooLarge { cause, remedies }
+}
 
 /// Adds to a limit on size the remedies that apply.
 pub(crate) fn suggest(
@@ -43,7 +68,13 @@ pub(crate) fn suggest(
     // Without rare events, no few markings hold most of the probability.
     let is_promising = symmetry.is_empty() || time_scales(net).is_some();
     if is_markovian && is_promising && truncate::applies(net, wanted, options) {
-        remedies += "\nhelp: --truncate bounds these measures from the most probable markings; give it a --tolerance such as 1e-4";
+        remedies += "\nhelp: --truncate bounds these measures from the most probable markings";
+        if options.lump {
+            remedies += ", in place of --lump";
+        }
+        if options.tolerance < TRUNCATION_TOLERANCE {
+            remedies += &format!("; give it a --tolerance such as {TRUNCATION_TOLERANCE:e}");
+        }
     }
     if let Some((slow, fast)) = time_scales(net).filter(|_| is_finite) {
         remedies += &format!(
@@ -51,7 +82,14 @@ pub(crate) fn suggest(
         );
     }
     if remedies.is_empty() {
-        remedies += "\nhelp: neither --lump nor --truncate has a hold on this net; `sojourn simulate` needs no state space";
+        remedies += match options.lump {
+            true => "\nhelp: --truncate has no hold on this net",
+            false => "\nhelp: neither --lump nor --truncate has a hold on this net",
+        };
+        let questions = Plan::new(net, wanted).questions();
+        if (questions.iter()).all(|question| question.query() != Query::Derivative) {
+            remedies += "; `sojourn simulate` needs no state space";
+        }
     }
     Error::TooLarge { cause, remedies }
 }

@@ -129,19 +129,20 @@ fn still_growing(places: &Names) -> String {
     format!("\n  the tokens in {places} were still growing, so the net may be unbounded")
 }
 
+/// What helps whatever the options are.
 fn solver_help(error: &SolveError) -> &'static str {
     match error {
         SolveError::Memory { .. } => "\nhelp: raise --max-memory, or make the model smaller",
         SolveError::TooManySteps { .. } => {
-            "\nhelp: choose another --transient-method (`aggregation` approximates), shorten the time, or \
-             make the fastest transitions immediate; --max-iterations sets the limit on steps"
+            "\nhelp: shorten the time, or make the fastest transitions immediate; --max-iterations sets \
+             the limit on steps"
         }
         SolveError::RewardTooCostly { .. } => {
             "\nhelp: shorten the time, make the fastest transitions immediate, give the reward fewer \
              distinct rates, or ask for `reward_moment`; --max-iterations sets a limit on steps instead"
         }
-        SolveError::Unsuited { .. } => "\nhelp: choose another --transient-method, or leave it out",
-        SolveError::Unprovable { .. } => "\nhelp: leave out --certify, or raise --tolerance",
+        SolveError::Unprovable { .. } => "\nhelp: shorten the time",
+        SolveError::Unsuited { .. } => "",
         SolveError::Delay(_) | SolveError::Timeless | SolveError::OutOfRange => "",
     }
 }

@@ -47,7 +47,7 @@ impl Solver for Coincidence {
                         question,
                         "has no proven bound for a window that is shorter than a finite time",
                     )
-                    .help("leave out --certify")
+                    .help(context.options.without_proof())
             };
             Ok(chance.ok_or_else(unproven)?.into())
         };

@@ -141,8 +141,8 @@ impl Completion {
                         "{} has no proven bound for work of this distribution",
                         context.explored.name(question)
                     ),
-                    help: "leave out --certify, or use fixed, exponential or Erlang work"
-                        .to_owned(),
+                    help: context.options.without_proof()
+                        + ", or use fixed, exponential or Erlang work",
                 });
             }
             Size::Staged(phases, rate) => {

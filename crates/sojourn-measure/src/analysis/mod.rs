@@ -20,7 +20,7 @@ use sojourn_solve::{Accuracy, Classes, Control, Expectation, Shortfall, SolveErr
 
 use crate::rewards::Explored;
 use crate::study::Solved;
-use crate::{Error, Options};
+use crate::{Error, Options, remedies};
 
 /// No iteration is asked for a smaller relative error than this, unless the tolerance is smaller.
 const FINEST: f64 = 1e-13;
@@ -236,6 +236,10 @@ impl Analysis {
 
     /// Solves until every answer is good enough or cannot be bettered; tells whether it did any work.
     pub fn refine(&mut self, context: &Context) -> Result<bool, Error> {
+        (self.refine_all(context)).map_err(|error| remedies::for_flags(error, context.options))
+    }
+
+    fn refine_all(&mut self, context: &Context) -> Result<bool, Error> {
         let mut worked = false;
         while let Some(demand) = self.next_demand(context.options) {
             let solver = match &mut self.solver {

@@ -3,6 +3,8 @@
 use sojourn_net::{
     CompiledNet, Homecoming, Interval, MeasureId, ModelError, Query, Question, Territory, Tokens,
 };
+use sojourn_reach::Partial;
+use sojourn_solve::StateId;
 
 use crate::lump::needs_firings;
 use crate::plan::Plan;
@@ -25,10 +27,18 @@ impl Conditions {
     ) -> Result<Self, ModelError> {
         let net = plan.net;
         let refusal = |question: Question, why: String| {
-            let measure = &net.net().measures[plan.askers()[&question]];
+            let asker = plan.askers()[&question];
+            let measure = &net.net().measures[asker];
+            let has_others = plan.askers().values().any(|&id| id != asker);
+            let help = match (has_others, question.query() == Query::Derivative) {
+                (true, false) => "leave out the measure with --only, or try `sojourn simulate`",
+                (true, true) => "leave out the measure with --only",
+                (false, false) => "try `sojourn simulate`",
+                (false, true) => "leave out --truncate",
+            };
             ModelError::new(format!("--truncate cannot bound `{}`: {why}", measure.name))
                 .at(measure.origin.clone())
-                .help("leave out the measure with --only, or try `sojourn simulate`")
+                .help(help)
         };
         let each = questions
             .iter()
@@ -37,9 +47,34 @@ impl Conditions {
         let must_return = matches!(questions[0].query(), Query::Steady | Query::TimeTo);
         let homecoming = must_return.then(|| territory.homecoming(home)).transpose().map_err(|why| {
             let home = net.net().describe_marking(home);
-            refusal(questions[0], format!("that needs a proof that the net is repaired to its first marking from every other, but {why}\n  the first marking is {home}")).help("let the net start with everything up and every queue empty, or try `sojourn simulate`")
+            refusal(questions[0], format!("that needs a proof that the net is repaired to its first marking from every other, but {why}\n  the first marking is {home}"))
         })?;
         Ok(Self { stakes, homecoming })
+    }
+}
+
+/// Adds to `refusal` a first marking for which the proof would hold. The candidate is the marking
+/// that is left most slowly, as the one with everything up and every queue empty is.
+pub(super) fn with_better_home(
+    refusal: ModelError,
+    plan: &Plan,
+    questions: &[Question],
+    partial: &Partial,
+) -> ModelError {
+    let (space, beyond) = partial.space(0.0);
+    let exits = space.chain().generator.exits();
+    let states = (0..exits.len()).map(StateId::new);
+    let quietest = states
+        .filter(|&state| Some(state) != beyond && exits[state.index()] > 0.0)
+        .min_by(|a, b| exits[a.index()].total_cmp(&exits[b.index()]));
+    let home = quietest.map(|state| space.marking(state).collect::<Vec<_>>());
+    let territory = Territory::of(plan.net).hasty();
+    match home.filter(|home| Conditions::prove(plan, &territory, questions, home).is_ok()) {
+        Some(home) => refusal.help(format!(
+            "the proof holds if the net starts in {}",
+            plan.net.net().describe_marking(&home)
+        )),
+        None => refusal,
     }
 }
 

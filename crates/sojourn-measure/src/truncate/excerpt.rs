@@ -17,11 +17,11 @@ use sojourn_solve::{
     Absorption, Accuracy, Expectation, LongRun, Progress, Request, Span, StateId, Transient,
 };
 
-use super::conditions::Conditions;
+use super::conditions::{Conditions, with_better_home};
 use crate::analysis::{Analysis, Answer, Context, Kind, Target};
 use crate::plan::Plan;
 use crate::study::{Solved, Study};
-use crate::{Error, Options};
+use crate::{Error, Options, remedies};
 
 const FIRST_SIZE: usize = 256;
 /// Where the conditions fail, a net of up to this many markings is solved whole.
@@ -133,7 +133,10 @@ impl<'a> Excerpt<'a> {
         let started = Instant::now();
         self.partial.grow(self.size, progress)?;
         let way_home = match &self.conditions {
-            Err(refusal) if !self.partial.is_complete() => return Err(refusal.clone().into()),
+            Err(refusal) if !self.partial.is_complete() => {
+                let refusal = refusal.clone();
+                return Err(with_better_home(refusal, plan, &self.questions, &self.partial).into());
+            }
             Ok(Conditions {
                 homecoming: Some(homecoming),
                 ..
@@ -164,9 +167,9 @@ impl<'a> Excerpt<'a> {
         analysis.refine(&context)?;
         let mut answers = analysis.answers;
         let spreads = match (beyond, &self.conditions) {
-            (Some(beyond), Ok(conditions)) => {
-                self.spreads(beyond, &conditions.stakes, &mut answers, &context)?
-            }
+            (Some(beyond), Ok(conditions)) => self
+                .spreads(beyond, &conditions.stakes, &mut answers, &context)
+                .map_err(|error| remedies::for_flags(error, &options))?,
             _ => vec![0.0; answers.len()],
         };
         let widest = spreads.iter().copied().fold(0.0, f64::max);

@@ -98,11 +98,11 @@ impl Compare {
         let console = Arc::new(self.model.console()?);
         let model = self.measures.add_to(self.model.load_on(&console)?)?;
         if model.is_program() {
-            if !self.measures.is_empty() {
-                return Err(Error::invalid(
+            if let Some(flags) = self.measures.given() {
+                return Err(Error::invalid(format!(
                     "a CSPL model is compared by what it prints, so it takes no added measures\n\
-                     help: leave out --measure and --measures",
-                ));
+                     help: leave out {flags}",
+                )));
             }
             let (ours, ran) = spnp::collect(&model, &console, options);
             return ran.map(|()| compare::in_order(&ours, theirs, tolerance));

@@ -142,8 +142,14 @@ impl MeasureFlags {
         self.add_to(model.load()?)
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.measures.is_empty() && self.measure_files.is_empty()
+    /// The flags that were given, for a message.
+    pub(super) fn given(&self) -> Option<&'static str> {
+        match (self.measures.is_empty(), self.measure_files.is_empty()) {
+            (true, true) => None,
+            (false, true) => Some("--measure"),
+            (true, false) => Some("--measures"),
+            (false, false) => Some("--measure and --measures"),
+        }
     }
 
     pub(super) fn add_to(&self, mut model: Model) -> Result<Model, Error> {

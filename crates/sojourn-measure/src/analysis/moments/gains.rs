@@ -141,7 +141,7 @@ pub(super) fn of(
         return Err(super::beyond_reach(
             question,
             "has no proven bound for `fires` where immediate transitions loop",
-            "leave out --certify",
+            &context.options.without_proof(),
             context,
         ));
     }
