@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Question};
 use sojourn_reach::{FiringGraph, StateCounts, StateSpace};
 use sojourn_solve::regenerative::Regenerative;
-use sojourn_solve::{Accuracy, Classes, LongRun, Progress, Weights};
+use sojourn_solve::{Accuracy, Classes, LongRun, Progress, Trajectory, Weights};
 
 use crate::analysis::Context;
 use crate::plan::Plan;
@@ -33,18 +33,9 @@ pub(crate) struct Solved {
     pub neighbour: RefCell<Option<LongRun>>,
     /// The long-run probabilities, and the accuracy that was asked of them.
     pub limit: RefCell<Option<(Accuracy, Weights)>>,
-    pub snapshot: RefCell<Option<Snapshot>>,
+    pub trajectory: RefCell<Trajectory>,
     /// If present, a derivative that does not exist is noted here and fails nothing.
     pub refusals: RefCell<Option<HashMap<Question, ModelError>>>,
-}
-
-/// The probabilities at a time, and the mean times until then.
-#[derive(Debug)]
-pub(crate) struct Snapshot {
-    pub time: f64,
-    /// The probability that was left out.
-    pub tail: f64,
-    pub weights: [Weights; 2],
 }
 
 impl Study {
@@ -96,7 +87,8 @@ impl Study {
 
     /// Computes measures of `net`, which has the places and transitions of the explored one.
     ///
-    /// The long run and the distribution at the latest time are kept for the next call.
+    /// The long run and the distribution at the latest time are kept, and the next call goes on
+    /// from them.
     ///
     /// # Panics
     /// If a measure counts the firings of an immediate transition.

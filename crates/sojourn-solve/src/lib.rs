@@ -19,6 +19,7 @@ mod moments;
 pub mod regenerative;
 mod reward;
 mod stationary;
+mod trajectory;
 mod transient;
 mod vector;
 mod weights;
@@ -36,5 +37,6 @@ pub use matrix::{Assembly, Generator, LargePages, RowBlock, RowBuffer, StateId, 
 pub use moments::{Gain, TimedMoments, lifetime_moments};
 pub use reward::{Side, Threshold, reward_distribution};
 pub use stationary::SteadyMethod;
+pub use trajectory::Trajectory;
 pub use transient::{Reply, Request, Span, Transient, TransientMethod};
 pub use weights::{Accuracy, Expectation, Weights};

@@ -1,11 +1,10 @@
 //! Measures at or up to one time, from the whole distribution, which the study keeps.
 
 use sojourn_net::{Query, Question};
-use sojourn_solve::{Accuracy, Transient};
+use sojourn_solve::Accuracy;
 
 use super::{Answer, Context, Demand, Solver};
 use crate::Error;
-use crate::study::Snapshot;
 
 /// The probability that a first pass leaves out; a rare reward asks for a second.
 const USUAL_TAIL: f64 = 1e-30;
@@ -30,24 +29,6 @@ impl Moment {
                 .all(|question| time(question) == moment.time))
         .then_some(moment)
     }
-
-    fn take_snapshot(&self, tail: f64, context: &Context) -> Result<(), Error> {
-        let mut kept = context.solved.snapshot.borrow_mut();
-        kept.take_if(|snapshot| snapshot.time != self.time || snapshot.tail > tail);
-        if kept.is_none() {
-            let (chain, time) = (context.explored.space.chain(), self.time);
-            let want = Accuracy {
-                relative: context.options.tolerance,
-                floor: tail,
-            };
-            *kept = Some(Snapshot {
-                time,
-                tail,
-                weights: Transient::distribution(chain, time, want, &context.control)?,
-            });
-        }
-        Ok(())
-    }
 }
 
 impl Solver for Moment {
@@ -57,32 +38,33 @@ impl Solver for Moment {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Error> {
-        self.take_snapshot(
-            if demand.accuracy.floor < super::FIRST_FLOOR {
-                LEAST_TAIL
-            } else {
-                USUAL_TAIL
-            },
-            context,
-        )?;
-        let kept = context.solved.snapshot.borrow();
-        let [at, up_to] = &kept.as_ref().expect("it has just been taken").weights;
-        let answer = |&question: &Question| {
-            let weights = if question.query() == Query::At {
-                at
-            } else {
-                up_to
-            };
-            let scale = if question.query() == Query::Average {
-                1.0 / self.time
-            } else {
-                1.0
-            };
-            Ok(Answer::weighed(
-                context.explored.expectations(&[question], weights)?[0].scaled(scale),
-                weights,
-            ))
+        let tail = if demand.accuracy.floor < super::FIRST_FLOOR {
+            LEAST_TAIL
+        } else {
+            USUAL_TAIL
         };
-        questions.iter().map(answer).collect()
+        let want = Accuracy {
+            relative: context.options.tolerance,
+            floor: tail,
+        };
+        let (chain, mut kept) = (
+            context.explored.space.chain(),
+            context.solved.trajectory.borrow_mut(),
+        );
+        let [at, up_to] = kept.distribution(chain, self.time, want, &context.control)?;
+        let mut answers = vec![Answer::exact(0.0); questions.len()];
+        for (weights, is_instant) in [(at, true), (up_to, false)] {
+            let each = answers.iter_mut().zip(questions);
+            let (answers, questions): (Vec<_>, Vec<Question>) = each
+                .filter(|(_, question)| (question.query() == Query::At) == is_instant)
+                .unzip();
+            let expectations = context.explored.expectations(&questions, weights)?;
+            for ((answer, question), sum) in answers.into_iter().zip(questions).zip(expectations) {
+                let is_average = question.query() == Query::Average;
+                let scale = if is_average { 1.0 / self.time } else { 1.0 };
+                *answer = Answer::weighed(sum.scaled(scale), weights);
+            }
+        }
+        Ok(answers)
     }
 }

@@ -2,7 +2,7 @@
 
 mod calls;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use index_vec::IndexVec;
 use sojourn_net::{PlaceId, TransitionId};
 
@@ -104,7 +104,7 @@ pub(super) struct Parm {
     pub value: Option<Number>,
 }
 
-/// The names of the places, or of the transitions.
+/// The names of the places, of the transitions or of the `parm`s.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Names {
     indices: HashMap<String, usize>,
@@ -140,8 +140,11 @@ pub(super) struct Draft {
     pub return_rate: Option<Number>,
     /// The calls that have built or changed it.
     pub revision: u64,
+    /// The transition, the side and the place of each arc.
+    arcs: HashSet<(TransitionId, usize, PlaceId)>,
     place_names: Names,
     transition_names: Names,
+    parm_names: Names,
 }
 
 impl Draft {
@@ -153,6 +156,12 @@ impl Draft {
         self.transition_names
             .find("transition", name)
             .map(TransitionId::new)
+    }
+
+    /// As [`transition`](Self::transition), with no search for a near name.
+    fn known_transition(&self, name: &str) -> Option<TransitionId> {
+        let index = self.transition_names.indices.get(name);
+        index.copied().map(TransitionId::new)
     }
 
     /// The node that `mark`, `enabled` or `rate` asks about.

@@ -8,6 +8,7 @@ mod fuzz;
 mod gcc;
 mod language;
 mod refusals;
+mod times;
 mod translation;
 
 use std::path::{Path, PathBuf};

@@ -15,6 +15,8 @@ use crate::machine::{Call, Memory, Ran, Value};
 use crate::names::{ALL, Group, option_name};
 
 const MOST_CALLS: u64 = 2_000_000;
+/// The steps of the machine that an arc counts as.
+const ARC_STEPS: u64 = 100;
 
 /// The arguments of a call, from left to right.
 #[derive(Clone)]
@@ -124,11 +126,11 @@ impl Session<'_> {
                 let lists = self.draft.transition_names.elements(&name, &indices);
                 for list in &lists {
                     let name = element(&name, list);
-                    let id = match self.draft.transition(&name) {
-                        Err(_) if creates && !list.contains(&ALL) => {
+                    let id = match self.draft.known_transition(&name) {
+                        None if creates && !list.contains(&ALL) => {
                             self.add_transition(name, call)?
                         }
-                        found => found?,
+                        _ => self.draft.transition(&name)?,
                     };
                     self.count_call()?;
                     self.describe(id, list, lists.len() > 1, &mut reader.clone())?;
@@ -199,7 +201,8 @@ impl Session<'_> {
                 .help("`parm` declares one")
                 .suggest(name, names())
         };
-        names().position(|known| known == name).ok_or_else(unknown)
+        let index = self.draft.parm_names.indices.get(name);
+        index.copied().ok_or_else(unknown)
     }
 
     fn parm(&mut self, reader: &mut Reader) -> Ran<()> {
@@ -208,16 +211,18 @@ impl Session<'_> {
             self.parameters.setting(&name),
             reader.call.native.stem == "bind",
         );
-        let index = match self.find_parm(&name) {
-            Err(_) if !binds => {
-                self.draft().parms.push(Parm {
+        let index = match self.draft.parm_names.indices.get(&name) {
+            None if !binds => {
+                let draft = self.draft();
+                (draft.parm_names.indices).insert(name.clone(), draft.parms.len());
+                draft.parms.push(Parm {
                     name,
                     at: reader.call.at,
                     value: None,
                 });
                 self.draft.parms.len() - 1
             }
-            found => found?,
+            _ => self.find_parm(&name)?,
         };
         let Some(value) = pinned.map(Value::Real).or(binds.then(|| reader.value())) else {
             return Ok(());
@@ -246,7 +251,11 @@ impl Session<'_> {
         is_among_many: bool,
         reader: &mut Reader,
     ) -> Ran<()> {
-        let (stem, mut transition) = (reader.call.native.stem, self.draft.transitions[id].clone());
+        let stem = reader.call.native.stem;
+        if stem.ends_with("arc") {
+            return self.arcs(id, indices, is_among_many, reader);
+        }
+        let mut transition = self.draft.transitions[id].clone();
         let mut is_repeated = false;
         match stem {
             "imm" => transition.take_kind(Kind::Immediate)?,
@@ -259,9 +268,6 @@ impl Session<'_> {
             }
             "useparm" => transition.parm = Some(self.find_parm(&reader.text()?)?),
             "policy" | "affected" => self.memory_policy(&transition, reader)?,
-            _ if stem.ends_with("arc") => {
-                self.arcs(&mut transition, indices, is_among_many, reader)?
-            }
             _ => {
                 let (law, form) = stem.split_at(stem.len() - 3);
                 transition.take_kind(match law {
@@ -320,7 +326,7 @@ impl Session<'_> {
 
     fn arcs(
         &mut self,
-        transition: &mut Transition,
+        id: TransitionId,
         indices: &[i64],
         is_among_many: bool,
         reader: &mut Reader,
@@ -342,16 +348,14 @@ impl Session<'_> {
             _ => INHIBITORS,
         };
         for place in places {
-            // Looking through a transition's arcs is work too.
-            reader
-                .memory
-                .steps
-                .update(|steps| steps + 10 * transition.arcs[side].len() as u64);
-            if transition.arcs[side].iter().any(|arc| arc.0 == place) {
-                let name = &self.draft.places[place].name;
-                self.warn(reader.call.at, &format!("`{}` has such an arc with `{name}` already; their multiplicities are added", transition.name));
+            // One call may add any number of arcs.
+            reader.memory.steps.update(|steps| steps + ARC_STEPS);
+            if !self.draft().arcs.insert((id, side, place)) {
+                let (draft, at) = (&self.draft, reader.call.at);
+                let (own, name) = (&draft.transitions[id].name, &draft.places[place].name);
+                self.warn(at, &format!("`{own}` has such an arc with `{name}` already; their multiplicities are added"));
             }
-            transition.arcs[side].push((place, amount.clone()));
+            self.draft().transitions[id].arcs[side].push((place, amount.clone()));
         }
         Ok(())
     }
