@@ -9,3 +9,4 @@ mod properties;
 mod random;
 mod reference;
 mod verdict;
+mod wide;

@@ -26,7 +26,7 @@ pub use closed_form::{Formulas, formulas};
 pub use distribution::{Distribution, distribution};
 pub use error::Error;
 pub use hierarchy::Submodels;
-pub use lump::lumped_counts;
+pub use lump::lumped_survey;
 pub use options::Options;
 pub use sensitivity::{Influence, Sensitivity, sensitivity};
 pub use series::Series;

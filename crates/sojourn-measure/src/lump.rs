@@ -1,26 +1,26 @@
 //! Solves on the lumped chain: symmetries are folded while exploring, and the rest is merged after.
 
 use sojourn_net::{CompiledNet, MeasureId, Query, Question, Role};
-use sojourn_reach::{StateCounts, StateSpace};
+use sojourn_reach::{StateCounts, StateSpace, Survey};
 use sojourn_solve::{Lumping, Progress};
 
 use crate::plan::Plan;
 use crate::study::{Solved, Study};
 use crate::{Error, Options, timing};
 
-/// The size of the folded chain, and of its lumping for the `wanted` measures.
-pub fn lumped_counts(
+/// Reports on the folded chain, and counts the states of its lumping for the `wanted` measures.
+pub fn lumped_survey(
     net: &CompiledNet,
     wanted: &[MeasureId],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<StateCounts, Error> {
-    Ok(lumped(
-        &Plan::new(timing::clocked(net, options)?, wanted),
-        options,
-        progress,
-    )?
-    .1)
+) -> Result<Survey, Error> {
+    let plan = Plan::new(timing::clocked(net, options)?, wanted);
+    let (_, counts) = lumped(&plan, options, progress)?;
+    let questions = Plan::new(net, wanted).questions();
+    let mut survey = sojourn_reach::folded_survey(net, &questions, &options.limits, progress)?;
+    survey.states.lumped = counts.lumped;
+    Ok(survey)
 }
 
 /// The lumped chain, and the size of the folded one.

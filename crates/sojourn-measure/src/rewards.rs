@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 use sojourn_net::{CompiledNet, Measure, MeasureId, ModelError, Question, Reward, TermId, spell};
-use sojourn_reach::StateSpace;
+use sojourn_reach::{Runs, StateSpace};
 use sojourn_solve::{Expectation, StateId, Weights};
 
 /// A net with its state space.
@@ -20,6 +20,43 @@ fn check(first: StateId, values: &[f64], sound: fn(f64) -> bool) -> Result<(), U
     match values.iter().position(|&value| !sound(value)) {
         Some(offset) => Err((StateId::new(first.index() + offset), values[offset])),
         None => Ok(()),
+    }
+}
+
+/// The weight of any range of states, from a tree of sums: a difference of two would cancel.
+struct RangeTotals(Vec<Expectation>);
+
+impl RangeTotals {
+    fn of(weights: &Weights) -> Self {
+        let states = weights.values.len();
+        let mut tree = vec![Expectation::default(); states];
+        tree.extend((0..states).map(|state| weights.weigh([(state, 1.0)])));
+        (1..states)
+            .rev()
+            .for_each(|node| tree[node] = tree[2 * node] + tree[2 * node + 1]);
+        Self(tree)
+    }
+
+    /// The parts of the weighted sum of a reward that is not negative.
+    fn weigh(&self, reward: &Runs) -> Vec<Result<Expectation, Undefined>> {
+        let (tree, leaves) = (&self.0, self.0.len() / 2);
+        let earning = reward.iter().filter(|&(_, value)| value != 0.0);
+        let parts = earning.map(|(states, value)| {
+            check(StateId::new(states.start), &[value], f64::is_finite)?;
+            let (mut low, mut high) = (leaves + states.start, leaves + states.end);
+            let mut sum = Expectation::default();
+            while low < high {
+                if low % 2 == 1 {
+                    sum = sum + tree[low];
+                }
+                if high % 2 == 1 {
+                    sum = sum + tree[high - 1];
+                }
+                (low, high) = (low.div_ceil(2), high / 2);
+            }
+            Ok(sum.scaled(value))
+        });
+        parts.collect()
     }
 }
 
@@ -60,10 +97,16 @@ impl Explored<'_> {
             .iter()
             .flat_map(|&question| self.reward(question).rates)
             .collect();
-        let sums = self.space.evaluate(self.net, &terms, |_, first, values| {
-            check(first, values, f64::is_finite)
-                .map(|()| weights.weigh((first.index()..).zip(values.iter().copied())))
-        });
+        let sums = match self.space.runs(self.net, &terms) {
+            Some(runs) => {
+                let totals = RangeTotals::of(weights);
+                runs.iter().map(|runs| totals.weigh(runs)).collect()
+            }
+            None => self.space.evaluate(self.net, &terms, |_, first, values| {
+                check(first, values, f64::is_finite)
+                    .map(|()| weights.weigh((first.index()..).zip(values.iter().copied())))
+            }),
+        };
         let each = questions
             .iter()
             .zip(sums.chunks(2))

@@ -121,7 +121,13 @@ impl CompiledNet {
 
     /// Code that computes a measure from the answers to its questions.
     pub fn formula(&self, measure: MeasureId) -> Program<Question> {
-        Program::new(&self.terms, &[self.measures[measure]], |leaf| match leaf {
+        self.formulas(&[measure])
+    }
+
+    /// The same for several measures, with the parts that they share computed once.
+    pub fn formulas(&self, measures: &[MeasureId]) -> Program<Question> {
+        let roots: Vec<TermId> = measures.iter().map(|&id| self.measures[id]).collect();
+        Program::new(&self.terms, &roots, |leaf| match leaf {
             Term::Call(call) => Question(call),
             _ => unreachable!("the compiler lets only calls into a measure"),
         })

@@ -53,5 +53,5 @@ pub use rule::{Firing, Rank, Scratch, TransitionRule, spell};
 pub use submodel::{Oracle, Submodel, Template};
 pub use symmetry::Interchangeable;
 pub use term::TermId;
-pub use tracker::Tracker;
+pub use tracker::{Follower, Tracker};
 pub use variation::{Slope, Variation};

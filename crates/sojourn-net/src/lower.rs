@@ -6,7 +6,7 @@ mod submodel;
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use index_vec::{IndexVec, index_vec};
 
 use crate::order::Definition;
@@ -46,10 +46,9 @@ pub(crate) struct Lowering<'a> {
     pub variations: Vec<Variation>,
     pub submodels: Vec<(Arc<Submodel>, Callback)>,
     pub hierarchy: Arc<Hierarchy>,
-    /// By the name of the parameter.
-    differentiated: HashMap<String, derivative::By>,
-    /// See [`Net::shaping_reasons`].
-    shaping: Option<HashMap<ValueId, String>>,
+    differentiated: derivative::Differentiated,
+    /// The parts of measures whose rewards are noted.
+    noted: HashSet<TermId>,
 }
 
 impl<'a> Lowering<'a> {
@@ -66,8 +65,8 @@ impl<'a> Lowering<'a> {
             variations: Vec::new(),
             submodels: Vec::new(),
             hierarchy: Arc::default(),
-            differentiated: HashMap::new(),
-            shaping: None,
+            differentiated: derivative::Differentiated::default(),
+            noted: HashSet::new(),
         }
     }
 
@@ -133,7 +132,7 @@ impl<'a> Lowering<'a> {
 
     /// Splits the rewards that a measure asks about, or about whose derivatives.
     pub fn note_rewards(&mut self, measure: TermId) -> Result<(), ModelError> {
-        for id in self.terms.below(&[measure], |reads| reads.results) {
+        for id in (self.terms).below_unseen(&[measure], &mut self.noted, |reads| reads.results) {
             let id = match self.terms.get(id) {
                 Term::Call(call) if call.query == Query::Derivative => call.subject,
                 _ => id,

@@ -3,6 +3,8 @@
 //! Terms have no effects, so both branches of an `if` are computed and one is chosen. That leaves
 //! no jumps, and lets one pass serve many markings at once.
 
+mod dependence;
+
 use crate::term::{Term, TermId, Terms};
 use crate::{Callback, Interval, ModelError, Op, PlaceId};
 
@@ -81,17 +83,20 @@ impl<Input: Copy> Program<Input> {
     /// For each register, the steps that read it.
     pub(crate) fn users(&self) -> Vec<Vec<u32>> {
         let mut users = vec![Vec::new(); self.steps.len()];
-        for (user, step) in (0..).zip(&self.steps) {
-            let operands: &[u32] = match step {
-                Step::Apply(_, operands) => operands,
-                Step::Call(call) => &self.calls[*call as usize].1,
-                Step::Number(_) | Step::Input(_) => &[],
-            };
-            operands
-                .iter()
-                .for_each(|&operand| users[operand as usize].push(user));
+        for user in 0..self.steps.len() {
+            (self.operands(user).iter())
+                .for_each(|&operand| users[operand as usize].push(user as u32));
         }
         users
+    }
+
+    /// The registers that a step reads.
+    fn operands(&self, step: usize) -> &[u32] {
+        match &self.steps[step] {
+            Step::Apply(_, operands) => operands,
+            Step::Call(call) => &self.calls[*call as usize].1,
+            Step::Number(_) | Step::Input(_) => &[],
+        }
     }
 
     /// Computes one step again.
@@ -155,6 +160,11 @@ impl<Input: Copy> Program<Input> {
     /// The register that holds the term `index` after a run.
     pub fn output(&self, index: usize) -> usize {
         self.outputs[index] as usize
+    }
+
+    /// The registers of all terms, in order.
+    pub fn outputs(&self) -> impl ExactSizeIterator<Item = usize> + '_ {
+        self.outputs.iter().map(|&register| register as usize)
     }
 
     /// Computes every term into `registers`, and returns the first.

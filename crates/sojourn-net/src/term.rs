@@ -82,7 +82,7 @@ pub(crate) struct Terms {
 }
 
 /// Longer sums and products become balanced trees; shorter ones round from left to right.
-const LONGEST_CHAIN: usize = 32;
+pub(crate) const LONGEST_CHAIN: usize = 32;
 
 impl Terms {
     pub fn new(arithmetic: Arithmetic) -> Self {
@@ -313,10 +313,20 @@ impl Terms {
 
     /// The terms that `roots` are computed from and that pass `keep`, operands first.
     pub fn below(&self, roots: &[TermId], keep: impl Fn(Reads) -> bool) -> Vec<TermId> {
-        let mut seen = HashSet::new();
-        let mut open = roots.to_vec();
+        self.below_unseen(roots, &mut HashSet::new(), keep)
+    }
+
+    /// As [`below`](Self::below), but without the terms that an earlier call has `seen`.
+    pub fn below_unseen(
+        &self,
+        roots: &[TermId],
+        seen: &mut HashSet<TermId>,
+        keep: impl Fn(Reads) -> bool,
+    ) -> Vec<TermId> {
+        let (mut open, mut found) = (roots.to_vec(), Vec::new());
         while let Some(id) = open.pop() {
             if keep(self.reads(id)) && seen.insert(id) {
+                found.push(id);
                 match self.get(id) {
                     Term::Apply(_, operands) => open.extend(operands),
                     Term::Callback(index) => open.extend(&self.sites[index].arguments),
@@ -324,7 +334,6 @@ impl Terms {
                 }
             }
         }
-        let mut found: Vec<TermId> = seen.into_iter().collect();
         found.sort_unstable();
         found
     }

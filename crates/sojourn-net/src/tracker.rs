@@ -1,5 +1,9 @@
 //! Keeps the values of some terms up to date, at a cost that follows the places that change.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use hashbrown::HashMap;
 use index_vec::{IndexVec, index_vec};
 
 use crate::{CompiledNet, PlaceId, Program, TermId, Tokens};
@@ -27,8 +31,7 @@ impl Tracker {
     pub fn new(net: &CompiledNet, terms: &[TermId]) -> Self {
         let program = net.program(terms);
         let users = program.users();
-        let mut outputs = vec![Vec::new(); users.len()];
-        (0..terms.len()).for_each(|term| outputs[program.output(term)].push(term as u32));
+        let outputs = held_terms(&program, users.len());
         let (mut cones, mut seen) = (
             index_vec![None; net.net().places.len()],
             vec![u32::MAX; users.len()],
@@ -83,4 +86,93 @@ impl Tracker {
     pub fn readers(&self, place: PlaceId) -> &[u32] {
         self.cones[place].as_ref().map_or(&[], |cone| &cone.terms)
     }
+}
+
+/// The values of some terms in one marking after another.
+///
+/// Unlike a [`Tracker`], it prepares nothing for each place, and stops at a step whose value stays.
+#[derive(Debug)]
+pub struct Follower {
+    program: Program,
+    registers: Vec<f64>,
+    inputs: HashMap<PlaceId, u32>,
+    /// For each register, the steps that read it and the terms that it holds.
+    users: Vec<Vec<u32>>,
+    terms: Vec<Vec<u32>>,
+    /// The inputs that have been set, and the steps to compute again.
+    set: Vec<u32>,
+    stale: BinaryHeap<Reverse<u32>>,
+}
+
+impl CompiledNet {
+    /// Follows `terms` from the marking that `tokens` reads.
+    pub fn follower(&self, terms: &[TermId], tokens: impl Fn(PlaceId) -> Tokens) -> Follower {
+        let (program, mut registers) = (self.program(terms), Vec::new());
+        program.run(&mut registers, |place| f64::from(tokens(place)));
+        let inputs = program.input_registers();
+        Follower {
+            inputs: inputs.map(|(register, place)| (place, register)).collect(),
+            users: program.users(),
+            terms: held_terms(&program, registers.len()),
+            set: Vec::new(),
+            stale: BinaryHeap::new(),
+            registers,
+            program,
+        }
+    }
+}
+
+impl Follower {
+    /// The length of its code.
+    pub fn steps(&self) -> usize {
+        self.registers.len()
+    }
+
+    /// The value of a term, by its index.
+    pub fn value(&self, term: usize) -> f64 {
+        self.registers[self.program.output(term)]
+    }
+
+    /// Changes the tokens in a place. The terms wait for [`settle`](Self::settle).
+    pub fn set(&mut self, place: PlaceId, tokens: Tokens) {
+        if let Some(&register) = self.inputs.get(&place) {
+            self.registers[register as usize] = f64::from(tokens);
+            self.set.push(register);
+        }
+    }
+
+    /// Tells `changed` of each term that has a new value, and returns the work that this took.
+    pub fn settle(&mut self, mut changed: impl FnMut(usize, f64)) -> usize {
+        let (mut work, mut done) = (0, None);
+        loop {
+            let register = match self.set.pop() {
+                Some(input) => input as usize,
+                None => {
+                    let Some(Reverse(step)) = self.stale.pop() else {
+                        return work;
+                    };
+                    if done.replace(step) == Some(step) {
+                        continue;
+                    }
+                    let (step, old) = (step as usize, self.registers[step as usize]);
+                    self.program.redo(step, &mut self.registers);
+                    if self.registers[step].to_bits() == old.to_bits() {
+                        continue;
+                    }
+                    step
+                }
+            };
+            let (users, terms) = (&self.users[register], &self.terms[register]);
+            self.stale.extend(users.iter().copied().map(Reverse));
+            (terms.iter()).for_each(|&term| changed(term as usize, self.registers[register]));
+            work += users.len() + terms.len();
+        }
+    }
+}
+
+/// For each register of `program`, which of its terms it holds.
+fn held_terms(program: &Program, registers: usize) -> Vec<Vec<u32>> {
+    let mut held = vec![Vec::new(); registers];
+    (program.outputs().zip(0..)).for_each(|(register, term)| held[register].push(term));
+    held
 }

@@ -10,6 +10,7 @@ use sojourn_solve::StateId;
 use crate::error::{LimitError, Limits, ReachError, Stop};
 use crate::layout::Layout;
 use crate::marking_set::MarkingSet;
+use crate::runs::{self, Runs};
 use crate::space::{StateSpace, evaluate};
 use crate::stepper::{Firings, Plan, Stepper};
 
@@ -97,7 +98,7 @@ impl FiringGraph {
     /// Fires `net` again, in the markings of its `space` and in those between them.
     pub fn of(space: &StateSpace, net: &CompiledNet, limits: &Limits) -> Result<Self, ReachError> {
         let (plan, words) = (
-            Plan::new(net, space.layout.clone(), false),
+            Plan::of_single_firings(net, space.layout.clone()),
             space.layout.words,
         );
         let mut nodes = MarkingSet::new(words);
@@ -175,6 +176,11 @@ impl FiringGraph {
             values.to_vec()
         });
         chunks.into_iter().map(|chunks| chunks.concat()).collect()
+    }
+
+    /// As [`StateSpace::runs`], over all markings.
+    pub fn runs(&self, net: &CompiledNet, terms: &[TermId]) -> Option<Vec<Runs>> {
+        runs::of(&self.layout, &self.markings, net, terms)
     }
 
     /// A marking, for a message.

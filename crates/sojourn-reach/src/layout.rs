@@ -23,6 +23,12 @@ impl Field {
         (marking[self.word as usize] >> self.shift) as Tokens & self.most
     }
 
+    #[inline]
+    pub fn set(self, marking: &mut [u64], tokens: Tokens) {
+        let word = &mut marking[self.word as usize];
+        *word = *word & !self.mask() | u64::from(tokens) << self.shift;
+    }
+
     pub fn bits(self) -> u32 {
         self.most.count_ones()
     }
@@ -45,6 +51,8 @@ impl Field {
 pub(crate) struct Layout {
     pub fields: IndexVec<PlaceId, Field>,
     pub words: usize,
+    /// The first place of each word, and then the number of places.
+    firsts: Vec<usize>,
     /// Whether a place is known never to outgrow its field.
     pub bounded: IndexVec<PlaceId, bool>,
     /// The instances that are sorted in every marking. Their fields are alike.
@@ -96,9 +104,11 @@ impl Layout {
         crate::fold::even_out(&symmetry, &mut widths, u32::max);
         crate::fold::even_out(&symmetry, &mut bounded, bool::min);
         let (mut word, mut shift) = (0, u64::BITS);
-        let fields = widths.into_iter().map(|bits| {
+        let mut firsts = vec![0];
+        let fields = widths.into_iter().enumerate().map(|(place, bits)| {
             if bits > shift {
                 (word, shift) = (word + 1, u64::BITS);
+                firsts.push(place);
             }
             shift -= bits;
             Field {
@@ -107,9 +117,12 @@ impl Layout {
                 most: Tokens::MAX >> (Tokens::BITS - bits),
             }
         });
+        let fields: IndexVec<PlaceId, Field> = fields.collect();
+        firsts.push(fields.len());
         Self {
-            fields: fields.collect(),
+            fields,
             words: word as usize + 1,
+            firsts,
             bounded,
             symmetry,
         }
@@ -144,11 +157,39 @@ impl Layout {
         |place| self.fields[place].get(packed)
     }
 
+    /// Calls `visit` for each place whose tokens in `packed` are not those in `other`, which is 0
+    /// beyond its end. Words that agree cost one comparison.
+    #[inline]
+    pub fn differences(
+        &self,
+        packed: &[u64],
+        other: &[u64],
+        mut visit: impl FnMut(PlaceId, Tokens),
+    ) {
+        for (word, bits) in packed.iter().enumerate() {
+            let changed = bits ^ other.get(word).unwrap_or(&0);
+            if changed == 0 {
+                continue;
+            }
+            let places = self.firsts[word]..self.firsts[word + 1];
+            for (place, field) in places.clone().zip(&self.fields.raw[places]) {
+                if changed & field.mask() != 0 {
+                    visit(PlaceId::new(place), field.get(packed));
+                }
+            }
+        }
+    }
+
     /// Raises `most` to the tokens in `packed`, place by place.
     pub fn raise(&self, most: &mut [Tokens], packed: &[u64]) {
-        most.iter_mut()
-            .zip(&self.fields)
-            .for_each(|(most, field)| *most = field.get(packed).max(*most));
+        self.raise_beyond(most, packed, &[]);
+    }
+
+    /// The same, where `most` covers the marking `known` already.
+    pub fn raise_beyond(&self, most: &mut [Tokens], packed: &[u64], known: &[u64]) {
+        self.differences(packed, known, |place, tokens| {
+            most[place.index()] = most[place.index()].max(tokens)
+        });
     }
 }
 

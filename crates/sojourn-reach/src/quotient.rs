@@ -7,7 +7,6 @@ use sojourn_solve::{Lumping, Progress, StateId};
 
 use crate::error::{Limits, ReachError, Stop};
 use crate::explore::Explorer;
-use crate::layout::Layout;
 use crate::space::StateSpace;
 use crate::stepper::{Firings, Plan};
 use crate::vanishing::{Eliminator, Outcome, Sightings, Watch};
@@ -23,27 +22,32 @@ impl StateSpace {
     ) -> Result<Self, ReachError> {
         let mut watch = Watch::new(net, impulses, false, *limits);
         watch.symmetry = symmetry.into();
-        let mut space = Self::assemble(Explorer::run(net, &watch, progress)?, impulses);
-        let absorbing = space
-            .absorbing_unfolded(net, &watch)
+        Self::assemble(Explorer::run(net, &watch, progress)?, impulses)
+            .unfolding_absorption(net, &watch)
+    }
+
+    /// Notes which states stand for absorbing markings, if `watch` has folded them.
+    pub(crate) fn unfolding_absorption(
+        mut self,
+        net: &CompiledNet,
+        watch: &Watch,
+    ) -> Result<Self, ReachError> {
+        if watch.symmetry.is_empty() {
+            return Ok(self);
+        }
+        let absorbing = self
+            .absorbing_unfolded(net, watch)
             .map_err(|stop| match stop {
                 Stop::Fatal(error) => *error,
                 _ => unreachable!("the layout holds every image of a reachable marking"),
             })?;
-        space.absorbing = Some(absorbing);
-        Ok(space)
+        self.absorbing = Some(absorbing);
+        Ok(self)
     }
 
     /// A state that is never left may stand for markings that lead to each other, so it is fired again.
     fn absorbing_unfolded(&self, net: &CompiledNet, watch: &Watch) -> Result<Vec<bool>, Stop> {
-        let plan = Plan::new(
-            net,
-            Layout {
-                symmetry: Arc::default(),
-                ..self.layout.clone()
-            },
-            false,
-        );
+        let plan = Plan::unfolded(net, &self.layout);
         let (mut eliminator, mut absorbing) =
             (Eliminator::new(Sightings::new(net)), self.absorbing());
         let visible =

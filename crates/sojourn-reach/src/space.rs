@@ -98,6 +98,8 @@ impl StateSpace {
             .iter()
             .map(|worker| worker.eliminator.sightings.rate_error())
             .fold(0.0, f64::max);
+        // A rate of a folded net is multiplied by the number of like instances.
+        let rate_error = rate_error + f64::EPSILON * f64::from(!plan.layout.symmetry.is_empty());
         let doubt = workers
             .iter()
             .map(|worker| worker.eliminator.sightings.doubt(plan.net))

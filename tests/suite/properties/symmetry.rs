@@ -88,3 +88,75 @@ fn instances_within_instances_are_folded_at_both_levels() {
         &run_on("solve", model, &[]).json().unwrap(),
     ));
 }
+
+/// Forty units with a choice to make; `COUNTED` is the same system with counts for names.
+const UNITS: &str = "component Unit { place a = 1  place b  place c  place d
+      timed go: a -> b rate 1 / (1 + waiting)
+      immediate left: b -> c weight 1  immediate right: b -> d weight 3
+      timed back: c -> a rate 2  timed on: d -> c rate 0.5 }
+    for i in 1..40 { use u[i] = Unit }
+    let waiting = sum(i in 1..40, #u[i].d)
+    measure m = steady(waiting)  measure early = at(1, waiting >= 9)
+    measure f = steady(sum(i in 1..40, fires(u[i].left) + 2 * fires(u[i].back)))";
+const COUNTED: &str = "place a = 40  place b  place c  place d
+    timed go: a -> b rate #a / (1 + #d)
+    immediate left: b -> c weight 1  immediate right: b -> d weight 3
+    timed back: c -> a rate 2 * #c  timed on: d -> c rate 0.5 * #d
+    measure m = steady(#d)  measure early = at(1, #d >= 9)
+    measure f = steady(fires(left) + 2 * fires(back))";
+
+#[test]
+fn many_instances_fold_to_the_net_that_counts_them() {
+    let folded = run_on("solve", UNITS, &["--lump"]).json().unwrap();
+    let counted = run_on("solve", COUNTED, &[]).json().unwrap();
+    require(runs_agree(&folded, &counted));
+    let checked = run_on("check", UNITS, &["--lump"]).json().unwrap();
+    assert_eq!(checked["states"], folded["states"]);
+    for field in ["tangible", "edges"] {
+        assert_eq!(folded["states"][field], counted["states"][field]);
+    }
+    let bounds = checked["bounds"].as_object().unwrap();
+    assert!(bounds.len() == 160 && bounds.values().all(|most| most == 1));
+}
+
+#[test]
+fn a_folded_check_tells_of_the_net_itself() {
+    for extra in ["0", "(i == 3)", "(i > 2)"] {
+        let model = format!(
+            "place crew = 2
+            for i in 1..4 {{ place a[i] = 1 + {extra}  place b[i]  place c[i]
+              timed go[i]: a[i] -> b[i] rate 1  timed stop[i]: b[i] + crew -> c[i] rate 1
+              timed pair[i]: 2 * b[i] -> a[i] rate 1  timed never[i]: 3 * c[i] -> none rate 1 }}
+            measure m = steady(#crew)"
+        );
+        let [whole, folded] =
+            [&[][..], &["--lump"]].map(|flags| run_on("check", &model, flags).json().unwrap());
+        for field in ["bounds", "dead_transitions", "invariants"] {
+            assert_eq!(folded[field], whole[field], "{field} with {extra}");
+        }
+        let solved = run_on("solve", &model, &["--lump"]).json().unwrap();
+        assert_eq!(folded["states"], solved["states"]);
+        assert!(folded["states"]["tangible"].as_u64() < whole["states"]["tangible"].as_u64());
+
+        // The firings, in a net that may only fire them in turn, must end in the marking.
+        let nearest = &folded["deadlocks"][0];
+        let firings = nearest["firings"].as_array().unwrap();
+        let shortest = whole["deadlocks"][0]["firings"].as_array().unwrap();
+        assert_eq!(firings.len(), shortest.len());
+        let mut replay = model[..model.find("timed").unwrap()].to_owned() + "}  place turn";
+        for (turn, name) in firings.iter().enumerate() {
+            let (stem, index) = name.as_str().unwrap().split_once('[').unwrap();
+            let arcs = match stem {
+                "go" => "a[] -> b[]",
+                "stop" => "b[] + crew -> c[]",
+                _ => "2 * b[] -> a[]",
+            };
+            let arcs = arcs.replace(']', index);
+            replay += &format!("\ntimed t{turn}: {arcs} + turn rate 1 when #turn == {turn}");
+        }
+        let mut end = nearest["marking"].clone();
+        end["turn"] = firings.len().into();
+        let replayed = run_on("check", &replay, &[]).json().unwrap();
+        assert_eq!(replayed["deadlocks"][0]["marking"], end, "{replay}");
+    }
+}

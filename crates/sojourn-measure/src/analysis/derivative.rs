@@ -3,6 +3,8 @@
 //! With `q` the rates, `r` the rewards and `p` the initial probabilities of the chain,
 //! `dM/dx = Σ ∂M/∂q dq/dx + Σ ∂M/∂r dr/dx + Σ ∂M/∂p dp/dx + ∂M/∂t dt/dx`.
 
+use std::convert::identity;
+
 use hashbrown::HashMap;
 use rayon::prelude::*;
 use sojourn_net::{ModelError, Query, Question};
@@ -82,6 +84,7 @@ pub(super) fn start(
     let is_infinite =
         decided.is_some_and(f64::is_infinite) || lasting.iter().any(|&state| reward[state] != 0.0);
     let mut changes = Vec::new();
+    columns.prepare(questions);
     for &question in questions {
         let change = Change::of(&mut columns, question).and_then(|change| {
             let why = if is_infinite {
@@ -250,10 +253,11 @@ fn weigh(sum: &mut Expectation, gradient: &Gradient, part: Part, slope: f64, spr
 }
 
 impl Derivatives {
-    /// Adds up `width` sums over the states that are not stopped, alike for any number of threads.
+    /// Adds up `width` sums over `count` states, but for those that are stopped, alike for any
+    /// number of threads. `state` gives each.
     fn sums(
         &self,
-        graph: &FiringGraph,
+        (count, state): (usize, impl Fn(usize) -> usize + Sync),
         width: usize,
         each: impl Fn(usize, &mut [Expectation]) + Sync,
     ) -> Vec<Expectation> {
@@ -275,9 +279,10 @@ impl Derivatives {
                 .collect()
         }
         let stop = &self.stop;
-        halves(0..graph.tangible(), &|states| {
+        halves(0..count, &|indices| {
             let mut sums = vec![Expectation::default(); width];
-            states
+            indices
+                .map(&state)
                 .filter(|&state| stop.get(state) != Some(&true))
                 .for_each(|state| each(state, &mut sums));
             sums
@@ -291,11 +296,8 @@ impl Derivatives {
         let (mut width, mut constants, mut shared) =
             (self.changes.len(), Vec::new(), HashMap::new());
         for (question, change) in self.changes.iter().enumerate() {
-            for (transition, column) in change
-                .iter()
-                .flat_map(|change| change.speeds.0.iter().enumerate())
-                .filter(|(_, column)| !column.is_zero())
-            {
+            for (transition, column) in change.iter().flat_map(|change| &change.speeds.0) {
+                let transition = transition.index();
                 let feeds = feeds.entry(transition).or_default();
                 let &Column::Constant(slope) = column else {
                     feeds.push((question, column.clone()));
@@ -314,7 +316,7 @@ impl Derivatives {
             .map(|transition| feeds.remove(&transition).unwrap_or_default())
             .collect();
         let flows = &self.flows;
-        let mut sums = self.sums(graph, width, |state, sums| {
+        let mut sums = self.sums((graph.tangible(), identity), width, |state, sums| {
             for edge in graph.edges(NodeId::new(state)) {
                 let Some(feeds) = feeds
                     .get(edge.transition.index())
@@ -347,7 +349,7 @@ impl Derivatives {
     /// The derivative of a reward at an instant by the time: `Σ p_i(t) q_ij (r_j - r_i)`.
     fn through_time(&self, graph: &FiringGraph, gradient: &Gradient) -> Expectation {
         let (flows, reward) = (&self.flows, &self.reward);
-        self.sums(graph, 1, |state, sums| {
+        self.sums((graph.tangible(), identity), 1, |state, sums| {
             for edge in graph.edges(NodeId::new(state)) {
                 flows.hasten(state, edge, edge.rate, &mut |part, rate, _| {
                     if let Part::Rate(from, to) = part {
@@ -394,8 +396,9 @@ impl Solver for Derivatives {
                 continue;
             };
             if let Some(rest) = change.rest(&self.flows, &columns)? {
+                let states = (rest.states.len(), |index| rest.states[index]);
                 sum = sum
-                    + self.sums(graph, 1, |state, sums| {
+                    + self.sums(states, 1, |state, sums| {
                         rest.visit(state, &mut |part, slope, spread| {
                             weigh(&mut sums[0], &gradient, part, slope, spread)
                         })

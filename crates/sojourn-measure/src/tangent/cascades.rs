@@ -75,7 +75,7 @@ pub(super) struct Cascade {
     pub earned: Dual,
 }
 
-/// The cascades of all vanishing markings.
+/// The cascades of some vanishing markings, and of those that follow them.
 ///
 /// They are eliminated as by Grassmann, Taksar and Heyman (1985): a marking's return to itself is
 /// dropped and the rest is scaled to 1, so no probability comes from a subtraction. The derivatives
@@ -83,8 +83,8 @@ pub(super) struct Cascade {
 #[derive(Debug)]
 pub(super) struct Cascades {
     tangible: usize,
-    /// The position of each vanishing marking in `rows`.
-    ranks: Vec<usize>,
+    /// The position of each vanishing marking in `rows`, counted from 1; 0 if it has none.
+    ranks: Vec<u32>,
     rows: Vec<Cascade>,
 }
 
@@ -128,16 +128,14 @@ impl Cascades {
     /// `firing` gives the weight and the impulse of an edge; `afford` is told the memory in use.
     pub fn of(
         graph: &FiringGraph,
+        roots: impl IntoIterator<Item = usize>,
         firing: impl Fn(usize, &Edge) -> [Dual; 2],
         afford: &dyn Fn(usize) -> Result<(), Error>,
     ) -> Result<Self, Error> {
-        let (tangible, order) = (graph.tangible(), successors_first(graph));
+        let (tangible, order) = (graph.tangible(), successors_first(graph, roots));
         let count = order.len();
-        let mut ranks = vec![0; count];
-        order
-            .iter()
-            .enumerate()
-            .for_each(|(rank, node)| ranks[node - tangible] = rank);
+        let mut ranks = vec![0; graph.nodes() - tangible];
+        (order.iter().zip(1..)).for_each(|(node, rank)| ranks[node - tangible] = rank);
         let mut bytes = count * (size_of::<Cascade>() + 16);
         let mut spend = |row: &Cascade| {
             bytes += size_of_val(&*row.ends);
@@ -152,7 +150,7 @@ impl Cascades {
                     .entry(if to < tangible {
                         count + to
                     } else {
-                        ranks[to - tangible]
+                        ranks[to - tangible] as usize - 1
                     })
                     .or_default() += weight;
                 row.earned += weight * impulse;
@@ -192,15 +190,16 @@ impl Cascades {
         })
     }
 
-    /// `None` for a tangible marking.
+    /// `None` for a tangible marking, and for one that no root leads to.
     #[inline]
     pub fn after(&self, node: NodeId) -> Option<&Cascade> {
-        Some(&self.rows[self.ranks[node.index().checked_sub(self.tangible)?]])
+        let rank = self.ranks[node.index().checked_sub(self.tangible)?];
+        Some(&self.rows[rank.checked_sub(1)? as usize])
     }
 }
 
-/// The vanishing markings, each after those that follow it unless a loop forbids.
-fn successors_first(graph: &FiringGraph) -> Vec<usize> {
+/// The vanishing markings from `roots` on, each after those that follow it unless a loop forbids.
+fn successors_first(graph: &FiringGraph, roots: impl IntoIterator<Item = usize>) -> Vec<usize> {
     let tangible = graph.tangible();
     let (mut seen, mut order, mut path) = (
         vec![false; graph.nodes() - tangible],
@@ -211,7 +210,7 @@ fn successors_first(graph: &FiringGraph) -> Vec<usize> {
         (node >= tangible && !std::mem::replace(&mut seen[node - tangible], true))
             .then(|| (node, graph.edges(NodeId::new(node)).iter()))
     };
-    for root in tangible..graph.nodes() {
+    for root in roots {
         path.extend(enter(root));
         while let Some((node, edges)) = path.last_mut() {
             if let Some(edge) = edges.next() {

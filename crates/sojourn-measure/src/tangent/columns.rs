@@ -1,25 +1,47 @@
 //! The values of terms in all markings.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{CompiledNet, Impulse, TermId};
-use sojourn_reach::{Edge, FiringGraph, NodeId};
+use sojourn_net::{CompiledNet, Impulse, Question, TermId, TransitionId};
+use sojourn_reach::{Edge, FiringGraph, NodeId, Runs};
 
+use super::sources::Sources;
 use crate::Error;
 
 /// The value of a term in each marking.
 #[derive(Clone, Debug)]
 pub(crate) enum Column {
     Constant(f64),
+    /// It seldom changes from one marking to the next.
+    Stepwise(Arc<Runs>),
     Varying(Arc<Vec<f64>>),
 }
 
 impl Column {
+    fn of(values: Vec<f64>) -> Self {
+        let differs = |pair: &&[f64]| pair[0].to_bits() != pair[1].to_bits();
+        if values.windows(2).filter(differs).count() < values.len() / 32 {
+            Self::Stepwise(Arc::new(Runs::of(&values)))
+        } else {
+            Self::Varying(Arc::new(values))
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Constant(_) => 0,
+            Self::Stepwise(runs) => runs.bytes(),
+            Self::Varying(values) => 8 * values.len(),
+        }
+    }
+
     #[inline]
     pub fn at(&self, node: usize) -> f64 {
         match self {
             Self::Constant(value) => *value,
+            Self::Stepwise(runs) => runs.at(node),
             Self::Varying(values) => values[node],
         }
     }
@@ -28,39 +50,50 @@ impl Column {
         matches!(self, Self::Constant(0.0))
     }
 
-    /// The first of `nodes` markings whose value passes `test`.
-    pub fn find(&self, nodes: usize, test: impl Fn(f64) -> bool) -> Option<usize> {
+    /// Those of the first `nodes` markings whose values pass `test`.
+    pub fn select<'a>(
+        &'a self,
+        nodes: usize,
+        test: fn(f64) -> bool,
+    ) -> Box<dyn Iterator<Item = usize> + 'a> {
         match self {
-            Self::Constant(value) => test(*value).then_some(0),
-            Self::Varying(values) => values[..nodes].iter().position(|&value| test(value)),
+            Self::Constant(value) => Box::new(0..if test(*value) { nodes } else { 0 }),
+            Self::Stepwise(runs) => {
+                let passing = runs.iter().filter(move |run| test(run.1));
+                Box::new(passing.flat_map(move |(run, _)| run.start..run.end.min(nodes)))
+            }
+            Self::Varying(values) => Box::new((0..nodes).filter(move |&node| test(values[node]))),
         }
+    }
+
+    /// The first of those.
+    pub fn find(&self, nodes: usize, test: fn(f64) -> bool) -> Option<usize> {
+        self.select(nodes, test).next()
     }
 }
 
-/// A column for each transition, which counts only where that fires.
+/// A column for some transitions, in their order, which counts only where that fires. The others have 0.
 #[derive(Debug)]
-pub(crate) struct ByTransition(pub Vec<Column>);
+pub(crate) struct ByTransition(pub Vec<(TransitionId, Column)>);
 
 impl ByTransition {
     #[inline]
     pub fn at(&self, node: usize, edge: &Edge) -> f64 {
-        self.0[edge.transition.index()].at(node)
+        let found = self.0.binary_search_by_key(&edge.transition, |own| own.0);
+        found.map_or(0.0, |index| self.0[index].1.at(node))
     }
 
-    /// A firing whose value is not finite.
-    pub fn undefined(&self, graph: &FiringGraph) -> Option<(usize, Edge)> {
-        self.0
-            .iter()
-            .find_map(|column| column.find(graph.nodes(), |value| !value.is_finite()))?;
-        (0..graph.nodes()).find_map(|node| {
-            Some((
-                node,
-                *graph
-                    .edges(NodeId::new(node))
-                    .iter()
-                    .find(|edge| !self.at(node, edge).is_finite())?,
-            ))
-        })
+    /// The first firing whose value is not finite.
+    pub fn undefined(&self, columns: &Columns) -> Result<Option<(usize, TransitionId)>, Error> {
+        let mut found = Vec::new();
+        for (transition, column) in &self.0 {
+            if (column.find(columns.graph.nodes(), |value| !value.is_finite())).is_some() {
+                let mut nodes = columns.sources()?.firing(*transition);
+                let node = nodes.find(|&node| !column.at(node).is_finite());
+                found.extend(node.map(|node| (node, *transition)));
+            }
+        }
+        Ok(found.into_iter().min())
     }
 }
 
@@ -71,6 +104,8 @@ pub(crate) struct Columns<'a> {
     /// Fails if so many bytes are too many.
     pub afford: &'a dyn Fn(usize) -> Result<(), Error>,
     known: HashMap<TermId, Column>,
+    known_bytes: usize,
+    sources: OnceCell<Sources>,
 }
 
 impl<'a> Columns<'a> {
@@ -84,38 +119,70 @@ impl<'a> Columns<'a> {
             graph,
             afford,
             known: HashMap::new(),
+            known_bytes: 0,
+            sources: OnceCell::new(),
         }
+    }
+
+    /// Finds all columns of these derivatives in one pass, if they seldom change.
+    pub fn prepare(&mut self, questions: &[Question]) {
+        let mut terms = Vec::new();
+        for variation in questions.iter().map(|&q| self.net.variation(q)) {
+            let slopes = variation.transitions.iter();
+            terms.extend(slopes.flat_map(|slope| [slope.rate, slope.wakes]));
+            terms.extend(variation.firings.iter().map(|firing| firing.amount));
+            terms.push(variation.rate);
+        }
+        terms.retain(|&term| self.net.number(term).is_none());
+        terms.sort_unstable();
+        terms.dedup();
+        let all = self.graph.runs(self.net, &terms).into_iter().flatten();
+        for (runs, &term) in all.zip(&terms) {
+            self.keep(term, Column::Stepwise(Arc::new(runs)));
+        }
+    }
+
+    fn keep(&mut self, term: TermId, column: Column) {
+        self.known_bytes += column.bytes();
+        self.known.insert(term, column);
     }
 
     /// A column that is not kept for the next call.
     pub fn once(&self, term: TermId) -> Column {
-        match self.net.number(term) {
-            Some(value) => Column::Constant(value),
-            None => Column::Varying(Arc::new(
-                self.graph.values(self.net, &[term]).swap_remove(0),
-            )),
+        match (self.net.number(term), self.known.get(&term)) {
+            (Some(value), _) => Column::Constant(value),
+            (_, Some(column)) => column.clone(),
+            _ => Column::of(self.graph.values(self.net, &[term]).swap_remove(0)),
         }
     }
 
     pub fn of(&mut self, term: TermId) -> Result<Column, Error> {
-        if self.net.number(term).is_some() {
-            return Ok(self.once(term));
-        } else if !self.known.contains_key(&term) {
-            (self.afford)(8 * self.graph.nodes() * (self.known.len() + 2))?;
-            self.known.insert(term, self.once(term));
+        if self.net.number(term).is_none() && !self.known.contains_key(&term) {
+            (self.afford)(self.known_bytes + 16 * self.graph.nodes())?;
+            self.keep(term, self.once(term));
         }
-        Ok(self.known[&term].clone())
+        Ok(self.once(term))
     }
 
     pub fn by_transition(
         &mut self,
         terms: impl IntoIterator<Item = Impulse>,
     ) -> Result<ByTransition, Error> {
-        let mut columns = vec![Column::Constant(0.0); self.net.net().transitions.len()];
+        let mut columns = Vec::new();
         for Impulse { transition, amount } in terms {
-            columns[transition.index()] = self.of(amount)?;
+            columns.push((transition, self.of(amount)?));
         }
+        columns.retain(|(_, column)| !column.is_zero());
+        columns.sort_by_key(|own| own.0);
         Ok(ByTransition(columns))
+    }
+
+    pub(super) fn sources(&self) -> Result<&Sources, Error> {
+        if let Some(sources) = self.sources.get() {
+            return Ok(sources);
+        }
+        let sources = Sources::of(self.graph, self.net.net().transitions.len(), self.afford)?;
+        Ok(self.sources.get_or_init(|| sources))
     }
 
     pub fn describe(&self, node: usize) -> String {

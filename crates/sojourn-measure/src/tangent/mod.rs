@@ -2,6 +2,7 @@
 
 mod cascades;
 mod columns;
+mod sources;
 
 use std::collections::BTreeMap;
 
@@ -41,10 +42,7 @@ impl Flows {
         let impulses =
             columns.by_transition(reward.iter().flat_map(|reward| &reward.firings).copied())?;
         let graph = columns.graph;
-        if let Some(node) = rate
-            .find(graph.tangible(), |value| !value.is_finite())
-            .or_else(|| Some(impulses.undefined(graph)?.0))
-        {
+        if let Some(node) = undefined_reward(&rate, &impulses, columns)? {
             return Err(ModelError::new(format!(
                 "the reward in `{}` is not finite in the marking {}",
                 call.query().name(),
@@ -54,6 +52,7 @@ impl Flows {
         }
         let cascades = Cascades::of(
             graph,
+            graph.tangible()..graph.nodes(),
             |node, edge| {
                 [
                     Dual::new(edge.rate, 0.0),
@@ -110,6 +109,16 @@ impl Flows {
     }
 }
 
+/// A marking in which a reward or an impulse is not finite.
+fn undefined_reward(
+    rate: &Column,
+    impulses: &ByTransition,
+    columns: &Columns,
+) -> Result<Option<usize>, Error> {
+    let state = rate.find(columns.graph.tangible(), |value| !value.is_finite());
+    Ok(state.or(impulses.undefined(columns)?.map(|firing| firing.0)))
+}
+
 /// The derivatives by one parameter of the rates, weights and rewards in each marking.
 pub(crate) struct Change {
     /// Of rates and weights.
@@ -162,16 +171,13 @@ impl Change {
                     .into());
             }
         }
-        if let Some((node, edge)) = speeds.undefined(graph) {
-            let why = format!("it sits on a kink or a jump of {}", speed(edge.transition));
+        if let Some((node, transition)) = speeds.undefined(columns)? {
+            let why = format!("it sits on a kink or a jump of {}", speed(transition));
             return Err(refuse(why, node)
-                .at(net.net().transitions[edge.transition].origin.clone())
+                .at(net.net().transitions[transition].origin.clone())
                 .into());
         }
-        if let Some(node) = rate
-            .find(graph.tangible(), |value| !value.is_finite())
-            .or_else(|| Some(impulses.undefined(graph)?.0))
-        {
+        if let Some(node) = undefined_reward(&rate, &impulses, columns)? {
             let call = net.differentiated(question);
             let what = if net.reward(call).is_some() {
                 "reward"
@@ -200,30 +206,31 @@ impl Change {
         flows: &Flows,
         columns: &Columns<'a>,
     ) -> Result<Option<Rest<'a>>, Error> {
-        let moved = |by: &ByTransition, immediate: bool| {
-            by.0.iter().enumerate().any(|(id, column)| {
-                !column.is_zero()
-                    && columns.net.rule(TransitionId::new(id)).is_immediate() == immediate
-            })
-        };
+        let (graph, weights) = (columns.graph, self.speeds.0.iter());
+        let weights = weights.filter(|(id, _)| columns.net.rule(*id).is_immediate());
+        let moved: Vec<_> = weights.chain(&self.impulses.0).collect();
+        let mut states: Vec<usize> = (self.rate.select(graph.tangible(), |s| s != 0.0)).collect();
+        let mut vanishing = Vec::new();
+        if !moved.is_empty() {
+            let sources = columns.sources()?;
+            states.extend(moved.iter().flat_map(|(id, _)| sources.firing(*id)));
+            [states, vanishing] = sources.upstream(states);
+        }
         let firing = |node: usize, edge: &Edge| {
             [
                 Dual::new(edge.rate, self.speeds.at(node, edge)),
                 Dual::new(flows.impulses.at(node, edge), self.impulses.at(node, edge)),
             ]
         };
-        let cascades = (moved(&self.speeds, true) || moved(&self.impulses, true))
-            .then(|| Cascades::of(columns.graph, firing, columns.afford))
+        let cascades = (!vanishing.is_empty())
+            .then(|| Cascades::of(graph, vanishing, firing, columns.afford))
             .transpose()?;
-        Ok(
-            (cascades.is_some() || !self.rate.is_zero() || moved(&self.impulses, false)).then_some(
-                Rest {
-                    change: self,
-                    graph: columns.graph,
-                    cascades,
-                },
-            ),
-        )
+        Ok((cascades.is_some() || !states.is_empty()).then_some(Rest {
+            change: self,
+            graph,
+            cascades,
+            states,
+        }))
     }
 
     /// Tells the whole change in one state.
@@ -252,6 +259,8 @@ pub(crate) struct Rest<'a> {
     change: &'a Change,
     graph: &'a FiringGraph,
     cascades: Option<Cascades>,
+    /// The only states in which anything changes, in order.
+    pub states: Vec<usize>,
 }
 
 impl Rest<'_> {

@@ -3,20 +3,40 @@
 //! Terms have their parameters folded in, so this works on the expressions.
 
 mod call;
+mod uses;
 
+use std::ops::Range;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+use self::uses::{Address, Moved, Uses};
 use super::Lowering;
 use crate::dual::Dual;
 use crate::order::Definition;
-use crate::term::{Term, TermId};
+use crate::term::{LONGEST_CHAIN, Term, TermId};
 use crate::{Expr, ModelError, Op, Query, Slope, TransitionId, ValueId, ValueKind, spell};
 
+/// What is kept from one derivative to the next.
+#[derive(Default)]
+pub(super) struct Differentiated {
+    /// By the name of the parameter.
+    by: HashMap<String, By>,
+    uses: Option<Rc<Uses>>,
+    /// See [`Net::shaping_reasons`](crate::Net::shaping_reasons).
+    shaping: Option<HashMap<ValueId, String>>,
+    /// The terms of an operator over some of its operands.
+    values: HashMap<(Address, Range<usize>), TermId>,
+    /// The two extremes of each call.
+    calls: HashMap<Address, [TermId; 2]>,
+}
+
 /// What has been differentiated by one parameter.
-pub(super) struct By {
+struct By {
     parameter: ValueId,
+    moved: Moved,
+    /// Only of what it moves.
     definitions: HashMap<Definition, Dual>,
     /// The total rates and weights that depend on it.
     rates: HashMap<TransitionId, Dual>,
@@ -48,12 +68,12 @@ impl Lowering<'_> {
             )
             .help("say when: `derivative(steady(...), x)`"));
         }
-        let mut by = match self.differentiated.remove(name) {
+        let mut by = match self.differentiated.by.remove(name) {
             Some(by) => by,
             None => self.chain_by(name)?,
         };
         let dual = self.dual_of(measure, &mut by);
-        self.differentiated.insert(name.clone(), by);
+        self.differentiated.by.insert(name.clone(), by);
         let slope = self.terms.checked_slope(dual?);
         match self.terms.constant(slope) {
             Some(slope) if !slope.is_finite() => Err(ModelError::no_derivative(
@@ -68,12 +88,9 @@ impl Lowering<'_> {
     /// measures copies of those that the transitions read.
     fn chain_by(&mut self, name: &str) -> Result<By, ModelError> {
         let net = self.net;
-        let parameter = net
-            .values
-            .position(|value| value.name == name)
-            .expect("a parameter has this name");
-        if let Some(what) = self
-            .shaping
+        let uses = (self.differentiated.uses).get_or_insert_with(|| Rc::new(Uses::of(net)));
+        let (parameter, moved) = Moved::by(name, Rc::clone(uses));
+        if let Some(what) = (self.differentiated.shaping)
             .get_or_insert_with(|| net.shaping_reasons())
             .get(&parameter)
         {
@@ -84,12 +101,14 @@ impl Lowering<'_> {
         }
         let mut by = By {
             parameter,
+            moved,
             definitions: HashMap::new(),
             rates: HashMap::new(),
             slopes: Arc::new([]),
         };
         let mut slopes = Vec::new();
-        for (transition, declared) in net.transitions.iter_enumerated() {
+        for transition in by.moved.transitions() {
+            let declared = &net.transitions[transition];
             for parameter in net.delay(transition).map_or(&[][..], |delay| delay.1) {
                 // No solver takes such a net, but the derivative must not be folded to 0 before one is asked.
                 let dual = self.dual_of(parameter, &mut by)?;
@@ -131,15 +150,11 @@ impl Lowering<'_> {
     /// Differentiates the definitions that `expr` names first, since their chain may be too long to recurse along.
     fn dual_of(&mut self, expr: &Expr, by: &mut By) -> Result<Dual, ModelError> {
         let net = self.net;
-        let named = |expr: &Expr, open: &mut Vec<(Definition, bool)>| {
-            expr.walk(&mut |part| match part {
-                Expr::Value(id) => open.push((Definition::Value(*id), false)),
-                Expr::Measure(id) => open.push((Definition::Measure(*id), false)),
-                _ => {}
-            });
+        let named = |expr: &Expr, by: &By, open: &mut Vec<(Definition, bool)>| {
+            (by.moved).definitions(expr, &mut |definition| open.push((definition, false)));
         };
         let mut open = Vec::new();
-        named(expr, &mut open);
+        named(expr, by, &mut open);
         while let Some((definition, ready)) = open.pop() {
             let (name, body, _) = definition.parts(net);
             if by.definitions.contains_key(&definition) {
@@ -172,7 +187,7 @@ impl Lowering<'_> {
                 by.definitions.insert(definition, dual);
             } else {
                 open.push((definition, true));
-                named(body, &mut open);
+                named(body, by, &mut open);
             }
         }
         self.dual(expr, by)
@@ -180,6 +195,13 @@ impl Lowering<'_> {
 
     fn dual(&mut self, expr: &Expr, by: &By) -> Result<Dual, ModelError> {
         Ok(match expr {
+            Expr::Apply(op, operands) => {
+                self.dual_over(expr, *op, operands, 0..operands.len(), by)?
+            }
+            _ if !by.moved.contains(expr) => {
+                let value = self.lower(expr)?;
+                self.terms.fixed(value)
+            }
             Expr::Value(id) => by.definitions[&Definition::Value(*id)],
             Expr::Measure(id) => by.definitions[&Definition::Measure(*id)],
             Expr::Rate(id) if let Some(total) = by.rates.get(id) => {
@@ -193,33 +215,8 @@ impl Lowering<'_> {
                     kink,
                 }
             }
-            Expr::Query(query, arguments) => self.dual_call(*query, arguments, by)?,
-            Expr::Apply(op, operands) => {
-                let duals: Vec<Dual> = operands
-                    .iter()
-                    .map(|operand| self.dual(operand, by))
-                    .collect::<Result<_, _>>()?;
-                let dual = match (op.arity(), &duals[..]) {
-                    (Some(_), _) => {
-                        self.dual_apply(*op, [0, 1, 2].map(|i| *duals.get(i).unwrap_or(&duals[0])))
-                    }
-                    (None, [first, rest @ ..]) if !matches!(op, Op::And | Op::Or) => {
-                        rest.iter().fold(*first, |joined, &next| {
-                            self.dual_apply(*op, [joined, next, joined])
-                        })
-                    }
-                    (None, _) => {
-                        let neutral = self.terms.fold(*op, &[]);
-                        let neutral = self.terms.fixed(neutral);
-                        duals.iter().fold(neutral, |joined, &next| {
-                            self.dual_apply(*op, [joined, next, joined])
-                        })
-                    }
-                };
-                // A kink or a rate of 0 must lie where the model's own arithmetic puts it.
-                let values: Vec<TermId> = duals.iter().map(|dual| dual.value).collect();
-                let value = self.terms.calculate(*op, &values);
-                Dual { value, ..dual }
+            Expr::Query(query, arguments) => {
+                self.dual_call(Address::of(expr), *query, arguments, by)?
             }
             Expr::Submodel(_, arguments) => {
                 for argument in arguments {
@@ -239,6 +236,63 @@ impl Lowering<'_> {
                 let value = self.lower(expr)?;
                 self.terms.fixed(value)
             }
+        })
+    }
+
+    /// The operator of `expr` over a `range` of its `operands`. A long list goes by halves, so that
+    /// a parameter costs no work for the operands that it does not move.
+    fn dual_over(
+        &mut self,
+        expr: &Expr,
+        op: Op,
+        operands: &[Expr],
+        range: Range<usize>,
+        by: &By,
+    ) -> Result<Dual, ModelError> {
+        let dual = if by.moved.any_of(expr, range.clone()) {
+            let duals: Vec<Dual> = if range.len() > LONGEST_CHAIN {
+                let middle = range.start + range.len() / 2;
+                let halves = [range.start..middle, middle..range.end].into_iter();
+                let each = halves.map(|half| self.dual_over(expr, op, operands, half, by));
+                each.collect::<Result<_, _>>()?
+            } else {
+                let each = operands[range.clone()].iter();
+                (each.map(|operand| self.dual(operand, by))).collect::<Result<_, _>>()?
+            };
+            Some(self.dual_join(op, &duals))
+        } else {
+            None
+        };
+        // A kink or a rate of 0 must lie where the model's own arithmetic puts it.
+        let key = (Address::of(expr), range.clone());
+        let value = match self.differentiated.values.get(&key) {
+            Some(&value) => value,
+            None => {
+                let each = operands[range].iter().map(|operand| self.lower(operand));
+                let values: Vec<TermId> = each.collect::<Result<_, _>>()?;
+                let value = self.terms.calculate(op, &values);
+                *self.differentiated.values.entry(key).or_insert(value)
+            }
+        };
+        Ok(match dual {
+            Some(dual) => Dual { value, ..dual },
+            None => self.terms.fixed(value),
+        })
+    }
+
+    fn dual_join(&mut self, op: Op, duals: &[Dual]) -> Dual {
+        let (start, rest) = match (op.arity(), duals) {
+            (Some(_), _) => {
+                return self.dual_apply(op, [0, 1, 2].map(|i| *duals.get(i).unwrap_or(&duals[0])));
+            }
+            (None, [first, rest @ ..]) if !matches!(op, Op::And | Op::Or) => (*first, rest),
+            (None, _) => {
+                let neutral = self.terms.fold(op, &[]);
+                (self.terms.fixed(neutral), duals)
+            }
+        };
+        rest.iter().fold(start, |joined, &next| {
+            self.dual_apply(op, [joined, next, joined])
         })
     }
 

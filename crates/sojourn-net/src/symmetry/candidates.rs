@@ -94,9 +94,7 @@ pub(super) fn from_names(net: &CompiledNet) -> Vec<Interchangeable> {
         alike.entry(patterns).or_default().push(places);
     }
     let several = alike.into_values().filter(|instances| instances.len() > 1);
-    several
-        .map(|instances| Interchangeable { instances })
-        .collect()
+    several.map(Interchangeable::new).collect()
 }
 
 /// Joins the patterns that some transition reads under one key alone, as `up[i] -> down[i]` does.

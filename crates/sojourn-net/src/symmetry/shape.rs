@@ -45,6 +45,8 @@ impl Node {
 pub(super) struct Shape {
     nodes: Vec<Node>,
     ids: HashMap<Node, u32>,
+    /// The node of each transition.
+    pub transitions: IndexVec<TransitionId, u32>,
 }
 
 /// The terms that must stay as they are, and those that must go with their transitions.
@@ -131,8 +133,10 @@ impl Shape {
             let rank = [f64::from(transition.immediate), transition.priority];
             let mut whole = Vec::from(rank.map(|number| shape.number(number)));
             whole.push(shape.add(Label::Set, traits));
-            parts.push(shape.add(Label::List, whole));
+            let node = shape.add(Label::List, whole);
+            shape.transitions.push(node);
         }
+        parts.extend(&shape.transitions);
         let mut root = vec![shape.add(Label::Set, parts)];
         root.extend(global.iter().map(|term| of_term[term]));
         shape.add(Label::List, root);
@@ -177,9 +181,14 @@ impl Shape {
         nodes
     }
 
-    /// Whether moving the tokens of each first place to the second changes nothing. If it does, the
-    /// error is the work that it took to find out.
-    pub fn survives(&self, moves: impl Iterator<Item = (PlaceId, PlaceId)>) -> Result<(), usize> {
+    /// The number of nodes.
+    pub fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// What each node becomes if the tokens of each first place move to the second; `None` unless
+    /// the whole stays as it is.
+    pub fn images(&self, moves: impl Iterator<Item = (PlaceId, PlaceId)>) -> Option<Vec<u32>> {
         let leaf = |place| self.ids[&Node(Label::Tokens(place), Vec::new())];
         let mut image: Vec<u32> = (0..self.nodes.len() as u32).collect();
         moves.for_each(|(from, to)| image[leaf(from) as usize] = leaf(to));
@@ -187,11 +196,11 @@ impl Shape {
             if children.iter().any(|&child| image[child as usize] != child) {
                 let moved = children.iter().map(|&child| image[child as usize]);
                 let found = self.ids.get(&Node::new(label.clone(), moved.collect()));
-                image[index] = *found.ok_or(self.nodes.len())?;
+                image[index] = *found?;
             }
         }
         // The root has no equal but itself.
-        Ok(())
+        Some(image)
     }
 }
 

@@ -5,9 +5,11 @@
 //! read few places, so the rule is seldom run.
 
 mod plan;
+mod shortlist;
 
 pub(crate) use plan::Plan;
-use plan::{Move, Occupancy, PackedRank};
+use plan::{Contest, Move, Occupancy};
+use shortlist::{Candidate, Shortlist};
 use sojourn_net::{Scratch, TransitionId};
 
 use crate::error::Stop;
@@ -68,6 +70,7 @@ pub(crate) struct Stepper {
     answers: Vec<Answer>,
     misses: usize,
     occupancy: Vec<Occupancy>,
+    candidates: Vec<Candidate>,
     scratch: Scratch,
     folder: Folder,
     /// Noted only under a plan with stand-in rates.
@@ -106,13 +109,15 @@ impl Stepper {
     fn fire_first<const W: usize>(
         &mut self,
         plan: &Plan,
-        ranks: &[PackedRank],
+        contest: &Contest,
         marking: &[u64],
         out: &mut Firings,
     ) -> Result<bool, Stop> {
         let marking = &marking[..words::<W>(plan.layout.words)];
         if plan.halt.is_some() && self.halts(plan, marking)? {
             return Ok(false);
+        } else if let Some(shortlist) = &contest.shortlist {
+            return self.fire_shortlisted(plan, contest, shortlist, marking, out);
         }
         let first = plan.masks[0].occupancy(marking[0]);
         if W != 1 {
@@ -125,7 +130,7 @@ impl Stepper {
             );
         }
         let before = out.len();
-        for rank in ranks {
+        for rank in &contest.ranks {
             for (filters, moves) in rank.filters.chunks(64).zip(rank.moves.chunks(64)) {
                 // All tests first, without branches: which transitions pass is unpredictable.
                 let mut passed = filters.iter().rev().fold(0_u64, |passed, filter| {
@@ -142,15 +147,54 @@ impl Stepper {
                 }
             }
             if out.len() > before {
-                if !plan.layout.symmetry.is_empty() {
-                    let fired =
-                        out.markings[before * marking.len()..].chunks_exact_mut(marking.len());
-                    fired.for_each(|marking| self.folder.fold(&plan.layout, marking));
-                }
+                self.refold(plan, before, out);
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    #[inline(never)]
+    fn fire_shortlisted(
+        &mut self,
+        plan: &Plan,
+        contest: &Contest,
+        shortlist: &Shortlist,
+        marking: &[u64],
+        out: &mut Firings,
+    ) -> Result<bool, Stop> {
+        let (mut candidates, before) = (std::mem::take(&mut self.candidates), out.len());
+        shortlist.pick(&plan.layout, &plan.masks, marking, &mut candidates);
+        for rivals in candidates.chunk_by(|a, b| a.0.rank == b.0.rank) {
+            let rank = &contest.ranks[rivals[0].0.rank as usize];
+            for &(slot, copies) in rivals {
+                let (filter, known) = (&rank.filters[slot.index as usize], out.len());
+                let word = filter.word as usize;
+                if filter.passes(plan.masks[word].occupancy(marking[word])) {
+                    self.fire::<0>(plan, &rank.moves[slot.index as usize], marking, out)?;
+                    (out.causes[known..].iter_mut()).for_each(|cause| cause.1 *= f64::from(copies));
+                }
+            }
+            if out.len() > before {
+                break;
+            }
+        }
+        self.candidates = candidates;
+        self.refold(plan, before, out);
+        Ok(out.len() > before)
+    }
+
+    /// Folds the markings of the firings from `first` on.
+    #[inline]
+    fn refold(&mut self, plan: &Plan, first: usize, out: &mut Firings) {
+        if plan.upsets.is_empty() {
+            return;
+        }
+        let words = plan.layout.words;
+        let fired = out.markings[first * words..].chunks_exact_mut(words);
+        for (marking, &(transition, _)) in fired.zip(&out.causes[first..]) {
+            (self.folder).refold(&plan.layout, &plan.upsets[transition], marking);
+        }
     }
 
     #[inline(always)]

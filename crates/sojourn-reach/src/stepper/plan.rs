@@ -2,8 +2,11 @@
 
 use std::ops::RangeInclusive;
 
+use index_vec::IndexVec;
 use sojourn_net::{CompiledNet, PlaceId, Tokens, TransitionId};
 
+use super::shortlist::Shortlist;
+use crate::fold::{self, Upset};
 use crate::layout::{Field, Layout, Window};
 use crate::pattern::stand_in;
 
@@ -21,7 +24,7 @@ pub(super) struct WordMasks {
 /// The top bit of each field that holds a token, and of each that has room for one.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Occupancy {
-    marked: u64,
+    pub marked: u64,
     roomy: u64,
 }
 
@@ -81,14 +84,22 @@ pub(super) struct PackedRank {
     pub moves: Vec<Move>,
 }
 
+/// The immediate or the timed transitions.
+#[derive(Debug)]
+pub(super) struct Contest {
+    pub ranks: Vec<PackedRank>,
+    pub shortlist: Option<Shortlist>,
+}
+
 /// A net under one layout.
 #[derive(Debug)]
 pub(crate) struct Plan<'a> {
     pub net: &'a CompiledNet,
     pub layout: Layout,
     pub(super) masks: Vec<WordMasks>,
-    pub(super) immediate: Vec<PackedRank>,
-    pub(super) timed: Vec<PackedRank>,
+    pub(super) immediate: Contest,
+    pub(super) timed: Contest,
+    pub(super) upsets: IndexVec<TransitionId, Vec<Upset>>,
     /// What the halting conditions read, if there are any.
     pub(super) halt: Option<Option<Window>>,
     /// Whether two firings from one marking can never end in the same one.
@@ -98,7 +109,24 @@ pub(crate) struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
+    /// Where `layout` is folded, one firing stands for those of all instances with the same tokens.
     pub fn new(net: &'a CompiledNet, layout: Layout, stand_ins: bool) -> Self {
+        Self::build(net, layout, stand_ins, true)
+    }
+
+    /// A plan in which each transition fires for itself alone.
+    pub fn of_single_firings(net: &'a CompiledNet, layout: Layout) -> Self {
+        Self::build(net, layout, false, false)
+    }
+
+    /// A plan that leaves the markings of `layout` as the firings make them.
+    pub fn unfolded(net: &'a CompiledNet, layout: &Layout) -> Self {
+        let mut layout = layout.clone();
+        layout.symmetry = Default::default();
+        Self::new(net, layout, false)
+    }
+
+    fn build(net: &'a CompiledNet, layout: Layout, stand_ins: bool, merges: bool) -> Self {
         let mut masks = vec![WordMasks::default(); layout.words];
         for (field, capacity) in layout.fields.iter().zip(net.capacities()) {
             let masks = &mut masks[field.word as usize];
@@ -122,10 +150,13 @@ impl<'a> Plan<'a> {
                 })
                 .collect()
         };
-        let (immediate, timed) = (ranks(true), ranks(false));
+        let [immediate, timed] = [true, false].map(ranks).map(|ranks| Contest {
+            shortlist: Shortlist::new(net, &layout, &ranks, merges),
+            ranks,
+        });
         let mut changes = hashbrown::HashSet::new();
         let mut rules = net.net().transitions.indices().map(|id| net.rule(id));
-        let distinct_targets = immediate.is_empty()
+        let distinct_targets = immediate.ranks.is_empty()
             && layout.symmetry.is_empty()
             && rules.all(|rule| {
                 rule.fixed_changes
@@ -135,6 +166,7 @@ impl<'a> Plan<'a> {
         let halt = net.halt_reads().map(|places| Window::new(&layout, places));
         Self {
             net,
+            upsets: fold::upsets(net, &layout),
             layout,
             masks,
             immediate,
@@ -146,7 +178,7 @@ impl<'a> Plan<'a> {
     }
 
     pub fn has_immediates(&self) -> bool {
-        !self.immediate.is_empty()
+        !self.immediate.ranks.is_empty()
     }
 }
 

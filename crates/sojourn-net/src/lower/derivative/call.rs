@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{By, Lowering};
+use super::{Address, By, Lowering};
 use crate::dual::Dual;
 use crate::term::{Call, Term, TermId};
 use crate::{Expr, Impulse, ModelError, Op, Query, Role, Variation, reward};
@@ -10,6 +10,7 @@ use crate::{Expr, Impulse, ModelError, Op, Query, Role, Variation, reward};
 impl Lowering<'_> {
     pub(super) fn dual_call(
         &mut self,
+        address: Address,
         query: Query,
         arguments: &[Expr],
         by: &By,
@@ -27,7 +28,11 @@ impl Lowering<'_> {
         ) {
             return Err(ModelError::no_derivative(name, &format!("`{}` cannot be differentiated", query.name())).help("`derivative` takes steady, at, accumulated, average, mtta, time_to, reach and reliability"));
         }
-        let [least, greatest] = self.call(query, arguments)?;
+        let [least, greatest] = match self.differentiated.calls.get(&address) {
+            Some(&extremes) => extremes,
+            None => self.call(query, arguments)?,
+        };
+        self.differentiated.calls.insert(address, [least, greatest]);
         let low = self.dual_of_call(query, least, arguments, by)?;
         if least == greatest {
             return Ok(low);

@@ -8,6 +8,7 @@ mod findings;
 use std::time::Instant;
 
 use clap::Args;
+use sojourn_measure::Survey;
 use sojourn_net::{CompiledNet, Net, Timing};
 
 use self::findings::Findings;
@@ -25,7 +26,7 @@ Examples:
 pub(super) struct Check {
     #[command(flatten)]
     model: ModelFlags,
-    /// Also count the states that `solve --lump` would be left with
+    /// Explore the folded chain, and count the states that `solve --lump` would be left with
     #[arg(long)]
     lump: bool,
     #[command(flatten)]
@@ -44,12 +45,7 @@ impl Check {
             let net = CompiledNet::new(net).map_err(Error::invalid)?;
             warn_of_delays(net.net());
             let read = Instant::now();
-            let mut survey =
-                progress::watching(|tell| sojourn_measure::survey(&net, &options.limits(), tell))
-                    .map_err(Error::from_analysis)?;
-            if self.lump {
-                survey.states.lumped = lumped(net.net().clone(), &options)?;
-            }
+            let survey = self.survey(&net, &options)?;
             let explored = Instant::now();
             let findings = Findings::new(&net, survey);
             destination.write(&match self.output.format {
@@ -69,17 +65,23 @@ impl Check {
             })
         })
     }
-}
 
-fn lumped(mut net: Net, options: &Options) -> Result<Option<u64>, Error> {
-    if net.measures.is_empty() {
-        sojourn_measure::add_standard_measures(&mut net);
+    fn survey(&self, net: &CompiledNet, options: &Options) -> Result<Survey, Error> {
+        if !self.lump {
+            return progress::watching(|tell| {
+                sojourn_measure::survey(net, &options.limits(), tell)
+            })
+            .map_err(Error::from_analysis);
+        }
+        let mut net = net.net().clone();
+        if net.measures.is_empty() {
+            sojourn_measure::add_standard_measures(&mut net);
+        }
+        let (wanted, options) = (Vec::from_iter(net.measures.indices()), options.checked()?);
+        let net = CompiledNet::new(net).map_err(Error::invalid)?;
+        progress::watching(|tell| sojourn_measure::lumped_survey(&net, &wanted, &options, tell))
+            .map_err(Error::from_analysis)
     }
-    let (wanted, options) = (Vec::from_iter(net.measures.indices()), options.checked()?);
-    let net = CompiledNet::new(net).map_err(Error::invalid)?;
-    let counts =
-        progress::watching(|tell| sojourn_measure::lumped_counts(&net, &wanted, &options, tell));
-    Ok(counts.map_err(Error::from_analysis)?.lumped)
 }
 
 fn warn_of_delays(net: &Net) {
