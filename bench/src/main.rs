@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod cspl;
+mod growth;
 mod large;
 mod peers;
 mod performability;
@@ -42,6 +43,8 @@ enum Benchmark {
     Large,
     /// Firings a second, on kanban and on a net with 100 times its transitions
     Simulation,
+    /// Jobs at two sizes, whose cost should grow in step with the size
+    Growth,
 }
 
 #[derive(Parser)]
@@ -73,6 +76,7 @@ fn main() -> Result<()> {
         Benchmark::Scaling => scaling::run(&sojourn),
         Benchmark::Large => large::run(&sojourn),
         Benchmark::Simulation => simulation::run(&sojourn),
+        Benchmark::Growth => growth::run(&sojourn),
         Benchmark::Cspl => cspl::run(&sojourn),
     }
 }

@@ -41,6 +41,8 @@ pub struct Measurement<A = Answer> {
     pub outcome: Outcome<A>,
     /// Wall-clock time, process start included.
     pub seconds: f64,
+    /// User and system time of all threads.
+    pub cpu_seconds: f64,
     /// The largest resident set.
     pub peak_bytes: u64,
     /// What it wrote to standard error.
@@ -87,6 +89,7 @@ pub fn measure<A>(
     Ok(Measurement {
         outcome,
         seconds,
+        cpu_seconds: (usage.rusage.utime + usage.rusage.stime).as_secs_f64(),
         peak_bytes: usage.rusage.maxrss,
         messages,
     })

@@ -157,6 +157,7 @@ mod tests {
         Measurement {
             outcome,
             seconds,
+            cpu_seconds: seconds,
             peak_bytes: 1,
             messages: String::new(),
         }
