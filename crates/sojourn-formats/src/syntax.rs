@@ -204,6 +204,12 @@ pub(crate) enum Timing {
     Untimed,
 }
 
+impl Timing {
+    pub fn is_immediate(&self) -> bool {
+        matches!(self, Self::Immediate { .. })
+    }
+}
+
 /// An arc; its multiplicity is 1 if absent.
 #[derive(Debug)]
 pub(crate) struct Term {

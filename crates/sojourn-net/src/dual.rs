@@ -130,6 +130,13 @@ impl Terms {
             | Op::Sqrt
             | Op::Exp
             | Op::Log
+            | Op::Log10
+            | Op::Sin
+            | Op::Cos
+            | Op::Tan
+            | Op::Asin
+            | Op::Acos
+            | Op::Atan
             | Op::Pow => self.smooth(op, value, a, b),
             Op::Abs | Op::Min | Op::Max | Op::Mod => self.piecewise(op, value, a, b),
             Op::If => {
@@ -175,6 +182,11 @@ impl Terms {
             }
             Op::Exp => self.times(value, a.slope),
             Op::Log => self.binary(Op::Div, a.slope, a.value),
+            Op::Log10 | Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => {
+                let outer = self.elementary_slope(op, a.value);
+                let slope = self.times(outer, a.slope);
+                self.only_if(a.moves, slope)
+            }
             _ => {
                 // 0 ^ x is 0 for any x above 0, and jumps at 0.
                 (first, second) = (self.counts(b), self.with_number(Op::Ne, value, 0.0));
@@ -200,6 +212,30 @@ impl Terms {
             self.either(of_a, of_b)
         });
         [slope, moves, kink]
+    }
+
+    /// The derivative at `x` of `log10`, or of a trigonometric function or its inverse.
+    fn elementary_slope(&mut self, op: Op, x: TermId) -> TermId {
+        let (one, square) = (self.number(1.0), self.binary(Op::Mul, x, x));
+        let divisor = match op {
+            Op::Sin => return self.unary(Op::Cos, x),
+            Op::Cos => {
+                let sine = self.unary(Op::Sin, x);
+                return self.negated(sine);
+            }
+            Op::Tan => {
+                let cosine = self.unary(Op::Cos, x);
+                self.binary(Op::Mul, cosine, cosine)
+            }
+            Op::Log10 => self.with_number(Op::Mul, x, std::f64::consts::LN_10),
+            Op::Atan => self.binary(Op::Add, one, square),
+            _ => {
+                let rest = self.binary(Op::Sub, one, square);
+                self.unary(Op::Sqrt, rest)
+            }
+        };
+        let sign = self.number(if op == Op::Acos { -1.0 } else { 1.0 });
+        self.binary(Op::Div, sign, divisor)
     }
 
     fn piecewise(&mut self, op: Op, value: TermId, a: Dual, b: Dual) -> [TermId; 3] {
@@ -256,7 +292,7 @@ impl Terms {
                 return self.either(of_a, of_b);
             }
             Op::Floor | Op::Ceil => self.binary(Op::Eq, value, a.value),
-            Op::Binomial => self.number(1.0),
+            Op::Binomial | Op::Factorial => self.number(1.0),
             _ => self.binary(Op::Eq, a.value, b.value),
         };
         let (moves, kink) = (self.either(a.moves, b.moves), self.either(a.kink, b.kink));

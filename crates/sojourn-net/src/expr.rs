@@ -76,6 +76,14 @@ pub enum Op {
     Sqrt,
     Exp,
     Log,
+    Log10,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Factorial,
     Add,
     Sub,
     Mul,
@@ -102,6 +110,7 @@ impl Op {
         use Op::*;
         match self {
             Neg | Not | Abs | Floor | Ceil | Sqrt | Exp | Log => Some(1),
+            Log10 | Sin | Cos | Tan | Asin | Acos | Atan | Factorial => Some(1),
             Sub | Div | Mod | Pow | Binomial | Eq | Ne | Lt | Le | Gt | Ge => Some(2),
             If => Some(3),
             Add | Mul | Min | Max | And | Or => None,
@@ -123,6 +132,14 @@ impl Op {
             Self::Sqrt => a.sqrt(),
             Self::Exp => a.exp(),
             Self::Log => a.ln(),
+            Self::Log10 => a.log10(),
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Tan => a.tan(),
+            Self::Asin => a.asin(),
+            Self::Acos => a.acos(),
+            Self::Atan => a.atan(),
+            Self::Factorial => factorial(a),
             Self::Add => a + b,
             Self::Sub => a - b,
             Self::Mul => a * b,
@@ -162,6 +179,15 @@ fn modulo(a: f64, b: f64) -> f64 {
     } else {
         rest + 0.0
     }
+}
+
+/// Undefined unless `n` is whole and at least 0.
+fn factorial(n: f64) -> f64 {
+    if n.fract() != 0.0 || n < 0.0 {
+        return f64::NAN;
+    }
+    // 171! is already infinite.
+    (2..=n.min(171.0) as u8).map(f64::from).product()
 }
 
 /// The number of ways to choose `k` of `n`; undefined unless both are whole and `n >= 0`.

@@ -96,7 +96,8 @@ impl Interval {
         }
         let range = Self::arithmetic(op, a, b);
         let whole = |x: Self| x.is_point() && x.low.fract() == 0.0 && x.low.abs() < 1e15;
-        let rounds = matches!(op, Sqrt | Exp | Log | Add | Sub | Mul | Div | Pow | Mod);
+        let rounds = matches!(op, Sqrt | Exp | Log | Add | Sub | Mul | Div | Pow | Mod)
+            || matches!(op, Log10 | Sin | Cos | Tan | Asin | Acos | Atan | Factorial);
         if !rounds || (whole(a) && whole(b) && whole(range)) {
             return range;
         }
@@ -162,7 +163,13 @@ impl Interval {
                 low: 0.0,
                 high: b.high,
             },
-            Pow | Mod | Binomial => UNDEFINED,
+            // The slope is at most 1, and no point is further from an end than half the width.
+            Sin | Cos if !infinite(a) => Self {
+                low: (corners.low - (a.high - a.low) / 2.0).max(-1.0),
+                high: (corners.high + (a.high - a.low) / 2.0).min(1.0),
+            },
+            Tan if a.high - a.low < 3.0 && a.low.tan() <= a.high.tan() => corners,
+            Pow | Mod | Binomial | Factorial | Tan => UNDEFINED,
             Eq | Ne if a.low <= b.high && b.low <= a.high => EITHER,
             _ => corners,
         }
@@ -185,6 +192,7 @@ mod tests {
         for op in ops
             .into_iter()
             .chain([Neg, Not, Abs, Floor, Ceil, Sqrt, Exp, Log, If])
+            .chain([Log10, Sin, Cos, Tan, Asin, Acos, Atan, Factorial])
         {
             for ((i, j), (k, l)) in ranges().flat_map(|a| ranges().map(move |b| (a, b))) {
                 let a = Interval {

@@ -39,7 +39,12 @@ impl<'t> Parser<'t> {
     }
 
     #[inline(never)]
-    fn applied(&mut self, op: Op, mut operands: Vec<Node>, at: usize) -> Result<Node, ModelError> {
+    pub(super) fn applied(
+        &mut self,
+        op: Op,
+        mut operands: Vec<Node>,
+        at: usize,
+    ) -> Result<Node, ModelError> {
         if op == Op::Mod {
             let (right, left) = (operands.remove(1), operands.remove(0));
             return self.remainder(left, right);
@@ -59,16 +64,7 @@ impl<'t> Parser<'t> {
     ) -> Result<Node, ModelError> {
         let kind = match function {
             Function::Place(fact) => self.place_argument(fact)?,
-            Function::Round => {
-                let mut operands = self.typed(Op::Floor, |p| p.arguments(name, Some(1), at))?;
-                operands.push(Node::number(0.5, at));
-                Kind::Apply(Op::Floor, vec![Node::apply(Op::Add, operands, at)])
-            }
-            Function::MassAction => {
-                let mut operands = self.arguments(name, Some(1), at)?;
-                operands.extend(self.mass_action(at)?);
-                return self.applied(Op::Mul, operands, at);
-            }
+            Function::Derived(derived) => return self.derived(name, derived, at),
             Function::Op(op) => Kind::Apply(op, self.if_arguments()?),
             Function::Query(query) => Kind::Query(query, self.query_arguments(query, at)?),
             Function::Submodel => self.submodel()?,
@@ -153,7 +149,7 @@ impl<'t> Parser<'t> {
     }
 
     /// `wanted` arguments or, if that is not given, at least one.
-    fn arguments(
+    pub(super) fn arguments(
         &mut self,
         name: &str,
         wanted: Option<usize>,
@@ -224,7 +220,7 @@ impl<'t> Parser<'t> {
     }
 }
 
-fn miscounted(name: &str, wanted: usize, found: usize) -> String {
+pub(super) fn miscounted(name: &str, wanted: usize, found: usize) -> String {
     let plural = if wanted == 1 { "" } else { "s" };
     format!("`{name}` takes {wanted} argument{plural}, not {found}")
 }

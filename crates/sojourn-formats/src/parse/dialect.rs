@@ -2,6 +2,7 @@
 
 use sojourn_net::{Op, Query};
 
+use super::derived::Derived;
 use crate::syntax::TransitionFact;
 
 /// One format's spelling of expressions.
@@ -28,6 +29,10 @@ pub(crate) struct Dialect {
     pub cases: Option<(&'static str, &'static str)>,
     /// What separates `x` from its condition in `E{x / c}`. With none, there are no such measures.
     pub given: &'static [&'static str],
+    /// Whether that is the mean of `x` given `c`, and not its sum over the markings where `c` holds.
+    pub given_divides: bool,
+    /// The letters before the `{` of a probability, of a mean and of a throughput.
+    pub measure_letters: [&'static [&'static str]; 3],
     /// Whether a place's name stands for its tokens, with no `#`.
     pub bare_places: bool,
     /// Whether a quotient of integers is an integer where no real number is wanted.
@@ -52,6 +57,8 @@ pub(super) const PLAIN: Dialect = Dialect {
     brackets: &[("(", ")")],
     cases: None,
     given: &[],
+    given_divides: false,
+    measure_letters: [&["P"], &["E"], &["X"]],
     bare_places: false,
     integer_division: false,
     has_members: false,
@@ -76,10 +83,7 @@ pub(crate) enum Function {
     Transition(TransitionFact),
     /// The argument is free text that the reader looks up among its places.
     Place(PlaceFact),
-    /// To the nearest whole number, halves up.
-    Round,
-    /// The argument times the reader's [`Symbols::mass_action`](super::Symbols::mass_action).
-    MassAction,
+    Derived(Derived),
     Submodel,
 }
 
@@ -131,6 +135,14 @@ pub(crate) const SRN: Dialect = Dialect {
         ("sqrt", Function::Op(Op::Sqrt)),
         ("exp", Function::Op(Op::Exp)),
         ("log", Function::Op(Op::Log)),
+        ("log10", Function::Op(Op::Log10)),
+        ("sin", Function::Op(Op::Sin)),
+        ("cos", Function::Op(Op::Cos)),
+        ("tan", Function::Op(Op::Tan)),
+        ("asin", Function::Op(Op::Asin)),
+        ("acos", Function::Op(Op::Acos)),
+        ("atan", Function::Op(Op::Atan)),
+        ("factorial", Function::Op(Op::Factorial)),
         ("binomial", Function::Op(Op::Binomial)),
         ("sum", Function::Fold(Op::Add)),
         ("all", Function::Fold(Op::And)),

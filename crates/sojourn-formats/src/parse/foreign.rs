@@ -1,5 +1,5 @@
 //! What other tools' expressions have and the `.srn` language does not: integer arithmetic, lists
-//! of cases, `P{}`, `E{}` and `X{}`, and names that are looked up as they are read.
+//! of cases, and names that are looked up as they are read.
 //!
 //! The parser recurses once for each level of an expression, so these stay out of its frames.
 
@@ -7,11 +7,11 @@ use std::mem;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{ModelError, Op, Query};
+use sojourn_net::{ModelError, Op};
 
 use super::expression::join;
 use super::{Parser, Token};
-use crate::syntax::{Kind, Name, Node, TransitionFact};
+use crate::syntax::{Kind, Name, Node};
 use crate::wording::{Quoted, suggest};
 
 /// The tokens charged for each node that is copied, since nested copies multiply.
@@ -24,11 +24,13 @@ pub(crate) struct Symbols {
     pub values: HashMap<Arc<str>, Wanted>,
     pub places: HashSet<Arc<str>>,
     pub transitions: HashSet<Arc<str>>,
+    /// The immediate ones among them, once measures are read.
+    pub immediate: HashSet<Arc<str>>,
     pub measures: HashSet<Arc<str>>,
     /// Names that several nodes have, which no expression may use.
     pub repeated: HashSet<Arc<str>>,
-    /// The factors by which `MassAction` multiplies, while a rate is read.
-    pub mass_action: Option<Vec<Node>>,
+    /// While a rate is read: the tokens of each place that its transition needs, and how many.
+    pub reactants: Option<Vec<(Node, Node)>>,
 }
 
 /// What an expression is for.
@@ -43,7 +45,7 @@ pub(crate) enum Wanted {
 
 #[derive(Default)]
 pub(super) struct Typing {
-    wanted: Wanted,
+    pub wanted: Wanted,
     /// The real operands so far: an expression during which this stays the same is an integer.
     pub reals: usize,
     /// Whether two integers were divided where a real number is wanted.
@@ -80,7 +82,8 @@ impl<'t> Parser<'t> {
     pub(super) fn typed<T>(&mut self, op: Op, read: impl FnOnce(&mut Self) -> T) -> T {
         let gives_real = match op {
             Op::Floor | Op::Ceil => false,
-            Op::Sqrt | Op::Exp | Op::Log => true,
+            Op::Sqrt | Op::Exp | Op::Log | Op::Log10 => true,
+            Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => true,
             _ => return read(self),
         };
         let wanted = match self.typing.wanted {
@@ -123,7 +126,7 @@ impl<'t> Parser<'t> {
     ///
     /// Here and in a remainder, a branch on the sign would fix the parameters that decide it.
     #[inline(never)]
-    fn truncated(&mut self, node: Node) -> Result<Node, ModelError> {
+    pub(super) fn truncated(&mut self, node: Node) -> Result<Node, ModelError> {
         let at = node.at;
         if !may_be_negative(&node) {
             return Ok(Node::apply(Op::Floor, [node], at));
@@ -149,17 +152,9 @@ impl<'t> Parser<'t> {
         self.node(Kind::Apply(Op::Mod, vec![left, right]), at)
     }
 
-    fn copy(&mut self, node: &Node) -> Result<Node, ModelError> {
+    pub(super) fn copy(&mut self, node: &Node) -> Result<Node, ModelError> {
         self.count(COPY_COST * node.size())?;
         Ok(node.clone())
-    }
-
-    #[inline(never)]
-    pub(super) fn mass_action(&mut self, at: usize) -> Result<Vec<Node>, ModelError> {
-        let factors = self.symbols.and_then(|known| known.mass_action.as_ref());
-        let factors =
-            factors.ok_or_else(|| self.error(at, "`MassAction` stands only in a rate"))?;
-        factors.iter().map(|factor| self.copy(factor)).collect()
     }
 
     /// The rest of `condition ? a : b`.
@@ -180,29 +175,34 @@ impl<'t> Parser<'t> {
     /// The words of a list of cases, if one begins here.
     pub(super) fn cases_ahead(&self) -> Option<(&'static str, &'static str)> {
         let is_function = || self.called().is_some_and(|name| name == "If");
-        (self.dialect.cases).filter(|(when, _)| self.sees_word(when) && !is_function())
+        let begins = |when, ever| self.sees_word(when) || self.sees(ever);
+        (self.dialect.cases).filter(|(when, ever)| begins(when, ever) && !is_function())
     }
 
-    /// `when c: a; when d: b; ever z;`. The semicolons may be left out.
+    /// `when c: a; when d: b; ever z;`, or its end alone. The semicolons may be left out, and a
+    /// condition may stand in square brackets.
     #[inline(never)]
     pub(super) fn cases(&mut self, (when, ever): (&str, &str)) -> Result<Node, ModelError> {
-        let at = self.at();
+        let (at, is_last) = (self.at(), self.sees_word(ever));
+        if !is_last && !self.sees_word(when) {
+            return Err(self.expected(&format!("`{when}` or `{ever}`")));
+        }
         self.advance()?;
-        let condition = self.condition()?;
-        self.expect(":")?;
-        let then = self.expression()?;
-        self.eat(";")?;
-        let otherwise = if self.sees_word(when) {
-            self.nested(|parser| parser.cases((when, ever)))?
-        } else if self.sees_word(ever) {
-            self.advance()?;
+        if is_last {
             self.eat(":")?;
             let last = self.expression()?;
             self.eat(";")?;
-            last
-        } else {
-            return Err(self.expected(&format!("`{when}` or `{ever}`")));
-        };
+            return Ok(last);
+        }
+        let is_bracketed = self.eat("[")?;
+        let condition = self.condition()?;
+        if is_bracketed {
+            self.expect("]")?;
+        }
+        self.expect(":")?;
+        let then = self.expression()?;
+        self.eat(";")?;
+        let otherwise = self.nested(|parser| parser.cases((when, ever)))?;
         self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
     }
 
@@ -247,7 +247,11 @@ impl<'t> Parser<'t> {
         Ok(Node::new(kind, at))
     }
 
-    fn member(&mut self, known: &HashSet<Arc<str>>, noun: &str) -> Result<Box<Name>, ModelError> {
+    pub(super) fn member(
+        &mut self,
+        known: &HashSet<Arc<str>>,
+        noun: &str,
+    ) -> Result<Box<Name>, ModelError> {
         let Token::Word(word) = self.token else {
             return Err(self.expected(&format!("the name of a {noun}")));
         };
@@ -274,107 +278,15 @@ impl<'t> Parser<'t> {
         }
         suggest(error, word, known.map(|name| &**name))
     }
-
-    /// Passes over the `2` of `2 E{#p}`, where a number and a measure stand side by side.
-    #[inline(never)]
-    pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, ModelError> {
-        let measure_follows = self.typing.wanted == Wanted::Measure
-            && matches!(self.token, Token::Word(_))
-            && self.following() == Token::Symbol("{");
-        if !measure_follows {
-            return Ok(factor);
-        }
-        let measure = self.nested(Self::operand)?;
-        self.within_depth(join(Op::Mul, factor, measure))
-    }
-
-    /// `P{c}`, `E{x}` or `X{t}`. Given a condition `g`, it is `steady(x * g) / steady(g)`.
-    #[inline(never)]
-    fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, ModelError> {
-        let at = self.at();
-        if !matches!(letter, "P" | "E" | "X") {
-            return Err(self.expected("`P{`, `E{` or `X{`"));
-        }
-        self.advance()?;
-        self.given_at = self.slash_before_condition(letter != "P");
-        self.advance()?;
-        let reward = if letter == "X" {
-            let transition = self.member(&symbols.transitions, "transition")?;
-            Node::new(Kind::Transition(TransitionFact::Fires, transition), at)
-        } else {
-            self.condition()?
-        };
-        let reward = if letter == "P" { truth(reward) } else { reward };
-        let steady = |reward| Node::new(Kind::Query(Query::Steady, vec![reward]), at);
-        let measure = if self.dialect.given.iter().any(|word| self.sees(word)) {
-            self.advance()?;
-            let given = truth(self.condition()?);
-            let both = match letter {
-                "X" => Node::apply(Op::Mul, [self.copy(&given)?, reward], at),
-                _ => Node::apply(
-                    Op::If,
-                    [self.copy(&given)?, reward, Node::number(0.0, at)],
-                    at,
-                ),
-            };
-            Node::apply(Op::Div, [steady(both), steady(given)], at)
-        } else {
-            steady(reward)
-        };
-        self.expect("}")?;
-        self.typing.reals += 1;
-        self.within_depth(measure)
-    }
-
-    /// At a `{`, finds the `/` that introduces a condition: the last one before a comparison that
-    /// has no other reason to be there. `complete` says that no comparison need come first.
-    #[inline(never)]
-    fn slash_before_condition(&self, mut complete: bool) -> Option<usize> {
-        if !self.dialect.given.contains(&"/") {
-            return None;
-        }
-        let mut lexer = self.lexer.clone();
-        let (mut round, mut square, mut slash) = (0, 0, None);
-        loop {
-            let token = lexer.next().ok().filter(|&token| token != Token::End)?;
-            match token.spelling().unwrap_or_default() {
-                "{" | "}" => return None,
-                "[" => square += 1,
-                "]" => square -= 1,
-                _ if square > 0 => {}
-                "(" => round += 1,
-                ")" => round -= 1,
-                "/" if round == 0 && complete => slash = Some(lexer.start),
-                "True" | "False" if slash.is_some() => return slash,
-                spelling => match self.dialect.infix.iter().find(|entry| entry.0 == spelling) {
-                    Some((_, Op::And | Op::Or, ..)) => (complete, slash) = (false, None),
-                    Some(&(_, op, ..)) if compares(op) && slash.is_some() => return slash,
-                    Some(&(_, op, ..)) => complete |= compares(op),
-                    None => {}
-                },
-            }
-        }
-    }
-}
-
-fn compares(op: Op) -> bool {
-    matches!(op, Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge)
-}
-
-/// `node` as 0 or 1.
-fn truth(node: Node) -> Node {
-    let at = node.at;
-    match node.kind {
-        Kind::Apply(op, _) if compares(op) || matches!(op, Op::And | Op::Or | Op::Not) => node,
-        _ => Node::apply(Op::Ne, [node, Node::number(0.0, at)], at),
-    }
 }
 
 fn may_be_negative(node: &Node) -> bool {
     node.any(&|kind| {
         matches!(
             kind,
-            Kind::Name(_) | Kind::Apply(Op::Neg | Op::Sub | Op::Log, _)
+            Kind::Name(_)
+                | Kind::Apply(Op::Neg | Op::Sub | Op::Log | Op::Log10, _)
+                | Kind::Apply(Op::Sin | Op::Cos | Op::Tan, _)
         )
     })
 }

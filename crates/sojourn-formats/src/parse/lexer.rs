@@ -160,7 +160,17 @@ fn number(text: &str) -> Result<(Token<'_>, usize), ModelError> {
         [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => digits_from(mantissa + 2),
         _ => mantissa,
     };
-    let written = &text[..length + word_length(&text[length..])];
+    // In `2E{#p}`, the letter begins a measure.
+    let is_coefficient = matches!(
+        text.as_bytes()[length..],
+        [b'P' | b'E' | b'X' | b'p' | b'e', b'{', ..]
+    );
+    let word = if is_coefficient {
+        0
+    } else {
+        word_length(&text[length..])
+    };
+    let written = &text[..length + word];
     let shown = Quoted(written);
     let value: f64 = written.parse().map_err(|_| {
         ModelError::new(format!("{shown} is neither a number nor a name"))

@@ -1,10 +1,12 @@
 //! The one parser of expressions, and the cursor over tokens that statement readers share.
 
 mod call;
+mod derived;
 mod dialect;
 mod expression;
 mod foreign;
 mod lexer;
+mod long_run;
 mod tools;
 
 use std::sync::Arc;
@@ -16,7 +18,8 @@ use self::foreign::Typing;
 pub(crate) use self::foreign::{Symbols, Wanted};
 use self::lexer::Lexer;
 pub(crate) use self::lexer::Token;
-pub(crate) use self::tools::{ANDL, GREATSPN, ORIS, TIMENET};
+pub(crate) use self::long_run::steady;
+pub(crate) use self::tools::{ANDL, GREATSPN, GREATSPN_DEF, ORIS, TIMENET};
 use crate::limits;
 use crate::syntax::{Kind, Name, Node, Range};
 use crate::wording::Quoted;
@@ -47,7 +50,7 @@ pub(crate) struct Parser<'t> {
     /// The declared names, for a format whose names are looked up as they are read.
     symbols: Option<&'t Symbols>,
     typing: Typing,
-    /// The offset of a `/` that introduces a condition, and so is no operator.
+    /// The offset of a `/` or `|` that introduces a condition, and so is no operator.
     given_at: Option<usize>,
 }
 

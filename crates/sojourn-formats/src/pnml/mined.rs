@@ -1,15 +1,16 @@
 //! The timing that the process-mining tools ProM and pm4py write, under one tool name.
 
+use hashbrown::HashSet;
 use sojourn_net::{Law, ModelError, Op};
 
 use super::Reader;
 use super::label::Label;
 use super::nodes::tidy;
 use super::structure::Structure;
-use super::timing::Writer;
+use super::timing::{Writer, is_number};
 use crate::options::Assumption;
-use crate::syntax::{Kind, Node, Timing, Transition};
-use crate::wording::Quoted;
+use crate::syntax::{Kind, Node, Place, Timing, Transition};
+use crate::wording::{Quoted, list};
 use crate::xml::Element;
 
 /// Early files spell the tool's name in the plural.
@@ -187,7 +188,7 @@ impl<'t> Reader<'t, '_> {
         let matters = if race {
             !policy.contains("enabling") && timings.any(|t| matches!(t, Timing::Delayed { .. }))
         } else {
-            timings.any(|t| !matches!(t, Timing::Immediate { .. }))
+            timings.any(|t| !t.is_immediate())
         };
         if !matters || self.context.assumes(Assumption::Race).is_some() {
             return Ok(());
@@ -211,28 +212,64 @@ impl<'t> Reader<'t, '_> {
         Ok(())
     }
 
-    /// Shifts the priorities of timed transitions so that the lowest, usually 0, is the default.
-    pub(super) fn timed_priorities(&mut self, net: Element, transitions: &mut [Transition]) {
-        let given = |t: &Transition, default| match t.priority.as_ref().map(|node| &node.kind) {
-            Some(&Kind::Number(number)) => number,
-            _ => default,
+    /// ProM's reader gives a priority to immediate transitions only.
+    pub(super) fn drop_timed_priorities(&mut self, net: Element, transitions: &mut [Transition]) {
+        let timed = transitions.iter_mut().filter(|t| !t.timing.is_immediate());
+        let given: Vec<Node> = timed.filter_map(|t| t.priority.take()).collect();
+        let differ = |pair: &[Node]| match pair[0].kind {
+            Kind::Number(first) => !is_number(Some(&pair[1]), first),
+            _ => false,
         };
-        let (immediate, mut timed): (Vec<_>, Vec<_>) =
-            (transitions.iter_mut()).partition(|t| matches!(t.timing, Timing::Immediate { .. }));
-        let least = |all: &[&mut Transition], default| {
-            let priorities = all.iter().map(|t| given(t, default));
-            priorities.fold(f64::INFINITY, f64::min)
-        };
-        let (lowest, lowest_immediate) = (least(&timed, 0.0), least(&immediate, 1.0));
-        for transition in &mut timed {
-            let priority = given(transition, 0.0);
-            if priority > lowest_immediate {
-                self.notes.add("timed priority", net, || {
-                    let name = Quoted(&transition.name.stem);
-                    format!("{name} waits for immediate transitions, despite its higher priority")
-                });
+        if given.windows(2).any(differ) {
+            self.notes.add("timed priority", net, || {
+                "the priorities of timed transitions are ignored, as in ProM".to_owned()
+            });
+        }
+    }
+
+    /// Where every transition is immediate, no time passes and nothing is earned. A race at the
+    /// rates of the weights makes each choice with the same probabilities.
+    pub(super) fn weights_as_rates(&mut self, net: Element, transitions: &mut [Transition]) {
+        if transitions.is_empty() || !transitions.iter().all(|t| t.timing.is_immediate()) {
+            return;
+        }
+        for transition in transitions {
+            if let Timing::Immediate { weight } = &mut transition.timing {
+                let rate = (weight.take()).unwrap_or(Node::number(1.0, transition.name.at));
+                let servers = None;
+                transition.timing = Timing::Exponential { rate, servers };
             }
-            transition.priority = Some(Node::number(priority - lowest + 1.0, transition.name.at));
+        }
+        self.notes.add("weights alone", net, || {
+            "the net has weights and no delays, so its weights are read as rates: probabilities of \
+             outcomes and counts of firings hold, but times and shares of time mean nothing"
+                .to_owned()
+        });
+    }
+
+    /// In a net with no token at all, ProM puts one in each place that no arc leads to.
+    pub(super) fn mark_sources(
+        &mut self,
+        net: Element,
+        places: &mut [Place],
+        transitions: &[Transition],
+    ) {
+        let is_empty = |p: &Place| p.initial.is_none() || is_number(p.initial.as_ref(), 0.0);
+        if !places.iter().all(is_empty) {
+            return;
+        }
+        let outputs = transitions.iter().flat_map(|t| &t.outputs);
+        let fed: HashSet<&str> = outputs.map(|arc| &*arc.place.stem).collect();
+        let mut marked = Vec::new();
+        for place in places.iter_mut().filter(|p| !fed.contains(&*p.name.stem)) {
+            place.initial = Some(Node::number(1.0, place.name.at));
+            marked.push(&*place.name.stem);
+        }
+        if !marked.is_empty() {
+            self.notes.add("no marking", net, || {
+                let marked = list(marked);
+                format!("there is no initial marking, so as in ProM each source place gets a token: {marked}")
+            });
         }
     }
 }

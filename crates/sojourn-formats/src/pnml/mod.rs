@@ -61,11 +61,15 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     for &definition in &structure.definitions {
         statements.push(reader.definition(definition)?);
     }
-    for (index, &place) in structure.places.iter().enumerate() {
-        statements.push(Statement::Place(reader.place(index, place)?));
-    }
+    let places = structure.places.iter().enumerate();
+    let places = places.map(|(index, &place)| reader.place(index, place));
+    let mut places = places.collect::<Result<Vec<_>, _>>()?;
     let mut transitions = reader.transitions(&structure)?;
     reader.connect(&structure, &mut transitions)?;
+    if writer.is_miner() {
+        reader.mark_sources(structure.net, &mut places, &transitions);
+    }
+    statements.extend(places.into_iter().map(Statement::Place));
     statements.extend(reader.dropped_parameters(&transitions));
     let transitions = transitions.into_iter().map(Box::new);
     statements.extend(transitions.map(Statement::Transition));

@@ -95,7 +95,8 @@ impl<'t> Reader<'t, '_> {
         }
         if self.writer.is_miner() {
             self.execution_policy(structure, &transitions)?;
-            self.timed_priorities(structure.net, &mut transitions);
+            self.drop_timed_priorities(structure.net, &mut transitions);
+            self.weights_as_rates(structure.net, &mut transitions);
         } else {
             self.default_priorities(structure, &mut transitions);
         }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{Origin, ValueKind};
+use sojourn_net::{Op, Origin, ValueKind};
 
 use super::Reader;
-use crate::parse::Wanted;
+use crate::parse::{Wanted, steady};
 use crate::pnml::tidy;
 use crate::syntax::{Definition, Kind, Name, Node, Statement};
 use crate::wording::Quoted;
@@ -23,6 +23,8 @@ pub(super) struct Measure<'m> {
 impl Reader<'_> {
     /// Adds `measures`, once all the other names are declared.
     pub(super) fn add_measures(&mut self, mut measures: Vec<Measure>) {
+        let immediate = self.transitions.iter().filter(|t| t.timing.is_immediate());
+        self.symbols.immediate = immediate.map(|t| Arc::clone(&t.name.stem)).collect();
         // A measure may use one that comes later, so what fails gets a second try.
         measures.retain(|measure| self.add_measure(measure).is_err());
         for measure in &measures {
@@ -50,14 +52,80 @@ impl Reader<'_> {
             return Err("its name is taken".to_owned());
         }
         let expr = self.expression(measure.text, Wanted::Measure, measure.at);
-        let expr = expr.map_err(|error| error.message().to_owned())?;
+        let mut expr = expr.map_err(|error| error.message().to_owned())?;
         if self.reads_marking(&expr) {
-            return Err("it reads the marking outside `P{}` and `E{}`".to_owned());
+            expr = self.bare_measure(measure, expr)?;
         }
         self.symbols.measures.insert(Arc::clone(&name.stem));
         self.statements
             .push(Statement::Measure(Definition { name, expr }));
         Ok(())
+    }
+
+    /// A measure that reads the marking outside `P{}` and `E{}` is the mean of its expression.
+    ///
+    /// Where that is not linear, TimeNET may instead take the mean of each term. One real file
+    /// divides by a term that is 0 in some markings.
+    fn bare_measure(&mut self, measure: &Measure, expr: Node) -> Result<Node, String> {
+        const OUTSIDE: &str = "it reads the marking outside `P{}` and `E{}`";
+        if !self.has_bare_measures {
+            return Err(OUTSIDE.to_owned());
+        }
+        let Some(degree) = self.degree(&expr) else {
+            return Err(
+                "it divides by tokens, and may be the mean of a ratio or a ratio of \
+                        means; write it with `steady(...)`"
+                    .to_owned(),
+            );
+        };
+        if degree > 1 && self.uses_results(&expr) {
+            return Err(OUTSIDE.to_owned());
+        }
+        let mean = self.mean(expr).ok_or(OUTSIDE)?;
+        if degree > 1 {
+            self.note("product", measure.at, || {
+                let name = Quoted(measure.name);
+                format!("the measure {name} is taken as the mean of its product, and not as a product of means")
+            });
+        }
+        Ok(mean)
+    }
+
+    /// The most terms over the marking that `node` multiplies; `None` if it divides by one.
+    fn degree(&self, node: &Node) -> Option<usize> {
+        let Kind::Apply(op @ (Op::Add | Op::Sub | Op::Neg | Op::Mul | Op::Div), parts) = &node.kind
+        else {
+            return Some(usize::from(self.reads_marking(node)));
+        };
+        let degrees: Option<Vec<usize>> = parts.iter().map(|part| self.degree(part)).collect();
+        match (op, &degrees?[..]) {
+            (Op::Div, [_, (1..)]) => None,
+            (Op::Mul, degrees) => Some(degrees.iter().sum()),
+            (_, degrees) => degrees.iter().copied().max(),
+        }
+    }
+
+    /// `node` with `steady` around its largest parts that read the marking and use no result.
+    fn mean(&self, node: Node) -> Option<Node> {
+        if !self.reads_marking(&node) {
+            return Some(node);
+        }
+        if !self.uses_results(&node) {
+            return Some(steady(node));
+        }
+        let Kind::Apply(op @ (Op::Add | Op::Sub | Op::Neg | Op::Mul | Op::Div), parts) = node.kind
+        else {
+            return None;
+        };
+        let means: Option<Vec<Node>> = parts.into_iter().map(|part| self.mean(part)).collect();
+        Some(Node::apply(op, means?, node.at))
+    }
+
+    fn uses_results(&self, node: &Node) -> bool {
+        node.any(&|kind| match kind {
+            Kind::Name(name) => self.symbols.measures.contains(&name.stem),
+            other => matches!(other, Kind::Query(..)),
+        })
     }
 
     /// Makes a `let` of each value that reads the marking through a value defined after it.

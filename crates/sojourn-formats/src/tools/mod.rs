@@ -34,6 +34,8 @@ struct Reader<'t> {
     nodes: HashMap<&'t str, Target>,
     /// The values that read the marking.
     varying: HashSet<Arc<str>>,
+    /// Whether a measure may read the marking outside `P{}` and `E{}`.
+    has_bare_measures: bool,
     /// Values, places and measures.
     statements: Vec<Statement>,
     transitions: Vec<Transition>,
@@ -50,6 +52,7 @@ impl<'t> Reader<'t> {
             symbols: Symbols::default(),
             nodes: HashMap::new(),
             varying: HashSet::new(),
+            has_bare_measures: false,
             statements: Vec::new(),
             transitions: Vec::new(),
             notes: Notes::default(),

@@ -30,6 +30,7 @@ struct Parts<'t> {
 pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
     let parts = Parts::sort(net)?;
     let mut reader = Reader::new(net.source(), &TIMENET);
+    reader.has_bare_measures = true;
     let mut places = Vec::new();
     for (&place, name) in parts.places.iter().zip(names(&parts.places, &mut reader)?) {
         places.push((

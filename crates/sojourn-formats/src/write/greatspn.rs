@@ -1,10 +1,19 @@
 //! Expressions in GreatSPN's grammar, which keeps integers, reals and truth values apart.
 
+use std::collections::BTreeSet;
+
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Expr, Op, Query, ValueId};
 
 use super::expression::number;
 use super::flat::{Fault, Flattener};
+
+/// The solvers get expressions as text, and their grammars are smaller than the editor's: no number
+/// has an exponent, only integers are compared, and `Floor` and `Ceil` give no integer. The editor
+/// hands `Binomial` over under a name that they do not know.
+const EXPONENT: &str = "a number with an exponent inside an expression";
+const REAL_COMPARISON: &str = "a comparison of real numbers";
+const FLOOR: &str = "`Floor`";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Type {
@@ -70,6 +79,8 @@ pub(super) struct GreatSpn<'n> {
     pub constants: HashMap<ValueId, &'n str>,
     pub integers: &'n HashSet<ValueId>,
     pub frozen: HashSet<ValueId>,
+    /// What has been written that GreatSPN's editor reads and its solvers do not.
+    pub beyond_solvers: BTreeSet<&'static str>,
 }
 
 impl GreatSpn<'_> {
@@ -89,12 +100,23 @@ impl GreatSpn<'_> {
         })
     }
 
+    /// A real that stands inside a call.
+    pub fn argument(&mut self, expr: &Expr) -> Result<String, Fault> {
+        if let Expr::Number(x) = expr {
+            self.literal(*x)?;
+        }
+        self.real(expr)
+    }
+
     /// An expression that is known to be whole.
     pub fn integer(&mut self, expr: &Expr) -> Result<String, Fault> {
         let typed = self.spell(expr)?.numeric();
         match (typed.sort, self.flat.value(expr)) {
             (Type::Integer, _) => Ok(typed.text),
-            (_, None) => Ok(format!("Floor[{}]", typed.text)),
+            (_, None) => {
+                self.beyond_solvers.insert(FLOOR);
+                Ok(format!("Floor[{}]", typed.text))
+            }
             (_, Some(x)) if is_integer(x) => {
                 self.freeze(expr);
                 Ok(x.to_string())
@@ -129,9 +151,16 @@ impl GreatSpn<'_> {
         }
     }
 
+    fn literal(&mut self, x: f64) -> Result<Typed, Fault> {
+        let typed = literal(x)?;
+        self.beyond_solvers
+            .extend(typed.text.contains('e').then_some(EXPONENT));
+        Ok(typed)
+    }
+
     fn spell(&mut self, expr: &Expr) -> Result<Typed, Fault> {
         match expr {
-            Expr::Number(x) => literal(*x),
+            Expr::Number(x) => self.literal(*x),
             Expr::Value(id) => {
                 let integer = self.integers.contains(id);
                 let sort = if integer { Type::Integer } else { Type::Real };
@@ -146,14 +175,29 @@ impl GreatSpn<'_> {
                 let arithmetic = matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Neg);
                 if !arithmetic && let Some(value) = self.flat.value(expr) {
                     self.freeze(expr);
-                    return literal(value);
+                    return self.literal(value);
                 }
                 let parts = operands.iter().map(|operand| self.spell(operand));
-                apply(*op, parts.collect::<Result<_, _>>()?)
+                let parts = parts.collect::<Result<Vec<_>, _>>()?;
+                self.beyond_solvers.extend(beyond_solvers(*op, &parts));
+                apply(*op, parts)
             }
             _ => Err("has an expression that GreatSPN lacks".to_owned()),
         }
     }
+}
+
+fn beyond_solvers(op: Op, parts: &[Typed]) -> Option<&'static str> {
+    let compared = match op {
+        Op::Floor => return Some(FLOOR),
+        Op::Ceil => return Some("`Ceil`"),
+        Op::Binomial => return Some("`Binomial`"),
+        Op::If => &parts[..1],
+        Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::And | Op::Or | Op::Not => parts,
+        _ => &[],
+    };
+    let is_real = compared.iter().any(|part| part.sort == Type::Real);
+    is_real.then_some(REAL_COMPARISON)
 }
 
 fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Fault> {
@@ -183,13 +227,20 @@ fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Fault> {
         Op::Sqrt => call("Sqrt", Type::Real),
         Op::Exp => call("Exp", Type::Real),
         Op::Pow => call("Pow", Type::Real),
+        Op::Sin => call("Sin", Type::Real),
+        Op::Cos => call("Cos", Type::Real),
+        Op::Tan => call("Tan", Type::Real),
+        Op::Asin => call("Asin", Type::Real),
+        Op::Acos => call("Acos", Type::Real),
+        Op::Atan => call("Atan", Type::Real),
+        Op::Factorial => call("Factorial", sort),
         Op::Binomial if whole => call("Binomial", sort),
         // This has the sign of the divisor, whichever sign `Mod` gives.
         Op::Mod if whole => {
             let (inner, divisor) = (call("Mod", sort).text, &parts[1]);
             Typed::atom(format!("Mod[{inner} + {divisor}, {divisor}]"), sort)
         }
-        Op::Binomial | Op::Mod | Op::Log => {
+        Op::Binomial | Op::Mod | Op::Log | Op::Log10 => {
             return Err("takes `log`, or `%` or `binomial` of reals, of the marking".to_owned());
         }
         Op::Min => nested("Min"),

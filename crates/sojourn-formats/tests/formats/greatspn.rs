@@ -25,7 +25,7 @@ fn a_project_keeps_its_parameters_measures_and_layout() {
             "admit: down -> shop weight 3 inhibit shop priority 2",
             "mend: shop -> up rate 2 when Lt(#up, N)",
             "measure available = steady(Gt(#up, 0))",
-            "measure working = Div(steady(If(Gt(#up, 0), #up, 0)), steady(Gt(#up, 0)))",
+            "measure working = steady(If(Gt(#up, 0), #up, 0))",
             "measure 2 X{mend} = Mul(2, steady(fires(mend)))",
         ],
     );
@@ -91,12 +91,17 @@ fn integers_divide_as_integers_only_where_one_is_wanted() {
 
 #[test]
 fn a_slash_in_a_measure_divides_or_introduces_a_condition() {
-    let given = |x: &str| format!("Div(steady(If(Eq(#shop, 1), {x}, 0)), steady(Eq(#shop, 1)))");
+    let given = |x: &str| format!("steady(If(Eq(#shop, 1), {x}, 0))");
     for (written, meant) in [
         ("E{#up/2}", "steady(Floor(Div(#up, 2)))".to_owned()),
         (
             "P{#up > 4/2 and #shop == 1}",
             "steady(And(Gt(#up, Floor(Div(4, 2))), Eq(#shop, 1)))".to_owned(),
+        ),
+        ("2E{#up}", "Mul(2, steady(#up))".to_owned()),
+        (
+            "X{mend / #up == 1}",
+            "steady(Mul(Eq(#up, 1), fires(mend)))".to_owned(),
         ),
         ("P{#up > 0 / #shop == 1}", given("Gt(#up, 0)")),
         ("E{#up/2 / (#shop == 1)}", given("Floor(Div(#up, 2))")),
@@ -270,4 +275,87 @@ fn a_comma_among_arguments_that_may_be_decimal_is_refused() {
                 <rate><value>min(0,5*#(p),2)</value></rate></transition></net>";
     refuses(pipe, &["`0,5`"]);
     has_line("param a = max(0,5,1)", "Param a = Max(0, 5, 1)");
+}
+
+#[test]
+fn a_formula_that_means_something_else_is_left_out() {
+    let indexed = PNPRO.replace("PERF", "PERFORMANCE_INDEX");
+    has_line(&indexed, "measure available = steady(Gt(#up, 0))");
+    let early = r#"<formula comment="early" language="PERFORMANCE_INDEX">E{#shop}</formula>"#;
+    let early = indexed.replace(r#"<formula language="STAT"/>"#, early);
+    has_line(&early, "measure early = steady(#shop)");
+    warns(
+        &indexed.replace("X{mend}", "X{admit / #up == 0}"),
+        "before an immediate firing",
+    );
+    for solver in ["greatspn sol-time", "mc4cslta index-time"] {
+        let transient =
+            indexed.replace("<formulas>", &format!("<{solver}='TRANSIENT'/><formulas>"));
+        warns(
+            &transient,
+            "`available` is left out: its page asks for a transient",
+        );
+        assert!(read(&transient).unwrap().measures.is_empty());
+    }
+}
+
+#[test]
+fn a_general_transition_with_no_delay_is_read_and_has_no_distribution() {
+    let text = PNPRO.replace(
+        r#"delay="lambda" name="fail" type="EXP""#,
+        r#"name="fail" type="GEN""#,
+    );
+    warns(&text, "a fixed delay is `I[1.0]`");
+    fails(read(&text).unwrap().require_timing(), &["`fail` (1.0)"]);
+}
+
+#[test]
+fn a_page_that_composes_others_is_mentioned() {
+    let page = r#"<algebra2 name="both"><subnet netname="repair"/></algebra2>"#;
+    let text = PNPRO.replace("</gspn>", &format!("</gspn>{page}"));
+    warns(&text, "only the page `repair` is read");
+    warns(&text, "cannot be read (`both`)");
+    let (net, assume) = (Some("both".to_owned()), Vec::new());
+    let chosen = Source::parse_with("m", &text, &ReadOptions { net, assume });
+    fails(chosen, &["cannot be read (`both`)"]);
+    let two = text.replace(page, &format!(r#"<gspn name="other"/>{page}"#));
+    refuses(&two, &["2 nets", "--net", "cannot be read (`both`)"]);
+}
+
+#[test]
+fn a_def_file_has_the_solvers_spellings() {
+    let folder = tempfile::tempdir().unwrap();
+    let (net, def) = (folder.path().join("a.net"), folder.path().join("a.def"));
+    fs::write(&net, NETDEF.replace("fail -1 0", "fail -5.100000e+02 1")).unwrap();
+    let read = |rate: &str, result: &str| {
+        fs::write(
+            &def,
+            format!("|1\n{rate}\n|256\n%\n|m 1.0 1.0 : {result};\n|\n"),
+        )
+        .unwrap();
+        lines(&Source::open(&net).unwrap().instantiate(&[]).unwrap())
+    };
+    let either = "Or(Eq(#up, 1), And(Gt(#down, 0), Eq(#shop, 0)))";
+    for or in ["|", "o", "||"] {
+        let written = format!("#up = 1 {or} #down > 0 & #shop = 0");
+        for rate in [
+            format!("If[{written}, 3, 2]"),
+            format!("when [{written}] : 3; ever : 2;"),
+        ] {
+            let found = read(&rate, &format!("p{{{written}}}"));
+            assert_eq!(
+                found[5],
+                format!("fail: up -> down rate If({either}, 3, 2)")
+            );
+            assert_eq!(found[8], format!("measure m = steady({either})"));
+        }
+        for mean in ["E{#up |", "e{#up |", "e{#up /"] {
+            let found = read("ever 2;", &format!("{mean} {written}}}"));
+            assert_eq!(found[5], "fail: up -> down rate 2");
+            assert_eq!(
+                found[8],
+                format!("measure m = steady(If({either}, #up, 0))")
+            );
+        }
+    }
 }

@@ -6,6 +6,7 @@ mod delays;
 mod drawings;
 mod extending;
 mod files;
+mod functions;
 mod greatspn;
 mod inhibitors;
 mod language;

@@ -3,7 +3,7 @@
 use sojourn_formats::Assumption;
 use sojourn_net::{Expr, Timing};
 
-use crate::support::{PROM, assuming, read, reads_as, refuses, says};
+use crate::support::{PROM, assuming, lines, read, reads_as, refuses, says};
 
 fn as_pm4py(text: &str) -> String {
     text.replace("ptnet", "pnmlcoremodel")
@@ -104,4 +104,78 @@ fn a_policy_other_than_the_race_is_not_passed_over() {
     assert_eq!(assuming(&text, &chosen).unwrap().warnings(), [""; 0]);
     let aged = with_policy(&with_delay("DETERMINISTIC", "3"), "race (age memory)");
     says(&aged, &[], "delay deterministic", &["enabling memory"]);
+}
+
+#[test]
+fn a_net_with_no_token_has_its_sources_marked() {
+    let net = |initial: &str| {
+        let places =
+            format!("<place id='in'>{initial}</place><place id='alone'/><place id='out'/>");
+        let arcs = "<arc id='1' source='in' target='t'/><arc id='2' source='t' target='out'/>";
+        format!(
+            "<net id='n'>{places}{}{arcs}</net>",
+            transition("t", "DETERMINISTIC", 1, 0)
+        )
+    };
+    let tokens = |count: u32| format!("<initialMarking><text>{count}</text></initialMarking>");
+    for initial in [String::new(), tokens(0)] {
+        says(
+            &net(&initial),
+            &[],
+            "in = 1",
+            &["each source place gets a token: `in`, `alone`"],
+        );
+        assert_eq!(
+            lines(&read(&net(&initial)).unwrap())[1..3],
+            ["alone = 1", "out = 0"]
+        );
+    }
+    says(&net(&tokens(2)), &[], "alone = 0", &[]);
+}
+
+fn transition(name: &str, family: &str, weight: u32, priority: u32) -> String {
+    format!(
+        "<transition id='{name}'><toolspecific tool='StochasticPetriNet'>\
+         <property key='distributionType'>{family}</property>\
+         <property key='distributionParameters'>2</property>\
+         <property key='weight'>{weight}</property><property key='priority'>{priority}</property>\
+         </toolspecific></transition>"
+    )
+}
+
+#[test]
+fn only_immediate_transitions_have_priorities_and_weights_alone_are_rates() {
+    let net = |a, b| {
+        let (a, b) = (transition("a", a, 3, 1), transition("b", b, 5, 4));
+        format!("<net id='n'>{a}{b}</net>")
+    };
+    let timed = net("DETERMINISTIC", "DETERMINISTIC");
+    reads_as(
+        &timed,
+        &[
+            "a: none -> none delay deterministic",
+            "b: none -> none delay deterministic",
+        ],
+    );
+    says(
+        &timed,
+        &[],
+        "b:",
+        &["priorities of timed transitions are ignored"],
+    );
+    says(
+        &net("DETERMINISTIC", "IMMEDIATE"),
+        &[],
+        "b: none -> none weight 5 priority 4",
+        &[],
+    );
+    let weighted = net("IMMEDIATE", "IMMEDIATE");
+    reads_as(
+        &weighted,
+        &[
+            "a: none -> none rate 3",
+            "b: none -> none rate 5 priority 4",
+        ],
+    );
+    says(&weighted, &[], "rate 3", &["mean nothing"]);
 }

@@ -2,7 +2,7 @@
 
 use sojourn_formats::{ReadOptions, Source};
 
-use crate::support::{ANDL, ORIS, TIMENET, fails, has_line, lines, reads_as, refuses, warns};
+use crate::support::{ANDL, ORIS, TIMENET, fails, has_line, lines, reads_as, refuses, says, warns};
 
 #[test]
 fn a_timenet_delay_is_a_mean() {
@@ -59,12 +59,42 @@ fn timenet_is_strict_in_meaning() {
         &TIMENET.replace("InfiniteServer", "Some"),
         &["m:6:", "`Some`"],
     );
-    warns(
-        &TIMENET.replace("P{#up &gt; 0}", "#up"),
-        "`available` is left out",
-    );
     let fixed = TIMENET.replace("exponentialTransition", "deterministicTransition");
     has_line(&fixed, "mend: shop -> up delay deterministic");
+}
+
+#[test]
+fn a_timenet_measure_with_no_braces_is_a_mean() {
+    let with = |text: &str| TIMENET.replace("E{#up IF #up &gt; 0};", text);
+    for (written, meant) in [
+        ("#up", "steady(#up)"),
+        ("(#up + #down >= N)", "steady(Ge(Add(#up, #down), N))"),
+        ("((#up)+(#shop))/N", "steady(Div(Add(#up, #shop), N))"),
+        (
+            "#up > 0 ? 1 / #up : 0",
+            "steady(If(Gt(#up, 0), Div(1, #up), 0))",
+        ),
+        ("(#up) / available", "Div(steady(#up), $available)"),
+    ] {
+        says(
+            &with(written),
+            &[],
+            &format!("measure working = {meant}"),
+            &[],
+        );
+    }
+    let product = "measure working = steady(Mul(Gt(#up, 0), #shop))";
+    says(
+        &with("(#up > 0) * (#shop)"),
+        &[],
+        product,
+        &["not as a product of means"],
+    );
+    warns(
+        &with("(#up) / (#shop)"),
+        "`working` is left out: it divides by tokens",
+    );
+    warns(&with("#up > available"), "`working` is left out");
 }
 
 #[test]
@@ -93,12 +123,8 @@ fn oris_arcs_pass_through_joints() {
 fn oris_refuses_what_the_net_cannot_say() {
     let reset = ORIS.replace(r#"reset-transitions="""#, r#"reset-transitions="fail""#);
     has_line(&reset, "up = 2");
-    let fixed = r#"value="3" property-data-type="2.type.deterministic""#;
-    let reset = reset.replace(
-        r#"lambda="1/2 * up" property-data-type="3.type.exponential""#,
-        fixed,
-    );
-    refuses(&reset, &["`mend` resets the clock of `fail`"]);
+    let misspelt = reset.replace(r#"transitions="fail""#, r#"transitions="fial""#);
+    refuses(&misspelt, &["`mend` resets `fial`", "did you mean `fail`"]);
     refuses(
         &ORIS.replace("down = 0", "dwn = 0"),
         &["m:18:", "`mend`", "`dwn`"],

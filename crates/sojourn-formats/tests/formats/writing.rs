@@ -197,3 +197,32 @@ fn a_parameter_is_not_named_like_a_number_of_servers() {
         crate::support::has_line(&pnpro(&text), &line);
     }
 }
+
+#[test]
+fn what_greatspns_solvers_cannot_parse_gets_a_warning() {
+    let warnings = |clauses: &str| {
+        let text = format!("place p = 4  timed t: p -> none {clauses}  measure m = steady(#p)");
+        let written = write::pnpro(&CompiledNet::new(read(&text).unwrap()).unwrap()).unwrap();
+        assert!(written.text.contains(r#"language="PERFORMANCE_INDEX""#));
+        let warnings = written.warnings.into_iter();
+        Vec::from_iter(warnings.filter(|text| text.contains("cannot parse it: see `t`")))
+    };
+    for (clauses, what) in [
+        ("rate 1e-7 * #p", "exponent"),
+        ("delay uniform(1e-7, 1)", "exponent"),
+        ("rate 1 when #p > 1.5", "real numbers"),
+        ("rate if #p / 2 then 1 else 2", "real numbers"),
+        ("rate 1 + floor(#p / 3)", "`Floor`"),
+        ("rate binomial(#p, 2)", "`Binomial`"),
+    ] {
+        let found = warnings(clauses);
+        assert!(found.len() == 1 && found[0].contains(what), "{found:?}");
+    }
+    for clauses in [
+        "rate 1e-7",
+        "delay deterministic(1e-7)",
+        "rate 0.5 * #p when #p > 1",
+    ] {
+        assert_eq!(warnings(clauses), [""; 0]);
+    }
+}

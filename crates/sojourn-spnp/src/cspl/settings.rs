@@ -7,7 +7,7 @@ use sojourn_net::spell;
 
 use super::draft::Number;
 use super::session::Session;
-use crate::c::source::Fault;
+use crate::c::source::{Fault, Position};
 use crate::machine::{Call, Memory, Ran, Value};
 use crate::names::option_name;
 use crate::out::Record;
@@ -24,10 +24,14 @@ const FILE_OPTIONS: [&str; 7] = [
 ];
 pub(super) const NO_FILES: &str = "SPNP's listings of the graph and the chain are not written; `sojourn convert` gives the chain and the markings";
 
+const AT_THE_END: &str = "`expected` is at FOP_SIM_LENGTH, and `time_avg_expected` up to it";
+
 /// What a model has said about simulating it.
 #[derive(Clone, Copy)]
 pub(super) struct Simulation {
     pub is_wanted: bool,
+    /// Whether the model has given `IOP_SIM_CUMULATIVE` a value.
+    is_cumulative_set: bool,
     length: f64,
     pub tolerance: f64,
     pub settings: SimulationSettings,
@@ -38,6 +42,7 @@ impl Default for Simulation {
     fn default() -> Self {
         Self {
             is_wanted: false,
+            is_cumulative_set: false,
             length: 0.0,
             tolerance: 0.1,
             settings: SimulationSettings {
@@ -54,6 +59,7 @@ impl Simulation {
     fn set(&mut self, key: &str, value: f64) -> Result<(), &'static str> {
         match key {
             "IOP_SIMULATION" => self.is_wanted = value != 0.0,
+            "IOP_SIM_CUMULATIVE" => self.is_cumulative_set = true,
             "FOP_SIM_LENGTH" => self.length = value,
             "IOP_SIM_SEED" => self.settings.seed = (value as i64).cast_unsigned(),
             "IOP_SIM_RUNS" => self.settings.runs = (value >= 1.0).then_some(value as u64),
@@ -86,6 +92,17 @@ impl Session<'_> {
         }
     }
 
+    /// To be called when a result is asked for, since the options may come in any order.
+    pub(super) fn warn_of_cumulative_default(&mut self, at: Position) {
+        if self.simulation.is_wanted && !self.simulation.is_cumulative_set {
+            let message = format!(
+                "IOP_SIM_CUMULATIVE is not set, and seems to default to VAL_YES in SPNP, whose \
+                 results are then over the whole run; here {AT_THE_END}"
+            );
+            self.warn(at, &message);
+        }
+    }
+
     /// Most options choose a method or tolerate something, and so change no result.
     fn option(&mut self, call: Call) -> Ran<()> {
         let stem = call.native.stem;
@@ -105,7 +122,7 @@ impl Session<'_> {
             ))
         })?;
         match key {
-"FOP_ABS_RET_M0" if !(number.value >= 0.0 && number.value.is_finite()) => {
+            "FOP_ABS_RET_M0" if !(number.value >= 0.0 && number.value.is_finite()) => {
                 return Err(Fault::new(format!(
                     "{key} must be finite and 0 or more, not {}",
                     spell(number.value)
@@ -120,9 +137,16 @@ impl Session<'_> {
                     Some(number).filter(|rate| rate.value > 0.0);
             }
             _ if number.value == 0.0 || self.analyst.is_none() => {}
-            "IOP_SIM_RUNMETHOD" if option_name(number.value as i64) != Some("VAL_REPL") => self.warn(call.at, "the simulation uses independent replications, whatever IOP_SIM_RUNMETHOD says"),
-"IOP_SIM_CUMULATIVE" => self.warn(call.at, "IOP_SIM_CUMULATIVE is ignored: `expected` is at FOP_SIM_LENGTH, and `time_avg_expected` up to it"),
-_ if FILE_OPTIONS.contains(&key) => self.warn(call.at, NO_FILES),
+            "IOP_SIM_RUNMETHOD" if option_name(number.value as i64) != Some("VAL_REPL") => self
+                .warn(
+                    call.at,
+                    "the simulation uses independent replications, whatever IOP_SIM_RUNMETHOD says",
+                ),
+            "IOP_SIM_CUMULATIVE" => self.warn(
+                call.at,
+                &format!("IOP_SIM_CUMULATIVE is ignored: {AT_THE_END}"),
+            ),
+            _ if FILE_OPTIONS.contains(&key) => self.warn(call.at, NO_FILES),
             _ => {}
         }
         Ok(())

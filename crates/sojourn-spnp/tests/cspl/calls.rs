@@ -264,6 +264,30 @@ fn settings_pin_values_and_skip_input() {
 }
 
 #[test]
+fn a_simulated_model_that_leaves_cumulative_unset_gets_a_warning() {
+    let warnings = |options: &str| {
+        let options = format!("void options() {{ fopt(FOP_SIM_LENGTH, 1); {options} }}");
+        let net = r#"places(1); rateval("t", 1); move("t", "p", "q");"#;
+        let console = Console::default();
+        let text = model(
+            &options,
+            net,
+            r#"pr_expected("up", p); pr_expected("again", p);"#,
+        );
+        console.run(&text, &[]).unwrap();
+        console.warnings.into_inner().unwrap()
+    };
+    let simulated = "iopt(IOP_SIMULATION, VAL_YES);";
+    let unset = warnings(simulated);
+    assert!(
+        unset.len() == 1 && unset[0].contains("IOP_SIM_CUMULATIVE is not set"),
+        "{unset:?}"
+    );
+    let declined = format!("{simulated} iopt(IOP_SIM_CUMULATIVE, VAL_NO);");
+    assert_eq!([warnings(&declined), warnings("")].concat(), [""; 0]);
+}
+
+#[test]
 fn a_request_for_simulation_is_simulated() {
     let options = "void options() { iopt(IOP_SIMULATION, VAL_YES); fopt(FOP_SIM_LENGTH, 30); fopt(FOP_SIM_CONFIDENCE, 0.9999); fopt(FOP_SIM_ERROR, 0.02); }";
     let net = r#"places(1); unifval("t", 0, 2); move("t", "p", "q"); detval("back", 0.25); move("back", "q", "p");"#;

@@ -14,6 +14,9 @@ use crate::tools::nodes::{assign, combined, term, tokens};
 use crate::tools::{deterministic, offset};
 use crate::wording::{Quoted, suggest};
 
+/// The functions that read the arcs of their transition. Some may have `Bio` before their name.
+const RATE_LAWS: [&str; 3] = ["MassAction", "LevelInterpretation", "MichaelisMenten"];
+
 impl<'t> Model<'t> {
     /// `name : conditions : updates : function`.
     pub(super) fn transition(&mut self, entry: &Entry<'t>) -> Result<(), ModelError> {
@@ -34,11 +37,11 @@ impl<'t> Model<'t> {
         let read = self.conditions(index, conditions)?;
         let assigned = self.updates(index, updates)?;
         if let Some(function) = function {
-            if function.contains("MassAction") {
-                self.reader.symbols.mass_action = Some(self.mass_action(index, read)?);
+            if let Some(law) = RATE_LAWS.into_iter().find(|law| function.contains(law)) {
+                self.reader.symbols.reactants = Some(self.reactants(law, index, read)?);
             }
             let amount = self.expression(function, Wanted::Real)?;
-            self.reader.symbols.mass_action = None;
+            self.reader.symbols.reactants = None;
             self.reader.transitions[index].timing = match entry.subsection {
                 "immediate" => Timing::Immediate {
                     weight: Some(amount),
@@ -141,37 +144,30 @@ impl<'t> Model<'t> {
         Ok(assigned)
     }
 
-    /// For each place that is taken from or read, the ways to choose the arc's tokens from it.
-    fn mass_action(
+    /// For each place that is taken from or read, its tokens and those of the arc.
+    fn reactants(
         &mut self,
+        law: &str,
         index: usize,
         read: Vec<(Name, Node)>,
-    ) -> Result<Vec<Node>, ModelError> {
+    ) -> Result<Vec<(Node, Node)>, ModelError> {
         if let Some((place, _)) = read.first() {
-            let text = || {
-                format!(
-                    "`MassAction` counts {}, which is only read",
-                    Quoted(&place.stem)
-                )
-            };
+            let text = || format!("`{law}` counts {}, which is only read", Quoted(&place.stem));
             self.reader.note("mass action", place.at, text);
         }
         let inputs = self.reader.transitions[index].inputs.iter();
         let inputs = inputs.filter_map(|arc| Some((arc.place.clone(), arc.multiplicity.clone()?)));
         let mut seen = HashSet::new();
-        let factors = inputs.chain(read).map(|(place, count)| match count.kind {
-            _ if !seen.insert(Arc::clone(&place.stem)) => {
-                let name = Quoted(&place.stem);
-                let message = format!("`MassAction` is ambiguous: two arcs come from {name}");
-                Err(self
-                    .reader
-                    .error(place.at, message)
-                    .help("write the rate out"))
+        let reactants = inputs.chain(read).map(|(place, count)| {
+            if seen.insert(Arc::clone(&place.stem)) {
+                return Ok((tokens(&place), count));
             }
-            Kind::Number(1.0) => Ok(tokens(&place)),
-            _ => Ok(Node::apply(Op::Binomial, [tokens(&place), count], place.at)),
+            let name = Quoted(&place.stem);
+            let message = format!("`{law}` is ambiguous: two arcs come from {name}");
+            let error = self.reader.error(place.at, message);
+            Err(error.help("write the rate out"))
         });
-        factors.collect()
+        reactants.collect()
     }
 
     /// Cosmos writes 0 for every weight that it was not given. To us that would never fire.

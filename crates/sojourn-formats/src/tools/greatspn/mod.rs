@@ -1,14 +1,18 @@
 //! GreatSPN: the editor's `.PNPRO` projects, and the solvers' `.net` and `.def` pairs.
 
 pub(crate) mod companion;
+mod formulas;
 pub(crate) mod netdef;
 pub(crate) mod pnpro;
 
 use sojourn_net::{Law, Point};
 
+use crate::xml::Element;
+
 /// The laws of general transitions that the language has. `Erlang` takes the rate first.
 const LAWS: &[(&str, Law, &[usize])] = &[
     ("I", Law::Deterministic, &[0]),
+    ("DiracDelta", Law::Deterministic, &[0]),
     ("Uniform", Law::Uniform, &[0, 1]),
     ("Erlang", Law::Erlang, &[1, 0]),
 ];
@@ -21,6 +25,10 @@ fn pixels(x: f64, y: f64) -> Point {
         x: x * UNIT,
         y: y * UNIT,
     }
+}
+
+fn named<'t>(parent: Element<'t>, name: &'static str) -> impl Iterator<Item = Element<'t>> {
+    parent.children().filter(move |child| child.name() == name)
 }
 
 fn coloured(evidence: &str) -> String {

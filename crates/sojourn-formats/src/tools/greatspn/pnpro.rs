@@ -3,19 +3,15 @@
 use hashbrown::HashMap;
 use sojourn_net::{ModelError, Point};
 
-use super::{LAWS, UNFOLD, coloured, pixels};
+use super::{LAWS, UNFOLD, coloured, formulas, named, pixels};
 use crate::context::{Candidate, Context};
 use crate::options::Assumption;
 use crate::parse::{GREATSPN, Wanted};
 use crate::syntax::{Kind, Node, Statement, Timing};
-use crate::tools::measures::Measure;
 use crate::tools::nodes::{Edge, Target};
 use crate::tools::{Reader, filled, only_children, point, unknown_element};
-use crate::wording::Quoted;
+use crate::wording::{Quoted, list};
 use crate::xml::Element;
-
-/// A longer comment is a description, and does not name its formula.
-const LONGEST_NAME: usize = 60;
 
 struct Project<'t> {
     reader: Reader<'t>,
@@ -25,12 +21,7 @@ struct Project<'t> {
 }
 
 pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
-    let nets: Vec<_> = named(root, "gspn").collect();
-    let candidates = nets.iter().map(|net| Candidate {
-        name: net.attribute("name"),
-        id: None,
-    });
-    let net = nets[context.choose_net(&candidates.collect::<Vec<_>>(), root.origin())?];
+    let net = choose_page(root, context)?;
     only_children(net, &["nodes", "edges"])?;
     let pages = named(root, "measures");
     let pages = pages.filter(|page| page.attribute("gspn-name") == net.attribute("name"));
@@ -46,12 +37,38 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
         project.arc(arc)?;
     }
     project.settle_compound_rates(context);
-    project.measures(&pages);
+    formulas::add(&mut project.reader, &pages);
     project.reader.finish(net.at(), context)
 }
 
-fn named<'t>(parent: Element<'t>, name: &'static str) -> impl Iterator<Item = Element<'t>> {
-    parent.children().filter(move |child| child.name() == name)
+/// The `gspn` page to read. A page that composes or unfolds others holds only their names.
+fn choose_page<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, ModelError> {
+    let nets: Vec<_> = named(root, "gspn").collect();
+    let candidates = nets.iter().map(|net| Candidate {
+        name: net.attribute("name"),
+        id: None,
+    });
+    let chosen = context.choose_net(&candidates.collect::<Vec<_>>(), root.origin());
+    let composed = root
+        .children()
+        .filter(|page| page.child("subnet").is_some());
+    let composed = list(composed.map(|page| page.attribute("name").unwrap_or(page.name())));
+    if composed.is_empty() {
+        return Ok(nets[chosen?]);
+    }
+    let unread = format!(
+        "a page that composes or unfolds other nets cannot be read ({composed}): export its net \
+         from GreatSPN's editor as a .net file"
+    );
+    let help = format!("choose a net with --net and its name or number; {unread}");
+    let net = nets[chosen.map_err(|error| error.help(help))?];
+    let (file, name) = (
+        &root.source().name,
+        net.attribute("name").unwrap_or_default(),
+    );
+    let warning = format!("{file}: only the page {} is read; {unread}", Quoted(name));
+    context.warnings.push(warning);
+    Ok(net)
 }
 
 impl<'t> Project<'t> {
@@ -125,9 +142,7 @@ impl<'t> Project<'t> {
                 priority = self.reader.attribute(node, "priority", Wanted::Integer)?;
                 self.immediate(node)?
             }
-            "GEN" => self
-                .reader
-                .delay(node.required("delay")?, LAWS, node.at())?,
+            "GEN" => self.general(node)?,
             "CONT" => return Err(continuous(node)),
             other => {
                 let error = node.error(format!("unknown type of transition {}", Quoted(other)));
@@ -156,6 +171,21 @@ impl<'t> Project<'t> {
         }
         let servers = Some(servers);
         Ok(Timing::Exponential { rate, servers })
+    }
+
+    /// `delay` is a density, and the editor's default of `1.0` is none.
+    fn general(&mut self, node: Element) -> Result<Timing, ModelError> {
+        let density = filled(node, "delay").unwrap_or("1.0");
+        if density.parse::<f64>().is_ok() {
+            let name = Quoted(node.required("name")?);
+            self.reader.note("constant density", node.at(), || {
+                format!(
+                    "the general transition {name} has the constant density {density}, which is \
+                     no distribution, so the net cannot be solved; a fixed delay is `I[{density}]`"
+                )
+            });
+        }
+        self.reader.delay(density, LAWS, node.at())
     }
 
     fn immediate(&mut self, node: Element) -> Result<Timing, ModelError> {
@@ -240,32 +270,6 @@ impl<'t> Project<'t> {
             bends: bends.map(|bend| pixels(bend.x, bend.y)).collect(),
             at,
         })
-    }
-
-    /// A formula goes by its comment, if that is short and its own, and otherwise by its text.
-    fn measures(&mut self, pages: &[Element<'t>]) {
-        let lists = pages.iter().flat_map(|&page| named(page, "formulas"));
-        let formulas = lists.flat_map(|list| named(list, "formula"));
-        let (mut measures, mut texts) = (Vec::new(), HashMap::new());
-        for formula in formulas {
-            let Some(text) = filled(formula, "expr") else {
-                continue;
-            };
-            let name = filled(formula, "comment").filter(|&comment| {
-                comment.len() <= LONGEST_NAME
-                    && !self.reader.symbols.values.contains_key(comment)
-                    && texts.get(comment).is_none_or(|&other| other == text)
-            });
-            let (name, at) = (name.unwrap_or(text), formula.at());
-            let measure = Measure { name, text, at };
-            match filled(formula, "language").unwrap_or("PERF") {
-                _ if texts.insert(name, text).is_some() => {}
-                "PERF" => measures.push(measure),
-                "STAT" | "ALL" | "RG" => {}
-                other => (self.reader).leave_out(&measure, &format!("it is in {}", Quoted(other))),
-            }
-        }
-        self.reader.add_measures(measures);
     }
 }
 

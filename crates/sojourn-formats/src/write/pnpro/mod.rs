@@ -2,6 +2,9 @@
 
 mod rule;
 
+use std::collections::{BTreeMap, BTreeSet};
+use std::mem;
+
 use hashbrown::HashSet;
 use sojourn_net::{CompiledNet, Expr, ModelError, Net, Op, Point, Timing, Transition};
 use sojourn_net::{ValueId, ValueKind};
@@ -112,6 +115,8 @@ struct Project<'n> {
     nodes: String,
     edges: String,
     warnings: Vec<String>,
+    /// Each thing that GreatSPN's solvers cannot parse, and the transitions and measures that have it.
+    unparsed: BTreeMap<&'static str, Vec<&'n str>>,
 }
 
 /// The file, which is right if no parameter was frozen in it.
@@ -135,11 +140,13 @@ fn attempt(
             constants: constants.iter().copied().zip(constant_ids).collect(),
             integers: &integers(flat),
             frozen: HashSet::new(),
+            beyond_solvers: BTreeSet::new(),
         },
         positions,
         nodes: String::new(),
         edges: String::new(),
         warnings: Vec::from_iter(renamed("PNPRO", &names, &ids)),
+        unparsed: BTreeMap::new(),
     };
     project.constants(&constants);
     project.places()?;
@@ -147,11 +154,19 @@ fn attempt(
     for (index, transition) in net.transitions.iter().enumerate() {
         let written = project.transition(net.places.len() + index, transition, &levels);
         written.map_err(|fault| cannot_hold("PNPRO", transition, &fault))?;
+        project.note_unparsed(&transition.name);
     }
     Ok(project.finish())
 }
 
-impl Project<'_> {
+impl<'n> Project<'n> {
+    /// Puts what the solvers cannot parse in the latest expressions down to their `owner`.
+    fn note_unparsed(&mut self, owner: &'n str) {
+        for what in mem::take(&mut self.spn.beyond_solvers) {
+            self.unparsed.entry(what).or_default().push(owner);
+        }
+    }
+
     fn constants(&mut self, constants: &[ValueId]) {
         let below = self
             .positions
@@ -251,11 +266,14 @@ impl Project<'_> {
         for measure in &self.net.measures {
             let Some(formula) = self.spn.measure(&measure.expr) else {
                 lost.push(&*measure.name);
+                self.spn.beyond_solvers.clear();
                 continue;
             };
+            self.note_unparsed(&measure.name);
             let (name, formula) = (xml_text(&measure.name), xml_text(&formula));
             formulas += &format!(
-                "      <formula language=\"PERF\" comment=\"{name}\" expr=\"{formula}\"/>\n"
+                "      <formula language=\"PERFORMANCE_INDEX\" comment=\"{name}\" \
+                 expr=\"{formula}\"/>\n"
             );
         }
         if !lost.is_empty() {
@@ -286,6 +304,12 @@ impl Project<'_> {
         if !net.halts.is_empty() || net.places.iter().any(|place| place.capacity.is_some()) {
             let note = "PNPRO has no capacities or `halt`: inhibitor arcs and guards do their work";
             self.warnings.push(note.to_owned());
+        }
+        for (what, owners) in mem::take(&mut self.unparsed) {
+            self.warnings.push(format!(
+                "GreatSPN's editor reads {what}, but its solvers cannot parse it: see {}",
+                list(owners)
+            ));
         }
         let signs = [" guard=", "#", "type=\"GEN\""];
         if signs

@@ -122,7 +122,12 @@ impl Rule {
                 for parameter in parameters {
                     let varies = || "has a delay that depends on the marking".to_owned();
                     flat.value(parameter).ok_or_else(varies)?;
-                    arguments.push(spn.real(&flat.flatten(parameter)?)?);
+                    let parameter = flat.flatten(parameter)?;
+                    // The solvers get a fixed delay as a plain number.
+                    arguments.push(match law {
+                        Law::Deterministic => spn.real(&parameter)?,
+                        _ => spn.argument(&parameter)?,
+                    });
                 }
                 if *law == Law::Erlang {
                     // GreatSPN takes the rate first.

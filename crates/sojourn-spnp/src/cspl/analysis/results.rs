@@ -56,6 +56,7 @@ impl Session<'_> {
             }
             _ => self.time(call.at, memory)?,
         };
+        self.warn_of_cumulative_default(call.at);
         let mut net = self.chain().net.clone();
         let mut expr = Expr::Query(Query::Mtta, Vec::new());
         if quantity != Quantity::Mtta {
@@ -87,6 +88,7 @@ impl Session<'_> {
         memory: &mut Memory,
     ) -> Ran<()> {
         let time = self.time(at, memory)?;
+        self.warn_of_cumulative_default(at);
         let (net, draft) = (self.chain().net.clone(), self.draft.clone());
         let places = net.places.iter_enumerated().map(|(id, place)| {
             (

@@ -12,7 +12,7 @@ use sojourn_net::{ModelError, SourceText};
 use super::companion::{Definitions, beside};
 use super::{UNFOLD, coloured};
 use crate::context::Context;
-use crate::parse::{GREATSPN, Wanted};
+use crate::parse::{GREATSPN_DEF, Wanted};
 use crate::pnml::tidy;
 use crate::syntax::{Kind, Name, Node, Statement};
 use crate::text::read_text;
@@ -48,7 +48,7 @@ pub(crate) fn read(
         None => Err("there is none".to_owned()),
     };
     let mut file = NetFile {
-        reader: Reader::new(source, &GREATSPN),
+        reader: Reader::new(source, &GREATSPN_DEF),
         lines: source.text.trim_start().lines(),
         rest: "",
         at: 0,

@@ -1,19 +1,18 @@
 //! The `.xpn` files of the ORIS editor. A node's data are attributes of its `property` elements.
 
-use std::sync::Arc;
+mod restart;
+mod update;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Law, ModelError, Op};
+use sojourn_net::{Law, ModelError};
 
-use super::nodes::{Edge, assign};
-use super::{
-    Reader, deterministic, filled, foreign_delay, only_children, point, split_outside_brackets,
-    unknown_element,
-};
+use self::restart::Firing;
+use super::nodes::Edge;
+use super::{Reader, deterministic, filled, foreign_delay, only_children, point, unknown_element};
 use crate::context::Context;
 use crate::parse::{ORIS, Wanted};
-use crate::syntax::{Kind, Name, Node, Statement, Timing};
-use crate::wording::{Quoted, suggest};
+use crate::syntax::{Kind, Node, Statement, Timing};
+use crate::wording::Quoted;
 use crate::xml::Element;
 
 /// The properties of a node, by the last part of their ids.
@@ -81,15 +80,15 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
                 segments.push(node);
             }
             "joint" => drop(joints.insert(node.required("uuid")?, node)),
-            "note" => {}
+            "note" | "note-connector" => {}
             _ => return Err(unknown_element(node)),
         }
     }
     arcs(&mut reader, &segments, &joints)?;
-    for (index, properties) in transitions.iter().enumerate() {
-        transition(&mut reader, index, properties)?;
-    }
-    refuse_resets(&reader, &transitions)?;
+    let numbered = transitions.iter().enumerate();
+    let firings = numbered.map(|(index, properties)| transition(&mut reader, index, properties));
+    let firings = firings.collect::<Result<Vec<_>, _>>()?;
+    restart::add_restarts(&mut reader, &firings)?;
     reader.finish(root.at(), context)
 }
 
@@ -148,15 +147,15 @@ fn arcs(
     }
 }
 
-fn transition(
+fn transition<'t>(
     reader: &mut Reader,
     index: usize,
-    properties: &Properties,
-) -> Result<(), ModelError> {
+    properties: &Properties<'t>,
+) -> Result<Firing<'t>, ModelError> {
     match (properties.get("stochastic"), properties.get("timed")) {
         (Some(property), _) => {
             let timing = timing(reader, property)?;
-            if matches!(timing, Timing::Immediate { .. }) {
+            if timing.is_immediate() {
                 let priority = reader.attribute(property, "priority", Wanted::Integer)?;
                 let priority = priority.unwrap_or(Node::number(0.0, property.at()));
                 reader.transitions[index].priority = Some(priority);
@@ -172,10 +171,14 @@ fn transition(
     if let Some(property) = properties.get("enablingFunction") {
         reader.transitions[index].guard = reader.guard(property, "enabling-function")?;
     }
-    match properties.get("markingUpdate") {
-        Some(property) => update(reader, index, property),
-        None => Ok(()),
+    let resets = properties.get("resetTransitions");
+    let mut firing = Firing::new(&reader.transitions[index], resets);
+    if let Some(property) = properties.get("markingUpdate") {
+        firing
+            .gives
+            .extend(update::update(reader, index, property)?);
     }
+    Ok(firing)
 }
 
 fn timing(reader: &mut Reader, property: Element) -> Result<Timing, ModelError> {
@@ -207,87 +210,4 @@ fn timing(reader: &mut Reader, property: Element) -> Result<Timing, ModelError> 
             foreign_delay(&format!("{kind}({})", data.collect::<Vec<_>>().join(", ")))
         }
     })
-}
-
-/// Turns `p = e, q = f` into arcs. ORIS moves the arcs' tokens first, then evaluates all the
-/// right-hand sides in that one marking, then assigns them (its `PostUpdater`).
-fn update(reader: &mut Reader, index: usize, property: Element) -> Result<(), ModelError> {
-    let Some(text) = filled(property, "marking-update") else {
-        return Ok(());
-    };
-    let (transition, at) = (&reader.transitions[index], property.at());
-    let owner = Arc::clone(&transition.name.stem);
-    let fault =
-        |cause: &str| property.error(format!("the marking update of {} {cause}", Quoted(&owner)));
-    let mut moved: HashMap<Arc<str>, f64> = HashMap::new();
-    for (arcs, change) in [(&transition.inputs, -1.0), (&transition.outputs, 1.0)] {
-        for arc in arcs {
-            *moved.entry(Arc::clone(&arc.place.stem)).or_default() += change;
-        }
-    }
-    let parts = split_outside_brackets(text, if text.contains(';') { ';' } else { ',' });
-    let parts = parts.ok_or_else(|| fault("has unpaired brackets"))?;
-    let (mut values, mut assigned) = (Vec::new(), HashSet::new());
-    for part in parts.into_iter().filter(|part| !part.is_empty()) {
-        let sides = part
-            .split_once('=')
-            .map(|(place, value)| (place.trim(), value));
-        let (place, value) = sides.ok_or_else(|| fault("is not of the form `place = value`"))?;
-        if !reader.symbols.places.contains(place) {
-            let error = fault(&format!("assigns to {}, which is no place", Quoted(place)));
-            return Err(suggest(
-                error,
-                place,
-                reader.symbols.places.iter().map(|name| &**name),
-            ));
-        }
-        if !assigned.insert(place) {
-            return Err(fault(&format!("assigns to {} twice", Quoted(place))));
-        }
-        let value = reader.expression(value, Wanted::Integer, at)?;
-        values.push((Name::plain(place, at), after_arcs(value, &moved)));
-    }
-    assign(&mut reader.transitions[index], values);
-    Ok(())
-}
-
-/// `node`, which reads the marking after the arcs have `moved` tokens, in terms of that before.
-fn after_arcs(node: Node, moved: &HashMap<Arc<str>, f64>) -> Node {
-    let at = node.at;
-    match node.kind {
-        Kind::Tokens(ref place) => match moved.get(&place.stem) {
-            None | Some(0.0) => node,
-            Some(&change) => {
-                let op = if change < 0.0 { Op::Sub } else { Op::Add };
-                Node::apply(op, [node, Node::number(change.abs(), at)], at)
-            }
-        },
-        Kind::Apply(op, operands) => {
-            let operands = operands
-                .into_iter()
-                .map(|operand| after_arcs(operand, moved));
-            Node::apply(op, operands.collect::<Vec<_>>(), at)
-        }
-        _ => node,
-    }
-}
-
-/// Restarting a clock changes nothing unless it has a memory, and then we cannot express it.
-fn refuse_resets(reader: &Reader, transitions: &[Properties]) -> Result<(), ModelError> {
-    let memoryless =
-        (reader.transitions.iter()).filter(|t| !matches!(t.timing, Timing::Delayed { .. }));
-    let memoryless: HashSet<&str> = memoryless.map(|t| &*t.name.stem).collect();
-    for (owner, properties) in reader.transitions.iter().zip(transitions) {
-        let Some(property) = properties.get("resetTransitions") else {
-            continue;
-        };
-        let names = property.attribute("reset-transitions").unwrap_or_default();
-        let mut names = names.split([',', ';', ' ']).filter(|name| !name.is_empty());
-        if let Some(name) = names.find(|name| !memoryless.contains(name)) {
-            let (owner, name) = (Quoted(&owner.name.stem), Quoted(name));
-            let message = format!("{owner} resets the clock of {name}, which is not supported");
-            return Err(property.error(message));
-        }
-    }
-    Ok(())
 }

@@ -1,0 +1,145 @@
+//! Other tools' functions that are no single operator of ours.
+
+use sojourn_net::{ModelError, Op};
+
+use super::call::miscounted;
+use super::{Parser, Wanted};
+use crate::syntax::{Kind, Node};
+
+#[derive(Clone, Copy)]
+pub(crate) enum Derived {
+    /// To the nearest whole number, halves up.
+    Round,
+    /// Towards 0.
+    Truncate,
+    /// The same number, as a real.
+    Real,
+    /// As `/`.
+    Fraction,
+    /// Natural, or to the base of a second argument.
+    Logarithm,
+    Square,
+    Mean,
+    /// Of `n` and `x`: the sum of `binomial(n, i) * x ^ i`, which is `(1 + x) ^ n`.
+    BindingPotential,
+    /// A rate law over the reader's [`Symbols::reactants`](super::Symbols::reactants).
+    Kinetics(Kinetics),
+}
+
+/// Snoopy's rate laws, over reactants with `m` tokens of which a firing needs `w`.
+#[derive(Clone, Copy)]
+pub(crate) enum Kinetics {
+    /// Of `k`: `k` times the product of `binomial(m, w)`.
+    MassAction,
+    /// Of `k` and `N`: `k * N` times the product of `m / N`.
+    Levels,
+    /// Of `v` and `K`: `v * s / (K + s)`, where `s` is the product of `m ^ w`.
+    MichaelisMenten,
+}
+
+impl Parser<'_> {
+    /// The call of the function `name`, from its opening bracket.
+    #[inline(never)]
+    pub(super) fn derived(
+        &mut self,
+        name: &str,
+        function: Derived,
+        at: usize,
+    ) -> Result<Node, ModelError> {
+        use self::Kinetics::MassAction;
+        use Derived::*;
+        let count = match function {
+            Round | Truncate | Real | Square | Kinetics(MassAction) => Some(1),
+            Fraction | BindingPotential | Kinetics(_) => Some(2),
+            Logarithm | Mean => None,
+        };
+        // The operator whose result has the same type.
+        let typed_as = match function {
+            Round | Truncate => Op::Floor,
+            Real | Logarithm | Mean => Op::Log,
+            _ => Op::Mul,
+        };
+        let reals = self.typing.reals;
+        let operands = self.typed(typed_as, |parser| parser.arguments(name, count, at))?;
+        let node = self.compose(name, function, operands, self.typing.reals == reals, at)?;
+        self.within_depth(node)
+    }
+
+    #[inline(never)]
+    fn compose(
+        &mut self,
+        name: &str,
+        function: Derived,
+        mut operands: Vec<Node>,
+        integers: bool,
+        at: usize,
+    ) -> Result<Node, ModelError> {
+        let number = |x| Node::number(x, at);
+        let apply = |op, operands: Vec<Node>| Node::apply(op, operands, at);
+        let count = operands.len();
+        Ok(match function {
+            Derived::Round => {
+                operands.push(number(0.5));
+                apply(Op::Floor, vec![apply(Op::Add, operands)])
+            }
+            Derived::Truncate => self.truncated(operands.remove(0))?,
+            Derived::Real => operands.remove(0),
+            Derived::Fraction if integers && self.typing.wanted == Wanted::Integer => {
+                self.truncated(apply(Op::Div, operands))?
+            }
+            Derived::Fraction => apply(Op::Div, operands),
+            Derived::Logarithm if count == 1 => apply(Op::Log, operands),
+            Derived::Logarithm if count == 2 => {
+                let logarithms = operands.into_iter().map(|x| apply(Op::Log, vec![x]));
+                apply(Op::Div, logarithms.collect())
+            }
+            Derived::Logarithm => return Err(self.error(at, miscounted(name, 1, count))),
+            Derived::Square => apply(Op::Pow, vec![operands.remove(0), number(2.0)]),
+            Derived::Mean => {
+                let sum = self.applied(Op::Add, operands, at)?;
+                apply(Op::Div, vec![sum, number(count as f64)])
+            }
+            Derived::BindingPotential => {
+                let base = apply(Op::Add, vec![number(1.0), operands.remove(1)]);
+                apply(Op::Pow, vec![base, operands.remove(0)])
+            }
+            Derived::Kinetics(law) => self.kinetics(name, law, operands, at)?,
+        })
+    }
+
+    fn kinetics(
+        &mut self,
+        name: &str,
+        law: Kinetics,
+        mut operands: Vec<Node>,
+        at: usize,
+    ) -> Result<Node, ModelError> {
+        let reactants = self.symbols.and_then(|known| known.reactants.as_ref());
+        let outside = || self.error(at, format!("`{name}` stands only in a rate"));
+        let mut factors = Vec::new();
+        for (tokens, needed) in reactants.ok_or_else(outside)? {
+            let tokens = self.copy(tokens)?;
+            let (op, second) = match law {
+                Kinetics::Levels => (Op::Div, &operands[1]),
+                _ if matches!(needed.kind, Kind::Number(1.0)) => {
+                    factors.push(tokens);
+                    continue;
+                }
+                Kinetics::MassAction => (Op::Binomial, needed),
+                Kinetics::MichaelisMenten => (Op::Pow, needed),
+            };
+            factors.push(Node::apply(op, [tokens, self.copy(second)?], at));
+        }
+        if !matches!(law, Kinetics::MichaelisMenten) {
+            operands.extend(factors);
+            return self.applied(Op::Mul, operands, at);
+        }
+        if factors.is_empty() {
+            factors.push(Node::number(1.0, at));
+        }
+        let substrate = self.applied(Op::Mul, factors, at)?;
+        let below = Node::apply(Op::Add, [operands.remove(1), self.copy(&substrate)?], at);
+        let above = Node::apply(Op::Mul, [operands.remove(0), substrate], at);
+        Ok(Node::apply(Op::Div, [above, below], at))
+    }
+}

@@ -1,0 +1,133 @@
+//! The measures `P{}`, `E{}` and `X{}` of GreatSPN and TimeNET.
+
+use sojourn_net::{ModelError, Op, Query};
+
+use super::expression::join;
+use super::{Parser, Symbols, Token, Wanted};
+use crate::syntax::{Kind, Node, TransitionFact};
+
+/// In the order of [`Dialect::measure_letters`](super::Dialect::measure_letters).
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    Probability,
+    Mean,
+    Throughput,
+}
+
+impl Parser<'_> {
+    /// Passes over the `2` of `2 E{#p}`, where a number and a measure stand side by side.
+    #[inline(never)]
+    pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, ModelError> {
+        let measure_follows = self.typing.wanted == Wanted::Measure
+            && matches!(self.token, Token::Word(_))
+            && self.following() == Token::Symbol("{");
+        if !measure_follows {
+            return Ok(factor);
+        }
+        let measure = self.nested(Self::operand)?;
+        self.within_depth(join(Op::Mul, factor, measure))
+    }
+
+    /// `P{c}`, `E{x}` or `X{t}`, each perhaps with a condition.
+    #[inline(never)]
+    pub(super) fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, ModelError> {
+        let at = self.at();
+        let forms = [Form::Probability, Form::Mean, Form::Throughput].into_iter();
+        let mut spelled = forms.zip(self.dialect.measure_letters);
+        let Some((form, _)) = spelled.find(|(_, letters)| letters.contains(&letter)) else {
+            return Err(self.expected("`P{`, `E{` or `X{`"));
+        };
+        self.advance()?;
+        self.given_at = self.sign_of_condition(form != Form::Probability);
+        self.advance()?;
+        let reward = match form {
+            Form::Probability => truth(self.condition()?),
+            Form::Mean => self.condition()?,
+            Form::Throughput => {
+                let transition = self.member(&symbols.transitions, "transition")?;
+                if !self.sees("}") && symbols.immediate.contains(&transition.stem) {
+                    let message = "its condition is about the tangible marking before an \
+                                   immediate firing, which no reward can read";
+                    return Err(self.error(at, message));
+                }
+                Node::new(Kind::Transition(TransitionFact::Fires, transition), at)
+            }
+        };
+        let measure = if self.dialect.given.iter().any(|word| self.sees(word)) {
+            self.advance()?;
+            let given = truth(self.condition()?);
+            self.restricted(form, reward, given)?
+        } else {
+            steady(reward)
+        };
+        self.expect("}")?;
+        self.typing.reals += 1;
+        self.within_depth(measure)
+    }
+
+    /// The reward where `given` holds; TimeNET divides it by the probability of that.
+    fn restricted(&mut self, form: Form, reward: Node, given: Node) -> Result<Node, ModelError> {
+        let (at, condition) = (reward.at, self.copy(&given)?);
+        let sum = steady(match form {
+            Form::Throughput => Node::apply(Op::Mul, [condition, reward], at),
+            _ => Node::apply(Op::If, [condition, reward, Node::number(0.0, at)], at),
+        });
+        Ok(match self.dialect.given_divides {
+            true => Node::apply(Op::Div, [sum, steady(given)], at),
+            false => sum,
+        })
+    }
+
+    /// At a `{`, finds the sign that introduces a condition, where that is also an operator: a `|`
+    /// after a number, or the last `/` before a comparison that has no other reason to be there.
+    /// `is_numeric` says that no comparison need come first.
+    #[inline(never)]
+    fn sign_of_condition(&self, is_numeric: bool) -> Option<usize> {
+        if !self.dialect.given.contains(&"/") {
+            return None;
+        }
+        let mut lexer = self.lexer.clone();
+        let (mut round, mut square, mut slash) = (0, 0, None);
+        let (mut complete, mut has_compared) = (is_numeric, false);
+        loop {
+            let token = lexer.next().ok().filter(|&token| token != Token::End)?;
+            match token.spelling().unwrap_or_default() {
+                "{" | "}" => return None,
+                "[" => square += 1,
+                "]" => square -= 1,
+                _ if square > 0 => {}
+                "(" => round += 1,
+                ")" => round -= 1,
+                "|" if round == 0 && is_numeric && !has_compared => return Some(lexer.start),
+                "/" if round == 0 && complete => slash = Some(lexer.start),
+                "True" | "False" if slash.is_some() => return slash,
+                spelling => match self.dialect.infix.iter().find(|entry| entry.0 == spelling) {
+                    Some((_, Op::And | Op::Or, ..) | ("->" | "<->", ..)) => {
+                        (complete, slash) = (false, None);
+                    }
+                    Some(&(_, op, ..)) if compares(op) && slash.is_some() => return slash,
+                    Some(&(_, op, ..)) if compares(op) => (complete, has_compared) = (true, true),
+                    _ => {}
+                },
+            }
+        }
+    }
+}
+
+pub(crate) fn steady(reward: Node) -> Node {
+    let at = reward.at;
+    Node::new(Kind::Query(Query::Steady, vec![reward]), at)
+}
+
+fn compares(op: Op) -> bool {
+    matches!(op, Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge)
+}
+
+/// `node` as 0 or 1.
+fn truth(node: Node) -> Node {
+    let at = node.at;
+    match node.kind {
+        Kind::Apply(op, _) if compares(op) || matches!(op, Op::And | Op::Or | Op::Not) => node,
+        _ => Node::apply(Op::Ne, [node, Node::number(0.0, at)], at),
+    }
+}

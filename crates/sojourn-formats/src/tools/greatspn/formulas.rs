@@ -1,0 +1,53 @@
+//! The formulas on the measures pages of a `.PNPRO` project.
+
+use hashbrown::HashMap;
+
+use super::named;
+use crate::tools::measures::Measure;
+use crate::tools::{Reader, filled};
+use crate::wording::Quoted;
+use crate::xml::Element;
+
+/// A longer comment is a description, and does not name its formula.
+const LONGEST_NAME: usize = 60;
+
+/// What the first release of Sojourn wrote for `PERFORMANCE_INDEX`.
+const PERF: &str = "PERF";
+
+/// A formula goes by its comment, if that is short and its own, and otherwise by its text.
+pub(super) fn add(reader: &mut Reader, pages: &[Element]) {
+    let (mut measures, mut texts) = (Vec::new(), HashMap::new());
+    for &page in pages {
+        let is_transient = is_transient(page);
+        for formula in named(page, "formulas").flat_map(|list| named(list, "formula")) {
+            // Early files have the expression as content.
+            let text = filled(formula, "expr").unwrap_or(formula.text());
+            let language = filled(formula, "language").unwrap_or(PERF);
+            if text.is_empty() || matches!(language, "STAT" | "ALL" | "RG" | "TRG" | "DD" | "INC") {
+                continue;
+            }
+            let name = filled(formula, "comment").filter(|&comment| {
+                comment.len() <= LONGEST_NAME
+                    && !reader.symbols.values.contains_key(comment)
+                    && texts.get(comment).is_none_or(|&other| other == text)
+            });
+            let (name, at) = (name.unwrap_or(text), formula.at());
+            let measure = Measure { name, text, at };
+            if !matches!(language, "PERFORMANCE_INDEX" | PERF) {
+                reader.leave_out(&measure, &format!("it is in {}", Quoted(language)));
+            } else if is_transient {
+                let cause = "its page asks for a transient solution; write it with `at(t, ...)`";
+                reader.leave_out(&measure, cause);
+            } else if texts.insert(name, text).is_none() {
+                measures.push(measure);
+            }
+        }
+    }
+    reader.add_measures(measures);
+}
+
+/// The element of the solver says so: `greatspn` by one attribute, and `mc4cslta` by the other.
+fn is_transient(page: Element) -> bool {
+    let asks = |solver: Element, key| solver.attribute(key) == Some("TRANSIENT");
+    (page.children()).any(|solver| asks(solver, "sol-time") || asks(solver, "index-time"))
+}

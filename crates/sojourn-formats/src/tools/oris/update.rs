@@ -1,0 +1,83 @@
+//! Marking updates.
+
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{ModelError, Op};
+
+use crate::fields::split_outside_brackets;
+use crate::parse::Wanted;
+use crate::syntax::{Kind, Name, Node};
+use crate::tools::nodes::assign;
+use crate::tools::{Reader, filled};
+use crate::wording::{Quoted, suggest};
+use crate::xml::Element;
+
+/// Turns `p = e, q = f` into arcs. ORIS moves the arcs' tokens first, then evaluates all the
+/// right-hand sides in that one marking, then assigns them (its `PostUpdater`).
+///
+/// Gives the places that are assigned.
+pub(super) fn update(
+    reader: &mut Reader,
+    index: usize,
+    property: Element,
+) -> Result<Vec<Arc<str>>, ModelError> {
+    let Some(text) = filled(property, "marking-update") else {
+        return Ok(Vec::new());
+    };
+    let (transition, at) = (&reader.transitions[index], property.at());
+    let owner = Arc::clone(&transition.name.stem);
+    let fault =
+        |cause: &str| property.error(format!("the marking update of {} {cause}", Quoted(&owner)));
+    let mut moved: HashMap<Arc<str>, f64> = HashMap::new();
+    for (arcs, change) in [(&transition.inputs, -1.0), (&transition.outputs, 1.0)] {
+        for arc in arcs {
+            *moved.entry(Arc::clone(&arc.place.stem)).or_default() += change;
+        }
+    }
+    let parts = split_outside_brackets(text, if text.contains(';') { ';' } else { ',' });
+    let parts = parts.ok_or_else(|| fault("has unpaired brackets"))?;
+    let (mut values, mut assigned) = (Vec::new(), HashSet::new());
+    for part in parts.into_iter().filter(|part| !part.is_empty()) {
+        let sides = part
+            .split_once('=')
+            .map(|(place, value)| (place.trim(), value));
+        let (place, value) = sides.ok_or_else(|| fault("is not of the form `place = value`"))?;
+        if !reader.symbols.places.contains(place) {
+            let error = fault(&format!("assigns to {}, which is no place", Quoted(place)));
+            return Err(suggest(
+                error,
+                place,
+                reader.symbols.places.iter().map(|name| &**name),
+            ));
+        }
+        if !assigned.insert(place) {
+            return Err(fault(&format!("assigns to {} twice", Quoted(place))));
+        }
+        let value = reader.expression(value, Wanted::Integer, at)?;
+        values.push((Name::plain(place, at), after_arcs(value, &moved)));
+    }
+    assign(&mut reader.transitions[index], values);
+    Ok(assigned.into_iter().map(Arc::from).collect())
+}
+
+/// `node`, which reads the marking after the arcs have `moved` tokens, in terms of that before.
+pub(super) fn after_arcs(node: Node, moved: &HashMap<Arc<str>, f64>) -> Node {
+    let at = node.at;
+    match node.kind {
+        Kind::Tokens(ref place) => match moved.get(&place.stem) {
+            None | Some(0.0) => node,
+            Some(&change) => {
+                let op = if change < 0.0 { Op::Sub } else { Op::Add };
+                Node::apply(op, [node, Node::number(change.abs(), at)], at)
+            }
+        },
+        Kind::Apply(op, operands) => {
+            let operands = operands
+                .into_iter()
+                .map(|operand| after_arcs(operand, moved));
+            Node::apply(op, operands.collect::<Vec<_>>(), at)
+        }
+        _ => node,
+    }
+}

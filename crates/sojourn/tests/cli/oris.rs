@@ -1,0 +1,90 @@
+//! The clocks of ORIS's nets, against closed forms.
+
+use assert_cmd::prelude::*;
+use serde_json::Value;
+
+use crate::{Desk, assert_value};
+
+fn place(name: &str, tokens: u32) -> String {
+    format!(
+        "<place uuid='{name}'><properties><property id='default.marking' marking='{tokens}'/>\
+         </properties></place>"
+    )
+}
+
+/// `arcs` is like `a b -> c`, and `timing` a kind followed by its attributes.
+fn transition(name: &str, arcs: &str, timing: &str, properties: &str) -> String {
+    let (inputs, outputs) = arcs.split_once("->").unwrap();
+    let (kind, attributes) = timing.split_once(' ').unwrap();
+    let inputs = inputs.split_whitespace().map(|place| (place, name));
+    let arcs = inputs.chain(outputs.split_whitespace().map(|place| (name, place)));
+    let arcs = String::from_iter(arcs.map(|(from, to)| format!("<arc from='{from}' to='{to}'/>")));
+    format!(
+        "<transition uuid='{name}'><properties>{properties}<property id='transition.stochastic' \
+         property-data-type='type.{kind}' {attributes}/></properties></transition>{arcs}"
+    )
+}
+
+fn net(nodes: &[String]) -> Desk {
+    let nodes = nodes.concat();
+    Desk::with(&format!(
+        "<tpn-editor><tpn-entities>{nodes}</tpn-entities></tpn-editor>"
+    ))
+}
+
+fn run(desk: &Desk, command: &str, flags: &[&str]) -> Value {
+    let mut command = desk.command(command, flags);
+    let run = command.args(["--format", "json"]).assert().success();
+    serde_json::from_slice(&run.get_output().stdout).unwrap()
+}
+
+const AT_RATE_1: &str = "exponential lambda='1'";
+
+/// `doze` ends a time awake after a delay of 1, and `poke` fires at rate 1 during it.
+fn sleeper(poke: (&str, &str), doze: (&str, &str), keys: u32) -> Desk {
+    net(&[
+        place("awake", 1),
+        place("asleep", 0),
+        place("key", keys),
+        place("spare", 0),
+        transition("poke", poke.0, AT_RATE_1, poke.1),
+        transition("doze", doze.0, "deterministic value='1'", doze.1),
+        transition("wake", "asleep -> awake", AT_RATE_1, ""),
+    ])
+}
+
+#[test]
+fn a_clock_restarts_if_it_is_disabled_between_taking_and_giving_in_every_format() {
+    let guard = |text| format!("<property id='enablingFunction' enabling-function='{text}'/>");
+    let (one_key, any_key) = (guard("key == 1"), guard("key + spare > 0"));
+    let update = "<property id='markingUpdate' marking-update='awake = 1'/>";
+    let swap = "<property id='markingUpdate' marking-update='spare = 1 - key, key = 1'/>";
+    let assign = "<property id='markingUpdate' marking-update='key = 1'/>";
+    let reset = "<property id='resetTransitions' reset-transitions='wake,doze'/>";
+    let (plain, keyed) = ("awake -> asleep", "awake key -> asleep key");
+    // With restarts, the mean wait for a gap of 1 between pokes is e - 1.
+    let (restarted, kept) = (1.0 - (-1.0_f64).exp(), 0.5);
+    for (poke, doze, keys, awake) in [
+        (("awake -> awake", ""), (plain, ""), 1, restarted),
+        (("awake ->", update), (plain, ""), 1, restarted),
+        (("key -> key", ""), (keyed, ""), 1, restarted),
+        (("key -> key", ""), (keyed, ""), 2, kept),
+        (("key -> key", ""), (plain, ""), 1, kept),
+        (("key -> key", ""), (plain, &*one_key), 1, restarted),
+        (("key -> key", ""), (plain, &*any_key), 2, kept),
+        (("key ->", swap), (plain, &*one_key), 1, restarted),
+        (("->", assign), (keyed, ""), 1, kept),
+        (("->", reset), (plain, ""), 1, restarted),
+    ] {
+        let desk = sleeper(poke, doze, keys);
+        assert_value(&run(&desk, "solve", &[]), "tokens(awake)", awake);
+        for format in ["srn", "pnml", "pnpro"] {
+            let written = desk
+                .command("convert", &["-", "--to", format])
+                .output()
+                .unwrap();
+            let converted = Desk::with(&String::from_utf8(written.stdout).unwrap());
+            assert_value(&run(&converted, "solve", &[]), "tokens(awake)", awake);
+        }
+    }
+}
