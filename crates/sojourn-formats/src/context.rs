@@ -5,6 +5,7 @@ use std::path::Path;
 use sojourn_net::{ModelError, Origin};
 
 use crate::options::{Assumption, ReadOptions};
+use crate::syntax::Statement;
 use crate::wording::Quoted;
 
 /// The most nets that a message lists.
@@ -15,6 +16,10 @@ pub(crate) struct Context<'a> {
     pub path: Option<&'a Path>,
     /// What was assumed, a sentence each.
     pub warnings: Vec<String>,
+    /// The file's measures, if they stand beside the standard ones.
+    pub extra_measures: Vec<Statement>,
+    /// See [`Net::may_be_untimed`](sojourn_net::Net::may_be_untimed).
+    pub may_be_untimed: bool,
     options: &'a ReadOptions,
     consulted: Vec<Assumption>,
     net_chosen: bool,
@@ -37,6 +42,8 @@ impl<'a> Context<'a> {
         Ok(Self {
             path,
             warnings: Vec::new(),
+            extra_measures: Vec::new(),
+            may_be_untimed: false,
             options,
             consulted: Vec::new(),
             net_chosen: false,

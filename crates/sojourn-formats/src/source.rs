@@ -1,9 +1,10 @@
 //! A model that has been read, but not yet given its parameters.
 
+use std::mem;
 use std::path::Path;
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Constant, ModelError, Net, Origin, SourceText, Template};
 
 use crate::context::Context;
@@ -21,6 +22,9 @@ use crate::{instantiate, limits, recognise, srn, text};
 pub struct Source {
     /// The model, then each text of added measures.
     documents: Vec<Arc<Document>>,
+    /// Measures of the model's file that give way to added ones of the same name, a document each.
+    extra_measures: Vec<Arc<Document>>,
+    may_be_untimed: bool,
     pub(crate) library: Arc<Library>,
     warnings: Vec<String>,
 }
@@ -90,7 +94,14 @@ impl Source {
         let (document, mut library) = (Document { text, statements }, Library::default());
         linker.link(&mut library, &document, context.path)?;
         context.warnings.append(&mut linker.warnings);
+        let extra_measures = mem::take(&mut context.extra_measures).into_iter();
+        let extra_measures = extra_measures.map(|measure| {
+            let (text, statements) = (Arc::clone(&document.text), vec![measure]);
+            Arc::new(Document { text, statements })
+        });
         Ok(Self {
+            extra_measures: extra_measures.collect(),
+            may_be_untimed: context.may_be_untimed,
             documents: vec![Arc::new(document)],
             library: Arc::new(library),
             warnings: context.finish(),
@@ -122,7 +133,12 @@ impl Source {
         let mut library = Library::clone(&self.library);
         Linker::default().link(&mut library, &added, Some(Path::new(name)))?;
         self.library = Arc::new(library);
-        self.documents.push(Arc::new(added));
+        let added = Arc::new(added);
+        let declared = added.statements.iter().filter_map(|s| s.declares());
+        let taken: HashSet<&str> = declared.map(|(_, name)| &*name.stem).collect();
+        (self.extra_measures)
+            .retain(|extra| plain_measures(extra).all(|m| !taken.contains(&*m.stem)));
+        self.documents.push(Arc::clone(&added));
         Ok(())
     }
 
@@ -164,7 +180,13 @@ impl Source {
 
     /// As [`instantiate`](Self::instantiate), with values that have not been rounded.
     pub fn instantiate_exactly(&self, overrides: &[(String, Constant)]) -> Result<Net, ModelError> {
-        instantiate::net(&self.documents, &self.library, None, overrides)
+        let (model, added) = self.documents.split_at(self.documents.len().min(1));
+        let documents = [model, &self.extra_measures, added].concat();
+        Ok(Net {
+            keeps_standard_measures: added.is_empty() && !self.extra_measures.is_empty(),
+            may_be_untimed: self.may_be_untimed,
+            ..instantiate::net(&documents, &self.library, None, overrides)?
+        })
     }
 
     /// Adds what this source declares to a net that was built elsewhere, whose names it may use.

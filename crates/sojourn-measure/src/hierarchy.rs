@@ -151,7 +151,7 @@ impl Solver {
             .iter()
             .map(|(name, bits)| (name.clone(), f64::from_bits(*bits)));
         let mut net = template.instantiate(&settings.collect::<Vec<_>>())?;
-        if net.measures.is_empty() {
+        if net.wants_standard_measures() {
             add_standard_measures(&mut net);
         }
         let find = |name: &String| {

@@ -1,17 +1,22 @@
 //! The measures of a model that names none.
 
+use std::collections::HashSet;
+
 use sojourn_net::{Expr, Measure, Net, Op, Query};
 
 /// Adds the long-run `tokens(p)` and `nonempty(p)` of each place, and `throughput(t)` of each
-/// transition.
+/// transition, except where a measure has that name.
 pub fn add_standard_measures(net: &mut Net) {
+    let taken: HashSet<String> = net.measures.iter().map(|m| m.name.clone()).collect();
     let mut add = |function: &str, name: &str, reward: Expr| {
-        let expr = Expr::Query(Query::Steady, vec![reward]);
-        net.measures.push(Measure {
-            name: format!("{function}({name})"),
-            expr,
-            origin: None,
-        });
+        let name = format!("{function}({name})");
+        if !taken.contains(&name) {
+            net.measures.push(Measure {
+                name,
+                expr: Expr::Query(Query::Steady, vec![reward]),
+                origin: None,
+            });
+        }
     };
     for (id, place) in net.places.iter_enumerated() {
         add("tokens", &place.name, Expr::Tokens(id));

@@ -37,6 +37,10 @@ pub struct Net {
     pub halts: Vec<Halt>,
     /// The results that the model asks for.
     pub measures: IndexVec<MeasureId, Measure>,
+    /// Whether the standard measures are wanted beside those.
+    pub keeps_standard_measures: bool,
+    /// Whether its transitions are all immediate, in a format where a new transition is.
+    pub may_be_untimed: bool,
     /// The values that decided a loop's bound, an index or a branch that was left out. The tables
     /// above are right only for what these are now.
     pub structural: Vec<ValueId>,
@@ -242,6 +246,20 @@ impl Net {
             .chain(of_transitions)
             .chain(self.halts.iter().map(|halt| &halt.condition))
             .chain(self.measures.iter().map(|measure| &measure.expr))
+    }
+
+    /// Whether the long-run measures of each place and transition are to be added.
+    pub fn wants_standard_measures(&self) -> bool {
+        self.measures.is_empty() || self.keeps_standard_measures
+    }
+
+    /// Takes a net that [may be untimed](Self::may_be_untimed) to be so.
+    pub fn assume_untimed(&mut self) {
+        if std::mem::take(&mut self.may_be_untimed) {
+            for transition in &mut self.transitions {
+                transition.timing = Timing::Untimed;
+            }
+        }
     }
 
     /// Makes every untimed transition exponential, with one server and this rate.

@@ -131,7 +131,8 @@ impl Terms {
                 }
                 Pow => self.is_whole(a) && self.is_whole(b) && self.constant(b) >= Some(0.0),
                 If => self.is_whole(b) && self.is_whole(c),
-                Div | Sqrt | Exp | Log => false,
+                Factorial => self.is_whole(a),
+                Div | Sqrt | Exp | Log | Log10 | Sin | Cos | Tan | Asin | Acos | Atan => false,
             },
             _ => false,
         }

@@ -12,6 +12,8 @@ use crate::host::Surroundings;
 use crate::{Error, Options, ReadOptions, Solution, machine, select};
 
 const IDLE_RATE: &str = "--default-rate has no effect: the net has no untimed transition";
+const ALL_IMMEDIATE: &str = "every transition is immediate, as a new one is in PIPE; if the net \
+                             was never timed, --default-rate gives them all a rate";
 
 /// A net with its parameters and measures. It can be changed and solved any number of times.
 #[derive(Clone)]
@@ -134,6 +136,8 @@ impl Model {
     }
 
     /// Makes every untimed transition exponential, with this rate and one server.
+    ///
+    /// A net from PIPE whose transitions are all immediate counts as untimed.
     pub fn set_default_rate(&mut self, rate: f64) -> Result<(), Error> {
         if !(rate > 0.0 && rate.is_finite()) {
             return Err(Error::invalid(format!(
@@ -152,7 +156,8 @@ impl Model {
     /// Explores the markings and computes the measures.
     ///
     /// A model with no measures gets the long-run `tokens(p)` and `nonempty(p)` of each place and
-    /// `throughput(t)` of each transition. If the tolerance cannot be met, the result is an error.
+    /// `throughput(t)` of each transition; most files from GreatSPN get them beside their own.
+    /// If the tolerance cannot be met, the result is an error.
     pub fn solve(&self, options: &Options) -> Result<Solution, Error> {
         let checked = options.checked()?;
         machine::on_threads(options.threads, || {
@@ -167,15 +172,18 @@ impl Model {
         self.source.add_measures(name, text).map_err(Error::invalid)
     }
 
-    /// The net for the present parameters, with the standard measures if it has no others.
+    /// The net for the present parameters, with the standard measures if it wants them.
     pub(crate) fn compile(&self, warn: impl Fn(&str) + Sync) -> Result<CompiledNet, Error> {
         CompiledNet::new(self.with_measures(warn)?).map_err(Error::invalid)
     }
 
     /// As [`compile`](Self::compile), but not yet compiled.
     pub(crate) fn with_measures(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Error> {
-        let mut net = self.instantiate(warn)?;
-        if net.measures.is_empty() {
+        let mut net = self.instantiate(&warn)?;
+        if net.may_be_untimed {
+            warn(ALL_IMMEDIATE);
+        }
+        if net.wants_standard_measures() {
             sojourn_measure::add_standard_measures(&mut net);
         }
         Ok(net)
@@ -191,6 +199,7 @@ impl Model {
         };
         let mut net = net.map_err(Error::invalid)?;
         if let Some(rate) = self.default_rate {
+            net.assume_untimed();
             if net.transitions.iter().all(|t| t.timing != Timing::Untimed) {
                 warn(IDLE_RATE);
             }

@@ -14,8 +14,12 @@ mod convert;
 mod destination;
 #[path = "cli/formula.rs"]
 mod formula;
+#[path = "cli/imports.rs"]
+mod imports;
 #[path = "cli/memory.rs"]
 mod memory;
+#[path = "cli/oris.rs"]
+mod oris;
 #[path = "cli/plot.rs"]
 mod plot;
 #[path = "cli/points.rs"]

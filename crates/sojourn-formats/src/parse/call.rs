@@ -12,7 +12,8 @@ impl<'t> Parser<'t> {
     pub fn called(&self) -> Option<&'t str> {
         let name = self.token.spelling()?;
         let callable = self.sees_name() || self.dialect.function(name).is_some();
-        (callable && self.closing(self.following()).is_some()).then_some(name)
+        let is_call = callable && self.closing(self.following()).is_some();
+        (is_call && !self.is_factor(name)).then_some(name)
     }
 
     /// The bracket that ends a call's arguments, if `token` begins them.
@@ -35,6 +36,7 @@ impl<'t> Parser<'t> {
 
     fn operator_call(&mut self, name: &str, op: Op, at: usize) -> Result<Node, ModelError> {
         let operands = self.typed(op, |p| p.arguments(name, op.arity(), at))?;
+        self.type_as_in_java(op);
         self.applied(op, operands, at)
     }
 

@@ -37,6 +37,10 @@ pub(crate) struct Dialect {
     pub bare_places: bool,
     /// Whether a quotient of integers is an integer where no real number is wanted.
     pub integer_division: bool,
+    /// Whether `%` of reals is the IEEE remainder. Then `/`, `^`, `floor` and `ceil` give reals, as in Java.
+    pub ieee_remainder: bool,
+    /// Whether the terms of a measure that stand side by side are multiplied.
+    pub juxtaposition: bool,
     /// Whether `x.name` names a part of the instance `x`.
     pub has_members: bool,
     /// Whether people write `0,5` for a half in this format.
@@ -61,6 +65,8 @@ pub(super) const PLAIN: Dialect = Dialect {
     measure_letters: [&["P"], &["E"], &["X"]],
     bare_places: false,
     integer_division: false,
+    ieee_remainder: false,
+    juxtaposition: false,
     has_members: false,
     decimal_commas: true,
 };
@@ -69,7 +75,6 @@ pub(super) const PLAIN: Dialect = Dialect {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Grouping {
     Left,
-    /// The right operand may also carry a prefix of the next lower level: `2 ^ -1`.
     Right,
     Refused,
 }

@@ -80,9 +80,13 @@ impl Parser<'_> {
                 return Err(error.help("write `a < b and b < c`"));
             }
             previous = Some(level);
-            self.advance()?;
+            if !self.is_juxtaposed() {
+                self.advance()?;
+            }
             let right = self.operators(match grouping {
                 Grouping::Right => level - 1,
+                // An exponent may have a sign: `2 ^ -1`.
+                _ if op == Op::Pow && self.sees("-") => level - 1,
                 Grouping::Left | Grouping::Refused => level + 1,
             })?;
             left = self.binary(op, left, right, self.typing.reals == reals)?;
@@ -99,8 +103,12 @@ impl Parser<'_> {
         right: Node,
         integers: bool,
     ) -> Result<Node, ModelError> {
+        self.type_as_in_java(op);
         let joined = match op {
             Op::Div if integers => self.quotient(left, right)?,
+            Op::Mod if self.dialect.ieee_remainder && !integers => {
+                self.ieee_remainder(left, right)?
+            }
             Op::Mod if self.symbols.is_some() => self.remainder(left, right)?,
             _ => join(op, left, right),
         };
@@ -111,14 +119,19 @@ impl Parser<'_> {
         if self.given_at == Some(self.lexer.start) {
             return None;
         }
-        let found = self.dialect.infix.iter().find(|entry| self.sees(entry.0));
+        let spelling = match self.is_juxtaposed() {
+            true => "*",
+            false => self.token.spelling()?,
+        };
+        let found = self.dialect.infix.iter().find(|entry| entry.0 == spelling);
         found.map(|&(_, op, level, grouping)| (op, level, grouping))
     }
 
     fn prefixed(&mut self, loosest: u8) -> Result<Node, ModelError> {
         let at = self.at();
         let found = self.dialect.prefix.iter().find(|entry| self.sees(entry.0));
-        let Some(&(spelling, op, level)) = found else {
+        let is_call = |name| self.dialect.function(name).is_some() && self.called().is_some();
+        let Some(&(spelling, op, level)) = found.filter(|entry| !is_call(entry.0)) else {
             return self.operand();
         };
         if level < loosest {

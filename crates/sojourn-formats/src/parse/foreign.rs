@@ -95,6 +95,12 @@ impl<'t> Parser<'t> {
         result
     }
 
+    /// Counts the result of `op` as a real, in a dialect where it is one whatever its operands are.
+    pub(super) fn type_as_in_java(&mut self, op: Op) {
+        let is_real = matches!(op, Op::Div | Op::Pow | Op::Floor | Op::Ceil);
+        self.typing.reals += usize::from(is_real && self.dialect.ieee_remainder);
+    }
+
     /// Reads a part whose type has no bearing on what is around it.
     fn apart<T>(&mut self, wanted: Wanted, read: impl FnOnce(&mut Self) -> T) -> T {
         let reals = self.typing.reals;
@@ -152,6 +158,25 @@ impl<'t> Parser<'t> {
         self.node(Kind::Apply(Op::Mod, vec![left, right]), at)
     }
 
+    /// `left` less the nearest multiple of `right`, or the even one of two.
+    ///
+    /// With `s = |right|` and `m = left mod 2s`, that is `m - s * ((m > s/2) + (m >= 3s/2))`.
+    #[inline(never)]
+    pub(super) fn ieee_remainder(&mut self, left: Node, right: Node) -> Result<Node, ModelError> {
+        let at = left.at;
+        let step = Node::apply(Op::Abs, [right], at);
+        let mut times = |factor| {
+            let step = self.copy(&step)?;
+            Ok::<_, ModelError>(Node::apply(Op::Mul, [Node::number(factor, at), step], at))
+        };
+        let (low, high) = (times(0.5)?, times(1.5)?);
+        let rest = Node::apply(Op::Mod, [left, times(2.0)?], at);
+        let once = Node::apply(Op::Gt, [self.copy(&rest)?, low], at);
+        let twice = Node::apply(Op::Ge, [self.copy(&rest)?, high], at);
+        let steps = Node::apply(Op::Mul, [step, Node::apply(Op::Add, [once, twice], at)], at);
+        Ok(Node::apply(Op::Sub, [rest, steps], at))
+    }
+
     pub(super) fn copy(&mut self, node: &Node) -> Result<Node, ModelError> {
         self.count(COPY_COST * node.size())?;
         Ok(node.clone())
@@ -168,7 +193,7 @@ impl<'t> Parser<'t> {
         self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
     }
 
-    fn sees_word(&self, word: &str) -> bool {
+    pub(super) fn sees_word(&self, word: &str) -> bool {
         matches!(self.token, Token::Word(found) if found.eq_ignore_ascii_case(word))
     }
 

@@ -21,11 +21,34 @@ impl Parser<'_> {
         let measure_follows = self.typing.wanted == Wanted::Measure
             && matches!(self.token, Token::Word(_))
             && self.following() == Token::Symbol("{");
-        if !measure_follows {
+        if !measure_follows || self.dialect.juxtaposition {
             return Ok(factor);
         }
         let measure = self.nested(Self::operand)?;
         self.within_depth(join(Op::Mul, factor, measure))
+    }
+
+    fn multiplies_neighbours(&self) -> bool {
+        self.dialect.juxtaposition && self.typing.wanted == Wanted::Measure
+    }
+
+    /// Whether, after one term of a measure, another begins here with no operator between them.
+    pub(super) fn is_juxtaposed(&self) -> bool {
+        let is_operator = || self.dialect.infix.iter().any(|entry| self.sees(entry.0));
+        let is_case = |(when, ever)| self.sees_word(when) || self.sees_word(ever);
+        self.multiplies_neighbours()
+            && match self.token {
+                Token::Word(_) => !is_operator() && !self.dialect.cases.is_some_and(is_case),
+                token => matches!(token, Token::Number(_) | Token::Symbol("(")),
+            }
+    }
+
+    /// Whether `name` before a bracket is a value that multiplies it, and no function.
+    pub(super) fn is_factor(&self, name: &str) -> bool {
+        let is_value = |symbols: &Symbols| symbols.values.contains_key(name);
+        self.multiplies_neighbours()
+            && self.dialect.function(name).is_none()
+            && self.symbols.is_some_and(is_value)
     }
 
     /// `P{c}`, `E{x}` or `X{t}`, each perhaps with a condition.

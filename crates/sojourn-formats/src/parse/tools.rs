@@ -109,6 +109,7 @@ pub(crate) const GREATSPN_DEF: Dialect = Dialect {
     symbols: &[";", "<>", "/=", "&", "~", "<->", "|"],
     given: &["/", "|"],
     measure_letters: [&["P", "p"], &["E", "e"], &["X"]],
+    juxtaposition: true,
     ..GREATSPN
 };
 
@@ -136,6 +137,7 @@ pub(crate) const ORIS: Dialect = Dialect {
         ("ToReal", derived(Derived::Real)),
     ],
     bare_places: true,
+    ieee_remainder: true,
     ..PLAIN
 };
 

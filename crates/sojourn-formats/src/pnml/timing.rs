@@ -99,6 +99,8 @@ impl<'t> Reader<'t, '_> {
             self.weights_as_rates(structure.net, &mut transitions);
         } else {
             self.default_priorities(structure, &mut transitions);
+            self.context.may_be_untimed = matches!(self.writer, Writer::Pipe4 | Writer::Pipe5)
+                && transitions.iter().all(|t| t.timing.is_immediate());
         }
         Ok(transitions)
     }

@@ -1,12 +1,13 @@
 //! A file's own measures. One that cannot be translated is left out, with a warning.
 
+use std::mem;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 use sojourn_net::{Op, Origin, ValueKind};
 
 use super::Reader;
-use crate::parse::{Wanted, steady};
+use crate::parse::{Dialect, Wanted, steady};
 use crate::pnml::tidy;
 use crate::syntax::{Definition, Kind, Name, Node, Statement};
 use crate::wording::Quoted;
@@ -18,6 +19,8 @@ pub(super) struct Measure<'m> {
     pub name: &'m str,
     pub text: &'m str,
     pub at: usize,
+    /// Whether it takes the place of the standard measures, unless it is bare or uses another.
+    pub stands_alone: bool,
 }
 
 impl Reader<'_> {
@@ -32,6 +35,17 @@ impl Reader<'_> {
                 self.leave_out(measure, &cause);
             }
         }
+    }
+
+    /// Whether `text` is a measure in another dialect than the file's.
+    pub(super) fn is_measure_in(&mut self, dialect: &'static Dialect, text: &str) -> bool {
+        let (own, notes) = (
+            mem::replace(&mut self.dialect, dialect),
+            mem::take(&mut self.notes),
+        );
+        let is_read = self.expression(text, Wanted::Measure, 0).is_ok();
+        (self.dialect, self.notes) = (own, notes);
+        is_read
     }
 
     pub(super) fn leave_out(&mut self, measure: &Measure, cause: &str) {
@@ -55,9 +69,11 @@ impl Reader<'_> {
         let mut expr = expr.map_err(|error| error.message().to_owned())?;
         if self.reads_marking(&expr) {
             expr = self.bare_measure(measure, expr)?;
+        } else if !expr.any(&|kind| self.names_measure(kind)) {
+            self.replaces_standard_measures |= measure.stands_alone;
         }
         self.symbols.measures.insert(Arc::clone(&name.stem));
-        self.statements
+        self.measures
             .push(Statement::Measure(Definition { name, expr }));
         Ok(())
     }
@@ -122,10 +138,11 @@ impl Reader<'_> {
     }
 
     fn uses_results(&self, node: &Node) -> bool {
-        node.any(&|kind| match kind {
-            Kind::Name(name) => self.symbols.measures.contains(&name.stem),
-            other => matches!(other, Kind::Query(..)),
-        })
+        node.any(&|kind| self.names_measure(kind) || matches!(kind, Kind::Query(..)))
+    }
+
+    fn names_measure(&self, kind: &Kind) -> bool {
+        matches!(kind, Kind::Name(name) if self.symbols.measures.contains(&name.stem))
     }
 
     /// Makes a `let` of each value that reads the marking through a value defined after it.

@@ -36,8 +36,11 @@ struct Reader<'t> {
     varying: HashSet<Arc<str>>,
     /// Whether a measure may read the marking outside `P{}` and `E{}`.
     has_bare_measures: bool,
-    /// Values, places and measures.
+    /// Values and places.
     statements: Vec<Statement>,
+    measures: Vec<Statement>,
+    /// Whether some measure takes the place of the standard ones.
+    replaces_standard_measures: bool,
     transitions: Vec<Transition>,
     notes: Notes,
     warnings: Vec<String>,
@@ -54,6 +57,8 @@ impl<'t> Reader<'t> {
             varying: HashSet::new(),
             has_bare_measures: false,
             statements: Vec::new(),
+            measures: Vec::new(),
+            replaces_standard_measures: false,
             transitions: Vec::new(),
             notes: Notes::default(),
             warnings: Vec::new(),
@@ -72,6 +77,10 @@ impl<'t> Reader<'t> {
         }
         context.warnings.extend(self.notes.into_warnings());
         context.warnings.extend(self.warnings);
+        match self.replaces_standard_measures {
+            true => self.statements.extend(self.measures),
+            false => context.extra_measures = self.measures,
+        }
         let transitions = self.transitions.into_iter().map(Box::new);
         self.statements
             .extend(transitions.map(Statement::Transition));

@@ -65,6 +65,7 @@ pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>
             name,
             text,
             at: measure.at(),
+            stands_alone: true,
         }
     });
     reader.add_measures(measures.collect());

@@ -358,4 +358,19 @@ fn a_def_file_has_the_solvers_spellings() {
             );
         }
     }
+    for (side_by_side, with_signs) in [
+        ("1/2 p{#up = 1} - 3e{#up}", "1/2 * P{#up = 1} - 3 * E{#up}"),
+        (
+            "2 lambda E{#up} (1 + lambda)",
+            "2 * lambda * E{#up} * (1 + lambda)",
+        ),
+        (
+            "lambda (E{#up} + 1) E{#shop}",
+            "lambda * (E{#up} + 1) * E{#shop}",
+        ),
+    ] {
+        let expected = read("2", with_signs);
+        assert!(expected[8].starts_with("measure m"));
+        assert_eq!(read("2", side_by_side), expected);
+    }
 }

@@ -32,7 +32,8 @@ fn net(nodes: &[String]) -> Desk {
     ))
 }
 
-fn run(desk: &Desk, command: &str, flags: &[&str]) -> Value {
+/// The result of a run that may warn.
+pub fn run(desk: &Desk, command: &str, flags: &[&str]) -> Value {
     let mut command = desk.command(command, flags);
     let run = command.args(["--format", "json"]).assert().success();
     serde_json::from_slice(&run.get_output().stdout).unwrap()

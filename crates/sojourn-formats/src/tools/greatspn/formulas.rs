@@ -32,7 +32,12 @@ pub(super) fn add(reader: &mut Reader, pages: &[Element]) {
                     && texts.get(comment).is_none_or(|&other| other == text)
             });
             let (name, at) = (name.unwrap_or(text), formula.at());
-            let measure = Measure { name, text, at };
+            let measure = Measure {
+                name,
+                text,
+                at,
+                stands_alone: language == PERF,
+            };
             if !matches!(language, "PERFORMANCE_INDEX" | PERF) {
                 reader.leave_out(&measure, &format!("it is in {}", Quoted(language)));
             } else if is_transient {

@@ -88,6 +88,7 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     let numbered = transitions.iter().enumerate();
     let firings = numbered.map(|(index, properties)| transition(&mut reader, index, properties));
     let firings = firings.collect::<Result<Vec<_>, _>>()?;
+    warn_of_ties(&mut reader, &transitions);
     restart::add_restarts(&mut reader, &firings)?;
     reader.finish(root.at(), context)
 }
@@ -179,6 +180,34 @@ fn transition<'t>(
             .extend(update::update(reader, index, property)?);
     }
     Ok(firing)
+}
+
+fn warn_of_ties(reader: &mut Reader, properties: &[Properties]) {
+    let is_fixed = |timing: &Timing| {
+        matches!(
+            timing,
+            Timing::Delayed {
+                law: Law::Deterministic,
+                ..
+            }
+        )
+    };
+    let paired = reader.transitions.iter().zip(properties);
+    let mut fixed =
+        paired.filter_map(|(t, of)| of.get("stochastic").filter(|_| is_fixed(&t.timing)));
+    let Some(first) = fixed.next() else {
+        return;
+    };
+    let differs = |other: &Element| {
+        ["priority", "weight"]
+            .iter()
+            .any(|key| other.attribute(key) != first.attribute(key))
+    };
+    if let Some(other) = fixed.find(differs) {
+        reader.note("tie", other.at(), || {
+            "fixed delays that end together fire in random order; ORIS goes by their priorities and weights".to_owned()
+        });
+    }
 }
 
 fn timing(reader: &mut Reader, property: Element) -> Result<Timing, ModelError> {

@@ -15,12 +15,15 @@ use self::findings::Findings;
 use super::flags::{LimitFlags, ModelFlags, OutputFlags};
 use super::output::{self, Format, json};
 use super::progress;
-use crate::{Error, Options, machine};
+use crate::{Error, ErrorKind, Options, machine};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
   sojourn check nets/cold_spares.srn
   sojourn check nets/fms.srn --set N=5 --format json";
+
+const TAKEN_AS_UNTIMED: &str = "every transition is immediate, as a new one is in PIPE, and no time \
+                                could pass; the net is checked as an untimed one";
 
 #[derive(Args)]
 pub(super) struct Check {
@@ -42,10 +45,18 @@ impl Check {
         machine::on_threads(options.threads, || {
             let started = Instant::now();
             let net = self.model.load()?.instantiate(output::warn)?;
-            let net = CompiledNet::new(net).map_err(Error::invalid)?;
+            let mut net = CompiledNet::new(net).map_err(Error::invalid)?;
             warn_of_delays(net.net());
             let read = Instant::now();
-            let survey = self.survey(&net, &options)?;
+            let survey = match self.survey(&net, &options) {
+                Err(error) if error.kind() == ErrorKind::Invalid && net.net().may_be_untimed => {
+                    net = as_untimed(&net)?;
+                    let survey = self.survey(&net, &options)?;
+                    output::warn(TAKEN_AS_UNTIMED);
+                    survey
+                }
+                survey => survey?,
+            };
             let explored = Instant::now();
             let findings = Findings::new(&net, survey);
             destination.write(&match self.output.format {
@@ -74,7 +85,7 @@ impl Check {
             .map_err(Error::from_analysis);
         }
         let mut net = net.net().clone();
-        if net.measures.is_empty() {
+        if net.wants_standard_measures() {
             sojourn_measure::add_standard_measures(&mut net);
         }
         let (wanted, options) = (Vec::from_iter(net.measures.indices()), options.checked()?);
@@ -82,6 +93,12 @@ impl Check {
         progress::watching(|tell| sojourn_measure::lumped_survey(&net, &wanted, &options, tell))
             .map_err(Error::from_analysis)
     }
+}
+
+fn as_untimed(net: &CompiledNet) -> Result<CompiledNet, Error> {
+    let mut net = net.net().clone();
+    net.assume_untimed();
+    CompiledNet::new(net).map_err(Error::invalid)
 }
 
 fn warn_of_delays(net: &Net) {

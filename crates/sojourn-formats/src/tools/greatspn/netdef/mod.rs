@@ -12,7 +12,7 @@ use sojourn_net::{ModelError, SourceText};
 use super::companion::{Definitions, beside};
 use super::{UNFOLD, coloured};
 use crate::context::Context;
-use crate::parse::{GREATSPN_DEF, Wanted};
+use crate::parse::{GREATSPN, GREATSPN_DEF, Wanted};
 use crate::pnml::tidy;
 use crate::syntax::{Kind, Name, Node, Statement};
 use crate::text::read_text;
@@ -61,8 +61,13 @@ pub(crate) fn read(
     };
     file.sections()?;
     let results = file.definitions.iter().flat_map(|found| &found.results);
-    let results = results.map(|(name, text)| Measure { name, text, at: 0 });
-    file.reader.add_measures(results.collect());
+    let results = Vec::from_iter(results.map(|(name, text)| Measure {
+        name,
+        text,
+        at: 0,
+        stands_alone: file.reader.is_measure_in(&GREATSPN, text),
+    }));
+    file.reader.add_measures(results);
     file.reader.finish(0, context)
 }
 
