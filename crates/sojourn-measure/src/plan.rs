@@ -300,9 +300,17 @@ pub(crate) fn missed(
         .filter(|flag| flag.0)
         .map(|flag| format!("leave out {}, ", flag.1))
         .collect();
+    let mut ran_out = "the iterations ran out".to_owned();
+    if let Some(Shortfall::Unconverged {
+        iterations,
+        residual,
+    }) = shortfall
+    {
+        ran_out += &format!(" after {iterations}, at a residual of {residual:.1e}");
+    }
     let (why, help) = match shortfall {
-        Some(Shortfall::Iterations) => (
-            "the iterations ran out",
+        Some(Shortfall::Iterations | Shortfall::Unconverged { .. }) => (
+            &*ran_out,
             format!("{other_method}raise --max-iterations, or raise --tolerance"),
         ),
         Some(Shortfall::Stalled) if options.steady_method.is_some() => (

@@ -170,14 +170,21 @@ pub enum SolveError {
 }
 
 /// Why an answer is less accurate than was asked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shortfall {
     /// Rounding allows no more.
     Rounding,
     /// The iteration stopped converging.
     Stalled,
-    /// [`Control::max_iterations`] was reached.
+    /// [`Control::max_iterations`] was reached by steps or rounds that have no residual.
     Iterations,
+    /// [`Control::max_iterations`] was reached by an iteration.
+    Unconverged {
+        /// The iterations that were made.
+        iterations: u64,
+        /// The largest relative change in the last.
+        residual: f64,
+    },
     /// The solution is probably as accurate as was asked, but that could not be proven.
     Unproven,
     /// A better method would not fit [`Control::memory`].

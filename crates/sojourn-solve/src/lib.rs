@@ -16,6 +16,7 @@ mod long_run;
 mod lumping;
 mod matrix;
 mod moments;
+mod number;
 pub mod regenerative;
 mod reward;
 mod stationary;

@@ -12,7 +12,7 @@ use std::collections::BinaryHeap;
 use qd::Quad;
 
 use super::QUAD_ROUNDING;
-use super::equation::{Equation, Solution};
+use super::equation::{Equation, Levels, Solution};
 use super::rows::Rows;
 use crate::{Control, Generator, Progress, Shortfall, SolveError};
 
@@ -89,8 +89,7 @@ pub(super) fn solve(
         (levels[state], errors[state]) = (level, error);
     }
     Ok(Solution {
-        levels,
-        errors,
+        levels: Levels::Values(levels, errors),
         gain,
         gain_error: rounding * gross_gain + underflow,
         method: NAME,

@@ -6,6 +6,7 @@ use qd::Quad;
 
 use super::elimination;
 use super::iteration::Iteration;
+use super::multilevel::Refinement;
 use crate::gth::Plan;
 use crate::{Control, Generator, Shortfall, SolveError, SteadyMethod};
 
@@ -35,16 +36,51 @@ impl Equation {
 }
 
 pub(super) struct Solution {
-    pub levels: Vec<Quad>,
-    /// The error of a difference of two levels is the sum of theirs.
-    pub errors: Vec<f64>,
+    pub levels: Levels,
     pub gain: Quad,
     pub gain_error: f64,
     pub method: &'static str,
     pub shortfall: Option<Shortfall>,
 }
 
-/// Eliminates if that is cheap; otherwise iterates, and eliminates if that falls short.
+pub(super) enum Levels {
+    /// Each level, and its error. That of a difference of two levels is the sum of theirs.
+    Values(Vec<Quad>, Vec<f64>),
+    /// The source and target of each edge, and `π[from] (h[to] - h[from])` with its error.
+    Slopes(Vec<(usize, usize, [f64; 2])>),
+}
+
+impl Solution {
+    /// The error of the terms `π[i] q[i, j] (h[j] - h[i])`, as a share of the sum of their sizes.
+    fn error(&self, generator: &Generator, equation: &Equation) -> f64 {
+        let edges = (0..generator.states()).flat_map(|to| {
+            generator
+                .incoming(to)
+                .map(move |(from, rate)| (from, to, rate))
+        });
+        let (mut size, mut error) = (0.0, 0.0);
+        for (edge, (from, to, rate)) in edges.enumerate() {
+            let term = match &self.levels {
+                Levels::Values(levels, errors) => [
+                    levels[to].sub_accurate(levels[from]).0,
+                    errors[from] + errors[to],
+                ]
+                .map(|rise| equation.weights[from] * rise),
+                Levels::Slopes(slopes) => slopes[edge].2,
+            };
+            (size, error) = (size + rate * term[0].abs(), error + rate * term[1]);
+        }
+        if error == 0.0 {
+            0.0
+        } else if size.is_finite() && error.is_finite() {
+            error / size
+        } else {
+            f64::INFINITY
+        }
+    }
+}
+
+/// Eliminates if that is cheap. Otherwise it sweeps, aggregates if that falls short, and eliminates last.
 #[derive(Debug)]
 pub(super) struct Solver {
     generator: Arc<Generator>,
@@ -52,6 +88,7 @@ pub(super) struct Solver {
     order: Option<Vec<usize>>,
     plan: Option<Plan>,
     iteration: Option<Box<Iteration>>,
+    refinement: Option<Box<Refinement>>,
 }
 
 impl Solver {
@@ -62,6 +99,7 @@ impl Solver {
             order,
             plan: None,
             iteration: None,
+            refinement: None,
         }
     }
 
@@ -79,30 +117,73 @@ impl Solver {
             Some(SteadyMethod::Gth | SteadyMethod::Lu) => (MOST_OPERATIONS, [0.0; 2]),
             Some(_) => (0.0, [0.0; 2]),
         };
-        if self.iteration.is_none() || self.order.is_some() {
-            // Finding an order costs as much as many sweeps, so a wide chain is not even planned.
-            let narrow = self.generator.states() as f64 * self.generator.mean_layer() <= first;
-            if (narrow || self.order.is_some())
-                && let Some(solution) = self.eliminate_within(first, equation, control)?
-            {
-                return Ok(solution);
-            }
-        }
-        let mut solution = self.iterate(equation, relative, false, control)?;
-        if solution.shortfall.is_some()
-            && let Some(solution) = self.eliminate_within(later[0], equation, control)?
+        // Finding an order costs as much as many sweeps, so a wide chain is not even planned.
+        let narrow = self.generator.states() as f64 * self.generator.mean_layer() <= first;
+        if (self.order.is_some() || (narrow && self.iteration.is_none()))
+            && let Some(solution) = self.eliminate_within(first, equation, control)?
         {
-            return Ok(solution);
+            // Between modes, the levels may differ by more digits than even double-double has.
+            let is_coarse = solution.error(&self.generator, equation) > relative;
+            return Ok(if is_coarse {
+                self.or_aggregated(solution, equation, relative, control)
+            } else {
+                solution
+            });
+        } else if control.steady_method == Some(SteadyMethod::Multilevel) {
+            return self.aggregate(equation, relative, control);
+        }
+        let mut solution = match self.refinement {
+            Some(_) => self.aggregate(equation, relative, control)?,
+            None => self.iterate(equation, relative, false, control)?,
+        };
+        if solution.shortfall.is_some() && self.refinement.is_none() {
+            solution = self.or_aggregated(solution, equation, relative, control);
+        }
+        if solution.shortfall.is_some()
+            && let Some(other) = self.eliminate_within(later[0], equation, control)?
+        {
+            return Ok(self.better(other, solution, equation));
         }
         if solution.shortfall == Some(Shortfall::Stalled) {
-            solution = self.iterate(equation, relative, true, control)?;
+            let other = self.iterate(equation, relative, true, control)?;
+            solution = self.better(other, solution, equation);
         }
-        if solution.shortfall == Some(Shortfall::Stalled) {
-            return Ok(self
-                .eliminate_within(later[1], equation, control)?
-                .unwrap_or(solution));
+        if solution.shortfall == Some(Shortfall::Stalled)
+            && let Some(other) = self.eliminate_within(later[1], equation, control)?
+        {
+            return Ok(self.better(other, solution, equation));
         }
         Ok(solution)
+    }
+
+    /// The one with the smaller error, or the first.
+    fn better(&self, one: Solution, other: Solution, equation: &Equation) -> Solution {
+        let error = |solution: &Solution| solution.error(&self.generator, equation);
+        if error(&one) <= error(&other) {
+            one
+        } else {
+            other
+        }
+    }
+
+    /// What aggregation finds, if it may be tried and does better than `solution`.
+    fn or_aggregated(
+        &mut self,
+        solution: Solution,
+        equation: &Equation,
+        relative: f64,
+        control: &Control,
+    ) -> Solution {
+        if control.steady_method.is_some() {
+            return solution;
+        }
+        match self.aggregate(equation, relative, control) {
+            Ok(other) => self.better(solution, other, equation),
+            Err(error) => {
+                (control.explain)(format_args!("{error}, so it is left out"));
+                solution
+            }
+        }
     }
 
     fn iterate(
@@ -121,6 +202,20 @@ impl Solver {
             )?)),
         };
         Ok(iteration.converge(&self.generator, equation, relative, patient, control))
+    }
+
+    fn aggregate(
+        &mut self,
+        equation: &Equation,
+        relative: f64,
+        control: &Control,
+    ) -> Result<Solution, SolveError> {
+        let generator = &self.generator;
+        let refinement = match &mut self.refinement {
+            Some(refinement) => refinement,
+            unbuilt => unbuilt.insert(Box::new(Refinement::new(generator, equation, control)?)),
+        };
+        refinement.converge(generator, equation, relative, control)
     }
 
     /// `None` if it takes more than `allowed` operations, or more memory than there is.

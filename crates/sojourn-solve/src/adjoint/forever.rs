@@ -32,6 +32,8 @@ pub(super) struct Field {
     errors: Vec<f64>,
     /// What rounded rates add to the error of a difference from each state; it may be empty.
     noise: Vec<f64>,
+    /// The derivative by the rate to each target, for the states whose levels are not known; it may be empty.
+    slopes: Vec<Vec<(StateId, [f64; 2])>>,
 }
 
 impl Field {
@@ -42,6 +44,7 @@ impl Field {
             levels: vec![Quad::ZERO; states],
             errors: vec![0.0; states],
             noise: Vec::new(),
+            slopes: Vec::new(),
         }
     }
 
@@ -70,6 +73,11 @@ impl Field {
 
     #[inline]
     pub fn of_rate(&self, from: usize, to: usize) -> Expectation {
+        if let Some(slopes) = self.slopes.get(from)
+            && let Ok(edge) = slopes.binary_search_by_key(&StateId::new(to), |slope| slope.0)
+        {
+            return signed(slopes[edge].1);
+        }
         let weight = self.weight(from);
         if weight.value == 0.0 && weight.error == 0.0 {
             return Expectation::default();

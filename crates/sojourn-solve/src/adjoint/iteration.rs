@@ -10,7 +10,7 @@
 
 use qd::Quad;
 
-use super::equation::{Equation, Solution};
+use super::equation::{Equation, Levels, Solution};
 use super::rows::Rows;
 use crate::stationary::{Tuner, backward_share, deepest};
 use crate::vector::{self, map_chunks, map_ranges, sum_by};
@@ -192,10 +192,10 @@ impl Iteration {
     }
 
     /// Some sweeps; `before` gets the levels before the last.
-    fn sweep(&mut self, source: &[f64], before: &mut [f64]) {
+    fn sweep(&mut self, source: &[f64], batch: u64, before: &mut [f64]) {
         let omega = self.tuner.omega();
-        for sweep in 1..=BATCH {
-            if sweep == BATCH {
+        for sweep in 1..=batch {
+            if sweep == batch {
                 vector::copy(&self.levels, before);
             }
             self.transposed
@@ -216,8 +216,7 @@ impl Iteration {
         let states = generator.states();
         if equation.earned.iter().all(|earned| earned.0 == 0.0) {
             return Solution {
-                levels: vec![Quad::ZERO; states],
-                errors: vec![0.0; states],
+                levels: Levels::Values(vec![Quad::ZERO; states], vec![0.0; states]),
                 gain: Quad::ZERO,
                 gain_error: 0.0,
                 method: NAME,
@@ -243,17 +242,19 @@ impl Iteration {
         let mut start = (self.levels.clone(), f64::INFINITY, 0);
         let (mut sweeps, mut goal, mut settled) = (0, 0.0, false);
         let (error, shortfall) = loop {
+            let batch =
+                (control.max_iterations).map_or(BATCH, |most| (most - sweeps).clamp(1, BATCH));
             if !settled {
                 let mut before = vec![0.0; states];
-                self.sweep(&scaled.source, &mut before);
+                self.sweep(&scaled.source, batch, &mut before);
                 self.measure(&scaled, &mut sizes, &mut spare);
                 goal =
                     relative * self.mean_rise(&scaled) / (2.0 * scaled.mean(|state| sizes[state]));
                 spare = before;
             } else {
-                self.sweep(&scaled.source, &mut spare);
+                self.sweep(&scaled.source, batch, &mut spare);
             }
-            sweeps += BATCH;
+            sweeps += batch;
             let residual = distance(&self.levels, &spare, &sizes);
             self.centre(&mut scaled, &mut spare);
             (control.progress)(Progress::Iterating {
@@ -265,13 +266,16 @@ impl Iteration {
                 (self.levels, self.tuner) = (vec![0.0; states], Tuner::default());
                 break (f64::INFINITY, Some(Shortfall::Stalled));
             }
-            self.tuner.observe(residual, BATCH, || {
+            self.tuner.observe(residual, batch, || {
                 backward_share(generator, &equation.weights)
             });
             let leg_done = residual <= LEG * start.1;
             let shortfall = match control.max_iterations {
                 _ if residual <= NOISE => Some(Shortfall::Rounding),
-                Some(most) if sweeps >= most => Some(Shortfall::Iterations),
+                Some(most) if sweeps >= most => Some(Shortfall::Unconverged {
+                    iterations: sweeps,
+                    residual,
+                }),
                 _ if leg_done => None,
                 _ if residual <= 100.0 * NOISE => {
                     (sweeps - start.2 > 50).then_some(Shortfall::Rounding)
@@ -309,13 +313,14 @@ impl Iteration {
             self.tuner.omega()
         ));
         Solution {
-            levels: self
-                .levels
-                .iter()
-                .rev()
-                .map(|&level| level.into())
-                .collect(),
-            errors: sizes.iter().rev().map(|size| error * size).collect(),
+            levels: Levels::Values(
+                self.levels
+                    .iter()
+                    .rev()
+                    .map(|&level| level.into())
+                    .collect(),
+                sizes.iter().rev().map(|size| error * size).collect(),
+            ),
             gain: scaled.gain.into(),
             gain_error: Self::gain_error(&scaled, &sizes, error, relative),
             method: NAME,

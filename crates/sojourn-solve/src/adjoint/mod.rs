@@ -1,12 +1,13 @@
 //! The gradient of one expected value by every rate, reward and initial probability at once.
 //!
 //! `forever` reduces the long run and absorption to Poisson's equation, which `equation` hands to
-//! `elimination` or `iteration`. `timed` chooses between `uniformization` and `squaring`.
+//! `elimination`, `iteration` or `multilevel`. `timed` chooses between `uniformization` and `squaring`.
 
 mod elimination;
 mod equation;
 mod forever;
 mod iteration;
+mod multilevel;
 mod rows;
 mod squaring;
 #[cfg(test)]

@@ -345,12 +345,12 @@ fn wide_chains_are_iterated_and_stepped() {
 }
 
 #[test]
-fn a_stalled_iteration_gives_way_to_elimination() {
+fn a_stalled_iteration_gives_way_to_aggregation() {
     check_queues(
         &[4, 7, 7, 7, 2],
         |queue| if queue == 0 { (1e-7, 2e-7) } else { (0.8, 1.0) },
         Functional::LongRun,
-        "adjoint elimination",
+        "adjoint multilevel",
     );
 }
 

@@ -1,12 +1,10 @@
 //! Eliminates the first states of one dense front.
 
-use std::ops::{Add, Div, Mul};
-
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2, s};
 use rayon::prelude::*;
 
-use super::wide::Wide;
+use crate::number::{Number, Precise, Wide};
 
 /// The pivots whose updates are applied together, as one matrix product.
 const PANEL: usize = 48;
@@ -14,17 +12,7 @@ const PANEL: usize = 48;
 const BAND: usize = 128;
 
 /// A number that elimination can work in.
-pub(super) trait Rate:
-    Copy
-    + Send
-    + Sync
-    + PartialOrd
-    + From<f64>
-    + Into<Wide>
-    + Add<Output = Self>
-    + Mul<Output = Self>
-    + Div<Output = Self>
-{
+pub(super) trait Rate: Number {
     /// A smaller pivot may consist of underflow.
     const LEAST_PIVOT: f64;
     /// Bounds what underflow takes from one jump probability, given no smaller pivot.
@@ -39,6 +27,11 @@ pub(super) trait Rate:
 impl Rate for Wide {
     const LEAST_PIVOT: f64 = 0.0;
     const UNDERFLOW: f64 = 0.0;
+}
+
+impl Rate for Precise {
+    const LEAST_PIVOT: f64 = f64::LEAST_PIVOT;
+    const UNDERFLOW: f64 = 100.0 * f64::UNDERFLOW;
 }
 
 impl Rate for f64 {

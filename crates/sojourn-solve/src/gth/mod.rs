@@ -7,17 +7,14 @@
 //! fill-reducing order, one dense front at a time.
 
 mod front;
-mod precise;
 mod resolvent;
 mod symbolic;
-mod wide;
 
 use front::Rate;
-use precise::Precise;
 pub(crate) use resolvent::{Resolvent, Shape};
 use symbolic::{Front, Ordering};
-use wide::Wide;
 
+use crate::number::{Number, Precise, Wide};
 use crate::{Control, Generator, Progress, SolveError};
 
 /// Up to this many states, one dense front is cheaper than finding an order.
@@ -119,9 +116,9 @@ impl Plan {
         };
         let mut solution = solution.filter(|(_, lost)| *lost <= absolute);
         let unit = if precisely && solution.is_some() {
-            precise::UNIT
+            Precise::UNIT
         } else {
-            0.51 * f64::EPSILON
+            f64::UNIT
         };
         if solution.is_none() {
             control.afford("elimination", 2 * bytes)?;

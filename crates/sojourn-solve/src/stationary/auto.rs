@@ -41,6 +41,9 @@ impl Stationary {
             let outcome = match attempt {
                 Attempt::Banded => self.eliminate_if_narrow(want, control),
                 Attempt::Sparse(per_edge) => self.eliminate_within(per_edge, want, control),
+                Attempt::Iterate(method, _) if best.is_some() && self.is_spent(method, control) => {
+                    Ok(None)
+                }
                 Attempt::Iterate(method, patience) => {
                     self.iterate(method, patience, want, control).map(Some)
                 }

@@ -21,14 +21,15 @@ impl Bicgstab {
 }
 
 impl Cycle for Bicgstab {
-    fn correct(&mut self, system: &System, x: &mut [f64], reduction: f64) -> u64 {
+    fn correct(&mut self, system: &dyn System, x: &mut [f64], reduction: f64, most: u64) -> u64 {
         let [shadow, r, p, v, t] = &mut self.vectors;
         system.right_side(x, r);
         copy(r, shadow);
         copy(r, p);
         let mut rho = system.dot(r, r);
         let enough = rho * reduction * reduction;
-        for step in 1..=self.steps {
+        let steps = self.steps.min(most / 2);
+        for step in 1..=steps {
             system.apply(p, v);
             let alpha = rho / system.dot(shadow, v);
             if !alpha.is_finite() {
@@ -52,7 +53,6 @@ impl Cycle for Bicgstab {
             update(p, v, |p, v| p - omega * v);
             update(p, r, |p, r| r + beta * p);
         }
-        let steps = self.steps;
         self.steps = (steps + steps / 2).min(200);
         2 * steps
     }

@@ -7,7 +7,7 @@ use crate::{Control, SolveError};
 const LONGEST_CYCLE: usize = 40;
 const SHORTEST_CYCLE: usize = 8;
 
-pub(super) struct Gmres {
+pub(crate) struct Gmres {
     steps: usize,
 }
 
@@ -22,7 +22,7 @@ impl Gmres {
 }
 
 impl Cycle for Gmres {
-    fn correct(&mut self, system: &System, x: &mut [f64], reduction: f64) -> u64 {
+    fn correct(&mut self, system: &dyn System, x: &mut [f64], reduction: f64, most: u64) -> u64 {
         let mut next = vec![0.0; x.len()];
         system.right_side(x, &mut next);
         let mut length = system.dot(&next, &next).sqrt();
@@ -31,7 +31,8 @@ impl Cycle for Gmres {
         let (mut basis, mut columns, mut rotations) =
             (Vec::<Vec<f64>>::new(), Vec::new(), Vec::new());
         let mut side = vec![length];
-        while basis.len() < self.steps && side[basis.len()].abs() > enough && length.is_normal() {
+        let steps = most.min(self.steps as u64) as usize;
+        while basis.len() < steps && side[basis.len()].abs() > enough && length.is_normal() {
             let k = basis.len();
             basis.push(next.iter().map(|value| value / length).collect());
             system.apply(&basis[k], &mut next);

@@ -49,9 +49,9 @@ impl<'a> Jacobi<'a> {
 }
 
 impl Step for Jacobi<'_> {
-    fn advance(&mut self, x: &mut [f64], floor: f64, _goal: f64) -> Advance {
-        let least = self.uniform_rate;
-        for _ in 0..BATCH {
+    fn advance(&mut self, x: &mut [f64], floor: f64, _goal: f64, most: u64) -> Advance {
+        let (least, iterations) = (self.uniform_rate, BATCH.min(most));
+        for _ in 0..iterations {
             self.form(x, |x, inflow, exit| {
                 let step = DAMPING / exit.max(least);
                 x * (1.0 - step * exit) + step * inflow
@@ -62,7 +62,7 @@ impl Step for Jacobi<'_> {
         // A step of the power method hardly moves a slow state, however wrong it is.
         self.form(x, |_, inflow, exit| inflow / exit);
         Advance {
-            iterations: BATCH,
+            iterations,
             residual: vector::distance(x, &self.next, floor),
         }
     }

@@ -52,4 +52,10 @@ impl SteadyMethod {
             Self::Multilevel => "multilevel",
         }
     }
+
+    /// Whether it combines earlier iterates. Its error then does not come to rest along the slowest
+    /// mode, so its convergence shows less of that.
+    pub(super) fn is_accelerated(self) -> bool {
+        matches!(self, Self::Bicgstab | Self::Gmres | Self::Multilevel)
+    }
 }

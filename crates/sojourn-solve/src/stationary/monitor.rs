@@ -10,7 +10,7 @@
 //! for convergence at the rate `ρ` it is `1 / (1 - ρ)`. The *bottleneck* stands for modes so slow
 //! that the iteration has not shown them yet.
 
-use super::bottleneck::{Traps, traps};
+use super::bottleneck::{RISE, Traps, traps};
 use super::{SteadyMethod, TINY};
 use crate::weights::Slack;
 use crate::{Accuracy, Control, Generator, Progress, Shortfall, Weights, vector};
@@ -29,8 +29,9 @@ const LEG: f64 = 0.1;
 pub(super) trait Step {
     /// Improves `x`, which is positive and sums to 1, and leaves it so.
     ///
-    /// `goal` is the residual that would do; the method may use it to stop in time.
-    fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64) -> Advance;
+    /// `goal` is the residual that would do; the method may use it to stop in time. It makes from
+    /// 1 to `most` iterations.
+    fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance;
 }
 
 /// What one call of [`Step::advance`] did.
@@ -45,6 +46,14 @@ pub(super) struct Advance {
 pub(super) enum Patience {
     Short,
     Long,
+}
+
+/// One use of an iterative method.
+pub(super) struct Run {
+    pub method: SteadyMethod,
+    pub patience: Patience,
+    /// Those of this method on this chain, in earlier runs too.
+    pub iterations: u64,
 }
 
 /// An approximate distribution, and what is known of its convergence.
@@ -94,23 +103,31 @@ impl Iterate {
     pub fn succeed(self, guess: impl FnOnce(Vec<f64>) -> Option<Vec<f64>>) -> Option<Self> {
         let x = guess(self.x).filter(|_| !self.aggregated)?;
         Some(Self {
-            x,
             amplification: self.amplification,
+            ..Self::from_guess(x)?
+        })
+    }
+
+    /// A start from an approximate solution, with nothing known of its convergence.
+    ///
+    /// `None` if a state is so rare that a mode behind it would fill too slowly to be seen.
+    pub fn from_guess(x: Vec<f64>) -> Option<Self> {
+        x.iter().all(|&value| value > 1e40 * TINY).then_some(Self {
+            x,
+            amplification: None,
             bottleneck: None,
             aggregated: false,
             guessed: true,
         })
     }
 
-    /// A start from an approximate solution, with nothing known of its convergence.
-    pub fn from_guess(guess: &[f64]) -> Self {
-        Self {
-            x: guess.iter().map(|value| value.max(TINY)).collect(),
-            amplification: None,
-            bottleneck: None,
-            aggregated: false,
-            guessed: true,
-        }
+    pub fn probabilities(&self) -> &[f64] {
+        &self.x
+    }
+
+    /// Whether some part of the chain is slow to leave, as far as sweeps have shown.
+    pub fn has_trap(&self) -> bool {
+        self.bottleneck.is_some_and(|depth| depth > RISE)
     }
 
     pub fn is_guessed(&self) -> bool {
@@ -120,16 +137,20 @@ impl Iterate {
     pub fn converge(
         &mut self,
         generator: &Generator,
-        method: SteadyMethod,
+        run: &mut Run,
         step: &mut dyn Step,
-        patience: Patience,
         want: Accuracy,
         control: &Control,
     ) -> Weights {
+        let (method, patience) = (run.method, run.patience);
         let aggregates = method == SteadyMethod::Multilevel;
-        // A Krylov iterate does not come to rest along the slowest mode, so its legs show less of that.
-        let is_krylov = matches!(method, SteadyMethod::Bicgstab | SteadyMethod::Gmres);
-        let safety = if is_krylov { SAFETY * SAFETY } else { SAFETY };
+        let safety = if method.is_accelerated() {
+            SAFETY * SAFETY
+        } else {
+            SAFETY
+        };
+        // A cycle rounds on every level.
+        let noise = if aggregates { 4.0 * NOISE } else { NOISE };
         // A coarse correction can push a whole part of the chain far too low, so none is ignored.
         let mut floor = if aggregates {
             0.0
@@ -149,16 +170,22 @@ impl Iterate {
         let mut start = Checkpoint {
             x: vector::cloned(&self.x),
             residual: f64::INFINITY,
-            iterations: 0,
+            iterations: run.iterations,
         };
-        let mut iterations = 0;
+        let mut iterations = run.iterations;
+        let most = control.max_iterations.unwrap_or(u64::MAX);
         let (relative, shortfall) = loop {
             let bottleneck = self.bottleneck.filter(|_| !aggregates).unwrap_or(1.0);
             let goal = want.relative / (safety * amplification.unwrap_or(1.0).max(bottleneck));
             let Advance {
                 iterations: more,
                 residual,
-            } = step.advance(&mut self.x, floor, goal);
+            } = step.advance(
+                &mut self.x,
+                floor,
+                goal,
+                most.saturating_sub(iterations).max(1),
+            );
             iterations += more;
             (control.progress)(Progress::Iterating {
                 method: method.name(),
@@ -169,14 +196,17 @@ impl Iterate {
                 vector::copy(&start.x, &mut self.x);
                 break (f64::INFINITY, Some(Shortfall::Stalled));
             }
-            let at_noise = residual <= NOISE;
+            let at_noise = residual <= noise;
             // At the level of rounding nothing is left to hide, whatever the method.
             let safety = if at_noise { SAFETY } else { safety };
             let leg_done = residual <= LEG * start.residual;
             let allowed = leg_length(generator, method, patience, start.residual);
             let shortfall = match control.max_iterations {
                 _ if at_noise => Some(Shortfall::Rounding),
-                Some(most) if iterations >= most => Some(Shortfall::Iterations),
+                _ if iterations >= most => Some(Shortfall::Unconverged {
+                    iterations,
+                    residual,
+                }),
                 Some(_) if control.steady_method.is_some() && residual > 100.0 * NOISE => None,
                 _ if leg_done || iterations - start.iterations <= allowed => None,
                 _ if residual <= 100.0 * NOISE => Some(Shortfall::Rounding),
@@ -217,24 +247,21 @@ impl Iterate {
             if error <= want.relative && self.guessed && self.is_spreading(&start) {
                 break (f64::INFINITY, Some(Shortfall::Stalled));
             } else if error <= want.relative || shortfall.is_some() {
-                break (error, shortfall.filter(|_| error > want.relative));
+                let is_last = error > want.relative || iterations >= most;
+                break (error, shortfall.filter(|_| is_last));
             } else if leg_done {
                 vector::copy(&self.x, &mut start.x);
                 (start.residual, start.iterations) = (residual, iterations);
             }
         };
+        run.iterations = iterations;
         self.amplification = amplification.map(|amplification| (aggregates, amplification));
-        // The distance is relative to the larger of iterate and truth, so it says nothing near 1.
-        let relative = if relative < 0.1 {
-            relative / (1.0 - relative)
-        } else {
-            f64::INFINITY
-        };
+        let relative = relative_error(relative);
         let verdict = match shortfall {
-            None => "converged",
+            _ if relative <= want.relative => "converged",
             Some(Shortfall::Rounding) => "met rounding",
-            Some(Shortfall::Iterations) => "ran out of iterations",
-            Some(_) => "stalled",
+            Some(Shortfall::Unconverged { .. }) => "ran out of iterations",
+            _ => "stalled",
         };
         (control.explain)(format_args!(
             "{} {verdict} after {iterations} iterations, with an error of {relative:.1e}",
@@ -276,12 +303,9 @@ impl Iterate {
         error: f64,
         amplification: f64,
     ) -> Traps {
-        if error >= 0.1 {
+        // Aggregation balances the parts of a chain directly.
+        if error >= 0.1 || method == SteadyMethod::Multilevel {
             return Traps::Deepest(1.0);
-        } else if method == SteadyMethod::Multilevel {
-            // Aggregation balances the parts directly, unless the flow between them underflows.
-            let is_sound = matches!(traps(generator, &self.x, f64::INFINITY), Traps::Deepest(depth) if depth < 1e150);
-            return Traps::Deepest(if is_sound { 1.0 } else { f64::INFINITY });
         }
         let found = self.bottleneck.map_or_else(
             || traps(generator, &self.x, 0.5 / (SAFETY * amplification)),
@@ -291,6 +315,15 @@ impl Iterate {
             self.bottleneck = Some(depth);
         }
         found
+    }
+}
+
+/// A distance is relative to the larger of iterate and truth, so it says nothing near 1.
+pub(super) fn relative_error(distance: f64) -> f64 {
+    if distance < 0.1 {
+        distance / (1.0 - distance)
+    } else {
+        f64::INFINITY
     }
 }
 

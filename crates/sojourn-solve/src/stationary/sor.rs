@@ -55,7 +55,7 @@ pub(super) fn relax(
 }
 
 impl Step for Sor<'_> {
-    fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64) -> Advance {
+    fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance {
         let (omega, (before, rate)) =
             (self.tuner.as_deref().map_or(1.0, Tuner::omega), self.latest);
         // The last batch is only as long as it has to be.
@@ -64,7 +64,8 @@ impl Step for Sor<'_> {
             (needed as u64).clamp(2, BATCH)
         } else {
             BATCH
-        };
+        }
+        .min(most);
         let residual = relax(self.generator, x, omega, sweeps as usize, floor);
         self.latest = (residual, (residual / before).powf(1.0 / sweeps as f64));
         match &mut self.tuner {

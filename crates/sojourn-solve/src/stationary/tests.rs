@@ -321,3 +321,85 @@ fn elimination_proves_a_chain_whose_parts_hardly_exchange() {
     ];
     assert!(meets_as(&product(&slow), None, true));
 }
+
+/// Two modes with the same mass, and `10^-decades` of it between them.
+fn wells(decades: usize) -> Vec<(f64, f64)> {
+    [queue(decades / 4, 1e-4, 1.0), queue(decades / 4, 1.0, 1e-4)].concat()
+}
+
+#[test]
+fn the_cuts_show_a_wrong_balance_behind_a_valley_below_the_floor() {
+    let (generator, mut x) = product(&[queue(3, 1.0, 2.0), wells(80)]);
+    assert_eq!(cuts::imbalance(&generator, &x, 1e-4), 0.0);
+    assert!(cuts::proven_error(&generator, &x) < 1e-11);
+    let half = x.len() / 2;
+    x[half..].iter_mut().for_each(|value| *value *= 1.0 + 1e-6);
+    assert!(cuts::imbalance(&generator, &x, 1e-4) > 1e-7);
+    assert!((1e-6..1e-4).contains(&cuts::proven_error(&generator, &x)));
+}
+
+#[test]
+fn a_bound_beyond_the_rounding_of_doubles_is_proven_in_double_double() {
+    let (generator, exact) = product(&[queue(9, 1.0, 2.0), queue(9, 1.0, 1.0), wells(40)]);
+    let control = Control {
+        steady_method: Some(SteadyMethod::Multilevel),
+        certify: true,
+        ..Control::default()
+    };
+    let want = Accuracy {
+        relative: 1e-13,
+        floor: 0.03,
+    };
+    let weights = Stationary::new(generator).solve(want, &control).unwrap();
+    assert!(weights.relative <= 1e-13, "{}", weights.relative);
+    for (found, exact) in weights.values.iter().zip(exact) {
+        assert!((found - exact).abs() <= (weights.relative + 1e-14) * exact);
+    }
+}
+
+#[test]
+fn a_mode_that_the_last_chain_of_a_sweep_lacked_is_found() {
+    let with_end = |end| product(&[queue(2, 1.0, 1.0), [queue(80, 1e-4, 1.0), end].concat()]).0;
+    let control = Control {
+        steady_method: Some(SteadyMethod::GaussSeidel),
+        max_iterations: Some(2000),
+        ..Control::default()
+    };
+    let want = Accuracy {
+        relative: 1e-8,
+        floor: 0.03,
+    };
+    let mut earlier = Stationary::new(with_end(queue(82, 1e-4, 1.0)));
+    assert!(earlier.solve(want, &control).unwrap().relative <= 1e-8);
+    let mut later = Stationary::new(with_end(queue(82, 1.0, 1e-4)));
+    later.follow(earlier);
+    let weights = later.solve(want, &control).unwrap();
+    // The first state has 1e-8 of the mass of the last.
+    assert!(weights.values[0] <= 1e-8 + weights.error(0));
+}
+
+#[test]
+fn no_iteration_runs_past_its_limit() {
+    let (generator, _) = product(&[queue(60, 1.0, 1.0), queue(60, 1.0, 1.1)]);
+    for (method, most) in SteadyMethod::ALL[2..]
+        .iter()
+        .flat_map(|&method| [(method, 1), (method, 11)])
+    {
+        let control = Control {
+            steady_method: Some(method),
+            max_iterations: Some(most),
+            ..Control::default()
+        };
+        let want = Accuracy {
+            relative: 1e-12,
+            floor: 0.03,
+        };
+        let weights = Stationary::new(Arc::clone(&generator)).solve(want, &control);
+        let shortfall = weights.unwrap().shortfall;
+        assert!(
+            matches!(shortfall, Some(Shortfall::Unconverged { iterations, residual })
+                if iterations == most && residual > 1e-12),
+            "{method:?}: {shortfall:?}"
+        );
+    }
+}

@@ -3,10 +3,10 @@
 use qd::Quad;
 
 use super::{Field, Part, Record};
-use crate::adjoint::equation::{Equation, Solution, Solver};
-use crate::adjoint::{QUAD_ROUNDING, heaviest};
+use crate::adjoint::equation::{Equation, Levels, Solution, Solver};
+use crate::adjoint::{QUAD_ROUNDING, heaviest, signed};
 use crate::chain::Beyond;
-use crate::{Chain, Classes, Control, SolveError, StateId, Weights};
+use crate::{Chain, Classes, Control, Expectation, SolveError, StateId, Weights};
 
 /// What is earned on the way to a closed class, and on arrival.
 pub(super) struct Ending<'a> {
@@ -14,6 +14,70 @@ pub(super) struct Ending<'a> {
     pub reward: Option<&'a Vec<f64>>,
     pub worth: Vec<Quad>,
     pub worth_error: f64,
+}
+
+fn product(a: Expectation, b: Expectation) -> Expectation {
+    let error = a.error * (b.value.abs() + b.error) + a.value.abs() * b.error;
+    signed([a.value * b.value, error])
+}
+
+impl Field {
+    /// `doubt` is added to each error.
+    fn set_levels(&mut self, members: &[StateId], levels: &[Quad], errors: &[f64], doubt: f64) {
+        for (member, state) in members.iter().enumerate() {
+            (self.levels[state.index()], self.errors[state.index()]) =
+                (levels[member], errors[member] + doubt);
+        }
+    }
+
+    fn mass(&self, members: &[StateId]) -> Expectation {
+        (self.weights).weigh(members.iter().map(|state| (state.index(), 1.0)))
+    }
+
+    fn set_slope(&mut self, from: StateId, to: StateId, slope: Expectation) {
+        self.slopes.resize(self.levels.len(), Vec::new());
+        let row = &mut self.slopes[from.index()];
+        let place = row.partition_point(|slope| slope.0 < to);
+        row.insert(place, (to, [slope.value, slope.error]));
+    }
+
+    /// Takes the slopes of the chain that starts again through its state 0, whose level is taken as 0.
+    /// `arrival` gives the level of each of the `ends`, and `doubt` is an error of every level.
+    fn set_open_slopes(
+        &mut self,
+        chain: &Chain,
+        members: &[StateId],
+        ends: &[usize],
+        slopes: Vec<(usize, usize, [f64; 2])>,
+        doubt: f64,
+        arrival: impl Fn(usize) -> Expectation,
+    ) {
+        let cycle = self.mass(members) + Expectation::exact(1.0);
+        let mut leaks = vec![Expectation::default(); self.levels.len()];
+        // Only the states where the chain starts get a level.
+        (members.iter()).for_each(|state| self.errors[state.index()] = f64::INFINITY);
+        for (from, to, slope) in slopes {
+            let mut slope = product(signed(slope), cycle);
+            let [from, to] = [from, to].map(|state| Some(members[state.checked_sub(1)?]));
+            slope.error += 2.0 * doubt * from.map_or(1.0, |from| self.weights.values[from.index()]);
+            match (from, to) {
+                (Some(from), Some(to)) => self.set_slope(from, to, slope),
+                (Some(from), None) => leaks[from.index()] = slope,
+                (None, Some(to)) => {
+                    self.set_levels(&[to], &[slope.value.into()], &[slope.error], 0.0)
+                }
+                (None, None) => {}
+            }
+        }
+        for &end in ends {
+            for from in chain.generator.predecessors(end).map(StateId::new) {
+                if members.binary_search(&from).is_ok() {
+                    let rest = product(self.weight(from.index()), arrival(end));
+                    self.set_slope(from, StateId::new(end), leaks[from.index()] + rest);
+                }
+            }
+        }
+    }
 }
 
 impl Part {
@@ -53,9 +117,14 @@ impl Part {
         };
         let solution = solver.solve(&equation, relative, control)?;
         record.note(&[solution.method], solution.shortfall);
-        for (member, state) in members.iter().enumerate() {
-            (field.levels[state.index()], field.errors[state.index()]) =
-                (solution.levels[member], solution.errors[member]);
+        match solution.levels {
+            Levels::Values(levels, errors) => field.set_levels(members, &levels, &errors, 0.0),
+            Levels::Slopes(slopes) => {
+                let mass = field.mass(members);
+                for (from, to, slope) in slopes {
+                    field.set_slope(members[from], members[to], product(signed(slope), mass));
+                }
+            }
         }
         Ok((
             usual + solution.gain,
@@ -127,18 +196,29 @@ impl Part {
             };
             let Solution {
                 levels,
-                errors,
                 gain,
                 gain_error,
                 method,
                 shortfall,
             } = solver.solve(&equation, relative, control)?;
             record.note(&[method], shortfall);
-            for (member, state) in (1..).zip(members) {
-                (field.levels[state.index()], field.errors[state.index()]) =
-                    (levels[member], errors[member] + worth_error);
-            }
-            (base, base_error) = (levels[0] - gain, errors[0] + gain_error);
+            (base, base_error) = match levels {
+                Levels::Values(levels, errors) => {
+                    field.set_levels(members, &levels[1..], &errors[1..], worth_error);
+                    (levels[0] - gain, errors[0] + gain_error)
+                }
+                Levels::Slopes(slopes) => {
+                    let arrival = |end: usize| {
+                        let rounding = f64::EPSILON * (worth[end].0.abs() + gain.0.abs());
+                        signed([
+                            (worth[end] - gain).0,
+                            gain_error + 2.0 * worth_error + rounding,
+                        ])
+                    };
+                    field.set_open_slopes(chain, members, &ends, slopes, worth_error, arrival);
+                    (-gain, gain_error)
+                }
+            };
         }
         for end in ends {
             field.levels[end] = base + worth[end];

@@ -17,7 +17,7 @@ use crate::{Generator, vector};
 /// A state with this share of the mean flow may hide a whole mode, however small its probability.
 const BUSY: f64 = 1e-3;
 /// A state with this many times the flow of the way to it lies in a trap.
-const RISE: f64 = 16.0;
+pub(super) const RISE: f64 = 16.0;
 
 /// The edges that the local searches may look at, for each edge of the chain.
 const EFFORT: usize = 20;

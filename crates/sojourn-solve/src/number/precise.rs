@@ -1,21 +1,29 @@
-//! Double-double numbers that are not negative, for an elimination whose rounding must be proven small.
+//! Double-double numbers that are not negative, for results whose rounding must be proven small.
 
 use std::ops::{Add, Div, Mul};
 
+use dashu_float::FBig;
 use qd::Quad;
 
-use super::front::Rate;
-use super::wide::Wide;
-
-/// Bounds the relative error of one operation.
-pub(super) const UNIT: f64 = 1e-30;
+use super::{Number, Wide};
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(super) struct Precise(f64, f64);
+pub(crate) struct Precise(f64, f64);
 
-impl Rate for Precise {
-    const LEAST_PIVOT: f64 = <f64 as Rate>::LEAST_PIVOT;
-    const UNDERFLOW: f64 = 100.0 * <f64 as Rate>::UNDERFLOW;
+impl Number for Precise {
+    const UNIT: f64 = 1e-30;
+
+    fn ln(self) -> f64 {
+        self.0.ln() + self.1 / self.0
+    }
+
+    fn exp(log: f64) -> Self {
+        Self::from(1.0) + log.exp_m1().into()
+    }
+
+    fn exact(self) -> FBig {
+        self.0.exact() + self.1.exact()
+    }
 }
 
 impl From<f64> for Precise {

@@ -1,10 +1,15 @@
 //! Numbers that are not negative and whose exponent cannot run out.
 
+use std::f64::consts::LN_2;
 use std::ops::{Add, Div, Mul};
+
+use dashu_float::FBig;
+
+use super::Number;
 
 /// `fraction * 2^exponent`, with the fraction in `[1, 2)`, or 0.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(super) struct Wide {
+pub(crate) struct Wide {
     exponent: i64,
     fraction: f64,
 }
@@ -36,6 +41,10 @@ impl Wide {
         }
     }
 
+    pub fn all(values: &[f64]) -> Vec<Self> {
+        values.iter().map(|&value| value.into()).collect()
+    }
+
     /// The nearest double; 0 below the normal ones.
     pub fn to_f64(self) -> f64 {
         match self.exponent {
@@ -43,6 +52,37 @@ impl Wide {
             1024.. => f64::INFINITY,
             exponent => self.fraction * power_of_two(exponent),
         }
+    }
+
+    /// The binary logarithm to within 0.09, in the order of the numbers, and quickly.
+    #[inline]
+    pub fn rough_log2(self) -> f64 {
+        self.exponent as f64 + (self.fraction - 1.0)
+    }
+
+    /// `|other| / self`, as a double.
+    pub fn share_of(self, other: FBig) -> f64 {
+        (other >> self.exponent as isize).to_f64().value().abs() / self.fraction
+    }
+}
+
+impl Number for Wide {
+    const UNIT: f64 = f64::UNIT;
+
+    fn ln(self) -> f64 {
+        match self.exponent {
+            -1 => self.to_f64().ln(),
+            exponent => self.fraction.ln() + exponent as f64 * LN_2,
+        }
+    }
+
+    fn exp(log: f64) -> Self {
+        let exponent = (log / LN_2).trunc();
+        Self::new((log - exponent * LN_2).exp(), exponent as i64)
+    }
+
+    fn exact(self) -> FBig {
+        self.fraction.exact() << self.exponent as isize
     }
 }
 

@@ -1,0 +1,172 @@
+//! Turns an estimate into a proven bound, by the cheapest proof that is narrow enough.
+
+use super::multilevel::{Cycles, fits_doubles};
+use super::{Certificate, Stationary, SteadyMethod, cuts, deepest};
+use crate::number::{Number, Precise, Wide};
+use crate::weights::Slack;
+use crate::{Accuracy, Control, Shortfall, SolveError, Weights, gth, vector};
+
+/// Some minutes in double-double.
+const MOST_PRECISE_OPERATIONS: f64 = 1e11;
+/// What underflow may take from a probability there.
+const PRECISE_UNDERFLOW: f64 = 1e-100;
+
+impl Stationary {
+    pub(super) fn prove(
+        &mut self,
+        estimated: Weights,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Weights, SolveError> {
+        let mut best = self.prove_by_count(estimated.clone());
+        if best.relative <= want.relative {
+            return Ok(best);
+        }
+        let may_use = |method| control.steady_method.is_none_or(|named| named == method);
+        let may_aggregate = may_use(SteadyMethod::Multilevel);
+        let may_eliminate = may_use(SteadyMethod::Gth) || may_use(SteadyMethod::Lu);
+        // The proof by residuals multiplies rounding by the time to leave a trap.
+        let is_trapped = || {
+            self.aggregated.is_some()
+                || 1e3 * f64::EPSILON * deepest(&self.generator, &estimated.values) > want.relative
+        };
+        let mut improve = |other: Weights| {
+            if other.relative <= best.relative {
+                best = other;
+            }
+            (control.explain)(format_args!("the proof reaches {:.1e}", best.relative));
+            best.relative <= want.relative
+        };
+        let mut is_done = !(may_aggregate && is_trapped())
+            && improve(self.prove_by_residuals(estimated.clone(), want, control)?);
+        if !is_done && may_aggregate {
+            match self.prove_by_cuts(&estimated, want, control) {
+                Ok(weights) => is_done = improve(weights),
+                Err(error) => (control.explain)(format_args!("{error}")),
+            }
+        }
+        if !is_done
+            && may_eliminate
+            && !std::mem::replace(&mut self.tried_precisely, true)
+            && let Ok(Some(weights)) = self.eliminate_precisely(want, control)
+        {
+            improve(self.prove_by_count(weights));
+        }
+        if best.relative > want.relative {
+            let cause = best.shortfall.filter(|&why| why != Shortfall::Rounding);
+            best.shortfall = cause.or(Some(Shortfall::Unproven));
+        }
+        Ok(best)
+    }
+
+    /// The roundings of an elimination are counted beforehand.
+    fn prove_by_count(&self, weights: Weights) -> Weights {
+        let relative = (self.eliminated.as_ref()).map_or(f64::INFINITY, |done| done.2.proven);
+        Weights {
+            relative,
+            ..weights
+        }
+    }
+
+    /// Applies the [`Certificate`], and iterates further if its bounds are too wide.
+    fn prove_by_residuals(
+        &mut self,
+        mut weights: Weights,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Weights, SolveError> {
+        if self
+            .certificate
+            .as_ref()
+            .is_none_or(|certificate| certificate.floor > want.floor)
+        {
+            (control.explain)(format_args!(
+                "a second, rough solve gives the mean times that bound the error"
+            ));
+            self.certificate =
+                Certificate::new(&self.generator, &weights.values, want.floor, control)?;
+        }
+        while let Some(certificate) = &self.certificate {
+            let estimate = weights.relative;
+            certificate.apply(&self.generator, &mut weights);
+            if weights.relative <= want.relative || weights.shortfall.is_some() || estimate < 1e-15
+            {
+                return Ok(weights);
+            }
+            let relative = estimate * (0.5 * want.relative / weights.relative).max(1e-6);
+            weights = self.estimate(Accuracy { relative, ..want }, control)?;
+        }
+        weights.relative = f64::INFINITY;
+        Ok(weights)
+    }
+
+    /// Balances the flows to rounding, in double-double if doubles leave too much, for
+    /// [`cuts::proven_error`].
+    fn prove_by_cuts(
+        &mut self,
+        estimated: &Weights,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Weights, SolveError> {
+        (control.explain)(format_args!(
+            "multilevel balances the flows across the cuts of a spanning tree, which bound the error"
+        ));
+        let bytes = 250 * self.generator.states();
+        control.afford("the proof", bytes)?;
+        let control = &control.less(bytes);
+        let (_, x) = self.settle(&estimated.values, control)?;
+        let generator = &*self.generator;
+        let mut values: Vec<f64> = x.iter().map(|value| value.to_f64()).collect();
+        let mut relative = cuts::proven_error(generator, &x);
+        if relative > want.relative && relative.is_finite() && fits_doubles(generator, &values) {
+            let start = values.iter().map(|&value| value.into()).collect();
+            let mut cycles = Cycles::<Precise>::new(generator, start, control)?;
+            cycles.settle(0.01 * f64::UNIT * want.relative / relative, control);
+            let x = cycles.probabilities();
+            let rounded: Vec<f64> = x.iter().map(|&value| Wide::from(value).to_f64()).collect();
+            if fits_doubles(generator, &rounded) {
+                (values, relative) = (rounded, cuts::proven_error(generator, x));
+            }
+        }
+        vector::normalise(&mut values);
+        let mut methods = estimated.methods.clone();
+        methods
+            .extend(Some(SteadyMethod::Multilevel.name()).filter(|name| !methods.contains(name)));
+        Ok(Weights {
+            values,
+            relative: relative + 64.0 * f64::UNIT,
+            slack: Slack::Uniform(2.0 * f64::MIN_POSITIVE),
+            methods,
+            shortfall: None,
+        })
+    }
+
+    fn eliminate_precisely(
+        &mut self,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Option<Weights>, SolveError> {
+        let generator = &*self.generator;
+        if gth::Plan::least_operations(generator) > MOST_PRECISE_OPERATIONS {
+            return Ok(None);
+        }
+        let (method, plan) = match control.steady_method {
+            Some(SteadyMethod::Gth) => (SteadyMethod::Gth, gth::Plan::banded(generator)),
+            _ => (
+                SteadyMethod::Lu,
+                gth::Plan::fill_reducing(generator, control)?,
+            ),
+        };
+        (control.explain)(format_args!(
+            "{} in double-double takes {:.1e} operations",
+            method.name(),
+            plan.operations()
+        ));
+        if plan.operations() > MOST_PRECISE_OPERATIONS {
+            return Ok(None);
+        }
+        let (values, precision) = plan.solve_in(generator, PRECISE_UNDERFLOW, true, control)?;
+        self.eliminated = Some((method, values, precision));
+        self.eliminate(method, want, control).map(Some)
+    }
+}
