@@ -4,6 +4,7 @@ mod cases;
 mod clocks;
 mod closed_forms;
 mod delays;
+mod large_long_run;
 mod program;
 mod properties;
 mod random;

@@ -96,6 +96,11 @@ impl Sample {
 }
 
 fn seeds() -> Range<u64> {
+    seeds_or(DEFAULT_NETS)
+}
+
+/// The seeds that the environment asks for, or the first `nets`.
+pub fn seeds_or(nets: u64) -> Range<u64> {
     let setting = |name: &str, default: u64| match env::var(name) {
         Ok(text) => text
             .parse()
@@ -103,7 +108,7 @@ fn seeds() -> Range<u64> {
         Err(_) => default,
     };
     let first = setting("SOJOURN_SEED", 0);
-    first..first + setting("SOJOURN_NETS", DEFAULT_NETS)
+    first..first + setting("SOJOURN_NETS", nets)
 }
 
 /// The samples of `seeds()`. They are shared, since they cost more than the runs that they judge.

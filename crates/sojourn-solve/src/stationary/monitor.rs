@@ -342,7 +342,7 @@ fn leg_length(
     };
     match (method, patience) {
         _ if residual <= 100.0 * NOISE => 50,
-        (SteadyMethod::Multilevel, _) => 400,
+        (SteadyMethod::Multilevel, _) => 400 + travel,
         (_, Patience::Short) => 100 + travel.min(4000),
         (_, Patience::Long) => {
             2000.max(20_000_000_000 / (generator.edges() as u64 + 1_000_000)) + travel

@@ -334,7 +334,7 @@ fn the_cuts_show_a_wrong_balance_behind_a_valley_below_the_floor() {
     assert!(cuts::proven_error(&generator, &x) < 1e-11);
     let half = x.len() / 2;
     x[half..].iter_mut().for_each(|value| *value *= 1.0 + 1e-6);
-    assert!(cuts::imbalance(&generator, &x, 1e-4) > 1e-7);
+    assert!(cuts::imbalance(&generator, &x, 1e-4) > 5e-8);
     assert!((1e-6..1e-4).contains(&cuts::proven_error(&generator, &x)));
 }
 

@@ -24,6 +24,10 @@ const SAFETY: f64 = 8.0;
 const REDUCTION: f64 = 1e-4;
 /// The restarts of GMRES in one pass.
 const MOST_RESTARTS: usize = 12;
+/// The plain cycles before GMRES in one pass,
+const MOST_PLAIN_CYCLES: usize = 5000;
+/// which end once no push changes by this share of its size.
+const SETTLED: f64 = 0.1;
 /// The passes in a row that may fail to cut the correction tenfold.
 const PATIENCE: usize = 3;
 /// A smaller correction is rounding noise.
@@ -141,6 +145,11 @@ impl System for Correction<'_> {
     }
 }
 
+fn largest_share(changes: &[f64], sizes: &[f64]) -> f64 {
+    let shares = changes.iter().zip(sizes).map(|(change, size)| change.abs() / size);
+    shares.fold(0.0, f64::max)
+}
+
 impl Refinement {
     pub fn new(
         generator: &Arc<Generator>,
@@ -177,13 +186,18 @@ impl Refinement {
             scale: Vec::new(),
         };
         let (mut rest, mut change) = (vec![0.0; self.pushes.len()], vec![0.0; self.pushes.len()]);
-        system.cycle(weighted.sources.clone(), &self.pushes, &mut rest);
-        system.scale = Vec::from_iter(
-            system
-                .sizes(&self.pushes, &rest)
-                .into_iter()
-                .map(f64::recip),
-        );
+        // GMRES needs the sizes, which are known only once the flux has found its way through each valley.
+        for _ in 0..MOST_PLAIN_CYCLES {
+            system.cycle(weighted.sources.clone(), &self.pushes, &mut rest);
+            system.scale = system.sizes(&self.pushes, &rest);
+            if largest_share(&rest, &system.scale) < SETTLED || *cycles == 0 {
+                break;
+            }
+            update(&mut self.pushes, &rest, |push, change| push + change);
+            rest.fill(0.0);
+            *cycles -= 1;
+        }
+        system.scale.iter_mut().for_each(|size| *size = size.recip());
         system.first.clone_from(&rest);
         let mut length = system.dot(&rest, &rest).sqrt();
         let enough = REDUCTION * length;
@@ -199,11 +213,7 @@ impl Refinement {
             return (sizes, f64::INFINITY);
         }
         update(&mut self.pushes, &change, |push, change| push + change);
-        let shares = change
-            .iter()
-            .zip(&sizes)
-            .map(|(change, size)| change.abs() / size);
-        let largest = shares.fold(0.0, f64::max);
+        let largest = largest_share(&change, &sizes);
         let everywhere = (0.1 * largest).max(NOISE / 2.0);
         update(&mut change, &sizes, |change, size| {
             SAFETY * change.abs() + everywhere * size
