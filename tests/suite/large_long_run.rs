@@ -133,6 +133,9 @@ impl Part {
     }
 }
 
+/// A measure of one part, at a value of the parameter.
+type Oracle = fn(&Part, &FBig) -> FBig;
+
 struct Product {
     kind: Kind,
     parts: Vec<Part>,
@@ -179,7 +182,7 @@ impl Product {
         let last = first.states - 1;
         let both = &first.solve(one, false)[last] * &second.solve(one, false)[1];
         let mut measures = vec![(format!("steady(#p0 == {last} and #p1 == 1)"), both)];
-        let calls: [(String, fn(&Part, &FBig) -> FBig); 2] = [
+        let calls: [(String, Oracle); 2] = [
             ("steady(#p0)".to_owned(), Part::mean),
             (format!("time_to(#p0 == {last})"), Part::time_to_last),
         ];
@@ -207,7 +210,11 @@ impl Product {
             writeln!(text, "measure m{index} = {call}").unwrap();
         }
         let wanted = format!("{tolerance:e}");
-        let run = run_on("solve", &text, &[flags, &["--tolerance", &wanted]].concat());
+        let run = run_on(
+            "solve",
+            &text,
+            &[flags, &["--tolerance", &wanted, "--threads", "1"]].concat(),
+        );
         if run.status == Some(3) {
             println!("{}", run.stderr);
             return Ok(false);

@@ -127,7 +127,7 @@ impl Stationary {
     /// Raises the error to what the flows across cuts show, which no slow convergence can hide.
     ///
     /// An error that builds up along a way leaves only a part of itself at each cut on it, so the
-    /// imbalance counts once for each step in the depth of the chain. Plain sweeps are spared this
+    /// imbalance counts, with a margin, for each step in the depth of the chain. Plain sweeps are spared this
     /// where the search for traps, which is their own check, has found none.
     fn check(
         &self,
@@ -146,7 +146,7 @@ impl Stationary {
             Some(x) => cuts::imbalance(generator, x, 0.0),
             None => cuts::imbalance(generator, &weights.values, floor),
         };
-        let error = relative_error(imbalance * (2 + generator.depth()) as f64);
+        let error = relative_error(4.0 * imbalance * (1 + generator.depth()) as f64);
         if error > weights.relative {
             (control.explain)(format_args!(
                 "the flows across a cut differ by {imbalance:.1e}, which raises that to {error:.1e}"

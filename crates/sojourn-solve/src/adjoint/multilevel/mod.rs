@@ -30,8 +30,10 @@ const MOST_PLAIN_CYCLES: usize = 5000;
 const SETTLED: f64 = 0.1;
 /// The passes in a row that may fail to cut the correction tenfold.
 const PATIENCE: usize = 3;
-/// A smaller correction is rounding noise.
-const NOISE: f64 = 2.0 * f64::EPSILON;
+/// A smaller correction is rounding noise,
+const NOISE: f64 = 16.0 * f64::EPSILON;
+/// and so are two in a row up to this that do not shrink.
+const MOST_NOISE: f64 = 1e-11;
 /// No size is smaller, so that its reciprocal is finite.
 const TINY: f64 = 1e-280;
 
@@ -146,7 +148,10 @@ impl System for Correction<'_> {
 }
 
 fn largest_share(changes: &[f64], sizes: &[f64]) -> f64 {
-    let shares = changes.iter().zip(sizes).map(|(change, size)| change.abs() / size);
+    let shares = changes
+        .iter()
+        .zip(sizes)
+        .map(|(change, size)| change.abs() / size);
     shares.fold(0.0, f64::max)
 }
 
@@ -197,7 +202,10 @@ impl Refinement {
             rest.fill(0.0);
             *cycles -= 1;
         }
-        system.scale.iter_mut().for_each(|size| *size = size.recip());
+        system
+            .scale
+            .iter_mut()
+            .for_each(|size| *size = size.recip());
         system.first.clone_from(&rest);
         let mut length = system.dot(&rest, &rest).sqrt();
         let enough = REDUCTION * length;
@@ -214,7 +222,7 @@ impl Refinement {
         }
         update(&mut self.pushes, &change, |push, change| push + change);
         let largest = largest_share(&change, &sizes);
-        let everywhere = (0.1 * largest).max(NOISE / 2.0);
+        let everywhere = (0.1 * largest).max(f64::EPSILON);
         update(&mut change, &sizes, |change, size| {
             SAFETY * change.abs() + everywhere * size
         });
@@ -248,9 +256,11 @@ impl Refinement {
                 residual,
             });
             let has_shrunk = residual <= 0.1 * last && last.is_finite();
-            let at_noise = residual <= NOISE || (residual <= 100.0 * NOISE && !has_shrunk);
-            if !(has_shrunk || at_noise) {
-                errors.fill(f64::INFINITY);
+            let is_stuck = !has_shrunk && last > 0.0 && residual.max(last) <= MOST_NOISE;
+            let at_noise = residual <= NOISE || is_stuck;
+            if !has_shrunk {
+                let factor = if at_noise { 2.0 } else { f64::INFINITY };
+                errors.iter_mut().for_each(|error| *error *= factor);
             }
             misses = if residual < 0.1 * least {
                 0
@@ -300,7 +310,7 @@ impl Refinement {
                     .collect(),
             ),
             gain: weighted.gain.into(),
-            gain_error: (2.0 * self.doubt + 16.0 * NOISE) * weighted.gross_gain,
+            gain_error: (2.0 * self.doubt + 2.0 * NOISE) * weighted.gross_gain,
             method: NAME,
             shortfall: Some(Shortfall::Stalled)
                 .filter(|_| self.doubt > 1e-9)
