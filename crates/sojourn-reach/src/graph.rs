@@ -128,7 +128,8 @@ impl FiringGraph {
                 offsets.extend(task.ends.iter().map(|end| edges.len() + end));
                 edges.append(&mut task.edges);
             }
-            let bytes = space.bytes() + nodes.bytes() + 2 * size_of_val(&*edges);
+            let bytes =
+                space.bytes() + nodes.bytes() + size_of_val(&*offsets) + size_of_val(&*edges);
             if bytes as u64 > limits.max_memory || nodes.len() > StateId::LIMIT {
                 return Err(
                     LimitError::memory(limits, nodes.len(), "tangible and vanishing").into(),

@@ -2,14 +2,14 @@
 
 use std::io::{self, IsTerminal};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use clap::{ArgMatches, Command};
 use sojourn_measure::Progress;
 use sojourn_measure::memory::{self, Exhaustion};
 
-use crate::{Error, machine};
+use crate::{Error, ErrorKind, machine};
 
 /// A slower method that ends sooner than this is not worth a word.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -71,36 +71,55 @@ pub(super) fn exhausted(cause: Exhaustion) -> Error {
     Error::limit(message).with_help(&format!("{remedy}, or make the job smaller"))
 }
 
+/// Each task that was refused its memory, with the bytes that it lacked.
+fn refused() -> MutexGuard<'static, Vec<(&'static str, u64)>> {
+    static REFUSED: Mutex<Vec<(&str, u64)>> = Mutex::new(Vec::new());
+    REFUSED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn needs() -> Option<String> {
+    let need = |&(task, bytes): &(&str, u64)| {
+        format!("{task} needs about {} MB more", bytes.div_ceil(1 << 20))
+    };
+    let needs = Vec::from_iter(refused().iter().map(need));
+    (!needs.is_empty()).then(|| needs.join(", and "))
+}
+
+/// Adds the memory as a way out, to a limit that a method of second choice has met.
+pub(super) fn with_advice(error: &Error) -> Error {
+    let is_news = error.kind() == ErrorKind::Limit && !error.to_string().contains("--max-memory");
+    match needs().filter(|_| is_news) {
+        Some(needs) => (error.clone()).with_help(&format!(
+            "a higher --max-memory allows another method: {needs}"
+        )),
+        None => error.clone(),
+    }
+}
+
 /// Notices work that goes on for long after a faster method was refused its memory.
 #[derive(Default)]
 pub(super) struct Refusals {
-    is_told: AtomicBool,
     first: OnceLock<Instant>,
-    /// Each task with the bytes that it lacked.
-    tasks: Mutex<Vec<(&'static str, u64)>>,
+    is_told: AtomicBool,
 }
 
 impl Refusals {
     /// Returns a note for the user, once.
     pub(super) fn hear(&self, progress: Progress) -> Option<String> {
-        let tasks = || self.tasks.lock().unwrap_or_else(PoisonError::into_inner);
         if let Progress::ShortOfMemory { task, lacking } = progress {
-            let mut tasks = tasks();
-            tasks.retain(|(other, _)| *other != task);
-            tasks.push((task, lacking));
+            let mut refused = refused();
+            refused.retain(|(other, _)| *other != task);
+            refused.push((task, lacking));
             self.first.get_or_init(Instant::now);
             return None;
         }
         if self.first.get()?.elapsed() < PATIENCE || self.is_told.swap(true, Ordering::Relaxed) {
             return None;
         }
-        let need = |&(task, bytes): &(&str, u64)| {
-            format!("{task} needs about {} MB more", bytes.div_ceil(1 << 20))
-        };
         Some(format!(
             "note: a slower method is at work for lack of memory: {}\n\
              help: with a higher --max-memory this may end much sooner",
-            Vec::from_iter(tasks().iter().map(need)).join(", and ")
+            needs()?
         ))
     }
 }

@@ -118,7 +118,7 @@ fn verdict(outcome: Result<bool, Error>) -> ExitCode {
 }
 
 fn fail(error: &Error) -> ExitCode {
-    output::tell(&format!("error: {error}"));
+    output::tell(&format!("error: {}", memory::with_advice(error)));
     ExitCode::from(match error.kind() {
         ErrorKind::Invalid => 2,
         ErrorKind::Limit => 3,

@@ -104,6 +104,18 @@ fn the_limit_holds_in_every_command_and_leaves_the_output_alone() {
 }
 
 #[test]
+fn a_file_that_was_begun_is_removed() {
+    // The pixels of 24 panels are made while their file is open.
+    let desk = Desk::with(&format!(
+        "{MACHINE}for i in 1..24 {{ measure m[i] = i * steady(#up) }}"
+    ));
+    let line = "sweep model --set N=1,2 --plot panels.png --max-memory 32M";
+    let rows = run(&desk, "", line).ends(3, "raise --max-memory");
+    assert_eq!(rows.lines().count(), 3);
+    assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 1);
+}
+
+#[test]
 fn a_refused_allocation_is_status_3() {
     let desk = Desk::with(MANY_TRANSITIONS);
     for limits in ["-v 110000", "-d 40000"] {
@@ -223,17 +235,30 @@ fn a_cascade_may_take_the_memory_that_it_is_given() {
     desk.refuses("solve", &["--max-memory", "15M"], 3, "vanishing markings");
 }
 
+/// A fast queue beside a slow one. Elimination takes a moment on this grid, and iteration minutes.
+const STIFF_GRID: &str = "
+param N = 400
+for i in 1..2 {
+  place queue[i] capacity N
+  timed arrive[i]: none -> queue[i] rate 1e4 ^ (i - 1)
+  timed leave[i]: queue[i] -> none rate 1e4 ^ (i - 1) * (1 + 1e-5 * #queue[3 - i])
+}
+";
+
+#[test]
+fn a_refusal_for_lack_of_memory_names_the_flag() {
+    let desk = Desk::with(&format!("{STIFF_GRID}measure m = at(1e6, #queue[1])"));
+    desk.refuses(
+        "solve",
+        &["--set", "N=150", "--max-memory", "12M"],
+        3,
+        "--max-memory",
+    );
+}
+
 #[test]
 fn a_long_wait_for_lack_of_memory_is_explained() {
-    // Elimination takes a moment, and iterating on this grid takes minutes.
-    let desk = Desk::with(
-        "for i in 1..2 {
-           place queue[i] capacity 400
-           timed arrive[i]: none -> queue[i] rate 1e4 ^ (i - 1)
-           timed leave[i]: queue[i] -> none rate 1e4 ^ (i - 1) * (1 + 1e-5 * #queue[3 - i])
-         }
-         measure m = steady(#queue[1])",
-    );
+    let desk = Desk::with(&format!("{STIFF_GRID}measure m = steady(#queue[1])"));
     let mut command = desk.command("solve", &["--max-memory", "50M", "--threads", "1"]);
     let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
     let lines = BufReader::new(child.stderr.take().unwrap()).lines();
