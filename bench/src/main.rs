@@ -1,6 +1,7 @@
 //! Times the `sojourn` program and prints Markdown. A benchmark is a module with a `run` function.
 
 mod accuracy;
+mod coverage;
 mod cspl;
 mod growth;
 mod large;
@@ -43,6 +44,8 @@ enum Benchmark {
     Large,
     /// Firings a second, on kanban and on a net with 100 times its transitions
     Simulation,
+    /// How often the intervals of the simulator miss, on nets with rare branches, modes and tails
+    Coverage,
     /// Jobs at two sizes, whose cost should grow in step with the size
     Growth,
 }
@@ -76,6 +79,7 @@ fn main() -> Result<()> {
         Benchmark::Scaling => scaling::run(&sojourn),
         Benchmark::Large => large::run(&sojourn),
         Benchmark::Simulation => simulation::run(&sojourn),
+        Benchmark::Coverage => coverage::run(&sojourn),
         Benchmark::Growth => growth::run(&sojourn),
         Benchmark::Cspl => cspl::run(&sojourn),
     }

@@ -23,6 +23,11 @@ impl Sojourn {
         Ok(Self { binary, cap })
     }
 
+    /// For a call that is not timed.
+    pub fn command(&self) -> Command {
+        Command::new(&self.binary)
+    }
+
     /// Computes the one expression `measure` on a model of `nets/`, with a parameter set.
     pub fn solve(&self, net: &str, setting: &str, measure: &str) -> Result<Measurement> {
         let path = Path::new(WORKSPACE).join(format!("nets/{net}.srn"));

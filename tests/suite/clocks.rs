@@ -68,7 +68,7 @@ fn what_is_left_of_a_tiny_delay_races_the_next() {
         timed second: b + open -> won delay lognormal(-2000, 1e-3)
         timed whole: open -> none delay lognormal(-2000 + log(2), 1e-3)
         measure m = reach(inf, #won)  measure start = at(0, #a)";
-    let found = crate::program::run_on("simulate", &model, &[])
+    let found = crate::program::run_on("simulate", model, &[])
         .json()
         .unwrap();
     let value = |name: &str| found["measures"][name]["value"].as_f64().unwrap();

@@ -9,5 +9,6 @@ mod program;
 mod properties;
 mod random;
 mod reference;
+mod unseen;
 mod verdict;
 mod wide;

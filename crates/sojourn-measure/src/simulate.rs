@@ -23,7 +23,7 @@ pub struct Simulated {
     pub firings: u64,
     /// The time that it took.
     pub time: Duration,
-    /// What is wrong with them, if the time ran out.
+    /// What is wrong with them, if the time ran out or was sure to.
     pub shortfall: Option<Error>,
 }
 
@@ -32,9 +32,18 @@ struct Standing {
     outcome: Outcome,
     /// The error as a multiple of what is allowed.
     excess: f64,
-    doubt: Option<String>,
+    /// Why it is not done, if its error alone does not say.
+    reason: Option<String>,
+    /// Whether the time limit is sure to come first.
+    is_hopeless: bool,
     /// The questions that need more runs, with the factor for their variance.
     wants: Vec<(Question, f64)>,
+}
+
+impl Standing {
+    fn is_done(&self) -> bool {
+        self.wants.is_empty() && !self.is_hopeless
+    }
 }
 
 /// Simulates the `wanted` measures on the current thread pool.
@@ -69,7 +78,7 @@ pub fn simulate(
                 .collect();
             if wants.is_empty() || !has_time {
                 return Ok(Simulated {
-                    shortfall: (!wants.is_empty())
+                    shortfall: (!standings.iter().all(Standing::is_done))
                         .then(|| shortfall(&standings, options, settings)),
                     measures: standings
                         .into_iter()
@@ -81,6 +90,7 @@ pub fn simulate(
             }
             let excess = standings
                 .iter()
+                .filter(|standing| !standing.is_hopeless)
                 .map(|standing| standing.excess)
                 .fold(0.0, f64::max);
             has_time = simulation.refine(&wants, &|firings| {
@@ -123,14 +133,7 @@ fn standing(
             .inputs()
             .map(|question| (question, &estimates[&question]))
     };
-    let evaluation = Evaluation {
-        formula,
-        answer: |question| Expectation {
-            error: estimates[&question].error,
-            ..Expectation::exact(estimates[&question].value)
-        },
-    };
-    let (value, error) = (evaluation.value(), evaluation.error());
+    let (value, error) = evaluate(formula, &estimates, |question| estimates[&question].error);
     if value.is_nan() && parts().all(|(_, part)| part.error == 0.0) {
         let undefined =
             ModelError::new(format!("the measure `{}` is undefined (NaN)", measure.name))
@@ -140,20 +143,48 @@ fn standing(
             .unwrap_or(undefined)
             .into());
     }
-    let allowed = options.allowed_error((value.abs() - error).max(0.0));
-    let excess = if error == 0.0 {
-        0.0
-    } else if error.is_finite() {
-        error / allowed
-    } else {
-        f64::INFINITY
-    };
+    let excess = excess(value, error, &estimates, options);
     let is_fixed = |question: Question, part: &Estimate| {
-        settings.runs.is_some() && question.query() != Query::Steady && !part.value.is_nan()
+        let is_known = !part.value.is_nan()
+            && part
+                .hidden
+                .as_ref()
+                .is_none_or(|hidden| hidden.size.is_finite());
+        settings.runs.is_some() && question.query() != Query::Steady && is_known
     };
-    let open = parts().filter(|&(question, part)| {
-        !is_fixed(question, part) && (part.doubt.is_some() || (excess > 1.0 && part.error > 0.0))
-    });
+    let open = Vec::from_iter(parts().filter(|&(question, part)| {
+        let is_unsure = part.doubt.is_some() || !part.is_checked;
+        !is_fixed(question, part) && (is_unsure || (excess > 1.0 && part.error > 0.0))
+    }));
+    // An allowance that misses the tolerance by itself, whatever the value turns out to be.
+    let most_allowed =
+        options.allowed_error(value.abs() + if error.is_finite() { error } else { 0.0 });
+    let obstacles = open
+        .iter()
+        .filter(|_| excess > 1.0)
+        .filter_map(|&(question, part)| {
+            let hidden = part.hidden.as_ref().filter(|_| part.ended.is_none())?;
+            let alone = evaluate(formula, &estimates, |other| {
+                if other == question { hidden.size } else { 0.0 }
+            })
+            .1;
+            let share = if alone.is_finite() {
+                most_allowed / alone
+            } else {
+                options.tolerance
+            };
+            (share < 1.0).then(|| {
+                (
+                    &hidden.cause,
+                    simulation.is_hopeless(question, risk, share * hidden.size),
+                )
+            })
+        });
+    let obstacle = obstacles.max_by_key(|obstacle| obstacle.1);
+    let is_hopeless = obstacle.is_some_and(|obstacle| obstacle.1);
+    let doubt = parts()
+        .find_map(|(_, part)| part.doubt.clone())
+        .filter(|_| !is_hopeless);
     let mut methods: Vec<&str> = parts()
         .map(|(_, part)| part.method)
         .chain(formula.has_calls().then_some("submodel"))
@@ -175,44 +206,118 @@ fn standing(
             method,
         },
         excess,
-        doubt: parts().find_map(|(_, part)| part.doubt.clone()),
-        wants: open
-            .map(|(question, _)| (question, MARGIN * excess * excess))
+        reason: doubt.or(obstacle.map(|obstacle| obstacle.0.clone())),
+        is_hopeless,
+        wants: (open.iter().filter(|_| !is_hopeless))
+            .map(|&(question, _)| (question, MARGIN * excess * excess))
             .collect(),
     })
 }
 
-fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> Error {
-    let missed: Vec<&Standing> = standings
-        .iter()
-        .filter(|standing| !standing.wants.is_empty())
-        .collect();
-    let mut problem = format!(
-        "the time limit of {} s came before the tolerance of {:e} was met",
-        settings.max_time.as_secs_f64(),
-        options.tolerance
-    );
-    for Standing {
-        outcome: Outcome {
-            name, value, error, ..
+/// The value and the error of a measure, if its questions have these `errors`.
+fn evaluate(
+    formula: &Program<Question>,
+    estimates: &HashMap<Question, Estimate>,
+    errors: impl Fn(Question) -> f64,
+) -> (f64, f64) {
+    let evaluation = Evaluation {
+        formula,
+        answer: |question| Expectation {
+            error: errors(question),
+            ..Expectation::exact(estimates[&question].value)
         },
-        doubt,
-        ..
-    } in missed.iter().take(MEASURES_NAMED)
-    {
-        problem += &match doubt {
-            Some(doubt) => format!("\n  `{name}`: {doubt}"),
-            None if *value == 0.0 => format!(
-                "\n  `{name}` was never seen to differ from 0; its upper limit is {error:.1e}"
-            ),
-            None => format!(
-                "\n  `{name}` has a relative error of {:.1e}",
-                error / value.abs()
-            ),
-        };
+    };
+    (evaluation.value(), evaluation.error())
+}
+
+/// The error as a multiple of what is allowed.
+fn excess(value: f64, error: f64, parts: &HashMap<Question, Estimate>, options: &Options) -> f64 {
+    if error == 0.0 {
+        return 0.0;
+    } else if !error.is_finite() {
+        return f64::INFINITY;
+    }
+    // A 0 has no relative error. Where it is what every run has ended with, the tolerance is for the runs that might not.
+    let uncertain = parts.values().filter(|part| part.error > 0.0);
+    let ended = uncertain
+        .map(|part| part.ended)
+        .try_fold(0.0, |sum, share| Some(sum + share?));
+    let excess = error / options.allowed_error(least(value, error));
+    ended
+        .filter(|_| value == 0.0)
+        .map_or(excess, |share| excess.min(share / options.tolerance))
+}
+
+/// The least size of a value in the interval.
+fn least(value: f64, error: f64) -> f64 {
+    (value.abs() - error).max(0.0)
+}
+
+fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> Error {
+    let missed = Vec::from_iter(standings.iter().filter(|standing| !standing.is_done()));
+    let (seconds, tolerance) = (settings.max_time.as_secs_f64(), options.tolerance);
+    let is_foreseen = missed.iter().all(|standing| standing.is_hopeless);
+    let mut problem = match is_foreseen {
+        true => format!(
+            "the tolerance of {tolerance:e} cannot be met within the time limit of {seconds} s"
+        ),
+        false => format!(
+            "the time limit of {seconds} s came before the tolerance of {tolerance:e} was met"
+        ),
+    };
+    for standing in missed.iter().take(MEASURES_NAMED) {
+        problem += &format!("\n  `{}`{}", standing.outcome.name, complaint(standing));
     }
     if missed.len() > MEASURES_NAMED {
         problem += &format!("\n  and {} more", missed.len() - MEASURES_NAMED);
     }
-    Error::Tolerance { problem, help: "raise --max-time or --tolerance; --abs-tolerance accepts an upper limit for what is rare".to_owned() }
+    let may_be_zero = |standing: &&Standing| {
+        let Outcome { value, error, .. } = standing.outcome;
+        error.is_finite()
+            && (value == 0.0 || (least(value, error) == 0.0 && standing.reason.is_none()))
+    };
+    let mut help = match is_foreseen {
+        true => "`sojourn solve` weighs what is rare, if it takes the net; or raise --max-time or --tolerance",
+        false => "raise --max-time or --tolerance",
+    }
+    .to_owned();
+    if missed.iter().any(may_be_zero) {
+        help += match options.abs_tolerance > 0.0 {
+            true => "; a higher --abs-tolerance accepts a higher limit for what is rare",
+            false => "; --abs-tolerance accepts an upper limit for what is rare",
+        };
+    }
+    Error::Tolerance { problem, help }
+}
+
+/// What follows the name of a measure that is not done.
+fn complaint(standing: &Standing) -> String {
+    let Outcome { value, error, .. } = standing.outcome;
+    match &standing.reason {
+        Some(reason) => format!(": {reason}"),
+        None if standing.excess <= 1.0 => {
+            ": the search for what the runs have not seen was not done".to_owned()
+        }
+        None if value == 0.0 => format!(
+            " was never seen to differ from 0; its upper limit is {:.1e}",
+            round_up(error)
+        ),
+        None if least(value, error) == 0.0 || !error.is_finite() => {
+            format!(" is {value:.1e} ± {:.1e}, so it may be 0", round_up(error))
+        }
+        None => format!(
+            " has a relative error of {:.1e}, at the end of its interval that is nearer to 0",
+            round_up(error / least(value, error))
+        ),
+    }
+}
+
+/// To two digits, so that a figure above the tolerance is shown above it.
+fn round_up(figure: f64) -> f64 {
+    let unit = 10.0_f64.powf(figure.log10().floor() - 1.0);
+    if unit.is_normal() {
+        (figure / unit).ceil() * unit
+    } else {
+        figure
+    }
 }

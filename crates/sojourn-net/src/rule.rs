@@ -214,6 +214,19 @@ impl CompiledNet {
         }))
     }
 
+    /// Whether `transition` may be enabled in some marking whose tokens lie in the ranges that `tokens` gives.
+    pub fn may_fire(&self, transition: TransitionId, tokens: impl Fn(PlaceId) -> Interval) -> bool {
+        let rule = self.rule(transition);
+        let may_be_met = rule.needs.iter().all(|(place, need)| {
+            let range = tokens(*place);
+            range.high >= f64::from(*need.start()) && range.low <= f64::from(*need.end())
+        });
+        let is_plain = rule.fixed_rate.is_some() || rule.program.has_calls();
+        may_be_met
+            && (is_plain
+                || rule.program.enclose(&mut Vec::new(), 0.0, tokens).truth() != Some(false))
+    }
+
     /// Whether `transition` is sure to fire, with the same changes, in every marking whose tokens
     /// lie in the ranges that `tokens` gives. Halting and priorities are considered.
     pub fn surely_fires(

@@ -1,14 +1,10 @@
-//! What all experiments have in common, and the plain one: independent runs of one trial.
+//! What all experiments have in common.
 
-use sojourn_net::{PlaceId, Query, Territory};
+use sojourn_net::Territory;
 
-use crate::round::{Round, Stop, Tally};
-use crate::run::{Run, Subject, Watchlist};
-use crate::statistics::{Moments, ROUNDING, unseen};
-
-const FIRST_RUNS: u64 = 256;
-/// A smaller sample may well lack the runs that make its variance.
-const FEWEST_RUNS: u64 = 2048;
+use crate::round::{Round, Stop};
+use crate::run::{Run, Subject};
+use crate::statistics::Moments;
 
 /// A confidence interval.
 #[derive(Clone, Debug)]
@@ -21,15 +17,47 @@ pub struct Estimate {
     pub method: &'static str,
     /// Why the experiment must go on, however narrow the interval is.
     pub doubt: Option<String>,
+    /// Whether the search for what the runs have not seen is done. If not, the experiment must go on too.
+    pub is_checked: bool,
+    /// The largest part of the error that stands for such things.
+    pub hidden: Option<Hidden>,
+    /// For a value of 0 where each run has come to earn no more: an upper limit on the probability that a run does not.
+    pub ended: Option<f64>,
+}
+
+/// An allowance for something that the runs have not seen.
+#[derive(Clone, Debug)]
+pub struct Hidden {
+    /// Its part of the error.
+    pub size: f64,
+    /// What it is, for a message.
+    pub cause: String,
+}
+
+impl Hidden {
+    pub(crate) fn new(size: f64, what: &str) -> Self {
+        let cause = format!("{what} may move it by {size:.1e}");
+        Self { size, cause }
+    }
 }
 
 impl Estimate {
+    pub(crate) fn new(value: f64, error: f64, method: &'static str) -> Self {
+        Self {
+            value,
+            error,
+            method,
+            doubt: None,
+            is_checked: true,
+            hidden: None,
+            ended: None,
+        }
+    }
+
     pub(crate) fn unknown(method: &'static str) -> Self {
         Self {
-            value: f64::NAN,
-            error: f64::INFINITY,
-            method,
             doubt: Some("too few runs have ended".to_owned()),
+            ..Self::new(f64::NAN, f64::INFINITY, method)
         }
     }
 }
@@ -41,6 +69,9 @@ pub(crate) trait Experiment {
 
     /// For the question of this index; the interval misses with the probability `risk`.
     fn estimate(&self, index: usize, risk: f64) -> Estimate;
+
+    /// The least work with which what is [hidden](Estimate::hidden) could leave an error of `target`; 0 if that is not known.
+    fn work_needed(&self, index: usize, risk: f64, target: f64) -> f64;
 }
 
 /// Turns a run into a sample for each subject of its watchlist.
@@ -97,160 +128,5 @@ impl Extent {
             } else {
                 0.0
             }
-    }
-}
-
-/// The most that one token more or less than at the start changes the rate of a reward.
-fn token_effect(subject: &Subject) -> f64 {
-    const MOST_PLACES: usize = 256;
-    let (program, start, mut registers) = (
-        subject.net.program(&[subject.term()]),
-        subject.net.initial_marking(),
-        Vec::new(),
-    );
-    // A submodel would be solved for markings that may never be.
-    if program.has_calls() {
-        return 0.0;
-    }
-    let mut with = |changed: Option<PlaceId>, by: f64| {
-        program.run(&mut registers, |place| {
-            (f64::from(start[place.index()]) + if Some(place) == changed { by } else { 0.0 })
-                .max(0.0)
-        })
-    };
-    let usual = with(None, 0.0);
-    let effects = program
-        .inputs()
-        .take(MOST_PLACES)
-        .flat_map(|place| [(place, 1.0), (place, -1.0)])
-        .map(|(place, by)| (with(Some(place), by) - usual).abs());
-    effects
-        .filter(|effect| effect.is_finite())
-        .fold(0.0, f64::max)
-}
-
-pub(crate) struct Replications<'a> {
-    watchlist: Watchlist<'a>,
-    trial: Trial<'a>,
-    extents: Vec<Extent>,
-    token_effects: Vec<f64>,
-    /// If the user has fixed their number.
-    runs: Option<u64>,
-    tally: Tally,
-}
-
-impl<'a> Replications<'a> {
-    const METHOD: &'static str = "replications";
-
-    pub fn new(
-        subjects: Vec<Subject<'a>>,
-        trial: Trial<'a>,
-        territory: &Territory,
-        runs: Option<u64>,
-    ) -> Self {
-        Self {
-            extents: subjects
-                .iter()
-                .map(|subject| Extent::of(subject, territory))
-                .collect(),
-            token_effects: subjects.iter().map(token_effect).collect(),
-            watchlist: Watchlist::new(subjects),
-            trial,
-            runs,
-            tally: Tally::default(),
-        }
-    }
-
-    /// How far a sample of a kind that was never seen may be from those that were.
-    fn reach(&self, index: usize, mean: f64) -> f64 {
-        let (Subject { net, question, .. }, extent) =
-            (self.watchlist.subjects[index], self.extents[index]);
-        let (time, query) = (net.time(question), question.query());
-        let total = extent.rate_near(mean / time) * time + extent.firing;
-        match query {
-            Query::Reach
-            | Query::Reliability
-            | Query::RewardCdf
-            | Query::RewardTail
-            | Query::CompletionCdf
-            | Query::NearCoincidence => 1.0,
-            Query::At => extent.flow_near(mean) + extent.firing,
-            Query::Average => total / time,
-            Query::Accumulated if time.is_finite() => total,
-            Query::RewardMoment if time.is_finite() => {
-                total.powf(net.amount(question)).max(mean.abs())
-            }
-            _ if mean == 0.0 => 1.0,
-            _ => mean.abs(),
-        }
-    }
-
-    /// What one firing that was never seen may add to a sample, however the others vary.
-    fn surprise(&self, index: usize) -> f64 {
-        let Subject { net, question, .. } = self.watchlist.subjects[index];
-        let (token, firing) = (self.token_effects[index], self.extents[index].firing);
-        match (question.query(), net.time(question)) {
-            (Query::At, _) => token,
-            (Query::Average, time) => token + firing / time,
-            (Query::Accumulated, time) if time.is_finite() => token * time + firing,
-            (Query::Accumulated, _) => firing,
-            _ => 0.0,
-        }
-    }
-}
-
-impl Experiment for Replications<'_> {
-    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
-        let done = self.tally.runs;
-        let wanted = if done == 0 {
-            FIRST_RUNS
-        } else {
-            ((factor * done as f64) as u64).max(FEWEST_RUNS.min(4 * done))
-        };
-        let blank = Tally {
-            samples: vec![Moments::default(); self.watchlist.subjects.len()],
-            ..Tally::default()
-        };
-        let more = round.replicate(
-            &self.watchlist,
-            self.runs.unwrap_or(wanted - done),
-            &blank,
-            |run, tally| (self.trial)(run, &mut tally.samples),
-        )?;
-        self.tally.merge(&more);
-        Ok(())
-    }
-
-    fn estimate(&self, index: usize, risk: f64) -> Estimate {
-        let Some(samples) = self
-            .tally
-            .samples
-            .get(index)
-            .filter(|samples| samples.count > 0.0 || samples.infinite != 0.0)
-        else {
-            return Estimate::unknown(Self::METHOD);
-        };
-        let certain = |value, error| Estimate {
-            value,
-            error,
-            method: Self::METHOD,
-            doubt: None,
-        };
-        if samples.infinite != 0.0 {
-            return certain(samples.infinite, 0.0);
-        } else if !samples.is_random {
-            return certain(samples.mean, ROUNDING * samples.mean.abs());
-        }
-        let hidden = if samples.varies() {
-            self.surprise(index)
-        } else {
-            self.reach(index, samples.mean)
-        };
-        let error = samples.half_width(risk) + unseen(risk) * hidden / samples.count;
-        let is_early = self.runs.is_none() && self.tally.runs < FEWEST_RUNS;
-        Estimate {
-            doubt: is_early.then(|| format!("only {} runs have ended", self.tally.runs)),
-            ..certain(samples.mean, error)
-        }
     }
 }

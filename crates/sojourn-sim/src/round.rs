@@ -11,9 +11,8 @@ use sojourn_net::ModelError;
 
 use crate::engine::{Engine, Rng, Wiring};
 use crate::run::{Run, Watchlist};
-use crate::statistics::Moments;
 
-const MOST_BLOCKS: u64 = 128;
+pub(crate) const MOST_BLOCKS: u64 = 128;
 /// The work between two looks at the limits.
 const STRIDE: u64 = 256;
 
@@ -23,6 +22,8 @@ pub(crate) enum Stop {
     Model(ModelError),
     /// The round has had its work or its time.
     Spent,
+    /// The run has had the work that it was [allowed](Tab::allow).
+    Endless,
 }
 
 impl From<ModelError> for Stop {
@@ -32,33 +33,18 @@ impl From<ModelError> for Stop {
     }
 }
 
-/// What some runs have found.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Tally {
-    pub runs: u64,
-    pub samples: Vec<Moments>,
-    /// Whatever else the trial counts.
-    pub counts: Vec<u64>,
-}
-
-impl Tally {
-    pub fn merge(&mut self, other: &Self) {
-        self.runs += other.runs;
-        self.samples.resize(other.samples.len(), Moments::default());
-        self.counts.resize(other.counts.len(), 0);
-        self.samples
-            .iter_mut()
-            .zip(&other.samples)
-            .for_each(|(own, other)| own.merge(other));
-        self.counts
-            .iter_mut()
-            .zip(&other.counts)
-            .for_each(|(own, other)| *own += other);
+/// For a run that was pushed somewhere: `None` if it was given up, or has met a fault of the model, which is for the plain runs to find.
+pub(crate) fn unless_spent<T>(end: Result<T, Stop>) -> Result<Option<T>, Stop> {
+    match end {
+        Err(Stop::Spent) => Err(Stop::Spent),
+        end => Ok(end.ok()),
     }
 }
 
 pub(crate) struct Round<'a> {
     pub wiring: &'a Wiring<'a>,
+    /// The firings after which a run with a bias is taken to go on for ever.
+    pub patience: u64,
     /// The seed, the experiment, and its rounds so far.
     stream: [u64; 3],
     /// In firings and starts.
@@ -67,6 +53,8 @@ pub(crate) struct Round<'a> {
     progress: &'a (dyn Fn(u64) + Sync),
     work: AtomicU64,
     starts: AtomicU64,
+    /// The sets of blocks that it has made.
+    batches: AtomicU64,
     /// The first block that has found a fault in the model. Those after it need not go on.
     faulty: AtomicU64,
 }
@@ -77,9 +65,22 @@ pub(crate) struct Tab<'a> {
     round: &'a Round<'a>,
     block: u64,
     pub work: u64,
+    starts: u64,
+    limit: u64,
 }
 
 impl Tab<'_> {
+    /// Sets a limit to the work from now on.
+    pub fn allow(&mut self, work: u64) {
+        self.limit = self.work.saturating_add(work);
+    }
+
+    #[inline]
+    pub fn count_start(&mut self) -> Result<(), Stop> {
+        self.starts += 1;
+        self.count()
+    }
+
     #[inline]
     pub fn count(&mut self) -> Result<(), Stop> {
         self.work += 1;
@@ -99,6 +100,8 @@ impl Tab<'_> {
         }
         if total > round.budget || round.faulty.load(Relaxed) < self.block || round.is_late() {
             return Err(Stop::Spent);
+        } else if self.work > self.limit {
+            return Err(Stop::Endless);
         }
         Ok(())
     }
@@ -108,7 +111,7 @@ impl<'a> Round<'a> {
     pub fn new(
         wiring: &'a Wiring<'a>,
         stream: [u64; 3],
-        budget: u64,
+        [budget, patience]: [u64; 2],
         deadline: Option<Instant>,
         progress: &'a (dyn Fn(u64) + Sync),
     ) -> Self {
@@ -116,10 +119,12 @@ impl<'a> Round<'a> {
             wiring,
             stream,
             budget,
+            patience,
             deadline,
             progress,
             work: 0.into(),
             starts: 0.into(),
+            batches: 0.into(),
             faulty: u64::MAX.into(),
         }
     }
@@ -137,54 +142,51 @@ impl<'a> Round<'a> {
         self.work() - self.starts.load(Relaxed)
     }
 
-    /// Makes `runs` runs. `trial` gets each at its start, with the tally of its block, which begins as `blank`.
-    pub fn replicate(
+    /// Shares `runs` among at most so many `blocks`. `make` gets the number for one, and a run to [restart](Run::restart).
+    pub fn in_blocks<T: Send>(
         &self,
         watchlist: &Watchlist,
         runs: u64,
-        blank: &Tally,
-        trial: impl Fn(&mut Run, &mut Tally) -> Result<(), Stop> + Sync,
-    ) -> Result<Tally, Stop> {
-        let (blocks, earlier) = (runs.min(MOST_BLOCKS), self.starts.fetch_add(runs, Relaxed));
+        blocks: u64,
+        make: impl Fn(&mut Run, u64) -> Result<T, Stop> + Sync,
+    ) -> Result<Vec<T>, Stop> {
+        let (blocks, batch) = (runs.min(blocks), self.batches.fetch_add(1, Relaxed));
         let block = |block: u64| {
-            let words = self.stream.into_iter().chain([earlier, block]);
+            let words = self.stream.into_iter().chain([batch, block]);
             let seed = words.fold(0, |hash, word| Rng::seed_from_u64(hash ^ word).next_u64());
-            let engine = Engine::new(
-                self.wiring,
-                Rng::seed_from_u64(seed),
-                Tab {
-                    round: self,
-                    block,
-                    work: 0,
-                },
+            let tab = Tab {
+                round: self,
+                block,
+                work: 0,
+                starts: 0,
+                limit: u64::MAX,
+            };
+            let mut run = Run::new(
+                Engine::new(self.wiring, Rng::seed_from_u64(seed), tab),
+                watchlist,
             );
-            let (mut run, mut tally) = (Run::new(engine, watchlist), blank.clone());
-            tally.runs = runs / blocks + u64::from(block < runs % blocks);
-            let ended = (0..tally.runs).try_for_each(|_| {
-                run.engine.tab.count()?;
-                run.restart(self.wiring.net.initial_marking())?;
-                trial(&mut run, &mut tally)
-            });
-            if let Err(Stop::Model(_)) = ended {
+            let made = make(&mut run, runs / blocks + u64::from(block < runs % blocks));
+            if let Err(Stop::Model(_)) = made {
                 self.faulty.fetch_min(block, Relaxed);
             }
-            ended
-                .and_then(|()| run.engine.tab.pay(run.engine.tab.work % STRIDE))
-                .map(|()| tally)
+            let (made, tab) = (made?, &mut run.engine.tab);
+            self.starts.fetch_add(tab.starts, Relaxed);
+            tab.allow(u64::MAX);
+            tab.pay(tab.work % STRIDE).map(|()| made)
         };
-        let ends: Vec<Result<Tally, Stop>> = (0..blocks as usize)
+        let ends: Vec<Result<T, Stop>> = (0..blocks as usize)
             .into_par_iter()
             .with_max_len(1)
             .map(|index| block(index as u64))
             .collect();
-        let (mut whole, mut is_cut) = (blank.clone(), false);
+        let (mut all, mut is_cut) = (Vec::new(), false);
         for end in ends {
             match end {
-                Ok(tally) => whole.merge(&tally),
+                Ok(made) => all.push(made),
                 Err(Stop::Spent) => is_cut = true,
                 Err(fault) => return Err(fault),
             }
         }
-        if is_cut { Err(Stop::Spent) } else { Ok(whole) }
+        if is_cut { Err(Stop::Spent) } else { Ok(all) }
     }
 }

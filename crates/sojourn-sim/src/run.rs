@@ -127,6 +127,7 @@ struct Account {
     total: f64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Run<'a> {
     pub engine: Engine<'a>,
     /// When the tangible marking last changed.
@@ -161,13 +162,20 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub fn restart(&mut self, start: &[Tokens]) -> Result<(), Stop> {
-        self.engine.restart(start)?;
+    pub fn restart(&mut self) -> Result<(), Stop> {
+        self.engine.tab.count_start()?;
+        self.engine.restart()?;
         self.track();
         self.engine.changed.clear();
         (self.moved, self.started) = (Time::default(), self.engine.tab.work);
         self.accounts.fill(Account::default());
         (0..self.accounts.len()).try_for_each(|account| self.revalue(account))
+    }
+
+    /// Goes back to where it was as `earlier`, but with new random numbers.
+    pub fn rewind(&mut self, earlier: &Self) {
+        let Engine { rng, tab, .. } = std::mem::replace(self, earlier.clone()).engine;
+        (self.engine.rng, self.engine.tab) = (rng, tab);
     }
 
     /// The firings since time 0.
@@ -187,6 +195,10 @@ impl<'a> Run<'a> {
             total,
         } = self.accounts[account];
         total + value * self.engine.now.since(since)
+    }
+
+    pub fn totals(&self) -> Vec<f64> {
+        Vec::from_iter((0..self.accounts.len()).map(|account| self.total(account)))
     }
 
     pub fn evaluate(&mut self, program: &Program) -> f64 {
@@ -236,7 +248,8 @@ impl<'a> Run<'a> {
             self.watchlist
                 .pay(&mut accounts, &mut self.scratch, transition, tokens)
         })?;
-        (self.engine.rng, self.engine.tab) = (engine.rng, engine.tab);
+        (self.engine.rng, self.engine.tab, self.engine.bias) =
+            (engine.rng, engine.tab, engine.bias);
         Ok(rate * accounts[account].total)
     }
 

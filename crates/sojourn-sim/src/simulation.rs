@@ -6,9 +6,10 @@ use hashbrown::HashMap;
 use sojourn_net::{CompiledNet, MeasureId, ModelError, Query, Question, Territory};
 
 use crate::engine::Wiring;
-use crate::experiment::{Estimate, Experiment, Replications};
+use crate::experiment::{Estimate, Experiment};
 use crate::future::Atlas;
 use crate::long_run::LongRun;
+use crate::replications::Replications;
 use crate::round::{Round, Stop};
 use crate::run::Subject;
 use crate::trials;
@@ -16,7 +17,12 @@ use crate::trials;
 /// The most work of a round, until every experiment needs more.
 const FIRST_BUDGET: u64 = 1 << 23;
 /// The least and the most that one round adds. A round that the deadline cuts short is lost.
-const GROWTH: [f64; 2] = [1.25, 4.0];
+pub(crate) const GROWTH: [f64; 2] = [1.25, 4.0];
+/// More firings and starts than one thread makes in a second.
+const TOP_SPEED: f64 = 3e7;
+/// The [`Round::patience`] for each second of the time limit, and the least. A stay that long would have to be seen hundreds of times.
+const PATIENCE: f64 = 5e4;
+const LEAST_PATIENCE: u64 = 1 << 18;
 
 /// What the user may choose about a simulation.
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +59,7 @@ struct Entry<'a> {
 pub struct Simulation<'a> {
     wiring: &'a Wiring<'a>,
     seed: u64,
+    max_time: Duration,
     deadline: Option<Instant>,
     entries: Vec<Entry<'a>>,
     /// The entry of each question, and its index there.
@@ -126,6 +133,7 @@ impl Simulation<'_> {
         conduct(&mut Simulation {
             wiring: &wiring,
             seed: settings.seed,
+            max_time: settings.max_time,
             deadline,
             entries,
             places,
@@ -138,6 +146,16 @@ impl Simulation<'_> {
     pub fn estimate(&self, question: Question, risk: f64) -> Estimate {
         let (entry, index) = self.places[&question];
         self.entries[entry].experiment.estimate(index, risk)
+    }
+
+    /// Whether the time limit is sure to come before what is [hidden](Estimate::hidden) leaves an error of `target`.
+    pub fn is_hopeless(&self, question: Question, risk: f64, target: f64) -> bool {
+        let (entry, index) = self.places[&question];
+        let seconds = self.max_time.as_secs_f64() * rayon::current_num_threads() as f64;
+        self.entries[entry]
+            .experiment
+            .work_needed(index, risk, target)
+            > TOP_SPEED * seconds
     }
 
     /// The firings behind the estimates.
@@ -172,6 +190,7 @@ impl Simulation<'_> {
         } else {
             self.budget
         };
+        let patience = ((PATIENCE * self.max_time.as_secs_f64()) as u64).max(LEAST_PATIENCE);
         for index in open {
             let (entry, earlier) = (&mut self.entries[index], self.firings);
             if entry.cost > self.budget / 4 {
@@ -181,7 +200,7 @@ impl Simulation<'_> {
             let round = Round::new(
                 self.wiring,
                 [self.seed, index as u64, entry.rounds],
-                budget,
+                [budget, patience],
                 self.deadline,
                 &tell,
             );
@@ -191,7 +210,7 @@ impl Simulation<'_> {
                     self.firings += round.firings();
                 }
                 Err(Stop::Spent) if round.is_late() => return Ok(false),
-                Err(Stop::Spent) => entry.cost = budget,
+                Err(Stop::Spent | Stop::Endless) => entry.cost = budget,
                 Err(Stop::Model(error)) => return Err(error),
             }
         }

@@ -7,6 +7,8 @@ pub(crate) struct Moments {
     pub mean: f64,
     squares: f64,
     cubes: f64,
+    least: f64,
+    most: f64,
     /// The sum of the samples that are not finite, which take no part in the rest.
     pub infinite: f64,
     /// Whether chance had a part in any.
@@ -24,6 +26,8 @@ impl Moments {
             Self {
                 count: 1.0,
                 mean: sample,
+                least: sample,
+                most: sample,
                 ..one
             }
         } else {
@@ -41,6 +45,10 @@ impl Moments {
         if other.count == 0.0 {
             return;
         }
+        (self.least, self.most) = match self.count {
+            0.0 => (other.least, other.most),
+            _ => (self.least.min(other.least), self.most.max(other.most)),
+        };
         let (count, gap) = (self.count + other.count, other.mean - self.mean);
         let (own, others) = (self.count / count, other.count / count);
         let between = own * other.count * gap * gap;
@@ -49,6 +57,19 @@ impl Moments {
             + 3.0 * gap * (own * other.squares - others * self.squares);
         self.squares += other.squares + between;
         (self.count, self.mean) = (count, self.mean + gap * others);
+    }
+
+    /// Either list may be empty.
+    pub fn merge_each(all: &mut Vec<Self>, others: &[Self]) {
+        all.resize(all.len().max(others.len()), Self::default());
+        all.iter_mut()
+            .zip(others)
+            .for_each(|(own, other)| own.merge(other));
+    }
+
+    /// How far `sample` is outside the range of these; 0 or less if it is within.
+    pub fn beyond(&self, sample: f64) -> f64 {
+        (sample - self.most).max(self.least - sample)
     }
 
     pub fn variance(&self) -> f64 {

@@ -55,6 +55,11 @@ impl<'a> Territory<'a> {
         }
     }
 
+    /// The most tokens that `place` can hold; infinite if no bound is known.
+    pub fn bound(&self, place: PlaceId) -> f64 {
+        self.region.tokens(place).high
+    }
+
     /// The least and the greatest value of `term`. If none is known, the error lists the places
     /// without a bound that it reads.
     pub fn range(&self, term: TermId) -> Result<Interval, Vec<PlaceId>> {

@@ -1,9 +1,13 @@
 //! Fires a net. A firing looks again only at the transitions that read a place which it changed.
 
 mod agenda;
+mod bias;
+mod census;
+mod climb;
 mod race;
 mod sampler;
 mod settle;
+mod tail;
 mod time;
 mod wiring;
 
@@ -13,10 +17,14 @@ use rand_distr::Exp1;
 use sojourn_net::{ModelError, PlaceId, Scratch, Tokens, TransitionId};
 
 use self::agenda::{Agenda, Next};
+pub(crate) use self::bias::{Aim, Bias, Cause, Favour};
+pub(crate) use self::census::Census;
+pub(crate) use self::climb::Climb;
 use self::race::Race;
 pub(crate) use self::sampler::{Rng, Sampler};
+pub(crate) use self::tail::Tail;
 pub(crate) use self::time::{Delay, Time, grain};
-pub(crate) use self::wiring::Wiring;
+pub(crate) use self::wiring::{Wiring, moves};
 
 use crate::round::{Stop, Tab};
 
@@ -33,8 +41,9 @@ struct Status {
     /// Its needs that are not met.
     missing: u32,
     is_stale: bool,
-    /// How often it has fired, or lost its clock.
-    tries: u64,
+    /// Those of its [`Census`].
+    firings: u64,
+    losses: u64,
 }
 
 impl Status {
@@ -79,6 +88,8 @@ pub(crate) struct Engine<'a> {
     pub changed: Vec<PlaceId>,
     /// Whether chance has had any part in this run.
     pub is_random: bool,
+    /// `None` in a plain run.
+    pub bias: Option<Box<Bias>>,
     status: IndexVec<TransitionId, Status>,
     stale: Stale,
     race: Race,
@@ -119,6 +130,7 @@ impl<'a> Engine<'a> {
             tab,
             changed: Vec::new(),
             is_random: false,
+            bias: None,
             stale: Stale {
                 slots: (0..=transitions).map(TransitionId::new).collect(),
                 len: transitions,
@@ -136,9 +148,9 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// Goes back to time 0 in the marking `start`, and on to the first tangible one.
-    pub fn restart(&mut self, start: &[Tokens]) -> Result<(), Stop> {
-        for (place, &tokens) in start.iter().enumerate() {
+    /// Goes back to time 0 in the initial marking, and on to the first tangible one.
+    pub fn restart(&mut self) -> Result<(), Stop> {
+        for (place, &tokens) in self.wiring.net.initial_marking().iter().enumerate() {
             if self.tokens[place] != tokens {
                 self.set(PlaceId::new(place), tokens);
             }
@@ -154,47 +166,73 @@ impl<'a> Engine<'a> {
         self.timed_rank.is_none()
     }
 
-    /// How often a transition was enabled while its rank competed, and how often it fired or lost its clock.
-    pub fn census(&self, transition: TransitionId) -> [u64; 2] {
-        [
-            self.race.exposure(transition),
-            self.status[transition].tries,
-        ]
+    pub fn census_of(&self, transition: TransitionId) -> Census {
+        let Status {
+            firings, losses, ..
+        } = self.status[transition];
+        Census {
+            exposure: self.race.exposure(transition),
+            firings,
+            losses,
+        }
+    }
+
+    pub fn census(&self) -> IndexVec<TransitionId, Census> {
+        self.status.indices().map(|id| self.census_of(id)).collect()
+    }
+
+    /// Lets the clock of `transition` end after this `time`, and tells whether it runs.
+    pub fn postpone(&mut self, transition: TransitionId, time: f64) -> bool {
+        let runs = self.agenda.drop(transition);
+        if runs {
+            self.agenda
+                .set(transition, self.now, Delay::Plain(time), true);
+        }
+        runs
     }
 
     /// Goes to the next tangible marking, or else to the time `until`, and tells whether anything fired.
     #[inline]
     pub fn step(&mut self, until: Time, listener: &mut impl Listener) -> Result<bool, Stop> {
-        let total = self.timed_rank.map_or(0.0, |rank| self.race.total(rank));
         let left = until.since(self.now).max(0.0);
+        let Some((rank, transition)) = self.next_firing(left)? else {
+            if left > 0.0 && left.is_finite() {
+                self.agenda.wait(left);
+                self.now = until;
+            }
+            return Ok(false);
+        };
+        self.race.count_turn(rank);
+        self.fire(transition, listener)?;
+        self.settle(listener).map(|()| true)
+    }
+
+    /// Lets the time pass until the next timed firing, and gives that with its rank, unless it is beyond the time `left`.
+    #[inline]
+    fn next_firing(&mut self, left: f64) -> Result<Option<(usize, TransitionId)>, Stop> {
+        let Some(rank) = self.timed_rank else {
+            return Ok(None);
+        };
+        let total = self.race.total(rank);
         self.is_random |= left > 0.0 && (total > 0.0 || self.has_drawn);
         let alarm =
             (self.agenda.next(self.now)).filter(|&next| self.agenda.ends_within(next, left));
+        if self.is_biased() {
+            return Ok(self.race_biased(rank, left, alarm)?.map(|id| (rank, id)));
+        }
         let wait = if total > 0.0 {
             self.rng.sample::<f64, _>(Exp1) / total
         } else {
             f64::INFINITY
         };
-        let transition = match (self.timed_rank, alarm) {
-            (Some(rank), Some(alarm)) if alarm.left.get() <= wait => {
-                self.race.count_turn(rank);
-                self.ring(alarm)?
-            }
-            (Some(rank), _) if wait < left => {
-                self.race.count_turn(rank);
+        Ok(match alarm {
+            Some(alarm) if alarm.left.get() <= wait => Some((rank, self.ring(alarm)?)),
+            _ if wait < left => {
                 self.wait(wait);
-                self.race.choose(rank, total, &mut self.rng)
+                Some((rank, self.race.choose(rank, total, &mut self.rng)))
             }
-            _ => {
-                if left > 0.0 && left.is_finite() {
-                    self.agenda.wait(left);
-                    self.now = until;
-                }
-                return Ok(false);
-            }
-        };
-        self.fire(transition, listener)?;
-        self.settle(listener).map(|()| true)
+            _ => None,
+        })
     }
 
     #[inline]
@@ -212,7 +250,7 @@ impl<'a> Engine<'a> {
         else {
             return Ok(0.0);
         };
-        let transition = self.race.choose(rank, total, &mut self.rng);
+        let transition = self.choose(rank, total);
         self.fire(transition, listener)?;
         self.settle(listener).map(|()| total)
     }
@@ -240,7 +278,7 @@ impl<'a> Engine<'a> {
     fn fire(&mut self, transition: TransitionId, listener: &mut impl Listener) -> Result<(), Stop> {
         self.tab.count()?;
         listener(transition, &self.tokens, self.now)?;
-        self.status[transition].tries += 1;
+        self.status[transition].firings += 1;
         let (wiring, net) = (self.wiring, self.wiring.net);
         if wiring.transitions[transition].has_fixed_changes {
             return wiring

@@ -166,6 +166,12 @@ impl Race {
             .map(|member| member.0)
     }
 
+    /// The members that have a rate or a weight, with that.
+    pub fn rates(&self, rank: usize) -> impl Iterator<Item = (TransitionId, f64)> {
+        let buckets = self.pools[rank].buckets[RATES..].iter();
+        buckets.flat_map(|bucket| &bucket.members).copied()
+    }
+
     #[inline]
     pub fn fault(&self, rank: usize) -> Option<TransitionId> {
         self.pools[rank].buckets[FAULTS]

@@ -5,7 +5,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Exp1, Gamma, StandardNormal};
 use sojourn_net::{Law, Work};
 
-use super::Delay;
+use super::{Delay, Tail};
 
 pub(crate) type Rng = Xoshiro256PlusPlus;
 
@@ -13,7 +13,7 @@ pub(crate) type Rng = Xoshiro256PlusPlus;
 pub(crate) enum Sampler {
     Fixed(f64),
     Uniform(f64, f64),
-    /// The shape, the rate, and the [`standard`] law for that shape.
+    /// The shape, the rate, and the law of rate 1 with that shape, or with one more if it is below 1.
     Gamma(f64, f64, Gamma<f64>),
     Weibull(f64, f64),
     Lognormal(f64, f64),
@@ -22,17 +22,29 @@ pub(crate) enum Sampler {
 impl Sampler {
     /// For parameters that are in range.
     pub fn new(work: &Work) -> Self {
-        let gamma = |shape, rate| Self::Gamma(shape, rate, standard(shape));
         match work {
             Work::Fixed(amount) => Self::Fixed(*amount),
-            Work::Exponential(rate) => gamma(1.0, *rate),
+            Work::Exponential(rate) => Self::gamma(1.0, *rate),
             Work::Random(law, parameters) => match (law, &parameters[..]) {
                 (Law::Uniform, &[least, most]) => Self::Uniform(least, most),
-                (Law::Erlang | Law::Gamma, &[shape, rate]) => gamma(shape, rate),
+                (Law::Erlang | Law::Gamma, &[shape, rate]) => Self::gamma(shape, rate),
                 (Law::Weibull, &[shape, scale]) => Self::Weibull(shape, scale),
                 (Law::Lognormal, &[mu, sigma]) => Self::Lognormal(mu, sigma),
                 _ => unreachable!("no other law is random and known"),
             },
+        }
+    }
+
+    pub fn gamma(shape: f64, rate: f64) -> Self {
+        let standard = Gamma::new(shape + f64::from(shape < 1.0), 1.0);
+        Self::Gamma(shape, rate, standard.expect("the shape is above 0"))
+    }
+
+    pub fn mean(self) -> f64 {
+        match self {
+            Self::Fixed(amount) => amount,
+            Self::Uniform(least, most) => 0.5 * (least + most),
+            _ => Tail::of(self).map_or(0.0, |tail| libm::exp(tail.log_moment(1.0))),
         }
     }
 
@@ -57,9 +69,4 @@ impl Sampler {
             Self::Lognormal(mu, sigma) => mu + sigma * rng.sample::<f64, _>(StandardNormal),
         })
     }
-}
-
-/// The gamma law of rate 1 with this shape, or with one more if it is below 1.
-fn standard(shape: f64) -> Gamma<f64> {
-    Gamma::new(shape + f64::from(shape < 1.0), 1.0).expect("the shape is above 0")
 }

@@ -30,7 +30,7 @@ impl Engine<'_> {
             }
             self.race.count_turn(rank);
             self.is_random |= self.race.has_choice(rank);
-            let transition = self.race.choose(rank, self.race.total(rank), &mut self.rng);
+            let transition = self.choose(rank, self.race.total(rank));
             self.fire(transition, listener)?;
         }
         Ok(())
@@ -71,7 +71,7 @@ impl Engine<'_> {
                 None => {}
             }
             if kind.is_delayed && !matches!(entry, Some(Entry::Rate(_))) {
-                status.tries += u64::from(self.agenda.drop(transition));
+                status.losses += u64::from(self.agenda.drop(transition));
             }
         }
         let before = std::mem::replace(
@@ -88,7 +88,7 @@ impl Engine<'_> {
     fn wind(&mut self, before: Option<usize>) -> Result<(), Stop> {
         if before != self.timed_rank {
             for transition in before.into_iter().flat_map(|rank| self.race.delays(rank)) {
-                self.status[transition].tries += u64::from(self.agenda.drop(transition));
+                self.status[transition].losses += u64::from(self.agenda.drop(transition));
             }
             self.unset.extend(
                 self.timed_rank
@@ -115,7 +115,7 @@ impl Engine<'_> {
                 ),
             };
             self.has_drawn |= sampler.is_random();
-            let delay = sampler.draw(&mut self.rng);
+            let delay = self.draw(sampler, Some(transition));
             self.agenda
                 .set(transition, self.now, delay, sampler.is_random());
         }

@@ -1,7 +1,7 @@
 //! Which transitions a change of tokens can affect.
 
 use index_vec::{IndexVec, index_vec};
-use sojourn_net::{CompiledNet, ModelError, PlaceId, Tokens, TransitionId};
+use sojourn_net::{CompiledNet, Law, ModelError, PlaceId, Tokens, TransitionId};
 
 use super::Sampler;
 
@@ -17,7 +17,7 @@ pub(crate) struct Wiring<'a> {
     /// For each transition, what a firing adds to the places, if that is fixed.
     pub(super) changes: Lists<(PlaceId, i64)>,
     /// Its delay, if that is the same in every marking.
-    pub(super) samplers: IndexVec<TransitionId, Option<Sampler>>,
+    pub samplers: IndexVec<TransitionId, Option<Sampler>>,
     /// The number of the ranks that are immediate.
     pub(super) immediate_ranks: usize,
     pub has_delays: bool,
@@ -66,6 +66,8 @@ pub(super) struct Kind {
     /// The [`fixed_rate`](sojourn_net::TransitionRule::fixed_rate), or 0.
     pub rate: f64,
     pub is_delayed: bool,
+    /// Whether its delay is deterministic or uniform.
+    pub is_bounded: bool,
     pub has_fixed_changes: bool,
 }
 
@@ -95,6 +97,10 @@ impl<'a> Wiring<'a> {
             transitions.push(Kind {
                 rate: rule.fixed_rate.unwrap_or(0.0),
                 is_delayed: net.net().delay(transition).is_some(),
+                is_bounded: matches!(
+                    net.net().delay(transition),
+                    Some((Law::Deterministic | Law::Uniform, _))
+                ),
                 has_fixed_changes: rule.fixed_changes.is_some(),
             });
         }
@@ -116,5 +122,19 @@ impl<'a> Wiring<'a> {
             has_delays: net.net().has_delays(),
             transitions,
         })
+    }
+}
+
+/// The places that a firing may change, each with whether it adds tokens.
+pub(crate) fn moves(net: &CompiledNet, transition: TransitionId) -> Vec<(PlaceId, bool)> {
+    let declared = &net.net().transitions[transition];
+    match &net.rule(transition).fixed_changes {
+        Some(changes) => changes
+            .iter()
+            .map(|&(place, change)| (place, change > 0))
+            .collect(),
+        None => (declared.inputs.iter().map(|arc| (arc.place, false)))
+            .chain(declared.outputs.iter().map(|arc| (arc.place, true)))
+            .collect(),
     }
 }

@@ -7,8 +7,8 @@ use super::Future;
 
 #[derive(Debug)]
 pub(crate) struct Timing {
-    /// Whether a delay is deterministic or uniform, so that it may always win or always lose.
-    is_bounded: IndexVec<TransitionId, bool>,
+    /// Whether a delay has a least length above 0, or is fixed, so that it may always lose.
+    may_lose: IndexVec<TransitionId, bool>,
     /// Whether it may end in the instant in which a marking is entered: it is 0, or ties with another.
     is_abrupt: IndexVec<TransitionId, bool>,
 }
@@ -16,14 +16,12 @@ pub(crate) struct Timing {
 impl Timing {
     pub fn of(net: &CompiledNet) -> Self {
         let ids = || net.net().transitions.indices();
-        let is_bounded: IndexVec<_, _> = ids()
-            .map(|id| {
-                matches!(
-                    net.net().delay(id),
-                    Some((Law::Deterministic | Law::Uniform, _))
-                )
-            })
-            .collect();
+        let is_bounded = |id| {
+            matches!(
+                net.net().delay(id),
+                Some((Law::Deterministic | Law::Uniform, _))
+            )
+        };
         let delay = |id| {
             net.delay(id, |_| 0)
                 .ok()
@@ -31,7 +29,7 @@ impl Timing {
                 .filter(|_| !net.delay_varies(id))
         };
         let may_be_fixed =
-            |&id: &TransitionId| is_bounded[id] && !matches!(delay(id), Some(Work::Random(..)));
+            |&id: &TransitionId| is_bounded(id) && !matches!(delay(id), Some(Work::Random(..)));
         let may_tie = ids().filter(may_be_fixed).count() > 1;
         let is_abrupt = ids()
             .map(|id| {
@@ -39,15 +37,14 @@ impl Timing {
                     && (may_tie || !matches!(delay(id), Some(Work::Fixed(time)) if time > 0.0))
             })
             .collect();
+        let may_be_short =
+            |id| matches!(delay(id), Some(Work::Random(_, range)) if range[0] == 0.0);
         Self {
-            is_bounded,
+            may_lose: ids()
+                .map(|id| is_bounded(id) && !may_be_short(id))
+                .collect(),
             is_abrupt,
         }
-    }
-
-    /// Whether it allows every path, since each delay can be both very short and very long.
-    pub fn allows_all(&self) -> bool {
-        !self.is_bounded.iter().any(|&is_bounded| is_bounded)
     }
 
     /// Whether time is sure to pass in a tangible node.
@@ -58,6 +55,6 @@ impl Timing {
     /// Whether an enabled transition has a chance to be the next, whenever the node is entered.
     pub fn is_sure(&self, future: &Future, node: usize, transition: TransitionId) -> bool {
         future.enabled(node).nth(1).is_none()
-            || (!self.is_bounded[transition] && self.lasts(future, node))
+            || (!self.may_lose[transition] && self.lasts(future, node))
     }
 }

@@ -3,21 +3,31 @@
 //! Each run drops its first quarter as warm-up, and gives the mean over the rest as one sample. So
 //! correlation within a run needs no estimate. The runs have different lengths, which keeps a period
 //! of the net from showing as a bias. A result is believed once two rounds in a row, the second at
-//! least twice as long, show none of the signs in [`LongRun::unrest`].
+//! least twice as long, show none of the signs in [`LongRun::unrest`], and [scouts] and probes of
+//! the [tails] have looked for what no run has seen.
 
-mod layout;
+mod allowances;
+mod classes;
+mod home;
+mod scouts;
 mod starvation;
+mod tails;
+mod tally;
 
-use rand::RngExt;
-use sojourn_net::{PlaceId, Territory, TransitionId};
+use sojourn_net::Territory;
 
-use self::layout::Layout;
+use self::classes::Classes;
+use self::home::Home;
+use self::scouts::{Report, Scouts, Terrain};
 use self::starvation::Starvation;
+use self::tails::Tails;
+use self::tally::{Plan, Samples, Tally};
 use crate::experiment::{Estimate, Experiment, Extent};
-use crate::future::{Atlas, signs};
-use crate::round::{Round, Stop, Tally};
+use crate::future::Atlas;
+use crate::round::{MOST_BLOCKS, Round, Stop};
 use crate::run::{Run, Subject, Watchlist};
-use crate::statistics::{Moments, student, unseen};
+use crate::simulation::GROWTH;
+use crate::statistics::{Moments, student};
 
 const METHOD: &str = "long runs";
 const RUNS: u64 = 128;
@@ -26,26 +36,32 @@ const MOST_RUNS: u64 = 500;
 const PILOTS: u64 = 8;
 /// The ends of the warm-up and of the two halves, as shares of a run.
 const MARKS: [f64; 3] = [0.25, 0.625, 1.0];
-/// The samples of each subject: its mean, the means of the halves, and their difference. The change of each place follows.
-const SAMPLES: usize = 4;
-/// The counts: runs that had not reached a closed class when their warm-up ended, and dead runs. A census of each transition follows.
-const UNSETTLED: usize = 0;
-const DEAD: usize = 1;
-const CENSUS: usize = 2;
+/// Scouts first go out when the error is small enough, or else after this much work. They may take a quarter of that.
+const SCOUT_WORK: u64 = 1 << 24;
+/// Tails are probed once the runs are calm, or else after this much work.
+const PROBE_WORK: u64 = 1 << 20;
+const REMEMBERS: &str = "the runs have not forgotten their start";
 
 pub(crate) struct LongRun<'a> {
     watchlist: Watchlist<'a>,
     extents: Vec<Extent>,
-    /// Whether each subject is proven to earn nothing in the end.
+    /// Whether each subject is proven to earn nothing in the end, and whether it is known to earn in some class.
     is_zero: Vec<bool>,
-    layout: Option<Layout<'a>>,
-    /// Those that bear on what fires. A drift in one may change the rewards later, as when a buffer fills.
-    places: Vec<PlaceId>,
+    may_last: Vec<bool>,
+    classes: Classes<'a>,
     /// The time that the shortest runs have; 0 until the first round.
     length: f64,
     first_length: f64,
     tally: Tally,
+    /// That of the tally, and what it was when the scouts last went out and the tails were last probed.
+    work: u64,
+    scouted: Option<u64>,
+    probed: u64,
+    /// The [`Plan::share`] that the variances call for.
+    share: f64,
     starvation: Starvation,
+    scouts: Scouts,
+    tails: Tails,
     /// The latest rounds in a row with no sign of unrest, and the sign that ended the last such row.
     calm: u32,
     unrest: Option<String>,
@@ -53,42 +69,38 @@ pub(crate) struct LongRun<'a> {
 
 impl<'a> LongRun<'a> {
     pub fn new(subjects: Vec<Subject<'a>>, territory: &Territory, atlas: &'a Atlas<'a>) -> Self {
-        let (net, layout) = (subjects[0].net, Layout::of(atlas));
-        let rules = net
-            .net()
-            .transitions
-            .indices()
-            .flat_map(|id| net.rule(id).reads());
-        let mut places: Vec<PlaceId> = rules
-            .chain(net.halt_reads().into_iter().flatten())
-            .collect();
-        places.sort_unstable();
-        places.dedup();
-        let whole = atlas.whole().filter(|future| future.trap().is_none());
-        let is_zero = |subject: &Subject| {
-            let (signs, lasts) = (signs(subject), |&node: &usize| {
-                layout
-                    .as_ref()
-                    .is_none_or(|layout| layout.is_recurrent[node])
-            });
-            whole.is_some_and(|future| {
-                (0..future.len())
-                    .filter(lasts)
-                    .all(|node| signs(future, node, None) == [false; 2])
-            })
-        };
-        Self {
-            extents: subjects
+        let (net, classes) = (subjects[0].net, Classes::new(&subjects, atlas));
+        let extents = Vec::from_iter(
+            subjects
                 .iter()
-                .map(|subject| Extent::of(subject, territory))
+                .map(|subject| Extent::of(subject, territory)),
+        );
+        Self {
+            is_zero: subjects
+                .iter()
+                .map(|subject| classes.is_zero(subject))
                 .collect(),
-            is_zero: subjects.iter().map(is_zero).collect(),
+            may_last: subjects
+                .iter()
+                .map(|subject| classes.may_last(subject))
+                .collect(),
+            scouts: Scouts::new(net, &classes, subjects.len(), |place| {
+                territory.bound(place)
+            }),
+            tails: Tails::new(
+                net,
+                extents.iter().map(|extent| extent.rate.is_none()).collect(),
+            ),
             watchlist: Watchlist::new(subjects),
-            layout,
-            places,
+            extents,
+            classes,
             length: 0.0,
             first_length: 0.0,
             tally: Tally::default(),
+            work: 0,
+            scouted: None,
+            probed: 0,
+            share: 1.0,
             starvation: Starvation::default(),
             calm: 0,
             unrest: None,
@@ -98,223 +110,224 @@ impl<'a> LongRun<'a> {
     /// A time in which each transition could fire a few times. A pilot in a slow part of the net counts little.
     fn pilot(&self, round: &Round) -> Result<f64, Stop> {
         let firings = 500 + 8 * round.wiring.net.net().transitions.len() as u64;
-        let blank = Tally {
-            samples: vec![Moments::default(); 2],
-            ..Tally::default()
-        };
-        let tally = round.replicate(&self.watchlist, PILOTS, &blank, |run, tally| {
+        let ends = round.in_blocks(&self.watchlist, PILOTS, PILOTS, |run, _| {
+            run.restart()?;
             while (run.firings() < firings || run.engine.now.get() == 0.0)
                 && run.step(f64::INFINITY)?
             {}
-            match run.engine.is_dead() {
-                false => tally.samples[0].add(run.engine.now.get().recip(), true),
-                true => tally.samples[1].add(run.engine.now.get(), true),
-            }
-            Ok(())
+            Ok((run.engine.is_dead(), run.engine.now.get()))
         })?;
-        let length = if tally.samples[0].count > 0.0 {
-            tally.samples[0].mean.recip()
+        let [mut paces, mut lives] = [Moments::default(); 2];
+        for (is_dead, time) in ends {
+            match is_dead {
+                false => paces.add(time.recip(), true),
+                true => lives.add(time, true),
+            }
+        }
+        let length = if paces.count > 0.0 {
+            paces.mean.recip()
         } else {
-            16.0 * tally.samples[1].mean
+            16.0 * lives.mean
         };
-        Ok(if length > 0.0 { length } else { 1.0 })
-    }
-
-    fn trial(&self, length: f64, run: &mut Run, tally: &mut Tally) -> Result<(), Stop> {
-        let marks = {
-            let length = length * (1.0 + run.engine.rng.random::<f64>());
-            MARKS.map(|share| share * length)
-        };
-        let totals =
-            |run: &Run| Vec::from_iter((0..self.extents.len()).map(|account| run.total(account)));
-        let census = |run: &Run| {
-            Vec::from_iter(
-                run.engine
-                    .wiring
-                    .net
-                    .net()
-                    .transitions
-                    .indices()
-                    .flat_map(|id| run.engine.census(id)),
-            )
-        };
-        if let Some(start) = self
-            .layout
-            .as_ref()
-            .and_then(|layout| layout.other_start(&mut run.engine.rng))
-        {
-            run.restart(start)?;
-        }
-        run.advance_to(marks[0])?;
-        let marking = run.engine.tokens.clone();
-        let (start, before, was_dead) = (totals(run), census(run), run.engine.is_dead());
-        let is_on_its_way = self.layout.as_ref().is_some_and(|layout| {
-            layout
-                .future
-                .find(&run.engine.tokens)
-                .is_some_and(|node| !layout.is_recurrent[node])
-        });
-        run.advance_to(marks[1])?;
-        let middle = totals(run);
-        run.advance_to(marks[2])?;
-        let (rewards, changes) = tally.samples.split_at_mut(SAMPLES * self.extents.len());
-        for (place, changes) in self.places.iter().zip(changes) {
-            changes.add(
-                f64::from(run.engine.tokens[place.index()]) - f64::from(marking[place.index()]),
-                true,
-            );
-        }
-        for (account, samples) in rewards.chunks_mut(SAMPLES).enumerate() {
-            let early = (middle[account] - start[account]) / (marks[1] - marks[0]);
-            let late = (run.total(account) - middle[account]) / (marks[2] - marks[1]);
-            samples
-                .iter_mut()
-                .zip([0.5 * (early + late), early, late, late - early])
-                .for_each(|(samples, sample)| samples.add(sample, true));
-        }
-        tally.counts[UNSETTLED] += u64::from(is_on_its_way || run.engine.is_dead() != was_dead);
-        tally.counts[DEAD] += u64::from(run.engine.is_dead());
-        tally.counts[CENSUS..]
-            .iter_mut()
-            .zip(census(run))
-            .zip(before)
-            .for_each(|((count, now), before)| *count += now - before);
-        Ok(())
+        Ok(if length > 0.0 { length.min(1e290) } else { 1.0 })
     }
 
     /// Whether runs end in different classes, so that longer ones would not come to agree.
     fn is_split(&self) -> bool {
-        self.tally.counts[DEAD] > 0
-            || self
-                .layout
-                .as_ref()
-                .is_some_and(|layout| layout.classes > 1)
+        self.tally.dead > 0
+            || self.tally.classes.len().max(self.classes.known) > 1
+            || self.scouts.has_found_a_class
+    }
+
+    /// The samples of the subjects that more runs can help.
+    fn open_samples(&self) -> impl Iterator<Item = (&Samples, &Report)> {
+        let all = self.tally.samples.iter().zip(&self.scouts.reports);
+        (all.zip(&self.is_zero))
+            .filter(|((_, report), is_zero)| !**is_zero && report.stuck.is_none())
+            .map(|pair| pair.0)
     }
 
     /// A sign that the runs are too short.
     fn unrest(&self) -> Option<String> {
-        if self.tally.counts[UNSETTLED] > 0 {
+        let net = self.watchlist.subjects[0].net.net();
+        if self.tally.unsettled > 0 {
             return Some("some runs are still in markings that the net leaves for good".to_owned());
         } else if let Some(transition) = self.starvation.ominous {
-            let name = &self.watchlist.subjects[0].net.net().transitions[transition].name;
+            let name = &net.transitions[transition].name;
             return Some(format!(
                 "`{name}` is often enabled, but has hardly ever fired"
             ));
         }
         let chance = student(
-            0.01 / (self.extents.len() + self.places.len()) as f64,
-            self.tally.runs as f64 - 1.0,
+            0.01 / (self.extents.len() + self.classes.places.len()) as f64,
+            self.tally.full_runs as f64 - 1.0,
         );
         let drifts = |change: &Moments, grain: f64| {
             change.mean.abs() > chance * (change.variance() / change.count).sqrt() + grain
         };
-        let mut changes = self
-            .places
-            .iter()
-            .zip(&self.tally.samples[SAMPLES * self.extents.len()..]);
-        if let Some((&place, _)) = changes.find(|(_, change)| drifts(change, 0.0)) {
+        // A drift in a place may change the rewards later, as when a buffer fills.
+        let mut changes = self.classes.places.iter().zip(&self.tally.changes);
+        if let Some((&place, _)) =
+            changes.find(|&(&place, change)| !self.scouts.is_lost[place] && drifts(change, 0.0))
+        {
+            let name = &net.places[place].name;
             return Some(format!(
-                "the tokens in `{}` still drift, so the net may have no long run",
-                self.watchlist.subjects[0].net.net().places[place].name
+                "the tokens in `{name}` still drift, so the net may have no long run"
             ));
         }
-        let mut open = self
-            .tally
-            .samples
-            .chunks(SAMPLES)
-            .zip(&self.is_zero)
-            .filter(|(_, is_zero)| !**is_zero);
-        open.find_map(|(samples, _)| {
-            let [whole, early, late, change] = [0, 1, 2, 3].map(|index| samples[index]);
+        let sign = |Samples {
+                        whole,
+                        early,
+                        late,
+                        change,
+                        ..
+                    }: &Samples| {
             // The halves of a run have a correlation above one half.
             let remembers = whole.varies()
                 && change.variance() < 0.5 * (early.variance() + late.variance())
                 && !self.is_split();
-            drifts(&change, 1e-9 * whole.mean.abs())
+            drifts(change, 1e-9 * whole.mean.abs())
                 .then_some("the runs still drift, so the net may have no long run")
-                .or(remembers.then_some("the runs have not forgotten their start"))
-        })
-        .map(str::to_owned)
+                .or(remembers.then_some(REMEMBERS))
+        };
+        self.open_samples()
+            .find_map(|pair| sign(pair.0))
+            .map(str::to_owned)
     }
-}
 
-impl Experiment for LongRun<'_> {
-    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
-        let net = round.wiring.net;
+    /// So many runs go on in their class that stopping the others adds a quarter to the largest relative variance.
+    fn share(&self) -> f64 {
+        let [mut within, mut all] = [0.0_f64; 2];
+        for (samples, report) in self.open_samples().filter(|pair| pair.0.whole.varies()) {
+            let Samples { whole, change, .. } = samples;
+            // That of the difference of the halves is four times the variance within a class.
+            within = within.max(change.variance() / whole.mean.powi(2));
+            all = all
+                .max((whole.variance() + report.stray.powi(2) / whole.count) / whole.mean.powi(2));
+        }
+        let share = within / all;
+        if self.is_split() && share < 0.5 {
+            share.max(1e-3)
+        } else {
+            1.0
+        }
+    }
+
+    fn is_scouted(&self) -> bool {
+        self.scouted
+            .is_some_and(|work| self.scouts.is_done() || self.work / 4 <= work)
+    }
+
+    fn is_probed(&self) -> bool {
+        !self.tails.matter() || (self.tails.are_probed() && self.work / 4 <= self.probed)
+    }
+
+    fn probe(&mut self, round: &Round) -> Result<(), Stop> {
+        let widths = Vec::from_iter((0..self.extents.len()).map(|index| self.width(index)));
+        let probe = |run: &mut Run, _| {
+            let (mut tails, home) = (self.tails.clone(), Home::find(run, self.length)?);
+            tails.probe(run, &home, &widths).map(|()| tails)
+        };
+        self.tails = round.in_blocks(&self.watchlist, 1, 1, probe)?.remove(0);
+        self.probed = self.work;
+        Ok(())
+    }
+
+    fn scout(&mut self, round: &Round) -> Result<(), Stop> {
+        let work = self.work / self.tally.full_runs;
+        let terrain = Terrain {
+            subjects: &self.watchlist.subjects,
+            classes: &self.classes,
+            length: self.length,
+            work,
+            patience: round.patience.max(4 * work),
+            is_split: self.is_split(),
+        };
+        let means = Vec::from_iter(self.tally.samples.iter().map(|samples| samples.whole.mean));
+        let is_known = |label| self.tally.classes.contains_key(&label);
+        let scout = |run: &mut Run, _| {
+            let mut scouts = self.scouts.clone();
+            if self.scouted.is_none() && !self.classes.first_label().is_some_and(is_known) {
+                scouts.open(run, &terrain, is_known, &means)?;
+            }
+            let budget = self.work.max(SCOUT_WORK) / 4;
+            scouts.explore(run, &terrain, budget).map(|()| scouts)
+        };
+        self.scouts = round.in_blocks(&self.watchlist, 1, 1, scout)?.remove(0);
+        self.scouted = Some(self.work);
+        Ok(())
+    }
+
+    fn add_runs(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
         let total = (factor * self.tally.runs as f64) as u64;
         let longer = |factor: f64| (self.length * factor.max(2.0)).min(1e290);
+        let wants_more = (self.is_split() || total <= MOST_RUNS) && !self.tails.need_longer_runs();
         let (length, runs) = match self.calm {
             _ if self.length == 0.0 => (self.pilot(round)?, RUNS),
-            2.. if self.is_split() || total <= MOST_RUNS => (self.length, total - self.tally.runs),
+            2.. if wants_more => (self.length, total - self.tally.runs),
+            2.. if self.is_split() => (longer(2.0), total),
             _ if self.is_split() => (longer(factor), self.tally.runs),
             _ => (longer(total as f64 / RUNS as f64), RUNS),
         };
-        let blank = Tally {
-            runs: 0,
-            samples: vec![Moments::default(); SAMPLES * self.extents.len() + self.places.len()],
-            counts: vec![0; CENSUS + 2 * net.net().transitions.len()],
+        let plan = Plan {
+            subjects: &self.watchlist.subjects,
+            classes: &self.classes,
+            length,
+            share: self.share.max(RUNS as f64 / runs as f64).min(1.0),
+            earlier: &self.tally,
         };
-        let mut tally = round.replicate(&self.watchlist, runs, &blank, |run, tally| {
-            self.trial(length, run, tally)
+        let blocks = round.in_blocks(&self.watchlist, runs, MOST_BLOCKS, |run, runs| {
+            plan.block(run, runs)
         })?;
-        if length == self.length {
-            tally.merge(&self.tally);
-        } else if self.length == 0.0 {
+        if self.length == 0.0 {
             self.first_length = length;
         }
-        let census =
-            |id: TransitionId| [0, 1].map(|part| tally.counts[CENSUS + 2 * id.index() + part]);
-        self.starvation = Starvation::of(net, census, tally.runs, self.first_length);
-        (self.length, self.tally) = (length, tally);
+        if length != self.length {
+            (self.length, self.tally, self.work) = (length, Tally::default(), 0);
+        }
+        blocks.iter().for_each(|block| self.tally.merge(block));
+        self.work += round.work();
+        let (net, time) = (round.wiring.net, self.time());
+        self.starvation = Starvation::of(net, &self.classes, &self.tally, time, self.first_length);
+        self.tails.update(&self.tally.census, length);
         self.unrest = self.unrest();
         self.calm = if self.unrest.is_some() {
             0
         } else {
             self.calm + 1
         };
+        if self.calm > 0 {
+            self.share = self.share();
+        }
         Ok(())
+    }
+}
+
+impl Experiment for LongRun<'_> {
+    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
+        let is_nearly_done = self.calm >= 2 && factor <= GROWTH[0];
+        let is_at_rest = self.calm > 0 || self.unrest.as_deref() == Some(REMEMBERS);
+        let is_overdue = is_at_rest && (self.work > SCOUT_WORK || self.scouted.is_some());
+        if !self.is_probed() && (self.calm > 0 || self.work > PROBE_WORK) {
+            self.probe(round)
+        } else if !self.is_scouted() && (is_nearly_done || is_overdue) {
+            self.scout(round)
+        } else {
+            self.add_runs(factor, round)
+        }
     }
 
     fn estimate(&self, index: usize, risk: f64) -> Estimate {
         if self.is_zero[index] {
-            return Estimate {
-                value: 0.0,
-                error: 0.0,
-                method: "",
-                doubt: None,
-            };
-        }
-        let Some(whole) = self.tally.samples.get(SAMPLES * index) else {
-            return Estimate::unknown(METHOD);
-        };
-        let (extent, window) = (self.extents[index], self.length * (MARKS[2] - MARKS[0]));
-        let (width, mut error) = (extent.flow_near(whole.mean), whole.half_width(risk));
-        // What was never seen, or hardly, is taken to last as long as a way back can.
-        let excursions =
-            self.starvation.excursions(risk) + if whole.varies() { 0.0 } else { unseen(risk) };
-        let lasts = if self.is_split() && !whole.varies() {
-            window
+            Estimate::new(0.0, 0.0, "")
+        } else if self.tally.runs == 0 {
+            Estimate::unknown(METHOD)
         } else {
-            self.starvation.way_back
-        };
-        error += excursions * (width * lasts + extent.firing) / (whole.count * window);
-        let widest = extent
-            .rate
-            .filter(|_| extent.firing == 0.0)
-            .unwrap_or(f64::INFINITY);
-        error = if self.unrest.is_some() {
-            widest
-        } else {
-            error.min(widest)
-        };
-        let doubt =
-            self.unrest.clone().or((self.calm < 2)
-                .then(|| "longer runs have not yet confirmed the warm-up".to_owned()));
-        Estimate {
-            value: whole.mean,
-            error,
-            method: METHOD,
-            doubt,
+            self.interval(index, risk)
         }
+    }
+
+    fn work_needed(&self, index: usize, risk: f64, target: f64) -> f64 {
+        self.work as f64 * self.growth_needed(index, risk, target)
     }
 }

@@ -30,7 +30,7 @@ pub(super) fn job<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Result<Tria
         never(future, |node| signs(future, node, None).contains(&true))
     });
     Ok(Box::new(move |run, samples| {
-        let work = size.draw(&mut run.engine.rng).get().max(least);
+        let work = run.engine.draw(size, None).get().max(least);
         let end = finish(run, work, &subject, &lookout)?;
         let sample = match (question.query(), end) {
             (Query::CompletionTime, _) => end.map_or(Ok(f64::INFINITY), in_range)?,

@@ -217,3 +217,15 @@ fn wrong_calls_and_models_are_refused() {
     desk.refuses("sweep", &["--confidence", "0.9"], 2, "--simulate");
     desk.refuses("sweep", &["--simulate", "--certify"], 2, "--certify");
 }
+
+#[test]
+fn the_error_in_a_message_is_the_one_that_missed_the_tolerance() {
+    let flags = ["--only", "mttf", "--tolerance", "1e-6"];
+    let (document, message) = cut_short(&Desk::with(MACHINE), &flags);
+    let [value, error] = interval(&document, "mttf");
+    let (_, rest) = message.split_once("a relative error of ").expect(&message);
+    let shown: f64 = rest.split(',').next().unwrap().parse().unwrap();
+    let compared = error / (value - error);
+    assert!((compared..1.11 * compared).contains(&shown), "{message}");
+    assert!(!message.contains("--abs-tolerance"), "{message}");
+}

@@ -1,0 +1,316 @@
+//! Runs that favour what is rare, with the likelihood ratio that undoes the favour (importance sampling).
+//!
+//! At each choice, an outcome of probability `p` is forced with a chance `b`, and otherwise the net has its way.
+//! So the weight of the run is multiplied by `p / (b + (1 - Σb) p)`.
+
+use index_vec::IndexVec;
+use rand::RngExt;
+use sojourn_net::TransitionId;
+
+use super::agenda::Next;
+use super::{Climb, Delay, Engine, Rng, Sampler, Tail};
+use crate::round::Stop;
+
+/// The most that a run which aims at rare events forces in one choice.
+const MOST_FORCED: f64 = 0.5;
+/// A firing that ignores its timing takes up to this share of the time to the next clock.
+const MOMENT: f64 = 1e-4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Aim {
+    /// Now and then a rare firing, or a draw from a size-biased law of order 1 or of this order.
+    Rare(f64),
+    Climb(Climb),
+    /// For this many choices the favours take the place of the rates, and a delay with no bounds ends whenever it is
+    /// chosen. The weight means nothing.
+    Walk(u64),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Favour {
+    /// The chance to be forced when it is enabled, or else its share of that chance.
+    pub firing: f64,
+    /// The chance of a size-biased draw.
+    pub tail: f64,
+    /// What is taken for the probability that its delay is the next to end, which no formula gives.
+    pub guess: f64,
+    /// Its side in a climb.
+    pub is_uphill: Option<bool>,
+    /// How often it could have been forced in this run.
+    pub chances: u64,
+}
+
+/// Something that was forced.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cause {
+    Firing(TransitionId),
+    /// `None` for the work of a job.
+    Tail(Option<TransitionId>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Outcome {
+    Rate(TransitionId),
+    /// A delay ends now, whatever was drawn.
+    Early(TransitionId),
+    /// Nothing fires before the next clock or the horizon.
+    Wait,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Choice {
+    transition: TransitionId,
+    outcome: Outcome,
+    natural: f64,
+    forced: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Bias {
+    aim: Aim,
+    favours: IndexVec<TransitionId, Favour>,
+    pub weight: f64,
+    /// Whether the weight rests on a [guess](Favour::guess).
+    pub is_guess: bool,
+    /// The least likely of all that happened, and its likelihood ratio.
+    pub cause: Option<(Cause, f64)>,
+    choices: Vec<Choice>,
+}
+
+impl Bias {
+    pub fn new(aim: Aim, favours: IndexVec<TransitionId, Favour>) -> Box<Self> {
+        Box::new(Self {
+            aim,
+            favours,
+            weight: 1.0,
+            is_guess: false,
+            cause: None,
+            choices: Vec::new(),
+        })
+    }
+
+    /// Favours that differ by up to a factor of `spread`. Equal ones would only diffuse, and these drift.
+    pub fn random_favours(engine: &mut Engine, spread: f64) -> IndexVec<TransitionId, Favour> {
+        let favour = |_| Favour {
+            firing: libm::pow(spread, engine.rng.random()),
+            ..Favour::default()
+        };
+        engine.wiring.transitions.indices().map(favour).collect()
+    }
+
+    pub fn is_active(&self) -> bool {
+        match self.aim {
+            Aim::Rare(_) => true,
+            Aim::Climb(climb) => climb.is_active(self.weight),
+            Aim::Walk(left) => left > 0,
+        }
+    }
+
+    fn offer(&mut self, transition: TransitionId, outcome: Outcome, natural: f64) {
+        let favour = &mut self.favours[transition];
+        if favour.firing > 0.0 || favour.is_uphill.is_some() {
+            favour.chances += 1;
+            // However long it stays enabled, both early and late firings are tried.
+            let forced = match self.aim {
+                Aim::Rare(_) => favour.firing.min(MOST_FORCED / favour.chances as f64),
+                _ => favour.firing,
+            };
+            self.choices.push(Choice {
+                transition,
+                outcome,
+                natural,
+                forced,
+            });
+        }
+    }
+
+    /// Turns the favours that were offered into chances, and gives their sum.
+    fn scale(&mut self) -> f64 {
+        let sum: f64 = self.choices.iter().map(|choice| choice.forced).sum();
+        let wanted = match &mut self.aim {
+            Aim::Walk(left) => {
+                *left -= 1;
+                1.0
+            }
+            _ => sum.min(MOST_FORCED),
+        };
+        self.choices
+            .iter_mut()
+            .for_each(|choice| choice.forced *= wanted / sum);
+        if sum > 0.0 { wanted } else { 0.0 }
+    }
+
+    /// Forces one of the choices, or else keeps the `natural` outcome. Gives the likelihood ratio too.
+    fn force(&mut self, natural: Outcome, rng: &mut Rng) -> (Outcome, f64) {
+        let (share, mut pick) = (self.scale(), rng.random::<f64>());
+        let forced = self.choices.iter().find(|choice| {
+            pick -= choice.forced;
+            pick < 0.0
+        });
+        match forced.or(self.offered(natural)) {
+            Some(choice) => (
+                choice.outcome,
+                choice.natural / (choice.forced + (1.0 - share) * choice.natural),
+            ),
+            None => (natural, (1.0 - share).recip()),
+        }
+    }
+
+    /// The same for a climb.
+    fn steer(&mut self, mut climb: Climb, natural: Outcome, rng: &mut Rng) -> (Outcome, f64) {
+        let side = |choice: &Choice| self.favours[choice.transition].is_uphill;
+        let on = |is_uphill| {
+            self.choices
+                .iter()
+                .filter(move |choice| side(choice) == Some(is_uphill))
+        };
+        let sums: [f64; 2] =
+            [false, true].map(|is_uphill| on(is_uphill).map(|choice| choice.natural).sum());
+        let steered = climb.steer(self.offered(natural).and_then(side), sums, rng);
+        let found = steered.and_then(|(is_uphill, ratio)| {
+            let mut pick = sums[usize::from(is_uphill)] * rng.random::<f64>();
+            let choice = on(is_uphill).find(|choice| {
+                pick -= choice.natural;
+                pick < 0.0
+            });
+            Some((choice?.outcome, ratio))
+        });
+        self.aim = Aim::Climb(climb);
+        found.unwrap_or((natural, 1.0))
+    }
+
+    fn offered(&self, outcome: Outcome) -> Option<&Choice> {
+        self.choices.iter().find(|choice| choice.outcome == outcome)
+    }
+
+    fn weigh(&mut self, ratio: f64, cause: Option<Cause>) {
+        self.weight *= ratio;
+        if let Some(cause) = cause.filter(|_| ratio < self.cause.map_or(1.0, |least| least.1)) {
+            self.cause = Some((cause, ratio));
+        }
+    }
+}
+
+impl Engine<'_> {
+    #[inline]
+    pub fn is_biased(&self) -> bool {
+        self.bias.as_ref().is_some_and(|bias| bias.is_active())
+    }
+
+    /// A delay of `transition`, or the work of a job.
+    #[inline]
+    pub fn draw(&mut self, sampler: Sampler, transition: Option<TransitionId>) -> Delay {
+        let Some(bias) = &mut self.bias else {
+            return sampler.draw(&mut self.rng);
+        };
+        let share = transition.map_or(0.5 * MOST_FORCED, |id| bias.favours[id].tail);
+        let (Aim::Rare(order), Some(tail), true) = (bias.aim, Tail::of(sampler), share > 0.0)
+        else {
+            return sampler.draw(&mut self.rng);
+        };
+        let (orders, pick) = ([1.0, order], self.rng.random::<f64>() / share);
+        let delay = match orders.get((2.0 * pick) as usize) {
+            Some(&order) => tail.draw_size_biased(order, &mut self.rng),
+            None => sampler.draw(&mut self.rng),
+        };
+        let [low, high] =
+            orders.map(|order| libm::exp(order * delay.log() - tail.log_moment(order)));
+        bias.weigh(
+            (1.0 - share + 0.5 * share * (low + high)).recip(),
+            Some(Cause::Tail(transition)),
+        );
+        delay
+    }
+
+    /// Chooses by rate or weight, for a `total` above 0.
+    #[inline]
+    pub(super) fn choose(&mut self, rank: usize, total: f64) -> TransitionId {
+        match self
+            .is_biased()
+            .then(|| self.decide(rank, total, f64::INFINITY, None))
+        {
+            Some(Outcome::Rate(transition)) => transition,
+            _ => self.race.choose(rank, total, &mut self.rng),
+        }
+    }
+
+    /// Lets the time pass until the next firing, and gives that unless it is beyond the time `left`.
+    #[cold]
+    pub(super) fn race_biased(
+        &mut self,
+        rank: usize,
+        left: f64,
+        alarm: Option<Next>,
+    ) -> Result<Option<TransitionId>, Stop> {
+        let (total, room) = (
+            self.race.total(rank),
+            alarm.map_or(left, |alarm| alarm.left.get()),
+        );
+        let is_walk = matches!(self.bias.as_ref().map(|bias| bias.aim), Some(Aim::Walk(_)));
+        // With no time at all, fixed delays could end in an order that no run has.
+        let moment = if room.is_finite() {
+            MOMENT * room * self.rng.random::<f64>()
+        } else {
+            0.0
+        };
+        let exposure = if total > 0.0 { total * room } else { 0.0 };
+        Ok(Some(
+            match (self.decide(rank, total, exposure, alarm), alarm) {
+                (Outcome::Rate(transition), _) => {
+                    // An exponential time, given that it ends within the room.
+                    let wait =
+                        -libm::log1p(self.rng.random::<f64>() * libm::expm1(-exposure)) / total;
+                    self.wait(if is_walk { moment } else { wait });
+                    transition
+                }
+                (Outcome::Early(transition), _) => {
+                    self.wait(moment);
+                    self.agenda.drop(transition);
+                    self.unset.push(transition);
+                    transition
+                }
+                (Outcome::Wait, Some(alarm)) => self.ring(alarm)?,
+                (Outcome::Wait, None) => return Ok(None),
+            },
+        ))
+    }
+
+    /// The rates would fire `exposure` times on average before the `alarm` or the horizon.
+    #[cold]
+    fn decide(&mut self, rank: usize, total: f64, exposure: f64, alarm: Option<Next>) -> Outcome {
+        let bias = self.bias.as_mut().expect("the run is biased");
+        let (fires, aim) = (-libm::expm1(-exposure), bias.aim);
+        bias.choices.clear();
+        for (id, rate) in self.race.rates(rank).filter(|_| fires > 0.0) {
+            bias.offer(id, Outcome::Rate(id), fires * rate / total);
+        }
+        if let Some(alarm) = alarm {
+            if !matches!(aim, Aim::Rare(_)) {
+                bias.offer(alarm.transition, Outcome::Wait, libm::exp(-exposure));
+            }
+            for id in self.race.delays(rank).filter(|_| alarm.left.get() > 0.0) {
+                let is_open =
+                    matches!(aim, Aim::Walk(_)) && !self.wiring.transitions[id].is_bounded;
+                let guess = bias.favours[id].guess;
+                if is_open || guess > 0.0 {
+                    bias.offer(id, Outcome::Early(id), guess);
+                }
+            }
+        }
+        let natural = match self.rng.random::<f64>() < fires {
+            true => Outcome::Rate(self.race.choose(rank, total, &mut self.rng)),
+            false => Outcome::Wait,
+        };
+        let (outcome, ratio) = match aim {
+            Aim::Climb(climb) => bias.steer(climb, natural, &mut self.rng),
+            _ => bias.force(natural, &mut self.rng),
+        };
+        let fired = match outcome {
+            Outcome::Rate(id) | Outcome::Early(id) => Some(id),
+            Outcome::Wait => alarm.map(|alarm| alarm.transition),
+        };
+        bias.is_guess |= matches!(outcome, Outcome::Early(_));
+        bias.weigh(ratio, fired.map(Cause::Firing));
+        outcome
+    }
+}

@@ -1,0 +1,186 @@
+//! One long run, and what some of them have found.
+
+use std::collections::BTreeMap;
+
+use index_vec::IndexVec;
+use rand::RngExt;
+use sojourn_net::TransitionId;
+
+use super::MARKS;
+use super::classes::{Classes, Label};
+use crate::engine::Census;
+use crate::round::Stop;
+use crate::run::{Run, Subject};
+use crate::statistics::Moments;
+
+/// No more classes than this are remembered.
+const MOST_CLASSES: usize = 256;
+
+/// The samples of one subject.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Samples {
+    /// The mean after the warm-up, the means of its halves, and their difference.
+    pub whole: Moments,
+    pub early: Moments,
+    pub late: Moments,
+    pub change: Moments,
+    /// Whether it could still earn at the end of some run.
+    pub may_earn: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tally {
+    pub runs: u64,
+    /// Those that were not stopped on entering their class. All that follows, but [`Samples::whole`], is of these.
+    pub full_runs: u64,
+    /// Those that had not reached their class when the warm-up ended.
+    pub unsettled: u64,
+    pub dead: u64,
+    pub samples: Vec<Samples>,
+    /// The change of the tokens in each of [`Classes::places`].
+    pub changes: Vec<Moments>,
+    pub census: IndexVec<TransitionId, Census>,
+    /// The mean of each subject, in each class where runs have ended.
+    pub classes: BTreeMap<Label, Vec<Moments>>,
+}
+
+impl Tally {
+    pub fn merge(&mut self, other: &Self) {
+        self.runs += other.runs;
+        self.full_runs += other.full_runs;
+        self.unsettled += other.unsettled;
+        self.dead += other.dead;
+        self.samples.resize(other.samples.len(), Samples::default());
+        for (own, other) in self.samples.iter_mut().zip(&other.samples) {
+            own.whole.merge(&other.whole);
+            own.early.merge(&other.early);
+            own.late.merge(&other.late);
+            own.change.merge(&other.change);
+            own.may_earn |= other.may_earn;
+        }
+        Moments::merge_each(&mut self.changes, &other.changes);
+        Census::add_each(&mut self.census, &other.census);
+        for (&label, means) in &other.classes {
+            if let Some(own) = self.class(label) {
+                Moments::merge_each(own, means);
+            }
+        }
+    }
+
+    fn class(&mut self, label: Label) -> Option<&mut Vec<Moments>> {
+        let has_room = self.classes.len() < MOST_CLASSES || self.classes.contains_key(&label);
+        has_room.then(|| self.classes.entry(label).or_default())
+    }
+}
+
+/// The runs of one round.
+///
+/// Where the class decides most of a sample, only a `share` of the runs go on in it. With `m` the mean that earlier runs
+/// had there, a run that stops gives `m`, and one that goes on gives `m + (x - m) / share`, which leaves no bias.
+pub(super) struct Plan<'a> {
+    pub subjects: &'a [Subject<'a>],
+    pub classes: &'a Classes<'a>,
+    /// That of the shortest runs.
+    pub length: f64,
+    pub share: f64,
+    pub earlier: &'a Tally,
+}
+
+impl Plan<'_> {
+    pub fn block(&self, run: &mut Run, runs: u64) -> Result<Tally, Stop> {
+        let mut tally = Tally {
+            runs,
+            samples: vec![Samples::default(); self.subjects.len()],
+            changes: vec![Moments::default(); self.classes.places.len()],
+            ..Tally::default()
+        };
+        for _ in 0..runs {
+            run.restart()?;
+            let length = self.length * (1.0 + run.engine.rng.random::<f64>());
+            let marks = MARKS.map(|share| share * length);
+            let usual = self.enter_class(run, marks[0])?;
+            let means = match usual {
+                Some(usual) if run.engine.rng.random::<f64>() >= self.share => {
+                    usual.iter().map(|usual| usual.mean).collect()
+                }
+                Some(usual) => {
+                    let pairs = self.finish(run, marks, &mut tally)?.into_iter().zip(usual);
+                    pairs
+                        .map(|(mean, usual)| usual.mean + (mean - usual.mean) / self.share)
+                        .collect()
+                }
+                None => self.finish(run, marks, &mut tally)?,
+            };
+            for (samples, mean) in tally.samples.iter_mut().zip(means) {
+                samples.whole.add(mean, true);
+            }
+        }
+        Ok(tally)
+    }
+
+    /// The means of the class, if runs may stop and this one enters a known class before the time `until`.
+    fn enter_class(&self, run: &mut Run, until: f64) -> Result<Option<&Vec<Moments>>, Stop> {
+        let mut due = 0;
+        while self.share < 1.0 && run.step(until)? {
+            if run.firings() >= due || run.engine.is_dead() {
+                due = 2 * run.firings();
+                let label = self.classes.label(&run.engine);
+                if let Some(means) = label.and_then(|label| self.earlier.classes.get(&label)) {
+                    return Ok(Some(means));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Takes a run to its end, and gives its means.
+    fn finish(&self, run: &mut Run, marks: [f64; 3], tally: &mut Tally) -> Result<Vec<f64>, Stop> {
+        run.advance_to(marks[0])?;
+        let (marking, label) = (run.engine.tokens.clone(), self.classes.label(&run.engine));
+        let (start, before, was_dead) = (run.totals(), run.engine.census(), run.engine.is_dead());
+        run.advance_to(marks[1])?;
+        let middle = run.totals();
+        run.advance_to(marks[2])?;
+        let (engine, mut prospect) = (&run.engine, None);
+        for (place, changes) in self.classes.places.iter().zip(&mut tally.changes) {
+            changes.add(
+                f64::from(engine.tokens[place.index()]) - f64::from(marking[place.index()]),
+                true,
+            );
+        }
+        let mut means = Vec::new();
+        for (account, samples) in tally.samples.iter_mut().enumerate() {
+            let early = (middle[account] - start[account]) / (marks[1] - marks[0]);
+            let late = (run.total(account) - middle[account]) / (marks[2] - marks[1]);
+            samples.early.add(early, true);
+            samples.late.add(late, true);
+            samples.change.add(late - early, true);
+            let mut is_spent = || {
+                let prospect =
+                    prospect.get_or_insert_with(|| self.classes.prospect(&engine.tokens, false));
+                prospect.is_spent(&self.subjects[account])
+            };
+            samples.may_earn = samples.may_earn || late != 0.0 || !(engine.is_dead() || is_spent());
+            means.push(0.5 * (early + late));
+        }
+        let settled =
+            label.filter(|_| self.classes.label(engine) == label && engine.is_dead() == was_dead);
+        if let Some(class) = settled.and_then(|label| tally.class(label)) {
+            class.resize(means.len(), Moments::default());
+            class
+                .iter_mut()
+                .zip(&means)
+                .for_each(|(class, &mean)| class.add(mean, true));
+        }
+        tally.full_runs += 1;
+        tally.unsettled += u64::from(settled.is_none());
+        tally.dead += u64::from(engine.is_dead());
+        let census = engine
+            .census()
+            .into_iter()
+            .zip(before)
+            .map(|(now, before)| now.since(before));
+        Census::add_each(&mut tally.census, &census.collect());
+        Ok(means)
+    }
+}

@@ -1,0 +1,239 @@
+//! The plain experiment: independent runs of one trial.
+
+use index_vec::IndexVec;
+use sojourn_net::{Query, Territory, TransitionId};
+
+use crate::engine::Census;
+use crate::experiment::{Estimate, Experiment, Extent, Hidden, Trial};
+use crate::pilots::{Experience, Mission, Pilots, Slope, describe};
+use crate::round::{MOST_BLOCKS, Round, Stop};
+use crate::run::{Run, Subject, Watchlist};
+use crate::statistics::{Moments, ROUNDING, unseen};
+
+const METHOD: &str = "replications";
+const FIRST_RUNS: u64 = 256;
+/// A smaller sample may well lack the runs that make its variance.
+const FEWEST_RUNS: u64 = 2048;
+
+#[derive(Clone, Debug, Default)]
+struct Record {
+    runs: u64,
+    work: u64,
+    samples: Vec<Moments>,
+    census: IndexVec<TransitionId, Census>,
+}
+
+impl Record {
+    fn merge(&mut self, other: &Self) {
+        (self.runs, self.work) = (self.runs + other.runs, self.work + other.work);
+        Moments::merge_each(&mut self.samples, &other.samples);
+        Census::add_each(&mut self.census, &other.census);
+    }
+
+    fn experience(&self) -> Experience<'_> {
+        Experience {
+            runs: self.runs,
+            work: self.work,
+            samples: &self.samples,
+            census: &self.census,
+        }
+    }
+}
+
+pub(crate) struct Replications<'a> {
+    watchlist: Watchlist<'a>,
+    trial: Trial<'a>,
+    extents: Vec<Extent>,
+    /// If the user has fixed their number.
+    runs: Option<u64>,
+    plain: Record,
+    pilots: Pilots,
+    slopes: Vec<Slope>,
+}
+
+/// Whether each sample is 0 or 1. No run can then hide more than its own probability.
+fn is_probability(subject: &Subject) -> bool {
+    matches!(
+        subject.question.query(),
+        Query::Reach
+            | Query::Reliability
+            | Query::RewardCdf
+            | Query::RewardTail
+            | Query::CompletionCdf
+            | Query::NearCoincidence
+    )
+}
+
+impl<'a> Replications<'a> {
+    pub fn new(
+        subjects: Vec<Subject<'a>>,
+        trial: Trial<'a>,
+        territory: &Territory,
+        runs: Option<u64>,
+    ) -> Self {
+        Self {
+            extents: subjects
+                .iter()
+                .map(|subject| Extent::of(subject, territory))
+                .collect(),
+            slopes: match subjects.iter().all(is_probability) {
+                true => Vec::new(),
+                false => Slope::all(subjects[0].net, territory),
+            },
+            watchlist: Watchlist::new(subjects),
+            trial,
+            runs,
+            plain: Record::default(),
+            pilots: Pilots::default(),
+        }
+    }
+
+    /// How far a sample of a kind that was never seen may be from those that were.
+    fn reach(&self, index: usize, mean: f64) -> f64 {
+        let (subject, extent) = (self.watchlist.subjects[index], self.extents[index]);
+        let (net, question) = (subject.net, subject.question);
+        let time = net.time(question);
+        let total = extent.rate_near(mean / time) * time + extent.firing;
+        match question.query() {
+            _ if is_probability(&subject) => 1.0,
+            Query::At => extent.flow_near(mean) + extent.firing,
+            Query::Average => total / time,
+            Query::Accumulated if time.is_finite() => total,
+            Query::RewardMoment if time.is_finite() => {
+                total.powf(net.amount(question)).max(mean.abs())
+            }
+            _ if mean == 0.0 => 1.0,
+            _ => mean.abs(),
+        }
+    }
+
+    /// Whether its [reach](Self::reach) is proven.
+    fn is_limited(&self, index: usize) -> bool {
+        let (subject, extent) = (&self.watchlist.subjects[index], self.extents[index]);
+        let has_range = extent.rate.is_some() && extent.firing == 0.0;
+        is_probability(subject) || (has_range && subject.net.time(subject.question).is_finite())
+    }
+
+    /// `None` if no pilot could tell anything new.
+    fn mission(&self, samples: &[Moments]) -> Option<Mission<'_>> {
+        let subjects = &self.watchlist.subjects;
+        let is_open = |(subject, samples): (&Subject, &Moments)| {
+            !is_probability(subject)
+                && samples.is_random
+                && samples.count > 0.0
+                && samples.infinite == 0.0
+        };
+        let order = |(subject, extent): (&Subject, &Extent)| {
+            let power = match subject.question.query() {
+                Query::RewardMoment => subject.net.amount(subject.question),
+                _ => 1.0,
+            };
+            // A queue grows while it waits.
+            power * if extent.rate.is_none() { 2.0 } else { 1.0 }
+        };
+        let limit = |index: usize| {
+            self.is_limited(index)
+                .then(|| self.reach(index, samples[index].mean))
+        };
+        (self.pilots.endless.is_none() && subjects.iter().zip(samples).any(is_open)).then(|| {
+            Mission {
+                watchlist: &self.watchlist,
+                trial: &self.trial,
+                slopes: &self.slopes,
+                order: subjects
+                    .iter()
+                    .zip(&self.extents)
+                    .map(order)
+                    .fold(1.0, f64::max),
+                limits: (0..subjects.len()).map(limit).collect(),
+            }
+        })
+    }
+
+    fn hidden(&self, index: usize) -> Option<Hidden> {
+        let subject = &self.watchlist.subjects[index];
+        if is_probability(subject) {
+            return None;
+        } else if let Some(cause) = self.pilots.endless.filter(|_| !self.is_limited(index)) {
+            return Some(Hidden {
+                size: f64::INFINITY,
+                cause: format!(
+                    "{} go on for too long to be followed",
+                    describe(subject.net, cause)
+                ),
+            });
+        }
+        let outliers = self.pilots.outliers(index, &self.plain.experience());
+        let size = outliers.allowance();
+        (size > 0.0).then(|| Hidden::new(size, &describe(subject.net, outliers.cause())))
+    }
+}
+
+impl Experiment for Replications<'_> {
+    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
+        let done = self.plain.runs;
+        let wanted = if done == 0 {
+            FIRST_RUNS
+        } else {
+            ((factor * done as f64) as u64).max(FEWEST_RUNS.min(4 * done))
+        };
+        let block = |run: &mut Run, runs: u64| {
+            let mut samples = vec![Moments::default(); self.extents.len()];
+            for _ in 0..runs {
+                run.restart()?;
+                (self.trial)(run, &mut samples)?;
+            }
+            Ok(Record {
+                runs,
+                work: run.engine.tab.work,
+                samples,
+                census: run.engine.census(),
+            })
+        };
+        let (runs, mut plain) = (self.runs.unwrap_or(wanted - done), self.plain.clone());
+        for more in round.in_blocks(&self.watchlist, runs, MOST_BLOCKS, block)? {
+            plain.merge(&more);
+        }
+        let pilots = (self.mission(&plain.samples))
+            .map(|mission| self.pilots.run(&mission, &plain.experience(), runs, round));
+        if let Some(pilots) = pilots {
+            self.pilots = pilots?;
+        }
+        self.plain = plain;
+        Ok(())
+    }
+
+    fn estimate(&self, index: usize, risk: f64) -> Estimate {
+        let Some(samples) = (self.plain.samples.get(index))
+            .filter(|samples| samples.count > 0.0 || samples.infinite != 0.0)
+        else {
+            return Estimate::unknown(METHOD);
+        };
+        let infinite = samples.infinite + self.pilots.infinite(index);
+        if infinite != 0.0 {
+            return Estimate::new(infinite, 0.0, METHOD);
+        } else if !samples.is_random {
+            return Estimate::new(samples.mean, ROUNDING * samples.mean.abs(), METHOD);
+        }
+        let hidden = self.hidden(index);
+        let mut error =
+            samples.half_width(risk) + hidden.as_ref().map_or(0.0, |hidden| hidden.size);
+        if !samples.varies() {
+            error += unseen(risk) * self.reach(index, samples.mean) / samples.count;
+        }
+        let is_early = self.runs.is_none() && self.plain.runs < FEWEST_RUNS;
+        Estimate {
+            doubt: is_early.then(|| format!("only {} runs have ended", self.plain.runs)),
+            hidden,
+            ..Estimate::new(samples.mean, error, METHOD)
+        }
+    }
+
+    fn work_needed(&self, index: usize, risk: f64, target: f64) -> f64 {
+        if self.pilots.endless.is_some() && !self.is_limited(index) {
+            return f64::INFINITY;
+        }
+        let outliers = self.pilots.outliers(index, &self.plain.experience());
+        outliers.runs_needed(risk, target) * self.plain.work as f64 / self.plain.runs as f64
+    }
+}
