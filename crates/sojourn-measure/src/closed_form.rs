@@ -180,7 +180,7 @@ pub fn formulas(
         let solved = plan
             .solve(&context)
             .ok()
-            .map(|()| plan.estimate(&net.formula(measure)));
+            .map(|()| plan.results().estimates[0]);
         let known = solved
             .filter(|(value, error)| *error <= 1e-10 * value.abs())
             .map(|(value, error)| Expectation {

@@ -1,19 +1,22 @@
 //! Solves for a set of measures, and tightens the solves until each meets the tolerance.
 
-use hashbrown::{HashMap, HashSet};
-use sojourn_net::{
-    CompiledNet, Expr, Impulse, MeasureId, ModelError, Program, Query, Question, spell,
-};
-use sojourn_solve::{Expectation, Shortfall, TransientMethod};
+mod results;
 
+use hashbrown::{HashMap, HashSet};
+use sojourn_net::{CompiledNet, Impulse, MeasureId, Program, Question};
+use sojourn_solve::{Expectation, Shortfall};
+
+use self::results::Results;
 use crate::analysis::{Analysis, Answer, Context, Kind};
 use crate::formula::Evaluation;
-use crate::{Error, Guarantee, Options, Outcome};
+use crate::{Error, Options, Outcome};
 
 /// The measures, and the solves that they need.
 pub(crate) struct Plan<'a> {
     pub net: &'a CompiledNet,
-    measures: Vec<(MeasureId, Program<Question>)>,
+    wanted: Vec<MeasureId>,
+    /// One program for all, since each may be defined from the others.
+    formulas: Program<Question>,
     analyses: Vec<Analysis>,
     /// The analysis of each question, and its index there.
     places: HashMap<Question, (usize, usize)>,
@@ -21,21 +24,22 @@ pub(crate) struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub fn new(net: &'a CompiledNet, wanted: &[MeasureId]) -> Self {
-        let measures: Vec<_> = wanted.iter().map(|&id| (id, net.formula(id))).collect();
+        let formulas = net.formulas(wanted);
+        let mut questions = formulas.least_of_readers(Some);
+        questions.sort_by_key(|&(_, first_asker)| first_asker);
         let (mut analyses, mut by_kind, mut places) = (Vec::new(), HashMap::new(), HashMap::new());
-        for question in measures.iter().flat_map(|(_, formula)| formula.inputs()) {
+        for (question, _) in questions {
             let kind = Kind::of(net, question);
             let analysis = *by_kind.entry(kind).or_insert_with(|| {
                 analyses.push(Analysis::new(kind));
                 analyses.len() - 1
             });
-            places
-                .entry(question)
-                .or_insert_with(|| (analysis, analyses[analysis].ask(question)));
+            places.insert(question, (analysis, analyses[analysis].ask(question)));
         }
         Self {
             net,
-            measures,
+            wanted: wanted.to_vec(),
+            formulas,
             analyses,
             places,
         }
@@ -61,11 +65,6 @@ impl<'a> Plan<'a> {
             .any(|analysis| analysis.answers.is_empty())
     }
 
-    /// Whether a measure is 0 as far as rounding lets anyone tell.
-    pub fn cancels(&self, formula: &Program<Question>) -> bool {
-        self.evaluate(formula).cancels()
-    }
-
     pub fn impulses(&self) -> Vec<Impulse> {
         let questions = self
             .analyses
@@ -81,12 +80,16 @@ impl<'a> Plan<'a> {
     }
 
     pub fn askers(&self) -> HashMap<Question, MeasureId> {
-        let pairs = self
-            .measures
-            .iter()
-            .rev()
-            .flat_map(|(id, formula)| formula.inputs().map(move |question| (question, *id)));
-        pairs.collect()
+        let firsts = self.formulas.least_of_readers(Some).into_iter();
+        (firsts.map(|(question, index)| (question, self.wanted[index]))).collect()
+    }
+
+    /// For each measure, the first of its questions that passes `test`.
+    pub fn first_questions(&self, test: impl Fn(Question) -> bool) -> Vec<Option<Question>> {
+        let questions: Vec<Question> = self.formulas.inputs().collect();
+        let key = |position, question| test(question).then_some(position);
+        let firsts = self.formulas.least_of_inputs(key, None).into_iter();
+        firsts.map(|first| Some(questions[first?])).collect()
     }
 
     fn answer(&self, question: Question) -> &Answer {
@@ -94,27 +97,21 @@ impl<'a> Plan<'a> {
         &self.analyses[analysis].answers[index]
     }
 
-    fn evaluate<'b>(
-        &'b self,
-        formula: &'b Program<Question>,
-    ) -> Evaluation<'b, impl Fn(Question) -> Expectation> {
+    fn evaluation(&self) -> Evaluation<'_, impl Fn(Question) -> Expectation> {
         Evaluation {
-            formula,
+            formula: &self.formulas,
             answer: |question| self.answer(question).expectation,
         }
     }
 
-    /// The factor by which the error of a measure must still fall, if any.
-    pub fn excess(&self, formula: &Program<Question>, options: &Options) -> Option<f64> {
-        let evaluation = self.evaluate(formula);
-        let (error, allowed) = (
-            evaluation.error(),
-            options.allowed_error(evaluation.value()),
-        );
-        (error > allowed || error.is_infinite()).then_some(if error.is_finite() {
-            allowed / error
-        } else {
-            1e-3
+    /// Each question of a measure that misses the tolerance, with the factor by which an error must
+    /// still fall. Unless `of_all`, the measures that cancel to 0 are left out.
+    pub fn excesses(&self, options: &Options, of_all: bool) -> Vec<(Question, f64)> {
+        let results = self.results();
+        self.formulas.least_of_readers(|index| {
+            results
+                .excess(index, options)
+                .filter(|_| of_all || !results.cancels(index))
         })
     }
 
@@ -124,28 +121,22 @@ impl<'a> Plan<'a> {
     }
 
     pub fn outcomes(&self, options: &Options) -> Result<Vec<Outcome>, Error> {
-        self.measures
-            .iter()
-            .map(|(id, formula)| self.outcome(*id, formula, options))
+        let results = self.results();
+        (0..self.wanted.len())
+            .map(|index| results.outcome(index, options))
             .collect()
     }
 
-    /// The value and the error of a solved measure, whether or not it meets the tolerance.
-    pub fn estimate(&self, formula: &Program<Question>) -> (f64, f64) {
-        let evaluation = self.evaluate(formula);
-        (evaluation.value(), evaluation.error())
+    /// What the answers so far say of the measures.
+    pub fn results(&self) -> Results<'_> {
+        Results::of(self)
     }
 
     /// Solves until each measure meets the tolerance or cannot be bettered.
     pub fn solve(&mut self, context: &Context) -> Result<(), Error> {
-        let formulas = self
-            .measures
-            .iter()
-            .map(|(_, formula)| formula)
-            .filter(|formula| !formula.is_bare());
-        let in_arithmetic: HashSet<usize> = formulas
-            .flat_map(Program::inputs)
-            .map(|question| self.places[&question].0)
+        let is_compound = |index| self.formulas.is_computed(index).then_some(());
+        let in_arithmetic: HashSet<usize> = (self.formulas.least_of_readers(is_compound).iter())
+            .map(|(question, ())| self.places[question].0)
             .collect();
         for (index, analysis) in self.analyses.iter_mut().enumerate() {
             analysis.refine(context)?;
@@ -160,120 +151,15 @@ impl<'a> Plan<'a> {
     /// Asks more of the parts of each measure that misses the tolerance; tells whether any solve
     /// could go further.
     fn tighten(&mut self, context: &Context) -> Result<bool, Error> {
-        for (_, formula) in &self.measures {
-            if let Some(factor) = self.excess(formula, context.options) {
-                for (analysis, index) in formula.inputs().map(|question| self.places[&question]) {
-                    self.analyses[analysis].tighten(index, 0.5 * factor);
-                }
-            }
+        for (question, factor) in self.excesses(context.options, true) {
+            let (analysis, index) = self.places[&question];
+            self.analyses[analysis].tighten(index, 0.5 * factor);
         }
         self.analyses
             .iter_mut()
             .try_fold(false, |worked, analysis| {
                 Ok(analysis.refine(context)? || worked)
             })
-    }
-
-    pub fn outcome(
-        &self,
-        id: MeasureId,
-        formula: &Program<Question>,
-        options: &Options,
-    ) -> Result<Outcome, Error> {
-        let measure = &self.net.net().measures[id];
-        let evaluation = self.evaluate(formula);
-        let (value, error) = (evaluation.value(), evaluation.error());
-        let answers: Vec<&Answer> = formula
-            .inputs()
-            .map(|question| self.answer(question))
-            .collect();
-        let mut seen = HashSet::new();
-        let methods: Vec<&str> = answers
-            .iter()
-            .flat_map(|answer| &answer.methods)
-            .copied()
-            .chain(formula.has_calls().then_some("submodel"))
-            .filter(|&m| seen.insert(m))
-            .collect();
-        let method = if methods.is_empty() {
-            "exact".to_owned()
-        } else {
-            methods.join("+")
-        };
-        let shortfall = answers
-            .iter()
-            .filter_map(|answer| answer.shortfall)
-            .find(|&why| why != Shortfall::Rounding);
-        let approximate = methods.contains(&TransientMethod::Aggregation.name());
-        if value.is_nan()
-            && let Some(failure) =
-                formula.failure(|question| self.answer(question).expectation.value)
-        {
-            return Err(failure.into());
-        } else if !value.is_finite()
-            && let Some(name) = differentiated_by(self.net, &measure.expr)
-        {
-            let why = format!("it sits on a kink, a jump or a pole of `{}`", measure.name);
-            return Err(ModelError::no_derivative(name, &why)
-                .at(measure.origin.clone())
-                .into());
-        } else if value.is_nan() && shortfall.is_none() {
-            let parts: Vec<String> = formula
-                .inputs()
-                .take(8)
-                .map(|q| {
-                    format!(
-                        "{}(...) = {}",
-                        q.query().name(),
-                        spell(self.answer(q).expectation.value)
-                    )
-                })
-                .collect();
-            let error =
-                ModelError::new(format!("the measure `{}` is undefined (NaN)", measure.name))
-                    .at(measure.origin.clone());
-            return Err(if parts.is_empty() {
-                error
-            } else {
-                error.help(format!("its parts are {}", parts.join(", ")))
-            }
-            .into());
-        } else if self.excess(formula, options).is_some()
-            && !evaluation.cancels()
-            && !(approximate && error.is_finite())
-        {
-            return Err(missed(
-                &measure.name,
-                &method,
-                error / value.abs(),
-                shortfall,
-                options,
-            ));
-        }
-        let guarantee = if approximate {
-            Guarantee::Approximation
-        } else if options.certify || (error == 0.0 && methods.is_empty()) {
-            Guarantee::Bound
-        } else {
-            Guarantee::Estimate
-        };
-        Ok(Outcome {
-            name: measure.name.clone(),
-            value,
-            error,
-            guarantee,
-            method,
-        })
-    }
-}
-
-/// The parameter, if `expr` is a derivative.
-fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
-    match expr {
-        Expr::Query(Query::Derivative, arguments) if let [_, Expr::Value(id)] = arguments[..] => {
-            Some(&net.net().values[id].name)
-        }
-        _ => None,
     }
 }
 

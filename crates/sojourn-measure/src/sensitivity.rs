@@ -95,33 +95,35 @@ pub fn sensitivity(
     plan.solve(&study.context(&plan, false, options, progress))?;
     let refusals = study.solved.refusals.take().unwrap_or_default();
 
-    let (mut measures, mut sensitivities, mut derivatives) =
-        (Vec::new(), Vec::new(), derivatives.into_iter());
-    for &id in wanted {
-        let (measure, mut sensitivity) = (
-            plan.outcome(id, &net.formula(id), options)?,
-            Sensitivity::default(),
-        );
+    let (results, refused) = (
+        plan.results(),
+        plan.first_questions(|question| refusals.contains_key(&question)),
+    );
+    // The derivatives that exist follow the measures in the plan.
+    let mut positions = wanted.len()..;
+    let mut derivatives = (derivatives.into_iter())
+        .map(|derivative| derivative.map(|_| positions.next().unwrap_or_default()));
+    let (mut measures, mut sensitivities) = (Vec::new(), Vec::new());
+    for position in 0..wanted.len() {
+        let (measure, mut sensitivity) =
+            (results.outcome(position, options)?, Sensitivity::default());
         for (&(_, name, value), derivative) in parameters.iter().zip(&mut derivatives) {
             let found = derivative
                 .map_err(|error| reason(&error, name))
-                .and_then(|id| {
-                    let formula = net.formula(id);
-                    if let Some(error) = formula
-                        .inputs()
-                        .find_map(|question| refusals.get(&question))
-                    {
-                        return Err(reason(error, name));
+                .and_then(|position| {
+                    if let Some(question) = refused[position] {
+                        return Err(reason(&refusals[&question], name));
                     } else if measure.value.is_infinite() {
                         return Err("the measure is infinite".to_owned());
                     }
-                    let influence = Influence::new(name, value, plan.estimate(&formula), &measure);
+                    let influence =
+                        Influence::new(name, value, results.estimates[position], &measure);
                     // A parameter of next to no influence is worth its line, though few of its digits hold.
                     let is_placed = value != 0.0
                         && influence
                             .elasticity
                             .is_some_and(|(_, error)| error <= options.tolerance);
-                    match plan.outcome(id, &formula, options) {
+                    match results.outcome(position, options) {
                         _ if !influence.derivative.is_finite() => {
                             Err("it sits on a kink, a jump or a pole of the measure".to_owned())
                         }

@@ -43,17 +43,8 @@ pub(crate) fn solve(
             answers.extend(excerpt.answers());
         }
         plan.record(|question| answers[&question].clone());
-        let mut shortfalls: HashMap<Question, f64> = HashMap::new();
-        for formula in wanted.iter().map(|&id| net.formula(id)) {
-            let factor = plan
-                .excess(&formula, options)
-                .filter(|_| !plan.cancels(&formula));
-            shortfalls.extend(
-                factor
-                    .into_iter()
-                    .flat_map(|factor| formula.inputs().map(move |question| (question, factor))),
-            );
-        }
+        let shortfalls: HashMap<Question, f64> =
+            plan.excesses(options, false).into_iter().collect();
         let mut goes_on = false;
         for excerpt in &mut excerpts {
             goes_on |= excerpt.improve(&shortfalls, options);
@@ -131,11 +122,8 @@ fn reached(plan: &Plan, wanted: &[MeasureId], cause: &str, options: &Options) ->
         options.tolerance
     );
     let territory = Territory::of(plan.net);
-    for &id in wanted {
-        let (name, (value, error)) = (
-            &plan.net.net().measures[id].name,
-            plan.estimate(&plan.net.formula(id)),
-        );
+    for (&id, (value, error)) in wanted.iter().zip(plan.results().estimates) {
+        let name = &plan.net.net().measures[id].name;
         let possible = conditions::possible(plan.net, &territory, id);
         let [low, high] = [
             (value - error).next_down().max(possible.low),

@@ -10,6 +10,11 @@ fn least<K: PartialOrd>(a: Option<K>, b: Option<K>) -> Option<K> {
 }
 
 impl<Input: Copy> Program<Input> {
+    /// Whether the term `index` does more than hand on one input or number.
+    pub fn is_computed(&self, index: usize) -> bool {
+        !self.operands(self.output(index)).is_empty()
+    }
+
     /// For each term, the least `key` among the inputs that it reads. `key` also gets the position
     /// of the input among [`inputs`](Self::inputs), and a call of code counts as `of_call`.
     pub fn least_of_inputs<K: Copy + PartialOrd>(

@@ -1,0 +1,176 @@
+//! What the answers of a plan say of each measure: its value and error, or why it has none.
+
+use std::cell::OnceCell;
+
+use sojourn_net::{CompiledNet, Expr, ModelError, Query, spell};
+use sojourn_solve::{Shortfall, TransientMethod};
+
+use super::{Plan, missed};
+use crate::{Error, Guarantee, Options, Outcome};
+
+/// The method of a measure that calls code.
+const SUBMODEL: &str = "submodel";
+
+/// The methods of a measure in the order of its questions, and why the first of those fell short.
+struct Grounds {
+    methods: Vec<&'static str>,
+    shortfall: Option<Shortfall>,
+}
+
+/// The solved measures of a [`Plan`], by their position among the wanted ones.
+pub(crate) struct Results<'a> {
+    plan: &'a Plan<'a>,
+    /// The value and the error of each, whether or not it meets the tolerance.
+    pub estimates: Vec<(f64, f64)>,
+    cancels: OnceCell<Vec<bool>>,
+    grounds: OnceCell<Vec<Grounds>>,
+}
+
+impl<'a> Results<'a> {
+    pub(super) fn of(plan: &'a Plan) -> Self {
+        Self {
+            plan,
+            estimates: plan.evaluation().estimates(),
+            cancels: OnceCell::new(),
+            grounds: OnceCell::new(),
+        }
+    }
+
+    /// The factor by which the error of a measure must still fall, if any.
+    pub(super) fn excess(&self, index: usize, options: &Options) -> Option<f64> {
+        let (value, error) = self.estimates[index];
+        let allowed = options.allowed_error(value);
+        (error > allowed || error.is_infinite()).then_some(if error.is_finite() {
+            allowed / error
+        } else {
+            1e-3
+        })
+    }
+
+    /// Whether a measure is 0 as far as rounding lets anyone tell.
+    pub(super) fn cancels(&self, index: usize) -> bool {
+        self.cancels
+            .get_or_init(|| self.plan.evaluation().cancels())[index]
+    }
+
+    pub fn outcome(&self, index: usize, options: &Options) -> Result<Outcome, Error> {
+        let (plan, (value, error)) = (self.plan, self.estimates[index]);
+        let measure = &plan.net.net().measures[plan.wanted[index]];
+        let formula = || plan.net.formula(plan.wanted[index]);
+        let &Grounds {
+            ref methods,
+            shortfall,
+        } = &self.grounds.get_or_init(|| plan.grounds())[index];
+        let method = if methods.is_empty() {
+            "exact".to_owned()
+        } else {
+            methods.join("+")
+        };
+        let approximate = methods.contains(&TransientMethod::Aggregation.name());
+        if value.is_nan()
+            && let Some(failure) =
+                formula().failure(|question| plan.answer(question).expectation.value)
+        {
+            return Err(failure.into());
+        } else if !value.is_finite()
+            && let Some(name) = differentiated_by(plan.net, &measure.expr)
+        {
+            let why = format!("it sits on a kink, a jump or a pole of `{}`", measure.name);
+            return Err(ModelError::no_derivative(name, &why)
+                .at(measure.origin.clone())
+                .into());
+        } else if value.is_nan() && shortfall.is_none() {
+            let parts: Vec<String> = formula()
+                .inputs()
+                .take(8)
+                .map(|q| {
+                    format!(
+                        "{}(...) = {}",
+                        q.query().name(),
+                        spell(plan.answer(q).expectation.value)
+                    )
+                })
+                .collect();
+            let error =
+                ModelError::new(format!("the measure `{}` is undefined (NaN)", measure.name))
+                    .at(measure.origin.clone());
+            return Err(if parts.is_empty() {
+                error
+            } else {
+                error.help(format!("its parts are {}", parts.join(", ")))
+            }
+            .into());
+        } else if self.excess(index, options).is_some()
+            && !self.cancels(index)
+            && !(approximate && error.is_finite())
+        {
+            return Err(missed(
+                &measure.name,
+                &method,
+                error / value.abs(),
+                shortfall,
+                options,
+            ));
+        }
+        let guarantee = if approximate {
+            Guarantee::Approximation
+        } else if options.certify || (error == 0.0 && methods.is_empty()) {
+            Guarantee::Bound
+        } else {
+            Guarantee::Estimate
+        };
+        Ok(Outcome {
+            name: measure.name.clone(),
+            value,
+            error,
+            guarantee,
+            method,
+        })
+    }
+}
+
+/// The parameter, if `expr` is a derivative.
+fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
+    match expr {
+        Expr::Query(Query::Derivative, arguments) if let [_, Expr::Value(id)] = arguments[..] => {
+            Some(&net.net().values[id].name)
+        }
+        _ => None,
+    }
+}
+
+impl Plan<'_> {
+    /// What stands behind each measure.
+    fn grounds(&self) -> Vec<Grounds> {
+        let answers = self.analyses.iter().flat_map(|analysis| &analysis.answers);
+        let mut names: Vec<_> = answers
+            .flat_map(|answer| &answer.methods)
+            .copied()
+            .collect();
+        names.push(SUBMODEL);
+        names.sort_unstable();
+        names.dedup();
+        let firsts = names.iter().map(|&name| {
+            let key = |position, question| {
+                let methods = &self.answer(question).methods;
+                Some((position, methods.iter().position(|&own| own == name)?))
+            };
+            (self.formulas).least_of_inputs(key, (name == SUBMODEL).then_some((usize::MAX, 0)))
+        });
+        let firsts: Vec<_> = firsts.collect();
+        let shortfall =
+            |question| (self.answer(question).shortfall).filter(|&why| why != Shortfall::Rounding);
+        let short = self.first_questions(|question| shortfall(question).is_some());
+        let each = short.into_iter().enumerate().map(|(index, short)| {
+            let used = firsts.iter().zip(&names);
+            let mut used: Vec<_> =
+                (used.filter_map(|(at, &name)| Some((at[index]?, name)))).collect();
+            used.sort_unstable();
+            Grounds {
+                methods: used.into_iter().map(|(_, name)| name).collect(),
+                shortfall: short.and_then(shortfall),
+            }
+        });
+        each.collect()
+    }
+}
