@@ -163,12 +163,13 @@ fn a_second_mode_is_named() {
 
 #[test]
 fn a_mode_that_does_not_bear_on_the_measure_is_no_obstacle() {
-    let model = format!(
-        "{} {TICKER} measure m = steady(#x)",
-        thrashing(30, "capacity 80")
-    );
-    let found = Reported::read(&simulate(&model, "0.05", 1).json().unwrap(), "m").unwrap();
-    assert!((found.value - 0.5).abs() <= found.error);
+    let alarm = "place q  timed come: none -> q rate 0.3  timed go: q -> none rate 1
+        place alarm capacity 1  immediate raise: 40 * q -> 40 * q + alarm";
+    for other in [&*thrashing(30, "capacity 80"), alarm] {
+        let model = format!("{other} {TICKER} measure m = steady(#x)");
+        let found = Reported::read(&simulate(&model, "0.05", 1).json().unwrap(), "m").unwrap();
+        assert!((found.value - 0.5).abs() <= found.error);
+    }
 }
 
 /// The rare part of each net is near the edge of what the runs see.

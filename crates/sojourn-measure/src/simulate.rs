@@ -156,47 +156,26 @@ fn standing(
         let is_unsure = part.doubt.is_some() || !part.is_checked;
         !is_fixed(question, part) && (is_unsure || (excess > 1.0 && part.error > 0.0))
     }));
-    // An allowance that misses the tolerance by itself, whatever the value turns out to be.
-    let most_allowed =
-        options.allowed_error(value.abs() + if error.is_finite() { error } else { 0.0 });
     let obstacles = open
         .iter()
         .filter(|_| excess > 1.0)
         .filter_map(|&(question, part)| {
             let hidden = part.hidden.as_ref().filter(|_| part.ended.is_none())?;
-            let alone = evaluate(formula, &estimates, |other| {
-                if other == question { hidden.size } else { 0.0 }
-            })
-            .1;
-            let share = if alone.is_finite() {
-                most_allowed / alone
-            } else {
-                options.tolerance
-            };
-            (share < 1.0).then(|| {
-                (
-                    &hidden.cause,
-                    simulation.is_hopeless(question, risk, share * hidden.size),
-                )
-            })
+            let errors = |other| if other == question { hidden.size } else { 0.0 };
+            let share = share_allowed(
+                evaluate(formula, &estimates, errors).1,
+                [value, error],
+                options,
+            );
+            let is_hopeless = || simulation.is_hopeless(question, risk, share * hidden.size);
+            (share < 1.0).then(|| (&hidden.cause, is_hopeless()))
         });
     let obstacle = obstacles.max_by_key(|obstacle| obstacle.1);
     let is_hopeless = obstacle.is_some_and(|obstacle| obstacle.1);
     let doubt = parts()
         .find_map(|(_, part)| part.doubt.clone())
         .filter(|_| !is_hopeless);
-    let mut methods: Vec<&str> = parts()
-        .map(|(_, part)| part.method)
-        .chain(formula.has_calls().then_some("submodel"))
-        .filter(|method| !method.is_empty())
-        .collect();
-    methods.sort_unstable();
-    methods.dedup();
-    let (guarantee, method) = if methods.is_empty() {
-        (Guarantee::Bound, "exact".to_owned())
-    } else {
-        (Guarantee::Confidence, methods.join("+"))
-    };
+    let (guarantee, method) = method(formula, &estimates);
     Ok(Standing {
         outcome: Outcome {
             name: measure.name.clone(),
@@ -212,6 +191,30 @@ fn standing(
             .map(|&(question, _)| (question, MARGIN * excess * excess))
             .collect(),
     })
+}
+
+fn method(formula: &Program<Question>, parts: &HashMap<Question, Estimate>) -> (Guarantee, String) {
+    let mut methods: Vec<&str> = (parts.values().map(|part| part.method))
+        .chain(formula.has_calls().then_some("submodel"))
+        .filter(|method| !method.is_empty())
+        .collect();
+    methods.sort_unstable();
+    methods.dedup();
+    if methods.is_empty() {
+        (Guarantee::Bound, "exact".to_owned())
+    } else {
+        (Guarantee::Confidence, methods.join("+"))
+    }
+}
+
+/// How much of this `part` of the error the tolerance allows, wherever in its interval the value turns out to be.
+fn share_allowed(part: f64, [value, error]: [f64; 2], options: &Options) -> f64 {
+    let most = value.abs() + if error.is_finite() { error } else { 0.0 };
+    if part.is_finite() {
+        options.allowed_error(most) / part
+    } else {
+        options.tolerance.min(0.5)
+    }
 }
 
 /// The value and the error of a measure, if its questions have these `errors`.

@@ -177,6 +177,19 @@ impl<'a> Classes<'a> {
         }
     }
 
+    /// The places by which the class of `later` differs from that of `earlier`; all, if the prospects do not tell.
+    pub fn difference(&self, earlier: &Engine, later: &Engine) -> Vec<PlaceId> {
+        let [before, after] =
+            [earlier, later].map(|engine| self.prospect(&engine.tokens, engine.is_dead()).may_fire);
+        let lost = self.moves.indices().filter(|&id| before[id] != after[id]);
+        let places = Vec::from_iter(lost.flat_map(|id| &self.moves[id]).map(|change| change.0));
+        if places.is_empty() {
+            [&self.places[..], &self.sinks].concat()
+        } else {
+            places
+        }
+    }
+
     /// The places and the transitions on which the tokens in `sources` may bear.
     pub fn influence(
         &self,

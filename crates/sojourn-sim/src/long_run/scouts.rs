@@ -191,7 +191,7 @@ impl Scouts {
                 format!("a rare path leads to {marking}, from where the net never comes back");
             self.give_up(
                 terrain,
-                &[&classes.places[..], &classes.sinks].concat(),
+                &classes.difference(&home.run.engine, &run.engine),
                 &reason,
             );
         }
