@@ -172,6 +172,8 @@ pub(crate) struct Transition {
     pub inhibitors: Vec<Term>,
     pub guard: Option<Node>,
     pub priority: Option<Node>,
+    /// See [`tie`](sojourn_net::Transition::tie).
+    pub tie: Option<(f64, Node)>,
     pub position: Option<Point>,
 }
 
@@ -192,6 +194,7 @@ impl Transition {
             .chain(timing)
             .chain(&self.guard)
             .chain(&self.priority)
+            .chain(self.tie.iter().map(|(_, weight)| weight))
     }
 }
 

@@ -196,6 +196,7 @@ fn transition(
     let (rate, servers) = match &transition.timing {
         Timing::Exponential { rate, servers } => (rate, servers),
         Timing::Immediate { weight } => (weight, &one),
+        Timing::Delayed { .. } if let Some((_, weight)) = &transition.tie => (weight, &one),
         Timing::Delayed { .. } | Timing::Untimed => (&one, &one),
     };
     let servers = lowering.constant(servers, &|| format!("the number of servers of `{name}`"))?;

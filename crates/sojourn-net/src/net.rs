@@ -126,6 +126,9 @@ pub struct Transition {
     pub guard: Option<Expr>,
     /// A constant; within each kind of transition only the highest enabled priority competes.
     pub priority: Expr,
+    /// The priority and the weight with which a fixed delay, once it has ended, competes with others
+    /// that have, and with the immediate transitions whose priorities are plain numbers.
+    pub tie: Option<(f64, Expr)>,
     /// Where its file draws it.
     pub position: Option<Point>,
     /// Where it was declared.
@@ -143,6 +146,7 @@ impl Transition {
             inhibitors: Vec::new(),
             guard: None,
             priority: Expr::Number(1.0),
+            tie: None,
             position: None,
             origin: None,
         }
@@ -235,6 +239,7 @@ impl Net {
             arcs.map(|arc| &arc.multiplicity)
                 .chain(timing)
                 .chain(&transition.guard)
+                .chain(transition.tie.iter().map(|(_, weight)| weight))
                 .chain([&transition.priority])
         });
         (self.values.iter().map(|value| &value.expr))

@@ -109,6 +109,10 @@ impl<'a> Builder<'a> {
             inhibitors: self.arcs(&transition.inhibitors, scope)?,
             guard: self.optional(&transition.guard, scope)?,
             priority: self.or_one(&transition.priority, scope)?,
+            tie: match &transition.tie {
+                Some((priority, weight)) => Some((*priority, self.lower(weight, scope)?)),
+                None => None,
+            },
             position: transition.position,
             origin: Some(scope.origin(transition.name.at)),
         })

@@ -91,6 +91,7 @@ impl<'t> Reader<'t, '_> {
                 guard: self.guard(element)?,
                 position: self.anchor.centre(element),
                 priority,
+                tie: None,
             });
         }
         if self.writer.is_miner() {

@@ -55,6 +55,7 @@ pub(super) fn read(parser: &mut Parser) -> Result<Transition, ModelError> {
         inhibitors: clauses.inhibitors,
         guard: clauses.guard,
         priority: clauses.priority,
+        tie: None,
         position: None,
     })
 }

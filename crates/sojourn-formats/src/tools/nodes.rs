@@ -80,6 +80,7 @@ impl<'t> Reader<'t> {
             inhibitors: Vec::new(),
             guard: None,
             priority: None,
+            tie: None,
             position,
         });
         self.transitions.len() - 1

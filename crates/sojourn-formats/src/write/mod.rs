@@ -10,7 +10,7 @@ mod pnpro;
 mod srn;
 mod xml;
 
-use sojourn_net::{Expr, ModelError, Net, Transition};
+use sojourn_net::{Expr, ModelError, Net, Timing, Transition};
 
 pub use self::expression::{expression, name, number};
 pub use self::identifiers::prism_variables;
@@ -74,4 +74,27 @@ fn submodel_warning(net: &Net) -> Option<String> {
     let names = crate::wording::list(files.iter().map(String::as_str));
     (!files.is_empty())
         .then(|| format!("the new file looks for its submodels from its own folder: {names}"))
+}
+
+/// No format has a [`tie`](sojourn_net::Transition::tie). Equal ones lose something only beside an immediate
+/// transition, which then always goes first.
+fn tie_warning(net: &Net) -> Option<String> {
+    let ties = || {
+        net.transitions
+            .iter()
+            .filter_map(|t| Some((&*t.name, t.tie.as_ref()?)))
+    };
+    let (_, first) = ties().next()?;
+    let is_level = ties().all(|(_, tie)| tie == first);
+    let is_rival = |t: &Transition| {
+        matches!(t.timing, Timing::Immediate { .. })
+            && !matches!(t.priority, Expr::Number(priority) if priority > first.0)
+    };
+    let names = crate::wording::list(ties().map(|(name, _)| name));
+    (!is_level || net.transitions.iter().any(is_rival)).then(|| {
+        format!(
+            "the priorities and weights of these delays are left out, so those that end together \
+             fire in random order, and after any immediate transition: {names}"
+        )
+    })
 }

@@ -98,6 +98,7 @@ impl Document<'_> {
         let net = self.net;
         let mut warnings = Vec::from_iter(srn::fixed_warning(net, &srn::fixed_parameters(net)));
         warnings.extend(super::submodel_warning(net));
+        warnings.extend(super::tie_warning(net));
         if let Some(gap) = gap {
             warnings.push(format!(
                 "only Sojourn can read what this net does, because {gap}: other tools see \

@@ -53,6 +53,7 @@ pub fn srn(net: &Net) -> Result<Written, ModelError> {
 
     let mut warnings = Vec::from_iter(fixed_warning(net, &fixed));
     warnings.extend(super::submodel_warning(net));
+    warnings.extend(super::tie_warning(net));
     if net.places.iter().any(|place| place.position.is_some()) {
         warnings.push(".srn holds no layout: the positions of the nodes are left out".to_owned());
     }

@@ -275,6 +275,22 @@ impl Agenda {
         }
     }
 
+    /// The clocks that end now, and that [`take`](Self::take) has yet to give.
+    #[inline]
+    pub fn due(&self) -> impl Iterator<Item = TransitionId> {
+        let running = self
+            .ripe
+            .iter()
+            .filter(|&&ticket| counts(&self.clocks, ticket));
+        running.map(|ticket| ticket.transition)
+    }
+
+    /// Undoes the choice that [`take`](Self::take) has made.
+    pub fn put_back(&mut self, transition: TransitionId) {
+        let number = self.clocks[transition].number;
+        self.ripe.push(Ticket { transition, number });
+    }
+
     /// For the first of the clocks that are not ripe.
     fn ripen(&mut self, transition: TransitionId) {
         let number = self.clocks[transition].number;

@@ -8,6 +8,7 @@ mod race;
 mod sampler;
 mod settle;
 mod tail;
+mod ties;
 mod time;
 mod wiring;
 
@@ -268,7 +269,7 @@ impl<'a> Engine<'a> {
                 .help("give one of them a delay above 0")
                 .into());
         }
-        self.is_random |= has_choice;
+        let transition = self.break_tie(transition, has_choice)?;
         self.agenda.drop(transition);
         self.unset.push(transition);
         Ok(transition)

@@ -28,6 +28,10 @@ impl Engine<'_> {
             if firings >= SUSPECT && firings.is_power_of_two() {
                 self.refuse_trap(firings)?;
             }
+            if let Some(transition) = self.overtaker(rank)? {
+                self.fire(transition, listener)?;
+                continue;
+            }
             self.race.count_turn(rank);
             self.is_random |= self.race.has_choice(rank);
             let transition = self.choose(rank, self.race.total(rank));

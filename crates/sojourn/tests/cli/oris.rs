@@ -89,3 +89,74 @@ fn a_clock_restarts_if_it_is_disabled_between_taking_and_giving_in_every_format(
         }
     }
 }
+
+fn fixed(delay: f64, priority: i32, weight: &str) -> String {
+    format!("deterministic value='{delay}' priority='{priority}' weight='{weight}'")
+}
+
+/// `win` and the `others` compete for the token in `p`.
+fn contest(win: (&str, &str), others: &[(&str, &str)]) -> Desk {
+    let marked = [("p", 1), ("go", 1), ("ready", 0), ("won", 0), ("three", 3)];
+    let mut nodes = Vec::from(marked.map(|(name, tokens)| place(name, tokens)));
+    nodes.push(transition("win", win.0, win.1, ""));
+    let others = others.iter().enumerate();
+    nodes.extend(others.map(|(i, (arcs, timing))| transition(&format!("t{i}"), arcs, timing, "")));
+    net(&nodes)
+}
+
+#[track_caller]
+fn wins(desk: &Desk, chance: f64) {
+    let found = run(desk, "simulate", &["--measure", "m = at(3, #won)"]);
+    let found = found["measures"]["m"]["value"].as_f64().unwrap();
+    assert!(
+        (found - chance).abs() <= 0.1 * chance * (1.0 - chance),
+        "{found}"
+    );
+}
+
+#[test]
+fn delays_that_end_together_go_by_priority_and_then_by_weight() {
+    let (usual, lower) = (fixed(2.0, 0, "1"), fixed(2.0, -1, "50"));
+    let (win, lose) = ("p -> won", "p ->");
+    wins(&contest((win, &fixed(2.0, 1, "1")), &[(lose, &usual)]), 1.0);
+    wins(&contest((win, &lower), &[(lose, &usual)]), 0.0);
+    wins(&contest((win, &fixed(2.5, 1, "1")), &[(lose, &usual)]), 0.0);
+    wins(
+        &contest((win, &usual), &[(lose, &fixed(1.0, 0, "three - 3"))]),
+        1.0,
+    );
+    let weighted = contest(
+        (win, &fixed(2.0, 0, "three")),
+        &[(lose, &usual), (lose, &lower)],
+    );
+    wins(&weighted, 0.75);
+    let first_half = ("go -> ready", &*fixed(1.0, 0, "1"));
+    wins(
+        &contest(
+            ("p ready -> won", &fixed(1.0, 1, "1")),
+            &[first_half, (lose, &usual)],
+        ),
+        1.0,
+    );
+
+    for format in ["srn", "pnml", "pnpro"] {
+        let written = weighted.command("convert", &["-", "--to", format]).output();
+        let warnings = String::from_utf8(written.unwrap().stderr).unwrap();
+        assert!(warnings.contains("fire in random order"), "{warnings}");
+    }
+}
+
+#[test]
+fn a_delay_that_has_ended_competes_with_the_immediate_transitions() {
+    let first = ("go -> ready", &*fixed(2.0, 5, "1"));
+    for (priority, chance) in [(0, 0.0), (1, 0.25), (2, 1.0)] {
+        let immediate = ("p ready ->", "immediate priority='1' weight='3'");
+        wins(
+            &contest(
+                ("p -> won", &fixed(2.0, priority, "1")),
+                &[first, immediate],
+            ),
+            chance,
+        );
+    }
+}

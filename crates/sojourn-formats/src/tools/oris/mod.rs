@@ -4,14 +4,14 @@ mod restart;
 mod update;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Law, ModelError};
+use sojourn_net::{Law, ModelError, Op};
 
 use self::restart::Firing;
-use super::nodes::Edge;
+use super::nodes::{Edge, combined};
 use super::{Reader, deterministic, filled, foreign_delay, only_children, point, unknown_element};
 use crate::context::Context;
 use crate::parse::{ORIS, Wanted};
-use crate::syntax::{Kind, Node, Statement, Timing};
+use crate::syntax::{Kind, Node, Statement, Timing, Transition};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -88,7 +88,16 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     let numbered = transitions.iter().enumerate();
     let firings = numbered.map(|(index, properties)| transition(&mut reader, index, properties));
     let firings = firings.collect::<Result<Vec<_>, _>>()?;
-    warn_of_ties(&mut reader, &transitions);
+    if reader
+        .transitions
+        .iter()
+        .filter(|t| t.tie.is_some())
+        .count()
+        == 1
+    {
+        // A single fixed delay has nothing to tie with.
+        reader.transitions.iter_mut().for_each(|t| t.tie = None);
+    }
     restart::add_restarts(&mut reader, &firings)?;
     reader.finish(root.at(), context)
 }
@@ -157,9 +166,18 @@ fn transition<'t>(
         (Some(property), _) => {
             let timing = timing(reader, property)?;
             if timing.is_immediate() {
-                let priority = reader.attribute(property, "priority", Wanted::Integer)?;
-                let priority = priority.unwrap_or(Node::number(0.0, property.at()));
+                let priority = Node::number(priority(reader, property)?, property.at());
                 reader.transitions[index].priority = Some(priority);
+            } else if matches!(
+                timing,
+                Timing::Delayed {
+                    law: Law::Deterministic,
+                    ..
+                }
+            ) {
+                let weight = reader.attribute(property, "weight", Wanted::Real)?;
+                let weight = weight.unwrap_or(Node::number(1.0, property.at()));
+                reader.transitions[index].tie = Some((priority(reader, property)?, weight));
             }
             reader.transitions[index].timing = timing;
         }
@@ -172,6 +190,7 @@ fn transition<'t>(
     if let Some(property) = properties.get("enablingFunction") {
         reader.transitions[index].guard = reader.guard(property, "enabling-function")?;
     }
+    require_weight(&mut reader.transitions[index]);
     let resets = properties.get("resetTransitions");
     let mut firing = Firing::new(&reader.transitions[index], resets);
     if let Some(property) = properties.get("markingUpdate") {
@@ -182,31 +201,21 @@ fn transition<'t>(
     Ok(firing)
 }
 
-fn warn_of_ties(reader: &mut Reader, properties: &[Properties]) {
-    let is_fixed = |timing: &Timing| {
-        matches!(
-            timing,
-            Timing::Delayed {
-                law: Law::Deterministic,
-                ..
-            }
-        )
-    };
-    let paired = reader.transitions.iter().zip(properties);
-    let mut fixed =
-        paired.filter_map(|(t, of)| of.get("stochastic").filter(|_| is_fixed(&t.timing)));
-    let Some(first) = fixed.next() else {
-        return;
-    };
-    let differs = |other: &Element| {
-        ["priority", "weight"]
-            .iter()
-            .any(|key| other.attribute(key) != first.attribute(key))
-    };
-    if let Some(other) = fixed.find(differs) {
-        reader.note("tie", other.at(), || {
-            "fixed delays that end together fire in random order; ORIS goes by their priorities and weights".to_owned()
-        });
+fn priority(reader: &mut Reader, property: Element) -> Result<f64, ModelError> {
+    let text = filled(property, "priority").unwrap_or("0").trim();
+    let fault = || property.error(format!("the priority {} is no number", Quoted(text)));
+    reader.number(text, property.at())?.ok_or_else(fault)
+}
+
+/// Without a weight above 0, ORIS does not enable a transition (Sirio's `PetriNet.isEnabled`).
+fn require_weight(transition: &mut Transition) {
+    if let Some((_, weight)) = &transition.tie
+        && !matches!(weight.kind, Kind::Number(number) if number > 0.0)
+    {
+        let at = weight.at;
+        let has_weight = Node::apply(Op::Gt, [weight.clone(), Node::number(0.0, at)], at);
+        let tests = transition.guard.take().into_iter().chain([has_weight]);
+        transition.guard = combined(Op::And, tests.collect());
     }
 }
 

@@ -90,14 +90,13 @@ type Restarts = BTreeMap<usize, BTreeMap<usize, Option<Node>>>;
 pub(super) fn add_restarts(reader: &mut Reader, firings: &[Firing]) -> Result<(), ModelError> {
     let mut restarts = resets(reader, firings)?;
     add_interruptions(reader, firings, &mut restarts)?;
-    let priorities = reader
-        .transitions
-        .iter()
-        .filter_map(|t| t.priority.as_ref());
-    let highest = priorities.fold(0.0, |highest, priority| match priority.kind {
-        Kind::Number(number) => number.max(highest),
-        _ => highest,
+    let priorities = reader.transitions.iter().filter_map(|t| {
+        match t.priority.as_ref().map(|priority| &priority.kind) {
+            Some(&Kind::Number(number)) => Some(number),
+            _ => t.tie.as_ref().map(|&(priority, _)| priority),
+        }
     });
+    let highest = priorities.fold(0.0, f64::max);
     for (delayed, causes) in restarts {
         add_restart(reader, delayed, causes, highest + 1.0);
     }

@@ -305,6 +305,7 @@ impl<'n> Project<'n> {
             let note = "PNPRO has no capacities or `halt`: inhibitor arcs and guards do their work";
             self.warnings.push(note.to_owned());
         }
+        self.warnings.extend(super::tie_warning(net));
         for (what, owners) in mem::take(&mut self.unparsed) {
             self.warnings.push(format!(
                 "GreatSPN's editor reads {what}, but its solvers cannot parse it: see {}",
