@@ -1,7 +1,10 @@
 //! The rewards and conditions of questions, on the states of a chain.
 
 use hashbrown::HashMap;
-use sojourn_net::{CompiledNet, Measure, MeasureId, ModelError, Question, Reward, TermId, spell};
+use sojourn_net::{
+    ClockState, CompiledNet, Measure, MeasureId, ModelError, PlaceId, Question, Reward, TermId,
+    spell,
+};
 use sojourn_reach::{Runs, StateSpace};
 use sojourn_solve::{Expectation, StateId, Weights};
 
@@ -67,16 +70,18 @@ impl Explored<'_> {
 
     /// A measure that asks `question`.
     pub fn asker(&self, question: Question) -> &Measure {
-        &self.net.net().measures[self.askers[&question]]
+        &self.net.net().measures[self.askers[&question.original()]]
     }
 
     /// The function, and the measure that calls it.
     pub fn name(&self, question: Question) -> String {
+        let question = question.original();
         self.net.name(question, self.askers[&question])
     }
 
     /// An error at the measure that asks `question`; `problem` follows the [`name`](Self::name).
     pub fn refusal(&self, question: Question, problem: &str) -> ModelError {
+        let question = question.original();
         self.net.refusal(question, self.askers[&question], problem)
     }
 
@@ -93,6 +98,14 @@ impl Explored<'_> {
         questions: &[Question],
         weights: &Weights,
     ) -> Result<Vec<Expectation>, ModelError> {
+        if questions.iter().any(|question| question.centre().is_some()) {
+            let of_vectors = |&question| {
+                let [gains, losses] = (self.vectors(question)?)
+                    .map(|side| weights.weigh(side.into_iter().enumerate()));
+                Ok(gains - losses)
+            };
+            return questions.iter().map(of_vectors).collect();
+        }
         let terms: Vec<TermId> = questions
             .iter()
             .flat_map(|&question| self.reward(question).rates)
@@ -152,6 +165,9 @@ impl Explored<'_> {
             check(StateId::new(0), side, f64::is_finite)
                 .map_err(|(state, value)| self.fault(question, "reward", (state, sign * value)))?;
         }
+        if let Some(centre) = question.centre() {
+            self.subtract(centre, &mut sides);
+        }
         for &(state, rate) in reward
             .impulses
             .iter()
@@ -160,6 +176,27 @@ impl Explored<'_> {
             sides[usize::from(rate < 0.0)][state.index()] += rate.abs();
         }
         Ok(sides)
+    }
+
+    /// Takes `centre` from the reward rate of each state in which time passes.
+    fn subtract(&self, centre: f64, [gains, losses]: &mut [Vec<f64>; 2]) {
+        let clocks = self.net.clock_state().map(|term| {
+            self.space
+                .evaluate(self.net, &[term], |_, _, values| values.to_vec())[0]
+                .concat()
+        });
+        let (own, other) = if centre > 0.0 {
+            (gains, losses)
+        } else {
+            (losses, gains)
+        };
+        for state in 0..own.len() {
+            let clock = clocks.as_ref().map(|codes| ClockState::of(codes[state]));
+            if !matches!(clock, Some(ClockState::Starting | ClockState::Due)) {
+                let rest = own[state] - centre.abs();
+                (own[state], other[state]) = (rest.max(0.0), other[state] + (-rest).max(0.0));
+            }
+        }
     }
 
     /// Whether the question's condition has the truth value `wanted`, in each state.
@@ -187,11 +224,10 @@ impl Explored<'_> {
             .net
             .reward(question)
             .map_or([question.subject(); 2], |reward| reward.rates);
-        if let Some(failure) = self
-            .net
-            .program(&terms)
-            .failure(|place| f64::from(tokens[place.index()]))
-        {
+        let (program, input) = (self.net.program(&terms), |place: PlaceId| {
+            f64::from(tokens[place.index()])
+        });
+        if let Some(failure) = program.failure(input) {
             return failure.help(format!("this was in the marking {marking}"));
         }
         ModelError::new(format!(
@@ -200,5 +236,6 @@ impl Explored<'_> {
             spell(value)
         ))
         .at(measure.origin.clone())
+        .caused_by((0..2).find_map(|side| program.out_of_range(side, |place| (input(place), None))))
     }
 }

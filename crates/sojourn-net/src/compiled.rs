@@ -41,9 +41,38 @@ pub struct CompiledNet {
 
 /// One call of a measure function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Question(Call);
+pub struct Question(
+    Call,
+    /// The bits of its [`centre`](Self::centre).
+    Option<u64>,
+);
 
 impl Question {
+    /// The question for the distance of the answer from `centre`.
+    ///
+    /// For a probability the centre is 1, and this is the opposite function on the same subject.
+    /// For a mean it is the same function, of the reward less `centre`.
+    #[must_use]
+    pub fn complement(self, centre: f64) -> Self {
+        Self(self.opposite(), Some(centre.to_bits()))
+    }
+
+    /// What a [`complement`](Self::complement) was made with.
+    pub fn centre(self) -> Option<f64> {
+        self.1.map(f64::from_bits)
+    }
+
+    /// The question of which this is a complement; any other is its own.
+    #[must_use]
+    pub fn original(self) -> Self {
+        self.1.map_or(self, |_| Self(self.opposite(), None))
+    }
+
+    fn opposite(self) -> Call {
+        let query = self.query().opposite().unwrap_or(self.query());
+        Call { query, ..self.0 }
+    }
+
     /// The function.
     pub fn query(self) -> Query {
         self.0.query
@@ -128,7 +157,7 @@ impl CompiledNet {
     pub fn formulas(&self, measures: &[MeasureId]) -> Program<Question> {
         let roots: Vec<TermId> = measures.iter().map(|&id| self.measures[id]).collect();
         Program::new(&self.terms, &roots, |leaf| match leaf {
-            Term::Call(call) => Question(call),
+            Term::Call(call) => Question(call, None),
             _ => unreachable!("the compiler lets only calls into a measure"),
         })
     }
@@ -153,6 +182,11 @@ impl CompiledNet {
         self.terms
             .constant(question.0.time)
             .unwrap_or(f64::INFINITY)
+    }
+
+    /// That [`time`](Self::time) before it was rounded.
+    pub fn exact_time(&self, question: Question) -> Constant {
+        (self.terms.exact(question.0.time)).unwrap_or(f64::INFINITY.into())
     }
 
     /// The level, the order or the window of a question; 0 if it takes none of them.
@@ -189,7 +223,7 @@ impl CompiledNet {
     /// The call whose derivative a question asks for; any other question is its own.
     pub fn differentiated(&self, question: Question) -> Question {
         match self.terms.get(question.0.subject) {
-            Term::Call(call) if question.query() == Query::Derivative => Question(call),
+            Term::Call(call) if question.query() == Query::Derivative => Question(call, None),
             _ => question,
         }
     }

@@ -66,17 +66,22 @@ impl Hash for Constant {
 }
 
 impl Constant {
-    /// What a double that was computed elsewhere stands for: a simple fraction such as 1/3 if it
-    /// is no decimal of 15 digits, and else its decimal.
+    /// What a double that was computed elsewhere stands for: the number that is
+    /// [`recognised`](Self::recognised), or else its decimal.
     pub fn simplest(value: f64) -> Self {
-        if !value.is_finite() || format!("{value:.14e}").parse() == Ok(value) {
-            return value.into();
+        Self::recognised(value).unwrap_or(value.into())
+    }
+
+    /// The decimal of at most 12 digits, or the simple fraction such as 1/3, that rounds to `value`.
+    pub fn recognised(value: f64) -> Option<Self> {
+        if format!("{value:.11e}").parse() == Ok(value) {
+            return Some(value.into());
         }
         let is_simple = |fraction: &RBig| {
             fraction.numerator().unsigned_abs() * fraction.denominator() <= SIMPLEST_PRODUCT.into()
                 && fraction.to_f64().value() == value
         };
-        (RBig::simplest_from_f64(value).filter(is_simple)).map_or(value.into(), Self::exactly)
+        (RBig::simplest_from_f64(value).filter(is_simple)).map(Self::exactly)
     }
 
     /// Doubles whose decimals add up to the literal `text`, if it says more than `rounded` does.
@@ -183,6 +188,11 @@ impl Constant {
         }
     }
 
+    /// `self op other`, if that needs no rounding.
+    pub(crate) fn rational(&self, op: Op, other: &Self) -> Option<Self> {
+        exact(op, &*self.fraction()?, &*other.fraction()?).map(Self::exactly)
+    }
+
     /// `op self`.
     #[must_use]
     pub fn unary(&self, op: Op) -> Self {
@@ -255,7 +265,10 @@ fn near_one(op: Op, x: &RBig, power: f64) -> Option<RBig> {
         Op::Log => return decimal(log()?),
         Op::Exp => small(x.to_f64().value())?,
         Op::Sqrt => 0.5 * log()?,
-        Op::Pow => power * log()?,
+        Op::Pow => match log() {
+            Some(log) => power * log,
+            None => small(power * x.to_f64().value().ln())?,
+        },
         _ => return None,
     };
     match small(exponent) {

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::OutOfRange;
+
 /// A text that a model was read from.
 #[derive(Debug)]
 pub struct SourceText {
@@ -125,6 +127,19 @@ impl ModelError {
     pub fn at(mut self, origin: impl Into<Option<Origin>>) -> Self {
         self.0.origin = self.0.origin.or(origin.into());
         self
+    }
+
+    /// Makes it a limit, if the number that it is about left the range of doubles.
+    #[must_use]
+    pub fn caused_by(mut self, cause: Option<OutOfRange>) -> Self {
+        let Some(cause) = cause else {
+            return self;
+        };
+        self.0.message += &format!(", through {cause}");
+        self.0.is_limit = true;
+        self.help(
+            "write it so that each step stays in that range, as `exp(a - b)` for `exp(a) / exp(b)`",
+        )
     }
 
     /// Says what to do about the error.

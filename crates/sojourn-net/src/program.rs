@@ -5,8 +5,9 @@
 
 mod dependence;
 
+use crate::range::Traced;
 use crate::term::{Term, TermId, Terms};
-use crate::{Callback, Interval, ModelError, Op, PlaceId};
+use crate::{Callback, Centred, Constant, Interval, ModelError, Op, OutOfRange, PlaceId};
 
 /// The number of markings that [`Program::run_batch`] evaluates at once.
 pub const BATCH: usize = 64;
@@ -28,6 +29,8 @@ pub struct Program<Input = PlaceId> {
     outputs: Vec<u32>,
     /// Each callback with the registers of its arguments.
     calls: Vec<(Callback, Vec<u32>)>,
+    /// The numbers that were rounded, in the order of their registers.
+    fractions: Vec<(usize, Constant)>,
 }
 
 impl Program {
@@ -59,8 +62,12 @@ impl<Input: Copy> Program<Input> {
             }
             leaf => Step::Input(input(leaf)),
         });
+        let fractions = (ids.iter().enumerate())
+            .filter_map(|(register, &id)| Some((register, terms.exact(id)?)))
+            .filter(|(_, number)| !number.is_decimal());
         Self {
             steps: steps.collect(),
+            fractions: fractions.collect(),
             calls,
             outputs: roots.iter().map(|&id| register(id)).collect(),
         }
@@ -172,7 +179,7 @@ impl<Input: Copy> Program<Input> {
         let apply = |op: Op, [a, b, c]: [f64; 3]| op.apply(a, b, c);
         self.run_as(
             registers,
-            |number| number,
+            |_, number| number,
             input,
             apply,
             |call, registers| {
@@ -212,7 +219,7 @@ impl<Input: Copy> Program<Input> {
         let apply = |op, operands| Interval::apply(op, operands, rounding);
         self.run_as(
             registers,
-            Interval::point,
+            |_, number| Interval::point(number),
             input,
             apply,
             |call, registers| {
@@ -220,6 +227,39 @@ impl<Input: Copy> Program<Input> {
                     .unwrap_or(Interval::point(f64::NAN))
             },
         )
+    }
+
+    /// Encloses each term, and keeps the digits of what lies near a constant.
+    pub fn enclose_centred(&self, input: impl Fn(Input) -> Centred) -> Vec<Centred> {
+        let number = |register: usize, rounded: f64| {
+            let found = (self.fractions).binary_search_by_key(&register, |entry| entry.0);
+            Centred::from(found.map_or(rounded.into(), |index| self.fractions[index].1.clone()))
+        };
+        let call = |call, registers: &[Centred]| {
+            let range = self.enclose_call(call, |register| registers[register].range());
+            range.unwrap_or(Interval::point(f64::NAN)).into()
+        };
+        let mut registers = Vec::new();
+        self.run_as(&mut registers, number, input, Centred::apply, call);
+        self.outputs()
+            .map(|register| registers[register].clone())
+            .collect()
+    }
+
+    /// Whether the term `index` is 0, infinite or undefined only because a number left the range
+    /// of doubles. `input` also tells that of each input.
+    pub fn out_of_range(
+        &self,
+        index: usize,
+        input: impl Fn(Input) -> (f64, Option<OutOfRange>),
+    ) -> Option<OutOfRange> {
+        let call = |call, registers: &[Traced]| {
+            let value = self.call(call, |register| registers[register].0);
+            (value.unwrap_or(f64::NAN), None)
+        };
+        let (mut registers, number) = (Vec::new(), |_, number| (number, None));
+        self.run_as(&mut registers, number, input, OutOfRange::trace, call);
+        registers[self.output(index)].1
     }
 
     fn enclose_call(
@@ -278,10 +318,10 @@ impl<Input: Copy> Program<Input> {
     }
 
     #[inline]
-    fn run_as<T: Copy>(
+    fn run_as<T: Clone>(
         &self,
         registers: &mut Vec<T>,
-        number: impl Fn(f64) -> T,
+        number: impl Fn(usize, f64) -> T,
         input: impl Fn(Input) -> T,
         apply: impl Fn(Op, [T; 3]) -> T,
         call: impl Fn(u32, &[T]) -> T,
@@ -289,14 +329,16 @@ impl<Input: Copy> Program<Input> {
         registers.clear();
         for step in &self.steps {
             let value = match *step {
-                Step::Number(value) => number(value),
+                Step::Number(value) => number(registers.len(), value),
                 Step::Input(which) => input(which),
                 Step::Call(index) => call(index, registers),
-                Step::Apply(op, operands) => apply(op, operands.map(|r| registers[r as usize])),
+                Step::Apply(op, operands) => {
+                    apply(op, operands.map(|r| registers[r as usize].clone()))
+                }
             };
             registers.push(value);
         }
-        registers[self.output(0)]
+        registers[self.output(0)].clone()
     }
 
     /// Computes every term for [`BATCH`] sets of inputs; `load` fills the column of one input.

@@ -127,6 +127,17 @@ impl Query {
             .find(|query| query.name() == name)
     }
 
+    /// For a probability, the function that gives that of the contrary event.
+    pub fn opposite(self) -> Option<Self> {
+        match self {
+            Self::Reach => Some(Self::Reliability),
+            Self::Reliability => Some(Self::Reach),
+            Self::RewardCdf => Some(Self::RewardTail),
+            Self::RewardTail => Some(Self::RewardCdf),
+            _ => None,
+        }
+    }
+
     /// The function's name in the language.
     pub fn name(self) -> &'static str {
         match self {

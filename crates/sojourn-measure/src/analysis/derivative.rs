@@ -45,7 +45,7 @@ pub(super) fn start(
     if context.options.certify {
         return Err(Error::Tolerance {
             problem: "the error of `derivative` is an estimate, and cannot be proven".to_owned(),
-            help: "leave out --certify".to_owned(),
+            help: context.options.without_proof(),
         });
     }
     let (net, graph) = (context.explored.net, context.graph()?);

@@ -55,7 +55,8 @@ impl Lowering<'_> {
 
     fn amount(&mut self, query: Query, role: Role, argument: &Expr) -> Result<TermId, ModelError> {
         let what = || format!("the {} in `{}`", role.noun(), query.name());
-        let number = self.constant(argument, &what)?;
+        let term = self.lower(argument)?;
+        let number = self.value_of(term, &what)?;
         let (fits, wanted) = match role {
             Role::Level => (!number.is_nan(), "a number"),
             Role::Order => (is_count(number), "a whole number from 0"),
@@ -63,6 +64,7 @@ impl Lowering<'_> {
             _ => (number >= 0.0, "0 or more"),
         };
         match fits {
+            true if role == Role::Time && number.is_normal() => Ok(term),
             true => Ok(self.terms.number(number + 0.0)),
             false => Err(ModelError::new(format!(
                 "{} is {}, but must be {wanted}",

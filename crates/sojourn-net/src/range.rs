@@ -1,0 +1,43 @@
+//! Tells a result that doubles cannot hold from one that the model leaves undefined.
+
+use std::fmt;
+
+use crate::Op;
+
+/// How a number left the range of doubles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OutOfRange {
+    /// It was too small.
+    Underflow,
+    /// It was too large.
+    Overflow,
+}
+
+/// A value, and why it is not what the arithmetic of real numbers gives.
+pub(crate) type Traced = (f64, Option<OutOfRange>);
+
+impl OutOfRange {
+    /// Applies `op`. A result that is an ordinary number again has no fault.
+    pub(crate) fn trace(op: Op, [a, b, c]: [Traced; 3]) -> Traced {
+        let value = op.apply(a.0, b.0, c.0);
+        let is_ordinary = |operand: f64| operand.is_finite() && operand != 0.0;
+        let scales = matches!(op, Op::Mul | Op::Div | Op::Pow | Op::Exp);
+        let fault = match op {
+            Op::If if !a.0.is_nan() => return if a.0 == 0.0 { c } else { b },
+            _ if value.is_normal() => None,
+            _ if !(is_ordinary(a.0) && is_ordinary(b.0)) => a.1.or(b.1),
+            _ if value.is_infinite() => Some(Self::Overflow),
+            _ => (scales && !value.is_nan()).then_some(Self::Underflow),
+        };
+        (value, fault)
+    }
+}
+
+impl fmt::Display for OutOfRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Underflow => "underflow: a number on the way is too small for a double",
+            Self::Overflow => "overflow: a number on the way is too large for a double",
+        })
+    }
+}
