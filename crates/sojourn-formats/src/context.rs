@@ -16,6 +16,8 @@ pub(crate) struct Context<'a> {
     pub path: Option<&'a Path>,
     /// What was assumed, a sentence each.
     pub warnings: Vec<String>,
+    /// Each parameter whose value was assumed, with the warning that says so.
+    pub defaults: Vec<(String, String)>,
     /// The file's measures, if they stand beside the standard ones.
     pub extra_measures: Vec<Statement>,
     /// See [`Net::may_be_untimed`](sojourn_net::Net::may_be_untimed).
@@ -42,6 +44,7 @@ impl<'a> Context<'a> {
         Ok(Self {
             path,
             warnings: Vec::new(),
+            defaults: Vec::new(),
             extra_measures: Vec::new(),
             may_be_untimed: false,
             options,

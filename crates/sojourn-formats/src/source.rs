@@ -27,6 +27,7 @@ pub struct Source {
     may_be_untimed: bool,
     pub(crate) library: Arc<Library>,
     warnings: Vec<String>,
+    defaults: Vec<(String, String)>,
 }
 
 impl Source {
@@ -104,6 +105,7 @@ impl Source {
             may_be_untimed: context.may_be_untimed,
             documents: vec![Arc::new(document)],
             library: Arc::new(library),
+            defaults: mem::take(&mut context.defaults),
             warnings: context.finish(),
         })
     }
@@ -167,6 +169,12 @@ impl Source {
     /// What was assumed while reading, a sentence each.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The one of those [`warnings`](Self::warnings) that a value for `parameter` makes idle.
+    pub fn warning_of_default(&self, parameter: &str) -> Option<&str> {
+        let found = self.defaults.iter().find(|(name, _)| name == parameter);
+        found.map(|(_, warning)| warning.as_str())
     }
 
     /// Unrolls the loops and resolves the names, with these values for some of the parameters.

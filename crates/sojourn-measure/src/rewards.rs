@@ -19,6 +19,13 @@ pub(crate) struct Explored<'a> {
 /// A state, and its value that is not finite.
 type Undefined = (StateId, f64);
 
+/// What the complement of a mean takes from its reward. That of a probability keeps the reward.
+fn shift(question: Question) -> Option<f64> {
+    question
+        .centre()
+        .filter(|_| question.query().opposite().is_none())
+}
+
 fn check(first: StateId, values: &[f64], sound: fn(f64) -> bool) -> Result<(), Undefined> {
     match values.iter().position(|&value| !sound(value)) {
         Some(offset) => Err((StateId::new(first.index() + offset), values[offset])),
@@ -98,7 +105,7 @@ impl Explored<'_> {
         questions: &[Question],
         weights: &Weights,
     ) -> Result<Vec<Expectation>, ModelError> {
-        if questions.iter().any(|question| question.centre().is_some()) {
+        if questions.iter().any(|question| shift(*question).is_some()) {
             let of_vectors = |&question| {
                 let [gains, losses] = (self.vectors(question)?)
                     .map(|side| weights.weigh(side.into_iter().enumerate()));
@@ -165,7 +172,7 @@ impl Explored<'_> {
             check(StateId::new(0), side, f64::is_finite)
                 .map_err(|(state, value)| self.fault(question, "reward", (state, sign * value)))?;
         }
-        if let Some(centre) = question.centre() {
+        if let Some(centre) = shift(question) {
             self.subtract(centre, &mut sides);
         }
         for &(state, rate) in reward

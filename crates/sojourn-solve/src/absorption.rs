@@ -6,8 +6,14 @@ use crate::chain::Beyond;
 use crate::stationary::Stationary;
 use crate::weights::Slack;
 use crate::{
-    Accuracy, Chain, Classes, Control, Generator, Shortfall, SolveError, StateId, Weights,
+    Accuracy, Chain, Classes, Control, Generator, Shortfall, SolveError, StateId, SteadyMethod,
+    Weights, gth,
 };
+
+/// Where state 0 has less than this share of the time, underflow would spoil a rare way out.
+const RARE_RESTART: f64 = 1e-150;
+/// Some minutes in numbers with a wide exponent.
+const MOST_WIDE_OPERATIONS: f64 = 1e11;
 
 /// The mean time in each transient state, and the probability of first entering each other one.
 ///
@@ -15,12 +21,15 @@ use crate::{
 /// where `π` is the stationary distribution of the chain that starts again through an added state
 /// 0 whenever it leaves (Heidelberger, Muppala and Trivedi, 1996). That needs no subtraction, and
 /// converges as fast for an absorption that takes 1e20 hours as for one that takes 1.
+/// Where `π[0]` nears underflow, the ratios come from an elimination whose exponents cannot run out.
 #[derive(Debug)]
 pub struct Absorption {
     chain: Chain,
     classes: Arc<Classes>,
     transient: Vec<StateId>,
     renewal: Option<Stationary>,
+    /// `π / π[0]` from that elimination.
+    eliminated: Option<Weights>,
 }
 
 impl Absorption {
@@ -37,6 +46,7 @@ impl Absorption {
             classes,
             transient,
             renewal: None,
+            eliminated: None,
         }
     }
 
@@ -64,25 +74,31 @@ impl Absorption {
 
     /// Mean times for transient states; for recurrent ones, the probability of being the first.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
+        let weights = self.solve_unbounded(want, control)?;
+        let is_in_range = weights.values.iter().sum::<f64>().is_finite();
+        is_in_range.then_some(weights).ok_or(SolveError::OutOfRange)
+    }
+
+    /// As [`solve`](Self::solve), for a caller that needs only some of the weights: a mean time
+    /// beyond the range of a double is infinite.
+    pub fn solve_unbounded(
+        &mut self,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<Weights, SolveError> {
         let states = self.chain.generator.states();
         let mut weights = Weights::exact(vec![0.0; states]);
         let mut slack = vec![0.0; states];
         if self.classes.transient().0 == self.transient.len() && control.steady_method.is_none() {
             self.substitute(&mut weights, &mut slack, control);
         } else if !self.transient.is_empty() {
-            let cycle = self.solve_renewal(want, &control.less(16 * states))?;
-            let (restarts, restarts_slack) = (cycle.values[0], cycle.slack(0));
-            if restarts <= restarts_slack && cycle.relative < 1e-3 {
-                return Err(SolveError::OutOfRange);
-            }
+            let times = self.times(want, &control.less(16 * states))?;
             for (member, state) in (1..).zip(&self.transient) {
-                weights.values[state.index()] = cycle.values[member] / restarts;
-                slack[state.index()] = cycle.slack(member) / restarts;
+                weights.values[state.index()] = times.values[member];
+                slack[state.index()] = times.slack(member);
             }
-            let divisor_error = cycle.relative + restarts_slack / restarts;
-            weights.relative = (cycle.relative + divisor_error) / (1.0 - divisor_error).max(0.0)
-                + 4.0 * f64::EPSILON;
-            (weights.methods, weights.shortfall) = (cycle.methods, cycle.shortfall);
+            weights.relative = times.relative;
+            (weights.methods, weights.shortfall) = (times.methods, times.shortfall);
         }
         if control.certify && !self.transient.is_empty() {
             weights.relative += self.chain.generator.balance_error();
@@ -143,6 +159,35 @@ impl Absorption {
         weights.shortfall = Some(Shortfall::Rounding);
     }
 
+    /// `π / π[0]` of the renewed chain.
+    fn times(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
+        if let Some(times) = &self.eliminated {
+            return Ok(times.clone());
+        }
+        let mut cycle = self.solve_renewal(want, control)?;
+        let (restarts, restarts_slack) = (cycle.values[0], cycle.slack(0));
+        if restarts < RARE_RESTART
+            && let Some(renewal) = &self.renewal
+        {
+            self.eliminated = match eliminate(renewal.generator(), control) {
+                Err(SolveError::Memory { .. }) if restarts > restarts_slack => None,
+                other => other?,
+            };
+        }
+        if let Some(times) = &self.eliminated {
+            return Ok(times.clone());
+        } else if restarts <= restarts_slack && (cycle.relative < 1e-3 || restarts == 0.0) {
+            return Err(SolveError::OutOfRange);
+        }
+        let slack = (0..cycle.values.len()).map(|member| cycle.slack(member) / restarts);
+        cycle.slack = Slack::ByState(slack.collect());
+        cycle.values.iter_mut().for_each(|value| *value /= restarts);
+        let divisor_error = cycle.relative + restarts_slack / restarts;
+        cycle.relative =
+            (cycle.relative + divisor_error) / (1.0 - divisor_error).max(0.0) + 4.0 * f64::EPSILON;
+        Ok(cycle)
+    }
+
     /// Solves the renewed chain, with a floor so low that its rarely visited state 0 is accurate.
     fn solve_renewal(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
         let renewal = match &mut self.renewal {
@@ -169,11 +214,39 @@ impl Absorption {
     }
 }
 
+/// `π / π[0]`, unless the user named an iteration or the elimination would take too long.
+fn eliminate(generator: &Generator, control: &Control) -> Result<Option<Weights>, SolveError> {
+    let (method, plan) = match control.steady_method {
+        _ if gth::Plan::least_operations(generator) > MOST_WIDE_OPERATIONS => return Ok(None),
+        Some(SteadyMethod::Gth) => (SteadyMethod::Gth, gth::Plan::banded(generator)),
+        Some(SteadyMethod::Lu) | None => (
+            SteadyMethod::Lu,
+            gth::Plan::fill_reducing(generator, control)?,
+        ),
+        Some(_) => return Ok(None),
+    };
+    if plan.operations() > MOST_WIDE_OPERATIONS {
+        return Ok(None);
+    }
+    let (values, precision) = plan.ratios(generator, control)?;
+    Ok(Some(Weights {
+        values,
+        relative: if control.certify {
+            precision.proven
+        } else {
+            precision.relative
+        },
+        slack: Slack::Uniform(precision.absolute),
+        methods: vec![method.name()],
+        shortfall: Some(Shortfall::Rounding),
+    }))
+}
+
 /// The mean time in each state of a small open chain, by elimination without subtraction.
 ///
 /// `edges` holds `(from, to, rate)` between different states, `leaks` the rate at which each state
 /// is left for good, and `entries` the probability of starting in each. Every state must be
-/// reachable and able to leak.
+/// reachable and able to leak. A time beyond the range of a double is infinite.
 pub fn expected_times(
     edges: impl IntoIterator<Item = (usize, usize, f64)>,
     leaks: &[f64],
@@ -192,10 +265,6 @@ pub fn expected_times(
         exits[from] += rate;
     }
     let generator = Generator::from_incoming(exits, 0, |state, row| row.append(&mut rows[state]));
-    let (cycle, _) =
-        crate::gth::Plan::fill_reducing(&generator, control)?.solve(&generator, 0.0, control)?;
-    if cycle[0] < f64::MIN_POSITIVE {
-        return Err(SolveError::OutOfRange);
-    }
-    Ok(cycle[1..].iter().map(|time| time / cycle[0]).collect())
+    let (times, _) = gth::Plan::fill_reducing(&generator, control)?.ratios(&generator, control)?;
+    Ok(times[1..].to_vec())
 }

@@ -125,7 +125,7 @@ impl LongRun {
         };
         let entry = way_in
             .as_mut()
-            .map(|way_in| way_in.solve(want, control))
+            .map(|way_in| way_in.solve_unbounded(want, control))
             .transpose()?;
         let mut limit = Weights::exact(vec![0.0; states]);
         let mut slack = vec![0.0; states];

@@ -129,6 +129,13 @@ impl Model {
         self.settings.push((name.to_owned(), value));
     }
 
+    /// Drops the warning about the value that the file leaves `name` with.
+    pub(crate) fn will_set(&mut self, name: &str) {
+        let idle = self.source.warning_of_default(name);
+        self.warnings
+            .retain(|warning| Some(warning.as_str()) != idle);
+    }
+
     /// The settings as C takes them.
     fn doubles(&self) -> Vec<(String, f64)> {
         let rounded = |(name, value): &(String, Constant)| (name.clone(), value.rounded());

@@ -106,5 +106,5 @@ fn the_worked_questions_have_their_answers() {
         assert_eq!(format!("{found:.4e}"), format!("{printed:.4e}"), "{line}");
         asked += 1;
     }
-    assert_eq!(asked, 17);
+    assert_eq!(asked, 19);
 }

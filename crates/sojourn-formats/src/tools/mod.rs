@@ -44,6 +44,8 @@ struct Reader<'t> {
     transitions: Vec<Transition>,
     notes: Notes,
     warnings: Vec<String>,
+    /// See [`Context::defaults`].
+    defaults: Vec<(String, String)>,
     tokens: usize,
 }
 
@@ -62,6 +64,7 @@ impl<'t> Reader<'t> {
             transitions: Vec::new(),
             notes: Notes::default(),
             warnings: Vec::new(),
+            defaults: Vec::new(),
             tokens: 0,
         }
     }
@@ -77,6 +80,7 @@ impl<'t> Reader<'t> {
         }
         context.warnings.extend(self.notes.into_warnings());
         context.warnings.extend(self.warnings);
+        context.defaults = self.defaults;
         match self.replaces_standard_measures {
             true => self.statements.extend(self.measures),
             false => context.extra_measures = self.measures,

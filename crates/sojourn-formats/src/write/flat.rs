@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use hashbrown::HashSet;
-use sojourn_net::{Arc, CompiledNet, Expr, Op, PlaceId, Timing, Transition, ValueId};
+use sojourn_net::{Arc, CompiledNet, Constant, Expr, Op, PlaceId, Timing, Transition, ValueId};
 
 /// Definitions that use each other twice double at each level.
 const MOST_TERMS: usize = 100_000;
@@ -34,12 +34,27 @@ impl Flattener<'_> {
                 _ => self.expand(&self.net.net().values[*id].expr, depth + 1, terms),
             },
             Expr::Apply(op, operands) => {
-                let operands = operands.iter().map(|e| self.expand(e, depth + 1, terms));
-                let operands: Vec<Expr> = operands.collect::<Result<_, _>>()?;
-                let numbers = operands.iter().all(|e| matches!(e, Expr::Number(_)));
-                let applied = Expr::Apply(*op, operands);
-                let value = numbers.then(|| self.value(&applied)).flatten();
-                Ok(value.map_or(applied, Expr::Number))
+                let flat = operands.iter().map(|e| self.expand(e, depth + 1, terms));
+                let mut flat: Vec<Expr> = flat.collect::<Result<_, _>>()?;
+                let is_number = |e: &Expr| matches!(e, Expr::Number(_));
+                if let Some(value) = flat
+                    .iter()
+                    .all(is_number)
+                    .then(|| self.value(expr))
+                    .flatten()
+                {
+                    return Ok(Expr::Number(value));
+                } else if matches!(op, Op::Add | Op::Sub) {
+                    // A term such as 1 / 3 may have to cancel.
+                    for (term, written) in flat.iter_mut().zip(operands) {
+                        if is_number(term)
+                            && let Some(exact) = self.exact(written)
+                        {
+                            *term = exact.to_expr();
+                        }
+                    }
+                }
+                Ok(Expr::Apply(*op, flat))
             }
             _ => Ok(expr.clone()),
         }
@@ -47,19 +62,18 @@ impl Flattener<'_> {
 
     /// The value of an expression for the present parameters, unless it reads the marking.
     pub fn value(&self, expr: &Expr) -> Option<f64> {
-        match expr {
-            Expr::Number(number) => Some(*number),
-            Expr::Value(id) => self.net.constant(*id),
-            Expr::Apply(op, operands) => {
-                let values: Option<Vec<f64>> = operands.iter().map(|e| self.value(e)).collect();
-                match (op, &values?[..]) {
-                    (Op::If, &[condition, a, b]) => Some(op.apply(condition, a, b)),
-                    (_, &[only]) if op.arity().is_some() => Some(op.apply(only, 0.0, 0.0)),
-                    (_, values) => values.iter().copied().reduce(|a, b| op.apply(a, b, 0.0)),
-                }
-            }
-            _ => None,
-        }
+        self.exact(expr).as_ref().map(Constant::rounded)
+    }
+
+    fn exact(&self, expr: &Expr) -> Option<Constant> {
+        fold(expr, &|id| self.net.exact_constant(id))
+    }
+
+    /// Whether a constant would lose its digits in a file that rounds each parameter.
+    pub fn needs_exact_parameters(&self, expr: &Expr) -> bool {
+        let reread = fold(expr, &|id| self.net.constant(id).map(Constant::from));
+        (self.value(expr).zip(reread))
+            .is_some_and(|(value, reread)| (value - reread.rounded()).abs() > 1e-12 * value.abs())
     }
 
     /// One flat arc for each place, since arcs on one place add up.
@@ -94,6 +108,22 @@ impl Flattener<'_> {
             true => own,
             false => (1 + levels.partition_point(|&level| level < own)) as f64,
         }
+    }
+}
+
+fn fold(expr: &Expr, value: &dyn Fn(ValueId) -> Option<Constant>) -> Option<Constant> {
+    match expr {
+        Expr::Number(number) => Some((*number).into()),
+        Expr::Value(id) => value(*id),
+        Expr::Apply(op, operands) => {
+            let each = operands.iter().map(|operand| fold(operand, value));
+            match (op, &each.collect::<Option<Vec<_>>>()?[..]) {
+                (Op::If, [condition, a, b]) => Some(Constant::apply(*op, [condition, a, b])),
+                (_, [only]) if op.arity().is_some() => Some(only.unary(*op)),
+                (_, values) => values.iter().cloned().reduce(|a, b| a.binary(*op, &b)),
+            }
+        }
+        _ => None,
     }
 }
 

@@ -173,7 +173,9 @@ impl GreatSpn<'_> {
             Expr::Apply(op, operands) => {
                 // Storm reads no function of GreatSPN's, so one of constants is worked out.
                 let arithmetic = matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Neg);
-                if !arithmetic && let Some(value) = self.flat.value(expr) {
+                if (!arithmetic || self.flat.needs_exact_parameters(expr))
+                    && let Some(value) = self.flat.value(expr)
+                {
                     self.freeze(expr);
                     return self.literal(value);
                 }

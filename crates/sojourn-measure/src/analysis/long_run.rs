@@ -1,7 +1,7 @@
 //! `steady(r)` and `accumulated(inf, r)`.
 
 use sojourn_net::Question;
-use sojourn_solve::{Absorption, Accuracy, LongRun, Weights};
+use sojourn_solve::{Absorption, Accuracy, LongRun, SolveError, Weights};
 
 use super::{Answer, Context, Demand, Solver};
 use crate::Error;
@@ -124,17 +124,20 @@ impl Solver for Lifetime {
                 .map(Answer::exact)
                 .collect());
         }
-        let times = self.absorption.solve(demand.accuracy, &context.control)?;
+        let times = self
+            .absorption
+            .solve_unbounded(demand.accuracy, &context.control)?;
         let times = times.only(|state| !self.absorption.classes().is_recurrent(state));
         let each = context
             .explored
             .expectations(questions, &times)?
             .into_iter()
             .zip(&self.infinite);
-        Ok(each
-            .map(|(finite, infinite)| {
-                infinite.map_or_else(|| Answer::weighed(finite, &times), Answer::exact)
-            })
-            .collect())
+        each.map(|(finite, infinite)| match infinite {
+            Some(infinite) => Ok(Answer::exact(*infinite)),
+            None if finite.magnitude.is_finite() => Ok(Answer::weighed(finite, &times)),
+            None => Err(SolveError::OutOfRange.into()),
+        })
+        .collect()
     }
 }

@@ -321,7 +321,13 @@ impl Analysis {
             if self.futile < 8 && slack > 0.25 * allowed && slack > 0.1 * (error - slack) {
                 let lower =
                     met.accuracy.floor * (0.1 * allowed.max(error - slack) / slack).min(0.3);
-                *floor = floor.min(if lower > 1e-250 { lower } else { 0.0 });
+                // What an elimination has lost to underflow comes back only with no floor at all.
+                let is_lost = slack > value.abs() && slack < 1e-100;
+                *floor = floor.min(if lower > 1e-250 && !is_lost {
+                    lower
+                } else {
+                    0.0
+                });
             }
         }
         (next != met).then_some(next)

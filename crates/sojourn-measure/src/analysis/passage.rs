@@ -53,7 +53,13 @@ impl Solver for Passage {
         if exact.iter().all(Option::is_some) {
             return Ok(exact.into_iter().flatten().map(Answer::exact).collect());
         }
-        let weights = self.absorption.solve(demand.accuracy, &context.control)?;
+        // A time is finite only if the target is certain, so none is solved for with a probability.
+        let weights = match self.misses.is_empty() {
+            true => self.absorption.solve(demand.accuracy, &context.control)?,
+            false => self
+                .absorption
+                .solve_unbounded(demand.accuracy, &context.control)?,
+        };
         let total = |states: &mut dyn Iterator<Item = usize>| {
             Answer::weighed(weights.weigh(states.map(|state| (state, 1.0))), &weights)
         };

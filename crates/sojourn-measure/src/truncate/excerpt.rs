@@ -228,7 +228,12 @@ impl<'a> Excerpt<'a> {
                     };
                     return Ok(answers.iter_mut().map(gap).collect());
                 }
-                vec![absorption.solve(rough, control)?.weigh([(beyond, 1.0)]); stakes.len()]
+                vec![
+                    absorption
+                        .solve_unbounded(rough, control)?
+                        .weigh([(beyond, 1.0)]);
+                    stakes.len()
+                ]
             }
             _ => {
                 let indicator =

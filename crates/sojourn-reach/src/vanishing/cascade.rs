@@ -93,21 +93,15 @@ pub(super) fn solve(
         }
         component.sort_unstable();
         eliminator.sightings.longest_loop = component.len().max(eliminator.sightings.longest_loop);
-        let times = match times(&graph, &component, &inflow, watch) {
-            Ok(times) => times.ok_or_else(|| trap(plan, &graph, &component, &markings))?,
-            Err(cause) => {
-                let transitions = members(plan, &graph, &component)
-                    .iter()
-                    .map(|transition| &transition.name)
-                    .collect();
-                return Err(LimitError::Loop {
-                    markings: component.len(),
-                    transitions,
-                    cause,
-                }
-                .into());
-            }
+        let beyond = |cause| LimitError::Loop {
+            markings: component.len(),
+            transitions: (members(plan, &graph, &component).iter())
+                .map(|transition| &transition.name)
+                .collect(),
+            cause,
         };
+        let times = times(&graph, &component, &inflow, watch).map_err(beyond)?;
+        let times = times.ok_or_else(|| trap(plan, &graph, &component, &markings))?;
         let before = component
             .iter()
             .map(|node| roundings[node.index()])
@@ -119,17 +113,27 @@ pub(super) fn solve(
                 let target = edge.target().index();
                 inflow[target] += time * weight;
                 roundings[target] = roundings[target].max(before + 2 * component.len()) + 1;
+                let mut overflows = false;
                 eliminator.earn(
                     plan,
                     watch,
                     markings.get(node.index()),
                     transition,
                     |impulse, amount| {
-                        *earnings.entry((impulse, amount < 0.0)).or_default() +=
-                            amount * time * weight;
+                        // The laps may be beyond counting, which matters only if they earn.
+                        let earned = if amount == 0.0 {
+                            0.0
+                        } else {
+                            amount * time * weight
+                        };
+                        *earnings.entry((impulse, amount < 0.0)).or_default() += earned;
+                        overflows |= earned.is_infinite();
                         payments += 1;
                     },
                 )?;
+                if overflows {
+                    return Err(beyond(SolveError::OutOfRange).into());
+                }
             }
         }
     }

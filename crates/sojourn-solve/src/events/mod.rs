@@ -116,7 +116,7 @@ fn chances(
             }
             let weights = match &mut solved {
                 Some(weights) => weights,
-                none => none.insert(absorption.solve(want.accuracy, control)?),
+                none => none.insert(absorption.solve_unbounded(want.accuracy, control)?),
             };
             let expectation = weights.weigh(ends.iter().map(|&end| (end, set[end])));
             found[index] = Some(Chance {

@@ -7,6 +7,7 @@
 //! fill-reducing order, one dense front at a time.
 
 mod front;
+mod ratios;
 mod resolvent;
 mod symbolic;
 
@@ -125,9 +126,7 @@ impl Plan {
             solution = elimination.run::<Wide>();
         }
         let (probabilities, lost) = solution.ok_or(SolveError::OutOfRange)?;
-        // Each step along the longest path, and each rate on it, adds its own rounding.
-        let steps = (generator.depth() + largest_front).min(generator.states());
-        let relative = (4 + 2 * steps) as f64 * f64::EPSILON;
+        let relative = estimated_error(generator, largest_front);
         Ok((
             probabilities,
             Precision {
@@ -148,6 +147,12 @@ fn fronts(generator: &Generator, order: &mut Vec<usize>) -> Vec<Front> {
         }],
         _ => symbolic::fronts(generator, order),
     }
+}
+
+/// Each step along the longest path, and each rate on it, adds its own rounding.
+fn estimated_error(generator: &Generator, largest_front: usize) -> f64 {
+    let steps = (generator.depth() + largest_front).min(generator.states());
+    (4 + 2 * steps) as f64 * f64::EPSILON
 }
 
 /// If the rates out of `r` states are each off by at most the fraction `e`, no probability is off

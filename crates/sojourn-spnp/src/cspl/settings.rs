@@ -156,7 +156,7 @@ impl Session<'_> {
         let prompt = memory.text(call.argument(0))?;
         let asked = format!("`{}(\"{}\")`", call.native.stem, prompt.trim());
         let word = self.host.input(&prompt).ok_or_else(|| {
-            Fault::new(format!("{asked} gets no answer")).help("give the number on standard input, or pin the global that takes it with --set NAME=VALUE")
+            Fault::new(format!("{asked} gets no answer")).help("give the number on standard input, or assign the call alone to a global, which --set can then pin")
         })?;
         let value = word.parse::<f64>().ok().filter(|value| !value.is_nan());
         let value = value

@@ -98,6 +98,9 @@ impl ModelFlags {
         if self.write_folder.is_some() && !model.is_program() {
             output::warn("--write-folder has no effect: only a CSPL model writes files");
         }
+        self.settings
+            .iter()
+            .for_each(|(name, _)| model.will_set(name));
         model.warnings().iter().for_each(|text| output::warn(text));
         for (position, (name, text)) in settings.iter().enumerate() {
             let mut earlier = settings[..position].iter();

@@ -120,7 +120,7 @@ fn derivatives_see_the_same_constants() {
 #[test]
 fn a_converted_net_cancels_as_its_source_does() {
     for settings in [["c=0.7", "d=0.3"], ["c=1/3", "d=2/3"]] {
-        for file in ["net.srn", "net.pnml"] {
+        for file in ["net.srn", "net.pnml", "net.PNPRO"] {
             let desk = Desk::with(&leak("param c = 0 param d = 0", "1 - c - d"));
             let flags = [file, "--set", settings[0], "--set", settings[1]];
             assert!(
@@ -131,8 +131,10 @@ fn a_converted_net_cancels_as_its_source_does() {
                     .success()
             );
             fs::rename(desk.path(file), desk.path("model")).unwrap();
-            let solved = desk.json("solve", &[]);
-            assert_eq!(value(&solved, "kept"), 1.0, "{file} {settings:?}");
+            let flags = ["--measure", "home = steady(#a)", "--format", "json"];
+            let output = desk.command("solve", &flags).output().unwrap();
+            let solved: Value = serde_json::from_slice(&output.stdout).unwrap();
+            assert_eq!(value(&solved, "home"), 1.0, "{file} {settings:?}");
         }
     }
 }

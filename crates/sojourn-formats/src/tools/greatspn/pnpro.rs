@@ -123,12 +123,15 @@ impl<'t> Project<'t> {
             (None, Some(last)) => (last, "its last binding in the editor".to_owned()),
             (None, None) => return Ok(None),
         };
-        let name = Quoted(template.required("name")?);
-        self.reader.warnings.push(format!(
-            "{}: unless --set gives it a value, the template {name} is {}, from {whence}",
+        let name = template.required("name")?;
+        let warning = format!(
+            "{}: unless --set gives it a value, the template {} is {}, from {whence}",
             template.source().name,
+            Quoted(name),
             Quoted(value)
-        ));
+        );
+        self.reader.warnings.push(warning.clone());
+        self.reader.defaults.push((name.to_owned(), warning));
         self.reader
             .expression(value, wanted, template.at())
             .map(Some)

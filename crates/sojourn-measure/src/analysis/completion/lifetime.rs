@@ -48,7 +48,8 @@ impl Lifetime {
         if ends.is_empty() || others.is_empty() {
             return Ok(Answer::exact(f64::from(others.is_empty())));
         }
-        let weights = Absorption::new(chain, classes).solve(demand.accuracy, &context.control)?;
+        let weights =
+            Absorption::new(chain, classes).solve_unbounded(demand.accuracy, &context.control)?;
         Ok(Answer::weighed(
             weights.weigh(ends.into_iter().map(|state| (state, 1.0))),
             &weights,
