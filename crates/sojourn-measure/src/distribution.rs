@@ -6,7 +6,7 @@ use sojourn_net::CompiledNet;
 use sojourn_reach::StateSpace;
 use sojourn_solve::{Accuracy, Classes, LongRun, Progress, StateId, Transient, Weights};
 
-use crate::plan::missed;
+use crate::remedies::{Miss, for_flags};
 use crate::{Error, Guarantee, Options, Study, timing};
 
 /// The markings of a net with their probabilities.
@@ -58,7 +58,7 @@ pub fn distribution(
             },
             control,
         )
-        .map_err(|error| crate::remedies::for_flags(error.into(), options))?;
+        .map_err(|error| for_flags(error.into(), options))?;
         at
     } else {
         let floor = (0.01 * absolute / relative * chain.generator.states() as f64).min(0.03);
@@ -75,13 +75,15 @@ pub fn distribution(
         |&state: &usize| weights.error(state) > options.allowed_error(weights.values[state]);
     if let Some(state) = (0..weights.values.len()).find(misses) {
         let name = format!("P{}", space.describe(net, StateId::new(state)));
-        return Err(missed(
-            &name,
-            &method,
-            weights.error(state) / weights.values[state],
-            weights.shortfall,
-            options,
-        ));
+        let miss = Miss {
+            name: &name,
+            methods: &weights.methods,
+            value: weights.values[state],
+            error: weights.error(state),
+            shortfall: weights.shortfall,
+            is_compound: false,
+        };
+        return Err(miss.error(options));
     }
     let guarantee = if options.certify {
         Guarantee::Bound

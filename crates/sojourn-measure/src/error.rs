@@ -13,7 +13,7 @@ pub enum Error {
     /// The model is too large or too stiff.
     #[error(transparent)]
     Limit(#[from] LimitError),
-    /// The chain is too large, and there may be a way around it.
+    /// A limit was reached, and there may be a way around it.
     #[error("{cause}{remedies}")]
     TooLarge {
         /// The limit.
@@ -36,6 +36,16 @@ impl Error {
     pub fn is_limit(&self) -> bool {
         !matches!(self, Self::Model(error) if !error.is_limit())
     }
+}
+
+/// An error for a message: two digits, and never less than it is.
+pub(crate) fn rounded_up(error: f64) -> String {
+    let nearest = format!("{error:.1e}");
+    if !error.is_normal() || nearest.parse().is_ok_and(|shown: f64| shown >= error) {
+        return nearest;
+    }
+    let half_unit = 0.05 * 10_f64.powf(error.log10().floor());
+    format!("{:.1e}", error + 1.001 * half_unit)
 }
 
 impl From<ReachError> for Error {

@@ -3,13 +3,16 @@
 mod results;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{CompiledNet, Impulse, MeasureId, Program, Question};
-use sojourn_solve::{Expectation, Shortfall};
+use sojourn_net::{CompiledNet, Constant, Impulse, Interval, MeasureId, Program, Question};
+use sojourn_solve::Expectation;
 
 use self::results::Results;
-use crate::analysis::{Analysis, Answer, Context, Kind};
+use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind};
 use crate::formula::Evaluation;
 use crate::{Error, Options, Outcome};
+
+/// Where an error must fall by more than this factor, complements are tried before finer solves.
+const STEEP: f64 = 1e-2;
 
 /// The measures, and the solves that they need.
 pub(crate) struct Plan<'a> {
@@ -20,6 +23,7 @@ pub(crate) struct Plan<'a> {
     analyses: Vec<Analysis>,
     /// The analysis of each question, and its index there.
     places: HashMap<Question, (usize, usize)>,
+    complements: HashMap<Question, Complement>,
 }
 
 impl<'a> Plan<'a> {
@@ -42,6 +46,7 @@ impl<'a> Plan<'a> {
             formulas,
             analyses,
             places,
+            complements: HashMap::new(),
         }
     }
 
@@ -53,7 +58,12 @@ impl<'a> Plan<'a> {
     }
 
     /// Takes answers that were found in another way.
-    pub fn record(&mut self, answer: impl Fn(Question) -> Answer) {
+    pub fn record(
+        &mut self,
+        answer: impl Fn(Question) -> Answer,
+        complements: impl Iterator<Item = (Question, Complement)>,
+    ) {
+        self.complements = complements.collect();
         for analysis in &mut self.analyses {
             analysis.answers = analysis.questions.iter().copied().map(&answer).collect();
         }
@@ -97,6 +107,46 @@ impl<'a> Plan<'a> {
         &self.analyses[analysis].answers[index]
     }
 
+    /// The complement of a question, if it is known better than the answer.
+    fn complement(&self, question: Question) -> Option<&Complement> {
+        (self.complements.get(&question)).filter(|found| {
+            found.deviation.expectation.error < self.answer(question).expectation.error
+        })
+    }
+
+    /// The solve that a question's digits come from.
+    fn source(&self, question: Question) -> &Answer {
+        (self.complement(question)).map_or(self.answer(question), |found| &found.deviation)
+    }
+
+    /// The questions that some measure does arithmetic on.
+    pub fn operands(&self) -> HashSet<Question> {
+        let is_compound = |index| self.formulas.is_computed(index).then_some(());
+        let operands = self.formulas.least_of_readers(is_compound).into_iter();
+        operands.map(|(question, ())| question).collect()
+    }
+
+    /// The value and the error of each measure, from the complements where they do better.
+    fn estimates(&self) -> Vec<(f64, f64)> {
+        let mut estimates = self.evaluation().estimates();
+        if !self.complements.is_empty() {
+            let centred = self.formulas.enclose_centred(|question| {
+                let Expectation { value, error, .. } = self.answer(question).expectation;
+                match self.complement(question) {
+                    Some(complement) => complement.centred(),
+                    None if error == 0.0 => Constant::from(value).into(),
+                    None => Interval::around(value, error).into(),
+                }
+            });
+            for (plain, centred) in estimates.iter_mut().zip(centred) {
+                *plain = Some(centred.estimate())
+                    .filter(|(_, error)| 2.0 * error < plain.1)
+                    .unwrap_or(*plain);
+            }
+        }
+        estimates
+    }
+
     fn evaluation(&self) -> Evaluation<'_, impl Fn(Question) -> Expectation> {
         Evaluation {
             formula: &self.formulas,
@@ -134,9 +184,10 @@ impl<'a> Plan<'a> {
 
     /// Solves until each measure meets the tolerance or cannot be bettered.
     pub fn solve(&mut self, context: &Context) -> Result<(), Error> {
-        let is_compound = |index| self.formulas.is_computed(index).then_some(());
-        let in_arithmetic: HashSet<usize> = (self.formulas.least_of_readers(is_compound).iter())
-            .map(|(question, ())| self.places[question].0)
+        let mut operands = self.operands();
+        let in_arithmetic: HashSet<usize> = operands
+            .iter()
+            .map(|question| self.places[question].0)
             .collect();
         for (index, analysis) in self.analyses.iter_mut().enumerate() {
             analysis.refine(context)?;
@@ -144,84 +195,38 @@ impl<'a> Plan<'a> {
                 analysis.release();
             }
         }
-        while self.tighten(context)? {}
+        let mut complements = Complements::default();
+        for most in [STEEP, 1.0] {
+            let excesses = self.excesses(context.options, true).into_iter();
+            let wanting =
+                excesses.filter(|(question, factor)| *factor < most && operands.remove(question));
+            complements.add(
+                wanting.map(|(question, _)| (question, self.answer(question))),
+                context,
+            )?;
+            self.complements = complements.found(self.net).collect();
+            while self.tighten(&mut complements, context)? {}
+        }
         Ok(())
     }
 
     /// Asks more of the parts of each measure that misses the tolerance; tells whether any solve
     /// could go further.
-    fn tighten(&mut self, context: &Context) -> Result<bool, Error> {
-        for (question, factor) in self.excesses(context.options, true) {
-            let (analysis, index) = self.places[&question];
-            self.analyses[analysis].tighten(index, 0.5 * factor);
+    fn tighten(&mut self, complements: &mut Complements, context: &Context) -> Result<bool, Error> {
+        let factors: HashMap<_, _> = self.excesses(context.options, true).into_iter().collect();
+        for (&question, factor) in &factors {
+            if self.complement(question).is_none() {
+                let (analysis, index) = self.places[&question];
+                self.analyses[analysis].tighten(index, 0.5 * factor);
+            }
         }
+        let worked =
+            complements.tighten(|question| Some(0.5 * factors.get(&question)?), context)?;
+        self.complements = complements.found(self.net).collect();
         self.analyses
             .iter_mut()
-            .try_fold(false, |worked, analysis| {
+            .try_fold(worked, |worked, analysis| {
                 Ok(analysis.refine(context)? || worked)
             })
     }
-}
-
-/// The value is left out, since it is not believed.
-pub(crate) fn missed(
-    name: &str,
-    method: &str,
-    relative: f64,
-    shortfall: Option<Shortfall>,
-    options: &Options,
-) -> Error {
-    let reached = if relative < 1.0 {
-        format!("a relative error of {relative:.1e}")
-    } else {
-        "no sure digit".to_owned()
-    };
-    let named = [
-        (options.steady_method.is_some(), "--steady-method"),
-        (options.transient_method.is_some(), "--transient-method"),
-        (options.certify, "--certify"),
-    ];
-    let other_method: String = named
-        .iter()
-        .filter(|flag| flag.0)
-        .map(|flag| format!("leave out {}, ", flag.1))
-        .collect();
-    let mut ran_out = "the iterations ran out".to_owned();
-    if let Some(Shortfall::Unconverged {
-        iterations,
-        residual,
-    }) = shortfall
-    {
-        ran_out += &format!(" after {iterations}, at a residual of {residual:.1e}");
-    }
-    let (why, help) = match shortfall {
-        Some(Shortfall::Iterations | Shortfall::Unconverged { .. }) => (
-            &*ran_out,
-            format!("{other_method}raise --max-iterations, or raise --tolerance"),
-        ),
-        Some(Shortfall::Stalled) if options.steady_method.is_some() => (
-            "it stopped converging",
-            "leave out --steady-method".to_owned(),
-        ),
-        Some(Shortfall::Stalled) => ("it stopped converging", "raise --tolerance".to_owned()),
-        Some(Shortfall::Unproven) => (
-            "no better bound could be proven",
-            format!("{other_method}or raise --tolerance"),
-        ),
-        Some(Shortfall::Memory) => (
-            "a better method needs more memory",
-            "raise --max-memory or --tolerance".to_owned(),
-        ),
-        _ => (
-            "rounding allows no better",
-            format!(
-                "{other_method}raise --tolerance or --abs-tolerance; if the measure is a small difference, measure that directly"
-            ),
-        ),
-    };
-    let problem = format!(
-        "`{name}` misses the tolerance of {:e}: {method} reached {reached}, and {why}",
-        options.tolerance
-    );
-    Error::Tolerance { problem, help }
 }

@@ -2,8 +2,9 @@
 
 use sojourn_net::{CompiledNet, MeasureId, Query};
 use sojourn_reach::LimitError;
-use sojourn_solve::SolveError;
+use sojourn_solve::{Shortfall, SolveError, SteadyMethod, TransientMethod};
 
+use crate::error::rounded_up;
 use crate::plan::Plan;
 use crate::{Error, Options, truncate};
 
@@ -12,6 +13,98 @@ const SEPARATION: f64 = 100.0;
 
 /// Bounds from a part of the markings seldom get tighter than this.
 const TRUNCATION_TOLERANCE: f64 = 1e-4;
+
+/// A result that misses the tolerance.
+pub(crate) struct Miss<'a> {
+    pub name: &'a str,
+    pub methods: &'a [&'static str],
+    pub value: f64,
+    pub error: f64,
+    pub shortfall: Option<Shortfall>,
+    /// Whether it is arithmetic over other results.
+    pub is_compound: bool,
+}
+
+impl Miss<'_> {
+    /// The value is left out, since it is not believed.
+    pub fn error(&self, options: &Options) -> Error {
+        let why = match self.shortfall {
+            Some(Shortfall::Iterations) => "the iterations ran out".to_owned(),
+            Some(Shortfall::Unconverged {
+                iterations,
+                residual,
+            }) => {
+                format!(
+                    "the iterations ran out after {iterations}, at a residual of {residual:.1e}"
+                )
+            }
+            Some(Shortfall::Stalled) => "it stopped converging".to_owned(),
+            Some(Shortfall::Unproven) => "no better bound could be proven".to_owned(),
+            Some(Shortfall::Memory) => "a better method needs more memory".to_owned(),
+            Some(Shortfall::Rounding) | None => "rounding allows no better".to_owned(),
+        };
+        let reached = match self.error / self.value.abs() {
+            relative @ ..1.0 => format!("a relative error of {}", rounded_up(relative)),
+            _ => "no sure digit".to_owned(),
+        };
+        let method = if self.methods.is_empty() {
+            "exact".to_owned()
+        } else {
+            self.methods.join("+")
+        };
+        let problem = format!(
+            "`{}` misses the tolerance of {:e}: {method} reached {reached}, and {why}",
+            self.name, options.tolerance
+        );
+        let help = self.ways(options).join(", or ");
+        Error::Tolerance { problem, help }
+    }
+
+    fn ways(&self, options: &Options) -> Vec<String> {
+        use Shortfall::{Iterations, Memory, Rounding, Unconverged, Unproven};
+        let why = self.shortfall.unwrap_or(Rounding);
+        let was_used = |named: Option<&str>| named.is_some_and(|name| self.methods.contains(&name));
+        let flags = [
+            was_used(options.steady_method.map(SteadyMethod::name)).then_some("--steady-method"),
+            was_used(options.transient_method.map(TransientMethod::name))
+                .then_some("--transient-method"),
+            options
+                .proof_flag()
+                .filter(|_| matches!(why, Unproven | Rounding)),
+        ];
+        let mut ways: Vec<_> = (flags
+            .iter()
+            .flatten()
+            .map(|flag| format!("leave out {flag}")))
+        .collect();
+        let others = [
+            (
+                matches!(why, Iterations | Unconverged { .. }),
+                "raise --max-iterations",
+            ),
+            (why == Memory, "raise --max-memory"),
+            (self.error < self.value.abs(), "raise --tolerance"),
+            (
+                why == Rounding && self.error.is_finite(),
+                "raise --abs-tolerance",
+            ),
+            (
+                why == Rounding && self.is_compound,
+                "measure a small difference directly",
+            ),
+        ];
+        ways.extend(
+            others
+                .iter()
+                .filter(|way| way.0)
+                .map(|way| way.1.to_owned()),
+        );
+        if ways.is_empty() {
+            ways.push("make the model smaller, or its rates less far apart".to_owned());
+        }
+        ways
+    }
+}
 
 /// Adds to the refusal of a method in time the flags that bear on it.
 pub(crate) fn for_flags(error: Error, options: &Options) -> Error {

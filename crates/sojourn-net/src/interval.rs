@@ -95,6 +95,9 @@ impl Interval {
             _ => {}
         }
         let range = Self::arithmetic(op, a, b);
+        if rounding > 0.0 && matches!(op, Mul | Div | Pow | Exp) && range.has_underflowed([a, b]) {
+            return Self::around(0.0, f64::MIN_POSITIVE);
+        }
         let whole = |x: Self| x.is_point() && x.low.fract() == 0.0 && x.low.abs() < 1e15;
         let rounds = matches!(op, Sqrt | Exp | Log | Add | Sub | Mul | Div | Pow | Mod)
             || matches!(op, Log10 | Sin | Cos | Tan | Asin | Acos | Atan | Factorial);
@@ -112,6 +115,13 @@ impl Interval {
             low: range.low - margin(range.low),
             high: range.high + margin(range.high),
         }
+    }
+
+    /// Whether this product or power of `operands` is below the normal doubles, and not exactly 0.
+    fn has_underflowed(self, operands: [Self; 2]) -> bool {
+        let is_decisive = |x: &Self| x.is_point() && (x.low == 0.0 || x.low.is_infinite());
+        let is_tiny = |end: f64| end.abs() < f64::MIN_POSITIVE;
+        is_tiny(self.low) && is_tiny(self.high) && !operands.iter().any(is_decisive)
     }
 
     fn as_truth(self) -> Self {

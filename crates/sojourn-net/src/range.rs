@@ -21,10 +21,14 @@ impl OutOfRange {
     pub(crate) fn trace(op: Op, [a, b, c]: [Traced; 3]) -> Traced {
         let value = op.apply(a.0, b.0, c.0);
         let is_ordinary = |operand: f64| operand.is_finite() && operand != 0.0;
+        // An operand that is truly infinite or undefined explains a result that is the same.
+        let is_cause = |(operand, fault): Traced| {
+            fault.is_none() && (operand.is_nan() || (operand.is_infinite() && !value.is_nan()))
+        };
         let scales = matches!(op, Op::Mul | Op::Div | Op::Pow | Op::Exp);
         let fault = match op {
             Op::If if !a.0.is_nan() => return if a.0 == 0.0 { c } else { b },
-            _ if value.is_normal() => None,
+            _ if value.is_normal() || is_cause(a) || is_cause(b) => None,
             _ if !(is_ordinary(a.0) && is_ordinary(b.0)) => a.1.or(b.1),
             _ if value.is_infinite() => Some(Self::Overflow),
             _ => (scales && !value.is_nan()).then_some(Self::Underflow),

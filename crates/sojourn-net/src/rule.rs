@@ -204,7 +204,10 @@ impl CompiledNet {
         for rate in [output(RATE), output(TOTAL_RATE)] {
             if !(rate.is_finite() && rate >= 0.0) {
                 let demand = format!("a {kind} must be finite, and 0 or more");
-                return Err(fault(format!("the {kind} {}", spell(rate)), &demand));
+                let error = fault(format!("the {kind} {}", spell(rate)), &demand);
+                let cause = (rule.program)
+                    .out_of_range(TOTAL_RATE, |place| (f64::from(tokens(place)), None));
+                return Err(error.caused_by(cause));
             }
         }
         let rate = output(TOTAL_RATE);

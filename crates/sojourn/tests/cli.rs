@@ -2,8 +2,12 @@
 
 #[path = "cli/accuracy.rs"]
 mod accuracy;
+#[path = "cli/advice.rs"]
+mod advice;
 #[path = "cli/check.rs"]
 mod check;
+#[path = "cli/complements.rs"]
+mod complements;
 #[path = "cli/completions.rs"]
 mod completions;
 #[path = "cli/constants.rs"]

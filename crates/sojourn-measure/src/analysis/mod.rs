@@ -1,6 +1,7 @@
 //! Groups questions by the solve that answers them, and refines each solve until it is enough.
 
 mod coincidence;
+mod complement;
 mod completion;
 mod derivative;
 mod firings;
@@ -18,6 +19,7 @@ use sojourn_net::{CompiledNet, Query, Question, TermId};
 use sojourn_reach::FiringGraph;
 use sojourn_solve::{Accuracy, Classes, Control, Expectation, Shortfall, SolveError, Weights};
 
+pub(crate) use self::complement::{Complement, Complements};
 use crate::rewards::Explored;
 use crate::study::Solved;
 use crate::{Error, Options, remedies};

@@ -2,11 +2,15 @@
 
 use std::cell::OnceCell;
 
-use sojourn_net::{CompiledNet, Expr, ModelError, Query, spell};
-use sojourn_solve::{Shortfall, TransientMethod};
+use sojourn_net::{CompiledNet, Expr, ModelError, OutOfRange, Query, spell};
+use sojourn_solve::{Expectation, Shortfall, TransientMethod};
 
-use super::{Plan, missed};
+use super::Plan;
+use crate::remedies::Miss;
 use crate::{Error, Guarantee, Options, Outcome};
+
+/// No solver tells a smaller result from 0.
+const VANISHING: f64 = 1e-240;
 
 /// The method of a measure that calls code.
 const SUBMODEL: &str = "submodel";
@@ -30,7 +34,7 @@ impl<'a> Results<'a> {
     pub(super) fn of(plan: &'a Plan) -> Self {
         Self {
             plan,
-            estimates: plan.evaluation().estimates(),
+            estimates: plan.estimates(),
             cancels: OnceCell::new(),
             grounds: OnceCell::new(),
         }
@@ -53,6 +57,28 @@ impl<'a> Results<'a> {
             .get_or_init(|| self.plan.evaluation().cancels())[index]
     }
 
+    /// Why doubles cannot hold a measure, if that is what is wrong with it.
+    fn out_of_range(&self, index: usize) -> Option<OutOfRange> {
+        let formula = self.plan.net.formula(self.plan.wanted[index]);
+        formula.out_of_range(0, |question| {
+            let Expectation { value, error, .. } = self.plan.answer(question).expectation;
+            match error > 0.0 && value.abs() + error < VANISHING {
+                true => (0.0, Some(OutOfRange::Underflow)),
+                false => (value, None),
+            }
+        })
+    }
+
+    /// Whether an undefined measure has a value once each part that may be 0 is not.
+    fn has_unsure_divisor(&self, index: usize) -> bool {
+        let formula = self.plan.net.formula(self.plan.wanted[index]);
+        let value = formula.run(&mut Vec::new(), |question| {
+            let Expectation { value, error, .. } = self.plan.answer(question).expectation;
+            if value.abs() < error { error } else { value }
+        });
+        !value.is_nan()
+    }
+
     pub fn outcome(&self, index: usize, options: &Options) -> Result<Outcome, Error> {
         let (plan, (value, error)) = (self.plan, self.estimates[index]);
         let measure = &plan.net.net().measures[plan.wanted[index]];
@@ -67,11 +93,20 @@ impl<'a> Results<'a> {
             methods.join("+")
         };
         let approximate = methods.contains(&TransientMethod::Aggregation.name());
+        let misses = self.excess(index, options).is_some()
+            && !self.cancels(index)
+            && !(approximate && error.is_finite());
+        let is_compound = plan.formulas.is_computed(index);
         if value.is_nan()
             && let Some(failure) =
                 formula().failure(|question| plan.answer(question).expectation.value)
         {
             return Err(failure.into());
+        } else if (misses || !value.is_finite())
+            && shortfall.is_none()
+            && let Some(cause) = self.out_of_range(index)
+        {
+            return Err(out_of_range(&measure.name, cause, is_compound));
         } else if !value.is_finite()
             && let Some(name) = differentiated_by(plan.net, &measure.expr)
         {
@@ -79,7 +114,7 @@ impl<'a> Results<'a> {
             return Err(ModelError::no_derivative(name, &why)
                 .at(measure.origin.clone())
                 .into());
-        } else if value.is_nan() && shortfall.is_none() {
+        } else if value.is_nan() && shortfall.is_none() && !self.has_unsure_divisor(index) {
             let parts: Vec<String> = formula()
                 .inputs()
                 .take(8)
@@ -100,17 +135,16 @@ impl<'a> Results<'a> {
                 error.help(format!("its parts are {}", parts.join(", ")))
             }
             .into());
-        } else if self.excess(index, options).is_some()
-            && !self.cancels(index)
-            && !(approximate && error.is_finite())
-        {
-            return Err(missed(
-                &measure.name,
-                &method,
-                error / value.abs(),
+        } else if misses {
+            let miss = Miss {
+                name: &measure.name,
+                methods,
+                value,
+                error,
                 shortfall,
-                options,
-            ));
+                is_compound,
+            };
+            return Err(miss.error(options));
         }
         let guarantee = if approximate {
             Guarantee::Approximation
@@ -129,6 +163,17 @@ impl<'a> Results<'a> {
     }
 }
 
+fn out_of_range(name: &str, cause: OutOfRange, is_compound: bool) -> Error {
+    let help = match is_compound {
+        true => "ask for its parts one by one, or scale them into the range of a double",
+        false => "raise --abs-tolerance, which accepts 0 with an absolute error",
+    };
+    Error::Tolerance {
+        problem: format!("`{name}` is lost to {cause}"),
+        help: help.to_owned(),
+    }
+}
+
 /// The parameter, if `expr` is a derivative.
 fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
     match expr {
@@ -142,7 +187,7 @@ fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
 impl Plan<'_> {
     /// What stands behind each measure.
     fn grounds(&self) -> Vec<Grounds> {
-        let answers = self.analyses.iter().flat_map(|analysis| &analysis.answers);
+        let answers = self.places.keys().map(|&question| self.source(question));
         let mut names: Vec<_> = answers
             .flat_map(|answer| &answer.methods)
             .copied()
@@ -152,14 +197,14 @@ impl Plan<'_> {
         names.dedup();
         let firsts = names.iter().map(|&name| {
             let key = |position, question| {
-                let methods = &self.answer(question).methods;
+                let methods = &self.source(question).methods;
                 Some((position, methods.iter().position(|&own| own == name)?))
             };
             (self.formulas).least_of_inputs(key, (name == SUBMODEL).then_some((usize::MAX, 0)))
         });
         let firsts: Vec<_> = firsts.collect();
         let shortfall =
-            |question| (self.answer(question).shortfall).filter(|&why| why != Shortfall::Rounding);
+            |question| (self.source(question).shortfall).filter(|&why| why != Shortfall::Rounding);
         let short = self.first_questions(|question| shortfall(question).is_some());
         let each = short.into_iter().enumerate().map(|(index, short)| {
             let used = firsts.iter().zip(&names);

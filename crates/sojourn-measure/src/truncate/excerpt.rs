@@ -18,7 +18,7 @@ use sojourn_solve::{
 };
 
 use super::conditions::{Conditions, with_better_home};
-use crate::analysis::{Analysis, Answer, Context, Kind, Target};
+use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind, Target};
 use crate::plan::Plan;
 use crate::study::{Solved, Study};
 use crate::{Error, Options, remedies};
@@ -40,6 +40,8 @@ pub(super) struct Excerpt<'a> {
     tolerance: f64,
     /// Each answer on the excerpt, and how far the truth may be from that; empty if outdated.
     found: Vec<(Answer, f64)>,
+    /// Their errors do not include that distance.
+    complements: HashMap<Question, Complement>,
 }
 
 impl<'a> Excerpt<'a> {
@@ -75,6 +77,7 @@ impl<'a> Excerpt<'a> {
             size: size.min(most(options)),
             tolerance: 0.25 * options.tolerance,
             found: Vec::new(),
+            complements: HashMap::new(),
         })
     }
 
@@ -92,6 +95,24 @@ impl<'a> Excerpt<'a> {
             })
     }
 
+    pub fn complements(&self) -> impl Iterator<Item = (Question, Complement)> {
+        let each = self.questions.iter().zip(&self.found);
+        each.filter_map(|(&question, (_, spread))| {
+            let mut complement = self.complements.get(&question)?.clone();
+            complement.deviation.expectation.error += spread;
+            if !self.partial.is_complete() {
+                complement.deviation.methods.push("truncation");
+            }
+            Some((question, complement))
+        })
+    }
+
+    /// The least error that the excerpt itself leaves in `answer`.
+    fn error(&self, question: Question, answer: &Answer) -> f64 {
+        let (own, complement) = (answer.expectation.error, self.complements.get(&question));
+        complement.map_or(own, |found| own.min(found.deviation.expectation.error))
+    }
+
     /// Whether only the user's limit keeps it from growing.
     pub fn is_capped(&self, options: &Options) -> bool {
         !self.partial.is_complete() && self.size >= most(options)
@@ -102,7 +123,7 @@ impl<'a> Excerpt<'a> {
         let (mut size, mut tolerance) = (self.size, self.tolerance);
         for (question, (answer, spread)) in self.questions.iter().zip(&self.found) {
             match shortfalls.get(question) {
-                Some(_) if *spread > answer.expectation.error => {
+                Some(_) if *spread > self.error(*question, answer) => {
                     size = (2 * self.size).min(most(options))
                 }
                 Some(factor) if answer.expectation.error > 0.0 => {
@@ -165,7 +186,16 @@ impl<'a> Excerpt<'a> {
             .iter()
             .for_each(|&question| _ = analysis.ask(question));
         analysis.refine(&context)?;
-        let mut answers = analysis.answers;
+        let (mut answers, mut complements) = (analysis.answers, Complements::default());
+        let (each, operands) = (
+            self.questions.iter().copied().zip(&answers),
+            plan.operands(),
+        );
+        complements.add(
+            each.filter(|(question, _)| operands.contains(question)),
+            &context,
+        )?;
+        self.complements = complements.found(plan.net).collect();
         let spreads = match (beyond, &self.conditions) {
             (Some(beyond), Ok(conditions)) => self
                 .spreads(beyond, &conditions.stakes, &mut answers, &context)
@@ -250,10 +280,9 @@ impl<'a> Excerpt<'a> {
                     ROUGH,
                 );
                 // An error far below what the answers have is of no use.
-                let useful = answers
-                    .iter()
-                    .zip(stakes)
-                    .map(|(answer, stake)| answer.expectation.error / stake);
+                let each = self.questions.iter().zip(&*answers).zip(stakes);
+                let useful =
+                    each.map(|((&question, answer), stake)| self.error(question, answer) / stake);
                 let absolute = (ROUGH * useful.fold(ROUGH, f64::min)).max(1e-260);
                 transient
                     .solve(ROUGH, absolute, control)?

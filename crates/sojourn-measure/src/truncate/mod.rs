@@ -42,7 +42,8 @@ pub(crate) fn solve(
             }
             answers.extend(excerpt.answers());
         }
-        plan.record(|question| answers[&question].clone());
+        let complements = excerpts.iter().flat_map(Excerpt::complements);
+        plan.record(|question| answers[&question].clone(), complements);
         let shortfalls: HashMap<Question, f64> =
             plan.excesses(options, false).into_iter().collect();
         let mut goes_on = false;
