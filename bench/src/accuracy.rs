@@ -1,4 +1,4 @@
-//! What accuracy costs: on nearly decomposable, long and stiff chains, and with proven bounds.
+//! What accuracy costs: on nearly decomposable, long, stiff and cyclic chains, and with proven bounds.
 
 use std::path::Path;
 
@@ -8,7 +8,7 @@ use crate::sojourn::{Sojourn, WORKSPACE};
 use crate::table;
 
 /// A model, the flags of a plain run and of a harder one, and the measure.
-const PAIRS: [(&str, &str, &str, &str); 4] = [
+const PAIRS: [(&str, &str, &str, &str); 5] = [
     (
         "tests/cases/accuracy/slow_modes.srn",
         "--set K=15",
@@ -26,6 +26,12 @@ const PAIRS: [(&str, &str, &str, &str); 4] = [
         "--set recovery=3.6e9",
         "--set recovery=3.6e12",
         "survives",
+    ),
+    (
+        "bench/clock.srn",
+        "--set phases=2000",
+        "--set phases=20000",
+        "early",
     ),
     (
         "nets/kanban.srn",

@@ -7,6 +7,7 @@ mod delays;
 mod derivatives;
 mod formula;
 mod impulses;
+mod large_transient;
 mod lumping;
 mod methods;
 mod moments;

@@ -13,6 +13,7 @@ mod net;
 mod self_test;
 
 pub use chain::Chain;
+pub use dense::transient;
 pub use expr::{Expr, Op};
 pub use graph::Graph;
 pub use measure::{Measure, Reward};

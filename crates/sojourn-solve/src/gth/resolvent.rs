@@ -4,6 +4,10 @@
 //! `1 / h`. Eliminating that chain needs no subtraction, so the factors are accurate however stiff
 //! `h Q` is.
 
+mod complex;
+
+use std::ops::{Add, AddAssign, Div, Mul};
+
 use super::symbolic::Front;
 use super::{Elimination, Plan, fronts};
 use crate::{Control, Generator, SolveError, StateId};
@@ -17,10 +21,24 @@ pub(crate) struct Shape {
 
 /// The factors for one `h`.
 #[derive(Debug)]
-pub(crate) struct Resolvent {
-    pub h: f64,
-    columns: Vec<f64>,
-    rows: Vec<f64>,
+pub(crate) struct Resolvent<T = f64> {
+    pub h: T,
+    columns: Vec<T>,
+    rows: Vec<T>,
+}
+
+/// A real or a complex number.
+pub(crate) trait Scalar:
+    Copy + From<f64> + Add<Output = Self> + AddAssign + Mul<Output = Self> + Div<Output = Self>
+{
+    /// `Σ a[i] b[i]`.
+    fn dot(a: &[Self], b: &[Self]) -> Self;
+}
+
+impl Scalar for f64 {
+    fn dot(a: &[f64], b: &[f64]) -> f64 {
+        crate::vector::dot(a, b)
+    }
 }
 
 /// The chain with the sink as its last state.
@@ -78,11 +96,17 @@ impl Shape {
     }
 
     /// `b (I - h Q)^-1`.
-    pub fn solve(&self, generator: &Generator, resolvent: &Resolvent, b: &[f64]) -> Vec<f64> {
-        let mut visits: Vec<f64> = self
+    pub fn solve<T: Scalar>(
+        &self,
+        generator: &Generator,
+        resolvent: &Resolvent<T>,
+        b: &[T],
+    ) -> Vec<T> {
+        let zero = T::from(0.0);
+        let mut visits: Vec<T> = self
             .order
             .iter()
-            .map(|&state| b.get(state).copied().unwrap_or(0.0))
+            .map(|&state| b.get(state).copied().unwrap_or(zero))
             .collect();
         let (mut rows, mut columns) = (&resolvent.rows[..], &resolvent.columns[..]);
         let mut local = Vec::new();
@@ -97,28 +121,27 @@ impl Shape {
                 local[k + 1..]
                     .iter_mut()
                     .zip(row)
-                    .for_each(|(later, share)| *later += mass * share);
+                    .for_each(|(later, &share)| *later += mass * share);
             }
             front
                 .members()
                 .zip(&local)
                 .for_each(|(member, &mass)| visits[member] = mass);
         }
-        visits[b.len()] = 0.0;
+        visits[b.len()] = zero;
         for front in self.fronts.iter().rev() {
             local.clear();
             local.extend(front.members().map(|member| visits[member]));
             for k in pivots(front).rev() {
                 let column;
                 (columns, column) = columns.split_at(columns.len() - (local.len() - k));
-                local[k] =
-                    (local[k] + crate::vector::dot(&local[k + 1..], &column[1..])) / column[0];
+                local[k] = (local[k] + T::dot(&local[k + 1..], &column[1..])) / column[0];
             }
             visits[front.pivots.clone()].copy_from_slice(&local[..front.pivots.len()]);
         }
-        let mut x = vec![0.0; b.len()];
+        let mut x = vec![zero; b.len()];
         for (&state, visits) in self.order[..b.len()].iter().zip(visits) {
-            x[state] = visits / (1.0 + resolvent.h * generator.exits()[state]);
+            x[state] = visits / (T::from(1.0) + resolvent.h * generator.exits()[state].into());
         }
         x
     }

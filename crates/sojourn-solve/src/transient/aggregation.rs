@@ -53,6 +53,7 @@ pub(super) fn solve(
         .fold(f64::INFINITY, f64::min);
     let (threshold, order) = split(generator, shortest);
     let (items, shares) = equilibria(generator, threshold, control)?;
+    let order = order.max(unsettled(generator, &items, threshold * shortest));
     let rows = lump(generator, rewards, &items, &shares);
     let mut start = Row::new();
     chain
@@ -132,6 +133,20 @@ fn split(generator: &Generator, time: f64) -> (f64, f64) {
     gaps.filter(|gap| gap.1 * FAST <= 1.0)
         .min_by(|a, b| a.1.total_cmp(&b.1))
         .unwrap_or((f64::INFINITY, 0.0))
+}
+
+/// About how far the largest lump is from its equilibrium, once a fast rate has fired `firings` times.
+///
+/// A path or a cycle of `d` states takes some `d²` firings to mix, however fast each of them is.
+fn unsettled(generator: &Generator, items: &[Item], firings: f64) -> f64 {
+    let mut sizes = vec![0; items.len()];
+    for item in items {
+        if let Item::Lump(lump) = item {
+            sizes[*lump] += 1;
+        }
+    }
+    let length = sizes.into_iter().max().unwrap_or(0).min(generator.depth());
+    4.0 * (-10.0 * firings / (length as f64).powi(2)).exp()
 }
 
 /// What each state becomes, and its share of its lump.

@@ -3,14 +3,15 @@
 //! `R` maps the eigenvalue `-λ` to `z = 1 / (1 + h λ)`, so however stiff `Q` is, the function to
 //! approximate is `exp(-(t / h) (1/z - 1))` on `[0, 1]`. For `t / h` near 20, its Chebyshev series
 //! reaches rounding in about 45 terms (Andersson, 1981; van den Eshof and Hochbruck, 2006).
-//! Eigenvalues far from the real axis spoil that; the last terms then show it, and the step is cut.
+//! Eigenvalues off the real axis spoil that; the last terms then show it, and the step is cut. But
+//! one that turns by hundreds of radians in a step is mapped next to 0, and taken for a fast decay.
 
 use std::f64::consts::PI;
 
 use super::implicit::Implicit;
 use super::stepping::{Scheme, Taken};
+use crate::Control;
 use crate::vector::{sum_by, update};
-use crate::{Control, Generator, SolveError};
 
 const TERMS: usize = 52;
 /// The last terms, whose sizes stand for the error.
@@ -18,6 +19,10 @@ const LAST: usize = 4;
 /// `t / h` for a new factorisation; a step of half the length can use the same one.
 const RATIO: f64 = 28.0;
 const RATIOS: std::ops::RangeInclusive<f64> = 13.0..=45.0;
+/// The radians by which an oscillation may turn in one step, if a run with half the steps is to differ.
+const VISIBLE: f64 = 50.0;
+/// Up to this bandwidth times the time, whatever turns by more than that has died out.
+pub(super) const SMOOTH: f64 = 120.0;
 
 pub(super) struct Chebyshev<'a> {
     implicit: Implicit<'a>,
@@ -26,11 +31,11 @@ pub(super) struct Chebyshev<'a> {
 }
 
 impl<'a> Chebyshev<'a> {
-    pub fn new(generator: &'a Generator, control: &Control) -> Result<Self, SolveError> {
-        Ok(Self {
-            implicit: Implicit::new(generator, 1, control)?,
+    pub fn new(implicit: Implicit<'a>) -> Self {
+        Self {
+            implicit,
             series: Vec::new(),
-        })
+        }
     }
 
     /// The coefficients of the exponential, and of its mean over the step.
@@ -66,6 +71,14 @@ fn coefficients(ratio: f64, f: fn(f64) -> f64) -> [f64; TERMS] {
 impl Scheme for Chebyshev<'_> {
     fn order(&self) -> f64 {
         12.0
+    }
+
+    fn longest_step(&self, frequency: f64, time: f64) -> f64 {
+        if frequency * time <= SMOOTH {
+            f64::INFINITY
+        } else {
+            VISIBLE / frequency
+        }
     }
 
     fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<Taken> {

@@ -1,5 +1,7 @@
 //! Keeps the latest factorisations of `I - h Q`, since each costs many steps.
 
+use num_complex::Complex64;
+
 use crate::gth::{Plan, Resolvent, Shape};
 use crate::{Control, Generator, SolveError};
 
@@ -9,6 +11,8 @@ pub(super) struct Implicit<'a> {
     /// The one in use is the last.
     factors: Vec<Resolvent>,
     kept: usize,
+    /// About the memory of one real factorisation.
+    pub bytes: usize,
 }
 
 impl<'a> Implicit<'a> {
@@ -17,17 +21,15 @@ impl<'a> Implicit<'a> {
         kept: usize,
         control: &Control,
     ) -> Result<Self, SolveError> {
-        let shape = Shape::new(
-            generator,
-            Plan::fill_reducing(generator, control)?,
-            kept,
-            control,
-        )?;
+        let plan = Plan::fill_reducing(generator, control)?;
+        let bytes = (21.0 * plan.entries()) as usize + 100 * generator.states();
+        let shape = Shape::new(generator, plan, kept, control)?;
         Ok(Self {
             generator,
             shape,
             factors: Vec::new(),
             kept,
+            bytes,
         })
     }
 
@@ -55,5 +57,11 @@ impl<'a> Implicit<'a> {
     pub fn resolve(&self, b: &[f64]) -> Vec<f64> {
         self.shape
             .solve(self.generator, &self.factors[self.factors.len() - 1], b)
+    }
+
+    /// The map from `b` to `b (I - h Q)^-1`, for an `h` whose real part is positive.
+    pub fn complex(&self, h: Complex64) -> Option<impl Fn(&[Complex64]) -> Vec<Complex64>> {
+        let factors = self.shape.factor_complex(self.generator, h)?;
+        Some(move |b: &[Complex64]| self.shape.solve_refined(self.generator, &factors, b))
     }
 }

@@ -13,7 +13,7 @@ pub enum TransientMethod {
     Rkf45,
     /// The implicit TR-BDF2 scheme.
     TrBdf2,
-    /// A polynomial in `(I - h Q)^-1`, whose cost does not grow with stiffness.
+    /// Polynomials in `(I - h Q)^-1`, whose cost does not grow with stiffness.
     Krylov,
     /// An approximation that lumps the states joined by fast rates.
     Aggregation,
@@ -132,7 +132,8 @@ pub(super) fn candidates(
         && ordering < least
     {
         let plan = gth::Plan::fill_reducing(generator, control).ok();
-        let work = plan.map(|plan| plan.operations() / 3.0 + 500.0 * plan.entries() * times as f64);
+        let work =
+            plan.map(|plan| plan.operations() / 2.0 + 500.0 * plan.entries() * (times + 1) as f64);
         costs.extend(
             work.filter(|&work| work < MOST_WORK)
                 .map(|work| (Krylov, work)),

@@ -1,10 +1,13 @@
 //! Expected rewards at a time, and accumulated up to it.
 
 mod aggregation;
+mod bandwidth;
 mod chebyshev;
+mod distribution;
 mod enclosure;
 mod frontier;
 mod implicit;
+mod inversion;
 mod method;
 pub(crate) mod poisson;
 mod rkf45;
@@ -16,11 +19,14 @@ mod tests;
 mod tr_bdf2;
 mod uniformization;
 
+use bandwidth::Bandwidth;
+use implicit::Implicit;
 pub use method::TransientMethod;
 use stepping::Stepper;
 use uniformization::Uniformization;
 
-use crate::{Accuracy, Chain, Control, Expectation, Shortfall, SolveError, Weights};
+use crate::vector::dot;
+use crate::{Chain, Control, Expectation, Shortfall, SolveError, Weights};
 
 /// Which part of time a request is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,59 +88,6 @@ impl Transient {
             tolerance,
             spent: Vec::new(),
             pass: None,
-        }
-    }
-
-    /// The probability of each state at `time`, and the mean time in it until then, for rewards
-    /// that are not known yet.
-    ///
-    /// The floor of `want` is the probability that may be left out.
-    pub fn distribution(
-        chain: &Chain,
-        time: f64,
-        want: Accuracy,
-        control: &Control,
-    ) -> Result<[Weights; 2], SolveError> {
-        let states = chain.generator.states();
-        control.afford("the distribution", 32 * states)?;
-        let methods = method::candidates(&chain.generator, time, 1, want.relative, control)?;
-        // The rare states need a method without subtraction, if there is one.
-        match methods
-            .iter()
-            .find(|&&method| method != TransientMethod::Krylov)
-            .unwrap_or(&methods[0])
-        {
-            _ if time == 0.0 => Ok([chain.start(), vec![0.0; states]].map(Weights::exact)),
-            TransientMethod::Uniformization => Ok(
-                Uniformization::new(chain, &[], control).distribution(time, want.floor, control)
-            ),
-            TransientMethod::Squaring => Ok(dense(chain, time, control)),
-            method @ TransientMethod::Aggregation => Err(SolveError::Unsuited {
-                method: method.name(),
-                what: "the probability of each marking",
-            }),
-            &method => {
-                let mut stepper = Stepper::new(chain, method, control)?;
-                let mut found: Option<[Weights; 2]> = None;
-                let is_met = |[at, _]: &[Weights; 2]| {
-                    (0..states).all(|state| {
-                        at.error(state) <= want.floor.max(2.0 * want.relative * at.values[state])
-                    })
-                };
-                for round in 0..stepper.rounds() {
-                    let finished =
-                        stepper.march(&[time], want.relative, round, control, |_, weights| {
-                            found = Some(weights)
-                        })?;
-                    if !finished || found.as_ref().is_some_and(is_met) {
-                        break;
-                    }
-                }
-                found.ok_or(SolveError::Unsuited {
-                    method: method.name(),
-                    what: "a result for this chain",
-                })
-            }
         }
     }
 
@@ -263,14 +216,26 @@ impl Transient {
         control: &Control,
     ) -> Result<(), SolveError> {
         let chain = self.chain.clone();
-        let mut stepper = Stepper::new(&chain, method, control)?;
+        let times = self.times(open);
+        let mut stepper = Stepper::new(&chain, method, &times, control, |implicit, bandwidth| {
+            self.invert(open, implicit, bandwidth, control)
+        })?;
         let mut open = open.to_vec();
+        open.retain(|&index| {
+            self.replies[index].is_none()
+                || self.is_open(index, want)
+                    && stepper.can_reach(self.requests[index].time, control)
+        });
         for round in 0..stepper.rounds() {
             let times = self.times(&open);
-            let finished =
-                stepper.march(&times, want.relative, round, control, |time, weights| {
-                    self.weigh(&open, method, time, &weights)
-                })?;
+            let finished = stepper.march(&times, want.relative, round, control, |time, weights| {
+                self.weigh(&open, method, time, &weights)
+            });
+            // The answers of an inversion stand, even if steps cannot improve them.
+            let finished = match finished {
+                Err(_) if open.iter().all(|&index| self.replies[index].is_some()) => false,
+                other => other?,
+            };
             open.retain(|&index| self.is_open(index, want));
             if !finished {
                 for &index in &open {
@@ -293,13 +258,50 @@ impl Transient {
         Ok(())
     }
 
+    /// Answers the requests from the Laplace transform, if the chain oscillates for long.
+    fn invert(
+        &mut self,
+        open: &[usize],
+        implicit: &mut Implicit,
+        bandwidth: &Bandwidth,
+        control: &Control,
+    ) -> Result<(), SolveError> {
+        let times = self.times(open);
+        let rewards = |x: &[f64]| self.rewards.iter().map(|reward| dot(x, reward)).collect();
+        let found = inversion::solve(&self.chain, implicit, bandwidth, &times, &rewards, control)?;
+        for (time, by_reward) in found {
+            self.answer(
+                open,
+                TransientMethod::Krylov,
+                time,
+                &by_reward,
+                |weights, reward, _| weights.weigh([(reward, 1.0)]),
+            );
+        }
+        Ok(())
+    }
+
     /// Answers the requests about `time` from the distribution.
     fn weigh(
         &mut self,
         open: &[usize],
         method: TransientMethod,
         time: f64,
+        by_state: &[Weights; 2],
+    ) {
+        self.answer(open, method, time, by_state, |weights, _, rates| {
+            weights.weigh(rates.iter().copied().enumerate())
+        });
+    }
+
+    /// Answers the requests about `time`. `expect` gets the index and the rates of a reward.
+    fn answer(
+        &mut self,
+        open: &[usize],
+        method: TransientMethod,
+        time: f64,
         [at, up_to]: &[Weights; 2],
+        expect: impl Fn(&Weights, usize, &[f64]) -> Expectation,
     ) {
         for &index in open {
             let request = self.requests[index];
@@ -309,8 +311,7 @@ impl Transient {
                 } else {
                     up_to
                 };
-                let expectation =
-                    weights.weigh(self.rewards[request.reward].iter().copied().enumerate());
+                let expectation = expect(weights, request.reward, &self.rewards[request.reward]);
                 self.keep(
                     index,
                     Reply {

@@ -60,6 +60,11 @@ impl Scheme for Rkf45<'_> {
         5.0
     }
 
+    /// A step that is stable damps far less than the chain does.
+    fn longest_step(&self, _: f64, _: f64) -> f64 {
+        f64::INFINITY
+    }
+
     fn step(&mut self, x: &[f64], length: f64, _: &Control) -> Option<Taken> {
         let weighted = |weights: &[f64], vectors: &[Vec<f64>]| {
             combine(

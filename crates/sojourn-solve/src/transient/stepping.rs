@@ -4,12 +4,17 @@
 //! error. A second solution takes two half steps for each step of the first. The finer one is
 //! reported, and their whole difference as its error, which is several times too much (global
 //! Richardson extrapolation; Shampine and Watts, 1976).
+//!
+//! Two solutions that have both damped an oscillation away would agree. So no step is so long that
+//! the finer one could lose a frequency within the chain's [`Bandwidth`].
 
 use super::TransientMethod;
-use super::chebyshev::Chebyshev;
+use super::bandwidth::Bandwidth;
+use super::chebyshev::{Chebyshev, SMOOTH};
+use super::implicit::Implicit;
 use super::rkf45::Rkf45;
 use super::tr_bdf2::TrBdf2;
-use crate::vector::update;
+use crate::vector::{total, update};
 use crate::weights::Slack;
 use crate::{Chain, Control, Progress, Shortfall, SolveError, Weights};
 
@@ -30,6 +35,9 @@ pub(super) trait Scheme {
     /// The power of the step's length that its local error grows with.
     fn order(&self) -> f64;
 
+    /// The longest step on the way to `time` that does not hide an oscillation of this frequency.
+    fn longest_step(&self, frequency: f64, time: f64) -> f64;
+
     /// `None` if the step is beyond the range of doubles.
     fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<Taken>;
 }
@@ -38,6 +46,7 @@ pub(super) struct Stepper<'a> {
     chain: &'a Chain,
     method: TransientMethod,
     scheme: Box<dyn Scheme + 'a>,
+    bandwidth: Bandwidth,
 }
 
 /// How closely one march follows the solution.
@@ -53,23 +62,53 @@ struct Fineness {
 type Track = [Vec<f64>; 2];
 
 impl<'a> Stepper<'a> {
+    /// The stepper for some of `times`, which are in order.
+    ///
+    /// For `krylov`, it lends its factors and the bandwidth to `invert` before any step.
     pub fn new(
         chain: &'a Chain,
         method: TransientMethod,
+        times: &[f64],
         control: &Control,
+        invert: impl FnOnce(&mut Implicit, &Bandwidth) -> Result<(), SolveError>,
     ) -> Result<Self, SolveError> {
         let generator = &*chain.generator;
         control.afford(method.name(), 160 * generator.states())?;
+        let mut bandwidth = Bandwidth::of(generator);
+        let mut probed = |kept| {
+            let mut implicit = Implicit::new(generator, kept, control)?;
+            for &time in times.iter().rev() {
+                bandwidth.narrow(time, SMOOTH, &mut implicit, control);
+            }
+            Ok(implicit)
+        };
         let scheme: Box<dyn Scheme> = match method {
             TransientMethod::Rkf45 => Box::new(Rkf45(generator)),
-            TransientMethod::TrBdf2 => Box::new(TrBdf2::new(generator, control)?),
-            _ => Box::new(Chebyshev::new(generator, control)?),
+            TransientMethod::TrBdf2 => Box::new(TrBdf2(probed(2)?)),
+            _ => {
+                let mut implicit = probed(1)?;
+                invert(&mut implicit, &bandwidth)?;
+                Box::new(Chebyshev::new(implicit))
+            }
         };
         Ok(Self {
             chain,
             method,
             scheme,
+            bandwidth,
         })
+    }
+
+    /// Whether the bandwidth allows a march to `time` within the limit on steps.
+    pub fn can_reach(&self, time: f64, control: &Control) -> bool {
+        time <= self.longest_step(time) * self.fineness(1.0, 0, control).most_steps as f64
+    }
+
+    fn longest_step(&self, time: f64) -> f64 {
+        if time == 0.0 {
+            return f64::INFINITY;
+        }
+        self.scheme.longest_step(self.bandwidth.at(time), time)
     }
 
     /// The number of ever finer marches that are worth making.
@@ -113,7 +152,13 @@ impl<'a> Stepper<'a> {
         control: &Control,
         mut visit: impl FnMut(f64, [Weights; 2]),
     ) -> Result<bool, SolveError> {
-        let fineness = self.fineness(relative, round, control);
+        let mut fineness = self.fineness(relative, round, control);
+        let least_cut = fineness.least_cut;
+        let mut longest: Vec<f64> = times.iter().map(|&time| self.longest_step(time)).collect();
+        (1..longest.len())
+            .rev()
+            .for_each(|later| longest[later - 1] = longest[later - 1].min(longest[later]));
+        let mass = total(&self.chain.start());
         let start: Track = [self.chain.start(), vec![0.0; self.chain.generator.states()]];
         let mut tracks = [start.clone(), start];
         let (mut now, mut length, mut steps) = (0.0, f64::INFINITY, 0);
@@ -124,6 +169,8 @@ impl<'a> Stepper<'a> {
                 total: times.len() as u64,
             });
             if time > now {
+                let cut = ((time - now) / longest[index]).log2().ceil() as u32;
+                fineness.least_cut = cut.clamp(least_cut, FINEST_CUT);
                 match self.cross(&mut tracks, time - now, &mut length, &fineness, control) {
                     Some(taken) => steps += taken,
                     None if round > 0 || control.transient_method.is_none() => return Ok(false),
@@ -140,8 +187,11 @@ impl<'a> Stepper<'a> {
             }
             now = time;
             // Two solutions can agree by chance, so no error far below the one wanted is claimed.
+            // They also share the rounding of their factors, which shows in the mass.
             let relative = if time > 0.0 {
-                0.2 * relative + (steps as f64 + 100.0) * 4.0 * f64::EPSILON
+                0.2 * relative
+                    + 2.0 * (total(&tracks[1][0]) / mass - 1.0).abs()
+                    + (steps as f64 + 100.0) * 4.0 * f64::EPSILON
             } else {
                 0.0
             };
@@ -184,6 +234,9 @@ impl<'a> Stepper<'a> {
         fineness: &Fineness,
         control: &Control,
     ) -> Option<u64> {
+        if 2.0_f64.powi(fineness.least_cut as i32) > fineness.most_steps as f64 {
+            return None;
+        }
         let mut cut =
             ((interval / *length).log2().round() as u32).clamp(fineness.least_cut, FINEST_CUT);
         // Counted in the finest steps, so that the interval ends exactly.

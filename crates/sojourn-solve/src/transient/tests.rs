@@ -166,3 +166,41 @@ fn mass_that_is_dropped_stays_within_the_error() {
     }
     assert!(frontier.dropped > 0.0 && frontier.dropped <= 1e-60);
 }
+
+/// A ring of states that it goes round once in a unit of time, beside a very fast cycle of three.
+fn ring(phases: usize) -> Generator {
+    const FAST: f64 = 1e9;
+    let rate = phases as f64;
+    Generator::from_incoming(vec![rate + FAST; 3 * phases], phases, |state, row| {
+        let (phase, part) = (state / 3, state % 3);
+        row.push((
+            StateId::new(3 * ((phase + phases - 1) % phases) + part),
+            rate,
+        ));
+        row.push((StateId::new(3 * phase + (part + 2) % 3), FAST));
+    })
+}
+
+#[test]
+fn the_bandwidth_covers_what_is_left_of_a_cycle_and_little_more() {
+    let control = &Control::default();
+    for (phases, time) in [(40, 30.0), (300, 5.0), (300, 400.0), (2000, 200.0)] {
+        let generator = ring(phases);
+        let mut implicit = Implicit::new(&generator, 1, control).unwrap();
+        let mut bandwidth = Bandwidth::of(&generator);
+        bandwidth.narrow(time, chebyshev::SMOOTH, &mut implicit, control);
+        // The eigenvalues of the ring are `phases (exp(iθ) - 1)`, and this one leaves `exp(-36)`.
+        let edge = phases as f64 * (1.0 - 36.0 / time / phases as f64).acos().sin();
+        let found = bandwidth.at(time);
+        assert!((edge..3.0 * edge).contains(&found), "{found} for {edge}");
+    }
+}
+
+#[test]
+fn a_stiff_chain_with_no_cycle_may_take_one_step() {
+    let (control, generator) = (&Control::default(), &*units(&STIFF).generator);
+    let mut implicit = Implicit::new(generator, 1, control).unwrap();
+    let mut bandwidth = Bandwidth::of(generator);
+    bandwidth.narrow(5e4, chebyshev::SMOOTH, &mut implicit, control);
+    assert!(bandwidth.at(5e4) * 5e4 <= chebyshev::SMOOTH);
+}

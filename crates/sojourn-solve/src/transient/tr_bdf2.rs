@@ -9,7 +9,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use super::implicit::Implicit;
 use super::stepping::{Scheme, Taken, combine};
-use crate::{Control, Generator, SolveError};
+use crate::Control;
 
 const D: f64 = 1.0 - FRAC_1_SQRT_2;
 const EXCESS: f64 = (3.0 * D * D - 2.0 * D * D * D - 1.0 / 6.0) / (D * D * D);
@@ -24,17 +24,16 @@ const STEP: [f64; 4] = [
 /// The integral is `(step - I) Q^-1`, in units of `d h`.
 const INTEGRAL: [f64; 4] = [1.0, 1.0 - STEP[0], STEP[2] + STEP[3], STEP[3]];
 
-pub(super) struct TrBdf2<'a>(Implicit<'a>);
-
-impl<'a> TrBdf2<'a> {
-    pub fn new(generator: &'a Generator, control: &Control) -> Result<Self, SolveError> {
-        Implicit::new(generator, 2, control).map(Self)
-    }
-}
+pub(super) struct TrBdf2<'a>(pub Implicit<'a>);
 
 impl Scheme for TrBdf2<'_> {
     fn order(&self) -> f64 {
         3.0
+    }
+
+    /// A step damps the frequency `ω` by about `0.03 (ω h)⁴`. The half steps must leave enough of it.
+    fn longest_step(&self, frequency: f64, time: f64) -> f64 {
+        8.0 / frequency / (frequency * time).cbrt()
     }
 
     fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<Taken> {

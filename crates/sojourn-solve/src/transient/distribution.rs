@@ -1,0 +1,109 @@
+//! The probability of each state at a time, for rewards that are not known yet.
+
+use super::bandwidth::Bandwidth;
+use super::implicit::Implicit;
+use super::stepping::Stepper;
+
+use super::{Transient, TransientMethod, dense, inversion, method, uniformization};
+use crate::{Accuracy, Chain, Control, SolveError, Weights};
+
+/// The rounding of an inversion is above this.
+const FINEST_INVERSION: f64 = 1e-10;
+
+impl Transient {
+    /// The probability of each state at `time`, and the mean time in it until then, for rewards
+    /// that are not known yet.
+    ///
+    /// The floor of `want` is the probability that may be left out.
+    pub fn distribution(
+        chain: &Chain,
+        time: f64,
+        want: Accuracy,
+        control: &Control,
+    ) -> Result<[Weights; 2], SolveError> {
+        use TransientMethod::*;
+        let states = chain.generator.states();
+        control.afford("the distribution", 32 * states)?;
+        let methods = method::candidates(&chain.generator, time, 1, want.relative, control)?;
+        if time == 0.0 {
+            return Ok([chain.start(), vec![0.0; states]].map(Weights::exact));
+        }
+        // The rare states need a method without subtraction, if there is one. But a chain that has
+        // gone round a cycle many times may have no rare states.
+        let method = methods.iter().find(|&&method| method != Krylov);
+        if methods[0] == Krylov
+            && method.is_some()
+            && want.relative >= FINEST_INVERSION
+            && let Ok((_, Some(found))) = prepare(chain, Krylov, time, control)
+            && found
+                .iter()
+                .all(|weights| is_within(weights, want.relative, want.floor))
+        {
+            return Ok(found);
+        }
+        match *method.unwrap_or(&Krylov) {
+            Uniformization => Ok(uniformization::Uniformization::new(chain, &[], control)
+                .distribution(time, want.floor, control)),
+            Squaring => Ok(dense(chain, time, control)),
+            Aggregation => Err(SolveError::Unsuited {
+                method: Aggregation.name(),
+                what: "the probability of each marking",
+            }),
+            method => march(chain, method, time, want, control),
+        }
+    }
+}
+
+fn is_within(weights: &Weights, relative: f64, floor: f64) -> bool {
+    (0..weights.values.len())
+        .all(|state| weights.error(state) <= floor.max(relative * weights.values[state]))
+}
+
+/// The stepper, and the result of an inversion if the chain oscillates for long.
+fn prepare<'a>(
+    chain: &'a Chain,
+    method: TransientMethod,
+    time: f64,
+    control: &Control,
+) -> Result<(Stepper<'a>, Option<[Weights; 2]>), SolveError> {
+    let mut found = Vec::new();
+    let invert = |implicit: &mut Implicit, bandwidth: &Bandwidth| {
+        found = inversion::solve(
+            chain,
+            implicit,
+            bandwidth,
+            &[time],
+            &<[f64]>::to_vec,
+            control,
+        )?;
+        Ok(())
+    };
+    let stepper = Stepper::new(chain, method, &[time], control, invert)?;
+    Ok((stepper, found.pop().map(|(_, weights)| weights)))
+}
+
+/// Marches more finely each round, until every probability is good enough.
+fn march(
+    chain: &Chain,
+    method: TransientMethod,
+    time: f64,
+    want: Accuracy,
+    control: &Control,
+) -> Result<[Weights; 2], SolveError> {
+    let (mut stepper, mut found) = prepare(chain, method, time, control)?;
+    let is_met = |[at, _]: &[Weights; 2]| is_within(at, 2.0 * want.relative, want.floor);
+    for round in 0..stepper.rounds() {
+        let is_done = |found| is_met(found) || !stepper.can_reach(time, control);
+        if found.as_ref().is_some_and(is_done)
+            || !stepper.march(&[time], want.relative, round, control, |_, weights| {
+                found = Some(weights)
+            })?
+        {
+            break;
+        }
+    }
+    found.ok_or(SolveError::Unsuited {
+        method: method.name(),
+        what: "a result for this chain",
+    })
+}
