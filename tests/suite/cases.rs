@@ -30,6 +30,8 @@ struct Case {
     #[serde(default)]
     exit: i32,
     #[serde(default)]
+    may_give_up: bool,
+    #[serde(default)]
     says: Vec<String>,
     #[serde(default)]
     json: BTreeMap<String, Value>,
@@ -49,6 +51,9 @@ impl Case {
             args.extend(["--format", "json"]);
         }
         let run = run_with_input(folder, &args, &self.stdin);
+        if self.may_give_up && run.status == Some(3) {
+            return Ok(());
+        }
         run.ended_with(self.exit)?;
         let message = run.stderr.to_lowercase();
         all(self.says.iter().map(|word| {
@@ -169,6 +174,11 @@ fn scale() {
 #[test]
 fn general() {
     run_group("general", &[]);
+}
+
+#[test]
+fn field() {
+    run_group("field", &[]);
 }
 
 #[test]
