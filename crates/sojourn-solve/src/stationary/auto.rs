@@ -1,13 +1,17 @@
 //! Chooses a stationary method, and changes it when it stalls.
 
-use super::monitor::Patience;
-use super::{Stationary, SteadyMethod};
+use super::monitor::{Iterate, Patience};
+use super::{Stationary, SteadyMethod, deepest};
 use crate::{Accuracy, Control, Shortfall, SolveError, Weights, gth};
 
 /// An elimination of this many operations takes some tens of milliseconds.
 const CHEAP_OPERATIONS: f64 = 3e8;
 /// About an hour.
 const MOST_OPERATIONS: f64 = 1e14;
+/// A trap that takes so many jumps to leave forces an elimination into wider numbers,
+const DEEP: f64 = 1e70;
+/// in which it is about this many times slower.
+const WIDE_COST: f64 = 20.0;
 
 #[derive(Clone, Copy, Debug)]
 enum Attempt {
@@ -103,11 +107,15 @@ impl Stationary {
 
     pub(super) fn eliminate_within(
         &mut self,
-        per_edge: f64,
+        mut per_edge: f64,
         want: Accuracy,
         control: &Control,
     ) -> Result<Option<Weights>, SolveError> {
         let generator = &*self.generator;
+        let is_deep = |iterate: &Iterate| deepest(generator, iterate.probabilities()) > DEEP;
+        if per_edge.is_finite() && self.iterate.as_ref().is_some_and(is_deep) {
+            per_edge /= WIDE_COST;
+        }
         let allowed =
             (per_edge * generator.edges() as f64).clamp(10.0 * CHEAP_OPERATIONS, MOST_OPERATIONS);
         if per_edge.is_finite() && gth::Plan::least_operations(generator) > allowed {
