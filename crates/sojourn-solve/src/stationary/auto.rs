@@ -22,8 +22,14 @@ enum Attempt {
     Iterate(SteadyMethod, Patience),
 }
 
-const PLAN: [Attempt; 8] = [
+/// These attempts are only for a chain whose layers are as thin as those of a plane grid. Mass that has
+/// far to travel there keeps sweeps busy for longer than an elimination takes.
+const ON_PLANES: std::ops::Range<usize> = 1..3;
+
+const PLAN: [Attempt; 10] = [
     Attempt::Banded,
+    Attempt::Iterate(SteadyMethod::Sor, Patience::Brief),
+    Attempt::Sparse(1.5e4),
     Attempt::Iterate(SteadyMethod::Sor, Patience::Short),
     Attempt::Iterate(SteadyMethod::Bicgstab, Patience::Short),
     Attempt::Sparse(5e4),
@@ -40,9 +46,11 @@ impl Stationary {
         control: &Control,
     ) -> Result<Weights, SolveError> {
         let (mut best, mut failure): (Option<Weights>, _) = (None, None);
+        let is_plane = self.generator.mean_layer().powi(2) <= self.generator.states() as f64;
         for (index, attempt) in PLAN.into_iter().enumerate().skip(self.spent) {
             self.spent = index;
             let outcome = match attempt {
+                _ if ON_PLANES.contains(&index) && !is_plane => Ok(None),
                 Attempt::Banded => self.eliminate_if_narrow(want, control),
                 Attempt::Sparse(per_edge) => self.eliminate_within(per_edge, want, control),
                 Attempt::Iterate(method, _) if best.is_some() && self.is_spent(method, control) => {

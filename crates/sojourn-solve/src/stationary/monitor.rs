@@ -44,6 +44,8 @@ pub(super) struct Advance {
 /// How long a method may go without finishing a leg.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Patience {
+    /// Too short for the mass to travel across the chain.
+    Brief,
     Short,
     Long,
 }
@@ -343,6 +345,7 @@ fn leg_length(
     match (method, patience) {
         _ if residual <= 100.0 * NOISE => 50,
         (SteadyMethod::Multilevel, _) => 400 + travel,
+        (_, Patience::Brief) => 100 + travel.min(200),
         (_, Patience::Short) => 100 + travel.min(4000),
         (_, Patience::Long) => {
             2000.max(20_000_000_000 / (generator.edges() as u64 + 1_000_000)) + travel
