@@ -50,7 +50,8 @@ fn causes(n: usize) -> String {
           timed fail[i]: up -> down rate lambda[i]
         }}
         timed repair: down -> up rate {n}
-        measure availability = steady(#up)"
+        measure availability = steady(#up)
+        measure early = at(2, #up)"
     )
 }
 

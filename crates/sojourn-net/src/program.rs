@@ -122,11 +122,6 @@ impl<Input: Copy> Program<Input> {
         };
     }
 
-    /// Whether it only hands on one input or number.
-    pub fn is_bare(&self) -> bool {
-        self.steps.len() == 1
-    }
-
     /// Whether it calls any code.
     pub fn has_calls(&self) -> bool {
         !self.calls.is_empty()

@@ -259,13 +259,14 @@ pub(super) fn solve(
     } else {
         tail + whole * FLUSH * (steps as f64 * states as f64)
     };
+    let lost_reward = lost * problem.range();
     // A term of step `k` has `k` parts, and the steps in the tail are hardly later than the last.
     rates
         .iter_mut()
-        .for_each(|[_, error]| *error += lost * problem.range() * (2 * steps) as f64 / rate);
+        .for_each(|[_, error]| *error += lost_reward * (2 * steps) as f64 / rate);
     later
         .iter_mut()
-        .for_each(|[_, error]| *error += lost * problem.range());
+        .for_each(|[_, error]| *error += lost_reward);
     let rewards = occupancy
         .into_iter()
         .map(|share| [share, share * drift + lost])
