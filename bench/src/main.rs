@@ -5,6 +5,7 @@ mod coverage;
 mod cspl;
 mod growth;
 mod large;
+mod memory;
 mod peers;
 mod performability;
 mod process;
@@ -48,6 +49,8 @@ enum Benchmark {
     Coverage,
     /// Jobs at two sizes, whose cost should grow in step with the size
     Growth,
+    /// Peak memory against --max-memory and ulimit -v, on jobs that would take more
+    Memory,
 }
 
 #[derive(Parser)]
@@ -81,6 +84,7 @@ fn main() -> Result<()> {
         Benchmark::Simulation => simulation::run(&sojourn),
         Benchmark::Coverage => coverage::run(&sojourn),
         Benchmark::Growth => growth::run(&sojourn),
+        Benchmark::Memory => memory::run(&sojourn),
         Benchmark::Cspl => cspl::run(&sojourn),
     }
 }

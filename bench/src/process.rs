@@ -39,6 +39,8 @@ pub enum Outcome<A = Answer> {
 
 pub struct Measurement<A = Answer> {
     pub outcome: Outcome<A>,
+    /// The exit status, unless a signal ended it.
+    pub status: Option<i32>,
     /// Wall-clock time, process start included.
     pub seconds: f64,
     /// User and system time of all threads.
@@ -88,6 +90,7 @@ pub fn measure<A>(
     };
     Ok(Measurement {
         outcome,
+        status: usage.status.code(),
         seconds,
         cpu_seconds: (usage.rusage.utime + usage.rusage.stime).as_secs_f64(),
         peak_bytes: usage.rusage.maxrss,

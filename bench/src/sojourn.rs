@@ -39,6 +39,17 @@ impl Sojourn {
         self.succeed(name, model, flags, |_| Ok(()))
     }
 
+    /// Runs the words of `line` on a model, in at most this much address space. It may fail.
+    pub fn attempt(&self, line: &str, model: &Path, space: Option<u64>) -> Result<Measurement<()>> {
+        let limit = space.map_or(String::new(), |bytes| {
+            format!("ulimit -v {} && ", bytes >> 10)
+        });
+        let mut command = Command::new("sh");
+        command.args(["-c", &format!("{limit}exec \"$0\" \"$@\" >/dev/null")]);
+        command.arg(&self.binary).args(line.split(' ')).arg(model);
+        process::measure(&mut command, self.cap, |_| Ok(()))
+    }
+
     /// The JSON of such a command.
     pub fn json(&self, name: &str, model: &str, flags: &[&str]) -> Result<Value> {
         let run = self.succeed(

@@ -158,6 +158,7 @@ mod tests {
             outcome,
             seconds,
             cpu_seconds: seconds,
+            status: None,
             peak_bytes: 1,
             messages: String::new(),
         }
