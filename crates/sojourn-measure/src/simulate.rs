@@ -7,6 +7,7 @@ use sojourn_net::{CompiledNet, Law, MeasureId, ModelError, Program, Query, Quest
 use sojourn_sim::{Estimate, Settings, Simulation};
 use sojourn_solve::{Expectation, Progress};
 
+use crate::error::rounded_up;
 use crate::formula::Evaluation;
 use crate::{Error, Guarantee, Options, Outcome, hierarchy, timing};
 
@@ -302,25 +303,15 @@ fn complaint(standing: &Standing) -> String {
             ": the search for what the runs have not seen was not done".to_owned()
         }
         None if value == 0.0 => format!(
-            " was never seen to differ from 0; its upper limit is {:.1e}",
-            round_up(error)
+            " was never seen to differ from 0; its upper limit is {}",
+            rounded_up(error)
         ),
         None if least(value, error) == 0.0 || !error.is_finite() => {
-            format!(" is {value:.1e} ± {:.1e}, so it may be 0", round_up(error))
+            format!(" is {value:.1e} ± {}, so it may be 0", rounded_up(error))
         }
         None => format!(
-            " has a relative error of {:.1e}, at the end of its interval that is nearer to 0",
-            round_up(error / least(value, error))
+            " has a relative error of {}, at the end of its interval that is nearer to 0",
+            rounded_up(error / least(value, error))
         ),
-    }
-}
-
-/// To two digits, so that a figure above the tolerance is shown above it.
-fn round_up(figure: f64) -> f64 {
-    let unit = 10.0_f64.powf(figure.log10().floor() - 1.0);
-    if unit.is_normal() {
-        (figure / unit).ceil() * unit
-    } else {
-        figure
     }
 }

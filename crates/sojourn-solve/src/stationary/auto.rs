@@ -20,17 +20,24 @@ enum Attempt {
     /// Sparse elimination, if it takes at most this many operations for each edge.
     Sparse(f64),
     Iterate(SteadyMethod, Patience),
+    /// Only for a chain of up to so many states whose layers are as thin as those of a plane grid. Mass
+    /// that has far to travel there keeps an iteration busy for longer than an elimination takes.
+    OnPlane(usize, &'static Attempt),
 }
 
-/// These attempts are only for a chain whose layers are as thin as those of a plane grid. Mass that has
-/// far to travel there keeps sweeps busy for longer than an elimination takes.
-const ON_PLANES: std::ops::Range<usize> = 1..3;
+/// Up to this many states, ordering a plane takes a tenth of a second.
+const SMALL_PLANE: usize = 150_000;
+const ELIMINATE_PLANE: Attempt = Attempt::Sparse(1.5e4);
 
-const PLAN: [Attempt; 10] = [
+const PLAN: [Attempt; 11] = [
     Attempt::Banded,
-    Attempt::Iterate(SteadyMethod::Sor, Patience::Brief),
-    Attempt::Sparse(1.5e4),
+    Attempt::OnPlane(
+        SMALL_PLANE,
+        &Attempt::Iterate(SteadyMethod::Sor, Patience::Brief),
+    ),
+    Attempt::OnPlane(SMALL_PLANE, &ELIMINATE_PLANE),
     Attempt::Iterate(SteadyMethod::Sor, Patience::Short),
+    Attempt::OnPlane(usize::MAX, &ELIMINATE_PLANE),
     Attempt::Iterate(SteadyMethod::Bicgstab, Patience::Short),
     Attempt::Sparse(5e4),
     Attempt::Iterate(SteadyMethod::Multilevel, Patience::Long),
@@ -46,11 +53,16 @@ impl Stationary {
         control: &Control,
     ) -> Result<Weights, SolveError> {
         let (mut best, mut failure): (Option<Weights>, _) = (None, None);
-        let is_plane = self.generator.mean_layer().powi(2) <= self.generator.states() as f64;
+        let states = self.generator.states();
+        let is_plane = self.generator.mean_layer().powi(2) <= states as f64;
         for (index, attempt) in PLAN.into_iter().enumerate().skip(self.spent) {
             self.spent = index;
+            let attempt = match attempt {
+                Attempt::OnPlane(most, &attempt) if is_plane && states <= most => attempt,
+                attempt => attempt,
+            };
             let outcome = match attempt {
-                _ if ON_PLANES.contains(&index) && !is_plane => Ok(None),
+                Attempt::OnPlane(..) => Ok(None),
                 Attempt::Banded => self.eliminate_if_narrow(want, control),
                 Attempt::Sparse(per_edge) => self.eliminate_within(per_edge, want, control),
                 Attempt::Iterate(method, _) if best.is_some() && self.is_spent(method, control) => {
