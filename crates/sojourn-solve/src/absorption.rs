@@ -21,15 +21,15 @@ const MOST_WIDE_OPERATIONS: f64 = 1e11;
 /// where `π` is the stationary distribution of the chain that starts again through an added state
 /// 0 whenever it leaves (Heidelberger, Muppala and Trivedi, 1996). That needs no subtraction, and
 /// converges as fast for an absorption that takes 1e20 hours as for one that takes 1.
-/// Where `π[0]` nears underflow, the ratios come from an elimination whose exponents cannot run out.
+/// Where `π[0]` nears underflow, the ratios come from a method whose exponents cannot run out.
 #[derive(Debug)]
 pub struct Absorption {
     chain: Chain,
     classes: Arc<Classes>,
     transient: Vec<StateId>,
     renewal: Option<Stationary>,
-    /// `π / π[0]` from that elimination.
-    eliminated: Option<Weights>,
+    /// `π / π[0]` from that method.
+    ratios: Option<Weights>,
 }
 
 impl Absorption {
@@ -46,7 +46,7 @@ impl Absorption {
             classes,
             transient,
             renewal: None,
-            eliminated: None,
+            ratios: None,
         }
     }
 
@@ -161,20 +161,25 @@ impl Absorption {
 
     /// `π / π[0]` of the renewed chain.
     fn times(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
-        if let Some(times) = &self.eliminated {
+        if let Some(times) = &self.ratios {
             return Ok(times.clone());
         }
         let mut cycle = self.solve_renewal(want, control)?;
         let (restarts, restarts_slack) = (cycle.values[0], cycle.slack(0));
         if restarts < RARE_RESTART
-            && let Some(renewal) = &self.renewal
+            && let Some(renewal) = &mut self.renewal
         {
-            self.eliminated = match eliminate(renewal.generator(), control) {
+            let aggregated = renewal.aggregated_ratios(&cycle, control).ok().flatten();
+            let ratios = match aggregated.filter(|ratios| ratios.relative <= want.relative) {
+                None => eliminate(renewal.generator(), control),
+                found => Ok(found),
+            };
+            self.ratios = match ratios {
                 Err(SolveError::Memory { .. }) if restarts > restarts_slack => None,
                 other => other?,
             };
         }
-        if let Some(times) = &self.eliminated {
+        if let Some(times) = &self.ratios {
             return Ok(times.clone());
         } else if restarts <= restarts_slack && (cycle.relative < 1e-3 || restarts == 0.0) {
             return Err(SolveError::OutOfRange);

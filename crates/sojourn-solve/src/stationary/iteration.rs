@@ -84,6 +84,26 @@ impl Stationary {
         Ok((weights, multilevel::shares(&self.generator, x)))
     }
 
+    /// `π / π[0]` from `multilevel`, whose exponents cannot run out, starting at `estimated`. `None` if
+    /// the chain was eliminated, another method was named, or a proof is wanted.
+    pub fn aggregated_ratios(
+        &mut self,
+        estimated: &Weights,
+        control: &Control,
+    ) -> Result<Option<Weights>, SolveError> {
+        let named = control.steady_method.unwrap_or(SteadyMethod::Multilevel);
+        if self.eliminated.is_some() || named != SteadyMethod::Multilevel || control.certify {
+            return Ok(None);
+        }
+        let (weights, x) = self.settle(&estimated.values, control)?;
+        Ok(Some(Weights {
+            values: x.iter().map(|&value| (value / x[0]).to_f64()).collect(),
+            relative: 2.5 * weights.relative,
+            slack: Slack::Uniform(f64::MIN_POSITIVE),
+            ..weights
+        }))
+    }
+
     /// Whether the method has had all the iterations that are allowed.
     pub(super) fn is_spent(&self, method: SteadyMethod, control: &Control) -> bool {
         (control.max_iterations).is_some_and(|most| self.iterations[method as usize] >= most)

@@ -166,3 +166,12 @@ fn the_end_is_found_however_long_it_takes() {
         desk.refuses("solve", &steps, 3, "beyond the range of a double");
     }
 }
+
+#[test]
+fn aggregation_finds_the_end_too() {
+    let flags = ["--set", "N=560", "--steady-method", "multilevel"];
+    let solved = Desk::with(&well("timed", "rate")).json("solve", &flags);
+    for (measure, expected) in [("top", 0.75), ("stays", 0.25), ("last", 0.75)] {
+        assert_value(&solved, measure, expected);
+    }
+}
