@@ -86,6 +86,19 @@ fn a_timeout_that_never_ended_is_allowed_for() {
 }
 
 #[test]
+fn a_timeout_that_the_laws_rule_out_costs_nothing() {
+    let bounded = "place running = 1  place hung  place done
+        timed finish: running -> done delay uniform(1, 2)  timed hang: running -> hung delay deterministic(5)
+        timed clear: hung -> done rate 1e-12  measure m = mtta()";
+    gives("simulate", bounded, &[("m", 1.5)]);
+    gives(
+        "simulate",
+        &job("delay deterministic(60)", "rate 1e-12"),
+        &[("m", 1.0)],
+    );
+}
+
+#[test]
 fn a_rare_branch_that_adds_little_or_never_ends_is_answered() {
     gives("simulate", &job("rate 1e-12", "rate 1e-5"), &[("m", 1.0)]);
     gives(
@@ -148,7 +161,12 @@ fn a_second_mode_is_named() {
         thrashing(30, "capacity 80")
     );
     let unbounded = format!("{} measure m = steady(#q == 0)", thrashing(2000, ""));
-    for model in [opinions, clocked, &bounded, &unbounded] {
+    // In either mode a token goes round, so no single place stays away.
+    let circling = "place a = 1  place b  place c  place d  place errors
+        timed ab: a -> b rate 1  timed ba: b -> a rate 1  timed cd: c -> d rate 1  timed dc: d -> c rate 1
+        timed err: a -> a + errors rate 0.1  timed mend: errors -> none rate 1
+        immediate degrade: 8 * errors + a -> c  timed recover: c -> a rate 1e-10  measure m = steady(#a)";
+    for model in [opinions, clocked, circling, &bounded, &unbounded] {
         is_refused(model, "0.1", "second mode");
     }
     let trap = format!(

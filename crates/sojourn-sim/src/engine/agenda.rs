@@ -81,6 +81,7 @@ struct Clock {
     /// That of its ticket, or 0 if it does not run.
     number: u64,
     end: Origin,
+    start: Time,
     delay: f64,
 }
 
@@ -121,6 +122,12 @@ impl Agenda {
         self.clocks[transition].number != 0
     }
 
+    /// The time since the clock was set, and the delay that it was set to.
+    pub fn progress(&self, transition: TransitionId, now: Time) -> (f64, f64) {
+        let clock = &self.clocks[transition];
+        (now.since(clock.start), clock.delay)
+    }
+
     pub fn set(&mut self, transition: TransitionId, now: Time, delay: Delay, is_random: bool) {
         // Timeouts that are always dropped would pile up.
         if self.alarms.len() > 4 * self.running + 16 {
@@ -140,6 +147,7 @@ impl Agenda {
         self.clocks[transition] = Clock {
             number,
             end: Origin { event, sum },
+            start: now,
             delay: length,
         };
         let ticket = Ticket { transition, number };

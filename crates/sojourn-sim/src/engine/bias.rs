@@ -34,6 +34,8 @@ pub(crate) struct Favour {
     pub tail: f64,
     /// What is taken for the probability that its delay is the next to end, which no formula gives.
     pub guess: f64,
+    /// Whether its delay is fixed and has not been seen to outlast a firing. The rates then give that probability.
+    pub is_direct: bool,
     /// Its side in a climb.
     pub is_uphill: Option<bool>,
     /// How often it could have been forced in this run.
@@ -280,6 +282,14 @@ impl Engine<'_> {
     fn decide(&mut self, rank: usize, total: f64, exposure: f64, alarm: Option<Next>) -> Outcome {
         let bias = self.bias.as_mut().expect("the run is biased");
         let (fires, aim) = (-libm::expm1(-exposure), bias.aim);
+        // Under other draws. A delay that was resumed is set to less than was drawn, which only widens this.
+        let may_end_before = |id: TransitionId, rival: TransitionId| {
+            let [[least, most], [_, rival_most]] = [id, rival]
+                .map(|id| self.wiring.samplers[id].map_or([0.0, f64::INFINITY], Sampler::support));
+            let [(age, delay), (rival_age, _)] =
+                [id, rival].map(|id| self.agenda.progress(id, self.now));
+            id == rival || delay - age - (most - least) <= rival_most - rival_age
+        };
         bias.choices.clear();
         for (id, rate) in self.race.rates(rank).filter(|_| fires > 0.0) {
             bias.offer(id, Outcome::Rate(id), fires * rate / total);
@@ -291,8 +301,12 @@ impl Engine<'_> {
             for id in self.race.delays(rank).filter(|_| alarm.left.get() > 0.0) {
                 let is_open =
                     matches!(aim, Aim::Walk(_)) && !self.wiring.transitions[id].is_bounded;
-                let guess = bias.favours[id].guess;
-                if is_open || guess > 0.0 {
+                let Favour {
+                    guess, is_direct, ..
+                } = bias.favours[id];
+                if is_direct && id == alarm.transition {
+                    bias.offer(id, Outcome::Wait, libm::exp(-exposure));
+                } else if is_open || (guess > 0.0 && may_end_before(id, alarm.transition)) {
                     bias.offer(id, Outcome::Early(id), guess);
                 }
             }

@@ -48,6 +48,15 @@ impl Sampler {
         }
     }
 
+    /// The least and the greatest draw.
+    pub fn support(self) -> [f64; 2] {
+        match self {
+            Self::Fixed(amount) => [amount; 2],
+            Self::Uniform(least, most) => [least, most],
+            _ => [0.0, f64::INFINITY],
+        }
+    }
+
     pub fn is_random(self) -> bool {
         !matches!(self, Self::Fixed(_))
     }

@@ -21,6 +21,8 @@ pub(super) struct Home<'a> {
     pub run: Run<'a>,
     /// Two standard deviations around the mean, so each place is within its range three quarters of the time.
     ranges: IndexVec<PlaceId, [f64; 2]>,
+    /// How many of the places that were seen to be still are usually away all the same.
+    strays: usize,
     /// The mean rate of each reward.
     pub means: Vec<f64>,
 }
@@ -31,6 +33,22 @@ pub(super) enum Way {
     Back(Option<(PlaceId, Vec<f64>)>),
     /// These places have come no nearer for too long.
     Stuck(Vec<PlaceId>),
+}
+
+impl Way {
+    fn stuck(away: Vec<(PlaceId, f64)>) -> Self {
+        Self::Stuck(away.into_iter().map(|away| away.0).collect())
+    }
+}
+
+/// As many firings as a look at so many places costs. It is false if the run has died.
+fn step_between_looks(run: &mut Run, places: usize) -> Result<bool, Stop> {
+    for _ in 0..=places / 8 {
+        if !run.step(f64::INFINITY)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 impl<'a> Home<'a> {
@@ -54,7 +72,11 @@ impl<'a> Home<'a> {
         let range = |tokens: &Moments| {
             [-2.0, 2.0].map(|side| tokens.mean + side * (tokens.variance().sqrt() + 1e-6))
         };
+        // As many places are new in the next snapshot as were away in one alone (Good, 1953).
+        let was_away_once =
+            |tokens: &&Moments| (1e-9..1.5 / f64::from(SNAPSHOTS)).contains(&tokens.variance());
         Ok(Self {
+            strays: tokens.iter().filter(was_away_once).count() / SNAPSHOTS as usize,
             run: run.clone(),
             ranges: tokens.iter().map(range).collect(),
             means: (run.totals().into_iter().zip(before))
@@ -76,7 +98,15 @@ impl<'a> Home<'a> {
         (low - tokens).max(tokens - high)
     }
 
-    /// Runs until each of the `places` has been within its range, or none has come nearer for `patience` firings.
+    /// Those of the `places` that are out of their range, and by how much.
+    fn away(&self, run: &Run, places: &[PlaceId]) -> Vec<(PlaceId, f64)> {
+        let distances = places
+            .iter()
+            .map(|&place| (place, self.distance(run, place)));
+        distances.filter(|away| away.1 > 0.0).collect()
+    }
+
+    /// Runs until each of the `places` has been within its range and the still ones are so together, or none has come nearer for `patience` firings.
     pub fn await_return(
         &self,
         run: &mut Run,
@@ -84,26 +114,40 @@ impl<'a> Home<'a> {
         patience: u64,
     ) -> Result<Way, Stop> {
         let (start, mut longest, mut stay) = (run.engine.now, 0.0, None);
-        for _ in 0..PASSES {
-            let mut away = Vec::from_iter(
-                places
-                    .iter()
-                    .map(|&place| (place, self.distance(run, place)))
-                    .filter(|away| away.1 > 0.0),
-            );
-            while !away.is_empty() {
-                let (since, before): (Time, _) = (run.engine.now, run.totals());
-                let Some(place) = self.await_progress(run, &mut away, patience)? else {
-                    return Ok(Way::Stuck(away.into_iter().map(|away| away.0).collect()));
-                };
-                let time = run.engine.now.since(since);
-                if time > longest {
-                    let totals = run.totals().into_iter().zip(before).zip(&self.means);
-                    let offsets =
-                        totals.map(|((now, before), mean)| (now - before - mean * time).abs());
-                    (longest, stay) = (time, Some((place, offsets.collect())));
-                }
+        let mut note = |run: &mut Run, place, since: Time, before: Vec<f64>| {
+            let time = run.engine.now.since(since);
+            if time > longest {
+                let totals = run.totals().into_iter().zip(before).zip(&self.means);
+                let offsets =
+                    totals.map(|((now, before), mean)| (now - before - mean * time).abs());
+                (longest, stay) = (time, Some((place, offsets.collect())));
             }
+        };
+        for _ in 0..PASSES {
+            let mut away = self.away(run, places);
+            while !away.is_empty() {
+                let (since, before) = (run.engine.now, run.totals());
+                let Some(place) = self.await_progress(run, &mut away, patience)? else {
+                    return Ok(Way::stuck(away));
+                };
+                note(run, place, since, before);
+            }
+        }
+        // A token may go round in another mode, so that each place is at home at times, but never all at once.
+        let still = Vec::from_iter(places.iter().copied().filter(|&place| self.is_still(place)));
+        let (since, before, mut away) = (run.engine.now, run.totals(), self.away(run, &still));
+        let (first, limit) = (
+            away.first().copied(),
+            run.firings().saturating_add(patience),
+        );
+        while away.len() > self.strays {
+            if run.firings() >= limit || !step_between_looks(run, still.len())? {
+                return Ok(Way::stuck(away));
+            }
+            away = self.away(run, &still);
+        }
+        if let Some((place, _)) = first {
+            note(run, place, since, before);
         }
         Ok(Way::Back(
             stay.filter(|_| longest >= STAY * run.engine.now.since(start)),
@@ -119,10 +163,8 @@ impl<'a> Home<'a> {
     ) -> Result<Option<PlaceId>, Stop> {
         let (limit, mut nearer) = (run.firings().saturating_add(patience), None);
         while nearer.is_none() && run.firings() < limit {
-            for _ in 0..=away.len() / 8 {
-                if !run.step(f64::INFINITY)? {
-                    return Ok(None);
-                }
+            if !step_between_looks(run, away.len())? {
+                return Ok(None);
             }
             away.retain_mut(|(place, least)| {
                 let distance = self.distance(run, *place);

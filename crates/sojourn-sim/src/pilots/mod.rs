@@ -202,6 +202,8 @@ impl Pilots {
                     }
                     None => 0.0,
                 },
+                is_direct: census.exposure <= census.tries()
+                    && wiring.samplers[id].is_some_and(|sampler| !sampler.is_random()),
                 ..Favour::default()
             },
         );
