@@ -8,15 +8,14 @@ use self::models::{JOBS, Job};
 use crate::sojourn::Sojourn;
 use crate::table;
 
-const RUNS: usize = 3;
+const ROUNDS: usize = 3;
 /// The most that ten times the size may cost, in time and in memory.
 const MOST_GROWTH: f64 = 15.0;
 
 pub fn run(sojourn: &Sojourn) -> Result<()> {
     let (mut rows, mut steep) = (Vec::new(), Vec::new());
     for job in JOBS {
-        let [small, large] = [job.size, 10 * job.size].map(|size| cost(sojourn, job, size));
-        let ([small_time, small_memory], [time, memory]) = (small?, large?);
+        let [[small_time, small_memory], [time, memory]] = costs(sojourn, job)?;
         let growth = [time / small_time, memory / small_memory];
         steep.extend((growth[0].max(growth[1]) > MOST_GROWTH).then_some(job.name));
         rows.push([
@@ -47,19 +46,25 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
     Ok(())
 }
 
-/// The least CPU seconds and megabytes of several runs.
-fn cost(sojourn: &Sojourn, job: &Job, size: usize) -> Result<[f64; 2]> {
+/// The CPU seconds and megabytes at the small size and at the large, each the least of several rounds.
+///
+/// The speed of a shared machine drifts, and a short run would more often be lucky. So the sizes take
+/// turns, and a round takes the mean of as many small runs as last as long as the large one.
+fn costs(sojourn: &Sojourn, job: &Job) -> Result<[[f64; 2]; 2]> {
+    let flags = [&job.command[1..], &["--threads", "1"]].concat();
     let file = tempfile::NamedTempFile::new()?;
-    std::fs::write(&file, (job.model)(size))?;
-    let (path, flags) = (
-        file.path().to_string_lossy(),
-        [&job.command[1..], &["--threads", "1"]].concat(),
-    );
-    let mut least = [f64::INFINITY; 2];
-    for _ in 0..RUNS {
-        let run = sojourn.time(job.command[0], &path, &flags)?;
-        least[0] = least[0].min(run.cpu_seconds);
-        least[1] = least[1].min(run.peak_bytes as f64 / 1e6);
+    let mut least = [[f64::INFINITY; 2]; 2];
+    for _ in 0..ROUNDS {
+        for ([time, memory], (factor, runs)) in least.iter_mut().zip([(1, 10), (10, 1)]) {
+            std::fs::write(&file, (job.model)(factor * job.size))?;
+            let mut seconds = 0.0;
+            for _ in 0..runs {
+                let run = sojourn.time(job.command[0], &file.path().to_string_lossy(), &flags)?;
+                seconds += run.cpu_seconds;
+                *memory = memory.min(run.peak_bytes as f64 / 1e6);
+            }
+            *time = time.min(seconds / f64::from(runs));
+        }
     }
     Ok(least)
 }
