@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use sojourn_net::{ModelError, Origin};
+use sojourn_net::{Diagnostic, Origin};
 
 use crate::options::{Assumption, ReadOptions};
 use crate::syntax::Statement;
@@ -34,11 +34,11 @@ pub(crate) struct Candidate<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(options: &'a ReadOptions, path: Option<&'a Path>) -> Result<Self, ModelError> {
+    pub fn new(options: &'a ReadOptions, path: Option<&'a Path>) -> Result<Self, Diagnostic> {
         for &one in &options.assume {
             if let Some(other) = one.opposite().filter(|o| options.assume.contains(o)) {
                 let message = format!("{one} contradicts {other}");
-                return Err(ModelError::new(message).help("keep one of them"));
+                return Err(Diagnostic::new(message).help("keep one of them"));
             }
         }
         Ok(Self {
@@ -68,10 +68,10 @@ impl<'a> Context<'a> {
     /// The index of the net to read: the only one, or the one that `--net` names.
     ///
     /// A name counts before an id, and an id before a number. Errors point to `origin`.
-    pub fn choose_net(&mut self, nets: &[Candidate], origin: Origin) -> Result<usize, ModelError> {
+    pub fn choose_net(&mut self, nets: &[Candidate], origin: Origin) -> Result<usize, Diagnostic> {
         self.net_chosen = true;
         let fault = match self.options.net.as_deref().map(str::trim) {
-            _ if nets.is_empty() => return Err(ModelError::new("no net was recognised").at(origin)),
+            _ if nets.is_empty() => return Err(Diagnostic::new("no net was recognised").at(origin)),
             None if nets.len() == 1 => return Ok(0),
             None => format!("the file holds {} nets", nets.len()),
             Some(wanted) => match matching(nets, wanted)[..] {
@@ -80,7 +80,7 @@ impl<'a> Context<'a> {
                 _ => format!("several nets are called {}", Quoted(wanted)),
             },
         };
-        let error = ModelError::new(format!("{fault}: {}", listing(nets))).at(origin);
+        let error = Diagnostic::new(format!("{fault}: {}", listing(nets))).at(origin);
         Err(error.help("choose one with --net and its name or number"))
     }
 

@@ -1,6 +1,6 @@
 //! The fields of other tools' files: lists between separators, and numbers with a decimal comma.
 
-use sojourn_net::{ModelError, Origin};
+use sojourn_net::{Diagnostic, Origin};
 
 use crate::pnml::Notes;
 use crate::wording::Quoted;
@@ -27,14 +27,14 @@ pub(crate) fn with_point(
     text: &str,
     notes: &mut Notes,
     origin: impl FnOnce() -> Origin,
-) -> Result<Option<String>, ModelError> {
+) -> Result<Option<String>, Diagnostic> {
     let pointed = text.replacen(',', ".", 1);
     if pointed == text || pointed.parse::<f64>().is_err() {
         return Ok(None);
     }
     let shown = Quoted(text);
     if looks_grouped(pointed.trim_start_matches(['-', '+'])) {
-        let error = ModelError::new(format!("the comma in {shown} could mean two things"));
+        let error = Diagnostic::new(format!("the comma in {shown} could mean two things"));
         let help = "write a decimal point, or no separator of thousands";
         return Err(error.at(origin()).help(help));
     }

@@ -6,7 +6,7 @@ use std::mem;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, Op, Origin, SourceText};
+use sojourn_net::{Diagnostic, Op, Origin, SourceText};
 
 use crate::limits;
 use crate::syntax::{Kind, Node, Term};
@@ -19,7 +19,7 @@ const EXPRESSIONS: usize = 3;
 pub(crate) fn keep_lowest(
     terms: &mut Vec<Term>,
     source: &Arc<SourceText>,
-) -> Result<(), ModelError> {
+) -> Result<(), Diagnostic> {
     if terms.len() < 2 {
         return Ok(());
     }
@@ -46,7 +46,7 @@ pub(crate) fn keep_lowest(
             let message = format!(
                 "the inhibitor arcs from {place} have too many expressions, or too deep ones"
             );
-            let error = ModelError::new(message).at(Origin::new(source, at));
+            let error = Diagnostic::new(message).at(Origin::new(source, at));
             error.help("keep one arc, and write the others as a guard")
         })?);
     }

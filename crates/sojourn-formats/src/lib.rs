@@ -10,7 +10,7 @@
 //! source.add_measures("--measure", "first = steady(#p[1])")?;
 //! let net = source.instantiate(&[("n".to_owned(), 3.0)])?;
 //! assert_eq!(net.places.len(), 3);
-//! # Ok::<(), sojourn_net::ModelError>(())
+//! # Ok::<(), sojourn_net::Diagnostic>(())
 //! ```
 
 mod context;

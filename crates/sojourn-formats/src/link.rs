@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{ModelError, Origin, SourceText};
+use sojourn_net::{Diagnostic, Origin, SourceText};
 
 use crate::syntax::{Component, Document, Kind, Locals, Name, Space, Statement, stem_of};
 use crate::wording::Quoted;
@@ -62,7 +62,7 @@ impl Linker {
         library: &mut Library,
         document: &Document,
         path: Option<&Path>,
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         let file = path.filter(|path| path.is_file() && !path.starts_with("/dev"));
         let folder = file.and_then(Path::parent).unwrap_or(Path::new(""));
         let depth = self.open.len();
@@ -84,7 +84,7 @@ impl Linker {
         document: &Document,
         folder: &Path,
         import: Option<usize>,
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         let (text, mut calls) = (&document.text, Vec::new());
         for statement in &document.statements {
             match statement {
@@ -134,9 +134,9 @@ impl Linker {
     }
 
     /// The one name of a file that may be read now.
-    fn admit(&self, path: &Path) -> Result<PathBuf, ModelError> {
+    fn admit(&self, path: &Path) -> Result<PathBuf, Diagnostic> {
         let refusal = |cause: &dyn std::fmt::Display| {
-            ModelError::new(format!("cannot read {}: {cause}", path.display()))
+            Diagnostic::new(format!("cannot read {}: {cause}", path.display()))
         };
         let real = path.canonicalize().map_err(|cause| {
             refusal(&cause).help("a path is relative to the file that names it")
@@ -148,7 +148,7 @@ impl Linker {
             let names: Vec<_> = cycle
                 .filter_map(|path| Some(path.file_name()?.to_string_lossy()))
                 .collect();
-            return Err(ModelError::new(format!(
+            return Err(Diagnostic::new(format!(
                 "the files form a cycle: {}",
                 names.join(" -> ")
             )));
@@ -161,7 +161,7 @@ impl Linker {
         Ok(real)
     }
 
-    fn submodel(&mut self, path: &Path) -> Result<Arc<Source>, ModelError> {
+    fn submodel(&mut self, path: &Path) -> Result<Arc<Source>, Diagnostic> {
         let real = self.admit(path)?;
         if let Some(model) = self.models.get(&real) {
             return Ok(Arc::clone(model));
@@ -177,7 +177,7 @@ impl Linker {
         Ok(model)
     }
 
-    fn import(&mut self, target: &mut Target, path: &Path) -> Result<(), ModelError> {
+    fn import(&mut self, target: &mut Target, path: &Path) -> Result<(), Diagnostic> {
         let real = self.admit(path)?;
         if !target.imported.insert(real.clone()) {
             return Ok(());
@@ -224,7 +224,7 @@ fn define(
     component: &Arc<Component>,
     text: &Arc<SourceText>,
     import: Option<usize>,
-) -> Result<(), ModelError> {
+) -> Result<(), Diagnostic> {
     let Name { stem, at, .. } = &component.name;
     let defined = Defined {
         component: Arc::clone(component),
@@ -237,7 +237,7 @@ fn define(
         .map_or(Ok(()), |first| {
             let first = Origin::new(&first.text, first.component.name.at);
             Err(
-                ModelError::new(format!("the component {} is declared twice", Quoted(stem)))
+                Diagnostic::new(format!("the component {} is declared twice", Quoted(stem)))
                     .at(Origin::new(text, *at))
                     .help(format!("the other declaration is at {first}")),
             )

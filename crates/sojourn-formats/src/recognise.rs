@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, SourceText};
+use sojourn_net::{Diagnostic, SourceText};
 
 use crate::context::Context;
 use crate::syntax::Statement;
@@ -18,7 +18,7 @@ const READABLE: &str = "the formats that can be read are .srn, PNML, GreatSPN's 
 pub(crate) fn read(
     source: &Arc<SourceText>,
     context: &mut Context,
-) -> Result<Vec<Statement>, ModelError> {
+) -> Result<Vec<Statement>, Diagnostic> {
     let text = source.text.trim_start();
     if text.starts_with('<') {
         return read_xml(source, context);
@@ -31,7 +31,7 @@ pub(crate) fn read(
             "{} is a GreatSPN .def file, which holds no net",
             source.name
         );
-        return Err(ModelError::new(message).help("name the .net file that goes with it"));
+        return Err(Diagnostic::new(message).help("name the .net file that goes with it"));
     }
     if andl::is_andl(text) {
         return andl::read(source, context);
@@ -39,7 +39,7 @@ pub(crate) fn read(
     srn::model(source)
 }
 
-fn read_xml(source: &Arc<SourceText>, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+fn read_xml(source: &Arc<SourceText>, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
     let tree = xml::Tree::parse(source)?;
     let root = tree.root();
     match root.name() {

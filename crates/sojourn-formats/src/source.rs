@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Constant, ModelError, Net, Origin, SourceText, Template};
+use sojourn_net::{Constant, Diagnostic, Net, Origin, SourceText, Template};
 
 use crate::context::Context;
 use crate::link::{Library, Linker};
@@ -32,12 +32,12 @@ pub struct Source {
 
 impl Source {
     /// Reads a file or a pipe. The content decides the format and the encoding.
-    pub fn open(path: &Path) -> Result<Self, ModelError> {
+    pub fn open(path: &Path) -> Result<Self, Diagnostic> {
         Self::open_with(path, &ReadOptions::default())
     }
 
     /// As [`open`](Self::open), with the user's choices.
-    pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, ModelError> {
+    pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, Diagnostic> {
         Self::from_file(path, text::read(path)?, options)
     }
 
@@ -46,7 +46,7 @@ impl Source {
         path: &Path,
         decoded: text::Decoded,
         options: &ReadOptions,
-    ) -> Result<Self, ModelError> {
+    ) -> Result<Self, Diagnostic> {
         Self::linked(path, decoded, options, &mut Linker::default())
     }
 
@@ -55,7 +55,7 @@ impl Source {
         mut decoded: text::Decoded,
         options: &ReadOptions,
         linker: &mut Linker,
-    ) -> Result<Self, ModelError> {
+    ) -> Result<Self, Diagnostic> {
         let net = companion::net_for(path, &decoded.text)?;
         if let Some(net) = &net {
             decoded = text::read(net)?;
@@ -73,12 +73,12 @@ impl Source {
     }
 
     /// Reads a model from `text`, which messages call `name`.
-    pub fn parse(name: &str, text: &str) -> Result<Self, ModelError> {
+    pub fn parse(name: &str, text: &str) -> Result<Self, Diagnostic> {
         Self::parse_with(name, text, &ReadOptions::default())
     }
 
     /// As [`parse`](Self::parse), with the user's choices.
-    pub fn parse_with(name: &str, text: &str, options: &ReadOptions) -> Result<Self, ModelError> {
+    pub fn parse_with(name: &str, text: &str, options: &ReadOptions) -> Result<Self, Diagnostic> {
         Self::read(
             source_text(name, text)?,
             Context::new(options, None)?,
@@ -90,7 +90,7 @@ impl Source {
         text: Arc<SourceText>,
         mut context: Context,
         linker: &mut Linker,
-    ) -> Result<Self, ModelError> {
+    ) -> Result<Self, Diagnostic> {
         let statements = recognise::read(&text, &mut context)?;
         let (document, mut library) = (Document { text, statements }, Library::default());
         linker.link(&mut library, &document, context.path)?;
@@ -127,7 +127,7 @@ impl Source {
     /// in the text are relative to it.
     ///
     /// The names in the expressions are looked up by [`Source::instantiate`].
-    pub fn add_measures(&mut self, name: &str, text: &str) -> Result<(), ModelError> {
+    pub fn add_measures(&mut self, name: &str, text: &str) -> Result<(), Diagnostic> {
         let text = source_text(name, text)?;
         let statements = srn::measures(&text)?;
         let added = Document { text, statements };
@@ -145,7 +145,7 @@ impl Source {
     }
 
     /// Finds the clashes that no parameter can change; instantiating finds the rest.
-    fn refuse_taken_names(&self, added: &Document) -> Result<(), ModelError> {
+    fn refuse_taken_names(&self, added: &Document) -> Result<(), Diagnostic> {
         let mut taken = HashMap::new();
         for document in self.documents.iter().map(Arc::as_ref).chain([added]) {
             for name in plain_measures(document) {
@@ -181,13 +181,13 @@ impl Source {
     ///
     /// Where a parameter is given twice, the later value counts. Each double stands for its
     /// [`simplest`](Constant::simplest) number.
-    pub fn instantiate(&self, overrides: &[(String, f64)]) -> Result<Net, ModelError> {
+    pub fn instantiate(&self, overrides: &[(String, f64)]) -> Result<Net, Diagnostic> {
         let exact = |(name, value): &(String, f64)| (name.clone(), Constant::simplest(*value));
         self.instantiate_exactly(&overrides.iter().map(exact).collect::<Vec<_>>())
     }
 
     /// As [`instantiate`](Self::instantiate), with values that have not been rounded.
-    pub fn instantiate_exactly(&self, overrides: &[(String, Constant)]) -> Result<Net, ModelError> {
+    pub fn instantiate_exactly(&self, overrides: &[(String, Constant)]) -> Result<Net, Diagnostic> {
         let (model, added) = self.documents.split_at(self.documents.len().min(1));
         let documents = [model, &self.extra_measures, added].concat();
         Ok(Net {
@@ -198,7 +198,7 @@ impl Source {
     }
 
     /// Adds what this source declares to a net that was built elsewhere, whose names it may use.
-    pub fn extend(&self, net: Net) -> Result<Net, ModelError> {
+    pub fn extend(&self, net: Net) -> Result<Net, Diagnostic> {
         if self.documents.is_empty() {
             return Ok(net);
         }
@@ -207,7 +207,7 @@ impl Source {
 }
 
 impl Template for Source {
-    fn instantiate(&self, settings: &[(String, f64)]) -> Result<Net, ModelError> {
+    fn instantiate(&self, settings: &[(String, f64)]) -> Result<Net, Diagnostic> {
         Source::instantiate(self, settings)
     }
 }
@@ -220,20 +220,20 @@ fn plain_measures(document: &Document) -> impl Iterator<Item = &Name> {
 }
 
 /// The value of an expression with no names, such as `1/3`. Messages call the text `name`.
-pub fn parse_constant(name: &str, text: &str) -> Result<f64, ModelError> {
+pub fn parse_constant(name: &str, text: &str) -> Result<f64, Diagnostic> {
     parse_exact_constant(name, text).map(|constant| constant.rounded())
 }
 
 /// As [`parse_constant`], but not rounded.
-pub fn parse_exact_constant(name: &str, text: &str) -> Result<Constant, ModelError> {
+pub fn parse_exact_constant(name: &str, text: &str) -> Result<Constant, Diagnostic> {
     let text = source_text(name, text)?;
     instantiate::constant(&text, &srn::expression(&text)?)
 }
 
-fn source_text(name: &str, text: &str) -> Result<Arc<SourceText>, ModelError> {
+fn source_text(name: &str, text: &str) -> Result<Arc<SourceText>, Diagnostic> {
     if text.len() > limits::FILE_BYTES {
         let cause = text::too_large();
-        return Err(ModelError::new(format!("cannot read {name}: {cause}")));
+        return Err(Diagnostic::new(format!("cannot read {name}: {cause}")));
     }
     Ok(Arc::new(SourceText {
         name: name.to_owned(),

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use crate::limits;
@@ -24,7 +24,7 @@ pub struct Decoded {
 
 impl Decoded {
     /// Reads as [`read_text`] does.
-    pub fn open(path: &Path) -> Result<Self, ModelError> {
+    pub fn open(path: &Path) -> Result<Self, Diagnostic> {
         read(path)
     }
 }
@@ -33,14 +33,14 @@ impl Decoded {
 ///
 /// A byte-order mark decides first, then valid UTF-8, then an XML declaration; anything else
 /// is taken as Windows-1252, which includes Latin-1. Every line of the result ends in `\n`.
-pub fn read_text(path: &Path) -> Result<String, ModelError> {
+pub fn read_text(path: &Path) -> Result<String, Diagnostic> {
     Ok(read(path)?.text)
 }
 
-pub(crate) fn read(path: &Path) -> Result<Decoded, ModelError> {
+pub(crate) fn read(path: &Path) -> Result<Decoded, Diagnostic> {
     read_bytes(path)
         .and_then(decode)
-        .map_err(|cause| ModelError::new(format!("cannot read {}: {cause}", path.display())))
+        .map_err(|cause| Diagnostic::new(format!("cannot read {}: {cause}", path.display())))
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {

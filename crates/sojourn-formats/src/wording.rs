@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 /// Longer text is cut short in a message, and gets no suggestion.
 const LONGEST: usize = 80;
@@ -32,10 +32,10 @@ pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
 
 /// Adds "did you mean" to an error, if a candidate is near `name`.
 pub(crate) fn suggest<'a>(
-    error: ModelError,
+    error: Diagnostic,
     name: &str,
     candidates: impl IntoIterator<Item = &'a str>,
-) -> ModelError {
+) -> Diagnostic {
     match closest(name, candidates) {
         Some(near) => error.help(format!("did you mean {}?", Quoted(near))),
         None => error,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesRef, BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
-use sojourn_net::{ModelError, Origin, SourceText};
+use sojourn_net::{Diagnostic, Origin, SourceText};
 
 use crate::limits;
 use crate::wording::Quoted;
@@ -45,7 +45,7 @@ struct Open {
 }
 
 impl Tree {
-    pub fn parse(source: &Arc<SourceText>) -> Result<Self, ModelError> {
+    pub fn parse(source: &Arc<SourceText>) -> Result<Self, Diagnostic> {
         let mut tree = Self {
             source: Arc::clone(source),
             records: Vec::new(),
@@ -55,7 +55,7 @@ impl Tree {
         let fault = |at: u64, cause: String| {
             let cause = cause.chars().filter(|c| !c.is_control()).take(300);
             let message = format!("cannot read the XML: {}", cause.collect::<String>());
-            ModelError::new(message).at(Origin::new(source, at as usize))
+            Diagnostic::new(message).at(Origin::new(source, at as usize))
         };
         let mut reader = Reader::from_str(&source.text);
         let mut open = Vec::new();
@@ -223,7 +223,7 @@ impl<'t> Element<'t> {
     }
 
     /// An attribute that must be there, and not empty.
-    pub fn required(self, name: &str) -> Result<&'t str, ModelError> {
+    pub fn required(self, name: &str) -> Result<&'t str, Diagnostic> {
         let value = self.attribute(name).filter(|value| !value.is_empty());
         value.ok_or_else(|| self.error(format!("this {} has no `{name}`", Quoted(self.name()))))
     }
@@ -260,7 +260,7 @@ impl<'t> Element<'t> {
         Origin::new(self.source(), self.at())
     }
 
-    pub fn error(self, message: impl Into<String>) -> ModelError {
-        ModelError::new(message).at(self.origin())
+    pub fn error(self, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(message).at(self.origin())
     }
 }

@@ -1,7 +1,7 @@
 //! Measures as formulas in the time: which have one, and the chains and rewards behind them.
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{CompiledNet, MeasureId, ModelError, Query, Question, TermId, spell};
+use sojourn_net::{CompiledNet, MeasureId, Query, Question, TermId, spell};
 use sojourn_reach::{FiringGraph, StateCounts};
 use sojourn_solve::{
     Change, ClosedForm, ClosedForms, Control, Expectation, NoFormula, Part, Progress, Span, StateId,
@@ -10,7 +10,7 @@ use sojourn_solve::{
 use crate::plan::Plan;
 use crate::rewards::Explored;
 use crate::tangent::Tangent;
-use crate::{Error, Options, Study, timing};
+use crate::{Diagnostic, Options, Study, timing};
 
 const REASONS_SHOWN: usize = 8;
 
@@ -85,15 +85,14 @@ pub fn formulas(
     wanted: &[MeasureId],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Formulas, Error> {
+) -> Result<Formulas, Diagnostic> {
     if let Some(submodel) = net.submodels().first() {
-        let error = ModelError::new(
+        let error = Diagnostic::new(
             "there are no formulas for a net with submodels, since those have errors",
         );
         return Err(error
             .at(submodel.origin.clone())
-            .help("solve the submodel, and make its result a parameter")
-            .into());
+            .help("solve the submodel, and make its result a parameter"));
     }
     let net = timing::markovian(net, "a formula", options)?;
     let name = |id: MeasureId| net.net().measures[id].name.clone();
@@ -111,11 +110,7 @@ pub fn formulas(
             .map(|(name, why)| format!("\n  {name}: {why}"))
             .collect();
         let help = "formulas are of at, accumulated, reach and reliability at a finite time; add one with --measure";
-        return Err(
-            ModelError::new(format!("no measure has a formula{reasons}"))
-                .help(help)
-                .into(),
-        );
+        return Err(Diagnostic::new(format!("no measure has a formula{reasons}")).help(help));
     }
     let askers: Vec<(Question, MeasureId)> = linear
         .iter()
@@ -202,13 +197,10 @@ pub fn formulas(
     })
 }
 
-fn refusal(name: &str, why: NoFormula) -> Error {
+fn refusal(name: &str, why: NoFormula) -> Diagnostic {
     match why {
         NoFormula::Solver(error) => error.into(),
-        why => Error::Tolerance {
-            problem: format!("no formula can be given for `{name}`: {why}"),
-            help: "make the net smaller with --set, choose other measures with --only, or get values over time from `sojourn sweep`".to_owned(),
-        },
+        why => Diagnostic::tolerance(format!("no formula can be given for `{name}`: {why}")).help("make the net smaller with --set, choose other measures with --only, or get values over time from `sojourn sweep`"),
     }
 }
 
@@ -230,7 +222,7 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn admit(&mut self, call: Question, name: &str) -> Result<(), Error> {
+    fn admit(&mut self, call: Question, name: &str) -> Result<(), Diagnostic> {
         if !self.chains.contains_key(&stop(call)) {
             let whole = self.explored.space.chain();
             let (chain, others) = match stop(call) {
@@ -253,7 +245,7 @@ impl Builder<'_> {
         question: Question,
         weight: f64,
         graph: Option<&FiringGraph>,
-    ) -> Result<Part, Error> {
+    ) -> Result<Part, Diagnostic> {
         let net = self.explored.net;
         let call = net.differentiated(question);
         let (chain, others) = &self.chains[&stop(call)];

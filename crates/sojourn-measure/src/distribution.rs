@@ -7,7 +7,7 @@ use sojourn_reach::StateSpace;
 use sojourn_solve::{Accuracy, Classes, LongRun, Progress, StateId, Transient, Weights};
 
 use crate::remedies::{Miss, for_flags};
-use crate::{Error, Guarantee, Options, Study, timing};
+use crate::{Diagnostic, Guarantee, Options, Study, timing};
 
 /// The markings of a net with their probabilities.
 #[derive(Debug)]
@@ -37,7 +37,7 @@ pub fn distribution(
     time: f64,
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Distribution, Error> {
+) -> Result<Distribution, Diagnostic> {
     let net = timing::markovian(net, "--distribution", options)?;
     let space = Study::watching(net, &[], options, progress)?.space;
     let (chain, control) = (

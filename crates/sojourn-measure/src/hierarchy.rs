@@ -3,9 +3,10 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use hashbrown::HashMap;
-use sojourn_net::{CompiledNet, Interval, ModelError, Oracle, Submodel, Template, spell};
+use sojourn_base::Cause;
+use sojourn_net::{CompiledNet, Interval, Oracle, Submodel, Template, spell};
 
-use crate::{Error, Options, add_standard_measures};
+use crate::{Diagnostic, Options, add_standard_measures};
 
 /// The shares of the outer tolerance that a submodel is tried at. The first leaves room for what
 /// the outer model makes of the error.
@@ -30,7 +31,7 @@ struct Request {
 struct Entry {
     /// Keeps the address in the request from being used again.
     template: Arc<dyn Template>,
-    ranges: OnceLock<Result<Vec<Interval>, Error>>,
+    ranges: OnceLock<Result<Vec<Interval>, Diagnostic>>,
 }
 
 struct Solver {
@@ -57,7 +58,7 @@ pub fn attach(net: &CompiledNet, options: &Options) {
 }
 
 impl Oracle for Solver {
-    fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, ModelError> {
+    fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, Diagnostic> {
         let others = self.calls.iter().filter(|other| {
             Arc::ptr_eq(&other.template, &submodel.template)
                 && other.parameters == submodel.parameters
@@ -86,9 +87,9 @@ impl Oracle for Solver {
                 submodel.file
             );
             if error.is_limit() {
-                ModelError::limit(message)
+                Diagnostic::limit(message)
             } else {
-                ModelError::new(message)
+                Diagnostic::new(message)
             }
         })
     }
@@ -100,7 +101,7 @@ impl Solver {
         submodel: &Submodel,
         arguments: &[f64],
         measures: Vec<String>,
-    ) -> Result<Vec<Interval>, Error> {
+    ) -> Result<Vec<Interval>, Diagnostic> {
         let bits = arguments.iter().map(|value| (value + 0.0).to_bits());
         let request = Request {
             model: Arc::as_ptr(&submodel.template).addr(),
@@ -130,12 +131,15 @@ impl Solver {
     }
 
     /// A thread of the outer pool that waited there could take up a task that asks for this result.
-    fn apart<T: Send>(&self, work: impl FnOnce() -> Result<T, Error> + Send) -> Result<T, Error> {
+    fn apart<T: Send>(
+        &self,
+        work: impl FnOnce() -> Result<T, Diagnostic> + Send,
+    ) -> Result<T, Diagnostic> {
         let refuse = |cause: &dyn std::fmt::Display| {
-            ModelError::limit(format!("cannot start threads: {cause}"))
+            Diagnostic::limit(format!("cannot start threads: {cause}"))
         };
         // Each thread of the outer pool may be here at once.
-        let pool = sojourn_solve::memory::thread_pool(1..=self.threads, self.threads);
+        let pool = sojourn_base::memory::thread_pool(1..=self.threads, self.threads);
         let pool = pool.map_err(|cause| refuse(&cause))?;
         let ended = std::thread::scope(|scope| {
             let waiter = std::thread::Builder::new().spawn_scoped(scope, || pool.install(work));
@@ -145,7 +149,11 @@ impl Solver {
         ended.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 
-    fn solve(&self, template: &dyn Template, request: &Request) -> Result<Vec<Interval>, Error> {
+    fn solve(
+        &self,
+        template: &dyn Template,
+        request: &Request,
+    ) -> Result<Vec<Interval>, Diagnostic> {
         let settings = request
             .settings
             .iter()
@@ -164,7 +172,7 @@ impl Solver {
                         .take(12)
                         .map(|measure| &*measure.name)
                         .collect();
-                    ModelError::new(format!("it has no measure `{name}`"))
+                    Diagnostic::new(format!("it has no measure `{name}`"))
                         .help(format!("its measures are {}", names.join(", ")))
                 })
         };
@@ -189,7 +197,7 @@ impl Solver {
         let solution = SHARES[1..]
             .iter()
             .fold(at(SHARES[0]), |result, &share| match result {
-                Err(Error::Tolerance { .. }) => at(share),
+                Err(error) if error.cause() == Cause::Tolerance => at(share),
                 other => other,
             })?;
         Ok(solution

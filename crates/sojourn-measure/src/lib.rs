@@ -4,7 +4,6 @@
 mod analysis;
 mod closed_form;
 mod distribution;
-mod error;
 mod formula;
 mod hierarchy;
 mod lump;
@@ -24,18 +23,16 @@ mod truncate;
 
 pub use closed_form::{Formulas, formulas};
 pub use distribution::{Distribution, distribution};
-pub use error::Error;
 pub use hierarchy::Submodels;
 pub use lump::lumped_survey;
 pub use options::Options;
 pub use sensitivity::{Influence, Sensitivity, sensitivity};
 pub use series::Series;
 pub use simulate::{Simulated, simulate};
+pub use sojourn_base::{Diagnostic, Guarantee, Outcome};
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
 pub use sojourn_sim::Settings as SimulationSettings;
-pub use sojourn_solve::{
-    ClosedForm, LargePages, Progress, StateId, SteadyMethod, Term, TransientMethod, memory,
-};
-pub use solve::{Guarantee, Outcome, Solution, explore, solve, survey};
+pub use sojourn_solve::{ClosedForm, Progress, StateId, SteadyMethod, Term, TransientMethod};
+pub use solve::{Solution, explore, solve, survey};
 pub use standard::add_standard_measures;
 pub use study::Study;

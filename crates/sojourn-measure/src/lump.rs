@@ -6,7 +6,7 @@ use sojourn_solve::{Lumping, Progress};
 
 use crate::plan::Plan;
 use crate::study::{Solved, Study};
-use crate::{Error, Options, timing};
+use crate::{Diagnostic, Options, timing};
 
 /// Reports on the folded chain, and counts the states of its lumping for the `wanted` measures.
 pub fn lumped_survey(
@@ -14,7 +14,7 @@ pub fn lumped_survey(
     wanted: &[MeasureId],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, Error> {
+) -> Result<Survey, Diagnostic> {
     let plan = Plan::new(timing::clocked(net, options)?, wanted);
     let (_, counts) = lumped(&plan, options, progress)?;
     let questions = Plan::new(net, wanted).questions();
@@ -28,7 +28,7 @@ pub(crate) fn lumped(
     plan: &Plan,
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<(Study, StateCounts), Error> {
+) -> Result<(Study, StateCounts), Diagnostic> {
     let (net, questions) = (
         timing::markovian(plan.net, "--lump", options)?,
         plan.questions(),
@@ -79,7 +79,7 @@ fn merge(
     questions: &[Question],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<StateSpace, Error> {
+) -> Result<StateSpace, Diagnostic> {
     let (context, space) = (study.context(plan, false, options, progress), &study.space);
     let mut lumping = Lumping::new(space.chain(), &context.control)?;
     let mut seen = hashbrown::HashSet::new();

@@ -9,7 +9,7 @@ use sojourn_solve::Expectation;
 use self::results::Results;
 use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind};
 use crate::formula::Evaluation;
-use crate::{Error, Options, Outcome};
+use crate::{Diagnostic, Options, Outcome};
 
 /// Where an error must fall by more than this factor, complements are tried before finer solves.
 const STEEP: f64 = 1e-2;
@@ -165,12 +165,12 @@ impl<'a> Plan<'a> {
         })
     }
 
-    pub fn run(&mut self, context: &Context) -> Result<Vec<Outcome>, Error> {
+    pub fn run(&mut self, context: &Context) -> Result<Vec<Outcome>, Diagnostic> {
         self.solve(context)?;
         self.outcomes(context.options)
     }
 
-    pub fn outcomes(&self, options: &Options) -> Result<Vec<Outcome>, Error> {
+    pub fn outcomes(&self, options: &Options) -> Result<Vec<Outcome>, Diagnostic> {
         let results = self.results();
         (0..self.wanted.len())
             .map(|index| results.outcome(index, options))
@@ -183,7 +183,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Solves until each measure meets the tolerance or cannot be bettered.
-    pub fn solve(&mut self, context: &Context) -> Result<(), Error> {
+    pub fn solve(&mut self, context: &Context) -> Result<(), Diagnostic> {
         let mut operands = self.operands();
         let in_arithmetic: HashSet<usize> = operands
             .iter()
@@ -212,7 +212,11 @@ impl<'a> Plan<'a> {
 
     /// Asks more of the parts of each measure that misses the tolerance; tells whether any solve
     /// could go further.
-    fn tighten(&mut self, complements: &mut Complements, context: &Context) -> Result<bool, Error> {
+    fn tighten(
+        &mut self,
+        complements: &mut Complements,
+        context: &Context,
+    ) -> Result<bool, Diagnostic> {
         let factors: HashMap<_, _> = self.excesses(context.options, true).into_iter().collect();
         for (&question, factor) in &factors {
             if self.complement(question).is_none() {

@@ -1,12 +1,11 @@
 //! Which ways around a limit would work for a given net, under the options that were given.
 
+use sojourn_base::Cause;
 use sojourn_net::{CompiledNet, MeasureId, Query};
-use sojourn_reach::LimitError;
-use sojourn_solve::{Shortfall, SolveError, SteadyMethod, TransientMethod};
+use sojourn_solve::{Shortfall, SteadyMethod, TransientMethod};
 
-use crate::error::rounded_up;
 use crate::plan::Plan;
-use crate::{Error, Options, truncate};
+use crate::{Diagnostic, Options, truncate};
 
 /// Rates this far apart belong to different time scales.
 const SEPARATION: f64 = 100.0;
@@ -27,7 +26,7 @@ pub(crate) struct Miss<'a> {
 
 impl Miss<'_> {
     /// The value is left out, since it is not believed.
-    pub fn error(&self, options: &Options) -> Error {
+    pub fn error(&self, options: &Options) -> Diagnostic {
         let why = match self.shortfall {
             Some(Shortfall::Iterations) => "the iterations ran out".to_owned(),
             Some(Shortfall::Unconverged {
@@ -56,8 +55,7 @@ impl Miss<'_> {
             "`{}` misses the tolerance of {:e}: {method} reached {reached}, and {why}",
             self.name, options.tolerance
         );
-        let help = self.ways(options).join(", or ");
-        Error::Tolerance { problem, help }
+        Diagnostic::tolerance(problem).help(self.ways(options).join(", or "))
     }
 
     fn ways(&self, options: &Options) -> Vec<String> {
@@ -107,46 +105,34 @@ impl Miss<'_> {
 }
 
 /// Adds to the refusal of a method in time the flags that bear on it.
-pub(crate) fn for_flags(error: Error, options: &Options) -> Error {
-    use SolveError::{TooManySteps, Unprovable, Unsuited};
-    let Error::Limit(
-        cause @ LimitError::Solver(TooManySteps { .. } | Unsuited { .. } | Unprovable { .. }),
-    ) = error
-    else {
+pub(crate) fn for_flags(mut error: Diagnostic, options: &Options) -> Diagnostic {
+    if !matches!(error.cause(), Cause::Steps | Cause::Method) {
         return error;
-    };
+    }
     let is_named = options.transient_method.is_some();
-    let mut remedies = String::new();
     if is_named {
-        remedies += "\nhelp: choose another --transient-method, or leave it out";
+        error = error.help("choose another --transient-method, or leave it out");
     }
-    if let Some(flag) = options.proof_flag() {
-        remedies += &format!("\nhelp: without {flag}, more methods can be used");
-    } else if !is_named && matches!(cause, LimitError::Solver(TooManySteps { .. })) {
-        remedies += "\nhelp: --transient-method aggregation approximates a chain with fast parts";
+    match options.proof_flag() {
+        Some(flag) => error.help(format!("without {flag}, more methods can be used")),
+        None if !is_named && error.cause() == Cause::Steps => {
+            error.help("--transient-method aggregation approximates a chain with fast parts")
+        }
+        None => error,
     }
-    Error::TooLarge { cause, remedies }
 }
 
 /// Adds to a limit on size the remedies that apply.
 pub(crate) fn suggest(
-    error: Error,
+    error: Diagnostic,
     net: &CompiledNet,
     wanted: &[MeasureId],
     options: &Options,
-) -> Error {
-    use LimitError::{Indices, Memory, Solver, States, Unbounded};
-    let Error::Limit(
-        cause @ (Unbounded { .. }
-        | States { .. }
-        | Indices { .. }
-        | Memory { .. }
-        | Solver(SolveError::Memory { .. })),
-    ) = error
-    else {
+) -> Diagnostic {
+    if !matches!(error.cause(), Cause::Unbounded | Cause::Size) {
         return error;
-    };
-    let (mut remedies, is_finite) = (String::new(), !matches!(cause, Unbounded { .. }));
+    }
+    let (mut remedies, is_finite) = (Vec::new(), error.cause() == Cause::Size);
     let is_markovian = net.clock_state().is_none();
     let symmetry = if is_finite && is_markovian && !options.lump {
         net.symmetry(&Plan::new(net, wanted).questions())
@@ -154,37 +140,41 @@ pub(crate) fn suggest(
         Vec::new()
     };
     if let Some(most) = symmetry.iter().map(|class| class.instances.len()).max() {
-        remedies += &format!(
-            "\nhelp: --lump folds the net's {most} interchangeable instances, and stays exact"
-        );
+        remedies.push(format!(
+            "--lump folds the net's {most} interchangeable instances, and stays exact"
+        ));
     }
     // Without rare events, no few markings hold most of the probability.
     let is_promising = symmetry.is_empty() || time_scales(net).is_some();
     if is_markovian && is_promising && truncate::applies(net, wanted, options) {
-        remedies += "\nhelp: --truncate bounds these measures from the most probable markings";
+        let mut remedy =
+            "--truncate bounds these measures from the most probable markings".to_owned();
         if options.lump {
-            remedies += ", in place of --lump";
+            remedy += ", in place of --lump";
         }
         if options.tolerance < TRUNCATION_TOLERANCE {
-            remedies += &format!("; give it a --tolerance such as {TRUNCATION_TOLERANCE:e}");
+            remedy += &format!("; give it a --tolerance such as {TRUNCATION_TOLERANCE:e}");
         }
+        remedies.push(remedy);
     }
     if let Some((slow, fast)) = time_scales(net).filter(|_| is_finite) {
-        remedies += &format!(
-            "\nhelp: `{fast}` is far faster than `{slow}`; if the fast part settles between slow firings, make it a `submodel`"
-        );
+        remedies.push(format!(
+            "`{fast}` is far faster than `{slow}`; if the fast part settles between slow firings, make it a `submodel`"
+        ));
     }
     if remedies.is_empty() {
-        remedies += match options.lump {
-            true => "\nhelp: --truncate has no hold on this net",
-            false => "\nhelp: neither --lump nor --truncate has a hold on this net",
-        };
+        let mut remedy = match options.lump {
+            true => "--truncate has no hold on this net",
+            false => "neither --lump nor --truncate has a hold on this net",
+        }
+        .to_owned();
         let questions = Plan::new(net, wanted).questions();
         if (questions.iter()).all(|question| question.query() != Query::Derivative) {
-            remedies += "; `sojourn simulate` needs no state space";
+            remedy += "; `sojourn simulate` needs no state space";
         }
+        remedies.push(remedy);
     }
-    Error::TooLarge { cause, remedies }
+    remedies.into_iter().fold(error, Diagnostic::help)
 }
 
 /// The transitions on the two sides of the widest gap between constant rates, if that is wide.
@@ -204,4 +194,14 @@ fn time_scales(net: &CompiledNet) -> Option<(&str, &str)> {
     gaps.max_by(|a, b| a.0.total_cmp(&b.0))
         .filter(|gap| gap.0 >= SEPARATION)
         .map(|gap| gap.1)
+}
+
+/// An error for a message: two digits, and never less than it is.
+pub(crate) fn rounded_up(error: f64) -> String {
+    let nearest = format!("{error:.1e}");
+    if !error.is_normal() || nearest.parse().is_ok_and(|shown: f64| shown >= error) {
+        return nearest;
+    }
+    let half_unit = 0.05 * 10_f64.powf(error.log10().floor());
+    format!("{:.1e}", error + 1.001 * half_unit)
 }

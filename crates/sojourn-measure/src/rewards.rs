@@ -2,8 +2,8 @@
 
 use hashbrown::HashMap;
 use sojourn_net::{
-    ClockState, CompiledNet, Measure, MeasureId, ModelError, PlaceId, Question, Reward, TermId,
-    spell,
+    ClockState, CompiledNet, Diagnostic, Measure, MeasureId, OutOfRange, PlaceId, Question, Reward,
+    TermId, spell,
 };
 use sojourn_reach::{Runs, StateSpace};
 use sojourn_solve::{Expectation, StateId, Weights};
@@ -87,7 +87,7 @@ impl Explored<'_> {
     }
 
     /// An error at the measure that asks `question`; `problem` follows the [`name`](Self::name).
-    pub fn refusal(&self, question: Question, problem: &str) -> ModelError {
+    pub fn refusal(&self, question: Question, problem: &str) -> Diagnostic {
         let question = question.original();
         self.net.refusal(question, self.askers[&question], problem)
     }
@@ -104,7 +104,7 @@ impl Explored<'_> {
         &self,
         questions: &[Question],
         weights: &Weights,
-    ) -> Result<Vec<Expectation>, ModelError> {
+    ) -> Result<Vec<Expectation>, Diagnostic> {
         if questions.iter().any(|question| shift(*question).is_some()) {
             let of_vectors = |&question| {
                 let [gains, losses] = (self.vectors(question)?)
@@ -131,7 +131,7 @@ impl Explored<'_> {
             .iter()
             .zip(sums.chunks(2))
             .map(|(&question, sums)| {
-                let total = |side: usize, sign: f64| -> Result<Expectation, ModelError> {
+                let total = |side: usize, sign: f64| -> Result<Expectation, Diagnostic> {
                     let parts: Result<Vec<_>, Undefined> = sums[side].iter().copied().collect();
                     Ok(Expectation::total(&parts.map_err(|(state, value)| {
                         self.fault(question, "reward", (state, sign * value))
@@ -152,7 +152,7 @@ impl Explored<'_> {
     }
 
     /// What each state gains, and what it loses, per unit of time.
-    pub fn vectors(&self, question: Question) -> Result<[Vec<f64>; 2], ModelError> {
+    pub fn vectors(&self, question: Question) -> Result<[Vec<f64>; 2], Diagnostic> {
         let reward = self.reward(question);
         // One side at a time, and zeros left unwritten: most rewards have no losses.
         let mut sides = reward.rates.map(|term| {
@@ -207,7 +207,7 @@ impl Explored<'_> {
     }
 
     /// Whether the question's condition has the truth value `wanted`, in each state.
-    pub fn states_where(&self, question: Question, wanted: bool) -> Result<Vec<bool>, ModelError> {
+    pub fn states_where(&self, question: Question, wanted: bool) -> Result<Vec<bool>, Diagnostic> {
         let chunks = self
             .space
             .evaluate(self.net, &[question.subject()], |_, first, values| {
@@ -223,7 +223,7 @@ impl Explored<'_> {
             .concat())
     }
 
-    fn fault(&self, question: Question, what: &str, (state, value): Undefined) -> ModelError {
+    fn fault(&self, question: Question, what: &str, (state, value): Undefined) -> Diagnostic {
         let measure = self.asker(question);
         let marking = self.space.describe(self.net, state);
         let tokens: Vec<_> = self.space.marking(state).collect();
@@ -237,12 +237,14 @@ impl Explored<'_> {
         if let Some(failure) = program.failure(input) {
             return failure.help(format!("this was in the marking {marking}"));
         }
-        ModelError::new(format!(
+        let error = Diagnostic::new(format!(
             "a {what} in `{}` is {} in the marking {marking}",
             measure.name,
             spell(value)
         ))
-        .at(measure.origin.clone())
-        .caused_by((0..2).find_map(|side| program.out_of_range(side, |place| (input(place), None))))
+        .at(measure.origin.clone());
+        let cause =
+            (0..2).find_map(|side| program.out_of_range(side, |place| (input(place), None)));
+        OutOfRange::explain(cause, error)
     }
 }

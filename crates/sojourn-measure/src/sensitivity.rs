@@ -3,11 +3,12 @@
 use std::time::Instant;
 
 use hashbrown::HashMap;
-use sojourn_net::{CompiledNet, MeasureId, ModelError, ValueId, ValueKind};
+use sojourn_base::Cause;
+use sojourn_net::{CompiledNet, MeasureId, ValueId, ValueKind};
 use sojourn_solve::Progress;
 
 use crate::plan::Plan;
-use crate::{Error, Options, Outcome, Solution, Study, timing};
+use crate::{Diagnostic, Options, Outcome, Solution, Study, timing};
 
 /// How one measure depends on the parameters.
 #[derive(Clone, Debug, Default)]
@@ -62,7 +63,7 @@ pub fn sensitivity(
     wanted: &[MeasureId],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<(Solution, Vec<Sensitivity>), Error> {
+) -> Result<(Solution, Vec<Sensitivity>), Diagnostic> {
     let started = Instant::now();
     let net = timing::markovian(net, "a sensitivity", options)?;
     let values = net
@@ -109,10 +110,10 @@ pub fn sensitivity(
             (results.outcome(position, options)?, Sensitivity::default());
         for (&(_, name, value), derivative) in parameters.iter().zip(&mut derivatives) {
             let found = derivative
-                .map_err(|error| reason(&error, name))
+                .map_err(|error| error.reason().to_owned())
                 .and_then(|position| {
                     if let Some(question) = refused[position] {
-                        return Err(reason(&refusals[&question], name));
+                        return Err(refusals[&question].reason().to_owned());
                     } else if measure.value.is_infinite() {
                         return Err("the measure is infinite".to_owned());
                     }
@@ -127,7 +128,9 @@ pub fn sensitivity(
                         _ if !influence.derivative.is_finite() => {
                             Err("it sits on a kink, a jump or a pole of the measure".to_owned())
                         }
-                        Err(Error::Tolerance { problem, .. }) if !is_placed => Err(problem),
+                        Err(error) if error.cause() == Cause::Tolerance && !is_placed => {
+                            Err(error.message())
+                        }
                         _ => Ok(influence),
                     }
                 });
@@ -152,13 +155,4 @@ pub fn sensitivity(
         },
         sensitivities,
     ))
-}
-
-/// The message without the opening that names the parameter.
-fn reason(error: &ModelError, parameter: &str) -> String {
-    let (opening, message) = (ModelError::no_derivative(parameter, ""), error.message());
-    message
-        .strip_prefix(opening.message())
-        .unwrap_or(message)
-        .to_owned()
 }

@@ -9,7 +9,7 @@ use sojourn_solve::Progress;
 
 use crate::plan::Plan;
 use crate::study::{Solved, Study};
-use crate::{Error, Options, Solution};
+use crate::{Diagnostic, Options, Solution};
 
 /// A smaller chain is built again as fast as it is checked.
 const WORTH_KEEPING: u64 = 2000;
@@ -33,7 +33,7 @@ impl Series {
         wanted: &[MeasureId],
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Solution, Error> {
+    ) -> Result<Solution, Diagnostic> {
         net.net().require_timing()?;
         if options.lump || options.truncate || net.net().has_delays() || !net.submodels().is_empty()
         {
@@ -102,7 +102,7 @@ impl Series {
         net: &CompiledNet,
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Option<StateSpace>, Error> {
+    ) -> Result<Option<StateSpace>, Diagnostic> {
         if let Some(space) = self.pattern.as_ref().and_then(|pattern| pattern.fit(net)) {
             self.wasted = 0;
             return Ok(Some(space));

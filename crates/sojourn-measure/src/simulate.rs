@@ -3,13 +3,13 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{CompiledNet, Law, MeasureId, ModelError, Program, Query, Question};
+use sojourn_net::{CompiledNet, Law, MeasureId, Program, Query, Question};
 use sojourn_sim::{Estimate, Settings, Simulation};
 use sojourn_solve::{Expectation, Progress};
 
-use crate::error::rounded_up;
 use crate::formula::Evaluation;
-use crate::{Error, Guarantee, Options, Outcome, hierarchy, timing};
+use crate::remedies::rounded_up;
+use crate::{Diagnostic, Guarantee, Options, Outcome, hierarchy, timing};
 
 /// A round aims this much further than it seems to need, so that it is seldom followed by another.
 const MARGIN: f64 = 1.2;
@@ -25,7 +25,7 @@ pub struct Simulated {
     /// The time that it took.
     pub time: Duration,
     /// What is wrong with them, if the time ran out or was sure to.
-    pub shortfall: Option<Error>,
+    pub shortfall: Option<Diagnostic>,
 }
 
 /// A measure as it stands.
@@ -54,7 +54,7 @@ pub fn simulate(
     options: &Options,
     settings: &Settings,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Simulated, Error> {
+) -> Result<Simulated, Diagnostic> {
     let started = Instant::now();
     hierarchy::attach(net, options);
     let has_phases = Simulation::wants_phases(net, &questions(net, wanted))
@@ -120,7 +120,7 @@ fn standing(
     simulation: &Simulation,
     options: &Options,
     settings: &Settings,
-) -> Result<Standing, Error> {
+) -> Result<Standing, Diagnostic> {
     let (measure, risk) = (
         &net.net().measures[id],
         (1.0 - settings.confidence) / formula.inputs().count() as f64,
@@ -137,12 +137,11 @@ fn standing(
     let (value, error) = evaluate(formula, &estimates, |question| estimates[&question].error);
     if value.is_nan() && parts().all(|(_, part)| part.error == 0.0) {
         let undefined =
-            ModelError::new(format!("the measure `{}` is undefined (NaN)", measure.name))
+            Diagnostic::new(format!("the measure `{}` is undefined (NaN)", measure.name))
                 .at(measure.origin.clone());
         return Err(formula
             .failure(|question| estimates[&question].value)
-            .unwrap_or(undefined)
-            .into());
+            .unwrap_or(undefined));
     }
     let excess = excess(value, error, &estimates, options);
     let is_fixed = |question: Question, part: &Estimate| {
@@ -257,7 +256,7 @@ fn least(value: f64, error: f64) -> f64 {
     (value.abs() - error).max(0.0)
 }
 
-fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> Error {
+fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> Diagnostic {
     let missed = Vec::from_iter(standings.iter().filter(|standing| !standing.is_done()));
     let (seconds, tolerance) = (settings.max_time.as_secs_f64(), options.tolerance);
     let is_foreseen = missed.iter().all(|standing| standing.is_hopeless);
@@ -291,7 +290,7 @@ fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> 
             false => "; --abs-tolerance accepts an upper limit for what is rare",
         };
     }
-    Error::Tolerance { problem, help }
+    Diagnostic::tolerance(problem).help(help)
 }
 
 /// What follows the name of a measure that is not done.

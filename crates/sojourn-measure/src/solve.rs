@@ -7,7 +7,7 @@ use sojourn_reach::{Limits, StateCounts, StateSpace, Survey};
 use sojourn_solve::Progress;
 
 use crate::plan::Plan;
-use crate::{Error, Options, Study, hierarchy, lump, remedies, timing, truncate};
+use crate::{Diagnostic, Options, Outcome, Study, hierarchy, lump, remedies, timing, truncate};
 
 /// The measures of a net.
 #[derive(Clone, Debug)]
@@ -22,52 +22,12 @@ pub struct Solution {
     pub solve_time: Duration,
 }
 
-/// The value of one measure.
-#[derive(Clone, Debug)]
-pub struct Outcome {
-    /// The measure's name.
-    pub name: String,
-    /// Its value, which may be infinite.
-    pub value: f64,
-    /// The absolute error.
-    pub error: f64,
-    /// What that error is.
-    pub guarantee: Guarantee,
-    /// The methods behind it, joined by `+`; `exact` if it needed none.
-    pub method: String,
-}
-
-/// What the error of a result is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Guarantee {
-    /// Proven.
-    Bound,
-    /// A pessimistic estimate.
-    Estimate,
-    /// The half-width of a confidence interval.
-    Confidence,
-    /// From a method with no error control; the error is no more than a hint.
-    Approximation,
-}
-
-impl Guarantee {
-    /// The name in results.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Bound => "bound",
-            Self::Estimate => "estimate",
-            Self::Confidence => "confidence",
-            Self::Approximation => "approximation",
-        }
-    }
-}
-
 /// Reports on the state space of a net, which may be untimed.
 pub fn survey(
     net: &CompiledNet,
     limits: &Limits,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, Error> {
+) -> Result<Survey, Diagnostic> {
     hierarchy::attach(
         net,
         &Options {
@@ -75,7 +35,7 @@ pub fn survey(
             ..Options::default()
         },
     );
-    Ok(sojourn_reach::survey(net, limits, progress)?)
+    sojourn_reach::survey(net, limits, progress)
 }
 
 /// The chain of a net. Its markings are those of the [`clocked`](CompiledNet::clocked) net.
@@ -83,7 +43,7 @@ pub fn explore(
     net: &CompiledNet,
     limits: &Limits,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<StateSpace, Error> {
+) -> Result<StateSpace, Diagnostic> {
     let options = Options {
         limits: *limits,
         ..Options::default()
@@ -98,7 +58,7 @@ pub fn solve(
     wanted: &[MeasureId],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Solution, Error> {
+) -> Result<Solution, Diagnostic> {
     let net = timing::clocked(net, options)?;
     if options.truncate {
         return truncate::solve(net, wanted, options, progress);
@@ -112,7 +72,7 @@ fn whole(
     wanted: &[MeasureId],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Solution, Error> {
+) -> Result<Solution, Diagnostic> {
     let started = Instant::now();
     let mut plan = Plan::new(net, wanted);
     timing::admit(&plan, options)?;

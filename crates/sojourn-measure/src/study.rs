@@ -4,7 +4,7 @@ use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{CompiledNet, Impulse, MeasureId, ModelError, Question};
+use sojourn_net::{CompiledNet, Impulse, MeasureId, Question};
 use sojourn_reach::{FiringGraph, StateCounts, StateSpace};
 use sojourn_solve::regenerative::Regenerative;
 use sojourn_solve::{Accuracy, Classes, LongRun, Progress, Trajectory, Weights};
@@ -12,7 +12,7 @@ use sojourn_solve::{Accuracy, Classes, LongRun, Progress, Trajectory, Weights};
 use crate::analysis::Context;
 use crate::plan::Plan;
 use crate::rewards::Explored;
-use crate::{Error, Options, Outcome, timing};
+use crate::{Diagnostic, Options, Outcome, timing};
 
 /// The chain of a net, for a caller that thinks of its measures one at a time.
 #[derive(Debug)]
@@ -35,7 +35,7 @@ pub(crate) struct Solved {
     pub limit: RefCell<Option<(Accuracy, Weights)>>,
     pub trajectory: RefCell<Trajectory>,
     /// If present, a derivative that does not exist is noted here and fails nothing.
-    pub refusals: RefCell<Option<HashMap<Question, ModelError>>>,
+    pub refusals: RefCell<Option<HashMap<Question, Diagnostic>>>,
 }
 
 impl Study {
@@ -44,7 +44,7 @@ impl Study {
         net: &CompiledNet,
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, Diagnostic> {
         Self::watching(timing::clocked(net, options)?, &[], options, progress)
     }
 
@@ -54,7 +54,7 @@ impl Study {
         impulses: &[Impulse],
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, Diagnostic> {
         let space = StateSpace::explore(net, impulses, &options.limits, progress)?;
         let regenerative = RefCell::new(timing::regenerative(
             net,
@@ -98,7 +98,7 @@ impl Study {
         wanted: &[MeasureId],
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Vec<Outcome>, Error> {
+    ) -> Result<Vec<Outcome>, Diagnostic> {
         let mut plan = Plan::new(timing::clocked(net, options)?, wanted);
         timing::admit(&plan, options)?;
         self.run(&mut plan, true, options, progress)
@@ -110,7 +110,7 @@ impl Study {
         piecemeal: bool,
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Vec<Outcome>, Error> {
+    ) -> Result<Vec<Outcome>, Diagnostic> {
         plan.run(&self.context(plan, piecemeal, options, progress))
     }
 

@@ -1,20 +1,20 @@
 //! Brings a net's delays into the form that the solvers take.
 
 use hashbrown::HashMap;
-use sojourn_net::{ClockState, CompiledNet, Law, ModelError, Query, Work};
+use sojourn_net::{ClockState, CompiledNet, Law, Query, Work};
 use sojourn_reach::StateSpace;
 use sojourn_solve::regenerative::{Delay, Regenerative, Stage};
 use sojourn_solve::work::Amount;
 use sojourn_solve::{Control, SolveError, StateId};
 
 use crate::plan::Plan;
-use crate::{Error, Options, hierarchy};
+use crate::{Diagnostic, Options, hierarchy};
 
 /// The net with its delays as clocks, and with its submodels ready to be solved.
 pub(crate) fn clocked<'a>(
     net: &'a CompiledNet,
     options: &Options,
-) -> Result<&'a CompiledNet, ModelError> {
+) -> Result<&'a CompiledNet, Diagnostic> {
     let clocked = net.clocked()?;
     hierarchy::attach(net, options);
     hierarchy::attach(clocked, options);
@@ -26,23 +26,23 @@ pub(crate) fn markovian<'a>(
     net: &'a CompiledNet,
     task: &str,
     options: &Options,
-) -> Result<&'a CompiledNet, ModelError> {
+) -> Result<&'a CompiledNet, Diagnostic> {
     let clocked = clocked(net, options)?;
     require_markovian(clocked, task)?;
     Ok(clocked)
 }
 
-fn require_markovian(clocked: &CompiledNet, task: &str) -> Result<(), ModelError> {
+fn require_markovian(clocked: &CompiledNet, task: &str) -> Result<(), Diagnostic> {
     let Some((first, names)) = clocked.net().name_delays(|_| true) else {
         return Ok(());
     };
-    Err(ModelError::new(format!("{task} needs exponential or Erlang delays, and these are not: {names}"))
+    Err(Diagnostic::new(format!("{task} needs exponential or Erlang delays, and these are not: {names}"))
         .at(clocked.net().transitions[first].origin.clone())
         .help("with other delays, a plain `solve` gives `steady` measures, and `sojourn simulate` gives any but derivatives"))
 }
 
 /// Refuses what cannot be had with general delays.
-pub(crate) fn admit(plan: &Plan, options: &Options) -> Result<(), ModelError> {
+pub(crate) fn admit(plan: &Plan, options: &Options) -> Result<(), Diagnostic> {
     if plan.net.clock_state().is_none() {
         return Ok(());
     } else if options.certify {
@@ -64,7 +64,7 @@ pub(crate) fn regenerative(
     net: &CompiledNet,
     space: &StateSpace,
     control: &Control,
-) -> Result<Option<Regenerative>, Error> {
+) -> Result<Option<Regenerative>, Diagnostic> {
     let Some(term) = net.clock_state() else {
         return Ok(None);
     };
@@ -103,16 +103,20 @@ pub(crate) fn regenerative(
 }
 
 /// Names the delays in an error that is about one of them.
-pub(crate) fn blame(error: SolveError, net: &CompiledNet) -> Error {
+pub(crate) fn blame(error: SolveError, net: &CompiledNet) -> Diagnostic {
     let Some((first, names)) = net.net().name_delays(|_| true) else {
         return error.into();
     };
     let problem = format!("{error}\n  it is among: {names}");
     match error {
-SolveError::Timeless => ModelError::new(problem).at(net.net().transitions[first].origin.clone()).help("give it a delay above 0").into(),
-SolveError::Delay(_) => Error::Tolerance { problem, help: "change the delay, make the fastest transitions immediate, or try `sojourn simulate`".to_owned() },
-other => other.into(),
-}
+        SolveError::Timeless => Diagnostic::new(problem)
+            .at(net.net().transitions[first].origin.clone())
+            .help("give it a delay above 0"),
+        SolveError::Delay(_) => Diagnostic::tolerance(problem).help(
+            "change the delay, make the fastest transitions immediate, or try `sojourn simulate`",
+        ),
+        other => other.into(),
+    }
 }
 
 fn delay(work: Work) -> Delay {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Interval, ModelError, PlaceId};
+use crate::{Diagnostic, Interval, PlaceId};
 
 /// A pure function of some places' tokens.
 ///
@@ -17,9 +17,9 @@ pub trait Routine: Send + Sync {
         &[]
     }
     /// Its value, given the tokens of each place in [`reads`](Self::reads).
-    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError>;
+    fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic>;
     /// A range that holds its value for any arguments in these ranges; undefined if none is known.
-    fn enclose(&self, arguments: &[Interval]) -> Result<Interval, ModelError> {
+    fn enclose(&self, arguments: &[Interval]) -> Result<Interval, Diagnostic> {
         let value = Interval::points(arguments).map_or(Ok(f64::NAN), |tokens| self.call(&tokens));
         value.map(Interval::point)
     }

@@ -9,13 +9,13 @@ use crate::lower::{Lowering, Observable};
 use crate::submodel::Part;
 use crate::term::{TermId, Terms};
 use crate::{
-    Clocks, CompiledNet, Expr, Law, Measure, MeasureId, ModelError, Net, Op, Place, Program, Query,
+    Clocks, CompiledNet, Diagnostic, Expr, Law, Measure, MeasureId, Net, Op, Place, Program, Query,
     Rank, Timing, Tokens, Transition, TransitionId, TransitionRule, ValueId, order, spell,
 };
 
 impl CompiledNet {
     /// Checks what can be checked without firing. An untimed or delayed transition fires at rate 1.
-    pub fn new(net: Net) -> Result<Self, ModelError> {
+    pub fn new(net: Net) -> Result<Self, Diagnostic> {
         Ok(Self::with_derivatives(net, &[])?.0)
     }
 
@@ -24,7 +24,7 @@ impl CompiledNet {
     pub fn with_derivatives(
         mut net: Net,
         pairs: &[(MeasureId, ValueId)],
-    ) -> Result<(Self, Vec<Result<MeasureId, ModelError>>), ModelError> {
+    ) -> Result<(Self, Vec<Result<MeasureId, Diagnostic>>), Diagnostic> {
         let [before_rule, after_rule] = order::definitions(&net)?;
         let mut lowering = Lowering::new(&net);
         before_rule
@@ -39,7 +39,7 @@ impl CompiledNet {
         let (mut transitions, mut laws, mut delays) =
             (IndexVec::new(), IndexVec::new(), IndexVec::new());
         for (id, declared) in net.transitions.iter_enumerated() {
-            let located = |error: ModelError| error.at(declared.origin.clone());
+            let located = |error: Diagnostic| error.at(declared.origin.clone());
             let compiled = transition(&mut lowering, declared, &capacities).map_err(located)?;
             let law = [
                 compiled.concession(&mut lowering.terms, &capacities),
@@ -134,10 +134,10 @@ impl CompiledNet {
     }
 }
 
-fn halt_condition(lowering: &mut Lowering, condition: &Expr) -> Result<TermId, ModelError> {
+fn halt_condition(lowering: &mut Lowering, condition: &Expr) -> Result<TermId, Diagnostic> {
     let term = lowering.lower(condition)?;
     if lowering.terms.reads(term).results {
-        return Err(ModelError::new(
+        return Err(Diagnostic::new(
             "a halting condition cannot depend on a measure",
         ));
     }
@@ -145,22 +145,22 @@ fn halt_condition(lowering: &mut Lowering, condition: &Expr) -> Result<TermId, M
 }
 
 /// Refuses a submodel where it would decide which markings there are.
-fn exact(terms: &Terms, term: TermId) -> Result<TermId, ModelError> {
+fn exact(terms: &Terms, term: TermId) -> Result<TermId, Diagnostic> {
     if terms.reads(term).submodels {
-        return Err(ModelError::new("a guard, a multiplicity or a halting condition cannot call a submodel")
+        return Err(Diagnostic::new("a guard, a multiplicity or a halting condition cannot call a submodel")
             .help("its result has an error, so it may stand only in a rate, a weight, a delay or a measure"));
     }
     Ok(term)
 }
 
-fn place(lowering: &mut Lowering, place: &Place) -> Result<(Tokens, Option<Tokens>), ModelError> {
+fn place(lowering: &mut Lowering, place: &Place) -> Result<(Tokens, Option<Tokens>), Diagnostic> {
     let name = &place.name;
     let count = |value: f64, what: &dyn Fn() -> String| {
         if is_count(value) && value <= f64::from(Tokens::MAX) {
             return Ok(value as Tokens);
         }
         Err(
-            ModelError::new(format!("{} is {}", what(), spell(value))).help(format!(
+            Diagnostic::new(format!("{} is {}", what(), spell(value))).help(format!(
                 "a number of tokens must be a whole number from 0 to {}",
                 Tokens::MAX
             )),
@@ -179,7 +179,7 @@ fn place(lowering: &mut Lowering, place: &Place) -> Result<(Tokens, Option<Token
         .map(|c| count(c, &what))
         .transpose()?;
     match capacity {
-        Some(capacity) if initial > capacity => Err(ModelError::new(format!(
+        Some(capacity) if initial > capacity => Err(Diagnostic::new(format!(
             "`{name}` starts with {initial} tokens, but its capacity is {capacity}"
         ))),
         _ => Ok((initial, capacity)),
@@ -190,7 +190,7 @@ fn transition(
     lowering: &mut Lowering,
     transition: &Transition,
     capacities: &[Option<Tokens>],
-) -> Result<TransitionTerms, ModelError> {
+) -> Result<TransitionTerms, Diagnostic> {
     let name = &transition.name;
     let one = Expr::Number(1.0);
     let (rate, servers) = match &transition.timing {
@@ -202,7 +202,7 @@ fn transition(
     let servers = lowering.constant(servers, &|| format!("the number of servers of `{name}`"))?;
     if !(servers == f64::INFINITY || (is_count(servers) && servers >= 1.0)) {
         return Err(
-            ModelError::new(format!("`{name}` has {} servers", spell(servers)))
+            Diagnostic::new(format!("`{name}` has {} servers", spell(servers)))
                 .help("give a whole number from 1, or `inf`"),
         );
     }
@@ -210,7 +210,7 @@ fn transition(
         format!("the priority of `{name}`")
     })?;
     if !priority.is_finite() {
-        return Err(ModelError::new(format!(
+        return Err(Diagnostic::new(format!(
             "the priority of `{name}` is {}",
             spell(priority)
         )));
@@ -257,7 +257,7 @@ fn delay_program(
     name: &str,
     (law, parameters): (&Law, &[Expr]),
     concession: TermId,
-) -> Result<Option<Program>, ModelError> {
+) -> Result<Option<Program>, Diagnostic> {
     let mut roots = Vec::new();
     for parameter in parameters {
         let term = lowering.lower(parameter)?;

@@ -10,7 +10,7 @@ use crate::arcs::{TransitionTerms, fixed_count};
 use crate::submodel::Hierarchy;
 use crate::term::{Call, Term, TermId, Terms};
 use crate::{
-    Constant, Incidence, MeasureId, ModelError, Net, PlaceId, Program, Query, Rank, Reward,
+    Constant, Diagnostic, Incidence, MeasureId, Net, PlaceId, Program, Query, Rank, Reward,
     Submodel, Tokens, TransitionId, TransitionRule, ValueId, ValueKind, Variation, Work,
 };
 
@@ -36,7 +36,7 @@ pub struct CompiledNet {
     pub(crate) hierarchy: Arc<Hierarchy>,
     pub(crate) delays: IndexVec<TransitionId, Option<Program>>,
     pub(crate) clock_state: Option<TermId>,
-    pub(crate) clocked: OnceLock<Result<Box<Self>, ModelError>>,
+    pub(crate) clocked: OnceLock<Result<Box<Self>, Diagnostic>>,
 }
 
 /// One call of a measure function.
@@ -172,8 +172,8 @@ impl CompiledNet {
     }
 
     /// An error at `asker`; `problem` follows the [`name`](Self::name).
-    pub fn refusal(&self, question: Question, asker: MeasureId, problem: &str) -> ModelError {
-        ModelError::new(format!("{} {problem}", self.name(question, asker)))
+    pub fn refusal(&self, question: Question, asker: MeasureId, problem: &str) -> Diagnostic {
+        Diagnostic::new(format!("{} {problem}", self.name(question, asker)))
             .at(self.net.measures[asker].origin.clone())
     }
 

@@ -1,6 +1,6 @@
 //! The distributions of delays.
 
-use crate::{ModelError, spell};
+use crate::{Diagnostic, spell};
 
 /// The family of a delay's distribution.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -55,9 +55,9 @@ impl Law {
     }
 
     /// Fails if these parameters of the delay of `transition` have a [`fault`](Self::fault).
-    pub(crate) fn check(&self, transition: &str, values: &[Option<f64>]) -> Result<(), ModelError> {
+    pub(crate) fn check(&self, transition: &str, values: &[Option<f64>]) -> Result<(), Diagnostic> {
         self.fault(values).map_or(Ok(()), |fault| {
-            Err(ModelError::new(format!(
+            Err(Diagnostic::new(format!(
                 "the delay of `{transition}` is out of range: {fault}"
             )))
         })

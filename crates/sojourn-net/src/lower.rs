@@ -13,7 +13,7 @@ use crate::order::Definition;
 use crate::submodel::Hierarchy;
 use crate::term::{Term, TermId, Terms};
 use crate::{
-    Callback, Expr, Impulse, MeasureId, ModelError, Net, Op, Query, Reward, Role, Submodel,
+    Callback, Diagnostic, Expr, Impulse, MeasureId, Net, Op, Query, Reward, Role, Submodel,
     TransitionId, ValueId, ValueKind, Variation, reward,
 };
 
@@ -81,7 +81,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    pub fn define(&mut self, definition: Definition) -> Result<(), ModelError> {
+    pub fn define(&mut self, definition: Definition) -> Result<(), Diagnostic> {
         let (name, expr, origin) = definition.parts(self.net);
         let term = match definition {
             Definition::Value(id) if self.net.values[id].kind == ValueKind::Let => self.lower(expr),
@@ -96,8 +96,8 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    fn parameter(&mut self, name: &str, expr: &Expr) -> Result<TermId, ModelError> {
-        let refusal = |error: ModelError| {
+    fn parameter(&mut self, name: &str, expr: &Expr) -> Result<TermId, Diagnostic> {
+        let refusal = |error: Diagnostic| {
             error.help("a `let` may read the marking and call submodels; a `param` may not")
         };
         let term = self.lower(expr).map_err(refusal)?;
@@ -105,14 +105,14 @@ impl<'a> Lowering<'a> {
             .value_of(term, &|| format!("the parameter `{name}`"))
             .map_err(refusal)?;
         if value.is_nan() {
-            return Err(ModelError::new(format!(
+            return Err(Diagnostic::new(format!(
                 "the parameter `{name}` is undefined (NaN)"
             )));
         }
         Ok(term)
     }
 
-    fn measure(&mut self, name: &str, expr: &Expr) -> Result<TermId, ModelError> {
+    fn measure(&mut self, name: &str, expr: &Expr) -> Result<TermId, Diagnostic> {
         let term = self.lower(expr)?;
         let reads = self.terms.reads(term);
         if reads.marking || reads.firings {
@@ -121,7 +121,7 @@ impl<'a> Lowering<'a> {
             } else {
                 "reads the marking"
             };
-            return Err(ModelError::new(format!(
+            return Err(Diagnostic::new(format!(
                 "the measure `{name}` {what} outside a measure function"
             ))
             .help("say when: `steady(...)`, `at(t, ...)` or `accumulated(t, ...)`"));
@@ -131,7 +131,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Splits the rewards that a measure asks about, or about whose derivatives.
-    pub fn note_rewards(&mut self, measure: TermId) -> Result<(), ModelError> {
+    pub fn note_rewards(&mut self, measure: TermId) -> Result<(), Diagnostic> {
         for id in (self.terms).below_unseen(&[measure], &mut self.noted, |reads| reads.results) {
             let id = match self.terms.get(id) {
                 Term::Call(call) if call.query == Query::Derivative => call.subject,
@@ -148,7 +148,7 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    fn reward(&mut self, subject: TermId) -> Result<Reward, ModelError> {
+    fn reward(&mut self, subject: TermId) -> Result<Reward, Diagnostic> {
         let (mut rates, mut impulses) = (Vec::new(), Vec::new());
         let zero = self.terms.number(0.0);
         let parts = reward::split(&mut self.terms, subject)?;
@@ -196,28 +196,28 @@ impl<'a> Lowering<'a> {
     }
 
     /// Lowers an expression that must not depend on the marking; `what` names it in a message.
-    pub fn constant(&mut self, expr: &Expr, what: &dyn Fn() -> String) -> Result<f64, ModelError> {
+    pub fn constant(&mut self, expr: &Expr, what: &dyn Fn() -> String) -> Result<f64, Diagnostic> {
         let term = self.lower(expr)?;
         self.value_of(term, what)
     }
 
-    fn value_of(&self, term: TermId, what: &dyn Fn() -> String) -> Result<f64, ModelError> {
+    fn value_of(&self, term: TermId, what: &dyn Fn() -> String) -> Result<f64, Diagnostic> {
         self.terms.constant(term).ok_or_else(|| {
             let reads = match self.terms.reads(term) {
                 reads if reads.results => "a measure",
                 reads if reads.submodels => "a submodel",
                 _ => "the marking",
             };
-            ModelError::new(format!(
+            Diagnostic::new(format!(
                 "{} must be a constant, but depends on {reads}",
                 what()
             ))
         })
     }
 
-    pub fn lower(&mut self, expr: &Expr) -> Result<TermId, ModelError> {
+    pub fn lower(&mut self, expr: &Expr) -> Result<TermId, Diagnostic> {
         let only_in_measures =
-            |what: String| ModelError::new(format!("{what} can be used only in a measure"));
+            |what: String| Diagnostic::new(format!("{what} can be used only in a measure"));
         let net = self.net;
         let observe = |function: &str, id: TransitionId| {
             self.observables
@@ -246,14 +246,14 @@ impl<'a> Lowering<'a> {
             Expr::Rate(id) if net.delay(*id).is_some() => {
                 let name = &net.transitions[*id].name;
                 Err(
-                    ModelError::new(format!("`{name}` has a delay, so it has no rate"))
+                    Diagnostic::new(format!("`{name}` has a delay, so it has no rate"))
                         .help(format!("`fires({name})` counts its firings")),
                 )
             }
             Expr::Enabled(id) => Ok(observe("enabled", *id)?.enabled),
             Expr::Rate(id) => observe("rate", *id)?.rate.ok_or_else(|| {
                 let name = &net.transitions[*id].name;
-                ModelError::new(format!("`{name}` is immediate, so it has no rate"))
+                Diagnostic::new(format!("`{name}` is immediate, so it has no rate"))
                     .help(format!("`fires({name})` counts its firings"))
             }),
             Expr::Fires(id) => {

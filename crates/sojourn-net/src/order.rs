@@ -3,7 +3,7 @@
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use crate::{Expr, MeasureId, ModelError, Net, Origin, ValueId};
+use crate::{Diagnostic, Expr, MeasureId, Net, Origin, ValueId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Definition {
@@ -29,7 +29,7 @@ impl Definition {
 }
 
 /// The definitions that come before the firing rule, and those that need it.
-pub(crate) fn definitions(net: &Net) -> Result<[Vec<Definition>; 2], ModelError> {
+pub(crate) fn definitions(net: &Net) -> Result<[Vec<Definition>; 2], Diagnostic> {
     let mut graph = DiGraph::<Definition, ()>::new();
     let all = net.values.indices().map(Definition::Value);
     for definition in all.chain(net.measures.indices().map(Definition::Measure)) {
@@ -60,7 +60,7 @@ pub(crate) fn definitions(net: &Net) -> Result<[Vec<Definition>; 2], ModelError>
                 .map(|&n| format!("`{}`", graph[n].parts(net).0))
                 .collect();
             let message = format!("the definition of {} is circular", names.join(" and "));
-            return Err(ModelError::new(message).at(graph[group[0]].parts(net).2.clone()));
+            return Err(Diagnostic::new(message).at(graph[group[0]].parts(net).2.clone()));
         }
         needs_rule[node.index()] |= graph.neighbors(node).any(|used| needs_rule[used.index()]);
         stages[usize::from(needs_rule[node.index()])].push(graph[node]);

@@ -7,7 +7,7 @@ mod dependence;
 
 use crate::range::Traced;
 use crate::term::{Term, TermId, Terms};
-use crate::{Callback, Centred, Constant, Interval, ModelError, Op, OutOfRange, PlaceId};
+use crate::{Callback, Centred, Constant, Diagnostic, Interval, Op, OutOfRange, PlaceId};
 
 /// The number of markings that [`Program::run_batch`] evaluates at once.
 pub const BATCH: usize = 64;
@@ -185,7 +185,7 @@ impl<Input: Copy> Program<Input> {
     }
 
     /// Why a callback fails for these inputs, if one does.
-    pub fn failure(&self, input: impl Fn(Input) -> f64) -> Option<ModelError> {
+    pub fn failure(&self, input: impl Fn(Input) -> f64) -> Option<Diagnostic> {
         let mut registers = Vec::new();
         self.run(&mut registers, input);
         (0..self.calls.len())
@@ -193,7 +193,7 @@ impl<Input: Copy> Program<Input> {
     }
 
     #[cold]
-    fn call(&self, call: u32, read: impl Fn(usize) -> f64) -> Result<f64, ModelError> {
+    fn call(&self, call: u32, read: impl Fn(usize) -> f64) -> Result<f64, Diagnostic> {
         let (callback, arguments) = &self.calls[call as usize];
         let tokens: Vec<f64> = arguments
             .iter()
@@ -261,7 +261,7 @@ impl<Input: Copy> Program<Input> {
         &self,
         call: u32,
         read: impl Fn(usize) -> Interval,
-    ) -> Result<Interval, ModelError> {
+    ) -> Result<Interval, Diagnostic> {
         let (callback, arguments) = &self.calls[call as usize];
         let ranges: Vec<Interval> = arguments.iter().map(|&r| read(r as usize)).collect();
         callback.routine().enclose(&ranges)
@@ -271,7 +271,7 @@ impl<Input: Copy> Program<Input> {
     pub(crate) fn enclose_lazily(
         &self,
         input: impl Fn(Input) -> f64,
-    ) -> Result<Interval, ModelError> {
+    ) -> Result<Interval, Diagnostic> {
         let undefined = Interval::point(f64::NAN);
         let mut known: Vec<Option<Interval>> = vec![None; self.steps.len()];
         let (mut open, mut failure) = (vec![self.outputs[0]], None);

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use sojourn_base::{Cause, Diagnostic};
+
 use crate::Op;
 
 /// How a number left the range of doubles.
@@ -17,6 +19,19 @@ pub enum OutOfRange {
 pub(crate) type Traced = (f64, Option<OutOfRange>);
 
 impl OutOfRange {
+    /// Makes `error` a limit, if the number that it is about left the range of doubles.
+    pub fn explain(cause: Option<Self>, error: Diagnostic) -> Diagnostic {
+        let Some(cause) = cause else {
+            return error;
+        };
+        (error.restated(Cause::Limit, |message| {
+            format!("{message}, through {cause}")
+        }))
+        .help(
+            "write it so that each step stays in that range, as `exp(a - b)` for `exp(a) / exp(b)`",
+        )
+    }
+
     /// Applies `op`. A result that is an ordinary number again has no fault.
     pub(crate) fn trace(op: Op, [a, b, c]: [Traced; 3]) -> Traced {
         let value = op.apply(a.0, b.0, c.0);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 
 use crate::term::{Term, TermId, Terms};
-use crate::{ModelError, Op, TransitionId};
+use crate::{Diagnostic, Op, TransitionId};
 
 /// A reward `rate + Σ amount · fires(t)`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -35,7 +35,7 @@ pub struct Impulse {
 /// The coefficient of each `fires(t)`, and under `None` the part without one.
 pub(crate) type Linear = BTreeMap<Option<TransitionId>, TermId>;
 
-pub(crate) fn split(terms: &mut Terms, reward: TermId) -> Result<Linear, ModelError> {
+pub(crate) fn split(terms: &mut Terms, reward: TermId) -> Result<Linear, Diagnostic> {
     let mut forms: HashMap<TermId, Linear> = HashMap::new();
     let form = |forms: &HashMap<TermId, Linear>, id| {
         forms
@@ -65,7 +65,7 @@ pub(crate) fn split(terms: &mut Terms, reward: TermId) -> Result<Linear, ModelEr
                     }
                     (Op::Mul, [false, ..]) => scale(form(&forms, b), |x| terms.binary(op, a, x)),
                     _ => {
-                        return Err(ModelError::new(
+                        return Err(Diagnostic::new(
                             "`fires` may appear only linearly in a reward",
                         )
                         .help("write a sum of terms `amount * fires(t)`"));

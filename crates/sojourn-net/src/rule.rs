@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::arcs::{TransitionTerms, fixed_count, is_count};
 use crate::term::{TermId, Terms};
-use crate::{CompiledNet, Interval, ModelError, PlaceId, Program, Tokens, TransitionId};
+use crate::{CompiledNet, Diagnostic, Interval, PlaceId, Program, Tokens, TransitionId};
 
 /// Transitions of one kind and one priority. Only the first rank with an enabled member competes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -113,7 +113,7 @@ impl CompiledNet {
         &self,
         scratch: &mut Scratch,
         tokens: impl Fn(PlaceId) -> Tokens,
-    ) -> Result<bool, ModelError> {
+    ) -> Result<bool, Diagnostic> {
         let Some(halt) = &self.halt else {
             return Ok(false);
         };
@@ -128,7 +128,7 @@ impl CompiledNet {
                 "the halting condition is undefined in the marking {}",
                 self.describe(tokens)
             );
-            return Err(ModelError::new(message).at(self.net().halts[0].origin.clone()));
+            return Err(Diagnostic::new(message).at(self.net().halts[0].origin.clone()));
         }
         Ok(holds != 0.0)
     }
@@ -146,7 +146,7 @@ impl CompiledNet {
         transition: TransitionId,
         scratch: &'a mut Scratch,
         tokens: impl Fn(PlaceId) -> Tokens,
-    ) -> Result<Option<Firing<'a>>, ModelError> {
+    ) -> Result<Option<Firing<'a>>, Diagnostic> {
         let rule = self.rule(transition);
         let concession = rule
             .program
@@ -168,7 +168,7 @@ impl CompiledNet {
                     transition.name
                 ));
             }
-            ModelError::new(format!(
+            Diagnostic::new(format!(
                 "transition `{}` has {what} in the marking {marking}",
                 transition.name
             ))
@@ -207,7 +207,7 @@ impl CompiledNet {
                 let error = fault(format!("the {kind} {}", spell(rate)), &demand);
                 let cause = (rule.program)
                     .out_of_range(TOTAL_RATE, |place| (f64::from(tokens(place)), None));
-                return Err(error.caused_by(cause));
+                return Err(crate::OutOfRange::explain(cause, error));
             }
         }
         let rate = output(TOTAL_RATE);

@@ -9,13 +9,13 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use crate::term::{Reads, Site, TermId, Terms};
 use crate::{
-    Callback, CompiledNet, Interval, ModelError, Net, Origin, PlaceId, Program, Routine, spell,
+    Callback, CompiledNet, Diagnostic, Interval, Net, Origin, PlaceId, Program, Routine, spell,
 };
 
 /// A model whose parameters are yet to be set.
 pub trait Template: fmt::Debug + Send + Sync {
     /// Its net with these values for some of the parameters.
-    fn instantiate(&self, settings: &[(String, f64)]) -> Result<Net, ModelError>;
+    fn instantiate(&self, settings: &[(String, f64)]) -> Result<Net, Diagnostic>;
 }
 
 /// What a call of `submodel` names.
@@ -43,7 +43,7 @@ impl PartialEq for Submodel {
 /// Solves submodels. It is called from many threads, and often with the same arguments.
 pub trait Oracle: Send + Sync {
     /// A range that holds the submodel's measure.
-    fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, ModelError>;
+    fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, Diagnostic>;
 }
 
 /// What a compiled net shares with the code that calls its submodels.
@@ -86,17 +86,17 @@ impl Routine for Consultation {
         "submodel"
     }
 
-    fn call(&self, arguments: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, arguments: &[f64]) -> Result<f64, Diagnostic> {
         let points: Vec<Interval> = arguments.iter().copied().map(Interval::point).collect();
         self.enclose(&points).map(Interval::middle)
     }
 
-    fn enclose(&self, arguments: &[Interval]) -> Result<Interval, ModelError> {
+    fn enclose(&self, arguments: &[Interval]) -> Result<Interval, Diagnostic> {
         let Some(arguments) = Interval::points(arguments) else {
             return Ok(Interval::point(f64::NAN));
         };
         let oracle = self.1.oracle.read().unwrap_or_else(PoisonError::into_inner);
-        let unsolved = || ModelError::new("this command does not solve submodels");
+        let unsolved = || Diagnostic::new("this command does not solve submodels");
         let value = oracle.as_ref().ok_or_else(unsolved);
         let value = value.and_then(|oracle| oracle.value(&self.0, &arguments));
         value.map_err(|error| error.at(self.0.origin.clone()))
@@ -132,14 +132,14 @@ impl Routine for Envelope {
         &self.places
     }
 
-    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic> {
         let input = |place| tokens[self.places.partition_point(|&other| other < place)];
         let range = self.program.enclose_lazily(input)?;
         match &self.part {
             Part::Least => Ok(range.low),
             Part::Greatest => Ok(range.high),
             Part::Middle(_) if range.is_point() || range.high < 0.0 => Ok(range.low),
-            Part::Middle(_) if range.low <= 0.0 => Err(ModelError::limit(format!(
+            Part::Middle(_) if range.low <= 0.0 => Err(Diagnostic::limit(format!(
                 "a rate from a submodel lies between {} and {}, so it may or may not be 0",
                 spell(range.low),
                 spell(range.high)
@@ -161,11 +161,11 @@ impl Routine for Between {
         "between"
     }
 
-    fn call(&self, ends: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, ends: &[f64]) -> Result<f64, Diagnostic> {
         Ok(Interval::hull(ends).middle())
     }
 
-    fn enclose(&self, ends: &[Interval]) -> Result<Interval, ModelError> {
+    fn enclose(&self, ends: &[Interval]) -> Result<Interval, Diagnostic> {
         let ends: Vec<f64> = ends.iter().flat_map(|end| [end.low, end.high]).collect();
         Ok(Interval::hull(&ends))
     }

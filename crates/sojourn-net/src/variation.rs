@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::Diagnostic;
 use crate::{CompiledNet, Impulse, Question, TermId, TransitionId, ValueId};
 
 /// How the parts of one call of a measure function change with one parameter.
@@ -39,4 +40,9 @@ impl CompiledNet {
     pub fn variation(&self, question: Question) -> &Variation {
         &self.variations[self.amount(question) as usize]
     }
+}
+
+/// That there is no derivative by `parameter`. The diagnostic's reason is `why`.
+pub fn no_derivative(parameter: &str, why: &str) -> Diagnostic {
+    Diagnostic::new(why).context(format!("there is no derivative by `{parameter}`"))
 }

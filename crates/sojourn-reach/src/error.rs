@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use sojourn_net::{ModelError, PlaceId, Tokens};
+use sojourn_base::{Cause, Diagnostic};
+use sojourn_net::{PlaceId, Tokens};
 use sojourn_solve::{SolveError, StateId};
 
 /// How far an exploration and the solvers after it may go.
@@ -23,32 +24,19 @@ impl Default for Limits {
     }
 }
 
-/// Why a net has no state space.
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum ReachError {
-    /// The model is wrong.
-    #[error(transparent)]
-    Model(#[from] ModelError),
-    /// The model is too large.
-    #[error(transparent)]
-    Limit(#[from] LimitError),
-}
-
 /// A limit that was reached.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum LimitError {
+pub(crate) enum LimitError {
     /// A firing sequence can repeat for ever, and adds tokens each time.
     #[error(
         "the net is unbounded: the tokens in {places} grow without limit\n  \
-         from the marking {marking}, this can fire again and again: {sequence}\n\
-         help: give the place a `capacity`, or stop the sequence with a guard or an inhibitor arc"
+         from the marking {marking}, this can fire again and again: {sequence}"
     )]
     Unbounded {
         /// The places that gain tokens.
         places: Names,
         /// Where the sequence starts.
         marking: String,
-        /// Its transitions.
         sequence: Names,
     },
     /// A place would hold more tokens than can be counted.
@@ -56,31 +44,19 @@ pub enum LimitError {
         "`{place}` would hold more than {} tokens, which is the limit; it may be unbounded",
         Tokens::MAX
     )]
-    Tokens {
-        /// The place.
-        place: String,
-    },
+    Tokens { place: String },
     /// There are more markings than the user allows.
     #[error(
-        "the net has more than {limit} tangible markings{}\nhelp: raise --max-states",
+        "the net has more than {limit} tangible markings{}",
         still_growing(growing)
     )]
-    States {
-        /// The limit.
-        limit: u64,
-        /// The places with no known bound whose tokens were still rising.
-        growing: Names,
-    },
+    States { limit: u64, growing: Names },
     /// There are more markings than a chain can have.
     #[error("the net has more than {} tangible markings, which is the limit{}", StateId::LIMIT / 2, still_growing(growing))]
-    Indices {
-        /// The places with no known bound whose tokens were still rising.
-        growing: Names,
-    },
+    Indices { growing: Names },
     /// The markings do not fit the memory.
     #[error(
-        "the memory limit of {} MB is reached after {markings} {kind} markings{}\n\
-         help: raise --max-memory, or make the model smaller",
+        "the memory limit of {} MB is reached after {markings} {kind} markings{}",
         limit >> 20, still_growing(growing)
     )]
     Memory {
@@ -90,24 +66,15 @@ pub enum LimitError {
         markings: u64,
         /// What they were.
         kind: &'static str,
-        /// The places with no known bound whose tokens were still rising.
         growing: Names,
     },
     /// A loop of vanishing markings cannot be solved.
-    #[error(
-        "{transitions} form a loop of {markings} vanishing markings, and {cause}\nhelp: give some of them a higher priority, or make them timed"
-    )]
+    #[error("{transitions} form a loop of {markings} vanishing markings, and {cause}")]
     Loop {
-        /// Its size.
         markings: usize,
-        /// Its transitions.
         transitions: Names,
-        /// What is wrong with it.
         cause: SolveError,
     },
-    /// A solver has no answer.
-    #[error("{0}{help}", help = solver_help(.0))]
-    Solver(SolveError),
 }
 
 impl LimitError {
@@ -122,6 +89,27 @@ impl LimitError {
     }
 }
 
+impl From<LimitError> for Diagnostic {
+    fn from(error: LimitError) -> Self {
+        let of = |cause| Self::of(cause, error.to_string());
+        match error {
+            LimitError::Unbounded { .. } => of(Cause::Unbounded).help(
+                "give the place a `capacity`, or stop the sequence with a guard or an inhibitor arc",
+            ),
+            LimitError::Tokens { .. } => of(Cause::Limit),
+            LimitError::States { .. } => of(Cause::Size).help("raise --max-states"),
+            LimitError::Indices { .. } => of(Cause::Size),
+            LimitError::Memory { .. } => {
+                of(Cause::Size).help("raise --max-memory, or make the model smaller")
+            }
+            LimitError::Loop { .. } => {
+                of(Cause::Limit).help("give some of them a higher priority, or make them timed")
+            }
+        }
+    }
+}
+
+/// `places` have no known bound, and their tokens were still rising.
 fn still_growing(places: &Names) -> String {
     if places.0.is_empty() {
         return String::new();
@@ -129,33 +117,9 @@ fn still_growing(places: &Names) -> String {
     format!("\n  the tokens in {places} were still growing, so the net may be unbounded")
 }
 
-/// What helps whatever the options are.
-fn solver_help(error: &SolveError) -> &'static str {
-    match error {
-        SolveError::Memory { .. } => "\nhelp: raise --max-memory, or make the model smaller",
-        SolveError::TooManySteps { .. } => {
-            "\nhelp: shorten the time, or make the fastest transitions immediate; --max-iterations sets \
-             the limit on steps"
-        }
-        SolveError::RewardTooCostly { .. } => {
-            "\nhelp: shorten the time, make the fastest transitions immediate, give the reward fewer \
-             distinct rates, or ask for `reward_moment`; --max-iterations sets a limit on steps instead"
-        }
-        SolveError::Unprovable { .. } => "\nhelp: shorten the time",
-        SolveError::Unsuited { .. } => "",
-        SolveError::Delay(_) | SolveError::Timeless | SolveError::OutOfRange => "",
-    }
-}
-
-impl From<SolveError> for ReachError {
-    fn from(error: SolveError) -> Self {
-        Self::Limit(LimitError::Solver(error))
-    }
-}
-
 /// Names of places or transitions, as a message lists them.
 #[derive(Clone, Debug, Default)]
-pub struct Names(Vec<String>);
+pub(crate) struct Names(Vec<String>);
 
 impl<'a> FromIterator<&'a String> for Names {
     fn from_iter<I: IntoIterator<Item = &'a String>>(names: I) -> Self {
@@ -183,12 +147,12 @@ pub(crate) enum Stop {
     /// A place needs a wider field for this many tokens.
     Overflow(PlaceId, u64),
     OutOfMemory,
-    Fatal(Box<ReachError>),
+    Fatal(Diagnostic),
 }
 
-impl<E: Into<ReachError>> From<E> for Stop {
+impl<E: Into<Diagnostic>> From<E> for Stop {
     #[cold]
     fn from(error: E) -> Self {
-        Self::Fatal(Box::new(error.into()))
+        Self::Fatal(error.into())
     }
 }

@@ -10,10 +10,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use rayon::prelude::*;
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, PlaceId, Tokens};
 use sojourn_solve::{Progress, RowBlock, StateId};
 
-use crate::error::{LimitError, Names, ReachError, Stop};
+use crate::error::{LimitError, Names, Stop};
 use crate::growth;
 use crate::layout::{Layout, hash};
 use crate::stepper::Plan;
@@ -49,7 +50,7 @@ impl<'a> Explorer<'a> {
         net: &'a CompiledNet,
         watch: &'a Watch,
         progress: &'a (dyn Fn(Progress) + Sync),
-    ) -> Result<Self, ReachError> {
+    ) -> Result<Self, Diagnostic> {
         let plan = Plan::new(
             net,
             Layout::new(net, watch.symmetry.clone()),
@@ -101,7 +102,7 @@ impl<'a> Explorer<'a> {
     }
 
     /// Gives rows to the markings that the last layer led to, if there are any.
-    fn next_layer(&mut self) -> Result<Option<Range<usize>>, ReachError> {
+    fn next_layer(&mut self) -> Result<Option<Range<usize>>, Diagnostic> {
         self.check_count()?;
         let start = self.rows.len();
         self.workers
@@ -137,7 +138,7 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    fn expand_together(&mut self, layer: Range<usize>) -> Result<(), ReachError> {
+    fn expand_together(&mut self, layer: Range<usize>) -> Result<(), Diagnostic> {
         self.close_block();
         let threads = rayon::current_num_threads()
             .min(layer.len() / CHUNK)
@@ -214,19 +215,19 @@ impl<'a> Explorer<'a> {
     fn retry(
         &mut self,
         mut task: impl FnMut(&mut Self) -> Result<(), Stop>,
-    ) -> Result<(), ReachError> {
+    ) -> Result<(), Diagnostic> {
         loop {
             match task(self) {
                 Ok(()) => return Ok(()),
                 Err(Stop::TableFull) => self.rebuild(None, 2 * self.table.slots())?,
                 Err(Stop::Overflow(place, tokens)) => self.widen(place, tokens)?,
                 Err(Stop::OutOfMemory) => return Err(self.out_of_memory()),
-                Err(Stop::Fatal(error)) => return Err(*error),
+                Err(Stop::Fatal(error)) => return Err(error),
             }
         }
     }
 
-    fn widen(&mut self, place: PlaceId, tokens: u64) -> Result<(), ReachError> {
+    fn widen(&mut self, place: PlaceId, tokens: u64) -> Result<(), Diagnostic> {
         let Ok(tokens) = Tokens::try_from(tokens) else {
             self.probe()?;
             return Err(LimitError::Tokens {
@@ -248,7 +249,7 @@ impl<'a> Explorer<'a> {
         Ok(())
     }
 
-    fn rebuild(&mut self, wider: Option<&Layout>, slots: usize) -> Result<(), ReachError> {
+    fn rebuild(&mut self, wider: Option<&Layout>, slots: usize) -> Result<(), Diagnostic> {
         self.check_count()?;
         let old = &self.plan.layout;
         let words = wider.unwrap_or(old).words;
@@ -317,7 +318,7 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    fn out_of_memory(&self) -> ReachError {
+    fn out_of_memory(&self) -> Diagnostic {
         let (limit, markings) = (self.watch.limits.max_memory, self.count() as u64);
         let memory = || LimitError::Memory {
             limit,

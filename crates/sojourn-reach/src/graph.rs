@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use index_vec::define_index_type;
 use rayon::prelude::*;
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, TermId, TransitionId};
 use sojourn_solve::StateId;
 
-use crate::error::{LimitError, Limits, ReachError, Stop};
+use crate::error::{LimitError, Limits, Stop};
 use crate::layout::Layout;
 use crate::marking_set::MarkingSet;
 use crate::runs::{self, Runs};
@@ -64,13 +65,13 @@ impl Fired {
         nodes: &MarkingSet,
         range: Range<usize>,
         stepper: &mut Stepper,
-    ) -> Result<Self, ReachError> {
+    ) -> Result<Self, Diagnostic> {
         let (mut fired, mut firings, words) =
             (Self::default(), Firings::default(), plan.layout.words);
         for node in range {
             match stepper.any(plan, nodes.get(node), &mut firings) {
                 Ok(_) => {}
-                Err(Stop::Fatal(error)) => return Err(*error),
+                Err(Stop::Fatal(error)) => return Err(error),
                 Err(_) => {
                     unreachable!("the exploration has fired these markings under this layout")
                 }
@@ -96,7 +97,7 @@ impl Fired {
 
 impl FiringGraph {
     /// Fires `net` again, in the markings of its `space` and in those between them.
-    pub fn of(space: &StateSpace, net: &CompiledNet, limits: &Limits) -> Result<Self, ReachError> {
+    pub fn of(space: &StateSpace, net: &CompiledNet, limits: &Limits) -> Result<Self, Diagnostic> {
         let (plan, words) = (
             Plan::of_single_firings(net, space.layout.clone()),
             space.layout.words,

@@ -19,7 +19,7 @@ mod table;
 mod vanishing;
 mod worker;
 
-pub use error::{LimitError, Limits, ReachError};
+pub use error::Limits;
 pub use graph::{Edge, FiringGraph, NodeId};
 pub use partial::Partial;
 pub use pattern::Pattern;

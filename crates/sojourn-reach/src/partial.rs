@@ -8,10 +8,11 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Impulse, PlaceId, Program, TermId, Tokens};
 use sojourn_solve::{Chain, Progress, StateId};
 
-use crate::error::{LimitError, Limits, ReachError, Stop};
+use crate::error::{LimitError, Limits, Stop};
 use crate::layout::Layout;
 use crate::marking_set::MarkingSet;
 use crate::space::{StateCounts, StateSpace};
@@ -60,7 +61,7 @@ impl<'a> Partial<'a> {
         goal: Option<(TermId, bool)>,
         horizon: f64,
         limits: &Limits,
-    ) -> Result<Self, ReachError> {
+    ) -> Result<Self, Diagnostic> {
         let layout = Layout::new(net, Arc::default());
         let mut partial = Self {
             markings: MarkingSet::new(layout.words),
@@ -110,7 +111,7 @@ impl<'a> Partial<'a> {
         &mut self,
         count: usize,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<(), ReachError> {
+    ) -> Result<(), Diagnostic> {
         while self.explored < count
             && let Some((_, Reverse(node))) = self.queue.pop()
         {
@@ -131,7 +132,7 @@ impl<'a> Partial<'a> {
         Ok(())
     }
 
-    fn expand(&mut self, node: usize) -> Result<(), ReachError> {
+    fn expand(&mut self, node: usize) -> Result<(), Diagnostic> {
         let tokens = self.plan.layout.reader(self.markings.get(node));
         let stops = self.goal.as_ref().is_some_and(|(program, truth)| {
             (program.run(&mut Vec::new(), |place| f64::from(tokens(place))) != 0.0) == *truth
@@ -182,12 +183,12 @@ impl<'a> Partial<'a> {
         Ok(outcome)
     }
 
-    fn retry<T>(&mut self, task: impl Fn(&mut Self) -> Result<T, Stop>) -> Result<T, ReachError> {
+    fn retry<T>(&mut self, task: impl Fn(&mut Self) -> Result<T, Stop>) -> Result<T, Diagnostic> {
         loop {
             match task(self) {
                 Ok(result) => return Ok(result),
                 Err(Stop::Overflow(place, tokens)) => self.widen(place, tokens)?,
-                Err(Stop::Fatal(error)) => return Err(*error),
+                Err(Stop::Fatal(error)) => return Err(error),
                 Err(Stop::OutOfMemory | Stop::TableFull) => return Err(self.out_of_memory()),
             }
         }
@@ -209,7 +210,7 @@ impl<'a> Partial<'a> {
         Ok(())
     }
 
-    fn out_of_memory(&self) -> ReachError {
+    fn out_of_memory(&self) -> Diagnostic {
         LimitError::memory(&self.watch.limits, self.explored, "tangible").into()
     }
 

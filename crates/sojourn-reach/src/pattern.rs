@@ -9,10 +9,11 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use hashbrown::HashMap;
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, PlaceId, Scratch, Tokens, TransitionId};
 use sojourn_solve::{Progress, StateId};
 
-use crate::error::{Limits, ReachError, Stop};
+use crate::error::{Limits, Stop};
 use crate::explore::Explorer;
 use crate::space::StateSpace;
 use crate::stepper::{Firings, Plan};
@@ -95,7 +96,7 @@ impl Pattern {
         net: &CompiledNet,
         limits: &Limits,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Option<Self>, ReachError> {
+    ) -> Result<Option<Self>, Diagnostic> {
         let mut watch = Watch::new(net, &[], false, *limits);
         watch.stand_ins = true;
         let mut explorer = Explorer::run(net, &watch, progress)?;

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Impulse, Interchangeable};
 use sojourn_solve::{Lumping, Progress, StateId};
 
-use crate::error::{Limits, ReachError, Stop};
+use crate::error::{Limits, Stop};
 use crate::explore::Explorer;
 use crate::space::StateSpace;
 use crate::stepper::{Firings, Plan};
@@ -19,7 +20,7 @@ impl StateSpace {
         impulses: &[Impulse],
         limits: &Limits,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Self, ReachError> {
+    ) -> Result<Self, Diagnostic> {
         let mut watch = Watch::new(net, impulses, false, *limits);
         watch.symmetry = symmetry.into();
         Self::assemble(Explorer::run(net, &watch, progress)?, impulses)
@@ -31,14 +32,14 @@ impl StateSpace {
         mut self,
         net: &CompiledNet,
         watch: &Watch,
-    ) -> Result<Self, ReachError> {
+    ) -> Result<Self, Diagnostic> {
         if watch.symmetry.is_empty() {
             return Ok(self);
         }
         let absorbing = self
             .absorbing_unfolded(net, watch)
             .map_err(|stop| match stop {
-                Stop::Fatal(error) => *error,
+                Stop::Fatal(error) => error,
                 _ => unreachable!("the layout holds every image of a reachable marking"),
             })?;
         self.absorbing = Some(absorbing);

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 use rayon::prelude::*;
+use sojourn_base::Diagnostic;
 use sojourn_net::{BATCH, CompiledNet, Impulse, TermId, Tokens};
 use sojourn_solve::{Assembly, Chain, Progress, StateId};
 
-use crate::error::{Limits, ReachError};
+use crate::error::Limits;
 use crate::explore::Explorer;
 use crate::layout::Layout;
 use crate::vanishing::Watch;
@@ -52,7 +53,7 @@ impl StateSpace {
         impulses: &[Impulse],
         limits: &Limits,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Self, ReachError> {
+    ) -> Result<Self, Diagnostic> {
         let watch = Watch::new(net, impulses, false, *limits);
         Ok(Self::assemble(
             Explorer::run(net, &watch, progress)?,

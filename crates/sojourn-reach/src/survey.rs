@@ -3,10 +3,11 @@
 use index_vec::IndexVec;
 use petgraph::unionfind::UnionFind;
 use rayon::prelude::*;
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Interchangeable, Question, Tokens, TransitionId};
 use sojourn_solve::{Classes, Control, Progress};
 
-use crate::error::{LimitError, Limits, ReachError, Stop};
+use crate::error::{LimitError, Limits, Stop};
 use crate::explore::Explorer;
 use crate::fold::{self, Folder};
 use crate::marking_set::MarkingSet;
@@ -61,7 +62,7 @@ pub fn survey(
     net: &CompiledNet,
     limits: &Limits,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, ReachError> {
+) -> Result<Survey, Diagnostic> {
     survey_under(net, Vec::new(), limits, progress)
 }
 
@@ -74,7 +75,7 @@ pub fn folded_survey(
     questions: &[Question],
     limits: &Limits,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, ReachError> {
+) -> Result<Survey, Diagnostic> {
     let symmetry = net.symmetry(questions);
     let starts_alike = |class: &Interchangeable| class.alike_in(net.initial_marking()).len() == 1;
     let keeps_start = symmetry.iter().all(starts_alike);
@@ -92,7 +93,7 @@ fn survey_under(
     symmetry: Vec<Interchangeable>,
     limits: &Limits,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, ReachError> {
+) -> Result<Survey, Diagnostic> {
     let mut watch = Watch::new(net, &[], true, *limits);
     watch.symmetry = symmetry.into();
     let explorer = Explorer::run(net, &watch, progress)?;
@@ -144,7 +145,7 @@ fn survey_under(
     let deadlocks =
         nearest_deadlocks(&plan, DEADLOCKS_LISTED.min(dead_markings), limits).map_err(|stop| {
             match stop {
-                Stop::Fatal(error) => *error,
+                Stop::Fatal(error) => error,
                 _ => unreachable!("the layout holds every reachable marking"),
             }
         })?;

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use crate::engine::{Engine, Rng, Wiring};
 use crate::run::{Run, Watchlist};
@@ -19,16 +19,16 @@ const STRIDE: u64 = 256;
 /// Why a run cannot go on.
 #[derive(Debug)]
 pub(crate) enum Stop {
-    Model(ModelError),
+    Model(Diagnostic),
     /// The round has had its work or its time.
     Spent,
     /// The run has had the work that it was [allowed](Tab::allow).
     Endless,
 }
 
-impl From<ModelError> for Stop {
+impl From<Diagnostic> for Stop {
     #[cold]
-    fn from(error: ModelError) -> Self {
+    fn from(error: Diagnostic) -> Self {
         Self::Model(error)
     }
 }

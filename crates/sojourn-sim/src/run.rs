@@ -2,7 +2,7 @@
 
 use index_vec::{IndexVec, index_vec};
 use sojourn_net::{
-    CompiledNet, MeasureId, ModelError, PlaceId, Program, Question, TermId, Tokens, Tracker,
+    CompiledNet, Diagnostic, MeasureId, PlaceId, Program, Question, TermId, Tokens, Tracker,
     TransitionId, spell,
 };
 
@@ -19,7 +19,7 @@ pub(crate) struct Subject<'a> {
 
 impl Subject<'_> {
     /// `problem` follows the names of the function and the measure.
-    pub fn refusal(&self, problem: &str) -> ModelError {
+    pub fn refusal(&self, problem: &str) -> Diagnostic {
         self.net.refusal(self.question, self.asker, problem)
     }
 
@@ -31,7 +31,7 @@ impl Subject<'_> {
         value: f64,
         program: &Program,
         tokens: &[Tokens],
-    ) -> ModelError {
+    ) -> Diagnostic {
         let marking = self.net.net().describe_marking(tokens);
         match program.failure(|place| f64::from(tokens[place.index()])) {
             Some(failure) => failure.help(format!("this was in the marking {marking}")),
@@ -107,7 +107,7 @@ impl<'a> Watchlist<'a> {
     }
 
     #[cold]
-    fn check(&self, account: usize, value: f64, tokens: &[Tokens]) -> Result<(), ModelError> {
+    fn check(&self, account: usize, value: f64, tokens: &[Tokens]) -> Result<(), Diagnostic> {
         let subject = &self.subjects[account];
         let what = match subject.net.reward(subject.question) {
             Some(_) => "reward",

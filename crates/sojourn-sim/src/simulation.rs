@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use sojourn_net::{CompiledNet, MeasureId, ModelError, Query, Question, Territory};
+use sojourn_net::{CompiledNet, Diagnostic, MeasureId, Query, Question, Territory};
 
 use crate::engine::Wiring;
 use crate::experiment::{Estimate, Experiment};
@@ -83,7 +83,7 @@ impl Simulation<'_> {
     }
 
     /// Sets up for different `questions`, each with a measure that asks it, and lets `conduct` take the simulation as far as it likes.
-    pub fn with<T, E: From<ModelError>>(
+    pub fn with<T, E: From<Diagnostic>>(
         net: &CompiledNet,
         questions: &[(Question, MeasureId)],
         settings: &Settings,
@@ -170,7 +170,7 @@ impl Simulation<'_> {
         &mut self,
         factors: &[(Question, f64)],
         progress: &(dyn Fn(u64) + Sync),
-    ) -> Result<bool, ModelError> {
+    ) -> Result<bool, Diagnostic> {
         let mut wanted = vec![0.0_f64; self.entries.len()];
         for (question, factor) in factors {
             let wanted = &mut wanted[self.places[question].0];

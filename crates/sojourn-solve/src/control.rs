@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use sojourn_base::{Cause, Diagnostic, Progress};
+
 use crate::{SteadyMethod, TransientMethod};
 
 /// Choices, limits and a listener for one computation.
@@ -59,50 +61,6 @@ impl Control<'_> {
             ..*self
         }
     }
-}
-
-/// How far a long computation has come.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Progress {
-    /// The chain is being built.
-    Exploring {
-        /// The states found so far.
-        markings: u64,
-        /// The memory that they take.
-        bytes: u64,
-    },
-    /// An iteration is converging.
-    Iterating {
-        /// The method's name.
-        method: &'static str,
-        /// The iterations so far.
-        iterations: u64,
-        /// The largest relative change that one more would make.
-        residual: f64,
-    },
-    /// A task does not fit the memory. If the work goes on, it is by a method that was second choice.
-    ShortOfMemory {
-        /// What was refused.
-        task: &'static str,
-        /// The bytes that it lacks.
-        lacking: u64,
-    },
-    /// A simulation is running.
-    Simulating {
-        /// The firings so far.
-        firings: u64,
-        /// The widest confidence interval, as a multiple of what the tolerance allows.
-        excess: f64,
-    },
-    /// A known amount of work is being done.
-    Stepping {
-        /// The method's name.
-        method: &'static str,
-        /// The steps so far.
-        done: u64,
-        /// About how many there are.
-        total: u64,
-    },
 }
 
 /// Why a solver has no answer at all.
@@ -167,6 +125,30 @@ pub enum SolveError {
     /// A result does not fit a double.
     #[error("the mean time until absorption is beyond the range of a double")]
     OutOfRange,
+}
+
+impl From<SolveError> for Diagnostic {
+    fn from(error: SolveError) -> Self {
+        let of = |cause| Self::of(cause, error.to_string());
+        match error {
+            SolveError::Memory { .. } => {
+                of(Cause::Size).help("raise --max-memory, or make the model smaller")
+            }
+            SolveError::TooManySteps { .. } => of(Cause::Steps).help(
+                "shorten the time, or make the fastest transitions immediate; --max-iterations sets \
+                 the limit on steps",
+            ),
+            SolveError::RewardTooCostly { .. } => of(Cause::Limit).help(
+                "shorten the time, make the fastest transitions immediate, give the reward fewer \
+                 distinct rates, or ask for `reward_moment`; --max-iterations sets a limit on steps instead",
+            ),
+            SolveError::Unprovable { .. } => of(Cause::Method).help("shorten the time"),
+            SolveError::Unsuited { .. } => of(Cause::Method),
+            SolveError::Delay(_) | SolveError::Timeless | SolveError::OutOfRange => {
+                of(Cause::Limit)
+            }
+        }
+    }
 }
 
 /// Why an answer is less accurate than was asked.

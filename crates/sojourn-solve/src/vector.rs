@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use sojourn_base::parallel;
 
 use crate::matrix::vectorised;
 
@@ -14,10 +14,9 @@ pub(crate) fn map_ranges<T: Send>(len: usize, task: impl Fn(Range<usize>) -> T +
     if len <= CHUNK {
         return vec![task(0..len)];
     }
-    let chunks = (0..len.div_ceil(CHUNK)).into_par_iter();
-    chunks
-        .map(|chunk| task(chunk * CHUNK..len.min((chunk + 1) * CHUNK)))
-        .collect()
+    parallel::map(0..len.div_ceil(CHUNK), |chunk| {
+        task(chunk * CHUNK..len.min((chunk + 1) * CHUNK))
+    })
 }
 
 /// The results of `task` on each chunk of `x` and the range that it covers, in order.
@@ -28,10 +27,9 @@ pub(crate) fn map_chunks<T: Send>(
     if x.len() <= CHUNK {
         return vec![task(0..x.len(), x)];
     }
-    let chunks = x.par_chunks_mut(CHUNK).enumerate();
-    chunks
-        .map(|(index, chunk)| task(index * CHUNK..index * CHUNK + chunk.len(), chunk))
-        .collect()
+    parallel::map(x.chunks_mut(CHUNK).enumerate(), |(index, chunk)| {
+        task(index * CHUNK..index * CHUNK + chunk.len(), chunk)
+    })
 }
 
 /// Sums `term(0..len)` by halves, so that rounding grows with the logarithm of the length.

@@ -49,7 +49,7 @@ impl Error {
     }
 
     /// Not a `From`, which would put the inner crate's type in the public interface.
-    pub(crate) fn from_analysis(error: sojourn_measure::Error) -> Self {
+    pub(crate) fn from_analysis(error: sojourn_base::Diagnostic) -> Self {
         if error.is_limit() {
             Self::limit(error)
         } else {

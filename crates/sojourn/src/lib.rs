@@ -30,6 +30,8 @@
 //! The library prints nothing and leaves rayon's global pool alone. The `sojourn-*` crates that it
 //! is built from are not a stable interface.
 
+#![warn(missing_docs)]
+
 mod cli;
 mod error;
 mod host;

@@ -5,7 +5,7 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
-use sojourn_measure::memory;
+use sojourn_base::memory;
 use sysinfo::{MemoryRefreshKind, System};
 
 use crate::Error;

@@ -1,7 +1,7 @@
 //! The `sojourn` program.
 
 #[global_allocator]
-static ALLOCATOR: sojourn_measure::LargePages = sojourn_measure::LargePages;
+static ALLOCATOR: sojourn_base::memory::LargePages = sojourn_base::memory::LargePages;
 
 fn main() -> std::process::ExitCode {
     sojourn::run_command_line()

@@ -1,6 +1,6 @@
 //! Refuses values that are defined in terms of themselves.
 
-use sojourn_net::{Expr, ModelError, Net, ValueId};
+use sojourn_net::{Diagnostic, Expr, Net, ValueId};
 
 use crate::wording::Quoted;
 
@@ -15,7 +15,7 @@ enum Mark {
 }
 
 /// A depth-first search with its own stack, since a chain of values may be very long.
-pub(super) fn refuse(net: &Net) -> Result<(), ModelError> {
+pub(super) fn refuse(net: &Net) -> Result<(), Diagnostic> {
     let mut marks = vec![Mark::New; net.values.len()];
     let mut path: Vec<ValueId> = Vec::new();
     // A value to enter, or `None` to leave the last one on the path.
@@ -49,7 +49,7 @@ pub(super) fn refuse(net: &Net) -> Result<(), ModelError> {
 }
 
 /// The error for values each of which uses the next, and the last the first.
-pub(super) fn error(cycle: &[&str]) -> ModelError {
+pub(super) fn error(cycle: &[&str]) -> Diagnostic {
     let closed = cycle.iter().chain(cycle.first());
     let mut names: Vec<String> = closed.map(|name| Quoted(name).to_string()).collect();
     if names.len() > SHOWN + 1 {
@@ -57,5 +57,5 @@ pub(super) fn error(cycle: &[&str]) -> ModelError {
         let gap = format!("({} more)", hidden.len());
         names.splice(hidden, [gap]);
     }
-    ModelError::new(format!("circular definition: {}", names.join(" -> ")))
+    Diagnostic::new(format!("circular definition: {}", names.join(" -> ")))
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use hashbrown::hash_map::Entry;
-use sojourn_net::{ModelError, Origin, ValueId};
+use sojourn_net::{Diagnostic, Origin, ValueId};
 
 use super::{Builder, Declared, Scope, Stop};
 use crate::limits;
@@ -127,14 +127,14 @@ impl<'a> Builder<'a> {
         space: Space,
         name: Cow<'a, str>,
         origin: Origin,
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         self.count(&origin)?;
         if space == Space::Measure
             && let Some(value) = self.table(Space::Value).get(&name)
         {
             let message = format!("the measure {} has the name of a value", Quoted(&name));
             let help = format!("the value is declared at {}", value.origin);
-            return Err(ModelError::new(message).at(origin).help(help));
+            return Err(Diagnostic::new(message).at(origin).help(help));
         }
         let index = self.table(space).len();
         match self.names[space as usize].entry(name) {
@@ -153,7 +153,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn count(&mut self, origin: &Origin) -> Result<(), ModelError> {
+    fn count(&mut self, origin: &Origin) -> Result<(), Diagnostic> {
         self.declarations += 1;
         if self.declarations > limits::DECLARATIONS {
             return Err(too_many().at(origin.clone()));
@@ -162,15 +162,15 @@ impl<'a> Builder<'a> {
     }
 }
 
-pub(crate) fn declared_twice(space: Space, name: &str, first: &Origin) -> ModelError {
+pub(crate) fn declared_twice(space: Space, name: &str, first: &Origin) -> Diagnostic {
     let (noun, name) = (space.noun(), Quoted(name));
-    ModelError::new(format!("the {noun} {name} is declared twice"))
+    Diagnostic::new(format!("the {noun} {name} is declared twice"))
         .help(format!("the other declaration is at {first}"))
 }
 
-fn too_many() -> ModelError {
+fn too_many() -> Diagnostic {
     let limit = limits::DECLARATIONS;
-    ModelError::new(format!(
+    Diagnostic::new(format!(
         "the model expands to more than the limit of {limit} declarations"
     ))
 }

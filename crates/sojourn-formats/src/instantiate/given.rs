@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::{Arc, LazyLock};
 
-use sojourn_net::{Expr, ModelError, Net, Origin, SourceText};
+use sojourn_net::{Diagnostic, Expr, Net, Origin, SourceText};
 
 use super::values::{Slot, State};
 use super::{Builder, Scope};
@@ -31,7 +31,7 @@ pub(super) fn names(net: &Net) -> impl Iterator<Item = (Space, &str, &Option<Ori
 }
 
 impl<'a> Builder<'a> {
-    pub(super) fn declare_given(&mut self, net: &'a Net) -> Result<(), ModelError> {
+    pub(super) fn declare_given(&mut self, net: &'a Net) -> Result<(), Diagnostic> {
         for (space, name, origin) in names(net) {
             let origin = origin.clone().unwrap_or_else(|| Origin::new(&NO_TEXT, 0));
             self.declare(space, Cow::Borrowed(name), origin)?;

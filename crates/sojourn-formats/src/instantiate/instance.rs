@@ -7,7 +7,7 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::{Builder, Scope, Stop};
 use crate::limits;
@@ -241,7 +241,7 @@ impl<'a> Builder<'a> {
             "circular definition: the argument {} stands for itself",
             Quoted(&name.stem)
         );
-        Err(ModelError::new(message).at(scope.origin(name.at)).into())
+        Err(Diagnostic::new(message).at(scope.origin(name.at)).into())
     }
 
     fn knows(&self, space: Space, full: &str) -> bool {

@@ -20,7 +20,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Constant, ModelError, Net, Origin, SourceText};
+use sojourn_net::{Constant, Diagnostic, Net, Origin, SourceText};
 
 pub(crate) use self::declare::declared_twice;
 use self::instance::{Alias, Frame};
@@ -37,7 +37,7 @@ pub(crate) fn net(
     library: &Library,
     given: Option<&Net>,
     overrides: &[(String, Constant)],
-) -> Result<Net, ModelError> {
+) -> Result<Net, Diagnostic> {
     let mut builder = Builder {
         documents,
         library: Some(library),
@@ -51,9 +51,9 @@ pub(crate) fn net(
 }
 
 /// The value of an expression that stands outside any model.
-pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<Constant, ModelError> {
+pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<Constant, Diagnostic> {
     let mut scope = Scope::new(text);
-    let fault = |message| ModelError::new(message).at(Origin::new(text, node.at));
+    let fault = |message| Diagnostic::new(message).at(Origin::new(text, node.at));
     let named = node.any(&|kind| matches!(kind, Kind::Name(_)));
     let mut builder = Builder::default();
     match builder.evaluate(node, &mut scope) {
@@ -120,8 +120,8 @@ impl<'a> Scope<'a> {
         Origin::new(self.text, at)
     }
 
-    fn error(&self, at: usize, message: String) -> ModelError {
-        ModelError::new(message).at(self.origin(at))
+    fn error(&self, at: usize, message: String) -> Diagnostic {
+        Diagnostic::new(message).at(self.origin(at))
     }
 
     /// Runs `work` with one more loop variable.
@@ -135,7 +135,7 @@ impl<'a> Scope<'a> {
 
 /// Why a step gave no result.
 enum Stop {
-    Fault(ModelError),
+    Fault(Diagnostic),
     /// A name is not declared, or not yet.
     Missing(Box<Missing>),
     /// The expression is no constant.
@@ -144,8 +144,8 @@ enum Stop {
     Deep,
 }
 
-impl From<ModelError> for Stop {
-    fn from(error: ModelError) -> Self {
+impl From<Diagnostic> for Stop {
+    fn from(error: Diagnostic) -> Self {
         Self::Fault(error)
     }
 }

@@ -1,7 +1,7 @@
 //! The values that the user gives to parameters.
 
 use hashbrown::HashMap;
-use sojourn_net::{Constant, ModelError, ValueKind};
+use sojourn_net::{Constant, Diagnostic, ValueKind};
 
 use super::{Builder, Scope, Stop};
 use crate::syntax::{Kind, Node, Space, stem_of};
@@ -11,12 +11,12 @@ use crate::wording::{Quoted, list, suggest};
 pub(super) struct Overrides(HashMap<String, Constant>);
 
 impl Overrides {
-    pub fn new(overrides: &[(String, Constant)]) -> Result<Self, ModelError> {
+    pub fn new(overrides: &[(String, Constant)]) -> Result<Self, Diagnostic> {
         let mut numbers = HashMap::new();
         for (name, number) in overrides {
             if number.rounded().is_nan() {
                 let message = format!("cannot set {} to an undefined value", Quoted(name));
-                return Err(ModelError::new(message));
+                return Err(Diagnostic::new(message));
             }
             numbers.extend(spellings(name).map(|spelling| (spelling, number.clone())));
         }
@@ -39,7 +39,7 @@ fn spellings(typed: &str) -> impl Iterator<Item = String> {
 
 impl Builder<'_> {
     /// Checks that every name given is that of a parameter.
-    pub(super) fn check_overrides(&self) -> Result<(), ModelError> {
+    pub(super) fn check_overrides(&self) -> Result<(), Diagnostic> {
         for (name, _) in self.overrides {
             let values = self.table(Space::Value);
             let Some(found) = spellings(name).find_map(|spelling| values.get(&*spelling)) else {
@@ -47,7 +47,7 @@ impl Builder<'_> {
             };
             if self.slots[found.index].kind == ValueKind::Let {
                 let message = format!("cannot set {}: it is a `let`", Quoted(name));
-                let error = ModelError::new(message).at(found.origin.clone());
+                let error = Diagnostic::new(message).at(found.origin.clone());
                 return Err(error.help("only a `param` can be set"));
             }
         }
@@ -70,11 +70,11 @@ impl Builder<'_> {
             .into()
     }
 
-    fn no_such_parameter(&self, name: &str) -> ModelError {
+    fn no_such_parameter(&self, name: &str) -> Diagnostic {
         let params = self.slots.iter().filter(|s| s.kind == ValueKind::Param);
         let names: Vec<&str> = params.map(|slot| &*slot.name).collect();
         let message = format!("cannot set {}: there is no such parameter", Quoted(name));
-        let error = ModelError::new(message).help(match names[..] {
+        let error = Diagnostic::new(message).help(match names[..] {
             [] => "the model has no parameters".to_owned(),
             _ => format!("the parameters are {}", list(names.iter().copied())),
         });

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashSet;
-use sojourn_net::{ModelError, Origin};
+use sojourn_net::{Diagnostic, Origin};
 
 use super::{Builder, Scope, Stop};
 use crate::syntax::{Kind, Name, Node, Space, Statement, stem_of};
@@ -75,18 +75,18 @@ impl<'a> Builder<'a> {
         })
     }
 
-    pub(super) fn explain(&self, stop: Stop) -> ModelError {
+    pub(super) fn explain(&self, stop: Stop) -> Diagnostic {
         let missing = match stop {
             Stop::Fault(error) => return error,
             Stop::Missing(missing) => missing,
-            Stop::Varies | Stop::Deep => return ModelError::new("expected a constant"),
+            Stop::Varies | Stop::Deep => return Diagnostic::new("expected a constant"),
         };
         let noun = match missing.space {
             Space::Value => "name",
             space => space.noun(),
         };
         let message = format!("unknown {noun} {}", Quoted(&missing.name));
-        let error = ModelError::new(message).at(missing.origin.clone());
+        let error = Diagnostic::new(message).at(missing.origin.clone());
         let help = self
             .other_member(&missing)
             .or_else(|| self.other_indices(&missing));

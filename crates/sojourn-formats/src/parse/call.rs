@@ -1,6 +1,6 @@
 //! Calls of functions.
 
-use sojourn_net::{Law, ModelError, Op, Origin, Query, Role};
+use sojourn_net::{Diagnostic, Law, Op, Origin, Query, Role};
 
 use super::dialect::{Function, PlaceFact};
 use super::{Parser, Token};
@@ -23,7 +23,7 @@ impl<'t> Parser<'t> {
         found.map(|&(_, close)| close)
     }
 
-    pub(super) fn call(&mut self, name: &str) -> Result<Node, ModelError> {
+    pub(super) fn call(&mut self, name: &str) -> Result<Node, Diagnostic> {
         let at = self.at();
         let function = self.dialect.function(name);
         let function = function.ok_or_else(|| self.unknown_function(name))?;
@@ -34,7 +34,7 @@ impl<'t> Parser<'t> {
         }
     }
 
-    fn operator_call(&mut self, name: &str, op: Op, at: usize) -> Result<Node, ModelError> {
+    fn operator_call(&mut self, name: &str, op: Op, at: usize) -> Result<Node, Diagnostic> {
         let operands = self.typed(op, |p| p.arguments(name, op.arity(), at))?;
         self.type_as_in_java(op);
         self.applied(op, operands, at)
@@ -46,7 +46,7 @@ impl<'t> Parser<'t> {
         op: Op,
         mut operands: Vec<Node>,
         at: usize,
-    ) -> Result<Node, ModelError> {
+    ) -> Result<Node, Diagnostic> {
         if op == Op::Mod {
             let (right, left) = (operands.remove(1), operands.remove(0));
             return self.remainder(left, right);
@@ -63,7 +63,7 @@ impl<'t> Parser<'t> {
         name: &str,
         function: Function,
         at: usize,
-    ) -> Result<Node, ModelError> {
+    ) -> Result<Node, Diagnostic> {
         let kind = match function {
             Function::Place(fact) => self.place_argument(fact)?,
             Function::Derived(derived) => return self.derived(name, derived, at),
@@ -89,8 +89,8 @@ impl<'t> Parser<'t> {
         self.node(kind, at)
     }
 
-    fn submodel(&mut self) -> Result<Kind, ModelError> {
-        let usage = |error: ModelError| {
+    fn submodel(&mut self) -> Result<Kind, Diagnostic> {
+        let usage = |error: Diagnostic| {
             error.help("write `submodel(\"inner.srn\", its_measure, its_parameter = #p)`")
         };
         self.expect("(")?;
@@ -120,7 +120,7 @@ impl<'t> Parser<'t> {
     }
 
     #[inline(never)]
-    fn unknown_function(&self, name: &str) -> ModelError {
+    fn unknown_function(&self, name: &str) -> Diagnostic {
         let shown = Quoted(name);
         if self.dialect.unsupported.contains(&name) {
             return self.error(self.at(), format!("the function {shown} is not supported"));
@@ -129,7 +129,7 @@ impl<'t> Parser<'t> {
         suggest(error, name, self.dialect.functions().map(|entry| entry.0))
     }
 
-    fn bracketed_list(&mut self) -> Result<Vec<Node>, ModelError> {
+    fn bracketed_list(&mut self) -> Result<Vec<Node>, Diagnostic> {
         let close = self.closing(self.token).unwrap_or(")");
         self.advance()?;
         if self.eat(close)? {
@@ -138,7 +138,7 @@ impl<'t> Parser<'t> {
         self.expressions(close)
     }
 
-    fn if_arguments(&mut self) -> Result<Vec<Node>, ModelError> {
+    fn if_arguments(&mut self) -> Result<Vec<Node>, Diagnostic> {
         let close = self.closing(self.token).unwrap_or(")");
         self.advance()?;
         let condition = self.condition()?;
@@ -156,7 +156,7 @@ impl<'t> Parser<'t> {
         name: &str,
         wanted: Option<usize>,
         at: usize,
-    ) -> Result<Vec<Node>, ModelError> {
+    ) -> Result<Vec<Node>, Diagnostic> {
         let arguments = self.bracketed_list()?;
         match wanted {
             Some(wanted) if wanted != arguments.len() => {
@@ -169,7 +169,7 @@ impl<'t> Parser<'t> {
         }
     }
 
-    fn query_arguments(&mut self, query: Query, at: usize) -> Result<Vec<Node>, ModelError> {
+    fn query_arguments(&mut self, query: Query, at: usize) -> Result<Vec<Node>, Diagnostic> {
         let (name, roles) = (query.name(), query.roles());
         self.expect("(")?;
         let mut arguments = Vec::new();
@@ -194,7 +194,7 @@ impl<'t> Parser<'t> {
         Err(error.help(format!("write `{name}({usage})`")))
     }
 
-    fn query_argument(&mut self, role: Option<&Role>) -> Result<Node, ModelError> {
+    fn query_argument(&mut self, role: Option<&Role>) -> Result<Node, Diagnostic> {
         let at = self.at();
         let kind = match role {
             Some(Role::Transition) => Kind::Transition(
@@ -210,11 +210,11 @@ impl<'t> Parser<'t> {
         self.node(kind, at)
     }
 
-    fn place_argument(&mut self, fact: PlaceFact) -> Result<Kind, ModelError> {
+    fn place_argument(&mut self, fact: PlaceFact) -> Result<Kind, Diagnostic> {
         let origin = Origin::new(self.source, self.at());
         let kind = match (self.lexer.bracketed(), &mut self.embedded) {
             (Some(place), Some(part)) => (part.places)(fact, place),
-            _ => Err(ModelError::new("expected the name of a place, then `)`")),
+            _ => Err(Diagnostic::new("expected the name of a place, then `)`")),
         };
         let kind = kind.map_err(|error| error.at(origin))?;
         self.advance()?;

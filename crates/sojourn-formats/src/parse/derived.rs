@@ -1,6 +1,6 @@
 //! Other tools' functions that are no single operator of ours.
 
-use sojourn_net::{ModelError, Op};
+use sojourn_net::{Diagnostic, Op};
 
 use super::call::miscounted;
 use super::{Parser, Wanted};
@@ -45,7 +45,7 @@ impl Parser<'_> {
         name: &str,
         function: Derived,
         at: usize,
-    ) -> Result<Node, ModelError> {
+    ) -> Result<Node, Diagnostic> {
         use self::Kinetics::MassAction;
         use Derived::*;
         let count = match function {
@@ -73,7 +73,7 @@ impl Parser<'_> {
         mut operands: Vec<Node>,
         integers: bool,
         at: usize,
-    ) -> Result<Node, ModelError> {
+    ) -> Result<Node, Diagnostic> {
         let number = |x| Node::number(x, at);
         let apply = |op, operands: Vec<Node>| Node::apply(op, operands, at);
         let count = operands.len();
@@ -113,7 +113,7 @@ impl Parser<'_> {
         law: Kinetics,
         mut operands: Vec<Node>,
         at: usize,
-    ) -> Result<Node, ModelError> {
+    ) -> Result<Node, Diagnostic> {
         let reactants = self.symbols.and_then(|known| known.reactants.as_ref());
         let outside = || self.error(at, format!("`{name}` stands only in a rate"));
         let mut factors = Vec::new();

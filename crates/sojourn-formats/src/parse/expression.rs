@@ -1,6 +1,6 @@
 //! Operators and operands, by precedence climbing over a dialect's table.
 
-use sojourn_net::{Constant, ModelError, Op};
+use sojourn_net::{Constant, Diagnostic, Op};
 
 use super::dialect::Grouping;
 use super::{Parser, Token};
@@ -9,7 +9,7 @@ use crate::syntax::{Kind, Node};
 use crate::wording::Quoted;
 
 impl Parser<'_> {
-    pub fn expression(&mut self) -> Result<Node, ModelError> {
+    pub fn expression(&mut self) -> Result<Node, Diagnostic> {
         match self.operators(0) {
             Ok(first) if self.sees("?") => self.nested(|parser| parser.ternary(first)),
             other => other,
@@ -20,8 +20,8 @@ impl Parser<'_> {
     #[inline(never)]
     pub(super) fn nested(
         &mut self,
-        read: impl FnOnce(&mut Self) -> Result<Node, ModelError>,
-    ) -> Result<Node, ModelError> {
+        read: impl FnOnce(&mut Self) -> Result<Node, Diagnostic>,
+    ) -> Result<Node, Diagnostic> {
         self.depth += 1;
         if self.depth > limits::DEPTH {
             return Err(self.too_deep(self.at()));
@@ -32,7 +32,7 @@ impl Parser<'_> {
     }
 
     /// An expression that nothing follows.
-    pub fn whole_expression(&mut self) -> Result<Node, ModelError> {
+    pub fn whole_expression(&mut self) -> Result<Node, Diagnostic> {
         let node = self.expression()?;
         match self.token {
             Token::End => Ok(node),
@@ -41,7 +41,7 @@ impl Parser<'_> {
     }
 
     /// One or more expressions between commas, and the bracket that ends them.
-    pub(super) fn expressions(&mut self, close: &str) -> Result<Vec<Node>, ModelError> {
+    pub(super) fn expressions(&mut self, close: &str) -> Result<Vec<Node>, Diagnostic> {
         let mut nodes = vec![self.expression()?];
         let mut decimal = None;
         while self.sees(",") {
@@ -59,14 +59,14 @@ impl Parser<'_> {
     }
 
     #[inline(never)]
-    fn one_number_or_two(&self, text: &str) -> ModelError {
+    fn one_number_or_two(&self, text: &str) -> Diagnostic {
         let message = format!("{} could be one number or two arguments", Quoted(text));
         let help = "write a decimal point, or a space after a comma between arguments";
         self.error(self.at(), message).help(help)
     }
 
     /// An expression whose operators are of level `loosest` or tighter.
-    fn operators(&mut self, loosest: u8) -> Result<Node, ModelError> {
+    fn operators(&mut self, loosest: u8) -> Result<Node, Diagnostic> {
         self.depth += 1;
         if self.depth > limits::DEPTH {
             return Err(self.too_deep(self.at()));
@@ -102,7 +102,7 @@ impl Parser<'_> {
         left: Node,
         right: Node,
         integers: bool,
-    ) -> Result<Node, ModelError> {
+    ) -> Result<Node, Diagnostic> {
         self.type_as_in_java(op);
         let joined = match op {
             Op::Div if integers => self.quotient(left, right)?,
@@ -127,7 +127,7 @@ impl Parser<'_> {
         found.map(|&(_, op, level, grouping)| (op, level, grouping))
     }
 
-    fn prefixed(&mut self, loosest: u8) -> Result<Node, ModelError> {
+    fn prefixed(&mut self, loosest: u8) -> Result<Node, Diagnostic> {
         let at = self.at();
         let found = self.dialect.prefix.iter().find(|entry| self.sees(entry.0));
         let is_call = |name| self.dialect.function(name).is_some() && self.called().is_some();
@@ -145,7 +145,7 @@ impl Parser<'_> {
     }
 
     /// A number, a name, `#p`, a call, a conditional or a bracketed expression.
-    pub fn operand(&mut self) -> Result<Node, ModelError> {
+    pub fn operand(&mut self) -> Result<Node, Diagnostic> {
         let at = self.at();
         if let Some(number) = self.literal() {
             self.type_literal();
@@ -199,7 +199,7 @@ impl Parser<'_> {
     }
 
     #[inline(never)]
-    fn conditional(&mut self, at: usize) -> Result<Node, ModelError> {
+    fn conditional(&mut self, at: usize) -> Result<Node, Diagnostic> {
         let condition = self.expression()?;
         self.expect("then")?;
         let then = self.expression()?;

@@ -7,7 +7,7 @@ use std::mem;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{ModelError, Op};
+use sojourn_net::{Diagnostic, Op};
 
 use super::expression::join;
 use super::{Parser, Token};
@@ -60,7 +60,7 @@ impl<'t> Parser<'t> {
         mut self,
         symbols: &'t Symbols,
         wanted: Wanted,
-    ) -> Result<(Node, bool), ModelError> {
+    ) -> Result<(Node, bool), Diagnostic> {
         self.symbols = Some(symbols);
         self.typing.wanted = wanted;
         self.typing.in_measure = wanted == Wanted::Measure;
@@ -110,13 +110,13 @@ impl<'t> Parser<'t> {
         result
     }
 
-    pub(super) fn condition(&mut self) -> Result<Node, ModelError> {
+    pub(super) fn condition(&mut self) -> Result<Node, Diagnostic> {
         self.apart(Wanted::Integer, Self::expression)
     }
 
     /// `left / right`, both being integers.
     #[inline(never)]
-    pub(super) fn quotient(&mut self, left: Node, right: Node) -> Result<Node, ModelError> {
+    pub(super) fn quotient(&mut self, left: Node, right: Node) -> Result<Node, Diagnostic> {
         let quotient = join(Op::Div, left, right);
         if !self.dialect.integer_division {
             return Ok(quotient);
@@ -132,7 +132,7 @@ impl<'t> Parser<'t> {
     ///
     /// Here and in a remainder, a branch on the sign would fix the parameters that decide it.
     #[inline(never)]
-    pub(super) fn truncated(&mut self, node: Node) -> Result<Node, ModelError> {
+    pub(super) fn truncated(&mut self, node: Node) -> Result<Node, Diagnostic> {
         let at = node.at;
         if !may_be_negative(&node) {
             return Ok(Node::apply(Op::Floor, [node], at));
@@ -144,7 +144,7 @@ impl<'t> Parser<'t> {
 
     /// C's remainder, which has the sign of `left`; ours has that of the divisor.
     #[inline(never)]
-    pub(super) fn remainder(&mut self, left: Node, mut right: Node) -> Result<Node, ModelError> {
+    pub(super) fn remainder(&mut self, left: Node, mut right: Node) -> Result<Node, Diagnostic> {
         let at = left.at;
         if may_be_negative(&right) {
             right = Node::apply(Op::Abs, [right], at);
@@ -162,12 +162,12 @@ impl<'t> Parser<'t> {
     ///
     /// With `s = |right|` and `m = left mod 2s`, that is `m - s * ((m > s/2) + (m >= 3s/2))`.
     #[inline(never)]
-    pub(super) fn ieee_remainder(&mut self, left: Node, right: Node) -> Result<Node, ModelError> {
+    pub(super) fn ieee_remainder(&mut self, left: Node, right: Node) -> Result<Node, Diagnostic> {
         let at = left.at;
         let step = Node::apply(Op::Abs, [right], at);
         let mut times = |factor| {
             let step = self.copy(&step)?;
-            Ok::<_, ModelError>(Node::apply(Op::Mul, [Node::number(factor, at), step], at))
+            Ok::<_, Diagnostic>(Node::apply(Op::Mul, [Node::number(factor, at), step], at))
         };
         let (low, high) = (times(0.5)?, times(1.5)?);
         let rest = Node::apply(Op::Mod, [left, times(2.0)?], at);
@@ -177,14 +177,14 @@ impl<'t> Parser<'t> {
         Ok(Node::apply(Op::Sub, [rest, steps], at))
     }
 
-    pub(super) fn copy(&mut self, node: &Node) -> Result<Node, ModelError> {
+    pub(super) fn copy(&mut self, node: &Node) -> Result<Node, Diagnostic> {
         self.count(COPY_COST * node.size())?;
         Ok(node.clone())
     }
 
     /// The rest of `condition ? a : b`.
     #[inline(never)]
-    pub(super) fn ternary(&mut self, condition: Node) -> Result<Node, ModelError> {
+    pub(super) fn ternary(&mut self, condition: Node) -> Result<Node, Diagnostic> {
         let at = condition.at;
         self.expect("?")?;
         let then = self.expression()?;
@@ -207,7 +207,7 @@ impl<'t> Parser<'t> {
     /// `when c: a; when d: b; ever z;`, or its end alone. The semicolons may be left out, and a
     /// condition may stand in square brackets.
     #[inline(never)]
-    pub(super) fn cases(&mut self, (when, ever): (&str, &str)) -> Result<Node, ModelError> {
+    pub(super) fn cases(&mut self, (when, ever): (&str, &str)) -> Result<Node, Diagnostic> {
         let (at, is_last) = (self.at(), self.sees_word(ever));
         if !is_last && !self.sees_word(when) {
             return Err(self.expected(&format!("`{when}` or `{ever}`")));
@@ -233,7 +233,7 @@ impl<'t> Parser<'t> {
 
     /// A value, a place or a measure.
     #[inline(never)]
-    pub(super) fn declared(&mut self, symbols: &Symbols) -> Result<Node, ModelError> {
+    pub(super) fn declared(&mut self, symbols: &Symbols) -> Result<Node, Diagnostic> {
         let at = self.at();
         if self.eat("#")? {
             let place = self.member(&symbols.places, "place")?;
@@ -276,7 +276,7 @@ impl<'t> Parser<'t> {
         &mut self,
         known: &HashSet<Arc<str>>,
         noun: &str,
-    ) -> Result<Box<Name>, ModelError> {
+    ) -> Result<Box<Name>, Diagnostic> {
         let Token::Word(word) = self.token else {
             return Err(self.expected(&format!("the name of a {noun}")));
         };
@@ -296,7 +296,7 @@ impl<'t> Parser<'t> {
         noun: &str,
         word: &str,
         known: impl Iterator<Item = &'n Arc<str>>,
-    ) -> ModelError {
+    ) -> Diagnostic {
         let error = self.error(self.at(), format!("unknown {noun} {}", Quoted(word)));
         if self.typing.in_measure {
             return error;

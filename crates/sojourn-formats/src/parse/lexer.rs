@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::dialect::Dialect;
 use crate::wording::Quoted;
@@ -62,7 +62,7 @@ impl<'t> Lexer<'t> {
         }
     }
 
-    pub fn next(&mut self) -> Result<Token<'t>, ModelError> {
+    pub fn next(&mut self) -> Result<Token<'t>, Diagnostic> {
         self.skip_blanks()?;
         let rest = &self.text[self.start..];
         let (token, length) = match rest.chars().next() {
@@ -118,7 +118,7 @@ impl<'t> Lexer<'t> {
         Some(&rest[..length])
     }
 
-    fn skip_blanks(&mut self) -> Result<(), ModelError> {
+    fn skip_blanks(&mut self) -> Result<(), Diagnostic> {
         let mut rest = &self.text[self.end..];
         loop {
             rest = rest.trim_start_matches(is_blank);
@@ -126,7 +126,7 @@ impl<'t> Lexer<'t> {
             if self.dialect.comments && rest.starts_with("//") {
                 rest = rest.split_once('\n').map_or("", |(_, after)| after);
             } else if self.dialect.comments && rest.starts_with("/*") {
-                let unclosed = || ModelError::new("this comment is never closed by `*/`");
+                let unclosed = || Diagnostic::new("this comment is never closed by `*/`");
                 rest = rest[2..].split_once("*/").ok_or_else(unclosed)?.1;
             } else {
                 return Ok(());
@@ -149,7 +149,7 @@ fn starts_number(text: &str) -> bool {
     matches!(text.as_bytes(), [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..])
 }
 
-fn number(text: &str) -> Result<(Token<'_>, usize), ModelError> {
+fn number(text: &str) -> Result<(Token<'_>, usize), Diagnostic> {
     let digits_from = |from| from + text[from..].bytes().take_while(u8::is_ascii_digit).count();
     let mut mantissa = digits_from(0);
     if text[mantissa..].starts_with('.') && !text[mantissa..].starts_with("..") {
@@ -173,29 +173,29 @@ fn number(text: &str) -> Result<(Token<'_>, usize), ModelError> {
     let written = &text[..length + word];
     let shown = Quoted(written);
     let value: f64 = written.parse().map_err(|_| {
-        ModelError::new(format!("{shown} is neither a number nor a name"))
+        Diagnostic::new(format!("{shown} is neither a number nor a name"))
             .help("write a product with `*`, and a name that begins with a digit in double quotes")
     })?;
     let vanished = value == 0.0 && text[..mantissa].contains(|c| matches!(c, '1'..='9'));
     if value.is_infinite() || vanished {
         let message = format!("{shown} is outside the range of double-precision numbers");
-        return Err(ModelError::new(message));
+        return Err(Diagnostic::new(message));
     }
     Ok((Token::Number(value), length))
 }
 
-fn quoted(text: &str) -> Result<(Token<'_>, usize), ModelError> {
+fn quoted(text: &str) -> Result<(Token<'_>, usize), Diagnostic> {
     let mut escaped = false;
     for (at, c) in text.char_indices().skip(1) {
         match c {
-            '"' if at == 1 => return Err(ModelError::new("a name cannot be empty")),
+            '"' if at == 1 => return Err(Diagnostic::new("a name cannot be empty")),
             '"' if !escaped => return Ok((Token::Quoted(&text[1..at]), at + 1)),
             '\n' => break,
             _ if c.is_control() => return Err(stray(c)),
             _ => escaped = c == '\\' && !escaped,
         }
     }
-    Err(ModelError::new("this quoted name is never closed by `\"`"))
+    Err(Diagnostic::new("this quoted name is never closed by `\"`"))
 }
 
 /// Resolves `\"`, `\\` and `\u{hex}`; any other backslash stands for itself.
@@ -219,9 +219,9 @@ fn code_points(text: &str) -> String {
     resolved
 }
 
-fn stray(c: char) -> ModelError {
+fn stray(c: char) -> Diagnostic {
     let code = u32::from(c);
-    let error = ModelError::new(match c {
+    let error = Diagnostic::new(match c {
         _ if c.is_ascii_graphic() => format!("unexpected character `{c}`"),
         _ if c.is_control() => format!("unexpected control character U+{code:04X}"),
         _ => format!("unexpected character `{c}` (U+{code:04X})"),

@@ -1,6 +1,6 @@
 //! The measures `P{}`, `E{}` and `X{}` of GreatSPN and TimeNET.
 
-use sojourn_net::{ModelError, Op, Query};
+use sojourn_net::{Diagnostic, Op, Query};
 
 use super::expression::join;
 use super::{Parser, Symbols, Token, Wanted};
@@ -17,7 +17,7 @@ enum Form {
 impl Parser<'_> {
     /// Passes over the `2` of `2 E{#p}`, where a number and a measure stand side by side.
     #[inline(never)]
-    pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, ModelError> {
+    pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, Diagnostic> {
         let measure_follows = self.typing.wanted == Wanted::Measure
             && matches!(self.token, Token::Word(_))
             && self.following() == Token::Symbol("{");
@@ -53,7 +53,7 @@ impl Parser<'_> {
 
     /// `P{c}`, `E{x}` or `X{t}`, each perhaps with a condition.
     #[inline(never)]
-    pub(super) fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, ModelError> {
+    pub(super) fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, Diagnostic> {
         let at = self.at();
         let forms = [Form::Probability, Form::Mean, Form::Throughput].into_iter();
         let mut spelled = forms.zip(self.dialect.measure_letters);
@@ -89,7 +89,7 @@ impl Parser<'_> {
     }
 
     /// The reward where `given` holds; TimeNET divides it by the probability of that.
-    fn restricted(&mut self, form: Form, reward: Node, given: Node) -> Result<Node, ModelError> {
+    fn restricted(&mut self, form: Form, reward: Node, given: Node) -> Result<Node, Diagnostic> {
         let (at, condition) = (reward.at, self.copy(&given)?);
         let sum = steady(match form {
             Form::Throughput => Node::apply(Op::Mul, [condition, reward], at),

@@ -11,7 +11,7 @@ mod tools;
 
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, Origin, SourceText};
+use sojourn_net::{Diagnostic, Origin, SourceText};
 
 pub(crate) use self::dialect::{Dialect, PIPE, PlaceFact, SRN};
 use self::foreign::Typing;
@@ -35,7 +35,7 @@ pub(crate) struct Embedded<'t> {
 }
 
 /// Gives a meaning to the free text in `#(...)` or the like.
-type PlaceLookup<'t> = dyn FnMut(PlaceFact, &str) -> Result<Kind, ModelError> + 't;
+type PlaceLookup<'t> = dyn FnMut(PlaceFact, &str) -> Result<Kind, Diagnostic> + 't;
 
 pub(crate) struct Parser<'t> {
     source: &'t Arc<SourceText>,
@@ -60,7 +60,7 @@ impl<'t> Parser<'t> {
         source: &'t Arc<SourceText>,
         dialect: &'static Dialect,
         embedded: Option<Embedded<'t>>,
-    ) -> Result<Self, ModelError> {
+    ) -> Result<Self, Diagnostic> {
         let text = embedded.as_ref().map_or(&*source.text, |part| part.text);
         let mut parser = Self {
             source,
@@ -94,14 +94,14 @@ impl<'t> Parser<'t> {
         embedded.map_or(self.lexer.start, |part| part.at)
     }
 
-    pub fn advance(&mut self) -> Result<(), ModelError> {
+    pub fn advance(&mut self) -> Result<(), Diagnostic> {
         self.count(1)?;
         let token = self.lexer.next();
         self.token = token.map_err(|error| error.at(Origin::new(self.source, self.at())))?;
         Ok(())
     }
 
-    fn count(&mut self, more: usize) -> Result<(), ModelError> {
+    fn count(&mut self, more: usize) -> Result<(), Diagnostic> {
         let tokens = match &mut self.embedded {
             Some(part) => &mut *part.tokens,
             None => &mut self.tokens,
@@ -120,7 +120,7 @@ impl<'t> Parser<'t> {
     }
 
     /// Passes over this word or symbol, if it is next.
-    pub fn eat(&mut self, spelling: &str) -> Result<bool, ModelError> {
+    pub fn eat(&mut self, spelling: &str) -> Result<bool, Diagnostic> {
         let found = self.sees(spelling);
         if found {
             self.advance()?;
@@ -128,19 +128,19 @@ impl<'t> Parser<'t> {
         Ok(found)
     }
 
-    pub fn expect(&mut self, spelling: &str) -> Result<(), ModelError> {
+    pub fn expect(&mut self, spelling: &str) -> Result<(), Diagnostic> {
         if self.eat(spelling)? {
             return Ok(());
         }
         Err(self.expected(&format!("`{spelling}`")))
     }
 
-    pub fn error(&self, at: usize, message: impl Into<String>) -> ModelError {
-        ModelError::new(message).at(Origin::new(self.source, at))
+    pub fn error(&self, at: usize, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(message).at(Origin::new(self.source, at))
     }
 
     /// The error for a current token that is not `what`.
-    pub fn expected(&self, what: &str) -> ModelError {
+    pub fn expected(&self, what: &str) -> Diagnostic {
         let mut message = format!("expected {what}, found {}", self.token);
         if let Some(part) = &self.embedded {
             message = format!("in {}: {message}", Quoted(part.text));
@@ -164,7 +164,7 @@ impl<'t> Parser<'t> {
     }
 
     /// A name with any indices and members; `what` describes it in an error.
-    pub fn name(&mut self, what: &str) -> Result<Name, ModelError> {
+    pub fn name(&mut self, what: &str) -> Result<Name, Diagnostic> {
         let mut parts = vec![self.indexed(what)?];
         while self.dialect.has_members && self.eat(".")? {
             if parts.len() > limits::NESTING {
@@ -180,7 +180,7 @@ impl<'t> Parser<'t> {
     }
 
     /// The name that a statement declares.
-    pub fn new_name(&mut self, what: &str) -> Result<Name, ModelError> {
+    pub fn new_name(&mut self, what: &str) -> Result<Name, Diagnostic> {
         let name = self.indexed(what)?;
         if self.sees(".") {
             let error = self.error(self.at(), "a new name cannot contain `.`");
@@ -192,20 +192,20 @@ impl<'t> Parser<'t> {
     }
 
     /// A name with no indices.
-    pub fn plain_name(&mut self, what: &str) -> Result<Name, ModelError> {
+    pub fn plain_name(&mut self, what: &str) -> Result<Name, Diagnostic> {
         let at = self.at();
         Ok(Name::plain(self.stem(what)?, at))
     }
 
     /// A path in double quotes, as the stem of a name.
-    pub fn path(&mut self) -> Result<Name, ModelError> {
+    pub fn path(&mut self) -> Result<Name, Diagnostic> {
         match self.token {
             Token::Quoted(_) => self.plain_name("a path"),
             _ => Err(self.expected("the path of a file, in double quotes")),
         }
     }
 
-    fn indexed(&mut self, what: &str) -> Result<Name, ModelError> {
+    fn indexed(&mut self, what: &str) -> Result<Name, Diagnostic> {
         let mut name = self.plain_name(what)?;
         if self.eat("[")? {
             name.indices = self.expressions("]")?.into();
@@ -213,7 +213,7 @@ impl<'t> Parser<'t> {
         Ok(name)
     }
 
-    fn stem(&mut self, what: &str) -> Result<Arc<str>, ModelError> {
+    fn stem(&mut self, what: &str) -> Result<Arc<str>, Diagnostic> {
         let stem = match self.token {
             Token::Quoted(text) => lexer::unescape(text).into(),
             Token::Word(word) if self.sees_name() => word.into(),
@@ -234,8 +234,8 @@ impl<'t> Parser<'t> {
     /// Reads `i in a..b`, then `body` with `i` in scope.
     pub fn in_loop<T>(
         &mut self,
-        body: impl FnOnce(&mut Self) -> Result<T, ModelError>,
-    ) -> Result<(Range, T), ModelError> {
+        body: impl FnOnce(&mut Self) -> Result<T, Diagnostic>,
+    ) -> Result<(Range, T), Diagnostic> {
         if self.variables.len() >= limits::LOOP_DEPTH {
             let limit = limits::LOOP_DEPTH;
             let message = format!("loops are nested more deeply than the limit of {limit}");
@@ -253,7 +253,7 @@ impl<'t> Parser<'t> {
     }
 
     /// The expression that `name` stands for here: a loop variable hides a value.
-    pub fn reference(&self, name: Name) -> Result<Node, ModelError> {
+    pub fn reference(&self, name: Name) -> Result<Node, Diagnostic> {
         let at = name.at;
         let variable = self.variables.iter().rposition(|v| *v == name.stem);
         match variable {
@@ -264,18 +264,18 @@ impl<'t> Parser<'t> {
         }
     }
 
-    fn node(&self, kind: Kind, at: usize) -> Result<Node, ModelError> {
+    fn node(&self, kind: Kind, at: usize) -> Result<Node, Diagnostic> {
         self.within_depth(Node::new(kind, at))
     }
 
-    fn within_depth(&self, node: Node) -> Result<Node, ModelError> {
+    fn within_depth(&self, node: Node) -> Result<Node, Diagnostic> {
         if node.depth > limits::DEPTH {
             return Err(self.too_deep(node.at));
         }
         Ok(node)
     }
 
-    fn too_deep(&self, at: usize) -> ModelError {
+    fn too_deep(&self, at: usize) -> Diagnostic {
         let limit = limits::DEPTH;
         let message = format!("the expression is nested more deeply than the limit of {limit}");
         self.error(at, message)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, ValueKind};
+use sojourn_net::{Diagnostic, ValueKind};
 
 use super::label::Label;
 use super::nodes::{display_name, tidy};
@@ -31,7 +31,7 @@ pub(super) struct Amounts<'t> {
 }
 
 impl<'t> Amounts<'t> {
-    pub fn new(structure: &Structure<'t>) -> Result<Self, ModelError> {
+    pub fn new(structure: &Structure<'t>) -> Result<Self, Diagnostic> {
         let mut places: [HashMap<_, _>; 3] = Default::default();
         for (index, &place) in structure.places.iter().enumerate() {
             let name = display_name(place)?;
@@ -69,13 +69,13 @@ impl<'t> Amounts<'t> {
         tables.find_map(|(table, key)| table.get(&key).copied())
     }
 
-    fn place(&self, written: &str) -> Result<usize, ModelError> {
+    fn place(&self, written: &str) -> Result<usize, Diagnostic> {
         let shown = Quoted(written.trim());
         match self.lookup(written) {
             Some(Some(index)) => Ok(index),
-            Some(None) => Err(ModelError::new(format!("several places are named {shown}"))),
+            Some(None) => Err(Diagnostic::new(format!("several places are named {shown}"))),
             None => {
-                let error = ModelError::new(format!("unknown place {shown}"));
+                let error = Diagnostic::new(format!("unknown place {shown}"));
                 let known = self.places[..2].iter().flat_map(HashMap::keys);
                 Err(suggest(error, written.trim(), known.map(String::as_str)))
             }
@@ -85,7 +85,7 @@ impl<'t> Amounts<'t> {
 
 impl<'t> Reader<'t, '_> {
     /// Reads the capacities, which `cap(P)` may need. In PIPE, 0 means unlimited.
-    pub(super) fn capacities(&mut self, structure: &Structure<'t>) -> Result<(), ModelError> {
+    pub(super) fn capacities(&mut self, structure: &Structure<'t>) -> Result<(), Diagnostic> {
         for (index, &place) in structure.places.iter().enumerate() {
             let Some(label) = Label::filled(place, "capacity")? else {
                 continue;
@@ -108,7 +108,7 @@ impl<'t> Reader<'t, '_> {
     }
 
     /// A constant definition is a parameter; any other is a `let`.
-    pub(super) fn definition(&mut self, element: Element<'t>) -> Result<Statement, ModelError> {
+    pub(super) fn definition(&mut self, element: Element<'t>) -> Result<Statement, Diagnostic> {
         let name = Name::plain(definition_name(element)?, element.at());
         let expr = self.real(element.required("expression")?, element)?;
         let varies = expr.any(&|kind| matches!(kind, Kind::Tokens(_) | Kind::Name(_)));
@@ -121,7 +121,7 @@ impl<'t> Reader<'t, '_> {
     }
 
     /// The definition that `node` names in the attribute `key` of a `toolspecific` child.
-    pub(super) fn defined(&self, node: Element, key: &str) -> Result<Option<Node>, ModelError> {
+    pub(super) fn defined(&self, node: Element, key: &str) -> Result<Option<Node>, Diagnostic> {
         let tools = node.children().filter(|e| e.name() == "toolspecific");
         let mut uses = tools.filter_map(|tool| Some((tool, tool.attribute(key)?)));
         let Some((tool, id)) = uses.find(|(_, id)| !id.is_empty()) else {
@@ -137,7 +137,7 @@ impl<'t> Reader<'t, '_> {
     }
 
     /// A number of tokens, unless the label is empty.
-    pub(super) fn count(&mut self, label: Label<'t>) -> Result<Option<Node>, ModelError> {
+    pub(super) fn count(&mut self, label: Label<'t>) -> Result<Option<Node>, Diagnostic> {
         let amount = self.one_colour(label)?;
         if amount.is_empty() {
             Ok(None)
@@ -151,25 +151,25 @@ impl<'t> Reader<'t, '_> {
     }
 
     /// A rate, a weight or a definition. No colour list stands here, so a comma may be decimal.
-    pub(super) fn real(&mut self, text: &str, element: Element) -> Result<Node, ModelError> {
+    pub(super) fn real(&mut self, text: &str, element: Element) -> Result<Node, Diagnostic> {
         let text = self.with_point(text, element)?;
         self.expression(&text, element)
     }
 
     /// A finite number that is `text`, the whole of `label` or a part of it.
-    pub(super) fn number(&mut self, text: &str, label: Label) -> Result<f64, ModelError> {
+    pub(super) fn number(&mut self, text: &str, label: Label) -> Result<f64, Diagnostic> {
         let number = self.with_point(text, label.element)?.parse::<f64>().ok();
         (number.filter(|number| number.is_finite())).ok_or_else(|| label.not("in finite numbers"))
     }
 
     /// The text, with a point in place of a decimal comma.
-    fn with_point(&mut self, text: &str, element: Element) -> Result<String, ModelError> {
+    fn with_point(&mut self, text: &str, element: Element) -> Result<String, Diagnostic> {
         let pointed = with_point(text, &mut self.notes, || element.origin())?;
         Ok(pointed.unwrap_or_else(|| text.to_owned()))
     }
 
     /// The amount in a list such as `Default,1,Red,0`, or the whole text if it is no list.
-    fn one_colour(&mut self, label: Label<'t>) -> Result<&'t str, ModelError> {
+    fn one_colour(&mut self, label: Label<'t>) -> Result<&'t str, Diagnostic> {
         let parts = split_outside_brackets(label.text, ',');
         let parts =
             parts.ok_or_else(|| label.not("a number, or an expression whose brackets pair"))?;
@@ -192,7 +192,7 @@ impl<'t> Reader<'t, '_> {
         Ok(found.unwrap_or("0"))
     }
 
-    fn use_colour(&mut self, colour: &str, element: Element) -> Result<(), ModelError> {
+    fn use_colour(&mut self, colour: &str, element: Element) -> Result<(), Diagnostic> {
         let used = self.amounts.colour.get_or_insert_with(|| colour.to_owned());
         if used == colour {
             return Ok(());
@@ -201,7 +201,7 @@ impl<'t> Reader<'t, '_> {
         Err(vetting::coloured(element, &evidence))
     }
 
-    fn expression(&mut self, text: &str, element: Element) -> Result<Node, ModelError> {
+    fn expression(&mut self, text: &str, element: Element) -> Result<Node, Diagnostic> {
         // PIPE 4 stores the commas inside an expression as `@`.
         let text = text.replace('@', ",");
         let mut tokens = self.amounts.tokens;
@@ -222,7 +222,7 @@ impl<'t> Reader<'t, '_> {
         fact: PlaceFact,
         argument: &str,
         element: Element,
-    ) -> Result<Kind, ModelError> {
+    ) -> Result<Kind, Diagnostic> {
         let mut place = argument;
         if self.amounts.lookup(argument).is_none()
             && let Some((name, colour)) = argument.rsplit_once(',')
@@ -246,7 +246,7 @@ impl<'t> Reader<'t, '_> {
     }
 }
 
-fn definition_name(definition: Element) -> Result<Arc<str>, ModelError> {
+fn definition_name(definition: Element) -> Result<Arc<str>, Diagnostic> {
     let name = definition.required("name").or(definition.required("id"))?;
     Ok(tidy(name).into())
 }

@@ -1,7 +1,7 @@
 //! Arcs: their kinds and their weights.
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, Op};
+use sojourn_net::{Diagnostic, Op};
 
 use super::label::Label;
 use super::nodes::Target;
@@ -51,7 +51,7 @@ impl<'t> Reader<'t, '_> {
         &mut self,
         structure: &Structure<'t>,
         transitions: &mut [Transition],
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         let mut links = Vec::with_capacity(structure.arcs.len());
         let mut bundles: HashMap<_, Bundle> = HashMap::new();
         for &arc in &structure.arcs {
@@ -86,7 +86,7 @@ impl<'t> Reader<'t, '_> {
         link: &Link<'t>,
         bundle: &mut Bundle,
         owner: &mut Transition,
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         let (arc, stem) = (link.arc, self.nodes.places[link.place].clone());
         let place = || Name::plain(stem.clone(), arc.at());
         let tokens = || Node::new(Kind::Tokens(Box::new(place())), arc.at());
@@ -139,7 +139,7 @@ impl<'t> Reader<'t, '_> {
     }
 
     /// The place, the transition, and whether the arc leads into the transition.
-    fn ends(&self, arc: Element) -> Result<(usize, usize, bool), ModelError> {
+    fn ends(&self, arc: Element) -> Result<(usize, usize, bool), Diagnostic> {
         let source = self.nodes.target(arc, "source")?;
         match (source, self.nodes.target(arc, "target")?) {
             (Target::Place(place), Target::Transition(to)) => Ok((place, to, true)),
@@ -149,7 +149,7 @@ impl<'t> Reader<'t, '_> {
         }
     }
 
-    fn weight(&mut self, arc: Element<'t>) -> Result<Option<Node>, ModelError> {
+    fn weight(&mut self, arc: Element<'t>) -> Result<Option<Node>, Diagnostic> {
         let Some(label) = inscription(arc)? else {
             return Ok(None);
         };
@@ -170,7 +170,7 @@ impl<'t> Reader<'t, '_> {
     }
 
     /// Makes a weight whole as PIPE does, if it may be a fraction.
-    fn rounded(&mut self, weight: Node, element: Element) -> Result<Node, ModelError> {
+    fn rounded(&mut self, weight: Node, element: Element) -> Result<Node, Diagnostic> {
         if is_whole(&weight) {
             return Ok(weight);
         }
@@ -204,7 +204,7 @@ impl<'t> Reader<'t, '_> {
         Ok(Node::new(Kind::Apply(Op::Floor, vec![operand]), at))
     }
 
-    fn threshold(&mut self, arc: Element<'t>, kind: ArcKind) -> Result<Option<Node>, ModelError> {
+    fn threshold(&mut self, arc: Element<'t>, kind: ArcKind) -> Result<Option<Node>, Diagnostic> {
         let Some(label) = inscription(arc)?.filter(|label| !label.text.is_empty()) else {
             return Ok(None);
         };
@@ -232,14 +232,14 @@ impl<'t> Reader<'t, '_> {
 }
 
 /// TAPAAL keeps the weight in an attribute, and a time interval in the inscription.
-fn inscription(arc: Element) -> Result<Option<Label>, ModelError> {
+fn inscription(arc: Element) -> Result<Option<Label>, Diagnostic> {
     match Label::filled(arc, "weight")? {
         Some(weight) => Ok(Some(weight)),
         None => Label::find(arc, "inscription"),
     }
 }
 
-fn kind(arc: Element) -> Result<ArcKind, ModelError> {
+fn kind(arc: Element) -> Result<ArcKind, Diagnostic> {
     let labels = [Label::filled(arc, "type")?, Label::filled(arc, "arctype")?];
     let labels = labels.into_iter().flatten().map(|l| (l.text, l.element));
     let attribute = arc.attribute("type").filter(|text| !text.is_empty());

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, Op, ValueKind};
+use sojourn_net::{Diagnostic, Op, ValueKind};
 
 use super::Reader;
 use super::label::Label;
@@ -17,7 +17,7 @@ const HELP: &str = "a guard may compare sums and products of `#place`, numbers a
                     for any other, read the tool's own file, such as GreatSPN's .PNPRO";
 
 impl<'t> Reader<'t, '_> {
-    pub(super) fn guard(&mut self, transition: Element<'t>) -> Result<Option<Node>, ModelError> {
+    pub(super) fn guard(&mut self, transition: Element<'t>) -> Result<Option<Node>, Diagnostic> {
         let holds = |label: &Label| label.text.eq_ignore_ascii_case("true");
         if let Some(label) = Label::filled(transition, "guard")?.filter(|l| !holds(l)) {
             let text = Quoted(label.text);
@@ -42,7 +42,7 @@ impl<'t> Reader<'t, '_> {
             text: label.text,
             at: element.at(),
             tokens: &mut self.amounts.tokens,
-            places: &mut |_, _| Err(ModelError::new("a place is written `#place` here")),
+            places: &mut |_, _| Err(Diagnostic::new("a place is written `#place` here")),
         };
         let guard = Parser::new(element.source(), &SRN, Some(embedded))
             .and_then(|mut parser| parser.whole_expression())
@@ -94,7 +94,7 @@ pub(super) fn require_tokens(
     tokens: Node,
     least: Option<Node>,
     arc: Element,
-) -> Result<(), ModelError> {
+) -> Result<(), Diagnostic> {
     let at = arc.at();
     let least = least.unwrap_or_else(|| Node::number(1.0, at));
     let test = Node::new(Kind::Apply(Op::Ge, vec![tokens, least]), at);

@@ -1,6 +1,6 @@
 //! A label of a node or an arc, in any of its spellings.
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use crate::syntax::Node;
 use crate::wording::Quoted;
@@ -18,7 +18,7 @@ pub(super) struct Label<'t> {
 
 impl<'t> Label<'t> {
     /// The child or attribute `name` of `owner`, even if it is empty.
-    pub fn find(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, ModelError> {
+    pub fn find(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, Diagnostic> {
         let label = |text, element, pipe| Self {
             name,
             text,
@@ -48,12 +48,12 @@ impl<'t> Label<'t> {
     }
 
     /// The label, unless it is absent or empty.
-    pub fn filled(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, ModelError> {
+    pub fn filled(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, Diagnostic> {
         Ok(Self::find(owner, name)?.filter(|label| !label.text.is_empty()))
     }
 
     /// The truth value of a label, unless it is absent or empty.
-    pub fn flag(owner: Element<'t>, name: &'static str) -> Result<Option<bool>, ModelError> {
+    pub fn flag(owner: Element<'t>, name: &'static str) -> Result<Option<bool>, Diagnostic> {
         let Some(label) = Self::filled(owner, name)? else {
             return Ok(None);
         };
@@ -62,7 +62,7 @@ impl<'t> Label<'t> {
     }
 
     /// The label as a whole number of either sign.
-    pub fn integer(self) -> Result<Node, ModelError> {
+    pub fn integer(self) -> Result<Node, Diagnostic> {
         match self.text.parse::<f64>() {
             Ok(number) if number.fract() == 0.0 => Ok(Node::number(number, self.element.at())),
             _ => Err(self.not("a whole number")),
@@ -70,7 +70,7 @@ impl<'t> Label<'t> {
     }
 
     /// The error for a label whose text is not `wanted`.
-    pub fn not(self, wanted: &str) -> ModelError {
+    pub fn not(self, wanted: &str) -> Diagnostic {
         let (name, text) = (self.name, Quoted(self.text));
         let message = format!("`{name}` must be {wanted}, not {text}");
         self.element.error(message)
@@ -78,7 +78,7 @@ impl<'t> Label<'t> {
 }
 
 /// A label with no text is empty only if it says nothing in some other way.
-fn refuse_unread_content(label: Element) -> Result<(), ModelError> {
+fn refuse_unread_content(label: Element) -> Result<(), Diagnostic> {
     let element = label.children().find_map(|child| match child.name() {
         "graphics" | "toolspecific" => None,
         "text" | "value" => child.children().next(),
@@ -102,7 +102,7 @@ pub(super) fn is_xml_own(key: &str) -> bool {
     key.starts_with("xml")
 }
 
-fn only_child<'t>(owner: Element<'t>, name: &str) -> Result<Option<Element<'t>>, ModelError> {
+fn only_child<'t>(owner: Element<'t>, name: &str) -> Result<Option<Element<'t>>, Diagnostic> {
     let mut found = owner.children().filter(|child| child.name() == name);
     match (found.next(), found.next()) {
         (_, Some(second)) => {

@@ -1,7 +1,7 @@
 //! The timing that the process-mining tools ProM and pm4py write, under one tool name.
 
 use hashbrown::HashSet;
-use sojourn_net::{Law, ModelError, Op};
+use sojourn_net::{Diagnostic, Law, Op};
 
 use super::Reader;
 use super::label::Label;
@@ -20,7 +20,7 @@ pub(super) fn is_timing(element: Element) -> bool {
 }
 
 /// The property `key` of a transition or a net, unless it is absent or empty.
-fn property<'t>(owner: Element<'t>, key: &'static str) -> Result<Option<Label<'t>>, ModelError> {
+fn property<'t>(owner: Element<'t>, key: &'static str) -> Result<Option<Label<'t>>, Diagnostic> {
     let tools = owner.children().filter(|&child| is_timing(child));
     let properties = tools.flat_map(Element::children);
     let mut found = properties.filter(|e| e.attribute("key") == Some(key));
@@ -43,7 +43,7 @@ impl<'t> Reader<'t, '_> {
         &mut self,
         element: Element<'t>,
         name: &str,
-    ) -> Result<(Timing, Option<Node>), ModelError> {
+    ) -> Result<(Timing, Option<Node>), Diagnostic> {
         let name = Quoted(name);
         let family = property(element, "distributionType")?;
         let Some(family) = family.filter(|f| !f.text.eq_ignore_ascii_case("UNDEFINED")) else {
@@ -71,7 +71,7 @@ impl<'t> Reader<'t, '_> {
         &mut self,
         element: Element<'t>,
         name: &Quoted,
-    ) -> Result<Option<Node>, ModelError> {
+    ) -> Result<Option<Node>, Diagnostic> {
         let Some(label) = property(element, "weight")? else {
             self.notes.add("no immediate weight", element, || {
                 format!("{name} has no weight, so its weight is 1")
@@ -93,7 +93,7 @@ impl<'t> Reader<'t, '_> {
         &mut self,
         family: Label<'t>,
         parameters: Option<Label<'t>>,
-    ) -> Result<Timing, ModelError> {
+    ) -> Result<Timing, Diagnostic> {
         let kind = family.text.to_ascii_uppercase();
         let written = parameters.map_or("", |label| label.text);
         let foreign = || Timing::Delayed {
@@ -139,7 +139,7 @@ impl<'t> Reader<'t, '_> {
         Ok(Timing::Delayed { law, parameters })
     }
 
-    fn exponential(&mut self, number: f64, label: Label<'t>) -> Result<Timing, ModelError> {
+    fn exponential(&mut self, number: f64, label: Label<'t>) -> Result<Timing, Diagnostic> {
         if number <= 0.0 {
             return Err(label.not("above 0 for EXPONENTIAL"));
         }
@@ -178,7 +178,7 @@ impl<'t> Reader<'t, '_> {
         &mut self,
         structure: &Structure<'t>,
         transitions: &[Transition],
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         let Some(label) = property(structure.net, "executionPolicy")? else {
             return Ok(());
         };

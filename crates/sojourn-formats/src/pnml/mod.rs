@@ -16,7 +16,7 @@ mod structure;
 mod timing;
 mod vetting;
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use self::amounts::Amounts;
 use self::label::Label;
@@ -40,7 +40,7 @@ struct Reader<'t, 'c> {
 }
 
 /// Reads the net under a `pnml` element, telling `context` what was assumed.
-pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
     let mut notes = Notes::default();
     let structure = Structure::find(root, context)?;
     if let Some(statements) = own::read(&structure, &mut context.warnings)? {
@@ -78,7 +78,7 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
 }
 
 impl<'t> Reader<'t, '_> {
-    fn place(&mut self, index: usize, place: Element<'t>) -> Result<Place, ModelError> {
+    fn place(&mut self, index: usize, place: Element<'t>) -> Result<Place, Diagnostic> {
         let initial = match self.defined(place, "markingDefinition")? {
             Some(parameter) => Some(parameter),
             None => match Label::find(place, "initialMarking")? {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::label::Label;
 use super::notes::Notes;
@@ -28,7 +28,7 @@ pub(super) struct Nodes<'t> {
 }
 
 impl<'t> Nodes<'t> {
-    pub fn new(structure: &Structure<'t>, notes: &mut Notes) -> Result<Self, ModelError> {
+    pub fn new(structure: &Structure<'t>, notes: &mut Notes) -> Result<Self, Diagnostic> {
         let mut nodes = Self {
             places: names(&structure.places, notes)?,
             transitions: names(&structure.transitions, notes)?,
@@ -47,7 +47,7 @@ impl<'t> Nodes<'t> {
         &mut self,
         elements: &[Element<'t>],
         target: fn(usize) -> Target,
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         for (index, element) in elements.iter().enumerate() {
             let id = element.required("id")?;
             if self.ids.insert(id, target(index)).is_some() {
@@ -58,7 +58,7 @@ impl<'t> Nodes<'t> {
     }
 
     /// The node whose id is the attribute `key` of `element`.
-    pub fn target(&self, element: Element, key: &str) -> Result<Target, ModelError> {
+    pub fn target(&self, element: Element, key: &str) -> Result<Target, Diagnostic> {
         let id = element.required(key)?;
         self.ids.get(id).copied().ok_or_else(|| {
             let (name, shown) = (element.name(), Quoted(id));
@@ -72,7 +72,7 @@ impl<'t> Nodes<'t> {
         &mut self,
         start: Element<'t>,
         references: &[Element<'t>],
-    ) -> Result<(), ModelError> {
+    ) -> Result<(), Diagnostic> {
         let mut chain = vec![start];
         let mut target = self.target(start, "ref")?;
         while let Target::Reference(next) = target {
@@ -104,12 +104,12 @@ pub(crate) fn tidy(text: &str) -> String {
 }
 
 /// The name that an editor shows; empty if there is none.
-pub(super) fn display_name(node: Element) -> Result<String, ModelError> {
+pub(super) fn display_name(node: Element) -> Result<String, Diagnostic> {
     Ok(Label::find(node, "name")?.map_or_else(String::new, |label| tidy(label.text)))
 }
 
 /// Each node goes by its display name if that is unique, and otherwise by its id.
-fn names(nodes: &[Element], notes: &mut Notes) -> Result<Vec<Arc<str>>, ModelError> {
+fn names(nodes: &[Element], notes: &mut Notes) -> Result<Vec<Arc<str>>, Diagnostic> {
     let shown = nodes.iter().map(|&node| display_name(node));
     let shown = shown.collect::<Result<Vec<_>, _>>()?;
     let mut owners = HashMap::new();

@@ -3,7 +3,7 @@
 //! Every later release must read what is written here, so [`checksum`] may never change.
 
 use hashbrown::HashMap;
-use sojourn_net::{Law, ModelError, Point};
+use sojourn_net::{Diagnostic, Law, Point};
 
 use super::layout::{bends, point};
 use super::structure::Structure;
@@ -22,7 +22,7 @@ pub(crate) const PIPE_CENTRE: f64 = 15.0;
 pub(super) fn read(
     structure: &Structure,
     warnings: &mut Vec<String>,
-) -> Result<Option<Vec<Statement>>, ModelError> {
+) -> Result<Option<Vec<Statement>>, Diagnostic> {
     let is_own = |e: &&Element| e.name() == "toolspecific" && e.attribute("tool") == Some(TOOL);
     let Some(&own) = structure.others.iter().find(is_own) else {
         return Ok(None);
@@ -60,7 +60,7 @@ pub(super) fn read(
 }
 
 /// Whether `net` is as it was written. It is an error if neither it nor `own` can be trusted.
-fn is_current(own: Element, net: Element) -> Result<bool, ModelError> {
+fn is_current(own: Element, net: Element) -> Result<bool, Diagnostic> {
     let version = own.required("version")?;
     if version.parse() != Ok(VERSION) {
         let version = Quoted(version);
@@ -83,7 +83,7 @@ fn is_current(own: Element, net: Element) -> Result<bool, ModelError> {
     Ok(current)
 }
 
-fn parse(element: Element, tokens: &mut usize) -> Result<Statement, ModelError> {
+fn parse(element: Element, tokens: &mut usize) -> Result<Statement, Diagnostic> {
     if element.name() != "statement" {
         return Err(element.error(format!("unknown element {}", Quoted(element.name()))));
     }
@@ -91,7 +91,7 @@ fn parse(element: Element, tokens: &mut usize) -> Result<Statement, ModelError> 
         text: element.text(),
         at: element.at(),
         tokens,
-        places: &mut |_, _| Err(ModelError::new("expected `#` and a place")),
+        places: &mut |_, _| Err(Diagnostic::new("expected `#` and a place")),
     };
     srn::only_statement(&mut Parser::new(element.source(), &SRN, Some(embedded))?)
 }

@@ -1,6 +1,6 @@
 //! Finds the wanted net in a file, and gathers its objects from all its pages.
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::label::Label;
 use crate::context::{Candidate, Context};
@@ -19,7 +19,7 @@ pub(super) struct Structure<'t> {
 }
 
 impl<'t> Structure<'t> {
-    pub fn find(root: Element<'t>, context: &mut Context) -> Result<Self, ModelError> {
+    pub fn find(root: Element<'t>, context: &mut Context) -> Result<Self, Diagnostic> {
         let net = chosen_net(root, context)?;
         let mut structure = Self {
             net,
@@ -49,7 +49,7 @@ impl<'t> Structure<'t> {
     }
 }
 
-fn chosen_net<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, ModelError> {
+fn chosen_net<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, Diagnostic> {
     let mut nets = Vec::new();
     if root.name() == "pnml" {
         find_nets(root, &mut nets);

@@ -1,6 +1,6 @@
 //! Transitions, and their timing as PIPE and Storm spell it.
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::label::Label;
 use super::structure::Structure;
@@ -67,7 +67,7 @@ impl<'t> Reader<'t, '_> {
     pub(super) fn transitions(
         &mut self,
         structure: &Structure<'t>,
-    ) -> Result<Vec<Transition>, ModelError> {
+    ) -> Result<Vec<Transition>, Diagnostic> {
         let mut transitions = Vec::new();
         for (index, &element) in structure.transitions.iter().enumerate() {
             let name = self.nodes.transitions[index].clone();
@@ -106,7 +106,7 @@ impl<'t> Reader<'t, '_> {
         Ok(transitions)
     }
 
-    fn timing(&mut self, element: Element<'t>, name: &str) -> Result<Timing, ModelError> {
+    fn timing(&mut self, element: Element<'t>, name: &str) -> Result<Timing, Diagnostic> {
         if self.writer == Writer::Untimed {
             return Ok(Timing::Untimed);
         }

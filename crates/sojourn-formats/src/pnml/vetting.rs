@@ -1,6 +1,6 @@
 //! Refuses a net whose meaning lies in what this reader would pass over, and notes the rest.
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::label::is_xml_own;
 use super::mined;
@@ -39,7 +39,7 @@ const MEANINGFUL: [&str; 8] = ["inhib", "reset", "read", "test", "kind", "type",
 #[rustfmt::skip]
 const KNOWN_TOOLS: [&str; 6] = ["PIPE", "ProM", "WoPeD", "nupn", "org.pnml.tool", "GreatSPN-tags"];
 
-pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), ModelError> {
+pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), Diagnostic> {
     let net = structure.net;
     refuse_colours(net)?;
     if structure.places.is_empty() && structure.transitions.is_empty() {
@@ -72,7 +72,7 @@ pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), ModelE
     Ok(())
 }
 
-fn vet_attributes(arc: Element, notes: &mut Notes) -> Result<(), ModelError> {
+fn vet_attributes(arc: Element, notes: &mut Notes) -> Result<(), Diagnostic> {
     let known = |key| ARC_ATTRIBUTES.contains(&key) || is_xml_own(key);
     for (key, value) in arc.attributes().filter(|&(key, _)| !known(key)) {
         let (shown, key, value) = (Quoted(key), key.to_lowercase(), value.to_lowercase());
@@ -89,13 +89,13 @@ fn vet_attributes(arc: Element, notes: &mut Notes) -> Result<(), ModelError> {
     Ok(())
 }
 
-pub(super) fn coloured(element: Element, evidence: &str) -> ModelError {
+pub(super) fn coloured(element: Element, evidence: &str) -> Diagnostic {
     element
         .error(format!("coloured nets are not supported: {evidence}"))
         .help("unfold it to a place/transition net in the tool that made it")
 }
 
-fn refuse_colours(net: Element) -> Result<(), ModelError> {
+fn refuse_colours(net: Element) -> Result<(), Diagnostic> {
     let net_type = net.attribute("type").unwrap_or_default();
     if let Some(name) = COLOURED_TYPES.iter().find(|&name| net_type.ends_with(name)) {
         return Err(coloured(net, &format!("this net is a `{name}`")));

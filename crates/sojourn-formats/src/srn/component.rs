@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, ValueKind};
+use sojourn_net::{Diagnostic, ValueKind};
 
 use super::{block, statement};
 use crate::parse::Parser;
 use crate::syntax::{Component, Definition, Locals, Name, Space, Statement, Use};
 use crate::wording::Quoted;
 
-pub(super) fn definition(parser: &mut Parser) -> Result<Statement, ModelError> {
+pub(super) fn definition(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     let name = parser.plain_name("the name of the component")?;
     let parameters = list(parser, |parser| {
         parser.plain_name("the name of an argument")
@@ -44,7 +44,7 @@ pub(super) fn definition(parser: &mut Parser) -> Result<Statement, ModelError> {
     })))
 }
 
-pub(super) fn instance(parser: &mut Parser) -> Result<Statement, ModelError> {
+pub(super) fn instance(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     let name = parser.new_name("the name of the instance")?;
     parser
         .expect("=")
@@ -64,8 +64,8 @@ pub(super) fn instance(parser: &mut Parser) -> Result<Statement, ModelError> {
 /// Items between brackets and commas. With no items, the brackets may be left out.
 fn list<T>(
     parser: &mut Parser,
-    item: impl Fn(&mut Parser) -> Result<T, ModelError>,
-) -> Result<Vec<T>, ModelError> {
+    item: impl Fn(&mut Parser) -> Result<T, Diagnostic>,
+) -> Result<Vec<T>, Diagnostic> {
     let mut items = Vec::new();
     if parser.eat("(")? {
         while !parser.eat(")")? {

@@ -1,6 +1,6 @@
 //! The distribution after `delay`.
 
-use sojourn_net::{Law, ModelError};
+use sojourn_net::{Diagnostic, Law};
 
 use crate::parse::Parser;
 use crate::syntax::Timing;
@@ -9,7 +9,7 @@ use crate::wording::{Quoted, closest, list};
 const EXPONENTIAL: &str = "exponential";
 
 /// An exponential delay is a rate.
-pub(super) fn read(parser: &mut Parser) -> Result<Timing, ModelError> {
+pub(super) fn read(parser: &mut Parser) -> Result<Timing, Diagnostic> {
     let at = parser.at();
     let Some(name) = parser.called() else {
         let help = "a fixed delay is written `delay deterministic(2)`";

@@ -6,7 +6,7 @@ mod transition;
 
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, SourceText, ValueKind};
+use sojourn_net::{Diagnostic, SourceText, ValueKind};
 
 use crate::parse::{Parser, SRN, Token};
 use crate::syntax::{Definition, Node, Place, Statement};
@@ -17,25 +17,25 @@ const STATEMENT_WORDS: [&str; 11] =
     ["param", "let", "place", "timed", "immediate", "measure", "halt", "for", "component", "use", "import"];
 
 /// Reads one statement of some kind of text.
-type ReadStatement = fn(&mut Parser) -> Result<Statement, ModelError>;
+type ReadStatement = fn(&mut Parser) -> Result<Statement, Diagnostic>;
 
 /// Reads a model.
-pub(crate) fn model(source: &Arc<SourceText>) -> Result<Vec<Statement>, ModelError> {
+pub(crate) fn model(source: &Arc<SourceText>) -> Result<Vec<Statement>, Diagnostic> {
     statements(source, outermost, "model")
 }
 
 /// Reads measures that are to be added to a model.
-pub(crate) fn measures(source: &Arc<SourceText>) -> Result<Vec<Statement>, ModelError> {
+pub(crate) fn measures(source: &Arc<SourceText>) -> Result<Vec<Statement>, Diagnostic> {
     statements(source, added_measure, "measure")
 }
 
 /// Reads a text that is one expression.
-pub(crate) fn expression(source: &Arc<SourceText>) -> Result<Node, ModelError> {
+pub(crate) fn expression(source: &Arc<SourceText>) -> Result<Node, Diagnostic> {
     Parser::new(source, &SRN, None)?.whole_expression()
 }
 
 /// Reads a text that is one statement.
-pub(crate) fn only_statement(parser: &mut Parser) -> Result<Statement, ModelError> {
+pub(crate) fn only_statement(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     let statement = statement(parser)?;
     match parser.token() {
         Token::End => Ok(statement),
@@ -47,7 +47,7 @@ fn statements(
     source: &Arc<SourceText>,
     read: ReadStatement,
     content: &str,
-) -> Result<Vec<Statement>, ModelError> {
+) -> Result<Vec<Statement>, Diagnostic> {
     let mut parser = Parser::new(source, &SRN, None)?;
     let mut statements = Vec::new();
     while parser.token() != Token::End {
@@ -55,12 +55,12 @@ fn statements(
     }
     if statements.is_empty() {
         let message = format!("{} is empty: it holds no {content}", source.name);
-        return Err(ModelError::new(message));
+        return Err(Diagnostic::new(message));
     }
     Ok(statements)
 }
 
-fn outermost(parser: &mut Parser) -> Result<Statement, ModelError> {
+fn outermost(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     if parser.eat("component")? {
         component::definition(parser)
     } else if parser.eat("import")? {
@@ -70,7 +70,7 @@ fn outermost(parser: &mut Parser) -> Result<Statement, ModelError> {
     }
 }
 
-fn statement(parser: &mut Parser) -> Result<Statement, ModelError> {
+fn statement(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     Ok(if parser.eat("param")? {
         Statement::Value(ValueKind::Param, definition(parser)?)
     } else if parser.eat("let")? {
@@ -93,7 +93,7 @@ fn statement(parser: &mut Parser) -> Result<Statement, ModelError> {
     })
 }
 
-fn added_measure(parser: &mut Parser) -> Result<Statement, ModelError> {
+fn added_measure(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     if parser.sees("measure") || parser.sees("let") {
         statement(parser)
     } else if parser.eat("for")? {
@@ -108,14 +108,14 @@ fn added_measure(parser: &mut Parser) -> Result<Statement, ModelError> {
     }
 }
 
-fn definition(parser: &mut Parser) -> Result<Definition, ModelError> {
+fn definition(parser: &mut Parser) -> Result<Definition, Diagnostic> {
     let name = parser.new_name("a name")?;
     parser.expect("=")?;
     let expr = parser.expression()?;
     Ok(Definition { name, expr })
 }
 
-fn place(parser: &mut Parser) -> Result<Place, ModelError> {
+fn place(parser: &mut Parser) -> Result<Place, Diagnostic> {
     let name = parser.new_name("the name of the place")?;
     let mut after = |word| parser.eat(word)?.then(|| parser.expression()).transpose();
     Ok(Place {
@@ -126,12 +126,12 @@ fn place(parser: &mut Parser) -> Result<Place, ModelError> {
     })
 }
 
-fn repetition(parser: &mut Parser, read: ReadStatement) -> Result<Statement, ModelError> {
+fn repetition(parser: &mut Parser, read: ReadStatement) -> Result<Statement, Diagnostic> {
     let (range, body) = parser.in_loop(|parser| block(parser, read))?;
     Ok(Statement::For(range, body))
 }
 
-fn block(parser: &mut Parser, read: ReadStatement) -> Result<Vec<Statement>, ModelError> {
+fn block(parser: &mut Parser, read: ReadStatement) -> Result<Vec<Statement>, Diagnostic> {
     let opening = parser.at();
     parser.expect("{")?;
     let mut body = Vec::new();
@@ -144,7 +144,7 @@ fn block(parser: &mut Parser, read: ReadStatement) -> Result<Vec<Statement>, Mod
     Ok(body)
 }
 
-fn no_statement(parser: &Parser) -> ModelError {
+fn no_statement(parser: &Parser) -> Diagnostic {
     let error = parser.expected("a statement");
     match parser.token() {
         Token::Word(word @ ("component" | "import")) => parser.error(

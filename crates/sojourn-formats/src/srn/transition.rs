@@ -1,6 +1,6 @@
 //! The `timed` and `immediate` statements.
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::delay;
 use crate::parse::{Parser, Token};
@@ -25,7 +25,7 @@ struct Clauses {
     inhibitors: Vec<Term>,
 }
 
-pub(super) fn read(parser: &mut Parser) -> Result<Transition, ModelError> {
+pub(super) fn read(parser: &mut Parser) -> Result<Transition, Diagnostic> {
     let timed = parser.sees("timed");
     parser.advance()?;
     let name = parser.new_name("the name of the transition")?;
@@ -60,7 +60,7 @@ pub(super) fn read(parser: &mut Parser) -> Result<Transition, ModelError> {
     })
 }
 
-fn clauses(parser: &mut Parser, timed: bool) -> Result<Clauses, ModelError> {
+fn clauses(parser: &mut Parser, timed: bool) -> Result<Clauses, Diagnostic> {
     let mut clauses = Clauses::default();
     let mut seen = Vec::new();
     while let Some(word) = CLAUSES.into_iter().find(|word| parser.sees(word)) {
@@ -96,7 +96,7 @@ fn clauses(parser: &mut Parser, timed: bool) -> Result<Clauses, ModelError> {
     Ok(clauses)
 }
 
-fn no_rate(parser: &Parser, name: &Name) -> ModelError {
+fn no_rate(parser: &Parser, name: &Name) -> Diagnostic {
     let stem = Quoted(&name.stem);
     // A stray token is the likelier fault: the rate may well come after it.
     let stray = || parser.expected(&format!("the `rate` of {stem}"));
@@ -113,7 +113,7 @@ fn no_rate(parser: &Parser, name: &Name) -> ModelError {
     }
 }
 
-fn arcs(parser: &mut Parser) -> Result<Vec<Term>, ModelError> {
+fn arcs(parser: &mut Parser) -> Result<Vec<Term>, Diagnostic> {
     if parser.eat("none")? {
         return Ok(Vec::new());
     }
@@ -127,7 +127,7 @@ fn arcs(parser: &mut Parser) -> Result<Vec<Term>, ModelError> {
     Ok(terms)
 }
 
-fn term(parser: &mut Parser) -> Result<Term, ModelError> {
+fn term(parser: &mut Parser) -> Result<Term, Diagnostic> {
     let multiplicity = match parser.token() {
         Token::Number(_) | Token::Symbol("#" | "(") => parser.operand()?,
         _ if parser.sees_name() && parser.called().is_some() => parser.operand()?,

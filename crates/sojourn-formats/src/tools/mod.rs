@@ -10,7 +10,7 @@ pub(crate) mod timenet;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Law, ModelError, Origin, Point, SourceText, ValueKind};
+use sojourn_net::{Diagnostic, Law, Origin, Point, SourceText, ValueKind};
 
 use self::nodes::Target;
 use crate::context::Context;
@@ -70,7 +70,7 @@ impl<'t> Reader<'t> {
     }
 
     /// The statements of the net that begins at `at`.
-    fn finish(mut self, at: usize, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+    fn finish(mut self, at: usize, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
         if self.symbols.places.is_empty() && self.transitions.is_empty() {
             let message = "no net was recognised: there are no places and no transitions";
             return Err(self.error(at, message));
@@ -91,15 +91,15 @@ impl<'t> Reader<'t> {
         Ok(self.statements)
     }
 
-    fn error(&self, at: usize, message: impl Into<String>) -> ModelError {
-        ModelError::new(message).at(Origin::new(self.source, at))
+    fn error(&self, at: usize, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(message).at(Origin::new(self.source, at))
     }
 
     fn note(&mut self, kind: &'static str, at: usize, text: impl FnOnce() -> String) {
         self.notes.add_at(kind, Origin::new(self.source, at), text);
     }
 
-    fn expression(&mut self, text: &str, wanted: Wanted, at: usize) -> Result<Node, ModelError> {
+    fn expression(&mut self, text: &str, wanted: Wanted, at: usize) -> Result<Node, Diagnostic> {
         let text = text.trim();
         if text.contains(',')
             && let Some(number) = self.number(text, at)?
@@ -110,7 +110,7 @@ impl<'t> Reader<'t> {
             text,
             at,
             tokens: &mut self.tokens,
-            places: &mut |_, _| Err(ModelError::new("expected the name of a place")),
+            places: &mut |_, _| Err(Diagnostic::new("expected the name of a place")),
         };
         let parser = Parser::new(self.source, self.dialect, Some(embedded))?;
         let (node, real_quotient) = parser.over(&self.symbols, wanted)?;
@@ -127,7 +127,7 @@ impl<'t> Reader<'t> {
     }
 
     /// The value of `text` if it is a plain number, with a decimal point or comma.
-    fn number(&mut self, text: &str, at: usize) -> Result<Option<f64>, ModelError> {
+    fn number(&mut self, text: &str, at: usize) -> Result<Option<f64>, Diagnostic> {
         let pointed = with_point(text, &mut self.notes, || Origin::new(self.source, at))?;
         let number = pointed.as_deref().unwrap_or(text).parse().ok();
         Ok(number.filter(|n: &f64| n.is_finite()))
@@ -139,14 +139,14 @@ impl<'t> Reader<'t> {
         element: Element,
         key: &str,
         wanted: Wanted,
-    ) -> Result<Option<Node>, ModelError> {
+    ) -> Result<Option<Node>, Diagnostic> {
         let text = filled(element, key);
         text.map(|text| self.expression(text, wanted, element.at()))
             .transpose()
     }
 
     /// A guard, unless it is absent or plainly true.
-    fn guard(&mut self, element: Element, key: &str) -> Result<Option<Node>, ModelError> {
+    fn guard(&mut self, element: Element, key: &str) -> Result<Option<Node>, Diagnostic> {
         let guard = self.attribute(element, key, Wanted::Integer)?;
         Ok(guard.filter(|guard| !matches!(guard.kind, Kind::Number(1.0))))
     }
@@ -175,7 +175,7 @@ impl<'t> Reader<'t> {
         text: &str,
         laws: &[(&str, Law, &[usize])],
         at: usize,
-    ) -> Result<Timing, ModelError> {
+    ) -> Result<Timing, Diagnostic> {
         let call = text.trim().trim_end_matches(';').trim_end();
         if let Some((name, rest)) = call.split_once(['[', '('])
             && let Some((_, law, order)) = laws.iter().find(|law| law.0 == name.trim())
@@ -226,7 +226,7 @@ fn coordinate(text: &str) -> Option<f64> {
     number.filter(|number: &f64| number.abs() < 1e9)
 }
 
-fn unknown_element(element: Element) -> ModelError {
+fn unknown_element(element: Element) -> Diagnostic {
     let name = Quoted(element.name());
     element.error(format!(
         "the element {name} is unknown here, and could change the net"
@@ -234,7 +234,7 @@ fn unknown_element(element: Element) -> ModelError {
 }
 
 /// Refuses any child of `element` that is not `known`.
-fn only_children(element: Element, known: &[&str]) -> Result<(), ModelError> {
+fn only_children(element: Element, known: &[&str]) -> Result<(), Diagnostic> {
     let unknown = element
         .children()
         .find(|child| !known.contains(&child.name()));

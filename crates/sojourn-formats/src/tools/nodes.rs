@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, Op, Point};
+use sojourn_net::{Diagnostic, Op, Point};
 
 use super::Reader;
 use crate::pnml::tidy;
@@ -34,7 +34,7 @@ impl<'t> Reader<'t> {
         key: &'t str,
         name: &str,
         at: usize,
-    ) -> Result<Name, ModelError> {
+    ) -> Result<Name, Diagnostic> {
         let name = Name::plain(tidy(name), at);
         self.symbols.places.insert(Arc::clone(&name.stem));
         self.add_key(key, Target::Place(Arc::clone(&name.stem)), at)?;
@@ -57,7 +57,7 @@ impl<'t> Reader<'t> {
         name: &str,
         position: Option<Point>,
         at: usize,
-    ) -> Result<usize, ModelError> {
+    ) -> Result<usize, Diagnostic> {
         let index = self.transitions.len();
         self.add_key(key, Target::Transition(index), at)?;
         Ok(self.add_unkeyed_transition(name, position, at))
@@ -86,21 +86,21 @@ impl<'t> Reader<'t> {
         self.transitions.len() - 1
     }
 
-    fn add_key(&mut self, key: &'t str, target: Target, at: usize) -> Result<(), ModelError> {
+    fn add_key(&mut self, key: &'t str, target: Target, at: usize) -> Result<(), Diagnostic> {
         match self.nodes.insert(key, target) {
             Some(_) => Err(self.error(at, format!("two nodes are called {}", Quoted(key)))),
             None => Ok(()),
         }
     }
 
-    pub(super) fn target(&self, key: &str, at: usize) -> Result<Target, ModelError> {
+    pub(super) fn target(&self, key: &str, at: usize) -> Result<Target, Diagnostic> {
         self.nodes.get(key).cloned().ok_or_else(|| {
             let error = self.error(at, format!("there is no node {}", Quoted(key)));
             suggest(error, key, self.nodes.keys().copied())
         })
     }
 
-    pub(super) fn connect(&mut self, edge: Edge) -> Result<(), ModelError> {
+    pub(super) fn connect(&mut self, edge: Edge) -> Result<(), Diagnostic> {
         let at = edge.at;
         let (place, arcs) = match (self.target(edge.from, at)?, self.target(edge.to, at)?) {
             (Target::Place(place), Target::Transition(t)) if edge.inhibits => {

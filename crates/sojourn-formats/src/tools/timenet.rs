@@ -1,7 +1,7 @@
 //! TimeNET's eDSPN nets. A `delay` is a mean, and a transition has one server unless it says so.
 
 use hashbrown::HashMap;
-use sojourn_net::{Law, ModelError, Op};
+use sojourn_net::{Diagnostic, Law, Op};
 
 use super::measures::Measure;
 use super::nodes::Edge;
@@ -27,7 +27,7 @@ struct Parts<'t> {
     measures: Vec<Element<'t>>,
 }
 
-pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
     let parts = Parts::sort(net)?;
     let mut reader = Reader::new(net.source(), &TIMENET);
     reader.has_bare_measures = true;
@@ -73,7 +73,7 @@ pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>
 }
 
 impl<'t> Parts<'t> {
-    fn sort(net: Element<'t>) -> Result<Self, ModelError> {
+    fn sort(net: Element<'t>) -> Result<Self, Diagnostic> {
         let class = net.required("netclass")?;
         if !class.eq_ignore_ascii_case("eDSPN") {
             let cause = match class {
@@ -113,7 +113,7 @@ fn text<'t>(parent: Element<'t>, child: &str) -> Option<&'t str> {
 }
 
 /// Each node goes by its label if that is unique, and otherwise by its id.
-fn names<'t>(nodes: &[Element<'t>], reader: &mut Reader) -> Result<Vec<&'t str>, ModelError> {
+fn names<'t>(nodes: &[Element<'t>], reader: &mut Reader) -> Result<Vec<&'t str>, Diagnostic> {
     let mut uses: HashMap<&str, usize> = HashMap::new();
     for label in nodes.iter().filter_map(|&node| text(node, "label")) {
         *uses.entry(label).or_default() += 1;
@@ -135,7 +135,7 @@ fn transition<'t>(
     reader: &mut Reader<'t>,
     node: Element<'t>,
     name: &str,
-) -> Result<(), ModelError> {
+) -> Result<(), Diagnostic> {
     let position = node.child("graphics").and_then(point);
     let index = reader.add_transition(node.required("id")?, name, position, node.at())?;
     let mut priority = None;
@@ -154,7 +154,7 @@ fn transition<'t>(
     Ok(())
 }
 
-fn exponential(reader: &mut Reader, node: Element) -> Result<Timing, ModelError> {
+fn exponential(reader: &mut Reader, node: Element) -> Result<Timing, Diagnostic> {
     let one = || Node::number(1.0, node.at());
     let rate = match reader.attribute(node, "delay", Wanted::Real)? {
         Some(Node {
@@ -180,7 +180,7 @@ fn exponential(reader: &mut Reader, node: Element) -> Result<Timing, ModelError>
     Ok(Timing::Exponential { rate, servers })
 }
 
-fn delayed(reader: &mut Reader, node: Element) -> Result<Timing, ModelError> {
+fn delayed(reader: &mut Reader, node: Element) -> Result<Timing, Diagnostic> {
     let general = node.name() == "generalTransition";
     let delay = filled(node, "delay").unwrap_or(if general { "UNIFORM(0.0,1.0);" } else { "1.0" });
     match filled(node, "preemptionPolicy") {
@@ -195,7 +195,7 @@ fn delayed(reader: &mut Reader, node: Element) -> Result<Timing, ModelError> {
     }
 }
 
-fn arc(reader: &mut Reader, arc: Element) -> Result<(), ModelError> {
+fn arc(reader: &mut Reader, arc: Element) -> Result<(), Diagnostic> {
     if let Some(kind) = filled(arc, "type").filter(|&kind| kind != "connector") {
         return Err(arc.error(format!("unknown kind of arc {}", Quoted(kind))));
     }

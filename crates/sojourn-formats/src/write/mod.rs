@@ -10,7 +10,7 @@ mod pnpro;
 mod srn;
 mod xml;
 
-use sojourn_net::{Expr, ModelError, Net, Timing, Transition};
+use sojourn_net::{Diagnostic, Expr, Net, Timing, Transition};
 
 pub use self::expression::{expression, name, number};
 pub use self::identifiers::prism_variables;
@@ -30,18 +30,18 @@ pub struct Written {
 }
 
 /// The refusal of a transition, of which `fault` says something such as "has no timing".
-fn cannot_hold(format: &str, transition: &Transition, fault: &str) -> ModelError {
+fn cannot_hold(format: &str, transition: &Transition, fault: &str) -> Diagnostic {
     let name = Quoted(&transition.name);
-    ModelError::new(format!("cannot write {format}: {name} {fault}")).at(transition.origin.clone())
+    Diagnostic::new(format!("cannot write {format}: {name} {fault}")).at(transition.origin.clone())
 }
 
-fn untimed(format: &str, transition: &Transition) -> ModelError {
+fn untimed(format: &str, transition: &Transition) -> Diagnostic {
     cannot_hold(format, transition, "has no timing")
         .help("give untimed transitions a rate with --default-rate, or write PNML")
 }
 
 /// Refuses a net with a function that is code, which no file can hold.
-fn require_expressions(format: &str, net: &Net) -> Result<(), ModelError> {
+fn require_expressions(format: &str, net: &Net) -> Result<(), Diagnostic> {
     let mut found = None;
     for expr in net.expressions() {
         expr.walk(&mut |part| {
@@ -54,7 +54,7 @@ fn require_expressions(format: &str, net: &Net) -> Result<(), ModelError> {
     }
     found.map_or(Ok(()), |callback| {
         let name = Quoted(callback.routine().name());
-        Err(ModelError::new(format!(
+        Err(Diagnostic::new(format!(
             "cannot write {format}: the function {name} cannot be turned into an expression"
         ))
         .help("a drawing and the chain itself can still be written"))

@@ -6,7 +6,7 @@
 use std::sync;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Arc, CompiledNet, Expr, ModelError, Net, PlaceId, Point, SourceText};
+use sojourn_net::{Arc, CompiledNet, Diagnostic, Expr, Net, PlaceId, Point, SourceText};
 use sojourn_net::{Timing, TransitionId};
 
 use super::flat::Flattener;
@@ -55,7 +55,7 @@ struct Document<'n> {
 }
 
 /// `compiled` as PNML, from which it can be read back whole.
-pub fn pnml(compiled: &CompiledNet) -> Result<Written, ModelError> {
+pub fn pnml(compiled: &CompiledNet) -> Result<Written, Diagnostic> {
     super::require_expressions("PNML", compiled.net())?;
     let net = compiled.net();
     let places = net.places.iter().map(|place| &*place.name);
@@ -232,7 +232,7 @@ impl Document<'_> {
         self.text += "    </arc>\n";
     }
 
-    fn own_part(&mut self, complete: bool) -> Result<(), ModelError> {
+    fn own_part(&mut self, complete: bool) -> Result<(), Diagnostic> {
         let net = self.net;
         let plain = xml::Tree::parse(&sync::Arc::new(SourceText {
             name: "the PNML to be written".to_owned(),

@@ -1,7 +1,7 @@
 //! The `.srn` language, laid out for people.
 
 use hashbrown::HashSet;
-use sojourn_net::{Arc, Expr, Law, Measure, ModelError, Net, Place, Timing, Transition};
+use sojourn_net::{Arc, Diagnostic, Expr, Law, Measure, Net, Place, Timing, Transition};
 use sojourn_net::{ValueId, ValueKind};
 
 use super::expression::{call, expression, name, operand, split_indices};
@@ -15,7 +15,7 @@ const WIDEST_CELL: usize = 44;
 pub(super) type Row = Vec<String>;
 
 /// `net` in the `.srn` language.
-pub fn srn(net: &Net) -> Result<Written, ModelError> {
+pub fn srn(net: &Net) -> Result<Written, Diagnostic> {
     super::require_expressions(".srn", net)?;
     let mut transitions = Vec::new();
     for transition in &net.transitions {

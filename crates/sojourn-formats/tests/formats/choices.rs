@@ -1,7 +1,7 @@
 //! `--net` and `--assume`.
 
 use sojourn_formats::{Assumption, ReadOptions, Source};
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use crate::support::{SRN, assuming, fails, says};
 
@@ -10,7 +10,7 @@ const NETS: &str = "<pnml>
 <net id='b'><name><text>twin</text></name><place id='second'/></net>
 <net id='c'><name><text>twin</text></name><place id='third'/></net></pnml>";
 
-fn choose(text: &str, net: Option<&str>) -> Result<Source, ModelError> {
+fn choose(text: &str, net: Option<&str>) -> Result<Source, Diagnostic> {
     let options = ReadOptions {
         net: net.map(String::from),
         ..ReadOptions::default()

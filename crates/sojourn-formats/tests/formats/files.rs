@@ -4,12 +4,12 @@ use std::path::Path;
 
 use encoding_rs::{WINDOWS_1251, WINDOWS_1252};
 use sojourn_formats::{Source, read_text};
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 use tempfile::NamedTempFile;
 
 use crate::support::{ISO, PIPE, SRN, fails, lines, read};
 
-fn open(bytes: &[u8]) -> Result<Source, ModelError> {
+fn open(bytes: &[u8]) -> Result<Source, Diagnostic> {
     let file = NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     Source::open(file.path())

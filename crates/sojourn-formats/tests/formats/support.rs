@@ -1,14 +1,14 @@
 //! Writes a net as text, so that a test is an input and an expected output.
 
 use sojourn_formats::{Assumption, ReadOptions, Source};
-use sojourn_net::{Arc, Expr, ModelError, Net, Timing};
+use sojourn_net::{Arc, Diagnostic, Expr, Net, Timing};
 
 pub const SRN: &str = include_str!("fixtures/line.srn");
 pub const ISO: &str = include_str!("fixtures/pages.pnml");
 pub const PIPE: &str = include_str!("fixtures/repair.xml");
 pub const PROM: &str = include_str!("fixtures/claims.pnml");
 
-pub fn assuming(text: &str, assume: &[Assumption]) -> Result<Source, ModelError> {
+pub fn assuming(text: &str, assume: &[Assumption]) -> Result<Source, Diagnostic> {
     let (net, assume) = (None, assume.to_vec());
     Source::parse_with("m", text, &ReadOptions { net, assume })
 }
@@ -29,7 +29,7 @@ pub const TIMENET: &str = include_str!("fixtures/repair_timenet.xml");
 pub const ORIS: &str = include_str!("fixtures/batch.xpn");
 pub const ANDL: &str = include_str!("fixtures/dimer.andl");
 
-pub fn read(text: &str) -> Result<Net, ModelError> {
+pub fn read(text: &str) -> Result<Net, Diagnostic> {
     Source::parse("m", text)?.instantiate(&[])
 }
 
@@ -60,7 +60,7 @@ pub fn refuses(text: &str, parts: &[&str]) {
 
 /// The parts must be in the message or its help, not just in the excerpt of the source.
 #[track_caller]
-pub fn fails<T>(result: Result<T, ModelError>, parts: &[&str]) {
+pub fn fails<T>(result: Result<T, Diagnostic>, parts: &[&str]) {
     let Err(error) = result else {
         panic!("no error, but expected {parts:?}");
     };

@@ -5,11 +5,11 @@ use sojourn_solve::events::{Events, Part, coincidence};
 
 use super::firings::events;
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 struct Coincidence(Events<Part>);
 
-pub(super) fn start(question: Question, context: &Context) -> Result<Box<dyn Solver>, Error> {
+pub(super) fn start(question: Question, context: &Context) -> Result<Box<dyn Solver>, Diagnostic> {
     let [first, second] = context
         .explored
         .net
@@ -30,7 +30,7 @@ impl Solver for Coincidence {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let net = context.explored.net;
         let answer = |&question: &Question| {
             let chance = coincidence(

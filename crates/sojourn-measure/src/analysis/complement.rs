@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 use sojourn_net::{Centred, CompiledNet, Constant, Interval, Op, Query, Question};
 
 use super::{Analysis, Answer, Context, Kind};
-use crate::Error;
+use crate::Diagnostic;
 
 /// Further from its centre than this share, an answer loses too few digits to matter.
 const NEAR: f64 = 0.01;
@@ -42,7 +42,7 @@ impl Complements {
         &mut self,
         answers: impl Iterator<Item = (Question, &'a Answer)>,
         context: &Context,
-    ) -> Result<(), Error> {
+    ) -> Result<(), Diagnostic> {
         let (mut analyses, mut numbers) = (BTreeMap::new(), HashMap::new());
         for (question, answer) in answers.filter(|(_, answer)| answer.expectation.error > 0.0) {
             if let Some(centre) = centre(question, answer.expectation.value, context)? {
@@ -71,7 +71,7 @@ impl Complements {
         &mut self,
         factor: impl Fn(Question) -> Option<f64>,
         context: &Context,
-    ) -> Result<bool, Error> {
+    ) -> Result<bool, Diagnostic> {
         let mut worked = false;
         for analysis in &mut self.0 {
             for index in 0..analysis.questions.len() {
@@ -103,7 +103,7 @@ impl Complements {
 
 /// 1 for a probability near it. For a mean, the nearest reward rate of any marking, if that is a
 /// number which a formula could cancel exactly.
-fn centre(question: Question, value: f64, context: &Context) -> Result<Option<f64>, Error> {
+fn centre(question: Question, value: f64, context: &Context) -> Result<Option<f64>, Diagnostic> {
     let time = context.explored.net.time(question);
     let mean = match question.query() {
         query if query.opposite().is_some() => return Ok((value > 1.0 - NEAR).then_some(1.0)),

@@ -10,7 +10,7 @@ use sojourn_solve::Expectation;
 use sojourn_solve::work::{Amount, Stages};
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 use job::{Job, within};
 pub(super) use lifetime::start as start_lifetime;
 
@@ -34,13 +34,15 @@ struct Completion {
     stages: Option<((usize, f64), Stages)>,
 }
 
-pub(super) fn start(questions: &[Question], context: &Context) -> Result<Box<dyn Solver>, Error> {
+pub(super) fn start(
+    questions: &[Question],
+    context: &Context,
+) -> Result<Box<dyn Solver>, Diagnostic> {
     let question = questions[0];
     let reward = context.explored.net.reward(question);
     if reward.is_some_and(|reward| !reward.firings.is_empty()) {
         return Err(context.explored.refusal(question, "takes no reward with `fires`")
-            .help("count the firings in a place and use time_to(#place >= n), or put `rate(t)` for `fires(t)` to let the work flow at its mean rate")
-            .into());
+            .help("count the firings in a place and use time_to(#place >= n), or put `rate(t)` for `fires(t)` to let the work flow at its mean rate"));
     }
     let rates = job::rates(question, context)?;
     if let Some(state) = rates.iter().position(|&rate| rate < 0.0) {
@@ -51,8 +53,7 @@ pub(super) fn start(questions: &[Question], context: &Context) -> Result<Box<dyn
         return Err(context
             .explored
             .refusal(question, &problem)
-            .help("work that is done stays done; write max(0, ...) if that is meant")
-            .into());
+            .help("work that is done stays done; write max(0, ...) if that is meant"));
     }
     Ok(Box::new(Completion {
         job: Job::new(rates, context),
@@ -96,7 +97,7 @@ impl Completion {
         question: Question,
         size: &Size,
         context: &Context,
-    ) -> Result<Option<Answer>, Error> {
+    ) -> Result<Option<Answer>, Diagnostic> {
         let (job, time) = (&self.job, context.explored.net.time(question));
         let value = match (question.query(), size) {
             (Query::CompletionTime, Size::Nothing) => 0.0,
@@ -106,13 +107,10 @@ impl Completion {
             (Query::CompletionCdf, _) if !job.earns || time == 0.0 => 0.0,
             (Query::CompletionCdf, _) if !job.may_be_lost && time.is_infinite() => 1.0,
             _ if !job.earns => {
-                return Err(context
-                    .explored
-                    .refusal(
-                        question,
-                        "is undefined: the reward is 0 in every marking, so the job never finishes",
-                    )
-                    .into());
+                return Err(context.explored.refusal(
+                    question,
+                    "is undefined: the reward is 0 in every marking, so the job never finishes",
+                ));
             }
             _ => return Ok(None),
         };
@@ -126,7 +124,7 @@ impl Completion {
         size: &Size,
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let question = questions[0];
         let quantity = match question.query() {
             Query::AtCompletion => {
@@ -136,14 +134,13 @@ impl Completion {
         };
         let answers = match *size {
             Size::Random(_) if context.control.certify => {
-                return Err(Error::Tolerance {
-                    problem: format!(
-                        "{} has no proven bound for work of this distribution",
-                        context.explored.name(question)
-                    ),
-                    help: context.options.without_proof()
-                        + ", or use fixed, exponential or Erlang work",
-                });
+                return Err(Diagnostic::tolerance(format!(
+                    "{} has no proven bound for work of this distribution",
+                    context.explored.name(question)
+                ))
+                .help(
+                    context.options.without_proof() + ", or use fixed, exponential or Erlang work",
+                ));
             }
             Size::Staged(phases, rate) => {
                 self.staged(questions, (phases, rate), &quantity, demand, context)
@@ -168,7 +165,7 @@ impl Solver for Completion {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let net = context.explored.net;
         let sizes = questions
             .iter()
@@ -212,7 +209,7 @@ impl Solver for Completion {
 }
 
 /// No work is done at time 0, in a marking that need not earn.
-fn at_start(question: Question, context: &Context) -> Result<Answer, Error> {
+fn at_start(question: Question, context: &Context) -> Result<Answer, Diagnostic> {
     let initial = &context.explored.space.chain().initial;
     let mut starts = vec![false; context.explored.states()];
     initial

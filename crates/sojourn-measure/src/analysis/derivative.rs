@@ -7,13 +7,13 @@ use std::convert::identity;
 
 use hashbrown::HashMap;
 use rayon::prelude::*;
-use sojourn_net::{ModelError, Query, Question};
+use sojourn_base::Cause;
+use sojourn_net::{Diagnostic, Query, Question};
 use sojourn_reach::{FiringGraph, NodeId};
 use sojourn_solve::{Adjoint, Expectation, Functional, Gradient, Span};
 
 use super::passage::Passage;
 use super::{Answer, Context, Demand, FINEST, Solver};
-use crate::Error;
 use crate::tangent::{Change, Column, Columns, Flows, Part};
 
 /// The states whose terms are added in a row.
@@ -41,12 +41,12 @@ pub(super) fn start(
     call: Question,
     questions: &[Question],
     context: &Context,
-) -> Result<Box<dyn Solver>, Error> {
+) -> Result<Box<dyn Solver>, Diagnostic> {
     if context.options.certify {
-        return Err(Error::Tolerance {
-            problem: "the error of `derivative` is an estimate, and cannot be proven".to_owned(),
-            help: context.options.without_proof(),
-        });
+        return Err(Diagnostic::tolerance(
+            "the error of `derivative` is an estimate, and cannot be proven",
+        )
+        .help(context.options.without_proof()));
     }
     let (net, graph) = (context.explored.net, context.graph()?);
     let afford = |bytes| {
@@ -94,15 +94,14 @@ pub(super) fn start(
             } else {
                 return Ok(change);
             };
-            Err(ModelError::no_derivative(
+            Err(sojourn_net::no_derivative(
                 &net.net().values[net.variation(question).parameter].name,
                 &format!("`{}` {why}", call.query().name()),
-            )
-            .into())
+            ))
         });
         changes.push(match (change, &mut *context.solved.refusals.borrow_mut()) {
             (Ok(change), _) => Some(change),
-            (Err(Error::Model(why)), Some(refusals)) => {
+            (Err(why), Some(refusals)) if why.cause() != Cause::Size => {
                 refusals.insert(question, why);
                 None
             }
@@ -141,28 +140,25 @@ pub(super) fn start(
 }
 
 /// Gives an error with no place that of the measure.
-fn located(error: Error, question: Question, context: &Context) -> Error {
+fn located(error: Diagnostic, question: Question, context: &Context) -> Diagnostic {
     match error {
-        Error::Model(error) => error
-            .at(context.explored.asker(question).origin.clone())
-            .into(),
-        error => error,
+        _ if error.cause() == Cause::Size => error,
+        _ => error.at(context.explored.asker(question).origin.clone()),
     }
 }
 
-fn stops(call: Question, columns: &Columns, context: &Context) -> Result<Vec<bool>, Error> {
+fn stops(call: Question, columns: &Columns, context: &Context) -> Result<Vec<bool>, Diagnostic> {
     let states = columns.graph.tangible();
     Ok(match call.query() {
         Query::Mtta => context.explored.space.absorbing(),
         query @ (Query::TimeTo | Query::Reach | Query::Reliability) => {
             let condition = columns.once(call.subject());
             if let Some(node) = condition.find(states, f64::is_nan) {
-                return Err(ModelError::new(format!(
+                return Err(Diagnostic::new(format!(
                     "the condition in `{}` is undefined in the marking {}",
                     query.name(),
                     columns.describe(node)
-                ))
-                .into());
+                )));
             }
             (0..states)
                 .map(|state| (condition.at(state) != 0.0) == (query != Query::Reliability))
@@ -212,7 +208,7 @@ fn earns_for_ever(
     flows: &Flows,
     lasting: &[usize],
     columns: &Columns,
-) -> Result<bool, Error> {
+) -> Result<bool, Diagnostic> {
     if lasting.is_empty() {
         return Ok(false);
     }
@@ -368,7 +364,7 @@ impl Solver for Derivatives {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let Some(adjoint) = &mut self.adjoint else {
             return Ok(vec![Answer::exact(0.0); questions.len()]);
         };

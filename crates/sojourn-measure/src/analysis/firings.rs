@@ -1,17 +1,16 @@
 //! The firings of a net, as the events of a Markov process.
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 use sojourn_reach::{Edge, NodeId};
 use sojourn_solve::events::{Chance, Event, Events, Precision};
 
 use super::{Answer, Context, Demand};
-use crate::Error;
 
 /// Every firing from time 0 on, with its `label`.
 pub(super) fn events<L>(
     context: &Context,
-    mut label: impl FnMut(NodeId, &Edge) -> Result<L, ModelError>,
-) -> Result<Events<L>, Error> {
+    mut label: impl FnMut(NodeId, &Edge) -> Result<L, Diagnostic>,
+) -> Result<Events<L>, Diagnostic> {
     let graph = context.graph()?;
     let nodes = || (0..graph.nodes()).map(NodeId::new);
     context.control.afford(
@@ -43,7 +42,7 @@ pub(super) fn events<L>(
         graph.edges(node).iter().map(event).collect()
     });
     Ok(Events {
-        from: from.collect::<Result<_, ModelError>>()?,
+        from: from.collect::<Result<_, Diagnostic>>()?,
         lasting: graph.tangible(),
         initial: context.explored.space.chain().initial.clone(),
     })

@@ -8,7 +8,7 @@ use sojourn_solve::{Request, SolveError, Span, Transient};
 
 use super::firings::events;
 use super::{Answer, Context, Demand, Solver, completion, reward_distribution};
-use crate::Error;
+use crate::Diagnostic;
 
 /// In edges of a sparse product; more would take hours.
 const MOST_WORK: f64 = 1e13;
@@ -29,7 +29,10 @@ pub(super) fn applies(net: &CompiledNet, question: Question) -> bool {
         .is_some_and(|reward| !reward.firings.is_empty())
 }
 
-pub(super) fn start(questions: &[Question], context: &Context) -> Result<Box<dyn Solver>, Error> {
+pub(super) fn start(
+    questions: &[Question],
+    context: &Context,
+) -> Result<Box<dyn Solver>, Diagnostic> {
     let (net, graph, question) = (context.explored.net, context.graph()?, questions[0]);
     let reward = net
         .reward(question)
@@ -76,9 +79,9 @@ pub(super) fn start(questions: &[Question], context: &Context) -> Result<Box<dyn
             };
         }
         let error = context.explored.refusal(question, "mixes impulses (`fires`) with a rate that depends on the marking, and the distribution of such a reward is not supported");
-        return Err(error
-            .help("ask about the two parts separately; `accumulated` gives the mean of their sum")
-            .into());
+        return Err(error.help(
+            "ask about the two parts separately; `accumulated` gives the mean of their sum",
+        ));
     }
     let mut solver = Impulses {
         events,
@@ -104,7 +107,7 @@ impl Impulses {
     }
 
     /// The number of different totals on the way to the levels or to the mean, whichever is nearer.
-    fn forecast(&self, questions: &[Question], context: &Context) -> Result<usize, Error> {
+    fn forecast(&self, questions: &[Question], context: &Context) -> Result<usize, Diagnostic> {
         let net = context.explored.net;
         let largest = self.amounts().map(f64::abs).fold(0.0, f64::max);
         let mixed =
@@ -154,13 +157,9 @@ impl Impulses {
                 .sum::<usize>() as f64;
         if work > MOST_WORK {
             let name = &context.explored.asker(questions[0]).name;
-            return Err(Error::Tolerance {
-                problem: format!(
+            return Err(Diagnostic::tolerance(format!(
                     "`{name}` has to follow {needed:.1e} different totals of its impulses, which takes about {work:.0e} operations"
-                ),
-                help: "shorten the time, lower the level, or ask for the mean with `accumulated`"
-                    .to_owned(),
-            });
+                )).help("shorten the time, lower the level, or ask for the mean with `accumulated`"));
         }
         Ok((1.2 * needed + 10.0 * needed.sqrt()) as usize)
     }
@@ -170,7 +169,7 @@ impl Impulses {
         &mut self,
         question: Question,
         context: &Context,
-    ) -> Result<(), Error> {
+    ) -> Result<(), Diagnostic> {
         let classes = context.classes()?;
         let from = &mut self.events.from;
         let mut seen = vec![false; from.len()];
@@ -190,9 +189,9 @@ impl Impulses {
             }
             if gains && losses {
                 let error = context.explored.refusal(question, "has a reward with amounts of both signs that are earned for ever, so its total is undefined");
-                return Err(error
-                    .help("give a finite time, or ask about gains and losses separately")
-                    .into());
+                return Err(
+                    error.help("give a finite time, or ask about gains and losses separately")
+                );
             } else if gains || losses {
                 let endless = if gains {
                     f64::INFINITY
@@ -243,7 +242,7 @@ impl Solver for Impulses {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let asked: Vec<Result<Limit, f64>> = questions
             .iter()
             .map(|&question| self.limit(context.explored.net, question))
@@ -255,9 +254,7 @@ impl Solver for Impulses {
             self.totals,
             demand.into(),
             &context.control).map_err(|error| match error {
- SolveError::Unsuited { .. } if context.control.transient_method.is_none() => Error::Tolerance {
- problem: format!("`{}` has too many different totals of its impulses for so stiff a net: no transient method converged", context.explored.asker(questions[0]).name),
- help: "lower the level, shorten the time, or make the fastest transitions immediate".to_owned() },
+ SolveError::Unsuited { .. } if context.control.transient_method.is_none() => Diagnostic::tolerance(format!("`{}` has too many different totals of its impulses for so stiff a net: no transient method converged", context.explored.asker(questions[0]).name)).help("lower the level, shorten the time, or make the fastest transitions immediate"),
  error => error.into() })?.into_iter();
         let answer = |asked: &Result<Limit, f64>| match asked {
             Ok(_) => solved.next().map(Answer::from),

@@ -4,7 +4,7 @@ use sojourn_net::Question;
 use sojourn_solve::{Absorption, Accuracy, LongRun, SolveError, Weights};
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 /// The long-run probabilities, which the study keeps.
 pub(super) struct Limit;
@@ -15,7 +15,7 @@ impl Solver for Limit {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let (want, mut limit) = (demand.accuracy, context.solved.limit.borrow_mut());
         limit.take_if(|(met, _)| met.relative > want.relative || met.floor > want.floor);
         let (_, weights) = match &mut *limit {
@@ -30,7 +30,7 @@ impl Solver for Limit {
     }
 }
 
-fn solve(want: Accuracy, context: &Context) -> Result<Weights, Error> {
+fn solve(want: Accuracy, context: &Context) -> Result<Weights, Diagnostic> {
     if let Some(process) = &mut *context.solved.regenerative.borrow_mut() {
         return process
             .solve(want, &context.control)
@@ -62,7 +62,7 @@ pub(super) struct Lifetime {
 }
 
 impl Lifetime {
-    pub fn new(questions: &[Question], context: &Context) -> Result<Self, Error> {
+    pub fn new(questions: &[Question], context: &Context) -> Result<Self, Diagnostic> {
         let infinite = questions
             .iter()
             .map(|&question| divergence(question, context))
@@ -74,7 +74,7 @@ impl Lifetime {
     }
 }
 
-fn divergence(question: Question, context: &Context) -> Result<Option<f64>, Error> {
+fn divergence(question: Question, context: &Context) -> Result<Option<f64>, Diagnostic> {
     let ([gains, losses], classes) = (context.explored.vectors(question)?, context.classes()?);
     let recurrent = || (0..gains.len()).filter(|&state| classes.is_recurrent(state));
     // A difference at the level of rounding has no sign that can be trusted.
@@ -99,13 +99,10 @@ fn divergence(question: Question, context: &Context) -> Result<Option<f64>, Erro
         return Ok(Some(f64::INFINITY.copysign(drift.value)));
     }
     let name = &context.explored.asker(question).name;
-    Err(Error::Tolerance {
-        problem: format!(
+    Err(Diagnostic::tolerance(format!(
             "in `{name}`, gains and losses go on for ever and balance to within {:.0e}, so their total may or may not be finite",
             drift.error
-        ),
-        help: "accumulate up to a finite time".to_owned(),
-    })
+        )).help("accumulate up to a finite time"))
 }
 
 impl Solver for Lifetime {
@@ -114,7 +111,7 @@ impl Solver for Lifetime {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         if self.infinite.iter().all(Option::is_some) {
             return Ok(self
                 .infinite

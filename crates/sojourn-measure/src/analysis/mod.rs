@@ -22,7 +22,7 @@ use sojourn_solve::{Accuracy, Classes, Control, Expectation, Shortfall, SolveErr
 pub(crate) use self::complement::{Complement, Complements};
 use crate::rewards::Explored;
 use crate::study::Solved;
-use crate::{Error, Options, remedies};
+use crate::{Diagnostic, Options, remedies};
 
 /// No iteration is asked for a smaller relative error than this, unless the tolerance is smaller.
 const FINEST: f64 = 1e-13;
@@ -68,7 +68,7 @@ pub(crate) struct Context<'a> {
 }
 
 impl Context<'_> {
-    fn graph(&self) -> Result<&FiringGraph, Error> {
+    fn graph(&self) -> Result<&FiringGraph, Diagnostic> {
         if let Some(graph) = self.solved.graph.get() {
             return Ok(graph);
         }
@@ -101,7 +101,7 @@ trait Solver {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error>;
+    ) -> Result<Vec<Answer>, Diagnostic>;
 }
 
 /// The states in which a chain is stopped.
@@ -165,7 +165,11 @@ impl Kind {
         }
     }
 
-    fn start(self, questions: &[Question], context: &Context) -> Result<Box<dyn Solver>, Error> {
+    fn start(
+        self,
+        questions: &[Question],
+        context: &Context,
+    ) -> Result<Box<dyn Solver>, Diagnostic> {
         let stop = |target| match target {
             Target::Where(_, wanted) => context.explored.states_where(questions[0], wanted),
             Target::Absorbing => Ok(context.explored.space.absorbing()),
@@ -237,11 +241,11 @@ impl Analysis {
     }
 
     /// Solves until every answer is good enough or cannot be bettered; tells whether it did any work.
-    pub fn refine(&mut self, context: &Context) -> Result<bool, Error> {
+    pub fn refine(&mut self, context: &Context) -> Result<bool, Diagnostic> {
         (self.refine_all(context)).map_err(|error| remedies::for_flags(error, context.options))
     }
 
-    fn refine_all(&mut self, context: &Context) -> Result<bool, Error> {
+    fn refine_all(&mut self, context: &Context) -> Result<bool, Diagnostic> {
         let mut worked = false;
         while let Some(demand) = self.next_demand(context.options) {
             let solver = match &mut self.solver {

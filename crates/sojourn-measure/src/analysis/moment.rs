@@ -4,7 +4,7 @@ use sojourn_net::{Query, Question};
 use sojourn_solve::Accuracy;
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 /// The probability that a first pass leaves out; a rare reward asks for a second.
 const USUAL_TAIL: f64 = 1e-30;
@@ -37,7 +37,7 @@ impl Solver for Moment {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let tail = if demand.accuracy.floor < super::FIRST_FLOOR {
             LEAST_TAIL
         } else {

@@ -8,7 +8,7 @@ use sojourn_net::Question;
 use sojourn_solve::{Gain, TimedMoments, lifetime_moments};
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 /// Each order takes a copy of the chain, and higher powers soon leave the range of a double.
 const HIGHEST: f64 = 50.0;
@@ -25,15 +25,12 @@ pub(super) struct Moments {
     lifetime: Vec<usize>,
 }
 
-fn beyond_reach(question: Question, problem: &str, help: &str, context: &Context) -> Error {
-    Error::Tolerance {
-        problem: format!("{} {problem}", context.explored.name(question)),
-        help: help.to_owned(),
-    }
+fn beyond_reach(question: Question, problem: &str, help: &str, context: &Context) -> Diagnostic {
+    Diagnostic::tolerance(format!("{} {problem}", context.explored.name(question))).help(help)
 }
 
 impl Moments {
-    pub fn new(questions: &[Question], context: &Context) -> Result<Self, Error> {
+    pub fn new(questions: &[Question], context: &Context) -> Result<Self, Diagnostic> {
         let net = context.explored.net;
         if let Some(&question) = questions
             .iter()
@@ -81,7 +78,7 @@ impl Moments {
                 group,
             ))
         });
-        let timed = timed.collect::<Result<_, Error>>()?;
+        let timed = timed.collect::<Result<_, Diagnostic>>()?;
         Ok(Self {
             gains,
             gain_error,
@@ -93,7 +90,11 @@ impl Moments {
 }
 
 /// The infinite value of a moment over all time, if a closed class earns anything.
-fn divergence(question: Question, gains: &[Gain], context: &Context) -> Result<Option<f64>, Error> {
+fn divergence(
+    question: Question,
+    gains: &[Gain],
+    context: &Context,
+) -> Result<Option<f64>, Diagnostic> {
     let classes = context.classes()?;
     let lasting = || {
         gains
@@ -129,7 +130,7 @@ impl Solver for Moments {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let mut answers: Vec<Answer> = self
             .exact
             .iter()

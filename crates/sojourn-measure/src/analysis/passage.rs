@@ -4,7 +4,7 @@ use sojourn_net::{Query, Question};
 use sojourn_solve::Absorption;
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 /// A chain that stops in its target states, or else ends in a closed class without any.
 pub(super) struct Passage {
@@ -16,7 +16,7 @@ pub(super) struct Passage {
 }
 
 impl Passage {
-    pub fn new(target: Vec<bool>, context: &Context) -> Result<Self, Error> {
+    pub fn new(target: Vec<bool>, context: &Context) -> Result<Self, Diagnostic> {
         let absorption =
             Absorption::stopping_at(context.explored.space.chain(), &target, &context.control)?;
         let ends = (0..target.len()).filter(|&state| absorption.classes().is_recurrent(state));
@@ -45,7 +45,7 @@ impl Solver for Passage {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let exact: Vec<Option<f64>> = questions
             .iter()
             .map(|question| self.exact(question.query()))

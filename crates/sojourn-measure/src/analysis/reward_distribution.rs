@@ -4,14 +4,17 @@ use sojourn_net::{Query, Question};
 use sojourn_solve::{Expectation, Shortfall, Side, Threshold, reward_distribution};
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 /// All times and levels of one reward.
 struct Distribution {
     rates: Vec<f64>,
 }
 
-pub(super) fn start(questions: &[Question], context: &Context) -> Result<Box<dyn Solver>, Error> {
+pub(super) fn start(
+    questions: &[Question],
+    context: &Context,
+) -> Result<Box<dyn Solver>, Diagnostic> {
     context
         .control
         .afford("the rewards", 48 * context.explored.states())?;
@@ -30,7 +33,7 @@ impl Solver for Distribution {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let net = context.explored.net;
         let threshold = |&question: &Question| Threshold {
             time: net.time(question),

@@ -5,7 +5,7 @@ use sojourn_net::{Query, Question};
 use sojourn_solve::{Chain, Expectation, Request, Shortfall, Span, Transient};
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 /// One transient pass for all rewards and times on a chain.
 pub(super) struct Timed {
@@ -16,7 +16,7 @@ pub(super) struct Timed {
 
 impl Timed {
     /// `at`, `accumulated` and `average`.
-    pub fn rewards(questions: &[Question], context: &Context) -> Result<Self, Error> {
+    pub fn rewards(questions: &[Question], context: &Context) -> Result<Self, Diagnostic> {
         let mut vectors = Vec::new();
         let mut sides_of = HashMap::new();
         for question in questions {
@@ -48,7 +48,7 @@ impl Timed {
         target: &[bool],
         questions: &[Question],
         context: &Context,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, Diagnostic> {
         let (chain, others) = context
             .explored
             .space
@@ -111,7 +111,7 @@ impl Solver for Timed {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let shortest = questions
             .iter()
             .filter(|q| q.query() == Query::Average)

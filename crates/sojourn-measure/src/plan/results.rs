@@ -2,12 +2,12 @@
 
 use std::cell::OnceCell;
 
-use sojourn_net::{CompiledNet, Expr, ModelError, OutOfRange, Query, spell};
+use sojourn_net::{CompiledNet, Expr, OutOfRange, Query, spell};
 use sojourn_solve::{Expectation, Shortfall, TransientMethod};
 
 use super::Plan;
 use crate::remedies::Miss;
-use crate::{Error, Guarantee, Options, Outcome};
+use crate::{Diagnostic, Guarantee, Options, Outcome};
 
 /// No solver tells a smaller result from 0.
 const VANISHING: f64 = 1e-240;
@@ -79,7 +79,7 @@ impl<'a> Results<'a> {
         !value.is_nan()
     }
 
-    pub fn outcome(&self, index: usize, options: &Options) -> Result<Outcome, Error> {
+    pub fn outcome(&self, index: usize, options: &Options) -> Result<Outcome, Diagnostic> {
         let (plan, (value, error)) = (self.plan, self.estimates[index]);
         let measure = &plan.net.net().measures[plan.wanted[index]];
         let formula = || plan.net.formula(plan.wanted[index]);
@@ -101,7 +101,7 @@ impl<'a> Results<'a> {
             && let Some(failure) =
                 formula().failure(|question| plan.answer(question).expectation.value)
         {
-            return Err(failure.into());
+            return Err(failure);
         } else if (misses || !value.is_finite())
             && shortfall.is_none()
             && let Some(cause) = self.out_of_range(index)
@@ -111,9 +111,7 @@ impl<'a> Results<'a> {
             && let Some(name) = differentiated_by(plan.net, &measure.expr)
         {
             let why = format!("it sits on a kink, a jump or a pole of `{}`", measure.name);
-            return Err(ModelError::no_derivative(name, &why)
-                .at(measure.origin.clone())
-                .into());
+            return Err(sojourn_net::no_derivative(name, &why).at(measure.origin.clone()));
         } else if value.is_nan() && shortfall.is_none() && !self.has_unsure_divisor(index) {
             let parts: Vec<String> = formula()
                 .inputs()
@@ -127,14 +125,13 @@ impl<'a> Results<'a> {
                 })
                 .collect();
             let error =
-                ModelError::new(format!("the measure `{}` is undefined (NaN)", measure.name))
+                Diagnostic::new(format!("the measure `{}` is undefined (NaN)", measure.name))
                     .at(measure.origin.clone());
             return Err(if parts.is_empty() {
                 error
             } else {
                 error.help(format!("its parts are {}", parts.join(", ")))
-            }
-            .into());
+            });
         } else if misses {
             let miss = Miss {
                 name: &measure.name,
@@ -163,15 +160,12 @@ impl<'a> Results<'a> {
     }
 }
 
-fn out_of_range(name: &str, cause: OutOfRange, is_compound: bool) -> Error {
+fn out_of_range(name: &str, cause: OutOfRange, is_compound: bool) -> Diagnostic {
     let help = match is_compound {
         true => "ask for its parts one by one, or scale them into the range of a double",
         false => "raise --abs-tolerance, which accepts 0 with an absolute error",
     };
-    Error::Tolerance {
-        problem: format!("`{name}` is lost to {cause}"),
-        help: help.to_owned(),
-    }
+    Diagnostic::tolerance(format!("`{name}` is lost to {cause}")).help(help)
 }
 
 /// The parameter, if `expr` is a derivative.

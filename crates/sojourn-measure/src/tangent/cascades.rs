@@ -5,7 +5,7 @@ use std::ops::{AddAssign, Mul};
 
 use sojourn_reach::{Edge, FiringGraph, NodeId};
 
-use crate::Error;
+use crate::Diagnostic;
 
 /// A number with its derivative.
 #[derive(Clone, Copy, Debug, Default)]
@@ -130,8 +130,8 @@ impl Cascades {
         graph: &FiringGraph,
         roots: impl IntoIterator<Item = usize>,
         firing: impl Fn(usize, &Edge) -> [Dual; 2],
-        afford: &dyn Fn(usize) -> Result<(), Error>,
-    ) -> Result<Self, Error> {
+        afford: &dyn Fn(usize) -> Result<(), Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
         let (tangible, order) = (graph.tangible(), successors_first(graph, roots));
         let count = order.len();
         let mut ranks = vec![0; graph.nodes() - tangible];

@@ -8,7 +8,7 @@ use sojourn_net::{CompiledNet, Impulse, Question, TermId, TransitionId};
 use sojourn_reach::{Edge, FiringGraph, NodeId, Runs};
 
 use super::sources::Sources;
-use crate::Error;
+use crate::Diagnostic;
 
 /// The value of a term in each marking.
 #[derive(Clone, Debug)]
@@ -84,7 +84,10 @@ impl ByTransition {
     }
 
     /// The first firing whose value is not finite.
-    pub fn undefined(&self, columns: &Columns) -> Result<Option<(usize, TransitionId)>, Error> {
+    pub fn undefined(
+        &self,
+        columns: &Columns,
+    ) -> Result<Option<(usize, TransitionId)>, Diagnostic> {
         let mut found = Vec::new();
         for (transition, column) in &self.0 {
             if (column.find(columns.graph.nodes(), |value| !value.is_finite())).is_some() {
@@ -102,7 +105,7 @@ pub(crate) struct Columns<'a> {
     pub net: &'a CompiledNet,
     pub graph: &'a FiringGraph,
     /// Fails if so many bytes are too many.
-    pub afford: &'a dyn Fn(usize) -> Result<(), Error>,
+    pub afford: &'a dyn Fn(usize) -> Result<(), Diagnostic>,
     known: HashMap<TermId, Column>,
     known_bytes: usize,
     sources: OnceCell<Sources>,
@@ -112,7 +115,7 @@ impl<'a> Columns<'a> {
     pub fn new(
         net: &'a CompiledNet,
         graph: &'a FiringGraph,
-        afford: &'a dyn Fn(usize) -> Result<(), Error>,
+        afford: &'a dyn Fn(usize) -> Result<(), Diagnostic>,
     ) -> Self {
         Self {
             net,
@@ -156,7 +159,7 @@ impl<'a> Columns<'a> {
         }
     }
 
-    pub fn of(&mut self, term: TermId) -> Result<Column, Error> {
+    pub fn of(&mut self, term: TermId) -> Result<Column, Diagnostic> {
         if self.net.number(term).is_none() && !self.known.contains_key(&term) {
             (self.afford)(self.known_bytes + 16 * self.graph.nodes())?;
             self.keep(term, self.once(term));
@@ -167,7 +170,7 @@ impl<'a> Columns<'a> {
     pub fn by_transition(
         &mut self,
         terms: impl IntoIterator<Item = Impulse>,
-    ) -> Result<ByTransition, Error> {
+    ) -> Result<ByTransition, Diagnostic> {
         let mut columns = Vec::new();
         for Impulse { transition, amount } in terms {
             columns.push((transition, self.of(amount)?));
@@ -177,7 +180,7 @@ impl<'a> Columns<'a> {
         Ok(ByTransition(columns))
     }
 
-    pub(super) fn sources(&self) -> Result<&Sources, Error> {
+    pub(super) fn sources(&self) -> Result<&Sources, Diagnostic> {
         if let Some(sources) = self.sources.get() {
             return Ok(sources);
         }

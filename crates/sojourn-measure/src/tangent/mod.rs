@@ -6,14 +6,13 @@ mod sources;
 
 use std::collections::BTreeMap;
 
-use sojourn_net::{CompiledNet, Impulse, ModelError, Question, TransitionId};
+use sojourn_net::{CompiledNet, Diagnostic, Impulse, Question, TransitionId};
 use sojourn_reach::{Edge, FiringGraph, NodeId};
 use sojourn_solve::StateId;
 
 use self::cascades::{Cascades, Dual};
 use self::columns::ByTransition;
 pub(crate) use self::columns::{Column, Columns};
-use crate::Error;
 
 /// One number of a chain.
 #[derive(Clone, Copy, Debug)]
@@ -36,19 +35,18 @@ pub(crate) struct Flows {
 }
 
 impl Flows {
-    pub fn of(columns: &mut Columns, call: Question) -> Result<Self, Error> {
+    pub fn of(columns: &mut Columns, call: Question) -> Result<Self, Diagnostic> {
         let reward = columns.net.reward(call);
         let rate = reward.map_or(Ok(Column::Constant(0.0)), |reward| columns.of(reward.rate))?;
         let impulses =
             columns.by_transition(reward.iter().flat_map(|reward| &reward.firings).copied())?;
         let graph = columns.graph;
         if let Some(node) = undefined_reward(&rate, &impulses, columns)? {
-            return Err(ModelError::new(format!(
+            return Err(Diagnostic::new(format!(
                 "the reward in `{}` is not finite in the marking {}",
                 call.query().name(),
                 columns.describe(node)
-            ))
-            .into());
+            )));
         }
         let cascades = Cascades::of(
             graph,
@@ -114,7 +112,7 @@ fn undefined_reward(
     rate: &Column,
     impulses: &ByTransition,
     columns: &Columns,
-) -> Result<Option<usize>, Error> {
+) -> Result<Option<usize>, Diagnostic> {
     let state = rate.find(columns.graph.tangible(), |value| !value.is_finite());
     Ok(state.or(impulses.undefined(columns)?.map(|firing| firing.0)))
 }
@@ -129,7 +127,7 @@ pub(crate) struct Change {
 
 impl Change {
     /// Fails where the parameter changes the state space or sits on a kink.
-    pub fn of(columns: &mut Columns, question: Question) -> Result<Self, Error> {
+    pub fn of(columns: &mut Columns, question: Question) -> Result<Self, Diagnostic> {
         let (net, graph) = (columns.net, columns.graph);
         let variation = net.variation(question);
         let speeds = columns.by_transition(variation.transitions.iter().map(|slope| Impulse {
@@ -141,7 +139,7 @@ impl Change {
             columns.by_transition(variation.firings.iter().copied())?,
         );
         let refuse = |why: String, node: usize| {
-            ModelError::no_derivative(
+            sojourn_net::no_derivative(
                 &net.net().values[variation.parameter].name,
                 &format!("{why} in the marking {}", columns.describe(node)),
             )
@@ -166,16 +164,14 @@ impl Change {
                     "it changes the state space, since it moves {} away from 0",
                     speed(slope.transition)
                 );
-                return Err(refuse(why, node)
-                    .at(net.net().transitions[slope.transition].origin.clone())
-                    .into());
+                return Err(
+                    refuse(why, node).at(net.net().transitions[slope.transition].origin.clone())
+                );
             }
         }
         if let Some((node, transition)) = speeds.undefined(columns)? {
             let why = format!("it sits on a kink or a jump of {}", speed(transition));
-            return Err(refuse(why, node)
-                .at(net.net().transitions[transition].origin.clone())
-                .into());
+            return Err(refuse(why, node).at(net.net().transitions[transition].origin.clone()));
         }
         if let Some(node) = undefined_reward(&rate, &impulses, columns)? {
             let call = net.differentiated(question);
@@ -190,8 +186,7 @@ impl Change {
                     call.query().name()
                 ),
                 node,
-            )
-            .into());
+            ));
         }
         Ok(Self {
             speeds,
@@ -205,7 +200,7 @@ impl Change {
         &'a self,
         flows: &Flows,
         columns: &Columns<'a>,
-    ) -> Result<Option<Rest<'a>>, Error> {
+    ) -> Result<Option<Rest<'a>>, Diagnostic> {
         let (graph, weights) = (columns.graph, self.speeds.0.iter());
         let weights = weights.filter(|(id, _)| columns.net.rule(*id).is_immediate());
         let moved: Vec<_> = weights.chain(&self.impulses.0).collect();
@@ -325,7 +320,11 @@ pub(crate) struct Tangent {
 
 impl Tangent {
     /// For a question about a derivative, on a chain that is small.
-    pub fn of(net: &CompiledNet, graph: &FiringGraph, question: Question) -> Result<Self, Error> {
+    pub fn of(
+        net: &CompiledNet,
+        graph: &FiringGraph,
+        question: Question,
+    ) -> Result<Self, Diagnostic> {
         let mut columns = Columns::new(net, graph, &|_| Ok(()));
         let flows = Flows::of(&mut columns, net.differentiated(question))?;
         let change = Change::of(&mut columns, question)?;

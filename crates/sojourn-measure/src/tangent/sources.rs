@@ -3,7 +3,7 @@
 use sojourn_net::TransitionId;
 use sojourn_reach::{FiringGraph, NodeId};
 
-use crate::Error;
+use crate::Diagnostic;
 
 /// The markings in which each transition fires, and those that lead to each vanishing marking.
 #[derive(Debug)]
@@ -19,8 +19,8 @@ impl Sources {
     pub fn of(
         graph: &FiringGraph,
         transitions: usize,
-        afford: &dyn Fn(usize) -> Result<(), Error>,
-    ) -> Result<Self, Error> {
+        afford: &dyn Fn(usize) -> Result<(), Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
         let tangible = graph.tangible();
         let entries = || {
             (0..graph.nodes()).map(NodeId::new).flat_map(|node| {

@@ -1,7 +1,7 @@
 //! What must be known of the unexplored markings before a question can be bounded.
 
 use sojourn_net::{
-    CompiledNet, Homecoming, Interval, MeasureId, ModelError, Query, Question, Territory, Tokens,
+    CompiledNet, Diagnostic, Homecoming, Interval, MeasureId, Query, Question, Territory, Tokens,
 };
 use sojourn_reach::Partial;
 use sojourn_solve::StateId;
@@ -24,7 +24,7 @@ impl Conditions {
         territory: &Territory,
         questions: &[Question],
         home: &[Tokens],
-    ) -> Result<Self, ModelError> {
+    ) -> Result<Self, Diagnostic> {
         let net = plan.net;
         let refusal = |question: Question, why: String| {
             let asker = plan.askers()[&question];
@@ -36,7 +36,7 @@ impl Conditions {
                 (false, false) => "try `sojourn simulate`",
                 (false, true) => "leave out --truncate",
             };
-            ModelError::new(format!("--truncate cannot bound `{}`: {why}", measure.name))
+            Diagnostic::new(format!("--truncate cannot bound `{}`: {why}", measure.name))
                 .at(measure.origin.clone())
                 .help(help)
         };
@@ -56,11 +56,11 @@ impl Conditions {
 /// Adds to `refusal` a first marking for which the proof would hold. The candidate is the marking
 /// that is left most slowly, as the one with everything up and every queue empty is.
 pub(super) fn with_better_home(
-    refusal: ModelError,
+    refusal: Diagnostic,
     plan: &Plan,
     questions: &[Question],
     partial: &Partial,
-) -> ModelError {
+) -> Diagnostic {
     let (space, beyond) = partial.space(0.0);
     let exits = space.chain().generator.exits();
     let states = (0..exits.len()).map(StateId::new);

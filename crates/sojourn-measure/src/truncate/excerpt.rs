@@ -11,7 +11,7 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, Query, Question, Territory};
+use sojourn_net::{Query, Question, Territory};
 use sojourn_reach::Partial;
 use sojourn_solve::{
     Absorption, Accuracy, Expectation, LongRun, Progress, Request, Span, StateId, Transient,
@@ -21,7 +21,7 @@ use super::conditions::{Conditions, with_better_home};
 use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind, Target};
 use crate::plan::Plan;
 use crate::study::{Solved, Study};
-use crate::{Error, Options, remedies};
+use crate::{Diagnostic, Options, remedies};
 
 const FIRST_SIZE: usize = 256;
 /// Where the conditions fail, a net of up to this many markings is solved whole.
@@ -32,7 +32,7 @@ const ROUGH: f64 = 1e-2;
 
 pub(super) struct Excerpt<'a> {
     pub partial: Partial<'a>,
-    pub conditions: Result<Conditions, ModelError>,
+    pub conditions: Result<Conditions, Diagnostic>,
     pub explore_time: Duration,
     kind: Kind,
     questions: Vec<Question>,
@@ -50,7 +50,7 @@ impl<'a> Excerpt<'a> {
         territory: &Territory,
         questions: Vec<Question>,
         options: &Options,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, Diagnostic> {
         let (net, kind) = (plan.net, Kind::of(plan.net, questions[0]));
         let goal = match kind {
             Kind::Passage(Target::Where(term, truth))
@@ -147,7 +147,7 @@ impl<'a> Excerpt<'a> {
         held: usize,
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<(), Error> {
+    ) -> Result<(), Diagnostic> {
         if !self.found.is_empty() {
             return Ok(());
         }
@@ -156,7 +156,12 @@ impl<'a> Excerpt<'a> {
         let way_home = match &self.conditions {
             Err(refusal) if !self.partial.is_complete() => {
                 let refusal = refusal.clone();
-                return Err(with_better_home(refusal, plan, &self.questions, &self.partial).into());
+                return Err(with_better_home(
+                    refusal,
+                    plan,
+                    &self.questions,
+                    &self.partial,
+                ));
             }
             Ok(Conditions {
                 homecoming: Some(homecoming),
@@ -217,7 +222,7 @@ impl<'a> Excerpt<'a> {
         stakes: &[f64],
         answers: &mut [Answer],
         context: &Context,
-    ) -> Result<Vec<f64>, Error> {
+    ) -> Result<Vec<f64>, Diagnostic> {
         let (chain, control, beyond) = (
             context.explored.space.chain(),
             &context.control,

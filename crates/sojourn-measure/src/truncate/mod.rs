@@ -6,20 +6,21 @@ mod excerpt;
 use std::time::Instant;
 
 use hashbrown::HashMap;
+use sojourn_base::{Cause, Outcome};
 use sojourn_net::{CompiledNet, MeasureId, Query, Question, Territory, spell};
 use sojourn_solve::Progress;
 
 use self::excerpt::Excerpt;
 use crate::analysis::Kind;
 use crate::plan::Plan;
-use crate::{Error, Guarantee, Options, Solution, timing};
+use crate::{Diagnostic, Guarantee, Options, Solution, timing};
 
 pub(crate) fn solve(
     net: &CompiledNet,
     wanted: &[MeasureId],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Solution, Error> {
+) -> Result<Solution, Diagnostic> {
     let net = timing::markovian(net, "--truncate", options)?;
     let (started, options) = (
         Instant::now(),
@@ -36,7 +37,7 @@ pub(crate) fn solve(
         for excerpt in &mut excerpts {
             match excerpt.refresh(&plan, held, options, progress) {
                 Err(error) if error.is_limit() && !plan.is_unanswered() => {
-                    return Err(reached(&plan, wanted, &error.to_string(), options));
+                    return Err(reached(&plan, wanted, error, options));
                 }
                 other => other?,
             }
@@ -58,7 +59,8 @@ pub(crate) fn solve(
             return Err(reached(
                 &plan,
                 wanted,
-                "the limit on markings is reached\nhelp: raise --max-states or --tolerance",
+                Diagnostic::limit("the limit on markings is reached")
+                    .help("raise --max-states or --tolerance"),
                 options,
             ));
         }
@@ -95,7 +97,7 @@ fn excerpts<'a>(
     plan: &Plan<'a>,
     territory: &Territory,
     options: &Options,
-) -> Result<Vec<Excerpt<'a>>, Error> {
+) -> Result<Vec<Excerpt<'a>>, Diagnostic> {
     let (mut groups, mut numbers): (Vec<Vec<Question>>, _) = (Vec::new(), HashMap::new());
     for question in plan.questions() {
         let key = (
@@ -114,30 +116,34 @@ fn excerpts<'a>(
 }
 
 /// The error for a limit that came first. The bounds hold, so they are worth telling.
-fn reached(plan: &Plan, wanted: &[MeasureId], cause: &str, options: &Options) -> Error {
-    let (cause, help) = cause
-        .split_once("\nhelp: ")
-        .unwrap_or((cause, "raise --tolerance"));
-    let mut problem = format!(
-        "the bounds miss the tolerance of {:e}, since {cause}\nthese bounds are proven:",
-        options.tolerance
-    );
-    let territory = Territory::of(plan.net);
+fn reached(plan: &Plan, wanted: &[MeasureId], limit: Diagnostic, options: &Options) -> Diagnostic {
+    let (territory, mut listed, mut partial) = (Territory::of(plan.net), String::new(), Vec::new());
     for (&id, (value, error)) in wanted.iter().zip(plan.results().estimates) {
         let name = &plan.net.net().measures[id].name;
         let possible = conditions::possible(plan.net, &territory, id);
-        let [low, high] = [
-            (value - error).next_down().max(possible.low),
-            (value + error).next_up().min(possible.high),
-        ]
-        .map(spell);
-        problem += &match error.is_finite() {
-            true => format!("\n  {low} <= `{name}` <= {high}"),
-            false => format!("\n  none yet for `{name}`"),
-        };
+        let low = (value - error).next_down().max(possible.low);
+        let high = (value + error).next_up().min(possible.high);
+        if !error.is_finite() {
+            listed += &format!("\n  none yet for `{name}`");
+            continue;
+        }
+        listed += &format!("\n  {} <= `{name}` <= {}", spell(low), spell(high));
+        let value = low.midpoint(high);
+        partial.push(Outcome {
+            name: name.clone(),
+            value,
+            error: (high - value).max(value - low).next_up(),
+            guarantee: Guarantee::Bound,
+            method: "truncation".to_owned(),
+        });
     }
-    Error::Tolerance {
-        problem,
-        help: help.to_owned(),
+    let tolerance = options.tolerance;
+    let error = limit.restated(Cause::Tolerance, |limit| {
+        format!("the bounds miss the tolerance of {tolerance:e}, since {limit}\nthese bounds are proven:{listed}")
+    });
+    match error.helps() {
+        [] => error.help("raise --tolerance"),
+        _ => error,
     }
+    .with_partial(partial)
 }

@@ -1,6 +1,6 @@
 //! What can be wrong with a clock in a marking. Each check is a function that is 1, or fails.
 
-use crate::{Law, ModelError, Origin, PlaceId, Program, Routine, Transition};
+use crate::{Diagnostic, Law, Origin, PlaceId, Program, Routine, Transition};
 
 /// The values of a delay's parameters, if they are in range.
 pub(super) fn parameters(
@@ -8,7 +8,7 @@ pub(super) fn parameters(
     law: &Law,
     program: &Program,
     tokens: impl Fn(PlaceId) -> f64,
-) -> Result<Vec<f64>, ModelError> {
+) -> Result<Vec<f64>, Diagnostic> {
     let mut registers = Vec::new();
     program.run(&mut registers, &tokens);
     let values: Vec<f64> = (0..law.parameters().len())
@@ -42,7 +42,7 @@ impl Routine for InRange {
         &self.places
     }
 
-    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic> {
         let input = |place| tokens[self.places.partition_point(|&other| other < place)];
         parameters(&self.transition, &self.law, &self.program, input).map(|_| 1.0)
     }
@@ -64,7 +64,7 @@ impl Routine for Alone {
         &self.places
     }
 
-    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic> {
         let running = || {
             self.owners
                 .iter()
@@ -76,7 +76,7 @@ impl Routine for Alone {
             return Ok(1.0);
         };
         let names: Vec<String> = running().map(|(name, _)| format!("`{name}`")).collect();
-        Err(ModelError::new(format!(
+        Err(Diagnostic::new(format!(
             "{} are enabled together, and only one delay that is not exponential or Erlang can be solved at a time; `sojourn simulate` takes any number",
             names.join(" and ")
         ))

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use crate::{
-    Callback, CompiledNet, Expr, Interval, ModelError, Net, Place, PlaceId, Routine, Value, ValueId,
+    Callback, CompiledNet, Diagnostic, Expr, Interval, Net, Place, PlaceId, Routine, Value, ValueId,
 };
 
 /// A callback that reads other places.
@@ -18,11 +18,11 @@ impl Routine for Redirected {
         &self.1
     }
 
-    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic> {
         self.0.routine().call(tokens)
     }
 
-    fn enclose(&self, tokens: &[Interval]) -> Result<Interval, ModelError> {
+    fn enclose(&self, tokens: &[Interval]) -> Result<Interval, Diagnostic> {
         self.0.routine().enclose(tokens)
     }
 }

@@ -14,7 +14,7 @@ mod frozen;
 
 use crate::term::{Term, TermId, Terms};
 use crate::{
-    CompiledNet, Expr, Law, ModelError, Net, Op, PlaceId, Program, Timing, Tokens, TransitionId,
+    CompiledNet, Diagnostic, Expr, Law, Net, Op, PlaceId, Program, Timing, Tokens, TransitionId,
     Work,
 };
 
@@ -134,7 +134,7 @@ impl Net {
     }
 
     /// Refuses untimed transitions, and distributions that the language does not have.
-    pub fn require_timing(&self) -> Result<(), ModelError> {
+    pub fn require_timing(&self) -> Result<(), Diagnostic> {
         let mut untimed = self
             .transitions
             .iter()
@@ -144,7 +144,7 @@ impl Net {
                 0 => "has".to_owned(),
                 count => format!("and {count} more have"),
             };
-            return Err(ModelError::new(format!(
+            return Err(Diagnostic::new(format!(
                 "the net is untimed: transition `{}` {others} no rate",
                 first.name
             ))
@@ -156,7 +156,7 @@ impl Net {
         };
         let known = Law::ALL.map(|law| law.name().to_owned()).join(", ");
         Err(
-            ModelError::new(format!("Sojourn does not have the distribution of {names}"))
+            Diagnostic::new(format!("Sojourn does not have the distribution of {names}"))
                 .at(self.transitions[first].origin.clone())
                 .help(format!("it has exponential, {known}")),
         )
@@ -186,7 +186,7 @@ fn brief(law: &str) -> String {
 
 impl CompiledNet {
     /// The same net with its delays as clocks; itself if it has none. All indices stay valid.
-    pub fn clocked(&self) -> Result<&Self, ModelError> {
+    pub fn clocked(&self) -> Result<&Self, Diagnostic> {
         self.net.require_timing()?;
         if !self.net.has_delays() {
             return Ok(self);
@@ -194,7 +194,7 @@ impl CompiledNet {
         let built = self
             .clocked
             .get_or_init(|| Self::new(expand::with_clocks(self)).map(Box::new));
-        built.as_deref().map_err(ModelError::clone)
+        built.as_deref().map_err(Diagnostic::clone)
     }
 
     /// A term whose value is the [`ClockState`], if the net has general clocks.
@@ -218,7 +218,7 @@ impl CompiledNet {
         &self,
         transition: TransitionId,
         tokens: impl Fn(PlaceId) -> Tokens,
-    ) -> Result<Option<Work>, ModelError> {
+    ) -> Result<Option<Work>, Diagnostic> {
         let (Some((law, _)), Some(program)) =
             (self.net.delay(transition), self.delay_program(transition))
         else {

@@ -3,7 +3,7 @@
 use super::Lowering;
 use crate::arcs::is_count;
 use crate::term::{Call, Term, TermId};
-use crate::{Expr, Law, ModelError, Query, Role, spell};
+use crate::{Diagnostic, Expr, Law, Query, Role, spell};
 
 impl Lowering<'_> {
     /// The two [`extremes`](Self::extremes) of a call.
@@ -11,7 +11,7 @@ impl Lowering<'_> {
         &mut self,
         query: Query,
         arguments: &[Expr],
-    ) -> Result<[TermId; 2], ModelError> {
+    ) -> Result<[TermId; 2], Diagnostic> {
         let [zero, for_ever] = [0.0, f64::INFINITY].map(|number| self.terms.number(number));
         let mut call = Call {
             query,
@@ -38,7 +38,7 @@ impl Lowering<'_> {
                 }
                 (Role::Transition, _) => call.other = self.lower(argument)?,
                 (Role::Shape | Role::Measure | Role::Parameter, _) => {
-                    return Err(ModelError::new(format!(
+                    return Err(Diagnostic::new(format!(
                         "`{}` cannot stand here",
                         query.name()
                     )));
@@ -53,7 +53,7 @@ impl Lowering<'_> {
         self.extremes(call)
     }
 
-    fn amount(&mut self, query: Query, role: Role, argument: &Expr) -> Result<TermId, ModelError> {
+    fn amount(&mut self, query: Query, role: Role, argument: &Expr) -> Result<TermId, Diagnostic> {
         let what = || format!("the {} in `{}`", role.noun(), query.name());
         let term = self.lower(argument)?;
         let number = self.value_of(term, &what)?;
@@ -66,7 +66,7 @@ impl Lowering<'_> {
         match fits {
             true if role == Role::Time && number.is_normal() => Ok(term),
             true => Ok(self.terms.number(number + 0.0)),
-            false => Err(ModelError::new(format!(
+            false => Err(Diagnostic::new(format!(
                 "{} is {}, but must be {wanted}",
                 what(),
                 spell(number)
@@ -79,7 +79,7 @@ impl Lowering<'_> {
         &mut self,
         law: Option<&'static Law>,
         parameters: &[Expr],
-    ) -> Result<TermId, ModelError> {
+    ) -> Result<TermId, Diagnostic> {
         let query = Query::Work(law);
         let each = parameters.iter().map(|parameter| {
             self.constant(parameter, &|| format!("a parameter of `{}`", query.name()))
@@ -98,7 +98,7 @@ impl Lowering<'_> {
             }),
         };
         if let Some(fault) = fault {
-            return Err(ModelError::new(format!(
+            return Err(Diagnostic::new(format!(
                 "the work is out of range: {fault}"
             )));
         }
@@ -117,16 +117,16 @@ impl Lowering<'_> {
         query: Query,
         role: Role,
         argument: &Expr,
-    ) -> Result<TermId, ModelError> {
+    ) -> Result<TermId, Diagnostic> {
         let (name, term) = (query.name(), self.lower(argument)?);
         let reads = self.terms.reads(term);
         if reads.results {
-            let error = ModelError::new(format!(
+            let error = Diagnostic::new(format!(
                 "the argument of `{name}` depends on another measure"
             ));
             Err(error.help("do arithmetic over measures outside the measure functions"))
         } else if reads.firings && role != Role::Reward {
-            Err(ModelError::new(format!(
+            Err(Diagnostic::new(format!(
                 "`{name}` takes a {} on the marking, so `fires` cannot appear in it",
                 role.noun()
             )))

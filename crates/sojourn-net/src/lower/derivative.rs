@@ -16,7 +16,7 @@ use super::Lowering;
 use crate::dual::Dual;
 use crate::order::Definition;
 use crate::term::{LONGEST_CHAIN, Term, TermId};
-use crate::{Expr, ModelError, Op, Query, Slope, TransitionId, ValueId, ValueKind, spell};
+use crate::{Diagnostic, Expr, Op, Query, Slope, TransitionId, ValueId, ValueKind, spell};
 
 /// What is kept from one derivative to the next.
 #[derive(Default)]
@@ -44,18 +44,18 @@ struct By {
 }
 
 impl Lowering<'_> {
-    pub fn derivative(&mut self, measure: &Expr, parameter: &Expr) -> Result<TermId, ModelError> {
+    pub fn derivative(&mut self, measure: &Expr, parameter: &Expr) -> Result<TermId, Diagnostic> {
         let net = self.net;
         let name = match parameter {
             Expr::Value(id) if net.values[*id].kind == ValueKind::Param => &net.values[*id].name,
             Expr::Value(id) => {
-                return Err(ModelError::new(format!(
+                return Err(Diagnostic::new(format!(
                     "`derivative` needs a `param`, but `{}` is a `let`",
                     net.values[*id].name
                 )));
             }
             _ => {
-                return Err(ModelError::new(
+                return Err(Diagnostic::new(
                     "the second argument of `derivative` must be the name of a `param`",
                 ));
             }
@@ -63,7 +63,7 @@ impl Lowering<'_> {
         let value = self.lower(measure)?;
         let reads = self.terms.reads(value);
         if reads.marking || reads.firings {
-            return Err(ModelError::new(
+            return Err(Diagnostic::new(
                 "`derivative` takes a measure, but its argument reads the marking",
             )
             .help("say when: `derivative(steady(...), x)`"));
@@ -76,7 +76,7 @@ impl Lowering<'_> {
         self.differentiated.by.insert(name.clone(), by);
         let slope = self.terms.checked_slope(dual?);
         match self.terms.constant(slope) {
-            Some(slope) if !slope.is_finite() => Err(ModelError::no_derivative(
+            Some(slope) if !slope.is_finite() => Err(crate::no_derivative(
                 name,
                 "it sits on a kink, a jump or a pole of the measure",
             )),
@@ -86,7 +86,7 @@ impl Lowering<'_> {
 
     /// Parameters go by name, since [`Net::adopt_measures`](crate::Net::adopt_measures) gives its
     /// measures copies of those that the transitions read.
-    fn chain_by(&mut self, name: &str) -> Result<By, ModelError> {
+    fn chain_by(&mut self, name: &str) -> Result<By, Diagnostic> {
         let net = self.net;
         let uses = (self.differentiated.uses).get_or_insert_with(|| Rc::new(Uses::of(net)));
         let (parameter, moved) = Moved::by(name, Rc::clone(uses));
@@ -94,7 +94,7 @@ impl Lowering<'_> {
             .get_or_insert_with(|| net.shaping_reasons())
             .get(&parameter)
         {
-            return Err(ModelError::no_derivative(
+            return Err(crate::no_derivative(
                 name,
                 &format!("it changes the state space, through {what}"),
             ));
@@ -148,7 +148,7 @@ impl Lowering<'_> {
     }
 
     /// Differentiates the definitions that `expr` names first, since their chain may be too long to recurse along.
-    fn dual_of(&mut self, expr: &Expr, by: &mut By) -> Result<Dual, ModelError> {
+    fn dual_of(&mut self, expr: &Expr, by: &mut By) -> Result<Dual, Diagnostic> {
         let net = self.net;
         let named = |expr: &Expr, by: &By, open: &mut Vec<(Definition, bool)>| {
             (by.moved).definitions(expr, &mut |definition| open.push((definition, false)));
@@ -169,7 +169,7 @@ impl Lowering<'_> {
                     .constant(value)
                     .filter(|value| value.is_infinite())
                 {
-                    return Err(ModelError::no_derivative(
+                    return Err(crate::no_derivative(
                         name,
                         &format!("it is {}", spell(infinite)),
                     ));
@@ -193,7 +193,7 @@ impl Lowering<'_> {
         self.dual(expr, by)
     }
 
-    fn dual(&mut self, expr: &Expr, by: &By) -> Result<Dual, ModelError> {
+    fn dual(&mut self, expr: &Expr, by: &By) -> Result<Dual, Diagnostic> {
         Ok(match expr {
             Expr::Apply(op, operands) => {
                 self.dual_over(expr, *op, operands, 0..operands.len(), by)?
@@ -223,10 +223,7 @@ impl Lowering<'_> {
                     let dual = self.dual(argument, by)?;
                     if !self.terms.is_fixed(dual) {
                         let name = &self.net.values[by.parameter].name;
-                        return Err(ModelError::no_derivative(
-                            name,
-                            "it is passed to a submodel",
-                        ));
+                        return Err(crate::no_derivative(name, "it is passed to a submodel"));
                     }
                 }
                 let value = self.lower(expr)?;
@@ -248,7 +245,7 @@ impl Lowering<'_> {
         operands: &[Expr],
         range: Range<usize>,
         by: &By,
-    ) -> Result<Dual, ModelError> {
+    ) -> Result<Dual, Diagnostic> {
         let dual = if by.moved.any_of(expr, range.clone()) {
             let duals: Vec<Dual> = if range.len() > LONGEST_CHAIN {
                 let middle = range.start + range.len() / 2;

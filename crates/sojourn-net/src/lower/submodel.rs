@@ -5,14 +5,14 @@ use std::sync::Arc;
 use super::Lowering;
 use crate::submodel::{Consultation, Part};
 use crate::term::{Call, Reads, Site, Term, TermId};
-use crate::{Callback, Expr, ModelError, Op, Role, Submodel, reward};
+use crate::{Callback, Diagnostic, Expr, Op, Role, Submodel, reward};
 
 impl Lowering<'_> {
     pub(super) fn submodel(
         &mut self,
         submodel: &Arc<Submodel>,
         arguments: &[Expr],
-    ) -> Result<TermId, ModelError> {
+    ) -> Result<TermId, Diagnostic> {
         let mut reads = Reads {
             submodels: true,
             ..Reads::default()
@@ -23,7 +23,7 @@ impl Lowering<'_> {
             let own = self.terms.reads(term);
             if own.firings || own.results || own.submodels {
                 let message = "an argument of `submodel` may read only the marking and parameters";
-                return Err(ModelError::new(message)
+                return Err(Diagnostic::new(message)
                     .at(submodel.origin.clone())
                     .help("to pass on another submodel's result, call that from the inner model"));
             }
@@ -49,7 +49,7 @@ impl Lowering<'_> {
     }
 
     /// The call for the least and for the greatest values of its submodels; the same if it has none.
-    pub(super) fn extremes(&mut self, call: Call) -> Result<[TermId; 2], ModelError> {
+    pub(super) fn extremes(&mut self, call: Call) -> Result<[TermId; 2], Diagnostic> {
         let mut ends = Vec::new();
         for part in [Part::Least, Part::Greatest] {
             let subject = if !self.terms.reads(call.subject).submodels {
@@ -70,7 +70,7 @@ impl Lowering<'_> {
         Ok([ends[0], ends[1]])
     }
 
-    fn extreme_reward(&mut self, subject: TermId, part: &Part) -> Result<TermId, ModelError> {
+    fn extreme_reward(&mut self, subject: TermId, part: &Part) -> Result<TermId, Diagnostic> {
         let (terms, mut sum) = (&mut self.terms, Vec::new());
         for (transition, mut amount) in reward::split(terms, subject)? {
             let Some(transition) = transition else {

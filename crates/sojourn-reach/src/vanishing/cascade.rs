@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, Edge, Node, NodeIndex};
 use petgraph::visit::EdgeRef;
-use sojourn_net::{ModelError, Transition, TransitionId};
+use sojourn_net::{Diagnostic, Transition, TransitionId};
 use sojourn_solve::{Control, SolveError, expected_times};
 
 use super::{Eliminator, Outcome, Watch, total_weight};
@@ -250,7 +250,7 @@ fn trap(
     graph: &DiGraph<(), (TransitionId, f64)>,
     component: &[NodeIndex],
     markings: &MarkingSet,
-) -> ModelError {
+) -> Diagnostic {
     let transitions = members(plan, graph, component);
     let names: Names = transitions
         .iter()
@@ -259,7 +259,7 @@ fn trap(
     let marking = plan
         .net
         .describe(plan.layout.reader(markings.get(component[0].index())));
-    ModelError::new(format!("immediate transitions fire for ever from the marking {marking}, and no time passes: {names}"))
+    Diagnostic::new(format!("immediate transitions fire for ever from the marking {marking}, and no time passes: {names}"))
         .at(transitions.into_iter().find_map(|transition| transition.origin.clone()))
         .help("make one of them timed, or give the loop a way out")
 }

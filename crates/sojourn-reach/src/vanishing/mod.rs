@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicUsize;
 use hashbrown::HashMap;
 use index_vec::IndexVec;
 use sojourn_net::{
-    CompiledNet, Impulse, Interchangeable, ModelError, Program, Tokens, TransitionId, spell,
+    CompiledNet, Diagnostic, Impulse, Interchangeable, Program, Tokens, TransitionId, spell,
 };
 
 use crate::error::{Limits, Stop};
@@ -273,7 +273,7 @@ impl Eliminator {
                     "the reward for a firing of `{name}` is {} in the marking {marking}",
                     spell(amount)
                 );
-                return Err(ModelError::new(message).into());
+                return Err(Diagnostic::new(message).into());
             }
             pay(*impulse, amount);
         }
@@ -300,7 +300,7 @@ pub(crate) fn total_weight(
             "with `{}`, the rates or weights in the marking {marking} add up to more than 1e300",
             transition.name
         );
-        return Err(ModelError::new(message)
+        return Err(Diagnostic::new(message)
             .at(transition.origin.clone())
             .into());
     }

@@ -15,7 +15,7 @@ mod wiring;
 use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
 use rand_distr::Exp1;
-use sojourn_net::{ModelError, PlaceId, Scratch, Tokens, TransitionId};
+use sojourn_net::{Diagnostic, PlaceId, Scratch, Tokens, TransitionId};
 
 use self::agenda::{Agenda, Next};
 pub(crate) use self::bias::{Aim, Bias, Cause, Favour};
@@ -335,21 +335,21 @@ impl<'a> Engine<'a> {
     }
 
     #[cold]
-    fn overflow(&self, place: PlaceId) -> ModelError {
+    fn overflow(&self, place: PlaceId) -> Diagnostic {
         let name = &self.wiring.net.net().places[place].name;
-        ModelError::limit(format!(
+        Diagnostic::limit(format!(
             "`{name}` would hold more than {} tokens, which is the limit; it may be unbounded",
             Tokens::MAX
         ))
     }
 
-    fn fault(&self, transition: TransitionId, problem: &str) -> ModelError {
+    fn fault(&self, transition: TransitionId, problem: &str) -> Diagnostic {
         let net = self.wiring.net.net();
         let (transition, marking) = (
             &net.transitions[transition],
             net.describe_marking(&self.tokens),
         );
-        ModelError::new(format!(
+        Diagnostic::new(format!(
             "`{}` {problem}, from the marking {marking}",
             transition.name
         ))

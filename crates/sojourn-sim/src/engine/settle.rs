@@ -1,6 +1,6 @@
 //! From a firing to the next tangible marking: the race, the clocks and the immediate transitions.
 
-use sojourn_net::{ModelError, PlaceId};
+use sojourn_net::{Diagnostic, PlaceId};
 
 use super::race::Entry;
 use super::{Engine, Listener, Sampler};
@@ -127,7 +127,7 @@ impl Engine<'_> {
     }
 
     #[cold]
-    fn refuse_trap(&self, firings: u64) -> Result<(), ModelError> {
+    fn refuse_trap(&self, firings: u64) -> Result<(), Diagnostic> {
         let net = self.wiring.net;
         let Some(names) = Future::of(net, &self.tokens, firings).and_then(|future| future.trap())
         else {

@@ -1,7 +1,7 @@
 //! Which transitions a change of tokens can affect.
 
 use index_vec::{IndexVec, index_vec};
-use sojourn_net::{CompiledNet, Law, ModelError, PlaceId, Tokens, TransitionId};
+use sojourn_net::{CompiledNet, Diagnostic, Law, PlaceId, Tokens, TransitionId};
 
 use super::Sampler;
 
@@ -72,7 +72,7 @@ pub(super) struct Kind {
 }
 
 impl<'a> Wiring<'a> {
-    pub fn new(net: &'a CompiledNet) -> Result<Self, ModelError> {
+    pub fn new(net: &'a CompiledNet) -> Result<Self, Diagnostic> {
         let (places, ids) = (net.net().places.len(), || net.net().transitions.indices());
         let (mut needs, mut readers) = (vec![Vec::new(); places], vec![Vec::new(); places]);
         let (mut transitions, mut samplers) = (IndexVec::new(), IndexVec::new());

@@ -1,6 +1,6 @@
 //! A job that a reward works on.
 
-use sojourn_net::{ModelError, Query};
+use sojourn_net::{Diagnostic, Query};
 
 use super::passage::{in_range, never};
 use crate::engine::{Sampler, Time};
@@ -12,7 +12,7 @@ use crate::run::{Run, Subject};
 /// Work within this share of the whole is as good as done.
 const GRAIN: f64 = 1e-12;
 
-pub(super) fn job<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Result<Trial<'a>, ModelError> {
+pub(super) fn job<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Result<Trial<'a>, Diagnostic> {
     let (net, question) = (subject.net, subject.question);
     if !subject.firings().is_empty() {
         return Err(subject

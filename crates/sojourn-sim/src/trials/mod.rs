@@ -4,7 +4,7 @@ mod completion;
 mod passage;
 mod reward;
 
-use sojourn_net::{ModelError, Query, Role};
+use sojourn_net::{Diagnostic, Query, Role};
 
 use crate::experiment::Trial;
 use crate::future::Atlas;
@@ -23,7 +23,7 @@ pub(crate) fn is_timed(subject: &Subject) -> bool {
 pub(crate) fn trial<'a>(
     subjects: &[Subject<'a>],
     atlas: &'a Atlas<'a>,
-) -> Result<Trial<'a>, ModelError> {
+) -> Result<Trial<'a>, Diagnostic> {
     let subject = subjects[0];
     Ok(match subject.question.query() {
         _ if is_timed(&subject) => reward::timed(subjects)?,

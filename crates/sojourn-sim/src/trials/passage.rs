@@ -1,6 +1,6 @@
 //! The first time that something happens.
 
-use sojourn_net::{ModelError, Query};
+use sojourn_net::{Diagnostic, Query};
 
 use crate::engine::{Time, grain};
 use crate::experiment::Trial;
@@ -20,7 +20,7 @@ pub(super) fn step_on(run: &mut Run) -> Result<(), Stop> {
 pub(super) fn in_range(time: Time) -> Result<f64, Stop> {
     match time.get() < f64::MAX {
         true => Ok(time.get()),
-        false => Err(ModelError::limit("the time of a run has left the range of a double").into()),
+        false => Err(Diagnostic::limit("the time of a run has left the range of a double").into()),
     }
 }
 

@@ -1,6 +1,6 @@
 //! The reward at a time, up to a time, and over all time.
 
-use sojourn_net::{ModelError, Query};
+use sojourn_net::{Diagnostic, Query};
 
 use crate::experiment::Trial;
 use crate::future::{Atlas, Future, Lookout, signs};
@@ -10,7 +10,7 @@ use crate::run::Subject;
 const LEVEL_GRAIN: f64 = 1e-12;
 
 /// The sample that a total reward gives.
-fn of_total(subject: &Subject) -> impl Fn(f64) -> Result<f64, ModelError> + Sync {
+fn of_total(subject: &Subject) -> impl Fn(f64) -> Result<f64, Diagnostic> + Sync {
     let (query, time, amount) = (
         subject.question.query(),
         subject.net.time(subject.question),
@@ -38,7 +38,7 @@ fn of_total(subject: &Subject) -> impl Fn(f64) -> Result<f64, ModelError> + Sync
     }
 }
 
-pub(super) fn timed<'a>(subjects: &[Subject<'a>]) -> Result<Trial<'a>, ModelError> {
+pub(super) fn timed<'a>(subjects: &[Subject<'a>]) -> Result<Trial<'a>, Diagnostic> {
     let mut stops = Vec::new();
     for (index, &subject) in subjects.iter().enumerate() {
         let (net, question) = (subject.net, subject.question);

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qd::Quad;
-use rayon::prelude::*;
+use sojourn_base::parallel;
 
 use super::timed::{Table, Timed};
 use super::{QUAD_ROUNDING, ROUNDED_RATES, heaviest};
@@ -96,9 +96,9 @@ fn zeros<T: Number>(len: usize) -> Vec<T> {
 /// Adds `a b` to `out`, in parallel bands.
 fn add_product<T: Number>(out: &mut [T], a: &[T], b: &[T], width: usize) {
     let band = width * (width / 8).clamp(16, 128);
-    out.par_chunks_mut(band)
-        .zip(a.par_chunks(band))
-        .for_each(|(out, a)| T::multiply(a, b, width, out));
+    parallel::for_each(out.chunks_mut(band).zip(a.chunks(band)), |(out, a)| {
+        T::multiply(a, b, width, out)
+    });
 }
 
 /// A power of 2 above every exit rate, so that dividing by it is exact.
@@ -211,7 +211,10 @@ impl<T: Number> Blocks<T> {
                 ),
             )
         };
-        let power = (0..states).into_par_iter().flat_map_iter(from).collect();
+        let power = parallel::map(0..states, from)
+            .into_iter()
+            .flatten()
+            .collect();
         let ahead = walk(problem.chain.start().into_iter().map(T::from).collect());
         let mut blocks = Self {
             power,

@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use sojourn_base::parallel;
 
 use super::heaviest;
 use super::timed::{CHEAP_WORK, Table, Timed};
@@ -186,7 +186,7 @@ impl Pass<'_> {
                     .split_at_mut(rows.span(first..first + now.len()).len());
                 (first, now, own)
             });
-        tasks.collect::<Vec<_>>().into_par_iter().for_each(relax);
+        parallel::for_each(tasks, relax);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2, s};
-use rayon::prelude::*;
+use sojourn_base::parallel;
 
 use crate::number::{Number, Precise, Wide};
 
@@ -103,7 +103,7 @@ pub(super) fn eliminate<T: Rate>(front: &mut [T], size: usize, count: usize) -> 
             T::update(rows, panel, size, start, end);
         };
         if size - end > BAND {
-            below.par_chunks_mut(BAND * size).for_each(finish);
+            parallel::for_each(below.chunks_mut(BAND * size), finish);
         } else {
             finish(below);
         }

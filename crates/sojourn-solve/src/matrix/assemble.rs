@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::kernel::release_freed;
 use super::rates::{Palette, Rates};
 use super::{Generator, LANES, RowBlock, Slice, StateId, order};
+use sojourn_base::memory::release_freed;
 
 /// A large matrix is filled in this many waves, and the rows of each are freed before the next, so
 /// that the edges are never held twice.

@@ -18,8 +18,8 @@ mod schedule;
 use std::ops::Range;
 
 pub use assemble::Assembly;
+pub use kernel::prefetch;
 pub(crate) use kernel::vectorised;
-pub use kernel::{LargePages, memory, prefetch};
 use rates::{Rates, RatesBuilder};
 pub use rows::{RowBlock, RowBuffer};
 use schedule::Schedule;

@@ -10,14 +10,14 @@ mod types;
 
 use std::path::Path;
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use self::code::Unit;
 use self::lexer::{Kind, Lexer};
 use self::source::{Position, Sources};
 
 /// Compiles `text`, which messages call `name`. Local `#include`s are looked for in `folder`.
-pub(crate) fn compile(name: &str, text: &str, folder: Option<&Path>) -> Result<Unit, ModelError> {
+pub(crate) fn compile(name: &str, text: &str, folder: Option<&Path>) -> Result<Unit, Diagnostic> {
     let mut sources = Sources::default();
     let compiled = preprocess::run(&mut sources, name, text, folder).and_then(compile::unit);
     match compiled {

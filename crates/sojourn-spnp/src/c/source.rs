@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, Origin, SourceText};
+use sojourn_net::{Diagnostic, Origin, SourceText};
 
 /// An offset into all files, laid end to end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -86,8 +86,8 @@ impl Sources {
         Origin::new(file, (at.0 - start) as usize)
     }
 
-    pub fn error(&self, Fault(details): Fault) -> ModelError {
-        let error = ModelError::new(details.message).at(details.at.map(|at| self.origin(at)));
+    pub fn error(&self, Fault(details): Fault) -> Diagnostic {
+        let error = Diagnostic::new(details.message).at(details.at.map(|at| self.origin(at)));
         match details.help {
             Some(help) => error.help(help),
             None => error,

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use sojourn_measure::{Error, Options, Progress, Solution};
+use sojourn_measure::{Diagnostic, Options, Progress, Solution};
 use sojourn_net::{
     CompiledNet, Expr, Measure, MeasureId, Net, Op, Query, Timing, Value, ValueKind,
 };
@@ -21,7 +21,7 @@ pub fn by_name(
     tolerance: Tolerance,
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Comparison, Error> {
+) -> Result<Comparison, Diagnostic> {
     let mut plan = Plan::new(net, tolerance)?;
     let theirs = without_idle_rows(theirs, |name| {
         (plan.transitions.find(name)).is_some_and(|index| plan.is_immediate(index))
@@ -113,7 +113,7 @@ struct Plan {
 }
 
 impl Plan {
-    fn new(net: Net, tolerance: Tolerance) -> Result<Self, Error> {
+    fn new(net: Net, tolerance: Tolerance) -> Result<Self, Diagnostic> {
         Ok(Self {
             tolerance,
             places: Names::new(net.places.iter().map(|place| &place.name)),
@@ -233,7 +233,7 @@ impl Plan {
 }
 
 /// See [`Plan::instants`]. Each time becomes a value of a copy of the net, to be worked out there.
-fn instants(net: &Net) -> Result<Vec<Option<(f64, Expr)>>, Error> {
+fn instants(net: &Net) -> Result<Vec<Option<(f64, Expr)>>, Diagnostic> {
     let mut copy = net.clone();
     let mut parts = Vec::new();
     for measure in &net.measures {

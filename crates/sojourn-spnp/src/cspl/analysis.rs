@@ -4,7 +4,7 @@ mod results;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use sojourn_measure::{Error, Options, Outcome, Progress, Study, simulate};
+use sojourn_measure::{Diagnostic, Options, Outcome, Progress, Study, simulate};
 use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, Net, spell};
 
 use super::session::Session;
@@ -56,8 +56,8 @@ impl<'a> Analyst<'a> {
     }
 }
 
-fn failed(error: impl Into<Error>) -> Stop {
-    Stop::Analysis(Box::new(error.into()))
+fn failed(error: impl Into<Diagnostic>) -> Stop {
+    Stop::Analysis(error.into())
 }
 
 impl<'a> Session<'a> {

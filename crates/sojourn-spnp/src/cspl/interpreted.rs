@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use hashbrown::HashSet;
-use sojourn_net::{ModelError, PlaceId, Routine};
+use sojourn_net::{Diagnostic, PlaceId, Routine};
 
 use super::draft::{Callee, Draft};
 use super::evaluate::{Effects, Evaluator, Marking, Role, Snapshot};
@@ -25,7 +25,7 @@ pub(super) struct Interpreted {
     role: Role,
     reach: Reach,
     endless_calls: AtomicU32,
-    endless: OnceLock<ModelError>,
+    endless: OnceLock<Diagnostic>,
 }
 
 /// All that a function may read, judged from its code.
@@ -197,7 +197,7 @@ impl Routine for Interpreted {
         &self.reach.places
     }
 
-    fn call(&self, tokens: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic> {
         if let Some(error) = self.endless.get() {
             return Err(error.clone());
         }

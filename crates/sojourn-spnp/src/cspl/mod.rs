@@ -14,8 +14,8 @@ mod translate;
 use std::path::Path;
 use std::sync::Arc;
 
-use sojourn_measure::{Error, Options, Progress};
-use sojourn_net::{ModelError, Net};
+use sojourn_measure::{Diagnostic, Options, Progress};
+use sojourn_net::Net;
 
 use self::analysis::Analyst;
 use self::session::Session;
@@ -41,11 +41,11 @@ pub struct Program(Arc<Unit>);
 
 impl Program {
     /// Compiles `text`, which messages call `name`. Local `#include`s are looked for in `folder`.
-    pub fn parse(name: &str, text: &str, folder: Option<&Path>) -> Result<Self, ModelError> {
+    pub fn parse(name: &str, text: &str, folder: Option<&Path>) -> Result<Self, Diagnostic> {
         let unit = crate::c::compile(name, text, folder)?;
         if unit.defined("net").is_none() {
             return Err(
-                ModelError::new(format!("{name} is C, but defines no function `net()`"))
+                Diagnostic::new(format!("{name} is C, but defines no function `net()`"))
                     .help("SPNP's models build their net there"),
             );
         }
@@ -62,15 +62,12 @@ impl Program {
         &self,
         settings: &[(String, f64)],
         host: &dyn Host,
-    ) -> Result<Net, ModelError> {
+    ) -> Result<Net, Diagnostic> {
         let mut session = Session::new(&self.0, settings, host, None);
         let net = session
             .start()
             .and_then(|mut memory| session.assemble(&mut memory));
-        net.map_err(|stop| match self.error(stop) {
-            Error::Model(error) => error,
-            other => ModelError::new(other.to_string()),
-        })
+        net.map_err(|stop| self.error(stop))
     }
 
     /// Runs the whole model on the current thread pool, and hands what it prints to `emit`.
@@ -81,7 +78,7 @@ impl Program {
         options: &Options,
         progress: &(dyn Fn(Progress) + Sync),
         emit: &mut dyn FnMut(Record),
-    ) -> Result<(), Error> {
+    ) -> Result<(), Diagnostic> {
         let mut session = Session::new(
             &self.0,
             settings,
@@ -98,10 +95,10 @@ impl Program {
         }
     }
 
-    fn error(&self, stop: Stop) -> Error {
+    fn error(&self, stop: Stop) -> Diagnostic {
         match stop {
-            Stop::Analysis(error) => *error,
-            other => self.0.sources.error(session::fault_of(other)).into(),
+            Stop::Analysis(error) => error,
+            other => self.0.sources.error(session::fault_of(other)),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{Callback, ModelError, PlaceId, Routine};
+use sojourn_net::{Callback, Diagnostic, PlaceId, Routine};
 
 use super::draft::{Amount, Callee};
 use super::evaluate::{Evaluator, Marking, Role, Snapshot};
@@ -27,7 +27,7 @@ pub(super) struct Faults(HashMap<String, Symbol>);
 /// Stands on a branch that fails, and says why if the branch is ever taken.
 struct Failure {
     function: String,
-    error: ModelError,
+    error: Diagnostic,
 }
 
 impl Routine for Failure {
@@ -39,13 +39,13 @@ impl Routine for Failure {
         &[]
     }
 
-    fn call(&self, _: &[f64]) -> Result<f64, ModelError> {
+    fn call(&self, _: &[f64]) -> Result<f64, Diagnostic> {
         Err(self.error.clone())
     }
 }
 
 impl Faults {
-    pub fn symbol(&mut self, function: &str, error: ModelError, symbols: &mut Symbols) -> Symbol {
+    pub fn symbol(&mut self, function: &str, error: Diagnostic, symbols: &mut Symbols) -> Symbol {
         let entry = self.0.entry(error.to_string());
         *entry.or_insert_with(|| {
             symbols.callback(Callback::new(Failure {

@@ -30,7 +30,7 @@ pub(crate) enum Stop {
     /// A symbol stood where only a number will do.
     Opaque,
     /// A solve failed.
-    Analysis(Box<sojourn_measure::Error>),
+    Analysis(sojourn_base::Diagnostic),
 }
 
 pub(crate) type Ran<T> = Result<T, Stop>;

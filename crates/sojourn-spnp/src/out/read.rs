@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, Origin, SourceText};
+use sojourn_net::{Diagnostic, Origin, SourceText};
 
 use super::{AverageRow, Averages, Figure, NetCounts, Quantity, Record, number};
 use super::{CHAIN_KEYS, GRAPH_KEYS, NET_KEYS};
@@ -20,7 +20,7 @@ pub struct Reading {
 }
 
 /// Reads `text`, which messages call `name`. A file that is cut short gives what is whole.
-pub fn read(name: &str, text: &str) -> Result<Reading, ModelError> {
+pub fn read(name: &str, text: &str) -> Result<Reading, Diagnostic> {
     let (name, text) = (name.to_owned(), text.to_owned());
     let source = Arc::new(SourceText { name, text });
     let mut reader = Reader::new(&source);
@@ -33,7 +33,7 @@ pub fn read(name: &str, text: &str) -> Result<Reading, ModelError> {
             "" => "is empty",
             _ => "is not an output of SPNP: it has no NET, RG, TIME, EXPECTED, VALUE or AVERAGE",
         };
-        let error = ModelError::new(format!("{} {fault}", source.name));
+        let error = Diagnostic::new(format!("{} {fault}", source.name));
         return Err(error.help("name the model first, then the .out file that SPNP wrote for it"));
     }
     let mut warnings = reader.warnings;
@@ -122,7 +122,7 @@ impl<'a> Reader<'a> {
         next.is_some_and(|&(offset, _)| self.source.text[..offset].trim_end().ends_with("=="))
     }
 
-    fn record(&mut self, line: &'a str) -> Result<Option<Record>, ModelError> {
+    fn record(&mut self, line: &'a str) -> Result<Option<Record>, Diagnostic> {
         let first = self.taken;
         let record = match Start::of(line) {
             None => Some(Record::Message(line.to_owned())),
@@ -153,7 +153,7 @@ impl<'a> Reader<'a> {
     }
 
     /// At the end of the file, what cannot be read was cut short. Elsewhere it is an error.
-    fn damaged(&mut self, first: usize) -> Result<(), ModelError> {
+    fn damaged(&mut self, first: usize) -> Result<(), Diagnostic> {
         let (offset, line) = self.lines[first - 1];
         let number = line.rfind(" = ").map_or(0, |sign| sign + 3);
         let origin = Origin::new(self.source, offset + number);
@@ -172,7 +172,7 @@ impl<'a> Reader<'a> {
             false => "a number of this line is missing or cannot be read",
         };
         let help = "SPNP writes numbers such as 28, 0.25 and 2.5e-001";
-        Err(ModelError::new(message).at(origin).help(help))
+        Err(Diagnostic::new(message).at(origin).help(help))
     }
 
     fn line(&mut self, quantity: Quantity, rest: &str) -> Option<Record> {
@@ -216,7 +216,7 @@ impl<'a> Reader<'a> {
         counts?.try_into().ok()
     }
 
-    fn averages(&mut self, cumulative: bool) -> Result<Record, ModelError> {
+    fn averages(&mut self, cumulative: bool) -> Result<Record, Diagnostic> {
         let (mut places, mut transitions) = (Vec::new(), Vec::new());
         for (noun, rows) in [("PLACE", &mut places), ("TRANSITION", &mut transitions)] {
             // The columns' names differ between versions; their meaning does not.

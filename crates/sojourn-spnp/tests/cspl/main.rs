@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use sojourn_measure::Options;
-use sojourn_net::{ModelError, Net};
+use sojourn_net::{Diagnostic, Net};
 use sojourn_spnp::out::Record;
 use sojourn_spnp::{Host, Program};
 
@@ -79,7 +79,7 @@ fn run(text: &str) -> Result<Vec<Record>, String> {
     Console::default().run(text, &[])
 }
 
-fn instantiate(text: &str) -> Result<Net, ModelError> {
+fn instantiate(text: &str) -> Result<Net, Diagnostic> {
     Program::parse("m.c", text, None)?.instantiate(&[], &Console::default())
 }
 

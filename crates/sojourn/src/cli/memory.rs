@@ -6,8 +6,8 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use clap::{ArgMatches, Command};
+use sojourn_base::memory::{self, Exhaustion};
 use sojourn_measure::Progress;
-use sojourn_measure::memory::{self, Exhaustion};
 
 use crate::{Error, ErrorKind, machine};
 

@@ -5,7 +5,7 @@ mod transition;
 
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, Origin, SourceText};
+use sojourn_net::{Diagnostic, Origin, SourceText};
 
 pub(crate) use self::outline::is_andl;
 use self::outline::{Block, bracketed, entries, leading_name, nets, without_comments};
@@ -29,7 +29,7 @@ struct Model<'t> {
 pub(crate) fn read(
     source: &Arc<SourceText>,
     context: &mut Context,
-) -> Result<Vec<Statement>, ModelError> {
+) -> Result<Vec<Statement>, Diagnostic> {
     let text = without_comments(&source.text);
     let mut model = Model {
         reader: Reader::new(source, &ANDL),
@@ -73,20 +73,20 @@ impl<'t> Model<'t> {
         offset(self.text, part)
     }
 
-    fn error(&self, part: &str, message: impl Into<String>) -> ModelError {
+    fn error(&self, part: &str, message: impl Into<String>) -> Diagnostic {
         self.reader.error(self.at(part), message)
     }
 
-    fn expected(&self, what: &str, found: &str) -> ModelError {
+    fn expected(&self, what: &str, found: &str) -> Diagnostic {
         self.error(found, format!("expected {what}, found {}", Quoted(found)))
     }
 
-    fn expression(&mut self, text: &str, wanted: Wanted) -> Result<Node, ModelError> {
+    fn expression(&mut self, text: &str, wanted: Wanted) -> Result<Node, Diagnostic> {
         self.reader
             .expression(text, wanted, self.at(text.trim_start()))
     }
 
-    fn choose_net(&mut self, context: &mut Context) -> Result<Block<'t>, ModelError> {
+    fn choose_net(&mut self, context: &mut Context) -> Result<Block<'t>, Diagnostic> {
         let unclosed = |net| self.error(net, "the net is not enclosed in `{` and `}`");
         let (mut nets, other) = nets(self.text).map_err(unclosed)?;
         // The file begins with a class, so its first net must be among them.
@@ -111,7 +111,7 @@ impl<'t> Model<'t> {
     }
 
     /// `int n = 3`, `double k`, or `int n = [3:5]` with a value for each value set.
-    fn constant(&mut self, text: &'t str) -> Result<(), ModelError> {
+    fn constant(&mut self, text: &'t str) -> Result<(), Diagnostic> {
         let (wanted, (name, rest)) = match leading_name(text) {
             ("int", rest) => (Wanted::Integer, leading_name(rest)),
             ("double", rest) => (Wanted::Real, leading_name(rest)),
@@ -136,7 +136,7 @@ impl<'t> Model<'t> {
         Ok(())
     }
 
-    fn place(&mut self, text: &'t str) -> Result<(), ModelError> {
+    fn place(&mut self, text: &'t str) -> Result<(), Diagnostic> {
         let (name, rest) = leading_name(text);
         let marking = rest.strip_prefix('=').filter(|_| !name.is_empty());
         let marking = marking.ok_or_else(|| self.expected("`place = tokens`", text))?;

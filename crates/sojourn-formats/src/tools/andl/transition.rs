@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{ModelError, Op};
+use sojourn_net::{Diagnostic, Op};
 
 use super::Model;
 use super::outline::{Entry, bracketed, leading_name};
@@ -19,7 +19,7 @@ const RATE_LAWS: [&str; 3] = ["MassAction", "LevelInterpretation", "MichaelisMen
 
 impl<'t> Model<'t> {
     /// `name : conditions : updates : function`.
-    pub(super) fn transition(&mut self, entry: &Entry<'t>) -> Result<(), ModelError> {
+    pub(super) fn transition(&mut self, entry: &Entry<'t>) -> Result<(), Diagnostic> {
         let fields = split_outside_brackets(entry.text, ':').unwrap_or_default();
         let (name, conditions, updates, function) = match fields[..] {
             [name, conditions, updates] | [name, conditions, updates, ""] if self.untimed => {
@@ -58,14 +58,14 @@ impl<'t> Model<'t> {
     }
 
     /// The insides of `[a] & [b]`.
-    fn terms(&self, text: &'t str) -> Result<Vec<&'t str>, ModelError> {
+    fn terms(&self, text: &'t str) -> Result<Vec<&'t str>, Diagnostic> {
         let terms = split_outside_brackets(text, '&').filter(|_| !text.is_empty());
         let inside = |term| bracketed(term).ok_or_else(|| self.expected("a term in `[ ]`", term));
         terms.into_iter().flatten().map(inside).collect()
     }
 
     /// Sets the guard and the inhibitors, and gives the read arcs.
-    fn conditions(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Node)>, ModelError> {
+    fn conditions(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Node)>, Diagnostic> {
         let (mut guards, mut read) = (Vec::new(), Vec::new());
         let mut tests = Vec::new();
         for term in self.terms(text)? {
@@ -106,7 +106,7 @@ impl<'t> Model<'t> {
     }
 
     /// Sets the inputs and the outputs, and gives the assignments.
-    fn updates(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Node)>, ModelError> {
+    fn updates(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Node)>, Diagnostic> {
         let (mut assigned, mut changed) = (Vec::new(), HashMap::new());
         for update in self.terms(text)? {
             let (name, rest) = leading_name(update);
@@ -150,7 +150,7 @@ impl<'t> Model<'t> {
         law: &str,
         index: usize,
         read: Vec<(Name, Node)>,
-    ) -> Result<Vec<(Node, Node)>, ModelError> {
+    ) -> Result<Vec<(Node, Node)>, Diagnostic> {
         if let Some((place, _)) = read.first() {
             let text = || format!("`{law}` counts {}, which is only read", Quoted(&place.stem));
             self.reader.note("mass action", place.at, text);
@@ -171,7 +171,7 @@ impl<'t> Model<'t> {
     }
 
     /// Cosmos writes 0 for every weight that it was not given. To us that would never fire.
-    pub(super) fn settle_weights(&mut self) -> Result<(), ModelError> {
+    pub(super) fn settle_weights(&mut self) -> Result<(), Diagnostic> {
         let weights = self
             .reader
             .transitions

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use hashbrown::HashMap;
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 /// Whether `text` begins as a `.def` file does: with a bar and a number alone on their line.
 pub(crate) fn is_def(text: &str) -> bool {
@@ -16,7 +16,7 @@ fn section_number(line: &str) -> Option<usize> {
 }
 
 /// The `.net` file to read instead, if the file at `path` with this `text` is a `.def` file.
-pub(crate) fn net_for(path: &Path, text: &str) -> Result<Option<PathBuf>, ModelError> {
+pub(crate) fn net_for(path: &Path, text: &str) -> Result<Option<PathBuf>, Diagnostic> {
     if !is_def(text) {
         return Ok(None);
     }
@@ -26,7 +26,7 @@ pub(crate) fn net_for(path: &Path, text: &str) -> Result<Option<PathBuf>, ModelE
     }
     let (def, net) = (path.display(), net.display());
     let message = format!("{def} is a GreatSPN .def file, and its net {net} is missing");
-    Err(ModelError::new(message).help("keep the two files together, under one name"))
+    Err(Diagnostic::new(message).help("keep the two files together, under one name"))
 }
 
 /// The file of the same name with this extension, in capitals if only that exists.

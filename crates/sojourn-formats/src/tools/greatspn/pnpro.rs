@@ -1,7 +1,7 @@
 //! A `.PNPRO` project: pages, of which each `gspn` is a net, and the measures that go with it.
 
 use hashbrown::HashMap;
-use sojourn_net::{ModelError, Point};
+use sojourn_net::{Diagnostic, Point};
 
 use super::{LAWS, UNFOLD, coloured, formulas, named, pixels};
 use crate::context::{Candidate, Context};
@@ -20,7 +20,7 @@ struct Project<'t> {
     compound: Vec<usize>,
 }
 
-pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
     let net = choose_page(root, context)?;
     only_children(net, &["nodes", "edges"])?;
     let pages = named(root, "measures");
@@ -42,7 +42,7 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
 }
 
 /// The `gspn` page to read. A page that composes or unfolds others holds only their names.
-fn choose_page<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, ModelError> {
+fn choose_page<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, Diagnostic> {
     let nets: Vec<_> = named(root, "gspn").collect();
     let candidates = nets.iter().map(|net| Candidate {
         name: net.attribute("name"),
@@ -72,7 +72,7 @@ fn choose_page<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'
 }
 
 impl<'t> Project<'t> {
-    fn nodes(&mut self, nodes: &[Element<'t>], pages: &[Element<'t>]) -> Result<(), ModelError> {
+    fn nodes(&mut self, nodes: &[Element<'t>], pages: &[Element<'t>]) -> Result<(), Diagnostic> {
         let (mut places, mut values, mut transitions) = (Vec::new(), Vec::new(), Vec::new());
         for &node in nodes.iter().filter(|node| node.name() != "text-box") {
             vet(node)?;
@@ -112,7 +112,7 @@ impl<'t> Project<'t> {
         template: Element,
         assignment: Option<Element>,
         wanted: Wanted,
-    ) -> Result<Option<Node>, ModelError> {
+    ) -> Result<Option<Node>, Diagnostic> {
         let last = filled(template, "last-binding");
         let (value, whence) = match (assignment.and_then(|a| filled(a, "single-val")), last) {
             (Some(value), Some(last)) if value != last => (
@@ -137,7 +137,7 @@ impl<'t> Project<'t> {
             .map(Some)
     }
 
-    fn transition(&mut self, node: Element, index: usize) -> Result<(), ModelError> {
+    fn transition(&mut self, node: Element, index: usize) -> Result<(), Diagnostic> {
         let mut priority = None;
         let timing = match node.required("type")? {
             "EXP" => self.exponential(node, index)?,
@@ -159,7 +159,7 @@ impl<'t> Project<'t> {
     }
 
     /// `delay` is the rate, and the servers are infinite unless it says otherwise.
-    fn exponential(&mut self, node: Element, index: usize) -> Result<Timing, ModelError> {
+    fn exponential(&mut self, node: Element, index: usize) -> Result<Timing, Diagnostic> {
         let (text, at) = (filled(node, "delay").unwrap_or("1"), node.at());
         let rate = self.reader.expression(text, Wanted::Real, at)?;
         let servers = match filled(node, "nservers").unwrap_or("Infinite") {
@@ -177,7 +177,7 @@ impl<'t> Project<'t> {
     }
 
     /// `delay` is a density, and the editor's default of `1.0` is none.
-    fn general(&mut self, node: Element) -> Result<Timing, ModelError> {
+    fn general(&mut self, node: Element) -> Result<Timing, Diagnostic> {
         let density = filled(node, "delay").unwrap_or("1.0");
         if density.parse::<f64>().is_ok() {
             let name = Quoted(node.required("name")?);
@@ -191,7 +191,7 @@ impl<'t> Project<'t> {
         self.reader.delay(density, LAWS, node.at())
     }
 
-    fn immediate(&mut self, node: Element) -> Result<Timing, ModelError> {
+    fn immediate(&mut self, node: Element) -> Result<Timing, Diagnostic> {
         let weight = self.reader.attribute(node, "weight", Wanted::Real)?;
         if matches!(
             weight,
@@ -243,7 +243,7 @@ impl<'t> Project<'t> {
         }
     }
 
-    fn arc(&mut self, arc: Element) -> Result<(), ModelError> {
+    fn arc(&mut self, arc: Element) -> Result<(), Diagnostic> {
         if arc.name() != "arc" {
             return Err(unknown_element(arc));
         }
@@ -277,7 +277,7 @@ impl<'t> Project<'t> {
 }
 
 /// Refuses what is no node of an uncoloured, discrete net.
-fn vet(node: Element) -> Result<(), ModelError> {
+fn vet(node: Element) -> Result<(), Diagnostic> {
     let (kind, name) = (
         node.name(),
         Quoted(node.attribute("name").unwrap_or_default()),
@@ -300,7 +300,7 @@ fn vet(node: Element) -> Result<(), ModelError> {
     Err(node.error(coloured(&evidence)).help(UNFOLD))
 }
 
-fn continuous(node: Element) -> ModelError {
+fn continuous(node: Element) -> Diagnostic {
     let (kind, name) = (
         node.name(),
         Quoted(node.attribute("name").unwrap_or_default()),
@@ -310,7 +310,7 @@ fn continuous(node: Element) -> ModelError {
     ))
 }
 
-fn value_type(node: Element) -> Result<Wanted, ModelError> {
+fn value_type(node: Element) -> Result<Wanted, Diagnostic> {
     let key = if node.name() == "constant" {
         "consttype"
     } else {

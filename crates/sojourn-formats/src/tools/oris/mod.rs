@@ -4,7 +4,7 @@ mod restart;
 mod update;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Law, ModelError, Op};
+use sojourn_net::{Diagnostic, Law, Op};
 
 use self::restart::Firing;
 use super::nodes::{Edge, combined};
@@ -29,7 +29,7 @@ const OF_TRANSITION: &[&str] = &[
 ];
 
 impl<'t> Properties<'t> {
-    fn of(node: Element<'t>, known: &[&str]) -> Result<Self, ModelError> {
+    fn of(node: Element<'t>, known: &[&str]) -> Result<Self, Diagnostic> {
         only_children(node, &["features", "properties"])?;
         let lists = node.children().filter(|list| list.name() == "properties");
         let mut found = Self(Vec::new());
@@ -54,7 +54,7 @@ impl<'t> Properties<'t> {
             .map(|entry| entry.1)
     }
 
-    fn name(&self, node: Element<'t>) -> Result<&'t str, ModelError> {
+    fn name(&self, node: Element<'t>) -> Result<&'t str, Diagnostic> {
         let name = self
             .get("name")
             .and_then(|property| filled(property, "name"));
@@ -62,7 +62,7 @@ impl<'t> Properties<'t> {
     }
 }
 
-pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, ModelError> {
+pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
     only_children(root, &["tpn-entities"])?;
     let mut reader = Reader::new(root.source(), &ORIS);
     let (mut transitions, mut segments, mut joints) = (Vec::new(), Vec::new(), HashMap::new());
@@ -102,7 +102,7 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     reader.finish(root.at(), context)
 }
 
-fn place<'t>(reader: &mut Reader<'t>, node: Element<'t>) -> Result<(), ModelError> {
+fn place<'t>(reader: &mut Reader<'t>, node: Element<'t>) -> Result<(), Diagnostic> {
     let properties = Properties::of(node, OF_PLACE)?;
     let name = reader.declare_place(node.required("uuid")?, properties.name(node)?, node.at())?;
     let marking = properties.get("marking");
@@ -116,7 +116,7 @@ fn arcs(
     reader: &mut Reader,
     segments: &[Element],
     joints: &HashMap<&str, Element>,
-) -> Result<(), ModelError> {
+) -> Result<(), Diagnostic> {
     let (mut firsts, mut onward) = (Vec::new(), HashMap::new());
     for &segment in segments {
         let from = segment.required("from")?;
@@ -161,7 +161,7 @@ fn transition<'t>(
     reader: &mut Reader,
     index: usize,
     properties: &Properties<'t>,
-) -> Result<Firing<'t>, ModelError> {
+) -> Result<Firing<'t>, Diagnostic> {
     match (properties.get("stochastic"), properties.get("timed")) {
         (Some(property), _) => {
             let timing = timing(reader, property)?;
@@ -201,7 +201,7 @@ fn transition<'t>(
     Ok(firing)
 }
 
-fn priority(reader: &mut Reader, property: Element) -> Result<f64, ModelError> {
+fn priority(reader: &mut Reader, property: Element) -> Result<f64, Diagnostic> {
     let text = filled(property, "priority").unwrap_or("0").trim();
     let fault = || property.error(format!("the priority {} is no number", Quoted(text)));
     reader.number(text, property.at())?.ok_or_else(fault)
@@ -219,7 +219,7 @@ fn require_weight(transition: &mut Transition) {
     }
 }
 
-fn timing(reader: &mut Reader, property: Element) -> Result<Timing, ModelError> {
+fn timing(reader: &mut Reader, property: Element) -> Result<Timing, Diagnostic> {
     let kind = property.required("property-data-type")?;
     let kind = kind.rsplit('.').next().unwrap_or(kind);
     let has = |key| filled(property, key).is_some();

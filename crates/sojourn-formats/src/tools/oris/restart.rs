@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{ModelError, Op, Point};
+use sojourn_net::{Diagnostic, Op, Point};
 
 use super::update::after_arcs;
 use crate::limits;
@@ -87,7 +87,7 @@ impl<'t> Firing<'t> {
 type Restarts = BTreeMap<usize, BTreeMap<usize, Option<Node>>>;
 
 /// `firings` has an entry for each of the reader's transitions.
-pub(super) fn add_restarts(reader: &mut Reader, firings: &[Firing]) -> Result<(), ModelError> {
+pub(super) fn add_restarts(reader: &mut Reader, firings: &[Firing]) -> Result<(), Diagnostic> {
     let mut restarts = resets(reader, firings)?;
     add_interruptions(reader, firings, &mut restarts)?;
     let priorities = reader.transitions.iter().filter_map(|t| {
@@ -108,7 +108,7 @@ fn has_memory(transition: &Transition) -> bool {
     matches!(transition.timing, Timing::Delayed { .. })
 }
 
-fn resets(reader: &Reader, firings: &[Firing]) -> Result<Restarts, ModelError> {
+fn resets(reader: &Reader, firings: &[Firing]) -> Result<Restarts, Diagnostic> {
     let numbered = reader.transitions.iter().enumerate();
     let by_name: HashMap<&str, usize> = numbered.map(|(i, t)| (&*t.name.stem, i)).collect();
     let mut restarts = Restarts::new();
@@ -136,7 +136,7 @@ fn add_interruptions(
     reader: &mut Reader,
     firings: &[Firing],
     restarts: &mut Restarts,
-) -> Result<(), ModelError> {
+) -> Result<(), Diagnostic> {
     let mut delayed_by_place: HashMap<&str, Vec<usize>> = HashMap::new();
     for (index, firing) in firings.iter().enumerate() {
         let places = firing.takes.iter().map(|p| &p.stem).chain(&firing.tests);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{ModelError, Op};
+use sojourn_net::{Diagnostic, Op};
 
 use crate::fields::split_outside_brackets;
 use crate::parse::Wanted;
@@ -21,7 +21,7 @@ pub(super) fn update(
     reader: &mut Reader,
     index: usize,
     property: Element,
-) -> Result<Vec<Arc<str>>, ModelError> {
+) -> Result<Vec<Arc<str>>, Diagnostic> {
     let Some(text) = filled(property, "marking-update") else {
         return Ok(Vec::new());
     };

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 
 use hashbrown::HashSet;
-use sojourn_net::{CompiledNet, Expr, ModelError, Net, Op, Point, Timing, Transition};
+use sojourn_net::{CompiledNet, Diagnostic, Expr, Net, Op, Point, Timing, Transition};
 use sojourn_net::{ValueId, ValueKind};
 
 use self::rule::{Rule, attribute};
@@ -33,7 +33,7 @@ const IDS: Rules = Rules {
 const UNIT: f64 = 15.0;
 
 /// `compiled` as a GreatSPN project.
-pub fn pnpro(compiled: &CompiledNet) -> Result<Written, ModelError> {
+pub fn pnpro(compiled: &CompiledNet) -> Result<Written, Diagnostic> {
     super::require_expressions("PNPRO", compiled.net())?;
     let net = compiled.net();
     if let Some(first) = net.transitions.iter().find(|t| t.timing == Timing::Untimed) {
@@ -123,7 +123,7 @@ struct Project<'n> {
 fn attempt(
     flat: &Flattener,
     positions: &[Point],
-) -> Result<(Written, HashSet<ValueId>), ModelError> {
+) -> Result<(Written, HashSet<ValueId>), Diagnostic> {
     let net = flat.net.net();
     let constants = Vec::from_iter(net.values.indices().filter(|id| flat.symbols.contains(id)));
     let mut names: Vec<&str> = net.places.iter().map(|place| &*place.name).collect();
@@ -190,13 +190,13 @@ impl<'n> Project<'n> {
         }
     }
 
-    fn places(&mut self) -> Result<(), ModelError> {
+    fn places(&mut self) -> Result<(), Diagnostic> {
         for (node, place) in self.net.places.iter().enumerate() {
             let marking = self.spn.flat.flatten(&place.initial);
             let marking = marking.and_then(|tokens| self.spn.integer(&tokens));
             let marking = marking.map_err(|fault| {
                 let message = format!("cannot write PNPRO: {} {fault}", Quoted(&place.name));
-                ModelError::new(message).at(place.origin.clone())
+                Diagnostic::new(message).at(place.origin.clone())
             })?;
             self.node("place", node, 2.0, &format!("marking=\"{marking}\""));
         }

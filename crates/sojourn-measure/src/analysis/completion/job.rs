@@ -5,7 +5,7 @@ use sojourn_solve::work::{WorkChain, WorkError, may_earn};
 use sojourn_solve::{SolveError, StateId};
 
 use super::Context;
-use crate::Error;
+use crate::Diagnostic;
 
 /// A rate reward that is nowhere negative.
 pub(super) struct Job {
@@ -41,7 +41,7 @@ impl Job {
 }
 
 /// The reward of each state, for a reward without `fires`.
-pub(super) fn rates(question: Question, context: &Context) -> Result<Vec<f64>, Error> {
+pub(super) fn rates(question: Question, context: &Context) -> Result<Vec<f64>, Diagnostic> {
     context
         .control
         .afford("the rewards", 40 * context.explored.states())?;
@@ -55,22 +55,19 @@ pub(super) fn quantity(
     question: Question,
     may_end: impl Fn(usize) -> bool,
     context: &Context,
-) -> Result<Vec<f64>, Error> {
+) -> Result<Vec<f64>, Diagnostic> {
     let all = values(question.quantity(), context).into_iter().enumerate();
     let quantity: Vec<f64> = all
         .map(|(state, value)| if may_end(state) { value } else { 0.0 })
         .collect();
     match quantity.iter().position(|value| !value.is_finite()) {
-        Some(state) => Err(context
-            .explored
-            .refusal(
-                question,
-                &format!(
-                    "has a quantity that is {}",
-                    describe(&quantity, state, context)
-                ),
-            )
-            .into()),
+        Some(state) => Err(context.explored.refusal(
+            question,
+            &format!(
+                "has a quantity that is {}",
+                describe(&quantity, state, context)
+            ),
+        )),
         None => Ok(quantity),
     }
 }
@@ -92,7 +89,7 @@ pub(super) fn describe(values: &[f64], state: usize, context: &Context) -> Strin
 }
 
 /// The error, as one of this question.
-pub(super) fn within(error: WorkError, question: Question, context: &Context) -> Error {
+pub(super) fn within(error: WorkError, question: Question, context: &Context) -> Diagnostic {
     let (problem, help) = match error {
         WorkError::Beyond { problem, help } => (problem, help),
         WorkError::Solve(SolveError::TooManySteps { method, steps, .. }) => (
@@ -107,11 +104,9 @@ pub(super) fn within(error: WorkError, question: Question, context: &Context) ->
         }
         WorkError::Solve(error) => return error.into(),
     };
-    Error::Tolerance {
-        problem: format!(
-            "{} is out of reach: {problem}",
-            context.explored.name(question)
-        ),
-        help: help.to_owned(),
-    }
+    Diagnostic::tolerance(format!(
+        "{} is out of reach: {problem}",
+        context.explored.name(question)
+    ))
+    .help(help)
 }

@@ -6,7 +6,7 @@ use sojourn_solve::{Absorption, Span};
 
 use super::job::{self, Job};
 use super::{Answer, Context, Demand, Solver};
-use crate::Error;
+use crate::Diagnostic;
 
 /// The total is at most `y` exactly if the chain in work-time has stopped earning by `y`.
 struct Lifetime {
@@ -18,7 +18,7 @@ struct Lifetime {
 pub(in crate::analysis) fn start(
     questions: &[Question],
     context: &Context,
-) -> Result<Box<dyn Solver>, Error> {
+) -> Result<Box<dyn Solver>, Diagnostic> {
     let rates = job::rates(questions[0], context)?;
     let [gain, loss] = [1.0, -1.0].map(|sign| rates.iter().position(|rate| sign * rate > 0.0));
     if let (Some(gain), Some(loss)) = (gain, loss) {
@@ -28,8 +28,7 @@ pub(in crate::analysis) fn start(
         return Err(context
             .explored
             .refusal(questions[0], &problem)
-            .help("ask about a finite time")
-            .into());
+            .help("ask about a finite time"));
     }
     let job = Job::new(rates.into_iter().map(f64::abs).collect(), context);
     Ok(Box::new(Lifetime {
@@ -40,7 +39,12 @@ pub(in crate::analysis) fn start(
 
 impl Lifetime {
     /// The probability that the chain earns for ever, or else that it does not.
-    fn endless(&self, wanted: bool, demand: Demand, context: &Context) -> Result<Answer, Error> {
+    fn endless(
+        &self,
+        wanted: bool,
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Answer, Diagnostic> {
         let chain = context.explored.space.chain();
         let (live, classes) = (may_earn(chain, &self.job.rates), context.classes()?);
         let recurrent = (0..live.len()).filter(|&state| classes.is_recurrent(state));
@@ -73,7 +77,7 @@ impl Solver for Lifetime {
         questions: &[Question],
         demand: Demand,
         context: &Context,
-    ) -> Result<Vec<Answer>, Error> {
+    ) -> Result<Vec<Answer>, Diagnostic> {
         let net = context.explored.net;
         let is_cdf = |question: Question| question.query() == Query::RewardCdf;
         let mut answers = vec![Answer::exact(0.0); questions.len()];

@@ -7,7 +7,7 @@ use sojourn_net::{Question, TransitionId, spell};
 use sojourn_reach::{Edge, FiringGraph, NodeId};
 use sojourn_solve::{Gain, StateId};
 
-use crate::Error;
+use crate::Diagnostic;
 use crate::analysis::Context;
 
 /// `E[a^l] / l!` for each order `l`, as its positive and its negative terms.
@@ -70,7 +70,7 @@ pub(super) fn of(
     question: Question,
     highest: usize,
     context: &Context,
-) -> Result<(Vec<Gain>, f64), Error> {
+) -> Result<(Vec<Gain>, f64), Diagnostic> {
     let (net, space) = (context.explored.net, context.explored.space);
     // This names the marking in which a reward is not finite.
     context.explored.vectors(question)?;
@@ -167,7 +167,7 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     /// Eliminates `root`, if it is vanishing, after the vanishing markings that follow it.
-    fn resolve(&mut self, root: NodeId) -> Result<(), Error> {
+    fn resolve(&mut self, root: NodeId) -> Result<(), Diagnostic> {
         let mut stack = vec![(root, false)];
         while let Some((node, is_ready)) = stack.pop() {
             let edges = self.graph.edges(node);
@@ -190,7 +190,7 @@ impl Walk<'_> {
     }
 
     /// The arrivals over the edges of `node`, which count with their rates over `total`.
-    fn fire(&self, node: NodeId, total: f64) -> Result<Arrivals, Error> {
+    fn fire(&self, node: NodeId, total: f64) -> Result<Arrivals, Diagnostic> {
         let mut arrivals = Arrivals::default();
         let edges = self.graph.edges(node);
         for &Edge {
@@ -235,14 +235,11 @@ impl Walk<'_> {
         Ok(arrivals)
     }
 
-    fn fault(&self, problem: &str, node: NodeId) -> Error {
+    fn fault(&self, problem: &str, node: NodeId) -> Diagnostic {
         let marking = self.graph.describe(self.context.explored.net, node);
-        self.context
-            .explored
-            .refusal(
-                self.question,
-                &format!("{problem} in the marking {marking}"),
-            )
-            .into()
+        self.context.explored.refusal(
+            self.question,
+            &format!("{problem} in the marking {marking}"),
+        )
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Address, By, Lowering};
 use crate::dual::Dual;
 use crate::term::{Call, Term, TermId};
-use crate::{Expr, Impulse, ModelError, Op, Query, Role, Variation, reward};
+use crate::{Diagnostic, Expr, Impulse, Op, Query, Role, Variation, reward};
 
 impl Lowering<'_> {
     pub(super) fn dual_call(
@@ -14,11 +14,11 @@ impl Lowering<'_> {
         query: Query,
         arguments: &[Expr],
         by: &By,
-    ) -> Result<Dual, ModelError> {
+    ) -> Result<Dual, Diagnostic> {
         use Query::*;
         let name = &self.net.values[by.parameter].name;
         if query == Derivative {
-            return Err(ModelError::no_derivative(
+            return Err(crate::no_derivative(
                 name,
                 "the measure has a `derivative` in it, and second derivatives are not supported",
             ));
@@ -26,7 +26,7 @@ impl Lowering<'_> {
             query,
             Steady | At | Accumulated | Average | Mtta | TimeTo | Reach | Reliability
         ) {
-            return Err(ModelError::no_derivative(name, &format!("`{}` cannot be differentiated", query.name())).help("`derivative` takes steady, at, accumulated, average, mtta, time_to, reach and reliability"));
+            return Err(crate::no_derivative(name, &format!("`{}` cannot be differentiated", query.name())).help("`derivative` takes steady, at, accumulated, average, mtta, time_to, reach and reliability"));
         }
         let [least, greatest] = match self.differentiated.calls.get(&address) {
             Some(&extremes) => extremes,
@@ -51,7 +51,7 @@ impl Lowering<'_> {
         value: TermId,
         arguments: &[Expr],
         by: &By,
-    ) -> Result<Dual, ModelError> {
+    ) -> Result<Dual, Diagnostic> {
         let name = &self.net.values[by.parameter].name;
         let Term::Call(call) = self.terms.get(value) else {
             unreachable!("a call is lowered to a call")
@@ -75,7 +75,7 @@ impl Lowering<'_> {
                     let slope = self.terms.checked_slope(dual);
                     let slope = self.terms.constant(slope).filter(|slope| slope.is_finite());
                     variation.time = slope.ok_or_else(|| {
-                        ModelError::no_derivative(
+                        crate::no_derivative(
                             name,
                             &format!(
                                 "it sits on a kink or a jump of the time in `{}`",

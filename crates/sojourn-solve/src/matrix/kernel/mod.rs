@@ -1,15 +1,11 @@
-//! The inner loops, and all the unsafe code of the project.
+//! The inner loops, and the unsafe code that they need.
 //!
 //! They need it to read `x[source]` without a bounds check, to let several threads relax one vector
 //! in place, and to use instructions that not every processor has. The first two rest on what
 //! `Schedule::plan` checks when a generator is built: every entry and source is in range, and no
 //! edge joins two slices that `team` relaxes at the same time. A code is within its table, since both come from one palette.
-//!
-//! `pages` and `memory` need it to be an allocator, and to call the system.
 
 mod lanes;
-pub mod memory;
-mod pages;
 mod team;
 
 use std::ops::Range;
@@ -17,8 +13,6 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use lanes::{Decoder, Isa};
-pub use pages::LargePages;
-pub(super) use pages::release_freed;
 use team::Sharing;
 
 use super::rates::Rates;

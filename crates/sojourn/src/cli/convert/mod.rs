@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 use sojourn_formats::draw;
 use sojourn_formats::write::{self, Written};
-use sojourn_net::{CompiledNet, ModelError, Net};
+use sojourn_net::{CompiledNet, Diagnostic, Net};
 
 use self::chain::{ChainFormat, Export};
 use super::flags::{LimitFlags, MeasureFlags, ModelFlags};
@@ -101,7 +101,7 @@ fn by_extension(path: &Path) -> Option<Target> {
     Target::from_str(path.extension()?.to_str()?, true).ok()
 }
 
-fn drawing(draw: fn(&Net) -> String, net: &Net) -> Result<Written, ModelError> {
+fn drawing(draw: fn(&Net) -> String, net: &Net) -> Result<Written, Diagnostic> {
     let (text, warnings) = (draw(net), Vec::new());
     Ok(Written { text, warnings })
 }

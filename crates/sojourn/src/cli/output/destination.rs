@@ -5,7 +5,7 @@ use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use sojourn_measure::memory::Unfinished;
+use sojourn_base::memory::Unfinished;
 use tempfile::NamedTempFile;
 
 use crate::Error;

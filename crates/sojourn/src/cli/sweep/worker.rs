@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, PipeWriter, Write};
 use std::sync::{Mutex, PoisonError};
 
 use serde_json::{Value, from_slice, to_writer};
-use sojourn_measure::memory::{Child, Ending};
+use sojourn_base::memory::{Child, Ending};
 
 use super::table::Row;
 use crate::cli::memory;

@@ -7,7 +7,7 @@ mod transition;
 use std::str::Lines;
 use std::sync::Arc;
 
-use sojourn_net::{ModelError, SourceText};
+use sojourn_net::{Diagnostic, SourceText};
 
 use super::companion::{Definitions, beside};
 use super::{UNFOLD, coloured};
@@ -41,7 +41,7 @@ struct NetFile<'t> {
 pub(crate) fn read(
     source: &Arc<SourceText>,
     context: &mut Context,
-) -> Result<Vec<Statement>, ModelError> {
+) -> Result<Vec<Statement>, Diagnostic> {
     let definitions = match context.path.map(|path| beside(path, "def")) {
         Some(def) if def.is_file() => Ok(Definitions::parse(&read_text(&def)?)),
         Some(def) => Err(format!("{} is missing", def.display())),
@@ -72,7 +72,7 @@ pub(crate) fn read(
 }
 
 impl<'t> NetFile<'t> {
-    fn sections(&mut self) -> Result<(), ModelError> {
+    fn sections(&mut self) -> Result<(), Diagnostic> {
         let ([counts, places, rates, transitions, groups], layers) = self.header()?;
         for _ in 0..counts {
             let name = self.parameter(Wanted::Integer)?;
@@ -102,7 +102,7 @@ impl<'t> NetFile<'t> {
     }
 
     /// Passes over the comment, and reads the counts of the sections and of the layers.
-    fn header(&mut self) -> Result<([usize; 5], usize), ModelError> {
+    fn header(&mut self) -> Result<([usize; 5], usize), Diagnostic> {
         self.line("`|0|`")?;
         self.line("the `|` that ends the comment")?;
         while !self.rest.starts_with('|') {
@@ -128,7 +128,7 @@ impl<'t> NetFile<'t> {
         Ok((counts, layers))
     }
 
-    fn parameter(&mut self, wanted: Wanted) -> Result<&'t str, ModelError> {
+    fn parameter(&mut self, wanted: Wanted) -> Result<&'t str, Diagnostic> {
         let name = self.named_line("a parameter")?;
         let kind = match self.real("its value")? {
             TEMPLATE => Kind::Unbound,
@@ -139,7 +139,7 @@ impl<'t> NetFile<'t> {
         Ok(name)
     }
 
-    fn place(&mut self) -> Result<(), ModelError> {
+    fn place(&mut self) -> Result<(), Diagnostic> {
         let name = self.named_line("a place")?;
         let marking = self.real("its marking")?;
         let position = self.point()?;
@@ -170,7 +170,7 @@ impl<'t> NetFile<'t> {
     }
 
     /// `value` itself or, if it is -k, the k-th of `parameters`.
-    fn amount(&self, value: f64, parameters: &[&str], noun: &str) -> Result<Node, ModelError> {
+    fn amount(&self, value: f64, parameters: &[&str], noun: &str) -> Result<Node, Diagnostic> {
         if value >= 0.0 {
             return Ok(Node::number(value, self.at));
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sojourn_net::ModelError;
+use sojourn_net::Diagnostic;
 
 use super::NetFile;
 use crate::parse::Wanted;
@@ -18,7 +18,7 @@ const FIRST_PARAMETER: usize = 20_000;
 /// The group of deterministic and general transitions.
 const GENERAL: usize = 127;
 impl NetFile<'_> {
-    pub(super) fn transition(&mut self) -> Result<(), ModelError> {
+    pub(super) fn transition(&mut self) -> Result<(), Diagnostic> {
         let name = self.named_line("a transition")?;
         let value = self.real("its rate")?;
         let servers = self.real("its servers")?;
@@ -61,7 +61,7 @@ impl NetFile<'_> {
         value: f64,
         servers: f64,
         group: usize,
-    ) -> Result<Timing, ModelError> {
+    ) -> Result<Timing, Diagnostic> {
         if servers < 0.0 {
             return Err(self.error("load-dependent rates (negative servers) are not supported"));
         }
@@ -98,7 +98,7 @@ impl NetFile<'_> {
         })
     }
 
-    fn function(&self, index: usize) -> Result<String, ModelError> {
+    fn function(&self, index: usize) -> Result<String, Diagnostic> {
         let cause = match self
             .definitions
             .as_ref()
@@ -114,7 +114,7 @@ impl NetFile<'_> {
         )))
     }
 
-    fn counted_arcs(&mut self, what: &str, inward: bool) -> Result<Vec<Term>, ModelError> {
+    fn counted_arcs(&mut self, what: &str, inward: bool) -> Result<Vec<Term>, Diagnostic> {
         self.line(what)?;
         let count = self.count(what)?;
         if !self.rest.is_empty() {
@@ -123,11 +123,11 @@ impl NetFile<'_> {
         self.arcs(count, inward)
     }
 
-    fn arcs(&mut self, count: usize, inward: bool) -> Result<Vec<Term>, ModelError> {
+    fn arcs(&mut self, count: usize, inward: bool) -> Result<Vec<Term>, Diagnostic> {
         (0..count).map(|_| self.arc(inward)).collect()
     }
 
-    fn arc(&mut self, inward: bool) -> Result<Term, ModelError> {
+    fn arc(&mut self, inward: bool) -> Result<Term, Diagnostic> {
         self.line("an arc")?;
         // A negative multiplicity only draws the arc broken.
         self.rest = self.rest.strip_prefix('-').unwrap_or(self.rest);
@@ -162,7 +162,7 @@ impl NetFile<'_> {
         })
     }
 
-    fn optional(&mut self, text: &str) -> Result<Option<Node>, ModelError> {
+    fn optional(&mut self, text: &str) -> Result<Option<Node>, Diagnostic> {
         let text = Some(text).filter(|text| !text.is_empty());
         text.map(|text| self.reader.expression(text, Wanted::Integer, self.at))
             .transpose()

@@ -13,7 +13,7 @@ use std::sync::{Mutex, OnceLock, PoisonError, mpsc};
 use std::thread;
 use std::time::Duration;
 
-use super::super::pages::release_freed;
+use super::allocator::release_freed;
 use super::usage::Usage;
 
 /// The process ends once it is over by one part in this many. So a solver that knows its needs
@@ -99,7 +99,7 @@ fn start_watching() {
 
 /// Notes that a block is about to be taken or freed.
 #[inline]
-pub(in super::super) fn count(size: usize) {
+pub(super) fn count(size: usize) {
     match ALLOWANCE.get().checked_sub(size + BLOCK_OVERHEAD) {
         Some(rest) => ALLOWANCE.set(rest),
         None => renew_allowance(),
@@ -130,7 +130,7 @@ fn look() -> Option<u64> {
 
 /// Removes the unfinished files, says why, and ends the process.
 #[cold]
-pub(in super::super) fn end(cause: Exhaustion) -> ! {
+pub(super) fn end(cause: Exhaustion) -> ! {
     ALLOWANCE.set(usize::MAX);
     // Removing a file with a very long name allocates, and may come here again.
     if !ENDS_PROCESS.replace(true) {

@@ -5,11 +5,12 @@
 //! survived runs in a [`Child`].
 
 mod address_space;
+mod allocator;
 mod child;
 mod limit;
 mod usage;
 
 pub use address_space::{STACK_SHARE, address_space_left, share_arenas, thread_pool};
+pub use allocator::{LargePages, release_freed};
 pub use child::{Child, Ending};
 pub use limit::{Exhaustion, Unfinished, enforce};
-pub(super) use limit::{count, end};

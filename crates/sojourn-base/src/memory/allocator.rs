@@ -2,23 +2,23 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-use super::memory::{self, Exhaustion};
+use super::limit::{self, Exhaustion};
 
 /// The system's allocator, with large blocks in large pages where Linux offers them on request.
 ///
 /// A sweep reads a long vector in many places at once. With small pages, much of its time goes
 /// into translating addresses, above all in a virtual machine.
 ///
-/// It holds the process to the limit of [`memory::enforce`], and ends it if the system refuses a
+/// It holds the process to the limit of [`enforce`](super::enforce), and ends it if the system refuses a
 /// block. So it is for a program to install, never for a library.
 pub struct LargePages;
 
 #[inline]
 fn take(size: usize, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
-    memory::count(size);
+    limit::count(size);
     let block = allocate();
     if block.is_null() {
-        memory::end(Exhaustion::System);
+        limit::end(Exhaustion::System);
     }
     #[cfg(target_os = "linux")]
     if size >= 4 << 20 {
@@ -52,13 +52,13 @@ unsafe impl GlobalAlloc for LargePages {
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // Memory is at its peak just before some is freed.
-        memory::count(layout.size());
+        limit::count(layout.size());
         unsafe { System.dealloc(block, layout) }
     }
 }
 
 /// Returns freed memory to the system. The GNU allocator would keep what lies between live blocks.
-pub(crate) fn release_freed() {
+pub fn release_freed() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: it touches only memory that has been freed.
     unsafe {

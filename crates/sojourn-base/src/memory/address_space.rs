@@ -3,6 +3,7 @@
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::usage::Usage;
+use crate::Cancellation;
 
 /// The stacks of one pool take about one part in this many of the address space that is left.
 pub const STACK_SHARE: u64 = 8;
@@ -64,7 +65,9 @@ pub fn thread_pool(
     if count * (stack + BESIDE_STACK) > left {
         return Err("`ulimit -v` or `ulimit -d` leaves no room for the stacks".to_owned());
     }
-    let builder = ThreadPoolBuilder::new().num_threads(count as usize);
+    let cancellation = Cancellation::current();
+    let builder = (ThreadPoolBuilder::new().num_threads(count as usize))
+        .start_handler(move |_| drop(Cancellation::adopt(cancellation.clone())));
     let pool = builder.stack_size(stack as usize).build();
     pool.map_err(|cause| cause.to_string())
 }
