@@ -15,10 +15,13 @@ pub struct Outcome {
     pub method: String,
 }
 
-/// What the error of a result is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What the error of a result is. The method that finds an error says which it is.
+///
+/// They are ordered from the strongest, so a result of several parts has the `max` of theirs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Guarantee {
-    /// Proven.
+    /// Proven, with the worst case of rounding. It is the default as that of an empty sum.
+    #[default]
     Bound,
     /// A pessimistic estimate.
     Estimate,
@@ -29,7 +32,14 @@ pub enum Guarantee {
 }
 
 impl Guarantee {
-    /// The name in results.
+    pub fn bound_if(is_proven: bool) -> Self {
+        if is_proven {
+            Self::Bound
+        } else {
+            Self::Estimate
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Bound => "bound",

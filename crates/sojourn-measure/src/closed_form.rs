@@ -7,6 +7,8 @@ use sojourn_solve::{
     Change, ClosedForm, ClosedForms, Control, Expectation, NoFormula, Part, Progress, Span, StateId,
 };
 
+use sojourn_base::Guarantee;
+
 use crate::plan::Plan;
 use crate::rewards::Explored;
 use crate::tangent::Tangent;
@@ -178,10 +180,7 @@ pub fn formulas(
             .map(|()| plan.results().estimates[0]);
         let known = solved
             .filter(|(value, error)| *error <= 1e-10 * value.abs())
-            .map(|(value, error)| Expectation {
-                error,
-                ..Expectation::exact(value)
-            });
+            .map(|(value, error)| Expectation::within(value, error, Guarantee::Estimate));
         let form = builder
             .forms
             .find(constant, &parts, time, known, &builder.control);

@@ -85,14 +85,9 @@ pub fn distribution(
         };
         return Err(miss.error(options));
     }
-    let guarantee = if options.certify {
-        Guarantee::Bound
-    } else {
-        Guarantee::Estimate
-    };
     Ok(Distribution {
         space,
-        guarantee,
+        guarantee: weights.guarantee,
         method,
         weights,
     })

@@ -225,9 +225,12 @@ fn evaluate(
 ) -> (f64, f64) {
     let evaluation = Evaluation {
         formula,
-        answer: |question| Expectation {
-            error: errors(question),
-            ..Expectation::exact(estimates[&question].value)
+        answer: |question| {
+            Expectation::within(
+                estimates[&question].value,
+                errors(question),
+                Guarantee::Confidence,
+            )
         },
     };
     (evaluation.value(), evaluation.error())

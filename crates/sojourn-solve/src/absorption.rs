@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use sojourn_base::Guarantee;
+
 use crate::chain::Beyond;
 use crate::stationary::Stationary;
 use crate::weights::Slack;
@@ -97,7 +99,7 @@ impl Absorption {
                 weights.values[state.index()] = times.values[member];
                 slack[state.index()] = times.slack(member);
             }
-            weights.relative = times.relative;
+            (weights.relative, weights.guarantee) = (times.relative, times.guarantee);
             (weights.methods, weights.shortfall) = (times.methods, times.shortfall);
         }
         if control.certify && !self.transient.is_empty() {
@@ -133,6 +135,7 @@ impl Absorption {
         let starts = self.chain.start();
         // The largest relative error on any path to each state.
         let mut errors = vec![0.0; generator.states()];
+        weights.guarantee = Guarantee::bound_if(control.certify || order.is_empty());
         let of_rates = if control.certify {
             generator.balance_error()
         } else {
@@ -234,13 +237,14 @@ fn eliminate(generator: &Generator, control: &Control) -> Result<Option<Weights>
         return Ok(None);
     }
     let (values, precision) = plan.ratios(generator, control)?;
+    let (relative, guarantee) = match control.certify {
+        true => (precision.proven, Guarantee::Bound),
+        false => (precision.relative, Guarantee::Estimate),
+    };
     Ok(Some(Weights {
         values,
-        relative: if control.certify {
-            precision.proven
-        } else {
-            precision.relative
-        },
+        relative,
+        guarantee,
         slack: Slack::Uniform(precision.absolute),
         methods: vec![method.name()],
         shortfall: Some(Shortfall::Rounding),

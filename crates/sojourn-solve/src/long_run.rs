@@ -157,8 +157,9 @@ impl LongRun {
     }
 }
 
-/// Notes the methods and the shortfall of a part in the whole.
+/// Notes the methods, the guarantee and the shortfall of a part in the whole.
 fn credit(whole: &mut Weights, part: Weights) {
+    whole.guarantee = whole.guarantee.max(part.guarantee);
     for method in part.methods {
         if !whole.methods.contains(&method) {
             whole.methods.push(method);

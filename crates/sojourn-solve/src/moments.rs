@@ -263,6 +263,7 @@ pub fn lifetime_moments(
         + (f64::from(terms.into_iter().max().unwrap_or(0)) + (states as f64).log2() + 8.0)
             * f64::EPSILON;
     let (mut moments, mut last, mut error) = (Vec::new(), None, 0.0);
+    let mut guarantee = sojourn_base::Guarantee::Bound;
     for order in 0..highest {
         let mut worst = 0.0_f64;
         for (side, inflow) in std::mem::take(&mut inflows[order]).into_iter().enumerate() {
@@ -289,7 +290,7 @@ pub fn lifetime_moments(
                 initial,
             };
             let times = Absorption::stopping_at(&restarted, end, control)?.solve(want, control)?;
-            worst = worst.max(times.relative);
+            (worst, guarantee) = (worst.max(times.relative), guarantee.max(times.guarantee));
             for gain in gains.iter().filter(|gain| order + gain.order <= highest) {
                 let (from, to, next) = (
                     gain.from.index(),
@@ -320,6 +321,7 @@ pub fn lifetime_moments(
         } else {
             f64::INFINITY
         };
+        moment.guarantee = guarantee;
         moments.push(moment);
     }
     Ok((moments, last))

@@ -2,6 +2,8 @@
 
 use std::ops::{Add, Sub};
 
+use sojourn_base::Guarantee;
+
 use crate::Shortfall;
 
 /// How well a solution is to be known.
@@ -23,6 +25,7 @@ pub struct Weights {
     /// The relative part of the error.
     pub relative: f64,
     pub(crate) slack: Slack,
+    pub guarantee: Guarantee,
     /// The methods that found them.
     pub methods: Vec<&'static str>,
     /// Why asking for more would not help.
@@ -41,6 +44,7 @@ impl Weights {
             values,
             relative: 0.0,
             slack: Slack::Uniform(0.0),
+            guarantee: Guarantee::Bound,
             methods: Vec::new(),
             shortfall: None,
         }
@@ -74,7 +78,7 @@ impl Weights {
 
     /// The sum of `weight * reward` over pairs of a state's index and its reward.
     pub fn weigh(&self, rewards: impl IntoIterator<Item = (usize, f64)>) -> Expectation {
-        let mut total = Expectation::default();
+        let mut total = Expectation::within(0.0, 0.0, self.guarantee);
         // Kahan's summation: the rounding error must not grow with the number of states.
         let mut lost = 0.0;
         for (state, reward) in rewards.into_iter().filter(|&(_, reward)| reward != 0.0) {
@@ -107,16 +111,22 @@ pub struct Expectation {
     pub error: f64,
     /// The part of the error that only a lower [`Accuracy::floor`] reduces much.
     pub slack: f64,
+    pub guarantee: Guarantee,
 }
 
 impl Expectation {
-    /// A value with no error.
     pub fn exact(value: f64) -> Self {
+        Self::within(value, 0.0, Guarantee::Bound)
+    }
+
+    /// A value in which no terms cancel.
+    pub fn within(value: f64, error: f64, guarantee: Guarantee) -> Self {
         Self {
             value,
             magnitude: value.abs(),
-            error: 0.0,
+            error,
             slack: 0.0,
+            guarantee,
         }
     }
 
@@ -136,6 +146,7 @@ impl Expectation {
             magnitude: self.magnitude * by,
             error: self.error * by,
             slack: self.slack * by,
+            ..self
         }
     }
 }
@@ -155,6 +166,7 @@ impl Add for Expectation {
             magnitude,
             error: self.error + other.error + rounding,
             slack: self.slack + other.slack,
+            guarantee: self.guarantee.max(other.guarantee),
         }
     }
 }

@@ -251,6 +251,7 @@ fn given(mean: Expectation, finishes: Expectation) -> Expectation {
         error: (mean.error + ratio.value.abs() * finishes.error) / least
             + 2.0 * f64::EPSILON * ratio.magnitude,
         slack: (mean.slack + ratio.value.abs() * finishes.slack) / least,
+        guarantee: mean.guarantee.max(finishes.guarantee),
         ..ratio
     }
 }

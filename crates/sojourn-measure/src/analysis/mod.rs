@@ -22,7 +22,7 @@ use sojourn_solve::{Accuracy, Classes, Control, Expectation, Shortfall, SolveErr
 pub(crate) use self::complement::{Complement, Complements};
 use crate::rewards::Explored;
 use crate::study::Solved;
-use crate::{Diagnostic, Options, remedies};
+use crate::{Diagnostic, Guarantee, Options, remedies};
 
 /// No iteration is asked for a smaller relative error than this, unless the tolerance is smaller.
 const FINEST: f64 = 1e-13;
@@ -265,18 +265,17 @@ impl Analysis {
             self.futile += u32::from(lowered && !self.answers.iter().zip(&before).any(halved));
             (self.met, worked) = (Some(demand), true);
             let space = context.explored.space;
-            // An impulse is as uncertain as a rate.
-            let of_impulses = if context.options.certify {
-                space.chain().generator.rate_error()
-            } else {
-                0.0
-            };
-            let rounding = space.rounding() + of_impulses;
             for (Answer { expectation, .. }, &question) in
                 self.answers.iter_mut().zip(&self.questions)
             {
                 if expectation.error > 0.0 {
-                    expectation.error += (rounding
+                    // An impulse is as uncertain as a rate.
+                    let of_impulses = match expectation.guarantee {
+                        Guarantee::Bound => space.chain().generator.rate_error(),
+                        _ => 0.0,
+                    };
+                    expectation.error += (space.rounding()
+                        + of_impulses
                         + space.doubt(context.explored.net.time(question)))
                         * expectation.magnitude;
                 }
@@ -308,6 +307,7 @@ impl Analysis {
                 magnitude,
                 error,
                 slack,
+                ..
             } = answer.expectation;
             let allowed = cap.min(0.95 * options.allowed_error(value));
             if error <= allowed {

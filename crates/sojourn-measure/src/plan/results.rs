@@ -1,9 +1,10 @@
 //! What the answers of a plan say of each measure: its value and error, or why it has none.
 
 use std::cell::OnceCell;
+use std::cmp::Reverse;
 
 use sojourn_net::{CompiledNet, Expr, OutOfRange, Query, spell};
-use sojourn_solve::{Expectation, Shortfall, TransientMethod};
+use sojourn_solve::{Expectation, Shortfall};
 
 use super::Plan;
 use crate::remedies::Miss;
@@ -18,6 +19,7 @@ const SUBMODEL: &str = "submodel";
 /// The methods of a measure in the order of its questions, and why the first of those fell short.
 struct Grounds {
     methods: Vec<&'static str>,
+    guarantee: Guarantee,
     shortfall: Option<Shortfall>,
 }
 
@@ -85,6 +87,7 @@ impl<'a> Results<'a> {
         let formula = || plan.net.formula(plan.wanted[index]);
         let &Grounds {
             ref methods,
+            guarantee,
             shortfall,
         } = &self.grounds.get_or_init(|| plan.grounds())[index];
         let method = if methods.is_empty() {
@@ -92,7 +95,7 @@ impl<'a> Results<'a> {
         } else {
             methods.join("+")
         };
-        let approximate = methods.contains(&TransientMethod::Aggregation.name());
+        let approximate = guarantee == Guarantee::Approximation;
         let misses = self.excess(index, options).is_some()
             && !self.cancels(index)
             && !(approximate && error.is_finite());
@@ -143,12 +146,9 @@ impl<'a> Results<'a> {
             };
             return Err(miss.error(options));
         }
-        let guarantee = if approximate {
-            Guarantee::Approximation
-        } else if options.certify || (error == 0.0 && methods.is_empty()) {
-            Guarantee::Bound
-        } else {
-            Guarantee::Estimate
+        let guarantee = match methods.contains(&SUBMODEL) && options.proof_flag().is_none() {
+            true => guarantee.max(Guarantee::Estimate),
+            false => guarantee,
         };
         Ok(Outcome {
             name: measure.name.clone(),
@@ -200,6 +200,13 @@ impl Plan<'_> {
         let shortfall =
             |question| (self.source(question).shortfall).filter(|&why| why != Shortfall::Rounding);
         let short = self.first_questions(|question| shortfall(question).is_some());
+        let guarantee = |question| {
+            let [plain, source] = [self.answer(question), self.source(question)];
+            Some(Reverse(
+                (plain.expectation.guarantee).max(source.expectation.guarantee),
+            ))
+        };
+        let weakest = (self.formulas).least_of_inputs(|_, question| guarantee(question), None);
         let each = short.into_iter().enumerate().map(|(index, short)| {
             let used = firsts.iter().zip(&names);
             let mut used: Vec<_> =
@@ -207,6 +214,7 @@ impl Plan<'_> {
             used.sort_unstable();
             Grounds {
                 methods: used.into_iter().map(|(_, name)| name).collect(),
+                guarantee: weakest[index].unwrap_or_default().0,
                 shortfall: short.and_then(shortfall),
             }
         });

@@ -66,10 +66,7 @@ pub(crate) fn solve(
         }
         break;
     }
-    let mut measures = plan.outcomes(options)?;
-    measures
-        .iter_mut()
-        .for_each(|outcome| outcome.guarantee = Guarantee::Bound);
+    let measures = plan.outcomes(options)?;
     let counts = excerpts.iter().map(|excerpt| excerpt.partial.counts());
     let explore_time = excerpts.iter().map(|excerpt| excerpt.explore_time).sum();
     Ok(Solution {

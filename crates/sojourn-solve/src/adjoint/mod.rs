@@ -15,6 +15,8 @@ mod tests;
 mod timed;
 mod uniformization;
 
+use sojourn_base::Guarantee;
+
 use crate::{Chain, Control, Expectation, Shortfall, SolveError, Span, StateId, Weights};
 use forever::{Field, Forever};
 use timed::{Table, Timed};
@@ -200,6 +202,7 @@ fn signed([value, error]: [f64; 2]) -> Expectation {
         magnitude: value.abs(),
         error,
         slack: 0.0,
+        guarantee: Guarantee::Estimate,
     }
 }
 

@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+use sojourn_base::Guarantee;
+
 use super::Process;
 use super::subordinated::{FLOOR, Subordinated, Visit};
 use crate::weights::Slack;
@@ -155,6 +157,7 @@ impl Embedded {
             values,
             relative,
             slack: Slack::ByState(slack),
+            guarantee: Guarantee::Estimate,
             ..embedded
         })
     }

@@ -8,6 +8,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use sojourn_base::Guarantee;
+
 use super::subordinated::{FLOOR, Subordinated};
 use super::{Process, Stage};
 use crate::weights::Slack;
@@ -170,6 +172,7 @@ impl Hazards {
             values,
             relative,
             slack: Slack::ByState(slack),
+            guarantee: Guarantee::Estimate,
             methods: found.methods,
             shortfall: None,
         })

@@ -18,6 +18,8 @@ mod tests;
 use qd::Quad;
 use rayon::prelude::*;
 
+use sojourn_base::Guarantee;
+
 use self::complex::Complex;
 use self::fluid::Fluid;
 use super::{Side, Threshold};
@@ -176,10 +178,7 @@ fn probability(chain: &Chain, rates: &[f64], threshold: &Threshold, want: Want) 
         distance += (1.0 + 0.5 * (error / want.allowed(value)).ln()).min(12.0);
     }
     let value = value.clamp(0.0, 1.0);
-    Expectation {
-        error: error.min(1.0),
-        ..Expectation::exact(value)
-    }
+    Expectation::within(value, error.min(1.0), Guarantee::Estimate)
 }
 
 /// The first abscissa from `least` on that keeps clear of `s = 0`, where the transform is 0 / 0.

@@ -1,5 +1,7 @@
 //! The uniformized chain, applied to many columns at once, and the series over its steps.
 
+use sojourn_base::Guarantee;
+
 use crate::transient::poisson::Poisson;
 use crate::{Chain, Control, Expectation, SolveError};
 
@@ -130,14 +132,9 @@ pub(super) struct Partial {
 }
 
 impl Partial {
-    pub fn expectation(self) -> Expectation {
+    pub fn expectation(self, guarantee: Guarantee) -> Expectation {
         let value = self.sum.min(1.0);
         let error = self.rest + (self.rounding + 32.0 * f64::EPSILON).exp_m1() * value + UNDERFLOW;
-        Expectation {
-            value,
-            magnitude: value,
-            error,
-            slack: 0.0,
-        }
+        Expectation::within(value, error, guarantee)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use sojourn_base::Guarantee;
+
 use super::jumps::{Cost, Jumps, Partial, UNDERFLOW};
 use super::levels::{Levels, Point};
 use super::{MOST_WORK, sericola, two_levels};
@@ -125,7 +127,7 @@ impl<'a> Recursion<'a> {
                 let partials = self.pass(&pick(points, &open), cut, control)?;
                 let (mut short, mut least) = (Vec::new(), 1.0_f64);
                 for (index, partial) in open.into_iter().zip(partials) {
-                    answers[index] = partial.expectation();
+                    answers[index] = partial.expectation(Guarantee::bound_if(control.certify));
                     if partial.rest > self.cut(partial.sum) {
                         short.push(index);
                         least = least.min(partial.sum);

@@ -66,7 +66,7 @@ fn both_recursions_agree_on_two_levels() {
             let points = [point(&levels, &chain, time, share * time, side)];
             let [race, triangles] = [two_levels::solve, sericola::solve].map(|solve| {
                 solve(&chain, &levels, &points, 1e-200, &Control::default()).unwrap()[0]
-                    .expectation()
+                    .expectation(sojourn_base::Guarantee::Estimate)
             });
             agree(race, triangles);
         }
@@ -84,10 +84,12 @@ fn a_strip_gives_what_the_triangles_do() {
             let [strips, whole] = [&points[..2], &points].map(|points| {
                 sericola::solve(&chain, &levels, points, 1e-80, &Control::default()).unwrap()
             });
-            strips
-                .iter()
-                .zip(whole)
-                .for_each(|(a, b)| agree(a.expectation(), b.expectation()));
+            strips.iter().zip(whole).for_each(|(a, b)| {
+                agree(
+                    a.expectation(sojourn_base::Guarantee::Estimate),
+                    b.expectation(sojourn_base::Guarantee::Estimate),
+                )
+            });
         }
     }
 }

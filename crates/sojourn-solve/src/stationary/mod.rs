@@ -34,6 +34,8 @@ use monitor::{Iterate, Patience};
 pub(crate) use relaxation::Tuner;
 pub(crate) use sor::backward_share;
 
+use sojourn_base::Guarantee;
+
 use crate::number::Wide;
 use crate::weights::Slack;
 use crate::{Accuracy, Control, Generator, Shortfall, SolveError, Weights, gth};
@@ -148,6 +150,7 @@ impl Stationary {
             values: values.clone(),
             relative: precision.relative,
             slack: Slack::Uniform(precision.absolute),
+            guarantee: Guarantee::Estimate,
             methods: vec![method.name()],
             shortfall: Some(Shortfall::Rounding),
         })

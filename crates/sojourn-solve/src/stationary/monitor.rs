@@ -10,6 +10,8 @@
 //! for convergence at the rate `ρ` it is `1 / (1 - ρ)`. The *bottleneck* stands for modes so slow
 //! that the iteration has not shown them yet.
 
+use sojourn_base::Guarantee;
+
 use super::bottleneck::{RISE, Traps, traps};
 use super::{SteadyMethod, TINY};
 use crate::weights::Slack;
@@ -275,6 +277,7 @@ impl Iterate {
             values: start.x,
             relative,
             slack,
+            guarantee: Guarantee::Estimate,
             methods: vec![method.name()],
             shortfall,
         }

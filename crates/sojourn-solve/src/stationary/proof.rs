@@ -1,5 +1,7 @@
 //! Turns an estimate into a proven bound, by the cheapest proof that is narrow enough.
 
+use sojourn_base::Guarantee;
+
 use super::multilevel::{Cycles, fits_doubles};
 use super::{Certificate, Stationary, SteadyMethod, cuts, deepest};
 use crate::number::{Number, Precise, Wide};
@@ -64,6 +66,7 @@ impl Stationary {
         let relative = (self.eliminated.as_ref()).map_or(f64::INFINITY, |done| done.2.proven);
         Weights {
             relative,
+            guarantee: Guarantee::Bound,
             ..weights
         }
     }
@@ -89,6 +92,7 @@ impl Stationary {
         while let Some(certificate) = &self.certificate {
             let estimate = weights.relative;
             certificate.apply(&self.generator, &mut weights);
+            weights.guarantee = Guarantee::Bound;
             if weights.relative <= want.relative || weights.shortfall.is_some() || estimate < 1e-15
             {
                 return Ok(weights);
@@ -136,6 +140,7 @@ impl Stationary {
             values,
             relative: relative + 64.0 * f64::UNIT,
             slack: Slack::Uniform(2.0 * f64::MIN_POSITIVE),
+            guarantee: Guarantee::Bound,
             methods,
             shortfall: None,
         })

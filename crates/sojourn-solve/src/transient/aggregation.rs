@@ -8,6 +8,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use sojourn_base::Guarantee;
+
 use super::{Request, Transient, TransientMethod};
 use crate::{
     Accuracy, Chain, Classes, Control, Expectation, Generator, LongRun, SolveError, StateId,
@@ -92,6 +94,7 @@ pub(super) fn solve(
         }
         _ => Expectation {
             error: reply.expectation.error + order * reply.expectation.value,
+            guarantee: Guarantee::Approximation,
             ..reply.expectation
         },
     };

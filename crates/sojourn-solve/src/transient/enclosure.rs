@@ -7,6 +7,8 @@
 use qd::Quad;
 use rayon::prelude::*;
 
+use sojourn_base::Guarantee;
+
 use super::squaring::{NAME, squarings};
 use super::uniformization;
 use crate::weights::Slack;
@@ -54,6 +56,7 @@ pub(super) fn solve(chain: &Chain, time: f64) -> [Weights; 2] {
             .map(|(high, low)| 1.01 * high.sub_accurate(low).0.abs() + scale * steps * LEFT_OUT);
         Weights {
             slack: Slack::ByState(slack.collect()),
+            guarantee: Guarantee::Bound,
             values: high.iter().map(|value| value.0).collect(),
             relative,
             methods: vec![NAME],

@@ -10,6 +10,8 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
 
+use sojourn_base::Guarantee;
+
 use super::poisson::Poisson;
 use super::{TransientMethod, uniformization};
 use crate::weights::Slack;
@@ -64,6 +66,7 @@ pub(super) fn solve(chain: &Chain, time: f64, control: &Control) -> [Weights; 2]
             slack: Slack::ByState(slack.collect()),
             values: values.to_vec(),
             relative: rounding * (8 + states) as f64,
+            guarantee: Guarantee::Estimate,
             methods: vec![NAME],
             shortfall: Some(Shortfall::Rounding),
         }

@@ -8,6 +8,8 @@
 //! Two solutions that have both damped an oscillation away would agree. So no step is so long that
 //! the finer one could lose a frequency within the chain's [`Bandwidth`].
 
+use sojourn_base::Guarantee;
+
 use super::TransientMethod;
 use super::bandwidth::Bandwidth;
 use super::chebyshev::{Chebyshev, SMOOTH};
@@ -219,6 +221,7 @@ impl<'a> Stepper<'a> {
             values: fine.iter().map(|value| value.max(0.0)).collect(),
             relative,
             slack: Slack::ByState(slack.collect()),
+            guarantee: Guarantee::Estimate,
             methods: vec![self.method.name()],
             shortfall: Some(Shortfall::Rounding),
         }

@@ -16,6 +16,8 @@
 
 use rayon::prelude::*;
 
+use sojourn_base::Guarantee;
+
 use super::frontier::{FLUSH, Frontier, step};
 use super::poisson::Poisson;
 use super::series::Series;
@@ -286,6 +288,7 @@ impl Uniformization {
             values,
             relative: 1.5 * self.rounding.after(total as f64 + 20.0),
             slack: Slack::Uniform(scale * (tail + 2.0 * LEAST_MEAN)),
+            guarantee: Guarantee::bound_if(self.rounding.proven),
             methods: vec![NAME],
             shortfall: Some(Shortfall::Rounding),
         })
@@ -354,6 +357,7 @@ impl Uniformization {
                 magnitude: value,
                 error,
                 slack: 0.0,
+                guarantee: Guarantee::bound_if(self.rounding.proven),
             },
             rest,
         )

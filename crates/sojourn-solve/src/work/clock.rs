@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use sojourn_base::Guarantee;
+
 use super::idle::{Row, Rows};
 use super::{WorkError, may_earn};
 use crate::{Chain, Control, Expectation, Generator, Request, Span, StateId, Transient};
@@ -18,6 +20,7 @@ pub struct WorkChain {
     earning: Vec<usize>,
     paces: Vec<f64>,
     lead: f64,
+    guarantee: Guarantee,
     /// The relative error of the rates, the paces and the initial probabilities.
     rounding: f64,
 }
@@ -86,6 +89,7 @@ impl WorkChain {
             earning,
             paces,
             lead: start.time,
+            guarantee: Guarantee::bound_if(control.certify),
             rounding: if control.certify {
                 proven
             } else {
@@ -111,10 +115,7 @@ impl WorkChain {
 
     /// The mean time until work first starts.
     pub fn lead(&self) -> Expectation {
-        Expectation {
-            error: self.lead * self.rounding,
-            ..Expectation::exact(self.lead)
-        }
+        Expectation::within(self.lead, self.lead * self.rounding, self.guarantee)
     }
 
     /// About the least change in `ln w` over which a state's probability can rise and fall again.

@@ -6,6 +6,8 @@
 
 use std::f64::consts::PI;
 
+use sojourn_base::Guarantee;
+
 use super::{Amount, WorkError};
 use crate::Expectation;
 
@@ -114,10 +116,7 @@ impl Amount {
             };
             let (value, own) = (sum(|panel| panel.value), sum(|panel| panel.errors[0]));
             let error = own + sum(|panel| panel.errors[1]) + rule.tail(0) + rule.tail(1);
-            result = Expectation {
-                error,
-                ..Expectation::exact(value)
-            };
+            result = Expectation::within(value, error, Guarantee::Estimate);
             let allowed = (relative * value).max(absolute).max(1e-300);
             if error <= allowed || panels.len() > MOST_PANELS {
                 break;

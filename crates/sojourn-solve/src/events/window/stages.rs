@@ -6,6 +6,8 @@
 //! polynomial (Richardson). The error is estimated from the last two changes of that limit. Near
 //! `t = d` the series converges slowly, which those changes show.
 
+use sojourn_base::Guarantee;
+
 use super::{Windows, hit};
 use crate::events::{Chance, Precision};
 use crate::{Accuracy, Control, Expectation, Shortfall, SolveError};
@@ -85,10 +87,7 @@ pub(super) fn solve(
         // A later limit that is far from the best one discredits it.
         best.error = best.error.max((value - best.value).abs() - noise);
         if margin * change + noise < best.error {
-            best = Expectation {
-                error: margin * change + noise,
-                ..Expectation::exact(value)
-            };
+            best = Expectation::within(value, margin * change + noise, Guarantee::Estimate);
         }
         if best.error <= want.allowed(best.value) {
             break;

@@ -6,6 +6,8 @@
 //! before is known, so the `c[k]` follow one another as in plain uniformization. The windows that
 //! a length hands on are those opened in it, so what cancels in the older ones does not add up.
 
+use sojourn_base::Guarantee;
+
 use super::{FRESH, OPEN, SHUT, Windows, node, split};
 use crate::events::{Chance, Precision};
 use crate::transient::poisson::Poisson;
@@ -267,10 +269,7 @@ fn march(
     let error =
         rounding(rate * window, lengths) * value.abs() + rounding(rate * window, 1.0) * magnitude;
     (
-        Expectation {
-            error,
-            ..Expectation::exact(value)
-        },
+        Expectation::within(value, error, Guarantee::Estimate),
         16.0 * neglected * largest,
     )
 }

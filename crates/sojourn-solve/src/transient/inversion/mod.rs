@@ -23,6 +23,8 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
+use sojourn_base::Guarantee;
+
 use super::TransientMethod;
 use super::bandwidth::Bandwidth;
 use super::implicit::Implicit;
@@ -253,6 +255,7 @@ impl<'a> Sum<'a> {
                     .map(|sum| (factor * sum).max(0.0))
                     .collect(),
                 relative: 8.0 * f64::EPSILON,
+                guarantee: Guarantee::Estimate,
                 slack: Slack::ByState(errors[span].iter().map(|error| factor * error).collect()),
                 methods: vec![NAME],
                 shortfall: Some(Shortfall::Rounding),
