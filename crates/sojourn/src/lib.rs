@@ -30,22 +30,7 @@
 //! The library prints nothing and leaves rayon's global pool alone. The `sojourn-*` crates that it
 //! is built from are not a stable interface.
 
-#![warn(missing_docs)]
-
-mod cli;
-mod error;
-mod host;
-mod machine;
-mod model;
-mod options;
-mod read_options;
-mod select;
-mod solution;
-
+#[doc(inline)]
+pub use sojourn_api::*;
 #[doc(hidden)]
-pub use cli::run_command_line;
-pub use error::{Error, ErrorKind};
-pub use model::Model;
-pub use options::Options;
-pub use read_options::ReadOptions;
-pub use solution::{Guarantee, Measure, Solution, StateCounts};
+pub use sojourn_cli::run_command_line;

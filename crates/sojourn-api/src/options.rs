@@ -10,6 +10,7 @@ const LEAST_TOLERANCE: f64 = 1e-14;
 /// The settings of [`Model::solve`](crate::Model::solve). Start from the default and change fields.
 ///
 /// ```
+/// # use sojourn_api as sojourn;
 /// let mut options = sojourn::Options::default();
 /// options.tolerance = 1e-10;
 /// options.only = vec!["availability".to_owned()];
