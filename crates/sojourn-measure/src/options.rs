@@ -61,8 +61,11 @@ impl Options {
             certify: self.certify,
             explain: &self.explain,
             max_iterations: self.max_iterations,
-            memory: limit - PROGRAM_BYTES.min(limit / 5),
-            progress,
+            budget: sojourn_solve::Budget {
+                memory: limit - PROGRAM_BYTES.min(limit / 5),
+                progress,
+                ..Default::default()
+            },
         }
     }
 

@@ -5,7 +5,7 @@ use petgraph::unionfind::UnionFind;
 use rayon::prelude::*;
 use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Interchangeable, Question, Tokens, TransitionId};
-use sojourn_solve::{Classes, Control, Progress};
+use sojourn_solve::{Budget, Classes, Progress};
 
 use crate::error::{LimitError, Limits, Stop};
 use crate::explore::Explorer;
@@ -129,9 +129,9 @@ fn survey_under(
         .collect();
     fold::even_out(&watch.symmetry, &mut bounds, Tokens::max);
 
-    let control = Control {
+    let control = Budget {
         memory: limits.max_memory,
-        ..Control::default()
+        ..Budget::default()
     };
     let classes = Classes::of(space.chain(), &control.less(space.bytes()))?;
     let (transient, transient_markings) = classes.transient();

@@ -250,30 +250,3 @@ fn eliminate(generator: &Generator, control: &Control) -> Result<Option<Weights>
         shortfall: Some(Shortfall::Rounding),
     }))
 }
-
-/// The mean time in each state of a small open chain, by elimination without subtraction.
-///
-/// `edges` holds `(from, to, rate)` between different states, `leaks` the rate at which each state
-/// is left for good, and `entries` the probability of starting in each. Every state must be
-/// reachable and able to leak. A time beyond the range of a double is infinite.
-pub fn expected_times(
-    edges: impl IntoIterator<Item = (usize, usize, f64)>,
-    leaks: &[f64],
-    entries: &[f64],
-    control: &Control,
-) -> Result<Vec<f64>, SolveError> {
-    let mut rows = vec![Vec::new(); leaks.len() + 1];
-    let mut exits = vec![0.0; rows.len()];
-    let renewal = (0..leaks.len())
-        .flat_map(|state| [(state + 1, 0, leaks[state]), (0, state + 1, entries[state])]);
-    let inner = edges
-        .into_iter()
-        .map(|(from, to, rate)| (from + 1, to + 1, rate));
-    for (from, to, rate) in inner.chain(renewal).filter(|edge| edge.2 > 0.0) {
-        rows[to].push((StateId::new(from), rate));
-        exits[from] += rate;
-    }
-    let generator = Generator::from_incoming(exits, 0, |state, row| row.append(&mut rows[state]));
-    let (times, _) = gth::Plan::fill_reducing(&generator, control)?.ratios(&generator, control)?;
-    Ok(times[1..].to_vec())
-}

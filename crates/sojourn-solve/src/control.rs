@@ -1,8 +1,10 @@
 //! What a caller hands to every solver, and the ways in which a solver can fall short.
 
 use std::fmt;
+use std::ops::Deref;
 
-use sojourn_base::{Cause, Diagnostic, Progress};
+use sojourn_base::{Cause, Diagnostic};
+use sojourn_chain::{Budget, ChainError};
 
 use crate::{SteadyMethod, TransientMethod};
 
@@ -19,10 +21,7 @@ pub struct Control<'a> {
     pub explain: &'a (dyn Fn(fmt::Arguments) + Sync),
     /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
     pub max_iterations: Option<u64>,
-    /// The bytes that a solver may take, besides the chain.
-    pub memory: u64,
-    /// Hears of long work; it may be called often.
-    pub progress: &'a (dyn Fn(Progress) + Sync),
+    pub budget: Budget<'a>,
 }
 
 impl Default for Control<'_> {
@@ -33,31 +32,46 @@ impl Default for Control<'_> {
             certify: false,
             explain: &|_| {},
             max_iterations: None,
-            memory: u64::MAX,
-            progress: &|_| {},
+            budget: Budget::default(),
         }
     }
 }
 
+impl<'a> Deref for Control<'a> {
+    type Target = Budget<'a>;
+
+    fn deref(&self) -> &Budget<'a> {
+        &self.budget
+    }
+}
+
 impl Control<'_> {
-    /// Checks that `bytes` fit, before they are taken.
+    /// As [`Budget::afford`], with the error of a solver.
     pub fn afford(&self, task: &'static str, bytes: usize) -> Result<(), SolveError> {
-        if bytes as u64 > self.memory {
-            let lacking = bytes as u64 - self.memory;
-            (self.progress)(Progress::ShortOfMemory { task, lacking });
-            return Err(SolveError::Memory {
-                task,
-                bytes: bytes as u64,
-            });
-        }
-        Ok(())
+        Ok(self.budget.afford(task, bytes)?)
+    }
+
+    #[must_use]
+    pub fn with_memory(&self, memory: u64) -> Self {
+        let budget = Budget {
+            memory,
+            ..self.budget
+        };
+        Self { budget, ..*self }
     }
 
     /// The same control, once `bytes` are taken.
     #[must_use]
     pub fn less(&self, bytes: usize) -> Self {
+        self.with_memory(self.budget.less(bytes).memory)
+    }
+
+    /// The same with no listener, for an inner solve.
+    #[must_use]
+    pub fn quiet(&self) -> Self {
         Self {
-            memory: self.memory.saturating_sub(bytes as u64),
+            explain: &|_| {},
+            budget: self.budget.quiet(),
             ..*self
         }
     }
@@ -66,42 +80,29 @@ impl Control<'_> {
 /// Why a solver has no answer at all.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum SolveError {
-    /// The memory limit is too low.
-    #[error("{task} needs about {} MB more memory", bytes.div_ceil(1 << 20))]
-    Memory {
-        /// What needs it.
-        task: &'static str,
-        /// How much.
-        bytes: u64,
-    },
+    #[error("{}", ChainError::Memory { task, bytes: *bytes })]
+    Memory { task: &'static str, bytes: u64 },
     /// The horizon is too long for the fastest rate.
     #[error(
         "{method} to time {time:e} takes about {steps:.1e} steps or more, since one rate is as high as {rate:.1e}"
     )]
     TooManySteps {
-        /// The method.
         method: &'static str,
-        /// The horizon.
         time: f64,
         /// The highest exit rate.
         rate: f64,
-        /// The steps.
         steps: f64,
     },
     /// No method with a proof can take a chain so large and so stiff.
     #[error(
         "no bound can be proven where rate times horizon is {steps:.1e}, except on a chain of up to 400 markings"
     )]
-    Unprovable {
-        /// Rate times horizon.
-        steps: f64,
-    },
+    Unprovable { steps: f64 },
     /// The distribution of a reward is out of reach.
     #[error(
         "the distribution of a reward would take {method} about {steps:.1e} steps and {work:.1e} operations"
     )]
     RewardTooCostly {
-        /// The method.
         method: &'static str,
         /// The steps of the uniformized chain.
         steps: f64,
@@ -111,9 +112,7 @@ pub enum SolveError {
     /// The method that was named cannot give what was asked.
     #[error("{method} cannot give {what}")]
     Unsuited {
-        /// The method.
         method: &'static str,
-        /// What was asked.
         what: &'static str,
     },
     /// A general delay is out of reach.
@@ -122,19 +121,25 @@ pub enum SolveError {
     /// Delays of 0 follow each other for ever.
     #[error("a delay of 0 fires again and again, and no time passes")]
     Timeless,
-    /// A result does not fit a double.
-    #[error("the mean time until absorption is beyond the range of a double")]
+    #[error("{}", ChainError::OutOfRange)]
     OutOfRange,
+}
+
+impl From<ChainError> for SolveError {
+    fn from(error: ChainError) -> Self {
+        match error {
+            ChainError::Memory { task, bytes } => Self::Memory { task, bytes },
+            ChainError::OutOfRange => Self::OutOfRange,
+        }
+    }
 }
 
 impl From<SolveError> for Diagnostic {
     fn from(error: SolveError) -> Self {
         let of = |cause| Self::of(cause, error.to_string());
         match error {
-            SolveError::Memory { .. } => {
-                of(Cause::Size).help("raise --max-memory, or make the model smaller")
-            }
-            SolveError::TooManySteps { .. } => of(Cause::Steps).help(
+            SolveError::Memory { task, bytes } => ChainError::Memory { task, bytes }.into(),
+SolveError::TooManySteps { .. } => of(Cause::Steps).help(
                 "shorten the time, or make the fastest transitions immediate; --max-iterations sets \
                  the limit on steps",
             ),
@@ -162,13 +167,12 @@ pub enum Shortfall {
     Iterations,
     /// [`Control::max_iterations`] was reached by an iteration.
     Unconverged {
-        /// The iterations that were made.
         iterations: u64,
         /// The largest relative change in the last.
         residual: f64,
     },
     /// The solution is probably as accurate as was asked, but that could not be proven.
     Unproven,
-    /// A better method would not fit [`Control::memory`].
+    /// A better method would not fit [`Budget::memory`].
     Memory,
 }

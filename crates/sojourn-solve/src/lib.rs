@@ -6,39 +6,48 @@
 
 mod absorption;
 mod adjoint;
-mod chain;
-mod classes;
 mod closed_form;
 mod control;
 pub mod events;
-mod gth;
 mod long_run;
-mod lumping;
-mod matrix;
 mod moments;
-mod number;
 pub mod regenerative;
 mod reward;
 mod stationary;
 mod trajectory;
 mod transient;
-mod vector;
 mod weights;
 pub mod work;
 
-pub use absorption::{Absorption, expected_times};
+pub use absorption::Absorption;
 pub use adjoint::{Adjoint, Functional, Gradient};
-pub use chain::Chain;
-pub use classes::Classes;
+
 pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
 pub use control::{Control, Shortfall, SolveError};
 pub use long_run::LongRun;
-pub use lumping::Lumping;
-pub use matrix::{Assembly, Generator, RowBlock, RowBuffer, StateId, prefetch};
 pub use moments::{Gain, TimedMoments, lifetime_moments};
 pub use reward::{Side, Threshold, reward_distribution};
 pub use sojourn_base::Progress;
+pub use sojourn_chain::{Budget, Chain, Classes, Generator, Operator, StateId};
+use sojourn_chain::{gth, number, vector};
+// SHIM
+pub use sojourn_chain::{Assembly, Lumping, RowBlock, RowBuffer, prefetch};
 pub use stationary::SteadyMethod;
 pub use trajectory::Trajectory;
 pub use transient::{Reply, Request, Span, Transient, TransientMethod};
 pub use weights::{Accuracy, Expectation, Weights};
+
+// SHIM
+use sojourn_chain as chain;
+// SHIM
+use sojourn_chain as matrix;
+
+// SHIM
+pub fn expected_times(
+    edges: impl IntoIterator<Item = (usize, usize, f64)>,
+    leaks: &[f64],
+    entries: &[f64],
+    budget: &Budget,
+) -> Result<Vec<f64>, SolveError> {
+    Ok(gth::expected_times(edges, leaks, entries, budget)?)
+}

@@ -64,10 +64,8 @@ impl Moments {
             }
         }
         let (chain, tolerance) = (context.explored.space.chain(), context.options.tolerance);
-        let share = sojourn_solve::Control {
-            memory: context.control.memory / groups.len().max(1) as u64,
-            ..context.control
-        };
+        let share =
+            (context.control).with_memory(context.control.memory / groups.len().max(1) as u64);
         let timed = groups.into_values().map(|group| {
             let wanted: Vec<_> = group
                 .iter()

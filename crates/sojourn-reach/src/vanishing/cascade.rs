@@ -11,7 +11,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, Edge, Node, NodeIndex};
 use petgraph::visit::EdgeRef;
 use sojourn_net::{Diagnostic, Transition, TransitionId};
-use sojourn_solve::{Control, SolveError, expected_times};
+use sojourn_solve::{Budget, SolveError, expected_times};
 
 use super::{Eliminator, Outcome, Watch, total_weight};
 use crate::error::{LimitError, Names, Stop};
@@ -233,9 +233,9 @@ fn times(
     }
     let total: f64 = entries.iter().sum();
     let entries: Vec<f64> = entries.iter().map(|entry| entry / total).collect();
-    let control = Control {
+    let control = Budget {
         memory: (watch.limits.max_memory).saturating_sub(watch.cascade_bytes.load(Relaxed) as u64),
-        ..Control::default()
+        ..Budget::default()
     };
     Ok(Some(
         expected_times(inner, &leaks, &entries, &control)?

@@ -42,7 +42,7 @@ pub(super) struct Expansion {
 impl System {
     pub fn new(chain: &Chain, control: &Control) -> Result<Self, NoFormula> {
         let generator = &chain.generator;
-        let found = Classes::of(chain, control)?;
+        let found = Classes::of(chain, control).map_err(crate::SolveError::from)?;
         let last = (0..generator.states()).map(|state| found.index(state));
         let mut classes = vec![Vec::new(); last.max().unwrap_or(0) + 1];
         (0..generator.states()).for_each(|state| classes[found.index(state)].push(state));

@@ -138,14 +138,7 @@ impl Hazards {
         });
         let mut long_run = LongRun::new(&chain, Arc::new(Classes::of(&chain, control)?), control)?;
         // From the last solution, an iteration would move too little to tell its own error.
-        let found = long_run.solve(
-            want,
-            &Control {
-                explain: &|_| {},
-                progress: &|_| {},
-                ..*control
-            },
-        )?;
+        let found = long_run.solve(want, &control.quiet())?;
         let lasting = (0..state_of.len()).filter(|&index| {
             process.stages[state_of[index]].lasts() && !is_instant(state_of[index])
         });

@@ -1,5 +1,7 @@
 //! Gauss-Seidel and successive over-relaxation.
 
+use sojourn_chain::{Relaxation, Sweeps};
+
 use super::TINY;
 use super::monitor::{Advance, Step};
 use super::relaxation::Tuner;
@@ -40,16 +42,12 @@ pub(super) fn relax(
     sweeps: usize,
     floor: f64,
 ) -> f64 {
-    let at_least = |value: f64, least: f64| if value > least { value } else { least };
-    let change = if omega == 1.0 {
-        generator.sweeps(x, sweeps, Some(floor), |_, balance, _| {
-            at_least(balance, TINY)
-        })
+    let rule = if omega == 1.0 {
+        Relaxation::Positive
     } else {
-        generator.sweeps(x, sweeps, Some(floor), move |_, balance, old| {
-            at_least(old + omega * (balance - old), 0.25 * balance + TINY)
-        })
+        Relaxation::Over(omega)
     };
+    let change = generator.relax(x, sweeps, Some(floor), rule);
     // The floor is meant for a sum of 1, and hides more of a smaller vector.
     change / vector::normalise(x).min(1.0)
 }

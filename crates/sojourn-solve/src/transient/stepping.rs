@@ -82,7 +82,7 @@ impl<'a> Stepper<'a> {
             for &time in times.iter().rev() {
                 bandwidth.narrow(time, SMOOTH, &mut implicit, control);
             }
-            Ok(implicit)
+            Ok::<_, SolveError>(implicit)
         };
         let scheme: Box<dyn Scheme> = match method {
             TransientMethod::Rkf45 => Box::new(Rkf45(generator)),

@@ -145,7 +145,7 @@ impl Stages {
             Some(absorption) => absorption,
             none => none.insert(Absorption::new(
                 &self.chain,
-                Arc::new(Classes::of(&self.chain, control)?),
+                Arc::new(Classes::of(&self.chain, control).map_err(crate::SolveError::from)?),
             )),
         };
         Ok(absorption.solve(want, control)?)

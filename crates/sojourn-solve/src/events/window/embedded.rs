@@ -97,11 +97,7 @@ pub(super) fn solve(
                 total: entries as u64,
             });
             done += 1;
-            let quiet = Control {
-                explain: &|_| {},
-                progress: &|_| {},
-                ..*control
-            };
+            let quiet = control.quiet();
             let (row, error) = ending(windows, entry, window, want, &quiet)
                 .map_err(|error| failure = Some(error))
                 .unwrap_or_default();
