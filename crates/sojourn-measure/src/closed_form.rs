@@ -1,18 +1,20 @@
 //! Measures as formulas in the time: which have one, and the chains and rewards behind them.
 
-use hashbrown::{HashMap, HashSet};
+use std::sync::Arc;
+
+use hashbrown::HashMap;
 use sojourn_net::{CompiledNet, MeasureId, Query, Question, TermId, spell};
 use sojourn_reach::{FiringGraph, StateCounts};
 use sojourn_solve::{
     Change, ClosedForm, ClosedForms, Control, Expectation, NoFormula, Part, Progress, Span, StateId,
 };
 
-use sojourn_base::Guarantee;
-
+use crate::analysis::Context;
 use crate::plan::Plan;
+use crate::process::Task;
 use crate::rewards::Explored;
 use crate::tangent::Tangent;
-use crate::{Diagnostic, Options, Study, timing};
+use crate::{Diagnostic, Guarantee, Options, Session};
 
 const REASONS_SHOWN: usize = 8;
 
@@ -81,119 +83,114 @@ impl Linear {
     }
 }
 
-/// Finds the formula of each `wanted` measure that has one. It is an error if none has.
-pub fn formulas(
-    net: &CompiledNet,
-    wanted: &[MeasureId],
-    options: &Options,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Formulas, Diagnostic> {
-    if let Some(submodel) = net.submodels().first() {
-        let error = Diagnostic::new(
-            "there are no formulas for a net with submodels, since those have errors",
-        );
-        return Err(error
-            .at(submodel.origin.clone())
-            .help("solve the submodel, and make its result a parameter"));
-    }
-    let net = timing::markovian(net, "a formula", options)?;
-    let name = |id: MeasureId| net.net().measures[id].name.clone();
-    let (mut linear, mut skipped) = (Vec::new(), Vec::new());
-    for &id in wanted {
-        match Linear::of(net, id) {
-            Ok(measure) => linear.push(measure),
-            Err(why) => skipped.push((name(id), why)),
+impl Session {
+    /// Finds the formula of each `wanted` measure that has one. It is an error if none has.
+    pub fn formulas(
+        &mut self,
+        wanted: &[MeasureId],
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Formulas, Diagnostic> {
+        let net = Arc::clone(self.net());
+        if let Some(submodel) = net.submodels().first() {
+            let error = Diagnostic::new(
+                "there are no formulas for a net with submodels, since those have errors",
+            );
+            return Err(error
+                .at(submodel.origin.clone())
+                .help("solve the submodel, and make its result a parameter"));
         }
-    }
-    if linear.is_empty() {
-        let reasons: String = skipped
-            .iter()
-            .take(REASONS_SHOWN)
-            .map(|(name, why)| format!("\n  {name}: {why}"))
-            .collect();
-        let help = "formulas are of at, accumulated, reach and reliability at a finite time; add one with --measure";
-        return Err(Diagnostic::new(format!("no measure has a formula{reasons}")).help(help));
-    }
-    let askers: Vec<(Question, MeasureId)> = linear
-        .iter()
-        .flat_map(|linear| {
-            linear
-                .calls
+        let (net, options) = self.prepare(&net, Task::Formulas)?;
+        let name = |id: MeasureId| net.net().measures[id].name.clone();
+        let (mut linear, mut skipped) = (Vec::new(), Vec::new());
+        for &id in wanted {
+            match Linear::of(net, id) {
+                Ok(measure) => linear.push(measure),
+                Err(why) => skipped.push((name(id), why)),
+            }
+        }
+        if linear.is_empty() {
+            let reasons: String = skipped
                 .iter()
-                .map(|&(question, _)| (net.differentiated(question), linear.measure))
-        })
-        .collect();
-    let mut seen = HashSet::new();
-    let impulses = askers
-        .iter()
-        .filter_map(|&(call, _)| net.reward(call))
-        .flat_map(|reward| &reward.impulses);
-    let impulses: Vec<_> = impulses
-        .copied()
-        .filter(|&impulse| seen.insert(impulse))
-        .collect();
-    let study = Study::watching(net, &impulses, options, progress)?;
-    let mut builder = Builder {
-        explored: Explored {
-            net,
-            space: &study.space,
-            askers: askers.iter().rev().copied().collect(),
-        },
-        control: options.control(progress).less(study.space.bytes()),
-        forms: ClosedForms::default(),
-        chains: HashMap::new(),
-    };
-    // Every chain is admitted before any is solved, so that a refusal comes at once.
-    for &(call, measure) in &askers {
-        builder.admit(call, &name(measure))?;
-    }
-    let has_derivatives = linear
-        .iter()
-        .flat_map(|linear| &linear.calls)
-        .any(|(question, _)| question.query() == Query::Derivative);
-    let graph = has_derivatives
-        .then(|| FiringGraph::of(&study.space, net, &options.limits))
-        .transpose()?;
-    let fine = Options {
-        tolerance: 1e-12,
-        abs_tolerance: 1e-250,
-        ..options.clone()
-    };
-    let mut found = Vec::new();
-    for Linear {
-        measure,
-        time,
-        constant,
-        calls,
-    } in linear
-    {
-        let parts = calls
+                .take(REASONS_SHOWN)
+                .map(|(name, why)| format!("\n  {name}: {why}"))
+                .collect();
+            let help = "formulas are of at, accumulated, reach and reliability at a finite time; add one with --measure";
+            return Err(Diagnostic::new(format!("no measure has a formula{reasons}")).help(help));
+        }
+        let askers: Vec<(Question, MeasureId)> = linear
             .iter()
-            .map(|&(question, weight)| builder.part(question, weight, graph.as_ref()));
-        let parts = parts.collect::<Result<Vec<_>, _>>()?;
-        // What `solve` finds also checks the parts. If it finds nothing, the other checks remain.
-        let mut plan = Plan::new(net, &[measure]);
-        let context = study.context(&plan, false, &fine, progress);
-        let solved = plan
-            .solve(&context)
-            .ok()
-            .map(|()| plan.results().estimates[0]);
-        let known = solved
-            .filter(|(value, error)| *error <= 1e-10 * value.abs())
-            .map(|(value, error)| Expectation::within(value, error, Guarantee::Estimate));
-        let form = builder
-            .forms
-            .find(constant, &parts, time, known, &builder.control);
-        found.push((
-            name(measure),
-            form.map_err(|why| refusal(&name(measure), why))?,
-        ));
+            .flat_map(|linear| {
+                linear
+                    .calls
+                    .iter()
+                    .map(|&(question, _)| (net.differentiated(question), linear.measure))
+            })
+            .collect();
+        let calls = linear.iter().flat_map(|linear| &linear.calls);
+        let mut questions = Vec::from_iter(calls.map(|&(question, _)| question));
+        questions.extend(askers.iter().map(|&(call, _)| call));
+        let solutions = self.explore(net, &questions, Task::Formulas, &options, progress)?;
+        let first_askers = askers.iter().rev().copied().collect();
+        let Context {
+            explored, control, ..
+        } = solutions.context(net, first_askers, &options, progress);
+        let mut builder = Builder {
+            explored,
+            control,
+            forms: ClosedForms::default(),
+            chains: HashMap::new(),
+        };
+        // Every chain is admitted before any is solved, so that a refusal comes at once.
+        for &(call, measure) in &askers {
+            builder.admit(call, &name(measure))?;
+        }
+        let has_derivatives = questions
+            .iter()
+            .any(|question| question.query() == Query::Derivative);
+        let graph = has_derivatives
+            .then(|| FiringGraph::of(&solutions.space, net, &options.limits))
+            .transpose()?;
+        let fine = Options {
+            tolerance: 1e-12,
+            abs_tolerance: 1e-250,
+            ..options.clone()
+        };
+        let mut found = Vec::new();
+        for Linear {
+            measure,
+            time,
+            constant,
+            calls,
+        } in linear
+        {
+            let parts = calls
+                .iter()
+                .map(|&(question, weight)| builder.part(question, weight, graph.as_ref()));
+            let parts = parts.collect::<Result<Vec<_>, _>>()?;
+            // What `solve` finds also checks the parts. If it finds nothing, the other checks remain.
+            let mut plan = Plan::new(net, &[measure])?;
+            let context = solutions.context(net, plan.askers(), &fine, progress);
+            let solved = plan
+                .solve(&context)
+                .ok()
+                .map(|()| plan.results().estimates[0]);
+            let known = solved
+                .filter(|(value, error)| *error <= 1e-10 * value.abs())
+                .map(|(value, error)| Expectation::within(value, error, Guarantee::Estimate));
+            let form = builder
+                .forms
+                .find(constant, &parts, time, known, &builder.control);
+            found.push((
+                name(measure),
+                form.map_err(|why| refusal(&name(measure), why))?,
+            ));
+        }
+        Ok(Formulas {
+            states: solutions.counts(),
+            found,
+            skipped,
+        })
     }
-    Ok(Formulas {
-        states: study.counts(),
-        found,
-        skipped,
-    })
 }
 
 fn refusal(name: &str, why: NoFormula) -> Diagnostic {

@@ -2,27 +2,36 @@
 
 use std::sync::Arc;
 
-use sojourn_net::CompiledNet;
-use sojourn_reach::StateSpace;
-use sojourn_solve::{Accuracy, Classes, LongRun, Progress, StateId, Transient, Weights};
+use sojourn_base::{Diagnostic, Guarantee, Progress};
+use sojourn_reach::{StateCounts, StateSpace};
+use sojourn_solve::{StateId, Weights};
 
-use crate::remedies::{Miss, for_flags};
-use crate::{Diagnostic, Guarantee, Options, Study, timing};
+use crate::Session;
+use crate::analysis::state_probabilities;
+use crate::process::Task;
+use crate::remedies::joined;
 
 /// The markings of a net with their probabilities.
 #[derive(Debug)]
 pub struct Distribution {
-    /// The markings, which are those of the [`clocked`](CompiledNet::clocked) net.
-    pub space: StateSpace,
-    /// What the errors are.
+    /// The markings, which are those of the [`clocked`](sojourn_net::CompiledNet::clocked) net.
+    pub space: Arc<StateSpace>,
+    pub states: StateCounts,
     pub guarantee: Guarantee,
     /// The methods behind it, joined by `+`; `exact` if it needed none.
     pub method: String,
+    /// What the user should hear of how it was found.
+    pub notes: Vec<String>,
     weights: Weights,
 }
 
 impl Distribution {
-    /// The probability of a state, and its absolute error.
+    /// The states that are to be listed.
+    pub fn rows(&self) -> impl Iterator<Item = StateId> + use<> {
+        (0..self.weights.values.len()).map(StateId::new)
+    }
+
+    /// The probability of a state's marking, and its absolute error.
     pub fn probability(&self, state: StateId) -> (f64, f64) {
         (
             self.weights.values[state.index()],
@@ -31,64 +40,28 @@ impl Distribution {
     }
 }
 
-/// Computes each probability at `time`, which may be infinite, to the tolerance.
-pub fn distribution(
-    net: &CompiledNet,
-    time: f64,
-    options: &Options,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Distribution, Diagnostic> {
-    let net = timing::markovian(net, "--distribution", options)?;
-    let space = Study::watching(net, &[], options, progress)?.space;
-    let (chain, control) = (
-        space.chain(),
-        &options.control(progress).less(space.bytes()),
-    );
-    let (relative, absolute) = (
-        0.4 * options.tolerance.min(1e-3),
-        0.4 * options.abs_tolerance,
-    );
-    let mut weights = if time.is_finite() {
-        let [at, _] = Transient::distribution(
-            chain,
-            time,
-            Accuracy {
-                relative,
-                floor: absolute,
-            },
-            control,
-        )
-        .map_err(|error| for_flags(error.into(), options))?;
-        at
-    } else {
-        let floor = (0.01 * absolute / relative * chain.generator.states() as f64).min(0.03);
-        LongRun::new(chain, Arc::new(Classes::of(chain, control)?), control)?
-            .solve(Accuracy { relative, floor }, control)?
-    };
-    weights.relative += space.rounding() + space.doubt(time);
-    let method = if weights.methods.is_empty() {
-        "exact".to_owned()
-    } else {
-        weights.methods.join("+")
-    };
-    let misses =
-        |&state: &usize| weights.error(state) > options.allowed_error(weights.values[state]);
-    if let Some(state) = (0..weights.values.len()).find(misses) {
-        let name = format!("P{}", space.describe(net, StateId::new(state)));
-        let miss = Miss {
-            name: &name,
-            methods: &weights.methods,
-            value: weights.values[state],
-            error: weights.error(state),
-            shortfall: weights.shortfall,
-            is_compound: false,
-        };
-        return Err(miss.error(options));
+impl Session {
+    /// Computes each probability at `time`, which may be infinite, to the tolerance.
+    pub fn distribution(
+        &mut self,
+        time: f64,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Distribution, Diagnostic> {
+        let net = Arc::clone(self.net());
+        let (net, options) = self.prepare(&net, Task::Distribution)?;
+        let solutions = self.explore(net, &[], Task::Distribution, &options, progress)?;
+        let context = solutions.context(net, Default::default(), &options, progress);
+        let weights = state_probabilities(time, &context)?;
+        Ok(Distribution {
+            space: Arc::clone(&solutions.space),
+            states: solutions.counts(),
+            guarantee: self
+                .hierarchy
+                .weakest(Guarantee::Bound)
+                .max(weights.guarantee),
+            method: joined(&weights.methods),
+            notes: Vec::new(),
+            weights,
+        })
     }
-    Ok(Distribution {
-        space,
-        guarantee: weights.guarantee,
-        method,
-        weights,
-    })
 }

@@ -1,63 +1,56 @@
-//! Solves the submodels that a net calls, once for each set of arguments.
+//! Solves the submodels that a net calls, each in a session of its own.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use hashbrown::HashMap;
-use sojourn_base::Cause;
+use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome};
 use sojourn_net::{CompiledNet, Interval, Oracle, Submodel, Template, spell};
 
-use crate::{Diagnostic, Options, add_standard_measures};
+use crate::submodels::Instance;
+use crate::{Explainer, Options, Session, add_standard_measures};
 
 /// The shares of the outer tolerance that a submodel is tried at. The first leaves room for what
 /// the outer model makes of the error.
 const SHARES: [f64; 3] = [1e-4, 1e-2, 0.3];
 const FINEST: f64 = 1e-13;
 
-/// The solutions of submodels, which clones of one [`Options`] share.
+/// The weakest guarantee of the results that submodels have given to a session.
 #[derive(Clone, Debug, Default)]
-pub struct Submodels(Arc<Mutex<HashMap<Request, Arc<Entry>>>>);
+pub(crate) struct Hierarchy(Arc<Mutex<Guarantee>>);
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct Request {
-    /// The address of the template.
-    model: usize,
-    settings: Vec<(String, u64)>,
-    measures: Vec<String>,
-    tolerance: u64,
-    proven: bool,
-}
+impl Hierarchy {
+    /// Lets `net` have its submodels solved under `options`.
+    pub fn attach(&self, net: &CompiledNet, options: &Options) {
+        if !net.submodels().is_empty() {
+            net.consult(Arc::new(SubmodelSolver {
+                options: Options {
+                    steady_method: None,
+                    transient_method: None,
+                    explainer: Explainer::new(|_| {}),
+                    ..options.clone()
+                },
+                calls: net.submodels().to_vec(),
+                threads: rayon::current_num_threads(),
+                hierarchy: self.clone(),
+            }));
+        }
+    }
 
-#[derive(Debug)]
-struct Entry {
-    /// Keeps the address in the request from being used again.
-    template: Arc<dyn Template>,
-    ranges: OnceLock<Result<Vec<Interval>, Diagnostic>>,
-}
-
-struct Solver {
-    options: Options,
-    calls: Vec<Arc<Submodel>>,
-    threads: usize,
-}
-
-/// Lets `net` have its submodels solved under `options`.
-pub fn attach(net: &CompiledNet, options: &Options) {
-    if !net.submodels().is_empty() {
-        let options = Options {
-            steady_method: None,
-            transient_method: None,
-            explain: |_| {},
-            ..options.clone()
-        };
-        net.consult(Arc::new(Solver {
-            options,
-            calls: net.submodels().to_vec(),
-            threads: rayon::current_num_threads(),
-        }));
+    /// The weakest of `other` and all before it.
+    pub fn weakest(&self, other: Guarantee) -> Guarantee {
+        let mut weakest = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        *weakest = other.max(*weakest);
+        *weakest
     }
 }
 
-impl Oracle for Solver {
+struct SubmodelSolver {
+    options: Options,
+    calls: Vec<Arc<Submodel>>,
+    threads: usize,
+    hierarchy: Hierarchy,
+}
+
+impl Oracle for SubmodelSolver {
     fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, Diagnostic> {
         let others = self.calls.iter().filter(|other| {
             Arc::ptr_eq(&other.template, &submodel.template)
@@ -68,15 +61,20 @@ impl Oracle for Solver {
             .iter()
             .position(|measure| *measure == submodel.measure)
             .unwrap_or(0);
-        // Another measure's fault must not spoil this one.
-        let together = self
-            .ranges(submodel, arguments, all)
-            .map(|ranges| ranges[own]);
-        let alone = |_| {
-            self.ranges(submodel, arguments, vec![submodel.measure.clone()])
-                .map(|ranges| ranges[0])
+        let outcome = |measures, index| {
+            let bits = arguments.iter().map(|value| (value + 0.0).to_bits());
+            let instance = Instance {
+                settings: submodel.parameters.iter().cloned().zip(bits).collect(),
+                measures,
+                tolerance: self.options.tolerance.to_bits(),
+                proven: self.options.proof_flag().is_some(),
+            };
+            let solve = || self.apart(|| self.solve(&*submodel.template, &instance));
+            (self.options.submodels).outcome(&submodel.template, &instance, index, solve)
         };
-        together.or_else(alone).map_err(|error| {
+        // Another measure's fault must not spoil this one.
+        let found = outcome(all, own).or_else(|_| outcome(vec![submodel.measure.clone()], 0));
+        let found = found.map_err(|error| {
             let settings = submodel.parameters.iter().zip(arguments);
             let settings: String = settings
                 .map(|(name, &value)| format!(", {name} = {}", spell(value)))
@@ -91,45 +89,13 @@ impl Oracle for Solver {
             } else {
                 Diagnostic::new(message)
             }
-        })
+        })?;
+        self.hierarchy.weakest(found.guarantee);
+        Ok(Interval::around(found.value, found.error))
     }
 }
 
-impl Solver {
-    fn ranges(
-        &self,
-        submodel: &Submodel,
-        arguments: &[f64],
-        measures: Vec<String>,
-    ) -> Result<Vec<Interval>, Diagnostic> {
-        let bits = arguments.iter().map(|value| (value + 0.0).to_bits());
-        let request = Request {
-            model: Arc::as_ptr(&submodel.template).addr(),
-            settings: submodel.parameters.iter().cloned().zip(bits).collect(),
-            measures,
-            tolerance: self.options.tolerance.to_bits(),
-            proven: self.options.certify || self.options.truncate,
-        };
-        let new = || {
-            Arc::new(Entry {
-                template: Arc::clone(&submodel.template),
-                ranges: OnceLock::new(),
-            })
-        };
-        let mut entries = self
-            .options
-            .submodels
-            .0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
-        let entry = Arc::clone(entries.entry(request.clone()).or_insert_with(new));
-        drop(entries);
-        entry
-            .ranges
-            .get_or_init(|| self.apart(|| self.solve(&*entry.template, &request)))
-            .clone()
-    }
-
+impl SubmodelSolver {
     /// A thread of the outer pool that waited there could take up a task that asks for this result.
     fn apart<T: Send>(
         &self,
@@ -152,9 +118,9 @@ impl Solver {
     fn solve(
         &self,
         template: &dyn Template,
-        request: &Request,
-    ) -> Result<Vec<Interval>, Diagnostic> {
-        let settings = request
+        instance: &Instance,
+    ) -> Result<Vec<Outcome>, Diagnostic> {
+        let settings = instance
             .settings
             .iter()
             .map(|(name, bits)| (name.clone(), f64::from_bits(*bits)));
@@ -176,34 +142,23 @@ impl Solver {
                         .help(format!("its measures are {}", names.join(", ")))
                 })
         };
-        let wanted = request
+        let wanted = instance
             .measures
             .iter()
             .map(find)
             .collect::<Result<Vec<_>, _>>()?;
-        let net = CompiledNet::new(net)?;
-        let at = |share: f64| {
-            let tolerance = (share * self.options.tolerance).max(FINEST);
-            crate::solve(
-                &net,
-                &wanted,
-                &Options {
-                    tolerance,
-                    ..self.options.clone()
-                },
-                &|_| {},
-            )
+        let mut session = Session::new(Arc::new(CompiledNet::new(net)?), self.options.clone());
+        let mut at = |share: f64| {
+            session.options_mut().tolerance = (share * self.options.tolerance).max(FINEST);
+            session.solve(&wanted, &|_| {})
         };
-        let solution = SHARES[1..]
+        let first = at(SHARES[0]);
+        let last = SHARES[1..]
             .iter()
-            .fold(at(SHARES[0]), |result, &share| match result {
+            .fold(first, |result, &share| match result {
                 Err(error) if error.cause() == Cause::Tolerance => at(share),
                 other => other,
-            })?;
-        Ok(solution
-            .measures
-            .iter()
-            .map(|outcome| Interval::around(outcome.value, outcome.error))
-            .collect())
+            });
+        Ok(last?.measures)
     }
 }

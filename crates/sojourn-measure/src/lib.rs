@@ -1,6 +1,7 @@
 //! Turns the wanted measures of a net into the fewest solves, and carries the errors of those
-//! through arithmetic. Nothing here knows of file formats or terminals.
+//! through arithmetic. [`Session`] is the way in. Nothing here knows of file formats or terminals.
 
+mod advice;
 mod analysis;
 mod closed_form;
 mod distribution;
@@ -9,30 +10,30 @@ mod hierarchy;
 mod lump;
 mod options;
 mod plan;
+mod process;
 mod remedies;
 mod rewards;
 mod sensitivity;
-mod series;
+mod session;
+mod shims;
 mod simulate;
-mod solve;
+mod spaces;
 mod standard;
-mod study;
+mod submodels;
 mod tangent;
 mod timing;
 mod truncate;
 
-pub use closed_form::{Formulas, formulas};
-pub use distribution::{Distribution, distribution};
-pub use hierarchy::Submodels;
-pub use lump::lumped_survey;
-pub use options::Options;
-pub use sensitivity::{Influence, Sensitivity, sensitivity};
-pub use series::Series;
-pub use simulate::{Simulated, simulate};
+pub use closed_form::Formulas;
+pub use distribution::Distribution;
+pub use options::{Explainer, Options};
+pub use sensitivity::{Influence, Sensitivity};
+pub use session::{Session, Solution};
+pub use shims::*; // SHIM
+pub use simulate::Simulated;
 pub use sojourn_base::{Diagnostic, Guarantee, Outcome};
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
 pub use sojourn_sim::Settings as SimulationSettings;
 pub use sojourn_solve::{ClosedForm, Progress, StateId, SteadyMethod, Term, TransientMethod};
-pub use solve::{Solution, explore, solve, survey};
 pub use standard::add_standard_measures;
-pub use study::Study;
+pub use submodels::Submodels;

@@ -1,89 +1,34 @@
-//! Solves on the lumped chain: symmetries are folded while exploring, and the rest is merged after.
+//! Merges the states that the questions of a plan cannot tell apart.
 
-use sojourn_net::{CompiledNet, MeasureId, Query, Question, Role};
-use sojourn_reach::{StateCounts, StateSpace, Survey};
-use sojourn_solve::{Lumping, Progress};
+use sojourn_base::{Diagnostic, Progress};
+use sojourn_net::Role;
+use sojourn_solve::Lumping;
 
+use crate::Options;
+use crate::analysis::Solutions;
 use crate::plan::Plan;
-use crate::study::{Solved, Study};
-use crate::{Diagnostic, Options, timing};
+use crate::rewards::needs_firings;
 
-/// Reports on the folded chain, and counts the states of its lumping for the `wanted` measures.
-pub fn lumped_survey(
-    net: &CompiledNet,
-    wanted: &[MeasureId],
-    options: &Options,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, Diagnostic> {
-    let plan = Plan::new(timing::clocked(net, options)?, wanted);
-    let (_, counts) = lumped(&plan, options, progress)?;
-    let questions = Plan::new(net, wanted).questions();
-    let mut survey = sojourn_reach::folded_survey(net, &questions, &options.limits, progress)?;
-    survey.states.lumped = counts.lumped;
-    Ok(survey)
-}
-
-/// The lumped chain, and the size of the folded one.
-pub(crate) fn lumped(
+/// The coarsest ordinary lumping of a folded space; `None` if the questions allow none.
+pub(crate) fn merge(
+    folded: &Solutions,
     plan: &Plan,
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<(Study, StateCounts), Diagnostic> {
-    let (net, questions) = (
-        timing::markovian(plan.net, "--lump", options)?,
-        plan.questions(),
-    );
-    let symmetry = net.symmetry(&questions);
-    for class in &symmetry {
-        let [first, last] = [0, class.instances.len() - 1]
-            .map(|index| &net.net().places[class.instances[index][0]].name);
-        (options.explain)(format_args!(
-            "{} instances are interchangeable, from that of `{first}` to that of `{last}`",
-            class.instances.len()
-        ));
-    }
-    let space = StateSpace::folded(net, symmetry, &plan.impulses(), &options.limits, progress)?;
-    let mut study = Study {
-        space,
-        solved: Solved::default(),
-    };
-    let folded = study.counts();
-    match questions
-        .iter()
-        .find(|&&question| needs_firings(net, question))
-    {
-        Some(question) => (options.explain)(format_args!(
+) -> Result<Option<Solutions>, Diagnostic> {
+    let questions = plan.questions();
+    if let Some(question) = questions.iter().find(|&&one| needs_firings(plan.net, one)) {
+        options.explainer.tell(format_args!(
             "only symmetry is lumped, since `{}` needs the single firings",
             question.query().name()
-        )),
-        None => study.space = merge(&study, plan, &questions, options, progress)?,
+        ));
+        return Ok(None);
     }
-    let lumped = Some(study.counts().tangible);
-    Ok((study, StateCounts { lumped, ..folded }))
-}
-
-/// Whether the answer depends on more than the chain and a value for each of its states.
-pub(crate) fn needs_firings(net: &CompiledNet, question: Question) -> bool {
-    match question.query() {
-        Query::Steady | Query::At | Query::Accumulated | Query::Average => false,
-        Query::Derivative | Query::NearCoincidence => true,
-        _ => net
-            .reward(question)
-            .is_some_and(|reward| !reward.firings.is_empty()),
-    }
-}
-
-fn merge(
-    study: &Study,
-    plan: &Plan,
-    questions: &[Question],
-    options: &Options,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<StateSpace, Diagnostic> {
-    let (context, space) = (study.context(plan, false, options, progress), &study.space);
+    let context = folded.context(plan.net, plan.askers(), options, progress);
+    let space = &*folded.space;
     let mut lumping = Lumping::new(space.chain(), &context.control)?;
     let mut seen = hashbrown::HashSet::new();
-    for &question in questions {
+    for question in questions {
         let roles = question.query().roles();
         if !seen.insert((
             roles.contains(&Role::Reward),
@@ -116,5 +61,7 @@ fn merge(
             lumping.respect(values.into_iter().flatten().flatten());
         }
     }
-    Ok(space.lumped(lumping))
+    let mut merged = Solutions::on(space.lumped(lumping));
+    merged.recorded_as.clone_from(&folded.recorded_as);
+    Ok(Some(merged))
 }

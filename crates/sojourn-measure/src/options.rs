@@ -1,5 +1,8 @@
 //! What the user may choose about a solve.
 
+use std::fmt;
+use std::sync::Arc;
+
 use sojourn_reach::Limits;
 use sojourn_solve::{Control, Progress, SteadyMethod, TransientMethod};
 
@@ -24,14 +27,33 @@ pub struct Options {
     pub lump: bool,
     /// Whether only the most probable markings are explored, for proven bounds.
     pub truncate: bool,
-    /// Hears which method was chosen, and why.
-    pub explain: fn(std::fmt::Arguments),
+    pub explainer: Explainer,
+    pub explain: fn(fmt::Arguments), // SHIM
     /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
     pub max_iterations: Option<u64>,
-    /// The most markings and memory.
     pub limits: Limits,
     /// What is known of submodels.
     pub submodels: crate::Submodels,
+}
+
+/// Hears which method was chosen, and why.
+#[derive(Clone)]
+pub struct Explainer(Arc<dyn Fn(fmt::Arguments) + Send + Sync>);
+
+impl Explainer {
+    pub fn new(hear: impl Fn(fmt::Arguments) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(hear))
+    }
+
+    pub(crate) fn tell(&self, note: fmt::Arguments) {
+        (self.0)(note);
+    }
+}
+
+impl fmt::Debug for Explainer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Explainer")
+    }
 }
 
 impl Default for Options {
@@ -44,7 +66,8 @@ impl Default for Options {
             certify: false,
             lump: false,
             truncate: false,
-            explain: |_| {},
+            explainer: Explainer::new(|_| {}),
+            explain: |_| {}, // SHIM
             max_iterations: None,
             limits: Limits::default(),
             submodels: crate::Submodels::default(),
@@ -59,7 +82,7 @@ impl Options {
             steady_method: self.steady_method,
             transient_method: self.transient_method,
             certify: self.certify,
-            explain: &self.explain,
+            explain: &*self.explainer.0,
             max_iterations: self.max_iterations,
             budget: sojourn_solve::Budget {
                 memory: limit - PROGRAM_BYTES.min(limit / 5),

@@ -9,7 +9,7 @@ use sojourn_solve::Expectation;
 use self::results::Results;
 use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind};
 use crate::formula::Evaluation;
-use crate::{Diagnostic, Options, Outcome};
+use crate::{Diagnostic, Guarantee, Options, Outcome, process, rewards};
 
 /// Where an error must fall by more than this factor, complements are tried before finer solves.
 const STEEP: f64 = 1e-2;
@@ -17,37 +17,45 @@ const STEEP: f64 = 1e-2;
 /// The measures, and the solves that they need.
 pub(crate) struct Plan<'a> {
     pub net: &'a CompiledNet,
-    wanted: Vec<MeasureId>,
+    pub wanted: Vec<MeasureId>,
     /// One program for all, since each may be defined from the others.
     formulas: Program<Question>,
     analyses: Vec<Analysis>,
     /// The analysis of each question, and its index there.
     places: HashMap<Question, (usize, usize)>,
     complements: HashMap<Question, Complement>,
+    /// The weakest guarantee of the submodels behind its rates and rewards.
+    pub of_submodels: Guarantee,
+    /// The derivatives that do not exist, where that fails nothing.
+    pub refusals: HashMap<Question, Diagnostic>,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(net: &'a CompiledNet, wanted: &[MeasureId]) -> Self {
+    /// Fails if the process of `net` has no method for some question.
+    pub fn new(net: &'a CompiledNet, wanted: &[MeasureId]) -> Result<Self, Diagnostic> {
         let formulas = net.formulas(wanted);
         let mut questions = formulas.least_of_readers(Some);
         questions.sort_by_key(|&(_, first_asker)| first_asker);
         let (mut analyses, mut by_kind, mut places) = (Vec::new(), HashMap::new(), HashMap::new());
-        for (question, _) in questions {
-            let kind = Kind::of(net, question);
+        for (question, asker) in questions {
+            let kind = Kind::of(net, question)
+                .ok_or_else(|| process::refusal(net, &net.name(question, wanted[asker])))?;
             let analysis = *by_kind.entry(kind).or_insert_with(|| {
                 analyses.push(Analysis::new(kind));
                 analyses.len() - 1
             });
             places.insert(question, (analysis, analyses[analysis].ask(question)));
         }
-        Self {
+        Ok(Self {
             net,
             wanted: wanted.to_vec(),
             formulas,
             analyses,
             places,
             complements: HashMap::new(),
-        }
+            of_submodels: Guarantee::Bound,
+            refusals: HashMap::new(),
+        })
     }
 
     pub fn questions(&self) -> Vec<Question> {
@@ -75,18 +83,13 @@ impl<'a> Plan<'a> {
             .any(|analysis| analysis.answers.is_empty())
     }
 
+    /// Each solve with its questions.
+    pub fn solves(&self) -> impl Iterator<Item = (Kind, &[Question])> {
+        (self.analyses.iter()).map(|analysis| (analysis.kind, &analysis.questions[..]))
+    }
+
     pub fn impulses(&self) -> Vec<Impulse> {
-        let questions = self
-            .analyses
-            .iter()
-            .flat_map(|analysis| &analysis.questions);
-        let all = questions
-            .filter_map(|&question| self.net.reward(question))
-            .flat_map(|reward| &reward.impulses);
-        let mut seen = HashSet::new();
-        all.copied()
-            .filter(|&impulse| seen.insert(impulse))
-            .collect()
+        rewards::impulses(self.net, &self.questions())
     }
 
     pub fn askers(&self) -> HashMap<Question, MeasureId> {
@@ -165,16 +168,19 @@ impl<'a> Plan<'a> {
         })
     }
 
-    pub fn run(&mut self, context: &Context) -> Result<Vec<Outcome>, Diagnostic> {
-        self.solve(context)?;
-        self.outcomes(context.options)
-    }
-
+    /// The measures. If one fails, the others that were found go with its diagnostic.
     pub fn outcomes(&self, options: &Options) -> Result<Vec<Outcome>, Diagnostic> {
-        let results = self.results();
-        (0..self.wanted.len())
-            .map(|index| results.outcome(index, options))
-            .collect()
+        let (results, mut found, mut failure) = (self.results(), Vec::new(), None);
+        for index in 0..self.wanted.len() {
+            match results.outcome(index, options) {
+                Ok(outcome) => found.push(outcome),
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        match failure {
+            Some(error) => Err(error.with_partial(found)),
+            None => Ok(found),
+        }
     }
 
     /// What the answers so far say of the measures.

@@ -1,17 +1,9 @@
-//! Which ways around a limit would work for a given net, under the options that were given.
+//! Says why a result is refused, and which options would help.
 
-use sojourn_base::Cause;
-use sojourn_net::{CompiledNet, MeasureId, Query};
+use sojourn_base::{Cause, Diagnostic, Guarantee};
 use sojourn_solve::{Shortfall, SteadyMethod, TransientMethod};
 
-use crate::plan::Plan;
-use crate::{Diagnostic, Options, truncate};
-
-/// Rates this far apart belong to different time scales.
-const SEPARATION: f64 = 100.0;
-
-/// Bounds from a part of the markings seldom get tighter than this.
-const TRUNCATION_TOLERANCE: f64 = 1e-4;
+use crate::Options;
 
 /// A result that misses the tolerance.
 pub(crate) struct Miss<'a> {
@@ -46,11 +38,7 @@ impl Miss<'_> {
             relative @ ..1.0 => format!("a relative error of {}", rounded_up(relative)),
             _ => "no sure digit".to_owned(),
         };
-        let method = if self.methods.is_empty() {
-            "exact".to_owned()
-        } else {
-            self.methods.join("+")
-        };
+        let method = joined(self.methods);
         let problem = format!(
             "`{}` misses the tolerance of {:e}: {method} reached {reached}, and {why}",
             self.name, options.tolerance
@@ -122,78 +110,29 @@ pub(crate) fn for_flags(mut error: Diagnostic, options: &Options) -> Diagnostic 
     }
 }
 
-/// Adds to a limit on size the remedies that apply.
-pub(crate) fn suggest(
-    error: Diagnostic,
-    net: &CompiledNet,
-    wanted: &[MeasureId],
+/// Refuses a result with no proof, if one was asked for.
+pub(crate) fn require_proof(
+    name: &str,
+    guarantee: Guarantee,
+    methods: &[&str],
     options: &Options,
-) -> Diagnostic {
-    if !matches!(error.cause(), Cause::Unbounded | Cause::Size) {
-        return error;
+) -> Result<(), Diagnostic> {
+    if guarantee == Guarantee::Bound || options.proof_flag().is_none() {
+        return Ok(());
     }
-    let (mut remedies, is_finite) = (Vec::new(), error.cause() == Cause::Size);
-    let is_markovian = net.clock_state().is_none();
-    let symmetry = if is_finite && is_markovian && !options.lump {
-        net.symmetry(&Plan::new(net, wanted).questions())
-    } else {
-        Vec::new()
-    };
-    if let Some(most) = symmetry.iter().map(|class| class.instances.len()).max() {
-        remedies.push(format!(
-            "--lump folds the net's {most} interchangeable instances, and stays exact"
-        ));
-    }
-    // Without rare events, no few markings hold most of the probability.
-    let is_promising = symmetry.is_empty() || time_scales(net).is_some();
-    if is_markovian && is_promising && truncate::applies(net, wanted, options) {
-        let mut remedy =
-            "--truncate bounds these measures from the most probable markings".to_owned();
-        if options.lump {
-            remedy += ", in place of --lump";
-        }
-        if options.tolerance < TRUNCATION_TOLERANCE {
-            remedy += &format!("; give it a --tolerance such as {TRUNCATION_TOLERANCE:e}");
-        }
-        remedies.push(remedy);
-    }
-    if let Some((slow, fast)) = time_scales(net).filter(|_| is_finite) {
-        remedies.push(format!(
-            "`{fast}` is far faster than `{slow}`; if the fast part settles between slow firings, make it a `submodel`"
-        ));
-    }
-    if remedies.is_empty() {
-        let mut remedy = match options.lump {
-            true => "--truncate has no hold on this net",
-            false => "neither --lump nor --truncate has a hold on this net",
-        }
-        .to_owned();
-        let questions = Plan::new(net, wanted).questions();
-        if (questions.iter()).all(|question| question.query() != Query::Derivative) {
-            remedy += "; `sojourn simulate` needs no state space";
-        }
-        remedies.push(remedy);
-    }
-    remedies.into_iter().fold(error, Diagnostic::help)
+    let problem = format!(
+        "the error of `{name}` from {} is not proven",
+        joined(methods)
+    );
+    Err(Diagnostic::tolerance(problem).help(options.without_proof()))
 }
 
-/// The transitions on the two sides of the widest gap between constant rates, if that is wide.
-fn time_scales(net: &CompiledNet) -> Option<(&str, &str)> {
-    let mut rates: Vec<(f64, &str)> = (net.net().transitions.iter_enumerated())
-        .filter_map(|(id, transition)| {
-            Some((
-                net.constant_rate(id).filter(|&rate| rate > 0.0)?,
-                &*transition.name,
-            ))
-        })
-        .collect();
-    rates.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let gaps = rates
-        .windows(2)
-        .map(|pair| (pair[1].0 / pair[0].0, (pair[0].1, pair[1].1)));
-    gaps.max_by(|a, b| a.0.total_cmp(&b.0))
-        .filter(|gap| gap.0 >= SEPARATION)
-        .map(|gap| gap.1)
+/// The methods behind a result, as it names them.
+pub(crate) fn joined(methods: &[&str]) -> String {
+    match methods {
+        [] => "exact".to_owned(),
+        _ => methods.join("+"),
+    }
 }
 
 /// An error for a message: two digits, and never less than it is.

@@ -1,9 +1,9 @@
 //! The rewards and conditions of questions, on the states of a chain.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use sojourn_net::{
-    ClockState, CompiledNet, Diagnostic, Measure, MeasureId, OutOfRange, PlaceId, Question, Reward,
-    TermId, spell,
+    ClockState, CompiledNet, Diagnostic, Impulse, Measure, MeasureId, OutOfRange, PlaceId, Query,
+    Question, Reward, TermId, spell,
 };
 use sojourn_reach::{Runs, StateSpace};
 use sojourn_solve::{Expectation, StateId, Weights};
@@ -12,12 +12,33 @@ use sojourn_solve::{Expectation, StateId, Weights};
 pub(crate) struct Explored<'a> {
     pub net: &'a CompiledNet,
     pub space: &'a StateSpace,
+    pub recorded_as: &'a HashMap<Impulse, Impulse>,
     /// A measure that asks each question, for messages.
     pub askers: HashMap<Question, MeasureId>,
 }
 
 /// A state, and its value that is not finite.
 type Undefined = (StateId, f64);
+
+/// What the immediate firings earn in any of the rewards. An exploration must record these.
+pub(crate) fn impulses(net: &CompiledNet, questions: &[Question]) -> Vec<Impulse> {
+    let rewards = questions
+        .iter()
+        .filter_map(|&question| net.reward(question));
+    let (all, mut seen) = (rewards.flat_map(|reward| &reward.impulses), HashSet::new());
+    all.copied().filter(|&one| seen.insert(one)).collect()
+}
+
+/// Whether the answer depends on more than the chain and a value for each of its states.
+pub(crate) fn needs_firings(net: &CompiledNet, question: Question) -> bool {
+    match question.query() {
+        Query::Steady | Query::At | Query::Accumulated | Query::Average => false,
+        Query::Derivative | Query::NearCoincidence => true,
+        _ => net
+            .reward(question)
+            .is_some_and(|reward| !reward.firings.is_empty()),
+    }
+}
 
 /// What the complement of a mean takes from its reward. That of a probability keeps the reward.
 fn shift(question: Question) -> Option<f64> {
@@ -98,6 +119,10 @@ impl Explored<'_> {
             .expect("only questions about rewards come here")
     }
 
+    fn earnings(&self, impulse: &Impulse) -> &[(StateId, f64)] {
+        (self.space).earnings(self.recorded_as.get(impulse).unwrap_or(impulse))
+    }
+
     /// The weighted sum of each question's reward. No reward vector is kept, since the standard
     /// measures of a large net would need more memory than its chain.
     pub fn expectations(
@@ -139,8 +164,7 @@ impl Explored<'_> {
                 };
                 let earned = self.reward(question).impulses.iter().map(|impulse| {
                     weights.weigh(
-                        self.space
-                            .earnings(impulse)
+                        self.earnings(impulse)
                             .iter()
                             .map(|&(state, rate)| (state.index(), rate)),
                     )
@@ -178,7 +202,7 @@ impl Explored<'_> {
         for &(state, rate) in reward
             .impulses
             .iter()
-            .flat_map(|impulse| self.space.earnings(impulse))
+            .flat_map(|impulse| self.earnings(impulse))
         {
             sides[usize::from(rate < 0.0)][state.index()] += rate.abs();
         }

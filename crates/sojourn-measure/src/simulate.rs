@@ -8,8 +8,8 @@ use sojourn_sim::{Estimate, Settings, Simulation};
 use sojourn_solve::{Expectation, Progress};
 
 use crate::formula::Evaluation;
-use crate::remedies::rounded_up;
-use crate::{Diagnostic, Guarantee, Options, Outcome, hierarchy, timing};
+use crate::remedies::{joined, rounded_up};
+use crate::{Diagnostic, Guarantee, Options, Outcome, Session};
 
 /// A round aims this much further than it seems to need, so that it is seldom followed by another.
 const MARGIN: f64 = 1.2;
@@ -47,8 +47,32 @@ impl Standing {
     }
 }
 
-/// Simulates the `wanted` measures on the current thread pool.
-pub fn simulate(
+impl Session {
+    /// Simulates the `wanted` measures. That needs no state space.
+    pub fn simulate(
+        &self,
+        wanted: &[MeasureId],
+        settings: &Settings,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Simulated, Diagnostic> {
+        let net = &**self.net();
+        self.hierarchy.attach(net, self.options());
+        let has_phases = Simulation::wants_phases(net, &questions(net, wanted))
+            && net.net().name_delays(|law| *law != Law::Erlang).is_none();
+        let net = if has_phases { net.clocked()? } else { net };
+        self.hierarchy.attach(net, self.options());
+        let mut simulated = simulate(net, wanted, self.options(), settings, progress)?;
+        let seen = simulated
+            .measures
+            .iter()
+            .filter(|one| one.error.is_finite());
+        let partial = |shortfall: Diagnostic| shortfall.with_partial(seen.cloned().collect());
+        simulated.shortfall = simulated.shortfall.map(partial);
+        Ok(simulated)
+    }
+}
+
+fn simulate(
     net: &CompiledNet,
     wanted: &[MeasureId],
     options: &Options,
@@ -56,14 +80,6 @@ pub fn simulate(
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<Simulated, Diagnostic> {
     let started = Instant::now();
-    hierarchy::attach(net, options);
-    let has_phases = Simulation::wants_phases(net, &questions(net, wanted))
-        && net.net().name_delays(|law| *law != Law::Erlang).is_none();
-    let net = if has_phases {
-        timing::clocked(net, options)?
-    } else {
-        net
-    };
     let formulas: Vec<_> = wanted.iter().map(|&id| (id, net.formula(id))).collect();
     Simulation::with(net, &questions(net, wanted), settings, |simulation| {
         let mut has_time = true;
@@ -200,11 +216,10 @@ fn method(formula: &Program<Question>, parts: &HashMap<Question, Estimate>) -> (
         .collect();
     methods.sort_unstable();
     methods.dedup();
-    if methods.is_empty() {
-        (Guarantee::Bound, "exact".to_owned())
-    } else {
-        (Guarantee::Confidence, methods.join("+"))
-    }
+    let guarantee = methods
+        .first()
+        .map_or(Guarantee::Bound, |_| Guarantee::Confidence);
+    (guarantee, joined(&methods))
 }
 
 /// How much of this `part` of the error the tolerance allows, wherever in its interval the value turns out to be.

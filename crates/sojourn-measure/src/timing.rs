@@ -1,63 +1,12 @@
 //! Brings a net's delays into the form that the solvers take.
 
 use hashbrown::HashMap;
-use sojourn_net::{ClockState, CompiledNet, Law, Query, Work};
+use sojourn_base::Diagnostic;
+use sojourn_net::{ClockState, CompiledNet, Law, Work};
 use sojourn_reach::StateSpace;
 use sojourn_solve::regenerative::{Delay, Regenerative, Stage};
 use sojourn_solve::work::Amount;
 use sojourn_solve::{Control, SolveError, StateId};
-
-use crate::plan::Plan;
-use crate::{Diagnostic, Options, hierarchy};
-
-/// The net with its delays as clocks, and with its submodels ready to be solved.
-pub(crate) fn clocked<'a>(
-    net: &'a CompiledNet,
-    options: &Options,
-) -> Result<&'a CompiledNet, Diagnostic> {
-    let clocked = net.clocked()?;
-    hierarchy::attach(net, options);
-    hierarchy::attach(clocked, options);
-    Ok(clocked)
-}
-
-/// As [`clocked`], for a `task` that needs a Markov chain.
-pub(crate) fn markovian<'a>(
-    net: &'a CompiledNet,
-    task: &str,
-    options: &Options,
-) -> Result<&'a CompiledNet, Diagnostic> {
-    let clocked = clocked(net, options)?;
-    require_markovian(clocked, task)?;
-    Ok(clocked)
-}
-
-fn require_markovian(clocked: &CompiledNet, task: &str) -> Result<(), Diagnostic> {
-    let Some((first, names)) = clocked.net().name_delays(|_| true) else {
-        return Ok(());
-    };
-    Err(Diagnostic::new(format!("{task} needs exponential or Erlang delays, and these are not: {names}"))
-        .at(clocked.net().transitions[first].origin.clone())
-        .help("with other delays, a plain `solve` gives `steady` measures, and `sojourn simulate` gives any but derivatives"))
-}
-
-/// Refuses what cannot be had with general delays.
-pub(crate) fn admit(plan: &Plan, options: &Options) -> Result<(), Diagnostic> {
-    if plan.net.clock_state().is_none() {
-        return Ok(());
-    } else if options.certify {
-        return require_markovian(plan.net, "--certify");
-    }
-    let Some(question) = plan
-        .questions()
-        .into_iter()
-        .find(|question| question.query() != Query::Steady)
-    else {
-        return Ok(());
-    };
-
-    require_markovian(plan.net, &plan.net.name(question, plan.askers()[&question]))
-}
 
 /// The process on `space`, if its net has general delays.
 pub(crate) fn regenerative(

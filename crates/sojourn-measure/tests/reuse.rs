@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sojourn_formats::Source;
-use sojourn_measure::{Options, Outcome, Series, Study, solve};
+use sojourn_measure::{Options, Outcome, Session, Solution};
 use sojourn_net::{CompiledNet, MeasureId};
 
 /// Immediates, weights, a marking-dependent rate, a guard, a halt and a vanishing start.
@@ -49,16 +49,25 @@ fn agree(found: &[Outcome], fresh: &[Outcome]) {
     }
 }
 
+fn session(net: &Arc<CompiledNet>) -> Session {
+    Session::new(Arc::clone(net), Options::default())
+}
+
+fn afresh(net: &Arc<CompiledNet>, wanted: &[MeasureId]) -> Solution {
+    session(net).solve(wanted, &|_| {}).unwrap()
+}
+
 fn explorations(points: &[&[(&str, f64)]]) -> u64 {
-    let (mut series, options) = (Series::default(), Options::default());
+    let mut session = session(&line(&[]).0);
     for settings in points {
         let (net, wanted) = line(settings);
-        let found = series.solve(&net, &wanted, &options, &|_| {}).unwrap();
-        let fresh = solve(&net, &wanted, &options, &|_| {}).unwrap();
+        let fresh = afresh(&net, &wanted);
+        session.advance(net);
+        let found = session.solve(&wanted, &|_| {}).unwrap();
         assert_eq!(found.states, fresh.states);
         agree(&found.measures, &fresh.measures);
     }
-    series.explorations()
+    session.explorations()
 }
 
 #[test]
@@ -86,14 +95,9 @@ fn a_change_of_the_markings_or_edges_is_noticed() {
 
 #[test]
 fn measures_asked_one_at_a_time_are_the_same() {
-    let ((net, wanted), options) = (line(&[]), Options::default());
-    let mut study = Study::explore(&net, &options, &|_| {}).unwrap();
-    let found: Vec<_> = wanted
-        .iter()
-        .flat_map(|&id| study.measure(&net, &[id], &options, &|_| {}).unwrap())
-        .collect();
-    agree(
-        &found,
-        &solve(&net, &wanted, &options, &|_| {}).unwrap().measures,
-    );
+    let (net, wanted) = line(&[]);
+    let mut session = session(&net);
+    let each = |&id| session.measure(&net, &[id], &|_| {}).unwrap();
+    let found: Vec<_> = wanted.iter().flat_map(each).collect();
+    agree(&found, &afresh(&net, &wanted).measures);
 }

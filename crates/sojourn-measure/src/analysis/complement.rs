@@ -45,9 +45,11 @@ impl Complements {
     ) -> Result<(), Diagnostic> {
         let (mut analyses, mut numbers) = (BTreeMap::new(), HashMap::new());
         for (question, answer) in answers.filter(|(_, answer)| answer.expectation.error > 0.0) {
-            if let Some(centre) = centre(question, answer.expectation.value, context)? {
+            if let Some(centre) = centre(question, answer.expectation.value, context)?
+                && let Some(kind) = Kind::of(context.explored.net, question)
+            {
                 // A solve keeps one vector for each reward, so it cannot have two centres.
-                let (kind, next) = (Kind::of(context.explored.net, question), numbers.len());
+                let next = numbers.len();
                 let number = *numbers.entry((kind, centre.to_bits())).or_insert(next);
                 let analysis = analyses
                     .entry(number)

@@ -6,7 +6,7 @@ use sojourn_solve::{Absorption, Accuracy, LongRun, SolveError, Weights};
 use super::{Answer, Context, Demand, Solver};
 use crate::Diagnostic;
 
-/// The long-run probabilities, which the study keeps.
+/// The long-run probabilities, which the session keeps.
 pub(super) struct Limit;
 
 impl Solver for Limit {
@@ -30,7 +30,7 @@ impl Solver for Limit {
     }
 }
 
-fn solve(want: Accuracy, context: &Context) -> Result<Weights, Diagnostic> {
+pub(super) fn solve(want: Accuracy, context: &Context) -> Result<Weights, Diagnostic> {
     if let Some(process) = &mut *context.solved.regenerative.borrow_mut() {
         return process
             .solve(want, &context.control)

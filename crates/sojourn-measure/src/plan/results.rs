@@ -7,7 +7,7 @@ use sojourn_net::{CompiledNet, Expr, OutOfRange, Query, spell};
 use sojourn_solve::{Expectation, Shortfall};
 
 use super::Plan;
-use crate::remedies::Miss;
+use crate::remedies::{self, Miss};
 use crate::{Diagnostic, Guarantee, Options, Outcome};
 
 /// No solver tells a smaller result from 0.
@@ -90,11 +90,6 @@ impl<'a> Results<'a> {
             guarantee,
             shortfall,
         } = &self.grounds.get_or_init(|| plan.grounds())[index];
-        let method = if methods.is_empty() {
-            "exact".to_owned()
-        } else {
-            methods.join("+")
-        };
         let approximate = guarantee == Guarantee::Approximation;
         let misses = self.excess(index, options).is_some()
             && !self.cancels(index)
@@ -146,16 +141,17 @@ impl<'a> Results<'a> {
             };
             return Err(miss.error(options));
         }
-        let guarantee = match methods.contains(&SUBMODEL) && options.proof_flag().is_none() {
-            true => guarantee.max(Guarantee::Estimate),
-            false => guarantee,
+        let guarantee = match methods.is_empty() {
+            true => guarantee,
+            false => guarantee.max(plan.of_submodels),
         };
+        remedies::require_proof(&measure.name, guarantee, methods, options)?;
         Ok(Outcome {
             name: measure.name.clone(),
             value,
             error,
             guarantee,
-            method,
+            method: remedies::joined(methods),
         })
     }
 }

@@ -6,8 +6,8 @@ use sojourn_net::{
 use sojourn_reach::Partial;
 use sojourn_solve::StateId;
 
-use crate::lump::needs_firings;
 use crate::plan::Plan;
+use crate::rewards::needs_firings;
 
 pub(super) struct Conditions {
     /// For each question, the most that its answer can change for each unit of the probability of

@@ -1,64 +1,58 @@
 //! Proven bounds from the most probable markings: more are explored until the bounds are tight.
 
 mod conditions;
-mod excerpt;
+mod truncation;
 
-use std::time::Instant;
+use std::time::Duration;
 
 use hashbrown::HashMap;
-use sojourn_base::{Cause, Outcome};
-use sojourn_net::{CompiledNet, MeasureId, Query, Question, Territory, spell};
-use sojourn_solve::Progress;
+use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome, Progress};
+use sojourn_net::{Query, Question, Territory, spell};
+use sojourn_reach::StateCounts;
 
-use self::excerpt::Excerpt;
-use crate::analysis::Kind;
+use self::truncation::Truncation;
+use crate::Options;
 use crate::plan::Plan;
-use crate::{Diagnostic, Guarantee, Options, Solution, timing};
 
+/// Answers the questions of `plan`. Gives the size of the largest truncation, and the time to explore.
 pub(crate) fn solve(
-    net: &CompiledNet,
-    wanted: &[MeasureId],
+    plan: &mut Plan,
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Solution, Diagnostic> {
-    let net = timing::markovian(net, "--truncate", options)?;
-    let (started, options) = (
-        Instant::now(),
-        &Options {
-            certify: true,
-            ..options.clone()
-        },
-    );
-    let mut plan = Plan::new(net, wanted);
-    let mut excerpts = excerpts(&plan, &Territory::of(net), options)?;
+) -> Result<(StateCounts, Duration), Diagnostic> {
+    let mut truncations = truncations(plan, &Territory::of(plan.net), options)?;
     let mut answers = HashMap::new();
     loop {
-        let held: usize = excerpts.iter().map(|excerpt| excerpt.partial.bytes()).sum();
-        for excerpt in &mut excerpts {
-            match excerpt.refresh(&plan, held, options, progress) {
+        let held: usize = truncations
+            .iter()
+            .map(|truncation| truncation.partial.bytes())
+            .sum();
+        for truncation in &mut truncations {
+            match truncation.refresh(plan, held, options, progress) {
                 Err(error) if error.is_limit() && !plan.is_unanswered() => {
-                    return Err(reached(&plan, wanted, error, options));
+                    return Err(reached(plan, error, options));
                 }
                 other => other?,
             }
-            answers.extend(excerpt.answers());
+            answers.extend(truncation.answers());
         }
-        let complements = excerpts.iter().flat_map(Excerpt::complements);
+        let complements = truncations.iter().flat_map(Truncation::complements);
         plan.record(|question| answers[&question].clone(), complements);
         let shortfalls: HashMap<Question, f64> =
             plan.excesses(options, false).into_iter().collect();
         let mut goes_on = false;
-        for excerpt in &mut excerpts {
-            goes_on |= excerpt.improve(&shortfalls, options);
+        for truncation in &mut truncations {
+            goes_on |= truncation.improve(&shortfalls, options);
         }
         if goes_on {
             continue;
         } else if !shortfalls.is_empty()
-            && excerpts.iter().any(|excerpt| excerpt.is_capped(options))
+            && truncations
+                .iter()
+                .any(|truncation| truncation.is_capped(options))
         {
             return Err(reached(
-                &plan,
-                wanted,
+                plan,
                 Diagnostic::limit("the limit on markings is reached")
                     .help("raise --max-states or --tolerance"),
                 options,
@@ -66,56 +60,38 @@ pub(crate) fn solve(
         }
         break;
     }
-    let measures = plan.outcomes(options)?;
-    let counts = excerpts.iter().map(|excerpt| excerpt.partial.counts());
-    let explore_time = excerpts.iter().map(|excerpt| excerpt.explore_time).sum();
-    Ok(Solution {
-        states: counts
-            .max_by_key(|counts| counts.tangible)
-            .unwrap_or_default(),
-        measures,
-        explore_time,
-        solve_time: started.elapsed() - explore_time,
-    })
+    let counts = truncations.iter().map(|each| each.partial.counts());
+    let largest = counts.max_by_key(|counts| counts.tangible);
+    let explore_time = truncations.iter().map(|each| each.explore_time).sum();
+    Ok((largest.unwrap_or_default(), explore_time))
 }
 
-/// Whether bounds can be had for all the `wanted` measures, without exploring everything.
-pub(crate) fn applies(net: &CompiledNet, wanted: &[MeasureId], options: &Options) -> bool {
-    excerpts(
-        &Plan::new(net, wanted),
-        &Territory::of(net).hasty(),
-        options,
-    )
-    .is_ok_and(|all| all.iter().all(|excerpt| excerpt.conditions.is_ok()))
+/// Whether bounds can be had for all the measures, without exploring everything.
+pub(crate) fn applies(plan: &Plan, options: &Options) -> bool {
+    truncations(plan, &Territory::of(plan.net).hasty(), options)
+        .is_ok_and(|all| all.iter().all(|each| each.conditions.is_ok()))
 }
 
-/// An excerpt for each solve, since each has its own idea of what is probable.
-fn excerpts<'a>(
+/// A truncation for each solve, since each has its own idea of what is probable.
+fn truncations<'a>(
     plan: &Plan<'a>,
     territory: &Territory,
     options: &Options,
-) -> Result<Vec<Excerpt<'a>>, Diagnostic> {
-    let (mut groups, mut numbers): (Vec<Vec<Question>>, _) = (Vec::new(), HashMap::new());
-    for question in plan.questions() {
-        let key = (
-            Kind::of(plan.net, question),
-            question.query() == Query::TimeTo,
-        );
-        let group = *numbers.entry(key).or_insert(groups.len());
-        groups.resize(numbers.len(), Vec::new());
-        groups[group].push(question);
-    }
-
-    groups
-        .into_iter()
-        .map(|questions| Excerpt::new(plan, territory, questions, options))
+) -> Result<Vec<Truncation<'a>>, Diagnostic> {
+    let groups = plan.solves().flat_map(|(kind, questions)| {
+        let is_time = |question: &Question| question.query() == Query::TimeTo;
+        let (times, others): (Vec<_>, _) = questions.iter().copied().partition(is_time);
+        [(kind, times), (kind, others)]
+    });
+    (groups.filter(|(_, questions)| !questions.is_empty()))
+        .map(|group| Truncation::new(plan, territory, group, options))
         .collect()
 }
 
 /// The error for a limit that came first. The bounds hold, so they are worth telling.
-fn reached(plan: &Plan, wanted: &[MeasureId], limit: Diagnostic, options: &Options) -> Diagnostic {
+fn reached(plan: &Plan, limit: Diagnostic, options: &Options) -> Diagnostic {
     let (territory, mut listed, mut partial) = (Territory::of(plan.net), String::new(), Vec::new());
-    for (&id, (value, error)) in wanted.iter().zip(plan.results().estimates) {
+    for (&id, (value, error)) in plan.wanted.iter().zip(plan.results().estimates) {
         let name = &plan.net.net().measures[id].name;
         let possible = conditions::possible(plan.net, &territory, id);
         let low = (value - error).next_down().max(possible.low);

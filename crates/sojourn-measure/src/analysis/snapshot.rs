@@ -1,4 +1,4 @@
-//! Measures at or up to one time, from the whole distribution, which the study keeps.
+//! Measures at or up to one time, from the whole distribution, which the session keeps.
 
 use sojourn_net::{Query, Question};
 use sojourn_solve::Accuracy;
@@ -10,28 +10,28 @@ use crate::Diagnostic;
 const USUAL_TAIL: f64 = 1e-30;
 const LEAST_TAIL: f64 = 1e-120;
 
-pub(super) struct Moment {
+pub(super) struct Snapshot {
     time: f64,
 }
 
-impl Moment {
+impl Snapshot {
     /// `None` where the questions are better answered on their own.
     pub fn new(questions: &[Question], context: &Context) -> Option<Self> {
         let time = |&question: &Question| context.explored.net.time(question);
-        let moment = Self {
+        let snapshot = Self {
             time: time(&questions[0]),
         };
         let shared = context.piecemeal && context.options.transient_method.is_none();
         (shared
-            && moment.time > 0.0
+            && snapshot.time > 0.0
             && questions
                 .iter()
-                .all(|question| time(question) == moment.time))
-        .then_some(moment)
+                .all(|question| time(question) == snapshot.time))
+        .then_some(snapshot)
     }
 }
 
-impl Solver for Moment {
+impl Solver for Snapshot {
     fn answer(
         &mut self,
         questions: &[Question],

@@ -1,11 +1,11 @@
 //! The explored part of a chain, and the bounds that it gives for the questions of one solve.
 //!
-//! One state stands for all unexplored markings. Until it is entered, the excerpt and the net move
+//! One state stands for all unexplored markings. Until it is entered, the truncation and the net move
 //! alike. So an answer up to a time is off by at most its stake times the probability of that state.
 //!
 //! For the long run, the state leads home after a proven bound on the mean time that the net takes
 //! to get there. It then has at least the share of time that the net spends between leaving the
-//! excerpt and coming home (Muntz, de Souza e Silva and Goyal, 1989). On that chain a mean time to a
+//! truncation and coming home (Muntz, de Souza e Silva and Goyal, 1989). On that chain a mean time to a
 //! goal is an upper bound, and the mean time to the goal or the unexplored is a lower one.
 
 use std::time::{Duration, Instant};
@@ -18,9 +18,10 @@ use sojourn_solve::{
 };
 
 use super::conditions::{Conditions, with_better_home};
-use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind, Target};
+use crate::analysis::{
+    Analysis, Answer, Complement, Complements, Context, Kind, Solutions, Target,
+};
 use crate::plan::Plan;
-use crate::study::{Solved, Study};
 use crate::{Diagnostic, Options, remedies};
 
 const FIRST_SIZE: usize = 256;
@@ -30,7 +31,7 @@ const FINEST: f64 = 1e-13;
 /// What is left out needs only its first digits.
 const ROUGH: f64 = 1e-2;
 
-pub(super) struct Excerpt<'a> {
+pub(super) struct Truncation<'a> {
     pub partial: Partial<'a>,
     pub conditions: Result<Conditions, Diagnostic>,
     pub explore_time: Duration,
@@ -38,20 +39,20 @@ pub(super) struct Excerpt<'a> {
     questions: Vec<Question>,
     size: usize,
     tolerance: f64,
-    /// Each answer on the excerpt, and how far the truth may be from that; empty if outdated.
+    /// Each answer on the truncation, and how far the truth may be from that; empty if outdated.
     found: Vec<(Answer, f64)>,
     /// Their errors do not include that distance.
     complements: HashMap<Question, Complement>,
 }
 
-impl<'a> Excerpt<'a> {
+impl<'a> Truncation<'a> {
     pub fn new(
         plan: &Plan<'a>,
         territory: &Territory,
-        questions: Vec<Question>,
+        (kind, questions): (Kind, Vec<Question>),
         options: &Options,
     ) -> Result<Self, Diagnostic> {
-        let (net, kind) = (plan.net, Kind::of(plan.net, questions[0]));
+        let net = plan.net;
         let goal = match kind {
             Kind::Passage(Target::Where(term, truth))
             | Kind::TimedPassage(Target::Where(term, truth)) => Some((term, truth)),
@@ -107,7 +108,7 @@ impl<'a> Excerpt<'a> {
         })
     }
 
-    /// The least error that the excerpt itself leaves in `answer`.
+    /// The least error that the truncation itself leaves in `answer`.
     fn error(&self, question: Question, answer: &Answer) -> f64 {
         let (own, complement) = (answer.expectation.error, self.complements.get(&question));
         complement.map_or(own, |found| own.min(found.deviation.expectation.error))
@@ -140,7 +141,7 @@ impl<'a> Excerpt<'a> {
         changes
     }
 
-    /// Explores and solves, unless its answers are up to date. All excerpts hold `held` bytes.
+    /// Explores and solves, unless its answers are up to date. All truncations hold `held` bytes.
     pub fn refresh(
         &mut self,
         plan: &Plan,
@@ -175,17 +176,14 @@ impl<'a> Excerpt<'a> {
         };
         let (space, beyond) = self.partial.space(1.0 / way_home);
         self.explore_time += started.elapsed();
-        let mut options = Options {
+        let options = Options {
             tolerance: self.tolerance,
             abs_tolerance: 0.25 * options.abs_tolerance,
             ..options.clone()
         };
-        options.limits.max_memory = options.limits.max_memory.saturating_sub(held as u64);
-        let study = Study {
-            space,
-            solved: Solved::default(),
-        };
-        let context = study.context(plan, false, &options, progress);
+        let mut solutions = Solutions::on(space);
+        solutions.overhead = held;
+        let context = solutions.context(plan.net, plan.askers(), &options, progress);
         let mut analysis = Analysis::new(self.kind);
         self.questions
             .iter()
@@ -208,7 +206,7 @@ impl<'a> Excerpt<'a> {
             _ => vec![0.0; answers.len()],
         };
         let widest = spreads.iter().copied().fold(0.0, f64::max);
-        (options.explain)(format_args!(
+        options.explainer.tell(format_args!(
             "the markings beyond the first {} can change a result by {widest:.1e}",
             context.explored.states()
         ));

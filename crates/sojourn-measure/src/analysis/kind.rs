@@ -1,0 +1,109 @@
+//! Which solve answers which property.
+
+use sojourn_base::Diagnostic;
+use sojourn_net::{CompiledNet, Query, Question, TermId};
+
+use super::{
+    Context, Solver, coincidence, completion, derivative, impulses, long_run, moments, passage,
+    reward_distribution, snapshot, timed,
+};
+use crate::process::Process;
+
+/// The states in which a chain is stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Target {
+    Absorbing,
+    /// Those where the condition has this truth value.
+    Where(TermId, bool),
+}
+
+/// The solve that answers a question.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    LongRun,
+    Lifetime,
+    Timed,
+    Passage(Target),
+    TimedPassage(Target),
+    /// The distribution of this reward.
+    RewardDistribution(TermId),
+    /// The moments of this reward.
+    Moments(TermId),
+    /// The distribution of this reward with `fires`, and whether the time is finite.
+    Impulses(TermId, bool),
+    /// A job that this reward works on.
+    Completion(TermId),
+    /// The distribution of all that this rate reward ever earns.
+    LifetimeDistribution(TermId),
+    Coincidence(Question),
+    /// The derivatives of this call.
+    Derivative(Question),
+}
+
+impl Kind {
+    /// The table of which solve answers which property on which process. `None` is a refusal.
+    pub fn of(net: &CompiledNet, question: Question) -> Option<Self> {
+        let finite = net.time(question).is_finite();
+        let target = Target::Where(question.subject(), question.query() != Query::Reliability);
+        Some(match (Process::of(net), question.query()) {
+            (Process::Regenerative, Query::Steady) => Self::LongRun,
+            (Process::Regenerative, _) => return None,
+            (Process::Markov, query) => match query {
+                Query::Steady => Self::LongRun,
+                Query::RewardCdf | Query::RewardTail if impulses::applies(net, question) => {
+                    Self::Impulses(question.subject(), finite)
+                }
+                Query::Accumulated if !finite => Self::Lifetime,
+                Query::At | Query::Accumulated | Query::Average => Self::Timed,
+                Query::Mtta => Self::Passage(Target::Absorbing),
+                Query::Reach | Query::Reliability if finite => Self::TimedPassage(target),
+                Query::TimeTo | Query::Reach | Query::Reliability => Self::Passage(target),
+                Query::RewardCdf | Query::RewardTail
+                    if !finite && net.reward(question).is_some_and(|r| r.firings.is_empty()) =>
+                {
+                    Self::LifetimeDistribution(question.subject())
+                }
+                Query::RewardCdf | Query::RewardTail => {
+                    Self::RewardDistribution(question.subject())
+                }
+                Query::RewardMoment => Self::Moments(question.subject()),
+                Query::CompletionTime | Query::CompletionCdf | Query::AtCompletion => {
+                    Self::Completion(question.subject())
+                }
+                Query::NearCoincidence => Self::Coincidence(question),
+                Query::Derivative => Self::Derivative(net.differentiated(question)),
+                Query::Work(_) => unreachable!("the compiler makes no question of these"),
+            },
+        })
+    }
+
+    pub(super) fn start(
+        self,
+        questions: &[Question],
+        context: &Context,
+    ) -> Result<Box<dyn Solver>, Diagnostic> {
+        let stop = |target| match target {
+            Target::Where(_, wanted) => context.explored.states_where(questions[0], wanted),
+            Target::Absorbing => Ok(context.explored.space.absorbing()),
+        };
+        Ok(match self {
+            Self::RewardDistribution(_) => reward_distribution::start(questions, context)?,
+            Self::Impulses(..) => impulses::start(questions, context)?,
+            Self::Completion(_) => completion::start(questions, context)?,
+            Self::LifetimeDistribution(_) => completion::start_lifetime(questions, context)?,
+            Self::Coincidence(question) => coincidence::start(question, context)?,
+            Self::Moments(_) => Box::new(moments::Moments::new(questions, context)?),
+            Self::Derivative(call) => derivative::start(call, questions, context)?,
+            Self::LongRun => Box::new(long_run::Limit),
+            Self::Lifetime => Box::new(long_run::Lifetime::new(questions, context)?),
+            Self::Timed if let Some(snapshot) = snapshot::Snapshot::new(questions, context) => {
+                Box::new(snapshot)
+            }
+            Self::Timed => Box::new(timed::Timed::rewards(questions, context)?),
+            Self::Passage(target) => Box::new(passage::Passage::new(stop(target)?, context)?),
+            Self::TimedPassage(target) => {
+                Box::new(timed::Timed::passage(&stop(target)?, questions, context)?)
+            }
+        })
+    }
+}
