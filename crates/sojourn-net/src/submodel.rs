@@ -50,8 +50,8 @@ pub trait Oracle: Send + Sync {
 #[derive(Default)]
 pub(crate) struct Hierarchy {
     oracle: RwLock<Option<Arc<dyn Oracle>>>,
-    /// The bits of [`CompiledNet::rate_doubt`], which order as the numbers do.
-    rate_doubt: AtomicU64,
+    /// The bits of [`CompiledNet::rate_uncertainty`], which order as the numbers do.
+    rate_uncertainty: AtomicU64,
 }
 
 impl fmt::Debug for Hierarchy {
@@ -73,15 +73,19 @@ impl CompiledNet {
     }
 
     /// The largest relative error that a submodel has put into a rate or a weight so far.
-    pub fn rate_doubt(&self) -> f64 {
-        f64::from_bits(self.hierarchy.rate_doubt.load(Ordering::Relaxed))
+    pub fn rate_uncertainty(&self) -> f64 {
+        f64::from_bits(self.hierarchy.rate_uncertainty.load(Ordering::Relaxed))
     }
+
+    pub fn rate_doubt(&self) -> f64 {
+        self.rate_uncertainty()
+    } // SHIM
 }
 
 /// The call of one submodel.
-pub(crate) struct Consultation(pub Arc<Submodel>, pub Arc<Hierarchy>);
+pub(crate) struct SubmodelCall(pub Arc<Submodel>, pub Arc<Hierarchy>);
 
-impl Routine for Consultation {
+impl Routine for SubmodelCall {
     fn name(&self) -> &str {
         "submodel"
     }
@@ -105,26 +109,28 @@ impl Routine for Consultation {
 
 /// The number that stands for a range.
 #[derive(Clone, Debug)]
-pub(crate) enum Part {
+pub(crate) enum RangePoint {
     Least,
     Greatest,
     /// The middle, for a rate.
     Middle(Arc<Hierarchy>),
 }
 
-/// A part of the range of a term. Only the submodels that decide it are solved.
+pub(crate) type Part = RangePoint; // SHIM
+
+/// One point in the range of a term. Only the submodels that decide it are solved.
 struct Envelope {
     program: Program,
     places: Vec<PlaceId>,
-    part: Part,
+    point: RangePoint,
 }
 
 impl Routine for Envelope {
     fn name(&self) -> &str {
-        match self.part {
-            Part::Least => "least",
-            Part::Greatest => "greatest",
-            Part::Middle(_) => "middle",
+        match self.point {
+            RangePoint::Least => "least",
+            RangePoint::Greatest => "greatest",
+            RangePoint::Middle(_) => "middle",
         }
     }
 
@@ -135,18 +141,18 @@ impl Routine for Envelope {
     fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic> {
         let input = |place| tokens[self.places.partition_point(|&other| other < place)];
         let range = self.program.enclose_lazily(input)?;
-        match &self.part {
-            Part::Least => Ok(range.low),
-            Part::Greatest => Ok(range.high),
-            Part::Middle(_) if range.is_point() || range.high < 0.0 => Ok(range.low),
-            Part::Middle(_) if range.low <= 0.0 => Err(Diagnostic::limit(format!(
+        match &self.point {
+            RangePoint::Least => Ok(range.low),
+            RangePoint::Greatest => Ok(range.high),
+            RangePoint::Middle(_) if range.is_point() || range.high < 0.0 => Ok(range.low),
+            RangePoint::Middle(_) if range.low <= 0.0 => Err(Diagnostic::limit(format!(
                 "a rate from a submodel lies between {} and {}, so it may or may not be 0",
                 spell(range.low),
                 spell(range.high)
             ))),
-            Part::Middle(hierarchy) => {
-                let doubt = (0.5 * (range.high - range.low) / range.low).max(0.0);
-                (hierarchy.rate_doubt).fetch_max(doubt.to_bits(), Ordering::Relaxed);
+            RangePoint::Middle(hierarchy) => {
+                let uncertainty = (0.5 * (range.high - range.low) / range.low).max(0.0);
+                (hierarchy.rate_uncertainty).fetch_max(uncertainty.to_bits(), Ordering::Relaxed);
                 Ok(range.middle())
             }
         }
@@ -172,8 +178,8 @@ impl Routine for Between {
 }
 
 impl Terms {
-    /// `term`, with a `part` of its range in place of what submodels give.
-    pub fn envelope(&mut self, term: TermId, part: Part) -> TermId {
+    /// `term`, with one `point` of its range in place of what submodels give.
+    pub fn envelope(&mut self, term: TermId, point: RangePoint) -> TermId {
         if !self.reads(term).submodels {
             return term;
         }
@@ -183,7 +189,7 @@ impl Terms {
         let envelope = Envelope {
             program,
             places,
-            part,
+            point,
         };
         let known = self.sites.iter().position(|site| {
             site.meaning == Some(term) && site.callback.routine().name() == envelope.name()

@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::Diagnostic;
-use crate::{CompiledNet, Impulse, Question, TermId, TransitionId, ValueId};
+use crate::{CompiledNet, Diagnostic, Impulse, Question, TermId, TransitionId, ValueId};
 
 /// How the parts of one call of a measure function change with one parameter.
 ///
 /// Each term is undefined in a marking where the parameter sits on a kink or a jump.
 #[derive(Clone, Debug)]
 pub struct Variation {
-    /// The parameter.
     pub parameter: ValueId,
     /// The transitions whose rates or weights depend on it.
     pub transitions: Arc<[Slope]>,
@@ -27,7 +25,6 @@ pub struct Variation {
 /// How one transition changes with a parameter.
 #[derive(Clone, Copy, Debug)]
 pub struct Slope {
-    /// The transition.
     pub transition: TransitionId,
     /// Where it is enabled, the derivative of the rate of all its busy servers, or of its weight.
     pub rate: TermId,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Lowering;
-use crate::submodel::{Consultation, Part};
+use crate::submodel::{RangePoint, SubmodelCall};
 use crate::term::{Call, Reads, Site, Term, TermId};
 use crate::{Callback, Diagnostic, Expr, Op, Role, Submodel, reward};
 
@@ -35,7 +35,7 @@ impl Lowering<'_> {
             .iter()
             .position(|(other, _)| other == submodel);
         let index = known.unwrap_or_else(|| {
-            let routine = Consultation(Arc::clone(submodel), Arc::clone(&self.hierarchy));
+            let routine = SubmodelCall(Arc::clone(submodel), Arc::clone(&self.hierarchy));
             self.submodels
                 .push((Arc::clone(submodel), Callback::new(routine)));
             self.submodels.len() - 1
@@ -51,16 +51,16 @@ impl Lowering<'_> {
     /// The call for the least and for the greatest values of its submodels; the same if it has none.
     pub(super) fn extremes(&mut self, call: Call) -> Result<[TermId; 2], Diagnostic> {
         let mut ends = Vec::new();
-        for part in [Part::Least, Part::Greatest] {
+        for point in [RangePoint::Least, RangePoint::Greatest] {
             let subject = if !self.terms.reads(call.subject).submodels {
                 call.subject
             } else if call.query.roles().contains(&Role::Reward) {
-                self.extreme_reward(call.subject, &part)?
+                self.extreme_reward(call.subject, &point)?
             } else {
                 let truth = self.terms.fold(Op::And, &[call.subject]);
-                self.terms.envelope(truth, part.clone())
+                self.terms.envelope(truth, point.clone())
             };
-            let other = self.terms.envelope(call.other, part);
+            let other = self.terms.envelope(call.other, point);
             ends.push(self.terms.intern(Term::Call(Call {
                 subject,
                 other,
@@ -70,16 +70,20 @@ impl Lowering<'_> {
         Ok([ends[0], ends[1]])
     }
 
-    fn extreme_reward(&mut self, subject: TermId, part: &Part) -> Result<TermId, Diagnostic> {
+    fn extreme_reward(
+        &mut self,
+        subject: TermId,
+        point: &RangePoint,
+    ) -> Result<TermId, Diagnostic> {
         let (terms, mut sum) = (&mut self.terms, Vec::new());
         for (transition, mut amount) in reward::split(terms, subject)? {
             let Some(transition) = transition else {
-                sum.push(terms.envelope(amount, part.clone()));
+                sum.push(terms.envelope(amount, point.clone()));
                 continue;
             };
             if terms.reads(amount).submodels {
                 let wanted = terms.only_if(self.observables[transition].allowed, amount);
-                amount = terms.envelope(wanted, part.clone());
+                amount = terms.envelope(wanted, point.clone());
             }
             let fires = terms.intern(Term::Fires(transition));
             sum.push(terms.binary(Op::Mul, amount, fires));

@@ -23,21 +23,21 @@ impl Address {
 
 /// What can depend on a parameter.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Part {
+enum Dependent {
     Expr(Address),
     Definition(Definition),
     /// The rate, the weight or the delay.
     Timing(TransitionId),
 }
 
-/// Some parts, each with the operands through which it is among them.
+/// Some dependents, each with the operands through which it is among them.
 #[derive(Default)]
-struct Marks(HashMap<Part, BTreeSet<usize>>);
+struct Marks(HashMap<Dependent, BTreeSet<usize>>);
 
 /// Where each part of a net is used.
 pub(super) struct Uses {
     /// Each user with the index of the operand.
-    users: HashMap<Part, Vec<(Part, usize)>>,
+    users: HashMap<Dependent, Vec<(Dependent, usize)>>,
     parameters: HashMap<String, Vec<ValueId>>,
     /// The calls of measure functions and all that uses them, which any parameter may move.
     results: Marks,
@@ -60,13 +60,13 @@ fn speed(timing: &Timing) -> &[Expr] {
 }
 
 /// A name stands for what it names.
-fn part(expr: &Expr) -> Option<Part> {
+fn dependent(expr: &Expr) -> Option<Dependent> {
     match expr {
-        Expr::Value(id) => Some(Part::Definition(Definition::Value(*id))),
-        Expr::Measure(id) => Some(Part::Definition(Definition::Measure(*id))),
-        Expr::Rate(id) => Some(Part::Timing(*id)),
+        Expr::Value(id) => Some(Dependent::Definition(Definition::Value(*id))),
+        Expr::Measure(id) => Some(Dependent::Definition(Definition::Measure(*id))),
+        Expr::Rate(id) => Some(Dependent::Timing(*id)),
         Expr::Apply(..) | Expr::Query(..) | Expr::Submodel(..) => {
-            Some(Part::Expr(Address::of(expr)))
+            Some(Dependent::Expr(Address::of(expr)))
         }
         _ => None,
     }
@@ -87,22 +87,24 @@ impl Uses {
             .chain(net.measures.indices().map(Definition::Measure))
             .map(|own| {
                 (
-                    Part::Definition(own),
+                    Dependent::Definition(own),
                     std::slice::from_ref(own.parts(net).1),
                 )
             });
         let timings = (net.transitions.iter_enumerated())
-            .map(|(id, transition)| (Part::Timing(id), speed(&transition.timing)));
-        let delays =
-            (net.transitions.indices()).filter_map(|id| Some((Part::Timing(id), net.delay(id)?.1)));
+            .map(|(id, transition)| (Dependent::Timing(id), speed(&transition.timing)));
+        let delays = (net.transitions.indices())
+            .filter_map(|id| Some((Dependent::Timing(id), net.delay(id)?.1)));
         let mut open: Vec<_> = definitions.chain(timings).chain(delays).collect();
         let (mut users, mut calls) = (HashMap::<_, Vec<_>>::new(), Vec::new());
         while let Some((user, used)) = open.pop() {
             for (index, expr) in used.iter().enumerate() {
-                let Some(part) = part(expr) else { continue };
-                users.entry(part).or_default().push((user, index));
-                open.push((part, operands(expr)));
-                calls.extend(matches!(expr, Expr::Query(..)).then_some(part));
+                let Some(dependent) = dependent(expr) else {
+                    continue;
+                };
+                users.entry(dependent).or_default().push((user, index));
+                open.push((dependent, operands(expr)));
+                calls.extend(matches!(expr, Expr::Query(..)).then_some(dependent));
             }
         }
         let mut parameters: HashMap<String, Vec<ValueId>> = HashMap::new();
@@ -121,10 +123,13 @@ impl Uses {
     }
 
     /// Marks `open` and its users, as far as the first that is marked among the results.
-    fn mark(&self, mut open: Vec<Part>) -> Marks {
-        let mut marks: HashMap<_, _> = open.iter().map(|&part| (part, BTreeSet::new())).collect();
-        while let Some(part) = open.pop() {
-            for &(user, index) in self.users.get(&part).into_iter().flatten() {
+    fn mark(&self, mut open: Vec<Dependent>) -> Marks {
+        let mut marks: HashMap<_, _> = open
+            .iter()
+            .map(|&dependent| (dependent, BTreeSet::new()))
+            .collect();
+        while let Some(dependent) = open.pop() {
+            for &(user, index) in self.users.get(&dependent).into_iter().flatten() {
                 let operands = marks.entry(user).or_insert_with(|| {
                     open.extend((!self.results.0.contains_key(&user)).then_some(user));
                     BTreeSet::new()
@@ -141,14 +146,14 @@ impl Moved {
     pub fn by(name: &str, uses: Rc<Uses>) -> (ValueId, Self) {
         let copies = &uses.parameters[name];
         let parts = copies.iter().map(|&id| Definition::Value(id));
-        let own = uses.mark(parts.map(Part::Definition).collect());
+        let own = uses.mark(parts.map(Dependent::Definition).collect());
         (copies[0], Self { uses, own })
     }
 
     fn marks(&self, expr: &Expr) -> impl Iterator<Item = &BTreeSet<usize>> {
-        let (part, both) = (part(expr), [&self.own, &self.uses.results]);
+        let (dependent, both) = (dependent(expr), [&self.own, &self.uses.results]);
         both.into_iter()
-            .filter_map(move |marks| marks.0.get(&part?))
+            .filter_map(move |marks| marks.0.get(&dependent?))
     }
 
     pub fn contains(&self, expr: &Expr) -> bool {
@@ -162,8 +167,8 @@ impl Moved {
 
     /// The transitions whose timing is moved, in order.
     pub fn transitions(&self) -> BTreeSet<TransitionId> {
-        let timing = |part: &Part| match part {
-            Part::Timing(id) => Some(*id),
+        let timing = |dependent: &Dependent| match dependent {
+            Dependent::Timing(id) => Some(*id),
             _ => None,
         };
         self.own.0.keys().filter_map(timing).collect()
@@ -171,9 +176,9 @@ impl Moved {
 
     /// Calls `visit` on each moved definition that `expr` names.
     pub fn definitions(&self, expr: &Expr, visit: &mut impl FnMut(Definition)) {
-        match part(expr) {
-            Some(Part::Definition(definition)) if self.contains(expr) => visit(definition),
-            Some(Part::Expr(_)) => {
+        match dependent(expr) {
+            Some(Dependent::Definition(definition)) if self.contains(expr) => visit(definition),
+            Some(Dependent::Expr(_)) => {
                 let marked: BTreeSet<usize> = self.marks(expr).flatten().copied().collect();
                 (marked.into_iter()).for_each(|at| self.definitions(&operands(expr)[at], visit));
             }
