@@ -44,6 +44,16 @@ impl PartialEq for Submodel {
 pub trait Oracle: Send + Sync {
     /// A range that holds the submodel's measure.
     fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, Diagnostic>;
+
+    /// A range that holds the derivative of that measure by the argument at `index`.
+    fn derivative(
+        &self,
+        _submodel: &Submodel,
+        _arguments: &[f64],
+        _index: usize,
+    ) -> Result<Interval, Diagnostic> {
+        Err(Diagnostic::new("it is passed to a submodel")) // SHIM
+    }
 }
 
 /// What a compiled net shares with the code that calls its submodels.
@@ -66,6 +76,11 @@ impl CompiledNet {
         &self.submodels
     }
 
+    /// Whether a submodel leaves the value of `term` known only to lie in a range.
+    pub fn reads_submodel(&self, term: TermId) -> bool {
+        self.terms.reads(term).submodels
+    }
+
     /// Lets `oracle` solve them from now on.
     pub fn consult(&self, oracle: Arc<dyn Oracle>) {
         let slot = self.hierarchy.oracle.write();
@@ -82,8 +97,8 @@ impl CompiledNet {
     } // SHIM
 }
 
-/// The call of one submodel.
-pub(crate) struct SubmodelCall(pub Arc<Submodel>, pub Arc<Hierarchy>);
+/// The call of one submodel, or of its derivative by the argument at an index.
+pub(crate) struct SubmodelCall(pub Arc<Submodel>, pub Option<usize>, pub Arc<Hierarchy>);
 
 impl Routine for SubmodelCall {
     fn name(&self) -> &str {
@@ -99,10 +114,13 @@ impl Routine for SubmodelCall {
         let Some(arguments) = Interval::points(arguments) else {
             return Ok(Interval::point(f64::NAN));
         };
-        let oracle = self.1.oracle.read().unwrap_or_else(PoisonError::into_inner);
+        let oracle = self.2.oracle.read().unwrap_or_else(PoisonError::into_inner);
         let unsolved = || Diagnostic::new("this command does not solve submodels");
         let value = oracle.as_ref().ok_or_else(unsolved);
-        let value = value.and_then(|oracle| oracle.value(&self.0, &arguments));
+        let value = value.and_then(|oracle| match self.1 {
+            Some(index) => oracle.derivative(&self.0, &arguments, index),
+            None => oracle.value(&self.0, &arguments),
+        });
         value.map_err(|error| error.at(self.0.origin.clone()))
     }
 }

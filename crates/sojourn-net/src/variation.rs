@@ -20,6 +20,9 @@ pub struct Variation {
     pub rate: TermId,
     /// The derivatives of [`Reward::firings`](crate::Reward::firings).
     pub firings: Vec<Impulse>,
+    /// How far submodels may put the call's reward rate from its true value. It is undefined where
+    /// they leave an impulse or the condition in doubt.
+    pub subject_error: TermId,
 }
 
 /// How one transition changes with a parameter.

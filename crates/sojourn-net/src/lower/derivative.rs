@@ -15,8 +15,11 @@ use self::uses::{Address, Moved, Uses};
 use super::Lowering;
 use crate::dual::Dual;
 use crate::order::Definition;
-use crate::term::{LONGEST_CHAIN, Term, TermId};
-use crate::{Diagnostic, Expr, Op, Query, Slope, TransitionId, ValueId, ValueKind, spell};
+use crate::submodel::SubmodelCall;
+use crate::term::{LONGEST_CHAIN, Site, Term, TermId};
+use crate::{
+    Callback, Diagnostic, Expr, Op, Query, Slope, Submodel, TransitionId, ValueId, ValueKind, spell,
+};
 
 /// What is kept from one derivative to the next.
 #[derive(Default)]
@@ -30,6 +33,8 @@ pub(super) struct Differentiated {
     values: HashMap<(Address, Range<usize>), TermId>,
     /// The two extremes of each call.
     calls: HashMap<Address, [TermId; 2]>,
+    /// Each derivative of a submodel, after the submodel's own callback and the index of the argument.
+    partials: Vec<(Callback, usize, Callback)>,
 }
 
 /// What has been differentiated by one parameter.
@@ -134,10 +139,15 @@ impl Lowering<'_> {
             };
             let is_zero = terms.with_number(Op::Eq, dual.value, 0.0);
             let wakes = terms.both(is_zero, dual.moves);
+            let terms = [
+                terms.checked_slope(total),
+                terms.both(wakes, observable.allowed),
+            ];
+            let [rate, wakes] = terms.map(|term| self.where_allowed(transition, term));
             slopes.push(Slope {
                 transition,
-                rate: terms.checked_slope(total),
-                wakes: terms.both(wakes, observable.allowed),
+                rate,
+                wakes,
             });
             by.rates.insert(transition, total);
         }
@@ -218,21 +228,59 @@ impl Lowering<'_> {
             Expr::Query(query, arguments) => {
                 self.dual_call(Address::of(expr), *query, arguments, by)?
             }
-            Expr::Submodel(_, arguments) => {
-                for argument in arguments {
-                    let dual = self.dual(argument, by)?;
-                    if !self.terms.is_fixed(dual) {
-                        let name = &self.net.values[by.parameter].name;
-                        return Err(crate::no_derivative(name, "it is passed to a submodel"));
-                    }
-                }
-                let value = self.lower(expr)?;
-                self.terms.fixed(value)
-            }
+            Expr::Submodel(submodel, arguments) => self.dual_submodel(submodel, arguments, by)?,
             _ => {
                 let value = self.lower(expr)?;
                 self.terms.fixed(value)
             }
+        })
+    }
+
+    /// The chain rule, with the submodel's own derivative by each argument that moves.
+    fn dual_submodel(
+        &mut self,
+        submodel: &Arc<Submodel>,
+        arguments: &[Expr],
+        by: &By,
+    ) -> Result<Dual, Diagnostic> {
+        let value = self.submodel(submodel, arguments)?;
+        let mut dual = self.terms.fixed(value);
+        for (index, argument) in arguments.iter().enumerate() {
+            let inner = self.dual(argument, by)?;
+            if !self.terms.is_fixed(inner) {
+                let partial = self.partial(submodel, value, index);
+                let terms = &mut self.terms;
+                let product = terms.times(partial, inner.slope);
+                let product = terms.only_if(inner.moves, product);
+                dual.slope = terms.binary(Op::Add, dual.slope, product);
+                dual.moves = terms.either(dual.moves, inner.moves);
+                dual.kink = terms.either(dual.kink, inner.kink);
+            }
+        }
+        Ok(dual)
+    }
+
+    /// The derivative of the term `value`, which calls `submodel`, by one of its arguments.
+    fn partial(&mut self, submodel: &Arc<Submodel>, value: TermId, argument: usize) -> TermId {
+        let Term::Callback(site) = self.terms.get(value) else {
+            unreachable!("a submodel is lowered to a callback")
+        };
+        let (site, known) = (&self.terms.sites[site], &mut self.differentiated.partials);
+        let found =
+            (known.iter()).position(|known| known.0 == site.callback && known.1 == argument);
+        let index = found.unwrap_or_else(|| {
+            let call = SubmodelCall(
+                Arc::clone(submodel),
+                Some(argument),
+                Arc::clone(&self.hierarchy),
+            );
+            known.push((site.callback.clone(), argument, Callback::new(call)));
+            known.len() - 1
+        });
+        self.terms.site(Site {
+            callback: known[index].2.clone(),
+            arguments: site.arguments.clone(),
+            ..*site
         })
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Lowering;
 use crate::submodel::{RangePoint, SubmodelCall};
 use crate::term::{Call, Reads, Site, Term, TermId};
-use crate::{Callback, Diagnostic, Expr, Op, Role, Submodel, reward};
+use crate::{Callback, Diagnostic, Expr, Op, Role, Submodel, TransitionId, reward};
 
 impl Lowering<'_> {
     pub(super) fn submodel(
@@ -35,7 +35,7 @@ impl Lowering<'_> {
             .iter()
             .position(|(other, _)| other == submodel);
         let index = known.unwrap_or_else(|| {
-            let routine = SubmodelCall(Arc::clone(submodel), Arc::clone(&self.hierarchy));
+            let routine = SubmodelCall(Arc::clone(submodel), None, Arc::clone(&self.hierarchy));
             self.submodels
                 .push((Arc::clone(submodel), Callback::new(routine)));
             self.submodels.len() - 1
@@ -75,19 +75,23 @@ impl Lowering<'_> {
         subject: TermId,
         point: &RangePoint,
     ) -> Result<TermId, Diagnostic> {
-        let (terms, mut sum) = (&mut self.terms, Vec::new());
-        for (transition, mut amount) in reward::split(terms, subject)? {
-            let Some(transition) = transition else {
-                sum.push(terms.envelope(amount, point.clone()));
-                continue;
-            };
-            if terms.reads(amount).submodels {
-                let wanted = terms.only_if(self.observables[transition].allowed, amount);
-                amount = terms.envelope(wanted, point.clone());
-            }
-            let fires = terms.intern(Term::Fires(transition));
-            sum.push(terms.binary(Op::Mul, amount, fires));
+        let mut sum = Vec::new();
+        for (transition, amount) in reward::split(&mut self.terms, subject)? {
+            let wanted = transition.map_or(amount, |id| self.where_allowed(id, amount));
+            let amount = self.terms.envelope(wanted, point.clone());
+            sum.push(transition.map_or(amount, |id| {
+                let fires = self.terms.intern(Term::Fires(id));
+                self.terms.binary(Op::Mul, amount, fires)
+            }));
         }
-        Ok(terms.fold(Op::Add, &sum))
+        Ok(self.terms.fold(Op::Add, &sum))
+    }
+
+    /// `term`, in a form that solves no submodel where `transition` cannot fire.
+    pub(super) fn where_allowed(&mut self, transition: TransitionId, term: TermId) -> TermId {
+        match self.terms.reads(term).submodels {
+            true => (self.terms).only_if(self.observables[transition].allowed, term),
+            false => term,
+        }
     }
 }

@@ -26,18 +26,22 @@ impl Lowering<'_> {
             query,
             Steady | At | Accumulated | Average | Mtta | TimeTo | Reach | Reliability
         ) {
-            return Err(crate::no_derivative(name, &format!("`{}` cannot be differentiated", query.name())).help("`derivative` takes steady, at, accumulated, average, mtta, time_to, reach and reliability"));
+            let why = format!("`{}` cannot be differentiated", query.name());
+            return Err(crate::no_derivative(name, &why).help(
+                "`derivative` takes steady, at, accumulated, average, mtta, time_to, reach and reliability",
+            ));
         }
         let [least, greatest] = match self.differentiated.calls.get(&address) {
             Some(&extremes) => extremes,
             None => self.call(query, arguments)?,
         };
         self.differentiated.calls.insert(address, [least, greatest]);
-        let low = self.dual_of_call(query, least, arguments, by)?;
+        let error = self.subject_error([least, greatest])?;
+        let low = self.dual_of_call(query, [least, error], arguments, by)?;
         if least == greatest {
             return Ok(low);
         }
-        let high = self.dual_of_call(query, greatest, arguments, by)?;
+        let high = self.dual_of_call(query, [greatest, error], arguments, by)?;
         Ok(Dual {
             value: self.terms.between([low.value, high.value]),
             slope: self.terms.between([low.slope, high.slope]),
@@ -45,10 +49,36 @@ impl Lowering<'_> {
         })
     }
 
+    /// The [`Variation::subject_error`] of a call with these extremes.
+    fn subject_error(&mut self, extremes: [TermId; 2]) -> Result<TermId, Diagnostic> {
+        let terms = &mut self.terms;
+        let [zero, undefined] = [0.0, f64::NAN].map(|number| terms.number(number));
+        let [Term::Call(low), Term::Call(high)] = extremes.map(|term| terms.get(term)) else {
+            unreachable!("a call is lowered to a call")
+        };
+        if low.subject == high.subject {
+            return Ok(zero);
+        } else if !low.query.roles().contains(&Role::Reward) {
+            let differs = terms.binary(Op::Ne, low.subject, high.subject);
+            return Ok(terms.only_if(differs, undefined));
+        }
+        let (mut low, mut high) = (
+            reward::split(terms, low.subject)?,
+            reward::split(terms, high.subject)?,
+        );
+        let [least, greatest] =
+            [&mut low, &mut high].map(|parts| parts.remove(&None).unwrap_or(zero));
+        Ok(if low == high {
+            terms.binary(Op::Sub, greatest, least)
+        } else {
+            undefined
+        })
+    }
+
     fn dual_of_call(
         &mut self,
         query: Query,
-        value: TermId,
+        [value, subject_error]: [TermId; 2],
         arguments: &[Expr],
         by: &By,
     ) -> Result<Dual, Diagnostic> {
@@ -64,6 +94,7 @@ impl Lowering<'_> {
             moves_time: false,
             rate: zero,
             firings: Vec::new(),
+            subject_error,
         };
         let mut moves = !by.slopes.is_empty();
         for (role, argument) in query.roles().iter().zip(arguments) {
@@ -97,6 +128,7 @@ impl Lowering<'_> {
                     for (transition, amount) in reward::split(&mut self.terms, slope)? {
                         match transition {
                             Some(transition) => {
+                                let amount = self.where_allowed(transition, amount);
                                 variation.firings.push(Impulse { transition, amount })
                             }
                             None => variation.rate = amount,
