@@ -52,6 +52,28 @@ impl Number for f64 {
     }
 }
 
+impl Number for Precise {
+    const UNIT: f64 = 1e-30;
+
+    fn ln(self) -> f64 {
+        self.0.ln() + self.1 / self.0
+    }
+
+    fn exp(log: f64) -> Self {
+        Self::ONE + log.exp_m1().into()
+    }
+
+    fn exact(self) -> FBig {
+        self.0.exact() + self.1.exact()
+    }
+}
+
+impl From<Precise> for Wide {
+    fn from(value: Precise) -> Self {
+        (value.0 + value.1).max(0.0).into()
+    }
+}
+
 /// Scales `x` to a sum of 1.
 pub fn normalise<T: Number>(x: &mut [T]) {
     fn total<T: Number>(x: &[T]) -> T {
@@ -63,4 +85,23 @@ pub fn normalise<T: Number>(x: &mut [T]) {
     }
     let scale = T::from(1.0) / total(x);
     x.iter_mut().for_each(|value| *value = *value * scale);
+}
+
+#[test]
+fn double_doubles_err_by_no_more_than_their_bound() {
+    let size = |value: FBig| value.to_f64().value().abs();
+    let numbers = (1..60).map(|k| Precise::from(f64::from(k - 30) + 0.3) / f64::from(7 * k).into());
+    for (a, b) in (numbers.clone()).flat_map(|a| numbers.clone().map(move |b| (a, b))) {
+        let (x, y, close) = (a.exact(), b.exact(), a + Precise(1e-20, 0.0) * b);
+        let errors = [
+            size((a + b).exact() - (&x + &y)) / (a.0.abs() + b.0.abs()),
+            size((a * b).exact() - &x * &y) / (a.0 * b.0).abs(),
+            size((a / b).exact() * &y - &x) / a.0.abs(),
+            size(close.sub_accurate(a).exact() - (close.exact() - &x)) / (1e-20 * b.0).abs(),
+        ];
+        assert!(
+            errors.iter().all(|&error| error <= Precise::ROUNDING),
+            "{a:?}, {b:?}: {errors:?}"
+        );
+    }
 }

@@ -9,7 +9,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use qd::Quad;
+use crate::number::Precise;
 
 use super::QUAD_ROUNDING;
 use super::equation::{Equation, Levels, Solution};
@@ -24,16 +24,16 @@ const UNDERFLOW: f64 = 1e-290;
 /// What happens from an eliminated state until the chain reaches a later one.
 struct Passage {
     /// The positions of later states, and the probability of each.
-    next: Vec<(u32, Quad)>,
-    earned: Quad,
-    clock: Quad,
+    next: Vec<(u32, Precise)>,
+    earned: Precise,
+    clock: Precise,
     /// `earned`, if no reward were negative.
     gross: f64,
 }
 
 /// A sparse row that is being summed, by positions in the order of elimination.
 struct Row {
-    rates: Vec<Quad>,
+    rates: Vec<Precise>,
     /// The last pivot whose row had an entry at each position.
     seen: Vec<usize>,
     pivot: usize,
@@ -43,7 +43,7 @@ struct Row {
 
 impl Row {
     #[inline]
-    fn add(&mut self, position: u32, rate: Quad) {
+    fn add(&mut self, position: u32, rate: Precise) {
         let index = position as usize;
         if self.seen[index] == self.pivot {
             self.rates[index] += rate;
@@ -72,7 +72,7 @@ pub(super) fn solve(
     let passages = eliminate(&Rows::of(generator, control)?, &order, equation, control);
     let cycle = &passages[order.len() - 1];
     let (gain, gross_gain) = (cycle.earned / cycle.clock, cycle.gross / cycle.clock.0);
-    let (mut levels, mut errors) = (vec![Quad::ZERO; order.len()], vec![0.0; order.len()]);
+    let (mut levels, mut errors) = (vec![Precise::ZERO; order.len()], vec![0.0; order.len()]);
     let rounding = QUAD_ROUNDING * (16 + 4 * order.len()) as f64;
     let underflow = if equation.earned.iter().all(|earned| earned.0 == 0.0) {
         0.0
@@ -104,7 +104,7 @@ fn eliminate(rows: &Rows, order: &[usize], equation: &Equation, control: &Contro
         .zip(order)
         .for_each(|(index, &state)| position[state] = index);
     let mut row = Row {
-        rates: vec![Quad::ZERO; states],
+        rates: vec![Precise::ZERO; states],
         seen: vec![usize::MAX; states],
         pivot: 0,
         earlier: BinaryHeap::new(),
@@ -137,11 +137,11 @@ fn eliminate(rows: &Rows, order: &[usize], equation: &Equation, control: &Contro
         let exit = row
             .later
             .iter()
-            .fold(Quad::ZERO, |sum, &next| sum + row.rates[next as usize]);
+            .fold(Precise::ZERO, |sum, &next| sum + row.rates[next as usize]);
         let stay = if pivot + 1 == states {
-            Quad::ONE
+            Precise::ONE
         } else {
-            Quad::ONE / exit
+            Precise::ONE / exit
         };
         let next = row
             .later

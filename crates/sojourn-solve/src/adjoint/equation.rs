@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use qd::Quad;
+use crate::number::Precise;
 
 use super::elimination;
 use super::iteration::Iteration;
@@ -19,10 +19,10 @@ const MOST_OPERATIONS: f64 = 5e11;
 
 /// `Q h + earned = gain * clock` with `h[reference] = 0`, for the levels `h` and the number `gain`.
 pub(super) struct Equation {
-    pub earned: Vec<Quad>,
+    pub earned: Vec<Precise>,
     /// The exact rates into state 0, if they are the clock: the gain is then per visit to state 0.
     /// Otherwise the clock is 1, and the gain is per unit of time.
-    pub leaks: Option<Vec<Quad>>,
+    pub leaks: Option<Vec<Precise>>,
     /// About a multiple of the stationary distribution.
     pub weights: Vec<f64>,
     pub reference: usize,
@@ -30,14 +30,16 @@ pub(super) struct Equation {
 
 impl Equation {
     #[inline]
-    pub fn clock(&self, state: usize) -> Quad {
-        self.leaks.as_ref().map_or(Quad::ONE, |leaks| leaks[state])
+    pub fn clock(&self, state: usize) -> Precise {
+        self.leaks
+            .as_ref()
+            .map_or(Precise::ONE, |leaks| leaks[state])
     }
 }
 
 pub(super) struct Solution {
     pub levels: Levels,
-    pub gain: Quad,
+    pub gain: Precise,
     pub gain_error: f64,
     pub method: &'static str,
     pub shortfall: Option<Shortfall>,
@@ -45,7 +47,7 @@ pub(super) struct Solution {
 
 pub(super) enum Levels {
     /// Each level, and its error. That of a difference of two levels is the sum of theirs.
-    Values(Vec<Quad>, Vec<f64>),
+    Values(Vec<Precise>, Vec<f64>),
     /// The source and target of each edge, and `π[from] (h[to] - h[from])` with its error.
     Slopes(Vec<(usize, usize, [f64; 2])>),
 }

@@ -10,8 +10,8 @@ mod part;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::number::Precise;
 use part::Ending;
-use qd::Quad;
 
 use super::equation::Solver;
 use super::{Gradient, Partials, ROUNDED_RATES, heaviest, signed};
@@ -28,7 +28,7 @@ const NO_FLOOR: f64 = 1e-200;
 #[derive(Debug)]
 pub(super) struct Field {
     weights: Weights,
-    levels: Vec<Quad>,
+    levels: Vec<Precise>,
     errors: Vec<f64>,
     /// What rounded rates add to the error of a difference from each state; it may be empty.
     noise: Vec<f64>,
@@ -41,7 +41,7 @@ impl Field {
         let states = weights.values.len();
         Self {
             weights,
-            levels: vec![Quad::ZERO; states],
+            levels: vec![Precise::ZERO; states],
             errors: vec![0.0; states],
             noise: Vec::new(),
             slopes: Vec::new(),
@@ -270,7 +270,7 @@ impl Forever {
         let mut record = Record::default();
         // What ending in each state is worth, and the largest error of that.
         let (mut worth, mut worth_error) = (
-            vec![Quad::ZERO; if self.way_in.is_some() { states } else { 0 }],
+            vec![Precise::ZERO; if self.way_in.is_some() { states } else { 0 }],
             0.0_f64,
         );
         let mut inside = None;

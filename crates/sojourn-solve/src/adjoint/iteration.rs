@@ -8,7 +8,7 @@
 //! The error is estimated as for the probabilities (see `stationary::monitor`), with each state's
 //! change measured against the size of the levels around it.
 
-use qd::Quad;
+use crate::number::Precise;
 
 use super::equation::{Equation, Levels, Solution};
 use super::rows::Rows;
@@ -216,8 +216,8 @@ impl Iteration {
         let states = generator.states();
         if equation.earned.iter().all(|earned| earned.0 == 0.0) {
             return Solution {
-                levels: Levels::Values(vec![Quad::ZERO; states], vec![0.0; states]),
-                gain: Quad::ZERO,
+                levels: Levels::Values(vec![Precise::ZERO; states], vec![0.0; states]),
+                gain: Precise::ZERO,
                 gain_error: 0.0,
                 method: NAME,
                 shortfall: Some(Shortfall::Rounding),

@@ -9,9 +9,9 @@
 use std::ops::{Add, Div, Mul, Sub};
 use std::sync::Arc;
 
+use crate::number::Precise;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2};
-use qd::Quad;
 use sojourn_base::parallel;
 
 use super::timed::{Table, Timed};
@@ -61,7 +61,7 @@ impl Number for f64 {
     }
 }
 
-impl Number for Quad {
+impl Number for Precise {
     const ROUNDING: f64 = QUAD_ROUNDING;
 
     fn rounded(self) -> f64 {
@@ -402,10 +402,10 @@ pub(super) fn solve(
     if enough(&table) {
         return (table, false);
     }
-    let exact: Vec<Quad> = problem
+    let exact: Vec<Precise> = problem
         .reward
         .iter()
-        .map(|&reward| Quad::from(reward) - Quad::from(usual))
+        .map(|&reward| Precise::from(reward) - Precise::from(usual))
         .collect();
     (
         tabulate(problem, &run(problem, &exact, control), &gross),

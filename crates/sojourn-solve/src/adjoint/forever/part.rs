@@ -1,6 +1,6 @@
 //! Poisson's equation on one closed class, or on the states before the closed classes.
 
-use qd::Quad;
+use crate::number::Precise;
 
 use super::{Field, Part, Record};
 use crate::adjoint::equation::{Equation, Levels, Solution, Solver};
@@ -12,7 +12,7 @@ use crate::{Chain, Classes, Control, Expectation, SolveError, StateId, Weights};
 pub(super) struct Ending<'a> {
     pub classes: &'a Classes,
     pub reward: Option<&'a Vec<f64>>,
-    pub worth: Vec<Quad>,
+    pub worth: Vec<Precise>,
     pub worth_error: f64,
 }
 
@@ -23,7 +23,7 @@ fn product(a: Expectation, b: Expectation) -> Expectation {
 
 impl Field {
     /// `doubt` is added to each error.
-    fn set_levels(&mut self, members: &[StateId], levels: &[Quad], errors: &[f64], doubt: f64) {
+    fn set_levels(&mut self, members: &[StateId], levels: &[Precise], errors: &[f64], doubt: f64) {
         for (member, state) in members.iter().enumerate() {
             (self.levels[state.index()], self.errors[state.index()]) =
                 (levels[member], errors[member] + doubt);
@@ -90,7 +90,7 @@ impl Part {
         relative: f64,
         record: &mut Record,
         control: &Control,
-    ) -> Result<(Quad, f64), SolveError> {
+    ) -> Result<(Precise, f64), SolveError> {
         let members = &self.members;
         if let [only] = members[..] {
             return Ok((reward[only.index()].into(), 0.0));
@@ -104,10 +104,10 @@ impl Part {
             .collect();
         let reference = heaviest(&weights);
         // Less the usual reward, an availability near 1 is a small number with all its digits.
-        let usual = Quad::from(reward[members[reference].index()]);
+        let usual = Precise::from(reward[members[reference].index()]);
         let earned = members
             .iter()
-            .map(|state| Quad::from(reward[state.index()]) - usual)
+            .map(|state| Precise::from(reward[state.index()]) - usual)
             .collect();
         let equation = Equation {
             earned,
@@ -158,7 +158,7 @@ impl Part {
         let usual = worth[ends[heaviest(&chances)]];
         ends.iter().for_each(|&state| worth[state] -= usual);
         let mut field = Field::new(times.only(|state| !classes.is_recurrent(state)));
-        let (mut base, mut base_error) = (Quad::ZERO, 0.0);
+        let (mut base, mut base_error) = (Precise::ZERO, 0.0);
         if !members.is_empty() {
             // State 0 of the equation is the one through which the chain starts again.
             let by_member = |first: f64, of: &dyn Fn(usize) -> f64| -> Vec<f64> {
@@ -166,17 +166,17 @@ impl Part {
                     .chain(members.iter().map(|state| of(state.index())))
                     .collect()
             };
-            let mut earned: Vec<Quad> =
+            let mut earned: Vec<Precise> =
                 by_member(0.0, &|state| reward.map_or(0.0, |reward| reward[state]))
                     .into_iter()
-                    .map(Quad::from)
+                    .map(Precise::from)
                     .collect();
-            let mut leaks = vec![Quad::ZERO; earned.len()];
+            let mut leaks = vec![Precise::ZERO; earned.len()];
             for &end in &ends {
                 for (source, rate) in chain.generator.incoming(end) {
                     if let Ok(member) = members.binary_search(&StateId::new(source)) {
-                        leaks[member + 1] += Quad::from(rate);
-                        earned[member + 1] += Quad::from(rate) * worth[end];
+                        leaks[member + 1] += Precise::from(rate);
+                        earned[member + 1] += Precise::from(rate) * worth[end];
                     }
                 }
             }
