@@ -8,10 +8,11 @@ use index_vec::IndexVec;
 
 use crate::arcs::{TransitionTerms, fixed_count};
 use crate::submodel::Hierarchy;
-use crate::term::{Call, Term, TermId, Terms};
+use crate::term::{Term, TermId, Terms};
 use crate::{
-    Constant, Diagnostic, Incidence, MeasureId, Net, PlaceId, Program, Query, Rank, Reward,
-    Submodel, Tokens, TransitionId, TransitionRule, ValueId, ValueKind, Variation, Work,
+    Constant, Diagnostic, Incidence, MeasureId, Net, PlaceId, Program, Property, Question, Rank,
+    Reward, Submodel, Tokens, TransitionId, TransitionRule, ValueId, ValueKind, Variation, Work,
+    WorkTerms,
 };
 
 /// A [`Net`] that is ready to be fired and measured.
@@ -37,56 +38,6 @@ pub struct CompiledNet {
     pub(crate) delays: IndexVec<TransitionId, Option<Program>>,
     pub(crate) clock_state: Option<TermId>,
     pub(crate) clocked: OnceLock<Result<Box<Self>, Diagnostic>>,
-}
-
-/// One call of a measure function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Question(
-    Call,
-    /// The bits of its [`centre`](Self::centre).
-    Option<u64>,
-);
-
-impl Question {
-    /// The question for the distance of the answer from `centre`.
-    ///
-    /// For a probability the centre is 1, and this is the opposite function on the same subject.
-    /// For a mean it is the same function, of the reward less `centre`.
-    #[must_use]
-    pub fn complement(self, centre: f64) -> Self {
-        Self(self.opposite(), Some(centre.to_bits()))
-    }
-
-    /// What a [`complement`](Self::complement) was made with.
-    pub fn centre(self) -> Option<f64> {
-        self.1.map(f64::from_bits)
-    }
-
-    /// The question of which this is a complement; any other is its own.
-    #[must_use]
-    pub fn original(self) -> Self {
-        self.1.map_or(self, |_| Self(self.opposite(), None))
-    }
-
-    fn opposite(self) -> Call {
-        let query = self.query().opposite().unwrap_or(self.query());
-        Call { query, ..self.0 }
-    }
-
-    /// The function.
-    pub fn query(self) -> Query {
-        self.0.query
-    }
-
-    /// Its reward or its condition; see [`CompiledNet::reward`] and [`CompiledNet::program`].
-    pub fn subject(self) -> TermId {
-        self.0.subject
-    }
-
-    /// The quantity of `at_completion`.
-    pub fn quantity(self) -> TermId {
-        self.0.other
-    }
 }
 
 impl CompiledNet {
@@ -157,7 +108,7 @@ impl CompiledNet {
     pub fn formulas(&self, measures: &[MeasureId]) -> Program<Question> {
         let roots: Vec<TermId> = measures.iter().map(|&id| self.measures[id]).collect();
         Program::new(&self.terms, &roots, |leaf| match leaf {
-            Term::Call(call) => Question(call, None),
+            Term::Call(call) => call.into(),
             _ => unreachable!("the compiler lets only calls into a measure"),
         })
     }
@@ -179,51 +130,61 @@ impl CompiledNet {
 
     /// The time that a question asks about; infinite if it takes none.
     pub fn time(&self, question: Question) -> f64 {
-        self.terms
-            .constant(question.0.time)
+        let time = self.differentiated(question).property().time();
+        time.and_then(|time| self.number(time))
             .unwrap_or(f64::INFINITY)
     }
 
     /// That [`time`](Self::time) before it was rounded.
     pub fn exact_time(&self, question: Question) -> Constant {
-        (self.terms.exact(question.0.time)).unwrap_or(f64::INFINITY.into())
+        let time = self.differentiated(question).property().time();
+        time.and_then(|time| self.terms.exact(time))
+            .unwrap_or(f64::INFINITY.into())
     }
 
     /// The level, the order or the window of a question; 0 if it takes none of them.
     pub fn amount(&self, question: Question) -> f64 {
-        self.terms.constant(question.0.amount).unwrap_or(0.0)
+        match question.property() {
+            Property::RewardCdf { level: amount, .. }
+            | Property::RewardTail { level: amount, .. }
+            | Property::RewardMoment { order: amount, .. }
+            | Property::NearCoincidence { window: amount, .. } => {
+                self.number(amount).unwrap_or(0.0)
+            }
+            _ => 0.0,
+        }
     }
 
-    /// The work of a question about completion.
+    /// The work of a question about completion; for any other, its [`amount`](Self::amount).
     pub fn work(&self, question: Question) -> Work {
-        let Term::Call(Call {
-            query: Query::Work(law),
-            amount,
-            other,
-            ..
-        }) = self.terms.get(question.0.amount)
+        let (Property::CompletionTime { work, .. }
+        | Property::CompletionCdf { work, .. }
+        | Property::AtCompletion { work, .. }) = question.property()
         else {
             return Work::Fixed(self.amount(question));
         };
-        let parameters = [amount, other].map(|term| self.terms.constant(term).unwrap_or(0.0));
-        match law {
-            None => Work::Exponential(parameters[0]),
-            Some(law) => Work::of(law, parameters.to_vec()),
+        let number = |term| self.number(term).unwrap_or(0.0);
+        match work {
+            WorkTerms::Fixed(amount) => Work::Fixed(number(amount)),
+            WorkTerms::Exponential { rate } => Work::Exponential(number(rate)),
+            WorkTerms::Random(law, parameters) => Work::of(law, parameters.map(number).to_vec()),
         }
     }
 
     /// The two transitions of `near_coincidence`.
     pub fn transitions(&self, question: Question) -> Option<[TransitionId; 2]> {
-        match [question.0.subject, question.0.other].map(|term| self.terms.get(term)) {
-            [Term::Fires(first), Term::Fires(second)] => Some([first, second]),
+        match question.property() {
+            Property::NearCoincidence { transitions, .. } => Some(transitions),
             _ => None,
         }
     }
 
     /// The call whose derivative a question asks for; any other question is its own.
     pub fn differentiated(&self, question: Question) -> Question {
-        match self.terms.get(question.0.subject) {
-            Term::Call(call) if question.query() == Query::Derivative => Question(call, None),
+        match question.property() {
+            Property::Derivative { of, .. } if let Term::Call(call) = self.terms.get(of) => {
+                call.into()
+            }
             _ => question,
         }
     }
@@ -235,17 +196,12 @@ impl CompiledNet {
 
     /// The reward that a question asks about, unless it asks about a condition or nothing.
     pub fn reward(&self, question: Question) -> Option<&Reward> {
-        let has_reward = question.query().roles().contains(&crate::Role::Reward);
-        self.rewards.get(&question.subject()).filter(|_| has_reward)
+        self.rewards.get(&question.property().reward()?)
     }
 
     /// The rate of a question's reward, or its condition; a constant if it has neither.
     pub fn watched(&self, question: Question) -> TermId {
-        match self.reward(question) {
-            Some(reward) => reward.rate,
-            None if question.query() == Query::NearCoincidence => question.0.amount,
-            None => question.subject(),
-        }
+        (self.reward(question)).map_or(question.subject(), |reward| reward.rate)
     }
 
     /// Whether `other` starts alike and has the same ranks and constant arcs. Their chains may then

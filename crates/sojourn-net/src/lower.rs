@@ -13,7 +13,7 @@ use crate::order::Definition;
 use crate::submodel::Hierarchy;
 use crate::term::{Term, TermId, Terms};
 use crate::{
-    Callback, Diagnostic, Expr, Impulse, MeasureId, Net, Op, Query, Reward, Role, Submodel,
+    Callback, Diagnostic, Expr, Impulse, MeasureId, Net, Op, Property, Query, Reward, Submodel,
     TransitionId, ValueId, ValueKind, Variation, reward,
 };
 
@@ -134,15 +134,15 @@ impl<'a> Lowering<'a> {
     pub fn note_rewards(&mut self, measure: TermId) -> Result<(), Diagnostic> {
         for id in (self.terms).below_unseen(&[measure], &mut self.noted, |reads| reads.results) {
             let id = match self.terms.get(id) {
-                Term::Call(call) if call.query == Query::Derivative => call.subject,
+                Term::Call(Property::Derivative { of, .. }) => of,
                 _ => id,
             };
             if let Term::Call(call) = self.terms.get(id)
-                && call.query.roles().contains(&Role::Reward)
-                && !self.rewards.contains_key(&call.subject)
+                && let Some(subject) = call.reward()
+                && !self.rewards.contains_key(&subject)
             {
-                let reward = self.reward(call.subject)?;
-                self.rewards.insert(call.subject, reward);
+                let reward = self.reward(subject)?;
+                self.rewards.insert(subject, reward);
             }
         }
         Ok(())

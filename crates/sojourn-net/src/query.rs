@@ -4,7 +4,6 @@ use crate::Law;
 
 /// A measure function of the language.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[expect(missing_docs, reason = "the names are those of the language")]
 pub enum Query {
     Steady,
     At,

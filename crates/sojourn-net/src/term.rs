@@ -6,28 +6,12 @@
 use hashbrown::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
-use crate::{Arithmetic, Callback, Constant, Op, PlaceId, Query, TransitionId};
-
-define_index_type! {
-    /// A compiled expression. Equal expressions have equal indices.
-    pub struct TermId = u32;
-}
+pub(crate) use crate::TermId;
+use crate::{Arithmetic, Callback, Constant, Op, PlaceId, Property, TransitionId};
 
 define_index_type! {
     /// A constant that no double stands for.
     pub(crate) struct FractionId = u32;
-}
-
-/// A measure function with its arguments compiled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Call {
-    pub query: Query,
-    pub time: TermId,
-    pub subject: TermId,
-    /// A level, an order, a window or a work.
-    pub amount: TermId,
-    /// A quantity, or the second transition.
-    pub other: TermId,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,7 +22,7 @@ pub(crate) enum Term {
     Fires(TransitionId),
     /// An index into [`Terms::sites`].
     Callback(usize),
-    Call(Call),
+    Call(Property),
     /// Operands that the operator does not take repeat the first.
     Apply(Op, [TermId; 3]),
 }
@@ -86,10 +70,12 @@ pub(crate) const LONGEST_CHAIN: usize = 32;
 
 impl Terms {
     pub fn new(arithmetic: Arithmetic) -> Self {
-        Self {
+        let mut terms = Self {
             arithmetic,
             ..Self::default()
-        }
+        };
+        assert_eq!(terms.number(0.0), TermId::ZERO);
+        terms
     }
 
     pub fn get(&self, id: TermId) -> Term {
@@ -282,26 +268,22 @@ impl Terms {
 
     /// Moves the subtraction in `1 - steady(r)` and its kin into the call, where it cancels no
     /// digits.
-    fn complement(&mut self, whole: TermId, call: Call) -> Option<TermId> {
+    fn complement(&mut self, whole: TermId, mut call: Property) -> Option<TermId> {
         let constant = self
             .exact(whole)
             .filter(|constant| constant.rounded().is_finite())?;
-        let is_one = constant == 1.0.into();
-        let (query, subject) = match call.query {
-            Query::Steady | Query::At | Query::Average => {
-                (call.query, self.calculate(Op::Sub, &[whole, call.subject]))
+        if let Property::Steady { reward }
+        | Property::At { reward, .. }
+        | Property::Average { reward, .. } = &mut call
+        {
+            *reward = self.calculate(Op::Sub, &[whole, *reward]);
+        } else {
+            call = call.opposite().filter(|_| constant == 1.0.into())?;
+            if let Some(condition) = call.condition_mut() {
+                *condition = self.unary(Op::Not, *condition);
             }
-            Query::RewardCdf if is_one => (Query::RewardTail, call.subject),
-            Query::RewardTail if is_one => (Query::RewardCdf, call.subject),
-            Query::Reach if is_one => (Query::Reliability, self.unary(Op::Not, call.subject)),
-            Query::Reliability if is_one => (Query::Reach, self.unary(Op::Not, call.subject)),
-            _ => return None,
-        };
-        Some(self.intern(Term::Call(Call {
-            query,
-            subject,
-            ..call
-        })))
+        }
+        Some(self.intern(Term::Call(call)))
     }
 
     fn is_truth(&self, id: TermId) -> bool {

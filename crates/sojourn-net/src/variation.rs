@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{CompiledNet, Diagnostic, Impulse, Question, TermId, TransitionId, ValueId};
+use crate::{CompiledNet, Diagnostic, Impulse, Property, Question, TermId, TransitionId, ValueId};
 
 /// How the parts of one call of a measure function change with one parameter.
 ///
@@ -38,7 +38,10 @@ pub struct Slope {
 impl CompiledNet {
     /// The parts of a question whose query is [`Derivative`](crate::Query::Derivative).
     pub fn variation(&self, question: Question) -> &Variation {
-        &self.variations[self.amount(question) as usize]
+        let Property::Derivative { variation, .. } = question.property() else {
+            unreachable!("only a derivative has a variation")
+        };
+        &self.variations[variation]
     }
 }
 

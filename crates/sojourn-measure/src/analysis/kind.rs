@@ -1,13 +1,14 @@
 //! Which solve answers which property.
 
 use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, Query, Question, TermId};
+use sojourn_net::{CompiledNet, Property, Question, TermId};
 
 use super::{
     Context, Solver, coincidence, completion, derivative, impulses, long_run, moments, passage,
     reward_distribution, snapshot, timed,
 };
 use crate::process::Process;
+use crate::rewards::needs_firings;
 
 /// The states in which a chain is stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,36 +44,39 @@ pub(crate) enum Kind {
 impl Kind {
     /// The table of which solve answers which property on which process. `None` is a refusal.
     pub fn of(net: &CompiledNet, question: Question) -> Option<Self> {
-        let finite = net.time(question).is_finite();
-        let target = Target::Where(question.subject(), question.query() != Query::Reliability);
-        Some(match (Process::of(net), question.query()) {
-            (Process::Regenerative, Query::Steady) => Self::LongRun,
+        use Property::*;
+        let is_endless = net.time(question).is_infinite();
+        let passage = |target| match is_endless {
+            true => Self::Passage(target),
+            false => Self::TimedPassage(target),
+        };
+        Some(match (Process::of(net), question.property()) {
+            (Process::Regenerative, Steady { .. }) => Self::LongRun,
             (Process::Regenerative, _) => return None,
-            (Process::Markov, query) => match query {
-                Query::Steady => Self::LongRun,
-                Query::RewardCdf | Query::RewardTail if impulses::applies(net, question) => {
-                    Self::Impulses(question.subject(), finite)
+            (Process::Markov, property) => match property {
+                Steady { .. } => Self::LongRun,
+                Accumulated { .. } if is_endless => Self::Lifetime,
+                At { .. } | Accumulated { .. } | Average { .. } => Self::Timed,
+                Mtta => passage(Target::Absorbing),
+                TimeTo { condition } | Reach { condition, .. } => {
+                    passage(Target::Where(condition, true))
                 }
-                Query::Accumulated if !finite => Self::Lifetime,
-                Query::At | Query::Accumulated | Query::Average => Self::Timed,
-                Query::Mtta => Self::Passage(Target::Absorbing),
-                Query::Reach | Query::Reliability if finite => Self::TimedPassage(target),
-                Query::TimeTo | Query::Reach | Query::Reliability => Self::Passage(target),
-                Query::RewardCdf | Query::RewardTail
-                    if !finite && net.reward(question).is_some_and(|r| r.firings.is_empty()) =>
-                {
-                    Self::LifetimeDistribution(question.subject())
+                Reliability { condition, .. } => passage(Target::Where(condition, false)),
+                RewardCdf { reward, .. } | RewardTail { reward, .. } => {
+                    if impulses::applies(net, question) {
+                        Self::Impulses(reward, !is_endless)
+                    } else if is_endless && !needs_firings(net, question) {
+                        Self::LifetimeDistribution(reward)
+                    } else {
+                        Self::RewardDistribution(reward)
+                    }
                 }
-                Query::RewardCdf | Query::RewardTail => {
-                    Self::RewardDistribution(question.subject())
-                }
-                Query::RewardMoment => Self::Moments(question.subject()),
-                Query::CompletionTime | Query::CompletionCdf | Query::AtCompletion => {
-                    Self::Completion(question.subject())
-                }
-                Query::NearCoincidence => Self::Coincidence(question),
-                Query::Derivative => Self::Derivative(net.differentiated(question)),
-                Query::Work(_) => unreachable!("the compiler makes no question of these"),
+                RewardMoment { reward, .. } => Self::Moments(reward),
+                CompletionTime { reward, .. }
+                | CompletionCdf { reward, .. }
+                | AtCompletion { reward, .. } => Self::Completion(reward),
+                NearCoincidence { .. } => Self::Coincidence(question),
+                Derivative { .. } => Self::Derivative(net.differentiated(question)),
             },
         })
     }

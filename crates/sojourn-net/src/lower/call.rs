@@ -2,8 +2,8 @@
 
 use super::Lowering;
 use crate::arcs::is_count;
-use crate::term::{Call, Term, TermId};
-use crate::{Diagnostic, Expr, Law, Query, Role, spell};
+use crate::term::TermId;
+use crate::{Diagnostic, Expr, Law, Property, Query, Role, TransitionId, WorkTerms, spell};
 
 impl Lowering<'_> {
     /// The two [`extremes`](Self::extremes) of a call.
@@ -12,45 +12,64 @@ impl Lowering<'_> {
         query: Query,
         arguments: &[Expr],
     ) -> Result<[TermId; 2], Diagnostic> {
-        let [zero, for_ever] = [0.0, f64::INFINITY].map(|number| self.terms.number(number));
-        let mut call = Call {
-            query,
-            time: for_ever,
-            subject: zero,
-            amount: zero,
-            other: zero,
-        };
-        for (index, (&role, argument)) in query.roles().iter().zip(arguments).enumerate() {
+        let (mut terms, mut transitions, mut work) = (Vec::new(), Vec::new(), None);
+        for (&role, argument) in query.roles().iter().zip(arguments) {
             match (role, argument) {
-                (Role::Time, _) => call.time = self.amount(query, role, argument)?,
                 (Role::Work, Expr::Query(Query::Work(law), parameters)) => {
-                    call.amount = self.work(*law, parameters)?
+                    work = Some(self.work(*law, parameters)?)
                 }
-                (Role::Level | Role::Order | Role::Window | Role::Work, _) => {
-                    call.amount = self.amount(query, role, argument)?
+                (Role::Work, _) => {
+                    work = Some(WorkTerms::Fixed(self.amount(query, role, argument)?))
                 }
-                (Role::Reward | Role::Condition, _) => {
-                    call.subject = self.over_marking(query, role, argument)?
+                (Role::Time | Role::Level | Role::Order | Role::Window, _) => {
+                    terms.push(self.amount(query, role, argument)?)
                 }
-                (Role::Quantity, _) => call.other = self.over_marking(query, role, argument)?,
-                (Role::Transition, _) if index + 1 < arguments.len() => {
-                    call.subject = self.lower(argument)?
+                (Role::Reward | Role::Condition | Role::Quantity, _) => {
+                    terms.push(self.over_marking(query, role, argument)?)
                 }
-                (Role::Transition, _) => call.other = self.lower(argument)?,
-                (Role::Shape | Role::Measure | Role::Parameter, _) => {
-                    return Err(Diagnostic::new(format!(
-                        "`{}` cannot stand here",
-                        query.name()
-                    )));
+                (Role::Transition, &Expr::Fires(id)) => {
+                    self.lower(argument)?;
+                    transitions.push(id);
                 }
+                _ => break,
             }
         }
-        call.query = match query {
-            Query::At | Query::Average if call.time == for_ever => Query::Steady,
-            Query::Average if call.time == zero => Query::At,
-            query => query,
-        };
-        self.extremes(call)
+        let misplaced = || Diagnostic::new(format!("`{}` cannot stand here", query.name()));
+        let property = self.property(query, &terms, work, &transitions);
+        self.extremes(property.ok_or_else(misplaced)?)
+    }
+
+    #[rustfmt::skip]
+    fn property(
+        &mut self,
+        query: Query,
+        terms: &[TermId],
+        work: Option<WorkTerms>,
+        transitions: &[TransitionId],
+    ) -> Option<Property> {
+        use Property::*;
+        let for_ever = self.terms.number(f64::INFINITY);
+        Some(match (query, terms) {
+            (Query::Steady, &[reward]) => Steady { reward },
+            (Query::At | Query::Average, &[time, reward]) if time == for_ever => Steady { reward },
+            (Query::Average, &[time, reward]) if time != TermId::ZERO => Average { time, reward },
+            (Query::At | Query::Average, &[time, reward]) => At { time, reward },
+            (Query::Accumulated, &[time, reward]) => Accumulated { time, reward },
+            (Query::Mtta, []) => Mtta,
+            (Query::TimeTo, &[condition]) => TimeTo { condition },
+            (Query::Reach, &[time, condition]) => Reach { time, condition },
+            (Query::Reliability, &[time, condition]) => Reliability { time, condition },
+            (Query::RewardCdf, &[time, level, reward]) => RewardCdf { time, level, reward },
+            (Query::RewardTail, &[time, level, reward]) => RewardTail { time, level, reward },
+            (Query::RewardMoment, &[time, order, reward]) => RewardMoment { time, order, reward },
+            (Query::CompletionTime, &[reward]) => CompletionTime { work: work?, reward },
+            (Query::CompletionCdf, &[time, reward]) => CompletionCdf { time, work: work?, reward },
+            (Query::AtCompletion, &[reward, quantity]) => AtCompletion { work: work?, reward, quantity },
+            (Query::NearCoincidence, &[time, window]) => {
+                NearCoincidence { time, window, transitions: transitions.try_into().ok()? }
+            }
+            _ => return None,
+        })
     }
 
     fn amount(&mut self, query: Query, role: Role, argument: &Expr) -> Result<TermId, Diagnostic> {
@@ -74,12 +93,11 @@ impl Lowering<'_> {
         }
     }
 
-    /// A call that holds the parameters as its amount and its other term.
     fn work(
         &mut self,
         law: Option<&'static Law>,
         parameters: &[Expr],
-    ) -> Result<TermId, Diagnostic> {
+    ) -> Result<WorkTerms, Diagnostic> {
         let query = Query::Work(law);
         let each = parameters.iter().map(|parameter| {
             self.constant(parameter, &|| format!("a parameter of `{}`", query.name()))
@@ -102,14 +120,9 @@ impl Lowering<'_> {
                 "the work is out of range: {fault}"
             )));
         }
-        let [amount, other] = [amount, other].map(|number| self.terms.number(number));
-        Ok(self.terms.intern(Term::Call(Call {
-            query,
-            time: amount,
-            subject: amount,
-            amount,
-            other,
-        })))
+        let [rate, other] = [amount, other].map(|number| self.terms.number(number));
+        let random = |law| WorkTerms::Random(law, [rate, other]);
+        Ok(law.map_or(WorkTerms::Exponential { rate }, random))
     }
 
     fn over_marking(

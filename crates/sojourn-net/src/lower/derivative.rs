@@ -18,7 +18,8 @@ use crate::order::Definition;
 use crate::submodel::SubmodelCall;
 use crate::term::{LONGEST_CHAIN, Site, Term, TermId};
 use crate::{
-    Callback, Diagnostic, Expr, Op, Query, Slope, Submodel, TransitionId, ValueId, ValueKind, spell,
+    Callback, Diagnostic, Expr, Op, Property, Slope, Submodel, TransitionId, ValueId, ValueKind,
+    spell,
 };
 
 /// What is kept from one derivative to the next.
@@ -349,20 +350,18 @@ impl Lowering<'_> {
             Op::Add => self.terms.negated(b.slope),
             _ => return dual,
         };
-        if let (Term::Call(_), Term::Call(of_part)) =
+        if let (Term::Call(_), Term::Call(Property::Derivative { of, variation })) =
             (self.terms.get(dual.value), self.terms.get(subtracted))
-            && of_part.query == Query::Derivative
             && self.terms.constant(a.value).is_some()
-            && of_part.subject
+            && of
                 == if op == Op::Sub {
                     b.value
                 } else {
                     self.terms.negated(b.value)
                 }
-            && of_part.subject != dual.value
-            && let Some(index) = self.terms.constant(of_part.amount)
+            && of != dual.value
         {
-            let mut variation = self.variations[index as usize].clone();
+            let mut variation = self.variations[variation].clone();
             variation.rate = self.terms.negated(variation.rate);
             variation
                 .firings

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Lowering;
 use crate::submodel::{RangePoint, SubmodelCall};
-use crate::term::{Call, Reads, Site, Term, TermId};
-use crate::{Callback, Diagnostic, Expr, Op, Role, Submodel, TransitionId, reward};
+use crate::term::{Reads, Site, Term, TermId, Terms};
+use crate::{Callback, Diagnostic, Expr, Op, Property, Submodel, TransitionId, reward};
 
 impl Lowering<'_> {
     pub(super) fn submodel(
@@ -49,23 +49,22 @@ impl Lowering<'_> {
     }
 
     /// The call for the least and for the greatest values of its submodels; the same if it has none.
-    pub(super) fn extremes(&mut self, call: Call) -> Result<[TermId; 2], Diagnostic> {
+    pub(super) fn extremes(&mut self, call: Property) -> Result<[TermId; 2], Diagnostic> {
         let mut ends = Vec::new();
         for point in [RangePoint::Least, RangePoint::Greatest] {
-            let subject = if !self.terms.reads(call.subject).submodels {
-                call.subject
-            } else if call.query.roles().contains(&Role::Reward) {
-                self.extreme_reward(call.subject, &point)?
-            } else {
-                let truth = self.terms.fold(Op::And, &[call.subject]);
-                self.terms.envelope(truth, point.clone())
-            };
-            let other = self.terms.envelope(call.other, point);
-            ends.push(self.terms.intern(Term::Call(Call {
-                subject,
-                other,
-                ..call
-            })));
+            let mut end = call;
+            let reads = |terms: &Terms, term: &TermId| terms.reads(*term).submodels;
+            if let Some(reward) = end.reward_mut().filter(|term| reads(&self.terms, term)) {
+                *reward = self.extreme_reward(*reward, &point)?;
+            }
+            if let Some(condition) = end.condition_mut().filter(|term| reads(&self.terms, term)) {
+                let truth = self.terms.fold(Op::And, &[*condition]);
+                *condition = self.terms.envelope(truth, point.clone());
+            }
+            if let Property::AtCompletion { quantity, .. } = &mut end {
+                *quantity = self.terms.envelope(*quantity, point);
+            }
+            ends.push(self.terms.intern(Term::Call(end)));
         }
         Ok([ends[0], ends[1]])
     }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{Address, By, Lowering};
 use crate::dual::Dual;
-use crate::term::{Call, Term, TermId};
-use crate::{Diagnostic, Expr, Impulse, Op, Query, Role, Variation, reward};
+use crate::term::{Term, TermId};
+use crate::{Diagnostic, Expr, Impulse, Op, Property, Query, Question, Role, Variation, reward};
 
 impl Lowering<'_> {
     pub(super) fn dual_call(
@@ -56,16 +56,15 @@ impl Lowering<'_> {
         let [Term::Call(low), Term::Call(high)] = extremes.map(|term| terms.get(term)) else {
             unreachable!("a call is lowered to a call")
         };
-        if low.subject == high.subject {
+        let has_reward = low.reward().is_some();
+        let [low, high] = [low, high].map(|call| Question::from(call).subject());
+        if low == high {
             return Ok(zero);
-        } else if !low.query.roles().contains(&Role::Reward) {
-            let differs = terms.binary(Op::Ne, low.subject, high.subject);
+        } else if !has_reward {
+            let differs = terms.binary(Op::Ne, low, high);
             return Ok(terms.only_if(differs, undefined));
         }
-        let (mut low, mut high) = (
-            reward::split(terms, low.subject)?,
-            reward::split(terms, high.subject)?,
-        );
+        let (mut low, mut high) = (reward::split(terms, low)?, reward::split(terms, high)?);
         let [least, greatest] =
             [&mut low, &mut high].map(|parts| parts.remove(&None).unwrap_or(zero));
         Ok(if low == high {
@@ -87,6 +86,8 @@ impl Lowering<'_> {
             unreachable!("a call is lowered to a call")
         };
         let zero = self.terms.number(0.0);
+        let is_endless =
+            (call.time()).is_none_or(|time| self.terms.constant(time) == Some(f64::INFINITY));
         let mut variation = Variation {
             parameter: by.parameter,
             transitions: Arc::clone(&by.slopes),
@@ -101,7 +102,7 @@ impl Lowering<'_> {
             let dual = self.dual(argument, by)?;
             moves |= !self.terms.is_fixed(dual);
             match role {
-                Role::Time if self.terms.constant(call.time) == Some(f64::INFINITY) => {}
+                Role::Time if is_endless => {}
                 Role::Time => {
                     let slope = self.terms.checked_slope(dual);
                     let slope = self.terms.constant(slope).filter(|slope| slope.is_finite());
@@ -147,8 +148,7 @@ impl Lowering<'_> {
             && variation.firings.is_empty()
             && self.terms.is_zero(variation.rate);
         // The value of a total over all time must be finite to have even the derivative 0.
-        let is_total = matches!(call.query, Query::Accumulated | Query::TimeTo)
-            && self.terms.constant(call.time) == Some(f64::INFINITY);
+        let is_total = matches!(call.query(), Query::Accumulated | Query::TimeTo) && is_endless;
         let rest = if is_idle && !is_total {
             zero
         } else {
@@ -167,18 +167,17 @@ impl Lowering<'_> {
         &mut self,
         written: Query,
         value: TermId,
-        call: Call,
+        call: Property,
         variation: &mut Variation,
     ) -> TermId {
-        let instant = self.terms.intern(Term::Call(Call {
-            query: Query::At,
-            ..call
-        }));
-        let growth = match call.query {
-            Query::Accumulated => instant,
-            Query::Average => {
+        let mut instant =
+            |time, reward| self.terms.intern(Term::Call(Property::At { time, reward }));
+        let growth = match call {
+            Property::Accumulated { time, reward } => instant(time, reward),
+            Property::Average { time, reward } => {
+                let instant = instant(time, reward);
                 let lead = self.terms.binary(Op::Sub, instant, value);
-                self.terms.binary(Op::Div, lead, call.time)
+                self.terms.binary(Op::Div, lead, time)
             }
             _ => {
                 // An average starts at half the slope of its reward.
@@ -190,18 +189,10 @@ impl Lowering<'_> {
         self.terms.times(slope, growth)
     }
 
-    /// The question for the derivative of the call `subject`. Its amount is the index of `variation`.
-    pub(super) fn ask(&mut self, subject: TermId, variation: Variation) -> TermId {
-        let amount = self.terms.number(self.variations.len() as f64);
+    /// The question for the derivative of the call `of`.
+    pub(super) fn ask(&mut self, of: TermId, variation: Variation) -> TermId {
         self.variations.push(variation);
-        let Term::Call(call) = self.terms.get(subject) else {
-            unreachable!("only a call has a variation")
-        };
-        self.terms.intern(Term::Call(Call {
-            query: Query::Derivative,
-            subject,
-            amount,
-            ..call
-        }))
+        let variation = self.variations.len() - 1;
+        (self.terms).intern(Term::Call(Property::Derivative { of, variation }))
     }
 }
