@@ -6,6 +6,7 @@
 
 mod absorption;
 mod adjoint;
+mod answer;
 mod closed_form;
 mod control;
 pub mod events;
@@ -21,12 +22,13 @@ pub mod work;
 
 pub use absorption::Absorption;
 pub use adjoint::{Adjoint, Functional, Gradient};
+pub use answer::{Answer, Demand, transient_means};
 
 pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
 pub use control::{Control, Shortfall, SolveError};
 pub use long_run::LongRun;
-pub use moments::{Gain, TimedMoments, lifetime_moments};
-pub use reward::{Side, Threshold, reward_distribution};
+pub use moments::{MomentTerm, TimedMoments, lifetime_moments};
+pub use reward::{Comparison, Threshold, reward_distribution};
 pub use sojourn_base::Progress;
 pub use sojourn_chain::{Budget, Chain, Classes, Generator, Operator, StateId};
 use sojourn_chain::{gth, number, vector};

@@ -8,16 +8,14 @@
 use std::sync::Arc;
 
 use crate::{
-    Absorption, Accuracy, Chain, Control, Expectation, Generator, Reply, Request, SolveError, Span,
-    StateId, Transient, Weights,
+    Absorption, Accuracy, Answer, Chain, Control, Demand, Expectation, Generator, Request,
+    SolveError, Span, StateId, Transient, Weights,
 };
 
 /// A term of `G[order]`.
 #[derive(Clone, Copy, Debug)]
-pub struct Gain {
-    /// The state in which it is earned.
+pub struct MomentTerm {
     pub from: StateId,
-    /// The state afterwards.
     pub to: StateId,
     /// The power of the reward, from 1.
     pub order: usize,
@@ -27,7 +25,7 @@ pub struct Gain {
 
 /// Moments up to finite times, as probabilities in linked copies of the chain.
 ///
-/// Copy `j` holds `ε^j x[j]`, and the gains are edges to later copies. An edge to a sink brings
+/// Copy `j` holds `ε^j x[j]`, and the terms are edges to later copies. An edge to a sink brings
 /// the added exit rate of every state to the same `c`, which only multiplies all by `exp(-c t)`.
 #[derive(Debug)]
 pub struct TimedMoments {
@@ -38,12 +36,12 @@ pub struct TimedMoments {
 }
 
 impl TimedMoments {
-    /// The problem for pairs of a positive time and a positive order. There is some gain, and each
-    /// has a relative error of at most `gain_error`.
+    /// The problem for pairs of a positive time and a positive order. There is some term, and each
+    /// has a relative error of at most `term_error`.
     pub fn new(
         chain: &Chain,
-        gains: &[Gain],
-        gain_error: f64,
+        terms: &[MomentTerm],
+        term_error: f64,
         wanted: &[(f64, usize)],
         tolerance: f64,
         control: &Control,
@@ -53,10 +51,10 @@ impl TimedMoments {
         let copies = Copies {
             states: chain.generator.states(),
             highest,
-            signs: 1 + usize::from(gains.iter().any(|gain| gain.weight < 0.0)),
+            signs: 1 + usize::from(terms.iter().any(|term| term.weight < 0.0)),
         };
         let bytes = 2 * chain.generator.bytes()
-            + 40 * gains.len()
+            + 40 * terms.len()
             + (64 + 8 * copies.count()) * copies.states;
         control.afford(
             "the copies of the chain for reward_moment",
@@ -70,8 +68,8 @@ impl TimedMoments {
         }
         // About `highest` links are then taken in the horizon, where the reward is greatest.
         let kill = (highest + 1) as f64 / horizon;
-        let scale = scale(copies.states, gains, 0.5 * kill);
-        let linked = copies.link(chain, gains, gain_error, scale, kill);
+        let scale = scale(copies.states, terms, 0.5 * kill);
+        let linked = copies.link(chain, terms, term_error, scale, kill);
         let (mut indicators, mut requests, mut parts) = (Vec::new(), Vec::new(), Vec::new());
         let mut indicated = vec![None; copies.count()];
         for &(time, order) in wanted {
@@ -104,17 +102,14 @@ impl TimedMoments {
         })
     }
 
-    /// Each moment, within `relative` of its magnitude or within `absolute` if possible.
-    pub fn solve(
-        &mut self,
-        relative: f64,
-        absolute: f64,
-        control: &Control,
-    ) -> Result<Vec<Reply>, SolveError> {
+    /// Each moment; the relative error is of its magnitude.
+    pub fn solve(&mut self, demand: Demand, control: &Control) -> Result<Vec<Answer>, SolveError> {
         let largest = self.parts.iter().fold(0.0, |most, part| part.1.max(most));
-        let replies =
-            self.transient
-                .solve(relative, (0.5 * absolute / largest).max(1e-280), control)?;
+        let replies = self.transient.solve(
+            demand.relative(),
+            (0.5 * demand.absolute / largest).max(1e-280),
+            control,
+        )?;
         let each = self.parts.iter().map(|(sides, factor)| {
             let mut sum = sides
                 .iter()
@@ -123,27 +118,25 @@ impl TimedMoments {
                     if negative { sum - side } else { sum + side }
                 });
             sum.error += self.rounding * sum.magnitude;
-            Reply {
-                expectation: sum.scaled(*factor),
-                ..replies[sides[0].0]
-            }
+            Answer::by(&[replies[sides[0].0].method.name()], sum.scaled(*factor))
         });
         Ok(each.collect())
     }
 }
 
-/// The rate of a gain as an edge between copies.
-fn link_rate(gain: &Gain, scale: f64) -> f64 {
-    (0..gain.order).fold(gain.weight.abs(), |rate, _| rate * scale)
+/// The rate of a term as an edge between copies.
+fn link_rate(term: &MomentTerm, scale: f64) -> f64 {
+    (0..term.order).fold(term.weight.abs(), |rate, _| rate * scale)
 }
 
 /// The largest power of 2 for `ε` at which the links of no state exceed the rate `most`.
-fn scale(states: usize, gains: &[Gain], most: f64) -> f64 {
+fn scale(states: usize, terms: &[MomentTerm], most: f64) -> f64 {
     let fits = |exponent: &i32| {
+        sojourn_base::checkpoint();
         let mut totals = vec![0.0; states];
-        gains
+        terms
             .iter()
-            .for_each(|gain| totals[gain.from.index()] += link_rate(gain, 2.0_f64.powi(*exponent)));
+            .for_each(|term| totals[term.from.index()] += link_rate(term, 2.0_f64.powi(*exponent)));
         totals.iter().all(|&total| total <= most)
     };
     let exponents: Vec<i32> = (-1000..1000).collect();
@@ -172,23 +165,31 @@ impl Copies {
             .map_or(0, |before| 1 + before * self.signs + sign)
     }
 
-    fn link(&self, chain: &Chain, gains: &[Gain], gain_error: f64, scale: f64, kill: f64) -> Chain {
+    fn link(
+        &self,
+        chain: &Chain,
+        terms: &[MomentTerm],
+        term_error: f64,
+        scale: f64,
+        kill: f64,
+    ) -> Chain {
         let (base, states) = (&*chain.generator, self.states);
         let mut links = Vec::new();
-        let (mut taken, mut terms) = (vec![0.0; self.sink()], vec![0_u32; self.sink()]);
+        let (mut taken, mut counts) = (vec![0.0; self.sink()], vec![0_u32; self.sink()]);
         let later =
             (1..self.highest).flat_map(|order| (0..self.signs).map(move |sign| (order, sign)));
         for (order, sign) in std::iter::once((0, 0)).chain(later) {
-            for gain in gains
+            sojourn_base::checkpoint();
+            for term in terms
                 .iter()
-                .filter(|gain| order + gain.order <= self.highest)
+                .filter(|term| order + term.order <= self.highest)
             {
-                let from = self.index(order, sign) * states + gain.from.index();
-                let copy = self.index(order + gain.order, sign ^ usize::from(gain.weight < 0.0));
-                let rate = link_rate(gain, scale);
-                links.push((copy * states + gain.to.index(), from, rate));
+                let from = self.index(order, sign) * states + term.from.index();
+                let copy = self.index(order + term.order, sign ^ usize::from(term.weight < 0.0));
+                let rate = link_rate(term, scale);
+                links.push((copy * states + term.to.index(), from, rate));
                 taken[from] += rate;
-                terms[from] += 1;
+                counts[from] += 1;
             }
         }
         links.retain(|link| link.2 > 0.0);
@@ -220,10 +221,10 @@ impl Copies {
                         .map(|(source, rate)| (StateId::new(first + source), rate)),
                 );
             });
-        let summing = f64::from(terms.into_iter().max().unwrap_or(0) + 1) * 0.5 * f64::EPSILON;
+        let summing = f64::from(counts.into_iter().max().unwrap_or(0) + 1) * 0.5 * f64::EPSILON;
         Chain {
             generator: Arc::new(
-                generator.with_rate_error(base.rate_error().max(gain_error) + summing),
+                generator.with_rate_error(base.rate_error().max(term_error) + summing),
             ),
             initial: chain.initial.clone(),
         }
@@ -233,7 +234,7 @@ impl Copies {
 /// What flows into one order from those below, by state: the positive terms, the negative ones,
 /// and a bound on the errors that are not relative.
 type Inflow = [Vec<f64>; 3];
-const DOUBT: usize = 2;
+const SLACK: usize = 2;
 
 /// The moments from 1 to `highest` of the reward until a state of `end`, where nothing is gained;
 /// and the last solve behind them, if any.
@@ -243,8 +244,8 @@ const DOUBT: usize = 2;
 pub fn lifetime_moments(
     chain: &Chain,
     end: &[bool],
-    gains: &[Gain],
-    gain_error: f64,
+    terms: &[MomentTerm],
+    term_error: f64,
     highest: usize,
     relative: f64,
     control: &Control,
@@ -257,10 +258,10 @@ pub fn lifetime_moments(
     };
     let mut inflows: Vec<Inflow> = vec![std::array::from_fn(|_| vec![0.0; states]); highest + 1];
     inflows[0][0] = chain.start();
-    let mut terms = vec![0_u32; states];
-    gains.iter().for_each(|gain| terms[gain.to.index()] += 1);
-    let rounding = gain_error
-        + (f64::from(terms.into_iter().max().unwrap_or(0)) + (states as f64).log2() + 8.0)
+    let mut counts = vec![0_u32; states];
+    terms.iter().for_each(|term| counts[term.to.index()] += 1);
+    let rounding = term_error
+        + (f64::from(counts.into_iter().max().unwrap_or(0)) + (states as f64).log2() + 8.0)
             * f64::EPSILON;
     let (mut moments, mut last, mut error) = (Vec::new(), None, 0.0);
     let mut guarantee = sojourn_base::Guarantee::Bound;
@@ -291,33 +292,33 @@ pub fn lifetime_moments(
             };
             let times = Absorption::stopping_at(&restarted, end, control)?.solve(want, control)?;
             (worst, guarantee) = (worst.max(times.relative), guarantee.max(times.guarantee));
-            for gain in gains.iter().filter(|gain| order + gain.order <= highest) {
+            for term in terms.iter().filter(|term| order + term.order <= highest) {
                 let (from, to, next) = (
-                    gain.from.index(),
-                    gain.to.index(),
-                    &mut inflows[order + gain.order],
+                    term.from.index(),
+                    term.to.index(),
+                    &mut inflows[order + term.order],
                 );
                 // The inflows are kept as moments, since `j!` would take them out of range.
-                let weight = (1..=gain.order)
-                    .fold(gain.weight.abs(), |weight, l| weight * (order + l) as f64)
+                let weight = (1..=term.order)
+                    .fold(term.weight.abs(), |weight, l| weight * (order + l) as f64)
                     * mass;
-                let onto = if side == DOUBT {
-                    DOUBT
+                let onto = if side == SLACK {
+                    SLACK
                 } else {
-                    side ^ usize::from(gain.weight < 0.0)
+                    side ^ usize::from(term.weight < 0.0)
                 };
                 next[onto][to] += times.values[from] * weight;
-                next[DOUBT][to] += times.slack(from) * weight;
+                next[SLACK][to] += times.slack(from) * weight;
             }
             last = Some(times);
         }
         error += (1.0 + error) * (worst + rounding + highest as f64 * f64::EPSILON);
-        let [positive, negative, doubt] = inflows[order + 1]
+        let [positive, negative, slack] = inflows[order + 1]
             .each_ref()
             .map(|side| crate::vector::total(side));
         let mut moment = Expectation::exact(positive) - Expectation::exact(negative);
         moment.error = if error.is_finite() {
-            moment.error + error * moment.magnitude + (1.0 + error) * doubt
+            moment.error + error * moment.magnitude + (1.0 + error) * slack
         } else {
             f64::INFINITY
         };

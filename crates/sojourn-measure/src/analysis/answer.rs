@@ -2,7 +2,7 @@
 
 use sojourn_base::Diagnostic;
 use sojourn_net::Question;
-use sojourn_solve::{Accuracy, Expectation, Shortfall, Weights};
+pub(crate) use sojourn_solve::{Answer, Demand};
 
 use super::Context;
 
@@ -11,41 +11,6 @@ pub(super) const FINEST: f64 = 1e-13;
 
 /// Enough for a reward that is not concentrated on rare states.
 pub(super) const FIRST_FLOOR: f64 = 0.03;
-
-/// The answer to one question.
-#[derive(Clone, Debug)]
-pub(crate) struct Answer {
-    pub expectation: Expectation,
-    pub methods: Vec<&'static str>,
-    pub shortfall: Option<Shortfall>,
-}
-
-impl Answer {
-    /// An answer that follows from the graph of the chain alone.
-    pub(super) fn exact(value: f64) -> Self {
-        Self {
-            expectation: Expectation::exact(value),
-            methods: Vec::new(),
-            shortfall: None,
-        }
-    }
-
-    pub(super) fn weighed(expectation: Expectation, weights: &Weights) -> Self {
-        Self {
-            expectation,
-            methods: weights.methods.clone(),
-            shortfall: weights.shortfall,
-        }
-    }
-}
-
-/// How well a solve is to be done.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Demand {
-    pub accuracy: Accuracy,
-    /// An error below this is small enough for every question.
-    pub absolute: f64,
-}
 
 /// A solve that can be taken further.
 pub(super) trait Solver {

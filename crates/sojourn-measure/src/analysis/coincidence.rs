@@ -1,13 +1,13 @@
 //! `near_coincidence(t, d, a, b)`.
 
+use sojourn_base::Diagnostic;
 use sojourn_net::Question;
-use sojourn_solve::events::{Events, Part, coincidence};
+use sojourn_solve::events::{Events, WindowRole, coincidence};
 
 use super::firings::events;
 use super::{Answer, Context, Demand, Solver};
-use crate::Diagnostic;
 
-struct Coincidence(Events<Part>);
+struct Coincidence(Events<WindowRole>);
 
 pub(super) fn start(question: Question, context: &Context) -> Result<Box<dyn Solver>, Diagnostic> {
     let [first, second] = context
@@ -15,12 +15,12 @@ pub(super) fn start(question: Question, context: &Context) -> Result<Box<dyn Sol
         .net
         .transitions(question)
         .expect("a coincidence is of two transitions");
-    let part = |transition| Part {
+    let role = |transition| WindowRole {
         opens: transition == first,
         hits: transition == second,
     };
     Ok(Box::new(Coincidence(events(context, |_, edge| {
-        Ok(part(edge.transition))
+        Ok(role(edge.transition))
     })?)))
 }
 
@@ -37,7 +37,7 @@ impl Solver for Coincidence {
                 &self.0,
                 net.time(question),
                 net.amount(question),
-                demand.into(),
+                demand,
                 &context.control,
             )?;
             let unproven = || {
@@ -49,7 +49,7 @@ impl Solver for Coincidence {
                     )
                     .help(context.options.without_proof())
             };
-            Ok(chance.ok_or_else(unproven)?.into())
+            chance.ok_or_else(unproven)
         };
         questions.iter().map(answer).collect()
     }

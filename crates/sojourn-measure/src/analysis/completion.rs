@@ -2,36 +2,28 @@
 
 mod job;
 mod lifetime;
-mod staged;
-mod swept;
+mod work_time;
 
+use sojourn_base::Diagnostic;
 use sojourn_net::{Law, Query, Question, Work};
 use sojourn_solve::Expectation;
-use sojourn_solve::work::{Amount, Stages};
+use sojourn_solve::work::{PhaseChain, WorkError};
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Diagnostic;
-use job::{Job, within};
+
+use job::{Job, WorkSize, given, within};
 pub(super) use lifetime::start as start_lifetime;
 
 /// Up to this many phases, a copy of the chain for each is cheaper than a quadrature.
 const FEW_PHASES: f64 = 32.0;
 /// More phases are still taken one by one for a proof or a deadline, up to this many edges in all.
-const MOST_STAGED: f64 = 5e7;
-
-/// The work of a question, by the way in which it is solved.
-enum Size {
-    Nothing,
-    Fixed(f64),
-    Staged(usize, f64),
-    Random(Amount),
-}
+const MOST_EDGES: f64 = 5e7;
 
 /// The jobs that one reward works on.
 struct Completion {
     job: Job,
     /// The latest phases and their rate, with their chain.
-    stages: Option<((usize, f64), Stages)>,
+    phased: Option<((usize, f64), PhaseChain)>,
 }
 
 pub(super) fn start(
@@ -57,32 +49,32 @@ pub(super) fn start(
     }
     Ok(Box::new(Completion {
         job: Job::new(rates, context),
-        stages: None,
+        phased: None,
     }))
 }
 
-fn size(question: Question, context: &Context) -> Size {
+fn size(question: Question, context: &Context) -> WorkSize {
     let net = context.explored.net;
     let (law, parameters) = match net.work(question) {
-        Work::Fixed(0.0) => return Size::Nothing,
-        Work::Fixed(work) => return Size::Fixed(work),
-        Work::Exponential(rate) => return Size::Staged(1, rate),
+        Work::Fixed(0.0) => return WorkSize::Nothing,
+        Work::Fixed(work) => return WorkSize::Fixed(work),
+        Work::Exponential(rate) => return WorkSize::Erlang(1, rate),
         Work::Random(law, parameters) => (law, parameters),
     };
     let generator = &context.explored.space.chain().generator;
-    let is_staged = |phases: f64| {
+    let is_phased = |phases: f64| {
         let is_worth_it = context.control.certify || has_deadline(question, context);
         let edges = phases * (generator.edges() + generator.states()) as f64;
         phases.fract() == 0.0
             && (phases == 1.0
-                || (edges <= MOST_STAGED
+                || (edges <= MOST_EDGES
                     && (phases <= FEW_PHASES || (is_worth_it && phases <= 1e4))))
     };
     match (&law, &parameters[..]) {
-        (Law::Erlang | Law::Gamma, &[phases, rate]) if is_staged(phases) => {
-            Size::Staged(phases as usize, rate)
+        (Law::Erlang | Law::Gamma, &[phases, rate]) if is_phased(phases) => {
+            WorkSize::Erlang(phases as usize, rate)
         }
-        _ => Size::Random(crate::timing::amount(&law, &parameters)),
+        _ => WorkSize::Random(crate::timing::amount(&law, &parameters)),
     }
 }
 
@@ -95,14 +87,14 @@ impl Completion {
     fn plain(
         &self,
         question: Question,
-        size: &Size,
+        size: &WorkSize,
         context: &Context,
     ) -> Result<Option<Answer>, Diagnostic> {
         let (job, time) = (&self.job, context.explored.net.time(question));
         let value = match (question.query(), size) {
-            (Query::CompletionTime, Size::Nothing) => 0.0,
-            (Query::CompletionCdf, Size::Nothing) => 1.0,
-            (_, Size::Nothing) => return at_start(question, context).map(Some),
+            (Query::CompletionTime, WorkSize::Nothing) => 0.0,
+            (Query::CompletionCdf, WorkSize::Nothing) => 1.0,
+            (_, WorkSize::Nothing) => return at_start(question, context).map(Some),
             (Query::CompletionTime, _) if job.may_be_lost => f64::INFINITY,
             (Query::CompletionCdf, _) if !job.earns || time == 0.0 => 0.0,
             (Query::CompletionCdf, _) if !job.may_be_lost && time.is_infinite() => 1.0,
@@ -117,11 +109,56 @@ impl Completion {
         Ok(Some(Answer::exact(value)))
     }
 
+    /// Exponential and Erlang work, as absorption. `questions` is one question, or several with deadlines.
+    fn by_phases(
+        &mut self,
+        questions: &[Question],
+        work: (usize, f64),
+        quantity: &[f64],
+        demand: Demand,
+        context: &Context,
+    ) -> Result<Vec<Answer>, WorkError> {
+        let (control, mut accuracy) = (&context.control, demand.accuracy);
+        let phased = match self.phased.take().filter(|(earlier, _)| *earlier == work) {
+            Some((_, phased)) => phased,
+            None => PhaseChain::new(
+                context.explored.space.chain(),
+                &self.job.rates,
+                work.0,
+                work.1,
+                control,
+            )?,
+        };
+        let (_, phased) = self.phased.insert((work, phased));
+        if has_deadline(questions[0], context) {
+            let times: Vec<f64> = questions
+                .iter()
+                .map(|&question| context.explored.net.time(question))
+                .collect();
+            return phased.done_by(&times, demand, control);
+        }
+        let is_ratio = self.job.may_be_lost && questions[0].query() == Query::AtCompletion;
+        if is_ratio {
+            // The jobs that finish may be the rarest of all.
+            (accuracy.relative, accuracy.floor) = (accuracy.relative / 2.0, 0.0);
+        }
+        let times = phased.times(accuracy, control)?;
+        let finishes = || phased.at_end(&times, |_| 1.0);
+        let at_end = || phased.at_end(&times, |state| quantity[state]);
+        let expectation = match questions[0].query() {
+            Query::CompletionTime => phased.duration(&times),
+            Query::CompletionCdf => finishes(),
+            _ if is_ratio => given(at_end(), finishes()),
+            _ => at_end(),
+        };
+        Ok(vec![Answer::weighed(expectation, &times)])
+    }
+
     /// Answers questions that differ only in their deadlines, or in fixed work with a deadline.
     fn solve(
         &mut self,
         questions: &[Question],
-        size: &Size,
+        size: &WorkSize,
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
@@ -133,7 +170,7 @@ impl Completion {
             _ => Vec::new(),
         };
         let answers = match *size {
-            Size::Random(_) if context.control.certify => {
+            WorkSize::Random(_) if context.control.certify => {
                 return Err(Diagnostic::tolerance(format!(
                     "{} has no proven bound for work of this distribution",
                     context.explored.name(question)
@@ -142,17 +179,17 @@ impl Completion {
                     context.options.without_proof() + ", or use fixed, exponential or Erlang work",
                 ));
             }
-            Size::Staged(phases, rate) => {
-                self.staged(questions, (phases, rate), &quantity, demand, context)
+            WorkSize::Erlang(phases, rate) => {
+                self.by_phases(questions, (phases, rate), &quantity, demand, context)
             }
-            Size::Random(amount) if has_deadline(question, context) => questions
+            WorkSize::Random(amount) if has_deadline(question, context) => questions
                 .iter()
                 .map(|&question| self.job.random_by(question, &amount, demand, context))
                 .collect(),
             _ if has_deadline(question, context) => self.job.fixed_by(questions, demand, context),
             _ => self
                 .job
-                .swept(question, size, &quantity, demand, context)
+                .by_work_time(question, size, &quantity, demand, context)
                 .map(|answer| vec![answer]),
         };
         answers.map_err(|error| within(error, question, context))
@@ -183,7 +220,7 @@ impl Solver for Completion {
             let shares_a_pass = |other: usize| {
                 let both_fixed = matches!(
                     (&sizes[first], &sizes[other]),
-                    (Size::Fixed(_), Size::Fixed(_))
+                    (WorkSize::Fixed(_), WorkSize::Fixed(_))
                 );
                 [first, other]
                     .iter()
@@ -224,34 +261,5 @@ fn at_start(question: Question, context: &Context) -> Result<Answer, Diagnostic>
     if initial.len() > 1 {
         expectation.error += f64::EPSILON * expectation.magnitude;
     }
-    Ok(Answer {
-        expectation,
-        ..Answer::exact(0.0)
-    })
-}
-
-/// A mean over all jobs, in which a lost one counts 0, as a mean over those that finish.
-fn given(mean: Expectation, finishes: Expectation) -> Expectation {
-    if finishes.value <= finishes.error {
-        return Expectation {
-            error: f64::INFINITY,
-            slack: if finishes.slack > 0.0 {
-                f64::INFINITY
-            } else {
-                0.0
-            },
-            ..mean
-        };
-    }
-    let (ratio, least) = (
-        mean.scaled(1.0 / finishes.value),
-        finishes.value - finishes.error,
-    );
-    Expectation {
-        error: (mean.error + ratio.value.abs() * finishes.error) / least
-            + 2.0 * f64::EPSILON * ratio.magnitude,
-        slack: (mean.slack + ratio.value.abs() * finishes.slack) / least,
-        guarantee: mean.guarantee.max(finishes.guarantee),
-        ..ratio
-    }
+    Ok(Answer::by(&[], expectation))
 }

@@ -1,10 +1,10 @@
 //! The firings of a net, as the events of a Markov process.
 
-use sojourn_net::Diagnostic;
+use sojourn_base::{Diagnostic, checkpoint};
 use sojourn_reach::{Edge, NodeId};
-use sojourn_solve::events::{Chance, Event, Events, Precision};
+use sojourn_solve::events::{Event, Events};
 
-use super::{Answer, Context, Demand};
+use super::Context;
 
 /// Every firing from time 0 on, with its `label`.
 pub(super) fn events<L>(
@@ -32,6 +32,7 @@ pub(super) fn events<L>(
         .enumerate()
         .for_each(|(number, node)| numbers[node.index()] = number);
     let from = kept().map(|node| {
+        checkpoint();
         let event = |edge: &Edge| {
             Ok(Event {
                 to: numbers[edge.to.index()],
@@ -43,29 +44,7 @@ pub(super) fn events<L>(
     });
     Ok(Events {
         from: from.collect::<Result<_, Diagnostic>>()?,
-        lasting: graph.tangible(),
+        tangible: graph.tangible(),
         initial: context.explored.space.chain().initial.clone(),
     })
-}
-
-impl From<Demand> for Precision {
-    fn from(Demand { accuracy, absolute }: Demand) -> Self {
-        Self { accuracy, absolute }
-    }
-}
-
-impl From<Chance> for Answer {
-    fn from(
-        Chance {
-            expectation,
-            methods,
-            shortfall,
-        }: Chance,
-    ) -> Self {
-        Self {
-            expectation,
-            methods,
-            shortfall,
-        }
-    }
 }

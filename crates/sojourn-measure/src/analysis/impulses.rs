@@ -1,17 +1,14 @@
 //! `reward_cdf` and `reward_tail` of a reward with `fires`.
 
 use hashbrown::HashMap;
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Query, Question, TermId, spell};
 use sojourn_reach::NodeId;
-use sojourn_solve::events::{Events, Limit, total_chances};
+use sojourn_solve::events::{Events, Limit, impulse_distribution};
 use sojourn_solve::{Request, SolveError, Span, Transient};
 
 use super::firings::events;
 use super::{Answer, Context, Demand, Solver, completion, reward_distribution};
-use crate::Diagnostic;
-
-/// In edges of a sparse product; more would take hours.
-const MOST_WORK: f64 = 1e13;
 
 /// The questions about one reward, either all for finite times or all for ever.
 struct Impulses {
@@ -155,7 +152,7 @@ impl Impulses {
                 .iter()
                 .map(|row| row.len() + 2)
                 .sum::<usize>() as f64;
-        if work > MOST_WORK {
+        if !context.control.allows(work) {
             let name = &context.explored.asker(questions[0]).name;
             return Err(Diagnostic::tolerance(format!(
                     "`{name}` has to follow {needed:.1e} different totals of its impulses, which takes about {work:.0e} operations"
@@ -173,7 +170,7 @@ impl Impulses {
         let classes = context.classes()?;
         let from = &mut self.events.from;
         let mut seen = vec![false; from.len()];
-        for first in (0..self.events.lasting).filter(|&state| classes.is_recurrent(state)) {
+        for first in (0..self.events.tangible).filter(|&state| classes.is_recurrent(state)) {
             // A vanishing marking of a closed class leads to that class alone.
             let mut members =
                 Vec::from_iter((!std::mem::replace(&mut seen[first], true)).then_some(first));
@@ -248,16 +245,16 @@ impl Solver for Impulses {
             .map(|&question| self.limit(context.explored.net, question))
             .collect();
         let limits: Vec<Limit> = asked.iter().flatten().copied().collect();
-        let mut solved = total_chances(
+        let mut solved = impulse_distribution(
             &self.events,
             &limits,
             self.totals,
-            demand.into(),
+            demand,
             &context.control).map_err(|error| match error {
  SolveError::Unsuited { .. } if context.control.transient_method.is_none() => Diagnostic::tolerance(format!("`{}` has too many different totals of its impulses for so stiff a net: no transient method converged", context.explored.asker(questions[0]).name)).help("lower the level, shorten the time, or make the fastest transitions immediate"),
  error => error.into() })?.into_iter();
         let answer = |asked: &Result<Limit, f64>| match asked {
-            Ok(_) => solved.next().map(Answer::from),
+            Ok(_) => solved.next(),
             Err(plain) => Some(Answer::exact(*plain)),
         };
         Ok(asked.iter().filter_map(answer).collect())

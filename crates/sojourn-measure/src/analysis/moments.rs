@@ -4,18 +4,20 @@ mod gains;
 
 use std::collections::BTreeMap;
 
+use sojourn_base::Diagnostic;
 use sojourn_net::Question;
-use sojourn_solve::{Gain, TimedMoments, lifetime_moments};
+use sojourn_solve::{MomentTerm, TimedMoments, lifetime_moments};
+
+use gains::out_of_reach;
 
 use super::{Answer, Context, Demand, Solver};
-use crate::Diagnostic;
 
 /// Each order takes a copy of the chain, and higher powers soon leave the range of a double.
 const HIGHEST: f64 = 50.0;
 
 /// The moments of one reward.
 pub(super) struct Moments {
-    gains: Vec<Gain>,
+    gains: Vec<MomentTerm>,
     gain_error: f64,
     /// The answers that need no solve.
     exact: Vec<Option<f64>>,
@@ -25,10 +27,6 @@ pub(super) struct Moments {
     lifetime: Vec<usize>,
 }
 
-fn beyond_reach(question: Question, problem: &str, help: &str, context: &Context) -> Diagnostic {
-    Diagnostic::tolerance(format!("{} {problem}", context.explored.name(question))).help(help)
-}
-
 impl Moments {
     pub fn new(questions: &[Question], context: &Context) -> Result<Self, Diagnostic> {
         let net = context.explored.net;
@@ -36,7 +34,7 @@ impl Moments {
             .iter()
             .find(|&&question| net.amount(question) > HIGHEST)
         {
-            return Err(beyond_reach(
+            return Err(out_of_reach(
                 question,
                 &format!("has an order above {HIGHEST}"),
                 "ask for a lower moment, or for reward_tail",
@@ -64,8 +62,9 @@ impl Moments {
             }
         }
         let (chain, tolerance) = (context.explored.space.chain(), context.options.tolerance);
-        let share =
-            (context.control).with_memory(context.control.memory / groups.len().max(1) as u64);
+        let share = context
+            .control
+            .with_memory(context.control.memory / groups.len().max(1) as u64);
         let timed = groups.into_values().map(|group| {
             let wanted: Vec<_> = group
                 .iter()
@@ -90,7 +89,7 @@ impl Moments {
 /// The infinite value of a moment over all time, if a closed class earns anything.
 fn divergence(
     question: Question,
-    gains: &[Gain],
+    gains: &[MomentTerm],
     context: &Context,
 ) -> Result<Option<f64>, Diagnostic> {
     let classes = context.classes()?;
@@ -112,7 +111,7 @@ fn divergence(
     match (rises, falls) {
         (false, false) => Ok(None),
         (false, true) if !is_even => Ok(Some(f64::NEG_INFINITY)),
-        (true, true) if !(is_even && spreads) => Err(beyond_reach(
+        (true, true) if !(is_even && spreads) => Err(out_of_reach(
             question,
             "has gains and losses that both go on for ever",
             "take the moment up to a finite time",
@@ -136,16 +135,8 @@ impl Solver for Moments {
             .collect();
         let (relative, control) = (demand.accuracy.relative, &context.control);
         for (moments, group) in &mut self.timed {
-            for (reply, &index) in moments
-                .solve(relative, demand.absolute, control)?
-                .into_iter()
-                .zip(&*group)
-            {
-                answers[index] = Answer {
-                    expectation: reply.expectation,
-                    methods: vec![reply.method.name()],
-                    shortfall: None,
-                };
+            for (answer, &index) in moments.solve(demand, control)?.into_iter().zip(&*group) {
+                answers[index] = answer;
             }
         }
         let order = |index: usize| context.explored.net.amount(questions[index]) as usize;
@@ -164,7 +155,7 @@ impl Solver for Moments {
                 control,
             )
             .map_err(|error| match error {
-                sojourn_solve::SolveError::Unsuited { .. } => beyond_reach(
+                sojourn_solve::SolveError::Unsuited { .. } => out_of_reach(
                     questions[self.lifetime[0]],
                     "is beyond the range of a double",
                     "scale the reward down, or lower the order",
@@ -182,7 +173,7 @@ impl Solver for Moments {
         match (0..answers.len()).find(|&index| {
             self.exact[index].is_none() && !answers[index].expectation.magnitude.is_finite()
         }) {
-            Some(index) => Err(beyond_reach(
+            Some(index) => Err(out_of_reach(
                 questions[index],
                 "is beyond the range of a double",
                 "scale the reward down",

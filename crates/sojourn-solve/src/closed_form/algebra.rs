@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::number::{Complex, Real, double, exact};
+use sojourn_base::checkpoint;
+
+use super::number::{BigComplex, BigReal, double, exact};
 
 /// Poles that differ by less than this share differ by the rounding of rates, and are one.
 const SAME_POLE: f64 = 1e-14;
@@ -13,13 +15,13 @@ pub(super) type Pole = usize;
 pub(super) const ORIGIN: Pole = 0;
 
 /// For each pole g, the coefficients of t^0 e^(g t), t^1 e^(g t) and so on.
-pub(super) type Sum = BTreeMap<Pole, Vec<Complex>>;
+pub(super) type ExpPolynomial = BTreeMap<Pole, Vec<BigComplex>>;
 
 /// A width of arithmetic, with the poles that have been met in it.
 pub(super) struct Algebra {
     pub bits: usize,
     /// A complex pole with a positive imaginary part is followed by its conjugate.
-    pub poles: Vec<Complex>,
+    pub poles: Vec<BigComplex>,
     /// The same as doubles.
     pub places: Vec<[f64; 2]>,
 }
@@ -28,7 +30,7 @@ impl Algebra {
     pub fn new(bits: usize) -> Self {
         Self {
             bits,
-            poles: vec![Complex::ZERO],
+            poles: vec![BigComplex::ZERO],
             places: vec![[0.0; 2]],
         }
     }
@@ -38,7 +40,7 @@ impl Algebra {
         self.bits as isize * 3 / 4
     }
 
-    pub fn pole(&mut self, value: &Complex) -> Pole {
+    pub fn pole(&mut self, value: &BigComplex) -> Pole {
         let (re, im) = (double(&value.re), double(&value.im));
         let near = SAME_POLE * re.hypot(im);
         if let Some(known) = self
@@ -65,22 +67,23 @@ impl Algebra {
     }
 
     /// Adds, and takes what is left of a full cancellation for 0.
-    pub fn gather(&self, total: &mut Complex, more: Complex) {
+    pub fn gather(&self, total: &mut BigComplex, more: BigComplex) {
         let noise = more.order() - self.trusted_bits();
-        let sum = std::mem::replace(total, Complex::ZERO) + more;
+        let sum = std::mem::replace(total, BigComplex::ZERO) + more;
         if sum.order() >= noise {
             *total = sum;
         }
     }
 
     /// `total` += `factor` × `sum`.
-    pub fn add(&self, total: &mut Sum, factor: &Complex, sum: &Sum) {
+    pub fn add(&self, total: &mut ExpPolynomial, factor: &BigComplex, sum: &ExpPolynomial) {
+        checkpoint();
         if factor.is_zero() {
             return;
         }
         for (&pole, polynomial) in sum {
             let into = total.entry(pole).or_default();
-            into.resize(into.len().max(polynomial.len()), Complex::ZERO);
+            into.resize(into.len().max(polynomial.len()), BigComplex::ZERO);
             into.iter_mut()
                 .zip(polynomial)
                 .for_each(|(into, coefficient)| self.gather(into, factor * coefficient));
@@ -91,7 +94,13 @@ impl Algebra {
     ///
     /// This is the step of ACE (Marie, Reibman and Trivedi, 1987). An inflow P(t) e^(p t) gives
     /// Q(t) e^(p t) with Q' + (p - g) Q = P, which raises the degree if p is g.
-    pub fn respond(&self, own: Pole, mut start: Complex, mut inflow: Sum) -> Sum {
+    pub fn respond(
+        &self,
+        own: Pole,
+        mut start: BigComplex,
+        mut inflow: ExpPolynomial,
+    ) -> ExpPolynomial {
+        checkpoint();
         trim(&mut inflow);
         let whole = |k: usize| exact(k as f64, self.bits);
         let resonant = inflow.remove(&own).unwrap_or_default();
@@ -106,11 +115,11 @@ impl Algebra {
                 }
                 polynomial[k] = &polynomial[k] * &inverse;
             }
-            self.gather(&mut start, Complex::ZERO - polynomial[0].clone());
+            self.gather(&mut start, BigComplex::ZERO - polynomial[0].clone());
         }
         let raised = (1..)
             .zip(&resonant)
-            .map(|(k, coefficient)| coefficient.scaled(&(Real::ONE / whole(k))));
+            .map(|(k, coefficient)| coefficient.scaled(&(BigReal::ONE / whole(k))));
         inflow.insert(own, std::iter::once(start).chain(raised).collect());
         trim(&mut inflow);
         inflow
@@ -118,8 +127,8 @@ impl Algebra {
 
     /// Drops what is only rounding beside the largest term, from sums that were mixed by rotations.
     /// `pace` is log2 of a rate that stands in for the pole 0.
-    pub fn clean(&self, sums: &mut [Sum], pace: isize) {
-        let peak = |pole: Pole, k: usize, coefficient: &Complex| {
+    pub fn clean(&self, sums: &mut [ExpPolynomial], pace: isize) {
+        let peak = |pole: Pole, k: usize, coefficient: &BigComplex| {
             coefficient.order()
                 - k as isize
                     * if pole == ORIGIN {
@@ -141,14 +150,14 @@ impl Algebra {
                     .iter_mut()
                     .enumerate()
                     .filter(|(k, c)| peak(pole, *k, c) < noise)
-                    .for_each(|(_, c)| *c = Complex::ZERO);
+                    .for_each(|(_, c)| *c = BigComplex::ZERO);
             }
             trim(sum);
         }
     }
 }
 
-fn trim(sum: &mut Sum) {
+fn trim(sum: &mut ExpPolynomial) {
     sum.retain(|_, polynomial| {
         polynomial.truncate(
             polynomial

@@ -1,10 +1,10 @@
 //! Holds a formula against the numerical solution.
 
-use super::curve::Curve;
+use super::curve::RealFormula;
 use super::number::double;
-use super::{Change, Part};
+use super::problem::{Change, Part};
 use crate::{
-    Adjoint, Chain, Control, Expectation, Functional, Request, SolveError, StateId, Transient,
+    Adjoint, Chain, Control, Demand, Expectation, Functional, SolveError, StateId, transient_means,
 };
 
 /// What is asked of the numerical solution.
@@ -16,12 +16,12 @@ const MOST_DIGITS: f64 = 12.0;
 
 /// The numerical solution at one time.
 #[derive(Clone, Copy)]
-pub(super) struct Point {
+pub(super) struct SampledValue {
     pub time: f64,
     pub truth: Expectation,
 }
 
-impl Point {
+impl SampledValue {
     /// Whether parts cancel so far that the numerical solution knows few digits of the rest.
     pub fn cancels(&self) -> bool {
         self.truth.value.abs() <= 1e-4 * self.truth.magnitude
@@ -43,7 +43,7 @@ pub(super) struct Agreement {
     pub is_off: bool,
 }
 
-pub(super) fn compare(curve: &Curve, points: &[Point]) -> Agreement {
+pub(super) fn compare(curve: &RealFormula, points: &[SampledValue]) -> Agreement {
     let (mut worst, mut is_off) = (0.0_f64, false);
     for point in points {
         let gap = (double(&curve.at(point.time)) - point.truth.value).abs();
@@ -60,8 +60,9 @@ pub(super) fn compare(curve: &Curve, points: &[Point]) -> Agreement {
 
 /// The points that say something, in the order of time. The measure's `own` time is among them,
 /// unless the value is 0 there, which has no digits.
-pub(super) fn telling(mut points: Vec<Point>, own: f64) -> Vec<Point> {
-    let is_sharp = |point: &Point| !point.cancels() && point.truth.error < 1e-9 * point.scale();
+pub(super) fn telling(mut points: Vec<SampledValue>, own: f64) -> Vec<SampledValue> {
+    let is_sharp =
+        |point: &SampledValue| !point.cancels() && point.truth.error < 1e-9 * point.scale();
     if points.iter().any(is_sharp) {
         points.retain(|point| {
             if point.time == own {
@@ -70,11 +71,11 @@ pub(super) fn telling(mut points: Vec<Point>, own: f64) -> Vec<Point> {
                 is_sharp(point)
             }
         });
-        let faint = FAINT * points.iter().map(Point::scale).fold(0.0, f64::max);
+        let faint = FAINT * points.iter().map(SampledValue::scale).fold(0.0, f64::max);
         let least = points
             .iter()
             .filter(|point| point.time == own)
-            .map(Point::scale)
+            .map(SampledValue::scale)
             .fold(faint, f64::min);
         points.retain(|point| point.scale() >= least);
     }
@@ -104,20 +105,13 @@ pub(super) fn solve(
     if earning.is_empty() {
         return Ok(Expectation::exact(0.0));
     }
-    let requests = earning
-        .iter()
-        .map(|&reward| Request {
-            reward,
-            time,
-            span: part.span,
-        })
-        .collect();
-    let mut transient = Transient::new(chain, sides.into(), requests, RELATIVE);
-    let replies = transient.solve(RELATIVE, ABSOLUTE, control)?;
-    let signed = earning
-        .iter()
-        .zip(replies.iter())
-        .map(|(&side, reply)| weighed(reply.expectation, [1.0, -1.0][side]));
+    let (asked, demand) = (
+        earning.iter().map(|&side| (side, time)),
+        Demand::new(RELATIVE, ABSOLUTE),
+    );
+    let means = transient_means(chain, sides.into(), part.span, asked, demand, control)?;
+    let signed = (earning.iter().zip(means))
+        .map(|(&side, mean)| weighed(mean.expectation, [1.0, -1.0][side]));
     Ok(Expectation::total(&signed.collect::<Vec<_>>()))
 }
 

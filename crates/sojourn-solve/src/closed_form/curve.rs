@@ -2,26 +2,38 @@
 
 use std::f64::consts::{LN_2, LN_10};
 
-use super::Term;
-use super::algebra::{Algebra, Sum};
-use super::number::{Complex, Real, double, exact, is_zero, order, parse, root, spell};
+use super::algebra::{Algebra, ExpPolynomial};
+use super::number::{BigComplex, BigReal, double, exact, is_zero, order, parse, root, spell};
 
 /// The digits of the value that rounding the formula must leave.
 const KEPT_DIGITS: f64 = 12.0;
 /// e^(g t) is not formed beyond this g t.
 const FADED: f64 = 1e6;
 
-/// a t^k e^(g t) cos(w t + φ).
-#[derive(Clone)]
-struct Wave {
-    coefficient: Real,
-    power: usize,
-    exponent: Real,
-    frequency: Real,
-    phase: Real,
+/// `coefficient` t^`power` e^(`exponent` t) cos(`frequency` t + `phase`).
+///
+/// The numbers are decimals, since they may need more digits than a double has.
+#[derive(Clone, Debug)]
+#[expect(missing_docs, reason = "the formula above names them")]
+pub struct Term {
+    pub coefficient: String,
+    pub power: usize,
+    pub exponent: String,
+    pub frequency: String,
+    pub phase: String,
 }
 
-impl Wave {
+/// a t^k e^(g t) cos(w t + φ).
+#[derive(Clone)]
+struct BigTerm {
+    coefficient: BigReal,
+    power: usize,
+    exponent: BigReal,
+    frequency: BigReal,
+    phase: BigReal,
+}
+
+impl BigTerm {
     /// The logarithm of its envelope, to within 1.
     fn size(&self, time: f64) -> f64 {
         order(&self.coefficient) as f64 * LN_2
@@ -38,30 +50,30 @@ impl Wave {
     }
 }
 
-/// A sum of waves, the slowest first.
-pub(super) struct Curve {
-    waves: Vec<Wave>,
+/// A sum of terms, the slowest first.
+pub(super) struct RealFormula {
+    wide: Vec<BigTerm>,
     bits: usize,
 }
 
-impl Curve {
+impl RealFormula {
     /// The real part of `sum`.
-    pub fn of(sum: &Sum, algebra: &Algebra) -> Self {
-        let (mut upper, one) = (Sum::new(), exact(1.0, algebra.bits).into());
+    pub fn of(sum: &ExpPolynomial, algebra: &Algebra) -> Self {
+        let (mut upper, one) = (ExpPolynomial::new(), exact(1.0, algebra.bits).into());
         for (&pole, polynomial) in sum {
             let folded = if algebra.places[pole][1] < 0.0 {
                 (
                     pole - 1,
-                    polynomial.iter().map(Complex::conjugate).collect(),
+                    polynomial.iter().map(BigComplex::conjugate).collect(),
                 )
             } else {
                 (pole, polynomial.clone())
             };
-            algebra.add(&mut upper, &one, &Sum::from([folded]));
+            algebra.add(&mut upper, &one, &ExpPolynomial::from([folded]));
         }
-        let mut waves = Vec::new();
+        let mut wide = Vec::new();
         for (pole, polynomial) in upper {
-            let Complex {
+            let BigComplex {
                 re: exponent,
                 im: frequency,
             } = &algebra.poles[pole];
@@ -69,12 +81,12 @@ impl Curve {
                 let is_real =
                     is_zero(frequency) || order(&c.im) < order(&c.re) - algebra.trusted_bits();
                 let (coefficient, phase) = if is_real || c.is_zero() {
-                    (c.re, Real::ZERO)
+                    (c.re, BigReal::ZERO)
                 } else {
                     (root(&c.squared_size()), c.im.atan2(&c.re))
                 };
                 if !is_zero(&coefficient) {
-                    waves.push(Wave {
+                    wide.push(BigTerm {
                         coefficient,
                         power,
                         exponent: exponent.clone(),
@@ -84,11 +96,11 @@ impl Curve {
                 }
             }
         }
-        waves.sort_by(|a, b| {
+        wide.sort_by(|a, b| {
             (&b.exponent, &a.frequency, a.power).cmp(&(&a.exponent, &b.frequency, b.power))
         });
         Self {
-            waves,
+            wide,
             bits: algebra.bits,
         }
     }
@@ -105,8 +117,8 @@ impl Curve {
                 Some(parse(text, bits))
             }
         };
-        let wave = |term: &Term| {
-            Some(Wave {
+        let term = |term: &Term| {
+            Some(BigTerm {
                 coefficient: number(&term.coefficient)?,
                 power: term.power,
                 exponent: number(&term.exponent)?,
@@ -115,27 +127,28 @@ impl Curve {
             })
         };
         Some(Self {
-            waves: terms.iter().map(wave).collect::<Option<_>>()?,
+            wide: terms.iter().map(term).collect::<Option<_>>()?,
             bits,
         })
     }
 
-    pub fn at(&self, time: f64) -> Real {
-        let (t, mut total) = (exact(time, self.bits), Real::ZERO);
-        for group in self.waves.chunk_by(Wave::has_pole_of) {
+    pub fn at(&self, time: f64) -> BigReal {
+        let (t, mut total) = (exact(time, self.bits), BigReal::ZERO);
+        for group in self.wide.chunk_by(BigTerm::has_pole_of) {
+            sojourn_base::checkpoint();
             let decay = &group[0].exponent * &t;
             if double(&decay).abs() > FADED {
                 continue;
             }
             let (mut factor, mut power) = (decay.exp(), 0);
-            for wave in group {
-                (power..wave.power).for_each(|_| factor *= &t);
-                power = wave.power;
-                let envelope = &wave.coefficient * &factor;
-                total += if is_zero(&wave.frequency) {
+            for term in group {
+                (power..term.power).for_each(|_| factor *= &t);
+                power = term.power;
+                let envelope = &term.coefficient * &factor;
+                total += if is_zero(&term.frequency) {
                     envelope
                 } else {
-                    envelope * (&wave.frequency * &t + &wave.phase).cos()
+                    envelope * (&term.frequency * &t + &term.phase).cos()
                 };
             }
         }
@@ -144,13 +157,13 @@ impl Curve {
 
     /// Round times in equal ratios, from when the fastest term moves until the slowest has faded.
     pub fn times(&self) -> Vec<f64> {
-        let moving = || self.waves.iter().filter(|wave| !is_zero(&wave.exponent));
+        let moving = || self.wide.iter().filter(|term| !is_zero(&term.exponent));
         let first = moving()
-            .map(|wave| 0.5 / wave.pace())
+            .map(|term| 0.5 / term.pace())
             .reduce(f64::min)
             .unwrap_or(0.1);
         let last = moving()
-            .map(|wave| (5 + 2 * wave.power) as f64 / double(&wave.exponent).abs())
+            .map(|term| (5 + 2 * term.power) as f64 / double(&term.exponent).abs())
             .reduce(f64::max)
             .unwrap_or(10.0);
         let spaced = (0..=6).map(|step| first * (last / first).powf(f64::from(step) / 6.0));
@@ -187,40 +200,40 @@ impl Curve {
             times.iter().copied().fold(0.0, f64::max) * 100.0,
         ];
         let sizes = self.sizes(&[times, &ends].concat());
-        let matters = |wave: &Wave, sizes: &[(f64, f64)]| {
+        let matters = |term: &BigTerm, sizes: &[(f64, f64)]| {
             sizes
                 .iter()
-                .any(|&(time, size)| wave.size(time) > size - (KEPT_DIGITS + 1.0) * LN_10)
+                .any(|&(time, size)| term.size(time) > size - (KEPT_DIGITS + 1.0) * LN_10)
         };
         // A high power has a narrow peak, which may fall between the times.
-        let peak = |wave: &Wave| wave.power as f64 / double(&wave.exponent).abs();
+        let peak = |term: &BigTerm| term.power as f64 / double(&term.exponent).abs();
         let kept = self
-            .waves
+            .wide
             .iter()
-            .filter(|wave| matters(wave, &sizes) || matters(wave, &self.sizes(&[peak(wave)])));
-        self.waves = kept.cloned().collect();
+            .filter(|term| matters(term, &sizes) || matters(term, &self.sizes(&[peak(term)])));
+        self.wide = kept.cloned().collect();
     }
 
     /// The terms, with the digits that their cancellation at `times` needs; and the most of those.
     pub fn write(&self, times: &[f64]) -> (Vec<Term>, usize) {
         let sizes = self.sizes(times);
         let (mut terms, mut most) = (Vec::new(), 0);
-        for group in self.waves.chunk_by(Wave::has_pole_of) {
-            let losses = group.iter().flat_map(|wave| {
+        for group in self.wide.chunk_by(BigTerm::has_pole_of) {
+            let losses = group.iter().flat_map(|term| {
                 sizes
                     .iter()
-                    .map(|&(time, size)| wave.size(time) + (wave.pace() * time).ln_1p() - size)
+                    .map(|&(time, size)| term.size(time) + (term.pace() * time).ln_1p() - size)
             });
             let digits = ((losses.fold(0.0, f64::max) / LN_10 + KEPT_DIGITS + 1.0).round()
                 as usize)
                 .min(self.bits * 3 / 10);
             most = most.max(digits);
-            terms.extend(group.iter().map(|wave| Term {
-                coefficient: spell(&wave.coefficient, digits),
-                power: wave.power,
-                exponent: spell(&wave.exponent, digits),
-                frequency: spell(&wave.frequency, digits),
-                phase: spell(&wave.phase, digits),
+            terms.extend(group.iter().map(|term| Term {
+                coefficient: spell(&term.coefficient, digits),
+                power: term.power,
+                exponent: spell(&term.exponent, digits),
+                frequency: spell(&term.frequency, digits),
+                phase: spell(&term.phase, digits),
             }));
         }
         (terms, most)

@@ -7,17 +7,20 @@ mod algebra;
 mod check;
 mod curve;
 mod number;
+mod problem;
 mod schur;
 mod system;
 
 use hashbrown::HashMap;
 
-use self::algebra::{Algebra, ORIGIN, Sum};
-use self::check::Point;
-use self::curve::Curve;
-use self::number::{Complex, meant};
-use self::system::{Expansion, MOST_WORK, System};
-use crate::{Chain, Control, Expectation, SolveError, Span, StateId};
+use self::algebra::{Algebra, ExpPolynomial, ORIGIN};
+use self::check::SampledValue;
+use self::curve::RealFormula;
+pub use self::curve::Term;
+use self::number::{BigComplex, meant};
+pub use self::problem::{Change, NoFormula, Part};
+use self::system::{Expansion, ForwardEquations};
+use crate::{Chain, Control, Expectation, SolveError, Span};
 
 /// The bits of each arithmetic, and about how much dearer than the first it is.
 const WIDTHS: [(usize, f64); 3] = [(256, 1.0), (1024, 2.0), (4096, 16.0)];
@@ -25,19 +28,6 @@ const WIDTHS: [(usize, f64); 3] = [(256, 1.0), (1024, 2.0), (4096, 16.0)];
 const CHECK_WORK: u64 = 200_000_000;
 /// A formula with fewer sure digits is not given.
 const FEWEST_DIGITS: u32 = 4;
-
-/// `coefficient` t^`power` e^(`exponent` t) cos(`frequency` t + `phase`).
-///
-/// The numbers are decimals, since they may need more digits than a double has.
-#[derive(Clone, Debug)]
-#[expect(missing_docs, reason = "the formula above names them")]
-pub struct Term {
-    pub coefficient: String,
-    pub power: usize,
-    pub exponent: String,
-    pub frequency: String,
-    pub phase: String,
-}
 
 /// A sum of terms, with the outcome of its check.
 #[derive(Clone, Debug)]
@@ -54,58 +44,10 @@ pub struct ClosedForm {
     pub times: Vec<f64>,
 }
 
-/// A multiple of an expected reward, or of its derivative. All its numbers are finite.
-#[derive(Clone, Debug)]
-pub struct Part {
-    /// What [`ClosedForms::admit`] returned.
-    pub chain: usize,
-    /// The multiple.
-    pub weight: f64,
-    /// At the time, or up to it.
-    pub span: Span,
-    /// The reward rate of each state.
-    pub reward: Vec<f64>,
-    /// If given, the part is the derivative in this direction.
-    pub change: Option<Change>,
-}
-
-/// The derivatives of a chain and a reward by one parameter.
-#[derive(Clone, Debug)]
-pub struct Change {
-    /// Of the rates, by source and target.
-    pub edges: Vec<(StateId, StateId, f64)>,
-    /// Of the initial probabilities.
-    pub start: Vec<(StateId, f64)>,
-    /// Of the reward rates.
-    pub reward: Vec<f64>,
-}
-
-/// Why there is no formula.
-#[derive(Clone, Debug, thiserror::Error)]
-#[expect(missing_docs, reason = "the messages explain them")]
-pub enum NoFormula {
-    #[error("{states} of its markings lie on common cycles, and at most {most} may")]
-    Class { states: usize, most: usize },
-    #[error(
-        "its {states} markings would give about {terms} terms, and take {work:.0e} long multiplications"
-    )]
-    Size {
-        states: usize,
-        terms: usize,
-        work: f64,
-    },
-    #[error("the search for its eigenvalues did not converge")]
-    Eigenvalues,
-    #[error("with {bits} bits of arithmetic, the numerical solution confirms only {digits} digits")]
-    Unconfirmed { bits: usize, digits: u32 },
-    #[error(transparent)]
-    Solver(#[from] SolveError),
-}
-
 /// Finds formulas on some chains, and solves each chain once.
 #[derive(Default)]
 pub struct ClosedForms {
-    systems: Vec<System>,
+    systems: Vec<ForwardEquations>,
     /// For each width that was needed, the systems that were solved in it.
     solved: HashMap<usize, (Algebra, HashMap<usize, Expansion>)>,
 }
@@ -113,7 +55,7 @@ pub struct ClosedForms {
 impl ClosedForms {
     /// Takes a chain and returns its index, or refuses it at once for its size.
     pub fn admit(&mut self, chain: &Chain, control: &Control) -> Result<usize, NoFormula> {
-        self.systems.push(System::new(chain, control)?);
+        self.systems.push(ForwardEquations::new(chain, control)?);
         Ok(self.systems.len() - 1)
     }
 
@@ -134,7 +76,7 @@ impl ClosedForms {
         let mut outcome = Err(NoFormula::Eigenvalues);
         for (bits, _) in WIDTHS
             .into_iter()
-            .filter(|(_, cost)| cost * work <= 2.0 * MOST_WORK)
+            .filter(|(_, cost)| system::allows(0.5 * cost * work, control))
         {
             let mut curve = self.curve(constant, parts, bits, control)?;
             let mut times = curve.times();
@@ -144,7 +86,7 @@ impl ClosedForms {
             curve.prune(&times);
             let mut points = self.points(constant, parts, &times, control)?;
             let magnitude = points.last().map_or(0.0, |own| own.truth.magnitude);
-            points.extend(known.map(|truth| Point {
+            points.extend(known.map(|truth| SampledValue {
                 time,
                 truth: Expectation { magnitude, ..truth },
             }));
@@ -153,7 +95,8 @@ impl ClosedForms {
             times.dedup();
             let (terms, length) = curve.write(&times);
             let [written, doubles] = [false, true].map(|as_doubles| {
-                Curve::read(&terms, as_doubles, bits).map(|curve| check::compare(&curve, &points))
+                RealFormula::read(&terms, as_doubles, bits)
+                    .map(|curve| check::compare(&curve, &points))
             });
             let is_settled =
                 written.as_ref().is_some_and(|written| !written.is_off) && length <= bits / 5;
@@ -186,19 +129,19 @@ impl ClosedForms {
         parts: &[Part],
         bits: usize,
         control: &Control,
-    ) -> Result<Curve, NoFormula> {
+    ) -> Result<RealFormula, NoFormula> {
         let (algebra, expansions) = self
             .solved
             .entry(bits)
             .or_insert_with(|| (Algebra::new(bits), HashMap::new()));
-        let mut total = Sum::from([(ORIGIN, vec![meant(constant, bits).into()])]);
+        let mut total = ExpPolynomial::from([(ORIGIN, vec![meant(constant, bits).into()])]);
         for part in parts {
             let system = &self.systems[part.chain];
             if !expansions.contains_key(&part.chain) {
                 expansions.insert(part.chain, system.expand(algebra, control)?);
             }
-            let (solved, mut sum) = (&expansions[&part.chain], Sum::new());
-            let mut earn = |rates: &[f64], shares: &[Sum]| {
+            let (solved, mut sum) = (&expansions[&part.chain], ExpPolynomial::new());
+            let mut earn = |rates: &[f64], shares: &[ExpPolynomial]| {
                 rates.iter().zip(shares).for_each(|(&rate, share)| {
                     algebra.add(&mut sum, &meant(rate, bits).into(), share)
                 });
@@ -213,11 +156,11 @@ impl ClosedForms {
                 earn(&part.reward, &solved.probabilities);
             }
             if part.span == Span::Cumulative {
-                sum = algebra.respond(ORIGIN, Complex::ZERO, sum);
+                sum = algebra.respond(ORIGIN, BigComplex::ZERO, sum);
             }
             algebra.add(&mut total, &meant(part.weight, bits).into(), &sum);
         }
-        Ok(Curve::of(&total, algebra))
+        Ok(RealFormula::of(&total, algebra))
     }
 
     /// The numerical solution at those of `times` that it can reach; the last is the measure's own.
@@ -227,7 +170,7 @@ impl ClosedForms {
         parts: &[Part],
         times: &[f64],
         control: &Control,
-    ) -> Result<Vec<Point>, SolveError> {
+    ) -> Result<Vec<SampledValue>, SolveError> {
         let mut points = Vec::new();
         let edges = parts
             .iter()
@@ -251,7 +194,7 @@ impl ClosedForms {
                 .chain([Ok(Expectation::exact(constant))])
                 .collect::<Result<Vec<_>, SolveError>>()
             {
-                Ok(values) => points.push(Point {
+                Ok(values) => points.push(SampledValue {
                     time,
                     truth: Expectation::total(&values),
                 }),

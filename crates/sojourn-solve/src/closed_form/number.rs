@@ -6,21 +6,21 @@ use dashu_float::round::mode::HalfEven;
 use dashu_float::{DBig, FBig};
 
 /// A result has the bits of its wider operand.
-pub(super) type Real = FBig<HalfEven>;
+pub(super) type BigReal = FBig<HalfEven>;
 
 /// The [`order`] of 0.
 const NOTHING: isize = isize::MIN / 4;
 
 /// Exactly this finite double.
-pub(super) fn exact(value: f64, bits: usize) -> Real {
-    Real::try_from(value)
+pub(super) fn exact(value: f64, bits: usize) -> BigReal {
+    BigReal::try_from(value)
         .expect("the value is finite")
         .with_precision(bits)
         .value()
 }
 
 /// The short decimal that `value` is a rounding of, if any, so that 3 × 1e-4 is 3e-4.
-pub(super) fn meant(value: f64, bits: usize) -> Real {
+pub(super) fn meant(value: f64, bits: usize) -> BigReal {
     let text = format!("{value:.11e}");
     let is_near = |short: f64| (short - value).abs() <= 4.0 * f64::EPSILON * value.abs();
     if value.fract() != 0.0 && text.parse().is_ok_and(is_near) {
@@ -31,7 +31,7 @@ pub(super) fn meant(value: f64, bits: usize) -> Real {
 }
 
 /// Reads a decimal that this module wrote.
-pub(super) fn parse(text: &str, bits: usize) -> Real {
+pub(super) fn parse(text: &str, bits: usize) -> BigReal {
     let decimal: DBig = text.parse().expect("a decimal");
     decimal
         .with_rounding::<HalfEven>()
@@ -40,7 +40,7 @@ pub(super) fn parse(text: &str, bits: usize) -> Real {
 }
 
 /// The decimal with at most so many significant digits.
-pub(super) fn spell(value: &Real, digits: usize) -> String {
+pub(super) fn spell(value: &BigReal, digits: usize) -> String {
     if is_zero(value) {
         return "0".to_owned();
     }
@@ -65,16 +65,16 @@ pub(super) fn spell(value: &Real, digits: usize) -> String {
     }
 }
 
-pub(super) fn is_zero(value: &Real) -> bool {
+pub(super) fn is_zero(value: &BigReal) -> bool {
     value.repr().significand().is_zero()
 }
 
-pub(super) fn double(value: &Real) -> f64 {
+pub(super) fn double(value: &BigReal) -> f64 {
     value.to_f64().value()
 }
 
 /// log2 of the size, rounded up.
-pub(super) fn order(value: &Real) -> isize {
+pub(super) fn order(value: &BigReal) -> isize {
     if is_zero(value) {
         NOTHING
     } else {
@@ -82,30 +82,33 @@ pub(super) fn order(value: &Real) -> isize {
     }
 }
 
-pub(super) fn root(value: &Real) -> Real {
+pub(super) fn root(value: &BigReal) -> BigReal {
     if is_zero(value) {
-        Real::ZERO
+        BigReal::ZERO
     } else {
         value.sqrt()
     }
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Complex {
-    pub re: Real,
-    pub im: Real,
+pub(super) struct BigComplex {
+    pub re: BigReal,
+    pub im: BigReal,
 }
 
-impl From<Real> for Complex {
-    fn from(re: Real) -> Self {
-        Self { re, im: Real::ZERO }
+impl From<BigReal> for BigComplex {
+    fn from(re: BigReal) -> Self {
+        Self {
+            re,
+            im: BigReal::ZERO,
+        }
     }
 }
 
-impl Complex {
+impl BigComplex {
     pub const ZERO: Self = Self {
-        re: Real::ZERO,
-        im: Real::ZERO,
+        re: BigReal::ZERO,
+        im: BigReal::ZERO,
     };
 
     pub fn is_zero(&self) -> bool {
@@ -123,11 +126,11 @@ impl Complex {
         }
     }
 
-    pub fn squared_size(&self) -> Real {
+    pub fn squared_size(&self) -> BigReal {
         plus(times(&self.re, &self.re), times(&self.im, &self.im))
     }
 
-    pub fn scaled(&self, factor: &Real) -> Self {
+    pub fn scaled(&self, factor: &BigReal) -> Self {
         Self {
             re: times(&self.re, factor),
             im: times(&self.im, factor),
@@ -136,7 +139,8 @@ impl Complex {
 
     /// It must not be 0.
     pub fn inverse(&self) -> Self {
-        self.conjugate().scaled(&(Real::ONE / self.squared_size()))
+        self.conjugate()
+            .scaled(&(BigReal::ONE / self.squared_size()))
     }
 
     /// One of the two square roots.
@@ -144,7 +148,7 @@ impl Complex {
         if self.is_zero() {
             return Self::ZERO;
         }
-        let (size, is_left) = (root(&self.squared_size()), self.re < Real::ZERO);
+        let (size, is_left) = (root(&self.squared_size()), self.re < BigReal::ZERO);
         let large = root(
             &(if is_left {
                 size - &self.re
@@ -168,19 +172,19 @@ impl Complex {
 }
 
 /// Most imaginary parts are 0, and cost nothing so.
-fn times(a: &Real, b: &Real) -> Real {
+fn times(a: &BigReal, b: &BigReal) -> BigReal {
     if is_zero(a) || is_zero(b) {
-        Real::ZERO
+        BigReal::ZERO
     } else {
         a * b
     }
 }
 
-fn plus(a: Real, b: Real) -> Real {
+fn plus(a: BigReal, b: BigReal) -> BigReal {
     if is_zero(&b) { a } else { a + b }
 }
 
-impl Add for Complex {
+impl Add for BigComplex {
     type Output = Self;
     fn add(self, other: Self) -> Self {
         Self {
@@ -190,7 +194,7 @@ impl Add for Complex {
     }
 }
 
-impl Sub for Complex {
+impl Sub for BigComplex {
     type Output = Self;
     fn sub(self, other: Self) -> Self {
         Self {
@@ -200,10 +204,10 @@ impl Sub for Complex {
     }
 }
 
-impl Mul for &Complex {
-    type Output = Complex;
-    fn mul(self, other: Self) -> Complex {
-        Complex {
+impl Mul for &BigComplex {
+    type Output = BigComplex;
+    fn mul(self, other: Self) -> BigComplex {
+        BigComplex {
             re: plus(times(&self.re, &other.re), -times(&self.im, &other.im)),
             im: plus(times(&self.re, &other.im), times(&self.im, &other.re)),
         }

@@ -2,22 +2,22 @@
 
 use std::ops::Range;
 
-use super::number::{Complex, Real, exact, is_zero, root};
+use super::number::{BigComplex, BigReal, exact, is_zero, root};
 
 /// M = Z T Z*, with Z unitary and T upper triangular.
 ///
 /// It is found by the implicitly shifted QR iteration on the Hessenberg form, all by plane
 /// rotations. Unlike a basis of eigenvectors, it exists for repeated eigenvalues too.
 pub(super) struct Schur {
-    pub t: Vec<Vec<Complex>>,
-    pub z: Vec<Vec<Complex>>,
+    pub t: Vec<Vec<BigComplex>>,
+    pub z: Vec<Vec<BigComplex>>,
 }
 
 impl Schur {
     /// `None` if the iteration does not converge.
-    pub fn of(matrix: Vec<Vec<Complex>>, bits: usize) -> Option<Self> {
+    pub fn of(matrix: Vec<Vec<BigComplex>>, bits: usize) -> Option<Self> {
         let n = matrix.len();
-        let negligible = matrix.iter().flatten().map(Complex::order).max()? - bits as isize + 12;
+        let negligible = matrix.iter().flatten().map(BigComplex::order).max()? - bits as isize + 12;
         let unit = |i| {
             (0..n)
                 .map(|j| exact(f64::from(i == j), bits).into())
@@ -38,7 +38,7 @@ impl Schur {
                     .rfind(|&k| form.t[k][k - 1].order() < negligible)
                     .unwrap_or(0);
                 if first > 0 {
-                    form.t[first][first - 1] = Complex::ZERO;
+                    form.t[first][first - 1] = BigComplex::ZERO;
                 }
                 if first == last {
                     break;
@@ -60,13 +60,13 @@ impl Schur {
     }
 
     /// The eigenvalue of the last 2 × 2 block that is nearer to its last entry (Wilkinson's shift).
-    fn shift(&self, last: usize, sweep: usize, bits: usize) -> Complex {
+    fn shift(&self, last: usize, sweep: usize, bits: usize) -> BigComplex {
         let (corner, below) = (self.t[last][last].clone(), &self.t[last][last - 1]);
         // On a ring of equal rates that shift makes no progress.
         if sweep.is_multiple_of(12) {
             return corner
                 + below
-                    * &Complex {
+                    * &BigComplex {
                         re: exact(0.75, bits),
                         im: exact(0.4, bits),
                     };
@@ -93,16 +93,17 @@ impl Schur {
             column,
             rows,
         );
-        self.t[row + 1][column] = Complex::ZERO;
+        self.t[row + 1][column] = BigComplex::ZERO;
     }
 
     /// The similarity in the plane (k, k + 1) that takes (a, b) to the first axis. T is 0 in that
     /// plane before `column` and outside `rows`.
-    fn rotate(&mut self, k: usize, [a, b]: [Complex; 2], column: usize, rows: Range<usize>) {
+    fn rotate(&mut self, k: usize, [a, b]: [BigComplex; 2], column: usize, rows: Range<usize>) {
+        sojourn_base::checkpoint();
         if b.is_zero() {
             return;
         }
-        let scale = Real::ONE / root(&(a.squared_size() + b.squared_size()));
+        let scale = BigReal::ONE / root(&(a.squared_size() + b.squared_size()));
         let (c, s) = (a.scaled(&scale), b.scaled(&scale));
         let (c_bar, s_bar) = (c.conjugate(), s.conjugate());
         let (upper, lower) = self.t.split_at_mut(k + 1);

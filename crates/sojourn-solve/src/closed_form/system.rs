@@ -1,24 +1,29 @@
 //! The forward equations of a chain, solved class by class.
 
 use hashbrown::HashSet;
+use sojourn_chain::Outgoing;
 
-use super::algebra::{Algebra, ORIGIN, Pole, Sum};
-use super::number::{Complex, meant};
+use super::algebra::{Algebra, ExpPolynomial, ORIGIN, Pole};
+use super::number::{BigComplex, meant};
+use super::problem::{Change, NoFormula};
 use super::schur::Schur;
-use super::{Change, NoFormula};
-use crate::{Chain, Classes, Control, Progress, StateId};
+use crate::{Chain, Classes, Control, Progress, SolveError, StateId};
 
 const LARGEST_CLASS: usize = 64;
 const MOST_TERMS: usize = 1000;
-/// In real products of the narrowest arithmetic.
-pub(super) const MOST_WORK: f64 = 5e7;
+
+/// Whether so many real products of the narrowest arithmetic may be made. Each is worth about 200
+/// edges of a sparse product, and a formula is to take seconds where a solve may take hours.
+pub(super) fn allows(products: f64, control: &Control) -> bool {
+    control.share(1e-3).allows(200.0 * products)
+}
 
 /// A chain that is small enough for a formula.
-pub(super) struct System {
+pub(super) struct ForwardEquations {
     pub chain: Chain,
     /// The states of each class; edges lead only to later classes.
     classes: Vec<Vec<usize>>,
-    rows: Vec<Vec<(usize, f64)>>,
+    outgoing: Outgoing,
     /// About how many products a solution takes.
     pub work: f64,
     /// About how many coefficients it has.
@@ -26,23 +31,23 @@ pub(super) struct System {
 }
 
 /// A class in a basis in which it has no cycles.
-struct Block {
+struct SchurBlock {
     form: Schur,
     poles: Vec<Pole>,
     /// The edges to other classes: the source's place in this one, the target and the rate.
-    exits: Vec<(usize, usize, Complex)>,
+    exits: Vec<(usize, usize, BigComplex)>,
 }
 
-/// A solved [`System`].
+/// A solved [`ForwardEquations`].
 pub(super) struct Expansion {
-    blocks: Vec<Block>,
-    pub probabilities: Vec<Sum>,
+    blocks: Vec<SchurBlock>,
+    pub probabilities: Vec<ExpPolynomial>,
 }
 
-impl System {
+impl ForwardEquations {
     pub fn new(chain: &Chain, control: &Control) -> Result<Self, NoFormula> {
         let generator = &chain.generator;
-        let found = Classes::of(chain, control).map_err(crate::SolveError::from)?;
+        let found = Classes::of(chain, control).map_err(SolveError::from)?;
         let last = (0..generator.states()).map(|state| found.index(state));
         let mut classes = vec![Vec::new(); last.max().unwrap_or(0) + 1];
         (0..generator.states()).for_each(|state| classes[found.index(state)].push(state));
@@ -55,7 +60,7 @@ impl System {
         }
         // Each state of a path brings a term, and so does each state of a class unlike all others.
         let (mut depths, mut kinds) = (vec![0; classes.len()], HashSet::new());
-        let mut rows = vec![Vec::new(); generator.states()];
+
         for (index, class) in classes.iter().enumerate() {
             let before = class
                 .iter()
@@ -68,11 +73,6 @@ impl System {
                 .collect();
             exits.sort_unstable();
             kinds.insert(exits);
-            for &state in class {
-                generator
-                    .incoming(state)
-                    .for_each(|(source, rate)| rows[source].push((state, rate)));
-            }
         }
         let terms = depths
             .into_iter()
@@ -85,7 +85,7 @@ impl System {
             + sizes
                 .map(|n| n * n * (100.0 * n + 8.0 * terms as f64))
                 .sum::<f64>();
-        if terms > MOST_TERMS || work > MOST_WORK {
+        if terms > MOST_TERMS || !allows(work, control) {
             return Err(NoFormula::Size {
                 states: generator.states(),
                 terms,
@@ -95,15 +95,17 @@ impl System {
         Ok(Self {
             chain: chain.clone(),
             classes,
-            rows,
+            outgoing: generator.outgoing(control).map_err(SolveError::from)?,
             work,
             coefficients: terms * generator.states(),
         })
     }
 
     pub fn expand(&self, algebra: &mut Algebra, control: &Control) -> Result<Expansion, NoFormula> {
-        control.afford("a formula", self.coefficients * (160 + algebra.bits / 4))?;
-        let blocks: Option<Vec<Block>> = self
+        control
+            .afford("a formula", self.coefficients * (160 + algebra.bits / 4))
+            .map_err(SolveError::from)?;
+        let blocks: Option<Vec<SchurBlock>> = self
             .classes
             .iter()
             .map(|class| self.block(class, algebra))
@@ -112,7 +114,7 @@ impl System {
         let probabilities = self.flow(
             &blocks,
             &self.chain.initial,
-            vec![Sum::new(); self.rows.len()],
+            vec![ExpPolynomial::new(); self.outgoing.states()],
             algebra,
             control,
         );
@@ -129,8 +131,8 @@ impl System {
         change: &Change,
         algebra: &Algebra,
         control: &Control,
-    ) -> Vec<Sum> {
-        let mut inflows = vec![Sum::new(); self.rows.len()];
+    ) -> Vec<ExpPolynomial> {
+        let mut inflows = vec![ExpPolynomial::new(); self.outgoing.states()];
         for &(from, to, slope) in &change.edges {
             for (state, slope) in [(to, slope), (from, -slope)] {
                 algebra.add(
@@ -143,11 +145,11 @@ impl System {
         self.flow(&solved.blocks, &change.start, inflows, algebra, control)
     }
 
-    fn block(&self, class: &[usize], algebra: &mut Algebra) -> Option<Block> {
-        let mut matrix = vec![vec![Complex::ZERO; class.len()]; class.len()];
+    fn block(&self, class: &[usize], algebra: &mut Algebra) -> Option<SchurBlock> {
+        let mut matrix = vec![vec![BigComplex::ZERO; class.len()]; class.len()];
         let mut exits = Vec::new();
         for (from, &state) in class.iter().enumerate() {
-            for &(target, rate) in &self.rows[state] {
+            for (target, rate) in self.outgoing.row(state) {
                 let rate = meant(rate, algebra.bits);
                 matrix[from][from].re -= &rate;
                 match class.binary_search(&target) {
@@ -170,25 +172,25 @@ impl System {
                 }
             })
             .collect();
-        Some(Block { form, poles, exits })
+        Some(SchurBlock { form, poles, exits })
     }
 
     /// Solves x' = x Q + `inflows` from `start`.
     fn flow(
         &self,
-        blocks: &[Block],
+        blocks: &[SchurBlock],
         start: &[(StateId, f64)],
-        mut inflows: Vec<Sum>,
+        mut inflows: Vec<ExpPolynomial>,
         algebra: &Algebra,
         control: &Control,
-    ) -> Vec<Sum> {
-        let mut starts = vec![Complex::ZERO; inflows.len()];
+    ) -> Vec<ExpPolynomial> {
+        let mut starts = vec![BigComplex::ZERO; inflows.len()];
         start
             .iter()
             .for_each(|&(state, share)| starts[state.index()].re += meant(share, algebra.bits));
-        let mut solution = vec![Sum::new(); inflows.len()];
+        let mut solution = vec![ExpPolynomial::new(); inflows.len()];
         for (done, (class, block)) in (0..).zip(self.classes.iter().zip(blocks)) {
-            (control.progress)(Progress::Stepping {
+            control.report(Progress::Stepping {
                 method: "ace",
                 done,
                 total: blocks.len() as u64,
@@ -209,18 +211,22 @@ impl System {
     }
 }
 
-impl Block {
+impl SchurBlock {
     /// From the start and the inflow u of each state. With x = Z y the equations are
     /// y' = T y + Z* u, which are those of an acyclic chain.
-    fn solve(&self, mut given: Vec<(Complex, Sum)>, algebra: &Algebra) -> Vec<Sum> {
+    fn solve(
+        &self,
+        mut given: Vec<(BigComplex, ExpPolynomial)>,
+        algebra: &Algebra,
+    ) -> Vec<ExpPolynomial> {
         let (Schur { t, z }, n) = (&self.form, given.len());
         if n == 1 {
             let (start, inflow) = given.remove(0);
             return vec![algebra.respond(self.poles[0], start, inflow)];
         }
-        let mut modes = vec![Sum::new(); n];
+        let mut modes = vec![ExpPolynomial::new(); n];
         for i in (0..n).rev() {
-            let (mut start, mut inflow) = (Complex::ZERO, Sum::new());
+            let (mut start, mut inflow) = (BigComplex::ZERO, ExpPolynomial::new());
             for (row, (own_start, own_inflow)) in z.iter().zip(&given) {
                 let share = row[i].conjugate();
                 algebra.gather(&mut start, &share * own_start);
@@ -229,7 +235,7 @@ impl Block {
             (i + 1..n).for_each(|j| algebra.add(&mut inflow, &t[i][j], &modes[j]));
             modes[i] = algebra.respond(self.poles[i], start, inflow);
         }
-        let mut sums = vec![Sum::new(); n];
+        let mut sums = vec![ExpPolynomial::new(); n];
         for (sum, row) in sums.iter_mut().zip(z) {
             row.iter()
                 .zip(&modes)

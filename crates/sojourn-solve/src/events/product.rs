@@ -1,13 +1,14 @@
 //! Turns a graph in which some nodes take no time into a chain.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use hashbrown::HashMap;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
+use sojourn_base::checkpoint;
 
-use crate::{Chain, Control, Generator, SolveError, StateId};
+use crate::{
+    Absorption, Answer, Chain, Classes, Control, Demand, SolveError, Span, transient_means,
+};
 
 /// Targets with their rates or weights.
 pub(super) type Row = Vec<(usize, f64)>;
@@ -35,11 +36,6 @@ impl Roundings {
             likely: self.likely + more as f64,
         }
     }
-
-    /// The relative error that they leave in a result which takes `jumps` jumps.
-    pub fn after(self, jumps: usize) -> f64 {
-        0.5 * f64::EPSILON * self.likely * jumps as f64
-    }
 }
 
 /// Adds up the entries of each target; returns the most additions for one.
@@ -60,16 +56,16 @@ fn merge(row: &mut Row) -> usize {
     most.unwrap_or(0)
 }
 
-/// Makes every row lead to lasting nodes only. A lasting node keeps its jumps to itself.
-pub(super) fn skip_instants(
+/// Makes every row lead to tangible nodes only. A tangible node keeps its jumps to itself.
+pub(super) fn eliminate_vanishing(
     rows: &mut [Row],
-    instant: &[bool],
+    vanishing: &[bool],
     control: &Control,
 ) -> Result<Roundings, SolveError> {
     let mut graph = DiGraph::<(), ()>::new();
     rows.iter().for_each(|_| _ = graph.add_node(()));
-    for from in (0..rows.len()).filter(|&node| instant[node]) {
-        for &(to, _) in rows[from].iter().filter(|entry| instant[entry.0]) {
+    for from in (0..rows.len()).filter(|&node| vanishing[node]) {
+        for &(to, _) in rows[from].iter().filter(|entry| vanishing[entry.0]) {
             graph.add_edge(NodeIndex::new(from), NodeIndex::new(to), ());
         }
     }
@@ -78,7 +74,7 @@ pub(super) fn skip_instants(
     let mut resolve = |rows: &mut [Row], node: usize, own: Roundings| {
         let (mut row, mut before) = (Row::new(), Roundings::default());
         for &(to, rate) in &rows[node] {
-            if instant[to] {
+            if vanishing[to] {
                 row.extend(rows[to].iter().map(|&(end, share)| (end, rate * share)));
                 before = before.max(roundings[to].and(1));
             } else {
@@ -101,11 +97,11 @@ pub(super) fn skip_instants(
     // A component comes after all that it leads to.
     for component in kosaraju_scc(&graph)
         .into_iter()
-        .filter(|component| instant[component[0].index()])
+        .filter(|component| vanishing[component[0].index()])
     {
         let mut members: Vec<usize> = component.into_iter().map(NodeIndex::index).collect();
         members.sort_unstable();
-        let mut own = untangle(rows, &members, control)?;
+        let mut own = eliminate_loop(rows, &members, control)?;
         for &node in members.iter().rev() {
             resolve(
                 rows,
@@ -114,7 +110,7 @@ pub(super) fn skip_instants(
             )?;
         }
     }
-    for node in (0..rows.len()).filter(|&node| !instant[node]) {
+    for node in (0..rows.len()).filter(|&node| !vanishing[node]) {
         resolve(rows, node, Roundings::default())?;
     }
     Ok(roundings
@@ -125,7 +121,7 @@ pub(super) fn skip_instants(
 /// Turns the rows of a strongly connected component into probabilities that lead only to later
 /// members or out of it. This is Gaussian elimination with each pivot found as a sum (Grassmann,
 /// Taksar and Heyman, 1985), which has fewer than `n³` roundings in any result.
-fn untangle(
+fn eliminate_loop(
     rows: &mut [Row],
     members: &[usize],
     control: &Control,
@@ -169,7 +165,7 @@ fn untangle(
 }
 
 /// A chain over some of the nodes of a graph.
-pub(super) struct Reached {
+pub(super) struct ProductChain {
     pub chain: Chain,
     /// The node of each state.
     pub nodes: Vec<usize>,
@@ -177,55 +173,31 @@ pub(super) struct Reached {
     pub rounding: f64,
 }
 
-impl Reached {
-    /// The chain on the nodes that `row_of` leads to from the `initial` ones.
-    pub fn from(
+impl ProductChain {
+    /// The chain on the nodes that `row_of` leads to, of a graph of up to this `[nodes, edges]`.
+    pub fn new(
+        [nodes, edges]: [usize; 2],
         initial: &[(usize, f64)],
         mut row_of: impl FnMut(usize) -> Row,
         roundings: Roundings,
         control: &Control,
     ) -> Result<Self, SolveError> {
-        let mut initial = initial.to_vec();
-        let mut merged = merge(&mut initial);
-        let mut nodes: Vec<usize> = initial.iter().map(|start| start.0).collect();
-        let mut states: HashMap<usize, usize> = nodes.iter().copied().zip(0..).collect();
-        let mut incoming = vec![Vec::new(); nodes.len()];
-        let (mut exits, mut edges, mut depth, mut layer_end) = (Vec::new(), 0, 0, nodes.len());
-        while let Some(&node) = nodes.get(exits.len()) {
-            if exits.len() == layer_end {
-                (depth, layer_end) = (depth + 1, nodes.len());
-            }
-            let mut row = row_of(node);
-            row.retain(|&(to, rate)| to != node && rate > 0.0);
-            merged = merged.max(merge(&mut row));
-            for &(to, rate) in &row {
-                let state = *states.entry(to).or_insert_with(|| {
-                    nodes.push(to);
-                    incoming.push(Vec::new());
-                    nodes.len() - 1
-                });
-                incoming[state].push((StateId::new(exits.len()), rate));
-            }
-            exits.push(row.iter().fold(0.0, |sum, entry| sum + entry.1));
-            edges += row.len();
-            control.afford(
-                "the chain that follows the firings",
-                128 * nodes.len() + 48 * edges,
-            )?;
-        }
-        let roundings = roundings.and(merged);
-        let generator =
-            Generator::from_incoming(exits, depth, |state, row| row.append(&mut incoming[state]));
-        let generator = Arc::new(generator.with_rate_error(f64::EPSILON * roundings.proven));
-        let initial = initial
-            .iter()
-            .enumerate()
-            .map(|(state, start)| (StateId::new(state), start.1))
-            .collect();
+        control.afford(
+            "the chain that follows the firings",
+            64 * nodes + 24 * edges,
+        )?;
+        let rate_error = f64::EPSILON * roundings.proven;
+        let (chain, nodes) = Chain::from_rows(nodes, initial, rate_error, |node, row| {
+            checkpoint();
+            *row = row_of(node);
+        });
+        let merged = (chain.generator.rate_error() - rate_error) / f64::EPSILON;
+        let jumps = (chain.generator.depth() + 1) as f64;
+        let rounding = 0.5 * f64::EPSILON * (roundings.likely + merged) * jumps;
         Ok(Self {
-            chain: Chain { generator, initial },
+            chain,
             nodes,
-            rounding: roundings.after(depth + 1),
+            rounding,
         })
     }
 
@@ -235,5 +207,75 @@ impl Reached {
             .iter()
             .map(|&node| f64::from(inside(node)))
             .collect()
+    }
+
+    /// For each `(set, time)`, the probability of being in that one of `sets`, which are
+    /// indicators. For an infinite time, no closed class may lie partly in the set.
+    pub fn probabilities(
+        &self,
+        sets: Vec<Vec<f64>>,
+        asked: &[(usize, f64)],
+        demand: Demand,
+        control: &Control,
+    ) -> Result<Vec<Answer>, SolveError> {
+        let certain = |&(set, time): &(usize, f64)| {
+            let mut starts = self
+                .chain
+                .initial
+                .iter()
+                .map(|start| sets[set][start.0.index()]);
+            let first = starts.next()?;
+            let alike = match time == 0.0 {
+                true => starts.all(|inside| inside == first),
+                false => sets[set].iter().all(|&inside| inside == first),
+            };
+            alike.then(|| Answer::exact(first))
+        };
+        let mut found: Vec<Option<Answer>> = asked.iter().map(certain).collect();
+        let (timed, endless): (Vec<usize>, Vec<usize>) = (0..asked.len())
+            .filter(|&index| found[index].is_none())
+            .partition(|&index| asked[index].1.is_finite());
+        let ending = endless.iter().map(|&index| &sets[asked[index].0][..]);
+        let mut solved = self.absorbed(&ending.collect::<Vec<_>>(), demand, control)?;
+        if !timed.is_empty() {
+            let asked = timed.iter().map(|&index| asked[index]);
+            let means = transient_means(&self.chain, sets, Span::Instant, asked, demand, control)?;
+            solved.extend(means.into_iter().map(|mean| mean.finished(demand)));
+        }
+        for (index, mut answer) in endless.into_iter().chain(timed).zip(solved) {
+            if answer.expectation.error > 0.0 {
+                answer.expectation.error += self.rounding * answer.expectation.magnitude;
+            }
+            found[index] = Some(answer);
+        }
+        Ok(found.into_iter().flatten().collect())
+    }
+
+    /// The probability of ending in each of `sets`.
+    fn absorbed(
+        &self,
+        sets: &[&[f64]],
+        demand: Demand,
+        control: &Control,
+    ) -> Result<Vec<Answer>, SolveError> {
+        if sets.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut absorption =
+            Absorption::new(&self.chain, Classes::of(&self.chain, control)?.into());
+        let is_end = |&state: &usize| absorption.classes().is_recurrent(state);
+        let ends: Vec<usize> = (0..self.nodes.len()).filter(is_end).collect();
+        let is_certain = |set: &[f64]| ends.iter().all(|&end| set[end] == set[ends[0]]);
+        let weights = (!sets.iter().all(|set| is_certain(set)))
+            .then(|| absorption.solve_unbounded(demand.accuracy, control))
+            .transpose()?;
+        let answer = |set: &&[f64]| match &weights {
+            Some(weights) if !is_certain(set) => Answer::weighed(
+                weights.weigh(ends.iter().map(|&end| (end, set[end]))),
+                weights,
+            ),
+            _ => Answer::exact(set[ends[0]]),
+        };
+        Ok(sets.iter().map(answer).collect())
     }
 }

@@ -11,9 +11,9 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use qd::Quad;
 
-use super::product::{Reached, Row, skip_instants};
-use super::{Chance, Events, Precision, chances};
-use crate::{Control, SolveError};
+use super::graph::Events;
+use super::product::{ProductChain, Row, eliminate_vanishing};
+use crate::{Answer, Control, Demand, SolveError};
 
 /// Sums that differ by less than this share of their terms are the same: `0.1 + 0.2` is `0.3`.
 const SAME: f64 = 8.0 * f64::EPSILON;
@@ -59,28 +59,28 @@ impl Total {
 }
 
 /// A sum as a key.
-struct Key(Quad);
+struct SumKey(Quad);
 
-impl Ord for Key {
+impl Ord for SumKey {
     fn cmp(&self, other: &Self) -> Ordering {
         let by = |a: f64, b: f64| (a + 0.0).total_cmp(&(b + 0.0));
         by(self.0.0, other.0.0).then(by(self.0.1, other.0.1))
     }
 }
 
-impl PartialOrd for Key {
+impl PartialOrd for SumKey {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Key {
+impl PartialEq for SumKey {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Key {}
+impl Eq for SumKey {}
 
 /// The first nodes of the product are absorbing: the total is above all levels for good, it is
 /// below them for good, or it is no longer followed.
@@ -96,7 +96,7 @@ struct Totals<'a> {
     falls: bool,
     most: usize,
     all: Vec<Total>,
-    by_sum: BTreeMap<Key, usize>,
+    by_sum: BTreeMap<SumKey, usize>,
     /// The least and the greatest total that was not followed.
     lost: Option<[Total; 2]>,
 }
@@ -117,7 +117,7 @@ impl Totals<'_> {
         // An amount that is small beside the total must still move it.
         let reach = (0.5 * SAME * total.size).min(0.25 * amount.abs());
         let [low, high] =
-            [-reach, reach].map(|reach| Key(total.sum.add_accurate(Quad(reach, 0.0))));
+            [-reach, reach].map(|reach| SumKey(total.sum.add_accurate(Quad(reach, 0.0))));
         let near = self
             .by_sum
             .range(low..)
@@ -138,7 +138,7 @@ impl Totals<'_> {
             }
             return Err(LOST);
         }
-        self.by_sum.insert(Key(total.sum), self.all.len());
+        self.by_sum.insert(SumKey(total.sum), self.all.len());
         self.all.push(total);
         Ok(self.all.len() - 1)
     }
@@ -159,7 +159,7 @@ fn product(
     events: &Events<f64>,
     totals: &mut Totals,
     control: &Control,
-) -> Result<(Reached, Vec<usize>), SolveError> {
+) -> Result<(ProductChain, Vec<usize>), SolveError> {
     let mut pairs: Vec<(usize, usize)> = events
         .initial
         .iter()
@@ -185,15 +185,16 @@ fn product(
         )?;
     }
     drop(nodes);
-    let instant: Vec<bool> = [false; SINKS]
+    let vanishing: Vec<bool> = [false; SINKS]
         .into_iter()
-        .chain(pairs.iter().map(|pair| pair.0 >= events.lasting))
+        .chain(pairs.iter().map(|pair| pair.0 >= events.tangible))
         .collect();
-    let roundings = skip_instants(&mut rows, &instant, control)?;
+    let roundings = eliminate_vanishing(&mut rows, &vanishing, control)?;
     let initial: Vec<(usize, f64)> = (SINKS..)
         .zip(events.initial.iter().map(|start| start.1))
         .collect();
-    let reached = Reached::from(
+    let reached = ProductChain::new(
+        [rows.len(), rows.iter().map(Vec::len).sum()],
         &initial,
         |node| std::mem::take(&mut rows[node]),
         roundings,
@@ -206,19 +207,19 @@ fn product(
 ///
 /// An infinite label settles the matter. For an infinite time, every other label must be 0 in the
 /// closed classes. `expected` is a guess at the number of different totals that matter.
-pub fn total_chances(
+pub fn impulse_distribution(
     events: &Events<f64>,
     limits: &[Limit],
     expected: usize,
-    want: Precision,
+    want: Demand,
     control: &Control,
-) -> Result<Vec<Chance>, SolveError> {
+) -> Result<Vec<Answer>, SolveError> {
     let amounts = || events.from.iter().flatten().map(|event| event.label);
     let (rises, falls) = (
         amounts().any(|amount| amount > 0.0),
         amounts().any(|amount| amount < 0.0),
     );
-    let mut found: Vec<Option<Chance>> = vec![None; limits.len()];
+    let mut found: Vec<Option<Answer>> = vec![None; limits.len()];
     let mut most = expected.saturating_add(64);
     loop {
         let open: Vec<usize> = (0..limits.len())
@@ -238,7 +239,7 @@ pub fn total_chances(
             falls,
             most,
             all,
-            by_sum: BTreeMap::from([(Key(Quad::ZERO), 0)]),
+            by_sum: BTreeMap::from([(SumKey(Quad::ZERO), 0)]),
             lost: None,
         };
         for (index, chance) in open
@@ -255,9 +256,9 @@ pub fn total_chances(
 fn attempt(
     events: &Events<f64>,
     totals: &mut Totals,
-    want: Precision,
+    want: Demand,
     control: &Control,
-) -> Result<Vec<Option<Chance>>, SolveError> {
+) -> Result<Vec<Option<Answer>>, SolveError> {
     let (reached, total_of) = product(events, totals, control)?;
     let (limits, states) = (totals.limits, reached.nodes.len());
     (control.explain)(format_args!(
@@ -278,7 +279,7 @@ fn attempt(
         reached.indicator(|node| node == LOST),
         reached.indicator(|_| false),
     ]);
-    let doubt = |limit: &Limit| {
+    let unknown = |limit: &Limit| {
         (
             limits.len() + usize::from(totals.lost_exceed(limit).is_some()),
             limit.time,
@@ -287,25 +288,23 @@ fn attempt(
     let asked: Vec<(usize, f64)> = limits
         .iter()
         .enumerate()
-        .flat_map(|(index, limit)| [(index, limit.time), doubt(limit)])
+        .flat_map(|(index, limit)| [(index, limit.time), unknown(limit)])
         .collect();
-    let found = chances(&reached.chain, sets, &asked, want, control)?;
-    let settle = |pair: &[Chance]| {
+    let found = reached.probabilities(sets, &asked, want, control)?;
+    let settle = |pair: &[Answer]| {
         let (mut chance, lost) = (pair[0].clone(), pair[1].expectation);
         let sure = &mut chance.expectation;
         if lost.value - lost.error > 0.1 * want.allowed(sure.value) {
             return None;
         }
-        if sure.error > 0.0 {
-            sure.error += reached.rounding * sure.magnitude;
-        }
+        sure.guarantee = sure.guarantee.max(lost.guarantee);
         sure.error += lost.value.abs() + lost.error;
         sure.slack += lost.slack;
         sure.value = sure.value.clamp(0.0, 1.0);
         if chance.methods.is_empty() && sure.error > 0.0 {
             chance.methods.clone_from(&pair[1].methods);
         }
-        if !chance.meets(want) {
+        if !want.is_met(&chance.expectation) {
             chance.shortfall = chance.shortfall.or(pair[1].shortfall);
         }
         Some(chance)

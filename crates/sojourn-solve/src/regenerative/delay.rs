@@ -4,7 +4,7 @@
 //! falls exponentially with the step (Trefethen and Weideman, 2014).
 
 use crate::SolveError;
-use crate::work::Amount;
+use crate::work::ContinuousLaw;
 
 /// The logarithm of the least density that counts.
 const DEEPEST: f64 = -660.0;
@@ -18,7 +18,7 @@ pub enum Delay {
     /// Uniform between two different times.
     Uniform(f64, f64),
     /// A law with no upper bound.
-    Unbounded(Amount),
+    Unbounded(ContinuousLaw),
 }
 
 impl Delay {

@@ -7,24 +7,23 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-
 use sojourn_base::Guarantee;
 
-use super::Process;
+use super::process::ClockedChain;
 use super::subordinated::{FLOOR, Subordinated, Visit};
 use crate::weights::Slack;
 use crate::{Accuracy, Classes, Control, LongRun, Progress, SolveError, Weights};
 
 /// Beyond these, the iteration on hazards is cheaper.
-const MOST_VISITS: f64 = 3e6;
-const MOST_WORK: f64 = 1.5e9;
+const DENSE_VISITS: f64 = 3e6;
+const DENSE_WORK: f64 = 1.5e9;
 /// The rows from which the cost of all is foretold.
 const PROBES: usize = 16;
 
 #[derive(Debug)]
 pub(super) struct Embedded {
     /// By starting state.
-    passages: HashMap<usize, Vec<Visit>>,
+    occupancies: HashMap<usize, Vec<Visit>>,
     error: f64,
     state_of: Vec<usize>,
     classes: Arc<Classes>,
@@ -34,7 +33,7 @@ pub(super) struct Embedded {
 impl Embedded {
     /// `None` if it is too costly, and there is an `alternative`.
     pub fn new(
-        process: &Process,
+        process: &ClockedChain,
         subordinated: &mut Subordinated,
         alternative: bool,
         control: &Control,
@@ -42,31 +41,31 @@ impl Embedded {
         let mut starts: Vec<(usize, usize)> = process.starts().enumerate().collect();
         let (count, stride) = (starts.len(), starts.len().div_ceil(PROBES).max(1));
         starts.sort_by_key(|&(index, _)| index % stride);
-        let most_visits = MOST_VISITS.max(4.0 * process.edges.len() as f64);
-        let (mut passages, mut error, mut visits, mut work) = (HashMap::new(), 0.0_f64, 0, 0.0);
+        let most_visits = DENSE_VISITS.max(4.0 * process.outgoing.targets.len() as f64);
+        let (mut occupancies, mut error, mut visits, mut work) = (HashMap::new(), 0.0_f64, 0, 0.0);
         for (done, (_, start)) in (1..).zip(starts) {
-            let passage =
+            let occupancy =
                 subordinated.follow(process, &[(process.started(start), 1.0)], control)?;
             (error, visits, work) = (
-                error.max(passage.error),
-                visits + passage.visits.len(),
-                work + passage.work,
+                error.max(occupancy.error),
+                visits + occupancy.visits.len(),
+                work + occupancy.work,
             );
-            passages.insert(start, passage.visits);
+            occupancies.insert(start, occupancy.visits);
             let scale = count as f64 / done.max(PROBES.min(count)) as f64;
             let is_costly = scale * visits as f64 > most_visits
-                || scale * work > MOST_WORK.max(2000.0 * process.edges.len() as f64);
+                || scale * work > DENSE_WORK.max(2000.0 * process.outgoing.targets.len() as f64);
             if alternative && is_costly && count - done > 4 * PROBES {
                 return Ok(None);
             }
             control.afford("the embedded chain", 80 * visits)?;
-            (control.progress)(Progress::Stepping {
+            control.report(Progress::Stepping {
                 method: "embedding",
                 done: done as u64,
                 total: count as u64,
             });
         }
-        let (chain, state_of) = process.with_rows(|state, row| match passages.get(&state) {
+        let (chain, state_of) = process.with_rows(|state, row| match occupancies.get(&state) {
             None => row.extend(process.row(state)),
             Some(visits) => {
                 for &Visit { state, due, time } in visits {
@@ -79,7 +78,7 @@ impl Embedded {
         let classes = Arc::new(Classes::of(&chain, control)?);
         let long_run = LongRun::new(&chain, Arc::clone(&classes), control)?;
         Ok(Some(Self {
-            passages,
+            occupancies,
             error,
             state_of,
             classes,
@@ -89,7 +88,7 @@ impl Embedded {
 
     pub fn solve(
         &mut self,
-        process: &Process,
+        process: &ClockedChain,
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
@@ -101,7 +100,7 @@ impl Embedded {
             control,
         )?;
         let visits = |index: usize| {
-            self.passages
+            self.occupancies
                 .get(&self.state_of[index])
                 .into_iter()
                 .flatten()
@@ -129,7 +128,7 @@ impl Embedded {
             let share = embedded.weigh(members.iter().map(|&index| (index, 1.0)));
             let time = embedded.weigh(members.iter().map(|&index| (index, length(index))));
             let scale = if several { share.value } else { 1.0 } / time.value.max(f64::MIN_POSITIVE);
-            let doubt = time.slack / time.value.max(f64::MIN_POSITIVE)
+            let uncertainty = time.slack / time.value.max(f64::MIN_POSITIVE)
                 + if several {
                     share.slack / share.value.max(f64::MIN_POSITIVE)
                 } else {
@@ -145,7 +144,7 @@ impl Embedded {
                     .chain([(self.state_of[index], 1.0)])
                 {
                     values[state] += weight * amount;
-                    slack[state] += (own_slack + doubt * weight) * amount;
+                    slack[state] += (own_slack + uncertainty * weight) * amount;
                 }
             }
         }

@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use sojourn_base::Guarantee;
 
+use super::process::{ClockPhase, ClockedChain};
 use super::subordinated::{FLOOR, Subordinated};
-use super::{Process, Stage};
 use crate::weights::Slack;
 use crate::{Accuracy, Classes, Control, LongRun, Progress, Shortfall, SolveError, Weights};
 
@@ -39,7 +39,7 @@ pub(super) struct Hazards {
 }
 
 impl Hazards {
-    pub fn new(process: &Process, subordinated: Subordinated) -> Self {
+    pub fn new(process: &ClockedChain, subordinated: Subordinated) -> Self {
         let states = process.stages.len();
         Self {
             subordinated,
@@ -54,7 +54,7 @@ impl Hazards {
 
     pub fn solve(
         &mut self,
-        process: &Process,
+        process: &ClockedChain,
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
@@ -80,7 +80,7 @@ impl Hazards {
             );
             let (error, pace) = remaining(&changes);
             let noise = 2.0 * weights.relative + process.spread(self.error);
-            (control.progress)(Progress::Iterating {
+            control.report(Progress::Iterating {
                 method: "regenerative",
                 iterations: round,
                 residual: error,
@@ -122,14 +122,14 @@ impl Hazards {
     /// The weights for the present hazards.
     fn markovian(
         &self,
-        process: &Process,
+        process: &ClockedChain,
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
         let is_instant = |state| process.runs(state) && self.subordinated.is_instant(state);
         let (chain, state_of) = process.with_rows(|state, row| match process.stages[state] {
-            Stage::Running(_) if is_instant(state) => row.push((process.due(state), 1.0)),
-            Stage::Running(_) => row.extend(
+            ClockPhase::Running(_) if is_instant(state) => row.push((process.due(state), 1.0)),
+            ClockPhase::Running(_) => row.extend(
                 process
                     .firings(state)
                     .chain([(process.due(state), self.hazards[state])]),
@@ -174,26 +174,26 @@ impl Hazards {
     /// Finds better hazards from the frequency of each start, and tells whether the correction turned back.
     fn correct(
         &mut self,
-        process: &Process,
+        process: &ClockedChain,
         frequencies: &[f64],
         control: &Control,
     ) -> Result<bool, SolveError> {
-        let mut parts: BTreeMap<usize, Vec<(usize, f64)>> = BTreeMap::new();
+        let mut components: BTreeMap<usize, Vec<(usize, f64)>> = BTreeMap::new();
         for start in process.starts().filter(|&start| frequencies[start] > 0.0) {
             let running = process.started(start);
-            parts
-                .entry(self.subordinated.part(running))
+            components
+                .entry(self.subordinated.component(running))
                 .or_default()
                 .push((running, frequencies[start]));
         }
         let (is_first, mut agreement) = (self.error.is_infinite(), 0.0);
         self.error = 0.0;
-        for mut start in parts.into_values() {
+        for mut start in components.into_values() {
             let total: f64 = start.iter().map(|entry| entry.1).sum();
             start.iter_mut().for_each(|entry| entry.1 /= total);
-            let passage = self.subordinated.follow(process, &start, control)?;
-            self.error = self.error.max(passage.error);
-            for visit in passage.visits.iter().filter(|visit| visit.time > FLOOR) {
+            let occupancy = self.subordinated.follow(process, &start, control)?;
+            self.error = self.error.max(occupancy.error);
+            for visit in occupancy.visits.iter().filter(|visit| visit.time > FLOOR) {
                 let (hazard, last) = (&mut self.hazards[visit.state], &mut self.steps[visit.state]);
                 let wanted = visit.due.max(1e-40 * FLOOR) / visit.time;
                 let step = (wanted / *hazard).ln().clamp(-LONGEST_STEP, LONGEST_STEP);

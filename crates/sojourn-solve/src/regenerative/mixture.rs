@@ -1,6 +1,6 @@
 //! The number of steps that a uniformized chain takes during a random delay.
 
-use super::Delay;
+use super::delay::Delay;
 use crate::SolveError;
 use crate::transient::poisson::Poisson;
 
@@ -17,6 +17,7 @@ impl Mixture {
         let (mut terms, last) = (vec![[0.0; 3]; count], count as u64 - 1);
         let (mut tail, mut excess) = (0.0, 0.0);
         for (time, weight) in delay.nodes(delay.step((count as f64).sqrt().recip()))? {
+            sojourn_base::checkpoint();
             let mean = rate * time;
             let (beyond, more) = if mean - 40.0 * mean.sqrt() > count as f64 {
                 (1.0, mean - count as f64)
@@ -39,7 +40,7 @@ impl Mixture {
 
 #[test]
 fn an_exponential_delay_gives_a_geometric_count() {
-    let delay = Delay::Unbounded(crate::work::Amount::gamma(1.0, 1.0));
+    let delay = Delay::Unbounded(crate::work::ContinuousLaw::gamma(1.0, 1.0));
     for rate in [3.0, 1000.0] {
         let terms = Mixture::new(&delay, rate, 512).unwrap().terms;
         for (k, found) in (0..).zip(terms) {

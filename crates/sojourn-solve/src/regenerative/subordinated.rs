@@ -5,21 +5,24 @@
 
 use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
+use sojourn_base::checkpoint;
+use sojourn_chain::Budget;
 
+use super::delay::Delay;
 use super::mixture::Mixture;
-use super::{Delay, Process, Stage};
+use super::process::{ClockPhase, ClockedChain};
 use crate::{Accuracy, Chain, Control, SolveError, Transient};
 
 /// What is left out is at most this share of the least result.
 const NEGLECT: f64 = 1e-16;
 /// A probability below this has no sure digit.
 pub(super) const FLOOR: f64 = 1e-250;
-/// A part of up to this many states takes at most `FEW_STEPS`.
+/// A component of up to this many states takes at most `FEW_STEPS`.
 const SMALL: usize = 100;
 const FEW_STEPS: usize = 1 << 15;
 const MOST_STEPS: usize = 1 << 23;
-/// In edges of a sparse product: some minutes.
-const MOST_WORK: f64 = 2e11;
+/// The share of the budget after which the quadrature takes over.
+const BUDGET_SHARE: f64 = 0.02;
 
 /// One state during a delay.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,7 +36,7 @@ pub(super) struct Visit {
 
 /// The result for one start, or for a weighted set of starts.
 #[derive(Debug, Default)]
-pub(super) struct Passage {
+pub(super) struct Occupancy {
     pub visits: Vec<Visit>,
     /// Their relative error.
     pub error: f64,
@@ -43,7 +46,7 @@ pub(super) struct Passage {
 
 /// Running states that edges join.
 #[derive(Clone, Copy, Debug, Default)]
-struct Part {
+struct Component {
     states: usize,
     fastest: f64,
     delay: u32,
@@ -54,19 +57,19 @@ pub(super) struct Subordinated {
     delays: Vec<Delay>,
     /// That of each delay, once it was needed.
     means: Vec<Option<f64>>,
-    part_of: Vec<usize>,
-    parts: HashMap<usize, Part>,
+    component_of: Vec<usize>,
+    components: HashMap<usize, Component>,
     exits: Vec<f64>,
     /// By the delay and the bits of the rate.
     mixtures: HashMap<(u32, u64), Mixture>,
-    /// The position of each state among the visits of the present passage.
+    /// The position of each state among the visits of the present occupancy.
     slots: Vec<u32>,
 }
 
 const UNSEEN: u32 = u32::MAX;
 
 impl Subordinated {
-    pub fn new(process: &Process, delays: &[Delay]) -> Self {
+    pub fn new(process: &ClockedChain, delays: &[Delay]) -> Self {
         let states = process.stages.len();
 
         let (mut sets, mut exits) = (UnionFind::new(states), vec![0.0; states]);
@@ -77,13 +80,14 @@ impl Subordinated {
                 .filter(|edge| process.runs(edge.0))
                 .for_each(|edge| _ = sets.union(state, edge.0));
         }
-        let (part_of, mut parts) = (sets.into_labeling(), HashMap::<usize, Part>::new());
+        let (component_of, mut components) =
+            (sets.into_labeling(), HashMap::<usize, Component>::new());
         for (state, &stage) in process.stages.iter().enumerate() {
-            if let Stage::Running(delay) = stage {
-                let part = parts.entry(part_of[state]).or_default();
-                *part = Part {
-                    states: part.states + 1,
-                    fastest: part.fastest.max(exits[state]),
+            if let ClockPhase::Running(delay) = stage {
+                let component = components.entry(component_of[state]).or_default();
+                *component = Component {
+                    states: component.states + 1,
+                    fastest: component.fastest.max(exits[state]),
                     delay,
                 };
             }
@@ -91,8 +95,8 @@ impl Subordinated {
         Self {
             delays: delays.to_vec(),
             means: vec![None; delays.len()],
-            part_of,
-            parts,
+            component_of,
+            components,
             exits,
             mixtures: HashMap::new(),
             slots: vec![UNSEEN; states],
@@ -100,28 +104,28 @@ impl Subordinated {
     }
 
     /// Starts with the same number may be followed together.
-    pub fn part(&self, running: usize) -> usize {
-        self.part_of[running]
+    pub fn component(&self, running: usize) -> usize {
+        self.component_of[running]
     }
 
     pub fn is_instant(&self, running: usize) -> bool {
         matches!(
-            self.delays[self.parts[&self.part(running)].delay as usize],
+            self.delays[self.components[&self.component(running)].delay as usize],
             Delay::Fixed(0.0)
         )
     }
 
-    /// Follows a delay from different running states of one part, whose probabilities sum to 1.
+    /// Follows a delay from different running states of one component, whose probabilities sum to 1.
     pub fn follow(
         &mut self,
-        process: &Process,
+        process: &ClockedChain,
         start: &[(usize, f64)],
         control: &Control,
-    ) -> Result<Passage, SolveError> {
-        let part = self.parts[&self.part(start[0].0)];
-        let delay = self.delays[part.delay as usize];
-        if part.fastest == 0.0 || self.is_instant(start[0].0) {
-            let mean = match &mut self.means[part.delay as usize] {
+    ) -> Result<Occupancy, SolveError> {
+        let component = self.components[&self.component(start[0].0)];
+        let delay = self.delays[component.delay as usize];
+        if component.fastest == 0.0 || self.is_instant(start[0].0) {
+            let mean = match &mut self.means[component.delay as usize] {
                 Some(mean) => *mean,
                 unknown => *unknown.insert(delay.mean()?),
             };
@@ -130,18 +134,18 @@ impl Subordinated {
                 due,
                 time: due * mean,
             });
-            return Ok(Passage {
+            return Ok(Occupancy {
                 visits: visits.collect(),
                 error: 32.0 * f64::EPSILON,
                 work: 1000.0,
             });
         }
-        let most = if part.states <= SMALL {
+        let most = if component.states <= SMALL {
             FEW_STEPS
         } else {
             MOST_STEPS
         };
-        let mut passage = Passage {
+        let mut occupancy = Occupancy {
             visits: start
                 .iter()
                 .map(|&(state, _)| Visit {
@@ -149,20 +153,27 @@ impl Subordinated {
                     ..Visit::default()
                 })
                 .collect(),
-            ..Passage::default()
+            ..Occupancy::default()
         };
-        let is_hopeless = matches!(delay, Delay::Fixed(time) | Delay::Uniform(_, time) if time * part.fastest > MOST_STEPS as f64);
+        let is_hopeless = matches!(delay, Delay::Fixed(time) | Delay::Uniform(_, time) if time * component.fastest > MOST_STEPS as f64);
         let finished = if is_hopeless {
             Ok(false)
         } else {
-            self.uniformize(process, part, start, most, &mut passage)
+            self.uniformize(
+                process,
+                component,
+                start,
+                most,
+                &mut occupancy,
+                &control.share(BUDGET_SHARE),
+            )
         };
-        passage
+        occupancy
             .visits
             .iter()
             .for_each(|visit| self.slots[visit.state] = UNSEEN);
         match finished? {
-            true => Ok(passage),
+            true => Ok(occupancy),
             false => by_quadrature(process, &delay, start, control),
         }
     }
@@ -170,18 +181,22 @@ impl Subordinated {
     /// Tells whether `most` steps were enough.
     fn uniformize(
         &mut self,
-        process: &Process,
-        part: Part,
+        process: &ClockedChain,
+        component: Component,
         start: &[(usize, f64)],
         most: usize,
-        passage: &mut Passage,
+        occupancy: &mut Occupancy,
+        budget: &Budget,
     ) -> Result<bool, SolveError> {
-        // Rounded up, so that many parts share a mixture.
-        let rate = (((4.0 * part.fastest.log2()).floor() + 1.1) / 4.0).exp2();
-        let (delay, visits) = (&self.delays[part.delay as usize], &mut passage.visits);
+        // Rounded up, so that many components share a mixture.
+        let rate = (((4.0 * component.fastest.log2()).floor() + 1.1) / 4.0).exp2();
+        let (delay, visits) = (
+            &self.delays[component.delay as usize],
+            &mut occupancy.visits,
+        );
         let mixture = self
             .mixtures
-            .entry((part.delay, rate.to_bits()))
+            .entry((component.delay, rate.to_bits()))
             .or_insert(Mixture { terms: Vec::new() });
         (0..)
             .zip(start)
@@ -190,6 +205,7 @@ impl Subordinated {
             (start.iter().map(|entry| entry.1).collect(), Vec::new());
         let mut steps_taken = 0.0;
         for k in 0..most {
+            checkpoint();
             if k == mixture.terms.len() {
                 *mixture = Mixture::new(delay, rate, (4 * k).clamp(256, most))?;
             }
@@ -226,7 +242,7 @@ impl Subordinated {
                     }
                     next[self.slots[to] as usize] += probability * (flow / rate);
                 }
-                passage.work += (process.offsets[state + 1] - process.offsets[state]) as f64;
+                occupancy.work += process.outgoing.row(state).len() as f64;
             }
             steps_taken += tail * mass;
             let is_small = |rest: f64, least: f64| {
@@ -244,9 +260,9 @@ impl Subordinated {
                     visit.due += tail * probability;
                     visit.time += excess * probability / rate;
                 }
-                passage.error = (16.0 + 2.0 * steps_taken + (k as f64).sqrt()) * f64::EPSILON;
+                occupancy.error = (16.0 + 2.0 * steps_taken + (k as f64).sqrt()) * f64::EPSILON;
                 return Ok(true);
-            } else if passage.work > MOST_WORK {
+            } else if !budget.allows(occupancy.work) {
                 break;
             }
             std::mem::swap(&mut now, &mut next);
@@ -257,11 +273,11 @@ impl Subordinated {
 
 /// The error is the distance from the rule with twice the step.
 fn by_quadrature(
-    process: &Process,
+    process: &ClockedChain,
     delay: &Delay,
     start: &[(usize, f64)],
     control: &Control,
-) -> Result<Passage, SolveError> {
+) -> Result<Occupancy, SolveError> {
     const FINEST_SHARE: f64 = 0.01;
     let dropped = process.stages.len();
     let inside = |to: usize| {
@@ -277,7 +293,7 @@ fn by_quadrature(
             "can last too long beside the fastest transitions",
         ));
     }
-    let (mut share, mut coarse): (f64, Option<Passage>) = (0.3, None);
+    let (mut share, mut coarse): (f64, Option<Occupancy>) = (0.3, None);
     loop {
         let mut fine = integrate(
             &chain,
@@ -310,7 +326,7 @@ fn integrate(
     dropped: usize,
     nodes: &[(f64, f64)],
     control: &Control,
-) -> Result<Passage, SolveError> {
+) -> Result<Occupancy, SolveError> {
     let control = Control {
         transient_method: None,
         explain: &|_| {},
@@ -361,7 +377,7 @@ fn integrate(
         due,
         time,
     });
-    Ok(Passage {
+    Ok(Occupancy {
         visits: visits.collect(),
         error,
         work,

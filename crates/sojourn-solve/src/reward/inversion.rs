@@ -17,15 +17,14 @@ mod tests;
 
 use qd::Quad;
 use rayon::prelude::*;
-
 use sojourn_base::Guarantee;
 
 use self::complex::Complex;
 use self::fluid::Fluid;
-use super::{Side, Threshold};
-use crate::{Chain, Control, Expectation, Progress, SolveError};
+use super::levels::Threshold;
+use crate::{Chain, Control, Demand, Expectation, Progress, SolveError};
 
-const METHOD: &str = "inversion";
+pub(super) const NAME: &str = "inversion";
 const MOST_STATES: usize = 500;
 /// Beyond this, double-double arithmetic has too few digits left.
 const MOST_STIFFNESS: f64 = 1e24;
@@ -45,11 +44,7 @@ fn drifts(rates: &[f64], threshold: &Threshold) -> Vec<Quad> {
             near if near.abs() <= 2.0 * f64::EPSILON * level.abs() => Quad::ZERO,
             _ => (Quad::from(rate) * Quad::from(time)).sub_accurate(level.into()),
         };
-        if matches!(side, Side::Above | Side::AtLeast) {
-            excess
-        } else {
-            -excess
-        }
+        if side.is_upper() { excess } else { -excess }
     };
     rates.iter().map(drift).collect()
 }
@@ -84,33 +79,26 @@ pub(super) fn work(chain: &Chain, rates: &[f64], thresholds: &[Threshold]) -> Op
     each.sum()
 }
 
-/// The probability of each threshold, within `relative` of it or within `absolute` if possible.
+/// The probability of each threshold.
 pub(super) fn solve(
     chain: &Chain,
     rates: &[f64],
     thresholds: &[Threshold],
-    relative: f64,
-    absolute: f64,
+    demand: Demand,
     control: &Control,
 ) -> Result<Vec<Expectation>, SolveError> {
-    if control.certify {
-        return Err(SolveError::Unsuited {
-            method: METHOD,
-            what: "a proven bound",
-        });
-    }
     let matrices = 4 + 8 * rayon::current_num_threads();
     control.afford(
         "transform inversion",
         matrices * size_of::<Complex>() * rates.len().pow(2),
     )?;
-    let want = Want {
-        relative: relative.clamp(1e-14, 1e-4),
-        absolute,
-    };
+    let want = Demand::new(
+        demand.relative().clamp(1e-14, 1e-4),
+        demand.absolute.max(1e-290),
+    );
     let each = thresholds.iter().zip(0..).map(|(threshold, done)| {
-        (control.progress)(Progress::Stepping {
-            method: METHOD,
+        control.report(Progress::Stepping {
+            method: NAME,
             done,
             total: thresholds.len() as u64,
         });
@@ -119,21 +107,9 @@ pub(super) fn solve(
     Ok(each.collect())
 }
 
-#[derive(Clone, Copy)]
-struct Want {
-    relative: f64,
-    absolute: f64,
-}
-
-impl Want {
-    fn allowed(self, value: f64) -> f64 {
-        (self.relative * value.abs()).max(self.absolute).max(1e-290)
-    }
-}
-
-fn probability(chain: &Chain, rates: &[f64], threshold: &Threshold, want: Want) -> Expectation {
+fn probability(chain: &Chain, rates: &[f64], threshold: &Threshold, want: Demand) -> Expectation {
     let drifts = drifts(rates, threshold);
-    let closed = matches!(threshold.side, Side::AtLeast | Side::AtMost);
+    let closed = threshold.side.is_upper() != threshold.side.tie_is_less();
     let counts = |drift: &Quad| drift.0 > 0.0 || (closed && drift.0 == 0.0);
     if drifts
         .iter()
@@ -153,8 +129,8 @@ fn probability(chain: &Chain, rates: &[f64], threshold: &Threshold, want: Want) 
             .iter()
             .fold(0.0, |most, exit| (exit * threshold.time).max(most));
     let (mut value, mut error) = (0.5, f64::INFINITY);
-    let mut distance = 4.0 - 0.5 * want.relative.ln();
-    let terms = least_terms(&fluid, distance, want.relative);
+    let mut distance = 4.0 - 0.5 * want.relative().ln();
+    let terms = least_terms(&fluid, distance, want.relative());
     for _ in 0..MOST_ROUNDS {
         let near = contour(fluid.abscissa + distance);
         let Some(((check, check_error), (found, truncation))) = invert(&nudged, near, terms, want)
@@ -234,7 +210,7 @@ fn least_terms(fluid: &Fluid, distance: f64, relative: f64) -> usize {
 }
 
 /// The sum along `Re s = sigma`, and the error of ending it.
-fn invert(fluid: &Fluid, sigma: f64, mut terms: usize, want: Want) -> Option<(f64, f64)> {
+fn invert(fluid: &Fluid, sigma: f64, mut terms: usize, want: Demand) -> Option<(f64, f64)> {
     let half = (0.5 * sigma).exp();
     let (mut sums, mut before) = (Vec::new(), f64::INFINITY);
     loop {

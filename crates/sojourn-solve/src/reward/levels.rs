@@ -1,7 +1,35 @@
 //! The distinct rates of a reward, and where a threshold lies among them.
 
-use super::{Side, Threshold};
 use crate::Chain;
+
+/// How the earned reward `Y` is to compare with a level.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Below,
+    AtMost,
+    AtLeast,
+    Above,
+}
+
+impl Comparison {
+    /// Whether it asks for the upper tail.
+    pub fn is_upper(self) -> bool {
+        matches!(self, Self::AtLeast | Self::Above)
+    }
+
+    /// Whether earning just the level counts with earning less.
+    pub fn tie_is_less(self) -> bool {
+        matches!(self, Self::AtMost | Self::Above)
+    }
+}
+
+/// An event about the reward `Y` that is earned up to a time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Threshold {
+    pub time: f64,
+    pub level: f64,
+    pub side: Comparison,
+}
 
 /// Whether two numbers differ only as `0.1 * 3` and `0.3` do.
 fn alike(a: f64, b: f64) -> bool {
@@ -18,7 +46,7 @@ pub(super) struct Levels {
 
 /// A threshold as the mean of two neighbouring levels.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Point {
+pub(super) struct Position {
     /// The index of the lower level.
     pub gap: usize,
     /// The times at the lower and at the upper level that would earn just the threshold.
@@ -33,7 +61,7 @@ pub(super) struct Point {
 pub(super) enum Located {
     Certain(bool),
     /// The threshold is moved onto the atom, if only rounding kept it off one.
-    Within(Point, Threshold),
+    Within(Position, Threshold),
 }
 
 impl Levels {
@@ -63,9 +91,7 @@ impl Levels {
 
     pub fn locate(&self, threshold: Threshold, chain: &Chain) -> Located {
         let Threshold { time, level, side } = threshold;
-        let above = matches!(side, Side::AtLeast | Side::Above);
-        // Whether earning just the threshold counts with earning less.
-        let tie_is_less = matches!(side, Side::AtMost | Side::Above);
+        let (above, tie_is_less) = (side.is_upper(), side.tie_is_less());
         if time == 0.0 || level.is_infinite() {
             return Located::Certain(above != (level > 0.0 || (level == 0.0 && tie_is_less)));
         }
@@ -85,7 +111,7 @@ impl Levels {
                 (0.5 * rate).mul_add(time, -0.5 * level).abs() / (0.5 * high - 0.5 * low)
             };
             return Located::Within(
-                Point {
+                Position {
                     gap,
                     times: [apart(high), apart(low)],
                     above,
@@ -106,7 +132,7 @@ impl Levels {
             [0.0, time]
         };
         Located::Within(
-            Point { gap, times, above },
+            Position { gap, times, above },
             Threshold {
                 level: self.rates[atom] * time,
                 ..threshold

@@ -17,10 +17,12 @@
 //! for a threshold near an end, a strip of constant width is all that is carried on.
 
 use rayon::prelude::*;
+use sojourn_chain::vectorised;
 
-use super::jumps::{Cost, Jumps, LANES, Partial, flushed, last_count, rough_count};
-use super::levels::{Levels, Point};
-use crate::matrix::vectorised;
+use super::levels::{Levels, Position};
+use super::series::{PartialSum, PassCost, last_count, rough_count};
+use super::step_matrix::{LANES, StepMatrix, flushed};
+
 use crate::transient::poisson::Poisson;
 use crate::{Chain, Control, Progress, SolveError};
 
@@ -30,13 +32,13 @@ pub(super) const NAME: &str = "sericola";
 const TASK: usize = 8192;
 
 /// The end of the range, 0 or 1, from which a strip reaches the point.
-fn end_near(point: &Point, gaps: usize) -> Option<usize> {
+fn end_near(point: &Position, gaps: usize) -> Option<usize> {
     let end = usize::from(point.times[0] < point.times[1]);
     let in_end_gap = point.gap == end * (gaps - 1);
     in_end_gap.then_some(end)
 }
 
-pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Point], cut: f64) -> Cost {
+pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64) -> PassCost {
     let (rate, gaps) = (
         fastest.iter().copied().fold(0.0, f64::max),
         fastest.len() - 1,
@@ -64,7 +66,7 @@ pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Point], cut: f64) -
         chain.generator.states() as f64,
         chain.generator.edges() as f64,
     );
-    Cost {
+    PassCost {
         work: (0.5 * gaps as f64 * whole * whole + in_strips) * (0.3 * edges + 3.0 * states),
         steps: whole.max(strips[0].1).max(strips[1].1),
         bytes: 16.0 * states * ((gaps + 2) as f64 * (whole + 1.0) + 3.0 * LANES as f64),
@@ -73,13 +75,13 @@ pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Point], cut: f64) -
 
 /// A row of cells for each state.
 #[derive(Default)]
-struct Table {
+struct Coefficients {
     width: usize,
     /// The rows, and [`LANES`] more cells so that a whole block can be read anywhere.
     cells: Vec<f64>,
 }
 
-impl Table {
+impl Coefficients {
     fn reshape(&mut self, states: usize, width: usize) {
         self.width = width;
         self.cells.resize(states * width + LANES, 0.0);
@@ -92,12 +94,13 @@ impl Table {
     /// Fills each row of `next` from the same row of `P self`.
     fn step(
         &self,
-        jumps: &Jumps,
+        matrix: &StepMatrix,
         next: &mut Self,
         fill: impl Fn(usize, &[f64], &mut [f64]) + Sync,
     ) {
         let rows = TASK.div_ceil(next.width);
         let task = |(task, cells): (usize, &mut [f64])| {
+            sojourn_base::checkpoint();
             let mut means = vec![[0.0; LANES]; self.width.div_ceil(LANES)];
             for (state, row) in (task * rows..).zip(cells.chunks_exact_mut(next.width)) {
                 vectorised(
@@ -109,7 +112,7 @@ impl Table {
                                     .first_chunk()
                                     .expect("the table is padded")
                             };
-                            *means = jumps.mean(state, columns);
+                            *means = matrix.mean(state, columns);
                         }
                     },
                 );
@@ -154,7 +157,7 @@ fn scan<'a>(
 }
 
 /// One point's series.
-struct Series {
+struct PositionSum {
     gap: usize,
     /// The weights of `n - k` and of `k`.
     counts: [Poisson; 2],
@@ -166,8 +169,8 @@ struct Series {
     sum: f64,
 }
 
-impl Series {
-    fn new(point: &Point, rate: f64, gaps: usize, cut: f64) -> Self {
+impl PositionSum {
+    fn new(point: &Position, rate: f64, gaps: usize, cut: f64) -> Self {
         let counts = point.times.map(|time| Poisson::new(rate * time));
         let (last, mut rest) = last_count(
             &Poisson::new(rate * (point.times[0] + point.times[1])),
@@ -206,19 +209,19 @@ impl Series {
     }
 }
 
-struct Recursion<'a> {
+struct Sericola<'a> {
     chain: &'a Chain,
     levels: &'a Levels,
-    jumps: Jumps,
+    matrix: StepMatrix,
     /// The chance of the wanted side for a threshold below the range, and for one above it.
     outside: [f64; 2],
     control: &'a Control<'a>,
     steps: usize,
 }
 
-impl Recursion<'_> {
+impl Sericola<'_> {
     /// `α b`.
-    fn at_start(&self, table: &Table) -> Vec<f64> {
+    fn at_start(&self, table: &Coefficients) -> Vec<f64> {
         let mut cells = vec![0.0; table.width];
         for &(state, share) in &self.chain.initial {
             cells
@@ -230,7 +233,7 @@ impl Recursion<'_> {
     }
 
     fn tell(&self, n: usize) {
-        (self.control.progress)(Progress::Stepping {
+        self.control.report(Progress::Stepping {
             method: NAME,
             done: n as u64,
             total: self.steps as u64,
@@ -238,16 +241,16 @@ impl Recursion<'_> {
     }
 
     /// All gaps, up to step `last`.
-    fn triangles(&self, last: usize, series: &mut [Series]) -> Table {
+    fn triangles(&self, last: usize, series: &mut [PositionSum]) -> Coefficients {
         let Levels { rates, of_state } = self.levels;
         let (states, gaps) = (of_state.len(), self.levels.gaps());
-        let [mut now, mut next] = [(); 2].map(|()| Table {
+        let [mut now, mut next] = [(); 2].map(|()| Coefficients {
             width: 0,
             cells: Vec::with_capacity(states * gaps * (last + 1) + LANES),
         });
         for n in 0..=last {
             next.reshape(states, gaps * (n + 1));
-            now.step(&self.jumps, &mut next, |state, means, row| {
+            now.step(&self.matrix, &mut next, |state, means, row| {
                 let level = of_state[state] as usize;
                 let [mut rising, mut falling] = self.outside;
                 for gap in 0..level {
@@ -280,8 +283,8 @@ impl Recursion<'_> {
     }
 
     /// Goes on from `triangles`, which ended at step `done`, with the cells near one end.
-    fn strip(&self, end: usize, triangles: &Table, done: usize, series: &mut [Series]) {
-        let mut unfinished: Vec<&mut Series> = series
+    fn strip(&self, end: usize, triangles: &Coefficients, done: usize, series: &mut [PositionSum]) {
+        let mut unfinished: Vec<&mut PositionSum> = series
             .iter_mut()
             .filter(|series| series.last > done && series.strip.is_some_and(|strip| strip.0 == end))
             .collect();
@@ -295,7 +298,7 @@ impl Recursion<'_> {
         let Levels { rates, of_state } = self.levels;
         let gaps = self.levels.gaps();
         let (outer, inner) = [(0, 1), (gaps, gaps - 1)][end];
-        let (mut now, mut next) = (Table::default(), Table::default());
+        let (mut now, mut next) = (Coefficients::default(), Coefficients::default());
         now.reshape(of_state.len(), width);
         next.reshape(of_state.len(), width);
         for state in 0..of_state.len() {
@@ -304,7 +307,7 @@ impl Recursion<'_> {
                 .for_each(|k| now.cells[state * width + k] = row[[k, row.len() - 1 - k][end]]);
         }
         for n in done + 1..=last {
-            now.step(&self.jumps, &mut next, |state, means, row| {
+            now.step(&self.matrix, &mut next, |state, means, row| {
                 match of_state[state] as usize {
                     level if level == outer => row.copy_from_slice(means),
                     level => {
@@ -347,19 +350,19 @@ impl Recursion<'_> {
 pub(super) fn solve(
     chain: &Chain,
     levels: &Levels,
-    points: &[Point],
+    points: &[Position],
     cut: f64,
     control: &Control,
-) -> Result<Vec<Partial>, SolveError> {
+) -> Result<Vec<PartialSum>, SolveError> {
     let rate = chain.generator.exits().iter().copied().fold(0.0, f64::max);
-    let mut series: Vec<Series> = points
+    let mut series: Vec<PositionSum> = points
         .iter()
-        .map(|point| Series::new(point, rate, levels.gaps(), cut))
+        .map(|point| PositionSum::new(point, rate, levels.gaps(), cut))
         .collect();
-    let recursion = Recursion {
+    let recursion = Sericola {
         chain,
         levels,
-        jumps: Jumps::new(chain, |_| rate, control)?,
+        matrix: StepMatrix::new(chain, |_| rate, control)?,
         outside: [points[0].above, !points[0].above].map(f64::from),
         control,
         steps: series.iter().map(|series| series.last).max().unwrap_or(0),
@@ -371,10 +374,11 @@ pub(super) fn solve(
         .unwrap_or(0);
     let triangles = recursion.triangles(whole, &mut series);
     (0..2).for_each(|end| recursion.strip(end, &triangles, whole, &mut series));
-    let partial = |series: &Series| Partial {
+    let partial = |series: &PositionSum| PartialSum {
         sum: series.sum,
         rest: series.rest,
-        rounding: recursion.jumps.rounding * (series.last + 1) as f64
+        guarantee: recursion.matrix.error.guarantee,
+        rounding: recursion.matrix.error.relative * (series.last + 1) as f64
             + recursion.scan_rounding(series.last.min(whole) as f64)
             + f64::EPSILON * (chain.initial.len() + 3 * series.last.min(whole)) as f64,
     };

@@ -7,20 +7,26 @@ use fastrand::Rng;
 use super::*;
 use crate::{Generator, StateId};
 
-fn chain(states: usize, edges: &[(usize, usize, f64)]) -> Chain {
-    let mut exits = vec![0.0; states];
-    let mut incoming = vec![Vec::new(); states];
-    for &(from, to, rate) in edges {
-        exits[from] += rate;
-        incoming[to].push((StateId::new(from), rate));
-    }
-    let generator = Generator::from_incoming(exits, states, |state, row| {
-        row.extend(incoming[state].iter().copied())
-    });
+pub(super) fn chain(states: usize, edges: &[(usize, usize, f64)]) -> Chain {
     Chain {
-        generator: Arc::new(generator),
+        generator: Arc::new(Generator::from_edges(states, states, edges.iter().copied())),
         initial: vec![(StateId::new(0), 1.0)],
     }
+}
+
+fn probabilities(chain: &Chain, rates: &[f64], asked: &[Threshold]) -> Vec<Expectation> {
+    let found = reward_distribution(
+        chain,
+        rates,
+        asked,
+        Demand::new(1e-10, 0.0),
+        &Control::default(),
+    );
+    found
+        .unwrap()
+        .iter()
+        .map(|found| found.expectation)
+        .collect()
 }
 
 fn random_chain(rng: &mut Rng, states: usize) -> Chain {
@@ -35,7 +41,7 @@ fn random_chain(rng: &mut Rng, states: usize) -> Chain {
     chain(states, &edges)
 }
 
-fn point(levels: &Levels, chain: &Chain, time: f64, level: f64, side: Side) -> Point {
+fn point(levels: &Levels, chain: &Chain, time: f64, level: f64, side: Comparison) -> Position {
     match levels.locate(Threshold { time, level, side }, chain) {
         Located::Within(point, _) => point,
         Located::Certain(_) => panic!("{level} is within the range"),
@@ -62,13 +68,13 @@ fn both_recursions_agree_on_two_levels() {
             .collect();
         let (levels, time) = (Levels::of(&rates), 60.0 * rng.f64());
         let share = [1e-6, 0.02, rng.f64(), 0.98, 1.0 - 1e-6][rng.usize(..5)];
-        for side in [Side::AtMost, Side::Above] {
+        for side in [Comparison::AtMost, Comparison::Above] {
             let points = [point(&levels, &chain, time, share * time, side)];
-            let [race, triangles] = [two_levels::solve, sericola::solve].map(|solve| {
+            let [bands, triangles] = [two_levels::solve, sericola::solve].map(|solve| {
                 solve(&chain, &levels, &points, 1e-200, &Control::default()).unwrap()[0]
-                    .expectation(sojourn_base::Guarantee::Estimate)
+                    .expectation()
             });
-            agree(race, triangles);
+            agree(bands, triangles);
         }
     }
 }
@@ -79,17 +85,15 @@ fn a_strip_gives_what_the_triangles_do() {
     for _ in 0..20 {
         let chain = random_chain(&mut rng, 6);
         let levels = Levels::of(&[0.5, -1.0, 2.0, 0.0, 2.0, 3.0]);
-        for side in [Side::AtMost, Side::Above] {
+        for side in [Comparison::AtMost, Comparison::Above] {
             let points = [-19.0, 59.5, 15.0].map(|level| point(&levels, &chain, 20.0, level, side));
             let [strips, whole] = [&points[..2], &points].map(|points| {
                 sericola::solve(&chain, &levels, points, 1e-80, &Control::default()).unwrap()
             });
-            strips.iter().zip(whole).for_each(|(a, b)| {
-                agree(
-                    a.expectation(sojourn_base::Guarantee::Estimate),
-                    b.expectation(sojourn_base::Guarantee::Estimate),
-                )
-            });
+            strips
+                .iter()
+                .zip(whole)
+                .for_each(|(a, b)| agree(a.expectation(), b.expectation()));
         }
     }
 }
@@ -97,23 +101,20 @@ fn a_strip_gives_what_the_triangles_do() {
 #[test]
 fn the_sides_differ_by_an_atom() {
     let chain = chain(3, &[(0, 1, 1.0), (0, 2, 1.0)]);
-    let sides = [Side::Below, Side::AtMost, Side::AtLeast, Side::Above];
+    let sides = [
+        Comparison::Below,
+        Comparison::AtMost,
+        Comparison::AtLeast,
+        Comparison::Above,
+    ];
     let thresholds = sides.map(|side| Threshold {
         time: 3.0,
         level: 0.3,
         side,
     });
-    let found = reward_distribution(
-        &chain,
-        &[0.1, 0.0, 1.0],
-        &thresholds,
-        1e-10,
-        0.0,
-        &Control::default(),
-    )
-    .unwrap();
+    let found = probabilities(&chain, &[0.1, 0.0, 1.0], &thresholds);
     let atom = (-6.0_f64).exp();
-    for ((found, _), sign) in found.into_iter().zip([-1.0, 1.0, 1.0, -1.0]) {
+    for (found, sign) in found.into_iter().zip([-1.0, 1.0, 1.0, -1.0]) {
         agree(found, Expectation::exact(0.5 + 0.5 * sign * atom));
     }
 }
@@ -127,14 +128,13 @@ fn a_band_that_is_split_into_tasks_gives_the_same() {
     let threshold = [Threshold {
         time: 12.0,
         level: 7.0,
-        side: Side::Above,
+        side: Comparison::Above,
     }];
     let [long, short] = [long, chain(2, &[(0, 1, 1.0), (1, 0, 1.0)])].map(|chain| {
         let rates: Vec<f64> = (0..chain.generator.states())
             .map(|state| f64::from(state % 2 == 0))
             .collect();
-        reward_distribution(&chain, &rates, &threshold, 1e-10, 0.0, &Control::default()).unwrap()[0]
-            .0
+        probabilities(&chain, &rates, &threshold)[0]
     });
     agree(long, short);
 }

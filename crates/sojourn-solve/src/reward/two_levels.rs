@@ -21,10 +21,12 @@ use std::mem::{swap, take};
 use std::ops::Range;
 
 use rayon::prelude::*;
+use sojourn_chain::vectorised;
 
-use super::jumps::{Cost, Jumps, LANES, Partial, last_count, rough_count};
-use super::levels::{Levels, Point};
-use crate::matrix::vectorised;
+use super::levels::{Levels, Position};
+use super::series::{PartialSum, PassCost, last_count, rough_count};
+use super::step_matrix::{LANES, StepMatrix};
+
 use crate::transient::poisson::Poisson;
 use crate::{Chain, Control, Progress, SolveError};
 
@@ -34,7 +36,7 @@ pub(super) const NAME: &str = "two-level uniformization";
 const TASK: usize = 4096;
 
 /// The level in which a point allows fewer steps. Points that differ in it are best solved apart.
-pub(super) fn rarer(fastest: &[f64], point: &Point) -> usize {
+pub(super) fn rarer(fastest: &[f64], point: &Position) -> usize {
     usize::from(fastest[1] * point.times[1] < fastest[0] * point.times[0])
 }
 
@@ -43,7 +45,7 @@ fn stride(chain: &Chain) -> usize {
     (1_000_000 / (chain.generator.edges() + chain.generator.states())).clamp(1, 256)
 }
 
-pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Point], cut: f64) -> Cost {
+pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64) -> PassCost {
     let rare = rarer(fastest, &points[0]);
     let [long, short] = [1 - rare, rare].map(|level| {
         let time = points
@@ -57,7 +59,7 @@ pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Point], cut: f64) -
         chain.generator.states() as f64,
         chain.generator.edges() as f64,
     );
-    Cost {
+    PassCost {
         work: bands * (long + LANES as f64) * (2.0 * edges + 5.0 * states + 30.0),
         steps: long + short,
         bytes: bands * 16.0 * (states * (LANES + stride(chain)) as f64 + points.len() as f64),
@@ -76,9 +78,9 @@ struct Weighting {
 }
 
 /// What all bands share.
-struct Race<'a> {
+struct TwoLevels<'a> {
     chain: &'a Chain,
-    jumps: Jumps,
+    matrix: StepMatrix,
     /// Whether each state is in the level that counts `b`.
     rare: Vec<bool>,
     weightings: Vec<Weighting>,
@@ -87,7 +89,7 @@ struct Race<'a> {
 }
 
 /// The columns from `first` on.
-struct Band {
+struct ColumnBand {
     first: usize,
     now: Vec<Columns>,
     next: Vec<Columns>,
@@ -98,7 +100,7 @@ struct Band {
     sums: Vec<f64>,
 }
 
-impl Race<'_> {
+impl TwoLevels<'_> {
     /// One step for the states from `first` on.
     fn step(
         &self,
@@ -115,7 +117,7 @@ impl Race<'_> {
                     next.iter_mut().zip(carried_out).enumerate()
                 {
                     let state = first + offset;
-                    *next = self.jumps.mean(state, |target| &now[target].0);
+                    *next = self.matrix.mean(state, |target| &now[target].0);
                     if self.rare[state] {
                         *carried_out = next[LANES - 1];
                         next.copy_within(..LANES - 1, 1);
@@ -126,11 +128,12 @@ impl Race<'_> {
         );
     }
 
-    fn advance(&self, band: &mut Band, steps: Range<usize>) {
+    fn advance(&self, band: &mut ColumnBand, steps: Range<usize>) {
         // Before, every column has a < 0; afterwards, none has a weight.
         if steps.end <= band.first || steps.start > band.first + LANES + self.longest {
             return;
         }
+        sojourn_base::checkpoint();
         let states = self.rare.len();
         let mut sums = vec![0.0; band.sums.len()];
         let carries = band
@@ -192,13 +195,13 @@ impl Race<'_> {
 pub(super) fn solve(
     chain: &Chain,
     levels: &Levels,
-    points: &[Point],
+    points: &[Position],
     cut: f64,
     control: &Control,
-) -> Result<Vec<Partial>, SolveError> {
+) -> Result<Vec<PartialSum>, SolveError> {
     let fastest = levels.fastest(chain);
     let rare = rarer(&fastest, &points[0]);
-    let weighting = |point: &Point| {
+    let weighting = |point: &Position| {
         let counts =
             [1 - rare, rare].map(|level| Poisson::new(fastest[level] * point.times[level]));
         let [a, b] = counts.each_ref().map(|count| last_count(count, 0.5 * cut));
@@ -216,9 +219,9 @@ pub(super) fn solve(
             .max()
             .unwrap_or(0)
     });
-    let race = Race {
+    let shared = TwoLevels {
         chain,
-        jumps: Jumps::new(
+        matrix: StepMatrix::new(
             chain,
             |state| fastest[levels.of_state[state] as usize],
             control,
@@ -234,9 +237,9 @@ pub(super) fn solve(
 
     // More than the threshold is earned if the upper level's clock runs out first.
     let rare_wins = points[0].above == (rare == 1);
-    let (states, steps) = (race.rare.len(), longest + widest + 1);
+    let (states, steps) = (shared.rare.len(), longest + widest + 1);
     let stride = stride(chain).min(steps);
-    let band = |first| Band {
+    let band = |first| ColumnBand {
         first,
         now: vec![Columns([f64::from(!rare_wins); LANES]); states],
         next: vec![Columns([0.0; LANES]); states],
@@ -244,7 +247,7 @@ pub(super) fn solve(
         carried_out: vec![0.0; stride * states],
         sums: vec![0.0; points.len()],
     };
-    let mut bands: Vec<Band> = (0..=widest).step_by(LANES).map(band).collect();
+    let mut bands: Vec<ColumnBand> = (0..=widest).step_by(LANES).map(band).collect();
     let rounds = steps.div_ceil(stride) + bands.len() - 1;
     for round in 0..rounds {
         bands
@@ -254,24 +257,25 @@ pub(super) fn solve(
             .with_max_len(1)
             .for_each(|(index, band)| {
                 let first = (round - index) * stride;
-                race.advance(band, first..steps.min(first + stride));
+                shared.advance(band, first..steps.min(first + stride));
             });
         for index in 1..bands.len() {
             let out = take(&mut bands[index - 1].carried_out);
             bands[index - 1].carried_out = std::mem::replace(&mut bands[index].carried_in, out);
         }
-        (control.progress)(Progress::Stepping {
+        control.report(Progress::Stepping {
             method: NAME,
             done: round as u64 + 1,
             total: rounds as u64,
         });
     }
 
-    let partial = |(index, weighting): (usize, &Weighting)| Partial {
+    let partial = |(index, weighting): (usize, &Weighting)| PartialSum {
         sum: bands.iter().map(|band| band.sums[index]).sum(),
         rest: weighting.rest,
-        rounding: race.jumps.rounding * (weighting.last[0] + weighting.last[1] + 1) as f64
+        guarantee: shared.matrix.error.guarantee,
+        rounding: shared.matrix.error.relative * (weighting.last[0] + weighting.last[1] + 1) as f64
             + f64::EPSILON * chain.initial.len() as f64,
     };
-    Ok(race.weightings.iter().enumerate().map(partial).collect())
+    Ok(shared.weightings.iter().enumerate().map(partial).collect())
 }

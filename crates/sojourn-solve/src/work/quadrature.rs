@@ -8,8 +8,9 @@ use std::f64::consts::PI;
 
 use sojourn_base::Guarantee;
 
-use super::{Amount, WorkError};
-use crate::Expectation;
+use super::error::WorkError;
+use super::law::ContinuousLaw;
+use crate::{Demand, Expectation};
 
 /// The degree of the polynomial on each panel.
 const DEGREE: usize = 32;
@@ -39,7 +40,7 @@ struct Panel {
 }
 
 struct Quadrature<'a> {
-    amount: &'a Amount,
+    amount: &'a ContinuousLaw,
     integrand: &'a Integrand<'a>,
     range: [f64; 2],
     /// How far the panels reach down and up, and where the last one on each side began.
@@ -48,14 +49,14 @@ struct Quadrature<'a> {
     fresh: Vec<[f64; 2]>,
 }
 
-impl Amount {
-    /// The mean of a function, which `values` gives at many amounts at once, within the relative or
-    /// the absolute error that it is passed. The error of the mean is an estimate.
+impl ContinuousLaw {
+    /// The mean of a function, which `values` gives at many amounts at once, to the demand that it
+    /// is passed. The error of the mean is an estimate.
     pub fn mean(
         &self,
         integrand: &Integrand,
-        [relative, absolute]: [f64; 2],
-        mut values: impl FnMut(&[f64], [f64; 2]) -> Result<Vec<Expectation>, WorkError>,
+        demand: Demand,
+        mut values: impl FnMut(&[f64], Demand) -> Result<Vec<Expectation>, WorkError>,
     ) -> Result<Expectation, WorkError> {
         let one = Integrand {
             bound: [1.0, 0.0],
@@ -65,14 +66,19 @@ impl Amount {
         let mass = self.integrate(&one, [1e-14, 0.0], &mut |works| {
             Ok(vec![Expectation::exact(1.0); works.len()])
         })?;
-        let of_values = [0.25 * relative, 0.25 * absolute];
-        let integral = self.integrate(integrand, [0.7 * relative, 0.7 * absolute * mass.value], &mut |works| {
+        let (relative, absolute) = (demand.relative(), demand.absolute);
+        let of_rule = [0.7 * relative, 0.7 * absolute * mass.value];
+        let integral = self.integrate(integrand, of_rule, &mut |works| {
             if !works.iter().all(|&work| work < 1e300) || !self.work(0.0).is_normal() {
-                return Err(WorkError::Beyond { problem: "the work reaches beyond the range of a double".to_owned(), help: "choose a distribution with a lighter tail, or change the unit of work" });
+                return Err(WorkError::out_of_reach(
+                    "the work reaches beyond the range of a double",
+                    "choose a distribution with a lighter tail, or change the unit of work",
+                ));
             }
-            values(works, of_values)
+            values(works, Demand::new(0.25 * relative, 0.25 * absolute))
         })?;
         let mut mean = integral.scaled(1.0 / mass.value);
+        mean.guarantee = Guarantee::Estimate;
         mean.error += mean.magnitude * mass.error / mass.value + f64::MIN_POSITIVE;
         Ok(mean)
     }

@@ -1,11 +1,19 @@
 //! The reward that works on a job, and the messages about it.
 
+use sojourn_base::Diagnostic;
 use sojourn_net::{Question, TermId, spell};
-use sojourn_solve::work::{WorkChain, WorkError, may_earn};
-use sojourn_solve::{SolveError, StateId};
+use sojourn_solve::work::{ContinuousLaw, WorkChain, WorkError, may_earn};
+use sojourn_solve::{Expectation, SolveError, StateId};
 
-use super::Context;
-use crate::Diagnostic;
+use crate::analysis::Context;
+
+/// The work of a question, by the way in which it is solved.
+pub(super) enum WorkSize {
+    Nothing,
+    Fixed(f64),
+    Erlang(usize, f64),
+    Random(ContinuousLaw),
+}
 
 /// A rate reward that is nowhere negative.
 pub(super) struct Job {
@@ -91,7 +99,7 @@ pub(super) fn describe(values: &[f64], state: usize, context: &Context) -> Strin
 /// The error, as one of this question.
 pub(super) fn within(error: WorkError, question: Question, context: &Context) -> Diagnostic {
     let (problem, help) = match error {
-        WorkError::Beyond { problem, help } => (problem, help),
+        WorkError::OutOfReach { problem, help } => (problem, help),
         WorkError::Solve(SolveError::TooManySteps { method, steps, .. }) => (
             format!("{method} takes about {steps:.1e} steps"),
             "ask about less work or time, make the smallest rewards 0, or make the fastest transitions immediate; --max-iterations sets the limit on steps",
@@ -109,4 +117,30 @@ pub(super) fn within(error: WorkError, question: Question, context: &Context) ->
         context.explored.name(question)
     ))
     .help(help)
+}
+
+/// A mean over all jobs, in which a lost one counts 0, as a mean over those that finish.
+pub(super) fn given(mean: Expectation, finishes: Expectation) -> Expectation {
+    if finishes.value <= finishes.error {
+        return Expectation {
+            error: f64::INFINITY,
+            slack: if finishes.slack > 0.0 {
+                f64::INFINITY
+            } else {
+                0.0
+            },
+            ..mean
+        };
+    }
+    let (ratio, least) = (
+        mean.scaled(1.0 / finishes.value),
+        finishes.value - finishes.error,
+    );
+    Expectation {
+        error: (mean.error + ratio.value.abs() * finishes.error) / least
+            + 2.0 * f64::EPSILON * ratio.magnitude,
+        slack: (mean.slack + ratio.value.abs() * finishes.slack) / least,
+        guarantee: mean.guarantee.max(finishes.guarantee),
+        ..ratio
+    }
 }

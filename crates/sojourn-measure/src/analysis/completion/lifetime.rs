@@ -1,15 +1,15 @@
 //! `reward_cdf` and `reward_tail` over all time, for a rate reward of one sign.
 
+use sojourn_base::Diagnostic;
 use sojourn_net::{Query, Question};
 use sojourn_solve::work::may_earn;
 use sojourn_solve::{Absorption, Span};
 
 use super::job::{self, Job};
-use super::{Answer, Context, Demand, Solver};
-use crate::Diagnostic;
+use crate::analysis::{Answer, Context, Demand, Solver};
 
 /// The total is at most `y` exactly if the chain in work-time has stopped earning by `y`.
-struct Lifetime {
+struct TotalReward {
     job: Job,
     /// Whether the reward is the negative of the job's.
     mirrored: bool,
@@ -31,13 +31,13 @@ pub(in crate::analysis) fn start(
             .help("ask about a finite time"));
     }
     let job = Job::new(rates.into_iter().map(f64::abs).collect(), context);
-    Ok(Box::new(Lifetime {
+    Ok(Box::new(TotalReward {
         job,
         mirrored: loss.is_some(),
     }))
 }
 
-impl Lifetime {
+impl TotalReward {
     /// The probability that the chain earns for ever, or else that it does not.
     fn endless(
         &self,
@@ -71,7 +71,7 @@ impl Lifetime {
     }
 }
 
-impl Solver for Lifetime {
+impl Solver for TotalReward {
     fn answer(
         &mut self,
         questions: &[Question],
@@ -101,24 +101,20 @@ impl Solver for Lifetime {
                 .iter()
                 .map(|&index| net.amount(questions[index]).abs())
                 .collect();
-            let want = [demand.accuracy.relative, demand.absolute];
+
             let found = self.job.in_work_time(context).and_then(|chain| {
                 chain.solve(
                     &chain.restrict(|_| 1.0 - lost, lost),
                     Span::Instant,
                     &levels,
-                    want,
+                    demand,
                     &context.control,
                 )
             });
             let found =
                 found.map_err(|error| job::within(error, questions[indices[0]], context))?;
-            for (index, (expectation, method)) in indices.into_iter().zip(found) {
-                answers[index] = Answer {
-                    expectation,
-                    methods: vec![method],
-                    shortfall: None,
-                };
+            for (index, answer) in indices.into_iter().zip(found) {
+                answers[index] = answer;
             }
         }
         Ok(answers)

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
+use sojourn_base::Diagnostic;
 use sojourn_net::{Question, TransitionId, spell};
 use sojourn_reach::{Edge, FiringGraph, NodeId};
-use sojourn_solve::{Gain, StateId};
+use sojourn_solve::{MomentTerm, StateId};
 
-use crate::Diagnostic;
 use crate::analysis::Context;
 
 /// `E[a^l] / l!` for each order `l`, as its positive and its negative terms.
@@ -65,12 +65,21 @@ impl Arrivals {
     }
 }
 
+pub(super) fn out_of_reach(
+    question: Question,
+    problem: &str,
+    help: &str,
+    context: &Context,
+) -> Diagnostic {
+    Diagnostic::tolerance(format!("{} {problem}", context.explored.name(question))).help(help)
+}
+
 /// The gains up to the order `highest`, and their relative error.
 pub(super) fn of(
     question: Question,
     highest: usize,
     context: &Context,
-) -> Result<(Vec<Gain>, f64), Diagnostic> {
+) -> Result<(Vec<MomentTerm>, f64), Diagnostic> {
     let (net, space) = (context.explored.net, context.explored.space);
     // This names the marking in which a reward is not finite.
     context.explored.vectors(question)?;
@@ -80,8 +89,8 @@ pub(super) fn of(
         .into_iter()
         .enumerate()
         .filter(|&(_, rate)| rate != 0.0);
-    let mut gains: Vec<Gain> = earning
-        .map(|(state, weight)| Gain {
+    let mut gains: Vec<MomentTerm> = earning
+        .map(|(state, weight)| MomentTerm {
             from: StateId::new(state),
             to: StateId::new(state),
             order: 1,
@@ -125,7 +134,7 @@ pub(super) fn of(
             gains.extend(
                 terms
                     .filter(|term| term.1 != 0.0)
-                    .map(|(order, weight)| Gain {
+                    .map(|(order, weight)| MomentTerm {
                         from: StateId::new(state),
                         to: StateId::new(to.index()),
                         order,
@@ -138,7 +147,7 @@ pub(super) fn of(
             .afford("the firings for reward_moment", 2 * size_of_val(&*gains))?;
     }
     if walk.loops && context.control.certify {
-        return Err(super::beyond_reach(
+        return Err(out_of_reach(
             question,
             "has no proven bound for `fires` where immediate transitions loop",
             &context.options.without_proof(),

@@ -5,32 +5,43 @@
 //! answer is a probability of absorption. It is a ratio of sums over trees with one edge from
 //! each state, so a relative error `ε` in `n` of the rows moves it by at most about `2 n ε`.
 
-use super::{FRESH, HIT, OPEN, SHUT, Windows, node, split};
-use crate::events::product::{Reached, Row};
-use crate::events::{Chance, Precision, chances};
-use crate::{Accuracy, Classes, Control, Progress, Shortfall, SolveError, Transient};
+use sojourn_base::Guarantee;
+
+use super::process::{FRESH, HIT, OPEN, SHUT, Windows, node, split};
+use crate::events::product::{ProductChain, Row};
+use crate::{
+    Accuracy, Answer, Classes, Control, Demand, Progress, Shortfall, SolveError, Transient,
+};
 
 const NAME: &str = "embedded-chain";
-const MOST_WORK: f64 = 1e13;
 
-/// The nodes where no coincidence can follow, and where the probability that is in doubt goes.
-const SAFE: usize = usize::MAX;
-const LOST: usize = usize::MAX - 1;
+/// Two nodes after all others: where no coincidence can follow, and where the probability goes
+/// whose end is not known.
+fn sinks(windows: &Windows) -> [usize; 2] {
+    [windows.rows.len(), windows.rows.len() + 1]
+}
+
+/// The chain from `initial` on, over the nodes of `windows` and the [`sinks`].
+fn chain(
+    windows: &Windows,
+    initial: &[(usize, f64)],
+    row_of: impl FnMut(usize) -> Row,
+    control: &Control,
+) -> Result<ProductChain, SolveError> {
+    let size = [windows.rows.len() + 2, windows.edges()];
+    ProductChain::new(size, initial, row_of, windows.roundings, control)
+}
 
 /// How a window that begins in `entry` ends, and the relative error of those probabilities.
 fn ending(
     windows: &Windows,
     entry: usize,
     window: f64,
-    want: Precision,
+    want: Demand,
     control: &Control,
-) -> Result<(Row, f64), SolveError> {
-    let running = Reached::from(
-        &[(node(entry, OPEN), 1.0)],
-        |node| windows.rows[node].clone(),
-        windows.roundings,
-        control,
-    )?;
+) -> Result<(Row, f64, Guarantee), SolveError> {
+    let (start, [_, unknown]) = ([(node(entry, OPEN), 1.0)], sinks(windows));
+    let running = chain(windows, &start, |node| windows.rows[node].clone(), control)?;
     let accuracy = Accuracy {
         relative: 1e-3 * want.accuracy.relative,
         floor: (1e-30 * want.absolute).max(1e-280),
@@ -49,21 +60,21 @@ fn ending(
         } else {
             row.extend([
                 (to, (value - error).max(0.0)),
-                (LOST, (2.0 * error).min(1.0)),
+                (unknown, (2.0 * error).min(1.0)),
             ]);
         }
     }
-    Ok((row, relative + running.rounding))
+    Ok((row, relative + running.rounding, weights.guarantee))
 }
 
 /// `outline` is the chain with a window of one stage.
 pub(super) fn solve(
     windows: &Windows,
-    outline: &Reached,
+    outline: &ProductChain,
     window: f64,
-    want: Precision,
+    want: Demand,
     control: &Control,
-) -> Result<Chance, SolveError> {
+) -> Result<Answer, SolveError> {
     let classes = Classes::of(&outline.chain, control)?;
     let mut safe = vec![false; windows.rows.len()];
     for (state, &staged) in outline.nodes.iter().enumerate() {
@@ -72,13 +83,12 @@ pub(super) fn solve(
         }
     }
     if !safe.contains(&true) {
-        return Ok(Chance::exact(1.0));
+        return Ok(Answer::exact(1.0));
     }
     let (entries, rate) = (windows.entries().len(), windows.rate());
     let steps = entries as f64 * (rate * window + 50.0);
-    if (steps * windows.edges() as f64).min(entries as f64 * 32.0 * (windows.states as f64).powi(3))
-        > MOST_WORK
-    {
+    let by_squaring = entries as f64 * 32.0 * (windows.states as f64).powi(3);
+    if !control.allows(by_squaring.min(steps * windows.edges() as f64)) {
         return Err(SolveError::TooManySteps {
             method: NAME,
             time: window,
@@ -86,45 +96,47 @@ pub(super) fn solve(
             steps,
         });
     }
-    let (mut relative, mut done, mut failure) = (0.0, 0, None);
+    let (mut relative, mut done, mut bytes, mut failure) = (0.0, 0, 0, None);
+    let ([harmless, unknown], mut guarantee) = (sinks(windows), Guarantee::Bound);
     let row_of = |from: usize| match split(from) {
-        _ if from >= LOST || failure.is_some() => Row::new(),
-        _ if safe[from] => vec![(SAFE, 1.0)],
+        _ if from >= harmless || failure.is_some() => Row::new(),
+        _ if safe[from] => vec![(harmless, 1.0)],
         Some((entry, FRESH)) => {
-            (control.progress)(Progress::Stepping {
+            control.report(Progress::Stepping {
                 method: NAME,
                 done,
                 total: entries as u64,
             });
             done += 1;
-            let quiet = control.quiet();
-            let (row, error) = ending(windows, entry, window, want, &quiet)
+            let (row, error, own) = ending(windows, entry, window, want, &control.quiet())
                 .map_err(|error| failure = Some(error))
                 .unwrap_or_default();
-            relative += 2.0 * error;
+            (relative, guarantee) = (relative + 2.0 * error, guarantee.max(own));
+            // These rows may be dense.
+            bytes += 24 * row.len();
+            if let Err(error) = control.afford("the embedded chain", bytes) {
+                failure = Some(error.into());
+            }
             row
         }
         _ => windows.rows[from].clone(),
     };
-    let embedded = Reached::from(&windows.initial, row_of, windows.roundings, control)?;
+    let embedded = chain(windows, &windows.initial, row_of, control)?;
     failure.map_or(Ok(()), Err)?;
     (control.explain)(format_args!(
         "{NAME} of {} states, in {done} of which a window begins",
         embedded.nodes.len()
     ));
-    let sets = [HIT, LOST].map(|end| embedded.indicator(|node| node == end));
-    let mut found = chances(
-        &embedded.chain,
-        sets.into(),
-        &[(0, f64::INFINITY), (1, f64::INFINITY)],
-        want,
-        control,
-    )?;
+    let sets = [HIT, unknown].map(|end| embedded.indicator(|node| node == end));
+    let asked = [0, 1].map(|set| (set, f64::INFINITY));
+    let mut found = embedded.probabilities(sets.into(), &asked, want, control)?;
     let (lost, mut chance) = (found[1].expectation, found.swap_remove(0));
-    let own = (relative.exp_m1() + embedded.rounding) * (chance.expectation.magnitude + lost.value)
-        + lost.value;
+    let own = relative.exp_m1() * (chance.expectation.magnitude + lost.value) + lost.value;
     chance.expectation.error += own + lost.error;
     chance.expectation.slack += lost.slack;
+    chance.expectation.guarantee = guarantee
+        .max(lost.guarantee)
+        .max(chance.expectation.guarantee);
     chance.methods.insert(0, NAME);
     if own > want.allowed(chance.expectation.value) {
         chance.shortfall.get_or_insert(Shortfall::Rounding);

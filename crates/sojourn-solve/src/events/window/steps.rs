@@ -6,12 +6,11 @@
 //! before is known, so the `c[k]` follow one another as in plain uniformization. The windows that
 //! a length hands on are those opened in it, so what cancels in the older ones does not add up.
 
-use sojourn_base::Guarantee;
+use sojourn_base::{Guarantee, checkpoint};
 
-use super::{FRESH, OPEN, SHUT, Windows, node, split};
-use crate::events::{Chance, Precision};
+use super::process::{FRESH, OPEN, SHUT, Windows, node, split};
 use crate::transient::poisson::Poisson;
-use crate::{Control, Expectation, Progress};
+use crate::{Answer, Control, Demand, Expectation, Progress};
 
 pub(super) const NAME: &str = "method-of-steps";
 
@@ -56,14 +55,14 @@ pub(super) fn rounding(mean: f64, lengths: f64) -> f64 {
 }
 
 /// One step of the uniformized chain from the nodes of one phase.
-struct Step {
+struct PhaseStep {
     stay: Vec<f64>,
     /// The jumps within the phase, and those into a fresh window: from, to and probability.
     jumps: [Vec<(usize, usize, f64)>; 2],
     hits: Vec<(usize, f64)>,
 }
 
-impl Step {
+impl PhaseStep {
     fn new(windows: &Windows, phase: usize, rate: f64) -> Self {
         let mut step = Self {
             stay: Vec::new(),
@@ -90,6 +89,7 @@ impl Step {
 
     /// Moves `x` on, without what leaves the phase.
     fn advance(&self, x: &mut Vec<f64>, spare: &mut Vec<f64>) {
+        checkpoint();
         spare.clear();
         spare.extend(x.iter().zip(&self.stay).map(|(x, stay)| x * stay));
         self.jumps[0]
@@ -117,7 +117,7 @@ fn add(sum: &mut [f64], factor: f64, x: &[f64]) {
 
 /// `exp(A d)`: where the windows are when they shut.
 struct Expiry<'a> {
-    open: &'a Step,
+    open: &'a PhaseStep,
     weights: &'a [(f64, f64)],
     /// The row of each entry, unless the series is cheaper.
     rows: Option<Vec<(usize, Vec<f64>)>>,
@@ -143,20 +143,16 @@ pub(super) fn solve(
     windows: &Windows,
     time: f64,
     window: f64,
-    want: Precision,
+    want: Demand,
     control: &Control,
-) -> Chance {
+) -> Answer {
     let mut neglected = 1e-24;
     loop {
         let (mut expectation, left_out) = march(windows, time, window, neglected, control);
         let allowed = 0.01 * want.allowed(expectation.value);
         if left_out <= allowed || neglected < 1e-270 {
             expectation.error += left_out;
-            return Chance {
-                expectation,
-                methods: vec![NAME],
-                shortfall: None,
-            };
+            return Answer::by(&[NAME], expectation);
         }
         neglected = (neglected * 0.01 * allowed / left_out).max(1e-280);
     }
@@ -173,8 +169,8 @@ fn march(
 ) -> (Expectation, f64) {
     let (states, rate) = (windows.states, windows.rate());
     let (shut_step, open_step) = (
-        Step::new(windows, SHUT, rate),
-        Step::new(windows, OPEN, rate),
+        PhaseStep::new(windows, SHUT, rate),
+        PhaseStep::new(windows, OPEN, rate),
     );
     let rest = time % window;
     let lengths = ((time - rest) / window).round();
@@ -258,7 +254,7 @@ fn march(
             .into_iter()
             .for_each(|x| x.fill(0.0));
         if length % 64 == 0 {
-            (control.progress)(Progress::Stepping {
+            control.report(Progress::Stepping {
                 method: NAME,
                 done: length,
                 total: lengths as u64,

@@ -3,6 +3,7 @@
 use std::ops::{Index, IndexMut, Range};
 
 use qd::Quad;
+use sojourn_base::checkpoint;
 
 pub(super) type Complex = num_complex::Complex<Quad>;
 
@@ -48,13 +49,13 @@ fn add_multiple(row: &mut [Complex], factor: Complex, other: &[Complex]) {
 }
 
 #[derive(Clone)]
-pub(super) struct Matrix {
+pub(super) struct ComplexMatrix {
     pub rows: usize,
     pub columns: usize,
     entries: Vec<Complex>,
 }
 
-impl Index<(usize, usize)> for Matrix {
+impl Index<(usize, usize)> for ComplexMatrix {
     type Output = Complex;
 
     fn index(&self, (row, column): (usize, usize)) -> &Complex {
@@ -62,13 +63,13 @@ impl Index<(usize, usize)> for Matrix {
     }
 }
 
-impl IndexMut<(usize, usize)> for Matrix {
+impl IndexMut<(usize, usize)> for ComplexMatrix {
     fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut Complex {
         &mut self.entries[row * self.columns + column]
     }
 }
 
-impl Matrix {
+impl ComplexMatrix {
     pub fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> Complex) -> Self {
         let entries = (0..rows * columns)
             .map(|at| entry(at / columns, at % columns))
@@ -97,15 +98,13 @@ impl Matrix {
 
     /// Whether each entry is within the fraction `relative` of that of `other`.
     pub fn is_near(&self, other: &Self, relative: f64) -> bool {
-        let near = |(&a, &b)| size(a - b) <= relative * size(a) + 1e-290;
-        self.entries
-            .iter()
-            .zip(&other.entries)
-            .all(|(a, b): (&Complex, &Complex)| near((a, b)))
+        let near = |(&a, &b): (&Complex, &Complex)| size(a - b) <= relative * size(a) + 1e-290;
+        self.entries.iter().zip(&other.entries).all(near)
     }
 
     /// `self + left * right`.
     pub fn plus(mut self, left: &Self, right: &Self) -> Self {
+        checkpoint();
         let width = self.columns.max(1);
         for (i, row) in self.entries.chunks_mut(width).enumerate() {
             for (k, other) in right.entries.chunks(width).enumerate() {
@@ -126,11 +125,12 @@ impl Matrix {
         })
     }
 
-    /// Factors without pivoting, which is stable since a scaling makes every matrix here
+    /// LuFactors without pivoting, which is stable since a scaling makes every matrix here
     /// diagonally dominant, and which keeps small entries accurate.
-    pub fn factor(mut self) -> Factors {
+    pub fn factor(mut self) -> LuFactors {
         let n = self.rows;
         for k in 0..n {
+            checkpoint();
             let (done, rest) = self.entries.split_at_mut((k + 1) * n);
             let pivot = &mut done[k * n..];
             pivot[k] = real(Quad::ONE) / pivot[k];
@@ -140,22 +140,23 @@ impl Matrix {
                 add_multiple(&mut row[k + 1..], factor, &pivot[k + 1..]);
             }
         }
-        Factors(self)
+        LuFactors(self)
     }
 }
 
 /// `L` and `U` in one matrix, with the reciprocals of the pivots.
-pub(super) struct Factors(Matrix);
+pub(super) struct LuFactors(ComplexMatrix);
 
-impl Factors {
+impl LuFactors {
     /// For a real matrix with no positive entry off its diagonal: whether it is an M-matrix.
     pub fn are_positive(&self) -> bool {
         (0..self.0.rows).all(|k| self.0[(k, k)].re.0 > 0.0)
     }
 
     /// The inverse of the matrix, times `right`.
-    pub fn solve(&self, mut right: Matrix) -> Matrix {
+    pub fn solve(&self, mut right: ComplexMatrix) -> ComplexMatrix {
         let (lu, width) = (&self.0, right.columns);
+        checkpoint();
         if width == 0 {
             return right;
         }

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use qd::Quad;
 
-use super::complex::{Complex, Matrix, real, size};
+use super::complex::{Complex, ComplexMatrix, real, size};
 use crate::Chain;
 
 /// `exp` of this is 0 in doubles.
@@ -23,8 +23,8 @@ const MOST_DOUBLINGS: usize = 200;
 #[derive(Clone)]
 pub(super) struct Fluid {
     /// `-Q`.
-    outflow: Matrix,
-    start: Matrix,
+    outflow: ComplexMatrix,
+    start: ComplexMatrix,
     drifts: Vec<Quad>,
     still: Range<usize>,
     rising: Range<usize>,
@@ -53,7 +53,7 @@ impl Fluid {
             .iter()
             .enumerate()
             .for_each(|(at, &state)| position[state] = at);
-        let mut outflow = Matrix::filled(n, n, 0.0);
+        let mut outflow = ComplexMatrix::filled(n, n, 0.0);
         for (to, &state) in order.iter().enumerate() {
             // The diagonal is summed afresh: the rounding of an exit rate would act as a leak.
             for (source, rate) in chain.generator.incoming(state) {
@@ -68,7 +68,7 @@ impl Fluid {
             .fold(f64::MIN_POSITIVE, |most, d| d.0.abs().max(most));
         let mut fluid = Self {
             outflow,
-            start: Matrix::new(1, n, |_, at| real(start[order[at]].into())),
+            start: ComplexMatrix::new(1, n, |_, at| real(start[order[at]].into())),
             drifts: order
                 .iter()
                 .map(|&state| drifts[state] / Quad::from(largest))
@@ -98,7 +98,7 @@ impl Fluid {
     }
 
     /// `s I - Q - θ D`.
-    fn pencil(&self, s: Complex, tilt: f64) -> Matrix {
+    fn pencil(&self, s: Complex, tilt: f64) -> ComplexMatrix {
         let mut pencil = self.outflow.clone();
         for (i, &drift) in self.drifts.iter().enumerate() {
             pencil[(i, i)] = pencil[(i, i)] + s - real(drift * Quad::from(tilt));
@@ -150,7 +150,7 @@ impl Fluid {
     /// The transform of the tilted probability of being in a state that does not fall. It is cheap,
     /// and oscillates where the chain does.
     pub fn probe(&self, s: Complex) -> Complex {
-        let inside = Matrix::new(self.states(), 1, |i, _| {
+        let inside = ComplexMatrix::new(self.states(), 1, |i, _| {
             real(f64::from(i < self.falling.start).into())
         });
         self.start
@@ -162,11 +162,11 @@ impl Fluid {
         let pencil = self.pencil(s, self.tilt);
         let (still, rising, falling) = (&self.still, &self.rising, &self.falling);
         let one = real(Quad::ONE);
-        let mut values = Matrix::filled(self.states(), 1, 0.0);
+        let mut values = ComplexMatrix::filled(self.states(), 1, 0.0);
         if !rising.is_empty() {
             let [above, below] = self.returns(&pencil)?;
-            let back = above.times(&Matrix::filled(falling.len(), 1, 1.0));
-            let stays = Matrix::new(rising.len(), 1, |i, _| (one - back[(i, 0)]) / s);
+            let back = above.times(&ComplexMatrix::filled(falling.len(), 1, 1.0));
+            let stays = ComplexMatrix::new(rising.len(), 1, |i, _| (one - back[(i, 0)]) / s);
             let up = above.times(&below).complement().factor().solve(stays);
             let down = below.times(&up);
             rising
@@ -178,18 +178,18 @@ impl Fluid {
         }
         let onward = pencil.block(still, &(0..self.states())).times(&values);
         let counted = real(f64::from(self.closed).into());
-        let earned = Matrix::new(still.len(), 1, |i, _| counted - onward[(i, 0)]);
+        let earned = ComplexMatrix::new(still.len(), 1, |i, _| counted - onward[(i, 0)]);
         let waiting = pencil.block(still, still).factor().solve(earned);
         still.clone().for_each(|i| values[(i, 0)] = waiting[(i, 0)]);
         Some(self.start.times(&values)[(0, 0)]).filter(|&value| size(value).is_finite())
     }
 
     /// `Ψ` and `Φ`, starting from the Cayley transform `2 γ (γ |D| + pencil)⁻¹ |D| - I`.
-    fn returns(&self, pencil: &Matrix) -> Option<[Matrix; 2]> {
+    fn returns(&self, pencil: &ComplexMatrix) -> Option<[ComplexMatrix; 2]> {
         let n = self.states();
         let steepness = (self.still.end..n).map(|i| size(pencil[(i, i)]) / self.drifts[i].0.abs());
         let gamma = Quad::from(steepness.fold(1.0, f64::max));
-        let (mut shifted, mut speeds) = (pencil.clone(), Matrix::filled(n, n, 0.0));
+        let (mut shifted, mut speeds) = (pencil.clone(), ComplexMatrix::filled(n, n, 0.0));
         for (i, drift) in self.drifts.iter().enumerate() {
             let speed = gamma * drift.abs();
             shifted[(i, i)].re += speed;
@@ -207,7 +207,11 @@ impl Fluid {
 
 /// Doubles a layer of levels until nothing passes through it. `e` and `f` pass through in the two
 /// directions, and `x` and `y` are turned back.
-fn reflections(layer: &Matrix, few: &Range<usize>, many: &Range<usize>) -> Option<[Matrix; 2]> {
+fn reflections(
+    layer: &ComplexMatrix,
+    few: &Range<usize>,
+    many: &Range<usize>,
+) -> Option<[ComplexMatrix; 2]> {
     let (mut e, mut f) = (layer.block(few, few), layer.block(many, many));
     let (mut x, mut y) = (layer.block(few, many), layer.block(many, few));
     for _ in 0..MOST_DOUBLINGS {

@@ -1,42 +1,28 @@
-use std::sync::Arc;
-
 use fastrand::Rng;
 
-use super::solve;
-use crate::reward::{INVERSION, Side, Threshold, reward_distribution};
-use crate::{Chain, Control, Expectation, Generator, StateId};
+use super::{NAME, solve};
+use crate::reward::{Comparison, Threshold, reward_distribution};
+use crate::{Chain, Control, Demand, Expectation};
 
-const SIDES: [Side; 4] = [Side::Below, Side::AtMost, Side::AtLeast, Side::Above];
+const SIDES: [Comparison; 4] = [
+    Comparison::Below,
+    Comparison::AtMost,
+    Comparison::AtLeast,
+    Comparison::Above,
+];
 
 /// The chain with the given rate between each two states, which starts in state 0.
 fn chain(states: usize, rate: impl Fn(usize, usize) -> f64) -> Chain {
-    let others = |state: usize| (0..states).filter(move |&other| other != state);
-    let exits = (0..states)
-        .map(|from| others(from).map(|to| rate(from, to)).sum())
-        .collect();
-    let generator = Generator::from_incoming(exits, states, |to, row| {
-        row.extend(
-            others(to)
-                .map(|from| (StateId::new(from), rate(from, to)))
-                .filter(|edge| edge.1 > 0.0),
-        );
-    });
-    Chain {
-        generator: Arc::new(generator),
-        initial: vec![(StateId::new(0), 1.0)],
-    }
+    let pairs = (0..states * states).map(|pair| (pair / states, pair % states));
+    let edges = pairs
+        .map(|(from, to)| (from, to, rate(from, to)))
+        .filter(|edge| edge.0 != edge.1 && edge.2 > 0.0);
+    crate::reward::tests::chain(states, &edges.collect::<Vec<_>>())
 }
 
 fn inverted(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
-    solve(
-        chain,
-        rates,
-        &[threshold],
-        1e-9,
-        1e-200,
-        &Control::default(),
-    )
-    .unwrap()[0]
+    let demand = Demand::new(1e-9, 1e-200);
+    solve(chain, rates, &[threshold], demand, &Control::default()).unwrap()[0]
 }
 
 fn recurred(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
@@ -44,10 +30,10 @@ fn recurred(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
         certify: true,
         ..Control::default()
     };
-    let (found, method) =
-        reward_distribution(chain, rates, &[threshold], 1e-11, 1e-250, &proven).unwrap()[0];
-    assert_ne!(method, INVERSION);
-    found
+    let demand = Demand::new(1e-11, 1e-250);
+    let found = reward_distribution(chain, rates, &[threshold], demand, &proven).unwrap();
+    assert!(!found[0].methods.contains(&NAME));
+    found[0].expectation
 }
 
 /// Checks that the error covers the truth, and tells whether it meets the tolerance.
@@ -131,7 +117,7 @@ fn a_far_tail_keeps_its_digits() {
         let threshold = Threshold {
             time: 256.0,
             level,
-            side: Side::Above,
+            side: Comparison::Above,
         };
         let found = inverted(&unit, &[0.0, 1.0], threshold);
         assert!(
@@ -149,7 +135,7 @@ fn a_ring_that_keeps_oscillating_is_followed() {
     let threshold = Threshold {
         time: 512.0,
         level: 256.0,
-        side: Side::Above,
+        side: Comparison::Above,
     };
     assert!(meets(
         inverted(&ring, &rewards, threshold),

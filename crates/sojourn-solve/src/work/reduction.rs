@@ -3,17 +3,17 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::WorkError;
+use super::error::WorkError;
 use crate::{Chain, Control, Progress};
 
-/// About a quarter of an hour of merging rows.
-const MOST_OPERATIONS: f64 = 3e11;
+/// The work of merging one entry into a row, in edges of a sparse product.
+const MERGE_WORK: f64 = 30.0;
 /// For an edge in its row, in the list of its target, and in the chain that is made of the rows.
 const EDGE_BYTES: usize = 56;
 
 /// The ways out of a state.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Row {
+pub(super) struct ReducedRow {
     /// Targets in order, with their rates.
     pub edges: Vec<(u32, f64)>,
     /// The time that passes, detours included, for each unit of time in the state itself.
@@ -23,17 +23,17 @@ pub(super) struct Row {
 }
 
 /// A row for each state, one for the lost job, and one whose rates are the initial probabilities.
-pub(super) struct Rows {
-    pub rows: Vec<Row>,
-    idle: Vec<bool>,
-    /// The rows with an edge to each idle state, some of which may be gone.
+pub(super) struct StateReduction {
+    pub rows: Vec<ReducedRow>,
+    zero_reward: Vec<bool>,
+    /// The rows with an edge to each zero-reward state, some of which may be gone.
     sources: Vec<Vec<u32>>,
     edges: usize,
     /// A bound on the relative error of every row that is left in the end.
     pub proven: f64,
 }
 
-impl Rows {
+impl StateReduction {
     /// The rows of the states that are `live`; all others become the lost job.
     pub fn new(
         chain: &Chain,
@@ -47,7 +47,7 @@ impl Rows {
             EDGE_BYTES * generator.edges() + 128 * states,
         )?;
         let mut rows = vec![
-            Row {
+            ReducedRow {
                 edges: Vec::new(),
                 time: 1.0,
                 error: [f64::EPSILON, generator.rate_error()]
@@ -55,10 +55,10 @@ impl Rows {
             states + 2
         ];
         rows[states + 1].time = 0.0;
-        let mut idle: Vec<bool> = (0..states)
+        let mut zero_reward: Vec<bool> = (0..states)
             .map(|state| live[state] && rates[state] == 0.0)
             .collect();
-        idle.extend([false; 2]);
+        zero_reward.extend([false; 2]);
         let mut sources = vec![Vec::new(); states];
         let start = chain.start();
         let targets = (0..states)
@@ -79,32 +79,32 @@ impl Rows {
                     }
                     _ => row.edges.push((target, rate)),
                 }
-                if idle[state] {
+                if zero_reward[state] {
                     sources[state].push(source as u32);
                 }
             }
         }
-        let of_idle: f64 = (0..states)
-            .filter(|&state| idle[state])
+        let of_eliminated: f64 = (0..states)
+            .filter(|&state| zero_reward[state])
             .map(|state| rows[state].error[1])
             .sum();
-        let proven = 2.0 * of_idle + rows.iter().map(|row| row.error[1]).fold(0.0, f64::max);
+        let proven = 2.0 * of_eliminated + rows.iter().map(|row| row.error[1]).fold(0.0, f64::max);
         Ok(Self {
             rows,
-            idle,
+            zero_reward,
             sources,
             edges: generator.edges() + chain.initial.len(),
             proven,
         })
     }
 
-    /// Eliminates the idle states without subtraction (Grassmann, Taksar and Heyman, 1985), each
+    /// Eliminates the zero-reward states without subtraction (Grassmann, Taksar and Heyman, 1985), each
     /// time the one that makes the fewest new edges (Markowitz).
     pub fn eliminate(&mut self, control: &Control) -> Result<(), WorkError> {
-        let idle: Vec<usize> = (0..self.sources.len())
-            .filter(|&state| self.idle[state])
+        let zero_reward: Vec<usize> = (0..self.sources.len())
+            .filter(|&state| self.zero_reward[state])
             .collect();
-        let mut queue: BinaryHeap<_> = idle
+        let mut queue: BinaryHeap<_> = zero_reward
             .iter()
             .map(|&state| Reverse((self.cost(state), state)))
             .collect();
@@ -117,22 +117,22 @@ impl Rows {
             }
             spent += cost as f64;
             let operations = spent + cost as f64 * queue.len() as f64 / 3.0;
-            if operations > MOST_OPERATIONS {
-                return Err(WorkError::Beyond {
-                    problem: format!(
+            if !control.allows(MERGE_WORK * operations) {
+                return Err(WorkError::out_of_reach(
+                    format!(
                         "passing through the {} markings that earn nothing takes about {operations:.0e} operations",
-                        idle.len()
+                        zero_reward.len()
                     ),
-                    help: "make the model smaller; for a job, exponential or Erlang work needs no such step",
-                });
+                    "make the model smaller; for a job, exponential or Erlang work needs no such step",
+                ));
             }
             control.afford("the chain in work-time", EDGE_BYTES * (self.edges + cost))?;
-            self.bypass(state)?;
+            self.eliminate_one(state)?;
             if cost > 10_000 || queue.len() % 4096 == 4095 {
-                (control.progress)(Progress::Stepping {
+                control.report(Progress::Stepping {
                     method: "elimination",
-                    done: (idle.len() - queue.len()) as u64,
-                    total: idle.len() as u64,
+                    done: (zero_reward.len() - queue.len()) as u64,
+                    total: zero_reward.len() as u64,
                 });
             }
         }
@@ -146,16 +146,14 @@ impl Rows {
     }
 
     /// Sends all that enters `state` straight on to where it goes from there.
-    fn bypass(&mut self, state: usize) -> Result<(), WorkError> {
+    fn eliminate_one(&mut self, state: usize) -> Result<(), WorkError> {
         let mut pivot = std::mem::take(&mut self.rows[state]);
         let total: f64 = pivot.edges.iter().map(|edge| edge.1).sum();
         if total < 1e-290 {
-            return Err(WorkError::Beyond {
-                problem:
-                    "the time in the markings that earn nothing is beyond the range of a double"
-                        .to_owned(),
-                help: "ask about a finite time",
-            });
+            return Err(WorkError::out_of_reach(
+                "the time in the markings that earn nothing is beyond the range of a double",
+                "ask about a finite time",
+            ));
         }
         pivot.edges.iter_mut().for_each(|edge| edge.1 /= total);
         pivot.time /= total;
@@ -178,7 +176,7 @@ impl Rows {
             for &(target, share) in pivot.edges.iter().filter(|edge| edge.0 != source) {
                 merged.extend(std::iter::from_fn(|| own.next_if(|edge| edge.0 < target)));
                 let known = own.next_if(|edge| edge.0 == target);
-                if known.is_none() && self.idle[target as usize] {
+                if known.is_none() && self.zero_reward[target as usize] {
                     self.sources[target as usize].push(source);
                 }
                 merged.push((target, known.map_or(0.0, |edge| edge.1) + rate * share));
@@ -190,9 +188,9 @@ impl Rows {
             row.error[0] = row.error[0].max(pivot.error[0]) + 2.0 * f64::EPSILON;
             row.error[1] += (1.0 + row.error[1])
                 * (2.0 * pivot.error[1] / (1.0 - pivot.error[1]).max(0.0) + rounding);
-            // The way out of the idle states is a ratio of sums over forests, which take one edge
+            // The way out of the zero-reward states is a ratio of sums over forests, which take one edge
             // from each of their rows (O'Cinneide, 1993).
-            if self.idle[source as usize] {
+            if self.zero_reward[source as usize] {
                 self.proven += 2.0 * rounding;
             }
         }

@@ -4,16 +4,23 @@ use std::sync::Arc;
 
 use sojourn_base::Guarantee;
 
-use super::idle::{Row, Rows};
-use super::{WorkError, may_earn};
-use crate::{Chain, Control, Expectation, Generator, Request, Span, StateId, Transient};
+use super::error::WorkError;
+use super::reduction::StateReduction;
+use crate::{
+    Answer, Chain, Control, Demand, Expectation, Generator, Span, StateId, transient_means,
+};
+
+/// Whether each state earns, or leads to one that does. A job is lost in any other.
+pub fn may_earn(chain: &Chain, rates: &[f64]) -> Vec<bool> {
+    chain.with_ancestors(rates.iter().map(|&rate| rate > 0.0).collect())
+}
 
 /// The state of a chain at the moment when it has earned `w`, as a chain in `w`.
 ///
 /// A state with the reward `r` is left at the rates `q / r` (Beaudry, 1978), and one with none is
 /// passed at once (Ciardo, Marie, Sericola and Trivedi, 1990). The states from which nothing more
 /// is earned become a last, absorbing one. With `d` the real time that a unit of work takes in
-/// each state, idle spells included, the work `w` takes `lead + ∫ π(u) d du` over `[0, w]`.
+/// each state, spells without reward included, the work `w` takes `lead + ∫ π(u) d du` over `[0, w]`.
 #[derive(Debug)]
 pub struct WorkChain {
     chain: Chain,
@@ -29,7 +36,7 @@ impl WorkChain {
     /// The chain for reward rates that are not negative, nor all 0.
     pub fn new(chain: &Chain, rates: &[f64], control: &Control) -> Result<Self, WorkError> {
         let (states, live) = (rates.len(), may_earn(chain, rates));
-        let mut reduced = Rows::new(chain, rates, &live, control)?;
+        let mut reduced = StateReduction::new(chain, rates, &live, control)?;
         reduced.eliminate(control)?;
         let earning: Vec<usize> = (0..states).filter(|&state| rates[state] > 0.0).collect();
         let size = earning.len() + usize::from(live.contains(&false));
@@ -40,38 +47,28 @@ impl WorkChain {
             .for_each(|(index, &state)| position[state] = index);
 
         let start = std::mem::take(&mut reduced.rows[states + 1]);
-        let (mut incoming, mut exits, mut paces) =
-            (vec![Vec::new(); size], vec![0.0; size], vec![0.0; size]);
-        let [mut estimate, mut bound] = start.error;
-        for (index, &state) in earning.iter().enumerate() {
-            let Row { edges, time, error } = std::mem::take(&mut reduced.rows[state]);
-            for (target, rate) in edges
-                .into_iter()
-                .map(|(target, rate)| (target, rate / rates[state]))
-                .filter(|edge| edge.1 > 0.0)
-            {
-                incoming[position[target as usize]].push((StateId::new(index), rate));
-                exits[index] += rate;
-            }
-            paces[index] = time / rates[state];
-            (estimate, bound) = (estimate.max(error[0]), bound.max(error[1]));
-        }
-        if !exits
-            .iter()
-            .chain(&paces)
-            .chain([&start.time])
-            .all(|number| number.is_finite())
-        {
-            return Err(WorkError::Beyond {
-                problem: "the time for a unit of work is beyond the range of a double".to_owned(),
-                help: "make the smallest rewards 0, or change their unit",
-            });
+        let ([mut estimate, mut bound], mut paces) = (start.error, vec![0.0; size]);
+        let edges = earning.iter().enumerate().flat_map(|(index, &state)| {
+            let (row, position) = (std::mem::take(&mut reduced.rows[state]), &position);
+            paces[index] = row.time / rates[state];
+            (estimate, bound) = (estimate.max(row.error[0]), bound.max(row.error[1]));
+            let scaled =
+                move |(to, rate): (u32, f64)| (index, position[to as usize], rate / rates[state]);
+            row.edges.into_iter().map(scaled)
+        });
+        let generator = Generator::from_edges(size, chain.generator.depth().min(size), edges);
+        let is_finite = |numbers: &[f64]| numbers.iter().all(|number| number.is_finite());
+        if !(is_finite(generator.exits()) && is_finite(&paces) && start.time.is_finite()) {
+            return Err(WorkError::out_of_reach(
+                "the time for a unit of work is beyond the range of a double",
+                "make the smallest rewards 0, or change their unit",
+            ));
         }
         let proven = bound.min(reduced.proven.exp_m1()) + f64::EPSILON;
-        let generator =
-            Generator::from_incoming(exits, chain.generator.depth().min(size), |state, row| {
-                row.append(&mut incoming[state])
-            });
+        let (rounding, guarantee) = match control.certify {
+            true => (proven, Guarantee::Bound),
+            false => (estimate + f64::EPSILON, Guarantee::Estimate),
+        };
         (control.explain)(format_args!(
             "in work-time the chain has {size} states and {} edges",
             generator.edges()
@@ -89,12 +86,8 @@ impl WorkChain {
             earning,
             paces,
             lead: start.time,
-            guarantee: Guarantee::bound_if(control.certify),
-            rounding: if control.certify {
-                proven
-            } else {
-                estimate + f64::EPSILON
-            },
+            guarantee,
+            rounding,
         })
     }
 
@@ -125,38 +118,27 @@ impl WorkChain {
         1.0 / jumps.min(generator.depth() as f64).max(1.0).sqrt()
     }
 
-    /// The mean of a `quantity` that is not negative, at or up to each of the finite `works`, within
-    /// `relative` or `absolute`; and the method that found it.
+    /// The mean of a `quantity` that is not negative, at or up to each of the finite `works`.
     pub fn solve(
         &self,
         quantity: &[f64],
         span: Span,
         works: &[f64],
-        [relative, absolute]: [f64; 2],
+        demand: Demand,
         control: &Control,
-    ) -> Result<Vec<(Expectation, &'static str)>, WorkError> {
-        let requests = works
-            .iter()
-            .map(|&time| Request {
-                reward: 0,
-                time,
-                span,
-            })
-            .collect();
-        let replies = Transient::new(&self.chain, vec![quantity.to_vec()], requests, relative)
-            .solve(relative, absolute, control)?;
+    ) -> Result<Vec<Answer>, WorkError> {
+        let (rewards, asked) = (vec![quantity.to_vec()], works.iter().map(|&work| (0, work)));
+        let mut answers = transient_means(&self.chain, rewards, span, asked, demand, control)?;
         let most = crate::vector::largest(quantity);
-        let each = replies.into_iter().map(|reply| {
-            let mut mean = reply.expectation;
+        for mean in answers.iter_mut().map(|answer| &mut answer.expectation) {
+            mean.guarantee = mean.guarantee.max(self.guarantee);
             // A rare event magnifies the error of the rates. A proof has counted that already.
-            let rarity = if control.certify || span == Span::Cumulative {
-                0.0
-            } else {
-                (most / mean.magnitude).ln().clamp(0.0, 700.0)
+            let rarity = match mean.guarantee == Guarantee::Bound || span == Span::Cumulative {
+                true => 0.0,
+                false => (most / mean.magnitude).ln().clamp(0.0, 700.0),
             };
             mean.error += mean.magnitude * self.rounding * (3.0 + rarity);
-            (mean, reply.method.name())
-        });
-        Ok(each.collect())
+        }
+        Ok(answers)
     }
 }

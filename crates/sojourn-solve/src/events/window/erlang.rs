@@ -8,9 +8,8 @@
 
 use sojourn_base::Guarantee;
 
-use super::{Windows, hit};
-use crate::events::{Chance, Precision};
-use crate::{Accuracy, Control, Expectation, Shortfall, SolveError};
+use super::process::{Windows, hit};
+use crate::{Answer, Control, Demand, Expectation, Shortfall, SolveError};
 
 pub(super) const NAME: &str = "erlang-extrapolation";
 
@@ -41,19 +40,13 @@ pub(super) fn solve(
     windows: &Windows,
     time: f64,
     window: f64,
-    want: Precision,
+    want: Demand,
     control: &Control,
-) -> Result<Chance, SolveError> {
+) -> Result<Answer, SolveError> {
     // The weights of the extrapolation add up to about 200 in magnitude.
-    let accuracy = Accuracy {
-        relative: (want.accuracy.relative / 400.0).max(1e-13),
-        ..want.accuracy
-    };
-    let finer = Precision {
-        accuracy,
-        absolute: want.absolute / 400.0,
-    };
-    let (mut results, mut limits, mut methods) = (Vec::new(), Vec::new(), vec![NAME]);
+    let finer = Demand::new((want.relative() / 400.0).max(1e-13), want.absolute / 400.0);
+    let (mut results, mut limits) = (Vec::new(), Vec::new());
+    let mut answer = Answer::by(&[NAME], Expectation::default());
     let mut best = Expectation {
         error: f64::INFINITY,
         ..Expectation::default()
@@ -72,11 +65,7 @@ pub(super) fn solve(
             Err(_) if best.error.is_finite() => break,
             solved => solved?,
         };
-        for method in chance.methods {
-            if !methods.contains(&method) {
-                methods.push(method);
-            }
-        }
+        answer.credit(&chance.methods);
         results.push((stages as f64, chance.expectation));
         let (value, noise) = limit(&results);
         limits.push(value);
@@ -89,16 +78,13 @@ pub(super) fn solve(
         if margin * change + noise < best.error {
             best = Expectation::within(value, margin * change + noise, Guarantee::Estimate);
         }
-        if best.error <= want.allowed(best.value) {
+        if want.is_met(&best) {
             break;
         } else if noise > best.error {
             shortfall = Shortfall::Rounding;
             break;
         }
     }
-    Ok(Chance {
-        expectation: best,
-        methods,
-        shortfall: Some(shortfall),
-    })
+    (answer.expectation, answer.shortfall) = (best, Some(shortfall));
+    Ok(answer)
 }

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{WorkError, may_earn};
+use super::chain::may_earn;
+use super::error::WorkError;
 use crate::{
-    Absorption, Accuracy, Chain, Classes, Control, Expectation, Generator, Reply, Request, Span,
-    StateId, Transient, Weights,
+    Absorption, Accuracy, Answer, Chain, Classes, Control, Demand, Expectation, Generator, Span,
+    StateId, Weights, transient_means,
 };
 
 /// A copy of the chain for each phase of the work, which a state with the reward `r` ends at the
 /// rate `rate * r`. After the copies come a state for the finished job and one for the lost job.
 #[derive(Debug)]
-pub struct Stages {
+pub struct PhaseChain {
     chain: Chain,
     /// The states of the first chain that each copy has, and the rate at which each ends a phase.
     members: Vec<(usize, f64)>,
@@ -19,7 +20,7 @@ pub struct Stages {
     absorption: Option<Absorption>,
 }
 
-impl Stages {
+impl PhaseChain {
     /// The chain for reward rates that are not negative, nor all 0.
     pub fn new(
         chain: &Chain,
@@ -41,11 +42,10 @@ impl Stages {
             .iter()
             .any(|&(state, ends)| rates[state] > 0.0 && !ends.is_normal())
         {
-            return Err(WorkError::Beyond {
-                problem: "the rate of the work times the reward is beyond the range of a double"
-                    .to_owned(),
-                help: "change the unit of time",
-            });
+            return Err(WorkError::out_of_reach(
+                "the rate of the work times the reward is beyond the range of a double",
+                "change the unit of time",
+            ));
         }
         let (width, done) = (members.len(), phases * members.len());
         let mut position = vec![done + 1; rates.len()];
@@ -121,22 +121,20 @@ impl Stages {
     pub fn done_by(
         &self,
         times: &[f64],
-        [relative, absolute]: [f64; 2],
+        demand: Demand,
         control: &Control,
-    ) -> Result<Vec<Reply>, WorkError> {
-        let done = (0..self.chain.generator.states())
-            .map(|state| f64::from(state == self.done))
-            .collect();
-        let requests = times
-            .iter()
-            .map(|&time| Request {
-                reward: 0,
-                time,
-                span: Span::Instant,
-            })
-            .collect();
-        Ok(Transient::new(&self.chain, vec![done], requests, relative)
-            .solve(relative, absolute, control)?)
+    ) -> Result<Vec<Answer>, WorkError> {
+        let mut done = vec![0.0; self.chain.generator.states()];
+        done[self.done] = 1.0;
+        let asked = times.iter().map(|&time| (0, time));
+        Ok(transient_means(
+            &self.chain,
+            vec![done],
+            Span::Instant,
+            asked,
+            demand,
+            control,
+        )?)
     }
 
     /// The mean time in each state, until the job is done or lost.

@@ -1,22 +1,22 @@
-//! The laws of random work, each in a variable that makes its density smooth and log-concave.
+//! The laws of random work and of delays, each in a variable that makes its density smooth and log-concave.
 
-/// A random amount of work, which is `unit * exp(power * z)` for a variable `z` with its mode at 0.
+/// A random amount, which is `unit * exp(power * z)` for a variable `z` with its mode at 0.
 #[derive(Clone, Copy, Debug)]
-pub struct Amount {
-    shape: Shape,
+pub struct ContinuousLaw {
+    shape: Family,
     unit: f64,
     pub(crate) power: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Shape {
+enum Family {
     /// With the least `z`.
     Uniform(f64),
     Normal,
     Gamma(f64),
 }
 
-impl Amount {
+impl ContinuousLaw {
     /// Uniform between two different amounts.
     pub fn uniform(least: f64, most: f64) -> Self {
         let lowest = if least > 0.5 * most {
@@ -25,7 +25,7 @@ impl Amount {
             (least / most).ln()
         };
         Self {
-            shape: Shape::Uniform(lowest),
+            shape: Family::Uniform(lowest),
             unit: most,
             power: 1.0,
         }
@@ -34,7 +34,7 @@ impl Amount {
     /// With the tail `exp(-(w / scale)^shape)`.
     pub fn weibull(shape: f64, scale: f64) -> Self {
         Self {
-            shape: Shape::Gamma(1.0),
+            shape: Family::Gamma(1.0),
             unit: scale,
             power: 1.0 / shape,
         }
@@ -43,7 +43,7 @@ impl Amount {
     /// With a normal logarithm.
     pub fn lognormal(mu: f64, sigma: f64) -> Self {
         Self {
-            shape: Shape::Normal,
+            shape: Family::Normal,
             unit: mu.exp(),
             power: sigma,
         }
@@ -52,7 +52,7 @@ impl Amount {
     /// With the mean `shape / rate`.
     pub fn gamma(shape: f64, rate: f64) -> Self {
         Self {
-            shape: Shape::Gamma(shape),
+            shape: Family::Gamma(shape),
             unit: shape / rate,
             power: 1.0,
         }
@@ -61,7 +61,7 @@ impl Amount {
     /// The scale on which the density of `z` changes, at most 1.
     pub(crate) fn width(&self) -> f64 {
         match self.shape {
-            Shape::Gamma(shape) => shape.max(1.0).sqrt().recip(),
+            Family::Gamma(shape) => shape.max(1.0).sqrt().recip(),
             _ => 1.0,
         }
     }
@@ -76,7 +76,7 @@ impl Amount {
 
     pub(super) fn range(&self) -> [f64; 2] {
         match self.shape {
-            Shape::Uniform(lowest) => [lowest, 0.0],
+            Family::Uniform(lowest) => [lowest, 0.0],
             _ => [f64::NEG_INFINITY, f64::INFINITY],
         }
     }
@@ -84,11 +84,11 @@ impl Amount {
     /// The logarithm of the density of `z`, less that at the mode.
     pub(crate) fn log_density(&self, z: f64) -> f64 {
         match self.shape {
-            Shape::Uniform(_) => z,
-            Shape::Normal => -0.5 * z * z,
-            Shape::Gamma(shape) if z.abs() > 0.5 => shape * (z - z.exp_m1()),
+            Family::Uniform(_) => z,
+            Family::Normal => -0.5 * z * z,
+            Family::Gamma(shape) if z.abs() > 0.5 => shape * (z - z.exp_m1()),
             // The same by its series, which does not cancel.
-            Shape::Gamma(shape) => {
+            Family::Gamma(shape) => {
                 -0.5 * shape
                     * z
                     * z
