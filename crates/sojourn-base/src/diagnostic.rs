@@ -2,10 +2,12 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Origin, Outcome};
 
 /// What a [`Diagnostic`] is about. All but the first can happen to a model that is right.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Cause {
     /// The model or the call is wrong.
     Invalid,
@@ -27,11 +29,12 @@ pub enum Cause {
 
 /// A failure.
 ///
-/// It prints as `file:line:column: context: message`, then the source line, then each help.
-#[derive(Clone, Debug)]
+/// It prints as `file:line:column: context: message`, then the source line, then each help. Its serde
+/// form carries it between processes, and is no stored format.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Diagnostic(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Details {
     cause: Cause,
     context: String,
@@ -149,3 +152,35 @@ impl fmt::Display for Diagnostic {
 }
 
 impl std::error::Error for Diagnostic {}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::{Guarantee, SourceText};
+
+    #[test]
+    fn it_passes_whole_between_processes() {
+        let (name, text) = ("m.srn".to_owned(), "place p\nplace é q\n".to_owned());
+        let sent = Diagnostic::limit("too far")
+            .at(Origin::new(&Arc::new(SourceText { name, text }), 17))
+            .help("go back")
+            .with_partial(vec![Outcome {
+                name: "m".to_owned(),
+                value: f64::INFINITY,
+                error: 0.0,
+                guarantee: Guarantee::Bound,
+                method: "exact".to_owned(),
+            }]);
+        let got: Diagnostic = serde_json::from_str(&serde_json::to_string(&sent).unwrap()).unwrap();
+        assert_eq!(
+            got.to_string(),
+            "m.srn:2:9: too far\n  | place é q\n  |         ^\nhelp: go back"
+        );
+        assert_eq!(
+            (got.cause(), got.partial()[0].value),
+            (Cause::Limit, f64::INFINITY)
+        );
+    }
+}

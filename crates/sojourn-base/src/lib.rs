@@ -9,9 +9,11 @@ mod origin;
 mod outcome;
 pub mod parallel;
 mod progress;
+mod text;
 
 pub use cancellation::{Cancellation, checkpoint};
 pub use diagnostic::{Cause, Diagnostic};
 pub use origin::{Origin, SourceText};
 pub use outcome::{Guarantee, Outcome};
 pub use progress::Progress;
+pub use text::{is_unprintable, printable};

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 /// A text that a model was read from.
 #[derive(Debug)]
 pub struct SourceText {
@@ -12,7 +14,8 @@ pub struct SourceText {
 }
 
 /// A position in a [`SourceText`]. Lines are counted only when a message needs them.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "Line", into = "Line")]
 pub struct Origin {
     source: Arc<SourceText>,
     offset: usize,
@@ -62,6 +65,35 @@ impl Origin {
             .map(|c| if c.is_control() { ' ' } else { c })
             .collect();
         write!(f, "\n  | {}\n  | {:indent$}^", line.trim_end(), "")
+    }
+}
+
+/// An [`Origin`] without the other lines of its text, which may be huge.
+#[derive(Serialize, Deserialize)]
+struct Line {
+    file: String,
+    number: usize,
+    before: String,
+    after: String,
+}
+
+impl From<Origin> for Line {
+    fn from(origin: Origin) -> Self {
+        let (before, after) = origin.line_halves();
+        Self {
+            file: origin.file().to_owned(),
+            number: origin.line(),
+            before: before.to_owned(),
+            after: after.chars().take(EXCERPT_RADIUS).collect(),
+        }
+    }
+}
+
+impl From<Line> for Origin {
+    fn from(line: Line) -> Self {
+        let before = "\n".repeat(line.number - 1) + &line.before;
+        let (name, offset, text) = (line.file, before.len(), before + &line.after);
+        Self::new(&Arc::new(SourceText { name, text }), offset)
     }
 }
 

@@ -1,15 +1,17 @@
 //! A number with its error, and what that error is.
 
+use serde::{Deserialize, Serialize};
+
 /// The value of one measure.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Outcome {
-    /// The measure's name.
     pub name: String,
-    /// Its value, which may be infinite.
+    /// It may be infinite.
+    #[serde(with = "bits")]
     pub value: f64,
     /// The absolute error.
+    #[serde(with = "bits")]
     pub error: f64,
-    /// What that error is.
     pub guarantee: Guarantee,
     /// The methods behind it, joined by `+`; `exact` if it needed none.
     pub method: String,
@@ -18,7 +20,7 @@ pub struct Outcome {
 /// What the error of a result is. The method that finds an error says which it is.
 ///
 /// They are ordered from the strongest, so a result of several parts has the `max` of theirs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Guarantee {
     /// Proven, with the worst case of rounding. It is the default as that of an empty sum.
     #[default]
@@ -47,5 +49,18 @@ impl Guarantee {
             Self::Confidence => "confidence",
             Self::Approximation => "approximation",
         }
+    }
+}
+
+/// JSON has no infinity.
+mod bits {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u64(value.to_bits())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+        u64::deserialize(deserializer).map(f64::from_bits)
     }
 }
