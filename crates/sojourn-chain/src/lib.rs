@@ -4,6 +4,7 @@
 //! sparse [`Generator`], and a [`View`] changes any operator. All work is done within a [`Budget`].
 
 mod budget;
+mod cascades;
 mod chain;
 mod classes;
 pub mod gth;
@@ -18,6 +19,7 @@ pub mod vector;
 mod view;
 
 pub use budget::{Budget, ChainError, Cost};
+pub use cascades::{Cascades, Flow};
 pub use chain::Chain;
 pub use classes::Classes;
 pub use gth::expected_times;
