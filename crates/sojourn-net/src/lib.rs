@@ -4,7 +4,7 @@
 //! firing rule and the rewards are read from the result. Nothing here knows of files or chains.
 
 mod arcs;
-mod beyond;
+mod bounds;
 mod calculate;
 mod callback;
 mod centred;
@@ -33,7 +33,7 @@ mod term;
 mod tracker;
 mod variation;
 
-pub use beyond::{Homecoming, Territory};
+pub use bounds::{Homecoming, LyapunovBound, PlaceBounds, Territory};
 pub use callback::{Callback, Routine};
 pub use centred::Centred;
 pub use clocks::{ClockState, Clocks};
@@ -56,6 +56,6 @@ pub use reward::{Impulse, Reward};
 pub use rule::{Firing, Rank, Scratch, TransitionRule, spell};
 pub use sojourn_base::{Diagnostic, Origin, SourceText};
 pub use submodel::{Oracle, Submodel, Template};
-pub use symmetry::Interchangeable;
+pub use symmetry::{CanonicalScratch, Interchangeable, Start, Symmetry};
 pub use tracker::{Follower, Tracker};
 pub use variation::{Slope, Variation, no_derivative};

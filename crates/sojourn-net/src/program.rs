@@ -12,7 +12,7 @@ use crate::{Callback, Centred, Constant, Diagnostic, Interval, Op, OutOfRange, P
 /// The number of markings that [`Program::run_batch`] evaluates at once.
 pub const BATCH: usize = 64;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Step<Input> {
     Number(f64),
     Input(Input),
@@ -22,7 +22,7 @@ enum Step<Input> {
 }
 
 /// Computes some terms from their inputs: places, or the answers to a measure's questions.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Program<Input = PlaceId> {
     /// Step `i` writes register `i`.
     steps: Vec<Step<Input>>,
@@ -272,6 +272,15 @@ impl<Input: Copy> Program<Input> {
         &self,
         input: impl Fn(Input) -> f64,
     ) -> Result<Interval, Diagnostic> {
+        self.enclose_needed(0.0, input) // SHIM
+    }
+
+    /// Encloses the first term, and calls only the code that `if`, `and` and `or` need for it.
+    pub fn enclose_needed(
+        &self,
+        rounding: f64,
+        input: impl Fn(Input) -> f64,
+    ) -> Result<Interval, Diagnostic> {
         let undefined = Interval::point(f64::NAN);
         let mut known: Vec<Option<Interval>> = vec![None; self.steps.len()];
         let (mut open, mut failure) = (vec![self.outputs[0]], None);
@@ -296,7 +305,7 @@ impl<Input: Copy> Program<Input> {
                 Step::Number(value) => Interval::point(value),
                 Step::Input(which) => Interval::point(input(which)),
                 Step::Apply(op, operands) => {
-                    Interval::apply(op, operands.map(|r| read(r as usize)), 0.0)
+                    Interval::apply(op, operands.map(|r| read(r as usize)), rounding)
                 }
                 Step::Call(call) => self.enclose_call(call, read).unwrap_or_else(|error| {
                     failure.get_or_insert(error);

@@ -100,6 +100,19 @@ pub struct Firing<'a> {
     pub changes: &'a [(PlaceId, i64)],
 }
 
+impl Firing<'_> {
+    /// `marking` after `changes`; `None` if a place would hold more tokens than can be counted.
+    pub fn apply(changes: &[(PlaceId, i64)], marking: &[Tokens]) -> Option<Vec<Tokens>> {
+        let mut after = marking.to_vec();
+        for &(place, change) in changes {
+            after[place.index()] = (i64::from(marking[place.index()]) + change)
+                .try_into()
+                .ok()?;
+        }
+        Some(after)
+    }
+}
+
 /// Room for evaluating the firing rule, so that a call allocates nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Scratch {
@@ -138,9 +151,40 @@ impl CompiledNet {
         self.halt.as_ref().map(|halt| halt.inputs().collect())
     }
 
-    /// Fires `transition` in the marking that `tokens` reads, if it is enabled there.
+    /// Passes to `visit` each firing that competes in the marking that `tokens` reads: none if the
+    /// net halts there, and else those of the first rank that has any. Returns that rank.
     ///
-    /// The caller sees to halting and to [`ranks`](Self::ranks).
+    /// This is the rule for halting and priorities. The explorer and the simulator keep packed and
+    /// incremental forms of it, and are tested against it.
+    pub fn compete(
+        &self,
+        scratch: &mut Scratch,
+        tokens: impl Fn(PlaceId) -> Tokens + Copy,
+        mut visit: impl FnMut(TransitionId, Firing),
+    ) -> Result<Option<&Rank>, Diagnostic> {
+        if self.halts(scratch, tokens)? {
+            return Ok(None);
+        }
+        for rank in self.ranks() {
+            let mut has_fired = false;
+            for &id in &rank.transitions {
+                let mut needs = self.rule(id).needs.iter();
+                if needs.all(|(place, range)| range.contains(&tokens(*place)))
+                    && let Some(firing) = self.fire(id, scratch, tokens)?
+                {
+                    visit(id, firing);
+                    has_fired = true;
+                }
+            }
+            if has_fired {
+                return Ok(Some(rank));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Fires `transition` in the marking that `tokens` reads, if it is enabled there, halting and
+    /// priorities aside.
     pub fn fire<'a>(
         &self,
         transition: TransitionId,

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use sojourn_base::{Cause, Diagnostic};
+use sojourn_chain::{ChainError, StateId};
 use sojourn_net::{PlaceId, Tokens};
-use sojourn_solve::{SolveError, StateId};
 
 /// How far an exploration and the solvers after it may go.
 #[derive(Clone, Copy, Debug)]
@@ -73,7 +73,7 @@ pub(crate) enum LimitError {
     Loop {
         markings: usize,
         transitions: Names,
-        cause: SolveError,
+        cause: ChainError,
     },
 }
 
@@ -142,7 +142,7 @@ impl fmt::Display for Names {
 
 /// Why a worker cannot go on. After the first two the explorer makes room, and it tries again.
 #[derive(Debug)]
-pub(crate) enum Stop {
+pub(crate) enum Interruption {
     TableFull,
     /// A place needs a wider field for this many tokens.
     Overflow(PlaceId, u64),
@@ -150,9 +150,19 @@ pub(crate) enum Stop {
     Fatal(Diagnostic),
 }
 
-impl<E: Into<Diagnostic>> From<E> for Stop {
+impl<E: Into<Diagnostic>> From<E> for Interruption {
     #[cold]
     fn from(error: E) -> Self {
         Self::Fatal(error.into())
+    }
+}
+
+impl Interruption {
+    /// For markings that an exploration has already fired under this layout, so that they fit.
+    pub(crate) fn into_fault(self) -> Diagnostic {
+        match self {
+            Self::Fatal(error) => error,
+            _ => unreachable!("the layout holds every image of a reachable marking"),
+        }
     }
 }

@@ -10,16 +10,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use rayon::prelude::*;
-use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, PlaceId, Tokens};
-use sojourn_solve::{Progress, RowBlock, StateId};
+use sojourn_base::{Diagnostic, Progress};
+use sojourn_chain::{RowBlock, StateId};
+use sojourn_net::PlaceId;
 
-use crate::error::{LimitError, Names, Stop};
+use crate::error::{Interruption, LimitError, Names};
 use crate::growth;
 use crate::layout::{Layout, hash};
-use crate::stepper::Plan;
+use crate::stepper::PackedNet;
 use crate::table::{Table, Ticket};
-use crate::vanishing::{Outcome, Sightings, Watch};
+use crate::vanishing::Settings;
 use crate::worker::{Shared, Worker};
 
 /// The markings in one task. A layer of fewer than two stays on the calling thread.
@@ -28,7 +28,7 @@ const CHUNK: usize = 256;
 const BLOCK_SIZE: usize = 1 << 13;
 
 pub(crate) struct Explorer<'a> {
-    pub plan: Plan<'a>,
+    pub plan: PackedNet<'a>,
     pub table: Table,
     pub workers: Vec<Worker>,
     /// The marking of each row. Those of the next layer are still with the workers.
@@ -37,67 +37,88 @@ pub(crate) struct Explorer<'a> {
     pub blocks: Vec<RowBlock>,
     /// The tangible markings at time 0 with their probabilities; one may appear several times.
     pub initial: Vec<(Ticket, f64)>,
-    watch: &'a Watch,
+    settings: &'a Settings,
     progress: &'a (dyn Fn(Progress) + Sync),
     block_bytes: AtomicUsize,
     /// The work that widening has cost, in markings.
     repacked: usize,
+    /// The markings after which a proof of unboundedness is next looked for.
+    next_probe: usize,
 }
 
 impl<'a> Explorer<'a> {
-    /// Explores the whole net.
-    pub fn run(
-        net: &'a CompiledNet,
-        watch: &'a Watch,
+    /// Finds the markings at time 0.
+    pub fn new(
+        plan: PackedNet<'a>,
+        settings: &'a Settings,
         progress: &'a (dyn Fn(Progress) + Sync),
     ) -> Result<Self, Diagnostic> {
-        let plan = Plan::new(
-            net,
-            Layout::new(net, watch.symmetry.clone()),
-            watch.stand_ins,
-        );
+        let net = plan.net;
         let mut explorer = Self {
             table: Table::new(plan.layout.words),
             plan,
-            workers: vec![Worker::new(Sightings::new(net))],
+            workers: vec![Worker::new(net)],
             rows: Vec::new(),
             layer_ends: Vec::new(),
             blocks: Vec::new(),
             initial: Vec::new(),
-            watch,
+            settings,
             progress,
             block_bytes: AtomicUsize::new(0),
             repacked: 0,
+            next_probe: growth::FIRST_PROBE,
         };
         explorer.retry(Self::start)?;
-        let mut next_probe = growth::FIRST_PROBE;
-        while let Some(layer) = explorer.next_layer()? {
-            if layer.end >= next_probe {
-                next_probe = 3 * layer.end;
-                explorer.probe()?;
-            }
-            if layer.len() < 2 * CHUNK {
-                explorer.retry(|explorer| explorer.expand_alone(layer.clone()))?;
-            } else {
-                explorer.expand_together(layer)?;
-            }
-        }
-        explorer.close_block();
         Ok(explorer)
     }
 
-    fn start(&mut self) -> Result<(), Stop> {
-        let Worker {
-            eliminator, finder, ..
-        } = &mut self.workers[0];
-        let start = self.plan.layout.start(self.plan.net);
-        let mut outcome = Outcome::default();
-        eliminator.follow::<0>(&self.plan, self.watch, &start, 1.0, &mut outcome)?;
-        let ends = outcome.ends.iter(start.len());
+    /// Explores to the end, unless the next layer promises to bring the markings above `pause`.
+    /// Tells whether it has ended.
+    pub fn run(&mut self, pause: usize) -> Result<bool, Diagnostic> {
+        while let Some(layer) = self.next_layer()? {
+            if layer.end >= self.next_probe {
+                self.next_probe = 3 * layer.end;
+                self.probe()?;
+            }
+            if layer.len() < 2 * CHUNK {
+                self.retry(|explorer| explorer.expand_alone(layer.clone()))?;
+            } else {
+                self.expand_together(layer.clone())?;
+            }
+            let found = self.count() - layer.end;
+            if found > 0 && self.count() + found * found / layer.len() > pause {
+                return Ok(false);
+            }
+        }
+        self.close_block();
+        Ok(true)
+    }
+
+    /// A number of markings that is beyond the limits, if all take the memory of those so far.
+    pub fn too_many(&self) -> f64 {
+        let limits = &self.settings.limits;
+        // The assembly takes the edges twice, but early markings may have more than their share.
+        let edges = self.block_bytes.load(Relaxed) / self.rows.len().max(1);
+        let fitting = limits.max_memory / (edges + self.assembly_bytes_per_marking()) as u64;
+        let allowed = limits.max_states.unwrap_or(u64::MAX);
+        fitting.min(allowed).min(StateId::LIMIT as u64 / 2) as f64 + 1.0
+    }
+
+    fn assembly_bytes_per_marking(&self) -> usize {
+        8 * self.plan.layout.words + 32
+    }
+
+    fn start(&mut self) -> Result<(), Interruption> {
+        let worker = &mut self.workers[0];
+        let outcome = worker.eliminator.start(&self.plan, self.settings)?;
+        let (ends, finder) = (
+            outcome.ends.iter(self.plan.layout.words),
+            &mut worker.finder,
+        );
         let tickets = ends.map(|(end, _, probability)| {
             Ok((self.table.insert::<0>(end, hash(end), finder)?, probability))
         });
-        self.initial = tickets.collect::<Result<_, Stop>>()?;
+        self.initial = tickets.collect::<Result<_, Interruption>>()?;
         Ok(())
     }
 
@@ -115,10 +136,10 @@ impl<'a> Explorer<'a> {
         Ok(layer)
     }
 
-    fn expand_alone(&mut self, layer: Range<usize>) -> Result<(), Stop> {
+    fn expand_alone(&mut self, layer: Range<usize>) -> Result<(), Interruption> {
         let shared = Shared {
             plan: &self.plan,
-            watch: self.watch,
+            settings: self.settings,
             table: &self.table,
         };
         self.workers[0].expand(shared, &self.rows[layer])?;
@@ -144,7 +165,7 @@ impl<'a> Explorer<'a> {
             .min(layer.len() / CHUNK)
             .max(self.workers.len());
         self.workers
-            .resize_with(threads, || Worker::new(Sightings::new(self.plan.net)));
+            .resize_with(threads, || Worker::new(self.plan.net));
         let mut blocks: Vec<Option<RowBlock>> =
             (0..layer.len().div_ceil(CHUNK)).map(|_| None).collect();
         self.retry(|explorer| {
@@ -165,14 +186,14 @@ impl<'a> Explorer<'a> {
         workers: &mut [Worker],
         layer: &[Ticket],
         blocks: &mut [Option<RowBlock>],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Interruption> {
         let missing: Vec<usize> = (0..blocks.len())
             .filter(|&chunk| blocks[chunk].is_none())
             .collect();
         let (next, stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
         let shared = Shared {
             plan: &self.plan,
-            watch: self.watch,
+            settings: self.settings,
             table: &self.table,
         };
         let work = |worker: &mut Worker| {
@@ -214,35 +235,29 @@ impl<'a> Explorer<'a> {
     /// Runs `task` until it succeeds, making room each time that it stops.
     fn retry(
         &mut self,
-        mut task: impl FnMut(&mut Self) -> Result<(), Stop>,
+        mut task: impl FnMut(&mut Self) -> Result<(), Interruption>,
     ) -> Result<(), Diagnostic> {
         loop {
             match task(self) {
                 Ok(()) => return Ok(()),
-                Err(Stop::TableFull) => self.rebuild(None, 2 * self.table.slots())?,
-                Err(Stop::Overflow(place, tokens)) => self.widen(place, tokens)?,
-                Err(Stop::OutOfMemory) => return Err(self.out_of_memory()),
-                Err(Stop::Fatal(error)) => return Err(error),
+                Err(Interruption::TableFull) => self.rebuild(None, 2 * self.table.slots())?,
+                Err(Interruption::Overflow(place, tokens)) => self.widen(place, tokens)?,
+                Err(Interruption::OutOfMemory) => return Err(self.out_of_memory()),
+                Err(Interruption::Fatal(error)) => return Err(error),
             }
         }
     }
 
     fn widen(&mut self, place: PlaceId, tokens: u64) -> Result<(), Diagnostic> {
-        let Ok(tokens) = Tokens::try_from(tokens) else {
-            self.probe()?;
-            return Err(LimitError::Tokens {
-                place: self.plan.net.net().places[place].name.clone(),
-            }
-            .into());
-        };
         // A net may have thousands of places that overflow one after another.
         let net = self.plan.net.net();
         self.repacked +=
             self.count() * self.plan.layout.words + 10 * (net.places.len() + net.transitions.len());
         let costly = self.repacked > 1_000_000 + 4 * self.count() * self.plan.layout.words;
-        let layout = self.plan.layout.widened(place, tokens, costly);
-        self.rebuild(Some(&layout), self.table.slots())?;
-        self.plan = Plan::new(self.plan.net, layout, self.watch.stand_ins);
+        let wider = self.plan.widened(place, tokens, costly);
+        let wider = wider.or_else(|error| self.probe().and(Err(error)))?;
+        self.rebuild(Some(&wider.layout), self.table.slots())?;
+        self.plan = wider;
         self.workers
             .iter_mut()
             .for_each(|worker| worker.eliminator.forget());
@@ -258,7 +273,8 @@ impl<'a> Explorer<'a> {
                 growing: self.rising_places(),
             }
             .into());
-        } else if (self.bytes() + Table::bytes(words, slots)) as u64 > self.watch.limits.max_memory
+        } else if (self.bytes() + Table::bytes(words, slots)) as u64
+            > self.settings.limits.max_memory
         {
             return Err(self.out_of_memory());
         }
@@ -285,7 +301,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn check_count(&self) -> Result<(), LimitError> {
-        match self.watch.limits.max_states {
+        match self.settings.limits.max_states {
             Some(limit) if self.count() as u64 > limit => {
                 self.probe()?;
                 Err(LimitError::States {
@@ -303,23 +319,23 @@ impl<'a> Explorer<'a> {
     }
 
     /// Tells of the progress, and stops as soon as the matrix could no longer be assembled.
-    fn report(&self) -> Result<(), Stop> {
+    fn report(&self) -> Result<(), Interruption> {
         let (markings, bytes) = (self.table.issued(), self.bytes());
         (self.progress)(Progress::Exploring {
             markings: markings as u64,
             bytes: bytes as u64,
         });
         let assembly =
-            self.block_bytes.load(Relaxed) * 2 + markings * (8 * self.plan.layout.words + 32);
-        if bytes.max(assembly) as u64 > self.watch.limits.max_memory {
-            Err(Stop::OutOfMemory)
+            self.block_bytes.load(Relaxed) * 2 + markings * self.assembly_bytes_per_marking();
+        if bytes.max(assembly) as u64 > self.settings.limits.max_memory {
+            Err(Interruption::OutOfMemory)
         } else {
             Ok(())
         }
     }
 
     fn out_of_memory(&self) -> Diagnostic {
-        let (limit, markings) = (self.watch.limits.max_memory, self.count() as u64);
+        let (limit, markings) = (self.settings.limits.max_memory, self.count() as u64);
         let memory = || LimitError::Memory {
             limit,
             markings,

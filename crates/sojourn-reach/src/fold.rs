@@ -1,4 +1,5 @@
-//! Puts one marking in the place of all that a symmetry maps onto it, by sorting the instances.
+//! Puts one marking in the place of all that a symmetry maps onto it. Where instances
+//! only nest, that is the marking with the instances sorted.
 //!
 //! Any marking has the same future as its image under a symmetry, so the chain of the sorted
 //! markings is an ordinary lumping of the full one (Sanders and Meyer, 1991).
@@ -6,24 +7,27 @@
 use std::cmp::Ordering;
 
 use index_vec::{IndexVec, index_vec};
-use sojourn_net::{CompiledNet, Interchangeable, PlaceId, Tokens, TransitionId};
+use sojourn_net::{CanonicalScratch, CompiledNet, Interchangeable, PlaceId, Tokens, TransitionId};
 
 use crate::layout::Layout;
 
-/// A class whose order a firing may upset, with its instance if the firing changes only one.
+/// A class whose order a firing may disturb, with its instance if the firing changes only one.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Upset {
+pub(crate) struct Disturbance {
     class: usize,
     instance: Option<usize>,
 }
 
-/// What each transition upsets, inner classes first; empty if there is no symmetry.
-pub(crate) fn upsets(net: &CompiledNet, layout: &Layout) -> IndexVec<TransitionId, Vec<Upset>> {
+/// What each transition disturbs, inner classes first; empty if there is no symmetry.
+pub(crate) fn disturbances(
+    net: &CompiledNet,
+    layout: &Layout,
+) -> IndexVec<TransitionId, Vec<Disturbance>> {
     if layout.symmetry.is_empty() {
         return IndexVec::new();
     }
     let mut members: IndexVec<PlaceId, _> = index_vec![Vec::new(); layout.fields.len()];
-    for (class, Interchangeable { instances, .. }) in layout.symmetry.iter().enumerate() {
+    for (class, Interchangeable { instances, .. }) in layout.symmetry.classes().iter().enumerate() {
         for (instance, places) in instances.iter().enumerate() {
             (places.iter()).for_each(|&place| members[place].push((class, instance)));
         }
@@ -33,7 +37,7 @@ pub(crate) fn upsets(net: &CompiledNet, layout: &Layout) -> IndexVec<TransitionI
         let mut touched: Vec<_> = linked.flat_map(|&place| &members[place]).collect();
         touched.sort_unstable();
         touched.dedup();
-        let classes = touched.chunk_by(|a, b| a.0 == b.0).map(|same| Upset {
+        let classes = touched.chunk_by(|a, b| a.0 == b.0).map(|same| Disturbance {
             class: same[0].0,
             instance: (same.len() == 1).then_some(same[0].1),
         });
@@ -53,7 +57,7 @@ impl<'a> Instances<'a> {
     pub fn of(layout: &'a Layout, class: usize) -> Self {
         Self {
             layout,
-            places: &layout.symmetry[class].instances,
+            places: &layout.symmetry.classes()[class].instances,
         }
     }
 
@@ -122,20 +126,30 @@ fn leading(count: usize, holds: impl Fn(usize) -> bool) -> usize {
 pub(crate) struct Folder {
     tokens: Vec<Tokens>,
     order: Vec<usize>,
+    scratch: CanonicalScratch,
 }
 
 impl Folder {
     pub fn fold(&mut self, layout: &Layout, marking: &mut [u64]) {
-        (0..layout.symmetry.len())
-            .for_each(|class| self.sort(Instances::of(layout, class), marking));
+        if layout.symmetry.is_nested() {
+            let classes = 0..layout.symmetry.classes().len();
+            classes.for_each(|class| self.sort(Instances::of(layout, class), marking));
+        } else if let Some(tokens) =
+            (layout.symmetry).canonical(&mut self.scratch, &layout.unpack(marking))
+        {
+            layout.pack(|place| tokens[place.index()], marking);
+        }
     }
 
     /// Folds what a firing has made of a folded marking.
     #[inline(never)]
-    pub fn refold(&mut self, layout: &Layout, upsets: &[Upset], marking: &mut [u64]) {
-        for upset in upsets {
-            let instances = Instances::of(layout, upset.class);
-            match upset.instance {
+    pub fn refold(&mut self, layout: &Layout, disturbances: &[Disturbance], marking: &mut [u64]) {
+        if !(layout.symmetry.is_nested() || disturbances.is_empty()) {
+            return self.fold(layout, marking);
+        }
+        for disturbance in disturbances {
+            let instances = Instances::of(layout, disturbance.class);
+            match disturbance.instance {
                 Some(instance) => instances.sift(marking, instance),
                 None => self.sort(instances, marking),
             }
@@ -155,28 +169,6 @@ impl Folder {
         for (to, &from) in moves.filter(|&(to, &from)| to != from) {
             for (&place, &tokens) in places[to].iter().zip(tokens(from)) {
                 layout.fields[place].set(marking, tokens);
-            }
-        }
-    }
-}
-
-/// Gives places that may exchange their tokens the `join` of their values.
-pub(crate) fn even_out<T: Copy + PartialEq>(
-    symmetry: &[Interchangeable],
-    values: &mut IndexVec<PlaceId, T>,
-    join: fn(T, T) -> T,
-) {
-    let mut changed = !symmetry.is_empty();
-    while std::mem::take(&mut changed) {
-        for Interchangeable { instances, .. } in symmetry {
-            for (position, &first) in instances[0].iter().enumerate() {
-                let places = || instances.iter().map(|places| places[position]);
-                let joined = places()
-                    .map(|place| values[place])
-                    .fold(values[first], join);
-                places().for_each(|place| {
-                    changed |= std::mem::replace(&mut values[place], joined) != joined
-                });
             }
         }
     }

@@ -5,15 +5,15 @@ use std::ops::Range;
 use index_vec::define_index_type;
 use rayon::prelude::*;
 use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, TermId, TransitionId};
-use sojourn_solve::StateId;
+use sojourn_chain::{Cascades, Flow, StateId};
+use sojourn_net::{CompiledNet, PlaceId, TermId, TransitionId};
 
-use crate::error::{LimitError, Limits, Stop};
+use crate::error::{Interruption, LimitError, Limits};
 use crate::layout::Layout;
 use crate::marking_set::MarkingSet;
 use crate::runs::{self, Runs};
 use crate::space::{StateSpace, evaluate};
-use crate::stepper::{Firings, Plan, Stepper};
+use crate::stepper::{Firings, PackedNet, Stepper};
 
 define_index_type! {
     /// A marking. The tangible ones come first, with the indices of their states.
@@ -61,7 +61,7 @@ struct Fired {
 
 impl Fired {
     fn of(
-        plan: &Plan,
+        plan: &PackedNet,
         nodes: &MarkingSet,
         range: Range<usize>,
         stepper: &mut Stepper,
@@ -69,13 +69,8 @@ impl Fired {
         let (mut fired, mut firings, words) =
             (Self::default(), Firings::default(), plan.layout.words);
         for node in range {
-            match stepper.any(plan, nodes.get(node), &mut firings) {
-                Ok(_) => {}
-                Err(Stop::Fatal(error)) => return Err(error),
-                Err(_) => {
-                    unreachable!("the exploration has fired these markings under this layout")
-                }
-            }
+            sojourn_base::checkpoint();
+            (stepper.any(plan, nodes.get(node), &mut firings)).map_err(Interruption::into_fault)?;
             for (marking, transition, rate) in firings.iter(words) {
                 let to = nodes.find(marking).unwrap_or_else(|| {
                     fired.open.push(fired.edges.len());
@@ -99,7 +94,7 @@ impl FiringGraph {
     /// Fires `net` again, in the markings of its `space` and in those between them.
     pub fn of(space: &StateSpace, net: &CompiledNet, limits: &Limits) -> Result<Self, Diagnostic> {
         let (plan, words) = (
-            Plan::of_single_firings(net, space.layout.clone()),
+            PackedNet::of_single_firings(net, space.layout.clone()),
             space.layout.words,
         );
         let mut nodes = MarkingSet::new(words);
@@ -108,7 +103,7 @@ impl FiringGraph {
             .chunks_exact(words)
             .for_each(|marking| _ = nodes.insert(marking));
         let tangible = nodes.len();
-        let start = NodeId::new(nodes.insert(&plan.layout.start(net)));
+        let start = NodeId::new(nodes.insert(&plan.start()));
         let (mut offsets, mut edges) =
             (vec![0], Vec::with_capacity(space.chain().generator.edges()));
         while offsets.len() <= nodes.len() {
@@ -172,6 +167,30 @@ impl FiringGraph {
         &self.edges[self.offsets[node.index()]..self.offsets[node.index() + 1]]
     }
 
+    /// Eliminates the vanishing markings from `roots` on, with the `flow` of each edge; see
+    /// [`Cascades::of`].
+    pub fn cascades<F: Flow, E>(
+        &self,
+        roots: impl IntoIterator<Item = NodeId>,
+        mut flow: impl FnMut(NodeId, &Edge) -> Result<F, E>,
+        afford: impl Fn(usize) -> Result<(), E>,
+    ) -> Result<Cascades<F>, E> {
+        let edges = |node: usize| {
+            let edges = self.edges(NodeId::new(node)).iter();
+            edges
+                .map(|edge| Ok((edge.to.index(), flow(NodeId::new(node), edge)?)))
+                .collect()
+        };
+        let roots = roots.into_iter().map(NodeId::index);
+        Cascades::of(
+            self.nodes(),
+            roots,
+            |node| node >= self.tangible,
+            edges,
+            afford,
+        )
+    }
+
     /// The value of each term in each marking.
     pub fn values(&self, net: &CompiledNet, terms: &[TermId]) -> Vec<Vec<f64>> {
         let chunks = evaluate(&self.layout, &self.markings, net, terms, |_, _, values| {
@@ -183,6 +202,12 @@ impl FiringGraph {
     /// As [`StateSpace::runs`], over all markings.
     pub fn runs(&self, net: &CompiledNet, terms: &[TermId]) -> Option<Vec<Runs>> {
         runs::of(&self.layout, &self.markings, net, terms)
+    }
+
+    /// Reads the tokens of any place in a marking.
+    pub fn tokens(&self, node: NodeId) -> impl Fn(PlaceId) -> f64 {
+        let tokens = (self.layout).reader(&self.markings[node.index() * self.layout.words..]);
+        move |place| f64::from(tokens(place))
     }
 
     /// A marking, for a message.

@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
-use sojourn_net::{CompiledNet, Interval, PlaceId, Scratch, Tokens, TransitionId};
+use sojourn_net::{CompiledNet, Firing, Interval, PlaceId, Scratch, Tokens, TransitionId};
 
 use crate::error::{LimitError, Names};
-use crate::stepper::Plan;
+use crate::stepper::PackedNet;
 
 /// A proof is first looked for after this many markings.
 pub(crate) const FIRST_PROBE: usize = 1 << 14;
@@ -19,7 +19,11 @@ const WALK_TOKENS: usize = 1 << 22;
 
 /// Walks from the packed markings `starts`, for a small share of the time that `explored` markings
 /// took, and fails if it finds a proof.
-pub(crate) fn probe(plan: &Plan, starts: &[&[u64]], explored: usize) -> Result<(), LimitError> {
+pub(crate) fn probe(
+    plan: &PackedNet,
+    starts: &[&[u64]],
+    explored: usize,
+) -> Result<(), LimitError> {
     if plan.layout.bounded.iter().all(|&bounded| bounded) {
         return Ok(());
     }
@@ -105,26 +109,22 @@ impl Walker<'_> {
         marking: &[Tokens],
         preference: &[i64],
     ) -> Option<(TransitionId, Vec<Tokens>)> {
+        sojourn_base::checkpoint();
         let tokens = |place: PlaceId| marking[place.index()];
-        if self.net.halts(&mut self.scratch, tokens).ok()? {
-            return None;
-        }
-        for rank in self.net.ranks() {
-            let mut candidates = rank.transitions.clone();
-            candidates.sort_unstable_by_key(|id| std::cmp::Reverse(preference[id.index()]));
-            self.spend(candidates.len());
-            for id in candidates {
-                if let Some(firing) = self.net.fire(id, &mut self.scratch, tokens).ok()? {
-                    let mut next = marking.to_vec();
-                    for &(place, change) in firing.changes {
-                        next[place.index()] =
-                            Tokens::try_from(i64::from(tokens(place)) + change).ok()?;
-                    }
-                    return Some((id, next));
-                }
+        let mut best: Option<(TransitionId, Vec<_>)> = None;
+        let prefer = |id: TransitionId, firing: Firing| {
+            if (best.as_ref())
+                .is_none_or(|best| preference[id.index()] > preference[best.0.index()])
+            {
+                best = Some((id, firing.changes.to_vec()));
             }
-        }
-        None
+        };
+        let last = self.net.compete(&mut self.scratch, tokens, prefer).ok()?;
+        let ranks = self.net.ranks().iter();
+        let tried = ranks.take_while(|&rank| Some(rank) != last).chain(last);
+        self.spend(tried.map(|rank| rank.transitions.len()).sum());
+        let (id, changes) = best?;
+        Some((id, Firing::apply(&changes, marking)?))
     }
 
     /// Fails if `fired`, which leads through `path` to `end`, gains tokens and can repeat for ever.
@@ -168,7 +168,11 @@ impl Walker<'_> {
 
 /// The places with no known bound that hold more tokens late in an exploration than ever early in
 /// it, fullest first. `read` copies out the marking with the given number.
-pub(crate) fn rising_places(plan: &Plan, count: usize, read: impl Fn(usize, &mut [u64])) -> Names {
+pub(crate) fn rising_places(
+    plan: &PackedNet,
+    count: usize,
+    read: impl Fn(usize, &mut [u64]),
+) -> Names {
     let layout = &plan.layout;
     let mut marking = vec![0; layout.words];
     let mut most = |numbers: Range<usize>| {

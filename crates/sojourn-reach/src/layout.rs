@@ -3,10 +3,8 @@
 //! Places take their fields from the highest bit of the first word on, so packed markings compare
 //! as their token counts do, whatever the widths are.
 
-use std::sync::Arc;
-
 use index_vec::IndexVec;
-use sojourn_net::{CompiledNet, Interchangeable, PlaceId, Tokens};
+use sojourn_net::{CompiledNet, PlaceId, Symmetry, Tokens};
 
 /// The bits of one place.
 #[derive(Clone, Copy, Debug)]
@@ -55,8 +53,8 @@ pub(crate) struct Layout {
     firsts: Vec<usize>,
     /// Whether a place is known never to outgrow its field.
     pub bounded: IndexVec<PlaceId, bool>,
-    /// The instances that are sorted in every marking. Their fields are alike.
-    pub symmetry: Arc<[Interchangeable]>,
+    /// What every marking is folded by. The fields of an orbit are alike.
+    pub symmetry: Symmetry,
 }
 
 fn bits_for(tokens: Tokens) -> u32 {
@@ -65,7 +63,7 @@ fn bits_for(tokens: Tokens) -> u32 {
 
 impl Layout {
     /// Sizes each field by the place's proven bound, or else by its initial tokens.
-    pub fn new(net: &CompiledNet, symmetry: Arc<[Interchangeable]>) -> Self {
+    pub fn new(net: &CompiledNet, symmetry: Symmetry) -> Self {
         let bounds = net
             .incidence()
             .place_bounds(net.initial_marking(), net.capacities());
@@ -92,17 +90,17 @@ impl Layout {
                 bits if others && !self.bounded[id] => bits_for(tokens).clamp(bits, bits + 2),
                 bits => bits,
             });
-        Self::fit(widths, self.bounded.clone(), Arc::clone(&self.symmetry))
+        Self::fit(widths, self.bounded.clone(), self.symmetry.clone())
     }
 
     fn fit(
         widths: impl Iterator<Item = u32>,
         mut bounded: IndexVec<PlaceId, bool>,
-        symmetry: Arc<[Interchangeable]>,
+        symmetry: Symmetry,
     ) -> Self {
         let mut widths: IndexVec<PlaceId, u32> = widths.collect();
-        crate::fold::even_out(&symmetry, &mut widths, u32::max);
-        crate::fold::even_out(&symmetry, &mut bounded, bool::min);
+        symmetry.join_places(&mut widths, u32::max);
+        symmetry.join_places(&mut bounded, bool::min);
         let (mut word, mut shift) = (0, u64::BITS);
         let mut firsts = vec![0];
         let fields = widths.into_iter().enumerate().map(|(place, bits)| {
@@ -139,13 +137,6 @@ impl Layout {
         let mut packed = vec![0; self.words];
         self.pack(|place| marking[place.index()], &mut packed);
         packed
-    }
-
-    /// The initial marking, folded.
-    pub fn start(&self, net: &CompiledNet) -> Vec<u64> {
-        let mut start = self.packed(net.initial_marking());
-        crate::fold::Folder::default().fold(self, &mut start);
-        start
     }
 
     pub fn unpack(&self, packed: &[u64]) -> Vec<Tokens> {

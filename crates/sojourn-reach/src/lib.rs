@@ -1,17 +1,20 @@
 //! Builds the Markov chain of a net: packed markings, parallel exploration and the elimination of
 //! vanishing markings. Nothing here knows of file formats or chooses a solution method.
 
+mod assemble;
+mod best_first;
 mod error;
+mod exploration;
 mod explore;
 mod fold;
 mod graph;
 mod growth;
 mod layout;
 mod marking_set;
-mod partial;
 mod pattern;
 mod quotient;
 mod runs;
+mod shim;
 mod space;
 mod stepper;
 mod survey;
@@ -19,10 +22,12 @@ mod table;
 mod vanishing;
 mod worker;
 
+pub use best_first::BestFirstSearch;
 pub use error::Limits;
+pub use exploration::Exploration;
 pub use graph::{Edge, FiringGraph, NodeId};
-pub use partial::Partial;
 pub use pattern::Pattern;
 pub use runs::Runs;
+pub use shim::*; // SHIM
 pub use space::{StateCounts, StateSpace};
-pub use survey::{ClassCounts, Deadlock, Survey, folded_survey, survey};
+pub use survey::{ClassCounts, Deadlock, Survey};

@@ -56,6 +56,7 @@ impl MarkingSet {
         );
         let number = *entry.or_insert(next).get();
         if number == next {
+            sojourn_base::checkpoint();
             self.markings.extend_from_slice(marking);
         }
         number as usize

@@ -6,71 +6,20 @@
 //! gives the rates of all edges. A net fits the pattern if its rule enables and changes the same
 //! in every case that the exploration asked about.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use sojourn_base::{Diagnostic, Progress};
+use sojourn_chain::StateId;
+use sojourn_net::{CompiledNet, Scratch};
 
-use hashbrown::HashMap;
-use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, PlaceId, Scratch, Tokens, TransitionId};
-use sojourn_solve::{Progress, StateId};
-
-use crate::error::{Limits, Stop};
+use crate::error::{Interruption, Limits};
 use crate::explore::Explorer;
+use crate::layout::Layout;
 use crate::space::StateSpace;
-use crate::stepper::{Firings, Plan};
-use crate::vanishing::{Eliminator, Outcome, Sightings, Watch};
+use crate::stepper::PackedNet;
+use crate::stepper::cases::{Case, CaseOutcome, Cases, MOST_CASES, reads};
+use crate::vanishing::{Eliminator, Outcome, Settings};
 
-/// With more cases, checking them costs as much as exploring.
-const MOST_CASES: usize = 100_000;
 /// In a longer cascade, a rare path could vanish in the rounding of a stand-in rate.
 const MOST_ROUNDINGS: usize = 16;
-
-/// A transition, or `None` for the halting conditions, with the tokens of the places that it reads.
-type Case = (Option<TransitionId>, Vec<(PlaceId, Tokens)>);
-/// What the firing changes, if the transition is enabled or the net halts.
-type Verdict = Option<Vec<(PlaceId, i64)>>;
-
-/// The cases that were put to the firing rule.
-#[derive(Debug, Default)]
-pub(crate) struct Cases(HashMap<Case, Verdict>);
-
-impl Cases {
-    /// Notes a verdict, and returns the stand-in for its rate.
-    pub fn note(
-        &mut self,
-        net: &CompiledNet,
-        asker: Option<TransitionId>,
-        tokens: impl Fn(PlaceId) -> Tokens,
-        verdict: Option<&[(PlaceId, i64)]>,
-    ) -> f64 {
-        let case = (
-            asker,
-            reads(net, asker)
-                .into_iter()
-                .map(|place| (place, tokens(place)))
-                .collect(),
-        );
-        let rate = stand_in(&case);
-        if self.0.len() <= MOST_CASES {
-            self.0.insert(case, verdict.map(<[_]>::to_vec));
-        }
-        rate
-    }
-}
-
-/// A number in `[1, 2)`.
-pub(crate) fn stand_in(case: &Case) -> f64 {
-    let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(case);
-    f64::from_bits(1.0_f64.to_bits() | hash >> 12)
-}
-
-fn reads(net: &CompiledNet, asker: Option<TransitionId>) -> Vec<PlaceId> {
-    let mut places: Vec<PlaceId> = match asker {
-        Some(transition) => net.rule(transition).reads().collect(),
-        None => net.halt_reads().unwrap_or_default(),
-    };
-    places.sort_unstable();
-    places
-}
 
 /// The markings and edges of a net, without its rates.
 #[derive(Debug)]
@@ -97,9 +46,10 @@ impl Pattern {
         limits: &Limits,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Option<Self>, Diagnostic> {
-        let mut watch = Watch::new(net, &[], false, *limits);
-        watch.stand_ins = true;
-        let mut explorer = Explorer::run(net, &watch, progress)?;
+        let settings = Settings::new(net, &[], *limits);
+        let plan = PackedNet::new(net, Layout::new(net, Default::default()), true);
+        let mut explorer = Explorer::new(plan, &settings, progress)?;
+        explorer.run(usize::MAX)?;
         let (mut cases, mut roundings) = (Cases::default(), 0);
         for eliminator in explorer
             .workers
@@ -107,12 +57,12 @@ impl Pattern {
             .map(|worker| &mut worker.eliminator)
         {
             cases.0.extend(eliminator.stepper.cases.0.drain());
-            roundings = eliminator.sightings.roundings.max(roundings);
+            roundings = eliminator.statistics.roundings.max(roundings);
         }
         if cases.0.len() > MOST_CASES || roundings > MOST_ROUNDINGS {
             return Ok(None);
         }
-        let space = StateSpace::assemble(explorer, &[]);
+        let space = explorer.into_space(&[]);
         let examples = space.chain().generator.examples();
         Ok(examples.map(|examples| Self {
             space,
@@ -131,7 +81,7 @@ impl Pattern {
     /// one; `None` if it does not fit, as when a rate has become 0 or is faulty.
     pub fn fit(&self, net: &CompiledNet) -> Option<StateSpace> {
         let mut scratch = Scratch::default();
-        let mut agrees = |((asker, read), verdict): (&Case, &Verdict)| {
+        let mut agrees = |((asker, read), verdict): (&Case, &CaseOutcome)| {
             let tokens = |place| {
                 read.binary_search_by_key(&place, |entry| entry.0)
                     .map_or(0, |index| read[index].1)
@@ -152,10 +102,10 @@ impl Pattern {
             .then(|| self.rated(net).ok())?
     }
 
-    fn rated(&self, net: &CompiledNet) -> Result<StateSpace, Stop> {
-        let plan = Plan::new(net, self.space.layout.clone(), false);
-        let watch = Watch::new(net, &[], false, Limits::default());
-        let mut eliminator = Eliminator::new(Sightings::new(net));
+    fn rated(&self, net: &CompiledNet) -> Result<StateSpace, Interruption> {
+        let plan = PackedNet::new(net, self.space.layout.clone(), false);
+        let settings = Settings::new(net, &[], Limits::default());
+        let mut eliminator = Eliminator::new(net);
         let words = plan.layout.words;
         let flow_into = |outcome: &Outcome, state: StateId| -> f64 {
             let ends = outcome
@@ -166,24 +116,10 @@ impl Pattern {
         };
         let mut rates = Vec::with_capacity(self.examples.len());
         for &(from, to) in &self.examples {
-            let (mut firings, mut outcome) = (Firings::default(), Outcome::default());
-            eliminator
-                .stepper
-                .timed::<0>(&plan, self.space.packed(from), &mut firings)?;
-            crate::vanishing::total_weight(&plan, self.space.packed(from), &firings.causes)?;
-            for (successor, _, rate) in firings.iter(words) {
-                eliminator.follow::<0>(&plan, &watch, successor, rate, &mut outcome)?;
-            }
+            let outcome = eliminator.successors(&plan, &settings, self.space.packed(from))?;
             rates.push(flow_into(&outcome, to));
         }
-        let mut start = Outcome::default();
-        eliminator.follow::<0>(
-            &plan,
-            &watch,
-            &plan.layout.packed(net.initial_marking()),
-            1.0,
-            &mut start,
-        )?;
+        let start = eliminator.start(&plan, &settings)?;
         Ok(self
             .space
             .with_rates(&rates, |state| flow_into(&start, state)))

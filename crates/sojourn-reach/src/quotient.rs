@@ -3,78 +3,48 @@
 use std::sync::Arc;
 
 use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, Impulse, Interchangeable};
-use sojourn_solve::{Lumping, Progress, StateId};
+use sojourn_chain::{Lumping, StateId};
+use sojourn_net::CompiledNet;
 
-use crate::error::{Limits, Stop};
-use crate::explore::Explorer;
+use crate::error::Interruption;
 use crate::space::StateSpace;
-use crate::stepper::{Firings, Plan};
-use crate::vanishing::{Eliminator, Outcome, Sightings, Watch};
+use crate::stepper::PackedNet;
+use crate::vanishing::{Eliminator, Settings};
 
 impl StateSpace {
-    /// As [`explore`](Self::explore), with one marking for all that `symmetry` maps onto it.
-    pub fn folded(
-        net: &CompiledNet,
-        symmetry: Vec<Interchangeable>,
-        impulses: &[Impulse],
-        limits: &Limits,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Self, Diagnostic> {
-        let mut watch = Watch::new(net, impulses, false, *limits);
-        watch.symmetry = symmetry.into();
-        Self::assemble(Explorer::run(net, &watch, progress)?, impulses)
-            .unfolding_absorption(net, &watch)
-    }
-
-    /// Notes which states stand for absorbing markings, if `watch` has folded them.
+    /// Notes which states stand for absorbing markings, if they are folded.
     pub(crate) fn unfolding_absorption(
         mut self,
         net: &CompiledNet,
-        watch: &Watch,
+        settings: &Settings,
     ) -> Result<Self, Diagnostic> {
-        if watch.symmetry.is_empty() {
+        if self.symmetry().is_empty() {
             return Ok(self);
         }
-        let absorbing = self
-            .absorbing_unfolded(net, watch)
-            .map_err(|stop| match stop {
-                Stop::Fatal(error) => error,
-                _ => unreachable!("the layout holds every image of a reachable marking"),
-            })?;
-        self.absorbing = Some(absorbing);
+        let (plan, mut eliminator) = (PackedNet::unfolded(net, &self.layout), Eliminator::new(net));
+        let mut moving = Vec::new();
+        for (state, absorbs) in self.absorbing().into_iter().enumerate() {
+            let leaves = absorbs
+                .then(|| eliminator.leaves(&plan, settings, self.packed(StateId::new(state))));
+            moving.push(
+                leaves
+                    .unwrap_or(Ok(false))
+                    .map_err(Interruption::into_fault)?,
+            );
+        }
+        self.exclude_from_absorbing(&moving);
         Ok(self)
     }
 
-    /// A state that is never left may stand for markings that lead to each other, so it is fired again.
-    fn absorbing_unfolded(&self, net: &CompiledNet, watch: &Watch) -> Result<Vec<bool>, Stop> {
-        let plan = Plan::unfolded(net, &self.layout);
-        let (mut eliminator, mut absorbing) =
-            (Eliminator::new(Sightings::new(net)), self.absorbing());
-        let visible =
-            |marking: &[u64]| self.layout.unpack(marking)[..net.net().visible_places()].to_vec();
-        let mut restless = vec![false; absorbing.len()];
-        for state in (0..absorbing.len())
-            .filter(|&state| absorbing[state])
-            .map(StateId::new)
-        {
-            let (own, mut firings, mut outcome) =
-                (self.packed(state), Firings::default(), Outcome::default());
-            eliminator.stepper.timed::<0>(&plan, own, &mut firings)?;
-            for (successor, _, rate) in firings.iter(own.len()) {
-                eliminator.follow::<0>(&plan, watch, successor, rate, &mut outcome)?;
-            }
-            restless[state.index()] = outcome
-                .ends
-                .iter(own.len())
-                .any(|(end, ..)| visible(end) != visible(own));
-        }
-        if restless.contains(&true) {
-            let moves = self.chain.leading_to(|_, to| restless[to.index()]);
+    /// Notes that the `moving` states are not absorbing, nor those whose clocks lead to them.
+    pub(crate) fn exclude_from_absorbing(&mut self, moving: &[bool]) {
+        let mut absorbing = self.absorbing();
+        if moving.contains(&true) {
+            let moves = self.chain.leading_to(|_, to| moving[to.index()]);
             (0..absorbing.len())
-                .for_each(|state| absorbing[state] &= !(restless[state] || moves[state]));
+                .for_each(|state| absorbing[state] &= !(moving[state] || moves[state]));
         }
-        Ok(absorbing)
+        self.absorbing = Some(absorbing);
     }
 
     /// The space of a `lumping` of its chain, with the marking of one member for each block.
@@ -105,7 +75,7 @@ impl StateSpace {
                 .map(|(&impulse, entries)| (impulse, earned(entries)))
                 .collect(),
             roundings: self.roundings,
-            doubt: self.doubt + discrepancy,
+            rate_uncertainty: self.rate_uncertainty + discrepancy,
             absorbing: Some(
                 members
                     .iter()

@@ -87,6 +87,7 @@ pub(crate) fn of(
     let steps = follower.steps();
     let (mut work, pace) = (0, (steps / STEP_COST).min(1024));
     for (index, marking) in packed.chunks_exact(layout.words).enumerate().skip(1) {
+        sojourn_base::checkpoint();
         layout.differences(marking, before, |place, tokens| follower.set(place, tokens));
         work += 8 + follower.settle(|term, value| starts[term].push((index, value)));
         if work > 8 * steps + index * pace {

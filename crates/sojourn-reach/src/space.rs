@@ -1,21 +1,16 @@
 //! The tangible markings of a net with their chain, and the rewards on them.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
 use rayon::prelude::*;
-use sojourn_base::Diagnostic;
-use sojourn_net::{BATCH, CompiledNet, Impulse, TermId, Tokens};
-use sojourn_solve::{Assembly, Chain, Progress, StateId};
+use sojourn_chain::{Chain, StateId};
+use sojourn_net::{BATCH, CompiledNet, Impulse, Symmetry, TermId, Tokens};
 
-use crate::error::Limits;
-use crate::explore::Explorer;
 use crate::layout::Layout;
-use crate::vanishing::Watch;
 
 /// The states whose values one task computes.
-const CHUNK: usize = 64 * BATCH;
+pub(crate) const CHUNK: usize = 64 * BATCH;
 /// The terms that share one program.
 const TERMS_AT_ONCE: usize = 16;
 
@@ -41,118 +36,16 @@ pub struct StateSpace {
     pub(crate) earnings: HashMap<Impulse, Vec<(StateId, f64)>>,
     pub(crate) roundings: usize,
     /// The relative error of a rate, beyond rounding.
-    pub(crate) doubt: f64,
+    pub(crate) rate_uncertainty: f64,
     /// The absorbing states, where these are not just those that are never left.
     pub(crate) absorbing: Option<Vec<bool>>,
 }
 
 impl StateSpace {
-    /// Explores `net` on the current thread pool, and records what `impulses` earn.
-    pub fn explore(
-        net: &CompiledNet,
-        impulses: &[Impulse],
-        limits: &Limits,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Self, Diagnostic> {
-        let watch = Watch::new(net, impulses, false, *limits);
-        Ok(Self::assemble(
-            Explorer::run(net, &watch, progress)?,
-            impulses,
-        ))
-    }
-
-    pub(crate) fn assemble(explorer: Explorer, impulses: &[Impulse]) -> Self {
-        let Explorer {
-            plan,
-            table,
-            workers,
-            rows,
-            layer_ends,
-            blocks,
-            initial,
-            ..
-        } = explorer;
-        let (net, words) = (plan.net, plan.layout.words);
-        let mut row_of = vec![0; table.issued()];
-        (0..)
-            .zip(&rows)
-            .for_each(|(row, ticket)| row_of[ticket.0 as usize] = row);
-        let mut by_row = vec![0; rows.len() * words];
-        (by_row
-            .par_chunks_exact_mut(words)
-            .zip(rows)
-            .with_min_len(CHUNK))
-        .for_each(|(marking, ticket)| table.read(ticket, marking));
-        drop(table);
-
-        // Tickets become rows now, since the assembly takes `row_of`.
-        let initial: Vec<_> = initial
-            .into_iter()
-            .map(|(ticket, share)| (row_of[ticket.0 as usize], share))
-            .collect();
-        let roundings = workers
-            .iter()
-            .map(|worker| worker.eliminator.sightings.roundings)
-            .max()
-            .unwrap_or(0);
-        let rate_error = workers
-            .iter()
-            .map(|worker| worker.eliminator.sightings.rate_error())
-            .fold(0.0, f64::max);
-        // A rate of a folded net is multiplied by the number of like instances.
-        let rate_error = rate_error + f64::EPSILON * f64::from(!plan.layout.symmetry.is_empty());
-        let doubt = workers
-            .iter()
-            .map(|worker| worker.eliminator.sightings.doubt(plan.net))
-            .fold(0.0, f64::max);
-        let mut earned = vec![Vec::new(); impulses.len()];
-        for earning in workers.into_iter().flat_map(|worker| worker.earnings) {
-            earned[earning.impulse as usize].push((row_of[earning.from.0 as usize], earning.rate));
-        }
-        let Assembly { generator, states } = Assembly::new(blocks, row_of, &layer_ends);
-
-        let mut markings = vec![0; by_row.len()];
-        for (marking, state) in by_row.chunks_exact(words).zip(&states) {
-            markings[state.index() * words..]
-                .iter_mut()
-                .zip(marking)
-                .for_each(|(to, from)| *to = *from);
-        }
-        let by_state = |rows: Vec<(u32, f64)>| {
-            let mut entries: Vec<_> = rows
-                .into_iter()
-                .map(|(row, value)| (states[row as usize], value))
-                .collect();
-            entries.par_sort_by_key(|entry| entry.0);
-            entries
-        };
-        let mut start = BTreeMap::new();
-        by_state(initial)
-            .into_iter()
-            .for_each(|(state, share)| *start.entry(state).or_insert(0.0) += share);
-        Self {
-            chain: Chain {
-                generator: Arc::new(generator.with_rate_error(rate_error + doubt)),
-                initial: start.into_iter().collect(),
-            },
-            layout: plan.layout,
-            roundings,
-            doubt,
-            absorbing: None,
-            markings: Arc::new(markings),
-            earnings: impulses
-                .iter()
-                .copied()
-                .zip(earned.into_iter().map(by_state))
-                .collect(),
-        }
-        .overlooking_clocks(net)
-    }
-
     /// The same markings and edges with other rates, as [`Generator::with_rates`] takes them, and
     /// other initial probabilities.
     ///
-    /// [`Generator::with_rates`]: sojourn_solve::Generator::with_rates
+    /// [`Generator::with_rates`]: sojourn_chain::Generator::with_rates
     pub(crate) fn with_rates(&self, rates: &[f64], initial: impl Fn(StateId) -> f64) -> Self {
         let initial = self
             .chain
@@ -169,7 +62,7 @@ impl StateSpace {
             markings: Arc::clone(&self.markings),
             earnings: HashMap::new(),
             roundings: self.roundings,
-            doubt: self.doubt,
+            rate_uncertainty: self.rate_uncertainty,
             absorbing: self.absorbing.clone(),
         }
     }
@@ -183,7 +76,22 @@ impl StateSpace {
         Arc::ptr_eq(&self.markings, &other.markings) || self.markings == other.markings
     }
 
-    /// The chain.
+    /// What it is folded by.
+    pub fn symmetry(&self) -> &Symmetry {
+        &self.layout.symmetry
+    }
+
+    /// The number of markings that a state stands for by symmetry, before any lumping.
+    pub fn orbit_size(&self, state: StateId) -> f64 {
+        self.symmetry()
+            .orbit_size(&self.layout.unpack(self.packed(state)))
+    }
+
+    // SHIM
+    pub fn doubt(&self, time: f64) -> f64 {
+        self.rate_uncertainty(time)
+    }
+
     pub fn chain(&self) -> &Chain {
         &self.chain
     }
@@ -231,11 +139,11 @@ impl StateSpace {
 
     /// An estimate of the relative error of a result at `time` that is due to uncertain rates.
     ///
-    /// A path's likelihood moves by the doubt of a rate times its firings, less their mean number.
+    /// A path's likelihood moves by the uncertainty of a rate times its firings, less their mean number.
     /// That is about the way to the furthest state, plus some standard deviations of a Poisson count.
-    pub fn doubt(&self, time: f64) -> f64 {
+    pub fn rate_uncertainty(&self, time: f64) -> f64 {
         const RARITY: f64 = 30.0;
-        if self.doubt == 0.0 {
+        if self.rate_uncertainty == 0.0 {
             return 0.0;
         }
         let generator = &self.chain.generator;
@@ -245,7 +153,8 @@ impl StateSpace {
         } else {
             0.0
         };
-        4.0 * self.doubt * (generator.depth() as f64 + RARITY + (RARITY * firings).sqrt())
+        4.0 * self.rate_uncertainty
+            * (generator.depth() as f64 + RARITY + (RARITY * firings).sqrt())
     }
 
     /// The relative error of a result that is due to rounding in the elimination of vanishing
@@ -278,7 +187,7 @@ impl StateSpace {
         )
     }
 
-    /// The rate at which each state earns an impulse that was named to [`explore`](Self::explore).
+    /// The rate at which each state earns an impulse that its exploration recorded.
     ///
     /// The states are in order; one may appear twice, with its gains and its losses.
     pub fn earnings(&self, impulse: &Impulse) -> &[(StateId, f64)] {
@@ -313,6 +222,7 @@ pub(crate) fn evaluate<T: Send>(
         let program = net.program(terms);
         let chunk_digests =
             |registers: &mut Vec<[f64; BATCH]>, (chunk, markings): (usize, &[u64])| -> Vec<T> {
+                sojourn_base::checkpoint();
                 let mut values = vec![Vec::with_capacity(markings.len() / words); terms.len()];
                 for batch in markings.chunks(BATCH * words) {
                     program.run_batch(registers, |place, column| {

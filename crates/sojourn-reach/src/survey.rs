@@ -1,19 +1,18 @@
 //! What the state space says about a net: bounds, dead transitions, classes and deadlocks.
 
 use index_vec::IndexVec;
-use petgraph::unionfind::UnionFind;
 use rayon::prelude::*;
 use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, Interchangeable, Question, Tokens, TransitionId};
-use sojourn_solve::{Budget, Classes, Progress};
+use sojourn_chain::{Budget, Classes};
+use sojourn_net::{Impulse, Tokens, TransitionId};
 
-use crate::error::{LimitError, Limits, Stop};
+use crate::error::{Interruption, LimitError, Limits};
 use crate::explore::Explorer;
-use crate::fold::{self, Folder};
+use crate::fold::Folder;
 use crate::marking_set::MarkingSet;
 use crate::space::{StateCounts, StateSpace};
-use crate::stepper::{Firings, Plan, Stepper};
-use crate::vanishing::Watch;
+use crate::stepper::{Firings, PackedNet, Stepper};
+use crate::vanishing::Settings;
 
 /// The most deadlocks that a survey lists.
 const DEADLOCKS_LISTED: u64 = 10;
@@ -57,59 +56,27 @@ pub struct Deadlock {
     pub firings: Vec<TransitionId>,
 }
 
-/// Explores `net` on the current thread pool and reports on it.
-pub fn survey(
-    net: &CompiledNet,
-    limits: &Limits,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, Diagnostic> {
-    survey_under(net, Vec::new(), limits, progress)
-}
-
-/// As [`survey`], on the chain that is folded by the symmetries that keep `questions`.
-///
-/// The counts are of that chain. The bounds, the dead transitions and the ways to the deadlocks are
-/// those of the net itself.
-pub fn folded_survey(
-    net: &CompiledNet,
-    questions: &[Question],
-    limits: &Limits,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, Diagnostic> {
-    let symmetry = net.symmetry(questions);
-    let starts_alike = |class: &Interchangeable| class.alike_in(net.initial_marking()).len() == 1;
-    let keeps_start = symmetry.iter().all(starts_alike);
-    let mut survey = survey_under(net, symmetry, limits, progress)?;
-    if !keeps_start {
-        // What one instance reaches, another that starts with other tokens may not.
-        let own = survey_under(net, net.symmetry_of_start(), limits, progress)?;
-        (survey.bounds, survey.dead_transitions) = (own.bounds, own.dead_transitions);
-    }
-    Ok(survey)
-}
-
-fn survey_under(
-    net: &CompiledNet,
-    symmetry: Vec<Interchangeable>,
-    limits: &Limits,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Survey, Diagnostic> {
-    let mut watch = Watch::new(net, &[], true, *limits);
-    watch.symmetry = symmetry.into();
-    let explorer = Explorer::run(net, &watch, progress)?;
-    let sightings = || {
-        explorer
-            .workers
-            .iter()
-            .map(|worker| &worker.eliminator.sightings)
-    };
-    let dead_transitions = never_fired(net, &watch.symmetry, |id| {
-        sightings().any(|seen| seen.fired[id])
-    });
-    let mut highs: Vec<Vec<Tokens>> = sightings().map(|seen| seen.most_tokens.clone()).collect();
+/// The state space of a finished exploration that has noted bounds, and the report on it.
+pub(crate) fn of(
+    explorer: Explorer,
+    settings: &Settings,
+    impulses: &[Impulse],
+) -> Result<(StateSpace, Survey), Diagnostic> {
+    let (net, limits) = (explorer.plan.net, &settings.limits);
+    let statistics = || (explorer.workers.iter()).map(|worker| &worker.eliminator.statistics);
+    let transitions = net.net().transitions.indices();
+    let mut fired = transitions
+        .clone()
+        .map(|id| statistics().any(|own| own.fired[id]))
+        .collect();
+    (explorer.plan.layout.symmetry).join_transitions(&mut fired, bool::max);
+    let dead_transitions = transitions.filter(|&id| !fired[id]).collect();
+    let mut highs: Vec<Vec<Tokens>> = statistics().map(|seen| seen.most_tokens.clone()).collect();
     let dead_markings = explorer.workers.iter().map(|worker| worker.dead).sum();
 
-    let space = StateSpace::assemble(explorer, &[]).unfolding_absorption(net, &watch)?;
+    let space = explorer
+        .into_space(impulses)
+        .unfolding_absorption(net, settings)?;
     let (layout, places) = (&space.layout, net.net().places.len());
     highs.par_extend(
         space
@@ -127,64 +94,50 @@ fn survey_under(
     let mut bounds: IndexVec<_, _> = (0..places)
         .map(|place| highs.iter().map(|most| most[place]).max().unwrap_or(0))
         .collect();
-    fold::even_out(&watch.symmetry, &mut bounds, Tokens::max);
+    space.symmetry().join_places(&mut bounds, Tokens::max);
 
-    let control = Budget {
+    let budget = Budget {
         memory: limits.max_memory,
         ..Budget::default()
     };
-    let classes = Classes::of(space.chain(), &control.less(space.bytes()))?;
+    let classes = Classes::of(space.chain(), &budget.less(space.bytes()))?;
     let (transient, transient_markings) = classes.transient();
     let classes = ClassCounts {
         closed: classes.closed() as u64,
         transient: transient as u64,
         transient_markings: transient_markings as u64,
     };
-    let (states, plan) = (space.counts(), Plan::new(net, layout.clone(), false));
-    drop(space);
-    let deadlocks =
-        nearest_deadlocks(&plan, DEADLOCKS_LISTED.min(dead_markings), limits).map_err(|stop| {
-            match stop {
-                Stop::Fatal(error) => error,
-                _ => unreachable!("the layout holds every reachable marking"),
-            }
-        })?;
-    Ok(Survey {
+    let (states, plan) = (space.counts(), PackedNet::new(net, layout.clone(), false));
+    let wanted = DEADLOCKS_LISTED.min(dead_markings);
+    let survey = Survey {
         states,
         bounds: bounds.raw,
         dead_transitions,
         classes,
         dead_markings,
-        deadlocks,
-    })
-}
-
-/// The transitions none of whose images under `symmetry` has `fired`.
-fn never_fired(
-    net: &CompiledNet,
-    symmetry: &[Interchangeable],
-    fired: impl Fn(TransitionId) -> bool,
-) -> Vec<TransitionId> {
-    let ids = net.net().transitions.indices();
-    let mut orbits = UnionFind::new(ids.len());
-    for &[own, image] in symmetry.iter().flat_map(|class| &class.images) {
-        orbits.union(own.index(), image.index());
-    }
-    let (orbits, mut live) = (orbits.into_labeling(), vec![false; ids.len()]);
-    (ids.clone()).for_each(|id| live[orbits[id.index()]] |= fired(id));
-    ids.filter(|id| !live[orbits[id.index()]]).collect()
+        deadlocks: nearest_deadlocks(&plan, wanted, limits, space.bytes())
+            .map_err(Interruption::into_fault)?,
+    };
+    Ok((space, survey))
 }
 
 /// Searches breadth first through all markings, since the chain has forgotten the vanishing ones.
-fn nearest_deadlocks(plan: &Plan, wanted: u64, limits: &Limits) -> Result<Vec<Deadlock>, Stop> {
+/// `held` bytes are in use already.
+fn nearest_deadlocks(
+    plan: &PackedNet,
+    wanted: u64,
+    limits: &Limits,
+    held: usize,
+) -> Result<Vec<Deadlock>, Interruption> {
     let words = plan.layout.words;
     let mut markings = MarkingSet::new(words);
-    markings.insert(&plan.layout.start(plan.net));
+    markings.insert(&plan.start());
     // The marking that first led to each marking but the initial one.
     let mut sources: Vec<u32> = Vec::new();
     let (mut stepper, mut firings) = (Stepper::default(), Firings::default());
     let (mut deadlocks, mut number) = (Vec::new(), 0);
     while (deadlocks.len() as u64) < wanted {
+        sojourn_base::checkpoint();
         firings.truncate(0, words);
         let marking = markings.get(number);
         if !stepper.any(plan, marking, &mut firings)? {
@@ -199,7 +152,7 @@ fn nearest_deadlocks(plan: &Plan, wanted: u64, limits: &Limits) -> Result<Vec<De
                 sources.push(number as u32);
             }
         }
-        if (markings.bytes() + 8 * sources.len()) as u64 > limits.max_memory {
+        if (held + markings.bytes() + 8 * sources.len()) as u64 > limits.max_memory {
             return Err(
                 LimitError::memory(limits, markings.len(), "tangible and vanishing").into(),
             );
@@ -210,8 +163,11 @@ fn nearest_deadlocks(plan: &Plan, wanted: u64, limits: &Limits) -> Result<Vec<De
 }
 
 /// Fires the net itself from its initial marking, through markings that fold to those of `way`.
-fn retrace<'a>(plan: &Plan, way: impl Iterator<Item = &'a [u64]>) -> Result<Deadlock, Stop> {
-    let (layout, unfolded) = (&plan.layout, Plan::unfolded(plan.net, &plan.layout));
+fn retrace<'a>(
+    plan: &PackedNet,
+    way: impl Iterator<Item = &'a [u64]>,
+) -> Result<Deadlock, Interruption> {
+    let (layout, unfolded) = (&plan.layout, PackedNet::unfolded(plan.net, &plan.layout));
     let (mut stepper, mut folder) = (Stepper::default(), Folder::default());
     let (mut marking, mut firings) = (layout.packed(plan.net.initial_marking()), Vec::new());
     for next in way {

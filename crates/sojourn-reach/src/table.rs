@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 
 use rayon::prelude::*;
-use sojourn_solve::prefetch;
+use sojourn_chain::prefetch;
 
-use crate::error::Stop;
+use crate::error::Interruption;
 use crate::layout::{hash, words};
 
 /// Where a marking is stored. Tickets depend on the timing of threads; the order of rows does not.
@@ -122,7 +122,7 @@ impl Table {
         marking: &[u64],
         hash: u64,
         finder: &mut Finder,
-    ) -> Result<Ticket, Stop> {
+    ) -> Result<Ticket, Interruption> {
         let words = words::<W>(self.words);
         let (mut slot, mask, tag) = self.split(hash);
         loop {
@@ -164,7 +164,7 @@ impl Table {
     }
 
     #[inline]
-    fn reserve(&self, finder: &mut Finder) -> Result<usize, Stop> {
+    fn reserve(&self, finder: &mut Finder) -> Result<usize, Interruption> {
         if finder.unused.is_empty() {
             let fits = |issued: usize| {
                 Some(issued + BLOCK).filter(|&end| end <= capacity(self.slots.len()))
@@ -172,7 +172,7 @@ impl Table {
             let first = self
                 .issued
                 .fetch_update(Relaxed, Relaxed, fits)
-                .map_err(|_| Stop::TableFull)?;
+                .map_err(|_| Interruption::TableFull)?;
             finder.unused = first..first + BLOCK;
         }
         Ok(finder.unused.start)

@@ -1,13 +1,15 @@
 //! One thread's share of an exploration: it turns tangible markings into rows of the generator.
 
 use hashbrown::HashMap;
-use sojourn_solve::RowBuffer;
+use sojourn_base::checkpoint;
+use sojourn_chain::RowBuffer;
+use sojourn_net::CompiledNet;
 
-use crate::error::Stop;
+use crate::error::Interruption;
 use crate::layout::{hash, words};
-use crate::stepper::{Firings, Plan};
+use crate::stepper::{Firings, PackedNet};
 use crate::table::{Finder, Table, Ticket};
-use crate::vanishing::{Eliminator, Outcome, Sightings, Watch, total_weight};
+use crate::vanishing::{Eliminator, Outcome, Settings, total_weight};
 
 /// Successors are looked up about this many at a time, so that their cache misses overlap.
 const LOOKUPS: usize = 128;
@@ -15,8 +17,8 @@ const LOOKUPS: usize = 128;
 /// What all workers read.
 #[derive(Clone, Copy)]
 pub(crate) struct Shared<'a> {
-    pub plan: &'a Plan<'a>,
-    pub watch: &'a Watch,
+    pub plan: &'a PackedNet<'a>,
+    pub settings: &'a Settings,
     pub table: &'a Table,
 }
 
@@ -46,9 +48,9 @@ pub(crate) struct Worker {
 }
 
 impl Worker {
-    pub fn new(sightings: Sightings) -> Self {
+    pub fn new(net: &CompiledNet) -> Self {
         Self {
-            eliminator: Eliminator::new(sightings),
+            eliminator: Eliminator::new(net),
             finder: Finder::default(),
             rows: RowBuffer::default(),
             earnings: Vec::new(),
@@ -63,7 +65,7 @@ impl Worker {
     }
 
     /// Adds a row for each of `tickets`, or none at all. Markings that it found stay found.
-    pub fn expand(&mut self, shared: Shared, tickets: &[Ticket]) -> Result<(), Stop> {
+    pub fn expand(&mut self, shared: Shared, tickets: &[Ticket]) -> Result<(), Interruption> {
         let (rows, earnings, dead) = (self.rows.size().0, self.earnings.len(), self.dead);
         let result = match shared.plan.layout.words {
             1 => self.expand_as::<1>(shared, tickets, &mut [0]),
@@ -86,7 +88,7 @@ impl Worker {
         shared: Shared,
         tickets: &[Ticket],
         marking: &mut [u64],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Interruption> {
         let marking = &mut marking[..words::<W>(shared.plan.layout.words)];
         for &ticket in tickets {
             shared.table.read(ticket, marking);
@@ -103,10 +105,10 @@ impl Worker {
     #[inline]
     fn fire<const W: usize>(
         &mut self,
-        Shared { plan, watch, .. }: Shared,
+        Shared { plan, settings, .. }: Shared,
         from: Ticket,
         marking: &[u64],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Interruption> {
         let words = words::<W>(marking.len());
         self.firings.truncate(0, words);
         let timed = if plan.has_immediates() {
@@ -119,10 +121,10 @@ impl Worker {
         total_weight(plan, marking, &timed.causes[first..])?;
         timed.causes[first..]
             .iter()
-            .for_each(|&(transition, _)| self.eliminator.sightings.fired[transition] = true);
+            .for_each(|&(transition, _)| self.eliminator.statistics.fired[transition] = true);
         for (successor, _, rate) in self.firings.iter(words) {
             self.eliminator
-                .follow::<W>(plan, watch, successor, rate, &mut self.outcome)?;
+                .follow::<W>(plan, settings, successor, rate, &mut self.outcome)?;
         }
         if !self.outcome.earnings.is_empty() {
             let kind = |&(impulse, rate): &(u32, f64)| (impulse, rate < 0.0);
@@ -139,7 +141,11 @@ impl Worker {
     }
 
     /// Finds the tickets of all waiting successors, and writes the rows.
-    fn look_up<const W: usize>(&mut self, Shared { plan, table, .. }: Shared) -> Result<(), Stop> {
+    fn look_up<const W: usize>(
+        &mut self,
+        Shared { plan, table, .. }: Shared,
+    ) -> Result<(), Interruption> {
+        checkpoint();
         let words = words::<W>(plan.layout.words);
         let ends = &self.outcome.ends;
         self.hashes.clear();
@@ -167,7 +173,7 @@ impl Worker {
                 }
             }
             if leaving > self.row.len() {
-                self.eliminator.sightings.merged = leaving.max(self.eliminator.sightings.merged);
+                self.eliminator.statistics.merged = leaving.max(self.eliminator.statistics.merged);
             }
             self.row
                 .drain(..)

@@ -11,7 +11,7 @@ use hashbrown::HashMap;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
-use sojourn_net::{CompiledNet, Scratch, Tokens, TransitionId};
+use sojourn_net::{CompiledNet, Firing, Scratch, Tokens, TransitionId};
 
 pub(crate) use self::timing::Timing;
 use crate::run::{Run, Subject, evaluate};
@@ -49,34 +49,16 @@ impl Future {
         for node in (0..most).map(NodeIndex::new) {
             let tokens = future.graph[node].tokens.clone();
             let read = |place: sojourn_net::PlaceId| tokens[place.index()];
-            let ranks = if net.halts(&mut scratch, read).ok()? {
-                &[]
-            } else {
-                net.ranks()
-            };
-            for rank in ranks {
-                for &transition in &rank.transitions {
-                    if net
-                        .rule(transition)
-                        .needs
-                        .iter()
-                        .all(|(place, range)| range.contains(&read(*place)))
-                        && let Some(firing) = net.fire(transition, &mut scratch, read).ok()?
-                    {
-                        let mut after = tokens.clone();
-                        for &(place, change) in firing.changes {
-                            after[place.index()] =
-                                (i64::from(read(place)) + change).try_into().ok()?;
-                        }
-                        let target = future.number(after);
-                        future.graph.add_edge(node, target, transition);
-                    }
-                }
-                if future.graph.edges(node).next().is_some() {
-                    future.graph[node].is_tangible = !rank.immediate;
-                    break;
-                }
+            let mut firings = Vec::new();
+            let fire =
+                |id, firing: Firing| firings.push((id, Firing::apply(firing.changes, &tokens)));
+            let rank = net.compete(&mut scratch, read, fire).ok()?;
+            future.graph[node].is_tangible = rank.is_none_or(|rank| !rank.immediate);
+            for (transition, after) in firings {
+                let target = future.number(after?);
+                future.graph.add_edge(node, target, transition);
             }
+            sojourn_base::checkpoint();
             match future.len() {
                 len if len == node.index() + 1 => return Some(future),
                 len if len > most => break,

@@ -1,186 +1,235 @@
 //! Finds instances that can change places without any change to the net or to some questions.
 //!
-//! Names only suggest what to try. Each exchange is then proven on the compiled terms.
+//! They are found from the structure alone, so names and the order of declarations do not matter.
 
-mod candidates;
+mod canonical;
+mod class;
+mod partition;
+mod search;
 mod shape;
 mod transitions;
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use hashbrown::{HashMap, HashSet};
+use dashu_int::UBig;
+use index_vec::{Idx, IndexVec};
+use petgraph::unionfind::UnionFind;
 
+use self::canonical::Canonizer;
+pub use self::class::Interchangeable;
+use self::partition::Partition;
 use self::shape::Shape;
 use crate::{CompiledNet, PlaceId, Question, Tokens, TransitionId};
 
-/// The nodes that failed proofs may visit before the search gives up.
-const MOST_WASTE: usize = 200_000_000;
-
-/// Instances whose tokens may be permuted in any way.
-#[derive(Clone, Debug)]
-pub struct Interchangeable {
-    /// The places of each, in corresponding order.
-    pub instances: Vec<Vec<PlaceId>>,
-    /// The transitions of each instance, which go with it in every exchange; may be empty. No
-    /// transition is listed under two classes.
-    pub transitions: Vec<Vec<TransitionId>>,
-    /// Pairs of transitions, whose chains join all that the exchanges turn into each other.
-    pub images: Vec<[TransitionId; 2]>,
+/// What a symmetry may do to the initial marking.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Start {
+    /// Anything. Measures keep their values, but an image of a reachable marking may be unreachable.
+    Any,
+    /// Nothing, so the markings of an orbit are all reachable and equally probable.
+    Kept,
 }
 
-impl Interchangeable {
-    fn new(instances: Vec<Vec<PlaceId>>) -> Self {
-        Self {
-            instances,
-            transitions: Vec::new(),
-            images: Vec::new(),
-        }
-    }
+/// A group of permutations of the places that keep a net as it is. The default is the trivial one.
+#[derive(Clone, Debug, Default)]
+pub struct Symmetry(Arc<Group>);
 
-    fn places(&self) -> usize {
-        self.instances.len() * self.instances[0].len()
-    }
-
-    /// The instances, in groups that have the same tokens in `marking`.
-    pub fn alike_in(&self, marking: &[Tokens]) -> Vec<Vec<Vec<PlaceId>>> {
-        let mut groups: BTreeMap<Vec<Tokens>, Vec<_>> = BTreeMap::new();
-        for places in &self.instances {
-            let tokens = places.iter().map(|place| marking[place.index()]).collect();
-            groups.entry(tokens).or_default().push(places.clone());
-        }
-        groups.into_values().collect()
-    }
+#[derive(Debug, Default)]
+struct Group {
+    classes: Vec<Interchangeable>,
+    /// `None` if sorting gives a canonical form.
+    canonizer: Option<Canonizer>,
+    place_orbits: IndexVec<PlaceId, u32>,
+    transition_orbits: IndexVec<TransitionId, u32>,
 }
+
+/// Room for [`Symmetry::canonical`], under one symmetry.
+#[derive(Debug, Default)]
+pub struct CanonicalScratch(Option<Partition>);
 
 impl CompiledNet {
-    /// The symmetries that keep the firing rule and all that `questions` ask about.
-    ///
-    /// Two classes share places only if one lies within an instance of the other. Then it comes
-    /// first, and each other instance has its like.
+    /// The symmetry that keeps the firing rule and all that `questions` ask about.
+    pub fn symmetry_of(&self, questions: &[Question], start: Start) -> Symmetry {
+        let shape = Shape::new(self, questions, start == Start::Kept);
+        let (graph, partition) = shape.graph();
+        let families = search::families(&shape, &graph, partition.clone());
+        if families.members.is_empty() {
+            return Symmetry::default();
+        }
+        let canonizer = (!families.are_nested())
+            .then(|| Canonizer::new(&families, shape.places, &graph, partition));
+        let mut classes: Vec<_> = families.members.into_iter().rev().flatten().collect();
+        let mut orbits = UnionFind::new(shape.places);
+        for [a, b] in classes.iter().flat_map(|class| &class.exchanges).flatten() {
+            orbits.union(a.raw(), b.raw());
+        }
+        Symmetry(Arc::new(Group {
+            transition_orbits: transitions::assign(&shape, &mut classes, canonizer.is_none()),
+            place_orbits: orbits.into_labeling().into(),
+            classes,
+            canonizer,
+        }))
+    }
+
+    // SHIM
     pub fn symmetry(&self, questions: &[Question]) -> Vec<Interchangeable> {
-        self.symmetry_within(questions, |class| vec![class])
+        let symmetry = self.symmetry_of(questions, Start::Any);
+        if symmetry.is_nested() {
+            symmetry.classes().to_vec()
+        } else {
+            Vec::new()
+        }
+    }
+}
+
+impl PartialEq for Symmetry {
+    fn eq(&self, other: &Self) -> bool {
+        self.classes() == other.classes()
+    }
+}
+
+// SHIM
+impl Symmetry {
+    pub fn from_classes(net: &CompiledNet, classes: Vec<Interchangeable>) -> Self {
+        let mut orbits = UnionFind::new(net.net().places.len());
+        for [a, b] in classes.iter().flat_map(|class| &class.exchanges).flatten() {
+            orbits.union(a.raw(), b.raw());
+        }
+        Self(Arc::new(Group {
+            place_orbits: orbits.into_labeling().into(),
+            classes,
+            ..Group::default()
+        }))
+    }
+}
+
+impl Symmetry {
+    /// A class that lies within the instances of another comes before it.
+    #[inline]
+    pub fn classes(&self) -> &[Interchangeable] {
+        &self.0.classes
     }
 
-    /// The symmetries that keep the firing rule and the initial marking.
-    pub fn symmetry_of_start(&self) -> Vec<Interchangeable> {
-        self.symmetry_within(&[], |class| {
-            let groups = class.alike_in(self.initial_marking()).into_iter();
-            let several = groups.filter(|instances| instances.len() > 1);
-            several.map(Interchangeable::new).collect()
-        })
+    pub fn is_empty(&self) -> bool {
+        self.classes().is_empty()
     }
 
-    /// `narrow` gives the parts of a candidate that are to be tried.
-    fn symmetry_within(
+    /// The number of its permutations.
+    pub fn order(&self) -> f64 {
+        self.factors().map(|factor| factor as f64).product()
+    }
+
+    fn factors(&self) -> impl Iterator<Item = usize> {
+        (self.classes().iter()).flat_map(|class| 2..=class.instances.len())
+    }
+
+    /// Whether instances only nest, and never cross. The canonical marking of an orbit is then the
+    /// one in which each class has its instances in falling order of their tokens.
+    pub fn is_nested(&self) -> bool {
+        self.0.canonizer.is_none()
+    }
+
+    /// The canonical marking in the orbit of `marking`; `None` if the symmetry
+    /// [`is_nested`](Self::is_nested).
+    pub fn canonical(
         &self,
-        questions: &[Question],
-        narrow: impl Fn(Interchangeable) -> Vec<Interchangeable>,
-    ) -> Vec<Interchangeable> {
-        let candidates = candidates::from_names(self);
-        if candidates.is_empty() {
-            return Vec::new();
-        }
-        let (shape, mut waste) = (Shape::new(self, questions), 0);
-        let proven = (candidates.into_iter().flat_map(narrow))
-            .flat_map(|candidate| prove(&shape, candidate, &mut waste));
-        let mut classes = nested(proven.collect());
-        classes.sort_by_key(|class| class.instances[0].len());
-        let mut classes = repeated(classes);
-        transitions::assign(&shape, &mut classes);
-        classes
+        scratch: &mut CanonicalScratch,
+        marking: &[Tokens],
+    ) -> Option<Vec<Tokens>> {
+        let canonizer = self.0.canonizer.as_ref()?;
+        let partition = (scratch.0).get_or_insert_with(|| canonizer.uncoloured.clone());
+        Some(canonizer.form(partition, marking).0)
     }
-}
 
-/// The moves that take each instance to the next, and the last to the first.
-fn rotation(instances: &[impl AsRef<[PlaceId]>]) -> impl Iterator<Item = (PlaceId, PlaceId)> + '_ {
-    let pairs = instances.iter().zip(instances.iter().cycle().skip(1));
-    pairs.flat_map(|(from, to)| (from.as_ref().iter().copied()).zip(to.as_ref().iter().copied()))
-}
-
-/// The classes of two or more among the instances of `candidate`.
-fn prove(shape: &Shape, candidate: Interchangeable, waste: &mut usize) -> Vec<Interchangeable> {
-    let mut rotates = |instances: &[&Vec<PlaceId>]| {
-        *waste < MOST_WASTE && {
-            let survives = shape.images(rotation(instances)).is_some();
-            *waste += if survives { 0 } else { shape.size() };
-            survives
-        }
-    };
-    // One exchange and one rotation generate every permutation.
-    let all: Vec<&Vec<PlaceId>> = candidate.instances.iter().collect();
-    if rotates(&all[..2]) && rotates(&all) {
-        return vec![candidate];
+    /// Whether every permutation leaves `marking` as it is.
+    pub fn keeps(&self, marking: &[Tokens]) -> bool {
+        let mut orbits = self.0.place_orbits.iter().zip(marking);
+        orbits.all(|(&orbit, &tokens)| marking[orbit as usize] == tokens)
     }
-    let mut classes: Vec<Interchangeable> = Vec::new();
-    for instance in candidate.instances {
-        match (classes.iter_mut()).find(|class| rotates(&[&class.instances[0], &instance])) {
-            Some(class) => class.instances.push(instance),
-            None => classes.push(Interchangeable::new(vec![instance])),
-        }
-    }
-    classes.retain(|class| class.instances.len() > 1);
-    classes
-}
 
-/// Leaves out each class that crosses a larger one, since sorting by both might never settle.
-fn nested(mut classes: Vec<Interchangeable>) -> Vec<Interchangeable> {
-    classes.sort_by_key(|class| std::cmp::Reverse((class.instances.len(), class.places())));
-    let mut kept: Vec<Interchangeable> = Vec::new();
-    // The kept classes of each place, with its instance there.
-    let mut owners: HashMap<PlaceId, Vec<(usize, usize)>> = HashMap::new();
-    for class in classes {
-        let members = || {
-            let instances = class.instances.iter().enumerate();
-            instances.flat_map(|(index, places)| places.iter().map(move |&place| (index, place)))
-        };
-        let mut overlaps: HashMap<usize, (usize, [HashSet<usize>; 2])> = HashMap::new();
-        for (own, place) in members() {
-            for &(other, instance) in owners.get(&place).into_iter().flatten() {
-                let (places, [owns, others]) = overlaps.entry(other).or_default();
-                *places += 1;
-                owns.insert(own);
-                others.insert(instance);
+    /// The number of markings that a canonical one stands for; infinite beyond the range of a double.
+    pub fn orbit_size(&self, marking: &[Tokens]) -> f64 {
+        if let Some(canonizer) = &self.0.canonizer {
+            let (_, stabiliser) = canonizer.form(&mut canonizer.uncoloured.clone(), marking);
+            let order: UBig = self.factors().map(UBig::from).product();
+            return (order / stabiliser).to_f64().value();
+        }
+        // A product of multinomial coefficients, in steps that are whole numbers.
+        let mut size = 1.0;
+        for class in self.classes() {
+            let tokens = |index: usize| {
+                class.instances[index]
+                    .iter()
+                    .map(|place| marking[place.index()])
+            };
+            let mut run = 1.0;
+            for index in 1..class.instances.len() {
+                run = if tokens(index).eq(tokens(index - 1)) {
+                    run + 1.0
+                } else {
+                    1.0
+                };
+                size = size * (index + 1) as f64 / run;
             }
         }
-        let nests = overlaps.iter().all(|(&other, (places, [owns, others]))| {
-            (others.len() == 1 && *places == class.places())
-                || (owns.len() == 1 && *places == kept[other].places())
-        });
-        if nests {
-            members()
-                .for_each(|(own, place)| owners.entry(place).or_default().push((kept.len(), own)));
-            kept.push(class);
-        }
+        size
     }
-    kept
-}
 
-/// Gives each instance the images of the classes within the first one, so that exchanging sorted
-/// instances leaves them sorted. `classes` come by the size of their instances.
-fn repeated(mut classes: Vec<Interchangeable>) -> Vec<Interchangeable> {
-    let mut outermost = Vec::new();
-    while let Some(outer) = classes.pop() {
-        let mut spots = HashMap::new();
-        for (instance, places) in outer.instances.iter().enumerate() {
-            spots.extend(
-                (0..)
-                    .zip(places)
-                    .map(|(at, &place)| (place, (instance, at))),
-            );
-        }
-        let spot = |class: &Interchangeable| spots.get(&class.instances[0][0]).copied();
-        let inner = classes.extract_if(.., |class| spot(class).is_some());
-        let in_first = inner.filter(|class| matches!(spot(class), Some((0, _))));
-        let mut family = Vec::new();
-        for class in repeated(in_first.collect()) {
-            for places in &outer.instances {
-                let image = |own: &Vec<PlaceId>| own.iter().map(|p| places[spots[p].1]).collect();
-                let instances = class.instances.iter().map(image);
-                family.push(Interchangeable::new(instances.collect()));
+    /// All images of `marking`, in rising order. Ask for the [`orbit_size`](Self::orbit_size) first.
+    pub fn orbit(&self, marking: &[Tokens]) -> Vec<Vec<Tokens>> {
+        let (mut open, mut found) = (vec![marking.to_vec()], BTreeSet::from([marking.to_vec()]));
+        while let Some(marking) = open.pop() {
+            sojourn_base::checkpoint();
+            for class in self.classes() {
+                for other in 1..class.instances.len() {
+                    let mut image = marking.clone();
+                    class.exchange(0, other, &mut image);
+                    open.extend(found.insert(image.clone()).then_some(image));
+                }
             }
         }
-        family.push(outer);
-        outermost.push(family);
+        found.into_iter().collect()
     }
-    outermost.into_iter().rev().flatten().collect()
+
+    /// The places that may get the tokens of `place`, itself included.
+    pub fn alike(&self, place: PlaceId) -> Vec<PlaceId> {
+        let orbits = &self.0.place_orbits;
+        match orbits.get(place) {
+            Some(own) => orbits
+                .indices()
+                .filter(|&other| orbits[other] == *own)
+                .collect(),
+            None => vec![place],
+        }
+    }
+
+    /// Gives the places of each orbit the `join` of their values.
+    pub fn join_places<T: Copy>(&self, values: &mut IndexVec<PlaceId, T>, join: fn(T, T) -> T) {
+        join_orbits(&self.0.place_orbits, values, join);
+    }
+
+    /// Gives the transitions of each orbit the `join` of their values.
+    pub fn join_transitions<T: Copy>(
+        &self,
+        values: &mut IndexVec<TransitionId, T>,
+        join: fn(T, T) -> T,
+    ) {
+        join_orbits(&self.0.transition_orbits, values, join);
+    }
+}
+
+fn join_orbits<I: Idx, T: Copy>(
+    orbits: &IndexVec<I, u32>,
+    values: &mut IndexVec<I, T>,
+    join: fn(T, T) -> T,
+) {
+    let mut joined = hashbrown::HashMap::<u32, T>::new();
+    for (&orbit, &value) in orbits.iter().zip(values.iter()) {
+        let entry = joined.entry(orbit).or_insert(value);
+        *entry = join(*entry, value);
+    }
+    for (orbit, value) in orbits.iter().zip(values.iter_mut()) {
+        *value = joined[orbit];
+    }
 }

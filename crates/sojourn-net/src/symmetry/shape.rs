@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use index_vec::{IndexVec, index_vec};
 
+use super::partition::{Graph, Partition};
 use crate::term::{Term, TermId, Terms};
 use crate::{CompiledNet, Impulse, Op, PlaceId, Query, Question, TransitionId};
 
@@ -27,22 +28,29 @@ enum Label {
     Set,
 }
 
+impl Label {
+    fn commutes(&self) -> bool {
+        let commutes = |op: Op| op.arity().is_none() || matches!(op, Op::Eq | Op::Ne);
+        *self == Self::Set || matches!(*self, Self::Apply(op) if commutes(op))
+    }
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Node(Label, Vec<u32>);
 
 impl Node {
     fn new(label: Label, mut children: Vec<u32>) -> Self {
-        let commutes = |op: Op| op.arity().is_none() || matches!(op, Op::Eq | Op::Ne);
-        if label == Label::Set || matches!(label, Label::Apply(op) if commutes(op)) {
+        if label.commutes() {
             children.sort_unstable();
         }
         Self(label, children)
     }
 }
 
-/// Children come before their parents, and the root is the last.
+/// The places are the first nodes, children come before their parents, and the root is the last.
 #[derive(Default)]
 pub(super) struct Shape {
+    pub places: usize,
     nodes: Vec<Node>,
     ids: HashMap<Node, u32>,
     /// The node of each transition.
@@ -60,7 +68,7 @@ struct Subjects {
 impl Subjects {
     fn of(net: &CompiledNet, questions: &[Question]) -> Self {
         let mut subjects = Self {
-            global: vec![net.halted],
+            global: net.clock_state.into_iter().chain([net.halted]).collect(),
             attached: index_vec![Vec::new(); net.transitions.len()],
             kinds: 0,
         };
@@ -103,7 +111,7 @@ impl Subjects {
 }
 
 impl Shape {
-    pub fn new(net: &CompiledNet, questions: &[Question]) -> Self {
+    pub fn new(net: &CompiledNet, questions: &[Question], with_start: bool) -> Self {
         let Subjects {
             global, attached, ..
         } = Subjects::of(net, questions);
@@ -111,18 +119,29 @@ impl Shape {
         let roots = (links.flat_map(|link| [link.takes, link.gives, link.inhibits]))
             .chain(attached.iter().flatten().map(|&(_, term)| term))
             .chain(global.iter().copied());
-        let mut shape = Self::default();
+        let mut shape = Self {
+            places: net.net().places.len(),
+            ..Self::default()
+        };
+        for place in net.net().places.indices() {
+            shape.add(Label::Tokens(place), Vec::new());
+        }
         let of_term = shape.add_terms(&net.terms, roots);
         let mut parts = Vec::new();
         for (place, capacity) in net.net().places.indices().zip(net.capacities()) {
-            let capacity = shape.number(capacity.map_or(-1.0, f64::from));
-            let tokens = shape.add(Label::Tokens(place), Vec::new());
-            parts.push(shape.add(Label::List, vec![tokens, capacity]));
+            let traits = [
+                capacity.map_or(-1.0, f64::from),
+                f64::from(net.initial[place.index()]) * f64::from(with_start),
+                f64::from(place < net.net().visible_places()),
+            ];
+            let [capacity, initial, visible] = traits.map(|number| shape.number(number));
+            parts.push(shape.add(Label::List, vec![place.raw(), capacity, initial, visible]));
         }
         for (transition, attached) in net.transitions.iter().zip(attached) {
+            sojourn_base::checkpoint();
             let mut traits = Vec::new();
             for (&place, link) in &transition.links {
-                let mut arcs = vec![shape.add(Label::Tokens(place), Vec::new())];
+                let mut arcs = vec![place.raw()];
                 arcs.extend([link.takes, link.gives, link.inhibits].map(|term| of_term[&term]));
                 traits.push(shape.add(Label::List, arcs));
             }
@@ -163,6 +182,7 @@ impl Shape {
     ) -> HashMap<TermId, u32> {
         let (mut open, mut needed): (Vec<TermId>, _) = (roots.collect(), BTreeMap::new());
         while let Some(term) = open.pop() {
+            sojourn_base::checkpoint();
             needed.entry(term).or_insert_with(|| {
                 let (label, operands) = spread(terms, term);
                 open.extend(operands.iter().map(|operand| operand.0));
@@ -181,17 +201,34 @@ impl Shape {
         nodes
     }
 
-    /// The number of nodes.
     pub fn size(&self) -> usize {
         self.nodes.len()
     }
 
-    /// What each node becomes if the tokens of each first place move to the second; `None` unless
-    /// the whole stays as it is.
-    pub fn images(&self, moves: impl Iterator<Item = (PlaceId, PlaceId)>) -> Option<Vec<u32>> {
-        let leaf = |place| self.ids[&Node(Label::Tokens(place), Vec::new())];
+    /// The nodes with their edges, and the cells of those that look alike if places have no names.
+    pub fn graph(&self) -> (Graph, Partition) {
+        let (mut graph, mut colours) = (Graph::new(self.size()), HashMap::new());
+        let mut coloured = Vec::new();
+        for (node, Node(label, children)) in (0..).zip(&self.nodes) {
+            for (position, &child) in children.iter().enumerate() {
+                graph.connect(node, child, if label.commutes() { 0 } else { position });
+            }
+            let (colour, next) = (
+                (node as usize >= self.places).then_some(label),
+                colours.len(),
+            );
+            coloured.push(*colours.entry(colour).or_insert(next));
+        }
+        let partition = Partition::new(&graph, coloured);
+        (graph, partition)
+    }
+
+    /// What each node becomes when `permute` has rearranged the places; `None` unless the whole
+    /// stays as it is.
+    pub fn images(&self, permute: impl FnOnce(&mut [u32])) -> Option<Vec<u32>> {
+        sojourn_base::checkpoint();
         let mut image: Vec<u32> = (0..self.nodes.len() as u32).collect();
-        moves.for_each(|(from, to)| image[leaf(from) as usize] = leaf(to));
+        permute(&mut image[..self.places]);
         for (index, Node(label, children)) in self.nodes.iter().enumerate() {
             if children.iter().any(|&child| image[child as usize] != child) {
                 let moved = children.iter().map(|&child| image[child as usize]);

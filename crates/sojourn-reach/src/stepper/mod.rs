@@ -4,18 +4,19 @@
 //! firing rule, whose answer is remembered under the bits that it depends on; most transitions
 //! read few places, so the rule is seldom run.
 
+pub(crate) mod cases;
 mod plan;
 mod shortlist;
 
-pub(crate) use plan::Plan;
-use plan::{Contest, Move, Occupancy};
+use cases::Cases;
+pub(crate) use plan::PackedNet;
+use plan::{Move, Occupancy, PackedRanks};
 use shortlist::{Candidate, Shortlist};
 use sojourn_net::{Scratch, TransitionId};
 
-use crate::error::Stop;
+use crate::error::Interruption;
 use crate::fold::Folder;
 use crate::layout::words;
-use crate::pattern::Cases;
 
 /// Packed markings, each with the rate and the transition that lead to it.
 #[derive(Debug, Default)]
@@ -82,10 +83,10 @@ impl Stepper {
     #[inline]
     pub fn immediate<const W: usize>(
         &mut self,
-        plan: &Plan,
+        plan: &PackedNet,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, Interruption> {
         self.fire_first::<W>(plan, &plan.immediate, marking, out)
     }
 
@@ -93,31 +94,36 @@ impl Stepper {
     #[inline]
     pub fn timed<const W: usize>(
         &mut self,
-        plan: &Plan,
+        plan: &PackedNet,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, Interruption> {
         self.fire_first::<W>(plan, &plan.timed, marking, out)
     }
 
     /// Pushes the firings of any marking, and tells whether there are any.
-    pub fn any(&mut self, plan: &Plan, marking: &[u64], out: &mut Firings) -> Result<bool, Stop> {
+    pub fn any(
+        &mut self,
+        plan: &PackedNet,
+        marking: &[u64],
+        out: &mut Firings,
+    ) -> Result<bool, Interruption> {
         Ok(self.immediate::<0>(plan, marking, out)? || self.timed::<0>(plan, marking, out)?)
     }
 
     #[inline]
     fn fire_first<const W: usize>(
         &mut self,
-        plan: &Plan,
-        contest: &Contest,
+        plan: &PackedNet,
+        ranks: &PackedRanks,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, Interruption> {
         let marking = &marking[..words::<W>(plan.layout.words)];
         if plan.halt.is_some() && self.halts(plan, marking)? {
             return Ok(false);
-        } else if let Some(shortlist) = &contest.shortlist {
-            return self.fire_shortlisted(plan, contest, shortlist, marking, out);
+        } else if let Some(shortlist) = &ranks.shortlist {
+            return self.fire_shortlisted(plan, ranks, shortlist, marking, out);
         }
         let first = plan.masks[0].occupancy(marking[0]);
         if W != 1 {
@@ -130,7 +136,7 @@ impl Stepper {
             );
         }
         let before = out.len();
-        for rank in &contest.ranks {
+        for rank in &ranks.ranks {
             for (filters, moves) in rank.filters.chunks(64).zip(rank.moves.chunks(64)) {
                 // All tests first, without branches: which transitions pass is unpredictable.
                 let mut passed = filters.iter().rev().fold(0_u64, |passed, filter| {
@@ -157,16 +163,16 @@ impl Stepper {
     #[inline(never)]
     fn fire_shortlisted(
         &mut self,
-        plan: &Plan,
-        contest: &Contest,
+        plan: &PackedNet,
+        ranks: &PackedRanks,
         shortlist: &Shortlist,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, Interruption> {
         let (mut candidates, before) = (std::mem::take(&mut self.candidates), out.len());
         shortlist.pick(&plan.layout, &plan.masks, marking, &mut candidates);
         for rivals in candidates.chunk_by(|a, b| a.0.rank == b.0.rank) {
-            let rank = &contest.ranks[rivals[0].0.rank as usize];
+            let rank = &ranks.ranks[rivals[0].0.rank as usize];
             for &(slot, copies) in rivals {
                 let (filter, known) = (&rank.filters[slot.index as usize], out.len());
                 let word = filter.word as usize;
@@ -186,25 +192,25 @@ impl Stepper {
 
     /// Folds the markings of the firings from `first` on.
     #[inline]
-    fn refold(&mut self, plan: &Plan, first: usize, out: &mut Firings) {
-        if plan.upsets.is_empty() {
+    fn refold(&mut self, plan: &PackedNet, first: usize, out: &mut Firings) {
+        if plan.disturbances.is_empty() {
             return;
         }
         let words = plan.layout.words;
         let fired = out.markings[first * words..].chunks_exact_mut(words);
         for (marking, &(transition, _)) in fired.zip(&out.causes[first..]) {
-            (self.folder).refold(&plan.layout, &plan.upsets[transition], marking);
+            (self.folder).refold(&plan.layout, &plan.disturbances[transition], marking);
         }
     }
 
     #[inline(always)]
     fn fire<const W: usize>(
         &mut self,
-        plan: &Plan,
+        plan: &PackedNet,
         step: &Move,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Interruption> {
         if !step
             .ranges
             .iter()
@@ -243,7 +249,7 @@ impl Stepper {
                 for &(place, field, gain) in &effect.gains {
                     let tokens = u64::from(field.get(marking)) + gain;
                     if tokens > u64::from(field.most) {
-                        return Err(Stop::Overflow(place, tokens));
+                        return Err(Interruption::Overflow(place, tokens));
                     }
                 }
                 for &(word, increment) in &effect.increments {
@@ -260,25 +266,25 @@ impl Stepper {
     #[inline(never)]
     fn ask(
         &mut self,
-        plan: &Plan,
+        plan: &PackedNet,
         transition: TransitionId,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<f64, Stop> {
+    ) -> Result<f64, Interruption> {
         let tokens = plan.layout.reader(marking);
         let firing = plan.net.fire(transition, &mut self.scratch, tokens)?;
         let changes = firing.as_ref().map(|firing| firing.changes);
-        let stand_in = plan
-            .stand_ins
+        let placeholder_rate = plan
+            .placeholder_rates
             .then(|| self.cases.note(plan.net, Some(transition), tokens, changes));
         let Some(firing) = firing else { return Ok(0.0) };
-        let (start, rate) = (out.markings.len(), stand_in.unwrap_or(firing.rate));
+        let (start, rate) = (out.markings.len(), placeholder_rate.unwrap_or(firing.rate));
         out.push(marking, transition, rate);
         for &(place, change) in firing.changes {
             let field = plan.layout.fields[place];
             let tokens = i64::from(field.get(marking)) + change;
             if tokens > i64::from(field.most) {
-                return Err(Stop::Overflow(place, tokens as u64));
+                return Err(Interruption::Overflow(place, tokens as u64));
             }
             let word = &mut out.markings[start + field.word as usize];
             *word = word.wrapping_add(field.increment(change));
@@ -290,7 +296,7 @@ impl Stepper {
         self.answers.fill(Answer::default());
     }
 
-    pub fn halts(&mut self, plan: &Plan, marking: &[u64]) -> Result<bool, Stop> {
+    pub fn halts(&mut self, plan: &PackedNet, marking: &[u64]) -> Result<bool, Interruption> {
         let key = plan
             .halt
             .as_ref()
@@ -302,7 +308,7 @@ impl Stepper {
         let halts = plan
             .net
             .halts(&mut self.scratch, plan.layout.reader(marking))?;
-        if plan.stand_ins {
+        if plan.placeholder_rates {
             self.cases.note(
                 plan.net,
                 None,

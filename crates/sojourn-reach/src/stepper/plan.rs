@@ -5,10 +5,11 @@ use std::ops::RangeInclusive;
 use index_vec::IndexVec;
 use sojourn_net::{CompiledNet, PlaceId, Tokens, TransitionId};
 
+use super::cases::placeholder_rate;
 use super::shortlist::Shortlist;
-use crate::fold::{self, Upset};
+use crate::error::LimitError;
+use crate::fold::{self, Disturbance, Folder};
 use crate::layout::{Field, Layout, Window};
-use crate::pattern::stand_in;
 
 /// Masks that test all fields of one word at once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -86,32 +87,32 @@ pub(super) struct PackedRank {
 
 /// The immediate or the timed transitions.
 #[derive(Debug)]
-pub(super) struct Contest {
+pub(super) struct PackedRanks {
     pub ranks: Vec<PackedRank>,
     pub shortlist: Option<Shortlist>,
 }
 
 /// A net under one layout.
 #[derive(Debug)]
-pub(crate) struct Plan<'a> {
+pub(crate) struct PackedNet<'a> {
     pub net: &'a CompiledNet,
     pub layout: Layout,
     pub(super) masks: Vec<WordMasks>,
-    pub(super) immediate: Contest,
-    pub(super) timed: Contest,
-    pub(super) upsets: IndexVec<TransitionId, Vec<Upset>>,
+    pub(super) immediate: PackedRanks,
+    pub(super) timed: PackedRanks,
+    pub(super) disturbances: IndexVec<TransitionId, Vec<Disturbance>>,
     /// What the halting conditions read, if there are any.
     pub(super) halt: Option<Option<Window>>,
     /// Whether two firings from one marking can never end in the same one.
     pub distinct_targets: bool,
     /// Whether rates are replaced, for a [`Pattern`](crate::Pattern).
-    pub(super) stand_ins: bool,
+    pub(super) placeholder_rates: bool,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> PackedNet<'a> {
     /// Where `layout` is folded, one firing stands for those of all instances with the same tokens.
-    pub fn new(net: &'a CompiledNet, layout: Layout, stand_ins: bool) -> Self {
-        Self::build(net, layout, stand_ins, true)
+    pub fn new(net: &'a CompiledNet, layout: Layout, placeholder_rates: bool) -> Self {
+        Self::build(net, layout, placeholder_rates, true)
     }
 
     /// A plan in which each transition fires for itself alone.
@@ -126,7 +127,7 @@ impl<'a> Plan<'a> {
         Self::new(net, layout, false)
     }
 
-    fn build(net: &'a CompiledNet, layout: Layout, stand_ins: bool, merges: bool) -> Self {
+    fn build(net: &'a CompiledNet, layout: Layout, placeholder_rates: bool, merges: bool) -> Self {
         let mut masks = vec![WordMasks::default(); layout.words];
         for (field, capacity) in layout.fields.iter().zip(net.capacities()) {
             let masks = &mut masks[field.word as usize];
@@ -144,13 +145,13 @@ impl<'a> Plan<'a> {
                     let (filters, moves) = rank
                         .transitions
                         .iter()
-                        .map(|&id| pack(net, &layout, id, stand_ins))
+                        .map(|&id| pack(net, &layout, id, placeholder_rates))
                         .unzip();
                     PackedRank { filters, moves }
                 })
                 .collect()
         };
-        let [immediate, timed] = [true, false].map(ranks).map(|ranks| Contest {
+        let [immediate, timed] = [true, false].map(ranks).map(|ranks| PackedRanks {
             shortlist: Shortlist::new(net, &layout, &ranks, merges),
             ranks,
         });
@@ -166,15 +167,31 @@ impl<'a> Plan<'a> {
         let halt = net.halt_reads().map(|places| Window::new(&layout, places));
         Self {
             net,
-            upsets: fold::upsets(net, &layout),
+            disturbances: fold::disturbances(net, &layout),
             layout,
             masks,
             immediate,
             timed,
             halt,
             distinct_targets,
-            stand_ins,
+            placeholder_rates,
         }
+    }
+
+    /// The same with a field that holds `tokens` for `place`; see [`Layout::widened`].
+    pub fn widened(&self, place: PlaceId, tokens: u64, others: bool) -> Result<Self, LimitError> {
+        let tokens = Tokens::try_from(tokens).map_err(|_| LimitError::Tokens {
+            place: self.net.net().places[place].name.clone(),
+        })?;
+        let layout = self.layout.widened(place, tokens, others);
+        Ok(Self::new(self.net, layout, self.placeholder_rates))
+    }
+
+    /// The initial marking, folded.
+    pub fn start(&self) -> Vec<u64> {
+        let mut start = self.layout.packed(self.net.initial_marking());
+        Folder::default().fold(&self.layout, &mut start);
+        start
     }
 
     pub fn has_immediates(&self) -> bool {
@@ -190,7 +207,7 @@ fn pack(
     net: &CompiledNet,
     layout: &Layout,
     transition: TransitionId,
-    stand_ins: bool,
+    placeholder_rates: bool,
 ) -> (Filter, Move) {
     let rule = net.rule(transition);
     // An empty input place is the commonest reason not to fire.
@@ -236,8 +253,8 @@ fn pack(
             transition,
             ranges: ranges.into(),
             rate: rule.fixed_rate.map(|rate| {
-                if stand_ins {
-                    stand_in(&(Some(transition), Vec::new()))
+                if placeholder_rates {
+                    placeholder_rate(&(Some(transition), Vec::new()))
                 } else {
                     rate
                 }

@@ -47,7 +47,11 @@ impl Shortlist {
     ) -> Option<Self> {
         let count: usize = ranks.iter().map(|rank| rank.moves.len()).sum();
         let is_wide = layout.words >= WIDE_WORDS && count >= WIDE_TRANSITIONS;
-        let classes = if merges { &layout.symmetry[..] } else { &[] };
+        let classes = if merges {
+            layout.symmetry.classes()
+        } else {
+            &[]
+        };
         if !is_wide && classes.is_empty() {
             return None;
         }

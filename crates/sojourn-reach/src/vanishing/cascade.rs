@@ -10,14 +10,15 @@ use std::sync::atomic::Ordering::Relaxed;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, Edge, Node, NodeIndex};
 use petgraph::visit::EdgeRef;
+use sojourn_base::checkpoint;
+use sojourn_chain::{Budget, ChainError, expected_times};
 use sojourn_net::{Diagnostic, Transition, TransitionId};
-use sojourn_solve::{Budget, SolveError, expected_times};
 
-use super::{Eliminator, Outcome, Watch, total_weight};
-use crate::error::{LimitError, Names, Stop};
+use super::{Eliminator, Outcome, Settings, total_weight};
+use crate::error::{Interruption, LimitError, Names};
 use crate::growth;
 use crate::marking_set::MarkingSet;
-use crate::stepper::{Firings, Plan};
+use crate::stepper::{Firings, PackedNet};
 
 /// A node has the number of its marking; one with no edges is tangible.
 struct Cascade {
@@ -37,12 +38,12 @@ impl Cascade {
 }
 
 /// One cascade's part of the memory that those of all threads take.
-struct Charge<'a> {
-    watch: &'a Watch,
+struct Reservation<'a> {
+    settings: &'a Settings,
     bytes: usize,
 }
 
-impl Charge<'_> {
+impl Reservation<'_> {
     /// Threads that solve small cascades should not meet at one counter.
     const STEP: usize = 1 << 16;
 
@@ -53,14 +54,14 @@ impl Charge<'_> {
             return bytes as u64 <= limit;
         }
         self.bytes = bytes;
-        (self.watch.cascade_bytes.fetch_add(more, Relaxed) + more) as u64 <= limit
+        (self.settings.cascade_bytes.fetch_add(more, Relaxed) + more) as u64 <= limit
     }
 }
 
-impl Drop for Charge<'_> {
+impl Drop for Reservation<'_> {
     fn drop(&mut self) {
         if self.bytes > 0 {
-            self.watch.cascade_bytes.fetch_sub(self.bytes, Relaxed);
+            self.settings.cascade_bytes.fetch_sub(self.bytes, Relaxed);
         }
     }
 }
@@ -68,12 +69,12 @@ impl Drop for Charge<'_> {
 /// What becomes of one unit of flow into `start`.
 pub(super) fn solve(
     eliminator: &mut Eliminator,
-    plan: &Plan,
-    watch: &Watch,
+    plan: &PackedNet,
+    settings: &Settings,
     start: &[u64],
-) -> Result<Outcome, Stop> {
-    let mut charge = Charge { watch, bytes: 0 };
-    let Cascade { markings, graph } = build(eliminator, plan, &mut charge, start)?;
+) -> Result<Outcome, Interruption> {
+    let mut reservation = Reservation { settings, bytes: 0 };
+    let Cascade { markings, graph } = build(eliminator, plan, &mut reservation, start)?;
     let mut inflow = vec![0.0; markings.len()];
     inflow[0] = 1.0;
     let mut roundings = vec![0; markings.len()];
@@ -82,6 +83,7 @@ pub(super) fn solve(
     // By impulse and sign, so that a total shows how much cancels in it.
     let mut earnings: BTreeMap<(u32, bool), f64> = BTreeMap::new();
     for mut component in kosaraju_scc(&graph).into_iter().rev() {
+        checkpoint();
         let first = component[0];
         if graph.edges(first).next().is_none() {
             outcome.ends.push(
@@ -92,7 +94,8 @@ pub(super) fn solve(
             continue;
         }
         component.sort_unstable();
-        eliminator.sightings.longest_loop = component.len().max(eliminator.sightings.longest_loop);
+        eliminator.statistics.longest_loop =
+            component.len().max(eliminator.statistics.longest_loop);
         let beyond = |cause| LimitError::Loop {
             markings: component.len(),
             transitions: (members(plan, &graph, &component).iter())
@@ -100,7 +103,7 @@ pub(super) fn solve(
                 .collect(),
             cause,
         };
-        let times = times(&graph, &component, &inflow, watch).map_err(beyond)?;
+        let times = times(&graph, &component, &inflow, settings).map_err(beyond)?;
         let times = times.ok_or_else(|| trap(plan, &graph, &component, &markings))?;
         let before = component
             .iter()
@@ -116,7 +119,7 @@ pub(super) fn solve(
                 let mut overflows = false;
                 eliminator.earn(
                     plan,
-                    watch,
+                    settings,
                     markings.get(node.index()),
                     transition,
                     |impulse, amount| {
@@ -132,12 +135,12 @@ pub(super) fn solve(
                     },
                 )?;
                 if overflows {
-                    return Err(beyond(SolveError::OutOfRange).into());
+                    return Err(beyond(ChainError::OutOfRange).into());
                 }
             }
         }
     }
-    let most = &mut eliminator.sightings.roundings;
+    let most = &mut eliminator.statistics.roundings;
     *most = roundings
         .into_iter()
         .map(|count| count + payments)
@@ -152,24 +155,25 @@ pub(super) fn solve(
 
 fn build(
     eliminator: &mut Eliminator,
-    plan: &Plan,
-    charge: &mut Charge,
+    plan: &PackedNet,
+    reservation: &mut Reservation,
     start: &[u64],
-) -> Result<Cascade, Stop> {
-    let watch = charge.watch;
+) -> Result<Cascade, Interruption> {
+    let settings = reservation.settings;
     let (mut markings, mut graph) = (MarkingSet::new(start.len()), DiGraph::new());
     markings.insert(start);
     graph.add_node(());
     let mut firings = Firings::default();
     let (mut node, mut next_probe) = (0, growth::FIRST_PROBE);
     while node < markings.len() {
+        checkpoint();
         firings.truncate(0, start.len());
         if eliminator
             .stepper
             .immediate::<0>(plan, markings.get(node), &mut firings)?
         {
             total_weight(plan, markings.get(node), &firings.causes)?;
-            eliminator.note(plan, watch, markings.get(node));
+            eliminator.note(plan, settings, markings.get(node));
         }
         for (target, transition, weight) in firings.iter(start.len()) {
             let target = markings.insert(target);
@@ -186,8 +190,8 @@ fn build(
             next_probe *= 4;
             growth::probe(plan, &[markings.get(node)], markings.len())?;
         }
-        let limit = watch.limits.max_memory.min(1 << 36);
-        if !charge.raise(Cascade::bytes(&markings, &graph), limit) {
+        let limit = settings.limits.max_memory.min(1 << 36);
+        if !reservation.raise(Cascade::bytes(&markings, &graph), limit) {
             let growing = growth::rising_places(plan, markings.len(), |index, out| {
                 out.copy_from_slice(markings.get(index))
             });
@@ -209,8 +213,8 @@ fn times(
     graph: &DiGraph<(), (TransitionId, f64)>,
     component: &[NodeIndex],
     inflow: &[f64],
-    watch: &Watch,
-) -> Result<Option<Vec<f64>>, SolveError> {
+    settings: &Settings,
+) -> Result<Option<Vec<f64>>, ChainError> {
     let mut leaks = vec![0.0; component.len()];
     let mut inner = Vec::new();
     for (from, &node) in component.iter().enumerate() {
@@ -233,12 +237,13 @@ fn times(
     }
     let total: f64 = entries.iter().sum();
     let entries: Vec<f64> = entries.iter().map(|entry| entry / total).collect();
-    let control = Budget {
-        memory: (watch.limits.max_memory).saturating_sub(watch.cascade_bytes.load(Relaxed) as u64),
+    let budget = Budget {
+        memory: (settings.limits.max_memory)
+            .saturating_sub(settings.cascade_bytes.load(Relaxed) as u64),
         ..Budget::default()
     };
     Ok(Some(
-        expected_times(inner, &leaks, &entries, &control)?
+        expected_times(inner, &leaks, &entries, &budget)?
             .into_iter()
             .map(|time| time * total)
             .collect(),
@@ -246,7 +251,7 @@ fn times(
 }
 
 fn trap(
-    plan: &Plan,
+    plan: &PackedNet,
     graph: &DiGraph<(), (TransitionId, f64)>,
     component: &[NodeIndex],
     markings: &MarkingSet,
@@ -266,7 +271,7 @@ fn trap(
 
 /// The transitions that fire in a component.
 fn members<'a>(
-    plan: &Plan<'a>,
+    plan: &PackedNet<'a>,
     graph: &DiGraph<(), (TransitionId, f64)>,
     component: &[NodeIndex],
 ) -> Vec<&'a Transition> {

@@ -5,18 +5,16 @@
 
 mod cascade;
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
 use hashbrown::HashMap;
 use index_vec::IndexVec;
-use sojourn_net::{
-    CompiledNet, Diagnostic, Impulse, Interchangeable, Program, Tokens, TransitionId, spell,
-};
+use sojourn_base::checkpoint;
+use sojourn_net::{CompiledNet, Diagnostic, Impulse, Program, Tokens, TransitionId, spell};
 
-use crate::error::{Limits, Stop};
+use crate::error::{Interruption, Limits};
 use crate::layout::words;
-use crate::stepper::{Firings, Plan, Stepper};
+use crate::stepper::{Firings, PackedNet, Stepper};
 
 /// The firings that a walk may take before the cascade is built as a graph.
 const LONGEST_WALK: usize = 40;
@@ -25,33 +23,27 @@ const REMEMBERED_BYTES: usize = 16 << 20;
 
 /// What an exploration records besides the chain.
 #[derive(Debug)]
-pub(crate) struct Watch {
+pub(crate) struct Settings {
     /// For each transition, its impulses: the index of each, and the code for its amount.
     amounts: IndexVec<TransitionId, Vec<(u32, Program)>>,
     /// Whether the tokens of vanishing markings are noted.
-    bounds: bool,
+    pub bounds: bool,
     pub limits: Limits,
     /// The memory of the cascades that all threads have in hand.
     cascade_bytes: AtomicUsize,
-    /// Whether rates are replaced, for a [`Pattern`](crate::Pattern).
-    pub stand_ins: bool,
-    /// The instances whose order is folded away.
-    pub symmetry: Arc<[Interchangeable]>,
 }
 
-impl Watch {
-    pub fn new(net: &CompiledNet, impulses: &[Impulse], bounds: bool, limits: Limits) -> Self {
+impl Settings {
+    pub fn new(net: &CompiledNet, impulses: &[Impulse], limits: Limits) -> Self {
         let mut amounts = index_vec::index_vec![Vec::new(); net.net().transitions.len()];
         for (index, impulse) in (0..).zip(impulses) {
             amounts[impulse.transition].push((index, net.program(&[impulse.amount])));
         }
         Self {
             amounts,
-            bounds,
+            bounds: false,
             limits,
             cascade_bytes: AtomicUsize::new(0),
-            stand_ins: false,
-            symmetry: Arc::default(),
         }
     }
 }
@@ -67,7 +59,7 @@ pub(crate) struct Outcome {
 
 /// What the firings so far have shown about the net.
 #[derive(Debug)]
-pub(crate) struct Sightings {
+pub(crate) struct Statistics {
     pub fired: IndexVec<TransitionId, bool>,
     /// The most tokens in each place, in the vanishing markings.
     pub most_tokens: Vec<Tokens>,
@@ -79,8 +71,8 @@ pub(crate) struct Sightings {
     pub merged: usize,
 }
 
-impl Sightings {
-    pub fn new(net: &CompiledNet) -> Self {
+impl Statistics {
+    fn new(net: &CompiledNet) -> Self {
         let net = net.net();
         Self {
             fired: index_vec::index_vec![false; net.transitions.len()],
@@ -92,19 +84,21 @@ impl Sightings {
     }
 
     /// The relative error of a rate that is due to submodels. Each weight on its way counts twice.
-    pub fn doubt(&self, net: &CompiledNet) -> f64 {
+    pub fn rate_uncertainty(&self, net: &CompiledNet) -> f64 {
         net.rate_doubt() * (1 + 2 * (self.roundings + self.longest_loop)) as f64
     }
 
     /// A bound on the relative error of a rate. A loop of `n` markings is eliminated with fewer
     /// than `n³` roundings in any result.
-    pub fn rate_error(&self) -> f64 {
+    pub fn rate_error(&self, plan: &PackedNet) -> f64 {
         let of_loop = if self.longest_loop > 1 {
             2.0 * (self.longest_loop as f64 + 4.0).powi(3)
         } else {
             0.0
         };
-        f64::EPSILON * (2.0 * self.roundings as f64 + of_loop + self.merged as f64)
+        // A rate of a folded net is multiplied by the number of like instances.
+        let of_folding = f64::from(!plan.layout.symmetry.is_empty());
+        f64::EPSILON * (2.0 * self.roundings as f64 + of_loop + self.merged as f64 + of_folding)
     }
 }
 
@@ -112,7 +106,7 @@ impl Sightings {
 #[derive(Debug)]
 pub(crate) struct Eliminator {
     pub stepper: Stepper,
-    pub sightings: Sightings,
+    pub statistics: Statistics,
     open: Firings,
     marking: Vec<u64>,
     registers: Vec<f64>,
@@ -121,10 +115,10 @@ pub(crate) struct Eliminator {
 }
 
 impl Eliminator {
-    pub fn new(sightings: Sightings) -> Self {
+    pub fn new(net: &CompiledNet) -> Self {
         Self {
             stepper: Stepper::default(),
-            sightings,
+            statistics: Statistics::new(net),
             open: Firings::default(),
             marking: Vec::new(),
             registers: Vec::new(),
@@ -139,40 +133,83 @@ impl Eliminator {
         self.solved.clear();
     }
 
+    /// The tangible markings at time 0.
+    pub fn start(
+        &mut self,
+        plan: &PackedNet,
+        settings: &Settings,
+    ) -> Result<Outcome, Interruption> {
+        let mut outcome = Outcome::default();
+        self.follow::<0>(plan, settings, &plan.start(), 1.0, &mut outcome)?;
+        Ok(outcome)
+    }
+
+    /// The tangible markings that follow a tangible one.
+    pub fn successors(
+        &mut self,
+        plan: &PackedNet,
+        settings: &Settings,
+        marking: &[u64],
+    ) -> Result<Outcome, Interruption> {
+        checkpoint();
+        let (mut firings, mut outcome) = (Firings::default(), Outcome::default());
+        self.stepper.timed::<0>(plan, marking, &mut firings)?;
+        total_weight(plan, marking, &firings.causes)?;
+        for (successor, _, rate) in firings.iter(marking.len()) {
+            self.follow::<0>(plan, settings, successor, rate, &mut outcome)?;
+        }
+        Ok(outcome)
+    }
+
+    /// Whether the net itself moves on from a folded marking that only leads to itself: it may
+    /// stand for markings that lead to each other.
+    pub fn leaves(
+        &mut self,
+        unfolded: &PackedNet,
+        settings: &Settings,
+        marking: &[u64],
+    ) -> Result<bool, Interruption> {
+        let (layout, places) = (&unfolded.layout, unfolded.net.net().visible_places());
+        let visible = |marking: &[u64]| layout.unpack(marking)[..places].to_vec();
+        let outcome = self.successors(unfolded, settings, marking)?;
+        let mut ends = outcome.ends.iter(marking.len());
+        Ok(ends.any(|(end, ..)| visible(end) != visible(marking)))
+    }
+
     /// Adds to `out` what becomes of `flow` into the marking `start`.
     #[inline]
     pub fn follow<const W: usize>(
         &mut self,
-        plan: &Plan,
-        watch: &Watch,
+        plan: &PackedNet,
+        settings: &Settings,
         start: &[u64],
         flow: f64,
         out: &mut Outcome,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Interruption> {
         let (ends, earnings) = (out.ends.len(), out.earnings.len());
         let mut marking = std::mem::take(&mut self.marking);
         marking.clear();
         marking.extend_from_slice(&start[..words::<W>(plan.layout.words)]);
-        let walked = self.walk::<W>(plan, watch, &mut marking, flow, out);
+        let walked = self.walk::<W>(plan, settings, &mut marking, flow, out);
         self.marking = marking;
         if walked? {
             return Ok(());
         }
         out.ends.truncate(ends, start.len());
         out.earnings.truncate(earnings);
-        self.follow_graph(plan, watch, start, flow, out)
+        self.follow_graph(plan, settings, start, flow, out)
     }
 
     /// Walks every path from `marking`, and tells whether that was soon over.
     #[inline]
     fn walk<const W: usize>(
         &mut self,
-        plan: &Plan,
-        watch: &Watch,
+        plan: &PackedNet,
+        settings: &Settings,
         marking: &mut [u64],
         mut flow: f64,
         out: &mut Outcome,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, Interruption> {
         let words = words::<W>(marking.len());
         let marking = &mut marking[..words];
         self.open.truncate(0, words);
@@ -185,13 +222,13 @@ impl Eliminator {
                     return Ok(false);
                 }
                 let total = total_weight(plan, marking, &self.open.causes[first..])?;
-                self.note(plan, watch, marking);
-                self.sightings.roundings = self.sightings.roundings.max(taken);
+                self.note(plan, settings, marking);
+                self.statistics.roundings = self.statistics.roundings.max(taken);
                 for index in first..self.open.len() {
                     let (transition, share) = &mut self.open.causes[index];
                     *share = flow * (*share / total);
                     let (transition, share) = (*transition, *share);
-                    self.earn(plan, watch, marking, transition, |impulse, amount| {
+                    self.earn(plan, settings, marking, transition, |impulse, amount| {
                         out.earnings.push((impulse, amount * share))
                     })?;
                 }
@@ -211,14 +248,14 @@ impl Eliminator {
     #[inline(never)]
     fn follow_graph(
         &mut self,
-        plan: &Plan,
-        watch: &Watch,
+        plan: &PackedNet,
+        settings: &Settings,
         start: &[u64],
         flow: f64,
         out: &mut Outcome,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Interruption> {
         if !self.solved.contains_key(start) {
-            let solved = cascade::solve(self, plan, watch, start)?;
+            let solved = cascade::solve(self, plan, settings, start)?;
             let bytes =
                 200 + (solved.ends.len() + 1) * (16 + 8 * start.len()) + 16 * solved.earnings.len();
             if self.solved_bytes + bytes > REMEMBERED_BYTES {
@@ -243,10 +280,10 @@ impl Eliminator {
     }
 
     #[inline]
-    fn note(&mut self, plan: &Plan, watch: &Watch, vanishing: &[u64]) {
-        if watch.bounds {
+    fn note(&mut self, plan: &PackedNet, settings: &Settings, vanishing: &[u64]) {
+        if settings.bounds {
             plan.layout
-                .raise(&mut self.sightings.most_tokens, vanishing);
+                .raise(&mut self.statistics.most_tokens, vanishing);
         }
     }
 
@@ -254,15 +291,15 @@ impl Eliminator {
     #[inline]
     fn earn(
         &mut self,
-        plan: &Plan,
-        watch: &Watch,
+        plan: &PackedNet,
+        settings: &Settings,
         marking: &[u64],
         transition: TransitionId,
         mut pay: impl FnMut(u32, f64),
-    ) -> Result<(), Stop> {
-        self.sightings.fired[transition] = true;
+    ) -> Result<(), Interruption> {
+        self.statistics.fired[transition] = true;
         let tokens = plan.layout.reader(marking);
-        for (impulse, program) in &watch.amounts[transition] {
+        for (impulse, program) in &settings.amounts[transition] {
             let amount = program.run(&mut self.registers, |place| f64::from(tokens(place)));
             if !amount.is_finite() {
                 let (name, marking) = (
@@ -284,10 +321,10 @@ impl Eliminator {
 /// The sum of the rates or weights that compete in `marking`.
 #[inline]
 pub(crate) fn total_weight(
-    plan: &Plan,
+    plan: &PackedNet,
     marking: &[u64],
     firings: &[(TransitionId, f64)],
-) -> Result<f64, Stop> {
+) -> Result<f64, Interruption> {
     let total: f64 = firings.iter().map(|firing| firing.1).sum();
     if total > 1e300 {
         let marking = plan.net.describe(plan.layout.reader(marking));

@@ -4,7 +4,7 @@
 mod drift;
 mod level;
 
-pub use drift::Homecoming;
+pub use drift::LyapunovBound;
 
 use crate::{CompiledNet, Interval, PlaceId, TermId, TransitionId};
 
@@ -20,7 +20,7 @@ impl Region {
 
 /// A set of markings that holds all the reachable ones.
 #[derive(Debug)]
-pub struct Territory<'a> {
+pub struct PlaceBounds<'a> {
     net: &'a CompiledNet,
     region: Region,
     /// The work of one attempt at a proof, in choices summed.
@@ -30,7 +30,7 @@ pub struct Territory<'a> {
 /// A weighted sum of tokens, and the value that it always has.
 type Invariant = (Vec<(PlaceId, i64)>, f64);
 
-impl<'a> Territory<'a> {
+impl<'a> PlaceBounds<'a> {
     /// From the capacities and the invariants of `net`.
     pub fn of(net: &'a CompiledNet) -> Self {
         let bounds = (net.incidence()).place_bounds(net.initial_marking(), net.capacities());
@@ -48,7 +48,7 @@ impl<'a> Territory<'a> {
 
     /// The same, but it gives up on a proof within a moment.
     #[must_use]
-    pub fn hasty(self) -> Self {
+    pub fn with_little_effort(self) -> Self {
         Self {
             effort: self.effort / 50,
             ..self
@@ -144,4 +144,16 @@ fn narrow(region: &mut Region, invariants: &[Invariant]) -> bool {
         }
     }
     true
+}
+
+// SHIM
+pub type Territory<'a> = PlaceBounds<'a>;
+pub type Homecoming = LyapunovBound;
+impl PlaceBounds<'_> {
+    pub fn hasty(self) -> Self {
+        self.with_little_effort()
+    }
+    pub fn homecoming(&self, home: &[crate::Tokens]) -> Result<LyapunovBound, String> {
+        self.lyapunov_bound(home)
+    }
 }

@@ -8,28 +8,29 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, Impulse, PlaceId, Program, TermId, Tokens};
-use sojourn_solve::{Chain, Progress, StateId};
+use sojourn_base::{Diagnostic, Progress};
+use sojourn_chain::{Chain, StateId};
+use sojourn_net::{Impulse, PlaceId, Program, TermId, Tokens};
 
-use crate::error::{LimitError, Limits, Stop};
-use crate::layout::Layout;
+use crate::error::{Interruption, LimitError, Limits};
 use crate::marking_set::MarkingSet;
 use crate::space::{StateCounts, StateSpace};
-use crate::stepper::{Firings, Plan};
-use crate::vanishing::{Eliminator, Outcome, Sightings, Watch, total_weight};
+use crate::stepper::PackedNet;
+use crate::vanishing::{Eliminator, Outcome, Settings};
 
 /// An exploration that can be taken further.
 #[derive(Debug)]
-pub struct Partial<'a> {
-    plan: Plan<'a>,
-    watch: Watch,
+pub struct BestFirstSearch<'a> {
+    plan: PackedNet<'a>,
+    settings: Settings,
     eliminator: Eliminator,
+    /// The same without symmetry, once that is needed.
+    unfolded: Option<(PackedNet<'a>, Eliminator)>,
     impulses: Vec<Impulse>,
     /// The condition that ends a path, and the truth value with which it does.
     goal: Option<(Program, bool)>,
     /// One over the time that is asked about: slow ways matter less when that is short.
-    haste: f64,
+    discount: f64,
     markings: MarkingSet,
     nodes: Vec<Node>,
     edges: Vec<(u32, f64)>,
@@ -47,30 +48,33 @@ struct Node {
     mass: f64,
     /// Its edges, once it is explored.
     row: Option<Range<usize>>,
+    /// Whether it has no edges, but stands for markings that lead to each other.
+    moves_within: bool,
 }
 
 fn exponent(mass: f64) -> u16 {
     (mass.to_bits() >> 52) as u16
 }
 
-impl<'a> Partial<'a> {
+impl<'a> BestFirstSearch<'a> {
     /// Finds the markings at time 0. Those in which the `goal` has its truth value are never left.
-    pub fn new(
-        net: &'a CompiledNet,
+    pub(crate) fn new(
+        plan: PackedNet<'a>,
         impulses: &[Impulse],
         goal: Option<(TermId, bool)>,
         horizon: f64,
-        limits: &Limits,
+        limits: Limits,
     ) -> Result<Self, Diagnostic> {
-        let layout = Layout::new(net, Arc::default());
-        let mut partial = Self {
-            markings: MarkingSet::new(layout.words),
-            plan: Plan::new(net, layout, false),
-            watch: Watch::new(net, impulses, false, *limits),
-            eliminator: Eliminator::new(Sightings::new(net)),
+        let net = plan.net;
+        let mut search = Self {
+            markings: MarkingSet::new(plan.layout.words),
+            plan,
+            settings: Settings::new(net, impulses, limits),
+            eliminator: Eliminator::new(net),
+            unfolded: None,
             impulses: impulses.to_vec(),
             goal: goal.map(|(term, truth)| (net.program(&[term]), truth)),
-            haste: (1.0 / horizon).min(1e100),
+            discount: (1.0 / horizon).min(1e100),
             nodes: Vec::new(),
             edges: Vec::new(),
             earnings: Vec::new(),
@@ -79,18 +83,13 @@ impl<'a> Partial<'a> {
             explored: 0,
             dead: 0,
         };
-        let start = partial.retry(|this| {
-            let (start, mut outcome) = (this.plan.layout.start(net), Outcome::default());
-            this.eliminator
-                .follow::<0>(&this.plan, &this.watch, &start, 1.0, &mut outcome)?;
-            Ok(outcome)
-        })?;
-        for (marking, _, share) in start.ends.iter(partial.plan.layout.words) {
-            let node = partial.feed(marking, share);
-            partial.initial.push((node, share));
+        let start = search.retry(|this| this.eliminator.start(&this.plan, &this.settings))?;
+        for (marking, _, share) in start.ends.iter(search.plan.layout.words) {
+            let node = search.feed(marking, share);
+            search.initial.push((node, share));
         }
-        partial.initial.sort_by(|a, b| b.1.total_cmp(&a.1));
-        Ok(partial)
+        search.initial.sort_by(|a, b| b.1.total_cmp(&a.1));
+        Ok(search)
     }
 
     fn feed(&mut self, marking: &[u64], mass: f64) -> usize {
@@ -123,7 +122,8 @@ impl<'a> Partial<'a> {
                 // The chain and its solvers take about as much again.
                 let (markings, bytes) = (self.explored as u64, self.bytes() as u64);
                 progress(Progress::Exploring { markings, bytes });
-                if 2 * bytes > self.watch.limits.max_memory || self.nodes.len() > StateId::LIMIT / 2
+                if 2 * bytes > self.settings.limits.max_memory
+                    || self.nodes.len() > StateId::LIMIT / 2
                 {
                     return Err(self.out_of_memory());
                 }
@@ -140,7 +140,9 @@ impl<'a> Partial<'a> {
         let outcome = if stops {
             Outcome::default()
         } else {
-            self.retry(|this| this.fire(node))?
+            self.retry(|this| {
+                (this.eliminator).successors(&this.plan, &this.settings, this.markings.get(node))
+            })?
         };
         let (first, words) = (self.edges.len(), self.plan.layout.words);
         let leaving = outcome
@@ -149,8 +151,8 @@ impl<'a> Partial<'a> {
             .filter(|(end, ..)| *end != self.markings.get(node));
         let leaving: Vec<_> = leaving.collect();
         let scale =
-            self.nodes[node].mass / (self.haste + leaving.iter().map(|end| end.2).sum::<f64>());
-        self.dead += u64::from(leaving.is_empty() && !stops);
+            self.nodes[node].mass / (self.discount + leaving.iter().map(|end| end.2).sum::<f64>());
+        let stays = leaving.is_empty() && !stops;
         for (marking, _, rate) in leaving {
             let to = self.feed(marking, scale * rate);
             self.edges.push((to as u32, rate));
@@ -161,65 +163,74 @@ impl<'a> Partial<'a> {
                 .iter()
                 .map(|&(impulse, rate)| (node as u32, impulse, rate)),
         );
+        self.nodes[node].moves_within = stays && self.leaves_unfolded(node)?;
+        self.dead += u64::from(stays && !self.nodes[node].moves_within);
         self.nodes[node].row = Some(first..self.edges.len());
         self.explored += 1;
         Ok(())
     }
 
-    fn fire(&mut self, node: usize) -> Result<Outcome, Stop> {
-        let (marking, mut firings, mut outcome) = (
-            self.markings.get(node),
-            Firings::default(),
-            Outcome::default(),
-        );
-        self.eliminator
-            .stepper
-            .timed::<0>(&self.plan, marking, &mut firings)?;
-        total_weight(&self.plan, marking, &firings.causes)?;
-        for (successor, _, rate) in firings.iter(marking.len()) {
-            self.eliminator
-                .follow::<0>(&self.plan, &self.watch, successor, rate, &mut outcome)?;
+    /// Whether the net itself moves on from a node that only leads to itself.
+    fn leaves_unfolded(&mut self, node: usize) -> Result<bool, Diagnostic> {
+        let PackedNet { net, layout, .. } = &self.plan;
+        if layout.symmetry.is_empty() {
+            return Ok(false);
         }
-        Ok(outcome)
+        let (plan, eliminator) = (self.unfolded)
+            .get_or_insert_with(|| (PackedNet::unfolded(net, layout), Eliminator::new(net)));
+        let leaves = eliminator.leaves(plan, &self.settings, self.markings.get(node));
+        leaves.map_err(Interruption::into_fault)
     }
 
-    fn retry<T>(&mut self, task: impl Fn(&mut Self) -> Result<T, Stop>) -> Result<T, Diagnostic> {
+    fn retry<T>(
+        &mut self,
+        task: impl Fn(&mut Self) -> Result<T, Interruption>,
+    ) -> Result<T, Diagnostic> {
         loop {
             match task(self) {
                 Ok(result) => return Ok(result),
-                Err(Stop::Overflow(place, tokens)) => self.widen(place, tokens)?,
-                Err(Stop::Fatal(error)) => return Err(error),
-                Err(Stop::OutOfMemory | Stop::TableFull) => return Err(self.out_of_memory()),
+                Err(Interruption::Overflow(place, tokens)) => self.widen(place, tokens)?,
+                Err(Interruption::Fatal(error)) => return Err(error),
+                Err(Interruption::OutOfMemory | Interruption::TableFull) => {
+                    return Err(self.out_of_memory());
+                }
             }
         }
     }
 
     fn widen(&mut self, place: PlaceId, tokens: u64) -> Result<(), LimitError> {
-        let (net, old) = (self.plan.net, &self.plan.layout);
-        let too_many = |_| LimitError::Tokens {
-            place: net.net().places[place].name.clone(),
-        };
-        let layout = old.widened(place, Tokens::try_from(tokens).map_err(too_many)?, true);
+        let wider = self.plan.widened(place, tokens, true)?;
+        let (old, layout) = (&self.plan.layout, &wider.layout);
         let (mut markings, mut packed) = (MarkingSet::new(layout.words), vec![0; layout.words]);
         for node in 0..self.markings.len() {
+            sojourn_base::checkpoint();
             layout.pack(old.reader(self.markings.get(node)), &mut packed);
             markings.insert(&packed);
         }
-        (self.markings, self.plan) = (markings, Plan::new(net, layout, false));
+        (self.markings, self.plan, self.unfolded) = (markings, wider, None);
         self.eliminator.forget();
         Ok(())
     }
 
     fn out_of_memory(&self) -> Diagnostic {
-        LimitError::memory(&self.watch.limits, self.explored, "tangible").into()
+        LimitError::memory(&self.settings.limits, self.explored, "tangible").into()
     }
 
-    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         self.markings.bytes()
             + size_of_val(&*self.nodes)
             + 16 * (self.edges.len() + self.earnings.len())
             + 8 * self.queue.len()
+    }
+
+    /// The markings that those found so far stand for, from the one numbered `first` on.
+    pub(crate) fn orbit_sizes(&self, first: usize) -> impl ExactSizeIterator<Item = f64> {
+        let layout = &self.plan.layout;
+        (first..self.nodes.len()).map(|node| {
+            layout
+                .symmetry
+                .orbit_size(&layout.unpack(self.markings.get(node)))
+        })
     }
 
     /// The size of what is explored.
@@ -273,10 +284,10 @@ impl<'a> Partial<'a> {
     ///
     /// That state has the marking of [`home`](Self::home), and leads there at the rate `back`.
     pub fn space(&self, back: f64) -> (StateSpace, Option<StateId>) {
-        let (beyond, home, sightings) = (
+        let (beyond, home, statistics) = (
             self.nodes.len(),
             self.initial[0].0,
-            &self.eliminator.sightings,
+            &self.eliminator.statistics,
         );
         let inside = |node: usize| {
             if self.nodes[node].row.is_some() {
@@ -290,11 +301,11 @@ impl<'a> Partial<'a> {
             .iter()
             .map(|&(node, share)| (inside(node), share))
             .collect();
-        let doubt = sightings.doubt(self.plan.net);
+        let rate_uncertainty = statistics.rate_uncertainty(self.plan.net);
         let (chain, node_of) = Chain::from_rows(
             beyond + 1,
             &initial,
-            sightings.rate_error() + doubt,
+            statistics.rate_error(&self.plan) + rate_uncertainty,
             |node, row| match self.nodes.get(node).and_then(|node| node.row.clone()) {
                 Some(own) => row.extend(
                     self.edges[own]
@@ -324,10 +335,15 @@ impl<'a> Partial<'a> {
             layout: self.plan.layout.clone(),
             markings: Arc::new(markings.copied().collect()),
             earnings: self.impulses.iter().copied().zip(earned).collect(),
-            roundings: sightings.roundings,
-            doubt,
+            roundings: statistics.roundings,
+            rate_uncertainty,
             absorbing: None,
         };
-        (space.overlooking_clocks(self.plan.net), state_of[beyond])
+        let mut space = space.overlooking_clocks(self.plan.net);
+        if !space.symmetry().is_empty() {
+            let moves = |&node: &usize| node != beyond && self.nodes[node].moves_within;
+            space.exclude_from_absorbing(&node_of.iter().map(moves).collect::<Vec<_>>());
+        }
+        (space, state_of[beyond])
     }
 }

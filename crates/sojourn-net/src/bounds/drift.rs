@@ -11,7 +11,7 @@
 use hashbrown::HashMap;
 
 use super::level::Level;
-use super::{Choice, Invariant, Region, Territory, narrow};
+use super::{Choice, Invariant, PlaceBounds, Region, narrow};
 use crate::rule::{LINKS, TOTAL_RATE};
 use crate::{CompiledNet, Interval, PlaceId, Tokens, TransitionId};
 
@@ -27,13 +27,13 @@ const ATTEMPTS: [(f64, f64); 7] = [
 ];
 /// A proof that the net comes home from everywhere.
 #[derive(Clone, Debug)]
-pub struct Homecoming {
+pub struct LyapunovBound {
     home: Vec<Tokens>,
     /// In units of time.
     weights: Vec<f64>,
 }
 
-impl Homecoming {
+impl LyapunovBound {
     /// At least the mean time from `marking` until home.
     pub fn mean_time(&self, marking: impl Iterator<Item = Tokens>) -> f64 {
         let terms = marking.zip(&self.home).zip(&self.weights);
@@ -43,15 +43,15 @@ impl Homecoming {
     }
 }
 
-impl Territory<'_> {
+impl PlaceBounds<'_> {
     /// Proves that the net comes back to the tangible marking `home`; else says what is in the way.
-    pub fn homecoming(&self, home: &[Tokens]) -> Result<Homecoming, String> {
+    pub fn lyapunov_bound(&self, home: &[Tokens]) -> Result<LyapunovBound, String> {
         let (choices, invariants) = (self.choices(), self.invariants());
         let level = self.level(home, &choices, &invariants);
-        let mut prover = Prover::new(self.net, home, &choices, &invariants, &level);
+        let mut prover = DriftProver::new(self.net, home, &choices, &invariants, &level);
         if let Some(choice) = choices
             .iter()
-            .find(|choice| choice.immediate && prover.outlook(choice, &self.region).drift > 0.0)
+            .find(|choice| choice.immediate && prover.drift_bound(choice, &self.region).drift > 0.0)
         {
             let name = &self.net.net().transitions[choice.members[0]].name;
             return Err(format!(
@@ -87,7 +87,7 @@ impl Territory<'_> {
                     // The margin is for the rounding in the drift.
                     let scale = 1.01 * slowest / prover.delta;
                     let weights = level.weights.iter().map(|weight| weight * scale).collect();
-                    return Ok(Homecoming {
+                    return Ok(LyapunovBound {
                         home: home.to_vec(),
                         weights,
                     });
@@ -101,7 +101,7 @@ impl Territory<'_> {
 
 /// What a choice does in a region.
 #[derive(Clone, Copy, Default)]
-struct Outlook {
+struct DriftBound {
     /// The most that it adds to the drift wherever it is enabled.
     drift: f64,
     possible: bool,
@@ -110,7 +110,7 @@ struct Outlook {
     certain: bool,
 }
 
-struct Prover<'a> {
+struct DriftProver<'a> {
     net: &'a CompiledNet,
     home: &'a [Tokens],
     choices: &'a [Choice],
@@ -126,7 +126,7 @@ struct Prover<'a> {
     registers: Vec<Interval>,
 }
 
-impl<'a> Prover<'a> {
+impl<'a> DriftProver<'a> {
     fn new(
         net: &'a CompiledNet,
         home: &'a [Tokens],
@@ -167,7 +167,7 @@ impl<'a> Prover<'a> {
         }
     }
 
-    fn outlook(&mut self, choice: &Choice, region: &Region) -> Outlook {
+    fn drift_bound(&mut self, choice: &Choice, region: &Region) -> DriftBound {
         let first = self.net.rule(choice.members[0]);
         self.effort += 50 * choice.members.len();
         let with_inputs = |place: PlaceId| {
@@ -188,14 +188,14 @@ impl<'a> Prover<'a> {
             .map(|need| with_inputs(need.0))
             .any(|range| range.low > range.high)
         {
-            return Outlook::default();
+            return DriftBound::default();
         }
         let conceded = first
             .program
             .enclose(&mut self.registers, 0.0, |place| region.tokens(place));
-        let mut outlook = Outlook {
+        let mut drift_bound = DriftBound {
             conceded: conceded.truth() == Some(true),
-            ..Outlook::default()
+            ..DriftBound::default()
         };
         for &id in &choice.members {
             let program = &self.net.rule(id).program;
@@ -204,7 +204,7 @@ impl<'a> Prover<'a> {
                 .truth()
                 == Some(false)
             {
-                return Outlook::default();
+                return DriftBound::default();
             }
             let known = |range: Interval| Interval {
                 low: range.low.max(0.0),
@@ -226,17 +226,17 @@ impl<'a> Prover<'a> {
                 rise => rise,
             };
             if rise != 0.0 && rate.high > 0.0 {
-                outlook.drift += rise * if rise > 0.0 { rate.high } else { rate.low };
+                drift_bound.drift += rise * if rise > 0.0 { rate.high } else { rate.low };
             }
-            outlook.possible |= rate.high > 0.0;
-            outlook.certain |= outlook.conceded && rate.low > 0.0;
+            drift_bound.possible |= rate.high > 0.0;
+            drift_bound.certain |= drift_bound.conceded && rate.low > 0.0;
         }
-        outlook
+        drift_bound
     }
 
     /// Whether every marking of `region` is vanishing or has the drift.
-    fn holds(&mut self, region: &Region, outlooks: &[Outlook]) -> bool {
-        self.effort += outlooks.len();
+    fn holds(&mut self, region: &Region, bounds: &[DriftBound]) -> bool {
+        self.effort += bounds.len();
         let halts = self.net.halt.as_ref().map(|halt| {
             halt.enclose(&mut self.registers, 0.0, |place| region.tokens(place))
                 .truth()
@@ -246,19 +246,19 @@ impl<'a> Prover<'a> {
         }
         // The first ranks in which something may be, and is sure to be, enabled.
         let (mut drift, mut possible, mut certain) = (0.0, usize::MAX, usize::MAX);
-        for (choice, outlook) in self.choices.iter().zip(outlooks) {
-            if choice.immediate && outlook.certain {
+        for (choice, drift_bound) in self.choices.iter().zip(bounds) {
+            if choice.immediate && drift_bound.certain {
                 return true;
-            } else if choice.immediate || !outlook.possible || choice.rank > certain {
+            } else if choice.immediate || !drift_bound.possible || choice.rank > certain {
                 continue;
             }
             possible = possible.min(choice.rank);
-            if outlook.certain {
+            if drift_bound.certain {
                 certain = choice.rank;
             }
-            let counts = outlook.conceded && choice.rank == possible;
-            drift += if counts || outlook.drift > 0.0 {
-                outlook.drift
+            let counts = drift_bound.conceded && choice.rank == possible;
+            drift += if counts || drift_bound.drift > 0.0 {
+                drift_bound.drift
             } else {
                 0.0
             };
@@ -269,14 +269,15 @@ impl<'a> Prover<'a> {
     fn set(
         &mut self,
         region: &mut Region,
-        outlooks: &mut [Outlook],
+        bounds: &mut [DriftBound],
         place: usize,
         range: Interval,
     ) {
+        sojourn_base::checkpoint();
         region.0[place] = range;
         for reader in 0..self.readers[place].len() {
             let index = self.readers[place][reader];
-            outlooks[index] = self.outlook(&self.choices[index], region);
+            bounds[index] = self.drift_bound(&self.choices[index], region);
         }
     }
 
@@ -297,13 +298,15 @@ impl<'a> Prover<'a> {
     fn shave(&mut self, region: &mut Region) -> bool {
         let mut order: Vec<usize> = (0..self.home.len()).collect();
         loop {
+            sojourn_base::checkpoint();
             if !narrow(region, self.invariants) {
                 return false;
             }
             let choices = self.choices.iter();
-            let mut outlooks: Vec<Outlook> =
-                choices.map(|choice| self.outlook(choice, region)).collect();
-            if self.holds(region, &outlooks) {
+            let mut bounds: Vec<DriftBound> = choices
+                .map(|choice| self.drift_bound(choice, region))
+                .collect();
+            if self.holds(region, &bounds) {
                 return false;
             }
             let mut changed = false;
@@ -313,8 +316,8 @@ impl<'a> Prover<'a> {
                     continue;
                 }
                 left.retain(|&part| {
-                    self.set(region, &mut outlooks, place, part);
-                    !self.holds(region, &outlooks)
+                    self.set(region, &mut bounds, place, part);
+                    !self.holds(region, &bounds)
                 });
                 let (Some(first), Some(last)) = (left.first(), left.last()) else {
                     return false;
@@ -323,7 +326,7 @@ impl<'a> Prover<'a> {
                     low: first.low,
                     high: last.high,
                 };
-                self.set(region, &mut outlooks, place, rest);
+                self.set(region, &mut bounds, place, rest);
                 changed |= rest != whole;
             }
             if !changed || self.effort > self.most_effort {

@@ -3,7 +3,7 @@
 //! A token that home lacks, or one that it has and the marking lacks, weighs the mean time of its
 //! quickest way back. Nothing here needs to be right, since the drift of the level is then proven.
 
-use super::{Choice, Invariant, Territory, narrow};
+use super::{Choice, Invariant, PlaceBounds, narrow};
 use crate::rule::{LINKS, TOTAL_RATE};
 use crate::{Interval, PlaceId, Tokens};
 
@@ -19,7 +19,7 @@ pub(super) struct Level {
 }
 
 /// How one choice takes a token out of its place.
-struct Way {
+struct Removal {
     immediate: bool,
     /// Whether the choice has one outcome, so that no rounding needs a margin.
     certain: bool,
@@ -29,7 +29,7 @@ struct Way {
     others: Vec<(usize, f64)>,
 }
 
-impl Territory<'_> {
+impl PlaceBounds<'_> {
     pub(super) fn level(
         &self,
         home: &[Tokens],
@@ -37,8 +37,9 @@ impl Territory<'_> {
         invariants: &[Invariant],
     ) -> Level {
         let directions = self.directions(home, invariants);
-        let mut ways: Vec<Vec<Way>> = directions.iter().map(|_| Vec::new()).collect();
+        let mut removals: Vec<Vec<Removal>> = directions.iter().map(|_| Vec::new()).collect();
         for choice in choices {
+            sojourn_base::checkpoint();
             let linked = choice
                 .members
                 .iter()
@@ -47,24 +48,25 @@ impl Territory<'_> {
             places.sort_unstable();
             places.dedup();
             for place in places.into_iter().filter(|&place| directions[place] != 0.0) {
-                ways[place].extend(self.way(choice, place, home, &directions));
+                removals[place].extend(self.removal(choice, place, home, &directions));
             }
         }
-        let quickest = |ways: &Vec<Way>| {
-            let timed = ways.iter().filter(|way| !way.immediate);
-            timed.map(|way| way.taken).reduce(f64::max)
+        let quickest = |removals: &Vec<Removal>| {
+            let timed = removals.iter().filter(|removal| !removal.immediate);
+            timed.map(|removal| removal.taken).reduce(f64::max)
         };
         let unit = RESOLUTION
-            * ways
+            * removals
                 .iter()
                 .filter_map(quickest)
                 .reduce(f64::min)
                 .unwrap_or(1.0);
-        let mut weights = vec![0.0; ways.len()];
+        let mut weights = vec![0.0; removals.len()];
         for _ in 0..MOST_PASSES {
+            sojourn_base::checkpoint();
             let mut changed = false;
-            for (place, ways) in ways.iter().enumerate() {
-                let wanted = weight(ways, &weights, unit).min(RESOLUTION * 1e4);
+            for (place, removals) in removals.iter().enumerate() {
+                let wanted = weight(removals, &weights, unit).min(RESOLUTION * 1e4);
                 changed |= wanted > weights[place];
                 weights[place] = wanted.max(weights[place]);
             }
@@ -105,13 +107,13 @@ impl Territory<'_> {
     }
 
     /// What `choice` does in the marking nearest to home that has its inputs, and is off in `place`.
-    fn way(
+    fn removal(
         &self,
         choice: &Choice,
         place: usize,
         home: &[Tokens],
         directions: &[f64],
-    ) -> Option<Way> {
+    ) -> Option<Removal> {
         let (mut changes, mut registers) = (std::collections::BTreeMap::new(), Vec::new());
         let certain = choice.members.len() == 1;
         for rule in choice.members.iter().map(|&id| self.net.rule(id)) {
@@ -142,7 +144,7 @@ impl Territory<'_> {
             }
         }
         let taken = -changes.remove(&place)?;
-        (taken > 0.0 && taken.is_finite()).then(|| Way {
+        (taken > 0.0 && taken.is_finite()).then(|| Removal {
             immediate: choice.immediate,
             certain,
             taken,
@@ -151,20 +153,21 @@ impl Territory<'_> {
     }
 }
 
-/// The least weight with which some timed way lowers the level at the rate `unit`, and no immediate
+/// The least weight with which some timed removal lowers the level at the rate `unit`, and no immediate
 /// one raises it.
-fn weight(ways: &[Way], weights: &[f64], unit: f64) -> f64 {
+fn weight(removals: &[Removal], weights: &[f64], unit: f64) -> f64 {
     let (mut timed, mut immediate) = (f64::INFINITY, 0.0_f64);
-    for way in ways {
-        let added = way
+    for removal in removals {
+        let added = removal
             .others
             .iter()
             .map(|&(other, rate)| rate * weights[other]);
-        if way.immediate {
-            let margin = f64::from(!way.certain);
-            immediate = immediate.max(added.sum::<f64>() / way.taken + margin);
+        if removal.immediate {
+            let margin = f64::from(!removal.certain);
+            immediate = immediate.max(added.sum::<f64>() / removal.taken + margin);
         } else {
-            timed = timed.min((unit + added.map(|part| part.max(0.0)).sum::<f64>()) / way.taken);
+            timed =
+                timed.min((unit + added.map(|part| part.max(0.0)).sum::<f64>()) / removal.taken);
         }
     }
     (if timed.is_finite() {

@@ -1,0 +1,152 @@
+//! The one entry to a net's state space: whole or truncated, plain or folded.
+
+use sojourn_base::{Diagnostic, Progress};
+use sojourn_net::{CompiledNet, Impulse, Start, Symmetry, TermId};
+
+use crate::best_first::BestFirstSearch;
+use crate::error::Limits;
+use crate::explore::Explorer;
+use crate::layout::Layout;
+use crate::space::StateSpace;
+use crate::stepper::PackedNet;
+use crate::survey::{self, Survey};
+use crate::vanishing::Settings;
+
+/// A plain chain that promises more markings than this is worth a look at the net's symmetry.
+const LARGE: usize = 50_000;
+/// The folded markings that may be explored to count the plain ones.
+const COUNTING_EFFORT: usize = 10_000;
+
+/// What to explore, and how. All work runs on the current thread pool.
+#[derive(Clone)]
+pub struct Exploration<'a> {
+    pub net: &'a CompiledNet,
+    pub limits: Limits,
+    /// The impulses whose [`earnings`](StateSpace::earnings) are recorded.
+    pub impulses: Vec<Impulse>,
+    /// One marking stands for all that this maps onto it.
+    pub symmetry: Symmetry,
+    /// Gives the symmetry to fold by if the plain chain is soon seen not to fit the limits. It is
+    /// not called for a small chain. [`StateSpace::symmetry`] tells what came of it.
+    pub fallback: Option<&'a (dyn Fn() -> Symmetry + Sync)>,
+}
+
+impl<'a> Exploration<'a> {
+    pub fn new(net: &'a CompiledNet, limits: Limits) -> Self {
+        Self {
+            net,
+            limits,
+            impulses: Vec::new(),
+            symmetry: Symmetry::default(),
+            fallback: None,
+        }
+    }
+
+    /// Explores all markings.
+    pub fn complete(&self, progress: &(dyn Fn(Progress) + Sync)) -> Result<StateSpace, Diagnostic> {
+        let settings = Settings::new(self.net, &self.impulses, self.limits);
+        let space = self
+            .explored(&settings, progress)?
+            .into_space(&self.impulses);
+        space.unfolding_absorption(self.net, &settings)
+    }
+
+    /// As [`complete`](Self::complete), with a report from the same exploration.
+    ///
+    /// The counts are of the folded chain. The bounds, the dead transitions and the ways to the
+    /// deadlocks are those of the net itself.
+    pub fn surveyed(
+        &self,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<(StateSpace, Survey), Diagnostic> {
+        let mut settings = Settings::new(self.net, &self.impulses, self.limits);
+        settings.bounds = true;
+        let explorer = self.explored(&settings, progress)?;
+        let (space, mut survey) = survey::of(explorer, &settings, &self.impulses)?;
+        if !space.symmetry().keeps(self.net.initial_marking()) {
+            // What one instance reaches, another that starts with other tokens may not.
+            let (_, own) = self.keeping_start().surveyed(progress)?;
+            (survey.bounds, survey.dead_transitions) = (own.bounds, own.dead_transitions);
+        }
+        Ok((space, survey))
+    }
+
+    /// Starts to explore the most probable markings first. Those in which the `goal` has its truth
+    /// value are never left; `horizon` is the time that is asked about.
+    ///
+    /// The symmetry must keep the initial marking. Every folded marking is then reachable, so what
+    /// is proven of the net's markings holds for it, and an orbit is reached no later than a member.
+    pub fn best_first(
+        &self,
+        goal: Option<(TermId, bool)>,
+        horizon: f64,
+    ) -> Result<BestFirstSearch<'a>, Diagnostic> {
+        assert!(self.symmetry.keeps(self.net.initial_marking()));
+        BestFirstSearch::new(
+            self.packed(&self.symmetry),
+            &self.impulses,
+            goal,
+            horizon,
+            self.limits,
+        )
+    }
+
+    /// A lower bound on the tangible markings of the plain chain: the sum of the sizes of orbits.
+    ///
+    /// It is exact unless it has reached `enough`, or `effort` folded markings have been found.
+    pub fn unfolded_markings(&self, enough: f64, effort: usize) -> Result<f64, Diagnostic> {
+        if !self.symmetry.keeps(self.net.initial_marking()) {
+            return self.keeping_start().unfolded_markings(enough, effort);
+        }
+        let mut search = self.best_first(None, f64::INFINITY)?;
+        let (mut total, mut counted) = (0.0, 0);
+        for explored in 1.. {
+            let sizes = search.orbit_sizes(counted);
+            counted += sizes.len();
+            total += sizes.sum::<f64>();
+            if total >= enough || counted >= effort || search.is_complete() {
+                break;
+            }
+            search.grow(explored, &|_| ())?;
+        }
+        Ok(total)
+    }
+
+    fn keeping_start(&self) -> Self {
+        Self {
+            symmetry: self.net.symmetry_of(&[], Start::Kept),
+            ..Self::new(self.net, self.limits)
+        }
+    }
+
+    fn packed(&self, symmetry: &Symmetry) -> PackedNet<'a> {
+        PackedNet::new(self.net, Layout::new(self.net, symmetry.clone()), false)
+    }
+
+    fn explored<'b>(
+        &'b self,
+        settings: &'b Settings,
+        progress: &'b (dyn Fn(Progress) + Sync),
+    ) -> Result<Explorer<'b>, Diagnostic> {
+        let mut explorer = Explorer::new(self.packed(&self.symmetry), settings, progress)?;
+        if let Some(fallback) = self.fallback.filter(|_| self.symmetry.is_empty())
+            && !explorer.run(LARGE)?
+        {
+            let (symmetry, enough) = (fallback(), explorer.too_many());
+            let folded = Self {
+                symmetry,
+                ..Self::new(self.net, self.limits)
+            };
+            // A fault is left to the plain search, which names a marking that the net does reach.
+            if folded.symmetry.order() * COUNTING_EFFORT as f64 >= enough
+                && !folded.symmetry.is_empty()
+                && (folded.unfolded_markings(enough, COUNTING_EFFORT))
+                    .is_ok_and(|count| count >= enough)
+            {
+                explorer = Explorer::new(self.packed(&folded.symmetry), settings, progress)?;
+            }
+        }
+        explorer.run(usize::MAX)?;
+        Ok(explorer)
+    }
+}
