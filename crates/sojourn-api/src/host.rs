@@ -6,6 +6,22 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use sojourn_spnp::Host;
 
+/// The input, the output and the files of a C program for SPNP. Give one to
+/// [`Model::set_console`](crate::Model::set_console).
+pub trait Console: Send + Sync {
+    /// The next word of input, if there is one. A model asks each question once, however often it
+    /// is solved.
+    fn input(&self, prompt: &str) -> Option<String>;
+
+    /// Takes what the program prints to its standard output, or to its standard error.
+    fn print(&self, to_stderr: bool, text: &str);
+
+    /// The folder under which the program may write files; by default none.
+    fn write_folder(&self) -> Option<&Path> {
+        None
+    }
+}
+
 /// A prompt, and how often the run had asked it before.
 type Question = (String, usize);
 
@@ -13,12 +29,12 @@ type Question = (String, usize);
 /// so a model that is built many times, from any threads, asks each question once.
 #[derive(Clone, Default)]
 pub(crate) struct Surroundings {
-    outside: Option<Arc<dyn Host + Send>>,
+    outside: Option<Arc<dyn Console>>,
     answers: Arc<Mutex<HashMap<Question, Option<String>>>>,
 }
 
 impl Surroundings {
-    pub(crate) fn new(outside: Arc<dyn Host + Send>) -> Self {
+    pub(crate) fn new(outside: Arc<dyn Console>) -> Self {
         Self {
             outside: Some(outside),
             answers: Arc::default(),
@@ -76,15 +92,11 @@ mod tests {
 
     struct Counter(AtomicU32);
 
-    impl Host for Counter {
+    impl Console for Counter {
         fn input(&self, _: &str) -> Option<String> {
             Some(self.0.fetch_add(1, Ordering::Relaxed).to_string())
         }
         fn print(&self, _: bool, _: &str) {}
-        fn warn(&self, _: &str) {}
-        fn write_folder(&self) -> Option<&Path> {
-            None
-        }
     }
 
     #[test]

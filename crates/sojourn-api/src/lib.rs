@@ -2,20 +2,48 @@
 
 #![warn(missing_docs)]
 
-mod cli;
+mod chain;
+mod check;
+// SHIM
+#[doc(hidden)]
+pub mod cli;
+mod compare;
+mod convert;
+mod distribution;
 mod error;
+mod formula;
 mod host;
 mod machine;
+mod measure;
 mod model;
+mod observer;
 mod options;
-mod read_options;
+pub mod output;
 mod select;
+mod sensitivity;
+mod session;
+mod simulation;
 mod solution;
+mod spnp;
+mod summary;
+mod work;
 
+pub use chain::{MarkovChain, SparseMatrix};
+pub use check::{ClassCounts, Deadlock, Findings, Invariant, Invariants, NetSize};
+pub use compare::{Agreement, ComparedFigure, Comparison, ComparisonOptions};
+pub use convert::FileFormat;
+pub use distribution::{Distribution, MarkingProbability};
+pub use error::{Error, ErrorKind, Position};
+pub use formula::{Decimals, Formula, Formulas, Term};
+pub use host::Console;
 #[doc(hidden)]
-pub use cli::run_command_line;
-pub use error::{Error, ErrorKind};
+pub use machine::enforce_memory_limit;
+pub use measure::{Guarantee, Measure};
 pub use model::Model;
-pub use options::Options;
-pub use read_options::ReadOptions;
-pub use solution::{Guarantee, Measure, Solution, StateCounts};
+pub use observer::{Event, Observer, Progress};
+pub use options::{Options, ReadOptions, SimulationOptions};
+pub use sensitivity::{Influence, Sensitivity, SkippedParameter};
+pub use session::Session;
+pub use simulation::{Simulation, SimulationRun};
+pub use solution::Solution;
+pub use summary::{ModelSummary, StateCounts, Timings};

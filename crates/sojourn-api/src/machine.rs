@@ -3,44 +3,52 @@
 use std::fs;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
+use rayon::ThreadPool;
 use rayon::prelude::*;
-use sojourn_base::memory;
-use sysinfo::{MemoryRefreshKind, System};
+use sojourn_base::Diagnostic;
+use sojourn_base::memory::{self, Exhaustion};
 
-use crate::Error;
+use crate::error::Error;
 
 const MOST_THREADS: usize = 1024;
 
+/// The bytes of [`enforce_memory_limit`], and whether the command takes `--max-memory`.
+static PROCESS_LIMIT: OnceLock<(u64, bool)> = OnceLock::new();
+
 /// Refuses a number of threads that makes no sense.
-pub(crate) fn check_threads(threads: Option<usize>) -> Result<(), Error> {
+pub(crate) fn check_threads(threads: Option<usize>) -> Result<(), Diagnostic> {
     match threads {
-        Some(threads) if !(1..=MOST_THREADS).contains(&threads) => Err(Error::invalid(format!(
-            "--threads must be from 1 to {MOST_THREADS}, not {threads}\n\
-             help: leave it out to use all cores"
-        ))),
+        Some(threads) if !(1..=MOST_THREADS).contains(&threads) => {
+            let fault = format!("--threads must be from 1 to {MOST_THREADS}, not {threads}");
+            Err(Diagnostic::new(fault).help("leave it out to use all cores"))
+        }
         _ => Ok(()),
     }
 }
 
-/// Runs `job` on a pool of its own, with a thread for each core unless told otherwise.
+/// A pool with a thread for each core, unless told otherwise.
+pub(crate) fn pool(threads: Option<usize>) -> Result<ThreadPool, Diagnostic> {
+    check_threads(threads)?;
+    let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+    let range = threads.map_or_else(|| 1..=cores().min(MOST_THREADS), |count| count..=count);
+    memory::thread_pool(range, 1).map_err(|cause| no_threads(threads.unwrap_or(1), &cause))
+}
+
+// SHIM
 pub(crate) fn on_threads<T: Send>(
     threads: Option<usize>,
     job: impl FnOnce() -> Result<T, Error> + Send,
 ) -> Result<T, Error> {
-    check_threads(threads)?;
-    let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
-    let range = threads.map_or_else(|| 1..=cores().min(MOST_THREADS), |count| count..=count);
-    let pool = memory::thread_pool(range, 1);
-    pool.map_err(|cause| no_threads(threads.unwrap_or(1), &cause))?
-        .install(job)
+    pool(threads)?.install(job)
 }
 
 /// Runs `job` on each of `count` threads, and lets none of them use another.
-pub(crate) fn on_separate_threads<T: Send>(
+pub(crate) fn on_separate_threads<T: Send, E: From<Diagnostic> + Send>(
     count: usize,
-    job: impl Fn() -> Result<T, Error> + Sync,
-) -> Result<Vec<T>, Error> {
+    job: impl Fn() -> Result<T, E> + Sync,
+) -> Result<Vec<T>, E> {
     let pools = (0..count).map(|_| memory::thread_pool(1..=1, count));
     let pools: Result<Vec<_>, _> = pools.collect();
     let pools = pools.map_err(|cause| no_threads(count, &cause))?;
@@ -48,12 +56,41 @@ pub(crate) fn on_separate_threads<T: Send>(
     pools.map(|pool| pool.install(&job)).collect()
 }
 
-fn no_threads(count: usize, cause: &str) -> Error {
+fn no_threads(count: usize, cause: &str) -> Diagnostic {
     match count {
-        1 => Error::limit(format!("cannot start a thread: {cause}")),
-        _ => Error::limit(format!("cannot start {count} threads: {cause}"))
-            .with_help("ask for fewer with --threads"),
+        1 => Diagnostic::limit(format!("cannot start a thread: {cause}")),
+        _ => Diagnostic::limit(format!("cannot start {count} threads: {cause}"))
+            .help("ask for fewer with --threads"),
     }
+}
+
+/// Ends the process with status 3 and its `last_words` if it passes `bytes`, or else the default.
+///
+/// This needs the allocator of the `sojourn` program, so it is for that program alone.
+pub fn enforce_memory_limit(
+    bytes: Option<u64>,
+    has_flag: bool,
+    last_words: impl Fn(Error) -> String,
+) {
+    // The system itself holds the process to `ulimit`.
+    let limit = PROCESS_LIMIT.get_or_init(|| (bytes.unwrap_or_else(resident_limit), has_flag));
+    memory::share_arenas();
+    memory::enforce(limit.0, |cause| last_words(Error(exhausted(cause))));
+}
+
+/// The error for a process that ran out of memory.
+pub(crate) fn exhausted(cause: Exhaustion) -> Diagnostic {
+    let (bytes, has_flag) = PROCESS_LIMIT.get().copied().unwrap_or_default();
+    let reached = format!("the memory limit of {} MB is reached", bytes >> 20);
+    let refused = "the system grants no more memory";
+    let ulimit = "raise `ulimit -v` and `ulimit -d` if they are set";
+    let (message, remedy) = match (cause, has_flag) {
+        (Exhaustion::Limit, true) => (reached, "raise --max-memory"),
+        (Exhaustion::Limit, false) => (reached, "run it where there is more memory"),
+        (Exhaustion::System, true) => (format!("{refused}, whatever --max-memory allows"), ulimit),
+        (Exhaustion::System, false) => (refused.to_owned(), ulimit),
+    };
+    Diagnostic::limit(message).help(format!("{remedy}, or make the job smaller"))
 }
 
 /// [`resident_limit`], or 80% of what `ulimit` leaves beside the stacks if that is less.
@@ -64,12 +101,25 @@ pub(crate) fn default_memory_limit() -> u64 {
 
 /// 80% of the memory of the machine, or of the tightest control group around this process.
 pub(crate) fn resident_limit() -> u64 {
-    let mut system = System::new();
-    system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
-    let installed = Some(system.total_memory()).filter(|&bytes| bytes > 0);
     let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let granted = cgroup_limit(Path::new("/sys/fs/cgroup"), &membership);
-    usable(installed.into_iter().chain(granted).min())
+    usable(installed_memory().into_iter().chain(granted).min())
+}
+
+#[cfg(target_os = "linux")]
+fn installed_memory() -> Option<u64> {
+    let table = fs::read_to_string("/proc/meminfo").ok()?;
+    let line = table
+        .lines()
+        .find_map(|line| line.strip_prefix("MemTotal:"))?;
+    Some(line.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn installed_memory() -> Option<u64> {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    Some(system.total_memory()).filter(|&bytes| bytes > 0)
 }
 
 fn usable(bytes: Option<u64>) -> u64 {

@@ -1,30 +1,42 @@
 //! A model as read, with the changes that the user has asked for.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use sojourn_base::Diagnostic;
 use sojourn_formats::{Decoded, Source};
-use sojourn_measure::Progress;
 use sojourn_net::{CompiledNet, Constant, Net, Timing};
-use sojourn_spnp::{Program, is_cspl, out::Record};
+use sojourn_spnp::{Program, is_cspl};
 
-use crate::host::Surroundings;
-use crate::{Error, Options, ReadOptions, Solution, machine, select};
+use crate::error::Error;
+use crate::host::{Console, Surroundings};
+use crate::options::ReadOptions;
 
-const IDLE_RATE: &str = "--default-rate has no effect: the net has no untimed transition";
+pub(crate) const IDLE_RATE: &str =
+    "--default-rate has no effect: the net has no untimed transition";
 const ALL_IMMEDIATE: &str = "every transition is immediate, as a new one is in PIPE; if the net \
                              was never timed, --default-rate gives them all a rate";
 
 /// A net with its parameters and measures. It can be changed and solved any number of times.
 #[derive(Clone)]
 pub struct Model {
+    /// The path as it was given, or the name of the text.
+    pub(crate) name: String,
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) reading: ReadOptions,
+    pub(crate) read_time: Duration,
     /// A CSPL model, for which `source` holds only the added measures.
-    program: Option<Program>,
-    source: Source,
+    pub(crate) program: Option<Program>,
+    pub(crate) source: Source,
     warnings: Vec<String>,
     pub(crate) surroundings: Surroundings,
-    settings: Vec<(String, Constant)>,
-    default_rate: Option<f64>,
+    pub(crate) settings: Vec<(String, Constant)>,
+    pub(crate) default_rate: Option<f64>,
+    /// Where the added measures came from.
+    pub(crate) measure_files: Vec<PathBuf>,
+    pub(crate) measure_texts: Vec<String>,
 }
 
 impl Model {
@@ -35,23 +47,25 @@ impl Model {
     ///
     /// A C file for SPNP gives the net that its `options()` and `net()` build. It gets no input,
     /// so [`set`](Self::set) what it would ask for; it writes no files, and its `printf` is dropped.
+    /// A [console](Self::set_console) changes that.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::open_with(path, &ReadOptions::default())
     }
 
     /// As [`open`](Self::open), with a choice of net or of meanings.
     pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, Error> {
-        let (path, options) = (path.as_ref(), options.checked()?);
-        let file = Decoded::open(path).map_err(Error::invalid)?;
-        if is_cspl(&file.text) {
-            let name = path.display().to_string();
-            let mut model = Self::from_program(&name, &file.text, path.parent(), &options)?;
-            (model.warnings).extend(file.assumption.map(|note| format!("{name}: {note}")));
-            return Ok(model);
-        }
-        Source::from_file(path, file, &options)
-            .map(Self::new)
-            .map_err(Error::invalid)
+        let (path, name) = (path.as_ref(), path.as_ref().to_string_lossy());
+        Self::read(&name, options, |model, options| {
+            model.path = Some(path.to_owned());
+            let file = Decoded::open(path)?;
+            if is_cspl(&file.text) {
+                model.read_program(&file.text, path.parent())?;
+                (model.warnings).extend(file.assumption.map(|note| format!("{name}: {note}")));
+            } else {
+                model.source = Source::from_file(path, file, options)?;
+            }
+            Ok(())
+        })
     }
 
     /// Reads a model from `text`, as [`open`](Self::open) does. Messages call it `name`.
@@ -61,41 +75,71 @@ impl Model {
 
     /// As [`parse`](Self::parse), with a choice of net or of meanings.
     pub fn parse_with(name: &str, text: &str, options: &ReadOptions) -> Result<Self, Error> {
-        let options = options.checked()?;
-        if is_cspl(text) {
-            return Self::from_program(name, text, None, &options);
-        }
-        Source::parse_with(name, text, &options)
-            .map(Self::new)
-            .map_err(Error::invalid)
+        Self::read(name, options, |model, options| {
+            if is_cspl(text) {
+                return model.read_program(text, None);
+            }
+            model.source = Source::parse_with(name, text, options)?;
+            Ok(())
+        })
     }
 
-    /// Local `#include`s are looked for in `folder`.
-    fn from_program(
+    fn read(
         name: &str,
-        text: &str,
-        folder: Option<&Path>,
-        options: &sojourn_formats::ReadOptions,
+        options: &ReadOptions,
+        fill: impl FnOnce(&mut Self, &sojourn_formats::ReadOptions) -> Result<(), Diagnostic>,
     ) -> Result<Self, Error> {
-        let folder = folder.map(|folder| if folder == "" { Path::new(".") } else { folder });
-        let mut model = Self::new(Source::default());
-        model.program = Some(Program::parse(name, text, folder).map_err(Error::invalid)?);
-        if options.net.is_some() || !options.assume.is_empty() {
-            let idle = "--net and --assume have no effect on a CSPL model";
-            model.warnings.push(idle.to_owned());
-        }
+        let started = Instant::now();
+        let mut model = Self {
+            name: name.to_owned(),
+            path: None,
+            reading: options.clone(),
+            read_time: Duration::ZERO,
+            program: None,
+            source: Source::default(),
+            warnings: Vec::new(),
+            surroundings: Surroundings::default(),
+            settings: Vec::new(),
+            default_rate: None,
+            measure_files: Vec::new(),
+            measure_texts: Vec::new(),
+        };
+        (options
+            .checked()
+            .and_then(|options| fill(&mut model, &options)))
+        .map_err(Error)?;
+        model.warnings.extend_from_slice(model.source.warnings());
+        model.read_time = started.elapsed();
         Ok(model)
     }
 
-    fn new(source: Source) -> Self {
-        Self {
-            program: None,
-            warnings: source.warnings().to_vec(),
-            surroundings: Surroundings::default(),
-            source,
-            settings: Vec::new(),
-            default_rate: None,
+    /// Local `#include`s are looked for in `folder`.
+    fn read_program(&mut self, text: &str, folder: Option<&Path>) -> Result<(), Diagnostic> {
+        let folder = folder.map(|folder| if folder == "" { Path::new(".") } else { folder });
+        self.program = Some(Program::parse(&self.name, text, folder)?);
+        if self.reading.net.is_some() || !self.reading.assume.is_empty() {
+            let idle = "--net and --assume have no effect on a CSPL model";
+            self.warnings.push(idle.to_owned());
         }
+        Ok(())
+    }
+
+    /// The files that the model was read from: its own, those that it imports or calls, and those
+    /// of its added measures.
+    pub fn inputs(&self) -> Vec<&Path> {
+        let named = self.measure_files.iter().chain(&self.path);
+        let linked = self.linked_files().map(|(path, _)| path);
+        named.map(PathBuf::as_path).chain(linked).collect()
+    }
+
+    /// Whether it is a C program for SPNP.
+    pub fn is_program(&self) -> bool {
+        self.program.is_some()
+    }
+
+    /// Lets a C program for SPNP read, print and write files through `console`.
+    pub fn set_console(&mut self, console: Arc<dyn Console>) {
+        self.surroundings = Surroundings::new(console);
     }
 
     /// What the reader had to assume or ignore.
@@ -109,18 +153,17 @@ impl Model {
     /// parameter can decide which others exist. `0.1` stands for a tenth, and `1.0 / 3.0` for a third.
     pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
         if value.is_nan() {
-            return Err(Error::invalid(format!(
-                "the value given to `{name}` is not a number"
-            )));
+            let fault = format!("the value given to `{name}` is not a number");
+            return Err(Error(Diagnostic::new(fault)));
         }
         self.set_exactly(name, Constant::simplest(value));
         Ok(())
     }
 
-    /// Takes the `text` of a `--set`.
-    pub(crate) fn set_written(&mut self, name: &str, text: &str) -> Result<(), Error> {
+    /// As [`set`](Self::set), to the exact value of a constant expression such as `1/3`.
+    pub fn set_expression(&mut self, name: &str, text: &str) -> Result<(), Error> {
         let value = sojourn_formats::parse_exact_constant(&format!("--set {name}"), text);
-        self.set_exactly(name, value.map_err(Error::invalid)?);
+        self.set_exactly(name, value.map_err(Error)?);
         Ok(())
     }
 
@@ -129,15 +172,16 @@ impl Model {
         self.settings.push((name.to_owned(), value));
     }
 
-    /// Drops the warning about the value that the file leaves `name` with.
-    pub(crate) fn will_set(&mut self, name: &str) {
+    /// Drops the [warning](Self::warnings) about the value that the file leaves `name` with,
+    /// because that parameter is going to be set or swept.
+    pub fn will_set(&mut self, name: &str) {
         let idle = self.source.warning_of_default(name);
         self.warnings
             .retain(|warning| Some(warning.as_str()) != idle);
     }
 
     /// The settings as C takes them.
-    fn doubles(&self) -> Vec<(String, f64)> {
+    pub(crate) fn doubles(&self) -> Vec<(String, f64)> {
         let rounded = |(name, value): &(String, Constant)| (name.clone(), value.rounded());
         self.settings.iter().map(rounded).collect()
     }
@@ -147,9 +191,8 @@ impl Model {
     /// A net from PIPE whose transitions are all immediate counts as untimed.
     pub fn set_default_rate(&mut self, rate: f64) -> Result<(), Error> {
         if !(rate > 0.0 && rate.is_finite()) {
-            return Err(Error::invalid(format!(
-                "--default-rate must be finite and above 0, not {rate:?}"
-            )));
+            let fault = format!("--default-rate must be finite and above 0, not {rate:?}");
+            return Err(Error(Diagnostic::new(fault)));
         }
         self.default_rate = Some(rate);
         Ok(())
@@ -160,32 +203,29 @@ impl Model {
         self.add_measures_from("<measures>", text)
     }
 
-    /// Explores the markings and computes the measures.
-    ///
-    /// A model with no measures gets the long-run `tokens(p)` and `nonempty(p)` of each place and
-    /// `throughput(t)` of each transition; most files from GreatSPN get them beside their own.
-    /// If the tolerance cannot be met, the result is an error.
-    pub fn solve(&self, options: &Options) -> Result<Solution, Error> {
-        let checked = options.checked()?;
-        machine::on_threads(options.threads, || {
-            let net = self.compile(|_| {})?;
-            let wanted = select::measures(net.net(), &options.only)?;
-            let solution = sojourn_measure::solve(&net, &wanted, &checked, &|_| {});
-            solution.map(Solution::new).map_err(Error::from_analysis)
-        })
+    /// As [`add_measures`](Self::add_measures). Messages call the text `name`.
+    pub fn add_measures_from(&mut self, name: &str, text: &str) -> Result<(), Error> {
+        self.source.add_measures(name, text).map_err(Error)?;
+        self.measure_texts.push(text.to_owned());
+        Ok(())
     }
 
-    pub(crate) fn add_measures_from(&mut self, name: &str, text: &str) -> Result<(), Error> {
-        self.source.add_measures(name, text).map_err(Error::invalid)
+    /// Adds the measures in a file.
+    pub fn add_measure_file(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        let text = sojourn_formats::read_text(path).map_err(Error)?;
+        (self.source.add_measures(&path.to_string_lossy(), &text)).map_err(Error)?;
+        self.measure_files.push(path.to_owned());
+        Ok(())
     }
 
     /// The net for the present parameters, with the standard measures if it wants them.
-    pub(crate) fn compile(&self, warn: impl Fn(&str) + Sync) -> Result<CompiledNet, Error> {
-        CompiledNet::new(self.with_measures(warn)?).map_err(Error::invalid)
+    pub(crate) fn compile(&self, warn: impl Fn(&str) + Sync) -> Result<CompiledNet, Diagnostic> {
+        CompiledNet::new(self.with_measures(warn)?)
     }
 
     /// As [`compile`](Self::compile), but not yet compiled.
-    pub(crate) fn with_measures(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Error> {
+    pub(crate) fn with_measures(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Diagnostic> {
         let mut net = self.instantiate(&warn)?;
         if net.may_be_untimed {
             warn(ALL_IMMEDIATE);
@@ -197,14 +237,13 @@ impl Model {
     }
 
     /// The net for the present parameters.
-    pub(crate) fn instantiate(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Error> {
-        let net = match &self.program {
+    pub(crate) fn instantiate(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Diagnostic> {
+        let mut net = match &self.program {
             Some(program) => program
                 .instantiate(&self.doubles(), &self.surroundings.visit(&warn))
                 .and_then(|net| self.source.extend(net)),
             None => self.source.instantiate_exactly(&self.settings),
-        };
-        let mut net = net.map_err(Error::invalid)?;
+        }?;
         if let Some(rate) = self.default_rate {
             net.assume_untimed();
             if net.transitions.iter().all(|t| t.timing != Timing::Untimed) {
@@ -225,10 +264,6 @@ impl Model {
         parameters.map(|value| value.name).collect()
     }
 
-    pub(crate) fn is_program(&self) -> bool {
-        self.program.is_some()
-    }
-
     /// The path and the text of each file that the model imports or calls.
     pub(crate) fn linked_files(&self) -> impl Iterator<Item = (&Path, &str)> {
         self.source.files()
@@ -238,31 +273,12 @@ impl Model {
     pub(crate) fn program_texts(&self) -> impl Iterator<Item = &str> {
         self.program.iter().flat_map(Program::texts)
     }
-
-    /// Runs a CSPL model to its end, as SPNP would.
-    pub(crate) fn run(
-        &self,
-        warn: &(dyn Fn(&str) + Sync),
-        options: &sojourn_measure::Options,
-        progress: &(dyn Fn(Progress) + Sync),
-        emit: &mut dyn FnMut(Record),
-    ) -> Result<(), Error> {
-        let Some(program) = &self.program else {
-            return Err(Error::invalid(
-                "this model is not a C file for SPNP\nhelp: `sojourn solve` computes its measures",
-            ));
-        };
-        if self.default_rate.is_some() {
-            warn(IDLE_RATE);
-        }
-        let host = self.surroundings.visit(warn);
-        (program.run(&self.doubles(), &host, options, progress, emit)).map_err(Error::from_analysis)
-    }
 }
 
 impl fmt::Debug for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Model")
+            .field("name", &self.name)
             .field("settings", &self.doubles())
             .field("default_rate", &self.default_rate)
             .finish_non_exhaustive()

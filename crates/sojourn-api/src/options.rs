@@ -1,13 +1,22 @@
-//! How accurately to solve, and within what limits.
+//! What the caller may choose: how a file is read, how accurate results are, and within what limits.
 
-use sojourn_measure::Limits;
+use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Duration;
 
-use crate::{Error, machine};
+use sojourn_base::Diagnostic;
+use sojourn_formats::Assumption;
+use sojourn_measure::{Limits, SimulationSettings, SteadyMethod, TransientMethod};
+
+use crate::machine;
+use crate::observer::Observer;
 
 /// Rounding in the smallest chains comes close to this.
 const LEAST_TOLERANCE: f64 = 1e-14;
+const AUTO: &str = "auto";
 
-/// The settings of [`Model::solve`](crate::Model::solve). Start from the default and change fields.
+/// The settings of any work on a model. Start from the default and change fields.
 ///
 /// ```
 /// # use sojourn_api as sojourn;
@@ -40,6 +49,25 @@ pub struct Options {
     /// Whether to explore only the most probable markings, until proven bounds meet the
     /// tolerance; false by default.
     pub truncate: bool,
+    /// Whether to find the derivatives by every parameter too; false by default.
+    pub sensitivity: bool,
+    /// One of the [`steady_methods`](Self::steady_methods), for the long run and for absorption.
+    /// One that is named is never replaced. By default the library chooses.
+    pub steady_method: Option<String>,
+    /// One of the [`transient_methods`](Self::transient_methods), for measures at or up to a time;
+    /// likewise.
+    pub transient_method: Option<String>,
+    pub(crate) observer: Option<SharedObserver>,
+}
+
+/// Keeps [`Options`] fit for `Debug` and for `catch_unwind`.
+#[derive(Clone)]
+pub(crate) struct SharedObserver(Arc<AssertUnwindSafe<Arc<dyn Observer>>>);
+
+impl fmt::Debug for SharedObserver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Observer")
+    }
 }
 
 impl Default for Options {
@@ -56,52 +84,174 @@ impl Default for Options {
             certify: false,
             lump: false,
             truncate: false,
+            sensitivity: false,
+            steady_method: None,
+            transient_method: None,
+            observer: None,
         }
     }
 }
 
 impl Options {
-    pub(crate) fn limits(&self) -> Limits {
-        Limits {
-            max_states: self.max_states,
-            max_memory: (self.max_memory).unwrap_or_else(machine::default_memory_limit),
+    /// The default, but with the tolerance of 0.01 that suits a simulation.
+    pub fn for_simulation() -> Self {
+        Self {
+            tolerance: 0.01,
+            ..Self::default()
         }
     }
 
+    /// Tells `observer` of the work that is done with these options, or with a clone of them.
+    pub fn observe(&mut self, observer: Arc<dyn Observer>) {
+        self.observer = Some(SharedObserver(Arc::new(AssertUnwindSafe(observer))));
+    }
+
+    /// The names that [`steady_method`](Self::steady_method) takes, beginning with `auto`.
+    pub fn steady_methods() -> Vec<&'static str> {
+        [&[AUTO][..], &SteadyMethod::ALL.map(SteadyMethod::name)].concat()
+    }
+
+    /// The names that [`transient_method`](Self::transient_method) takes, beginning with `auto`.
+    pub fn transient_methods() -> Vec<&'static str> {
+        [
+            &[AUTO][..],
+            &TransientMethod::ALL.map(TransientMethod::name),
+        ]
+        .concat()
+    }
+
+    pub(crate) fn observer(&self) -> Option<Arc<dyn Observer>> {
+        self.observer.as_ref().map(|shared| shared.0.0.clone())
+    }
+
     /// The options as the solvers take them, if they make sense.
-    pub(crate) fn checked(&self) -> Result<sojourn_measure::Options, Error> {
+    pub(crate) fn checked(&self) -> Result<sojourn_measure::Options, Diagnostic> {
         let (relative, absolute) = (self.tolerance, self.abs_tolerance);
         if !(relative > 0.0 && relative < 1.0) {
-            return Err(Error::invalid(format!(
-                "--tolerance must be above 0 and below 1, not {relative:?}\n\
-                 help: it is a relative error: 1e-8 asks for about eight digits"
-            )));
+            let fault = format!("--tolerance must be above 0 and below 1, not {relative:?}");
+            let help = "it is a relative error: 1e-8 asks for about eight digits";
+            return Err(Diagnostic::new(fault).help(help));
         }
         if relative < LEAST_TOLERANCE {
-            return Err(Error::limit(format!(
-                "double precision cannot reach a relative error of {relative:e}\n\
-                 help: raise --tolerance to {LEAST_TOLERANCE:e} or more"
-            )));
+            let fault = format!("double precision cannot reach a relative error of {relative:e}");
+            let help = format!("raise --tolerance to {LEAST_TOLERANCE:e} or more");
+            return Err(Diagnostic::limit(fault).help(help));
         }
         if !(absolute >= 0.0 && absolute.is_finite()) {
-            return Err(Error::invalid(format!(
-                "--abs-tolerance must be finite and at least 0, not {absolute:?}"
-            )));
+            let fault = format!("--abs-tolerance must be finite and at least 0, not {absolute:?}");
+            return Err(Diagnostic::new(fault));
         }
+        // SHIM
         if self.lump && self.truncate {
-            return Err(Error::invalid(
-                "--lump and --truncate cannot be combined\nhelp: keep one of them",
-            ));
+            return Err(Diagnostic::new("--lump and --truncate cannot be combined")
+                .help("keep one of them"));
         }
+        let steady = method(
+            "--steady-method",
+            &self.steady_method,
+            &Self::steady_methods(),
+        )?;
+        let transient = method(
+            "--transient-method",
+            &self.transient_method,
+            &Self::transient_methods(),
+        )?;
         Ok(sojourn_measure::Options {
             tolerance: relative,
             abs_tolerance: absolute,
+            steady_method: steady.map(|index| SteadyMethod::ALL[index]),
+            transient_method: transient.map(|index| TransientMethod::ALL[index]),
             certify: self.certify,
             lump: self.lump,
             truncate: self.truncate,
             max_iterations: self.max_iterations,
-            limits: self.limits(),
+            limits: Limits {
+                max_states: self.max_states,
+                max_memory: (self.max_memory).unwrap_or_else(machine::default_memory_limit),
+            },
             ..sojourn_measure::Options::default()
+        })
+    }
+}
+
+/// The index of the `chosen` method among the `names` that follow `auto`.
+fn method(
+    flag: &str,
+    chosen: &Option<String>,
+    names: &[&str],
+) -> Result<Option<usize>, Diagnostic> {
+    let chosen = chosen.as_deref().unwrap_or(AUTO);
+    match names.iter().position(|&name| name == chosen) {
+        Some(index) => Ok(index.checked_sub(1)),
+        None => Err(
+            Diagnostic::new(format!("`{chosen}` is no method for {flag}"))
+                .help(format!("the methods are {}", names.join(", "))),
+        ),
+    }
+}
+
+/// What a simulation needs beside its [`Options`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct SimulationOptions {
+    /// The probability that an interval holds the true value: from 0.5, and below 1. It is 0.99 by
+    /// default.
+    pub confidence: f64,
+    /// When to stop with what there is; after ten minutes by default.
+    pub max_time: Duration,
+    /// Chooses the random numbers; 1 by default. The number of threads does not change them.
+    pub seed: u64,
+}
+
+impl Default for SimulationOptions {
+    fn default() -> Self {
+        let inner = SimulationSettings::default();
+        Self {
+            confidence: inner.confidence,
+            max_time: inner.max_time,
+            seed: inner.seed,
+        }
+    }
+}
+
+impl SimulationOptions {
+    pub(crate) fn checked(&self) -> Result<SimulationSettings, Diagnostic> {
+        let confidence = self.confidence;
+        if !(0.5..1.0).contains(&confidence) {
+            let fault = format!("--confidence must be from 0.5 and below 1, not {confidence:?}");
+            return Err(Diagnostic::new(fault));
+        }
+        Ok(SimulationSettings {
+            confidence,
+            max_time: self.max_time,
+            seed: self.seed,
+            ..SimulationSettings::default()
+        })
+    }
+}
+
+/// How a file is read. The default takes the only net, and follows the tool that wrote the file.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Which of several nets to read: its name, its id, or its number from 1.
+    pub net: Option<String>,
+    /// Meanings on which tools disagree, by the words of `--assume`, such as `exponential-rate`.
+    pub assume: Vec<String>,
+}
+
+impl ReadOptions {
+    /// The words that [`assume`](Self::assume) takes.
+    pub fn assumptions() -> Vec<&'static str> {
+        Assumption::ALL.map(Assumption::word).to_vec()
+    }
+
+    pub(crate) fn checked(&self) -> Result<sojourn_formats::ReadOptions, Diagnostic> {
+        let words = self.assume.iter().map(|word| word.parse());
+        let assume: Result<_, String> = words.collect();
+        Ok(sojourn_formats::ReadOptions {
+            net: self.net.clone(),
+            assume: assume.map_err(Diagnostic::new)?,
         })
     }
 }

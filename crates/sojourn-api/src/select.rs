@@ -2,16 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
+use sojourn_base::Diagnostic;
 use sojourn_net::{MeasureId, Net};
-
-use crate::Error;
 
 const NAMES_SHOWN: usize = 12;
 
 /// The measures that `lists` name, in that order and each once; all of them if there is no list.
 ///
 /// A list is the name of one measure, or names with commas between them.
-pub(crate) fn measures(net: &Net, lists: &[String]) -> Result<Vec<MeasureId>, Error> {
+pub(crate) fn measures(net: &Net, lists: &[String]) -> Result<Vec<MeasureId>, Diagnostic> {
     if lists.is_empty() {
         return Ok(net.measures.indices().collect());
     }
@@ -63,7 +62,7 @@ fn split(list: &str) -> impl Iterator<Item = &str> {
     list.split(separates).map(str::trim)
 }
 
-fn unknown(net: &Net, name: &str) -> Error {
+fn unknown(net: &Net, name: &str) -> Diagnostic {
     let names = || net.measures.iter().map(|measure| &*measure.name);
     let problem = match name {
         "" => "--only has an empty name".to_owned(),
@@ -82,5 +81,5 @@ fn unknown(net: &Net, name: &str) -> Error {
             format!("its measures are {}{more}", shown.join(", "))
         }
     };
-    Error::invalid(format!("{problem}\nhelp: {help}"))
+    Diagnostic::new(problem).help(help)
 }

@@ -1,62 +1,84 @@
-//! The results of a solve, in types of our own so that the inner crates stay free to change.
+//! The measures of a model, by numerical solution.
 
 use std::fmt;
 
-/// The results of [`Model::solve`](crate::Model::solve).
-#[derive(Clone, Debug)]
+use serde::Serialize;
+
+use crate::measure::{self, Measure};
+use crate::output::json;
+use crate::sensitivity::{self, Sensitivity};
+use crate::summary::{ModelSummary, StateCounts, Timings, seconds};
+use crate::{Error, Model, Options, Session};
+
+/// The results of [`Model::solve`]. It prints as a table.
+#[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Solution {
+    /// What was solved.
+    #[serde(flatten)]
+    pub model: ModelSummary,
     /// The size of the Markov chain.
     pub states: StateCounts,
-    /// The measures, in the order of the model or of [`Options::only`](crate::Options::only).
+    /// The measures, in the order of the model or of [`Options::only`].
+    #[serde(serialize_with = "json::by_name")]
     pub measures: Vec<Measure>,
+    /// An entry for each measure, if [`Options::sensitivity`] asked for them.
+    #[serde(
+        serialize_with = "json::some_by_name",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub sensitivity: Option<Vec<Sensitivity>>,
+    /// What the user should know of how it was found. The observer has heard each of these.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    /// How long it took.
+    pub seconds: Timings,
+    // SHIM
+    #[serde(skip)]
+    pub(crate) old: (
+        Vec<sojourn_base::Outcome>,
+        Vec<sojourn_measure::Sensitivity>,
+    ),
 }
 
-/// The size of a Markov chain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct StateCounts {
-    /// The reachable markings in which time passes.
-    pub tangible: u64,
-    /// The tangible markings from which no firing leads to another.
-    pub absorbing: u64,
-    /// The ordered pairs of different tangible markings with a rate between them.
-    pub edges: u64,
-    /// The states that were left under [`Options::lump`](crate::Options::lump).
-    pub lumped: Option<u64>,
+impl Model {
+    /// Explores the markings and computes the measures.
+    ///
+    /// A model with no measures gets the long-run `tokens(p)` and `nonempty(p)` of each place and
+    /// `throughput(t)` of each transition; most files from GreatSPN get them beside their own.
+    /// If the tolerance cannot be met, the result is an error.
+    pub fn solve(&self, options: &Options) -> Result<Solution, Error> {
+        self.session(options).solve()
+    }
 }
 
-/// A computed measure.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Measure {
-    /// Its name in the model.
-    pub name: String,
-    /// Its value, which may be infinite.
-    pub value: f64,
-    /// The absolute error of the value.
-    pub error: f64,
-    /// How far the error can be trusted.
-    pub guarantee: Guarantee,
-    /// The numerical method, for people to read.
-    pub method: String,
-}
-
-/// How far the error of a [`Measure`] can be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Guarantee {
-    /// It is proven, with an allowance for rounding.
-    Bound,
-    /// It is a pessimistic estimate.
-    Estimate,
-}
-
-impl fmt::Display for Guarantee {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Bound => "bound",
-            Self::Estimate => "estimate",
+impl Session {
+    /// As [`Model::solve`].
+    pub fn solve(&mut self) -> Result<Solution, Error> {
+        self.ask(|inquiry| {
+            let (wanted, progress) = (inquiry.wanted()?, inquiry.progress);
+            let (found, ranks) = if inquiry.options.sensitivity {
+                let (found, ranks) = inquiry.analysis.sensitivity(&wanted, progress)?;
+                (found, Some(ranks))
+            } else {
+                (inquiry.analysis.solve(&wanted, progress)?, None)
+            };
+            inquiry.work.note(&found.notes);
+            let old = (found.measures.clone(), ranks.clone().unwrap_or_default());
+            let measures = Measure::all(found.measures);
+            Ok(Solution {
+                old,
+                model: inquiry.summary(),
+                states: StateCounts::new(found.states),
+                sensitivity: ranks.map(|ranks| Sensitivity::all(&measures, ranks)),
+                measures,
+                notes: found.notes,
+                seconds: Timings {
+                    explore: Some(seconds(found.explore_time)),
+                    solve: Some(seconds(found.solve_time)),
+                    ..inquiry.timings()
+                },
+            })
         })
     }
 }
@@ -67,26 +89,23 @@ impl Solution {
         self.measures.iter().find(|measure| measure.name == name)
     }
 
-    pub(crate) fn new(inner: sojourn_measure::Solution) -> Self {
-        let measures = inner.measures.into_iter().map(|outcome| Measure {
-            name: outcome.name,
-            value: outcome.value,
-            error: outcome.error,
-            guarantee: match outcome.guarantee {
-                sojourn_measure::Guarantee::Bound => Guarantee::Bound,
-                sojourn_measure::Guarantee::Estimate => Guarantee::Estimate,
-                other => unreachable!("no option of the library leads to {other:?}"),
-            },
-            method: outcome.method,
-        });
-        Self {
-            states: StateCounts {
-                tangible: inner.states.tangible,
-                absorbing: inner.states.absorbing,
-                edges: inner.states.edges,
-                lumped: inner.states.lumped,
-            },
-            measures: measures.collect(),
+    /// A row for each measure; with sensitivities, for each measure and parameter.
+    pub fn csv(&self) -> impl fmt::Display {
+        match &self.sensitivity {
+            Some(ranks) => sensitivity::as_csv(&self.measures, ranks),
+            None => measure::as_csv(&self.measures),
         }
+    }
+}
+
+impl fmt::Display for Solution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{}\n\n{}",
+            self.states,
+            measure::as_table(&self.measures)
+        )?;
+        (self.sensitivity.iter().flatten()).try_for_each(|ranks| write!(f, "\n{ranks}"))
     }
 }

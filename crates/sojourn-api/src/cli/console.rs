@@ -3,9 +3,7 @@
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
-use sojourn_spnp::Host;
-
-use super::output::{self, text};
+use super::output::text;
 use super::progress::Watch;
 use crate::Error;
 
@@ -37,7 +35,7 @@ impl Console {
 }
 
 // A failed write of a model's chatter is no reason to lose its results.
-impl Host for Console {
+impl crate::Console for Console {
     /// The next word, as `scanf` would take it.
     fn input(&self, prompt: &str) -> Option<String> {
         let stdin = io::stdin().lock();
@@ -61,11 +59,6 @@ impl Host for Console {
             let mut out = io::stdout().lock();
             let _ = out.write_all(text.as_bytes()).and_then(|()| out.flush());
         }
-    }
-
-    fn warn(&self, message: &str) {
-        self.watch.clear();
-        output::warn(message);
     }
 
     fn write_folder(&self) -> Option<&Path> {

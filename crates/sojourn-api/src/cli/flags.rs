@@ -10,7 +10,7 @@ use sojourn_formats::Assumption;
 use sojourn_measure::{SimulationSettings, SteadyMethod, TransientMethod};
 
 use super::console::Console;
-use super::output::{self, Destination, Format};
+use super::output::{self};
 use super::parse;
 use crate::host::Surroundings;
 use crate::{Error, Model, Options, ReadOptions};
@@ -110,7 +110,7 @@ impl ModelFlags {
                     "--set gives `{name}` two values, {first} and {text}\nhelp: keep one of them"
                 )));
             }
-            model.set_written(name, text)?;
+            model.set_expression(name, text)?;
         }
         if let Some(rate) = self.default_rate {
             model.set_default_rate(rate)?;
@@ -164,25 +164,6 @@ impl MeasureFlags {
             model.add_measures_from("--measure", text)?;
         }
         Ok(model)
-    }
-}
-
-/// How the results are written.
-#[derive(Args)]
-#[command(next_help_heading = "Output")]
-pub(super) struct OutputFlags {
-    /// The form of the results
-    #[arg(long, value_enum, default_value_t = Format::Table)]
-    pub(super) format: Format,
-    /// Write the results to this file instead of standard output
-    #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
-}
-
-impl OutputFlags {
-    /// Makes sure, before any long work, that results can be written and spare the `inputs`.
-    pub(super) fn destination(&self, inputs: &[&Path]) -> Result<Destination, Error> {
-        Destination::prepare(self.output.as_deref(), inputs)
     }
 }
 

@@ -42,7 +42,6 @@ pub(super) fn enforce(grammar: &Command, line: &ArgMatches) {
     } else {
         ""
     };
-    memory::share_arenas();
     memory::enforce(limit.bytes, |cause| {
         format!("{clear}error: {}\n", exhausted(cause))
     });

@@ -245,7 +245,7 @@ impl<'a> Sweep<'a> {
                 let failed = |_: &Error| next.store(runs.len(), Ordering::Relaxed);
                 large.extend(self.solve_small(run, &shared).inspect_err(failed)?);
             }
-            Ok(large)
+            Ok::<_, Error>(large)
         };
         let mut large = machine::on_separate_threads(threads, work)?.concat();
         large.sort_unstable();

@@ -41,7 +41,9 @@ impl<'a> Nets<'a> {
             model.set(name, value)?;
         }
         // If the sweep has gone, the next row finds that out.
-        model.with_measures(|warning| _ = report(Message::Remark(format!("warning: {warning}"))))
+        model
+            .with_measures(|warning| _ = report(Message::Remark(format!("warning: {warning}"))))
+            .map_err(Error)
     }
 
     /// Shows a remark, unless an earlier point made the same. `make_way` clears the terminal's line.

@@ -62,7 +62,7 @@ impl PointFlags {
             }
             let axis = Axis::parse(name, text)?;
             match axis.is_constant() {
-                true => model.set_written(name, text)?,
+                true => model.set_expression(name, text)?,
                 false => axes.push(axis),
             }
         }
