@@ -141,11 +141,6 @@ impl Options {
             let fault = format!("--abs-tolerance must be finite and at least 0, not {absolute:?}");
             return Err(Diagnostic::new(fault));
         }
-        // SHIM
-        if self.lump && self.truncate {
-            return Err(Diagnostic::new("--lump and --truncate cannot be combined")
-                .help("keep one of them"));
-        }
         let steady = method(
             "--steady-method",
             &self.steady_method,

@@ -22,10 +22,10 @@ pub(super) struct Solve {
     question: QuestionFlags,
     /// Write the probability of every marking instead, in the long run or at TIME
     #[arg(long, value_name = "TIME", num_args = 0..=1, default_missing_value = "inf", value_parser = time)]
-    #[arg(allow_negative_numbers = true, conflicts_with_all = ["only", "measures", "measure_files", "lump", "truncate"])]
+    #[arg(allow_negative_numbers = true, conflicts_with_all = ["only", "measures", "measure_files"])]
     distribution: Option<f64>,
     /// Also rank the parameters of each measure by elasticity, with their derivatives
-    #[arg(long, conflicts_with_all = ["distribution", "certify", "lump", "truncate"])]
+    #[arg(long, conflicts_with = "distribution")]
     sensitivity: bool,
     /// Draw the elasticities as bars, in an .svg or .png file
     #[arg(
