@@ -1,7 +1,7 @@
 //! Which ways around a limit on size would work for a given net.
 
 use sojourn_base::{Cause, Diagnostic};
-use sojourn_net::{CompiledNet, MeasureId, Query};
+use sojourn_net::{CompiledNet, MeasureId, Query, Start, Symmetry};
 
 use crate::plan::Plan;
 use crate::process::Process;
@@ -25,23 +25,17 @@ pub(crate) fn suggest(
     };
     let (mut remedies, is_finite) = (Vec::new(), error.cause() == Cause::Size);
     let is_markovian = Process::of(net) == Process::Markov;
-    let symmetry = if is_finite && is_markovian && !options.lump {
-        net.symmetry(&plan.questions())
-    } else {
-        Vec::new()
+    let symmetry = match is_markovian {
+        true => net.symmetry_of(&plan.questions(), Start::Any),
+        false => Symmetry::default(),
     };
-    if let Some(most) = symmetry.iter().map(|class| class.instances.len()).max() {
-        remedies.push(format!(
-            "--lump folds the net's {most} interchangeable instances, and stays exact"
-        ));
-    }
     // Without rare events, no few markings hold most of the probability.
-    let is_promising = symmetry.is_empty() || time_scales(net).is_some();
-    if is_markovian && is_promising && truncate::applies(&plan, options) {
+    let is_promising = symmetry.is_empty() || !is_finite || time_scales(net).is_some();
+    if is_markovian && !options.truncate && is_promising && truncate::applies(&plan, options) {
         let mut remedy =
             "--truncate bounds these measures from the most probable markings".to_owned();
-        if options.lump {
-            remedy += ", in place of --lump";
+        if !options.lump && !symmetry.is_empty() {
+            remedy += ", best with --lump";
         }
         if options.tolerance < TRUNCATION_TOLERANCE {
             remedy += &format!("; give it a --tolerance such as {TRUNCATION_TOLERANCE:e}");
@@ -54,7 +48,7 @@ pub(crate) fn suggest(
         ));
     }
     if remedies.is_empty() {
-        let mut remedy = match options.lump {
+        let mut remedy = match options.lump || !symmetry.is_empty() {
             true => "--truncate has no hold on this net",
             false => "neither --lump nor --truncate has a hold on this net",
         }
@@ -65,6 +59,12 @@ pub(crate) fn suggest(
         }
         remedies.push(remedy);
     }
+    let error = match is_finite && !options.lump && !symmetry.is_empty() {
+        true => error.restated(Cause::Size, |limit| {
+            format!("{limit}\n  that is with its like instances folded, as by --lump")
+        }),
+        false => error,
+    };
     remedies.into_iter().fold(error, Diagnostic::help)
 }
 

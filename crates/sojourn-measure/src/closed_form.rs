@@ -13,6 +13,7 @@ use crate::analysis::Context;
 use crate::plan::Plan;
 use crate::process::Task;
 use crate::rewards::Explored;
+use crate::specification::Specification;
 use crate::tangent::Tangent;
 use crate::{Diagnostic, Guarantee, Options, Session};
 
@@ -129,7 +130,13 @@ impl Session {
         let calls = linear.iter().flat_map(|linear| &linear.calls);
         let mut questions = Vec::from_iter(calls.map(|&(question, _)| question));
         questions.extend(askers.iter().map(|&(call, _)| call));
-        let solutions = self.explore(net, &questions, Task::Formulas, &options, progress)?;
+        let solutions = self.spaces.provide(&Specification::new(
+            net,
+            questions.clone(),
+            Task::Formulas,
+            &options,
+            progress,
+        ))?;
         let first_askers = askers.iter().rev().copied().collect();
         let Context {
             explored, control, ..

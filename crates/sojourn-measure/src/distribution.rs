@@ -1,20 +1,29 @@
-//! The probability of every marking.
+//! The probability of every marking, and its derivatives.
 
 use std::sync::Arc;
 
 use sojourn_base::{Diagnostic, Guarantee, Progress};
+use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, Net, Op, Query, ValueKind};
 use sojourn_reach::{StateCounts, StateSpace};
 use sojourn_solve::{StateId, Weights};
 
-use crate::Session;
 use crate::analysis::state_probabilities;
 use crate::process::Task;
 use crate::remedies::joined;
+use crate::specification::Specification;
+use crate::truncate::{self, Probabilities};
+use crate::{Sensitivity, Session};
+
+/// The derivatives of each row take a solve of their own, so the work is the square of this.
+const MOST_DIFFERENTIATED: usize = 2000;
 
 /// The markings of a net with their probabilities.
+///
+/// If the net is folded, a row stands for [`markings`](Self::markings) that differ only by an
+/// exchange of like instances. They are equally probable, and each number is that of one of them.
 #[derive(Debug)]
 pub struct Distribution {
-    /// The markings, which are those of the [`clocked`](sojourn_net::CompiledNet::clocked) net.
+    /// The markings, which are those of the [`clocked`](CompiledNet::clocked) net.
     pub space: Arc<StateSpace>,
     pub states: StateCounts,
     pub guarantee: Guarantee,
@@ -22,26 +31,87 @@ pub struct Distribution {
     pub method: String,
     /// What the user should hear of how it was found.
     pub notes: Vec<String>,
+    /// If it is truncated, a bound on the probability of all markings that have no row.
+    pub unexplored: Option<f64>,
+    /// The parameters by which there are [`derivative`](Self::derivative)s.
+    pub parameters: Vec<String>,
+    /// The name of each other parameter, and why there are none.
+    pub skipped: Vec<(String, String)>,
     weights: Weights,
+    /// The state that stands for the unexplored markings.
+    beyond: Option<StateId>,
+    /// By parameter and state, for whole orbits.
+    derivatives: Vec<Vec<(f64, f64)>>,
 }
 
 impl Distribution {
     /// The states that are to be listed.
     pub fn rows(&self) -> impl Iterator<Item = StateId> + use<> {
-        (0..self.weights.values.len()).map(StateId::new)
+        let (all, beyond) = (0..self.weights.values.len(), self.beyond);
+        all.map(StateId::new)
+            .filter(move |&state| Some(state) != beyond)
     }
 
-    /// The probability of a state's marking, and its absolute error.
+    /// How many markings a row stands for.
+    pub fn markings(&self, state: StateId) -> f64 {
+        match self.space.symmetry().is_empty() {
+            true => 1.0,
+            false => self.space.orbit_size(state),
+        }
+    }
+
+    /// The probability of all the markings of a row together, and its absolute error.
+    pub fn total(&self, state: StateId) -> (f64, f64) {
+        let error = self.weights.error(state.index()) + self.unexplored.unwrap_or(0.0);
+        (self.weights.values[state.index()], error)
+    }
+
+    /// The probability of a row's marking, and its absolute error.
     pub fn probability(&self, state: StateId) -> (f64, f64) {
-        (
-            self.weights.values[state.index()],
-            self.weights.error(state.index()),
-        )
+        self.of_one(state, self.total(state))
+    }
+
+    /// The derivative of that by one of the [`parameters`](Self::parameters), and its error.
+    pub fn derivative(&self, state: StateId, parameter: usize) -> (f64, f64) {
+        self.of_one(state, self.derivatives[parameter][state.index()])
+    }
+
+    fn of_one(&self, state: StateId, (value, error): (f64, f64)) -> (f64, f64) {
+        let count = self.markings(state);
+        if count == 1.0 {
+            return (value, error);
+        }
+        // The count has at most two roundings for each place, and may be beyond a double.
+        let rounding = (self.space.marking(state).count() + 2) as f64 * f64::EPSILON;
+        let error = (error + rounding * (value.abs() + error)) / count;
+        let lost = if count.is_finite() {
+            0.0
+        } else {
+            value.abs() / f64::MAX
+        };
+        (value / count, error + lost + f64::MIN_POSITIVE)
+    }
+
+    /// Takes the derivatives from the sensitivity of each row.
+    fn differentiate(&mut self, parameters: &[(&str, f64)], rows: &[Sensitivity]) {
+        for &(name, _) in parameters {
+            let mut skipped = rows.iter().flat_map(|row| &row.skipped);
+            if let Some(skipped) = skipped.find(|(parameter, _)| parameter == name) {
+                self.skipped.push(skipped.clone());
+                continue;
+            }
+            let all = rows.iter().flat_map(|row| &row.ranked);
+            let own = all.filter(|influence| influence.parameter == name);
+            self.derivatives
+                .push(own.map(|one| (one.derivative, one.error)).collect());
+            self.parameters.push(name.to_owned());
+        }
     }
 }
 
 impl Session {
-    /// Computes each probability at `time`, which may be infinite, to the tolerance.
+    /// Computes each probability at `time`, which may be infinite, to the tolerance. With
+    /// [`truncate`](crate::Options::truncate), the tolerance is for the absolute error.
     pub fn distribution(
         &mut self,
         time: f64,
@@ -49,19 +119,138 @@ impl Session {
     ) -> Result<Distribution, Diagnostic> {
         let net = Arc::clone(self.net());
         let (net, options) = self.prepare(&net, Task::Distribution)?;
-        let solutions = self.explore(net, &[], Task::Distribution, &options, progress)?;
-        let context = solutions.context(net, Default::default(), &options, progress);
-        let weights = state_probabilities(time, &context)?;
+        let need = Specification::new(net, Vec::new(), Task::Distribution, &options, progress);
+        if !options.truncate {
+            return self.whole_distribution(need, time);
+        }
+        self.spaces.explorations += 1;
+        Ok(self.listing(truncate::probabilities(&need, time)?))
+    }
+
+    /// As [`distribution`](Self::distribution), with the derivatives by every parameter.
+    pub fn distribution_with_derivatives(
+        &mut self,
+        time: f64,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Distribution, Diagnostic> {
+        let own = Arc::clone(self.net());
+        let clocked = self.prepare(&own, Task::Distribution)?.0;
+        // Markings may share a row only if every parameter moves them alike.
+        let mut probe = clocked.net().clone();
+        let anything = add_probability(&mut probe, String::new(), time, Expr::Number(1.0));
+        let values = probe.values.iter_enumerated();
+        let parameters = values.filter(|(_, value)| value.kind == ValueKind::Param);
+        let pairs = Vec::from_iter(parameters.map(|(id, _)| (anything, id)));
+        let (probe, slopes) = CompiledNet::with_derivatives(probe, &pairs)?;
+        let (probe, options) = self.prepare(&probe, Task::Distribution)?;
+        let slopes = Vec::from_iter(slopes.into_iter().flatten());
+        let questions = probe.formulas(&slopes).inputs().collect();
+        let need = Specification::new(probe, questions, Task::Distribution, &options, progress);
+        let mut distribution = self.whole_distribution(need, time)?;
+
+        let (net, rows) = indicators(clocked, &distribution.space, time)?;
+        (self.net, self.spaces.is_pinned) = (Arc::new(net), true);
+        let found = self.sensitivity(&rows, progress);
+        (self.net, self.spaces.is_pinned) = (Arc::clone(&own), false);
+        distribution.differentiate(&own.params(), &found?.1);
+        if !options.certify && !distribution.parameters.is_empty() {
+            distribution.guarantee = distribution.guarantee.max(Guarantee::Estimate);
+        }
+        Ok(distribution)
+    }
+
+    fn whole_distribution(
+        &mut self,
+        need: Specification,
+        time: f64,
+    ) -> Result<Distribution, Diagnostic> {
+        let (found, notes) = self.spaces.folding_on_demand(need, |spaces, need| {
+            let solutions = spaces.provide(need)?;
+            let context =
+                solutions.context(need.net, Default::default(), need.options, need.progress);
+            let mut states = solutions.counts();
+            states.lumped = states
+                .lumped
+                .or(need.options.lump.then_some(states.tangible));
+            let found = Probabilities {
+                space: Arc::clone(&solutions.space),
+                states,
+                weights: state_probabilities(time, &context)?,
+                beyond: None,
+            };
+            Ok((found, need.notes(solutions.space.symmetry())))
+        })?;
         Ok(Distribution {
-            space: Arc::clone(&solutions.space),
-            states: solutions.counts(),
-            guarantee: self
-                .hierarchy
-                .weakest(Guarantee::Bound)
-                .max(weights.guarantee),
-            method: joined(&weights.methods),
-            notes: Vec::new(),
-            weights,
+            notes,
+            ..self.listing(found)
         })
     }
+
+    fn listing(&self, found: Probabilities) -> Distribution {
+        let Probabilities {
+            space,
+            states,
+            weights,
+            beyond,
+        } = found;
+        Distribution {
+            space,
+            states,
+            guarantee: weights
+                .guarantee
+                .max(self.hierarchy.weakest(Guarantee::Bound)),
+            method: joined(&weights.methods),
+            notes: Vec::new(),
+            unexplored: beyond.map(|(_, probability)| probability),
+            parameters: Vec::new(),
+            skipped: Vec::new(),
+            weights,
+            beyond: beyond.map(|(state, _)| state),
+            derivatives: Vec::new(),
+        }
+    }
+}
+
+/// `net` with a measure for the probability of each state of `space`.
+fn indicators(
+    net: &CompiledNet,
+    space: &StateSpace,
+    time: f64,
+) -> Result<(CompiledNet, Vec<MeasureId>), Diagnostic> {
+    let (mut extended, states) = (net.net().clone(), space.chain().generator.states());
+    if states > MOST_DIFFERENTIATED {
+        return Err(Diagnostic::limit(format!(
+            "--distribution gives derivatives for up to {MOST_DIFFERENTIATED} markings, and the net has {states}"
+        ))
+        .help("write the markings that matter as measures, such as `steady(#up == 0)`, and leave out --distribution"));
+    }
+    let rows = (0..states).map(StateId::new).map(|state| {
+        let places = net.net().places.indices().zip(space.marking(state));
+        let each = places.map(|(place, tokens)| {
+            Expr::Apply(
+                Op::Eq,
+                vec![Expr::Tokens(place), Expr::Number(tokens.into())],
+            )
+        });
+        let all = [Expr::Number(1.0), Expr::Number(1.0)]
+            .into_iter()
+            .chain(each);
+        let name = format!("P{}", space.describe(net, state));
+        add_probability(
+            &mut extended,
+            name,
+            time,
+            Expr::Apply(Op::And, all.collect()),
+        )
+    });
+    let rows = rows.collect();
+    Ok((CompiledNet::new(extended)?, rows))
+}
+
+fn add_probability(net: &mut Net, name: String, time: f64, condition: Expr) -> MeasureId {
+    net.measures.push(Measure {
+        name,
+        expr: Expr::Query(Query::At, vec![Expr::Number(time), condition]),
+        origin: None,
+    })
 }

@@ -18,6 +18,7 @@ mod session;
 mod shims;
 mod simulate;
 mod spaces;
+mod specification;
 mod standard;
 mod submodels;
 mod tangent;

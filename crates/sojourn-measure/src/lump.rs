@@ -9,7 +9,7 @@ use crate::analysis::Solutions;
 use crate::plan::Plan;
 use crate::rewards::needs_firings;
 
-/// The coarsest ordinary lumping of a folded space; `None` if the questions allow none.
+/// The coarsest ordinary lumping of a folded space; `None` if the questions or the memory allow none.
 pub(crate) fn merge(
     folded: &Solutions,
     plan: &Plan,
@@ -26,7 +26,12 @@ pub(crate) fn merge(
     }
     let context = folded.context(plan.net, plan.askers(), options, progress);
     let space = &*folded.space;
-    let mut lumping = Lumping::new(space.chain(), &context.control)?;
+    let Ok(mut lumping) = Lumping::new(space.chain(), &context.control) else {
+        options.explainer.tell(format_args!(
+            "only symmetry is lumped, since more does not fit the memory"
+        ));
+        return Ok(None);
+    };
     let mut seen = hashbrown::HashSet::new();
     for question in questions {
         let roles = question.query().roles();

@@ -3,13 +3,13 @@
 mod results;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{CompiledNet, Constant, Impulse, Interval, MeasureId, Program, Question};
+use sojourn_net::{CompiledNet, Constant, Interval, MeasureId, Program, Question};
 use sojourn_solve::Expectation;
 
 use self::results::Results;
 use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind};
 use crate::formula::Evaluation;
-use crate::{Diagnostic, Guarantee, Options, Outcome, process, rewards};
+use crate::{Diagnostic, Guarantee, Options, Outcome, process};
 
 /// Where an error must fall by more than this factor, complements are tried before finer solves.
 const STEEP: f64 = 1e-2;
@@ -77,6 +77,14 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// Forgets all answers, for a solve on another state space.
+    pub fn restart(&mut self) {
+        self.complements.clear();
+        for analysis in &mut self.analyses {
+            *analysis = Analysis::of(analysis.kind, &analysis.questions);
+        }
+    }
+
     pub fn is_unanswered(&self) -> bool {
         self.analyses
             .iter()
@@ -86,10 +94,6 @@ impl<'a> Plan<'a> {
     /// Each solve with its questions.
     pub fn solves(&self) -> impl Iterator<Item = (Kind, &[Question])> {
         (self.analyses.iter()).map(|analysis| (analysis.kind, &analysis.questions[..]))
-    }
-
-    pub fn impulses(&self) -> Vec<Impulse> {
-        rewards::impulses(self.net, &self.questions())
     }
 
     pub fn askers(&self) -> HashMap<Question, MeasureId> {

@@ -1,9 +1,12 @@
-//! The kinds of process that a net can be, and what each admits.
+//! The kinds of process that a net can be, and which tasks and options go together on each.
 
 use sojourn_base::Diagnostic;
 use sojourn_net::CompiledNet;
 
 use crate::Options;
+
+/// Under `--truncate`, what has no bound is solved whole on a net of up to this many markings.
+pub(crate) const WHOLE_SIZE: usize = 50_000;
 
 /// The stochastic process of a [`clocked`](CompiledNet::clocked) net.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,4 +73,19 @@ pub(crate) fn refusal(net: &CompiledNet, what: &str) -> Diagnostic {
     Diagnostic::new(format!("{what} needs exponential or Erlang delays, and these are not: {names}"))
         .at(first.and_then(|id| net.net().transitions[id].origin.clone()))
         .help("with other delays, a plain `solve` gives `steady` measures, and `sojourn simulate` gives any but derivatives")
+}
+
+/// That `task` has no bound from a truncation, and that the whole net has met this `limit`.
+pub(crate) fn needs_all_markings(task: Task, limit: &Diagnostic) -> Diagnostic {
+    let why = match task {
+        Task::Sensitivity | Task::Distribution => {
+            "bound a derivative, which the unexplored markings may change by any amount".to_owned()
+        }
+        _ => format!("give {}, which needs all the markings", task.noun()),
+    };
+    let limit = limit.message();
+    Diagnostic::new(format!(
+        "--truncate cannot {why}\n  a small net is solved whole, but {limit}"
+    ))
+    .help("leave out --truncate")
 }

@@ -5,15 +5,16 @@ use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 use sojourn_base::{Diagnostic, Guarantee, Outcome, Progress};
-use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, Question};
+use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, PlaceId};
 use sojourn_reach::{StateCounts, StateSpace, Survey};
 
 use crate::analysis::Solutions;
 use crate::hierarchy::Hierarchy;
 use crate::plan::Plan;
 use crate::process::{self, Task};
-use crate::spaces::{Spaces, Specification};
-use crate::{Options, advice, lump, rewards, truncate};
+use crate::spaces::Spaces;
+use crate::specification::Specification;
+use crate::{Options, advice, lump, truncate};
 
 /// A compiled net, its state space and its solutions.
 ///
@@ -22,7 +23,7 @@ use crate::{Options, advice, lump, rewards, truncate};
 /// cancelled must be dropped.
 #[derive(Debug)]
 pub struct Session {
-    net: Arc<CompiledNet>,
+    pub(crate) net: Arc<CompiledNet>,
     options: Options,
     pub(crate) spaces: Spaces,
     pub(crate) hierarchy: Hierarchy,
@@ -120,13 +121,7 @@ impl Session {
         &mut self,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Arc<StateSpace>, Diagnostic> {
-        let net = Arc::clone(&self.net);
-        let (net, options) = self.prepare(&net, Task::Chain)?;
-        Ok(Arc::clone(
-            &self
-                .explore(net, &[], Task::Chain, &options, progress)?
-                .space,
-        ))
+        Ok(Arc::clone(&self.unfolded(Task::Chain, progress)?.space))
     }
 
     /// The size of the process on all markings.
@@ -134,35 +129,74 @@ impl Session {
         &mut self,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<StateCounts, Diagnostic> {
-        let net = Arc::clone(&self.net);
-        let (net, options) = self.prepare(&net, Task::Survey)?;
-        Ok(self
-            .explore(net, &[], Task::Chain, &options, progress)?
-            .counts())
+        Ok(self.unfolded(Task::Survey, progress)?.counts())
     }
 
-    /// Reports on the state space, even of an untimed net. With [`Options::lump`] that is the one
-    /// which is folded and lumped for the `wanted` measures.
+    fn unfolded(
+        &mut self,
+        task: Task,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<&Solutions, Diagnostic> {
+        let (net, options) = self.prepare(&self.net, task)?;
+        (self.spaces).provide(&Specification::new(
+            net,
+            Vec::new(),
+            Task::Chain,
+            &options,
+            progress,
+        ))
+    }
+
+    /// The places whose tokens the kept space does not tell from those of `place`, with `place`.
+    pub fn alike(&self, place: PlaceId) -> Vec<PlaceId> {
+        let folded = self
+            .spaces
+            .symmetry()
+            .filter(|symmetry| !symmetry.is_empty());
+        folded.map_or(vec![place], |symmetry| symmetry.alike(place))
+    }
+
+    /// Reports on the state space that the `wanted` measures need, even of an untimed net. That
+    /// space serves the calls that follow, unless the net has delays.
     pub fn survey(
         &mut self,
         wanted: &[MeasureId],
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Survey, Diagnostic> {
-        let (net, limits) = (Arc::clone(&self.net), self.options.limits);
-        self.hierarchy.attach(&net, &self.options);
-        self.spaces.explorations += 1;
-        if !self.options.lump {
-            return sojourn_reach::survey(&net, &limits, progress);
+        let net = &*self.net;
+        let prepared = self.prepare(net, Task::Survey);
+        let options = match &prepared {
+            Err(refusal) if self.options.lump => return Err(refusal.clone()),
+            _ => self.attach(net),
+        };
+        let is_chain = prepared
+            .as_ref()
+            .is_ok_and(|(clocked, _)| std::ptr::eq(*clocked, net));
+        let questions = net.formulas(wanted).inputs().collect();
+        let need = Specification::new(net, questions, Task::Survey, &options, progress);
+        let mut survey = self.spaces.survey(&need, is_chain)?;
+        let is_folded = self
+            .spaces
+            .symmetry()
+            .is_some_and(|symmetry| !symmetry.is_empty());
+        if options.lump || is_folded {
+            let plan = Plan::new(prepared?.0, wanted)?;
+            let need =
+                Specification::new(plan.net, plan.questions(), Task::Survey, &options, progress);
+            let folded = self.spaces.provide(&need)?;
+            need.explain(folded.space.symmetry());
+            let merged = lump::merge(folded, &plan, &options, progress)?;
+            survey.states.lumped = Some(merged.as_ref().unwrap_or(folded).counts().tangible);
         }
-        let (clocked, options) = self.prepare(&net, Task::Survey)?;
-        let plan = Plan::new(clocked, wanted)?;
-        let folded = self.explore(clocked, &plan.questions(), Task::Survey, &options, progress)?;
-        let merged = lump::merge(folded, &plan, &options, progress)?;
-        let lumped = merged.as_ref().unwrap_or(folded).counts().tangible;
-        let questions = Vec::from_iter(net.formulas(wanted).inputs());
-        let mut survey = sojourn_reach::folded_survey(&net, &questions, &limits, progress)?;
-        survey.states.lumped = Some(lumped);
         Ok(survey)
+    }
+
+    /// Lets `net` have its submodels solved. Gives the options with all that they imply.
+    pub(crate) fn attach(&self, net: &CompiledNet) -> Options {
+        let mut options = self.options.clone();
+        options.certify |= options.truncate;
+        self.hierarchy.attach(net, &options);
+        options
     }
 
     /// The net with its delays as clocks and its submodels ready to be solved, and the options
@@ -172,34 +206,10 @@ impl Session {
         net: &'a CompiledNet,
         task: Task,
     ) -> Result<(&'a CompiledNet, Options), Diagnostic> {
-        let (clocked, mut options) = (net.clocked()?, self.options.clone());
-        process::admit(clocked, task, &options)?;
-        options.certify |= options.truncate;
-        self.hierarchy.attach(net, &options);
-        self.hierarchy.attach(clocked, &options);
-        Ok((clocked, options))
-    }
-
-    /// A state space for `questions` about a [prepared](Self::prepare) net.
-    pub(crate) fn explore(
-        &mut self,
-        net: &CompiledNet,
-        questions: &[Question],
-        task: Task,
-        options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<&Solutions, Diagnostic> {
-        let folds = options.lump && !matches!(task, Task::Chain | Task::Distribution);
-        let need = Specification {
-            net,
-            impulses: rewards::impulses(net, questions),
-            symmetry: if folds {
-                net.symmetry(questions)
-            } else {
-                Vec::new()
-            },
-        };
-        self.spaces.provide(&need, options, progress)
+        self.attach(net);
+        let clocked = net.clocked()?;
+        process::admit(clocked, task, &self.options)?;
+        Ok((clocked, self.attach(clocked)))
     }
 
     fn solution(
@@ -235,54 +245,60 @@ impl Session {
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<(Plan<'a>, Solution), Diagnostic> {
         let (started, mut plan) = (Instant::now(), Plan::new(net, wanted)?);
-        let (states, explore_time) = if options.truncate && task != Task::Sensitivity {
+        let mut solution = if options.truncate && task != Task::Sensitivity {
             self.spaces.explorations += 1;
-            truncate::solve(&mut plan, options, progress)?
+            let (states, explore_time) = truncate::solve(&mut plan, options, progress)?;
+            Solution {
+                states,
+                explore_time,
+                ..Solution::default()
+            }
         } else {
-            self.solve_whole(&mut plan, task, options, progress)?
+            let need = Specification::new(net, plan.questions(), task, options, progress);
+            self.spaces.folding_on_demand(need, |spaces, need| {
+                plan.restart();
+                solve_whole(&mut plan, task, spaces, need)
+            })?
         };
         plan.of_submodels = self.hierarchy.weakest(Guarantee::Bound);
-        let solution = Solution {
-            states,
-            explore_time,
-            solve_time: started.elapsed() - explore_time,
-            ..Solution::default()
-        };
+        solution.solve_time = started.elapsed() - solution.explore_time;
         Ok((plan, solution))
     }
+}
 
-    fn solve_whole(
-        &mut self,
-        plan: &mut Plan,
-        task: Task,
-        options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<(StateCounts, Duration), Diagnostic> {
-        let started = Instant::now();
-        let mut solutions = self.explore(plan.net, &plan.questions(), task, options, progress)?;
-        let mut states = solutions.counts();
-        // A lumping serves only the measures that it was made for.
-        let merges = options.lump && task != Task::FurtherMeasures;
-        let merged = merges
-            .then(|| lump::merge(solutions, plan, options, progress))
-            .transpose()?
-            .flatten();
-        if let Some(merged) = &merged {
-            if 8 * solutions.space.bytes() as u64 > options.limits.max_memory {
-                self.spaces.forget_space();
-            }
-            solutions = merged;
+fn solve_whole(
+    plan: &mut Plan,
+    task: Task,
+    spaces: &mut Spaces,
+    need: &Specification,
+) -> Result<Solution, Diagnostic> {
+    let (started, options, is_pinned) = (Instant::now(), need.options, spaces.is_pinned);
+    let mut solutions = spaces.provide(need)?;
+    let (mut states, notes) = (solutions.counts(), need.notes(solutions.space.symmetry()));
+    let is_lumped = options.lump || states.lumped.is_some();
+    // A lumping serves only the measures that it was made for.
+    let merged = match is_lumped && task != Task::FurtherMeasures && !is_pinned {
+        true => lump::merge(solutions, plan, options, need.progress)?,
+        false => None,
+    };
+    if let Some(merged) = &merged {
+        if 8 * solutions.space.bytes() as u64 > options.limits.max_memory {
+            spaces.forget_space();
         }
-        states.lumped = options.lump.then(|| solutions.counts().tangible);
-        let explore_time = started.elapsed();
-
-        let mut context = solutions.context(plan.net, plan.askers(), options, progress);
-        context.piecemeal = task == Task::FurtherMeasures;
-        solutions
-            .refusals
-            .replace((task == Task::Sensitivity).then(HashMap::new));
-        let solved = plan.solve(&context);
-        plan.refusals = solutions.refusals.take().unwrap_or_default();
-        solved.map(|()| (states, explore_time))
+        solutions = merged;
     }
+    states.lumped = is_lumped.then(|| solutions.counts().tangible);
+    let explore_time = started.elapsed();
+
+    let mut context = solutions.context(plan.net, plan.askers(), options, need.progress);
+    context.piecemeal = task == Task::FurtherMeasures;
+    (solutions.refusals).replace((task == Task::Sensitivity).then(HashMap::new));
+    let solved = plan.solve(&context);
+    plan.refusals = solutions.refusals.take().unwrap_or_default();
+    solved.map(|()| Solution {
+        states,
+        notes,
+        explore_time,
+        ..Solution::default()
+    })
 }

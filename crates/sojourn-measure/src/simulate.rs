@@ -56,11 +56,11 @@ impl Session {
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Simulated, Diagnostic> {
         let net = &**self.net();
-        self.hierarchy.attach(net, self.options());
+        self.attach(net);
         let has_phases = Simulation::wants_phases(net, &questions(net, wanted))
             && net.net().name_delays(|law| *law != Law::Erlang).is_none();
         let net = if has_phases { net.clocked()? } else { net };
-        self.hierarchy.attach(net, self.options());
+        self.attach(net);
         let mut simulated = simulate(net, wanted, self.options(), settings, progress)?;
         let seen = simulated
             .measures

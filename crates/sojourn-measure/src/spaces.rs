@@ -3,24 +3,17 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_base::{Diagnostic, Progress};
-use sojourn_net::{CompiledNet, Impulse, Interchangeable};
-use sojourn_reach::{Pattern, StateSpace};
+use sojourn_base::{Cause, Diagnostic};
+use sojourn_net::{CompiledNet, Impulse, Program, Symmetry};
+use sojourn_reach::{Pattern, StateSpace, Survey};
 use sojourn_solve::{LongRun, SteadyMethod, TransientMethod};
 
 use crate::analysis::Solutions;
+use crate::specification::{Folding, Specification};
 use crate::{Options, timing};
 
 /// A smaller chain is built again as fast as it is checked.
 const WORTH_KEEPING: u64 = 2000;
-
-/// The state space that a task needs.
-pub(crate) struct Specification<'a> {
-    pub net: &'a CompiledNet,
-    pub impulses: Vec<Impulse>,
-    /// What it is to be folded by.
-    pub symmetry: Vec<Interchangeable>,
-}
 
 #[derive(Debug, Default)]
 pub(crate) struct Spaces {
@@ -30,6 +23,8 @@ pub(crate) struct Spaces {
     pattern: Option<Pattern>,
     /// The patterns that were sought for these arcs, and served no second net.
     wasted: u32,
+    /// Whether the current folding serves any question, since each is about whole orbits.
+    pub is_pinned: bool,
     pub explorations: u64,
 }
 
@@ -39,8 +34,7 @@ struct Current {
     /// What the solutions were found with; `None` if they are not to be used.
     methods: Option<Methods>,
     /// With the code of their amounts, since another compilation numbers its terms otherwise.
-    impulses: Vec<(Impulse, Option<f64>)>,
-    symmetry: Vec<Interchangeable>,
+    impulses: Vec<(Impulse, Program)>,
     /// The tolerance of the submodels in its rates, and whether that is proven.
     submodels: (f64, bool),
 }
@@ -53,40 +47,47 @@ type Methods = (
 );
 
 impl Current {
+    fn new(space: StateSpace, need: &Specification) -> Self {
+        let with_code = |impulse: Impulse| (impulse, need.net.program(&[impulse.amount]));
+        Self {
+            solutions: Solutions::on(space),
+            methods: None,
+            impulses: need.impulses().into_iter().map(with_code).collect(),
+            submodels: (need.options.tolerance, need.options.certify),
+        }
+    }
+
     /// The impulse under which it has recorded each one that is needed; `None` if it will not do.
-    fn serves(&self, need: &Specification, options: &Options) -> Option<HashMap<Impulse, Impulse>> {
+    fn serves(&self, need: &Specification, is_pinned: bool) -> Option<HashMap<Impulse, Impulse>> {
         let (tolerance, is_proven) = self.submodels;
-        let is_fine = tolerance <= options.tolerance && is_proven >= options.certify;
-        let folds_alike = (self.symmetry.iter().map(|class| &class.instances))
-            .eq(need.symmetry.iter().map(|class| &class.instances));
-        let recorded = |&impulse: &Impulse| {
-            let amount = Some(need.net.number(impulse.amount)?);
-            let is_it = |(own, code): &&(Impulse, Option<f64>)| {
+        let is_fine = need.net.submodels().is_empty()
+            || (tolerance <= need.options.tolerance && is_proven >= need.options.certify);
+        let recorded = |impulse: Impulse| {
+            let amount = need.net.program(&[impulse.amount]);
+            let is_it = |(own, code): &&(Impulse, Program)| {
                 own.transition == impulse.transition && *code == amount
             };
             Some((impulse, self.impulses.iter().find(is_it)?.0))
         };
-        (folds_alike && (is_fine || need.net.submodels().is_empty()))
-            .then(|| need.impulses.iter().map(recorded).collect())?
+        (is_pinned || (is_fine && need.accepts(self.solutions.space.symmetry())))
+            .then(|| need.impulses().into_iter().map(recorded).collect())?
     }
 }
 
 impl Spaces {
-    /// A state space as needed, with the solutions on it that hold under `options`.
-    pub fn provide(
-        &mut self,
-        need: &Specification,
-        options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<&Solutions, Diagnostic> {
-        let serving = |current: Current| Some((current.serves(need, options)?, current));
+    /// What the current space is folded by; `None` if there is no space.
+    pub fn symmetry(&self) -> Option<&Symmetry> {
+        Some(self.current.as_ref()?.solutions.space.symmetry())
+    }
+
+    /// A state space as needed, with the solutions on it that hold under the options.
+    pub fn provide(&mut self, need: &Specification) -> Result<&Solutions, Diagnostic> {
+        let serving = |current: Current| Some((current.serves(need, self.is_pinned)?, current));
         let (recorded_as, mut current) = match self.current.take().and_then(serving) {
             Some(found) => found,
-            None => {
-                let space = self.build(need, options, progress)?;
-                (HashMap::new(), Self::fresh(space, need, options))
-            }
+            None => (HashMap::new(), Current::new(self.build(need)?, need)),
         };
+        let options = need.options;
         let methods = (
             options.steady_method,
             options.transient_method,
@@ -96,13 +97,10 @@ impl Spaces {
         if current.methods.replace(methods) != Some(methods) {
             let space = Arc::clone(&current.solutions.space);
             current.solutions = Solutions::on(Arc::clone(&space));
-            let control = options.control(progress).less(space.bytes());
+            let control = options.control(need.progress).less(space.bytes());
             current.solutions.regenerative =
                 timing::regenerative(need.net, &space, &control)?.into();
-            let previous = self
-                .previous
-                .take()
-                .filter(|(before, _)| space.has_states_of(before));
+            let previous = (self.previous.take()).filter(|(before, _)| space.has_states_of(before));
             current.solutions.neighbour = previous.and_then(|(_, long_run)| long_run).into();
         }
         current.solutions.recorded_as = recorded_as;
@@ -110,66 +108,68 @@ impl Spaces {
         Ok(&self.current.insert(current).solutions)
     }
 
-    fn fresh(space: StateSpace, need: &Specification, options: &Options) -> Current {
-        let with_code = |&impulse: &Impulse| (impulse, need.net.number(impulse.amount));
-        Current {
-            solutions: Solutions::on(space),
-            methods: None,
-            impulses: need.impulses.iter().map(with_code).collect(),
-            symmetry: need.symmetry.clone(),
-            submodels: (options.tolerance, options.certify),
+    /// Does `work` again on the folded space, if the plain one was explored but is too large to solve.
+    pub fn folding_on_demand<T>(
+        &mut self,
+        mut need: Specification,
+        mut work: impl FnMut(&mut Self, &Specification) -> Result<T, Diagnostic>,
+    ) -> Result<T, Diagnostic> {
+        match work(self, &need) {
+            Err(error)
+                if error.cause() == Cause::Size
+                    && need.folding == Folding::IfTooLarge
+                    && !self.is_pinned
+                    && self.symmetry().is_some_and(Symmetry::is_empty)
+                    && !need.symmetry().is_empty() =>
+            {
+                (need.folding, self.pattern) = (Folding::Always, None);
+                work(self, &need)
+            }
+            ended => ended,
         }
     }
 
-    fn build(
-        &mut self,
-        need: &Specification,
-        options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<StateSpace, Diagnostic> {
-        let Specification {
-            net,
-            impulses,
-            symmetry,
-        } = need;
-        if self.previous.is_some()
-            && impulses.is_empty()
-            && symmetry.is_empty()
-            && let Some(space) = self.refit(net, options, progress)?
+    /// Explores with a report. The space is kept if it `is_chain` of the net's process.
+    pub fn survey(&mut self, need: &Specification, is_chain: bool) -> Result<Survey, Diagnostic> {
+        (self.current, self.explorations) = (None, self.explorations + 1);
+        let (space, survey) = need.explore(|exploration| exploration.surveyed(need.progress))?;
+        self.current = is_chain.then(|| Current::new(space, need));
+        Ok(survey)
+    }
+
+    fn build(&mut self, need: &Specification) -> Result<StateSpace, Diagnostic> {
+        let is_plain = |(space, _): &(Arc<StateSpace>, _)| space.symmetry().is_empty();
+        if self.previous.as_ref().is_some_and(is_plain)
+            && need.impulses().is_empty()
+            && !need.options.truncate
+            && need.accepts(&Symmetry::default())
+            && let Some(space) = self.refit(need)
         {
             return Ok(space);
         }
-        for class in symmetry {
-            let [first, last] = [0, class.instances.len() - 1]
-                .map(|index| &net.net().places[class.instances[index][0]].name);
-            options.explainer.tell(format_args!(
-                "{} instances are interchangeable, from that of `{first}` to that of `{last}`",
-                class.instances.len()
-            ));
-        }
         self.explorations += 1;
-        StateSpace::folded(net, symmetry.clone(), impulses, &options.limits, progress)
+        let space = need.explore(|exploration| exploration.complete(need.progress))?;
+        need.explain(space.symmetry());
+        Ok(space)
     }
 
-    /// The space of `net` from a pattern, which nets share if they differ only in rates or weights.
-    fn refit(
-        &mut self,
-        net: &CompiledNet,
-        options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Option<StateSpace>, Diagnostic> {
-        if let Some(space) = self.pattern.as_ref().and_then(|pattern| pattern.fit(net)) {
+    /// The space from a pattern, which nets share if they differ only in rates or weights.
+    fn refit(&mut self, need: &Specification) -> Option<StateSpace> {
+        let fit = |pattern: &Option<Pattern>| pattern.as_ref()?.fit(need.net);
+        if let Some(space) = fit(&self.pattern) {
             self.wasted = 0;
-            return Ok(Some(space));
+            return Some(space);
         }
         self.pattern = None;
         if self.wasted >= 2 {
-            return Ok(None);
+            return None;
         }
         self.explorations += 1;
-        self.pattern = Pattern::explore(net, &options.limits, progress)?;
+        // What stops this search stops the usual one too, which may then fold.
+        let pattern = Pattern::explore(need.net, &need.options.limits, need.progress);
+        self.pattern = pattern.ok().flatten();
         self.wasted += if self.pattern.is_some() { 1 } else { 2 };
-        Ok(self.pattern.as_ref().and_then(|pattern| pattern.fit(net)))
+        fit(&self.pattern)
     }
 
     /// Goes on from the net `old` to `new`, and keeps what may serve that.

@@ -54,7 +54,9 @@ impl Solutions {
 
     pub fn counts(&self) -> StateCounts {
         let Some(process) = &*self.regenerative.borrow() else {
-            return self.space.counts();
+            let mut counts = self.space.counts();
+            counts.lumped = (!self.space.symmetry().is_empty()).then_some(counts.tangible);
+            return counts;
         };
         process
             .degrees()

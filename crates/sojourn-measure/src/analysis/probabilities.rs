@@ -22,7 +22,7 @@ pub(crate) fn state_probabilities(time: f64, context: &Context) -> Result<Weight
         let floor = (0.01 * floor / relative * context.explored.states() as f64).min(0.03);
         long_run::solve(Accuracy { relative, floor }, context)?
     };
-    weights.relative += space.rounding() + space.doubt(time);
+    weights.relative += space.rounding() + space.rate_uncertainty(time);
     let misses =
         |&state: &usize| weights.error(state) > options.allowed_error(weights.values[state]);
     if let Some(state) = (0..weights.values.len()).find(misses) {

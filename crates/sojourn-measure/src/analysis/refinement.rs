@@ -34,6 +34,14 @@ impl Analysis {
         }
     }
 
+    pub fn of(kind: Kind, questions: &[Question]) -> Self {
+        let mut analysis = Self::new(kind);
+        questions
+            .iter()
+            .for_each(|&question| _ = analysis.ask(question));
+        analysis
+    }
+
     /// Adds a question, and returns its index.
     pub fn ask(&mut self, question: Question) -> usize {
         self.questions.push(question);
@@ -87,7 +95,7 @@ impl Analysis {
                     };
                     expectation.error += (space.rounding()
                         + of_impulses
-                        + space.doubt(context.explored.net.time(question)))
+                        + space.rate_uncertainty(context.explored.net.time(question)))
                         * expectation.magnitude;
                 }
             }

@@ -1,9 +1,10 @@
 //! What must be known of the unexplored markings before a question can be bounded.
 
 use sojourn_net::{
-    CompiledNet, Diagnostic, Homecoming, Interval, MeasureId, Query, Question, Territory, Tokens,
+    CompiledNet, Diagnostic, Interval, LyapunovBound, MeasureId, PlaceBounds, Query, Question,
+    Tokens,
 };
-use sojourn_reach::Partial;
+use sojourn_reach::BestFirstSearch;
 use sojourn_solve::StateId;
 
 use crate::plan::Plan;
@@ -14,14 +15,14 @@ pub(super) struct Conditions {
     /// being beyond the explored markings.
     pub stakes: Vec<f64>,
     /// For the long run and for mean times.
-    pub homecoming: Option<Homecoming>,
+    pub lyapunov: Option<LyapunovBound>,
 }
 
 impl Conditions {
     /// For questions that one solve answers.
     pub fn prove(
         plan: &Plan,
-        territory: &Territory,
+        bounds: &PlaceBounds,
         questions: &[Question],
         home: &[Tokens],
     ) -> Result<Self, Diagnostic> {
@@ -42,15 +43,21 @@ impl Conditions {
         };
         let each = questions
             .iter()
-            .map(|&question| stake(net, territory, question).map_err(|why| refusal(question, why)));
+            .map(|&question| stake(net, bounds, question).map_err(|why| refusal(question, why)));
         let stakes = each.collect::<Result<_, _>>()?;
         let must_return = matches!(questions[0].query(), Query::Steady | Query::TimeTo);
-        let homecoming = must_return.then(|| territory.homecoming(home)).transpose().map_err(|why| {
-            let home = net.net().describe_marking(home);
-            refusal(questions[0], format!("that needs a proof that the net is repaired to its first marking from every other, but {why}\n  the first marking is {home}"))
-        })?;
-        Ok(Self { stakes, homecoming })
+        let lyapunov = must_return.then(|| bounds.lyapunov_bound(home)).transpose();
+        let lyapunov =
+            lyapunov.map_err(|why| refusal(questions[0], no_way_home(net, home, &why)))?;
+        Ok(Self { stakes, lyapunov })
     }
+}
+
+pub(super) fn no_way_home(net: &CompiledNet, home: &[Tokens], why: &str) -> String {
+    format!(
+        "that needs a proof that the net is repaired to its first marking from every other, but {why}\n  the first marking is {}",
+        net.net().describe_marking(home)
+    )
 }
 
 /// Adds to `refusal` a first marking for which the proof would hold. The candidate is the marking
@@ -59,17 +66,17 @@ pub(super) fn with_better_home(
     refusal: Diagnostic,
     plan: &Plan,
     questions: &[Question],
-    partial: &Partial,
+    search: &BestFirstSearch,
 ) -> Diagnostic {
-    let (space, beyond) = partial.space(0.0);
+    let (space, beyond) = search.space(0.0);
     let exits = space.chain().generator.exits();
     let states = (0..exits.len()).map(StateId::new);
     let quietest = states
         .filter(|&state| Some(state) != beyond && exits[state.index()] > 0.0)
         .min_by(|a, b| exits[a.index()].total_cmp(&exits[b.index()]));
     let home = quietest.map(|state| space.marking(state).collect::<Vec<_>>());
-    let territory = Territory::of(plan.net).hasty();
-    match home.filter(|home| Conditions::prove(plan, &territory, questions, home).is_ok()) {
+    let bounds = PlaceBounds::of(plan.net).hasty();
+    match home.filter(|home| Conditions::prove(plan, &bounds, questions, home).is_ok()) {
         Some(home) => refusal.help(format!(
             "the proof holds if the net starts in {}",
             plan.net.net().describe_marking(&home)
@@ -78,9 +85,9 @@ pub(super) fn with_better_home(
     }
 }
 
-fn stake(net: &CompiledNet, territory: &Territory, question: Question) -> Result<f64, String> {
+fn stake(net: &CompiledNet, bounds: &PlaceBounds, question: Question) -> Result<f64, String> {
     let (query, time) = (question.query(), net.time(question));
-    let width = || range(net, territory, question).map(|range| range.high - range.low);
+    let width = || range(net, bounds, question).map(|range| range.high - range.low);
     match query {
         _ if needs_firings(net, question) => Err(format!(
             "`{}` needs the single firings of the whole net",
@@ -94,7 +101,7 @@ fn stake(net: &CompiledNet, territory: &Territory, question: Question) -> Result
         )),
         Query::Accumulated => Ok(time * width()?),
         Query::RewardMoment => {
-            let Interval { low, high } = range(net, territory, question)?;
+            let Interval { low, high } = range(net, bounds, question)?;
             Ok(2.0 * (time * high.max(-low)).powf(net.amount(question)))
         }
         // The others are probabilities of what happens by the time.
@@ -103,7 +110,7 @@ fn stake(net: &CompiledNet, territory: &Territory, question: Question) -> Result
 }
 
 /// The values that a measure could have on any net with these places.
-pub(super) fn possible(net: &CompiledNet, territory: &Territory, measure: MeasureId) -> Interval {
+pub(super) fn possible(net: &CompiledNet, bounds: &PlaceBounds, measure: MeasureId) -> Interval {
     let anything = Interval {
         low: f64::NEG_INFINITY,
         high: f64::INFINITY,
@@ -112,7 +119,7 @@ pub(super) fn possible(net: &CompiledNet, territory: &Territory, measure: Measur
         .enclose(&mut Vec::new(), f64::EPSILON, |question| {
             match question.query() {
                 Query::Steady | Query::At | Query::Average => {
-                    range(net, territory, question).unwrap_or(anything)
+                    range(net, bounds, question).unwrap_or(anything)
                 }
                 Query::Reach
                 | Query::Reliability
@@ -132,7 +139,7 @@ pub(super) fn possible(net: &CompiledNet, territory: &Territory, measure: Measur
 }
 
 /// The least and the greatest reward rate in any marking.
-fn range(net: &CompiledNet, territory: &Territory, question: Question) -> Result<Interval, String> {
+fn range(net: &CompiledNet, bounds: &PlaceBounds, question: Question) -> Result<Interval, String> {
     let reward = net
         .reward(question)
         .expect("only questions about rewards come here");
@@ -143,7 +150,7 @@ fn range(net: &CompiledNet, territory: &Territory, question: Question) -> Result
         ));
     }
     let [gains, losses] = reward.rates.map(|term| {
-        territory.range(term).map_err(|places| match places.first() {
+        bounds.range(term).map_err(|places| match places.first() {
             Some(&place) => format!("its reward has no known bound, since it reads `{}`, which has no capacity and is in no invariant", net.net().places[place].name),
             None => "its reward has no known bound: it calls a submodel, code or `binomial`, or has a divisor that its range allows to be 0".to_owned(),
         })

@@ -1,16 +1,18 @@
 //! Proven bounds from the most probable markings: more are explored until the bounds are tight.
 
 mod conditions;
+mod distribution;
 mod truncation;
 
 use std::time::Duration;
 
 use hashbrown::HashMap;
 use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome, Progress};
-use sojourn_net::{Query, Question, Territory, spell};
+use sojourn_net::{PlaceBounds, Query, Question, spell};
 use sojourn_reach::StateCounts;
 
-use self::truncation::Truncation;
+pub(crate) use self::distribution::{Probabilities, probabilities};
+use self::truncation::{Truncation, counts};
 use crate::Options;
 use crate::plan::Plan;
 
@@ -20,12 +22,12 @@ pub(crate) fn solve(
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<(StateCounts, Duration), Diagnostic> {
-    let mut truncations = truncations(plan, &Territory::of(plan.net), options)?;
+    let mut truncations = truncations(plan, &PlaceBounds::of(plan.net), options)?;
     let mut answers = HashMap::new();
     loop {
         let held: usize = truncations
             .iter()
-            .map(|truncation| truncation.partial.bytes())
+            .map(|truncation| truncation.search.bytes())
             .sum();
         for truncation in &mut truncations {
             match truncation.refresh(plan, held, options, progress) {
@@ -60,7 +62,7 @@ pub(crate) fn solve(
         }
         break;
     }
-    let counts = truncations.iter().map(|each| each.partial.counts());
+    let counts = truncations.iter().map(|each| counts(&each.search, options));
     let largest = counts.max_by_key(|counts| counts.tangible);
     let explore_time = truncations.iter().map(|each| each.explore_time).sum();
     Ok((largest.unwrap_or_default(), explore_time))
@@ -68,15 +70,19 @@ pub(crate) fn solve(
 
 /// Whether bounds can be had for all the measures, without exploring everything.
 pub(crate) fn applies(plan: &Plan, options: &Options) -> bool {
-    truncations(plan, &Territory::of(plan.net).hasty(), options)
+    let options = Options {
+        lump: false,
+        ..options.clone()
+    };
+    truncations(plan, &PlaceBounds::of(plan.net).hasty(), &options)
         .is_ok_and(|all| all.iter().all(|each| each.conditions.is_ok()))
 }
 
 /// A truncation for each solve, since each has its own idea of what is probable.
 fn truncations<'a>(
     plan: &Plan<'a>,
-    territory: &Territory,
-    options: &Options,
+    bounds: &PlaceBounds,
+    options: &'a Options,
 ) -> Result<Vec<Truncation<'a>>, Diagnostic> {
     let groups = plan.solves().flat_map(|(kind, questions)| {
         let is_time = |question: &Question| question.query() == Query::TimeTo;
@@ -84,16 +90,16 @@ fn truncations<'a>(
         [(kind, times), (kind, others)]
     });
     (groups.filter(|(_, questions)| !questions.is_empty()))
-        .map(|group| Truncation::new(plan, territory, group, options))
+        .map(|group| Truncation::new(plan, bounds, group, options))
         .collect()
 }
 
 /// The error for a limit that came first. The bounds hold, so they are worth telling.
 fn reached(plan: &Plan, limit: Diagnostic, options: &Options) -> Diagnostic {
-    let (territory, mut listed, mut partial) = (Territory::of(plan.net), String::new(), Vec::new());
+    let (bounds, mut listed, mut partial) = (PlaceBounds::of(plan.net), String::new(), Vec::new());
     for (&id, (value, error)) in plan.wanted.iter().zip(plan.results().estimates) {
         let name = &plan.net.net().measures[id].name;
-        let possible = conditions::possible(plan.net, &territory, id);
+        let possible = conditions::possible(plan.net, &bounds, id);
         let low = (value - error).next_down().max(possible.low);
         let high = (value + error).next_up().min(possible.high);
         if !error.is_finite() {

@@ -11,8 +11,8 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use sojourn_net::{Query, Question, Territory};
-use sojourn_reach::Partial;
+use sojourn_net::{LyapunovBound, PlaceBounds, Query, Question, TermId};
+use sojourn_reach::{BestFirstSearch, StateCounts};
 use sojourn_solve::{
     Absorption, Accuracy, Expectation, LongRun, Progress, Request, Span, StateId, Transient,
 };
@@ -22,17 +22,17 @@ use crate::analysis::{
     Analysis, Answer, Complement, Complements, Context, Kind, Solutions, Target,
 };
 use crate::plan::Plan;
+use crate::process::{Task, WHOLE_SIZE};
+use crate::specification::Specification;
 use crate::{Diagnostic, Options, remedies};
 
-const FIRST_SIZE: usize = 256;
-/// Where the conditions fail, a net of up to this many markings is solved whole.
-const WHOLE_SIZE: usize = 50_000;
+pub(super) const FIRST_SIZE: usize = 256;
 const FINEST: f64 = 1e-13;
 /// What is left out needs only its first digits.
 const ROUGH: f64 = 1e-2;
 
 pub(super) struct Truncation<'a> {
-    pub partial: Partial<'a>,
+    pub search: BestFirstSearch<'a>,
     pub conditions: Result<Conditions, Diagnostic>,
     pub explore_time: Duration,
     kind: Kind,
@@ -48,9 +48,9 @@ pub(super) struct Truncation<'a> {
 impl<'a> Truncation<'a> {
     pub fn new(
         plan: &Plan<'a>,
-        territory: &Territory,
+        bounds: &PlaceBounds,
         (kind, questions): (Kind, Vec<Question>),
-        options: &Options,
+        options: &'a Options,
     ) -> Result<Self, Diagnostic> {
         let net = plan.net;
         let goal = match kind {
@@ -62,15 +62,16 @@ impl<'a> Truncation<'a> {
             .iter()
             .map(|&question| net.time(question))
             .fold(0.0, f64::max);
-        let partial = Partial::new(net, &plan.impulses(), goal, horizon, &options.limits)?;
-        let conditions = Conditions::prove(plan, territory, &questions, &partial.home());
+        let need = Specification::new(net, questions.clone(), Task::Measures, options, &|_| {});
+        let search = search(&need, goal, horizon)?;
+        let conditions = Conditions::prove(plan, bounds, &questions, &search.home());
         let size = if conditions.is_ok() {
             FIRST_SIZE
         } else {
             WHOLE_SIZE
         };
         Ok(Self {
-            partial,
+            search,
             conditions,
             explore_time: Duration::ZERO,
             kind,
@@ -89,7 +90,7 @@ impl<'a> Truncation<'a> {
             .map(|(&question, (answer, spread))| {
                 let mut answer = answer.clone();
                 answer.expectation.error += spread;
-                if !self.partial.is_complete() {
+                if !self.search.is_complete() {
                     answer.methods.push("truncation");
                 }
                 (question, answer)
@@ -101,7 +102,7 @@ impl<'a> Truncation<'a> {
         each.filter_map(|(&question, (_, spread))| {
             let mut complement = self.complements.get(&question)?.clone();
             complement.deviation.expectation.error += spread;
-            if !self.partial.is_complete() {
+            if !self.search.is_complete() {
                 complement.deviation.methods.push("truncation");
             }
             Some((question, complement))
@@ -116,7 +117,7 @@ impl<'a> Truncation<'a> {
 
     /// Whether only the user's limit keeps it from growing.
     pub fn is_capped(&self, options: &Options) -> bool {
-        !self.partial.is_complete() && self.size >= most(options)
+        !self.search.is_complete() && self.size >= most(options)
     }
 
     /// Prepares for errors that must fall by these factors, and tells whether anything can be done.
@@ -153,28 +154,22 @@ impl<'a> Truncation<'a> {
             return Ok(());
         }
         let started = Instant::now();
-        self.partial.grow(self.size, progress)?;
-        let way_home = match &self.conditions {
-            Err(refusal) if !self.partial.is_complete() => {
-                let refusal = refusal.clone();
+        self.search.grow(self.size, progress)?;
+        let lyapunov = match &self.conditions {
+            Err(refusal) if !self.search.is_complete() => {
                 return Err(with_better_home(
-                    refusal,
+                    refusal.clone(),
                     plan,
                     &self.questions,
-                    &self.partial,
+                    &self.search,
                 ));
             }
-            Ok(Conditions {
-                homecoming: Some(homecoming),
-                ..
-            }) => self
-                .partial
-                .frontier()
-                .map(|marking| homecoming.mean_time(marking))
-                .fold(1e-100, f64::max),
-            _ => f64::INFINITY,
+            conditions => conditions
+                .as_ref()
+                .ok()
+                .and_then(|met| met.lyapunov.as_ref()),
         };
-        let (space, beyond) = self.partial.space(1.0 / way_home);
+        let (space, beyond) = self.search.space(1.0 / way_home(&self.search, lyapunov));
         self.explore_time += started.elapsed();
         let options = Options {
             tolerance: self.tolerance,
@@ -184,10 +179,7 @@ impl<'a> Truncation<'a> {
         let mut solutions = Solutions::on(space);
         solutions.overhead = held;
         let context = solutions.context(plan.net, plan.askers(), &options, progress);
-        let mut analysis = Analysis::new(self.kind);
-        self.questions
-            .iter()
-            .for_each(|&question| _ = analysis.ask(question));
+        let mut analysis = Analysis::of(self.kind, &self.questions);
         analysis.refine(&context)?;
         let (mut answers, mut complements) = (analysis.answers, Complements::default());
         let (each, operands) = (
@@ -302,9 +294,34 @@ impl<'a> Truncation<'a> {
     }
 }
 
-fn most(options: &Options) -> usize {
+pub(super) fn most(options: &Options) -> usize {
     options
         .limits
         .max_states
         .map_or(usize::MAX, |most| (most as usize).max(1))
+}
+
+/// Starts a search that never leaves the `goal`, for questions up to the time `horizon`.
+pub(super) fn search<'a>(
+    need: &Specification<'a>,
+    goal: Option<(TermId, bool)>,
+    horizon: f64,
+) -> Result<BestFirstSearch<'a>, Diagnostic> {
+    let exploration = need.exploration();
+    need.explain(&exploration.symmetry);
+    exploration.best_first(goal, horizon)
+}
+
+/// A bound on the mean time from any marking on the frontier to the first one.
+pub(super) fn way_home(search: &BestFirstSearch, lyapunov: Option<&LyapunovBound>) -> f64 {
+    lyapunov.map_or(f64::INFINITY, |lyapunov| {
+        let times = search.frontier().map(|marking| lyapunov.mean_time(marking));
+        times.fold(1e-100, f64::max)
+    })
+}
+
+pub(super) fn counts(search: &BestFirstSearch, options: &Options) -> StateCounts {
+    let counts = search.counts();
+    let lumped = options.lump.then_some(counts.tangible);
+    StateCounts { lumped, ..counts }
 }
