@@ -1,15 +1,17 @@
 //! Runs SPNP's models, which are C programs, and writes, reads and compares its `.out` files.
 //!
 //! `c` compiles a model for the `machine`, which runs it with the `library` of C. `cspl` answers
-//! its calls of SPNP.
+//! its calls of SPNP, and leaves the numerics to the caller's [`Solver`].
 
 mod c;
 pub mod compare;
 mod cspl;
+mod host;
 mod library;
 mod machine;
 mod names;
 pub mod out;
 
 pub use c::is_cspl;
-pub use cspl::{Host, Program};
+pub use cspl::Program;
+pub use host::{ChainSize, Host, Simulation, Solver};

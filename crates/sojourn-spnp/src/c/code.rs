@@ -2,15 +2,11 @@
 //!
 //! Jumps go forwards unless they close a loop, which is what lets paths that part at a branch meet again.
 
-use index_vec::{IndexVec, define_index_type};
+use index_vec::IndexVec;
 
 use super::source::{Position, Sources};
-use crate::machine::{Scalar, Value};
+use crate::machine::{FunctionId, Scalar, Value};
 use crate::names::Native;
-
-define_index_type! {
-    pub(crate) struct FunctionId = u32;
-}
 
 #[derive(Debug, Default)]
 pub(crate) struct Unit {

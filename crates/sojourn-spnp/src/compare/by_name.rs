@@ -1,14 +1,16 @@
 //! Compares a net that is no CSPL program: the file says what to compute, and names find it.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
-use sojourn_measure::{Diagnostic, Options, Progress, Solution};
+use sojourn_base::{Diagnostic, Outcome};
 use sojourn_net::{
     CompiledNet, Expr, Measure, MeasureId, Net, Op, Query, Timing, Value, ValueKind,
 };
 
 use super::item::{Column, Item, Subject, flatten, same_time};
 use super::{Comparison, Tolerance, without_idle_rows};
+use crate::ChainSize;
 use crate::out::{AverageRow, Averages, Figure, Quantity, Record};
 
 /// Solves `net` for the figures in `theirs`, and compares.
@@ -19,8 +21,7 @@ pub fn by_name(
     net: Net,
     theirs: &[Record],
     tolerance: Tolerance,
-    options: &Options,
-    progress: &(dyn Fn(Progress) + Sync),
+    solve: impl FnOnce(Arc<CompiledNet>, &[MeasureId]) -> Result<(Vec<Outcome>, ChainSize), Diagnostic>,
 ) -> Result<Comparison, Diagnostic> {
     let mut plan = Plan::new(net, tolerance)?;
     let theirs = without_idle_rows(theirs, |name| {
@@ -33,13 +34,13 @@ pub fn by_name(
     let asked: Vec<_> = items.iter().map(|item| plan.measure_for(item)).collect();
     let extra = plan.left_out(&theirs);
 
-    let net = CompiledNet::new(plan.net)?;
+    let net = Arc::new(CompiledNet::new(plan.net)?);
     let all: Vec<MeasureId> = net.net().measures.indices().collect();
-    let solution = sojourn_measure::solve(&net, &all, options, progress)?;
+    let (measures, size) = solve(Arc::clone(&net), &all)?;
     let answer = |item: &Item, measure: Option<MeasureId>| {
-        let figure = match measure.map(|id| &solution.measures[id.index()]) {
+        let figure = match measure.map(|id| &measures[id.index()]) {
             Some(outcome) => Figure::new(outcome.value, outcome.error),
-            None => Figure::new(count(item.subject, net.net(), &solution)? as f64, 0.0),
+            None => Figure::new(count(item.subject, net.net(), size)? as f64, 0.0),
         };
         let item = item.clone();
         Some(Item { figure, ..item })
@@ -57,15 +58,15 @@ pub fn by_name(
     Ok(comparison)
 }
 
-fn count(subject: Subject, net: &Net, solution: &Solution) -> Option<u64> {
+fn count(subject: Subject, net: &Net, size: ChainSize) -> Option<u64> {
     let timings = net.transitions.iter().map(|transition| &transition.timing);
     let immediate = (timings.filter(|t| matches!(t, Timing::Immediate { .. }))).count();
     Some(match subject {
         Subject::Places => net.places.len() as u64,
         Subject::Immediate => immediate as u64,
         Subject::Timed => (net.transitions.len() - immediate) as u64,
-        Subject::Tangible => solution.states.tangible,
-        Subject::Edges => solution.states.edges,
+        Subject::Tangible => size.tangible,
+        Subject::Edges => size.edges,
         _ => return None,
     })
 }

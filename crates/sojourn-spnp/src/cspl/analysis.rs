@@ -1,72 +1,29 @@
-//! The calls that solve the net, and what they keep from one to the next.
+//! The calls that solve the net.
 
 mod results;
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use sojourn_net::{CompiledNet, Expr, Measure, Net, spell};
 
-use sojourn_measure::{Diagnostic, Options, Outcome, Progress, Study, simulate};
-use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, Net, spell};
-
-use super::session::Session;
-use super::settings::{NO_FILES, Simulation};
+use super::analyst::{Analyst, Explored};
+use super::run::Run;
+use super::settings::NO_FILES;
 use crate::c::source::{Fault, Position};
-use crate::machine::{Call, Memory, Ran, Stop, Value};
+use crate::machine::{Call, Memory, Ran, Value};
 use crate::out::{Figure, Quantity, Record};
 
 /// An endless loop around a solve would otherwise take years to reach the limit on steps.
 const MOST_CALLS: u32 = 200_000;
 
-pub(super) struct Analyst<'a> {
-    options: &'a Options,
-    progress: &'a (dyn Fn(Progress) + Sync),
-    pub emit: &'a mut dyn FnMut(Record),
-    chain: Option<Chain>,
-    /// That of the latest `solve`.
-    time: Option<f64>,
-    /// The most iterations, and the largest relative error, since then.
-    iterations: u64,
-    precision: Option<f64>,
-    calls: u32,
-}
-
-struct Chain {
-    net: Net,
-    /// `None` if the model is simulated.
-    study: Option<Study>,
-    /// That of the draft.
-    revision: u64,
-}
-
-impl<'a> Analyst<'a> {
-    pub fn new(
-        options: &'a Options,
-        progress: &'a (dyn Fn(Progress) + Sync),
-        emit: &'a mut dyn FnMut(Record),
-    ) -> Self {
-        Self {
-            options,
-            progress,
-            emit,
-            chain: None,
-            time: None,
-            iterations: 0,
-            precision: None,
-            calls: 0,
-        }
-    }
-}
-
-fn failed(error: impl Into<Diagnostic>) -> Stop {
-    Stop::Analysis(error.into())
-}
-
-impl<'a> Session<'a> {
+impl<'a> Run<'a> {
     fn analyst(&mut self) -> &mut Analyst<'a> {
         self.analyst.as_mut().expect("`analyse` has looked")
     }
 
-    fn chain(&mut self) -> &mut Chain {
-        self.analyst().chain.as_mut().expect("it is explored first")
+    fn chain(&mut self) -> &mut Explored {
+        self.analyst()
+            .explored
+            .as_mut()
+            .expect("it is explored first")
     }
 
     pub(super) fn analyse(&mut self, call: Call, memory: &mut Memory) -> Ran<Value> {
@@ -140,35 +97,22 @@ impl<'a> Session<'a> {
         let (net, revision, simulates) = (
             self.assemble(memory)?,
             self.draft.revision,
-            self.simulation.is_wanted,
+            self.is_simulated,
         );
         let Analyst {
-            options,
-            progress,
-            chain,
-            ..
+            solver, explored, ..
         } = self.analyst();
-        let is_rebuilt = chain.as_ref().is_none_or(|old| old.revision != revision);
-        let is_same = chain
-            .as_ref()
-            .is_some_and(|old| old.net.expressions().eq(net.expressions()));
-        let study = match chain.take().filter(|_| is_same && !is_rebuilt) {
+        let old = explored.take();
+        let is_rebuilt = old.as_ref().is_none_or(|old| old.revision != revision);
+        let is_same = (old.as_ref()).is_some_and(|old| old.net.expressions().eq(net.expressions()));
+        let size = match old.and_then(|old| old.size) {
             _ if simulates => None,
-            Some(Chain {
-                study: Some(study), ..
-            }) => Some(study),
-            _ => Some(
-                Study::explore(
-                    &CompiledNet::new(net.clone()).map_err(failed)?,
-                    options,
-                    progress,
-                )
-                .map_err(failed)?,
-            ),
+            Some(size) if is_same && !is_rebuilt => Some(size),
+            _ => Some(solver.explore(CompiledNet::new(net.clone())?)?),
         };
-        *chain = Some(Chain {
+        *explored = Some(Explored {
             net,
-            study,
+            size,
             revision,
         });
         self.translator.solved = Some(self.snapshot(memory));
@@ -181,7 +125,7 @@ impl<'a> Session<'a> {
     }
 
     fn ensure_explored(&mut self, at: Position, memory: &mut Memory) -> Ran<()> {
-        if self.analyst().chain.is_none() {
+        if self.analyst().explored.is_none() {
             self.explore(at, memory)
         } else {
             Ok(())
@@ -208,7 +152,7 @@ impl<'a> Session<'a> {
         match self.analyst().time {
             Some(time) => Ok(time),
             None => {
-                let time = self.simulation.horizon();
+                let time = self.horizon();
                 self.solve(time, at, memory).map(|()| time)
             }
         }
@@ -216,19 +160,18 @@ impl<'a> Session<'a> {
 
     fn info(&mut self, call: Call, memory: &mut Memory) -> Ran<()> {
         self.ensure_explored(call.at, memory)?;
-        let Some(counts) = self.chain().study.as_ref().map(Study::counts) else {
+        let Some(counts) = self.chain().size else {
             self.warn(
                 call.at,
                 "a simulation has no reachability graph and no chain to report on",
             );
             return Ok(());
         };
-        let &mut Analyst {
-            iterations,
-            precision,
-            options,
-            ..
-        } = self.analyst();
+        let analyst = self.analyst();
+        let (iterations, precision) = (
+            analyst.iterations,
+            analyst.precision.unwrap_or(analyst.solver.tolerance()),
+        );
         self.emit(match call.native.stem {
             "pr_rg_info" => Record::Graph {
                 tangible: counts.tangible,
@@ -239,7 +182,7 @@ impl<'a> Session<'a> {
                 states: counts.tangible,
                 entries: counts.edges,
                 iterations,
-                precision: precision.unwrap_or(options.tolerance),
+                precision,
             },
         });
         Ok(())
@@ -263,24 +206,17 @@ impl<'a> Session<'a> {
                 })
             })
             .collect();
-        let (net, most) = (CompiledNet::new(net).map_err(failed)?, AtomicU64::new(0));
-        let &mut Analyst {
-            options, progress, ..
-        } = self.analyst();
-        let listen = |news| {
-            if let Progress::Iterating { iterations, .. } = news {
-                most.fetch_max(iterations, Ordering::Relaxed);
-            }
-            progress(news);
+        let (net, mut simulation) = (CompiledNet::new(net)?, self.simulation);
+        if ids.len() > 1 {
+            // A table of averages has entries near 0.
+            simulation.abs_tolerance = 0.01 * simulation.tolerance;
+        }
+        let (size, analyst) = (self.chain().size, self.analyst());
+        let (outcomes, iterations) = match size {
+            Some(_) => analyst.solver.solve(&net, &ids)?,
+            None => (analyst.solver.simulate(net, &ids, simulation)?, 0),
         };
-        let outcomes = match &mut self.chain().study {
-            Some(study) => study
-                .measure(&net, &ids, options, &listen)
-                .map_err(failed)?,
-            None => self.simulate(&net, &ids)?,
-        };
-        let analyst = self.analyst();
-        analyst.iterations = analyst.iterations.max(most.into_inner());
+        analyst.iterations = analyst.iterations.max(iterations);
         let errors = outcomes
             .iter()
             .filter(|outcome| outcome.value != 0.0)
@@ -290,38 +226,5 @@ impl<'a> Session<'a> {
             .iter()
             .map(|outcome| Figure::new(outcome.value, outcome.error))
             .collect())
-    }
-
-    /// To the model's own tolerance. A table of averages has entries near 0, so there it is also an absolute one.
-    fn simulate(&mut self, net: &CompiledNet, ids: &[MeasureId]) -> Ran<Vec<Outcome>> {
-        let (
-            Simulation {
-                tolerance,
-                settings,
-                ..
-            },
-            &mut Analyst {
-                options, progress, ..
-            },
-        ) = (self.simulation, self.analyst());
-        let abs_tolerance =
-            options
-                .abs_tolerance
-                .max(if ids.len() > 1 { 0.01 * tolerance } else { 0.0 });
-        let found = simulate(
-            net,
-            ids,
-            &Options {
-                tolerance,
-                abs_tolerance,
-                ..options.clone()
-            },
-            &settings,
-            progress,
-        )
-        .map_err(failed)?;
-        found
-            .shortfall
-            .map_or(Ok(found.measures), |error| Err(failed(error)))
     }
 }

@@ -8,7 +8,7 @@ use super::draft::{self, Callee, Draft, INHIBITORS, Kind};
 use super::evaluate::Role;
 use super::export::Exporter;
 use super::parameters::Parameter;
-use super::session::Session;
+use super::run::Run;
 use crate::c::source::{Fault, Position};
 use crate::machine::{Memory, Node, Ran, Symbol};
 
@@ -22,18 +22,18 @@ struct Translated {
     arcs: [Vec<(PlaceId, Symbol)>; 3],
 }
 
-impl Session<'_> {
+impl Run<'_> {
     pub(super) fn assemble(&mut self, memory: &mut Memory) -> Ran<Net> {
         let draft = &*self.draft.clone();
         self.warn_of_priorities(draft);
-        let (transitions, mut halts) = self.until_settled(memory, |session, memory| {
+        let (transitions, mut halts) = self.until_settled(memory, |run, memory| {
             let transitions = draft
                 .transitions
                 .iter()
-                .map(|transition| session.translate_transition(transition, memory));
+                .map(|transition| run.translate_transition(transition, memory));
             Ok((
                 transitions.collect::<Ran<Vec<_>>>()?,
-                session.translate_halts(draft, memory)?,
+                run.translate_halts(draft, memory)?,
             ))
         })?;
         // A halted marking must still be able to return.

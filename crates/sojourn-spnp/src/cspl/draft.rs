@@ -6,9 +6,8 @@ use hashbrown::{HashMap, HashSet};
 use index_vec::IndexVec;
 use sojourn_net::{PlaceId, TransitionId};
 
-use crate::c::code::FunctionId;
 use crate::c::source::{Fault, Position};
-use crate::machine::{Base, Call, Memory, Ran, Stop, Symbol, Symbols, Value};
+use crate::machine::{Base, Call, FunctionId, Memory, Ran, Stop, Symbol, Symbols, Value};
 use crate::out::NetCounts;
 
 /// A constant, and the expression over parameters that gave it.

@@ -6,10 +6,10 @@ use hashbrown::HashMap;
 use sojourn_net::{Op, PlaceId, TransitionId};
 
 use super::draft::{Amount, Callee, Draft, INHIBITORS, INPUTS, Kind, Number, Transition};
-use super::session::{compute, fault_of};
-use super::translate::Faults;
+use super::faults::Faults;
 use crate::c::code::Unit;
 use crate::c::source::Fault;
+use crate::library::compute;
 use crate::machine::{
     Call, Memory, Node, Ran, Stop, Symbol, Symbols, Thread, Value, World, explore,
 };
@@ -377,7 +377,7 @@ impl World for Evaluator<'_> {
             }
         };
         match result {
-            Err(stop @ Stop::Exit(_)) => Err(fault_of(stop).into()),
+            Err(stop @ Stop::Exit(_)) => Err(stop.fault().into()),
             other => other,
         }
     }

@@ -10,7 +10,7 @@ const LARGEST_REPEATED: usize = 12;
 const DEEPEST: usize = 48;
 
 #[derive(Clone)]
-struct Part {
+struct Subexpression {
     expr: Expr,
     size: usize,
     depth: usize,
@@ -55,7 +55,7 @@ impl<'a> Exporter<'a> {
         parts[&root].expr.clone()
     }
 
-    fn part(&self, symbol: Symbol, parts: &HashMap<Symbol, Part>) -> Part {
+    fn part(&self, symbol: Symbol, parts: &HashMap<Symbol, Subexpression>) -> Subexpression {
         let node = self.symbols.node(symbol);
         let expr = match node {
             _ if let Some(&id) = self.named.get(&symbol) => Expr::Value(id),
@@ -70,14 +70,14 @@ impl<'a> Exporter<'a> {
             | Node::Partial { value: inner, .. } => return parts[&inner].clone(),
             Node::Apply(op, _) => {
                 let operands = || node.operands().map(|operand| &parts[&operand]);
-                return Part {
+                return Subexpression {
                     expr: Expr::Apply(op, operands().map(|part| part.expr.clone()).collect()),
                     size: 1 + operands().map(|part| part.size).sum::<usize>(),
                     depth: 1 + operands().map(|part| part.depth).max().unwrap_or(0),
                 };
             }
         };
-        Part {
+        Subexpression {
             expr,
             size: 1,
             depth: 1,

@@ -8,7 +8,6 @@ use sojourn_net::{Diagnostic, PlaceId, Routine};
 
 use super::draft::{Callee, Draft};
 use super::evaluate::{Effects, Evaluator, Marking, Role, Snapshot};
-use super::session::fault_of;
 use crate::c::code::{Body, Op, Unit};
 use crate::machine::{Base, Memory, Pointer, Ran, Stop, Symbol, Symbols, Value};
 use crate::names::Group;
@@ -204,10 +203,10 @@ impl Routine for Interpreted {
         self.run(tokens).0.map_err(|stop| {
             let gives_up = matches!(stop, Stop::Endless(_))
                 && self.endless_calls.fetch_add(1, Ordering::Relaxed) >= MOST_ENDLESS_CALLS;
-            let error = self
-                .unit
-                .sources
-                .error(fault_of(stop).at(self.unit.functions[self.callee.function].at));
+            let error = self.unit.sources.error(
+                stop.fault()
+                    .at(self.unit.functions[self.callee.function].at),
+            );
             if gives_up {
                 self.endless.get_or_init(|| error).clone()
             } else {

@@ -1,39 +1,30 @@
 //! SPNP's side of a model: the calls that build a net, solve it and print.
 
 mod analysis;
+mod analyst;
 mod assemble;
 mod draft;
 mod evaluate;
 mod export;
+mod faults;
 mod interpreted;
 mod parameters;
-mod session;
+mod run;
 mod settings;
 mod translate;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use sojourn_measure::{Diagnostic, Options, Progress};
+use sojourn_base::Diagnostic;
 use sojourn_net::Net;
 
-use self::analysis::Analyst;
-use self::session::Session;
+use self::analyst::Analyst;
+use self::run::Run;
 use crate::c::code::Unit;
+use crate::host::{Host, Solver};
 use crate::machine::Stop;
 use crate::out::Record;
-
-/// All that a model can reach outside itself.
-pub trait Host: Sync {
-    /// The next word of input, if there is one.
-    fn input(&self, prompt: &str) -> Option<String>;
-    /// Takes what the model prints to its standard output or error.
-    fn print(&self, to_stderr: bool, text: &str);
-    /// Takes a doubt about the model.
-    fn warn(&self, message: &str);
-    /// The folder under which the model may write files, if any.
-    fn write_folder(&self) -> Option<&Path>;
-}
 
 /// A compiled model. Clones share the code.
 #[derive(Clone, Debug)]
@@ -63,32 +54,24 @@ impl Program {
         settings: &[(String, f64)],
         host: &dyn Host,
     ) -> Result<Net, Diagnostic> {
-        let mut session = Session::new(&self.0, settings, host, None);
-        let net = session
-            .start()
-            .and_then(|mut memory| session.assemble(&mut memory));
+        let mut run = Run::new(&self.0, settings, host, None);
+        let net = run.start().and_then(|mut memory| run.assemble(&mut memory));
         net.map_err(|stop| self.error(stop))
     }
 
-    /// Runs the whole model on the current thread pool, and hands what it prints to `emit`.
+    /// Runs the whole model, and hands what it prints to `emit`.
     pub fn run(
         &self,
         settings: &[(String, f64)],
         host: &dyn Host,
-        options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
+        solver: &mut dyn Solver,
         emit: &mut dyn FnMut(Record),
     ) -> Result<(), Diagnostic> {
-        let mut session = Session::new(
-            &self.0,
-            settings,
-            host,
-            Some(Analyst::new(options, progress, emit)),
-        );
-        let ran = session
+        let mut run = Run::new(&self.0, settings, host, Some(Analyst::new(solver, emit)));
+        let ran = run
             .start()
-            .and_then(|mut memory| session.perform("ac_final", &mut memory));
-        session.pass_on_lines(true);
+            .and_then(|mut memory| run.perform("ac_final", &mut memory));
+        run.pass_on_lines(true);
         match ran {
             Ok(()) | Err(Stop::Exit(0)) => Ok(()),
             Err(stop) => Err(self.error(stop)),
@@ -98,7 +81,7 @@ impl Program {
     fn error(&self, stop: Stop) -> Diagnostic {
         match stop {
             Stop::Analysis(error) => error,
-            other => self.0.sources.error(session::fault_of(other)),
+            other => self.0.sources.error(other.fault()),
         }
     }
 }

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use sojourn_measure::SimulationSettings;
 use sojourn_net::spell;
 
 use super::draft::Number;
-use super::session::Session;
+use super::run::Run;
 use crate::c::source::{Fault, Position};
 use crate::machine::{Call, Memory, Ran, Value};
 use crate::names::option_name;
@@ -26,49 +25,21 @@ pub(super) const NO_FILES: &str = "SPNP's listings of the graph and the chain ar
 
 const AT_THE_END: &str = "`expected` is at FOP_SIM_LENGTH, and `time_avg_expected` up to it";
 
-/// What a model has said about simulating it.
-#[derive(Clone, Copy)]
-pub(super) struct Simulation {
-    pub is_wanted: bool,
-    /// Whether the model has given `IOP_SIM_CUMULATIVE` a value.
-    is_cumulative_set: bool,
-    length: f64,
-    pub tolerance: f64,
-    pub settings: SimulationSettings,
-}
-
-/// SPNP's defaults.
-impl Default for Simulation {
-    fn default() -> Self {
-        Self {
-            is_wanted: false,
-            is_cumulative_set: false,
-            length: 0.0,
-            tolerance: 0.1,
-            settings: SimulationSettings {
-                confidence: 0.95,
-                seed: 52836,
-                ..SimulationSettings::default()
-            },
-        }
-    }
-}
-
-impl Simulation {
+impl Run<'_> {
     /// Takes any option, and fails with what its value must be.
-    fn set(&mut self, key: &str, value: f64) -> Result<(), &'static str> {
+    fn set_simulation(&mut self, key: &str, value: f64) -> Result<(), &'static str> {
         match key {
-            "IOP_SIMULATION" => self.is_wanted = value != 0.0,
+            "IOP_SIMULATION" => self.is_simulated = value != 0.0,
             "IOP_SIM_CUMULATIVE" => self.is_cumulative_set = true,
-            "FOP_SIM_LENGTH" => self.length = value,
-            "IOP_SIM_SEED" => self.settings.seed = (value as i64).cast_unsigned(),
-            "IOP_SIM_RUNS" => self.settings.runs = (value >= 1.0).then_some(value as u64),
+            "FOP_SIM_LENGTH" => self.simulated_time = value,
+            "IOP_SIM_SEED" => self.simulation.seed = (value as i64).cast_unsigned(),
+            "IOP_SIM_RUNS" => self.simulation.runs = (value >= 1.0).then_some(value as u64),
             "FOP_SIM_CONFIDENCE" if !(0.5..1.0).contains(&value) => {
                 return Err("from 0.5 and below 1");
             }
-            "FOP_SIM_CONFIDENCE" => self.settings.confidence = value,
+            "FOP_SIM_CONFIDENCE" => self.simulation.confidence = value,
             "FOP_SIM_ERROR" if !(0.0..1.0).contains(&value) => return Err("from 0 and below 1"),
-            "FOP_SIM_ERROR" if value > 0.0 => self.tolerance = value,
+            "FOP_SIM_ERROR" if value > 0.0 => self.simulation.tolerance = value,
             _ => {}
         }
         Ok(())
@@ -76,15 +47,13 @@ impl Simulation {
 
     /// The time that results are about, if the model calls no `solve`.
     pub fn horizon(&self) -> f64 {
-        if self.is_wanted && self.length > 0.0 {
-            self.length
+        if self.is_simulated && self.simulated_time > 0.0 {
+            self.simulated_time
         } else {
             f64::INFINITY
         }
     }
-}
 
-impl Session<'_> {
     pub(super) fn setting(&mut self, call: Call, memory: &Memory) -> Ran<Value> {
         match call.native.stem {
             "input" | "finput" => self.input(call, memory),
@@ -94,7 +63,7 @@ impl Session<'_> {
 
     /// To be called when a result is asked for, since the options may come in any order.
     pub(super) fn warn_of_cumulative_default(&mut self, at: Position) {
-        if self.simulation.is_wanted && !self.simulation.is_cumulative_set {
+        if self.is_simulated && !self.is_cumulative_set {
             let message = format!(
                 "IOP_SIM_CUMULATIVE is not set, and seems to default to VAL_YES in SPNP, whose \
                  results are then over the whole run; here {AT_THE_END}"
@@ -115,7 +84,7 @@ impl Session<'_> {
             ))
         })?;
         let number = Number::of(call.argument(1), &mut self.symbols)?;
-        self.simulation.set(key, number.value).map_err(|wanted| {
+        self.set_simulation(key, number.value).map_err(|wanted| {
             Fault::new(format!(
                 "{key} must be {wanted}, not {}",
                 spell(number.value)

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
-use sojourn_net::{Callback, Diagnostic, PlaceId, Routine};
+use sojourn_net::{Callback, Routine};
 
 use super::draft::{Amount, Callee};
 use super::evaluate::{Evaluator, Marking, Role, Snapshot};
+use super::faults::Faults;
 use super::interpreted::Interpreted;
-use super::session::Session;
-use crate::machine::{Memory, Ran, Stop, Symbol, Symbols};
+use super::run::Run;
+use crate::machine::{Memory, Ran, Stop, Symbol};
 
 /// What has been made before is used again, so that an unchanged net has equal expressions.
 #[derive(Default)]
@@ -20,43 +20,7 @@ pub(super) struct Translator {
     interpreted: Vec<(Arc<Interpreted>, Symbol)>,
 }
 
-/// The symbol of each failure, by its message.
-#[derive(Default)]
-pub(super) struct Faults(HashMap<String, Symbol>);
-
-/// Stands on a branch that fails, and says why if the branch is ever taken.
-struct Failure {
-    function: String,
-    error: Diagnostic,
-}
-
-impl Routine for Failure {
-    fn name(&self) -> &str {
-        &self.function
-    }
-
-    fn reads(&self) -> &[PlaceId] {
-        &[]
-    }
-
-    fn call(&self, _: &[f64]) -> Result<f64, Diagnostic> {
-        Err(self.error.clone())
-    }
-}
-
-impl Faults {
-    pub fn symbol(&mut self, function: &str, error: Diagnostic, symbols: &mut Symbols) -> Symbol {
-        let entry = self.0.entry(error.to_string());
-        *entry.or_insert_with(|| {
-            symbols.callback(Callback::new(Failure {
-                function: function.to_owned(),
-                error,
-            }))
-        })
-    }
-}
-
-impl Session<'_> {
+impl Run<'_> {
     /// Translates again for as long as that shows new globals to be written, so that it is seen
     /// if one callback reads what another, or an earlier call, has left.
     pub(super) fn until_settled<T>(

@@ -5,8 +5,11 @@ pub(crate) mod format;
 pub(crate) mod math;
 pub(crate) mod strings;
 
+use sojourn_net::Op;
+
 use crate::c::source::Fault;
-use crate::machine::{Pointer, Stop, Value};
+use crate::machine::{Call, Memory, Pointer, Ran, Stop, Symbols, Value};
+use crate::names::Group;
 
 /// The arguments of a call, where a missing one is a fault.
 #[derive(Clone, Copy)]
@@ -44,4 +47,49 @@ impl<'a> Arguments<'a> {
 
 fn unknown(stem: &str) -> Stop {
     Fault::new(format!("`{stem}` is not supported")).into()
+}
+
+/// A call of `math.h`, of `string.h` or the like. An expression is kept where there is one.
+pub(crate) fn compute(call: Call, memory: &mut Memory, symbols: &mut Symbols) -> Ran<Value> {
+    let op = match call.native.stem {
+        _ if !call
+            .arguments
+            .iter()
+            .any(|argument| matches!(argument, Value::Symbol(..))) =>
+        {
+            None
+        }
+        "fabs" | "abs" | "labs" => Some(Op::Abs),
+        "floor" => Some(Op::Floor),
+        "ceil" => Some(Op::Ceil),
+        "sqrt" => Some(Op::Sqrt),
+        "exp" => Some(Op::Exp),
+        "log" => Some(Op::Log),
+        "pow" => Some(Op::Pow),
+        "fmin" => Some(Op::Min),
+        "fmax" => Some(Op::Max),
+        _ => None,
+    };
+    if let Some(op) = op {
+        let first = symbols.of(call.argument(0))?;
+        let second = if op.arity() == Some(1) {
+            first
+        } else {
+            symbols.of(call.argument(1))?
+        };
+        let result = symbols.binary(op, first, second);
+        return Ok(symbols.value(result, call.argument(0).is_real()));
+    }
+    let arguments = settled(call, symbols)?;
+    match call.native.group {
+        Group::Math => math::call(call.native.stem, &arguments, memory),
+        _ => strings::call(call.native.stem, &arguments, memory),
+    }
+}
+
+fn settled(call: Call, symbols: &mut Symbols) -> Ran<Vec<Value>> {
+    call.arguments
+        .iter()
+        .map(|&argument| symbols.settle(argument))
+        .collect()
 }

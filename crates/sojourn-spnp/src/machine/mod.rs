@@ -10,12 +10,14 @@ mod symbols;
 mod thread;
 mod value;
 
+use sojourn_base::Diagnostic;
+
 pub(crate) use self::arithmetic::convert;
 pub(crate) use self::memory::{MOST_BYTES, Memory};
 pub(crate) use self::paths::explore;
-pub(crate) use self::symbols::{Node, Symbol, Symbols};
+pub(crate) use self::symbols::{Node, Symbols};
 pub(crate) use self::thread::{Thread, fold};
-pub(crate) use self::value::{Base, Pointer, Scalar, Value};
+pub(crate) use self::value::{Base, FunctionId, Pointer, Scalar, Symbol, Value};
 use crate::c::source::Fault;
 use crate::names::Native;
 
@@ -30,10 +32,28 @@ pub(crate) enum Stop {
     /// A symbol stood where only a number will do.
     Opaque,
     /// A solve failed.
-    Analysis(sojourn_base::Diagnostic),
+    Analysis(Diagnostic),
+}
+
+impl Stop {
+    /// What to tell the user.
+    pub fn fault(self) -> Fault {
+        match self {
+            Self::Fault(fault) | Self::Endless(fault) => fault,
+            Self::Exit(status) => Fault::new(format!("the model called `exit({status})`")),
+            Self::Opaque => Fault::new("reading a numeric global byte by byte is not supported"),
+            Self::Analysis(error) => Fault::new(error.to_string()),
+        }
+    }
 }
 
 pub(crate) type Ran<T> = Result<T, Stop>;
+
+impl From<Diagnostic> for Stop {
+    fn from(error: Diagnostic) -> Self {
+        Self::Analysis(error)
+    }
+}
 
 impl From<Fault> for Stop {
     fn from(fault: Fault) -> Self {

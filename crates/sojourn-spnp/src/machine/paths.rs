@@ -112,6 +112,7 @@ impl<'u> Explorer<'u> {
     ) -> Ran<()> {
         let rival = self.behind().cloned();
         loop {
+            sojourn_base::checkpoint();
             let flow = path.thread.step(&mut path.memory, world);
             self.steps += path.memory.steps.take();
             let symbols = world.symbols();

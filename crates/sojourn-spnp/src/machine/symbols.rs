@@ -1,16 +1,11 @@
 //! Expressions whose values are not known yet, or whose origin is worth keeping.
 
 use hashbrown::HashMap;
-use index_vec::{IndexVec, define_index_type};
+use index_vec::IndexVec;
 use sojourn_net::{Callback, Op, PlaceId, TransitionId};
 
-use super::{Ran, Stop, Value};
+use super::{Ran, Stop, Symbol, Value};
 use crate::c::source::Fault;
-
-define_index_type! {
-    /// Equal expressions have equal indices, and an operand has a lower one than its user.
-    pub(crate) struct Symbol = u32;
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {

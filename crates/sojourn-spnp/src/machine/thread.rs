@@ -3,9 +3,13 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use sojourn_base::checkpoint;
+
 use super::arithmetic::{binary, convert, unary};
-use super::{Base, Call, Memory, Pointer, Ran, Scalar, Stop, Symbol, Symbols, Value, World};
-use crate::c::code::{Body, Code, FunctionId, Op, Routine, Unit};
+use super::{
+    Base, Call, FunctionId, Memory, Pointer, Ran, Scalar, Stop, Symbol, Symbols, Value, World,
+};
+use crate::c::code::{Body, Code, Op, Routine, Unit};
 use crate::c::source::{Fault, Position};
 
 const DEEPEST_CALL: usize = 10_000;
@@ -93,7 +97,12 @@ impl<'u> Thread<'u> {
         world: &mut impl World,
         most_steps: u64,
     ) -> Ran<Value> {
+        let mut turn = 0_u16;
         while memory.steps.get() <= most_steps {
+            turn = turn.wrapping_add(1);
+            if turn == 0 {
+                checkpoint();
+            }
             match self.step(memory, world)? {
                 Flow::Next => {}
                 Flow::Done(value) => return Ok(value),

@@ -2,9 +2,18 @@
 
 use std::ops::RangeInclusive;
 
-use super::Symbol;
-use crate::c::code::FunctionId;
+use index_vec::define_index_type;
+
 use crate::c::source::Fault;
+
+define_index_type! {
+    /// Equal expressions have equal indices, and an operand has a lower one than its user.
+    pub(crate) struct Symbol = u32;
+}
+
+define_index_type! {
+    pub(crate) struct FunctionId = u32;
+}
 
 /// In the order of rank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

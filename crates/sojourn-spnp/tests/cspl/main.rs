@@ -8,6 +8,8 @@ mod fuzz;
 mod gcc;
 mod language;
 mod refusals;
+#[path = "../../../sojourn-api/src/spnp_solver.rs"]
+mod solver;
 mod times;
 mod translation;
 
@@ -66,8 +68,7 @@ impl Console {
             .run(
                 &settings,
                 self,
-                &Options::default(),
-                &|_| {},
+                &mut solver::SpnpSolver::new(&Options::default(), &|_| {}),
                 &mut |record| records.push(record),
             )
             .map_err(|error| error.to_string())?;

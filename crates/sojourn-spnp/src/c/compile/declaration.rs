@@ -9,10 +9,10 @@ use super::declarator::{Declarator, Parameter};
 use super::operand::{Operand, Place};
 use super::specifier::Storage;
 use super::{Compiled, Compiler, Current, Entity, Scope};
-use crate::c::code::{Binary, Body, FunctionId, Op, Routine, Static};
+use crate::c::code::{Binary, Body, Op, Routine, Static};
 use crate::c::lexer::Token;
 use crate::c::types::{Signature, Type};
-use crate::machine::{Base, Scalar, Value};
+use crate::machine::{Base, FunctionId, Scalar, Value};
 
 /// A function whose body has yet to be compiled.
 pub(super) struct Definition {

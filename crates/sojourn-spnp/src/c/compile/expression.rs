@@ -4,10 +4,10 @@ use super::cursor::is_name;
 use super::operand::{Operand, Place};
 use super::operator::{address, choice, logical, pointed_at, signed};
 use super::{Compiled, Compiler, Entity, literal};
-use crate::c::code::{Binary, FunctionId, Op};
+use crate::c::code::{Binary, Op};
 use crate::c::lexer::{Kind, Token};
 use crate::c::types::Type;
-use crate::machine::{Base, Scalar, Value};
+use crate::machine::{Base, FunctionId, Scalar, Value};
 use crate::names::{self, Native};
 
 /// How tightly an operator binds, and what it does; `&&` and `||` are jumps.

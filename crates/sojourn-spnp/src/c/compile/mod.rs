@@ -21,11 +21,11 @@ use hashbrown::{HashMap, HashSet};
 
 use self::cursor::Cursor;
 use self::operand::{Operand, Place};
-use super::code::{Body, Code, Function, FunctionId, Op, Routine, Unit};
+use super::code::{Body, Code, Function, Op, Routine, Unit};
 use super::lexer::Token;
 use super::source::{Fault, Position};
 use super::types::{Records, Signature, Type};
-use crate::machine::{self, Base, Scalar, Value};
+use crate::machine::{self, Base, FunctionId, Scalar, Value};
 use crate::names::{self, Native};
 
 type Compiled<T = ()> = Result<T, Fault>;

@@ -6,20 +6,20 @@ use crate::c::source::Position;
 use crate::cspl::draft::{Callee, Kind};
 use crate::cspl::evaluate::Role;
 use crate::cspl::export::Exporter;
-use crate::cspl::session::Session;
+use crate::cspl::run::Run;
 use crate::machine::{Call, Memory, Ran, Value};
 use crate::out::{AverageRow, Averages, Figure, Quantity, Record};
 
-impl Session<'_> {
+impl Run<'_> {
     /// SPNP's layout has no room for an error, and that of a simulation is too large to leave out.
     fn tell_interval(&mut self, figures: &[Figure]) {
-        if self.chain().study.is_none() {
+        if self.chain().size.is_none() {
             let widest = figures
                 .iter()
                 .filter_map(|figure| figure.error)
                 .fold(0.0, f64::max);
             let (level, at_most) = (
-                spell(self.simulation.settings.confidence),
+                spell(self.simulation.confidence),
                 if figures.len() > 1 { "at most " } else { "" },
             );
             self.emit(Record::Message(format!(
@@ -46,7 +46,7 @@ impl Session<'_> {
                 let revision = self.draft.revision;
                 if self
                     .analyst()
-                    .chain
+                    .explored
                     .as_ref()
                     .is_none_or(|chain| chain.revision != revision)
                 {
@@ -61,8 +61,8 @@ impl Session<'_> {
         let mut expr = Expr::Query(Query::Mtta, Vec::new());
         if quantity != Quantity::Mtta {
             let callee = Callee::of(call.argument(usize::from(printed.is_some())), &[])?;
-            let reward = self.until_settled(memory, |session, memory| {
-                session.translate(&callee, Role::Reward, memory)
+            let reward = self.until_settled(memory, |run, memory| {
+                run.translate(&callee, Role::Reward, memory)
             })?;
             let mut exporter = Exporter::new(net, &self.symbols);
             let reward = exporter.expr(reward);
@@ -127,7 +127,7 @@ impl Session<'_> {
             Quantity::Expected
         };
         let has_densities =
-            !cumulative && time.is_finite() && self.simulation.is_wanted && net.has_delays();
+            !cumulative && time.is_finite() && self.is_simulated && net.has_delays();
         if has_densities {
             self.warn(at, "no run shows the throughput of a delay at an instant, so that of AVERAGE is its mean up to the time");
         }

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::c::source::Fault;
 use crate::cspl::parameters::parameter;
-use crate::cspl::session::Session;
+use crate::cspl::run::Run;
 use crate::machine::{Call, Memory, Ran, Value};
 use crate::names::{ALL, Group, option_name};
 
@@ -59,7 +59,7 @@ fn expand(indices: &[i64], lengths: &[i64]) -> Vec<Vec<i64>> {
         })
 }
 
-impl Session<'_> {
+impl Run<'_> {
     fn draft(&mut self) -> &mut Draft {
         Arc::make_mut(&mut self.draft)
     }

@@ -4,17 +4,16 @@ use std::sync::Arc;
 
 use hashbrown::HashSet;
 
-use super::Host;
-use super::analysis::Analyst;
+use super::analyst::Analyst;
 use super::draft::Draft;
 use super::parameters::Parameters;
-use super::settings::Simulation;
 use super::translate::Translator;
-use crate::c::code::{FunctionId, Unit};
+use crate::c::code::Unit;
 use crate::c::source::{Fault, Position};
+use crate::host::{Host, Simulation};
+use crate::library::compute;
 use crate::library::files::Files;
-use crate::library::{math, strings};
-use crate::machine::{Call, Memory, Pointer, Ran, Stop, Symbols, Thread, Value, World};
+use crate::machine::{Call, FunctionId, Memory, Pointer, Ran, Stop, Symbols, Thread, Value, World};
 use crate::names::Group;
 use crate::out::Record;
 
@@ -23,7 +22,7 @@ const MOST_STEPS: u64 = 500_000_000;
 const MOST_DROPPED: u32 = 100;
 const MOST_WARNINGS: usize = 100;
 
-pub(super) struct Session<'a> {
+pub(super) struct Run<'a> {
     pub unit: &'a Arc<Unit>,
     pub host: &'a dyn Host,
     pub symbols: Symbols,
@@ -31,6 +30,11 @@ pub(super) struct Session<'a> {
     pub draft: Arc<Draft>,
     pub translator: Translator,
     pub simulation: Simulation,
+    pub is_simulated: bool,
+    /// `FOP_SIM_LENGTH`.
+    pub simulated_time: f64,
+    /// Whether the model has given `IOP_SIM_CUMULATIVE` a value.
+    pub is_cumulative_set: bool,
     /// `None` if only the net is wanted.
     pub analyst: Option<Analyst<'a>>,
     /// The names of the model's functions that are running on behalf of SPNP, outermost first.
@@ -43,7 +47,7 @@ pub(super) struct Session<'a> {
     warned: HashSet<String>,
 }
 
-impl<'a> Session<'a> {
+impl<'a> Run<'a> {
     pub fn new(
         unit: &'a Arc<Unit>,
         settings: &'a [(String, f64)],
@@ -58,6 +62,9 @@ impl<'a> Session<'a> {
             draft: Arc::default(),
             translator: Translator::default(),
             simulation: Simulation::default(),
+            is_simulated: false,
+            simulated_time: 0.0,
+            is_cumulative_set: false,
             spared_input: false,
             dropped: 0,
             analyst,
@@ -129,63 +136,7 @@ impl<'a> Session<'a> {
     }
 }
 
-/// A call of `math.h`, of `string.h` or the like. An expression is kept where there is one.
-pub(super) fn compute(call: Call, memory: &mut Memory, symbols: &mut Symbols) -> Ran<Value> {
-    use sojourn_net::Op;
-    let op = match call.native.stem {
-        _ if !call
-            .arguments
-            .iter()
-            .any(|argument| matches!(argument, Value::Symbol(..))) =>
-        {
-            None
-        }
-        "fabs" | "abs" | "labs" => Some(Op::Abs),
-        "floor" => Some(Op::Floor),
-        "ceil" => Some(Op::Ceil),
-        "sqrt" => Some(Op::Sqrt),
-        "exp" => Some(Op::Exp),
-        "log" => Some(Op::Log),
-        "pow" => Some(Op::Pow),
-        "fmin" => Some(Op::Min),
-        "fmax" => Some(Op::Max),
-        _ => None,
-    };
-    if let Some(op) = op {
-        let first = symbols.of(call.argument(0))?;
-        let second = if op.arity() == Some(1) {
-            first
-        } else {
-            symbols.of(call.argument(1))?
-        };
-        let result = symbols.binary(op, first, second);
-        return Ok(symbols.value(result, call.argument(0).is_real()));
-    }
-    let arguments = settled(call, symbols)?;
-    match call.native.group {
-        Group::Math => math::call(call.native.stem, &arguments, memory),
-        _ => strings::call(call.native.stem, &arguments, memory),
-    }
-}
-
-fn settled(call: Call, symbols: &mut Symbols) -> Ran<Vec<Value>> {
-    call.arguments
-        .iter()
-        .map(|&argument| symbols.settle(argument))
-        .collect()
-}
-
-/// What to tell the user about a stop.
-pub(super) fn fault_of(stop: Stop) -> Fault {
-    match stop {
-        Stop::Fault(fault) | Stop::Endless(fault) => fault,
-        Stop::Exit(status) => Fault::new(format!("the model called `exit({status})`")),
-        Stop::Opaque => Fault::new("reading a numeric global byte by byte is not supported"),
-        Stop::Analysis(error) => Fault::new(error.to_string()),
-    }
-}
-
-impl World for Session<'_> {
+impl World for Run<'_> {
     fn symbols(&mut self) -> &mut Symbols {
         &mut self.symbols
     }
@@ -219,7 +170,7 @@ impl World for Session<'_> {
         };
         match result {
             Err(stop @ Stop::Exit(status)) if status != 0 || self.analyst.is_none() => {
-                Err(fault_of(stop).into())
+                Err(stop.fault().into())
             }
             other => other,
         }
