@@ -43,7 +43,7 @@ fn queue(arrival: f64, service: f64, room: u32) -> Vec<Real> {
 }
 
 fn mean(distribution: &[Real]) -> Real {
-    sum(distribution.iter().zip(0..).map(|(p, n)| p * real(n)))
+    sum(distribution.iter().zip(0..).map(|(&p, n)| p * real(n)))
 }
 
 /// The probability that a unit which starts up is down at `time`.

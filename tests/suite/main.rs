@@ -1,4 +1,4 @@
-//! End-to-end tests: every one runs the `sojourn` program, or checks the reference that judges it.
+//! End-to-end tests: every one runs the product, or checks the reference that judges it.
 
 mod cases;
 mod clocks;

@@ -1,31 +1,18 @@
-//! Builds and runs the program under test.
+//! Runs the product: through its library, or as a process where the command line is under test.
 
-use std::env;
-use std::fs;
-use std::path::{self, Path, PathBuf};
-use std::sync::LazyLock;
-use std::time::Duration;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
+use serde::Serialize;
 use serde_json::Value;
+use sojourn::{Error, ErrorKind, Event, Model, Options, SimulationOptions};
 
 /// Only turns a hang into a failure; no test comes near it.
 const HANG: Duration = Duration::from_secs(600);
 
-/// Cargo does not build another package's binary for a test, so a stale one could be lying there.
-static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
-    if let Some(given) = env::var_os("SOJOURN_BIN") {
-        return path::absolute(given).expect("SOJOURN_BIN is a path");
-    }
-    let built = escargot::CargoBuild::new()
-        .manifest_path(concat!(env!("CARGO_MANIFEST_DIR"), "/../Cargo.toml"))
-        .arg("--workspace")
-        .bin("sojourn")
-        .current_release()
-        .run();
-    built.expect("sojourn builds").path().to_owned()
-});
-
-/// What a run of the program left behind.
+/// What a run left behind, in the terms of the command line.
 pub struct Run {
     /// `None` after a signal or a hang.
     pub status: Option<i32>,
@@ -55,14 +42,9 @@ impl Run {
     }
 }
 
-/// Runs the program in `folder`.
-pub fn run_in(folder: &Path, args: &[&str]) -> Run {
-    run_with_input(folder, args, "")
-}
-
-/// As [`run_in`], with this on standard input.
+/// Starts the program in `folder`, with `input` on its standard input.
 pub fn run_with_input(folder: &Path, args: &[&str], input: &str) -> Run {
-    let output = assert_cmd::Command::new(&*BINARY)
+    let output = assert_cmd::Command::new(env!("CARGO_BIN_EXE_sojourn-under-test"))
         .current_dir(folder)
         .args(args)
         .write_stdin(input)
@@ -76,10 +58,101 @@ pub fn run_with_input(folder: &Path, args: &[&str], input: &str) -> Run {
     }
 }
 
-/// Runs `command` on a model given as `.srn` text, asking for JSON.
+/// Runs a call of the library. It may set the `stdout` of the run before it fails.
+pub fn run_library(
+    verbose: bool,
+    call: impl FnOnce(Options, &mut String) -> Result<(), Error>,
+) -> Run {
+    let (said, started) = (Arc::new(Mutex::new(String::new())), Instant::now());
+    let (mut options, heard) = (Options::default(), Arc::clone(&said));
+    // The tests keep every core busy. Those of the threads ask for more.
+    options.threads = Some(1);
+    options.observe(Arc::new(move |event: Event| {
+        match event {
+            Event::Explanation(_) if !verbose => {}
+            Event::Warning(text) | Event::Note(text) | Event::Explanation(text) => {
+                heard.lock().unwrap().extend([text, "\n"]);
+            }
+            Event::Waiting if started.elapsed() > HANG => return ControlFlow::Break(()),
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    }));
+    let mut stdout = String::new();
+    let error = call(options, &mut stdout).err();
+    let mut stderr = said.lock().unwrap().clone();
+    stderr.extend(error.iter().map(Error::to_string));
+    if let Some(error) = error.as_ref().filter(|_| stdout.is_empty()) {
+        stdout = json(&serde_json::json!({ "error": error }));
+    }
+    let status = error.map_or(Some(0), |error| match error.kind() {
+        ErrorKind::Invalid => Some(2),
+        ErrorKind::Limit => Some(3),
+        _ => None,
+    });
+    Run {
+        status,
+        stdout,
+        stderr,
+    }
+}
+
+pub fn json(result: &impl Serialize) -> String {
+    serde_json::to_string(result).expect("every result is JSON")
+}
+
+/// What `command --format json` gives for a model in `.srn` text, from the library.
 pub fn run_on(command: &str, model: &str, flags: &[&str]) -> Run {
-    let folder = tempfile::tempdir().expect("a temporary folder");
-    fs::write(folder.path().join("net.srn"), model).expect("the model is written");
-    let args = [&[command, "net.srn", "--format", "json"], flags].concat();
-    run_in(folder.path(), &args)
+    run_library(flags.contains(&"--verbose"), |mut options, stdout| {
+        let mut model = Model::parse("net.srn", model)?;
+        let (mut simulation, mut time) = (SimulationOptions::default(), None);
+        if command == "simulate" {
+            options.tolerance = Options::for_simulation().tolerance;
+        }
+        let mut flags = flags.iter().copied();
+        while let Some(flag) = flags.next() {
+            let mut word = || flags.next().expect(flag);
+            match flag {
+                "--certify" => options.certify = true,
+                "--lump" => options.lump = true,
+                "--truncate" => options.truncate = true,
+                "--sensitivity" => options.sensitivity = true,
+                "--verbose" => {}
+                "--only" => options.only = word().split(',').map(str::to_owned).collect(),
+                "--tolerance" => options.tolerance = word().parse().expect(flag),
+                "--abs-tolerance" => options.abs_tolerance = word().parse().expect(flag),
+                "--threads" => options.threads = Some(word().parse().expect(flag)),
+                "--max-states" => options.max_states = Some(word().parse().expect(flag)),
+                "--max-memory" => options.max_memory = Some(word().parse().expect(flag)),
+                "--max-iterations" => options.max_iterations = Some(word().parse().expect(flag)),
+                "--steady-method" => options.steady_method = Some(word().to_owned()),
+                "--transient-method" => options.transient_method = Some(word().to_owned()),
+                "--distribution" => time = Some(word().parse().expect(flag)),
+                "--seed" => simulation.seed = word().parse().expect(flag),
+                "--confidence" => simulation.confidence = word().parse().expect(flag),
+                "--max-time" => {
+                    simulation.max_time = Duration::from_secs_f64(word().parse().expect(flag))
+                }
+                "--measure" => model.add_measures(word())?,
+                "--set" => {
+                    let (name, value) = word().split_once('=').expect(flag);
+                    model.set_expression(name, value)?;
+                }
+                _ => panic!("`run_on` does not know {flag}"),
+            }
+        }
+        *stdout = match (command, time) {
+            ("solve", None) => json(&model.solve(&options)?),
+            ("solve", Some(time)) => json(&model.distribution(time, &options)?),
+            ("check", _) => json(&model.check(&options)?),
+            ("formula", _) => json(&model.formulas(&options)?),
+            ("simulate", _) => {
+                let found = model.simulate(&simulation, &options)?;
+                *stdout = json(&found);
+                return found.shortfall.map_or(Ok(()), Err);
+            }
+            _ => panic!("`run_on` does not know {command}"),
+        };
+        Ok(())
+    })
 }

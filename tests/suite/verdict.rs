@@ -62,7 +62,7 @@ impl Truth {
     /// `plus - minus`, for terms that are not negative.
     pub fn difference(plus: Real, minus: Real) -> Self {
         Self::Finite {
-            value: plus.sub_accurate(minus),
+            value: plus - minus,
             scale: plus.0 + minus.0,
         }
     }
@@ -84,7 +84,7 @@ impl Truth {
         else {
             return ensure(value == f64::INFINITY, || format!("{said}, not inf"));
         };
-        let off = real(value).sub_accurate(truth).0.abs();
+        let off = (real(value) - truth).0.abs();
         ensure(off <= error + REFERENCE_ERROR * scale, || {
             format!("{said} is off by {off:.1e} from {:e}", truth.0)
         })?;

@@ -9,6 +9,7 @@ use sojourn_spnp::compare::{self, Row, Status, Tolerance};
 use sojourn_spnp::out::{self, Record};
 
 use crate::output::{csv, digits, json, text};
+use crate::spnp_solver::chain_size;
 use crate::work::{self, Work};
 use crate::{Error, Model, Options};
 
@@ -164,7 +165,12 @@ impl Model {
     ) -> Result<compare::Comparison, Diagnostic> {
         if !self.is_program() {
             let net = self.instantiate(|text| work.warn(text))?;
-            return compare::by_name(net, theirs, tolerance, &work.options, &|p| work.progress(p));
+            return compare::by_name(net, theirs, tolerance, |net, wanted| {
+                let mut session = sojourn_measure::Session::new(net, work.options.clone());
+                let solution = session.solve(wanted, &|report| work.progress(report))?;
+                work.note(&solution.notes);
+                Ok((solution.measures, chain_size(solution.states)))
+            });
         }
         let flags = [
             (!self.measure_texts.is_empty()).then_some("--measure"),

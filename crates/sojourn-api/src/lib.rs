@@ -25,6 +25,7 @@ mod session;
 mod simulation;
 mod solution;
 mod spnp;
+mod spnp_solver;
 mod summary;
 mod work;
 

@@ -4,6 +4,7 @@ use sojourn_base::Diagnostic;
 use sojourn_spnp::out::Record;
 
 use crate::model::IDLE_RATE;
+use crate::spnp_solver::SpnpSolver;
 use crate::work::{self, Work};
 use crate::{Error, Event, Model, Options};
 
@@ -38,6 +39,7 @@ impl Model {
         }
         let (warn, progress) = (|text: &str| work.warn(text), |report| work.progress(report));
         let host = self.surroundings.visit(&warn);
-        program.run(&self.doubles(), &host, &work.options, &progress, emit)
+        let mut solver = SpnpSolver::new(&work.options, &progress);
+        program.run(&self.doubles(), &host, &mut solver, emit)
     }
 }

@@ -2,23 +2,22 @@
 
 use std::fs;
 
+use sojourn::{FileFormat, Model};
 use tempfile::TempDir;
 
 use super::{counts_agree, measures_agree};
-use crate::program::{Run, run_in};
+use crate::program::{Run, json, run_library};
 use crate::random::{Sample, Spread, for_all};
 use crate::reference::Chain;
 use crate::verdict::{TOLERANCE, ensure};
 
-/// A folder that holds a sample as `net.srn`, and its measures alone as `measures.srn`.
+/// A folder that holds a sample as `net.srn`.
 struct Folder(TempDir);
 
 impl Folder {
     fn new(sample: &Sample) -> Self {
         let folder = Self(tempfile::tempdir().expect("a temporary folder"));
-        let text = sample.text();
-        folder.write("net.srn", &text);
-        folder.write("measures.srn", &text[sample.net.to_string().len()..]);
+        folder.write("net.srn", &sample.text());
         folder
     }
 
@@ -30,12 +29,33 @@ impl Folder {
         fs::read_to_string(self.0.path().join(name)).expect("the file is there")
     }
 
-    fn run(&self, line: &str) -> Run {
-        run_in(self.0.path(), &Vec::from_iter(line.split(' ')))
+    fn convert(&self, from: &str, to: &str) -> Run {
+        let (_, extension) = to.rsplit_once('.').expect("an extension");
+        let (format, folder) = (
+            FileFormat::from_extension(extension).expect(to),
+            self.0.path(),
+        );
+        run_library(false, |options, _| {
+            Model::open(folder.join(from))?.export(format, folder.join(to), &options)
+        })
     }
 
-    fn solves(&self, model: &str, sample: &Sample, chain: &Chain) -> Result<(), String> {
-        let output = self.run(&format!("solve {model} --format json")).json()?;
+    /// Solves `name`, with the sample's measures if it `lacks` them.
+    fn solves(
+        &self,
+        name: &str,
+        lacks: bool,
+        sample: &Sample,
+        chain: &Chain,
+    ) -> Result<(), String> {
+        let run = run_library(false, |options, stdout| {
+            let mut model = Model::open(self.0.path().join(name))?;
+            if lacks {
+                model.add_measures(&sample.text()[sample.net.to_string().len()..])?;
+            }
+            model.solve(&options).map(|found| *stdout = json(&found))
+        });
+        let output = run.json()?;
         counts_agree(&output, chain)?;
         measures_agree(&output, sample.measures.iter().enumerate(), TOLERANCE)
     }
@@ -59,9 +79,11 @@ fn for_chains(share: f64, property: impl Fn(&Folder, &Sample, &Chain) -> Result<
 #[test]
 fn through_pnml_and_back() {
     for_chains(1.0, |folder, sample, chain| {
-        folder.run("convert net.srn net.pnml").ended_with(0)?;
-        folder.run("convert net.pnml back.srn").ended_with(0)?;
-        folder.solves("back.srn", sample, chain).map(|()| true)
+        folder.convert("net.srn", "net.pnml").ended_with(0)?;
+        folder.convert("net.pnml", "back.srn").ended_with(0)?;
+        folder
+            .solves("back.srn", false, sample, chain)
+            .map(|()| true)
     });
 }
 
@@ -69,16 +91,15 @@ fn through_pnml_and_back() {
 fn pipes_labels_say_the_same_net_or_no_timing() {
     // Few random nets are without every feature that PIPE lacks.
     for_chains(0.02, |folder, sample, chain| {
-        let run = folder.run("convert net.srn - --to pnml");
-        let (plain, _) = run
-            .stdout
-            .split_once("<toolspecific")
-            .ok_or(run.stderr.clone())?;
+        let run = folder.convert("net.srn", "net.pnml");
+        run.ended_with(0)?;
+        let text = folder.read("net.pnml");
+        let (plain, _) = text.split_once("<toolspecific").ok_or(run.stderr.clone())?;
         if run.stderr.contains("only Sojourn") {
             return ensure(!plain.contains("<rate"), || plain.to_owned()).map(|()| false);
         }
         folder.write("plain.xml", &format!("{plain}</net></pnml>"));
-        let solved = folder.solves("plain.xml --measures measures.srn", sample, chain);
+        let solved = folder.solves("plain.xml", true, sample, chain);
         solved.map(|()| true)
     });
 }
@@ -86,7 +107,7 @@ fn pipes_labels_say_the_same_net_or_no_timing() {
 #[test]
 fn through_pnpro_unless_timed_transitions_have_priorities() {
     for_chains(0.35, |folder, sample, chain| {
-        let run = folder.run("convert net.srn net.PNPRO");
+        let run = folder.convert("net.srn", "net.PNPRO");
         if run.status == Some(2) && run.stderr.contains("priority over other timed") {
             return Ok(false);
         }
@@ -95,7 +116,7 @@ fn through_pnpro_unless_timed_transitions_have_priorities() {
         if let Some((net, _)) = project.split_once("<measures") {
             folder.write("net.PNPRO", &format!("{net}</project>"));
         }
-        let solved = folder.solves("net.PNPRO --measures measures.srn", sample, chain);
+        let solved = folder.solves("net.PNPRO", true, sample, chain);
         solved.map(|()| true)
     });
 }
@@ -160,7 +181,7 @@ fn entries_agree(
 #[test]
 fn matrix_market_holds_the_references_generator() {
     for_chains(1.0, |folder, sample, chain| {
-        folder.run("convert net.srn q.mtx").ended_with(0)?;
+        folder.convert("net.srn", "q.mtx").ended_with(0)?;
         let (rows, matrix) = (
             numbers(&folder.read("q.states.csv")),
             numbers(&folder.read("q.mtx")),
@@ -184,7 +205,7 @@ fn matrix_market_holds_the_references_generator() {
 #[test]
 fn prisms_files_hold_the_references_chain() {
     for_chains(1.0, |folder, _, chain| {
-        folder.run("convert net.srn q.tra").ended_with(0)?;
+        folder.convert("net.srn", "q.tra").ended_with(0)?;
         let (rows, matrix) = (
             numbers(&folder.read("q.sta")),
             numbers(&folder.read("q.tra")),

@@ -1,5 +1,7 @@
 //! One suite for every value of `--steady-method` and `--transient-method`, and for `--certify`.
 
+use sojourn::Options;
+
 use super::measures_agree;
 use crate::program::run_on;
 use crate::random::{Sample, Spread, for_all};
@@ -58,18 +60,18 @@ fn method_answers(
         format!("{tolerance:e}"),
         if is_stepping { "200000" } else { "5000" },
     );
-    let flags = [
-        flag,
-        method,
+    let mut flags = vec![
         "--only",
         &only,
         "--tolerance",
         &wanted,
         "--max-iterations",
         most,
+        flag,
     ];
+    flags.extend(Some(method).filter(|name| !name.is_empty()));
     let run = run_on("solve", &sample.text(), &flags);
-    if run.status == Some(3) && !["gth", "lu"].contains(&method) {
+    if run.status == Some(3) {
         return Ok(false);
     }
     measures_agree(&run.json()?, measures(), tolerance).map(|()| true)
@@ -91,13 +93,18 @@ fn method_is_never_wrong(method: [&str; 2], spread: Spread) {
         }
         Ok(())
     });
-    println!("{method:?} refused {refused} of {asked} nets");
-    if matches!(spread, Spread::Mild) {
-        assert!(
-            refused <= asked / 10 + 1,
-            "{method:?} refuses too many mild nets"
-        );
-    }
+    let share = match (method[1], spread) {
+        ("gth" | "lu", _) => return assert_eq!(refused, 0, "{method:?}"),
+        // Their steps grow with the spread of the rates, and they get 5,000.
+        ("power" | "tr-bdf2", Spread::Stiff) => 0.65,
+        ("jacobi" | "gauss-seidel" | "sor" | "bicgstab" | "gmres" | "rkf45", Spread::Stiff) => 0.13,
+        ("power", Spread::Mild) => 0.1,
+        _ => 0.02,
+    };
+    assert!(
+        f64::from(refused) <= share * f64::from(asked) + 1.0,
+        "{method:?} refuses {refused} of {asked} nets"
+    );
 }
 
 macro_rules! suites {
@@ -127,24 +134,14 @@ suites!(TRANSIENT_METHODS, TRANSIENT, uniformization: "uniformization", rkf45: "
 #[test]
 fn proven_bounds_hold() {
     for spread in [Spread::Mild, Spread::Stiff] {
-        method_is_never_wrong(["--certify", "--threads=2"], spread);
+        method_is_never_wrong(["--certify", ""], spread);
     }
 }
 
 #[test]
 fn every_method_with_error_control_is_tested() {
-    for (flag, tested) in [(STEADY, STEADY_METHODS), (TRANSIENT, TRANSIENT_METHODS)] {
-        let run = run_on("solve", "place p", &[flag, "?"]);
-        let (_, list) = run
-            .stderr
-            .split_once("possible values: ")
-            .expect("a list of methods");
-        let (list, _) = list.split_once(']').expect("the end of the list");
-        assert_eq!(
-            list.split(", ")
-                .filter(|&name| name != "aggregation")
-                .collect::<Vec<_>>(),
-            tested
-        );
-    }
+    let mut transient = Options::transient_methods();
+    transient.retain(|&name| name != "aggregation");
+    assert_eq!(Options::steady_methods(), STEADY_METHODS);
+    assert_eq!(transient, TRANSIENT_METHODS);
 }

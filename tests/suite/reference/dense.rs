@@ -9,7 +9,7 @@ pub fn zeros(size: usize) -> Matrix {
 }
 
 pub fn dot(a: &[Real], b: &[Real]) -> Real {
-    sum(a.iter().zip(b).map(|(a, b)| a * b))
+    sum(a.iter().zip(b).map(|(&a, &b)| a * b))
 }
 
 /// The rate of leaving `state`.
@@ -22,7 +22,7 @@ pub fn exit_rate(rates: &Matrix, state: usize) -> Real {
 fn add_multiple(target: &mut [Real], factor: Real, row: &[Real]) {
     if factor.0 != 0.0 {
         for (target, entry) in target.iter_mut().zip(row).filter(|(_, e)| e.0 != 0.0) {
-            *target += factor * entry;
+            *target += factor * *entry;
         }
     }
 }
@@ -121,7 +121,10 @@ pub fn transient(rates: &Matrix, start: &[Real], horizon: f64) -> Transient {
     let mut power = taylor(&shifted);
     // This entry is the exponential of the shift alone.
     let undo = power[size][size].recip();
-    power.iter_mut().flatten().for_each(|entry| *entry *= undo);
+    power
+        .iter_mut()
+        .flatten()
+        .for_each(|entry| *entry = *entry * undo);
     for _ in 0..squarings {
         power = product(&power, &power);
     }
@@ -139,7 +142,7 @@ fn taylor(matrix: &Matrix) -> Matrix {
         series = product(matrix, &series);
         let factor = real(order).recip();
         for (state, row) in series.iter_mut().enumerate() {
-            row.iter_mut().for_each(|entry| *entry *= factor);
+            row.iter_mut().for_each(|entry| *entry = *entry * factor);
             row[state] += Real::ONE;
         }
     }

@@ -10,6 +10,7 @@ mod expr;
 mod graph;
 mod measure;
 mod net;
+mod real;
 mod self_test;
 
 pub use chain::Chain;
@@ -18,13 +19,11 @@ pub use expr::{Expr, Op};
 pub use graph::Graph;
 pub use measure::{Measure, Reward};
 pub use net::{Arcs, Marking, Net, Place, Servers, Transition};
-
-/// A double-double number; `.0` is the nearest double.
-pub type Real = qd::Quad;
+pub use real::Real;
 
 /// Widens a double, exactly.
 pub fn real(value: impl Into<f64>) -> Real {
-    Real::from_f64(value.into())
+    Real(value.into(), 0.0)
 }
 
 /// Adds terms of one sign.

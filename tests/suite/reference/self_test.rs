@@ -29,7 +29,7 @@ fn assert_agrees(chain: &Chain, measure: Measure, want: Real) {
     let Truth::Finite { value, .. } = measure.truth(chain) else {
         panic!("{measure} is infinite");
     };
-    let off = (value.sub_accurate(want) / want).0.abs();
+    let off = ((value - want) / want).0.abs();
     assert!(off < 1e-22, "{measure} is off by {off:e}");
 }
 
