@@ -12,6 +12,8 @@ mod control;
 pub mod events;
 mod long_run;
 mod moments;
+#[cfg(test)]
+mod reference;
 pub mod regenerative;
 mod reward;
 mod stationary;

@@ -1,62 +1,7 @@
 //! Reference problems that every stationary method is held against.
 
 use super::*;
-use crate::StateId;
-
-/// A chain on `0..states` whose rates out of each state `out` lists.
-fn generator(
-    states: usize,
-    depth: usize,
-    out: impl Fn(usize) -> Vec<(usize, f64)>,
-) -> Arc<Generator> {
-    let mut rows = vec![Vec::new(); states];
-    let exits = (0..states).map(|from| {
-        let edges = out(from);
-        edges
-            .iter()
-            .for_each(|&(to, rate)| rows[to].push((StateId::new(from), rate)));
-        edges.iter().map(|edge| edge.1).sum()
-    });
-    let exits = exits.collect();
-    Arc::new(Generator::from_incoming(exits, depth, |state, row| {
-        row.append(&mut rows[state])
-    }))
-}
-
-/// Independent birth-death processes, each given by its rates up from and back down to each level.
-fn product(parts: &[Vec<(f64, f64)>]) -> (Arc<Generator>, Vec<f64>) {
-    let states = parts.iter().map(|part| part.len() + 1).product();
-    let levels = |state: usize| {
-        parts.iter().scan(1, move |stride, part| {
-            let own = *stride;
-            *stride *= part.len() + 1;
-            Some((part, own, state / own % (part.len() + 1)))
-        })
-    };
-    let moves = |state: usize| {
-        let each = levels(state).flat_map(move |(part, stride, level)| {
-            let up = part.get(level).map(|rates| (state + stride, rates.0));
-            up.into_iter().chain(
-                level
-                    .checked_sub(1)
-                    .map(|below| (state - stride, part[below].1)),
-            )
-        });
-        each.collect()
-    };
-    let weight = |state| {
-        levels(state)
-            .flat_map(|(part, _, level)| &part[..level])
-            .map(|(up, down)| up / down)
-            .product()
-    };
-    let mut exact: Vec<f64> = (0..states).map(weight).collect();
-    crate::vector::normalise(&mut exact);
-    (
-        generator(states, parts.iter().map(Vec::len).sum(), moves),
-        exact,
-    )
-}
+use crate::reference::{generator, product, queue, wells};
 
 /// Solves, checks that the error covers the truth, and tells whether it is as small as was asked.
 fn meets(problem: &(Arc<Generator>, Vec<f64>), steady_method: Option<SteadyMethod>) -> bool {
@@ -97,10 +42,6 @@ fn meets_as(
 
 fn every_method() -> impl Iterator<Item = Option<SteadyMethod>> {
     SteadyMethod::ALL.into_iter().map(Some).chain([None])
-}
-
-fn queue(room: usize, arrive: f64, serve: f64) -> Vec<(f64, f64)> {
-    vec![(arrive, serve); room]
 }
 
 #[test]
@@ -320,11 +261,6 @@ fn elimination_proves_a_chain_whose_parts_hardly_exchange() {
         queue(19, 1.1, 1.0),
     ];
     assert!(meets_as(&product(&slow), None, true));
-}
-
-/// Two modes with the same mass, and `10^-decades` of it between them.
-fn wells(decades: usize) -> Vec<(f64, f64)> {
-    [queue(decades / 4, 1e-4, 1.0), queue(decades / 4, 1.0, 1e-4)].concat()
 }
 
 #[test]

@@ -165,15 +165,22 @@ impl<'a> Stepper<'a> {
         let mut tracks = [start.clone(), start];
         let (mut now, mut length, mut steps) = (0.0, f64::INFINITY, 0);
         for (index, &time) in times.iter().enumerate() {
-            (control.progress)(Progress::Stepping {
-                method: self.method.name(),
-                done: index as u64,
-                total: times.len() as u64,
-            });
             if time > now {
                 let cut = ((time - now) / longest[index]).log2().ceil() as u32;
                 fineness.least_cut = cut.clamp(least_cut, FINEST_CUT);
-                match self.cross(&mut tracks, time - now, &mut length, &fineness, control) {
+                let progress = Progress::Stepping {
+                    method: self.method.name(),
+                    done: index as u64,
+                    total: times.len() as u64,
+                };
+                match self.cross(
+                    &mut tracks,
+                    time - now,
+                    &mut length,
+                    &fineness,
+                    progress,
+                    control,
+                ) {
                     Some(taken) => steps += taken,
                     None if round > 0 || control.transient_method.is_none() => return Ok(false),
                     None => {
@@ -235,6 +242,7 @@ impl<'a> Stepper<'a> {
         interval: f64,
         length: &mut f64,
         fineness: &Fineness,
+        progress: Progress,
         control: &Control,
     ) -> Option<u64> {
         if 2.0_f64.powi(fineness.least_cut as i32) > fineness.most_steps as f64 {
@@ -247,6 +255,7 @@ impl<'a> Stepper<'a> {
         // A longer step is tried after `patience` easy ones, which grows when such a try fails.
         let (mut easy, mut patience, mut just_grew) = (0, 1_u64, false);
         for steps in 1..=fineness.most_steps {
+            control.report(progress);
             *length = interval / 2.0_f64.powi(cut as i32);
             let taken = self.scheme.step(&coarse[0], *length, control)?;
             let excess = excess(&taken, &coarse[0], fineness);

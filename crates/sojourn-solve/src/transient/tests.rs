@@ -1,35 +1,7 @@
 //! Reference problems that every transient method is held against.
 
-use std::sync::Arc;
-
 use super::*;
-use crate::{Generator, StateId};
-
-/// Independent units that fail and are repaired at these rates, all up at first.
-fn units(rates: &[(f64, f64)]) -> Chain {
-    let rate = |state: usize, unit: usize| {
-        if state >> unit & 1 == 0 {
-            rates[unit].0
-        } else {
-            rates[unit].1
-        }
-    };
-    let exits = (0..1 << rates.len())
-        .map(|state| (0..rates.len()).map(|unit| rate(state, unit)).sum())
-        .collect();
-    let generator = Generator::from_incoming(exits, rates.len(), |state, row| {
-        row.extend((0..rates.len()).map(|unit| {
-            (
-                StateId::new(state ^ 1 << unit),
-                rate(state ^ 1 << unit, unit),
-            )
-        }));
-    });
-    Chain {
-        generator: Arc::new(generator),
-        initial: vec![(StateId::new(0), 1.0)],
-    }
-}
+use crate::reference::{MILD, STIFF, ring, units};
 
 /// The largest relative error, true and reported, of the first unit's unavailability and downtime.
 fn errors(rates: &[(f64, f64)], times: &[f64], control: &Control) -> (f64, f64) {
@@ -84,9 +56,6 @@ fn named(method: TransientMethod) -> Control<'static> {
         ..Control::default()
     }
 }
-
-const MILD: [(f64, f64); 4] = [(1e-6, 0.5), (1.0, 2.0), (0.3, 0.1), (3.0, 1.0)];
-const STIFF: [(f64, f64); 4] = [(1e-5, 1e-4), (1e7, 2e8), (3e6, 1e6), (1e9, 1e9)];
 
 #[test]
 fn every_method_with_error_control_meets_the_tolerance() {
@@ -167,25 +136,11 @@ fn mass_that_is_dropped_stays_within_the_error() {
     assert!(frontier.dropped > 0.0 && frontier.dropped <= 1e-60);
 }
 
-/// A ring of states that it goes round once in a unit of time, beside a very fast cycle of three.
-fn ring(phases: usize) -> Generator {
-    const FAST: f64 = 1e9;
-    let rate = phases as f64;
-    Generator::from_incoming(vec![rate + FAST; 3 * phases], phases, |state, row| {
-        let (phase, part) = (state / 3, state % 3);
-        row.push((
-            StateId::new(3 * ((phase + phases - 1) % phases) + part),
-            rate,
-        ));
-        row.push((StateId::new(3 * phase + (part + 2) % 3), FAST));
-    })
-}
-
 #[test]
 fn the_bandwidth_covers_what_is_left_of_a_cycle_and_little_more() {
     let control = &Control::default();
     for (phases, time) in [(40, 30.0), (300, 5.0), (300, 400.0), (2000, 200.0)] {
-        let generator = ring(phases);
+        let generator = ring(phases).generator;
         let mut implicit = Implicit::new(&generator, 1, control).unwrap();
         let mut bandwidth = Bandwidth::of(&generator);
         bandwidth.narrow(time, chebyshev::SMOOTH, &mut implicit, control);
