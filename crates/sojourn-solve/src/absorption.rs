@@ -2,20 +2,17 @@
 
 use std::sync::Arc;
 
-use sojourn_base::Guarantee;
+use sojourn_base::{Guarantee, checkpoint};
+use sojourn_chain::Beyond;
 
-use crate::chain::Beyond;
-use crate::stationary::Stationary;
+use crate::stationary::{Stationary, plan_slow_elimination};
 use crate::weights::Slack;
 use crate::{
-    Accuracy, Chain, Classes, Control, Generator, Shortfall, SolveError, StateId, SteadyMethod,
-    Weights, gth,
+    Accuracy, Chain, Classes, Control, Generator, Shortfall, SolveError, StateId, Weights,
 };
 
 /// Where state 0 has less than this share of the time, underflow would spoil a rare way out.
 const RARE_RESTART: f64 = 1e-150;
-/// Some minutes in numbers with a wide exponent.
-const MOST_WIDE_OPERATIONS: f64 = 1e11;
 
 /// The mean time in each transient state, and the probability of first entering each other one.
 ///
@@ -29,7 +26,7 @@ pub struct Absorption {
     chain: Chain,
     classes: Arc<Classes>,
     transient: Vec<StateId>,
-    renewal: Option<Stationary>,
+    renewal: Option<(Arc<Generator>, Stationary)>,
     /// `π / π[0]` from that method.
     ratios: Option<Weights>,
 }
@@ -64,7 +61,6 @@ impl Absorption {
         ))
     }
 
-    /// The classes of the chain.
     pub fn classes(&self) -> &Classes {
         &self.classes
     }
@@ -106,6 +102,7 @@ impl Absorption {
             weights.relative += self.chain.generator.balance_error();
         }
         for state in (0..states).filter(|&state| self.classes.is_recurrent(state)) {
+            checkpoint();
             let ways = self
                 .chain
                 .generator
@@ -142,6 +139,7 @@ impl Absorption {
             0.0
         };
         for &state in &order {
+            checkpoint();
             let ways = generator
                 .incoming(state)
                 .map(|(source, rate)| weights.values[source] * rate);
@@ -170,11 +168,11 @@ impl Absorption {
         let mut cycle = self.solve_renewal(want, control)?;
         let (restarts, restarts_slack) = (cycle.values[0], cycle.slack(0));
         if restarts < RARE_RESTART
-            && let Some(renewal) = &mut self.renewal
+            && let Some((generator, renewal)) = &mut self.renewal
         {
             let aggregated = renewal.aggregated_ratios(&cycle, control).ok().flatten();
             let ratios = match aggregated.filter(|ratios| ratios.relative <= want.relative) {
-                None => eliminate(renewal.generator(), control),
+                None => eliminate(generator, control),
                 found => Ok(found),
             };
             self.ratios = match ratios {
@@ -198,15 +196,19 @@ impl Absorption {
 
     /// Solves the renewed chain, with a floor so low that its rarely visited state 0 is accurate.
     fn solve_renewal(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
-        let renewal = match &mut self.renewal {
+        let (generator, renewal) = match &mut self.renewal {
             Some(renewal) => renewal,
-            unbuilt => unbuilt.insert(Stationary::new(
-                self.chain
-                    .confine(&self.transient, Beyond::Restart, control)?
-                    .generator,
-            )),
+            unbuilt => {
+                let renewed = self
+                    .chain
+                    .confine(&self.transient, Beyond::Restart, control)?;
+                unbuilt.insert((
+                    renewed.generator.clone(),
+                    Stationary::new(renewed.generator),
+                ))
+            }
         };
-        let control = &control.less(renewal.generator().bytes());
+        let control = &control.less(generator.bytes());
         let mut want = Accuracy {
             relative: want.relative / 3.0,
             ..want
@@ -224,18 +226,9 @@ impl Absorption {
 
 /// `π / π[0]`, unless the user named an iteration or the elimination would take too long.
 fn eliminate(generator: &Generator, control: &Control) -> Result<Option<Weights>, SolveError> {
-    let (method, plan) = match control.steady_method {
-        _ if gth::Plan::least_operations(generator) > MOST_WIDE_OPERATIONS => return Ok(None),
-        Some(SteadyMethod::Gth) => (SteadyMethod::Gth, gth::Plan::banded(generator)),
-        Some(SteadyMethod::Lu) | None => (
-            SteadyMethod::Lu,
-            gth::Plan::fill_reducing(generator, control)?,
-        ),
-        Some(_) => return Ok(None),
-    };
-    if plan.operations() > MOST_WIDE_OPERATIONS {
+    let Some((method, plan)) = plan_slow_elimination(generator, "wide numbers", control)? else {
         return Ok(None);
-    }
+    };
     let (values, precision) = plan.ratios(generator, control)?;
     let (relative, guarantee) = match control.certify {
         true => (precision.proven, Guarantee::Bound),

@@ -125,6 +125,18 @@ pub enum SolveError {
     OutOfRange,
 }
 
+impl SolveError {
+    pub(crate) fn needs_entries(method: &'static str) -> Self {
+        let what = "a result without the entries of the generator";
+        Self::Unsuited { method, what }
+    }
+
+    pub(crate) fn needs_sweeps(method: &'static str) -> Self {
+        let what = "a result from products alone";
+        Self::Unsuited { method, what }
+    }
+}
+
 impl From<ChainError> for SolveError {
     fn from(error: ChainError) -> Self {
         match error {

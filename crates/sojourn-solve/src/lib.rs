@@ -1,6 +1,6 @@
 //! Numerical methods for continuous-time Markov chains. Nothing here knows that nets exist.
 //!
-//! A [`Chain`] is a sparse [`Generator`] with an initial distribution. [`LongRun`] and
+//! A [`Chain`] is an [`Operator`] with an initial distribution. [`LongRun`] and
 //! [`Absorption`] give weights over its states, and [`Transient`] gives expected rewards at and
 //! up to a time. Each comes with an error, and can be asked again for a smaller one.
 
@@ -9,16 +9,20 @@ mod adjoint;
 mod answer;
 mod closed_form;
 mod control;
+mod convergence;
 pub mod events;
 mod long_run;
+mod method;
 mod moments;
 #[cfg(test)]
 mod reference;
 pub mod regenerative;
 mod reward;
+mod squaring;
 mod stationary;
 mod trajectory;
 mod transient;
+mod uniformization;
 mod weights;
 pub mod work;
 
@@ -29,6 +33,7 @@ pub use answer::{Answer, Demand, transient_means};
 pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
 pub use control::{Control, Shortfall, SolveError};
 pub use long_run::LongRun;
+pub use method::{SteadyMethod, TransientMethod};
 pub use moments::{MomentTerm, TimedMoments, lifetime_moments};
 pub use reward::{Comparison, Threshold, reward_distribution};
 pub use sojourn_base::Progress;
@@ -36,15 +41,13 @@ pub use sojourn_chain::{Budget, Chain, Classes, Generator, Operator, StateId};
 use sojourn_chain::{gth, number, vector};
 // SHIM
 pub use sojourn_chain::{Assembly, Lumping, RowBlock, RowBuffer, prefetch};
-pub use stationary::SteadyMethod;
+
 pub use trajectory::Trajectory;
-pub use transient::{Reply, Request, Span, Transient, TransientMethod};
+pub use transient::{Reply, Request, Span, Transient};
 pub use weights::{Accuracy, Expectation, Weights};
 
 // SHIM
 use sojourn_chain as chain;
-// SHIM
-use sojourn_chain as matrix;
 
 // SHIM
 pub fn expected_times(

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use crate::stationary::Stationary;
 use crate::weights::Slack;
-use crate::{Absorption, Accuracy, Chain, Classes, Control, SolveError, StateId, Weights};
+use crate::{
+    Absorption, Accuracy, Chain, Classes, Control, Operator, SolveError, StateId, Weights,
+};
 
 /// A class of up to this many states is solved afresh each time. A chain may have millions, and a
 /// solver that is kept takes over a kilobyte.
@@ -14,10 +16,10 @@ const SMALL_CLASS: usize = 32;
 /// The long-run probabilities: each closed class's stationary distribution, times the probability
 /// of ending in that class.
 #[derive(Debug)]
-pub struct LongRun(Shape);
+pub struct LongRun(Structure);
 
 #[derive(Debug)]
-enum Shape {
+enum Structure {
     Irreducible(Box<Stationary>),
     Reducible {
         chain: Chain,
@@ -44,9 +46,7 @@ impl LongRun {
         let generator = &chain.generator;
         let states = generator.states();
         if classes.is_irreducible() && states > 1 {
-            return Ok(Self(Shape::Irreducible(Box::new(Stationary::new(
-                Arc::clone(generator),
-            )))));
+            return Ok(Self::irreducible(generator.clone()));
         }
         control.afford(
             "a copy of the closed classes",
@@ -67,20 +67,27 @@ impl LongRun {
             })
             .collect();
         let way_in = (closed.len() > 1).then(|| Box::new(Absorption::new(chain, classes)));
-        Ok(Self(Shape::Reducible {
+        Ok(Self(Structure::Reducible {
             chain: chain.clone(),
             closed,
             way_in,
         }))
     }
 
+    /// The problem for an irreducible chain of two states or more, on any operator.
+    ///
+    /// Without entries the error is always proven, so it is infinite if there are several closed classes.
+    pub fn irreducible(operator: Arc<dyn Operator>) -> Self {
+        Self(Structure::Irreducible(Box::new(Stationary::of(operator))))
+    }
+
     /// Starts from the solution of `earlier`, whose chain has the same states and other rates.
     pub fn follow(&mut self, earlier: Self) {
         match (&mut self.0, earlier.0) {
-            (Shape::Irreducible(own), Shape::Irreducible(earlier)) => own.follow(*earlier),
+            (Structure::Irreducible(own), Structure::Irreducible(earlier)) => own.follow(*earlier),
             (
-                Shape::Reducible { closed: own, .. },
-                Shape::Reducible {
+                Structure::Reducible { closed: own, .. },
+                Structure::Reducible {
                     closed: earlier, ..
                 },
             ) => {
@@ -101,7 +108,7 @@ impl LongRun {
 
     /// Goes on from an approximate solution, if the chain is irreducible.
     pub(crate) fn start_from(&mut self, weights: &Weights) {
-        if let Shape::Irreducible(stationary) = &mut self.0
+        if let Structure::Irreducible(stationary) = &mut self.0
             && weights.relative < 1e-3
         {
             stationary.start_from(&weights.values);
@@ -111,8 +118,8 @@ impl LongRun {
     /// The probability of each state.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
         let (chain, closed, way_in) = match &mut self.0 {
-            Shape::Irreducible(stationary) => return stationary.solve(want, control),
-            Shape::Reducible {
+            Structure::Irreducible(stationary) => return stationary.solve(want, control),
+            Structure::Reducible {
                 chain,
                 closed,
                 way_in,
@@ -130,6 +137,7 @@ impl LongRun {
         let mut limit = Weights::exact(vec![0.0; states]);
         let mut slack = vec![0.0; states];
         for ClosedClass { members, inside } in closed {
+            sojourn_base::checkpoint();
             let (share, share_slack) = entry.as_ref().map_or((1.0, 0.0), |entry| {
                 let share = entry.weigh(members.iter().map(|state| (state.index(), 1.0)));
                 (share.value, share.slack)

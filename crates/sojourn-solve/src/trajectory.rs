@@ -5,7 +5,9 @@
 //! rows add up to 1, so the relative errors of the legs add up, and so does the mass that they lose.
 
 use crate::weights::Slack;
-use crate::{Accuracy, Chain, Control, SolveError, StateId, Transient, TransientMethod, Weights};
+use crate::{
+    Accuracy, Chain, Control, Operator, SolveError, StateId, Transient, TransientMethod, Weights,
+};
 
 /// The share of the tolerance that the rounding of many legs may take.
 const ROUNDING_SHARE: f64 = 0.05;
@@ -16,13 +18,13 @@ const SHORT_LEG: f64 = 100.0;
 #[derive(Debug, Default)]
 pub struct Trajectory {
     /// By rising time.
-    points: Vec<Point>,
+    points: Vec<Snapshot>,
     /// The probability that each leg may leave out.
     floor: f64,
 }
 
 #[derive(Debug)]
-struct Point {
+struct Snapshot {
     time: f64,
     weights: [Weights; 2],
     /// A bound on the slack of all probabilities together; `None` if no leg may start here.
@@ -35,11 +37,12 @@ impl Trajectory {
     /// As [`Transient::distribution`], on the same chain in every call.
     pub fn distribution(
         &mut self,
-        chain: &Chain,
+        chain: impl Into<Chain<dyn Operator>>,
         time: f64,
         want: Accuracy,
         control: &Control,
     ) -> Result<&[Weights; 2], SolveError> {
+        let chain = &chain.into();
         if self.points.is_empty() || want.floor < self.floor {
             self.points.clear();
             self.floor = want.floor;
@@ -52,7 +55,7 @@ impl Trajectory {
         self.points.retain(|point| point.time <= time);
         let (goes_back, fastest) = (
             self.points.len() < known,
-            crate::vector::largest(chain.generator.exits()),
+            chain.generator.highest_exit_rate(),
         );
         while self.points.last().is_none_or(|last| last.time < time) {
             let (last, held) = (self.points.last(), 32 * chain.generator.states());
@@ -67,7 +70,7 @@ impl Trajectory {
             let onward = last.map(|last| last.onward(chain, end, want, control));
             let point = match onward.transpose()?.flatten() {
                 Some(point) => point,
-                None => Point::new(chain, end, want, control)?,
+                None => Snapshot::new(chain, end, want, control)?,
             };
             if !goes_back {
                 self.points.pop();
@@ -78,9 +81,9 @@ impl Trajectory {
     }
 }
 
-impl Point {
+impl Snapshot {
     fn new(
-        chain: &Chain,
+        chain: &Chain<dyn Operator>,
         time: f64,
         want: Accuracy,
         control: &Control,
@@ -100,7 +103,7 @@ impl Point {
     /// The point at a later `time`; `None` if a fresh start would be better.
     fn onward(
         &self,
-        chain: &Chain,
+        chain: &Chain<dyn Operator>,
         time: f64,
         want: Accuracy,
         control: &Control,
@@ -128,6 +131,7 @@ impl Point {
         let inherited = before.relative.max(spent.relative);
         for weights in [&mut at, &mut up_to] {
             weights.relative += inherited * (1.0 + weights.relative) + f64::EPSILON;
+            weights.guarantee = weights.guarantee.max(before.guarantee).max(spent.guarantee);
         }
         Ok(Some(Self {
             time,

@@ -103,7 +103,6 @@ impl Weights {
 /// An expected reward.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Expectation {
-    /// The value.
     pub value: f64,
     /// What the value would be if no terms cancelled.
     pub magnitude: f64,

@@ -1,6 +1,7 @@
 //! Reference problems with known answers, which the tests of all methods share.
 
 mod counts;
+mod kronecker;
 
 use std::sync::Arc;
 

@@ -1,14 +1,17 @@
 //! Chooses a stationary method, and changes it when it stalls.
 
-use super::monitor::{Iterate, Patience};
-use super::{Stationary, SteadyMethod, deepest};
-use crate::{Accuracy, Control, Shortfall, SolveError, Weights, gth};
+use sojourn_chain::Level;
+
+use super::iterate::Iterate;
+use super::{Stationary, deepest, entries};
+use crate::convergence::Patience;
+use crate::{Accuracy, Control, Generator, Shortfall, SolveError, SteadyMethod, Weights, gth};
 
 /// An elimination of this many operations takes some tens of milliseconds.
 const CHEAP_OPERATIONS: f64 = 3e8;
-/// About an hour.
-const MOST_OPERATIONS: f64 = 1e14;
-/// A trap that takes so many jumps to leave forces an elimination into wider numbers,
+/// The operations that take as long as one edge of a sparse product.
+const OPERATIONS_PER_EDGE: f64 = 10.0;
+/// A bottleneck that takes so many jumps to cross forces an elimination into wider numbers,
 const DEEP: f64 = 1e70;
 /// in which it is about this many times slower.
 const WIDE_COST: f64 = 20.0;
@@ -29,7 +32,7 @@ enum Attempt {
 const SMALL_PLANE: usize = 150_000;
 const ELIMINATE_PLANE: Attempt = Attempt::Sparse(1.5e4);
 
-const PLAN: [Attempt; 11] = [
+const WITH_ENTRIES: [Attempt; 11] = [
     Attempt::Banded,
     Attempt::OnPlane(
         SMALL_PLANE,
@@ -46,6 +49,39 @@ const PLAN: [Attempt; 11] = [
     Attempt::Sparse(f64::INFINITY),
 ];
 
+const WITH_SWEEPS: [Attempt; 3] = [
+    Attempt::Iterate(SteadyMethod::Sor, Patience::Short),
+    Attempt::Iterate(SteadyMethod::Bicgstab, Patience::Long),
+    Attempt::Iterate(SteadyMethod::Sor, Patience::Long),
+];
+
+const WITH_PRODUCTS: [Attempt; 1] = [Attempt::Iterate(SteadyMethod::Jacobi, Patience::Long)];
+
+/// An elimination in wider `numbers` as a last resort: unless the user named an iteration, or it
+/// would take more than some minutes.
+pub(crate) fn plan_slow_elimination(
+    generator: &Generator,
+    numbers: &str,
+    control: &Control,
+) -> Result<Option<(SteadyMethod, gth::Plan)>, SolveError> {
+    let allows =
+        |operations| (control.share(0.02)).allows(operations * WIDE_COST / OPERATIONS_PER_EDGE);
+    let (method, plan) = match control.steady_method {
+        _ if !allows(gth::Plan::least_operations(generator)) => return Ok(None),
+        Some(SteadyMethod::Gth) => (SteadyMethod::Gth, gth::Plan::banded(generator)),
+        Some(SteadyMethod::Lu) | None => (
+            SteadyMethod::Lu,
+            gth::Plan::fill_reducing(generator, control)?,
+        ),
+        Some(_) => return Ok(None),
+    };
+    let (name, operations) = (method.name(), plan.operations());
+    (control.explain)(format_args!(
+        "{name} in {numbers} takes {operations:.1e} operations"
+    ));
+    Ok(allows(operations).then_some((method, plan)))
+}
+
 impl Stationary {
     pub(super) fn follow_plan(
         &mut self,
@@ -53,9 +89,15 @@ impl Stationary {
         control: &Control,
     ) -> Result<Weights, SolveError> {
         let (mut best, mut failure): (Option<Weights>, _) = (None, None);
-        let states = self.generator.states();
-        let is_plane = self.generator.mean_layer().powi(2) <= states as f64;
-        for (index, attempt) in PLAN.into_iter().enumerate().skip(self.spent) {
+        let states = self.operator.states();
+        let is_plane =
+            (self.operator.entries()).is_some_and(|all| all.mean_layer().powi(2) <= states as f64);
+        let plan: &[Attempt] = match self.operator.level() {
+            Level::Entries => &WITH_ENTRIES,
+            Level::Sweeps => &WITH_SWEEPS,
+            Level::Products => &WITH_PRODUCTS,
+        };
+        for (index, &attempt) in plan.iter().enumerate().skip(self.spent) {
             self.spent = index;
             let attempt = match attempt {
                 Attempt::OnPlane(most, &attempt) if is_plane && states <= most => attempt,
@@ -109,11 +151,12 @@ impl Stationary {
         want: Accuracy,
         control: &Control,
     ) -> Result<Option<Weights>, SolveError> {
-        let states = self.generator.states();
+        let generator = entries(&*self.operator, SteadyMethod::Gth)?;
+        let states = generator.states();
         let cheap = CHEAP_OPERATIONS.max(2e3 * states as f64);
         // The mean layer is narrower than the band, which spares measuring that of a wide chain.
-        let promising = states as f64 * self.generator.mean_layer().powi(2) <= cheap;
-        if !promising || gth::Plan::banded(&self.generator).operations() > cheap {
+        let promising = states as f64 * generator.mean_layer().powi(2) <= cheap;
+        if !promising || gth::Plan::banded(generator).operations() > cheap {
             (control.explain)(format_args!(
                 "the band of these {states} states is too wide for gth, so they are iterated"
             ));
@@ -125,19 +168,20 @@ impl Stationary {
         self.eliminate(SteadyMethod::Gth, want, control).map(Some)
     }
 
-    pub(super) fn eliminate_within(
+    fn eliminate_within(
         &mut self,
         mut per_edge: f64,
         want: Accuracy,
         control: &Control,
     ) -> Result<Option<Weights>, SolveError> {
-        let generator = &*self.generator;
+        let generator = entries(&*self.operator, SteadyMethod::Lu)?;
         let is_deep = |iterate: &Iterate| deepest(generator, iterate.probabilities()) > DEEP;
         if per_edge.is_finite() && self.iterate.as_ref().is_some_and(is_deep) {
             per_edge /= WIDE_COST;
         }
-        let allowed =
-            (per_edge * generator.edges() as f64).clamp(10.0 * CHEAP_OPERATIONS, MOST_OPERATIONS);
+        let allowed = (per_edge * generator.edges() as f64)
+            .max(10.0 * CHEAP_OPERATIONS)
+            .min(OPERATIONS_PER_EDGE * control.work);
         if per_edge.is_finite() && gth::Plan::least_operations(generator) > allowed {
             return Ok(None);
         }

@@ -7,13 +7,17 @@
 //! `|e| <= z max(|x Q| / d)`.
 //!
 //! A good `z` is the mean time in each state until `s`, from a start in proportion to the flows.
-//! It need only be rough, since `d` is computed from it with an allowance for rounding.
+//! It need only be rough, since `d` is computed from it with an allowance for rounding. The
+//! check takes only products, and no `z` passes it if some state cannot reach `s`.
 
 use std::sync::Arc;
 
+use sojourn_base::Guarantee;
+use sojourn_chain::View;
+
 use super::Stationary;
 use crate::weights::Slack;
-use crate::{Accuracy, Control, Generator, SolveError, StateId, Weights, vector};
+use crate::{Accuracy, Control, Generator, Operator, SolveError, Weights, vector};
 
 #[derive(Debug)]
 pub(super) struct Certificate {
@@ -27,50 +31,34 @@ pub(super) struct Certificate {
 }
 
 /// For each state, `inflow - outflow` and the most that rounding can have changed it by.
-fn balances<'a>(
-    generator: &'a Generator,
-    x: &'a [f64],
-    rounding: f64,
-) -> impl Iterator<Item = (f64, f64)> + 'a {
+fn balances(operator: &dyn Operator, x: &[f64], rounding: f64) -> impl Iterator<Item = (f64, f64)> {
     let mut inflows = vec![0.0; x.len()];
-    vector::map_chunks(&mut inflows, |states, inflows| {
-        generator.inflows(x, states.start, inflows)
-    });
-    inflows
-        .into_iter()
-        .zip(x)
-        .zip(generator.exits())
-        .map(move |((inflow, x), exit)| {
-            (inflow - x * exit, rounding * inflow.max(x * exit) + 1e-300)
-        })
+    operator.product(x, &mut inflows, &|_, _| {});
+    let exits = operator.exit_rates(0..x.len());
+    inflows.into_iter().enumerate().map(move |(state, inflow)| {
+        let outflow = x[state] * exits[state];
+        (inflow - outflow, rounding * inflow.max(outflow) + 1e-300)
+    })
 }
 
 impl Certificate {
     /// `None` if no `z` could be found that passes the check.
     pub fn new(
-        generator: &Generator,
+        operator: &Arc<dyn Operator>,
         x: &[f64],
         floor: f64,
         control: &Control,
     ) -> Result<Option<Self>, SolveError> {
-        control.afford("the proof", 2 * generator.bytes() + 40 * x.len())?;
-        let flow = |state: usize| x[state] * generator.exits()[state];
-        let anchor = (0..x.len())
-            .max_by(|&a, &b| flow(a).total_cmp(&flow(b)))
-            .unwrap_or(0);
-        let share = flow(anchor) / vector::dot(x, generator.exits());
-        let mut renewal = Stationary::new(Arc::new(renewal(
-            generator,
-            x,
-            floor / x.len() as f64,
-            anchor,
-            share,
-        )));
+        let copy = operator.entries().map_or(8 * x.len(), Generator::bytes);
+        control.afford("the proof", 2 * copy + 40 * x.len())?;
+        let (anchor, share, starts) =
+            restart(&operator.exit_rates(0..x.len()), x, floor / x.len() as f64);
+        let mut renewal = Stationary::of(View::restarted(operator.clone(), anchor, starts));
         let control = &Control {
             certify: false,
-            ..control.less(generator.bytes() + 40 * x.len())
+            ..control.less(copy + 40 * x.len())
         };
-        let rounding = generator.balance_error();
+        let rounding = operator.balance_error();
         let mut want = Accuracy {
             relative: (20.0 * share).min(1e-3),
             floor: 1e-3 * floor,
@@ -79,8 +67,8 @@ impl Certificate {
             let found = renewal.estimate(want, control)?;
             let mut z = found.values;
             z[anchor] = 0.0;
-            let mut d: Vec<f64> = balances(generator, &z, rounding)
-                .map(|(gain, doubt)| -gain - doubt)
+            let mut d: Vec<f64> = balances(&**operator, &z, rounding)
+                .map(|(gain, noise)| -gain - noise)
                 .collect();
             d[anchor] = f64::INFINITY;
             if d.iter().all(|&d| d > 0.0) {
@@ -103,15 +91,15 @@ impl Certificate {
     }
 
     /// Replaces the errors of `weights` by proven ones.
-    pub fn apply(&self, generator: &Generator, weights: &mut Weights) {
+    pub fn apply(&self, operator: &dyn Operator, weights: &mut Weights) {
         let x = &weights.values;
-        let ratios = balances(generator, x, self.rounding)
+        let ratios = balances(operator, x, self.rounding)
             .zip(&self.d)
             .enumerate();
         let others = ratios.filter(|&(state, _)| state != self.anchor);
         let scale = 1.001
             * others
-                .map(|(_, ((gain, doubt), d))| (gain.abs() + doubt) / d)
+                .map(|(_, ((gain, noise), d))| (gain.abs() + noise) / d)
                 .fold(0.0, f64::max);
         let spread = scale * vector::total(&self.z);
         // Scaling to a sum of 1 moves each probability by as much as the sum is uncertain.
@@ -124,6 +112,7 @@ impl Certificate {
             .zip(&self.z)
             .map(|(x, z)| 1.01 * (scale * z - 1.001 * usual * x).max(0.0));
         weights.slack = Slack::ByState(excess.collect());
+        weights.guarantee = Guarantee::Bound;
         weights.relative = if of_sum < 1e-3 {
             1.01 * (usual + of_sum)
         } else {
@@ -132,24 +121,19 @@ impl Certificate {
     }
 }
 
-/// The chain in which `anchor` leads to every other state, in proportion to its flow.
-fn renewal(generator: &Generator, x: &[f64], floor: f64, anchor: usize, share: f64) -> Generator {
+/// The busiest state, its share of all flow, and rates from it to every other state in proportion
+/// to the flow through that.
+fn restart(exits: &[f64], x: &[f64], floor: f64) -> (usize, f64, Vec<f64>) {
+    let flow = |state: usize| x[state] * exits[state];
+    let anchor = (0..x.len())
+        .max_by(|&a, &b| flow(a).total_cmp(&flow(b)))
+        .unwrap_or(0);
+    let share = flow(anchor) / vector::dot(x, exits);
     // Powers of two keep the table of rates small.
     let rounded = |rate: f64| f64::from_bits(rate.max(1e-270).to_bits() >> 52 << 52);
     let pace = share / x[anchor];
-    let mut starts: Vec<f64> = x
-        .iter()
-        .zip(generator.exits())
-        .map(|(x, exit)| rounded(pace * (x + floor) * exit))
-        .collect();
+    let start = |(x, exit): (&f64, &f64)| rounded(pace * (x + floor) * exit);
+    let mut starts = Vec::from_iter(x.iter().zip(exits).map(start));
     starts[anchor] = 0.0;
-    let mut exits = generator.exits().to_vec();
-    exits[anchor] = vector::total(&starts);
-    Generator::from_incoming(exits, generator.depth(), |state, row| {
-        let others = generator
-            .incoming(state)
-            .filter(|&(source, _)| source != anchor);
-        row.extend(others.map(|(source, rate)| (StateId::new(source), rate)));
-        row.extend((state != anchor).then_some((StateId::new(anchor), starts[state])));
-    })
+    (anchor, share, starts)
 }

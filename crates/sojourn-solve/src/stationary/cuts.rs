@@ -7,12 +7,13 @@
 
 use dashu_float::FBig;
 use petgraph::unionfind::UnionFind;
+use sojourn_base::checkpoint;
 
 use crate::Generator;
 use crate::number::{Number, Wide};
 
 #[derive(Clone, Copy)]
-struct Edge<T> {
+struct FlowEdge<T> {
     from: u32,
     to: u32,
     flow: T,
@@ -26,7 +27,7 @@ struct Cut<T> {
     /// The highest probability in the cluster.
     peak: T,
     edges: u32,
-    strongest: Edge<T>,
+    strongest: FlowEdge<T>,
 }
 
 impl<T: Number> Cut<T> {
@@ -48,7 +49,7 @@ fn cluster<T: Number>(
     generator: &Generator,
     x: &[T],
     mut cut: impl FnMut(&Cut<T>),
-    mut joined: impl FnMut(Edge<T>),
+    mut joined: impl FnMut(FlowEdge<T>),
 ) {
     let zero = T::from(0.0);
     let empty = Cut {
@@ -56,7 +57,7 @@ fn cluster<T: Number>(
         outflow: zero,
         peak: zero,
         edges: 0,
-        strongest: Edge {
+        strongest: FlowEdge {
             from: 0,
             to: 0,
             flow: zero,
@@ -66,6 +67,7 @@ fn cluster<T: Number>(
     while count > 1 {
         let mut cuts = vec![empty; count];
         for (to, &inside) in clusters.iter().enumerate() {
+            checkpoint();
             let peak = &mut cuts[inside as usize].peak;
             *peak = if x[to] > *peak { x[to] } else { *peak };
             let crossing = (generator.incoming(to)).filter(|edge| clusters[edge.0] != inside);
@@ -79,7 +81,7 @@ fn cluster<T: Number>(
                     cut.edges += 1;
                     if flow > cut.strongest.flow || cut.edges == 1 {
                         let (from, to) = (from as u32, to as u32);
-                        cut.strongest = Edge { from, to, flow };
+                        cut.strongest = FlowEdge { from, to, flow };
                     }
                 }
             }
@@ -128,7 +130,7 @@ pub(super) fn imbalance<T: Number>(generator: &Generator, x: &[T], floor: f64) -
 /// between those, for every edge of the tree, balances all states. So `x` is exact for a chain whose
 /// rates on the tree differ by the fractions `e[k]`. A probability is a ratio of sums of products with
 /// at most one rate out of each state, so it is off by at most the factor `Π (1 + e[k]) / (1 - e[k])`
-/// (O'Cinneide, 1993). The time to leave a trap does not enter, since the net flows are summed exactly.
+/// (O'Cinneide, 1993). The time to cross a bottleneck does not enter, since the net flows are summed exactly.
 ///
 /// The flows must be within the range of `T`.
 pub(super) fn proven_error<T: Number>(generator: &Generator, x: &[T]) -> f64 {
@@ -136,6 +138,7 @@ pub(super) fn proven_error<T: Number>(generator: &Generator, x: &[T]) -> f64 {
     cluster(generator, x, |_| {}, |edge| tree.push(edge));
     let mut gains = vec![FBig::ZERO; x.len()];
     for to in 0..x.len() {
+        checkpoint();
         for (from, rate) in generator.incoming(to) {
             let flow = (x[from] * rate.into()).exact();
             gains[to] += &flow;
@@ -153,7 +156,8 @@ pub(super) fn proven_error<T: Number>(generator: &Generator, x: &[T]) -> f64 {
     let mut changes = x.len() as f64 * (T::UNIT + generator.rate_error());
     for mut leaf in 0..x.len() {
         while let (1, index) = ends[leaf] {
-            let Edge { from, to, flow } = tree[index];
+            checkpoint();
+            let FlowEdge { from, to, flow } = tree[index];
             let (parent, gain) = (
                 (from ^ to) as usize ^ leaf,
                 std::mem::take(&mut gains[leaf]),

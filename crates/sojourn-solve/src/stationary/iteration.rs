@@ -1,15 +1,16 @@
 //! Runs an iterative method until its estimate meets the tolerance and has passed a check.
 
 use super::bicgstab::Bicgstab;
+use super::iterate::{Iterate, Iteration, IterationRun, relative_error};
 use super::jacobi::Jacobi;
 use super::krylov::Restarted;
-use super::monitor::{Iterate, Patience, Run, Step, relative_error};
 use super::multilevel::{self, Multilevel, Shares};
 use super::sor::Sor;
-use super::{Gmres, Stationary, SteadyMethod, TINY, Tuner, cuts};
+use super::{Gmres, Stationary, TINY, Tuner, cuts, entries};
+use crate::convergence::Patience;
 use crate::number::Wide;
 use crate::weights::Slack;
-use crate::{Accuracy, Control, Shortfall, SolveError, Weights, vector};
+use crate::{Accuracy, Control, Shortfall, SolveError, SteadyMethod, Weights, vector};
 
 /// How often an estimate may fail the check before the method has stalled.
 const MOST_CHECKS: usize = 6;
@@ -22,7 +23,7 @@ impl Stationary {
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
-        let states = self.generator.states();
+        let states = self.operator.states();
         control.afford("the iteration", 32 * states)?;
         let rest = &control.less(32 * states + self.history.bytes());
         let (mut aim, mut checks) = (want, 0);
@@ -81,7 +82,8 @@ impl Stationary {
     ) -> Result<(Weights, Vec<Shares>), SolveError> {
         let (mut weights, x) = self.settle(start, control)?;
         weights.values = x.iter().map(|value| value.to_f64()).collect();
-        Ok((weights, multilevel::shares(&self.generator, x)))
+        let generator = entries(&*self.operator, SteadyMethod::Multilevel)?;
+        Ok((weights, multilevel::shares(generator, x)))
     }
 
     /// `π / π[0]` from `multilevel`, whose exponents cannot run out, starting at `estimated`. `None` if
@@ -116,29 +118,35 @@ impl Stationary {
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
-        let (generator, states) = (&*self.generator, self.generator.states());
-        let iterate = self.iterate.get_or_insert_with(|| Iterate::new(generator));
-        let mut run = Run {
+        let (operator, states) = (&*self.operator, self.operator.states());
+        let sweeps = || {
+            operator
+                .sweeps()
+                .ok_or(SolveError::needs_sweeps(method.name()))
+        };
+        let iterate = self.iterate.get_or_insert_with(|| Iterate::new(operator));
+        let mut run = IterationRun {
             method,
             patience,
             iterations: self.iterations[method as usize],
+            floor: want.floor / states as f64,
         };
         let (aggregated, mut multilevel) = (self.aggregated.take(), None);
-        let step: &mut dyn Step = match method {
-            SteadyMethod::Power => &mut Jacobi::power(generator),
-            SteadyMethod::Jacobi => &mut Jacobi::new(generator),
-            SteadyMethod::Sor => &mut Sor::new(generator, Some(self.tuner.restart())),
+        let step: &mut dyn Iteration = match method {
+            SteadyMethod::Power => &mut Jacobi::power(operator),
+            SteadyMethod::Jacobi => &mut Jacobi::new(operator),
+            SteadyMethod::Sor => &mut Sor::new(sweeps()?, Some(self.tuner.restart())),
             SteadyMethod::Bicgstab => {
-                &mut Restarted::new(generator, Bicgstab::new(states, control)?)
+                &mut Restarted::new(sweeps()?, Bicgstab::new(states, control)?)
             }
-            SteadyMethod::Gmres => &mut Restarted::new(generator, Gmres::new(states, control)?),
+            SteadyMethod::Gmres => &mut Restarted::new(sweeps()?, Gmres::new(states, control)?),
             SteadyMethod::Multilevel => {
                 let start = aggregated.unwrap_or_else(|| Wide::all(iterate.probabilities()));
-                multilevel.insert(Multilevel::new(generator, start, control)?)
+                multilevel.insert(Multilevel::new(entries(operator, method)?, start, control)?)
             }
-            _ => &mut Sor::new(generator, None),
+            _ => &mut Sor::new(sweeps()?, None),
         };
-        let weights = iterate.converge(generator, &mut run, step, want, control);
+        let weights = iterate.converge(operator, &mut run, step, want, control);
         self.iterations[method as usize] = run.iterations;
         self.aggregated = multilevel.as_ref().map(Multilevel::probabilities);
         (multilevel.and_then(|multilevel| multilevel.failure)).map_or(Ok(weights), Err)
@@ -148,18 +156,18 @@ impl Stationary {
     ///
     /// An error that builds up along a way leaves only a part of itself at each cut on it, so the
     /// imbalance counts, with a margin, for each step in the depth of the chain. Plain sweeps are spared this
-    /// where the search for traps, which is their own check, has found none.
+    /// where the search for bottlenecks, which is their own check, has found none.
     fn check(
         &self,
         method: SteadyMethod,
         weights: &mut Weights,
         control: &Control,
     ) -> Result<(), SolveError> {
-        let generator = &*self.generator;
-        let has_trap = self.iterate.as_ref().is_some_and(Iterate::has_trap);
-        if weights.relative.is_infinite() || !(has_trap || method.is_accelerated()) {
+        let has_bottleneck = self.iterate.as_ref().is_some_and(Iterate::has_bottleneck);
+        let is_due = weights.relative.is_finite() && (has_bottleneck || method.is_accelerated());
+        let Some(generator) = self.operator.entries().filter(|_| is_due) else {
             return Ok(());
-        }
+        };
         control.afford("the check of the iteration", cuts::bytes(generator))?;
         let floor = weights.slack(0) / weights.relative;
         let imbalance = match &self.aggregated {

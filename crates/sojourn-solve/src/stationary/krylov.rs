@@ -1,8 +1,10 @@
 //! What the Krylov methods share: the system for a correction, and its inner product.
 
-use super::monitor::{Advance, Step};
+use sojourn_chain::{Relaxation, Sweeps};
+
+use super::iterate::{Advance, Iteration};
 use super::{TINY, sor};
-use crate::Generator;
+
 use crate::vector::{self, map_ranges, sum_by, update};
 
 /// The sweeps that go with each cycle.
@@ -30,16 +32,16 @@ pub(crate) trait System {
 }
 
 /// The system `(I - G) d = G x - x` for a correction `d` of `x`, where `G` is a Gauss-Seidel sweep.
-struct Balance<'a> {
-    generator: &'a Generator,
+struct SweepSystem<'a> {
+    operator: &'a dyn Sweeps,
     /// `1 / (x + floor)`.
     scale: Vec<f64>,
 }
 
-impl System for Balance<'_> {
+impl System for SweepSystem<'_> {
     fn apply(&self, v: &[f64], out: &mut [f64]) {
         vector::copy(v, out);
-        self.generator.sweep(out, |_, balance, _| balance);
+        self.operator.relax(out, 1, None, Relaxation::Linear);
         update(out, v, |swept, v| v - swept);
     }
 
@@ -62,39 +64,39 @@ pub(crate) trait Cycle {
 
 /// Restarts a method after each cycle, to take up the new weights and the true residual.
 pub(super) struct Restarted<'a, Method> {
-    system: Balance<'a>,
+    system: SweepSystem<'a>,
     method: Method,
 }
 
 impl<'a, Method> Restarted<'a, Method> {
-    pub fn new(generator: &'a Generator, method: Method) -> Self {
+    pub fn new(operator: &'a dyn Sweeps, method: Method) -> Self {
         Self {
-            system: Balance {
-                generator,
-                scale: vec![0.0; generator.states()],
+            system: SweepSystem {
+                operator,
+                scale: vec![0.0; operator.states()],
             },
             method,
         }
     }
 }
 
-impl<Method: Cycle> Step for Restarted<'_, Method> {
+impl<Method: Cycle> Iteration for Restarted<'_, Method> {
     fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance {
-        let generator = self.system.generator;
+        let operator = self.system.operator;
         if most < OVERHEAD + 2 {
             return Advance {
                 iterations: most,
-                residual: sor::relax(generator, x, 1.0, most as usize, floor),
+                residual: sor::relax(operator, x, 1.0, most as usize, floor),
             };
         }
-        let before = sor::relax(generator, x, 1.0, 1, floor);
+        let before = sor::relax(operator, x, 1.0, 1, floor);
         update(&mut self.system.scale, x, |_, x| 1.0 / (x + floor));
         let reduction = (0.3 * goal / before).clamp(1e-4, 0.05);
         let sweeps = (self.method).correct(&self.system, x, reduction, most - OVERHEAD);
         // The correction may overshoot a state that it had to shrink by orders of magnitude.
         update(x, &self.system.scale, |x, _| x.abs().max(TINY));
-        sor::relax(generator, x, 1.0, 1, floor);
-        let residual = sor::relax(generator, x, 1.0, 1, floor);
+        sor::relax(operator, x, 1.0, 1, floor);
+        let residual = sor::relax(operator, x, 1.0, 1, floor);
         Advance {
             iterations: sweeps + OVERHEAD,
             residual,

@@ -1,7 +1,8 @@
 //! The stationary distribution of an irreducible chain: `π Q = 0`, `Σ π = 1`.
 //!
-//! `auto` chooses the method, and `iteration` runs an iterative one. `monitor` estimates the error
-//! of an iterate, `cuts` checks that estimate, and `proof` turns it into a bound.
+//! `auto` chooses the method, and `iteration` runs an iterative one. `iterate` estimates the error
+//! of an iterate, `cuts` checks that estimate, and `proof` turns it into a bound. The estimate
+//! and its check both need entries, so on any other operator the error is always proven.
 
 mod auto;
 mod bicgstab;
@@ -10,11 +11,10 @@ mod certificate;
 mod cuts;
 mod gmres;
 mod history;
+mod iterate;
 mod iteration;
 mod jacobi;
 mod krylov;
-mod method;
-mod monitor;
 pub(crate) mod multilevel;
 mod proof;
 mod relaxation;
@@ -24,29 +24,30 @@ mod tests;
 
 use std::sync::Arc;
 
+pub(crate) use auto::plan_slow_elimination;
 pub(crate) use bottleneck::deepest;
 use certificate::Certificate;
 pub(crate) use gmres::Gmres;
 use history::History;
+use iterate::Iterate;
 pub(crate) use krylov::{Cycle, System};
-pub use method::SteadyMethod;
-use monitor::{Iterate, Patience};
 pub(crate) use relaxation::Tuner;
 pub(crate) use sor::backward_share;
 
 use sojourn_base::Guarantee;
+use sojourn_chain::{Level, TINY};
 
+use crate::convergence::Patience;
 use crate::number::Wide;
 use crate::weights::Slack;
-use crate::{Accuracy, Control, Generator, Shortfall, SolveError, Weights, gth};
-
-/// Iterates are kept above this, so that none is 0 or a slow subnormal.
-const TINY: f64 = 1e-280;
+use crate::{
+    Accuracy, Control, Generator, Operator, Shortfall, SolveError, SteadyMethod, Weights, gth,
+};
 
 /// A stationary distribution that can be refined further.
 #[derive(Debug)]
 pub(crate) struct Stationary {
-    generator: Arc<Generator>,
+    operator: Arc<dyn Operator>,
     /// How many attempts of `auto` have given way.
     spent: usize,
     iterate: Option<Iterate>,
@@ -64,8 +65,12 @@ pub(crate) struct Stationary {
 
 impl Stationary {
     pub fn new(generator: Arc<Generator>) -> Self {
+        Self::of(generator)
+    }
+
+    pub fn of(operator: Arc<dyn Operator>) -> Self {
         Self {
-            generator,
+            operator,
             spent: 0,
             iterate: None,
             aggregated: None,
@@ -81,14 +86,14 @@ impl Stationary {
 
     /// Starts from the solutions of `earlier`, a chain with the same states and other rates.
     pub fn follow(&mut self, earlier: Self) {
-        if earlier.generator.states() != self.generator.states() || earlier.eliminated.is_some() {
+        if earlier.operator.states() != self.operator.states() || earlier.eliminated.is_some() {
             return;
         }
         (self.tuner, self.history) = (earlier.tuner, earlier.history);
         self.iterate = earlier.iterate.and_then(|iterate| {
             iterate.succeed(|solution| {
                 self.history.push(solution);
-                self.history.guess(&self.generator)
+                self.history.guess(self.operator.entries()?)
             })
         });
     }
@@ -98,14 +103,11 @@ impl Stationary {
         self.iterate = Iterate::from_guess(probabilities.to_vec());
     }
 
-    pub fn generator(&self) -> &Generator {
-        &self.generator
-    }
-
     /// The distribution at the accuracy wanted, or the best one with the reason why not.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
         let weights = self.estimate(want, control)?;
-        if !control.certify || weights.relative.is_infinite() {
+        let must_prove = control.certify || self.operator.level() < Level::Entries;
+        if !must_prove || weights.relative.is_infinite() {
             return Ok(weights);
         }
         self.prove(weights, want, control)
@@ -130,7 +132,7 @@ impl Stationary {
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
-        let generator = &*self.generator;
+        let generator = entries(&*self.operator, method)?;
         let absolute = want.relative * want.floor / generator.states() as f64;
         self.eliminated
             .take_if(|done| done.2.absolute > 2.0 * absolute.max(f64::MIN_POSITIVE));
@@ -155,4 +157,8 @@ impl Stationary {
             shortfall: Some(Shortfall::Rounding),
         })
     }
+}
+
+fn entries(operator: &dyn Operator, method: SteadyMethod) -> Result<&Generator, SolveError> {
+    (operator.entries()).ok_or(SolveError::needs_entries(method.name()))
 }

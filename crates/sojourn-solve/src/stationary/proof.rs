@@ -3,14 +3,12 @@
 use sojourn_base::Guarantee;
 
 use super::multilevel::{Cycles, fits_doubles};
-use super::{Certificate, Stationary, SteadyMethod, cuts, deepest};
+use super::{Certificate, Stationary, cuts, deepest, entries, plan_slow_elimination};
 use crate::number::{Number, Precise, Wide};
 use crate::weights::Slack;
-use crate::{Accuracy, Control, Shortfall, SolveError, Weights, gth, vector};
+use crate::{Accuracy, Control, Shortfall, SolveError, SteadyMethod, Weights, vector};
 
-/// Some minutes in double-double.
-const MOST_PRECISE_OPERATIONS: f64 = 1e11;
-/// What underflow may take from a probability there.
+/// What underflow may take from a probability in double-double.
 const PRECISE_UNDERFLOW: f64 = 1e-100;
 
 impl Stationary {
@@ -24,14 +22,16 @@ impl Stationary {
         if best.relative <= want.relative {
             return Ok(best);
         }
-        let may_use = |method| control.steady_method.is_none_or(|named| named == method);
+        let stored = self.operator.entries();
+        let may_use =
+            |method| stored.is_some() && control.steady_method.is_none_or(|named| named == method);
         let may_aggregate = may_use(SteadyMethod::Multilevel);
         let may_eliminate = may_use(SteadyMethod::Gth) || may_use(SteadyMethod::Lu);
-        // The proof by residuals multiplies rounding by the time to leave a trap.
-        let is_trapped = || {
-            self.aggregated.is_some()
-                || 1e3 * f64::EPSILON * deepest(&self.generator, &estimated.values) > want.relative
-        };
+        // The proof by residuals multiplies rounding by the time to cross a bottleneck.
+        let is_deep =
+            |generator| 1e3 * f64::EPSILON * deepest(generator, &estimated.values) > want.relative;
+        let prefers_cuts =
+            may_aggregate && (self.aggregated.is_some() || stored.is_some_and(is_deep));
         let mut improve = |other: Weights| {
             if other.relative <= best.relative {
                 best = other;
@@ -39,8 +39,8 @@ impl Stationary {
             (control.explain)(format_args!("the proof reaches {:.1e}", best.relative));
             best.relative <= want.relative
         };
-        let mut is_done = !(may_aggregate && is_trapped())
-            && improve(self.prove_by_residuals(estimated.clone(), want, control)?);
+        let mut is_done =
+            !prefers_cuts && improve(self.prove_by_residuals(estimated.clone(), want, control)?);
         if !is_done && may_aggregate {
             match self.prove_by_cuts(&estimated, want, control) {
                 Ok(weights) => is_done = improve(weights),
@@ -87,12 +87,12 @@ impl Stationary {
                 "a second, rough solve gives the mean times that bound the error"
             ));
             self.certificate =
-                Certificate::new(&self.generator, &weights.values, want.floor, control)?;
+                Certificate::new(&self.operator, &weights.values, want.floor, control)?;
         }
         while let Some(certificate) = &self.certificate {
             let estimate = weights.relative;
-            certificate.apply(&self.generator, &mut weights);
-            weights.guarantee = Guarantee::Bound;
+            certificate.apply(&*self.operator, &mut weights);
+
             if weights.relative <= want.relative || weights.shortfall.is_some() || estimate < 1e-15
             {
                 return Ok(weights);
@@ -115,11 +115,11 @@ impl Stationary {
         (control.explain)(format_args!(
             "multilevel balances the flows across the cuts of a spanning tree, which bound the error"
         ));
-        let bytes = 250 * self.generator.states();
+        let bytes = 250 * self.operator.states();
         control.afford("the proof", bytes)?;
         let control = &control.less(bytes);
         let (_, x) = self.settle(&estimated.values, control)?;
-        let generator = &*self.generator;
+        let generator = entries(&*self.operator, SteadyMethod::Multilevel)?;
         let mut values: Vec<f64> = x.iter().map(|value| value.to_f64()).collect();
         let mut relative = cuts::proven_error(generator, &x);
         if relative > want.relative && relative.is_finite() && fits_doubles(generator, &values) {
@@ -151,25 +151,11 @@ impl Stationary {
         want: Accuracy,
         control: &Control,
     ) -> Result<Option<Weights>, SolveError> {
-        let generator = &*self.generator;
-        if gth::Plan::least_operations(generator) > MOST_PRECISE_OPERATIONS {
+        let generator = entries(&*self.operator, SteadyMethod::Lu)?;
+        let Some((method, plan)) = plan_slow_elimination(generator, "double-double", control)?
+        else {
             return Ok(None);
-        }
-        let (method, plan) = match control.steady_method {
-            Some(SteadyMethod::Gth) => (SteadyMethod::Gth, gth::Plan::banded(generator)),
-            _ => (
-                SteadyMethod::Lu,
-                gth::Plan::fill_reducing(generator, control)?,
-            ),
         };
-        (control.explain)(format_args!(
-            "{} in double-double takes {:.1e} operations",
-            method.name(),
-            plan.operations()
-        ));
-        if plan.operations() > MOST_PRECISE_OPERATIONS {
-            return Ok(None);
-        }
         let (values, precision) = plan.solve_in(generator, PRECISE_UNDERFLOW, true, control)?;
         self.eliminated = Some((method, values, precision));
         self.eliminate(method, want, control).map(Some)

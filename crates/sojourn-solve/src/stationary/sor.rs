@@ -3,7 +3,7 @@
 use sojourn_chain::{Relaxation, Sweeps};
 
 use super::TINY;
-use super::monitor::{Advance, Step};
+use super::iterate::{Advance, Iteration};
 use super::relaxation::Tuner;
 use crate::{Generator, vector};
 
@@ -13,17 +13,16 @@ const BATCH: u64 = 8;
 /// Replaces, state by state, `x[j]` by `(1 - ω) x[j] + ω Σ x[i] q[i, j] / q[j]` (Stewart,
 /// *Introduction to the Numerical Solution of Markov Chains*, 1994, section 3.2).
 pub(super) struct Sor<'a> {
-    generator: &'a Generator,
+    operator: &'a dyn Sweeps,
     tuner: Option<&'a mut Tuner>,
     /// The latest residual, and the factor by which it fell in each sweep.
     latest: (f64, f64),
 }
 
 impl<'a> Sor<'a> {
-    pub fn new(generator: &'a Generator, tuner: Option<&'a mut Tuner>) -> Self {
+    pub fn new(operator: &'a dyn Sweeps, tuner: Option<&'a mut Tuner>) -> Self {
         Self {
-            generator,
-
+            operator,
             tuner,
             latest: (f64::INFINITY, 1.0),
         }
@@ -31,12 +30,11 @@ impl<'a> Sor<'a> {
 }
 
 /// Sweeps, scales `x` to the sum 1, and returns the largest relative change in the last sweep.
-/// Over-relaxation may not take a value far below its balance, which keeps it positive.
 ///
 /// The change is taken before any scaling: with too large an `ω`, a wrong vector can grow by a
 /// constant factor, and would seem to have converged.
 pub(super) fn relax(
-    generator: &Generator,
+    operator: &dyn Sweeps,
     x: &mut [f64],
     omega: f64,
     sweeps: usize,
@@ -47,12 +45,12 @@ pub(super) fn relax(
     } else {
         Relaxation::Over(omega)
     };
-    let change = generator.relax(x, sweeps, Some(floor), rule);
+    let change = operator.relax(x, sweeps, Some(floor), rule);
     // The floor is meant for a sum of 1, and hides more of a smaller vector.
     change / vector::normalise(x).min(1.0)
 }
 
-impl Step for Sor<'_> {
+impl Iteration for Sor<'_> {
     fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance {
         let (omega, (before, rate)) =
             (self.tuner.as_deref().map_or(1.0, Tuner::omega), self.latest);
@@ -64,11 +62,15 @@ impl Step for Sor<'_> {
             BATCH
         }
         .min(most);
-        let residual = relax(self.generator, x, omega, sweeps as usize, floor);
+        let residual = relax(self.operator, x, omega, sweeps as usize, floor);
         self.latest = (residual, (residual / before).powf(1.0 / sweeps as f64));
         match &mut self.tuner {
             Some(tuner) if sweeps == BATCH => {
-                tuner.observe(residual, BATCH, || backward_share(self.generator, x))
+                // Without entries, the share is taken to be that of a birth-death process.
+                let entries = self.operator.entries();
+                tuner.observe(residual, BATCH, || {
+                    entries.map_or(0.5, |all| backward_share(all, x))
+                })
             }
             Some(tuner) => _ = tuner.restart(),
             None => {}

@@ -135,7 +135,7 @@ fn over_relaxation_that_grows_a_wrong_vector_has_a_large_residual() {
     let mut x = vec![1.0; 40];
     x[39] = 2.0;
     let residuals: Vec<f64> = (0..500)
-        .map(|_| sor::relax(&ring, &mut x, 1.1, 1, 0.0))
+        .map(|_| sor::relax(&*ring, &mut x, 1.1, 1, 0.0))
         .collect();
     assert!(residuals[499] > 0.1, "{}", residuals[499]);
 }
@@ -206,10 +206,11 @@ fn a_certificate_exposes_a_wrong_balance_between_slow_parts() {
         .enumerate()
         .map(|(state, p)| p * if state < 6 { 1.0 + 1e-5 } else { 1.0 - 1e-5 });
     let mut weights = Weights::exact(wrong.collect());
+    let generator: Arc<dyn Operator> = generator;
     let certificate = Certificate::new(&generator, &weights.values, 0.03, &Control::default())
         .unwrap()
         .unwrap();
-    certificate.apply(&generator, &mut weights);
+    certificate.apply(&*generator, &mut weights);
     assert!(
         (0..12).all(|state| (weights.values[state] - exact[state]).abs() <= weights.error(state))
     );

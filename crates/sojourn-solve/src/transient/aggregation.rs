@@ -8,11 +8,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use sojourn_base::Guarantee;
+use sojourn_base::{Guarantee, checkpoint};
 
-use super::{Request, Transient, TransientMethod};
+use super::{Request, Transient};
 use crate::{
-    Accuracy, Chain, Classes, Control, Expectation, Generator, LongRun, SolveError, StateId,
+    Accuracy, Chain, Classes, Control, Expectation, Generator, LongRun, Operator, SolveError,
+    StateId, TransientMethod,
 };
 
 /// A fast rate fires at least this often within the shortest time that is asked about.
@@ -20,7 +21,7 @@ const FAST: f64 = 20.0;
 
 /// What flow leads to, or brings.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Item {
+enum Destination {
     /// A fast transient state; these sort first.
     Passing(usize),
     Lump(usize),
@@ -28,9 +29,9 @@ enum Item {
     Time,
 }
 
-type Row = BTreeMap<Item, f64>;
+type FlowRow = BTreeMap<Destination, f64>;
 
-fn add(row: &mut Row, factor: f64, other: &Row) {
+fn add(row: &mut FlowRow, factor: f64, other: &FlowRow) {
     other
         .iter()
         .for_each(|(&item, amount)| *row.entry(item).or_default() += factor * amount);
@@ -38,14 +39,15 @@ fn add(row: &mut Row, factor: f64, other: &Row) {
 
 /// The error of each result is the order of the approximation, and no more than a hint.
 pub(super) fn solve(
-    chain: &Chain,
+    chain: &Chain<dyn Operator>,
     rewards: &[Vec<f64>],
     requests: &[Request],
     control: &Control,
 ) -> Result<Vec<Expectation>, SolveError> {
-    let generator = &*chain.generator;
+    let name = TransientMethod::Aggregation.name();
+    let generator = (chain.generator.entries()).ok_or(SolveError::needs_entries(name))?;
     control.afford(
-        TransientMethod::Aggregation.name(),
+        name,
         100 * (generator.edges() + (rewards.len() + 3) * generator.states()),
     )?;
     let shortest = requests
@@ -57,7 +59,7 @@ pub(super) fn solve(
     let (items, shares) = equilibria(generator, threshold, control)?;
     let order = order.max(unsettled(generator, &items, threshold * shortest));
     let rows = lump(generator, rewards, &items, &shares);
-    let mut start = Row::new();
+    let mut start = FlowRow::new();
     chain
         .initial
         .iter()
@@ -68,14 +70,14 @@ pub(super) fn solve(
         items.len()
     ));
 
-    let per_time = |row: &Row, item| {
+    let per_time = |row: &FlowRow, item| {
         row.get(&item)
-            .map_or(0.0, |amount| amount / row[&Item::Time])
+            .map_or(0.0, |amount| amount / row[&Destination::Time])
     };
     let slow_rewards = (0..rewards.len()).map(|k| {
         rows.lumps
             .iter()
-            .map(|row| per_time(row, Item::Reward(k)))
+            .map(|row| per_time(row, Destination::Reward(k)))
             .collect()
     });
     let slow = Chain {
@@ -101,24 +103,22 @@ pub(super) fn solve(
     Ok(requests.iter().zip(replies).map(answer).collect())
 }
 
-fn lumps_of(row: &Row) -> impl Iterator<Item = (StateId, f64)> + '_ {
+fn lumps_of(row: &FlowRow) -> impl Iterator<Item = (StateId, f64)> + '_ {
     row.iter().filter_map(|(item, &amount)| match item {
-        Item::Lump(lump) if amount > 0.0 => Some((StateId::new(*lump), amount)),
+        Destination::Lump(lump) if amount > 0.0 => Some((StateId::new(*lump), amount)),
         _ => None,
     })
 }
 
-fn slow_generator(lumps: &[Row]) -> Generator {
-    let (mut incoming, mut exits) = (vec![Vec::new(); lumps.len()], vec![0.0; lumps.len()]);
-    for (from, row) in lumps.iter().enumerate() {
-        for (to, flow) in lumps_of(row).filter(|(to, _)| to.index() != from) {
-            incoming[to.index()].push((StateId::new(from), flow / row[&Item::Time]));
-            exits[from] += flow / row[&Item::Time];
-        }
-    }
-    Generator::from_incoming(exits, lumps.len().isqrt(), |state, row| {
-        row.append(&mut incoming[state])
-    })
+fn slow_generator(lumps: &[FlowRow]) -> Generator {
+    let edges = lumps.iter().enumerate().flat_map(|(from, row)| {
+        lumps_of(row).map(move |(to, flow)| (from, to.index(), flow / row[&Destination::Time]))
+    });
+    Generator::from_edges(
+        lumps.len(),
+        lumps.len().isqrt(),
+        edges.filter(|edge| edge.0 != edge.1),
+    )
 }
 
 /// The least fast rate, and the ratio of the next slower rate, or of `1 / time`, to it.
@@ -141,10 +141,10 @@ fn split(generator: &Generator, time: f64) -> (f64, f64) {
 /// About how far the largest lump is from its equilibrium, once a fast rate has fired `firings` times.
 ///
 /// A path or a cycle of `d` states takes some `d²` firings to mix, however fast each of them is.
-fn unsettled(generator: &Generator, items: &[Item], firings: f64) -> f64 {
+fn unsettled(generator: &Generator, items: &[Destination], firings: f64) -> f64 {
     let mut sizes = vec![0; items.len()];
     for item in items {
-        if let Item::Lump(lump) = item {
+        if let Destination::Lump(lump) = item {
             sizes[*lump] += 1;
         }
     }
@@ -157,16 +157,18 @@ fn equilibria(
     generator: &Generator,
     threshold: f64,
     control: &Control,
-) -> Result<(Vec<Item>, Vec<f64>), SolveError> {
+) -> Result<(Vec<Destination>, Vec<f64>), SolveError> {
     let states = generator.states();
-    let fast = |state| generator.incoming(state).filter(|edge| edge.1 >= threshold);
-    let mut exits = vec![0.0; states];
-    (0..states)
-        .flat_map(fast)
-        .for_each(|(source, rate)| exits[source] += rate);
-    let fast = Generator::from_incoming(exits, generator.depth(), |state, row| {
-        row.extend(fast(state).map(|(source, rate)| (StateId::new(source), rate)))
+    let edges = (0..states).flat_map(|to| {
+        generator
+            .incoming(to)
+            .map(move |(from, rate)| (from, to, rate))
     });
+    let fast = Generator::from_edges(
+        states,
+        generator.depth(),
+        edges.filter(|edge| edge.2 >= threshold),
+    );
     let mut chain = Chain {
         generator: Arc::new(fast),
         initial: (0..states)
@@ -177,8 +179,8 @@ fn equilibria(
     let mut lumps = BTreeMap::new();
     chain.initial.clear();
     let item = |state: usize| match classes.is_recurrent(state) {
-        false => Item::Passing(state),
-        true => Item::Lump(*lumps.entry(classes.index(state)).or_insert_with(|| {
+        false => Destination::Passing(state),
+        true => Destination::Lump(*lumps.entry(classes.index(state)).or_insert_with(|| {
             chain.initial.push((StateId::new(state), 1.0));
             chain.initial.len() - 1
         })),
@@ -196,61 +198,72 @@ fn equilibria(
     Ok((items, limit.values))
 }
 
-struct Rows {
+struct LumpedRows {
     /// What a unit of time in each lump brings.
-    lumps: Vec<Row>,
+    lumps: Vec<FlowRow>,
     /// What entering each passing state brings.
-    passing: BTreeMap<usize, Row>,
+    passing: BTreeMap<usize, FlowRow>,
 }
 
-impl Rows {
-    fn entered(&self, item: Item) -> Row {
+impl LumpedRows {
+    fn entered(&self, item: Destination) -> FlowRow {
         match item {
-            Item::Passing(state) => self.passing[&state].clone(),
-            lump => Row::from([(lump, 1.0)]),
+            Destination::Passing(state) => self.passing[&state].clone(),
+            lump => FlowRow::from([(lump, 1.0)]),
         }
     }
 
     /// Replaces each passing state in `row` that is `known` by what it brings.
-    fn substitute(&self, row: &mut Row, known: impl Fn(usize) -> bool) {
-        while let Some((&Item::Passing(state), &flow)) = row.first_key_value()
+    fn substitute(&self, row: &mut FlowRow, known: impl Fn(usize) -> bool) {
+        while let Some((&Destination::Passing(state), &flow)) = row.first_key_value()
             && known(state)
         {
+            checkpoint();
             row.pop_first();
             add(row, flow, &self.passing[&state]);
         }
     }
 }
 
-fn lump(generator: &Generator, rewards: &[Vec<f64>], items: &[Item], shares: &[f64]) -> Rows {
+fn lump(
+    generator: &Generator,
+    rewards: &[Vec<f64>],
+    items: &[Destination],
+    shares: &[f64],
+) -> LumpedRows {
     let own = |state: usize| {
         rewards
             .iter()
             .enumerate()
-            .map(move |(k, reward)| (Item::Reward(k), reward[state]))
-            .chain([(Item::Time, 1.0)])
+            .map(move |(k, reward)| (Destination::Reward(k), reward[state]))
+            .chain([(Destination::Time, 1.0)])
     };
-    let mut by_state: Vec<Row> = (0..items.len()).map(|state| own(state).collect()).collect();
+    let mut by_state: Vec<FlowRow> = (0..items.len()).map(|state| own(state).collect()).collect();
     for (to, &item) in items.iter().enumerate() {
+        checkpoint();
         generator
             .incoming(to)
             .for_each(|(from, rate)| *by_state[from].entry(item).or_default() += rate);
     }
-    let mut rows = Rows {
+    let mut rows = LumpedRows {
         lumps: Vec::new(),
         passing: BTreeMap::new(),
     };
     for (state, mut row) in by_state.into_iter().enumerate() {
-        if let Item::Lump(lump) = items[state] {
+        checkpoint();
+        if let Destination::Lump(lump) = items[state] {
             rows.lumps
-                .resize(rows.lumps.len().max(lump + 1), Row::new());
+                .resize(rows.lumps.len().max(lump + 1), FlowRow::new());
             add(&mut rows.lumps[lump], shares[state], &row);
             continue;
         }
         // Gaussian elimination, with the pivot as the sum of the ways out.
         rows.substitute(&mut row, |other| other < state);
-        row.remove(&Item::Passing(state));
-        let out: f64 = row.range(..Item::Reward(0)).map(|(_, rate)| rate).sum();
+        row.remove(&Destination::Passing(state));
+        let out: f64 = row
+            .range(..Destination::Reward(0))
+            .map(|(_, rate)| rate)
+            .sum();
         rows.passing.insert(
             state,
             row.into_iter()
@@ -267,5 +280,5 @@ fn lump(generator: &Generator, rewards: &[Vec<f64>], items: &[Item], shares: &[f
     lumps
         .iter_mut()
         .for_each(|row| rows.substitute(row, |_| true));
-    Rows { lumps, ..rows }
+    LumpedRows { lumps, ..rows }
 }

@@ -16,9 +16,9 @@ use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
 use std::iter::successors;
 
 use super::implicit::Implicit;
-use super::uniformization;
+use crate::uniformization::Uniformized;
 use crate::vector::update;
-use crate::{Control, Generator, Progress};
+use crate::{Control, Operator, Progress};
 
 /// After `exp(-36)`, no more is left than rounding leaves.
 const DECAY: f64 = 36.0;
@@ -32,13 +32,13 @@ const CLEAR: f64 = 0.18;
 const MOST_PASSES: u32 = 24;
 
 #[derive(Clone, Copy, Debug)]
-struct Probe {
+struct FrequencyProbe {
     frequency: f64,
     /// No eigenvalue has a larger `|F|`.
     gain: f64,
 }
 
-impl Probe {
+impl FrequencyProbe {
     /// It gives up on a vector that does not shrink, but not within `patience` passes.
     fn run(
         frequency: f64,
@@ -58,7 +58,7 @@ impl Probe {
         let mut x: Vec<f64> = (0..states).map(|_| 2.0 * random.f64() - 1.0).collect();
         let mut before = f64::INFINITY;
         for pass in 1..=MOST_PASSES {
-            (control.progress)(Progress::Stepping {
+            control.report(Progress::Stepping {
                 method: "the search for oscillations",
                 done: pass.into(),
                 total: MOST_PASSES.into(),
@@ -106,14 +106,14 @@ impl Probe {
 pub(super) struct Bandwidth {
     rate: f64,
     states: usize,
-    probes: Vec<Probe>,
+    probes: Vec<FrequencyProbe>,
 }
 
 impl Bandwidth {
-    pub fn of(generator: &Generator) -> Self {
+    pub fn of(operator: &dyn Operator) -> Self {
         Self {
-            rate: uniformization::rate(generator),
-            states: generator.states(),
+            rate: Uniformized::new(operator).rate,
+            states: operator.states(),
             probes: Vec::new(),
         }
     }
@@ -154,12 +154,12 @@ impl Bandwidth {
         patience: u32,
         implicit: &mut Implicit,
         control: &Control,
-    ) -> Probe {
-        let is_near = |probe: &&Probe| (0.6..1.7).contains(&(probe.frequency / frequency));
+    ) -> FrequencyProbe {
+        let is_near = |probe: &&FrequencyProbe| (0.6..1.7).contains(&(probe.frequency / frequency));
         if let Some(&probe) = self.probes.iter().find(is_near) {
             return probe;
         }
-        let probe = Probe::run(frequency, patience, self.states, implicit, control);
+        let probe = FrequencyProbe::run(frequency, patience, self.states, implicit, control);
         self.probes.push(probe);
         probe
     }

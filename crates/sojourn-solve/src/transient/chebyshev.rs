@@ -9,7 +9,7 @@
 use std::f64::consts::PI;
 
 use super::implicit::Implicit;
-use super::stepping::{Scheme, Taken};
+use super::stepping::{Scheme, StepResult};
 use crate::Control;
 use crate::vector::{sum_by, update};
 
@@ -81,12 +81,12 @@ impl Scheme for Chebyshev<'_> {
         }
     }
 
-    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<Taken> {
+    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<StepResult> {
         let h =
             self.implicit
                 .prepare(length / RATIO, |h| RATIOS.contains(&(length / h)), control)?;
         let [exponential, mean] = self.series(length / h);
-        let mut taken = Taken {
+        let mut taken = StepResult {
             x: vec![0.0; x.len()],
             integral: vec![0.0; x.len()],
             error: vec![0.0; x.len()],

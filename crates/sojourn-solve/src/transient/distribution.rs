@@ -4,8 +4,8 @@ use super::bandwidth::Bandwidth;
 use super::implicit::Implicit;
 use super::stepping::Stepper;
 
-use super::{Transient, TransientMethod, dense, inversion, method, uniformization};
-use crate::{Accuracy, Chain, Control, SolveError, Weights};
+use super::{Transient, choice, dense, inversion, uniformization};
+use crate::{Accuracy, Chain, Control, Operator, SolveError, TransientMethod, Weights};
 
 /// The rounding of an inversion is above this.
 const FINEST_INVERSION: f64 = 1e-10;
@@ -16,15 +16,16 @@ impl Transient {
     ///
     /// The floor of `want` is the probability that may be left out.
     pub fn distribution(
-        chain: &Chain,
+        chain: impl Into<Chain<dyn Operator>>,
         time: f64,
         want: Accuracy,
         control: &Control,
     ) -> Result<[Weights; 2], SolveError> {
         use TransientMethod::*;
+        let chain = &chain.into();
         let states = chain.generator.states();
         control.afford("the distribution", 32 * states)?;
-        let methods = method::candidates(&chain.generator, time, 1, want.relative, control)?;
+        let methods = choice::candidates(&*chain.generator, time, 1, want.relative, control)?;
         if time == 0.0 {
             return Ok([chain.start(), vec![0.0; states]].map(Weights::exact));
         }
@@ -42,9 +43,10 @@ impl Transient {
             return Ok(found);
         }
         match *method.unwrap_or(&Krylov) {
-            Uniformization => Ok(uniformization::Uniformization::new(chain, &[], control)
-                .distribution(time, want.floor, control)),
-            Squaring => Ok(dense(chain, time, control)),
+            Uniformization => Ok(uniformization::distribution(
+                chain, time, want.floor, control,
+            )),
+            Squaring => dense(chain, time, control),
             Aggregation => Err(SolveError::Unsuited {
                 method: Aggregation.name(),
                 what: "the probability of each marking",
@@ -61,7 +63,7 @@ fn is_within(weights: &Weights, relative: f64, floor: f64) -> bool {
 
 /// The stepper, and the result of an inversion if the chain oscillates for long.
 fn prepare<'a>(
-    chain: &'a Chain,
+    chain: &'a Chain<dyn Operator>,
     method: TransientMethod,
     time: f64,
     control: &Control,
@@ -84,7 +86,7 @@ fn prepare<'a>(
 
 /// Marches more finely each round, until every probability is good enough.
 fn march(
-    chain: &Chain,
+    chain: &Chain<dyn Operator>,
     method: TransientMethod,
     time: f64,
     want: Accuracy,

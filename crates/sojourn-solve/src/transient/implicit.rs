@@ -55,6 +55,7 @@ impl<'a> Implicit<'a> {
 
     /// `b (I - h Q)^-1`, for the `h` that was prepared last.
     pub fn resolve(&self, b: &[f64]) -> Vec<f64> {
+        sojourn_base::checkpoint();
         self.shape
             .solve(self.generator, &self.factors[self.factors.len() - 1], b)
     }

@@ -3,13 +3,11 @@
 mod aggregation;
 mod bandwidth;
 mod chebyshev;
+mod choice;
 mod distribution;
 mod enclosure;
-mod frontier;
 mod implicit;
 mod inversion;
-mod method;
-pub(crate) mod poisson;
 mod rkf45;
 mod series;
 mod squaring;
@@ -21,12 +19,17 @@ mod uniformization;
 
 use bandwidth::Bandwidth;
 use implicit::Implicit;
-pub use method::TransientMethod;
+
 use stepping::Stepper;
-use uniformization::Uniformization;
+use uniformization::RewardPass;
 
 use crate::vector::dot;
-use crate::{Chain, Control, Expectation, Shortfall, SolveError, Weights};
+use crate::{
+    Chain, Control, Expectation, Operator, Shortfall, SolveError, TransientMethod, Weights,
+};
+
+// SHIM
+pub(crate) use crate::uniformization as poisson;
 
 /// Which part of time a request is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,9 +54,7 @@ pub struct Request {
 /// The answer to a [`Request`].
 #[derive(Clone, Copy, Debug)]
 pub struct Reply {
-    /// The value with its error.
     pub expectation: Expectation,
-    /// The method that found it.
     pub method: TransientMethod,
     /// Why asking for more would not help.
     pub shortfall: Option<Shortfall>,
@@ -62,26 +63,26 @@ pub struct Reply {
 /// Answers any number of requests on one chain, in one pass where it can.
 #[derive(Debug)]
 pub struct Transient {
-    chain: Chain,
+    chain: Chain<dyn Operator>,
     rewards: Vec<Vec<f64>>,
     requests: Vec<Request>,
     tolerance: f64,
     replies: Vec<Option<Reply>>,
     /// The methods that have done what they can.
     spent: Vec<TransientMethod>,
-    pass: Option<Uniformization>,
+    pass: Option<RewardPass>,
 }
 
 impl Transient {
     /// The problem, for results within about `tolerance`. No reward is negative.
     pub fn new(
-        chain: &Chain,
+        chain: impl Into<Chain<dyn Operator>>,
         rewards: Vec<Vec<f64>>,
         requests: Vec<Request>,
         tolerance: f64,
     ) -> Self {
         Self {
-            chain: chain.clone(),
+            chain: chain.into(),
             rewards,
             replies: vec![None; requests.len()],
             requests,
@@ -98,7 +99,7 @@ impl Transient {
         absolute: f64,
         control: &Control,
     ) -> Result<Vec<Reply>, SolveError> {
-        let want = Want { relative, absolute };
+        let want = Tolerance { relative, absolute };
         let mut failure = None;
         loop {
             let open: Vec<usize> = (0..self.requests.len())
@@ -106,8 +107,8 @@ impl Transient {
                 .collect();
             let times = self.times(&open);
             let Some(&horizon) = times.last() else { break };
-            let methods = match method::candidates(
-                &self.chain.generator,
+            let methods = match choice::candidates(
+                &*self.chain.generator,
                 horizon,
                 times.len(),
                 self.tolerance,
@@ -149,7 +150,7 @@ impl Transient {
         })
     }
 
-    fn is_open(&self, index: usize, want: Want) -> bool {
+    fn is_open(&self, index: usize, want: Tolerance) -> bool {
         self.replies[index].is_none_or(|reply| {
             let is_final = reply.method == TransientMethod::Squaring
                 || reply.method == TransientMethod::Aggregation;
@@ -172,7 +173,7 @@ impl Transient {
         &mut self,
         method: TransientMethod,
         open: &[usize],
-        want: Want,
+        want: Tolerance,
         control: &Control,
     ) -> Result<(), SolveError> {
         let requests: Vec<Request> = open.iter().map(|&index| self.requests[index]).collect();
@@ -181,14 +182,14 @@ impl Transient {
                 aggregation::solve(&self.chain, &self.rewards, &requests, control)?
             }
             TransientMethod::Uniformization => {
-                let pass = self.pass.get_or_insert_with(|| {
-                    Uniformization::new(&self.chain, &self.rewards, control)
-                });
+                let pass = self
+                    .pass
+                    .get_or_insert_with(|| RewardPass::new(&self.chain, &self.rewards, control));
                 pass.solve(&self.rewards, &requests, want, control)?
             }
             TransientMethod::Squaring => {
                 for time in self.times(open) {
-                    self.weigh(open, method, time, &dense(&self.chain, time, control));
+                    self.weigh(open, method, time, &dense(&self.chain, time, control)?);
                 }
                 return Ok(());
             }
@@ -212,7 +213,7 @@ impl Transient {
         &mut self,
         method: TransientMethod,
         open: &[usize],
-        want: Want,
+        want: Tolerance,
         control: &Control,
     ) -> Result<(), SolveError> {
         let chain = self.chain.clone();
@@ -333,22 +334,26 @@ impl Transient {
     }
 }
 
-fn dense(chain: &Chain, time: f64, control: &Control) -> [Weights; 2] {
-    if control.certify {
-        enclosure::solve(chain, time)
-    } else {
-        squaring::solve(chain, time, control)
+fn dense(
+    chain: &Chain<dyn Operator>,
+    time: f64,
+    control: &Control,
+) -> Result<[Weights; 2], SolveError> {
+    if !control.certify {
+        return Ok(squaring::solve(chain, time, control));
     }
+    let generator = (chain.generator.entries()).ok_or(SolveError::needs_entries(squaring::NAME))?;
+    Ok(enclosure::solve(generator, &chain.start(), time))
 }
 
 /// An error is small enough if it is within either.
 #[derive(Clone, Copy, Debug)]
-struct Want {
+struct Tolerance {
     relative: f64,
     absolute: f64,
 }
 
-impl Want {
+impl Tolerance {
     fn allowed(self, value: f64) -> f64 {
         self.absolute.max(self.relative * value)
     }

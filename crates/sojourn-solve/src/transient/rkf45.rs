@@ -3,8 +3,8 @@
 //! It goes on with the result of order 5. It is stable only for steps below about three times the
 //! shortest mean sojourn, so it does not suit stiff chains.
 
-use super::stepping::{Scheme, Taken, combine};
-use crate::{Control, Generator, vector};
+use super::stepping::{Scheme, StepResult, combine};
+use crate::{Control, Operator, vector};
 
 const STAGES: [&[f64]; 6] = [
     &[],
@@ -38,18 +38,16 @@ const DIFFERENCE: [f64; 6] = [
     2.0 / 55.0,
 ];
 
-pub(super) struct Rkf45<'a>(pub &'a Generator);
+pub(super) struct Rkf45<'a>(pub &'a dyn Operator);
 
 impl Rkf45<'_> {
     /// `x Q`.
     fn slope(&self, x: &[f64]) -> Vec<f64> {
         let mut slope = vec![0.0; x.len()];
-        vector::map_chunks(&mut slope, |states, slope| {
-            self.0.inflows(x, states.start, slope);
-            slope
-                .iter_mut()
-                .zip(states)
-                .for_each(|(slope, state)| *slope -= x[state] * self.0.exits()[state]);
+        self.0.product(x, &mut slope, &|states, slope| {
+            let exits = self.0.exit_rates(states.clone());
+            let each = slope.iter_mut().zip(&x[states]).zip(&*exits);
+            each.for_each(|((slope, x), exit)| *slope -= x * exit);
         });
         slope
     }
@@ -65,7 +63,7 @@ impl Scheme for Rkf45<'_> {
         f64::INFINITY
     }
 
-    fn step(&mut self, x: &[f64], length: f64, _: &Control) -> Option<Taken> {
+    fn step(&mut self, x: &[f64], length: f64, _: &Control) -> Option<StepResult> {
         let weighted = |weights: &[f64], vectors: &[Vec<f64>]| {
             combine(
                 x.len(),
@@ -83,7 +81,7 @@ impl Scheme for Rkf45<'_> {
             slopes.push(self.slope(&point));
             points.push(point);
         }
-        Some(Taken {
+        Some(StepResult {
             x: moved(&FIFTH_ORDER, &slopes),
             integral: weighted(&FIFTH_ORDER, &points),
             error: weighted(&DIFFERENCE, &slopes),

@@ -2,7 +2,7 @@
 
 /// `α P^k r` for the steps so far.
 #[derive(Debug)]
-pub(super) struct Series {
+pub(super) struct RewardSeries {
     pub largest: f64,
     expected: Vec<f64>,
     /// The sum of those before each step.
@@ -11,7 +11,7 @@ pub(super) struct Series {
     lost: f64,
 }
 
-impl Series {
+impl RewardSeries {
     pub fn new(largest: f64) -> Self {
         Self {
             largest,

@@ -10,21 +10,21 @@
 
 use sojourn_base::Guarantee;
 
-use super::TransientMethod;
 use super::bandwidth::Bandwidth;
 use super::chebyshev::{Chebyshev, SMOOTH};
 use super::implicit::Implicit;
 use super::rkf45::Rkf45;
 use super::tr_bdf2::TrBdf2;
+use crate::uniformization::Uniformized;
 use crate::vector::{total, update};
 use crate::weights::Slack;
-use crate::{Chain, Control, Progress, Shortfall, SolveError, Weights};
+use crate::{Chain, Control, Operator, Progress, Shortfall, SolveError, TransientMethod, Weights};
 
 /// The most halvings of an interval.
 const FINEST_CUT: u32 = 120;
 
 /// What one step gives.
-pub(super) struct Taken {
+pub(super) struct StepResult {
     pub x: Vec<f64>,
     /// The integral of the solution over the step.
     pub integral: Vec<f64>,
@@ -41,18 +41,18 @@ pub(super) trait Scheme {
     fn longest_step(&self, frequency: f64, time: f64) -> f64;
 
     /// `None` if the step is beyond the range of doubles.
-    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<Taken>;
+    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<StepResult>;
 }
 
 pub(super) struct Stepper<'a> {
-    chain: &'a Chain,
+    chain: &'a Chain<dyn Operator>,
     method: TransientMethod,
     scheme: Box<dyn Scheme + 'a>,
     bandwidth: Bandwidth,
 }
 
 /// How closely one march follows the solution.
-struct Fineness {
+struct StepControl {
     /// The local error of a state, relative to its probability plus `floor`.
     tolerance: f64,
     floor: f64,
@@ -68,7 +68,7 @@ impl<'a> Stepper<'a> {
     ///
     /// For `krylov`, it lends its factors and the bandwidth to `invert` before any step.
     pub fn new(
-        chain: &'a Chain,
+        chain: &'a Chain<dyn Operator>,
         method: TransientMethod,
         times: &[f64],
         control: &Control,
@@ -78,7 +78,8 @@ impl<'a> Stepper<'a> {
         control.afford(method.name(), 160 * generator.states())?;
         let mut bandwidth = Bandwidth::of(generator);
         let mut probed = |kept| {
-            let mut implicit = Implicit::new(generator, kept, control)?;
+            let entries = (generator.entries()).ok_or(SolveError::needs_entries(method.name()))?;
+            let mut implicit = Implicit::new(entries, kept, control)?;
             for &time in times.iter().rev() {
                 bandwidth.narrow(time, SMOOTH, &mut implicit, control);
             }
@@ -103,7 +104,7 @@ impl<'a> Stepper<'a> {
 
     /// Whether the bandwidth allows a march to `time` within the limit on steps.
     pub fn can_reach(&self, time: f64, control: &Control) -> bool {
-        time <= self.longest_step(time) * self.fineness(1.0, 0, control).most_steps as f64
+        time <= self.longest_step(time) * self.limits(1.0, 0, control).most_steps as f64
     }
 
     fn longest_step(&self, time: f64) -> f64 {
@@ -122,7 +123,7 @@ impl<'a> Stepper<'a> {
         }
     }
 
-    fn fineness(&self, relative: f64, round: u32, control: &Control) -> Fineness {
+    fn limits(&self, relative: f64, round: u32, control: &Control) -> StepControl {
         let generator = &self.chain.generator;
         let affordable =
             20_000_000_000 / (generator.edges() + 20 * generator.states() + 4000) as u64;
@@ -137,7 +138,7 @@ impl<'a> Stepper<'a> {
                 )
             }
         };
-        Fineness {
+        StepControl {
             tolerance,
             floor,
             least_cut: 2 * round,
@@ -154,8 +155,8 @@ impl<'a> Stepper<'a> {
         control: &Control,
         mut visit: impl FnMut(f64, [Weights; 2]),
     ) -> Result<bool, SolveError> {
-        let mut fineness = self.fineness(relative, round, control);
-        let least_cut = fineness.least_cut;
+        let mut limits = self.limits(relative, round, control);
+        let least_cut = limits.least_cut;
         let mut longest: Vec<f64> = times.iter().map(|&time| self.longest_step(time)).collect();
         (1..longest.len())
             .rev()
@@ -167,7 +168,7 @@ impl<'a> Stepper<'a> {
         for (index, &time) in times.iter().enumerate() {
             if time > now {
                 let cut = ((time - now) / longest[index]).log2().ceil() as u32;
-                fineness.least_cut = cut.clamp(least_cut, FINEST_CUT);
+                limits.least_cut = cut.clamp(least_cut, FINEST_CUT);
                 let progress = Progress::Stepping {
                     method: self.method.name(),
                     done: index as u64,
@@ -177,19 +178,19 @@ impl<'a> Stepper<'a> {
                     &mut tracks,
                     time - now,
                     &mut length,
-                    &fineness,
+                    &limits,
                     progress,
                     control,
                 ) {
                     Some(taken) => steps += taken,
                     None if round > 0 || control.transient_method.is_none() => return Ok(false),
                     None => {
-                        let rate = super::uniformization::rate(&self.chain.generator);
+                        let rate = Uniformized::new(&*self.chain.generator).rate;
                         return Err(SolveError::TooManySteps {
                             method: self.method.name(),
                             time,
                             rate,
-                            steps: fineness.most_steps as f64,
+                            steps: limits.most_steps as f64,
                         });
                     }
                 }
@@ -207,7 +208,7 @@ impl<'a> Stepper<'a> {
             let unseen = if self.method == TransientMethod::Krylov || time == 0.0 {
                 0.0
             } else {
-                fineness.floor * fineness.tolerance
+                limits.floor * limits.tolerance
             };
             visit(
                 time,
@@ -241,24 +242,24 @@ impl<'a> Stepper<'a> {
         [coarse, fine]: &mut [Track; 2],
         interval: f64,
         length: &mut f64,
-        fineness: &Fineness,
+        limits: &StepControl,
         progress: Progress,
         control: &Control,
     ) -> Option<u64> {
-        if 2.0_f64.powi(fineness.least_cut as i32) > fineness.most_steps as f64 {
+        if 2.0_f64.powi(limits.least_cut as i32) > limits.most_steps as f64 {
             return None;
         }
         let mut cut =
-            ((interval / *length).log2().round() as u32).clamp(fineness.least_cut, FINEST_CUT);
+            ((interval / *length).log2().round() as u32).clamp(limits.least_cut, FINEST_CUT);
         // Counted in the finest steps, so that the interval ends exactly.
         let mut position = 0_u128;
         // A longer step is tried after `patience` easy ones, which grows when such a try fails.
         let (mut easy, mut patience, mut just_grew) = (0, 1_u64, false);
-        for steps in 1..=fineness.most_steps {
+        for steps in 1..=limits.most_steps {
             control.report(progress);
             *length = interval / 2.0_f64.powi(cut as i32);
             let taken = self.scheme.step(&coarse[0], *length, control)?;
-            let excess = excess(&taken, &coarse[0], fineness);
+            let excess = excess(&taken, &coarse[0], limits);
             if excess > 1.0 {
                 patience *= if std::mem::take(&mut just_grew) { 4 } else { 1 };
                 cut =
@@ -268,7 +269,8 @@ impl<'a> Stepper<'a> {
             }
             follow(coarse, taken);
             for _ in 0..2 {
-                follow_step(fine, &mut *self.scheme, *length / 2.0, control)?;
+                let half = self.scheme.step(&fine[0], *length / 2.0, control)?;
+                follow(fine, half);
             }
             position += 1 << (FINEST_CUT - cut);
             if position == 1 << FINEST_CUT {
@@ -280,7 +282,7 @@ impl<'a> Stepper<'a> {
                 0
             };
             just_grew = easy >= patience
-                && cut > fineness.least_cut
+                && cut > limits.least_cut
                 && position.trailing_zeros() > FINEST_CUT - cut;
             if just_grew {
                 (cut, easy, patience) = (cut - 1, 0, patience.div_ceil(2));
@@ -290,28 +292,17 @@ impl<'a> Stepper<'a> {
     }
 }
 
-fn follow_step(
-    track: &mut Track,
-    scheme: &mut dyn Scheme,
-    length: f64,
-    control: &Control,
-) -> Option<()> {
-    let taken = scheme.step(&track[0], length, control)?;
-    follow(track, taken);
-    Some(())
-}
-
-fn follow([x, times]: &mut Track, taken: Taken) {
+fn follow([x, times]: &mut Track, taken: StepResult) {
     *x = taken.x;
     update(times, &taken.integral, |sum, more| sum + more);
 }
 
 /// How many times too large the local error is.
-fn excess(taken: &Taken, before: &[f64], fineness: &Fineness) -> f64 {
+fn excess(taken: &StepResult, before: &[f64], limits: &StepControl) -> f64 {
     let sizes = before
         .iter()
         .zip(&taken.x)
-        .map(|(before, after)| before.abs().max(after.abs()).min(1.0) + fineness.floor);
+        .map(|(before, after)| before.abs().max(after.abs()).min(1.0) + limits.floor);
     let ratios = taken
         .error
         .iter()
@@ -320,7 +311,7 @@ fn excess(taken: &Taken, before: &[f64], fineness: &Fineness) -> f64 {
     ratios
         .map(|ratio| if ratio.is_nan() { f64::INFINITY } else { ratio })
         .fold(0.0, f64::max)
-        / fineness.tolerance
+        / limits.tolerance
 }
 
 /// `Σ factor * vector`.

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::reference::{MILD, STIFF, ring, units};
+use crate::uniformization::{Powers, Uniformized};
 
 /// The largest relative error, true and reported, of the first unit's unavailability and downtime.
 fn errors(rates: &[(f64, f64)], times: &[f64], control: &Control) -> (f64, f64) {
@@ -126,14 +127,12 @@ fn mass_that_is_dropped_stays_within_the_error() {
     assert!(errors(&rates, &[0.5, 7.0], &named(TransientMethod::Uniformization)).1 <= 1e-8);
 
     let chain = units(&rates);
-    let mut frontier = frontier::Frontier::new(&chain);
-    frontier.allow(1e-60, 10);
-    let (mut x, mut next) = (chain.start(), vec![0.0; 1 << rates.len()]);
+    let mut powers = Powers::new(&*chain.generator, chain.start());
+    powers.may_drop(1e-60, 10);
     for _ in 0..10 {
-        frontier.advance(&chain.generator, 20.0, &x, &mut next, |_, _| ());
-        std::mem::swap(&mut x, &mut next);
+        powers.advance(Uniformized::with_rate(&*chain.generator, 20.0), |_, _| ());
     }
-    assert!(frontier.dropped > 0.0 && frontier.dropped <= 1e-60);
+    assert!(powers.dropped() > 0.0 && powers.dropped() <= 1e-60);
 }
 
 #[test]
@@ -142,7 +141,7 @@ fn the_bandwidth_covers_what_is_left_of_a_cycle_and_little_more() {
     for (phases, time) in [(40, 30.0), (300, 5.0), (300, 400.0), (2000, 200.0)] {
         let generator = ring(phases).generator;
         let mut implicit = Implicit::new(&generator, 1, control).unwrap();
-        let mut bandwidth = Bandwidth::of(&generator);
+        let mut bandwidth = Bandwidth::of(&*generator);
         bandwidth.narrow(time, chebyshev::SMOOTH, &mut implicit, control);
         // The eigenvalues of the ring are `phases (exp(iθ) - 1)`, and this one leaves `exp(-36)`.
         let edge = phases as f64 * (1.0 - 36.0 / time / phases as f64).acos().sin();

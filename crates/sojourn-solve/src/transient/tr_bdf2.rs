@@ -8,7 +8,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use super::implicit::Implicit;
-use super::stepping::{Scheme, Taken, combine};
+use super::stepping::{Scheme, StepResult, combine};
 use crate::Control;
 
 const D: f64 = 1.0 - FRAC_1_SQRT_2;
@@ -36,13 +36,13 @@ impl Scheme for TrBdf2<'_> {
         8.0 / frequency / (frequency * time).cbrt()
     }
 
-    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<Taken> {
+    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<StepResult> {
         let h = self.0.prepare(D * length, |h| h == D * length, control)?;
         let mut powers = vec![self.0.resolve(x)];
         (0..3).for_each(|k| powers.push(self.0.resolve(&powers[k])));
         let polynomial =
             |coefficients: [f64; 4]| combine(x.len(), coefficients.into_iter().zip(&powers));
-        Some(Taken {
+        Some(StepResult {
             x: polynomial(STEP),
             integral: polynomial(INTEGRAL.map(|c| h * c)),
             error: polynomial(ERROR),

@@ -11,21 +11,19 @@
 //! plus a little mass, then `j m` steps change none by more than `j` times that. Once this bounds
 //! all the steps that are left, the last `m` are taken to repeat. A false plateau cannot pass that
 //! test, since its small drift is multiplied by the steps that remain.
-//!
-//! A large chain is stepped only where its mass is: see [`Frontier`].
 
 use rayon::prelude::*;
-
 use sojourn_base::Guarantee;
 
-use super::frontier::{FLUSH, Frontier, step};
-use super::poisson::Poisson;
-use super::series::Series;
-use super::{Request, Span, TransientMethod, Want};
-
+use super::series::RewardSeries;
+use super::{Request, Span, Tolerance};
+use crate::uniformization::{FLUSH, Poisson, Powers, Uniformized};
 use crate::vector::{self, CHUNK, largest, sum_by};
 use crate::weights::Slack;
-use crate::{Chain, Control, Expectation, Generator, Progress, Shortfall, SolveError, Weights};
+use crate::{
+    Chain, Control, Expectation, Operator, Progress, Shortfall, SolveError, TransientMethod,
+    Weights,
+};
 
 const NAME: &str = TransientMethod::Uniformization.name();
 
@@ -38,11 +36,6 @@ const PERIOD: u64 = 240;
 /// On a chain this small, going on to the last digit costs nothing.
 const SMALL: usize = 2000;
 
-/// `Λ`. It is a little above the highest exit rate, so that `Λ - q` does not cancel.
-pub(super) fn rate(generator: &Generator) -> f64 {
-    (1.002 * largest(generator.exits())).max(1e-290)
-}
-
 /// The relative error that rounding leaves.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rounding {
@@ -51,9 +44,9 @@ pub(super) struct Rounding {
 }
 
 impl Rounding {
-    pub fn new(generator: &Generator, control: &Control) -> Self {
+    pub fn new(operator: &dyn Operator, control: &Control) -> Self {
         let worst = if control.certify {
-            generator.balance_error() + f64::EPSILON
+            operator.balance_error() + f64::EPSILON
         } else {
             0.0
         };
@@ -76,37 +69,36 @@ struct Drift {
 }
 
 #[derive(Debug)]
-pub(super) struct Uniformization {
-    chain: Chain,
+pub(super) struct RewardPass {
+    chain: Chain<dyn Operator>,
     rate: f64,
     rounding: Rounding,
-    series: Vec<Series>,
-    /// `α P^step`, and room for the next.
-    x: [Vec<f64>; 2],
-    step: u64,
-    frontier: Frontier,
-    /// For each reward that few states earn, those states in order with what they earn.
-    earners: Vec<Option<Vec<(u32, f64)>>>,
+    series: Vec<RewardSeries>,
+    powers: Powers,
+    earners: Vec<Earners>,
 }
 
-impl Uniformization {
-    pub fn new(chain: &Chain, rewards: &[Vec<f64>], control: &Control) -> Self {
-        let generator = &chain.generator;
+impl RewardPass {
+    pub fn new(chain: &Chain<dyn Operator>, rewards: &[Vec<f64>], control: &Control) -> Self {
+        let operator = &*chain.generator;
         let mut pass = Self {
             series: rewards
                 .iter()
-                .map(|reward| Series::new(largest(reward)))
+                .map(|reward| RewardSeries::new(largest(reward)))
                 .collect(),
-            x: [chain.start(), vec![0.0; generator.states()]],
-            rate: rate(generator),
-            rounding: Rounding::new(generator, control),
+            powers: Powers::new(operator, chain.start()),
+            rate: Uniformized::new(operator).rate,
+            rounding: Rounding::new(operator, control),
             chain: chain.clone(),
-            step: 0,
-            frontier: Frontier::new(chain),
             earners: rewards.iter().map(|reward| earners(reward)).collect(),
         };
-        let products = vector::map_ranges(pass.x[0].len(), |states| {
-            products(rewards, &pass.earners, states.start, &pass.x[0][states])
+        let products = vector::map_ranges(operator.states(), |states| {
+            products(
+                rewards,
+                &pass.earners,
+                states.start,
+                &pass.powers.current()[states],
+            )
         });
         pass.record(&products);
         pass
@@ -117,7 +109,7 @@ impl Uniformization {
         &mut self,
         rewards: &[Vec<f64>],
         requests: &[Request],
-        want: Want,
+        want: Tolerance,
         control: &Control,
     ) -> Result<Vec<Expectation>, SolveError> {
         let horizon = requests
@@ -132,10 +124,10 @@ impl Uniformization {
         let mut total = (mean + 5.0 * mean.sqrt()) as u64;
         let scale = horizon.max(1.0) * self.series.iter().fold(1.0, |most, s| s.largest.max(most));
         let may_drop = want.absolute.min(NEGLIGIBLE) / 8.0 / scale;
-        if self.frontier.dropped > may_drop {
+        if self.powers.dropped() > may_drop {
             *self = Self::new(&self.chain, rewards, control);
         }
-        self.frontier.allow(may_drop, 2 * total + 1000);
+        self.powers.may_drop(may_drop, 2 * total + 1000);
         let mut times: Vec<f64> = requests.iter().map(|request| request.time).collect();
         times.sort_by(f64::total_cmp);
         times.dedup();
@@ -148,14 +140,14 @@ impl Uniformization {
             .map(|&time| Poisson::new(self.mean(time)))
             .collect();
         let counts = |request: Request| &counts[times.partition_point(|&time| time < request.time)];
-        let steady = Want {
+        let steady = Tolerance {
             relative: want.relative / 8.0,
             absolute: want.absolute / 8.0 / horizon.max(1.0),
         };
         if let Some(drift) = self.run_to(total, rewards, Some(steady), control) {
             (control.explain)(format_args!(
                 "the chain is steady enough after {} of {total} steps",
-                self.step
+                self.powers.step
             ));
             return Ok(requests
                 .par_iter()
@@ -188,7 +180,7 @@ impl Uniformization {
                     (rest > (relative * answer.value).max(want.absolute / 2.0)).then_some(index),
                 );
             }
-            total = self.step + 2 + (0.4 * mean.sqrt()) as u64;
+            total = self.powers.step + 2 + (0.4 * mean.sqrt()) as u64;
         }
         Ok(answers)
     }
@@ -198,100 +190,58 @@ impl Uniformization {
         &mut self,
         total: u64,
         rewards: &[Vec<f64>],
-        steady: Option<Want>,
+        steady: Option<Tolerance>,
         control: &Control,
     ) -> Option<Drift> {
         let steady = steady.filter(|_| {
             !self.rounding.proven && self.chain.generator.edges() as f64 * total as f64 > 1e7
         });
         let mut before = Vec::new();
-        while self.step < total {
+        while self.powers.step < total {
             self.advance(rewards);
-            if self.step.is_multiple_of(16) {
-                (control.progress)(Progress::Stepping {
+            if self.powers.step.is_multiple_of(16) {
+                control.report(Progress::Stepping {
                     method: NAME,
-                    done: self.step,
+                    done: self.powers.step,
                     total,
                 });
             }
-            if let Some(want) = steady
-                .filter(|_| self.step.is_multiple_of(PERIOD) && self.step + 2 * PERIOD < total)
-            {
+            if let Some(want) = steady.filter(|_| {
+                self.powers.step.is_multiple_of(PERIOD) && self.powers.step + 2 * PERIOD < total
+            }) {
                 if !before.is_empty()
                     && let Some(drift) = self.drift(&before, total, want)
                 {
                     return Some(drift);
                 }
-                before.clone_from(&self.x[0]);
+                self.powers.current().clone_into(&mut before);
             }
         }
         None
     }
 
     /// The drift from here on, if it is within `want` for every reward.
-    fn drift(&self, before: &[f64], total: u64, want: Want) -> Option<Drift> {
+    fn drift(&self, before: &[f64], total: u64, want: Tolerance) -> Option<Drift> {
         // The Poisson weights end within 40 standard deviations.
-        let periods =
-            ((total - self.step) as f64 + 40.0 * (total as f64).sqrt()) / PERIOD as f64 + 2.0;
+        let periods = ((total - self.powers.step) as f64 + 40.0 * (total as f64).sqrt())
+            / PERIOD as f64
+            + 2.0;
         let share = want.relative / periods;
-        let excess = self.x[0]
+        let excess = self
+            .powers
+            .current()
             .iter()
             .zip(before)
             .map(|(now, before)| ((now - before).abs() - share * before).max(0.0));
         let drift = Drift {
             relative: want.relative.exp_m1(),
-            mass: periods * (excess.sum::<f64>() + self.frontier.dropped),
+            mass: periods * (excess.sum::<f64>() + self.powers.dropped()),
         };
-        let small = |series: &Series| {
-            drift.mass * series.largest <= want.allowed(series.at(self.step as usize, 0) / 2.0)
+        let small = |series: &RewardSeries| {
+            drift.mass * series.largest
+                <= want.allowed(series.at(self.powers.step as usize, 0) / 2.0)
         };
         self.series.iter().all(small).then_some(drift)
-    }
-
-    /// The probabilities at `time` and the mean times up to it, for steps that leave out `tail`.
-    pub fn distribution(mut self, time: f64, tail: f64, control: &Control) -> [Weights; 2] {
-        let mean = (self.rate * time).max(LEAST_MEAN);
-        let poisson = Poisson::new(mean);
-        let mut counts = poisson.counts();
-        let total = counts
-            .find(|&k| poisson.instant(k).1.max(poisson.cumulative(k).1 / mean) <= tail)
-            .unwrap_or(counts.end);
-        let mut sums = [vec![0.0; self.x[0].len()], vec![0.0; self.x[0].len()]];
-        loop {
-            let weights = [
-                poisson.instant(self.step).0,
-                poisson.cumulative(self.step).0 / mean * time,
-            ];
-            for (sum, weight) in sums
-                .iter_mut()
-                .zip(weights)
-                .filter(|(_, weight)| *weight > 0.0)
-            {
-                vector::map_chunks(sum, |states, sum| {
-                    sum.iter_mut()
-                        .zip(&self.x[0][states])
-                        .for_each(|(sum, x)| *sum += weight * x)
-                });
-            }
-            if self.step >= total {
-                break;
-            }
-            self.advance(&[]);
-            (control.progress)(Progress::Stepping {
-                method: NAME,
-                done: self.step,
-                total,
-            });
-        }
-        let [at, up_to] = sums;
-        [(at, 1.0), (up_to, time)].map(|(values, scale)| Weights {
-            values,
-            relative: 1.5 * self.rounding.after(total as f64 + 20.0),
-            slack: Slack::Uniform(scale * (tail + 2.0 * LEAST_MEAN)),
-            guarantee: Guarantee::bound_if(self.rounding.proven),
-            methods: vec![NAME],
-            shortfall: Some(Shortfall::Rounding),
-        })
     }
 
     fn mean(&self, time: f64) -> f64 {
@@ -311,19 +261,19 @@ impl Uniformization {
     ) -> (Expectation, f64) {
         let series = &self.series[reward];
         let mean = self.mean(time);
-        let (weights, unit, scale): (fn(&Poisson, u64) -> _, _, _) = match span {
-            Span::Instant => (Poisson::instant, 1.0, 1.0),
-            Span::Cumulative => (Poisson::cumulative, mean.max(LEAST_MEAN), time),
+        let (unit, scale) = match span {
+            Span::Instant => (1.0, 1.0),
+            Span::Cumulative => (mean.max(LEAST_MEAN), time),
         };
         let (last, period) = if drift.is_some() {
             (poisson.counts().end, PERIOD as usize)
         } else {
-            (self.step, 0)
+            (self.powers.step, 0)
         };
         let [first, end] =
             [poisson.counts().start, poisson.counts().end].map(|k| k.min(last + 1) as usize);
         let window = sum_by(first..end, &|k| {
-            weights(poisson, k as u64).0 * series.at(k, period)
+            poisson.weights(span, k as u64).0 * series.at(k, period)
         });
         let before = if span == Span::Cumulative {
             series.before(first, period)
@@ -331,7 +281,7 @@ impl Uniformization {
             0.0
         };
         let value = (before + window) / unit * scale;
-        let rest = weights(poisson, last).1 / unit * scale * series.largest;
+        let rest = poisson.weights(span, last).1 / unit * scale * series.largest;
         // Steps far beyond the mean, which other requests needed, hardly round this sum.
         let weighty = if self.rounding.proven {
             f64::INFINITY
@@ -344,43 +294,29 @@ impl Uniformization {
         let lost = if mean == LEAST_MEAN {
             2.0 * mean
         } else {
-            (1e20 * FLUSH + 2.0 * self.frontier.dropped).min(mean)
+            (1e20 * FLUSH + 2.0 * self.powers.dropped()).min(mean)
         };
         // The drift counts only in the steps that were not taken.
-        let beyond = weights(poisson, self.step).1 / unit;
+        let beyond = poisson.weights(span, self.powers.step).1 / unit;
         let Drift { relative, mass } = drift.filter(|_| beyond > 0.0).unwrap_or_default();
         let error =
             rest + value * (rounding + relative) + (lost + mass * beyond) * scale * series.largest;
-        (
-            Expectation {
-                value,
-                magnitude: value,
-                error,
-                slack: 0.0,
-                guarantee: Guarantee::bound_if(self.rounding.proven),
-            },
-            rest,
-        )
+        let guarantee = Guarantee::bound_if(self.rounding.proven);
+        (Expectation::within(value, error, guarantee), rest)
     }
 
     fn advance(&mut self, rewards: &[Vec<f64>]) {
-        self.step += 1;
-        let [x, next] = &mut self.x;
-        if next.len() <= CHUNK {
-            // A tiny chain would spend most of a step on the bookkeeping below.
-            step(&self.chain.generator, self.rate, x, 0, next);
-            self.series
-                .iter_mut()
-                .zip(rewards)
-                .for_each(|(series, reward)| series.record(vector::dot(next, reward)));
-            return self.x.swap(0, 1);
+        let chain = Uniformized::with_rate(&*self.chain.generator, self.rate);
+        if self.powers.current().len() > CHUNK {
+            let digest = |first, x: &[f64]| products(rewards, &self.earners, first, x);
+            let products = self.powers.advance(chain, digest);
+            return self.record(&products);
         }
-        let products =
-            (self.frontier).advance(&self.chain.generator, self.rate, x, next, |first, x| {
-                products(rewards, &self.earners, first, x)
-            });
-        self.x.swap(0, 1);
-        self.record(&products);
+        // A tiny chain would spend most of a step on the lists of products.
+        self.powers.advance(chain, |_, _| ());
+        for (series, reward) in self.series.iter_mut().zip(rewards) {
+            series.record(vector::dot(self.powers.current(), reward));
+        }
     }
 
     /// Records the current step, given each chunk's products with the rewards.
@@ -391,7 +327,41 @@ impl Uniformization {
     }
 }
 
-fn earners(reward: &[f64]) -> Option<Vec<(u32, f64)>> {
+/// The probabilities at `time` and the mean times up to it, for steps that leave out `tail`.
+pub(super) fn distribution(
+    chain: &Chain<dyn Operator>,
+    time: f64,
+    tail: f64,
+    control: &Control,
+) -> [Weights; 2] {
+    let uniformized = Uniformized::new(&*chain.generator);
+    let mean = (uniformized.rate * time).max(LEAST_MEAN);
+    let poisson = Poisson::new(mean);
+    let is_last = |&k: &u64| poisson.instant(k).1.max(poisson.cumulative(k).1 / mean) <= tail;
+    let total = (poisson.counts().find(is_last)).unwrap_or(poisson.counts().end);
+    let [at, up_to] = uniformized.sums(chain.start(), total, |done| {
+        control.report(Progress::Stepping {
+            method: NAME,
+            done,
+            total,
+        });
+        [
+            poisson.instant(done).0,
+            poisson.cumulative(done).0 / mean * time,
+        ]
+    });
+    let rounding = Rounding::new(&*chain.generator, control);
+    [(at, 1.0), (up_to, time)].map(|(values, scale)| Weights {
+        values,
+        relative: 1.5 * rounding.after(total as f64 + 20.0),
+        slack: Slack::Uniform(scale * (tail + 2.0 * LEAST_MEAN)),
+        guarantee: Guarantee::bound_if(rounding.proven),
+        methods: vec![NAME],
+        shortfall: Some(Shortfall::Rounding),
+    })
+}
+
+fn earners(reward: &[f64]) -> Earners {
     let earners = (0..)
         .zip(reward.iter().copied())
         .filter(|entry| entry.1 > 0.0);
@@ -399,13 +369,8 @@ fn earners(reward: &[f64]) -> Option<Vec<(u32, f64)>> {
 }
 
 /// `Σ x r` over the states from `first` on, for each reward.
-fn products(
-    rewards: &[Vec<f64>],
-    earners: &[Option<Vec<(u32, f64)>>],
-    first: usize,
-    x: &[f64],
-) -> Vec<f64> {
-    let product = |(reward, earners): (&Vec<f64>, &Option<Vec<Earner>>)| {
+fn products(rewards: &[Vec<f64>], earners: &[Earners], first: usize, x: &[f64]) -> Vec<f64> {
+    let product = |(reward, earners): (&Vec<f64>, &Earners)| {
         let Some(earners) = earners else {
             return vector::dot(x, &reward[first..first + x.len()]);
         };
@@ -417,5 +382,5 @@ fn products(
     rewards.iter().zip(earners).map(product).collect()
 }
 
-/// A state with its reward.
-type Earner = (u32, f64);
+/// If few states earn a reward, those states in order with what they earn.
+type Earners = Option<Vec<(u32, f64)>>;

@@ -16,27 +16,27 @@ use crate::{Generator, vector};
 
 /// A state with this share of the mean flow may hide a whole mode, however small its probability.
 const BUSY: f64 = 1e-3;
-/// A state with this many times the flow of the way to it lies in a trap.
+/// A state with this many times the flow of the way to it lies behind a bottleneck.
 pub(super) const RISE: f64 = 16.0;
 
 /// The edges that the local searches may look at, for each edge of the chain.
 const EFFORT: usize = 20;
 
-/// What an iterate shows of the traps in a chain.
-pub(super) enum Traps {
-    /// About the number of jumps that it takes to leave the deepest.
+/// What an iterate shows of the bottlenecks in a chain.
+pub(super) enum Bottleneck {
+    /// About the number of jumps that it takes to cross the narrowest.
     Deepest(f64),
-    /// A state of this probability has not settled, and a trap may lie behind it. An iterate comes
-    /// down on a valley from above, so the trap may be far deeper than it looks.
+    /// A state of this probability has not settled, and a mode may lie behind it. An iterate comes
+    /// down on a valley from above, so the valley may be far deeper than it looks.
     Unsettled(f64),
 }
 
 /// Finds the largest ratio between the flow through a state and the narrowest edge on its widest path
 /// to the busiest state, or [`RISE`] if that is more. A state has settled if its flows balance to the
 /// fraction `balance`.
-pub(super) fn traps(generator: &Generator, x: &[f64], balance: f64) -> Traps {
+pub(super) fn bottleneck(generator: &Generator, x: &[f64], balance: f64) -> Bottleneck {
     let busy = BUSY * vector::dot(x, generator.exits()) / x.len() as f64;
-    let mut landscape = Landscape {
+    let mut flows = Flows {
         generator,
         x,
         settled: settled(generator, x, balance),
@@ -44,22 +44,22 @@ pub(super) fn traps(generator: &Generator, x: &[f64], balance: f64) -> Traps {
         busiest: 0,
     };
     let ranks = vector::map_ranges(x.len(), |states| {
-        states.map(|state| landscape.rank(state)).max()
+        states.map(|state| flows.rank(state)).max()
     });
-    landscape.busiest = ranks.into_iter().flatten().max().map_or(0, |rank| rank.1.0);
-    let depths = vector::map_ranges(x.len(), |states| landscape.deepest_among(states));
+    flows.busiest = ranks.into_iter().flatten().max().map_or(0, |rank| rank.1.0);
+    let depths = vector::map_ranges(x.len(), |states| flows.deepest_among(states));
     match depths
         .into_iter()
         .try_fold(1.0_f64, |deepest, depth| Some(deepest.max(depth?)))
     {
-        Some(depth) => Traps::Deepest(depth),
-        None => widest::traps(&landscape),
+        Some(depth) => Bottleneck::Deepest(depth),
+        None => widest::bottleneck(&flows),
     }
 }
 
 type Rank = (u64, Reverse<usize>);
 
-struct Landscape<'a> {
+struct Flows<'a> {
     generator: &'a Generator,
     x: &'a [f64],
     settled: Vec<bool>,
@@ -69,14 +69,14 @@ struct Landscape<'a> {
 }
 
 #[derive(Clone, Copy)]
-struct Way {
+struct FlowPath {
     /// The least flow on it.
     width: f64,
     /// Whether all its states have settled.
     is_settled: bool,
 }
 
-struct Search {
+struct PathSearch {
     /// The bits of a way's width, the rank of the state where it starts, and whether the rest has settled.
     open: BinaryHeap<(u64, Rank, bool)>,
     seen: HashSet<usize>,
@@ -84,7 +84,7 @@ struct Search {
     budget: usize,
 }
 
-impl Landscape<'_> {
+impl Flows<'_> {
     fn through(&self, state: usize) -> f64 {
         self.x[state] * self.generator.exits()[state]
     }
@@ -98,7 +98,7 @@ impl Landscape<'_> {
     /// they can run in parallel. `None` if they take too long, or if an unsettled state may matter.
     fn deepest_among(&self, states: std::ops::Range<usize>) -> Option<f64> {
         let budget = EFFORT * states.len() * self.generator.edges().div_ceil(self.x.len());
-        let mut search = Search {
+        let mut search = PathSearch {
             open: BinaryHeap::new(),
             seen: HashSet::new(),
             budget,
@@ -120,14 +120,14 @@ impl Landscape<'_> {
         &self,
         goal: usize,
         enough: f64,
-        Search { open, seen, budget }: &mut Search,
-    ) -> Option<Way> {
+        PathSearch { open, seen, budget }: &mut PathSearch,
+    ) -> Option<FlowPath> {
         let own = self.rank(goal);
         let is_direct = |(source, rate): (usize, f64)| {
             self.x[source] * rate >= enough && self.rank(source) > own
         };
         if goal == self.busiest || self.generator.incoming(goal).any(is_direct) {
-            return Some(Way {
+            return Some(FlowPath {
                 width: enough,
                 is_settled: self.settled[goal],
             });
@@ -142,7 +142,7 @@ impl Landscape<'_> {
         open.push((enough.to_bits(), own, true));
         loop {
             let (width, rank @ (_, Reverse(state)), is_settled) = open.pop()?;
-            let way = Way {
+            let way = FlowPath {
                 width: f64::from_bits(width),
                 is_settled: is_settled && self.settled[state],
             };
@@ -175,10 +175,10 @@ fn settled(generator: &Generator, x: &[f64], balance: f64) -> Vec<bool> {
     chunks.concat()
 }
 
-/// About the number of jumps that it takes to leave the deepest trap, for `x` that has converged.
+/// About the number of jumps that it takes to cross the narrowest bottleneck, for `x` that has converged.
 pub(crate) fn deepest(generator: &Generator, x: &[f64]) -> f64 {
-    match traps(generator, x, f64::INFINITY) {
-        Traps::Deepest(jumps) => jumps,
-        Traps::Unsettled(_) => f64::INFINITY,
+    match bottleneck(generator, x, f64::INFINITY) {
+        Bottleneck::Deepest(jumps) => jumps,
+        Bottleneck::Unsettled(_) => f64::INFINITY,
     }
 }

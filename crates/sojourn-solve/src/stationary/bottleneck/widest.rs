@@ -1,6 +1,6 @@
 //! The widest paths from all states to the busiest, in one search of the whole chain.
 
-use super::{Landscape, RISE, Traps};
+use super::{Bottleneck, Flows, RISE};
 use crate::stationary::TINY;
 
 /// Looks for the largest ratio between the flow through a state and the narrowest edge on its
@@ -8,15 +8,15 @@ use crate::stationary::TINY;
 ///
 /// The widest paths come from Dijkstra's search (Pollack, 1960), with flows rounded to a power of
 /// two so that the queue is an array of buckets.
-pub(super) fn traps(
-    &Landscape {
+pub(super) fn bottleneck(
+    &Flows {
         generator,
         x,
         ref settled,
         busy,
         busiest,
-    }: &Landscape,
-) -> Traps {
+    }: &Flows,
+) -> Bottleneck {
     let level = |flow: f64| (flow.to_bits() >> 52) as u16 + 1;
     let through = |state: usize| level(x[state] * generator.exits()[state]);
     let busy = level(busy);
@@ -33,7 +33,8 @@ pub(super) fn traps(
             wave.retain(|&state| paths[state as usize].0 == width);
             wave.sort_unstable();
             for state in wave.into_iter().map(|state| state as usize) {
-                let doubt = paths[state].1.min(if settled[state] {
+                sojourn_base::checkpoint();
+                let unsettled = paths[state].1.min(if settled[state] {
                     u16::MAX
                 } else {
                     level(x[state])
@@ -42,14 +43,14 @@ pub(super) fn traps(
                     let rise = through(state).saturating_sub(width);
                     depth = depth.max(rise);
                     if through(state) >= busy || (settled[state] && rise >= RISE.log2() as u16) {
-                        lowest = lowest.min(doubt);
+                        lowest = lowest.min(unsettled);
                     }
                 }
                 for (source, rate) in generator.incoming(state) {
                     if paths[source].0 < width {
                         let way = width.min(level(x[source] * rate));
                         if way > paths[source].0 {
-                            paths[source] = (way, doubt);
+                            paths[source] = (way, unsettled);
                             buckets[usize::from(way)].push(source as u32);
                         }
                     }
@@ -58,7 +59,7 @@ pub(super) fn traps(
         }
     }
     match lowest {
-        u16::MAX => Traps::Deepest(2.0_f64.powi(i32::from(depth))),
-        _ => Traps::Unsettled(f64::from_bits(u64::from(lowest - 1) << 52)),
+        u16::MAX => Bottleneck::Deepest(2.0_f64.powi(i32::from(depth))),
+        _ => Bottleneck::Unsettled(f64::from_bits(u64::from(lowest - 1) << 52)),
     }
 }

@@ -1,5 +1,7 @@
 //! A chain, its ever coarser lumps, and the cycle over them.
 
+use sojourn_base::checkpoint;
+
 use crate::Generator;
 use crate::number::{Number, Wide};
 
@@ -46,7 +48,7 @@ impl Lists {
 /// A cycle smooths `x`, and lumps the states that exchange most flow. The coarse chain has the flows
 /// `Σ x[i] q[i, j]` between lumps as its rates, so its solution is the factor by which each lump is
 /// off. That is found in the same way (Horton and Leutenegger, 1994). Every step keeps `x` positive.
-pub(super) struct Level<T> {
+pub(super) struct AggregationLevel<T> {
     /// The sources of the edges into each state.
     sources: Lists,
     rates: Vec<T>,
@@ -55,7 +57,7 @@ pub(super) struct Level<T> {
 }
 
 struct Coarser<T> {
-    level: Level<T>,
+    level: AggregationLevel<T>,
     /// The lump of each finer state.
     lumps: Vec<u32>,
     /// The coarse edge that each finer edge adds to, or `NONE`.
@@ -87,12 +89,13 @@ impl Shares {
     }
 }
 
-impl<T: Number> Level<T> {
+impl<T: Number> AggregationLevel<T> {
     pub fn of(generator: &Generator) -> Self {
         let states = generator.states();
         let (mut starts, mut items) = (vec![0], Vec::with_capacity(generator.edges()));
         let mut rates = Vec::with_capacity(generator.edges());
         for state in 0..states {
+            checkpoint();
             for (source, rate) in generator.incoming(state) {
                 items.push(source as u32);
                 rates.push(rate.into());
@@ -128,6 +131,7 @@ impl<T: Number> Level<T> {
     }
 
     fn smooth(&self, x: &mut [T], states: impl Iterator<Item = usize>) {
+        checkpoint();
         let (new, old) = (T::from(1.0 - DAMPING), T::from(DAMPING));
         for state in states {
             let span = self.sources.span(state);
@@ -176,6 +180,7 @@ impl<T: Number> Level<T> {
         });
         let (mut lumps, mut count) = (vec![NONE; x.len()], 0);
         for state in 0..x.len() {
+            checkpoint();
             if lumps[state] != NONE {
                 continue;
             }
@@ -212,6 +217,7 @@ impl<T: Number> Level<T> {
         // The latest coarse edge out of each lump.
         let (mut edges, mut latest) = (vec![NONE; self.rates.len()], vec![NONE; count]);
         for lump in 0..count {
+            checkpoint();
             for &member in &members.items[members.span(lump)] {
                 for edge in self.sources.span(member as usize) {
                     let source = lumps[self.sources.items[edge] as usize];
@@ -228,7 +234,7 @@ impl<T: Number> Level<T> {
             starts.push(items.len());
         }
         items.shrink_to_fit();
-        let level = Level {
+        let level = AggregationLevel {
             rates: vec![T::from(0.0); items.len()],
             sources: Lists { starts, items },
             exits: vec![T::from(0.0); count],
@@ -281,7 +287,8 @@ impl<T: Number> Level<T> {
 
 impl<T: Number> Coarser<T> {
     /// Sets the coarse rates to the flows of the finer level under `x`.
-    fn gather(&mut self, finer: &Level<T>, x: &[T]) {
+    fn gather(&mut self, finer: &AggregationLevel<T>, x: &[T]) {
+        checkpoint();
         let coarse = &mut self.level.rates;
         coarse.fill(T::from(0.0));
         let edges = finer.sources.items.iter().zip(&finer.rates);

@@ -4,13 +4,13 @@ mod anderson;
 mod level;
 
 use anderson::Anderson;
-use level::Level;
+use level::AggregationLevel;
 pub(crate) use level::{DAMPING, Shares, visits_to_coarser};
 
-use super::monitor::{Advance, Step};
-use super::{SteadyMethod, TINY};
+use super::TINY;
+use super::iterate::{Advance, Iteration};
 use crate::number::{self, Number, Wide};
-use crate::{Control, Generator, Progress, SolveError, vector};
+use crate::{Control, Generator, Progress, SolveError, SteadyMethod, vector};
 
 /// The factor by which any state may change before the lumps are chosen again.
 const STALE: f64 = 1.7;
@@ -29,7 +29,7 @@ fn is_in_range(x: &[f64]) -> bool {
 
 /// The iteration in one type of number.
 pub(super) struct Cycles<T> {
-    finest: Level<T>,
+    finest: AggregationLevel<T>,
     x: Vec<T>,
     /// The iterate whose flows chose the lumps.
     lumped_for: Vec<T>,
@@ -44,7 +44,7 @@ impl<T: Number> Cycles<T> {
         let bytes = (32 + 4 * size_of::<T>()) * (edges + states) + anderson::BYTES * states;
         control.afford("multilevel", bytes)?;
         Ok(Self {
-            finest: Level::of(generator),
+            finest: AggregationLevel::of(generator),
             lumped_for: x.clone(),
             x,
             anderson: Anderson::default(),
@@ -91,7 +91,7 @@ impl<T: Number> Cycles<T> {
         let mut best = (f64::INFINITY, 0);
         for iterations in 1..=control.max_iterations.unwrap_or(u64::MAX) {
             let residual = self.cycle();
-            (control.progress)(Progress::Iterating {
+            control.report(Progress::Iterating {
                 method: SteadyMethod::Multilevel.name(),
                 iterations,
                 residual,
@@ -111,21 +111,21 @@ impl<T: Number> Cycles<T> {
 
 /// The chain and its ever coarser lumps under the distribution `x`.
 pub(super) fn shares(generator: &Generator, x: Vec<Wide>) -> Vec<Shares> {
-    Level::of(generator).into_shares(x)
+    AggregationLevel::of(generator).into_shares(x)
 }
 
 /// The iteration in doubles, and in wider numbers once a state becomes too rare for those. However
 /// deep a valley is, its states decide the balance between the modes on its two sides.
 pub(super) struct Multilevel<'a> {
     generator: &'a Generator,
-    cycles: Range,
+    cycles: CyclesIn,
     /// Whether the wider numbers fit the memory.
     control: Control<'a>,
     /// Why they did not.
     pub failure: Option<SolveError>,
 }
 
-enum Range {
+enum CyclesIn {
     Double(Cycles<f64>),
     Wide(Cycles<Wide>),
 }
@@ -139,9 +139,9 @@ impl<'a> Multilevel<'a> {
     ) -> Result<Self, SolveError> {
         let doubles: Vec<f64> = start.iter().map(|value| value.to_f64()).collect();
         let cycles = if fits_doubles(generator, &doubles) {
-            Range::Double(Cycles::new(generator, doubles, control)?)
+            CyclesIn::Double(Cycles::new(generator, doubles, control)?)
         } else {
-            Range::Wide(Cycles::new(generator, start, control)?)
+            CyclesIn::Wide(Cycles::new(generator, start, control)?)
         };
         Ok(Self {
             generator,
@@ -153,15 +153,15 @@ impl<'a> Multilevel<'a> {
 
     pub fn probabilities(&self) -> Vec<Wide> {
         match &self.cycles {
-            Range::Double(cycles) => Wide::all(&cycles.x),
-            Range::Wide(cycles) => cycles.x.clone(),
+            CyclesIn::Double(cycles) => Wide::all(&cycles.x),
+            CyclesIn::Wide(cycles) => cycles.x.clone(),
         }
     }
 
     fn cycle(&mut self) -> f64 {
         let cycles = match &mut self.cycles {
-            Range::Double(cycles) => cycles,
-            Range::Wide(cycles) => return cycles.cycle(),
+            CyclesIn::Double(cycles) => cycles,
+            CyclesIn::Wide(cycles) => return cycles.cycle(),
         };
         let before = cycles.x.clone();
         let residual = cycles.cycle();
@@ -170,7 +170,7 @@ impl<'a> Multilevel<'a> {
         }
         cycles.finest.forget_lumps();
         match Cycles::new(self.generator, Wide::all(&before), &self.control) {
-            Ok(wide) => self.cycles = Range::Wide(wide),
+            Ok(wide) => self.cycles = CyclesIn::Wide(wide),
             Err(error) => {
                 (cycles.x, self.failure) = (before, Some(error));
                 return f64::INFINITY;
@@ -180,12 +180,12 @@ impl<'a> Multilevel<'a> {
     }
 }
 
-impl Step for Multilevel<'_> {
+impl Iteration for Multilevel<'_> {
     fn advance(&mut self, x: &mut [f64], _floor: f64, _goal: f64, _most: u64) -> Advance {
         let residual = self.cycle();
         match &self.cycles {
-            Range::Double(cycles) => vector::copy(&cycles.x, x),
-            Range::Wide(cycles) => {
+            CyclesIn::Double(cycles) => vector::copy(&cycles.x, x),
+            CyclesIn::Wide(cycles) => {
                 (x.iter_mut().zip(&cycles.x)).for_each(|(x, wide)| *x = wide.to_f64().max(TINY))
             }
         }

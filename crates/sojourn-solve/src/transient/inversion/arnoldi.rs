@@ -6,7 +6,7 @@
 
 use num_complex::Complex64;
 
-use crate::matrix::vectorised;
+use sojourn_chain::vectorised;
 
 const ZERO: Complex64 = Complex64::ZERO;
 
@@ -23,7 +23,7 @@ pub(super) struct Arnoldi<'a> {
 }
 
 /// `X` at one point.
-pub(super) struct Value {
+pub(super) struct TransformValue {
     pub coordinates: Vec<Complex64>,
     /// `|ρ|`.
     pub residual: f64,
@@ -90,7 +90,7 @@ impl<'a> Arnoldi<'a> {
     }
 
     /// Hyman's method: the last coordinate is taken as 1, and each equation gives the one before.
-    pub fn at(&self, z: Complex64) -> Value {
+    pub fn at(&self, z: Complex64) -> TransformValue {
         let (dimension, xi) = (self.dimension(), (z - self.pole) / self.pole);
         let inverse = xi.inv();
         // `c (I / ξ + H)`, for the coordinates that are known.
@@ -110,7 +110,7 @@ impl<'a> Arnoldi<'a> {
         let factor = self.images[0][0] / self.pole * inverse / sums[0];
         coordinates.iter_mut().for_each(|entry| *entry *= factor);
         let last = self.images[dimension][dimension].re;
-        Value {
+        TransformValue {
             residual: last * modulus(xi * coordinates[dimension - 1]),
             coordinates,
         }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::arnoldi::{Arnoldi, Value, modulus};
+use super::arnoldi::{Arnoldi, TransformValue, modulus};
 use super::filon::{NODES, RULE};
 
 /// The error that one panel may add, relative to the mean probability of a state.
@@ -18,13 +18,13 @@ const TAPER: f64 = 6.2;
 
 /// The line `σ + iω` of the integral, and the window that ends it.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Line {
+pub(super) struct Contour {
     pub sigma: f64,
     edge: f64,
     width: f64,
 }
 
-impl Line {
+impl Contour {
     /// The line for some times, if no frequency above `bandwidth` is left at the first of them.
     pub fn new(times: &[f64], bandwidth: f64) -> Self {
         // The window blurs time by `exp(-(width s / 2)²)`, which must not reach back to the start.
@@ -52,18 +52,18 @@ impl Line {
 }
 
 /// The transform at the nodes of some frequencies.
-struct Panel {
+struct FilonPanel {
     middle: f64,
     half: f64,
-    values: [Value; NODES],
+    values: [TransformValue; NODES],
     /// The window, and for the integral up to a time the window divided by `z`.
     factors: [[Complex64; NODES]; 2],
     /// For each of those, the integrals of `|ρ|` and of `|ρ| |z - s| / σ`.
     residuals: [[f64; 2]; 2],
 }
 
-impl Panel {
-    fn new(space: &Arnoldi, line: Line, frequencies: &Range<f64>) -> Self {
+impl FilonPanel {
+    fn new(space: &Arnoldi, line: Contour, frequencies: &Range<f64>) -> Self {
         let half = 0.5 * (frequencies.end - frequencies.start);
         let middle = frequencies.start + half;
         let points = RULE
@@ -96,8 +96,8 @@ impl Panel {
     }
 
     /// For each coordinate, the error of its interpolation and its mean size, both times the width.
-    fn doubts(&self, factors: &[Complex64; NODES]) -> Vec<[f64; 2]> {
-        let doubts = |k: usize| {
+    fn uncertainties(&self, factors: &[Complex64; NODES]) -> Vec<[f64; 2]> {
+        let uncertainties = |k: usize| {
             let terms: [Complex64; NODES] = from_fn(|j| factors[j] * self.values[j].coordinates[k]);
             let weighted = |degree: usize| terms.iter().zip(&RULE.coefficients[degree]);
             let coefficient =
@@ -108,20 +108,22 @@ impl Panel {
             [coefficient(NODES - 1) + coefficient(NODES - 2), size]
                 .map(|part| 2.0 * self.half * part)
         };
-        (0..self.values[0].coordinates.len()).map(doubts).collect()
+        (0..self.values[0].coordinates.len())
+            .map(uncertainties)
+            .collect()
     }
 
     /// The relative rounding of the transform. A frequency is known to a rounding error, and no
     /// singularity is nearer than the panel is wide.
-    fn rounding(&self, space: &Arnoldi, line: Line) -> f64 {
+    fn rounding(&self, space: &Arnoldi, line: Contour) -> f64 {
         let frequency = self.middle.max(modulus(space.pole));
         f64::EPSILON * (2.0 + frequency / self.half.max(line.sigma))
     }
 }
 
 /// Whether the space is large enough for all these frequencies.
-pub(super) fn is_covered(space: &Arnoldi, line: Line, frequencies: &Range<f64>) -> bool {
-    Panel::new(space, line, frequencies).defect(space) <= TOLERANCE / 30.0
+pub(super) fn is_covered(space: &Arnoldi, line: Contour, frequencies: &Range<f64>) -> bool {
+    FilonPanel::new(space, line, frequencies).defect(space) <= TOLERANCE / 30.0
 }
 
 /// Integrals in the coordinates of a space, at a time and up to it.
@@ -140,7 +142,12 @@ pub(super) struct Band {
 
 impl Band {
     /// Halves the panels until they resolve the transform.
-    pub fn integrate(space: &Arnoldi, line: Line, frequencies: Range<f64>, times: &[f64]) -> Self {
+    pub fn integrate(
+        space: &Arnoldi,
+        line: Contour,
+        frequencies: Range<f64>,
+        times: &[f64],
+    ) -> Self {
         let (dimension, width) = (space.dimension(), frequencies.end - frequencies.start);
         let mut band = Self {
             integrals: vec![from_fn(|_| vec![Complex64::ZERO; dimension]); times.len()],
@@ -151,7 +158,8 @@ impl Band {
         };
         let mut open = vec![frequencies];
         while let Some(range) = open.pop() {
-            let panel = Panel::new(space, line, &range);
+            sojourn_base::checkpoint();
+            let panel = FilonPanel::new(space, line, &range);
             // No other pole would do better for a band that is narrower than its distance from `Q`.
             let is_near = panel.defect(space) <= TOLERANCE || width <= line.sigma;
             if !is_near && panel.half < width / 50.0 {
@@ -167,18 +175,19 @@ impl Band {
     }
 
     /// Adds the panel if it resolves the transform, and tells whether it did.
-    fn add(&mut self, panel: &Panel, space: &Arnoldi, line: Line, times: &[f64]) -> bool {
+    fn add(&mut self, panel: &FilonPanel, space: &Arnoldi, line: Contour, times: &[f64]) -> bool {
         let rounding = panel.rounding(space, line);
-        let doubts = panel
+        let uncertainties = panel
             .factors
             .each_ref()
-            .map(|factors| panel.doubts(factors));
-        let is_rough = |(doubts, unit): (&Vec<[f64; 2]>, f64)| {
-            let each = doubts.iter().zip(&space.peaks);
+            .map(|factors| panel.uncertainties(factors));
+        let is_rough = |(uncertainties, unit): (&Vec<[f64; 2]>, f64)| {
+            let each = uncertainties.iter().zip(&space.peaks);
             let excess = each.map(|([error, size], peak)| (error - NOISE * rounding * size) * peak);
             excess.sum::<f64>() > 0.1 * TOLERANCE * unit
         };
-        if panel.half > line.sigma / 4.0 && doubts.iter().zip([1.0, times[0]]).any(is_rough) {
+        if panel.half > line.sigma / 4.0 && uncertainties.iter().zip([1.0, times[0]]).any(is_rough)
+        {
             return false;
         }
         // The share of an error at the nodes that reaches the integral; small over many cycles.
@@ -196,15 +205,15 @@ impl Band {
                 }
             }
         }
-        for (span, doubts) in doubts.iter().enumerate() {
+        for (span, uncertainties) in uncertainties.iter().enumerate() {
             let [direct, spread] = panel.residuals[span];
-            for (k, &[error, size]) in doubts.iter().enumerate() {
+            for (k, &[error, size]) in uncertainties.iter().enumerate() {
                 let noise = error.min(NOISE * rounding * size);
                 self.errors[span][k] += response * (error - noise + 4.0 * f64::EPSILON * size);
                 self.variances[span][k] +=
                     (response * (0.25 * noise + 3.0 * rounding * size)).powi(2);
             }
-            self.errors[span][doubts.len()] += direct;
+            self.errors[span][uncertainties.len()] += direct;
             self.spread[span] += spread;
         }
         true

@@ -11,13 +11,13 @@ use num_complex::Complex64;
 
 pub(super) const NODES: usize = 24;
 
-pub(super) struct Rule {
+pub(super) struct FilonRule {
     pub nodes: [f64; NODES],
     /// Row `k` gives the coefficient of `P_k` from the values at the nodes. Row 0 gives their mean.
     pub coefficients: [[f64; NODES]; NODES],
 }
 
-pub(super) static RULE: LazyLock<Rule> = LazyLock::new(|| {
+pub(super) static RULE: LazyLock<FilonRule> = LazyLock::new(|| {
     let n = NODES as f64;
     let slope = |x: f64, p: &[f64]| n * (x * p[NODES] - p[NODES - 1]) / (x * x - 1.0);
     let nodes = from_fn(|j| {
@@ -32,13 +32,13 @@ pub(super) static RULE: LazyLock<Rule> = LazyLock::new(|| {
             (2 * k + 1) as f64 * p[k] / ((1.0 - x * x) * slope(x, &p).powi(2))
         })
     });
-    Rule {
+    FilonRule {
         nodes,
         coefficients,
     }
 });
 
-impl Rule {
+impl FilonRule {
     /// The weight of each node in the integral, for a positive `κ`.
     pub fn weights(&self, kappa: f64) -> [Complex64; NODES] {
         let mut weights = [Complex64::ZERO; NODES];

@@ -25,14 +25,13 @@ use num_complex::Complex64;
 
 use sojourn_base::Guarantee;
 
-use super::TransientMethod;
 use super::bandwidth::Bandwidth;
 use super::implicit::Implicit;
 use crate::vector::update;
 use crate::weights::Slack;
-use crate::{Chain, Control, Progress, Shortfall, SolveError, Weights};
+use crate::{Chain, Control, Operator, Progress, Shortfall, SolveError, TransientMethod, Weights};
 use arnoldi::Arnoldi;
-use band::{Band, Line};
+use band::{Band, Contour};
 
 const NAME: &str = TransientMethod::Krylov.name();
 /// Up to this bandwidth times the time, a few steps are cheaper.
@@ -52,7 +51,7 @@ pub(super) type Outputs<'a> = &'a dyn Fn(&[f64]) -> Vec<f64>;
 
 /// The outputs at and up to those of `times` for which steps would not do. The times are in order.
 pub(super) fn solve(
-    chain: &Chain,
+    chain: &Chain<dyn Operator>,
     implicit: &mut Implicit,
     bandwidth: &Bandwidth,
     mut times: &[f64],
@@ -75,13 +74,13 @@ pub(super) fn solve(
             frequency / (2.0 * PI),
             group[0]
         ));
-        let line = Line::new(group, frequency);
+        let line = Contour::new(group, frequency);
         if implicit
             .prepare(1.0 / line.sigma, |_| false, control)
             .is_some()
         {
             let scale = scale(chain, implicit, outputs);
-            let sum = Sum::new(chain, implicit, line, group, &scale, outputs, control)?;
+            let sum = BromwichSum::new(chain, implicit, line, group, &scale, outputs, control)?;
             found.extend(
                 group
                     .iter()
@@ -95,7 +94,7 @@ pub(super) fn solve(
 
 /// The size of each state: `σ X(σ)`, a mean over time that bounds `σ |X(z)|`, plus a floor below
 /// which no output depends on it.
-fn scale(chain: &Chain, implicit: &Implicit, outputs: Outputs) -> Vec<f64> {
+fn scale(chain: &Chain<dyn Operator>, implicit: &Implicit, outputs: Outputs) -> Vec<f64> {
     let means = implicit.resolve(&chain.start());
     let totals = outputs(&vec![1.0; means.len()]);
     let shares = (outputs(&means).into_iter().zip(totals)).map(|(mean, total)| mean / total);
@@ -104,10 +103,10 @@ fn scale(chain: &Chain, implicit: &Implicit, outputs: Outputs) -> Vec<f64> {
 }
 
 /// Bromwich's integral over the bands so far, at a time and up to it.
-struct Sum<'a> {
+struct BromwichSum<'a> {
     /// Prepared for `h = 1 / σ`.
     implicit: &'a Implicit<'a>,
-    line: Line,
+    line: Contour,
     times: &'a [f64],
     outputs: Outputs<'a>,
     start: Vec<Complex64>,
@@ -122,11 +121,11 @@ struct Sum<'a> {
     spread: [Vec<f64>; 2],
 }
 
-impl<'a> Sum<'a> {
+impl<'a> BromwichSum<'a> {
     fn new(
-        chain: &Chain,
+        chain: &Chain<dyn Operator>,
         implicit: &'a Implicit<'a>,
-        line: Line,
+        line: Contour,
         times: &'a [f64],
         scale: &'a [f64],
         outputs: Outputs<'a>,
@@ -160,7 +159,7 @@ impl<'a> Sum<'a> {
         let (mut open, mut widest) = (vec![all.clone()], all.end);
         for _ in 0..control.max_iterations.unwrap_or(MOST_BANDS) {
             let Some(mut range) = open.pop() else { break };
-            (control.progress)(Progress::Stepping {
+            control.report(Progress::Stepping {
                 method: NAME,
                 done: (100.0 * range.start / all.end) as u64,
                 total: 100,
@@ -196,6 +195,7 @@ impl<'a> Sum<'a> {
         let resolve = self.implicit.complex(pole.inv())?;
         let mut space = Arnoldi::new(pole, self.scale, resolve(&self.start));
         loop {
+            sojourn_base::checkpoint();
             space.extend(&resolve);
             if space.dimension() == MOST_VECTORS || band::is_covered(&space, self.line, frequencies)
             {

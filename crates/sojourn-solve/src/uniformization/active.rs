@@ -8,16 +8,12 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::matrix::vectorised;
+use crate::Generator;
 use crate::vector::{self, CHUNK};
-use crate::{Chain, Generator};
-
-/// Smaller probabilities become 0, since subnormal numbers are slow.
-pub(super) const FLUSH: f64 = 1e-290;
 
 /// Where the mass is.
 #[derive(Debug)]
-pub(super) struct Frontier {
+pub(super) struct ActiveSet {
     /// For each chunk of states, the chunks with an edge into it, itself among them.
     feeders: Vec<Range<usize>>,
     /// Whether each chunk holds mass now, and whether it did a step ago.
@@ -28,16 +24,17 @@ pub(super) struct Frontier {
     pub dropped: f64,
 }
 
-impl Frontier {
-    pub fn new(chain: &Chain) -> Self {
-        let feeders = vector::map_ranges(chain.generator.states(), |states| {
-            let Range { start, end } = chain.generator.feeders(states);
+impl ActiveSet {
+    pub fn new(generator: &Generator, start: &[f64]) -> Self {
+        let feeders = vector::map_ranges(generator.states(), |states| {
+            let Range { start, end } = generator.feeders(states);
             start / CHUNK..end.div_ceil(CHUNK)
         });
-        let mut occupied = [0; 2].map(|_| vec![false; feeders.len()]);
-        for (state, _) in &chain.initial {
-            occupied[0][state.index() / CHUNK] = true;
-        }
+        let holds = |chunk: &[f64]| chunk.iter().any(|&value| value != 0.0);
+        let occupied = [
+            start.chunks(CHUNK).map(holds).collect(),
+            vec![false; feeders.len()],
+        ];
         Self {
             feeders,
             occupied,
@@ -51,14 +48,12 @@ impl Frontier {
         self.threshold = mass / steps as f64 / (CHUNK * self.feeders.len()) as f64;
     }
 
-    /// Replaces `next`, the vector of the step before `x`, by `x P`. Returns `digest` of the first
-    /// state and the new values of each chunk that holds mass.
+    /// Replaces `next`, the vector of the step before `x`, by `x P`. `step` writes that for the states
+    /// from one on, and returns the largest entry.
     pub fn advance<T: Send>(
         &mut self,
-        generator: &Generator,
-        rate: f64,
-        x: &[f64],
         next: &mut [f64],
+        step: impl Fn(usize, &mut [f64]) -> f64 + Sync,
         digest: impl Fn(usize, &[f64]) -> T + Sync,
     ) -> Vec<T> {
         let [now, then] = &mut self.occupied;
@@ -71,7 +66,8 @@ impl Frontier {
             }
         }
         let task = |(first, next, occupied): (usize, &mut [f64], &mut bool)| {
-            *occupied = step(generator, rate, x, first, next) > self.threshold;
+            sojourn_base::checkpoint();
+            *occupied = step(first, next) > self.threshold;
             if *occupied {
                 return (Some(digest(first, next)), 0.0);
             }
@@ -84,34 +80,4 @@ impl Frontier {
         self.dropped += results.iter().map(|result| result.1).sum::<f64>();
         results.into_iter().filter_map(|result| result.0).collect()
     }
-}
-
-/// Writes `x P` for the states from `first` on, and returns the largest of these probabilities.
-pub(super) fn step(
-    generator: &Generator,
-    rate: f64,
-    x: &[f64],
-    first: usize,
-    next: &mut [f64],
-) -> f64 {
-    generator.inflows(x, first, next);
-    let (inverse, exits) = (1.0 / rate, &generator.exits()[first..]);
-    let largest = vectorised(
-        #[inline(always)]
-        || {
-            // As integers the probabilities keep their order, and the loop vectorises.
-            let mut largest = 0;
-            for ((next, x), exit) in next.iter_mut().zip(&x[first..]).zip(exits) {
-                let probability = *next * inverse + x * ((rate - exit) * inverse);
-                *next = if probability < FLUSH {
-                    0.0
-                } else {
-                    probability
-                };
-                largest = next.to_bits().max(largest);
-            }
-            largest
-        },
-    );
-    f64::from_bits(largest)
 }

@@ -2,6 +2,8 @@
 
 use std::iter::successors;
 
+use crate::Span;
+
 /// Probabilities below this share of the largest are left out.
 const NEGLIGIBLE: f64 = 1e-290;
 
@@ -55,6 +57,13 @@ impl Poisson {
     pub fn cumulative(&self, k: u64) -> (f64, f64) {
         let [_, tail, excess] = self.term(k);
         (tail, excess)
+    }
+
+    pub fn weights(&self, span: Span, k: u64) -> (f64, f64) {
+        match span {
+            Span::Instant => self.instant(k),
+            Span::Cumulative => self.cumulative(k),
+        }
     }
 
     fn term(&self, k: u64) -> [f64; 3] {

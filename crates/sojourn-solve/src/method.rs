@@ -1,4 +1,4 @@
-//! The names of the stationary methods.
+//! The methods that a user can name.
 
 /// A method for long-run and absorption problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +55,49 @@ impl SteadyMethod {
 
     /// Whether it combines earlier iterates. Its error then does not come to rest along the slowest
     /// mode, so its convergence shows less of that.
-    pub(super) fn is_accelerated(self) -> bool {
+    pub(crate) fn is_accelerated(self) -> bool {
         matches!(self, Self::Bicgstab | Self::Gmres | Self::Multilevel)
+    }
+}
+
+/// A method for measures at or up to a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TransientMethod {
+    /// Steps of a discrete chain, weighted by Poisson probabilities.
+    Uniformization,
+    /// The explicit Runge-Kutta-Fehlberg pair.
+    Rkf45,
+    /// The implicit TR-BDF2 scheme.
+    TrBdf2,
+    /// Polynomials in `(I - h Q)^-1`, whose cost does not grow with stiffness.
+    Krylov,
+    /// An approximation that lumps the states joined by fast rates.
+    Aggregation,
+    /// Dense scaling and squaring without subtraction.
+    Squaring,
+}
+
+impl TransientMethod {
+    /// Every method.
+    pub const ALL: [Self; 6] = [
+        Self::Uniformization,
+        Self::Rkf45,
+        Self::TrBdf2,
+        Self::Krylov,
+        Self::Aggregation,
+        Self::Squaring,
+    ];
+
+    /// The name on the command line and in results.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Uniformization => "uniformization",
+            Self::Rkf45 => "rkf45",
+            Self::TrBdf2 => "tr-bdf2",
+            Self::Krylov => "krylov",
+            Self::Aggregation => "aggregation",
+            Self::Squaring => "squaring",
+        }
     }
 }
