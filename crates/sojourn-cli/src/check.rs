@@ -27,8 +27,7 @@ impl Check {
     pub(super) fn run(&self) -> Result<(), Error> {
         let mut options = self.limits.options();
         options.lump = self.lump;
-        let model = self.model.load()?;
-        let destination = self.output.file.destination(&model.inputs())?;
+        let (model, destination) = self.output.file.around(|| self.model.load())?;
         (self.output).write(&destination, &model.check(&options)?, Findings::csv)
     }
 }

@@ -45,9 +45,9 @@ impl Compare {
         let (mut options, mut allowed) = (self.limits.options(), ComparisonOptions::default());
         self.accuracy.apply(&mut options);
         (allowed.rtol, allowed.atol) = (self.rtol, self.atol);
-        let model = self.measures.add_to(self.model.load()?)?;
-        let inputs = [model.inputs(), vec![&*self.reference]].concat();
-        let destination = self.output.file.destination(&inputs)?;
+        let load = || self.measures.add_to(self.model.load()?);
+        let (model, destination) = self.output.file.around(load)?;
+        destination.spare(&[&self.reference])?;
         let comparison = model.compare(&self.reference, &allowed, &options)?;
         self.output
             .write(&destination, &comparison, Comparison::csv)?;

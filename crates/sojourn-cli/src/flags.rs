@@ -172,6 +172,16 @@ pub(super) struct FileFlag {
 }
 
 impl FileFlag {
+    /// Tests the path, reads a model, and then makes sure that the results spare its files.
+    pub(super) fn around(
+        &self,
+        load: impl FnOnce() -> Result<Model, Error>,
+    ) -> Result<(Model, Destination), Error> {
+        let (destination, model) = (self.destination(&[])?, load()?);
+        destination.spare(&model.inputs())?;
+        Ok((model, destination))
+    }
+
     /// Makes sure, before any long work, that results can be written and spare the `inputs`.
     pub(super) fn destination(&self, inputs: &[&Path]) -> Result<Destination, Error> {
         Destination::prepare(self.output.as_deref(), inputs)

@@ -38,8 +38,7 @@ impl Formula {
     pub(super) fn run(&self) -> Result<(), Error> {
         let mut options = self.limits.options();
         self.question.apply(&mut options);
-        let model = self.question.load()?;
-        let destination = self.file.destination(&model.inputs())?;
+        let (model, destination) = self.file.around(|| self.question.load())?;
         let formulas = model.formulas(&options)?;
         match self.format {
             Notation::Text => destination.write(formulas),

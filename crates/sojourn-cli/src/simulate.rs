@@ -39,8 +39,7 @@ impl Simulate {
         self.question.apply(&mut options);
         self.tolerances.apply(&mut options);
         self.threads.apply(&mut options);
-        let model = self.question.load()?;
-        let destination = self.output.file.destination(&model.inputs())?;
+        let (model, destination) = self.output.file.around(|| self.question.load())?;
         let found = model.simulate(&self.simulation.options(self.seed), &options)?;
         self.output.write(&destination, &found, Simulation::csv)?;
         // The JSON holds this error already.

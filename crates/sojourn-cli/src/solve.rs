@@ -59,8 +59,7 @@ impl Solve {
         self.accuracy.apply(&mut options);
         self.scale.apply(&mut options);
         options.sensitivity = self.sensitivity;
-        let model = self.question.load()?;
-        let destination = self.output.file.destination(&model.inputs())?;
+        let (model, destination) = self.output.file.around(|| self.question.load())?;
         if let Some(time) = self.distribution {
             let distribution = model.distribution(time, &options)?;
             return self

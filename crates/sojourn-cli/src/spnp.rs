@@ -35,8 +35,7 @@ impl Spnp {
     pub(super) fn run(&self) -> Result<(), Error> {
         let mut options = self.limits.options();
         self.accuracy.apply(&mut options);
-        let mut model = self.model.load()?;
-        let destination = self.file.destination(&model.inputs())?;
+        let (mut model, destination) = self.file.around(|| self.model.load())?;
         if matches!(destination, Destination::StandardOutput) {
             let mut written = Ok(());
             model.run_spnp(&options, |block| {

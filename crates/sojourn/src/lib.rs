@@ -34,3 +34,7 @@
 pub use sojourn_api::*;
 #[doc(hidden)]
 pub use sojourn_cli::run_command_line;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/library.md")]
+struct Manual;

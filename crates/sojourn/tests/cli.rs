@@ -6,24 +6,14 @@ mod accuracy;
 mod advice;
 #[path = "cli/check.rs"]
 mod check;
-#[path = "cli/complements.rs"]
-mod complements;
 #[path = "cli/completions.rs"]
 mod completions;
-#[path = "cli/constants.rs"]
-mod constants;
 #[path = "cli/convert.rs"]
 mod convert;
 #[path = "cli/destination.rs"]
 mod destination;
-#[path = "cli/formula.rs"]
-mod formula;
-#[path = "cli/imports.rs"]
-mod imports;
 #[path = "cli/memory.rs"]
 mod memory;
-#[path = "cli/oris.rs"]
-mod oris;
 #[path = "cli/plot.rs"]
 mod plot;
 #[path = "cli/points.rs"]
@@ -105,6 +95,18 @@ impl Desk {
         serde_json::from_str(&self.text(command, &[flags, &["--format", "json"]].concat())).unwrap()
     }
 
+    /// The JSON of a run that fails, which also says why on standard error.
+    #[track_caller]
+    fn failure(&self, command: &str, flags: &[&str], status: i32) -> Value {
+        let run = self
+            .command(command, flags)
+            .arg("--format=json")
+            .assert()
+            .code(status);
+        assert!(run.get_output().stderr.starts_with(b"error: "));
+        serde_json::from_slice(&run.get_output().stdout).unwrap()
+    }
+
     #[track_caller]
     fn refuses(&self, command: &str, flags: &[&str], status: i32, words: &str) {
         let run = self
@@ -133,17 +135,6 @@ fn assert_value(document: &Value, measure: &str, expected: f64) {
         (value - expected).abs() <= 1e-8 * expected.abs(),
         "{measure} = {value}"
     );
-}
-
-#[test]
-fn help_has_an_example_for_each_command() {
-    for command in ["solve", "simulate", "sweep", "check", "spnp", "compare"] {
-        let help = Desk::with("").text(command, &["--help"]);
-        assert!(
-            help.contains(&format!("Examples:\n  sojourn {command} ")),
-            "{help}"
-        );
-    }
 }
 
 #[test]

@@ -76,7 +76,12 @@ fn the_tutorial_can_be_followed() {
 
 #[test]
 fn the_other_pages_show_what_is_printed() {
-    for page in ["README.md", "docs/command-line.md", "docs/measures.md"] {
+    for page in [
+        "README.md",
+        "docs/command-line.md",
+        "docs/measures.md",
+        "docs/simulation.md",
+    ] {
         assert!(
             follow(page, tempfile::tempdir().unwrap().path()) > 0,
             "{page}"

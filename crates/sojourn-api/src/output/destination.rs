@@ -44,16 +44,10 @@ impl Destination {
         let Some(path) = path.filter(|path| !standard(path)) else {
             return Ok(Self::StandardOutput);
         };
-        let refuse = |cause| failure(&io::Error::other::<&str>(cause), path.display());
         if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
-            return Err(refuse("it names a directory"));
+            return Err(refusal(path, "it names a directory"));
         }
-        let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
-        if real(path).is_some() && inputs.iter().any(|input| real(input) == real(path)) {
-            return Err(
-                refuse("it is an input of this command").with_help("give the output another name")
-            );
-        }
+        spare_inputs(path, inputs)?;
         if path.exists() && (!path.is_file() || is_descriptor(path)) {
             return Ok(Self::Stream(path.to_owned()));
         }
@@ -66,6 +60,14 @@ impl Destination {
             }
         });
         rehearsal.map_err(|cause| failure(&cause, path.display()))
+    }
+
+    /// Refuses further `inputs`, such as those that are known only once a model is read.
+    pub fn spare(&self, inputs: &[&Path]) -> Result<(), Error> {
+        match self {
+            Self::StandardOutput => Ok(()),
+            Self::Stream(path) | Self::File(path) => spare_inputs(path, inputs),
+        }
     }
 
     /// The file that will be replaced, unless the results go to a stream.
@@ -134,6 +136,22 @@ impl Destination {
         }
         Ok(complete)
     }
+}
+
+fn spare_inputs(path: &Path, inputs: &[&Path]) -> Result<(), Error> {
+    let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
+    if real(path).is_some() && inputs.iter().any(|input| real(input) == real(path)) {
+        let refusal = refusal(path, "it is an input of this command");
+        return Err(refusal.with_help("give the output another name"));
+    }
+    Ok(())
+}
+
+fn refusal(path: &Path, cause: &str) -> Error {
+    Error(Diagnostic::new(format!(
+        "cannot write to {}: {cause}",
+        path.display()
+    )))
 }
 
 fn replace_all(complete: Vec<(Temporary, &Path)>) -> Result<(), Error> {

@@ -1,27 +1,12 @@
 //! Text for a terminal: names made harmless, and columns that line up.
 
+pub(crate) use sojourn_base::is_unprintable;
+#[doc(inline)]
+pub use sojourn_base::printable;
 use unicode_width::UnicodeWidthStr;
 
 /// A longer cell sticks out, so that one long name does not pad every row.
 const WIDEST_COLUMN: usize = 60;
-
-/// Whether a terminal would obey `c`, or reorder text for it, instead of showing it.
-pub(crate) fn is_unprintable(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// `text` with each character that would steer a terminal spelt as an escape such as `\n` or `\u{1b}`.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        if is_unprintable(c) {
-            shown.extend(c.escape_default());
-        } else {
-            shown.push(c);
-        }
-    }
-    shown
-}
 
 /// As [`printable`], but tabs and line ends stay.
 pub fn printable_lines(text: &str) -> String {

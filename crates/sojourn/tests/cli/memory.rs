@@ -262,7 +262,7 @@ fn a_long_wait_for_lack_of_memory_is_explained() {
     let mut command = desk.command("solve", &["--max-memory", "50M", "--threads", "1"]);
     let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
     let lines = BufReader::new(child.stderr.take().unwrap()).lines();
-    let note: String = lines.take(2).map(Result::unwrap).collect();
+    let note: String = lines.take(1).map(Result::unwrap).collect();
     child.kill().unwrap();
     child.wait().unwrap();
     assert!(

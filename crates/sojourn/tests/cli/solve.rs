@@ -92,12 +92,55 @@ fn an_untimed_net_needs_a_default_rate() {
 }
 
 #[test]
-fn every_listed_steady_method_solves() {
+fn formulas_come_as_text_latex_and_json() {
     let desk = Desk::with(MACHINE);
-    for method in sojourn_measure::SteadyMethod::ALL {
-        let document = desk.json("solve", &["--steady-method", method.name()]);
-        assert_value(&document, "availability", 0.8);
+    let flags = ["--measure", "is_up = at(1, #up)", "--set", "lambda=3"];
+    for (format, part) in [
+        ("text", "is_up(t) =\n    0.25\n    + 0.75 e^(-4 t)\n"),
+        ("text", "skipped availability: steady() has no time"),
+        (
+            "latex",
+            "\\text{is\\_up}(t) = {}\n  & 0.25 \\\\\n  & + 0.75\\,e^{-4\\,t}\n",
+        ),
+        ("json", "\"exponent\": -4,"),
+    ] {
+        let text = desk.text("formula", &[&flags[..], &["--format", format]].concat());
+        assert!(text.contains(part), "{text}");
     }
+}
+
+#[test]
+fn a_failure_is_written_as_json_too_and_spoils_no_file() {
+    let desk = Desk::with("place p\nmeasure m = steady(#q)");
+    fs::write(desk.path("out"), "old").unwrap();
+    for command in ["solve", "simulate", "check", "formula"] {
+        let error = &desk.failure(command, &["-o", "out"], 2)["error"];
+        assert_eq!(
+            keys(error),
+            ["kind", "message", "position", "help", "partial"]
+        );
+        assert_eq!(
+            error["position"].to_string(),
+            r#"{"file":"model","line":2,"column":21}"#
+        );
+    }
+    assert_eq!(fs::read_to_string(desk.path("out")).unwrap(), "old");
+    assert_eq!(
+        desk.failure("solve", &["--nonsense"], 2)["error"]["kind"],
+        "invalid"
+    );
+}
+
+#[test]
+fn a_failure_holds_the_bounds_that_were_reached() {
+    let desk = Desk::with(
+        "place q  timed come: none -> q rate 0.8  timed go: q -> none rate 1
+         measure busy = steady(#q > 0)",
+    );
+    let error = &desk.failure("solve", &["--truncate", "--max-states", "50"], 3)["error"];
+    let [value, bound] =
+        ["value", "error"].map(|key| error["partial"]["busy"][key].as_f64().unwrap());
+    assert!((value - 0.8).abs() <= bound && bound < 0.1, "{error}");
 }
 
 #[test]
@@ -164,4 +207,13 @@ fn names_can_neither_steer_a_terminal_nor_start_a_formula() {
     let csv = desk.text("solve", &["--measure", "\"@x\" = -mttf", "--format", "csv"]);
     assert!(csv.contains("\n'@x,-"), "{csv}");
     desk.refuses("solve", &["--only", "\x1b[2J"], 2, "`\\u{1b}[2J`");
+}
+
+#[test]
+fn a_sweep_gives_exact_values() {
+    let desk =
+        Desk::with("param c = 0  place a = 1  measure m = steady(#a) * (c * 30 == floor(c * 30))");
+    let rows = desk.text("sweep", &["--set", "c=linspace(0,1,31)"]);
+    let found = Vec::from_iter(rows.lines().skip(1).map(|row| row.split(',').nth(1)));
+    assert_eq!(found, [Some("1"); 31], "{rows}");
 }

@@ -1,25 +1,31 @@
 //! Constants cancel before they are rounded, however they come in.
 
-use std::fs;
+use sojourn::FileFormat;
 
-use serde_json::Value;
-
-use super::{Desk, assert_value};
+use super::*;
 
 /// The token is lost for good unless the weight of `rest` is exactly 0.
-fn leak(values: &str, rest: &str) -> String {
-    format!(
+fn leak(values: &str, rest: &str) -> Model {
+    model(&format!(
         "{values}
          place a = 1 place v place z place three = 3
          timed t: a -> v rate 1
          immediate back: v -> a
          immediate rest: v -> z weight {rest}
          measure kept = steady(#a)"
-    )
+    ))
 }
 
-fn value(document: &Value, measure: &str) -> f64 {
-    document["measures"][measure]["value"].as_f64().unwrap()
+fn kept(model: &Model) -> f64 {
+    solved(model).measure("kept").unwrap().value
+}
+
+/// A leak of `1 - c - d`, with those two set as they are written.
+fn leak_with(c: &str, d: &str) -> Model {
+    let mut model = leak("param c = 0 param d = 0", "1 - c - d");
+    model.set_expression("c", c).unwrap();
+    model.set_expression("d", d).unwrap();
+    model
 }
 
 #[test]
@@ -46,8 +52,7 @@ fn a_weight_that_cancels_is_zero() {
         ("", "1 + sqrt(#z) - 0.7 - 0.3"),
         ("", "#three * 0.1 > 0.3"),
     ] {
-        let solved = Desk::with(&leak(values, rest)).json("solve", &[]);
-        assert_eq!(value(&solved, "kept"), 1.0, "{rest}");
+        assert_eq!(kept(&leak(values, rest)), 1.0, "{rest}");
     }
 }
 
@@ -62,97 +67,78 @@ fn a_small_difference_keeps_its_digits() {
         ("1e-200 * 1e-200 / 1e-300", 1e-100),
         ("steady(#a - 1 + 1e-40)", 1e-40),
     ] {
-        let desk = Desk::with(&format!("place a = 1 measure m = {expression}"));
-        assert_value(&desk.json("solve", &[]), "m", expected);
+        assert_value(&solved(&asking("place a = 1", expression)), "m", expected);
     }
 }
 
 #[test]
 fn counts_bounds_and_indices_are_whole() {
-    let desk = Desk::with(
+    let net = model(
         "param share = 0.07 param N = 100
          place m = share * N  place pool = N  place taken
          for i in 1..share * N { place p[i] = i }
          timed take: none -> (share * #pool) * taken rate 1 when #taken == 0
          measure total = steady(#m + #taken + #p[N * share])",
     );
-    assert_value(&desk.json("solve", &[]), "total", 21.0);
-    assert_value(&desk.json("solve", &["--set", "share=0.29"]), "total", 87.0);
+    assert_value(&solved(&net), "total", 21.0);
+    assert_value(&solved(&setting(net, "share", 0.29)), "total", 87.0);
 }
 
 #[test]
-fn set_and_sweep_give_exact_values() {
-    let desk = Desk::with(&leak("param c = 0 param d = 0", "1 - c - d"));
-    for (c, d, kept) in [
-        ("c=0.7", "d=0.3", 1.0),
-        ("c=1/3", "d=2/3", 1.0),
-        ("c=1/1234567", "d=1234566/1234567", 1.0),
-        ("c=1-1e-30", "d=0", 0.0),
+fn settings_are_exact() {
+    for (c, d, expected) in [
+        ("0.7", "0.3", 1.0),
+        ("1/3", "2/3", 1.0),
+        ("1/1234567", "1234566/1234567", 1.0),
+        ("1-1e-30", "0", 0.0),
     ] {
-        let solved = desk.json("solve", &["--set", c, "--set", d]);
-        assert_eq!(value(&solved, "kept"), kept, "{c} {d}");
+        assert_eq!(kept(&leak_with(c, d)), expected, "{c} {d}");
     }
-    let desk = Desk::with(&leak("param c = 0", "c * 30 - floor(c * 30)"));
-    let rows = desk.text("sweep", &["--set", "c=linspace(0,1,31)", "--format", "csv"]);
-    let kept: Vec<_> = rows
-        .lines()
-        .skip(1)
-        .map(|row| row.split(',').nth(1))
-        .collect();
-    assert_eq!(kept, [Some("1"); 31], "{rows}");
 }
 
 #[test]
 fn derivatives_see_the_same_constants() {
-    let desk = Desk::with(&leak("param c = 0.7 param d = 0.3", "1 - c - d"));
-    let solved = desk.json("solve", &["--sensitivity"]);
-    assert_eq!(value(&solved, "kept"), 1.0);
+    let solution = leak_with("0.7", "0.3")
+        .solve(&options(|o| o.sensitivity = true))
+        .unwrap();
+    assert_eq!(solution.measures[0].value, 1.0);
     // Any smaller `c` loses the token.
-    assert!(solved["sensitivity"].to_string().contains("\"reason\""));
-    let desk = Desk::with(
+    assert!(!solution.sensitivity.unwrap()[0].skipped.is_empty());
+    let net = model(
         "param c = 0.999999999999 param x = 2 place up = 1 place down
          timed fail: up -> down rate x * (1 - c)
          measure slope = derivative(mtta(), x)",
     );
-    assert_value(&desk.json("solve", &[]), "slope", -0.25e12);
+    assert_value(&solved(&net), "slope", -0.25e12);
 }
 
 #[test]
 fn a_converted_net_cancels_as_its_source_does() {
-    for settings in [["c=0.7", "d=0.3"], ["c=1/3", "d=2/3"]] {
-        for file in ["net.srn", "net.pnml", "net.PNPRO"] {
-            let desk = Desk::with(&leak("param c = 0 param d = 0", "1 - c - d"));
-            let flags = [file, "--set", settings[0], "--set", settings[1]];
-            assert!(
-                desk.command("convert", &flags)
-                    .output()
-                    .unwrap()
-                    .status
-                    .success()
-            );
-            fs::rename(desk.path(file), desk.path("model")).unwrap();
-            let flags = ["--measure", "home = steady(#a)", "--format", "json"];
-            let output = desk.command("solve", &flags).output().unwrap();
-            let solved: Value = serde_json::from_slice(&output.stdout).unwrap();
-            assert_eq!(value(&solved, "home"), 1.0, "{file} {settings:?}");
+    for (c, d) in [("0.7", "0.3"), ("1/3", "2/3")] {
+        for format in [FileFormat::Srn, FileFormat::Pnml, FileFormat::Pnpro] {
+            let text = leak_with(c, d)
+                .convert(format, &Options::default())
+                .unwrap();
+            let home = asking(&text, "steady(#a)").solve(&only("m")).unwrap();
+            assert_eq!(home.measures[0].value, 1.0, "{format:?} {c} {d}");
         }
     }
 }
 
 #[test]
 fn a_long_chain_of_parameters_stays_cheap() {
-    let desk = Desk::with(
+    let net = model(
         "param x[0] = 0.3
          for i in 1..2000 { param x[i] = 2.5 * x[i - 1] * (1 - x[i - 1]) }
          place p[floor(10 * x[2000] + 0.5)]
          measure fixed_point = x[2000] + steady(#p[6])",
     );
-    assert_value(&desk.json("solve", &[]), "fixed_point", 0.6);
+    assert_value(&solved(&net), "fixed_point", 0.6);
 }
 
 #[test]
 fn a_c_program_keeps_its_doubles() {
-    let desk = Desk::with(
+    let net = model(
         r#"#include "user.h"
            double share = 0.29;
            void options() {}
@@ -160,5 +146,5 @@ fn a_c_program_keeps_its_doubles() {
            int assert() { return RES_NOERR; }
            void ac_init() {} void ac_reach() {} void ac_final() {}"#,
     );
-    assert_value(&desk.json("solve", &[]), "tokens(p)", 28.0);
+    assert_value(&solved(&net), "tokens(p)", 28.0);
 }

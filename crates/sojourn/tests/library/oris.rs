@@ -1,9 +1,10 @@
 //! The clocks of ORIS's nets, against closed forms.
 
-use assert_cmd::prelude::*;
-use serde_json::Value;
+use sojourn::{FileFormat, SimulationOptions};
 
-use crate::{Desk, assert_value};
+use super::*;
+
+const FORMATS: [FileFormat; 3] = [FileFormat::Srn, FileFormat::Pnml, FileFormat::Pnpro];
 
 fn place(name: &str, tokens: u32) -> String {
     format!(
@@ -25,24 +26,17 @@ fn transition(name: &str, arcs: &str, timing: &str, properties: &str) -> String 
     )
 }
 
-fn net(nodes: &[String]) -> Desk {
+fn net(nodes: &[String]) -> Model {
     let nodes = nodes.concat();
-    Desk::with(&format!(
+    model(&format!(
         "<tpn-editor><tpn-entities>{nodes}</tpn-entities></tpn-editor>"
     ))
-}
-
-/// The result of a run that may warn.
-pub fn run(desk: &Desk, command: &str, flags: &[&str]) -> Value {
-    let mut command = desk.command(command, flags);
-    let run = command.args(["--format", "json"]).assert().success();
-    serde_json::from_slice(&run.get_output().stdout).unwrap()
 }
 
 const AT_RATE_1: &str = "exponential lambda='1'";
 
 /// `doze` ends a time awake after a delay of 1, and `poke` fires at rate 1 during it.
-fn sleeper(poke: (&str, &str), doze: (&str, &str), keys: u32) -> Desk {
+fn sleeper(poke: (&str, &str), doze: (&str, &str), keys: u32) -> Model {
     net(&[
         place("awake", 1),
         place("asleep", 0),
@@ -77,15 +71,11 @@ fn a_clock_restarts_if_it_is_disabled_between_taking_and_giving_in_every_format(
         (("->", assign), (keyed, ""), 1, kept),
         (("->", reset), (plain, ""), 1, restarted),
     ] {
-        let desk = sleeper(poke, doze, keys);
-        assert_value(&run(&desk, "solve", &[]), "tokens(awake)", awake);
-        for format in ["srn", "pnml", "pnpro"] {
-            let written = desk
-                .command("convert", &["-", "--to", format])
-                .output()
-                .unwrap();
-            let converted = Desk::with(&String::from_utf8(written.stdout).unwrap());
-            assert_value(&run(&converted, "solve", &[]), "tokens(awake)", awake);
+        let original = sleeper(poke, doze, keys);
+        assert_value(&solved(&original), "tokens(awake)", awake);
+        for format in FORMATS {
+            let converted = model(&original.convert(format, &Options::default()).unwrap());
+            assert_value(&solved(&converted), "tokens(awake)", awake);
         }
     }
 }
@@ -95,7 +85,7 @@ fn fixed(delay: f64, priority: i32, weight: &str) -> String {
 }
 
 /// `win` and the `others` compete for the token in `p`.
-fn contest(win: (&str, &str), others: &[(&str, &str)]) -> Desk {
+fn contest(win: (&str, &str), others: &[(&str, &str)]) -> Model {
     let marked = [("p", 1), ("go", 1), ("ready", 0), ("won", 0), ("three", 3)];
     let mut nodes = Vec::from(marked.map(|(name, tokens)| place(name, tokens)));
     nodes.push(transition("win", win.0, win.1, ""));
@@ -105,9 +95,14 @@ fn contest(win: (&str, &str), others: &[(&str, &str)]) -> Desk {
 }
 
 #[track_caller]
-fn wins(desk: &Desk, chance: f64) {
-    let found = run(desk, "simulate", &["--measure", "m = at(3, #won)"]);
-    let found = found["measures"]["m"]["value"].as_f64().unwrap();
+fn wins(contest: &Model, chance: f64) {
+    let mut contest = contest.clone();
+    contest.add_measures("m = at(3, #won)").unwrap();
+    let found = contest
+        .simulate(&SimulationOptions::default(), &Options::for_simulation())
+        .unwrap();
+    assert!(found.run.finished);
+    let found = found.measures[0].value;
     assert!(
         (found - chance).abs() <= 0.1 * chance * (1.0 - chance),
         "{found}"
@@ -139,9 +134,10 @@ fn delays_that_end_together_go_by_priority_and_then_by_weight() {
         1.0,
     );
 
-    for format in ["srn", "pnml", "pnpro"] {
-        let written = weighted.command("convert", &["-", "--to", format]).output();
-        let warnings = String::from_utf8(written.unwrap().stderr).unwrap();
+    let (options, heard) = listening();
+    for format in FORMATS {
+        weighted.convert(format, &options).unwrap();
+        let warnings = heard();
         assert!(warnings.contains("fire in random order"), "{warnings}");
     }
 }

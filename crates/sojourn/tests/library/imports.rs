@@ -1,11 +1,10 @@
-//! What the commands do with the measures and the missing timing of other tools' files.
+//! What the library does with the measures and the missing timing of other tools' files.
 
-use super::oris::run;
 use super::*;
 
 /// `lit` holds the token for 3/4 of the time.
-fn project(language: &str, name: &str) -> Desk {
-    Desk::with(&format!(
+fn project(language: &str, name: &str) -> Model {
+    model(&format!(
         "<project><gspn name='lamp'><nodes><place name='lit' marking='1'/><place name='dark'/>\
          <transition name='burn' type='EXP' delay='1'/><transition name='swap' type='EXP' delay='3'/>\
          </nodes><edges><arc tail='lit' head='burn' kind='INPUT'/><arc tail='burn' head='dark' kind='OUTPUT'/>\
@@ -15,34 +14,34 @@ fn project(language: &str, name: &str) -> Desk {
     ))
 }
 
-fn names(document: &Value) -> Vec<&str> {
-    keys(&document["measures"])
+fn names(solution: &Solution) -> Vec<&str> {
+    solution.measures.iter().map(|m| &*m.name).collect()
 }
 
 #[test]
 fn the_standard_measures_stand_beside_a_performance_index() {
-    let desk = project("PERFORMANCE_INDEX", "light");
-    let solved = desk.json("solve", &[]);
-    assert_eq!(names(&solved).len(), 7);
-    assert_value(&solved, "light", 1.5);
-    assert_value(&solved, "tokens(lit)", 0.75);
-    let added = desk.json("solve", &["--measure", "half = light / 2"]);
-    assert_eq!(names(&added), ["light", "half"]);
-    let replaced = desk.json("solve", &["--measure", "light = steady(#dark)"]);
+    let with = |measures: &str| {
+        let mut lamp = project("PERFORMANCE_INDEX", "light");
+        lamp.add_measures(measures).unwrap();
+        solved(&lamp)
+    };
+    let plain = solved(&project("PERFORMANCE_INDEX", "light"));
+    assert_eq!(names(&plain).len(), 7);
+    assert_value(&plain, "light", 1.5);
+    assert_value(&plain, "tokens(lit)", 0.75);
+    assert_eq!(names(&with("half = light / 2")), ["light", "half"]);
+    let replaced = with("light = steady(#dark)");
     assert_eq!(names(&replaced), ["light"]);
     assert_value(&replaced, "light", 0.25);
 
-    let solved = project("PERFORMANCE_INDEX", "tokens(lit)").json("solve", &[]);
-    assert_eq!(names(&solved).len(), 6);
-    assert_value(&solved, "tokens(lit)", 1.5);
-    assert_eq!(
-        names(&project("PERF", "light").json("solve", &[])),
-        ["light"]
-    );
+    let taken = solved(&project("PERFORMANCE_INDEX", "tokens(lit)"));
+    assert_eq!(names(&taken).len(), 6);
+    assert_value(&taken, "tokens(lit)", 1.5);
+    assert_eq!(names(&solved(&project("PERF", "light"))), ["light"]);
 }
 
 /// A token goes from `a` to `b`, and perhaps back.
-fn all_immediate(returns: bool) -> Desk {
+fn all_immediate(returns: bool) -> Model {
     let step = |name, weight, from, to| {
         format!(
             "<transition id='{name}'><rate><value>{weight}</value></rate><timed><value>false</value></timed>\
@@ -55,7 +54,7 @@ fn all_immediate(returns: bool) -> Desk {
     } else {
         String::new()
     };
-    Desk::with(&format!(
+    model(&format!(
         "<pnml><net id='n' type='P/T net'><place id='a'><initialMarking><value>1</value></initialMarking>\
          </place><place id='b'/>{}{back}</net></pnml>",
         step("go", 1, "a", "b")
@@ -64,21 +63,31 @@ fn all_immediate(returns: bool) -> Desk {
 
 #[test]
 fn a_pipe_net_that_is_all_immediate_takes_a_default_rate() {
-    let (cycle, line) = (all_immediate(true), all_immediate(false));
-    let timed = cycle.json("solve", &["--default-rate", "4"]);
-    assert_value(&timed, "throughput(go)", 2.0);
-    cycle.refuses("solve", &[], 2, "--default-rate");
-    let at_once = ["--measure", "m = at(1, #b)"];
-    assert_value(&run(&line, "solve", &at_once), "m", 1.0);
-    let timed = line.json("solve", &[&at_once[..], &["--default-rate", "1"]].concat());
-    assert_value(&timed, "m", 1.0 - (-1.0_f64).exp());
+    let (mut cycle, mut line) = (all_immediate(true), all_immediate(false));
+    let (options, heard) = listening();
+    assert_eq!(
+        cycle.solve(&options).unwrap_err().kind(),
+        ErrorKind::Invalid
+    );
+    assert!(heard().contains("--default-rate"));
+    cycle.set_default_rate(4.0).unwrap();
+    assert_value(&solved(&cycle), "throughput(go)", 2.0);
+    line.add_measures("m = at(1, #b)").unwrap();
+    assert_value(&solved(&line), "m", 1.0);
+    line.set_default_rate(1.0).unwrap();
+    assert_value(&solved(&line), "m", 1.0 - (-1.0_f64).exp());
 }
 
 #[test]
 fn a_pipe_net_in_which_no_time_could_pass_is_checked_as_untimed() {
-    let states = |returns| run(&all_immediate(returns), "check", &[])["states"].clone();
-    assert_eq!(states(true)["tangible"], 2);
-    assert_eq!(states(false)["tangible"], 1);
+    let states = |returns| {
+        all_immediate(returns)
+            .check(&Options::default())
+            .unwrap()
+            .states
+    };
+    assert_eq!(states(true).tangible, 2);
+    assert_eq!(states(false).tangible, 1);
 }
 
 #[test]
@@ -94,10 +103,10 @@ fn the_functions_of_other_tools_have_derivatives() {
         ("acos", -1.0 / root),
         ("atan", 1.0 / (1.0 + x * x)),
     ] {
-        let desk = Desk::with(&format!(
+        let net = model(&format!(
             "param x = {x} place p = 1 timed t: p -> p rate 5 + {function}(x * #p)
              measure m = derivative(steady(fires(t)), x)"
         ));
-        assert_value(&desk.json("solve", &[]), "m", slope);
+        assert_value(&solved(&net), "m", slope);
     }
 }

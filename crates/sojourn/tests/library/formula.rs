@@ -1,42 +1,39 @@
-//! `sojourn formula`, against formulas that are known.
+//! Formulas, against those that are known.
 
-use serde_json::Value;
+use sojourn::Formula;
 
-use super::{Desk, MACHINE, keys};
+use super::*;
 
 const COLD_SPARES: &str = include_str!("../../../../nets/cold_spares.srn");
 
 /// `terms` are each a coefficient, a power, an exponent, a frequency and a phase.
 #[track_caller]
-fn assert_terms(formula: &Value, terms: &[[f64; 5]], tolerance: f64) {
-    let found = formula["terms"].as_array().unwrap();
-    assert_eq!(found.len(), terms.len(), "{}", formula["text"]);
-    for (found, term) in found.iter().zip(terms) {
-        for (key, expected) in ["coefficient", "power", "exponent", "frequency", "phase"]
-            .into_iter()
-            .zip(term)
-        {
-            let gap = found[key].as_f64().unwrap() - expected;
-            assert!(
-                gap.abs() <= tolerance * expected.abs(),
-                "{key} in {}",
-                formula["text"]
-            );
-        }
+fn assert_terms(formula: &Formula, terms: &[[f64; 5]], tolerance: f64) {
+    assert_eq!(formula.terms.len(), terms.len(), "{}", formula.text);
+    for (t, term) in formula.terms.iter().zip(terms) {
+        let found = [
+            t.coefficient,
+            t.power as f64,
+            t.exponent,
+            t.frequency,
+            t.phase,
+        ];
+        let is_near = |(x, y): (&f64, &f64)| (x - y).abs() <= tolerance * y.abs();
+        assert!(found.iter().zip(term).all(is_near), "{}", formula.text);
     }
-    assert!(formula["digits"].as_u64().unwrap() >= 9, "{formula}");
+    assert!(formula.digits >= 9, "{formula:?}");
 }
 
 fn plain(coefficient: f64, power: u8, exponent: f64) -> [f64; 5] {
     [coefficient, f64::from(power), exponent, 0.0, 0.0]
 }
 
-fn formula_of(model: &str, measure: &str) -> Value {
-    Desk::with(model).json(
-        "formula",
-        &["--measure", &format!("m = {measure}"), "--only", "m"],
-    )["formulas"]["m"]
-        .take()
+fn formula_of(text: &str, measure: &str) -> Formula {
+    asking(text, measure)
+        .formulas(&only("m"))
+        .unwrap()
+        .formulas
+        .remove(0)
 }
 
 /// A token that moves from place 1 on, at these rates.
@@ -56,7 +53,8 @@ fn stages(rates: &[&str]) -> String {
 
 #[test]
 fn cold_spares_give_table_4a_of_marie_reibman_and_trivedi() {
-    let document = Desk::with(COLD_SPARES).json("formula", &[]);
+    let found = model(COLD_SPARES).formulas(&Options::default()).unwrap();
+    let named = |name| found.formulas.iter().find(|f| f.name == name).unwrap();
     let table = [
         plain(1.0, 0, 0.0),
         plain(-27.0, 0, -0.0002),
@@ -67,13 +65,14 @@ fn cold_spares_give_table_4a_of_marie_reibman_and_trivedi() {
         plain(-1.80054e-11, 1, -1.0002),
     ];
     for name in ["unreliability_10", "unreliability_1000"] {
-        assert_terms(&document["formulas"][name], &table, 1e-4);
+        assert_terms(named(name), &table, 1e-4);
     }
-    let large = document["formulas"]["unreliability_10"]["terms"][2]["coefficient"]
-        .as_f64()
-        .unwrap();
+    let large = named("unreliability_10").terms[2].coefficient;
     assert!((large - 25.999_999_94).abs() < 5e-9);
-    assert_eq!(keys(&document["skipped"]), ["mttf", "up_time"]);
+    assert_eq!(
+        Vec::from_iter(found.skipped.iter().map(|(name, _)| name)),
+        ["mttf", "up_time"]
+    );
 }
 
 #[test]
@@ -97,12 +96,10 @@ fn near_poles_get_the_digits_that_they_need() {
         &stages(&rates.iter().map(String::as_str).collect::<Vec<_>>()),
         "reach(3, #p13 > 0)",
     );
-    assert!(formula["digits"].as_u64().unwrap() >= 10, "{formula}");
-    assert_eq!(formula["digits_as_doubles"], 0);
+    assert!(formula.digits >= 10, "{formula:?}");
+    assert_eq!(formula.digits_as_doubles, 0);
     // Eleven consecutive whole numbers over 11!, which is whole: all its 92 digits are needed.
-    let first = formula["terms"][1]["decimals"]["coefficient"]
-        .as_str()
-        .unwrap();
+    let first = &formula.terms[1].decimals.coefficient;
     assert!(
         first.starts_with("-2.50521100388809") && first.ends_with("5000001e91"),
         "{first}"
@@ -115,7 +112,7 @@ fn no_term_is_lost_between_the_times_of_the_check() {
         "place left = 300\ntimed go: left -> none rate 1",
         "reliability(1, #left > 0)",
     );
-    assert_eq!(formula["terms"].as_array().unwrap().len(), 300);
+    assert_eq!(formula.terms.len(), 300);
 }
 
 #[test]
@@ -204,52 +201,21 @@ fn sums_and_derivatives() {
 }
 
 #[test]
-fn text_and_latex() {
-    let (desk, flags) = (
-        Desk::with(MACHINE),
-        ["--measure", "is_up = at(1, #up)", "--set", "lambda=3"],
-    );
-    let text = desk.text("formula", &flags);
-    assert!(
-        text.contains("is_up(t) =\n    0.25\n    + 0.75 e^(-4 t)\n"),
-        "{text}"
-    );
-    assert!(
-        text.contains("skipped availability: steady() has no time"),
-        "{text}"
-    );
-    let latex = desk.text("formula", &[&flags[..], &["--format", "latex"]].concat());
-    assert!(
-        latex.contains("\\text{is\\_up}(t) = {}\n  & 0.25 \\\\\n  & + 0.75\\,e^{-4\\,t}\n"),
-        "{latex}"
-    );
-}
-
-#[test]
 fn refusals_say_why() {
-    let desk = Desk::with(MACHINE);
-    for (measure, words) in [
-        ("m = at(1, #up) * at(1, #down)", "not linear"),
-        ("m = at(1, #up) - at(2, #up)", "two times"),
-        ("m = at(1, #up) / 0", "not finite"),
+    use ErrorKind::{Invalid, Limit};
+    for (measure, size, kind, words) in [
+        ("at(1, #up) * at(1, #down)", 1.0, Invalid, "not linear"),
+        ("at(1, #up) - at(2, #up)", 1.0, Invalid, "two times"),
+        ("at(1, #up) / 0", 1.0, Invalid, "not finite"),
+        ("at(1, #up)", 100.0, Limit, "101 of its markings"),
+        (
+            "reach(1, #down > 0) + at(1, #up)",
+            1e6,
+            Limit,
+            "--max-states",
+        ),
     ] {
-        desk.refuses("formula", &["--measure", measure], 2, words);
+        let machine = setting(asking(MACHINE, measure), "N", size);
+        assert_refused(machine.formulas(&Options::default()), kind, words);
     }
-    desk.refuses(
-        "formula",
-        &["--measure", "m = at(1, #up)", "--set", "N=100"],
-        3,
-        "101 of its markings",
-    );
-    desk.refuses(
-        "formula",
-        &[
-            "--measure",
-            "m = reach(1, #down > 0) + at(1, #up)",
-            "--set",
-            "N=1000000",
-        ],
-        3,
-        "--max-states",
-    );
 }

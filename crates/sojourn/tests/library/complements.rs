@@ -1,6 +1,7 @@
 //! Results close to 1 or to another constant, and results beyond the range of a double.
 
-use super::{Desk, assert_value};
+use super::ErrorKind::{Invalid, Limit};
+use super::*;
 
 /// Each unit is down with the probability `lambda / (lambda + 1)` in the long run.
 const UNITS: &str = "param lambda = 1e-6 place up = 3 place down
@@ -10,16 +11,14 @@ const UNITS: &str = "param lambda = 1e-6 place up = 3 place down
     measure A = steady(ok)";
 const LAMBDA: f64 = 1e-6;
 
-fn holds(model: &str, flags: &[&str], cases: &[(&str, f64)]) {
-    let desk = Desk::with(model);
+fn holds(text: &str, change: fn(&mut Options), cases: &[(&str, f64)]) {
     for &(expression, expected) in cases {
-        let measure = format!("m = {expression}");
-        let solved = desk.json("solve", &[&["--measure", &measure], flags].concat());
-        let [value, error] = ["value", "error"].map(|key| solved["measures"]["m"][key].as_f64());
-        let (miss, size) = ((value.unwrap() - expected).abs(), expected.abs());
+        let solution = asking(text, expression).solve(&options(change)).unwrap();
+        let (found, size) = (solution.measure("m").unwrap(), expected.abs());
         assert!(
-            miss <= error.unwrap() + 1e-14 * size && error.unwrap() <= 1e-8 * size,
-            "{expression} {flags:?}: {value:?} with {error:?}, not {expected:e}"
+            (found.value - expected).abs() <= found.error + 1e-14 * size
+                && found.error <= 1e-8 * size,
+            "{expression}: {found:?}, not {expected:e}"
         );
     }
 }
@@ -48,10 +47,10 @@ fn arithmetic_over_an_availability_keeps_the_unavailability() {
         ("if A < 1 then 2 else 3", 2.0),
         ("1 - steady(#up) / 3", one_down),
     ];
-    holds(UNITS, &[], &cases);
-    for flags in [&["--certify"][..], &["--lump"], &["--steady-method", "sor"]] {
-        holds(UNITS, flags, &cases[..4]);
-    }
+    holds(UNITS, |_| {}, &cases);
+    holds(UNITS, |o| o.certify = true, &cases[..4]);
+    holds(UNITS, |o| o.lump = true, &cases[..4]);
+    holds(UNITS, |o| o.steady_method = Some("sor".into()), &cases[..4]);
 }
 
 #[test]
@@ -77,61 +76,64 @@ fn arithmetic_over_time_keeps_what_is_lost() {
         ),
         ("-log(reward_tail(10, 5, ok))", by(5.0)),
     ];
-    holds(model, &[], &cases);
-    holds(model, &["--certify"], &cases[..3]);
-    holds(model, &["--truncate"], &cases[..3]);
+    holds(model, |_| {}, &cases);
+    holds(model, |o| o.certify = true, &cases[..3]);
+    holds(model, |o| o.truncate = true, &cases[..3]);
 }
 
 #[test]
 fn complements_hold_for_all_time_for_delays_and_in_derivatives() {
     let fork = "place s = 1 place good timed a: s -> good rate 1 timed b: s -> none rate 1e-20";
-    holds(fork, &[], &[("-log(reach(inf, #good > 0))", 1e-20)]);
+    holds(fork, |_| {}, &[("-log(reach(inf, #good > 0))", 1e-20)]);
     let fixed = "place up = 1 place down timed fail: up -> down rate 1e-15
         timed repair: down -> up delay deterministic(2)";
-    holds(fixed, &[], &[("100 - 100 * steady(#up)", 2e-13)]);
-    let desk = Desk::with(&format!("{UNITS} measure H = -log(A)"));
-    let solved = desk.json("solve", &["--sensitivity", "--only", "H"]);
-    let elasticity = solved["sensitivity"]["H"]["ranked"][0]["elasticity"].as_f64();
+    holds(fixed, |_| {}, &[("100 - 100 * steady(#up)", 2e-13)]);
+    let solution = asking(UNITS, "-log(A)").solve(&options(|o| o.sensitivity = true));
+    let elasticity = solution.unwrap().sensitivity.unwrap()[1].ranked[0].elasticity;
     assert!((elasticity.unwrap() - 3.0 / (1.0 + LAMBDA)).abs() < 1e-8);
 }
 
 #[test]
 fn truncation_bounds_a_complement() {
     let model = "place q timed arrive: none -> q rate 1e-4 timed serve: q -> none rate 1";
-    holds(model, &["--truncate"], &[("-log(steady(#q < 5))", 1e-20)]);
+    holds(
+        model,
+        |o| o.truncate = true,
+        &[("-log(steady(#q < 5))", 1e-20)],
+    );
 }
 
 #[test]
 fn underflow_is_a_limit_and_no_fault_of_the_model() {
-    let desk = Desk::with(
-        "place q capacity 2000 timed arrive: none -> q rate 0.1 timed serve: q -> none rate 1",
-    );
-    for (expression, status, words) in [
-        ("steady(#q > 1000) / steady(#q > 999)", 3, "underflow"),
-        ("log(at(1, #q > 1000))", 3, "underflow"),
+    let queue = "place q capacity 2000 timed come: none -> q rate 0.1 timed go: q -> none rate 1";
+    for (expression, kind, words) in [
+        ("steady(#q > 1000) / steady(#q > 999)", Limit, "underflow"),
+        ("log(at(1, #q > 1000))", Limit, "underflow"),
         (
             "steady(#q > 20) ^ 30 / steady(#q > 20) ^ 29",
-            3,
+            Limit,
             "underflow",
         ),
-        ("log(steady(#q > 20) ^ 30)", 3, "underflow"),
-        ("steady(exp(-#q) / exp(-#q))", 3, "underflow"),
-        ("exp(1e4 * steady(#q > 0))", 3, "overflow"),
-        ("steady(#q > 2000) / steady(#q > 2000)", 2, "undefined"),
-        ("steady(#q > 1000) + sqrt(-steady(#q))", 2, "undefined"),
+        ("log(steady(#q > 20) ^ 30)", Limit, "underflow"),
+        ("steady(exp(-#q) / exp(-#q))", Limit, "underflow"),
+        ("exp(1e4 * steady(#q > 0))", Limit, "overflow"),
+        (
+            "steady(#q > 2000) / steady(#q > 2000)",
+            Invalid,
+            "undefined",
+        ),
+        (
+            "steady(#q > 1000) + sqrt(-steady(#q))",
+            Invalid,
+            "undefined",
+        ),
     ] {
-        desk.refuses(
-            "solve",
-            &["--measure", &format!("m = {expression}")],
-            status,
-            words,
-        );
+        assert_refused(asking(queue, expression).solve(&only("m")), kind, words);
     }
-    let endless = desk.json("solve", &["--measure", "m = mtta() + steady(#q > 1000)"]);
-    assert_eq!(endless["measures"]["m"]["value"], "inf");
-    let solved = desk.json("solve", &["--measure", "m = steady(#q > 20) ^ 30"]);
-    let error = solved["measures"]["m"]["error"].as_f64().unwrap();
-    assert!(error > 0.0 && error < 1e-300, "{solved}");
+    let found = |expression| solved(&asking(queue, expression)).measures.remove(0);
+    assert_eq!(found("mtta() + steady(#q > 1000)").value, f64::INFINITY);
+    let error = found("steady(#q > 20) ^ 30").error;
+    assert!(error > 0.0 && error < 1e-300, "{error}");
 }
 
 /// A walk that is pushed to the middle, so that reaching an end takes about `4 ^ N` steps. Only
@@ -151,27 +153,28 @@ fn well(kind: &str, speed: &str) -> String {
     )
 }
 
+#[track_caller]
+fn finds_the_end(text: &str, size: f64, options: &Options) {
+    let solution = setting(model(text), "N", size).solve(options).unwrap();
+    for (measure, expected) in [("top", 0.75), ("stays", 0.25), ("last", 0.75)] {
+        assert_value(&solution, measure, expected);
+    }
+}
+
 #[test]
 fn the_end_is_found_however_long_it_takes() {
-    for model in [well("timed", "rate"), well("immediate", "weight")] {
-        let desk = Desk::with(&model);
+    for text in [well("timed", "rate"), well("immediate", "weight")] {
         // The mean time is just within the range of a double, just beyond it, and far beyond.
-        for size in ["N=505", "N=520", "N=5000"] {
-            let solved = desk.json("solve", &["--set", size]);
-            for (measure, expected) in [("top", 0.75), ("stays", 0.25), ("last", 0.75)] {
-                assert_value(&solved, measure, expected);
-            }
+        for size in [505.0, 520.0, 5000.0] {
+            finds_the_end(&text, size, &Options::default());
         }
-        let steps = ["--measure", "m = accumulated(inf, fires(up))"];
-        desk.refuses("solve", &steps, 3, "beyond the range of a double");
+        let steps = asking(&text, "accumulated(inf, fires(up))").solve(&Options::default());
+        assert_refused(steps, Limit, "beyond the range of a double");
     }
 }
 
 #[test]
 fn aggregation_finds_the_end_too() {
-    let flags = ["--set", "N=560", "--steady-method", "multilevel"];
-    let solved = Desk::with(&well("timed", "rate")).json("solve", &flags);
-    for (measure, expected) in [("top", 0.75), ("stays", 0.25), ("last", 0.75)] {
-        assert_value(&solved, measure, expected);
-    }
+    let multilevel = options(|o| o.steady_method = Some("multilevel".into()));
+    finds_the_end(&well("timed", "rate"), 560.0, &multilevel);
 }
