@@ -33,7 +33,7 @@ pub use chain::{MarkovChain, SparseMatrix};
 pub use check::{ClassCounts, Deadlock, Findings, Invariant, Invariants, NetSize};
 pub use compare::{Agreement, ComparedFigure, Comparison, ComparisonOptions};
 pub use convert::FileFormat;
-pub use distribution::{Distribution, MarkingProbability};
+pub use distribution::{Derivative, Distribution, MarkingProbability, Orbit};
 pub use error::{Error, ErrorKind, Position};
 pub use formula::{Decimals, Formula, Formulas, Term};
 pub use host::Console;

@@ -25,7 +25,7 @@ pub(super) struct Solve {
     #[arg(allow_negative_numbers = true, conflicts_with_all = ["only", "measures", "measure_files"])]
     distribution: Option<f64>,
     /// Also rank the parameters of each measure by elasticity, with their derivatives
-    #[arg(long, conflicts_with = "distribution")]
+    #[arg(long)]
     sensitivity: bool,
     /// Draw the elasticities as bars, in an .svg or .png file
     #[arg(

@@ -82,3 +82,50 @@ fn verbose_names_the_methods_on_standard_error() {
         "{notes}"
     );
 }
+
+#[test]
+fn a_folded_distribution_has_orbits_and_derivatives_in_every_format() {
+    let desk = Desk::with(
+        "param lambda = 1
+         for i in 1..2 { place up[i] = 1  timed fail[i]: up[i] -> none rate lambda }",
+    );
+    let flags = ["--distribution", "1", "--lump", "--sensitivity"];
+    let (document, p) = (desk.json("solve", &flags), (-1.0_f64).exp());
+    let row = &document["distribution"][1];
+    for (found, expected) in [
+        (&row["markings"], 2.0),
+        (&row["probability"], p * (1.0 - p)),
+        (&row["total"], 2.0 * p * (1.0 - p)),
+        (&row["derivatives"]["lambda"]["derivative"], 2.0 * p * p - p),
+    ] {
+        assert!((found.as_f64().unwrap() - expected).abs() < 1e-8, "{row}");
+    }
+    let csv = desk.text("solve", &[&flags[..], &["--format", "csv"]].concat());
+    assert!(csv.contains(",total_error(),derivative(lambda),"), "{csv}");
+    assert!(
+        csv.lines().all(|line| line.split(',').count() == 9),
+        "{csv}"
+    );
+    let table = desk.text("solve", &flags);
+    let first = table.lines().nth(5).unwrap();
+    assert!(
+        first.starts_with("0.232544") && first.contains("  0.465088"),
+        "{table}"
+    );
+}
+
+#[test]
+fn a_chain_that_is_folded_unasked_says_so() {
+    let desk = Desk::with(
+        "for i in 1..40 { place up[i] = 1  timed fail[i]: up[i] -> none rate 1 }
+         measure left = at(1, sum(i in 1..40, #up[i]))",
+    );
+    let run = desk
+        .command("solve", &["--format", "json"])
+        .output()
+        .unwrap();
+    let document: Value = serde_json::from_slice(&run.stdout).unwrap();
+    super::assert_value(&document, "left", 40.0 * (-1.0_f64).exp());
+    let note = format!("note: {}\n", document["notes"][0].as_str().unwrap());
+    assert_eq!(String::from_utf8(run.stderr).unwrap(), note);
+}
