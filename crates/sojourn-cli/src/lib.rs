@@ -87,6 +87,17 @@ impl Command {
 
 /// The whole of the `sojourn` program. It is not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
+    // Models are read recursively, and the first thread has only a megabyte on Windows.
+    let roomy = || std::thread::Builder::new().stack_size(64 << 20).spawn(run);
+    match cfg!(windows).then(roomy) {
+        Some(Ok(thread)) => {
+            (thread.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        }
+        _ => run(),
+    }
+}
+
+fn run() -> ExitCode {
     let words = Vec::from_iter(std::env::args_os());
     let mut grammar = CommandLine::command();
     let line = grammar

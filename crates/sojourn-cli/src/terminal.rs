@@ -82,6 +82,8 @@ fn with_line(change: impl FnOnce(&mut Option<ProgressLine>)) {
 struct ProgressLine {
     started: Instant,
     is_drawn: bool,
+    /// Whether the detail has been drawn or passed over, so that a new one is worth its words.
+    is_due: bool,
     points: String,
     detail: String,
 }
@@ -91,21 +93,25 @@ impl ProgressLine {
         Self {
             started: Instant::now(),
             is_drawn: false,
+            is_due: true,
             points: String::new(),
             detail: String::new(),
         }
     }
 
     fn hear(&mut self, progress: Progress) {
-        self.detail = progress.to_string();
-        match progress {
-            Progress::Points { .. } => self.points = std::mem::take(&mut self.detail),
+        if let Progress::Points { .. } = progress {
+            (self.points, self.detail) = (progress.to_string(), String::new());
+        } else if std::mem::take(&mut self.is_due) {
+            self.detail = progress.to_string();
             // The clock of a sweep is not that of its point, so it gives no speed.
-            Progress::Exploring { markings, .. } if self.points.is_empty() && self.is_drawn => {
+            if let Progress::Exploring { markings, .. } = progress
+                && self.points.is_empty()
+                && self.is_drawn
+            {
                 let speed = markings as f64 / self.started.elapsed().as_secs_f64();
                 self.detail += &format!(", {} markings/s", grouped(speed as u64));
             }
-            _ => {}
         }
     }
 
@@ -120,6 +126,7 @@ impl ProgressLine {
     }
 
     fn draw(&mut self) {
+        self.is_due = true;
         if self.started.elapsed() >= PATIENCE {
             self.is_drawn = true;
             // Wrapping is off meanwhile, so that a narrow terminal keeps it on one line.
