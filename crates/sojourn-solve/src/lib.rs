@@ -5,8 +5,8 @@
 //! up to a time. Each comes with an error, and can be asked again for a smaller one.
 
 mod absorption;
-mod adjoint;
 mod answer;
+mod backward;
 mod closed_form;
 mod control;
 mod convergence;
@@ -27,8 +27,8 @@ mod weights;
 pub mod work;
 
 pub use absorption::Absorption;
-pub use adjoint::{Adjoint, Functional, Gradient};
 pub use answer::{Answer, Demand, transient_means};
+pub use backward::{Adjoint, Backward, Functional, Gradient, StateValues};
 
 pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
 pub use control::{Control, Shortfall, SolveError};
@@ -45,9 +45,6 @@ pub use sojourn_chain::{Assembly, Lumping, RowBlock, RowBuffer, prefetch};
 pub use trajectory::Trajectory;
 pub use transient::{Reply, Request, Span, Transient};
 pub use weights::{Accuracy, Expectation, Weights};
-
-// SHIM
-use sojourn_chain as chain;
 
 // SHIM
 pub fn expected_times(

@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use sprs::{CsMatI, TriMatI};
 
-use crate::Generator;
+use crate::{Budget, ChainError, Generator};
 
 const NONE: usize = usize::MAX;
+/// Up to this many states, one dense front is cheaper than finding an order.
+pub(super) const DENSE: usize = 100;
 
 /// States that are eliminated together, and the later ones that they touch.
 #[derive(Debug)]
@@ -24,6 +26,11 @@ impl Front {
         self.pivots.len() + self.border.len()
     }
 
+    /// The pivots that go: the last state of all stays.
+    pub fn eliminated(&self) -> usize {
+        self.pivots.len().min(self.size() - 1)
+    }
+
     pub fn members(&self) -> impl Iterator<Item = usize> + '_ {
         self.pivots
             .clone()
@@ -31,13 +38,54 @@ impl Front {
     }
 }
 
-/// An order of elimination and what it would cost.
+/// An order of elimination, and what it would cost.
 #[derive(Debug)]
-pub(super) struct Ordering {
-    pub states: Vec<usize>,
-    pub entries: f64,
-    pub operations: f64,
-    pub largest_front: usize,
+pub struct Plan {
+    pub(super) states: Vec<usize>,
+    entries: f64,
+    operations: f64,
+    pub(super) largest_front: usize,
+}
+
+impl Plan {
+    /// Eliminates from the last state back, which is cheap if edges join nearby states only.
+    pub fn banded(generator: &Generator) -> Self {
+        backwards(generator)
+    }
+
+    /// Eliminates in an order that creates few new edges.
+    pub fn fill_reducing(generator: &Generator, budget: &Budget) -> Result<Self, ChainError> {
+        if generator.states() <= DENSE {
+            return Ok(backwards(generator));
+        }
+        budget.afford(
+            "ordering the states",
+            100 * (generator.edges() + 2 * generator.states()),
+        )?;
+        Ok(minimum_degree(generator))
+    }
+
+    /// A guess at the fewest operations in any order, which spares finding one for a wide chain:
+    /// a good part of a layer has to become a dense front.
+    pub fn least_operations(generator: &Generator) -> f64 {
+        (generator.mean_layer() / 8.0).powi(3)
+    }
+
+    /// The numbers in one triangular factor.
+    pub fn entries(&self) -> f64 {
+        self.entries
+    }
+
+    /// The floating-point operations that it takes.
+    pub fn operations(&self) -> f64 {
+        self.operations
+    }
+
+    /// The memory for this many triangular `factors` of doubles.
+    pub(super) fn bytes(&self, generator: &Generator, factors: f64) -> usize {
+        let numbers = 1.3 * factors * self.entries + 3.0 * (self.largest_front as f64).powi(2);
+        (8.0 * numbers) as usize + 32 * generator.edges() + 100 * generator.states()
+    }
 }
 
 /// The states that each state has an edge with, either way, under the numbering `position`.
@@ -55,7 +103,7 @@ fn neighbours(generator: &Generator, position: impl Fn(usize) -> usize) -> CsMat
 }
 
 /// The approximate minimum degree order (Amestoy, Davis and Duff, 1996).
-pub(super) fn minimum_degree(generator: &Generator) -> Ordering {
+fn minimum_degree(generator: &Generator) -> Plan {
     let pattern = neighbours(generator, |state| state);
     let (states, _, info) = amd::order(
         generator.states(),
@@ -64,7 +112,7 @@ pub(super) fn minimum_degree(generator: &Generator) -> Ordering {
         &amd::Control::default(),
     )
     .expect("a sprs matrix is a valid pattern");
-    Ordering {
+    Plan {
         states,
         entries: info.lnz as f64,
         operations: 2.0 * info.n_mult_subs_lu as f64,
@@ -73,7 +121,7 @@ pub(super) fn minimum_degree(generator: &Generator) -> Ordering {
 }
 
 /// From the last state to the first. A state joins the front when the first of its neighbours goes.
-pub(super) fn backwards(generator: &Generator) -> Ordering {
+fn backwards(generator: &Generator) -> Plan {
     let mut last: Vec<usize> = (0..generator.states()).collect();
     for state in 0..last.len() {
         for source in generator.predecessors(state) {
@@ -82,7 +130,7 @@ pub(super) fn backwards(generator: &Generator) -> Ordering {
     }
     let mut joining = vec![0; last.len()];
     last.iter().for_each(|&neighbour| joining[neighbour] += 1);
-    let mut ordering = Ordering {
+    let mut plan = Plan {
         states: (0..last.len()).rev().collect(),
         entries: 0.0,
         operations: 0.0,
@@ -91,12 +139,12 @@ pub(super) fn backwards(generator: &Generator) -> Ordering {
     let mut size = 0;
     for count in joining.into_iter().rev() {
         size += count;
-        ordering.entries += size as f64;
-        ordering.operations += 2.0 * (size as f64).powi(2);
-        ordering.largest_front = ordering.largest_front.max(size);
+        plan.entries += size as f64;
+        plan.operations += 2.0 * (size as f64).powi(2);
+        plan.largest_front = plan.largest_front.max(size);
         size -= 1;
     }
-    ordering
+    plan
 }
 
 pub(super) fn inverse(order: &[usize]) -> Vec<usize> {

@@ -95,11 +95,6 @@ impl Generator {
         prefetch_at(x, index * LANES + STATES_AHEAD);
     }
 
-    // SHIM
-    pub fn sweep(&self, x: &mut [f64], update: impl Fn(usize, f64, f64) -> f64 + Sync) {
-        self.sweeps_by(x, 1, None, update);
-    }
-
     /// Gauss-Seidel sweeps in place: `x[j] = update(j, inflow[j] / exit[j], x[j])`, state by state.
     /// Given a floor, it returns the [`distance`] that the last one moved `x`.
     pub(crate) fn sweeps_by(

@@ -7,18 +7,19 @@
 //! Higham, 2002, chapter 12). Once the corrections shrink tenfold from pass to pass, the last one
 //! exceeds the error that is left.
 
-mod hierarchy;
+mod aggregates;
 
 use std::sync::Arc;
 
-use hierarchy::{Hierarchy, add_outgoing};
+use aggregates::{Aggregates, add_outgoing};
 
-use super::equation::{Equation, Levels, Solution};
+use super::equation::{Equation, PoissonLevels, PoissonSolution, edges};
+use crate::backward::functional::Ball;
 use crate::stationary::{Cycle, Gmres, Stationary, System};
 use crate::vector::{self, total, update};
 use crate::{Control, Generator, Progress, Shortfall, SolveError};
 
-pub(super) const NAME: &str = "adjoint multilevel";
+const NAME: &str = "adjoint multilevel";
 const SAFETY: f64 = 8.0;
 /// The factor by which a pass cuts the residual.
 const REDUCTION: f64 = 1e-4;
@@ -39,11 +40,11 @@ const TINY: f64 = 1e-280;
 
 /// An approximate solution that can be refined further.
 #[derive(Debug)]
-pub(super) struct Refinement {
-    hierarchy: Hierarchy,
+pub(super) struct MultilevelRefinement {
+    aggregates: Aggregates,
     probabilities: Vec<f64>,
-    /// Their relative error.
-    doubt: f64,
+    /// It is relative.
+    probability_error: f64,
     pushes: Vec<f64>,
 }
 
@@ -92,7 +93,7 @@ impl Weighted {
 
 /// The system for a correction of the pushes.
 struct Correction<'a> {
-    hierarchy: &'a Hierarchy,
+    aggregates: &'a Aggregates,
     weighted: &'a Weighted,
     /// The correction that one cycle gives.
     first: Vec<f64>,
@@ -102,13 +103,14 @@ struct Correction<'a> {
 impl Correction<'_> {
     /// One cycle on what `pushes` leave of `sources`, less the part that a change of the gain removes.
     fn cycle(&self, mut sources: Vec<f64>, pushes: &[f64], out: &mut [f64]) {
-        let fluxes = self.hierarchy.fluxes(pushes, -1.0);
-        add_outgoing(self.hierarchy.finest(), &fluxes, &mut sources);
+        sojourn_base::checkpoint();
+        let fluxes = self.aggregates.fluxes(pushes, -1.0);
+        add_outgoing(self.aggregates.finest(), &fluxes, &mut sources);
         let excess = total(&sources);
         update(&mut sources, &self.weighted.clock, |own, clock| {
             own - excess * clock
         });
-        self.hierarchy.cycle(sources, out);
+        self.aggregates.cycle(sources, out);
     }
 
     /// The scale of each push, once `change` is added to `pushes`.
@@ -116,16 +118,16 @@ impl Correction<'_> {
         let mut sum = pushes.to_vec();
         update(&mut sum, change, |push, change| (push + change).abs());
         let (terms, mut gross) = (
-            self.hierarchy.fluxes(&sum, 1.0),
+            self.aggregates.fluxes(&sum, 1.0),
             self.weighted.gross.clone(),
         );
-        add_outgoing(self.hierarchy.finest(), &terms, &mut gross);
+        add_outgoing(self.aggregates.finest(), &terms, &mut gross);
         // No state is held to more digits than the mean jump has.
         let all = total(&gross);
         update(&mut gross, &self.weighted.visits, |own, visits| {
             own.max(all * visits) + TINY
         });
-        let mut sizes = self.hierarchy.sizes(gross);
+        let mut sizes = self.aggregates.sizes(gross);
         update(&mut sizes, &sum, f64::max);
         sizes
     }
@@ -155,7 +157,7 @@ fn largest_share(changes: &[f64], sizes: &[f64]) -> f64 {
     shares.fold(0.0, f64::max)
 }
 
-impl Refinement {
+impl MultilevelRefinement {
     pub fn new(
         generator: &Arc<Generator>,
         equation: &Equation,
@@ -164,13 +166,13 @@ impl Refinement {
         let bytes = 130 * generator.edges() + 200 * generator.states();
         control.afford(NAME, bytes)?;
         let stationary = Stationary::new(Arc::clone(generator));
-        let (weights, levels) = stationary.aggregate(&equation.weights, &control.less(bytes))?;
-        let hierarchy = Hierarchy(levels);
+        let (weights, levels) = stationary.aggregate(equation.weights, &control.less(bytes))?;
+        let aggregates = Aggregates(levels);
         Ok(Self {
-            pushes: vec![0.0; hierarchy.len()],
-            hierarchy,
+            pushes: vec![0.0; aggregates.len()],
+            aggregates,
             probabilities: weights.values,
-            doubt: weights.relative,
+            probability_error: weights.relative,
         })
     }
 
@@ -185,7 +187,7 @@ impl Refinement {
         cycles: &mut u64,
     ) -> (Vec<f64>, f64) {
         let mut system = Correction {
-            hierarchy: &self.hierarchy,
+            aggregates: &self.aggregates,
             weighted,
             first: Vec::new(),
             scale: Vec::new(),
@@ -242,7 +244,7 @@ impl Refinement {
         equation: &Equation,
         relative: f64,
         control: &Control,
-    ) -> Result<Solution, SolveError> {
+    ) -> Result<PoissonSolution, SolveError> {
         let weighted = Weighted::new(equation, &self.probabilities, generator.exits());
         let mut gmres = Gmres::new(self.pushes.len(), control)?;
         let most = control.max_iterations.unwrap_or(u64::MAX);
@@ -250,7 +252,7 @@ impl Refinement {
         let (fluxes, errors, reached, shortfall) = loop {
             let (mut errors, residual) = self.refine(&weighted, &mut gmres, &mut left);
             let iterations = most - left;
-            (control.progress)(Progress::Iterating {
+            control.report(Progress::Iterating {
                 method: NAME,
                 iterations,
                 residual,
@@ -268,8 +270,8 @@ impl Refinement {
                 misses + 1
             };
             (last, least) = (residual, if misses == 0 { residual } else { least });
-            let fluxes = self.hierarchy.fluxes(&self.pushes, -1.0);
-            let errors = self.hierarchy.fluxes(&errors, 1.0);
+            let fluxes = self.aggregates.fluxes(&self.pushes, -1.0);
+            let errors = self.aggregates.fluxes(&errors, 1.0);
             let magnitude: f64 = fluxes.iter().map(|flux| flux.abs()).sum();
             let reached = (total(&errors) / (magnitude + TINY)).min(f64::INFINITY);
             let shortfall = if reached <= relative {
@@ -292,28 +294,18 @@ impl Refinement {
             "{NAME} took {} iterations, for an error of {reached:.1e}",
             most - left
         ));
-        let edges = (0..generator.states()).flat_map(|to| {
-            generator
-                .incoming(to)
-                .map(move |(from, rate)| (from, to, rate))
-        });
-        let slope =
-            |((from, to, rate), (flux, error)): (_, (f64, f64))| -> (usize, usize, [f64; 2]) {
-                let error = error + self.doubt * flux.abs();
-                (from, to, [flux, error].map(|flux| flux / rate))
-            };
-        Ok(Solution {
-            levels: Levels::Slopes(
-                edges
-                    .zip(fluxes.into_iter().zip(errors))
-                    .map(slope)
-                    .collect(),
-            ),
+        let slope = |((from, to, rate), (flux, error)): ((_, _, f64), (f64, f64))| {
+            let error = error + self.probability_error * flux.abs();
+            (from, to, Ball::new(flux / rate, error / rate))
+        };
+        let slopes = edges(generator).zip(fluxes.into_iter().zip(errors));
+        Ok(PoissonSolution {
+            levels: PoissonLevels::Slopes(slopes.map(slope).collect()),
             gain: weighted.gain.into(),
-            gain_error: (2.0 * self.doubt + 2.0 * NOISE) * weighted.gross_gain,
+            gain_error: (2.0 * self.probability_error + 2.0 * NOISE) * weighted.gross_gain,
             method: NAME,
             shortfall: Some(Shortfall::Stalled)
-                .filter(|_| self.doubt > 1e-9)
+                .filter(|_| self.probability_error > 1e-9)
                 .or(shortfall),
         })
     }

@@ -10,9 +10,9 @@ use crate::vector::{total, update};
 
 /// A chain and its ever coarser lumps. A vector of pushes has the states of each, one after the other.
 #[derive(Debug)]
-pub(super) struct Hierarchy(pub Vec<Shares>);
+pub(super) struct Aggregates(pub Vec<Shares>);
 
-impl Hierarchy {
+impl Aggregates {
     pub fn finest(&self) -> &Shares {
         &self.0[0]
     }

@@ -1,28 +1,31 @@
 //! Gradients against closed forms, differences of the plain solvers, and one another.
 
+mod exact;
+
 use std::sync::Arc;
 
 use super::*;
 use crate::{
-    Absorption, Accuracy, Classes, Generator, LongRun, SteadyMethod, Transient, TransientMethod,
+    Absorption, Accuracy, Classes, Generator, LongRun, Span, SteadyMethod, Transient,
+    TransientMethod, Weights,
 };
 
 type Edge = (usize, usize, f64);
 
 fn chain(states: usize, edges: &[Edge]) -> Chain {
-    let (mut rows, mut exits) = (vec![Vec::new(); states], vec![0.0; states]);
-    for &(from, to, rate) in edges {
-        rows[to].push((StateId::new(from), rate));
-        exits[from] += rate;
-    }
-    let generator = Arc::new(Generator::from_incoming(
-        exits,
-        states.min(60),
-        |state, row| row.append(&mut rows[state]),
-    ));
+    let generator = Generator::from_edges(states, states.min(60), edges.iter().copied());
     Chain {
-        generator,
+        generator: Arc::new(generator),
         initial: vec![(StateId::new(0), 1.0)],
+    }
+}
+
+fn timed(time: f64, span: Span, reward: &[f64], stop: &[bool]) -> Functional {
+    Functional::Timed {
+        time,
+        span,
+        reward: reward.to_vec(),
+        stop: stop.to_vec(),
     }
 }
 
@@ -97,13 +100,26 @@ fn plain(chain: &Chain, functional: &Functional) -> f64 {
     }
 }
 
-fn controls() -> [Control<'static>; 2] {
+/// The usual methods and the iterative ones, without and with a proof.
+fn controls() -> [Control<'static>; 4] {
     let iterating = Control {
         steady_method: Some(SteadyMethod::Sor),
         transient_method: Some(TransientMethod::Uniformization),
         ..Control::default()
     };
-    [Control::default(), iterating]
+    let certify = true;
+    [
+        Control::default(),
+        iterating,
+        Control {
+            certify,
+            ..Control::default()
+        },
+        Control {
+            certify,
+            ..iterating
+        },
+    ]
 }
 
 #[test]
@@ -122,12 +138,6 @@ fn gradients_match_differences_on_random_chains() {
         }
         let reward: Vec<f64> = (0..states).map(|_| 3.0 * rng.f64() - 1.0).collect();
         let stop: Vec<bool> = (0..states).map(|_| rng.f64() < 0.25).collect();
-        let timed = |span| Functional::Timed {
-            time: 1.7,
-            span,
-            reward: reward.clone(),
-            stop: Vec::new(),
-        };
         let lifetime = Functional::Lifetime {
             reward: reward.clone(),
             stop: stop.clone(),
@@ -136,19 +146,21 @@ fn gradients_match_differences_on_random_chains() {
             Functional::LongRun(reward.clone()),
             lifetime,
             Functional::Reach(stop),
-            timed(Span::Instant),
-            timed(Span::Cumulative),
+            timed(1.7, Span::Instant, &reward, &[]),
+            timed(1.7, Span::Cumulative, &reward, &[]),
         ] {
             let whole = chain(states, &edges);
             let gradients = controls().map(|control| gradient(&whole, &functional, &control));
             let check = |partial: &dyn Fn(&Gradient) -> Expectation, truth: f64| {
-                let [first, second] = gradients.each_ref().map(partial);
-                let agree = (first.value - second.value).abs() <= first.error + second.error;
+                let [first, others @ ..] = gradients.each_ref().map(partial);
+                let agrees = |other: &Expectation| {
+                    (first.value - other.value).abs() <= first.error + other.error
+                        && other.error < 1e-6 * (1.0 + truth.abs())
+                };
                 assert!(
-                    agree
-                        && (first.value - truth).abs() < 1e-8 * (1.0 + truth.abs())
-                        && second.error < 1e-6 * (1.0 + truth.abs()),
-                    "seed {seed}, {functional:?}: {first:?}, {second:?}, {truth}"
+                    others.iter().all(agrees)
+                        && (first.value - truth).abs() < 1e-8 * (1.0 + truth.abs()),
+                    "seed {seed}, {functional:?}: {first:?}, {others:?}, {truth}"
                 );
             };
             for (index, &(from, to, rate)) in edges.iter().enumerate() {
@@ -229,33 +241,28 @@ fn stiff_chains_keep_their_digits_for_ever() {
         of(&lifetime, 1, 0) + of(&lifetime, 2, 1),
         2.0 / (a * a) + 2.0 * m / (a * a * a),
     );
-    assert_eq!(of(&lifetime, 3, 2), Expectation::default());
+    assert_exact(of(&lifetime, 3, 2), 0.0);
 }
 
 #[test]
 fn stiff_chains_keep_their_digits_in_time() {
     let (a, m, time) = (1e-9, 1e3, 1e9);
     let (chain, sum) = (chain(2, &[(0, 1, a), (1, 0, m)]), a + m);
-    let timed = |span, stop| {
+    let solve = |span, stop: &[bool]| {
         gradient(
             &chain,
-            &Functional::Timed {
-                time,
-                span,
-                reward: vec![1.0, 0.0],
-                stop,
-            },
+            &timed(time, span, &[1.0, 0.0], stop),
             &Control::default(),
         )
     };
-    assert_exact(of(&timed(Span::Instant, vec![]), 1, 0), a / (sum * sum));
+    assert_exact(of(&solve(Span::Instant, &[]), 1, 0), a / (sum * sum));
     assert_exact(
-        of(&timed(Span::Cumulative, vec![]), 1, 0),
+        of(&solve(Span::Cumulative, &[]), 1, 0),
         a / (sum * sum) * (time - 2.0 / sum),
     );
-    let reliability = timed(Span::Instant, vec![false, true]);
+    let reliability = solve(Span::Instant, &[false, true]);
     assert_exact(of(&reliability, 0, 1), -time * (-a * time).exp());
-    assert_eq!(of(&reliability, 1, 0), Expectation::default());
+    assert_exact(of(&reliability, 1, 0), 0.0);
 }
 
 #[test]
@@ -265,12 +272,7 @@ fn tiny_values_and_time_zero_are_exact() {
         let at = |time| {
             gradient(
                 &chain,
-                &Functional::Timed {
-                    time,
-                    span: Span::Instant,
-                    reward: vec![1.0, 0.0],
-                    stop: vec![],
-                },
+                &timed(time, Span::Instant, &[1.0, 0.0], &[]),
                 &control,
             )
         };
@@ -299,23 +301,31 @@ fn check_queues(
     functional: impl Fn(Vec<f64>) -> Functional,
     method: &str,
 ) {
-    let [whole, alone] = [sizes, &sizes[..1]].map(|sizes| {
+    let solve = |sizes: &[usize], certify: bool| {
         let (chain, edges) = queues(sizes, &rates);
-        let reward = (0..chain.generator.states())
-            .map(|state| f64::from(state % sizes[0] + 1 == sizes[0]))
-            .collect();
-        let gradient = gradient(&chain, &functional(reward), &Control::default());
-        let arrivals = edges
-            .iter()
-            .filter(|edge| edge.1 == edge.0 + 1)
-            .map(|edge| of(&gradient, edge.0, edge.1));
-        (
-            Expectation::total(&Vec::from_iter(arrivals)),
-            gradient.methods,
-        )
-    });
-    assert!(whole.1.contains(&method), "{:?}", whole.1);
-    assert_exact(whole.0, alone.0.value);
+        let reward =
+            (0..chain.generator.states()).map(|state| f64::from(state % sizes[0] + 1 == sizes[0]));
+        let gradient = gradient(
+            &chain,
+            &functional(reward.collect()),
+            &Control {
+                certify,
+                ..Control::default()
+            },
+        );
+        let arrivals = edges.iter().filter(|edge| edge.1 == edge.0 + 1);
+        let terms = Vec::from_iter(arrivals.map(|edge| of(&gradient, edge.0, edge.1)));
+        (Expectation::total(&terms), gradient.methods)
+    };
+    // Nothing can be proven of multilevel.
+    for certify in [false, true]
+        .into_iter()
+        .take(if method.ends_with("multilevel") { 1 } else { 2 })
+    {
+        let (whole, methods) = solve(sizes, certify);
+        assert!(methods.contains(&method), "{methods:?}");
+        assert_exact(whole, solve(&sizes[..1], false).0.value);
+    }
 }
 
 #[test]
@@ -325,12 +335,7 @@ fn wide_chains_are_iterated_and_stepped() {
     check_queues(
         &[6; 5],
         rates,
-        |reward| Functional::Timed {
-            time: 3.0,
-            span: Span::Cumulative,
-            reward,
-            stop: vec![],
-        },
+        |reward| timed(3.0, Span::Cumulative, &reward, &[]),
         "adjoint uniformization",
     );
     check_queues(
@@ -357,28 +362,20 @@ fn a_stalled_iteration_gives_way_to_aggregation() {
 #[test]
 fn hopeless_requests_are_refused() {
     let (chain, _) = queues(&[20; 3], |_| (1.0, 2.0));
-    let functional = Functional::Timed {
-        time: 1e12,
-        span: Span::Instant,
-        reward: vec![1.0; 8000],
-        stop: vec![],
-    };
-    let control = Control::default();
-    assert!(matches!(
-        Adjoint::new(&chain, functional.clone(), &control)
+    let refusal = |time, certify| {
+        let control = &Control {
+            certify,
+            ..Control::default()
+        };
+        let functional = timed(time, Span::Instant, &[1.0; 8000], &[]);
+        Adjoint::new(&chain, functional, control)
             .unwrap()
-            .solve(1e-8, &control),
-        Err(SolveError::TooManySteps { .. })
-    ));
+            .solve(1e-10, control)
+            .unwrap_err()
+    };
     assert!(matches!(
-        Adjoint::new(
-            &chain,
-            functional,
-            &Control {
-                certify: true,
-                ..control
-            }
-        ),
-        Err(SolveError::Unsuited { .. })
+        refusal(1e12, false),
+        SolveError::TooManySteps { .. }
     ));
+    assert!(matches!(refusal(1e6, true), SolveError::Unsuited { .. }));
 }

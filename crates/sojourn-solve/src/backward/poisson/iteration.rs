@@ -5,29 +5,25 @@
 //! level is held fixed, since that would add a slow mode. The gain follows as
 //! `π (earned + Q h) / π clock`, whose error is the product of those of `π` and `h`.
 //!
-//! The error is estimated as for the probabilities (see `stationary::monitor`), with each state's
+//! The error is estimated as for the probabilities (see `convergence`), with each state's
 //! change measured against the size of the levels around it.
 
 use crate::number::Precise;
 
-use super::equation::{Equation, Levels, Solution};
-use super::rows::Rows;
+use super::equation::{Equation, GainUnit, PoissonLevels, PoissonSolution};
+use crate::convergence::{Monitor, NOISE, Patience, SAFETY};
 use crate::stationary::{Tuner, backward_share, deepest};
 use crate::vector::{self, map_chunks, map_ranges, sum_by};
-use crate::{Control, Generator, Progress, Shortfall, SolveError, StateId};
+use crate::{Control, Generator, Progress, Shortfall, SolveError};
+use sojourn_chain::{Relaxation, Sweeps};
 
 const NAME: &str = "adjoint sor";
-const SAFETY: f64 = 8.0;
-/// A smaller residual is rounding noise.
-const NOISE: f64 = 4.0 * f64::EPSILON;
-/// A leg ends when the residual has fallen by this factor.
-const LEG: f64 = 0.1;
 /// Sweeps between two looks at the residual.
 const BATCH: u64 = 12;
 
 /// An approximate solution. All its vectors run from the last state to the first.
 #[derive(Debug)]
-pub(super) struct Iteration {
+pub(super) struct PoissonSor {
     transposed: Generator,
     levels: Vec<f64>,
     tuner: Tuner,
@@ -98,30 +94,54 @@ impl Scaled {
     }
 }
 
-impl Iteration {
-    pub fn new(
-        generator: &Generator,
-        equation: &Equation,
-        control: &Control,
-    ) -> Result<Self, SolveError> {
-        let (states, last) = (generator.states(), generator.states() - 1);
-        let bytes = 2 * generator.bytes() + 72 * states;
-        control.afford("the adjoint iteration", bytes)?;
-        let rows = Rows::of(generator, &control.less(bytes))?;
-        let exits = generator.exits().iter().rev().copied().collect();
-        let transposed = Generator::from_incoming(exits, generator.depth(), |state, row| {
-            row.extend(
-                rows.row(last - state)
-                    .map(|(target, rate)| (StateId::new(last - target), rate)),
-            );
-        });
+impl PoissonSor {
+    pub fn new(generator: &Generator, control: &Control) -> Result<Self, SolveError> {
+        let bytes = 72 * generator.states();
+        control.afford("the adjoint iteration", 2 * generator.bytes() + bytes)?;
         Ok(Self {
-            transposed,
-            levels: vec![0.0; equation.earned.len()],
+            transposed: generator.transposed(true, &control.less(bytes))?,
+            levels: vec![0.0; generator.states()],
             tuner: Tuner::default(),
             amplification: None,
             bottleneck: None,
         })
+    }
+
+    /// The levels and the gain of another equation on the same chain. Its own levels stay.
+    pub fn solve_aside(
+        &mut self,
+        generator: &Generator,
+        equation: Equation,
+        relative: f64,
+        control: &Control,
+    ) -> (Vec<Precise>, Precise) {
+        let own = std::mem::replace(&mut self.levels, vec![0.0; generator.states()]);
+        let gain = self
+            .converge(generator, &equation, relative, true, control)
+            .gain;
+        let levels = std::mem::replace(&mut self.levels, own).into_iter().rev();
+        (levels.map(Precise::from).collect(), gain)
+    }
+
+    /// About what `reward` earns from each state until the reference of `equation`. Each jump also
+    /// earns what the mean jump does, since sweeps are only accurate on that scale.
+    pub fn totals(
+        &mut self,
+        generator: &Generator,
+        equation: Equation,
+        mut reward: Vec<Precise>,
+        control: &Control,
+    ) -> Vec<Precise> {
+        let (exits, weights) = (generator.exits(), equation.weights);
+        let floor = sum(exits.len(), |state| weights[state] * reward[state].0)
+            / vector::dot(weights, exits);
+        (reward.iter_mut().zip(exits)).for_each(|(reward, exit)| *reward += (floor * exit).into());
+        let equation = Equation {
+            earned: &reward,
+            clock: GainUnit::Reference,
+            ..equation
+        };
+        self.solve_aside(generator, equation, 1e-3, control).0
     }
 
     /// The mean of `x` after one jump from each state.
@@ -193,15 +213,13 @@ impl Iteration {
 
     /// Some sweeps; `before` gets the levels before the last.
     fn sweep(&mut self, source: &[f64], batch: u64, before: &mut [f64]) {
-        let omega = self.tuner.omega();
+        let rule = Relaxation::Affine(self.tuner.omega(), source);
         for sweep in 1..=batch {
+            sojourn_base::checkpoint();
             if sweep == batch {
                 vector::copy(&self.levels, before);
             }
-            self.transposed
-                .sweep(&mut self.levels, |state, ahead, old| {
-                    old + omega * (ahead + source[state] - old)
-                });
+            self.transposed.relax(&mut self.levels, 1, None, rule);
         }
     }
 
@@ -212,11 +230,11 @@ impl Iteration {
         relative: f64,
         patient: bool,
         control: &Control,
-    ) -> Solution {
+    ) -> PoissonSolution {
         let states = generator.states();
-        if equation.earned.iter().all(|earned| earned.0 == 0.0) {
-            return Solution {
-                levels: Levels::Values(vec![Precise::ZERO; states], vec![0.0; states]),
+        if equation.is_homogeneous() {
+            return PoissonSolution {
+                levels: PoissonLevels::Values(vec![Precise::ZERO; states], vec![0.0; states]),
                 gain: Precise::ZERO,
                 gain_error: 0.0,
                 method: NAME,
@@ -226,24 +244,19 @@ impl Iteration {
         let mut scaled = Scaled::new(generator, equation);
         let (mut spare, mut sizes) = (vec![0.0; states], vec![0.0; states]);
         let bottleneck = *self.bottleneck.get_or_insert_with(|| {
-            spare.copy_from_slice(&equation.weights);
+            spare.copy_from_slice(equation.weights);
             vector::normalise(&mut spare);
             deepest(generator, &spare)
         });
-        let leg_length = 2 * generator.depth().min(2000) as u64
-            + if patient {
-                2000.max(20_000_000_000 / (generator.edges() as u64 + 1_000_000))
-            } else {
-                300
-            };
+        // A short leg gives way to a better method soon, but not before the levels have crossed the chain.
+        let short_leg = 2 * generator.depth().min(2000) as u64 + 300;
         self.tuner.restart();
         self.centre(&mut scaled, &mut spare);
-        // The levels, residual and sweeps at the start of the leg.
-        let mut start = (self.levels.clone(), f64::INFINITY, 0);
+        let mut monitor = Monitor::new(&self.levels, 0, self.amplification);
+        let most = control.max_iterations.unwrap_or(u64::MAX);
         let (mut sweeps, mut goal, mut settled) = (0, 0.0, false);
         let (error, shortfall) = loop {
-            let batch =
-                (control.max_iterations).map_or(BATCH, |most| (most - sweeps).clamp(1, BATCH));
+            let batch = (most - sweeps).clamp(1, BATCH);
             if !settled {
                 let mut before = vec![0.0; states];
                 self.sweep(&scaled.source, batch, &mut before);
@@ -257,7 +270,7 @@ impl Iteration {
             sweeps += batch;
             let residual = distance(&self.levels, &spare, &sizes);
             self.centre(&mut scaled, &mut spare);
-            (control.progress)(Progress::Iterating {
+            control.report(Progress::Iterating {
                 method: NAME,
                 iterations: sweeps,
                 residual,
@@ -267,53 +280,33 @@ impl Iteration {
                 break (f64::INFINITY, Some(Shortfall::Stalled));
             }
             self.tuner.observe(residual, batch, || {
-                backward_share(generator, &equation.weights)
+                backward_share(generator, equation.weights)
             });
-            let leg_done = residual <= LEG * start.1;
-            let shortfall = match control.max_iterations {
-                _ if residual <= NOISE => Some(Shortfall::Rounding),
-                Some(most) if sweeps >= most => Some(Shortfall::Unconverged {
-                    iterations: sweeps,
-                    residual,
-                }),
-                _ if leg_done => None,
-                _ if residual <= 100.0 * NOISE => {
-                    (sweeps - start.2 > 50).then_some(Shortfall::Rounding)
-                }
-                _ => (sweeps - start.2 > leg_length).then_some(Shortfall::Stalled),
-            };
-            let fall = (start.1 - residual).max(if residual <= 100.0 * NOISE {
-                residual
+            let long_leg = monitor.leg_length(generator, Patience::Long);
+            let leg = if patient {
+                long_leg
             } else {
-                0.0
-            });
-            let this_leg = distance(&self.levels, &start.0, &sizes) / fall.max(f64::MIN_POSITIVE);
-            let worst = this_leg.max(self.amplification.unwrap_or(1.0));
-            if leg_done && start.1.is_finite() {
-                self.amplification = Some(worst);
-            }
-            let known = self.amplification.is_some() || residual <= NOISE;
-            let error = if known {
-                SAFETY * worst.max(bottleneck) * residual.max(NOISE / 2.0)
-            } else {
-                f64::INFINITY
+                long_leg.min(short_leg)
             };
+            let shortfall = monitor.shortfall(sweeps, residual, NOISE, most, leg);
+            let worst = monitor.observe(residual, distance(&self.levels, &monitor.start, &sizes));
+            let error = monitor.error(SAFETY * worst.max(bottleneck), residual, NOISE);
             if error <= goal.min(1e-3) || shortfall.is_some() {
                 break (error, shortfall.filter(|_| error > goal));
-            } else if leg_done {
-                vector::copy(&self.levels, &mut start.0);
-                (start.1, start.2) = (residual, sweeps);
+            } else if monitor.ends_leg(residual) {
+                monitor.next_leg(&self.levels, residual, sweeps);
             }
             settled = error < 1e-2;
         };
+        self.amplification = monitor.amplification;
         // The sizes come from the levels themselves, so a large error says nothing.
         let error = if error < 0.1 { error } else { f64::INFINITY };
         (control.explain)(format_args!(
             "{NAME} took {sweeps} iterations at the factor {:.2}, for an error of {error:.1e}",
             self.tuner.omega()
         ));
-        Solution {
-            levels: Levels::Values(
+        PoissonSolution {
+            levels: PoissonLevels::Values(
                 self.levels
                     .iter()
                     .rev()
