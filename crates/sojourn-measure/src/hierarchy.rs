@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome};
-use sojourn_net::{CompiledNet, Interval, Oracle, Submodel, Template, spell};
+use sojourn_net::{CompiledNet, Interval, Oracle, Submodel, Template, Value, ValueKind, spell};
 
 use crate::submodels::Instance;
 use crate::{Explainer, Options, Session, add_standard_measures};
@@ -51,7 +51,13 @@ struct SubmodelSolver {
 }
 
 impl Oracle for SubmodelSolver {
-    fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, Diagnostic> {
+    fn value(
+        &self,
+        submodel: &Submodel,
+        arguments: &[f64],
+        by: Option<usize>,
+    ) -> Result<Interval, Diagnostic> {
+        let by = by.map(|index| &submodel.parameters[index]);
         let others = self.calls.iter().filter(|other| {
             Arc::ptr_eq(&other.template, &submodel.template)
                 && other.parameters == submodel.parameters
@@ -66,6 +72,7 @@ impl Oracle for SubmodelSolver {
             let instance = Instance {
                 settings: submodel.parameters.iter().cloned().zip(bits).collect(),
                 measures,
+                by: by.cloned(),
                 tolerance: self.options.tolerance.to_bits(),
                 proven: self.options.proof_flag().is_some(),
             };
@@ -80,10 +87,11 @@ impl Oracle for SubmodelSolver {
                 .map(|(name, &value)| format!(", {name} = {}", spell(value)))
                 .collect();
             let inner = error.to_string().replace('\n', "\n  ");
-            let message = format!(
-                "the submodel `{}`{settings} has no result:\n  {inner}",
-                submodel.file
-            );
+            let file = &submodel.file;
+            let message = match by {
+                Some(_) => format!("in the submodel `{file}`{settings}, {}", error.message()),
+                None => format!("the submodel `{file}`{settings} has no result:\n  {inner}"),
+            };
             if error.is_limit() {
                 Diagnostic::limit(message)
             } else {
@@ -147,7 +155,17 @@ impl SubmodelSolver {
             .iter()
             .map(find)
             .collect::<Result<Vec<_>, _>>()?;
-        let mut session = Session::new(Arc::new(CompiledNet::new(net)?), self.options.clone());
+        let is_by = |value: &Value| {
+            value.kind == ValueKind::Param && Some(&value.name) == instance.by.as_ref()
+        };
+        let by = net.values.position(is_by);
+        let pairs = Vec::from_iter(wanted.iter().filter_map(|&measure| Some((measure, by?))));
+        let (net, derivatives) = CompiledNet::with_derivatives(net, &pairs)?;
+        let wanted = match instance.by {
+            Some(_) => derivatives.into_iter().collect::<Result<_, _>>()?,
+            None => wanted,
+        };
+        let mut session = Session::new(Arc::new(net), self.options.clone());
         let mut at = |share: f64| {
             session.options_mut().tolerance = (share * self.options.tolerance).max(FINEST);
             session.solve(&wanted, &|_| {})

@@ -15,6 +15,8 @@ pub struct Submodels(Arc<Mutex<HashMap<(usize, Instance), Arc<Entry>>>>);
 pub(crate) struct Instance {
     pub settings: Vec<(String, u64)>,
     pub measures: Vec<String>,
+    /// The parameter, if the derivatives of the measures are wanted.
+    pub by: Option<String>,
     pub tolerance: u64,
     pub proven: bool,
 }

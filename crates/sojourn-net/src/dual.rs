@@ -5,7 +5,7 @@ use crate::term::{TermId, Terms};
 
 /// A term with how it depends on one parameter.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Dual {
+pub(crate) struct DualTerm {
     pub value: TermId,
     /// The derivative, wherever there is no kink.
     pub slope: TermId,
@@ -17,9 +17,9 @@ pub(crate) struct Dual {
 
 impl Terms {
     /// A value that does not depend on the parameter.
-    pub fn fixed(&mut self, value: TermId) -> Dual {
+    pub fn fixed(&mut self, value: TermId) -> DualTerm {
         let zero = self.number(0.0);
-        Dual {
+        DualTerm {
             value,
             slope: zero,
             moves: zero,
@@ -31,19 +31,19 @@ impl Terms {
         self.constant(term) == Some(0.0)
     }
 
-    pub fn is_fixed(&self, dual: Dual) -> bool {
+    pub fn is_fixed(&self, dual: DualTerm) -> bool {
         self.is_zero(dual.moves) && self.is_zero(dual.kink)
     }
 
     /// The slope, made undefined at a kink in a way that keeps it linear in `fires`.
-    pub fn checked_slope(&mut self, dual: Dual) -> TermId {
+    pub fn checked_slope(&mut self, dual: DualTerm) -> TermId {
         let [undefined, one, zero] = [f64::NAN, 1.0, 0.0].map(|number| self.number(number));
         let smooth = self.choose(dual.kink, undefined, one);
         self.choose(smooth, dual.slope, zero)
     }
 
     /// Whether the truth of a value may change with the parameter.
-    pub fn flips(&mut self, dual: Dual) -> TermId {
+    pub fn flips(&mut self, dual: DualTerm) -> TermId {
         let is_false = self.with_number(Op::Eq, dual.value, 0.0);
         let wakes = self.both(dual.moves, is_false);
         self.either(dual.kink, wakes)
@@ -96,7 +96,7 @@ impl Terms {
     }
 
     /// Whether a factor may be other than 0, here or nearby.
-    fn counts(&mut self, factor: Dual) -> TermId {
+    fn counts(&mut self, factor: DualTerm) -> TermId {
         let reads = self.reads(factor.value);
         if reads.firings || reads.results {
             return self.number(1.0);
@@ -105,7 +105,7 @@ impl Terms {
         self.either(factor.moves, nonzero)
     }
 
-    fn branch(&mut self, condition: TermId, then: Dual, otherwise: Dual) -> [TermId; 3] {
+    fn branch(&mut self, condition: TermId, then: DualTerm, otherwise: DualTerm) -> [TermId; 3] {
         [
             (then.slope, otherwise.slope),
             (then.moves, otherwise.moves),
@@ -115,7 +115,7 @@ impl Terms {
     }
 
     /// Applies an operator; operands that it does not take repeat the first.
-    pub fn differentiate(&mut self, op: Op, operands: [Dual; 3]) -> Dual {
+    pub fn differentiate(&mut self, op: Op, operands: [DualTerm; 3]) -> DualTerm {
         let value = self.apply(op, operands.map(|operand| operand.value));
         if operands.iter().all(|&operand| self.is_fixed(operand)) {
             return self.fixed(value);
@@ -148,7 +148,7 @@ impl Terms {
                 [self.number(0.0), jumps, jumps]
             }
         };
-        Dual {
+        DualTerm {
             value,
             slope,
             moves,
@@ -156,7 +156,7 @@ impl Terms {
         }
     }
 
-    fn smooth(&mut self, op: Op, value: TermId, a: Dual, b: Dual) -> [TermId; 3] {
+    fn smooth(&mut self, op: Op, value: TermId, a: DualTerm, b: DualTerm) -> [TermId; 3] {
         let one = self.number(1.0);
         // Where each operand bears on the result.
         let (mut first, mut second) = (one, one);
@@ -238,7 +238,7 @@ impl Terms {
         self.binary(Op::Div, sign, divisor)
     }
 
-    fn piecewise(&mut self, op: Op, value: TermId, a: Dual, b: Dual) -> [TermId; 3] {
+    fn piecewise(&mut self, op: Op, value: TermId, a: DualTerm, b: DualTerm) -> [TermId; 3] {
         let (moves, kink) = (self.either(a.moves, b.moves), self.either(a.kink, b.kink));
         if op == Op::Mod {
             let ratio = self.binary(Op::Div, a.value, b.value);
@@ -247,7 +247,7 @@ impl Terms {
             return [
                 self.binary(Op::Sub, a.slope, lost),
                 moves,
-                self.flips(Dual {
+                self.flips(DualTerm {
                     value,
                     moves,
                     kink,
@@ -279,7 +279,7 @@ impl Terms {
     }
 
     /// Whether an operator with whole results is at a step.
-    fn jumps(&mut self, op: Op, value: TermId, a: Dual, b: Dual) -> TermId {
+    fn jumps(&mut self, op: Op, value: TermId, a: DualTerm, b: DualTerm) -> TermId {
         let at_step = match op {
             Op::Not => return self.flips(a),
             Op::And | Op::Or => {

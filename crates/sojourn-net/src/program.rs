@@ -268,14 +268,6 @@ impl<Input: Copy> Program<Input> {
     }
 
     /// Encloses the first term, and calls only the code that `if`, `and` and `or` need for it.
-    pub(crate) fn enclose_lazily(
-        &self,
-        input: impl Fn(Input) -> f64,
-    ) -> Result<Interval, Diagnostic> {
-        self.enclose_needed(0.0, input) // SHIM
-    }
-
-    /// Encloses the first term, and calls only the code that `if`, `and` and `or` need for it.
     pub fn enclose_needed(
         &self,
         rounding: f64,

@@ -42,18 +42,13 @@ impl PartialEq for Submodel {
 
 /// Solves submodels. It is called from many threads, and often with the same arguments.
 pub trait Oracle: Send + Sync {
-    /// A range that holds the submodel's measure.
-    fn value(&self, submodel: &Submodel, arguments: &[f64]) -> Result<Interval, Diagnostic>;
-
-    /// A range that holds the derivative of that measure by the argument at `index`.
-    fn derivative(
+    /// A range that holds the submodel's measure, or its derivative `by` the argument at an index.
+    fn value(
         &self,
-        _submodel: &Submodel,
-        _arguments: &[f64],
-        _index: usize,
-    ) -> Result<Interval, Diagnostic> {
-        Err(Diagnostic::new("it is passed to a submodel")) // SHIM
-    }
+        submodel: &Submodel,
+        arguments: &[f64],
+        by: Option<usize>,
+    ) -> Result<Interval, Diagnostic>;
 }
 
 /// What a compiled net shares with the code that calls its submodels.
@@ -98,9 +93,9 @@ impl CompiledNet {
 }
 
 /// The call of one submodel, or of its derivative by the argument at an index.
-pub(crate) struct SubmodelCall(pub Arc<Submodel>, pub Option<usize>, pub Arc<Hierarchy>);
+pub(crate) struct SubmodelRoutine(pub Arc<Submodel>, pub Option<usize>, pub Arc<Hierarchy>);
 
-impl Routine for SubmodelCall {
+impl Routine for SubmodelRoutine {
     fn name(&self) -> &str {
         "submodel"
     }
@@ -117,10 +112,7 @@ impl Routine for SubmodelCall {
         let oracle = self.2.oracle.read().unwrap_or_else(PoisonError::into_inner);
         let unsolved = || Diagnostic::new("this command does not solve submodels");
         let value = oracle.as_ref().ok_or_else(unsolved);
-        let value = value.and_then(|oracle| match self.1 {
-            Some(index) => oracle.derivative(&self.0, &arguments, index),
-            None => oracle.value(&self.0, &arguments),
-        });
+        let value = value.and_then(|oracle| oracle.value(&self.0, &arguments, self.1));
         value.map_err(|error| error.at(self.0.origin.clone()))
     }
 }
@@ -158,7 +150,7 @@ impl Routine for Envelope {
 
     fn call(&self, tokens: &[f64]) -> Result<f64, Diagnostic> {
         let input = |place| tokens[self.places.partition_point(|&other| other < place)];
-        let range = self.program.enclose_lazily(input)?;
+        let range = self.program.enclose_needed(0.0, input)?;
         match &self.point {
             RangePoint::Least => Ok(range.low),
             RangePoint::Greatest => Ok(range.high),

@@ -39,7 +39,11 @@ fn text(sample: &Sample) -> String {
 }
 
 fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
-    let output = run_on("solve", &text(sample), &["--sensitivity", "--threads", "1"]).json()?;
+    let solve = |flags: &[&str]| run_on("solve", &text(sample), flags).json();
+    let outputs = [
+        solve(&["--sensitivity"])?,
+        solve(&["--sensitivity", "--certify"])?,
+    ];
     let chain_at = |x: f64| {
         let net = scaled(&sample.net, [x, x * x]);
         Chain::new(
@@ -48,56 +52,55 @@ fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
         )
     };
     let chains = STENCIL.map(|(k, _)| [1.0 + k * STEP, 1.0 - k * STEP].map(chain_at));
-    all(sample
-        .measures
-        .iter()
-        .enumerate()
-        .map(|(index, (measure, truth))| {
-            let found = &output["sensitivity"][format!("m{index}")];
-            let entry = |list: &str| {
-                found[list]
-                    .as_array()?
-                    .iter()
-                    .find(|entry| entry["parameter"] == "x")
-            };
-            let &Truth::Finite { scale, .. } = truth else {
-                return ensure(entry("skipped").is_some(), || {
-                    format!("the infinite {measure} has {found}")
-                });
-            };
-            let Some(entry) = entry("ranked") else {
-                // Only `rate(t)` brings the parameter into a comparison.
-                let on_a_kink =
-                    measure.to_string().contains("rate(") && found.to_string().contains("kink");
-                return ensure(on_a_kink, || format!("{measure} has {found}"));
-            };
-            let value = |chain: &Chain| match measure.truth(chain) {
-                Truth::Finite { value, .. } => value,
-                Truth::Infinite => Real::NAN,
-            };
-            let parts = chains
+    let each = (outputs.iter()).flat_map(|output| {
+        sample
+            .measures
+            .iter()
+            .enumerate()
+            .map(move |own| (output, own))
+    });
+    all(each.map(|(output, (index, (measure, truth)))| {
+        let found = &output["sensitivity"][format!("m{index}")];
+        let entry = |list: &str| {
+            found[list]
+                .as_array()?
                 .iter()
-                .zip(STENCIL)
-                .map(|([above, below], (_, weight))| {
-                    weight * value(above).sub_accurate(value(below)).0
-                });
-            let difference = parts.sum::<f64>() / (60.0 * STEP);
-            let [derivative, error] = ["derivative", "derivative_error"]
-                .map(|field| entry[field].as_f64().unwrap_or(f64::NAN));
-            *compared += usize::from(difference.abs() > 1e-6 * scale);
-            let off = real(derivative).sub_accurate(real(difference)).0.abs();
-            // The stencil's own error is `STEP^6 f^(7) / 140`, which shows where `f` is like `exp(-100 x)`.
-            let truncation =
-                (STEP * difference / scale).abs().min(0.1).powi(6) / 70.0 * difference.abs();
-            ensure(
-                off <= error + truncation + DIFFERENCE_ERROR * (scale + difference.abs()),
-                || {
-                    format!(
-                        "m{index} has {derivative:e} ± {error:.1e}, not {difference:e}: {measure}"
-                    )
-                },
-            )
-        }))
+                .find(|entry| entry["parameter"] == "x")
+        };
+        let &Truth::Finite { scale, .. } = truth else {
+            return ensure(entry("skipped").is_some(), || {
+                format!("the infinite {measure} has {found}")
+            });
+        };
+        let Some(entry) = entry("ranked") else {
+            // Only `rate(t)` brings the parameter into a comparison.
+            let on_a_kink =
+                measure.to_string().contains("rate(") && found.to_string().contains("kink");
+            return ensure(on_a_kink, || format!("{measure} has {found}"));
+        };
+        let value = |chain: &Chain| match measure.truth(chain) {
+            Truth::Finite { value, .. } => value,
+            Truth::Infinite => Real::NAN,
+        };
+        let parts = chains
+            .iter()
+            .zip(STENCIL)
+            .map(|([above, below], (_, weight))| {
+                weight * value(above).sub_accurate(value(below)).0
+            });
+        let difference = parts.sum::<f64>() / (60.0 * STEP);
+        let [derivative, error] = ["derivative", "derivative_error"]
+            .map(|field| entry[field].as_f64().unwrap_or(f64::NAN));
+        *compared += usize::from(difference.abs() > 1e-6 * scale);
+        let off = real(derivative).sub_accurate(real(difference)).0.abs();
+        // The stencil's own error is `STEP^6 f^(7) / 140`, which shows where `f` is like `exp(-100 x)`.
+        let truncation =
+            (STEP * difference / scale).abs().min(0.1).powi(6) / 70.0 * difference.abs();
+        ensure(
+            off <= error + truncation + DIFFERENCE_ERROR * (scale + difference.abs()),
+            || format!("m{index} has {derivative:e} ± {error:.1e}, not {difference:e}: {measure}"),
+        )
+    }))
 }
 
 /// Six more solutions of each net are slow, so this takes those with a vanishing loop and a few others.
@@ -123,7 +126,45 @@ fn derivatives_match_differences() {
         }
     });
     assert!(
-        compared >= seen / 4,
+        compared >= seen / 2,
         "only {compared} derivatives are not 0"
     );
+}
+
+/// All rates have one value, but a derivative by one of them sets its unit apart. The 3^12 markings
+/// are beyond the limit, so the parameters cannot share one chain.
+#[test]
+fn a_parameter_of_one_instance_breaks_only_its_part_of_the_symmetry() {
+    let model = "
+        for i in 1..12 {
+          param lambda[i] = 0.01
+          place up[i] = 1  place failed[i]  place testing[i]
+          timed fail[i]:   up[i] -> failed[i]  rate lambda[i]
+          timed repair[i]: failed[i] -> testing[i]  rate 0.5
+          timed pass[i]:   testing[i] -> up[i]  rate 2
+        }
+        measure three_out = steady(sum(i in 1..12, 1 - #up[i]) >= 3)";
+    // One unit decides if exactly two of the others are out.
+    let out: f64 = 0.025 / 1.025;
+    let truth = 55.0 * out.powi(2) * (1.0 - out).powi(9) * 2.5 / 1.025_f64.powi(2);
+    for flags in [&["--lump", "--certify"][..], &["--max-states", "1000"]] {
+        let output = run_on("solve", model, &[flags, &["--sensitivity"]].concat())
+            .json()
+            .unwrap();
+        let ranked = output["sensitivity"]["three_out"]["ranked"]
+            .as_array()
+            .unwrap();
+        assert_eq!(
+            (ranked.len(), output["states"]["tangible"].as_u64()),
+            (12, Some(91))
+        );
+        for entry in ranked {
+            let [found, error] =
+                ["derivative", "derivative_error"].map(|key| entry[key].as_f64().unwrap());
+            assert!(
+                (found - truth).abs() <= error + 1e-15 * truth && error <= 1e-8 * truth,
+                "{entry}"
+            );
+        }
+    }
 }

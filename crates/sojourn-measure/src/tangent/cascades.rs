@@ -1,225 +1,195 @@
 //! Where each vanishing marking leads and what is earned on the way, with their derivatives.
 
-use std::collections::BTreeMap;
-use std::ops::{AddAssign, Mul};
+use sojourn_chain::{Cascades, Flow};
+use sojourn_reach::{Edge, NodeId};
 
-use sojourn_reach::{Edge, FiringGraph, NodeId};
-
+use super::columns::TermColumns;
 use crate::Diagnostic;
 
-/// A number with its derivative.
+/// A number that is not negative, with its derivative.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Dual {
     pub value: f64,
     pub slope: f64,
     /// What the slope would be if no terms cancelled.
     pub spread: f64,
+    /// To first order, the errors of the value and of the slope are at most so many epsilons of the
+    /// value and of the spread.
+    roundings: [f32; 2],
+    /// Whether it is an amount that is earned, and not a weight.
+    is_amount: bool,
 }
 
 impl Dual {
-    pub fn new(value: f64, slope: f64) -> Self {
+    fn new([value, slope]: [f64; 2], roundings: f32, is_amount: bool) -> Self {
         Self {
             value,
             slope,
             spread: slope.abs(),
+            roundings: [roundings, 0.0],
+            is_amount,
         }
     }
 
     /// `self / (self + rest)`, whose slope stays accurate when `rest` is small.
     fn share(self, rest: Self) -> Self {
+        if rest.value == 0.0 {
+            return Self::new([1.0, 0.0], 0.0, false);
+        }
         let total = self.value + rest.value;
         let (own, other) = (self.value / total, rest.value / total);
+        let ([a, da], [b, db]) = (self.roundings, rest.roundings);
         Self {
             value: own,
             slope: (self.slope * other - own * rest.slope) / total,
             spread: (self.spread * other + own * rest.spread) / total,
+            roundings: [
+                other as f32 * (a + b) + 1.0,
+                (da + b).max(a + db) + 2.0 * a.max(b) + 3.0,
+            ],
+            ..self
         }
     }
 
     fn over(self, by: Self) -> Self {
-        let value = self.value / by.value;
+        let (value, [a, da], [b, db]) = (self.value / by.value, self.roundings, by.roundings);
         Self {
             value,
             slope: (self.slope - value * by.slope) / by.value,
-            spread: (self.spread + value.abs() * by.spread) / by.value,
+            spread: (self.spread + value * by.spread) / by.value,
+            roundings: [a + b + 0.5, da.max(a + b + db) + b + 2.0],
+            ..self
         }
     }
 }
 
-impl AddAssign for Dual {
-    fn add_assign(&mut self, other: Self) {
+impl Flow for Dual {
+    fn add(&mut self, other: Self) {
         self.value += other.value;
         self.slope += other.slope;
         self.spread += other.spread;
+        self.roundings = [0, 1].map(|of| self.roundings[of].max(other.roundings[of]) + 0.5);
     }
-}
 
-impl Mul for Dual {
-    type Output = Self;
-
-    fn mul(self, other: Self) -> Self {
+    fn then(&self, next: &Self) -> Self {
+        let ([a, da], [b, db]) = (self.roundings, next.roundings);
         Self {
-            value: self.value * other.value,
-            slope: self.slope * other.value + self.value * other.slope,
-            spread: self.spread * other.value.abs() + self.value.abs() * other.spread,
+            value: self.value * next.value,
+            slope: self.slope * next.value + self.value * next.slope,
+            spread: self.spread * next.value + self.value * next.spread,
+            roundings: [a + b + 0.5, (da + b).max(a + db) + 1.0],
+            ..*next
         }
     }
-}
 
-/// What follows a vanishing marking.
-#[derive(Debug, Default)]
-pub(super) struct Cascade {
-    /// The probability of each state in which it may end.
-    pub ends: Vec<(usize, Dual)>,
-    /// The mean of the impulses until then.
-    pub earned: Dual,
+    fn normalize(onward: &mut [(usize, Self)], _: Option<Self>) {
+        let (weights, amounts) =
+            onward.split_at_mut(onward.partition_point(|flow| !flow.1.is_amount));
+        let mut after = vec![Self::default(); weights.len() + 1];
+        for (index, &(_, weight)) in weights.iter().enumerate().rev() {
+            after[index] = after[index + 1];
+            after[index].add(weight);
+        }
+        let mut before = Self::default();
+        for ((_, weight), &(mut rest)) in weights.iter_mut().zip(&after[1..]) {
+            rest.add(before);
+            before.add(*weight);
+            *weight = weight.share(rest);
+        }
+        (amounts.iter_mut()).for_each(|(_, amount)| *amount = amount.over(before));
+    }
 }
 
 /// The cascades of some vanishing markings, and of those that follow them.
 ///
-/// They are eliminated as by Grassmann, Taksar and Heyman (1985): a marking's return to itself is
-/// dropped and the rest is scaled to 1, so no probability comes from a subtraction. The derivatives
-/// are carried through each step.
+/// Impulses flow to two added nodes after all markings, one for gains and one for losses.
 #[derive(Debug)]
-pub(super) struct Cascades {
-    tangible: usize,
-    /// The position of each vanishing marking in `rows`, counted from 1; 0 if it has none.
-    ranks: Vec<u32>,
-    rows: Vec<Cascade>,
+pub(super) struct DualCascades {
+    cascades: Cascades<Dual>,
+    gains: usize,
+    /// Bounds the relative error of a value, and that of a slope against its spread.
+    pub rounding: f64,
 }
 
-/// A row while it is worked on. Its keys are ranks, and after all ranks come the states.
-#[derive(Default)]
-struct Row {
-    next: BTreeMap<usize, Dual>,
-    earned: Dual,
+/// What follows a vanishing marking.
+pub(super) struct CascadeEnds<'a> {
+    /// The probability of each state in which it may end.
+    pub ends: &'a [(usize, Dual)],
+    amounts: &'a [(usize, Dual)],
+    gains: usize,
 }
 
-impl Row {
-    fn add(&mut self, share: Dual, other: &Cascade) {
-        for &(key, probability) in &other.ends {
-            *self.next.entry(key).or_default() += share * probability;
-        }
-        self.earned += share * other.earned;
-    }
-
-    fn normalized(self) -> Cascade {
-        let mut ends: Vec<(usize, Dual)> = self.next.into_iter().collect();
-        let mut after = vec![Dual::default(); ends.len() + 1];
-        for (index, &(_, weight)) in ends.iter().enumerate().rev() {
-            after[index] = after[index + 1];
-            after[index] += weight;
-        }
-        let mut before = Dual::default();
-        for ((_, weight), &later) in ends.iter_mut().zip(&after[1..]) {
-            let mut rest = before;
-            rest += later;
-            before += *weight;
-            *weight = weight.share(rest);
-        }
-        Cascade {
-            ends,
-            earned: self.earned.over(before),
-        }
+impl CascadeEnds<'_> {
+    /// The mean gains and the mean losses until then, each with its sign.
+    #[inline]
+    pub fn earned(&self) -> impl Iterator<Item = (f64, &Dual)> {
+        (self.amounts.iter())
+            .map(|(node, amount)| (if *node == self.gains { 1.0 } else { -1.0 }, amount))
     }
 }
 
-impl Cascades {
-    /// `firing` gives the weight and the impulse of an edge; `afford` is told the memory in use.
+impl DualCascades {
+    /// `firing` gives the weight and the impulse of an edge, each with its slope.
     pub fn of(
-        graph: &FiringGraph,
-        roots: impl IntoIterator<Item = usize>,
-        firing: impl Fn(usize, &Edge) -> [Dual; 2],
-        afford: &dyn Fn(usize) -> Result<(), Diagnostic>,
+        columns: &TermColumns,
+        roots: impl Iterator<Item = usize> + Clone,
+        firing: impl Fn(usize, &Edge) -> [[f64; 2]; 2],
     ) -> Result<Self, Diagnostic> {
-        let (tangible, order) = (graph.tangible(), successors_first(graph, roots));
-        let count = order.len();
-        let mut ranks = vec![0; graph.nodes() - tangible];
-        (order.iter().zip(1..)).for_each(|(node, rank)| ranks[node - tangible] = rank);
-        let mut bytes = count * (size_of::<Cascade>() + 16);
-        let mut spend = |row: &Cascade| {
-            bytes += size_of_val(&*row.ends);
-            afford(bytes)
-        };
-        let mut rows: Vec<Cascade> = Vec::with_capacity(count);
-        for (rank, &node) in order.iter().enumerate() {
-            let mut row = Row::default();
-            for edge in graph.edges(NodeId::new(node)) {
-                let ([weight, impulse], to) = (firing(node, edge), edge.to.index());
-                *row.next
-                    .entry(if to < tangible {
-                        count + to
-                    } else {
-                        ranks[to - tangible] as usize - 1
-                    })
-                    .or_default() += weight;
-                row.earned += weight * impulse;
-            }
-            while let Some(earlier) = row.next.first_entry().filter(|first| *first.key() < rank) {
-                let (earlier, share) = earlier.remove_entry();
-                row.add(share, &rows[earlier]);
-            }
-            row.next.remove(&rank);
-            rows.push(row.normalized());
-            spend(&rows[rank])?;
-        }
-        for rank in (0..count).rev() {
-            let Cascade { ends, earned } = std::mem::take(&mut rows[rank]);
-            let mut row = Row {
-                next: BTreeMap::new(),
-                earned,
-            };
-            for &(key, share) in &ends {
-                match key.checked_sub(count) {
-                    Some(state) => *row.next.entry(state).or_default() += share,
-                    None => row.add(share, &rows[key]),
+        let (graph, gains) = (columns.graph, columns.graph.nodes());
+        let of_weights = (columns.net.rate_uncertainty() / f64::EPSILON) as f32;
+        let edges = |node: usize| {
+            let edges = graph.edges(NodeId::new(node));
+            let mut row = Vec::with_capacity(edges.len());
+            for edge in edges {
+                let [weight, impulse] = firing(node, edge);
+                let weight = Dual::new(weight, of_weights, false);
+                row.push((edge.to.index(), weight));
+                if impulse != [0.0; 2] {
+                    let is_loss = impulse[0] < 0.0;
+                    let amount =
+                        Dual::new(impulse.map(|x| if is_loss { -x } else { x }), 0.0, true);
+                    row.push((gains + usize::from(is_loss), weight.then(&amount)));
                 }
             }
-            rows[rank] = Cascade {
-                ends: row.next.into_iter().collect(),
-                earned: row.earned,
-            };
-            if rows[rank].ends.len() > ends.len() {
-                spend(&rows[rank])?;
-            }
-        }
+            Ok(row)
+        };
+        let is_vanishing = |node| (graph.tangible()..gains).contains(&node);
+        let cascades = Cascades::of(
+            gains + 2,
+            roots.clone(),
+            is_vanishing,
+            edges,
+            columns.afford,
+        )?;
+        let flows = roots.flat_map(|root| cascades.after(root).unwrap_or_default());
+        let most = flows.flat_map(|flow| flow.1.roundings).fold(0.0, f32::max);
+        let rounding = f64::from(most) * f64::EPSILON + columns.net.rate_uncertainty();
+        let rounding = if rounding < 1e-3 {
+            1.01 * rounding
+        } else {
+            f64::INFINITY
+        };
         Ok(Self {
-            tangible,
-            ranks,
-            rows,
+            cascades,
+            gains,
+            rounding,
         })
     }
 
     /// `None` for a tangible marking, and for one that no root leads to.
     #[inline]
-    pub fn after(&self, node: NodeId) -> Option<&Cascade> {
-        let rank = self.ranks[node.index().checked_sub(self.tangible)?];
-        Some(&self.rows[rank.checked_sub(1)? as usize])
+    pub fn after(&self, node: NodeId) -> Option<CascadeEnds<'_>> {
+        let (flows, gains) = (self.cascades.after(node.index())?, self.gains);
+        let amounts = flows
+            .iter()
+            .rev()
+            .take_while(|flow| flow.1.is_amount)
+            .count();
+        let (ends, amounts) = flows.split_at(flows.len() - amounts);
+        Some(CascadeEnds {
+            ends,
+            amounts,
+            gains,
+        })
     }
-}
-
-/// The vanishing markings from `roots` on, each after those that follow it unless a loop forbids.
-fn successors_first(graph: &FiringGraph, roots: impl IntoIterator<Item = usize>) -> Vec<usize> {
-    let tangible = graph.tangible();
-    let (mut seen, mut order, mut path) = (
-        vec![false; graph.nodes() - tangible],
-        Vec::new(),
-        Vec::new(),
-    );
-    let mut enter = |node: usize| {
-        (node >= tangible && !std::mem::replace(&mut seen[node - tangible], true))
-            .then(|| (node, graph.edges(NodeId::new(node)).iter()))
-    };
-    for root in roots {
-        path.extend(enter(root));
-        while let Some((node, edges)) = path.last_mut() {
-            if let Some(edge) = edges.next() {
-                path.extend(enter(edge.to.index()));
-            } else {
-                order.push(*node);
-                path.pop();
-            }
-        }
-    }
-    order
 }

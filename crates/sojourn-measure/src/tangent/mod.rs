@@ -2,45 +2,48 @@
 
 mod cascades;
 mod columns;
-mod sources;
+mod predecessors;
 
 use std::collections::BTreeMap;
 
-use sojourn_net::{CompiledNet, Diagnostic, Impulse, Question, TransitionId};
+use sojourn_base::Cause;
+use sojourn_net::{CompiledNet, Diagnostic, Question, TransitionId};
 use sojourn_reach::{Edge, FiringGraph, NodeId};
 use sojourn_solve::StateId;
 
-use self::cascades::{Cascades, Dual};
+use self::cascades::DualCascades;
 use self::columns::ByTransition;
-pub(crate) use self::columns::{Column, Columns};
+pub(crate) use self::columns::{TermColumn, TermColumns};
 
 /// One number of a chain.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Part {
+pub(crate) enum ChainEntry {
     /// Between two different states.
     Rate(StateId, StateId),
     Reward(StateId),
     Start(StateId),
 }
 
-/// Hears a term of the derivative of a part, and what that would be if nothing cancelled in it.
-pub(crate) trait Sink: FnMut(Part, f64, f64) {}
-impl<F: FnMut(Part, f64, f64)> Sink for F {}
+/// Hears a term of the derivative of an entry, and what that would be if nothing cancelled in it.
+pub(crate) trait EntrySink: FnMut(ChainEntry, f64, f64) {}
+impl<F: FnMut(ChainEntry, f64, f64)> EntrySink for F {}
 
 /// What the derivatives of one call share: where each firing ends, and what it earns.
-pub(crate) struct Flows {
-    rate: Column,
+pub(crate) struct Routing {
+    rate: TermColumn,
     impulses: ByTransition,
-    cascades: Cascades,
+    cascades: DualCascades,
 }
 
-impl Flows {
-    pub fn of(columns: &mut Columns, call: Question) -> Result<Self, Diagnostic> {
-        let reward = columns.net.reward(call);
-        let rate = reward.map_or(Ok(Column::Constant(0.0)), |reward| columns.of(reward.rate))?;
-        let impulses =
-            columns.by_transition(reward.iter().flat_map(|reward| &reward.firings).copied())?;
-        let graph = columns.graph;
+impl Routing {
+    pub fn of(columns: &mut TermColumns, call: Question) -> Result<Self, Diagnostic> {
+        let (reward, graph) = (columns.net.reward(call), columns.graph);
+        let rate = reward.map_or(Ok(TermColumn::Constant(0.0)), |reward| {
+            columns.of(reward.rate)
+        })?;
+        let firings = reward.iter().flat_map(|reward| &reward.firings);
+        let impulses = firings.map(|firing| Ok((firing.transition, columns.of(firing.amount)?)));
+        let impulses = ByTransition::new(impulses.collect::<Result<_, Diagnostic>>()?);
         if let Some(node) = undefined_reward(&rate, &impulses, columns)? {
             return Err(Diagnostic::new(format!(
                 "the reward in `{}` is not finite in the marking {}",
@@ -48,17 +51,8 @@ impl Flows {
                 columns.describe(node)
             )));
         }
-        let cascades = Cascades::of(
-            graph,
-            graph.tangible()..graph.nodes(),
-            |node, edge| {
-                [
-                    Dual::new(edge.rate, 0.0),
-                    Dual::new(impulses.at(node, edge), 0.0),
-                ]
-            },
-            columns.afford,
-        )?;
+        let firing = |node, edge: &Edge| [[edge.rate, 0.0], [impulses.at(node, edge), 0.0]];
+        let cascades = DualCascades::of(columns, graph.tangible()..graph.nodes(), firing)?;
         Ok(Self {
             rate,
             impulses,
@@ -66,83 +60,120 @@ impl Flows {
         })
     }
 
-    /// What a state earns per unit of time.
-    pub fn reward(&self, graph: &FiringGraph, state: usize) -> f64 {
-        let firings = graph
-            .edges(NodeId::new(state))
-            .iter()
-            .map(|edge| edge.rate * self.earned(state, edge));
-        self.rate.at(state) + firings.sum::<f64>()
+    /// Bounds the relative error of a rate, a probability or an impulse that it hands out.
+    pub fn rounding(&self) -> f64 {
+        self.cascades.rounding
     }
 
+    /// What a state earns per unit of time, and a bound on the error of that.
+    pub fn reward(&self, graph: &FiringGraph, state: usize) -> (f64, f64) {
+        let (edges, rate) = (graph.edges(NodeId::new(state)), self.rate.at(state));
+        let (earned, gross) = edges.iter().fold((0.0, 0.0), |sums, edge| {
+            let (earned, gross) = self.earned(state, edge);
+            (sums.0 + edge.rate * earned, sums.1 + edge.rate * gross)
+        });
+        let rounding = self.rounding() + (edges.len() + 4) as f64 * f64::EPSILON;
+        let error = if gross > 0.0 {
+            rounding * gross + gross.min(f64::EPSILON * rate.abs())
+        } else {
+            0.0
+        };
+        (rate + earned, error)
+    }
+
+    /// What a timed firing earns with those that follow at once, and that if nothing cancelled.
     #[inline]
-    fn earned(&self, state: usize, edge: &Edge) -> f64 {
-        self.impulses.at(state, edge)
-            + self
-                .cascades
-                .after(edge.to)
-                .map_or(0.0, |cascade| cascade.earned.value)
+    fn earned(&self, state: usize, edge: &Edge) -> (f64, f64) {
+        if self.impulses.0.is_empty() {
+            return (0.0, 0.0);
+        }
+        let (own, cascade) = (self.impulses.at(state, edge), self.cascades.after(edge.to));
+        let later = cascade.iter().flat_map(|cascade| cascade.earned());
+        later.fold((own, own.abs()), |sums, (sign, amount)| {
+            (sums.0 + sign * amount.value, sums.1 + amount.value)
+        })
     }
 
     /// Tells what changes if the rate of a timed firing changes by `slope`.
     #[inline]
-    pub fn hasten(&self, state: usize, edge: &Edge, slope: f64, sink: &mut impl Sink) {
+    pub fn change_rate(
+        &self,
+        graph: &FiringGraph,
+        state: usize,
+        edge: &Edge,
+        slope: f64,
+        sink: &mut impl EntrySink,
+    ) {
         let from = StateId::new(state);
         let mut end = |to: usize, slope: f64| {
             if to != state {
-                sink(Part::Rate(from, StateId::new(to)), slope, slope.abs());
+                sink(ChainEntry::Rate(from, StateId::new(to)), slope, slope.abs());
             }
         };
-        match self.cascades.after(edge.to) {
-            Some(cascade) => cascade
-                .ends
-                .iter()
-                .for_each(|&(to, share)| end(to, slope * share.value)),
-            None => end(edge.to.index(), slope),
+        if edge.to.index() < graph.tangible() {
+            end(edge.to.index(), slope);
+        } else if let Some(cascade) = self.cascades.after(edge.to) {
+            (cascade.ends.iter()).for_each(|&(to, share)| end(to, slope * share.value));
         }
-        let earned = slope * self.earned(state, edge);
-        if earned != 0.0 {
-            sink(Part::Reward(from), earned, earned.abs());
+        let (earned, gross) = self.earned(state, edge);
+        if gross != 0.0 {
+            sink(
+                ChainEntry::Reward(from),
+                slope * earned,
+                slope.abs() * gross,
+            );
         }
     }
 }
 
 /// A marking in which a reward or an impulse is not finite.
 fn undefined_reward(
-    rate: &Column,
+    rate: &TermColumn,
     impulses: &ByTransition,
-    columns: &Columns,
+    columns: &TermColumns,
 ) -> Result<Option<usize>, Diagnostic> {
     let state = rate.find(columns.graph.tangible(), |value| !value.is_finite());
     Ok(state.or(impulses.undefined(columns)?.map(|firing| firing.0)))
 }
 
 /// The derivatives by one parameter of the rates, weights and rewards in each marking.
-pub(crate) struct Change {
+pub(crate) struct Perturbation {
     /// Of rates and weights.
     pub speeds: ByTransition,
-    rate: Column,
+    rate: TermColumn,
     impulses: ByTransition,
 }
 
-impl Change {
+impl Perturbation {
+    /// The derivatives, and their errors as a second perturbation, unless all are exact.
+    ///
     /// Fails where the parameter changes the state space or sits on a kink.
-    pub fn of(columns: &mut Columns, question: Question) -> Result<Self, Diagnostic> {
+    pub fn of(
+        columns: &mut TermColumns,
+        question: Question,
+    ) -> Result<(Self, Option<Self>), Diagnostic> {
         let (net, graph) = (columns.net, columns.graph);
         let variation = net.variation(question);
-        let speeds = columns.by_transition(variation.transitions.iter().map(|slope| Impulse {
-            transition: slope.transition,
-            amount: slope.rate,
-        }))?;
-        let (rate, impulses) = (
-            columns.of(variation.rate)?,
-            columns.by_transition(variation.firings.iter().copied())?,
-        );
+        let name = &net.net().values[variation.parameter].name;
+        let of_submodel =
+            |error: Diagnostic| error.context(format!("there is no derivative by `{name}`"));
+        let of_submodel = |error: Diagnostic| {
+            if error.cause() == Cause::Size {
+                error
+            } else {
+                of_submodel(error)
+            }
+        };
+        let speeds = (variation.transitions.iter()).map(|slope| (slope.transition, slope.rate));
+        let [speeds, speed_errors] = columns.slopes(speeds).map_err(of_submodel)?;
+        let impulses = (variation.firings.iter()).map(|firing| (firing.transition, firing.amount));
+        let [impulses, impulse_errors] = columns.slopes(impulses).map_err(of_submodel)?;
+        let [rate, rate_errors] = columns
+            .slope(variation.rate, graph.tangible())
+            .map_err(of_submodel)?;
         let refuse = |why: String, node: usize| {
-            sojourn_net::no_derivative(
-                &net.net().values[variation.parameter].name,
-                &format!("{why} in the marking {}", columns.describe(node)),
-            )
+            let marking = graph.describe(net, NodeId::new(node));
+            sojourn_net::no_derivative(name, &format!("{why} in the marking {marking}"))
         };
         let speed = |id: TransitionId| {
             format!(
@@ -156,10 +187,11 @@ impl Change {
             )
         };
         for slope in &*variation.transitions {
-            if let Some(node) = columns
-                .once(slope.wakes)
-                .find(graph.nodes(), |wakes| wakes != 0.0)
-            {
+            let wakes = match net.reads_submodel(slope.wakes) {
+                true => columns.slope(slope.wakes, graph.nodes())?[0].clone(),
+                false => columns.once(slope.wakes),
+            };
+            if let Some(node) = wakes.find(graph.nodes(), |wakes| wakes != 0.0) {
                 let why = format!(
                     "it changes the state space, since it moves {} away from 0",
                     speed(slope.transition)
@@ -188,59 +220,72 @@ impl Change {
                 node,
             ));
         }
-        Ok(Self {
-            speeds,
-            rate,
-            impulses,
-        })
+        let is_exact =
+            speed_errors.0.is_empty() && impulse_errors.0.is_empty() && rate_errors.is_zero();
+        let errors = Self {
+            speeds: speed_errors,
+            rate: rate_errors,
+            impulses: impulse_errors,
+        };
+        Ok((
+            Self {
+                speeds,
+                rate,
+                impulses,
+            },
+            (!is_exact).then_some(errors),
+        ))
     }
 
     /// All of the change but that of the timed rates; `None` if there is no more.
     pub fn rest<'a>(
         &'a self,
-        flows: &Flows,
-        columns: &Columns<'a>,
-    ) -> Result<Option<Rest<'a>>, Diagnostic> {
+        routing: &Routing,
+        columns: &TermColumns<'a>,
+    ) -> Result<Option<IndirectChange<'a>>, Diagnostic> {
         let (graph, weights) = (columns.graph, self.speeds.0.iter());
         let weights = weights.filter(|(id, _)| columns.net.rule(*id).is_immediate());
         let moved: Vec<_> = weights.chain(&self.impulses.0).collect();
         let mut states: Vec<usize> = (self.rate.select(graph.tangible(), |s| s != 0.0)).collect();
         let mut vanishing = Vec::new();
         if !moved.is_empty() {
-            let sources = columns.sources()?;
-            states.extend(moved.iter().flat_map(|(id, _)| sources.firing(*id)));
-            [states, vanishing] = sources.upstream(states);
+            let predecessors = columns.predecessors()?;
+            states.extend(moved.iter().flat_map(|(id, _)| predecessors.firing(*id)));
+            [states, vanishing] = predecessors.upstream(states);
         }
         let firing = |node: usize, edge: &Edge| {
-            [
-                Dual::new(edge.rate, self.speeds.at(node, edge)),
-                Dual::new(flows.impulses.at(node, edge), self.impulses.at(node, edge)),
-            ]
+            let impulse = [
+                routing.impulses.at(node, edge),
+                self.impulses.at(node, edge),
+            ];
+            [[edge.rate, self.speeds.at(node, edge)], impulse]
         };
         let cascades = (!vanishing.is_empty())
-            .then(|| Cascades::of(graph, vanishing, firing, columns.afford))
-            .transpose()?;
-        Ok((cascades.is_some() || !states.is_empty()).then_some(Rest {
-            change: self,
-            graph,
-            cascades,
-            states,
-        }))
+            .then(|| DualCascades::of(columns, vanishing.iter().copied(), firing));
+        let cascades = cascades.transpose()?;
+        Ok(
+            (cascades.is_some() || !states.is_empty()).then_some(IndirectChange {
+                change: self,
+                graph,
+                cascades,
+                states,
+            }),
+        )
     }
 
     /// Tells the whole change in one state.
     pub fn visit(
         &self,
-        flows: &Flows,
-        rest: Option<&Rest>,
+        routing: &Routing,
+        rest: Option<&IndirectChange>,
         graph: &FiringGraph,
         state: usize,
-        sink: &mut impl Sink,
+        sink: &mut impl EntrySink,
     ) {
         for edge in graph.edges(NodeId::new(state)) {
             let slope = self.speeds.at(state, edge);
             if slope != 0.0 {
-                flows.hasten(state, edge, slope, sink);
+                routing.change_rate(graph, state, edge, slope, sink);
             }
         }
         if let Some(rest) = rest {
@@ -250,59 +295,64 @@ impl Change {
 }
 
 /// The change through weights and rewards.
-pub(crate) struct Rest<'a> {
-    change: &'a Change,
+pub(crate) struct IndirectChange<'a> {
+    change: &'a Perturbation,
     graph: &'a FiringGraph,
-    cascades: Option<Cascades>,
+    cascades: Option<DualCascades>,
     /// The only states in which anything changes, in order.
     pub states: Vec<usize>,
 }
 
-impl Rest<'_> {
-    pub fn visit(&self, state: usize, sink: &mut impl Sink) {
-        let (from, mut earned) = (
-            StateId::new(state),
-            Dual::new(0.0, self.change.rate.at(state)),
-        );
+impl IndirectChange<'_> {
+    /// Bounds the error of each term, as a share of what it would be if nothing cancelled.
+    pub fn rounding(&self) -> f64 {
+        self.cascades
+            .as_ref()
+            .map_or(0.0, |cascades| cascades.rounding)
+    }
+
+    pub fn visit(&self, state: usize, sink: &mut impl EntrySink) {
+        let from = StateId::new(state);
+        let mut tell = |entry, slope: f64, spread: f64| {
+            if spread != 0.0 {
+                sink(entry, slope, spread);
+            }
+        };
+        let slope = self.change.rate.at(state);
+        tell(ChainEntry::Reward(from), slope, slope.abs());
         for edge in self.graph.edges(NodeId::new(state)) {
-            earned += Dual::new(0.0, edge.rate * self.change.impulses.at(state, edge));
-            let Some(cascade) = self
-                .cascades
-                .as_ref()
-                .and_then(|cascades| cascades.after(edge.to))
-            else {
+            let slope = edge.rate * self.change.impulses.at(state, edge);
+            tell(ChainEntry::Reward(from), slope, slope.abs());
+            let Some(cascade) = self.cascades.as_ref().and_then(|all| all.after(edge.to)) else {
                 continue;
             };
-            earned += Dual::new(edge.rate, 0.0) * cascade.earned;
-            for &(to, share) in cascade
-                .ends
-                .iter()
-                .filter(|(to, share)| *to != state && share.spread != 0.0)
-            {
-                sink(
-                    Part::Rate(from, StateId::new(to)),
+            for (sign, amount) in cascade.earned() {
+                tell(
+                    ChainEntry::Reward(from),
+                    sign * edge.rate * amount.slope,
+                    edge.rate * amount.spread,
+                );
+            }
+            for &(to, share) in cascade.ends.iter().filter(|end| end.0 != state) {
+                tell(
+                    ChainEntry::Rate(from, StateId::new(to)),
                     edge.rate * share.slope,
                     edge.rate * share.spread,
                 );
             }
         }
-        if earned.spread != 0.0 {
-            sink(Part::Reward(from), earned.slope, earned.spread);
-        }
     }
 
     /// Tells the change of the initial probabilities.
-    pub fn start(&self, sink: &mut impl Sink) {
-        let cascade = self
-            .cascades
-            .as_ref()
-            .and_then(|cascades| cascades.after(self.graph.start()));
-        for &(state, share) in cascade
-            .iter()
-            .flat_map(|cascade| &cascade.ends)
-            .filter(|(_, share)| share.spread != 0.0)
-        {
-            sink(Part::Start(StateId::new(state)), share.slope, share.spread);
+    pub fn start(&self, sink: &mut impl EntrySink) {
+        let cascade = (self.cascades.as_ref()).and_then(|all| all.after(self.graph.start()));
+        let ends = cascade.iter().flat_map(|cascade| cascade.ends);
+        for &(state, share) in ends.filter(|end| end.1.spread != 0.0) {
+            sink(
+                ChainEntry::Start(StateId::new(state)),
+                share.slope,
+                share.spread,
+            );
         }
     }
 }
@@ -325,19 +375,19 @@ impl Tangent {
         graph: &FiringGraph,
         question: Question,
     ) -> Result<Self, Diagnostic> {
-        let mut columns = Columns::new(net, graph, &|_| Ok(()));
-        let flows = Flows::of(&mut columns, net.differentiated(question))?;
-        let change = Change::of(&mut columns, question)?;
-        let rest = change.rest(&flows, &columns)?;
+        let mut columns = TermColumns::new(net, graph, &|_| Ok(()), false);
+        let routing = Routing::of(&mut columns, net.differentiated(question))?;
+        let (change, _) = Perturbation::of(&mut columns, question)?;
+        let rest = change.rest(&routing, &columns)?;
         let (mut edges, mut start, mut reward) =
             (BTreeMap::new(), Vec::new(), vec![0.0; graph.tangible()]);
-        let mut sink = |part, slope, _| match part {
-            Part::Rate(from, to) => *edges.entry((from, to)).or_insert(0.0) += slope,
-            Part::Reward(state) => reward[state.index()] += slope,
-            Part::Start(state) => start.push((state, slope)),
+        let mut sink = |entry, slope, _| match entry {
+            ChainEntry::Rate(from, to) => *edges.entry((from, to)).or_insert(0.0) += slope,
+            ChainEntry::Reward(state) => reward[state.index()] += slope,
+            ChainEntry::Start(state) => start.push((state, slope)),
         };
         (0..graph.tangible())
-            .for_each(|state| change.visit(&flows, rest.as_ref(), graph, state, &mut sink));
+            .for_each(|state| change.visit(&routing, rest.as_ref(), graph, state, &mut sink));
         rest.iter().for_each(|rest| rest.start(&mut sink));
         Ok(Self {
             edges: edges

@@ -13,9 +13,9 @@ use hashbrown::HashMap;
 
 use self::uses::{Address, Moved, Uses};
 use super::Lowering;
-use crate::dual::Dual;
+use crate::dual::DualTerm;
 use crate::order::Definition;
-use crate::submodel::SubmodelCall;
+use crate::submodel::SubmodelRoutine;
 use crate::term::{LONGEST_CHAIN, Site, Term, TermId};
 use crate::{
     Callback, Diagnostic, Expr, Op, Property, Slope, Submodel, TransitionId, ValueId, ValueKind,
@@ -43,9 +43,9 @@ struct By {
     parameter: ValueId,
     moved: Moved,
     /// Only of what it moves.
-    definitions: HashMap<Definition, Dual>,
+    definitions: HashMap<Definition, DualTerm>,
     /// The total rates and weights that depend on it.
-    rates: HashMap<TransitionId, Dual>,
+    rates: HashMap<TransitionId, DualTerm>,
     slopes: Arc<[Slope]>,
 }
 
@@ -134,7 +134,7 @@ impl Lowering<'_> {
                 continue;
             }
             let terms = &mut self.terms;
-            let total = Dual {
+            let total = DualTerm {
                 slope: terms.times(dual.slope, observable.busy),
                 ..dual
             };
@@ -159,7 +159,7 @@ impl Lowering<'_> {
     }
 
     /// Differentiates the definitions that `expr` names first, since their chain may be too long to recurse along.
-    fn dual_of(&mut self, expr: &Expr, by: &mut By) -> Result<Dual, Diagnostic> {
+    fn dual_of(&mut self, expr: &Expr, by: &mut By) -> Result<DualTerm, Diagnostic> {
         let net = self.net;
         let named = |expr: &Expr, by: &By, open: &mut Vec<(Definition, bool)>| {
             (by.moved).definitions(expr, &mut |definition| open.push((definition, false)));
@@ -187,7 +187,7 @@ impl Lowering<'_> {
                 }
                 by.definitions.insert(
                     definition,
-                    Dual {
+                    DualTerm {
                         slope: one,
                         moves: one,
                         ..self.terms.fixed(value)
@@ -204,7 +204,7 @@ impl Lowering<'_> {
         self.dual(expr, by)
     }
 
-    fn dual(&mut self, expr: &Expr, by: &By) -> Result<Dual, Diagnostic> {
+    fn dual(&mut self, expr: &Expr, by: &By) -> Result<DualTerm, Diagnostic> {
         Ok(match expr {
             Expr::Apply(op, operands) => {
                 self.dual_over(expr, *op, operands, 0..operands.len(), by)?
@@ -219,7 +219,7 @@ impl Lowering<'_> {
                 let enabled = self.observables[*id].enabled;
                 let [slope, moves, kink] = [total.slope, total.moves, total.kink]
                     .map(|term| self.terms.only_if(enabled, term));
-                Dual {
+                DualTerm {
                     value: self.lower(expr)?,
                     slope,
                     moves,
@@ -243,7 +243,7 @@ impl Lowering<'_> {
         submodel: &Arc<Submodel>,
         arguments: &[Expr],
         by: &By,
-    ) -> Result<Dual, Diagnostic> {
+    ) -> Result<DualTerm, Diagnostic> {
         let value = self.submodel(submodel, arguments)?;
         let mut dual = self.terms.fixed(value);
         for (index, argument) in arguments.iter().enumerate() {
@@ -270,7 +270,7 @@ impl Lowering<'_> {
         let found =
             (known.iter()).position(|known| known.0 == site.callback && known.1 == argument);
         let index = found.unwrap_or_else(|| {
-            let call = SubmodelCall(
+            let call = SubmodelRoutine(
                 Arc::clone(submodel),
                 Some(argument),
                 Arc::clone(&self.hierarchy),
@@ -294,9 +294,9 @@ impl Lowering<'_> {
         operands: &[Expr],
         range: Range<usize>,
         by: &By,
-    ) -> Result<Dual, Diagnostic> {
+    ) -> Result<DualTerm, Diagnostic> {
         let dual = if by.moved.any_of(expr, range.clone()) {
-            let duals: Vec<Dual> = if range.len() > LONGEST_CHAIN {
+            let duals: Vec<DualTerm> = if range.len() > LONGEST_CHAIN {
                 let middle = range.start + range.len() / 2;
                 let halves = [range.start..middle, middle..range.end].into_iter();
                 let each = halves.map(|half| self.dual_over(expr, op, operands, half, by));
@@ -321,12 +321,12 @@ impl Lowering<'_> {
             }
         };
         Ok(match dual {
-            Some(dual) => Dual { value, ..dual },
+            Some(dual) => DualTerm { value, ..dual },
             None => self.terms.fixed(value),
         })
     }
 
-    fn dual_join(&mut self, op: Op, duals: &[Dual]) -> Dual {
+    fn dual_join(&mut self, op: Op, duals: &[DualTerm]) -> DualTerm {
         let (start, rest) = match (op.arity(), duals) {
             (Some(_), _) => {
                 return self.dual_apply(op, [0, 1, 2].map(|i| *duals.get(i).unwrap_or(&duals[0])));
@@ -343,7 +343,7 @@ impl Lowering<'_> {
     }
 
     /// Where `1 - steady(r)` has become one call, so does its derivative, which keeps its digits.
-    fn dual_apply(&mut self, op: Op, operands @ [a, b, _]: [Dual; 3]) -> Dual {
+    fn dual_apply(&mut self, op: Op, operands @ [a, b, _]: [DualTerm; 3]) -> DualTerm {
         let dual = self.terms.differentiate(op, operands);
         let subtracted = match op {
             Op::Sub => b.slope,
@@ -368,7 +368,7 @@ impl Lowering<'_> {
                 .iter_mut()
                 .for_each(|firing| firing.amount = self.terms.negated(firing.amount));
             let of_rest = self.ask(dual.value, variation);
-            return Dual {
+            return DualTerm {
                 slope: self.terms.binary(Op::Add, a.slope, of_rest),
                 ..dual
             };

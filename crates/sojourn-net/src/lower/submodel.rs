@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Lowering;
-use crate::submodel::{RangePoint, SubmodelCall};
+use crate::submodel::{RangePoint, SubmodelRoutine};
 use crate::term::{Reads, Site, Term, TermId, Terms};
 use crate::{Callback, Diagnostic, Expr, Op, Property, Submodel, TransitionId, reward};
 
@@ -35,7 +35,7 @@ impl Lowering<'_> {
             .iter()
             .position(|(other, _)| other == submodel);
         let index = known.unwrap_or_else(|| {
-            let routine = SubmodelCall(Arc::clone(submodel), None, Arc::clone(&self.hierarchy));
+            let routine = SubmodelRoutine(Arc::clone(submodel), None, Arc::clone(&self.hierarchy));
             self.submodels
                 .push((Arc::clone(submodel), Callback::new(routine)));
             self.submodels.len() - 1

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Address, By, Lowering};
-use crate::dual::Dual;
+use crate::dual::DualTerm;
 use crate::term::{Term, TermId};
 use crate::{Diagnostic, Expr, Impulse, Op, Property, Query, Question, Role, Variation, reward};
 
@@ -14,7 +14,7 @@ impl Lowering<'_> {
         query: Query,
         arguments: &[Expr],
         by: &By,
-    ) -> Result<Dual, Diagnostic> {
+    ) -> Result<DualTerm, Diagnostic> {
         use Query::*;
         let name = &self.net.values[by.parameter].name;
         if query == Derivative {
@@ -42,7 +42,7 @@ impl Lowering<'_> {
             return Ok(low);
         }
         let high = self.dual_of_call(query, [greatest, error], arguments, by)?;
-        Ok(Dual {
+        Ok(DualTerm {
             value: self.terms.between([low.value, high.value]),
             slope: self.terms.between([low.slope, high.slope]),
             ..low
@@ -80,7 +80,7 @@ impl Lowering<'_> {
         [value, subject_error]: [TermId; 2],
         arguments: &[Expr],
         by: &By,
-    ) -> Result<Dual, Diagnostic> {
+    ) -> Result<DualTerm, Diagnostic> {
         let name = &self.net.values[by.parameter].name;
         let Term::Call(call) = self.terms.get(value) else {
             unreachable!("a call is lowered to a call")
@@ -118,7 +118,7 @@ impl Lowering<'_> {
                 }
                 Role::Condition => {
                     let kink = self.terms.flips(dual);
-                    variation.rate = self.terms.checked_slope(Dual {
+                    variation.rate = self.terms.checked_slope(DualTerm {
                         slope: zero,
                         kink,
                         ..dual
@@ -154,7 +154,7 @@ impl Lowering<'_> {
         } else {
             self.ask(value, variation)
         };
-        Ok(Dual {
+        Ok(DualTerm {
             value,
             slope: self.terms.binary(Op::Add, rest, by_time),
             moves: self.terms.number(1.0),

@@ -7,7 +7,7 @@ use crate::Diagnostic;
 
 /// The markings in which each transition fires, and those that lead to each vanishing marking.
 #[derive(Debug)]
-pub(super) struct Sources {
+pub(super) struct Predecessors {
     transitions: usize,
     tangible: usize,
     /// Where each list begins: first those of the transitions, then those of the markings.
@@ -15,7 +15,7 @@ pub(super) struct Sources {
     nodes: Vec<NodeId>,
 }
 
-impl Sources {
+impl Predecessors {
     pub fn of(
         graph: &FiringGraph,
         transitions: usize,
@@ -24,6 +24,7 @@ impl Sources {
         let tangible = graph.tangible();
         let entries = || {
             (0..graph.nodes()).map(NodeId::new).flat_map(|node| {
+                sojourn_base::checkpoint();
                 let lists = graph.edges(node).iter().flat_map(|edge| {
                     let vanishing = edge.to.index().checked_sub(tangible);
                     let list = vanishing.map(|index| transitions + index);
