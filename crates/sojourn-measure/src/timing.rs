@@ -4,8 +4,8 @@ use hashbrown::HashMap;
 use sojourn_base::Diagnostic;
 use sojourn_net::{ClockState, CompiledNet, Law, Work};
 use sojourn_reach::StateSpace;
-use sojourn_solve::regenerative::{Delay, Regenerative, Stage};
-use sojourn_solve::work::Amount;
+use sojourn_solve::regenerative::{ClockPhase, Delay, Regenerative};
+use sojourn_solve::work::ContinuousLaw;
 use sojourn_solve::{Control, SolveError, StateId};
 
 /// The process on `space`, if its net has general delays.
@@ -21,9 +21,9 @@ pub(crate) fn regenerative(
     let (mut stages, mut delays, mut known) = (Vec::new(), Vec::new(), HashMap::new());
     for (state, code) in codes.into_iter().enumerate() {
         stages.push(match ClockState::of(code) {
-            ClockState::Off => Stage::Off,
-            ClockState::Starting => Stage::Starting,
-            ClockState::Due => Stage::Due,
+            ClockState::Off => ClockPhase::Off,
+            ClockState::Starting => ClockPhase::Starting,
+            ClockState::Due => ClockPhase::Due,
             ClockState::Running(transition) => {
                 let tokens: Vec<_> = space.marking(StateId::new(state)).collect();
                 // The places after the visible ones hold all that the delay reads.
@@ -39,7 +39,7 @@ pub(crate) fn regenerative(
                             .map(delay),
                     );
                 }
-                Stage::Running(known[&key])
+                ClockPhase::Running(known[&key])
             }
         });
     }
@@ -71,19 +71,19 @@ pub(crate) fn blame(error: SolveError, net: &CompiledNet) -> Diagnostic {
 fn delay(work: Work) -> Delay {
     match work {
         Work::Fixed(time) => Delay::Fixed(time),
-        Work::Exponential(rate) => Delay::Unbounded(Amount::gamma(1.0, rate)),
+        Work::Exponential(rate) => Delay::Unbounded(ContinuousLaw::gamma(1.0, rate)),
         Work::Random(Law::Uniform, ends) => Delay::Uniform(ends[0], ends[1]),
         Work::Random(law, parameters) => Delay::Unbounded(amount(&law, &parameters)),
     }
 }
 
 /// A law of the language that is not one fixed value.
-pub(crate) fn amount(law: &Law, parameters: &[f64]) -> Amount {
+pub(crate) fn amount(law: &Law, parameters: &[f64]) -> ContinuousLaw {
     let make = match law {
-        Law::Uniform => Amount::uniform,
-        Law::Erlang | Law::Gamma => Amount::gamma,
-        Law::Weibull => Amount::weibull,
-        Law::Lognormal => Amount::lognormal,
+        Law::Uniform => ContinuousLaw::uniform,
+        Law::Erlang | Law::Gamma => ContinuousLaw::gamma,
+        Law::Weibull => ContinuousLaw::weibull,
+        Law::Lognormal => ContinuousLaw::lognormal,
         Law::Deterministic | Law::Foreign(_) => {
             unreachable!("the one is fixed, and the other refused")
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sojourn_formats::Source;
-use sojourn_measure::{Options, Outcome, Session, Solution};
+use sojourn_measure::{Guarantee, Options, Outcome, Session, Solution};
 use sojourn_net::{CompiledNet, MeasureId};
 
 /// Immediates, weights, a marking-dependent rate, a guard, a halt and a vanishing start.
@@ -100,4 +100,48 @@ fn measures_asked_one_at_a_time_are_the_same() {
     let each = |&id| session.measure(&net, &[id], &|_| {}).unwrap();
     let found: Vec<_> = wanted.iter().flat_map(each).collect();
     agree(&found, &afresh(&net, &wanted).measures);
+}
+
+#[test]
+fn one_exploration_serves_a_survey_and_all_that_follows() {
+    let counts = "measure chosen = steady((1 + #q[3]) * fires(first))";
+    let source = Source::parse("line", &format!("{LINE} {counts}").replace("13", "4"));
+    let net = Arc::new(CompiledNet::new(source.unwrap().instantiate(&[]).unwrap()).unwrap());
+    let (mut session, wanted) = (session(&net), Vec::from_iter(net.net().measures.indices()));
+    let (survey, fresh) = (session.survey(&wanted, &|_| {}), afresh(&net, &wanted));
+    assert_eq!(survey.unwrap().states, fresh.states);
+    agree(
+        &session.solve(&wanted, &|_| {}).unwrap().measures,
+        &fresh.measures,
+    );
+    agree(
+        &session.sensitivity(&wanted, &|_| {}).unwrap().0.measures,
+        &fresh.measures,
+    );
+    let again = net
+        .net()
+        .measures
+        .iter()
+        .map(|own| (format!("{}'", own.name), own.expr.clone()));
+    let (extended, added) = session.extended(again).unwrap();
+    agree(
+        &session.measure(&extended, &added, &|_| {}).unwrap(),
+        &fresh.measures,
+    );
+    session.distribution(1.0, &|_| {}).unwrap();
+    session.chain(&|_| {}).unwrap();
+    assert_eq!(session.explorations(), 1);
+    // A session may move to another thread between calls.
+    std::thread::spawn(move || drop(session)).join().unwrap();
+}
+
+#[test]
+fn a_kept_estimate_is_not_taken_for_a_bound() {
+    let (net, wanted) = line(&[]);
+    let mut session = session(&net);
+    for (certify, guarantee) in [(false, Guarantee::Estimate), (true, Guarantee::Bound)] {
+        session.options_mut().certify = certify;
+        let found = session.solve(&wanted[..1], &|_| {}).unwrap();
+        assert_eq!(found.measures[0].guarantee, guarantee);
+    }
 }

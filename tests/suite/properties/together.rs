@@ -1,0 +1,147 @@
+//! Flags that are given together answer as a plain solve does.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use serde_json::Value;
+
+use super::runs_agree;
+use crate::program::run_on;
+use crate::verdict::{all, ensure, field_is, require};
+
+/// Like units around a crew. The first may start otherwise, or fail at a rate of its own.
+fn units(seed: u64, count: usize, lambda: f64) -> String {
+    let mut rng = Rng::with_seed(seed);
+    let start = [
+        "immediate start: down + crew -> fixing",
+        "timed start: down + crew -> fixing rate 4",
+    ][rng.usize(..2)];
+    let own = ["lambda", "lambda", "if i == 1 then odd else lambda"][rng.usize(..3)];
+    format!(
+        "param lambda = {lambda}  param odd = {lambda}  param mu = {}e-1  place crew = {}
+        component Unit(x, n) {{ place up = n  place down  place fixing
+          timed fail: up -> down rate x * (1 + {} * broken)  {start}
+          timed fix: fixing -> up + crew rate mu }}
+        for i in 1..{count} {{ use u[i] = Unit({own}, 1 + (i == 2) * {}) }}
+        let broken = sum(i in 1..{count}, #u[i].up == 0)
+        measure down = steady(broken >= 2)  measure mttf = time_to(broken >= 2)
+        measure lost = accumulated(5, broken)  measure risk = reach(5, broken >= 2)",
+        rng.u8(5..30),
+        rng.u8(1..3),
+        rng.u8(..2),
+        rng.u8(..3) / 2,
+    )
+}
+
+fn solve(model: &str, flags: &str) -> Value {
+    let run = run_on("solve", model, &Vec::from_iter(flags.split_whitespace()));
+    (run.json()).unwrap_or_else(|fault| panic!("{flags}: {fault}\n{model}"))
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+fn tangible(output: &Value) -> f64 {
+    number(&output["states"]["tangible"])
+}
+
+/// Fails unless the `field` of two objects is the same, to within their errors.
+fn agree(one: &Value, other: &Value, field: &str) -> Result<(), String> {
+    let gap = (number(&one[field]) - number(&other[field])).abs();
+    let allowed = number(&one["error"]) + number(&other["error"]);
+    ensure(gap <= allowed, || format!("{one} is not {other}"))
+}
+
+fn rows(output: &Value) -> &[Value] {
+    output["distribution"].as_array().unwrap()
+}
+
+/// Holds each row against its marking in the `plain` distribution, and gives the rest's probability.
+fn unlisted(found: &Value, plain: &Value) -> f64 {
+    let by_marking = rows(plain).iter().map(|row| (row["marking"].to_string(), row));
+    let (by_marking, mut rest) = (BTreeMap::from_iter(by_marking), 1.0);
+    for row in rows(found) {
+        let truth = by_marking[&row["marking"].to_string()];
+        require(agree(row, truth, "probability"));
+        rest -= number(&truth["probability"]) * row["markings"].as_f64().unwrap_or(1.0);
+    }
+    rest
+}
+
+#[test]
+fn a_folded_truncation_holds_the_plain_measures() {
+    let mut smaller = 0;
+    for seed in 0..8 {
+        let model = units(seed, 8, 1e-4);
+        let [alone, folded] = ["--certify", "--lump"]
+            .map(|flag| solve(&model, &format!("--truncate --tolerance 1e-2 {flag}")));
+        let plain = solve(&model, "");
+        for found in [&alone, &folded] {
+            require(runs_agree(found, &plain));
+            require(field_is(found, "measures.down.guarantee", "bound"));
+        }
+        smaller += usize::from(tangible(&folded) < tangible(&alone));
+    }
+    assert!(smaller >= 6, "{smaller}");
+}
+
+#[test]
+fn each_row_has_the_probability_of_its_own_marking() {
+    for (seed, time) in (0..12).zip(["inf", "3"].iter().cycle()) {
+        let model = units(seed, 7, 1e-4);
+        let [plain, folded, part, both] = ["", "--lump --certify", "--truncate", "--lump --truncate"]
+            .map(|flags| solve(&model, &format!("--distribution {time} --tolerance 1e-7 {flags}")));
+        let markings = rows(&folded).iter().map(|row| number(&row["markings"]));
+        assert_eq!(markings.sum::<f64>(), tangible(&plain), "{model}");
+        assert!(tangible(&folded) < tangible(&plain), "{model}");
+        assert!(unlisted(&folded, &plain).abs() < 1e-7, "{model}");
+        for found in [&part, &both] {
+            let most = found["unexplored"].as_f64().unwrap_or(0.0);
+            assert!(unlisted(found, &plain) <= most + 1e-12 && most <= 1e-7, "{model}");
+            require(field_is(found, "guarantee", "bound"));
+        }
+    }
+}
+
+#[test]
+fn the_derivatives_of_a_distribution_are_its_slopes() {
+    for (seed, time) in (0..6).zip(["inf", "3"].iter().cycle()) {
+        let model = units(seed, 3, 0.25);
+        let at = |flags: &str| solve(&model, &format!("--distribution {time} {flags}"));
+        let [below, above] = [0.2499, 0.2501].map(|x| at(&format!("--tolerance 1e-11 --set lambda={x}")));
+        for flags in ["", "--lump", "--lump --certify"] {
+            let found = at(&format!("--sensitivity {flags}"));
+            require(all(rows(&found).iter().map(|row| {
+                let [low, high] = [&below, &above].map(|output| {
+                    let same = rows(output).iter().find(|other| other["marking"] == row["marking"]);
+                    number(&same.unwrap()["probability"])
+                });
+                let gap = number(&row["derivatives"]["lambda"]["derivative"]) - (high - low) / 2e-4;
+                ensure(gap.abs() < 1e-4 * high, || format!("{row} is off by {gap}\n{model}"))
+            })));
+        }
+    }
+}
+
+#[test]
+fn a_net_is_folded_by_itself_only_if_it_does_not_fit() {
+    for seed in 0..6 {
+        let model = units(seed, 6, 0.05);
+        let plain = solve(&model, "");
+        let [fits, folded] = [0.0, 1.0]
+            .map(|less| solve(&model, &format!("--max-states {}", tangible(&plain) - less)));
+        assert!(fits["states"] == plain["states"] && fits["notes"].is_null());
+        assert!(folded["states"]["lumped"].is_u64() && folded["notes"][0].is_string());
+        require(runs_agree(&folded, &plain));
+    }
+}
+
+#[test]
+fn a_truncation_bounds_no_derivative() {
+    let (model, flags) = (units(0, 6, 0.05), "--truncate --sensitivity");
+    require(runs_agree(&solve(&model, flags), &solve(&model, "")));
+    let run = run_on("solve", &model, &["--truncate", "--sensitivity", "--max-states", "5"]);
+    require(run.ended_with(2));
+    assert!(run.stderr.contains("--truncate cannot bound a derivative"));
+}
