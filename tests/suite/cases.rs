@@ -172,6 +172,11 @@ fn scale() {
 }
 
 #[test]
+fn together() {
+    run_group("together", &[]);
+}
+
+#[test]
 fn general() {
     run_group("general", &[]);
 }

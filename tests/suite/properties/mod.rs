@@ -15,6 +15,7 @@ mod reward_rates;
 mod simulation;
 mod solve;
 mod symmetry;
+mod together;
 mod truncation;
 
 use serde_json::Value;

@@ -39,7 +39,9 @@ fn solve(model: &str, flags: &str) -> Value {
 }
 
 fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+    value
+        .as_f64()
+        .unwrap_or_else(|| panic!("{value} is no number"))
 }
 
 fn tangible(output: &Value) -> f64 {
@@ -59,7 +61,9 @@ fn rows(output: &Value) -> &[Value] {
 
 /// Holds each row against its marking in the `plain` distribution, and gives the rest's probability.
 fn unlisted(found: &Value, plain: &Value) -> f64 {
-    let by_marking = rows(plain).iter().map(|row| (row["marking"].to_string(), row));
+    let by_marking = rows(plain)
+        .iter()
+        .map(|row| (row["marking"].to_string(), row));
     let (by_marking, mut rest) = (BTreeMap::from_iter(by_marking), 1.0);
     for row in rows(found) {
         let truth = by_marking[&row["marking"].to_string()];
@@ -90,15 +94,23 @@ fn a_folded_truncation_holds_the_plain_measures() {
 fn each_row_has_the_probability_of_its_own_marking() {
     for (seed, time) in (0..12).zip(["inf", "3"].iter().cycle()) {
         let model = units(seed, 7, 1e-4);
-        let [plain, folded, part, both] = ["", "--lump --certify", "--truncate", "--lump --truncate"]
-            .map(|flags| solve(&model, &format!("--distribution {time} --tolerance 1e-7 {flags}")));
+        let [plain, folded, part, both] =
+            ["", "--lump --certify", "--truncate", "--lump --truncate"].map(|flags| {
+                solve(
+                    &model,
+                    &format!("--distribution {time} --tolerance 1e-7 {flags}"),
+                )
+            });
         let markings = rows(&folded).iter().map(|row| number(&row["markings"]));
         assert_eq!(markings.sum::<f64>(), tangible(&plain), "{model}");
         assert!(tangible(&folded) < tangible(&plain), "{model}");
         assert!(unlisted(&folded, &plain).abs() < 1e-7, "{model}");
         for found in [&part, &both] {
             let most = found["unexplored"].as_f64().unwrap_or(0.0);
-            assert!(unlisted(found, &plain) <= most + 1e-12 && most <= 1e-7, "{model}");
+            assert!(
+                unlisted(found, &plain) <= most + 1e-12 && most <= 1e-7,
+                "{model}"
+            );
             require(field_is(found, "guarantee", "bound"));
         }
     }
@@ -109,16 +121,21 @@ fn the_derivatives_of_a_distribution_are_its_slopes() {
     for (seed, time) in (0..6).zip(["inf", "3"].iter().cycle()) {
         let model = units(seed, 3, 0.25);
         let at = |flags: &str| solve(&model, &format!("--distribution {time} {flags}"));
-        let [below, above] = [0.2499, 0.2501].map(|x| at(&format!("--tolerance 1e-11 --set lambda={x}")));
+        let [below, above] =
+            [0.2499, 0.2501].map(|x| at(&format!("--tolerance 1e-11 --set lambda={x}")));
         for flags in ["", "--lump", "--lump --certify"] {
             let found = at(&format!("--sensitivity {flags}"));
             require(all(rows(&found).iter().map(|row| {
                 let [low, high] = [&below, &above].map(|output| {
-                    let same = rows(output).iter().find(|other| other["marking"] == row["marking"]);
+                    let same = rows(output)
+                        .iter()
+                        .find(|other| other["marking"] == row["marking"]);
                     number(&same.unwrap()["probability"])
                 });
                 let gap = number(&row["derivatives"]["lambda"]["derivative"]) - (high - low) / 2e-4;
-                ensure(gap.abs() < 1e-4 * high, || format!("{row} is off by {gap}\n{model}"))
+                ensure(gap.abs() < 1e-4 * high, || {
+                    format!("{row} is off by {gap}\n{model}")
+                })
             })));
         }
     }
@@ -141,7 +158,11 @@ fn a_net_is_folded_by_itself_only_if_it_does_not_fit() {
 fn a_truncation_bounds_no_derivative() {
     let (model, flags) = (units(0, 6, 0.05), "--truncate --sensitivity");
     require(runs_agree(&solve(&model, flags), &solve(&model, "")));
-    let run = run_on("solve", &model, &["--truncate", "--sensitivity", "--max-states", "5"]);
+    let run = run_on(
+        "solve",
+        &model,
+        &["--truncate", "--sensitivity", "--max-states", "5"],
+    );
     require(run.ended_with(2));
     assert!(run.stderr.contains("--truncate cannot bound a derivative"));
 }
