@@ -59,7 +59,7 @@ pub(crate) fn suggest(
         }
         remedies.push(remedy);
     }
-    let error = match is_finite && !options.lump && !symmetry.is_empty() {
+    let error = match is_finite && !options.lump && !options.truncate && !symmetry.is_empty() {
         true => error.restated(Cause::Size, |limit| {
             format!("{limit}\n  that is with its like instances folded, as by --lump")
         }),

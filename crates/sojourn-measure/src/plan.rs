@@ -66,14 +66,15 @@ impl<'a> Plan<'a> {
     }
 
     /// Takes answers that were found in another way.
-    pub fn record(
-        &mut self,
-        answer: impl Fn(Question) -> Answer,
-        complements: impl Iterator<Item = (Question, Complement)>,
-    ) {
-        self.complements = complements.collect();
-        for analysis in &mut self.analyses {
-            analysis.answers = analysis.questions.iter().copied().map(&answer).collect();
+    pub fn record(&mut self, found: impl Iterator<Item = (Question, Answer, Option<Complement>)>) {
+        self.complements.clear();
+        for (question, answer, complement) in found {
+            let (analysis, index) = self.places[&question];
+            let own = &mut self.analyses[analysis];
+            own.answers.resize(own.questions.len(), Answer::default());
+            own.answers[index] = answer;
+            self.complements
+                .extend(complement.map(|found| (question, found)));
         }
     }
 

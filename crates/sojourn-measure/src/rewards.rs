@@ -1,6 +1,7 @@
 //! The rewards and conditions of questions, on the states of a chain.
 
 use hashbrown::{HashMap, HashSet};
+use sojourn_base::checkpoint;
 use sojourn_net::{
     ClockState, CompiledNet, Diagnostic, Impulse, Measure, MeasureId, OutOfRange, PlaceId, Query,
     Question, Reward, TermId, spell,
@@ -70,6 +71,7 @@ impl RangeTotals {
 
     /// The parts of the weighted sum of a reward that is not negative.
     fn weigh(&self, reward: &Runs) -> Vec<Result<Expectation, Undefined>> {
+        checkpoint();
         let (tree, leaves) = (&self.0, self.0.len() / 2);
         let earning = reward.iter().filter(|&(_, value)| value != 0.0);
         let parts = earning.map(|(states, value)| {
@@ -177,6 +179,7 @@ impl Explored<'_> {
 
     /// What each state gains, and what it loses, per unit of time.
     pub fn vectors(&self, question: Question) -> Result<[Vec<f64>; 2], Diagnostic> {
+        checkpoint();
         let reward = self.reward(question);
         // One side at a time, and zeros left unwritten: most rewards have no losses.
         let mut sides = reward.rates.map(|term| {

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::{HashMap, HashSet};
+use sojourn_base::checkpoint;
 use sojourn_net::{CompiledNet, Law, MeasureId, Program, Query, Question};
 use sojourn_sim::{Estimate, Settings, Simulation};
 use sojourn_solve::{Expectation, Progress};
@@ -137,6 +138,7 @@ fn standing(
     options: &Options,
     settings: &Settings,
 ) -> Result<Standing, Diagnostic> {
+    checkpoint();
     let (measure, risk) = (
         &net.net().measures[id],
         (1.0 - settings.confidence) / formula.inputs().count() as f64,

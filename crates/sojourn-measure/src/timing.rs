@@ -1,7 +1,7 @@
 //! Brings a net's delays into the form that the solvers take.
 
 use hashbrown::HashMap;
-use sojourn_base::Diagnostic;
+use sojourn_base::{Diagnostic, checkpoint};
 use sojourn_net::{ClockState, CompiledNet, Law, Work};
 use sojourn_reach::StateSpace;
 use sojourn_solve::regenerative::{ClockPhase, Delay, Regenerative};
@@ -20,6 +20,7 @@ pub(crate) fn regenerative(
     let codes = space.evaluate(net, &[term], |_, _, values| values.to_vec())[0].concat();
     let (mut stages, mut delays, mut known) = (Vec::new(), Vec::new(), HashMap::new());
     for (state, code) in codes.into_iter().enumerate() {
+        checkpoint();
         stages.push(match ClockState::of(code) {
             ClockState::Off => ClockPhase::Off,
             ClockState::Starting => ClockPhase::Starting,

@@ -20,7 +20,7 @@ impl Solver for Limit {
         limit.take_if(|(met, _)| met.relative > want.relative || met.floor > want.floor);
         let (_, weights) = match &mut *limit {
             Some(limit) => limit,
-            unsolved => unsolved.insert((want, solve(want, context)?)),
+            unsolved => unsolved.insert((want, long_run(want, context)?)),
         };
         let expectations = context.explored.expectations(questions, weights)?;
         Ok(expectations
@@ -30,7 +30,8 @@ impl Solver for Limit {
     }
 }
 
-pub(super) fn solve(want: Accuracy, context: &Context) -> Result<Weights, Diagnostic> {
+/// Goes on from the kept solve, or from that of the net before.
+pub(crate) fn long_run(want: Accuracy, context: &Context) -> Result<Weights, Diagnostic> {
     if let Some(process) = &mut *context.solved.regenerative.borrow_mut() {
         return process
             .solve(want, &context.control)

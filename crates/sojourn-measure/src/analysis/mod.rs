@@ -23,5 +23,6 @@ use self::answer::{Demand, FINEST, FIRST_FLOOR, Solver};
 pub(crate) use self::complement::{Complement, Complements};
 pub(crate) use self::context::{Context, Solutions};
 pub(crate) use self::kind::{Kind, Target};
+pub(crate) use self::long_run::long_run;
 pub(crate) use self::probabilities::state_probabilities;
 pub(crate) use self::refinement::Analysis;

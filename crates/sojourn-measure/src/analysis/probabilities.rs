@@ -20,7 +20,7 @@ pub(crate) fn state_probabilities(time: f64, context: &Context) -> Result<Weight
         at
     } else {
         let floor = (0.01 * floor / relative * context.explored.states() as f64).min(0.03);
-        long_run::solve(Accuracy { relative, floor }, context)?
+        long_run(Accuracy { relative, floor }, context)?
     };
     weights.relative += space.rounding() + space.rate_uncertainty(time);
     let misses =

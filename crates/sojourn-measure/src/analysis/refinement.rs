@@ -1,6 +1,6 @@
 //! Takes one solve further until its answers are good enough.
 
-use sojourn_base::{Diagnostic, Guarantee};
+use sojourn_base::{Diagnostic, Guarantee, checkpoint};
 use sojourn_net::Question;
 use sojourn_solve::{Accuracy, Expectation, Shortfall};
 
@@ -67,6 +67,7 @@ impl Analysis {
     fn refine_all(&mut self, context: &Context) -> Result<bool, Diagnostic> {
         let mut worked = false;
         while let Some(demand) = self.next_demand(context.options) {
+            checkpoint();
             let solver = match &mut self.solver {
                 Some(solver) => solver,
                 none => none.insert(self.kind.start(&self.questions, context)?),

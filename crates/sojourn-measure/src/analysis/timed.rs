@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 use sojourn_net::{Query, Question};
-use sojourn_solve::{Chain, Expectation, Request, Shortfall, Span, Transient};
+use sojourn_solve::{Chain, Request, Span, Transient};
 
 use super::{Answer, Context, Demand, Solver};
 use crate::Diagnostic;
@@ -121,30 +121,18 @@ impl Solver for Timed {
             .transient
             .solve(demand.accuracy.relative, absolute, &context.control)?;
         let answer = |(&question, requests): (&Question, &[Option<usize>; 2])| {
-            let [gains, losses] = requests.map(|request| {
-                request.map_or(Expectation::default(), |request| {
-                    solved[request].expectation
-                })
-            });
-            let scale = if question.query() == Query::Average {
-                1.0 / context.explored.net.time(question)
-            } else {
-                1.0
+            let [gains, losses] = requests.map(|own| own.map(|own| Answer::from(solved[own])));
+            let mean = |side: &Option<Answer>| {
+                side.as_ref().map(|own| own.expectation).unwrap_or_default()
             };
-            let methods = requests
-                .iter()
-                .flatten()
-                .take(1)
-                .map(|&request| solved[request].method.name())
-                .collect();
+            let scale = match question.query() {
+                Query::Average => 1.0 / context.explored.net.time(question),
+                _ => 1.0,
+            };
             Answer {
-                expectation: (gains - losses).scaled(scale),
-                methods,
-                shortfall: requests.iter().flatten().find_map(|&request| {
-                    solved[request]
-                        .shortfall
-                        .filter(|&why| why == Shortfall::Iterations)
-                }),
+                expectation: (mean(&gains) - mean(&losses)).scaled(scale),
+                shortfall: gains.iter().chain(&losses).find_map(|side| side.shortfall),
+                methods: gains.or(losses).unwrap_or_default().methods,
             }
         };
         Ok(questions.iter().zip(&self.requests).map(answer).collect())

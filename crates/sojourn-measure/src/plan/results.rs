@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::cmp::Reverse;
 
+use sojourn_base::checkpoint;
 use sojourn_net::{CompiledNet, Expr, OutOfRange, Query, spell};
 use sojourn_solve::{Expectation, Shortfall};
 
@@ -82,6 +83,7 @@ impl<'a> Results<'a> {
     }
 
     pub fn outcome(&self, index: usize, options: &Options) -> Result<Outcome, Diagnostic> {
+        checkpoint();
         let (plan, (value, error)) = (self.plan, self.estimates[index]);
         let measure = &plan.net.net().measures[plan.wanted[index]];
         let formula = || plan.net.formula(plan.wanted[index]);

@@ -13,7 +13,7 @@ use crate::rewards::needs_firings;
 pub(super) struct Conditions {
     /// For each question, the most that its answer can change for each unit of the probability of
     /// being beyond the explored markings.
-    pub stakes: Vec<f64>,
+    pub ranges: Vec<f64>,
     /// For the long run and for mean times.
     pub lyapunov: Option<LyapunovBound>,
 }
@@ -41,19 +41,18 @@ impl Conditions {
                 .at(measure.origin.clone())
                 .help(help)
         };
-        let each = questions
-            .iter()
-            .map(|&question| stake(net, bounds, question).map_err(|why| refusal(question, why)));
-        let stakes = each.collect::<Result<_, _>>()?;
+        let each = questions.iter().map(|&question| {
+            result_range(net, bounds, question).map_err(|why| refusal(question, why))
+        });
+        let ranges = each.collect::<Result<_, _>>()?;
         let must_return = matches!(questions[0].query(), Query::Steady | Query::TimeTo);
         let lyapunov = must_return.then(|| bounds.lyapunov_bound(home)).transpose();
-        let lyapunov =
-            lyapunov.map_err(|why| refusal(questions[0], no_way_home(net, home, &why)))?;
-        Ok(Self { stakes, lyapunov })
+        let lyapunov = lyapunov.map_err(|why| refusal(questions[0], no_return(net, home, &why)))?;
+        Ok(Self { ranges, lyapunov })
     }
 }
 
-pub(super) fn no_way_home(net: &CompiledNet, home: &[Tokens], why: &str) -> String {
+pub(super) fn no_return(net: &CompiledNet, home: &[Tokens], why: &str) -> String {
     format!(
         "that needs a proof that the net is repaired to its first marking from every other, but {why}\n  the first marking is {}",
         net.net().describe_marking(home)
@@ -85,9 +84,13 @@ pub(super) fn with_better_home(
     }
 }
 
-fn stake(net: &CompiledNet, bounds: &PlaceBounds, question: Question) -> Result<f64, String> {
+fn result_range(
+    net: &CompiledNet,
+    bounds: &PlaceBounds,
+    question: Question,
+) -> Result<f64, String> {
     let (query, time) = (question.query(), net.time(question));
-    let width = || range(net, bounds, question).map(|range| range.high - range.low);
+    let width = || reward_range(net, bounds, question).map(|range| range.high - range.low);
     match query {
         _ if needs_firings(net, question) => Err(format!(
             "`{}` needs the single firings of the whole net",
@@ -101,7 +104,7 @@ fn stake(net: &CompiledNet, bounds: &PlaceBounds, question: Question) -> Result<
         )),
         Query::Accumulated => Ok(time * width()?),
         Query::RewardMoment => {
-            let Interval { low, high } = range(net, bounds, question)?;
+            let Interval { low, high } = reward_range(net, bounds, question)?;
             Ok(2.0 * (time * high.max(-low)).powf(net.amount(question)))
         }
         // The others are probabilities of what happens by the time.
@@ -119,7 +122,7 @@ pub(super) fn possible(net: &CompiledNet, bounds: &PlaceBounds, measure: Measure
         .enclose(&mut Vec::new(), f64::EPSILON, |question| {
             match question.query() {
                 Query::Steady | Query::At | Query::Average => {
-                    range(net, bounds, question).unwrap_or(anything)
+                    reward_range(net, bounds, question).unwrap_or(anything)
                 }
                 Query::Reach
                 | Query::Reliability
@@ -139,7 +142,11 @@ pub(super) fn possible(net: &CompiledNet, bounds: &PlaceBounds, measure: Measure
 }
 
 /// The least and the greatest reward rate in any marking.
-fn range(net: &CompiledNet, bounds: &PlaceBounds, question: Question) -> Result<Interval, String> {
+fn reward_range(
+    net: &CompiledNet,
+    bounds: &PlaceBounds,
+    question: Question,
+) -> Result<Interval, String> {
     let reward = net
         .reward(question)
         .expect("only questions about rewards come here");

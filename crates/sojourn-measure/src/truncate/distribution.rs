@@ -10,8 +10,8 @@ use sojourn_net::PlaceBounds;
 use sojourn_reach::{StateCounts, StateSpace};
 use sojourn_solve::{StateId, Weights};
 
-use super::conditions::no_way_home;
-use super::truncation::{FIRST_SIZE, counts, most, search, way_home};
+use super::conditions::no_return;
+use super::truncation::{FIRST_SIZE, counts, most, return_time, search};
 use crate::analysis::{Solutions, state_probabilities};
 use crate::process::WHOLE_SIZE;
 use crate::remedies::rounded_up;
@@ -47,7 +47,7 @@ pub(crate) fn probabilities(need: &Specification, time: f64) -> Result<Probabili
         search.grow(size.min(most(options)), progress)?;
         let lyapunov = match &lyapunov {
             Err(why) if !search.is_complete() => {
-                let why = no_way_home(net, &home, why);
+                let why = no_return(net, &home, why);
                 return Err(Diagnostic::new(format!(
                     "--truncate cannot bound the long-run distribution: {why}"
                 ))
@@ -55,7 +55,7 @@ pub(crate) fn probabilities(need: &Specification, time: f64) -> Result<Probabili
             }
             found => found.as_ref().ok().and_then(Option::as_ref),
         };
-        let (space, beyond) = search.space(1.0 / way_home(&search, lyapunov));
+        let (space, beyond) = search.space(1.0 / return_time(&search, lyapunov));
         let mut solutions = Solutions::on(space);
         solutions.overhead = search.bytes();
         let mut inner = options.clone();

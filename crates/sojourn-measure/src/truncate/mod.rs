@@ -23,7 +23,6 @@ pub(crate) fn solve(
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Result<(StateCounts, Duration), Diagnostic> {
     let mut truncations = truncations(plan, &PlaceBounds::of(plan.net), options)?;
-    let mut answers = HashMap::new();
     loop {
         let held: usize = truncations
             .iter()
@@ -36,10 +35,8 @@ pub(crate) fn solve(
                 }
                 other => other?,
             }
-            answers.extend(truncation.answers());
         }
-        let complements = truncations.iter().flat_map(Truncation::complements);
-        plan.record(|question| answers[&question].clone(), complements);
+        plan.record(truncations.iter().flat_map(Truncation::answers));
         let shortfalls: HashMap<Question, f64> =
             plan.excesses(options, false).into_iter().collect();
         let mut goes_on = false;

@@ -1,7 +1,7 @@
 //! The explored part of a chain, and the bounds that it gives for the questions of one solve.
 //!
 //! One state stands for all unexplored markings. Until it is entered, the truncation and the net move
-//! alike. So an answer up to a time is off by at most its stake times the probability of that state.
+//! alike. So an answer up to a time is off by at most its range times the probability of that state.
 //!
 //! For the long run, the state leads home after a proven bound on the mean time that the net takes
 //! to get there. It then has at least the share of time that the net spends between leaving the
@@ -11,15 +11,14 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
+use sojourn_base::checkpoint;
 use sojourn_net::{LyapunovBound, PlaceBounds, Query, Question, TermId};
 use sojourn_reach::{BestFirstSearch, StateCounts};
-use sojourn_solve::{
-    Absorption, Accuracy, Expectation, LongRun, Progress, Request, Span, StateId, Transient,
-};
+use sojourn_solve::{Absorption, Demand, Expectation, Progress, Span, Weights, transient_means};
 
 use super::conditions::{Conditions, with_better_home};
 use crate::analysis::{
-    Analysis, Answer, Complement, Complements, Context, Kind, Solutions, Target,
+    Analysis, Answer, Complement, Complements, Context, Kind, Solutions, Target, long_run,
 };
 use crate::plan::Plan;
 use crate::process::{Task, WHOLE_SIZE};
@@ -52,6 +51,7 @@ impl<'a> Truncation<'a> {
         (kind, questions): (Kind, Vec<Question>),
         options: &'a Options,
     ) -> Result<Self, Diagnostic> {
+        checkpoint();
         let net = plan.net;
         let goal = match kind {
             Kind::Passage(Target::Where(term, truth))
@@ -83,29 +83,20 @@ impl<'a> Truncation<'a> {
         })
     }
 
-    pub fn answers(&self) -> impl Iterator<Item = (Question, Answer)> {
-        self.questions
-            .iter()
-            .zip(&self.found)
-            .map(|(&question, (answer, spread))| {
-                let mut answer = answer.clone();
-                answer.expectation.error += spread;
-                if !self.search.is_complete() {
-                    answer.methods.push("truncation");
-                }
-                (question, answer)
-            })
-    }
-
-    pub fn complements(&self) -> impl Iterator<Item = (Question, Complement)> {
+    /// Each answer and its complement, with what the unexplored markings may change in their errors.
+    pub fn answers(&self) -> impl Iterator<Item = (Question, Answer, Option<Complement>)> {
         let each = self.questions.iter().zip(&self.found);
-        each.filter_map(|(&question, (_, spread))| {
-            let mut complement = self.complements.get(&question)?.clone();
-            complement.deviation.expectation.error += spread;
-            if !self.search.is_complete() {
-                complement.deviation.methods.push("truncation");
+        each.map(|(&question, (answer, spread))| {
+            let (mut answer, mut complement) =
+                (answer.clone(), self.complements.get(&question).cloned());
+            let deviation = complement.as_mut().map(|found| &mut found.deviation);
+            for answer in deviation.into_iter().chain([&mut answer]) {
+                answer.expectation.error += spread;
+                answer
+                    .methods
+                    .extend((!self.search.is_complete()).then_some("truncation"));
             }
-            Some((question, complement))
+            (question, answer, complement)
         })
     }
 
@@ -169,7 +160,7 @@ impl<'a> Truncation<'a> {
                 .ok()
                 .and_then(|met| met.lyapunov.as_ref()),
         };
-        let (space, beyond) = self.search.space(1.0 / way_home(&self.search, lyapunov));
+        let (space, beyond) = self.search.space(1.0 / return_time(&self.search, lyapunov));
         self.explore_time += started.elapsed();
         let options = Options {
             tolerance: self.tolerance,
@@ -193,7 +184,7 @@ impl<'a> Truncation<'a> {
         self.complements = complements.found(plan.net).collect();
         let spreads = match (beyond, &self.conditions) {
             (Some(beyond), Ok(conditions)) => self
-                .spreads(beyond, &conditions.stakes, &mut answers, &context)
+                .spreads(beyond.index(), &conditions.ranges, &mut answers, &context)
                 .map_err(|error| remedies::for_flags(error, &options))?,
             _ => vec![0.0; answers.len()],
         };
@@ -206,91 +197,60 @@ impl<'a> Truncation<'a> {
         Ok(())
     }
 
+    /// How far the truth may be from each answer, whose guarantee also takes in that of the distance.
     fn spreads(
         &self,
-        beyond: StateId,
-        stakes: &[f64],
+        beyond: usize,
+        ranges: &[f64],
         answers: &mut [Answer],
         context: &Context,
     ) -> Result<Vec<f64>, Diagnostic> {
-        let (chain, control, beyond) = (
-            context.explored.space.chain(),
-            &context.control,
-            beyond.index(),
-        );
-        let rough = Accuracy {
-            relative: ROUGH,
-            floor: 0.0,
-        };
+        let (chain, control) = (context.explored.space.chain(), &context.control);
+        let to = |relative| Demand::new(relative, 0.0).accuracy;
+        let of_beyond = |weights: Weights| vec![weights.weigh([(beyond, 1.0)]); ranges.len()];
         let escapes: Vec<Expectation> = match self.kind {
-            Kind::LongRun => {
-                let kept = context.solved.long_run.take();
-                let mut long_run =
-                    kept.map_or_else(|| LongRun::new(chain, context.classes()?, control), Ok)?;
-                vec![long_run.solve(rough, control)?.weigh([(beyond, 1.0)]); stakes.len()]
-            }
+            Kind::LongRun => of_beyond(long_run(to(ROUGH), context)?),
             Kind::Passage(Target::Where(_, truth)) => {
                 let mut stop = context.explored.states_where(self.questions[0], truth)?;
                 stop[beyond] = true;
                 let mut absorption = Absorption::stopping_at(chain, &stop, control)?;
                 if self.questions[0].query() == Query::TimeTo {
-                    let times = absorption.solve(
-                        Accuracy {
-                            relative: self.tolerance,
-                            floor: 0.0,
-                        },
-                        control,
-                    )?;
-                    let least = times.weigh(
-                        absorption
-                            .transient()
-                            .iter()
-                            .map(|state| (state.index(), 1.0)),
-                    );
-                    let gap = |answer: &mut Answer| {
-                        answer.expectation.error += least.error;
-                        (answer.expectation.value - least.value).max(0.0)
+                    let times = absorption.solve(to(self.tolerance), control)?;
+                    let before = absorption.transient().iter();
+                    let least = times.weigh(before.map(|state| (state.index(), 1.0)));
+                    let gap = |Answer { expectation, .. }: &mut Answer| {
+                        expectation.error += least.error;
+                        expectation.guarantee = expectation.guarantee.max(least.guarantee);
+                        (expectation.value - least.value).max(0.0)
                     };
                     return Ok(answers.iter_mut().map(gap).collect());
                 }
-                vec![
-                    absorption
-                        .solve_unbounded(rough, control)?
-                        .weigh([(beyond, 1.0)]);
-                    stakes.len()
-                ]
+                of_beyond(absorption.solve_unbounded(to(ROUGH), control)?)
             }
             _ => {
-                let indicator =
-                    (0..context.explored.states()).map(|state| f64::from(state == beyond));
-                let request = |&question| Request {
-                    reward: 0,
-                    time: context.explored.net.time(question),
-                    span: Span::Instant,
-                };
-                let mut transient = Transient::new(
-                    chain,
-                    vec![indicator.collect()],
-                    self.questions.iter().map(request).collect(),
-                    ROUGH,
-                );
+                let (net, states) = (context.explored.net, context.explored.states());
+                let indicator = vec![
+                    (0..states)
+                        .map(|state| f64::from(state == beyond))
+                        .collect(),
+                ];
+                let asked = self.questions.iter().map(|&own| (0, net.time(own)));
                 // An error far below what the answers have is of no use.
-                let each = self.questions.iter().zip(&*answers).zip(stakes);
-                let useful =
-                    each.map(|((&question, answer), stake)| self.error(question, answer) / stake);
-                let absolute = (ROUGH * useful.fold(ROUGH, f64::min)).max(1e-260);
-                transient
-                    .solve(ROUGH, absolute, control)?
-                    .into_iter()
-                    .map(|reply| reply.expectation)
-                    .collect()
+                let each = self.questions.iter().zip(&*answers).zip(ranges);
+                let useful = each.map(|((&own, answer), range)| self.error(own, answer) / range);
+                let demand = Demand::new(ROUGH, (ROUGH * useful.fold(ROUGH, f64::min)).max(1e-260));
+                let found =
+                    transient_means(chain, indicator, Span::Instant, asked, demand, control)?;
+                found.into_iter().map(|one| one.expectation).collect()
             }
         };
-        // The margin is for the rounding in the stakes.
-        let spread = |(escape, stake): (Expectation, &f64)| {
-            1.001 * stake * (escape.value + escape.error).min(1.0)
-        };
-        Ok(escapes.into_iter().zip(stakes).map(spread).collect())
+        let each = escapes.into_iter().zip(ranges).zip(answers);
+        let spreads = each.map(|((escape, range), Answer { expectation, .. })| {
+            expectation.guarantee = expectation.guarantee.max(escape.guarantee);
+            // The margin is for the rounding in the range.
+            1.001 * range * (escape.value + escape.error).min(1.0)
+        });
+        Ok(spreads.collect())
     }
 }
 
@@ -313,9 +273,12 @@ pub(super) fn search<'a>(
 }
 
 /// A bound on the mean time from any marking on the frontier to the first one.
-pub(super) fn way_home(search: &BestFirstSearch, lyapunov: Option<&LyapunovBound>) -> f64 {
+pub(super) fn return_time(search: &BestFirstSearch, lyapunov: Option<&LyapunovBound>) -> f64 {
     lyapunov.map_or(f64::INFINITY, |lyapunov| {
-        let times = search.frontier().map(|marking| lyapunov.mean_time(marking));
+        let times = search
+            .frontier()
+            .inspect(|_| checkpoint())
+            .map(|marking| lyapunov.mean_time(marking));
         times.fold(1e-100, f64::max)
     })
 }
