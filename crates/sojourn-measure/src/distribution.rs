@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use sojourn_base::{Diagnostic, Guarantee, Progress};
+use sojourn_base::{Diagnostic, Guarantee};
 use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, Net, Op, Query, ValueKind};
 use sojourn_reach::{StateCounts, StateSpace};
 use sojourn_solve::{StateId, Weights};
 
 use crate::analysis::state_probabilities;
+use crate::options::OnProgress;
 use crate::process::Task;
 use crate::remedies::joined;
 use crate::specification::Specification;
@@ -115,7 +116,7 @@ impl Session {
     pub fn distribution(
         &mut self,
         time: f64,
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<Distribution, Diagnostic> {
         let net = Arc::clone(self.net());
         let (net, options) = self.prepare(&net, Task::Distribution)?;
@@ -131,7 +132,7 @@ impl Session {
     pub fn distribution_with_derivatives(
         &mut self,
         time: f64,
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<Distribution, Diagnostic> {
         let own = Arc::clone(self.net());
         let clocked = self.prepare(&own, Task::Distribution)?.0;

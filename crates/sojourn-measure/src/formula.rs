@@ -21,16 +21,6 @@ impl<F: Fn(Question) -> Expectation> Evaluation<'_, F> {
         values.into_iter().zip(errors).collect()
     }
 
-    /// The value of the first measure.
-    pub fn value(&self) -> f64 {
-        self.values()[0]
-    }
-
-    /// The error of that.
-    pub fn error(&self) -> f64 {
-        self.estimates()[0].1
-    }
-
     /// Whether each value is 0 as far as rounding lets anyone tell.
     pub fn cancels(&self) -> Vec<bool> {
         let values = self.values();

@@ -1,21 +1,22 @@
 //! Merges the states that the questions of a plan cannot tell apart.
 
-use sojourn_base::{Diagnostic, Progress};
+use sojourn_base::Diagnostic;
 use sojourn_net::Role;
 use sojourn_solve::Lumping;
 
 use crate::Options;
-use crate::analysis::Solutions;
+use crate::analysis::SolvedSpace;
+use crate::options::OnProgress;
 use crate::plan::Plan;
 use crate::rewards::needs_firings;
 
 /// The coarsest ordinary lumping of a folded space; `None` if the questions or the memory allow none.
 pub(crate) fn merge(
-    folded: &Solutions,
+    folded: &SolvedSpace,
     plan: &Plan,
     options: &Options,
-    progress: &(dyn Fn(Progress) + Sync),
-) -> Result<Option<Solutions>, Diagnostic> {
+    progress: OnProgress,
+) -> Result<Option<SolvedSpace>, Diagnostic> {
     let questions = plan.questions();
     if let Some(question) = questions.iter().find(|&&one| needs_firings(plan.net, one)) {
         options.explainer.tell(format_args!(
@@ -66,7 +67,7 @@ pub(crate) fn merge(
             lumping.respect(values.into_iter().flatten().flatten());
         }
     }
-    let mut merged = Solutions::on(space.lumped(lumping));
+    let mut merged = SolvedSpace::on(space.lumped(lumping));
     merged.recorded_as.clone_from(&folded.recorded_as);
     Ok(Some(merged))
 }

@@ -10,6 +10,8 @@ use sojourn_solve::{Control, Progress, SteadyMethod, TransientMethod};
 /// leave this, or a fifth of a small limit.
 const PROGRAM_BYTES: u64 = 16 << 20;
 
+pub(crate) type OnProgress<'a> = &'a (dyn Fn(Progress) + Sync);
+
 /// The accuracy that is wanted, and the means that may be used.
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -32,7 +34,6 @@ pub struct Options {
     /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
     pub max_iterations: Option<u64>,
     pub limits: Limits,
-    /// What is known of submodels.
     pub submodels: crate::Submodels,
 }
 
@@ -76,7 +77,7 @@ impl Default for Options {
 }
 
 impl Options {
-    pub(crate) fn control<'a>(&'a self, progress: &'a (dyn Fn(Progress) + Sync)) -> Control<'a> {
+    pub(crate) fn control<'a>(&'a self, progress: OnProgress<'a>) -> Control<'a> {
         let limit = self.limits.max_memory;
         Control {
             steady_method: self.steady_method,

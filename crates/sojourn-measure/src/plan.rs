@@ -7,7 +7,7 @@ use sojourn_net::{CompiledNet, Constant, Interval, MeasureId, Program, Question}
 use sojourn_solve::Expectation;
 
 use self::results::Results;
-use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Kind};
+use crate::analysis::{Analysis, Answer, Complement, Complements, Context, Problem};
 use crate::formula::Evaluation;
 use crate::{Diagnostic, Guarantee, Options, Outcome, process};
 
@@ -38,10 +38,10 @@ impl<'a> Plan<'a> {
         questions.sort_by_key(|&(_, first_asker)| first_asker);
         let (mut analyses, mut by_kind, mut places) = (Vec::new(), HashMap::new(), HashMap::new());
         for (question, asker) in questions {
-            let kind = Kind::of(net, question)
+            let kind = Problem::of(net, question)
                 .ok_or_else(|| process::refusal(net, &net.name(question, wanted[asker])))?;
             let analysis = *by_kind.entry(kind).or_insert_with(|| {
-                analyses.push(Analysis::new(kind));
+                analyses.push(Analysis::new(kind, &[]));
                 analyses.len() - 1
             });
             places.insert(question, (analysis, analyses[analysis].ask(question)));
@@ -82,7 +82,7 @@ impl<'a> Plan<'a> {
     pub fn restart(&mut self) {
         self.complements.clear();
         for analysis in &mut self.analyses {
-            *analysis = Analysis::of(analysis.kind, &analysis.questions);
+            *analysis = Analysis::new(analysis.kind, &analysis.questions);
         }
     }
 
@@ -93,7 +93,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Each solve with its questions.
-    pub fn solves(&self) -> impl Iterator<Item = (Kind, &[Question])> {
+    pub fn solves(&self) -> impl Iterator<Item = (Problem, &[Question])> {
         (self.analyses.iter()).map(|analysis| (analysis.kind, &analysis.questions[..]))
     }
 

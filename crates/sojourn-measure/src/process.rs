@@ -54,7 +54,7 @@ impl Process {
 }
 
 /// Refuses the tasks and options that the process of `net` does not admit. The properties that it
-/// admits are in [`Kind::of`](crate::analysis::Kind::of).
+/// admits are in [`Problem::of`](crate::analysis::Problem::of).
 pub(crate) fn admit(net: &CompiledNet, task: Task, options: &Options) -> Result<(), Diagnostic> {
     let refused = match (Process::of(net), task) {
         (Process::Markov, _) => None,

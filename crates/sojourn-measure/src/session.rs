@@ -4,15 +4,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use sojourn_base::{Diagnostic, Guarantee, Outcome, Progress};
+use sojourn_base::{Diagnostic, Guarantee, Outcome};
 use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, PlaceId};
 use sojourn_reach::{StateCounts, StateSpace, Survey};
 
-use crate::analysis::Solutions;
+use crate::analysis::SolvedSpace;
 use crate::hierarchy::Hierarchy;
+use crate::options::OnProgress;
 use crate::plan::Plan;
 use crate::process::{self, Task};
-use crate::spaces::Spaces;
+use crate::spaces::SpaceCache;
 use crate::specification::Specification;
 use crate::{Options, advice, lump, truncate};
 
@@ -25,7 +26,9 @@ use crate::{Options, advice, lump, truncate};
 pub struct Session {
     pub(crate) net: Arc<CompiledNet>,
     options: Options,
-    pub(crate) spaces: Spaces,
+    /// The measures of the latest survey or solve, whose folding further measures keep if they can.
+    basis: Vec<MeasureId>,
+    pub(crate) spaces: SpaceCache,
     pub(crate) hierarchy: Hierarchy,
 }
 
@@ -48,7 +51,8 @@ impl Session {
         Self {
             net,
             options,
-            spaces: Spaces::default(),
+            basis: Vec::new(),
+            spaces: SpaceCache::default(),
             hierarchy: Hierarchy::default(),
         }
     }
@@ -75,14 +79,15 @@ impl Session {
     /// state space, and each long run starts from the solution before it.
     pub fn advance(&mut self, net: Arc<CompiledNet>) {
         self.spaces.advance(&self.net, &net, &self.options);
-        (self.net, self.hierarchy) = (net, Hierarchy::default());
+        (self.net, self.hierarchy, self.basis) = (net, Hierarchy::default(), Vec::new());
     }
 
     pub fn solve(
         &mut self,
         wanted: &[MeasureId],
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<Solution, Diagnostic> {
+        self.basis = wanted.to_vec();
         self.solution(&Arc::clone(&self.net), wanted, Task::Measures, progress)
     }
 
@@ -103,13 +108,13 @@ impl Session {
         Ok((CompiledNet::new(net)?, added))
     }
 
-    /// Computes measures of `net`, which differs from the session's only in its measures. The
+    /// Computes measures of `net`, which is the session's with more measures. The
     /// distribution at the latest time is kept too, and the next call goes on from it.
     pub fn measure(
         &mut self,
         net: &CompiledNet,
         wanted: &[MeasureId],
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<Vec<Outcome>, Diagnostic> {
         Ok(self
             .solution(net, wanted, Task::FurtherMeasures, progress)?
@@ -117,26 +122,16 @@ impl Session {
     }
 
     /// The chain of all markings, which are those of the [`clocked`](CompiledNet::clocked) net.
-    pub fn chain(
-        &mut self,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Arc<StateSpace>, Diagnostic> {
+    pub fn chain(&mut self, progress: OnProgress) -> Result<Arc<StateSpace>, Diagnostic> {
         Ok(Arc::clone(&self.unfolded(Task::Chain, progress)?.space))
     }
 
     /// The size of the process on all markings.
-    pub fn counts(
-        &mut self,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<StateCounts, Diagnostic> {
+    pub fn counts(&mut self, progress: OnProgress) -> Result<StateCounts, Diagnostic> {
         Ok(self.unfolded(Task::Survey, progress)?.counts())
     }
 
-    fn unfolded(
-        &mut self,
-        task: Task,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<&Solutions, Diagnostic> {
+    fn unfolded(&mut self, task: Task, progress: OnProgress) -> Result<&SolvedSpace, Diagnostic> {
         let (net, options) = self.prepare(&self.net, task)?;
         (self.spaces).provide(&Specification::new(
             net,
@@ -149,11 +144,7 @@ impl Session {
 
     /// The places whose tokens the kept space does not tell from those of `place`, with `place`.
     pub fn alike(&self, place: PlaceId) -> Vec<PlaceId> {
-        let folded = self
-            .spaces
-            .symmetry()
-            .filter(|symmetry| !symmetry.is_empty());
-        folded.map_or(vec![place], |symmetry| symmetry.alike(place))
+        (self.spaces.folding()).map_or(vec![place], |symmetry| symmetry.alike(place))
     }
 
     /// Reports on the state space that the `wanted` measures need, even of an untimed net. That
@@ -161,8 +152,9 @@ impl Session {
     pub fn survey(
         &mut self,
         wanted: &[MeasureId],
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<Survey, Diagnostic> {
+        self.basis = wanted.to_vec();
         let net = &*self.net;
         let prepared = self.prepare(net, Task::Survey);
         let options = match &prepared {
@@ -175,11 +167,7 @@ impl Session {
         let questions = net.formulas(wanted).inputs().collect();
         let need = Specification::new(net, questions, Task::Survey, &options, progress);
         let mut survey = self.spaces.survey(&need, is_chain)?;
-        let is_folded = self
-            .spaces
-            .symmetry()
-            .is_some_and(|symmetry| !symmetry.is_empty());
-        if options.lump || is_folded {
+        if options.lump || self.spaces.folding().is_some() {
             let plan = Plan::new(prepared?.0, wanted)?;
             let need =
                 Specification::new(plan.net, plan.questions(), Task::Survey, &options, progress);
@@ -217,7 +205,7 @@ impl Session {
         net: &CompiledNet,
         wanted: &[MeasureId],
         task: Task,
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<Solution, Diagnostic> {
         let (net, options) = self.prepare(net, task)?;
         let answered = self.answer(net, wanted, task, &options, progress);
@@ -242,7 +230,7 @@ impl Session {
         wanted: &[MeasureId],
         task: Task,
         options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<(Plan<'a>, Solution), Diagnostic> {
         let (started, mut plan) = (Instant::now(), Plan::new(net, wanted)?);
         let mut solution = if options.truncate && task != Task::Sensitivity {
@@ -254,7 +242,11 @@ impl Session {
                 ..Solution::default()
             }
         } else {
-            let need = Specification::new(net, plan.questions(), task, options, progress);
+            let mut questions = plan.questions();
+            if task == Task::FurtherMeasures && self.spaces.folding().is_some() {
+                questions.extend(net.formulas(&self.basis).inputs());
+            }
+            let need = Specification::new(net, questions, task, options, progress);
             self.spaces.folding_on_demand(need, |spaces, need| {
                 plan.restart();
                 solve_whole(&mut plan, task, spaces, need)
@@ -269,7 +261,7 @@ impl Session {
 fn solve_whole(
     plan: &mut Plan,
     task: Task,
-    spaces: &mut Spaces,
+    spaces: &mut SpaceCache,
     need: &Specification,
 ) -> Result<Solution, Diagnostic> {
     let (started, options, is_pinned) = (Instant::now(), need.options, spaces.is_pinned);

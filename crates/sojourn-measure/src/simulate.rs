@@ -9,6 +9,7 @@ use sojourn_sim::{Estimate, Settings, Simulation};
 use sojourn_solve::{Expectation, Progress};
 
 use crate::formula::Evaluation;
+use crate::options::OnProgress;
 use crate::remedies::{joined, rounded_up};
 use crate::{Diagnostic, Guarantee, Options, Outcome, Session};
 
@@ -21,16 +22,14 @@ const MEASURES_NAMED: usize = 8;
 pub struct Simulated {
     /// In the order in which they were asked for. One that no run has answered is NaN, with an infinite error.
     pub measures: Vec<Outcome>,
-    /// The firings behind them.
     pub firings: u64,
-    /// The time that it took.
     pub time: Duration,
     /// What is wrong with them, if the time ran out or was sure to.
     pub shortfall: Option<Diagnostic>,
 }
 
 /// A measure as it stands.
-struct Standing {
+struct MeasureStatus {
     outcome: Outcome,
     /// The error as a multiple of what is allowed.
     excess: f64,
@@ -42,7 +41,7 @@ struct Standing {
     wants: Vec<(Question, f64)>,
 }
 
-impl Standing {
+impl MeasureStatus {
     fn is_done(&self) -> bool {
         self.wants.is_empty() && !self.is_hopeless
     }
@@ -54,7 +53,7 @@ impl Session {
         &self,
         wanted: &[MeasureId],
         settings: &Settings,
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<Simulated, Diagnostic> {
         let net = &**self.net();
         self.attach(net);
@@ -78,7 +77,7 @@ fn simulate(
     wanted: &[MeasureId],
     options: &Options,
     settings: &Settings,
-    progress: &(dyn Fn(Progress) + Sync),
+    progress: OnProgress,
 ) -> Result<Simulated, Diagnostic> {
     let started = Instant::now();
     let formulas: Vec<_> = wanted.iter().map(|&id| (id, net.formula(id))).collect();
@@ -87,29 +86,26 @@ fn simulate(
         loop {
             let each = formulas
                 .iter()
-                .map(|(id, formula)| standing(net, *id, formula, simulation, options, settings));
-            let standings = each.collect::<Result<Vec<_>, _>>()?;
-            let wants: Vec<_> = standings
+                .map(|(id, formula)| status(net, *id, formula, simulation, options, settings));
+            let statuses = each.collect::<Result<Vec<_>, _>>()?;
+            let wants: Vec<_> = statuses
                 .iter()
-                .flat_map(|standing| &standing.wants)
+                .flat_map(|status| &status.wants)
                 .copied()
                 .collect();
             if wants.is_empty() || !has_time {
                 return Ok(Simulated {
-                    shortfall: (!standings.iter().all(Standing::is_done))
-                        .then(|| shortfall(&standings, options, settings)),
-                    measures: standings
-                        .into_iter()
-                        .map(|standing| standing.outcome)
-                        .collect(),
+                    shortfall: (!statuses.iter().all(MeasureStatus::is_done))
+                        .then(|| shortfall(&statuses, options, settings)),
+                    measures: statuses.into_iter().map(|status| status.outcome).collect(),
                     firings: simulation.firings(),
                     time: started.elapsed(),
                 });
             }
-            let excess = standings
+            let excess = statuses
                 .iter()
-                .filter(|standing| !standing.is_hopeless)
-                .map(|standing| standing.excess)
+                .filter(|status| !status.is_hopeless)
+                .map(|status| status.excess)
                 .fold(0.0, f64::max);
             has_time = simulation.refine(&wants, &|firings| {
                 progress(Progress::Simulating { firings, excess })
@@ -120,24 +116,23 @@ fn simulate(
 
 fn questions(net: &CompiledNet, wanted: &[MeasureId]) -> Vec<(Question, MeasureId)> {
     let mut seen = HashSet::new();
-    let all = wanted.iter().flat_map(|&id| {
-        net.formula(id)
-            .inputs()
-            .map(|question| (question, id))
-            .collect::<Vec<_>>()
-    });
-    all.filter(|pair| seen.insert(pair.0)).collect()
+    let of = |&id| Vec::from_iter(net.formula(id).inputs().map(|question| (question, id)));
+    wanted
+        .iter()
+        .flat_map(of)
+        .filter(|pair| seen.insert(pair.0))
+        .collect()
 }
 
 /// The intervals of a measure's questions share its risk, so that all hold together (Bonferroni).
-fn standing(
+fn status(
     net: &CompiledNet,
     id: MeasureId,
     formula: &Program<Question>,
     simulation: &Simulation,
     options: &Options,
     settings: &Settings,
-) -> Result<Standing, Diagnostic> {
+) -> Result<MeasureStatus, Diagnostic> {
     checkpoint();
     let (measure, risk) = (
         &net.net().measures[id],
@@ -194,7 +189,7 @@ fn standing(
         .find_map(|(_, part)| part.doubt.clone())
         .filter(|_| !is_hopeless);
     let (guarantee, method) = method(formula, &estimates);
-    Ok(Standing {
+    Ok(MeasureStatus {
         outcome: Outcome {
             name: measure.name.clone(),
             value,
@@ -250,7 +245,7 @@ fn evaluate(
             )
         },
     };
-    (evaluation.value(), evaluation.error())
+    evaluation.estimates()[0]
 }
 
 /// The error as a multiple of what is allowed.
@@ -276,10 +271,10 @@ fn least(value: f64, error: f64) -> f64 {
     (value.abs() - error).max(0.0)
 }
 
-fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> Diagnostic {
-    let missed = Vec::from_iter(standings.iter().filter(|standing| !standing.is_done()));
+fn shortfall(statuses: &[MeasureStatus], options: &Options, settings: &Settings) -> Diagnostic {
+    let missed = Vec::from_iter(statuses.iter().filter(|status| !status.is_done()));
     let (seconds, tolerance) = (settings.max_time.as_secs_f64(), options.tolerance);
-    let is_foreseen = missed.iter().all(|standing| standing.is_hopeless);
+    let is_foreseen = missed.iter().all(|status| status.is_hopeless);
     let mut problem = match is_foreseen {
         true => format!(
             "the tolerance of {tolerance:e} cannot be met within the time limit of {seconds} s"
@@ -288,16 +283,16 @@ fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> 
             "the time limit of {seconds} s came before the tolerance of {tolerance:e} was met"
         ),
     };
-    for standing in missed.iter().take(MEASURES_NAMED) {
-        problem += &format!("\n  `{}`{}", standing.outcome.name, complaint(standing));
+    for status in missed.iter().take(MEASURES_NAMED) {
+        problem += &format!("\n  `{}`{}", status.outcome.name, complaint(status));
     }
     if missed.len() > MEASURES_NAMED {
         problem += &format!("\n  and {} more", missed.len() - MEASURES_NAMED);
     }
-    let may_be_zero = |standing: &&Standing| {
-        let Outcome { value, error, .. } = standing.outcome;
+    let may_be_zero = |status: &&MeasureStatus| {
+        let Outcome { value, error, .. } = status.outcome;
         error.is_finite()
-            && (value == 0.0 || (least(value, error) == 0.0 && standing.reason.is_none()))
+            && (value == 0.0 || (least(value, error) == 0.0 && status.reason.is_none()))
     };
     let mut help = match is_foreseen {
         true => "`sojourn solve` weighs what is rare, if it takes the net; or raise --max-time or --tolerance",
@@ -314,11 +309,11 @@ fn shortfall(standings: &[Standing], options: &Options, settings: &Settings) -> 
 }
 
 /// What follows the name of a measure that is not done.
-fn complaint(standing: &Standing) -> String {
-    let Outcome { value, error, .. } = standing.outcome;
-    match &standing.reason {
+fn complaint(status: &MeasureStatus) -> String {
+    let Outcome { value, error, .. } = status.outcome;
+    match &status.reason {
         Some(reason) => format!(": {reason}"),
-        None if standing.excess <= 1.0 => {
+        None if status.excess <= 1.0 => {
             ": the search for what the runs have not seen was not done".to_owned()
         }
         None if value == 0.0 => format!(

@@ -8,7 +8,7 @@ use sojourn_net::{CompiledNet, Impulse, Program, Symmetry};
 use sojourn_reach::{Pattern, StateSpace, Survey};
 use sojourn_solve::{LongRun, SteadyMethod, TransientMethod};
 
-use crate::analysis::Solutions;
+use crate::analysis::SolvedSpace;
 use crate::specification::{Folding, Specification};
 use crate::{Options, timing};
 
@@ -16,8 +16,8 @@ use crate::{Options, timing};
 const WORTH_KEEPING: u64 = 2000;
 
 #[derive(Debug, Default)]
-pub(crate) struct Spaces {
-    current: Option<Current>,
+pub(crate) struct SpaceCache {
+    current: Option<CachedSpace>,
     /// The space of the net before, if that had the same arcs, and its long run.
     previous: Option<(Arc<StateSpace>, Option<LongRun>)>,
     pattern: Option<Pattern>,
@@ -29,8 +29,8 @@ pub(crate) struct Spaces {
 }
 
 #[derive(Debug)]
-struct Current {
-    solutions: Solutions,
+struct CachedSpace {
+    solutions: SolvedSpace,
     /// What the solutions were found with; `None` if they are not to be used.
     methods: Option<Methods>,
     /// With the code of their amounts, since another compilation numbers its terms otherwise.
@@ -46,11 +46,11 @@ type Methods = (
     bool,
 );
 
-impl Current {
+impl CachedSpace {
     fn new(space: StateSpace, need: &Specification) -> Self {
         let with_code = |impulse: Impulse| (impulse, need.net.program(&[impulse.amount]));
         Self {
-            solutions: Solutions::on(space),
+            solutions: SolvedSpace::on(space),
             methods: None,
             impulses: need.impulses().into_iter().map(with_code).collect(),
             submodels: (need.options.tolerance, need.options.certify),
@@ -74,18 +74,18 @@ impl Current {
     }
 }
 
-impl Spaces {
-    /// What the current space is folded by; `None` if there is no space.
-    pub fn symmetry(&self) -> Option<&Symmetry> {
-        Some(self.current.as_ref()?.solutions.space.symmetry())
+impl SpaceCache {
+    /// What the current space is folded by, if anything.
+    pub fn folding(&self) -> Option<&Symmetry> {
+        Some(self.current.as_ref()?.solutions.space.symmetry()).filter(|own| !own.is_empty())
     }
 
     /// A state space as needed, with the solutions on it that hold under the options.
-    pub fn provide(&mut self, need: &Specification) -> Result<&Solutions, Diagnostic> {
-        let serving = |current: Current| Some((current.serves(need, self.is_pinned)?, current));
+    pub fn provide(&mut self, need: &Specification) -> Result<&SolvedSpace, Diagnostic> {
+        let serving = |current: CachedSpace| Some((current.serves(need, self.is_pinned)?, current));
         let (recorded_as, mut current) = match self.current.take().and_then(serving) {
             Some(found) => found,
-            None => (HashMap::new(), Current::new(self.build(need)?, need)),
+            None => (HashMap::new(), CachedSpace::new(self.build(need)?, need)),
         };
         let options = need.options;
         let methods = (
@@ -96,7 +96,7 @@ impl Spaces {
         );
         if current.methods.replace(methods) != Some(methods) {
             let space = Arc::clone(&current.solutions.space);
-            current.solutions = Solutions::on(Arc::clone(&space));
+            current.solutions = SolvedSpace::on(Arc::clone(&space));
             let control = options.control(need.progress).less(space.bytes());
             current.solutions.regenerative =
                 timing::regenerative(need.net, &space, &control)?.into();
@@ -119,7 +119,8 @@ impl Spaces {
                 if error.cause() == Cause::Size
                     && need.folding == Folding::IfTooLarge
                     && !self.is_pinned
-                    && self.symmetry().is_some_and(Symmetry::is_empty)
+                    && self.current.is_some()
+                    && self.folding().is_none()
                     && !need.symmetry().is_empty() =>
             {
                 (need.folding, self.pattern) = (Folding::Always, None);
@@ -133,7 +134,7 @@ impl Spaces {
     pub fn survey(&mut self, need: &Specification, is_chain: bool) -> Result<Survey, Diagnostic> {
         (self.current, self.explorations) = (None, self.explorations + 1);
         let (space, survey) = need.explore(|exploration| exploration.surveyed(need.progress))?;
-        self.current = is_chain.then(|| Current::new(space, need));
+        self.current = is_chain.then(|| CachedSpace::new(space, need));
         Ok(survey)
     }
 
@@ -176,7 +177,7 @@ impl Spaces {
     pub fn advance(&mut self, old: &CompiledNet, new: &CompiledNet, options: &Options) {
         let is_alike =
             new.has_arcs_of(old) && !new.net().has_delays() && new.submodels().is_empty();
-        let is_worth = |Solutions { space, .. }: &Solutions| {
+        let is_worth = |SolvedSpace { space, .. }: &SolvedSpace| {
             let states = space.chain().generator.states() as u64;
             // With what is kept, a net takes about three chains and eight more vectors.
             states >= WORTH_KEEPING

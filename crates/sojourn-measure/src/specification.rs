@@ -2,10 +2,11 @@
 
 use std::sync::OnceLock;
 
-use sojourn_base::{Cause, Diagnostic, Progress};
+use sojourn_base::{Cause, Diagnostic};
 use sojourn_net::{CompiledNet, Impulse, Question, Start, Symmetry};
 use sojourn_reach::Exploration;
 
+use crate::options::OnProgress;
 use crate::process::{self, Process, Task, WHOLE_SIZE};
 use crate::{Options, rewards};
 
@@ -20,7 +21,7 @@ pub(crate) enum Folding {
 pub(crate) struct Specification<'a> {
     pub net: &'a CompiledNet,
     pub options: &'a Options,
-    pub progress: &'a (dyn Fn(Progress) + Sync),
+    pub progress: OnProgress<'a>,
     pub folding: Folding,
     task: Task,
     questions: Vec<Question>,
@@ -33,7 +34,7 @@ impl<'a> Specification<'a> {
         questions: Vec<Question>,
         task: Task,
         options: &'a Options,
-        progress: &'a (dyn Fn(Progress) + Sync),
+        progress: OnProgress<'a>,
     ) -> Self {
         let folding = match task {
             Task::Chain => Folding::Never,

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use sojourn_net::{Centred, CompiledNet, Constant, Interval, Op, Query, Question};
 
-use super::{Analysis, Answer, Context, Kind};
+use super::{Analysis, Answer, Context, Problem};
 use crate::Diagnostic;
 
 /// Further from its centre than this share, an answer loses too few digits to matter.
@@ -46,14 +46,14 @@ impl Complements {
         let (mut analyses, mut numbers) = (BTreeMap::new(), HashMap::new());
         for (question, answer) in answers.filter(|(_, answer)| answer.expectation.error > 0.0) {
             if let Some(centre) = centre(question, answer.expectation.value, context)?
-                && let Some(kind) = Kind::of(context.explored.net, question)
+                && let Some(kind) = Problem::of(context.explored.net, question)
             {
                 // A solve keeps one vector for each reward, so it cannot have two centres.
                 let next = numbers.len();
                 let number = *numbers.entry((kind, centre.to_bits())).or_insert(next);
                 let analysis = analyses
                     .entry(number)
-                    .or_insert_with(|| Analysis::new(kind));
+                    .or_insert_with(|| Analysis::new(kind, &[]));
                 analysis.ask(question.complement(centre));
             }
         }

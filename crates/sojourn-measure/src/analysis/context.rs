@@ -4,18 +4,19 @@ use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_base::{Diagnostic, Progress};
+use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Impulse, MeasureId, Question};
 use sojourn_reach::{FiringGraph, StateCounts, StateSpace};
 use sojourn_solve::regenerative::Regenerative;
 use sojourn_solve::{Accuracy, Classes, Control, LongRun, SolveError, Trajectory, Weights};
 
 use crate::Options;
+use crate::options::OnProgress;
 use crate::rewards::Explored;
 
 /// A state space, and the solutions on it that do not depend on the measures.
 #[derive(Debug)]
-pub(crate) struct Solutions {
+pub(crate) struct SolvedSpace {
     pub space: Arc<StateSpace>,
     /// The impulse under which the space has recorded each, if it was explored for another net.
     pub recorded_as: HashMap<Impulse, Impulse>,
@@ -35,7 +36,7 @@ pub(crate) struct Solutions {
     pub refusals: RefCell<Option<HashMap<Question, Diagnostic>>>,
 }
 
-impl Solutions {
+impl SolvedSpace {
     pub fn on(space: impl Into<Arc<StateSpace>>) -> Self {
         Self {
             space: space.into(),
@@ -74,7 +75,7 @@ impl Solutions {
         net: &'a CompiledNet,
         askers: HashMap<Question, MeasureId>,
         options: &'a Options,
-        progress: &'a (dyn Fn(Progress) + Sync),
+        progress: OnProgress<'a>,
     ) -> Context<'a> {
         Context {
             control: (options.control(progress)).less(self.space.bytes() + self.overhead),
@@ -96,7 +97,7 @@ pub(crate) struct Context<'a> {
     pub explored: Explored<'a>,
     pub options: &'a Options,
     pub control: Control<'a>,
-    pub solved: &'a Solutions,
+    pub solved: &'a SolvedSpace,
     /// Whether more questions about the same time are likely to follow.
     pub piecemeal: bool,
 }

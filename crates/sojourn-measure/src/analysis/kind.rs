@@ -12,7 +12,7 @@ use crate::rewards::needs_firings;
 
 /// The states in which a chain is stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Target {
+pub(crate) enum StopSet {
     Absorbing,
     /// Those where the condition has this truth value.
     Where(TermId, bool),
@@ -20,12 +20,12 @@ pub(crate) enum Target {
 
 /// The solve that answers a question.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Kind {
+pub(crate) enum Problem {
     LongRun,
     Lifetime,
     Timed,
-    Passage(Target),
-    TimedPassage(Target),
+    Passage(StopSet),
+    TimedPassage(StopSet),
     /// The distribution of this reward.
     RewardDistribution(TermId),
     /// The moments of this reward.
@@ -41,7 +41,7 @@ pub(crate) enum Kind {
     Derivative(Question),
 }
 
-impl Kind {
+impl Problem {
     /// The table of which solve answers which property on which process. `None` is a refusal.
     pub fn of(net: &CompiledNet, question: Question) -> Option<Self> {
         use Property::*;
@@ -57,11 +57,11 @@ impl Kind {
                 Steady { .. } => Self::LongRun,
                 Accumulated { .. } if is_endless => Self::Lifetime,
                 At { .. } | Accumulated { .. } | Average { .. } => Self::Timed,
-                Mtta => passage(Target::Absorbing),
+                Mtta => passage(StopSet::Absorbing),
                 TimeTo { condition } | Reach { condition, .. } => {
-                    passage(Target::Where(condition, true))
+                    passage(StopSet::Where(condition, true))
                 }
-                Reliability { condition, .. } => passage(Target::Where(condition, false)),
+                Reliability { condition, .. } => passage(StopSet::Where(condition, false)),
                 RewardCdf { reward, .. } | RewardTail { reward, .. } => {
                     if impulses::applies(net, question) {
                         Self::Impulses(reward, !is_endless)
@@ -87,8 +87,8 @@ impl Kind {
         context: &Context,
     ) -> Result<Box<dyn Solver>, Diagnostic> {
         let stop = |target| match target {
-            Target::Where(_, wanted) => context.explored.states_where(questions[0], wanted),
-            Target::Absorbing => Ok(context.explored.space.absorbing()),
+            StopSet::Where(_, wanted) => context.explored.states_where(questions[0], wanted),
+            StopSet::Absorbing => Ok(context.explored.space.absorbing()),
         };
         Ok(match self {
             Self::RewardDistribution(_) => reward_distribution::start(questions, context)?,
@@ -98,16 +98,20 @@ impl Kind {
             Self::Coincidence(question) => coincidence::start(question, context)?,
             Self::Moments(_) => Box::new(moments::Moments::new(questions, context)?),
             Self::Derivative(call) => derivative::start(call, questions, context)?,
-            Self::LongRun => Box::new(long_run::Limit),
-            Self::Lifetime => Box::new(long_run::Lifetime::new(questions, context)?),
-            Self::Timed if let Some(snapshot) = snapshot::Snapshot::new(questions, context) => {
+            Self::LongRun => Box::new(long_run::LongRunSolver),
+            Self::Lifetime => Box::new(long_run::TotalRewardSolver::new(questions, context)?),
+            Self::Timed
+                if let Some(snapshot) = snapshot::TrajectorySolver::new(questions, context) =>
+            {
                 Box::new(snapshot)
             }
-            Self::Timed => Box::new(timed::Timed::rewards(questions, context)?),
+            Self::Timed => Box::new(timed::TransientSolver::rewards(questions, context)?),
             Self::Passage(target) => Box::new(passage::Passage::new(stop(target)?, context)?),
-            Self::TimedPassage(target) => {
-                Box::new(timed::Timed::passage(&stop(target)?, questions, context)?)
-            }
+            Self::TimedPassage(target) => Box::new(timed::TransientSolver::passage(
+                &stop(target)?,
+                questions,
+                context,
+            )?),
         })
     }
 }

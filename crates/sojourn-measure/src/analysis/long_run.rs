@@ -7,9 +7,9 @@ use super::{Answer, Context, Demand, Solver};
 use crate::Diagnostic;
 
 /// The long-run probabilities, which the session keeps.
-pub(super) struct Limit;
+pub(super) struct LongRunSolver;
 
-impl Solver for Limit {
+impl Solver for LongRunSolver {
     fn answer(
         &mut self,
         questions: &[Question],
@@ -56,13 +56,13 @@ pub(crate) fn long_run(want: Accuracy, context: &Context) -> Result<Weights, Dia
 }
 
 /// The reward over all time: infinite if a closed class earns any, else earned on the way there.
-pub(super) struct Lifetime {
+pub(super) struct TotalRewardSolver {
     absorption: Absorption,
     /// For each question, the infinite value that it has, if any.
     infinite: Vec<Option<f64>>,
 }
 
-impl Lifetime {
+impl TotalRewardSolver {
     pub fn new(questions: &[Question], context: &Context) -> Result<Self, Diagnostic> {
         let infinite = questions
             .iter()
@@ -95,7 +95,7 @@ fn divergence(question: Question, context: &Context) -> Result<Option<f64>, Diag
         },
         absolute: 0.0,
     };
-    let drift = Limit.answer(&[question], demand, context)?[0].expectation;
+    let drift = LongRunSolver.answer(&[question], demand, context)?[0].expectation;
     if drift.value.abs() > drift.error {
         return Ok(Some(f64::INFINITY.copysign(drift.value)));
     }
@@ -106,7 +106,7 @@ fn divergence(question: Question, context: &Context) -> Result<Option<f64>, Diag
         )).help("accumulate up to a finite time"))
 }
 
-impl Solver for Lifetime {
+impl Solver for TotalRewardSolver {
     fn answer(
         &mut self,
         questions: &[Question],

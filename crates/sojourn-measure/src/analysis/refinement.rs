@@ -4,12 +4,12 @@ use sojourn_base::{Diagnostic, Guarantee, checkpoint};
 use sojourn_net::Question;
 use sojourn_solve::{Accuracy, Expectation, Shortfall};
 
-use super::{Answer, Context, Demand, FINEST, FIRST_FLOOR, Kind, Solver};
+use super::{Answer, Context, Demand, FINEST, FIRST_FLOOR, Problem, Solver};
 use crate::{Options, remedies};
 
 /// One solve with its questions.
 pub(crate) struct Analysis {
-    pub kind: Kind,
+    pub kind: Problem,
     pub questions: Vec<Question>,
     /// Empty until the first solve.
     pub answers: Vec<Answer>,
@@ -22,24 +22,16 @@ pub(crate) struct Analysis {
 }
 
 impl Analysis {
-    pub fn new(kind: Kind) -> Self {
+    pub fn new(kind: Problem, questions: &[Question]) -> Self {
         Self {
             kind,
-            questions: Vec::new(),
+            questions: questions.to_vec(),
             answers: Vec::new(),
-            caps: Vec::new(),
+            caps: vec![f64::INFINITY; questions.len()],
             solver: None,
             met: None,
             futile: 0,
         }
-    }
-
-    pub fn of(kind: Kind, questions: &[Question]) -> Self {
-        let mut analysis = Self::new(kind);
-        questions
-            .iter()
-            .for_each(|&question| _ = analysis.ask(question));
-        analysis
     }
 
     /// Adds a question, and returns its index.
@@ -102,7 +94,7 @@ impl Analysis {
             }
         }
         // A model may ask about many conditions, and each has its own copy of the chain.
-        if matches!(self.kind, Kind::Passage(_) | Kind::TimedPassage(_)) {
+        if matches!(self.kind, Problem::Passage(_) | Problem::TimedPassage(_)) {
             self.release();
         }
         Ok(worked)

@@ -10,11 +10,11 @@ use crate::Diagnostic;
 const USUAL_TAIL: f64 = 1e-30;
 const LEAST_TAIL: f64 = 1e-120;
 
-pub(super) struct Snapshot {
+pub(super) struct TrajectorySolver {
     time: f64,
 }
 
-impl Snapshot {
+impl TrajectorySolver {
     /// `None` where the questions are better answered on their own.
     pub fn new(questions: &[Question], context: &Context) -> Option<Self> {
         let time = |&question: &Question| context.explored.net.time(question);
@@ -31,7 +31,7 @@ impl Snapshot {
     }
 }
 
-impl Solver for Snapshot {
+impl Solver for TrajectorySolver {
     fn answer(
         &mut self,
         questions: &[Question],

@@ -8,13 +8,13 @@ use super::{Answer, Context, Demand, Solver};
 use crate::Diagnostic;
 
 /// One transient pass for all rewards and times on a chain.
-pub(super) struct Timed {
+pub(super) struct TransientSolver {
     transient: Transient,
     /// For each question, the requests for its gains and for its losses, unless those are all 0.
     requests: Vec<[Option<usize>; 2]>,
 }
 
-impl Timed {
+impl TransientSolver {
     /// `at`, `accumulated` and `average`.
     pub fn rewards(questions: &[Question], context: &Context) -> Result<Self, Diagnostic> {
         let mut vectors = Vec::new();
@@ -105,7 +105,7 @@ impl Timed {
     }
 }
 
-impl Solver for Timed {
+impl Solver for TransientSolver {
     fn answer(
         &mut self,
         questions: &[Question],

@@ -18,7 +18,7 @@ const VANISHING: f64 = 1e-240;
 const SUBMODEL: &str = "submodel";
 
 /// The methods of a measure in the order of its questions, and why the first of those fell short.
-struct Grounds {
+struct Provenance {
     methods: Vec<&'static str>,
     guarantee: Guarantee,
     shortfall: Option<Shortfall>,
@@ -30,7 +30,7 @@ pub(crate) struct Results<'a> {
     /// The value and the error of each, whether or not it meets the tolerance.
     pub estimates: Vec<(f64, f64)>,
     cancels: OnceCell<Vec<bool>>,
-    grounds: OnceCell<Vec<Grounds>>,
+    provenance: OnceCell<Vec<Provenance>>,
 }
 
 impl<'a> Results<'a> {
@@ -39,7 +39,7 @@ impl<'a> Results<'a> {
             plan,
             estimates: plan.estimates(),
             cancels: OnceCell::new(),
-            grounds: OnceCell::new(),
+            provenance: OnceCell::new(),
         }
     }
 
@@ -87,11 +87,11 @@ impl<'a> Results<'a> {
         let (plan, (value, error)) = (self.plan, self.estimates[index]);
         let measure = &plan.net.net().measures[plan.wanted[index]];
         let formula = || plan.net.formula(plan.wanted[index]);
-        let &Grounds {
+        let &Provenance {
             ref methods,
             guarantee,
             shortfall,
-        } = &self.grounds.get_or_init(|| plan.grounds())[index];
+        } = &self.provenance.get_or_init(|| plan.provenance())[index];
         let approximate = guarantee == Guarantee::Approximation;
         let misses = self.excess(index, options).is_some()
             && !self.cancels(index)
@@ -178,7 +178,7 @@ fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
 
 impl Plan<'_> {
     /// What stands behind each measure.
-    fn grounds(&self) -> Vec<Grounds> {
+    fn provenance(&self) -> Vec<Provenance> {
         let answers = self.places.keys().map(|&question| self.source(question));
         let mut names: Vec<_> = answers
             .flat_map(|answer| &answer.methods)
@@ -210,7 +210,7 @@ impl Plan<'_> {
             let mut used: Vec<_> =
                 (used.filter_map(|(at, &name)| Some((at[index]?, name)))).collect();
             used.sort_unstable();
-            Grounds {
+            Provenance {
                 methods: used.into_iter().map(|(_, name)| name).collect(),
                 guarantee: weakest[index].unwrap_or_default().0,
                 shortfall: short.and_then(shortfall),

@@ -12,7 +12,7 @@ use sojourn_solve::{StateId, Weights};
 
 use super::conditions::no_return;
 use super::truncation::{FIRST_SIZE, counts, most, return_time, search};
-use crate::analysis::{Solutions, state_probabilities};
+use crate::analysis::{SolvedSpace, state_probabilities};
 use crate::process::WHOLE_SIZE;
 use crate::remedies::rounded_up;
 use crate::specification::Specification;
@@ -56,7 +56,7 @@ pub(crate) fn probabilities(need: &Specification, time: f64) -> Result<Probabili
             found => found.as_ref().ok().and_then(Option::as_ref),
         };
         let (space, beyond) = search.space(1.0 / return_time(&search, lyapunov));
-        let mut solutions = Solutions::on(space);
+        let mut solutions = SolvedSpace::on(space);
         solutions.overhead = search.bytes();
         let mut inner = options.clone();
         if beyond.is_some() {

@@ -7,20 +7,21 @@ mod truncation;
 use std::time::Duration;
 
 use hashbrown::HashMap;
-use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome, Progress};
+use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome};
 use sojourn_net::{PlaceBounds, Query, Question, spell};
 use sojourn_reach::StateCounts;
 
 pub(crate) use self::distribution::{Probabilities, probabilities};
 use self::truncation::{Truncation, counts};
 use crate::Options;
+use crate::options::OnProgress;
 use crate::plan::Plan;
 
 /// Answers the questions of `plan`. Gives the size of the largest truncation, and the time to explore.
 pub(crate) fn solve(
     plan: &mut Plan,
     options: &Options,
-    progress: &(dyn Fn(Progress) + Sync),
+    progress: OnProgress,
 ) -> Result<(StateCounts, Duration), Diagnostic> {
     let mut truncations = truncations(plan, &PlaceBounds::of(plan.net), options)?;
     loop {

@@ -14,12 +14,13 @@ use hashbrown::HashMap;
 use sojourn_base::checkpoint;
 use sojourn_net::{LyapunovBound, PlaceBounds, Query, Question, TermId};
 use sojourn_reach::{BestFirstSearch, StateCounts};
-use sojourn_solve::{Absorption, Demand, Expectation, Progress, Span, Weights, transient_means};
+use sojourn_solve::{Absorption, Demand, Expectation, Span, Weights, transient_means};
 
 use super::conditions::{Conditions, with_better_home};
 use crate::analysis::{
-    Analysis, Answer, Complement, Complements, Context, Kind, Solutions, Target, long_run,
+    Analysis, Answer, Complement, Complements, Context, Problem, SolvedSpace, StopSet, long_run,
 };
+use crate::options::OnProgress;
 use crate::plan::Plan;
 use crate::process::{Task, WHOLE_SIZE};
 use crate::specification::Specification;
@@ -34,7 +35,7 @@ pub(super) struct Truncation<'a> {
     pub search: BestFirstSearch<'a>,
     pub conditions: Result<Conditions, Diagnostic>,
     pub explore_time: Duration,
-    kind: Kind,
+    kind: Problem,
     questions: Vec<Question>,
     size: usize,
     tolerance: f64,
@@ -48,14 +49,14 @@ impl<'a> Truncation<'a> {
     pub fn new(
         plan: &Plan<'a>,
         bounds: &PlaceBounds,
-        (kind, questions): (Kind, Vec<Question>),
+        (kind, questions): (Problem, Vec<Question>),
         options: &'a Options,
     ) -> Result<Self, Diagnostic> {
         checkpoint();
         let net = plan.net;
         let goal = match kind {
-            Kind::Passage(Target::Where(term, truth))
-            | Kind::TimedPassage(Target::Where(term, truth)) => Some((term, truth)),
+            Problem::Passage(StopSet::Where(term, truth))
+            | Problem::TimedPassage(StopSet::Where(term, truth)) => Some((term, truth)),
             _ => None,
         };
         let horizon = questions
@@ -139,7 +140,7 @@ impl<'a> Truncation<'a> {
         plan: &Plan,
         held: usize,
         options: &Options,
-        progress: &(dyn Fn(Progress) + Sync),
+        progress: OnProgress,
     ) -> Result<(), Diagnostic> {
         if !self.found.is_empty() {
             return Ok(());
@@ -167,10 +168,10 @@ impl<'a> Truncation<'a> {
             abs_tolerance: 0.25 * options.abs_tolerance,
             ..options.clone()
         };
-        let mut solutions = Solutions::on(space);
+        let mut solutions = SolvedSpace::on(space);
         solutions.overhead = held;
         let context = solutions.context(plan.net, plan.askers(), &options, progress);
-        let mut analysis = Analysis::of(self.kind, &self.questions);
+        let mut analysis = Analysis::new(self.kind, &self.questions);
         analysis.refine(&context)?;
         let (mut answers, mut complements) = (analysis.answers, Complements::default());
         let (each, operands) = (
@@ -209,8 +210,8 @@ impl<'a> Truncation<'a> {
         let to = |relative| Demand::new(relative, 0.0).accuracy;
         let of_beyond = |weights: Weights| vec![weights.weigh([(beyond, 1.0)]); ranges.len()];
         let escapes: Vec<Expectation> = match self.kind {
-            Kind::LongRun => of_beyond(long_run(to(ROUGH), context)?),
-            Kind::Passage(Target::Where(_, truth)) => {
+            Problem::LongRun => of_beyond(long_run(to(ROUGH), context)?),
+            Problem::Passage(StopSet::Where(_, truth)) => {
                 let mut stop = context.explored.states_where(self.questions[0], truth)?;
                 stop[beyond] = true;
                 let mut absorption = Absorption::stopping_at(chain, &stop, control)?;
