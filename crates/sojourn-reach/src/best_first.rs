@@ -223,16 +223,6 @@ impl<'a> BestFirstSearch<'a> {
             + 8 * self.queue.len()
     }
 
-    /// The markings that those found so far stand for, from the one numbered `first` on.
-    pub(crate) fn orbit_sizes(&self, first: usize) -> impl ExactSizeIterator<Item = f64> {
-        let layout = &self.plan.layout;
-        (first..self.nodes.len()).map(|node| {
-            layout
-                .symmetry
-                .orbit_size(&layout.unpack(self.markings.get(node)))
-        })
-    }
-
     /// The size of what is explored.
     pub fn counts(&self) -> StateCounts {
         let inner_edges = |row: &Range<usize>| {

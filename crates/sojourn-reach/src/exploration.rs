@@ -1,6 +1,8 @@
 //! The one entry to a net's state space: whole or truncated, plain or folded.
 
-use sojourn_base::{Diagnostic, Progress};
+use std::cell::LazyCell;
+
+use sojourn_base::{Cause, Diagnostic, Progress};
 use sojourn_net::{CompiledNet, Impulse, Start, Symmetry, TermId};
 
 use crate::best_first::BestFirstSearch;
@@ -14,8 +16,8 @@ use crate::vanishing::Settings;
 
 /// A plain chain that promises more markings than this is worth a look at the net's symmetry.
 const LARGE: usize = 50_000;
-/// The folded markings that may be explored to count the plain ones.
-const COUNTING_EFFORT: usize = 10_000;
+/// For so many plain markings, one folded one may be explored to count them all.
+const COUNTING_SHARE: usize = 16;
 
 /// What to explore, and how. All work runs on the current thread pool.
 #[derive(Clone)]
@@ -26,8 +28,9 @@ pub struct Exploration<'a> {
     pub impulses: Vec<Impulse>,
     /// One marking stands for all that this maps onto it.
     pub symmetry: Symmetry,
-    /// Gives the symmetry to fold by if the plain chain is soon seen not to fit the limits. It is
-    /// not called for a small chain. [`StateSpace::symmetry`] tells what came of it.
+    /// Gives the symmetry to fold by if the plain chain does not fit the limits, which is mostly
+    /// seen early. It is not called for a small chain that fits.
+    /// [`StateSpace::symmetry`] tells what came of it.
     pub fallback: Option<&'a (dyn Fn() -> Symmetry + Sync)>,
 }
 
@@ -93,21 +96,23 @@ impl<'a> Exploration<'a> {
 
     /// A lower bound on the tangible markings of the plain chain: the sum of the sizes of orbits.
     ///
-    /// It is exact unless it has reached `enough`, or `effort` folded markings have been found.
+    /// It is exact unless it has reached `enough`, or `effort` folded markings have been explored.
     pub fn unfolded_markings(&self, enough: f64, effort: usize) -> Result<f64, Diagnostic> {
         if !self.symmetry.keeps(self.net.initial_marking()) {
             return self.keeping_start().unfolded_markings(enough, effort);
         }
-        let mut search = self.best_first(None, f64::INFINITY)?;
-        let (mut total, mut counted) = (0.0, 0);
-        for explored in 1.. {
-            let sizes = search.orbit_sizes(counted);
-            counted += sizes.len();
-            total += sizes.sum::<f64>();
-            if total >= enough || counted >= effort || search.is_complete() {
-                break;
-            }
-            search.grow(explored, &|_| ())?;
+        let settings = Settings::new(self.net, &[], self.limits);
+        let mut explorer = Explorer::new(self.packed(&self.symmetry), &settings, &|_| ())?;
+        let (mut total, mut has_ended) = (0.0, false);
+        while !has_ended && total < enough && explorer.rows.len() < effort {
+            let counted = explorer.rows.len();
+            has_ended = explorer.run(0)?;
+            let markings = explorer.rows[counted..]
+                .iter()
+                .map(|&row| explorer.marking(row));
+            total += markings
+                .map(|marking| self.symmetry.orbit_size(&marking))
+                .sum::<f64>();
         }
         Ok(total)
     }
@@ -128,25 +133,42 @@ impl<'a> Exploration<'a> {
         settings: &'b Settings,
         progress: &'b (dyn Fn(Progress) + Sync),
     ) -> Result<Explorer<'b>, Diagnostic> {
-        let mut explorer = Explorer::new(self.packed(&self.symmetry), settings, progress)?;
-        if let Some(fallback) = self.fallback.filter(|_| self.symmetry.is_empty())
-            && !explorer.run(LARGE)?
-        {
-            let (symmetry, enough) = (fallback(), explorer.too_many());
-            let folded = Self {
-                symmetry,
-                ..Self::new(self.net, self.limits)
-            };
-            // A fault is left to the plain search, which names a marking that the net does reach.
-            if folded.symmetry.order() * COUNTING_EFFORT as f64 >= enough
-                && !folded.symmetry.is_empty()
-                && (folded.unfolded_markings(enough, COUNTING_EFFORT))
-                    .is_ok_and(|count| count >= enough)
-            {
-                explorer = Explorer::new(self.packed(&folded.symmetry), settings, progress)?;
-            }
+        let start = |symmetry| Explorer::new(self.packed(symmetry), settings, progress);
+        let finish = |mut explorer: Explorer<'b>| explorer.run(usize::MAX).map(|_| explorer);
+        let Some(fallback) = self.fallback.filter(|_| self.symmetry.is_empty()) else {
+            return finish(start(&self.symmetry)?);
+        };
+        let symmetry = LazyCell::new(fallback);
+        let plain = start(&self.symmetry).and_then(|mut explorer| {
+            let fits = self.run_if_it_fits(&mut explorer, &|| Symmetry::clone(&symmetry))?;
+            Ok(fits.then_some(explorer))
+        });
+        match plain {
+            Ok(Some(explorer)) => Ok(explorer),
+            Err(error) if error.cause() != Cause::Size || symmetry.is_empty() => Err(error),
+            _ => finish(start(&symmetry)?),
         }
-        explorer.run(usize::MAX)?;
-        Ok(explorer)
+    }
+
+    /// Explores the plain chain, unless the orbits under `symmetry` show that it cannot fit.
+    fn run_if_it_fits(
+        &self,
+        explorer: &mut Explorer,
+        symmetry: &dyn Fn() -> Symmetry,
+    ) -> Result<bool, Diagnostic> {
+        let counter = LazyCell::new(|| self.keeping_start());
+        let mut pause = LARGE;
+        while !explorer.run(pause)? {
+            let (enough, effort) = (explorer.too_many(), pause / COUNTING_SHARE);
+            // A fault is left to the plain search, which names a marking that the net does reach.
+            if !symmetry().is_empty()
+                && counter.symmetry.order() * effort as f64 >= enough
+                && (counter.unfolded_markings(enough, effort)).is_ok_and(|count| count >= enough)
+            {
+                return Ok(false);
+            }
+            pause = pause.saturating_mul(4);
+        }
+        Ok(true)
     }
 }

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use rayon::prelude::*;
 use sojourn_base::{Diagnostic, Progress};
 use sojourn_chain::{RowBlock, StateId};
-use sojourn_net::PlaceId;
+use sojourn_net::{PlaceId, Tokens};
 
 use crate::error::{Interruption, LimitError, Names};
 use crate::growth;
@@ -102,6 +102,12 @@ impl<'a> Explorer<'a> {
         let fitting = limits.max_memory / (edges + self.assembly_bytes_per_marking()) as u64;
         let allowed = limits.max_states.unwrap_or(u64::MAX);
         fitting.min(allowed).min(StateId::LIMIT as u64 / 2) as f64 + 1.0
+    }
+
+    pub fn marking(&self, ticket: Ticket) -> Vec<Tokens> {
+        let mut packed = vec![0; self.plan.layout.words];
+        self.table.read(ticket, &mut packed);
+        self.plan.layout.unpack(&packed)
     }
 
     fn assembly_bytes_per_marking(&self) -> usize {
