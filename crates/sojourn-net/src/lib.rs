@@ -45,8 +45,8 @@ pub use invariants::{Incidence, TooLarge};
 pub use law::Law;
 pub use net::Point;
 pub use net::{
-    Arc, Halt, Measure, MeasureId, Net, Place, PlaceId, Timing, Tokens, Transition, TransitionId,
-    Value, ValueId, ValueKind,
+    Arc, Halt, Measure, MeasureId, Module, ModuleId, Net, Place, PlaceId, Timing, Tokens,
+    Transition, TransitionId, Value, ValueId, ValueKind,
 };
 pub use program::{BATCH, Program};
 pub use property::{Property, Question, TermId, WorkTerms};

@@ -24,6 +24,10 @@ define_index_type! {
     pub struct MeasureId = u32;
 }
 
+define_index_type! {
+    pub struct ModuleId = u32;
+}
+
 /// A stochastic reward net with its measures. Each table is in the order of declaration.
 #[derive(Clone, Debug, Default)]
 pub struct Net {
@@ -33,6 +37,8 @@ pub struct Net {
     pub places: IndexVec<PlaceId, Place>,
     /// The transitions.
     pub transitions: IndexVec<TransitionId, Transition>,
+    /// A module comes after the one that holds it.
+    pub modules: IndexVec<ModuleId, Module>,
     /// Where any of these holds, the marking is tangible and nothing is enabled.
     pub halts: Vec<Halt>,
     /// The results that the model asks for.
@@ -199,6 +205,19 @@ impl Arc {
             bends: Vec::new(),
         }
     }
+}
+
+/// A part of a net as its author grouped it: an instance of a component.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Module {
+    /// The full name: `rack[2].disk[1]`.
+    pub name: String,
+    /// What it is an instance of.
+    pub component: String,
+    pub parent: Option<ModuleId>,
+    /// Its own places and transitions, without those of the modules within it.
+    pub places: Vec<PlaceId>,
+    pub transitions: Vec<TransitionId>,
 }
 
 /// A `halt when` statement.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use hashbrown::hash_map::Entry;
-use sojourn_net::{Diagnostic, Origin, ValueId};
+use sojourn_net::{Diagnostic, Module, ModuleId, Origin, ValueId};
 
 use super::{Builder, Declared, Scope, Stop};
 use crate::limits;
@@ -16,17 +16,24 @@ pub(super) struct Declaration<'a> {
     pub scope: Scope<'a>,
     /// Empty for a `halt`.
     pub name: Cow<'a, str>,
+    pub module: Option<ModuleId>,
 }
 
-struct Unrolled<'a> {
-    declarations: Vec<Declaration<'a>>,
+pub(super) struct Unrolled<'a> {
+    pub declarations: Vec<Declaration<'a>>,
+    /// Their places and transitions are yet to be filled in.
+    pub modules: Vec<Module>,
+    /// The module whose statements are being unrolled.
+    module: Option<ModuleId>,
     values: usize,
 }
 
 impl<'a> Builder<'a> {
-    pub(super) fn declare_all(&mut self) -> Result<Vec<Declaration<'a>>, Stop> {
+    pub(super) fn declare_all(&mut self) -> Result<Unrolled<'a>, Stop> {
         let mut unrolled = Unrolled {
             declarations: Vec::new(),
+            modules: self.given.map_or(Vec::new(), |net| net.modules.raw.clone()),
+            module: None,
             values: self.given.map_or(0, |net| net.values.len()),
         };
         for (document, mut scope) in self.texts() {
@@ -34,7 +41,7 @@ impl<'a> Builder<'a> {
                 self.declare_statement(statement, &mut scope, &mut unrolled)?;
             }
         }
-        Ok(unrolled.declarations)
+        Ok(unrolled)
     }
 
     fn declare_statement(
@@ -66,6 +73,7 @@ impl<'a> Builder<'a> {
             statement,
             scope: scope.clone(),
             name: full,
+            module: unrolled.module,
         });
         Ok(())
     }
@@ -90,12 +98,25 @@ impl<'a> Builder<'a> {
                     statement,
                     scope: scope.clone(),
                     name: name.into(),
+                    module: unrolled.module,
                 });
             }
         }
-        (instance.body.iter()).try_for_each(|statement| {
-            self.declare_statement(statement, &mut instance.inside, unrolled)
-        })
+        let parent = unrolled
+            .module
+            .replace(ModuleId::new(unrolled.modules.len()));
+        unrolled.modules.push(Module {
+            name: instance.name,
+            component: used.component.stem.to_string(),
+            parent,
+            places: Vec::new(),
+            transitions: Vec::new(),
+        });
+        for statement in instance.body {
+            self.declare_statement(statement, &mut instance.inside, unrolled)?;
+        }
+        unrolled.module = parent;
+        Ok(())
     }
 
     /// Calls `visit` on each statement of `body`, in each round of the loop.

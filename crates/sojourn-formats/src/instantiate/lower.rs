@@ -9,7 +9,7 @@ use sojourn_net as net;
 use sojourn_net::{Expr, Net, Op};
 
 use super::constant::{decides, identity};
-use super::declare::Declaration;
+use super::declare::{Declaration, Unrolled};
 use super::{Builder, Scope, Stop};
 use crate::syntax::{
     Kind, Name, Node, Range, Space, Statement, SubmodelCall, Term, Timing, Transition,
@@ -18,9 +18,10 @@ use crate::syntax::{
 use crate::wording::Quoted;
 
 impl<'a> Builder<'a> {
-    pub(super) fn lower_all(&mut self, declarations: Vec<Declaration<'a>>) -> Result<Net, Stop> {
+    pub(super) fn lower_all(&mut self, unrolled: Unrolled<'a>) -> Result<Net, Stop> {
         let mut net = self.given.cloned().unwrap_or_default();
-        for declaration in declarations {
+        net.modules = unrolled.modules.into();
+        for declaration in unrolled.declarations {
             self.add_to(&mut net, declaration)?;
         }
         let structural = self.slots.iter().filter(|slot| slot.structural);
@@ -32,6 +33,7 @@ impl<'a> Builder<'a> {
         let (statement, scope) = (declaration.statement, &mut declaration.scope);
         let name = declaration.name.into_owned();
         let origin = statement.declares().map(|(_, name)| scope.origin(name.at));
+        let module = declaration.module.map(|module| &mut net.modules[module]);
         match statement {
             Statement::Value(kind, value) => {
                 let slot = self.table(Space::Value)[&*name].index;
@@ -52,17 +54,21 @@ impl<'a> Builder<'a> {
                 net.measures.push(net::Measure { name, expr, origin });
             }
             Statement::Place(place) => {
-                net.places.push(net::Place {
+                let id = net.places.push(net::Place {
                     name,
                     initial: self.optional(&place.initial, scope)?.unwrap_or(0.0.into()),
                     capacity: self.optional(&place.capacity, scope)?,
                     position: place.position,
                     origin,
                 });
+                module.into_iter().for_each(|module| module.places.push(id));
             }
             Statement::Transition(transition) => {
                 let transition = self.transition(name, transition, scope)?;
-                net.transitions.push(transition);
+                let id = net.transitions.push(transition);
+                module
+                    .into_iter()
+                    .for_each(|module| module.transitions.push(id));
             }
             Statement::Halt(condition) => net.halts.push(net::Halt {
                 condition: self.lower(condition, scope)?,

@@ -156,8 +156,8 @@ impl<'a> Builder<'a> {
             self.declare_given(net)?;
         }
         self.find_values()?;
-        let declarations = self.declare_all()?;
-        self.lower_all(declarations)
+        let unrolled = self.declare_all()?;
+        self.lower_all(unrolled)
     }
 
     fn table(&self, space: Space) -> &HashMap<Cow<'a, str>, Declared> {

@@ -172,6 +172,36 @@ fn overrides_replace_parameters_and_reshape_the_net() {
 }
 
 #[test]
+fn a_net_keeps_its_instances_as_modules() {
+    let text = "place crew  component Disk { place up  timed fail: up -> none rate 1 }
+        component Rack { for i in 1..2 { use disk[i] = Disk }  place power }
+        use left = Rack  use spare = Disk";
+    let net = Source::default().extend(read(text).unwrap()).unwrap();
+    let modules = net.modules.iter().map(|module| {
+        let places = module.places.iter().map(|&id| &net.places[id].name);
+        let transitions = module
+            .transitions
+            .iter()
+            .map(|&id| &net.transitions[id].name);
+        let names: Vec<_> = places.chain(transitions).cloned().collect();
+        let parent = module.parent.map_or("", |id| &net.modules[id].name);
+        format!(
+            "{} = {} in `{parent}`: {}",
+            module.name,
+            module.component,
+            names.join(" ")
+        )
+    });
+    let expected = [
+        "left = Rack in ``: left.power",
+        "left.disk[1] = Disk in `left`: left.disk[1].up left.disk[1].fail",
+        "left.disk[2] = Disk in `left`: left.disk[2].up left.disk[2].fail",
+        "spare = Disk in ``: spare.up spare.fail",
+    ];
+    assert_eq!(modules.collect::<Vec<_>>(), expected);
+}
+
+#[test]
 fn measures_can_be_added() {
     let mut source = Source::parse("m", "place p measure old = mtta()").unwrap();
     let text = "a = steady(x)\nlet x = #p\nmeasure b = a + old for i in 1..1 { c[i] = i }";
