@@ -18,6 +18,7 @@ pub mod draw;
 mod fields;
 mod inhibitors;
 mod instantiate;
+mod library;
 mod limits;
 mod link;
 mod options;

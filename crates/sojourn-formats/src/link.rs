@@ -6,38 +6,10 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Diagnostic, Origin, SourceText};
 
+use crate::library::{Defined, Import, Library};
 use crate::syntax::{Component, Document, Kind, Locals, Name, Space, Statement, stem_of};
 use crate::wording::Quoted;
 use crate::{ReadOptions, Source, limits, srn, text};
-
-/// What a model can use besides its own statements.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Library {
-    pub components: HashMap<Arc<str>, Defined>,
-    pub imports: Vec<Import>,
-    /// By the name of the calling text and the path in it; with the path from the model's folder.
-    pub submodels: HashMap<(String, Arc<str>), (String, Arc<Source>)>,
-    /// Every file that was read for it, however indirectly.
-    pub files: Vec<(PathBuf, Arc<SourceText>)>,
-}
-
-/// A component, and where it stands.
-#[derive(Clone, Debug)]
-pub(crate) struct Defined {
-    pub component: Arc<Component>,
-    pub text: Arc<SourceText>,
-    /// An index into [`Library::imports`]; `None` for the model itself.
-    pub import: Option<usize>,
-}
-
-/// The values of an imported file that its components use.
-#[derive(Clone, Debug)]
-pub(crate) struct Import {
-    /// What their names begin with: the file's stem and a dot.
-    pub prefix: String,
-    pub document: Arc<Document>,
-    pub locals: Locals,
-}
 
 /// Follows the paths in one model and in all that it leads to.
 #[derive(Default)]
@@ -49,7 +21,7 @@ pub(crate) struct Linker {
 }
 
 /// The model that is being linked.
-struct Target<'a> {
+struct LinkTarget<'a> {
     library: &'a mut Library,
     folder: &'a Path,
     imported: HashSet<PathBuf>,
@@ -68,7 +40,7 @@ impl Linker {
         let depth = self.open.len();
         self.open
             .extend(file.and_then(|file| file.canonicalize().ok()));
-        let mut target = Target {
+        let mut target = LinkTarget {
             library,
             folder,
             imported: HashSet::new(),
@@ -80,7 +52,7 @@ impl Linker {
 
     fn add(
         &mut self,
-        target: &mut Target,
+        target: &mut LinkTarget,
         document: &Document,
         folder: &Path,
         import: Option<usize>,
@@ -177,7 +149,7 @@ impl Linker {
         Ok(model)
     }
 
-    fn import(&mut self, target: &mut Target, path: &Path) -> Result<(), Diagnostic> {
+    fn import(&mut self, target: &mut LinkTarget, path: &Path) -> Result<(), Diagnostic> {
         let real = self.admit(path)?;
         if !target.imported.insert(real.clone()) {
             return Ok(());

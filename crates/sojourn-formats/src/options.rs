@@ -42,7 +42,6 @@ pub enum Assumption {
 }
 
 impl Assumption {
-    /// All of them.
     pub const ALL: [Self; 11] = [
         Self::ExponentialMean,
         Self::ExponentialRate,

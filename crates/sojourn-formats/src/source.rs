@@ -8,7 +8,8 @@ use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Constant, Diagnostic, Net, Origin, SourceText, Template};
 
 use crate::context::Context;
-use crate::link::{Library, Linker};
+use crate::library::Library;
+use crate::link::Linker;
 use crate::options::ReadOptions;
 use crate::syntax::{Document, Name, Space};
 use crate::tools::greatspn::companion;

@@ -30,7 +30,6 @@ pub(crate) enum Statement {
 }
 
 impl Statement {
-    /// The name that the statement declares.
     pub fn declares(&self) -> Option<(Space, &Name)> {
         match self {
             Self::Value(_, value) => Some((Space::Value, &value.name)),

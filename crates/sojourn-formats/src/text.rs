@@ -16,7 +16,6 @@ const HEAD: usize = 4096;
 
 /// The text of a file, and what was assumed about its encoding.
 pub struct Decoded {
-    /// The text.
     pub text: String,
     /// The guess that it took, if any.
     pub assumption: Option<String>,

@@ -15,14 +15,14 @@ use crate::wording::Quoted;
 
 /// A part of [`Tree::strings`].
 #[derive(Clone, Copy, Default)]
-struct Span {
+struct TextSpan {
     start: u32,
     end: u32,
 }
 
-struct Record {
-    name: Span,
-    text: Span,
+struct ElementRecord {
+    name: TextSpan,
+    text: TextSpan,
     at: u32,
     /// Its attributes run from here to the next record's first.
     first_attribute: u32,
@@ -33,8 +33,8 @@ struct Record {
 /// The elements in the order of the file; the root is the first.
 pub(crate) struct Tree {
     source: Arc<SourceText>,
-    records: Vec<Record>,
-    attributes: Vec<(Span, Span)>,
+    records: Vec<ElementRecord>,
+    attributes: Vec<(TextSpan, TextSpan)>,
     strings: String,
 }
 
@@ -60,6 +60,7 @@ impl Tree {
         let mut reader = Reader::from_str(&source.text);
         let mut open = Vec::new();
         loop {
+            sojourn_base::checkpoint();
             let at = reader.buffer_position();
             match reader.read_event() {
                 Ok(Event::Eof) => break,
@@ -117,9 +118,9 @@ impl Tree {
             text: String::new(),
         });
         let name = self.store(tag.local_name().as_ref());
-        self.records.push(Record {
+        self.records.push(ElementRecord {
             name,
-            text: Span::default(),
+            text: TextSpan::default(),
             at: at as u32,
             first_attribute: self.attributes.len() as u32,
             end: 0,
@@ -153,14 +154,14 @@ impl Tree {
         Ok(())
     }
 
-    fn store(&mut self, text: &str) -> Span {
+    fn store(&mut self, text: &str) -> TextSpan {
         let start = self.strings.len() as u32;
         self.strings.push_str(text.trim());
         let end = self.strings.len() as u32;
-        Span { start, end }
+        TextSpan { start, end }
     }
 
-    fn string(&self, span: Span) -> &str {
+    fn string(&self, span: TextSpan) -> &str {
         &self.strings[span.start as usize..span.end as usize]
     }
 }
@@ -187,7 +188,6 @@ fn resolve(reference: &BytesRef) -> Result<String, String> {
         })
 }
 
-/// An element of a [`Tree`].
 #[derive(Clone, Copy)]
 pub(crate) struct Element<'t> {
     tree: &'t Tree,
@@ -195,7 +195,7 @@ pub(crate) struct Element<'t> {
 }
 
 impl<'t> Element<'t> {
-    fn record(self) -> &'t Record {
+    fn record(self) -> &'t ElementRecord {
         &self.tree.records[self.index]
     }
 

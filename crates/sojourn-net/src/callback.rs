@@ -30,7 +30,6 @@ pub trait Routine: Send + Sync {
 pub struct Callback(Arc<dyn Routine>);
 
 impl Callback {
-    /// Wraps a routine.
     pub fn new(routine: impl Routine + 'static) -> Self {
         Self(Arc::new(routine))
     }
@@ -40,7 +39,6 @@ impl Callback {
         self.0.reads().is_empty() && self.0.call(&[]).is_err()
     }
 
-    /// The routine.
     pub fn routine(&self) -> &dyn Routine {
         &*self.0
     }

@@ -6,7 +6,7 @@ use index_vec::IndexVec;
 
 use crate::arcs::{Link, TransitionTerms, add_multiplicities, is_count};
 use crate::lower::{Lowering, Observable};
-use crate::submodel::Part;
+use crate::submodel::RangePoint;
 use crate::term::{TermId, Terms};
 use crate::{
     Clocks, CompiledNet, Diagnostic, Expr, Law, Measure, MeasureId, Net, Op, Place, Program, Query,
@@ -279,7 +279,7 @@ fn middle(lowering: &mut Lowering, term: TermId, concession: TermId) -> TermId {
     }
     let unused = terms.number(1.0);
     let wanted = terms.choose(concession, term, unused);
-    terms.envelope(wanted, Part::Middle(lowering.hierarchy.clone()))
+    terms.envelope(wanted, RangePoint::Middle(lowering.hierarchy.clone()))
 }
 
 fn ranks(transitions: &IndexVec<TransitionId, TransitionTerms>) -> Vec<Rank> {

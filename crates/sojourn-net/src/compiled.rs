@@ -70,7 +70,6 @@ impl CompiledNet {
         &self.initial
     }
 
-    /// The capacity of each place.
     pub fn capacities(&self) -> &[Option<Tokens>] {
         &self.capacities
     }

@@ -26,16 +26,6 @@ const SIMPLEST_PRODUCT: u64 = 10_000_000_000;
 /// This close to 1, a function is computed from the distance to 1.
 const NEAR_ONE: f64 = 1e-3;
 
-/// How the constants of a net are folded.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Arithmetic {
-    /// As fractions, rounded once.
-    #[default]
-    Exact,
-    /// Rounded at each step, as C does.
-    Double,
-}
-
 /// A number that has not been rounded yet. It may be infinite or undefined.
 #[derive(Clone, Debug)]
 pub struct Constant {
@@ -193,13 +183,11 @@ impl Constant {
         exact(op, &*self.fraction()?, &*other.fraction()?).map(Self::exactly)
     }
 
-    /// `op self`.
     #[must_use]
     pub fn unary(&self, op: Op) -> Self {
         Self::apply(op, [self; 3])
     }
 
-    /// `self op other`.
     #[must_use]
     pub fn binary(&self, op: Op, other: &Self) -> Self {
         Self::apply(op, [self, other, self])

@@ -5,9 +5,7 @@ use crate::Op;
 /// The doubles from `low` to `high`. Undefined ends mean that the value may be undefined.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
-    /// The least value.
     pub low: f64,
-    /// The greatest value.
     pub high: f64,
 }
 
@@ -18,7 +16,6 @@ const EITHER: Interval = Interval {
 };
 
 impl Interval {
-    /// One value.
     pub const fn point(value: f64) -> Self {
         Self {
             low: value,

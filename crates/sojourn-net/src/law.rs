@@ -4,7 +4,6 @@ use crate::{Diagnostic, spell};
 
 /// The family of a delay's distribution.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[expect(missing_docs, reason = "the names are those of the language")]
 pub enum Law {
     Deterministic,
     Uniform,

@@ -1,41 +1,18 @@
 //! The net as a reader found it: loops are unrolled, but parameters are still symbols.
 
-use index_vec::{IndexVec, define_index_type};
+use index_vec::IndexVec;
 
-use crate::{Arithmetic, Clocks, Expr, Law, Origin};
-
-/// The number of tokens in a place.
-pub type Tokens = u32;
-
-define_index_type! {
-    /// The index of a [`Place`]. A marking is a slice of [`Tokens`] in this order.
-    pub struct PlaceId = u32;
-}
-define_index_type! {
-    /// The index of a [`Transition`].
-    pub struct TransitionId = u32;
-}
-define_index_type! {
-    /// The index of a [`Value`].
-    pub struct ValueId = u32;
-}
-define_index_type! {
-    /// The index of a [`Measure`].
-    pub struct MeasureId = u32;
-}
-
-define_index_type! {
-    pub struct ModuleId = u32;
-}
+use crate::{
+    Arithmetic, Clocks, Expr, Law, MeasureId, ModuleId, Origin, PlaceId, Tokens, TransitionId,
+    ValueId,
+};
 
 /// A stochastic reward net with its measures. Each table is in the order of declaration.
 #[derive(Clone, Debug, Default)]
 pub struct Net {
     /// Parameters and named expressions. They may refer to each other in any order.
     pub values: IndexVec<ValueId, Value>,
-    /// The places.
     pub places: IndexVec<PlaceId, Place>,
-    /// The transitions.
     pub transitions: IndexVec<TransitionId, Transition>,
     /// A module comes after the one that holds it.
     pub modules: IndexVec<ModuleId, Module>,
@@ -59,9 +36,7 @@ pub struct Net {
 /// A position in a drawing, in pixels, rightwards and downwards; for a node, that of its centre.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Point {
-    /// The distance from the left.
     pub x: f64,
-    /// The distance from the top.
     pub y: f64,
 }
 
@@ -74,11 +49,9 @@ pub struct Value {
     pub kind: ValueKind,
     /// The definition; for a parameter that the user set, the number given.
     pub expr: Expr,
-    /// Where it was declared.
     pub origin: Option<Origin>,
 }
 
-/// The two kinds of [`Value`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ValueKind {
     /// A constant that the user may replace.
@@ -87,7 +60,6 @@ pub enum ValueKind {
     Let,
 }
 
-/// A place.
 #[derive(Clone, Debug)]
 pub struct Place {
     /// The name, unquoted.
@@ -96,9 +68,7 @@ pub struct Place {
     pub initial: Expr,
     /// The most tokens that a firing may leave here: a constant.
     pub capacity: Option<Expr>,
-    /// Where its file draws it.
     pub position: Option<Point>,
-    /// Where it was declared.
     pub origin: Option<Origin>,
 }
 
@@ -120,11 +90,8 @@ impl Place {
 pub struct Transition {
     /// The name, unquoted.
     pub name: String,
-    /// When it fires, once enabled.
     pub timing: Timing,
-    /// Arcs that take tokens.
     pub inputs: Vec<Arc>,
-    /// Arcs that give tokens.
     pub outputs: Vec<Arc>,
     /// Arcs that disable it when their place holds at least their multiplicity.
     pub inhibitors: Vec<Arc>,
@@ -135,9 +102,7 @@ pub struct Transition {
     /// The priority and the weight with which a fixed delay, once it has ended, competes with others
     /// that have, and with the immediate transitions whose priorities are plain numbers.
     pub tie: Option<(f64, Expr)>,
-    /// Where its file draws it.
     pub position: Option<Point>,
-    /// Where it was declared.
     pub origin: Option<Origin>,
 }
 
@@ -162,7 +127,6 @@ impl Transition {
 /// When an enabled transition fires.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Timing {
-    /// After an exponential time.
     Exponential {
         /// The rate of one server.
         rate: Expr,
@@ -171,12 +135,10 @@ pub enum Timing {
     },
     /// After a time that is not exponential.
     Delayed {
-        /// Its distribution.
         law: Law,
         /// One expression for each of [`Law::parameters`].
         parameters: Vec<Expr>,
     },
-    /// At once.
     Immediate {
         /// Its share among the immediate transitions that compete.
         weight: Expr,
@@ -188,7 +150,6 @@ pub enum Timing {
 /// An arc between a transition and a place.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Arc {
-    /// The place.
     pub place: PlaceId,
     /// The number of tokens, read in the marking before the firing; 0 means no arc.
     pub multiplicity: Expr,
@@ -223,20 +184,16 @@ pub struct Module {
 /// A `halt when` statement.
 #[derive(Clone, Debug)]
 pub struct Halt {
-    /// The condition.
     pub condition: Expr,
-    /// Where it was declared.
     pub origin: Option<Origin>,
 }
 
-/// A named result.
 #[derive(Clone, Debug)]
 pub struct Measure {
     /// The name, unquoted.
     pub name: String,
     /// Arithmetic over measure functions, constants and other measures.
     pub expr: Expr,
-    /// Where it was declared.
     pub origin: Option<Origin>,
 }
 

@@ -13,7 +13,7 @@ use crate::{Callback, Centred, Constant, Diagnostic, Interval, Op, OutOfRange, P
 pub const BATCH: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Step<Input> {
+enum Instruction<Input> {
     Number(f64),
     Input(Input),
     Apply(Op, [u32; 3]),
@@ -25,7 +25,7 @@ enum Step<Input> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Program<Input = PlaceId> {
     /// Step `i` writes register `i`.
-    steps: Vec<Step<Input>>,
+    steps: Vec<Instruction<Input>>,
     outputs: Vec<u32>,
     /// Each callback with the registers of its arguments.
     calls: Vec<(Callback, Vec<u32>)>,
@@ -48,19 +48,20 @@ impl<Input: Copy> Program<Input> {
         roots: &[TermId],
         mut input: impl FnMut(Term) -> Input,
     ) -> Self {
+        sojourn_base::checkpoint();
         let ids = terms.below(roots, |_| true);
         let register = |id: TermId| ids.partition_point(|&other| other < id) as u32;
         let mut calls = Vec::new();
         let steps = ids.iter().map(|&id| match terms.get(id) {
-            Term::Number(bits, _) => Step::Number(f64::from_bits(bits)),
-            Term::Apply(op, operands) => Step::Apply(op, operands.map(register)),
+            Term::Number(bits, _) => Instruction::Number(f64::from_bits(bits)),
+            Term::Apply(op, operands) => Instruction::Apply(op, operands.map(register)),
             Term::Callback(index) => {
                 let site = &terms.sites[index];
                 let arguments = site.arguments.iter().map(|&id| register(id));
                 calls.push((site.callback.clone(), arguments.collect()));
-                Step::Call(calls.len() as u32 - 1)
+                Instruction::Call(calls.len() as u32 - 1)
             }
-            leaf => Step::Input(input(leaf)),
+            leaf => Instruction::Input(input(leaf)),
         });
         let fractions = (ids.iter().enumerate())
             .filter_map(|(register, &id)| Some((register, terms.exact(id)?)))
@@ -82,7 +83,7 @@ impl<Input: Copy> Program<Input> {
         (0..)
             .zip(&self.steps)
             .filter_map(|(register, step)| match step {
-                Step::Input(input) => Some((register, *input)),
+                Instruction::Input(input) => Some((register, *input)),
                 _ => None,
             })
     }
@@ -100,9 +101,9 @@ impl<Input: Copy> Program<Input> {
     /// The registers that a step reads.
     fn operands(&self, step: usize) -> &[u32] {
         match &self.steps[step] {
-            Step::Apply(_, operands) => operands,
-            Step::Call(call) => &self.calls[*call as usize].1,
-            Step::Number(_) | Step::Input(_) => &[],
+            Instruction::Apply(_, operands) => operands,
+            Instruction::Call(call) => &self.calls[*call as usize].1,
+            Instruction::Number(_) | Instruction::Input(_) => &[],
         }
     }
 
@@ -110,19 +111,18 @@ impl<Input: Copy> Program<Input> {
     #[inline]
     pub(crate) fn redo(&self, step: usize, registers: &mut [f64]) {
         registers[step] = match self.steps[step] {
-            Step::Apply(op, [a, b, c]) => op.apply(
+            Instruction::Apply(op, [a, b, c]) => op.apply(
                 registers[a as usize],
                 registers[b as usize],
                 registers[c as usize],
             ),
-            Step::Call(call) => self
+            Instruction::Call(call) => self
                 .call(call, |register| registers[register])
                 .unwrap_or(f64::NAN),
-            Step::Number(_) | Step::Input(_) => return,
+            Instruction::Number(_) | Instruction::Input(_) => return,
         };
     }
 
-    /// Whether it calls any code.
     pub fn has_calls(&self) -> bool {
         !self.calls.is_empty()
     }
@@ -130,7 +130,7 @@ impl<Input: Copy> Program<Input> {
     /// The first term as a constant plus multiples of the inputs, if it is written as one.
     pub fn linear(&self) -> Option<(f64, Vec<(Input, f64)>)> {
         let number = |register: u32| match self.steps[register as usize] {
-            Step::Number(value) => Some(value),
+            Instruction::Number(value) => Some(value),
             _ => None,
         };
         let (mut constant, mut multiples) = (0.0, Vec::new());
@@ -141,18 +141,18 @@ impl<Input: Copy> Program<Input> {
             let mut pass = |register: u32, share: f64| weights[register as usize] += share;
             match *step {
                 _ if weight == 0.0 => {}
-                Step::Number(value) => constant += weight * value,
-                Step::Input(input) => multiples.push((input, weight)),
-                Step::Apply(Op::Neg, [a, ..]) => pass(a, -weight),
-                Step::Apply(op @ (Op::Add | Op::Sub), [a, b, _]) => {
+                Instruction::Number(value) => constant += weight * value,
+                Instruction::Input(input) => multiples.push((input, weight)),
+                Instruction::Apply(Op::Neg, [a, ..]) => pass(a, -weight),
+                Instruction::Apply(op @ (Op::Add | Op::Sub), [a, b, _]) => {
                     pass(a, weight);
                     pass(b, if op == Op::Add { weight } else { -weight });
                 }
-                Step::Apply(Op::Mul, [a, b, _]) => match number(a) {
+                Instruction::Apply(Op::Mul, [a, b, _]) => match number(a) {
                     Some(factor) => pass(b, weight * factor),
                     None => pass(a, weight * number(b)?),
                 },
-                Step::Apply(Op::Div, [a, b, _]) => pass(a, weight / number(b)?),
+                Instruction::Apply(Op::Div, [a, b, _]) => pass(a, weight / number(b)?),
                 _ => return None,
             }
         }
@@ -280,13 +280,13 @@ impl<Input: Copy> Program<Input> {
             let step = &self.steps[register as usize];
             let truth = |first: u32| known[first as usize].and_then(Interval::truth);
             let needed: &[u32] = match step {
-                Step::Apply(Op::If, [a, b, _]) if truth(*a) == Some(true) => &[*b],
-                Step::Apply(Op::If, [a, _, c]) if truth(*a) == Some(false) => &[*c],
-                Step::Apply(Op::And, [a, ..]) if truth(*a) == Some(false) => &[],
-                Step::Apply(Op::Or, [a, ..]) if truth(*a) == Some(true) => &[],
-                Step::Apply(_, operands) => operands,
-                Step::Call(call) => &self.calls[*call as usize].1,
-                Step::Number(_) | Step::Input(_) => &[],
+                Instruction::Apply(Op::If, [a, b, _]) if truth(*a) == Some(true) => &[*b],
+                Instruction::Apply(Op::If, [a, _, c]) if truth(*a) == Some(false) => &[*c],
+                Instruction::Apply(Op::And, [a, ..]) if truth(*a) == Some(false) => &[],
+                Instruction::Apply(Op::Or, [a, ..]) if truth(*a) == Some(true) => &[],
+                Instruction::Apply(_, operands) => operands,
+                Instruction::Call(call) => &self.calls[*call as usize].1,
+                Instruction::Number(_) | Instruction::Input(_) => &[],
             };
             if let Some(&next) = needed.iter().find(|&&r| known[r as usize].is_none()) {
                 open.push(next);
@@ -294,12 +294,12 @@ impl<Input: Copy> Program<Input> {
             }
             let read = |register: usize| known[register].unwrap_or(undefined);
             let value = match *step {
-                Step::Number(value) => Interval::point(value),
-                Step::Input(which) => Interval::point(input(which)),
-                Step::Apply(op, operands) => {
+                Instruction::Number(value) => Interval::point(value),
+                Instruction::Input(which) => Interval::point(input(which)),
+                Instruction::Apply(op, operands) => {
                     Interval::apply(op, operands.map(|r| read(r as usize)), rounding)
                 }
-                Step::Call(call) => self.enclose_call(call, read).unwrap_or_else(|error| {
+                Instruction::Call(call) => self.enclose_call(call, read).unwrap_or_else(|error| {
                     failure.get_or_insert(error);
                     undefined
                 }),
@@ -325,10 +325,10 @@ impl<Input: Copy> Program<Input> {
         registers.clear();
         for step in &self.steps {
             let value = match *step {
-                Step::Number(value) => number(registers.len(), value),
-                Step::Input(which) => input(which),
-                Step::Call(index) => call(index, registers),
-                Step::Apply(op, operands) => {
+                Instruction::Number(value) => number(registers.len(), value),
+                Instruction::Input(which) => input(which),
+                Instruction::Call(index) => call(index, registers),
+                Instruction::Apply(op, operands) => {
                     apply(op, operands.map(|r| registers[r as usize].clone()))
                 }
             };
@@ -347,22 +347,22 @@ impl<Input: Copy> Program<Input> {
     ) {
         if registers.is_empty() {
             registers.extend(self.steps.iter().map(|step| match step {
-                Step::Number(value) => [*value; BATCH],
+                Instruction::Number(value) => [*value; BATCH],
                 _ => [0.0; BATCH],
             }));
         }
         for (index, step) in self.steps.iter().enumerate() {
             let (earlier, later) = registers.split_at_mut(index);
             match *step {
-                Step::Number(_) => {}
-                Step::Call(call) => {
+                Instruction::Number(_) => {}
+                Instruction::Call(call) => {
                     later[0] = std::array::from_fn(|i| {
                         self.call(call, |register| earlier[register][i])
                             .unwrap_or(f64::NAN)
                     });
                 }
-                Step::Input(which) => load(which, &mut later[0]),
-                Step::Apply(op, operands) => {
+                Instruction::Input(which) => load(which, &mut later[0]),
+                Instruction::Apply(op, operands) => {
                     apply_columns(op, operands.map(|r| &earlier[r as usize]), &mut later[0]);
                 }
             }

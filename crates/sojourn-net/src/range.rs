@@ -9,9 +9,7 @@ use crate::Op;
 /// How a number left the range of doubles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OutOfRange {
-    /// It was too small.
     Underflow,
-    /// It was too large.
     Overflow,
 }
 
@@ -58,5 +56,14 @@ impl fmt::Display for OutOfRange {
             Self::Underflow => "underflow: a number on the way is too small for a double",
             Self::Overflow => "overflow: a number on the way is too large for a double",
         })
+    }
+}
+
+/// A number as a message shows it.
+pub fn spell(number: f64) -> String {
+    match number {
+        _ if number.is_nan() => "undefined (NaN)".to_owned(),
+        _ if number != 0.0 && !(1e-5..1e16).contains(&number.abs()) => format!("{number:e}"),
+        _ => number.to_string(),
     }
 }

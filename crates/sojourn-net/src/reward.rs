@@ -26,7 +26,6 @@ pub struct Reward {
 /// What each firing of a transition earns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Impulse {
-    /// The transition.
     pub transition: TransitionId,
     /// The amount, read in the marking before the firing.
     pub amount: TermId,

@@ -9,36 +9,8 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use crate::term::{Reads, Site, TermId, Terms};
 use crate::{
-    Callback, CompiledNet, Diagnostic, Interval, Net, Origin, PlaceId, Program, Routine, spell,
+    Callback, CompiledNet, Diagnostic, Interval, PlaceId, Program, Routine, Submodel, spell,
 };
-
-/// A model whose parameters are yet to be set.
-pub trait Template: fmt::Debug + Send + Sync {
-    /// Its net with these values for some of the parameters.
-    fn instantiate(&self, settings: &[(String, f64)]) -> Result<Net, Diagnostic>;
-}
-
-/// What a call of `submodel` names.
-#[derive(Debug)]
-pub struct Submodel {
-    /// The path from the folder of the calling model.
-    pub file: String,
-    /// The model in that file.
-    pub template: Arc<dyn Template>,
-    /// The measure that is wanted of it.
-    pub measure: String,
-    /// The parameter that each argument sets.
-    pub parameters: Vec<String>,
-    /// Where the call stands.
-    pub origin: Option<Origin>,
-}
-
-impl PartialEq for Submodel {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.template, &other.template)
-            && (&self.measure, &self.parameters) == (&other.measure, &other.parameters)
-    }
-}
 
 /// Solves submodels. It is called from many threads, and often with the same arguments.
 pub trait Oracle: Send + Sync {
@@ -125,8 +97,6 @@ pub(crate) enum RangePoint {
     /// The middle, for a rate.
     Middle(Arc<Hierarchy>),
 }
-
-pub(crate) type Part = RangePoint; // SHIM
 
 /// One point in the range of a term. Only the submodels that decide it are solved.
 struct Envelope {

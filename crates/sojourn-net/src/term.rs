@@ -48,7 +48,7 @@ pub(crate) struct Site {
 }
 
 #[derive(Debug)]
-struct Entry {
+struct TermEntry {
     term: Term,
     reads: Reads,
     /// Whether it is a whole number in every marking.
@@ -57,7 +57,7 @@ struct Entry {
 
 #[derive(Debug, Default)]
 pub(crate) struct Terms {
-    terms: IndexVec<TermId, Entry>,
+    terms: IndexVec<TermId, TermEntry>,
     ids: HashMap<Term, TermId>,
     fractions: IndexVec<FractionId, Constant>,
     fraction_ids: HashMap<Constant, FractionId>,
@@ -125,6 +125,7 @@ impl Terms {
     }
 
     pub fn intern(&mut self, term: Term) -> TermId {
+        sojourn_base::checkpoint();
         let none = Reads::default();
         let reads = match term {
             Term::Number(..) => none,
@@ -151,7 +152,7 @@ impl Terms {
                 }
             }
         };
-        let entry = Entry {
+        let entry = TermEntry {
             term,
             reads,
             is_whole: self.is_always_whole(term),

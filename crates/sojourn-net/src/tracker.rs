@@ -37,6 +37,7 @@ impl Tracker {
             vec![u32::MAX; users.len()],
         );
         for (input, place) in program.input_registers() {
+            sojourn_base::checkpoint();
             let (mut steps, mut done) = (vec![input], 0);
             while let Some(&step) = steps.get(done) {
                 let fresh = users[step as usize]
@@ -92,7 +93,7 @@ impl Tracker {
 ///
 /// Unlike a [`Tracker`], it prepares nothing for each place, and stops at a step whose value stays.
 #[derive(Debug)]
-pub struct Follower {
+pub struct IncrementalValues {
     program: Program,
     registers: Vec<f64>,
     inputs: HashMap<PlaceId, u32>,
@@ -106,11 +107,15 @@ pub struct Follower {
 
 impl CompiledNet {
     /// Follows `terms` from the marking that `tokens` reads.
-    pub fn follower(&self, terms: &[TermId], tokens: impl Fn(PlaceId) -> Tokens) -> Follower {
+    pub fn incremental_values(
+        &self,
+        terms: &[TermId],
+        tokens: impl Fn(PlaceId) -> Tokens,
+    ) -> IncrementalValues {
         let (program, mut registers) = (self.program(terms), Vec::new());
         program.run(&mut registers, |place| f64::from(tokens(place)));
         let inputs = program.input_registers();
-        Follower {
+        IncrementalValues {
             inputs: inputs.map(|(register, place)| (place, register)).collect(),
             users: program.users(),
             terms: held_terms(&program, registers.len()),
@@ -122,13 +127,12 @@ impl CompiledNet {
     }
 }
 
-impl Follower {
+impl IncrementalValues {
     /// The length of its code.
     pub fn steps(&self) -> usize {
         self.registers.len()
     }
 
-    /// The value of a term, by its index.
     pub fn value(&self, term: usize) -> f64 {
         self.registers[self.program.output(term)]
     }

@@ -7,12 +7,12 @@ use rayon::prelude::*;
 use sojourn_chain::{Assembly, Chain};
 use sojourn_net::Impulse;
 
-use crate::explore::Explorer;
+use crate::breadth_first::BreadthFirstSearch;
 use crate::space::{CHUNK, StateSpace};
 
-impl Explorer<'_> {
+impl BreadthFirstSearch<'_> {
     pub(crate) fn into_space(self, impulses: &[Impulse]) -> StateSpace {
-        let Explorer {
+        let BreadthFirstSearch {
             plan,
             table,
             workers,
@@ -26,19 +26,19 @@ impl Explorer<'_> {
         let mut row_of = vec![0; table.issued()];
         (0..)
             .zip(&rows)
-            .for_each(|(row, ticket)| row_of[ticket.0 as usize] = row);
+            .for_each(|(row, id)| row_of[id.0 as usize] = row);
         let mut by_row = vec![0; rows.len() * words];
         (by_row
             .par_chunks_exact_mut(words)
             .zip(rows)
             .with_min_len(CHUNK))
-        .for_each(|(marking, ticket)| table.read(ticket, marking));
+        .for_each(|(marking, id)| table.read(id, marking));
         drop(table);
 
-        // Tickets become rows now, since the assembly takes `row_of`.
+        // Ids become rows now, since the assembly takes `row_of`.
         let initial: Vec<_> = initial
             .into_iter()
-            .map(|(ticket, share)| (row_of[ticket.0 as usize], share))
+            .map(|(id, share)| (row_of[id.0 as usize], share))
             .collect();
         let statistics = || workers.iter().map(|worker| &worker.eliminator.statistics);
         let roundings = statistics().map(|own| own.roundings).max().unwrap_or(0);

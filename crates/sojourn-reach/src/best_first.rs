@@ -16,13 +16,13 @@ use crate::error::{Interruption, LimitError, Limits};
 use crate::marking_set::MarkingSet;
 use crate::space::{StateCounts, StateSpace};
 use crate::stepper::PackedNet;
-use crate::vanishing::{Eliminator, Outcome, Settings};
+use crate::vanishing::{Eliminator, SearchSettings, Successors};
 
 /// An exploration that can be taken further.
 #[derive(Debug)]
 pub struct BestFirstSearch<'a> {
     plan: PackedNet<'a>,
-    settings: Settings,
+    settings: SearchSettings,
     eliminator: Eliminator,
     /// The same without symmetry, once that is needed.
     unfolded: Option<(PackedNet<'a>, Eliminator)>,
@@ -32,7 +32,7 @@ pub struct BestFirstSearch<'a> {
     /// One over the time that is asked about: slow ways matter less when that is short.
     discount: f64,
     markings: MarkingSet,
-    nodes: Vec<Node>,
+    nodes: Vec<SearchNode>,
     edges: Vec<(u32, f64)>,
     /// A node, the index of an impulse, and the rate at which the node earns it.
     earnings: Vec<(u32, u32, f64)>,
@@ -44,7 +44,7 @@ pub struct BestFirstSearch<'a> {
 }
 
 #[derive(Clone, Debug, Default)]
-struct Node {
+struct SearchNode {
     mass: f64,
     /// Its edges, once it is explored.
     row: Option<Range<usize>>,
@@ -69,7 +69,7 @@ impl<'a> BestFirstSearch<'a> {
         let mut search = Self {
             markings: MarkingSet::new(plan.layout.words),
             plan,
-            settings: Settings::new(net, impulses, limits),
+            settings: SearchSettings::new(net, impulses, limits),
             eliminator: Eliminator::new(net),
             unfolded: None,
             impulses: impulses.to_vec(),
@@ -94,7 +94,8 @@ impl<'a> BestFirstSearch<'a> {
 
     fn feed(&mut self, marking: &[u64], mass: f64) -> usize {
         let number = self.markings.insert(marking);
-        self.nodes.resize(self.markings.len(), Node::default());
+        self.nodes
+            .resize(self.markings.len(), SearchNode::default());
         let node = &mut self.nodes[number];
         let before = exponent(node.mass);
         node.mass = (node.mass + mass).max(f64::MIN_POSITIVE);
@@ -138,7 +139,7 @@ impl<'a> BestFirstSearch<'a> {
             (program.run(&mut Vec::new(), |place| f64::from(tokens(place))) != 0.0) == *truth
         });
         let outcome = if stops {
-            Outcome::default()
+            Successors::default()
         } else {
             self.retry(|this| {
                 (this.eliminator).successors(&this.plan, &this.settings, this.markings.get(node))

@@ -11,7 +11,6 @@ use sojourn_net::{PlaceId, Tokens};
 pub struct Limits {
     /// The most tangible markings.
     pub max_states: Option<u64>,
-    /// The most bytes.
     pub max_memory: u64,
 }
 
@@ -24,7 +23,6 @@ impl Default for Limits {
     }
 }
 
-/// A limit that was reached.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum LimitError {
     /// A firing sequence can repeat for ever, and adds tokens each time.
@@ -33,11 +31,9 @@ pub(crate) enum LimitError {
          from the marking {marking}, this can fire again and again: {sequence}"
     )]
     Unbounded {
-        /// The places that gain tokens.
-        places: Names,
-        /// Where the sequence starts.
+        places: NameList,
         marking: String,
-        sequence: Names,
+        sequence: NameList,
     },
     /// A place would hold more tokens than can be counted.
     #[error(
@@ -50,10 +46,10 @@ pub(crate) enum LimitError {
         "the net has more than {limit} tangible markings{}",
         still_growing(growing)
     )]
-    States { limit: u64, growing: Names },
+    States { limit: u64, growing: NameList },
     /// There are more markings than a chain can have.
     #[error("the net has more than {} tangible markings, which is the limit{}", StateId::LIMIT / 2, still_growing(growing))]
-    Indices { growing: Names },
+    Indices { growing: NameList },
     /// The markings do not fit the memory.
     #[error(
         "the memory limit of {} MB is reached after {markings} {kind} markings{}",
@@ -66,13 +62,13 @@ pub(crate) enum LimitError {
         markings: u64,
         /// What they were.
         kind: &'static str,
-        growing: Names,
+        growing: NameList,
     },
     /// A loop of vanishing markings cannot be solved.
     #[error("{transitions} form a loop of {markings} vanishing markings, and {cause}")]
     Loop {
         markings: usize,
-        transitions: Names,
+        transitions: NameList,
         cause: ChainError,
     },
 }
@@ -84,7 +80,7 @@ impl LimitError {
             limit: limits.max_memory,
             markings: markings as u64,
             kind,
-            growing: Names::default(),
+            growing: NameList::default(),
         }
     }
 }
@@ -110,7 +106,7 @@ impl From<LimitError> for Diagnostic {
 }
 
 /// `places` have no known bound, and their tokens were still rising.
-fn still_growing(places: &Names) -> String {
+fn still_growing(places: &NameList) -> String {
     if places.0.is_empty() {
         return String::new();
     }
@@ -119,15 +115,15 @@ fn still_growing(places: &Names) -> String {
 
 /// Names of places or transitions, as a message lists them.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Names(Vec<String>);
+pub(crate) struct NameList(Vec<String>);
 
-impl<'a> FromIterator<&'a String> for Names {
+impl<'a> FromIterator<&'a String> for NameList {
     fn from_iter<I: IntoIterator<Item = &'a String>>(names: I) -> Self {
         Self(names.into_iter().cloned().collect())
     }
 }
 
-impl fmt::Display for Names {
+impl fmt::Display for NameList {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const SHOWN: usize = 30;
         for (index, name) in self.0.iter().take(SHOWN).enumerate() {

@@ -6,13 +6,13 @@ use sojourn_base::{Cause, Diagnostic, Progress};
 use sojourn_net::{CompiledNet, Impulse, Start, Symmetry, TermId};
 
 use crate::best_first::BestFirstSearch;
+use crate::breadth_first::BreadthFirstSearch;
 use crate::error::Limits;
-use crate::explore::Explorer;
 use crate::layout::Layout;
 use crate::space::StateSpace;
 use crate::stepper::PackedNet;
 use crate::survey::{self, Survey};
-use crate::vanishing::Settings;
+use crate::vanishing::SearchSettings;
 
 /// A plain chain that promises more markings than this is worth a look at the net's symmetry.
 const LARGE: usize = 50_000;
@@ -47,7 +47,7 @@ impl<'a> Exploration<'a> {
 
     /// Explores all markings.
     pub fn complete(&self, progress: &(dyn Fn(Progress) + Sync)) -> Result<StateSpace, Diagnostic> {
-        let settings = Settings::new(self.net, &self.impulses, self.limits);
+        let settings = SearchSettings::new(self.net, &self.impulses, self.limits);
         let space = self
             .explored(&settings, progress)?
             .into_space(&self.impulses);
@@ -62,7 +62,7 @@ impl<'a> Exploration<'a> {
         &self,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<(StateSpace, Survey), Diagnostic> {
-        let mut settings = Settings::new(self.net, &self.impulses, self.limits);
+        let mut settings = SearchSettings::new(self.net, &self.impulses, self.limits);
         settings.bounds = true;
         let explorer = self.explored(&settings, progress)?;
         let (space, mut survey) = survey::of(explorer, &settings, &self.impulses)?;
@@ -101,8 +101,9 @@ impl<'a> Exploration<'a> {
         if !self.symmetry.keeps(self.net.initial_marking()) {
             return self.keeping_start().unfolded_markings(enough, effort);
         }
-        let settings = Settings::new(self.net, &[], self.limits);
-        let mut explorer = Explorer::new(self.packed(&self.symmetry), &settings, &|_| ())?;
+        let settings = SearchSettings::new(self.net, &[], self.limits);
+        let mut explorer =
+            BreadthFirstSearch::new(self.packed(&self.symmetry), &settings, &|_| ())?;
         let (mut total, mut has_ended) = (0.0, false);
         while !has_ended && total < enough && explorer.rows.len() < effort {
             let counted = explorer.rows.len();
@@ -130,11 +131,12 @@ impl<'a> Exploration<'a> {
 
     fn explored<'b>(
         &'b self,
-        settings: &'b Settings,
+        settings: &'b SearchSettings,
         progress: &'b (dyn Fn(Progress) + Sync),
-    ) -> Result<Explorer<'b>, Diagnostic> {
-        let start = |symmetry| Explorer::new(self.packed(symmetry), settings, progress);
-        let finish = |mut explorer: Explorer<'b>| explorer.run(usize::MAX).map(|_| explorer);
+    ) -> Result<BreadthFirstSearch<'b>, Diagnostic> {
+        let start = |symmetry| BreadthFirstSearch::new(self.packed(symmetry), settings, progress);
+        let finish =
+            |mut explorer: BreadthFirstSearch<'b>| explorer.run(usize::MAX).map(|_| explorer);
         let Some(fallback) = self.fallback.filter(|_| self.symmetry.is_empty()) else {
             return finish(start(&self.symmetry)?);
         };
@@ -153,7 +155,7 @@ impl<'a> Exploration<'a> {
     /// Explores the plain chain, unless the orbits under `symmetry` show that it cannot fit.
     fn run_if_it_fits(
         &self,
-        explorer: &mut Explorer,
+        explorer: &mut BreadthFirstSearch,
         symmetry: &dyn Fn() -> Symmetry,
     ) -> Result<bool, Diagnostic> {
         let counter = LazyCell::new(|| self.keeping_start());

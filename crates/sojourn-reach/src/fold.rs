@@ -123,13 +123,13 @@ fn leading(count: usize, holds: impl Fn(usize) -> bool) -> usize {
 
 /// Room for sorting.
 #[derive(Debug, Default)]
-pub(crate) struct Folder {
+pub(crate) struct Sorter {
     tokens: Vec<Tokens>,
     order: Vec<usize>,
     scratch: CanonicalScratch,
 }
 
-impl Folder {
+impl Sorter {
     pub fn fold(&mut self, layout: &Layout, marking: &mut [u64]) {
         if layout.symmetry.is_nested() {
             let classes = 0..layout.symmetry.classes().len();

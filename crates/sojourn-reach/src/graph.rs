@@ -13,7 +13,7 @@ use crate::layout::Layout;
 use crate::marking_set::MarkingSet;
 use crate::runs::{self, Runs};
 use crate::space::{StateSpace, evaluate};
-use crate::stepper::{Firings, PackedNet, Stepper};
+use crate::stepper::{Firings, PackedNet, SuccessorGenerator};
 
 define_index_type! {
     /// A marking. The tangible ones come first, with the indices of their states.
@@ -25,7 +25,6 @@ define_index_type! {
 pub struct Edge {
     /// The marking after it, which may be the same.
     pub to: NodeId,
-    /// The transition.
     pub transition: TransitionId,
     /// Its rate with all busy servers; in a vanishing marking, its weight.
     pub rate: f64,
@@ -64,7 +63,7 @@ impl Fired {
         plan: &PackedNet,
         nodes: &MarkingSet,
         range: Range<usize>,
-        stepper: &mut Stepper,
+        stepper: &mut SuccessorGenerator,
     ) -> Result<Self, Diagnostic> {
         let (mut fired, mut firings, words) =
             (Self::default(), Firings::default(), plan.layout.words);
@@ -109,12 +108,12 @@ impl FiringGraph {
         while offsets.len() <= nodes.len() {
             let wave = offsets.len() - 1..nodes.len().min(offsets.len() + WAVE);
             let firsts: Vec<usize> = wave.clone().step_by(TASK).collect();
-            let fire = |stepper: &mut Stepper, first: usize| {
+            let fire = |stepper: &mut SuccessorGenerator, first: usize| {
                 Fired::of(&plan, &nodes, first..wave.end.min(first + TASK), stepper)
             };
             let tasks: Vec<_> = firsts
                 .into_par_iter()
-                .map_init(Stepper::default, fire)
+                .map_init(SuccessorGenerator::default, fire)
                 .collect();
             for task in tasks {
                 let mut task = task?;
@@ -142,7 +141,6 @@ impl FiringGraph {
         })
     }
 
-    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         size_of_val(&*self.markings) + size_of_val(&*self.offsets) + size_of_val(&*self.edges)
     }
@@ -152,7 +150,6 @@ impl FiringGraph {
         self.offsets.len() - 1
     }
 
-    /// The number of tangible markings.
     pub fn tangible(&self) -> usize {
         self.tangible
     }

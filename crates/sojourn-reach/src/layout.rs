@@ -8,14 +8,14 @@ use sojourn_net::{CompiledNet, PlaceId, Symmetry, Tokens};
 
 /// The bits of one place.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Field {
+pub(crate) struct BitField {
     pub word: u32,
     pub shift: u32,
     /// The most tokens that it holds: all its bits, shifted down.
     pub most: Tokens,
 }
 
-impl Field {
+impl BitField {
     #[inline]
     pub fn get(self, marking: &[u64]) -> Tokens {
         (marking[self.word as usize] >> self.shift) as Tokens & self.most
@@ -47,7 +47,7 @@ impl Field {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
-    pub fields: IndexVec<PlaceId, Field>,
+    pub fields: IndexVec<PlaceId, BitField>,
     pub words: usize,
     /// The first place of each word, and then the number of places.
     firsts: Vec<usize>,
@@ -109,13 +109,13 @@ impl Layout {
                 firsts.push(place);
             }
             shift -= bits;
-            Field {
+            BitField {
                 word,
                 shift,
                 most: Tokens::MAX >> (Tokens::BITS - bits),
             }
         });
-        let fields: IndexVec<PlaceId, Field> = fields.collect();
+        let fields: IndexVec<PlaceId, BitField> = fields.collect();
         firsts.push(fields.len());
         Self {
             fields,
@@ -201,7 +201,7 @@ impl Window {
         let mut places: Vec<PlaceId> = places.into_iter().collect();
         places.sort_unstable();
         places.dedup();
-        let fields: Vec<Field> = places
+        let fields: Vec<BitField> = places
             .into_iter()
             .map(|place| layout.fields[place])
             .collect();

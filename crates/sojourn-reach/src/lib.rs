@@ -3,12 +3,11 @@
 
 mod assemble;
 mod best_first;
+mod breadth_first;
 mod error;
 mod exploration;
-mod explore;
 mod fold;
 mod graph;
-mod growth;
 mod layout;
 mod marking_set;
 mod pattern;
@@ -19,6 +18,7 @@ mod space;
 mod stepper;
 mod survey;
 mod table;
+mod unbounded;
 mod vanishing;
 mod worker;
 

@@ -10,13 +10,13 @@ use sojourn_base::{Diagnostic, Progress};
 use sojourn_chain::StateId;
 use sojourn_net::{CompiledNet, Scratch};
 
+use crate::breadth_first::BreadthFirstSearch;
 use crate::error::{Interruption, Limits};
-use crate::explore::Explorer;
 use crate::layout::Layout;
 use crate::space::StateSpace;
 use crate::stepper::PackedNet;
 use crate::stepper::cases::{Case, CaseOutcome, Cases, MOST_CASES, reads};
-use crate::vanishing::{Eliminator, Outcome, Settings};
+use crate::vanishing::{Eliminator, SearchSettings, Successors};
 
 /// In a longer cascade, a rare path could vanish in the rounding of a stand-in rate.
 const MOST_ROUNDINGS: usize = 16;
@@ -46,9 +46,9 @@ impl Pattern {
         limits: &Limits,
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Option<Self>, Diagnostic> {
-        let settings = Settings::new(net, &[], *limits);
+        let settings = SearchSettings::new(net, &[], *limits);
         let plan = PackedNet::new(net, Layout::new(net, Default::default()), true);
-        let mut explorer = Explorer::new(plan, &settings, progress)?;
+        let mut explorer = BreadthFirstSearch::new(plan, &settings, progress)?;
         explorer.run(usize::MAX)?;
         let (mut cases, mut roundings) = (Cases::default(), 0);
         for eliminator in explorer
@@ -72,7 +72,6 @@ impl Pattern {
         }))
     }
 
-    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         self.space.bytes()
     }
@@ -104,10 +103,10 @@ impl Pattern {
 
     fn rated(&self, net: &CompiledNet) -> Result<StateSpace, Interruption> {
         let plan = PackedNet::new(net, self.space.layout.clone(), false);
-        let settings = Settings::new(net, &[], Limits::default());
+        let settings = SearchSettings::new(net, &[], Limits::default());
         let mut eliminator = Eliminator::new(net);
         let words = plan.layout.words;
-        let flow_into = |outcome: &Outcome, state: StateId| -> f64 {
+        let flow_into = |outcome: &Successors, state: StateId| -> f64 {
             let ends = outcome
                 .ends
                 .iter(words)

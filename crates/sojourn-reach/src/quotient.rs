@@ -9,14 +9,14 @@ use sojourn_net::CompiledNet;
 use crate::error::Interruption;
 use crate::space::StateSpace;
 use crate::stepper::PackedNet;
-use crate::vanishing::{Eliminator, Settings};
+use crate::vanishing::{Eliminator, SearchSettings};
 
 impl StateSpace {
     /// Notes which states stand for absorbing markings, if they are folded.
     pub(crate) fn unfolding_absorption(
         mut self,
         net: &CompiledNet,
-        settings: &Settings,
+        settings: &SearchSettings,
     ) -> Result<Self, Diagnostic> {
         if self.symmetry().is_empty() {
             return Ok(self);

@@ -47,13 +47,11 @@ impl Runs {
         each.map(|(&(start, value), end)| (start..end, value))
     }
 
-    /// The value in one marking.
     #[inline]
     pub fn at(&self, marking: usize) -> f64 {
         self.starts[self.starts.partition_point(|start| start.0 <= marking) - 1].1
     }
 
-    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         size_of_val(&*self.starts)
     }
@@ -79,17 +77,19 @@ pub(crate) fn of(
         return None;
     }
     let mut before = &packed[..layout.words];
-    let mut follower = net.follower(terms, layout.reader(before));
+    let mut incremental_values = net.incremental_values(terms, layout.reader(before));
     let mut starts: Vec<_> = (0..terms.len())
-        .map(|term| vec![(0, follower.value(term))])
+        .map(|term| vec![(0, incremental_values.value(term))])
         .collect();
     // A few markings may differ from their neighbours in everything. The memory must stay small too.
-    let steps = follower.steps();
+    let steps = incremental_values.steps();
     let (mut work, pace) = (0, (steps / STEP_COST).min(1024));
     for (index, marking) in packed.chunks_exact(layout.words).enumerate().skip(1) {
         sojourn_base::checkpoint();
-        layout.differences(marking, before, |place, tokens| follower.set(place, tokens));
-        work += 8 + follower.settle(|term, value| starts[term].push((index, value)));
+        layout.differences(marking, before, |place, tokens| {
+            incremental_values.set(place, tokens)
+        });
+        work += 8 + incremental_values.settle(|term, value| starts[term].push((index, value)));
         if work > 8 * steps + index * pace {
             return None;
         }

@@ -14,10 +14,8 @@ pub(crate) const CHUNK: usize = 64 * BATCH;
 /// The terms that share one program.
 const TERMS_AT_ONCE: usize = 16;
 
-/// The size of a chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct StateCounts {
-    /// The tangible markings.
     pub tangible: u64,
     /// Those from which no firing leads to another.
     pub absorbing: u64,
@@ -96,7 +94,6 @@ impl StateSpace {
         &self.chain
     }
 
-    /// Its size.
     pub fn counts(&self) -> StateCounts {
         let generator = &self.chain.generator;
         StateCounts {
@@ -163,7 +160,6 @@ impl StateSpace {
         0.5 * f64::EPSILON * self.roundings as f64 * self.chain.generator.depth() as f64
     }
 
-    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         let earnings: usize = self
             .earnings

@@ -6,13 +6,13 @@ use sojourn_base::Diagnostic;
 use sojourn_chain::{Budget, Classes};
 use sojourn_net::{Impulse, Tokens, TransitionId};
 
+use crate::breadth_first::BreadthFirstSearch;
 use crate::error::{Interruption, LimitError, Limits};
-use crate::explore::Explorer;
-use crate::fold::Folder;
+use crate::fold::Sorter;
 use crate::marking_set::MarkingSet;
 use crate::space::{StateCounts, StateSpace};
-use crate::stepper::{Firings, PackedNet, Stepper};
-use crate::vanishing::Settings;
+use crate::stepper::{Firings, PackedNet, SuccessorGenerator};
+use crate::vanishing::SearchSettings;
 
 /// The most deadlocks that a survey lists.
 const DEADLOCKS_LISTED: u64 = 10;
@@ -20,11 +20,9 @@ const DEADLOCKS_LISTED: u64 = 10;
 /// Facts about all reachable markings.
 #[derive(Clone, Debug)]
 pub struct Survey {
-    /// The size of the chain.
     pub states: StateCounts,
     /// The most tokens in each place, vanishing markings included.
     pub bounds: Vec<Tokens>,
-    /// The transitions that never fire.
     pub dead_transitions: Vec<TransitionId>,
     /// The communicating classes of the chain.
     pub classes: ClassCounts,
@@ -34,7 +32,6 @@ pub struct Survey {
     pub deadlocks: Vec<Deadlock>,
 }
 
-/// The number of communicating classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClassCounts {
     /// Those that are never left.
@@ -48,7 +45,6 @@ pub struct ClassCounts {
 /// A marking in which nothing is enabled.
 #[derive(Clone, Debug)]
 pub struct Deadlock {
-    /// The tokens by place.
     pub marking: Vec<Tokens>,
     /// Whether a halting condition holds in it.
     pub halted: bool,
@@ -58,8 +54,8 @@ pub struct Deadlock {
 
 /// The state space of a finished exploration that has noted bounds, and the report on it.
 pub(crate) fn of(
-    explorer: Explorer,
-    settings: &Settings,
+    explorer: BreadthFirstSearch,
+    settings: &SearchSettings,
     impulses: &[Impulse],
 ) -> Result<(StateSpace, Survey), Diagnostic> {
     let (net, limits) = (explorer.plan.net, &settings.limits);
@@ -134,7 +130,7 @@ fn nearest_deadlocks(
     markings.insert(&plan.start());
     // The marking that first led to each marking but the initial one.
     let mut sources: Vec<u32> = Vec::new();
-    let (mut stepper, mut firings) = (Stepper::default(), Firings::default());
+    let (mut stepper, mut firings) = (SuccessorGenerator::default(), Firings::default());
     let (mut deadlocks, mut number) = (Vec::new(), 0);
     while (deadlocks.len() as u64) < wanted {
         sojourn_base::checkpoint();
@@ -168,14 +164,14 @@ fn retrace<'a>(
     way: impl Iterator<Item = &'a [u64]>,
 ) -> Result<Deadlock, Interruption> {
     let (layout, unfolded) = (&plan.layout, PackedNet::unfolded(plan.net, &plan.layout));
-    let (mut stepper, mut folder) = (Stepper::default(), Folder::default());
+    let (mut stepper, mut sorter) = (SuccessorGenerator::default(), Sorter::default());
     let (mut marking, mut firings) = (layout.packed(plan.net.initial_marking()), Vec::new());
     for next in way {
         let mut open = Firings::default();
         stepper.any(&unfolded, &marking, &mut open)?;
         let leads_on = |(target, ..): &(&[u64], TransitionId, f64)| {
             let mut folded = target.to_vec();
-            folder.fold(layout, &mut folded);
+            sorter.fold(layout, &mut folded);
             folded == next
         };
         let found = open.iter(layout.words).find(leads_on);

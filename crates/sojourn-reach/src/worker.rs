@@ -8,24 +8,24 @@ use sojourn_net::CompiledNet;
 use crate::error::Interruption;
 use crate::layout::{hash, words};
 use crate::stepper::{Firings, PackedNet};
-use crate::table::{Finder, Table, Ticket};
-use crate::vanishing::{Eliminator, Outcome, Settings, total_weight};
+use crate::table::{Insertions, MarkingId, MarkingTable};
+use crate::vanishing::{Eliminator, SearchSettings, Successors, total_weight};
 
 /// Successors are looked up about this many at a time, so that their cache misses overlap.
 const LOOKUPS: usize = 128;
 
 /// What all workers read.
 #[derive(Clone, Copy)]
-pub(crate) struct Shared<'a> {
+pub(crate) struct WorkerInput<'a> {
     pub plan: &'a PackedNet<'a>,
-    pub settings: &'a Settings,
-    pub table: &'a Table,
+    pub settings: &'a SearchSettings,
+    pub table: &'a MarkingTable,
 }
 
 /// The rate at which immediate firings after a tangible marking earn an impulse.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Earning {
-    pub from: Ticket,
+    pub from: MarkingId,
     pub impulse: u32,
     pub rate: f64,
 }
@@ -33,30 +33,30 @@ pub(crate) struct Earning {
 #[derive(Debug)]
 pub(crate) struct Worker {
     pub eliminator: Eliminator,
-    pub finder: Finder,
+    pub insertions: Insertions,
     pub rows: RowBuffer,
     pub earnings: Vec<Earning>,
     /// The markings in which nothing is enabled.
     pub dead: u64,
     firings: Firings,
-    outcome: Outcome,
+    outcome: Successors,
     /// Each marking whose successors await their look-up, and where those end in `outcome`.
-    waiting: Vec<(Ticket, usize)>,
+    waiting: Vec<(MarkingId, usize)>,
     hashes: Vec<u64>,
-    row: Vec<(Ticket, f64)>,
-    positions: HashMap<Ticket, usize>,
+    row: Vec<(MarkingId, f64)>,
+    positions: HashMap<MarkingId, usize>,
 }
 
 impl Worker {
     pub fn new(net: &CompiledNet) -> Self {
         Self {
             eliminator: Eliminator::new(net),
-            finder: Finder::default(),
+            insertions: Insertions::default(),
             rows: RowBuffer::default(),
             earnings: Vec::new(),
             dead: 0,
             firings: Firings::default(),
-            outcome: Outcome::default(),
+            outcome: Successors::default(),
             waiting: Vec::new(),
             hashes: Vec::new(),
             row: Vec::new(),
@@ -64,19 +64,19 @@ impl Worker {
         }
     }
 
-    /// Adds a row for each of `tickets`, or none at all. Markings that it found stay found.
-    pub fn expand(&mut self, shared: Shared, tickets: &[Ticket]) -> Result<(), Interruption> {
+    /// Adds a row for each of `ids`, or none at all. Markings that it found stay found.
+    pub fn expand(&mut self, shared: WorkerInput, ids: &[MarkingId]) -> Result<(), Interruption> {
         let (rows, earnings, dead) = (self.rows.size().0, self.earnings.len(), self.dead);
         let result = match shared.plan.layout.words {
-            1 => self.expand_as::<1>(shared, tickets, &mut [0]),
-            2 => self.expand_as::<2>(shared, tickets, &mut [0; 2]),
-            words => self.expand_as::<0>(shared, tickets, &mut vec![0; words]),
+            1 => self.expand_as::<1>(shared, ids, &mut [0]),
+            2 => self.expand_as::<2>(shared, ids, &mut [0; 2]),
+            words => self.expand_as::<0>(shared, ids, &mut vec![0; words]),
         };
         if result.is_err() {
             self.rows.truncate(rows);
             self.earnings.truncate(earnings);
             self.dead = dead;
-            self.outcome = Outcome::default();
+            self.outcome = Successors::default();
             self.row.clear();
             self.waiting.clear();
         }
@@ -85,15 +85,15 @@ impl Worker {
 
     fn expand_as<const W: usize>(
         &mut self,
-        shared: Shared,
-        tickets: &[Ticket],
+        shared: WorkerInput,
+        ids: &[MarkingId],
         marking: &mut [u64],
     ) -> Result<(), Interruption> {
         let marking = &mut marking[..words::<W>(shared.plan.layout.words)];
-        for &ticket in tickets {
-            shared.table.read(ticket, marking);
-            self.fire::<W>(shared, ticket, marking)?;
-            self.waiting.push((ticket, self.outcome.ends.len()));
+        for &id in ids {
+            shared.table.read(id, marking);
+            self.fire::<W>(shared, id, marking)?;
+            self.waiting.push((id, self.outcome.ends.len()));
             if self.outcome.ends.len() >= LOOKUPS {
                 self.look_up::<W>(shared)?;
             }
@@ -105,8 +105,8 @@ impl Worker {
     #[inline]
     fn fire<const W: usize>(
         &mut self,
-        Shared { plan, settings, .. }: Shared,
-        from: Ticket,
+        WorkerInput { plan, settings, .. }: WorkerInput,
+        from: MarkingId,
         marking: &[u64],
     ) -> Result<(), Interruption> {
         let words = words::<W>(marking.len());
@@ -140,10 +140,10 @@ impl Worker {
         Ok(())
     }
 
-    /// Finds the tickets of all waiting successors, and writes the rows.
+    /// Finds the ids of all waiting successors, and writes the rows.
     fn look_up<const W: usize>(
         &mut self,
-        Shared { plan, table, .. }: Shared,
+        WorkerInput { plan, table, .. }: WorkerInput,
     ) -> Result<(), Interruption> {
         checkpoint();
         let words = words::<W>(plan.layout.words);
@@ -163,7 +163,7 @@ impl Worker {
         for &(own, end) in &self.waiting {
             let mut leaving = 0;
             for ((marking, _, rate), &hash) in successors.by_ref().take(end - start) {
-                match table.insert::<W>(marking, hash, &mut self.finder)? {
+                match table.insert::<W>(marking, hash, &mut self.insertions)? {
                     target if target == own => {}
                     target if plan.distinct_targets => self.rows.push(target.0, rate),
                     target => {
@@ -188,13 +188,13 @@ impl Worker {
     }
 }
 
-/// Adds an edge to a row. Edges keep the order of their first firing, since the order of tickets
+/// Adds an edge to a row. Edges keep the order of their first firing, since the order of ids
 /// differs from run to run and would change the rounding.
 #[inline]
 fn merge(
-    row: &mut Vec<(Ticket, f64)>,
-    positions: &mut HashMap<Ticket, usize>,
-    target: Ticket,
+    row: &mut Vec<(MarkingId, f64)>,
+    positions: &mut HashMap<MarkingId, usize>,
+    target: MarkingId,
     rate: f64,
 ) {
     const SEARCHED: usize = 48;

@@ -2,9 +2,9 @@
 
 use sojourn_net::Territory;
 
-use crate::round::{Round, Stop};
-use crate::run::{Run, Subject};
-use crate::statistics::Moments;
+use crate::round::{Round, RunInterruption};
+use crate::run::{ObservedTerm, Run};
+use crate::statistics::SampleMoments;
 
 /// A confidence interval.
 #[derive(Clone, Debug)]
@@ -65,7 +65,7 @@ impl Estimate {
 /// Runs that answer some questions, and can be made to answer them better.
 pub(crate) trait Experiment {
     /// Makes the variance about `factor` times smaller. If the round is cut short, nothing changes.
-    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), Stop>;
+    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), RunInterruption>;
 
     /// For the question of this index; the interval misses with the probability `risk`.
     fn estimate(&self, index: usize, risk: f64) -> Estimate;
@@ -74,8 +74,9 @@ pub(crate) trait Experiment {
     fn work_needed(&self, index: usize, risk: f64, target: f64) -> f64;
 }
 
-/// Turns a run into a sample for each subject of its watchlist.
-pub(crate) type Trial<'a> = Box<dyn Fn(&mut Run, &mut [Moments]) -> Result<(), Stop> + Sync + 'a>;
+/// Turns a run into a sample for each subject of its list.
+pub(crate) type Trial<'a> =
+    Box<dyn Fn(&mut Run, &mut [SampleMoments]) -> Result<(), RunInterruption> + Sync + 'a>;
 
 /// How far a reward can be from anything that was seen of it.
 #[derive(Clone, Copy, Debug)]
@@ -89,7 +90,7 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
-    pub fn of(subject: &Subject, territory: &Territory) -> Self {
+    pub fn of(subject: &ObservedTerm, territory: &Territory) -> Self {
         let amounts = subject.firings().iter().map(|firing| {
             territory
                 .range(firing.amount)

@@ -14,26 +14,26 @@ use petgraph::visit::EdgeRef;
 use sojourn_net::{CompiledNet, Firing, Scratch, Tokens, TransitionId};
 
 pub(crate) use self::timing::Timing;
-use crate::run::{Run, Subject, evaluate};
+use crate::run::{ObservedTerm, Run, evaluate};
 
 /// The graph from the initial marking may take about as long as this many firings.
 const WHOLE_EFFORT: u64 = 1 << 20;
 const MOST_TOKENS: usize = 1 << 24;
 
 #[derive(Debug)]
-pub(crate) struct Node {
+pub(crate) struct MarkingNode {
     pub tokens: Vec<Tokens>,
     pub is_tangible: bool,
 }
 
 /// Node 0 is the marking from which it was found.
 #[derive(Debug)]
-pub(crate) struct Future {
-    graph: DiGraph<Node, TransitionId>,
+pub(crate) struct ReachabilityGraph {
+    graph: DiGraph<MarkingNode, TransitionId>,
     numbers: HashMap<Vec<Tokens>, NodeIndex>,
 }
 
-impl Future {
+impl ReachabilityGraph {
     /// `None` if it takes much longer than `effort` firings would, or meets a fault in the model.
     pub fn of(net: &CompiledNet, start: &[Tokens], effort: u64) -> Option<Self> {
         let size = net.net().transitions.len() + start.len();
@@ -70,7 +70,7 @@ impl Future {
 
     fn number(&mut self, tokens: Vec<Tokens>) -> NodeIndex {
         *self.numbers.entry(tokens).or_insert_with_key(|tokens| {
-            self.graph.add_node(Node {
+            self.graph.add_node(MarkingNode {
                 tokens: tokens.clone(),
                 is_tangible: true,
             })
@@ -81,7 +81,7 @@ impl Future {
         self.graph.node_count()
     }
 
-    pub fn node(&self, node: usize) -> &Node {
+    pub fn node(&self, node: usize) -> &MarkingNode {
         &self.graph[NodeIndex::new(node)]
     }
 
@@ -172,8 +172,8 @@ impl Future {
 ///
 /// With a `timing`, only what that cannot rule out counts.
 pub(crate) fn signs(
-    subject: &Subject,
-) -> impl Fn(&Future, usize, Option<&Timing>) -> [bool; 2] + Sync + use<> {
+    subject: &ObservedTerm,
+) -> impl Fn(&ReachabilityGraph, usize, Option<&Timing>) -> [bool; 2] + Sync + use<> {
     let program = |term| subject.net.program(&[term]);
     let amounts: HashMap<_, _> = subject
         .firings()
@@ -183,7 +183,7 @@ pub(crate) fn signs(
     let rate = program(subject.term());
     move |future, node, timing| {
         let (
-            Node {
+            MarkingNode {
                 tokens,
                 is_tangible,
             },
@@ -207,13 +207,13 @@ pub(crate) fn signs(
 }
 
 /// The future of the initial marking, found when it is first wanted.
-pub(crate) struct Atlas<'a> {
+pub(crate) struct InitialGraph<'a> {
     net: &'a CompiledNet,
     pub timing: Timing,
-    whole: OnceLock<Option<Future>>,
+    whole: OnceLock<Option<ReachabilityGraph>>,
 }
 
-impl<'a> Atlas<'a> {
+impl<'a> InitialGraph<'a> {
     pub fn new(net: &'a CompiledNet) -> Self {
         Self {
             net,
@@ -222,30 +222,35 @@ impl<'a> Atlas<'a> {
         }
     }
 
-    pub fn whole(&self) -> Option<&Future> {
+    pub fn whole(&self) -> Option<&ReachabilityGraph> {
         self.whole
-            .get_or_init(|| Future::of(self.net, self.net.initial_marking(), WHOLE_EFFORT))
+            .get_or_init(|| {
+                ReachabilityGraph::of(self.net, self.net.initial_marking(), WHOLE_EFFORT)
+            })
             .as_ref()
     }
 }
 
 /// What is sure to be the result of a run from each node, if anything is.
-pub(crate) type Verdicts = Vec<Option<f64>>;
+pub(crate) type DecidedValues = Vec<Option<f64>>;
 
 /// Ends runs whose result is decided.
-pub(crate) struct Lookout<'a> {
-    atlas: &'a Atlas<'a>,
-    judge: Box<dyn Fn(&Future) -> Verdicts + Sync + 'a>,
-    known: OnceLock<Verdicts>,
+pub(crate) struct EarlyStopping<'a> {
+    initial_graph: &'a InitialGraph<'a>,
+    judge: Box<dyn Fn(&ReachabilityGraph) -> DecidedValues + Sync + 'a>,
+    known: OnceLock<DecidedValues>,
 }
 
-impl<'a> Lookout<'a> {
+impl<'a> EarlyStopping<'a> {
     /// The firings before the first look.
     pub const FIRST: u64 = 32;
 
-    pub fn new(atlas: &'a Atlas<'a>, judge: impl Fn(&Future) -> Verdicts + Sync + 'a) -> Self {
+    pub fn new(
+        initial_graph: &'a InitialGraph<'a>,
+        judge: impl Fn(&ReachabilityGraph) -> DecidedValues + Sync + 'a,
+    ) -> Self {
         Self {
-            atlas,
+            initial_graph,
             judge: Box::new(judge),
             known: OnceLock::new(),
         }
@@ -258,12 +263,12 @@ impl<'a> Lookout<'a> {
             return None;
         }
         *due = 2 * run.firings();
-        match self.atlas.whole() {
+        match self.initial_graph.whole() {
             Some(whole) => {
                 self.known.get_or_init(|| (self.judge)(whole))[whole.find(&run.engine.tokens)?]
             }
-            None => (self.judge)(&Future::of(
-                self.atlas.net,
+            None => (self.judge)(&ReachabilityGraph::of(
+                self.initial_graph.net,
                 &run.engine.tokens,
                 run.firings() / 2,
             )?)[0],

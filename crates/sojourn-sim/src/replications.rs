@@ -3,12 +3,12 @@
 use index_vec::IndexVec;
 use sojourn_net::{Query, Territory, TransitionId};
 
-use crate::engine::Census;
+use crate::engine::TransitionCounts;
 use crate::experiment::{Estimate, Experiment, Extent, Hidden, Trial};
-use crate::pilots::{Experience, Mission, Pilots, Slope, describe};
-use crate::round::{MOST_BLOCKS, Round, Stop};
-use crate::run::{Run, Subject, Watchlist};
-use crate::statistics::{Moments, ROUNDING, unseen};
+use crate::pilots::{PilotTask, Pilots, PlaceDrift, PlainRuns, describe};
+use crate::round::{MOST_BLOCKS, Round, RunInterruption};
+use crate::run::{ObservedTerm, Run, SubjectList};
+use crate::statistics::{ROUNDING, SampleMoments, unseen};
 
 const METHOD: &str = "replications";
 const FIRST_RUNS: u64 = 256;
@@ -16,43 +16,43 @@ const FIRST_RUNS: u64 = 256;
 const FEWEST_RUNS: u64 = 2048;
 
 #[derive(Clone, Debug, Default)]
-struct Record {
+struct ReplicationTotals {
     runs: u64,
     work: u64,
-    samples: Vec<Moments>,
-    census: IndexVec<TransitionId, Census>,
+    samples: Vec<SampleMoments>,
+    counts: IndexVec<TransitionId, TransitionCounts>,
 }
 
-impl Record {
+impl ReplicationTotals {
     fn merge(&mut self, other: &Self) {
         (self.runs, self.work) = (self.runs + other.runs, self.work + other.work);
-        Moments::merge_each(&mut self.samples, &other.samples);
-        Census::add_each(&mut self.census, &other.census);
+        SampleMoments::merge_each(&mut self.samples, &other.samples);
+        TransitionCounts::add_each(&mut self.counts, &other.counts);
     }
 
-    fn experience(&self) -> Experience<'_> {
-        Experience {
+    fn experience(&self) -> PlainRuns<'_> {
+        PlainRuns {
             runs: self.runs,
             work: self.work,
             samples: &self.samples,
-            census: &self.census,
+            counts: &self.counts,
         }
     }
 }
 
 pub(crate) struct Replications<'a> {
-    watchlist: Watchlist<'a>,
+    subject_list: SubjectList<'a>,
     trial: Trial<'a>,
     extents: Vec<Extent>,
     /// If the user has fixed their number.
     runs: Option<u64>,
-    plain: Record,
+    plain: ReplicationTotals,
     pilots: Pilots,
-    slopes: Vec<Slope>,
+    slopes: Vec<PlaceDrift>,
 }
 
 /// Whether each sample is 0 or 1. No run can then hide more than its own probability.
-fn is_probability(subject: &Subject) -> bool {
+fn is_probability(subject: &ObservedTerm) -> bool {
     matches!(
         subject.question.query(),
         Query::Reach
@@ -66,7 +66,7 @@ fn is_probability(subject: &Subject) -> bool {
 
 impl<'a> Replications<'a> {
     pub fn new(
-        subjects: Vec<Subject<'a>>,
+        subjects: Vec<ObservedTerm<'a>>,
         trial: Trial<'a>,
         territory: &Territory,
         runs: Option<u64>,
@@ -78,19 +78,19 @@ impl<'a> Replications<'a> {
                 .collect(),
             slopes: match subjects.iter().all(is_probability) {
                 true => Vec::new(),
-                false => Slope::all(subjects[0].net, territory),
+                false => PlaceDrift::all(subjects[0].net, territory),
             },
-            watchlist: Watchlist::new(subjects),
+            subject_list: SubjectList::new(subjects),
             trial,
             runs,
-            plain: Record::default(),
+            plain: ReplicationTotals::default(),
             pilots: Pilots::default(),
         }
     }
 
     /// How far a sample of a kind that was never seen may be from those that were.
     fn reach(&self, index: usize, mean: f64) -> f64 {
-        let (subject, extent) = (self.watchlist.subjects[index], self.extents[index]);
+        let (subject, extent) = (self.subject_list.subjects[index], self.extents[index]);
         let (net, question) = (subject.net, subject.question);
         let time = net.time(question);
         let total = extent.rate_near(mean / time) * time + extent.firing;
@@ -109,21 +109,21 @@ impl<'a> Replications<'a> {
 
     /// Whether its [reach](Self::reach) is proven.
     fn is_limited(&self, index: usize) -> bool {
-        let (subject, extent) = (&self.watchlist.subjects[index], self.extents[index]);
+        let (subject, extent) = (&self.subject_list.subjects[index], self.extents[index]);
         let has_range = extent.rate.is_some() && extent.firing == 0.0;
         is_probability(subject) || (has_range && subject.net.time(subject.question).is_finite())
     }
 
     /// `None` if no pilot could tell anything new.
-    fn mission(&self, samples: &[Moments]) -> Option<Mission<'_>> {
-        let subjects = &self.watchlist.subjects;
-        let is_open = |(subject, samples): (&Subject, &Moments)| {
+    fn task(&self, samples: &[SampleMoments]) -> Option<PilotTask<'_>> {
+        let subjects = &self.subject_list.subjects;
+        let is_open = |(subject, samples): (&ObservedTerm, &SampleMoments)| {
             !is_probability(subject)
                 && samples.is_random
                 && samples.count > 0.0
                 && samples.infinite == 0.0
         };
-        let order = |(subject, extent): (&Subject, &Extent)| {
+        let order = |(subject, extent): (&ObservedTerm, &Extent)| {
             let power = match subject.question.query() {
                 Query::RewardMoment => subject.net.amount(subject.question),
                 _ => 1.0,
@@ -136,8 +136,8 @@ impl<'a> Replications<'a> {
                 .then(|| self.reach(index, samples[index].mean))
         };
         (self.pilots.endless.is_none() && subjects.iter().zip(samples).any(is_open)).then(|| {
-            Mission {
-                watchlist: &self.watchlist,
+            PilotTask {
+                subject_list: &self.subject_list,
                 trial: &self.trial,
                 slopes: &self.slopes,
                 order: subjects
@@ -151,7 +151,7 @@ impl<'a> Replications<'a> {
     }
 
     fn hidden(&self, index: usize) -> Option<Hidden> {
-        let subject = &self.watchlist.subjects[index];
+        let subject = &self.subject_list.subjects[index];
         if is_probability(subject) {
             return None;
         } else if let Some(cause) = self.pilots.endless.filter(|_| !self.is_limited(index)) {
@@ -170,7 +170,7 @@ impl<'a> Replications<'a> {
 }
 
 impl Experiment for Replications<'_> {
-    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
+    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), RunInterruption> {
         let done = self.plain.runs;
         let wanted = if done == 0 {
             FIRST_RUNS
@@ -178,24 +178,24 @@ impl Experiment for Replications<'_> {
             ((factor * done as f64) as u64).max(FEWEST_RUNS.min(4 * done))
         };
         let block = |run: &mut Run, runs: u64| {
-            let mut samples = vec![Moments::default(); self.extents.len()];
+            let mut samples = vec![SampleMoments::default(); self.extents.len()];
             for _ in 0..runs {
                 run.restart()?;
                 (self.trial)(run, &mut samples)?;
             }
-            Ok(Record {
+            Ok(ReplicationTotals {
                 runs,
-                work: run.engine.tab.work,
+                work: run.engine.meter.work,
                 samples,
-                census: run.engine.census(),
+                counts: run.engine.counts(),
             })
         };
         let (runs, mut plain) = (self.runs.unwrap_or(wanted - done), self.plain.clone());
-        for more in round.in_blocks(&self.watchlist, runs, MOST_BLOCKS, block)? {
+        for more in round.in_blocks(&self.subject_list, runs, MOST_BLOCKS, block)? {
             plain.merge(&more);
         }
-        let pilots = (self.mission(&plain.samples))
-            .map(|mission| self.pilots.run(&mission, &plain.experience(), runs, round));
+        let pilots = (self.task(&plain.samples))
+            .map(|task| self.pilots.run(&task, &plain.experience(), runs, round));
         if let Some(pilots) = pilots {
             self.pilots = pilots?;
         }

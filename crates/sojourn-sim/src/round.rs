@@ -9,8 +9,8 @@ use rand::{Rng as _, SeedableRng};
 use rayon::prelude::*;
 use sojourn_net::Diagnostic;
 
-use crate::engine::{Engine, Rng, Wiring};
-use crate::run::{Run, Watchlist};
+use crate::engine::{Dependencies, Engine, Rng};
+use crate::run::{Run, SubjectList};
 
 pub(crate) const MOST_BLOCKS: u64 = 128;
 /// The work between two looks at the limits.
@@ -18,15 +18,15 @@ const STRIDE: u64 = 256;
 
 /// Why a run cannot go on.
 #[derive(Debug)]
-pub(crate) enum Stop {
+pub(crate) enum RunInterruption {
     Model(Diagnostic),
     /// The round has had its work or its time.
     Spent,
-    /// The run has had the work that it was [allowed](Tab::allow).
+    /// The run has had the work that it was [allowed](WorkMeter::allow).
     Endless,
 }
 
-impl From<Diagnostic> for Stop {
+impl From<Diagnostic> for RunInterruption {
     #[cold]
     fn from(error: Diagnostic) -> Self {
         Self::Model(error)
@@ -34,15 +34,17 @@ impl From<Diagnostic> for Stop {
 }
 
 /// For a run that was pushed somewhere: `None` if it was given up, or has met a fault of the model, which is for the plain runs to find.
-pub(crate) fn unless_spent<T>(end: Result<T, Stop>) -> Result<Option<T>, Stop> {
+pub(crate) fn unless_spent<T>(
+    end: Result<T, RunInterruption>,
+) -> Result<Option<T>, RunInterruption> {
     match end {
-        Err(Stop::Spent) => Err(Stop::Spent),
+        Err(RunInterruption::Spent) => Err(RunInterruption::Spent),
         end => Ok(end.ok()),
     }
 }
 
 pub(crate) struct Round<'a> {
-    pub wiring: &'a Wiring<'a>,
+    pub dependencies: &'a Dependencies<'a>,
     /// The firings after which a run with a bias is taken to go on for ever.
     pub patience: u64,
     /// The seed, the experiment, and its rounds so far.
@@ -61,7 +63,7 @@ pub(crate) struct Round<'a> {
 
 /// Counts the work of one block.
 #[derive(Clone)]
-pub(crate) struct Tab<'a> {
+pub(crate) struct WorkMeter<'a> {
     round: &'a Round<'a>,
     block: u64,
     pub work: u64,
@@ -69,20 +71,20 @@ pub(crate) struct Tab<'a> {
     limit: u64,
 }
 
-impl Tab<'_> {
+impl WorkMeter<'_> {
     /// Sets a limit to the work from now on.
     pub fn allow(&mut self, work: u64) {
         self.limit = self.work.saturating_add(work);
     }
 
     #[inline]
-    pub fn count_start(&mut self) -> Result<(), Stop> {
+    pub fn count_start(&mut self) -> Result<(), RunInterruption> {
         self.starts += 1;
         self.count()
     }
 
     #[inline]
-    pub fn count(&mut self) -> Result<(), Stop> {
+    pub fn count(&mut self) -> Result<(), RunInterruption> {
         self.work += 1;
         if self.work.is_multiple_of(STRIDE) {
             self.pay(STRIDE)
@@ -92,16 +94,17 @@ impl Tab<'_> {
     }
 
     #[cold]
-    fn pay(&self, work: u64) -> Result<(), Stop> {
+    fn pay(&self, work: u64) -> Result<(), RunInterruption> {
+        sojourn_base::checkpoint();
         let round = self.round;
         let total = round.work.fetch_add(work, Relaxed) + work;
         if total % (STRIDE << 8) < work {
             (round.progress)(total);
         }
         if total > round.budget || round.faulty.load(Relaxed) < self.block || round.is_late() {
-            return Err(Stop::Spent);
+            return Err(RunInterruption::Spent);
         } else if self.work > self.limit {
-            return Err(Stop::Endless);
+            return Err(RunInterruption::Endless);
         }
         Ok(())
     }
@@ -109,14 +112,14 @@ impl Tab<'_> {
 
 impl<'a> Round<'a> {
     pub fn new(
-        wiring: &'a Wiring<'a>,
+        dependencies: &'a Dependencies<'a>,
         stream: [u64; 3],
         [budget, patience]: [u64; 2],
         deadline: Option<Instant>,
         progress: &'a (dyn Fn(u64) + Sync),
     ) -> Self {
         Self {
-            wiring,
+            dependencies,
             stream,
             budget,
             patience,
@@ -145,16 +148,16 @@ impl<'a> Round<'a> {
     /// Shares `runs` among at most so many `blocks`. `make` gets the number for one, and a run to [restart](Run::restart).
     pub fn in_blocks<T: Send>(
         &self,
-        watchlist: &Watchlist,
+        subject_list: &SubjectList,
         runs: u64,
         blocks: u64,
-        make: impl Fn(&mut Run, u64) -> Result<T, Stop> + Sync,
-    ) -> Result<Vec<T>, Stop> {
+        make: impl Fn(&mut Run, u64) -> Result<T, RunInterruption> + Sync,
+    ) -> Result<Vec<T>, RunInterruption> {
         let (blocks, batch) = (runs.min(blocks), self.batches.fetch_add(1, Relaxed));
         let block = |block: u64| {
             let words = self.stream.into_iter().chain([batch, block]);
             let seed = words.fold(0, |hash, word| Rng::seed_from_u64(hash ^ word).next_u64());
-            let tab = Tab {
+            let meter = WorkMeter {
                 round: self,
                 block,
                 work: 0,
@@ -162,19 +165,19 @@ impl<'a> Round<'a> {
                 limit: u64::MAX,
             };
             let mut run = Run::new(
-                Engine::new(self.wiring, Rng::seed_from_u64(seed), tab),
-                watchlist,
+                Engine::new(self.dependencies, Rng::seed_from_u64(seed), meter),
+                subject_list,
             );
             let made = make(&mut run, runs / blocks + u64::from(block < runs % blocks));
-            if let Err(Stop::Model(_)) = made {
+            if let Err(RunInterruption::Model(_)) = made {
                 self.faulty.fetch_min(block, Relaxed);
             }
-            let (made, tab) = (made?, &mut run.engine.tab);
-            self.starts.fetch_add(tab.starts, Relaxed);
-            tab.allow(u64::MAX);
-            tab.pay(tab.work % STRIDE).map(|()| made)
+            let (made, meter) = (made?, &mut run.engine.meter);
+            self.starts.fetch_add(meter.starts, Relaxed);
+            meter.allow(u64::MAX);
+            meter.pay(meter.work % STRIDE).map(|()| made)
         };
-        let ends: Vec<Result<T, Stop>> = (0..blocks as usize)
+        let ends: Vec<Result<T, RunInterruption>> = (0..blocks as usize)
             .into_par_iter()
             .with_max_len(1)
             .map(|index| block(index as u64))
@@ -183,10 +186,14 @@ impl<'a> Round<'a> {
         for end in ends {
             match end {
                 Ok(made) => all.push(made),
-                Err(Stop::Spent) => is_cut = true,
+                Err(RunInterruption::Spent) => is_cut = true,
                 Err(fault) => return Err(fault),
             }
         }
-        if is_cut { Err(Stop::Spent) } else { Ok(all) }
+        if is_cut {
+            Err(RunInterruption::Spent)
+        } else {
+            Ok(all)
+        }
     }
 }

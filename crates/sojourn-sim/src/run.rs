@@ -7,17 +7,17 @@ use sojourn_net::{
 };
 
 use crate::engine::{Engine, Time};
-use crate::round::Stop;
+use crate::round::RunInterruption;
 
 /// A question, with a measure that asks it.
 #[derive(Clone, Copy)]
-pub(crate) struct Subject<'a> {
+pub(crate) struct ObservedTerm<'a> {
     pub net: &'a CompiledNet,
     pub question: Question,
     pub asker: MeasureId,
 }
 
-impl Subject<'_> {
+impl ObservedTerm<'_> {
     /// `problem` follows the names of the function and the measure.
     pub fn refusal(&self, problem: &str) -> Diagnostic {
         self.net.refusal(self.question, self.asker, problem)
@@ -59,8 +59,8 @@ pub(crate) fn evaluate(program: &Program, registers: &mut Vec<f64>, tokens: &[To
 }
 
 /// The subjects of some runs. Each has an account, with the same index.
-pub(crate) struct Watchlist<'a> {
-    pub subjects: Vec<Subject<'a>>,
+pub(crate) struct SubjectList<'a> {
+    pub subjects: Vec<ObservedTerm<'a>>,
     tracker: Tracker,
     /// The places that are not phases of a delay.
     visible: usize,
@@ -68,8 +68,8 @@ pub(crate) struct Watchlist<'a> {
     payments: IndexVec<TransitionId, Vec<(usize, Program)>>,
 }
 
-impl<'a> Watchlist<'a> {
-    pub fn new(subjects: Vec<Subject<'a>>) -> Self {
+impl<'a> SubjectList<'a> {
+    pub fn new(subjects: Vec<ObservedTerm<'a>>) -> Self {
         let net = subjects[0].net;
         let mut payments = index_vec![Vec::new(); net.net().transitions.len()];
         for (account, subject) in subjects.iter().enumerate() {
@@ -77,7 +77,10 @@ impl<'a> Watchlist<'a> {
                 payments[firing.transition].push((account, net.program(&[firing.amount])));
             }
         }
-        let tracker = Tracker::new(net, &subjects.iter().map(Subject::term).collect::<Vec<_>>());
+        let tracker = Tracker::new(
+            net,
+            &subjects.iter().map(ObservedTerm::term).collect::<Vec<_>>(),
+        );
         Self {
             subjects,
             tracker,
@@ -89,11 +92,11 @@ impl<'a> Watchlist<'a> {
     #[inline]
     fn pay(
         &self,
-        accounts: &mut [Account],
+        accounts: &mut [Accumulator],
         registers: &mut Vec<f64>,
         transition: TransitionId,
         tokens: &[Tokens],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), RunInterruption> {
         for (account, program) in &self.payments[transition] {
             let amount = evaluate(program, registers, tokens);
             if !amount.is_finite() {
@@ -119,7 +122,7 @@ impl<'a> Watchlist<'a> {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Account {
+struct Accumulator {
     /// The rate or the truth in the present marking.
     value: f64,
     since: Time,
@@ -134,8 +137,8 @@ pub(crate) struct Run<'a> {
     pub moved: Time,
     /// The work of the block before this run.
     started: u64,
-    watchlist: &'a Watchlist<'a>,
-    accounts: Vec<Account>,
+    subject_list: &'a SubjectList<'a>,
+    accounts: Vec<Accumulator>,
     /// The marking that the `registers` are for.
     tracked: Vec<Tokens>,
     registers: Vec<f64>,
@@ -143,18 +146,22 @@ pub(crate) struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    pub fn new(engine: Engine<'a>, watchlist: &'a Watchlist<'a>) -> Self {
+    pub fn new(engine: Engine<'a>, subject_list: &'a SubjectList<'a>) -> Self {
         let mut registers = Vec::new();
-        evaluate(watchlist.tracker.program(), &mut registers, &engine.tokens);
+        evaluate(
+            subject_list.tracker.program(),
+            &mut registers,
+            &engine.tokens,
+        );
         let (accounts, tracked) = (
-            vec![Account::default(); watchlist.subjects.len()],
+            vec![Accumulator::default(); subject_list.subjects.len()],
             engine.tokens.clone(),
         );
         Self {
             engine,
             moved: Time::default(),
             started: 0,
-            watchlist,
+            subject_list,
             accounts,
             tracked,
             registers,
@@ -162,25 +169,25 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub fn restart(&mut self) -> Result<(), Stop> {
-        self.engine.tab.count_start()?;
+    pub fn restart(&mut self) -> Result<(), RunInterruption> {
+        self.engine.meter.count_start()?;
         self.engine.restart()?;
         self.track();
         self.engine.changed.clear();
-        (self.moved, self.started) = (Time::default(), self.engine.tab.work);
-        self.accounts.fill(Account::default());
+        (self.moved, self.started) = (Time::default(), self.engine.meter.work);
+        self.accounts.fill(Accumulator::default());
         (0..self.accounts.len()).try_for_each(|account| self.revalue(account))
     }
 
     /// Goes back to where it was as `earlier`, but with new random numbers.
     pub fn rewind(&mut self, earlier: &Self) {
-        let Engine { rng, tab, .. } = std::mem::replace(self, earlier.clone()).engine;
-        (self.engine.rng, self.engine.tab) = (rng, tab);
+        let Engine { rng, meter, .. } = std::mem::replace(self, earlier.clone()).engine;
+        (self.engine.rng, self.engine.meter) = (rng, meter);
     }
 
     /// The firings since time 0.
     pub fn firings(&self) -> u64 {
-        self.engine.tab.work - self.started
+        self.engine.meter.work - self.started
     }
 
     pub fn value(&self, account: usize) -> f64 {
@@ -189,7 +196,7 @@ impl<'a> Run<'a> {
 
     /// The reward earned until now.
     pub fn total(&self, account: usize) -> f64 {
-        let Account {
+        let Accumulator {
             value,
             since,
             total,
@@ -207,7 +214,7 @@ impl<'a> Run<'a> {
 
     /// See [`Engine::step`].
     #[inline]
-    pub fn step(&mut self, until: f64) -> Result<bool, Stop> {
+    pub fn step(&mut self, until: f64) -> Result<bool, RunInterruption> {
         self.step_with(Time::at(until), |_, _| {})
     }
 
@@ -217,15 +224,19 @@ impl<'a> Run<'a> {
         &mut self,
         until: Time,
         mut hear: impl FnMut(TransitionId, Time),
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, RunInterruption> {
         let fired = self.engine.step(until, &mut |transition, tokens, now| {
             hear(transition, now);
-            self.watchlist
+            self.subject_list
                 .pay(&mut self.accounts, &mut self.scratch, transition, tokens)
         })?;
         self.track();
         for index in 0..self.engine.changed.len() {
-            for &account in self.watchlist.tracker.readers(self.engine.changed[index]) {
+            for &account in self
+                .subject_list
+                .tracker
+                .readers(self.engine.changed[index])
+            {
                 self.revalue(account as usize)?;
             }
         }
@@ -233,23 +244,23 @@ impl<'a> Run<'a> {
         Ok(fired)
     }
 
-    pub fn advance_to(&mut self, time: f64) -> Result<(), Stop> {
+    pub fn advance_to(&mut self, time: f64) -> Result<(), RunInterruption> {
         while self.step(time)? {}
         Ok(())
     }
 
     /// A sample of the rate at which firings pay into `account` now, in a net without delays.
-    pub fn flow(&mut self, account: usize) -> Result<f64, Stop> {
+    pub fn flow(&mut self, account: usize) -> Result<f64, RunInterruption> {
         let (mut engine, mut accounts) = (
             self.engine.clone(),
-            vec![Account::default(); self.accounts.len()],
+            vec![Accumulator::default(); self.accounts.len()],
         );
         let rate = engine.hasten(&mut |transition, tokens, _| {
-            self.watchlist
+            self.subject_list
                 .pay(&mut accounts, &mut self.scratch, transition, tokens)
         })?;
-        (self.engine.rng, self.engine.tab, self.engine.bias) =
-            (engine.rng, engine.tab, engine.bias);
+        (self.engine.rng, self.engine.meter, self.engine.bias) =
+            (engine.rng, engine.meter, engine.bias);
         Ok(rate * accounts[account].total)
     }
 
@@ -268,22 +279,23 @@ impl<'a> Run<'a> {
         });
         if changed
             .iter()
-            .any(|place| place.index() < self.watchlist.visible)
+            .any(|place| place.index() < self.subject_list.visible)
         {
             self.moved = *now;
         }
-        self.watchlist
+        self.subject_list
             .tracker
             .update(&mut self.registers, changed, tokens);
     }
 
     #[inline]
-    fn revalue(&mut self, account: usize) -> Result<(), Stop> {
-        let value = self.registers[self.watchlist.tracker.program().output(account)];
+    fn revalue(&mut self, account: usize) -> Result<(), RunInterruption> {
+        let value = self.registers[self.subject_list.tracker.program().output(account)];
         if !value.is_finite() {
-            self.watchlist.check(account, value, &self.engine.tokens)?;
+            self.subject_list
+                .check(account, value, &self.engine.tokens)?;
         }
-        self.accounts[account] = Account {
+        self.accounts[account] = Accumulator {
             value,
             since: self.engine.now,
             total: self.total(account),

@@ -5,13 +5,13 @@ use std::time::{Duration, Instant};
 use hashbrown::HashMap;
 use sojourn_net::{CompiledNet, Diagnostic, MeasureId, Query, Question, Territory};
 
-use crate::engine::Wiring;
+use crate::engine::Dependencies;
 use crate::experiment::{Estimate, Experiment};
-use crate::future::Atlas;
-use crate::long_run::LongRun;
+use crate::future::InitialGraph;
+use crate::long_run::LongRunExperiment;
 use crate::replications::Replications;
-use crate::round::{Round, Stop};
-use crate::run::Subject;
+use crate::round::{Round, RunInterruption};
+use crate::run::ObservedTerm;
 use crate::trials;
 
 /// The most work of a round, until every experiment needs more.
@@ -29,7 +29,6 @@ const LEAST_PATIENCE: u64 = 1 << 18;
 pub struct Settings {
     /// The probability that an interval holds the true value.
     pub confidence: f64,
-    /// Chooses the random numbers.
     pub seed: u64,
     /// When to stop with what there is.
     pub max_time: Duration,
@@ -48,7 +47,7 @@ impl Default for Settings {
     }
 }
 
-struct Entry<'a> {
+struct ScheduledExperiment<'a> {
     experiment: Box<dyn Experiment + 'a>,
     rounds: u64,
     /// The work of its latest round, or more than that which was not enough.
@@ -57,11 +56,11 @@ struct Entry<'a> {
 
 /// Experiments that can be taken further.
 pub struct Simulation<'a> {
-    wiring: &'a Wiring<'a>,
+    dependencies: &'a Dependencies<'a>,
     seed: u64,
     max_time: Duration,
     deadline: Option<Instant>,
-    entries: Vec<Entry<'a>>,
+    entries: Vec<ScheduledExperiment<'a>>,
     /// The entry of each question, and its index there.
     places: HashMap<Question, (usize, usize)>,
     budget: u64,
@@ -73,7 +72,7 @@ impl Simulation<'_> {
     pub fn wants_phases(net: &CompiledNet, questions: &[(Question, MeasureId)]) -> bool {
         let is_density = |&(question, asker): &(Question, MeasureId)| {
             question.query() == Query::At
-                && trials::depends_on_delay(&Subject {
+                && trials::depends_on_delay(&ObservedTerm {
                     net,
                     question,
                     asker,
@@ -91,8 +90,12 @@ impl Simulation<'_> {
     ) -> Result<T, E> {
         let deadline = Instant::now().checked_add(settings.max_time);
         net.net().require_timing()?;
-        let (wiring, territory, atlas) = (Wiring::new(net)?, Territory::of(net), Atlas::new(net));
-        let subjects = questions.iter().map(|&(question, asker)| Subject {
+        let (dependencies, territory, initial_graph) = (
+            Dependencies::new(net)?,
+            Territory::of(net),
+            InitialGraph::new(net),
+        );
+        let subjects = questions.iter().map(|&(question, asker)| ObservedTerm {
             net,
             question,
             asker,
@@ -101,7 +104,7 @@ impl Simulation<'_> {
             subjects.partition(|subject| subject.question.query() == Query::Steady);
         let (mut timed, others): (Vec<_>, Vec<_>) = others.into_iter().partition(trials::is_timed);
         // An early time may need many runs, which should not all go on to a late one.
-        let scale = |subject: &Subject| libm::ilogb(net.time(subject.question)).div_euclid(3);
+        let scale = |subject: &ObservedTerm| libm::ilogb(net.time(subject.question)).div_euclid(3);
         timed.sort_by_key(scale);
         let timed = timed
             .chunk_by(|a, b| scale(a) == scale(b))
@@ -118,20 +121,22 @@ impl Simulation<'_> {
                     .map(|(index, subject)| (subject.question, (entries.len(), index))),
             );
             let experiment: Box<dyn Experiment> = match group[0].question.query() {
-                Query::Steady => Box::new(LongRun::new(group, &territory, &atlas)),
+                Query::Steady => {
+                    Box::new(LongRunExperiment::new(group, &territory, &initial_graph))
+                }
                 _ => {
-                    let trial = trials::trial(&group, &atlas)?;
+                    let trial = trials::trial(&group, &initial_graph)?;
                     Box::new(Replications::new(group, trial, &territory, settings.runs))
                 }
             };
-            entries.push(Entry {
+            entries.push(ScheduledExperiment {
                 experiment,
                 rounds: 0,
                 cost: 0,
             });
         }
         conduct(&mut Simulation {
-            wiring: &wiring,
+            dependencies: &dependencies,
             seed: settings.seed,
             max_time: settings.max_time,
             deadline,
@@ -198,7 +203,7 @@ impl Simulation<'_> {
             }
             let tell = |work| progress(earlier + work);
             let round = Round::new(
-                self.wiring,
+                self.dependencies,
                 [self.seed, index as u64, entry.rounds],
                 [budget, patience],
                 self.deadline,
@@ -209,9 +214,9 @@ impl Simulation<'_> {
                     (entry.rounds, entry.cost) = (entry.rounds + 1, round.work());
                     self.firings += round.firings();
                 }
-                Err(Stop::Spent) if round.is_late() => return Ok(false),
-                Err(Stop::Spent | Stop::Endless) => entry.cost = budget,
-                Err(Stop::Model(error)) => return Err(error),
+                Err(RunInterruption::Spent) if round.is_late() => return Ok(false),
+                Err(RunInterruption::Spent | RunInterruption::Endless) => entry.cost = budget,
+                Err(RunInterruption::Model(error)) => return Err(error),
             }
         }
         Ok(true)

@@ -2,7 +2,7 @@
 
 /// The first three central moments of some samples, by Pébay's formulas (2008).
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Moments {
+pub(crate) struct SampleMoments {
     pub count: f64,
     pub mean: f64,
     squares: f64,
@@ -15,7 +15,7 @@ pub(crate) struct Moments {
     pub is_random: bool,
 }
 
-impl Moments {
+impl SampleMoments {
     #[inline]
     pub fn add(&mut self, sample: f64, is_random: bool) {
         let one = Self {
@@ -152,7 +152,7 @@ mod tests {
         for expected in [0.5, 2.0, 5.5, 7.0, 9.0, 13.0, 20.0, 50.0] {
             let (mut chance, mut missed) = (libm::exp(-expected), 0.0);
             for seen in 0..200 {
-                let mut moments = Moments::default();
+                let mut moments = SampleMoments::default();
                 (0..10_000).for_each(|run| moments.add(f64::from(run < seen), true));
                 let error = if seen == 0 {
                     unseen(0.01) / 1e4

@@ -70,6 +70,7 @@ fn in_rows(count: usize) -> Vec<Point> {
 fn by_stress(neighbours: &[Vec<usize>], members: &[usize], hops: &mut [Option<u32>]) -> Vec<Point> {
     let mut pairs = Vec::new();
     for (i, &start) in members.iter().enumerate() {
+        sojourn_base::checkpoint();
         members.iter().for_each(|&member| hops[member] = None);
         search(neighbours, start, hops);
         // The neighbours of a busy node need more room than one edge gives.
@@ -90,6 +91,7 @@ fn by_stress(neighbours: &[Vec<usize>], members: &[usize], hops: &mut [Option<u3
         .map(|best| best.0)
         .unwrap_or_default();
     for _ in 0..30 {
+        sojourn_base::checkpoint();
         for &(i, j, _) in &pairs {
             pull(&mut points, i, j, 0.8, |length| f64::from(length < 0.8));
         }
@@ -113,6 +115,7 @@ fn descend(
         .iter()
         .fold(1.0, |most: f64, pair| most.max(pair.2 * pair.2));
     for round in 0..ROUNDS {
+        sojourn_base::checkpoint();
         let step = first * (0.02 / first).powf(f64::from(round) / f64::from(ROUNDS - 1));
         random.shuffle(pairs);
         for &(i, j, ideal) in &*pairs {

@@ -8,15 +8,14 @@ use super::arrange::{bounds, distance};
 /// The side of a cell, in pixels.
 const CELL: f64 = 5.0;
 
-/// An upright rectangle.
 #[derive(Clone, Copy)]
-pub(super) struct Area {
+pub(super) struct BoundingBox {
     pub centre: Point,
     pub width: f64,
     pub height: f64,
 }
 
-impl Area {
+impl BoundingBox {
     pub fn corners(self) -> [Point; 2] {
         [-0.5, 0.5].map(|side| Point {
             x: self.centre.x + side * self.width,
@@ -60,7 +59,7 @@ impl Canvas {
         self.extent = Some(bounds(self.extent.into_iter().flatten().chain(points)));
     }
 
-    pub fn fill(&mut self, area: Area) {
+    pub fn fill(&mut self, area: BoundingBox) {
         self.cover(area.corners());
         self.ink
             .iter_mut()
@@ -78,7 +77,7 @@ impl Canvas {
     }
 
     /// Takes the freest place for a label of this size beside `anchor`.
-    pub fn place_beside(&mut self, anchor: Area, width: f64, height: f64) -> Area {
+    pub fn place_beside(&mut self, anchor: BoundingBox, width: f64, height: f64) -> BoundingBox {
         let (across, down) = (
             (anchor.width + width) / 2.0 + 5.0,
             (anchor.height + height) / 2.0 + 3.0,
@@ -103,7 +102,7 @@ impl Canvas {
             (1.0, -0.6),
             (-1.0, -0.6),
         ];
-        let at = |(x, y): (f64, f64)| Area {
+        let at = |(x, y): (f64, f64)| BoundingBox {
             centre: Point {
                 x: anchor.centre.x + x * across,
                 y: anchor.centre.y + y * down,
@@ -111,7 +110,7 @@ impl Canvas {
             width,
             height,
         };
-        let cost = |area: &Area| {
+        let cost = |area: &BoundingBox| {
             self.ink.as_ref().map(|ink| {
                 area.cells()
                     .filter_map(|cell| ink.get(&cell))

@@ -2,7 +2,7 @@
 
 use sojourn_net::{Net, Timing};
 
-use super::{LinkKind, caption, links};
+use super::{DrawnArcKind, caption, links};
 
 /// The net as a graph for `dot`. Nodes have numbers as ids, so a name is only ever a label.
 pub fn dot(net: &Net) -> String {
@@ -34,10 +34,11 @@ pub fn dot(net: &Net) -> String {
         ));
     }
     for link in links(net) {
+        sojourn_base::checkpoint();
         let (tail, head) = link.nodes(net);
         let label =
             caption::multiplicity(net, link.arc).map(|text| format!("label={}", quoted([text])));
-        let ending = (link.kind == LinkKind::Inhibitor).then(|| "arrowhead=odot".to_owned());
+        let ending = (link.kind == DrawnArcKind::Inhibitor).then(|| "arrowhead=odot".to_owned());
         let attributes = label
             .into_iter()
             .chain(ending)

@@ -43,7 +43,7 @@ fn arranged(net: &Net) -> Vec<Point> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum LinkKind {
+enum DrawnArcKind {
     Input,
     Output,
     Inhibitor,
@@ -51,20 +51,20 @@ enum LinkKind {
 
 /// An arc with its transition.
 #[derive(Clone, Copy)]
-struct Link<'a> {
-    kind: LinkKind,
+struct DrawnArc<'a> {
+    kind: DrawnArcKind,
     transition: TransitionId,
     arc: &'a Arc,
 }
 
-impl Link<'_> {
+impl DrawnArc<'_> {
     /// Its tail and its head.
     fn nodes(&self, net: &Net) -> (usize, usize) {
         let (place, transition) = (
             self.arc.place.index(),
             net.places.len() + self.transition.index(),
         );
-        if self.kind == LinkKind::Output {
+        if self.kind == DrawnArcKind::Output {
             (transition, place)
         } else {
             (place, transition)
@@ -72,17 +72,17 @@ impl Link<'_> {
     }
 }
 
-fn links(net: &Net) -> impl Iterator<Item = Link<'_>> {
+fn links(net: &Net) -> impl Iterator<Item = DrawnArc<'_>> {
     net.transitions
         .iter_enumerated()
         .flat_map(|(transition, own)| {
             let sides = [
-                (LinkKind::Input, &own.inputs),
-                (LinkKind::Output, &own.outputs),
-                (LinkKind::Inhibitor, &own.inhibitors),
+                (DrawnArcKind::Input, &own.inputs),
+                (DrawnArcKind::Output, &own.outputs),
+                (DrawnArcKind::Inhibitor, &own.inhibitors),
             ];
             sides.into_iter().flat_map(move |(kind, arcs)| {
-                arcs.iter().map(move |arc| Link {
+                arcs.iter().map(move |arc| DrawnArc {
                     kind,
                     transition,
                     arc,

@@ -4,8 +4,8 @@ use hashbrown::HashMap;
 use sojourn_net::{Net, Place, Point, Timing};
 
 use super::arrange::distance;
-use super::canvas::{Area, Canvas, between};
-use super::{Link, LinkKind, arranged, caption, given_positions, is_sane, links};
+use super::canvas::{BoundingBox, Canvas, between};
+use super::{DrawnArc, DrawnArcKind, arranged, caption, given_positions, is_sane, links};
 use crate::write::xml_text;
 
 const RADIUS: f64 = 16.0;
@@ -35,9 +35,10 @@ pub fn svg(net: &Net) -> String {
     let (places, transitions) = areas.split_at(net.places.len());
     areas.iter().for_each(|&area| picture.canvas.fill(area));
     for (route, centre) in routes.iter().zip(middles) {
+        sojourn_base::checkpoint();
         if let Some(text) = caption::multiplicity(net, route.link.arc) {
             picture.label(
-                Area {
+                BoundingBox {
                     centre,
                     width: 0.0,
                     height: 0.0,
@@ -78,7 +79,7 @@ fn zoom(net: &Net, points: &[Point]) -> f64 {
 
 /// An arc as a line from the centre of its tail to that of its head.
 struct Route<'a> {
-    link: Link<'a>,
+    link: DrawnArc<'a>,
     points: Vec<Point>,
 }
 
@@ -87,6 +88,7 @@ fn routes<'a>(net: &'a Net, centres: &[Point], zoom: Option<f64>) -> Vec<Route<'
     let mut straight: HashMap<_, Vec<usize>> = HashMap::new();
     let mut routes = Vec::new();
     for link in links(net) {
+        sojourn_base::checkpoint();
         let (tail, head) = link.nodes(net);
         let bends = link
             .arc
@@ -131,10 +133,15 @@ fn routes<'a>(net: &'a Net, centres: &[Point], zoom: Option<f64>) -> Vec<Route<'
 }
 
 /// The outline of each node. A transition's bar lies across most of its arcs.
-fn areas(net: &Net, centres: impl ExactSizeIterator<Item = Point>, routes: &[Route]) -> Vec<Area> {
+fn areas(
+    net: &Net,
+    centres: impl ExactSizeIterator<Item = Point>,
+    routes: &[Route],
+) -> Vec<BoundingBox> {
     let mut level = vec![0.0; centres.len()];
     for Route { link, points } in routes {
-        let end = if link.kind == LinkKind::Output {
+        sojourn_base::checkpoint();
+        let end = if link.kind == DrawnArcKind::Output {
             &points[..2]
         } else {
             &points[points.len() - 2..]
@@ -162,7 +169,7 @@ fn areas(net: &Net, centres: impl ExactSizeIterator<Item = Point>, routes: &[Rou
         } else {
             (long, thin)
         };
-        Area {
+        BoundingBox {
             centre,
             width,
             height,
@@ -172,8 +179,8 @@ fn areas(net: &Net, centres: impl ExactSizeIterator<Item = Point>, routes: &[Rou
 }
 
 /// Where the line from the centre of a node to `towards` leaves the node.
-fn rim(area: Area, round: bool, towards: Point) -> Point {
-    let Area {
+fn rim(area: BoundingBox, round: bool, towards: Point) -> Point {
+    let BoundingBox {
         centre,
         width,
         height,
@@ -203,7 +210,7 @@ struct Picture {
 
 impl Picture {
     /// Draws an arc, and returns its middle.
-    fn arc(&mut self, net: &Net, route: &Route, areas: &[Area]) -> Point {
+    fn arc(&mut self, net: &Net, route: &Route, areas: &[BoundingBox]) -> Point {
         let (tail, head) = route.link.nodes(net);
         let mut points = route.points.clone();
         let last = points.len() - 1;
@@ -218,38 +225,39 @@ impl Picture {
         points[last] = base;
         self.shapes
             .push(format!(r#"<polyline points="{}"/>"#, path(&points)));
-        self.shapes.push(if route.link.kind == LinkKind::Inhibitor {
-            format!(
-                r#"<circle cx="{:.1}" cy="{:.1}" r="4" fill="white"/>"#,
-                back(4.0).x,
-                back(4.0).y
-            )
-        } else {
-            let barb = |side: f64| Point {
-                x: base.x + side * (tip.y - base.y),
-                y: base.y - side * (tip.x - base.x),
-            };
-            format!(
-                r#"<polygon points="{}" fill="black" stroke="none"/>"#,
-                path(&[tip, barb(0.42), barb(-0.42)])
-            )
-        });
+        self.shapes
+            .push(if route.link.kind == DrawnArcKind::Inhibitor {
+                format!(
+                    r#"<circle cx="{:.1}" cy="{:.1}" r="4" fill="white"/>"#,
+                    back(4.0).x,
+                    back(4.0).y
+                )
+            } else {
+                let barb = |side: f64| Point {
+                    x: base.x + side * (tip.y - base.y),
+                    y: base.y - side * (tip.x - base.x),
+                };
+                format!(
+                    r#"<polygon points="{}" fill="black" stroke="none"/>"#,
+                    path(&[tip, barb(0.42), barb(-0.42)])
+                )
+            });
         between(points[last / 2], points[last.div_ceil(2)], 0.5)
     }
 
-    fn bar(&mut self, area: Area, timing: &Timing) {
+    fn bar(&mut self, area: BoundingBox, timing: &Timing) {
         let fill = match timing {
             Timing::Immediate { .. } => "black",
             Timing::Delayed { .. } => "gray",
             _ => "white",
         };
-        let (Point { x, y }, Area { width, height, .. }) = (area.corners()[0], area);
+        let (Point { x, y }, BoundingBox { width, height, .. }) = (area.corners()[0], area);
         self.shapes.push(format!(
             r#"<rect x="{x:.1}" y="{y:.1}" width="{width}" height="{height}" fill="{fill}"/>"#
         ));
     }
 
-    fn place(&mut self, net: &Net, place: &Place, area: Area) {
+    fn place(&mut self, net: &Net, place: &Place, area: BoundingBox) {
         let Point { x, y } = area.centre;
         self.shapes.push(format!(
             r#"<circle cx="{x:.1}" cy="{y:.1}" r="{RADIUS}" fill="white"/>"#
@@ -281,7 +289,7 @@ impl Picture {
     }
 
     /// Writes a name and smaller lines under it beside `anchor`.
-    fn label(&mut self, anchor: Area, lines: &[String]) {
+    fn label(&mut self, anchor: BoundingBox, lines: &[String]) {
         let shown: Vec<String> = lines
             .iter()
             .map(|line| caption::shortened(line, LONGEST_LINE))

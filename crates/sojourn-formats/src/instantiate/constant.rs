@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use sojourn_net::{Constant, Op};
 
 use super::values::State;
-use super::{Builder, Scope, Stop, cycles};
+use super::{Instantiator, Obstacle, Scope, cycles};
 use crate::limits;
 use crate::syntax::{Kind, Name, Node, Range, Space};
 
@@ -31,13 +31,13 @@ pub(super) fn decides(op: Op, operand: f64) -> bool {
     }
 }
 
-impl<'a> Builder<'a> {
+impl<'a> Instantiator<'a> {
     /// The name with its indices worked out: `link[1,2]`, `disk[2].up`.
     pub(super) fn written(
         &mut self,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<Cow<'a, str>, Stop> {
+    ) -> Result<Cow<'a, str>, Obstacle> {
         if name.indices.is_empty() && name.member.is_none() {
             self.spend_on_name(name, scope)?;
             return Ok(Cow::Borrowed(&name.stem));
@@ -58,7 +58,7 @@ impl<'a> Builder<'a> {
         Ok(Cow::Owned(full))
     }
 
-    pub(super) fn spend_on_name(&mut self, name: &Name, scope: &Scope) -> Result<(), Stop> {
+    pub(super) fn spend_on_name(&mut self, name: &Name, scope: &Scope) -> Result<(), Obstacle> {
         self.spend(name.stem.len() / NAME_BYTES_PER_STEP, scope, name.at)
     }
 
@@ -67,7 +67,7 @@ impl<'a> Builder<'a> {
         &mut self,
         range: &'a Range,
         scope: &mut Scope<'a>,
-    ) -> Result<RangeInclusive<i64>, Stop> {
+    ) -> Result<RangeInclusive<i64>, Obstacle> {
         let first = self.whole(&range.first, scope, "the bound of a loop")?;
         let last = self.whole(&range.last, scope, "the bound of a loop")?;
         let count = usize::try_from((last - first + 1).max(0)).unwrap_or(usize::MAX);
@@ -75,7 +75,12 @@ impl<'a> Builder<'a> {
         Ok(first..=last)
     }
 
-    fn whole(&mut self, node: &'a Node, scope: &mut Scope<'a>, what: &str) -> Result<i64, Stop> {
+    fn whole(
+        &mut self,
+        node: &'a Node,
+        scope: &mut Scope<'a>,
+        what: &str,
+    ) -> Result<i64, Obstacle> {
         let fault = match self.constant(node, scope)? {
             None => "must be a constant: it cannot depend on the marking or a measure".to_owned(),
             Some(x) if x.fract() != 0.0 => format!("must be a whole number, not {x}"),
@@ -93,17 +98,21 @@ impl<'a> Builder<'a> {
         &mut self,
         node: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<Option<f64>, Stop> {
+    ) -> Result<Option<f64>, Obstacle> {
         Ok(self.exact(node, scope)?.as_ref().map(Constant::rounded))
     }
 
-    fn exact(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Option<Constant>, Stop> {
+    fn exact(
+        &mut self,
+        node: &'a Node,
+        scope: &mut Scope<'a>,
+    ) -> Result<Option<Constant>, Obstacle> {
         let earlier = self.named.len();
         let result = self.evaluate(node, scope);
         self.last_named.clear();
         self.last_named.extend(self.named.drain(earlier..));
         match result {
-            Err(Stop::Varies) => Ok(None),
+            Err(Obstacle::Varies) => Ok(None),
             result => result.map(Some),
         }
     }
@@ -119,7 +128,7 @@ impl<'a> Builder<'a> {
         &mut self,
         node: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<Constant, Stop> {
+    ) -> Result<Constant, Obstacle> {
         self.spend(1, scope, node.at)?;
         self.depth += 1;
         let result = match &node.kind {
@@ -130,7 +139,7 @@ impl<'a> Builder<'a> {
             Kind::Apply(op, operands) => self.evaluate_apply(*op, operands, scope),
             Kind::Fold(op, range, body) => self.evaluate_fold(*op, range, body, scope),
             Kind::Tokens(_) | Kind::Transition(..) | Kind::Query(..) | Kind::Submodel(..) => {
-                Err(Stop::Varies)
+                Err(Obstacle::Varies)
             }
         };
         self.depth -= 1;
@@ -142,7 +151,7 @@ impl<'a> Builder<'a> {
         op: Op,
         operands: &'a [Node],
         scope: &mut Scope<'a>,
-    ) -> Result<Constant, Stop> {
+    ) -> Result<Constant, Obstacle> {
         let mut result = self.evaluate(&operands[0], scope)?;
         match (op, &operands[1..]) {
             (_, []) => Ok(result.unary(op)),
@@ -168,7 +177,7 @@ impl<'a> Builder<'a> {
         range: &'a Range,
         body: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<Constant, Stop> {
+    ) -> Result<Constant, Obstacle> {
         let mut result = Constant::from(identity(op));
         for round in self.rounds(range, scope)? {
             let operand = scope.with(round, |scope| self.evaluate(body, scope))?;
@@ -180,19 +189,23 @@ impl<'a> Builder<'a> {
         Ok(result)
     }
 
-    fn evaluate_name(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<Constant, Stop> {
+    fn evaluate_name(
+        &mut self,
+        name: &'a Name,
+        scope: &mut Scope<'a>,
+    ) -> Result<Constant, Obstacle> {
         let full = self.full_name(Space::Value, name, scope)?;
         let Some(slot) = self.table(Space::Value).get(&full).map(|d| d.index) else {
             if self.table(Space::Measure).contains_key(&full) {
-                return Err(Stop::Varies);
+                return Err(Obstacle::Varies);
             }
-            return Err(Stop::missing(Space::Value, &full, name, scope));
+            return Err(Obstacle::missing(Space::Value, &full, name, scope));
         };
         self.named.push(slot);
         loop {
             match &self.slots[slot].state {
                 State::Constant(number) => return Ok(number.clone()),
-                State::Varies => return Err(Stop::Varies),
+                State::Varies => return Err(Obstacle::Varies),
                 State::Active => return Err(self.circular(slot)),
                 State::Pending => self.settle(slot)?,
             }
@@ -201,18 +214,18 @@ impl<'a> Builder<'a> {
 
     /// Evaluates a pending value. A chain of values may be far longer than the call stack
     /// allows, so a deep call gives up and leaves the outermost one to work through `active`.
-    fn settle(&mut self, slot: usize) -> Result<(), Stop> {
+    fn settle(&mut self, slot: usize) -> Result<(), Obstacle> {
         self.slots[slot].state = State::Active;
         self.active.push(slot);
         if self.active.len() > 1 {
             if self.depth > limits::DEPTH {
-                return Err(Stop::Deep);
+                return Err(Obstacle::Deep);
             }
             return self.finish(slot);
         }
         while let Some(&last) = self.active.last() {
             match self.finish(last) {
-                Ok(()) | Err(Stop::Deep) => {}
+                Ok(()) | Err(Obstacle::Deep) => {}
                 Err(stop) => {
                     for slot in self.active.drain(..) {
                         self.slots[slot].state = State::Pending;
@@ -225,7 +238,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Evaluates `slot`, which is the last of the active values.
-    fn finish(&mut self, slot: usize) -> Result<(), Stop> {
+    fn finish(&mut self, slot: usize) -> Result<(), Obstacle> {
         let definition = self.slots[slot].definition;
         let mut scope = self.slots[slot].scope.clone();
         let number = self.exact(&definition.expr, &mut scope)?;
@@ -234,7 +247,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn circular(&self, slot: usize) -> Stop {
+    fn circular(&self, slot: usize) -> Obstacle {
         let cycle = self.active.iter().skip_while(|&&active| active != slot);
         let names: Vec<&str> = cycle.map(|&slot| &*self.slots[slot].name).collect();
         let first = &self.slots[slot];

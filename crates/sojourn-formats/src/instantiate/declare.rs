@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use hashbrown::hash_map::Entry;
 use sojourn_net::{Diagnostic, Module, ModuleId, Origin, ValueId};
 
-use super::{Builder, Declared, Scope, Stop};
+use super::{Declared, Instantiator, Obstacle, Scope};
 use crate::limits;
 use crate::syntax::{Range, Space, Statement, Use};
 use crate::wording::Quoted;
@@ -28,8 +28,8 @@ pub(super) struct Unrolled<'a> {
     values: usize,
 }
 
-impl<'a> Builder<'a> {
-    pub(super) fn declare_all(&mut self) -> Result<Unrolled<'a>, Stop> {
+impl<'a> Instantiator<'a> {
+    pub(super) fn declare_all(&mut self) -> Result<Unrolled<'a>, Obstacle> {
         let mut unrolled = Unrolled {
             declarations: Vec::new(),
             modules: self.given.map_or(Vec::new(), |net| net.modules.raw.clone()),
@@ -49,7 +49,7 @@ impl<'a> Builder<'a> {
         statement: &'a Statement,
         scope: &mut Scope<'a>,
         unrolled: &mut Unrolled<'a>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Obstacle> {
         let mut full = Cow::default();
         match (statement, statement.declares()) {
             (Statement::For(range, body), _) => {
@@ -89,7 +89,7 @@ impl<'a> Builder<'a> {
         used: &'a Use,
         scope: &mut Scope<'a>,
         unrolled: &mut Unrolled<'a>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Obstacle> {
         let mut instance = self.instance(used, scope)?;
         for (name, statement, _) in instance.arguments {
             if !self.aliases.contains_key(&name) {
@@ -125,8 +125,8 @@ impl<'a> Builder<'a> {
         range: &'a Range,
         body: &'a [Statement],
         scope: &mut Scope<'a>,
-        mut visit: impl FnMut(&mut Self, &'a Statement, &mut Scope<'a>) -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
+        mut visit: impl FnMut(&mut Self, &'a Statement, &mut Scope<'a>) -> Result<(), Obstacle>,
+    ) -> Result<(), Obstacle> {
         let rounds = self.rounds(range, scope)?;
         let count = rounds.size_hint().0;
         let direct = body.iter().filter(|s| !matches!(s, Statement::For(..)));

@@ -5,8 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use sojourn_net::{Diagnostic, Expr, Net, Origin, SourceText};
 
-use super::values::{Slot, State};
-use super::{Builder, Scope};
+use super::values::{State, ValueSlot};
+use super::{Instantiator, Scope};
 use crate::syntax::{Definition, Name, Node, Space};
 
 /// Stands for the text of what has none.
@@ -21,7 +21,6 @@ static NO_DEFINITION: LazyLock<Definition> = LazyLock::new(|| Definition {
     expr: Node::number(0.0, 0),
 });
 
-/// The names that `net` declares.
 pub(super) fn names(net: &Net) -> impl Iterator<Item = (Space, &str, &Option<Origin>)> {
     let values = (net.values.iter()).map(|x| (Space::Value, &*x.name, &x.origin));
     let places = (net.places.iter()).map(|x| (Space::Place, &*x.name, &x.origin));
@@ -30,14 +29,14 @@ pub(super) fn names(net: &Net) -> impl Iterator<Item = (Space, &str, &Option<Ori
     values.chain(places).chain(transitions).chain(measures)
 }
 
-impl<'a> Builder<'a> {
+impl<'a> Instantiator<'a> {
     pub(super) fn declare_given(&mut self, net: &'a Net) -> Result<(), Diagnostic> {
         for (space, name, origin) in names(net) {
             let origin = origin.clone().unwrap_or_else(|| Origin::new(&NO_TEXT, 0));
             self.declare(space, Cow::Borrowed(name), origin)?;
         }
         for (id, value) in net.values.iter_enumerated() {
-            self.slots.push(Slot {
+            self.slots.push(ValueSlot {
                 name: Cow::Borrowed(&value.name),
                 kind: value.kind,
                 definition: &NO_DEFINITION,

@@ -9,14 +9,14 @@ use std::rc::Rc;
 
 use sojourn_net::Diagnostic;
 
-use super::{Builder, Scope, Stop};
+use super::{Instantiator, Obstacle, Scope};
+use crate::library::Import;
 use crate::limits;
-use crate::link::Import;
 use crate::syntax::{Definition, Document, Kind, Locals, Name, Space, Statement, Use};
 use crate::wording::{Quoted, list, suggest};
 
 /// The owner of some names.
-pub(super) struct Frame<'a> {
+pub(super) struct Namespace<'a> {
     prefix: String,
     locals: &'a Locals,
     /// The imported file that the component stands in.
@@ -26,7 +26,7 @@ pub(super) struct Frame<'a> {
 
 /// A name as the user of a component wrote it, and where.
 #[derive(Clone)]
-pub(super) struct Alias<'a>(String, Option<Rc<Frame<'a>>>);
+pub(super) struct Alias<'a>(String, Option<Rc<Namespace<'a>>>);
 
 /// One `use`, in one round of its loops.
 pub(super) struct Instance<'a> {
@@ -37,7 +37,7 @@ pub(super) struct Instance<'a> {
     pub inside: Scope<'a>,
 }
 
-impl<'a> Frame<'a> {
+impl<'a> Namespace<'a> {
     fn of(import: &'a Import) -> Rc<Self> {
         Rc::new(Self {
             prefix: import.prefix.clone(),
@@ -53,14 +53,14 @@ impl<'a> Frame<'a> {
     }
 }
 
-impl<'a> Builder<'a> {
+impl<'a> Instantiator<'a> {
     /// The imported files and then the model's own texts, each with its outermost scope.
     pub(super) fn texts(&self) -> Vec<(&'a Document, Scope<'a>)> {
         let imports = self
             .library
             .into_iter()
             .flat_map(|library| &library.imports);
-        let imported = imports.map(|import| (&*import.document, Some(Frame::of(import))));
+        let imported = imports.map(|import| (&*import.document, Some(Namespace::of(import))));
         let own = self.documents.iter().map(|document| (&**document, None));
         let scoped = |(document, frame): (&'a Document, _)| {
             (
@@ -78,7 +78,7 @@ impl<'a> Builder<'a> {
         &mut self,
         used: &'a Use,
         scope: &mut Scope<'a>,
-    ) -> Result<Instance<'a>, Stop> {
+    ) -> Result<Instance<'a>, Obstacle> {
         let name = self.new_name(&used.name, scope)?.into_owned();
         let library = self
             .library
@@ -133,8 +133,8 @@ impl<'a> Builder<'a> {
         });
         let file = defined
             .import
-            .map(|index| Frame::of(&library.imports[index]));
-        let frame = Frame {
+            .map(|index| Namespace::of(&library.imports[index]));
+        let frame = Namespace {
             prefix: format!("{name}."),
             locals: &component.locals,
             file,
@@ -156,7 +156,7 @@ impl<'a> Builder<'a> {
         &mut self,
         argument: &'a Definition,
         scope: &mut Scope<'a>,
-    ) -> Result<Option<Alias<'a>>, Stop> {
+    ) -> Result<Option<Alias<'a>>, Obstacle> {
         let Kind::Name(name) = &argument.expr.kind else {
             return Ok(None);
         };
@@ -171,7 +171,7 @@ impl<'a> Builder<'a> {
         &mut self,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Obstacle> {
         for space in [
             Space::Value,
             Space::Place,
@@ -192,7 +192,7 @@ impl<'a> Builder<'a> {
             }
         }
         let full = self.full_name(Space::Value, name, scope)?;
-        Err(Stop::missing(Space::Value, &full, name, scope))
+        Err(Obstacle::missing(Space::Value, &full, name, scope))
     }
 
     /// The full name that a statement declares.
@@ -200,7 +200,7 @@ impl<'a> Builder<'a> {
         &mut self,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<Cow<'a, str>, Stop> {
+    ) -> Result<Cow<'a, str>, Obstacle> {
         let written = self.written(name, scope)?;
         Ok(match &scope.frame {
             Some(frame) => Cow::Owned(format!("{}{written}", frame.prefix)),
@@ -214,7 +214,7 @@ impl<'a> Builder<'a> {
         space: Space,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<Cow<'a, str>, Stop> {
+    ) -> Result<Cow<'a, str>, Obstacle> {
         let (mut full, mut frame) = (self.written(name, scope)?, scope.frame.clone());
         for _ in 0..4 * limits::NESTING {
             if let Some(owner) = frame.as_ref().and_then(|frame| frame.owner(space, &full)) {

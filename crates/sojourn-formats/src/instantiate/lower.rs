@@ -10,18 +10,19 @@ use sojourn_net::{Expr, Net, Op};
 
 use super::constant::{decides, identity};
 use super::declare::{Declaration, Unrolled};
-use super::{Builder, Scope, Stop};
+use super::{Instantiator, Obstacle, Scope};
 use crate::syntax::{
     Kind, Name, Node, Range, Space, Statement, SubmodelCall, Term, Timing, Transition,
     TransitionFact,
 };
 use crate::wording::Quoted;
 
-impl<'a> Builder<'a> {
-    pub(super) fn lower_all(&mut self, unrolled: Unrolled<'a>) -> Result<Net, Stop> {
+impl<'a> Instantiator<'a> {
+    pub(super) fn lower_all(&mut self, unrolled: Unrolled<'a>) -> Result<Net, Obstacle> {
         let mut net = self.given.cloned().unwrap_or_default();
         net.modules = unrolled.modules.into();
         for declaration in unrolled.declarations {
+            sojourn_base::checkpoint();
             self.add_to(&mut net, declaration)?;
         }
         let structural = self.slots.iter().filter(|slot| slot.structural);
@@ -29,7 +30,7 @@ impl<'a> Builder<'a> {
         Ok(net)
     }
 
-    fn add_to(&mut self, net: &mut Net, mut declaration: Declaration<'a>) -> Result<(), Stop> {
+    fn add_to(&mut self, net: &mut Net, mut declaration: Declaration<'a>) -> Result<(), Obstacle> {
         let (statement, scope) = (declaration.statement, &mut declaration.scope);
         let name = declaration.name.into_owned();
         let origin = statement.declares().map(|(_, name)| scope.origin(name.at));
@@ -93,7 +94,7 @@ impl<'a> Builder<'a> {
         name: String,
         transition: &'a Transition,
         scope: &mut Scope<'a>,
-    ) -> Result<net::Transition, Stop> {
+    ) -> Result<net::Transition, Obstacle> {
         Ok(net::Transition {
             name,
             inputs: self.arcs(&transition.inputs, scope)?,
@@ -124,7 +125,11 @@ impl<'a> Builder<'a> {
         })
     }
 
-    fn arcs(&mut self, terms: &'a [Term], scope: &mut Scope<'a>) -> Result<Vec<net::Arc>, Stop> {
+    fn arcs(
+        &mut self,
+        terms: &'a [Term],
+        scope: &mut Scope<'a>,
+    ) -> Result<Vec<net::Arc>, Obstacle> {
         let mut arcs = Vec::with_capacity(terms.len());
         for term in terms {
             self.spend(1, scope, term.place.at)?;
@@ -141,15 +146,15 @@ impl<'a> Builder<'a> {
         &mut self,
         node: &'a Option<Node>,
         scope: &mut Scope<'a>,
-    ) -> Result<Option<Expr>, Stop> {
+    ) -> Result<Option<Expr>, Obstacle> {
         node.as_ref().map(|n| self.lower(n, scope)).transpose()
     }
 
-    fn or_one(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+    fn or_one(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Expr, Obstacle> {
         Ok(self.optional(node, scope)?.unwrap_or(Expr::Number(1.0)))
     }
 
-    fn lower(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+    fn lower(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Expr, Obstacle> {
         self.spend(1, scope, node.at)?;
         Ok(match &node.kind {
             Kind::Number(number) => Expr::Number(*number),
@@ -181,7 +186,7 @@ impl<'a> Builder<'a> {
         &mut self,
         call: &'a SubmodelCall,
         scope: &mut Scope<'a>,
-    ) -> Result<Arc<net::Submodel>, Stop> {
+    ) -> Result<Arc<net::Submodel>, Obstacle> {
         let library = self
             .library
             .expect("a text with statements has been linked");
@@ -206,7 +211,7 @@ impl<'a> Builder<'a> {
         }))
     }
 
-    fn each(&mut self, nodes: &'a [Node], scope: &mut Scope<'a>) -> Result<Vec<Expr>, Stop> {
+    fn each(&mut self, nodes: &'a [Node], scope: &mut Scope<'a>) -> Result<Vec<Expr>, Obstacle> {
         let mut exprs = Vec::with_capacity(nodes.len());
         for node in nodes {
             exprs.push(self.lower(node, scope)?);
@@ -214,7 +219,11 @@ impl<'a> Builder<'a> {
         Ok(exprs)
     }
 
-    fn conditional(&mut self, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+    fn conditional(
+        &mut self,
+        operands: &'a [Node],
+        scope: &mut Scope<'a>,
+    ) -> Result<Expr, Obstacle> {
         match self.constant(&operands[0], scope)? {
             Some(condition) if !condition.is_nan() => {
                 self.last_constant_decided();
@@ -227,7 +236,12 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn logic(&mut self, op: Op, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+    fn logic(
+        &mut self,
+        op: Op,
+        operands: &'a [Node],
+        scope: &mut Scope<'a>,
+    ) -> Result<Expr, Obstacle> {
         let mut kept = Vec::new();
         let mut decided = false;
         for operand in operands {
@@ -247,7 +261,7 @@ impl<'a> Builder<'a> {
         range: &'a Range,
         body: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<Expr, Stop> {
+    ) -> Result<Expr, Obstacle> {
         let mut kept = Vec::new();
         for round in self.rounds(range, scope)? {
             if scope.with(round, |scope| self.keep(op, body, scope, &mut kept))? {
@@ -268,7 +282,7 @@ impl<'a> Builder<'a> {
         operand: &'a Node,
         scope: &mut Scope<'a>,
         kept: &mut Vec<Expr>,
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, Obstacle> {
         kept.push(self.lower(operand, scope)?);
         if op == Op::Add {
             return Ok(false);
@@ -277,14 +291,18 @@ impl<'a> Builder<'a> {
         Ok(constant.is_some_and(|number| decides(op, number)))
     }
 
-    fn value_or_measure(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<Expr, Stop> {
+    fn value_or_measure(
+        &mut self,
+        name: &'a Name,
+        scope: &mut Scope<'a>,
+    ) -> Result<Expr, Obstacle> {
         let full = self.full_name(Space::Value, name, scope)?;
         if let Some(value) = self.table(Space::Value).get(&full) {
             Ok(Expr::Value(self.slots[value.index].id))
         } else if let Some(measure) = self.table(Space::Measure).get(&full) {
             Ok(Expr::Measure(measure.index.into()))
         } else {
-            Err(Stop::missing(Space::Value, &full, name, scope))
+            Err(Obstacle::missing(Space::Value, &full, name, scope))
         }
     }
 
@@ -293,10 +311,10 @@ impl<'a> Builder<'a> {
         space: Space,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<usize, Stop> {
+    ) -> Result<usize, Obstacle> {
         let full = self.full_name(space, name, scope)?;
         let found = self.table(space).get(&full).map(|declared| declared.index);
-        found.ok_or_else(|| Stop::missing(space, &full, name, scope))
+        found.ok_or_else(|| Obstacle::missing(space, &full, name, scope))
     }
 }
 

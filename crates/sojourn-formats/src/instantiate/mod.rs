@@ -23,11 +23,11 @@ use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Constant, Diagnostic, Net, Origin, SourceText};
 
 pub(crate) use self::declare::declared_twice;
-use self::instance::{Alias, Frame};
+use self::instance::{Alias, Namespace};
 use self::unknown::Missing;
-use self::values::Slot;
+use self::values::ValueSlot;
+use crate::library::Library;
 use crate::limits;
-use crate::link::Library;
 use crate::syntax::{Document, Kind, Node, Space};
 
 /// The net of `documents`, after what is `given`, with `overrides` in place of those parameters'
@@ -38,12 +38,12 @@ pub(crate) fn net(
     given: Option<&Net>,
     overrides: &[(String, Constant)],
 ) -> Result<Net, Diagnostic> {
-    let mut builder = Builder {
+    let mut builder = Instantiator {
         documents,
         library: Some(library),
         given,
         overrides,
-        ..Builder::default()
+        ..Instantiator::default()
     };
     let net = builder.build().map_err(|stop| builder.explain(stop))?;
     cycles::refuse(&net)?;
@@ -55,17 +55,17 @@ pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<Constant, 
     let mut scope = Scope::new(text);
     let fault = |message| Diagnostic::new(message).at(Origin::new(text, node.at));
     let named = node.any(&|kind| matches!(kind, Kind::Name(_)));
-    let mut builder = Builder::default();
+    let mut builder = Instantiator::default();
     match builder.evaluate(node, &mut scope) {
         Ok(value) if value.rounded().is_nan() => Err(fault("this value is undefined")),
         Ok(value) if !named => Ok(value),
-        Err(Stop::Fault(error)) => Err(error),
+        Err(Obstacle::Fault(error)) => Err(error),
         _ => Err(fault("expected a number, or arithmetic on numbers")),
     }
 }
 
 #[derive(Default)]
-struct Builder<'a> {
+struct Instantiator<'a> {
     documents: &'a [Arc<Document>],
     library: Option<&'a Library>,
     /// The arguments that are names, by the full name of the parameter.
@@ -78,7 +78,7 @@ struct Builder<'a> {
     /// Every stem that some statement declares, even in a loop of no rounds.
     stems: OnceCell<HashSet<(Space, &'a str)>>,
     /// The values, in the order in which they were found.
-    slots: Vec<Slot<'a>>,
+    slots: Vec<ValueSlot<'a>>,
     /// The slots under evaluation; each waits for the next.
     active: Vec<usize>,
     /// The slots that the constants under evaluation have named.
@@ -92,7 +92,7 @@ struct Builder<'a> {
 }
 
 struct Declared {
-    /// The index in the net's table; for a value, in [`Builder::slots`].
+    /// The index in the net's table; for a value, in [`Instantiator::slots`].
     index: usize,
     origin: Origin,
 }
@@ -103,7 +103,7 @@ struct Scope<'a> {
     text: &'a Arc<SourceText>,
     variables: Vec<f64>,
     /// The instance or the imported file that it is in.
-    frame: Option<Rc<Frame<'a>>>,
+    frame: Option<Rc<Namespace<'a>>>,
 }
 
 impl<'a> Scope<'a> {
@@ -134,7 +134,7 @@ impl<'a> Scope<'a> {
 }
 
 /// Why a step gave no result.
-enum Stop {
+enum Obstacle {
     Fault(Diagnostic),
     /// A name is not declared, or not yet.
     Missing(Box<Missing>),
@@ -144,14 +144,14 @@ enum Stop {
     Deep,
 }
 
-impl From<Diagnostic> for Stop {
+impl From<Diagnostic> for Obstacle {
     fn from(error: Diagnostic) -> Self {
         Self::Fault(error)
     }
 }
 
-impl<'a> Builder<'a> {
-    fn build(&mut self) -> Result<Net, Stop> {
+impl<'a> Instantiator<'a> {
+    fn build(&mut self) -> Result<Net, Obstacle> {
         if let Some(net) = self.given {
             self.declare_given(net)?;
         }
@@ -165,7 +165,8 @@ impl<'a> Builder<'a> {
     }
 
     /// Accounts for work before it is done.
-    fn spend(&mut self, steps: usize, scope: &Scope, at: usize) -> Result<(), Stop> {
+    fn spend(&mut self, steps: usize, scope: &Scope, at: usize) -> Result<(), Obstacle> {
+        sojourn_base::checkpoint();
         self.steps = self.steps.saturating_add(steps);
         if self.steps <= limits::STEPS {
             return Ok(());

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 use sojourn_net::{Constant, Diagnostic, ValueKind};
 
-use super::{Builder, Scope, Stop};
+use super::{Instantiator, Obstacle, Scope};
 use crate::syntax::{Kind, Node, Space, stem_of};
 use crate::wording::{Quoted, list, suggest};
 
@@ -37,7 +37,7 @@ fn spellings(typed: &str) -> impl Iterator<Item = String> {
     [typed.to_owned(), plain].into_iter()
 }
 
-impl Builder<'_> {
+impl Instantiator<'_> {
     /// Checks that every name given is that of a parameter.
     pub(super) fn check_overrides(&self) -> Result<(), Diagnostic> {
         for (name, _) in self.overrides {
@@ -55,7 +55,7 @@ impl Builder<'_> {
     }
 
     /// Asks for all the parameters that have no value, of which `node` defines one.
-    pub(super) fn unbound(&self, node: &Node, scope: &Scope) -> Stop {
+    pub(super) fn unbound(&self, node: &Node, scope: &Scope) -> Obstacle {
         let slots = self.slots.iter().filter(|slot| slot.given.is_none());
         let unbound = slots.filter(|slot| matches!(slot.definition.expr.kind, Kind::Unbound));
         let names: Vec<&str> = unbound.map(|slot| &*slot.name).collect();

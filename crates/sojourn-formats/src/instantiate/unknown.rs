@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use sojourn_net::{Diagnostic, Origin};
 
-use super::{Builder, Scope, Stop};
+use super::{Instantiator, Obstacle, Scope};
 use crate::syntax::{Kind, Name, Node, Space, Statement, stem_of};
 use crate::wording::{Quoted, closest};
 
@@ -17,7 +17,7 @@ pub(super) struct Missing {
     origin: Origin,
 }
 
-impl Stop {
+impl Obstacle {
     pub(super) fn missing(space: Space, full: &str, name: &Name, scope: &Scope) -> Self {
         Self::Missing(Box::new(Missing {
             space,
@@ -31,10 +31,10 @@ impl Stop {
     }
 }
 
-impl<'a> Builder<'a> {
+impl<'a> Instantiator<'a> {
     /// Checks an expression that is left out of the net, so that a misspelling does not wait
     /// for other parameters to show itself. Indices are not worked out.
-    pub(super) fn skip(&mut self, node: &'a Node, scope: &Scope) -> Result<(), Stop> {
+    pub(super) fn skip(&mut self, node: &'a Node, scope: &Scope) -> Result<(), Obstacle> {
         self.spend(1, scope, node.at)?;
         let used = match &node.kind {
             Kind::Name(name) if self.has_stem(Space::Measure, &name.stem) => {
@@ -52,7 +52,7 @@ impl<'a> Builder<'a> {
                 .as_ref()
                 .is_some_and(|frame| frame.owner(space, &name.stem).is_some());
             if name.member.is_none() && !is_local && !self.has_stem(space, &name.stem) {
-                return Err(Stop::missing(space, &name.stem, name, scope));
+                return Err(Obstacle::missing(space, &name.stem, name, scope));
             }
         }
         node.children().try_for_each(|next| self.skip(next, scope))
@@ -75,11 +75,11 @@ impl<'a> Builder<'a> {
         })
     }
 
-    pub(super) fn explain(&self, stop: Stop) -> Diagnostic {
+    pub(super) fn explain(&self, stop: Obstacle) -> Diagnostic {
         let missing = match stop {
-            Stop::Fault(error) => return error,
-            Stop::Missing(missing) => missing,
-            Stop::Varies | Stop::Deep => return Diagnostic::new("expected a constant"),
+            Obstacle::Fault(error) => return error,
+            Obstacle::Missing(missing) => missing,
+            Obstacle::Varies | Obstacle::Deep => return Diagnostic::new("expected a constant"),
         };
         let noun = match missing.space {
             Space::Value => "name",

@@ -11,14 +11,14 @@ use sojourn_net::{Constant, ValueId, ValueKind};
 
 use super::overrides::Overrides;
 use super::unknown::Missing;
-use super::{Builder, Scope, Stop};
+use super::{Instantiator, Obstacle, Scope};
 use crate::syntax::{Definition, Space, Statement, Use};
 
 /// The steps charged for a waiting statement, which takes memory as well as time.
 const WAITING_STEPS: usize = 16;
 
 /// A value, in one round of its loops.
-pub(super) struct Slot<'a> {
+pub(super) struct ValueSlot<'a> {
     pub name: Cow<'a, str>,
     pub kind: ValueKind,
     pub definition: &'a Definition,
@@ -48,15 +48,15 @@ struct Waiting<'a> {
     ticket: usize,
 }
 
-struct Agenda<'a> {
+struct Worklist<'a> {
     overrides: Overrides,
     waiting: HashMap<String, Vec<Waiting<'a>>>,
     woken: VecDeque<Waiting<'a>>,
 }
 
-impl<'a> Builder<'a> {
-    pub(super) fn find_values(&mut self) -> Result<(), Stop> {
-        let mut agenda = Agenda {
+impl<'a> Instantiator<'a> {
+    pub(super) fn find_values(&mut self) -> Result<(), Obstacle> {
+        let mut agenda = Worklist {
             overrides: Overrides::new(self.overrides)?,
             waiting: HashMap::new(),
             woken: VecDeque::new(),
@@ -73,7 +73,7 @@ impl<'a> Builder<'a> {
         let stuck = agenda.waiting.into_values().flatten();
         let cause = stuck.min_by_key(|w| (self.has_stem(Space::Value, &w.missing.stem), w.ticket));
         match cause {
-            Some(waiting) => Err(Stop::Missing(waiting.missing)),
+            Some(waiting) => Err(Obstacle::Missing(waiting.missing)),
             None => Ok(self.check_overrides()?),
         }
     }
@@ -82,8 +82,8 @@ impl<'a> Builder<'a> {
         &mut self,
         statement: &'a Statement,
         scope: &mut Scope<'a>,
-        agenda: &mut Agenda<'a>,
-    ) -> Result<(), Stop> {
+        agenda: &mut Worklist<'a>,
+    ) -> Result<(), Obstacle> {
         let (found, at) = match statement {
             Statement::Value(kind, value) => {
                 let name = self.new_name(&value.name, scope);
@@ -107,7 +107,7 @@ impl<'a> Builder<'a> {
             }
             _ => return Ok(()),
         };
-        let Err(Stop::Missing(missing)) = found else {
+        let Err(Obstacle::Missing(missing)) = found else {
             return found;
         };
         self.spend(WAITING_STEPS, scope, at)?;
@@ -125,8 +125,8 @@ impl<'a> Builder<'a> {
         &mut self,
         used: &'a Use,
         scope: &mut Scope<'a>,
-        agenda: &mut Agenda<'a>,
-    ) -> Result<(), Stop> {
+        agenda: &mut Worklist<'a>,
+    ) -> Result<(), Obstacle> {
         // What may have to wait comes before the first declaration.
         let mut instance = self.instance(used, scope)?;
         let aliases = instance
@@ -160,13 +160,13 @@ impl<'a> Builder<'a> {
         kind: ValueKind,
         definition: &'a Definition,
         scope: &mut Scope<'a>,
-        agenda: &mut Agenda<'a>,
-    ) -> Result<(), Stop> {
+        agenda: &mut Worklist<'a>,
+    ) -> Result<(), Obstacle> {
         self.declare(Space::Value, name.clone(), scope.origin(definition.name.at))?;
         let woken = agenda.waiting.remove(&*name);
         agenda.woken.extend(woken.into_iter().flatten());
         let given = agenda.overrides.get(&name);
-        self.slots.push(Slot {
+        self.slots.push(ValueSlot {
             name,
             kind,
             definition,

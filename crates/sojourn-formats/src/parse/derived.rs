@@ -3,39 +3,9 @@
 use sojourn_net::{Diagnostic, Op};
 
 use super::call::miscounted;
+use super::dialect::{Derived, Kinetics};
 use super::{Parser, Wanted};
 use crate::syntax::{Kind, Node};
-
-#[derive(Clone, Copy)]
-pub(crate) enum Derived {
-    /// To the nearest whole number, halves up.
-    Round,
-    /// Towards 0.
-    Truncate,
-    /// The same number, as a real.
-    Real,
-    /// As `/`.
-    Fraction,
-    /// Natural, or to the base of a second argument.
-    Logarithm,
-    Square,
-    Mean,
-    /// Of `n` and `x`: the sum of `binomial(n, i) * x ^ i`, which is `(1 + x) ^ n`.
-    BindingPotential,
-    /// A rate law over the reader's [`Symbols::reactants`](super::Symbols::reactants).
-    Kinetics(Kinetics),
-}
-
-/// Snoopy's rate laws, over reactants with `m` tokens of which a firing needs `w`.
-#[derive(Clone, Copy)]
-pub(crate) enum Kinetics {
-    /// Of `k`: `k` times the product of `binomial(m, w)`.
-    MassAction,
-    /// Of `k` and `N`: `k * N` times the product of `m / N`.
-    Levels,
-    /// Of `v` and `K`: `v * s / (K + s)`, where `s` is the product of `m ^ w`.
-    MichaelisMenten,
-}
 
 impl Parser<'_> {
     /// The call of the function `name`, from its opening bracket.

@@ -2,7 +2,6 @@
 
 use sojourn_net::{Op, Query};
 
-use super::derived::Derived;
 use crate::syntax::TransitionFact;
 
 /// One format's spelling of expressions.
@@ -184,3 +183,35 @@ pub(crate) const PIPE: Dialect = Dialect {
     ],
     ..PLAIN
 };
+
+/// Other tools' functions that are no single operator of ours.
+#[derive(Clone, Copy)]
+pub(crate) enum Derived {
+    /// To the nearest whole number, halves up.
+    Round,
+    /// Towards 0.
+    Truncate,
+    /// The same number, as a real.
+    Real,
+    /// As `/`.
+    Fraction,
+    /// Natural, or to the base of a second argument.
+    Logarithm,
+    Square,
+    Mean,
+    /// Of `n` and `x`: the sum of `binomial(n, i) * x ^ i`, which is `(1 + x) ^ n`.
+    BindingPotential,
+    /// A rate law over the reader's [`Symbols::reactants`](super::Symbols::reactants).
+    Kinetics(Kinetics),
+}
+
+/// Snoopy's rate laws, over reactants with `m` tokens of which a firing needs `w`.
+#[derive(Clone, Copy)]
+pub(crate) enum Kinetics {
+    /// Of `k`: `k` times the product of `binomial(m, w)`.
+    MassAction,
+    /// Of `k` and `N`: `k * N` times the product of `m / N`.
+    Levels,
+    /// Of `v` and `K`: `v * s / (K + s)`, where `s` is the product of `m ^ w`.
+    MichaelisMenten,
+}

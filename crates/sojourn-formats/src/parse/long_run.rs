@@ -8,7 +8,7 @@ use crate::syntax::{Kind, Node, TransitionFact};
 
 /// In the order of [`Dialect::measure_letters`](super::Dialect::measure_letters).
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Form {
+enum MeasureForm {
     Probability,
     Mean,
     Throughput,
@@ -55,18 +55,23 @@ impl Parser<'_> {
     #[inline(never)]
     pub(super) fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, Diagnostic> {
         let at = self.at();
-        let forms = [Form::Probability, Form::Mean, Form::Throughput].into_iter();
+        let forms = [
+            MeasureForm::Probability,
+            MeasureForm::Mean,
+            MeasureForm::Throughput,
+        ]
+        .into_iter();
         let mut spelled = forms.zip(self.dialect.measure_letters);
         let Some((form, _)) = spelled.find(|(_, letters)| letters.contains(&letter)) else {
             return Err(self.expected("`P{`, `E{` or `X{`"));
         };
         self.advance()?;
-        self.given_at = self.sign_of_condition(form != Form::Probability);
+        self.given_at = self.sign_of_condition(form != MeasureForm::Probability);
         self.advance()?;
         let reward = match form {
-            Form::Probability => truth(self.condition()?),
-            Form::Mean => self.condition()?,
-            Form::Throughput => {
+            MeasureForm::Probability => truth(self.condition()?),
+            MeasureForm::Mean => self.condition()?,
+            MeasureForm::Throughput => {
                 let transition = self.member(&symbols.transitions, "transition")?;
                 if !self.sees("}") && symbols.immediate.contains(&transition.stem) {
                     let message = "its condition is about the tangible marking before an \
@@ -89,10 +94,15 @@ impl Parser<'_> {
     }
 
     /// The reward where `given` holds; TimeNET divides it by the probability of that.
-    fn restricted(&mut self, form: Form, reward: Node, given: Node) -> Result<Node, Diagnostic> {
+    fn restricted(
+        &mut self,
+        form: MeasureForm,
+        reward: Node,
+        given: Node,
+    ) -> Result<Node, Diagnostic> {
         let (at, condition) = (reward.at, self.copy(&given)?);
         let sum = steady(match form {
-            Form::Throughput => Node::apply(Op::Mul, [condition, reward], at),
+            MeasureForm::Throughput => Node::apply(Op::Mul, [condition, reward], at),
             _ => Node::apply(Op::If, [condition, reward, Node::number(0.0, at)], at),
         });
         Ok(match self.dialect.given_divides {

@@ -95,6 +95,7 @@ impl<'t> Parser<'t> {
     }
 
     pub fn advance(&mut self) -> Result<(), Diagnostic> {
+        sojourn_base::checkpoint();
         self.count(1)?;
         let token = self.lexer.next();
         self.token = token.map_err(|error| error.at(Origin::new(self.source, self.at())))?;
@@ -191,7 +192,6 @@ impl<'t> Parser<'t> {
         Ok(name)
     }
 
-    /// A name with no indices.
     pub fn plain_name(&mut self, what: &str) -> Result<Name, Diagnostic> {
         let at = self.at();
         Ok(Name::plain(self.stem(what)?, at))

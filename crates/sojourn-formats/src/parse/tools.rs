@@ -2,9 +2,8 @@
 
 use sojourn_net::Op;
 
-use super::derived::{Derived, Kinetics};
 use super::dialect::Grouping::{Left, Refused, Right};
-use super::dialect::{Dialect, Function, PLAIN};
+use super::dialect::{Derived, Dialect, Function, Kinetics, PLAIN};
 
 /// A tool's own operators, which go first, then C's and the older spellings that GreatSPN and
 /// TimeNET also have.

@@ -8,7 +8,7 @@ use sojourn_net::{Diagnostic, ValueKind};
 use super::label::Label;
 use super::nodes::{display_name, tidy};
 use super::structure::Structure;
-use super::{Reader, vetting};
+use super::{PnmlReader, vetting};
 use crate::fields::{looks_grouped, split_outside_brackets, with_point};
 use crate::parse::{Embedded, PIPE, Parser, PlaceFact};
 use crate::syntax::{Definition, Kind, Name, Node, Statement};
@@ -83,7 +83,7 @@ impl<'t> Amounts<'t> {
     }
 }
 
-impl<'t> Reader<'t, '_> {
+impl<'t> PnmlReader<'t, '_> {
     /// Reads the capacities, which `cap(P)` may need. In PIPE, 0 means unlimited.
     pub(super) fn capacities(&mut self, structure: &Structure<'t>) -> Result<(), Diagnostic> {
         for (index, &place) in structure.places.iter().enumerate() {
@@ -91,12 +91,12 @@ impl<'t> Reader<'t, '_> {
                 continue;
             };
             let amount = self.one_colour(label)?;
-            if self.writer == super::Writer::Storm && amount == "-1" {
+            if self.writer == super::Producer::Storm && amount == "-1" {
                 continue;
             }
             let capacity = whole(amount).ok_or_else(|| label.not("a whole number from 0"))?;
             self.amounts.capacities[index] = (capacity > 0.0).then_some(capacity);
-            if self.writer == super::Writer::Storm {
+            if self.writer == super::Producer::Storm {
                 self.notes.add("capacity", label.element, || {
                     "a capacity blocks firings and 0 means none, as in PIPE; to Storm, \
                      a capacity is only the range of the place"

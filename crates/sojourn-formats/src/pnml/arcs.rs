@@ -4,10 +4,10 @@ use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Op};
 
 use super::label::Label;
-use super::nodes::Target;
+use super::nodes::NodeReference;
 use super::structure::Structure;
-use super::timing::{Writer, is_number};
-use super::{Reader, guard, layout};
+use super::timing::{Producer, is_number};
+use super::{PnmlReader, guard, layout};
 use crate::options::Assumption;
 use crate::syntax::{Kind, Name, Node, Term, Timing, Transition};
 use crate::wording::Quoted;
@@ -27,7 +27,7 @@ enum ArcKind {
 }
 
 /// An arc whose ends are known.
-struct Link<'t> {
+struct PnmlArc<'t> {
     arc: Element<'t>,
     kind: ArcKind,
     place: usize,
@@ -46,7 +46,7 @@ struct Bundle {
     emptied: bool,
 }
 
-impl<'t> Reader<'t, '_> {
+impl<'t> PnmlReader<'t, '_> {
     pub(super) fn connect(
         &mut self,
         structure: &Structure<'t>,
@@ -61,7 +61,7 @@ impl<'t> Reader<'t, '_> {
             bundle.inputs += usize::from(kind == ArcKind::Normal && incoming);
             bundle.reads += usize::from(kind == ArcKind::Read);
             bundle.reset |= kind == ArcKind::Reset;
-            links.push(Link {
+            links.push(PnmlArc {
                 arc,
                 kind,
                 place,
@@ -83,7 +83,7 @@ impl<'t> Reader<'t, '_> {
     /// arc, what each needs becomes a guard.
     fn add_arc(
         &mut self,
-        link: &Link<'t>,
+        link: &PnmlArc<'t>,
         bundle: &mut Bundle,
         owner: &mut Transition,
     ) -> Result<(), Diagnostic> {
@@ -142,9 +142,11 @@ impl<'t> Reader<'t, '_> {
     fn ends(&self, arc: Element) -> Result<(usize, usize, bool), Diagnostic> {
         let source = self.nodes.target(arc, "source")?;
         match (source, self.nodes.target(arc, "target")?) {
-            (Target::Place(place), Target::Transition(to)) => Ok((place, to, true)),
-            (Target::Transition(from), Target::Place(place)) => Ok((place, from, false)),
-            (Target::Place(_), _) => Err(arc.error("this arc joins two places")),
+            (NodeReference::Place(place), NodeReference::Transition(to)) => Ok((place, to, true)),
+            (NodeReference::Transition(from), NodeReference::Place(place)) => {
+                Ok((place, from, false))
+            }
+            (NodeReference::Place(_), _) => Err(arc.error("this arc joins two places")),
             _ => Err(arc.error("this arc joins two transitions")),
         }
     }
@@ -154,7 +156,7 @@ impl<'t> Reader<'t, '_> {
             return Ok(None);
         };
         let Some(weight) = self.count(label)? else {
-            if self.writer != Writer::Untimed && !self.writer.is_miner() {
+            if self.writer != Producer::Untimed && !self.writer.is_miner() {
                 self.notes.add("no weight", label.element, || {
                     "an arc with an empty inscription has weight 1".to_owned()
                 });
@@ -180,7 +182,7 @@ impl<'t> Reader<'t, '_> {
         let at = weight.at;
         let down = self.context.assumes(Assumption::ArcRoundsDown);
         let down = down.unwrap_or_else(|| {
-            let down = self.writer == Writer::Pipe5;
+            let down = self.writer == Producer::Pipe5;
             let (how, flag) = if down {
                 let how = "down, as in PIPE 5; PIPE 4 rounds to the nearest";
                 (how, Assumption::ArcRoundsNearest)

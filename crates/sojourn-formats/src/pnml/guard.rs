@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use sojourn_net::{Diagnostic, Op, ValueKind};
 
-use super::Reader;
+use super::PnmlReader;
 use super::label::Label;
 use crate::limits;
 use crate::parse::{Embedded, Parser, SRN};
@@ -16,7 +16,7 @@ use crate::xml::Element;
 const HELP: &str = "a guard may compare sums and products of `#place`, numbers and parameters; \
                     for any other, read the tool's own file, such as GreatSPN's .PNPRO";
 
-impl<'t> Reader<'t, '_> {
+impl<'t> PnmlReader<'t, '_> {
     pub(super) fn guard(&mut self, transition: Element<'t>) -> Result<Option<Node>, Diagnostic> {
         let holds = |label: &Label| label.text.eq_ignore_ascii_case("true");
         if let Some(label) = Label::filled(transition, "guard")?.filter(|l| !holds(l)) {

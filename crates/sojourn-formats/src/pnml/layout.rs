@@ -3,7 +3,7 @@
 use sojourn_net::Point;
 
 use super::structure::Structure;
-use super::timing::Writer;
+use super::timing::Producer;
 use crate::xml::Element;
 
 /// The side of the box in which PIPE draws a node.
@@ -13,7 +13,7 @@ const PIPE_BAR: f64 = 10.0;
 
 /// The point of a node that its `position` gives.
 #[derive(Clone, Copy)]
-pub(super) enum Anchor {
+pub(super) enum NodeAnchor {
     /// As the standard says.
     Centre,
     /// The top left corner of its `dimension`, as in WoPeD.
@@ -22,13 +22,13 @@ pub(super) enum Anchor {
     Pipe { transition_width: f64 },
 }
 
-impl Anchor {
-    pub fn recognise(structure: &Structure, writer: Writer) -> Self {
+impl NodeAnchor {
+    pub fn recognise(structure: &Structure, writer: Producer) -> Self {
         let woped = |e: Element| e.name() == "toolspecific" && e.attribute("tool") == Some("WoPeD");
         let pipe = |transition_width| Self::Pipe { transition_width };
         match writer {
-            Writer::Pipe4 => pipe(PIPE_NODE),
-            Writer::Pipe5 => pipe(PIPE_BAR),
+            Producer::Pipe4 => pipe(PIPE_NODE),
+            Producer::Pipe5 => pipe(PIPE_BAR),
             _ if structure.net.descendants().any(woped) => Self::Corner,
             _ => Self::Centre,
         }

@@ -3,11 +3,11 @@
 use hashbrown::HashSet;
 use sojourn_net::{Diagnostic, Law, Op};
 
-use super::Reader;
+use super::PnmlReader;
 use super::label::Label;
 use super::nodes::tidy;
 use super::structure::Structure;
-use super::timing::{Writer, is_number};
+use super::timing::{Producer, is_number};
 use crate::options::Assumption;
 use crate::syntax::{Kind, Node, Place, Timing, Transition};
 use crate::wording::{Quoted, list};
@@ -37,7 +37,7 @@ fn property<'t>(owner: Element<'t>, key: &'static str) -> Result<Option<Label<'t
     }))
 }
 
-impl<'t> Reader<'t, '_> {
+impl<'t> PnmlReader<'t, '_> {
     /// The timing and the priority of a transition.
     pub(super) fn mined_timing(
         &mut self,
@@ -157,7 +157,7 @@ impl<'t> Reader<'t, '_> {
         if let Some(chosen) = self.context.assumes(Assumption::ExponentialRate) {
             return chosen;
         }
-        let pm4py = self.writer == Writer::Pm4py;
+        let pm4py = self.writer == Producer::Pm4py;
         let mut readings = [
             (meanings[0], "ProM", Assumption::ExponentialMean),
             (meanings[1], "pm4py", Assumption::ExponentialRate),

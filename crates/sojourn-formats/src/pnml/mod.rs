@@ -20,21 +20,21 @@ use sojourn_net::Diagnostic;
 
 use self::amounts::Amounts;
 use self::label::Label;
-use self::layout::Anchor;
+use self::layout::NodeAnchor;
 use self::nodes::Nodes;
 pub(crate) use self::nodes::tidy;
 pub(crate) use self::notes::Notes;
 use self::structure::Structure;
-use self::timing::Writer;
+use self::timing::Producer;
 use crate::context::Context;
 use crate::syntax::{Name, Node, Place, Statement};
 use crate::xml::Element;
 
-struct Reader<'t, 'c> {
+struct PnmlReader<'t, 'c> {
     context: &'t mut Context<'c>,
-    anchor: Anchor,
+    anchor: NodeAnchor,
     nodes: Nodes<'t>,
-    writer: Writer,
+    writer: Producer,
     amounts: Amounts<'t>,
     notes: Notes,
 }
@@ -47,10 +47,10 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
         return Ok(statements);
     }
     vetting::vet(&structure, &mut notes)?;
-    let writer = Writer::recognise(&structure);
-    let mut reader = Reader {
+    let writer = Producer::recognise(&structure);
+    let mut reader = PnmlReader {
         context,
-        anchor: Anchor::recognise(&structure, writer),
+        anchor: NodeAnchor::recognise(&structure, writer),
         nodes: Nodes::new(&structure, &mut notes)?,
         writer,
         amounts: Amounts::new(&structure)?,
@@ -77,7 +77,7 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     Ok(statements)
 }
 
-impl<'t> Reader<'t, '_> {
+impl<'t> PnmlReader<'t, '_> {
     fn place(&mut self, index: usize, place: Element<'t>) -> Result<Place, Diagnostic> {
         let initial = match self.defined(place, "markingDefinition")? {
             Some(parameter) => Some(parameter),

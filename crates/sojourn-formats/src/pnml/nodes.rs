@@ -13,7 +13,7 @@ use crate::xml::Element;
 
 /// What an id stands for: an index into that table of the [`Structure`].
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Target {
+pub(super) enum NodeReference {
     Place(usize),
     Transition(usize),
     /// Gone once references are resolved.
@@ -24,7 +24,7 @@ pub(super) struct Nodes<'t> {
     /// The name in the model of each place.
     pub places: Vec<Arc<str>>,
     pub transitions: Vec<Arc<str>>,
-    ids: HashMap<&'t str, Target>,
+    ids: HashMap<&'t str, NodeReference>,
 }
 
 impl<'t> Nodes<'t> {
@@ -34,9 +34,9 @@ impl<'t> Nodes<'t> {
             transitions: names(&structure.transitions, notes)?,
             ids: HashMap::new(),
         };
-        nodes.add_ids(&structure.places, Target::Place)?;
-        nodes.add_ids(&structure.transitions, Target::Transition)?;
-        nodes.add_ids(&structure.references, Target::Reference)?;
+        nodes.add_ids(&structure.places, NodeReference::Place)?;
+        nodes.add_ids(&structure.transitions, NodeReference::Transition)?;
+        nodes.add_ids(&structure.references, NodeReference::Reference)?;
         for &reference in &structure.references {
             nodes.resolve(reference, &structure.references)?;
         }
@@ -46,7 +46,7 @@ impl<'t> Nodes<'t> {
     fn add_ids(
         &mut self,
         elements: &[Element<'t>],
-        target: fn(usize) -> Target,
+        target: fn(usize) -> NodeReference,
     ) -> Result<(), Diagnostic> {
         for (index, element) in elements.iter().enumerate() {
             let id = element.required("id")?;
@@ -58,7 +58,7 @@ impl<'t> Nodes<'t> {
     }
 
     /// The node whose id is the attribute `key` of `element`.
-    pub fn target(&self, element: Element, key: &str) -> Result<Target, Diagnostic> {
+    pub fn target(&self, element: Element, key: &str) -> Result<NodeReference, Diagnostic> {
         let id = element.required(key)?;
         self.ids.get(id).copied().ok_or_else(|| {
             let (name, shown) = (element.name(), Quoted(id));
@@ -75,7 +75,7 @@ impl<'t> Nodes<'t> {
     ) -> Result<(), Diagnostic> {
         let mut chain = vec![start];
         let mut target = self.target(start, "ref")?;
-        while let Target::Reference(next) = target {
+        while let NodeReference::Reference(next) = target {
             if chain.len() > references.len() {
                 let id = Quoted(references[next].required("id")?);
                 let message = format!("the reference {id} leads back to itself in a cycle");
@@ -85,7 +85,7 @@ impl<'t> Nodes<'t> {
             target = self.target(references[next], "ref")?;
         }
         for link in chain {
-            let is_place = matches!(target, Target::Place(_));
+            let is_place = matches!(target, NodeReference::Place(_));
             if is_place != (link.name() == "referencePlace") {
                 let found = if is_place { "place" } else { "transition" };
                 return Err(link.error(format!("this {} refers to a {found}", link.name())));

@@ -4,7 +4,7 @@ use sojourn_net::Diagnostic;
 
 use super::label::Label;
 use super::structure::Structure;
-use super::{Reader, mined};
+use super::{PnmlReader, mined};
 use crate::options::Assumption;
 use crate::syntax::{Kind, Name, Node, Timing, Transition};
 use crate::wording::Quoted;
@@ -13,7 +13,7 @@ use crate::xml::Element;
 /// The tool that seems to have written the file. No marker is dependable, so every choice
 /// between them that changes the net comes with a warning.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Writer {
+pub(super) enum Producer {
     /// Any tool that writes no timing.
     Untimed,
     Pipe4,
@@ -23,7 +23,7 @@ pub(super) enum Writer {
     Pm4py,
 }
 
-impl Writer {
+impl Producer {
     pub fn recognise(structure: &Structure) -> Self {
         let net = structure.net;
         let mut labels = structure.transitions.iter().flat_map(|t| t.children());
@@ -62,7 +62,7 @@ impl Writer {
     }
 }
 
-impl<'t> Reader<'t, '_> {
+impl<'t> PnmlReader<'t, '_> {
     /// The transitions, still without arcs.
     pub(super) fn transitions(
         &mut self,
@@ -100,14 +100,14 @@ impl<'t> Reader<'t, '_> {
             self.weights_as_rates(structure.net, &mut transitions);
         } else {
             self.default_priorities(structure, &mut transitions);
-            self.context.may_be_untimed = matches!(self.writer, Writer::Pipe4 | Writer::Pipe5)
+            self.context.may_be_untimed = matches!(self.writer, Producer::Pipe4 | Producer::Pipe5)
                 && transitions.iter().all(|t| t.timing.is_immediate());
         }
         Ok(transitions)
     }
 
     fn timing(&mut self, element: Element<'t>, name: &str) -> Result<Timing, Diagnostic> {
-        if self.writer == Writer::Untimed {
+        if self.writer == Producer::Untimed {
             return Ok(Timing::Untimed);
         }
         let name = Quoted(name);
@@ -128,7 +128,7 @@ impl<'t> Reader<'t, '_> {
             });
         }
         if timed != Some(true) {
-            if self.writer == Writer::Storm && is_number(rate.as_ref(), 0.0) {
+            if self.writer == Producer::Storm && is_number(rate.as_ref(), 0.0) {
                 let message = format!("{name} has weight 0, Storm's nondeterministic choice");
                 return Err(element.error(message).help("give it a weight above 0"));
             }
@@ -164,7 +164,7 @@ impl<'t> Reader<'t, '_> {
         if transitions.iter().all(|t| t.priority.is_none()) {
             return;
         }
-        let default = f64::from(matches!(self.writer, Writer::Untimed | Writer::Pipe4));
+        let default = f64::from(matches!(self.writer, Producer::Untimed | Producer::Pipe4));
         for (transition, &element) in transitions.iter_mut().zip(&structure.transitions) {
             let timed = matches!(transition.timing, Timing::Exponential { .. });
             if !timed && transition.priority.is_none() {

@@ -19,7 +19,6 @@ const STATEMENT_WORDS: [&str; 11] =
 /// Reads one statement of some kind of text.
 type ReadStatement = fn(&mut Parser) -> Result<Statement, Diagnostic>;
 
-/// Reads a model.
 pub(crate) fn model(source: &Arc<SourceText>) -> Result<Vec<Statement>, Diagnostic> {
     statements(source, outermost, "model")
 }

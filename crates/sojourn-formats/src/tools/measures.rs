@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use sojourn_net::{Op, Origin, ValueKind};
 
-use super::Reader;
+use super::ToolReader;
 use crate::parse::{Dialect, Wanted, steady};
 use crate::pnml::tidy;
 use crate::syntax::{Definition, Kind, Name, Node, Statement};
@@ -15,7 +15,7 @@ use crate::wording::Quoted;
 /// The most measures that get a warning each; finding a line takes a pass over the file.
 const NAMED: usize = 40;
 
-pub(super) struct Measure<'m> {
+pub(super) struct ToolMeasure<'m> {
     pub name: &'m str,
     pub text: &'m str,
     pub at: usize,
@@ -23,9 +23,9 @@ pub(super) struct Measure<'m> {
     pub stands_alone: bool,
 }
 
-impl Reader<'_> {
+impl ToolReader<'_> {
     /// Adds `measures`, once all the other names are declared.
-    pub(super) fn add_measures(&mut self, mut measures: Vec<Measure>) {
+    pub(super) fn add_measures(&mut self, mut measures: Vec<ToolMeasure>) {
         let immediate = self.transitions.iter().filter(|t| t.timing.is_immediate());
         self.symbols.immediate = immediate.map(|t| Arc::clone(&t.name.stem)).collect();
         // A measure may use one that comes later, so what fails gets a second try.
@@ -48,7 +48,7 @@ impl Reader<'_> {
         is_read
     }
 
-    pub(super) fn leave_out(&mut self, measure: &Measure, cause: &str) {
+    pub(super) fn leave_out(&mut self, measure: &ToolMeasure, cause: &str) {
         let name = Quoted(measure.name);
         let text = format!("the measure {name} is left out: {cause}");
         if self.warnings.len() < NAMED {
@@ -59,7 +59,7 @@ impl Reader<'_> {
         }
     }
 
-    fn add_measure(&mut self, measure: &Measure) -> Result<(), String> {
+    fn add_measure(&mut self, measure: &ToolMeasure) -> Result<(), String> {
         let name = Name::plain(tidy(measure.name), measure.at);
         let symbols = &self.symbols;
         if symbols.values.contains_key(&name.stem) || symbols.measures.contains(&name.stem) {
@@ -82,7 +82,7 @@ impl Reader<'_> {
     ///
     /// Where that is not linear, TimeNET may instead take the mean of each term. One real file
     /// divides by a term that is 0 in some markings.
-    fn bare_measure(&mut self, measure: &Measure, expr: Node) -> Result<Node, String> {
+    fn bare_measure(&mut self, measure: &ToolMeasure, expr: Node) -> Result<Node, String> {
         const OUTSIDE: &str = "it reads the marking outside `P{}` and `E{}`";
         if !self.has_bare_measures {
             return Err(OUTSIDE.to_owned());

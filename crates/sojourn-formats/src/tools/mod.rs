@@ -1,4 +1,4 @@
-//! The native files of other tools, and the [`Reader`] in which each builds its net.
+//! The native files of other tools, and the [`ToolReader`] in which each builds its net.
 
 pub(crate) mod andl;
 pub(crate) mod greatspn;
@@ -12,7 +12,7 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Diagnostic, Law, Origin, Point, SourceText, ValueKind};
 
-use self::nodes::Target;
+use self::nodes::NodeKind;
 use crate::context::Context;
 use crate::fields::{split_outside_brackets, with_point};
 use crate::parse::{Dialect, Embedded, Parser, Symbols, Wanted};
@@ -26,12 +26,12 @@ use crate::{inhibitors, limits};
 const WRAPPING: usize = 8;
 
 /// A net under construction. Names are declared first, so that expressions may use any of them.
-struct Reader<'t> {
+struct ToolReader<'t> {
     source: &'t Arc<SourceText>,
     dialect: &'static Dialect,
     symbols: Symbols,
     /// What arcs call each node.
-    nodes: HashMap<&'t str, Target>,
+    nodes: HashMap<&'t str, NodeKind>,
     /// The values that read the marking.
     varying: HashSet<Arc<str>>,
     /// Whether a measure may read the marking outside `P{}` and `E{}`.
@@ -49,7 +49,7 @@ struct Reader<'t> {
     tokens: usize,
 }
 
-impl<'t> Reader<'t> {
+impl<'t> ToolReader<'t> {
     fn new(source: &'t Arc<SourceText>, dialect: &'static Dialect) -> Self {
         Self {
             source,

@@ -5,20 +5,20 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Op, Point};
 
-use super::Reader;
+use super::ToolReader;
 use crate::pnml::tidy;
 use crate::syntax::{Kind, Name, Node, Place, Statement, Term, Timing, Transition};
 use crate::wording::{Quoted, suggest};
 
 #[derive(Clone)]
-pub(super) enum Target {
+pub(super) enum NodeKind {
     Place(Arc<str>),
-    /// An index into [`Reader::transitions`].
+    /// An index into [`ToolReader::transitions`].
     Transition(usize),
 }
 
 /// An arc as a file draws it, from one node's key to another's.
-pub(super) struct Edge<'e> {
+pub(super) struct ToolArc<'e> {
     pub from: &'e str,
     pub to: &'e str,
     pub inhibits: bool,
@@ -27,7 +27,7 @@ pub(super) struct Edge<'e> {
     pub at: usize,
 }
 
-impl<'t> Reader<'t> {
+impl<'t> ToolReader<'t> {
     /// Declares a place that arcs call `key`.
     pub(super) fn declare_place(
         &mut self,
@@ -37,7 +37,7 @@ impl<'t> Reader<'t> {
     ) -> Result<Name, Diagnostic> {
         let name = Name::plain(tidy(name), at);
         self.symbols.places.insert(Arc::clone(&name.stem));
-        self.add_key(key, Target::Place(Arc::clone(&name.stem)), at)?;
+        self.add_key(key, NodeKind::Place(Arc::clone(&name.stem)), at)?;
         Ok(name)
     }
 
@@ -59,7 +59,7 @@ impl<'t> Reader<'t> {
         at: usize,
     ) -> Result<usize, Diagnostic> {
         let index = self.transitions.len();
-        self.add_key(key, Target::Transition(index), at)?;
+        self.add_key(key, NodeKind::Transition(index), at)?;
         Ok(self.add_unkeyed_transition(name, position, at))
     }
 
@@ -86,33 +86,33 @@ impl<'t> Reader<'t> {
         self.transitions.len() - 1
     }
 
-    fn add_key(&mut self, key: &'t str, target: Target, at: usize) -> Result<(), Diagnostic> {
+    fn add_key(&mut self, key: &'t str, target: NodeKind, at: usize) -> Result<(), Diagnostic> {
         match self.nodes.insert(key, target) {
             Some(_) => Err(self.error(at, format!("two nodes are called {}", Quoted(key)))),
             None => Ok(()),
         }
     }
 
-    pub(super) fn target(&self, key: &str, at: usize) -> Result<Target, Diagnostic> {
+    pub(super) fn target(&self, key: &str, at: usize) -> Result<NodeKind, Diagnostic> {
         self.nodes.get(key).cloned().ok_or_else(|| {
             let error = self.error(at, format!("there is no node {}", Quoted(key)));
             suggest(error, key, self.nodes.keys().copied())
         })
     }
 
-    pub(super) fn connect(&mut self, edge: Edge) -> Result<(), Diagnostic> {
+    pub(super) fn connect(&mut self, edge: ToolArc) -> Result<(), Diagnostic> {
         let at = edge.at;
         let (place, arcs) = match (self.target(edge.from, at)?, self.target(edge.to, at)?) {
-            (Target::Place(place), Target::Transition(t)) if edge.inhibits => {
+            (NodeKind::Place(place), NodeKind::Transition(t)) if edge.inhibits => {
                 (place, &mut self.transitions[t].inhibitors)
             }
-            (Target::Place(place), Target::Transition(t)) => {
+            (NodeKind::Place(place), NodeKind::Transition(t)) => {
                 (place, &mut self.transitions[t].inputs)
             }
-            (Target::Transition(_), Target::Place(_)) if edge.inhibits => {
+            (NodeKind::Transition(_), NodeKind::Place(_)) if edge.inhibits => {
                 return Err(self.error(at, "an inhibitor arc must go from a place to a transition"));
             }
-            (Target::Transition(t), Target::Place(place)) => {
+            (NodeKind::Transition(t), NodeKind::Place(place)) => {
                 (place, &mut self.transitions[t].outputs)
             }
             _ => return Err(self.error(at, "an arc must join a place and a transition")),

@@ -3,9 +3,11 @@
 use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Law, Op};
 
-use super::measures::Measure;
-use super::nodes::Edge;
-use super::{Reader, deterministic, filled, foreign_delay, only_children, point, unknown_element};
+use super::measures::ToolMeasure;
+use super::nodes::ToolArc;
+use super::{
+    ToolReader, deterministic, filled, foreign_delay, only_children, point, unknown_element,
+};
 use crate::context::Context;
 use crate::parse::{TIMENET, Wanted};
 use crate::syntax::{Kind, Node, Statement, Timing};
@@ -19,7 +21,7 @@ const LAWS: &[(&str, Law, &[usize])] = &[
 
 /// The children of the net, by what they are.
 #[derive(Default)]
-struct Parts<'t> {
+struct TimeNetElements<'t> {
     places: Vec<Element<'t>>,
     transitions: Vec<Element<'t>>,
     arcs: Vec<Element<'t>>,
@@ -28,8 +30,8 @@ struct Parts<'t> {
 }
 
 pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
-    let parts = Parts::sort(net)?;
-    let mut reader = Reader::new(net.source(), &TIMENET);
+    let parts = TimeNetElements::sort(net)?;
+    let mut reader = ToolReader::new(net.source(), &TIMENET);
     reader.has_bare_measures = true;
     let mut places = Vec::new();
     for (&place, name) in parts.places.iter().zip(names(&parts.places, &mut reader)?) {
@@ -61,7 +63,7 @@ pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>
     let measures = parts.measures.iter().map(|&measure| {
         let text = measure.attribute("expression").unwrap_or_default();
         let name = filled(measure, "name").unwrap_or(text);
-        Measure {
+        ToolMeasure {
             name,
             text,
             at: measure.at(),
@@ -72,7 +74,7 @@ pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>
     reader.finish(net.at(), context)
 }
 
-impl<'t> Parts<'t> {
+impl<'t> TimeNetElements<'t> {
     fn sort(net: Element<'t>) -> Result<Self, Diagnostic> {
         let class = net.required("netclass")?;
         if !class.eq_ignore_ascii_case("eDSPN") {
@@ -113,7 +115,7 @@ fn text<'t>(parent: Element<'t>, child: &str) -> Option<&'t str> {
 }
 
 /// Each node goes by its label if that is unique, and otherwise by its id.
-fn names<'t>(nodes: &[Element<'t>], reader: &mut Reader) -> Result<Vec<&'t str>, Diagnostic> {
+fn names<'t>(nodes: &[Element<'t>], reader: &mut ToolReader) -> Result<Vec<&'t str>, Diagnostic> {
     let mut uses: HashMap<&str, usize> = HashMap::new();
     for label in nodes.iter().filter_map(|&node| text(node, "label")) {
         *uses.entry(label).or_default() += 1;
@@ -132,7 +134,7 @@ fn names<'t>(nodes: &[Element<'t>], reader: &mut Reader) -> Result<Vec<&'t str>,
 }
 
 fn transition<'t>(
-    reader: &mut Reader<'t>,
+    reader: &mut ToolReader<'t>,
     node: Element<'t>,
     name: &str,
 ) -> Result<(), Diagnostic> {
@@ -154,7 +156,7 @@ fn transition<'t>(
     Ok(())
 }
 
-fn exponential(reader: &mut Reader, node: Element) -> Result<Timing, Diagnostic> {
+fn exponential(reader: &mut ToolReader, node: Element) -> Result<Timing, Diagnostic> {
     let one = || Node::number(1.0, node.at());
     let rate = match reader.attribute(node, "delay", Wanted::Real)? {
         Some(Node {
@@ -180,7 +182,7 @@ fn exponential(reader: &mut Reader, node: Element) -> Result<Timing, Diagnostic>
     Ok(Timing::Exponential { rate, servers })
 }
 
-fn delayed(reader: &mut Reader, node: Element) -> Result<Timing, Diagnostic> {
+fn delayed(reader: &mut ToolReader, node: Element) -> Result<Timing, Diagnostic> {
     let general = node.name() == "generalTransition";
     let delay = filled(node, "delay").unwrap_or(if general { "UNIFORM(0.0,1.0);" } else { "1.0" });
     match filled(node, "preemptionPolicy") {
@@ -195,14 +197,14 @@ fn delayed(reader: &mut Reader, node: Element) -> Result<Timing, Diagnostic> {
     }
 }
 
-fn arc(reader: &mut Reader, arc: Element) -> Result<(), Diagnostic> {
+fn arc(reader: &mut ToolReader, arc: Element) -> Result<(), Diagnostic> {
     if let Some(kind) = filled(arc, "type").filter(|&kind| kind != "connector") {
         return Err(arc.error(format!("unknown kind of arc {}", Quoted(kind))));
     }
     let multiplicity = text(arc, "inscription");
     let multiplicity = multiplicity.map(|text| reader.expression(text, Wanted::Integer, arc.at()));
     let handles = arc.children().filter(|child| child.name() == "handle");
-    reader.connect(Edge {
+    reader.connect(ToolArc {
         from: arc.required("fromNode")?,
         to: arc.required("toNode")?,
         inhibits: arc.name() == "inhibit",

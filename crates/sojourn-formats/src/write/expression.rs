@@ -7,7 +7,7 @@ use crate::parse::SRN;
 
 /// How tightly an expression binds, from the loosest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
+enum Precedence {
     Conditional,
     Or,
     And,
@@ -22,26 +22,26 @@ enum Level {
 
 /// `expr` in the `.srn` language, with the brackets that keep its order of evaluation.
 pub fn expression(net: &Net, expr: &Expr) -> String {
-    within(net, expr, Level::Conditional)
+    within(net, expr, Precedence::Conditional)
 }
 
 /// `expr` where only one operand may stand, as before the `*` of an arc.
 pub(super) fn operand(net: &Net, expr: &Expr) -> String {
-    within(net, expr, Level::Operand)
+    within(net, expr, Precedence::Operand)
 }
 
-fn within(net: &Net, expr: &Expr, loosest: Level) -> String {
+fn within(net: &Net, expr: &Expr, loosest: Precedence) -> String {
     match spell(net, expr) {
         (text, level) if level < loosest => format!("({text})"),
         (text, _) => text,
     }
 }
 
-fn spell(net: &Net, expr: &Expr) -> (String, Level) {
+fn spell(net: &Net, expr: &Expr) -> (String, Precedence) {
     let text = match expr {
-        Expr::Number(x) if x.is_nan() => return ("0 / 0".to_owned(), Level::Product),
+        Expr::Number(x) if x.is_nan() => return ("0 / 0".to_owned(), Precedence::Product),
         Expr::Callback(callback) if callback.always_fails() => return spell(net, &f64::NAN.into()),
-        Expr::Number(x) if x.is_sign_negative() => return (number(*x), Level::Sign),
+        Expr::Number(x) if x.is_sign_negative() => return (number(*x), Precedence::Sign),
         Expr::Apply(op, operands) => return apply(net, *op, operands),
         Expr::Number(x) => number(*x),
         Expr::Value(id) => name(&net.values[*id].name),
@@ -79,7 +79,7 @@ fn spell(net: &Net, expr: &Expr) -> (String, Level) {
             format!("{}({})", query.name(), each.collect::<Vec<_>>().join(", "))
         }
     };
-    (text, Level::Operand)
+    (text, Precedence::Operand)
 }
 
 pub(super) fn call(net: &Net, function: &str, arguments: &[Expr]) -> String {
@@ -87,8 +87,8 @@ pub(super) fn call(net: &Net, function: &str, arguments: &[Expr]) -> String {
     format!("{function}({})", arguments.join(", "))
 }
 
-fn apply(net: &Net, op: Op, operands: &[Expr]) -> (String, Level) {
-    use Level::*;
+fn apply(net: &Net, op: Op, operands: &[Expr]) -> (String, Precedence) {
+    use Precedence::*;
     let part = |index: usize, loosest| within(net, &operands[index], loosest);
     let function = |name| (call(net, name, operands), Operand);
     // Sums and products round, so only the first operand may go without its brackets.

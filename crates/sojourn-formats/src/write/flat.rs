@@ -9,7 +9,7 @@ use sojourn_net::{Arc, CompiledNet, Constant, Expr, Op, PlaceId, Timing, Transit
 const MOST_TERMS: usize = 100_000;
 
 /// What a format cannot hold, as it goes after the name of a transition: "has a guard".
-pub(super) type Fault = String;
+pub(super) type Unwritable = String;
 
 /// Replaces values by their definitions, and works out what is constant.
 pub(super) struct Flattener<'n> {
@@ -19,11 +19,11 @@ pub(super) struct Flattener<'n> {
 }
 
 impl Flattener<'_> {
-    pub fn flatten(&self, expr: &Expr) -> Result<Expr, Fault> {
+    pub fn flatten(&self, expr: &Expr) -> Result<Expr, Unwritable> {
         self.expand(expr, 0, &mut 0)
     }
 
-    fn expand(&self, expr: &Expr, depth: usize, terms: &mut usize) -> Result<Expr, Fault> {
+    fn expand(&self, expr: &Expr, depth: usize, terms: &mut usize) -> Result<Expr, Unwritable> {
         *terms += 1;
         if depth > Expr::MAX_DEPTH || *terms > MOST_TERMS {
             return Err("has an expression that is too large without `let`".to_owned());
@@ -77,7 +77,7 @@ impl Flattener<'_> {
     }
 
     /// One flat arc for each place, since arcs on one place add up.
-    pub fn arcs(&self, arcs: &[Arc]) -> Result<BTreeMap<PlaceId, Arc>, Fault> {
+    pub fn arcs(&self, arcs: &[Arc]) -> Result<BTreeMap<PlaceId, Arc>, Unwritable> {
         let mut merged = merged(arcs);
         for arc in merged.values_mut() {
             arc.multiplicity = self.flatten(&arc.multiplicity)?;

@@ -6,7 +6,7 @@ use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Expr, Op, Query, ValueId};
 
 use super::expression::number;
-use super::flat::{Fault, Flattener};
+use super::flat::{Flattener, Unwritable};
 
 /// The solvers get expressions as text, and their grammars are smaller than the editor's: no number
 /// has an exponent, only integers are compared, and `Floor` and `Ceil` give no integer. The editor
@@ -16,7 +16,7 @@ const REAL_COMPARISON: &str = "a comparison of real numbers";
 const FLOOR: &str = "`Floor`";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Type {
+enum NumberType {
     Integer,
     Real,
     Truth,
@@ -24,18 +24,18 @@ enum Type {
 
 struct Typed {
     text: String,
-    sort: Type,
+    sort: NumberType,
     /// Whether it needs no brackets as an operand.
     atomic: bool,
 }
 
 impl Typed {
-    fn atom(text: String, sort: Type) -> Self {
+    fn atom(text: String, sort: NumberType) -> Self {
         let atomic = true;
         Self { text, sort, atomic }
     }
 
-    fn compound(text: String, sort: Type) -> Self {
+    fn compound(text: String, sort: NumberType) -> Self {
         let atomic = false;
         Self { text, sort, atomic }
     }
@@ -49,24 +49,29 @@ impl Typed {
 
     fn numeric(self) -> Self {
         match self.sort {
-            Type::Truth => Self::atom(format!("If[{}, 1, 0]", self.text), Type::Integer),
+            NumberType::Truth => {
+                Self::atom(format!("If[{}, 1, 0]", self.text), NumberType::Integer)
+            }
             _ => self,
         }
     }
 
     fn truth(self) -> Self {
         match self.sort {
-            Type::Truth => self,
-            _ => Self::compound(format!("{} != 0", self.operand()), Type::Truth),
+            NumberType::Truth => self,
+            _ => Self::compound(format!("{} != 0", self.operand()), NumberType::Truth),
         }
     }
 
     /// For a divisor or a base, lest the operation be that of integers.
     fn real(self) -> Self {
         match self.sort {
-            Type::Real => self,
-            _ if self.text.parse::<u32>().is_ok() => Self::atom(self.text + ".0", Type::Real),
-            _ => Self::compound(format!("1.0 * {}", self.numeric().operand()), Type::Real),
+            NumberType::Real => self,
+            _ if self.text.parse::<u32>().is_ok() => Self::atom(self.text + ".0", NumberType::Real),
+            _ => Self::compound(
+                format!("1.0 * {}", self.numeric().operand()),
+                NumberType::Real,
+            ),
         }
     }
 }
@@ -93,7 +98,7 @@ impl GreatSpn<'_> {
         });
     }
 
-    pub fn real(&mut self, expr: &Expr) -> Result<String, Fault> {
+    pub fn real(&mut self, expr: &Expr) -> Result<String, Unwritable> {
         Ok(match expr {
             Expr::Number(x) if x.is_finite() => real_literal(*x),
             _ => self.spell(expr)?.numeric().text,
@@ -101,7 +106,7 @@ impl GreatSpn<'_> {
     }
 
     /// A real that stands inside a call.
-    pub fn argument(&mut self, expr: &Expr) -> Result<String, Fault> {
+    pub fn argument(&mut self, expr: &Expr) -> Result<String, Unwritable> {
         if let Expr::Number(x) = expr {
             self.literal(*x)?;
         }
@@ -109,10 +114,10 @@ impl GreatSpn<'_> {
     }
 
     /// An expression that is known to be whole.
-    pub fn integer(&mut self, expr: &Expr) -> Result<String, Fault> {
+    pub fn integer(&mut self, expr: &Expr) -> Result<String, Unwritable> {
         let typed = self.spell(expr)?.numeric();
         match (typed.sort, self.flat.value(expr)) {
-            (Type::Integer, _) => Ok(typed.text),
+            (NumberType::Integer, _) => Ok(typed.text),
             (_, None) => {
                 self.beyond_solvers.insert(FLOOR);
                 Ok(format!("Floor[{}]", typed.text))
@@ -128,7 +133,7 @@ impl GreatSpn<'_> {
         }
     }
 
-    pub fn condition(&mut self, expr: &Expr) -> Result<String, Fault> {
+    pub fn condition(&mut self, expr: &Expr) -> Result<String, Unwritable> {
         Ok(self.spell(expr)?.truth().text)
     }
 
@@ -144,31 +149,37 @@ impl GreatSpn<'_> {
         }
         let typed = self.spell(&reward).ok()?;
         match typed.sort {
-            Type::Truth => Some(format!("P{{{}}}", typed.text)),
+            NumberType::Truth => Some(format!("P{{{}}}", typed.text)),
             // In a measure, a slash begins a condition.
-            Type::Integer if !typed.text.contains('/') => Some(format!("E{{{}}}", typed.text)),
+            NumberType::Integer if !typed.text.contains('/') => {
+                Some(format!("E{{{}}}", typed.text))
+            }
             _ => None,
         }
     }
 
-    fn literal(&mut self, x: f64) -> Result<Typed, Fault> {
+    fn literal(&mut self, x: f64) -> Result<Typed, Unwritable> {
         let typed = literal(x)?;
         self.beyond_solvers
             .extend(typed.text.contains('e').then_some(EXPONENT));
         Ok(typed)
     }
 
-    fn spell(&mut self, expr: &Expr) -> Result<Typed, Fault> {
+    fn spell(&mut self, expr: &Expr) -> Result<Typed, Unwritable> {
         match expr {
             Expr::Number(x) => self.literal(*x),
             Expr::Value(id) => {
                 let integer = self.integers.contains(id);
-                let sort = if integer { Type::Integer } else { Type::Real };
+                let sort = if integer {
+                    NumberType::Integer
+                } else {
+                    NumberType::Real
+                };
                 Ok(Typed::atom(self.constants[id].to_owned(), sort))
             }
             Expr::Tokens(id) => {
                 let text = format!("#{}", self.nodes[id.index()]);
-                Ok(Typed::atom(text, Type::Integer))
+                Ok(Typed::atom(text, NumberType::Integer))
             }
             Expr::Apply(op, operands) => {
                 // Storm reads no function of GreatSPN's, so one of constants is worked out.
@@ -198,11 +209,11 @@ fn beyond_solvers(op: Op, parts: &[Typed]) -> Option<&'static str> {
         Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::And | Op::Or | Op::Not => parts,
         _ => &[],
     };
-    let is_real = compared.iter().any(|part| part.sort == Type::Real);
+    let is_real = compared.iter().any(|part| part.sort == NumberType::Real);
     is_real.then_some(REAL_COMPARISON)
 }
 
-fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Fault> {
+fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Unwritable> {
     let condition = (op == Op::If).then(|| parts.remove(0).truth().text);
     let convert = |(index, part): (usize, Typed)| match (op, index) {
         (Op::And | Op::Or | Op::Not, _) => part.truth(),
@@ -210,8 +221,12 @@ fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Fault> {
         _ => part.numeric(),
     };
     let parts: Vec<Typed> = parts.into_iter().enumerate().map(convert).collect();
-    let whole = parts.iter().all(|part| part.sort == Type::Integer);
-    let sort = if whole { Type::Integer } else { Type::Real };
+    let whole = parts.iter().all(|part| part.sort == NumberType::Integer);
+    let sort = if whole {
+        NumberType::Integer
+    } else {
+        NumberType::Real
+    };
     let parts: Vec<String> = parts.into_iter().map(Typed::operand).collect();
     let infix = |symbol: &str, sort| Typed::compound(parts.join(&format!(" {symbol} ")), sort);
     let call = |name: &str, sort| Typed::atom(format!("{name}[{}]", parts.join(", ")), sort);
@@ -222,19 +237,19 @@ fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Fault> {
     };
     Ok(match op {
         Op::Neg => Typed::compound(format!("-{}", parts[0]), sort),
-        Op::Not => Typed::compound(format!("!{}", parts[0]), Type::Truth),
+        Op::Not => Typed::compound(format!("!{}", parts[0]), NumberType::Truth),
         Op::Abs => call("Abs", sort),
-        Op::Floor => call("Floor", Type::Integer),
-        Op::Ceil => call("Ceil", Type::Integer),
-        Op::Sqrt => call("Sqrt", Type::Real),
-        Op::Exp => call("Exp", Type::Real),
-        Op::Pow => call("Pow", Type::Real),
-        Op::Sin => call("Sin", Type::Real),
-        Op::Cos => call("Cos", Type::Real),
-        Op::Tan => call("Tan", Type::Real),
-        Op::Asin => call("Asin", Type::Real),
-        Op::Acos => call("Acos", Type::Real),
-        Op::Atan => call("Atan", Type::Real),
+        Op::Floor => call("Floor", NumberType::Integer),
+        Op::Ceil => call("Ceil", NumberType::Integer),
+        Op::Sqrt => call("Sqrt", NumberType::Real),
+        Op::Exp => call("Exp", NumberType::Real),
+        Op::Pow => call("Pow", NumberType::Real),
+        Op::Sin => call("Sin", NumberType::Real),
+        Op::Cos => call("Cos", NumberType::Real),
+        Op::Tan => call("Tan", NumberType::Real),
+        Op::Asin => call("Asin", NumberType::Real),
+        Op::Acos => call("Acos", NumberType::Real),
+        Op::Atan => call("Atan", NumberType::Real),
         Op::Factorial => call("Factorial", sort),
         Op::Binomial if whole => call("Binomial", sort),
         // This has the sign of the divisor, whichever sign `Mod` gives.
@@ -250,15 +265,15 @@ fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Fault> {
         Op::Add => infix("+", sort),
         Op::Sub => infix("-", sort),
         Op::Mul => infix("*", sort),
-        Op::Div => infix("/", Type::Real),
-        Op::And => infix("&&", Type::Truth),
-        Op::Or => infix("||", Type::Truth),
-        Op::Eq => infix("==", Type::Truth),
-        Op::Ne => infix("!=", Type::Truth),
-        Op::Lt => infix("<", Type::Truth),
-        Op::Le => infix("<=", Type::Truth),
-        Op::Gt => infix(">", Type::Truth),
-        Op::Ge => infix(">=", Type::Truth),
+        Op::Div => infix("/", NumberType::Real),
+        Op::And => infix("&&", NumberType::Truth),
+        Op::Or => infix("||", NumberType::Truth),
+        Op::Eq => infix("==", NumberType::Truth),
+        Op::Ne => infix("!=", NumberType::Truth),
+        Op::Lt => infix("<", NumberType::Truth),
+        Op::Le => infix("<=", NumberType::Truth),
+        Op::Gt => infix(">", NumberType::Truth),
+        Op::Ge => infix(">=", NumberType::Truth),
         Op::If => {
             let condition = condition.unwrap_or_default();
             Typed::atom(format!("If[{condition}, {}]", parts.join(", ")), sort)
@@ -270,11 +285,11 @@ pub(super) fn is_integer(x: f64) -> bool {
     x.fract() == 0.0 && x.abs() <= f64::from(i32::MAX)
 }
 
-fn literal(x: f64) -> Result<Typed, Fault> {
+fn literal(x: f64) -> Result<Typed, Unwritable> {
     let (text, sort) = match x {
         _ if !x.is_finite() => return Err("uses an infinite or undefined number".to_owned()),
-        _ if is_integer(x) => ((x + 0.0).to_string(), Type::Integer),
-        _ => (real_literal(x), Type::Real),
+        _ if is_integer(x) => ((x + 0.0).to_string(), NumberType::Integer),
+        _ => (real_literal(x), NumberType::Real),
     };
     let atomic = x >= 0.0;
     Ok(Typed { text, sort, atomic })

@@ -6,14 +6,14 @@ use sojourn_net::Net;
 use crate::wording::Quoted;
 
 /// The identifiers of a format: ASCII letters and digits, with no digit first.
-pub(super) struct Rules {
+pub(super) struct IdentifierRules {
     /// Whether `_` may be used and case tells names apart, as in C.
     pub like_c: bool,
     /// The reserved words, between spaces.
     pub reserved: &'static str,
 }
 
-impl Rules {
+impl IdentifierRules {
     /// One identifier for each name. A name that is legal keeps itself, the first time it occurs.
     pub fn assign(&self, names: &[&str]) -> Vec<String> {
         let key = |id: &str| match self.like_c {
@@ -61,7 +61,7 @@ pub(super) fn renamed(format: &str, names: &[&str], ids: &[String]) -> Option<St
     (!shown.is_empty()).then(|| format!("{format} cannot hold some names: wrote {shown}{more}"))
 }
 
-const PRISM: Rules = Rules {
+const PRISM: IdentifierRules = IdentifierRules {
     like_c: true,
     reserved: "A bool C clock const ctmc double dtmc E endinit endinvariant endmodule \
         endobservables endrewards endsystem F false filter formula func G global I init int \

@@ -23,7 +23,6 @@ use crate::wording::Quoted;
 /// A net in some format.
 #[derive(Clone, Debug)]
 pub struct Written {
-    /// The content of the file.
     pub text: String,
     /// What the format could not hold, a sentence each.
     pub warnings: Vec<String>,

@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 use sojourn_net::{Expr, Op, PlaceId, Timing, Transition};
 
-use super::flat::{Fault, Flattener, is_immediate};
+use super::flat::{Flattener, Unwritable, is_immediate};
 use crate::wording::Quoted;
 
 /// The labels of a transition in PIPE's dialect.
@@ -17,7 +17,6 @@ pub(super) struct Labels {
 /// Spells what both PIPE 4 and PIPE 5 read.
 pub(super) struct Pipe<'n> {
     pub flat: &'n Flattener<'n>,
-    /// The id of each place.
     pub ids: &'n [String],
     /// The places that expressions name.
     pub read: HashSet<PlaceId>,
@@ -44,7 +43,7 @@ impl Pipe<'_> {
         net.transitions.iter().map(labels).collect()
     }
 
-    fn labels(&mut self, transition: &Transition, levels: &[f64]) -> Result<Labels, Fault> {
+    fn labels(&mut self, transition: &Transition, levels: &[f64]) -> Result<Labels, Unwritable> {
         let flat = self.flat;
         let (rate, servers) = match &transition.timing {
             Timing::Exponential { rate, servers } => (rate, flat.value(servers)),
@@ -88,7 +87,7 @@ impl Pipe<'_> {
     }
 
     /// A flat expression. PIPE 5 has no sign and no exponent in numbers.
-    pub fn spell(&mut self, expr: &Expr) -> Result<String, Fault> {
+    pub fn spell(&mut self, expr: &Expr) -> Result<String, Unwritable> {
         let foreign = || "has an expression beyond `+ - * /`, `floor` and `ceil`".to_owned();
         let (op, operands) = match expr {
             Expr::Number(x) if x.is_finite() && *x < 0.0 => return Ok(format!("(0-{})", -x)),

@@ -10,15 +10,15 @@ use sojourn_net::{Arc, CompiledNet, Diagnostic, Expr, Net, PlaceId, Point, Sourc
 use sojourn_net::{Timing, TransitionId};
 
 use super::flat::Flattener;
-use super::identifiers::{Rules, renamed};
+use super::identifiers::{IdentifierRules, renamed};
 use super::pipe::{Labels, Pipe, beyond_iso};
-use super::srn::{self, Row};
+use super::srn::{self, AlignedRow};
 use super::{Written, xml_text};
 use crate::pnml::own::{PIPE_CENTRE, TOOL, VERSION, checksum};
 use crate::{draw, xml};
 
 /// What PIPE's expressions can name.
-const IDS: Rules = Rules {
+const IDS: IdentifierRules = IdentifierRules {
     like_c: false,
     reserved: "ceil floor cap Default net page",
 };
@@ -35,13 +35,13 @@ const TAIL: &str = "  </net>\n</pnml>\n";
 
 /// The sorts of arc, in the order in which a statement lists them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Side {
+enum ArcSide {
     Input,
     Output,
     Inhibitor,
 }
 
-struct Document<'n> {
+struct PnmlWriter<'n> {
     net: &'n Net,
     pipe: Pipe<'n>,
     /// The labels of the transitions, if the dialect is PIPE's.
@@ -50,7 +50,7 @@ struct Document<'n> {
     ids: &'n [String],
     positions: Vec<Point>,
     /// The number of each arc that has been written.
-    arcs: HashMap<(TransitionId, Side, PlaceId), usize>,
+    arcs: HashMap<(TransitionId, ArcSide, PlaceId), usize>,
     text: String,
 }
 
@@ -75,7 +75,7 @@ pub fn pnml(compiled: &CompiledNet) -> Result<Written, Diagnostic> {
         false => (pipe.transitions()).map_or_else(|gap| (None, Some(gap)), |l| (Some(l), None)),
     };
     let (places, transitions) = draw::positions(net);
-    let mut document = Document {
+    let mut document = PnmlWriter {
         net,
         pipe,
         labels,
@@ -93,7 +93,7 @@ pub fn pnml(compiled: &CompiledNet) -> Result<Written, Diagnostic> {
     Ok(Written { text, warnings })
 }
 
-impl Document<'_> {
+impl PnmlWriter<'_> {
     fn warnings(&self, gap: Option<String>) -> Vec<String> {
         let net = self.net;
         let mut warnings = Vec::from_iter(srn::fixed_warning(net, &srn::fixed_parameters(net)));
@@ -190,14 +190,14 @@ impl Document<'_> {
         self.text += &format!("      <{name}><{inner}>{content}</{inner}></{name}>\n");
     }
 
-    fn arc(&mut self, transition: TransitionId, side: Side, arc: &Arc) {
+    fn arc(&mut self, transition: TransitionId, side: ArcSide, arc: &Arc) {
         let number = self.arcs.len();
         self.arcs.insert((transition, side, arc.place), number);
         let mut ends = [
             arc.place.index(),
             self.net.places.len() + transition.index(),
         ];
-        if side == Side::Output {
+        if side == ArcSide::Output {
             ends.reverse();
         }
         let [source, target] = ends.map(|node| &self.ids[node]);
@@ -224,7 +224,7 @@ impl Document<'_> {
                 self.text += &format!("      <graphics>{bends}</graphics>\n");
             }
         }
-        if side == Side::Inhibitor {
+        if side == ArcSide::Inhibitor {
             self.text += "      <type value=\"inhibitor\"/>\n";
         } else if self.labels.is_some() {
             self.text += "      <type value=\"normal\"/>\n";
@@ -282,18 +282,18 @@ impl Document<'_> {
         format!(" node=\"{node}\" arcs=\"{}\"{timing}", arcs.join(" "))
     }
 
-    fn statement(&mut self, attributes: &str, mut row: Row) {
+    fn statement(&mut self, attributes: &str, mut row: AlignedRow) {
         row.retain(|cell| !cell.is_empty());
         let text = xml_text(&row.join(" "));
         self.text += &format!("      <statement{attributes}>{text}</statement>\n");
     }
 }
 
-fn sides(net: &Net, id: TransitionId) -> [(Side, &[Arc]); 3] {
+fn sides(net: &Net, id: TransitionId) -> [(ArcSide, &[Arc]); 3] {
     let transition = &net.transitions[id];
     [
-        (Side::Input, &transition.inputs),
-        (Side::Output, &transition.outputs),
-        (Side::Inhibitor, &transition.inhibitors),
+        (ArcSide::Input, &transition.inputs),
+        (ArcSide::Output, &transition.outputs),
+        (ArcSide::Inhibitor, &transition.inhibitors),
     ]
 }

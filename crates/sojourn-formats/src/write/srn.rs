@@ -12,9 +12,8 @@ use crate::wording::{Quoted, list};
 const WIDEST_CELL: usize = 44;
 
 /// The cells of one statement; empty ones are left out.
-pub(super) type Row = Vec<String>;
+pub(super) type AlignedRow = Vec<String>;
 
-/// `net` in the `.srn` language.
 pub fn srn(net: &Net) -> Result<Written, Diagnostic> {
     super::require_expressions(".srn", net)?;
     let mut transitions = Vec::new();
@@ -86,28 +85,28 @@ pub(super) fn fixed_warning(net: &Net, fixed: &HashSet<ValueId>) -> Option<Strin
     })
 }
 
-pub(super) fn value_row(net: &Net, id: ValueId, fixed: &HashSet<ValueId>) -> Row {
+pub(super) fn value_row(net: &Net, id: ValueId, fixed: &HashSet<ValueId>) -> AlignedRow {
     let value = &net.values[id];
     let settable = value.kind == ValueKind::Param && !fixed.contains(&id);
     let word = if settable { "param" } else { "let" };
     definition(net, word, &value.name, &value.expr)
 }
 
-pub(super) fn measure_row(net: &Net, measure: &Measure) -> Row {
+pub(super) fn measure_row(net: &Net, measure: &Measure) -> AlignedRow {
     definition(net, "measure", &measure.name, &measure.expr)
 }
 
-fn definition(net: &Net, word: &str, defined: &str, expr: &Expr) -> Row {
+fn definition(net: &Net, word: &str, defined: &str, expr: &Expr) -> AlignedRow {
     let head = format!("{word} {}", name(defined));
     vec![head, format!("= {}", expression(net, expr))]
 }
 
-pub(super) fn halt_rows(net: &Net) -> impl Iterator<Item = Row> {
+pub(super) fn halt_rows(net: &Net) -> impl Iterator<Item = AlignedRow> {
     let conditions = net.halts.iter().map(|h| expression(net, &h.condition));
     conditions.map(|condition| vec![format!("halt when {condition}")])
 }
 
-pub(super) fn place_row(net: &Net, place: &Place) -> Row {
+pub(super) fn place_row(net: &Net, place: &Place) -> AlignedRow {
     let initial = Some(&place.initial).filter(|initial| **initial != Expr::Number(0.0));
     vec![
         format!("place {}", name(&place.name)),
@@ -130,7 +129,7 @@ pub(super) fn kind(transition: &Transition) -> Option<&'static str> {
 }
 
 /// A timing that the language lacks is left out.
-pub(super) fn transition_row(net: &Net, transition: &Transition, kind: &str) -> Row {
+pub(super) fn transition_row(net: &Net, transition: &Transition, kind: &str) -> AlignedRow {
     let unless_one =
         |word, expr: &Expr| clause(net, word, Some(expr).filter(|e| **e != Expr::Number(1.0)));
     let mut clauses = match &transition.timing {
@@ -181,9 +180,9 @@ fn arcs(net: &Net, arcs: &[Arc]) -> String {
 }
 
 /// Splits the transitions into paragraphs where their indices change, as a loop's rounds do.
-fn rounds(net: &Net, rows: Vec<Row>) -> Vec<Vec<Row>> {
+fn rounds(net: &Net, rows: Vec<AlignedRow>) -> Vec<Vec<AlignedRow>> {
     let indices = |transition: &Transition| split_indices(&transition.name).map(|s| s.1.to_owned());
-    let mut groups: Vec<Vec<Row>> = Vec::new();
+    let mut groups: Vec<Vec<AlignedRow>> = Vec::new();
     let mut rows = rows.into_iter();
     let mut after_single = false;
     for run in net
@@ -201,7 +200,7 @@ fn rounds(net: &Net, rows: Vec<Row>) -> Vec<Vec<Row>> {
     groups
 }
 
-fn align(rows: &[Row]) -> String {
+fn align(rows: &[AlignedRow]) -> String {
     let mut widths = [0; 4];
     for row in rows {
         let last = row.iter().rposition(|cell| !cell.is_empty()).unwrap_or(0);
@@ -212,7 +211,7 @@ fn align(rows: &[Row]) -> String {
             }
         }
     }
-    let line = |row: &Row| {
+    let line = |row: &AlignedRow| {
         let cells = row.iter().zip(widths);
         let cells = cells.filter(|(cell, width)| !cell.is_empty() || *width > 0);
         let padded = cells.map(|(cell, width)| format!("{cell:width$} "));

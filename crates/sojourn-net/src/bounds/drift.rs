@@ -10,8 +10,8 @@
 
 use hashbrown::HashMap;
 
-use super::level::Level;
-use super::{Choice, Invariant, PlaceBounds, Region, narrow};
+use super::level::LinearFunction;
+use super::{ConflictSet, Invariant, PlaceBounds, TokenRanges, narrow};
 use crate::rule::{LINKS, TOTAL_RATE};
 use crate::{CompiledNet, Interval, PlaceId, Tokens, TransitionId};
 
@@ -113,7 +113,7 @@ struct DriftBound {
 struct DriftProver<'a> {
     net: &'a CompiledNet,
     home: &'a [Tokens],
-    choices: &'a [Choice],
+    choices: &'a [ConflictSet],
     invariants: &'a [Invariant],
     /// The choices that read each place.
     readers: Vec<Vec<usize>>,
@@ -130,9 +130,9 @@ impl<'a> DriftProver<'a> {
     fn new(
         net: &'a CompiledNet,
         home: &'a [Tokens],
-        choices: &'a [Choice],
+        choices: &'a [ConflictSet],
         invariants: &'a [Invariant],
-        level: &Level,
+        level: &LinearFunction,
     ) -> Self {
         let mut readers = vec![Vec::new(); home.len()];
         for (index, choice) in choices.iter().enumerate() {
@@ -167,7 +167,7 @@ impl<'a> DriftProver<'a> {
         }
     }
 
-    fn drift_bound(&mut self, choice: &Choice, region: &Region) -> DriftBound {
+    fn drift_bound(&mut self, choice: &ConflictSet, region: &TokenRanges) -> DriftBound {
         let first = self.net.rule(choice.members[0]);
         self.effort += 50 * choice.members.len();
         let with_inputs = |place: PlaceId| {
@@ -235,7 +235,7 @@ impl<'a> DriftProver<'a> {
     }
 
     /// Whether every marking of `region` is vanishing or has the drift.
-    fn holds(&mut self, region: &Region, bounds: &[DriftBound]) -> bool {
+    fn holds(&mut self, region: &TokenRanges, bounds: &[DriftBound]) -> bool {
         self.effort += bounds.len();
         let halts = self.net.halt.as_ref().map(|halt| {
             halt.enclose(&mut self.registers, 0.0, |place| region.tokens(place))
@@ -268,7 +268,7 @@ impl<'a> DriftProver<'a> {
 
     fn set(
         &mut self,
-        region: &mut Region,
+        region: &mut TokenRanges,
         bounds: &mut [DriftBound],
         place: usize,
         range: Interval,
@@ -282,7 +282,7 @@ impl<'a> DriftProver<'a> {
     }
 
     /// The tokens below, at and above those of home, or else the fewest and the others.
-    fn parts(&self, region: &Region, place: usize) -> Vec<Interval> {
+    fn parts(&self, region: &TokenRanges, place: usize) -> Vec<Interval> {
         let (Interval { low, high }, home) = (region.0[place], f64::from(self.home[place]));
         let pivot = if (low..=high).contains(&home) {
             home
@@ -295,7 +295,7 @@ impl<'a> DriftProver<'a> {
     }
 
     /// Cuts what it can from the ends of each range, and tells whether anything is left.
-    fn shave(&mut self, region: &mut Region) -> bool {
+    fn shave(&mut self, region: &mut TokenRanges) -> bool {
         let mut order: Vec<usize> = (0..self.home.len()).collect();
         loop {
             sojourn_base::checkpoint();
@@ -337,7 +337,7 @@ impl<'a> DriftProver<'a> {
         }
     }
 
-    fn prove(&mut self, whole: Region) -> Result<(), String> {
+    fn prove(&mut self, whole: TokenRanges) -> Result<(), String> {
         self.effort = 0;
         let mut open = vec![whole];
         while let Some(mut region) = open.pop() {

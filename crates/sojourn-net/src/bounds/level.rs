@@ -3,7 +3,7 @@
 //! A token that home lacks, or one that it has and the marking lacks, weighs the mean time of its
 //! quickest way back. Nothing here needs to be right, since the drift of the level is then proven.
 
-use super::{Choice, Invariant, PlaceBounds, narrow};
+use super::{ConflictSet, Invariant, PlaceBounds, narrow};
 use crate::rule::{LINKS, TOTAL_RATE};
 use crate::{Interval, PlaceId, Tokens};
 
@@ -12,7 +12,7 @@ const MOST_PASSES: usize = 2000;
 const RESOLUTION: f64 = (1_u64 << 30) as f64;
 
 /// The level of `m` is `Σ weights[p] (m[p] - home[p])`, and no term of it is negative.
-pub(super) struct Level {
+pub(super) struct LinearFunction {
     pub weights: Vec<f64>,
     /// The weight of one unit of time.
     pub unit: f64,
@@ -33,9 +33,9 @@ impl PlaceBounds<'_> {
     pub(super) fn level(
         &self,
         home: &[Tokens],
-        choices: &[Choice],
+        choices: &[ConflictSet],
         invariants: &[Invariant],
-    ) -> Level {
+    ) -> LinearFunction {
         let directions = self.directions(home, invariants);
         let mut removals: Vec<Vec<Removal>> = directions.iter().map(|_| Vec::new()).collect();
         for choice in choices {
@@ -78,7 +78,7 @@ impl PlaceBounds<'_> {
             .iter()
             .zip(directions)
             .map(|(weight, sign)| weight * sign);
-        Level {
+        LinearFunction {
             weights: signed.collect(),
             unit,
         }
@@ -109,7 +109,7 @@ impl PlaceBounds<'_> {
     /// What `choice` does in the marking nearest to home that has its inputs, and is off in `place`.
     fn removal(
         &self,
-        choice: &Choice,
+        choice: &ConflictSet,
         place: usize,
         home: &[Tokens],
         directions: &[f64],

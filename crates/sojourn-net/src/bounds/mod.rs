@@ -10,9 +10,9 @@ use crate::{CompiledNet, Interval, PlaceId, TermId, TransitionId};
 
 /// A range of tokens for each place.
 #[derive(Clone, Debug)]
-struct Region(Vec<Interval>);
+struct TokenRanges(Vec<Interval>);
 
-impl Region {
+impl TokenRanges {
     fn tokens(&self, place: PlaceId) -> Interval {
         self.0[place.index()]
     }
@@ -22,7 +22,7 @@ impl Region {
 #[derive(Debug)]
 pub struct PlaceBounds<'a> {
     net: &'a CompiledNet,
-    region: Region,
+    region: TokenRanges,
     /// The work of one attempt at a proof, in choices summed.
     effort: usize,
 }
@@ -38,7 +38,7 @@ impl<'a> PlaceBounds<'a> {
             low: 0.0,
             high: bound.map_or(f64::INFINITY, f64::from),
         };
-        let region = Region(bounds.into_iter().map(range).collect());
+        let region = TokenRanges(bounds.into_iter().map(range).collect());
         Self {
             net,
             region,
@@ -90,14 +90,14 @@ impl<'a> PlaceBounds<'a> {
     }
 
     /// The transitions of one rank that have the same concession, in the order of the ranks.
-    fn choices(&self) -> Vec<Choice> {
-        let mut choices: Vec<Choice> = Vec::new();
+    fn choices(&self) -> Vec<ConflictSet> {
+        let mut choices: Vec<ConflictSet> = Vec::new();
         for (rank, peers) in self.net.ranks().iter().enumerate() {
             let mut transitions = peers.transitions.clone();
             let concession = |&id: &TransitionId| self.net.laws[id][0];
             transitions.sort_by_key(concession);
             let alike = transitions.chunk_by(|a, b| concession(a) == concession(b));
-            choices.extend(alike.map(|members| Choice {
+            choices.extend(alike.map(|members| ConflictSet {
                 members: members.to_vec(),
                 rank,
                 immediate: peers.immediate,
@@ -109,19 +109,19 @@ impl<'a> PlaceBounds<'a> {
 
 /// Transitions that are always enabled together, so that only their mean effect counts.
 #[derive(Debug)]
-struct Choice {
+struct ConflictSet {
     members: Vec<TransitionId>,
     rank: usize,
     immediate: bool,
 }
 
 /// Narrows `region` by the invariants, and tells whether any marking is left in it.
-fn narrow(region: &mut Region, invariants: &[Invariant]) -> bool {
+fn narrow(region: &mut TokenRanges, invariants: &[Invariant]) -> bool {
     const ROUNDS: usize = 4;
     for (weights, total) in invariants.iter().cycle().take(ROUNDS * invariants.len()) {
         // Each direction bounds the sum from below: Σ w m = total, and Σ -w m = -total.
         for sign in [1.0, -1.0] {
-            let least = |region: &Region, &(place, weight): &(PlaceId, i64)| {
+            let least = |region: &TokenRanges, &(place, weight): &(PlaceId, i64)| {
                 let (range, weight) = (region.tokens(place), sign * weight as f64);
                 weight * if weight > 0.0 { range.low } else { range.high }
             };

@@ -25,7 +25,7 @@ pub(super) fn parameters(
 }
 
 /// Fails where the parameters of a delay are out of range.
-pub(super) struct InRange {
+pub(super) struct ParameterCheck {
     pub transition: Transition,
     pub law: Law,
     pub program: Program,
@@ -33,7 +33,7 @@ pub(super) struct InRange {
     pub places: Vec<PlaceId>,
 }
 
-impl Routine for InRange {
+impl Routine for ParameterCheck {
     fn name(&self) -> &str {
         self.law.name()
     }
@@ -50,12 +50,12 @@ impl Routine for InRange {
 
 /// Fails where two general clocks run at once.
 #[derive(Default)]
-pub(super) struct Alone {
+pub(super) struct SingleClockCheck {
     pub places: Vec<PlaceId>,
     pub owners: Vec<(String, Option<Origin>)>,
 }
 
-impl Routine for Alone {
+impl Routine for SingleClockCheck {
     fn name(&self) -> &str {
         "alone"
     }

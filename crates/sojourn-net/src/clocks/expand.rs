@@ -1,6 +1,6 @@
 //! Adds the places and transitions of the clocks to a net.
 
-use super::checks::{Alone, InRange};
+use super::checks::{ParameterCheck, SingleClockCheck};
 use super::{Clock, DUE, RUNNING, STARTING, frozen};
 use crate::{
     Arc, Callback, CompiledNet, Expr, Law, Net, Op, Place, PlaceId, Timing, Transition,
@@ -29,27 +29,28 @@ fn exponential(rate: Expr) -> Timing {
     }
 }
 
-struct Expansion<'a> {
+struct ClockExpansion<'a> {
     original: &'a CompiledNet,
     net: Net,
     /// Starts and drops clocks. Each part of its guard is one clock that is out of step.
     wind: Transition,
     out_of_step: Vec<Expr>,
     checks: Vec<Expr>,
-    alone: Alone,
+    alone: SingleClockCheck,
 }
 
 pub(super) fn with_clocks(original: &CompiledNet) -> Net {
-    let mut expansion = Expansion {
+    let mut expansion = ClockExpansion {
         original,
         net: original.net().clone(),
         wind: Transition::new("(delays start)", Timing::Untimed),
         out_of_step: Vec::new(),
         checks: Vec::new(),
-        alone: Alone::default(),
+        alone: SingleClockCheck::default(),
     };
     let timed = || original.ranks().iter().filter(|rank| !rank.immediate);
     for (id, transition) in original.net().transitions.iter_enumerated() {
+        sojourn_base::checkpoint();
         if let Timing::Delayed { law, parameters } = &transition.timing {
             let higher = timed().take_while(|rank| rank.transitions.binary_search(&id).is_err());
             let rivals = higher
@@ -63,7 +64,7 @@ pub(super) fn with_clocks(original: &CompiledNet) -> Net {
     expansion.finish()
 }
 
-impl Expansion<'_> {
+impl ClockExpansion<'_> {
     fn add_clock(&mut self, id: TransitionId, law: &Law, mut parameters: Vec<Expr>, is_held: Expr) {
         let declared = &self.original.net().transitions[id];
         let (name, varies) = (&declared.name, self.original.delay_varies(id));
@@ -102,7 +103,7 @@ impl Expansion<'_> {
         {
             let mut places: Vec<PlaceId> = program.inputs().collect();
             places.sort_unstable();
-            let check = InRange {
+            let check = ParameterCheck {
                 transition: declared.clone(),
                 law: law.clone(),
                 program: program.clone(),

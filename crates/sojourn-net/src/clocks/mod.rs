@@ -9,9 +9,12 @@
 //! when a delay is drawn and what its end does.
 
 mod checks;
+mod clock;
 mod expand;
 mod frozen;
 
+use self::clock::Clock;
+pub use self::clock::Clocks;
 use crate::term::{Term, TermId, Terms};
 use crate::{
     CompiledNet, Diagnostic, Expr, Law, Net, Op, PlaceId, Program, Timing, Tokens, TransitionId,
@@ -23,22 +26,6 @@ const STARTING: f64 = 1.0;
 const RUNNING: f64 = 2.0;
 const DUE: f64 = 3.0;
 const STAGES: f64 = 4.0;
-
-/// What [`CompiledNet::clocked`] has added to a net. A reader leaves it empty.
-#[derive(Clone, Debug, Default)]
-pub struct Clocks {
-    /// In the order of their transitions.
-    pub(crate) each: Vec<Clock>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Clock {
-    pub transition: TransitionId,
-    pub place: PlaceId,
-    /// Moves an Erlang clock to its next phase, or makes a general one due.
-    pub ticker: TransitionId,
-    pub general: Option<(Law, Vec<Expr>)>,
-}
 
 /// What the general clock of a tangible marking is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,24 +53,6 @@ impl ClockState {
 }
 
 impl Clocks {
-    pub(crate) fn of(&self, transition: TransitionId) -> Option<&Clock> {
-        let index = self
-            .each
-            .binary_search_by_key(&transition, |clock| clock.transition);
-        index.ok().map(|index| &self.each[index])
-    }
-
-    pub(crate) fn general(&self) -> impl Iterator<Item = &Clock> {
-        self.each.iter().filter(|clock| clock.general.is_some())
-    }
-
-    /// Whether the modeller did not write this transition.
-    pub(crate) fn adds(&self, transition: TransitionId) -> bool {
-        self.each
-            .first()
-            .is_some_and(|clock| transition >= clock.ticker)
-    }
-
     /// The terms for the [`ClockState`], and for whether a marking takes no time.
     pub(crate) fn terms(&self, terms: &mut Terms, halted: TermId) -> Option<[TermId; 2]> {
         self.general().next()?;

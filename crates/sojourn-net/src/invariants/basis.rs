@@ -25,6 +25,7 @@ pub(super) fn readable_basis(rows: Vec<Sparse>, width: usize) -> Result<Vec<Spar
     // Each vector has an index that no other holds. A solution is known by its entries there.
     let mut coordinate = vec![None; rows.len()];
     for (number, vector) in signed.iter().enumerate() {
+        sojourn_base::checkpoint();
         if let Some(&(own, _)) = vector.iter().find(|&&(index, _)| holders[index] == 1) {
             coordinate[own] = Some(number);
         }
@@ -58,6 +59,7 @@ fn null_space(rows: Vec<Sparse>, width: usize) -> Result<Vec<Sparse>, TooLarge> 
         let size = |&row: &usize| sparse::entry(&rows[row], column).unsigned_abs();
         let pivot = rows.remove((0..rows.len()).min_by_key(size).unwrap_or_default());
         for row in rows {
+            sojourn_base::checkpoint();
             if !tableau.afford(&row, &pivot) {
                 return Err(TooLarge::Effort);
             }
@@ -86,6 +88,7 @@ impl Echelon {
     /// Adds `vector` if it is shown to be independent of those before.
     fn insert(&mut self, mut vector: Sparse) -> Option<()> {
         while self.work < POLISH_EFFORT {
+            sojourn_base::checkpoint();
             let &(first, _) = vector.first()?;
             let Some(row) = self.rows.get(&first) else {
                 self.rows.insert(first, vector);

@@ -16,10 +16,10 @@ const MOST_ENTRIES: usize = 8_000_000;
 
 /// Columns are cleared by the least number of rows added, then the least size of their rows.
 /// The second makes a ring merge as a balanced tree and not as a chain, which would be quadratic.
-type Cost = (u32, u32);
+type PivotCost = (u32, u32);
 
 #[derive(Clone, Default)]
-struct Column {
+struct TableauColumn {
     /// The rows with an entry here; some have since been taken.
     rows: Vec<usize>,
     positive: usize,
@@ -27,8 +27,8 @@ struct Column {
     size: usize,
 }
 
-impl Column {
-    fn cost(&self) -> Cost {
+impl TableauColumn {
+    fn cost(&self) -> PivotCost {
         let growth =
             (self.positive.saturating_sub(1)).saturating_mul(self.negative.saturating_sub(1));
         let clamp = |count| u32::try_from(count).unwrap_or(u32::MAX);
@@ -39,8 +39,8 @@ impl Column {
 pub(super) struct Tableau {
     /// A row that was taken is left empty, so that indices stay valid.
     rows: Vec<Sparse>,
-    columns: Vec<Column>,
-    queue: BinaryHeap<Reverse<(Cost, usize)>>,
+    columns: Vec<TableauColumn>,
+    queue: BinaryHeap<Reverse<(PivotCost, usize)>>,
     live_rows: usize,
     live_entries: usize,
     effort_left: usize,
@@ -51,7 +51,7 @@ impl Tableau {
     pub(super) fn new(rows: Vec<Sparse>, width: usize, effort: usize) -> Self {
         let mut tableau = Self {
             rows: Vec::with_capacity(2 * rows.len()),
-            columns: vec![Column::default(); width],
+            columns: vec![TableauColumn::default(); width],
             queue: BinaryHeap::new(),
             live_rows: 0,
             live_entries: 0,
@@ -80,6 +80,7 @@ impl Tableau {
 
     /// Charges for work, and tells whether more may be done.
     pub(super) fn spend(&mut self, work: usize) -> bool {
+        sojourn_base::checkpoint();
         self.effort_left = self.effort_left.saturating_sub(work);
         self.effort_left > 0 && self.live_entries <= MOST_ENTRIES
     }

@@ -1,6 +1,6 @@
 //! Which terms of a program read which inputs, in one pass however many parts they share.
 
-use super::{Program, Step};
+use super::{Instruction, Program};
 
 fn least<K: PartialOrd>(a: Option<K>, b: Option<K>) -> Option<K> {
     match (a, b) {
@@ -25,9 +25,11 @@ impl<Input: Copy> Program<Input> {
         let (mut keys, mut positions) = (Vec::with_capacity(self.steps.len()), 0..);
         for (index, step) in self.steps.iter().enumerate() {
             let own = match *step {
-                Step::Input(input) => positions.next().and_then(|position| key(position, input)),
-                Step::Call(_) => of_call,
-                Step::Number(_) | Step::Apply(..) => None,
+                Instruction::Input(input) => {
+                    positions.next().and_then(|position| key(position, input))
+                }
+                Instruction::Call(_) => of_call,
+                Instruction::Number(_) | Instruction::Apply(..) => None,
             };
             let operands = self.operands(index).iter();
             keys.push(operands.fold(own, |own, &operand| least(own, keys[operand as usize])));

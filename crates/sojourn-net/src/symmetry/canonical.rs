@@ -8,14 +8,14 @@
 use dashu_int::UBig;
 
 use super::class::{Families, Interchangeable};
-use super::partition::{Graph, Partition, Vertex};
+use super::partition::{Adjacency, EquitablePartition, Vertex};
 use crate::Tokens;
 
 #[derive(Debug)]
 pub(super) struct Canonizer {
     /// The places, and then the instances, class by class from the outermost.
-    graph: Graph,
-    pub uncoloured: Partition,
+    graph: Adjacency,
+    pub uncoloured: EquitablePartition,
     places: usize,
     /// The classes, the outermost first, each with its first vertex.
     classes: Vec<(Interchangeable, Vertex)>,
@@ -24,13 +24,19 @@ pub(super) struct Canonizer {
 }
 
 /// A marking, and the number of permutations that give it.
-type Form = (Vec<Tokens>, UBig);
+type CanonicalForm = (Vec<Tokens>, UBig);
 
 impl Canonizer {
     /// `partition` is that of the net's own graph, whose cells no symmetry leaves.
-    pub fn new(families: &Families, places: usize, net: &Graph, mut partition: Partition) -> Self {
+    pub fn new(
+        families: &Families,
+        places: usize,
+        net: &Adjacency,
+        mut partition: EquitablePartition,
+    ) -> Self {
         let all = families.members.iter().flatten();
-        let mut graph = Graph::new(places + all.map(|class| class.instances.len()).sum::<usize>());
+        let mut graph =
+            Adjacency::new(places + all.map(|class| class.instances.len()).sum::<usize>());
         let (mut classes, mut owners, known) = (Vec::new(), Vec::new(), partition.cells());
         for (family, members) in families.members.iter().enumerate() {
             for class in members {
@@ -52,7 +58,7 @@ impl Canonizer {
         let colours = (0..places as Vertex).map(|place| partition.cell_of(place));
         let colours = colours.chain(owners.iter().map(|(family, _)| known + family));
         Self {
-            uncoloured: Partition::new(&graph, colours),
+            uncoloured: EquitablePartition::new(&graph, colours),
             graph,
             places,
             classes,
@@ -62,7 +68,7 @@ impl Canonizer {
 
     /// The canonical form of `marking`, and the size of its stabiliser. `partition` is a copy of
     /// `uncoloured`, and is left so.
-    pub fn form(&self, partition: &mut Partition, marking: &[Tokens]) -> Form {
+    pub fn form(&self, partition: &mut EquitablePartition, marking: &[Tokens]) -> CanonicalForm {
         let known = partition.cells();
         partition.split(
             &self.graph,
@@ -74,7 +80,12 @@ impl Canonizer {
     }
 
     /// The greatest form below `partition`; unless `is_thorough`, just the first.
-    fn search(&self, partition: &mut Partition, marking: &[Tokens], is_thorough: bool) -> Form {
+    fn search(
+        &self,
+        partition: &mut EquitablePartition,
+        marking: &[Tokens],
+        is_thorough: bool,
+    ) -> CanonicalForm {
         let (known, mut permutations) = (partition.cells(), UBig::ONE);
         let (form, count) = loop {
             let Some(cell) = self.open_cell(partition) else {
@@ -94,10 +105,15 @@ impl Canonizer {
         (form, count * permutations)
     }
 
-    fn branch(&self, partition: &mut Partition, marking: &[Tokens], alike: &[Vertex]) -> Form {
+    fn branch(
+        &self,
+        partition: &mut EquitablePartition,
+        marking: &[Tokens],
+        alike: &[Vertex],
+    ) -> CanonicalForm {
         let known = partition.cells();
         // Each form, with the number of instances that lead to it.
-        let mut forms: Vec<(Form, usize)> = Vec::new();
+        let mut forms: Vec<(CanonicalForm, usize)> = Vec::new();
         for &instance in alike {
             partition.single_out(&self.graph, [instance]);
             // A form that was met before shows a symmetry between the two branches.
@@ -116,7 +132,7 @@ impl Canonizer {
     }
 
     /// The first cell of several instances, in the outermost family that has one.
-    fn open_cell(&self, partition: &Partition) -> Option<usize> {
+    fn open_cell(&self, partition: &EquitablePartition) -> Option<usize> {
         let instances = (self.places as Vertex..).zip(&self.owners);
         let open = instances.filter(|&(vertex, _)| !partition.is_alone(vertex));
         let cells = open.map(|(vertex, &(family, _))| (family, partition.cell_of(vertex)));
@@ -140,7 +156,7 @@ impl Canonizer {
         })
     }
 
-    fn sorted(&self, partition: &Partition, marking: &[Tokens]) -> Vec<Tokens> {
+    fn sorted(&self, partition: &EquitablePartition, marking: &[Tokens]) -> Vec<Tokens> {
         let (mut sorted, mut sources) = (marking.to_vec(), Vec::new());
         for (class, start) in self.classes.iter().rev() {
             sources.clear();

@@ -18,8 +18,8 @@ use petgraph::unionfind::UnionFind;
 
 use self::canonical::Canonizer;
 pub use self::class::Interchangeable;
-use self::partition::Partition;
-use self::shape::Shape;
+use self::partition::EquitablePartition;
+use self::shape::NetGraph;
 use crate::{CompiledNet, PlaceId, Question, Tokens, TransitionId};
 
 /// What a symmetry may do to the initial marking.
@@ -33,10 +33,10 @@ pub enum Start {
 
 /// A group of permutations of the places that keep a net as it is. The default is the trivial one.
 #[derive(Clone, Debug, Default)]
-pub struct Symmetry(Arc<Group>);
+pub struct Symmetry(Arc<PermutationGroup>);
 
 #[derive(Debug, Default)]
-struct Group {
+struct PermutationGroup {
     classes: Vec<Interchangeable>,
     /// `None` if sorting gives a canonical form.
     canonizer: Option<Canonizer>,
@@ -46,12 +46,12 @@ struct Group {
 
 /// Room for [`Symmetry::canonical`], under one symmetry.
 #[derive(Debug, Default)]
-pub struct CanonicalScratch(Option<Partition>);
+pub struct CanonicalScratch(Option<EquitablePartition>);
 
 impl CompiledNet {
     /// The symmetry that keeps the firing rule and all that `questions` ask about.
     pub fn symmetry_of(&self, questions: &[Question], start: Start) -> Symmetry {
-        let shape = Shape::new(self, questions, start == Start::Kept);
+        let shape = NetGraph::new(self, questions, start == Start::Kept);
         let (graph, partition) = shape.graph();
         let families = search::families(&shape, &graph, partition.clone());
         if families.members.is_empty() {
@@ -64,7 +64,7 @@ impl CompiledNet {
         for [a, b] in classes.iter().flat_map(|class| &class.exchanges).flatten() {
             orbits.union(a.raw(), b.raw());
         }
-        Symmetry(Arc::new(Group {
+        Symmetry(Arc::new(PermutationGroup {
             transition_orbits: transitions::assign(&shape, &mut classes, canonizer.is_none()),
             place_orbits: orbits.into_labeling().into(),
             classes,
@@ -96,10 +96,10 @@ impl Symmetry {
         for [a, b] in classes.iter().flat_map(|class| &class.exchanges).flatten() {
             orbits.union(a.raw(), b.raw());
         }
-        Self(Arc::new(Group {
+        Self(Arc::new(PermutationGroup {
             place_orbits: orbits.into_labeling().into(),
             classes,
-            ..Group::default()
+            ..PermutationGroup::default()
         }))
     }
 }

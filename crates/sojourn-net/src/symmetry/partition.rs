@@ -11,9 +11,9 @@ pub(super) type Vertex = u32;
 
 /// The neighbours of each vertex, each with a hash of the edge's label and direction.
 #[derive(Debug)]
-pub(super) struct Graph(Vec<Vec<(Vertex, u32)>>);
+pub(super) struct Adjacency(Vec<Vec<(Vertex, u32)>>);
 
-impl Graph {
+impl Adjacency {
     pub fn new(vertices: usize) -> Self {
         Self(vec![Vec::new(); vertices])
     }
@@ -37,7 +37,7 @@ struct Cell {
 
 /// An equitable partition. Cells are numbered as they arise, so that splits can be undone.
 #[derive(Clone, Debug)]
-pub(super) struct Partition {
+pub(super) struct EquitablePartition {
     /// The vertices, cell by cell.
     order: Vec<Vertex>,
     positions: Vec<usize>,
@@ -51,8 +51,8 @@ pub(super) struct Partition {
     pub work: usize,
 }
 
-impl Partition {
-    pub fn new(graph: &Graph, colours: impl IntoIterator<Item = usize>) -> Self {
+impl EquitablePartition {
+    pub fn new(graph: &Adjacency, colours: impl IntoIterator<Item = usize>) -> Self {
         let count = graph.0.len();
         let mut partition = Self {
             order: (0..count as Vertex).collect(),
@@ -101,7 +101,7 @@ impl Partition {
     }
 
     /// Separates vertices by their keys, which are 0 unless given, and refines.
-    pub fn split(&mut self, graph: &Graph, keys: impl IntoIterator<Item = (Vertex, u64)>) {
+    pub fn split(&mut self, graph: &Adjacency, keys: impl IntoIterator<Item = (Vertex, u64)>) {
         for (vertex, key) in keys.into_iter().filter(|&(_, key)| key != 0) {
             self.touch(vertex, key);
         }
@@ -109,7 +109,7 @@ impl Partition {
     }
 
     /// Separates some vertices from all others, and refines.
-    pub fn single_out(&mut self, graph: &Graph, vertices: impl IntoIterator<Item = Vertex>) {
+    pub fn single_out(&mut self, graph: &Adjacency, vertices: impl IntoIterator<Item = Vertex>) {
         self.split(graph, vertices.into_iter().map(|vertex| (vertex, 1)));
     }
 
@@ -135,7 +135,7 @@ impl Partition {
     }
 
     /// Splits by the keys, and then by the edges of each cell from `next` on.
-    fn refine(&mut self, graph: &Graph, mut next: usize) {
+    fn refine(&mut self, graph: &Adjacency, mut next: usize) {
         loop {
             let mut touched = std::mem::take(&mut self.touched);
             for (_, key, vertex) in &mut touched {

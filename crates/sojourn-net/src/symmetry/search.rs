@@ -8,23 +8,27 @@
 use hashbrown::HashSet;
 
 use super::class::{Families, Interchangeable};
-use super::partition::{Graph, Partition, Vertex};
-use super::shape::Shape;
+use super::partition::{Adjacency, EquitablePartition, Vertex};
+use super::shape::NetGraph;
 use crate::PlaceId;
 
 /// The search keeps what it has found when it has followed so many edges, beyond some for each node.
 const MOST_WORK: usize = 100_000_000;
 const WORK_PER_NODE: usize = 200;
 
-struct Search<'a> {
-    shape: &'a Shape,
-    graph: &'a Graph,
-    partition: Partition,
+struct ClassSearch<'a> {
+    shape: &'a NetGraph,
+    graph: &'a Adjacency,
+    partition: EquitablePartition,
 }
 
-pub(super) fn families(shape: &Shape, graph: &Graph, partition: Partition) -> Families {
+pub(super) fn families(
+    shape: &NetGraph,
+    graph: &Adjacency,
+    partition: EquitablePartition,
+) -> Families {
     let mut families = Families::new(shape.places);
-    let mut search = Search {
+    let mut search = ClassSearch {
         shape,
         graph,
         partition,
@@ -48,7 +52,7 @@ pub(super) fn families(shape: &Shape, graph: &Graph, partition: Partition) -> Fa
     families
 }
 
-impl Search<'_> {
+impl ClassSearch<'_> {
     fn is_spent(&self) -> bool {
         self.partition.work > MOST_WORK + WORK_PER_NODE * self.shape.size()
     }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use index_vec::{IndexVec, index_vec};
 
-use super::partition::{Graph, Partition};
+use super::partition::{Adjacency, EquitablePartition};
 use crate::term::{Term, TermId, Terms};
 use crate::{CompiledNet, Impulse, Op, PlaceId, Query, Question, TransitionId};
 
@@ -16,7 +16,7 @@ use crate::{CompiledNet, Impulse, Op, PlaceId, Query, Question, TransitionId};
 const MOST_OPERANDS: usize = 100_000;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum Label {
+enum NodeLabel {
     Tokens(PlaceId),
     Number(u64),
     Apply(Op),
@@ -28,7 +28,7 @@ enum Label {
     Set,
 }
 
-impl Label {
+impl NodeLabel {
     fn commutes(&self) -> bool {
         let commutes = |op: Op| op.arity().is_none() || matches!(op, Op::Eq | Op::Ne);
         *self == Self::Set || matches!(*self, Self::Apply(op) if commutes(op))
@@ -36,10 +36,10 @@ impl Label {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Node(Label, Vec<u32>);
+struct GraphNode(NodeLabel, Vec<u32>);
 
-impl Node {
-    fn new(label: Label, mut children: Vec<u32>) -> Self {
+impl GraphNode {
+    fn new(label: NodeLabel, mut children: Vec<u32>) -> Self {
         if label.commutes() {
             children.sort_unstable();
         }
@@ -49,23 +49,23 @@ impl Node {
 
 /// The places are the first nodes, children come before their parents, and the root is the last.
 #[derive(Default)]
-pub(super) struct Shape {
+pub(super) struct NetGraph {
     pub places: usize,
-    nodes: Vec<Node>,
-    ids: HashMap<Node, u32>,
+    nodes: Vec<GraphNode>,
+    ids: HashMap<GraphNode, u32>,
     /// The node of each transition.
     pub transitions: IndexVec<TransitionId, u32>,
 }
 
 /// The terms that must stay as they are, and those that must go with their transitions.
-struct Subjects {
+struct InvariantTerms {
     global: Vec<TermId>,
     /// Each with a number that says what it is.
     attached: IndexVec<TransitionId, Vec<(usize, TermId)>>,
     kinds: usize,
 }
 
-impl Subjects {
+impl InvariantTerms {
     fn of(net: &CompiledNet, questions: &[Question]) -> Self {
         let mut subjects = Self {
             global: net.clock_state.into_iter().chain([net.halted]).collect(),
@@ -110,11 +110,11 @@ impl Subjects {
     }
 }
 
-impl Shape {
+impl NetGraph {
     pub fn new(net: &CompiledNet, questions: &[Question], with_start: bool) -> Self {
-        let Subjects {
+        let InvariantTerms {
             global, attached, ..
-        } = Subjects::of(net, questions);
+        } = InvariantTerms::of(net, questions);
         let links = net.transitions.iter().flat_map(|t| t.links.values());
         let roots = (links.flat_map(|link| [link.takes, link.gives, link.inhibits]))
             .chain(attached.iter().flatten().map(|&(_, term)| term))
@@ -124,7 +124,7 @@ impl Shape {
             ..Self::default()
         };
         for place in net.net().places.indices() {
-            shape.add(Label::Tokens(place), Vec::new());
+            shape.add(NodeLabel::Tokens(place), Vec::new());
         }
         let of_term = shape.add_terms(&net.terms, roots);
         let mut parts = Vec::new();
@@ -135,7 +135,10 @@ impl Shape {
                 f64::from(place < net.net().visible_places()),
             ];
             let [capacity, initial, visible] = traits.map(|number| shape.number(number));
-            parts.push(shape.add(Label::List, vec![place.raw(), capacity, initial, visible]));
+            parts.push(shape.add(
+                NodeLabel::List,
+                vec![place.raw(), capacity, initial, visible],
+            ));
         }
         for (transition, attached) in net.transitions.iter().zip(attached) {
             sojourn_base::checkpoint();
@@ -143,27 +146,27 @@ impl Shape {
             for (&place, link) in &transition.links {
                 let mut arcs = vec![place.raw()];
                 arcs.extend([link.takes, link.gives, link.inhibits].map(|term| of_term[&term]));
-                traits.push(shape.add(Label::List, arcs));
+                traits.push(shape.add(NodeLabel::List, arcs));
             }
             for (kind, term) in attached {
                 let kind = shape.number(kind as f64);
-                traits.push(shape.add(Label::List, vec![kind, of_term[&term]]));
+                traits.push(shape.add(NodeLabel::List, vec![kind, of_term[&term]]));
             }
             let rank = [f64::from(transition.immediate), transition.priority];
             let mut whole = Vec::from(rank.map(|number| shape.number(number)));
-            whole.push(shape.add(Label::Set, traits));
-            let node = shape.add(Label::List, whole);
+            whole.push(shape.add(NodeLabel::Set, traits));
+            let node = shape.add(NodeLabel::List, whole);
             shape.transitions.push(node);
         }
         parts.extend(&shape.transitions);
-        let mut root = vec![shape.add(Label::Set, parts)];
+        let mut root = vec![shape.add(NodeLabel::Set, parts)];
         root.extend(global.iter().map(|term| of_term[term]));
-        shape.add(Label::List, root);
+        shape.add(NodeLabel::List, root);
         shape
     }
 
-    fn add(&mut self, label: Label, children: Vec<u32>) -> u32 {
-        let node = Node::new(label, children);
+    fn add(&mut self, label: NodeLabel, children: Vec<u32>) -> u32 {
+        let node = GraphNode::new(label, children);
         *self.ids.entry(node).or_insert_with_key(|node| {
             self.nodes.push(node.clone());
             self.nodes.len() as u32 - 1
@@ -171,7 +174,7 @@ impl Shape {
     }
 
     fn number(&mut self, value: f64) -> u32 {
-        self.add(Label::Number(value.to_bits()), Vec::new())
+        self.add(NodeLabel::Number(value.to_bits()), Vec::new())
     }
 
     /// Adds nothing but what `roots` need: a partial sum is not symmetric.
@@ -192,7 +195,7 @@ impl Shape {
         let mut nodes = HashMap::new();
         for (term, (label, operands)) in needed {
             let child = |(operand, negated)| match negated {
-                true => self.add(Label::Apply(Op::Neg), vec![nodes[&operand]]),
+                true => self.add(NodeLabel::Apply(Op::Neg), vec![nodes[&operand]]),
                 false => nodes[&operand],
             };
             let children = operands.into_iter().map(child).collect();
@@ -206,10 +209,10 @@ impl Shape {
     }
 
     /// The nodes with their edges, and the cells of those that look alike if places have no names.
-    pub fn graph(&self) -> (Graph, Partition) {
-        let (mut graph, mut colours) = (Graph::new(self.size()), HashMap::new());
+    pub fn graph(&self) -> (Adjacency, EquitablePartition) {
+        let (mut graph, mut colours) = (Adjacency::new(self.size()), HashMap::new());
         let mut coloured = Vec::new();
-        for (node, Node(label, children)) in (0..).zip(&self.nodes) {
+        for (node, GraphNode(label, children)) in (0..).zip(&self.nodes) {
             for (position, &child) in children.iter().enumerate() {
                 graph.connect(node, child, if label.commutes() { 0 } else { position });
             }
@@ -219,7 +222,7 @@ impl Shape {
             );
             coloured.push(*colours.entry(colour).or_insert(next));
         }
-        let partition = Partition::new(&graph, coloured);
+        let partition = EquitablePartition::new(&graph, coloured);
         (graph, partition)
     }
 
@@ -229,10 +232,12 @@ impl Shape {
         sojourn_base::checkpoint();
         let mut image: Vec<u32> = (0..self.nodes.len() as u32).collect();
         permute(&mut image[..self.places]);
-        for (index, Node(label, children)) in self.nodes.iter().enumerate() {
+        for (index, GraphNode(label, children)) in self.nodes.iter().enumerate() {
             if children.iter().any(|&child| image[child as usize] != child) {
                 let moved = children.iter().map(|&child| image[child as usize]);
-                let found = self.ids.get(&Node::new(label.clone(), moved.collect()));
+                let found = self
+                    .ids
+                    .get(&GraphNode::new(label.clone(), moved.collect()));
                 image[index] = *found?;
             }
         }
@@ -242,13 +247,13 @@ impl Shape {
 }
 
 /// The label of a term and its operands, each with whether it is negated.
-fn spread(terms: &Terms, term: TermId) -> (Label, Vec<(TermId, bool)>) {
+fn spread(terms: &Terms, term: TermId) -> (NodeLabel, Vec<(TermId, bool)>) {
     let plain = |operands: &[TermId]| operands.iter().map(|&term| (term, false)).collect();
     let (op, operands) = match terms.get(term) {
         Term::Apply(Op::Sub, operands) => (Op::Add, operands),
         Term::Apply(op, operands) => (op, operands),
-        Term::Tokens(place) => return (Label::Tokens(place), Vec::new()),
-        Term::Number(bits, _) => return (Label::Number(bits), Vec::new()),
+        Term::Tokens(place) => return (NodeLabel::Tokens(place), Vec::new()),
+        Term::Number(bits, _) => return (NodeLabel::Number(bits), Vec::new()),
         Term::Callback(index) => {
             let site = &terms.sites[index];
             let first = terms
@@ -257,14 +262,17 @@ fn spread(terms: &Terms, term: TermId) -> (Label, Vec<(TermId, bool)>) {
                 .position(|other| other.callback == site.callback);
             let name = site.callback.routine().name().to_owned();
             return match site.meaning {
-                Some(meaning) => (Label::Envelope(name), plain(&[meaning])),
-                None => (Label::Code(first.unwrap_or(index)), plain(&site.arguments)),
+                Some(meaning) => (NodeLabel::Envelope(name), plain(&[meaning])),
+                None => (
+                    NodeLabel::Code(first.unwrap_or(index)),
+                    plain(&site.arguments),
+                ),
             };
         }
         Term::Fires(_) | Term::Call(_) => unreachable!("these terms read only the marking"),
     };
     if let Some(arity) = op.arity() {
-        return (Label::Apply(op), plain(&operands[..arity]));
+        return (NodeLabel::Apply(op), plain(&operands[..arity]));
     }
     let (mut open, mut found) = (vec![(term, false)], Vec::new());
     while let Some((next, negated)) = open.pop() {
@@ -280,5 +288,5 @@ fn spread(terms: &Terms, term: TermId) -> (Label, Vec<(TermId, bool)>) {
             _ => found.push((next, negated)),
         }
     }
-    (Label::Apply(op), found)
+    (NodeLabel::Apply(op), found)
 }

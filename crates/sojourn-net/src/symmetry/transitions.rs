@@ -8,12 +8,12 @@ use index_vec::IndexVec;
 use petgraph::unionfind::UnionFind;
 
 use super::class::Interchangeable;
-use super::shape::Shape;
+use super::shape::NetGraph;
 use crate::TransitionId;
 
 /// Numbers the orbit of each transition. If the classes `are_nested`, fills in their transitions.
 pub(super) fn assign(
-    shape: &Shape,
+    shape: &NetGraph,
     classes: &mut [Interchangeable],
     are_nested: bool,
 ) -> IndexVec<TransitionId, u32> {

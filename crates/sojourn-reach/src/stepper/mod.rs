@@ -4,18 +4,18 @@
 //! firing rule, whose answer is remembered under the bits that it depends on; most transitions
 //! read few places, so the rule is seldom run.
 
+mod candidate_index;
 pub(crate) mod cases;
-mod plan;
-mod shortlist;
+mod packed;
 
+use candidate_index::{Candidate, CandidateIndex};
 use cases::Cases;
-pub(crate) use plan::PackedNet;
-use plan::{Move, Occupancy, PackedRanks};
-use shortlist::{Candidate, Shortlist};
+pub(crate) use packed::PackedNet;
+use packed::{PackedRanks, PackedTransition, WordOccupancy};
 use sojourn_net::{Scratch, TransitionId};
 
 use crate::error::Interruption;
-use crate::fold::Folder;
+use crate::fold::Sorter;
 use crate::layout::words;
 
 /// Packed markings, each with the rate and the transition that lead to it.
@@ -54,7 +54,7 @@ impl Firings {
 
 /// One remembered answer of the firing rule.
 #[derive(Clone, Copy, Debug, Default)]
-struct Answer {
+struct CachedFiring {
     /// The transition's index plus 2; 1 for the halting conditions; 0 for no answer.
     asker: u32,
     before: u64,
@@ -67,18 +67,18 @@ const HALT: u32 = 1;
 
 /// One thread's memory of the firing rule, under one layout.
 #[derive(Debug, Default)]
-pub(crate) struct Stepper {
-    answers: Vec<Answer>,
+pub(crate) struct SuccessorGenerator {
+    answers: Vec<CachedFiring>,
     misses: usize,
-    occupancy: Vec<Occupancy>,
+    occupancy: Vec<WordOccupancy>,
     candidates: Vec<Candidate>,
     scratch: Scratch,
-    folder: Folder,
+    sorter: Sorter,
     /// Noted only under a plan with stand-in rates.
     pub cases: Cases,
 }
 
-impl Stepper {
+impl SuccessorGenerator {
     /// Pushes the immediate firings of `marking`, and tells whether it is vanishing.
     #[inline]
     pub fn immediate<const W: usize>(
@@ -122,8 +122,8 @@ impl Stepper {
         let marking = &marking[..words::<W>(plan.layout.words)];
         if plan.halt.is_some() && self.halts(plan, marking)? {
             return Ok(false);
-        } else if let Some(shortlist) = &ranks.shortlist {
-            return self.fire_shortlisted(plan, ranks, shortlist, marking, out);
+        } else if let Some(candidate_index) = &ranks.candidate_index {
+            return self.fire_candidates(plan, ranks, candidate_index, marking, out);
         }
         let first = plan.masks[0].occupancy(marking[0]);
         if W != 1 {
@@ -161,16 +161,16 @@ impl Stepper {
     }
 
     #[inline(never)]
-    fn fire_shortlisted(
+    fn fire_candidates(
         &mut self,
         plan: &PackedNet,
         ranks: &PackedRanks,
-        shortlist: &Shortlist,
+        candidate_index: &CandidateIndex,
         marking: &[u64],
         out: &mut Firings,
     ) -> Result<bool, Interruption> {
         let (mut candidates, before) = (std::mem::take(&mut self.candidates), out.len());
-        shortlist.pick(&plan.layout, &plan.masks, marking, &mut candidates);
+        candidate_index.pick(&plan.layout, &plan.masks, marking, &mut candidates);
         for rivals in candidates.chunk_by(|a, b| a.0.rank == b.0.rank) {
             let rank = &ranks.ranks[rivals[0].0.rank as usize];
             for &(slot, copies) in rivals {
@@ -199,7 +199,7 @@ impl Stepper {
         let words = plan.layout.words;
         let fired = out.markings[first * words..].chunks_exact_mut(words);
         for (marking, &(transition, _)) in fired.zip(&out.causes[first..]) {
-            (self.folder).refold(&plan.layout, &plan.disturbances[transition], marking);
+            (self.sorter).refold(&plan.layout, &plan.disturbances[transition], marking);
         }
     }
 
@@ -207,7 +207,7 @@ impl Stepper {
     fn fire<const W: usize>(
         &mut self,
         plan: &PackedNet,
-        step: &Move,
+        step: &PackedTransition,
         marking: &[u64],
         out: &mut Firings,
     ) -> Result<(), Interruption> {
@@ -227,7 +227,7 @@ impl Stepper {
                     let rate = self.ask(plan, step.transition, marking, out)?;
                     let fired = &out.markings[out.markings.len().saturating_sub(marking.len())..];
                     let after = if rate > 0.0 { window.read(fired) } else { 0 };
-                    self.remember(Answer {
+                    self.remember(CachedFiring {
                         asker,
                         before,
                         after,
@@ -293,7 +293,7 @@ impl Stepper {
     }
 
     pub fn forget(&mut self) {
-        self.answers.fill(Answer::default());
+        self.answers.fill(CachedFiring::default());
     }
 
     pub fn halts(&mut self, plan: &PackedNet, marking: &[u64]) -> Result<bool, Interruption> {
@@ -317,7 +317,7 @@ impl Stepper {
             );
         }
         if let Some(before) = key {
-            self.remember(Answer {
+            self.remember(CachedFiring {
                 asker: HALT,
                 before,
                 after: 0,
@@ -336,17 +336,17 @@ impl Stepper {
     }
 
     #[inline(always)]
-    fn recall(&self, asker: u32, before: u64) -> Option<Answer> {
+    fn recall(&self, asker: u32, before: u64) -> Option<CachedFiring> {
         let answer = self.answers.get(self.slot(asker, before))?;
         (answer.asker == asker && answer.before == before).then_some(*answer)
     }
 
     /// The memory starts small, so that a tiny net does not pay for it, and grows with the misses.
-    fn remember(&mut self, answer: Answer) {
+    fn remember(&mut self, answer: CachedFiring) {
         const MOST_ANSWERS: usize = 1 << 16;
         self.misses += 1;
         if self.misses > self.answers.len() / 2 && self.answers.len() < MOST_ANSWERS {
-            self.answers = vec![Answer::default(); (4 * self.answers.len()).max(64)];
+            self.answers = vec![CachedFiring::default(); (4 * self.answers.len()).max(64)];
             self.misses = 0;
         }
         let slot = self.slot(answer.asker, answer.before);

@@ -14,19 +14,19 @@ use sojourn_base::checkpoint;
 use sojourn_chain::{Budget, ChainError, expected_times};
 use sojourn_net::{Diagnostic, Transition, TransitionId};
 
-use super::{Eliminator, Outcome, Settings, total_weight};
-use crate::error::{Interruption, LimitError, Names};
-use crate::growth;
+use super::{Eliminator, SearchSettings, Successors, total_weight};
+use crate::error::{Interruption, LimitError, NameList};
 use crate::marking_set::MarkingSet;
 use crate::stepper::{Firings, PackedNet};
+use crate::unbounded;
 
 /// A node has the number of its marking; one with no edges is tangible.
-struct Cascade {
+struct VanishingGraph {
     markings: MarkingSet,
     graph: DiGraph<(), (TransitionId, f64)>,
 }
 
-impl Cascade {
+impl VanishingGraph {
     /// The memory that it takes while it is solved.
     fn bytes(markings: &MarkingSet, graph: &DiGraph<(), (TransitionId, f64)>) -> usize {
         /// A node's inflow, its roundings, its place in the search, and a component of its own.
@@ -39,7 +39,7 @@ impl Cascade {
 
 /// One cascade's part of the memory that those of all threads take.
 struct Reservation<'a> {
-    settings: &'a Settings,
+    settings: &'a SearchSettings,
     bytes: usize,
 }
 
@@ -70,16 +70,16 @@ impl Drop for Reservation<'_> {
 pub(super) fn solve(
     eliminator: &mut Eliminator,
     plan: &PackedNet,
-    settings: &Settings,
+    settings: &SearchSettings,
     start: &[u64],
-) -> Result<Outcome, Interruption> {
+) -> Result<Successors, Interruption> {
     let mut reservation = Reservation { settings, bytes: 0 };
-    let Cascade { markings, graph } = build(eliminator, plan, &mut reservation, start)?;
+    let VanishingGraph { markings, graph } = build(eliminator, plan, &mut reservation, start)?;
     let mut inflow = vec![0.0; markings.len()];
     inflow[0] = 1.0;
     let mut roundings = vec![0; markings.len()];
     let mut payments = 0;
-    let mut outcome = Outcome::default();
+    let mut outcome = Successors::default();
     // By impulse and sign, so that a total shows how much cancels in it.
     let mut earnings: BTreeMap<(u32, bool), f64> = BTreeMap::new();
     for mut component in kosaraju_scc(&graph).into_iter().rev() {
@@ -158,13 +158,13 @@ fn build(
     plan: &PackedNet,
     reservation: &mut Reservation,
     start: &[u64],
-) -> Result<Cascade, Interruption> {
+) -> Result<VanishingGraph, Interruption> {
     let settings = reservation.settings;
     let (mut markings, mut graph) = (MarkingSet::new(start.len()), DiGraph::new());
     markings.insert(start);
     graph.add_node(());
     let mut firings = Firings::default();
-    let (mut node, mut next_probe) = (0, growth::FIRST_PROBE);
+    let (mut node, mut next_probe) = (0, unbounded::FIRST_PROBE);
     while node < markings.len() {
         checkpoint();
         firings.truncate(0, start.len());
@@ -188,11 +188,11 @@ fn build(
         }
         if markings.len() >= next_probe {
             next_probe *= 4;
-            growth::probe(plan, &[markings.get(node)], markings.len())?;
+            unbounded::probe(plan, &[markings.get(node)], markings.len())?;
         }
         let limit = settings.limits.max_memory.min(1 << 36);
-        if !reservation.raise(Cascade::bytes(&markings, &graph), limit) {
-            let growing = growth::rising_places(plan, markings.len(), |index, out| {
+        if !reservation.raise(VanishingGraph::bytes(&markings, &graph), limit) {
+            let growing = unbounded::rising_places(plan, markings.len(), |index, out| {
                 out.copy_from_slice(markings.get(index))
             });
             return Err(LimitError::Memory {
@@ -205,7 +205,7 @@ fn build(
         }
         node += 1;
     }
-    Ok(Cascade { markings, graph })
+    Ok(VanishingGraph { markings, graph })
 }
 
 /// The mean time in each marking of a component; `None` if it cannot be left.
@@ -213,7 +213,7 @@ fn times(
     graph: &DiGraph<(), (TransitionId, f64)>,
     component: &[NodeIndex],
     inflow: &[f64],
-    settings: &Settings,
+    settings: &SearchSettings,
 ) -> Result<Option<Vec<f64>>, ChainError> {
     let mut leaks = vec![0.0; component.len()];
     let mut inner = Vec::new();
@@ -257,7 +257,7 @@ fn trap(
     markings: &MarkingSet,
 ) -> Diagnostic {
     let transitions = members(plan, graph, component);
-    let names: Names = transitions
+    let names: NameList = transitions
         .iter()
         .map(|transition| &transition.name)
         .collect();

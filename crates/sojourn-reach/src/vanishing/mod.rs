@@ -14,7 +14,7 @@ use sojourn_net::{CompiledNet, Diagnostic, Impulse, Program, Tokens, TransitionI
 
 use crate::error::{Interruption, Limits};
 use crate::layout::words;
-use crate::stepper::{Firings, PackedNet, Stepper};
+use crate::stepper::{Firings, PackedNet, SuccessorGenerator};
 
 /// The firings that a walk may take before the cascade is built as a graph.
 const LONGEST_WALK: usize = 40;
@@ -23,7 +23,7 @@ const REMEMBERED_BYTES: usize = 16 << 20;
 
 /// What an exploration records besides the chain.
 #[derive(Debug)]
-pub(crate) struct Settings {
+pub(crate) struct SearchSettings {
     /// For each transition, its impulses: the index of each, and the code for its amount.
     amounts: IndexVec<TransitionId, Vec<(u32, Program)>>,
     /// Whether the tokens of vanishing markings are noted.
@@ -33,7 +33,7 @@ pub(crate) struct Settings {
     cascade_bytes: AtomicUsize,
 }
 
-impl Settings {
+impl SearchSettings {
     pub fn new(net: &CompiledNet, impulses: &[Impulse], limits: Limits) -> Self {
         let mut amounts = index_vec::index_vec![Vec::new(); net.net().transitions.len()];
         for (index, impulse) in (0..).zip(impulses) {
@@ -50,7 +50,7 @@ impl Settings {
 
 /// Where flow ends, and what it earns on the way.
 #[derive(Debug, Default)]
-pub(crate) struct Outcome {
+pub(crate) struct Successors {
     /// Tangible markings with the flow into them; one may appear several times.
     pub ends: Firings,
     /// The index of an impulse and an amount times a flow.
@@ -59,7 +59,7 @@ pub(crate) struct Outcome {
 
 /// What the firings so far have shown about the net.
 #[derive(Debug)]
-pub(crate) struct Statistics {
+pub(crate) struct SearchStatistics {
     pub fired: IndexVec<TransitionId, bool>,
     /// The most tokens in each place, in the vanishing markings.
     pub most_tokens: Vec<Tokens>,
@@ -71,7 +71,7 @@ pub(crate) struct Statistics {
     pub merged: usize,
 }
 
-impl Statistics {
+impl SearchStatistics {
     fn new(net: &CompiledNet) -> Self {
         let net = net.net();
         Self {
@@ -85,7 +85,7 @@ impl Statistics {
 
     /// The relative error of a rate that is due to submodels. Each weight on its way counts twice.
     pub fn rate_uncertainty(&self, net: &CompiledNet) -> f64 {
-        net.rate_doubt() * (1 + 2 * (self.roundings + self.longest_loop)) as f64
+        net.rate_uncertainty() * (1 + 2 * (self.roundings + self.longest_loop)) as f64
     }
 
     /// A bound on the relative error of a rate. A loop of `n` markings is eliminated with fewer
@@ -105,20 +105,20 @@ impl Statistics {
 /// One thread's means of firing, under one layout.
 #[derive(Debug)]
 pub(crate) struct Eliminator {
-    pub stepper: Stepper,
-    pub statistics: Statistics,
+    pub stepper: SuccessorGenerator,
+    pub statistics: SearchStatistics,
     open: Firings,
     marking: Vec<u64>,
     registers: Vec<f64>,
-    solved: HashMap<Box<[u64]>, Outcome>,
+    solved: HashMap<Box<[u64]>, Successors>,
     solved_bytes: usize,
 }
 
 impl Eliminator {
     pub fn new(net: &CompiledNet) -> Self {
         Self {
-            stepper: Stepper::default(),
-            statistics: Statistics::new(net),
+            stepper: SuccessorGenerator::default(),
+            statistics: SearchStatistics::new(net),
             open: Firings::default(),
             marking: Vec::new(),
             registers: Vec::new(),
@@ -137,9 +137,9 @@ impl Eliminator {
     pub fn start(
         &mut self,
         plan: &PackedNet,
-        settings: &Settings,
-    ) -> Result<Outcome, Interruption> {
-        let mut outcome = Outcome::default();
+        settings: &SearchSettings,
+    ) -> Result<Successors, Interruption> {
+        let mut outcome = Successors::default();
         self.follow::<0>(plan, settings, &plan.start(), 1.0, &mut outcome)?;
         Ok(outcome)
     }
@@ -148,11 +148,11 @@ impl Eliminator {
     pub fn successors(
         &mut self,
         plan: &PackedNet,
-        settings: &Settings,
+        settings: &SearchSettings,
         marking: &[u64],
-    ) -> Result<Outcome, Interruption> {
+    ) -> Result<Successors, Interruption> {
         checkpoint();
-        let (mut firings, mut outcome) = (Firings::default(), Outcome::default());
+        let (mut firings, mut outcome) = (Firings::default(), Successors::default());
         self.stepper.timed::<0>(plan, marking, &mut firings)?;
         total_weight(plan, marking, &firings.causes)?;
         for (successor, _, rate) in firings.iter(marking.len()) {
@@ -166,7 +166,7 @@ impl Eliminator {
     pub fn leaves(
         &mut self,
         unfolded: &PackedNet,
-        settings: &Settings,
+        settings: &SearchSettings,
         marking: &[u64],
     ) -> Result<bool, Interruption> {
         let (layout, places) = (&unfolded.layout, unfolded.net.net().visible_places());
@@ -181,10 +181,10 @@ impl Eliminator {
     pub fn follow<const W: usize>(
         &mut self,
         plan: &PackedNet,
-        settings: &Settings,
+        settings: &SearchSettings,
         start: &[u64],
         flow: f64,
-        out: &mut Outcome,
+        out: &mut Successors,
     ) -> Result<(), Interruption> {
         let (ends, earnings) = (out.ends.len(), out.earnings.len());
         let mut marking = std::mem::take(&mut self.marking);
@@ -205,10 +205,10 @@ impl Eliminator {
     fn walk<const W: usize>(
         &mut self,
         plan: &PackedNet,
-        settings: &Settings,
+        settings: &SearchSettings,
         marking: &mut [u64],
         mut flow: f64,
-        out: &mut Outcome,
+        out: &mut Successors,
     ) -> Result<bool, Interruption> {
         let words = words::<W>(marking.len());
         let marking = &mut marking[..words];
@@ -249,10 +249,10 @@ impl Eliminator {
     fn follow_graph(
         &mut self,
         plan: &PackedNet,
-        settings: &Settings,
+        settings: &SearchSettings,
         start: &[u64],
         flow: f64,
-        out: &mut Outcome,
+        out: &mut Successors,
     ) -> Result<(), Interruption> {
         if !self.solved.contains_key(start) {
             let solved = cascade::solve(self, plan, settings, start)?;
@@ -280,7 +280,7 @@ impl Eliminator {
     }
 
     #[inline]
-    fn note(&mut self, plan: &PackedNet, settings: &Settings, vanishing: &[u64]) {
+    fn note(&mut self, plan: &PackedNet, settings: &SearchSettings, vanishing: &[u64]) {
         if settings.bounds {
             plan.layout
                 .raise(&mut self.statistics.most_tokens, vanishing);
@@ -292,7 +292,7 @@ impl Eliminator {
     fn earn(
         &mut self,
         plan: &PackedNet,
-        settings: &Settings,
+        settings: &SearchSettings,
         marking: &[u64],
         transition: TransitionId,
         mut pay: impl FnMut(u32, f64),

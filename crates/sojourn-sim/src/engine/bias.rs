@@ -7,9 +7,9 @@ use index_vec::IndexVec;
 use rand::RngExt;
 use sojourn_net::TransitionId;
 
-use super::agenda::Next;
-use super::{Climb, Delay, Engine, Rng, Sampler, Tail};
-use crate::round::Stop;
+use super::event_queue::Next;
+use super::{DriftReversal, Engine, Rng, Sampler, Tail, TimeSpan};
+use crate::round::RunInterruption;
 
 /// The most that a run which aims at rare events forces in one choice.
 const MOST_FORCED: f64 = 0.5;
@@ -17,17 +17,17 @@ const MOST_FORCED: f64 = 0.5;
 const MOMENT: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Aim {
+pub(crate) enum BiasKind {
     /// Now and then a rare firing, or a draw from a size-biased law of order 1 or of this order.
     Rare(f64),
-    Climb(Climb),
+    Climb(DriftReversal),
     /// For this many choices the favours take the place of the rates, and a delay with no bounds ends whenever it is
     /// chosen. The weight means nothing.
     Walk(u64),
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Favour {
+pub(crate) struct Forcing {
     /// The chance to be forced when it is enabled, or else its share of that chance.
     pub firing: f64,
     /// The chance of a size-biased draw.
@@ -42,16 +42,15 @@ pub(crate) struct Favour {
     pub chances: u64,
 }
 
-/// Something that was forced.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Cause {
+pub(crate) enum ForcedEvent {
     Firing(TransitionId),
     /// `None` for the work of a job.
     Tail(Option<TransitionId>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Outcome {
+enum ForcedOutcome {
     Rate(TransitionId),
     /// A delay ends now, whatever was drawn.
     Early(TransitionId),
@@ -60,30 +59,30 @@ enum Outcome {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Choice {
+struct BiasedChoice {
     transition: TransitionId,
-    outcome: Outcome,
+    outcome: ForcedOutcome,
     natural: f64,
     forced: f64,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Bias {
-    aim: Aim,
-    favours: IndexVec<TransitionId, Favour>,
+    aim: BiasKind,
+    forcings: IndexVec<TransitionId, Forcing>,
     pub weight: f64,
-    /// Whether the weight rests on a [guess](Favour::guess).
+    /// Whether the weight rests on a [guess](Forcing::guess).
     pub is_guess: bool,
     /// The least likely of all that happened, and its likelihood ratio.
-    pub cause: Option<(Cause, f64)>,
-    choices: Vec<Choice>,
+    pub cause: Option<(ForcedEvent, f64)>,
+    choices: Vec<BiasedChoice>,
 }
 
 impl Bias {
-    pub fn new(aim: Aim, favours: IndexVec<TransitionId, Favour>) -> Box<Self> {
+    pub fn new(aim: BiasKind, forcings: IndexVec<TransitionId, Forcing>) -> Box<Self> {
         Box::new(Self {
             aim,
-            favours,
+            forcings,
             weight: 1.0,
             is_guess: false,
             cause: None,
@@ -92,32 +91,37 @@ impl Bias {
     }
 
     /// Favours that differ by up to a factor of `spread`. Equal ones would only diffuse, and these drift.
-    pub fn random_favours(engine: &mut Engine, spread: f64) -> IndexVec<TransitionId, Favour> {
-        let favour = |_| Favour {
+    pub fn random_favours(engine: &mut Engine, spread: f64) -> IndexVec<TransitionId, Forcing> {
+        let forcing = |_| Forcing {
             firing: libm::pow(spread, engine.rng.random()),
-            ..Favour::default()
+            ..Forcing::default()
         };
-        engine.wiring.transitions.indices().map(favour).collect()
+        engine
+            .dependencies
+            .transitions
+            .indices()
+            .map(forcing)
+            .collect()
     }
 
     pub fn is_active(&self) -> bool {
         match self.aim {
-            Aim::Rare(_) => true,
-            Aim::Climb(climb) => climb.is_active(self.weight),
-            Aim::Walk(left) => left > 0,
+            BiasKind::Rare(_) => true,
+            BiasKind::Climb(climb) => climb.is_active(self.weight),
+            BiasKind::Walk(left) => left > 0,
         }
     }
 
-    fn offer(&mut self, transition: TransitionId, outcome: Outcome, natural: f64) {
-        let favour = &mut self.favours[transition];
-        if favour.firing > 0.0 || favour.is_uphill.is_some() {
-            favour.chances += 1;
+    fn offer(&mut self, transition: TransitionId, outcome: ForcedOutcome, natural: f64) {
+        let forcing = &mut self.forcings[transition];
+        if forcing.firing > 0.0 || forcing.is_uphill.is_some() {
+            forcing.chances += 1;
             // However long it stays enabled, both early and late firings are tried.
             let forced = match self.aim {
-                Aim::Rare(_) => favour.firing.min(MOST_FORCED / favour.chances as f64),
-                _ => favour.firing,
+                BiasKind::Rare(_) => forcing.firing.min(MOST_FORCED / forcing.chances as f64),
+                _ => forcing.firing,
             };
-            self.choices.push(Choice {
+            self.choices.push(BiasedChoice {
                 transition,
                 outcome,
                 natural,
@@ -130,7 +134,7 @@ impl Bias {
     fn scale(&mut self) -> f64 {
         let sum: f64 = self.choices.iter().map(|choice| choice.forced).sum();
         let wanted = match &mut self.aim {
-            Aim::Walk(left) => {
+            BiasKind::Walk(left) => {
                 *left -= 1;
                 1.0
             }
@@ -143,7 +147,7 @@ impl Bias {
     }
 
     /// Forces one of the choices, or else keeps the `natural` outcome. Gives the likelihood ratio too.
-    fn force(&mut self, natural: Outcome, rng: &mut Rng) -> (Outcome, f64) {
+    fn force(&mut self, natural: ForcedOutcome, rng: &mut Rng) -> (ForcedOutcome, f64) {
         let (share, mut pick) = (self.scale(), rng.random::<f64>());
         let forced = self.choices.iter().find(|choice| {
             pick -= choice.forced;
@@ -159,8 +163,13 @@ impl Bias {
     }
 
     /// The same for a climb.
-    fn steer(&mut self, mut climb: Climb, natural: Outcome, rng: &mut Rng) -> (Outcome, f64) {
-        let side = |choice: &Choice| self.favours[choice.transition].is_uphill;
+    fn steer(
+        &mut self,
+        mut climb: DriftReversal,
+        natural: ForcedOutcome,
+        rng: &mut Rng,
+    ) -> (ForcedOutcome, f64) {
+        let side = |choice: &BiasedChoice| self.forcings[choice.transition].is_uphill;
         let on = |is_uphill| {
             self.choices
                 .iter()
@@ -177,15 +186,15 @@ impl Bias {
             });
             Some((choice?.outcome, ratio))
         });
-        self.aim = Aim::Climb(climb);
+        self.aim = BiasKind::Climb(climb);
         found.unwrap_or((natural, 1.0))
     }
 
-    fn offered(&self, outcome: Outcome) -> Option<&Choice> {
+    fn offered(&self, outcome: ForcedOutcome) -> Option<&BiasedChoice> {
         self.choices.iter().find(|choice| choice.outcome == outcome)
     }
 
-    fn weigh(&mut self, ratio: f64, cause: Option<Cause>) {
+    fn weigh(&mut self, ratio: f64, cause: Option<ForcedEvent>) {
         self.weight *= ratio;
         if let Some(cause) = cause.filter(|_| ratio < self.cause.map_or(1.0, |least| least.1)) {
             self.cause = Some((cause, ratio));
@@ -201,12 +210,12 @@ impl Engine<'_> {
 
     /// A delay of `transition`, or the work of a job.
     #[inline]
-    pub fn draw(&mut self, sampler: Sampler, transition: Option<TransitionId>) -> Delay {
+    pub fn draw(&mut self, sampler: Sampler, transition: Option<TransitionId>) -> TimeSpan {
         let Some(bias) = &mut self.bias else {
             return sampler.draw(&mut self.rng);
         };
-        let share = transition.map_or(0.5 * MOST_FORCED, |id| bias.favours[id].tail);
-        let (Aim::Rare(order), Some(tail), true) = (bias.aim, Tail::of(sampler), share > 0.0)
+        let share = transition.map_or(0.5 * MOST_FORCED, |id| bias.forcings[id].tail);
+        let (BiasKind::Rare(order), Some(tail), true) = (bias.aim, Tail::of(sampler), share > 0.0)
         else {
             return sampler.draw(&mut self.rng);
         };
@@ -219,7 +228,7 @@ impl Engine<'_> {
             orders.map(|order| libm::exp(order * delay.log() - tail.log_moment(order)));
         bias.weigh(
             (1.0 - share + 0.5 * share * (low + high)).recip(),
-            Some(Cause::Tail(transition)),
+            Some(ForcedEvent::Tail(transition)),
         );
         delay
     }
@@ -231,7 +240,7 @@ impl Engine<'_> {
             .is_biased()
             .then(|| self.decide(rank, total, f64::INFINITY, None))
         {
-            Some(Outcome::Rate(transition)) => transition,
+            Some(ForcedOutcome::Rate(transition)) => transition,
             _ => self.race.choose(rank, total, &mut self.rng),
         }
     }
@@ -243,12 +252,15 @@ impl Engine<'_> {
         rank: usize,
         left: f64,
         alarm: Option<Next>,
-    ) -> Result<Option<TransitionId>, Stop> {
+    ) -> Result<Option<TransitionId>, RunInterruption> {
         let (total, room) = (
             self.race.total(rank),
             alarm.map_or(left, |alarm| alarm.left.get()),
         );
-        let is_walk = matches!(self.bias.as_ref().map(|bias| bias.aim), Some(Aim::Walk(_)));
+        let is_walk = matches!(
+            self.bias.as_ref().map(|bias| bias.aim),
+            Some(BiasKind::Walk(_))
+        );
         // With no time at all, fixed delays could end in an order that no run has.
         let moment = if room.is_finite() {
             MOMENT * room * self.rng.random::<f64>()
@@ -258,73 +270,80 @@ impl Engine<'_> {
         let exposure = if total > 0.0 { total * room } else { 0.0 };
         Ok(Some(
             match (self.decide(rank, total, exposure, alarm), alarm) {
-                (Outcome::Rate(transition), _) => {
+                (ForcedOutcome::Rate(transition), _) => {
                     // An exponential time, given that it ends within the room.
                     let wait =
                         -libm::log1p(self.rng.random::<f64>() * libm::expm1(-exposure)) / total;
                     self.wait(if is_walk { moment } else { wait });
                     transition
                 }
-                (Outcome::Early(transition), _) => {
+                (ForcedOutcome::Early(transition), _) => {
                     self.wait(moment);
-                    self.agenda.drop(transition);
+                    self.event_queue.drop(transition);
                     self.unset.push(transition);
                     transition
                 }
-                (Outcome::Wait, Some(alarm)) => self.ring(alarm)?,
-                (Outcome::Wait, None) => return Ok(None),
+                (ForcedOutcome::Wait, Some(alarm)) => self.ring(alarm)?,
+                (ForcedOutcome::Wait, None) => return Ok(None),
             },
         ))
     }
 
     /// The rates would fire `exposure` times on average before the `alarm` or the horizon.
     #[cold]
-    fn decide(&mut self, rank: usize, total: f64, exposure: f64, alarm: Option<Next>) -> Outcome {
+    fn decide(
+        &mut self,
+        rank: usize,
+        total: f64,
+        exposure: f64,
+        alarm: Option<Next>,
+    ) -> ForcedOutcome {
         let bias = self.bias.as_mut().expect("the run is biased");
         let (fires, aim) = (-libm::expm1(-exposure), bias.aim);
         // Under other draws. A delay that was resumed is set to less than was drawn, which only widens this.
         let may_end_before = |id: TransitionId, rival: TransitionId| {
-            let [[least, most], [_, rival_most]] = [id, rival]
-                .map(|id| self.wiring.samplers[id].map_or([0.0, f64::INFINITY], Sampler::support));
+            let [[least, most], [_, rival_most]] = [id, rival].map(|id| {
+                self.dependencies.samplers[id].map_or([0.0, f64::INFINITY], Sampler::support)
+            });
             let [(age, delay), (rival_age, _)] =
-                [id, rival].map(|id| self.agenda.progress(id, self.now));
+                [id, rival].map(|id| self.event_queue.progress(id, self.now));
             id == rival || delay - age - (most - least) <= rival_most - rival_age
         };
         bias.choices.clear();
         for (id, rate) in self.race.rates(rank).filter(|_| fires > 0.0) {
-            bias.offer(id, Outcome::Rate(id), fires * rate / total);
+            bias.offer(id, ForcedOutcome::Rate(id), fires * rate / total);
         }
         if let Some(alarm) = alarm {
-            if !matches!(aim, Aim::Rare(_)) {
-                bias.offer(alarm.transition, Outcome::Wait, libm::exp(-exposure));
+            if !matches!(aim, BiasKind::Rare(_)) {
+                bias.offer(alarm.transition, ForcedOutcome::Wait, libm::exp(-exposure));
             }
             for id in self.race.delays(rank).filter(|_| alarm.left.get() > 0.0) {
-                let is_open =
-                    matches!(aim, Aim::Walk(_)) && !self.wiring.transitions[id].is_bounded;
-                let Favour {
+                let is_open = matches!(aim, BiasKind::Walk(_))
+                    && !self.dependencies.transitions[id].is_bounded;
+                let Forcing {
                     guess, is_direct, ..
-                } = bias.favours[id];
+                } = bias.forcings[id];
                 if is_direct && id == alarm.transition {
-                    bias.offer(id, Outcome::Wait, libm::exp(-exposure));
+                    bias.offer(id, ForcedOutcome::Wait, libm::exp(-exposure));
                 } else if is_open || (guess > 0.0 && may_end_before(id, alarm.transition)) {
-                    bias.offer(id, Outcome::Early(id), guess);
+                    bias.offer(id, ForcedOutcome::Early(id), guess);
                 }
             }
         }
         let natural = match self.rng.random::<f64>() < fires {
-            true => Outcome::Rate(self.race.choose(rank, total, &mut self.rng)),
-            false => Outcome::Wait,
+            true => ForcedOutcome::Rate(self.race.choose(rank, total, &mut self.rng)),
+            false => ForcedOutcome::Wait,
         };
         let (outcome, ratio) = match aim {
-            Aim::Climb(climb) => bias.steer(climb, natural, &mut self.rng),
+            BiasKind::Climb(climb) => bias.steer(climb, natural, &mut self.rng),
             _ => bias.force(natural, &mut self.rng),
         };
         let fired = match outcome {
-            Outcome::Rate(id) | Outcome::Early(id) => Some(id),
-            Outcome::Wait => alarm.map(|alarm| alarm.transition),
+            ForcedOutcome::Rate(id) | ForcedOutcome::Early(id) => Some(id),
+            ForcedOutcome::Wait => alarm.map(|alarm| alarm.transition),
         };
-        bias.is_guess |= matches!(outcome, Outcome::Early(_));
-        bias.weigh(ratio, fired.map(Cause::Firing));
+        bias.is_guess |= matches!(outcome, ForcedOutcome::Early(_));
+        bias.weigh(ratio, fired.map(ForcedEvent::Firing));
         outcome
     }
 }

@@ -1,53 +1,56 @@
 //! Fires a net. A firing looks again only at the transitions that read a place which it changed.
 
-mod agenda;
 mod bias;
-mod census;
-mod climb;
+mod counts;
+mod dependencies;
+mod drift_reversal;
+mod event_queue;
 mod race;
 mod sampler;
 mod settle;
 mod tail;
 mod ties;
 mod time;
-mod wiring;
 
 use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
 use rand_distr::Exp1;
 use sojourn_net::{Diagnostic, PlaceId, Scratch, Tokens, TransitionId};
 
-use self::agenda::{Agenda, Next};
-pub(crate) use self::bias::{Aim, Bias, Cause, Favour};
-pub(crate) use self::census::Census;
-pub(crate) use self::climb::Climb;
-use self::race::Race;
+pub(crate) use self::bias::{Bias, BiasKind, ForcedEvent, Forcing};
+pub(crate) use self::counts::TransitionCounts;
+pub(crate) use self::dependencies::{Dependencies, moves};
+pub(crate) use self::drift_reversal::DriftReversal;
+use self::event_queue::{EventQueue, Next};
+use self::race::EnabledSet;
 pub(crate) use self::sampler::{Rng, Sampler};
 pub(crate) use self::tail::Tail;
-pub(crate) use self::time::{Delay, Time, grain};
-pub(crate) use self::wiring::{Wiring, moves};
+pub(crate) use self::time::{Time, TimeSpan, grain};
 
-use crate::round::{Stop, Tab};
+use crate::round::{RunInterruption, WorkMeter};
 
 /// The most firings of delays in one instant.
 const MOST_AT_ONCE: u64 = 1 << 24;
 
 /// Hears of each firing, with the marking before it and the time.
-pub(crate) trait Listener: FnMut(TransitionId, &[Tokens], Time) -> Result<(), Stop> {}
+pub(crate) trait Listener:
+    FnMut(TransitionId, &[Tokens], Time) -> Result<(), RunInterruption>
+{
+}
 
-impl<F: FnMut(TransitionId, &[Tokens], Time) -> Result<(), Stop>> Listener for F {}
+impl<F: FnMut(TransitionId, &[Tokens], Time) -> Result<(), RunInterruption>> Listener for F {}
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Status {
+struct TransitionStatus {
     /// Its needs that are not met.
     missing: u32,
     is_stale: bool,
-    /// Those of its [`Census`].
+    /// Those of its [`TransitionCounts`].
     firings: u64,
     losses: u64,
 }
 
-impl Status {
+impl TransitionStatus {
     /// Marks it stale if `is_affected`, and tells whether that is news.
     #[inline]
     fn spoil(&mut self, is_affected: bool) -> bool {
@@ -80,21 +83,21 @@ impl Stale {
 
 #[derive(Clone)]
 pub(crate) struct Engine<'a> {
-    pub wiring: &'a Wiring<'a>,
+    pub dependencies: &'a Dependencies<'a>,
     pub tokens: Vec<Tokens>,
     pub now: Time,
     pub rng: Rng,
-    pub tab: Tab<'a>,
+    pub meter: WorkMeter<'a>,
     /// The places that have changed since the caller emptied this. One may be there twice.
     pub changed: Vec<PlaceId>,
     /// Whether chance has had any part in this run.
     pub is_random: bool,
     /// `None` in a plain run.
     pub bias: Option<Box<Bias>>,
-    status: IndexVec<TransitionId, Status>,
+    status: IndexVec<TransitionId, TransitionStatus>,
     stale: Stale,
-    race: Race,
-    agenda: Agenda,
+    race: EnabledSet,
+    event_queue: EventQueue,
     /// The transitions whose clocks may have to start, and the rank whose clocks run.
     unset: Vec<TransitionId>,
     timed_rank: Option<usize>,
@@ -109,11 +112,11 @@ pub(crate) struct Engine<'a> {
 
 impl<'a> Engine<'a> {
     /// It must be [restarted](Self::restart) before it runs.
-    pub fn new(wiring: &'a Wiring<'a>, rng: Rng, tab: Tab<'a>) -> Self {
-        let (net, transitions) = (wiring.net, wiring.transitions.len());
+    pub fn new(dependencies: &'a Dependencies<'a>, rng: Rng, meter: WorkMeter<'a>) -> Self {
+        let (net, transitions) = (dependencies.net, dependencies.transitions.len());
         let (tokens, mut status) = (
             net.initial_marking().to_vec(),
-            index_vec![Status::default(); transitions],
+            index_vec![TransitionStatus::default(); transitions],
         );
         for (id, status) in status.iter_mut_enumerated() {
             let unmet = net
@@ -124,11 +127,11 @@ impl<'a> Engine<'a> {
             (status.missing, status.is_stale) = (unmet.count() as u32, true);
         }
         Self {
-            wiring,
+            dependencies,
             tokens,
             now: Time::default(),
             rng,
-            tab,
+            meter,
             changed: Vec::new(),
             is_random: false,
             bias: None,
@@ -137,8 +140,8 @@ impl<'a> Engine<'a> {
                 len: transitions,
             },
             status,
-            race: Race::new(net),
-            agenda: Agenda::new(transitions),
+            race: EnabledSet::new(net),
+            event_queue: EventQueue::new(transitions),
             unset: Vec::new(),
             timed_rank: None,
             has_drawn: false,
@@ -150,13 +153,13 @@ impl<'a> Engine<'a> {
     }
 
     /// Goes back to time 0 in the initial marking, and on to the first tangible one.
-    pub fn restart(&mut self) -> Result<(), Stop> {
-        for (place, &tokens) in self.wiring.net.initial_marking().iter().enumerate() {
+    pub fn restart(&mut self) -> Result<(), RunInterruption> {
+        for (place, &tokens) in self.dependencies.net.initial_marking().iter().enumerate() {
             if self.tokens[place] != tokens {
                 self.set(PlaceId::new(place), tokens);
             }
         }
-        self.agenda.clear();
+        self.event_queue.clear();
         (self.now, self.timed_rank, self.at_once) = (Time::default(), None, 0);
         (self.is_random, self.has_drawn) = (false, false);
         self.settle(&mut |_, _, _| Ok(()))
@@ -167,38 +170,42 @@ impl<'a> Engine<'a> {
         self.timed_rank.is_none()
     }
 
-    pub fn census_of(&self, transition: TransitionId) -> Census {
-        let Status {
+    pub fn census_of(&self, transition: TransitionId) -> TransitionCounts {
+        let TransitionStatus {
             firings, losses, ..
         } = self.status[transition];
-        Census {
+        TransitionCounts {
             exposure: self.race.exposure(transition),
             firings,
             losses,
         }
     }
 
-    pub fn census(&self) -> IndexVec<TransitionId, Census> {
+    pub fn counts(&self) -> IndexVec<TransitionId, TransitionCounts> {
         self.status.indices().map(|id| self.census_of(id)).collect()
     }
 
     /// Lets the clock of `transition` end after this `time`, and tells whether it runs.
     pub fn postpone(&mut self, transition: TransitionId, time: f64) -> bool {
-        let runs = self.agenda.drop(transition);
+        let runs = self.event_queue.drop(transition);
         if runs {
-            self.agenda
-                .set(transition, self.now, Delay::Plain(time), true);
+            self.event_queue
+                .set(transition, self.now, TimeSpan::Plain(time), true);
         }
         runs
     }
 
     /// Goes to the next tangible marking, or else to the time `until`, and tells whether anything fired.
     #[inline]
-    pub fn step(&mut self, until: Time, listener: &mut impl Listener) -> Result<bool, Stop> {
+    pub fn step(
+        &mut self,
+        until: Time,
+        listener: &mut impl Listener,
+    ) -> Result<bool, RunInterruption> {
         let left = until.since(self.now).max(0.0);
         let Some((rank, transition)) = self.next_firing(left)? else {
             if left > 0.0 && left.is_finite() {
-                self.agenda.wait(left);
+                self.event_queue.wait(left);
                 self.now = until;
             }
             return Ok(false);
@@ -210,14 +217,14 @@ impl<'a> Engine<'a> {
 
     /// Lets the time pass until the next timed firing, and gives that with its rank, unless it is beyond the time `left`.
     #[inline]
-    fn next_firing(&mut self, left: f64) -> Result<Option<(usize, TransitionId)>, Stop> {
+    fn next_firing(&mut self, left: f64) -> Result<Option<(usize, TransitionId)>, RunInterruption> {
         let Some(rank) = self.timed_rank else {
             return Ok(None);
         };
         let total = self.race.total(rank);
         self.is_random |= left > 0.0 && (total > 0.0 || self.has_drawn);
-        let alarm =
-            (self.agenda.next(self.now)).filter(|&next| self.agenda.ends_within(next, left));
+        let alarm = (self.event_queue.next(self.now))
+            .filter(|&next| self.event_queue.ends_within(next, left));
         if self.is_biased() {
             return Ok(self.race_biased(rank, left, alarm)?.map(|id| (rank, id)));
         }
@@ -239,11 +246,11 @@ impl<'a> Engine<'a> {
     #[inline]
     fn wait(&mut self, time: f64) {
         (self.now, self.at_once) = (self.now.after_random(time), 0);
-        self.agenda.wait(time);
+        self.event_queue.wait(time);
     }
 
     /// Fires one exponential transition without waiting for it, and returns the rate of all of them.
-    pub fn hasten(&mut self, listener: &mut impl Listener) -> Result<f64, Stop> {
+    pub fn hasten(&mut self, listener: &mut impl Listener) -> Result<f64, RunInterruption> {
         let Some((rank, total)) = self
             .timed_rank
             .map(|rank| (rank, self.race.total(rank)))
@@ -256,10 +263,10 @@ impl<'a> Engine<'a> {
         self.settle(listener).map(|()| total)
     }
 
-    fn ring(&mut self, alarm: Next) -> Result<TransitionId, Stop> {
-        let has_lasted = Delay::Plain(0.0).is_below(alarm.left);
+    fn ring(&mut self, alarm: Next) -> Result<TransitionId, RunInterruption> {
+        let has_lasted = TimeSpan::Plain(0.0).is_below(alarm.left);
         self.at_once = if has_lasted { 0 } else { self.at_once + 1 };
-        let (transition, has_choice) = self.agenda.take(alarm, &mut self.now, &mut self.rng);
+        let (transition, has_choice) = self.event_queue.take(alarm, &mut self.now, &mut self.rng);
         if self.at_once > MOST_AT_ONCE {
             return Err(self
                 .fault(
@@ -270,19 +277,23 @@ impl<'a> Engine<'a> {
                 .into());
         }
         let transition = self.break_tie(transition, has_choice)?;
-        self.agenda.drop(transition);
+        self.event_queue.drop(transition);
         self.unset.push(transition);
         Ok(transition)
     }
 
     #[inline]
-    fn fire(&mut self, transition: TransitionId, listener: &mut impl Listener) -> Result<(), Stop> {
-        self.tab.count()?;
+    fn fire(
+        &mut self,
+        transition: TransitionId,
+        listener: &mut impl Listener,
+    ) -> Result<(), RunInterruption> {
+        self.meter.count()?;
         listener(transition, &self.tokens, self.now)?;
         self.status[transition].firings += 1;
-        let (wiring, net) = (self.wiring, self.wiring.net);
-        if wiring.transitions[transition].has_fixed_changes {
-            return wiring
+        let (dependencies, net) = (self.dependencies, self.dependencies.net);
+        if dependencies.transitions[transition].has_fixed_changes {
+            return dependencies
                 .changes
                 .get(transition.index())
                 .iter()
@@ -302,7 +313,7 @@ impl<'a> Engine<'a> {
     }
 
     #[inline(always)]
-    fn add(&mut self, place: PlaceId, change: i64) -> Result<(), Stop> {
+    fn add(&mut self, place: PlaceId, change: i64) -> Result<(), RunInterruption> {
         let tokens = Tokens::try_from(i64::from(self.tokens[place.index()]) + change)
             .map_err(|_| self.overflow(place))?;
         self.set(place, tokens);
@@ -311,12 +322,12 @@ impl<'a> Engine<'a> {
 
     #[inline(always)]
     fn set(&mut self, place: PlaceId, tokens: Tokens) {
-        let (before, wiring) = (
+        let (before, dependencies) = (
             std::mem::replace(&mut self.tokens[place.index()], tokens),
-            self.wiring,
+            self.dependencies,
         );
         self.changed.push(place);
-        for need in wiring.needs.get(place.index()) {
+        for need in dependencies.needs.get(place.index()) {
             let status = &mut self.status[need.transition];
             let was_possible = status.missing == 0;
             status.missing =
@@ -326,17 +337,17 @@ impl<'a> Engine<'a> {
                 status.spoil(was_possible != (status.missing == 0)),
             );
         }
-        for &transition in wiring.readers.get(place.index()) {
+        for &transition in dependencies.readers.get(place.index()) {
             let status = &mut self.status[transition];
             self.stale
                 .push_if(transition, status.spoil(status.missing == 0));
         }
-        self.halted = self.halted.filter(|_| !wiring.bears_on_halt[place]);
+        self.halted = self.halted.filter(|_| !dependencies.bears_on_halt[place]);
     }
 
     #[cold]
     fn overflow(&self, place: PlaceId) -> Diagnostic {
-        let name = &self.wiring.net.net().places[place].name;
+        let name = &self.dependencies.net.net().places[place].name;
         Diagnostic::limit(format!(
             "`{name}` would hold more than {} tokens, which is the limit; it may be unbounded",
             Tokens::MAX
@@ -344,7 +355,7 @@ impl<'a> Engine<'a> {
     }
 
     fn fault(&self, transition: TransitionId, problem: &str) -> Diagnostic {
-        let net = self.wiring.net.net();
+        let net = self.dependencies.net.net();
         let (transition, marking) = (
             &net.transitions[transition],
             net.describe_marking(&self.tokens),

@@ -11,7 +11,7 @@ use super::Rng;
 
 /// How an enabled transition takes part.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Entry {
+pub(super) enum BucketEntry {
     Rate(f64),
     Delay,
     /// Its rule has an error, which counts only once its rank competes.
@@ -41,7 +41,7 @@ struct Pool {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Seat {
+struct RacePosition {
     rank: u32,
     /// The latest one, even while it is absent.
     bucket: u32,
@@ -51,9 +51,9 @@ struct Seat {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Race {
+pub(super) struct EnabledSet {
     pools: Vec<Pool>,
-    seats: IndexVec<TransitionId, Seat>,
+    seats: IndexVec<TransitionId, RacePosition>,
     /// A bit for each rank with a member.
     occupied: Vec<u64>,
 }
@@ -69,9 +69,9 @@ fn ceiling(rate: f64) -> f64 {
     .min(f64::MAX)
 }
 
-impl Race {
+impl EnabledSet {
     pub fn new(net: &CompiledNet) -> Self {
-        let mut seats = index_vec![Seat { rank: 0, bucket: 0, position: ABSENT, exposure: 0 }; net.net().transitions.len()];
+        let mut seats = index_vec![RacePosition { rank: 0, bucket: 0, position: ABSENT, exposure: 0 }; net.net().transitions.len()];
         for (rank, peers) in (0..).zip(net.ranks()) {
             peers
                 .transitions
@@ -139,16 +139,18 @@ impl Race {
 
     /// For a transition that is absent.
     #[inline]
-    pub fn join(&mut self, id: TransitionId, entry: Entry) {
+    pub fn join(&mut self, id: TransitionId, entry: BucketEntry) {
         let seat = &mut self.seats[id];
         let pool = &mut self.pools[seat.rank as usize];
         let (index, rate) = match entry {
-            Entry::Delay => (DELAYS, 0.0),
-            Entry::Fault => (FAULTS, 0.0),
-            Entry::Rate(rate) if pool.buckets[seat.bucket as usize].ceiling == ceiling(rate) => {
+            BucketEntry::Delay => (DELAYS, 0.0),
+            BucketEntry::Fault => (FAULTS, 0.0),
+            BucketEntry::Rate(rate)
+                if pool.buckets[seat.bucket as usize].ceiling == ceiling(rate) =>
+            {
                 (seat.bucket as usize, rate)
             }
-            Entry::Rate(rate) => (pool.bucket_for(ceiling(rate)), rate),
+            BucketEntry::Rate(rate) => (pool.bucket_for(ceiling(rate)), rate),
         };
         let bucket = &mut pool.buckets[index];
         (seat.bucket, seat.position) = (index as u32, bucket.members.len() as u32);

@@ -5,7 +5,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Exp1, Gamma, StandardNormal};
 use sojourn_net::{Law, Work};
 
-use super::{Delay, Tail};
+use super::{Tail, TimeSpan};
 
 pub(crate) type Rng = Xoshiro256PlusPlus;
 
@@ -62,14 +62,16 @@ impl Sampler {
     }
 
     #[inline]
-    pub fn draw(self, rng: &mut Rng) -> Delay {
+    pub fn draw(self, rng: &mut Rng) -> TimeSpan {
         let log_exponential = |rng: &mut Rng| libm::log(rng.sample(Exp1));
-        Delay::from_log(match self {
-            Self::Fixed(amount) => return Delay::Plain(amount),
+        TimeSpan::from_log(match self {
+            Self::Fixed(amount) => return TimeSpan::Plain(amount),
             Self::Uniform(least, most) => {
-                return Delay::Plain(least + (most - least) * rng.random::<f64>());
+                return TimeSpan::Plain(least + (most - least) * rng.random::<f64>());
             }
-            Self::Gamma(1.0.., rate, standard) => return Delay::Plain(rng.sample(standard) / rate),
+            Self::Gamma(1.0.., rate, standard) => {
+                return TimeSpan::Plain(rng.sample(standard) / rate);
+            }
             // Gamma(a) is Gamma(a + 1) U^(1/a) (Marsaglia and Tsang, 2000).
             Self::Gamma(shape, rate, standard) => {
                 libm::log(rng.sample(standard) / rate) - rng.sample::<f64, _>(Exp1) / shape

@@ -4,8 +4,8 @@ use sojourn_net::{Diagnostic, PlaceId};
 
 use super::race::Entry;
 use super::{Engine, Listener, Sampler};
-use crate::future::Future;
-use crate::round::Stop;
+use crate::future::ReachabilityGraph;
+use crate::round::RunInterruption;
 
 /// After this many firings in one instant, and again at each doubling, a trap is looked for.
 const SUSPECT: u64 = 1 << 12;
@@ -13,15 +13,17 @@ const SUSPECT: u64 = 1 << 12;
 impl Engine<'_> {
     /// Fires immediate transitions until the marking is tangible.
     #[inline]
-    pub(super) fn settle(&mut self, listener: &mut impl Listener) -> Result<(), Stop> {
+    pub(super) fn settle(&mut self, listener: &mut impl Listener) -> Result<(), RunInterruption> {
         let mut firings = 0_u64;
         while let Some(rank) = self.refresh()? {
             if let Some(faulty) = self.race.fault(rank) {
-                self.wiring.net.fire(faulty, &mut self.scratch, |place| {
-                    self.tokens[place.index()]
-                })?;
+                self.dependencies
+                    .net
+                    .fire(faulty, &mut self.scratch, |place| {
+                        self.tokens[place.index()]
+                    })?;
             }
-            if rank >= self.wiring.immediate_ranks {
+            if rank >= self.dependencies.immediate_ranks {
                 break;
             }
             firings += 1;
@@ -42,27 +44,29 @@ impl Engine<'_> {
 
     /// Brings the race and the clocks up to date with the marking, and gives the rank that competes.
     #[inline]
-    fn refresh(&mut self) -> Result<Option<usize>, Stop> {
-        let (wiring, tokens) = (self.wiring, |place: PlaceId| self.tokens[place.index()]);
+    fn refresh(&mut self) -> Result<Option<usize>, RunInterruption> {
+        let (dependencies, tokens) = (self.dependencies, |place: PlaceId| {
+            self.tokens[place.index()]
+        });
         let halted = self
             .halted
-            .map_or_else(|| wiring.net.halts(&mut self.scratch, tokens), Ok)?;
+            .map_or_else(|| dependencies.net.halts(&mut self.scratch, tokens), Ok)?;
         self.halted = Some(halted);
         if halted {
-            self.agenda.clear();
+            self.event_queue.clear();
             self.timed_rank = None;
             return Ok(None);
         }
         while let Some(transition) = self.stale.pop() {
             let (status, kind) = (
                 &mut self.status[transition],
-                &wiring.transitions[transition],
+                &dependencies.transitions[transition],
             );
             status.is_stale = false;
             let entry = match kind.rate {
                 _ if status.missing > 0 => None,
                 rate if rate > 0.0 => Some(Entry::Rate(rate)),
-                _ => (wiring.net.fire(transition, &mut self.scratch, tokens))
+                _ => (dependencies.net.fire(transition, &mut self.scratch, tokens))
                     .map_or(Some(Entry::Fault), |firing| Some(Entry::Rate(firing?.rate))),
             };
             self.race.leave(transition);
@@ -75,24 +79,24 @@ impl Engine<'_> {
                 None => {}
             }
             if kind.is_delayed && !matches!(entry, Some(Entry::Rate(_))) {
-                status.losses += u64::from(self.agenda.drop(transition));
+                status.losses += u64::from(self.event_queue.drop(transition));
             }
         }
         let before = std::mem::replace(
             &mut self.timed_rank,
-            self.race.first(wiring.immediate_ranks),
+            self.race.first(dependencies.immediate_ranks),
         );
-        if wiring.has_delays {
+        if dependencies.has_delays {
             self.wind(before)?;
         }
         Ok(self.race.first(0))
     }
 
     /// Drops the clocks of the rank that competed `before`, if that has changed, and starts those that are due to.
-    fn wind(&mut self, before: Option<usize>) -> Result<(), Stop> {
+    fn wind(&mut self, before: Option<usize>) -> Result<(), RunInterruption> {
         if before != self.timed_rank {
             for transition in before.into_iter().flat_map(|rank| self.race.delays(rank)) {
-                self.status[transition].losses += u64::from(self.agenda.drop(transition));
+                self.status[transition].losses += u64::from(self.event_queue.drop(transition));
             }
             self.unset.extend(
                 self.timed_rank
@@ -101,18 +105,18 @@ impl Engine<'_> {
             );
         }
         while let Some(transition) = self.unset.pop() {
-            if self.agenda.runs(transition)
+            if self.event_queue.runs(transition)
                 || !self
                     .timed_rank
                     .is_some_and(|rank| self.race.waits_in(transition, rank))
             {
                 continue;
             }
-            let sampler = match self.wiring.samplers[transition] {
+            let sampler = match self.dependencies.samplers[transition] {
                 Some(sampler) => sampler,
                 None => Sampler::new(
                     &self
-                        .wiring
+                        .dependencies
                         .net
                         .delay(transition, |place| self.tokens[place.index()])?
                         .expect("it has a delay"),
@@ -120,7 +124,7 @@ impl Engine<'_> {
             };
             self.has_drawn |= sampler.is_random();
             let delay = self.draw(sampler, Some(transition));
-            self.agenda
+            self.event_queue
                 .set(transition, self.now, delay, sampler.is_random());
         }
         Ok(())
@@ -128,8 +132,9 @@ impl Engine<'_> {
 
     #[cold]
     fn refuse_trap(&self, firings: u64) -> Result<(), Diagnostic> {
-        let net = self.wiring.net;
-        let Some(names) = Future::of(net, &self.tokens, firings).and_then(|future| future.trap())
+        let net = self.dependencies.net;
+        let Some(names) =
+            ReachabilityGraph::of(net, &self.tokens, firings).and_then(|future| future.trap())
         else {
             return Ok(());
         };

@@ -7,7 +7,7 @@ use libm::{exp, lgamma, log};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::{Delay, Rng, Sampler};
+use super::{Rng, Sampler, TimeSpan};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Tail {
@@ -62,8 +62,8 @@ impl Tail {
         self
     }
 
-    pub fn draw_size_biased(self, order: f64, rng: &mut Rng) -> Delay {
-        Delay::from_log(match self.size_biased(order) {
+    pub fn draw_size_biased(self, order: f64, rng: &mut Rng) -> TimeSpan {
+        TimeSpan::from_log(match self.size_biased(order) {
             Self::Gamma {
                 shape,
                 power,

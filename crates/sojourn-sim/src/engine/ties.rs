@@ -6,7 +6,7 @@ use rand::RngExt;
 use sojourn_net::{Expr, TransitionId};
 
 use super::Engine;
-use crate::round::Stop;
+use crate::round::RunInterruption;
 
 impl Engine<'_> {
     /// The delay that fires in place of `drawn`, which the agenda has given out as any one of those that end now.
@@ -14,29 +14,32 @@ impl Engine<'_> {
         &mut self,
         drawn: TransitionId,
         has_choice: bool,
-    ) -> Result<TransitionId, Stop> {
-        if !has_choice || self.wiring.net.net().transitions[drawn].tie.is_none() {
+    ) -> Result<TransitionId, RunInterruption> {
+        if !has_choice || self.dependencies.net.net().transitions[drawn].tie.is_none() {
             self.is_random |= has_choice;
             return Ok(drawn);
         }
-        self.agenda.put_back(drawn);
+        self.event_queue.put_back(drawn);
         Ok(self.first_due(f64::NEG_INFINITY, 0.0)?.unwrap_or(drawn))
     }
 
     /// Ends the clock of a delay that is due, if it goes before the immediate transitions of `rank`.
     #[inline]
-    pub(super) fn overtaker(&mut self, rank: usize) -> Result<Option<TransitionId>, Stop> {
-        if self.agenda.due().next().is_none() {
+    pub(super) fn overtaker(
+        &mut self,
+        rank: usize,
+    ) -> Result<Option<TransitionId>, RunInterruption> {
+        if self.event_queue.due().next().is_none() {
             return Ok(None);
         }
-        let net = self.wiring.net;
+        let net = self.dependencies.net;
         let peer = &net.net().transitions[net.ranks()[rank].transitions[0]];
         let Expr::Number(priority) = peer.priority else {
             return Ok(None);
         };
         let winner = self.first_due(priority, self.race.total(rank))?;
         if let Some(transition) = winner {
-            self.agenda.drop(transition);
+            self.event_queue.drop(transition);
             self.unset.push(transition);
         }
         Ok(winner)
@@ -47,9 +50,9 @@ impl Engine<'_> {
         &mut self,
         mut highest: f64,
         mut total: f64,
-    ) -> Result<Option<TransitionId>, Stop> {
-        let (net, mut winner, mut has_choice) = (self.wiring.net, None, false);
-        for transition in self.agenda.due() {
+    ) -> Result<Option<TransitionId>, RunInterruption> {
+        let (net, mut winner, mut has_choice) = (self.dependencies.net, None, false);
+        for transition in self.event_queue.due() {
             let tie = net.net().transitions[transition].tie.as_ref();
             let Some(&(priority, _)) = tie.filter(|(priority, _)| *priority >= highest) else {
                 continue;

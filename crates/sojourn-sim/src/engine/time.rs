@@ -57,13 +57,13 @@ pub(crate) fn grain(sum: f64, delay: f64) -> f64 {
 
 /// A length of time. Half of the draws of `gamma(0.001, 1)` are below 1e-300, and still have an order.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Delay {
+pub(crate) enum TimeSpan {
     Plain(f64),
     /// The logarithm of one that may be beyond the range of a double.
     Extreme(f64),
 }
 
-impl Delay {
+impl TimeSpan {
     #[inline]
     pub fn from_log(log: f64) -> Self {
         if log.abs() < 660.0 {

@@ -3,7 +3,7 @@
 use index_vec::IndexVec;
 use sojourn_net::{CompiledNet, Law, TransitionId, Work};
 
-use super::Future;
+use super::ReachabilityGraph;
 
 #[derive(Debug)]
 pub(crate) struct Timing {
@@ -48,12 +48,17 @@ impl Timing {
     }
 
     /// Whether time is sure to pass in a tangible node.
-    pub fn lasts(&self, future: &Future, node: usize) -> bool {
+    pub fn lasts(&self, future: &ReachabilityGraph, node: usize) -> bool {
         !future.enabled(node).any(|id| self.is_abrupt[id])
     }
 
     /// Whether an enabled transition has a chance to be the next, whenever the node is entered.
-    pub fn is_sure(&self, future: &Future, node: usize, transition: TransitionId) -> bool {
+    pub fn is_sure(
+        &self,
+        future: &ReachabilityGraph,
+        node: usize,
+        transition: TransitionId,
+    ) -> bool {
         future.enabled(node).nth(1).is_none()
             || (!self.may_lose[transition] && self.lasts(future, node))
     }

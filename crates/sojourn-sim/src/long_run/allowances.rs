@@ -1,10 +1,10 @@
 //! The interval of a long-run mean: that of the samples, and an allowance for each thing that they may have missed.
 
-use super::{LongRun, MARKS, METHOD};
+use super::{LongRunExperiment, MARKS, METHOD};
 use crate::experiment::{Estimate, Hidden};
 use crate::statistics::unseen;
 
-impl LongRun<'_> {
+impl LongRunExperiment<'_> {
     /// The least time after the warm-up of a run, and of all.
     fn window(&self) -> f64 {
         self.length * (MARKS[2] - MARKS[0])
@@ -32,15 +32,15 @@ impl LongRun<'_> {
         )
     }
 
-    /// For stays in another mode. The longest of those that the scouts have made is about twice their mean.
+    /// For stays in another mode. The longest of those that the walks have made is about twice their mean.
     fn stays(&self, index: usize, risk: f64) -> f64 {
-        let stay = self.scouts.reports[index].stay;
+        let stay = self.mode_search.reports[index].stay;
         stay.map_or(0.0, |stay| 0.5 * unseen(risk) * stay.0 / self.time())
     }
 
     fn long_delays(&self, index: usize) -> Option<Hidden> {
         let (total, id) = self.tails.allowance(index).filter(|found| found.0 > 0.0)?;
-        let name = &self.watchlist.subjects[0].net.net().transitions[id].name;
+        let name = &self.subject_list.subjects[0].net.net().transitions[id].name;
         Some(Hidden::new(
             total / self.time(),
             &format!("rare long delays of `{name}`"),
@@ -50,8 +50,8 @@ impl LongRun<'_> {
     /// The allowances that have a cause to name.
     fn hidden(&self, index: usize, risk: f64) -> Vec<Hidden> {
         let (net, report) = (
-            self.watchlist.subjects[0].net.net(),
-            &self.scouts.reports[index],
+            self.subject_list.subjects[0].net.net(),
+            &self.mode_search.reports[index],
         );
         let starved = self.starvation.first.map(|id| {
             Hidden::new(
@@ -87,7 +87,7 @@ impl LongRun<'_> {
         let (samples, extent, report) = (
             &self.tally.samples[index],
             self.extents[index],
-            &self.scouts.reports[index],
+            &self.mode_search.reports[index],
         );
         let whole = &samples.whole;
         let widest = extent
@@ -140,7 +140,7 @@ impl LongRun<'_> {
 
     /// How many times more work it takes at least, until no allowance is above `target`.
     pub(super) fn growth_needed(&self, index: usize, risk: f64, target: f64) -> f64 {
-        if self.scouts.reports[index].stuck.is_some() {
+        if self.mode_search.reports[index].stuck.is_some() {
             return f64::INFINITY;
         }
         let factors = (0..32).map(|power| libm::pow(4.0, power.into()));

@@ -9,17 +9,17 @@ use index_vec::{IndexVec, index_vec};
 use sojourn_net::{CompiledNet, Interval, PlaceId, Tokens, TransitionId};
 
 use crate::engine::{Engine, moves};
-use crate::future::{Atlas, Future, signs};
-use crate::run::Subject;
+use crate::future::{InitialGraph, ReachabilityGraph, signs};
+use crate::run::ObservedTerm;
 
 /// Markings with different labels are in different classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Label(u64);
+pub(super) struct ClassLabel(u64);
 
-pub(super) struct Classes<'a> {
+pub(super) struct ClassLabels<'a> {
     net: &'a CompiledNet,
     /// The graph of a small net, and the closed class of each node that has one.
-    graph: Option<(&'a Future, Vec<Option<Label>>)>,
+    graph: Option<(&'a ReachabilityGraph, Vec<Option<ClassLabel>>)>,
     /// Whether there is a graph, and the timing cannot keep a run out of its closed classes.
     surely_settles: bool,
     /// The number of those classes if so, and otherwise 0.
@@ -33,14 +33,14 @@ pub(super) struct Classes<'a> {
 }
 
 /// More than all that can follow a marking.
-pub(super) struct Prospect {
+pub(super) struct LiveParts {
     tokens: IndexVec<PlaceId, Interval>,
     may_fire: IndexVec<TransitionId, bool>,
 }
 
-impl Prospect {
+impl LiveParts {
     /// Whether the reward is sure to earn no more.
-    pub fn is_spent(&self, subject: &Subject) -> bool {
+    pub fn is_spent(&self, subject: &ObservedTerm) -> bool {
         let rate = subject.net.program(&[subject.term()]);
         !subject
             .firings()
@@ -53,14 +53,14 @@ impl Prospect {
 }
 
 /// The places that a reward depends on.
-pub(super) fn inputs(subject: &Subject) -> Vec<PlaceId> {
+pub(super) fn inputs(subject: &ObservedTerm) -> Vec<PlaceId> {
     let amounts = subject.firings().iter().map(|firing| firing.amount);
     let terms = Vec::from_iter(amounts.chain([subject.term()]));
     subject.net.program(&terms).inputs().collect()
 }
 
-impl<'a> Classes<'a> {
-    pub fn new(subjects: &[Subject<'a>], atlas: &'a Atlas<'a>) -> Self {
+impl<'a> ClassLabels<'a> {
+    pub fn new(subjects: &[ObservedTerm<'a>], initial_graph: &'a InitialGraph<'a>) -> Self {
         let net = subjects[0].net;
         let ids = || net.net().transitions.indices();
         let mut readers = index_vec![Vec::new(); net.net().places.len()];
@@ -79,12 +79,13 @@ impl<'a> Classes<'a> {
         sinks.dedup();
         sinks.retain(|sink| places.binary_search(sink).is_err());
         let (mut known, mut surely_settles) = (0, false);
-        let graph = atlas.whole().map(|future| {
+        let graph = initial_graph.whole().map(|future| {
             let (classes, mut labels) = (future.closed_classes(), vec![None; future.len()]);
-            for (label, members) in (0..).map(Label).zip(&classes) {
+            for (label, members) in (0..).map(ClassLabel).zip(&classes) {
                 members.iter().for_each(|&node| labels[node] = Some(label));
             }
-            let settles = future.surely_leading_to(&atlas.timing, |node| labels[node].is_some());
+            let settles =
+                future.surely_leading_to(&initial_graph.timing, |node| labels[node].is_some());
             surely_settles = settles.into_iter().all(|settles| settles);
             known = if surely_settles { classes.len() } else { 0 };
             (future, labels)
@@ -102,7 +103,7 @@ impl<'a> Classes<'a> {
     }
 
     /// Whether the graph proves that the reward earns nothing in the end.
-    pub fn is_zero(&self, subject: &Subject) -> bool {
+    pub fn is_zero(&self, subject: &ObservedTerm) -> bool {
         let earns = |is_closed: bool| is_closed || !self.surely_settles;
         self.earns_in(subject, earns) == Some(false)
             && self
@@ -112,42 +113,42 @@ impl<'a> Classes<'a> {
     }
 
     /// Whether the graph has a closed class in which the reward earns.
-    pub fn may_last(&self, subject: &Subject) -> bool {
+    pub fn may_last(&self, subject: &ObservedTerm) -> bool {
         self.earns_in(subject, |is_closed| is_closed) == Some(true)
     }
 
-    fn earns_in(&self, subject: &Subject, counts: impl Fn(bool) -> bool) -> Option<bool> {
+    fn earns_in(&self, subject: &ObservedTerm, counts: impl Fn(bool) -> bool) -> Option<bool> {
         let ((future, labels), signs) = (self.graph.as_ref()?, signs(subject));
         let mut nodes = (0..future.len()).filter(|&node| counts(labels[node].is_some()));
         Some(nodes.any(|node| signs(future, node, None) != [false; 2]))
     }
 
     /// `None` if the net is known to leave the marking for good.
-    pub fn label(&self, engine: &Engine) -> Option<Label> {
+    pub fn label(&self, engine: &Engine) -> Option<ClassLabel> {
         self.label_of(&engine.tokens, engine.is_dead())
     }
 
-    pub fn first_label(&self) -> Option<Label> {
+    pub fn first_label(&self) -> Option<ClassLabel> {
         self.label_of(self.net.initial_marking(), false)
     }
 
-    fn label_of(&self, tokens: &[Tokens], is_dead: bool) -> Option<Label> {
+    fn label_of(&self, tokens: &[Tokens], is_dead: bool) -> Option<ClassLabel> {
         if let Some((future, labels)) = self.graph.as_ref().filter(|_| self.surely_settles) {
             return labels[future.find(tokens)?];
         }
-        let (prospect, mut hasher) = (self.prospect(tokens, is_dead), DefaultHasher::new());
-        prospect.may_fire.hash(&mut hasher);
+        let (live_parts, mut hasher) = (self.live_parts(tokens, is_dead), DefaultHasher::new());
+        live_parts.may_fire.hash(&mut hasher);
         for &place in self.places.iter().chain(&self.sinks) {
-            let Interval { low, high } = prospect.tokens[place];
+            let Interval { low, high } = live_parts.tokens[place];
             (low == high)
                 .then_some(tokens[place.index()])
                 .hash(&mut hasher);
         }
-        Some(Label(hasher.finish()))
+        Some(ClassLabel(hasher.finish()))
     }
 
     /// The least fixed point: a transition that may fire lets its places rise or fall without limit.
-    pub fn prospect(&self, tokens: &[Tokens], is_dead: bool) -> Prospect {
+    pub fn live_parts(&self, tokens: &[Tokens], is_dead: bool) -> LiveParts {
         let mut ranges: IndexVec<PlaceId, _> = tokens
             .iter()
             .map(|&count| Interval::point(count.into()))
@@ -155,6 +156,7 @@ impl<'a> Classes<'a> {
         let mut may_fire = index_vec![false; self.moves.len()];
         let mut open = Vec::from_iter(self.moves.indices().filter(|_| !is_dead));
         while let Some(id) = open.pop() {
+            sojourn_base::checkpoint();
             if may_fire[id] || !self.net.may_fire(id, |place| ranges[place]) {
                 continue;
             }
@@ -171,7 +173,7 @@ impl<'a> Classes<'a> {
                 }
             }
         }
-        Prospect {
+        LiveParts {
             tokens: ranges,
             may_fire,
         }
@@ -179,8 +181,8 @@ impl<'a> Classes<'a> {
 
     /// The places by which the class of `later` differs from that of `earlier`; all, if the prospects do not tell.
     pub fn difference(&self, earlier: &Engine, later: &Engine) -> Vec<PlaceId> {
-        let [before, after] =
-            [earlier, later].map(|engine| self.prospect(&engine.tokens, engine.is_dead()).may_fire);
+        let [before, after] = [earlier, later]
+            .map(|engine| self.live_parts(&engine.tokens, engine.is_dead()).may_fire);
         let lost = self.moves.indices().filter(|&id| before[id] != after[id]);
         let places = Vec::from_iter(lost.flat_map(|id| &self.moves[id]).map(|change| change.0));
         if places.is_empty() {
@@ -203,6 +205,7 @@ impl<'a> Classes<'a> {
         let mut open = Vec::from_iter(self.moves.indices().filter(|&id| net.delay_varies(id)));
         let mut reached = sources.to_vec();
         while !(reached.is_empty() && open.is_empty()) {
+            sojourn_base::checkpoint();
             for place in reached.drain(..) {
                 if !std::mem::replace(&mut places[place], true) {
                     open.extend(&self.readers[place]);

@@ -3,31 +3,31 @@
 //! Each run drops its first quarter as warm-up, and gives the mean over the rest as one sample. So
 //! correlation within a run needs no estimate. The runs have different lengths, which keeps a period
 //! of the net from showing as a bias. A result is believed once two rounds in a row, the second at
-//! least twice as long, show none of the signs in [`LongRun::unrest`], and [scouts] and probes of
+//! least twice as long, show none of the signs in [`LongRunExperiment::unrest`], and [scouts] and probes of
 //! the [tails] have looked for what no run has seen.
 
 mod allowances;
 mod classes;
-mod home;
-mod scouts;
+mod mode_search;
 mod starvation;
 mod tails;
-mod tally;
+mod totals;
+mod typical_state;
 
 use sojourn_net::Territory;
 
-use self::classes::Classes;
-use self::home::Home;
-use self::scouts::{Report, Scouts, Terrain};
+use self::classes::ClassLabels;
+use self::mode_search::{CheckedRuns, ModeFindings, ModeSearch};
 use self::starvation::Starvation;
 use self::tails::Tails;
-use self::tally::{Plan, Samples, Tally};
+use self::totals::{RunSchedule, RunTotals, Samples};
+use self::typical_state::TypicalState;
 use crate::experiment::{Estimate, Experiment, Extent};
-use crate::future::Atlas;
-use crate::round::{MOST_BLOCKS, Round, Stop};
-use crate::run::{Run, Subject, Watchlist};
+use crate::future::InitialGraph;
+use crate::round::{MOST_BLOCKS, Round, RunInterruption};
+use crate::run::{ObservedTerm, Run, SubjectList};
 use crate::simulation::GROWTH;
-use crate::statistics::{Moments, student};
+use crate::statistics::{SampleMoments, student};
 
 const METHOD: &str = "long runs";
 const RUNS: u64 = 128;
@@ -42,34 +42,38 @@ const SCOUT_WORK: u64 = 1 << 24;
 const PROBE_WORK: u64 = 1 << 20;
 const REMEMBERS: &str = "the runs have not forgotten their start";
 
-pub(crate) struct LongRun<'a> {
-    watchlist: Watchlist<'a>,
+pub(crate) struct LongRunExperiment<'a> {
+    subject_list: SubjectList<'a>,
     extents: Vec<Extent>,
     /// Whether each subject is proven to earn nothing in the end, and whether it is known to earn in some class.
     is_zero: Vec<bool>,
     may_last: Vec<bool>,
-    classes: Classes<'a>,
+    classes: ClassLabels<'a>,
     /// The time that the shortest runs have; 0 until the first round.
     length: f64,
     first_length: f64,
-    tally: Tally,
+    tally: RunTotals,
     /// That of the tally, and what it was when the scouts last went out and the tails were last probed.
     work: u64,
     scouted: Option<u64>,
     probed: u64,
-    /// The [`Plan::share`] that the variances call for.
+    /// The [`RunSchedule::share`] that the variances call for.
     share: f64,
     starvation: Starvation,
-    scouts: Scouts,
+    mode_search: ModeSearch,
     tails: Tails,
     /// The latest rounds in a row with no sign of unrest, and the sign that ended the last such row.
     calm: u32,
     unrest: Option<String>,
 }
 
-impl<'a> LongRun<'a> {
-    pub fn new(subjects: Vec<Subject<'a>>, territory: &Territory, atlas: &'a Atlas<'a>) -> Self {
-        let (net, classes) = (subjects[0].net, Classes::new(&subjects, atlas));
+impl<'a> LongRunExperiment<'a> {
+    pub fn new(
+        subjects: Vec<ObservedTerm<'a>>,
+        territory: &Territory,
+        initial_graph: &'a InitialGraph<'a>,
+    ) -> Self {
+        let (net, classes) = (subjects[0].net, ClassLabels::new(&subjects, initial_graph));
         let extents = Vec::from_iter(
             subjects
                 .iter()
@@ -84,19 +88,19 @@ impl<'a> LongRun<'a> {
                 .iter()
                 .map(|subject| classes.may_last(subject))
                 .collect(),
-            scouts: Scouts::new(net, &classes, subjects.len(), |place| {
+            mode_search: ModeSearch::new(net, &classes, subjects.len(), |place| {
                 territory.bound(place)
             }),
             tails: Tails::new(
                 net,
                 extents.iter().map(|extent| extent.rate.is_none()).collect(),
             ),
-            watchlist: Watchlist::new(subjects),
+            subject_list: SubjectList::new(subjects),
             extents,
             classes,
             length: 0.0,
             first_length: 0.0,
-            tally: Tally::default(),
+            tally: RunTotals::default(),
             work: 0,
             scouted: None,
             probed: 0,
@@ -108,16 +112,16 @@ impl<'a> LongRun<'a> {
     }
 
     /// A time in which each transition could fire a few times. A pilot in a slow part of the net counts little.
-    fn pilot(&self, round: &Round) -> Result<f64, Stop> {
-        let firings = 500 + 8 * round.wiring.net.net().transitions.len() as u64;
-        let ends = round.in_blocks(&self.watchlist, PILOTS, PILOTS, |run, _| {
+    fn pilot(&self, round: &Round) -> Result<f64, RunInterruption> {
+        let firings = 500 + 8 * round.dependencies.net.net().transitions.len() as u64;
+        let ends = round.in_blocks(&self.subject_list, PILOTS, PILOTS, |run, _| {
             run.restart()?;
             while (run.firings() < firings || run.engine.now.get() == 0.0)
                 && run.step(f64::INFINITY)?
             {}
             Ok((run.engine.is_dead(), run.engine.now.get()))
         })?;
-        let [mut paces, mut lives] = [Moments::default(); 2];
+        let [mut paces, mut lives] = [SampleMoments::default(); 2];
         for (is_dead, time) in ends {
             match is_dead {
                 false => paces.add(time.recip(), true),
@@ -136,12 +140,12 @@ impl<'a> LongRun<'a> {
     fn is_split(&self) -> bool {
         self.tally.dead > 0
             || self.tally.classes.len().max(self.classes.known) > 1
-            || self.scouts.has_found_a_class
+            || self.mode_search.has_found_a_class
     }
 
     /// The samples of the subjects that more runs can help.
-    fn open_samples(&self) -> impl Iterator<Item = (&Samples, &Report)> {
-        let all = self.tally.samples.iter().zip(&self.scouts.reports);
+    fn open_samples(&self) -> impl Iterator<Item = (&Samples, &ModeFindings)> {
+        let all = self.tally.samples.iter().zip(&self.mode_search.reports);
         (all.zip(&self.is_zero))
             .filter(|((_, report), is_zero)| !**is_zero && report.stuck.is_none())
             .map(|pair| pair.0)
@@ -149,7 +153,7 @@ impl<'a> LongRun<'a> {
 
     /// A sign that the runs are too short.
     fn unrest(&self) -> Option<String> {
-        let net = self.watchlist.subjects[0].net.net();
+        let net = self.subject_list.subjects[0].net.net();
         if self.tally.unsettled > 0 {
             return Some("some runs are still in markings that the net leaves for good".to_owned());
         } else if let Some(transition) = self.starvation.ominous {
@@ -162,13 +166,13 @@ impl<'a> LongRun<'a> {
             0.01 / (self.extents.len() + self.classes.places.len()) as f64,
             self.tally.full_runs as f64 - 1.0,
         );
-        let drifts = |change: &Moments, grain: f64| {
+        let drifts = |change: &SampleMoments, grain: f64| {
             change.mean.abs() > chance * (change.variance() / change.count).sqrt() + grain
         };
         // A drift in a place may change the rewards later, as when a buffer fills.
         let mut changes = self.classes.places.iter().zip(&self.tally.changes);
-        if let Some((&place, _)) =
-            changes.find(|&(&place, change)| !self.scouts.is_lost[place] && drifts(change, 0.0))
+        if let Some((&place, _)) = changes
+            .find(|&(&place, change)| !self.mode_search.is_lost[place] && drifts(change, 0.0))
         {
             let name = &net.places[place].name;
             return Some(format!(
@@ -215,28 +219,28 @@ impl<'a> LongRun<'a> {
 
     fn is_scouted(&self) -> bool {
         self.scouted
-            .is_some_and(|work| self.scouts.is_done() || self.work / 4 <= work)
+            .is_some_and(|work| self.mode_search.is_done() || self.work / 4 <= work)
     }
 
     fn is_probed(&self) -> bool {
         !self.tails.matter() || (self.tails.are_probed() && self.work / 4 <= self.probed)
     }
 
-    fn probe(&mut self, round: &Round) -> Result<(), Stop> {
+    fn probe(&mut self, round: &Round) -> Result<(), RunInterruption> {
         let widths = Vec::from_iter((0..self.extents.len()).map(|index| self.width(index)));
         let probe = |run: &mut Run, _| {
-            let (mut tails, home) = (self.tails.clone(), Home::find(run, self.length)?);
+            let (mut tails, home) = (self.tails.clone(), TypicalState::find(run, self.length)?);
             tails.probe(run, &home, &widths).map(|()| tails)
         };
-        self.tails = round.in_blocks(&self.watchlist, 1, 1, probe)?.remove(0);
+        self.tails = round.in_blocks(&self.subject_list, 1, 1, probe)?.remove(0);
         self.probed = self.work;
         Ok(())
     }
 
-    fn scout(&mut self, round: &Round) -> Result<(), Stop> {
+    fn scout(&mut self, round: &Round) -> Result<(), RunInterruption> {
         let work = self.work / self.tally.full_runs;
-        let terrain = Terrain {
-            subjects: &self.watchlist.subjects,
+        let checked = CheckedRuns {
+            subjects: &self.subject_list.subjects,
             classes: &self.classes,
             length: self.length,
             work,
@@ -246,19 +250,21 @@ impl<'a> LongRun<'a> {
         let means = Vec::from_iter(self.tally.samples.iter().map(|samples| samples.whole.mean));
         let is_known = |label| self.tally.classes.contains_key(&label);
         let scout = |run: &mut Run, _| {
-            let mut scouts = self.scouts.clone();
+            let mut mode_search = self.mode_search.clone();
             if self.scouted.is_none() && !self.classes.first_label().is_some_and(is_known) {
-                scouts.open(run, &terrain, is_known, &means)?;
+                mode_search.open(run, &checked, is_known, &means)?;
             }
             let budget = self.work.max(SCOUT_WORK) / 4;
-            scouts.explore(run, &terrain, budget).map(|()| scouts)
+            mode_search
+                .explore(run, &checked, budget)
+                .map(|()| mode_search)
         };
-        self.scouts = round.in_blocks(&self.watchlist, 1, 1, scout)?.remove(0);
+        self.mode_search = round.in_blocks(&self.subject_list, 1, 1, scout)?.remove(0);
         self.scouted = Some(self.work);
         Ok(())
     }
 
-    fn add_runs(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
+    fn add_runs(&mut self, factor: f64, round: &Round) -> Result<(), RunInterruption> {
         let total = (factor * self.tally.runs as f64) as u64;
         let longer = |factor: f64| (self.length * factor.max(2.0)).min(1e290);
         let wants_more = (self.is_split() || total <= MOST_RUNS) && !self.tails.need_longer_runs();
@@ -269,27 +275,27 @@ impl<'a> LongRun<'a> {
             _ if self.is_split() => (longer(factor), self.tally.runs),
             _ => (longer(total as f64 / RUNS as f64), RUNS),
         };
-        let plan = Plan {
-            subjects: &self.watchlist.subjects,
+        let plan = RunSchedule {
+            subjects: &self.subject_list.subjects,
             classes: &self.classes,
             length,
             share: self.share.max(RUNS as f64 / runs as f64).min(1.0),
             earlier: &self.tally,
         };
-        let blocks = round.in_blocks(&self.watchlist, runs, MOST_BLOCKS, |run, runs| {
+        let blocks = round.in_blocks(&self.subject_list, runs, MOST_BLOCKS, |run, runs| {
             plan.block(run, runs)
         })?;
         if self.length == 0.0 {
             self.first_length = length;
         }
         if length != self.length {
-            (self.length, self.tally, self.work) = (length, Tally::default(), 0);
+            (self.length, self.tally, self.work) = (length, RunTotals::default(), 0);
         }
         blocks.iter().for_each(|block| self.tally.merge(block));
         self.work += round.work();
-        let (net, time) = (round.wiring.net, self.time());
+        let (net, time) = (round.dependencies.net, self.time());
         self.starvation = Starvation::of(net, &self.classes, &self.tally, time, self.first_length);
-        self.tails.update(&self.tally.census, length);
+        self.tails.update(&self.tally.counts, length);
         self.unrest = self.unrest();
         self.calm = if self.unrest.is_some() {
             0
@@ -303,8 +309,8 @@ impl<'a> LongRun<'a> {
     }
 }
 
-impl Experiment for LongRun<'_> {
-    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), Stop> {
+impl Experiment for LongRunExperiment<'_> {
+    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), RunInterruption> {
         let is_nearly_done = self.calm >= 2 && factor <= GROWTH[0];
         let is_at_rest = self.calm > 0 || self.unrest.as_deref() == Some(REMEMBERS);
         let is_overdue = is_at_rest && (self.work > SCOUT_WORK || self.scouted.is_some());

@@ -3,8 +3,8 @@
 use hashbrown::HashSet;
 use sojourn_net::{CompiledNet, PlaceId, Scratch, Tokens, TransitionId};
 
-use super::classes::Classes;
-use super::tally::Tally;
+use super::classes::ClassLabels;
+use super::totals::RunTotals;
 use crate::engine::Sampler;
 use crate::statistics::unseen;
 
@@ -30,21 +30,21 @@ impl Starvation {
     /// The `tally` covers this `time`. A delay that cannot be found is taken to be `unknown`.
     pub fn of(
         net: &CompiledNet,
-        classes: &Classes,
-        tally: &Tally,
+        classes: &ClassLabels,
+        tally: &RunTotals,
         time: f64,
         unknown: f64,
     ) -> Self {
         let is_delayed = |id| net.net().delay(id).is_some();
         let (starved, others): (Vec<_>, Vec<_>) =
             net.net().transitions.indices().partition(|&id| {
-                let census = tally.census[id];
+                let counts = tally.counts[id];
                 let enough = if is_delayed(id) {
                     TRIES_IN_A_RUN * tally.full_runs
                 } else {
                     HARDLY
                 };
-                census.tries() < enough && census.exposure >= OFTEN.max(8 * enough)
+                counts.tries() < enough && counts.exposure >= OFTEN.max(8 * enough)
             });
         let undone: HashSet<(PlaceId, bool)> = others
             .iter()
@@ -58,7 +58,7 @@ impl Starvation {
         let least_weight = weights.reduce(f64::min).unwrap_or(0.0);
         let growth = |&id: &TransitionId| match net.rule(id).fixed_rate {
             Some(weight) if net.rule(id).is_immediate() => {
-                least_weight / (weight * tally.census[id].exposure as f64)
+                least_weight / (weight * tally.counts[id].exposure as f64)
             }
             Some(rate) if !is_delayed(id) => (rate * time).recip(),
             _ => 0.0,
@@ -75,7 +75,7 @@ impl Starvation {
                 .sum(),
             first: starved.first().copied(),
             growth: starved.iter().map(growth).reduce(f64::min).unwrap_or(0.0),
-            firings: starved.iter().map(|&id| tally.census[id].tries()).sum(),
+            firings: starved.iter().map(|&id| tally.counts[id].tries()).sum(),
         }
     }
 

@@ -6,10 +6,10 @@ use index_vec::IndexVec;
 use rand::RngExt;
 use sojourn_net::{CompiledNet, TransitionId};
 
-use super::home::Home;
 use super::starvation::usual_sampler;
-use crate::engine::{Census, Tail};
-use crate::round::{Stop, unless_spent};
+use super::typical_state::TypicalState;
+use crate::engine::{Tail, TransitionCounts};
+use crate::round::{RunInterruption, unless_spent};
 use crate::run::Run;
 
 const PROBES: u32 = 4;
@@ -19,7 +19,7 @@ const VIGIL: u64 = 4096;
 const SAFETY: f64 = 2.0;
 
 #[derive(Clone, Debug)]
-struct Heavy {
+struct LongDelay {
     transition: TransitionId,
     tail: Tail,
     draws: f64,
@@ -31,7 +31,7 @@ struct Heavy {
     is_cut_off: bool,
 }
 
-impl Heavy {
+impl LongDelay {
     /// The longest delay that counts as seen, in runs that are `factor` times as long as this `length`.
     fn level(&self, length: f64, factor: f64) -> f64 {
         self.tail
@@ -56,7 +56,7 @@ impl Heavy {
 
 #[derive(Clone, Debug)]
 pub(super) struct Tails {
-    heavy: Vec<Heavy>,
+    heavy: Vec<LongDelay>,
     /// For each subject, whether its reward has no known range.
     may_grow: Vec<bool>,
     length: f64,
@@ -66,7 +66,7 @@ impl Tails {
     pub fn new(net: &CompiledNet, may_grow: Vec<bool>) -> Self {
         let heavy = net.net().transitions.indices().filter_map(|transition| {
             let tail = Tail::of(usual_sampler(net, transition)?).filter(|tail| tail.is_heavy())?;
-            Some(Heavy {
+            Some(LongDelay {
                 transition,
                 tail,
                 draws: 0.0,
@@ -83,11 +83,11 @@ impl Tails {
     }
 
     /// For runs of at least this `length`, with this `census` in all.
-    pub fn update(&mut self, census: &IndexVec<TransitionId, Census>, length: f64) {
+    pub fn update(&mut self, counts: &IndexVec<TransitionId, TransitionCounts>, length: f64) {
         self.length = length;
         let grows = self.may_grow.contains(&true);
         for heavy in &mut self.heavy {
-            heavy.draws = census[heavy.transition].tries() as f64;
+            heavy.draws = counts[heavy.transition].tries() as f64;
             heavy.beyond = if heavy.draws > 1.0 {
                 heavy.beyond(length, 1.0)
             } else {
@@ -97,7 +97,7 @@ impl Tails {
         }
     }
 
-    fn open(&self) -> impl Iterator<Item = &Heavy> {
+    fn open(&self) -> impl Iterator<Item = &LongDelay> {
         self.heavy.iter().filter(|heavy| heavy.beyond != [0.0; 2])
     }
 
@@ -119,9 +119,9 @@ impl Tails {
     pub fn probe<'a>(
         &mut self,
         run: &mut Run<'a>,
-        home: &Home<'a>,
+        home: &TypicalState<'a>,
         widths: &[f64],
-    ) -> Result<(), Stop> {
+    ) -> Result<(), RunInterruption> {
         for heavy in self
             .heavy
             .iter_mut()
@@ -147,15 +147,15 @@ impl Tails {
         Ok(())
     }
 
-    fn part(&self, heavy: &Heavy, beyond: [f64; 2], subject: usize) -> f64 {
+    fn part(&self, heavy: &LongDelay, beyond: [f64; 2], subject: usize) -> f64 {
         match heavy.offsets.get(subject) {
             None | Some(0.0) => 0.0,
             Some(offset) => SAFETY * offset * beyond[usize::from(self.may_grow[subject])],
         }
     }
 
-    fn heaviest(&self, subject: usize) -> Option<&Heavy> {
-        let size = |heavy: &Heavy| self.part(heavy, heavy.beyond, subject).abs();
+    fn heaviest(&self, subject: usize) -> Option<&LongDelay> {
+        let size = |heavy: &LongDelay| self.part(heavy, heavy.beyond, subject).abs();
         self.open().max_by(|a, b| size(a).total_cmp(&size(b)))
     }
 
@@ -187,11 +187,11 @@ impl Tails {
 /// The offsets of the rewards while the next delay of `transition` lasts for the time `level`; 0 if it loses its clock before.
 fn hold(
     run: &mut Run,
-    home: &Home,
+    home: &TypicalState,
     transition: TransitionId,
     level: f64,
     length: f64,
-) -> Result<Option<Vec<f64>>, Stop> {
+) -> Result<Option<Vec<f64>>, RunInterruption> {
     let start = run.engine.now.get() + run.engine.rng.random::<f64>() * level.min(length / 16.0);
     run.advance_to(start)?;
     while !run.engine.postpone(transition, 2.0 * level) {
@@ -218,7 +218,7 @@ fn hold(
 }
 
 /// Whether something takes the clock of `transition` away, if that never ends.
-fn loses_clock(run: &mut Run, transition: TransitionId) -> Result<bool, Stop> {
+fn loses_clock(run: &mut Run, transition: TransitionId) -> Result<bool, RunInterruption> {
     const NEVER: f64 = 1e300;
     let (limit, tries) = (
         run.firings() + VIGIL,

@@ -13,12 +13,12 @@ use rand::RngExt;
 use sojourn_net::{CompiledNet, TransitionId};
 
 use self::outliers::{Outlier, Outliers};
-pub(crate) use self::slopes::Slope;
-use crate::engine::{Aim, Bias, Cause, Census, Favour, Tail, Wiring};
+pub(crate) use self::slopes::PlaceDrift;
+use crate::engine::{Bias, BiasKind, Dependencies, ForcedEvent, Forcing, Tail, TransitionCounts};
 use crate::experiment::Trial;
-use crate::round::{Round, Stop};
-use crate::run::{Run, Watchlist};
-use crate::statistics::{Moments, unseen};
+use crate::round::{Round, RunInterruption};
+use crate::run::{Run, SubjectList};
+use crate::statistics::{SampleMoments, unseen};
 
 /// The pilots of a round: this share of its runs, within these limits.
 const SHARE: u64 = 16;
@@ -34,16 +34,15 @@ const FOR_A_SLOPE: u64 = 64;
 /// Only some climbs end at the height that matters, and the others find too little.
 const CLIMB_SAFETY: f64 = 3.0;
 
-/// The plain runs so far.
-pub(crate) struct Experience<'a> {
+pub(crate) struct PlainRuns<'a> {
     pub runs: u64,
     pub work: u64,
-    pub samples: &'a [Moments],
-    pub census: &'a IndexVec<TransitionId, Census>,
+    pub samples: &'a [SampleMoments],
+    pub counts: &'a IndexVec<TransitionId, TransitionCounts>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
+enum PilotKind {
     Rare,
     /// As `Rare`, but a delay was ended early. Its weight is an upper limit, and is kept times the plain runs.
     Guess,
@@ -56,7 +55,7 @@ enum Kind {
 struct Bin {
     weight: f64,
     mean: f64,
-    cause: Option<Cause>,
+    cause: Option<ForcedEvent>,
 }
 
 impl Bin {
@@ -69,29 +68,28 @@ impl Bin {
 
 /// What pilots have found of one subject.
 #[derive(Clone, Debug, Default)]
-struct Findings {
+struct PilotFindings {
     /// By the leading bits of the distance from the mean.
-    bins: BTreeMap<(Kind, u64), Bin>,
+    bins: BTreeMap<(PilotKind, u64), Bin>,
     /// The sum of the samples that are not finite.
     infinite: f64,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Pilots {
-    findings: Vec<Findings>,
+    findings: Vec<PilotFindings>,
     /// Those that guess count as `Rare`.
-    runs: BTreeMap<Kind, u64>,
+    runs: BTreeMap<PilotKind, u64>,
     /// Whether a run that is known to be possible was given up, and what had led to it.
-    pub endless: Option<Option<Cause>>,
+    pub endless: Option<Option<ForcedEvent>>,
     /// Whether a guess has led to such a run. The timing may well rule that out.
     has_stopped_guessing: bool,
 }
 
-/// What the pilots are for.
-pub(crate) struct Mission<'a> {
-    pub watchlist: &'a Watchlist<'a>,
+pub(crate) struct PilotTask<'a> {
+    pub subject_list: &'a SubjectList<'a>,
     pub trial: &'a Trial<'a>,
-    pub slopes: &'a [Slope],
+    pub slopes: &'a [PlaceDrift],
     /// The highest power of a delay with which a sample may grow.
     pub order: f64,
     /// How far each sample can be from the mean, if all have a limit.
@@ -102,13 +100,13 @@ impl Pilots {
     /// The pilots for a round that has added `runs` to the `plain` ones.
     pub fn run(
         &self,
-        mission: &Mission,
-        plain: &Experience,
+        task: &PilotTask,
+        plain: &PlainRuns,
         runs: u64,
         round: &Round,
-    ) -> Result<Self, Stop> {
-        let (favours, targets) = self.favours(round.wiring, plain, mission.order);
-        let wanted = FOR_A_TARGET * targets + FOR_A_SLOPE * mission.slopes.len() as u64;
+    ) -> Result<Self, RunInterruption> {
+        let (forcings, targets) = self.forcings(round.dependencies, plain, task.order);
+        let wanted = FOR_A_TARGET * targets + FOR_A_SLOPE * task.slopes.len() as u64;
         let count = (runs / SHARE)
             .max((2 * wanted).min(runs))
             .clamp(COUNTS[0], COUNTS[1]);
@@ -119,66 +117,67 @@ impl Pilots {
             .min(32);
         let block = |run: &mut Run, count: u64| {
             let mut found = Self {
-                findings: vec![Findings::default(); plain.samples.len()],
+                findings: vec![PilotFindings::default(); plain.samples.len()],
                 ..Self::default()
             };
             for pilot in 0..count {
-                if pilot >= FEWEST_IN_A_BLOCK && run.engine.tab.work > BLOCK_WORK.max(work / blocks)
+                if pilot >= FEWEST_IN_A_BLOCK
+                    && run.engine.meter.work > BLOCK_WORK.max(work / blocks)
                 {
                     break;
                 }
-                let (kind, bias) = if pilot % 2 == 0 || mission.slopes.is_empty() {
+                let (kind, bias) = if pilot % 2 == 0 || task.slopes.is_empty() {
                     (
-                        Kind::Rare,
-                        Bias::new(Aim::Rare(mission.order), favours.clone()),
+                        PilotKind::Rare,
+                        Bias::new(BiasKind::Rare(task.order), forcings.clone()),
                     )
                 } else {
-                    let slope = run.engine.rng.random_range(..mission.slopes.len() as u32) as usize;
+                    let slope = run.engine.rng.random_range(..task.slopes.len() as u32) as usize;
                     (
-                        Kind::Climb(slope),
-                        mission.slopes[slope].bias(favours.len(), &mut run.engine.rng),
+                        PilotKind::Climb(slope),
+                        task.slopes[slope].bias(forcings.len(), &mut run.engine.rng),
                     )
                 };
                 *found.runs.entry(kind).or_default() += 1;
                 run.engine.bias = Some(bias);
                 run.engine
-                    .tab
+                    .meter
                     .allow(round.patience.max(usual.saturating_mul(256)));
-                if !found.record(mission, plain, run, kind)? {
+                if !found.record(task, plain, run, kind)? {
                     break;
                 }
             }
             Ok(found)
         };
         let mut all = self.clone();
-        for found in round.in_blocks(mission.watchlist, count, blocks, block)? {
+        for found in round.in_blocks(task.subject_list, count, blocks, block)? {
             all.merge(found);
         }
         Ok(all)
     }
 
     /// Chances with which about every other pilot forces something, and the number of the things to force.
-    fn favours(
+    fn forcings(
         &self,
-        wiring: &Wiring,
-        plain: &Experience,
+        dependencies: &Dependencies,
+        plain: &PlainRuns,
         order: f64,
-    ) -> (IndexVec<TransitionId, Favour>, u64) {
-        let (net, runs) = (wiring.net, plain.runs as f64);
-        let is_rare = |id, census: &Census| match net.net().delay(id) {
-            Some(_) => census.firings < RARE && census.exposure > 0 && !self.has_stopped_guessing,
-            None => census.firings * RARE < plain.runs,
+    ) -> (IndexVec<TransitionId, Forcing>, u64) {
+        let (net, runs) = (dependencies.net, plain.runs as f64);
+        let is_rare = |id, counts: &TransitionCounts| match net.net().delay(id) {
+            Some(_) => counts.firings < RARE && counts.exposure > 0 && !self.has_stopped_guessing,
+            None => counts.firings * RARE < plain.runs,
         };
-        let has_tail = |id| match wiring.samplers[id] {
+        let has_tail = |id| match dependencies.samplers[id] {
             Some(sampler) => Tail::of(sampler).is_some_and(|tail| tail.is_heavy() || order > 2.0),
             None => net.net().delay(id).is_some(),
         };
         // The chances in a run to force a firing, and to force a draw.
-        let chances: Vec<[Option<f64>; 2]> = (plain.census.iter_enumerated())
-            .map(|(id, census)| {
+        let chances: Vec<[Option<f64>; 2]> = (plain.counts.iter_enumerated())
+            .map(|(id, counts)| {
                 [
-                    is_rare(id, census).then_some(census.exposure as f64 / runs),
-                    has_tail(id).then_some(census.tries() as f64 / runs),
+                    is_rare(id, counts).then_some(counts.exposure as f64 / runs),
+                    has_tail(id).then_some(counts.tries() as f64 / runs),
                 ]
             })
             .collect();
@@ -192,48 +191,46 @@ impl Pilots {
         let share = |chances: f64| {
             0.5 / (rivals.max(1.0) * chances.max(1.0)).min(1.0 + 100.0 * rivals * chances)
         };
-        let favours = chances.iter().zip(plain.census.iter_enumerated()).map(
-            |([firing, tail], (id, census))| Favour {
+        let forcings = chances.iter().zip(plain.counts.iter_enumerated()).map(
+            |([firing, tail], (id, counts))| Forcing {
                 firing: firing.map_or(0.0, share),
                 tail: tail.map_or(0.0, share),
                 guess: match firing.and(net.net().delay(id)) {
                     Some(_) => {
-                        ((census.firings as f64 + unseen(0.01)) / census.exposure as f64).min(1.0)
+                        ((counts.firings as f64 + unseen(0.01)) / counts.exposure as f64).min(1.0)
                     }
                     None => 0.0,
                 },
-                is_direct: census.exposure <= census.tries()
-                    && wiring.samplers[id].is_some_and(|sampler| !sampler.is_random()),
-                ..Favour::default()
+                is_direct: counts.exposure <= counts.tries()
+                    && dependencies.samplers[id].is_some_and(|sampler| !sampler.is_random()),
+                ..Forcing::default()
             },
         );
-        (favours.collect(), rivals as u64)
+        (forcings.collect(), rivals as u64)
     }
 
     /// Makes one pilot, and tells whether it has ended.
     fn record(
         &mut self,
-        mission: &Mission,
-        plain: &Experience,
+        task: &PilotTask,
+        plain: &PlainRuns,
         run: &mut Run,
-        kind: Kind,
-    ) -> Result<bool, Stop> {
-        let mut samples = vec![Moments::default(); plain.samples.len()];
-        let end = run
-            .restart()
-            .and_then(|()| (mission.trial)(run, &mut samples));
+        kind: PilotKind,
+    ) -> Result<bool, RunInterruption> {
+        let mut samples = vec![SampleMoments::default(); plain.samples.len()];
+        let end = run.restart().and_then(|()| (task.trial)(run, &mut samples));
         let bias = run.engine.bias.take().expect("a pilot is biased");
         let (cause, has_ended) = (bias.cause.map(|cause| cause.0), end.is_ok());
-        match (end, &mission.limits) {
-            (Err(Stop::Spent), _) => return Err(Stop::Spent),
+        match (end, &task.limits) {
+            (Err(RunInterruption::Spent), _) => return Err(RunInterruption::Spent),
             // Its firings may have come so close together that rounding has changed their order.
             _ if bias.weight < f64::MIN_POSITIVE => return Ok(has_ended),
             (Ok(()), _) => {}
             // A fault of the model is for the plain runs to find.
-            (Err(Stop::Model(_)), _) => return Ok(true),
-            (Err(Stop::Endless), _) if bias.is_guess => self.has_stopped_guessing = true,
-            (Err(Stop::Endless), None) => self.endless = Some(cause),
-            (Err(Stop::Endless), Some(limits)) => {
+            (Err(RunInterruption::Model(_)), _) => return Ok(true),
+            (Err(RunInterruption::Endless), _) if bias.is_guess => self.has_stopped_guessing = true,
+            (Err(RunInterruption::Endless), None) => self.endless = Some(cause),
+            (Err(RunInterruption::Endless), Some(limits)) => {
                 for ((sample, plain), limit) in samples.iter_mut().zip(plain.samples).zip(limits) {
                     if sample.count == 0.0 {
                         sample.add(plain.mean + limit, true);
@@ -242,15 +239,15 @@ impl Pilots {
             }
         }
         let (kind, weight) = match kind {
-            _ if bias.is_guess => (Kind::Guess, bias.weight * plain.runs as f64),
-            Kind::Climb(slope) => {
-                let occasions = CLIMB_SAFETY * mission.slopes[slope].occasions(plain);
+            _ if bias.is_guess => (PilotKind::Guess, bias.weight * plain.runs as f64),
+            PilotKind::Climb(slope) => {
+                let occasions = CLIMB_SAFETY * task.slopes[slope].occasions(plain);
                 (kind, bias.weight.max((bias.weight * occasions).min(1.0)))
             }
             _ => (kind, bias.weight),
         };
         for ((findings, sample), seen) in self.findings.iter_mut().zip(samples).zip(plain.samples) {
-            if kind != Kind::Guess {
+            if kind != PilotKind::Guess {
                 findings.infinite += sample.infinite;
             }
             if sample.count > 0.0 && seen.beyond(sample.mean) > 0.0 {
@@ -268,7 +265,7 @@ impl Pilots {
 
     fn merge(&mut self, other: Self) {
         self.findings
-            .resize(other.findings.len(), Findings::default());
+            .resize(other.findings.len(), PilotFindings::default());
         for (own, other) in self.findings.iter_mut().zip(other.findings) {
             own.infinite += other.infinite;
             for (key, bin) in other.bins {
@@ -289,9 +286,9 @@ impl Pilots {
             .map_or(0.0, |findings| findings.infinite)
     }
 
-    pub fn outliers(&self, subject: usize, plain: &Experience) -> Outliers {
+    pub fn outliers(&self, subject: usize, plain: &PlainRuns) -> Outliers {
         let seen = &plain.samples[subject];
-        let of = |wanted: Kind, pilots: f64| {
+        let of = |wanted: PilotKind, pilots: f64| {
             let bins = self
                 .findings
                 .get(subject)
@@ -307,22 +304,25 @@ impl Pilots {
                 });
             Vec::from_iter(outliers.filter(|outlier| outlier.distance > 0.0))
         };
-        let rare = self.runs.get(&Kind::Rare).map_or(0.0, |&runs| runs as f64);
+        let rare = self
+            .runs
+            .get(&PilotKind::Rare)
+            .map_or(0.0, |&runs| runs as f64);
         Outliers::new(
             self.runs.iter().map(|(&kind, &runs)| of(kind, runs as f64)),
-            of(Kind::Guess, rare * plain.runs as f64),
+            of(PilotKind::Guess, rare * plain.runs as f64),
             seen.count,
         )
     }
 }
 
 /// What a message calls the runs that have this cause.
-pub(crate) fn describe(net: &CompiledNet, cause: Option<Cause>) -> String {
+pub(crate) fn describe(net: &CompiledNet, cause: Option<ForcedEvent>) -> String {
     let name = |id: TransitionId| &net.net().transitions[id].name;
     match cause {
-        Some(Cause::Firing(id)) => format!("rare runs through `{}`", name(id)),
-        Some(Cause::Tail(Some(id))) => format!("rare long delays of `{}`", name(id)),
-        Some(Cause::Tail(None)) => "rare long jobs".to_owned(),
+        Some(ForcedEvent::Firing(id)) => format!("rare runs through `{}`", name(id)),
+        Some(ForcedEvent::Tail(Some(id))) => format!("rare long delays of `{}`", name(id)),
+        Some(ForcedEvent::Tail(None)) => "rare long jobs".to_owned(),
         None => "rare runs".to_owned(),
     }
 }

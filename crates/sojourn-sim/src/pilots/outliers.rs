@@ -1,6 +1,6 @@
 //! The samples that pilots have found beyond all those of the plain runs.
 
-use crate::engine::Cause;
+use crate::engine::ForcedEvent;
 use crate::statistics::student;
 
 /// For the noise of the estimate.
@@ -13,7 +13,7 @@ pub(super) struct Outlier {
     pub probability: f64,
     /// From the nearest plain sample.
     pub distance: f64,
-    pub cause: Option<Cause>,
+    pub cause: Option<ForcedEvent>,
 }
 
 fn mass(outliers: &[Outlier]) -> f64 {
@@ -59,7 +59,7 @@ impl Outliers {
         SAFETY * (mass(&self.known) + mass(&self.guessed))
     }
 
-    pub fn cause(&self) -> Option<Cause> {
+    pub fn cause(&self) -> Option<ForcedEvent> {
         let all = self.known.iter().chain(&self.guessed);
         all.max_by(|a, b| mass(&[**a]).total_cmp(&mass(&[**b])))?
             .cause

@@ -1,11 +1,11 @@
-//! The ways in which a pilot can [climb](Aim::Climb): many likely firings may add up to an unlikely marking.
+//! The ways in which a pilot can [climb](BiasKind::Climb): many likely firings may add up to an unlikely marking.
 
 use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
 use sojourn_net::{CompiledNet, PlaceId, Territory, TransitionId};
 
-use super::Experience;
-use crate::engine::{Aim, Bias, Climb, Favour, Rng, moves};
+use super::PlainRuns;
+use crate::engine::{Bias, BiasKind, DriftReversal, Forcing, Rng, moves};
 
 /// The places with the most room are tried, if they have this much.
 const MOST_PLACES: usize = 16;
@@ -16,12 +16,12 @@ const DEPTHS: [f64; 2] = [2.0, 30.0];
 const HOPS: usize = 3;
 
 /// The filling or the emptying of one place.
-pub(crate) struct Slope {
+pub(crate) struct PlaceDrift {
     /// The transitions that move its tokens, with whether that is uphill.
     movers: Vec<(TransitionId, bool)>,
 }
 
-impl Slope {
+impl PlaceDrift {
     pub fn all(net: &CompiledNet, territory: &Territory) -> Vec<Self> {
         let ids = || net.net().transitions.indices();
         let moves: IndexVec<TransitionId, _> = ids().map(|id| moves(net, id)).collect();
@@ -54,9 +54,9 @@ impl Slope {
     }
 
     pub fn bias(&self, transitions: usize, rng: &mut Rng) -> Box<Bias> {
-        let mut favours: IndexVec<TransitionId, _> = index_vec![Favour::default(); transitions];
+        let mut forcings: IndexVec<TransitionId, _> = index_vec![Forcing::default(); transitions];
         for &(id, is_uphill) in &self.movers {
-            favours[id].is_uphill = Some(is_uphill);
+            forcings[id].is_uphill = Some(is_uphill);
         }
         let stops_at_ridge = rng.random();
         let depth = match stops_at_ridge {
@@ -64,17 +64,17 @@ impl Slope {
             false => DEPTHS[0] * libm::pow(DEPTHS[1] / DEPTHS[0], rng.random()),
         };
         Bias::new(
-            Aim::Climb(Climb::new(libm::exp10(-depth), stops_at_ridge)),
-            favours,
+            BiasKind::Climb(DriftReversal::new(libm::exp10(-depth), stops_at_ridge)),
+            forcings,
         )
     }
 
     /// About how often a run could begin a climb. A pilot only climbs at its start.
-    pub fn occasions(&self, plain: &Experience) -> f64 {
+    pub fn occasions(&self, plain: &PlainRuns) -> f64 {
         let firings = self
             .movers
             .iter()
-            .map(|mover| plain.census[mover.0].firings as f64);
+            .map(|mover| plain.counts[mover.0].firings as f64);
         (firings.sum::<f64>() / plain.runs as f64 / 4.0).max(1.0)
     }
 }

@@ -5,14 +5,17 @@ use sojourn_net::{Diagnostic, Query};
 use super::passage::{in_range, never};
 use crate::engine::{Sampler, Time};
 use crate::experiment::Trial;
-use crate::future::{Atlas, Future, Lookout, signs};
-use crate::round::Stop;
-use crate::run::{Run, Subject};
+use crate::future::{EarlyStopping, InitialGraph, ReachabilityGraph, signs};
+use crate::round::RunInterruption;
+use crate::run::{ObservedTerm, Run};
 
 /// Work within this share of the whole is as good as done.
 const GRAIN: f64 = 1e-12;
 
-pub(super) fn job<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Result<Trial<'a>, Diagnostic> {
+pub(super) fn job<'a>(
+    subject: ObservedTerm<'a>,
+    initial_graph: &'a InitialGraph<'a>,
+) -> Result<Trial<'a>, Diagnostic> {
     let (net, question) = (subject.net, subject.question);
     if !subject.firings().is_empty() {
         return Err(subject
@@ -26,12 +29,12 @@ pub(super) fn job<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Result<Tria
     );
     // Random work that is too little for a double still needs a marking that earns.
     let least = f64::MIN_POSITIVE * f64::from(size.is_random());
-    let lookout = Lookout::new(atlas, move |future: &Future| {
+    let early_stopping = EarlyStopping::new(initial_graph, move |future: &ReachabilityGraph| {
         never(future, |node| signs(future, node, None).contains(&true))
     });
     Ok(Box::new(move |run, samples| {
         let work = run.engine.draw(size, None).get().max(least);
-        let end = finish(run, work, &subject, &lookout)?;
+        let end = finish(run, work, &subject, &early_stopping)?;
         let sample = match (question.query(), end) {
             (Query::CompletionTime, _) => end.map_or(Ok(f64::INFINITY), in_range)?,
             (Query::CompletionCdf, _) => f64::from(end.is_some()),
@@ -54,10 +57,10 @@ pub(super) fn job<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Result<Tria
 fn finish(
     run: &mut Run,
     work: f64,
-    subject: &Subject,
-    lookout: &Lookout,
-) -> Result<Option<Time>, Stop> {
-    let (deadline, mut due) = (subject.net.time(subject.question), Lookout::FIRST);
+    subject: &ObservedTerm,
+    early_stopping: &EarlyStopping,
+) -> Result<Option<Time>, RunInterruption> {
+    let (deadline, mut due) = (subject.net.time(subject.question), EarlyStopping::FIRST);
     if work == 0.0 {
         return Ok(Some(Time::default()));
     }
@@ -77,7 +80,7 @@ fn finish(
         let end = (speed > 0.0)
             .then(|| run.engine.now.after(rest / speed))
             .filter(|end| end.get() <= deadline);
-        if deadline.is_infinite() && speed == 0.0 && lookout.look(run, &mut due).is_some() {
+        if deadline.is_infinite() && speed == 0.0 && early_stopping.look(run, &mut due).is_some() {
             return Ok(None);
         } else if !run.step_with(end.unwrap_or(Time::at(deadline)), |_, _| {})? {
             return Ok(end);

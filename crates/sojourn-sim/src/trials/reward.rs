@@ -3,14 +3,14 @@
 use sojourn_net::{Diagnostic, Query};
 
 use crate::experiment::Trial;
-use crate::future::{Atlas, Future, Lookout, signs};
-use crate::run::Subject;
+use crate::future::{EarlyStopping, InitialGraph, ReachabilityGraph, signs};
+use crate::run::ObservedTerm;
 
 /// A total within this share of a level is on it, so three firings at 0.1 do not exceed 0.3.
 const LEVEL_GRAIN: f64 = 1e-12;
 
 /// The sample that a total reward gives.
-fn of_total(subject: &Subject) -> impl Fn(f64) -> Result<f64, Diagnostic> + Sync {
+fn of_total(subject: &ObservedTerm) -> impl Fn(f64) -> Result<f64, Diagnostic> + Sync {
     let (query, time, amount) = (
         subject.question.query(),
         subject.net.time(subject.question),
@@ -38,7 +38,7 @@ fn of_total(subject: &Subject) -> impl Fn(f64) -> Result<f64, Diagnostic> + Sync
     }
 }
 
-pub(super) fn timed<'a>(subjects: &[Subject<'a>]) -> Result<Trial<'a>, Diagnostic> {
+pub(super) fn timed<'a>(subjects: &[ObservedTerm<'a>]) -> Result<Trial<'a>, Diagnostic> {
     let mut stops = Vec::new();
     for (index, &subject) in subjects.iter().enumerate() {
         let (net, question) = (subject.net, subject.question);
@@ -80,7 +80,7 @@ pub(super) fn timed<'a>(subjects: &[Subject<'a>]) -> Result<Trial<'a>, Diagnosti
 }
 
 /// Whether the reward counts firings that the end of a delay may bring about.
-pub(crate) fn depends_on_delay(subject: &Subject) -> bool {
+pub(crate) fn depends_on_delay(subject: &ObservedTerm) -> bool {
     let (net, firings) = (subject.net, subject.firings());
     let counts_immediates = firings
         .iter()
@@ -92,9 +92,12 @@ pub(crate) fn depends_on_delay(subject: &Subject) -> bool {
 }
 
 /// A run ends when it can earn no more, or is sure to earn for ever.
-pub(super) fn lifetime<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Trial<'a> {
-    let (signs, timing) = (signs(&subject), &atlas.timing);
-    let lookout = Lookout::new(atlas, move |future: &Future| {
+pub(super) fn lifetime<'a>(
+    subject: ObservedTerm<'a>,
+    initial_graph: &'a InitialGraph<'a>,
+) -> Trial<'a> {
+    let (signs, timing) = (signs(&subject), &initial_graph.timing);
+    let early_stopping = EarlyStopping::new(initial_graph, move |future: &ReachabilityGraph| {
         let [gains, losses] =
             [0, 1].map(|side| future.leading_to(|node| signs(future, node, None)[side]));
         let mut verdicts: Vec<_> = (0..future.len())
@@ -116,9 +119,9 @@ pub(super) fn lifetime<'a>(subject: Subject<'a>, atlas: &'a Atlas<'a>) -> Trial<
         verdicts
     });
     Box::new(move |run, samples| {
-        let mut due = Lookout::FIRST;
+        let mut due = EarlyStopping::FIRST;
         let rest = loop {
-            if let Some(rest) = lookout.look(run, &mut due) {
+            if let Some(rest) = early_stopping.look(run, &mut due) {
                 break rest;
             }
             super::passage::step_on(run)?;

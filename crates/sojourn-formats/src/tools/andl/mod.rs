@@ -9,7 +9,7 @@ use sojourn_net::{Diagnostic, Origin, SourceText};
 
 pub(crate) use self::outline::is_andl;
 use self::outline::{Block, bracketed, entries, leading_name, nets, without_comments};
-use super::{Reader, offset};
+use super::{ToolReader, offset};
 use crate::context::{Candidate, Context};
 use crate::parse::{ANDL, Wanted};
 use crate::syntax::{Kind, Node, Statement};
@@ -19,8 +19,8 @@ const UNTIMED: [&str; 3] = ["pn", "xpn", "qpn"];
 const STOCHASTIC: [&str; 3] = ["spn", "gspn", "xspn"];
 const CONTINUOUS: [&str; 2] = ["cpn", "hpn"];
 
-struct Model<'t> {
-    reader: Reader<'t>,
+struct AndlModel<'t> {
+    reader: ToolReader<'t>,
     /// The whole file, of which every other text here is a slice.
     text: &'t str,
     untimed: bool,
@@ -31,8 +31,8 @@ pub(crate) fn read(
     context: &mut Context,
 ) -> Result<Vec<Statement>, Diagnostic> {
     let text = without_comments(&source.text);
-    let mut model = Model {
-        reader: Reader::new(source, &ANDL),
+    let mut model = AndlModel {
+        reader: ToolReader::new(source, &ANDL),
         text: &text,
         untimed: false,
     };
@@ -68,7 +68,7 @@ pub(crate) fn read(
     model.reader.finish(at, context)
 }
 
-impl<'t> Model<'t> {
+impl<'t> AndlModel<'t> {
     fn at(&self, part: &str) -> usize {
         offset(self.text, part)
     }

@@ -49,7 +49,7 @@ pub(super) fn leading_name(text: &str) -> (&str, &str) {
 }
 
 /// What stands before a `;`, and the headings above it.
-pub(super) struct Entry<'t> {
+pub(super) struct AndlEntry<'t> {
     pub section: &'t str,
     pub subsection: &'t str,
     pub text: &'t str,
@@ -88,7 +88,7 @@ pub(super) fn nets(text: &str) -> Result<(Vec<Block<'_>>, Option<&str>), &str> {
     Ok((nets, other))
 }
 
-pub(super) fn entries(body: &str) -> Vec<Entry<'_>> {
+pub(super) fn entries(body: &str) -> Vec<AndlEntry<'_>> {
     let (mut entries, mut section, mut subsection) = (Vec::new(), "", "");
     for mut text in body.split(';').map(str::trim) {
         loop {
@@ -109,7 +109,7 @@ pub(super) fn entries(body: &str) -> Vec<Entry<'_>> {
             .trim_start();
         }
         if !text.is_empty() {
-            entries.push(Entry {
+            entries.push(AndlEntry {
                 section,
                 subsection,
                 text,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Diagnostic, Op};
 
-use super::Model;
-use super::outline::{Entry, bracketed, leading_name};
+use super::AndlModel;
+use super::outline::{AndlEntry, bracketed, leading_name};
 use crate::fields::split_outside_brackets;
 use crate::parse::Wanted;
 use crate::syntax::{Kind, Name, Node, Timing};
@@ -17,9 +17,9 @@ use crate::wording::{Quoted, suggest};
 /// The functions that read the arcs of their transition. Some may have `Bio` before their name.
 const RATE_LAWS: [&str; 3] = ["MassAction", "LevelInterpretation", "MichaelisMenten"];
 
-impl<'t> Model<'t> {
+impl<'t> AndlModel<'t> {
     /// `name : conditions : updates : function`.
-    pub(super) fn transition(&mut self, entry: &Entry<'t>) -> Result<(), Diagnostic> {
+    pub(super) fn transition(&mut self, entry: &AndlEntry<'t>) -> Result<(), Diagnostic> {
         let fields = split_outside_brackets(entry.text, ':').unwrap_or_default();
         let (name, conditions, updates, function) = match fields[..] {
             [name, conditions, updates] | [name, conditions, updates, ""] if self.untimed => {

@@ -3,8 +3,8 @@
 use hashbrown::HashMap;
 
 use super::named;
-use crate::tools::measures::Measure;
-use crate::tools::{Reader, filled};
+use crate::tools::measures::ToolMeasure;
+use crate::tools::{ToolReader, filled};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -15,7 +15,7 @@ const LONGEST_NAME: usize = 60;
 const PERF: &str = "PERF";
 
 /// A formula goes by its comment, if that is short and its own, and otherwise by its text.
-pub(super) fn add(reader: &mut Reader, pages: &[Element]) {
+pub(super) fn add(reader: &mut ToolReader, pages: &[Element]) {
     let (mut measures, mut texts) = (Vec::new(), HashMap::new());
     for &page in pages {
         let is_transient = is_transient(page);
@@ -32,7 +32,7 @@ pub(super) fn add(reader: &mut Reader, pages: &[Element]) {
                     && texts.get(comment).is_none_or(|&other| other == text)
             });
             let (name, at) = (name.unwrap_or(text), formula.at());
-            let measure = Measure {
+            let measure = ToolMeasure {
                 name,
                 text,
                 at,

@@ -8,13 +8,13 @@ use crate::context::{Candidate, Context};
 use crate::options::Assumption;
 use crate::parse::{GREATSPN, Wanted};
 use crate::syntax::{Kind, Node, Statement, Timing};
-use crate::tools::nodes::{Edge, Target};
-use crate::tools::{Reader, filled, only_children, point, unknown_element};
+use crate::tools::nodes::{NodeKind, ToolArc};
+use crate::tools::{ToolReader, filled, only_children, point, unknown_element};
 use crate::wording::{Quoted, list};
 use crate::xml::Element;
 
-struct Project<'t> {
-    reader: Reader<'t>,
+struct ProjectReader<'t> {
+    reader: ToolReader<'t>,
     by_storm: bool,
     /// The transitions whose servers depend on the reading of a compound rate.
     compound: Vec<usize>,
@@ -26,8 +26,8 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     let pages = named(root, "measures");
     let pages = pages.filter(|page| page.attribute("gspn-name") == net.attribute("name"));
     let pages: Vec<_> = pages.collect();
-    let mut project = Project {
-        reader: Reader::new(root.source(), &GREATSPN),
+    let mut project = ProjectReader {
+        reader: ToolReader::new(root.source(), &GREATSPN),
         by_storm: root.attribute("name") == Some("storm-export"),
         compound: Vec::new(),
     };
@@ -71,7 +71,7 @@ fn choose_page<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'
     Ok(net)
 }
 
-impl<'t> Project<'t> {
+impl<'t> ProjectReader<'t> {
     fn nodes(&mut self, nodes: &[Element<'t>], pages: &[Element<'t>]) -> Result<(), Diagnostic> {
         let (mut places, mut values, mut transitions) = (Vec::new(), Vec::new(), Vec::new());
         for &node in nodes.iter().filter(|node| node.name() != "text-box") {
@@ -256,7 +256,7 @@ impl<'t> Project<'t> {
             let error = arc.error(format!("unknown kind of arc {}", Quoted(kind)));
             return Err(error.help("the kinds are `INPUT`, `OUTPUT` and `INHIBITOR`"));
         }
-        if matches!(self.reader.target(from, at)?, Target::Place(_)) == (kind == "OUTPUT") {
+        if matches!(self.reader.target(from, at)?, NodeKind::Place(_)) == (kind == "OUTPUT") {
             let message = format!(
                 "an arc of kind {kind} cannot have {} as its tail",
                 Quoted(from)
@@ -265,7 +265,7 @@ impl<'t> Project<'t> {
         }
         let multiplicity = self.reader.attribute(arc, "mult", Wanted::Integer)?;
         let bends = arc.children().filter_map(point);
-        self.reader.connect(Edge {
+        self.reader.connect(ToolArc {
             from,
             to,
             inhibits: kind == "INHIBITOR",

@@ -6,9 +6,11 @@ mod update;
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Diagnostic, Law, Op};
 
-use self::restart::Firing;
-use super::nodes::{Edge, combined};
-use super::{Reader, deterministic, filled, foreign_delay, only_children, point, unknown_element};
+use self::restart::OrisFiring;
+use super::nodes::{ToolArc, combined};
+use super::{
+    ToolReader, deterministic, filled, foreign_delay, only_children, point, unknown_element,
+};
 use crate::context::Context;
 use crate::parse::{ORIS, Wanted};
 use crate::syntax::{Kind, Node, Statement, Timing, Transition};
@@ -64,7 +66,7 @@ impl<'t> Properties<'t> {
 
 pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
     only_children(root, &["tpn-entities"])?;
-    let mut reader = Reader::new(root.source(), &ORIS);
+    let mut reader = ToolReader::new(root.source(), &ORIS);
     let (mut transitions, mut segments, mut joints) = (Vec::new(), Vec::new(), HashMap::new());
     for node in root.children().flat_map(Element::children) {
         match node.name() {
@@ -102,7 +104,7 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     reader.finish(root.at(), context)
 }
 
-fn place<'t>(reader: &mut Reader<'t>, node: Element<'t>) -> Result<(), Diagnostic> {
+fn place<'t>(reader: &mut ToolReader<'t>, node: Element<'t>) -> Result<(), Diagnostic> {
     let properties = Properties::of(node, OF_PLACE)?;
     let name = reader.declare_place(node.required("uuid")?, properties.name(node)?, node.at())?;
     let marking = properties.get("marking");
@@ -113,7 +115,7 @@ fn place<'t>(reader: &mut Reader<'t>, node: Element<'t>) -> Result<(), Diagnosti
 
 /// Joins the segments that meet at joints. Each is used once, so that a loop of them ends.
 fn arcs(
-    reader: &mut Reader,
+    reader: &mut ToolReader,
     segments: &[Element],
     joints: &HashMap<&str, Element>,
 ) -> Result<(), Diagnostic> {
@@ -142,7 +144,7 @@ fn arcs(
             return Err(error.help("delete one; to move several tokens, use a marking update"));
         }
         let (multiplicity, at) = (None, first.at());
-        reader.connect(Edge {
+        reader.connect(ToolArc {
             from,
             to,
             inhibits,
@@ -158,10 +160,10 @@ fn arcs(
 }
 
 fn transition<'t>(
-    reader: &mut Reader,
+    reader: &mut ToolReader,
     index: usize,
     properties: &Properties<'t>,
-) -> Result<Firing<'t>, Diagnostic> {
+) -> Result<OrisFiring<'t>, Diagnostic> {
     match (properties.get("stochastic"), properties.get("timed")) {
         (Some(property), _) => {
             let timing = timing(reader, property)?;
@@ -192,7 +194,7 @@ fn transition<'t>(
     }
     require_weight(&mut reader.transitions[index]);
     let resets = properties.get("resetTransitions");
-    let mut firing = Firing::new(&reader.transitions[index], resets);
+    let mut firing = OrisFiring::new(&reader.transitions[index], resets);
     if let Some(property) = properties.get("markingUpdate") {
         firing
             .gives
@@ -201,7 +203,7 @@ fn transition<'t>(
     Ok(firing)
 }
 
-fn priority(reader: &mut Reader, property: Element) -> Result<f64, Diagnostic> {
+fn priority(reader: &mut ToolReader, property: Element) -> Result<f64, Diagnostic> {
     let text = filled(property, "priority").unwrap_or("0").trim();
     let fault = || property.error(format!("the priority {} is no number", Quoted(text)));
     reader.number(text, property.at())?.ok_or_else(fault)
@@ -219,7 +221,7 @@ fn require_weight(transition: &mut Transition) {
     }
 }
 
-fn timing(reader: &mut Reader, property: Element) -> Result<Timing, Diagnostic> {
+fn timing(reader: &mut ToolReader, property: Element) -> Result<Timing, Diagnostic> {
     let kind = property.required("property-data-type")?;
     let kind = kind.rsplit('.').next().unwrap_or(kind);
     let has = |key| filled(property, key).is_some();

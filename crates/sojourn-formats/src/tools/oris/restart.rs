@@ -15,13 +15,13 @@ use sojourn_net::{Diagnostic, Op, Point};
 use super::update::after_arcs;
 use crate::limits;
 use crate::syntax::{Kind, Name, Node, Term, Timing, Transition};
-use crate::tools::Reader;
+use crate::tools::ToolReader;
 use crate::tools::nodes::{combined, term, tokens};
 use crate::wording::{Quoted, suggest};
 use crate::xml::Element;
 
 /// A transition as ORIS has it, before its marking update becomes arcs and a guard.
-pub(super) struct Firing<'t> {
+pub(super) struct OrisFiring<'t> {
     /// Each loses one token.
     takes: Vec<Name>,
     /// The places that gain a token or are assigned.
@@ -33,7 +33,7 @@ pub(super) struct Firing<'t> {
     resets: Option<Element<'t>>,
 }
 
-impl<'t> Firing<'t> {
+impl<'t> OrisFiring<'t> {
     pub fn new(transition: &Transition, resets: Option<Element<'t>>) -> Self {
         let mut tests = HashSet::new();
         if let Some(guard) = &transition.guard {
@@ -87,7 +87,10 @@ impl<'t> Firing<'t> {
 type Restarts = BTreeMap<usize, BTreeMap<usize, Option<Node>>>;
 
 /// `firings` has an entry for each of the reader's transitions.
-pub(super) fn add_restarts(reader: &mut Reader, firings: &[Firing]) -> Result<(), Diagnostic> {
+pub(super) fn add_restarts(
+    reader: &mut ToolReader,
+    firings: &[OrisFiring],
+) -> Result<(), Diagnostic> {
     let mut restarts = resets(reader, firings)?;
     add_interruptions(reader, firings, &mut restarts)?;
     let priorities = reader.transitions.iter().filter_map(|t| {
@@ -108,7 +111,7 @@ fn has_memory(transition: &Transition) -> bool {
     matches!(transition.timing, Timing::Delayed { .. })
 }
 
-fn resets(reader: &Reader, firings: &[Firing]) -> Result<Restarts, Diagnostic> {
+fn resets(reader: &ToolReader, firings: &[OrisFiring]) -> Result<Restarts, Diagnostic> {
     let numbered = reader.transitions.iter().enumerate();
     let by_name: HashMap<&str, usize> = numbered.map(|(i, t)| (&*t.name.stem, i)).collect();
     let mut restarts = Restarts::new();
@@ -133,8 +136,8 @@ fn resets(reader: &Reader, firings: &[Firing]) -> Result<Restarts, Diagnostic> {
 }
 
 fn add_interruptions(
-    reader: &mut Reader,
-    firings: &[Firing],
+    reader: &mut ToolReader,
+    firings: &[OrisFiring],
     restarts: &mut Restarts,
 ) -> Result<(), Diagnostic> {
     let mut delayed_by_place: HashMap<&str, Vec<usize>> = HashMap::new();
@@ -168,7 +171,7 @@ fn add_interruptions(
 }
 
 fn add_restart(
-    reader: &mut Reader,
+    reader: &mut ToolReader,
     delayed: usize,
     causes: BTreeMap<usize, Option<Node>>,
     priority: f64,

@@ -9,7 +9,7 @@ use crate::fields::split_outside_brackets;
 use crate::parse::Wanted;
 use crate::syntax::{Kind, Name, Node};
 use crate::tools::nodes::assign;
-use crate::tools::{Reader, filled};
+use crate::tools::{ToolReader, filled};
 use crate::wording::{Quoted, suggest};
 use crate::xml::Element;
 
@@ -18,7 +18,7 @@ use crate::xml::Element;
 ///
 /// Gives the places that are assigned.
 pub(super) fn update(
-    reader: &mut Reader,
+    reader: &mut ToolReader,
     index: usize,
     property: Element,
 ) -> Result<Vec<Arc<str>>, Diagnostic> {

@@ -9,17 +9,17 @@ use hashbrown::HashSet;
 use sojourn_net::{CompiledNet, Diagnostic, Expr, Net, Op, Point, Timing, Transition};
 use sojourn_net::{ValueId, ValueKind};
 
-use self::rule::{Rule, attribute};
-use super::flat::{Fault, Flattener, is_immediate};
+use self::rule::{PnproRule, attribute};
+use super::flat::{Flattener, Unwritable, is_immediate};
 use super::greatspn::{GreatSpn, is_integer, real_literal};
-use super::identifiers::{Rules, renamed};
+use super::identifiers::{IdentifierRules, renamed};
 use super::srn::fixed_parameters;
 use super::{Written, cannot_hold, untimed, xml_text};
 use crate::draw;
 use crate::wording::{Quoted, list};
 
 /// The words of GreatSPN's expressions, then those of Storm's, then other spellings of servers.
-const IDS: Rules = Rules {
+const IDS: IdentifierRules = IdentifierRules {
     like_c: true,
     reserved: "True False Infinite Single clock Act PROB_TA in CN Card Subclass All Min Max Mod \
         Pow Fract Factorial Abs Sin Cos Tan Asin Acos Atan Exp Log Sqrt Ceil Floor Round Binomial \
@@ -108,7 +108,7 @@ fn integers(flat: &Flattener) -> HashSet<ValueId> {
     integers
 }
 
-struct Project<'n> {
+struct ProjectWriter<'n> {
     net: &'n Net,
     spn: GreatSpn<'n>,
     positions: &'n [Point],
@@ -132,7 +132,7 @@ fn attempt(
     let ids = IDS.assign(&names);
     let (nodes, constant_ids) = ids.split_at(positions.len());
     let constant_ids = constant_ids.iter().map(String::as_str);
-    let mut project = Project {
+    let mut project = ProjectWriter {
         net,
         spn: GreatSpn {
             flat,
@@ -159,7 +159,7 @@ fn attempt(
     Ok(project.finish())
 }
 
-impl<'n> Project<'n> {
+impl<'n> ProjectWriter<'n> {
     /// Puts what the solvers cannot parse in the latest expressions down to their `owner`.
     fn note_unparsed(&mut self, owner: &'n str) {
         for what in mem::take(&mut self.spn.beyond_solvers) {
@@ -220,9 +220,9 @@ impl<'n> Project<'n> {
         node: usize,
         transition: &Transition,
         levels: &[f64],
-    ) -> Result<(), Fault> {
+    ) -> Result<(), Unwritable> {
         let (flat, spn) = (self.spn.flat, &mut self.spn);
-        let mut rule = Rule::new(spn, transition)?;
+        let mut rule = PnproRule::new(spn, transition)?;
         let mut attributes = rule.timing(spn, &transition.timing)?;
         spn.freeze(&flat.flatten(&transition.priority)?);
         if is_immediate(transition) {

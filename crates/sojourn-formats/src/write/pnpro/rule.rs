@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use sojourn_net::{Arc, Expr, Law, Op, PlaceId, Timing, Transition};
 
 use crate::wording::Quoted;
-use crate::write::flat::Fault;
+use crate::write::flat::Unwritable;
 use crate::write::greatspn::GreatSpn;
 
 /// Flat arcs, and the conditions that no arc can state.
-pub(super) struct Rule {
+pub(super) struct PnproRule {
     pub inputs: BTreeMap<PlaceId, Arc>,
     pub outputs: BTreeMap<PlaceId, Arc>,
     pub inhibitors: BTreeMap<PlaceId, Arc>,
@@ -20,8 +20,8 @@ fn binary(op: Op, a: Expr, b: Expr) -> Expr {
     Expr::Apply(op, vec![a, b])
 }
 
-impl Rule {
-    pub fn new(spn: &mut GreatSpn, transition: &Transition) -> Result<Self, Fault> {
+impl PnproRule {
+    pub fn new(spn: &mut GreatSpn, transition: &Transition) -> Result<Self, Unwritable> {
         let flat = spn.flat;
         let mut rule = Self {
             inputs: flat.arcs(&transition.inputs)?,
@@ -93,7 +93,7 @@ impl Rule {
     }
 
     /// The attributes that give the timing.
-    pub fn timing(&mut self, spn: &mut GreatSpn, timing: &Timing) -> Result<String, Fault> {
+    pub fn timing(&mut self, spn: &mut GreatSpn, timing: &Timing) -> Result<String, Unwritable> {
         let flat = spn.flat;
         match timing {
             Timing::Exponential { rate, servers } => {
@@ -142,7 +142,12 @@ impl Rule {
 
     /// GreatSPN gives one server to any rate but a number or a real constant, and Storm does not.
     /// So only those two go with several servers.
-    fn exponential(&self, spn: &mut GreatSpn, rate: Expr, servers: Expr) -> Result<String, Fault> {
+    fn exponential(
+        &self,
+        spn: &mut GreatSpn,
+        rate: Expr,
+        servers: Expr,
+    ) -> Result<String, Unwritable> {
         let flat = spn.flat;
         let unlimited = flat.value(&servers) == Some(f64::INFINITY);
         let constant = |arc: &Arc| flat.value(&arc.multiplicity).is_some();
@@ -200,6 +205,6 @@ impl Rule {
     }
 }
 
-pub(super) fn attribute(text: Result<String, Fault>) -> Result<String, Fault> {
+pub(super) fn attribute(text: Result<String, Unwritable>) -> Result<String, Unwritable> {
     text.map(|text| crate::write::xml_text(&text))
 }

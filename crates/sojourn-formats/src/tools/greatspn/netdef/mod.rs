@@ -16,15 +16,15 @@ use crate::parse::{GREATSPN, GREATSPN_DEF, Wanted};
 use crate::pnml::tidy;
 use crate::syntax::{Kind, Name, Node, Statement};
 use crate::text::read_text;
-use crate::tools::Reader;
-use crate::tools::measures::Measure;
+use crate::tools::ToolReader;
+use crate::tools::measures::ToolMeasure;
 use crate::wording::Quoted;
 
 /// As a parameter's value: it is a template.
 const TEMPLATE: f64 = -7134.0;
 
 struct NetFile<'t> {
-    reader: Reader<'t>,
+    reader: ToolReader<'t>,
     lines: Lines<'t>,
     /// What is left of the current line, and where that line begins.
     rest: &'t str,
@@ -48,7 +48,7 @@ pub(crate) fn read(
         None => Err("there is none".to_owned()),
     };
     let mut file = NetFile {
-        reader: Reader::new(source, &GREATSPN_DEF),
+        reader: ToolReader::new(source, &GREATSPN_DEF),
         lines: source.text.trim_start().lines(),
         rest: "",
         at: 0,
@@ -61,7 +61,7 @@ pub(crate) fn read(
     };
     file.sections()?;
     let results = file.definitions.iter().flat_map(|found| &found.results);
-    let results = Vec::from_iter(results.map(|(name, text)| Measure {
+    let results = Vec::from_iter(results.map(|(name, text)| ToolMeasure {
         name,
         text,
         at: 0,

@@ -10,27 +10,27 @@ use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
 use sojourn_net::TransitionId;
 
-use super::{Delay, Rng, Time, grain};
+use super::{Rng, Time, TimeSpan, grain};
 
 /// A delay below this share of the time is kept as a [`Countdown`].
 const SHORT: f64 = 1e-12;
 
 /// One start of a clock. It counts only until its transition has another number.
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Ticket {
+struct DrawId {
     transition: TransitionId,
     number: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Alarm {
+struct ScheduledEvent {
     end: Time,
-    ticket: Ticket,
+    ticket: DrawId,
 }
 
-impl Eq for Alarm {}
+impl Eq for ScheduledEvent {}
 
-impl Ord for Alarm {
+impl Ord for ScheduledEvent {
     /// The earliest is the greatest. Where the digits do not tell, it is the one that was set first.
     fn cmp(&self, other: &Self) -> Ordering {
         let by_end = other.end.partial_cmp(&self.end).unwrap_or(Ordering::Equal);
@@ -38,7 +38,7 @@ impl Ord for Alarm {
     }
 }
 
-impl PartialOrd for Alarm {
+impl PartialOrd for ScheduledEvent {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
@@ -47,40 +47,42 @@ impl PartialOrd for Alarm {
 #[derive(Clone, Copy, Debug)]
 struct Countdown {
     /// An extreme one is what is left, and has no age.
-    delay: Delay,
+    delay: TimeSpan,
     age: Time,
-    ticket: Ticket,
+    ticket: DrawId,
 }
 
 impl Countdown {
-    fn left(&self) -> Delay {
+    fn left(&self) -> TimeSpan {
         match self.delay {
-            Delay::Plain(delay) => Delay::Plain(Time::at(delay).since(self.age).max(0.0)),
+            TimeSpan::Plain(delay) => TimeSpan::Plain(Time::at(delay).since(self.age).max(0.0)),
             extreme => extreme,
         }
     }
 
-    fn pass(&mut self, elapsed: Delay) {
+    fn pass(&mut self, elapsed: TimeSpan) {
         match &mut self.delay {
-            Delay::Plain(_) => self.age = self.age.after(elapsed.get()),
-            Delay::Extreme(log) => *log += libm::log1p(-libm::exp((elapsed.log() - *log).min(0.0))),
+            TimeSpan::Plain(_) => self.age = self.age.after(elapsed.get()),
+            TimeSpan::Extreme(log) => {
+                *log += libm::log1p(-libm::exp((elapsed.log() - *log).min(0.0)))
+            }
         }
     }
 }
 
 /// An instant, as a sum of fixed delays after a random event.
 #[derive(Clone, Copy, Debug, Default)]
-struct Origin {
+struct ClockOrigin {
     /// 0 for the start of the run.
     event: u64,
     sum: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Clock {
+struct RunningClock {
     /// That of its ticket, or 0 if it does not run.
     number: u64,
-    end: Origin,
+    end: ClockOrigin,
     start: Time,
     delay: f64,
 }
@@ -89,30 +91,30 @@ struct Clock {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Next {
     pub transition: TransitionId,
-    pub left: Delay,
+    pub left: TimeSpan,
     end: Time,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Agenda {
-    alarms: BinaryHeap<Alarm>,
+pub(super) struct EventQueue {
+    alarms: BinaryHeap<ScheduledEvent>,
     countdowns: Vec<Countdown>,
     /// Those that end now.
-    ripe: Vec<Ticket>,
-    clocks: IndexVec<TransitionId, Clock>,
-    present: Origin,
+    ripe: Vec<DrawId>,
+    clocks: IndexVec<TransitionId, RunningClock>,
+    present: ClockOrigin,
     issued: u64,
     running: usize,
 }
 
-impl Agenda {
+impl EventQueue {
     pub fn new(transitions: usize) -> Self {
         Self {
             alarms: BinaryHeap::new(),
             countdowns: Vec::new(),
             ripe: Vec::new(),
-            clocks: index_vec![Clock::default(); transitions],
-            present: Origin::default(),
+            clocks: index_vec![RunningClock::default(); transitions],
+            present: ClockOrigin::default(),
             issued: 0,
             running: 0,
         }
@@ -128,7 +130,7 @@ impl Agenda {
         (now.since(clock.start), clock.delay)
     }
 
-    pub fn set(&mut self, transition: TransitionId, now: Time, delay: Delay, is_random: bool) {
+    pub fn set(&mut self, transition: TransitionId, now: Time, delay: TimeSpan, is_random: bool) {
         // Timeouts that are always dropped would pile up.
         if self.alarms.len() > 4 * self.running + 16 {
             self.alarms
@@ -144,16 +146,16 @@ impl Agenda {
                 now.after(length),
             ),
         };
-        self.clocks[transition] = Clock {
+        self.clocks[transition] = RunningClock {
             number,
-            end: Origin { event, sum },
+            end: ClockOrigin { event, sum },
             start: now,
             delay: length,
         };
-        let ticket = Ticket { transition, number };
+        let ticket = DrawId { transition, number };
         match delay {
-            Delay::Plain(_) if length == 0.0 || length >= SHORT * now.get() => {
-                self.alarms.push(Alarm { end, ticket });
+            TimeSpan::Plain(_) if length == 0.0 || length >= SHORT * now.get() => {
+                self.alarms.push(ScheduledEvent { end, ticket });
             }
             _ => self.countdowns.push(Countdown {
                 delay,
@@ -177,22 +179,22 @@ impl Agenda {
         for ticket in alarms.chain(countdowns).chain(self.ripe.drain(..)) {
             self.clocks[ticket.transition].number = 0;
         }
-        (self.running, self.present) = (0, Origin::default());
+        (self.running, self.present) = (0, ClockOrigin::default());
     }
 
     /// Lets a time pass in which no clock ends. Whatever fires then is a random event.
     #[inline]
     pub fn wait(&mut self, elapsed: f64) {
         self.issued += 1;
-        self.present = Origin {
+        self.present = ClockOrigin {
             event: self.issued,
             sum: 0.0,
         };
-        self.pass(Delay::Plain(elapsed));
+        self.pass(TimeSpan::Plain(elapsed));
     }
 
     #[inline]
-    fn pass(&mut self, elapsed: Delay) {
+    fn pass(&mut self, elapsed: TimeSpan) {
         for countdown in &mut self.countdowns {
             countdown.pass(elapsed);
         }
@@ -203,12 +205,12 @@ impl Agenda {
         if self.running == 0 {
             return None;
         }
-        let is_void = |ticket: &mut Ticket| !counts(&self.clocks, *ticket);
+        let is_void = |ticket: &mut DrawId| !counts(&self.clocks, *ticket);
         while self.ripe.pop_if(is_void).is_some() {}
         match self.ripe.last() {
             Some(ticket) => Some(Next {
                 transition: ticket.transition,
-                left: Delay::Plain(0.0),
+                left: TimeSpan::Plain(0.0),
                 end: now,
             }),
             None => self.first_unripe(now),
@@ -222,7 +224,7 @@ impl Agenda {
         }
         let mut first = self.alarms.peek().map(|alarm| Next {
             transition: alarm.ticket.transition,
-            left: Delay::Plain(alarm.end.since(now).max(0.0)),
+            left: TimeSpan::Plain(alarm.end.since(now).max(0.0)),
             end: if alarm.end > now { alarm.end } else { now },
         });
         self.countdowns
@@ -296,13 +298,13 @@ impl Agenda {
     /// Undoes the choice that [`take`](Self::take) has made.
     pub fn put_back(&mut self, transition: TransitionId) {
         let number = self.clocks[transition].number;
-        self.ripe.push(Ticket { transition, number });
+        self.ripe.push(DrawId { transition, number });
     }
 
     /// For the first of the clocks that are not ripe.
     fn ripen(&mut self, transition: TransitionId) {
         let number = self.clocks[transition].number;
-        let ticket = Ticket { transition, number };
+        let ticket = DrawId { transition, number };
         if self.alarms.peek().is_some_and(|top| top.ticket == ticket) {
             self.alarms.pop();
         } else {
@@ -313,6 +315,6 @@ impl Agenda {
 }
 
 #[inline]
-fn counts(clocks: &IndexVec<TransitionId, Clock>, ticket: Ticket) -> bool {
+fn counts(clocks: &IndexVec<TransitionId, RunningClock>, ticket: DrawId) -> bool {
     clocks[ticket.transition].number == ticket.number
 }

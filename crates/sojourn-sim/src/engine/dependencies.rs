@@ -7,30 +7,29 @@ use super::Sampler;
 
 /// What does not change during a run.
 #[derive(Debug)]
-pub(crate) struct Wiring<'a> {
+pub(crate) struct Dependencies<'a> {
     pub net: &'a CompiledNet,
     /// For each place, the transitions that need a range of tokens there, and those whose rule reads more of it.
-    pub(super) needs: Lists<Need>,
-    pub(super) readers: Lists<TransitionId>,
+    pub(super) needs: IndexLists<Need>,
+    pub(super) readers: IndexLists<TransitionId>,
     pub(super) bears_on_halt: IndexVec<PlaceId, bool>,
-    pub(super) transitions: IndexVec<TransitionId, Kind>,
+    pub(super) transitions: IndexVec<TransitionId, TimingKind>,
     /// For each transition, what a firing adds to the places, if that is fixed.
-    pub(super) changes: Lists<(PlaceId, i64)>,
+    pub(super) changes: IndexLists<(PlaceId, i64)>,
     /// Its delay, if that is the same in every marking.
     pub samplers: IndexVec<TransitionId, Option<Sampler>>,
-    /// The number of the ranks that are immediate.
     pub(super) immediate_ranks: usize,
     pub has_delays: bool,
 }
 
 /// Many short lists in one array, so that those of a large net stay in the cache.
 #[derive(Debug)]
-pub(super) struct Lists<T> {
+pub(super) struct IndexLists<T> {
     starts: Vec<u32>,
     items: Vec<T>,
 }
 
-impl<T> Lists<T> {
+impl<T> IndexLists<T> {
     fn new(lists: impl IntoIterator<Item = Vec<T>>) -> Self {
         let (mut starts, mut items) = (vec![0], Vec::new());
         for list in lists {
@@ -62,7 +61,7 @@ impl Need {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Kind {
+pub(super) struct TimingKind {
     /// The [`fixed_rate`](sojourn_net::TransitionRule::fixed_rate), or 0.
     pub rate: f64,
     pub is_delayed: bool,
@@ -71,7 +70,7 @@ pub(super) struct Kind {
     pub has_fixed_changes: bool,
 }
 
-impl<'a> Wiring<'a> {
+impl<'a> Dependencies<'a> {
     pub fn new(net: &'a CompiledNet) -> Result<Self, Diagnostic> {
         let (places, ids) = (net.net().places.len(), || net.net().transitions.indices());
         let (mut needs, mut readers) = (vec![Vec::new(); places], vec![Vec::new(); places]);
@@ -94,7 +93,7 @@ impl<'a> Wiring<'a> {
                 net.delay(transition, |_| 0)?
             };
             samplers.push(delay.as_ref().map(Sampler::new));
-            transitions.push(Kind {
+            transitions.push(TimingKind {
                 rate: rule.fixed_rate.unwrap_or(0.0),
                 is_delayed: net.net().delay(transition).is_some(),
                 is_bounded: matches!(
@@ -111,10 +110,10 @@ impl<'a> Wiring<'a> {
             .for_each(|place| bears_on_halt[place] = true);
         Ok(Self {
             net,
-            needs: Lists::new(needs),
-            readers: Lists::new(readers),
+            needs: IndexLists::new(needs),
+            readers: IndexLists::new(readers),
             bears_on_halt,
-            changes: Lists::new(
+            changes: IndexLists::new(
                 ids().map(|id| net.rule(id).fixed_changes.clone().unwrap_or_default()),
             ),
             samplers,

@@ -14,30 +14,30 @@ use sojourn_base::{Diagnostic, Progress};
 use sojourn_chain::{RowBlock, StateId};
 use sojourn_net::{PlaceId, Tokens};
 
-use crate::error::{Interruption, LimitError, Names};
-use crate::growth;
+use crate::error::{Interruption, LimitError, NameList};
 use crate::layout::{Layout, hash};
 use crate::stepper::PackedNet;
-use crate::table::{Table, Ticket};
-use crate::vanishing::Settings;
-use crate::worker::{Shared, Worker};
+use crate::table::{MarkingId, MarkingTable};
+use crate::unbounded;
+use crate::vanishing::SearchSettings;
+use crate::worker::{Worker, WorkerInput};
 
 /// The markings in one task. A layer of fewer than two stays on the calling thread.
 const CHUNK: usize = 256;
 /// Narrow layers share a block until it has this many rows and edges.
 const BLOCK_SIZE: usize = 1 << 13;
 
-pub(crate) struct Explorer<'a> {
+pub(crate) struct BreadthFirstSearch<'a> {
     pub plan: PackedNet<'a>,
-    pub table: Table,
+    pub table: MarkingTable,
     pub workers: Vec<Worker>,
     /// The marking of each row. Those of the next layer are still with the workers.
-    pub rows: Vec<Ticket>,
+    pub rows: Vec<MarkingId>,
     pub layer_ends: Vec<u32>,
     pub blocks: Vec<RowBlock>,
     /// The tangible markings at time 0 with their probabilities; one may appear several times.
-    pub initial: Vec<(Ticket, f64)>,
-    settings: &'a Settings,
+    pub initial: Vec<(MarkingId, f64)>,
+    settings: &'a SearchSettings,
     progress: &'a (dyn Fn(Progress) + Sync),
     block_bytes: AtomicUsize,
     /// The work that widening has cost, in markings.
@@ -46,16 +46,16 @@ pub(crate) struct Explorer<'a> {
     next_probe: usize,
 }
 
-impl<'a> Explorer<'a> {
+impl<'a> BreadthFirstSearch<'a> {
     /// Finds the markings at time 0.
     pub fn new(
         plan: PackedNet<'a>,
-        settings: &'a Settings,
+        settings: &'a SearchSettings,
         progress: &'a (dyn Fn(Progress) + Sync),
     ) -> Result<Self, Diagnostic> {
         let net = plan.net;
         let mut explorer = Self {
-            table: Table::new(plan.layout.words),
+            table: MarkingTable::new(plan.layout.words),
             plan,
             workers: vec![Worker::new(net)],
             rows: Vec::new(),
@@ -66,7 +66,7 @@ impl<'a> Explorer<'a> {
             progress,
             block_bytes: AtomicUsize::new(0),
             repacked: 0,
-            next_probe: growth::FIRST_PROBE,
+            next_probe: unbounded::FIRST_PROBE,
         };
         explorer.retry(Self::start)?;
         Ok(explorer)
@@ -104,9 +104,9 @@ impl<'a> Explorer<'a> {
         fitting.min(allowed).min(StateId::LIMIT as u64 / 2) as f64 + 1.0
     }
 
-    pub fn marking(&self, ticket: Ticket) -> Vec<Tokens> {
+    pub fn marking(&self, id: MarkingId) -> Vec<Tokens> {
         let mut packed = vec![0; self.plan.layout.words];
-        self.table.read(ticket, &mut packed);
+        self.table.read(id, &mut packed);
         self.plan.layout.unpack(&packed)
     }
 
@@ -117,14 +117,17 @@ impl<'a> Explorer<'a> {
     fn start(&mut self) -> Result<(), Interruption> {
         let worker = &mut self.workers[0];
         let outcome = worker.eliminator.start(&self.plan, self.settings)?;
-        let (ends, finder) = (
+        let (ends, insertions) = (
             outcome.ends.iter(self.plan.layout.words),
-            &mut worker.finder,
+            &mut worker.insertions,
         );
-        let tickets = ends.map(|(end, _, probability)| {
-            Ok((self.table.insert::<0>(end, hash(end), finder)?, probability))
+        let ids = ends.map(|(end, _, probability)| {
+            Ok((
+                self.table.insert::<0>(end, hash(end), insertions)?,
+                probability,
+            ))
         });
-        self.initial = tickets.collect::<Result<_, Interruption>>()?;
+        self.initial = ids.collect::<Result<_, Interruption>>()?;
         Ok(())
     }
 
@@ -134,7 +137,7 @@ impl<'a> Explorer<'a> {
         let start = self.rows.len();
         self.workers
             .iter_mut()
-            .for_each(|worker| self.rows.append(&mut worker.finder.found));
+            .for_each(|worker| self.rows.append(&mut worker.insertions.found));
         self.table.sort(&mut self.rows[start..]);
         let layer = Some(start..self.rows.len()).filter(|layer| !layer.is_empty());
         self.layer_ends
@@ -143,7 +146,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn expand_alone(&mut self, layer: Range<usize>) -> Result<(), Interruption> {
-        let shared = Shared {
+        let shared = WorkerInput {
             plan: &self.plan,
             settings: self.settings,
             table: &self.table,
@@ -190,14 +193,14 @@ impl<'a> Explorer<'a> {
     fn expand_missing(
         &self,
         workers: &mut [Worker],
-        layer: &[Ticket],
+        layer: &[MarkingId],
         blocks: &mut [Option<RowBlock>],
     ) -> Result<(), Interruption> {
         let missing: Vec<usize> = (0..blocks.len())
             .filter(|&chunk| blocks[chunk].is_none())
             .collect();
         let (next, stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
-        let shared = Shared {
+        let shared = WorkerInput {
             plan: &self.plan,
             settings: self.settings,
             table: &self.table,
@@ -208,8 +211,8 @@ impl<'a> Explorer<'a> {
                 && let Some(&chunk) = missing.get(next.fetch_add(1, Relaxed))
             {
                 let earned = size_of_val(&*worker.earnings);
-                let tickets = &layer[chunk * CHUNK..layer.len().min((chunk + 1) * CHUNK)];
-                let result = worker.expand(shared, tickets).and_then(|()| {
+                let ids = &layer[chunk * CHUNK..layer.len().min((chunk + 1) * CHUNK)];
+                let result = worker.expand(shared, ids).and_then(|()| {
                     let block = worker.rows.pack();
                     self.block_bytes.fetch_add(
                         block.bytes() + size_of_val(&*worker.earnings) - earned,
@@ -279,7 +282,7 @@ impl<'a> Explorer<'a> {
                 growing: self.rising_places(),
             }
             .into());
-        } else if (self.bytes() + Table::bytes(words, slots)) as u64
+        } else if (self.bytes() + MarkingTable::bytes(words, slots)) as u64
             > self.settings.limits.max_memory
         {
             return Err(self.out_of_memory());
@@ -287,8 +290,8 @@ impl<'a> Explorer<'a> {
         let known = self.rows.len();
         self.workers
             .iter()
-            .for_each(|worker| self.rows.extend(&worker.finder.found));
-        let table = std::mem::replace(&mut self.table, Table::new(words));
+            .for_each(|worker| self.rows.extend(&worker.insertions.found));
+        let table = std::mem::replace(&mut self.table, MarkingTable::new(words));
         self.table = table.rebuilt(words, slots, &self.rows, |from, to| match wider {
             Some(wider) => wider.pack(old.reader(from), to),
             None => to.copy_from_slice(from),
@@ -302,7 +305,7 @@ impl<'a> Explorer<'a> {
             + self
                 .workers
                 .iter()
-                .map(|worker| worker.finder.found.len())
+                .map(|worker| worker.insertions.found.len())
                 .sum::<usize>()
     }
 
@@ -320,7 +323,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn bytes(&self) -> usize {
-        let table = Table::bytes(self.plan.layout.words, self.table.slots());
+        let table = MarkingTable::bytes(self.plan.layout.words, self.table.slots());
         self.block_bytes.load(Relaxed) + table + 8 * self.table.issued() + 4 * self.layer_ends.len()
     }
 
@@ -351,8 +354,8 @@ impl<'a> Explorer<'a> {
         self.probe().err().unwrap_or_else(memory).into()
     }
 
-    fn rising_places(&self) -> Names {
-        growth::rising_places(&self.plan, self.rows.len(), |row, marking| {
+    fn rising_places(&self) -> NameList {
+        unbounded::rising_places(&self.plan, self.rows.len(), |row, marking| {
             self.table.read(self.rows[row], marking)
         })
     }
@@ -363,7 +366,7 @@ impl<'a> Explorer<'a> {
         self.rows
             .last()
             .into_iter()
-            .for_each(|&ticket| self.table.read(ticket, &mut latest));
-        growth::probe(&self.plan, &[&start, &latest], self.rows.len())
+            .for_each(|&id| self.table.read(id, &mut latest));
+        unbounded::probe(&self.plan, &[&start, &latest], self.rows.len())
     }
 }

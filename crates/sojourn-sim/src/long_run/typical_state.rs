@@ -6,9 +6,9 @@ use sojourn_net::PlaceId;
 
 use super::MARKS;
 use crate::engine::Time;
-use crate::round::Stop;
+use crate::round::RunInterruption;
 use crate::run::Run;
-use crate::statistics::Moments;
+use crate::statistics::SampleMoments;
 
 const SNAPSHOTS: u32 = 64;
 /// A place that comes back may push another away, so all are looked at this often.
@@ -16,7 +16,7 @@ const PASSES: usize = 3;
 /// A halt on the way home is a stay in another mode if it takes this share of the way. A queue that drains has many short ones.
 const STAY: f64 = 0.25;
 
-pub(super) struct Home<'a> {
+pub(super) struct TypicalState<'a> {
     /// The run, at the end of its warm-up and of the time in which it was watched.
     pub run: Run<'a>,
     /// Two standard deviations around the mean, so each place is within its range three quarters of the time.
@@ -28,21 +28,21 @@ pub(super) struct Home<'a> {
 }
 
 /// How the way home has ended.
-pub(super) enum Way {
+pub(super) enum ReturnOutcome {
     /// Back, perhaps after a stay in which a place was away and each reward was off by this much in all.
     Back(Option<(PlaceId, Vec<f64>)>),
     /// These places have come no nearer for too long.
     Stuck(Vec<PlaceId>),
 }
 
-impl Way {
+impl ReturnOutcome {
     fn stuck(away: Vec<(PlaceId, f64)>) -> Self {
         Self::Stuck(away.into_iter().map(|away| away.0).collect())
     }
 }
 
 /// As many firings as a look at so many places costs. It is false if the run has died.
-fn step_between_looks(run: &mut Run, places: usize) -> Result<bool, Stop> {
+fn step_between_looks(run: &mut Run, places: usize) -> Result<bool, RunInterruption> {
     for _ in 0..=places / 8 {
         if !run.step(f64::INFINITY)? {
             return Ok(false);
@@ -51,15 +51,14 @@ fn step_between_looks(run: &mut Run, places: usize) -> Result<bool, Stop> {
     Ok(true)
 }
 
-impl<'a> Home<'a> {
-    /// From a new run of this `length`.
-    pub fn find(run: &mut Run<'a>, length: f64) -> Result<Self, Stop> {
+impl<'a> TypicalState<'a> {
+    pub fn find(run: &mut Run<'a>, length: f64) -> Result<Self, RunInterruption> {
         let (start, window) = (MARKS[0] * length, (MARKS[2] - MARKS[0]) * length);
         run.restart()?;
         run.advance_to(start)?;
         let before = run.totals();
         let mut tokens: IndexVec<PlaceId, _> =
-            index_vec![Moments::default(); run.engine.tokens.len()];
+            index_vec![SampleMoments::default(); run.engine.tokens.len()];
         for snapshot in 0..SNAPSHOTS {
             let share =
                 (f64::from(snapshot) + run.engine.rng.random::<f64>()) / f64::from(SNAPSHOTS);
@@ -69,12 +68,13 @@ impl<'a> Home<'a> {
             }
         }
         run.advance_to(start + window)?;
-        let range = |tokens: &Moments| {
+        let range = |tokens: &SampleMoments| {
             [-2.0, 2.0].map(|side| tokens.mean + side * (tokens.variance().sqrt() + 1e-6))
         };
         // As many places are new in the next snapshot as were away in one alone (Good, 1953).
-        let was_away_once =
-            |tokens: &&Moments| (1e-9..1.5 / f64::from(SNAPSHOTS)).contains(&tokens.variance());
+        let was_away_once = |tokens: &&SampleMoments| {
+            (1e-9..1.5 / f64::from(SNAPSHOTS)).contains(&tokens.variance())
+        };
         Ok(Self {
             strays: tokens.iter().filter(was_away_once).count() / SNAPSHOTS as usize,
             run: run.clone(),
@@ -112,7 +112,7 @@ impl<'a> Home<'a> {
         run: &mut Run,
         places: &[PlaceId],
         patience: u64,
-    ) -> Result<Way, Stop> {
+    ) -> Result<ReturnOutcome, RunInterruption> {
         let (start, mut longest, mut stay) = (run.engine.now, 0.0, None);
         let mut note = |run: &mut Run, place, since: Time, before: Vec<f64>| {
             let time = run.engine.now.since(since);
@@ -128,7 +128,7 @@ impl<'a> Home<'a> {
             while !away.is_empty() {
                 let (since, before) = (run.engine.now, run.totals());
                 let Some(place) = self.await_progress(run, &mut away, patience)? else {
-                    return Ok(Way::stuck(away));
+                    return Ok(ReturnOutcome::stuck(away));
                 };
                 note(run, place, since, before);
             }
@@ -142,14 +142,14 @@ impl<'a> Home<'a> {
         );
         while away.len() > self.strays {
             if run.firings() >= limit || !step_between_looks(run, still.len())? {
-                return Ok(Way::stuck(away));
+                return Ok(ReturnOutcome::stuck(away));
             }
             away = self.away(run, &still);
         }
         if let Some((place, _)) = first {
             note(run, place, since, before);
         }
-        Ok(Way::Back(
+        Ok(ReturnOutcome::Back(
             stay.filter(|_| longest >= STAY * run.engine.now.since(start)),
         ))
     }
@@ -160,7 +160,7 @@ impl<'a> Home<'a> {
         run: &mut Run,
         away: &mut Vec<(PlaceId, f64)>,
         patience: u64,
-    ) -> Result<Option<PlaceId>, Stop> {
+    ) -> Result<Option<PlaceId>, RunInterruption> {
         let (limit, mut nearer) = (run.firings().saturating_add(patience), None);
         while nearer.is_none() && run.firings() < limit {
             if !step_between_looks(run, away.len())? {

@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 use index_vec::IndexVec;
 use sojourn_net::{CompiledNet, PlaceId, Tokens, TransitionId};
 
+use super::candidate_index::CandidateIndex;
 use super::cases::placeholder_rate;
-use super::shortlist::Shortlist;
 use crate::error::LimitError;
-use crate::fold::{self, Disturbance, Folder};
-use crate::layout::{Field, Layout, Window};
+use crate::fold::{self, Disturbance, Sorter};
+use crate::layout::{BitField, Layout, Window};
 
 /// Masks that test all fields of one word at once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,23 +24,23 @@ pub(super) struct WordMasks {
 
 /// The top bit of each field that holds a token, and of each that has room for one.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Occupancy {
+pub(super) struct WordOccupancy {
     pub marked: u64,
     roomy: u64,
 }
 
 impl WordMasks {
     #[inline(always)]
-    pub fn occupancy(self, word: u64) -> Occupancy {
+    pub fn occupancy(self, word: u64) -> WordOccupancy {
         let nonzero = |word: u64| (((word & self.rest) + self.rest) | word) & self.top;
-        Occupancy {
+        WordOccupancy {
             marked: nonzero(word),
             roomy: nonzero(word ^ self.full),
         }
     }
 }
 
-/// The needs of a transition that one word's [`Occupancy`] decides.
+/// The needs of a transition that one word's [`WordOccupancy`] decides.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Filter {
     pub word: u32,
@@ -51,17 +51,16 @@ pub(super) struct Filter {
 
 impl Filter {
     #[inline(always)]
-    pub fn passes(&self, word: Occupancy) -> bool {
+    pub fn passes(&self, word: WordOccupancy) -> bool {
         (word.marked & self.tested) ^ self.marked | (self.roomy & !word.roomy) == 0
     }
 }
 
-/// A transition on packed markings.
 #[derive(Debug)]
-pub(super) struct Move {
+pub(super) struct PackedTransition {
     pub transition: TransitionId,
     /// The needs that its filter does not decide.
-    pub ranges: Box<[(Field, RangeInclusive<Tokens>)]>,
+    pub ranges: Box<[(BitField, RangeInclusive<Tokens>)]>,
     /// Its rate, unless the firing rule must be asked.
     pub rate: Option<f64>,
     /// All that the rule's answer depends on, and changes unless `effect` does.
@@ -75,21 +74,21 @@ pub(super) struct Effect {
     /// What to add to each word that changes.
     pub increments: Box<[(u32, u64)]>,
     /// The gains of places that might outgrow their fields.
-    pub gains: Box<[(PlaceId, Field, u64)]>,
+    pub gains: Box<[(PlaceId, BitField, u64)]>,
 }
 
 /// Transitions that compete.
 #[derive(Debug)]
 pub(super) struct PackedRank {
     pub filters: Vec<Filter>,
-    pub moves: Vec<Move>,
+    pub moves: Vec<PackedTransition>,
 }
 
 /// The immediate or the timed transitions.
 #[derive(Debug)]
 pub(super) struct PackedRanks {
     pub ranks: Vec<PackedRank>,
-    pub shortlist: Option<Shortlist>,
+    pub candidate_index: Option<CandidateIndex>,
 }
 
 /// A net under one layout.
@@ -152,7 +151,7 @@ impl<'a> PackedNet<'a> {
                 .collect()
         };
         let [immediate, timed] = [true, false].map(ranks).map(|ranks| PackedRanks {
-            shortlist: Shortlist::new(net, &layout, &ranks, merges),
+            candidate_index: CandidateIndex::new(net, &layout, &ranks, merges),
             ranks,
         });
         let mut changes = hashbrown::HashSet::new();
@@ -190,7 +189,7 @@ impl<'a> PackedNet<'a> {
     /// The initial marking, folded.
     pub fn start(&self) -> Vec<u64> {
         let mut start = self.layout.packed(self.net.initial_marking());
-        Folder::default().fold(&self.layout, &mut start);
+        Sorter::default().fold(&self.layout, &mut start);
         start
     }
 
@@ -199,7 +198,7 @@ impl<'a> PackedNet<'a> {
     }
 }
 
-fn full(field: Field, capacity: Option<Tokens>) -> Tokens {
+fn full(field: BitField, capacity: Option<Tokens>) -> Tokens {
     capacity.map_or(field.most, |capacity| capacity.min(field.most))
 }
 
@@ -208,7 +207,7 @@ fn pack(
     layout: &Layout,
     transition: TransitionId,
     placeholder_rates: bool,
-) -> (Filter, Move) {
+) -> (Filter, PackedTransition) {
     let rule = net.rule(transition);
     // An empty input place is the commonest reason not to fire.
     let telling = rule
@@ -249,7 +248,7 @@ fn pack(
         .flatten();
     (
         filter,
-        Move {
+        PackedTransition {
             transition,
             ranges: ranges.into(),
             rate: rule.fixed_rate.map(|rate| {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use sojourn_net::{CompiledNet, Firing, Interval, PlaceId, Scratch, Tokens, TransitionId};
 
-use crate::error::{LimitError, Names};
+use crate::error::{LimitError, NameList};
 use crate::stepper::PackedNet;
 
 /// A proof is first looked for after this many markings.
@@ -29,7 +29,7 @@ pub(crate) fn probe(
     }
     let transitions = plan.net.net().transitions.len();
     let effort = (explored * (1 + transitions / 16)).clamp(40_000, 50_000_000);
-    let mut walker = Walker {
+    let mut walker = RandomWalk {
         net: plan.net,
         random: fastrand::Rng::with_seed(explored as u64),
         effort,
@@ -53,7 +53,7 @@ pub(crate) fn probe(
     Ok(())
 }
 
-struct Walker<'a> {
+struct RandomWalk<'a> {
     net: &'a CompiledNet,
     random: fastrand::Rng,
     /// The evaluations of the firing rule that are left.
@@ -61,7 +61,7 @@ struct Walker<'a> {
     scratch: Scratch,
 }
 
-impl Walker<'_> {
+impl RandomWalk<'_> {
     /// Always fires the enabled transition that a random order prefers, which soon leads into a
     /// cycle. If the cycle proves nothing, one of its transitions goes to the end of the order.
     fn walk(&mut self, start: Vec<Tokens>, length: usize) -> Result<(), LimitError> {
@@ -172,7 +172,7 @@ pub(crate) fn rising_places(
     plan: &PackedNet,
     count: usize,
     read: impl Fn(usize, &mut [u64]),
-) -> Names {
+) -> NameList {
     let layout = &plan.layout;
     let mut marking = vec![0; layout.words];
     let mut most = |numbers: Range<usize>| {

@@ -11,7 +11,7 @@ use super::Rng;
 const CHOICES: u32 = 1 << 14;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Climb {
+pub(crate) struct DriftReversal {
     /// It ends when the weight of the run is below this.
     least_weight: f64,
     /// Whether it also ends at a new height from which the drift is not downhill.
@@ -21,7 +21,7 @@ pub(crate) struct Climb {
     below_top: Option<u32>,
 }
 
-impl Climb {
+impl DriftReversal {
     pub fn new(least_weight: f64, stops_at_ridge: bool) -> Self {
         Self {
             least_weight,

@@ -4,7 +4,7 @@ use index_vec::IndexVec;
 use sojourn_net::TransitionId;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Census {
+pub(crate) struct TransitionCounts {
     /// How often it was enabled while its rank competed.
     pub exposure: u64,
     pub firings: u64,
@@ -12,7 +12,7 @@ pub(crate) struct Census {
     pub losses: u64,
 }
 
-impl Census {
+impl TransitionCounts {
     pub fn tries(self) -> u64 {
         self.firings + self.losses
     }

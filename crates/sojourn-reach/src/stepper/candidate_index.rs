@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use index_vec::{IndexVec, index_vec};
 use sojourn_net::{CompiledNet, PlaceId, TransitionId};
 
-use super::plan::{PackedRank, WordMasks};
+use super::packed::{PackedRank, WordMasks};
 use crate::fold::Instances;
 use crate::layout::Layout;
 
@@ -18,26 +18,26 @@ const WIDE_TRANSITIONS: usize = 256;
 
 /// Where a transition stands among the packed ranks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Slot {
+pub(super) struct RankPosition {
     pub rank: u32,
     pub index: u32,
 }
 
 /// A transition to test, and the number of transitions that it stands for.
-pub(super) type Candidate = (Slot, u32);
+pub(super) type Candidate = (RankPosition, u32);
 
 #[derive(Debug, Default)]
-pub(super) struct Shortlist {
-    always: Vec<Slot>,
+pub(super) struct CandidateIndex {
+    always: Vec<RankPosition>,
     /// The top bits of the triggers in each word; empty if there are none.
     triggers: Vec<u64>,
     /// By the word and the top bit of the trigger.
-    triggered: HashMap<(usize, u64), Vec<Slot>>,
+    triggered: HashMap<(usize, u64), Vec<RankPosition>>,
     /// A class, and the transitions of each of its instances.
-    instances: Vec<(usize, Vec<Vec<Slot>>)>,
+    instances: Vec<(usize, Vec<Vec<RankPosition>>)>,
 }
 
-impl Shortlist {
+impl CandidateIndex {
     /// `None` if all of `ranks` may as well be tested. With `merges`, one instance fires for its like.
     pub fn new(
         net: &CompiledNet,
@@ -55,18 +55,18 @@ impl Shortlist {
         if !is_wide && classes.is_empty() {
             return None;
         }
-        let mut slots: IndexVec<TransitionId, Option<Slot>> =
+        let mut slots: IndexVec<TransitionId, Option<RankPosition>> =
             index_vec![None; net.net().transitions.len()];
         for (rank, members) in (0..).zip(ranks) {
             for (index, step) in (0..).zip(&members.moves) {
-                slots[step.transition] = Some(Slot { rank, index });
+                slots[step.transition] = Some(RankPosition { rank, index });
             }
         }
         let mut list = Self::default();
         for (index, class) in classes.iter().enumerate() {
             let take =
                 |own: &Vec<TransitionId>| own.iter().filter_map(|&id| slots[id].take()).collect();
-            let each: Vec<Vec<Slot>> = class.transitions.iter().map(take).collect();
+            let each: Vec<Vec<RankPosition>> = class.transitions.iter().map(take).collect();
             if each.iter().any(|own| !own.is_empty()) {
                 list.instances.push((index, each));
             }
@@ -96,7 +96,8 @@ impl Shortlist {
         found: &mut Vec<Candidate>,
     ) {
         found.clear();
-        let mut add = |slots: &[Slot], copies| found.extend(slots.iter().map(|&s| (s, copies)));
+        let mut add =
+            |slots: &[RankPosition], copies| found.extend(slots.iter().map(|&s| (s, copies)));
         add(&self.always, 1);
         let words = self.triggers.iter().zip(marking).enumerate();
         for (word, (triggers, &bits)) in words.filter(|(_, (_, bits))| **bits != 0) {

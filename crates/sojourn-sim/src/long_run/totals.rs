@@ -7,29 +7,28 @@ use rand::RngExt;
 use sojourn_net::TransitionId;
 
 use super::MARKS;
-use super::classes::{Classes, Label};
-use crate::engine::Census;
-use crate::round::Stop;
-use crate::run::{Run, Subject};
-use crate::statistics::Moments;
+use super::classes::{ClassLabel, ClassLabels};
+use crate::engine::TransitionCounts;
+use crate::round::RunInterruption;
+use crate::run::{ObservedTerm, Run};
+use crate::statistics::SampleMoments;
 
 /// No more classes than this are remembered.
 const MOST_CLASSES: usize = 256;
 
-/// The samples of one subject.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Samples {
     /// The mean after the warm-up, the means of its halves, and their difference.
-    pub whole: Moments,
-    pub early: Moments,
-    pub late: Moments,
-    pub change: Moments,
+    pub whole: SampleMoments,
+    pub early: SampleMoments,
+    pub late: SampleMoments,
+    pub change: SampleMoments,
     /// Whether it could still earn at the end of some run.
     pub may_earn: bool,
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Tally {
+pub(super) struct RunTotals {
     pub runs: u64,
     /// Those that were not stopped on entering their class. All that follows, but [`Samples::whole`], is of these.
     pub full_runs: u64,
@@ -37,14 +36,14 @@ pub(super) struct Tally {
     pub unsettled: u64,
     pub dead: u64,
     pub samples: Vec<Samples>,
-    /// The change of the tokens in each of [`Classes::places`].
-    pub changes: Vec<Moments>,
-    pub census: IndexVec<TransitionId, Census>,
+    /// The change of the tokens in each of [`ClassLabels::places`].
+    pub changes: Vec<SampleMoments>,
+    pub counts: IndexVec<TransitionId, TransitionCounts>,
     /// The mean of each subject, in each class where runs have ended.
-    pub classes: BTreeMap<Label, Vec<Moments>>,
+    pub classes: BTreeMap<ClassLabel, Vec<SampleMoments>>,
 }
 
-impl Tally {
+impl RunTotals {
     pub fn merge(&mut self, other: &Self) {
         self.runs += other.runs;
         self.full_runs += other.full_runs;
@@ -58,16 +57,16 @@ impl Tally {
             own.change.merge(&other.change);
             own.may_earn |= other.may_earn;
         }
-        Moments::merge_each(&mut self.changes, &other.changes);
-        Census::add_each(&mut self.census, &other.census);
+        SampleMoments::merge_each(&mut self.changes, &other.changes);
+        TransitionCounts::add_each(&mut self.counts, &other.counts);
         for (&label, means) in &other.classes {
             if let Some(own) = self.class(label) {
-                Moments::merge_each(own, means);
+                SampleMoments::merge_each(own, means);
             }
         }
     }
 
-    fn class(&mut self, label: Label) -> Option<&mut Vec<Moments>> {
+    fn class(&mut self, label: ClassLabel) -> Option<&mut Vec<SampleMoments>> {
         let has_room = self.classes.len() < MOST_CLASSES || self.classes.contains_key(&label);
         has_room.then(|| self.classes.entry(label).or_default())
     }
@@ -77,22 +76,22 @@ impl Tally {
 ///
 /// Where the class decides most of a sample, only a `share` of the runs go on in it. With `m` the mean that earlier runs
 /// had there, a run that stops gives `m`, and one that goes on gives `m + (x - m) / share`, which leaves no bias.
-pub(super) struct Plan<'a> {
-    pub subjects: &'a [Subject<'a>],
-    pub classes: &'a Classes<'a>,
+pub(super) struct RunSchedule<'a> {
+    pub subjects: &'a [ObservedTerm<'a>],
+    pub classes: &'a ClassLabels<'a>,
     /// That of the shortest runs.
     pub length: f64,
     pub share: f64,
-    pub earlier: &'a Tally,
+    pub earlier: &'a RunTotals,
 }
 
-impl Plan<'_> {
-    pub fn block(&self, run: &mut Run, runs: u64) -> Result<Tally, Stop> {
-        let mut tally = Tally {
+impl RunSchedule<'_> {
+    pub fn block(&self, run: &mut Run, runs: u64) -> Result<RunTotals, RunInterruption> {
+        let mut tally = RunTotals {
             runs,
             samples: vec![Samples::default(); self.subjects.len()],
-            changes: vec![Moments::default(); self.classes.places.len()],
-            ..Tally::default()
+            changes: vec![SampleMoments::default(); self.classes.places.len()],
+            ..RunTotals::default()
         };
         for _ in 0..runs {
             run.restart()?;
@@ -119,7 +118,11 @@ impl Plan<'_> {
     }
 
     /// The means of the class, if runs may stop and this one enters a known class before the time `until`.
-    fn enter_class(&self, run: &mut Run, until: f64) -> Result<Option<&Vec<Moments>>, Stop> {
+    fn enter_class(
+        &self,
+        run: &mut Run,
+        until: f64,
+    ) -> Result<Option<&Vec<SampleMoments>>, RunInterruption> {
         let mut due = 0;
         while self.share < 1.0 && run.step(until)? {
             if run.firings() >= due || run.engine.is_dead() {
@@ -134,14 +137,19 @@ impl Plan<'_> {
     }
 
     /// Takes a run to its end, and gives its means.
-    fn finish(&self, run: &mut Run, marks: [f64; 3], tally: &mut Tally) -> Result<Vec<f64>, Stop> {
+    fn finish(
+        &self,
+        run: &mut Run,
+        marks: [f64; 3],
+        tally: &mut RunTotals,
+    ) -> Result<Vec<f64>, RunInterruption> {
         run.advance_to(marks[0])?;
         let (marking, label) = (run.engine.tokens.clone(), self.classes.label(&run.engine));
-        let (start, before, was_dead) = (run.totals(), run.engine.census(), run.engine.is_dead());
+        let (start, before, was_dead) = (run.totals(), run.engine.counts(), run.engine.is_dead());
         run.advance_to(marks[1])?;
         let middle = run.totals();
         run.advance_to(marks[2])?;
-        let (engine, mut prospect) = (&run.engine, None);
+        let (engine, mut live_parts) = (&run.engine, None);
         for (place, changes) in self.classes.places.iter().zip(&mut tally.changes) {
             changes.add(
                 f64::from(engine.tokens[place.index()]) - f64::from(marking[place.index()]),
@@ -156,9 +164,9 @@ impl Plan<'_> {
             samples.late.add(late, true);
             samples.change.add(late - early, true);
             let mut is_spent = || {
-                let prospect =
-                    prospect.get_or_insert_with(|| self.classes.prospect(&engine.tokens, false));
-                prospect.is_spent(&self.subjects[account])
+                let live_parts = live_parts
+                    .get_or_insert_with(|| self.classes.live_parts(&engine.tokens, false));
+                live_parts.is_spent(&self.subjects[account])
             };
             samples.may_earn = samples.may_earn || late != 0.0 || !(engine.is_dead() || is_spent());
             means.push(0.5 * (early + late));
@@ -166,7 +174,7 @@ impl Plan<'_> {
         let settled =
             label.filter(|_| self.classes.label(engine) == label && engine.is_dead() == was_dead);
         if let Some(class) = settled.and_then(|label| tally.class(label)) {
-            class.resize(means.len(), Moments::default());
+            class.resize(means.len(), SampleMoments::default());
             class
                 .iter_mut()
                 .zip(&means)
@@ -175,12 +183,12 @@ impl Plan<'_> {
         tally.full_runs += 1;
         tally.unsettled += u64::from(settled.is_none());
         tally.dead += u64::from(engine.is_dead());
-        let census = engine
-            .census()
+        let counts = engine
+            .counts()
             .into_iter()
             .zip(before)
             .map(|(now, before)| now.since(before));
-        Census::add_each(&mut tally.census, &census.collect());
+        TransitionCounts::add_each(&mut tally.counts, &counts.collect());
         Ok(means)
     }
 }

@@ -8,11 +8,11 @@ use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
 use sojourn_net::{CompiledNet, PlaceId};
 
-use super::classes::{Classes, Label, inputs};
-use super::home::{Home, Way};
-use crate::engine::{Aim, Bias};
-use crate::round::{Stop, unless_spent};
-use crate::run::{Run, Subject};
+use super::classes::{ClassLabel, ClassLabels, inputs};
+use super::typical_state::{ReturnOutcome, TypicalState};
+use crate::engine::{Bias, BiasKind};
+use crate::round::{RunInterruption, unless_spent};
+use crate::run::{ObservedTerm, Run};
 
 /// The least and the most walks in all, and the least at the first time, whatever they cost.
 const WALKS: [usize; 2] = [48, 256];
@@ -28,9 +28,9 @@ const SPREAD: f64 = 100.0;
 const OPENINGS: usize = 48;
 const OPENING_STEPS: f64 = 256.0;
 
-/// What the scouts have found about one subject.
+/// What the walks have found about one subject.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Report {
+pub(super) struct ModeFindings {
     /// Why its long run cannot be simulated.
     pub stuck: Option<String>,
     /// The most by which one stay has moved its total, and a place that was away.
@@ -39,33 +39,32 @@ pub(super) struct Report {
     pub stray: f64,
 }
 
-/// The runs that are checked.
-pub(super) struct Terrain<'a> {
-    pub subjects: &'a [Subject<'a>],
-    pub classes: &'a Classes<'a>,
+pub(super) struct CheckedRuns<'a> {
+    pub subjects: &'a [ObservedTerm<'a>],
+    pub classes: &'a ClassLabels<'a>,
     pub length: f64,
-    /// The work of one run.
+    /// Of one run.
     pub work: u64,
     pub patience: u64,
     pub is_split: bool,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Scouts {
+pub(super) struct ModeSearch {
     /// A place and whether to fill it; those with the most room come first.
     goals: Vec<(PlaceId, bool)>,
     steps: u64,
     walks: usize,
     /// The places on which a mode bears that was never left.
     pub is_lost: IndexVec<PlaceId, bool>,
-    pub reports: Vec<Report>,
+    pub reports: Vec<ModeFindings>,
     pub has_found_a_class: bool,
 }
 
-impl Scouts {
+impl ModeSearch {
     pub fn new(
         net: &CompiledNet,
-        classes: &Classes,
+        classes: &ClassLabels,
         subjects: usize,
         bounds: impl Fn(PlaceId) -> f64,
     ) -> Self {
@@ -84,7 +83,7 @@ impl Scouts {
             steps: ((4.0 * room) as u64).clamp(STEPS[0], STEPS[1]),
             walks: 0,
             is_lost: index_vec![false; net.net().places.len()],
-            reports: vec![Report::default(); subjects],
+            reports: vec![ModeFindings::default(); subjects],
             has_found_a_class: false,
         }
     }
@@ -96,43 +95,48 @@ impl Scouts {
     }
 
     /// Goes on with the walks for about this `budget` of work.
-    pub fn explore(&mut self, run: &mut Run, terrain: &Terrain, budget: u64) -> Result<(), Stop> {
-        let (mut home, mut work) = (Home::find(run, terrain.length)?, 0);
+    pub fn explore(
+        &mut self,
+        run: &mut Run,
+        checked: &CheckedRuns,
+        budget: u64,
+    ) -> Result<(), RunInterruption> {
+        let (mut home, mut work) = (TypicalState::find(run, checked.length)?, 0);
         while !self.is_done() && (work < budget || self.walks < FIRST_WALKS) {
-            let before = run.engine.tab.work;
-            if terrain.is_split && self.walks % 4 == 3 {
-                home = Home::find(run, terrain.length)?;
+            let before = run.engine.meter.work;
+            if checked.is_split && self.walks % 4 == 3 {
+                home = TypicalState::find(run, checked.length)?;
             }
             run.rewind(&home.run);
-            run.engine.tab.allow(terrain.patience.saturating_mul(64));
+            run.engine.meter.allow(checked.patience.saturating_mul(64));
             let walked = self
-                .walk(run, terrain)
-                .map(|()| run.engine.tab.work - before);
+                .walk(run, checked)
+                .map(|()| run.engine.meter.work - before);
             // A firing of a walk looks at all that is enabled.
             work += walked
                 .as_ref()
-                .map_or(0, |steps| steps * terrain.classes.moves.len() as u64 / 32);
-            unless_spent(walked.and_then(|_| self.follow(run, terrain, &home)))?;
+                .map_or(0, |steps| steps * checked.classes.moves.len() as u64 / 32);
+            unless_spent(walked.and_then(|_| self.follow(run, checked, &home)))?;
             run.rewind(&home.run);
-            run.engine.tab.allow(u64::MAX);
-            (work, self.walks) = (work + run.engine.tab.work - before, self.walks + 1);
+            run.engine.meter.allow(u64::MAX);
+            (work, self.walks) = (work + run.engine.meter.work - before, self.walks + 1);
         }
         Ok(())
     }
 
-    fn walk(&self, run: &mut Run, terrain: &Terrain) -> Result<(), Stop> {
+    fn walk(&self, run: &mut Run, checked: &CheckedRuns) -> Result<(), RunInterruption> {
         let (turn, (goal, fills)) = (
             self.walks / self.goals.len(),
             self.goals[self.walks % self.goals.len()],
         );
-        let mut favours =
+        let mut forcings =
             Bias::random_favours(&mut run.engine, if turn == 0 { 1.0 } else { SPREAD });
-        for (favour, moves) in favours.iter_mut().zip(&terrain.classes.moves) {
+        for (forcing, moves) in forcings.iter_mut().zip(&checked.classes.moves) {
             for &(_, adds) in moves.iter().filter(|change| change.0 == goal) {
-                favour.firing *= if adds == fills { PUSH } else { PUSH.recip() };
+                forcing.firing *= if adds == fills { PUSH } else { PUSH.recip() };
             }
         }
-        let full = self.steps.max(terrain.work / 8).min(STEPS[1]);
+        let full = self.steps.max(checked.work / 8).min(STEPS[1]);
         let steps = if turn < FULL_TURNS {
             full
         } else {
@@ -141,11 +145,11 @@ impl Scouts {
         let height =
             |run: &Run| i64::from(run.engine.tokens[goal.index()]) * if fills { 1 } else { -1 };
         let (idle, mut best, mut since) = (
-            (64 + 8 * favours.len() as u64).min(1024),
+            (64 + 8 * forcings.len() as u64).min(1024),
             height(run),
             run.firings(),
         );
-        run.engine.bias = Some(Bias::new(Aim::Walk(steps), favours));
+        run.engine.bias = Some(Bias::new(BiasKind::Walk(steps), forcings));
         while run.engine.is_biased() && run.firings() - since < idle && run.step(f64::INFINITY)? {
             if height(run) > best {
                 (best, since) = (height(run), run.firings());
@@ -155,24 +159,29 @@ impl Scouts {
         Ok(())
     }
 
-    fn follow(&mut self, run: &mut Run, terrain: &Terrain, home: &Home) -> Result<(), Stop> {
-        let (classes, net) = (terrain.classes, run.engine.wiring.net.net());
+    fn follow(
+        &mut self,
+        run: &mut Run,
+        checked: &CheckedRuns,
+        home: &TypicalState,
+    ) -> Result<(), RunInterruption> {
+        let (classes, net) = (checked.classes, run.engine.dependencies.net.net());
         let label = classes.label(&home.run.engine);
         if label.is_some() && classes.label(&run.engine) == label {
             // A counter that goes on counting has no place to come back to.
             let sinks = classes.sinks.iter().filter(|&&sink| home.is_still(sink));
             let mut places = Vec::from_iter(classes.places.iter().chain(sinks).copied());
             places.retain(|&place| !self.is_lost[place]);
-            match home.await_return(run, &places, terrain.patience)? {
-                Way::Back(None) => {}
-                Way::Back(Some((place, offsets))) => {
+            match home.await_return(run, &places, checked.patience)? {
+                ReturnOutcome::Back(None) => {}
+                ReturnOutcome::Back(Some((place, offsets))) => {
                     for (report, offset) in self.reports.iter_mut().zip(offsets) {
                         if offset > report.stay.map_or(0.0, |stay| stay.0) {
                             report.stay = Some((offset, place));
                         }
                     }
                 }
-                Way::Stuck(places) => {
+                ReturnOutcome::Stuck(places) => {
                     let (name, tokens) = (
                         &net.places[places[0]].name,
                         run.engine.tokens[places[0].index()],
@@ -180,7 +189,7 @@ impl Scouts {
                     let reason = format!(
                         "the net has a second mode: a run that was led to #{name} = {tokens} has not come back"
                     );
-                    self.give_up(terrain, &places, &reason);
+                    self.give_up(checked, &places, &reason);
                     return Ok(());
                 }
             }
@@ -190,7 +199,7 @@ impl Scouts {
             let reason =
                 format!("a rare path leads to {marking}, from where the net never comes back");
             self.give_up(
-                terrain,
+                checked,
                 &classes.difference(&home.run.engine, &run.engine),
                 &reason,
             );
@@ -198,9 +207,9 @@ impl Scouts {
         Ok(())
     }
 
-    fn give_up(&mut self, terrain: &Terrain, away: &[PlaceId], reason: &str) {
-        let (places, transitions) = terrain.classes.influence(away);
-        for (report, subject) in self.reports.iter_mut().zip(terrain.subjects) {
+    fn give_up(&mut self, checked: &CheckedRuns, away: &[PlaceId], reason: &str) {
+        let (places, transitions) = checked.classes.influence(away);
+        for (report, subject) in self.reports.iter_mut().zip(checked.subjects) {
             if inputs(subject).iter().any(|&place| places[place])
                 || subject
                     .firings()
@@ -220,24 +229,24 @@ impl Scouts {
     pub fn open(
         &mut self,
         run: &mut Run,
-        terrain: &Terrain,
-        known: impl Fn(Label) -> bool,
+        checked: &CheckedRuns,
+        known: impl Fn(ClassLabel) -> bool,
         means: &[f64],
-    ) -> Result<(), Stop> {
-        let is_known = |run: &Run| terrain.classes.label(&run.engine).is_some_and(&known);
+    ) -> Result<(), RunInterruption> {
+        let is_known = |run: &Run| checked.classes.label(&run.engine).is_some_and(&known);
         let opening = |run: &mut Run| {
             let steps = libm::pow(OPENING_STEPS, run.engine.rng.random()) as u64;
             run.engine.bias = Some(Bias::new(
-                Aim::Walk(steps),
+                BiasKind::Walk(steps),
                 Bias::random_favours(&mut run.engine, SPREAD),
             ));
             run.restart()?;
             while run.engine.is_biased() && run.step(f64::INFINITY)? {}
             // The stay before the class may be long, and cost no firings.
             let (mut time, mut rates) =
-                (terrain.length.max(run.engine.now.get()) / 64.0, Vec::new());
+                (checked.length.max(run.engine.now.get()) / 64.0, Vec::new());
             while !is_known(run) {
-                if !rates.is_empty() && (run.firings() > 2 * terrain.work + 1024 || time > 1e290) {
+                if !rates.is_empty() && (run.firings() > 2 * checked.work + 1024 || time > 1e290) {
                     return Ok(rates);
                 }
                 let (before, is_dead) = (run.totals(), run.engine.is_dead());
@@ -250,7 +259,7 @@ impl Scouts {
             Ok(Vec::new())
         };
         for _ in 0..OPENINGS {
-            run.engine.tab.allow(terrain.patience);
+            run.engine.meter.allow(checked.patience);
             let rates = unless_spent(opening(run))?.unwrap_or_default();
             self.has_found_a_class |= !rates.is_empty();
             for ((report, rate), mean) in self.reports.iter_mut().zip(rates).zip(means) {
@@ -258,7 +267,7 @@ impl Scouts {
             }
         }
         run.engine.bias = None;
-        run.engine.tab.allow(u64::MAX);
+        run.engine.meter.allow(u64::MAX);
         Ok(())
     }
 }
