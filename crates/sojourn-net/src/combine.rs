@@ -23,7 +23,7 @@ impl Net {
     }
 
     /// The values that decide which markings there are, or must be whole, each with one such use.
-    pub(crate) fn shaping_reasons(&self) -> HashMap<ValueId, String> {
+    pub fn shaping_reasons(&self) -> HashMap<ValueId, String> {
         let mut reasons = HashMap::new();
         let mut note = |expr: &Expr, what: &dyn Fn() -> String| {
             let mut pending = Vec::new();

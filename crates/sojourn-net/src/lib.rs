@@ -36,7 +36,7 @@ mod term;
 mod tracker;
 mod variation;
 
-pub use bounds::{Homecoming, LyapunovBound, PlaceBounds, Territory};
+pub use bounds::{LyapunovBound, PlaceBounds};
 pub use callback::{Callback, Routine};
 pub use centred::Centred;
 pub use clocks::{ClockState, Clocks};

@@ -58,10 +58,6 @@ impl CompiledNet {
     pub fn rate_uncertainty(&self) -> f64 {
         f64::from_bits(self.hierarchy.rate_uncertainty.load(Ordering::Relaxed))
     }
-
-    pub fn rate_doubt(&self) -> f64 {
-        self.rate_uncertainty()
-    } // SHIM
 }
 
 /// The call of one submodel, or of its derivative by the argument at an index.

@@ -13,7 +13,6 @@ mod marking_set;
 mod pattern;
 mod quotient;
 mod runs;
-mod shim;
 mod space;
 mod stepper;
 mod survey;
@@ -28,6 +27,5 @@ pub use exploration::Exploration;
 pub use graph::{Edge, FiringGraph, NodeId};
 pub use pattern::Pattern;
 pub use runs::Runs;
-pub use shim::*; // SHIM
 pub use space::{StateCounts, StateSpace};
 pub use survey::{ClassCounts, Deadlock, Survey};

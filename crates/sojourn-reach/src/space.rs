@@ -85,11 +85,6 @@ impl StateSpace {
             .orbit_size(&self.layout.unpack(self.packed(state)))
     }
 
-    // SHIM
-    pub fn doubt(&self, time: f64) -> f64 {
-        self.rate_uncertainty(time)
-    }
-
     pub fn chain(&self) -> &Chain {
         &self.chain
     }

@@ -1,6 +1,6 @@
 //! What all experiments have in common.
 
-use sojourn_net::Territory;
+use sojourn_net::PlaceBounds;
 
 use crate::round::{Round, RunInterruption};
 use crate::run::{ObservedTerm, Run};
@@ -90,9 +90,9 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
-    pub fn of(subject: &ObservedTerm, territory: &Territory) -> Self {
+    pub fn of(subject: &ObservedTerm, place_bounds: &PlaceBounds) -> Self {
         let amounts = subject.firings().iter().map(|firing| {
-            territory
+            place_bounds
                 .range(firing.amount)
                 .map_or(1.0, |range| range.high.max(-range.low))
         });
@@ -103,14 +103,14 @@ impl Extent {
             .into_iter()
             .flat_map(|reward| reward.rates);
         Self {
-            rate: territory
+            rate: place_bounds
                 .range(subject.term())
                 .ok()
                 .map(|range| range.high - range.low),
             firing: amounts.fold(0.0, f64::max),
 
             flow: flows
-                .filter_map(|term| territory.range(term).ok())
+                .filter_map(|term| place_bounds.range(term).ok())
                 .map(|range| range.high)
                 .sum(),
         }

@@ -1,7 +1,7 @@
 //! The plain experiment: independent runs of one trial.
 
 use index_vec::IndexVec;
-use sojourn_net::{Query, Territory, TransitionId};
+use sojourn_net::{PlaceBounds, Query, TransitionId};
 
 use crate::engine::TransitionCounts;
 use crate::experiment::{Estimate, Experiment, Extent, Hidden, Trial};
@@ -68,17 +68,17 @@ impl<'a> Replications<'a> {
     pub fn new(
         subjects: Vec<ObservedTerm<'a>>,
         trial: Trial<'a>,
-        territory: &Territory,
+        place_bounds: &PlaceBounds,
         runs: Option<u64>,
     ) -> Self {
         Self {
             extents: subjects
                 .iter()
-                .map(|subject| Extent::of(subject, territory))
+                .map(|subject| Extent::of(subject, place_bounds))
                 .collect(),
             slopes: match subjects.iter().all(is_probability) {
                 true => Vec::new(),
-                false => PlaceDrift::all(subjects[0].net, territory),
+                false => PlaceDrift::all(subjects[0].net, place_bounds),
             },
             subject_list: SubjectList::new(subjects),
             trial,

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use sojourn_net::{CompiledNet, Diagnostic, MeasureId, Query, Question, Territory};
+use sojourn_net::{CompiledNet, Diagnostic, MeasureId, PlaceBounds, Query, Question};
 
 use crate::engine::Dependencies;
 use crate::experiment::{Estimate, Experiment};
@@ -90,9 +90,9 @@ impl Simulation<'_> {
     ) -> Result<T, E> {
         let deadline = Instant::now().checked_add(settings.max_time);
         net.net().require_timing()?;
-        let (dependencies, territory, initial_graph) = (
+        let (dependencies, place_bounds, initial_graph) = (
             Dependencies::new(net)?,
-            Territory::of(net),
+            PlaceBounds::of(net),
             InitialGraph::new(net),
         );
         let subjects = questions.iter().map(|&(question, asker)| ObservedTerm {
@@ -122,11 +122,16 @@ impl Simulation<'_> {
             );
             let experiment: Box<dyn Experiment> = match group[0].question.query() {
                 Query::Steady => {
-                    Box::new(LongRunExperiment::new(group, &territory, &initial_graph))
+                    Box::new(LongRunExperiment::new(group, &place_bounds, &initial_graph))
                 }
                 _ => {
                     let trial = trials::trial(&group, &initial_graph)?;
-                    Box::new(Replications::new(group, trial, &territory, settings.runs))
+                    Box::new(Replications::new(
+                        group,
+                        trial,
+                        &place_bounds,
+                        settings.runs,
+                    ))
                 }
             };
             entries.push(ScheduledExperiment {

@@ -147,13 +147,8 @@ fn narrow(region: &mut TokenRanges, invariants: &[Invariant]) -> bool {
 }
 
 // SHIM
-pub type Territory<'a> = PlaceBounds<'a>;
-pub type Homecoming = LyapunovBound;
 impl PlaceBounds<'_> {
     pub fn hasty(self) -> Self {
         self.with_little_effort()
-    }
-    pub fn homecoming(&self, home: &[crate::Tokens]) -> Result<LyapunovBound, String> {
-        self.lyapunov_bound(home)
     }
 }

@@ -71,36 +71,11 @@ impl CompiledNet {
             canonizer,
         }))
     }
-
-    // SHIM
-    pub fn symmetry(&self, questions: &[Question]) -> Vec<Interchangeable> {
-        let symmetry = self.symmetry_of(questions, Start::Any);
-        if symmetry.is_nested() {
-            symmetry.classes().to_vec()
-        } else {
-            Vec::new()
-        }
-    }
 }
 
 impl PartialEq for Symmetry {
     fn eq(&self, other: &Self) -> bool {
         self.classes() == other.classes()
-    }
-}
-
-// SHIM
-impl Symmetry {
-    pub fn from_classes(net: &CompiledNet, classes: Vec<Interchangeable>) -> Self {
-        let mut orbits = UnionFind::new(net.net().places.len());
-        for [a, b] in classes.iter().flat_map(|class| &class.exchanges).flatten() {
-            orbits.union(a.raw(), b.raw());
-        }
-        Self(Arc::new(PermutationGroup {
-            place_orbits: orbits.into_labeling().into(),
-            classes,
-            ..PermutationGroup::default()
-        }))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use sojourn_net::{Diagnostic, PlaceId};
 
-use super::race::Entry;
+use super::race::BucketEntry;
 use super::{Engine, Listener, Sampler};
 use crate::future::ReachabilityGraph;
 use crate::round::RunInterruption;
@@ -65,20 +65,22 @@ impl Engine<'_> {
             status.is_stale = false;
             let entry = match kind.rate {
                 _ if status.missing > 0 => None,
-                rate if rate > 0.0 => Some(Entry::Rate(rate)),
+                rate if rate > 0.0 => Some(BucketEntry::Rate(rate)),
                 _ => (dependencies.net.fire(transition, &mut self.scratch, tokens))
-                    .map_or(Some(Entry::Fault), |firing| Some(Entry::Rate(firing?.rate))),
+                    .map_or(Some(BucketEntry::Fault), |firing| {
+                        Some(BucketEntry::Rate(firing?.rate))
+                    }),
             };
             self.race.leave(transition);
             match entry {
-                Some(Entry::Rate(_)) if kind.is_delayed => {
-                    self.race.join(transition, Entry::Delay);
+                Some(BucketEntry::Rate(_)) if kind.is_delayed => {
+                    self.race.join(transition, BucketEntry::Delay);
                     self.unset.push(transition);
                 }
                 Some(entry) => self.race.join(transition, entry),
                 None => {}
             }
-            if kind.is_delayed && !matches!(entry, Some(Entry::Rate(_))) {
+            if kind.is_delayed && !matches!(entry, Some(BucketEntry::Rate(_))) {
                 status.losses += u64::from(self.event_queue.drop(transition));
             }
         }

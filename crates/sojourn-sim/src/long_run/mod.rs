@@ -14,7 +14,7 @@ mod tails;
 mod totals;
 mod typical_state;
 
-use sojourn_net::Territory;
+use sojourn_net::PlaceBounds;
 
 use self::classes::ClassLabels;
 use self::mode_search::{CheckedRuns, ModeFindings, ModeSearch};
@@ -70,14 +70,14 @@ pub(crate) struct LongRunExperiment<'a> {
 impl<'a> LongRunExperiment<'a> {
     pub fn new(
         subjects: Vec<ObservedTerm<'a>>,
-        territory: &Territory,
+        place_bounds: &PlaceBounds,
         initial_graph: &'a InitialGraph<'a>,
     ) -> Self {
         let (net, classes) = (subjects[0].net, ClassLabels::new(&subjects, initial_graph));
         let extents = Vec::from_iter(
             subjects
                 .iter()
-                .map(|subject| Extent::of(subject, territory)),
+                .map(|subject| Extent::of(subject, place_bounds)),
         );
         Self {
             is_zero: subjects
@@ -89,7 +89,7 @@ impl<'a> LongRunExperiment<'a> {
                 .map(|subject| classes.may_last(subject))
                 .collect(),
             mode_search: ModeSearch::new(net, &classes, subjects.len(), |place| {
-                territory.bound(place)
+                place_bounds.bound(place)
             }),
             tails: Tails::new(
                 net,

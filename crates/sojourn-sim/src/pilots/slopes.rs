@@ -2,7 +2,7 @@
 
 use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
-use sojourn_net::{CompiledNet, PlaceId, Territory, TransitionId};
+use sojourn_net::{CompiledNet, PlaceBounds, PlaceId, TransitionId};
 
 use super::PlainRuns;
 use crate::engine::{Bias, BiasKind, DriftReversal, Forcing, Rng, moves};
@@ -22,16 +22,16 @@ pub(crate) struct PlaceDrift {
 }
 
 impl PlaceDrift {
-    pub fn all(net: &CompiledNet, territory: &Territory) -> Vec<Self> {
+    pub fn all(net: &CompiledNet, place_bounds: &PlaceBounds) -> Vec<Self> {
         let ids = || net.net().transitions.indices();
         let moves: IndexVec<TransitionId, _> = ids().map(|id| moves(net, id)).collect();
         let mut places = Vec::from_iter(
             net.net()
                 .places
                 .indices()
-                .filter(|&place| territory.bound(place) >= LEAST_ROOM),
+                .filter(|&place| place_bounds.bound(place) >= LEAST_ROOM),
         );
-        places.sort_by(|&a, &b| territory.bound(b).total_cmp(&territory.bound(a)));
+        places.sort_by(|&a, &b| place_bounds.bound(b).total_cmp(&place_bounds.bound(a)));
         let movers = places
             .into_iter()
             .take(4 * MOST_PLACES)
