@@ -89,6 +89,33 @@ fn instances_within_instances_are_folded_at_both_levels() {
     ));
 }
 
+#[test]
+fn a_table_is_folded_by_its_rows_and_by_its_columns() {
+    let model = "param x = 1
+        for i in 1..4 { place idle[i] = 1 }  for j in 1..3 { place free[j] = 1 }
+        for i in 1..4 { for j in 1..3 { place busy[i, j]
+          timed take[i, j]: idle[i] + free[j] -> busy[i, j] rate x
+          timed done[i, j]: busy[i, j] -> idle[i] + free[j] rate 3 } }
+        let spare = sum(j in 1..3, #free[j])
+        measure m = steady(spare)  measure full = time_to(spare == 0)  measure slope = derivative(m, x)";
+    let [whole, folded] =
+        [&[][..], &["--lump"]].map(|flags| run_on("solve", model, flags).json().unwrap());
+    assert_eq!(folded["states"]["tangible"], 4);
+    require(runs_agree(&folded, &whole));
+}
+
+#[test]
+fn a_derivative_sets_apart_the_instance_that_has_the_parameter() {
+    let model = "for i in 1..4 { param lambda[i] = 0.5  place up[i] = 1  place down[i]
+          timed fail[i]: up[i] -> down[i] rate lambda[i]  timed fix[i]: down[i] -> up[i] rate 2 }
+        measure slope = derivative(steady(all(i in 1..4, #up[i])), lambda[2])";
+    let folded = run_on("solve", model, &["--lump"]).json().unwrap();
+    assert_eq!(folded["states"]["tangible"], 2 * 4);
+    let slope = folded["measures"]["slope"]["value"].as_f64().unwrap();
+    let exact = -(0.8_f64.powi(3)) * 2.0 / (2.5 * 2.5);
+    assert!((slope / exact - 1.0).abs() < 1e-8, "{slope}");
+}
+
 /// Forty units with a choice to make; `COUNTED` is the same system with counts for names.
 const UNITS: &str = "component Unit { place a = 1  place b  place c  place d
       timed go: a -> b rate 1 / (1 + waiting)

@@ -162,7 +162,7 @@ impl ClassSearch<'_> {
             let mut places = (0..).zip(&images[..self.shape.places]);
             places.all(|(place, &image)| cell(place) == cell(image))
         });
-        self.partition.work += if keeps { 0 } else { self.shape.size() };
+        self.partition.work += self.shape.size();
         keeps
     }
 

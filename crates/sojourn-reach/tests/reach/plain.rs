@@ -107,7 +107,7 @@ impl<'a> Reference<'a> {
 #[test]
 fn every_exploration_obeys_the_firing_rule() {
     let mut markings = 0;
-    for seed in 0..300 {
+    for seed in 0..400 {
         let text = random_net(&mut Rng::with_seed(seed));
         let net = compile(&text);
         let reference = Reference::of(&net);
