@@ -1,6 +1,7 @@
 //! Times the `sojourn` program and prints Markdown. A benchmark is a module with a `run` function.
 
 mod accuracy;
+mod beside;
 mod coverage;
 mod cspl;
 mod growth;
@@ -62,6 +63,9 @@ struct Options {
     /// Time this binary instead of building the release one
     #[arg(long, value_name = "EXE")]
     binary: Option<PathBuf>,
+    /// Run each job with this binary too, and fail if one has become 10% slower or larger
+    #[arg(long, value_name = "EXE")]
+    beside: Option<PathBuf>,
     /// Stop any one run after this long
     #[arg(long, value_name = "SECONDS", default_value_t = 900)]
     cap: u64,
@@ -72,7 +76,7 @@ struct Options {
 fn main() -> Result<()> {
     let options = Options::parse();
     let cap = Duration::from_secs(options.cap);
-    let sojourn = Sojourn::new(options.binary, cap)?;
+    let sojourn = Sojourn::new(options.binary, options.beside, cap)?;
     match options.benchmark {
         Benchmark::Peers => peers::run(&options.peers, &sojourn, cap),
         Benchmark::Accuracy => accuracy::run(&sojourn),
@@ -86,5 +90,6 @@ fn main() -> Result<()> {
         Benchmark::Growth => growth::run(&sojourn),
         Benchmark::Memory => memory::run(&sojourn),
         Benchmark::Cspl => cspl::run(&sojourn),
-    }
+    }?;
+    sojourn.finish()
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use serde_json::{Value, from_value};
 
+use crate::beside::Beside;
 use crate::process::{self, Answer, Measurement};
 
 pub const WORKSPACE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
@@ -14,13 +15,40 @@ pub const WORKSPACE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 pub struct Sojourn {
     binary: PathBuf,
     cap: Duration,
+    beside: Option<Beside>,
 }
 
 impl Sojourn {
     /// Builds the release binary, as a user would, unless one is given.
-    pub fn new(given: Option<PathBuf>, cap: Duration) -> Result<Self> {
+    pub fn new(given: Option<PathBuf>, beside: Option<PathBuf>, cap: Duration) -> Result<Self> {
         let binary = std::path::absolute(given.map_or_else(build, Ok)?)?;
-        Ok(Self { binary, cap })
+        let beside = beside
+            .map(std::path::absolute)
+            .transpose()?
+            .map(Beside::new);
+        Ok(Self {
+            binary,
+            cap,
+            beside,
+        })
+    }
+
+    /// Prints how this program did beside the other, if one was given.
+    pub fn finish(self) -> Result<()> {
+        self.beside.map_or(Ok(()), Beside::report)
+    }
+
+    /// `command` makes the same call of any program.
+    fn measure<A>(
+        &self,
+        command: impl Fn(&Path) -> Command,
+        read: impl FnOnce(&str) -> Result<A>,
+    ) -> Result<Measurement<A>> {
+        let run = process::measure(&mut command(&self.binary), self.cap, read)?;
+        if let Some(beside) = &self.beside {
+            beside.compare(&run, &self.binary, command, self.cap)?;
+        }
+        Ok(run)
     }
 
     /// For a call that is not timed.
@@ -44,10 +72,13 @@ impl Sojourn {
         let limit = space.map_or(String::new(), |bytes| {
             format!("ulimit -v {} && ", bytes >> 10)
         });
-        let mut command = Command::new("sh");
-        command.args(["-c", &format!("{limit}exec \"$0\" \"$@\" >/dev/null")]);
-        command.arg(&self.binary).args(line.split(' ')).arg(model);
-        process::measure(&mut command, self.cap, |_| Ok(()))
+        let command = |binary: &Path| {
+            let mut command = Command::new("sh");
+            command.args(["-c", &format!("{limit}exec \"$0\" \"$@\" >/dev/null")]);
+            command.arg(binary).args(line.split(' ')).arg(model);
+            command
+        };
+        self.measure(command, |_| Ok(()))
     }
 
     /// The JSON of such a command.
@@ -68,34 +99,40 @@ impl Sojourn {
         flags: &[&str],
         read: impl FnOnce(&str) -> Result<A>,
     ) -> Result<Measurement<A>> {
-        let mut command = Command::new(&self.binary);
-        command
-            .current_dir(WORKSPACE)
-            .args([name, model])
-            .args(flags);
-        let run = process::measure(&mut command, self.cap, read)?;
+        let command = |binary: &Path| {
+            let mut command = Command::new(binary);
+            command
+                .current_dir(WORKSPACE)
+                .args([name, model])
+                .args(flags);
+            command
+        };
+        let run = self.measure(command, read)?;
         run.answer()
-            .with_context(|| format!("no answer from {command:?}"))?;
+            .with_context(|| format!("no answer from {name} {model} {flags:?}"))?;
         Ok(run)
     }
 
     /// Computes the one expression `measure` on any model.
     pub fn solve_file(&self, path: &Path, flags: &[&str], measure: &str) -> Result<Measurement> {
-        let mut command = Command::new(&self.binary);
-        command
-            .arg("solve")
-            .arg(path)
-            .args(flags)
-            .args(["--measure", &format!("benchmark = {measure}")])
-            .args([
-                "--only",
-                "benchmark",
-                "--tolerance",
-                "1e-8",
-                "--format",
-                "json",
-            ]);
-        process::measure(&mut command, self.cap, |text| {
+        let command = |binary: &Path| {
+            let mut command = Command::new(binary);
+            command
+                .arg("solve")
+                .arg(path)
+                .args(flags)
+                .args(["--measure", &format!("benchmark = {measure}")])
+                .args([
+                    "--only",
+                    "benchmark",
+                    "--tolerance",
+                    "1e-8",
+                    "--format",
+                    "json",
+                ]);
+            command
+        };
+        self.measure(command, |text| {
             let mut output: Value = serde_json::from_str(text)?;
             Ok(Answer {
                 value: from_value(output["measures"]["benchmark"]["value"].take())?,
