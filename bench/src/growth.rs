@@ -52,14 +52,16 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
 /// turns, and a round takes the mean of as many small runs as last as long as the large one.
 fn costs(sojourn: &Sojourn, job: &Job) -> Result<[[f64; 2]; 2]> {
     let flags = [&job.command[1..], &["--threads", "1"]].concat();
-    let file = tempfile::NamedTempFile::new()?;
+    let folder = tempfile::tempdir()?;
     let mut least = [[f64::INFINITY; 2]; 2];
     for _ in 0..ROUNDS {
         for ([time, memory], (factor, runs)) in least.iter_mut().zip([(1, 10), (10, 1)]) {
+            let name = job.name.replace(|c: char| !c.is_alphanumeric(), "");
+            let file = folder.path().join(format!("{}-{name}", factor * job.size));
             std::fs::write(&file, (job.model)(factor * job.size))?;
             let mut seconds = 0.0;
             for _ in 0..runs {
-                let run = sojourn.time(job.command[0], &file.path().to_string_lossy(), &flags)?;
+                let run = sojourn.time(job.command[0], &file.to_string_lossy(), &flags)?;
                 seconds += run.cpu_seconds;
                 *memory = memory.min(run.peak_bytes as f64 / 1e6);
             }

@@ -13,7 +13,7 @@ const MEGABYTES: [usize; 3] = [12, 25, 50];
 pub fn run(sojourn: &Sojourn) -> Result<()> {
     let mut rows = Vec::new();
     for megabytes in MEGABYTES {
-        let file = NamedTempFile::new()?;
+        let file = NamedTempFile::with_prefix(format!("{megabytes}MB"))?;
         let mut writer = BufWriter::new(file.as_file());
         let places = write_ring(&mut writer, megabytes * 1_000_000)?;
         writer.flush()?;
