@@ -39,7 +39,6 @@ pub(crate) struct Function {
 pub(crate) enum Body {
     Code(Routine),
     Native(Native),
-    /// It is only declared.
     Missing,
 }
 

@@ -20,7 +20,6 @@ pub struct Tolerance {
     pub absolute: f64,
 }
 
-/// The figures of both sides.
 #[derive(Clone, Debug, Default)]
 pub struct Comparison {
     /// A row for each figure, in the order of the output.
@@ -38,15 +37,12 @@ pub struct Row {
     pub label: String,
     /// The time of the solve that it belongs to.
     pub time: Option<f64>,
-    /// Our figure.
     pub ours: Option<Figure>,
     /// SPNP's.
     pub theirs: Option<f64>,
-    /// The verdict.
     pub status: Status,
 }
 
-/// The verdict on a [`Row`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
     /// Both sides have it, within the tolerance.
@@ -74,7 +70,6 @@ impl Tolerance {
 }
 
 impl Comparison {
-    /// The rows with this verdict.
     pub fn count(&self, status: Status) -> usize {
         self.rows.iter().filter(|row| row.status == status).count()
     }

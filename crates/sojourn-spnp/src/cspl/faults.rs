@@ -5,7 +5,6 @@ use sojourn_net::{Callback, Diagnostic, PlaceId, Routine};
 
 use crate::machine::{Symbol, Symbols};
 
-/// The symbol of each failure, by its message.
 #[derive(Default)]
 pub(super) struct Faults(HashMap<String, Symbol>);
 

@@ -19,7 +19,6 @@ const MOST_OPENED: u32 = 10_000;
 const MOST_OUTPUT: usize = 64 << 20;
 const MOST_WRITES: usize = 2_000_000;
 
-/// The streams of one run.
 #[derive(Debug, Default)]
 pub(crate) struct Files {
     /// Numbers are never reused, so that a stale `FILE *` cannot reach another file.

@@ -31,7 +31,6 @@ pub(crate) enum Stop {
     Exit(i64),
     /// A symbol stood where only a number will do.
     Opaque,
-    /// A solve failed.
     Analysis(Diagnostic),
 }
 

@@ -10,7 +10,6 @@ use super::{CHAIN_KEYS, GRAPH_KEYS, NET_KEYS};
 /// A label may hold line ends; this many lines are searched for its number.
 const LABEL_LINES: usize = 8;
 
-/// What an `.out` file holds.
 #[derive(Debug)]
 pub struct Reading {
     /// Its blocks. Any other text is a [`Record::Message`].

@@ -7,7 +7,6 @@ pub enum Record {
     Net(NetCounts),
     /// `pr_rg_info`.
     Graph {
-        /// Tangible markings.
         tangible: u64,
         /// Vanishing markings that were kept: 0 when they are eliminated on the fly.
         vanishing: u64,
@@ -18,16 +17,12 @@ pub enum Record {
     Time(f64),
     /// A line with a label and one number.
     Line {
-        /// Which call printed it.
         quantity: Quantity,
-        /// The label, as the model gave it.
         label: String,
-        /// The number.
         figure: Figure,
     },
     /// `pr_mc_info`.
     Chain {
-        /// States of the Markov chain.
         states: u64,
         /// Entries of the generator off its diagonal.
         entries: u64,
@@ -42,9 +37,7 @@ pub enum Record {
     Message(String),
     /// The echo of `input` or `finput`.
     Input {
-        /// What the model asked.
         prompt: String,
-        /// What it got.
         value: f64,
     },
 }
@@ -69,7 +62,6 @@ pub enum Quantity {
 /// A number and what is known of its error.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Figure {
-    /// The number.
     pub value: f64,
     /// Our absolute error. Unknown for what the model computed itself, or a file holds.
     pub error: Option<f64>,
@@ -91,11 +83,8 @@ impl Figure {
 /// The sizes of a net. Each array counts input, output and inhibitor arcs, in that order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct NetCounts {
-    /// Places.
     pub places: u64,
-    /// Immediate transitions.
     pub immediate: u64,
-    /// Timed transitions.
     pub timed: u64,
     /// Arcs of constant multiplicity.
     pub constant_arcs: [u64; 3],
@@ -108,9 +97,7 @@ pub struct NetCounts {
 pub struct Averages {
     /// Whether the figures are integrals over time (`pr_std_cum_average`).
     pub cumulative: bool,
-    /// A row for each place.
     pub places: Vec<AverageRow>,
-    /// A row for each timed transition.
     pub transitions: Vec<AverageRow>,
 }
 
@@ -119,7 +106,6 @@ pub struct Averages {
 pub struct AverageRow {
     /// Its number among all places, or all transitions, in order of creation from 0.
     pub index: usize,
-    /// Its name.
     pub name: String,
     /// The probability that it is not empty, or is enabled.
     pub probability: Figure,
