@@ -90,28 +90,6 @@ impl Error {
     pub fn partial(&self) -> Vec<Measure> {
         Measure::all(self.0.partial().to_vec())
     }
-
-    // SHIM
-    pub(crate) fn invalid(message: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Invalid, message.to_string())
-    }
-
-    // SHIM
-    pub(crate) fn limit(message: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Limit, message.to_string())
-    }
-
-    // SHIM
-    pub(crate) fn from_analysis(error: Diagnostic) -> Self {
-        Self(error)
-    }
-}
-
-// SHIM
-impl From<Diagnostic> for Error {
-    fn from(error: Diagnostic) -> Self {
-        Self(error)
-    }
 }
 
 impl Serialize for Error {

@@ -4,9 +4,6 @@
 
 mod chain;
 mod check;
-// SHIM
-#[doc(hidden)]
-pub mod cli;
 mod compare;
 mod convert;
 mod distribution;
@@ -19,6 +16,8 @@ mod model;
 mod observer;
 mod options;
 pub mod output;
+mod plot;
+mod report;
 mod select;
 mod sensitivity;
 mod session;
@@ -27,6 +26,7 @@ mod solution;
 mod spnp;
 mod spnp_solver;
 mod summary;
+pub mod sweep;
 mod work;
 
 pub use chain::{MarkovChain, SparseMatrix};
@@ -43,6 +43,7 @@ pub use measure::{Guarantee, Measure};
 pub use model::Model;
 pub use observer::{Event, Observer, Progress};
 pub use options::{Options, ReadOptions, SimulationOptions};
+pub use report::{Report, ReportOptions};
 pub use sensitivity::{Influence, Sensitivity, SkippedParameter};
 pub use session::Session;
 pub use simulation::{Simulation, SimulationRun};

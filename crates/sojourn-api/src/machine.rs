@@ -36,19 +36,11 @@ pub(crate) fn pool(threads: Option<usize>) -> Result<ThreadPool, Diagnostic> {
     memory::thread_pool(range, 1).map_err(|cause| no_threads(threads.unwrap_or(1), &cause))
 }
 
-// SHIM
-pub(crate) fn on_threads<T: Send>(
-    threads: Option<usize>,
-    job: impl FnOnce() -> Result<T, Error> + Send,
-) -> Result<T, Error> {
-    pool(threads)?.install(job)
-}
-
 /// Runs `job` on each of `count` threads, and lets none of them use another.
-pub(crate) fn on_separate_threads<T: Send, E: From<Diagnostic> + Send>(
+pub(crate) fn on_separate_threads<T: Send>(
     count: usize,
-    job: impl Fn() -> Result<T, E> + Sync,
-) -> Result<Vec<T>, E> {
+    job: impl Fn() -> Result<T, Diagnostic> + Sync,
+) -> Result<Vec<T>, Diagnostic> {
     let pools = (0..count).map(|_| memory::thread_pool(1..=1, count));
     let pools: Result<Vec<_>, _> = pools.collect();
     let pools = pools.map_err(|cause| no_threads(count, &cause))?;

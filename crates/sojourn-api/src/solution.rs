@@ -33,12 +33,6 @@ pub struct Solution {
     pub notes: Vec<String>,
     /// How long it took.
     pub seconds: Timings,
-    // SHIM
-    #[serde(skip)]
-    pub(crate) old: (
-        Vec<sojourn_base::Outcome>,
-        Vec<sojourn_measure::Sensitivity>,
-    ),
 }
 
 impl Model {
@@ -64,10 +58,8 @@ impl Session {
                 (inquiry.analysis.solve(&wanted, progress)?, None)
             };
             inquiry.work.note(&found.notes);
-            let old = (found.measures.clone(), ranks.clone().unwrap_or_default());
             let measures = Measure::all(found.measures);
             Ok(Solution {
-                old,
                 model: inquiry.summary(),
                 states: StateCounts::new(found.states),
                 sensitivity: ranks.map(|ranks| Sensitivity::all(&measures, ranks)),

@@ -7,9 +7,11 @@ mod convert;
 mod flags;
 mod formula;
 mod parse;
+mod report;
 mod simulate;
 mod solve;
 mod spnp;
+mod sweep;
 mod terminal;
 
 use std::ffi::OsString;
@@ -44,15 +46,21 @@ enum Command {
     /// Estimate the measures by simulation, each with a confidence interval
     #[command(after_help = simulate::EXAMPLES)]
     Simulate(simulate::Simulate),
-    // SHIM
-    #[command(flatten)]
-    Old(sojourn_api::cli::Command),
+    /// Compute the measures over a grid, a list or a sample of parameter values
+    #[command(after_help = sweep::EXAMPLES)]
+    Sweep(Box<sweep::SweepCommand>),
+    /// Join the shards of a sweep, and check that every point is there once
+    #[command(after_help = sweep::MERGE_EXAMPLES)]
+    Merge(sweep::MergeCommand),
     /// Write the measures at or up to a time as formulas in t
     #[command(after_help = formula::EXAMPLES)]
     Formula(formula::Formula),
     /// Report structure and state space: counts, bounds, invariants, dead transitions, deadlocks
     #[command(after_help = check::EXAMPLES)]
     Check(check::Check),
+    /// Write one HTML page with the net, its state space, its measures and plots
+    #[command(after_help = report::EXAMPLES)]
+    Report(report::ReportCommand),
     /// Write a net in another format, as a drawing, or as its Markov chain
     #[command(after_help = convert::EXAMPLES)]
     Convert(convert::Convert),
@@ -74,12 +82,14 @@ impl Command {
             Self::Solve(solve) => solve.run()?,
             Self::Formula(formula) => formula.run()?,
             Self::Check(check) => check.run()?,
+            Self::Report(report) => report.run()?,
             Self::Convert(convert) => convert.run()?,
             Self::Spnp(spnp) => spnp.run()?,
             Self::Completions(completions) => completions.run()?,
             Self::Simulate(simulate) => return simulate.run(),
             Self::Compare(compare) => return compare.run().map(verdict),
-            Self::Old(_) => return Ok(sojourn_api::cli::run_command_line()),
+            Self::Sweep(sweep) => return sweep.run().map(verdict),
+            Self::Merge(merge) => return merge.run().map(verdict),
         }
         Ok(ExitCode::SUCCESS)
     }

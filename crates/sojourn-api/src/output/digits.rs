@@ -21,11 +21,6 @@ pub(crate) fn of_interval(value: f64, error: f64) -> [String; 2] {
     }
 }
 
-// SHIM
-pub(crate) fn of(outcome: &sojourn_base::Outcome) -> [String; 2] {
-    crate::Measure::all(vec![outcome.clone()])[0].digits()
-}
-
 /// The [`supported`] digits of `value`, and how far they may be from the truth.
 pub(crate) fn with_error(value: f64, error: f64) -> [String; 2] {
     covering(supported(value, error), value, error)

@@ -9,8 +9,7 @@ pub(crate) mod json;
 pub(crate) mod text;
 
 pub use self::destination::Destination;
-pub(crate) use self::destination::{Content, failure, finish_writing, side_file, taken_by_sweep};
+pub(crate) use self::destination::{Content, failure, side_file, taken_by_sweep};
 pub use self::json::failure_json;
 pub use self::text::{grouped, printable, printable_lines};
-// SHIM
-pub use crate::cli::check_plot;
+pub use crate::plot::check_plot;

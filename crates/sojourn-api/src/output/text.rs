@@ -65,11 +65,6 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{plural}", grouped(count))
 }
 
-// SHIM
-pub(crate) fn states(states: &sojourn_measure::StateCounts) -> String {
-    crate::StateCounts::new(*states).to_string()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

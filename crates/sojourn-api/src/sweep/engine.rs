@@ -1,0 +1,315 @@
+//! Solves the points of a sweep, and does no work twice.
+//!
+//! Points with the same chain form a *batch*, whose measures are solved together. A [`Session`]
+//! carries state spaces and solutions from one batch to the next. Which batches share a session
+//! depends on nothing but the points, so a sweep gives the same digits each time.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde::{Deserialize, Serialize};
+use sojourn_base::{Diagnostic, Outcome, Progress};
+use sojourn_measure::{Options, Session, SimulationSettings};
+use sojourn_net::{CompiledNet, MeasureId, Net};
+
+use super::job::SweepJob;
+use super::outline::Outline;
+use super::worker::Sender;
+use crate::machine;
+use crate::work::Work;
+
+/// After a chain of fewer markings, the next batches run side by side.
+const SMALL: u64 = 20_000;
+/// One of those that passes this many is left until it can have all threads.
+const MOST_SIDE_BY_SIDE: u64 = 100_000;
+const LARGEST_BATCH: usize = 1024;
+/// About what one measure of one point takes while its batch is solved.
+const MEASURE_BYTES: u64 = 1000;
+/// A round of small batches is dealt out in runs, each with a session of its own.
+const LONGEST_RUN: usize = 32;
+const RUNS_IN_ROUND: usize = 64;
+const FEWEST_RUNS: usize = 8;
+
+/// The indices of points with one chain.
+type Batch = Vec<u32>;
+
+/// What a worker found at one point.
+#[derive(Serialize, Deserialize)]
+pub struct PointResult {
+    pub index: u32,
+    /// The bits of the value and the error in each column, since JSON has no infinity.
+    pub values: Vec<Option<[u64; 2]>>,
+    pub failure: Option<Diagnostic>,
+}
+
+pub struct Engine<'a> {
+    job: &'a SweepJob<'a>,
+    outline: &'a Outline,
+    work: &'a Work,
+    send: Sender<'a, PointResult>,
+    columns: HashMap<&'a str, usize>,
+}
+
+/// Solves batches one after another, with what it may use.
+struct BatchSolver<'a> {
+    session: Option<Session>,
+    options: &'a Options,
+    progress: &'a (dyn Fn(Progress) + Sync),
+    /// Those of the latest chain.
+    markings: u64,
+}
+
+impl<'a> BatchSolver<'a> {
+    fn new(options: &'a Options, progress: &'a (dyn Fn(Progress) + Sync)) -> Self {
+        Self {
+            session: None,
+            options,
+            progress,
+            markings: u64::MAX,
+        }
+    }
+
+    fn solve(&mut self, net: Net, wanted: &[MeasureId]) -> Result<Vec<Outcome>, Diagnostic> {
+        let net = Arc::new(CompiledNet::new(net)?);
+        if let Some(session) = &mut self.session {
+            session.advance(Arc::clone(&net));
+        }
+        let session = (self.session).get_or_insert_with(|| Session::new(net, self.options.clone()));
+        let solution = session.solve(wanted, self.progress)?;
+        self.markings = solution.states.tangible;
+        Ok(solution.measures)
+    }
+}
+
+impl<'a> Engine<'a> {
+    pub fn new(
+        job: &'a SweepJob,
+        outline: &'a Outline,
+        work: &'a Work,
+        send: Sender<'a, PointResult>,
+    ) -> Self {
+        let columns = outline
+            .measures
+            .iter()
+            .map(String::as_str)
+            .zip(0..)
+            .collect();
+        Self {
+            job,
+            outline,
+            work,
+            send,
+            columns,
+        }
+    }
+
+    /// Sends a result for each of the `points`, on as many threads as the current pool has.
+    pub fn run(&self, points: &[u32]) -> Result<(), Diagnostic> {
+        let progress = &|progress| self.work.progress(progress);
+        if let Some(settings) = &self.job.simulation {
+            return (points.iter()).try_for_each(|&index| self.simulate(index, settings, progress));
+        }
+        let mut solver = BatchSolver::new(&self.work.options, progress);
+        let (mut batches, mut left) = (self.batches(points), points.len());
+        while left > 0 {
+            let is_small = solver.markings < SMALL;
+            let run = (left / FEWEST_RUNS).clamp(1, LONGEST_RUN);
+            let count = if is_small { run * RUNS_IN_ROUND } else { 1 };
+            let mut round = Vec::from_iter(batches.by_ref().take(count));
+            left -= round.iter().map(Vec::len).sum::<usize>();
+            if is_small {
+                round = self.side_by_side(round.chunks(run).collect())?;
+            }
+            for batch in round {
+                self.solve(&batch, &mut solver, &mut |index, found| {
+                    self.deliver(index, found)
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The net of a point, with those of its measures that are among the columns.
+    fn net_at(&self, index: u32) -> Result<(Net, Vec<MeasureId>), Diagnostic> {
+        self.outline.admit(&self.job.points, index as usize)?;
+        let net = self.job.net_at(index as usize, self.work)?;
+        let is_wanted = |&id: &MeasureId| {
+            self.job.options.only.is_empty() || self.columns.contains_key(&*net.measures[id].name)
+        };
+        let wanted = net.measures.indices().filter(is_wanted).collect();
+        Ok((net, wanted))
+    }
+
+    fn deliver(
+        &self,
+        index: u32,
+        found: Result<Vec<Outcome>, Diagnostic>,
+    ) -> Result<(), Diagnostic> {
+        match found {
+            Ok(outcomes) => self.send(index, &outcomes, None),
+            Err(error) => self.send(index, &[], Some(error)),
+        }
+    }
+
+    fn send(
+        &self,
+        index: u32,
+        outcomes: &[Outcome],
+        failure: Option<Diagnostic>,
+    ) -> Result<(), Diagnostic> {
+        let mut values = vec![None; self.columns.len()];
+        for outcome in outcomes {
+            if let Some(&column) = self.columns.get(&*outcome.name) {
+                values[column] = Some([outcome.value, outcome.error].map(f64::to_bits));
+            }
+        }
+        (self.send)(PointResult {
+            index,
+            values,
+            failure,
+        })
+    }
+
+    /// A point that runs out of time has failed, but keeps its intervals.
+    fn simulate(
+        &self,
+        index: u32,
+        settings: &SimulationSettings,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<(), Diagnostic> {
+        let found = self.net_at(index).and_then(|(net, wanted)| {
+            Session::new(Arc::new(CompiledNet::new(net)?), self.work.options.clone())
+                .simulate(&wanted, settings, progress)
+        });
+        match found {
+            Ok(mut found) => {
+                found.measures.retain(|outcome| outcome.error.is_finite());
+                self.send(index, &found.measures, found.shortfall)
+            }
+            Err(error) => self.deliver(index, Err(error)),
+        }
+    }
+
+    /// In the order of their first points, except that those with one state space follow each other.
+    fn batches<'b>(&self, points: &'b [u32]) -> Box<dyn Iterator<Item = Batch> + 'b> {
+        let (of_chain, of_graph) = (&self.outline.bears_on_chain, &self.outline.bears_on_graph);
+        let is_mixed = of_graph.contains(&true) && of_graph.contains(&false);
+        if !(is_mixed || of_chain.contains(&false)) {
+            return Box::new(points.iter().map(|&index| vec![index]));
+        }
+        let key = |index: u32, chosen| self.job.points.key(index as usize, chosen);
+        let (mut batches, mut latest) = (Vec::<Batch>::new(), HashMap::new());
+        for &index in points {
+            let batch = latest.entry(key(index, of_chain)).or_insert(batches.len());
+            if batches
+                .get(*batch)
+                .is_none_or(|batch| batch.len() == LARGEST_BATCH)
+            {
+                *batch = batches.len();
+                batches.push(Vec::new());
+            }
+            batches[*batch].push(index);
+        }
+        let mut firsts = HashMap::new();
+        batches
+            .sort_by_cached_key(|batch| *firsts.entry(key(batch[0], of_graph)).or_insert(batch[0]));
+        Box::new(batches.into_iter())
+    }
+
+    /// Gives each run one thread and its share of the memory. Returns the batches that need more.
+    fn side_by_side(&self, runs: Vec<&[Batch]>) -> Result<Vec<Batch>, Diagnostic> {
+        let (threads, next) = (
+            rayon::current_num_threads().min(runs.len()),
+            AtomicUsize::new(0),
+        );
+        let mut shared = self.work.options.clone();
+        let most = shared.limits.max_states.unwrap_or(u64::MAX);
+        shared.limits.max_states = Some(most.min(MOST_SIDE_BY_SIDE));
+        shared.limits.max_memory /= threads as u64;
+        let take_runs = || {
+            let mut large = Vec::new();
+            while let Some(run) = runs.get(next.fetch_add(1, Ordering::Relaxed)) {
+                let failed = |_: &Diagnostic| next.store(runs.len(), Ordering::Relaxed);
+                large.extend(self.solve_small(run, &shared).inspect_err(failed)?);
+            }
+            Ok(large)
+        };
+        let mut large = machine::on_separate_threads(threads, take_runs)?.concat();
+        large.sort_unstable();
+        Ok(large)
+    }
+
+    /// Stops at the first batch that meets a limit, and returns what is left of the run.
+    fn solve_small(&self, run: &[Batch], options: &Options) -> Result<Vec<Batch>, Diagnostic> {
+        let (mut solver, mut left) = (BatchSolver::new(options, &|_| {}), Vec::new());
+        for (position, batch) in run.iter().enumerate() {
+            self.solve(batch, &mut solver, &mut |index, found| match found {
+                Err(error) if error.is_limit() => {
+                    left.push(index);
+                    Ok(())
+                }
+                found => self.deliver(index, found),
+            })?;
+            if !left.is_empty() {
+                return Ok([&[left], &run[position + 1..]].concat());
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    fn solve(
+        &self,
+        batch: &[u32],
+        solver: &mut BatchSolver,
+        finish: &mut impl FnMut(u32, Result<Vec<Outcome>, Diagnostic>) -> Result<(), Diagnostic>,
+    ) -> Result<(), Diagnostic> {
+        // The measures may take half of the memory, and the chain the rest.
+        let point_bytes = MEASURE_BYTES * self.columns.len().max(1) as u64;
+        let most = (solver.options.limits.max_memory / 2 / point_bytes).max(1);
+        let part_size = match batch.len() as u64 > most {
+            true => most as usize,
+            false => match self.solve_together(batch, solver) {
+                Ok(all) => {
+                    return (batch.iter().zip(all))
+                        .try_for_each(|(&index, own)| finish(index, Ok(own)));
+                }
+                Err(error) if batch.len() == 1 => return finish(batch[0], Err(error)),
+                // If the chain itself is at fault, that need be found only once.
+                Err(_) if let Some(error) = self.fault_of_chain(batch[0], solver) => {
+                    return (batch.iter()).try_for_each(|&index| finish(index, Err(error.clone())));
+                }
+                Err(_) => batch.len().div_ceil(8),
+            },
+        };
+        (batch.chunks(part_size)).try_for_each(|part| self.solve(part, solver, finish))
+    }
+
+    fn fault_of_chain(&self, index: u32, solver: &mut BatchSolver) -> Option<Diagnostic> {
+        let (mut net, _) = self.net_at(index).ok()?;
+        net.measures.raw.clear();
+        let is_used = net.chain_values();
+        let unused = (net.values.iter_mut().zip(is_used)).filter(|(_, is_used)| !is_used);
+        unused.for_each(|(value, _)| value.expr = 0.0.into());
+        solver.solve(net, &[]).err()
+    }
+
+    fn solve_together(
+        &self,
+        batch: &[u32],
+        solver: &mut BatchSolver,
+    ) -> Result<Vec<Vec<Outcome>>, Diagnostic> {
+        let (mut all, first) = self.net_at(batch[0])?;
+        let mut ids = vec![first];
+        for &index in &batch[1..] {
+            let (net, own) = self.net_at(index)?;
+            let first = all.adopt_measures(net);
+            ids.push(own.into_iter().map(|id| first + id).collect());
+        }
+        let mut outcomes = solver.solve(all, &ids.concat())?.into_iter();
+        let each = ids
+            .iter()
+            .map(|own| outcomes.by_ref().take(own.len()).collect());
+        Ok(each.collect())
+    }
+}

@@ -1,0 +1,49 @@
+//! `sojourn report`: a model and its results on one page.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use sojourn_api::{Error, ReportOptions};
+
+use crate::flags::{AccuracyFlags, FileFlag, LimitFlags, QuestionFlags};
+
+pub(super) const EXAMPLES: &str = "\
+Examples:
+  sojourn report nets/tmr.srn -o tmr.html
+  sojourn report nets/kanban.srn --set N=2 --horizon 50 -o kanban.html
+  sojourn report nets/tmr.srn --sweep results.csv -o tmr.html";
+
+#[derive(Args)]
+pub(super) struct ReportCommand {
+    #[command(flatten)]
+    question: QuestionFlags,
+    /// Draw the transient curves up to this time [default: the measures' own, or until the net settles]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    horizon: Option<f64>,
+    /// Add the plots of these results of `sojourn sweep`
+    #[arg(long, value_name = "RESULTS")]
+    sweep: Option<PathBuf>,
+    #[command(flatten)]
+    file: FileFlag,
+    #[command(flatten)]
+    accuracy: AccuracyFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+impl ReportCommand {
+    pub(super) fn run(&self) -> Result<(), Error> {
+        let mut options = self.limits.options();
+        self.question.apply(&mut options);
+        self.accuracy.apply(&mut options);
+        let mut wishes = ReportOptions::default();
+        (wishes.horizon, wishes.sweep) = (self.horizon, self.sweep.clone());
+        let model = self.question.load()?;
+        let mut inputs = model.inputs();
+        inputs.extend(self.sweep.as_deref());
+        let destination = self.file.destination(&inputs)?;
+        let report = model.report(&wishes, &options)?;
+        destination.write(&report.html)?;
+        report.failure.map_or(Ok(()), Err)
+    }
+}

@@ -1,0 +1,321 @@
+//! Draws one chart into its area.
+
+use crate::axis::{Axis, Tick};
+use crate::chart::{Chart, Content, Line, Scale};
+use crate::scene::{Anchor, Area, Label, Point, Shape};
+use crate::style::{COLOURS, GRID, INK, NAME_SIZE, NOTE_SIZE, Style, TICK_SIZE, rules};
+use crate::thin;
+
+/// A line with more points than this has no markers.
+pub const MOST_MARKERS: usize = 30;
+const BAR_PITCH: f64 = 22.0;
+const BELOW_FRAME: f64 = 46.0;
+const TITLE_HEIGHT: f64 = 20.0;
+const NOTE_HEIGHT: f64 = 14.0;
+
+/// What lies between a panel's edge and its frame. Panels share the largest, so that they line up.
+#[derive(Clone, Copy, Default)]
+pub struct Margins {
+    pub left: f64,
+    pub top: f64,
+}
+
+pub struct Panel<'a> {
+    chart: &'a Chart,
+    x: Axis,
+    y: Axis,
+    y_ticks: Vec<Tick>,
+    /// Counts the values that cannot be drawn.
+    note: Option<String>,
+    frame_height: f64,
+}
+
+impl<'a> Panel<'a> {
+    pub fn new(chart: &'a Chart, frame_height: f64) -> Self {
+        let (x, y, frame_height, note) = match &chart.content {
+            Content::Lines(lines) | Content::Scatter(lines) => {
+                let points = || lines.iter().flat_map(|line| &line.points);
+                let heights = || points().map(|point| point.1);
+                let across = || points().map(|point| point.0);
+                (
+                    Axis::fitting(across()).with_infinities(across()),
+                    match chart.scale {
+                        Scale::Fitting => Axis::fitting(heights()),
+                        Scale::Linear => Axis::linear(heights()),
+                        Scale::Logarithmic => Axis::logarithmic(heights()),
+                    },
+                    frame_height,
+                    undrawn(heights()),
+                )
+            }
+            Content::Bars(bars) => {
+                let lengths = || bars.iter().map(|bar| bar.1);
+                (
+                    Axis::linear(lengths().chain([0.0])),
+                    Axis::linear([].into_iter()),
+                    BAR_PITCH * bars.len().max(2) as f64,
+                    undrawn(lengths()),
+                )
+            }
+            Content::Histogram(bars) => {
+                let heights = || bars.iter().map(|bar| bar.1);
+                (
+                    Axis::linear(bars.iter().map(|bar| bar.0)).widened_for_bars(),
+                    Axis::linear(heights().chain([0.0])).starting_at_zero(),
+                    frame_height,
+                    undrawn(heights()),
+                )
+            }
+        };
+        let has_heights = match &chart.content {
+            Content::Lines(lines) | Content::Scatter(lines) => lines
+                .iter()
+                .flat_map(|line| &line.points)
+                .any(|point| point.1.is_finite()),
+            Content::Bars(_) => false,
+            Content::Histogram(bars) => !bars.is_empty(),
+        };
+        let y_ticks = if has_heights {
+            y.ticks(frame_height, |_| 24.0)
+        } else {
+            Vec::new()
+        };
+        Self {
+            chart,
+            x,
+            y,
+            y_ticks,
+            note,
+            frame_height,
+        }
+    }
+
+    pub fn margins(&self) -> Margins {
+        let labels: Vec<Label> = match &self.chart.content {
+            Content::Bars(bars) => bars.iter().map(|bar| bar_label(&bar.0)).collect(),
+            _ => self
+                .y_ticks
+                .iter()
+                .filter_map(|tick| tick.label.clone())
+                .collect(),
+        };
+        let name = if self.chart.y_label.is_empty() {
+            0.0
+        } else {
+            22.0
+        };
+        let title = if self.chart.title.is_empty() {
+            0.0
+        } else {
+            TITLE_HEIGHT
+        };
+        Margins {
+            left: labels.iter().map(Label::width).fold(0.0, f64::max) + name + 14.0,
+            top: 10.0 + title + self.note.as_ref().map_or(0.0, |_| NOTE_HEIGHT),
+        }
+    }
+
+    pub fn height(&self, margins: Margins) -> f64 {
+        margins.top + self.frame_height + BELOW_FRAME
+    }
+
+    pub fn draw(&self, area: Area, margins: Margins, shapes: &mut Vec<Shape>) {
+        let mut frame = Area {
+            left: area.left + margins.left,
+            top: area.top + margins.top,
+            right: area.right - 16.0,
+            bottom: area.bottom - BELOW_FRAME,
+        };
+        let x_ticks = self
+            .x
+            .ticks(frame.width() - 20.0, |label| label.width() + 10.0);
+        // The last label may reach beyond the frame, but not beyond the panel.
+        if let Some((value, label)) = x_ticks
+            .iter()
+            .rev()
+            .find_map(|tick| Some((tick.value, tick.label.as_ref()?)))
+        {
+            frame.right -= (self.place(frame, (value, 1.0)).0 + label.width() / 2.0 - area.right
+                + 4.0)
+                .max(0.0);
+        }
+        self.axes(frame, &x_ticks, shapes);
+        self.names(area, frame, shapes);
+        match &self.chart.content {
+            Content::Lines(lines) => (0..)
+                .zip(lines)
+                .for_each(|(i, line)| self.line(frame, line, Style(i), shapes)),
+            Content::Scatter(lines) => (0..)
+                .zip(lines)
+                .for_each(|(i, line)| shapes.push(self.cloud(frame, line, Style(i)))),
+            Content::Bars(bars) => self.bars(frame, bars, shapes),
+            Content::Histogram(bars) => shapes.push(self.histogram(frame, bars)),
+        }
+        shapes.push(rules(vec![frame.outline()], INK));
+    }
+
+    fn place(&self, frame: Area, (x, y): Point) -> Point {
+        (
+            frame.left + self.x.fraction(x) * frame.width(),
+            frame.bottom - self.y.fraction(y) * frame.height(),
+        )
+    }
+
+    fn placed(&self, frame: Area, points: &[Point]) -> Vec<Point> {
+        let points = points.iter().filter(|point| !point.0.is_nan());
+        points.map(|&point| self.place(frame, point)).collect()
+    }
+
+    fn axes(&self, frame: Area, x_ticks: &[Tick], shapes: &mut Vec<Shape>) {
+        let (mut grid, mut marks) = (Vec::new(), Vec::new());
+        let length = |tick: &Tick| if tick.label.is_some() { 4.0 } else { 2.0 };
+        for tick in x_ticks {
+            let x = self.place(frame, (tick.value, 1.0)).0;
+            marks.push(vec![(x, frame.bottom), (x, frame.bottom + length(tick))]);
+            if let Some(label) = &tick.label {
+                grid.push(vec![(x, frame.top), (x, frame.bottom)]);
+                shapes.push(label.clone().at((x, frame.bottom + 18.0), Anchor::Middle));
+            }
+        }
+        for tick in &self.y_ticks {
+            let y = self.place(frame, (1.0, tick.value)).1;
+            marks.push(vec![(frame.left - length(tick), y), (frame.left, y)]);
+            if let Some(label) = &tick.label {
+                grid.push(vec![(frame.left, y), (frame.right, y)]);
+                shapes.push(label.clone().at((frame.left - 7.0, y + 4.0), Anchor::End));
+            }
+        }
+        shapes.extend([rules(grid, GRID), rules(marks, INK)]);
+    }
+
+    fn names(&self, area: Area, frame: Area, shapes: &mut Vec<Shape>) {
+        let (
+            Chart {
+                title,
+                x_label,
+                y_label,
+                ..
+            },
+            (x, y),
+        ) = (self.chart, frame.centre());
+        shapes.push(
+            Label::fitted(x_label, NAME_SIZE, frame.width())
+                .at((x, frame.bottom + 36.0), Anchor::Middle),
+        );
+        let beside = frame.left - self.margins().left + 17.0;
+        shapes.push(
+            Label::fitted(y_label, NAME_SIZE, frame.height() + 16.0)
+                .at((beside, y), Anchor::Upward),
+        );
+        let title = Label::fitted(title, NAME_SIZE, area.width() - 16.0);
+        let centre = x.min(area.right - 8.0 - title.width() / 2.0);
+        shapes.push(title.at((centre, area.top + TITLE_HEIGHT), Anchor::Middle));
+        if let Some(note) = &self.note {
+            shapes.push(
+                Label::fitted(note, NOTE_SIZE, area.width() - 24.0)
+                    .at((frame.right, frame.top - 5.0), Anchor::End),
+            );
+        }
+    }
+
+    fn line(&self, frame: Area, line: &Line, style: Style, shapes: &mut Vec<Shape>) {
+        // No line leads to infinity, since nothing is known of the way there.
+        let (limits, near): (Vec<_>, Vec<_>) =
+            line.points.iter().partition(|point| point.0.is_infinite());
+        shapes.push(style.markers(finite(self.placed(frame, &limits)), 1.0));
+        let points = self.placed(frame, &near);
+        let (lone, pieces): (Vec<_>, Vec<_>) = thin::pieces(&points)
+            .into_iter()
+            .partition(|piece| piece.len() == 1);
+        shapes.push(style.stroke(pieces));
+        shapes.push(match points.len() {
+            ..=MOST_MARKERS => style.markers(finite(points), 1.0),
+            _ => style.markers(lone.concat(), 0.6),
+        });
+    }
+
+    fn cloud(&self, frame: Area, line: &Line, style: Style) -> Shape {
+        let points = finite(self.placed(frame, &line.points));
+        let scale = (10.0 / points.len() as f64).powf(0.18).clamp(0.35, 1.0);
+        style.markers(thin::cloud(&points), scale)
+    }
+
+    fn bars(&self, frame: Area, bars: &[(String, f64)], shapes: &mut Vec<Shape>) {
+        let across = |value| self.place(frame, (value, 0.0)).0;
+        let pitch = frame.height() / bars.len() as f64;
+        for (row, (name, value)) in bars.iter().enumerate() {
+            let middle = frame.top + (row as f64 + 0.5) * pitch;
+            shapes.push(bar_label(name).at((frame.left - 7.0, middle + 4.0), Anchor::End));
+            if value.is_finite() {
+                let bar = Area {
+                    left: across(0.0),
+                    right: across(*value),
+                    top: middle - 7.0,
+                    bottom: middle + 7.0,
+                };
+                shapes.push(Shape::Fill {
+                    polygons: vec![bar.outline()],
+                    colour: COLOURS[usize::from(*value < 0.0)],
+                });
+            }
+        }
+        shapes.push(rules(
+            vec![vec![(across(0.0), frame.top), (across(0.0), frame.bottom)]],
+            INK,
+        ));
+    }
+
+    /// Bars that share a column of pixels are drawn as the highest of them.
+    fn histogram(&self, frame: Area, bars: &[Point]) -> Shape {
+        let pitch = (self.x.fraction(1.0) - self.x.fraction(0.0)) * frame.width();
+        let half = if pitch > 4.0 {
+            (pitch * 0.4).min(30.0)
+        } else {
+            (pitch / 2.0).max(1.0)
+        };
+        let mut tops = finite(self.placed(frame, bars));
+        tops.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let columns = tops.chunk_by(|a, b| a.0.floor() == b.0.floor());
+        let bar = |column: &[Point]| {
+            let top = column.iter().map(|top| top.1).fold(frame.bottom, f64::min);
+            Area {
+                left: column[0].0 - half,
+                right: column[0].0 + half,
+                top,
+                bottom: frame.bottom,
+            }
+            .outline()
+        };
+        Shape::Fill {
+            polygons: columns.map(bar).collect(),
+            colour: COLOURS[0],
+        }
+    }
+}
+
+fn bar_label(name: &str) -> Label {
+    Label::fitted(name, TICK_SIZE, 170.0)
+}
+
+fn finite(mut points: Vec<Point>) -> Vec<Point> {
+    points.retain(|point| point.1.is_finite());
+    points
+}
+
+fn undrawn(values: impl Iterator<Item = f64>) -> Option<String> {
+    let (mut all, mut infinite, mut missing) = (0, 0, 0);
+    for value in values {
+        all += 1;
+        infinite += usize::from(value.is_infinite());
+        missing += usize::from(value.is_nan());
+    }
+    match (infinite, missing) {
+        _ if all == 0 => Some("no values".to_owned()),
+        (0, 0) => None,
+        (_, 0) => Some(format!("{infinite} of {all} values infinite")),
+        (0, _) => Some(format!("{missing} of {all} values missing")),
+        _ => Some(format!(
+            "{infinite} of {all} values infinite, {missing} missing"
+        )),
+    }
+}

@@ -1,0 +1,146 @@
+//! A picture as plain shapes, in CSS pixels from the top left corner.
+
+use sojourn_base::printable;
+
+use crate::font;
+
+pub type Point = (f64, f64);
+/// 0xRRGGBB.
+pub type Colour = u32;
+
+/// The size of an exponent, and how far it is raised, as parts of the size of its text.
+pub const EXPONENT_SIZE: f64 = 0.75;
+pub const EXPONENT_RISE: f64 = 0.4;
+
+pub struct Scene {
+    pub(crate) width: f64,
+    pub(crate) height: f64,
+    /// For those who cannot see it.
+    pub(crate) description: String,
+    pub(crate) shapes: Vec<Shape>,
+}
+
+pub enum Shape {
+    Stroke {
+        paths: Vec<Vec<Point>>,
+        colour: Colour,
+        width: f64,
+        dashes: &'static [f32],
+    },
+    Fill {
+        polygons: Vec<Vec<Point>>,
+        colour: Colour,
+    },
+    Dots {
+        centres: Vec<Point>,
+        colour: Colour,
+        radius: f64,
+    },
+    /// `at` is on the baseline.
+    Text {
+        label: Label,
+        at: Point,
+        anchor: Anchor,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Anchor {
+    Start,
+    Middle,
+    End,
+    /// Centred, and read from bottom to top.
+    Upward,
+}
+
+#[derive(Clone)]
+pub struct Label {
+    pub text: String,
+    pub exponent: String,
+    pub size: f64,
+}
+
+impl Label {
+    /// The user's text, made printable. It loses its middle if it is wider than `room`, since names
+    /// often differ only at one end.
+    pub fn fitted(text: &str, size: f64, room: f64) -> Self {
+        let text = printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
+        let mut label = Self {
+            text,
+            exponent: String::new(),
+            size,
+        };
+        if label.width() > room {
+            let half = (room - font::width("…") * size) / 2.0;
+            let fitting = |characters: &mut dyn Iterator<Item = char>| -> Vec<char> {
+                let mut used = 0.0;
+                characters
+                    .take_while(|&c| {
+                        used += font::advance(c) * size;
+                        used <= half
+                    })
+                    .collect()
+            };
+            let (head, tail) = (
+                fitting(&mut label.text.chars()),
+                fitting(&mut label.text.chars().rev()),
+            );
+            label.text = head.iter().chain(&['…']).chain(tail.iter().rev()).collect();
+        }
+        label
+    }
+
+    pub fn width(&self) -> f64 {
+        (font::width(&self.text) + font::width(&self.exponent) * EXPONENT_SIZE) * self.size
+    }
+
+    pub fn at(self, at: Point, anchor: Anchor) -> Shape {
+        Shape::Text {
+            label: self,
+            at,
+            anchor,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Area {
+    pub left: f64,
+    pub top: f64,
+    pub right: f64,
+    pub bottom: f64,
+}
+
+impl Area {
+    pub fn width(self) -> f64 {
+        self.right - self.left
+    }
+
+    pub fn height(self) -> f64 {
+        self.bottom - self.top
+    }
+
+    pub fn centre(self) -> Point {
+        (
+            self.left.midpoint(self.right),
+            self.top.midpoint(self.bottom),
+        )
+    }
+
+    /// The corners, and the first one again.
+    pub fn outline(self) -> Vec<Point> {
+        let Self {
+            left,
+            top,
+            right,
+            bottom,
+        } = self;
+        vec![
+            (left, top),
+            (right, top),
+            (right, bottom),
+            (left, bottom),
+            (left, top),
+        ]
+    }
+}
