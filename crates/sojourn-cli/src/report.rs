@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use sojourn_api::{Error, ReportOptions};
 
-use crate::flags::{AccuracyFlags, FileFlag, LimitFlags, QuestionFlags};
+use crate::flags::{AccuracyFlags, FileFlag, LimitFlags, QuestionFlags, ScaleFlags};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -23,10 +23,15 @@ pub(super) struct ReportCommand {
     /// Add the plots of these results of `sojourn sweep`
     #[arg(long, value_name = "RESULTS")]
     sweep: Option<PathBuf>,
+    /// Also list the derivatives of every measure, as exactly as the measures
+    #[arg(long)]
+    sensitivity: bool,
     #[command(flatten)]
     file: FileFlag,
     #[command(flatten)]
     accuracy: AccuracyFlags,
+    #[command(flatten)]
+    scale: ScaleFlags,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -36,6 +41,8 @@ impl ReportCommand {
         let mut options = self.limits.options();
         self.question.apply(&mut options);
         self.accuracy.apply(&mut options);
+        self.scale.apply(&mut options);
+        options.sensitivity = self.sensitivity;
         let mut wishes = ReportOptions::default();
         (wishes.horizon, wishes.sweep) = (self.horizon, self.sweep.clone());
         let model = self.question.load()?;

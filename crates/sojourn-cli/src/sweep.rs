@@ -57,6 +57,9 @@ pub(super) struct SweepCommand {
     #[arg(long, value_name = "S", requires = "random")]
     #[arg(allow_negative_numbers = true)]
     seed: Option<u64>,
+    /// Add columns for the derivative and the elasticity of each measure by each parameter
+    #[arg(long)]
+    sensitivity: bool,
     #[command(flatten)]
     rows: RowFlags,
     /// Compute only the points that the file of -o lacks
@@ -147,6 +150,7 @@ impl SweepCommand {
         self.question.apply(&mut options);
         self.accuracy.apply(&mut options);
         self.scale.apply(&mut options);
+        options.sensitivity = self.sensitivity;
         let model = (self.question.measures).add_to(self.question.model.load_unset()?)?;
         let (sweep, output) = (self.sweep(), self.rows.output(self.resume));
         let Some(shards) = self.slurm else {

@@ -1,17 +1,16 @@
 //! Transient curves: the model's timed measures as functions of time, or else the mean tokens.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use sojourn_base::Diagnostic;
 use sojourn_base::Outcome;
-use sojourn_net::{Expr, Law, Op, PlaceId, Query, Timing};
+use sojourn_net::{Expr, Law, Op, Query, Timing};
 use sojourn_plot::{Chart, Content, Line};
 
 use super::calls::{self, TimedCall};
 use super::distributions::is_distribution;
 use super::page::{self, Figure};
-use super::reporter::{Reporter, Request, caveat};
+use super::reporter::{PlaceGroup, Reporter, Request, caveat, note_on_groups};
 
 const STEPS: usize = 100;
 const MOST_CURVES: usize = 12;
@@ -129,17 +128,20 @@ fn timed_measures(reporter: &mut Reporter, all: &[TimeCurve]) -> Result<String, 
 }
 
 fn mean_tokens(reporter: &mut Reporter) -> Result<String, Diagnostic> {
-    let (net, given) = (Arc::clone(&reporter.net), reporter.horizon);
-    let places = &net.net().places;
-    let curve = |place: PlaceId| TimeCurve {
+    let (given, all) = (reporter.horizon, reporter.groups.len());
+    let shown = &reporter.groups[..all.min(MOST_CURVES)];
+    let curve = |group: &PlaceGroup| TimeCurve {
         call: TimedCall {
-            name: places[place].name.clone(),
+            name: group.name.clone(),
             query: Query::At,
-            arguments: vec![0.0.into(), Expr::Tokens(place)],
+            arguments: vec![0.0.into(), group.average(|tokens| tokens)],
         },
         horizon: 0.0,
     };
-    let mut curves: Vec<_> = places.indices().take(MOST_CURVES).map(curve).collect();
+    let (mut curves, note) = (
+        Vec::from_iter(shown.iter().map(curve)),
+        note_on_groups(shown),
+    );
     let derived = || {
         settling_time(reporter, &curves).map_err(|error| {
             error
@@ -171,11 +173,11 @@ fn mean_tokens(reporter: &mut Reporter) -> Result<String, Diagnostic> {
         ", until each has come close to its long-run value"
     };
     Ok(page::paragraph(&format!(
-        "The mean number of tokens in each place, from the initial marking{until}."
+        "The mean number of tokens in each place, from the initial marking{until}.{note}"
     )) + &page::figures(figures)
         + &page::cut(
             MOST_CURVES,
-            places.len(),
+            all,
             "places",
             "sojourn report --measure 'm = at(TIME, #PLACE)'",
         ))

@@ -12,7 +12,7 @@ use crate::{Measure, StateCounts};
 /// Beyond these, a drawing that fits a page cannot be read.
 const MOST_NODES: usize = 200;
 const MOST_ARCS: usize = 800;
-const MOST_ROWS: usize = 200;
+pub const MOST_ROWS: usize = 200;
 const MOST_NAMES: usize = 20;
 
 pub fn warnings(warnings: &[String]) -> String {
@@ -134,6 +134,14 @@ pub fn state_space(compiled: &CompiledNet, survey: &Survey) -> String {
     html
 }
 
+pub fn truncation(states: sojourn_measure::StateCounts) -> String {
+    let row = ["explored".to_owned(), StateCounts::new(states).to_string()];
+    page::table("facts", None, [row])
+        + &page::note(
+            "Only the most probable markings were explored. The errors of the measures allow for all others.",
+        )
+}
+
 /// The first few, with the number of the others.
 pub fn list(names: impl ExactSizeIterator<Item = String>) -> String {
     let all = names.len();
@@ -146,6 +154,12 @@ pub fn list(names: impl ExactSizeIterator<Item = String>) -> String {
 }
 
 pub fn measures(net: &Net, wanted: &[MeasureId], solution: Solution) -> String {
+    let notes = String::from_iter(
+        solution
+            .notes
+            .iter()
+            .map(|it| page::note(&format!("Note: {it}."))),
+    );
     let rows = wanted
         .iter()
         .zip(Measure::all(solution.measures))
@@ -171,6 +185,7 @@ pub fn measures(net: &Net, wanted: &[MeasureId], solution: Solution) -> String {
     ];
     page::table("measures", Some(head), rows)
         + &page::cut(MOST_ROWS, wanted.len(), "measures", "sojourn solve")
+        + &notes
         + &page::note(
             "Values have only the digits that their absolute error supports. A bound is proven, an estimate is pessimistic but not proven, and the error of an approximation is only a hint.",
         )

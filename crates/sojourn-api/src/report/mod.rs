@@ -82,8 +82,10 @@ fn write(
         }
         None => Ok(String::new()),
     };
-    let survey = reporter.survey();
-    let solution = reporter.solve();
+    // A truncation never sees all markings.
+    let survey = (!options.truncate).then(|| reporter.survey());
+    let solution = reporter.solve(options.sensitivity);
+    reporter.group_places();
 
     let failure = solution.as_ref().err().cloned();
     let mut page = Page::new(&file_name(model.name.as_ref()), failure.as_ref(), work);
@@ -94,11 +96,15 @@ fn write(
     page.section("Net", facts::drawing(net.net()));
     page.section("Parameters", Ok(facts::parameters(net)));
     page.section("Definitions", Ok(facts::definitions(net.net())));
-    let is_explored = survey.as_ref().map(drop).map_err(Diagnostic::clone);
-    page.section(
-        "State space",
-        survey.map(|survey| facts::state_space(net, &survey)),
-    );
+    let state_space = match survey {
+        Some(survey) => survey.map(|survey| facts::state_space(net, &survey)),
+        None => solution.clone().map(|it| facts::truncation(it.states)),
+    };
+    let is_explored = match &state_space {
+        Err(error) if failure.is_some() => Err(error.clone()),
+        _ => Ok(()),
+    };
+    page.section("State space", state_space);
     page.section(
         "Measures",
         solution.map(|it| facts::measures(net.net(), &reporter.wanted, it)),

@@ -2,9 +2,10 @@
 
 use sojourn_base::Diagnostic;
 
-use super::facts;
+use super::facts::{self, MOST_ROWS};
 use super::page::{self, Figure};
 use super::reporter::{PICTURE_TOLERANCE, Reporter};
+use crate::output::digits;
 use crate::{Measure, Sensitivity, plot};
 
 const MOST_MEASURES: usize = 12;
@@ -13,23 +14,45 @@ pub fn section(reporter: &mut Reporter) -> Result<String, Diagnostic> {
     if reporter.net.params().is_empty() || reporter.wanted.is_empty() {
         return Ok(String::new());
     }
-    reporter.relax(PICTURE_TOLERANCE, 0.0);
-    let Reporter {
-        session,
-        wanted,
-        work,
-        ..
-    } = reporter;
-    let shown = &wanted[..wanted.len().min(MOST_MEASURES)];
-    let (solution, ranks) = session.sensitivity(shown, &|it| work.progress(it))?;
-    let ranks = Sensitivity::all(&Measure::all(solution.measures), ranks);
+    let all = reporter.wanted.len();
+    let shown = ..all.min(MOST_MEASURES);
     let cut = page::cut(
         MOST_MEASURES,
-        wanted.len(),
+        all,
         "measures",
         "sojourn solve --sensitivity",
     );
-    Ok(bars(&ranks) + &cut)
+    if let Some(ranks) = &reporter.derivatives {
+        return Ok(bars(&ranks[shown]) + &cut + &table(ranks));
+    }
+    reporter.relax(PICTURE_TOLERANCE, 0.0);
+    let progress = &|it| reporter.work.progress(it);
+    let (solution, ranks) = reporter
+        .session
+        .sensitivity(&reporter.wanted[shown], progress)?;
+    Ok(bars(&Sensitivity::all(&Measure::all(solution.measures), ranks)) + &cut)
+}
+
+fn table(ranks: &[Sensitivity]) -> String {
+    let all = || (ranks.iter()).flat_map(|rank| rank.ranked.iter().map(|it| (&rank.measure, it)));
+    let rows = all().take(MOST_ROWS).map(|(measure, it)| {
+        let [derivative, error] = digits::with_error(it.derivative, it.derivative_error);
+        [
+            measure.clone(),
+            it.parameter.clone(),
+            derivative,
+            error,
+            it.guarantee.to_string(),
+        ]
+    });
+    let head = ["measure", "parameter", "derivative", "error", "guarantee"];
+    page::table("measures", Some(head), rows)
+        + &page::cut(
+            MOST_ROWS,
+            all().count(),
+            "derivatives",
+            "sojourn solve --sensitivity",
+        )
 }
 
 fn bars(ranks: &[Sensitivity]) -> String {

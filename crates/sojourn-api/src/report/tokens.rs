@@ -1,14 +1,12 @@
 //! The long-run distribution of the tokens in each place.
 
-use std::sync::Arc;
-
-use sojourn_base::Diagnostic;
-use sojourn_net::{Expr, Op, PlaceId, Query};
+use sojourn_base::{Diagnostic, Outcome};
+use sojourn_net::{Expr, Op, Query, Tokens};
 use sojourn_plot::{Chart, Content, Line};
 
 use super::facts;
 use super::page::{self, Figure};
-use super::reporter::{Reporter, Request};
+use super::reporter::{PlaceGroup, Reporter, Request, note_on_groups};
 use crate::output::digits;
 
 const MOST_PLACES: usize = 24;
@@ -17,29 +15,38 @@ const MOST_BARS: u64 = 50;
 const INVISIBLE: f64 = 1e-5;
 
 pub fn section(reporter: &mut Reporter) -> Result<String, Diagnostic> {
-    let net = Arc::clone(&reporter.net);
-    let places = &net.net().places;
-    let (mut figures, mut fixed) = (Vec::new(), Vec::new());
-    let shown: Vec<_> = places.indices().take(MOST_PLACES).collect();
-    let whole = shown
-        .iter()
-        .map(|&place| Bins::over(place, 0, reporter.bounds[place.index()].into()));
-    for mut distribution in distributions(reporter, whole.collect())? {
-        if let Some(tokens) = distribution.only_value() {
-            fixed.push(format!(
-                "{}: {tokens}",
-                places[distribution.bins.place].name
-            ));
+    let (mut figures, mut fixed, all) = (Vec::new(), Vec::new(), reporter.groups.len());
+    let shown = reporter.groups[..all.min(MOST_PLACES)].to_vec();
+    let bounds = match &reporter.bounds {
+        Some(bounds) => shown
+            .iter()
+            .map(|group| bounds[group.members[0].index()].into())
+            .collect(),
+        None => likely_bounds(reporter, &shown)?,
+    };
+    let whole = (shown.iter().zip(&bounds)).map(|(group, &bound)| Bins::over(group, 0, bound));
+    for (mut distribution, &bound) in distributions(reporter, whole.collect())?
+        .into_iter()
+        .zip(&bounds)
+    {
+        if let Some(tokens) = distribution
+            .only_value()
+            .filter(|_| reporter.bounds.is_some())
+        {
+            fixed.push(format!("{}: {tokens}", distribution.bins.group.name));
             continue;
         }
         while let Some(closer) = distribution.closer() {
             distribution = distributions(reporter, vec![closer])?.remove(0);
         }
-        figures.push(distribution.figure(reporter));
+        figures.push(distribution.figure(bound, reporter.bounds.is_some()));
     }
     let mut html = String::new();
     if !figures.is_empty() {
-        html += &page::paragraph("The long-run probability of each number of tokens.");
+        html += &page::paragraph(&format!(
+            "The long-run probability of each number of tokens.{}",
+            note_on_groups(&shown)
+        ));
         html += &page::figures(figures);
     }
     if !fixed.is_empty() {
@@ -48,30 +55,51 @@ pub fn section(reporter: &mut Reporter) -> Result<String, Diagnostic> {
             facts::list(fixed.into_iter())
         ));
     }
-    Ok(html
-        + &page::cut(
-            MOST_PLACES,
-            places.len(),
-            "places",
-            "sojourn solve --distribution",
-        ))
+    Ok(html + &page::cut(MOST_PLACES, all, "places", "sojourn solve --distribution"))
+}
+
+/// Where not all markings are known: for each group, a number of tokens that it passes too rarely to see.
+fn likely_bounds(reporter: &mut Reporter, groups: &[PlaceGroup]) -> Result<Vec<u64>, Diagnostic> {
+    let limits = || (1..=Tokens::BITS).map(|bits| (1_u64 << bits) - 1);
+    let requests = groups.iter().flat_map(|group| {
+        limits().map(|limit| {
+            let reward = group.average(|tokens| compare(Op::Gt, tokens, limit));
+            (format!("P(#{} > {limit})", group.name), steady(reward))
+        })
+    });
+    let outcomes = reporter.values(requests, 0.1 * INVISIBLE)?;
+    let bound = |tails: &[Outcome]| {
+        let found = limits()
+            .zip(tails)
+            .find(|(_, tail)| tail.value + tail.error < INVISIBLE);
+        found.map_or(Tokens::MAX.into(), |(limit, _)| limit)
+    };
+    Ok(outcomes.chunks(limits().count()).map(bound).collect())
+}
+
+fn steady(reward: Expr) -> Expr {
+    Expr::Query(Query::Steady, vec![reward])
+}
+
+fn compare(op: Op, tokens: Expr, number: u64) -> Expr {
+    Expr::Apply(op, vec![tokens, Expr::Number(number as f64)])
 }
 
 /// `count` ranges of `width` tokens each, from `first` on.
 #[derive(Clone, Copy)]
-struct Bins {
-    place: PlaceId,
+struct Bins<'a> {
+    group: &'a PlaceGroup,
     first: u64,
     width: u64,
     count: u64,
 }
 
-impl Bins {
-    fn over(place: PlaceId, first: u64, last: u64) -> Self {
+impl<'a> Bins<'a> {
+    fn over(group: &'a PlaceGroup, first: u64, last: u64) -> Self {
         let values = last - first + 1;
         let width = values.div_ceil(MOST_BARS);
         Self {
-            place,
+            group,
             first,
             width,
             count: values.div_ceil(width),
@@ -82,58 +110,54 @@ impl Bins {
         self.first + bin * self.width
     }
 
-    /// The mean, and then the probability of each bin.
-    fn requests(self, name: &str) -> impl Iterator<Item = Request> {
-        let steady = |reward| Expr::Query(Query::Steady, vec![reward]);
-        let compare = move |op, tokens: u64| {
-            Expr::Apply(
-                op,
-                vec![Expr::Tokens(self.place), Expr::Number(tokens as f64)],
-            )
-        };
+    /// The probability of each bin, and then perhaps the mean.
+    fn requests(self, with_mean: bool) -> impl Iterator<Item = Request> {
+        let (group, name) = (self.group, &self.group.name);
         let bins = (0..self.count).map(move |bin| {
             let (start, end) = (self.start(bin), self.start(bin + 1));
-            let within = Expr::Apply(Op::And, vec![compare(Op::Ge, start), compare(Op::Lt, end)]);
+            let within = group.average(|tokens| {
+                let from = compare(Op::Ge, tokens.clone(), start);
+                Expr::Apply(Op::And, vec![from, compare(Op::Lt, tokens, end)])
+            });
             (format!("P({start} <= #{name} < {end})"), steady(within))
         });
-        std::iter::once((format!("mean of #{name}"), steady(Expr::Tokens(self.place)))).chain(bins)
+        let mean = steady(group.average(|tokens| tokens));
+        bins.chain(with_mean.then(|| (format!("mean of #{name}"), mean)))
     }
 }
 
 /// The distribution of one place.
-struct TokenDistribution {
-    bins: Bins,
-    mean: String,
+struct TokenDistribution<'a> {
+    bins: Bins<'a>,
+    mean: Option<String>,
     /// Each with its error.
     probabilities: Vec<(f64, f64)>,
 }
 
-fn distributions(
+fn distributions<'a>(
     reporter: &mut Reporter,
-    all: Vec<Bins>,
-) -> Result<Vec<TokenDistribution>, Diagnostic> {
-    let net = Arc::clone(&reporter.net);
-    let places = &net.net().places;
-    let requests = all
-        .iter()
-        .flat_map(|bins| bins.requests(&places[bins.place].name));
+    all: Vec<Bins<'a>>,
+) -> Result<Vec<TokenDistribution<'a>>, Diagnostic> {
+    // The markings that a truncation leaves out may hold any number of tokens.
+    let with_mean = reporter.bounds.is_some();
+    let requests = all.iter().flat_map(|bins| bins.requests(with_mean));
     let outcomes = reporter.values(requests, 0.1 * INVISIBLE)?;
-    let mut rest = &outcomes[..];
-    let distribution = |bins: Bins| {
-        let own;
-        (own, rest) = rest.split_at(1 + bins.count as usize);
+    let mut rest = outcomes.iter().map(|it| (it.value, it.error));
+    let distribution = |bins: Bins<'a>| {
+        let probabilities = rest.by_ref().take(bins.count as usize).collect();
+        let mean = with_mean.then(|| rest.next()).flatten();
         // Four digits are enough for a caption.
-        let mean = digits::supported(own[0].value, own[0].error.max(1e-4 * own[0].value));
+        let mean = mean.map(|(value, error)| digits::supported(value, error.max(1e-4 * value)));
         TokenDistribution {
             bins,
             mean,
-            probabilities: own[1..].iter().map(|bin| (bin.value, bin.error)).collect(),
+            probabilities,
         }
     };
     Ok(all.into_iter().map(distribution).collect())
 }
 
-impl TokenDistribution {
+impl<'a> TokenDistribution<'a> {
     fn bins_above(&self, least: f64) -> Vec<u64> {
         let bins = (0..).zip(&self.probabilities);
         bins.filter(|(_, (value, error))| value + error > least)
@@ -149,32 +173,35 @@ impl TokenDistribution {
     }
 
     /// Narrower bins over the part that can be seen, if there are such.
-    fn closer(&self) -> Option<Bins> {
+    fn closer(&self) -> Option<Bins<'a>> {
         let seen = self.bins_above(INVISIBLE);
         let (first, end) = (
             self.bins.start(*seen.first()?),
             self.bins.start(seen.last()? + 1),
         );
-        Some(Bins::over(self.bins.place, first, end - 1))
+        Some(Bins::over(self.bins.group, first, end - 1))
             .filter(|bins| bins.width < self.bins.width)
     }
 
-    fn figure(&self, reporter: &Reporter) -> Figure {
+    /// The place holds at most `bound` tokens if that `is_proven`, and else rarely more.
+    fn figure(&self, bound: u64, is_proven: bool) -> Figure {
         let Bins {
-            place,
+            group,
             first,
             width,
             count,
         } = self.bins;
-        let (last, bound) = (
-            self.bins.start(count) - 1,
-            u64::from(reporter.bounds[place.index()]),
-        );
-        let mut caption = format!("Mean {}.", self.mean);
+        let last = self.bins.start(count) - 1;
+        let mut caption =
+            (self.mean.as_ref()).map_or(String::new(), |mean| format!("Mean {mean}."));
         if width > 1 {
             caption += &format!(" A point is the average over {width} numbers of tokens.");
         }
-        if first > 0 || last < bound {
+        if !is_proven {
+            caption += &format!(
+                " Other numbers than {first} to {last} are too rare to see, or impossible."
+            );
+        } else if first > 0 || last < bound {
             caption += &format!(
                 " Of 0 to {bound} tokens, those outside {first} to {} are too rare to see.",
                 last.min(bound)
@@ -195,8 +222,7 @@ impl TokenDistribution {
             1 => Content::Histogram(points),
             _ => Content::Lines(Line::alone(points)),
         };
-        let name = &reporter.net.net().places[place].name;
-        let chart = Chart::new(name, "tokens", "probability", content);
+        let chart = Chart::new(&group.name, "tokens", "probability", content);
         Figure { chart, caption }
     }
 }

@@ -9,10 +9,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde::{Deserialize, Serialize};
-use sojourn_base::{Diagnostic, Outcome, Progress};
+use sojourn_base::{Diagnostic, Outcome};
 use sojourn_measure::{Options, Session, SimulationSettings};
 use sojourn_net::{CompiledNet, MeasureId, Net};
 
+use super::derivatives::DerivativeCells;
 use super::job::SweepJob;
 use super::outline::Outline;
 use super::worker::Sender;
@@ -49,36 +50,27 @@ pub struct Engine<'a> {
     work: &'a Work,
     send: Sender<'a, PointResult>,
     columns: HashMap<&'a str, usize>,
+    derivatives: DerivativeCells,
 }
 
-/// Solves batches one after another, with what it may use.
-struct BatchSolver<'a> {
+/// What is carried from one batch to the next.
+struct Lane<'a> {
     session: Option<Session>,
     options: &'a Options,
-    progress: &'a (dyn Fn(Progress) + Sync),
-    /// Those of the latest chain.
-    markings: u64,
+    /// Whether it runs beside others, with less than the user's limits.
+    is_shared: bool,
+    /// Whether the latest chain was small enough for that.
+    is_small: bool,
 }
 
-impl<'a> BatchSolver<'a> {
-    fn new(options: &'a Options, progress: &'a (dyn Fn(Progress) + Sync)) -> Self {
+impl<'a> Lane<'a> {
+    fn new(options: &'a Options, is_shared: bool) -> Self {
         Self {
             session: None,
             options,
-            progress,
-            markings: u64::MAX,
+            is_shared,
+            is_small: false,
         }
-    }
-
-    fn solve(&mut self, net: Net, wanted: &[MeasureId]) -> Result<Vec<Outcome>, Diagnostic> {
-        let net = Arc::new(CompiledNet::new(net)?);
-        if let Some(session) = &mut self.session {
-            session.advance(Arc::clone(&net));
-        }
-        let session = (self.session).get_or_insert_with(|| Session::new(net, self.options.clone()));
-        let solution = session.solve(wanted, self.progress)?;
-        self.markings = solution.states.tangible;
-        Ok(solution.measures)
     }
 }
 
@@ -101,19 +93,19 @@ impl<'a> Engine<'a> {
             work,
             send,
             columns,
+            derivatives: DerivativeCells::default(),
         }
     }
 
     /// Sends a result for each of the `points`, on as many threads as the current pool has.
     pub fn run(&self, points: &[u32]) -> Result<(), Diagnostic> {
-        let progress = &|progress| self.work.progress(progress);
         if let Some(settings) = &self.job.simulation {
-            return (points.iter()).try_for_each(|&index| self.simulate(index, settings, progress));
+            return (points.iter()).try_for_each(|&index| self.simulate(index, settings));
         }
-        let mut solver = BatchSolver::new(&self.work.options, progress);
+        let mut lane = Lane::new(&self.work.options, false);
         let (mut batches, mut left) = (self.batches(points), points.len());
         while left > 0 {
-            let is_small = solver.markings < SMALL;
+            let is_small = lane.is_small;
             let run = (left / FEWEST_RUNS).clamp(1, LONGEST_RUN);
             let count = if is_small { run * RUNS_IN_ROUND } else { 1 };
             let mut round = Vec::from_iter(batches.by_ref().take(count));
@@ -122,7 +114,7 @@ impl<'a> Engine<'a> {
                 round = self.side_by_side(round.chunks(run).collect())?;
             }
             for batch in round {
-                self.solve(&batch, &mut solver, &mut |index, found| {
+                self.solve(&batch, &mut lane, &mut |index, found| {
                     self.deliver(index, found)
                 })?;
             }
@@ -172,15 +164,13 @@ impl<'a> Engine<'a> {
     }
 
     /// A point that runs out of time has failed, but keeps its intervals.
-    fn simulate(
-        &self,
-        index: u32,
-        settings: &SimulationSettings,
-        progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<(), Diagnostic> {
+    fn simulate(&self, index: u32, settings: &SimulationSettings) -> Result<(), Diagnostic> {
         let found = self.net_at(index).and_then(|(net, wanted)| {
-            Session::new(Arc::new(CompiledNet::new(net)?), self.work.options.clone())
-                .simulate(&wanted, settings, progress)
+            Session::new(Arc::new(CompiledNet::new(net)?), self.work.options.clone()).simulate(
+                &wanted,
+                settings,
+                &|it| self.work.progress(it),
+            )
         });
         match found {
             Ok(mut found) => {
@@ -242,9 +232,9 @@ impl<'a> Engine<'a> {
 
     /// Stops at the first batch that meets a limit, and returns what is left of the run.
     fn solve_small(&self, run: &[Batch], options: &Options) -> Result<Vec<Batch>, Diagnostic> {
-        let (mut solver, mut left) = (BatchSolver::new(options, &|_| {}), Vec::new());
+        let (mut lane, mut left) = (Lane::new(options, true), Vec::new());
         for (position, batch) in run.iter().enumerate() {
-            self.solve(batch, &mut solver, &mut |index, found| match found {
+            self.solve(batch, &mut lane, &mut |index, found| match found {
                 Err(error) if error.is_limit() => {
                     left.push(index);
                     Ok(())
@@ -261,43 +251,43 @@ impl<'a> Engine<'a> {
     fn solve(
         &self,
         batch: &[u32],
-        solver: &mut BatchSolver,
+        lane: &mut Lane,
         finish: &mut impl FnMut(u32, Result<Vec<Outcome>, Diagnostic>) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         // The measures may take half of the memory, and the chain the rest.
         let point_bytes = MEASURE_BYTES * self.columns.len().max(1) as u64;
-        let most = (solver.options.limits.max_memory / 2 / point_bytes).max(1);
+        let most = (lane.options.limits.max_memory / 2 / point_bytes).max(1);
         let part_size = match batch.len() as u64 > most {
             true => most as usize,
-            false => match self.solve_together(batch, solver) {
+            false => match self.solve_together(batch, lane) {
                 Ok(all) => {
                     return (batch.iter().zip(all))
                         .try_for_each(|(&index, own)| finish(index, Ok(own)));
                 }
                 Err(error) if batch.len() == 1 => return finish(batch[0], Err(error)),
                 // If the chain itself is at fault, that need be found only once.
-                Err(_) if let Some(error) = self.fault_of_chain(batch[0], solver) => {
+                Err(_) if let Some(error) = self.fault_of_chain(batch[0], lane) => {
                     return (batch.iter()).try_for_each(|&index| finish(index, Err(error.clone())));
                 }
                 Err(_) => batch.len().div_ceil(8),
             },
         };
-        (batch.chunks(part_size)).try_for_each(|part| self.solve(part, solver, finish))
+        (batch.chunks(part_size)).try_for_each(|part| self.solve(part, lane, finish))
     }
 
-    fn fault_of_chain(&self, index: u32, solver: &mut BatchSolver) -> Option<Diagnostic> {
+    fn fault_of_chain(&self, index: u32, lane: &mut Lane) -> Option<Diagnostic> {
         let (mut net, _) = self.net_at(index).ok()?;
         net.measures.raw.clear();
         let is_used = net.chain_values();
         let unused = (net.values.iter_mut().zip(is_used)).filter(|(_, is_used)| !is_used);
         unused.for_each(|(value, _)| value.expr = 0.0.into());
-        solver.solve(net, &[]).err()
+        self.solve_net(net, &[], lane).err()
     }
 
     fn solve_together(
         &self,
         batch: &[u32],
-        solver: &mut BatchSolver,
+        lane: &mut Lane,
     ) -> Result<Vec<Vec<Outcome>>, Diagnostic> {
         let (mut all, first) = self.net_at(batch[0])?;
         let mut ids = vec![first];
@@ -306,10 +296,49 @@ impl<'a> Engine<'a> {
             let first = all.adopt_measures(net);
             ids.push(own.into_iter().map(|id| first + id).collect());
         }
-        let mut outcomes = solver.solve(all, &ids.concat())?.into_iter();
+        let outcomes = self.solve_net(all, &ids.concat(), lane)?;
+        if batch.len() == 1 {
+            return Ok(vec![outcomes]);
+        }
+        let mut outcomes = outcomes.into_iter();
         let each = ids
             .iter()
             .map(|own| outcomes.by_ref().take(own.len()).collect());
         Ok(each.collect())
+    }
+
+    /// The `wanted` measures, and after them their derivatives if those are asked for.
+    fn solve_net(
+        &self,
+        net: Net,
+        wanted: &[MeasureId],
+        lane: &mut Lane,
+    ) -> Result<Vec<Outcome>, Diagnostic> {
+        let net = Arc::new(CompiledNet::new(net)?);
+        if let Some(session) = &mut lane.session {
+            session.advance(Arc::clone(&net));
+        }
+        let session = (lane.session).get_or_insert_with(|| Session::new(net, lane.options.clone()));
+        let progress = &|progress| {
+            if !lane.is_shared {
+                self.work.progress(progress);
+            }
+        };
+        let (mut solution, ranks) = match self.job.options.sensitivity {
+            true => session.sensitivity(wanted, progress)?,
+            false => (session.solve(wanted, progress)?, Vec::new()),
+        };
+        // Only the user's own limits may decide that a net is folded.
+        let is_folded_by_itself = solution.states.lumped.is_some() && !lane.options.lump;
+        if is_folded_by_itself && lane.is_shared {
+            return Err(Diagnostic::limit("the chain does not fit beside others"));
+        }
+        lane.is_small = solution.states.tangible < SMALL && !is_folded_by_itself;
+        self.work.note(&solution.notes);
+        let derived = self
+            .derivatives
+            .outcomes(&solution.measures, ranks, self.work);
+        solution.measures.extend(derived);
+        Ok(solution.measures)
     }
 }

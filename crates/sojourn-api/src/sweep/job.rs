@@ -56,6 +56,10 @@ impl SweepJob<'_> {
         // The workers start the threads that solve.
         on_one_thread(&workers.options, |work| {
             machine::check_threads(options.threads)?;
+            if options.sensitivity && sweep.simulation.is_some() {
+                return Err(Diagnostic::new("a simulation gives no derivatives")
+                    .help("leave out --sensitivity or --simulate"));
+            }
             let mut model = model.clone();
             task(&SweepJob {
                 simulation: sweep.simulation.map(|it| it.checked()).transpose()?,

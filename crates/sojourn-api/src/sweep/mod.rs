@@ -5,6 +5,7 @@
 //! [`Model::sweep_to`](crate::Model::sweep_to) writes them to a file that can be resumed.
 
 mod charts;
+mod derivatives;
 mod description;
 mod engine;
 mod job;

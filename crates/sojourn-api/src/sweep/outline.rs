@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use sojourn_base::Diagnostic;
 use sojourn_net::{Expr, Measure, Net, ValueId};
 
+use super::derivatives;
 use super::job::{NetAt, SweepJob, TooLarge};
 use super::points::PointSet;
 use crate::select;
@@ -19,7 +20,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Serialize, Deserialize)]
 pub struct Outline {
-    /// The wanted measures of any point. A parameter may decide which there are.
+    /// The wanted measures of any point. A parameter may decide which there are. After them come
+    /// their derivatives, if those are asked for.
     pub measures: Vec<String>,
     /// For each swept parameter, whether the chain of any point depends on it.
     pub bears_on_chain: Vec<bool>,
@@ -61,6 +63,7 @@ impl Outline {
             too_large: TooLarge::new(),
         };
         let (mut all, mut known, mut seen) = (Net::default(), HashSet::new(), HashSet::new());
+        let (mut parameters, mut listed) = (Vec::new(), HashSet::new());
         for index in 0..points.count {
             if seen.contains(&points.key(index, &outline.shapes)) {
                 continue;
@@ -68,6 +71,10 @@ impl Outline {
             match net_at(index) {
                 Ok(net) => {
                     outline.note(&net, &points.names, &mut is_used);
+                    if job.options.sensitivity {
+                        let all = derivatives::parameters(&net).cloned();
+                        parameters.extend(all.filter(|name| listed.insert(name.clone())));
+                    }
                     let new = (net.measures.into_iter()).filter(|it| known.insert(it.name.clone()));
                     all.measures.extend(new.map(|it| Measure {
                         expr: 0.0.into(),
@@ -91,6 +98,16 @@ impl Outline {
         }
         let wanted = select::measures(&all, &job.options.only)?.into_iter();
         outline.measures = wanted.map(|id| all.measures[id].name.clone()).collect();
+        for measure in outline.measures.clone() {
+            let each = parameters
+                .iter()
+                .flat_map(|name| derivatives::columns(&measure, name));
+            outline.measures.extend(each);
+        }
+        if job.options.sensitivity {
+            // The nets of a batch become one, in which a parameter would have several values.
+            outline.bears_on_chain.fill(true);
+        }
         Ok(outline)
     }
 

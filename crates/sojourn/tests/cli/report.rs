@@ -262,3 +262,44 @@ fn distributions_and_moments_become_curves() {
         assert!(section(&page, title).contains(call), "{call}");
     }
 }
+
+#[test]
+fn a_net_too_large_for_its_plain_chain_gets_every_section() {
+    let desk = Desk::with(super::sweep::FLEET);
+    for flags in [
+        "--max-states 5000",
+        "--lump --sensitivity --certify",
+        "--lump --truncate",
+    ] {
+        let (page, _) = report(&desk, &Vec::from_iter(flags.split(' ')), 0);
+        // 30 lambda / (1 + lambda), whose derivative is 30 / (1 + lambda)^2.
+        assert!(
+            section(&page, "Measures").contains("<td>0.029970"),
+            "{flags}"
+        );
+        for title in ["Token distributions", "Transient curves", "Sensitivity"] {
+            assert!(section(&page, title).contains("<svg"), "{flags}: {title}");
+        }
+        assert_eq!(page.contains("are folded as by"), !flags.contains("--lump"));
+        if !flags.contains("--truncate") {
+            let tokens = section(&page, "Token distributions");
+            assert!(tokens.contains("up[1] and 29 alike") && tokens.contains("Mean 0.999"));
+        }
+        if flags.contains("--sensitivity") {
+            let derivatives = section(&page, "Sensitivity");
+            assert!(derivatives.contains("<td>29.94008") && derivatives.contains("<td>bound</td>"));
+        }
+    }
+}
+
+#[test]
+fn a_truncation_shows_the_tokens_of_an_unbounded_queue() {
+    let model = "place q\ntimed come: none -> q rate 1\ntimed go: q -> none rate 2
+        measure idle = steady(#q == 0)\nmeasure busy = at(5, #q > 0)";
+    let (page, messages) = report(&Desk::with(model), &["--truncate"], 0);
+    assert_eq!(messages, "");
+    assert!(section(&page, "State space").contains("Only the most probable"));
+    // The queue is longer than n with probability 2^-(n + 1).
+    assert!(section(&page, "Token distributions").contains("than 0 to 31 are too rare"));
+    assert!(section(&page, "Transient curves").contains("at(t, #q &gt; 0)"));
+}

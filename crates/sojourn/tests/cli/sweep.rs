@@ -468,3 +468,81 @@ fn names_stay_text() {
     );
     assert!(run(&desk, "merge r.csv --format jsonl", 0)[0].starts_with(r#"{"-x":1,"=1+1,2":1,"#));
 }
+
+/// Each of the `N` parts is down with probability `lambda / (lambda + 1)`.
+pub const FLEET: &str = "
+param lambda = 0.001
+param N = 30
+for i in 1..N {
+  place up[i] = 1
+  place down[i]
+  timed fail[i]: up[i] -> down[i] rate lambda
+  timed fix[i]: down[i] -> up[i] rate 1
+}
+measure out = steady(sum(i in 1..N, #down[i]))
+";
+
+#[test]
+fn the_flags_of_solve_combine_at_each_point() {
+    let desk = Desk::with(FLEET);
+    for flags in [
+        "--lump --certify",
+        "--lump --truncate",
+        "--lump --sensitivity --certify",
+        "--max-states 5000 --sensitivity",
+        "--max-states 5000",
+    ] {
+        let line = format!("sweep model --set N=2,3,30 --set lambda=0.001,0.002 {flags}");
+        let [text, message] = run(&desk, &line, 0);
+        let notes = usize::from(!flags.contains("--lump"));
+        assert_eq!(
+            message.matches("are folded").count(),
+            notes,
+            "{flags}: {message}"
+        );
+        let table = rows(&text);
+        let derived = ["derivative(out, lambda)", "elasticity(out, lambda)"];
+        let names = Vec::from_iter(table[0][4..].iter().step_by(2).map(String::as_str));
+        assert_eq!(
+            names[..names.len() - 1],
+            derived[..2 * usize::from(flags.contains("--sens"))]
+        );
+        for row in &table[1..] {
+            let number = |column: usize| row[column].parse::<f64>().unwrap();
+            let (n, lambda, up) = (number(0), number(1), 1.0 / (1.0 + number(1)));
+            let truths = [n * lambda * up, n * up * up, up];
+            for (column, truth) in (2..row.len() - 1).step_by(2).zip(truths) {
+                let (miss, error) = ((number(column) - truth).abs(), number(column + 1));
+                assert!(
+                    miss <= error + 1e-15 * truth && error < 1e-7 * truth,
+                    "{flags}: {row:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn derivatives_follow_a_swept_time_and_survive_a_merge() {
+    let desk = Desk::with(
+        "param T = 1\nplace up = 1\ntimed fail: up -> none rate 1\nmeasure m = at(T, #up)",
+    );
+    let sweep = "sweep model --set T=1..4";
+    run(&desk, &format!("{sweep} --sensitivity --shard 1/2 -o a"), 0);
+    run(&desk, &format!("{sweep} --sensitivity --shard 2/2 -o b"), 0);
+    let table = rows(&run(&desk, "merge a b", 0)[0]);
+    assert_eq!((table.len(), &*table[0][5]), (5, "elasticity(m, T)"));
+    for row in &table[1..] {
+        assert_agree(&row[5..], &[format!("-{}", row[0]), "1e-15".to_owned()]);
+    }
+    refused(
+        &desk,
+        &format!("{sweep} --shard 1/2 -o a --resume"),
+        "--sensitivity was given",
+    );
+    refused(
+        &desk,
+        &format!("{sweep} --sensitivity --simulate"),
+        "no derivatives",
+    );
+}

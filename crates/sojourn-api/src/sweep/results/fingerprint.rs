@@ -99,6 +99,7 @@ fn flags(job: &SweepJob) -> BTreeMap<String, String> {
         ("--certify", given(options.certify)),
         ("--lump", given(options.lump)),
         ("--truncate", given(options.truncate)),
+        ("--sensitivity", given(job.options.sensitivity)),
         ("--simulate", simulation),
     ];
     let others = (others.into_iter()).filter_map(|(flag, value)| Some((flag.to_owned(), value?)));
