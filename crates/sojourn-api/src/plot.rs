@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use sojourn_base::Diagnostic;
-use sojourn_plot::{Chart, Content, Scale};
+use sojourn_plot::{Chart, ChartData, Scale};
 
 use crate::output::{self, Destination, text};
 use crate::sweep::on_one_thread;
@@ -149,7 +149,7 @@ pub(crate) fn elasticities(sensitivity: &Sensitivity) -> Result<Chart, String> {
         [one] => x_label += &format!(" ({} is skipped)", one.parameter),
         all => x_label += &format!(" ({} skipped)", all.len()),
     }
-    Ok(Chart::new(measure, &x_label, "", Content::Bars(bars)).scaled(Scale::Linear))
+    Ok(Chart::new(measure, &x_label, "", ChartData::Bars(bars)).scaled(Scale::Linear))
 }
 
 #[cfg(test)]
@@ -176,7 +176,7 @@ mod tests {
             chart.x_label,
             "elasticity, the largest 12 of 20 (N is skipped)"
         );
-        let Content::Bars(bars) = chart.content else {
+        let ChartData::Bars(bars) = chart.content else {
             panic!("bars were expected")
         };
         assert_eq!((bars.len(), bars[9].1), (12, 0.0));

@@ -168,8 +168,7 @@ impl SweepCommand {
             program,
             flags,
         };
-        let submission = model.submit_sweep(&sweep, &output, &slurm, &options)?;
-        terminal::tell(&submission.to_string());
+        model.submit_sweep(&sweep, &output, &slurm, &options)?;
         Ok(true)
     }
 

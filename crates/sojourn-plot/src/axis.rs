@@ -1,6 +1,6 @@
 //! The range, scale and ticks of an axis.
 
-use crate::scene::Label;
+use crate::scene::SizedText;
 use crate::style::TICK_SIZE;
 
 /// The part of the data's range that is left free at each end.
@@ -22,7 +22,7 @@ pub struct Axis {
 pub struct Tick {
     pub value: f64,
     /// A minor tick has none.
-    pub label: Option<Label>,
+    pub label: Option<SizedText>,
 }
 
 impl Axis {
@@ -132,7 +132,7 @@ impl Axis {
     }
 
     /// Ticks whose labels do not touch on an axis of this length, if each takes up `extent`.
-    pub fn ticks(&self, length: f64, extent: impl Fn(&Label) -> f64) -> Vec<Tick> {
+    pub fn ticks(&self, length: f64, extent: impl Fn(&SizedText) -> f64) -> Vec<Tick> {
         let mut ticks = Vec::new();
         for most in (2..=8).rev() {
             ticks = if self.logarithmic {
@@ -271,8 +271,8 @@ fn positional(digits: i64, power: i32) -> String {
     format!("{}{whole}.{fraction}", if digits < 0 { "-" } else { "" })
 }
 
-fn label(text: &str, exponent: &str) -> Label {
-    Label {
+fn label(text: &str, exponent: &str) -> SizedText {
+    SizedText {
         text: text.replace('-', "−"),
         exponent: exponent.replace('-', "−"),
         size: TICK_SIZE,

@@ -5,7 +5,7 @@ pub struct Chart {
     pub x_label: String,
     pub y_label: String,
     pub scale: Scale,
-    pub content: Content,
+    pub content: ChartData,
 }
 
 /// The scale of the y axis of lines and scatter plots.
@@ -18,16 +18,16 @@ pub enum Scale {
     Logarithmic,
 }
 
-pub enum Content {
-    Lines(Vec<Line>),
-    Scatter(Vec<Line>),
+pub enum ChartData {
+    Lines(Vec<Series>),
+    Scatter(Vec<Series>),
     /// Horizontal, signed and labelled.
     Bars(Vec<(String, f64)>),
     /// A height for each of some whole numbers.
     Histogram(Vec<(f64, f64)>),
 }
 
-pub struct Line {
+pub struct Series {
     /// A line with no label has no entry in the legend.
     pub label: String,
     /// A y that is not finite is a gap. An infinite x has its own place at the end of the axis.
@@ -35,7 +35,7 @@ pub struct Line {
 }
 
 impl Chart {
-    pub fn new(title: &str, x_label: &str, y_label: &str, content: Content) -> Self {
+    pub fn new(title: &str, x_label: &str, y_label: &str, content: ChartData) -> Self {
         Self {
             title: title.to_owned(),
             x_label: x_label.to_owned(),
@@ -51,7 +51,7 @@ impl Chart {
     }
 }
 
-impl Line {
+impl Series {
     /// The only line of a chart, which needs no legend.
     pub fn alone(points: Vec<(f64, f64)>) -> Vec<Self> {
         let label = String::new();

@@ -1,8 +1,8 @@
 //! Sets panels in a grid, with one legend below them, where it hides no data.
 
-use crate::chart::{Chart, Content};
-use crate::panel::{MOST_MARKERS, Margins, Panel};
-use crate::scene::{Anchor, Area, Label, Scene, Shape};
+use crate::chart::{Chart, ChartData};
+use crate::panel::{ChartPanel, MOST_MARKERS, Margins};
+use crate::scene::{Primitive, Rectangle, Scene, SizedText, TextAnchor};
 use crate::style::{NOTE_SIZE, Style, TICK_SIZE};
 
 const LEGEND_PITCH: f64 = 18.0;
@@ -18,9 +18,9 @@ pub fn figure(charts: &[Chart], footnote: Option<&str>) -> Scene {
         _ => (4, 360.0, 200.0),
     };
     let width = columns as f64 * panel_width;
-    let panels: Vec<Panel> = charts
+    let panels: Vec<ChartPanel> = charts
         .iter()
-        .map(|chart| Panel::new(chart, frame_height))
+        .map(|chart| ChartPanel::new(chart, frame_height))
         .collect();
     let (mut shapes, mut top) = (Vec::new(), 0.0);
     for row in panels.chunks(columns) {
@@ -40,7 +40,7 @@ pub fn figure(charts: &[Chart], footnote: Option<&str>) -> Scene {
                 top: above,
             };
             let left = column as f64 * panel_width;
-            let area = Area {
+            let area = Rectangle {
                 left,
                 top,
                 right: left + panel_width,
@@ -56,8 +56,8 @@ pub fn figure(charts: &[Chart], footnote: Option<&str>) -> Scene {
     }
     if let Some(footnote) = footnote {
         shapes.push(
-            Label::fitted(footnote, NOTE_SIZE, width - 16.0)
-                .at((width / 2.0, top + 13.0), Anchor::Middle),
+            SizedText::fitted(footnote, NOTE_SIZE, width - 16.0)
+                .at((width / 2.0, top + 13.0), TextAnchor::Middle),
         );
         top += 20.0;
     }
@@ -79,12 +79,12 @@ fn describe(chart: &Chart) -> String {
             .join(word)
     };
     let axes = join([&chart.y_label, &chart.x_label], " against ");
-    Label::fitted(&join([&chart.title, &axes], ": "), 1.0, 200.0).text
+    SizedText::fitted(&join([&chart.title, &axes], ": "), 1.0, 200.0).text
 }
 
 /// Draws the legend in rows of equal length, and returns its height.
-fn legend(content: &Content, top: f64, width: f64, shapes: &mut Vec<Shape>) -> f64 {
-    let (Content::Lines(lines) | Content::Scatter(lines)) = content else {
+fn legend(content: &ChartData, top: f64, width: f64, shapes: &mut Vec<Primitive>) -> f64 {
+    let (ChartData::Lines(lines) | ChartData::Scatter(lines)) = content else {
         return 0.0;
     };
     let named = lines
@@ -96,7 +96,7 @@ fn legend(content: &Content, top: f64, width: f64, shapes: &mut Vec<Shape>) -> f
             (
                 i,
                 line,
-                Label::fitted(&line.label, TICK_SIZE, width - SAMPLE - 40.0),
+                SizedText::fitted(&line.label, TICK_SIZE, width - SAMPLE - 40.0),
             )
         })
         .collect();
@@ -117,14 +117,14 @@ fn legend(content: &Content, top: f64, width: f64, shapes: &mut Vec<Shape>) -> f
     for (place, (index, line, label)) in entries.into_iter().enumerate() {
         let x = left + (place % columns) as f64 * pitch;
         let y = top + ((place / columns) as f64 + 0.5) * LEGEND_PITCH;
-        let joined = matches!(content, Content::Lines(_));
+        let joined = matches!(content, ChartData::Lines(_));
         if joined {
             shapes.push(Style(index).stroke(vec![vec![(x, y), (x + SAMPLE, y)]]));
         }
         if !joined || line.points.len() <= MOST_MARKERS {
             shapes.push(Style(index).markers(vec![(x + SAMPLE / 2.0, y)], 1.0));
         }
-        shapes.push(label.at((x + SAMPLE + 6.0, y + 4.0), Anchor::Start));
+        shapes.push(label.at((x + SAMPLE + 6.0, y + 4.0), TextAnchor::Start));
     }
     rows as f64 * LEGEND_PITCH + 6.0
 }

@@ -17,7 +17,7 @@ mod tests;
 mod thin;
 
 pub use axis::{distinct, needs_logarithmic_axis};
-pub use chart::{Chart, Content, Line, Scale};
+pub use chart::{Chart, ChartData, Scale, Series};
 pub use layout::figure;
 pub use scene::Scene;
 pub use style::MOST_LINES;

@@ -1,8 +1,8 @@
 //! Draws one chart into its area.
 
 use crate::axis::{Axis, Tick};
-use crate::chart::{Chart, Content, Line, Scale};
-use crate::scene::{Anchor, Area, Label, Point, Shape};
+use crate::chart::{Chart, ChartData, Scale, Series};
+use crate::scene::{Coordinates, Primitive, Rectangle, SizedText, TextAnchor};
 use crate::style::{COLOURS, GRID, INK, NAME_SIZE, NOTE_SIZE, Style, TICK_SIZE, rules};
 use crate::thin;
 
@@ -20,7 +20,7 @@ pub struct Margins {
     pub top: f64,
 }
 
-pub struct Panel<'a> {
+pub struct ChartPanel<'a> {
     chart: &'a Chart,
     x: Axis,
     y: Axis,
@@ -30,10 +30,10 @@ pub struct Panel<'a> {
     frame_height: f64,
 }
 
-impl<'a> Panel<'a> {
+impl<'a> ChartPanel<'a> {
     pub fn new(chart: &'a Chart, frame_height: f64) -> Self {
         let (x, y, frame_height, note) = match &chart.content {
-            Content::Lines(lines) | Content::Scatter(lines) => {
+            ChartData::Lines(lines) | ChartData::Scatter(lines) => {
                 let points = || lines.iter().flat_map(|line| &line.points);
                 let heights = || points().map(|point| point.1);
                 let across = || points().map(|point| point.0);
@@ -48,7 +48,7 @@ impl<'a> Panel<'a> {
                     undrawn(heights()),
                 )
             }
-            Content::Bars(bars) => {
+            ChartData::Bars(bars) => {
                 let lengths = || bars.iter().map(|bar| bar.1);
                 (
                     Axis::linear(lengths().chain([0.0])),
@@ -57,7 +57,7 @@ impl<'a> Panel<'a> {
                     undrawn(lengths()),
                 )
             }
-            Content::Histogram(bars) => {
+            ChartData::Histogram(bars) => {
                 let heights = || bars.iter().map(|bar| bar.1);
                 (
                     Axis::linear(bars.iter().map(|bar| bar.0)).widened_for_bars(),
@@ -68,12 +68,12 @@ impl<'a> Panel<'a> {
             }
         };
         let has_heights = match &chart.content {
-            Content::Lines(lines) | Content::Scatter(lines) => lines
+            ChartData::Lines(lines) | ChartData::Scatter(lines) => lines
                 .iter()
                 .flat_map(|line| &line.points)
                 .any(|point| point.1.is_finite()),
-            Content::Bars(_) => false,
-            Content::Histogram(bars) => !bars.is_empty(),
+            ChartData::Bars(_) => false,
+            ChartData::Histogram(bars) => !bars.is_empty(),
         };
         let y_ticks = if has_heights {
             y.ticks(frame_height, |_| 24.0)
@@ -91,8 +91,8 @@ impl<'a> Panel<'a> {
     }
 
     pub fn margins(&self) -> Margins {
-        let labels: Vec<Label> = match &self.chart.content {
-            Content::Bars(bars) => bars.iter().map(|bar| bar_label(&bar.0)).collect(),
+        let labels: Vec<SizedText> = match &self.chart.content {
+            ChartData::Bars(bars) => bars.iter().map(|bar| bar_label(&bar.0)).collect(),
             _ => self
                 .y_ticks
                 .iter()
@@ -110,7 +110,7 @@ impl<'a> Panel<'a> {
             TITLE_HEIGHT
         };
         Margins {
-            left: labels.iter().map(Label::width).fold(0.0, f64::max) + name + 14.0,
+            left: labels.iter().map(SizedText::width).fold(0.0, f64::max) + name + 14.0,
             top: 10.0 + title + self.note.as_ref().map_or(0.0, |_| NOTE_HEIGHT),
         }
     }
@@ -119,8 +119,8 @@ impl<'a> Panel<'a> {
         margins.top + self.frame_height + BELOW_FRAME
     }
 
-    pub fn draw(&self, area: Area, margins: Margins, shapes: &mut Vec<Shape>) {
-        let mut frame = Area {
+    pub fn draw(&self, area: Rectangle, margins: Margins, shapes: &mut Vec<Primitive>) {
+        let mut frame = Rectangle {
             left: area.left + margins.left,
             top: area.top + margins.top,
             right: area.right - 16.0,
@@ -142,31 +142,31 @@ impl<'a> Panel<'a> {
         self.axes(frame, &x_ticks, shapes);
         self.names(area, frame, shapes);
         match &self.chart.content {
-            Content::Lines(lines) => (0..)
+            ChartData::Lines(lines) => (0..)
                 .zip(lines)
                 .for_each(|(i, line)| self.line(frame, line, Style(i), shapes)),
-            Content::Scatter(lines) => (0..)
+            ChartData::Scatter(lines) => (0..)
                 .zip(lines)
                 .for_each(|(i, line)| shapes.push(self.cloud(frame, line, Style(i)))),
-            Content::Bars(bars) => self.bars(frame, bars, shapes),
-            Content::Histogram(bars) => shapes.push(self.histogram(frame, bars)),
+            ChartData::Bars(bars) => self.bars(frame, bars, shapes),
+            ChartData::Histogram(bars) => shapes.push(self.histogram(frame, bars)),
         }
         shapes.push(rules(vec![frame.outline()], INK));
     }
 
-    fn place(&self, frame: Area, (x, y): Point) -> Point {
+    fn place(&self, frame: Rectangle, (x, y): Coordinates) -> Coordinates {
         (
             frame.left + self.x.fraction(x) * frame.width(),
             frame.bottom - self.y.fraction(y) * frame.height(),
         )
     }
 
-    fn placed(&self, frame: Area, points: &[Point]) -> Vec<Point> {
+    fn placed(&self, frame: Rectangle, points: &[Coordinates]) -> Vec<Coordinates> {
         let points = points.iter().filter(|point| !point.0.is_nan());
         points.map(|&point| self.place(frame, point)).collect()
     }
 
-    fn axes(&self, frame: Area, x_ticks: &[Tick], shapes: &mut Vec<Shape>) {
+    fn axes(&self, frame: Rectangle, x_ticks: &[Tick], shapes: &mut Vec<Primitive>) {
         let (mut grid, mut marks) = (Vec::new(), Vec::new());
         let length = |tick: &Tick| if tick.label.is_some() { 4.0 } else { 2.0 };
         for tick in x_ticks {
@@ -174,7 +174,11 @@ impl<'a> Panel<'a> {
             marks.push(vec![(x, frame.bottom), (x, frame.bottom + length(tick))]);
             if let Some(label) = &tick.label {
                 grid.push(vec![(x, frame.top), (x, frame.bottom)]);
-                shapes.push(label.clone().at((x, frame.bottom + 18.0), Anchor::Middle));
+                shapes.push(
+                    label
+                        .clone()
+                        .at((x, frame.bottom + 18.0), TextAnchor::Middle),
+                );
             }
         }
         for tick in &self.y_ticks {
@@ -182,13 +186,17 @@ impl<'a> Panel<'a> {
             marks.push(vec![(frame.left - length(tick), y), (frame.left, y)]);
             if let Some(label) = &tick.label {
                 grid.push(vec![(frame.left, y), (frame.right, y)]);
-                shapes.push(label.clone().at((frame.left - 7.0, y + 4.0), Anchor::End));
+                shapes.push(
+                    label
+                        .clone()
+                        .at((frame.left - 7.0, y + 4.0), TextAnchor::End),
+                );
             }
         }
         shapes.extend([rules(grid, GRID), rules(marks, INK)]);
     }
 
-    fn names(&self, area: Area, frame: Area, shapes: &mut Vec<Shape>) {
+    fn names(&self, area: Rectangle, frame: Rectangle, shapes: &mut Vec<Primitive>) {
         let (
             Chart {
                 title,
@@ -199,26 +207,26 @@ impl<'a> Panel<'a> {
             (x, y),
         ) = (self.chart, frame.centre());
         shapes.push(
-            Label::fitted(x_label, NAME_SIZE, frame.width())
-                .at((x, frame.bottom + 36.0), Anchor::Middle),
+            SizedText::fitted(x_label, NAME_SIZE, frame.width())
+                .at((x, frame.bottom + 36.0), TextAnchor::Middle),
         );
         let beside = frame.left - self.margins().left + 17.0;
         shapes.push(
-            Label::fitted(y_label, NAME_SIZE, frame.height() + 16.0)
-                .at((beside, y), Anchor::Upward),
+            SizedText::fitted(y_label, NAME_SIZE, frame.height() + 16.0)
+                .at((beside, y), TextAnchor::Upward),
         );
-        let title = Label::fitted(title, NAME_SIZE, area.width() - 16.0);
+        let title = SizedText::fitted(title, NAME_SIZE, area.width() - 16.0);
         let centre = x.min(area.right - 8.0 - title.width() / 2.0);
-        shapes.push(title.at((centre, area.top + TITLE_HEIGHT), Anchor::Middle));
+        shapes.push(title.at((centre, area.top + TITLE_HEIGHT), TextAnchor::Middle));
         if let Some(note) = &self.note {
             shapes.push(
-                Label::fitted(note, NOTE_SIZE, area.width() - 24.0)
-                    .at((frame.right, frame.top - 5.0), Anchor::End),
+                SizedText::fitted(note, NOTE_SIZE, area.width() - 24.0)
+                    .at((frame.right, frame.top - 5.0), TextAnchor::End),
             );
         }
     }
 
-    fn line(&self, frame: Area, line: &Line, style: Style, shapes: &mut Vec<Shape>) {
+    fn line(&self, frame: Rectangle, line: &Series, style: Style, shapes: &mut Vec<Primitive>) {
         // No line leads to infinity, since nothing is known of the way there.
         let (limits, near): (Vec<_>, Vec<_>) =
             line.points.iter().partition(|point| point.0.is_infinite());
@@ -234,26 +242,26 @@ impl<'a> Panel<'a> {
         });
     }
 
-    fn cloud(&self, frame: Area, line: &Line, style: Style) -> Shape {
+    fn cloud(&self, frame: Rectangle, line: &Series, style: Style) -> Primitive {
         let points = finite(self.placed(frame, &line.points));
         let scale = (10.0 / points.len() as f64).powf(0.18).clamp(0.35, 1.0);
         style.markers(thin::cloud(&points), scale)
     }
 
-    fn bars(&self, frame: Area, bars: &[(String, f64)], shapes: &mut Vec<Shape>) {
+    fn bars(&self, frame: Rectangle, bars: &[(String, f64)], shapes: &mut Vec<Primitive>) {
         let across = |value| self.place(frame, (value, 0.0)).0;
         let pitch = frame.height() / bars.len() as f64;
         for (row, (name, value)) in bars.iter().enumerate() {
             let middle = frame.top + (row as f64 + 0.5) * pitch;
-            shapes.push(bar_label(name).at((frame.left - 7.0, middle + 4.0), Anchor::End));
+            shapes.push(bar_label(name).at((frame.left - 7.0, middle + 4.0), TextAnchor::End));
             if value.is_finite() {
-                let bar = Area {
+                let bar = Rectangle {
                     left: across(0.0),
                     right: across(*value),
                     top: middle - 7.0,
                     bottom: middle + 7.0,
                 };
-                shapes.push(Shape::Fill {
+                shapes.push(Primitive::Fill {
                     polygons: vec![bar.outline()],
                     colour: COLOURS[usize::from(*value < 0.0)],
                 });
@@ -266,7 +274,7 @@ impl<'a> Panel<'a> {
     }
 
     /// Bars that share a column of pixels are drawn as the highest of them.
-    fn histogram(&self, frame: Area, bars: &[Point]) -> Shape {
+    fn histogram(&self, frame: Rectangle, bars: &[Coordinates]) -> Primitive {
         let pitch = (self.x.fraction(1.0) - self.x.fraction(0.0)) * frame.width();
         let half = if pitch > 4.0 {
             (pitch * 0.4).min(30.0)
@@ -276,9 +284,9 @@ impl<'a> Panel<'a> {
         let mut tops = finite(self.placed(frame, bars));
         tops.sort_by(|a, b| a.0.total_cmp(&b.0));
         let columns = tops.chunk_by(|a, b| a.0.floor() == b.0.floor());
-        let bar = |column: &[Point]| {
+        let bar = |column: &[Coordinates]| {
             let top = column.iter().map(|top| top.1).fold(frame.bottom, f64::min);
-            Area {
+            Rectangle {
                 left: column[0].0 - half,
                 right: column[0].0 + half,
                 top,
@@ -286,18 +294,18 @@ impl<'a> Panel<'a> {
             }
             .outline()
         };
-        Shape::Fill {
+        Primitive::Fill {
             polygons: columns.map(bar).collect(),
             colour: COLOURS[0],
         }
     }
 }
 
-fn bar_label(name: &str) -> Label {
-    Label::fitted(name, TICK_SIZE, 170.0)
+fn bar_label(name: &str) -> SizedText {
+    SizedText::fitted(name, TICK_SIZE, 170.0)
 }
 
-fn finite(mut points: Vec<Point>) -> Vec<Point> {
+fn finite(mut points: Vec<Coordinates>) -> Vec<Coordinates> {
     points.retain(|point| point.1.is_finite());
     points
 }

@@ -7,7 +7,9 @@ use tiny_skia::{
 };
 
 use crate::font::{self, FACE};
-use crate::scene::{Anchor, Colour, EXPONENT_RISE, EXPONENT_SIZE, Label, Point, Scene, Shape};
+use crate::scene::{
+    Colour, Coordinates, EXPONENT_RISE, EXPONENT_SIZE, Primitive, Scene, SizedText, TextAnchor,
+};
 use crate::style::INK;
 
 /// Pixels to a CSS pixel: 288 to the inch.
@@ -22,7 +24,7 @@ impl Scene {
         let scale = Transform::from_scale(SCALE, SCALE);
         for shape in &self.shapes {
             match shape {
-                Shape::Stroke {
+                Primitive::Stroke {
                     paths,
                     colour,
                     width,
@@ -39,10 +41,10 @@ impl Scene {
                         canvas.stroke_path(&path, &paint(*colour), &stroke, scale, None);
                     }
                 }
-                Shape::Fill { polygons, colour } => {
+                Primitive::Fill { polygons, colour } => {
                     fill(&mut canvas, trace(polygons), *colour, scale)
                 }
-                Shape::Dots {
+                Primitive::Dots {
                     centres,
                     colour,
                     radius,
@@ -53,7 +55,7 @@ impl Scene {
                         fill(&mut canvas, disc, *colour, scale);
                     }
                 }
-                Shape::Text { label, at, anchor } => write(
+                Primitive::Text { label, at, anchor } => write(
                     &mut canvas,
                     label,
                     *anchor,
@@ -67,7 +69,7 @@ impl Scene {
     /// The first character that the font of [`png`](Self::png) lacks.
     pub fn missing_character(&self) -> Option<char> {
         self.shapes.iter().find_map(|shape| match shape {
-            Shape::Text { label, .. } => {
+            Primitive::Text { label, .. } => {
                 label.text.chars().find(|&c| FACE.glyph_index(c).is_none())
             }
             _ => None,
@@ -82,7 +84,7 @@ fn paint(colour: Colour) -> Paint<'static> {
     paint
 }
 
-fn trace(paths: &[Vec<Point>]) -> PathBuilder {
+fn trace(paths: &[Vec<Coordinates>]) -> PathBuilder {
     let mut builder = PathBuilder::new();
     for (first, rest) in paths.iter().filter_map(|points| points.split_first()) {
         builder.move_to(first.0 as f32, first.1 as f32);
@@ -98,12 +100,12 @@ fn fill(canvas: &mut Pixmap, outline: PathBuilder, colour: Colour, transform: Tr
     }
 }
 
-fn write(canvas: &mut Pixmap, label: &Label, anchor: Anchor, origin: Transform) {
+fn write(canvas: &mut Pixmap, label: &SizedText, anchor: TextAnchor, origin: Transform) {
     let (origin, mut x) = match anchor {
-        Anchor::Start => (origin, 0.0),
-        Anchor::Middle => (origin, -label.width() / 2.0),
-        Anchor::End => (origin, -label.width()),
-        Anchor::Upward => (origin.pre_rotate(-90.0), -label.width() / 2.0),
+        TextAnchor::Start => (origin, 0.0),
+        TextAnchor::Middle => (origin, -label.width() / 2.0),
+        TextAnchor::End => (origin, -label.width()),
+        TextAnchor::Upward => (origin.pre_rotate(-90.0), -label.width() / 2.0),
     };
     let raised = (
         &label.exponent,

@@ -4,7 +4,7 @@ use sojourn_base::printable;
 
 use crate::font;
 
-pub type Point = (f64, f64);
+pub type Coordinates = (f64, f64);
 /// 0xRRGGBB.
 pub type Colour = u32;
 
@@ -17,35 +17,35 @@ pub struct Scene {
     pub(crate) height: f64,
     /// For those who cannot see it.
     pub(crate) description: String,
-    pub(crate) shapes: Vec<Shape>,
+    pub(crate) shapes: Vec<Primitive>,
 }
 
-pub enum Shape {
+pub enum Primitive {
     Stroke {
-        paths: Vec<Vec<Point>>,
+        paths: Vec<Vec<Coordinates>>,
         colour: Colour,
         width: f64,
         dashes: &'static [f32],
     },
     Fill {
-        polygons: Vec<Vec<Point>>,
+        polygons: Vec<Vec<Coordinates>>,
         colour: Colour,
     },
     Dots {
-        centres: Vec<Point>,
+        centres: Vec<Coordinates>,
         colour: Colour,
         radius: f64,
     },
     /// `at` is on the baseline.
     Text {
-        label: Label,
-        at: Point,
-        anchor: Anchor,
+        label: SizedText,
+        at: Coordinates,
+        anchor: TextAnchor,
     },
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Anchor {
+pub enum TextAnchor {
     Start,
     Middle,
     End,
@@ -54,13 +54,13 @@ pub enum Anchor {
 }
 
 #[derive(Clone)]
-pub struct Label {
+pub struct SizedText {
     pub text: String,
     pub exponent: String,
     pub size: f64,
 }
 
-impl Label {
+impl SizedText {
     /// The user's text, made printable. It loses its middle if it is wider than `room`, since names
     /// often differ only at one end.
     pub fn fitted(text: &str, size: f64, room: f64) -> Self {
@@ -94,8 +94,8 @@ impl Label {
         (font::width(&self.text) + font::width(&self.exponent) * EXPONENT_SIZE) * self.size
     }
 
-    pub fn at(self, at: Point, anchor: Anchor) -> Shape {
-        Shape::Text {
+    pub fn at(self, at: Coordinates, anchor: TextAnchor) -> Primitive {
+        Primitive::Text {
             label: self,
             at,
             anchor,
@@ -104,14 +104,14 @@ impl Label {
 }
 
 #[derive(Clone, Copy)]
-pub struct Area {
+pub struct Rectangle {
     pub left: f64,
     pub top: f64,
     pub right: f64,
     pub bottom: f64,
 }
 
-impl Area {
+impl Rectangle {
     pub fn width(self) -> f64 {
         self.right - self.left
     }
@@ -120,7 +120,7 @@ impl Area {
         self.bottom - self.top
     }
 
-    pub fn centre(self) -> Point {
+    pub fn centre(self) -> Coordinates {
         (
             self.left.midpoint(self.right),
             self.top.midpoint(self.bottom),
@@ -128,7 +128,7 @@ impl Area {
     }
 
     /// The corners, and the first one again.
-    pub fn outline(self) -> Vec<Point> {
+    pub fn outline(self) -> Vec<Coordinates> {
         let Self {
             left,
             top,

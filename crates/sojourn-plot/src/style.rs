@@ -1,6 +1,6 @@
 //! Colours, dashes and markers. Each of the three tells the lines apart without the others.
 
-use crate::scene::{Colour, Point, Shape};
+use crate::scene::{Colour, Coordinates, Primitive};
 
 pub const INK: Colour = 0x1a1a1a;
 pub const GRID: Colour = 0xe4e4e4;
@@ -29,7 +29,7 @@ const DASHES: [&[f32]; 8] = [
 ];
 
 /// The outlines of the markers. The first is a disc.
-const MARKERS: [&[Point]; 8] = [
+const MARKERS: [&[Coordinates]; 8] = [
     &[],
     &[(-2.5, -2.5), (2.5, -2.5), (2.5, 2.5), (-2.5, 2.5)],
     &[(0.0, -3.8), (3.4, 2.3), (-3.4, 2.3)],
@@ -58,10 +58,10 @@ impl Style {
         COLOURS[self.0 % COLOURS.len()]
     }
 
-    pub fn stroke(self, paths: Vec<Vec<Point>>) -> Shape {
+    pub fn stroke(self, paths: Vec<Vec<Coordinates>>) -> Primitive {
         // When the colours come round again, they meet other dashes.
         let dashes = DASHES[(self.0 + self.0 / COLOURS.len()) % DASHES.len()];
-        Shape::Stroke {
+        Primitive::Stroke {
             paths,
             colour: self.colour(),
             width: 1.6,
@@ -69,30 +69,30 @@ impl Style {
         }
     }
 
-    pub fn markers(self, centres: Vec<Point>, scale: f64) -> Shape {
+    pub fn markers(self, centres: Vec<Coordinates>, scale: f64) -> Primitive {
         let (outline, colour) = (MARKERS[self.0 % MARKERS.len()], self.colour());
         if outline.is_empty() {
-            return Shape::Dots {
+            return Primitive::Dots {
                 centres,
                 colour,
                 radius: 2.8 * scale,
             };
         }
-        let around = |(x, y): Point| {
+        let around = |(x, y): Coordinates| {
             outline
                 .iter()
                 .map(|(dx, dy)| (x + dx * scale, y + dy * scale))
                 .collect()
         };
-        Shape::Fill {
+        Primitive::Fill {
             polygons: centres.into_iter().map(around).collect(),
             colour,
         }
     }
 }
 
-pub fn rules(paths: Vec<Vec<Point>>, colour: Colour) -> Shape {
-    Shape::Stroke {
+pub fn rules(paths: Vec<Vec<Coordinates>>, colour: Colour) -> Primitive {
+    Primitive::Stroke {
         paths,
         colour,
         width: 0.8,

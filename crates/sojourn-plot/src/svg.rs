@@ -1,6 +1,8 @@
 //! Writes a scene as SVG. Text stays text, so that it can be searched and edited.
 
-use crate::scene::{Anchor, EXPONENT_RISE, EXPONENT_SIZE, Label, Point, Scene, Shape};
+use crate::scene::{
+    Coordinates, EXPONENT_RISE, EXPONENT_SIZE, Primitive, Scene, SizedText, TextAnchor,
+};
 use crate::style::INK;
 
 impl Scene {
@@ -19,12 +21,12 @@ impl Scene {
 }
 
 /// Nothing for a shape that is empty.
-fn element(shape: &Shape) -> Option<String> {
+fn element(shape: &Primitive) -> Option<String> {
     let (data, paint): (String, String) = match shape {
-        Shape::Text { label, at, anchor } => {
+        Primitive::Text { label, at, anchor } => {
             return (!label.text.is_empty()).then(|| text(label, *at, *anchor));
         }
-        Shape::Stroke {
+        Primitive::Stroke {
             paths,
             colour,
             width,
@@ -38,12 +40,12 @@ fn element(shape: &Shape) -> Option<String> {
             }
             (paths.iter().map(|points| path(points)).collect(), paint)
         }
-        Shape::Fill { polygons, colour } => (
+        Primitive::Fill { polygons, colour } => (
             polygons.iter().map(|points| path(points) + "z").collect(),
             format!(r##"fill="#{colour:06x}""##),
         ),
         // The round ends of a stroke make a disc in few bytes. Some viewers skip a stroke of no length.
-        Shape::Dots {
+        Primitive::Dots {
             centres,
             colour,
             radius,
@@ -61,7 +63,7 @@ fn element(shape: &Shape) -> Option<String> {
     (!data.is_empty()).then(|| format!(r#"<path {paint} d="{data}"/>"#))
 }
 
-fn path(points: &[Point]) -> String {
+fn path(points: &[Coordinates]) -> String {
     let pairs: Vec<String> = points
         .iter()
         .map(|&(x, y)| format!("{} {}", round(x), round(y)))
@@ -69,13 +71,13 @@ fn path(points: &[Point]) -> String {
     format!("M{}", pairs.join(" "))
 }
 
-fn text(label: &Label, (x, y): Point, anchor: Anchor) -> String {
+fn text(label: &SizedText, (x, y): Coordinates, anchor: TextAnchor) -> String {
     let (x, y, size) = (round(x), round(y), label.size);
     let placing = match anchor {
-        Anchor::Start => String::new(),
-        Anchor::Middle => r#" text-anchor="middle""#.to_owned(),
-        Anchor::End => r#" text-anchor="end""#.to_owned(),
-        Anchor::Upward => format!(r#" text-anchor="middle" transform="rotate(-90 {x} {y})""#),
+        TextAnchor::Start => String::new(),
+        TextAnchor::Middle => r#" text-anchor="middle""#.to_owned(),
+        TextAnchor::End => r#" text-anchor="end""#.to_owned(),
+        TextAnchor::Upward => format!(r#" text-anchor="middle" transform="rotate(-90 {x} {y})""#),
     };
     let mut content = escape(&label.text);
     if !label.exponent.is_empty() {

@@ -1,5 +1,5 @@
 use crate::axis::Axis;
-use crate::scene::Shape;
+use crate::scene::Primitive;
 use crate::*;
 
 fn svg(chart: Chart) -> String {
@@ -20,7 +20,7 @@ fn labels(values: &[f64]) -> Vec<String> {
 
 fn every_kind(name: &str, points: &[(f64, f64)]) -> [Chart; 4] {
     let line = || {
-        vec![Line {
+        vec![Series {
             label: name.to_owned(),
             points: points.to_vec(),
         }]
@@ -34,10 +34,10 @@ fn every_kind(name: &str, points: &[(f64, f64)]) -> [Chart; 4] {
         .map(|(x, point)| (f64::from(x), point.1.abs()))
         .collect();
     [
-        Content::Lines(line()),
-        Content::Scatter(line()),
-        Content::Bars(bars),
-        Content::Histogram(heights),
+        ChartData::Lines(line()),
+        ChartData::Scatter(line()),
+        ChartData::Bars(bars),
+        ChartData::Histogram(heights),
     ]
     .map(|content| Chart::new(name, name, name, content))
 }
@@ -90,12 +90,12 @@ fn any_numbers_give_a_picture_with_everything_inside_it() {
             let scene = figure(&[chart], None);
             for shape in &scene.shapes {
                 let corners = match shape {
-                    Shape::Stroke { paths, .. }
-                    | Shape::Fill {
+                    Primitive::Stroke { paths, .. }
+                    | Primitive::Fill {
                         polygons: paths, ..
                     } => paths.concat(),
-                    Shape::Dots { centres, .. } => centres.clone(),
-                    Shape::Text { at, .. } => vec![*at],
+                    Primitive::Dots { centres, .. } => centres.clone(),
+                    Primitive::Text { at, .. } => vec![*at],
                 };
                 let inside = |(x, y): &(f64, f64)| {
                     (0.0..=scene.width).contains(x) && (0.0..=scene.height).contains(y)
@@ -156,10 +156,10 @@ fn an_infinite_x_has_a_marker_at_its_own_tick() {
     for chart in [curve, cloud] {
         let shapes = figure(&[chart], None).shapes;
         let tick = shapes.iter().find_map(|shape| match shape {
-            Shape::Text { label, at, .. } if label.text == "∞" => Some(at.0),
+            Primitive::Text { label, at, .. } if label.text == "∞" => Some(at.0),
             _ => None,
         });
-        let is_there = |shape: &Shape| matches!(shape, Shape::Dots { centres, .. } if centres.iter().any(|centre| Some(centre.0) == tick));
+        let is_there = |shape: &Primitive| matches!(shape, Primitive::Dots { centres, .. } if centres.iter().any(|centre| Some(centre.0) == tick));
         assert!(shapes.iter().any(is_there));
     }
 }

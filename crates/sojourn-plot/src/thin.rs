@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::scene::Point;
+use crate::scene::Coordinates;
 
 /// How far, in pixels, a simplified line may stray.
 const TOLERANCE: f64 = 0.05;
@@ -11,9 +11,9 @@ const MOST_DOTS: usize = 1500;
 const CELL: f64 = 5.0;
 
 /// The unbroken pieces of a line that runs from left to right.
-pub fn pieces(points: &[Point]) -> Vec<Vec<Point>> {
+pub fn pieces(points: &[Coordinates]) -> Vec<Vec<Coordinates>> {
     let columns = points.chunk_by(|a, b| (a.0 * 2.0).floor() == (b.0 * 2.0).floor());
-    let kept: Vec<Point> = columns.flat_map(extremes).collect();
+    let kept: Vec<Coordinates> = columns.flat_map(extremes).collect();
     let pieces = kept
         .split(|point| !point.1.is_finite())
         .filter(|piece| !piece.is_empty());
@@ -27,7 +27,7 @@ pub fn pieces(points: &[Point]) -> Vec<Vec<Point>> {
 }
 
 /// The first, lowest, highest and last point of a column (the M4 aggregation), and its first gap.
-fn extremes(column: &[Point]) -> Vec<Point> {
+fn extremes(column: &[Coordinates]) -> Vec<Coordinates> {
     let finite = || (0..column.len()).filter(|&i| column[i].1.is_finite());
     let by_height = |&a: &usize, &b: &usize| column[a].1.total_cmp(&column[b].1);
     let gap = column.iter().position(|point| !point.1.is_finite());
@@ -48,7 +48,7 @@ fn extremes(column: &[Point]) -> Vec<Point> {
 
 /// Douglas and Peucker's method: split at the point farthest from the chord until all are near it.
 /// Appends what stays after the first point.
-fn simplify(piece: &[Point], kept: &mut Vec<Point>) {
+fn simplify(piece: &[Coordinates], kept: &mut Vec<Coordinates>) {
     let mut pending = vec![piece];
     while let Some(piece) = pending.pop() {
         let [from, inner @ .., to] = piece else {
@@ -65,7 +65,7 @@ fn simplify(piece: &[Point], kept: &mut Vec<Point>) {
 }
 
 /// From a point to a segment.
-fn distance(point: Point, from: Point, to: Point) -> f64 {
+fn distance(point: Coordinates, from: Coordinates, to: Coordinates) -> f64 {
     let (x, y, dx, dy) = (
         point.0 - from.0,
         point.1 - from.1,
@@ -77,10 +77,10 @@ fn distance(point: Point, from: Point, to: Point) -> f64 {
 }
 
 /// An even share of a cloud, which keeps its density, and every point that lies apart from those.
-pub fn cloud(points: &[Point]) -> Vec<Point> {
-    let cell = |point: &Point| ((point.0 / CELL) as i32, (point.1 / CELL) as i32);
+pub fn cloud(points: &[Coordinates]) -> Vec<Coordinates> {
+    let cell = |point: &Coordinates| ((point.0 / CELL) as i32, (point.1 / CELL) as i32);
     let stride = points.len().div_ceil(MOST_DOTS).max(1);
-    let mut kept: Vec<Point> = points.iter().copied().step_by(stride).collect();
+    let mut kept: Vec<Coordinates> = points.iter().copied().step_by(stride).collect();
     let mut shown: HashSet<_> = kept.iter().map(cell).collect();
     kept.extend(points.iter().filter(|point| shown.insert(cell(point))));
     kept

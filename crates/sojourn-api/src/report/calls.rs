@@ -6,7 +6,7 @@ use sojourn_base::Diagnostic;
 use sojourn_formats::write;
 use sojourn_net::{CompiledNet, Expr, MeasureId, Net, Query, Question, Role};
 
-use super::reporter::{Reporter, Request};
+use super::reporter::{ExtraMeasure, Reporter};
 
 const LONGEST_FORMULA: usize = 120;
 
@@ -20,7 +20,7 @@ pub struct TimedCall {
 
 impl TimedCall {
     /// The call with `value` for its argument at `index`.
-    pub fn with(&self, index: usize, value: f64) -> Request {
+    pub fn with(&self, index: usize, value: f64) -> ExtraMeasure {
         let mut arguments = self.arguments.clone();
         arguments[index] = value.into();
         // An average over no time is its limit.

@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use sojourn_base::Diagnostic;
 use sojourn_base::Outcome;
 use sojourn_net::{Expr, Law, Op, Query, Timing};
-use sojourn_plot::{Chart, Content, Line};
+use sojourn_plot::{Chart, ChartData, Series};
 
 use super::calls::{self, TimedCall};
 use super::distributions::is_distribution;
-use super::page::{self, Figure};
-use super::reporter::{PlaceGroup, Reporter, Request, caveat, note_on_groups};
+use super::page::{self, CaptionedChart};
+use super::reporter::{ExtraMeasure, PlaceGroup, Reporter, caveat, note_on_groups};
 
 const STEPS: usize = 100;
 const MOST_CURVES: usize = 12;
@@ -47,12 +47,12 @@ impl TimeCurve {
         (0..=STEPS).map(|step| self.horizon * (step as f64 / STEPS as f64).powi(2))
     }
 
-    fn at(&self, time: f64) -> Request {
+    fn at(&self, time: f64) -> ExtraMeasure {
         self.call.with(0, time)
     }
 
-    fn line(&self, outcomes: &[Outcome]) -> Line {
-        Line {
+    fn line(&self, outcomes: &[Outcome]) -> Series {
+        Series {
             label: self.call.name.clone(),
             points: self
                 .times()
@@ -113,9 +113,9 @@ fn timed_measures(reporter: &mut Reporter, all: &[TimeCurve]) -> Result<String, 
                 Query::RewardMoment => "moment of the total up to t",
                 _ => "expected value at t",
             };
-            let content = Content::Lines(Line::alone(curve.line(outcomes).points));
+            let content = ChartData::Lines(Series::alone(curve.line(outcomes).points));
             let call = curve.call.text(reporter.net.net(), 0, "t");
-            Figure {
+            CaptionedChart {
                 chart: Chart::new(&curve.call.name, "time t", y_label, content),
                 caption: format!("{call}.{}", caveat(outcomes)),
             }
@@ -162,8 +162,13 @@ fn mean_tokens(reporter: &mut Reporter) -> Result<String, Diagnostic> {
             .iter()
             .zip(outcomes.chunks(STEPS + 1))
             .map(|(curve, own)| curve.line(own));
-        Figure {
-            chart: Chart::new("", "time t", "mean tokens", Content::Lines(lines.collect())),
+        CaptionedChart {
+            chart: Chart::new(
+                "",
+                "time t",
+                "mean tokens",
+                ChartData::Lines(lines.collect()),
+            ),
             caption: caveat(outcomes).to_owned(),
         }
     });

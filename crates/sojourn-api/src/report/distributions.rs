@@ -3,10 +3,10 @@
 use sojourn_base::Diagnostic;
 use sojourn_base::Outcome;
 use sojourn_net::{Expr, Query};
-use sojourn_plot::{Chart, Content, Line, Scale};
+use sojourn_plot::{Chart, ChartData, Scale, Series};
 
 use super::calls::{self, TimedCall};
-use super::page::{self, Figure};
+use super::page::{self, CaptionedChart};
 use super::reporter::{Reporter, caveat};
 
 const MOST_CURVES: usize = 12;
@@ -101,7 +101,11 @@ struct CurveValues {
 }
 
 impl DistributionCurve {
-    fn draw(&self, reporter: &mut Reporter, figures: &mut Vec<Figure>) -> Result<(), Diagnostic> {
+    fn draw(
+        &self,
+        reporter: &mut Reporter,
+        figures: &mut Vec<CaptionedChart>,
+    ) -> Result<(), Diagnostic> {
         let horizon = reporter.horizon;
         let latest = self.own.iter().copied().fold(0.0, f64::max);
         let trace = match (self.call.query, horizon) {
@@ -233,7 +237,7 @@ impl DistributionCurve {
         self.trace(reporter, grid, 0.0).map(Some)
     }
 
-    fn figure(&self, reporter: &Reporter, trace: &CurveValues, scale: Scale) -> Figure {
+    fn figure(&self, reporter: &Reporter, trace: &CurveValues, scale: Scale) -> CaptionedChart {
         let (symbol, x_label) = [("t", "time t"), ("y", "level y")][self.free];
         let y_label = match self.call.query {
             Query::RewardCdf => "P(total reward ≤ y)",
@@ -253,11 +257,11 @@ impl DistributionCurve {
                 points.extend(corner.into_iter().chain([(x, y)]));
             }
         }
-        let content = Content::Lines(Line::alone(points));
+        let content = ChartData::Lines(Series::alone(points));
         let chart = Chart::new(&self.call.name, x_label, y_label, content).scaled(scale);
         let call = self.call.text(reporter.net.net(), self.free, symbol);
         let part = if is_tail { ", where it is small" } else { "" };
-        Figure {
+        CaptionedChart {
             chart,
             caption: format!("{call}{part}.{}", caveat(&trace.outcomes)),
         }
@@ -334,8 +338,8 @@ mod tests {
                 curve.draw(reporter, &mut figures).unwrap();
             }
         });
-        let points = |figure: Figure| match figure.chart.content {
-            Content::Lines(mut lines) => lines.remove(0).points,
+        let points = |figure: CaptionedChart| match figure.chart.content {
+            ChartData::Lines(mut lines) => lines.remove(0).points,
             _ => panic!("a chart of lines was expected"),
         };
         figures.into_iter().map(points).collect()

@@ -20,7 +20,7 @@ use sojourn_base::Diagnostic;
 
 use self::page::{Page, file_name};
 use self::reporter::Reporter;
-use crate::sweep::{Provenance, Table};
+use crate::sweep::{Provenance, SweepTable};
 use crate::work::{self, Work};
 use crate::{Error, Model, Options};
 
@@ -67,7 +67,7 @@ fn write(
     {
         return Err(Diagnostic::new("--horizon must be a finite number above 0"));
     }
-    let read = |path| Table::read(path, &|text| work.warn(text)).map(|table| (path, table));
+    let read = |path| SweepTable::read(path, &|text| work.warn(text)).map(|table| (path, table));
     let results = report.sweep.as_deref().map(read).transpose()?;
     let warnings = Mutex::new(model.warnings().to_vec());
     let net = model.compile(|text| {

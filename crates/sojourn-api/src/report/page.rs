@@ -142,20 +142,22 @@ fn shortened(cell: String) -> String {
     }
 }
 
-pub struct Figure {
+pub struct CaptionedChart {
     pub chart: Chart,
     pub caption: String,
 }
 
 /// Charts side by side.
-pub fn figures(figures: impl IntoIterator<Item = Figure>) -> String {
-    let each = figures.into_iter().map(|Figure { chart, caption }| {
-        format!(
-            "<figure>{}<figcaption>{}</figcaption></figure>\n",
-            sojourn_plot::figure(&[chart], None).svg(),
-            escape(&caption)
-        )
-    });
+pub fn figures(figures: impl IntoIterator<Item = CaptionedChart>) -> String {
+    let each = figures
+        .into_iter()
+        .map(|CaptionedChart { chart, caption }| {
+            format!(
+                "<figure>{}<figcaption>{}</figcaption></figure>\n",
+                sojourn_plot::figure(&[chart], None).svg(),
+                escape(&caption)
+            )
+        });
     format!(
         "<div class=\"figures\">\n{}</div>\n",
         each.collect::<String>()

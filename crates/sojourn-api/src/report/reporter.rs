@@ -14,7 +14,7 @@ use crate::{Measure, Sensitivity, select};
 pub const PICTURE_TOLERANCE: f64 = 1e-4;
 
 /// A measure that the model need not have, with the name that an error gives it.
-pub type Request = (String, Expr);
+pub type ExtraMeasure = (String, Expr);
 
 /// A place, or all those that a folding does not tell apart. A question about one of them would
 /// undo the folding, so a picture shows their average.
@@ -131,7 +131,7 @@ impl<'a> Reporter<'a> {
     /// Solves for all `requests` together, for a picture. An error below `negligible` is small enough.
     pub fn values(
         &mut self,
-        requests: impl IntoIterator<Item = Request>,
+        requests: impl IntoIterator<Item = ExtraMeasure>,
         negligible: f64,
     ) -> Result<Vec<Outcome>, Diagnostic> {
         self.values_to(requests, PICTURE_TOLERANCE, negligible)
@@ -140,7 +140,7 @@ impl<'a> Reporter<'a> {
     /// As [`values`](Self::values), to this relative error.
     pub fn values_to(
         &mut self,
-        requests: impl IntoIterator<Item = Request>,
+        requests: impl IntoIterator<Item = ExtraMeasure>,
         tolerance: f64,
         negligible: f64,
     ) -> Result<Vec<Outcome>, Diagnostic> {

@@ -3,7 +3,7 @@
 use sojourn_base::Diagnostic;
 
 use super::facts::{self, MOST_ROWS};
-use super::page::{self, Figure};
+use super::page::{self, CaptionedChart};
 use super::reporter::{PICTURE_TOLERANCE, Reporter};
 use crate::output::digits;
 use crate::{Measure, Sensitivity, plot};
@@ -69,7 +69,7 @@ fn bars(ranks: &[Sensitivity]) -> String {
                 } else {
                     format!("Skipped: {}.", facts::list(skipped))
                 };
-                figures.push(Figure { chart, caption });
+                figures.push(CaptionedChart { chart, caption });
             }
             Err(why) => match lacking.iter_mut().find(|(known, _)| *known == why) {
                 Some((_, names)) => names.push(&rank.measure),

@@ -4,15 +4,15 @@ use std::path::Path;
 
 use sojourn_base::Diagnostic;
 
-use super::page::{self, Figure};
-use crate::sweep::{Provenance, Table, plan_charts};
+use super::page::{self, CaptionedChart};
+use crate::sweep::{Provenance, SweepTable, plan_charts};
 use crate::work::Work;
 
 const MOST_PLOTS: usize = 24;
 
 pub fn section(
     path: &Path,
-    table: &Table,
+    table: &SweepTable,
     provenance: &Provenance,
     work: &Work,
 ) -> Result<String, Diagnostic> {
@@ -32,9 +32,12 @@ pub fn section(
         html += &page::note(&format!("The file {remark}."));
     }
     let cut = page::cut(MOST_PLOTS, charts.len(), "plots", "sojourn sweep --only");
-    let figures = charts.into_iter().take(MOST_PLOTS).map(|chart| Figure {
-        chart,
-        caption: String::new(),
-    });
+    let figures = charts
+        .into_iter()
+        .take(MOST_PLOTS)
+        .map(|chart| CaptionedChart {
+            chart,
+            caption: String::new(),
+        });
     Ok(html + &page::figures(figures) + &cut)
 }

@@ -2,11 +2,11 @@
 
 use sojourn_base::{Diagnostic, Outcome};
 use sojourn_net::{Expr, Op, Query, Tokens};
-use sojourn_plot::{Chart, Content, Line};
+use sojourn_plot::{Chart, ChartData, Series};
 
 use super::facts;
-use super::page::{self, Figure};
-use super::reporter::{PlaceGroup, Reporter, Request, note_on_groups};
+use super::page::{self, CaptionedChart};
+use super::reporter::{ExtraMeasure, PlaceGroup, Reporter, note_on_groups};
 use crate::output::digits;
 
 const MOST_PLACES: usize = 24;
@@ -111,7 +111,7 @@ impl<'a> Bins<'a> {
     }
 
     /// The probability of each bin, and then perhaps the mean.
-    fn requests(self, with_mean: bool) -> impl Iterator<Item = Request> {
+    fn requests(self, with_mean: bool) -> impl Iterator<Item = ExtraMeasure> {
         let (group, name) = (self.group, &self.group.name);
         let bins = (0..self.count).map(move |bin| {
             let (start, end) = (self.start(bin), self.start(bin + 1));
@@ -184,7 +184,7 @@ impl<'a> TokenDistribution<'a> {
     }
 
     /// The place holds at most `bound` tokens if that `is_proven`, and else rarely more.
-    fn figure(&self, bound: u64, is_proven: bool) -> Figure {
+    fn figure(&self, bound: u64, is_proven: bool) -> CaptionedChart {
         let Bins {
             group,
             first,
@@ -219,10 +219,10 @@ impl<'a> TokenDistribution<'a> {
         };
         let points = (0..).zip(&self.probabilities).map(point).collect();
         let content = match width {
-            1 => Content::Histogram(points),
-            _ => Content::Lines(Line::alone(points)),
+            1 => ChartData::Histogram(points),
+            _ => ChartData::Lines(Series::alone(points)),
         };
         let chart = Chart::new(&group.name, "tokens", "probability", content);
-        Figure { chart, caption }
+        CaptionedChart { chart, caption }
     }
 }

@@ -6,9 +6,9 @@ mod tests;
 use std::cmp::{Ordering, Reverse};
 use std::path::Path;
 
-use sojourn_plot::{Chart, Content, Line, MOST_LINES, Scale, distinct, needs_logarithmic_axis};
+use sojourn_plot::{Chart, ChartData, MOST_LINES, Scale, Series, distinct, needs_logarithmic_axis};
 
-use super::results::{Row, Table};
+use super::results::{SweepRow, SweepTable};
 use super::worker::on_one_thread;
 use crate::output::digits;
 use crate::plot::{MOST_PANELS, Panels};
@@ -19,7 +19,7 @@ const NOISE: f64 = 1e-6;
 /// A probability that a linear scale does not tell from 0.
 const RARE: f64 = 1e-3;
 
-impl Table {
+impl SweepTable {
     /// Draws each measure against the swept parameters, in an `.svg` or `.png` file. The observer
     /// of the `options` hears what the figure leaves out.
     pub fn plot(&self, path: impl AsRef<Path>, options: &Options) -> Result<(), Error> {
@@ -34,7 +34,7 @@ struct VariedParameter {
     values: Vec<f64>,
 }
 
-pub fn plan(table: &Table, most_panels: usize) -> Panels {
+pub fn plan(table: &SweepTable, most_panels: usize) -> Panels {
     let values = |column: usize| distinct(table.rows.iter().map(|row| row.point[column]));
     let mut varied: Vec<VariedParameter> = (0..table.parameters.len())
         .map(|column| VariedParameter {
@@ -78,19 +78,19 @@ fn abscissa(varied: &[VariedParameter]) -> &VariedParameter {
 }
 
 /// Nothing if the points do not lie on lines, as in a list where all parameters change at once.
-fn curves(table: &Table, varied: &[VariedParameter], most_panels: usize) -> Option<Panels> {
+fn curves(table: &SweepTable, varied: &[VariedParameter], most_panels: usize) -> Option<Panels> {
     let x = abscissa(varied).column;
     let others = Vec::from_iter(varied.iter().filter(|parameter| parameter.column != x));
-    let compare = |a: &Row, b: &Row, column: usize| {
+    let compare = |a: &SweepRow, b: &SweepRow, column: usize| {
         (a.point[column] + 0.0).total_cmp(&(b.point[column] + 0.0))
     };
-    let by_line = |a: &Row, b: &Row| {
+    let by_line = |a: &SweepRow, b: &SweepRow| {
         let orders = others.iter().map(|other| compare(a, b, other.column));
         orders.fold(Ordering::Equal, Ordering::then)
     };
-    let mut rows: Vec<&Row> = table.rows.iter().collect();
+    let mut rows: Vec<&SweepRow> = table.rows.iter().collect();
     rows.sort_by(|a, b| by_line(a, b).then(compare(a, b, x)));
-    let mut lines: Vec<&[&Row]> = rows.chunk_by(|a, b| by_line(a, b).is_eq()).collect();
+    let mut lines: Vec<&[&SweepRow]> = rows.chunk_by(|a, b| by_line(a, b).is_eq()).collect();
     let count = lines.len();
     if count > 1 && rows.len() < 2 * count {
         return None;
@@ -111,7 +111,7 @@ fn curves(table: &Table, varied: &[VariedParameter], most_panels: usize) -> Opti
             "the plot shows {title}, evenly spread from the first to the last"
         ));
     }
-    let label = |row: &Row| {
+    let label = |row: &SweepRow| {
         let setting = |&&VariedParameter { column, ref values }: &&VariedParameter| {
             format!(
                 "{} {}",
@@ -134,15 +134,15 @@ fn curves(table: &Table, varied: &[VariedParameter], most_panels: usize) -> Opti
 
 /// The panels of one measure over the parameter `x`. Each of the `lines` is a label with its rows.
 fn line_charts(
-    table: &Table,
+    table: &SweepTable,
     title: &str,
     x: usize,
     measure: usize,
-    lines: &[(String, &[&Row])],
+    lines: &[(String, &[&SweepRow])],
 ) -> Vec<Chart> {
     let (height, name) = (heights(table, measure), &table.measures[measure]);
     // A logarithmic axis would show a value that is mostly error.
-    let is_sure = |row: &Row| {
+    let is_sure = |row: &SweepRow| {
         let value = row.values.get(measure).copied().flatten();
         row.failure.is_some()
             || value.is_none_or(|(value, error)| value > 0.0 && value > 10.0 * error)
@@ -153,7 +153,7 @@ fn line_charts(
                 .iter()
                 .filter(|row| scale != Scale::Logarithmic || is_sure(row));
             let points = shown.map(|row| (row.point[x], height(row))).collect();
-            Line {
+            Series {
                 label: label.clone(),
                 points,
             }
@@ -164,7 +164,7 @@ fn line_charts(
             Scale::Logarithmic => format!("{name}, logarithmic"),
             _ => name.clone(),
         };
-        let content = Content::Lines(drawn(scale));
+        let content = ChartData::Lines(drawn(scale));
         Chart::new(title, &table.parameters[x], &y_label, content).scaled(scale)
     };
     scales(&drawn(Scale::Linear)).iter().map(chart).collect()
@@ -172,10 +172,10 @@ fn line_charts(
 
 /// The scale of each panel of a measure. A distribution, which runs one way between 0 and nearly 1
 /// over a linear axis, shows its shape only on a linear scale, and its tail only on a logarithmic one.
-fn scales(lines: &[Line]) -> &'static [Scale] {
+fn scales(lines: &[Series]) -> &'static [Scale] {
     let points = || lines.iter().flat_map(|line| &line.points);
     let heights = || points().map(|point| point.1).filter(|y| !y.is_nan());
-    let is_monotone = |line: &Line| {
+    let is_monotone = |line: &Series| {
         let changes = || line.points.windows(2).map(|pair| pair[1].1 - pair[0].1);
         !(changes().any(|change| change > NOISE) && changes().any(|change| change < -NOISE))
     };
@@ -191,7 +191,7 @@ fn scales(lines: &[Line]) -> &'static [Scale] {
 }
 
 /// A scatter plot of each measure against each parameter.
-fn clouds(table: &Table, varied: &[VariedParameter], most_panels: usize) -> Panels {
+fn clouds(table: &SweepTable, varied: &[VariedParameter], most_panels: usize) -> Panels {
     let pairs = (0..table.measures.len()).flat_map(|measure| {
         varied
             .iter()
@@ -204,7 +204,7 @@ fn clouds(table: &Table, varied: &[VariedParameter], most_panels: usize) -> Pane
             .iter()
             .map(|row| (row.point[x], height(row)))
             .collect();
-        let content = Content::Scatter(Line::alone(points));
+        let content = ChartData::Scatter(Series::alone(points));
         Chart::new("", &table.parameters[x], &table.measures[measure], content)
     };
     let mut plan = Panels::default();
@@ -221,9 +221,10 @@ fn out_of(mut plan: Panels, all: usize) -> Panels {
 
 /// A measure's value in a row. If one number is within the error of every value, it stands for them
 /// all: the axis would otherwise magnify the solver's noise into a trend.
-fn heights(table: &Table, measure: usize) -> impl Fn(&Row) -> f64 {
+fn heights(table: &SweepTable, measure: usize) -> impl Fn(&SweepRow) -> f64 {
     // A simulation that ran out of time has values, but not to the accuracy of their neighbours.
-    let result = move |row: &Row| (*row.values.get(measure)?).filter(|_| row.failure.is_none());
+    let result =
+        move |row: &SweepRow| (*row.values.get(measure)?).filter(|_| row.failure.is_none());
     let finite = || {
         table
             .rows

@@ -8,11 +8,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use serde::{Deserialize, Serialize};
 use sojourn_base::{Diagnostic, Outcome};
 use sojourn_measure::{Options, Session, SimulationSettings};
 use sojourn_net::{CompiledNet, MeasureId, Net};
 
+use super::Result;
 use super::derivatives::DerivativeCells;
 use super::job::SweepJob;
 use super::outline::Outline;
@@ -35,16 +35,11 @@ const FEWEST_RUNS: usize = 8;
 /// The indices of points with one chain.
 type Batch = Vec<u32>;
 
-/// What a worker found at one point.
-#[derive(Serialize, Deserialize)]
-pub struct PointResult {
-    pub index: u32,
-    /// The bits of the value and the error in each column, since JSON has no infinity.
-    pub values: Vec<Option<[u64; 2]>>,
-    pub failure: Option<Diagnostic>,
-}
+/// A point's index, the bits of the value and the error in each column, since JSON has no infinity,
+/// and why the point failed.
+pub type PointResult = (u32, Vec<Option<[u64; 2]>>, Option<Diagnostic>);
 
-pub struct Engine<'a> {
+struct PointSolver<'a> {
     job: &'a SweepJob<'a>,
     outline: &'a Outline,
     work: &'a Work,
@@ -54,7 +49,7 @@ pub struct Engine<'a> {
 }
 
 /// What is carried from one batch to the next.
-struct Lane<'a> {
+struct BatchSequence<'a> {
     session: Option<Session>,
     options: &'a Options,
     /// Whether it runs beside others, with less than the user's limits.
@@ -63,7 +58,7 @@ struct Lane<'a> {
     is_small: bool,
 }
 
-impl<'a> Lane<'a> {
+impl<'a> BatchSequence<'a> {
     fn new(options: &'a Options, is_shared: bool) -> Self {
         Self {
             session: None,
@@ -74,38 +69,36 @@ impl<'a> Lane<'a> {
     }
 }
 
-impl<'a> Engine<'a> {
-    pub fn new(
-        job: &'a SweepJob,
-        outline: &'a Outline,
-        work: &'a Work,
-        send: Sender<'a, PointResult>,
-    ) -> Self {
-        let columns = outline
-            .measures
-            .iter()
-            .map(String::as_str)
-            .zip(0..)
-            .collect();
-        Self {
-            job,
-            outline,
-            work,
-            send,
-            columns,
-            derivatives: DerivativeCells::default(),
-        }
+/// Sends a result for each of the `points`, on as many threads as the current pool has.
+pub fn solve(
+    job: &SweepJob,
+    outline: &Outline,
+    work: &Work,
+    send: Sender<PointResult>,
+    points: &[u32],
+) -> Result<()> {
+    let names = outline.measures.iter().map(String::as_str);
+    let (columns, derivatives) = (names.zip(0..).collect(), DerivativeCells::default());
+    PointSolver {
+        job,
+        outline,
+        work,
+        send,
+        columns,
+        derivatives,
     }
+    .run(points)
+}
 
-    /// Sends a result for each of the `points`, on as many threads as the current pool has.
-    pub fn run(&self, points: &[u32]) -> Result<(), Diagnostic> {
+impl PointSolver<'_> {
+    fn run(&self, points: &[u32]) -> Result<()> {
         if let Some(settings) = &self.job.simulation {
             return (points.iter()).try_for_each(|&index| self.simulate(index, settings));
         }
-        let mut lane = Lane::new(&self.work.options, false);
+        let mut sequence = BatchSequence::new(&self.work.options, false);
         let (mut batches, mut left) = (self.batches(points), points.len());
         while left > 0 {
-            let is_small = lane.is_small;
+            let is_small = sequence.is_small;
             let run = (left / FEWEST_RUNS).clamp(1, LONGEST_RUN);
             let count = if is_small { run * RUNS_IN_ROUND } else { 1 };
             let mut round = Vec::from_iter(batches.by_ref().take(count));
@@ -114,7 +107,7 @@ impl<'a> Engine<'a> {
                 round = self.side_by_side(round.chunks(run).collect())?;
             }
             for batch in round {
-                self.solve(&batch, &mut lane, &mut |index, found| {
+                self.solve(&batch, &mut sequence, &mut |index, found| {
                     self.deliver(index, found)
                 })?;
             }
@@ -123,7 +116,7 @@ impl<'a> Engine<'a> {
     }
 
     /// The net of a point, with those of its measures that are among the columns.
-    fn net_at(&self, index: u32) -> Result<(Net, Vec<MeasureId>), Diagnostic> {
+    fn net_at(&self, index: u32) -> Result<(Net, Vec<MeasureId>)> {
         self.outline.admit(&self.job.points, index as usize)?;
         let net = self.job.net_at(index as usize, self.work)?;
         let is_wanted = |&id: &MeasureId| {
@@ -133,44 +126,28 @@ impl<'a> Engine<'a> {
         Ok((net, wanted))
     }
 
-    fn deliver(
-        &self,
-        index: u32,
-        found: Result<Vec<Outcome>, Diagnostic>,
-    ) -> Result<(), Diagnostic> {
+    fn deliver(&self, index: u32, found: Result<Vec<Outcome>>) -> Result<()> {
         match found {
             Ok(outcomes) => self.send(index, &outcomes, None),
             Err(error) => self.send(index, &[], Some(error)),
         }
     }
 
-    fn send(
-        &self,
-        index: u32,
-        outcomes: &[Outcome],
-        failure: Option<Diagnostic>,
-    ) -> Result<(), Diagnostic> {
+    fn send(&self, index: u32, outcomes: &[Outcome], failure: Option<Diagnostic>) -> Result<()> {
         let mut values = vec![None; self.columns.len()];
         for outcome in outcomes {
             if let Some(&column) = self.columns.get(&*outcome.name) {
                 values[column] = Some([outcome.value, outcome.error].map(f64::to_bits));
             }
         }
-        (self.send)(PointResult {
-            index,
-            values,
-            failure,
-        })
+        (self.send)((index, values, failure))
     }
 
     /// A point that runs out of time has failed, but keeps its intervals.
-    fn simulate(&self, index: u32, settings: &SimulationSettings) -> Result<(), Diagnostic> {
+    fn simulate(&self, index: u32, settings: &SimulationSettings) -> Result<()> {
         let found = self.net_at(index).and_then(|(net, wanted)| {
-            Session::new(Arc::new(CompiledNet::new(net)?), self.work.options.clone()).simulate(
-                &wanted,
-                settings,
-                &|it| self.work.progress(it),
-            )
+            let session = Session::new(Arc::new(CompiledNet::new(net)?), self.work.options.clone());
+            session.simulate(&wanted, settings, &|it| self.work.progress(it))
         });
         match found {
             Ok(mut found) => {
@@ -208,12 +185,9 @@ impl<'a> Engine<'a> {
     }
 
     /// Gives each run one thread and its share of the memory. Returns the batches that need more.
-    fn side_by_side(&self, runs: Vec<&[Batch]>) -> Result<Vec<Batch>, Diagnostic> {
-        let (threads, next) = (
-            rayon::current_num_threads().min(runs.len()),
-            AtomicUsize::new(0),
-        );
-        let mut shared = self.work.options.clone();
+    fn side_by_side(&self, runs: Vec<&[Batch]>) -> Result<Vec<Batch>> {
+        let threads = rayon::current_num_threads().min(runs.len());
+        let (next, mut shared) = (AtomicUsize::new(0), self.work.options.clone());
         let most = shared.limits.max_states.unwrap_or(u64::MAX);
         shared.limits.max_states = Some(most.min(MOST_SIDE_BY_SIDE));
         shared.limits.max_memory /= threads as u64;
@@ -231,10 +205,10 @@ impl<'a> Engine<'a> {
     }
 
     /// Stops at the first batch that meets a limit, and returns what is left of the run.
-    fn solve_small(&self, run: &[Batch], options: &Options) -> Result<Vec<Batch>, Diagnostic> {
-        let (mut lane, mut left) = (Lane::new(options, true), Vec::new());
+    fn solve_small(&self, run: &[Batch], options: &Options) -> Result<Vec<Batch>> {
+        let (mut sequence, mut left) = (BatchSequence::new(options, true), Vec::new());
         for (position, batch) in run.iter().enumerate() {
-            self.solve(batch, &mut lane, &mut |index, found| match found {
+            self.solve(batch, &mut sequence, &mut |index, found| match found {
                 Err(error) if error.is_limit() => {
                     left.push(index);
                     Ok(())
@@ -251,44 +225,44 @@ impl<'a> Engine<'a> {
     fn solve(
         &self,
         batch: &[u32],
-        lane: &mut Lane,
-        finish: &mut impl FnMut(u32, Result<Vec<Outcome>, Diagnostic>) -> Result<(), Diagnostic>,
-    ) -> Result<(), Diagnostic> {
+        sequence: &mut BatchSequence,
+        finish: &mut impl FnMut(u32, Result<Vec<Outcome>>) -> Result<()>,
+    ) -> Result<()> {
         // The measures may take half of the memory, and the chain the rest.
         let point_bytes = MEASURE_BYTES * self.columns.len().max(1) as u64;
-        let most = (lane.options.limits.max_memory / 2 / point_bytes).max(1);
+        let most = (sequence.options.limits.max_memory / 2 / point_bytes).max(1);
         let part_size = match batch.len() as u64 > most {
             true => most as usize,
-            false => match self.solve_together(batch, lane) {
+            false => match self.solve_together(batch, sequence) {
                 Ok(all) => {
                     return (batch.iter().zip(all))
                         .try_for_each(|(&index, own)| finish(index, Ok(own)));
                 }
                 Err(error) if batch.len() == 1 => return finish(batch[0], Err(error)),
                 // If the chain itself is at fault, that need be found only once.
-                Err(_) if let Some(error) = self.fault_of_chain(batch[0], lane) => {
+                Err(_) if let Some(error) = self.fault_of_chain(batch[0], sequence) => {
                     return (batch.iter()).try_for_each(|&index| finish(index, Err(error.clone())));
                 }
                 Err(_) => batch.len().div_ceil(8),
             },
         };
-        (batch.chunks(part_size)).try_for_each(|part| self.solve(part, lane, finish))
+        (batch.chunks(part_size)).try_for_each(|part| self.solve(part, sequence, finish))
     }
 
-    fn fault_of_chain(&self, index: u32, lane: &mut Lane) -> Option<Diagnostic> {
+    fn fault_of_chain(&self, index: u32, sequence: &mut BatchSequence) -> Option<Diagnostic> {
         let (mut net, _) = self.net_at(index).ok()?;
         net.measures.raw.clear();
         let is_used = net.chain_values();
         let unused = (net.values.iter_mut().zip(is_used)).filter(|(_, is_used)| !is_used);
         unused.for_each(|(value, _)| value.expr = 0.0.into());
-        self.solve_net(net, &[], lane).err()
+        self.solve_net(net, &[], sequence).err()
     }
 
     fn solve_together(
         &self,
         batch: &[u32],
-        lane: &mut Lane,
-    ) -> Result<Vec<Vec<Outcome>>, Diagnostic> {
+        sequence: &mut BatchSequence,
+    ) -> Result<Vec<Vec<Outcome>>> {
         let (mut all, first) = self.net_at(batch[0])?;
         let mut ids = vec![first];
         for &index in &batch[1..] {
@@ -296,7 +270,7 @@ impl<'a> Engine<'a> {
             let first = all.adopt_measures(net);
             ids.push(own.into_iter().map(|id| first + id).collect());
         }
-        let outcomes = self.solve_net(all, &ids.concat(), lane)?;
+        let outcomes = self.solve_net(all, &ids.concat(), sequence)?;
         if batch.len() == 1 {
             return Ok(vec![outcomes]);
         }
@@ -312,15 +286,16 @@ impl<'a> Engine<'a> {
         &self,
         net: Net,
         wanted: &[MeasureId],
-        lane: &mut Lane,
-    ) -> Result<Vec<Outcome>, Diagnostic> {
+        sequence: &mut BatchSequence,
+    ) -> Result<Vec<Outcome>> {
         let net = Arc::new(CompiledNet::new(net)?);
-        if let Some(session) = &mut lane.session {
+        if let Some(session) = &mut sequence.session {
             session.advance(Arc::clone(&net));
         }
-        let session = (lane.session).get_or_insert_with(|| Session::new(net, lane.options.clone()));
+        let session =
+            (sequence.session).get_or_insert_with(|| Session::new(net, sequence.options.clone()));
         let progress = &|progress| {
-            if !lane.is_shared {
+            if !sequence.is_shared {
                 self.work.progress(progress);
             }
         };
@@ -329,11 +304,11 @@ impl<'a> Engine<'a> {
             false => (session.solve(wanted, progress)?, Vec::new()),
         };
         // Only the user's own limits may decide that a net is folded.
-        let is_folded_by_itself = solution.states.lumped.is_some() && !lane.options.lump;
-        if is_folded_by_itself && lane.is_shared {
+        let is_folded_by_itself = solution.states.lumped.is_some() && !sequence.options.lump;
+        if is_folded_by_itself && sequence.is_shared {
             return Err(Diagnostic::limit("the chain does not fit beside others"));
         }
-        lane.is_small = solution.states.tangible < SMALL && !is_folded_by_itself;
+        sequence.is_small = solution.states.tangible < SMALL && !is_folded_by_itself;
         self.work.note(&solution.notes);
         let derived = self
             .derivatives

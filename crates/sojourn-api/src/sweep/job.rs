@@ -9,6 +9,7 @@ use sojourn_base::Diagnostic;
 use sojourn_measure::SimulationSettings;
 use sojourn_net::Net;
 
+use super::Result;
 use super::description::Sweep;
 use super::points::{PointSet, model_at};
 use super::results::Shard;
@@ -20,10 +21,10 @@ use crate::{Error, Model, Options, machine};
 const MOST_RESTARTS: usize = 20;
 
 /// Builds the net of the point with this index.
-pub type NetAt<'a> = &'a dyn Fn(usize) -> Result<Net, Diagnostic>;
+pub type NetAt<'a> = &'a dyn Fn(usize) -> Result<Net>;
 
 /// The points whose nets did not fit the memory, each with the reason.
-pub type TooLarge = HashMap<usize, Diagnostic>;
+pub type OversizedNets = HashMap<usize, Diagnostic>;
 
 pub struct SweepJob<'a> {
     /// With the parameters that the sweep fixes.
@@ -42,7 +43,7 @@ pub struct SweepJob<'a> {
 #[derive(Serialize, Deserialize)]
 enum Inspection {
     Building(usize),
-    TooLarge(usize, Diagnostic),
+    Oversized(usize, Diagnostic),
 }
 
 impl SweepJob<'_> {
@@ -50,7 +51,7 @@ impl SweepJob<'_> {
         model: &Model,
         sweep: &Sweep,
         options: &Options,
-        task: impl FnOnce(&SweepJob) -> Result<T, Diagnostic> + Send,
+        task: impl FnOnce(&SweepJob) -> Result<T> + Send,
     ) -> Result<T, Error> {
         let workers = &Workers::new(options);
         // The workers start the threads that solve.
@@ -84,7 +85,7 @@ impl SweepJob<'_> {
         self.points.is_sample() && self.range().len() == self.points.count
     }
 
-    pub fn net_at(&self, index: usize, work: &Work) -> Result<Net, Diagnostic> {
+    pub fn net_at(&self, index: usize, work: &Work) -> Result<Net> {
         model_at(&self.model, &self.points.names, &self.points.get(index))?
             .with_measures(|text| work.warn(text))
     }
@@ -93,11 +94,11 @@ impl SweepJob<'_> {
     /// and then gets an error in place of that net.
     pub fn inspect<T: Serialize + DeserializeOwned + Send>(
         &self,
-        look: impl Fn(&Work, NetAt) -> Result<T, Diagnostic> + Sync,
-    ) -> Result<(T, TooLarge), Diagnostic> {
+        look: impl Fn(&Work, NetAt) -> Result<T> + Sync,
+    ) -> Result<(T, OversizedNets)> {
         // A program's answers to `input()` must stay in this process, for all later workers.
         let forks = self.is_isolated && !self.model.is_program();
-        let (mut too_large, mut restarts) = (TooLarge::new(), 0);
+        let (mut too_large, mut restarts) = (OversizedNets::new(), 0);
         loop {
             let (known, mut latest) = (too_large.clone(), None);
             let task = |work: &Work, send: Sender<_>| {
@@ -108,7 +109,7 @@ impl SweepJob<'_> {
             let hear = |message| {
                 match message {
                     Inspection::Building(index) => latest = Some(index),
-                    Inspection::TooLarge(index, error) => _ = too_large.insert(index, error),
+                    Inspection::Oversized(index, error) => _ = too_large.insert(index, error),
                 }
                 Ok(())
             };
@@ -131,10 +132,10 @@ impl SweepJob<'_> {
     fn unless_too_large(
         &self,
         index: usize,
-        known: &TooLarge,
+        known: &OversizedNets,
         work: &Work,
         send: Sender<Inspection>,
-    ) -> Result<Net, Diagnostic> {
+    ) -> Result<Net> {
         if let Some(error) = known.get(&index) {
             return Err(error.clone());
         }
@@ -143,7 +144,7 @@ impl SweepJob<'_> {
             && let Ok(WorkerEnd::Exhausted(error)) =
                 self.workers.run(work, true, Some(1), trial, Ok)
         {
-            send(Inspection::TooLarge(index, error.clone()))?;
+            send(Inspection::Oversized(index, error.clone()))?;
             return Err(error);
         }
         send(Inspection::Building(index))?;

@@ -4,12 +4,13 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-use sojourn_base::Diagnostic;
 use sojourn_net::{Expr, Measure, Net, ValueId};
 
+use super::Result;
 use super::derivatives;
-use super::job::{NetAt, SweepJob, TooLarge};
+use super::job::{NetAt, OversizedNets, SweepJob};
 use super::points::PointSet;
+use super::results::SweepColumns;
 use crate::select;
 use crate::work::Work;
 
@@ -30,12 +31,12 @@ pub struct Outline {
     /// Likewise, whether it decides which places, transitions and measures there are.
     shapes: Vec<bool>,
     #[serde(skip)]
-    too_large: TooLarge,
+    too_large: OversizedNets,
 }
 
 impl Outline {
     /// Fails only if the call is wrong for every point.
-    pub fn of(job: &SweepJob) -> Result<Self, Diagnostic> {
+    pub fn of(job: &SweepJob) -> Result<Self> {
         let (outline, too_large) = job.inspect(|work, net_at| Self::take(job, work, net_at))?;
         Ok(Self {
             too_large,
@@ -43,8 +44,12 @@ impl Outline {
         })
     }
 
+    pub fn columns(&self, job: &SweepJob) -> Result<SweepColumns> {
+        SweepColumns::new(&job.points.names, &self.measures)
+    }
+
     /// Fails if the point's net is like one that was too large to be looked at.
-    pub fn admit(&self, points: &PointSet, index: usize) -> Result<(), Diagnostic> {
+    pub fn admit(&self, points: &PointSet, index: usize) -> Result<()> {
         let shape = |index| points.key(index, &self.shapes);
         let is_alike =
             |other| other == index || (self.shapes.contains(&true) && shape(other) == shape(index));
@@ -52,7 +57,7 @@ impl Outline {
         alike.map_or(Ok(()), |(_, error)| Err(error.clone()))
     }
 
-    fn take(job: &SweepJob, work: &Work, net_at: NetAt) -> Result<Self, Diagnostic> {
+    fn take(job: &SweepJob, work: &Work, net_at: NetAt) -> Result<Self> {
         let (points, mut is_used) = (&job.points, vec![false; job.points.names.len()]);
         refuse_if_all_fail(points.count, net_at)?;
         let mut outline = Self {
@@ -60,7 +65,7 @@ impl Outline {
             bears_on_chain: is_used.clone(),
             bears_on_graph: is_used.clone(),
             shapes: is_used.clone(),
-            too_large: TooLarge::new(),
+            too_large: OversizedNets::new(),
         };
         let (mut all, mut known, mut seen) = (Net::default(), HashSet::new(), HashSet::new());
         let (mut parameters, mut listed) = (Vec::new(), HashSet::new());
@@ -133,7 +138,7 @@ fn is_named(net: &Net, value: ValueId) -> bool {
     found
 }
 
-fn refuse_if_all_fail(count: usize, net_at: NetAt) -> Result<(), Diagnostic> {
+fn refuse_if_all_fail(count: usize, net_at: NetAt) -> Result<()> {
     let Err(first) = net_at(0) else {
         return Ok(());
     };

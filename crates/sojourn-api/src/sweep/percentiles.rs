@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::results::Table;
+use super::results::SweepTable;
 use crate::output::{digits, json, text};
 
 const LEVELS: [f64; 7] = [0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0];
@@ -18,7 +18,7 @@ const MOST_FAILURES_SHOWN: usize = 5;
 #[non_exhaustive]
 pub struct Percentiles {
     /// An entry for each measure.
-    pub measures: Vec<Statistics>,
+    pub measures: Vec<MeasureStatistics>,
     #[serde(skip)]
     failures: String,
 }
@@ -26,7 +26,7 @@ pub struct Percentiles {
 /// How one measure is spread over the points at which it has a value.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
-pub struct Statistics {
+pub struct MeasureStatistics {
     /// The measure's name.
     pub measure: String,
     /// The number of those points.
@@ -40,12 +40,12 @@ pub struct Statistics {
     pub errors: Vec<f64>,
 }
 
-impl Table {
+impl SweepTable {
     /// The mean and the percentiles of each measure over the rows.
     pub fn percentiles(&self) -> Percentiles {
         let measures = self.measures.iter().enumerate().map(|(column, name)| {
             let values = (self.rows.iter()).filter_map(|row| *row.values.get(column)?);
-            Statistics::of(
+            MeasureStatistics::of(
                 name,
                 &Vec::from_iter(values.filter(|(value, _)| !value.is_nan())),
             )
@@ -59,12 +59,12 @@ impl Table {
 
 impl fmt::Display for Percentiles {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let table = text::headed_table(HEADER, self.measures.iter().map(Statistics::cells));
+        let table = text::headed_table(HEADER, self.measures.iter().map(MeasureStatistics::cells));
         write!(f, "{table}{}", self.failures)
     }
 }
 
-impl Statistics {
+impl MeasureStatistics {
     /// Every statistic grows with each value, so those of the values' lower and upper ends enclose it.
     fn of(name: &str, values: &[(f64, f64)]) -> Self {
         let shifted = |sign: f64| {
@@ -134,7 +134,7 @@ fn quantile(sorted: &[f64], level: f64) -> f64 {
     (1.0 - position.fract()) * below + position.fract() * above
 }
 
-fn failures(table: &Table) -> String {
+fn failures(table: &SweepTable) -> String {
     let failed = || (table.rows.iter()).filter(|row| row.failure.is_some());
     let count = failed().count();
     if count == 0 {
@@ -163,7 +163,7 @@ mod tests {
     use super::*;
 
     fn figures(values: &[(f64, f64)]) -> Vec<f64> {
-        Statistics::of("m", values).cells()[2..]
+        MeasureStatistics::of("m", values).cells()[2..]
             .iter()
             .map(|cell| cell.parse().unwrap())
             .collect()
@@ -189,7 +189,10 @@ mod tests {
 
     #[test]
     fn digits_follow_the_errors_and_the_spread() {
-        assert_eq!(Statistics::of("m", &[(0.123_456, 4e-3)]).cells()[2], "0.12");
+        assert_eq!(
+            MeasureStatistics::of("m", &[(0.123_456, 4e-3)]).cells()[2],
+            "0.12"
+        );
         assert_eq!(
             figures(&[(0.999_999_91, 1e-15), (0.999_999_93, 1e-15)])[0],
             0.999_999_92
@@ -201,7 +204,7 @@ mod tests {
         let rows = "x,m,error(m),never,error(never),status()\n1,2,0,,,ok\n-1,,,,,bad rate\n";
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, rows).unwrap();
-        let text = Table::read(file.path(), &|_| {})
+        let text = SweepTable::read(file.path(), &|_| {})
             .unwrap()
             .percentiles()
             .to_string();

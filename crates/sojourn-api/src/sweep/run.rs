@@ -2,22 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Arc;
-
-use sojourn_base::Diagnostic;
 
 use super::description::Sweep;
 use super::job::SweepJob;
 use super::outline::Outline;
-use super::results::{Columns, Recorder, Row, SweepOutput, SweepSummary, Table, identity};
-use super::slurm::{self, Slurm, Submission};
+use super::results::{Recorder, SweepOutput, SweepRow, SweepSummary, SweepTable};
+use super::slurm::{self, Slurm};
 use super::supervisor;
 use crate::{Error, Model, Options};
 
 impl Model {
     /// Computes the measures at each point of `sweep`.
     ///
-    /// A point that fails does not stop the others: its row has a [`failure`](Row::failure). The
+    /// A point that fails does not stop the others: its row has a [`failure`](SweepRow::failure). The
     /// result is an error only if the call is wrong for every point, or the work is cancelled.
     ///
     /// ```
@@ -31,11 +28,10 @@ impl Model {
     /// assert!((mttf - 4.0).abs() <= error);
     /// # Ok::<(), sojourn::Error>(())
     /// ```
-    pub fn sweep(&self, sweep: &Sweep, options: &Options) -> Result<Table, Error> {
+    pub fn sweep(&self, sweep: &Sweep, options: &Options) -> Result<SweepTable, Error> {
         let mut rows = BTreeMap::new();
-        let mut table = self.sweep_rows(sweep, options, &mut |index, row| {
-            _ = rows.insert(index, row)
-        })?;
+        let take = &mut |index, row| _ = rows.insert(index, row);
+        let mut table = self.sweep_rows(sweep, options, take)?;
         table.rows = rows.into_values().collect();
         Ok(table)
     }
@@ -46,7 +42,7 @@ impl Model {
         &self,
         sweep: &Sweep,
         options: &Options,
-        mut take: impl FnMut(usize, Row) + Send,
+        mut take: impl FnMut(usize, SweepRow) + Send,
     ) -> Result<(), Error> {
         self.sweep_rows(sweep, options, &mut take).map(drop)
     }
@@ -59,48 +55,31 @@ impl Model {
         output: &SweepOutput,
         options: &Options,
     ) -> Result<SweepSummary, Error> {
-        let targets = output
-            .prepare(&self.sweep_inputs(sweep), true)
-            .map_err(Error)?;
+        let targets = output.prepare(&inputs(self, sweep), true).map_err(Error)?;
         SweepJob::run(self, sweep, options, |job| {
-            let (outline, columns) = survey(job)?;
-            if sweep.shard.is_some() && targets.rows.file().is_none() {
-                job.work
-                    .warn("`sojourn merge` takes only shards that -o wrote to a file");
-            }
-            let (mut recorder, open) = Recorder::open(job, output, &targets, columns)?;
-            let columns = Arc::clone(&recorder.columns);
+            let outline = Outline::of(job)?;
+            let (mut recorder, open) =
+                Recorder::open(job, output, &targets, outline.columns(job)?)?;
             let outcome = recorder.begin().and_then(|()| {
-                supervisor::solve(job, &outline, &columns, open, &mut |index, row| {
-                    recorder.add(index, row)
-                })
+                supervisor::solve(job, &outline, open, |index, row| recorder.add(index, row))
             });
             recorder.finish(outcome)
         })
     }
 
-    /// Checks a sweep, hands its shards to Slurm as a job array, and returns. A second job waits for
-    /// them, and merges them into `output`.
+    /// Checks a sweep, hands its shards to Slurm as a job array, and returns the numbers of that
+    /// and of a second job, which waits for the shards and merges them into `output`.
     pub fn submit_sweep(
         &self,
         sweep: &Sweep,
         output: &SweepOutput,
         slurm: &Slurm,
         options: &Options,
-    ) -> Result<Submission, Error> {
-        let inputs = self.sweep_inputs(sweep);
-        slurm.check(sweep, &inputs, output).map_err(Error)?;
+    ) -> Result<[u64; 2], Error> {
+        (slurm.check(sweep, &inputs(self, sweep), output)).map_err(Error)?;
         SweepJob::run(self, sweep, options, |job| {
-            let (_, columns) = survey(job)?;
-            slurm::submit(slurm, job, output, || identity(job, &columns))
+            slurm::submit(slurm, job, output, &Outline::of(job)?.columns(job)?)
         })
-    }
-
-    fn sweep_inputs<'a>(&'a self, sweep: &'a Sweep) -> Vec<&'a Path> {
-        self.inputs()
-            .into_iter()
-            .chain(sweep.points.input())
-            .collect()
     }
 
     /// Returns the table without its rows.
@@ -108,27 +87,22 @@ impl Model {
         &self,
         sweep: &Sweep,
         options: &Options,
-        take: &mut (dyn FnMut(usize, Row) + Send),
-    ) -> Result<Table, Error> {
+        take: &mut (dyn FnMut(usize, SweepRow) + Send),
+    ) -> Result<SweepTable, Error> {
         SweepJob::run(self, sweep, options, |job| {
-            let (outline, columns) = survey(job)?;
-            let (columns, open) = (Arc::new(columns), job.range().map(|index| index as u32));
-            supervisor::solve(
-                job,
-                &outline,
-                &columns,
-                open.collect(),
-                &mut |index, row| {
-                    take(index, row);
-                    Ok(())
-                },
-            )?;
-            Ok(Table::new(&columns, job.is_whole_sample()))
+            let (outline, open) = (Outline::of(job)?, job.range().map(|index| index as u32));
+            supervisor::solve(job, &outline, open.collect(), |index, row| {
+                take(index, row);
+                Ok(())
+            })?;
+            Ok(SweepTable::new(
+                &outline.columns(job)?,
+                job.is_whole_sample(),
+            ))
         })
     }
 }
 
-fn survey(job: &SweepJob) -> Result<(Outline, Columns), Diagnostic> {
-    let outline = Outline::of(job)?;
-    Columns::new(&job.points.names, &outline.measures).map(|columns| (outline, columns))
+fn inputs<'a>(model: &'a Model, sweep: &'a Sweep) -> Vec<&'a Path> {
+    Vec::from_iter(model.inputs().into_iter().chain(sweep.points.input()))
 }

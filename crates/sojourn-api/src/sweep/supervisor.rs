@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use sojourn_base::Diagnostic;
-
-use super::engine::{Engine, PointResult};
+use super::Result;
+use super::engine::{self, PointResult};
 use super::job::SweepJob;
 use super::outline::Outline;
-use super::results::{Columns, Row};
+use super::results::SweepRow;
 use super::worker::{Sender, WorkerEnd};
 use crate::work::Work;
 use crate::{Error, Event, Progress};
@@ -20,36 +19,28 @@ use crate::{Error, Event, Progress};
 pub fn solve(
     job: &SweepJob,
     outline: &Outline,
-    columns: &Arc<Columns>,
     mut open: Vec<u32>,
-    take: &mut (dyn FnMut(usize, Row) -> Result<(), Diagnostic> + Send),
-) -> Result<(), Diagnostic> {
-    let total = job.range().len() as u64;
+    mut take: impl FnMut(usize, SweepRow) -> Result<()> + Send,
+) -> Result<()> {
+    let (columns, total) = (Arc::new(outline.columns(job)?), job.range().len() as u64);
     let (mut done, mut has_row) = (total - open.len() as u64, vec![false; job.points.count]);
-    let mut deliver = |result: PointResult, has_row: &mut [bool]| {
-        let (index, numbers) = (result.index as usize, |bits: [u64; 2]| {
-            bits.map(f64::from_bits).into()
-        });
-        let row = Row {
-            columns: Arc::clone(columns),
-            point: job.points.get(index),
-            values: result
-                .values
-                .into_iter()
-                .map(|pair| pair.map(numbers))
-                .collect(),
-            failure: result.failure.map(Error),
+    let mut deliver = |(index, values, failure): PointResult, has_row: &mut [bool]| {
+        let numbers = |bits: Option<[u64; 2]>| Some(bits?.map(f64::from_bits).into());
+        let row = SweepRow {
+            columns: Arc::clone(&columns),
+            point: job.points.get(index as usize),
+            values: values.into_iter().map(numbers).collect(),
+            failure: failure.map(Error),
         };
-        (has_row[index], done) = (true, done + 1);
-        take(index, row)?;
-        job.work
-            .tell(Event::Progress(Progress::Points { done, total }));
+        (has_row[index as usize], done) = (true, done + 1);
+        take(index as usize, row)?;
+        (job.work).tell(Event::Progress(Progress::Points { done, total }));
         Ok(())
     };
     let mut most = usize::MAX;
     while !open.is_empty() {
         let given = &open[..most.min(open.len())];
-        let task = |work: &Work, send: Sender<_>| Engine::new(job, outline, work, send).run(given);
+        let task = |work: &Work, send: Sender<_>| engine::solve(job, outline, work, send, given);
         let hear = |result| deliver(result, &mut has_row);
         match (job.workers).run(job.work, job.is_isolated, job.options.threads, task, hear)? {
             WorkerEnd::Returned(()) => most = most.saturating_mul(4),
@@ -58,15 +49,8 @@ pub fn solve(
                 if let [index] = *given
                     && !has_row[index as usize]
                 {
-                    let (values, failure) = (vec![None; columns.measures.len()], Some(error));
-                    deliver(
-                        PointResult {
-                            index,
-                            values,
-                            failure,
-                        },
-                        &mut has_row,
-                    )?;
+                    let values = vec![None; outline.measures.len()];
+                    deliver((index, values, Some(error)), &mut has_row)?;
                 }
             }
         }

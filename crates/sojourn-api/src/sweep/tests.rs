@@ -49,7 +49,7 @@ fn tables_lists_and_ranges_multiply() {
 #[test]
 fn a_failed_point_is_a_diagnostic_in_its_row() {
     let (sweep, mut failures) = (Sweep::new().values("lambda", [1.0, -1.0, 2.0]), Vec::new());
-    let take = |index, row: Row| {
+    let take = |index, row: SweepRow| {
         failures.push((
             index,
             row.failure()

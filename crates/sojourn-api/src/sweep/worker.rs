@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use sojourn_base::memory::{Child, Ending};
 use sojourn_base::{Diagnostic, checkpoint};
 
+use super::Result;
 use crate::work::{self, Work};
 use crate::{Error, Event, Observer, Options, Progress, machine};
 
@@ -18,7 +19,7 @@ use crate::{Error, Event, Observer, Options, Progress, machine};
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Gives a message of a worker to the sweep.
-pub type Sender<'a, M> = &'a (dyn Fn(M) -> Result<(), Diagnostic> + Sync);
+pub type Sender<'a, M> = &'a (dyn Fn(M) -> Result<()> + Sync);
 
 /// What became of a worker.
 pub enum WorkerEnd<T> {
@@ -57,7 +58,7 @@ impl Observer for Relay {
 #[derive(Serialize, Deserialize)]
 enum Packet<'a, M, T> {
     Message(M),
-    End(Result<T, Diagnostic>),
+    End(Result<T>),
     Progress(#[serde(borrow)] Progress<'a>),
     Warning(String),
     Note(String),
@@ -69,7 +70,7 @@ enum Packet<'a, M, T> {
 /// Runs a `task` that needs no threads of its own.
 pub fn on_one_thread<T: Send>(
     options: &Options,
-    task: impl FnOnce(&Work) -> Result<T, Diagnostic> + Send,
+    task: impl FnOnce(&Work) -> Result<T> + Send,
 ) -> Result<T, Error> {
     let mut options = options.clone();
     options.threads = Some(1);
@@ -91,9 +92,9 @@ impl Workers {
         work: &Work,
         forks: bool,
         threads: Option<usize>,
-        task: impl Fn(&Work, Sender<M>) -> Result<T, Diagnostic> + Sync,
-        mut hear: impl FnMut(M) -> Result<(), Diagnostic> + Send,
-    ) -> Result<WorkerEnd<T>, Diagnostic> {
+        task: impl Fn(&Work, Sender<M>) -> Result<T> + Sync,
+        mut hear: impl FnMut(M) -> Result<()> + Send,
+    ) -> Result<WorkerEnd<T>> {
         let fork = || {
             let mut options = self.options.clone();
             (options.threads, options.max_memory) = (threads, Some(work.options.limits.max_memory));
@@ -120,8 +121,8 @@ impl Workers {
 fn listen<M: DeserializeOwned, T: DeserializeOwned>(
     mut child: Child,
     work: &Work,
-    hear: &mut dyn FnMut(M) -> Result<(), Diagnostic>,
-) -> Result<WorkerEnd<T>, Diagnostic> {
+    hear: &mut dyn FnMut(M) -> Result<()>,
+) -> Result<WorkerEnd<T>> {
     let (mut input, mut line) = (BufReader::new(&child.output), Vec::new());
     // A worker may end in the middle of a line.
     while input.read_until(b'\n', &mut line).is_ok() && line.ends_with(b"\n") {
@@ -152,7 +153,7 @@ fn listen<M: DeserializeOwned, T: DeserializeOwned>(
 fn serve<M: Serialize, T: Serialize + Send>(
     pipe: PipeWriter,
     mut options: Options,
-    task: &(impl Fn(&Work, Sender<M>) -> Result<T, Diagnostic> + Sync),
+    task: &(impl Fn(&Work, Sender<M>) -> Result<T> + Sync),
 ) {
     let (output, due) = (Mutex::new(pipe), Mutex::new(Instant::now()));
     let outbox = Arc::new(Outbox { output, due });
@@ -171,7 +172,7 @@ struct Outbox {
 }
 
 impl Outbox {
-    fn send(&self, packet: Packet<impl Serialize, impl Serialize>) -> Result<(), Diagnostic> {
+    fn send(&self, packet: Packet<impl Serialize, impl Serialize>) -> Result<()> {
         let mut line = serde_json::to_vec(&packet).map_err(broken_pipe)?;
         line.push(b'\n');
         lock(&self.output).write_all(&line).map_err(broken_pipe)

@@ -1,19 +1,18 @@
 //! `sweep --plot` and `solve --plot`.
 
+use super::sweep::{read, refused, run};
 use super::*;
 
-const GRID: [&str; 4] = ["--set", "lambda=logspace(1e-5,1e-2,7)", "--set", "N=1,2"];
+const GRID: &str = "--set lambda=logspace(1e-5,1e-2,7) --set N=1,2";
 
-fn plot(desk: &Desk, flags: &[&str], name: &str, status: i32) -> Vec<u8> {
-    desk.command("sweep", &[flags, &["--plot", name]].concat())
-        .assert()
-        .code(status);
-    fs::read(desk.path(name)).unwrap()
+fn svg(desk: &Desk, flags: &str, status: i32) -> String {
+    run(desk, &format!("sweep model {flags} --plot out.svg"), status);
+    read(desk, "out.svg")
 }
 
 #[test]
 fn an_svg_names_the_measures_the_parameter_and_the_lines() {
-    let svg = String::from_utf8(plot(&Desk::with(MACHINE), &GRID, "out.svg", 0)).unwrap();
+    let svg = svg(&Desk::with(MACHINE), GRID, 0);
     for text in ["availability", "mttf", "lambda", "N = 1", "N = 2"] {
         assert!(svg.contains(&format!(">{text}</text>")), "{text}: {svg}");
     }
@@ -22,7 +21,9 @@ fn an_svg_names_the_measures_the_parameter_and_the_lines() {
 
 #[test]
 fn a_png_holds_the_lines() {
-    let png = plot(&Desk::with(MACHINE), &GRID, "out.PNG", 0);
+    let desk = Desk::with(MACHINE);
+    run(&desk, &format!("sweep model {GRID} --plot out.PNG"), 0);
+    let png = fs::read(desk.path("out.PNG")).unwrap();
     let picture = tiny_skia::Pixmap::decode_png(&png).unwrap();
     assert_eq!(picture.width(), 2400);
     for colour in [[0x00, 0x72, 0xb2, 0xff], [0xd5, 0x5e, 0x00, 0xff]] {
@@ -33,17 +34,8 @@ fn a_png_holds_the_lines() {
 
 #[test]
 fn a_failed_point_is_counted_in_the_plot() {
-    let svg = plot(
-        &Desk::with(MACHINE),
-        &["--set", "lambda=-1,1,2"],
-        "out.svg",
-        1,
-    );
-    assert!(
-        String::from_utf8(svg)
-            .unwrap()
-            .contains("1 of 3 values missing")
-    );
+    let svg = svg(&Desk::with(MACHINE), "--set lambda=-1,1,2", 1);
+    assert!(svg.contains("1 of 3 values missing"));
 }
 
 #[test]
@@ -51,14 +43,8 @@ fn a_simulation_that_ran_out_of_time_breaks_its_line() {
     // Only a value of 0 can meet this tolerance.
     let desk = Desk::with(&format!("{MACHINE}param x = 0\nmeasure m = x * at(1, #up)"));
     let flags = "--set x=0,1,0,0 --only m --simulate --tolerance 1e-9 --max-time 0.2 -o rows.csv";
-    let svg = plot(&desk, &Vec::from_iter(flags.split(' ')), "out.svg", 1);
-    let rows = fs::read_to_string(desk.path("rows.csv")).unwrap();
-    assert!(rows.contains("\n1,0."), "{rows}");
-    assert!(
-        String::from_utf8(svg)
-            .unwrap()
-            .contains("1 of 4 values missing")
-    );
+    assert!(svg(&desk, flags, 1).contains("1 of 4 values missing"));
+    assert!(read(&desk, "rows.csv").contains("\n1,0."));
 }
 
 #[test]
@@ -68,7 +54,7 @@ fn a_plot_that_cannot_be_written_is_refused_before_any_row() {
         ("out.pdf", "must end in .svg or .png"),
         ("absent/out.svg", "cannot write to absent/out.svg"),
     ] {
-        desk.refuses("sweep", &[&GRID[..], &["--plot", path]].concat(), 2, words);
+        refused(&desk, &format!("sweep model {GRID} --plot {path}"), words);
     }
 }
 
@@ -97,17 +83,11 @@ fn solve_and_the_report_draw_the_same_elasticities() {
 #[test]
 fn bars_need_sensitivities_and_a_file_of_their_own() {
     let desk = Desk::with(MACHINE);
-    desk.refuses("solve", &["--plot", "a.svg"], 2, "--sensitivity");
-    desk.refuses(
-        "solve",
-        &["--sensitivity", "--plot", "a.pdf"],
-        2,
-        ".svg or .png",
-    );
-    desk.refuses(
-        "solve",
-        &["--sensitivity", "--plot", "a.svg", "-o", "./a.svg"],
-        2,
-        "the same file",
-    );
+    for (flags, words) in [
+        ("--plot a.svg", "--sensitivity"),
+        ("--sensitivity --plot a.pdf", ".svg or .png"),
+        ("--sensitivity --plot a.svg -o ./a.svg", "the same file"),
+    ] {
+        refused(&desk, &format!("solve model {flags}"), words);
+    }
 }

@@ -2,8 +2,7 @@
 
 use std::fs;
 
-use assert_cmd::prelude::*;
-
+use crate::sweep::run;
 use crate::{Desk, MACHINE};
 
 /// The first `columns` of each line.
@@ -34,15 +33,8 @@ fn the_last_axis_varies_fastest() {
 fn a_constant_is_set_and_has_no_column() {
     let csv = Desk::with(MACHINE).text("sweep", &["--set", "lambda=min(1/2,3)", "--set", "N=1..1"]);
     assert!(csv.starts_with("N,availability,"), "{csv}");
-    let availability: f64 = csv
-        .lines()
-        .nth(1)
-        .unwrap()
-        .split(',')
-        .nth(1)
-        .unwrap()
-        .parse()
-        .unwrap();
+    let row = csv.lines().nth(1).unwrap();
+    let availability: f64 = row.split(',').nth(1).unwrap().parse().unwrap();
     assert!((availability - 2.0 / 3.0).abs() < 1e-8);
 }
 
@@ -135,16 +127,9 @@ fn a_doubtful_table_is_refused_with_line_and_cause() {
 #[test]
 fn a_column_of_notes_is_ignored_with_a_warning() {
     let desk = with_table(MACHINE, "case,N,remark\nsmall,1,\nlarge,2,try 3\n");
-    let run = desk
-        .command("sweep", &["--points", "table"])
-        .assert()
-        .success();
-    let output = run.get_output();
-    assert_eq!(
-        leading(&String::from_utf8_lossy(&output.stdout), 1),
-        ["N", "1", "2"]
-    );
-    assert!(String::from_utf8_lossy(&output.stderr).contains("`case` of --points is ignored"));
+    let [rows, message] = run(&desk, "sweep model --points table", 0);
+    assert_eq!(leading(&rows, 1), ["N", "1", "2"]);
+    assert!(message.contains("`case` of --points is ignored"));
     with_table(MACHINE, "N,lamda\n1,2\n").refuses("sweep", &["--points", "table"], 2, "lamda");
 }
 
@@ -165,24 +150,10 @@ fn letter_case_decides_where_it_must() {
 fn a_sample_follows_its_seed_and_warns_of_a_whole_unit_range() {
     let desk = Desk::with(MACHINE);
     let run = |seed| {
-        let flags = [
-            "--set",
-            "lambda=0.1..2",
-            "--set",
-            "N=0..1",
-            "--sample",
-            "8",
-            "--seed",
-            seed,
-        ];
-        let output = desk
-            .command("sweep", &flags)
-            .assert()
-            .success()
-            .get_output()
-            .clone();
-        assert!(String::from_utf8_lossy(&output.stderr).contains("samples only 0 and 1"));
-        leading(&String::from_utf8_lossy(&output.stdout), 2)
+        let line = format!("sweep model --set lambda=0.1..2 --set N=0..1 --sample 8 --seed {seed}");
+        let [rows, message] = run(&desk, &line, 0);
+        assert!(message.contains("samples only 0 and 1"));
+        leading(&rows, 2)
     };
     assert_eq!(run("5"), run("5"));
     assert_ne!(run("5"), run("6"));

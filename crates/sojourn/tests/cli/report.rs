@@ -2,22 +2,15 @@
 
 use std::fs;
 
-use assert_cmd::prelude::*;
-
+use super::sweep::{FLEET, read, refused, run};
 use super::{Desk, MACHINE, UNTIMED};
 
 /// The page and the messages of a run that ends with `status`.
 fn report(desk: &Desk, flags: &[&str], status: i32) -> (String, String) {
-    let run = desk
-        .command("report", &[flags, &["-o", "page.html"]].concat())
-        .assert()
-        .code(status)
-        .stdout("");
-    let messages = String::from_utf8_lossy(&run.get_output().stderr).into_owned();
-    (
-        fs::read_to_string(desk.path("page.html")).unwrap(),
-        messages,
-    )
+    let line = [&["report model -o page.html"], flags].concat().join(" ");
+    let [out, messages] = run(desk, &line, status);
+    assert_eq!(out, "");
+    (read(desk, "page.html"), messages)
 }
 
 #[track_caller]
@@ -130,15 +123,12 @@ fn names_stay_text() {
 #[test]
 fn a_sweep_adds_its_plots() {
     let desk = Desk::with(MACHINE);
-    desk.command("sweep", &["--set", "lambda=0.1,0.2,0.3", "-o", "rows.csv"])
-        .assert()
-        .success();
+    sweep(&desk, &[]);
     let page = desk.text("report", &["--sweep", "rows.csv"]);
     assert_eq!(section(&page, "Sweep").matches("<figure>").count(), 2);
-    desk.refuses(
-        "report",
-        &["--sweep", "rows.csv", "-o", "rows.csv"],
-        2,
+    refused(
+        &desk,
+        "report model --sweep rows.csv -o rows.csv",
         "an input",
     );
 }
@@ -148,21 +138,15 @@ fn a_wrong_call_writes_nothing() {
     let desk = Desk::with(MACHINE);
     desk.refuses("report", &["--sweep", "absent.csv"], 2, "absent.csv");
     for horizon in ["0", "-1", "inf", "NaN"] {
-        desk.refuses(
-            "report",
-            &["--horizon", horizon],
-            2,
-            "finite number above 0",
-        );
+        let line = format!("report model --horizon {horizon}");
+        refused(&desk, &line, "finite number above 0");
     }
 }
 
 fn sweep(desk: &Desk, flags: &[&str]) -> String {
-    let grid = ["--set", "lambda=1..6", "-o", "rows.csv", "--overwrite"];
-    desk.command("sweep", &[&grid, flags].concat())
-        .assert()
-        .success();
-    fs::read_to_string(desk.path("rows.csv")).unwrap()
+    let grid = ["sweep model --set lambda=1..6 -o rows.csv --overwrite"];
+    run(desk, &[&grid, flags].concat().join(" "), 0);
+    read(desk, "rows.csv")
 }
 
 #[track_caller]
@@ -185,7 +169,7 @@ fn a_part_of_a_sweep_says_so() {
 #[test]
 fn the_results_of_another_model_are_noticed() {
     let desk = Desk::with(MACHINE);
-    sweep(&desk, &["--set", "N=2", "--measure", "m = steady(#down)"]);
+    sweep(&desk, &["--set", "N=2", "--measure", "m=steady(#down)"]);
     assert!(
         desk.text("report", &["--sweep", "rows.csv"])
             .contains("computed with N = 2")
@@ -205,12 +189,6 @@ fn the_results_of_another_model_are_noticed() {
 fn results_from_a_spreadsheet_are_read_or_told_what_changed() {
     let desk = Desk::with(MACHINE);
     let rows = sweep(&desk, &[]);
-    let merge = || {
-        std::process::Command::new(env!("CARGO_BIN_EXE_sojourn"))
-            .current_dir(&desk.0)
-            .args(["merge", "rows.csv"])
-            .assert()
-    };
     let wide = format!("\u{feff}{rows}")
         .encode_utf16()
         .flat_map(u16::to_le_bytes)
@@ -226,13 +204,12 @@ fn results_from_a_spreadsheet_are_read_or_told_what_changed() {
     for (bytes, cause) in forms {
         fs::write(desk.path("rows.csv"), &bytes).unwrap();
         desk.refuses("report", &["--sweep", "rows.csv"], 2, cause);
-        desk.refuses(
-            "sweep",
-            &["--set", "lambda=1..6", "-o", "rows.csv", "--resume"],
-            2,
+        refused(
+            &desk,
+            "sweep model --set lambda=1..6 -o rows.csv --resume",
             cause,
         );
-        assert!(String::from_utf8_lossy(&merge().code(2).get_output().stderr).contains(cause));
+        refused(&desk, "merge rows.csv", cause);
         assert_eq!(fs::read(desk.path("rows.csv")).unwrap(), bytes);
     }
     fs::write(
@@ -240,7 +217,7 @@ fn results_from_a_spreadsheet_are_read_or_told_what_changed() {
         rows.replace(',', " , ").replace('\n', " \r\n"),
     )
     .unwrap();
-    merge().success().stdout(rows);
+    assert_eq!(run(&desk, "merge rows.csv", 0)[0], rows);
 }
 
 #[test]
@@ -265,13 +242,13 @@ fn distributions_and_moments_become_curves() {
 
 #[test]
 fn a_net_too_large_for_its_plain_chain_gets_every_section() {
-    let desk = Desk::with(super::sweep::FLEET);
+    let desk = Desk::with(FLEET);
     for flags in [
         "--max-states 5000",
         "--lump --sensitivity --certify",
         "--lump --truncate",
     ] {
-        let (page, _) = report(&desk, &Vec::from_iter(flags.split(' ')), 0);
+        let (page, _) = report(&desk, &[flags], 0);
         // 30 lambda / (1 + lambda), whose derivative is 30 / (1 + lambda)^2.
         assert!(
             section(&page, "Measures").contains("<td>0.029970"),

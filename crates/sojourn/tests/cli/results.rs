@@ -3,17 +3,8 @@
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
+use super::sweep::{call, read};
 use super::*;
-
-fn call(desk: &Desk, line: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_sojourn"));
-    command.current_dir(&desk.0).args(line.split(' '));
-    command
-}
-
-fn read(desk: &Desk, name: &str) -> String {
-    fs::read_to_string(desk.path(name)).unwrap()
-}
 
 #[track_caller]
 fn message(child: Child, status: i32) -> String {

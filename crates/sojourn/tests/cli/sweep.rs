@@ -38,10 +38,6 @@ const GRID: &str = "--set N=1..3 --set lambda=0.1,0.2,0.4";
 
 type Rows = Vec<Vec<String>>;
 
-fn words(line: &str) -> Vec<&str> {
-    line.split(' ').collect()
-}
-
 fn rows(text: &str) -> Rows {
     let reader = csv::ReaderBuilder::new()
         .has_headers(false)
@@ -52,24 +48,26 @@ fn rows(text: &str) -> Rows {
         .collect()
 }
 
-fn read(desk: &Desk, name: &str) -> String {
+pub fn call(desk: &Desk, line: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_sojourn"));
+    command.current_dir(&desk.0).args(line.split(' '));
+    command
+}
+
+pub fn read(desk: &Desk, name: &str) -> String {
     fs::read_to_string(desk.path(name)).unwrap()
 }
 
 /// Standard output and standard error.
 #[track_caller]
-fn run(desk: &Desk, line: &str, status: i32) -> [String; 2] {
-    let run = Command::new(env!("CARGO_BIN_EXE_sojourn"))
-        .current_dir(&desk.0)
-        .args(words(line))
-        .assert()
-        .code(status);
+pub fn run(desk: &Desk, line: &str, status: i32) -> [String; 2] {
+    let run = call(desk, line).assert().code(status);
     let output = run.get_output();
     [&output.stdout, &output.stderr].map(|bytes| String::from_utf8(bytes.clone()).unwrap())
 }
 
 #[track_caller]
-fn refused(desk: &Desk, line: &str, cause: &str) {
+pub fn refused(desk: &Desk, line: &str, cause: &str) {
     let [out, message] = run(desk, line, 2);
     assert!(
         out.is_empty() && message.contains(cause),
@@ -248,7 +246,9 @@ fn a_killed_sweep_resumes_and_a_running_one_is_left_alone() {
     let desk = Desk::with(MACHINE);
     let flags = "--set lambda=linspace(0.1,2,2000) --set N=20..21 --threads 2";
     let into_file = format!("{flags} -o r.csv");
-    let mut child = desk.command("sweep", &words(&into_file)).spawn().unwrap();
+    let mut child = call(&desk, &format!("sweep model {into_file}"))
+        .spawn()
+        .unwrap();
     while fs::metadata(desk.path("r.csv")).map_or(0, |file| file.len()) < 500 {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(Duration::from_millis(1));

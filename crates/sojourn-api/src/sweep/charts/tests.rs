@@ -1,39 +1,39 @@
 use std::sync::Arc;
 
 use super::*;
-use crate::sweep::results::Columns;
+use crate::sweep::results::SweepColumns;
 
 fn table(
     parameters: &[&str],
     points: impl IntoIterator<Item = Vec<f64>>,
     measure: impl Fn(&[f64]) -> f64,
-) -> Table {
+) -> SweepTable {
     let names = Vec::from_iter(parameters.iter().map(|&name| name.to_owned()));
-    let columns = Arc::new(Columns::new(&names, &["m".to_owned()]).unwrap());
-    let row = |point: Vec<f64>| Row {
+    let columns = Arc::new(SweepColumns::new(&names, &["m".to_owned()]).unwrap());
+    let row = |point: Vec<f64>| SweepRow {
         columns: Arc::clone(&columns),
         values: vec![Some((measure(&point), 1e-12))],
         point,
         failure: None,
     };
-    Table {
+    SweepTable {
         rows: points.into_iter().map(row).collect(),
-        ..Table::new(&columns, false)
+        ..SweepTable::new(&columns, false)
     }
 }
 
-fn sweep_charts(table: &Table) -> Vec<Chart> {
+fn sweep_charts(table: &SweepTable) -> Vec<Chart> {
     plan(table, usize::MAX).charts
 }
 
-fn grid(first: u32, second: u32) -> Table {
+fn grid(first: u32, second: u32) -> SweepTable {
     let points = (1..=first).flat_map(|a| (1..=second).map(move |b| vec![a.into(), b.into()]));
     table(&["a", "b"], points, |point| point[0] * 100.0 + point[1])
 }
 
-fn lines(chart: &Chart) -> &[Line] {
+fn lines(chart: &Chart) -> &[Series] {
     match &chart.content {
-        Content::Lines(lines) => lines,
+        ChartData::Lines(lines) => lines,
         _ => panic!("a chart of lines was expected"),
     }
 }
@@ -77,7 +77,7 @@ fn samples_and_scattered_lists_give_a_cloud_for_each_parameter() {
     );
     for table in [
         scattered,
-        Table {
+        SweepTable {
             is_sample: true,
             ..grid(3, 3)
         },
@@ -87,7 +87,7 @@ fn samples_and_scattered_lists_give_a_cloud_for_each_parameter() {
         assert!(
             charts
                 .iter()
-                .all(|chart| matches!(chart.content, Content::Scatter(_)))
+                .all(|chart| matches!(chart.content, ChartData::Scatter(_)))
         );
     }
 }

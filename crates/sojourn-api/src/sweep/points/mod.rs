@@ -15,6 +15,7 @@ pub use self::names::{accepts, model_at};
 use self::sample::SampledParameter;
 use self::setting::{Setting, ValueList};
 pub use self::spreadsheet::PointTable;
+use super::Result;
 use crate::Model;
 use crate::output::text::grouped;
 
@@ -38,7 +39,7 @@ pub enum ValueSource {
 #[derive(Clone, Debug)]
 pub enum TableSource {
     File(PathBuf),
-    Given(Result<PointTable, Diagnostic>),
+    Given(Result<PointTable>),
 }
 
 impl PointSource {
@@ -51,7 +52,7 @@ impl PointSource {
     }
 
     /// Gives `model` the parameters that have one value, and makes points of the others.
-    pub fn resolve(&self, model: &mut Model, warn: &dyn Fn(&str)) -> Result<PointSet, Diagnostic> {
+    pub fn resolve(&self, model: &mut Model, warn: &dyn Fn(&str)) -> Result<PointSet> {
         let swept = self.swept(model)?;
         match (&self.table, self.sample) {
             (None, _) if swept.is_empty() => Err(Diagnostic::new("there is nothing to sweep: no parameter has a range or a list")
@@ -78,7 +79,7 @@ impl PointSource {
         }
     }
 
-    fn swept(&self, model: &mut Model) -> Result<Vec<Setting<'_>>, Diagnostic> {
+    fn swept(&self, model: &mut Model) -> Result<Vec<Setting<'_>>> {
         use ValueSource::{Listed, Written};
         let mut swept = Vec::new();
         for (position, (name, values)) in self.parameters.iter().enumerate() {
@@ -137,7 +138,7 @@ impl PointSet {
         }
     }
 
-    fn grid(swept: &[Setting]) -> Result<Self, Diagnostic> {
+    fn grid(swept: &[Setting]) -> Result<Self> {
         let axes: Vec<_> = swept
             .iter()
             .map(Setting::values)
@@ -147,7 +148,7 @@ impl PointSet {
         Ok(Self::new(swept, count, Design::Grid { cells, axes }))
     }
 
-    fn for_each_row(mut self, table: PointTable) -> Result<Self, Diagnostic> {
+    fn for_each_row(mut self, table: PointTable) -> Result<Self> {
         let rows = table.cells.len() / table.names.len();
         self.count = product(&[rows as u64, self.count as u64])?;
         self.names.splice(..0, table.names);
@@ -157,12 +158,7 @@ impl PointSet {
         Ok(self)
     }
 
-    fn sample(
-        swept: &[Setting],
-        count: u64,
-        seed: u64,
-        warn: &dyn Fn(&str),
-    ) -> Result<Self, Diagnostic> {
+    fn sample(swept: &[Setting], count: u64, seed: u64, warn: &dyn Fn(&str)) -> Result<Self> {
         if count == 0 {
             return Err(Diagnostic::new("a sample needs at least one point"));
         }
@@ -177,7 +173,7 @@ impl PointSet {
                 seed,
             ))
         });
-        let design = Design::Sample(sampled.collect::<Result<_, Diagnostic>>()?);
+        let design = Design::Sample(sampled.collect::<Result<_>>()?);
         Ok(Self::new(swept, count, design))
     }
 
@@ -215,7 +211,7 @@ impl PointSet {
 }
 
 /// The number of points, unless it is too large.
-fn product(sizes: &[u64]) -> Result<usize, Diagnostic> {
+fn product(sizes: &[u64]) -> Result<usize> {
     let total = (sizes.iter()).fold(1_u64, |total, &size| total.saturating_mul(size));
     if total <= MOST_POINTS {
         return Ok(total as usize);

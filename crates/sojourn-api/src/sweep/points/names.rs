@@ -4,6 +4,7 @@ use sojourn_base::Diagnostic;
 
 use crate::Model;
 use crate::host::Surroundings;
+use crate::sweep::Result;
 
 /// A model's parameters, without their indices: which of those exist may depend on the point.
 pub struct ParameterNames {
@@ -32,11 +33,7 @@ impl ParameterNames {
     }
 
     /// The name for each heading. One that matches nothing is kept, for the model to judge.
-    pub fn resolve(
-        &self,
-        headings: Vec<String>,
-        first_row: &[f64],
-    ) -> Result<Vec<String>, Diagnostic> {
+    pub fn resolve(&self, headings: Vec<String>, first_row: &[f64]) -> Result<Vec<String>> {
         if accepts(&self.model, &headings, first_row) {
             return Ok(headings);
         }
@@ -54,7 +51,7 @@ impl ParameterNames {
 }
 
 /// The model with these values for its parameters.
-pub fn model_at(model: &Model, names: &[String], point: &[f64]) -> Result<Model, Diagnostic> {
+pub fn model_at(model: &Model, names: &[String], point: &[f64]) -> Result<Model> {
     let mut model = model.clone();
     for (name, &value) in names.iter().zip(point) {
         model.set(name, value).map_err(|error| error.0)?;

@@ -2,6 +2,8 @@
 
 use sojourn_base::Diagnostic;
 
+use crate::sweep::Result;
+
 /// What a table's cells show about its decimal mark.
 pub struct DecimalMarks {
     /// Semicolons separate cells where the comma is the decimal mark.
@@ -27,7 +29,7 @@ impl DecimalMarks {
     }
 
     /// The message of a failure is the end of a sentence about the cell.
-    pub fn read(&self, cell: &str) -> Result<f64, Diagnostic> {
+    pub fn read(&self, cell: &str) -> Result<f64> {
         let Some(value) = plain(cell) else {
             return Err(why_not(cell));
         };

@@ -4,6 +4,7 @@ use sojourn_base::Diagnostic;
 
 use super::spacing::{SpacedRange, Spacing};
 use crate::output::digits::exact;
+use crate::sweep::Result;
 
 /// Up to here every whole number is a double.
 const LARGEST_WHOLE: f64 = (1_u64 << 53) as f64;
@@ -20,21 +21,15 @@ pub struct Setting<'a> {
 #[derive(Clone, Copy)]
 enum ListItem {
     Constant(f64),
-    Range {
-        from: f64,
-        to: f64,
-        written_whole: bool,
-    },
+    /// With whether both ends are written as integers.
+    Range(SpacedRange, bool),
     Spaced(SpacedRange, Option<u64>),
 }
 
 impl<'a> Setting<'a> {
-    pub fn parse(name: &'a str, text: &'a str) -> Result<Self, Diagnostic> {
-        let mut setting = Self {
-            name,
-            text,
-            items: Vec::new(),
-        };
+    pub fn parse(name: &'a str, text: &'a str) -> Result<Self> {
+        let items = Vec::new();
+        let mut setting = Self { name, text, items };
         for (position, part) in split(text, ",").into_iter().enumerate() {
             if position > 0 && matches!(part.as_bytes(), [b'0', b'0'..=b'9', ..]) {
                 let cause = format!(
@@ -50,20 +45,17 @@ impl<'a> Setting<'a> {
     }
 
     /// A list that a program gave.
-    pub fn listed(name: &'a str, values: &[f64]) -> Result<Self, Diagnostic> {
+    pub fn listed(name: &'a str, values: &[f64]) -> Result<Self> {
         if values.is_empty() || values.iter().any(|value| value.is_nan()) {
             let cause = format!("`{name}` needs at least one value, and each must be a number");
             return Err(Diagnostic::new(cause));
         }
         let items = values.iter().map(|value| ListItem::Constant(value + 0.0));
-        Ok(Self {
-            name,
-            text: "",
-            items: items.collect(),
-        })
+        let (text, items) = ("", items.collect());
+        Ok(Self { name, text, items })
     }
 
-    fn item(&self, text: &str) -> Result<ListItem, Diagnostic> {
+    fn item(&self, text: &str) -> Result<ListItem> {
         if let Some((spacing, arguments)) = spacing_call(text) {
             return self.spaced(spacing, arguments);
         }
@@ -78,11 +70,11 @@ impl<'a> Setting<'a> {
                     );
                 }
                 let written_whole = [first, last].iter().all(|end| end.parse::<i128>().is_ok());
-                Ok(ListItem::Range {
-                    from,
-                    to,
+                let spacing = Spacing::Linear;
+                Ok(ListItem::Range(
+                    SpacedRange { spacing, from, to },
                     written_whole,
-                })
+                ))
             }
             _ => Err(self
                 .error("a range has two ends with two dots between them")
@@ -90,7 +82,7 @@ impl<'a> Setting<'a> {
         }
     }
 
-    fn spaced(&self, spacing: Spacing, arguments: &str) -> Result<ListItem, Diagnostic> {
+    fn spaced(&self, spacing: Spacing, arguments: &str) -> Result<ListItem> {
         let (from, to, count) = match split(arguments, ",")[..] {
             [from, to] => (from, to, None),
             [from, to, count] => (from, to, Some(self.number(count)?)),
@@ -121,7 +113,7 @@ impl<'a> Setting<'a> {
         ))
     }
 
-    fn number(&self, text: &str) -> Result<f64, Diagnostic> {
+    fn number(&self, text: &str) -> Result<f64> {
         if text.is_empty() {
             return Err(self.error("a value is missing").help(FORMS));
         }
@@ -133,7 +125,7 @@ impl<'a> Setting<'a> {
         }
     }
 
-    fn end(&self, text: &str) -> Result<f64, Diagnostic> {
+    fn end(&self, text: &str) -> Result<f64> {
         let value = Some(self.number(text)?).filter(|value| value.is_finite());
         value.ok_or_else(|| {
             self.error("the ends of a range must be finite")
@@ -151,26 +143,27 @@ impl<'a> Setting<'a> {
     }
 
     /// The values in a grid.
-    pub fn values(&self) -> Result<ValueList, Diagnostic> {
-        let mut values = ValueList {
-            runs: Vec::new(),
-            len: 0,
-        };
+    pub fn values(&self) -> Result<ValueList> {
+        let mut values = ValueList::default();
         for &item in &self.items {
             let (run, count) = match item {
                 ListItem::Constant(value) => (Progression::Counting(value), 1),
-                ListItem::Range { from, to, .. } if is_whole(from) && is_whole(to) => (
-                    Progression::Counting(from),
-                    (to as i64).abs_diff(from as i64) + 1,
-                ),
-                ListItem::Range { from, to, .. } => {
+                ListItem::Range(SpacedRange { from, to, .. }, _)
+                    if is_whole(from) && is_whole(to) =>
+                {
+                    (
+                        Progression::Counting(from),
+                        (to as i64).abs_diff(from as i64) + 1,
+                    )
+                }
+                ListItem::Range(SpacedRange { from, to, .. }, _) => {
                     let (from, to) = (exact(from), exact(to));
                     let error = self.error("a range counts in whole numbers, up to 2^53");
                     return Err(error.help(format!(
                         "say how many values, as in linspace({from},{to},11)"
                     )));
                 }
-                ListItem::Spaced(span, Some(count)) => (Progression::Spaced(span, count), count),
+                ListItem::Spaced(range, Some(count)) => (Progression::Spaced(range, count), count),
                 ListItem::Spaced(_, None) => {
                     return Err(self
                         .error("the number of values is missing")
@@ -185,25 +178,12 @@ impl<'a> Setting<'a> {
     }
 
     /// The distribution in a sample.
-    pub fn marginal(&self, warn: impl Fn(&str)) -> Result<Marginal, Diagnostic> {
+    pub fn marginal(&self, warn: impl Fn(&str)) -> Result<Marginal> {
         match self.items[..] {
-            [ListItem::Spaced(span, _)] => Ok(Marginal::Continuous(span)),
-            [
-                ListItem::Range {
-                    from,
-                    to,
-                    written_whole: false,
-                },
-            ] => Ok(Marginal::Continuous(SpacedRange {
-                spacing: Spacing::Linear,
-                from,
-                to,
-            })),
-            [
-                ListItem::Range {
-                    from: 0.0, to: 1.0, ..
-                },
-            ] => {
+            [ListItem::Spaced(range, _) | ListItem::Range(range, false)] => {
+                Ok(Marginal::Continuous(range))
+            }
+            [ListItem::Range(range, _)] if (range.from, range.to) == (0.0, 1.0) => {
                 warn(&format!(
                     "--set {}=0..1 samples only 0 and 1; write 0.0..1.0 for the numbers between them, or 0,1 for just these",
                     self.name
@@ -224,6 +204,7 @@ pub enum Marginal {
 }
 
 /// A sequence of numbers that is never written out.
+#[derive(Default)]
 pub struct ValueList {
     /// Each with the index of its first value.
     runs: Vec<(u64, Progression)>,
@@ -246,7 +227,7 @@ impl ValueList {
         let (start, run) = self.runs[self.runs.partition_point(|&(start, _)| start <= index) - 1];
         match run {
             Progression::Counting(first) => first + (index - start) as f64,
-            Progression::Spaced(span, count) => span.nth(index - start, count),
+            Progression::Spaced(range, count) => range.nth(index - start, count),
         }
     }
 }
@@ -287,7 +268,7 @@ fn split<'t>(text: &'t str, separator: &str) -> Vec<&'t str> {
 mod tests {
     use super::*;
 
-    fn values(text: &str) -> Result<Vec<f64>, Diagnostic> {
+    fn values(text: &str) -> Result<Vec<f64>> {
         let values = Setting::parse("x", text)?.values()?;
         Ok((0..values.len()).map(|index| values.get(index)).collect())
     }

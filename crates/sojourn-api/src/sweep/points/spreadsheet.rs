@@ -7,6 +7,7 @@ use sojourn_base::{Cause, Diagnostic, checkpoint};
 use super::names::ParameterNames;
 use super::numbers::{self, DecimalMarks};
 use crate::Model;
+use crate::sweep::Result;
 
 /// In the order in which they are looked for: a comma may also be a decimal mark.
 const SEPARATORS: [u8; 4] = *b"\t;|,";
@@ -18,15 +19,12 @@ const MOST_TITLE_LINES: usize = 100;
 #[derive(Clone, Debug)]
 pub struct PointTable {
     pub names: Vec<String>,
-    /// Row after row.
+    /// SweepRow after row.
     pub cells: Vec<f64>,
 }
 
 impl PointTable {
-    pub fn of(
-        names: &[&str],
-        rows: impl IntoIterator<Item: AsRef<[f64]>>,
-    ) -> Result<Self, Diagnostic> {
+    pub fn of(names: &[&str], rows: impl IntoIterator<Item: AsRef<[f64]>>) -> Result<Self> {
         let mut cells = Vec::new();
         for (number, row) in (1_u64..).zip(rows) {
             let row = row.as_ref();
@@ -39,7 +37,7 @@ impl PointTable {
         Self::new(names.iter().map(|&name| name.to_owned()).collect(), cells)
     }
 
-    fn new(names: Vec<String>, cells: Vec<f64>) -> Result<Self, Diagnostic> {
+    fn new(names: Vec<String>, cells: Vec<f64>) -> Result<Self> {
         let twice = (names.iter().enumerate()).find(|(at, name)| names[..*at].contains(name));
         match twice {
             _ if cells.is_empty() => Err(Diagnostic::new("there are no points below the header")),
@@ -55,7 +53,7 @@ impl PointTable {
 /// The byte at which a row starts, and what is wrong with it.
 struct RowError(usize, Diagnostic);
 
-pub fn read(path: &Path, model: &Model, warn: &dyn Fn(&str)) -> Result<PointTable, Diagnostic> {
+pub fn read(path: &Path, model: &Model, warn: &dyn Fn(&str)) -> Result<PointTable> {
     let text = sojourn_formats::read_text(path)?;
     parse(&text, &ParameterNames::of(model), warn).map_err(|RowError(at, cause)| {
         // A record's position is in front of the empty lines before it.
@@ -117,7 +115,7 @@ fn read_row(
     is_note: &[bool],
     marks: &DecimalMarks,
     cells: &mut Vec<f64>,
-) -> Result<(), Diagnostic> {
+) -> Result<()> {
     if row.iter().all(|cell| clean(cell).is_empty()) {
         return Ok(());
     }

@@ -10,6 +10,7 @@ use sojourn_base::Diagnostic;
 
 use crate::Error;
 use crate::output::{csv, json, text};
+use crate::sweep::Result;
 
 pub const STATUS: &str = "status()";
 const OK: &str = "ok";
@@ -44,14 +45,14 @@ impl RowFormat {
 
 /// The results at one point. It is serialized as its line in JSON Lines.
 #[derive(Clone, Debug)]
-pub struct Row {
-    pub(crate) columns: Arc<Columns>,
+pub struct SweepRow {
+    pub(crate) columns: Arc<SweepColumns>,
     pub(crate) point: Vec<f64>,
     pub(crate) values: Vec<Option<(f64, f64)>>,
     pub(crate) failure: Option<Error>,
 }
 
-impl Row {
+impl SweepRow {
     /// The name and the value of each swept parameter.
     pub fn point(&self) -> impl Iterator<Item = (&str, f64)> {
         let names = self.columns.keys.iter().map(String::as_str);
@@ -106,7 +107,7 @@ impl Row {
     }
 }
 
-impl Serialize for Row {
+impl Serialize for SweepRow {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let numbers = (self.numbers()).map(|number| number.map_or(Value::Null, json::number));
         let cells = numbers.chain([self.status().into()]);
@@ -116,7 +117,7 @@ impl Serialize for Row {
 
 /// The parameters, then each measure with its error, then the status.
 #[derive(Clone, Debug)]
-pub struct Columns {
+pub struct SweepColumns {
     pub parameters: Vec<String>,
     pub measures: Vec<String>,
     names: Vec<String>,
@@ -125,14 +126,14 @@ pub struct Columns {
 }
 
 /// The keys are left out, since CSV does not show them.
-impl PartialEq for Columns {
+impl PartialEq for SweepColumns {
     fn eq(&self, other: &Self) -> bool {
         self.parameters == other.parameters && self.measures == other.measures
     }
 }
 
-impl Columns {
-    pub fn new(parameters: &[String], measures: &[String]) -> Result<Self, Diagnostic> {
+impl SweepColumns {
+    pub fn new(parameters: &[String], measures: &[String]) -> Result<Self> {
         let printable = |names: &[String]| {
             names
                 .iter()
@@ -215,7 +216,7 @@ impl Columns {
     }
 
     /// The row in `line`, or what is wrong with it.
-    pub fn row(self: &Arc<Self>, format: RowFormat, line: &str) -> Result<Row, String> {
+    pub fn row(self: &Arc<Self>, format: RowFormat, line: &str) -> Result<SweepRow, String> {
         let mut cells = match format {
             RowFormat::Csv => cells(line).ok_or("it is not CSV")?,
             RowFormat::Jsonl => {
@@ -250,7 +251,7 @@ impl Columns {
             false => Ok(Some((number(&pair[0])?, number(&pair[1])?))),
         };
         let (point, values) = cells.split_at(self.parameters.len());
-        Ok(Row {
+        Ok(SweepRow {
             columns: Arc::clone(self),
             point: point.iter().map(number).collect::<Result<_, _>>()?,
             values: values.chunks(2).map(pair).collect::<Result<_, String>>()?,
@@ -306,12 +307,12 @@ mod tests {
 
     #[test]
     fn columns_and_rows_read_back_exactly() {
-        let columns = Columns::new(
+        let columns = SweepColumns::new(
             &["-x".into(), "a,b".into()],
             &["=1+\"1\"".into(), "m\n".into()],
         )
         .unwrap();
-        let row = Row {
+        let row = SweepRow {
             columns: Arc::new(columns.clone()),
             point: vec![0.1 + 0.2, 1.274_274_985_703_133_5e-5],
             values: vec![Some((f64::INFINITY, 0.0)), None],
@@ -322,7 +323,7 @@ mod tests {
         for format in [RowFormat::Csv, RowFormat::Jsonl] {
             let line = row.line(format);
             let text = columns.header(format) + &line;
-            let read = Columns::read(format, text.lines().next().unwrap()).unwrap();
+            let read = SweepColumns::read(format, text.lines().next().unwrap()).unwrap();
             assert_eq!(read, columns);
             let read = Arc::new(read).row(format, line.trim_end()).unwrap();
             assert_eq!((&read.point, &read.values), (&row.point, &row.values));

@@ -9,11 +9,12 @@ use std::time::{Duration, Instant};
 
 use sojourn_base::{Diagnostic, checkpoint};
 
-use super::columns::{Columns, RowFormat};
+use super::columns::{RowFormat, SweepColumns};
 use super::identity::{Digest, SideFile, SweepIdentity};
 use super::reader::{RowReader, StoredRow};
 use super::targets::Existing;
 use crate::output::{self, Content, Destination};
+use crate::sweep::Result;
 use crate::sweep::points::PointSet;
 
 const MISSING: u64 = u64::MAX;
@@ -41,7 +42,7 @@ impl ResultsFile {
         identity: &SweepIdentity,
         header: String,
         existing: Existing,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         // Locking would leave an empty side file beside a file that is no sweep's.
         if existing == Existing::Resume && path.metadata().is_ok_and(|file| file.len() > 0) {
             SweepIdentity::beside(path)?;
@@ -68,7 +69,7 @@ impl ResultsFile {
     }
 
     /// Empties the file first, so that old rows are never seen under the new identity.
-    pub fn restart(&mut self, identity: &SweepIdentity) -> Result<(), Diagnostic> {
+    pub fn restart(&mut self, identity: &SweepIdentity) -> Result<()> {
         self.cut(0)?;
         self.side.write(identity)?;
         self.write(&self.header.clone())
@@ -78,15 +79,11 @@ impl ResultsFile {
     pub fn resume(
         &mut self,
         identity: &SweepIdentity,
-        columns: &mut Columns,
+        columns: &mut SweepColumns,
         format: RowFormat,
         points: &PointSet,
-    ) -> Result<usize, Diagnostic> {
-        self.length = self
-            .file
-            .metadata()
-            .map_err(|cause| self.failure(&cause))?
-            .len();
+    ) -> Result<usize> {
+        self.length = self.checked(self.file.metadata())?.len();
         if self.length == 0 {
             return self.restart(identity).map(|()| 0);
         }
@@ -117,22 +114,14 @@ impl ResultsFile {
     }
 
     /// A row stands for the first point with its values that has no row yet, as a point may occur twice.
-    fn take_rows(
-        &mut self,
-        reader: &mut RowReader,
-        points: &PointSet,
-    ) -> Result<usize, Diagnostic> {
+    fn take_rows(&mut self, reader: &mut RowReader, points: &PointSet) -> Result<usize> {
         let key = |point: &[f64]| {
             let mut digest = Digest::default();
             digest.add_point(point);
             digest.number()
         };
-        let mut missing: BTreeSet<_> = self
-            .range
-            .clone()
-            .map(|index| (key(&points.get(index)), index))
-            .collect();
-        let mut failed = 0;
+        let all = (self.range.clone()).map(|index| (key(&points.get(index)), index));
+        let (mut missing, mut failed) = (BTreeSet::from_iter(all), 0);
         while let Some(line) = reader.next_line()? {
             match line {
                 StoredRow::Whole { start, row } => {
@@ -159,19 +148,16 @@ impl ResultsFile {
         self.starts[index - self.range.start] == MISSING
     }
 
-    pub fn add(&mut self, index: usize, line: &str) -> Result<(), Diagnostic> {
+    pub fn add(&mut self, index: usize, line: &str) -> Result<()> {
         self.starts[index - self.range.start] = self.length;
         self.write(&line.replace('\n', self.line_end))
             .map_err(|error| error.help("the rows so far are kept, and --resume completes them"))
     }
 
     /// Puts the rows in order, and makes sure that they are where the user looks for them.
-    pub fn finish(self) -> Result<(), Diagnostic> {
+    pub fn finish(self) -> Result<()> {
         let own = (self.file.sync_data()).and_then(|()| self.file.metadata());
-        let (own, path) = (
-            own.map_err(|cause| self.failure(&cause))?,
-            self.path.display(),
-        );
+        let (own, path) = (self.checked(own)?, self.path.display());
         if own.len() != self.length {
             return Err(Diagnostic::new(format!(
                 "another program wrote to {path} during the sweep, so rows may be lost"
@@ -228,30 +214,25 @@ impl ResultsFile {
         Ok(())
     }
 
-    fn write(&mut self, text: &str) -> Result<(), Diagnostic> {
-        self.file
-            .write_all(text.as_bytes())
-            .map_err(|cause| self.failure(&cause))?;
+    fn write(&mut self, text: &str) -> Result<()> {
+        self.checked((&self.file).write_all(text.as_bytes()))?;
         self.length += text.len() as u64;
         if self.synced.elapsed() >= SYNC_INTERVAL {
-            self.file
-                .sync_data()
-                .map_err(|cause| self.failure(&cause))?;
+            self.checked(self.file.sync_data())?;
             self.synced = Instant::now();
         }
         Ok(())
     }
 
-    fn cut(&mut self, length: u64) -> Result<(), Diagnostic> {
+    fn cut(&mut self, length: u64) -> Result<()> {
         self.length = length;
         // Windows does not shorten a file through a handle that appends.
         let file = OpenOptions::new().write(true).open(&self.path);
-        file.and_then(|file| file.set_len(length).and_then(|()| file.sync_data()))
-            .map_err(|cause| self.failure(&cause))
+        self.checked(file.and_then(|file| file.set_len(length).and_then(|()| file.sync_data())))
     }
 
-    fn failure(&self, cause: &io::Error) -> Diagnostic {
-        output::failure(cause, self.path.display()).0
+    fn checked<T>(&self, outcome: io::Result<T>) -> Result<T> {
+        outcome.map_err(|cause| output::failure(&cause, self.path.display()).0)
     }
 
     fn foreign(&self, difference: &str) -> Diagnostic {

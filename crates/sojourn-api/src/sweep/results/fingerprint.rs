@@ -5,17 +5,17 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use sojourn_base::Diagnostic;
 use sojourn_formats::{read_text, write};
 use sojourn_net::CompiledNet;
 
-use super::columns::Columns;
+use super::columns::SweepColumns;
 use super::identity::{Digest, SweepIdentity, VERSION};
 use crate::Model;
 use crate::output::digits::exact;
+use crate::sweep::Result;
 use crate::sweep::job::{NetAt, SweepJob};
 
-pub fn identity(job: &SweepJob, columns: &Columns) -> Result<SweepIdentity, Diagnostic> {
+pub fn identity(job: &SweepJob, columns: &SweepColumns) -> Result<SweepIdentity> {
     let grid = |range: Range<usize>| {
         let mut digest = Digest::default();
         range.for_each(|index| digest.add_point(&job.points.get(index)));
@@ -40,7 +40,7 @@ pub fn identity(job: &SweepJob, columns: &Columns) -> Result<SweepIdentity, Diag
 /// The hash of the model's files, of the added measures, and of a net that they build.
 ///
 /// The net covers what no named file shows: a companion file, a pipe, the answers to `input()`.
-fn model(job: &SweepJob, net_at: NetAt) -> Result<String, Diagnostic> {
+fn model(job: &SweepJob, net_at: NetAt) -> Result<String> {
     let (model, mut digest) = (&job.model, Digest::default());
     // A pipe cannot be read twice.
     for path in model.inputs().into_iter().filter(|path| path.is_file()) {

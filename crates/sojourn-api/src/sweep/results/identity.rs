@@ -13,6 +13,7 @@ use sojourn_base::Diagnostic;
 
 use super::shard::Shard;
 use crate::output::{self, json::render, side_file};
+use crate::sweep::Result;
 
 /// Raised when a side file changes its meaning.
 pub const VERSION: u64 = 1;
@@ -87,12 +88,12 @@ mod as_text {
 
 impl SweepIdentity {
     /// That of the results in `results`.
-    pub fn beside(results: &Path) -> Result<Self, Diagnostic> {
+    pub fn beside(results: &Path) -> Result<Self> {
         let path = side_file(results);
         Self::read(results, fs::read_to_string(path))
     }
 
-    fn read(results: &Path, text: io::Result<String>) -> Result<Self, Diagnostic> {
+    fn read(results: &Path, text: io::Result<String>) -> Result<Self> {
         let refuse = |cause: &dyn std::fmt::Display| {
             Diagnostic::new(format!(
                 "cannot tell which sweep {} is from: {}: {cause}",
@@ -152,7 +153,7 @@ pub struct SideFile {
 }
 
 impl SideFile {
-    pub fn lock(results: &Path) -> Result<Self, Diagnostic> {
+    pub fn lock(results: &Path) -> Result<Self> {
         let path = side_file(results);
         let file = OpenOptions::new()
             .read(true)
@@ -185,21 +186,21 @@ impl SideFile {
         self.file.read_to_string(&mut text).map(|_| text)
     }
 
-    pub fn read(&mut self) -> Result<SweepIdentity, Diagnostic> {
+    pub fn read(&mut self) -> Result<SweepIdentity> {
         let text = self.text();
         SweepIdentity::read(&self.results, text)
     }
 
     /// Makes the file vouch for no results.
-    pub fn clear(&mut self) -> Result<(), Diagnostic> {
+    pub fn clear(&mut self) -> Result<()> {
         self.replace("")
     }
 
-    pub fn write(&mut self, identity: &SweepIdentity) -> Result<(), Diagnostic> {
+    pub fn write(&mut self, identity: &SweepIdentity) -> Result<()> {
         self.replace(&render(&json!(identity)))
     }
 
-    fn replace(&mut self, text: &str) -> Result<(), Diagnostic> {
+    fn replace(&mut self, text: &str) -> Result<()> {
         let mut file = &self.file;
         let written = file
             .set_len(0)

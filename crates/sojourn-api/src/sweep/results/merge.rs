@@ -7,23 +7,21 @@ use std::sync::Arc;
 
 use sojourn_base::Diagnostic;
 
-use super::columns::{Columns, Row, RowFormat};
+use super::columns::{RowFormat, SweepColumns, SweepRow};
 use super::identity::{Digest, SideFile, SweepIdentity};
 use super::reader::{RowReader, StoredRow};
 use super::shard::Shard;
-use super::table::Table;
+use super::table::SweepTable;
 use super::targets::{SweepOutput, SweepSummary};
 use crate::output::{Content, side_file, text};
+use crate::sweep::Result;
 use crate::sweep::worker::on_one_thread;
 use crate::work::Work;
 use crate::{Error, Options};
 
 const MOST_NAMED: usize = 20;
 
-struct ShardFile<'a> {
-    path: &'a Path,
-    identity: SweepIdentity,
-}
+type ShardFile<'a> = (&'a Path, SweepIdentity);
 
 /// Joins the files of a sweep's `shards`, given in any order, into the results of the whole.
 ///
@@ -37,30 +35,26 @@ pub fn merge(
     on_one_thread(options, |work| merge_files(shards, output, work))
 }
 
-fn merge_files(
-    paths: &[&Path],
-    output: &SweepOutput,
-    work: &Work,
-) -> Result<SweepSummary, Diagnostic> {
+fn merge_files(paths: &[&Path], output: &SweepOutput, work: &Work) -> Result<SweepSummary> {
     let targets = output.prepare(paths, false)?;
     let parts = parts(paths)?;
-    let first = &parts[0].identity;
+    let first = &parts[0].1;
     let whole = SweepIdentity {
         shard: Shard::WHOLE,
         shard_grid: first.grid.clone(),
         ..first.clone()
     };
-    let mut columns = Columns::new(&whole.parameters, &whole.measures)?;
+    let mut columns = SweepColumns::new(&whole.parameters, &whole.measures)?;
     columns.adopt_keys(whole.keys.as_ref());
     let columns = Arc::new(columns);
     let format = match output.chosen_format() {
         Some(format) => format,
-        None => RowReader::open(parts[0].path)?.format,
+        None => RowReader::open(parts[0].0)?.format,
     };
 
-    let (mut failed, mut table) = (0, Table::new(&columns, whole.is_sample));
+    let (mut failed, mut table) = (0, SweepTable::new(&columns, whole.is_sample));
     for part in &parts {
-        part.check(&columns, |row| {
+        check(part, &columns, |row| {
             failed += usize::from(row.failure.is_some());
             table
                 .rows
@@ -80,45 +74,37 @@ fn merge_files(
 }
 
 /// The shards in order, if they are of one sweep and each is there once.
-fn parts<'a>(paths: &[&'a Path]) -> Result<Vec<ShardFile<'a>>, Diagnostic> {
+fn parts<'a>(paths: &[&'a Path]) -> Result<Vec<ShardFile<'a>>> {
     // A pattern such as `part*` also finds the side files.
     let side_files: HashSet<_> = paths.iter().map(|path| side_file(path)).collect();
     let mut parts = Vec::new();
     for &path in paths.iter().filter(|&&path| !side_files.contains(path)) {
         RowReader::open(path)?;
-        parts.push(ShardFile {
-            path,
-            identity: SweepIdentity::beside(path)?,
-        });
+        parts.push((path, SweepIdentity::beside(path)?));
     }
-    parts.sort_by_key(|part| part.identity.shard.number);
-    let count = parts
-        .first()
-        .ok_or_else(|| Diagnostic::new("none of the files is a shard"))?
-        .identity
-        .shard
-        .count;
-    for (earlier, later) in parts.iter().zip(&parts[1..]) {
-        let [this, that] = [later, earlier].map(|part| part.path.display());
-        let [mine, other] = [later, earlier].map(|part| part.identity.shard);
-        return Err(Diagnostic::new(
-            match later.identity.difference(&earlier.identity) {
-                Some(difference) => {
-                    format!("{this} is from another sweep than {that}: {difference}")
-                }
-                None if mine.count != other.count => format!(
-                    "{this} is shard {mine} and {that} is shard {other}: they divide the points differently"
-                ),
-                None if mine == other => {
-                    format!("shard {mine} is there twice, as {that} and {this}")
-                }
-                None => continue,
-            },
-        ));
+    parts.sort_by_key(|(_, identity)| identity.shard.number);
+    let Some(count) = parts.first().map(|(_, identity)| identity.shard.count) else {
+        return Err(Diagnostic::new("none of the files is a shard"));
+    };
+    for ((that, earlier), (this, later)) in parts.iter().zip(&parts[1..]) {
+        let (this, that, mine, other) =
+            (this.display(), that.display(), later.shard, earlier.shard);
+        return Err(Diagnostic::new(match later.difference(earlier) {
+            Some(difference) => {
+                format!("{this} is from another sweep than {that}: {difference}")
+            }
+            None if mine.count != other.count => format!(
+                "{this} is shard {mine} and {that} is shard {other}: they divide the points differently"
+            ),
+            None if mine == other => {
+                format!("shard {mine} is there twice, as {that} and {this}")
+            }
+            None => continue,
+        }));
     }
     let is_missing = |number: &u32| {
         parts
-            .binary_search_by_key(number, |part| part.identity.shard.number)
+            .binary_search_by_key(number, |it| it.1.shard.number)
             .is_err()
     };
     let named: Vec<_> = (1..=count)
@@ -137,54 +123,51 @@ fn parts<'a>(paths: &[&'a Path]) -> Result<Vec<ShardFile<'a>>, Diagnostic> {
     }
 }
 
-impl ShardFile<'_> {
-    /// Makes sure that the file holds exactly its shard's points, in order, and shows each row to `see`.
-    fn check(&self, columns: &Arc<Columns>, mut see: impl FnMut(Row)) -> Result<(), Diagnostic> {
-        let (shard, path) = (self.identity.shard, self.path.display());
-        let mut reader = RowReader::open(self.path)?;
-        if reader.columns().is_some_and(|found| found != columns) {
-            return Err(Diagnostic::new(format!(
-                "{path} has other columns than its sweep wrote"
-            )));
-        }
-        let (mut digest, mut rows) = (Digest::default(), 0);
-        while let Some(StoredRow::Whole { row, .. }) = reader.next_line()? {
-            digest.add_point(&row.point);
-            rows += 1;
-            see(Row {
-                columns: Arc::clone(columns),
-                ..row
-            });
-        }
-        let due = shard.range(self.identity.points).len();
-        let fault = if rows != due {
-            format!(
-                "has {} for {}",
-                text::counted(rows as u64, "row"),
-                text::counted(due as u64, "point")
-            )
-        } else if digest.text() != self.identity.shard_grid {
-            "does not hold each of its points once and in order".to_owned()
-        } else {
-            return Ok(());
-        };
-        Err(
-            Diagnostic::new(format!("{path}, which is shard {shard}, {fault}"))
-                .help("if that sweep has ended, run it again with --resume"),
-        )
+/// Makes sure that a file holds exactly its shard's points, in order, and shows each row to `see`.
+fn check(
+    (path, identity): &ShardFile,
+    columns: &Arc<SweepColumns>,
+    mut see: impl FnMut(SweepRow),
+) -> Result<()> {
+    let (mut reader, shard, path) = (RowReader::open(path)?, identity.shard, path.display());
+    if reader.columns().is_some_and(|found| found != columns) {
+        return Err(Diagnostic::new(format!(
+            "{path} has other columns than its sweep wrote"
+        )));
     }
+    let (mut digest, mut rows) = (Digest::default(), 0);
+    while let Some(StoredRow::Whole { mut row, .. }) = reader.next_line()? {
+        digest.add_point(&row.point);
+        rows += 1;
+        row.columns = Arc::clone(columns);
+        see(row);
+    }
+    let due = shard.range(identity.points).len();
+    let fault = if rows != due {
+        format!(
+            "has {} for {}",
+            text::counted(rows as u64, "row"),
+            text::counted(due as u64, "point")
+        )
+    } else if digest.text() != identity.shard_grid {
+        "does not hold each of its points once and in order".to_owned()
+    } else {
+        return Ok(());
+    };
+    let cause = format!("{path}, which is shard {shard}, {fault}");
+    Err(Diagnostic::new(cause).help("if that sweep has ended, run it again with --resume"))
 }
 
 fn join(
     parts: &[ShardFile],
-    columns: &Arc<Columns>,
+    columns: &Arc<SweepColumns>,
     format: RowFormat,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     out.write_all(columns.header(format).as_bytes())?;
     for part in parts {
         let mut written = Ok(());
-        let checked = part.check(columns, |row| {
+        let checked = check(part, columns, |row| {
             if written.is_ok() {
                 written = out.write_all(row.line(format).as_bytes());
             }

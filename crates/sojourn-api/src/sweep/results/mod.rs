@@ -14,12 +14,12 @@ mod stream;
 mod table;
 mod targets;
 
-pub use self::columns::{Columns, Row, RowFormat};
+pub use self::columns::{RowFormat, SweepColumns, SweepRow};
 pub use self::fingerprint::identity;
 pub use self::identity::SweepIdentity;
 pub use self::merge::merge;
 pub use self::provenance::Provenance;
 pub use self::recorder::Recorder;
 pub use self::shard::Shard;
-pub use self::table::Table;
+pub use self::table::SweepTable;
 pub use self::targets::{Existing, SweepOutput, SweepSummary};

@@ -8,9 +8,10 @@ use sojourn_net::CompiledNet;
 use super::fingerprint;
 use super::identity::SweepIdentity;
 use super::shard::Shard;
-use super::table::Table;
+use super::table::SweepTable;
 use crate::Model;
 use crate::output::text;
+use crate::sweep::Result;
 use crate::sweep::points::accepts;
 
 /// Each text is a sentence without its subject, the file.
@@ -23,12 +24,7 @@ pub struct Provenance {
 
 impl Provenance {
     /// Fails if the results in `path` cannot be those of the model.
-    pub fn of(
-        path: &Path,
-        table: &Table,
-        model: &Model,
-        net: &CompiledNet,
-    ) -> Result<Self, Diagnostic> {
+    pub fn of(path: &Path, table: &SweepTable, model: &Model, net: &CompiledNet) -> Result<Self> {
         let identity = SweepIdentity::beside(path)
             .ok()
             .filter(|identity| identity.parameters == table.parameters);
@@ -92,7 +88,11 @@ fn coverage(rows: usize, identity: &SweepIdentity) -> Option<String> {
     ))
 }
 
-fn foreign_parameter<'a>(table: &'a Table, model: &Model, net: &CompiledNet) -> Option<&'a String> {
+fn foreign_parameter<'a>(
+    table: &'a SweepTable,
+    model: &Model,
+    net: &CompiledNet,
+) -> Option<&'a String> {
     // Which indices exist may depend on the point.
     let stem = |name: &str| text::printable(name.split('[').next().unwrap_or(name));
     let known: Vec<_> = net

@@ -7,19 +7,20 @@ use std::sync::Arc;
 
 use sojourn_base::{Diagnostic, checkpoint};
 
-use super::columns::{Columns, Row, RowFormat};
+use super::columns::{RowFormat, SweepColumns, SweepRow};
 use super::resaved;
+use crate::sweep::Result;
 
 /// A line of the file, and the byte at which it starts.
 pub enum StoredRow {
     Whole {
         start: u64,
-        row: Row,
+        row: SweepRow,
     },
     /// The last line, if its writing was cut short.
     Torn {
         start: u64,
-        row: Option<Row>,
+        row: Option<SweepRow>,
     },
 }
 
@@ -29,7 +30,7 @@ pub struct RowReader {
     pub format: RowFormat,
     /// Whether the first line ends as on Windows.
     pub has_crlf: bool,
-    columns: Option<Arc<Columns>>,
+    columns: Option<Arc<SweepColumns>>,
     line: Vec<u8>,
     /// Whether `line` is a row that has not been handed out yet.
     is_waiting: bool,
@@ -38,7 +39,7 @@ pub struct RowReader {
 }
 
 impl RowReader {
-    pub fn open(path: &Path) -> Result<Self, Diagnostic> {
+    pub fn open(path: &Path) -> Result<Self> {
         let input = BufReader::new(File::open(path).map_err(|cause| unreadable(path, &cause))?);
         let mut reader = Self {
             path: path.to_owned(),
@@ -59,7 +60,7 @@ impl RowReader {
             reader.is_waiting = true;
         }
         if reader.line.ends_with(b"\n") || reader.is_waiting {
-            reader.columns = Columns::read(reader.format, &text).map(Arc::new);
+            reader.columns = SweepColumns::read(reader.format, &text).map(Arc::new);
         }
         if reader.columns.is_none()
             && reader.format == RowFormat::Csv
@@ -80,7 +81,7 @@ impl RowReader {
     }
 
     /// `None` if the file ends before its first line does.
-    pub fn columns(&self) -> Option<&Arc<Columns>> {
+    pub fn columns(&self) -> Option<&Arc<SweepColumns>> {
         self.columns.as_ref()
     }
 
@@ -89,7 +90,7 @@ impl RowReader {
         format!("{}:{}", self.path.display(), self.number)
     }
 
-    pub fn next_line(&mut self) -> Result<Option<StoredRow>, Diagnostic> {
+    pub fn next_line(&mut self) -> Result<Option<StoredRow>> {
         if !std::mem::take(&mut self.is_waiting) {
             self.advance()?;
         }
@@ -115,7 +116,7 @@ impl RowReader {
     }
 
     /// Moves to the next line that is not blank.
-    fn advance(&mut self) -> Result<(), Diagnostic> {
+    fn advance(&mut self) -> Result<()> {
         loop {
             checkpoint();
             self.start += self.line.len() as u64;

@@ -6,14 +6,16 @@ use std::sync::Arc;
 
 use sojourn_base::Diagnostic;
 
-use super::columns::{Columns, Row, RowFormat};
+use super::columns::{RowFormat, SweepColumns, SweepRow};
 use super::file::ResultsFile;
 use super::fingerprint::identity;
+use super::shard::Shard;
 use super::stream::OrderedStream;
-use super::table::Table;
+use super::table::SweepTable;
 use super::targets::{Existing, SweepOutput, SweepSummary, Targets};
 use crate::Event;
 use crate::output::{Destination, text};
+use crate::sweep::Result;
 use crate::sweep::job::SweepJob;
 
 enum RowSink {
@@ -22,7 +24,7 @@ enum RowSink {
 }
 
 pub struct Recorder<'a> {
-    pub columns: Arc<Columns>,
+    columns: Arc<SweepColumns>,
     job: &'a SweepJob<'a>,
     targets: &'a Targets<'a>,
     sink: RowSink,
@@ -30,7 +32,7 @@ pub struct Recorder<'a> {
     /// Whether the rows go where the progress may be shown.
     shares_terminal: bool,
     /// The rows, if they are wanted at the end and cannot be read back.
-    kept: Option<BTreeMap<usize, Row>>,
+    kept: Option<BTreeMap<usize, SweepRow>>,
     /// After a failed write nothing may follow, or it would join half a row.
     broken: Option<Diagnostic>,
     failed: usize,
@@ -42,12 +44,13 @@ impl<'a> Recorder<'a> {
         job: &'a SweepJob,
         output: &SweepOutput,
         targets: &'a Targets,
-        mut columns: Columns,
-    ) -> Result<(Self, Vec<u32>), Diagnostic> {
-        let (format, range) = (
-            output.chosen_format().unwrap_or(RowFormat::Csv),
-            job.range(),
-        );
+        mut columns: SweepColumns,
+    ) -> Result<(Self, Vec<u32>)> {
+        let format = output.chosen_format().unwrap_or(RowFormat::Csv);
+        let (range, is_file) = (job.range(), targets.rows.file().is_some());
+        if job.shard != Shard::WHOLE && !is_file {
+            (job.work).warn("`sojourn merge` takes only shards that -o wrote to a file");
+        }
         let stream = |path| OrderedStream::open(path, range.start).map(RowSink::Stream);
         let (mut failed, mut open) = (0, Vec::from_iter(range.clone().map(|index| index as u32)));
         let sink = match &targets.rows {
@@ -73,7 +76,7 @@ impl<'a> Recorder<'a> {
                 RowSink::File(file)
             }
         };
-        let keeps = targets.rows.file().is_none() && targets.needs_table(job.is_whole_sample());
+        let keeps = !is_file && targets.needs_table(job.is_whole_sample());
         let recorder = Self {
             columns: Arc::new(columns),
             shares_terminal: matches!(targets.rows, Destination::StandardOutput)
@@ -89,7 +92,7 @@ impl<'a> Recorder<'a> {
         Ok((recorder, open))
     }
 
-    pub fn begin(&mut self) -> Result<(), Diagnostic> {
+    pub fn begin(&mut self) -> Result<()> {
         let header = self.columns.header(self.format);
         self.write(|sink| match sink {
             RowSink::File(_) => Ok(()),
@@ -97,7 +100,9 @@ impl<'a> Recorder<'a> {
         })
     }
 
-    pub fn add(&mut self, index: usize, row: Row) -> Result<(), Diagnostic> {
+    pub fn add(&mut self, index: usize, mut row: SweepRow) -> Result<()> {
+        // A resumed file keeps its own keys.
+        row.columns = Arc::clone(&self.columns);
         let line = row.line(self.format);
         self.write(|sink| match sink {
             RowSink::File(file) => file.add(index, &line),
@@ -110,10 +115,7 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    fn write(
-        &mut self,
-        write: impl FnOnce(&mut RowSink) -> Result<(), Diagnostic>,
-    ) -> Result<(), Diagnostic> {
+    fn write(&mut self, write: impl FnOnce(&mut RowSink) -> Result<()>) -> Result<()> {
         if self.shares_terminal {
             self.job.work.tell(Event::ProgressEnded);
         }
@@ -130,13 +132,8 @@ impl<'a> Recorder<'a> {
     }
 
     /// Ends the output, given the `outcome` of the work.
-    pub fn finish(self, outcome: Result<(), Diagnostic>) -> Result<SweepSummary, Diagnostic> {
-        let Self {
-            job,
-            targets,
-            failed,
-            ..
-        } = self;
+    pub fn finish(self, outcome: Result<()>) -> Result<SweepSummary> {
+        let (job, targets, failed) = (self.job, self.targets, self.failed);
         let (points, is_sample) = (job.range().len(), job.is_whole_sample());
         if outcome.is_err() && self.is_closed() {
             return Ok(SweepSummary {
@@ -150,10 +147,10 @@ impl<'a> Recorder<'a> {
             file.finish()?;
         }
         let table = || match targets.rows.file() {
-            Some(path) => Table::read(path, &|text| job.work.warn(text)),
-            None => Ok(Table {
+            Some(path) => SweepTable::read(path, &|text| job.work.warn(text)),
+            None => Ok(SweepTable {
                 rows: self.kept.unwrap_or_default().into_values().collect(),
-                ..Table::new(&self.columns, is_sample)
+                ..SweepTable::new(&self.columns, is_sample)
             }),
         };
         targets.conclude(failed, points, is_sample, table, job.work)

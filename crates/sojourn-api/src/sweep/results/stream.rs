@@ -5,9 +5,8 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use sojourn_base::Diagnostic;
-
 use crate::output;
+use crate::sweep::Result;
 
 /// Beyond about this many bytes, rows that finished early wait on the disk.
 const MOST_IN_MEMORY: usize = 1 << 20;
@@ -29,7 +28,7 @@ pub struct OrderedStream {
 
 impl OrderedStream {
     /// A stream to `path`, or else to standard output, whose first row is that of point `first`.
-    pub fn open(path: Option<&Path>, first: usize) -> Result<Self, Diagnostic> {
+    pub fn open(path: Option<&Path>, first: usize) -> Result<Self> {
         let name = path.map_or("standard output".to_owned(), |path| {
             path.display().to_string()
         });
@@ -52,7 +51,7 @@ impl OrderedStream {
         })
     }
 
-    pub fn add(&mut self, index: usize, line: &str) -> Result<(), Diagnostic> {
+    pub fn add(&mut self, index: usize, line: &str) -> Result<()> {
         let spool_failure = |cause| output::failure(&cause, "a temporary file").0;
         if index != self.next {
             let early = self.put_aside(line.as_bytes()).map_err(spool_failure)?;
@@ -69,7 +68,7 @@ impl OrderedStream {
         Ok(())
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Diagnostic> {
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.out.write_all(bytes).map_err(|cause| {
             self.is_closed = cause.kind() == ErrorKind::BrokenPipe;
             output::failure(&cause, &self.name).0

@@ -5,28 +5,29 @@ use std::path::Path;
 use serde::Serialize;
 use sojourn_base::Diagnostic;
 
-use super::columns::{Columns, Row};
+use super::columns::{SweepColumns, SweepRow};
 use super::identity::SweepIdentity;
 use super::reader::{RowReader, StoredRow};
+use crate::sweep::Result;
 use crate::sweep::worker::on_one_thread;
 use crate::{Error, Options};
 
 /// The rows of a sweep.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
-pub struct Table {
+pub struct SweepTable {
     /// The swept parameters. Here and in `measures`, a control character is spelt as an escape.
     pub parameters: Vec<String>,
     /// The measures that any point has.
     pub measures: Vec<String>,
     /// A row for each point, in order.
-    pub rows: Vec<Row>,
+    pub rows: Vec<SweepRow>,
     /// Whether the points were drawn at random.
     pub is_sample: bool,
 }
 
-impl Table {
-    pub(crate) fn new(columns: &Columns, is_sample: bool) -> Self {
+impl SweepTable {
+    pub(crate) fn new(columns: &SweepColumns, is_sample: bool) -> Self {
         Self {
             parameters: columns.parameters.clone(),
             measures: columns.measures.clone(),
@@ -42,7 +43,7 @@ impl Table {
     }
 
     /// Only the side file, if it is there, can tell that the points are a sample.
-    pub(crate) fn read(path: &Path, warn: &dyn Fn(&str)) -> Result<Self, Diagnostic> {
+    pub(crate) fn read(path: &Path, warn: &dyn Fn(&str)) -> Result<Self> {
         let mut reader = RowReader::open(path)?;
         let columns = reader.columns().ok_or_else(|| {
             Diagnostic::new(format!("{} holds no results of a sweep", path.display()))

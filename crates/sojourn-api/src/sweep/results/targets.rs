@@ -6,9 +6,10 @@ use serde::Serialize;
 use sojourn_base::Diagnostic;
 
 use super::columns::RowFormat;
-use super::table::Table;
+use super::table::SweepTable;
 use crate::output::{Destination, text};
 use crate::plot::{MOST_PANELS, check_plot};
+use crate::sweep::Result;
 use crate::sweep::charts;
 use crate::sweep::percentiles::Percentiles;
 use crate::work::Work;
@@ -75,11 +76,7 @@ impl SweepOutput {
     }
 
     /// Refuses, before any work, what could not be written.
-    pub(crate) fn prepare(
-        &self,
-        inputs: &[&Path],
-        can_resume: bool,
-    ) -> Result<Targets<'_>, Diagnostic> {
+    pub(crate) fn prepare(&self, inputs: &[&Path], can_resume: bool) -> Result<Targets<'_>> {
         let targets = Targets {
             rows: Destination::prepare(Some(&self.path), inputs).map_err(|error| error.0)?,
             plot: self.plot.as_deref(),
@@ -123,9 +120,9 @@ impl Targets<'_> {
         failed: usize,
         points: usize,
         is_sample: bool,
-        table: impl FnOnce() -> Result<Table, Diagnostic>,
+        table: impl FnOnce() -> Result<SweepTable>,
         work: &Work,
-    ) -> Result<SweepSummary, Diagnostic> {
+    ) -> Result<SweepSummary> {
         if failed > 0 {
             let all = text::counted(points as u64, "point");
             work.warn(&format!(

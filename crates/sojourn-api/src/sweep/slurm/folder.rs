@@ -9,11 +9,11 @@ use tempfile::TempDir;
 
 use super::job::SlurmJob;
 use crate::output::failure;
+use crate::sweep::Result;
 use crate::sweep::results::{Existing, SweepIdentity};
 
-#[derive(Debug)]
 pub struct ShardFolder {
-    pub output: PathBuf,
+    output: PathBuf,
     /// As the user would write it.
     pub path: PathBuf,
     /// Absolute, and as a file name pattern of sbatch, in which `%` is special.
@@ -29,7 +29,7 @@ pub struct Rollback {
 }
 
 impl ShardFolder {
-    pub fn beside(output: &Path, shards: u32) -> Result<Self, Diagnostic> {
+    pub fn beside(output: &Path, shards: u32) -> Result<Self> {
         let path = output.with_added_extension("shards");
         let absolute = path::absolute(&path).map_err(|cause| failure(&cause, path.display()).0)?;
         // After a backslash sbatch no longer replaces `%a`, and it has no escape for one.
@@ -82,7 +82,7 @@ impl ShardFolder {
 
     /// Refuses to resume the shards of another sweep. The jobs would too, but hours later, and
     /// the merge would then join the old rows.
-    pub fn admit_resuming(&self, identity: &SweepIdentity) -> Result<(), Diagnostic> {
+    pub fn admit_resuming(&self, identity: &SweepIdentity) -> Result<()> {
         for part in self.parts() {
             // A shard that has not begun has no identity.
             let earlier = SweepIdentity::beside(Path::new(&part)).ok();
@@ -95,7 +95,7 @@ impl ShardFolder {
     }
 
     /// Refuses a submission that would lose results, or race with an earlier one.
-    pub fn admit(&self, existing: Existing) -> Result<(), Diagnostic> {
+    pub fn admit(&self, existing: Existing) -> Result<()> {
         let (output, path) = (self.output.display(), self.path.display());
         let (active, earlier) = (self.active_jobs(), self.earlier_shards());
         let foreign = self.path.exists() && !self.shard_script().exists();
@@ -152,7 +152,7 @@ impl ShardFolder {
     }
 
     /// Makes the folder. One that is to be overwritten is only set aside, until Slurm has agreed.
-    pub fn prepare(&self, existing: Existing) -> Result<Rollback, Diagnostic> {
+    pub fn prepare(&self, existing: Existing) -> Result<Rollback> {
         let fail = |cause| failure(&cause, self.path.display()).0;
         let mut rollback = Rollback {
             made: None,
@@ -179,7 +179,7 @@ impl ShardFolder {
         Ok(rollback)
     }
 
-    pub fn write_scripts(&self, [shard, merge]: &[Vec<u8>; 2]) -> Result<(), Diagnostic> {
+    pub fn write_scripts(&self, [shard, merge]: &[Vec<u8>; 2]) -> Result<()> {
         let write = |path: PathBuf, text| {
             fs::write(&path, text).map_err(|cause| failure(&cause, path.display()).0)
         };

@@ -4,7 +4,6 @@ use std::fmt;
 use std::process::Command;
 
 /// Each cluster numbers its own jobs, so a number alone may mean another job, or none.
-#[derive(Debug)]
 pub struct SlurmJob {
     pub number: u64,
     /// sbatch names it if it was asked to choose, by an option or by the environment.

@@ -5,7 +5,6 @@ mod job;
 mod script;
 
 use std::ffi::OsString;
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -13,9 +12,10 @@ use sojourn_base::Diagnostic;
 
 use self::folder::ShardFolder;
 use self::job::SlurmJob;
+use super::Result;
 use super::description::Sweep;
 use super::job::SweepJob;
-use super::results::{Existing, SweepIdentity, SweepOutput};
+use super::results::{Existing, SweepColumns, SweepOutput, identity};
 use crate::Event;
 use crate::work::Work;
 
@@ -36,34 +36,6 @@ pub struct Slurm {
     pub flags: Vec<OsString>,
 }
 
-/// The jobs that Slurm has accepted. It prints their numbers, and where their files are.
-#[derive(Debug)]
-pub struct Submission {
-    array: SlurmJob,
-    merge: SlurmJob,
-    folder: ShardFolder,
-}
-
-impl fmt::Display for Submission {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            array,
-            merge,
-            folder,
-        } = self;
-        let (shards, output, path) = (
-            folder.shards,
-            folder.output.display(),
-            folder.path.display(),
-        );
-        writeln!(
-            f,
-            "submitted {array}, an array of {shards}, and {merge}, which merges it into {output}"
-        )?;
-        write!(f, "shards and logs are in {path}")
-    }
-}
-
 impl Slurm {
     /// Refuses what the jobs could not do.
     pub(super) fn check(
@@ -71,7 +43,7 @@ impl Slurm {
         sweep: &Sweep,
         inputs: &[&Path],
         output: &SweepOutput,
-    ) -> Result<(), Diagnostic> {
+    ) -> Result<()> {
         if !(1..=MOST_SHARDS).contains(&self.shards) {
             return Err(Diagnostic::new(format!(
                 "--slurm must be from 1 to {MOST_SHARDS}"
@@ -97,16 +69,12 @@ impl Slurm {
                 Diagnostic::new("--slurm makes the shards itself").help("leave out --shard")
             );
         }
-        inputs
-            .iter()
-            .find(|path| is_stream(path))
-            .map_or(Ok(()), |path| {
-                let cause = format!(
-                    "the jobs cannot read {}, which is no ordinary file",
-                    path.display()
-                );
-                Err(Diagnostic::new(cause).help("save it in a folder that the nodes share"))
-            })
+        let Some(path) = inputs.iter().find(|path| is_stream(path)) else {
+            return Ok(());
+        };
+        let path = path.display();
+        let cause = format!("the jobs cannot read {path}, which is no ordinary file");
+        Err(Diagnostic::new(cause).help("save it in a folder that the nodes share"))
     }
 
     /// Submits a script with these options before the user's, and `last` after them. Of two equal
@@ -117,7 +85,7 @@ impl Slurm {
         last: &[String],
         script: &Path,
         work: &Work,
-    ) -> Result<SlurmJob, Diagnostic> {
+    ) -> Result<SlurmJob> {
         let mut command = Command::new("sbatch");
         command.args([
             "--parsable",
@@ -142,17 +110,12 @@ impl Slurm {
             work.tell(Event::Note(remarks.trim_end()));
         }
         // Some sites print a notice around the answer.
-        answer
-            .lines()
-            .rev()
-            .find_map(SlurmJob::parse)
-            .ok_or_else(|| {
-                Diagnostic::new(format!(
-                    "sbatch answered `{}`, which is no job number",
-                    answer.trim()
-                ))
-                .help("see with squeue whether a job was submitted")
-            })
+        let (job, answer) = (
+            answer.lines().rev().find_map(SlurmJob::parse),
+            answer.trim(),
+        );
+        let cause = format!("sbatch answered `{answer}`, which is no job number");
+        job.ok_or(Diagnostic::new(cause).help("see with squeue whether a job was submitted"))
     }
 }
 
@@ -161,14 +124,12 @@ pub fn submit(
     slurm: &Slurm,
     job: &SweepJob,
     output: &SweepOutput,
-    identity: impl FnOnce() -> Result<SweepIdentity, Diagnostic>,
-) -> Result<Submission, Diagnostic> {
-    let (folder, warn) = (
-        ShardFolder::beside(&output.path, slurm.shards)?,
-        &|text: &str| job.work.warn(text),
-    );
+    columns: &SweepColumns,
+) -> Result<[u64; 2]> {
+    let folder = ShardFolder::beside(&output.path, slurm.shards)?;
+    let warn = &|text: &str| job.work.warn(text);
     if output.existing == Existing::Resume {
-        folder.admit_resuming(&identity()?)?;
+        folder.admit_resuming(&identity(job, columns)?)?;
     }
     folder.admit(output.existing)?;
     let scripts = [
@@ -203,24 +164,17 @@ pub fn submit(
     let mut last = vec![format!("--dependency=afterany:{}", array.number)];
     // Given several clusters, sbatch could choose another, where that number is another job.
     last.extend(array.cluster_option());
-    let merge = slurm
-        .sbatch(&options, &last, &folder.merge_script(), job.work)
-        .map_err(|error| {
-            let script = job::shell_word(&folder.merge_script().to_string_lossy());
-            error
-                .context(format!(
-                    "the shards were submitted as {array}, but their merge was not"
-                ))
-                .help(format!(
-                    "when they have ended, merge them by hand: sh {script}"
-                ))
-        })?;
+    let script = folder.merge_script();
+    let merge = (slurm.sbatch(&options, &last, &script, job.work)).map_err(|error| {
+        let script = job::shell_word(&script.to_string_lossy());
+        let state = format!("the shards were submitted as {array}, but their merge was not");
+        let help = format!("when they have ended, merge them by hand: sh {script}");
+        error.context(state).help(help)
+    })?;
     folder.record(&[&array, &merge], warn);
-    Ok(Submission {
-        array,
-        merge,
-        folder,
-    })
+    let (shards, file, path) = (slurm.shards, output.path.display(), folder.path.display());
+    job.work.tell(Event::Note(&format!("submitted {array}, an array of {shards}, and {merge}, which merges it into {file}\nshards and logs are in {path}")));
+    Ok([array.number, merge.number])
 }
 
 /// Whether `path` is a pipe, a device or a descriptor, which means nothing to another process.

@@ -7,6 +7,7 @@ use std::path::Path;
 use sojourn_base::Diagnostic;
 
 use super::folder::ShardFolder;
+use crate::sweep::Result;
 use crate::sweep::job::SweepJob;
 use crate::sweep::results::{Existing, RowFormat, SweepOutput};
 
@@ -20,7 +21,7 @@ pub fn for_shards(
     job: &SweepJob,
     output: &SweepOutput,
     folder: &ShardFolder,
-) -> Result<Vec<u8>, Diagnostic> {
+) -> Result<Vec<u8>> {
     const TASK: &str = "\"$SLURM_ARRAY_TASK_ID\"";
     let model = job
         .model
@@ -44,11 +45,7 @@ pub fn for_shards(
     script(program, "sweep", output, words, &[model.into()])
 }
 
-pub fn for_merge(
-    program: &Path,
-    output: &SweepOutput,
-    folder: &ShardFolder,
-) -> Result<Vec<u8>, Diagnostic> {
+pub fn for_merge(program: &Path, output: &SweepOutput, folder: &ShardFolder) -> Result<Vec<u8>> {
     let mut words = vec![flag("output", &output.path)?];
     words.extend(
         output
@@ -67,7 +64,7 @@ fn script(
     output: &SweepOutput,
     flags: Vec<ShellWord>,
     operands: &[OsString],
-) -> Result<Vec<u8>, Diagnostic> {
+) -> Result<Vec<u8>> {
     let directory = env::current_dir().map_err(|cause| {
         Diagnostic::new(format!("cannot tell the jobs the current folder: {cause}"))
     })?;
@@ -91,11 +88,11 @@ fn script(
     .concat())
 }
 
-fn flag(name: &str, value: impl AsRef<OsStr>) -> Result<ShellWord, Diagnostic> {
+fn flag(name: &str, value: impl AsRef<OsStr>) -> Result<ShellWord> {
     Ok([format!("--{name}=").into(), quoted(value)?].concat())
 }
 
-fn quoted(text: impl AsRef<OsStr>) -> Result<ShellWord, Diagnostic> {
+fn quoted(text: impl AsRef<OsStr>) -> Result<ShellWord> {
     let text = text.as_ref();
     let word = shlex::bytes::try_quote(text.as_encoded_bytes());
     word.map(Vec::from).map_err(|cause| {
