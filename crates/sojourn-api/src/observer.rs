@@ -3,6 +3,8 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
+use serde::{Deserialize, Serialize};
+
 use crate::output::text::grouped;
 
 /// Hears what some work has to say, and may cancel it.
@@ -42,7 +44,7 @@ pub enum Event<'a> {
 }
 
 /// How far some work has come. It prints as one line.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Progress<'a> {
     /// The chain is being built.

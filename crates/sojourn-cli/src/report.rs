@@ -45,10 +45,8 @@ impl ReportCommand {
         options.sensitivity = self.sensitivity;
         let mut wishes = ReportOptions::default();
         (wishes.horizon, wishes.sweep) = (self.horizon, self.sweep.clone());
-        let model = self.question.load()?;
-        let mut inputs = model.inputs();
-        inputs.extend(self.sweep.as_deref());
-        let destination = self.file.destination(&inputs)?;
+        let (model, destination) = self.file.around(|| self.question.load())?;
+        destination.spare(self.sweep.as_deref().as_slice())?;
         let report = model.report(&wishes, &options)?;
         destination.write(&report.html)?;
         report.failure.map_or(Ok(()), Err)

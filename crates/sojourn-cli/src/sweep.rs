@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use clap::parser::ValueSource;
 use clap::{ArgGroup, ArgMatches, Args, Command, ValueEnum};
+use sojourn_api::output::Destination;
 use sojourn_api::sweep::{
     self, Existing, RowFormat, Shard, Slurm, Sweep, SweepOutput, SweepSummary,
 };
@@ -151,6 +152,8 @@ impl SweepCommand {
         self.accuracy.apply(&mut options);
         self.scale.apply(&mut options);
         options.sensitivity = self.sensitivity;
+        // Reading the model may take long, so a bad path is found first.
+        Destination::prepare(self.rows.output.as_deref(), &[])?;
         let model = (self.question.measures).add_to(self.question.model.load_unset()?)?;
         let (sweep, output) = (self.sweep(), self.rows.output(self.resume));
         let Some(shards) = self.slurm else {

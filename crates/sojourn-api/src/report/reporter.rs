@@ -4,11 +4,11 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use sojourn_base::{Diagnostic, Guarantee, Outcome};
-use sojourn_measure::{Session, Solution, Survey};
+use sojourn_measure::{Sensitivity, Session, Solution, Survey};
 use sojourn_net::{CompiledNet, Expr, MeasureId, Op, PlaceId, Tokens};
 
+use crate::select;
 use crate::work::Work;
-use crate::{Measure, Sensitivity, select};
 
 /// A relative error that no eye sees in a plot.
 pub const PICTURE_TOLERANCE: f64 = 1e-4;
@@ -56,8 +56,8 @@ pub struct Reporter<'a> {
     /// The most tokens in each place, once the markings are surveyed.
     pub bounds: Option<Vec<Tokens>>,
     pub groups: Vec<PlaceGroup>,
-    /// Those that the user asked for.
-    pub derivatives: Option<Vec<Sensitivity>>,
+    /// Those that the user asked for, with their measures.
+    pub derivatives: Option<(Vec<Outcome>, Vec<Sensitivity>)>,
     pub work: &'a Work,
 }
 
@@ -93,10 +93,7 @@ impl<'a> Reporter<'a> {
         let progress = &|it| self.work.progress(it);
         let solution = if with_derivatives {
             let (solution, ranks) = self.session.sensitivity(&self.wanted, progress)?;
-            self.derivatives = Some(Sensitivity::all(
-                &Measure::all(solution.measures.clone()),
-                ranks,
-            ));
+            self.derivatives = Some((solution.measures.clone(), ranks));
             solution
         } else {
             self.session.solve(&self.wanted, progress)?

@@ -1,12 +1,12 @@
 //! The elasticities of the measures.
 
-use sojourn_base::Diagnostic;
+use sojourn_base::{Diagnostic, Outcome};
 
 use super::facts::{self, MOST_ROWS};
 use super::page::{self, CaptionedChart};
 use super::reporter::{PICTURE_TOLERANCE, Reporter};
 use crate::output::digits;
-use crate::{Measure, Sensitivity, plot};
+use crate::{Guarantee, Measure, Sensitivity, plot};
 
 const MOST_MEASURES: usize = 12;
 
@@ -22,28 +22,32 @@ pub fn section(reporter: &mut Reporter) -> Result<String, Diagnostic> {
         "measures",
         "sojourn solve --sensitivity",
     );
-    if let Some(ranks) = &reporter.derivatives {
-        return Ok(bars(&ranks[shown]) + &cut + &table(ranks));
-    }
-    reporter.relax(PICTURE_TOLERANCE, 0.0);
-    let progress = &|it| reporter.work.progress(it);
-    let (solution, ranks) = reporter
-        .session
-        .sensitivity(&reporter.wanted[shown], progress)?;
-    Ok(bars(&Sensitivity::all(&Measure::all(solution.measures), ranks)) + &cut)
+    let (measures, mut ranks, table) = match reporter.derivatives.take() {
+        Some((measures, ranks)) => {
+            let table = table(&measures, &ranks);
+            (measures, ranks, table)
+        }
+        None => {
+            reporter.relax(PICTURE_TOLERANCE, 0.0);
+            let (wanted, work) = (&reporter.wanted[shown], reporter.work);
+            let found = (reporter.session).sensitivity(wanted, &|it| work.progress(it))?;
+            (found.0.measures, found.1, String::new())
+        }
+    };
+    ranks.truncate(MOST_MEASURES);
+    Ok(bars(&Sensitivity::all(&Measure::all(measures), ranks)) + &cut + &table)
 }
 
-fn table(ranks: &[Sensitivity]) -> String {
-    let all = || (ranks.iter()).flat_map(|rank| rank.ranked.iter().map(|it| (&rank.measure, it)));
+fn table(measures: &[Outcome], ranks: &[sojourn_measure::Sensitivity]) -> String {
+    let pairs = || measures.iter().zip(ranks);
+    let all = || pairs().flat_map(|(of, rank)| rank.ranked.iter().map(move |it| (of, it)));
     let rows = all().take(MOST_ROWS).map(|(measure, it)| {
-        let [derivative, error] = digits::with_error(it.derivative, it.derivative_error);
-        [
-            measure.clone(),
-            it.parameter.clone(),
-            derivative,
-            error,
-            it.guarantee.to_string(),
-        ]
+        let [derivative, error] = digits::with_error(it.derivative, it.error);
+        let (name, guarantee) = (
+            measure.name.clone(),
+            Guarantee::new(it.guarantee).to_string(),
+        );
+        [name, it.parameter.clone(), derivative, error, guarantee]
     });
     let head = ["measure", "parameter", "derivative", "error", "guarantee"];
     page::table("measures", Some(head), rows)
