@@ -9,10 +9,12 @@ use sojourn_net::{Law, Query, Question, Work};
 use sojourn_solve::Expectation;
 use sojourn_solve::work::{PhaseChain, WorkError};
 
+use super::reward_distribution::threshold;
 use super::{Answer, Context, Demand, Solver};
 
+pub(super) use job::check_no_loss;
 use job::{Job, WorkSize, given, within};
-pub(super) use lifetime::start as start_lifetime;
+pub(super) use lifetime::{check_one_sign, start as start_lifetime};
 
 /// Up to this many phases, a copy of the chain for each is cheaper than a quadrature.
 const FEW_PHASES: f64 = 32.0;
@@ -33,20 +35,15 @@ pub(super) fn start(
     let question = questions[0];
     let reward = context.explored.net.reward(question);
     if reward.is_some_and(|reward| !reward.firings.is_empty()) {
-        return Err(context.explored.refusal(question, "takes no reward with `fires`")
-            .help("count the firings in a place and use time_to(#place >= n), or put `rate(t)` for `fires(t)` to let the work flow at its mean rate"));
+        let help = "only completion_cdf with a fixed amount of work does; put `rate(t)` for `fires(t)` \
+                    to let the work flow at its mean rate";
+        let refusal = context
+            .explored
+            .refusal(question, "takes no reward with `fires`");
+        return Err(refusal.help(help));
     }
     let rates = job::rates(question, context)?;
-    if let Some(state) = rates.iter().position(|&rate| rate < 0.0) {
-        let problem = format!(
-            "takes no negative reward, but it is {}",
-            job::describe(&rates, state, context)
-        );
-        return Err(context
-            .explored
-            .refusal(question, &problem)
-            .help("work that is done stays done; write max(0, ...) if that is meant"));
-    }
+    check_no_loss(&rates, &[], question, context)?;
     Ok(Box::new(Completion {
         job: Job::new(rates, context),
         phased: None,
@@ -186,7 +183,11 @@ impl Completion {
                 .iter()
                 .map(|&question| self.job.random_by(question, &amount, demand, context))
                 .collect(),
-            _ if has_deadline(question, context) => self.job.fixed_by(questions, demand, context),
+            _ if has_deadline(question, context) => {
+                let goal = |&question| threshold(context.explored.net, question);
+                self.job
+                    .fixed_by(&Vec::from_iter(questions.iter().map(goal)), demand, context)
+            }
             _ => self
                 .job
                 .by_work_time(question, size, &quantity, demand, context)

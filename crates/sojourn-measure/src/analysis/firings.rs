@@ -1,10 +1,77 @@
 //! The firings of a net, as the events of a Markov process.
 
+use hashbrown::HashMap;
 use sojourn_base::{Diagnostic, checkpoint};
-use sojourn_reach::{Edge, NodeId};
+use sojourn_net::{Question, TransitionId, spell};
+use sojourn_reach::{Edge, FiringGraph, NodeId};
 use sojourn_solve::events::{Event, Events};
 
 use super::Context;
+
+/// What the reward of a question earns in each marking, and by each firing out of it.
+pub(super) struct Amounts<'a> {
+    rates: Vec<f64>,
+    impulses: HashMap<TransitionId, Vec<f64>>,
+    graph: &'a FiringGraph,
+    question: Question,
+    context: &'a Context<'a>,
+}
+
+impl<'a> Amounts<'a> {
+    pub fn of(question: Question, context: &'a Context<'a>) -> Result<Self, Diagnostic> {
+        let (net, graph) = (context.explored.net, context.graph()?);
+        let reward = net.reward(question).expect("it is about a reward");
+        let terms = Vec::from_iter(
+            reward
+                .firings
+                .iter()
+                .map(|firing| firing.amount)
+                .chain([reward.rate]),
+        );
+        context
+            .control
+            .afford("the rewards", 16 * terms.len() * graph.nodes())?;
+        let mut values = graph.values(net, &terms);
+        let rates = values.pop().unwrap_or_default();
+        let impulses = reward
+            .firings
+            .iter()
+            .map(|firing| firing.transition)
+            .zip(values)
+            .collect();
+        Ok(Self {
+            rates,
+            impulses,
+            graph,
+            question,
+            context,
+        })
+    }
+
+    /// Those of the tangible markings.
+    pub fn rates(&self) -> Result<Vec<f64>, Diagnostic> {
+        let nodes = (0..self.graph.tangible()).map(NodeId::new);
+        nodes.map(|node| self.finite(&self.rates, node)).collect()
+    }
+
+    pub fn of_firing(&self, node: NodeId, edge: &Edge) -> Result<f64, Diagnostic> {
+        let amounts = self.impulses.get(&edge.transition);
+        amounts.map_or(Ok(0.0), |amounts| self.finite(amounts, node))
+    }
+
+    fn finite(&self, values: &[f64], node: NodeId) -> Result<f64, Diagnostic> {
+        let (value, explored) = (values[node.index()], &self.context.explored);
+        if value.is_finite() {
+            return Ok(value);
+        }
+        let marking = self.graph.describe(explored.net, node);
+        let problem = format!(
+            "has a reward that is {} in the marking {marking}",
+            spell(value)
+        );
+        Err(explored.refusal(self.question, &problem))
+    }
+}
 
 /// Every firing from time 0 on, with its `label`.
 pub(super) fn events<L>(

@@ -1,259 +1,269 @@
-//! `reward_cdf` and `reward_tail` of a reward with `fires`.
+//! The distribution of a reward with `fires`: `reward_cdf`, `reward_tail` and `completion_cdf`.
 
-use hashbrown::HashMap;
 use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, Query, Question, TermId, spell};
-use sojourn_reach::NodeId;
-use sojourn_solve::events::{Events, Limit, impulse_distribution};
-use sojourn_solve::{Request, SolveError, Span, Transient};
+use sojourn_net::{CompiledNet, Query, Question, Work};
+use sojourn_solve::events::{Event, Events, impulse_distribution};
+use sojourn_solve::{SolveError, Span, Threshold, transient_means};
 
-use super::firings::events;
+use super::firings::{Amounts, events};
+use super::reward_distribution::threshold;
 use super::{Answer, Context, Demand, Solver, completion, reward_distribution};
 
 /// The questions about one reward, either all for finite times or all for ever.
-struct Impulses {
+struct ImpulseDistribution {
     /// Each firing with what it earns.
     events: Events<f64>,
-    /// What every tangible marking earns per unit of time.
-    rate: f64,
+    /// What each tangible marking earns per unit of time.
+    rates: Vec<f64>,
+    /// Whether those differ.
+    is_mixed: bool,
     /// A guess at the number of different totals that matter.
     totals: usize,
 }
 
 /// Whether the question is one for this module.
 pub(super) fn applies(net: &CompiledNet, question: Question) -> bool {
-    net.reward(question)
-        .is_some_and(|reward| !reward.firings.is_empty())
+    let has_firings = net
+        .reward(question)
+        .is_some_and(|reward| !reward.firings.is_empty());
+    has_firings
+        && (question.query() != Query::CompletionCdf
+            || matches!(net.work(question), Work::Fixed(_)))
 }
 
 pub(super) fn start(
     questions: &[Question],
     context: &Context,
 ) -> Result<Box<dyn Solver>, Diagnostic> {
-    let (net, graph, question) = (context.explored.net, context.graph()?, questions[0]);
-    let reward = net
-        .reward(question)
-        .expect("the question is about a reward");
-    let terms: Vec<TermId> = [reward.rate]
-        .into_iter()
-        .chain(reward.firings.iter().map(|firing| firing.amount))
-        .collect();
-    context
-        .control
-        .afford("the rewards", 16 * terms.len() * graph.nodes())?;
-    let values = graph.values(net, &terms);
-    let finite = |value: f64, node: NodeId| match value.is_finite() {
-        true => Ok(value),
-        false => Err(context.explored.refusal(
-            question,
-            &format!(
-                "has a reward that is {} in the marking {}",
-                spell(value),
-                graph.describe(net, node)
-            ),
-        )),
-    };
-    let amounts: HashMap<_, _> = reward
-        .firings
-        .iter()
-        .map(|firing| firing.transition)
-        .zip(&values[1..])
-        .collect();
-    let events = events(context, |node, edge| {
-        amounts
-            .get(&edge.transition)
-            .map_or(Ok(0.0), |amounts| finite(amounts[node.index()], node))
-    })?;
-    let rates = &values[0][..graph.tangible()];
-    for (node, &rate) in rates.iter().enumerate() {
-        finite(rate, NodeId::new(node))?;
-    }
-    if rates.iter().any(|&rate| rate != rates[0]) {
-        if events.from.iter().flatten().all(|event| event.label == 0.0) {
-            return match net.time(question).is_finite() {
-                true => reward_distribution::start(questions, context),
-                false => completion::start_lifetime(questions, context),
-            };
-        }
-        let error = context.explored.refusal(question, "mixes impulses (`fires`) with a rate that depends on the marking, and the distribution of such a reward is not supported");
-        return Err(error.help(
-            "ask about the two parts separately; `accumulated` gives the mean of their sum",
-        ));
-    }
-    let mut solver = Impulses {
+    let (net, question) = (context.explored.net, questions[0]);
+    let amounts = Amounts::of(question, context)?;
+    let events = events(context, |node, edge| amounts.of_firing(node, edge))?;
+    let rates = amounts.rates()?;
+    let is_mixed = rates.iter().any(|&rate| rate != rates[0]);
+    let mut solver = ImpulseDistribution {
         events,
-        rate: rates[0],
+        rates,
+        is_mixed,
         totals: 0,
     };
-    if net.time(question).is_finite() {
-        solver.totals = solver.forecast(questions, context)?;
+    let (impulses, is_finite) = (solver.impulses(), net.time(question).is_finite());
+    if let Some(&job) = questions
+        .iter()
+        .find(|question| question.query() == Query::CompletionCdf)
+    {
+        completion::check_no_loss(&solver.rates, &impulses, job, context)?;
+    } else if is_mixed && impulses.is_empty() {
+        return match is_finite {
+            true => reward_distribution::start(questions, context),
+            false => completion::start_lifetime(questions, context),
+        };
+    }
+    if is_mixed {
+        (questions.iter()).try_for_each(|&question| solver.check_rates(question, context))?;
+    }
+    if is_finite {
+        solver.totals = solver.forecast(questions, &impulses, context)?;
     } else {
         solver.settle_closed_classes(question, context)?;
     }
     Ok(Box::new(solver))
 }
 
-impl Impulses {
-    fn amounts(&self) -> impl Iterator<Item = f64> {
-        self.events
-            .from
-            .iter()
-            .flatten()
-            .map(|event| event.label)
-            .filter(|&amount| amount != 0.0)
+impl ImpulseDistribution {
+    fn impulses(&self) -> Vec<f64> {
+        let amounts = self.events.from.iter().flatten().map(|event| event.label);
+        amounts.filter(|&amount| amount != 0.0).collect()
+    }
+
+    /// Refuses rates that differ, unless they stay within the range of a double.
+    fn check_rates(&self, question: Question, context: &Context) -> Result<(), Diagnostic> {
+        let time = context.explored.net.time(question);
+        if time.is_infinite() {
+            completion::check_one_sign(&self.rates, question, context)?;
+        }
+        let fits = |(&rate, events): (&f64, &Vec<Event<f64>>)| match time.is_finite() {
+            true => (rate * time).abs() < 1e300,
+            false => {
+                rate == 0.0
+                    || events
+                        .iter()
+                        .all(|event| (1e-290..1e290).contains(&(event.rate / rate.abs())))
+            }
+        };
+        if self.rates.iter().zip(&self.events.from).all(fits) {
+            return Ok(());
+        }
+        let name = context.explored.name(question);
+        let error =
+            Diagnostic::tolerance(format!("{name} has a reward beyond the range of a double"));
+        Err(error.help("change the unit of the reward, or make its smallest rates 0"))
     }
 
     /// The number of different totals on the way to the levels or to the mean, whichever is nearer.
-    fn forecast(&self, questions: &[Question], context: &Context) -> Result<usize, Diagnostic> {
-        let net = context.explored.net;
-        let largest = self.amounts().map(f64::abs).fold(0.0, f64::max);
-        let mixed =
-            self.amounts().any(|amount| amount > 0.0) && self.amounts().any(|amount| amount < 0.0);
-        let limits: Vec<Limit> = questions
+    fn forecast(
+        &self,
+        questions: &[Question],
+        impulses: &[f64],
+        context: &Context,
+    ) -> Result<usize, Diagnostic> {
+        let (explored, control) = (&context.explored, &context.control);
+        let largest = impulses
             .iter()
-            .filter_map(|&question| self.limit(net, question).ok())
-            .collect();
-        let to_level = |limit: &Limit| {
-            if mixed {
-                f64::INFINITY
-            } else {
-                (limit.level - limit.shift).abs() / largest
-            }
+            .fold(0.0, |most, amount| amount.abs().max(most));
+        let [rises, falls] =
+            [1.0, -1.0].map(|sign| impulses.iter().any(|amount| sign * amount > 0.0));
+        // The rate that leaves the impulses the longest way to go.
+        let rate = self
+            .rates
+            .iter()
+            .copied()
+            .fold(self.rates[0], if rises { f64::min } else { f64::max });
+        let to_level = |goal: &Threshold| match rises && falls {
+            true => f64::INFINITY,
+            false => (goal.level - rate * goal.time).abs() / largest,
         };
-        if largest == 0.0 || limits.iter().all(|limit| to_level(limit) < 64.0) {
+        let open = questions
+            .iter()
+            .flat_map(|&question| self.open(explored.net, question));
+        let open: Vec<Threshold> = open.collect();
+        if largest == 0.0 || open.iter().all(|goal| to_level(goal) < 64.0) {
             return Ok(0);
         }
-        let requests = limits.iter().flat_map(|limit| {
-            [0, 1].map(|reward| Request {
-                reward,
-                time: limit.time,
-                span: Span::Cumulative,
-            })
-        });
-        let sides = context.explored.vectors(questions[0])?;
-        let means = Transient::new(
-            context.explored.space.chain(),
-            sides.into(),
-            requests.collect(),
-            1e-3,
-        )
-        .solve(1e-3, largest, &context.control)?;
-        let needed = limits.iter().zip(means.chunks(2)).map(|(limit, sides)| {
-            let mean = sides[0].expectation.value - sides[1].expectation.value - limit.shift;
-            to_level(limit).min(mean.abs() / largest)
+        let [mut gains, mut losses] = explored.vectors(questions[0])?;
+        for ((gain, loss), rate) in gains.iter_mut().zip(&mut losses).zip(&self.rates) {
+            let of_impulses = *gain - *loss - rate;
+            (*gain, *loss) = (of_impulses.max(0.0), (-of_impulses).max(0.0));
+        }
+        let asked = open
+            .iter()
+            .flat_map(|goal| [(0, goal.time), (1, goal.time)]);
+        let (chain, rough) = (explored.space.chain(), Demand::new(1e-3, largest));
+        let means = transient_means(
+            chain,
+            vec![gains, losses],
+            Span::Cumulative,
+            asked,
+            rough,
+            control,
+        )?;
+        let needed = open.iter().zip(means.chunks(2)).map(|(goal, sides)| {
+            let mean = sides[0].expectation.value - sides[1].expectation.value;
+            to_level(goal).min(mean.abs() / largest)
         });
         let needed = needed.fold(0.0, f64::max);
         // Each total takes a step of its own, over a chain that holds them all.
-        let work = needed
-            * needed
-            * self
-                .events
-                .from
-                .iter()
-                .map(|row| row.len() + 2)
-                .sum::<usize>() as f64;
-        if !context.control.allows(work) {
-            let name = &context.explored.asker(questions[0]).name;
-            return Err(Diagnostic::tolerance(format!(
-                    "`{name}` has to follow {needed:.1e} different totals of its impulses, which takes about {work:.0e} operations"
-                )).help("shorten the time, lower the level, or ask for the mean with `accumulated`"));
+        let edges: usize = self.events.from.iter().map(|row| row.len() + 2).sum();
+        let work = needed * needed * edges as f64;
+        if !control.allows(work) {
+            let name = &explored.asker(questions[0]).name;
+            let problem = format!(
+                "`{name}` has to follow {needed:.1e} different totals of its impulses, which takes about {work:.0e} operations"
+            );
+            let help = "shorten the time, lower the level, or ask for the mean with `accumulated`";
+            return Err(Diagnostic::tolerance(problem).help(help));
         }
         Ok((1.2 * needed + 10.0 * needed.sqrt()) as usize)
     }
 
-    /// A closed class that earns at all earns without end, so its firings get infinite amounts.
+    /// A closed class that earns at all earns without end, so it gets firings of infinite amounts.
+    /// Nothing that happens in any other matters.
     fn settle_closed_classes(
         &mut self,
         question: Question,
         context: &Context,
     ) -> Result<(), Diagnostic> {
-        let classes = context.classes()?;
-        let from = &mut self.events.from;
+        let (classes, from) = (context.classes()?, &mut self.events.from);
         let mut seen = vec![false; from.len()];
         for first in (0..self.events.tangible).filter(|&state| classes.is_recurrent(state)) {
             // A vanishing marking of a closed class leads to that class alone.
-            let mut members =
-                Vec::from_iter((!std::mem::replace(&mut seen[first], true)).then_some(first));
-            let (mut done, mut gains, mut losses) = (0, self.rate > 0.0, self.rate < 0.0);
+            let mut is_new = |node: &usize| !std::mem::replace(&mut seen[*node], true);
+            let mut members = Vec::from_iter(Some(first).filter(&mut is_new));
+            let (mut done, mut gains, mut losses) = (0, false, false);
             while let Some(&node) = members.get(done) {
-                for event in &from[node] {
-                    (gains, losses) = (gains || event.label > 0.0, losses || event.label < 0.0);
-                    members.extend(
-                        (!std::mem::replace(&mut seen[event.to], true)).then_some(event.to),
-                    );
+                let amounts = from[node].iter().map(|event| event.label);
+                for amount in amounts.chain(self.rates.get(node).copied()) {
+                    (gains, losses) = (gains || amount > 0.0, losses || amount < 0.0);
                 }
+                members.extend(from[node].iter().map(|event| event.to).filter(&mut is_new));
                 done += 1;
             }
             if gains && losses {
-                let error = context.explored.refusal(question, "has a reward with amounts of both signs that are earned for ever, so its total is undefined");
-                return Err(
-                    error.help("give a finite time, or ask about gains and losses separately")
-                );
-            } else if gains || losses {
-                let endless = if gains {
-                    f64::INFINITY
-                } else {
-                    f64::NEG_INFINITY
-                };
-                for node in members {
-                    from[node]
-                        .iter_mut()
-                        .for_each(|event| event.label = endless);
+                let problem = "has a reward with amounts of both signs that are earned for ever, so its total is undefined";
+                let help = "give a finite time, or ask about gains and losses separately";
+                return Err(context.explored.refusal(question, problem).help(help));
+            }
+            let label = if gains {
+                f64::INFINITY
+            } else {
+                f64::NEG_INFINITY
+            };
+            for &to in members.iter().filter(|&&node| node < self.events.tangible) {
+                // Such a firing takes no work.
+                let rate = 1.0;
+                from[to] = Vec::from_iter((gains || losses).then_some(Event { to, rate, label }));
+                if self.is_mixed {
+                    self.rates[to] = 0.0;
                 }
             }
         }
         Ok(())
     }
 
-    /// What a question asks about the impulses; or else its answer, if that is plain.
-    fn limit(&self, net: &CompiledNet, question: Question) -> Result<Limit, f64> {
-        let (time, level, above) = (
-            net.time(question),
-            net.amount(question),
-            question.query() == Query::RewardTail,
-        );
-        let shift = if self.rate == 0.0 {
+    /// What a question asks; or else its answer, if that is plain.
+    fn open(&self, net: &CompiledNet, question: Question) -> Result<Threshold, f64> {
+        let Threshold { time, level, side } = threshold(net, question);
+        let common = if self.is_mixed || self.rates[0] == 0.0 {
             0.0
         } else {
-            self.rate * time
+            self.rates[0] * time
         };
         if level == f64::INFINITY
-            || shift.is_infinite()
+            || common.is_infinite()
             || (level.is_infinite() && time.is_finite())
         {
-            return Err(f64::from((shift > level) == above));
+            return Err(f64::from((common > level) == side.is_upper()));
         }
         // Only an endless loss ends so low.
-        Ok(Limit {
-            time,
-            level: level.max(0.5 * f64::MIN),
-            shift,
-            above,
-        })
+        let level = level.max(0.5 * f64::MIN);
+        Ok(Threshold { time, level, side })
     }
 }
 
-impl Solver for Impulses {
+impl Solver for ImpulseDistribution {
     fn answer(
         &mut self,
         questions: &[Question],
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
-        let asked: Vec<Result<Limit, f64>> = questions
-            .iter()
-            .map(|&question| self.limit(context.explored.net, question))
-            .collect();
-        let limits: Vec<Limit> = asked.iter().flatten().copied().collect();
-        let mut solved = impulse_distribution(
+        let (explored, control) = (&context.explored, &context.control);
+        let asked = Vec::from_iter(
+            questions
+                .iter()
+                .map(|&question| self.open(explored.net, question)),
+        );
+        let open: Vec<Threshold> = asked.iter().flatten().copied().collect();
+        let solved = impulse_distribution(
             &self.events,
-            &limits,
+            &self.rates,
+            &open,
             self.totals,
             demand,
-            &context.control).map_err(|error| match error {
- SolveError::Unsuited { .. } if context.control.transient_method.is_none() => Diagnostic::tolerance(format!("`{}` has too many different totals of its impulses for so stiff a net: no transient method converged", context.explored.asker(questions[0]).name)).help("lower the level, shorten the time, or make the fastest transitions immediate"),
- error => error.into() })?.into_iter();
-        let answer = |asked: &Result<Limit, f64>| match asked {
+            control,
+        );
+        let mut solved = match solved {
+            Err(SolveError::Unsuited { .. }) if control.transient_method.is_none() => {
+                let name = &explored.asker(questions[0]).name;
+                let problem = format!(
+                    "`{name}` has too many different totals of its impulses for so stiff a net: no transient method converged"
+                );
+                let help =
+                    "lower the level, shorten the time, or make the fastest transitions immediate";
+                return Err(Diagnostic::tolerance(problem).help(help));
+            }
+            solved => solved?.into_iter(),
+        };
+        let answer = |asked: &Result<Threshold, f64>| match asked {
             Ok(_) => solved.next(),
             Err(plain) => Some(Answer::exact(*plain)),
         };

@@ -72,6 +72,9 @@ impl Problem {
                     }
                 }
                 RewardMoment { reward, .. } => Self::Moments(reward),
+                CompletionCdf { reward, .. } if impulses::applies(net, question) => {
+                    Self::Impulses(reward, !is_endless)
+                }
                 CompletionTime { reward, .. }
                 | CompletionCdf { reward, .. }
                 | AtCompletion { reward, .. } => Self::Completion(reward),

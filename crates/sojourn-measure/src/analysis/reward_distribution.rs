@@ -1,7 +1,7 @@
 //! `reward_cdf` and `reward_tail` of a reward without `fires`, at finite times.
 
 use sojourn_base::Diagnostic;
-use sojourn_net::{CompiledNet, Query, Question};
+use sojourn_net::{CompiledNet, Query, Question, Work};
 use sojourn_solve::{Comparison, Threshold, reward_distribution};
 
 use super::{Answer, Context, Demand, Solver};
@@ -21,13 +21,18 @@ pub(super) fn start(
     Ok(Box::new(RateDistribution(rates.collect())))
 }
 
-/// The event that a call of `reward_cdf` or `reward_tail` is about.
+/// The event that a call of `reward_cdf` or `reward_tail` is about, or of `completion_cdf` with
+/// fixed work: the work `w` is done by the time `t` exactly if `Y(t) >= w`.
 pub(super) fn threshold(net: &CompiledNet, question: Question) -> Threshold {
-    let side = match question.query() {
-        Query::RewardCdf => Comparison::AtMost,
-        _ => Comparison::Above,
+    let (side, level) = match question.query() {
+        Query::RewardCdf => (Comparison::AtMost, net.amount(question)),
+        Query::RewardTail => (Comparison::Above, net.amount(question)),
+        _ => match net.work(question) {
+            Work::Fixed(work) => (Comparison::AtLeast, work),
+            _ => unreachable!("the work is fixed"),
+        },
     };
-    let (time, level) = (net.time(question), net.amount(question));
+    let time = net.time(question);
     Threshold { time, level, side }
 }
 

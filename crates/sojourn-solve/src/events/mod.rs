@@ -3,11 +3,12 @@
 //! Each is answered on the product of the events with a little memory: the total so far, or
 //! whether a window is open.
 
+mod distribution;
 mod graph;
 mod product;
 mod totals;
 mod window;
 
+pub use distribution::impulse_distribution;
 pub use graph::{Event, Events};
-pub use totals::{Limit, impulse_distribution};
 pub use window::{WindowRole, coincidence};

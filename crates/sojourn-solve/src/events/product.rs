@@ -30,7 +30,7 @@ impl Roundings {
         }
     }
 
-    fn and(self, more: usize) -> Self {
+    pub fn and(self, more: usize) -> Self {
         Self {
             proven: self.proven + more as f64,
             likely: self.likely + more as f64,

@@ -1,6 +1,6 @@
-//! The distribution of the sum of the amounts that events earn.
+//! The chain of the node and the sum of the amounts that events have earned.
 //!
-//! The pair of the node and the total so far is a Markov chain. Where no amount is negative, all
+//! Where no amount is negative, all
 //! totals above the highest level are one absorbing state, and likewise where none is positive.
 //! Only so many different totals are followed; the probability of meeting any other is part of the
 //! error, and their number grows until that is small.
@@ -10,30 +10,18 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 use qd::Quad;
+use sojourn_base::checkpoint;
 
 use super::graph::Events;
 use super::product::{ProductChain, Row, eliminate_vanishing};
-use crate::{Answer, Control, Demand, SolveError};
+use crate::{Control, SolveError, Threshold};
 
 /// Sums that differ by less than this share of their terms are the same: `0.1 + 0.2` is `0.3`.
 const SAME: f64 = 8.0 * f64::EPSILON;
 
-/// A question about the total.
-#[derive(Clone, Copy, Debug)]
-pub struct Limit {
-    /// The time, which may be infinite.
-    pub time: f64,
-    /// A finite level.
-    pub level: f64,
-    /// What is added to the total of the events.
-    pub shift: f64,
-    /// Whether the total is to exceed the level, or else to be at most the level.
-    pub above: bool,
-}
-
 /// A sum of amounts. It is kept in two doubles, so that its error does not grow with their number.
 #[derive(Clone, Copy, Debug)]
-struct Total {
+pub(super) struct Total {
     sum: Quad,
     /// The sum of the magnitudes of those that may have been rounded.
     size: f64,
@@ -49,12 +37,29 @@ fn rounded(number: f64) -> f64 {
 }
 
 impl Total {
-    fn exceeds(self, limit: &Limit) -> bool {
+    /// By how much it passes the level, once `rate` is earned all the time; 0 if only rounding
+    /// keeps them apart.
+    pub fn excess(self, rate: f64, &Threshold { time, level, .. }: &Threshold) -> f64 {
+        let time = if rate == 0.0 { 0.0 } else { time };
+        let earned = rate * time;
+        if earned.is_infinite() {
+            return earned;
+        }
         let excess = self
             .sum
-            .add_accurate(Quad(limit.shift, 0.0))
-            .sub_accurate(Quad(limit.level, 0.0));
-        excess.0 > SAME * self.size + SAME * rounded(limit.shift) + SAME * rounded(limit.level)
+            .add_accurate(Quad(earned, 0.0))
+            .sub_accurate(Quad(level, 0.0))
+            .0;
+        match excess.abs() <= SAME * self.size + SAME * rounded(earned) + SAME * rounded(level) {
+            true => 0.0,
+            false => excess + rate.mul_add(time, -earned),
+        }
+    }
+
+    /// Whether it then counts with earning more than the level.
+    pub fn is_above(self, rate: f64, threshold: &Threshold) -> bool {
+        let excess = self.excess(rate, threshold);
+        excess > 0.0 || (excess == 0.0 && !threshold.side.tie_is_less())
     }
 }
 
@@ -86,12 +91,14 @@ impl Eq for SumKey {}
 /// below them for good, or it is no longer followed.
 const OVER: usize = 0;
 const UNDER: usize = 1;
-const LOST: usize = 2;
+pub(super) const LOST: usize = 2;
 const SINKS: usize = 3;
 
 /// The different totals that have been met.
-struct Totals<'a> {
-    limits: &'a [Limit],
+pub(super) struct Totals<'a> {
+    thresholds: &'a [Threshold],
+    /// The least and the greatest mean of the rates.
+    range: [f64; 2],
     rises: bool,
     falls: bool,
     most: usize,
@@ -101,7 +108,40 @@ struct Totals<'a> {
     lost: Option<[Total; 2]>,
 }
 
-impl Totals<'_> {
+impl<'a> Totals<'a> {
+    /// No more than the `most` will be followed.
+    pub fn new(
+        events: &Events<f64>,
+        thresholds: &'a [Threshold],
+        range: [f64; 2],
+        most: usize,
+    ) -> Self {
+        let has = |sign: f64| {
+            events
+                .from
+                .iter()
+                .flatten()
+                .any(|event| sign * event.label > 0.0)
+        };
+        let (sum, size) = (Quad::ZERO, 0.0);
+        Self {
+            thresholds,
+            range,
+            rises: has(1.0),
+            falls: has(-1.0),
+            most,
+            all: vec![Total { sum, size }],
+            by_sum: BTreeMap::from([(SumKey(sum), 0)]),
+            lost: None,
+        }
+    }
+
+    /// Whether a total is above the threshold, if it is on one side whatever the rates earn.
+    fn side(&self, total: Total, threshold: &Threshold) -> Option<bool> {
+        let [least, most] = self.range.map(|rate| total.is_above(rate, threshold));
+        (least == most).then_some(least)
+    }
+
     /// The total after `amount` is added to the total `from`, or else the sink that it leads to.
     fn add(&mut self, from: usize, amount: f64) -> Result<usize, usize> {
         if amount == 0.0 {
@@ -125,9 +165,14 @@ impl Totals<'_> {
         if let Some(&known) = near.map(|entry| entry.1).next() {
             return Ok(known);
         }
-        if !self.falls && self.limits.iter().all(|limit| total.exceeds(limit)) {
+        let is_always = |side| {
+            self.thresholds
+                .iter()
+                .all(|threshold| self.side(total, threshold) == Some(side))
+        };
+        if !self.falls && is_always(true) {
             return Err(OVER);
-        } else if !self.rises && !self.limits.iter().any(|limit| total.exceeds(limit)) {
+        } else if !self.rises && is_always(false) {
             return Err(UNDER);
         } else if self.all.len() >= self.most {
             let [least, greatest] = self.lost.get_or_insert([total; 2]);
@@ -142,172 +187,123 @@ impl Totals<'_> {
         self.all.push(total);
         Ok(self.all.len() - 1)
     }
-
-    /// Whether the totals that were not followed exceed a limit, if that is known.
-    fn lost_exceed(&self, limit: &Limit) -> Option<bool> {
-        match self.lost {
-            None => Some(false),
-            Some([least, _]) if !self.falls && least.exceeds(limit) => Some(true),
-            Some([_, greatest]) if !self.rises && !greatest.exceeds(limit) => Some(false),
-            Some(_) => None,
-        }
-    }
 }
 
-/// The product chain, and the total of each of its nodes after the sinks.
-fn product(
-    events: &Events<f64>,
-    totals: &mut Totals,
-    control: &Control,
-) -> Result<(ProductChain, Vec<usize>), SolveError> {
-    let mut pairs: Vec<(usize, usize)> = events
-        .initial
-        .iter()
-        .map(|start| (start.0.index(), 0))
-        .collect();
-    let mut nodes: HashMap<(usize, usize), usize> = pairs.iter().copied().zip(SINKS..).collect();
-    let (mut rows, mut edges) = (vec![Row::new(); SINKS], 0);
-    while let Some(&(node, total)) = pairs.get(rows.len() - SINKS) {
-        let row = events.from[node].iter().map(|event| {
-            let to = totals.add(total, event.label).map(|total| {
-                *nodes.entry((event.to, total)).or_insert_with(|| {
-                    pairs.push((event.to, total));
-                    SINKS + pairs.len() - 1
-                })
+/// The chain on pairs of a node and a total.
+pub(super) struct TotalChain<'a> {
+    pub product: ProductChain,
+    totals: Totals<'a>,
+    /// For each node after the sinks.
+    pairs: Vec<(usize, usize)>,
+}
+
+impl<'a> TotalChain<'a> {
+    /// With the reward rates of the tangible nodes as `speeds`, the chain is in work-time.
+    pub fn new(
+        events: &Events<f64>,
+        speeds: Option<&[f64]>,
+        mut totals: Totals<'a>,
+        control: &Control,
+    ) -> Result<Self, SolveError> {
+        let starts = events.initial.iter().map(|start| (start.0.index(), 0));
+        let mut pairs: Vec<(usize, usize)> = starts.collect();
+        let mut nodes: HashMap<_, _> = pairs.iter().copied().zip(SINKS..).collect();
+        let (mut rows, mut vanishing, mut edges) = (vec![Row::new(); SINKS], vec![false; SINKS], 0);
+        while let Some(&(node, total)) = pairs.get(rows.len() - SINKS) {
+            checkpoint();
+            let speed = if node < events.tangible {
+                speeds.map_or(1.0, |speeds| speeds[node].abs())
+            } else {
+                0.0
+            };
+            let row = events.from[node].iter().map(|event| {
+                let to = totals.add(total, event.label).map(|total| {
+                    *nodes.entry((event.to, total)).or_insert_with(|| {
+                        pairs.push((event.to, total));
+                        SINKS + pairs.len() - 1
+                    })
+                });
+                (
+                    to.unwrap_or_else(|sink| sink),
+                    if speed > 0.0 {
+                        event.rate / speed
+                    } else {
+                        event.rate
+                    },
+                )
             });
-            (to.unwrap_or_else(|sink| sink), event.rate)
-        });
-        rows.push(row.collect());
-        edges += events.from[node].len();
-        control.afford(
-            "the chain of markings and totals",
-            256 * pairs.len() + 64 * edges,
+            rows.push(row.collect());
+            vanishing.push(speed == 0.0 && !events.from[node].is_empty());
+            edges += events.from[node].len();
+            control.afford(
+                "the chain of markings and totals",
+                256 * pairs.len() + 64 * edges,
+            )?;
+        }
+        drop(nodes);
+        // The start is one more node, since in work-time it may be left at once.
+        rows.push(
+            (SINKS..)
+                .zip(events.initial.iter().map(|start| start.1))
+                .collect(),
+        );
+        vanishing.push(false);
+        let roundings =
+            eliminate_vanishing(&mut rows, &vanishing, control)?.and(usize::from(speeds.is_some()));
+        let initial = rows.pop().unwrap_or_default();
+        let size = [rows.len(), rows.iter().map(Vec::len).sum()];
+        let product = ProductChain::new(
+            size,
+            &initial,
+            |node| std::mem::take(&mut rows[node]),
+            roundings,
+            control,
         )?;
-    }
-    drop(nodes);
-    let vanishing: Vec<bool> = [false; SINKS]
-        .into_iter()
-        .chain(pairs.iter().map(|pair| pair.0 >= events.tangible))
-        .collect();
-    let roundings = eliminate_vanishing(&mut rows, &vanishing, control)?;
-    let initial: Vec<(usize, f64)> = (SINKS..)
-        .zip(events.initial.iter().map(|start| start.1))
-        .collect();
-    let reached = ProductChain::new(
-        [rows.len(), rows.iter().map(Vec::len).sum()],
-        &initial,
-        |node| std::mem::take(&mut rows[node]),
-        roundings,
-        control,
-    )?;
-    Ok((reached, pairs.into_iter().map(|pair| pair.1).collect()))
-}
-
-/// The probability of each of `limits`, for the sum of the labels of `events`.
-///
-/// An infinite label settles the matter. For an infinite time, every other label must be 0 in the
-/// closed classes. `expected` is a guess at the number of different totals that matter.
-pub fn impulse_distribution(
-    events: &Events<f64>,
-    limits: &[Limit],
-    expected: usize,
-    want: Demand,
-    control: &Control,
-) -> Result<Vec<Answer>, SolveError> {
-    let amounts = || events.from.iter().flatten().map(|event| event.label);
-    let (rises, falls) = (
-        amounts().any(|amount| amount > 0.0),
-        amounts().any(|amount| amount < 0.0),
-    );
-    let mut found: Vec<Option<Answer>> = vec![None; limits.len()];
-    let mut most = expected.saturating_add(64);
-    loop {
-        let open: Vec<usize> = (0..limits.len())
-            .filter(|&index| found[index].is_none())
-            .collect();
-        if open.is_empty() {
-            return Ok(found.into_iter().flatten().collect());
-        }
-        let limits: Vec<Limit> = open.iter().map(|&index| limits[index]).collect();
-        let all = vec![Total {
-            sum: Quad::ZERO,
-            size: 0.0,
-        }];
-        let mut totals = Totals {
-            limits: &limits,
-            rises,
-            falls,
-            most,
-            all,
-            by_sum: BTreeMap::from([(SumKey(Quad::ZERO), 0)]),
-            lost: None,
-        };
-        for (index, chance) in open
-            .into_iter()
-            .zip(attempt(events, &mut totals, want, control)?)
-        {
-            found[index] = chance;
-        }
-        most = most.saturating_mul(3);
-    }
-}
-
-/// The answers that do not need more totals than `totals` may hold.
-fn attempt(
-    events: &Events<f64>,
-    totals: &mut Totals,
-    want: Demand,
-    control: &Control,
-) -> Result<Vec<Option<Answer>>, SolveError> {
-    let (reached, total_of) = product(events, totals, control)?;
-    let (limits, states) = (totals.limits, reached.nodes.len());
-    (control.explain)(format_args!(
-        "{} different totals make a chain of {states} states",
-        totals.all.len()
-    ));
-    control.afford("the levels", 8 * states * (limits.len() + 8))?;
-    let set = |limit: &Limit| {
-        reached.indicator(|node| match node {
-            OVER => limit.above,
-            UNDER => !limit.above,
-            LOST => totals.lost_exceed(limit) == Some(limit.above),
-            _ => totals.all[total_of[node - SINKS]].exceeds(limit) == limit.above,
+        (control.explain)(format_args!(
+            "{} different totals make a chain of {} states",
+            totals.all.len(),
+            product.nodes.len()
+        ));
+        Ok(Self {
+            product,
+            totals,
+            pairs,
         })
-    };
-    let mut sets: Vec<Vec<f64>> = limits.iter().map(set).collect();
-    sets.extend([
-        reached.indicator(|node| node == LOST),
-        reached.indicator(|_| false),
-    ]);
-    let unknown = |limit: &Limit| {
-        (
-            limits.len() + usize::from(totals.lost_exceed(limit).is_some()),
-            limit.time,
-        )
-    };
-    let asked: Vec<(usize, f64)> = limits
-        .iter()
-        .enumerate()
-        .flat_map(|(index, limit)| [(index, limit.time), unknown(limit)])
-        .collect();
-    let found = reached.probabilities(sets, &asked, want, control)?;
-    let settle = |pair: &[Answer]| {
-        let (mut chance, lost) = (pair[0].clone(), pair[1].expectation);
-        let sure = &mut chance.expectation;
-        if lost.value - lost.error > 0.1 * want.allowed(sure.value) {
-            return None;
+    }
+
+    /// The node of the events that a node stands for, unless it is a sink.
+    pub fn original(&self, node: usize) -> Option<usize> {
+        Some(self.pairs[node.checked_sub(SINKS)?].0)
+    }
+
+    pub fn total(&self, node: usize) -> Option<Total> {
+        Some(self.totals.all[self.pairs[node.checked_sub(SINKS)?].1])
+    }
+
+    /// A number that the nodes of one total share, and each sink has for itself.
+    pub fn group(&self, node: usize) -> usize {
+        node.checked_sub(SINKS)
+            .map_or(node, |pair| SINKS + self.pairs[pair].1)
+    }
+
+    pub fn groups(&self) -> impl Iterator<Item = (usize, Total)> {
+        (SINKS..).zip(self.totals.all.iter().copied())
+    }
+
+    /// Whether the reward in a node is above the threshold, if that is known without the rates.
+    pub fn side(&self, node: usize, threshold: &Threshold) -> Option<bool> {
+        let totals = &self.totals;
+        match (self.total(node), totals.lost) {
+            (Some(total), _) => totals.side(total, threshold),
+            (None, Some([least, greatest])) if node == LOST => {
+                let over = totals
+                    .side(least, threshold)
+                    .filter(|&above| above && !totals.falls);
+                over.or(totals
+                    .side(greatest, threshold)
+                    .filter(|&above| !above && !totals.rises))
+            }
+            _ => Some(node == OVER),
         }
-        sure.guarantee = sure.guarantee.max(lost.guarantee);
-        sure.error += lost.value.abs() + lost.error;
-        sure.slack += lost.slack;
-        sure.value = sure.value.clamp(0.0, 1.0);
-        if chance.methods.is_empty() && sure.error > 0.0 {
-            chance.methods.clone_from(&pair[1].methods);
-        }
-        if !want.is_met(&chance.expectation) {
-            chance.shortfall = chance.shortfall.or(pair[1].shortfall);
-        }
-        Some(chance)
-    };
-    Ok(found.chunks(2).map(settle).collect())
+    }
 }

@@ -37,7 +37,7 @@ fn alike(a: f64, b: f64) -> bool {
 }
 
 /// A reward as a level for each state.
-pub(super) struct Levels {
+pub(crate) struct Levels {
     /// The distinct rates, rising.
     pub rates: Vec<f64>,
     /// Each state's index into them.
@@ -46,7 +46,7 @@ pub(super) struct Levels {
 
 /// A threshold as the mean of two neighbouring levels.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Position {
+pub(crate) struct Position {
     /// The index of the lower level.
     pub gap: usize,
     /// The times at the lower and at the upper level that would earn just the threshold.
@@ -58,7 +58,7 @@ pub(super) struct Position {
 }
 
 /// What is known of a threshold before any solve.
-pub(super) enum Located {
+pub(crate) enum Located {
     Certain(bool),
     /// The threshold is moved onto the atom, if only rounding kept it off one.
     Within(Position, Threshold),

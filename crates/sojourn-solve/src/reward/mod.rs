@@ -1,7 +1,9 @@
 //! The distribution of the reward that a chain earns up to a time, and the choice of its method.
 
+mod forward;
 mod inversion;
 mod levels;
+mod lifetime;
 mod recursion;
 mod sericola;
 mod series;
@@ -10,8 +12,11 @@ mod step_matrix;
 mod tests;
 mod two_levels;
 
+pub(crate) use forward::{GroupedChain, JointEvent};
+use levels::Located;
 pub use levels::{Comparison, Threshold};
-use levels::{Levels, Located, Position};
+pub(crate) use levels::{Levels, Position};
+pub(crate) use lifetime::{Allowance, LifetimeEvent, lifetime_probabilities};
 use recursion::{Recursion, pick};
 
 use crate::{Answer, Chain, Control, Demand, Expectation, SolveError};

@@ -57,7 +57,7 @@ impl<'a> Recursion<'a> {
             sericola::cost
         };
         let cost = cost(self.chain, &self.fastest, points, cut);
-        let weights = points.len() as f64 * 48.0 * (200.0 + 80.0 * cost.steps.sqrt());
+        let weights = points.len() as f64 * sericola::weight_bytes(cost.steps);
         PassCost {
             bytes: cost.bytes + weights + StepMatrix::bytes(self.chain) as f64,
             ..cost

@@ -17,12 +17,12 @@
 //! for a threshold near an end, a strip of constant width is all that is carried on.
 
 use rayon::prelude::*;
+use sojourn_base::{Guarantee, checkpoint};
 use sojourn_chain::vectorised;
 
 use super::levels::{Levels, Position};
 use super::series::{PartialSum, PassCost, last_count, rough_count};
 use super::step_matrix::{LANES, StepMatrix, flushed};
-
 use crate::transient::poisson::Poisson;
 use crate::{Chain, Control, Progress, SolveError};
 
@@ -38,11 +38,26 @@ fn end_near(point: &Position, gaps: usize) -> Option<usize> {
     in_end_gap.then_some(end)
 }
 
-pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64) -> PassCost {
-    let (rate, gaps) = (
-        fastest.iter().copied().fold(0.0, f64::max),
-        fastest.len() - 1,
-    );
+/// About how far a pass goes.
+pub(super) struct Extent {
+    /// The cells of one row, over all steps.
+    pub cells: f64,
+    pub steps: f64,
+    /// The steps of the triangles.
+    whole: f64,
+}
+
+/// The work of one cell in each of so many rows.
+pub(super) fn cell_work(rows: usize, edges: usize) -> f64 {
+    0.3 * edges as f64 + 3.0 * rows as f64
+}
+
+/// The memory for the Poisson weights of one point.
+pub(super) fn weight_bytes(steps: f64) -> f64 {
+    48.0 * (200.0 + 80.0 * steps.sqrt())
+}
+
+pub(super) fn extent(rate: f64, gaps: usize, points: &[Position], cut: f64) -> Extent {
     let (mut whole, mut strips) = (1.0_f64, [(0.0_f64, 0.0_f64); 2]);
     for point in points {
         let steps = rough_count(rate * (point.times[0] + point.times[1]), cut);
@@ -62,20 +77,30 @@ pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64
         .iter()
         .map(|(width, steps)| width * (steps - whole).max(0.0))
         .sum();
-    let (states, edges) = (
-        chain.generator.states() as f64,
-        chain.generator.edges() as f64,
-    );
-    PassCost {
-        work: (0.5 * gaps as f64 * whole * whole + in_strips) * (0.3 * edges + 3.0 * states),
+    Extent {
+        cells: 0.5 * gaps as f64 * whole * whole + in_strips,
         steps: whole.max(strips[0].1).max(strips[1].1),
-        bytes: 16.0 * states * ((gaps + 2) as f64 * (whole + 1.0) + 3.0 * LANES as f64),
+        whole,
+    }
+}
+
+pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64) -> PassCost {
+    let (states, gaps) = (chain.generator.states(), fastest.len() - 1);
+    let Extent {
+        cells,
+        steps,
+        whole,
+    } = extent(crate::vector::largest(fastest), gaps, points, cut);
+    PassCost {
+        work: cells * cell_work(states, chain.generator.edges()),
+        steps,
+        bytes: 16.0 * states as f64 * ((gaps + 2) as f64 * (whole + 1.0) + 3.0 * LANES as f64),
     }
 }
 
 /// A row of cells for each state.
 #[derive(Default)]
-struct Coefficients {
+pub(super) struct Coefficients {
     width: usize,
     /// The rows, and [`LANES`] more cells so that a whole block can be read anywhere.
     cells: Vec<f64>,
@@ -87,7 +112,7 @@ impl Coefficients {
         self.cells.resize(states * width + LANES, 0.0);
     }
 
-    fn row(&self, state: usize) -> &[f64] {
+    pub fn row(&self, state: usize) -> &[f64] {
         &self.cells[state * self.width..][..self.width]
     }
 
@@ -100,7 +125,7 @@ impl Coefficients {
     ) {
         let rows = TASK.div_ceil(next.width);
         let task = |(task, cells): (usize, &mut [f64])| {
-            sojourn_base::checkpoint();
+            checkpoint();
             let mut means = vec![[0.0; LANES]; self.width.div_ceil(LANES)];
             for (state, row) in (task * rows..).zip(cells.chunks_exact_mut(next.width)) {
                 vectorised(
@@ -171,6 +196,7 @@ struct PositionSum {
 
 impl PositionSum {
     fn new(point: &Position, rate: f64, gaps: usize, cut: f64) -> Self {
+        checkpoint();
         let counts = point.times.map(|time| Poisson::new(rate * time));
         let (last, mut rest) = last_count(
             &Poisson::new(rate * (point.times[0] + point.times[1])),
@@ -191,8 +217,8 @@ impl PositionSum {
         }
     }
 
-    /// Adds the terms of step `n`, from `cells` that start at the given end of their gap.
-    fn add(&mut self, n: usize, end: usize, cells: &[f64]) {
+    /// Adds the terms of step `n`, from `width` cells that start at the given end of their gap.
+    fn add(&mut self, n: usize, end: usize, width: usize, cell: impl Fn(usize) -> f64) {
         let (along, against) = (&self.counts[1 - end], &self.counts[end]);
         let (here, there) = (along.counts(), against.counts());
         let after = n as u64 + 1;
@@ -200,153 +226,242 @@ impl PositionSum {
         let to = here
             .end
             .min(after.saturating_sub(there.start))
-            .min(cells.len() as u64);
-        let term =
-            |k: u64| along.instant(k).0 * against.instant(n as u64 - k).0 * cells[k as usize];
+            .min(width as u64);
+        let term = |k: u64| along.instant(k).0 * against.instant(n as u64 - k).0 * cell(k as usize);
         if n <= self.last {
             self.sum += (from..to).map(term).sum::<f64>();
         }
     }
 }
 
-struct Sericola<'a> {
+/// What the rows of the tables stand for, which may change from step to step.
+pub(super) trait Direction: Clone + Sync {
+    /// Moves on to step `n`, in which a row has `width` cells.
+    fn advance(&mut self, n: usize, width: usize) -> Result<(), SolveError>;
+    /// It leads from the rows of the step before to the present ones.
+    fn matrix(&self) -> &StepMatrix;
+    /// The level of a row, and its value for an event that is certain.
+    fn row(&self, row: usize) -> (usize, f64);
+    /// What a point, by its index, makes of a column of the table.
+    fn reader(&self, table: &Coefficients) -> impl Fn(usize, usize) -> f64;
+    /// The most terms that such a reading adds up.
+    fn terms_read(&self) -> usize;
+    fn control(&self) -> &Control<'_>;
+}
+
+/// A row for each state that the chain may start in.
+#[derive(Clone, Copy)]
+struct Backward<'a> {
     chain: &'a Chain,
     levels: &'a Levels,
-    matrix: StepMatrix,
+    matrix: &'a StepMatrix,
+    control: &'a Control<'a>,
+}
+
+impl Direction for Backward<'_> {
+    fn advance(&mut self, _: usize, _: usize) -> Result<(), SolveError> {
+        Ok(())
+    }
+
+    fn matrix(&self) -> &StepMatrix {
+        self.matrix
+    }
+
+    fn row(&self, row: usize) -> (usize, f64) {
+        (self.levels.of_state[row] as usize, 1.0)
+    }
+
+    /// `α b`.
+    fn reader(&self, table: &Coefficients) -> impl Fn(usize, usize) -> f64 {
+        let mut cells = vec![0.0; table.width];
+        for &(state, share) in &self.chain.initial {
+            let sums = cells.iter_mut().zip(table.row(state.index()));
+            sums.for_each(|(sum, cell)| *sum += share * cell);
+        }
+        move |_, column| cells[column]
+    }
+
+    fn terms_read(&self) -> usize {
+        self.chain.initial.len()
+    }
+
+    fn control(&self) -> &Control<'_> {
+        self.control
+    }
+}
+
+#[derive(Clone)]
+struct Sericola<'a, D> {
+    direction: D,
+    rates: &'a [f64],
     /// The chance of the wanted side for a threshold below the range, and for one above it.
     outside: [f64; 2],
-    control: &'a Control<'a>,
     steps: usize,
 }
 
-impl Sericola<'_> {
-    /// `α b`.
-    fn at_start(&self, table: &Coefficients) -> Vec<f64> {
-        let mut cells = vec![0.0; table.width];
-        for &(state, share) in &self.chain.initial {
-            cells
-                .iter_mut()
-                .zip(table.row(state.index()))
-                .for_each(|(sum, cell)| *sum += share * cell);
-        }
-        cells
-    }
-
-    fn tell(&self, n: usize) {
-        self.control.report(Progress::Stepping {
+impl<D: Direction> Sericola<'_, D> {
+    /// Moves on to step `n`, and makes room for it in `next`.
+    fn begin(&mut self, n: usize, width: usize, next: &mut Coefficients) -> Result<(), SolveError> {
+        self.direction.advance(n, width)?;
+        next.reshape(self.direction.matrix().starts.len() - 1, width);
+        let (done, total) = (n as u64, self.steps as u64);
+        self.direction.control().report(Progress::Stepping {
             method: NAME,
-            done: n as u64,
-            total: self.steps as u64,
+            done,
+            total,
         });
+        Ok(())
     }
 
     /// All gaps, up to step `last`.
-    fn triangles(&self, last: usize, series: &mut [PositionSum]) -> Coefficients {
-        let Levels { rates, of_state } = self.levels;
-        let (states, gaps) = (of_state.len(), self.levels.gaps());
+    fn triangles(
+        &mut self,
+        last: usize,
+        series: &mut [PositionSum],
+    ) -> Result<Coefficients, SolveError> {
+        let (rates, gaps) = (self.rates, self.rates.len() - 1);
+        let rows = self.direction.matrix().starts.len().saturating_sub(1);
         let [mut now, mut next] = [(); 2].map(|()| Coefficients {
             width: 0,
-            cells: Vec::with_capacity(states * gaps * (last + 1) + LANES),
+            cells: Vec::with_capacity(rows * gaps * (last + 1) + LANES),
         });
         for n in 0..=last {
-            next.reshape(states, gaps * (n + 1));
-            now.step(&self.matrix, &mut next, |state, means, row| {
-                let level = of_state[state] as usize;
-                let [mut rising, mut falling] = self.outside;
+            self.begin(n, gaps * (n + 1), &mut next)?;
+            now.step(self.direction.matrix(), &mut next, |index, means, row| {
+                let (level, certain) = self.direction.row(index);
+                let [mut rising, mut falling] = self.outside.map(|outside| outside * certain);
                 for gap in 0..level {
                     let (means, cells) = (&means[gap * n..][..n], &mut row[gap * (n + 1)..][..=n]);
-                    rising = scan(
-                        [rates[level], rates[gap + 1], rates[gap]],
-                        rising,
-                        means.iter(),
-                        cells.iter_mut(),
-                    );
+                    let levels = [rates[level], rates[gap + 1], rates[gap]];
+                    rising = scan(levels, rising, means.iter(), cells.iter_mut());
                 }
                 for gap in (level..gaps).rev() {
                     let (means, cells) = (&means[gap * n..][..n], &mut row[gap * (n + 1)..][..=n]);
-                    falling = scan(
-                        [rates[level], rates[gap], rates[gap + 1]],
-                        falling,
-                        means.iter().rev(),
-                        cells.iter_mut().rev(),
+                    let levels = [rates[level], rates[gap], rates[gap + 1]];
+                    falling = scan(levels, falling, means.iter().rev(), cells.iter_mut().rev());
+                }
+            });
+            std::mem::swap(&mut now, &mut next);
+            let read = self.direction.reader(&now);
+            for (point, series) in series.iter_mut().enumerate() {
+                let first = series.gap * (n + 1);
+                series.add(n, 0, n + 1, |k| read(point, first + k));
+            }
+        }
+        Ok(now)
+    }
+
+    /// Goes on from `triangles`, which ended at step `done`, with the cells near one end.
+    fn strip(
+        &self,
+        end: usize,
+        triangles: &Coefficients,
+        done: usize,
+        series: &mut [PositionSum],
+    ) -> Result<(), SolveError> {
+        let is_own = |series: &PositionSum| {
+            series.last > done && series.strip.is_some_and(|strip| strip.0 == end)
+        };
+        let own = series.iter().filter(|series| is_own(series));
+        let Some(last) = own.clone().map(|series| series.last).max() else {
+            return Ok(());
+        };
+        let width = 1 + own
+            .filter_map(|series| series.strip)
+            .fold(0, |widest, strip| strip.1.max(widest));
+        let (mut this, rates, gaps) = (self.clone(), self.rates, self.rates.len() - 1);
+        let (outer, inner) = [(0, 1), (gaps, gaps - 1)][end];
+        let (mut now, mut next) = (Coefficients::default(), Coefficients::default());
+        let rows = this.direction.matrix().starts.len() - 1;
+        now.reshape(rows, width);
+        for index in 0..rows {
+            let row = triangles.row(index);
+            (0..width)
+                .for_each(|k| now.cells[index * width + k] = row[[k, row.len() - 1 - k][end]]);
+        }
+        for n in done + 1..=last {
+            this.begin(n, width, &mut next)?;
+            now.step(this.direction.matrix(), &mut next, |index, means, row| {
+                let (level, certain) = this.direction.row(index);
+                if level == outer {
+                    row.copy_from_slice(means);
+                } else {
+                    let levels = [rates[level], rates[inner], rates[outer]];
+                    scan(
+                        levels,
+                        this.outside[end] * certain,
+                        means.iter(),
+                        row.iter_mut(),
                     );
                 }
             });
             std::mem::swap(&mut now, &mut next);
-            let cells = self.at_start(&now);
-            series
+            let read = this.direction.reader(&now);
+            for (point, series) in series
                 .iter_mut()
-                .for_each(|series| series.add(n, 0, &cells[series.gap * (n + 1)..][..=n]));
-            self.tell(n);
+                .enumerate()
+                .filter(|(_, series)| is_own(series))
+            {
+                series.add(n, end, width, |k| read(point, k));
+            }
         }
-        now
-    }
-
-    /// Goes on from `triangles`, which ended at step `done`, with the cells near one end.
-    fn strip(&self, end: usize, triangles: &Coefficients, done: usize, series: &mut [PositionSum]) {
-        let mut unfinished: Vec<&mut PositionSum> = series
-            .iter_mut()
-            .filter(|series| series.last > done && series.strip.is_some_and(|strip| strip.0 == end))
-            .collect();
-        let Some(last) = unfinished.iter().map(|series| series.last).max() else {
-            return;
-        };
-        let width = 1 + unfinished
-            .iter()
-            .filter_map(|series| series.strip)
-            .fold(0, |widest, strip| strip.1.max(widest));
-        let Levels { rates, of_state } = self.levels;
-        let gaps = self.levels.gaps();
-        let (outer, inner) = [(0, 1), (gaps, gaps - 1)][end];
-        let (mut now, mut next) = (Coefficients::default(), Coefficients::default());
-        now.reshape(of_state.len(), width);
-        next.reshape(of_state.len(), width);
-        for state in 0..of_state.len() {
-            let row = triangles.row(state);
-            (0..width)
-                .for_each(|k| now.cells[state * width + k] = row[[k, row.len() - 1 - k][end]]);
-        }
-        for n in done + 1..=last {
-            now.step(&self.matrix, &mut next, |state, means, row| {
-                match of_state[state] as usize {
-                    level if level == outer => row.copy_from_slice(means),
-                    level => {
-                        _ = scan(
-                            [rates[level], rates[inner], rates[outer]],
-                            self.outside[end],
-                            means.iter(),
-                            row.iter_mut(),
-                        )
-                    }
-                }
-            });
-            std::mem::swap(&mut now, &mut next);
-            let cells = self.at_start(&now);
-            unfinished
-                .iter_mut()
-                .for_each(|series| series.add(n, end, &cells));
-            self.tell(n);
-        }
-    }
-
-    /// The relative error that the scans of the triangles add in `steps` steps.
-    fn scan_rounding(&self, steps: f64) -> f64 {
-        let (rates, gaps) = (&self.levels.rates, self.levels.gaps() as f64);
-        let narrowest = rates
-            .windows(2)
-            .map(|pair| pair[1] - pair[0])
-            .fold(f64::INFINITY, f64::min);
-        // A value may pass through every cell of a row, but it fades as it goes.
-        let cells = if self.control.certify {
-            1.5 * gaps * (steps + 1.0)
-        } else {
-            ((rates[rates.len() - 1] - rates[0]) / narrowest).min(gaps * steps.sqrt())
-        };
-        f64::EPSILON * cells * steps
+        Ok(())
     }
 }
 
-/// The series of `points`, which agree in their side, each to within `cut`.
+/// The relative error that the scans of the triangles add in `steps` steps.
+fn scan_rounding(rates: &[f64], steps: f64, guarantee: Guarantee) -> f64 {
+    let gaps = rates.len() - 1;
+    let narrowest = rates
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .fold(f64::INFINITY, f64::min);
+    // A value may pass through every cell of a row, but it fades as it goes.
+    let cells = match guarantee {
+        Guarantee::Bound => 1.5 * gaps as f64 * (steps + 1.0),
+        _ => ((rates[gaps] - rates[0]) / narrowest).min(gaps as f64 * steps.sqrt()),
+    };
+    f64::EPSILON * cells * steps
+}
+
+/// The series of `points`, which agree in their side, each to within `cut`. The chain is
+/// uniformized at the `rate`, and its levels are `rates`.
+pub(super) fn run(
+    direction: impl Direction,
+    rates: &[f64],
+    rate: f64,
+    points: &[Position],
+    cut: f64,
+) -> Result<Vec<PartialSum>, SolveError> {
+    let series = points
+        .iter()
+        .map(|point| PositionSum::new(point, rate, rates.len() - 1, cut));
+    let mut series: Vec<PositionSum> = series.collect();
+    let (error, terms) = (direction.matrix().error, direction.terms_read());
+    let mut recursion = Sericola {
+        direction,
+        rates,
+        outside: [points[0].above, !points[0].above].map(f64::from),
+        steps: series.iter().map(|series| series.last).max().unwrap_or(0),
+    };
+    let whole = series
+        .iter()
+        .map(|series| series.strip.map_or(series.last, |strip| strip.1));
+    let whole = whole.max().unwrap_or(0);
+    let triangles = recursion.triangles(whole, &mut series)?;
+    (0..2).try_for_each(|end| recursion.strip(end, &triangles, whole, &mut series))?;
+    let partial = |series: &PositionSum| PartialSum {
+        sum: series.sum,
+        rest: series.rest,
+        guarantee: error.guarantee,
+        rounding: error.relative * (series.last + 1) as f64
+            + scan_rounding(rates, series.last.min(whole) as f64, error.guarantee)
+            + f64::EPSILON * (terms + 3 * series.last.min(whole)) as f64,
+    };
+    Ok(series.iter().map(partial).collect())
+}
+
+/// The same for the chain from its start.
 pub(super) fn solve(
     chain: &Chain,
     levels: &Levels,
@@ -354,33 +469,18 @@ pub(super) fn solve(
     cut: f64,
     control: &Control,
 ) -> Result<Vec<PartialSum>, SolveError> {
-    let rate = chain.generator.exits().iter().copied().fold(0.0, f64::max);
-    let mut series: Vec<PositionSum> = points
-        .iter()
-        .map(|point| PositionSum::new(point, rate, levels.gaps(), cut))
-        .collect();
-    let recursion = Sericola {
-        chain,
-        levels,
-        matrix: StepMatrix::new(chain, |_| rate, control)?,
-        outside: [points[0].above, !points[0].above].map(f64::from),
-        control,
-        steps: series.iter().map(|series| series.last).max().unwrap_or(0),
-    };
-    let whole = series
-        .iter()
-        .map(|series| series.strip.map_or(series.last, |strip| strip.1))
-        .max()
-        .unwrap_or(0);
-    let triangles = recursion.triangles(whole, &mut series);
-    (0..2).for_each(|end| recursion.strip(end, &triangles, whole, &mut series));
-    let partial = |series: &PositionSum| PartialSum {
-        sum: series.sum,
-        rest: series.rest,
-        guarantee: recursion.matrix.error.guarantee,
-        rounding: recursion.matrix.error.relative * (series.last + 1) as f64
-            + recursion.scan_rounding(series.last.min(whole) as f64)
-            + f64::EPSILON * (chain.initial.len() + 3 * series.last.min(whole)) as f64,
-    };
-    Ok(series.iter().map(partial).collect())
+    let rate = crate::vector::largest(chain.generator.exits());
+    let matrix = &StepMatrix::new(chain, |_| rate, control)?;
+    run(
+        Backward {
+            chain,
+            levels,
+            matrix,
+            control,
+        },
+        &levels.rates,
+        rate,
+        points,
+        cut,
+    )
 }

@@ -58,6 +58,31 @@ pub(super) fn rates(question: Question, context: &Context) -> Result<Vec<f64>, D
     Ok(values(context.explored.net.watched(question), context))
 }
 
+/// Refuses a job that a state's rate or one of the `impulses` takes work from.
+pub(in crate::analysis) fn check_no_loss(
+    rates: &[f64],
+    impulses: &[f64],
+    question: Question,
+    context: &Context,
+) -> Result<(), Diagnostic> {
+    let in_state = rates
+        .iter()
+        .position(|&rate| rate < 0.0)
+        .map(|state| describe(rates, state, context));
+    let in_firing = || {
+        impulses
+            .iter()
+            .find(|&&amount| amount < 0.0)
+            .map(|&amount| format!("{} for a firing", spell(amount)))
+    };
+    let Some(loss) = in_state.or_else(in_firing) else {
+        return Ok(());
+    };
+    let problem = format!("takes no negative reward, but it is {loss}");
+    let help = "work that is done stays done; write max(0, ...) if that is meant";
+    Err(context.explored.refusal(question, &problem).help(help))
+}
+
 /// The quantity of `at_completion` in the states where the job `may_end`, and 0 in all others.
 pub(super) fn quantity(
     question: Question,

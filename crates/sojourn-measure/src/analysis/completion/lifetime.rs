@@ -20,21 +20,29 @@ pub(in crate::analysis) fn start(
     context: &Context,
 ) -> Result<Box<dyn Solver>, Diagnostic> {
     let rates = job::rates(questions[0], context)?;
-    let [gain, loss] = [1.0, -1.0].map(|sign| rates.iter().position(|rate| sign * rate > 0.0));
-    if let (Some(gain), Some(loss)) = (gain, loss) {
-        let [gain, loss] = [gain, loss].map(|state| job::describe(&rates, state, context));
-        let problem =
-            format!("needs a reward of one sign when the time is inf, but it is {gain} and {loss}");
-        return Err(context
-            .explored
-            .refusal(questions[0], &problem)
-            .help("ask about a finite time"));
-    }
+    let mirrored = check_one_sign(&rates, questions[0], context)?;
     let job = Job::new(rates.into_iter().map(f64::abs).collect(), context);
-    Ok(Box::new(TotalReward {
-        job,
-        mirrored: loss.is_some(),
-    }))
+    Ok(Box::new(TotalReward { job, mirrored }))
+}
+
+/// Whether the rates are losses. They are refused if some are gains as well.
+pub(in crate::analysis) fn check_one_sign(
+    rates: &[f64],
+    question: Question,
+    context: &Context,
+) -> Result<bool, Diagnostic> {
+    let [gain, loss] = [1.0, -1.0].map(|sign| rates.iter().position(|rate| sign * rate > 0.0));
+    let Some(both) = gain.zip(loss) else {
+        return Ok(loss.is_some());
+    };
+    let [gain, loss] = [both.0, both.1].map(|state| job::describe(rates, state, context));
+    let problem = format!(
+        "needs a reward rate of one sign when the time is inf, but it is {gain} and {loss}"
+    );
+    Err(context
+        .explored
+        .refusal(question, &problem)
+        .help("ask about a finite time"))
 }
 
 impl TotalReward {

@@ -1,6 +1,6 @@
 //! Fixed work, and random work as a mean over fixed work.
 
-use sojourn_net::{Query, Question, Work};
+use sojourn_net::{Query, Question};
 use sojourn_solve::work::{ContinuousLaw, Integrand, WorkError};
 use sojourn_solve::{Comparison, Expectation, Span, Threshold, reward_distribution};
 
@@ -73,37 +73,21 @@ impl Job {
         Ok(answer)
     }
 
-    /// The work `w` is done by the time `t` exactly if `Y(t) >= w`.
-    fn earned(
-        &self,
-        goals: impl Iterator<Item = (f64, f64)>,
-        demand: Demand,
-        context: &Context,
-    ) -> Result<Vec<Answer>, WorkError> {
-        let (chain, side) = (context.explored.space.chain(), Comparison::AtLeast);
-        let asked = Vec::from_iter(goals.map(|(time, level)| Threshold { time, level, side }));
-        Ok(reward_distribution(
-            chain,
-            &self.rates,
-            &asked,
-            demand,
-            &context.control,
-        )?)
-    }
-
     /// `completion_cdf` for fixed work and finite times.
     pub fn fixed_by(
         &self,
-        questions: &[Question],
+        goals: &[Threshold],
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, WorkError> {
-        let net = context.explored.net;
-        let goals = questions.iter().map(|&question| match net.work(question) {
-            Work::Fixed(work) => (net.time(question), work),
-            _ => unreachable!("the work is fixed"),
-        });
-        self.earned(goals, demand, context)
+        let (chain, control) = (context.explored.space.chain(), &context.control);
+        Ok(reward_distribution(
+            chain,
+            &self.rates,
+            goals,
+            demand,
+            control,
+        )?)
     }
 
     /// `completion_cdf` for random work and a finite time. `Y(t)` has its atoms and kinks at `r t`.
@@ -126,8 +110,9 @@ impl Job {
         };
         let mut answer = Answer::default();
         answer.expectation = law.mean(&integrand, demand, |works, demand| {
-            let goals = works.iter().map(|&work| (time, work));
-            Ok(credit(self.earned(goals, demand, context)?, &mut answer))
+            let side = Comparison::AtLeast;
+            let goals = Vec::from_iter(works.iter().map(|&level| Threshold { time, level, side }));
+            Ok(credit(self.fixed_by(&goals, demand, context)?, &mut answer))
         })?;
         answer.methods.push(QUADRATURE);
         Ok(answer)
