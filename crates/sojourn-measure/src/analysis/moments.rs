@@ -1,6 +1,6 @@
 //! `reward_moment(t, k, r)`.
 
-mod gains;
+mod terms;
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use sojourn_base::Diagnostic;
 use sojourn_net::Question;
 use sojourn_solve::{MomentTerm, TimedMoments, lifetime_moments};
 
-use gains::out_of_reach;
+use terms::out_of_reach;
 
 use super::{Answer, Context, Demand, Solver};
 
@@ -43,7 +43,7 @@ impl Moments {
         }
         let order = |question: Question| net.amount(question) as usize;
         let highest = questions.iter().copied().map(order).fold(1, usize::max);
-        let (gains, gain_error) = gains::of(questions[0], highest, context)?;
+        let (gains, gain_error) = terms::of(questions[0], highest, context)?;
         let (mut exact, mut lifetime) = (vec![None; questions.len()], Vec::new());
         // Times within a factor of 16 share their copies of the chain.
         let mut groups: BTreeMap<i32, Vec<usize>> = BTreeMap::new();

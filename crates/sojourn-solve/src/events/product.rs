@@ -1,10 +1,9 @@
 //! Turns a graph in which some nodes take no time into a chain.
 
-use std::collections::BTreeMap;
-
 use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::graph::DiGraph;
 use sojourn_base::checkpoint;
+use sojourn_chain::{Cascades, Flow};
 
 use crate::{
     Absorption, Answer, Chain, Classes, Control, Demand, SolveError, Span, transient_means,
@@ -38,130 +37,120 @@ impl Roundings {
     }
 }
 
-/// Adds up the entries of each target; returns the most additions for one.
-fn merge(row: &mut Row) -> usize {
-    row.sort_by_key(|entry| entry.0);
-    let most = row
-        .chunk_by(|a, b| a.0 == b.0)
-        .map(|same| same.len() - 1)
-        .max();
-    row.dedup_by(|later, kept| {
-        let same = later.0 == kept.0;
-        if same {
-            kept.1 += later.1;
+/// A probability. Those of a node add up to 1 from the start, so only a loop has to scale them, and
+/// a long cascade is rounded no more than a product is.
+#[derive(Clone, Copy)]
+struct Share(f64);
+
+impl Flow for Share {
+    fn add(&mut self, other: Self) {
+        self.0 += other.0;
+    }
+
+    fn then(&self, next: &Self) -> Self {
+        Self(self.0 * next.0)
+    }
+
+    fn normalize(onward: &mut [(usize, Self)], back: Option<Self>) {
+        if back.is_some() {
+            let total = crate::vector::sum_by(0..onward.len(), &|index| onward[index].1.0);
+            let total = if total.is_normal() { total } else { f64::NAN };
+            onward.iter_mut().for_each(|(_, share)| share.0 /= total);
         }
-        same
-    });
-    row.shrink_to_fit();
-    most.unwrap_or(0)
+    }
 }
 
-/// Makes every row lead to tangible nodes only. A tangible node keeps its jumps to itself.
+/// Makes the row of each tangible node lead to tangible nodes only, each once, and empties the others.
 pub(super) fn eliminate_vanishing(
     rows: &mut [Row],
     vanishing: &[bool],
     control: &Control,
 ) -> Result<Roundings, SolveError> {
-    let mut graph = DiGraph::<(), ()>::new();
-    rows.iter().for_each(|_| _ = graph.add_node(()));
-    for from in (0..rows.len()).filter(|&node| vanishing[node]) {
-        for &(to, _) in rows[from].iter().filter(|entry| vanishing[entry.0]) {
-            graph.add_edge(NodeIndex::new(from), NodeIndex::new(to), ());
-        }
-    }
-    let mut roundings = vec![Roundings::default(); rows.len()];
-    let mut entries = 0;
-    let mut resolve = |rows: &mut [Row], node: usize, own: Roundings| {
-        let (mut row, mut before) = (Row::new(), Roundings::default());
-        for &(to, rate) in &rows[node] {
-            if vanishing[to] {
-                row.extend(rows[to].iter().map(|&(end, share)| (end, rate * share)));
-                before = before.max(roundings[to].and(1));
-            } else {
-                row.push((to, rate));
-            }
-        }
-        row.retain(|entry| entry.1 > 0.0);
-        let sum = Roundings {
-            proven: before.proven + own.proven,
-            likely: before.likely + own.likely,
-        };
-        roundings[node] = sum.and(merge(&mut row));
-        entries += row.len();
-        rows[node] = row;
-        control.afford(
-            "the chain that follows the firings",
-            64 * rows.len() + 48 * entries,
-        )
+    let task = "the chain that follows the firings";
+    let shares = |node: usize| {
+        let total: f64 = rows[node].iter().map(|entry| entry.1).sum();
+        Ok(rows[node]
+            .iter()
+            .map(|&(to, weight)| (to, Share(weight / total)))
+            .collect())
     };
-    // A component comes after all that it leads to.
-    for component in kosaraju_scc(&graph)
-        .into_iter()
-        .filter(|component| vanishing[component[0].index()])
-    {
-        let mut members: Vec<usize> = component.into_iter().map(NodeIndex::index).collect();
-        members.sort_unstable();
-        let mut own = eliminate_loop(rows, &members, control)?;
-        for &node in members.iter().rev() {
-            resolve(
-                rows,
-                node,
-                std::mem::take(&mut own).max(Roundings::default().and(rows[node].len())),
-            )?;
+    let afford = |bytes| control.afford(task, 64 * rows.len() + 2 * bytes);
+    let cascades = Cascades::of(
+        rows.len(),
+        0..rows.len(),
+        |node| vanishing[node],
+        shares,
+        afford,
+    )?;
+    let of_cascades = cascade_roundings(rows, vanishing);
+    let (mut additions, mut entries) = (0, 0);
+    for (node, row) in rows.iter_mut().enumerate() {
+        checkpoint();
+        let mut ends = Row::new();
+        for (to, rate) in std::mem::take(row).into_iter().filter(|_| !vanishing[node]) {
+            let itself = [(to, Share(1.0))];
+            let shares = cascades.after(to).unwrap_or(&itself);
+            ends.extend(shares.iter().map(|&(end, share)| (end, rate * share.0)));
         }
-    }
-    for node in (0..rows.len()).filter(|&node| !vanishing[node]) {
-        resolve(rows, node, Roundings::default())?;
-    }
-    Ok(roundings
-        .into_iter()
-        .fold(Roundings::default(), Roundings::max))
-}
-
-/// Turns the rows of a strongly connected component into probabilities that lead only to later
-/// members or out of it. This is Gaussian elimination with each pivot found as a sum (Grassmann,
-/// Taksar and Heyman, 1985), which has fewer than `n³` roundings in any result.
-fn eliminate_loop(
-    rows: &mut [Row],
-    members: &[usize],
-    control: &Control,
-) -> Result<Roundings, SolveError> {
-    let (mut entries, mut widest) = (0, 0);
-    for &node in members {
-        let is_earlier = |to: usize| to < node && members.binary_search(&to).is_ok();
-        let mut sides = [BTreeMap::new(), BTreeMap::new()];
-        let add = |sides: &mut [BTreeMap<usize, f64>; 2], row: &Row, factor: f64| {
-            for &(to, weight) in row.iter().filter(|entry| entry.0 != node) {
-                *sides[usize::from(is_earlier(to))].entry(to).or_default() += factor * weight;
-            }
-        };
-        widest = widest.max(rows[node].len());
-        add(&mut sides, &rows[node], 1.0);
-        while let Some((earlier, weight)) = sides[1].pop_first() {
-            add(&mut sides, &rows[earlier], weight);
-        }
-        let total: f64 = sides[0].values().sum();
-        if total < f64::MIN_POSITIVE {
+        if ends.iter().any(|end| end.1.is_nan()) {
             return Err(SolveError::OutOfRange);
         }
-        rows[node] = sides[0]
-            .iter()
-            .map(|(&to, weight)| (to, weight / total))
-            .collect();
-        widest = widest.max(rows[node].len());
-        entries += rows[node].len();
-        control.afford("a loop of immediate firings", 16 * entries)?;
+        ends.sort_by_key(|end| end.0);
+        for same in ends.chunk_by(|a, b| a.0 == b.0) {
+            let rate: f64 = same.iter().map(|end| end.1).sum();
+            row.extend((rate > 0.0).then_some((same[0].0, rate)));
+            additions = additions.max(same.len() - 1);
+        }
+        row.shrink_to_fit();
+        entries += row.len();
+        control.afford(task, 64 * vanishing.len() + 48 * entries)?;
     }
-    let size = members.len() as f64;
-    let of_loop = if size > 1.0 {
-        2.0 * (size + 4.0).powi(3)
-    } else {
-        0.0
+    Ok(of_cascades.and(additions))
+}
+
+/// The most roundings along any cascade. The elimination of a loop of `n` nodes has fewer than `n³`
+/// in any result (O'Cinneide, 1993).
+fn cascade_roundings(rows: &[Row], vanishing: &[bool]) -> Roundings {
+    let onward = |node: usize| {
+        rows[node]
+            .iter()
+            .map(|entry| entry.0)
+            .filter(|&to| vanishing[to])
     };
-    Ok(Roundings {
-        proven: of_loop + 2.0 * size * widest as f64,
-        likely: size + widest as f64,
-    })
+    let nodes = (0..rows.len()).filter(|&node| vanishing[node]);
+    let edges = nodes.flat_map(|node| {
+        onward(node)
+            .chain([node])
+            .map(move |to| (node as u32, to as u32))
+    });
+    let graph = DiGraph::<(), ()>::from_edges(edges);
+    let mut of_node = vec![Roundings::default(); graph.node_count()];
+    // A component comes after all that it leads to.
+    for component in kosaraju_scc(&graph)
+        .iter()
+        .filter(|component| vanishing[component[0].index()])
+    {
+        checkpoint();
+        let members = || component.iter().map(|node| node.index());
+        let later = members().flat_map(onward).map(|to| of_node[to]);
+        let later = later.fold(Roundings::default(), Roundings::max);
+        let (size, widest) = (
+            component.len() as f64,
+            members().map(|node| rows[node].len()).max().unwrap_or(0) as f64,
+        );
+        let loops = members().any(|node| onward(node).any(|to| size > 1.0 || to == node));
+        let own = Roundings {
+            proven: later.proven
+                + 2.0 * size * widest
+                + 1.0
+                + f64::from(loops) * 2.0 * (size + 4.0).powi(3),
+            likely: later.likely + size + widest + 1.0,
+        };
+        members().for_each(|node| of_node[node] = own);
+    }
+    of_node
+        .into_iter()
+        .fold(Roundings::default(), Roundings::max)
 }
 
 /// A chain over some of the nodes of a graph.

@@ -9,8 +9,8 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
-use qd::Quad;
 use sojourn_base::checkpoint;
+use sojourn_chain::number::Precise;
 
 use super::graph::Events;
 use super::product::{ProductChain, Row, eliminate_vanishing};
@@ -22,7 +22,7 @@ const SAME: f64 = 8.0 * f64::EPSILON;
 /// A sum of amounts. It is kept in two doubles, so that its error does not grow with their number.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Total {
-    sum: Quad,
+    sum: Precise,
     /// The sum of the magnitudes of those that may have been rounded.
     size: f64,
 }
@@ -47,8 +47,8 @@ impl Total {
         }
         let excess = self
             .sum
-            .add_accurate(Quad(earned, 0.0))
-            .sub_accurate(Quad(level, 0.0))
+            .add_accurate(Precise(earned, 0.0))
+            .sub_accurate(Precise(level, 0.0))
             .0;
         match excess.abs() <= SAME * self.size + SAME * rounded(earned) + SAME * rounded(level) {
             true => 0.0,
@@ -64,7 +64,7 @@ impl Total {
 }
 
 /// A sum as a key.
-struct SumKey(Quad);
+struct SumKey(Precise);
 
 impl Ord for SumKey {
     fn cmp(&self, other: &Self) -> Ordering {
@@ -123,7 +123,7 @@ impl<'a> Totals<'a> {
                 .flatten()
                 .any(|event| sign * event.label > 0.0)
         };
-        let (sum, size) = (Quad::ZERO, 0.0);
+        let (sum, size) = (Precise::ZERO, 0.0);
         Self {
             thresholds,
             range,
@@ -151,13 +151,13 @@ impl<'a> Totals<'a> {
         }
         let before = self.all[from];
         let total = Total {
-            sum: before.sum.add_accurate(Quad(amount, 0.0)),
+            sum: before.sum.add_accurate(Precise(amount, 0.0)),
             size: before.size + rounded(amount),
         };
         // An amount that is small beside the total must still move it.
         let reach = (0.5 * SAME * total.size).min(0.25 * amount.abs());
         let [low, high] =
-            [-reach, reach].map(|reach| SumKey(total.sum.add_accurate(Quad(reach, 0.0))));
+            [-reach, reach].map(|reach| SumKey(total.sum.add_accurate(Precise(reach, 0.0))));
         let near = self
             .by_sum
             .range(low..)

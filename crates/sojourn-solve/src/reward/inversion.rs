@@ -15,9 +15,9 @@ mod fluid;
 #[cfg(test)]
 mod tests;
 
-use qd::Quad;
 use rayon::prelude::*;
 use sojourn_base::Guarantee;
+use sojourn_chain::number::Precise;
 
 use self::complex::Complex;
 use self::fluid::Fluid;
@@ -35,14 +35,14 @@ const GAP: f64 = 2.0;
 const MOST_ROUNDS: usize = 6;
 
 /// `r t - y` in each state, signed so that the event is that their integral is positive.
-fn drifts(rates: &[f64], threshold: &Threshold) -> Vec<Quad> {
+fn drifts(rates: &[f64], threshold: &Threshold) -> Vec<Precise> {
     let Threshold { time, level, side } = *threshold;
     let drift = |&rate: &f64| {
         let excess = match rate * time - level {
-            infinite if infinite.is_infinite() => Quad::from(infinite.signum()),
+            infinite if infinite.is_infinite() => Precise::from(infinite.signum()),
             // 0.1 for 10 hours is meant to be 1.
-            near if near.abs() <= 2.0 * f64::EPSILON * level.abs() => Quad::ZERO,
-            _ => (Quad::from(rate) * Quad::from(time)).sub_accurate(level.into()),
+            near if near.abs() <= 2.0 * f64::EPSILON * level.abs() => Precise::ZERO,
+            _ => (Precise::from(rate) * Precise::from(time)).sub_accurate(level.into()),
         };
         if side.is_upper() { excess } else { -excess }
     };
@@ -50,7 +50,7 @@ fn drifts(rates: &[f64], threshold: &Threshold) -> Vec<Quad> {
 }
 
 /// The most jumps that a state makes while the reward moves across its whole range.
-fn stiffness(chain: &Chain, time: f64, drifts: &[Quad]) -> f64 {
+fn stiffness(chain: &Chain, time: f64, drifts: &[Precise]) -> f64 {
     let largest = drifts.iter().fold(0.0, |most, d| d.0.abs().max(most));
     let each = chain
         .generator
@@ -110,7 +110,7 @@ pub(super) fn solve(
 fn probability(chain: &Chain, rates: &[f64], threshold: &Threshold, want: Demand) -> Expectation {
     let drifts = drifts(rates, threshold);
     let closed = threshold.side.is_upper() != threshold.side.tie_is_less();
-    let counts = |drift: &Quad| drift.0 > 0.0 || (closed && drift.0 == 0.0);
+    let counts = |drift: &Precise| drift.0 > 0.0 || (closed && drift.0 == 0.0);
     if drifts
         .iter()
         .all(|drift| counts(drift) == counts(&drifts[0]))
@@ -163,14 +163,14 @@ fn contour(least: f64) -> f64 {
 }
 
 fn node(sigma: f64, k: usize) -> Complex {
-    Complex::new(sigma.into(), Quad::PI * Quad::from(k as f64))
+    Complex::new(sigma.into(), Precise::PI * Precise::from(k as f64))
 }
 
 /// Appends to the partial sums of the alternating series.
-fn extend(sums: &mut Vec<Quad>, terms: Vec<Complex>) {
+fn extend(sums: &mut Vec<Precise>, terms: Vec<Complex>) {
     for Complex { re, .. } in terms {
         sums.push(match sums.last() {
-            None => re * Quad::from(0.5),
+            None => re * Precise::from(0.5),
             Some(&sum) if sums.len().is_multiple_of(2) => sum + re,
             Some(&sum) => sum - re,
         });
@@ -178,12 +178,12 @@ fn extend(sums: &mut Vec<Quad>, terms: Vec<Complex>) {
 }
 
 /// The binomial average of the later half of the partial sums.
-fn euler(sums: &[Quad]) -> f64 {
+fn euler(sums: &[Precise]) -> f64 {
     let mut means = sums[sums.len() / 2..].to_vec();
     while means.len() > 1 {
         means = means
             .windows(2)
-            .map(|pair| (pair[0] + pair[1]) * Quad::from(0.5))
+            .map(|pair| (pair[0] + pair[1]) * Precise::from(0.5))
             .collect();
     }
     means[0].0

@@ -2,13 +2,13 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use qd::Quad;
 use sojourn_base::checkpoint;
+use sojourn_chain::number::Precise;
 
-pub(super) type Complex = num_complex::Complex<Quad>;
+pub(super) type Complex = num_complex::Complex<Precise>;
 
-pub(super) fn real(re: Quad) -> Complex {
-    Complex::new(re, Quad::ZERO)
+pub(super) fn real(re: Precise) -> Complex {
+    Complex::new(re, Precise::ZERO)
 }
 
 /// Within a factor of 1.5 of the modulus.
@@ -26,10 +26,10 @@ fn halves(x: f64) -> (f64, f64) {
 
 /// Dekker's product, not normalized. Unlike a fused multiply-add, it is never a library call.
 #[inline(always)]
-fn times(a: Quad, b: Quad) -> Quad {
+fn times(a: Precise, b: Precise) -> Precise {
     let ((ah, al), (bh, bl), product) = (halves(a.0), halves(b.0), a.0 * b.0);
     let lost = ((ah * bh - product) + ah * bl + al * bh) + al * bl;
-    Quad(product, lost + (a.0 * b.1 + a.1 * b.0))
+    Precise(product, lost + (a.0 * b.1 + a.1 * b.0))
 }
 
 /// `row += factor * other`, where nearly all the time goes.
@@ -39,12 +39,8 @@ fn add_multiple(row: &mut [Complex], factor: Complex, other: &[Complex]) {
     }
     let Complex { re, im } = factor;
     for (sum, z) in row.iter_mut().zip(other) {
-        sum.re = sum
-            .re
-            .add_estimate(times(re, z.re).sub_estimate(times(im, z.im)));
-        sum.im = sum
-            .im
-            .add_estimate(times(re, z.im).add_estimate(times(im, z.re)));
+        sum.re += times(re, z.re) - times(im, z.im);
+        sum.im += times(re, z.im) + times(im, z.re);
     }
 }
 
@@ -133,9 +129,9 @@ impl ComplexMatrix {
             checkpoint();
             let (done, rest) = self.entries.split_at_mut((k + 1) * n);
             let pivot = &mut done[k * n..];
-            pivot[k] = real(Quad::ONE) / pivot[k];
+            pivot[k] = real(Precise::ONE) / pivot[k];
             for row in rest.chunks_mut(n) {
-                row[k] *= pivot[k];
+                row[k] = row[k] * pivot[k];
                 let factor = -row[k];
                 add_multiple(&mut row[k + 1..], factor, &pivot[k + 1..]);
             }
@@ -171,7 +167,7 @@ impl LuFactors {
             for (k, other) in (i + 1..).zip(after.chunks(width)) {
                 add_multiple(row, -lu[(i, k)], other);
             }
-            row.iter_mut().for_each(|entry| *entry *= lu[(i, i)]);
+            row.iter_mut().for_each(|entry| *entry = *entry * lu[(i, i)]);
         }
         right
     }

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use qd::Quad;
+use sojourn_chain::number::Precise;
 
 use super::complex::{Complex, ComplexMatrix, real, size};
 use crate::Chain;
@@ -25,7 +25,7 @@ pub(super) struct Fluid {
     /// `-Q`.
     outflow: ComplexMatrix,
     start: ComplexMatrix,
-    drifts: Vec<Quad>,
+    drifts: Vec<Precise>,
     still: Range<usize>,
     rising: Range<usize>,
     falling: Range<usize>,
@@ -38,7 +38,7 @@ pub(super) struct Fluid {
 }
 
 impl Fluid {
-    pub fn new(chain: &Chain, time: f64, drifts: &[Quad], closed: bool) -> Self {
+    pub fn new(chain: &Chain, time: f64, drifts: &[Precise], closed: bool) -> Self {
         let n = drifts.len();
         let having = |sign: fn(f64) -> bool| (0..n).filter(move |&state| sign(drifts[state].0));
         let groups = [
@@ -57,7 +57,7 @@ impl Fluid {
         for (to, &state) in order.iter().enumerate() {
             // The diagonal is summed afresh: the rounding of an exit rate would act as a leak.
             for (source, rate) in chain.generator.incoming(state) {
-                let (from, rate) = (position[source], Quad::from(rate) * Quad::from(time));
+                let (from, rate) = (position[source], Precise::from(rate) * Precise::from(time));
                 outflow[(from, to)].re -= rate;
                 outflow[(from, from)].re += rate;
             }
@@ -71,7 +71,7 @@ impl Fluid {
             start: ComplexMatrix::new(1, n, |_, at| real(start[order[at]].into())),
             drifts: order
                 .iter()
-                .map(|&state| drifts[state] / Quad::from(largest))
+                .map(|&state| drifts[state] / Precise::from(largest))
                 .collect(),
             still: 0..still,
             rising: still..still + rising,
@@ -92,7 +92,7 @@ impl Fluid {
     pub fn nudged(&self, by: f64) -> Self {
         let mut nudged = self.clone();
         for drift in &mut nudged.drifts[self.rising.clone()] {
-            *drift += *drift * Quad::from(by);
+            *drift += *drift * Precise::from(by);
         }
         nudged
     }
@@ -101,7 +101,7 @@ impl Fluid {
     fn pencil(&self, s: Complex, tilt: f64) -> ComplexMatrix {
         let mut pencil = self.outflow.clone();
         for (i, &drift) in self.drifts.iter().enumerate() {
-            pencil[(i, i)] = pencil[(i, i)] + s - real(drift * Quad::from(tilt));
+            pencil[(i, i)] = pencil[(i, i)] + s - real(drift * Precise::from(tilt));
         }
         pencil
     }
@@ -161,7 +161,7 @@ impl Fluid {
     pub fn transform(&self, s: Complex) -> Option<Complex> {
         let pencil = self.pencil(s, self.tilt);
         let (still, rising, falling) = (&self.still, &self.rising, &self.falling);
-        let one = real(Quad::ONE);
+        let one = real(Precise::ONE);
         let mut values = ComplexMatrix::filled(self.states(), 1, 0.0);
         if !rising.is_empty() {
             let [above, below] = self.returns(&pencil)?;
@@ -188,7 +188,7 @@ impl Fluid {
     fn returns(&self, pencil: &ComplexMatrix) -> Option<[ComplexMatrix; 2]> {
         let n = self.states();
         let steepness = (self.still.end..n).map(|i| size(pencil[(i, i)]) / self.drifts[i].0.abs());
-        let gamma = Quad::from(steepness.fold(1.0, f64::max));
+        let gamma = Precise::from(steepness.fold(1.0, f64::max));
         let (mut shifted, mut speeds) = (pencil.clone(), ComplexMatrix::filled(n, n, 0.0));
         for (i, drift) in self.drifts.iter().enumerate() {
             let speed = gamma * drift.abs();
@@ -196,7 +196,7 @@ impl Fluid {
             speeds[(i, i)].re = speed + speed;
         }
         let mut layer = shifted.factor().solve(speeds);
-        (0..n).for_each(|i| layer[(i, i)].re -= Quad::ONE);
+        (0..n).for_each(|i| layer[(i, i)].re -= Precise::ONE);
         if self.rising.len() <= self.falling.len() {
             reflections(&layer, &self.rising, &self.falling)
         } else {
