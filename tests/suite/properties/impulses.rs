@@ -1,4 +1,7 @@
-//! Counts of firings against their means, and coincidences against a net that remembers them.
+//! Counts of firings against their means, mixed rewards against a sum over paths, and coincidences
+//! against a net that remembers them.
+
+use std::collections::BTreeMap;
 
 use serde_json::Value;
 
@@ -29,12 +32,17 @@ fn for_some(
 }
 
 fn solve(net: &Net, measures: &[String]) -> Result<Vec<Reported>, String> {
+    solve_with(net, measures, &[])
+}
+
+fn solve_with(net: &Net, measures: &[String], flags: &[&str]) -> Result<Vec<Reported>, String> {
     let lines: String = measures
         .iter()
         .enumerate()
         .map(|(index, measure)| format!("measure m{index} = {measure}\n"))
         .collect();
-    let output: Value = run_on("solve", &format!("{net}{lines}"), &["--threads", "1"]).json()?;
+    let flags = [flags, &["--threads", "1"]].concat();
+    let output: Value = run_on("solve", &format!("{net}{lines}"), &flags).json()?;
     (0..measures.len())
         .map(|index| Reported::read(&output, &format!("m{index}")))
         .collect()
@@ -135,37 +143,224 @@ fn a_long_window_is_a_first_passage_on_stiff_nets() {
     a_long_window_is_a_first_passage(Spread::Stiff);
 }
 
+/// The net with a token in one more place, which leaves at this `rate` and so ends all firings.
+fn mortal(net: &Net, rate: f64) -> Option<Net> {
+    let (mut net, alive) = (net.clone(), net.places.len());
+    let (tokens, capacity) = (1, None);
+    net.places
+        .extend([Place { tokens, capacity }, Place::default()]);
+    net.declared.extend([alive, alive + 1]);
+    for transition in &mut net.transitions {
+        transition.inhibitors.push((alive + 1, Expr::Number(1.0)));
+    }
+    net.transitions
+        .push(Transition::moving(alive, alive + 1, rate));
+    let timed = net.transitions.iter_mut().filter(|each| !each.immediate);
+    timed.for_each(|transition| transition.priority = 1);
+    Graph::explore(&net, 200)?
+        .trapped()
+        .is_empty()
+        .then_some(net)
+}
+
 /// The methods for a finite and an infinite time share only the product of the net and the window.
 #[test]
 fn short_windows_agree_for_a_long_time_and_for_ever() {
     for_some(Spread::Mild, 8, |sample, [a, b]| {
-        // One token ends all timed firings at the rate 1, long before the time 60.
-        let mut net = sample.net.clone();
-        let alive = net.places.len();
-        net.places.extend([
-            Place {
-                tokens: 1,
-                capacity: None,
-            },
-            Place::default(),
-        ]);
-        net.declared.extend([alive, alive + 1]);
-        net.transitions
-            .iter_mut()
-            .for_each(|transition| transition.inhibitors.push((alive + 1, Expr::Number(1.0))));
-        net.transitions
-            .push(Transition::moving(alive, alive + 1, 1.0));
-        net.transitions
-            .iter_mut()
-            .filter(|transition| !transition.immediate)
-            .for_each(|transition| transition.priority = 1);
+        let Some(net) = mortal(&sample.net, 1.0) else {
+            return Ok(());
+        };
         let window = short_time(sample).min(1.0);
         let measures =
             ["60", "inf"].map(|time| format!("near_coincidence({time}, {window:e}, t{a}, t{b})"));
-        if Graph::explore(&net, 200).is_none_or(|graph| !graph.trapped().is_empty()) {
-            return Ok(());
-        }
         let found = solve(&net, &measures)?;
         agree(&measures[0], &found[0], &found[1], 1e-25)
+    });
+}
+
+/// A rate of three levels and two prices, of which one depends on the marking.
+struct Bill<'a> {
+    graph: &'a Graph,
+    /// The place whose tokens, up to 2, choose the level.
+    place: usize,
+    transitions: [usize; 2],
+    /// That of the second transition, in quarters.
+    price: i32,
+}
+
+/// The probability of each marking, total in quarters, and count of sojourns at each level.
+type Paths = BTreeMap<(usize, i32, [u8; 3]), f64>;
+
+impl<'a> Bill<'a> {
+    const RATES: [f64; 3] = [-1.0, 0.5, 2.0];
+
+    fn of(sample: &'a Sample, transitions: [usize; 2]) -> Self {
+        let graph = &sample.graph;
+        let levels = |&place: &usize| {
+            let tangible = graph
+                .markings
+                .iter()
+                .zip(&graph.vanishing)
+                .filter(|each| !each.1);
+            tangible
+                .fold(0_u8, |seen, (marking, _)| seen | 1 << marking[place].min(2))
+                .count_ones()
+        };
+        let place = (0..sample.net.places.len()).max_by_key(levels).unwrap();
+        let price = [3, -2][graph.steps.len() % 2];
+        Self {
+            graph,
+            place,
+            transitions,
+            price,
+        }
+    }
+
+    fn level(&self, marking: usize) -> usize {
+        self.graph.markings[marking][self.place].min(2) as usize
+    }
+
+    fn impulses(&self) -> String {
+        let ([a, b], place, price) = (self.transitions, self.place, self.price);
+        format!("(1 + min(#p{place}, 2)) / 4 * fires(t{a}) + {price} / 4 * fires(t{b})")
+    }
+
+    /// Fires once from each path at this `rate` of steps, and then through the vanishing markings.
+    /// Before time 0 there is no rate, and nothing is earned.
+    fn step(&self, mut open: Paths, rate: Option<f64>, least: f64) -> Paths {
+        let (mut ended, mut pace) = (Paths::new(), rate);
+        for _ in 0..200 {
+            for (key @ (from, total, mut counts), mass) in std::mem::take(&mut open) {
+                let steps = self.graph.steps.iter().filter(|step| step.from == from);
+                let exit: f64 = steps.clone().map(|step| step.speed.0).sum();
+                if pace.is_none() && !self.graph.vanishing[from] {
+                    counts[self.level(from)] += 1;
+                    *ended.entry((from, total, counts)).or_default() += mass;
+                } else if mass > least {
+                    let pace = pace.unwrap_or(exit);
+                    *open.entry(key).or_default() += mass * (pace - exit) / pace;
+                    for step in steps {
+                        let [a, b] = self
+                            .transitions
+                            .map(|own| i32::from(own == step.transition));
+                        let earned = a * (1 + self.level(from) as i32) + b * self.price;
+                        let key = (step.to, total + earned * i32::from(rate.is_some()), counts);
+                        *open.entry(key).or_default() += mass * step.speed.0 / pace;
+                    }
+                }
+            }
+            pace = None;
+        }
+        ended
+    }
+
+    /// `P[Y > level]` from the paths of the uniformized chain, and the probability of those left out.
+    fn tails(&self, time: f64, levels: &[f64]) -> Vec<Reported> {
+        let (mut tails, mut counted) = (vec![0.0; levels.len()], 0.0);
+        let mut paths = self.step(Paths::from([((0, 0, [0; 3]), 1.0)]), None, 1e-16);
+        let (mut weight, mut known) = ((-1.0_f64).exp(), BTreeMap::new());
+        for n in 1..18 {
+            for (&(_, total, counts), mass) in &paths {
+                counted += weight * mass;
+                for (tail, level) in tails.iter_mut().zip(levels) {
+                    let mean = (level - f64::from(total) / 4.0) / time;
+                    *tail += weight * mass * Self::exceeds(counts, mean, &mut known);
+                }
+            }
+            weight /= f64::from(n);
+            paths = self.step(paths, Some(1.0 / time), 1e-16 / weight);
+        }
+        let error = (1.0 - counted).abs() + 1e-13;
+        tails
+            .into_iter()
+            .map(|value| Reported { value, error })
+            .collect()
+    }
+
+    /// The chance that the mean of the rates over uniform spacings is above `mean`, by
+    /// the recursion for the distribution function of a B-spline.
+    fn exceeds(counts: [u8; 3], mean: f64, known: &mut BTreeMap<([u8; 3], u64), f64>) -> f64 {
+        let present = || (0..3).filter(|&level| counts[level] > 0);
+        let (low, high) = (present().min().unwrap(), present().max().unwrap());
+        let (a, b) = (Self::RATES[low], Self::RATES[high]);
+        if mean < a || mean >= b {
+            return f64::from(mean < a);
+        } else if let Some(&chance) = known.get(&(counts, mean.to_bits())) {
+            return chance;
+        }
+        let [without_low, without_high] = [low, high].map(|level| {
+            let mut fewer = counts;
+            fewer[level] -= 1;
+            Self::exceeds(fewer, mean, known)
+        });
+        let chance = ((b - mean) * without_low + (mean - a) * without_high) / (b - a);
+        known.insert((counts, mean.to_bits()), chance);
+        chance
+    }
+}
+
+/// A power of 2 in which no marking expects more than one firing.
+fn unit_time(graph: &Graph) -> f64 {
+    let mut exits = vec![0.0; graph.markings.len()];
+    let timed = graph
+        .steps
+        .iter()
+        .filter(|step| !graph.vanishing[step.from]);
+    timed.for_each(|step| exits[step.from] += step.speed.0);
+    (-exits.into_iter().fold(1.0, f64::max).log2().ceil()).exp2()
+}
+
+#[test]
+fn a_mixed_reward_has_the_distribution_that_its_paths_give() {
+    for_some(Spread::Mild, 4, |sample, transitions| {
+        let (bill, time) = (Bill::of(sample, transitions), unit_time(&sample.graph));
+        let reward = format!("1.5 * min(#p{}, 2) - 1 + {}", bill.place, bill.impulses());
+        // The first three are atoms.
+        let levels = [-time, 0.5 * time, 2.0 * time + 0.75, 0.0, 0.5 + 0.3 * time];
+        let both = |level| {
+            ["tail", "cdf"].map(|side| format!("reward_{side}({time:e}, {level:e}, {reward})"))
+        };
+        let measures = levels.map(both).concat();
+        let truths = bill.tails(time, &levels);
+        for flags in [&[][..], &["--certify"]] {
+            let found = solve_with(&sample.net, &measures, flags)?;
+            for (index, (found, truth)) in found.chunks(2).zip(&truths).enumerate() {
+                let rest = Reported {
+                    value: 1.0 - truth.value,
+                    ..*truth
+                };
+                agree(&measures[2 * index], &found[0], truth, 0.0)?;
+                agree(&measures[2 * index + 1], &found[1], &rest, 0.0)?;
+            }
+        }
+        Ok(())
+    });
+}
+
+/// One is found in real time and the other in work-time.
+#[test]
+fn a_mixed_reward_agrees_for_a_long_time_and_for_ever() {
+    for_some(Spread::Mild, 8, |sample, transitions| {
+        let (bill, unit) = (Bill::of(sample, transitions), unit_time(&sample.graph));
+        let Some(net) = mortal(&sample.net, 4.0 / unit) else {
+            return Ok(());
+        };
+        let (alive, sign) = (
+            sample.net.places.len(),
+            [1, -1][sample.graph.markings.len() % 2],
+        );
+        let reward = format!(
+            "{sign} / {unit:e} * #p{alive} * min(#p{}, 2) + {}",
+            bill.place,
+            bill.impulses()
+        );
+        let calls = [("tail", 0.0), ("cdf", 0.0), ("tail", 0.75), ("cdf", -0.6)];
+        let both = |(side, level)| {
+            [10.0 * unit, f64::INFINITY]
+                .map(|time| format!("reward_{side}({time:e}, {level}, {reward})"))
+        };
+        let measures = calls.map(both).concat();
+        let found = solve(&net, &measures)?;
+        all([0, 2, 4, 6].map(|at| agree(&measures[at], &found[at], &found[at + 1], 1e-17)))
     });
 }
