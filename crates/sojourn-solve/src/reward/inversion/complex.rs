@@ -167,7 +167,8 @@ impl LuFactors {
             for (k, other) in (i + 1..).zip(after.chunks(width)) {
                 add_multiple(row, -lu[(i, k)], other);
             }
-            row.iter_mut().for_each(|entry| *entry = *entry * lu[(i, i)]);
+            row.iter_mut()
+                .for_each(|entry| *entry = *entry * lu[(i, i)]);
         }
         right
     }
