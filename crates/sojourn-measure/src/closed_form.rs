@@ -6,7 +6,8 @@ use hashbrown::HashMap;
 use sojourn_net::{CompiledNet, MeasureId, Query, Question, TermId, spell};
 use sojourn_reach::{FiringGraph, StateCounts};
 use sojourn_solve::{
-    Change, ClosedForm, ClosedForms, Control, Expectation, NoFormula, Part, Progress, Span, StateId,
+    ClosedForm, ClosedForms, Control, Expectation, NoFormula, Perturbation, Progress, Span,
+    StateId, Summand,
 };
 
 use crate::analysis::Context;
@@ -22,23 +23,21 @@ const REASONS_SHOWN: usize = 8;
 /// The formulas of a net's measures.
 #[derive(Clone, Debug)]
 pub struct Formulas {
-    /// The size of the chain.
     pub states: StateCounts,
     /// The measures that have one, by name.
     pub found: Vec<(String, ClosedForm)>,
-    /// The others, each with the reason.
-    pub skipped: Vec<(String, String)>,
+    pub skipped: Vec<SkippedMeasure>,
 }
 
 /// A measure that is a constant plus multiples of calls at one time.
-struct Linear {
+struct LinearMeasure {
     measure: MeasureId,
     time: f64,
     constant: f64,
     calls: Vec<(Question, f64)>,
 }
 
-impl Linear {
+impl LinearMeasure {
     /// Fails with the reason why the measure has no formula.
     fn of(net: &CompiledNet, measure: MeasureId) -> Result<Self, String> {
         let (program, mut time) = (net.formula(measure), None);
@@ -61,11 +60,8 @@ impl Linear {
             } else if call != question && net.variation(question).moves_time {
                 return Err("its time depends on the parameter of the derivative".to_owned());
             } else if own != first {
-                return Err(format!(
-                    "it has two times, {} and {}",
-                    spell(first),
-                    spell(own)
-                ));
+                let [first, own] = [first, own].map(spell);
+                return Err(format!("it has two times, {first} and {own}"));
             }
         }
         let time = time.ok_or("it is a constant")?;
@@ -82,6 +78,30 @@ impl Linear {
             calls,
         })
     }
+}
+
+/// The name of a measure that has no formula, and the reason.
+type SkippedMeasure = (String, String);
+
+/// The `wanted` measures that have a formula, of which there must be one, and the others.
+fn linear_measures(
+    net: &CompiledNet,
+    wanted: &[MeasureId],
+) -> Result<(Vec<LinearMeasure>, Vec<SkippedMeasure>), Diagnostic> {
+    let (mut linear, mut skipped) = (Vec::new(), Vec::new());
+    for &id in wanted {
+        match LinearMeasure::of(net, id) {
+            Ok(measure) => linear.push(measure),
+            Err(why) => skipped.push((net.net().measures[id].name.clone(), why)),
+        }
+    }
+    if !linear.is_empty() {
+        return Ok((linear, skipped));
+    }
+    let shown = skipped.iter().take(REASONS_SHOWN);
+    let reasons = String::from_iter(shown.map(|(name, why)| format!("\n  {name}: {why}")));
+    let help = "formulas are of at, accumulated, reach and reliability at a finite time; add one with --measure";
+    Err(Diagnostic::new(format!("no measure has a formula{reasons}")).help(help))
 }
 
 impl Session {
@@ -102,33 +122,16 @@ impl Session {
         }
         let (net, options) = self.prepare(&net, Task::Formulas)?;
         let name = |id: MeasureId| net.net().measures[id].name.clone();
-        let (mut linear, mut skipped) = (Vec::new(), Vec::new());
-        for &id in wanted {
-            match Linear::of(net, id) {
-                Ok(measure) => linear.push(measure),
-                Err(why) => skipped.push((name(id), why)),
-            }
-        }
-        if linear.is_empty() {
-            let reasons: String = skipped
-                .iter()
-                .take(REASONS_SHOWN)
-                .map(|(name, why)| format!("\n  {name}: {why}"))
-                .collect();
-            let help = "formulas are of at, accumulated, reach and reliability at a finite time; add one with --measure";
-            return Err(Diagnostic::new(format!("no measure has a formula{reasons}")).help(help));
-        }
-        let askers: Vec<(Question, MeasureId)> = linear
-            .iter()
-            .flat_map(|linear| {
-                linear
-                    .calls
+        let (linear, skipped) = linear_measures(net, wanted)?;
+        let (mut questions, mut askers) = (Vec::new(), Vec::new());
+        for LinearMeasure { measure, calls, .. } in &linear {
+            questions.extend(calls.iter().map(|call| call.0));
+            askers.extend(
+                calls
                     .iter()
-                    .map(|&(question, _)| (net.differentiated(question), linear.measure))
-            })
-            .collect();
-        let calls = linear.iter().flat_map(|linear| &linear.calls);
-        let mut questions = Vec::from_iter(calls.map(|&(question, _)| question));
+                    .map(|call| (net.differentiated(call.0), *measure)),
+            );
+        }
         questions.extend(askers.iter().map(|&(call, _)| call));
         let solutions = self.spaces.provide(&Specification::new(
             net,
@@ -141,7 +144,7 @@ impl Session {
         let Context {
             explored, control, ..
         } = solutions.context(net, first_askers, &options, progress);
-        let mut builder = Builder {
+        let mut builder = SummandBuilder {
             explored,
             control,
             forms: ClosedForms::default(),
@@ -163,18 +166,18 @@ impl Session {
             ..options.clone()
         };
         let mut found = Vec::new();
-        for Linear {
+        for LinearMeasure {
             measure,
             time,
             constant,
             calls,
         } in linear
         {
-            let parts = calls
+            let summands = calls
                 .iter()
-                .map(|&(question, weight)| builder.part(question, weight, graph.as_ref()));
-            let parts = parts.collect::<Result<Vec<_>, _>>()?;
-            // What `solve` finds also checks the parts. If it finds nothing, the other checks remain.
+                .map(|&(question, weight)| builder.summand(question, weight, graph.as_ref()));
+            let summands = summands.collect::<Result<Vec<_>, _>>()?;
+            // What `solve` finds also checks the summands. If it finds nothing, the other checks remain.
             let mut plan = Plan::new(net, &[measure])?;
             let context = solutions.context(net, plan.askers(), &fine, progress);
             let solved = plan
@@ -186,7 +189,7 @@ impl Session {
                 .map(|(value, error)| Expectation::within(value, error, Guarantee::Estimate));
             let form = builder
                 .forms
-                .find(constant, &parts, time, known, &builder.control);
+                .find(constant, &summands, time, known, &builder.control);
             found.push((
                 name(measure),
                 form.map_err(|why| refusal(&name(measure), why))?,
@@ -208,23 +211,23 @@ fn refusal(name: &str, why: NoFormula) -> Diagnostic {
 }
 
 /// The condition, and its truth value, at which a call stops the chain.
-type Stop = (TermId, bool);
+type StopCondition = (TermId, bool);
 
-fn stop(call: Question) -> Option<Stop> {
+fn stop(call: Question) -> Option<StopCondition> {
     matches!(call.query(), Query::Reach | Query::Reliability)
         .then(|| (call.subject(), call.query() == Query::Reach))
 }
 
-/// Turns questions into parts of formulas.
-struct Builder<'a> {
+/// Turns questions into summands of formulas.
+struct SummandBuilder<'a> {
     explored: Explored<'a>,
     control: Control<'a>,
     forms: ClosedForms,
     /// For each [`stop`], the index of its chain, and the states that a stopped one has after its state 0.
-    chains: HashMap<Option<Stop>, (usize, Vec<StateId>)>,
+    chains: HashMap<Option<StopCondition>, (usize, Vec<StateId>)>,
 }
 
-impl Builder<'_> {
+impl SummandBuilder<'_> {
     fn admit(&mut self, call: Question, name: &str) -> Result<(), Diagnostic> {
         if !self.chains.contains_key(&stop(call)) {
             let whole = self.explored.space.chain();
@@ -243,12 +246,12 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn part(
+    fn summand(
         &self,
         question: Question,
         weight: f64,
         graph: Option<&FiringGraph>,
-    ) -> Result<Part, Diagnostic> {
+    ) -> Result<Summand, Diagnostic> {
         let net = self.explored.net;
         let call = net.differentiated(question);
         let (chain, others) = &self.chains[&stop(call)];
@@ -256,44 +259,28 @@ impl Builder<'_> {
             .filter(|_| call != question)
             .map(|graph| Tangent::of(net, graph, question))
             .transpose()?;
-        let change = tangent.map(
-            |Tangent {
-                 edges,
-                 start,
-                 reward,
-                 ..
-             }| Change {
-                edges,
-                start,
-                reward,
-            },
-        );
+        let change = tangent.map(|tangent| Perturbation {
+            edges: tangent.edges,
+            start: tangent.start,
+            reward: tangent.reward,
+        });
         let (reward, change) = if let Some((_, reached)) = stop(call) {
             // If no marking is a target, the result is exactly 0 and not just very small.
             let counts = !reached || self.explored.states_where(call, true)?.contains(&true);
             let indicator =
                 (0..=others.len()).map(|state| f64::from(counts && (state == 0) == reached));
-            (
-                indicator.collect(),
-                change.map(|change| stopped(&change, others)),
-            )
+            (indicator.collect(), change.map(|it| stopped(&it, others)))
         } else {
             let [gains, losses] = self.explored.vectors(call)?;
-            (
-                gains
-                    .iter()
-                    .zip(losses)
-                    .map(|(gain, loss)| gain - loss)
-                    .collect(),
-                change,
-            )
+            let rates = gains.iter().zip(losses).map(|(gain, loss)| gain - loss);
+            (rates.collect(), change)
         };
         let span = if call.query() == Query::Accumulated {
             Span::Cumulative
         } else {
             Span::Instant
         };
-        Ok(Part {
+        Ok(Summand {
             chain: *chain,
             weight,
             span,
@@ -304,13 +291,13 @@ impl Builder<'_> {
 }
 
 /// The same change, in the chain in which all states but `others` are the absorbing state 0.
-fn stopped(change: &Change, others: &[StateId]) -> Change {
+fn stopped(change: &Perturbation, others: &[StateId]) -> Perturbation {
     let place = |state| StateId::new(others.binary_search(&state).map_or(0, |index| index + 1));
     let edges = change
         .edges
         .iter()
         .map(|&(from, to, slope)| (place(from), place(to), slope));
-    Change {
+    Perturbation {
         edges: edges.filter(|(from, ..)| from.index() > 0).collect(),
         start: change
             .start

@@ -35,6 +35,8 @@ pub use simulate::Simulated;
 pub use sojourn_base::{Diagnostic, Guarantee, Outcome};
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};
 pub use sojourn_sim::Settings as SimulationSettings;
-pub use sojourn_solve::{ClosedForm, Progress, StateId, SteadyMethod, Term, TransientMethod};
+pub use sojourn_solve::{
+    ClosedForm, ExponentialTerm, Progress, StateId, SteadyMethod, TransientMethod,
+};
 pub use standard::add_standard_measures;
 pub use submodels::Submodels;

@@ -30,12 +30,12 @@ pub use absorption::Absorption;
 pub use answer::{Answer, Demand, transient_means};
 pub use backward::{Adjoint, Backward, Functional, Gradient, StateValues};
 
-pub use closed_form::{Change, ClosedForm, ClosedForms, NoFormula, Part, Term};
+pub use closed_form::{ClosedForm, ClosedForms, ExponentialTerm, NoFormula, Perturbation, Summand};
 pub use control::{Control, Shortfall, SolveError};
 pub use long_run::LongRun;
 pub use method::{SteadyMethod, TransientMethod};
 pub use moments::{MomentTerm, TimedMoments, lifetime_moments};
-pub use reward::{Comparison, Threshold, reward_distribution};
+pub use reward::{Inequality, Threshold, reward_distribution};
 pub use sojourn_base::Progress;
 pub use sojourn_chain::{Budget, Chain, Classes, Generator, Operator, StateId};
 use sojourn_chain::{gth, number, vector};

@@ -8,8 +8,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Absorption, Accuracy, Answer, Chain, Control, Demand, Expectation, Generator, Request,
-    SolveError, Span, StateId, Transient, Weights,
+    Absorption, Answer, Chain, Control, Demand, Expectation, Generator, Request, SolveError, Span,
+    StateId, Transient,
 };
 
 /// A term of `G[order]`.
@@ -30,8 +30,8 @@ pub struct MomentTerm {
 #[derive(Debug)]
 pub struct TimedMoments {
     transient: Transient,
-    /// For each moment, its requests with their signs, and the factor from probability to moment.
-    parts: Vec<(Vec<(usize, bool)>, f64)>,
+    /// For each moment, its requests by sign, and the factor from probability to moment.
+    parts: Vec<(Vec<usize>, f64)>,
     rounding: f64,
 }
 
@@ -48,7 +48,7 @@ impl TimedMoments {
     ) -> Result<Self, SolveError> {
         let horizon = wanted.iter().fold(0.0, |most, want| want.0.max(most));
         let highest = wanted.iter().fold(1, |most, want| want.1.max(most));
-        let copies = Copies {
+        let copies = LinkedCopies {
             states: chain.generator.states(),
             highest,
             signs: 1 + usize::from(terms.iter().any(|term| term.weight < 0.0)),
@@ -71,29 +71,20 @@ impl TimedMoments {
         let scale = scale(copies.states, terms, 0.5 * kill);
         let linked = copies.link(chain, terms, term_error, scale, kill);
         let (mut indicators, mut requests, mut parts) = (Vec::new(), Vec::new(), Vec::new());
-        let mut indicated = vec![None; copies.count()];
+        let (mut indicated, span) = (vec![None; copies.count()], Span::Instant);
         for &(time, order) in wanted {
             let sides = (0..copies.signs).map(|sign| {
                 let copy = copies.index(order, sign);
                 let reward = *indicated[copy].get_or_insert_with(|| {
-                    indicators.push(
-                        (0..=copies.sink())
-                            .map(|state| f64::from(state / copies.states == copy))
-                            .collect(),
-                    );
+                    let inside = |state| f64::from(state / copies.states == copy);
+                    indicators.push((0..=copies.sink()).map(inside).collect());
                     indicators.len() - 1
                 });
-                requests.push(Request {
-                    reward,
-                    time,
-                    span: Span::Instant,
-                });
-                (requests.len() - 1, sign == 1)
+                requests.push(Request { reward, time, span });
+                requests.len() - 1
             });
-            parts.push((
-                sides.collect(),
-                (1..=order).fold((kill * time).exp(), |factor, j| factor * (j as f64 / scale)),
-            ));
+            let factor = (1..=order).fold((kill * time).exp(), |all, j| all * (j as f64 / scale));
+            parts.push((sides.collect(), factor));
         }
         Ok(Self {
             transient: Transient::new(&linked, indicators, requests, tolerance),
@@ -111,14 +102,14 @@ impl TimedMoments {
             control,
         )?;
         let each = self.parts.iter().map(|(sides, factor)| {
-            let mut sum = sides
-                .iter()
-                .fold(Expectation::default(), |sum, &(request, negative)| {
-                    let side = replies[request].expectation;
-                    if negative { sum - side } else { sum + side }
-                });
+            let side = |index: usize| {
+                sides
+                    .get(index)
+                    .map(|&request| replies[request].expectation)
+            };
+            let mut sum = side(0).unwrap_or_default() - side(1).unwrap_or_default();
             sum.error += self.rounding * sum.magnitude;
-            Answer::by(&[replies[sides[0].0].method.name()], sum.scaled(*factor))
+            Answer::by(&[replies[sides[0]].method.name()], sum.scaled(*factor))
         });
         Ok(each.collect())
     }
@@ -144,13 +135,13 @@ fn scale(states: usize, terms: &[MomentTerm], most: f64) -> f64 {
 }
 
 /// The numbering of the copies: one for order 0, then one for each order and sign.
-struct Copies {
+struct LinkedCopies {
     states: usize,
     highest: usize,
     signs: usize,
 }
 
-impl Copies {
+impl LinkedCopies {
     fn count(&self) -> usize {
         1 + self.highest * self.signs
     }
@@ -195,37 +186,26 @@ impl Copies {
         links.retain(|link| link.2 > 0.0);
         links.sort_by_key(|link| (link.0, link.1));
         let mut links = links.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).peekable();
-        let exits = (0..self.sink())
-            .map(|state| base.exits()[state % states] + kill)
-            .chain([0.0])
-            .collect();
-        let generator =
-            Generator::from_incoming(exits, base.depth() + self.highest + 1, |state, row| {
-                if state == self.sink() {
-                    return row.extend(
-                        taken
-                            .iter()
-                            .enumerate()
-                            .map(|(from, taken)| (StateId::new(from), kill - taken)),
-                    );
-                }
-                while let Some(parallel) = links.next_if(|parallel| parallel[0].0 == state) {
-                    row.push((
-                        StateId::new(parallel[0].1),
-                        parallel.iter().map(|link| link.2).sum(),
-                    ));
-                }
-                let first = state - state % states;
-                row.extend(
-                    base.incoming(state - first)
-                        .map(|(source, rate)| (StateId::new(first + source), rate)),
-                );
-            });
+        let exits = (0..self.sink()).map(|state| base.exits()[state % states] + kill);
+        let (exits, depth) = (
+            exits.chain([0.0]).collect(),
+            base.depth() + self.highest + 1,
+        );
+        let generator = Generator::from_incoming(exits, depth, |state, row| {
+            let mut push = |from: usize, rate: f64| row.push((StateId::new(from), rate));
+            if state == self.sink() {
+                return (0..state).for_each(|from| push(from, kill - taken[from]));
+            }
+            while let Some(parallel) = links.next_if(|parallel| parallel[0].0 == state) {
+                push(parallel[0].1, parallel.iter().map(|link| link.2).sum());
+            }
+            let first = state - state % states;
+            (base.incoming(state - first)).for_each(|(source, rate)| push(first + source, rate));
+        });
         let summing = f64::from(counts.into_iter().max().unwrap_or(0) + 1) * 0.5 * f64::EPSILON;
+        let rate_error = base.rate_error().max(term_error) + summing;
         Chain {
-            generator: Arc::new(
-                generator.with_rate_error(base.rate_error().max(term_error) + summing),
-            ),
+            generator: Arc::new(generator.with_rate_error(rate_error)),
             initial: chain.initial.clone(),
         }
     }
@@ -236,8 +216,7 @@ impl Copies {
 type Inflow = [Vec<f64>; 3];
 const SLACK: usize = 2;
 
-/// The moments from 1 to `highest` of the reward until a state of `end`, where nothing is gained;
-/// and the last solve behind them, if any.
+/// The moments from 1 to `highest` of the reward until a state of `end`, where nothing is gained.
 ///
 /// The integral of `x[j]` is the time until absorption from the start `Σ ∫x[j - l] G[l]`, whose
 /// total is `E[Y^j] / j!`. Every closed class must lie in `end`.
@@ -249,13 +228,10 @@ pub fn lifetime_moments(
     highest: usize,
     relative: f64,
     control: &Control,
-) -> Result<(Vec<Expectation>, Option<Weights>), SolveError> {
+) -> Result<Vec<Answer>, SolveError> {
     let states = end.len();
     control.afford("reward_moment", 24 * states * (highest + 2))?;
-    let want = Accuracy {
-        relative: relative / (2 * highest) as f64,
-        floor: 0.0,
-    };
+    let want = Demand::new(relative / (2 * highest) as f64, 0.0).accuracy;
     let mut inflows: Vec<Inflow> = vec![std::array::from_fn(|_| vec![0.0; states]); highest + 1];
     inflows[0][0] = chain.start();
     let mut counts = vec![0_u32; states];
@@ -268,13 +244,9 @@ pub fn lifetime_moments(
     for order in 0..highest {
         let mut worst = 0.0_f64;
         for (side, inflow) in std::mem::take(&mut inflows[order]).into_iter().enumerate() {
-            let entering = || {
-                inflow
-                    .iter()
-                    .enumerate()
-                    .filter(|&(state, &flow)| flow > 0.0 && !end[state])
-            };
-            let mass: f64 = entering().map(|(_, flow)| flow).sum();
+            let flows = inflow.into_iter().enumerate();
+            let entering = flows.filter(|&(state, flow)| flow > 0.0 && !end[state]);
+            let mass: f64 = entering.clone().map(|(_, flow)| flow).sum();
             if mass == 0.0 {
                 continue;
             } else if mass.is_infinite() {
@@ -283,30 +255,19 @@ pub fn lifetime_moments(
                     what: "a moment beyond the range of a double",
                 });
             }
-            let initial = entering()
-                .map(|(state, flow)| (StateId::new(state), flow / mass))
-                .collect();
-            let restarted = Chain {
-                generator: Arc::clone(&chain.generator),
-                initial,
-            };
+            let initial = entering.map(|(state, flow)| (StateId::new(state), flow / mass));
+            let mut restarted = chain.clone();
+            restarted.initial = initial.collect();
             let times = Absorption::stopping_at(&restarted, end, control)?.solve(want, control)?;
             (worst, guarantee) = (worst.max(times.relative), guarantee.max(times.guarantee));
             for term in terms.iter().filter(|term| order + term.order <= highest) {
-                let (from, to, next) = (
-                    term.from.index(),
-                    term.to.index(),
-                    &mut inflows[order + term.order],
-                );
+                let (from, to) = (term.from.index(), term.to.index());
+                let next = &mut inflows[order + term.order];
                 // The inflows are kept as moments, since `j!` would take them out of range.
                 let weight = (1..=term.order)
                     .fold(term.weight.abs(), |weight, l| weight * (order + l) as f64)
                     * mass;
-                let onto = if side == SLACK {
-                    SLACK
-                } else {
-                    side ^ usize::from(term.weight < 0.0)
-                };
+                let onto = side ^ usize::from(side != SLACK && term.weight < 0.0);
                 next[onto][to] += times.values[from] * weight;
                 next[SLACK][to] += times.slack(from) * weight;
             }
@@ -325,5 +286,9 @@ pub fn lifetime_moments(
         moment.guarantee = guarantee;
         moments.push(moment);
     }
-    Ok((moments, last))
+    let answer = |moment: Expectation| match &last {
+        Some(times) => Answer::weighed(moment, times),
+        None => Answer::exact(moment.value),
+    };
+    Ok(moments.into_iter().map(answer).collect())
 }

@@ -118,7 +118,7 @@ impl Session {
 }
 
 impl Term {
-    fn new(inner: sojourn_measure::Term) -> Self {
+    fn new(inner: sojourn_measure::ExponentialTerm) -> Self {
         let number = |decimal: &str| decimal.parse().expect("a decimal");
         Self {
             power: inner.power,

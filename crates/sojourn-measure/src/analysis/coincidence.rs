@@ -2,12 +2,12 @@
 
 use sojourn_base::Diagnostic;
 use sojourn_net::Question;
-use sojourn_solve::events::{Events, WindowRole, coincidence};
+use sojourn_solve::events::{EventGraph, WindowRole, coincidence};
 
 use super::firings::events;
 use super::{Answer, Context, Demand, Solver};
 
-struct Coincidence(Events<WindowRole>);
+struct Coincidence(EventGraph<WindowRole>);
 
 pub(super) fn start(question: Question, context: &Context) -> Result<Box<dyn Solver>, Diagnostic> {
     let [first, second] = context

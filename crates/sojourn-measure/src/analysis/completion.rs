@@ -11,9 +11,8 @@ use sojourn_solve::work::{PhaseChain, WorkError};
 
 use super::reward_distribution::threshold;
 use super::{Answer, Context, Demand, Solver};
-
 pub(super) use job::check_no_loss;
-use job::{Job, WorkSize, given, within};
+use job::{JobReward, WorkSize, given, within};
 pub(super) use lifetime::{check_one_sign, start as start_lifetime};
 
 /// Up to this many phases, a copy of the chain for each is cheaper than a quadrature.
@@ -23,7 +22,7 @@ const MOST_EDGES: f64 = 5e7;
 
 /// The jobs that one reward works on.
 struct Completion {
-    job: Job,
+    job: JobReward,
     /// The latest phases and their rate, with their chain.
     phased: Option<((usize, f64), PhaseChain)>,
 }
@@ -45,7 +44,7 @@ pub(super) fn start(
     let rates = job::rates(question, context)?;
     check_no_loss(&rates, &[], question, context)?;
     Ok(Box::new(Completion {
-        job: Job::new(rates, context),
+        job: JobReward::new(rates, context),
         phased: None,
     }))
 }
@@ -106,7 +105,7 @@ impl Completion {
         Ok(Some(Answer::exact(value)))
     }
 
-    /// Exponential and Erlang work, as absorption. `questions` is one question, or several with deadlines.
+    /// Exponential and Erlang work, as absorption. Only questions with deadlines come together.
     fn by_phases(
         &mut self,
         questions: &[Question],
@@ -115,23 +114,15 @@ impl Completion {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, WorkError> {
-        let (control, mut accuracy) = (&context.control, demand.accuracy);
+        let (explored, control) = (&context.explored, &context.control);
+        let (chain, mut accuracy) = (explored.space.chain(), demand.accuracy);
         let phased = match self.phased.take().filter(|(earlier, _)| *earlier == work) {
             Some((_, phased)) => phased,
-            None => PhaseChain::new(
-                context.explored.space.chain(),
-                &self.job.rates,
-                work.0,
-                work.1,
-                control,
-            )?,
+            None => PhaseChain::new(chain, &self.job.rates, work.0, work.1, control)?,
         };
         let (_, phased) = self.phased.insert((work, phased));
         if has_deadline(questions[0], context) {
-            let times: Vec<f64> = questions
-                .iter()
-                .map(|&question| context.explored.net.time(question))
-                .collect();
+            let times = Vec::from_iter(questions.iter().map(|&each| explored.net.time(each)));
             return phased.done_by(&times, demand, control);
         }
         let is_ratio = self.job.may_be_lost && questions[0].query() == Query::AtCompletion;
@@ -159,39 +150,33 @@ impl Completion {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
-        let question = questions[0];
+        let (question, explored, job) = (questions[0], &context.explored, &mut self.job);
         let quantity = match question.query() {
-            Query::AtCompletion => {
-                job::quantity(question, |state| self.job.rates[state] > 0.0, context)?
-            }
+            Query::AtCompletion => job::quantity(question, |it| job.rates[it] > 0.0, context)?,
             _ => Vec::new(),
         };
         let answers = match *size {
             WorkSize::Random(_) if context.control.certify => {
-                return Err(Diagnostic::tolerance(format!(
-                    "{} has no proven bound for work of this distribution",
-                    context.explored.name(question)
-                ))
-                .help(
-                    context.options.without_proof() + ", or use fixed, exponential or Erlang work",
-                ));
+                let name = explored.name(question);
+                let problem = format!("{name} has no proven bound for work of this distribution");
+                let help = context.options.without_proof();
+                return Err(Diagnostic::tolerance(problem)
+                    .help(help + ", or use fixed, exponential or Erlang work"));
             }
             WorkSize::Erlang(phases, rate) => {
                 self.by_phases(questions, (phases, rate), &quantity, demand, context)
             }
-            WorkSize::Random(amount) if has_deadline(question, context) => questions
-                .iter()
-                .map(|&question| self.job.random_by(question, &amount, demand, context))
-                .collect(),
-            _ if has_deadline(question, context) => {
-                let goal = |&question| threshold(context.explored.net, question);
-                self.job
-                    .fixed_by(&Vec::from_iter(questions.iter().map(goal)), demand, context)
+            _ if !has_deadline(question, context) => {
+                (job.by_work_time(question, size, &quantity, demand, context)).map(|one| vec![one])
             }
-            _ => self
-                .job
-                .by_work_time(question, size, &quantity, demand, context)
-                .map(|answer| vec![answer]),
+            WorkSize::Random(law) => {
+                let by_deadline = |&question| job.random_by(question, &law, demand, context);
+                questions.iter().map(by_deadline).collect()
+            }
+            _ => {
+                let goals = questions.iter().map(|&each| threshold(explored.net, each));
+                job.fixed_by(&goals.collect::<Vec<_>>(), demand, context)
+            }
         };
         answers.map_err(|error| within(error, question, context))
     }
@@ -204,41 +189,24 @@ impl Solver for Completion {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
-        let net = context.explored.net;
-        let sizes = questions
-            .iter()
-            .map(|&question| size(question, context))
-            .collect::<Vec<_>>();
-        let plain = questions
-            .iter()
-            .zip(&sizes)
-            .map(|(&question, size)| self.plain(question, size, context));
-        let mut answers = plain.collect::<Result<Vec<_>, _>>()?;
-        for first in 0..questions.len() {
-            if answers[first].is_some() {
-                continue;
-            }
-            let shares_a_pass = |other: usize| {
-                let both_fixed = matches!(
-                    (&sizes[first], &sizes[other]),
-                    (WorkSize::Fixed(_), WorkSize::Fixed(_))
-                );
-                [first, other]
-                    .iter()
-                    .all(|&index| has_deadline(questions[index], context))
-                    && (both_fixed || net.work(questions[first]) == net.work(questions[other]))
-            };
-            let group: Vec<usize> = (first..questions.len())
-                .filter(|&other| {
-                    other == first || (answers[other].is_none() && shares_a_pass(other))
-                })
-                .collect();
+        let mut answers = Vec::new();
+        for &question in questions {
+            answers.push(self.plain(question, &size(question, context), context)?);
+        }
+        // Questions with a deadline share a pass if all have fixed work, or the same random work.
+        let pass = |index: usize| {
+            let work = context.explored.net.work(questions[index]);
+            let random = (!matches!(work, Work::Fixed(_))).then_some(work);
+            has_deadline(questions[index], context).then_some(random)
+        };
+        while let Some(first) = answers.iter().position(Option::is_none) {
+            let shares = |other: usize| pass(first).is_some() && pass(first) == pass(other);
+            let others =
+                (first + 1..questions.len()).filter(|&it| answers[it].is_none() && shares(it));
+            let group = Vec::from_iter([first].into_iter().chain(others));
             let asked: Vec<Question> = group.iter().map(|&index| questions[index]).collect();
-            for (index, answer) in
-                group
-                    .into_iter()
-                    .zip(self.solve(&asked, &sizes[first], demand, context)?)
-            {
+            let solved = self.solve(&asked, &size(asked[0], context), demand, context)?;
+            for (index, answer) in group.into_iter().zip(solved) {
                 answers[index] = Some(answer);
             }
         }
@@ -250,14 +218,12 @@ impl Solver for Completion {
 fn at_start(question: Question, context: &Context) -> Result<Answer, Diagnostic> {
     let initial = &context.explored.space.chain().initial;
     let mut starts = vec![false; context.explored.states()];
-    initial
-        .iter()
-        .for_each(|(state, _)| starts[state.index()] = true);
+    (initial.iter()).for_each(|(state, _)| starts[state.index()] = true);
     let quantity = job::quantity(question, |state| starts[state], context)?;
-    let terms: Vec<_> = initial
+    let terms = initial
         .iter()
-        .map(|&(state, share)| Expectation::exact(share * quantity[state.index()]))
-        .collect();
+        .map(|&(it, share)| share * quantity[it.index()]);
+    let terms = Vec::from_iter(terms.map(Expectation::exact));
     let mut expectation = Expectation::total(&terms);
     if initial.len() > 1 {
         expectation.error += f64::EPSILON * expectation.magnitude;

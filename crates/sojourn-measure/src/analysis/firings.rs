@@ -4,12 +4,12 @@ use hashbrown::HashMap;
 use sojourn_base::{Diagnostic, checkpoint};
 use sojourn_net::{Question, TransitionId, spell};
 use sojourn_reach::{Edge, FiringGraph, NodeId};
-use sojourn_solve::events::{Event, Events};
+use sojourn_solve::events::{EventEdge, EventGraph};
 
 use super::Context;
 
 /// What the reward of a question earns in each marking, and by each firing out of it.
-pub(super) struct Amounts<'a> {
+pub(super) struct FiringRewards<'a> {
     rates: Vec<f64>,
     impulses: HashMap<TransitionId, Vec<f64>>,
     graph: &'a FiringGraph,
@@ -17,7 +17,7 @@ pub(super) struct Amounts<'a> {
     context: &'a Context<'a>,
 }
 
-impl<'a> Amounts<'a> {
+impl<'a> FiringRewards<'a> {
     pub fn of(question: Question, context: &'a Context<'a>) -> Result<Self, Diagnostic> {
         let (net, graph) = (context.explored.net, context.graph()?);
         let reward = net.reward(question).expect("it is about a reward");
@@ -77,7 +77,7 @@ impl<'a> Amounts<'a> {
 pub(super) fn events<L>(
     context: &Context,
     mut label: impl FnMut(NodeId, &Edge) -> Result<L, Diagnostic>,
-) -> Result<Events<L>, Diagnostic> {
+) -> Result<EventGraph<L>, Diagnostic> {
     let graph = context.graph()?;
     let nodes = || (0..graph.nodes()).map(NodeId::new);
     context.control.afford(
@@ -101,7 +101,7 @@ pub(super) fn events<L>(
     let from = kept().map(|node| {
         checkpoint();
         let event = |edge: &Edge| {
-            Ok(Event {
+            Ok(EventEdge {
                 to: numbers[edge.to.index()],
                 rate: edge.rate,
                 label: label(node, edge)?,
@@ -109,7 +109,7 @@ pub(super) fn events<L>(
         };
         graph.edges(node).iter().map(event).collect()
     });
-    Ok(Events {
+    Ok(EventGraph {
         from: from.collect::<Result<_, Diagnostic>>()?,
         tangible: graph.tangible(),
         initial: context.explored.space.chain().initial.clone(),

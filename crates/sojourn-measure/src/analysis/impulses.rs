@@ -2,17 +2,17 @@
 
 use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Query, Question, Work};
-use sojourn_solve::events::{Event, Events, impulse_distribution};
+use sojourn_solve::events::{EventEdge, EventGraph, impulse_distribution};
 use sojourn_solve::{SolveError, Span, Threshold, transient_means};
 
-use super::firings::{Amounts, events};
+use super::firings::{FiringRewards, events};
 use super::reward_distribution::threshold;
 use super::{Answer, Context, Demand, Solver, completion, reward_distribution};
 
 /// The questions about one reward, either all for finite times or all for ever.
 struct ImpulseDistribution {
     /// Each firing with what it earns.
-    events: Events<f64>,
+    events: EventGraph<f64>,
     /// What each tangible marking earns per unit of time.
     rates: Vec<f64>,
     /// Whether those differ.
@@ -36,7 +36,7 @@ pub(super) fn start(
     context: &Context,
 ) -> Result<Box<dyn Solver>, Diagnostic> {
     let (net, question) = (context.explored.net, questions[0]);
-    let amounts = Amounts::of(question, context)?;
+    let amounts = FiringRewards::of(question, context)?;
     let events = events(context, |node, edge| amounts.of_firing(node, edge))?;
     let rates = amounts.rates()?;
     let is_mixed = rates.iter().any(|&rate| rate != rates[0]);
@@ -81,7 +81,7 @@ impl ImpulseDistribution {
         if time.is_infinite() {
             completion::check_one_sign(&self.rates, question, context)?;
         }
-        let fits = |(&rate, events): (&f64, &Vec<Event<f64>>)| match time.is_finite() {
+        let fits = |(&rate, events): (&f64, &Vec<EventEdge<f64>>)| match time.is_finite() {
             true => (rate * time).abs() < 1e300,
             false => {
                 rate == 0.0
@@ -200,7 +200,8 @@ impl ImpulseDistribution {
             for &to in members.iter().filter(|&&node| node < self.events.tangible) {
                 // Such a firing takes no work.
                 let rate = 1.0;
-                from[to] = Vec::from_iter((gains || losses).then_some(Event { to, rate, label }));
+                from[to] =
+                    Vec::from_iter((gains || losses).then_some(EventEdge { to, rate, label }));
                 if self.is_mixed {
                     self.rates[to] = 0.0;
                 }

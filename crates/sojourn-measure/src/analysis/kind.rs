@@ -99,7 +99,7 @@ impl Problem {
             Self::Completion(_) => completion::start(questions, context)?,
             Self::LifetimeDistribution(_) => completion::start_lifetime(questions, context)?,
             Self::Coincidence(question) => coincidence::start(question, context)?,
-            Self::Moments(_) => Box::new(moments::Moments::new(questions, context)?),
+            Self::Moments(_) => Box::new(moments::RewardMoments::new(questions, context)?),
             Self::Derivative(call) => derivative::start(call, questions, context)?,
             Self::LongRun => Box::new(long_run::LongRunSolver),
             Self::Lifetime => Box::new(long_run::TotalRewardSolver::new(questions, context)?),

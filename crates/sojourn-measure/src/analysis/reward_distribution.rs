@@ -2,7 +2,7 @@
 
 use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Query, Question, Work};
-use sojourn_solve::{Comparison, Threshold, reward_distribution};
+use sojourn_solve::{Inequality, Threshold, reward_distribution};
 
 use super::{Answer, Context, Demand, Solver};
 
@@ -25,10 +25,10 @@ pub(super) fn start(
 /// fixed work: the work `w` is done by the time `t` exactly if `Y(t) >= w`.
 pub(super) fn threshold(net: &CompiledNet, question: Question) -> Threshold {
     let (side, level) = match question.query() {
-        Query::RewardCdf => (Comparison::AtMost, net.amount(question)),
-        Query::RewardTail => (Comparison::Above, net.amount(question)),
+        Query::RewardCdf => (Inequality::AtMost, net.amount(question)),
+        Query::RewardTail => (Inequality::Above, net.amount(question)),
         _ => match net.work(question) {
-            Work::Fixed(work) => (Comparison::AtLeast, work),
+            Work::Fixed(work) => (Inequality::AtLeast, work),
             _ => unreachable!("the work is fixed"),
         },
     };

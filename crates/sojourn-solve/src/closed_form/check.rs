@@ -2,7 +2,7 @@
 
 use super::curve::RealFormula;
 use super::number::double;
-use super::problem::{Change, Part};
+use super::problem::{Perturbation, Summand};
 use crate::{
     Adjoint, Chain, Control, Demand, Expectation, Functional, SolveError, StateId, transient_means,
 };
@@ -22,7 +22,7 @@ pub(super) struct SampledValue {
 }
 
 impl SampledValue {
-    /// Whether parts cancel so far that the numerical solution knows few digits of the rest.
+    /// Whether summands cancel so far that the numerical solution knows few digits of the rest.
     pub fn cancels(&self) -> bool {
         self.truth.value.abs() <= 1e-4 * self.truth.magnitude
     }
@@ -37,13 +37,13 @@ impl SampledValue {
 }
 
 /// How well a formula agrees.
-pub(super) struct Agreement {
+pub(super) struct Confirmation {
     pub digits: u32,
     /// Whether it differs by more than the numerical solution's error explains.
     pub is_off: bool,
 }
 
-pub(super) fn compare(curve: &RealFormula, points: &[SampledValue]) -> Agreement {
+pub(super) fn compare(curve: &RealFormula, points: &[SampledValue]) -> Confirmation {
     let (mut worst, mut is_off) = (0.0_f64, false);
     for point in points {
         let gap = (double(&curve.at(point.time)) - point.truth.value).abs();
@@ -52,7 +52,7 @@ pub(super) fn compare(curve: &RealFormula, points: &[SampledValue]) -> Agreement
             worst = worst.max((gap + point.truth.error) / point.scale());
         }
     }
-    Agreement {
+    Confirmation {
         digits: (-worst.log10()).clamp(0.0, MOST_DIGITS) as u32,
         is_off,
     }
@@ -83,18 +83,19 @@ pub(super) fn telling(mut points: Vec<SampledValue>, own: f64) -> Vec<SampledVal
     points
 }
 
-/// The value of one part, without its weight.
+/// The value of one summand, without its weight.
 pub(super) fn solve(
     chain: &Chain,
-    part: &Part,
+    summand: &Summand,
     time: f64,
     control: &Control,
 ) -> Result<Expectation, SolveError> {
-    if let Some(change) = &part.change {
-        return slope(chain, part, change, time, control);
+    if let Some(change) = &summand.change {
+        return slope(chain, summand, change, time, control);
     }
     let sides = [1.0, -1.0].map(|sign| {
-        part.reward
+        summand
+            .reward
             .iter()
             .map(|rate| (sign * rate).max(0.0))
             .collect::<Vec<f64>>()
@@ -109,7 +110,7 @@ pub(super) fn solve(
         earning.iter().map(|&side| (side, time)),
         Demand::new(RELATIVE, ABSOLUTE),
     );
-    let means = transient_means(chain, sides.into(), part.span, asked, demand, control)?;
+    let means = transient_means(chain, sides.into(), summand.span, asked, demand, control)?;
     let signed = (earning.iter().zip(means))
         .map(|(&side, mean)| weighed(mean.expectation, [1.0, -1.0][side]));
     Ok(Expectation::total(&signed.collect::<Vec<_>>()))
@@ -118,15 +119,15 @@ pub(super) fn solve(
 /// A derivative, by the adjoint.
 fn slope(
     chain: &Chain,
-    part: &Part,
-    change: &Change,
+    summand: &Summand,
+    change: &Perturbation,
     time: f64,
     control: &Control,
 ) -> Result<Expectation, SolveError> {
     let functional = Functional::Timed {
         time,
-        span: part.span,
-        reward: part.reward.clone(),
+        span: summand.span,
+        reward: summand.reward.clone(),
         stop: Vec::new(),
     };
     let mut adjoint = Adjoint::new(chain, functional, control)?;

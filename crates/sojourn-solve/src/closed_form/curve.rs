@@ -15,7 +15,7 @@ const FADED: f64 = 1e6;
 /// The numbers are decimals, since they may need more digits than a double has.
 #[derive(Clone, Debug)]
 #[expect(missing_docs, reason = "the formula above names them")]
-pub struct Term {
+pub struct ExponentialTerm {
     pub coefficient: String,
     pub power: usize,
     pub exponent: String,
@@ -106,7 +106,7 @@ impl RealFormula {
     }
 
     /// The curve that these terms spell; `None` if `as_doubles` and they are beyond a double's range.
-    pub fn read(terms: &[Term], as_doubles: bool, bits: usize) -> Option<Self> {
+    pub fn read(terms: &[ExponentialTerm], as_doubles: bool, bits: usize) -> Option<Self> {
         let number = |text: &str| {
             if as_doubles {
                 text.parse()
@@ -117,7 +117,7 @@ impl RealFormula {
                 Some(parse(text, bits))
             }
         };
-        let term = |term: &Term| {
+        let term = |term: &ExponentialTerm| {
             Some(BigTerm {
                 coefficient: number(&term.coefficient)?,
                 power: term.power,
@@ -215,7 +215,7 @@ impl RealFormula {
     }
 
     /// The terms, with the digits that their cancellation at `times` needs; and the most of those.
-    pub fn write(&self, times: &[f64]) -> (Vec<Term>, usize) {
+    pub fn write(&self, times: &[f64]) -> (Vec<ExponentialTerm>, usize) {
         let sizes = self.sizes(times);
         let (mut terms, mut most) = (Vec::new(), 0);
         for group in self.wide.chunk_by(BigTerm::has_pole_of) {
@@ -228,7 +228,7 @@ impl RealFormula {
                 as usize)
                 .min(self.bits * 3 / 10);
             most = most.max(digits);
-            terms.extend(group.iter().map(|term| Term {
+            terms.extend(group.iter().map(|term| ExponentialTerm {
                 coefficient: spell(&term.coefficient, digits),
                 power: term.power,
                 exponent: spell(&term.exponent, digits),

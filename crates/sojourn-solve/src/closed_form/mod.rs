@@ -15,11 +15,11 @@ use hashbrown::HashMap;
 
 use self::algebra::{Algebra, ExpPolynomial, ORIGIN};
 use self::check::SampledValue;
+pub use self::curve::ExponentialTerm;
 use self::curve::RealFormula;
-pub use self::curve::Term;
 use self::number::{BigComplex, meant};
-pub use self::problem::{Change, NoFormula, Part};
-use self::system::{Expansion, ForwardEquations};
+pub use self::problem::{NoFormula, Perturbation, Summand};
+use self::system::{ExactSolution, ForwardEquations};
 use crate::{Chain, Control, Expectation, SolveError, Span};
 
 /// The bits of each arithmetic, and about how much dearer than the first it is.
@@ -33,12 +33,12 @@ const FEWEST_DIGITS: u32 = 4;
 #[derive(Clone, Debug)]
 pub struct ClosedForm {
     /// The slowest first; those with the same exponent and frequency stand together.
-    pub terms: Vec<Term>,
+    pub terms: Vec<ExponentialTerm>,
     /// The significant digits that the numerical solution confirms at all of `times`.
     pub digits: u32,
     /// The same, once the numbers of the terms are rounded to doubles.
     pub digits_as_doubles: u32,
-    /// Whether at some time the digits are counted from the size of parts that cancel.
+    /// Whether at some time the digits are counted from the size of summands that cancel.
     pub cancels: bool,
     /// The times of the check, in order.
     pub times: Vec<f64>,
@@ -49,7 +49,7 @@ pub struct ClosedForm {
 pub struct ClosedForms {
     systems: Vec<ForwardEquations>,
     /// For each width that was needed, the systems that were solved in it.
-    solved: HashMap<usize, (Algebra, HashMap<usize, Expansion>)>,
+    solved: HashMap<usize, (Algebra, HashMap<usize, ExactSolution>)>,
 }
 
 impl ClosedForms {
@@ -59,32 +59,32 @@ impl ClosedForms {
         Ok(self.systems.len() - 1)
     }
 
-    /// The formula of `constant` plus the `parts`. It is checked at `time`, also against a value
+    /// The formula of `constant` plus the `summands`. It is checked at `time`, also against a value
     /// that is `known` there, and at times that span its terms.
     pub fn find(
         &mut self,
         constant: f64,
-        parts: &[Part],
+        summands: &[Summand],
         time: f64,
         known: Option<Expectation>,
         control: &Control,
     ) -> Result<ClosedForm, NoFormula> {
-        let work = parts
+        let work = summands
             .iter()
-            .map(|part| self.systems[part.chain].work)
+            .map(|summand| self.systems[summand.chain].work)
             .fold(0.0, f64::max);
         let mut outcome = Err(NoFormula::Eigenvalues);
         for (bits, _) in WIDTHS
             .into_iter()
             .filter(|(_, cost)| system::allows(0.5 * cost * work, control))
         {
-            let mut curve = self.curve(constant, parts, bits, control)?;
+            let mut curve = self.curve(constant, summands, bits, control)?;
             let mut times = curve.times();
             times.extend([0.5 * time, 2.0 * time]);
             times.retain(|&other| other != time && other.is_finite());
             times.push(time);
             curve.prune(&times);
-            let mut points = self.points(constant, parts, &times, control)?;
+            let mut points = self.points(constant, summands, &times, control)?;
             let magnitude = points.last().map_or(0.0, |own| own.truth.magnitude);
             points.extend(known.map(|truth| SampledValue {
                 time,
@@ -126,7 +126,7 @@ impl ClosedForms {
     fn curve(
         &mut self,
         constant: f64,
-        parts: &[Part],
+        summands: &[Summand],
         bits: usize,
         control: &Control,
     ) -> Result<RealFormula, NoFormula> {
@@ -135,30 +135,30 @@ impl ClosedForms {
             .entry(bits)
             .or_insert_with(|| (Algebra::new(bits), HashMap::new()));
         let mut total = ExpPolynomial::from([(ORIGIN, vec![meant(constant, bits).into()])]);
-        for part in parts {
-            let system = &self.systems[part.chain];
-            if !expansions.contains_key(&part.chain) {
-                expansions.insert(part.chain, system.expand(algebra, control)?);
+        for summand in summands {
+            let system = &self.systems[summand.chain];
+            if !expansions.contains_key(&summand.chain) {
+                expansions.insert(summand.chain, system.expand(algebra, control)?);
             }
-            let (solved, mut sum) = (&expansions[&part.chain], ExpPolynomial::new());
+            let (solved, mut sum) = (&expansions[&summand.chain], ExpPolynomial::new());
             let mut earn = |rates: &[f64], shares: &[ExpPolynomial]| {
                 rates.iter().zip(shares).for_each(|(&rate, share)| {
                     algebra.add(&mut sum, &meant(rate, bits).into(), share)
                 });
             };
-            if let Some(change) = &part.change {
+            if let Some(change) = &summand.change {
                 earn(&change.reward, &solved.probabilities);
                 earn(
-                    &part.reward,
+                    &summand.reward,
                     &system.differentiate(solved, change, algebra, control),
                 );
             } else {
-                earn(&part.reward, &solved.probabilities);
+                earn(&summand.reward, &solved.probabilities);
             }
-            if part.span == Span::Cumulative {
+            if summand.span == Span::Cumulative {
                 sum = algebra.respond(ORIGIN, BigComplex::ZERO, sum);
             }
-            algebra.add(&mut total, &meant(part.weight, bits).into(), &sum);
+            algebra.add(&mut total, &meant(summand.weight, bits).into(), &sum);
         }
         Ok(RealFormula::of(&total, algebra))
     }
@@ -167,14 +167,14 @@ impl ClosedForms {
     fn points(
         &self,
         constant: f64,
-        parts: &[Part],
+        summands: &[Summand],
         times: &[f64],
         control: &Control,
     ) -> Result<Vec<SampledValue>, SolveError> {
         let mut points = Vec::new();
-        let edges = parts
+        let edges = summands
             .iter()
-            .map(|part| self.systems[part.chain].chain.generator.edges())
+            .map(|summand| self.systems[summand.chain].chain.generator.edges())
             .max()
             .unwrap_or(0);
         let brief = Control {
@@ -184,10 +184,10 @@ impl ClosedForms {
         for (index, &time) in times.iter().enumerate() {
             let is_own = index + 1 == times.len();
             let control = if is_own { control } else { &brief };
-            let values = parts.iter().map(|part| {
+            let values = summands.iter().map(|summand| {
                 Ok(check::weighed(
-                    check::solve(&self.systems[part.chain].chain, part, time, control)?,
-                    part.weight,
+                    check::solve(&self.systems[summand.chain].chain, summand, time, control)?,
+                    summand.weight,
                 ))
             });
             match values

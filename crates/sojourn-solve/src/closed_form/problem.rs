@@ -1,10 +1,12 @@
 //! What a formula is asked of, and why there may be none.
 
+use sojourn_chain::ChainError;
+
 use crate::{SolveError, Span, StateId};
 
 /// A multiple of an expected reward, or of its derivative. All its numbers are finite.
 #[derive(Clone, Debug)]
-pub struct Part {
+pub struct Summand {
     /// What [`admit`](super::ClosedForms::admit) returned.
     pub chain: usize,
 
@@ -13,13 +15,13 @@ pub struct Part {
     pub span: Span,
     /// The reward rate of each state.
     pub reward: Vec<f64>,
-    /// If given, the part is the derivative in this direction.
-    pub change: Option<Change>,
+    /// If given, the summand is the derivative in this direction.
+    pub change: Option<Perturbation>,
 }
 
 /// The derivatives of a chain and a reward by one parameter.
 #[derive(Clone, Debug)]
-pub struct Change {
+pub struct Perturbation {
     /// Of the rates, by source and target.
     pub edges: Vec<(StateId, StateId, f64)>,
     /// Of the initial probabilities.
@@ -48,4 +50,10 @@ pub enum NoFormula {
     Unconfirmed { bits: usize, digits: u32 },
     #[error(transparent)]
     Solver(#[from] SolveError),
+}
+
+impl From<ChainError> for NoFormula {
+    fn from(error: ChainError) -> Self {
+        Self::Solver(error.into())
+    }
 }

@@ -5,9 +5,9 @@ use sojourn_chain::Outgoing;
 
 use super::algebra::{Algebra, ExpPolynomial, ORIGIN, Pole};
 use super::number::{BigComplex, meant};
-use super::problem::{Change, NoFormula};
+use super::problem::{NoFormula, Perturbation};
 use super::schur::Schur;
-use crate::{Chain, Classes, Control, Progress, SolveError, StateId};
+use crate::{Chain, Classes, Control, Progress, StateId};
 
 const LARGEST_CLASS: usize = 64;
 const MOST_TERMS: usize = 1000;
@@ -39,7 +39,7 @@ struct SchurBlock {
 }
 
 /// A solved [`ForwardEquations`].
-pub(super) struct Expansion {
+pub(super) struct ExactSolution {
     blocks: Vec<SchurBlock>,
     pub probabilities: Vec<ExpPolynomial>,
 }
@@ -47,7 +47,7 @@ pub(super) struct Expansion {
 impl ForwardEquations {
     pub fn new(chain: &Chain, control: &Control) -> Result<Self, NoFormula> {
         let generator = &chain.generator;
-        let found = Classes::of(chain, control).map_err(SolveError::from)?;
+        let found = Classes::of(chain, control)?;
         let last = (0..generator.states()).map(|state| found.index(state));
         let mut classes = vec![Vec::new(); last.max().unwrap_or(0) + 1];
         (0..generator.states()).for_each(|state| classes[found.index(state)].push(state));
@@ -95,16 +95,18 @@ impl ForwardEquations {
         Ok(Self {
             chain: chain.clone(),
             classes,
-            outgoing: generator.outgoing(control).map_err(SolveError::from)?,
+            outgoing: generator.outgoing(control)?,
             work,
             coefficients: terms * generator.states(),
         })
     }
 
-    pub fn expand(&self, algebra: &mut Algebra, control: &Control) -> Result<Expansion, NoFormula> {
-        control
-            .afford("a formula", self.coefficients * (160 + algebra.bits / 4))
-            .map_err(SolveError::from)?;
+    pub fn expand(
+        &self,
+        algebra: &mut Algebra,
+        control: &Control,
+    ) -> Result<ExactSolution, NoFormula> {
+        control.afford("a formula", self.coefficients * (160 + algebra.bits / 4))?;
         let blocks: Option<Vec<SchurBlock>> = self
             .classes
             .iter()
@@ -118,7 +120,7 @@ impl ForwardEquations {
             algebra,
             control,
         );
-        Ok(Expansion {
+        Ok(ExactSolution {
             blocks,
             probabilities,
         })
@@ -127,8 +129,8 @@ impl ForwardEquations {
     /// The derivatives x of the probabilities p by a parameter: x' = x Q + p ∂Q.
     pub fn differentiate(
         &self,
-        solved: &Expansion,
-        change: &Change,
+        solved: &ExactSolution,
+        change: &Perturbation,
         algebra: &Algebra,
         control: &Control,
     ) -> Vec<ExpPolynomial> {

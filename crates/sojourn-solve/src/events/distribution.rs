@@ -4,10 +4,11 @@
 //! rates cannot change the side that `z` is on, the term is a plain probability of that chain. The
 //! other terms come from Sericola's recursion on it, or for an infinite time from its work-time.
 
-use super::graph::Events;
+use super::graph::EventGraph;
 use super::totals::{LOST, Total, TotalChain, Totals};
 use crate::reward::{
-    Allowance, GroupedChain, JointEvent, Levels, LifetimeEvent, Position, lifetime_probabilities,
+    Allowance, GapPoint, GroupedChain, JointEvent, LifetimeEvent, RewardLevels,
+    lifetime_probabilities,
 };
 use crate::{Answer, Control, Demand, Expectation, SolveError, Threshold};
 
@@ -18,14 +19,14 @@ use crate::{Answer, Control, Demand, Expectation, SolveError, Threshold};
 /// For an infinite time the rates have one sign, and a closed class is either a node with no events
 /// and no rate, or has an infinite label on every event.
 pub fn impulse_distribution(
-    events: &Events<f64>,
+    events: &EventGraph<f64>,
     rates: &[f64],
     thresholds: &[Threshold],
     expected: usize,
     demand: Demand,
     control: &Control,
 ) -> Result<Vec<Answer>, SolveError> {
-    let levels = Levels::of(rates);
+    let levels = RewardLevels::of(rates);
     let mut found: Vec<Option<Answer>> = vec![None; thresholds.len()];
     let mut most = expected.saturating_add(64);
     while found.iter().any(Option::is_none) {
@@ -40,7 +41,7 @@ pub fn impulse_distribution(
             range = [range[0].min(0.0), range[1].max(0.0)];
         }
         let totals = Totals::new(events, &open, range, most);
-        let attempt = Attempt {
+        let attempt = LimitedTotals {
             chain: TotalChain::new(events, in_work_time.then_some(rates), totals, control)?,
             thresholds: &open,
             levels: &levels,
@@ -57,15 +58,15 @@ pub fn impulse_distribution(
 }
 
 /// The solution with a limited number of totals.
-struct Attempt<'a> {
+struct LimitedTotals<'a> {
     chain: TotalChain<'a>,
     thresholds: &'a [Threshold],
-    levels: &'a Levels,
+    levels: &'a RewardLevels,
     demand: Demand,
     control: &'a Control<'a>,
 }
 
-impl Attempt<'_> {
+impl LimitedTotals<'_> {
     /// The answers that need no more totals.
     fn answers(&self, in_work_time: bool) -> Result<Vec<Option<Answer>>, SolveError> {
         let (product, count) = (&self.chain.product, self.thresholds.len());
@@ -176,7 +177,7 @@ impl Attempt<'_> {
         };
         let grouped = GroupedChain {
             chain: &self.chain.product.chain,
-            levels: Levels {
+            levels: RewardLevels {
                 rates: self.levels.rates.clone(),
                 of_state: nodes.iter().map(level).collect(),
             },
@@ -192,7 +193,7 @@ impl Attempt<'_> {
     }
 
     /// Where the rest of the level lies among the rates; `None` if they cannot change the side.
-    fn position(&self, total: Total, threshold: &Threshold) -> Option<Position> {
+    fn position(&self, total: Total, threshold: &Threshold) -> Option<GapPoint> {
         let rates = &self.levels.rates;
         let gap = rates
             .partition_point(|&rate| !total.is_above(rate, threshold))
@@ -205,7 +206,7 @@ impl Attempt<'_> {
             apart => apart.map(|apart| 0.5 * apart / (0.5 * high - 0.5 * low)),
         };
         let above = threshold.side.is_upper();
-        Some(Position { gap, times, above })
+        Some(GapPoint { gap, times, above })
     }
 
     /// All terms for an infinite time: the work, which is `|R|`, is allowed `|y - z|`.

@@ -4,7 +4,7 @@ use crate::StateId;
 
 /// One way to leave a node, perhaps for the same node.
 #[derive(Clone, Copy, Debug)]
-pub struct Event<L> {
+pub struct EventEdge<L> {
     pub to: usize,
     /// Its rate; its weight, if it leaves a node that takes no time.
     pub rate: f64,
@@ -14,9 +14,9 @@ pub struct Event<L> {
 
 /// A Markov process with labelled events, some of which take no time.
 #[derive(Debug)]
-pub struct Events<L> {
+pub struct EventGraph<L> {
     /// The events that compete in each node.
-    pub from: Vec<Vec<Event<L>>>,
+    pub from: Vec<Vec<EventEdge<L>>>,
     /// The nodes below this index take time. Each of the others leads to one of them.
     pub tangible: usize,
     /// The tangible nodes where it may start, with their probabilities.

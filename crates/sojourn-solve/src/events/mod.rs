@@ -10,5 +10,5 @@ mod totals;
 mod window;
 
 pub use distribution::impulse_distribution;
-pub use graph::{Event, Events};
+pub use graph::{EventEdge, EventGraph};
 pub use window::{WindowRole, coincidence};

@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// Targets with their rates or weights.
-pub(super) type Row = Vec<(usize, f64)>;
+pub(super) type Successors = Vec<(usize, f64)>;
 
 /// The roundings that have gone into a rate.
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,7 +62,7 @@ impl Flow for Share {
 
 /// Makes the row of each tangible node lead to tangible nodes only, each once, and empties the others.
 pub(super) fn eliminate_vanishing(
-    rows: &mut [Row],
+    rows: &mut [Successors],
     vanishing: &[bool],
     control: &Control,
 ) -> Result<Roundings, SolveError> {
@@ -86,7 +86,7 @@ pub(super) fn eliminate_vanishing(
     let (mut additions, mut entries) = (0, 0);
     for (node, row) in rows.iter_mut().enumerate() {
         checkpoint();
-        let mut ends = Row::new();
+        let mut ends = Successors::new();
         for (to, rate) in std::mem::take(row).into_iter().filter(|_| !vanishing[node]) {
             let itself = [(to, Share(1.0))];
             let shares = cascades.after(to).unwrap_or(&itself);
@@ -110,7 +110,7 @@ pub(super) fn eliminate_vanishing(
 
 /// The most roundings along any cascade. The elimination of a loop of `n` nodes has fewer than `n³`
 /// in any result (O'Cinneide, 1993).
-fn cascade_roundings(rows: &[Row], vanishing: &[bool]) -> Roundings {
+fn cascade_roundings(rows: &[Successors], vanishing: &[bool]) -> Roundings {
     let onward = |node: usize| {
         rows[node]
             .iter()
@@ -167,7 +167,7 @@ impl ProductChain {
     pub fn new(
         [nodes, edges]: [usize; 2],
         initial: &[(usize, f64)],
-        mut row_of: impl FnMut(usize) -> Row,
+        mut row_of: impl FnMut(usize) -> Successors,
         roundings: Roundings,
         control: &Control,
     ) -> Result<Self, SolveError> {

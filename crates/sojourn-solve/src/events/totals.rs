@@ -12,8 +12,8 @@ use hashbrown::HashMap;
 use sojourn_base::checkpoint;
 use sojourn_chain::number::Precise;
 
-use super::graph::Events;
-use super::product::{ProductChain, Row, eliminate_vanishing};
+use super::graph::EventGraph;
+use super::product::{ProductChain, Successors, eliminate_vanishing};
 use crate::{Control, SolveError, Threshold};
 
 /// Sums that differ by less than this share of their terms are the same: `0.1 + 0.2` is `0.3`.
@@ -111,7 +111,7 @@ pub(super) struct Totals<'a> {
 impl<'a> Totals<'a> {
     /// No more than the `most` will be followed.
     pub fn new(
-        events: &Events<f64>,
+        events: &EventGraph<f64>,
         thresholds: &'a [Threshold],
         range: [f64; 2],
         most: usize,
@@ -200,7 +200,7 @@ pub(super) struct TotalChain<'a> {
 impl<'a> TotalChain<'a> {
     /// With the reward rates of the tangible nodes as `speeds`, the chain is in work-time.
     pub fn new(
-        events: &Events<f64>,
+        events: &EventGraph<f64>,
         speeds: Option<&[f64]>,
         mut totals: Totals<'a>,
         control: &Control,
@@ -208,7 +208,8 @@ impl<'a> TotalChain<'a> {
         let starts = events.initial.iter().map(|start| (start.0.index(), 0));
         let mut pairs: Vec<(usize, usize)> = starts.collect();
         let mut nodes: HashMap<_, _> = pairs.iter().copied().zip(SINKS..).collect();
-        let (mut rows, mut vanishing, mut edges) = (vec![Row::new(); SINKS], vec![false; SINKS], 0);
+        let (mut rows, mut vanishing, mut edges) =
+            (vec![Successors::new(); SINKS], vec![false; SINKS], 0);
         while let Some(&(node, total)) = pairs.get(rows.len() - SINKS) {
             checkpoint();
             let speed = if node < events.tangible {

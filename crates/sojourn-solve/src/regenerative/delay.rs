@@ -12,7 +12,7 @@ const MOST_NODES: usize = 20_000_000;
 
 /// The distribution of a delay.
 #[derive(Clone, Copy, Debug)]
-pub enum Delay {
+pub enum DelayLaw {
     /// Exactly this long.
     Fixed(f64),
     /// Uniform between two different times.
@@ -21,7 +21,7 @@ pub enum Delay {
     Unbounded(ContinuousLaw),
 }
 
-impl Delay {
+impl DelayLaw {
     /// The time, and the logarithm of the density less that at `u = 0`.
     fn at(&self, u: f64) -> (f64, f64) {
         match *self {

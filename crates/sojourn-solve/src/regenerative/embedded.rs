@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 use sojourn_base::Guarantee;
 
 use super::process::ClockedChain;
-use super::subordinated::{FLOOR, Subordinated, Visit};
+use super::subordinated::{FLOOR, StateShare, Subordinated};
 use crate::weights::Slack;
 use crate::{Accuracy, Classes, Control, LongRun, Progress, SolveError, Weights};
 
@@ -21,16 +21,16 @@ const DENSE_WORK: f64 = 1.5e9;
 const PROBES: usize = 16;
 
 #[derive(Debug)]
-pub(super) struct Embedded {
+pub(super) struct EmbeddedChain {
     /// By starting state.
-    occupancies: HashMap<usize, Vec<Visit>>,
+    outcomes: HashMap<usize, Vec<StateShare>>,
     error: f64,
     state_of: Vec<usize>,
     classes: Arc<Classes>,
     long_run: LongRun,
 }
 
-impl Embedded {
+impl EmbeddedChain {
     /// `None` if it is too costly, and there is an `alternative`.
     pub fn new(
         process: &ClockedChain,
@@ -42,16 +42,16 @@ impl Embedded {
         let (count, stride) = (starts.len(), starts.len().div_ceil(PROBES).max(1));
         starts.sort_by_key(|&(index, _)| index % stride);
         let most_visits = DENSE_VISITS.max(4.0 * process.outgoing.targets.len() as f64);
-        let (mut occupancies, mut error, mut visits, mut work) = (HashMap::new(), 0.0_f64, 0, 0.0);
+        let (mut outcomes, mut error, mut visits, mut work) = (HashMap::new(), 0.0_f64, 0, 0.0);
         for (done, (_, start)) in (1..).zip(starts) {
-            let occupancy =
+            let outcome =
                 subordinated.follow(process, &[(process.started(start), 1.0)], control)?;
             (error, visits, work) = (
-                error.max(occupancy.error),
-                visits + occupancy.visits.len(),
-                work + occupancy.work,
+                error.max(outcome.error),
+                visits + outcome.visits.len(),
+                work + outcome.work,
             );
-            occupancies.insert(start, occupancy.visits);
+            outcomes.insert(start, outcome.visits);
             let scale = count as f64 / done.max(PROBES.min(count)) as f64;
             let is_costly = scale * visits as f64 > most_visits
                 || scale * work > DENSE_WORK.max(2000.0 * process.outgoing.targets.len() as f64);
@@ -65,10 +65,10 @@ impl Embedded {
                 total: count as u64,
             });
         }
-        let (chain, state_of) = process.with_rows(|state, row| match occupancies.get(&state) {
+        let (chain, state_of) = process.with_rows(|state, row| match outcomes.get(&state) {
             None => row.extend(process.row(state)),
             Some(visits) => {
-                for &Visit { state, due, time } in visits {
+                for &StateShare { state, due, time } in visits {
                     row.push((process.due(state), due));
                     let drops = process.firings(state).filter(|edge| !process.runs(edge.0));
                     row.extend(drops.map(|(to, rate)| (to, rate * time)));
@@ -78,7 +78,7 @@ impl Embedded {
         let classes = Arc::new(Classes::of(&chain, control)?);
         let long_run = LongRun::new(&chain, Arc::clone(&classes), control)?;
         Ok(Some(Self {
-            occupancies,
+            outcomes,
             error,
             state_of,
             classes,
@@ -100,7 +100,7 @@ impl Embedded {
             control,
         )?;
         let visits = |index: usize| {
-            self.occupancies
+            self.outcomes
                 .get(&self.state_of[index])
                 .into_iter()
                 .flatten()

@@ -191,9 +191,9 @@ impl Hazards {
         for mut start in components.into_values() {
             let total: f64 = start.iter().map(|entry| entry.1).sum();
             start.iter_mut().for_each(|entry| entry.1 /= total);
-            let occupancy = self.subordinated.follow(process, &start, control)?;
-            self.error = self.error.max(occupancy.error);
-            for visit in occupancy.visits.iter().filter(|visit| visit.time > FLOOR) {
+            let outcome = self.subordinated.follow(process, &start, control)?;
+            self.error = self.error.max(outcome.error);
+            for visit in outcome.visits.iter().filter(|visit| visit.time > FLOOR) {
                 let (hazard, last) = (&mut self.hazards[visit.state], &mut self.steps[visit.state]);
                 let wanted = visit.due.max(1e-40 * FLOOR) / visit.time;
                 let step = (wanted / *hazard).ln().clamp(-LONGEST_STEP, LONGEST_STEP);

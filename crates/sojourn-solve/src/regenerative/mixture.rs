@@ -1,8 +1,8 @@
 //! The number of steps that a uniformized chain takes during a random delay.
 
-use super::delay::Delay;
+use super::delay::DelayLaw;
 use crate::SolveError;
-use crate::transient::poisson::Poisson;
+use crate::uniformization::Poisson;
 
 /// A mixed Poisson distribution, `P[N = k] = ∫ e^(-q x) (q x)^k / k! dα(x)` (German, 2000).
 #[derive(Debug)]
@@ -13,7 +13,7 @@ pub(super) struct Mixture {
 
 impl Mixture {
     /// The first `count` terms, at `rate` steps in a unit of time.
-    pub fn new(delay: &Delay, rate: f64, count: usize) -> Result<Self, SolveError> {
+    pub fn new(delay: &DelayLaw, rate: f64, count: usize) -> Result<Self, SolveError> {
         let (mut terms, last) = (vec![[0.0; 3]; count], count as u64 - 1);
         let (mut tail, mut excess) = (0.0, 0.0);
         for (time, weight) in delay.nodes(delay.step((count as f64).sqrt().recip()))? {
@@ -40,7 +40,7 @@ impl Mixture {
 
 #[test]
 fn an_exponential_delay_gives_a_geometric_count() {
-    let delay = Delay::Unbounded(crate::work::ContinuousLaw::gamma(1.0, 1.0));
+    let delay = DelayLaw::Unbounded(crate::work::ContinuousLaw::gamma(1.0, 1.0));
     for rate in [3.0, 1000.0] {
         let terms = Mixture::new(&delay, rate, 512).unwrap().terms;
         for (k, found) in (0..).zip(terms) {

@@ -13,8 +13,9 @@ mod mixture;
 mod process;
 mod subordinated;
 
-pub use delay::Delay;
-use embedded::Embedded;
+pub use delay::DelayLaw;
+pub use delay::DelayLaw as Delay; // SHIM
+use embedded::EmbeddedChain;
 use hazards::Hazards;
 pub use process::ClockPhase;
 pub use process::ClockPhase as Stage; // SHIM
@@ -25,7 +26,7 @@ use crate::{Accuracy, Chain, Classes, Control, SolveError, Weights};
 
 #[derive(Debug)]
 enum RegenerativeMethod {
-    Embedded(Box<Embedded>),
+    Embedded(Box<EmbeddedChain>),
     Hazards(Box<Hazards>),
 }
 
@@ -33,7 +34,7 @@ enum RegenerativeMethod {
 #[derive(Debug)]
 pub struct Regenerative {
     process: ClockedChain,
-    delays: Vec<Delay>,
+    delays: Vec<DelayLaw>,
     method: Option<RegenerativeMethod>,
 }
 
@@ -42,7 +43,7 @@ impl Regenerative {
     pub fn new(
         chain: &Chain,
         stages: Vec<ClockPhase>,
-        delays: Vec<Delay>,
+        delays: Vec<DelayLaw>,
         control: &Control,
     ) -> Result<Self, SolveError> {
         control.afford(
@@ -93,8 +94,12 @@ impl Regenerative {
                 let classes = Classes::of(&process.chain, control)?;
                 // The hazards say nothing of the way into one of several classes.
                 unchosen.insert(
-                    match Embedded::new(process, &mut subordinated, classes.closed() == 1, control)?
-                    {
+                    match EmbeddedChain::new(
+                        process,
+                        &mut subordinated,
+                        classes.closed() == 1,
+                        control,
+                    )? {
                         Some(embedded) => RegenerativeMethod::Embedded(Box::new(embedded)),
                         None => {
                             (control.explain)(format_args!(

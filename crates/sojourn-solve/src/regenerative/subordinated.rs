@@ -8,7 +8,7 @@ use petgraph::unionfind::UnionFind;
 use sojourn_base::checkpoint;
 use sojourn_chain::Budget;
 
-use super::delay::Delay;
+use super::delay::DelayLaw;
 use super::mixture::Mixture;
 use super::process::{ClockPhase, ClockedChain};
 use crate::{Accuracy, Chain, Control, SolveError, Transient};
@@ -26,7 +26,7 @@ const BUDGET_SHARE: f64 = 0.02;
 
 /// One state during a delay.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Visit {
+pub(super) struct StateShare {
     pub state: usize,
     /// The probability that the clock is due here.
     pub due: f64,
@@ -36,8 +36,8 @@ pub(super) struct Visit {
 
 /// The result for one start, or for a weighted set of starts.
 #[derive(Debug, Default)]
-pub(super) struct Occupancy {
-    pub visits: Vec<Visit>,
+pub(super) struct DelayOutcome {
+    pub visits: Vec<StateShare>,
     /// Their relative error.
     pub error: f64,
     /// The edges that it took to find them.
@@ -46,7 +46,7 @@ pub(super) struct Occupancy {
 
 /// Running states that edges join.
 #[derive(Clone, Copy, Debug, Default)]
-struct Component {
+struct RunningSet {
     states: usize,
     fastest: f64,
     delay: u32,
@@ -54,22 +54,22 @@ struct Component {
 
 #[derive(Debug)]
 pub(super) struct Subordinated {
-    delays: Vec<Delay>,
+    delays: Vec<DelayLaw>,
     /// That of each delay, once it was needed.
     means: Vec<Option<f64>>,
     component_of: Vec<usize>,
-    components: HashMap<usize, Component>,
+    components: HashMap<usize, RunningSet>,
     exits: Vec<f64>,
     /// By the delay and the bits of the rate.
     mixtures: HashMap<(u32, u64), Mixture>,
-    /// The position of each state among the visits of the present occupancy.
+    /// The position of each state among the visits of the present outcome.
     slots: Vec<u32>,
 }
 
 const UNSEEN: u32 = u32::MAX;
 
 impl Subordinated {
-    pub fn new(process: &ClockedChain, delays: &[Delay]) -> Self {
+    pub fn new(process: &ClockedChain, delays: &[DelayLaw]) -> Self {
         let states = process.stages.len();
 
         let (mut sets, mut exits) = (UnionFind::new(states), vec![0.0; states]);
@@ -81,11 +81,11 @@ impl Subordinated {
                 .for_each(|edge| _ = sets.union(state, edge.0));
         }
         let (component_of, mut components) =
-            (sets.into_labeling(), HashMap::<usize, Component>::new());
+            (sets.into_labeling(), HashMap::<usize, RunningSet>::new());
         for (state, &stage) in process.stages.iter().enumerate() {
             if let ClockPhase::Running(delay) = stage {
                 let component = components.entry(component_of[state]).or_default();
-                *component = Component {
+                *component = RunningSet {
                     states: component.states + 1,
                     fastest: component.fastest.max(exits[state]),
                     delay,
@@ -111,7 +111,7 @@ impl Subordinated {
     pub fn is_instant(&self, running: usize) -> bool {
         matches!(
             self.delays[self.components[&self.component(running)].delay as usize],
-            Delay::Fixed(0.0)
+            DelayLaw::Fixed(0.0)
         )
     }
 
@@ -121,7 +121,7 @@ impl Subordinated {
         process: &ClockedChain,
         start: &[(usize, f64)],
         control: &Control,
-    ) -> Result<Occupancy, SolveError> {
+    ) -> Result<DelayOutcome, SolveError> {
         let component = self.components[&self.component(start[0].0)];
         let delay = self.delays[component.delay as usize];
         if component.fastest == 0.0 || self.is_instant(start[0].0) {
@@ -129,12 +129,12 @@ impl Subordinated {
                 Some(mean) => *mean,
                 unknown => *unknown.insert(delay.mean()?),
             };
-            let visits = start.iter().map(|&(state, due)| Visit {
+            let visits = start.iter().map(|&(state, due)| StateShare {
                 state,
                 due,
                 time: due * mean,
             });
-            return Ok(Occupancy {
+            return Ok(DelayOutcome {
                 visits: visits.collect(),
                 error: 32.0 * f64::EPSILON,
                 work: 1000.0,
@@ -145,17 +145,17 @@ impl Subordinated {
         } else {
             MOST_STEPS
         };
-        let mut occupancy = Occupancy {
+        let mut outcome = DelayOutcome {
             visits: start
                 .iter()
-                .map(|&(state, _)| Visit {
+                .map(|&(state, _)| StateShare {
                     state,
-                    ..Visit::default()
+                    ..StateShare::default()
                 })
                 .collect(),
-            ..Occupancy::default()
+            ..DelayOutcome::default()
         };
-        let is_hopeless = matches!(delay, Delay::Fixed(time) | Delay::Uniform(_, time) if time * component.fastest > MOST_STEPS as f64);
+        let is_hopeless = matches!(delay, DelayLaw::Fixed(time) | DelayLaw::Uniform(_, time) if time * component.fastest > MOST_STEPS as f64);
         let finished = if is_hopeless {
             Ok(false)
         } else {
@@ -164,16 +164,16 @@ impl Subordinated {
                 component,
                 start,
                 most,
-                &mut occupancy,
+                &mut outcome,
                 &control.share(BUDGET_SHARE),
             )
         };
-        occupancy
+        outcome
             .visits
             .iter()
             .for_each(|visit| self.slots[visit.state] = UNSEEN);
         match finished? {
-            true => Ok(occupancy),
+            true => Ok(outcome),
             false => by_quadrature(process, &delay, start, control),
         }
     }
@@ -182,18 +182,15 @@ impl Subordinated {
     fn uniformize(
         &mut self,
         process: &ClockedChain,
-        component: Component,
+        component: RunningSet,
         start: &[(usize, f64)],
         most: usize,
-        occupancy: &mut Occupancy,
+        outcome: &mut DelayOutcome,
         budget: &Budget,
     ) -> Result<bool, SolveError> {
         // Rounded up, so that many components share a mixture.
         let rate = (((4.0 * component.fastest.log2()).floor() + 1.1) / 4.0).exp2();
-        let (delay, visits) = (
-            &self.delays[component.delay as usize],
-            &mut occupancy.visits,
-        );
+        let (delay, visits) = (&self.delays[component.delay as usize], &mut outcome.visits);
         let mixture = self
             .mixtures
             .entry((component.delay, rate.to_bits()))
@@ -234,15 +231,15 @@ impl Subordinated {
                 for (to, flow) in process.row(state).filter(|edge| process.runs(edge.0)) {
                     if self.slots[to] == UNSEEN {
                         self.slots[to] = visits.len() as u32;
-                        visits.push(Visit {
+                        visits.push(StateShare {
                             state: to,
-                            ..Visit::default()
+                            ..StateShare::default()
                         });
                         next.push(0.0);
                     }
                     next[self.slots[to] as usize] += probability * (flow / rate);
                 }
-                occupancy.work += process.outgoing.row(state).len() as f64;
+                outcome.work += process.outgoing.row(state).len() as f64;
             }
             steps_taken += tail * mass;
             let is_small = |rest: f64, least: f64| {
@@ -260,9 +257,9 @@ impl Subordinated {
                     visit.due += tail * probability;
                     visit.time += excess * probability / rate;
                 }
-                occupancy.error = (16.0 + 2.0 * steps_taken + (k as f64).sqrt()) * f64::EPSILON;
+                outcome.error = (16.0 + 2.0 * steps_taken + (k as f64).sqrt()) * f64::EPSILON;
                 return Ok(true);
-            } else if !budget.allows(occupancy.work) {
+            } else if !budget.allows(outcome.work) {
                 break;
             }
             std::mem::swap(&mut now, &mut next);
@@ -274,10 +271,10 @@ impl Subordinated {
 /// The error is the distance from the rule with twice the step.
 fn by_quadrature(
     process: &ClockedChain,
-    delay: &Delay,
+    delay: &DelayLaw,
     start: &[(usize, f64)],
     control: &Control,
-) -> Result<Occupancy, SolveError> {
+) -> Result<DelayOutcome, SolveError> {
     const FINEST_SHARE: f64 = 0.01;
     let dropped = process.stages.len();
     let inside = |to: usize| {
@@ -288,12 +285,12 @@ fn by_quadrature(
             row.extend(process.firings(state).map(|(to, rate)| (inside(to), rate)));
         }
     });
-    if state_of.len() > SMALL + 1 && !matches!(delay, Delay::Fixed(_)) {
+    if state_of.len() > SMALL + 1 && !matches!(delay, DelayLaw::Fixed(_)) {
         return Err(SolveError::Delay(
             "can last too long beside the fastest transitions",
         ));
     }
-    let (mut share, mut coarse): (f64, Option<Occupancy>) = (0.3, None);
+    let (mut share, mut coarse): (f64, Option<DelayOutcome>) = (0.3, None);
     loop {
         let mut fine = integrate(
             &chain,
@@ -309,7 +306,7 @@ fn by_quadrature(
         let gap = gaps
             .map(|(a, b)| gap(a.due, b.due).max(gap(a.time, b.time)))
             .reduce(f64::max);
-        if matches!(delay, Delay::Fixed(_))
+        if matches!(delay, DelayLaw::Fixed(_))
             || gap.is_some_and(|gap| gap <= 1e-12 + fine.error || share < FINEST_SHARE)
         {
             fine.error += gap.unwrap_or(0.0);
@@ -326,7 +323,7 @@ fn integrate(
     dropped: usize,
     nodes: &[(f64, f64)],
     control: &Control,
-) -> Result<Occupancy, SolveError> {
+) -> Result<DelayOutcome, SolveError> {
     let control = Control {
         transient_method: None,
         explain: &|_| {},
@@ -372,12 +369,15 @@ fn integrate(
         .zip(sums.iter().flatten())
         .map(|(error, sum)| error / sum.max(FLOOR));
     let error = relative.fold(0.0, f64::max) + 32.0 * f64::EPSILON;
-    let visits = own.iter().zip(sums).map(|(&index, [due, time])| Visit {
-        state: state_of[index],
-        due,
-        time,
-    });
-    Ok(Occupancy {
+    let visits = own
+        .iter()
+        .zip(sums)
+        .map(|(&index, [due, time])| StateShare {
+            state: state_of[index],
+            due,
+            time,
+        });
+    Ok(DelayOutcome {
         visits: visits.collect(),
         error,
         work,

@@ -8,24 +8,24 @@
 //! Only the states that are likely enough after `n` steps get a row. The paths through the others
 //! are lost, and their probability is part of what the series leaves out.
 
-use super::levels::{Levels, Position};
+use super::levels::{GapPoint, RewardLevels};
 use super::sericola::{self, Coefficients, Direction, NAME};
 use super::series::{LIKELY, PartialSum, PassCost, cut_for};
 use super::step_matrix::{StepError, StepMatrix, flushed};
-use crate::transient::poisson::Poisson;
+use crate::uniformization::Poisson;
 use crate::{Answer, Chain, Control, Demand, Expectation, SolveError};
 
 /// A chain whose states have a level of reward and a group each.
 pub(crate) struct GroupedChain<'a> {
     pub chain: &'a Chain,
-    pub levels: Levels,
+    pub levels: RewardLevels,
     pub group_of: Vec<usize>,
 }
 
 /// The probability of ending in one of some groups, with the reward beyond that group's threshold.
 pub(crate) struct JointEvent {
     /// There is at least one, and all agree in their side.
-    pub parts: Vec<(usize, Position)>,
+    pub parts: Vec<(usize, GapPoint)>,
     /// What the probability will be added to.
     pub known: f64,
     /// The probability of these groups.
@@ -77,7 +77,7 @@ impl GroupedChain<'_> {
             &self.chain.generator,
             events.iter().flat_map(|event| &event.parts),
         );
-        let (groups, points): (Vec<usize>, Vec<Position>) = parts.copied().unzip();
+        let (groups, points): (Vec<usize>, Vec<GapPoint>) = parts.copied().unzip();
         let (rate, tails) = (
             crate::vector::largest(generator.exits()),
             0.5 * cut / points.len() as f64,

@@ -4,14 +4,14 @@ use crate::Chain;
 
 /// How the earned reward `Y` is to compare with a level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Comparison {
+pub enum Inequality {
     Below,
     AtMost,
     AtLeast,
     Above,
 }
 
-impl Comparison {
+impl Inequality {
     /// Whether it asks for the upper tail.
     pub fn is_upper(self) -> bool {
         matches!(self, Self::AtLeast | Self::Above)
@@ -28,7 +28,7 @@ impl Comparison {
 pub struct Threshold {
     pub time: f64,
     pub level: f64,
-    pub side: Comparison,
+    pub side: Inequality,
 }
 
 /// Whether two numbers differ only as `0.1 * 3` and `0.3` do.
@@ -37,7 +37,7 @@ fn alike(a: f64, b: f64) -> bool {
 }
 
 /// A reward as a level for each state.
-pub(crate) struct Levels {
+pub(crate) struct RewardLevels {
     /// The distinct rates, rising.
     pub rates: Vec<f64>,
     /// Each state's index into them.
@@ -46,7 +46,7 @@ pub(crate) struct Levels {
 
 /// A threshold as the mean of two neighbouring levels.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Position {
+pub(crate) struct GapPoint {
     /// The index of the lower level.
     pub gap: usize,
     /// The times at the lower and at the upper level that would earn just the threshold.
@@ -61,10 +61,10 @@ pub(crate) struct Position {
 pub(crate) enum Located {
     Certain(bool),
     /// The threshold is moved onto the atom, if only rounding kept it off one.
-    Within(Position, Threshold),
+    Within(GapPoint, Threshold),
 }
 
-impl Levels {
+impl RewardLevels {
     pub fn of(rewards: &[f64]) -> Self {
         let mut rates = rewards.to_vec();
         rates.sort_unstable_by(f64::total_cmp);
@@ -111,7 +111,7 @@ impl Levels {
                 (0.5 * rate).mul_add(time, -0.5 * level).abs() / (0.5 * high - 0.5 * low)
             };
             return Located::Within(
-                Position {
+                GapPoint {
                     gap,
                     times: [apart(high), apart(low)],
                     above,
@@ -132,7 +132,7 @@ impl Levels {
             [0.0, time]
         };
         Located::Within(
-            Position { gap, times, above },
+            GapPoint { gap, times, above },
             Threshold {
                 level: self.rates[atom] * time,
                 ..threshold

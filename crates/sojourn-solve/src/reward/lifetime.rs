@@ -5,10 +5,12 @@
 //! the work that its end allows with the probability `Σ f(e, k) P[N ≥ k]`, and beyond it with
 //! `Σ f(e, k) P[N < k]`. Neither sum has a difference in it.
 
+use sojourn_base::Guarantee;
+
+use super::sericola::weight_bytes;
 use super::series::{PartialSum, PassCost, cut_for};
-use super::step_matrix::{StepError, StepMatrix, flushed};
-use crate::transient::poisson::Poisson;
-use crate::{Answer, Chain, Control, Demand, Progress, SolveError, TransientMethod};
+use crate::uniformization::{Poisson, Uniformized};
+use crate::{Answer, Chain, Control, Demand, Operator, Progress, SolveError, TransientMethod};
 
 const NAME: &str = TransientMethod::Uniformization.name();
 
@@ -120,18 +122,26 @@ impl<'a> LifetimeSum<'a> {
 
 /// The probability of each event. `ends` has the absorbing states, each with its group.
 pub(crate) fn lifetime_probabilities(
-    chain: &Chain,
+    chain: &Chain<impl Operator>,
     ends: &[(usize, usize)],
     events: &[LifetimeEvent],
     demand: Demand,
     control: &Control,
 ) -> Result<Vec<Answer>, SolveError> {
-    let generator = &chain.generator;
-    let rate = crate::vector::largest(generator.exits()).max(f64::MIN_POSITIVE);
-    let matrix = StepMatrix::new(chain, |_| rate, control)?;
-    let widest = (0..generator.states()).map(|state| generator.predecessors(state).count() + 1);
-    let by_target = StepError::new(chain, widest.max().unwrap_or(0), control);
-    let mut sums = Vec::from_iter(events.iter().map(|event| LifetimeSum::new(event, rate)));
+    let generator = &*chain.generator;
+    let uniformized = Uniformized::new(generator);
+    let (per_step, guarantee) = match control.certify {
+        true => (
+            4.0 * f64::EPSILON + generator.balance_error(),
+            Guarantee::Bound,
+        ),
+        false => (3.0 * f64::EPSILON, Guarantee::Estimate),
+    };
+    let mut sums = Vec::from_iter(
+        events
+            .iter()
+            .map(|event| LifetimeSum::new(event, uniformized.rate)),
+    );
     let means = sums
         .iter()
         .flat_map(|sum| &sum.counts)
@@ -139,10 +149,8 @@ pub(crate) fn lifetime_probabilities(
     let longest = means.filter(|mean| mean.is_finite()).fold(0.0, f64::max);
     let (mut x, mut next) = (chain.start(), vec![0.0; generator.states()]);
     let mut ended = vec![0.0; events.first().map_or(0, |event| event.allowances.len())];
-    let (mut k, step_work) = (
-        0,
-        2.0 * (matrix.entries.len() + ended.len() * events.len()) as f64,
-    );
+    let step_work = generator.edges() + 2 * x.len() + 4 * ended.len() * events.len();
+    let (mut k, step_work) = (0, step_work as f64);
     loop {
         ended.fill(0.0);
         for &(state, group) in ends {
@@ -156,10 +164,7 @@ pub(crate) fn lifetime_probabilities(
                 .clone()
                 .all(|[sum, rest]| rest <= cut_for(demand, sum))
             {
-                let rounding = (matrix.error.relative.max(by_target.relative) + f64::EPSILON)
-                    * (k + 1) as f64
-                    + f64::EPSILON * ends.len() as f64;
-                let guarantee = matrix.error.guarantee;
+                let rounding = per_step * (k + 20) as f64 + f64::EPSILON * ends.len() as f64;
                 let sums = bounds.map(|[sum, rest]| PartialSum {
                     sum,
                     rest,
@@ -175,7 +180,7 @@ pub(crate) fn lifetime_probabilities(
                 .iter()
                 .flat_map(|sum| &sum.counts)
                 .filter(|count| count.weights.is_some());
-            let bytes = held.count() as f64 * 0.5 * super::sericola::weight_bytes(k as f64);
+            let bytes = held.count() as f64 * 0.5 * weight_bytes(k as f64);
             PassCost {
                 work: steps * step_work,
                 steps,
@@ -188,12 +193,7 @@ pub(crate) fn lifetime_probabilities(
                 total: k.max(longest as u64),
             });
         }
-        next.fill(0.0);
-        for (state, &probability) in x.iter().enumerate().filter(|entry| flushed(*entry.1) > 0.0) {
-            for &(to, share) in matrix.row(state) {
-                next[to as usize] += share * probability;
-            }
-        }
+        uniformized.step(&x, &mut next);
         std::mem::swap(&mut x, &mut next);
         k += 1;
     }

@@ -14,8 +14,8 @@ mod two_levels;
 
 pub(crate) use forward::{GroupedChain, JointEvent};
 use levels::Located;
-pub use levels::{Comparison, Threshold};
-pub(crate) use levels::{Levels, Position};
+pub(crate) use levels::{GapPoint, RewardLevels};
+pub use levels::{Inequality, Threshold};
 pub(crate) use lifetime::{Allowance, LifetimeEvent, lifetime_probabilities};
 use recursion::{Recursion, pick};
 
@@ -32,7 +32,7 @@ pub fn reward_distribution(
     demand: Demand,
     control: &Control,
 ) -> Result<Vec<Answer>, SolveError> {
-    let levels = Levels::of(rates);
+    let levels = RewardLevels::of(rates);
     let rates = levels
         .of_state
         .iter()
@@ -72,7 +72,7 @@ struct OpenThresholds<'a> {
     chain: &'a Chain,
     rates: Vec<f64>,
     recursion: Recursion<'a>,
-    points: Vec<Position>,
+    points: Vec<GapPoint>,
     thresholds: Vec<Threshold>,
     demand: Demand,
     control: &'a Control<'a>,

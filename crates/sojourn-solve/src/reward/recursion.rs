@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::levels::{Levels, Position};
+use super::levels::{GapPoint, RewardLevels};
 use super::series::{LIKELY, PartialSum, PassCost, cut_for};
 use super::step_matrix::StepMatrix;
 use super::{sericola, two_levels};
@@ -11,13 +11,13 @@ use crate::{Chain, Control, Demand, Expectation, SolveError};
 /// The recursion that suits a reward.
 pub(super) struct Recursion<'a> {
     chain: &'a Chain,
-    levels: &'a Levels,
+    levels: &'a RewardLevels,
     fastest: Vec<f64>,
     demand: Demand,
 }
 
 impl<'a> Recursion<'a> {
-    pub fn new(chain: &'a Chain, levels: &'a Levels, demand: Demand) -> Self {
+    pub fn new(chain: &'a Chain, levels: &'a RewardLevels, demand: Demand) -> Self {
         Self {
             chain,
             levels,
@@ -39,7 +39,7 @@ impl<'a> Recursion<'a> {
     }
 
     /// The indices of the points that share each pass.
-    fn passes(&self, points: &[Position]) -> Vec<Vec<usize>> {
+    fn passes(&self, points: &[GapPoint]) -> Vec<Vec<usize>> {
         let mut passes = BTreeMap::<_, Vec<usize>>::new();
         for (index, point) in points.iter().enumerate() {
             let rarer = self
@@ -50,7 +50,7 @@ impl<'a> Recursion<'a> {
         passes.into_values().collect()
     }
 
-    fn cost(&self, points: &[Position], cut: f64) -> PassCost {
+    fn cost(&self, points: &[GapPoint], cut: f64) -> PassCost {
         let cost = if self.has_two_levels() {
             two_levels::cost
         } else {
@@ -64,20 +64,20 @@ impl<'a> Recursion<'a> {
         }
     }
 
-    fn costs(&self, points: &[Position]) -> impl Iterator<Item = PassCost> {
+    fn costs(&self, points: &[GapPoint]) -> impl Iterator<Item = PassCost> {
         self.passes(points)
             .into_iter()
             .map(move |pass| self.cost(&pick(points, &pass), cut_for(self.demand, LIKELY)))
     }
 
     /// The work for `points`, unless one has a tiny probability.
-    pub fn work(&self, points: &[Position]) -> f64 {
+    pub fn work(&self, points: &[GapPoint]) -> f64 {
         self.costs(points).map(|cost| cost.work).sum()
     }
 
     pub fn solve(
         &self,
-        points: &[Position],
+        points: &[GapPoint],
         control: &Control,
     ) -> Result<Vec<Expectation>, SolveError> {
         self.costs(points)
@@ -104,7 +104,7 @@ impl<'a> Recursion<'a> {
 
     fn pass(
         &self,
-        points: &[Position],
+        points: &[GapPoint],
         cut: f64,
         control: &Control,
     ) -> Result<Vec<PartialSum>, SolveError> {

@@ -20,10 +20,10 @@ use rayon::prelude::*;
 use sojourn_base::{Guarantee, checkpoint};
 use sojourn_chain::vectorised;
 
-use super::levels::{Levels, Position};
+use super::levels::{GapPoint, RewardLevels};
 use super::series::{PartialSum, PassCost, last_count, rough_count};
 use super::step_matrix::{LANES, StepMatrix, flushed};
-use crate::transient::poisson::Poisson;
+use crate::uniformization::Poisson;
 use crate::{Chain, Control, Progress, SolveError};
 
 pub(super) const NAME: &str = "sericola";
@@ -32,14 +32,14 @@ pub(super) const NAME: &str = "sericola";
 const TASK: usize = 8192;
 
 /// The end of the range, 0 or 1, from which a strip reaches the point.
-fn end_near(point: &Position, gaps: usize) -> Option<usize> {
+fn end_near(point: &GapPoint, gaps: usize) -> Option<usize> {
     let end = usize::from(point.times[0] < point.times[1]);
     let in_end_gap = point.gap == end * (gaps - 1);
     in_end_gap.then_some(end)
 }
 
 /// About how far a pass goes.
-pub(super) struct Extent {
+pub(super) struct PassExtent {
     /// The cells of one row, over all steps.
     pub cells: f64,
     pub steps: f64,
@@ -57,7 +57,7 @@ pub(super) fn weight_bytes(steps: f64) -> f64 {
     48.0 * (200.0 + 80.0 * steps.sqrt())
 }
 
-pub(super) fn extent(rate: f64, gaps: usize, points: &[Position], cut: f64) -> Extent {
+pub(super) fn extent(rate: f64, gaps: usize, points: &[GapPoint], cut: f64) -> PassExtent {
     let (mut whole, mut strips) = (1.0_f64, [(0.0_f64, 0.0_f64); 2]);
     for point in points {
         let steps = rough_count(rate * (point.times[0] + point.times[1]), cut);
@@ -77,16 +77,16 @@ pub(super) fn extent(rate: f64, gaps: usize, points: &[Position], cut: f64) -> E
         .iter()
         .map(|(width, steps)| width * (steps - whole).max(0.0))
         .sum();
-    Extent {
+    PassExtent {
         cells: 0.5 * gaps as f64 * whole * whole + in_strips,
         steps: whole.max(strips[0].1).max(strips[1].1),
         whole,
     }
 }
 
-pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64) -> PassCost {
+pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[GapPoint], cut: f64) -> PassCost {
     let (states, gaps) = (chain.generator.states(), fastest.len() - 1);
-    let Extent {
+    let PassExtent {
         cells,
         steps,
         whole,
@@ -195,7 +195,7 @@ struct PositionSum {
 }
 
 impl PositionSum {
-    fn new(point: &Position, rate: f64, gaps: usize, cut: f64) -> Self {
+    fn new(point: &GapPoint, rate: f64, gaps: usize, cut: f64) -> Self {
         checkpoint();
         let counts = point.times.map(|time| Poisson::new(rate * time));
         let (last, mut rest) = last_count(
@@ -253,7 +253,7 @@ pub(super) trait Direction: Clone + Sync {
 #[derive(Clone, Copy)]
 struct Backward<'a> {
     chain: &'a Chain,
-    levels: &'a Levels,
+    levels: &'a RewardLevels,
     matrix: &'a StepMatrix,
     control: &'a Control<'a>,
 }
@@ -430,7 +430,7 @@ pub(super) fn run(
     direction: impl Direction,
     rates: &[f64],
     rate: f64,
-    points: &[Position],
+    points: &[GapPoint],
     cut: f64,
 ) -> Result<Vec<PartialSum>, SolveError> {
     let series = points
@@ -464,8 +464,8 @@ pub(super) fn run(
 /// The same for the chain from its start.
 pub(super) fn solve(
     chain: &Chain,
-    levels: &Levels,
-    points: &[Position],
+    levels: &RewardLevels,
+    points: &[GapPoint],
     cut: f64,
     control: &Control,
 ) -> Result<Vec<PartialSum>, SolveError> {

@@ -2,7 +2,7 @@
 
 use sojourn_base::Guarantee;
 
-use crate::transient::poisson::Poisson;
+use crate::uniformization::Poisson;
 use crate::{Control, Demand, Expectation, SolveError};
 
 /// A bound on all that is lost by flushing tiny numbers, and in the far tails of the Poisson weights.

@@ -2,17 +2,15 @@
 
 use sojourn_base::Guarantee;
 
+use crate::uniformization::FLUSH;
 use crate::{Chain, Control, SolveError};
 
 /// The columns whose sums stay in registers while a row's edges are read.
 pub(super) const LANES: usize = 16;
 
-/// Smaller probabilities become 0, since subnormal numbers are slow.
-const TINY: f64 = 1e-290;
-
 #[inline(always)]
 pub(super) fn flushed(value: f64) -> f64 {
-    if value < TINY { 0.0 } else { value }
+    if value < FLUSH { 0.0 } else { value }
 }
 
 /// The relative error that one step adds.

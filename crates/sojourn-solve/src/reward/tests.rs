@@ -1,17 +1,13 @@
 //! The recursions against each other and against closed forms.
 
-use std::sync::Arc;
-
 use fastrand::Rng;
 
 use super::*;
+use crate::reference::from_first_state;
 use crate::{Generator, StateId};
 
 pub(super) fn chain(states: usize, edges: &[(usize, usize, f64)]) -> Chain {
-    Chain {
-        generator: Arc::new(Generator::from_edges(states, states, edges.iter().copied())),
-        initial: vec![(StateId::new(0), 1.0)],
-    }
+    from_first_state(Generator::from_edges(states, states, edges.iter().copied()).into())
 }
 
 fn probabilities(chain: &Chain, rates: &[f64], asked: &[Threshold]) -> Vec<Expectation> {
@@ -41,7 +37,13 @@ fn random_chain(rng: &mut Rng, states: usize) -> Chain {
     chain(states, &edges)
 }
 
-fn point(levels: &Levels, chain: &Chain, time: f64, level: f64, side: Comparison) -> Position {
+fn point(
+    levels: &RewardLevels,
+    chain: &Chain,
+    time: f64,
+    level: f64,
+    side: Inequality,
+) -> GapPoint {
     match levels.locate(Threshold { time, level, side }, chain) {
         Located::Within(point, _) => point,
         Located::Certain(_) => panic!("{level} is within the range"),
@@ -66,9 +68,9 @@ fn both_recursions_agree_on_two_levels() {
         let rates: Vec<f64> = (0..states)
             .map(|state| f64::from(state == 0 || (state > 1 && rng.bool())))
             .collect();
-        let (levels, time) = (Levels::of(&rates), 60.0 * rng.f64());
+        let (levels, time) = (RewardLevels::of(&rates), 60.0 * rng.f64());
         let share = [1e-6, 0.02, rng.f64(), 0.98, 1.0 - 1e-6][rng.usize(..5)];
-        for side in [Comparison::AtMost, Comparison::Above] {
+        for side in [Inequality::AtMost, Inequality::Above] {
             let points = [point(&levels, &chain, time, share * time, side)];
             let [bands, triangles] = [two_levels::solve, sericola::solve].map(|solve| {
                 solve(&chain, &levels, &points, 1e-200, &Control::default()).unwrap()[0]
@@ -84,8 +86,8 @@ fn a_strip_gives_what_the_triangles_do() {
     let mut rng = Rng::with_seed(2);
     for _ in 0..20 {
         let chain = random_chain(&mut rng, 6);
-        let levels = Levels::of(&[0.5, -1.0, 2.0, 0.0, 2.0, 3.0]);
-        for side in [Comparison::AtMost, Comparison::Above] {
+        let levels = RewardLevels::of(&[0.5, -1.0, 2.0, 0.0, 2.0, 3.0]);
+        for side in [Inequality::AtMost, Inequality::Above] {
             let points = [-19.0, 59.5, 15.0].map(|level| point(&levels, &chain, 20.0, level, side));
             let [strips, whole] = [&points[..2], &points].map(|points| {
                 sericola::solve(&chain, &levels, points, 1e-80, &Control::default()).unwrap()
@@ -102,10 +104,10 @@ fn a_strip_gives_what_the_triangles_do() {
 fn the_sides_differ_by_an_atom() {
     let chain = chain(3, &[(0, 1, 1.0), (0, 2, 1.0)]);
     let sides = [
-        Comparison::Below,
-        Comparison::AtMost,
-        Comparison::AtLeast,
-        Comparison::Above,
+        Inequality::Below,
+        Inequality::AtMost,
+        Inequality::AtLeast,
+        Inequality::Above,
     ];
     let thresholds = sides.map(|side| Threshold {
         time: 3.0,
@@ -128,7 +130,7 @@ fn a_band_that_is_split_into_tasks_gives_the_same() {
     let threshold = [Threshold {
         time: 12.0,
         level: 7.0,
-        side: Comparison::Above,
+        side: Inequality::Above,
     }];
     let [long, short] = [long, chain(2, &[(0, 1, 1.0), (1, 0, 1.0)])].map(|chain| {
         let rates: Vec<f64> = (0..chain.generator.states())

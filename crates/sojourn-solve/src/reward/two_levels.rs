@@ -23,11 +23,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 use sojourn_chain::vectorised;
 
-use super::levels::{Levels, Position};
+use super::levels::{GapPoint, RewardLevels};
 use super::series::{PartialSum, PassCost, last_count, rough_count};
 use super::step_matrix::{LANES, StepMatrix};
 
-use crate::transient::poisson::Poisson;
+use crate::uniformization::Poisson;
 use crate::{Chain, Control, Progress, SolveError};
 
 pub(super) const NAME: &str = "two-level uniformization";
@@ -36,7 +36,7 @@ pub(super) const NAME: &str = "two-level uniformization";
 const TASK: usize = 4096;
 
 /// The level in which a point allows fewer steps. Points that differ in it are best solved apart.
-pub(super) fn rarer(fastest: &[f64], point: &Position) -> usize {
+pub(super) fn rarer(fastest: &[f64], point: &GapPoint) -> usize {
     usize::from(fastest[1] * point.times[1] < fastest[0] * point.times[0])
 }
 
@@ -45,7 +45,7 @@ fn stride(chain: &Chain) -> usize {
     (1_000_000 / (chain.generator.edges() + chain.generator.states())).clamp(1, 256)
 }
 
-pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64) -> PassCost {
+pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[GapPoint], cut: f64) -> PassCost {
     let rare = rarer(fastest, &points[0]);
     let [long, short] = [1 - rare, rare].map(|level| {
         let time = points
@@ -68,7 +68,7 @@ pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[Position], cut: f64
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Columns([f64; LANES]);
+struct BandRow([f64; LANES]);
 
 /// The weights of `a` and `b` for one point, and the last count of each that is summed.
 struct Weighting {
@@ -91,8 +91,8 @@ struct TwoLevels<'a> {
 /// The columns from `first` on.
 struct ColumnBand {
     first: usize,
-    now: Vec<Columns>,
-    next: Vec<Columns>,
+    now: Vec<BandRow>,
+    next: Vec<BandRow>,
     /// For each step of a stride and each state, what the band before has shifted out.
     carried_in: Vec<f64>,
     carried_out: Vec<f64>,
@@ -105,15 +105,15 @@ impl TwoLevels<'_> {
     fn step(
         &self,
         first: usize,
-        now: &[Columns],
-        next: &mut [Columns],
+        now: &[BandRow],
+        next: &mut [BandRow],
         carried_in: &[f64],
         carried_out: &mut [f64],
     ) {
         vectorised(
             #[inline(always)]
             || {
-                for (offset, (Columns(next), carried_out)) in
+                for (offset, (BandRow(next), carried_out)) in
                     next.iter_mut().zip(carried_out).enumerate()
                 {
                     let state = first + offset;
@@ -161,7 +161,7 @@ impl TwoLevels<'_> {
             .for_each(|(total, sum)| *total += sum);
     }
 
-    fn weigh(&self, first: usize, diagonal: &[Columns], step: usize, sums: &mut [f64]) {
+    fn weigh(&self, first: usize, diagonal: &[BandRow], step: usize, sums: &mut [f64]) {
         let mut at_start = None;
         for (Weighting { counts, last, .. }, sum) in self.weightings.iter().zip(sums) {
             let fewest = counts.each_ref().map(|count| count.counts().start as usize);
@@ -194,14 +194,14 @@ impl TwoLevels<'_> {
 /// The series of `points`, which agree in their side and their [`rarer`] level, each to within `cut`.
 pub(super) fn solve(
     chain: &Chain,
-    levels: &Levels,
-    points: &[Position],
+    levels: &RewardLevels,
+    points: &[GapPoint],
     cut: f64,
     control: &Control,
 ) -> Result<Vec<PartialSum>, SolveError> {
     let fastest = levels.fastest(chain);
     let rare = rarer(&fastest, &points[0]);
-    let weighting = |point: &Position| {
+    let weighting = |point: &GapPoint| {
         let counts =
             [1 - rare, rare].map(|level| Poisson::new(fastest[level] * point.times[level]));
         let [a, b] = counts.each_ref().map(|count| last_count(count, 0.5 * cut));
@@ -241,8 +241,8 @@ pub(super) fn solve(
     let stride = stride(chain).min(steps);
     let band = |first| ColumnBand {
         first,
-        now: vec![Columns([f64::from(!rare_wins); LANES]); states],
-        next: vec![Columns([0.0; LANES]); states],
+        now: vec![BandRow([f64::from(!rare_wins); LANES]); states],
+        next: vec![BandRow([0.0; LANES]); states],
         carried_in: vec![f64::from(rare_wins); stride * states],
         carried_out: vec![0.0; stride * states],
         sums: vec![0.0; points.len()],

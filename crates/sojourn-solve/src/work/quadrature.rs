@@ -32,7 +32,7 @@ pub struct Integrand<'a> {
 }
 
 #[derive(Clone, Copy)]
-struct Panel {
+struct RulePanel {
     ends: [f64; 2],
     value: f64,
     /// The error of the rule, and that of the function's values.
@@ -117,7 +117,7 @@ impl ContinuousLaw {
         let (mut panels, mut result) = (Vec::new(), Expectation::default());
         for _ in 0..MOST_ROUNDS {
             panels.extend(rule.evaluate(values)?);
-            let sum = |part: fn(&Panel) -> f64| {
+            let sum = |part: fn(&RulePanel) -> f64| {
                 crate::vector::total(&panels.iter().map(part).collect::<Vec<_>>())
             };
             let (value, own) = (sum(|panel| panel.value), sum(|panel| panel.errors[0]));
@@ -136,7 +136,7 @@ impl ContinuousLaw {
                 {}
             }
             let share = 0.4 * allowed / panels.len() as f64;
-            panels.retain(|panel: &Panel| {
+            panels.retain(|panel: &RulePanel| {
                 let ([low, high], [rule_error, inherited]) = (panel.ends, panel.errors);
                 let middle = 0.5 * (low + high);
                 let split = own > 0.4 * allowed
@@ -234,7 +234,7 @@ impl Quadrature<'_> {
     fn evaluate(
         &mut self,
         values: &mut impl FnMut(&[f64]) -> Result<Vec<Expectation>, WorkError>,
-    ) -> Result<Vec<Panel>, WorkError> {
+    ) -> Result<Vec<RulePanel>, WorkError> {
         let fresh = std::mem::take(&mut self.fresh);
         let works: Vec<f64> = fresh.iter().flat_map(|&ends| self.works(ends)).collect();
         let found = values(&works)?;
@@ -282,7 +282,7 @@ impl Quadrature<'_> {
                     f64::INFINITY
                 };
                 let width = ends[1] - ends[0];
-                Panel {
+                RulePanel {
                     ends,
                     value: width * mean(&samples),
                     errors: [width * last, width * inherited],

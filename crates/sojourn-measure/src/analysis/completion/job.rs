@@ -16,7 +16,7 @@ pub(super) enum WorkSize {
 }
 
 /// A rate reward that is nowhere negative.
-pub(super) struct Job {
+pub(super) struct JobReward {
     pub rates: Vec<f64>,
     /// Whether any state earns.
     pub earns: bool,
@@ -25,7 +25,7 @@ pub(super) struct Job {
     chain: Option<WorkChain>,
 }
 
-impl Job {
+impl JobReward {
     pub fn new(rates: Vec<f64>, context: &Context) -> Self {
         let live = may_earn(context.explored.space.chain(), &rates);
         Self {
@@ -37,13 +37,10 @@ impl Job {
     }
 
     pub fn in_work_time(&mut self, context: &Context) -> Result<&WorkChain, WorkError> {
+        let (chain, control) = (context.explored.space.chain(), &context.control);
         Ok(match &mut self.chain {
             Some(chain) => chain,
-            none => none.insert(WorkChain::new(
-                context.explored.space.chain(),
-                &self.rates,
-                &context.control,
-            )?),
+            none => none.insert(WorkChain::new(chain, &self.rates, control)?),
         })
     }
 }
@@ -93,31 +90,22 @@ pub(super) fn quantity(
     let quantity: Vec<f64> = all
         .map(|(state, value)| if may_end(state) { value } else { 0.0 })
         .collect();
-    match quantity.iter().position(|value| !value.is_finite()) {
-        Some(state) => Err(context.explored.refusal(
-            question,
-            &format!(
-                "has a quantity that is {}",
-                describe(&quantity, state, context)
-            ),
-        )),
-        None => Ok(quantity),
-    }
+    let Some(state) = quantity.iter().position(|value| !value.is_finite()) else {
+        return Ok(quantity);
+    };
+    let value = describe(&quantity, state, context);
+    let problem = format!("has a quantity that is {value}");
+    Err(context.explored.refusal(question, &problem))
 }
 
 fn values(term: TermId, context: &Context) -> Vec<f64> {
-    let explored = &context.explored;
-    explored
-        .space
-        .evaluate(explored.net, &[term], |_, _, values| values.to_vec())[0]
-        .concat()
+    let (net, space) = (context.explored.net, context.explored.space);
+    space.evaluate(net, &[term], |_, _, values| values.to_vec())[0].concat()
 }
 
 pub(super) fn describe(values: &[f64], state: usize, context: &Context) -> String {
-    let marking = context
-        .explored
-        .space
-        .describe(context.explored.net, StateId::new(state));
+    let (net, space) = (context.explored.net, context.explored.space);
+    let marking = space.describe(net, StateId::new(state));
     format!("{} in the marking {marking}", spell(values[state]))
 }
 
@@ -137,11 +125,8 @@ pub(super) fn within(error: WorkError, question: Question, context: &Context) ->
         }
         WorkError::Solve(error) => return error.into(),
     };
-    Diagnostic::tolerance(format!(
-        "{} is out of reach: {problem}",
-        context.explored.name(question)
-    ))
-    .help(help)
+    let name = context.explored.name(question);
+    Diagnostic::tolerance(format!("{name} is out of reach: {problem}")).help(help)
 }
 
 /// A mean over all jobs, in which a lost one counts 0, as a mean over those that finish.

@@ -5,12 +5,12 @@ use sojourn_net::{Query, Question};
 use sojourn_solve::work::may_earn;
 use sojourn_solve::{Absorption, Span};
 
-use super::job::{self, Job};
+use super::job::{self, JobReward};
 use crate::analysis::{Answer, Context, Demand, Solver};
 
 /// The total is at most `y` exactly if the chain in work-time has stopped earning by `y`.
 struct TotalReward {
-    job: Job,
+    job: JobReward,
     /// Whether the reward is the negative of the job's.
     mirrored: bool,
 }
@@ -21,7 +21,7 @@ pub(in crate::analysis) fn start(
 ) -> Result<Box<dyn Solver>, Diagnostic> {
     let rates = job::rates(questions[0], context)?;
     let mirrored = check_one_sign(&rates, questions[0], context)?;
-    let job = Job::new(rates.into_iter().map(f64::abs).collect(), context);
+    let job = JobReward::new(rates.into_iter().map(f64::abs).collect(), context);
     Ok(Box::new(TotalReward { job, mirrored }))
 }
 
@@ -62,10 +62,8 @@ impl TotalReward {
         }
         let weights =
             Absorption::new(chain, classes).solve_unbounded(demand.accuracy, &context.control)?;
-        Ok(Answer::weighed(
-            weights.weigh(ends.into_iter().map(|state| (state, 1.0))),
-            &weights,
-        ))
+        let expectation = weights.weigh(ends.into_iter().map(|state| (state, 1.0)));
+        Ok(Answer::weighed(expectation, &weights))
     }
 
     /// The probability that the total is at most `level`, if that is 0 or 1.
@@ -100,27 +98,16 @@ impl Solver for TotalReward {
                 None => open[usize::from(is_cdf(question) != self.mirrored)].push(index),
             }
         }
-        for (lost, indices) in [0.0, 1.0]
-            .into_iter()
-            .zip(open)
-            .filter(|side| !side.1.is_empty())
-        {
-            let levels: Vec<f64> = indices
-                .iter()
-                .map(|&index| net.amount(questions[index]).abs())
-                .collect();
-
+        for (lost, indices) in [0.0, 1.0].into_iter().zip(open) {
+            let Some(&first) = indices.first() else {
+                continue;
+            };
+            let levels = Vec::from_iter(indices.iter().map(|&it| net.amount(questions[it]).abs()));
             let found = self.job.in_work_time(context).and_then(|chain| {
-                chain.solve(
-                    &chain.restrict(|_| 1.0 - lost, lost),
-                    Span::Instant,
-                    &levels,
-                    demand,
-                    &context.control,
-                )
+                let event = chain.restrict(|_| 1.0 - lost, lost);
+                chain.solve(&event, Span::Instant, &levels, demand, &context.control)
             });
-            let found =
-                found.map_err(|error| job::within(error, questions[indices[0]], context))?;
+            let found = found.map_err(|error| job::within(error, questions[first], context))?;
             for (index, answer) in indices.into_iter().zip(found) {
                 answers[index] = answer;
             }

@@ -2,9 +2,9 @@
 
 use sojourn_net::{Query, Question};
 use sojourn_solve::work::{ContinuousLaw, Integrand, WorkError};
-use sojourn_solve::{Comparison, Expectation, Span, Threshold, reward_distribution};
+use sojourn_solve::{Expectation, Inequality, Span, Threshold, reward_distribution};
 
-use super::job::{Job, WorkSize, given};
+use super::job::{JobReward, WorkSize, given};
 use crate::analysis::{Answer, Context, Demand};
 
 const QUADRATURE: &str = "quadrature";
@@ -15,7 +15,7 @@ fn credit(parts: Vec<Answer>, whole: &mut Answer) -> Vec<Expectation> {
     parts.iter().map(|part| part.expectation).collect()
 }
 
-impl Job {
+impl JobReward {
     /// A question without a deadline, from the chain in work-time.
     pub fn by_work_time(
         &mut self,
@@ -110,7 +110,7 @@ impl Job {
         };
         let mut answer = Answer::default();
         answer.expectation = law.mean(&integrand, demand, |works, demand| {
-            let side = Comparison::AtLeast;
+            let side = Inequality::AtLeast;
             let goals = Vec::from_iter(works.iter().map(|&level| Threshold { time, level, side }));
             Ok(credit(self.fixed_by(&goals, demand, context)?, &mut answer))
         })?;

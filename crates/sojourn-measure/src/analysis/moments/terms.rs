@@ -9,7 +9,7 @@ use sojourn_reach::{Edge, NodeId};
 use sojourn_solve::{MomentTerm, StateId};
 
 use crate::analysis::Context;
-use crate::analysis::firings::Amounts;
+use crate::analysis::firings::FiringRewards;
 
 /// A rate or a probability times `E[a^l] / l!` for each order `l`, where `a` is what it earns.
 #[derive(Clone)]
@@ -120,7 +120,7 @@ pub(super) fn of(
     if reward.firings.is_empty() {
         return Ok((gains, 0.0));
     }
-    let (graph, amounts) = (context.graph()?, Amounts::of(question, context)?);
+    let (graph, amounts) = (context.graph()?, FiringRewards::of(question, context)?);
     let afford = |bytes| {
         Ok(context
             .control

@@ -8,7 +8,7 @@
 use sojourn_base::Guarantee;
 
 use super::process::{FRESH, HIT, OPEN, SHUT, Windows, node, split};
-use crate::events::product::{ProductChain, Row};
+use crate::events::product::{ProductChain, Successors};
 use crate::{
     Accuracy, Answer, Classes, Control, Demand, Progress, Shortfall, SolveError, Transient,
 };
@@ -25,7 +25,7 @@ fn sinks(windows: &Windows) -> [usize; 2] {
 fn chain(
     windows: &Windows,
     initial: &[(usize, f64)],
-    row_of: impl FnMut(usize) -> Row,
+    row_of: impl FnMut(usize) -> Successors,
     control: &Control,
 ) -> Result<ProductChain, SolveError> {
     let size = [windows.rows.len() + 2, windows.edges()];
@@ -39,7 +39,7 @@ fn ending(
     window: f64,
     want: Demand,
     control: &Control,
-) -> Result<(Row, f64, Guarantee), SolveError> {
+) -> Result<(Successors, f64, Guarantee), SolveError> {
     let (start, [_, unknown]) = ([(node(entry, OPEN), 1.0)], sinks(windows));
     let running = chain(windows, &start, |node| windows.rows[node].clone(), control)?;
     let accuracy = Accuracy {
@@ -47,7 +47,7 @@ fn ending(
         floor: (1e-30 * want.absolute).max(1e-280),
     };
     let [weights, _] = Transient::distribution(&running.chain, window, accuracy, control)?;
-    let (mut row, mut relative) = (Row::new(), 0.0_f64);
+    let (mut row, mut relative) = (Successors::new(), 0.0_f64);
     for (state, &end) in running.nodes.iter().enumerate() {
         let to = match split(end) {
             Some((state, OPEN)) => node(state, SHUT),
@@ -99,7 +99,7 @@ pub(super) fn solve(
     let (mut relative, mut done, mut bytes, mut failure) = (0.0, 0, 0, None);
     let ([harmless, unknown], mut guarantee) = (sinks(windows), Guarantee::Bound);
     let row_of = |from: usize| match split(from) {
-        _ if from >= harmless || failure.is_some() => Row::new(),
+        _ if from >= harmless || failure.is_some() => Successors::new(),
         _ if safe[from] => vec![(harmless, 1.0)],
         Some((entry, FRESH)) => {
             control.report(Progress::Stepping {

@@ -8,14 +8,14 @@ mod steps;
 pub use process::WindowRole;
 use process::{HIT, Windows, hit};
 
-use super::graph::Events;
+use super::graph::EventGraph;
 use crate::{Answer, Control, Demand, SolveError};
 
 /// The probability that, by `time`, an event hits at most `window` after the latest that opened.
 ///
 /// `None` if `control` asks for a proven bound, and there is no method that gives one.
 pub fn coincidence(
-    events: &Events<WindowRole>,
+    events: &EventGraph<WindowRole>,
     time: f64,
     window: f64,
     want: Demand,

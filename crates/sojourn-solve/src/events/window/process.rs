@@ -1,7 +1,7 @@
 //! The product of a process with the state of a window.
 
-use crate::events::graph::Events;
-use crate::events::product::{ProductChain, Roundings, Row, eliminate_vanishing};
+use crate::events::graph::EventGraph;
+use crate::events::product::{ProductChain, Roundings, Successors, eliminate_vanishing};
 use crate::{Answer, Control, Demand, SolveError};
 
 /// The part that an event plays in a coincidence.
@@ -32,19 +32,19 @@ pub(super) fn split(node: usize) -> Option<(usize, usize)> {
 /// The jumps between tangible states, with what they do to the window.
 pub(super) struct Windows {
     /// By node. A fresh window goes on as an open one, and has no row.
-    pub rows: Vec<Row>,
+    pub rows: Vec<Successors>,
     pub states: usize,
     pub initial: Vec<(usize, f64)>,
     pub roundings: Roundings,
 }
 
 impl Windows {
-    pub fn of(events: &Events<WindowRole>, control: &Control) -> Result<Self, SolveError> {
+    pub fn of(events: &EventGraph<WindowRole>, control: &Control) -> Result<Self, SolveError> {
         control.afford(
             "the chain of markings and windows",
             events.from.iter().map(|row| 256 + 48 * row.len()).sum(),
         )?;
-        let (mut rows, mut vanishing) = (vec![Row::new()], vec![false]);
+        let (mut rows, mut vanishing) = (vec![Successors::new()], vec![false]);
         for (state, leaving) in events.from.iter().enumerate() {
             for phase in [SHUT, OPEN, FRESH] {
                 let row = leaving.iter().map(|event| match event.label {
@@ -54,7 +54,7 @@ impl Windows {
                 });
                 let lasts = state < events.tangible;
                 rows.push(if lasts && phase == FRESH {
-                    Row::new()
+                    Successors::new()
                 } else {
                     row.collect()
                 });
@@ -98,7 +98,7 @@ impl Windows {
 
     /// The highest rate at which a node is left, or its window is opened anew.
     pub fn rate(&self) -> f64 {
-        let exit = |(node, row): (usize, &Row)| {
+        let exit = |(node, row): (usize, &Successors)| {
             row.iter()
                 .filter(|entry| entry.0 != node)
                 .map(|entry| entry.1)
@@ -121,7 +121,7 @@ impl Windows {
         };
         let row_of = |from: usize| {
             let Some(rest) = from.checked_sub(1) else {
-                return Row::new();
+                return Successors::new();
             };
             let (state, left) = (rest / (stages + 1), rest % (stages + 1));
             let jumps = self.rows[node(state, if left == 0 { SHUT } else { OPEN })].iter();

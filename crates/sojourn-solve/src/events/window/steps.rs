@@ -9,7 +9,7 @@
 use sojourn_base::{Guarantee, checkpoint};
 
 use super::process::{FRESH, OPEN, SHUT, Windows, node, split};
-use crate::transient::poisson::Poisson;
+use crate::uniformization::Poisson;
 use crate::{Answer, Control, Demand, Expectation, Progress};
 
 pub(super) const NAME: &str = "method-of-steps";

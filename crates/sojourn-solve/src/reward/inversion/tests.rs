@@ -1,14 +1,14 @@
 use fastrand::Rng;
 
 use super::{NAME, solve};
-use crate::reward::{Comparison, Threshold, reward_distribution};
+use crate::reward::{Inequality, Threshold, reward_distribution};
 use crate::{Chain, Control, Demand, Expectation};
 
-const SIDES: [Comparison; 4] = [
-    Comparison::Below,
-    Comparison::AtMost,
-    Comparison::AtLeast,
-    Comparison::Above,
+const SIDES: [Inequality; 4] = [
+    Inequality::Below,
+    Inequality::AtMost,
+    Inequality::AtLeast,
+    Inequality::Above,
 ];
 
 /// The chain with the given rate between each two states, which starts in state 0.
@@ -117,7 +117,7 @@ fn a_far_tail_keeps_its_digits() {
         let threshold = Threshold {
             time: 256.0,
             level,
-            side: Comparison::Above,
+            side: Inequality::Above,
         };
         let found = inverted(&unit, &[0.0, 1.0], threshold);
         assert!(
@@ -135,7 +135,7 @@ fn a_ring_that_keeps_oscillating_is_followed() {
     let threshold = Threshold {
         time: 512.0,
         level: 256.0,
-        side: Comparison::Above,
+        side: Inequality::Above,
     };
     assert!(meets(
         inverted(&ring, &rewards, threshold),
