@@ -112,6 +112,7 @@ pub(super) fn events<L>(
     Ok(EventGraph {
         from: from.collect::<Result<_, Diagnostic>>()?,
         tangible: graph.tangible(),
+        rate_error: 0.0,
         initial: context.explored.space.chain().initial.clone(),
     })
 }

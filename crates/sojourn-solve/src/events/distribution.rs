@@ -5,9 +5,10 @@
 //! other terms come from Sericola's recursion on it, or for an infinite time from its work-time.
 
 use super::graph::EventGraph;
+use super::lumping::lumped;
 use super::totals::{LOST, Total, TotalChain, Totals};
 use crate::reward::{
-    Allowance, GapPoint, GroupedChain, JointEvent, LifetimeEvent, RewardLevels,
+    Allowance, GapPoint, GroupedChain, JointEvent, LIKELY, LifetimeEvent, RewardLevels,
     lifetime_probabilities,
 };
 use crate::{Answer, Control, Demand, Expectation, SolveError, Threshold};
@@ -26,6 +27,14 @@ pub fn impulse_distribution(
     demand: Demand,
     control: &Control,
 ) -> Result<Vec<Answer>, SolveError> {
+    let is_mixed = !thresholds.is_empty() && rates.iter().any(|&rate| rate != rates[0]);
+    let lumped = is_mixed
+        .then(|| lumped(events, rates, control))
+        .transpose()?
+        .flatten();
+    let (events, rates) = lumped
+        .as_ref()
+        .map_or((events, rates), |(events, rates)| (events, rates));
     let levels = RewardLevels::of(rates);
     let mut found: Vec<Option<Answer>> = vec![None; thresholds.len()];
     let mut most = expected.saturating_add(64);
@@ -101,13 +110,11 @@ impl LimitedTotals<'_> {
         let is_enough = |lost: &Answer, value: f64| {
             lost.expectation.value - lost.expectation.error <= 0.1 * self.demand.allowed(value)
         };
-        // The rates are dear, so they wait until there may be totals enough.
+        // The rates are dear, so they wait until there are totals enough for any likely result.
         let hopeful = (0..count).filter(|&index| {
             let [sure, open, lost] = &found[index];
-            is_enough(
-                lost,
-                f64::from(in_work_time) + sure.expectation.value + open.expectation.value,
-            )
+            let open = open.expectation.value + f64::from(in_work_time);
+            is_enough(lost, sure.expectation.value + LIKELY * open)
         });
         let hopeful: Vec<usize> = hopeful.collect();
         let by_rates = match in_work_time {

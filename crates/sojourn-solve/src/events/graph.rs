@@ -21,4 +21,6 @@ pub struct EventGraph<L> {
     pub tangible: usize,
     /// The tangible nodes where it may start, with their probabilities.
     pub initial: Vec<(StateId, f64)>,
+    /// The relative error of the rates, beyond what the caller accounts for.
+    pub rate_error: f64,
 }

@@ -5,6 +5,7 @@
 
 mod distribution;
 mod graph;
+mod lumping;
 mod product;
 mod totals;
 mod window;

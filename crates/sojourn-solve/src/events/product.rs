@@ -29,6 +29,12 @@ impl Roundings {
         }
     }
 
+    /// The same for a graph whose own rates and weights have this relative error. A cascade has
+    /// fewer nodes than likely roundings, and each passes the error of its weights on twice.
+    pub fn with_rate_error(self, error: f64) -> Self {
+        self.and((error / f64::EPSILON * (2.0 + 4.0 * self.likely)).ceil() as usize)
+    }
+
     pub fn and(self, more: usize) -> Self {
         Self {
             proven: self.proven + more as f64,

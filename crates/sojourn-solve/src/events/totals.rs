@@ -249,8 +249,10 @@ impl<'a> TotalChain<'a> {
                 .collect(),
         );
         vanishing.push(false);
-        let roundings =
-            eliminate_vanishing(&mut rows, &vanishing, control)?.and(usize::from(speeds.is_some()));
+        // A speed stands for all that differ from it by rounding.
+        let roundings = eliminate_vanishing(&mut rows, &vanishing, control)?
+            .with_rate_error(events.rate_error)
+            .and(9 * usize::from(speeds.is_some()));
         let initial = rows.pop().unwrap_or_default();
         let size = [rows.len(), rows.iter().map(Vec::len).sum()];
         let product = ProductChain::new(

@@ -15,6 +15,9 @@ use super::step_matrix::{StepError, StepMatrix, flushed};
 use crate::uniformization::Poisson;
 use crate::{Answer, Chain, Control, Demand, Expectation, SolveError};
 
+/// Above so many states, a rough pass first finds how fine the next must be. It needs few of them.
+const MANY_STATES: usize = 5000;
+
 /// A chain whose states have a level of reward and a group each.
 pub(crate) struct GroupedChain<'a> {
     pub chain: &'a Chain,
@@ -45,6 +48,11 @@ impl GroupedChain<'_> {
             let mut open: Vec<usize> = (0..events.len()).filter(is_own).collect();
             let guess = |&index: &usize| events[index].known + LIKELY * events[index].most;
             let mut cut = cut_for(demand, open.iter().map(guess).fold(1.0, f64::min));
+            if self.group_of.len() > MANY_STATES {
+                let rough = |&index: &usize| 10.0 * LIKELY * events[index].most;
+                cut = cut.max(open.iter().map(rough).fold(1.0, f64::min));
+            }
+            let mut stride = 1e-14;
             while !open.is_empty() {
                 let asked = Vec::from_iter(open.iter().map(|&index| &events[index]));
                 let (mut short, mut needed) = (Vec::new(), 1.0_f64);
@@ -58,7 +66,7 @@ impl GroupedChain<'_> {
                     needed = needed.min(allowed);
                 }
                 // A sum is a lower bound, but may be far too low while most of its terms are missing.
-                (open, cut) = (short, needed.max(1e-40 * cut));
+                (open, cut, stride) = (short, needed.max(stride * cut), 1e-6 * stride);
             }
         }
         Ok(answers)
@@ -255,7 +263,7 @@ impl Direction for Forward<'_> {
         self.cells_left = (self.cells_left - width as f64).max(0.0);
         let foreseen = PassCost {
             work: self.cost.work + per_cell * self.cells_left,
-            bytes: self.cost.bytes + 20.0 * (states.len() * width) as f64,
+            bytes: self.cost.bytes + 17.0 * (states.len() * width) as f64,
             ..self.cost
         };
         foreseen.admit(NAME, self.demand, self.control)

@@ -18,6 +18,7 @@ pub(crate) use levels::{GapPoint, RewardLevels};
 pub use levels::{Inequality, Threshold};
 pub(crate) use lifetime::{Allowance, LifetimeEvent, lifetime_probabilities};
 use recursion::{Recursion, pick};
+pub(crate) use series::LIKELY;
 
 use crate::{Answer, Chain, Control, Demand, Expectation, SolveError};
 

@@ -9,7 +9,7 @@ use crate::{Control, Demand, Expectation, SolveError};
 const UNDERFLOW: f64 = 1e-272;
 
 /// A first pass is enough for probabilities down to this.
-pub(super) const LIKELY: f64 = 1e-4;
+pub(crate) const LIKELY: f64 = 1e-4;
 
 /// Work that is not worth starting if rounding must spoil its result.
 const LONG: f64 = 3e10;
