@@ -68,11 +68,10 @@ impl Chain {
                 order.push(node);
             }
         };
-        initial
-            .iter()
-            .for_each(|&(node, _)| visit(node, &mut order));
-        let (mut buffer, mut blocks, mut layer_ends) =
-            (RowBuffer::default(), Vec::new(), Vec::new());
+        for &(node, _) in initial {
+            visit(node, &mut order);
+        }
+        let (mut buffer, mut blocks, mut layer_ends) = (RowBuffer::default(), vec![], vec![]);
         let (mut edges, mut done, mut merged) = (Vec::new(), 0, 0);
         while done < order.len() {
             let end = order.len();
@@ -100,13 +99,11 @@ impl Chain {
             .for_each(|&(node, share)| start[row_of[node] as usize] += share);
         let Assembly { generator, states } = Assembly::new(blocks, row_of, &layer_ends);
         let mut node_of = vec![0; order.len()];
-        order
-            .iter()
-            .zip(&states)
-            .for_each(|(&node, state)| node_of[state.index()] = node);
-        let mut initial: Vec<_> = positive(&start)
-            .map(|(row, share)| (states[row.index()], share))
-            .collect();
+        for (&node, state) in order.iter().zip(&states) {
+            node_of[state.index()] = node;
+        }
+        let starts = positive(&start).map(|(row, share)| (states[row.index()], share));
+        let mut initial = Vec::from_iter(starts);
         initial.sort_by_key(|entry| entry.0);
         let generator =
             Arc::new(generator.with_rate_error(rate_error + merged as f64 * f64::EPSILON));
@@ -129,19 +126,14 @@ impl Chain {
         let mut open: Vec<usize> = (0..set.len()).filter(|&state| set[state]).collect();
         while let Some(state) = open.pop() {
             checkpoint();
-            open.extend(
-                self.generator
-                    .predecessors(state)
-                    .filter(|&source| !std::mem::replace(&mut set[source], true)),
-            );
+            let sources = self.generator.predecessors(state);
+            open.extend(sources.filter(|&source| !std::mem::replace(&mut set[source], true)));
         }
         set
     }
 }
 
 pub(crate) fn positive(values: &[f64]) -> impl Iterator<Item = (StateId, f64)> + '_ {
-    (0..values.len())
-        .map(StateId::new)
-        .zip(values.iter().copied())
-        .filter(|&(_, value)| value > 0.0)
+    let states = (0..).map(StateId::new);
+    (states.zip(values.iter().copied())).filter(|&(_, value)| value > 0.0)
 }

@@ -25,7 +25,7 @@ pub use classes::Classes;
 pub use gth::expected_times;
 pub use lumping::Lumping;
 pub use matrix::{Assembly, Generator, Outgoing, RowBlock, RowBuffer, StateId};
-pub use operator::{Finish, Level, Operator, Relaxation, Sweeps, TINY};
+pub use operator::{Access, Finish, Operator, Relaxation, Sweeps, TINY};
 pub use restriction::Beyond;
 pub use simd::{prefetch, vectorised};
 pub use view::View;

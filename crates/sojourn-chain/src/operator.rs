@@ -14,7 +14,7 @@ pub const TINY: f64 = 1e-280;
 
 /// How much an operator offers. Each level includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Level {
+pub enum Access {
     Products,
     Sweeps,
     Entries,
@@ -53,11 +53,11 @@ pub trait Operator: Debug + Send + Sync {
         None
     }
 
-    fn level(&self) -> Level {
+    fn level(&self) -> Access {
         match (self.sweeps(), self.entries()) {
-            (None, _) => Level::Products,
-            (_, None) => Level::Sweeps,
-            _ => Level::Entries,
+            (None, _) => Access::Products,
+            (_, None) => Access::Sweeps,
+            _ => Access::Entries,
         }
     }
 

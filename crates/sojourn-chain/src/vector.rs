@@ -67,10 +67,9 @@ pub fn total(x: &[f64]) -> f64 {
     for row in rows {
         (0..8).for_each(|lane| lanes[lane] += row[lane]);
     }
-    lanes
-        .iter_mut()
-        .zip(rest)
-        .for_each(|(lane, value)| *lane += value);
+    for (lane, value) in lanes.iter_mut().zip(rest) {
+        *lane += value;
+    }
     total_of_lanes(lanes)
 }
 
@@ -129,11 +128,9 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     for (a, b) in a.iter().zip(b) {
         (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
     }
-    lanes
-        .iter_mut()
-        .zip(a_rest)
-        .zip(b_rest)
-        .for_each(|((lane, a), &b)| *lane += a * b);
+    for ((lane, a), b) in lanes.iter_mut().zip(a_rest).zip(b_rest) {
+        *lane += a * b;
+    }
     total_of_lanes(lanes)
 }
 

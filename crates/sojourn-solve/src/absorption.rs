@@ -55,10 +55,8 @@ impl Absorption {
         stop: &[bool],
         control: &Control,
     ) -> Result<Self, SolveError> {
-        Ok(Self::new(
-            chain,
-            Arc::new(Classes::stopping_at(chain, stop, control)?),
-        ))
+        let classes = Classes::stopping_at(chain, stop, control)?;
+        Ok(Self::new(chain, Arc::new(classes)))
     }
 
     pub fn classes(&self) -> &Classes {
@@ -103,11 +101,8 @@ impl Absorption {
         }
         for state in (0..states).filter(|&state| self.classes.is_recurrent(state)) {
             checkpoint();
-            let ways = self
-                .chain
-                .generator
-                .incoming(state)
-                .filter(|&(source, _)| !self.classes.is_recurrent(source));
+            let ways = self.chain.generator.incoming(state);
+            let ways = ways.filter(|&(source, _)| !self.classes.is_recurrent(source));
             let (flows, slacks): (Vec<f64>, Vec<f64>) = ways
                 .map(|(source, rate)| (weights.values[source] * rate, slack[source] * rate))
                 .unzip();
@@ -146,10 +141,8 @@ impl Absorption {
             weights.values[state] = (starts[state] + ways.sum::<f64>()) / generator.exits()[state];
             slack[state] =
                 order.len() as f64 * f64::MIN_POSITIVE * (1.0 + 1.0 / generator.exits()[state]);
-            let before = generator
-                .predecessors(state)
-                .map(|source| errors[source])
-                .fold(0.0, f64::max);
+            let inherited = generator.predecessors(state).map(|source| errors[source]);
+            let before = inherited.fold(0.0, f64::max);
             errors[state] =
                 before + (generator.in_degree(state) + 4) as f64 * f64::EPSILON + of_rates;
         }
@@ -230,16 +223,12 @@ fn eliminate(generator: &Generator, control: &Control) -> Result<Option<Weights>
         return Ok(None);
     };
     let (values, precision) = plan.ratios(generator, control)?;
-    let (relative, guarantee) = match control.certify {
-        true => (precision.proven, Guarantee::Bound),
-        false => (precision.relative, Guarantee::Estimate),
+    let relative = if control.certify {
+        precision.proven
+    } else {
+        precision.relative
     };
-    Ok(Some(Weights {
-        values,
-        relative,
-        guarantee,
-        slack: Slack::Uniform(precision.absolute),
-        methods: vec![method.name()],
-        shortfall: Some(Shortfall::Rounding),
-    }))
+    let slack = Slack::Uniform(precision.absolute);
+    let ratios = Weights::estimated(method.name(), values, relative, slack);
+    Ok(Some(ratios.proven_if(control.certify)))
 }

@@ -151,7 +151,7 @@ impl From<SolveError> for Diagnostic {
         let of = |cause| Self::of(cause, error.to_string());
         match error {
             SolveError::Memory { task, bytes } => ChainError::Memory { task, bytes }.into(),
-SolveError::TooManySteps { .. } => of(Cause::Steps).help(
+            SolveError::TooManySteps { .. } => of(Cause::Steps).help(
                 "shorten the time, or make the fastest transitions immediate; --max-iterations sets \
                  the limit on steps",
             ),

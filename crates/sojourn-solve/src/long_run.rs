@@ -16,10 +16,10 @@ const SMALL_CLASS: usize = 32;
 /// The long-run probabilities: each closed class's stationary distribution, times the probability
 /// of ending in that class.
 #[derive(Debug)]
-pub struct LongRun(Structure);
+pub struct LongRun(Reducibility);
 
 #[derive(Debug)]
-enum Structure {
+enum Reducibility {
     Irreducible(Box<Stationary>),
     Reducible {
         chain: Chain,
@@ -54,10 +54,8 @@ impl LongRun {
         )?;
         let mut groups: BTreeMap<usize, Vec<StateId>> = BTreeMap::new();
         for state in (0..states).filter(|&state| classes.is_recurrent(state)) {
-            groups
-                .entry(classes.index(state))
-                .or_default()
-                .push(StateId::new(state));
+            let members = groups.entry(classes.index(state)).or_default();
+            members.push(StateId::new(state));
         }
         let closed: Vec<ClosedClass> = (groups.into_values())
             .map(|members| ClosedClass {
@@ -67,7 +65,7 @@ impl LongRun {
             })
             .collect();
         let way_in = (closed.len() > 1).then(|| Box::new(Absorption::new(chain, classes)));
-        Ok(Self(Structure::Reducible {
+        Ok(Self(Reducibility::Reducible {
             chain: chain.clone(),
             closed,
             way_in,
@@ -78,28 +76,29 @@ impl LongRun {
     ///
     /// Without entries the error is always proven, so it is infinite if there are several closed classes.
     pub fn irreducible(operator: Arc<dyn Operator>) -> Self {
-        Self(Structure::Irreducible(Box::new(Stationary::of(operator))))
+        Self(Reducibility::Irreducible(Box::new(Stationary::of(
+            operator,
+        ))))
     }
 
     /// Starts from the solution of `earlier`, whose chain has the same states and other rates.
     pub fn follow(&mut self, earlier: Self) {
         match (&mut self.0, earlier.0) {
-            (Structure::Irreducible(own), Structure::Irreducible(earlier)) => own.follow(*earlier),
+            (Reducibility::Irreducible(own), Reducibility::Irreducible(earlier)) => {
+                own.follow(*earlier)
+            }
             (
-                Structure::Reducible { closed: own, .. },
-                Structure::Reducible {
+                Reducibility::Reducible { closed: own, .. },
+                Reducibility::Reducible {
                     closed: earlier, ..
                 },
             ) => {
-                for (own, earlier) in own
-                    .iter_mut()
-                    .zip(earlier)
-                    .filter(|(own, earlier)| own.members == earlier.members)
-                {
-                    own.inside
-                        .iter_mut()
-                        .zip(earlier.inside)
-                        .for_each(|(own, earlier)| own.follow(*earlier));
+                for (own, earlier) in own.iter_mut().zip(earlier) {
+                    if own.members == earlier.members
+                        && let (Some(own), Some(earlier)) = (&mut own.inside, earlier.inside)
+                    {
+                        own.follow(*earlier);
+                    }
                 }
             }
             _ => {}
@@ -108,18 +107,17 @@ impl LongRun {
 
     /// Goes on from an approximate solution, if the chain is irreducible.
     pub(crate) fn start_from(&mut self, weights: &Weights) {
-        if let Structure::Irreducible(stationary) = &mut self.0
+        if let Reducibility::Irreducible(stationary) = &mut self.0
             && weights.relative < 1e-3
         {
             stationary.start_from(&weights.values);
         }
     }
 
-    /// The probability of each state.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
         let (chain, closed, way_in) = match &mut self.0 {
-            Structure::Irreducible(stationary) => return stationary.solve(want, control),
-            Structure::Reducible {
+            Reducibility::Irreducible(stationary) => return stationary.solve(want, control),
+            Reducibility::Reducible {
                 chain,
                 closed,
                 way_in,
@@ -173,10 +171,7 @@ fn credit(whole: &mut Weights, part: Weights) {
             whole.methods.push(method);
         }
     }
-    if whole
-        .shortfall
-        .is_none_or(|shortfall| shortfall == crate::Shortfall::Rounding)
-    {
+    if matches!(whole.shortfall, None | Some(crate::Shortfall::Rounding)) {
         whole.shortfall = part.shortfall.or(whole.shortfall);
     }
 }

@@ -18,13 +18,13 @@ const SHORT_LEG: f64 = 100.0;
 #[derive(Debug, Default)]
 pub struct Trajectory {
     /// By rising time.
-    points: Vec<Snapshot>,
+    points: Vec<TimePoint>,
     /// The probability that each leg may leave out.
     floor: f64,
 }
 
 #[derive(Debug)]
-struct Snapshot {
+struct TimePoint {
     time: f64,
     weights: [Weights; 2],
     /// A bound on the slack of all probabilities together; `None` if no leg may start here.
@@ -70,7 +70,7 @@ impl Trajectory {
             let onward = last.map(|last| last.onward(chain, end, want, control));
             let point = match onward.transpose()?.flatten() {
                 Some(point) => point,
-                None => Snapshot::new(chain, end, want, control)?,
+                None => TimePoint::new(chain, end, want, control)?,
             };
             if !goes_back {
                 self.points.pop();
@@ -81,7 +81,7 @@ impl Trajectory {
     }
 }
 
-impl Snapshot {
+impl TimePoint {
     fn new(
         chain: &Chain<dyn Operator>,
         time: f64,

@@ -22,11 +22,9 @@ pub struct Accuracy {
 pub struct Weights {
     /// Probabilities or mean times, by state.
     pub values: Vec<f64>,
-    /// The relative part of the error.
     pub relative: f64,
     pub(crate) slack: Slack,
     pub guarantee: Guarantee,
-    /// The methods that found them.
     pub methods: Vec<&'static str>,
     /// Why asking for more would not help.
     pub shortfall: Option<Shortfall>,
@@ -50,6 +48,29 @@ impl Weights {
         }
     }
 
+    /// The result of a `method` that has done all it can.
+    pub(crate) fn estimated(
+        method: &'static str,
+        values: Vec<f64>,
+        relative: f64,
+        slack: Slack,
+    ) -> Self {
+        Self {
+            values,
+            relative,
+            slack,
+            guarantee: Guarantee::Estimate,
+            methods: vec![method],
+            shortfall: Some(Shortfall::Rounding),
+        }
+    }
+
+    /// The same, as a bound if the method has counted every error.
+    pub(crate) fn proven_if(self, is_proven: bool) -> Self {
+        let guarantee = Guarantee::bound_if(is_proven);
+        Self { guarantee, ..self }
+    }
+
     pub(crate) fn slack(&self, state: usize) -> f64 {
         match &self.slack {
             Slack::Uniform(slack) => *slack,
@@ -65,14 +86,14 @@ impl Weights {
     /// The same, with the weight exactly 0 in each state that is not kept.
     #[must_use]
     pub fn only(mut self, keep: impl Fn(usize) -> bool) -> Self {
-        let slack =
-            (0..self.values.len()).map(|state| if keep(state) { self.slack(state) } else { 0.0 });
-        self.slack = Slack::ByState(slack.collect());
-        self.values
-            .iter_mut()
-            .enumerate()
-            .filter(|(state, _)| !keep(*state))
-            .for_each(|(_, value)| *value = 0.0);
+        let mut slack = vec![0.0; self.values.len()];
+        for (state, slack) in slack.iter_mut().enumerate() {
+            match keep(state) {
+                true => *slack = self.slack(state),
+                false => self.values[state] = 0.0,
+            }
+        }
+        self.slack = Slack::ByState(slack);
         self
     }
 
@@ -174,9 +195,7 @@ impl Sub for Expectation {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
-        self + Self {
-            value: -other.value,
-            ..other
-        }
+        let value = -other.value;
+        self + Self { value, ..other }
     }
 }

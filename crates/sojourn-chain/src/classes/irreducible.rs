@@ -26,11 +26,8 @@ struct BackwardSearch<'a> {
 /// Words are taken from the highest down, since most edges lead upwards: a word is then mostly
 /// complete when its turn comes.
 pub(super) fn all_lead_to(generator: &Generator, goal: StateId) -> bool {
-    let bits = || {
-        (0..generator.states().div_ceil(64))
-            .map(|_| AtomicU64::new(0))
-            .collect()
-    };
+    let words = generator.states().div_ceil(64);
+    let bits = || (0..words).map(|_| AtomicU64::new(0)).collect();
     let search = BackwardSearch {
         generator,
         seen: bits(),
@@ -63,11 +60,8 @@ pub(super) fn all_lead_to(generator: &Generator, goal: StateId) -> bool {
             }
         }
     }
-    let counts = search
-        .seen
-        .iter()
-        .map(|word| word.load(Relaxed).count_ones() as usize);
-    counts.sum::<usize>() == generator.states()
+    let count = |word: &AtomicU64| word.load(Relaxed).count_ones() as usize;
+    search.seen.iter().map(count).sum::<usize>() == generator.states()
 }
 
 impl BackwardSearch<'_> {

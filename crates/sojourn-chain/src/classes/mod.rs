@@ -45,10 +45,9 @@ impl Classes {
         let generator = &*chain.generator;
         budget.afford("finding the classes of the chain", 32 * generator.states())?;
         let mut starts = vec![false; generator.states()];
-        chain
-            .initial
-            .iter()
-            .for_each(|(state, _)| starts[state.index()] = true);
+        for (state, _) in &chain.initial {
+            starts[state.index()] = true;
+        }
         let mut found = Self {
             class_of: vec![OPEN; generator.states()],
             classes: Vec::new(),
@@ -74,10 +73,8 @@ impl Classes {
         let mut reached = false;
         for &state in members {
             reached |= starts[state as usize];
-            for source in generator
-                .predecessors(state as usize)
-                .filter(|&source| !stop[source])
-            {
+            let sources = generator.predecessors(state as usize);
+            for source in sources.filter(|&source| !stop[source]) {
                 if let Some(earlier) = self.classes.get_mut(self.class_of[source] as usize) {
                     earlier.closed = false;
                     reached |= earlier.reached;
@@ -93,21 +90,19 @@ impl Classes {
 
     /// The number of classes that are never left.
     pub fn closed(&self) -> usize {
-        self.classes
-            .iter()
-            .filter(|class| class.closed && class.reached)
-            .count()
+        self.reached().filter(|class| class.closed).count()
     }
 
     /// The number of the other classes, and the number of their states.
     pub fn transient(&self) -> (usize, usize) {
-        let transient = self
-            .classes
-            .iter()
-            .filter(|class| !class.closed && class.reached);
+        let transient = self.reached().filter(|class| !class.closed);
         transient.fold((0, 0), |(classes, states), class| {
             (classes + 1, states + class.states as usize)
         })
+    }
+
+    fn reached(&self) -> impl Iterator<Item = &CommunicatingClass> {
+        self.classes.iter().filter(|class| class.reached)
     }
 
     /// Whether the chain may end up in the class of this state.

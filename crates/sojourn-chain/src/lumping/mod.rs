@@ -6,14 +6,14 @@
 
 mod partition;
 
-use self::partition::Partition;
+use self::partition::StatePartition;
 use crate::{Budget, Chain, ChainError, Outgoing, StateId};
 
 /// A partition of the states of a chain, on its way to a lumping.
 #[derive(Debug)]
 pub struct Lumping<'a> {
     chain: &'a Chain,
-    partition: Partition,
+    partition: StatePartition,
     outgoing: Outgoing,
 }
 
@@ -27,18 +27,16 @@ impl<'a> Lumping<'a> {
         )?;
         Ok(Self {
             chain,
-            partition: Partition::new(generator.states()),
+            partition: StatePartition::new(generator.states()),
             outgoing: generator.outgoing(budget)?,
         })
     }
 
     /// Keeps states apart whose `values` differ by more than rounding.
     pub fn respect(&mut self, values: impl IntoIterator<Item = f64>) {
-        let nonzero = values
-            .into_iter()
-            .enumerate()
-            .filter(|&(_, value)| value != 0.0);
-        nonzero.for_each(|(state, value)| self.partition.add(state, value));
+        for (state, value) in values.into_iter().enumerate().filter(|it| it.1 != 0.0) {
+            self.partition.add(state, value);
+        }
         self.partition.split();
     }
 
@@ -54,28 +52,14 @@ impl<'a> Lumping<'a> {
             }
         }
         let partition = &self.partition;
-        let member = |block: usize| {
-            partition
-                .members(block)
-                .iter()
-                .min()
-                .map_or(0, |&state| state as usize)
-        };
-        let initial = self
-            .chain
-            .initial
-            .iter()
-            .map(|&(state, share)| (partition.block_of(state.index()), share));
+        let member = |block| *partition.members(block).iter().min().unwrap_or(&0) as usize;
+        let start = |&(state, share): &(StateId, f64)| (partition.block_of(state.index()), share);
+        let initial = Vec::from_iter(self.chain.initial.iter().map(start));
         let rate_error = self.chain.generator.rate_error() + partition.discrepancy;
-        let (chain, block_of) = Chain::from_rows(
-            blocks,
-            &initial.collect::<Vec<_>>(),
-            rate_error,
-            |block, row| {
-                let edges = self.outgoing.row(member(block));
-                row.extend(edges.map(|(to, rate)| (partition.block_of(to), rate)));
-            },
-        );
+        let (chain, block_of) = Chain::from_rows(blocks, &initial, rate_error, |block, row| {
+            let edges = self.outgoing.row(member(block));
+            row.extend(edges.map(|(to, rate)| (partition.block_of(to), rate)));
+        });
         let members = block_of
             .into_iter()
             .map(|block| StateId::new(member(block)));

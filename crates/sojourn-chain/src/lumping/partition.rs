@@ -7,14 +7,14 @@ const SAME: f64 = 1e-13;
 
 #[derive(Clone, Debug)]
 struct PartitionBlock {
-    /// Its part of [`Partition::states`], which begins with the `marked` ones.
+    /// Its part of [`StatePartition::states`], which begins with the `marked` ones.
     range: Range<usize>,
     marked: usize,
     waits: bool,
 }
 
 #[derive(Debug)]
-pub(super) struct Partition {
+pub(super) struct StatePartition {
     states: Vec<u32>,
     positions: Vec<u32>,
     block_of: Vec<u32>,
@@ -34,7 +34,7 @@ fn difference(a: f64, b: f64) -> f64 {
     }
 }
 
-impl Partition {
+impl StatePartition {
     pub fn new(states: usize) -> Self {
         Self {
             states: (0..states as u32).collect(),
@@ -91,10 +91,8 @@ impl Partition {
             let index = self.block_of(state as usize);
             let block = &mut self.blocks[index];
             touched.extend((block.marked == 0).then_some(index));
-            let (from, to) = (
-                self.positions[state as usize],
-                block.range.start + block.marked,
-            );
+            let from = self.positions[state as usize];
+            let to = block.range.start + block.marked;
             block.marked += 1;
             self.positions
                 .swap(state as usize, self.states[to] as usize);
@@ -110,23 +108,13 @@ impl Partition {
     }
 
     fn split_block(&mut self, block: usize) {
-        let PartitionBlock {
-            range,
-            marked,
-            waits,
-        } = self.blocks[block].clone();
-        self.blocks[block].marked = 0;
+        let marked = std::mem::take(&mut self.blocks[block].marked);
+        let range = self.blocks[block].range.clone();
         let mut parts = self.groups(range.start..range.start + marked);
         parts.extend(Some(range.start + marked..range.end).filter(|rest| !rest.is_empty()));
         // The largest part keeps the block's number, and waits only if the block did.
-        let largest = (0..parts.len())
-            .max_by_key(|&part| parts[part].len())
-            .unwrap_or(0);
-        self.blocks[block] = PartitionBlock {
-            range: parts.swap_remove(largest),
-            marked: 0,
-            waits,
-        };
+        let largest = (0..parts.len()).max_by_key(|&part| parts[part].len());
+        self.blocks[block].range = parts.swap_remove(largest.unwrap_or(0));
         for range in parts {
             let number = self.blocks.len();
             self.states[range.clone()]
@@ -144,9 +132,8 @@ impl Partition {
     /// Orders a range of states into runs of equal weight. A majority is not sorted, which is what
     /// keeps a second logarithm out of the cost.
     fn groups(&mut self, range: Range<usize>) -> Vec<Range<usize>> {
-        let (states, weight) = (&mut self.states[range.clone()], |state: u32| {
-            self.weights[state as usize]
-        });
+        let states = &mut self.states[range.clone()];
+        let weight = |state: u32| self.weights[state as usize];
         let (majority, _) = states
             .iter()
             .fold((0.0, 0), |(candidate, lead), &state| match lead {

@@ -89,10 +89,9 @@ fn in_degrees(blocks: &[RowBlock], count: usize) -> Vec<u32> {
     let mut degrees = vec![0; count];
     for block in blocks {
         checkpoint();
-        block
-            .targets
-            .iter()
-            .for_each(|&target| degrees[target as usize] += 1);
+        for &target in &block.targets {
+            degrees[target as usize] += 1;
+        }
     }
     degrees
 }
@@ -164,16 +163,9 @@ impl SliceLayout<'_> {
         while blocks.len() > 0 {
             let wave: Vec<PlacedBlock> = blocks.by_ref().take(size).collect();
             // One task would meet all the new pages, and keep the others waiting while they are cleared.
-            let reach = wave
-                .iter()
-                .map(|placed| placed.reach.end)
-                .max()
-                .unwrap_or(0);
-            let end = self
-                .slices
-                .get(reach.div_ceil(LANES))
-                .map_or(self.entries, |slice| slice.offset)
-                .max(touched);
+            let reach = wave.iter().map(|placed| placed.reach.end).max();
+            let beyond = self.slices.get(reach.unwrap_or(0).div_ceil(LANES));
+            let end = touched.max(beyond.map_or(self.entries, |slice| slice.offset));
             sources[touched..end]
                 .par_chunks_mut(1 << 19)
                 .for_each(|page| page.iter_mut().step_by(1024).for_each(|entry| *entry = 0));
@@ -210,9 +202,7 @@ impl SliceLayout<'_> {
 
     /// Slices at which to cut, so that each thread gets about as many of the wave's edges.
     fn even_cuts(&self, wave: &[PlacedBlock]) -> Vec<usize> {
-        let sample = wave
-            .iter()
-            .flat_map(|placed| placed.block.targets.iter().step_by(509));
+        let sample = (wave.iter()).flat_map(|placed| placed.block.targets.iter().step_by(509));
         let mut sample: Vec<usize> = sample.map(|&target| target as usize / LANES).collect();
         sample.sort_unstable();
         let parts = rayon::current_num_threads().min(sample.len() / 32);

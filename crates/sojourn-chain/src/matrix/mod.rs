@@ -91,15 +91,10 @@ impl Generator {
             if slice.ragged {
                 rows.iter().flatten().copied().for_each(push);
             } else {
-                for (k, lane) in
-                    (0..slice.width as usize).flat_map(|k| (0..LANES).map(move |lane| (k, lane)))
-                {
-                    push(
-                        rows[lane]
-                            .get(k)
-                            .copied()
-                            .unwrap_or((StateId::new(first + lane), 0.0)),
-                    );
+                for k in 0..slice.width as usize {
+                    for (state, edges) in (first..).zip(&*rows) {
+                        push(*edges.get(k).unwrap_or(&(StateId::new(state), 0.0)));
+                    }
                 }
             }
             slices.push(slice);
@@ -149,13 +144,10 @@ impl Generator {
         }
     }
 
-    /// The same, where rounding may have put each rate off by the fraction `error`.
+    /// The same, where rounding may have put each rate off by this fraction.
     #[must_use]
-    pub fn with_rate_error(self, error: f64) -> Self {
-        Self {
-            rate_error: error,
-            ..self
-        }
+    pub fn with_rate_error(self, rate_error: f64) -> Self {
+        Self { rate_error, ..self }
     }
 
     /// A bound on the relative error of each rate.
@@ -257,11 +249,8 @@ impl Generator {
     /// The source of each edge into the slices of `states`, and for padding some of their own states.
     #[inline]
     pub(crate) fn sources_into(&self, states: Range<usize>) -> &[u32] {
-        let offset = |slice: usize| {
-            self.slices
-                .get(slice)
-                .map_or(self.sources.len(), |slice| slice.offset)
-        };
+        let end = self.sources.len();
+        let offset = |slice: usize| self.slices.get(slice).map_or(end, |slice| slice.offset);
         &self.sources[offset(states.start / LANES)..offset(states.end.div_ceil(LANES))]
     }
 

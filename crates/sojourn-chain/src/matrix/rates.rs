@@ -122,11 +122,8 @@ impl RatesBuilder {
                 return self.codes.push(code);
             }
             let codes = std::mem::take(&mut self.codes);
-            self.plain.extend(
-                codes
-                    .into_iter()
-                    .map(|code| self.distinct.table[usize::from(code)]),
-            );
+            let decode = |code: u16| self.distinct.table[usize::from(code)];
+            self.plain.extend(codes.into_iter().map(decode));
         }
         self.plain.push(rate);
     }
@@ -135,10 +132,8 @@ impl RatesBuilder {
         if !self.plain.is_empty() {
             Rates::Plain(self.plain)
         } else if self.distinct.fits_a_byte() {
-            Rates::Byte(
-                self.codes.iter().map(|&code| code as u8).collect(),
-                self.distinct.table,
-            )
+            let codes = self.codes.iter().map(|&code| code as u8).collect();
+            Rates::Byte(codes, self.distinct.table)
         } else {
             Rates::Short(self.codes, self.distinct.table)
         }

@@ -25,31 +25,23 @@ impl Slice {
         let edges: usize = degrees.iter().map(|&degree| degree as usize).sum();
         let padded = width as usize * LANES;
         let ragged = degrees.len() < LANES || padded > 2 * edges + LANES || width > 64;
-        (
-            Self {
-                offset,
-                first_cold: 0,
-                colds: 0,
-                width: if ragged { 0 } else { width as u8 },
-                ragged,
-                coupled: false,
-            },
-            if ragged { edges } else { padded },
-        )
+        let slice = Self {
+            offset,
+            first_cold: 0,
+            colds: 0,
+            width: if ragged { 0 } else { width as u8 },
+            ragged,
+            coupled: false,
+        };
+        (slice, if ragged { edges } else { padded })
     }
 
     /// The first entry of a row, and the step from one entry to the next.
     #[inline]
     pub fn row(&self, degrees: &[u32], lane: usize) -> (usize, usize) {
         if self.ragged {
-            (
-                self.offset
-                    + degrees[..lane]
-                        .iter()
-                        .map(|&degree| degree as usize)
-                        .sum::<usize>(),
-                1,
-            )
+            let before = degrees[..lane].iter().map(|&degree| degree as usize);
+            (self.offset + before.sum::<usize>(), 1)
         } else {
             (self.offset + lane, LANES)
         }

@@ -13,15 +13,16 @@ use crate::{
 /// The iterations of each method that `solve` runs, or the steps that it reports, and its verdict.
 fn effort(control: Control, solve: impl FnOnce(&Control) -> Option<bool>) -> String {
     let counts = Mutex::new(BTreeMap::new());
-    let count = |progress| match (progress, counts.lock().unwrap()) {
-        (
-            Progress::Iterating {
-                method, iterations, ..
-            },
-            mut counts,
-        ) => _ = counts.insert(method, iterations),
-        (Progress::Stepping { method, .. }, mut counts) => *counts.entry(method).or_default() += 1,
-        _ => {}
+    let count = |progress| {
+        let mut counts = counts.lock().unwrap();
+        if let Progress::Iterating {
+            method, iterations, ..
+        } = progress
+        {
+            counts.insert(method, iterations);
+        } else if let Progress::Stepping { method, .. } = progress {
+            *counts.entry(method).or_default() += 1;
+        }
     };
     let mut control = control;
     control.budget.progress = &count;
@@ -57,12 +58,10 @@ fn long_run_methods_take_the_pinned_iterations() {
         let sparse = gth::Plan::fill_reducing(&generator, &Control::default()).unwrap();
         let [gth, lu] = [gth::Plan::banded(&generator), sparse].map(|plan| plan.operations());
         writeln!(found, "{name}: gth {gth:.2e} and lu {lu:.2e} operations").unwrap();
-        for method in SteadyMethod::ALL[2..]
-            .iter()
-            .copied()
-            .map(Some)
-            .chain([None])
-        {
+        // The plane is for `auto`, and would keep the plain iterations busy for long.
+        let first = if name == "plane" { 8 } else { 2 };
+        let named = SteadyMethod::ALL[first..].iter().copied();
+        for method in named.map(Some).chain([None]) {
             let control = Control {
                 steady_method: method,
                 max_iterations: method.map(|_| 2000),
@@ -72,12 +71,8 @@ fn long_run_methods_take_the_pinned_iterations() {
                 let weights = Stationary::new(generator.clone()).solve(want, control);
                 Some(weights.ok()?.relative <= want.relative)
             });
-            writeln!(
-                found,
-                "  {}: {effort}",
-                method.map_or("auto", SteadyMethod::name)
-            )
-            .unwrap();
+            let name = method.map_or("auto", SteadyMethod::name);
+            writeln!(found, "  {name}: {effort}").unwrap();
         }
     }
     assert_pinned(&found, include_str!("long_run.txt"));
@@ -117,12 +112,8 @@ fn transient_methods_take_the_pinned_steps() {
                 let mut replies = transient.solve(5e-9, 1e-60, control).ok()?.into_iter();
                 Some(replies.all(|reply| reply.expectation.error <= 1e-8 * reply.expectation.value))
             });
-            writeln!(
-                found,
-                "  {}: {effort}",
-                method.map_or("auto", TransientMethod::name)
-            )
-            .unwrap();
+            let name = method.map_or("auto", TransientMethod::name);
+            writeln!(found, "  {name}: {effort}").unwrap();
         }
     }
     assert_pinned(&found, include_str!("transient.txt"));

@@ -1,6 +1,6 @@
 //! Chooses a stationary method, and changes it when it stalls.
 
-use sojourn_chain::Level;
+use sojourn_chain::Access;
 
 use super::iterate::Iterate;
 use super::{Stationary, deepest, entries};
@@ -93,9 +93,9 @@ impl Stationary {
         let is_plane =
             (self.operator.entries()).is_some_and(|all| all.mean_layer().powi(2) <= states as f64);
         let plan: &[Attempt] = match self.operator.level() {
-            Level::Entries => &WITH_ENTRIES,
-            Level::Sweeps => &WITH_SWEEPS,
-            Level::Products => &WITH_PRODUCTS,
+            Access::Entries => &WITH_ENTRIES,
+            Access::Sweeps => &WITH_SWEEPS,
+            Access::Products => &WITH_PRODUCTS,
         };
         for (index, &attempt) in plan.iter().enumerate().skip(self.spent) {
             self.spent = index;
@@ -123,10 +123,8 @@ impl Stationary {
                     if weights.relative <= want.relative || self.eliminated.is_some() || rounds {
                         return Ok(weights);
                     }
-                    best = Some(
-                        best.filter(|best| best.relative < weights.relative)
-                            .unwrap_or(weights),
-                    );
+                    best.take_if(|best| best.relative >= weights.relative);
+                    best.get_or_insert(weights);
                 }
                 Err(error @ SolveError::Memory { .. }) => {
                     (control.explain)(format_args!("{error}, so the next method is tried"));

@@ -82,10 +82,7 @@ impl Certificate {
             } else if found.shortfall.is_some() {
                 break;
             }
-            want = Accuracy {
-                relative: 0.01 * want.relative,
-                floor: 0.01 * want.floor,
-            };
+            (want.relative, want.floor) = (0.01 * want.relative, 0.01 * want.floor);
         }
         Ok(None)
     }
@@ -93,25 +90,18 @@ impl Certificate {
     /// Replaces the errors of `weights` by proven ones.
     pub fn apply(&self, operator: &dyn Operator, weights: &mut Weights) {
         let x = &weights.values;
-        let ratios = balances(operator, x, self.rounding)
-            .zip(&self.d)
-            .enumerate();
-        let others = ratios.filter(|&(state, _)| state != self.anchor);
-        let scale = 1.001
-            * others
-                .map(|(_, ((gain, noise), d))| (gain.abs() + noise) / d)
-                .fold(0.0, f64::max);
+        let each = balances(operator, x, self.rounding).zip(&self.d);
+        let others = each.enumerate().filter(|&(state, _)| state != self.anchor);
+        let ratios = others.map(|(_, ((gain, noise), d))| (gain.abs() + noise) / d);
+        let scale = 1.001 * ratios.fold(0.0, f64::max);
         let spread = scale * vector::total(&self.z);
         // Scaling to a sum of 1 moves each probability by as much as the sum is uncertain.
         let of_sum = spread + (vector::total(x) - 1.0).abs() + 32.0 * f64::EPSILON;
         let floor = self.floor / x.len() as f64;
         let ratios = x.iter().zip(&self.z).map(|(x, z)| scale * z / x.max(floor));
         let usual = ratios.fold(0.0, f64::max);
-        let excess = x
-            .iter()
-            .zip(&self.z)
-            .map(|(x, z)| 1.01 * (scale * z - 1.001 * usual * x).max(0.0));
-        weights.slack = Slack::ByState(excess.collect());
+        let excess = |(x, z): (&f64, &f64)| 1.01 * (scale * z - 1.001 * usual * x).max(0.0);
+        weights.slack = Slack::ByState(x.iter().zip(&self.z).map(excess).collect());
         weights.guarantee = Guarantee::Bound;
         weights.relative = if of_sum < 1e-3 {
             1.01 * (usual + of_sum)

@@ -1,7 +1,5 @@
 //! An approximate distribution, which an iterative method improves while a [`Monitor`] watches.
 
-use sojourn_base::Guarantee;
-
 use super::TINY;
 use super::bottleneck::{Bottleneck, RISE, bottleneck};
 use crate::convergence::{Monitor, NEAR_NOISE, NOISE, Patience, SAFETY};
@@ -10,8 +8,7 @@ use crate::{Accuracy, Control, Operator, Progress, Shortfall, SteadyMethod, Weig
 
 const LOWEST_FLOOR: f64 = 1e30 * TINY;
 
-/// An iterative method.
-pub(super) trait Iteration {
+pub(super) trait IterativeMethod {
     /// Improves `x`, which is positive and sums to 1, and leaves it so.
     ///
     /// `goal` is the residual that would do; the method may use it to stop in time. It makes from
@@ -19,7 +16,7 @@ pub(super) trait Iteration {
     fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance;
 }
 
-/// What one call of [`Iteration::advance`] did.
+/// What one call of [`IterativeMethod::advance`] did.
 pub(super) struct Advance {
     pub iterations: u64,
     /// The largest relative change in the last iteration; infinite if the method broke down.
@@ -37,7 +34,7 @@ pub(super) struct IterationRun {
 }
 
 /// An approximate distribution, and what is known of its convergence.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Iterate {
     x: Vec<f64>,
     /// Whether it was measured on cycles of aggregation rather than on sweeps, and its value.
@@ -66,10 +63,7 @@ impl Iterate {
         vector::normalise(&mut x);
         Self {
             x,
-            amplification: None,
-            bottleneck: None,
-            aggregated: false,
-            guessed: false,
+            ..Self::default()
         }
     }
 
@@ -88,10 +82,8 @@ impl Iterate {
     pub fn from_guess(x: Vec<f64>) -> Option<Self> {
         x.iter().all(|&value| value > 1e40 * TINY).then_some(Self {
             x,
-            amplification: None,
-            bottleneck: None,
-            aggregated: false,
             guessed: true,
+            ..Self::default()
         })
     }
 
@@ -112,7 +104,7 @@ impl Iterate {
         &mut self,
         operator: &dyn Operator,
         run: &mut IterationRun,
-        step: &mut dyn Iteration,
+        step: &mut dyn IterativeMethod,
         want: Accuracy,
         control: &Control,
     ) -> Weights {
@@ -152,13 +144,11 @@ impl Iterate {
             run.iterations
         ));
         vector::copy(&self.x, &mut monitor.start);
+        let slack = Slack::Uniform(relative * run.floor);
+        let weights = Weights::estimated(name, monitor.start, relative, slack);
         Weights {
-            values: monitor.start,
-            relative,
-            slack: Slack::Uniform(relative * run.floor),
-            guarantee: Guarantee::Estimate,
-            methods: vec![name],
             shortfall,
+            ..weights
         }
     }
 
@@ -172,7 +162,7 @@ impl Iterate {
     fn advance(
         &mut self,
         run: &mut IterationRun,
-        step: &mut dyn Iteration,
+        step: &mut dyn IterativeMethod,
         monitor: &Monitor,
         wanted: f64,
         control: &Control,
@@ -288,12 +278,10 @@ impl IterationRun {
 
     /// A cycle of aggregation rounds on every level.
     fn noise(&self) -> f64 {
-        NOISE
-            * if self.method == SteadyMethod::Multilevel {
-                4.0
-            } else {
-                1.0
-            }
+        match self.method {
+            SteadyMethod::Multilevel => 4.0 * NOISE,
+            _ => NOISE,
+        }
     }
 
     fn shortfall(

@@ -1,7 +1,7 @@
 //! Runs an iterative method until its estimate meets the tolerance and has passed a check.
 
 use super::bicgstab::Bicgstab;
-use super::iterate::{Iterate, Iteration, IterationRun, relative_error};
+use super::iterate::{Iterate, IterationRun, IterativeMethod, relative_error};
 use super::jacobi::Jacobi;
 use super::krylov::Restarted;
 use super::multilevel::{self, Multilevel, Shares};
@@ -132,7 +132,7 @@ impl Stationary {
             floor: want.floor / states as f64,
         };
         let (aggregated, mut multilevel) = (self.aggregated.take(), None);
-        let step: &mut dyn Iteration = match method {
+        let step: &mut dyn IterativeMethod = match method {
             SteadyMethod::Power => &mut Jacobi::power(operator),
             SteadyMethod::Jacobi => &mut Jacobi::new(operator),
             SteadyMethod::Sor => &mut Sor::new(sweeps()?, Some(self.tuner.restart())),

@@ -1,7 +1,7 @@
 //! The Jacobi and power iterations.
 
 use super::TINY;
-use super::iterate::{Advance, Iteration};
+use super::iterate::{Advance, IterativeMethod};
 use crate::{Operator, vector};
 
 /// Iterations between two looks at the residual.
@@ -46,7 +46,7 @@ impl<'a> Jacobi<'a> {
     }
 }
 
-impl Iteration for Jacobi<'_> {
+impl IterativeMethod for Jacobi<'_> {
     fn advance(&mut self, x: &mut [f64], floor: f64, _goal: f64, most: u64) -> Advance {
         let (least, iterations) = (self.uniform_rate, BATCH.min(most));
         for _ in 0..iterations {

@@ -2,7 +2,7 @@
 
 use sojourn_chain::{Relaxation, Sweeps};
 
-use super::iterate::{Advance, Iteration};
+use super::iterate::{Advance, IterativeMethod};
 use super::{TINY, sor};
 
 use crate::vector::{self, map_ranges, sum_by, update};
@@ -80,7 +80,7 @@ impl<'a, Method> Restarted<'a, Method> {
     }
 }
 
-impl<Method: Cycle> Iteration for Restarted<'_, Method> {
+impl<Method: Cycle> IterativeMethod for Restarted<'_, Method> {
     fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance {
         let operator = self.system.operator;
         if most < OVERHEAD + 2 {

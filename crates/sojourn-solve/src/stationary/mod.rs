@@ -34,15 +34,12 @@ pub(crate) use krylov::{Cycle, System};
 pub(crate) use relaxation::Tuner;
 pub(crate) use sor::backward_share;
 
-use sojourn_base::Guarantee;
-use sojourn_chain::{Level, TINY};
+use sojourn_chain::{Access, TINY};
 
 use crate::convergence::Patience;
 use crate::number::Wide;
 use crate::weights::Slack;
-use crate::{
-    Accuracy, Control, Generator, Operator, Shortfall, SolveError, SteadyMethod, Weights, gth,
-};
+use crate::{Accuracy, Control, Generator, Operator, SolveError, SteadyMethod, Weights, gth};
 
 /// A stationary distribution that can be refined further.
 #[derive(Debug)]
@@ -106,7 +103,7 @@ impl Stationary {
     /// The distribution at the accuracy wanted, or the best one with the reason why not.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
         let weights = self.estimate(want, control)?;
-        let must_prove = control.certify || self.operator.level() < Level::Entries;
+        let must_prove = control.certify || self.operator.level() < Access::Entries;
         if !must_prove || weights.relative.is_infinite() {
             return Ok(weights);
         }
@@ -114,10 +111,8 @@ impl Stationary {
     }
 
     fn estimate(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
-        match control
-            .steady_method
-            .or(self.eliminated.as_ref().map(|done| done.0))
-        {
+        let done = self.eliminated.as_ref().map(|done| done.0);
+        match control.steady_method.or(done) {
             Some(method @ (SteadyMethod::Gth | SteadyMethod::Lu)) => {
                 self.eliminate(method, want, control)
             }
@@ -148,14 +143,9 @@ impl Stationary {
                 undone.insert((method, values, precision))
             }
         };
-        Ok(Weights {
-            values: values.clone(),
-            relative: precision.relative,
-            slack: Slack::Uniform(precision.absolute),
-            guarantee: Guarantee::Estimate,
-            methods: vec![method.name()],
-            shortfall: Some(Shortfall::Rounding),
-        })
+        let (values, slack) = (values.clone(), Slack::Uniform(precision.absolute));
+        let name = method.name();
+        Ok(Weights::estimated(name, values, precision.relative, slack))
     }
 }
 

@@ -1,7 +1,5 @@
 //! Turns an estimate into a proven bound, by the cheapest proof that is narrow enough.
 
-use sojourn_base::Guarantee;
-
 use super::multilevel::{Cycles, fits_doubles};
 use super::{Certificate, Stationary, cuts, deepest, entries, plan_slow_elimination};
 use crate::number::{Number, Precise, Wide};
@@ -62,13 +60,9 @@ impl Stationary {
     }
 
     /// The roundings of an elimination are counted beforehand.
-    fn prove_by_count(&self, weights: Weights) -> Weights {
-        let relative = (self.eliminated.as_ref()).map_or(f64::INFINITY, |done| done.2.proven);
-        Weights {
-            relative,
-            guarantee: Guarantee::Bound,
-            ..weights
-        }
+    fn prove_by_count(&self, mut weights: Weights) -> Weights {
+        weights.relative = (self.eliminated.as_ref()).map_or(f64::INFINITY, |done| done.2.proven);
+        weights.proven_if(true)
     }
 
     /// Applies the [`Certificate`], and iterates further if its bounds are too wide.
@@ -78,11 +72,7 @@ impl Stationary {
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
-        if self
-            .certificate
-            .as_ref()
-            .is_none_or(|certificate| certificate.floor > want.floor)
-        {
+        if (self.certificate.as_ref()).is_none_or(|known| known.floor > want.floor) {
             (control.explain)(format_args!(
                 "a second, rough solve gives the mean times that bound the error"
             ));
@@ -140,7 +130,7 @@ impl Stationary {
             values,
             relative: relative + 64.0 * f64::UNIT,
             slack: Slack::Uniform(2.0 * f64::MIN_POSITIVE),
-            guarantee: Guarantee::Bound,
+            guarantee: sojourn_base::Guarantee::Bound,
             methods,
             shortfall: None,
         })

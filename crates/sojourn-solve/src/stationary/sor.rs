@@ -3,7 +3,7 @@
 use sojourn_chain::{Relaxation, Sweeps};
 
 use super::TINY;
-use super::iterate::{Advance, Iteration};
+use super::iterate::{Advance, IterativeMethod};
 use super::relaxation::Tuner;
 use crate::{Generator, vector};
 
@@ -50,7 +50,7 @@ pub(super) fn relax(
     change / vector::normalise(x).min(1.0)
 }
 
-impl Iteration for Sor<'_> {
+impl IterativeMethod for Sor<'_> {
     fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance {
         let (omega, (before, rate)) =
             (self.tuner.as_deref().map_or(1.0, Tuner::omega), self.latest);

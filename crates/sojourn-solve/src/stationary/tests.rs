@@ -1,35 +1,35 @@
 //! Reference problems that every stationary method is held against.
 
+use sojourn_base::Guarantee;
+
 use super::*;
+use crate::Shortfall;
+use crate::SteadyMethod::{GaussSeidel, Gth, Lu, Multilevel, Power};
 use crate::reference::{generator, product, queue, wells};
 
-/// Solves, checks that the error covers the truth, and tells whether it is as small as was asked.
-fn meets(problem: &(Arc<Generator>, Vec<f64>), steady_method: Option<SteadyMethod>) -> bool {
-    meets_as(problem, steady_method, false)
+fn limited(steady_method: Option<SteadyMethod>, most: u64) -> Control<'static> {
+    Control {
+        steady_method,
+        max_iterations: Some(most),
+        ..Control::default()
+    }
 }
 
-fn meets_as(
-    problem: &(Arc<Generator>, Vec<f64>),
-    steady_method: Option<SteadyMethod>,
-    certify: bool,
-) -> bool {
-    let control = Control {
-        steady_method,
-        certify,
-        max_iterations: Some(if steady_method == Some(SteadyMethod::Power) {
-            12_000
-        } else {
-            3000
-        }),
-        ..Control::default()
-    };
-    let want = Accuracy {
-        relative: 1e-9,
-        floor: 1e-30,
-    };
-    let weights = Stationary::new(Arc::clone(&problem.0))
-        .solve(want, &control)
-        .unwrap();
+fn within(relative: f64, floor: f64) -> Accuracy {
+    Accuracy { relative, floor }
+}
+
+type Problem = (Arc<Generator>, Vec<f64>);
+
+/// Solves, checks that the error covers the truth, and tells whether it is as small as was asked.
+fn meets(problem: &Problem, steady_method: Option<SteadyMethod>, certify: bool) -> bool {
+    let is_slow = steady_method == Some(Power);
+    let mut control = limited(steady_method, if is_slow { 12_000 } else { 3000 });
+    control.certify = certify;
+    let want = within(1e-9, 1e-30);
+    let weights = Stationary::new(problem.0.clone()).solve(want, &control);
+    let weights = weights.unwrap();
+    assert_eq!(weights.guarantee, Guarantee::bound_if(certify));
     for (state, (found, exact)) in weights.values.iter().zip(&problem.1).enumerate() {
         let allowed = weights.relative * found + weights.slack(state) + 1e-14 * exact;
         assert!(
@@ -44,6 +44,10 @@ fn every_method() -> impl Iterator<Item = Option<SteadyMethod>> {
     SteadyMethod::ALL.into_iter().map(Some).chain([None])
 }
 
+fn those_that_meet(problem: &Problem) -> Vec<Option<SteadyMethod>> {
+    Vec::from_iter(every_method().filter(|&method| meets(problem, method, false)))
+}
+
 #[test]
 fn every_method_solves_queues_with_rare_states() {
     let problem = product(&[
@@ -51,7 +55,7 @@ fn every_method_solves_queues_with_rare_states() {
         queue(12, 2.0, 3.0),
         queue(14, 5.0, 2.0),
     ]);
-    every_method().for_each(|method| assert!(meets(&problem, method), "{method:?}"));
+    every_method().for_each(|method| assert!(meets(&problem, method, false), "{method:?}"));
 }
 
 #[test]
@@ -61,29 +65,17 @@ fn no_method_is_fooled_by_rare_switches_under_fast_traffic() {
         queue(14, 200.0, 90.0),
         queue(5, 1e-13, 3e-12),
     ]);
-    let met: Vec<_> = every_method()
-        .filter(|&method| meets(&problem, method))
-        .collect();
-    assert_eq!(
-        met,
-        [
-            Some(SteadyMethod::Gth),
-            Some(SteadyMethod::Lu),
-            Some(SteadyMethod::Multilevel),
-            None
-        ]
-    );
+    let met = those_that_meet(&problem);
+    assert_eq!(met, [Some(Gth), Some(Lu), Some(Multilevel), None]);
 }
 
 #[test]
 fn no_method_is_fooled_by_two_modes_with_no_small_rate() {
     let wells = [queue(25, 1.0, 5.0), queue(26, 5.0, 1.0)].concat();
     let problem = product(&[queue(6, 1.0, 2.0), queue(6, 2.0, 1.0), wells]);
-    let met: Vec<_> = every_method()
-        .filter(|&method| meets(&problem, method))
-        .collect();
+    let met = those_that_meet(&problem);
     assert!(
-        met.contains(&None) && !met.contains(&Some(SteadyMethod::GaussSeidel)),
+        met.contains(&None) && !met.contains(&Some(GaussSeidel)),
         "{met:?}"
     );
 }
@@ -94,7 +86,7 @@ fn a_cycle_against_the_order_of_states_settles() {
     let problem = (ring, vec![1.0 / 7.0; 7]);
     every_method().for_each(|method| {
         assert!(
-            meets(&problem, method) || method == Some(SteadyMethod::GaussSeidel),
+            meets(&problem, method, false) || method == Some(GaussSeidel),
             "{method:?}"
         )
     });
@@ -107,25 +99,11 @@ fn elimination_crosses_a_valley_beyond_the_range_of_doubles() {
         [queue(200, 1e-3, 1.0), queue(200, 1.0, 1e-3)].concat(),
         queue(2, 1.0, 1.0),
     ]);
-    let control = Control {
-        steady_method: Some(SteadyMethod::Gth),
-        ..Control::default()
-    };
-    let weights = Stationary::new(generator)
-        .solve(
-            Accuracy {
-                relative: 1e-9,
-                floor: 0.1,
-            },
-            &control,
-        )
-        .unwrap();
+    let weights = Stationary::new(generator).solve(within(1e-9, 0.1), &limited(Some(Gth), 1));
+    let weights = weights.unwrap();
     for end in [0, 400] {
-        assert!(
-            (weights.values[end] - 0.999 / 6.0).abs() < 1e-12,
-            "{}",
-            weights.values[end]
-        );
+        let found = weights.values[end];
+        assert!((found - 0.999 / 6.0).abs() < 1e-12, "{found}");
     }
 }
 
@@ -147,23 +125,13 @@ fn the_error_covers_the_truth_on_random_chains() {
         let mut random = fastrand::Rng::with_seed(seed);
         let (decades, roughness) = ([0.0, 2.0, 6.0, 12.0][random.usize(..4)], random.f64());
         let mut part = |room: usize| -> Vec<(f64, f64)> {
-            let (speed, load) = (
-                10_f64.powf(-decades * random.f64()),
-                4_f64.powf(random.f64() - 0.5),
-            );
-            (0..room)
-                .map(|_| {
-                    (
-                        speed * load * 9_f64.powf(roughness * (random.f64() - 0.5)),
-                        speed,
-                    )
-                })
-                .collect()
+            let speed = 10_f64.powf(-decades * random.f64());
+            let load = 4_f64.powf(random.f64() - 0.5);
+            let mut up = || speed * load * 9_f64.powf(roughness * (random.f64() - 0.5));
+            (0..room).map(|_| (up(), speed)).collect()
         };
         let problem = product(&[part(20), part(9), part(4 + seed as usize % 7)]);
-        let met: Vec<_> = every_method()
-            .filter(|&method| meets(&problem, method))
-            .collect();
+        let met = those_that_meet(&problem);
         assert!(met.contains(&None), "seed {seed}: only {met:?}");
     }
 }
@@ -181,10 +149,7 @@ fn aggregation_balances_wells_behind_several_weak_links() {
         };
         let line = (0..24).map(|_| (rate(), rate())).collect();
         let problem = product(&[line, queue(seed as usize % 4, 0.01, 0.01)]);
-        assert!(
-            meets(&problem, Some(SteadyMethod::Multilevel)),
-            "seed {seed}"
-        );
+        assert!(meets(&problem, Some(Multilevel), false), "seed {seed}");
     }
 }
 
@@ -195,17 +160,16 @@ fn every_method_can_be_certified() {
         queue(12, 2.0, 3.0),
         queue(14, 5.0, 2.0),
     ]);
-    every_method().for_each(|method| assert!(meets_as(&problem, method, true), "{method:?}"));
+    every_method().for_each(|method| assert!(meets(&problem, method, true), "{method:?}"));
 }
 
 #[test]
 fn a_certificate_exposes_a_wrong_balance_between_slow_parts() {
     let (generator, exact) = product(&[queue(5, 1.0, 2.0), queue(1, 1e-9, 1e-9)]);
-    let wrong = exact
-        .iter()
-        .enumerate()
-        .map(|(state, p)| p * if state < 6 { 1.0 + 1e-5 } else { 1.0 - 1e-5 });
-    let mut weights = Weights::exact(wrong.collect());
+    let mut weights = Weights::exact(exact.clone());
+    for (state, p) in weights.values.iter_mut().enumerate() {
+        *p *= if state < 6 { 1.0 + 1e-5 } else { 1.0 - 1e-5 };
+    }
     let generator: Arc<dyn Operator> = generator;
     let certificate = Certificate::new(&generator, &weights.values, 0.03, &Control::default())
         .unwrap()
@@ -231,11 +195,7 @@ fn a_mode_behind_a_deep_valley_is_not_missed() {
             .into_iter()
             .flat_map(|method| [(method, 1e-3), (method, 1e-8)])
         {
-            let control = Control {
-                steady_method: Some(method),
-                max_iterations: Some(3000),
-                ..Control::default()
-            };
+            let control = limited(Some(method), 3000);
             let mut stationary = Stationary::new(Arc::clone(&generator));
             for floor in [0.03, 1e-6] {
                 let weights = stationary
@@ -261,7 +221,7 @@ fn elimination_proves_a_chain_whose_parts_hardly_exchange() {
         queue(19, 900.0, 1e3),
         queue(19, 1.1, 1.0),
     ];
-    assert!(meets_as(&product(&slow), None, true));
+    assert!(meets(&product(&slow), None, true));
 }
 
 #[test]
@@ -279,14 +239,11 @@ fn the_cuts_show_a_wrong_balance_behind_a_valley_below_the_floor() {
 fn a_bound_beyond_the_rounding_of_doubles_is_proven_in_double_double() {
     let (generator, exact) = product(&[queue(9, 1.0, 2.0), queue(9, 1.0, 1.0), wells(40)]);
     let control = Control {
-        steady_method: Some(SteadyMethod::Multilevel),
+        steady_method: Some(Multilevel),
         certify: true,
         ..Control::default()
     };
-    let want = Accuracy {
-        relative: 1e-13,
-        floor: 0.03,
-    };
+    let want = within(1e-13, 0.03);
     let weights = Stationary::new(generator).solve(want, &control).unwrap();
     assert!(weights.relative <= 1e-13, "{}", weights.relative);
     for (found, exact) in weights.values.iter().zip(exact) {
@@ -297,15 +254,8 @@ fn a_bound_beyond_the_rounding_of_doubles_is_proven_in_double_double() {
 #[test]
 fn a_mode_that_the_last_chain_of_a_sweep_lacked_is_found() {
     let with_end = |end| product(&[queue(2, 1.0, 1.0), [queue(80, 1e-4, 1.0), end].concat()]).0;
-    let control = Control {
-        steady_method: Some(SteadyMethod::GaussSeidel),
-        max_iterations: Some(2000),
-        ..Control::default()
-    };
-    let want = Accuracy {
-        relative: 1e-8,
-        floor: 0.03,
-    };
+    let control = limited(Some(GaussSeidel), 2000);
+    let want = within(1e-8, 0.03);
     let mut earlier = Stationary::new(with_end(queue(82, 1e-4, 1.0)));
     assert!(earlier.solve(want, &control).unwrap().relative <= 1e-8);
     let mut later = Stationary::new(with_end(queue(82, 1.0, 1e-4)));
@@ -322,15 +272,8 @@ fn no_iteration_runs_past_its_limit() {
         .iter()
         .flat_map(|&method| [(method, 1), (method, 11)])
     {
-        let control = Control {
-            steady_method: Some(method),
-            max_iterations: Some(most),
-            ..Control::default()
-        };
-        let want = Accuracy {
-            relative: 1e-12,
-            floor: 0.03,
-        };
+        let control = limited(Some(method), most);
+        let want = within(1e-12, 0.03);
         let weights = Stationary::new(Arc::clone(&generator)).solve(want, &control);
         let shortfall = weights.unwrap().shortfall;
         assert!(

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use sojourn_base::{Guarantee, checkpoint};
 
-use super::{Request, Transient};
+use super::{Request, Transient, distinct_times};
 use crate::{
     Accuracy, Chain, Classes, Control, Expectation, Generator, LongRun, Operator, SolveError,
     StateId, TransientMethod,
@@ -21,7 +21,7 @@ const FAST: f64 = 20.0;
 
 /// What flow leads to, or brings.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Destination {
+enum FlowItem {
     /// A fast transient state; these sort first.
     Passing(usize),
     Lump(usize),
@@ -29,7 +29,7 @@ enum Destination {
     Time,
 }
 
-type FlowRow = BTreeMap<Destination, f64>;
+type FlowRow = BTreeMap<FlowItem, f64>;
 
 fn add(row: &mut FlowRow, factor: f64, other: &FlowRow) {
     other
@@ -50,11 +50,9 @@ pub(super) fn solve(
         name,
         100 * (generator.edges() + (rewards.len() + 3) * generator.states()),
     )?;
-    let shortest = requests
-        .iter()
-        .map(|request| request.time)
-        .filter(|&time| time > 0.0)
-        .fold(f64::INFINITY, f64::min);
+    let times = distinct_times(requests);
+    let shortest = times.into_iter().find(|&time| time > 0.0);
+    let shortest = shortest.unwrap_or(f64::INFINITY);
     let (threshold, order) = split(generator, shortest);
     let (items, shares) = equilibria(generator, threshold, control)?;
     let order = order.max(unsettled(generator, &items, threshold * shortest));
@@ -72,14 +70,10 @@ pub(super) fn solve(
 
     let per_time = |row: &FlowRow, item| {
         row.get(&item)
-            .map_or(0.0, |amount| amount / row[&Destination::Time])
+            .map_or(0.0, |amount| amount / row[&FlowItem::Time])
     };
-    let slow_rewards = (0..rewards.len()).map(|k| {
-        rows.lumps
-            .iter()
-            .map(|row| per_time(row, Destination::Reward(k)))
-            .collect()
-    });
+    let by_lump = |k| (rows.lumps.iter()).map(move |row| per_time(row, FlowItem::Reward(k)));
+    let slow_rewards = (0..rewards.len()).map(|k| by_lump(k).collect());
     let slow = Chain {
         generator: Arc::new(slow_generator(&rows.lumps)),
         initial: lumps_of(&start).collect(),
@@ -105,14 +99,14 @@ pub(super) fn solve(
 
 fn lumps_of(row: &FlowRow) -> impl Iterator<Item = (StateId, f64)> + '_ {
     row.iter().filter_map(|(item, &amount)| match item {
-        Destination::Lump(lump) if amount > 0.0 => Some((StateId::new(*lump), amount)),
+        FlowItem::Lump(lump) if amount > 0.0 => Some((StateId::new(*lump), amount)),
         _ => None,
     })
 }
 
 fn slow_generator(lumps: &[FlowRow]) -> Generator {
     let edges = lumps.iter().enumerate().flat_map(|(from, row)| {
-        lumps_of(row).map(move |(to, flow)| (from, to.index(), flow / row[&Destination::Time]))
+        lumps_of(row).map(move |(to, flow)| (from, to.index(), flow / row[&FlowItem::Time]))
     });
     Generator::from_edges(
         lumps.len(),
@@ -141,10 +135,10 @@ fn split(generator: &Generator, time: f64) -> (f64, f64) {
 /// About how far the largest lump is from its equilibrium, once a fast rate has fired `firings` times.
 ///
 /// A path or a cycle of `d` states takes some `d²` firings to mix, however fast each of them is.
-fn unsettled(generator: &Generator, items: &[Destination], firings: f64) -> f64 {
+fn unsettled(generator: &Generator, items: &[FlowItem], firings: f64) -> f64 {
     let mut sizes = vec![0; items.len()];
     for item in items {
-        if let Destination::Lump(lump) = item {
+        if let FlowItem::Lump(lump) = item {
             sizes[*lump] += 1;
         }
     }
@@ -157,7 +151,7 @@ fn equilibria(
     generator: &Generator,
     threshold: f64,
     control: &Control,
-) -> Result<(Vec<Destination>, Vec<f64>), SolveError> {
+) -> Result<(Vec<FlowItem>, Vec<f64>), SolveError> {
     let states = generator.states();
     let edges = (0..states).flat_map(|to| {
         generator
@@ -179,8 +173,8 @@ fn equilibria(
     let mut lumps = BTreeMap::new();
     chain.initial.clear();
     let item = |state: usize| match classes.is_recurrent(state) {
-        false => Destination::Passing(state),
-        true => Destination::Lump(*lumps.entry(classes.index(state)).or_insert_with(|| {
+        false => FlowItem::Passing(state),
+        true => FlowItem::Lump(*lumps.entry(classes.index(state)).or_insert_with(|| {
             chain.initial.push((StateId::new(state), 1.0));
             chain.initial.len() - 1
         })),
@@ -188,13 +182,9 @@ fn equilibria(
     let items = (0..states).map(item).collect();
     // With a unit of mass in each closed class, the limit is the equilibrium of each.
     let classes = Arc::new(Classes::stopping_at(&chain, &vec![false; states], control)?);
-    let limit = LongRun::new(&chain, classes, control)?.solve(
-        Accuracy {
-            relative: 1e-8,
-            floor: 1e-20,
-        },
-        control,
-    )?;
+    let (relative, floor) = (1e-8, 1e-20);
+    let mut limit = LongRun::new(&chain, classes, control)?;
+    let limit = limit.solve(Accuracy { relative, floor }, control)?;
     Ok((items, limit.values))
 }
 
@@ -206,16 +196,16 @@ struct LumpedRows {
 }
 
 impl LumpedRows {
-    fn entered(&self, item: Destination) -> FlowRow {
+    fn entered(&self, item: FlowItem) -> FlowRow {
         match item {
-            Destination::Passing(state) => self.passing[&state].clone(),
+            FlowItem::Passing(state) => self.passing[&state].clone(),
             lump => FlowRow::from([(lump, 1.0)]),
         }
     }
 
     /// Replaces each passing state in `row` that is `known` by what it brings.
     fn substitute(&self, row: &mut FlowRow, known: impl Fn(usize) -> bool) {
-        while let Some((&Destination::Passing(state), &flow)) = row.first_key_value()
+        while let Some((&FlowItem::Passing(state), &flow)) = row.first_key_value()
             && known(state)
         {
             checkpoint();
@@ -228,15 +218,13 @@ impl LumpedRows {
 fn lump(
     generator: &Generator,
     rewards: &[Vec<f64>],
-    items: &[Destination],
+    items: &[FlowItem],
     shares: &[f64],
 ) -> LumpedRows {
     let own = |state: usize| {
-        rewards
-            .iter()
-            .enumerate()
-            .map(move |(k, reward)| (Destination::Reward(k), reward[state]))
-            .chain([(Destination::Time, 1.0)])
+        let each = rewards.iter().enumerate();
+        let earned = each.map(move |(k, reward)| (FlowItem::Reward(k), reward[state]));
+        earned.chain([(FlowItem::Time, 1.0)])
     };
     let mut by_state: Vec<FlowRow> = (0..items.len()).map(|state| own(state).collect()).collect();
     for (to, &item) in items.iter().enumerate() {
@@ -251,7 +239,7 @@ fn lump(
     };
     for (state, mut row) in by_state.into_iter().enumerate() {
         checkpoint();
-        if let Destination::Lump(lump) = items[state] {
+        if let FlowItem::Lump(lump) = items[state] {
             rows.lumps
                 .resize(rows.lumps.len().max(lump + 1), FlowRow::new());
             add(&mut rows.lumps[lump], shares[state], &row);
@@ -259,17 +247,10 @@ fn lump(
         }
         // Gaussian elimination, with the pivot as the sum of the ways out.
         rows.substitute(&mut row, |other| other < state);
-        row.remove(&Destination::Passing(state));
-        let out: f64 = row
-            .range(..Destination::Reward(0))
-            .map(|(_, rate)| rate)
-            .sum();
-        rows.passing.insert(
-            state,
-            row.into_iter()
-                .map(|(item, amount)| (item, amount / out))
-                .collect(),
-        );
+        row.remove(&FlowItem::Passing(state));
+        let out: f64 = row.range(..FlowItem::Reward(0)).map(|(_, rate)| rate).sum();
+        row.values_mut().for_each(|amount| *amount /= out);
+        rows.passing.insert(state, row);
     }
     for state in rows.passing.keys().rev().copied().collect::<Vec<_>>() {
         let mut row = rows.passing.remove(&state).unwrap_or_default();

@@ -9,7 +9,7 @@
 use std::f64::consts::PI;
 
 use super::implicit::Implicit;
-use super::stepping::{Scheme, StepResult};
+use super::scheme::{Scheme, StepResult};
 use crate::Control;
 use crate::vector::{sum_by, update};
 

@@ -2,7 +2,7 @@
 
 use super::bandwidth::Bandwidth;
 use super::implicit::Implicit;
-use super::stepping::Stepper;
+use super::stepping::Integrator;
 
 use super::{Transient, choice, dense, inversion, uniformization};
 use crate::{Accuracy, Chain, Control, Operator, SolveError, TransientMethod, Weights};
@@ -61,27 +61,21 @@ fn is_within(weights: &Weights, relative: f64, floor: f64) -> bool {
         .all(|state| weights.error(state) <= floor.max(relative * weights.values[state]))
 }
 
-/// The stepper, and the result of an inversion if the chain oscillates for long.
+/// The integrator, and the result of an inversion if the chain oscillates for long.
 fn prepare<'a>(
     chain: &'a Chain<dyn Operator>,
     method: TransientMethod,
     time: f64,
     control: &Control,
-) -> Result<(Stepper<'a>, Option<[Weights; 2]>), SolveError> {
+) -> Result<(Integrator<'a>, Option<[Weights; 2]>), SolveError> {
     let mut found = Vec::new();
     let invert = |implicit: &mut Implicit, bandwidth: &Bandwidth| {
-        found = inversion::solve(
-            chain,
-            implicit,
-            bandwidth,
-            &[time],
-            &<[f64]>::to_vec,
-            control,
-        )?;
+        let outputs = &<[f64]>::to_vec;
+        found = inversion::solve(chain, implicit, bandwidth, &[time], outputs, control)?;
         Ok(())
     };
-    let stepper = Stepper::new(chain, method, &[time], control, invert)?;
-    Ok((stepper, found.pop().map(|(_, weights)| weights)))
+    let integrator = Integrator::new(chain, method, &[time], control, invert)?;
+    Ok((integrator, found.pop().map(|(_, weights)| weights)))
 }
 
 /// Marches more finely each round, until every probability is good enough.
@@ -92,12 +86,12 @@ fn march(
     want: Accuracy,
     control: &Control,
 ) -> Result<[Weights; 2], SolveError> {
-    let (mut stepper, mut found) = prepare(chain, method, time, control)?;
+    let (mut integrator, mut found) = prepare(chain, method, time, control)?;
     let is_met = |[at, _]: &[Weights; 2]| is_within(at, 2.0 * want.relative, want.floor);
-    for round in 0..stepper.rounds() {
-        let is_done = |found| is_met(found) || !stepper.can_reach(time, control);
+    for round in 0..integrator.rounds() {
+        let is_done = |found| is_met(found) || !integrator.can_reach(time, control);
         if found.as_ref().is_some_and(is_done)
-            || !stepper.march(&[time], want.relative, round, control, |_, weights| {
+            || !integrator.march(&[time], want.relative, round, control, |_, weights| {
                 found = Some(weights)
             })?
         {

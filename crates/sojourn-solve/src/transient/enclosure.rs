@@ -4,14 +4,12 @@
 //! prove nothing after 30 of them. Double-double numbers leave room for 70. `exp(Q t)` rises with
 //! every entry of `Q`, so rates that are known only to a rounding error are enclosed by two runs.
 
-use sojourn_base::Guarantee;
-
 use super::squaring::NAME;
 use crate::number::Precise;
 use crate::squaring::{Exponential, short_weights, squarings, zeros};
 use crate::uniformization::Uniformized;
 use crate::weights::Slack;
-use crate::{Generator, Shortfall, Weights};
+use crate::{Generator, Weights};
 
 const MOST_STATES: usize = 400;
 const TERMS: u32 = 30;
@@ -53,21 +51,11 @@ pub(super) fn solve(generator: &Generator, start: &[f64], time: f64) -> [Weights
     let relative = steps * UNIT * f64::from(TERMS + 500) * (generator.states() + 8) as f64
         + 4.0 * f64::EPSILON
         + error;
-    let mut pairs = high.into_iter().zip(low);
-    [1.0, time].map(|scale| {
-        let (high, low): (Vec<Precise>, Vec<Precise>) = pairs.next().unwrap_or_default();
-        let slack = high
-            .iter()
-            .zip(low)
-            .map(|(high, low)| 1.01 * high.sub_accurate(low).0.abs() + scale * steps * LEFT_OUT);
-        Weights {
-            slack: Slack::ByState(slack.collect()),
-            guarantee: Guarantee::Bound,
-            values: high.iter().map(|value| value.0).collect(),
-            relative,
-            methods: vec![NAME],
-            shortfall: Some(Shortfall::Rounding),
-        }
+    [(0, 1.0), (1, time)].map(|(span, scale)| {
+        let gaps = (high[span].iter().zip(&low[span])).map(|(high, &low)| high.sub_accurate(low));
+        let slack = gaps.map(|gap| 1.01 * gap.0.abs() + scale * steps * LEFT_OUT);
+        let values = high[span].iter().map(|value| value.0).collect();
+        Weights::estimated(NAME, values, relative, Slack::ByState(slack.collect())).proven_if(true)
     })
 }
 

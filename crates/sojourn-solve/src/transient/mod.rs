@@ -9,6 +9,7 @@ mod enclosure;
 mod implicit;
 mod inversion;
 mod rkf45;
+mod scheme;
 mod series;
 mod squaring;
 mod stepping;
@@ -19,10 +20,10 @@ mod uniformization;
 
 use bandwidth::Bandwidth;
 use implicit::Implicit;
-
-use stepping::Stepper;
+use stepping::Integrator;
 use uniformization::RewardPass;
 
+use crate::TransientMethod::{Aggregation, Krylov, Rkf45, Squaring, TrBdf2, Uniformization};
 use crate::vector::dot;
 use crate::{
     Chain, Control, Expectation, Operator, Shortfall, SolveError, TransientMethod, Weights,
@@ -47,7 +48,6 @@ pub struct Request {
     pub reward: usize,
     /// A finite time, 0 or more.
     pub time: f64,
-    /// At that time, or up to it.
     pub span: Span,
 }
 
@@ -99,7 +99,7 @@ impl Transient {
         absolute: f64,
         control: &Control,
     ) -> Result<Vec<Reply>, SolveError> {
-        let want = Tolerance { relative, absolute };
+        let want = ErrorGoal { relative, absolute };
         let mut failure = None;
         loop {
             let open: Vec<usize> = (0..self.requests.len())
@@ -107,22 +107,14 @@ impl Transient {
                 .collect();
             let times = self.times(&open);
             let Some(&horizon) = times.last() else { break };
-            let methods = match choice::candidates(
-                &*self.chain.generator,
-                horizon,
-                times.len(),
-                self.tolerance,
-                control,
-            ) {
+            let (operator, tolerance) = (&*self.chain.generator, self.tolerance);
+            let methods = choice::candidates(operator, horizon, times.len(), tolerance, control);
+            let methods = match methods {
                 Err(_) if self.replies.iter().all(Option::is_some) => break,
                 methods => methods?,
             };
-            let Some(method) = methods
-                .into_iter()
-                .find(|method| !self.spent.contains(method))
-            else {
-                break;
-            };
+            let untried = methods.into_iter().find(|it| !self.spent.contains(it));
+            let Some(method) = untried else { break };
             if !self.spent.is_empty() {
                 (control.explain)(format_args!("{} takes over", method.name()));
             }
@@ -135,12 +127,8 @@ impl Transient {
             self.spent.push(method);
         }
         // The others would do the same again, but these go further when they are asked to.
-        self.spent.retain(|method| {
-            !matches!(
-                method,
-                TransientMethod::Uniformization | TransientMethod::Rkf45 | TransientMethod::TrBdf2
-            )
-        });
+        self.spent
+            .retain(|method| !matches!(method, Uniformization | Rkf45 | TrBdf2));
         let replies: Option<Vec<Reply>> = self.replies.iter().copied().collect();
         replies.ok_or_else(|| {
             failure.unwrap_or(SolveError::Unsuited {
@@ -150,44 +138,34 @@ impl Transient {
         })
     }
 
-    fn is_open(&self, index: usize, want: Tolerance) -> bool {
+    fn is_open(&self, index: usize, want: ErrorGoal) -> bool {
         self.replies[index].is_none_or(|reply| {
-            let is_final = reply.method == TransientMethod::Squaring
-                || reply.method == TransientMethod::Aggregation;
-            !is_final && !want.is_met(reply.expectation)
+            !matches!(reply.method, Squaring | Aggregation) && !want.is_met(reply.expectation)
         })
     }
 
     /// The distinct times of some requests, in order.
     fn times(&self, open: &[usize]) -> Vec<f64> {
-        let mut times: Vec<f64> = open
-            .iter()
-            .map(|&index| self.requests[index].time)
-            .collect();
-        times.sort_by(f64::total_cmp);
-        times.dedup();
-        times
+        distinct_times(open.iter().map(|&index| &self.requests[index]))
     }
 
     fn apply(
         &mut self,
         method: TransientMethod,
         open: &[usize],
-        want: Tolerance,
+        want: ErrorGoal,
         control: &Control,
     ) -> Result<(), SolveError> {
         let requests: Vec<Request> = open.iter().map(|&index| self.requests[index]).collect();
         let expectations = match method {
-            TransientMethod::Aggregation => {
-                aggregation::solve(&self.chain, &self.rewards, &requests, control)?
-            }
-            TransientMethod::Uniformization => {
+            Aggregation => aggregation::solve(&self.chain, &self.rewards, &requests, control)?,
+            Uniformization => {
                 let pass = self
                     .pass
                     .get_or_insert_with(|| RewardPass::new(&self.chain, &self.rewards, control));
                 pass.solve(&self.rewards, &requests, want, control)?
             }
-            TransientMethod::Squaring => {
+            Squaring => {
                 for time in self.times(open) {
                     self.weigh(open, method, time, &dense(&self.chain, time, control)?);
                 }
@@ -196,14 +174,7 @@ impl Transient {
             _ => return self.step(method, open, want, control),
         };
         for (&index, expectation) in open.iter().zip(expectations) {
-            self.keep(
-                index,
-                Reply {
-                    expectation,
-                    method,
-                    shortfall: None,
-                },
-            );
+            self.keep(index, expectation, method, None);
         }
         Ok(())
     }
@@ -213,36 +184,36 @@ impl Transient {
         &mut self,
         method: TransientMethod,
         open: &[usize],
-        want: Tolerance,
+        want: ErrorGoal,
         control: &Control,
     ) -> Result<(), SolveError> {
         let chain = self.chain.clone();
         let times = self.times(open);
-        let mut stepper = Stepper::new(&chain, method, &times, control, |implicit, bandwidth| {
-            self.invert(open, implicit, bandwidth, control)
-        })?;
+        let mut integrator =
+            Integrator::new(&chain, method, &times, control, |implicit, bandwidth| {
+                self.invert(open, implicit, bandwidth, control)
+            })?;
         let mut open = open.to_vec();
         open.retain(|&index| {
             self.replies[index].is_none()
                 || self.is_open(index, want)
-                    && stepper.can_reach(self.requests[index].time, control)
+                    && integrator.can_reach(self.requests[index].time, control)
         });
-        for round in 0..stepper.rounds() {
+        for round in 0..integrator.rounds() {
             let times = self.times(&open);
-            let finished = stepper.march(&times, want.relative, round, control, |time, weights| {
-                self.weigh(&open, method, time, &weights)
-            });
+            let finished =
+                integrator.march(&times, want.relative, round, control, |time, weights| {
+                    self.weigh(&open, method, time, &weights)
+                });
             // The answers of an inversion stand, even if steps cannot improve them.
             let finished = match finished {
                 Err(_) if open.iter().all(|&index| self.replies[index].is_some()) => false,
                 other => other?,
             };
             open.retain(|&index| self.is_open(index, want));
-            if !finished {
-                for &index in &open {
-                    self.replies[index]
-                        .iter_mut()
-                        .for_each(|reply| reply.shortfall = Some(Shortfall::Iterations));
+            for &index in open.iter().filter(|_| !finished) {
+                if let Some(reply) = &mut self.replies[index] {
+                    reply.shortfall = Some(Shortfall::Iterations);
                 }
             }
             if open.is_empty() || !finished {
@@ -271,26 +242,15 @@ impl Transient {
         let rewards = |x: &[f64]| self.rewards.iter().map(|reward| dot(x, reward)).collect();
         let found = inversion::solve(&self.chain, implicit, bandwidth, &times, &rewards, control)?;
         for (time, by_reward) in found {
-            self.answer(
-                open,
-                TransientMethod::Krylov,
-                time,
-                &by_reward,
-                |weights, reward, _| weights.weigh([(reward, 1.0)]),
-            );
+            let expect = |weights: &Weights, reward, _: &_| weights.weigh([(reward, 1.0)]);
+            self.answer(open, Krylov, time, &by_reward, expect);
         }
         Ok(())
     }
 
     /// Answers the requests about `time` from the distribution.
-    fn weigh(
-        &mut self,
-        open: &[usize],
-        method: TransientMethod,
-        time: f64,
-        by_state: &[Weights; 2],
-    ) {
-        self.answer(open, method, time, by_state, |weights, _, rates| {
+    fn weigh(&mut self, open: &[usize], method: TransientMethod, time: f64, found: &[Weights; 2]) {
+        self.answer(open, method, time, found, |weights, _, rates| {
             weights.weigh(rates.iter().copied().enumerate())
         });
     }
@@ -307,31 +267,39 @@ impl Transient {
         for &index in open {
             let request = self.requests[index];
             if request.time == time {
-                let weights = if request.span == Span::Instant {
-                    at
-                } else {
-                    up_to
+                let weights = match request.span {
+                    Span::Instant => at,
+                    Span::Cumulative => up_to,
                 };
-                let expectation = expect(weights, request.reward, &self.rewards[request.reward]);
-                self.keep(
-                    index,
-                    Reply {
-                        expectation: Expectation {
-                            slack: 0.0,
-                            ..expectation
-                        },
-                        method,
-                        shortfall: weights.shortfall,
-                    },
-                );
+                let mut found = expect(weights, request.reward, &self.rewards[request.reward]);
+                found.slack = 0.0;
+                self.keep(index, found, method, weights.shortfall);
             }
         }
     }
 
-    fn keep(&mut self, index: usize, reply: Reply) {
-        let better = |old: &Reply| old.expectation.error < reply.expectation.error;
-        self.replies[index] = Some(self.replies[index].filter(better).unwrap_or(reply));
+    fn keep(
+        &mut self,
+        index: usize,
+        expectation: Expectation,
+        method: TransientMethod,
+        shortfall: Option<Shortfall>,
+    ) {
+        if !self.replies[index].is_some_and(|old| old.expectation.error < expectation.error) {
+            self.replies[index] = Some(Reply {
+                expectation,
+                method,
+                shortfall,
+            });
+        }
     }
+}
+
+fn distinct_times<'a>(requests: impl IntoIterator<Item = &'a Request>) -> Vec<f64> {
+    let mut times = Vec::from_iter(requests.into_iter().map(|request| request.time));
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times
 }
 
 fn dense(
@@ -348,12 +316,12 @@ fn dense(
 
 /// An error is small enough if it is within either.
 #[derive(Clone, Copy, Debug)]
-struct Tolerance {
+struct ErrorGoal {
     relative: f64,
     absolute: f64,
 }
 
-impl Tolerance {
+impl ErrorGoal {
     fn allowed(self, value: f64) -> f64 {
         self.absolute.max(self.relative * value)
     }

@@ -3,7 +3,7 @@
 //! It goes on with the result of order 5. It is stable only for steps below about three times the
 //! shortest mean sojourn, so it does not suit stiff chains.
 
-use super::stepping::{Scheme, StepResult, combine};
+use super::scheme::{Scheme, StepResult, combine};
 use crate::{Control, Operator, vector};
 
 const STAGES: [&[f64]; 6] = [
@@ -65,10 +65,8 @@ impl Scheme for Rkf45<'_> {
 
     fn step(&mut self, x: &[f64], length: f64, _: &Control) -> Option<StepResult> {
         let weighted = |weights: &[f64], vectors: &[Vec<f64>]| {
-            combine(
-                x.len(),
-                weights.iter().map(|weight| length * weight).zip(vectors),
-            )
+            let factors = weights.iter().map(|weight| length * weight);
+            combine(x.len(), factors.zip(vectors))
         };
         let moved = |weights: &[f64], slopes: &[Vec<f64>]| {
             let mut point = weighted(weights, slopes);

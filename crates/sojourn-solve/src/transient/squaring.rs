@@ -1,11 +1,9 @@
 //! [Scaling and squaring](crate::squaring) in doubles, for small stiff chains.
 
-use sojourn_base::Guarantee;
-
 use crate::squaring::{Exponential, short_weights, squarings};
 use crate::uniformization::Uniformized;
 use crate::weights::Slack;
-use crate::{Chain, Control, Operator, Progress, Shortfall, TransientMethod, Weights};
+use crate::{Chain, Control, Operator, Progress, TransientMethod, Weights};
 
 pub(super) const NAME: &str = TransientMethod::Squaring.name();
 
@@ -51,13 +49,7 @@ pub(super) fn solve(chain: &Chain<dyn Operator>, time: f64, control: &Control) -
         let slack = values.iter().map(|&value| {
             value * rounding * (scale / value).max(1.0).ln().min(400.0) + scale * flushed
         });
-        Weights {
-            slack: Slack::ByState(slack.collect()),
-            values,
-            relative: rounding * (8 + states) as f64,
-            guarantee: Guarantee::Estimate,
-            methods: vec![NAME],
-            shortfall: Some(Shortfall::Rounding),
-        }
+        let slack = Slack::ByState(slack.collect());
+        Weights::estimated(NAME, values, rounding * (8 + states) as f64, slack)
     })
 }

@@ -8,43 +8,21 @@
 //! Two solutions that have both damped an oscillation away would agree. So no step is so long that
 //! the finer one could lose a frequency within the chain's [`Bandwidth`].
 
-use sojourn_base::Guarantee;
-
 use super::bandwidth::Bandwidth;
 use super::chebyshev::{Chebyshev, SMOOTH};
 use super::implicit::Implicit;
 use super::rkf45::Rkf45;
+use super::scheme::{Scheme, StepResult};
 use super::tr_bdf2::TrBdf2;
 use crate::uniformization::Uniformized;
 use crate::vector::{total, update};
 use crate::weights::Slack;
-use crate::{Chain, Control, Operator, Progress, Shortfall, SolveError, TransientMethod, Weights};
+use crate::{Chain, Control, Operator, Progress, SolveError, TransientMethod, Weights};
 
 /// The most halvings of an interval.
 const FINEST_CUT: u32 = 120;
 
-/// What one step gives.
-pub(super) struct StepResult {
-    pub x: Vec<f64>,
-    /// The integral of the solution over the step.
-    pub integral: Vec<f64>,
-    /// An estimate of the error that the step adds.
-    pub error: Vec<f64>,
-}
-
-/// A one-step method for `x' = x Q`.
-pub(super) trait Scheme {
-    /// The power of the step's length that its local error grows with.
-    fn order(&self) -> f64;
-
-    /// The longest step on the way to `time` that does not hide an oscillation of this frequency.
-    fn longest_step(&self, frequency: f64, time: f64) -> f64;
-
-    /// `None` if the step is beyond the range of doubles.
-    fn step(&mut self, x: &[f64], length: f64, control: &Control) -> Option<StepResult>;
-}
-
-pub(super) struct Stepper<'a> {
+pub(super) struct Integrator<'a> {
     chain: &'a Chain<dyn Operator>,
     method: TransientMethod,
     scheme: Box<dyn Scheme + 'a>,
@@ -63,8 +41,8 @@ struct StepControl {
 /// The probabilities and the mean times so far.
 type Track = [Vec<f64>; 2];
 
-impl<'a> Stepper<'a> {
-    /// The stepper for some of `times`, which are in order.
+impl<'a> Integrator<'a> {
+    /// The integrator for some of `times`, which are in order.
     ///
     /// For `krylov`, it lends its factors and the bandwidth to `invert` before any step.
     pub fn new(
@@ -116,10 +94,9 @@ impl<'a> Stepper<'a> {
 
     /// The number of ever finer marches that are worth making.
     pub fn rounds(&self) -> u32 {
-        if self.method == TransientMethod::Krylov {
-            3
-        } else {
-            5
+        match self.method {
+            TransientMethod::Krylov => 3,
+            _ => 5,
         }
     }
 
@@ -158,9 +135,9 @@ impl<'a> Stepper<'a> {
         let mut limits = self.limits(relative, round, control);
         let least_cut = limits.least_cut;
         let mut longest: Vec<f64> = times.iter().map(|&time| self.longest_step(time)).collect();
-        (1..longest.len())
-            .rev()
-            .for_each(|later| longest[later - 1] = longest[later - 1].min(longest[later]));
+        for later in (1..longest.len()).rev() {
+            longest[later - 1] = longest[later - 1].min(longest[later]);
+        }
         let mass = total(&self.chain.start());
         let start: Track = [self.chain.start(), vec![0.0; self.chain.generator.states()]];
         let mut tracks = [start.clone(), start];
@@ -205,34 +182,22 @@ impl<'a> Stepper<'a> {
             } else {
                 0.0
             };
-            let unseen = if self.method == TransientMethod::Krylov || time == 0.0 {
-                0.0
-            } else {
-                limits.floor * limits.tolerance
-            };
-            visit(
-                time,
-                [(0, 1.0), (1, time)].map(|(part, scale)| {
-                    self.weights(&tracks[0][part], &tracks[1][part], relative, scale * unseen)
-                }),
-            );
+            let has_floor = self.method != TransientMethod::Krylov && time > 0.0;
+            let unseen = f64::from(has_floor) * limits.floor * limits.tolerance;
+            let [coarse, fine] = &tracks;
+            let at = self.weights(&coarse[0], &fine[0], relative, unseen);
+            let up_to = self.weights(&coarse[1], &fine[1], relative, time * unseen);
+            visit(time, [at, up_to]);
         }
         Ok(true)
     }
 
     fn weights(&self, coarse: &[f64], fine: &[f64], relative: f64, unseen: f64) -> Weights {
-        let slack = coarse
-            .iter()
-            .zip(fine)
+        let slack = (coarse.iter().zip(fine))
             .map(|(coarse, fine)| 2.0 * (coarse - fine).abs() - 2.0 * fine.min(0.0) + unseen);
-        Weights {
-            values: fine.iter().map(|value| value.max(0.0)).collect(),
-            relative,
-            slack: Slack::ByState(slack.collect()),
-            guarantee: Guarantee::Estimate,
-            methods: vec![self.method.name()],
-            shortfall: Some(Shortfall::Rounding),
-        }
+        let values = fine.iter().map(|value| value.max(0.0)).collect();
+        let slack = Slack::ByState(slack.collect());
+        Weights::estimated(self.method.name(), values, relative, slack)
     }
 
     /// Moves both tracks across an interval, starting with steps of about `length`, and returns the
@@ -276,11 +241,8 @@ impl<'a> Stepper<'a> {
             if position == 1 << FINEST_CUT {
                 return Some(steps);
             }
-            easy = if excess * 2.0_f64.powf(self.scheme.order().min(5.0)) < 1.0 {
-                easy + 1
-            } else {
-                0
-            };
+            let is_easy = excess * 2.0_f64.powf(self.scheme.order().min(5.0)) < 1.0;
+            easy = if is_easy { easy + 1 } else { 0 };
             just_grew = easy >= patience
                 && cut > limits.least_cut
                 && position.trailing_zeros() > FINEST_CUT - cut;
@@ -299,29 +261,10 @@ fn follow([x, times]: &mut Track, taken: StepResult) {
 
 /// How many times too large the local error is.
 fn excess(taken: &StepResult, before: &[f64], limits: &StepControl) -> f64 {
-    let sizes = before
-        .iter()
-        .zip(&taken.x)
-        .map(|(before, after)| before.abs().max(after.abs()).min(1.0) + limits.floor);
-    let ratios = taken
-        .error
-        .iter()
-        .zip(sizes)
-        .map(|(error, size)| error.abs() / size);
-    ratios
-        .map(|ratio| if ratio.is_nan() { f64::INFINITY } else { ratio })
-        .fold(0.0, f64::max)
-        / limits.tolerance
-}
-
-/// `Σ factor * vector`.
-pub(super) fn combine<'a>(
-    len: usize,
-    terms: impl IntoIterator<Item = (f64, &'a Vec<f64>)>,
-) -> Vec<f64> {
-    let mut sum = vec![0.0; len];
-    for (factor, vector) in terms.into_iter().filter(|term| term.0 != 0.0) {
-        update(&mut sum, vector, |sum, entry| sum + factor * entry);
-    }
-    sum
+    let ratio = |((error, before), after): ((&f64, &f64), &f64)| {
+        let ratio = error.abs() / (before.abs().max(after.abs()).min(1.0) + limits.floor);
+        if ratio.is_nan() { f64::INFINITY } else { ratio }
+    };
+    let ratios = taken.error.iter().zip(before).zip(&taken.x).map(ratio);
+    ratios.fold(0.0, f64::max) / limits.tolerance
 }

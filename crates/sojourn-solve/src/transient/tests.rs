@@ -1,5 +1,7 @@
 //! Reference problems that every transient method is held against.
 
+use sojourn_base::Guarantee;
+
 use super::*;
 use crate::reference::{MILD, STIFF, ring, units};
 use crate::uniformization::{Powers, Uniformized};
@@ -22,22 +24,18 @@ fn errors(rates: &[(f64, f64)], times: &[f64], control: &Control) -> (f64, f64) 
         .unwrap();
     let (fail, sum) = (rates[0].0, rates[0].0 + rates[0].1);
     let mut worst = (0.0_f64, 0.0_f64);
-    for (
-        request,
-        Reply {
-            expectation,
-            method,
-            ..
-        },
-    ) in requests.iter().zip(replies)
-    {
+    for (request, reply) in requests.iter().zip(replies) {
+        let (expectation, method) = (reply.expectation, reply.method);
         let settled = -(-sum * request.time).exp_m1();
-        let exact = fail / sum
-            * if request.span == Span::Instant {
-                settled
-            } else {
-                request.time - settled / sum
-            };
+        let exact = match request.span {
+            Span::Instant => fail / sum * settled,
+            Span::Cumulative => fail / sum * (request.time - settled / sum),
+        };
+        let expected = match method {
+            Aggregation => Guarantee::Approximation,
+            _ => Guarantee::bound_if(control.certify),
+        };
+        assert_eq!(expectation.guarantee, expected);
         let off = (expectation.value - exact).abs();
         assert!(
             off <= expectation.error + 1e-14 * exact,
@@ -60,34 +58,23 @@ fn named(method: TransientMethod) -> Control<'static> {
 
 #[test]
 fn every_method_with_error_control_meets_the_tolerance() {
-    for method in TransientMethod::ALL
-        .into_iter()
-        .filter(|&method| method != TransientMethod::Aggregation)
-    {
-        assert!(
-            errors(&MILD, &[0.5, 7.0, 40.0], &named(method)).1 <= 1e-8,
-            "{method:?}"
-        );
+    for method in [Uniformization, Rkf45, TrBdf2, Krylov, Squaring] {
+        let (_, reported) = errors(&MILD, &[0.5, 7.0, 40.0], &named(method));
+        assert!(reported <= 1e-8, "{method:?}");
     }
 }
 
 #[test]
 fn stiffness_does_not_trouble_the_implicit_methods_or_squaring() {
-    for method in [
-        TransientMethod::TrBdf2,
-        TransientMethod::Krylov,
-        TransientMethod::Squaring,
-    ] {
-        assert!(
-            errors(&STIFF, &[3e3, 5e4], &named(method)).1 <= 1e-8,
-            "{method:?}"
-        );
+    for method in [TrBdf2, Krylov, Squaring] {
+        let (_, reported) = errors(&STIFF, &[3e3, 5e4], &named(method));
+        assert!(reported <= 1e-8, "{method:?}");
     }
 }
 
 #[test]
 fn aggregation_is_close_when_the_rates_are_far_apart() {
-    assert!(errors(&STIFF, &[3e3, 5e4], &named(TransientMethod::Aggregation)).0 <= 1e-7);
+    assert!(errors(&STIFF, &[3e3, 5e4], &named(Aggregation)).0 <= 1e-7);
 }
 
 #[test]
@@ -103,20 +90,19 @@ fn bounds_are_proven_on_mild_and_stiff_chains() {
 #[test]
 fn a_steady_state_ends_the_pass_but_a_false_plateau_does_not() {
     for (first, ends) in [((0.01, 1.0), true), ((1e-9, 1e-4), false)] {
-        let ended = std::sync::atomic::AtomicBool::new(false);
+        let ended = std::sync::OnceLock::new();
         let explain = |note: std::fmt::Arguments| {
-            _ = ended.fetch_or(
-                note.to_string().contains("steady"),
-                std::sync::atomic::Ordering::Relaxed,
-            )
+            if note.to_string().contains("steady") {
+                _ = ended.set(());
+            }
         };
         let control = Control {
             explain: &explain,
-            ..named(TransientMethod::Uniformization)
+            ..named(Uniformization)
         };
         let rates = [&[first][..], &[(1.0, 1.0); 6]].concat();
         assert!(errors(&rates, &[2000.0, 3000.0], &control).1 <= 1e-8);
-        assert_eq!(ended.into_inner(), ends);
+        assert_eq!(ended.get().is_some(), ends);
     }
 }
 
@@ -124,7 +110,7 @@ fn a_steady_state_ends_the_pass_but_a_false_plateau_does_not() {
 fn mass_that_is_dropped_stays_within_the_error() {
     // Most states have many units down, and are far too improbable to be stepped.
     let rates = [&[(1e-3, 0.5)][..], &[(1e-45, 1.0); 15]].concat();
-    assert!(errors(&rates, &[0.5, 7.0], &named(TransientMethod::Uniformization)).1 <= 1e-8);
+    assert!(errors(&rates, &[0.5, 7.0], &named(Uniformization)).1 <= 1e-8);
 
     let chain = units(&rates);
     let mut powers = Powers::new(&*chain.generator, chain.start());

@@ -8,7 +8,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use super::implicit::Implicit;
-use super::stepping::{Scheme, StepResult, combine};
+use super::scheme::{Scheme, StepResult, combine};
 use crate::Control;
 
 const D: f64 = 1.0 - FRAC_1_SQRT_2;

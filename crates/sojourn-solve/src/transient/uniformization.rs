@@ -16,13 +16,12 @@ use rayon::prelude::*;
 use sojourn_base::Guarantee;
 
 use super::series::RewardSeries;
-use super::{Request, Span, Tolerance};
+use super::{ErrorGoal, Request, Span, distinct_times};
 use crate::uniformization::{FLUSH, Poisson, Powers, Uniformized};
 use crate::vector::{self, CHUNK, largest, sum_by};
 use crate::weights::Slack;
 use crate::{
-    Chain, Control, Expectation, Operator, Progress, Shortfall, SolveError, TransientMethod,
-    Weights,
+    Chain, Control, Expectation, Operator, Progress, SolveError, TransientMethod, Weights,
 };
 
 const NAME: &str = TransientMethod::Uniformization.name();
@@ -81,11 +80,9 @@ pub(super) struct RewardPass {
 impl RewardPass {
     pub fn new(chain: &Chain<dyn Operator>, rewards: &[Vec<f64>], control: &Control) -> Self {
         let operator = &*chain.generator;
+        let series = |reward: &Vec<f64>| RewardSeries::new(largest(reward));
         let mut pass = Self {
-            series: rewards
-                .iter()
-                .map(|reward| RewardSeries::new(largest(reward)))
-                .collect(),
+            series: rewards.iter().map(series).collect(),
             powers: Powers::new(operator, chain.start()),
             rate: Uniformized::new(operator).rate,
             rounding: Rounding::new(operator, control),
@@ -93,10 +90,11 @@ impl RewardPass {
             earners: rewards.iter().map(|reward| earners(reward)).collect(),
         };
         let products = vector::map_ranges(operator.states(), |states| {
+            let first = states.start;
             products(
                 rewards,
                 &pass.earners,
-                states.start,
+                first,
                 &pass.powers.current()[states],
             )
         });
@@ -109,18 +107,15 @@ impl RewardPass {
         &mut self,
         rewards: &[Vec<f64>],
         requests: &[Request],
-        want: Tolerance,
+        want: ErrorGoal,
         control: &Control,
     ) -> Result<Vec<Expectation>, SolveError> {
-        let horizon = requests
-            .iter()
-            .map(|request| request.time)
-            .fold(0.0, f64::max);
+        let times = distinct_times(requests);
+        let (horizon, states) = (largest(&times), self.chain.generator.states());
         let mean = self.rate * horizon;
-        control.afford(
-            NAME,
-            24 * self.chain.generator.states() + (32.0 * rewards.len() as f64 * mean) as usize,
-        )?;
+        let recorded = (32.0 * rewards.len() as f64 * mean) as usize;
+        let weights = times.len() * 24 * (200.0 + 80.0 * mean.sqrt()) as usize;
+        control.afford(NAME, weights.max(24 * states + recorded))?;
         let mut total = (mean + 5.0 * mean.sqrt()) as u64;
         let scale = horizon.max(1.0) * self.series.iter().fold(1.0, |most, s| s.largest.max(most));
         let may_drop = want.absolute.min(NEGLIGIBLE) / 8.0 / scale;
@@ -128,19 +123,9 @@ impl RewardPass {
             *self = Self::new(&self.chain, rewards, control);
         }
         self.powers.may_drop(may_drop, 2 * total + 1000);
-        let mut times: Vec<f64> = requests.iter().map(|request| request.time).collect();
-        times.sort_by(f64::total_cmp);
-        times.dedup();
-        control.afford(
-            NAME,
-            times.len() * 24 * (200.0 + 80.0 * mean.sqrt()) as usize,
-        )?;
-        let counts: Vec<Poisson> = times
-            .iter()
-            .map(|&time| Poisson::new(self.mean(time)))
-            .collect();
+        let counts = Vec::from_iter(times.iter().map(|&time| Poisson::new(self.mean(time))));
         let counts = |request: Request| &counts[times.partition_point(|&time| time < request.time)];
-        let steady = Tolerance {
+        let steady = ErrorGoal {
             relative: want.relative / 8.0,
             absolute: want.absolute / 8.0 / horizon.max(1.0),
         };
@@ -149,36 +134,23 @@ impl RewardPass {
                 "the chain is steady enough after {} of {total} steps",
                 self.powers.step
             ));
-            return Ok(requests
-                .par_iter()
-                .map(|&request| self.sum(request, counts(request), Some(drift)).0)
-                .collect());
+            let sum = |&request| self.sum(request, counts(request), Some(drift)).0;
+            return Ok(requests.par_iter().map(sum).collect());
         }
-        let relative = if self.chain.generator.states() <= SMALL {
-            1e-17
-        } else {
-            want.relative / 8.0
+        let relative = match states {
+            ..=SMALL => 1e-17,
+            _ => want.relative / 8.0,
         };
         let mut answers = vec![Expectation::default(); requests.len()];
         let mut open: Vec<usize> = (0..answers.len()).collect();
         while !open.is_empty() {
             self.run_to(total, rewards, None, control);
-            let sums: Vec<_> = open
-                .par_iter()
-                .with_min_len(16)
-                .map(|&index| {
-                    (
-                        index,
-                        self.sum(requests[index], counts(requests[index]), None),
-                    )
-                })
-                .collect();
-            open.clear();
-            for (index, (answer, rest)) in sums {
+            let sum = |&index: &usize| self.sum(requests[index], counts(requests[index]), None);
+            let sums: Vec<_> = open.par_iter().with_min_len(16).map(sum).collect();
+            for (index, (answer, rest)) in std::mem::take(&mut open).into_iter().zip(sums) {
                 answers[index] = answer;
-                open.extend(
-                    (rest > (relative * answer.value).max(want.absolute / 2.0)).then_some(index),
-                );
+                let allowed = (relative * answer.value).max(want.absolute / 2.0);
+                open.extend((rest > allowed).then_some(index));
             }
             total = self.powers.step + 2 + (0.4 * mean.sqrt()) as u64;
         }
@@ -190,7 +162,7 @@ impl RewardPass {
         &mut self,
         total: u64,
         rewards: &[Vec<f64>],
-        steady: Option<Tolerance>,
+        steady: Option<ErrorGoal>,
         control: &Control,
     ) -> Option<Drift> {
         let steady = steady.filter(|_| {
@@ -221,18 +193,14 @@ impl RewardPass {
     }
 
     /// The drift from here on, if it is within `want` for every reward.
-    fn drift(&self, before: &[f64], total: u64, want: Tolerance) -> Option<Drift> {
+    fn drift(&self, before: &[f64], total: u64, want: ErrorGoal) -> Option<Drift> {
         // The Poisson weights end within 40 standard deviations.
         let periods = ((total - self.powers.step) as f64 + 40.0 * (total as f64).sqrt())
             / PERIOD as f64
             + 2.0;
         let share = want.relative / periods;
-        let excess = self
-            .powers
-            .current()
-            .iter()
-            .zip(before)
-            .map(|(now, before)| ((now - before).abs() - share * before).max(0.0));
+        let each = self.powers.current().iter().zip(before);
+        let excess = each.map(|(now, before)| ((now - before).abs() - share * before).max(0.0));
         let drift = Drift {
             relative: want.relative.exp_m1(),
             mass: periods * (excess.sum::<f64>() + self.powers.dropped()),
@@ -265,20 +233,18 @@ impl RewardPass {
             Span::Instant => (1.0, 1.0),
             Span::Cumulative => (mean.max(LEAST_MEAN), time),
         };
-        let (last, period) = if drift.is_some() {
-            (poisson.counts().end, PERIOD as usize)
-        } else {
-            (self.powers.step, 0)
+        let (last, period) = match drift {
+            Some(_) => (poisson.counts().end, PERIOD as usize),
+            None => (self.powers.step, 0),
         };
         let [first, end] =
             [poisson.counts().start, poisson.counts().end].map(|k| k.min(last + 1) as usize);
         let window = sum_by(first..end, &|k| {
             poisson.weights(span, k as u64).0 * series.at(k, period)
         });
-        let before = if span == Span::Cumulative {
-            series.before(first, period)
-        } else {
-            0.0
+        let before = match span {
+            Span::Instant => 0.0,
+            Span::Cumulative => series.before(first, period),
         };
         let value = (before + window) / unit * scale;
         let rest = poisson.weights(span, last).1 / unit * scale * series.largest;
@@ -288,9 +254,8 @@ impl RewardPass {
         } else {
             2.0 * mean + self.chain.generator.depth() as f64 + 20.0
         };
-        let rounding = self
-            .rounding
-            .after(weighty.min(last.min(end as u64) as f64));
+        let steps = weighty.min(last.min(end as u64) as f64);
+        let rounding = self.rounding.after(steps);
         let lost = if mean == LEAST_MEAN {
             2.0 * mean
         } else {
@@ -351,20 +316,15 @@ pub(super) fn distribution(
         ]
     });
     let rounding = Rounding::new(&*chain.generator, control);
-    [(at, 1.0), (up_to, time)].map(|(values, scale)| Weights {
-        values,
-        relative: 1.5 * rounding.after(total as f64 + 20.0),
-        slack: Slack::Uniform(scale * (tail + 2.0 * LEAST_MEAN)),
-        guarantee: Guarantee::bound_if(rounding.proven),
-        methods: vec![NAME],
-        shortfall: Some(Shortfall::Rounding),
+    let relative = 1.5 * rounding.after(total as f64 + 20.0);
+    [(at, 1.0), (up_to, time)].map(|(values, scale)| {
+        let slack = Slack::Uniform(scale * (tail + 2.0 * LEAST_MEAN));
+        Weights::estimated(NAME, values, relative, slack).proven_if(rounding.proven)
     })
 }
 
 fn earners(reward: &[f64]) -> Earners {
-    let earners = (0..)
-        .zip(reward.iter().copied())
-        .filter(|entry| entry.1 > 0.0);
+    let earners = (0..).zip(reward.iter().copied()).filter(|it| it.1 > 0.0);
     (earners.clone().count() < reward.len() / 8).then(|| earners.collect())
 }
 

@@ -51,10 +51,10 @@ macro_rules! specialised {
 
 /// A vector that the threads of a sweep share.
 #[derive(Clone, Copy)]
-struct Shared(*mut [f64]);
+struct SharedVector(*mut [f64]);
 
 // SAFETY: a task writes only its own slices, and no task that runs beside it reads those.
-unsafe impl Sync for Shared {}
+unsafe impl Sync for SharedVector {}
 
 impl Generator {
     /// Writes the rate of flow into each state from `first` on: `out[j] = Σ x[i] q[i, first + j]`.
@@ -118,7 +118,7 @@ impl Generator {
     ) -> f64 {
         assert_eq!(x.len(), self.states());
         // The bits of distances keep their order.
-        let (x, moved) = (&Shared(x), AtomicU64::new(0));
+        let (x, moved) = (&SharedVector(x), AtomicU64::new(0));
         self.schedule.run(sharing, sweeps, &|sweep, slices| {
             checkpoint();
             let Some(floor) = floor.filter(|_| sweep + 1 == sweeps) else {
@@ -151,7 +151,7 @@ impl Generator {
         &self,
         isa: Isa,
         slices: Range<usize>,
-        x: Shared,
+        x: SharedVector,
         update: &impl Fn(usize, f64, f64) -> f64,
     ) {
         let (all, x) = (x.0, x.0.cast::<f64>());

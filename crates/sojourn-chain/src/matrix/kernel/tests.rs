@@ -3,28 +3,21 @@ use std::panic::catch_unwind;
 use super::*;
 use crate::StateId;
 
+const PLAIN: (Isa, Sharing) = (Isa::Portable, Sharing::Alone);
+
 /// Rows of many lengths, so that some slices are ragged, with about `distinct` rates.
 fn random(distinct: usize) -> Generator {
     const STATES: usize = 20_003;
     let mix = |seed: usize| (seed as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) as usize >> 20;
-    Generator::from_incoming(
-        (0..STATES).map(|state| 1.0 + (state % 7) as f64).collect(),
-        1,
-        |state, row| {
-            let degree = if state % 999 == 0 {
-                100
-            } else {
-                5 + mix(state) % 4
-            };
-            let edge = |k| {
-                (
-                    StateId::new((state + 1 + mix(200 * state + k) % (STATES - 1)) % STATES),
-                    1.0 / (3 + mix(state * 31 + k) % distinct) as f64,
-                )
-            };
-            row.extend((0..degree).map(edge));
-        },
-    )
+    let exits = (0..STATES).map(|state| 1.0 + (state % 7) as f64).collect();
+    Generator::from_incoming(exits, 1, |state, row| {
+        let usual = 5 + mix(state) % 4;
+        for k in 0..if state % 999 == 0 { 100 } else { usual } {
+            let source = (state + 1 + mix(200 * state + k) % (STATES - 1)) % STATES;
+            let rate = 1.0 / (3 + mix(state * 31 + k) % distinct) as f64;
+            row.push((StateId::new(source), rate));
+        }
+    })
 }
 
 fn damped(_: usize, balance: f64, old: f64) -> f64 {
@@ -61,13 +54,7 @@ fn shared_sweeps_give_the_bits_and_the_distance_of_sequential_ones() {
         let (mut expected, mut before) = (start.clone(), Vec::new());
         for _ in 0..7 {
             before.clone_from(&expected);
-            generator.sweeps_with(
-                (Isa::Portable, Sharing::Alone),
-                &mut expected,
-                1,
-                None,
-                damped,
-            );
+            generator.sweeps_with(PLAIN, &mut expected, 1, None, damped);
         }
         for sharing in [
             Sharing::Alone,
@@ -128,8 +115,8 @@ fn the_portable_path_checks_every_index() {
         damage(&mut generator, entry);
         let x = vec![1.0; generator.states()];
         let product = || generator.inflows_with(Isa::Portable, &x, 0, &mut x.clone());
-        let way = (Isa::Portable, Sharing::Alone);
-        let sweep = || _ = generator.sweeps_with(way, &mut x.clone(), 1, None, damped);
+
+        let sweep = || _ = generator.sweeps_with(PLAIN, &mut x.clone(), 1, None, damped);
         for failure in [catch_unwind(product), catch_unwind(sweep)] {
             let message = *failure.unwrap_err().downcast::<&str>().unwrap();
             assert_eq!(message, "a kernel reads out of bounds");

@@ -36,7 +36,7 @@ pub(super) enum Bottleneck {
 /// fraction `balance`.
 pub(super) fn bottleneck(generator: &Generator, x: &[f64], balance: f64) -> Bottleneck {
     let busy = BUSY * vector::dot(x, generator.exits()) / x.len() as f64;
-    let mut flows = Flows {
+    let mut flows = FlowGraph {
         generator,
         x,
         settled: settled(generator, x, balance),
@@ -48,18 +48,14 @@ pub(super) fn bottleneck(generator: &Generator, x: &[f64], balance: f64) -> Bott
     });
     flows.busiest = ranks.into_iter().flatten().max().map_or(0, |rank| rank.1.0);
     let depths = vector::map_ranges(x.len(), |states| flows.deepest_among(states));
-    match depths
-        .into_iter()
-        .try_fold(1.0_f64, |deepest, depth| Some(deepest.max(depth?)))
-    {
-        Some(depth) => Bottleneck::Deepest(depth),
-        None => widest::bottleneck(&flows),
-    }
+    let deeper = |deepest: f64, depth: Option<f64>| Some(deepest.max(depth?));
+    let deepest = depths.into_iter().try_fold(1.0, deeper);
+    deepest.map_or_else(|| widest::bottleneck(&flows), Bottleneck::Deepest)
 }
 
-type Rank = (u64, Reverse<usize>);
+type FlowRank = (u64, Reverse<usize>);
 
-struct Flows<'a> {
+struct FlowGraph<'a> {
     generator: &'a Generator,
     x: &'a [f64],
     settled: Vec<bool>,
@@ -78,19 +74,19 @@ struct FlowPath {
 
 struct PathSearch {
     /// The bits of a way's width, the rank of the state where it starts, and whether the rest has settled.
-    open: BinaryHeap<(u64, Rank, bool)>,
+    open: BinaryHeap<(u64, FlowRank, bool)>,
     seen: HashSet<usize>,
     /// The edges that may still be looked at.
     budget: usize,
 }
 
-impl Flows<'_> {
+impl FlowGraph<'_> {
     fn through(&self, state: usize) -> f64 {
         self.x[state] * self.generator.exits()[state]
     }
 
     /// Flows within one power of two rank by the order of states, in which most have an edge from an earlier one.
-    fn rank(&self, state: usize) -> Rank {
+    fn rank(&self, state: usize) -> FlowRank {
         (self.through(state).to_bits() >> 52, Reverse(state))
     }
 
@@ -150,13 +146,10 @@ impl Flows<'_> {
                 return Some(way);
             } else if seen.insert(state) {
                 *budget = budget.checked_sub(self.generator.in_degree(state))?;
-                open.extend(self.generator.incoming(state).map(|(source, rate)| {
-                    (
-                        way.width.min(self.x[source] * rate).to_bits(),
-                        self.rank(source),
-                        way.is_settled,
-                    )
-                }));
+                for (source, rate) in self.generator.incoming(state) {
+                    let width = way.width.min(self.x[source] * rate);
+                    open.push((width.to_bits(), self.rank(source), way.is_settled));
+                }
             }
         }
     }

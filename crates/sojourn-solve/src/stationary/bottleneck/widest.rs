@@ -1,6 +1,6 @@
 //! The widest paths from all states to the busiest, in one search of the whole chain.
 
-use super::{Bottleneck, Flows, RISE};
+use super::{Bottleneck, FlowGraph, RISE};
 use crate::stationary::TINY;
 
 /// Looks for the largest ratio between the flow through a state and the narrowest edge on its
@@ -8,18 +8,12 @@ use crate::stationary::TINY;
 ///
 /// The widest paths come from Dijkstra's search (Pollack, 1960), with flows rounded to a power of
 /// two so that the queue is an array of buckets.
-pub(super) fn bottleneck(
-    &Flows {
-        generator,
-        x,
-        ref settled,
-        busy,
-        busiest,
-    }: &Flows,
-) -> Bottleneck {
+pub(super) fn bottleneck(flows: &FlowGraph) -> Bottleneck {
+    let (generator, x, settled, busiest) =
+        (flows.generator, flows.x, &flows.settled, flows.busiest);
     let level = |flow: f64| (flow.to_bits() >> 52) as u16 + 1;
     let through = |state: usize| level(x[state] * generator.exits()[state]);
-    let busy = level(busy);
+    let busy = level(flows.busy);
     // The width of each state's path, and the level of the least unsettled probability on it.
     let mut paths = vec![(0, u16::MAX); x.len()];
     paths[busiest].0 = through(busiest);
@@ -34,11 +28,10 @@ pub(super) fn bottleneck(
             wave.sort_unstable();
             for state in wave.into_iter().map(|state| state as usize) {
                 sojourn_base::checkpoint();
-                let unsettled = paths[state].1.min(if settled[state] {
-                    u16::MAX
-                } else {
-                    level(x[state])
-                });
+                let mut unsettled = paths[state].1;
+                if !settled[state] {
+                    unsettled = unsettled.min(level(x[state]));
+                }
                 if x[state] > 1e40 * TINY {
                     let rise = through(state).saturating_sub(width);
                     depth = depth.max(rise);

@@ -20,12 +20,12 @@ pub(crate) fn visits_to_coarser(depth: usize) -> usize {
 
 /// Lists of indices, one after the other.
 #[derive(Debug)]
-pub(crate) struct Lists {
+pub(crate) struct IndexLists {
     starts: Vec<usize>,
     pub items: Vec<u32>,
 }
 
-impl Lists {
+impl IndexLists {
     /// Puts the item of each pair into the list that its key names.
     fn grouped<I: Iterator<Item = (usize, u32)>>(lists: usize, pairs: impl Fn() -> I) -> Self {
         let mut starts = vec![0; lists + 1];
@@ -50,7 +50,7 @@ impl Lists {
 /// off. That is found in the same way (Horton and Leutenegger, 1994). Every step keeps `x` positive.
 pub(super) struct AggregationLevel<T> {
     /// The sources of the edges into each state.
-    sources: Lists,
+    sources: IndexLists,
     rates: Vec<T>,
     exits: Vec<T>,
     coarser: Option<Box<Coarser<T>>>,
@@ -68,7 +68,7 @@ struct Coarser<T> {
 #[derive(Debug)]
 pub(crate) struct Shares {
     /// The sources of the edges into each state.
-    pub sources: Lists,
+    pub sources: IndexLists,
     /// The flow on each edge, as a share of that out of its source,
     pub of_source: Vec<f64>,
     /// of that out of its target,
@@ -103,7 +103,7 @@ impl<T: Number> AggregationLevel<T> {
             starts.push(items.len());
         }
         let mut level = Self {
-            sources: Lists { starts, items },
+            sources: IndexLists { starts, items },
             rates,
             exits: vec![T::from(0.0); states],
             coarser: None,
@@ -175,7 +175,7 @@ impl<T: Number> AggregationLevel<T> {
             strengths[edge] = Into::<Wide>::into(x[from] * self.rates[edge]).rough_log2();
             ends[edge] = to as u32;
         });
-        let outgoing = Lists::grouped(x.len(), || {
+        let outgoing = IndexLists::grouped(x.len(), || {
             (self.sources.items.iter().map(|&from| from as usize)).zip(0..)
         });
         let (mut lumps, mut count) = (vec![NONE; x.len()], 0);
@@ -212,7 +212,8 @@ impl<T: Number> AggregationLevel<T> {
 
     fn coarsen(&self, x: &[T]) -> Coarser<T> {
         let (lumps, count) = self.lumps(x);
-        let members = Lists::grouped(count, || lumps.iter().map(|&lump| lump as usize).zip(0..));
+        let members =
+            IndexLists::grouped(count, || lumps.iter().map(|&lump| lump as usize).zip(0..));
         let (mut starts, mut items) = (vec![0], Vec::new());
         // The latest coarse edge out of each lump.
         let (mut edges, mut latest) = (vec![NONE; self.rates.len()], vec![NONE; count]);
@@ -236,7 +237,7 @@ impl<T: Number> AggregationLevel<T> {
         items.shrink_to_fit();
         let level = AggregationLevel {
             rates: vec![T::from(0.0); items.len()],
-            sources: Lists { starts, items },
+            sources: IndexLists { starts, items },
             exits: vec![T::from(0.0); count],
             coarser: None,
         };
@@ -250,12 +251,9 @@ impl<T: Number> AggregationLevel<T> {
     /// This level and all coarser ones with more than one state, for the distribution `x`.
     pub fn into_shares(mut self, mut x: Vec<T>) -> Vec<Shares> {
         let through = |state: usize| x[state] * self.exits[state];
-        let busier = |best, state| {
-            if through(state) > through(best) {
-                state
-            } else {
-                best
-            }
+        let busier = |best, state| match through(state) > through(best) {
+            true => state,
+            false => best,
         };
         let (mut anchor, mut levels) = ((0..x.len()).fold(0, busier), Vec::new());
         while x.len() > 1 {

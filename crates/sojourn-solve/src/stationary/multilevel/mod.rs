@@ -8,7 +8,7 @@ use level::AggregationLevel;
 pub(crate) use level::{DAMPING, Shares, visits_to_coarser};
 
 use super::TINY;
-use super::iterate::{Advance, Iteration};
+use super::iterate::{Advance, IterativeMethod};
 use crate::number::{self, Number, Wide};
 use crate::{Control, Generator, Progress, SolveError, SteadyMethod, vector};
 
@@ -72,12 +72,8 @@ impl<T: Number> Cycles<T> {
         let before = self.x.clone();
         self.finest.cycle(&mut self.x, 0);
         number::normalise(&mut self.x);
-        let changes = self
-            .x
-            .iter()
-            .zip(before)
-            .map(|(&now, then)| (now / then).ln());
-        let changes: Vec<f64> = changes.collect();
+        let change = |(&now, then): (&T, T)| (now / then).ln();
+        let changes = Vec::from_iter(self.x.iter().zip(before).map(change));
         if !changes.iter().all(|change| change.is_finite()) {
             return f64::INFINITY;
         }
@@ -180,7 +176,7 @@ impl<'a> Multilevel<'a> {
     }
 }
 
-impl Iteration for Multilevel<'_> {
+impl IterativeMethod for Multilevel<'_> {
     fn advance(&mut self, x: &mut [f64], _floor: f64, _goal: f64, _most: u64) -> Advance {
         let residual = self.cycle();
         match &self.cycles {

@@ -23,13 +23,11 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use sojourn_base::Guarantee;
-
 use super::bandwidth::Bandwidth;
 use super::implicit::Implicit;
 use crate::vector::update;
 use crate::weights::Slack;
-use crate::{Chain, Control, Operator, Progress, Shortfall, SolveError, TransientMethod, Weights};
+use crate::{Chain, Control, Operator, Progress, SolveError, TransientMethod, Weights};
 use arnoldi::Arnoldi;
 use band::{Band, Contour};
 
@@ -62,10 +60,8 @@ pub(super) fn solve(
     while let Some(&last) = times.last().filter(|&&last| last > 0.0) {
         let group;
         (times, group) = times.split_at(times.partition_point(|&time| time * SPAN < last));
-        if group
-            .iter()
-            .all(|&time| bandwidth.at(time) * time <= FEW_RADIANS)
-        {
+        let is_smooth = |&time: &f64| bandwidth.at(time) * time <= FEW_RADIANS;
+        if group.iter().all(is_smooth) {
             continue;
         }
         let frequency = bandwidth.at(group[0]);
@@ -75,18 +71,12 @@ pub(super) fn solve(
             group[0]
         ));
         let line = Contour::new(group, frequency);
-        if implicit
-            .prepare(1.0 / line.sigma, |_| false, control)
-            .is_some()
-        {
+        let prepared = implicit.prepare(1.0 / line.sigma, |_| false, control);
+        if prepared.is_some() {
             let scale = scale(chain, implicit, outputs);
             let sum = BromwichSum::new(chain, implicit, line, group, &scale, outputs, control)?;
-            found.extend(
-                group
-                    .iter()
-                    .copied()
-                    .zip(sum.over_bands(control).into_iter().flatten()),
-            );
+            let weights = sum.over_bands(control).into_iter().flatten();
+            found.extend(group.iter().copied().zip(weights));
         }
     }
     Ok(found)
@@ -218,13 +208,9 @@ impl<'a> BromwichSum<'a> {
             let [real, imaginary] = [part(|z| z.re), part(|z| z.im)].map(|x| (self.outputs)(&x));
             let moduli =
                 Vec::from_iter(real.iter().zip(&imaginary).map(|(x, y)| x.abs() + y.abs()));
-            (0..2).for_each(|span| {
-                add(
-                    &mut self.noise[span],
-                    band.variances[span][k].sqrt(),
-                    &moduli,
-                )
-            });
+            for (noise, variances) in self.noise.iter_mut().zip(&band.variances) {
+                add(noise, variances[k].sqrt(), &moduli);
+            }
             let sums = self.integrals.iter_mut().flatten();
             for (sum, integral) in sums.zip(band.integrals.iter().flatten()) {
                 add(sum, integral[k].re, &real);
@@ -236,11 +222,8 @@ impl<'a> BromwichSum<'a> {
     fn finish(mut self) -> Vec<[Weights; 2]> {
         let errors: [Vec<f64>; 2] = from_fn(|span| {
             let errors = &mut self.errors[span];
-            update(
-                errors,
-                &self.implicit.resolve(&self.spread[span]),
-                |a, b| a + b,
-            );
+            let spread = self.implicit.resolve(&self.spread[span]);
+            update(errors, &spread, |a, b| a + b);
             let cut_off = CUT_OFF / [1.0, self.line.sigma][span];
             update(errors, self.scale, |error, scale| error + cut_off * scale);
             let mut errors = (self.outputs)(errors);
@@ -249,25 +232,15 @@ impl<'a> BromwichSum<'a> {
         });
         let weights = |(integrals, time): (&[Vec<f64>; 2], &f64)| {
             let factor = (self.line.sigma * time).exp() / PI;
-            from_fn(|span| Weights {
-                values: integrals[span]
-                    .iter()
-                    .map(|sum| (factor * sum).max(0.0))
-                    .collect(),
-                relative: 8.0 * f64::EPSILON,
-                guarantee: Guarantee::Estimate,
-                slack: Slack::ByState(errors[span].iter().map(|error| factor * error).collect()),
-                methods: vec![NAME],
-                shortfall: Some(Shortfall::Rounding),
+            from_fn(|span| {
+                let values = integrals[span].iter().map(|sum| (factor * sum).max(0.0));
+                let slack =
+                    Slack::ByState(errors[span].iter().map(|error| factor * error).collect());
+                Weights::estimated(NAME, values.collect(), 8.0 * f64::EPSILON, slack)
             })
         };
         let is_finite = errors.iter().flatten().all(|error| error.is_finite());
-        (self
-            .integrals
-            .iter()
-            .zip(self.times)
-            .filter(|_| is_finite)
-            .map(weights))
-        .collect()
+        let each = self.integrals.iter().zip(self.times);
+        each.filter(|_| is_finite).map(weights).collect()
     }
 }
