@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::measure::Measure;
+use crate::measure::{Guarantee, Measure};
 use crate::output::{csv, digits, json, text};
 
 const COLUMNS: [&str; 5] = ["parameter", "value", "elasticity", "derivative", "error"];
@@ -55,6 +55,8 @@ pub struct Influence {
     /// The absolute error of the derivative.
     #[serde(serialize_with = "json::real")]
     pub derivative_error: f64,
+    /// What the two errors are.
+    pub guarantee: Guarantee,
 }
 
 /// A parameter by which there is no derivative.
@@ -90,6 +92,7 @@ impl Sensitivity {
             elasticity_error: inner.elasticity.map(|(_, error)| error),
             derivative: inner.derivative,
             derivative_error: inner.error,
+            guarantee: Guarantee::new(inner.guarantee),
         };
         let each = measures.iter().zip(ranks).map(|(measure, inner)| Self {
             measure: measure.name.clone(),

@@ -165,6 +165,7 @@ fn a_parameter_of_one_instance_breaks_only_its_part_of_the_symmetry() {
                 (found - truth).abs() <= error + 1e-15 * truth && error <= 1e-8 * truth,
                 "{entry}"
             );
+            assert_eq!(entry["guarantee"] == "bound", flags.contains(&"--certify"));
         }
     }
 }
