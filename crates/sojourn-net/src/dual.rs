@@ -122,22 +122,13 @@ impl Terms {
         }
         let [a, b, c] = operands;
         let [slope, moves, kink] = match op {
-            Op::Neg
-            | Op::Add
-            | Op::Sub
-            | Op::Mul
-            | Op::Div
-            | Op::Sqrt
-            | Op::Exp
-            | Op::Log
-            | Op::Log10
-            | Op::Sin
-            | Op::Cos
-            | Op::Tan
-            | Op::Asin
-            | Op::Acos
-            | Op::Atan
-            | Op::Pow => self.smooth(op, value, a, b),
+            Op::Neg | Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Pow => {
+                self.smooth(op, value, a, b)
+            }
+            Op::Sqrt | Op::Exp | Op::Log | Op::Log10 => self.smooth(op, value, a, b),
+            Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => {
+                self.smooth(op, value, a, b)
+            }
             Op::Abs | Op::Min | Op::Max | Op::Mod => self.piecewise(op, value, a, b),
             Op::If => {
                 let (flips, [slope, moves, kink]) = (self.flips(a), self.branch(a.value, b, c));
@@ -244,16 +235,9 @@ impl Terms {
             let ratio = self.binary(Op::Div, a.value, b.value);
             let wraps = self.unary(Op::Floor, ratio);
             let lost = self.times(wraps, b.slope);
-            return [
-                self.binary(Op::Sub, a.slope, lost),
-                moves,
-                self.flips(DualTerm {
-                    value,
-                    moves,
-                    kink,
-                    ..a
-                }),
-            ];
+            let (slope, mut rest) = (self.binary(Op::Sub, a.slope, lost), self.fixed(value));
+            (rest.moves, rest.kink) = (moves, kink);
+            return [slope, moves, self.flips(rest)];
         }
         let b = if op == Op::Abs {
             self.differentiate(Op::Neg, [a; 3])

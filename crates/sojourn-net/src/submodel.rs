@@ -7,7 +7,7 @@ use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, PoisonError, RwLock};
 
-use crate::term::{Reads, Site, TermId, Terms};
+use crate::term::{Reads, Site, Term, TermId, Terms};
 use crate::{
     Callback, CompiledNet, Diagnostic, Interval, PlaceId, Program, Routine, Submodel, spell,
 };
@@ -156,9 +156,14 @@ impl Routine for Between {
 impl Terms {
     /// `term`, with one `point` of its range in place of what submodels give.
     pub fn envelope(&mut self, term: TermId, point: RangePoint) -> TermId {
-        if !self.reads(term).submodels {
-            return term;
+        match self.reads(term).submodels {
+            true => self.opaque(term, point),
+            false => term,
         }
+    }
+
+    /// A call of code that gives that `point` in the range of `term`.
+    pub fn opaque(&mut self, term: TermId, point: RangePoint) -> TermId {
         let program = Program::over_marking(self, &[term]);
         let mut places: Vec<PlaceId> = program.inputs().collect();
         places.sort_unstable();
@@ -171,7 +176,7 @@ impl Terms {
             site.meaning == Some(term) && site.callback.routine().name() == envelope.name()
         });
         if let Some(index) = known {
-            return self.intern(crate::term::Term::Callback(index));
+            return self.intern(Term::Callback(index));
         }
         let site = self.reading_site(Callback::new(envelope));
         self.site(Site {

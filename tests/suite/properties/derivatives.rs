@@ -38,7 +38,7 @@ fn text(sample: &Sample) -> String {
     )
 }
 
-fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
+fn agrees(sample: &Sample, [compared, unproven]: &mut [usize; 2]) -> Result<(), String> {
     let solve = |flags: &[&str]| run_on("solve", &text(sample), flags).json();
     let outputs = [
         solve(&["--sensitivity"])?,
@@ -52,14 +52,10 @@ fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
         )
     };
     let chains = STENCIL.map(|(k, _)| [1.0 + k * STEP, 1.0 - k * STEP].map(chain_at));
-    let each = (outputs.iter()).flat_map(|output| {
-        sample
-            .measures
-            .iter()
-            .enumerate()
-            .map(move |own| (output, own))
-    });
-    all(each.map(|(output, (index, (measure, truth)))| {
+    let each = (0..2).flat_map(|run| (0..sample.measures.len()).map(move |index| (run, index)));
+    all(each.map(|(run, index)| {
+        let (output, is_proof, (measure, truth)) =
+            (&outputs[run], run == 1, &sample.measures[index]);
         let found = &output["sensitivity"][format!("m{index}")];
         let entry = |list: &str| {
             found[list]
@@ -76,7 +72,12 @@ fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
             // Only `rate(t)` brings the parameter into a comparison.
             let on_a_kink =
                 measure.to_string().contains("rate(") && found.to_string().contains("kink");
-            return ensure(on_a_kink, || format!("{measure} has {found}"));
+            // The worst case of rounding may be too much where terms cancel.
+            let is_unproven = is_proof && found.to_string().contains("misses the tolerance");
+            *unproven += usize::from(is_unproven);
+            return ensure(on_a_kink || is_unproven, || {
+                format!("{measure} has {found}")
+            });
         };
         let value = |chain: &Chain| match measure.truth(chain) {
             Truth::Finite { value, .. } => value,
@@ -93,9 +94,11 @@ fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
             .map(|field| entry[field].as_f64().unwrap_or(f64::NAN));
         *compared += usize::from(difference.abs() > 1e-6 * scale);
         let off = real(derivative).sub_accurate(real(difference)).0.abs();
+        // A proof reaches values as small as `exp(-600 x)`.
+        let steepest = if is_proof { 0.3 } else { 0.1 };
         // The stencil's own error is `STEP^6 f^(7) / 140`, which shows where `f` is like `exp(-100 x)`.
         let truncation =
-            (STEP * difference / scale).abs().min(0.1).powi(6) / 70.0 * difference.abs();
+            (STEP * difference / scale).abs().min(steepest).powi(6) / 70.0 * difference.abs();
         ensure(
             off <= error + truncation + DIFFERENCE_ERROR * (scale + difference.abs()),
             || format!("m{index} has {derivative:e} ± {error:.1e}, not {difference:e}: {measure}"),
@@ -106,7 +109,7 @@ fn agrees(sample: &Sample, compared: &mut usize) -> Result<(), String> {
 /// Six more solutions of each net are slow, so this takes those with a vanishing loop and a few others.
 #[test]
 fn derivatives_match_differences() {
-    let (mut seen, mut compared) = (0, 0);
+    let (mut seen, mut counts) = (0, [0; 2]);
     for_all(Spread::Mild, |sample| {
         seen += 1;
         let Graph {
@@ -120,14 +123,15 @@ fn derivatives_match_differences() {
         });
         let is_taken = seen % 10 == 1 || (goes_back && seen % 2 == 1);
         if sample.chain.is_some() && is_taken {
-            agrees(sample, &mut compared)
+            agrees(sample, &mut counts)
         } else {
             Ok(())
         }
     });
+    let [compared, unproven] = counts;
     assert!(
-        compared >= seen / 2,
-        "only {compared} derivatives are not 0"
+        compared >= seen / 2 && unproven <= compared / 100,
+        "{compared} derivatives are not 0, and {unproven} have no proof"
     );
 }
 

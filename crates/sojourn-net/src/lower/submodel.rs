@@ -28,7 +28,11 @@ impl Lowering<'_> {
                     .help("to pass on another submodel's result, call that from the inner model"));
             }
             reads.marking |= own.marking;
-            terms.push(term);
+            // A submodel is solved at the double that results, so no enclosure may widen that.
+            terms.push(match self.terms.get(term) {
+                Term::Apply(..) => self.terms.opaque(term, RangePoint::Least),
+                _ => term,
+            });
         }
         let known = self
             .submodels

@@ -8,7 +8,7 @@ use sojourn_base::Guarantee;
 use super::BackwardProblem;
 use super::functional::{Ball, Functional};
 use super::timed::TimedSolution;
-use super::unbounded::Potentials;
+use super::unbounded::UnboundedSolution;
 use crate::{Chain, Control, Expectation, Shortfall, SolveError, StateId, Weights};
 
 /// The problem of differentiating a [`Functional`], which can be refined further.
@@ -52,17 +52,8 @@ impl Adjoint {
     pub fn solve(&mut self, relative: f64, control: &Control) -> Result<Gradient, SolveError> {
         let (partials, record) = match &mut self.0 {
             BackwardProblem::Unbounded(problem) => {
-                let solved = problem.solve(relative, control)?;
-                let (closed, open, earns) =
-                    (solved.closed, solved.open, problem.earns_on_the_way());
-                (
-                    Partials::Unbounded {
-                        closed,
-                        open,
-                        earns,
-                    },
-                    solved.record,
-                )
+                let (solution, record) = problem.solve(relative, control)?;
+                (Partials::Unbounded(solution), record)
             }
             BackwardProblem::Timed(problem) => {
                 let (table, record) = problem.solve(true, relative, control)?;
@@ -92,12 +83,7 @@ pub struct Gradient {
 #[derive(Debug)]
 #[expect(clippy::large_enum_variant, reason = "there is one for a whole solve")]
 enum Partials {
-    Unbounded {
-        closed: Option<Potentials>,
-        open: Option<Potentials>,
-        /// Whether the transient states earn rewards.
-        earns: bool,
-    },
+    Unbounded(UnboundedSolution),
     Timed(TimedSolution),
 }
 
@@ -107,13 +93,11 @@ impl Gradient {
     pub fn of_rate(&self, from: StateId, to: StateId) -> Expectation {
         let (from, to) = (from.index(), to.index());
         let partial = match &self.partials {
-            Partials::Unbounded {
-                closed: Some(closed),
-                open: Some(open),
-                ..
-            } => closed.of_rate(from, to) + open.of_rate(from, to),
-            Partials::Unbounded { closed, open, .. } => (closed.as_ref().or(open.as_ref()))
-                .map_or_else(Ball::default, |only| only.of_rate(from, to)),
+            Partials::Unbounded(solution) => match (&solution.closed, &solution.open) {
+                (Some(closed), Some(open)) => closed.of_rate(from, to) + open.of_rate(from, to),
+                (Some(only), None) | (None, Some(only)) => only.of_rate(from, to),
+                (None, None) => Ball::default(),
+            },
             Partials::Timed(table) => table.of_rate(from, to),
         };
         partial.expectation(self.guarantee)
@@ -123,16 +107,11 @@ impl Gradient {
     #[inline]
     pub fn of_reward(&self, state: StateId) -> Expectation {
         let partial = match &self.partials {
-            Partials::Unbounded {
-                closed: Some(earning),
-                ..
+            Partials::Unbounded(solution) => {
+                let open = solution.open.as_ref().filter(|_| solution.earns);
+                (solution.closed.as_ref().or(open))
+                    .map_or(Ball::default(), |earning| earning.weight(state.index()))
             }
-            | Partials::Unbounded {
-                open: Some(earning),
-                earns: true,
-                ..
-            } => earning.weight(state.index()),
-            Partials::Unbounded { .. } => Ball::default(),
             Partials::Timed(table) => table.rewards[state.index()],
         };
         partial.expectation(self.guarantee)
@@ -141,8 +120,7 @@ impl Gradient {
     /// The derivative by the initial probability of a state, plus a constant that all states share.
     pub fn of_start(&self, state: StateId) -> Expectation {
         let partial = match &self.partials {
-            Partials::Unbounded { open, .. } => open
-                .as_ref()
+            Partials::Unbounded(solution) => (solution.open.as_ref())
                 .map_or_else(Ball::default, |open| open.level(state.index())),
             Partials::Timed(table) => table.values[state.index()],
         };

@@ -106,11 +106,8 @@ impl StateValues {
     ///
     /// The error is infinite in a transient state, and where multilevel finds only differences.
     pub fn bias(&self, state: StateId) -> Option<Expectation> {
-        Some(
-            self.bias
-                .get(state.index())?
-                .expectation(self.record.guarantee),
-        )
+        let bias = self.bias.get(state.index())?;
+        Some(bias.expectation(self.record.guarantee))
     }
 
     pub fn methods(&self) -> &[&'static str] {

@@ -8,9 +8,9 @@
 use sojourn_base::checkpoint;
 
 use super::equation::{Equation, PoissonLevels, PoissonSolution};
+use crate::Shortfall;
 use crate::gth::FirstPassage;
 use crate::number::Precise;
-use crate::{Generator, Shortfall};
 
 pub const NAME: &str = "adjoint elimination";
 
@@ -27,25 +27,20 @@ pub enum Elimination {
 
 impl Elimination {
     /// As [`FirstPassage::totals`], until the reference of `equation`.
-    pub fn totals(
-        &self,
-        generator: &Generator,
-        equation: Equation,
-        reward: &dyn Fn(usize) -> Precise,
-    ) -> Vec<Precise> {
+    pub fn totals(&self, equation: Equation, reward: &dyn Fn(usize) -> Precise) -> Vec<Precise> {
         let order = match self {
             Self::Factors(factors) => return factors.totals(reward),
             Self::Acyclic(order) => order,
         };
         // Each total is a rate of earning, until it is divided by the exit rate.
         let mut totals = Vec::from_iter(
-            (0..generator.states()).map(|state| [reward(state), equation.clock(state)]),
+            (0..equation.earned.len()).map(|state| [reward(state), equation.clock(state)]),
         );
         for &state in order {
             checkpoint();
             let total = totals[state][0] / totals[state][1];
             totals[state][0] = total;
-            for (source, rate) in generator.incoming(state) {
+            for (source, rate) in equation.generator.incoming(state) {
                 totals[source][0] += total * rate.into();
                 totals[source][1] += rate.into();
             }
@@ -53,14 +48,10 @@ impl Elimination {
         totals.into_iter().map(|total| total[0]).collect()
     }
 
-    pub fn solve(&self, generator: &Generator, equation: Equation) -> PoissonSolution {
-        let (
-            Equation {
-                earned, reference, ..
-            },
-            states,
-        ) = (equation, generator.states());
-        let totals = |reward: &dyn Fn(usize) -> Precise| self.totals(generator, equation, reward);
+    pub fn solve(&self, equation: Equation) -> PoissonSolution {
+        let (earned, reference) = (equation.earned, equation.reference);
+        let states = earned.len();
+        let totals = |reward: &dyn Fn(usize) -> Precise| self.totals(equation, reward);
         let clock = totals(&|state| equation.clock(state));
         let gross = totals(&|state| earned[state].abs());
         let mut levels = totals(&|state| earned[state]);

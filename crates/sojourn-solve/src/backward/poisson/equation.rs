@@ -1,5 +1,7 @@
 //! Poisson's equation on an irreducible chain, and its solutions.
 
+use std::sync::Arc;
+
 use crate::backward::functional::{Ball, relative_error};
 use crate::number::Precise;
 use crate::{Generator, Shortfall};
@@ -7,6 +9,7 @@ use crate::{Generator, Shortfall};
 /// `Q h + earned = gain * clock` with `h[reference] = 0`, for the levels `h` and the number `gain`.
 #[derive(Clone, Copy)]
 pub struct Equation<'a> {
+    pub generator: &'a Arc<Generator>,
     pub earned: &'a [Precise],
     pub clock: GainUnit<'a>,
     /// About a multiple of the stationary distribution.
@@ -72,9 +75,16 @@ pub fn edges(generator: &Generator) -> impl Iterator<Item = (usize, usize, f64)>
 }
 
 impl PoissonSolution {
+    /// The `other`, if its error is smaller.
+    pub fn or_better(self, other: Self, equation: Equation) -> Self {
+        std::cmp::min_by(self, other, |a, b| {
+            a.error(equation).total_cmp(&b.error(equation))
+        })
+    }
+
     /// The error of the terms `π[i] q[i, j] (h[j] - h[i])`, as a share of the sum of their sizes.
-    pub fn error(&self, generator: &Generator, equation: Equation) -> f64 {
-        let terms = edges(generator).enumerate();
+    pub fn error(&self, equation: Equation) -> f64 {
+        let terms = edges(equation.generator).enumerate();
         relative_error(terms.map(|(edge, (from, to, rate))| match &self.levels {
             PoissonLevels::Values(levels, errors) => {
                 let rise = levels[to].sub_accurate(levels[from]).0;

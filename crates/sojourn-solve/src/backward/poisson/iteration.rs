@@ -52,32 +52,18 @@ fn sum(len: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
 fn distance(a: &[f64], b: &[f64], sizes: &[f64]) -> f64 {
     let parts = map_ranges(a.len(), |range| {
         let gaps = range.map(|state| (a[state] - b[state]).abs() / sizes[state]);
-        gaps.fold(0.0, |largest, gap| {
-            if gap <= largest {
-                largest
-            } else if gap.is_nan() {
-                f64::INFINITY
-            } else {
-                gap
-            }
-        })
+        gaps.fold(0.0, |largest, gap| gap.min(f64::INFINITY).max(largest))
     });
     vector::largest(&parts)
 }
 
 impl Scaled {
-    fn new(generator: &Generator, equation: &Equation) -> Self {
-        let (states, exits) = (generator.states(), generator.exits());
-        let backwards = || (0..states).rev();
-        let earned: Vec<f64> = backwards()
-            .map(|state| equation.earned[state].0 / exits[state])
-            .collect();
-        let clock = backwards()
-            .map(|state| equation.clock(state).0 / exits[state])
-            .collect();
-        let mut visits: Vec<f64> = backwards()
-            .map(|state| equation.weights[state] * exits[state])
-            .collect();
+    fn new(equation: Equation) -> Self {
+        let (states, exits) = (equation.earned.len(), equation.generator.exits());
+        let backwards = |of: &dyn Fn(usize) -> f64| Vec::from_iter((0..states).rev().map(of));
+        let earned = backwards(&|state| equation.earned[state].0 / exits[state]);
+        let clock = backwards(&|state| equation.clock(state).0 / exits[state]);
+        let mut visits = backwards(&|state| equation.weights[state] * exits[state]);
         vector::normalise(&mut visits);
         Self {
             source: earned.clone(),
@@ -110,15 +96,12 @@ impl PoissonSor {
     /// The levels and the gain of another equation on the same chain. Its own levels stay.
     pub fn solve_aside(
         &mut self,
-        generator: &Generator,
         equation: Equation,
         relative: f64,
         control: &Control,
     ) -> (Vec<Precise>, Precise) {
-        let own = std::mem::replace(&mut self.levels, vec![0.0; generator.states()]);
-        let gain = self
-            .converge(generator, &equation, relative, true, control)
-            .gain;
+        let own = std::mem::replace(&mut self.levels, vec![0.0; equation.earned.len()]);
+        let gain = self.converge(equation, relative, true, control).gain;
         let levels = std::mem::replace(&mut self.levels, own).into_iter().rev();
         (levels.map(Precise::from).collect(), gain)
     }
@@ -127,12 +110,11 @@ impl PoissonSor {
     /// earns what the mean jump does, since sweeps are only accurate on that scale.
     pub fn totals(
         &mut self,
-        generator: &Generator,
         equation: Equation,
         mut reward: Vec<Precise>,
         control: &Control,
     ) -> Vec<Precise> {
-        let (exits, weights) = (generator.exits(), equation.weights);
+        let (exits, weights) = (equation.generator.exits(), equation.weights);
         let floor = sum(exits.len(), |state| weights[state] * reward[state].0)
             / vector::dot(weights, exits);
         (reward.iter_mut().zip(exits)).for_each(|(reward, exit)| *reward += (floor * exit).into());
@@ -141,7 +123,7 @@ impl PoissonSor {
             clock: GainUnit::Reference,
             ..equation
         };
-        self.solve_aside(generator, equation, 1e-3, control).0
+        self.solve_aside(equation, 1e-3, control).0
     }
 
     /// The mean of `x` after one jump from each state.
@@ -164,17 +146,10 @@ impl PoissonSor {
         scaled.gain += scaled
             .mean(|state| scaled.source[state] + (spare[state] - self.levels[state]))
             / scaled.mean(|state| scaled.clock[state]);
-        let Scaled {
-            source,
-            earned,
-            clock,
-            gain,
-            ..
-        } = scaled;
-        map_chunks(source, |states, source| {
-            states
-                .zip(source)
-                .for_each(|(state, source)| *source = earned[state] - *gain * clock[state])
+        map_chunks(&mut scaled.source, |states, source| {
+            for (state, source) in states.zip(source) {
+                *source = scaled.earned[state] - scaled.gain * scaled.clock[state];
+            }
         });
     }
 
@@ -225,13 +200,12 @@ impl PoissonSor {
 
     pub fn converge(
         &mut self,
-        generator: &Generator,
-        equation: &Equation,
+        equation: Equation,
         relative: f64,
         patient: bool,
         control: &Control,
     ) -> PoissonSolution {
-        let states = generator.states();
+        let (generator, states) = (&**equation.generator, equation.earned.len());
         if equation.is_homogeneous() {
             return PoissonSolution {
                 levels: PoissonLevels::Values(vec![Precise::ZERO; states], vec![0.0; states]),
@@ -241,7 +215,7 @@ impl PoissonSor {
                 shortfall: Some(Shortfall::Rounding),
             };
         }
-        let mut scaled = Scaled::new(generator, equation);
+        let mut scaled = Scaled::new(equation);
         let (mut spare, mut sizes) = (vec![0.0; states], vec![0.0; states]);
         let bottleneck = *self.bottleneck.get_or_insert_with(|| {
             spare.copy_from_slice(equation.weights);
@@ -305,15 +279,10 @@ impl PoissonSor {
             "{NAME} took {sweeps} iterations at the factor {:.2}, for an error of {error:.1e}",
             self.tuner.omega()
         ));
+        let levels = self.levels.iter().rev().map(|&level| level.into());
+        let errors = sizes.iter().rev().map(|size| error * size);
         PoissonSolution {
-            levels: PoissonLevels::Values(
-                self.levels
-                    .iter()
-                    .rev()
-                    .map(|&level| level.into())
-                    .collect(),
-                sizes.iter().rev().map(|size| error * size).collect(),
-            ),
+            levels: PoissonLevels::Values(levels.collect(), errors.collect()),
             gain: scaled.gain.into(),
             gain_error: Self::gain_error(&scaled, &sizes, error, relative),
             method: NAME,

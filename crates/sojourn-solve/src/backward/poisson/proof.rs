@@ -9,7 +9,6 @@
 //! inequality is checked, with an allowance for rounding and for the errors of the rates.
 
 use super::equation::{Equation, GainUnit, edges};
-use crate::Generator;
 use crate::number::Precise;
 
 /// Covers the rounding of a bound itself, and terms of the second order in the errors of the rates.
@@ -29,7 +28,6 @@ pub struct Uncertainty {
 }
 
 pub struct Prover<'a> {
-    pub generator: &'a Generator,
     pub equation: Equation<'a>,
     pub uncertainty: &'a Uncertainty,
 }
@@ -45,7 +43,7 @@ impl Prover<'_> {
             .map(terms)
             .map(|[a, b]| (a + b, a.0.abs() + b.0.abs()));
         let mut sums = Vec::from_iter(own);
-        for (from, to, rate) in edges(self.generator) {
+        for (from, to, rate) in edges(self.equation.generator) {
             let term = self.equation.rate(from, to, rate) * x[to].sub_accurate(x[from]);
             sums[from] = (sums[from].0 + term, sums[from].1 + term.0.abs());
         }
@@ -110,7 +108,7 @@ impl Prover<'_> {
             let raises = deficits
                 .into_iter()
                 .zip(&z)
-                .zip(self.generator.exits())
+                .zip(self.equation.generator.exits())
                 .map(raise);
             let raises = totals(raises.map(Precise::from).collect());
             z.iter_mut().zip(raises).for_each(|(z, raise)| *z += raise);

@@ -28,10 +28,10 @@ pub struct TimedProblem {
 }
 
 impl TimedProblem {
-    /// A rate above every exit rate. In a proof, the error of an exit rate must be at most four
-    /// times as large a share of what is left.
+    /// A rate above every exit rate. In a proof it is twice the highest, so that what is left
+    /// beside an exit rate has no larger relative error than that.
     pub fn rate(&self) -> f64 {
-        let margin = if self.certify { 1.25 } else { 1.02 };
+        let margin = if self.certify { 2.0 } else { 1.02 };
         Some(margin * vector::largest(self.chain.generator.exits()))
             .filter(|&rate| rate > 0.0)
             .unwrap_or(1.0 / self.time.max(1.0))

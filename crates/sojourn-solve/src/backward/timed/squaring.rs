@@ -53,12 +53,12 @@ pub(super) fn costs(problem: &TimedProblem) -> [Cost; 2] {
 
 /// Bounds the relative error of any entry in double-double, where no reward is negative.
 ///
-/// Each term of the first step multiplies by a row of `P`, whose diagonal is at least a fifth. Then
+/// Each term of the first step multiplies by a row of `P`, whose diagonal is at least a half. Then
 /// each squaring doubles the relative error, and adds that of its own sums.
 pub(super) fn worst_rounding(problem: &TimedProblem) -> f64 {
     let (rows, of_rates) = (&problem.rows, problem.chain.generator.rate_error());
     let degree = (0..rows.states()).map(|state| rows.row(state).len()).max();
-    let of_term = (6 * degree.unwrap_or(0) + 12) as f64 * Precise::ROUNDING + 5.0 * of_rates;
+    let of_term = (3 * degree.unwrap_or(0) + 12) as f64 * Precise::ROUNDING + of_rates;
     let of_sums = (2 * rows.states() + 4) as f64 * Precise::ROUNDING;
     (2.0_f64.powi(squarings(problem) + 1) * (PROVEN_TERMS as f64 * of_term + of_sums)).exp_m1()
 }

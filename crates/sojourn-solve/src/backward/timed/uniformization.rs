@@ -47,7 +47,9 @@ fn weight_rounding(problem: &TimedProblem) -> f64 {
 
 /// Bounds the relative error of a probability after any step, and of a sum over the steps.
 pub(super) fn worst_rounding(problem: &TimedProblem) -> f64 {
-    let of_step = 4.0 * problem.chain.generator.balance_error() + f64::EPSILON;
+    // An inflow and an outflow each have the error of the rates, but they are added and not multiplied.
+    let generator = &problem.chain.generator;
+    let of_step = generator.balance_error() - generator.rate_error() + f64::EPSILON;
     (most_steps(problem) * of_step + weight_rounding(problem)).exp_m1()
 }
 

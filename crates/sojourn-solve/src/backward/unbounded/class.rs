@@ -1,5 +1,8 @@
 //! Poisson's equation on one closed class, or on the states before the closed classes.
 
+use std::cmp::Reverse;
+use std::sync::Arc;
+
 use sojourn_base::{Guarantee, checkpoint};
 use sojourn_chain::Beyond;
 
@@ -9,13 +12,13 @@ use crate::backward::poisson::{
     Equation, GainUnit, PoissonLevels, PoissonSolution, PoissonSolver, Uncertainty,
 };
 use crate::number::Precise;
-use crate::{Chain, Classes, Control, SolveError, StateId};
+use crate::{Chain, Classes, Control, Generator, SolveError, StateId};
 
-/// Some states, and the solver of their equation once it is needed.
+/// Some states, and once needed their own chain with the solver of its equation.
 #[derive(Debug)]
 pub(super) struct StateSet {
     pub members: Vec<StateId>,
-    solver: Option<PoissonSolver>,
+    solver: Option<(Arc<Generator>, PoissonSolver)>,
 }
 
 /// One solve of a chain, which goes through its sets of states.
@@ -84,8 +87,8 @@ impl StateSet {
             let error = pass.reward_errors.get(only.index()).unwrap_or(&0.0);
             return Ok((reward[only.index()].into(), *error));
         }
-        let solver = (self.solver)
-            .get_or_insert_with(|| PoissonSolver::new(pass.chain.within(members), None));
+        let new = || (pass.chain.within(members), PoissonSolver::default());
+        let (generator, solver) = self.solver.get_or_insert_with(new);
         let states = || members.iter().map(|state| state.index());
         let weights = &Vec::from_iter(states().map(|state| potentials.weights.values[state]));
         let reference = heaviest(weights);
@@ -93,6 +96,7 @@ impl StateSet {
         let usual = Precise::from(reward[members[reference].index()]);
         let earned = &Vec::from_iter(states().map(|state| Precise::from(reward[state]) - usual));
         let equation = Equation {
+            generator,
             earned,
             clock: GainUnit::Time,
             weights,
@@ -128,13 +132,9 @@ impl StateSet {
     ) -> Result<(Precise, f64), SolveError> {
         let (mut base, mut base_error) = (Precise::ZERO, 0.0);
         if !self.members.is_empty() {
-            let PoissonSolution {
-                levels,
-                gain,
-                gain_error,
-                ..
-            } = self.solve_restarted(potentials, ends, classes, pass)?;
-            (base, base_error) = match levels {
+            let solution = self.solve_restarted(potentials, ends, classes, pass)?;
+            let (gain, gain_error) = (solution.gain, solution.gain_error);
+            (base, base_error) = match solution.levels {
                 PoissonLevels::Values(levels, errors) => {
                     potentials.set_levels(&self.members, &levels[1..], &errors[1..], worth_error);
                     (levels[0] - gain, errors[0] + gain_error)
@@ -142,10 +142,8 @@ impl StateSet {
                 PoissonLevels::Slopes(slopes) => {
                     let arrivals = ends.iter().map(|&(end, worth)| {
                         let rounding = f64::EPSILON * (worth.0.abs() + gain.0.abs());
-                        (
-                            end,
-                            Ball::new((worth - gain).0, gain_error + 2.0 * worth_error + rounding),
-                        )
+                        let error = gain_error + 2.0 * worth_error + rounding;
+                        (end, Ball::new((worth - gain).0, error))
                     });
                     self.set_open_slopes(potentials, pass.chain, slopes, worth_error, arrivals);
                     (-gain, gain_error)
@@ -193,26 +191,21 @@ impl StateSet {
             states().map(|state| state.map_or(1.0, |state| potentials.weights.values[state])),
         );
         let is_acyclic = classes.transient().0 == members.len();
-        let solver = match &mut self.solver {
+        let (generator, solver) = match &mut self.solver {
             Some(solver) => solver,
             unbuilt => {
                 let restarted = pass.chain.confine(members, Beyond::Restart, pass.control)?;
-                let order = is_acyclic.then(|| {
+                let solver = is_acyclic.then(|| {
                     let mut order = Vec::from_iter(1..=members.len());
-                    order.sort_by_key(|member| {
-                        std::cmp::Reverse(classes.index(members[member - 1].index()))
-                    });
-                    order
+                    order.sort_by_key(|member| Reverse(classes.index(members[member - 1].index())));
+                    PoissonSolver::acyclic(order)
                 });
-                unbuilt.insert(PoissonSolver::new(restarted.generator, order))
+                unbuilt.insert((restarted.generator, solver.unwrap_or_default()))
             }
         };
-        let reference = if is_acyclic {
-            0
-        } else {
-            1 + heaviest(&weights[1..])
-        };
+        let reference = usize::from(!is_acyclic) * (1 + heaviest(&weights[1..]));
         let equation = Equation {
+            generator,
             earned: &earned,
             clock: GainUnit::Leaks(&leaks),
             weights,

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use class::{ClassPass, StateSet};
-pub(super) use potentials::Potentials;
+use potentials::Potentials;
 use sojourn_base::{Guarantee, checkpoint};
 
 use super::functional::{Ball, SolveRecord, heaviest};
@@ -49,13 +49,14 @@ pub(super) struct Unbounded {
     asked_before: bool,
 }
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct UnboundedSolution {
     /// For the edges within closed classes.
     pub closed: Option<Potentials>,
     /// For the edges out of transient states.
     pub open: Option<Potentials>,
-    pub record: SolveRecord,
+    /// Whether the transient states earn rewards.
+    pub earns: bool,
     /// What ending in each state is worth, or one entry for all, and the largest error of that.
     worth: (Vec<Precise>, f64),
     /// What turns an open level into the value from its state, and the error of that.
@@ -126,10 +127,6 @@ impl Unbounded {
         })
     }
 
-    pub fn earns_on_the_way(&self) -> bool {
-        matches!(self.payoff, Payoff::Lifetime)
-    }
-
     pub fn start_from(&mut self, weights: &Weights) {
         if let Payoff::LongRun { problem, known, .. } = &mut self.payoff
             && !self.asked_before
@@ -144,8 +141,8 @@ impl Unbounded {
         &mut self,
         relative: f64,
         control: &Control,
-    ) -> Result<UnboundedSolution, SolveError> {
-        let (states, earns) = (self.reward.len(), self.earns_on_the_way());
+    ) -> Result<(UnboundedSolution, SolveRecord), SolveError> {
+        let (states, earns) = (self.reward.len(), matches!(self.payoff, Payoff::Lifetime));
         control.afford("the gradient", 100 * states)?;
         let control = &control.less(100 * states);
         let again = std::mem::replace(&mut self.asked_before, true);
@@ -187,11 +184,7 @@ impl Unbounded {
                         }
                         None => worth[0] = gain,
                     }
-                    *worth_error = if error <= *worth_error {
-                        *worth_error
-                    } else {
-                        error.min(f64::INFINITY)
-                    };
+                    *worth_error = worth_error.max(error.min(f64::INFINITY));
                 }
             }
             Payoff::Reach => *worth = self.reward.iter().map(|&reward| reward.into()).collect(),
@@ -224,10 +217,7 @@ impl Unbounded {
             let both = found.closed.iter_mut().chain(&mut found.open);
             both.for_each(|potentials| potentials.allow_for_rounded_rates(&self.chain.generator));
         }
-        Ok(UnboundedSolution {
-            record: pass.record,
-            ..found
-        })
+        Ok((UnboundedSolution { earns, ..found }, pass.record))
     }
 
     /// The value from each state, and in the long run its bias.
@@ -236,7 +226,7 @@ impl Unbounded {
         relative: f64,
         control: &Control,
     ) -> Result<([Vec<Ball>; 2], SolveRecord), SolveError> {
-        let found = self.solve(relative, control)?;
+        let (found, record) = self.solve(relative, control)?;
         let rounded = |value: Precise, error: f64| Ball::new(value.0, error + value.1.abs());
         let (worth, worth_error) = &found.worth;
         let mut values = Vec::from_iter(worth.iter().map(|&worth| rounded(worth, *worth_error)));
@@ -256,7 +246,7 @@ impl Unbounded {
                 bias[state.index()] = potentials.level(state.index());
             }
         }
-        Ok(([values, bias], found.record))
+        Ok(([values, bias], record))
     }
 }
 

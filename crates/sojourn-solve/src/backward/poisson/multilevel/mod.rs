@@ -17,7 +17,7 @@ use super::equation::{Equation, PoissonLevels, PoissonSolution, edges};
 use crate::backward::functional::Ball;
 use crate::stationary::{Cycle, Gmres, Stationary, System};
 use crate::vector::{self, total, update};
-use crate::{Control, Generator, Progress, Shortfall, SolveError};
+use crate::{Control, Progress, Shortfall, SolveError};
 
 const NAME: &str = "adjoint multilevel";
 const SAFETY: f64 = 8.0;
@@ -63,7 +63,7 @@ struct Weighted {
 }
 
 impl Weighted {
-    fn new(equation: &Equation, probabilities: &[f64], exits: &[f64]) -> Self {
+    fn new(equation: Equation, probabilities: &[f64]) -> Self {
         let times = |of: &dyn Fn(usize) -> f64| -> Vec<f64> {
             let weighted = probabilities.iter().enumerate();
             weighted.map(|(state, weight)| weight * of(state)).collect()
@@ -71,7 +71,7 @@ impl Weighted {
         let mut sources = times(&|state| equation.earned[state].0);
         let mut gross = times(&|state| equation.earned[state].0.abs());
         let mut clock = times(&|state| equation.clock(state).0);
-        let mut visits = times(&|state| exits[state]);
+        let mut visits = times(&|state| equation.generator.exits()[state]);
         vector::normalise(&mut visits);
         let (earned, all, pace) = (
             total(&sources),
@@ -150,19 +150,13 @@ impl System for Correction<'_> {
 }
 
 fn largest_share(changes: &[f64], sizes: &[f64]) -> f64 {
-    let shares = changes
-        .iter()
-        .zip(sizes)
-        .map(|(change, size)| change.abs() / size);
-    shares.fold(0.0, f64::max)
+    let share = |(change, size): (&f64, &f64)| change.abs() / size;
+    changes.iter().zip(sizes).map(share).fold(0.0, f64::max)
 }
 
 impl MultilevelRefinement {
-    pub fn new(
-        generator: &Arc<Generator>,
-        equation: &Equation,
-        control: &Control,
-    ) -> Result<Self, SolveError> {
+    pub fn new(equation: Equation, control: &Control) -> Result<Self, SolveError> {
+        let generator = equation.generator;
         let bytes = 130 * generator.edges() + 200 * generator.states();
         control.afford(NAME, bytes)?;
         let stationary = Stationary::new(Arc::clone(generator));
@@ -228,24 +222,17 @@ impl MultilevelRefinement {
         update(&mut change, &sizes, |change, size| {
             SAFETY * change.abs() + everywhere * size
         });
-        (
-            change,
-            if length <= enough {
-                largest
-            } else {
-                f64::INFINITY
-            },
-        )
+        let converged = length <= enough;
+        (change, if converged { largest } else { f64::INFINITY })
     }
 
     pub fn converge(
         &mut self,
-        generator: &Generator,
-        equation: &Equation,
+        equation: Equation,
         relative: f64,
         control: &Control,
     ) -> Result<PoissonSolution, SolveError> {
-        let weighted = Weighted::new(equation, &self.probabilities, generator.exits());
+        let weighted = Weighted::new(equation, &self.probabilities);
         let mut gmres = Gmres::new(self.pushes.len(), control)?;
         let most = control.max_iterations.unwrap_or(u64::MAX);
         let (mut left, mut last, mut least, mut misses) = (most, 0.0, f64::INFINITY, 0);
@@ -264,11 +251,7 @@ impl MultilevelRefinement {
                 let factor = if at_noise { 2.0 } else { f64::INFINITY };
                 errors.iter_mut().for_each(|error| *error *= factor);
             }
-            misses = if residual < 0.1 * least {
-                0
-            } else {
-                misses + 1
-            };
+            misses = (misses + 1) * usize::from(residual >= 0.1 * least);
             (last, least) = (residual, if misses == 0 { residual } else { least });
             let fluxes = self.aggregates.fluxes(&self.pushes, -1.0);
             let errors = self.aggregates.fluxes(&errors, 1.0);
@@ -298,7 +281,7 @@ impl MultilevelRefinement {
             let error = error + self.probability_error * flux.abs();
             (from, to, Ball::new(flux / rate, error / rate))
         };
-        let slopes = edges(generator).zip(fluxes.into_iter().zip(errors));
+        let slopes = edges(equation.generator).zip(fluxes.into_iter().zip(errors));
         Ok(PoissonSolution {
             levels: PoissonLevels::Slopes(slopes.map(slope).collect()),
             gain: weighted.gain.into(),
