@@ -9,7 +9,6 @@ pub struct Budget<'a> {
     pub memory: u64,
     /// The work that one method may do, in edges of a sparse product. The default takes hours.
     pub work: f64,
-    /// Hears of long work; it may be called often.
     pub progress: &'a (dyn Fn(Progress) + Sync),
 }
 
@@ -23,7 +22,6 @@ impl Default for Budget<'_> {
     }
 }
 
-/// What a method expects to take.
 #[derive(Clone, Copy, Debug)]
 pub struct Cost {
     task: &'static str,
@@ -78,7 +76,6 @@ impl Budget<'_> {
         ranked
     }
 
-    /// What is left once `bytes` are taken.
     #[must_use]
     pub fn less(&self, bytes: usize) -> Self {
         let memory = self.memory.saturating_sub(bytes as u64);
@@ -108,7 +105,6 @@ impl Budget<'_> {
     }
 }
 
-/// Why a chain could not be built, searched or eliminated.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum ChainError {
     #[error("{task} needs about {} MB more memory", bytes.div_ceil(1 << 20))]

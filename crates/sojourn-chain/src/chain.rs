@@ -39,7 +39,6 @@ impl From<&Self> for Chain<dyn Operator> {
 }
 
 impl<G: Operator + ?Sized> Chain<G> {
-    /// The probability of each state at time 0.
     pub fn start(&self) -> Vec<f64> {
         let mut start = vec![0.0; self.generator.states()];
         for &(state, probability) in &self.initial {

@@ -78,7 +78,6 @@ pub trait Sweeps: Operator {
 /// How a sweep forms a new value. The usual rules are named, so that a kernel can inline them.
 #[derive(Clone, Copy)]
 pub enum Relaxation<'a> {
-    /// The balance itself.
     Linear,
     /// The balance, or at least [`TINY`].
     Positive,

@@ -1,6 +1,5 @@
 //! The widest vector instructions that the processor has, and hints to its caches.
 
-/// An instruction set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Isa {
     Portable,

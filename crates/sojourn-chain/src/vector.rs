@@ -143,7 +143,6 @@ pub fn update(a: &mut [f64], b: &[f64], combine: impl Fn(f64, f64) -> f64 + Sync
     });
 }
 
-/// The largest entry, or 0.
 #[inline]
 pub fn largest(values: &[f64]) -> f64 {
     values.iter().copied().fold(0.0, f64::max)

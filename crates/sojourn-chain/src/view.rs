@@ -67,7 +67,6 @@ fn exits(base: &dyn Operator, stop: &[bool], restart: Option<&(usize, Vec<f64>)>
 }
 
 impl Generator {
-    /// The stored form of [`View::stopped`].
     #[must_use]
     pub fn stopped(&self, stop: &[bool]) -> Self {
         self.redirected(stop, None)

@@ -32,7 +32,6 @@ pub struct Absorption {
 }
 
 impl Absorption {
-    /// The problem for a chain with these classes.
     pub fn new(chain: &Chain, classes: Arc<Classes>) -> Self {
         let is_transient =
             |&state: &usize| classes.is_reached(state) && !classes.is_recurrent(state);
@@ -49,7 +48,6 @@ impl Absorption {
         }
     }
 
-    /// The problem for a chain that stops in the states of `stop`.
     pub fn stopping_at(
         chain: &Chain,
         stop: &[bool],
@@ -202,10 +200,7 @@ impl Absorption {
             }
         };
         let control = &control.less(generator.bytes());
-        let mut want = Accuracy {
-            relative: want.relative / 3.0,
-            ..want
-        };
+        let mut want = Accuracy::new(want.relative / 3.0, want.floor);
         loop {
             let cycle = renewal.solve(want, control)?;
             let sound = cycle.slack(0) <= want.relative.max(cycle.relative) * cycle.values[0];

@@ -8,14 +8,12 @@ use sojourn_chain::{Budget, ChainError};
 
 use crate::{SteadyMethod, TransientMethod};
 
-/// Choices, limits and a listener for one computation.
 #[derive(Clone, Copy)]
 pub struct Control<'a> {
     /// The method for long-run and absorption problems; `None` chooses, and changes on a stall.
     pub steady_method: Option<SteadyMethod>,
     /// The method for measures at or up to a time; `None` chooses.
     pub transient_method: Option<TransientMethod>,
-    /// Whether every error must be a proven bound.
     pub certify: bool,
     /// Hears which method was chosen, and why.
     pub explain: &'a (dyn Fn(fmt::Arguments) + Sync),
@@ -46,7 +44,6 @@ impl<'a> Deref for Control<'a> {
 }
 
 impl Control<'_> {
-    /// As [`Budget::afford`], with the error of a solver.
     pub fn afford(&self, task: &'static str, bytes: usize) -> Result<(), SolveError> {
         Ok(self.budget.afford(task, bytes)?)
     }
@@ -60,7 +57,6 @@ impl Control<'_> {
         Self { budget, ..*self }
     }
 
-    /// The same control, once `bytes` are taken.
     #[must_use]
     pub fn less(&self, bytes: usize) -> Self {
         self.with_memory(self.budget.less(bytes).memory)
@@ -77,48 +73,39 @@ impl Control<'_> {
     }
 }
 
-/// Why a solver has no answer at all.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum SolveError {
     #[error("{}", ChainError::Memory { task, bytes: *bytes })]
     Memory { task: &'static str, bytes: u64 },
-    /// The horizon is too long for the fastest rate.
     #[error(
         "{method} to time {time:e} takes about {steps:.1e} steps or more, since one rate is as high as {rate:.1e}"
     )]
     TooManySteps {
         method: &'static str,
         time: f64,
-        /// The highest exit rate.
         rate: f64,
         steps: f64,
     },
-    /// No method with a proof can take a chain so large and so stiff.
     #[error(
         "no bound can be proven where rate times horizon is {steps:.1e}, except on a chain of up to 400 markings"
     )]
     Unprovable { steps: f64 },
-    /// The distribution of a reward is out of reach.
     #[error(
         "the distribution of a reward would take {method} about {steps:.1e} steps and {work:.1e} operations"
     )]
     RewardTooCostly {
         method: &'static str,
-        /// The steps of the uniformized chain.
         steps: f64,
         /// The work, in edges of a sparse product.
         work: f64,
     },
-    /// The method that was named cannot give what was asked.
     #[error("{method} cannot give {what}")]
     Unsuited {
         method: &'static str,
         what: &'static str,
     },
-    /// A general delay is out of reach.
     #[error("a delay {0}")]
     Delay(&'static str),
-    /// Delays of 0 follow each other for ever.
     #[error("a delay of 0 fires again and again, and no time passes")]
     Timeless,
     #[error("{}", ChainError::OutOfRange)]
@@ -168,16 +155,12 @@ impl From<SolveError> for Diagnostic {
     }
 }
 
-/// Why an answer is less accurate than was asked.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shortfall {
-    /// Rounding allows no more.
     Rounding,
-    /// The iteration stopped converging.
     Stalled,
     /// [`Control::max_iterations`] was reached by steps or rounds that have no residual.
     Iterations,
-    /// [`Control::max_iterations`] was reached by an iteration.
     Unconverged {
         iterations: u64,
         /// The largest relative change in the last.

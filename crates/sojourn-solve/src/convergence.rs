@@ -31,7 +31,6 @@ pub(crate) enum Patience {
     Cycles,
 }
 
-/// Watches one run of an iteration, leg by leg.
 pub(crate) struct Monitor {
     /// `None` until a whole leg has shown it.
     pub amplification: Option<f64>,
@@ -65,7 +64,6 @@ impl Monitor {
         (self.residual, self.iterations) = (f64::INFINITY, iterations);
     }
 
-    /// The iterations that the current leg may take.
     pub fn leg_length(&self, operator: &dyn Operator, patience: Patience) -> u64 {
         // Until the mass has travelled to where it belongs, about a layer a sweep, nothing settles.
         let travel = u64::from(self.residual > 1e-3) * 2 * operator.depth() as u64;

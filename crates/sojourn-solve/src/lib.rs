@@ -29,7 +29,6 @@ pub mod work;
 pub use absorption::Absorption;
 pub use answer::{Answer, Demand, transient_means};
 pub use backward::{Adjoint, Backward, Functional, Gradient, StateValues};
-
 pub use closed_form::{ClosedForm, ClosedForms, ExponentialTerm, NoFormula, Perturbation, Summand};
 pub use control::{Control, Shortfall, SolveError};
 pub use long_run::LongRun;
@@ -37,21 +36,8 @@ pub use method::{SteadyMethod, TransientMethod};
 pub use moments::{MomentTerm, TimedMoments, lifetime_moments};
 pub use reward::{Inequality, Threshold, reward_distribution};
 pub use sojourn_base::Progress;
-pub use sojourn_chain::{Budget, Chain, Classes, Generator, Operator, StateId};
+pub use sojourn_chain::{Budget, Chain, Classes, Generator, Lumping, Operator, StateId};
 use sojourn_chain::{gth, number, vector};
-// SHIM
-pub use sojourn_chain::{Assembly, Lumping, RowBlock, RowBuffer, prefetch};
-
 pub use trajectory::Trajectory;
 pub use transient::{Reply, Request, Span, Transient};
 pub use weights::{Accuracy, Expectation, Weights};
-
-// SHIM
-pub fn expected_times(
-    edges: impl IntoIterator<Item = (usize, usize, f64)>,
-    leaks: &[f64],
-    entries: &[f64],
-    budget: &Budget,
-) -> Result<Vec<f64>, SolveError> {
-    Ok(gth::expected_times(edges, leaks, entries, budget)?)
-}

@@ -37,7 +37,6 @@ struct ClosedClass {
 }
 
 impl LongRun {
-    /// The problem for a chain with these classes.
     pub fn new(
         chain: &Chain,
         classes: Arc<Classes>,
@@ -124,10 +123,7 @@ impl LongRun {
             } => (&*chain, closed, way_in),
         };
         let states = chain.generator.states();
-        let want = Accuracy {
-            relative: want.relative / 2.0,
-            ..want
-        };
+        let want = Accuracy::new(want.relative / 2.0, want.floor);
         let entry = way_in
             .as_mut()
             .map(|way_in| way_in.solve_unbounded(want, control))

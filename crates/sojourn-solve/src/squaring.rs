@@ -13,7 +13,6 @@ use sojourn_base::parallel;
 
 use crate::number::Precise;
 
-/// A double, or a double-double.
 pub(crate) trait Real:
     Copy
     + Send
@@ -87,7 +86,6 @@ pub(crate) fn add_scaled<T: Real>(out: &mut [T], factor: T, x: &[T]) {
     }
 }
 
-/// Adds `a b` to `out`, in parallel bands.
 pub(crate) fn add_product<T: Real>(out: &mut [T], a: &[T], b: &[T], width: usize) {
     let bands = out
         .chunks_mut(T::BAND * width)
@@ -128,7 +126,6 @@ pub(crate) fn short_weights<T: Real>(mean: T, terms: usize) -> [Vec<T>; 2] {
     [instant, cumulative]
 }
 
-/// The solution over one length of time `h`.
 pub(crate) struct Exponential<T> {
     /// `P(h)`.
     pub power: Vec<T>,

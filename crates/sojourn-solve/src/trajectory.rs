@@ -47,10 +47,7 @@ impl Trajectory {
             self.points.clear();
             self.floor = want.floor;
         }
-        let want = Accuracy {
-            floor: self.floor,
-            ..want
-        };
+        let want = Accuracy::new(want.relative, self.floor);
         let known = self.points.len();
         self.points.retain(|point| point.time <= time);
         let (goes_back, fastest) = (

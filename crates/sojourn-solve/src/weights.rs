@@ -6,7 +6,6 @@ use sojourn_base::Guarantee;
 
 use crate::Shortfall;
 
-/// How well a solution is to be known.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Accuracy {
     /// The relative error of each state's weight.
@@ -15,6 +14,12 @@ pub struct Accuracy {
     ///
     /// Rare states converge last, and most measures do not depend on them.
     pub floor: f64,
+}
+
+impl Accuracy {
+    pub fn new(relative: f64, floor: f64) -> Self {
+        Self { relative, floor }
+    }
 }
 
 /// A weight for each state, within `relative * weight + slack` of the truth.
@@ -78,7 +83,6 @@ impl Weights {
         }
     }
 
-    /// The absolute error of one weight.
     pub fn error(&self, state: usize) -> f64 {
         self.weigh([(state, 1.0)]).error
     }
@@ -121,7 +125,6 @@ impl Weights {
     }
 }
 
-/// An expected reward.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Expectation {
     pub value: f64,
@@ -158,7 +161,6 @@ impl Expectation {
         }
     }
 
-    /// The same, times a positive factor.
     #[must_use]
     pub fn scaled(self, by: f64) -> Self {
         Self {

@@ -12,7 +12,6 @@ use crate::{Generator, StateId, prefetch};
 const BATCH: usize = 512;
 const TASK: usize = 32;
 
-/// A bit for each state.
 struct BackwardSearch<'a> {
     generator: &'a Generator,
     /// It leads to the goal.

@@ -9,7 +9,6 @@ mod partition;
 use self::partition::StatePartition;
 use crate::{Budget, Chain, ChainError, Outgoing, StateId};
 
-/// A partition of the states of a chain, on its way to a lumping.
 #[derive(Debug)]
 pub struct Lumping<'a> {
     chain: &'a Chain,

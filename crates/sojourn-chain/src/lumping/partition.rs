@@ -64,7 +64,6 @@ impl StatePartition {
         &self.states[self.blocks[block].range.clone()]
     }
 
-    /// Makes every block a splitter.
     pub fn recall_all(&mut self) {
         self.blocks.iter_mut().for_each(|block| block.waits = true);
         self.splitters = (0..self.blocks.len()).collect();

@@ -14,7 +14,6 @@ use super::{Generator, LANES, RowBlock, Slice, StateId, order};
 const WAVES: usize = 12;
 const LEAST_WAVE: usize = 1 << 20;
 
-/// A generator, and where the explorer's states went in it.
 #[derive(Debug)]
 pub struct Assembly {
     pub generator: Generator,

@@ -26,12 +26,10 @@ use schedule::Schedule;
 use slice::{LANES, Slice};
 use sojourn_base::checkpoint;
 
-/// The index of a state in a [`Generator`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StateId(u32);
 
 impl StateId {
-    /// The most states that a chain can have.
     pub const LIMIT: usize = u32::MAX as usize / 2;
 
     #[inline]
@@ -174,7 +172,6 @@ impl Generator {
         self.edges
     }
 
-    /// The total rate out of each state.
     #[inline]
     pub fn exits(&self) -> &[f64] {
         &self.exits
@@ -203,14 +200,12 @@ impl Generator {
         self.degrees[state] as usize
     }
 
-    /// The source of the `k`-th edge into `state`.
     #[inline]
     pub fn source(&self, state: usize, k: usize) -> usize {
         let (start, stride) = self.row(state);
         self.sources[start + k * stride] as usize
     }
 
-    /// The source and rate of each edge into `state`.
     #[inline]
     pub fn incoming(&self, state: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
         self.positions(state)
@@ -227,7 +222,6 @@ impl Generator {
             .filter_map(move |(source, rate)| Some((StateId::new(position(source)?), rate)))
     }
 
-    /// The source of each edge into `state`.
     #[inline]
     pub fn predecessors(&self, state: usize) -> impl Iterator<Item = usize> + '_ {
         self.positions(state)

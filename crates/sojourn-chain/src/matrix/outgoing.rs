@@ -63,7 +63,6 @@ impl Outgoing {
         edges.map(|(&target, &rate)| (target as usize, rate))
     }
 
-    /// The index of an edge.
     pub fn find(&self, from: usize, to: usize) -> Option<usize> {
         let span = self.span(from..from + 1);
         Some(span.start + self.targets[span].binary_search(&(to as u32)).ok()?)

@@ -20,7 +20,6 @@ impl RowBuffer {
         self.rates.push(rate);
     }
 
-    /// Closes the open row.
     #[inline]
     pub fn end_row(&mut self) {
         self.ends.push(self.targets.len() as u32);
@@ -31,7 +30,6 @@ impl RowBuffer {
         (self.ends.len(), self.targets.len())
     }
 
-    /// Forgets all but the first `rows` rows.
     pub fn truncate(&mut self, rows: usize) {
         self.ends.truncate(rows);
         let edges = self.ends.last().map_or(0, |&end| end as usize);
@@ -53,7 +51,6 @@ impl RowBuffer {
     }
 }
 
-/// The outgoing edges of consecutive states.
 #[derive(Debug)]
 pub struct RowBlock {
     pub(super) ends: Vec<u32>,

@@ -23,7 +23,6 @@ pub(super) struct Schedule {
     pub horizons: Vec<usize>,
 }
 
-/// Consecutive slices of a sweep.
 #[derive(Clone, Debug)]
 pub(super) struct Stage {
     pub slices: Range<usize>,

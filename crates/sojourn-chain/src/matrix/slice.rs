@@ -1,11 +1,9 @@
 //! Where the rows of eight states lie among the entries of a matrix.
 
-/// The states in one slice.
 pub(super) const LANES: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Slice {
-    /// Where its entries start.
     pub offset: usize,
     /// Its part of the list of cache lines to fetch: where that starts, and its length.
     pub first_cold: u32,

@@ -40,19 +40,14 @@ fn long_run_methods_take_the_pinned_iterations() {
     let queues =
         [(1.0, 30.0), (2.0, 3.0), (5.0, 2.0), (1.0, 1.0)].map(|(up, down)| queue(7, up, down));
     let switches = [&queues[1..], &[queue(7, 1e-13, 3e-12)]].concat();
+    let plane = [queue(149, 1.0, 1.1), queue(149, 1.0, 1.2)];
     let problems = [
         ("queues", product(&queues)),
         ("rare switches", product(&switches)),
-        (
-            "plane",
-            product(&[queue(149, 1.0, 1.1), queue(149, 1.0, 1.2)]),
-        ),
+        ("plane", product(&plane)),
         ("two modes", product(&[queue(9, 1.0, 2.0), wells(40)])),
     ];
-    let want = Accuracy {
-        relative: 1e-9,
-        floor: 0.03,
-    };
+    let want = Accuracy::new(1e-9, 0.03);
     let mut found = String::new();
     for (name, (generator, _)) in problems {
         let sparse = gth::Plan::fill_reducing(&generator, &Control::default()).unwrap();

@@ -31,16 +31,10 @@ fn sum_of(units: &[(f64, f64)], has_sweeps: bool) -> Arc<dyn Operator> {
 impl KroneckerSum {
     /// The neighbour across each unit, with the rate from it or to it.
     fn rates(&self, state: usize, outgoing: bool) -> impl Iterator<Item = (usize, f64)> {
-        self.units
-            .iter()
-            .enumerate()
-            .map(move |(unit, &(fail, repair))| {
-                let is_up = state >> unit & 1 == 0;
-                (
-                    state ^ 1 << unit,
-                    if is_up == outgoing { fail } else { repair },
-                )
-            })
+        (0..).zip(&self.units).map(move |(unit, &(fail, repair))| {
+            let fails = (state >> unit & 1 == 0) == outgoing;
+            (state ^ 1 << unit, if fails { fail } else { repair })
+        })
     }
 
     fn inflow(&self, x: &[f64], state: usize) -> f64 {
@@ -120,10 +114,7 @@ fn long_run(
         max_iterations: Some(20_000),
         ..Control::default()
     };
-    let want = Accuracy {
-        relative: 1e-9,
-        floor: 1e-6,
-    };
+    let want = Accuracy::new(1e-9, 1e-6);
     let weights = LongRun::irreducible(sum_of(units, has_sweeps)).solve(want, &control)?;
     for (state, found) in weights.values.iter().enumerate() {
         let share = |(unit, &(fail, repair)): (usize, &(f64, f64))| {
@@ -145,14 +136,11 @@ fn a_long_run_is_proven_by_every_method_that_the_level_allows() {
     let on_sweeps = [Power, Jacobi, GaussSeidel, Sor, Bicgstab, Gmres];
     for (has_sweeps, allowed) in [(false, &on_sweeps[..2]), (true, &on_sweeps)] {
         for method in SteadyMethod::ALL.map(Some).into_iter().chain([None]) {
-            match (
-                long_run(&UNITS, has_sweeps, method),
-                method.filter(|it| !allowed.contains(it)),
-            ) {
-                (Ok(found), None) => assert!(
-                    found.relative <= 1e-9 && found.guarantee == Guarantee::Bound,
-                    "{found:?}"
-                ),
+            let refused = method.filter(|it| !allowed.contains(it));
+            match (long_run(&UNITS, has_sweeps, method), refused) {
+                (Ok(found), None) if found.relative <= 1e-9 => {
+                    assert_eq!(found.guarantee, Guarantee::Bound)
+                }
                 (Err(SolveError::Unsuited { method, .. }), Some(named)) => {
                     assert_eq!(method, named.name())
                 }

@@ -18,7 +18,6 @@ const WIDE_COST: f64 = 20.0;
 
 #[derive(Clone, Copy, Debug)]
 enum Attempt {
-    /// Elimination in the band, if that is cheap.
     Banded,
     /// Sparse elimination, if it takes at most this many operations for each edge.
     Sparse(f64),

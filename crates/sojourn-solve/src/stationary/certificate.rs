@@ -59,10 +59,7 @@ impl Certificate {
             ..control.less(copy + 40 * x.len())
         };
         let rounding = operator.balance_error();
-        let mut want = Accuracy {
-            relative: (20.0 * share).min(1e-3),
-            floor: 1e-3 * floor,
-        };
+        let mut want = Accuracy::new((20.0 * share).min(1e-3), 1e-3 * floor);
         while want.relative > 1e-15 {
             let found = renewal.estimate(want, control)?;
             let mut z = found.values;

@@ -19,7 +19,6 @@ struct FlowEdge<T> {
     flow: T,
 }
 
-/// The edges between one cluster and the rest.
 #[derive(Clone, Copy)]
 struct Cut<T> {
     inflow: T,
@@ -39,7 +38,6 @@ impl<T: Number> Cut<T> {
     }
 }
 
-/// The memory for [`imbalance`] of doubles.
 pub(super) fn bytes(generator: &Generator) -> usize {
     generator.states() * (size_of::<Cut<f64>>() + 16)
 }

@@ -16,14 +16,12 @@ pub(super) trait IterativeMethod {
     fn advance(&mut self, x: &mut [f64], floor: f64, goal: f64, most: u64) -> Advance;
 }
 
-/// What one call of [`IterativeMethod::advance`] did.
 pub(super) struct Advance {
     pub iterations: u64,
     /// The largest relative change in the last iteration; infinite if the method broke down.
     pub residual: f64,
 }
 
-/// One use of an iterative method.
 pub(super) struct IterationRun {
     pub method: SteadyMethod,
     pub patience: Patience,
@@ -33,7 +31,6 @@ pub(super) struct IterationRun {
     pub floor: f64,
 }
 
-/// An approximate distribution, and what is known of its convergence.
 #[derive(Debug, Default)]
 pub(super) struct Iterate {
     x: Vec<f64>,
@@ -158,7 +155,6 @@ impl Iterate {
         wanted / (run.safety() * slowness)
     }
 
-    /// Makes some iterations, and returns the residual.
     fn advance(
         &mut self,
         run: &mut IterationRun,

@@ -63,10 +63,7 @@ impl Stationary {
             vector::normalise(&mut start);
             self.aggregated = Some(Wide::all(&start));
         }
-        let finest = Accuracy {
-            relative: 0.0,
-            floor: 0.0,
-        };
+        let finest = Accuracy::new(0.0, 0.0);
         let weights = self.iterate(SteadyMethod::Multilevel, Patience::Long, finest, control)?;
         Ok((
             weights,
@@ -106,7 +103,6 @@ impl Stationary {
         }))
     }
 
-    /// Whether the method has had all the iterations that are allowed.
     pub(super) fn is_spent(&self, method: SteadyMethod, control: &Control) -> bool {
         (control.max_iterations).is_some_and(|most| self.iterations[method as usize] >= most)
     }

@@ -10,9 +10,7 @@ use crate::vector::{self, map_ranges, sum_by, update};
 /// The sweeps that go with each cycle.
 const OVERHEAD: u64 = 4;
 
-/// A preconditioned linear system.
 pub(crate) trait System {
-    /// The product of its matrix and `v`.
     fn apply(&self, v: &[f64], out: &mut [f64]);
 
     /// The right side of the system for a correction of `x`.
@@ -55,7 +53,6 @@ impl System for SweepSystem<'_> {
     }
 }
 
-/// One cycle of a Krylov method.
 pub(crate) trait Cycle {
     /// Corrects `x` until the residual has fallen by `reduction` or the cycle is over, and returns
     /// the number of products, which is at most `most`.

@@ -41,7 +41,6 @@ use crate::number::Wide;
 use crate::weights::Slack;
 use crate::{Accuracy, Control, Generator, Operator, SolveError, SteadyMethod, Weights, gth};
 
-/// A stationary distribution that can be refined further.
 #[derive(Debug)]
 pub(crate) struct Stationary {
     operator: Arc<dyn Operator>,
@@ -50,7 +49,6 @@ pub(crate) struct Stationary {
     iterate: Option<Iterate>,
     /// The iterate of `multilevel`, if that ran last, with the states that a double cannot hold.
     aggregated: Option<Vec<Wide>>,
-    /// The iterations of each method so far.
     iterations: [u64; SteadyMethod::ALL.len()],
     tuner: Tuner,
     history: History,

@@ -44,7 +44,6 @@ impl Tuner {
         self
     }
 
-    /// Takes note of the residual after a batch of `sweeps`.
     pub fn observe(&mut self, residual: f64, sweeps: u64, backward_share: impl FnOnce() -> f64) {
         self.residuals.push(residual);
         let rate_over = |batches: usize| {

@@ -15,10 +15,6 @@ fn limited(steady_method: Option<SteadyMethod>, most: u64) -> Control<'static> {
     }
 }
 
-fn within(relative: f64, floor: f64) -> Accuracy {
-    Accuracy { relative, floor }
-}
-
 type Problem = (Arc<Generator>, Vec<f64>);
 
 /// Solves, checks that the error covers the truth, and tells whether it is as small as was asked.
@@ -26,7 +22,7 @@ fn meets(problem: &Problem, steady_method: Option<SteadyMethod>, certify: bool) 
     let is_slow = steady_method == Some(Power);
     let mut control = limited(steady_method, if is_slow { 12_000 } else { 3000 });
     control.certify = certify;
-    let want = within(1e-9, 1e-30);
+    let want = Accuracy::new(1e-9, 1e-30);
     let weights = Stationary::new(problem.0.clone()).solve(want, &control);
     let weights = weights.unwrap();
     assert_eq!(weights.guarantee, Guarantee::bound_if(certify));
@@ -99,7 +95,8 @@ fn elimination_crosses_a_valley_beyond_the_range_of_doubles() {
         [queue(200, 1e-3, 1.0), queue(200, 1.0, 1e-3)].concat(),
         queue(2, 1.0, 1.0),
     ]);
-    let weights = Stationary::new(generator).solve(within(1e-9, 0.1), &limited(Some(Gth), 1));
+    let weights =
+        Stationary::new(generator).solve(Accuracy::new(1e-9, 0.1), &limited(Some(Gth), 1));
     let weights = weights.unwrap();
     for end in [0, 400] {
         let found = weights.values[end];
@@ -243,7 +240,7 @@ fn a_bound_beyond_the_rounding_of_doubles_is_proven_in_double_double() {
         certify: true,
         ..Control::default()
     };
-    let want = within(1e-13, 0.03);
+    let want = Accuracy::new(1e-13, 0.03);
     let weights = Stationary::new(generator).solve(want, &control).unwrap();
     assert!(weights.relative <= 1e-13, "{}", weights.relative);
     for (found, exact) in weights.values.iter().zip(exact) {
@@ -255,7 +252,7 @@ fn a_bound_beyond_the_rounding_of_doubles_is_proven_in_double_double() {
 fn a_mode_that_the_last_chain_of_a_sweep_lacked_is_found() {
     let with_end = |end| product(&[queue(2, 1.0, 1.0), [queue(80, 1e-4, 1.0), end].concat()]).0;
     let control = limited(Some(GaussSeidel), 2000);
-    let want = within(1e-8, 0.03);
+    let want = Accuracy::new(1e-8, 0.03);
     let mut earlier = Stationary::new(with_end(queue(82, 1e-4, 1.0)));
     assert!(earlier.solve(want, &control).unwrap().relative <= 1e-8);
     let mut later = Stationary::new(with_end(queue(82, 1.0, 1e-4)));
@@ -273,7 +270,7 @@ fn no_iteration_runs_past_its_limit() {
         .flat_map(|&method| [(method, 1), (method, 11)])
     {
         let control = limited(Some(method), most);
-        let want = within(1e-12, 0.03);
+        let want = Accuracy::new(1e-12, 0.03);
         let weights = Stationary::new(Arc::clone(&generator)).solve(want, &control);
         let shortfall = weights.unwrap().shortfall;
         assert!(

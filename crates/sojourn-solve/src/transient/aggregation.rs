@@ -19,7 +19,6 @@ use crate::{
 /// A fast rate fires at least this often within the shortest time that is asked about.
 const FAST: f64 = 20.0;
 
-/// What flow leads to, or brings.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum FlowItem {
     /// A fast transient state; these sort first.
@@ -182,9 +181,9 @@ fn equilibria(
     let items = (0..states).map(item).collect();
     // With a unit of mass in each closed class, the limit is the equilibrium of each.
     let classes = Arc::new(Classes::stopping_at(&chain, &vec![false; states], control)?);
-    let (relative, floor) = (1e-8, 1e-20);
+
     let mut limit = LongRun::new(&chain, classes, control)?;
-    let limit = limit.solve(Accuracy { relative, floor }, control)?;
+    let limit = limit.solve(Accuracy::new(1e-8, 1e-20), control)?;
     Ok((items, limit.values))
 }
 

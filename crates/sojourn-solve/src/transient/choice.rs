@@ -12,7 +12,6 @@ const LITTLE_WORK: f64 = 1e9;
 /// The rounding errors of more steps would pass 1e-6.
 const MOST_STEPS: f64 = 2e9;
 
-/// The size of a problem.
 struct Horizon<'a> {
     operator: &'a dyn Operator,
     time: f64,
@@ -26,7 +25,6 @@ struct Horizon<'a> {
     tolerance: f64,
 }
 
-/// The methods to try for `times` times up to `time`, the best first.
 pub(super) fn candidates(
     operator: &dyn Operator,
     time: f64,
@@ -78,11 +76,8 @@ impl Horizon<'_> {
         let generator = self.operator.entries().filter(|_| !control.certify)?;
         // Finding out what a factorisation costs is itself slow on a wide chain.
         let ordering = generator.edges() as f64 * (2e3 + 10.0 * generator.mean_layer());
-        if least
-            <= LITTLE_WORK
-                .max(ordering)
-                .max(gth::Plan::least_operations(generator))
-        {
+        let fewest = gth::Plan::least_operations(generator);
+        if least <= LITTLE_WORK.max(ordering).max(fewest) {
             return None;
         }
         let plan = gth::Plan::fill_reducing(generator, control).ok()?;
@@ -98,21 +93,16 @@ impl Horizon<'_> {
         }
     }
 
-    /// Refuses a method that the user named, if it cannot do the job.
     fn check(&self, method: TransientMethod, control: &Control) -> Result<(), SolveError> {
-        let unsuited = |what| {
-            Err(SolveError::Unsuited {
-                method: method.name(),
-                what,
-            })
-        };
-        let admits = |(work, bytes)| control.admits(Cost::new(method.name(), work, bytes));
+        let name = method.name();
+        let unsuited = |what| Err(SolveError::Unsuited { method: name, what });
+        let admits = |(work, bytes)| control.admits(Cost::new(name, work, bytes));
         match method {
             Rkf45 | TrBdf2 | Krylov | Aggregation if control.certify => unsuited("a proven bound"),
             Uniformization if !self.may_uniformize(control) => Err(self.too_long(method)),
             Rkf45 if !self.may_step(100.0, control) => Err(self.too_long(method)),
             Squaring if control.certify && self.operator.entries().is_none() => {
-                Err(SolveError::needs_entries(method.name()))
+                Err(SolveError::needs_entries(name))
             }
             Squaring if !self.squaring(control).is_some_and(admits) => {
                 unsuited("a result for so large a chain")
@@ -123,10 +113,8 @@ impl Horizon<'_> {
 
     fn rank(&self, control: &Control) -> Result<Vec<TransientMethod>, SolveError> {
         let cost = |method: TransientMethod, work, bytes, rank| {
-            (
-                method,
-                Cost::new(method.name(), work, bytes).ranked_as(rank),
-            )
+            let cost = Cost::new(method.name(), work, bytes);
+            (method, cost.ranked_as(rank))
         };
         // Uniformization is a last resort once its rounding takes up most of the tolerance.
         let rounds = self.rounding > self.tolerance.max(1e-12) / 2.0;

@@ -18,14 +18,12 @@ const UNIT: f64 = 1e-30;
 /// Bounds what the series leaves out of one step: `(1/8)^31 / 31!`, and underflow.
 const LEFT_OUT: f64 = 2e-62;
 
-/// The work and the memory; `None` if the chain is too large.
 pub(super) fn cost(states: usize, steps: f64) -> Option<(f64, usize)> {
     let products = f64::from(squarings(states, steps)) + f64::from(TERMS);
     let work = 8.0 * (states as f64).powi(3) * products + 1e5;
     (states <= MOST_STATES && steps < 1e25).then_some((work, 0))
 }
 
-/// The probabilities at `time`, and the mean times up to it.
 pub(super) fn solve(generator: &Generator, start: &[f64], time: f64) -> [Weights; 2] {
     let rate = Uniformized::new(generator).rate;
     let count = squarings(generator.states(), rate * time);

@@ -26,13 +26,9 @@ use uniformization::RewardPass;
 use crate::TransientMethod::{Aggregation, Krylov, Rkf45, Squaring, TrBdf2, Uniformization};
 use crate::vector::dot;
 use crate::{
-    Chain, Control, Expectation, Operator, Shortfall, SolveError, TransientMethod, Weights,
+    Chain, Control, Demand, Expectation, Operator, Shortfall, SolveError, TransientMethod, Weights,
 };
 
-// SHIM
-pub(crate) use crate::uniformization as poisson;
-
-/// Which part of time a request is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Span {
     /// The reward rate at the time.
@@ -41,17 +37,14 @@ pub enum Span {
     Cumulative,
 }
 
-/// One expected reward.
 #[derive(Clone, Copy, Debug)]
 pub struct Request {
-    /// The index of the reward vector.
     pub reward: usize,
     /// A finite time, 0 or more.
     pub time: f64,
     pub span: Span,
 }
 
-/// The answer to a [`Request`].
 #[derive(Clone, Copy, Debug)]
 pub struct Reply {
     pub expectation: Expectation,
@@ -99,7 +92,7 @@ impl Transient {
         absolute: f64,
         control: &Control,
     ) -> Result<Vec<Reply>, SolveError> {
-        let want = ErrorGoal { relative, absolute };
+        let want = Demand::new(relative, absolute);
         let mut failure = None;
         loop {
             let open: Vec<usize> = (0..self.requests.len())
@@ -138,13 +131,12 @@ impl Transient {
         })
     }
 
-    fn is_open(&self, index: usize, want: ErrorGoal) -> bool {
+    fn is_open(&self, index: usize, want: Demand) -> bool {
         self.replies[index].is_none_or(|reply| {
-            !matches!(reply.method, Squaring | Aggregation) && !want.is_met(reply.expectation)
+            !matches!(reply.method, Squaring | Aggregation) && !want.is_met(&reply.expectation)
         })
     }
 
-    /// The distinct times of some requests, in order.
     fn times(&self, open: &[usize]) -> Vec<f64> {
         distinct_times(open.iter().map(|&index| &self.requests[index]))
     }
@@ -153,7 +145,7 @@ impl Transient {
         &mut self,
         method: TransientMethod,
         open: &[usize],
-        want: ErrorGoal,
+        want: Demand,
         control: &Control,
     ) -> Result<(), SolveError> {
         let requests: Vec<Request> = open.iter().map(|&index| self.requests[index]).collect();
@@ -184,7 +176,7 @@ impl Transient {
         &mut self,
         method: TransientMethod,
         open: &[usize],
-        want: ErrorGoal,
+        want: Demand,
         control: &Control,
     ) -> Result<(), SolveError> {
         let chain = self.chain.clone();
@@ -202,7 +194,7 @@ impl Transient {
         for round in 0..integrator.rounds() {
             let times = self.times(&open);
             let finished =
-                integrator.march(&times, want.relative, round, control, |time, weights| {
+                integrator.march(&times, want.relative(), round, control, |time, weights| {
                     self.weigh(&open, method, time, &weights)
                 });
             // The answers of an inversion stand, even if steps cannot improve them.
@@ -248,7 +240,6 @@ impl Transient {
         Ok(())
     }
 
-    /// Answers the requests about `time` from the distribution.
     fn weigh(&mut self, open: &[usize], method: TransientMethod, time: f64, found: &[Weights; 2]) {
         self.answer(open, method, time, found, |weights, _, rates| {
             weights.weigh(rates.iter().copied().enumerate())
@@ -312,21 +303,4 @@ fn dense(
     }
     let generator = (chain.generator.entries()).ok_or(SolveError::needs_entries(squaring::NAME))?;
     Ok(enclosure::solve(generator, &chain.start(), time))
-}
-
-/// An error is small enough if it is within either.
-#[derive(Clone, Copy, Debug)]
-struct ErrorGoal {
-    relative: f64,
-    absolute: f64,
-}
-
-impl ErrorGoal {
-    fn allowed(self, value: f64) -> f64 {
-        self.absolute.max(self.relative * value)
-    }
-
-    fn is_met(self, expectation: Expectation) -> bool {
-        expectation.error <= self.allowed(expectation.value)
-    }
 }

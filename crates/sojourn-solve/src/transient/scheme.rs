@@ -3,7 +3,6 @@
 use crate::Control;
 use crate::vector::update;
 
-/// What one step gives.
 pub(super) struct StepResult {
     pub x: Vec<f64>,
     /// The integral of the solution over the step.
@@ -12,7 +11,6 @@ pub(super) struct StepResult {
     pub error: Vec<f64>,
 }
 
-/// A one-step method for `x' = x Q`.
 pub(super) trait Scheme {
     /// The power of the step's length that its local error grows with.
     fn order(&self) -> f64;

@@ -1,6 +1,5 @@
 //! The expected reward after each step of the uniformized chain.
 
-/// `α P^k r` for the steps so far.
 #[derive(Debug)]
 pub(super) struct RewardSeries {
     pub largest: f64,

@@ -12,13 +12,11 @@ const TERMS: usize = 20;
 const MOST_STATES: usize = 5000;
 const FLUSH: f64 = 1e-150;
 
-/// The work and the memory; `None` if the chain is too large.
 pub(super) fn cost(states: usize, steps: f64) -> Option<(f64, usize)> {
     let work = (states as f64).powi(3) / 8.0 * f64::from(squarings(states, steps)) + 1e5;
     (steps < 1e100 && states <= MOST_STATES).then(|| (work, 32 * states * states))
 }
 
-/// The probabilities at `time`, and the mean times up to it.
 pub(super) fn solve(chain: &Chain<dyn Operator>, time: f64, control: &Control) -> [Weights; 2] {
     let (uniformized, states) = (
         Uniformized::new(&*chain.generator),

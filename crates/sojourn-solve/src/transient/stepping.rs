@@ -29,7 +29,6 @@ pub(super) struct Integrator<'a> {
     bandwidth: Bandwidth,
 }
 
-/// How closely one march follows the solution.
 struct StepControl {
     /// The local error of a state, relative to its probability plus `floor`.
     tolerance: f64,

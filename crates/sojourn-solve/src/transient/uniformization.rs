@@ -16,12 +16,12 @@ use rayon::prelude::*;
 use sojourn_base::Guarantee;
 
 use super::series::RewardSeries;
-use super::{ErrorGoal, Request, Span, distinct_times};
+use super::{Request, Span, distinct_times};
 use crate::uniformization::{FLUSH, Poisson, Powers, Uniformized};
 use crate::vector::{self, CHUNK, largest, sum_by};
 use crate::weights::Slack;
 use crate::{
-    Chain, Control, Expectation, Operator, Progress, SolveError, TransientMethod, Weights,
+    Chain, Control, Demand, Expectation, Operator, Progress, SolveError, TransientMethod, Weights,
 };
 
 const NAME: &str = TransientMethod::Uniformization.name();
@@ -35,7 +35,6 @@ const PERIOD: u64 = 240;
 /// On a chain this small, going on to the last digit costs nothing.
 const SMALL: usize = 2000;
 
-/// The relative error that rounding leaves.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rounding {
     per_step: f64,
@@ -107,7 +106,7 @@ impl RewardPass {
         &mut self,
         rewards: &[Vec<f64>],
         requests: &[Request],
-        want: ErrorGoal,
+        want: Demand,
         control: &Control,
     ) -> Result<Vec<Expectation>, SolveError> {
         let times = distinct_times(requests);
@@ -125,10 +124,8 @@ impl RewardPass {
         self.powers.may_drop(may_drop, 2 * total + 1000);
         let counts = Vec::from_iter(times.iter().map(|&time| Poisson::new(self.mean(time))));
         let counts = |request: Request| &counts[times.partition_point(|&time| time < request.time)];
-        let steady = ErrorGoal {
-            relative: want.relative / 8.0,
-            absolute: want.absolute / 8.0 / horizon.max(1.0),
-        };
+        let absolute = want.absolute / 8.0 / horizon.max(1.0);
+        let steady = Demand::new(want.relative() / 8.0, absolute);
         if let Some(drift) = self.run_to(total, rewards, Some(steady), control) {
             (control.explain)(format_args!(
                 "the chain is steady enough after {} of {total} steps",
@@ -139,7 +136,7 @@ impl RewardPass {
         }
         let relative = match states {
             ..=SMALL => 1e-17,
-            _ => want.relative / 8.0,
+            _ => want.relative() / 8.0,
         };
         let mut answers = vec![Expectation::default(); requests.len()];
         let mut open: Vec<usize> = (0..answers.len()).collect();
@@ -162,7 +159,7 @@ impl RewardPass {
         &mut self,
         total: u64,
         rewards: &[Vec<f64>],
-        steady: Option<ErrorGoal>,
+        steady: Option<Demand>,
         control: &Control,
     ) -> Option<Drift> {
         let steady = steady.filter(|_| {
@@ -193,16 +190,16 @@ impl RewardPass {
     }
 
     /// The drift from here on, if it is within `want` for every reward.
-    fn drift(&self, before: &[f64], total: u64, want: ErrorGoal) -> Option<Drift> {
+    fn drift(&self, before: &[f64], total: u64, want: Demand) -> Option<Drift> {
         // The Poisson weights end within 40 standard deviations.
         let periods = ((total - self.powers.step) as f64 + 40.0 * (total as f64).sqrt())
             / PERIOD as f64
             + 2.0;
-        let share = want.relative / periods;
+        let share = want.relative() / periods;
         let each = self.powers.current().iter().zip(before);
         let excess = each.map(|(now, before)| ((now - before).abs() - share * before).max(0.0));
         let drift = Drift {
-            relative: want.relative.exp_m1(),
+            relative: want.relative().exp_m1(),
             mass: periods * (excess.sum::<f64>() + self.powers.dropped()),
         };
         let small = |series: &RewardSeries| {

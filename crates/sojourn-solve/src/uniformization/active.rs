@@ -11,7 +11,6 @@ use rayon::prelude::*;
 use crate::Generator;
 use crate::vector::{self, CHUNK};
 
-/// Where the mass is.
 #[derive(Debug)]
 pub(super) struct ActiveSet {
     /// For each chunk of states, the chunks with an edge into it, itself among them.
@@ -43,7 +42,6 @@ impl ActiveSet {
         }
     }
 
-    /// Lets the next `steps` steps drop `mass` between them.
     pub fn allow(&mut self, mass: f64, steps: u64) {
         self.threshold = mass / steps as f64 / (CHUNK * self.feeders.len()) as f64;
     }

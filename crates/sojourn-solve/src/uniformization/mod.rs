@@ -6,8 +6,6 @@
 mod active;
 mod poisson;
 
-use std::ops::ControlFlow;
-
 use sojourn_base::checkpoint;
 use sojourn_chain::vectorised;
 
@@ -62,22 +60,6 @@ impl<'a> Uniformized<'a> {
         ))
     }
 
-    /// Shows each `k` and `start P^k` to `visit`, until that breaks.
-    pub fn powers<T>(
-        self,
-        start: Vec<f64>,
-        mut visit: impl FnMut(u64, &[f64]) -> ControlFlow<T>,
-    ) -> T {
-        let mut powers = Powers::new(self.operator, start);
-        loop {
-            if let ControlFlow::Break(result) = visit(powers.step, powers.current()) {
-                return result;
-            }
-            checkpoint();
-            powers.advance(self, |_, _| ());
-        }
-    }
-
     /// `Σ weights(k) start P^k` over `k` up to `last`, for each of `N` series of weights.
     pub fn sums<const N: usize>(
         self,
@@ -86,17 +68,19 @@ impl<'a> Uniformized<'a> {
         mut weights: impl FnMut(u64) -> [f64; N],
     ) -> [Vec<f64>; N] {
         let mut sums = [(); N].map(|()| vec![0.0; start.len()]);
-        self.powers(start, |k, x| {
-            for (sum, weight) in sums.iter_mut().zip(weights(k)).filter(|it| it.1 != 0.0) {
-                vector::update(sum, x, |sum, x| sum + weight * x);
+        let mut powers = Powers::new(self.operator, start);
+        loop {
+            for (sum, weight) in sums.iter_mut().zip(weights(powers.step)) {
+                if weight != 0.0 {
+                    vector::update(sum, powers.current(), |sum, x| sum + weight * x);
+                }
             }
-            if k < last {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
+            if powers.step >= last {
+                return sums;
             }
-        });
-        sums
+            checkpoint();
+            powers.advance(self, |_, _| ());
+        }
     }
 }
 
@@ -135,7 +119,6 @@ impl Powers {
             .for_each(|active| active.allow(mass, steps));
     }
 
-    /// The mass that has been dropped.
     pub fn dropped(&self) -> f64 {
         self.active.as_ref().map_or(0.0, |active| active.dropped)
     }

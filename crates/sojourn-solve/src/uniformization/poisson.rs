@@ -42,7 +42,6 @@ impl Poisson {
         Self { mean, first, terms }
     }
 
-    /// The counts that have any weight.
     pub fn counts(&self) -> std::ops::Range<u64> {
         self.first..self.first + self.terms.len() as u64
     }

@@ -21,7 +21,6 @@ pub(super) unsafe fn at<T: Copy>(items: *const [T], index: usize) -> T {
     unsafe { items.cast::<T>().add(index).read() }
 }
 
-/// The rates of a matrix's entries.
 #[derive(Clone, Copy)]
 pub(super) enum Decoder<'a> {
     /// A table so short that it fits two vector registers.

@@ -49,7 +49,6 @@ macro_rules! specialised {
     };
 }
 
-/// A vector that the threads of a sweep share.
 #[derive(Clone, Copy)]
 struct SharedVector(*mut [f64]);
 

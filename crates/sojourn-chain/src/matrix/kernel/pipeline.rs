@@ -21,7 +21,6 @@ const FEWEST: usize = 1024;
 /// About the slices that stay in the caches near a core.
 const IN_CACHE: usize = 8192;
 
-/// How the work is shared.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Sharing {
     Alone,

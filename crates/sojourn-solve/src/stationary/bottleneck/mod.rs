@@ -22,7 +22,6 @@ pub(super) const RISE: f64 = 16.0;
 /// The edges that the local searches may look at, for each edge of the chain.
 const EFFORT: usize = 20;
 
-/// What an iterate shows of the bottlenecks in a chain.
 pub(super) enum Bottleneck {
     /// About the number of jumps that it takes to cross the narrowest.
     Deepest(f64),

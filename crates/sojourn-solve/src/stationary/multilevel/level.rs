@@ -18,7 +18,6 @@ pub(crate) fn visits_to_coarser(depth: usize) -> usize {
     1 + depth % 2
 }
 
-/// Lists of indices, one after the other.
 #[derive(Debug)]
 pub(crate) struct IndexLists {
     starts: Vec<usize>,
@@ -77,7 +76,6 @@ pub(crate) struct Shares {
     pub of_coarse: Vec<f64>,
     /// The index of that edge; it is beyond all for an edge within a lump.
     pub edges: Vec<u32>,
-    /// The lump of each state.
     pub lumps: Vec<u32>,
     /// The busiest state of the finest level, or its lump.
     pub anchor: usize,

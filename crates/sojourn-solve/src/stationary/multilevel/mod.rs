@@ -27,7 +27,6 @@ fn is_in_range(x: &[f64]) -> bool {
     x.iter().all(|value| (1e-200..2.0).contains(value))
 }
 
-/// The iteration in one type of number.
 pub(super) struct Cycles<T> {
     finest: AggregationLevel<T>,
     x: Vec<T>,

@@ -22,7 +22,6 @@ pub(super) struct Arnoldi<'a> {
     images: Vec<Vec<Complex64>>,
 }
 
-/// `X` at one point.
 pub(super) struct TransformValue {
     pub coordinates: Vec<Complex64>,
     /// `|ρ|`.

@@ -51,7 +51,6 @@ impl Contour {
     }
 }
 
-/// The transform at the nodes of some frequencies.
 struct FilonPanel {
     middle: f64,
     half: f64,
