@@ -6,8 +6,7 @@ mod predecessors;
 
 use std::collections::BTreeMap;
 
-use sojourn_base::Cause;
-use sojourn_net::{CompiledNet, Diagnostic, Question, TransitionId};
+use sojourn_net::{CompiledNet, Diagnostic, Question, Transition, TransitionId};
 use sojourn_reach::{Edge, FiringGraph, NodeId};
 use sojourn_solve::StateId;
 
@@ -117,11 +116,8 @@ impl Routing {
         }
         let (earned, gross) = self.earned(state, edge);
         if gross != 0.0 {
-            sink(
-                ChainEntry::Reward(from),
-                slope * earned,
-                slope.abs() * gross,
-            );
+            let (slope, spread) = (slope * earned, slope.abs() * gross);
+            sink(ChainEntry::Reward(from), slope, spread);
         }
     }
 }
@@ -157,13 +153,6 @@ impl Perturbation {
         let name = &net.net().values[variation.parameter].name;
         let of_submodel =
             |error: Diagnostic| error.context(format!("there is no derivative by `{name}`"));
-        let of_submodel = |error: Diagnostic| {
-            if error.cause() == Cause::Size {
-                error
-            } else {
-                of_submodel(error)
-            }
-        };
         let speeds = (variation.transitions.iter()).map(|slope| (slope.transition, slope.rate));
         let [speeds, speed_errors] = columns.slopes(speeds).map_err(of_submodel)?;
         let impulses = (variation.firings.iter()).map(|firing| (firing.transition, firing.amount));
@@ -175,16 +164,10 @@ impl Perturbation {
             let marking = graph.describe(net, NodeId::new(node));
             sojourn_net::no_derivative(name, &format!("{why} in the marking {marking}"))
         };
-        let speed = |id: TransitionId| {
-            format!(
-                "the {} of `{}`",
-                if net.rule(id).is_immediate() {
-                    "weight"
-                } else {
-                    "rate"
-                },
-                net.net().transitions[id].name
-            )
+        let refuse_speed = |why: &dyn Fn(String) -> String, id: TransitionId, node| {
+            let Transition { name, origin, .. } = &net.net().transitions[id];
+            let speed = ["rate", "weight"][usize::from(net.rule(id).is_immediate())];
+            refuse(why(format!("the {speed} of `{name}`")), node).at(origin.clone())
         };
         for slope in &*variation.transitions {
             let wakes = match net.reads_submodel(slope.wakes) {
@@ -192,33 +175,24 @@ impl Perturbation {
                 false => columns.once(slope.wakes),
             };
             if let Some(node) = wakes.find(graph.nodes(), |wakes| wakes != 0.0) {
-                let why = format!(
-                    "it changes the state space, since it moves {} away from 0",
-                    speed(slope.transition)
-                );
-                return Err(
-                    refuse(why, node).at(net.net().transitions[slope.transition].origin.clone())
-                );
+                let why = |speed| {
+                    format!("it changes the state space, since it moves {speed} away from 0")
+                };
+                return Err(refuse_speed(&why, slope.transition, node));
             }
         }
         if let Some((node, transition)) = speeds.undefined(columns)? {
-            let why = format!("it sits on a kink or a jump of {}", speed(transition));
-            return Err(refuse(why, node).at(net.net().transitions[transition].origin.clone()));
+            let why = |speed| format!("it sits on a kink or a jump of {speed}");
+            return Err(refuse_speed(&why, transition, node));
         }
         if let Some(node) = undefined_reward(&rate, &impulses, columns)? {
             let call = net.differentiated(question);
-            let what = if net.reward(call).is_some() {
-                "reward"
-            } else {
-                "condition"
-            };
-            return Err(refuse(
-                format!(
-                    "it sits on a kink or a jump of the {what} in `{}`",
-                    call.query().name()
-                ),
-                node,
-            ));
+            let (what, query) = (
+                net.reward(call).map_or("condition", |_| "reward"),
+                call.query().name(),
+            );
+            let why = format!("it sits on a kink or a jump of the {what} in `{query}`");
+            return Err(refuse(why, node));
         }
         let is_exact =
             speed_errors.0.is_empty() && impulse_errors.0.is_empty() && rate_errors.is_zero();
@@ -327,18 +301,16 @@ impl IndirectChange<'_> {
                 continue;
             };
             for (sign, amount) in cascade.earned() {
+                let (slope, spread) = (sign * amount.slope, amount.spread);
                 tell(
                     ChainEntry::Reward(from),
-                    sign * edge.rate * amount.slope,
-                    edge.rate * amount.spread,
+                    edge.rate * slope,
+                    edge.rate * spread,
                 );
             }
             for &(to, share) in cascade.ends.iter().filter(|end| end.0 != state) {
-                tell(
-                    ChainEntry::Rate(from, StateId::new(to)),
-                    edge.rate * share.slope,
-                    edge.rate * share.spread,
-                );
+                let entry = ChainEntry::Rate(from, StateId::new(to));
+                tell(entry, edge.rate * share.slope, edge.rate * share.spread);
             }
         }
     }
@@ -348,11 +320,8 @@ impl IndirectChange<'_> {
         let cascade = (self.cascades.as_ref()).and_then(|all| all.after(self.graph.start()));
         let ends = cascade.iter().flat_map(|cascade| cascade.ends);
         for &(state, share) in ends.filter(|end| end.1.spread != 0.0) {
-            sink(
-                ChainEntry::Start(StateId::new(state)),
-                share.slope,
-                share.spread,
-            );
+            let entry = ChainEntry::Start(StateId::new(state));
+            sink(entry, share.slope, share.spread);
         }
     }
 }
@@ -389,11 +358,9 @@ impl Tangent {
         (0..graph.tangible())
             .for_each(|state| change.visit(&routing, rest.as_ref(), graph, state, &mut sink));
         rest.iter().for_each(|rest| rest.start(&mut sink));
+        let edges = (edges.into_iter()).map(|((from, to), slope)| (from, to, slope));
         Ok(Self {
-            edges: edges
-                .into_iter()
-                .map(|((from, to), slope)| (from, to, slope))
-                .collect(),
+            edges: edges.collect(),
             start,
             reward,
         })

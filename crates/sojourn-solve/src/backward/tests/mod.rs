@@ -5,6 +5,7 @@ mod exact;
 use std::sync::Arc;
 
 use super::*;
+use crate::reference::{from_first_state, product};
 use crate::{
     Absorption, Accuracy, Classes, Generator, LongRun, Span, SteadyMethod, Transient,
     TransientMethod, Weights,
@@ -13,11 +14,11 @@ use crate::{
 type Edge = (usize, usize, f64);
 
 fn chain(states: usize, edges: &[Edge]) -> Chain {
-    let generator = Generator::from_edges(states, states.min(60), edges.iter().copied());
-    Chain {
-        generator: Arc::new(generator),
-        initial: vec![(StateId::new(0), 1.0)],
-    }
+    from_first_state(Arc::new(Generator::from_edges(
+        states,
+        states,
+        edges.iter().copied(),
+    )))
 }
 
 fn timed(time: f64, span: Span, reward: &[f64], stop: &[bool]) -> Functional {
@@ -282,16 +283,9 @@ fn tiny_values_and_time_zero_are_exact() {
 }
 
 /// Independent queues of these sizes, the first of which changes fastest in the order of states.
-fn queues(sizes: &[usize], rates: impl Fn(usize) -> (f64, f64)) -> (Chain, Vec<Edge>) {
-    let (states, mut stride, mut edges) = (sizes.iter().product(), 1, Vec::new());
-    for (queue, size) in sizes.iter().enumerate() {
-        let (up, down) = rates(queue);
-        for state in (0..states).filter(|state| state / stride % size + 1 < *size) {
-            edges.extend([(state, state + stride, up), (state + stride, state, down)]);
-        }
-        stride *= size;
-    }
-    (chain(states, &edges), edges)
+fn queues(sizes: &[usize], rates: impl Fn(usize) -> (f64, f64)) -> Chain {
+    let parts = (sizes.iter().enumerate()).map(|(queue, size)| vec![rates(queue); size - 1]);
+    from_first_state(product(&Vec::from_iter(parts)).0)
 }
 
 /// The reward is on the first queue, so its derivatives are those of that queue alone.
@@ -302,19 +296,16 @@ fn check_queues(
     method: &str,
 ) {
     let solve = |sizes: &[usize], certify: bool| {
-        let (chain, edges) = queues(sizes, &rates);
-        let reward =
-            (0..chain.generator.states()).map(|state| f64::from(state % sizes[0] + 1 == sizes[0]));
-        let gradient = gradient(
-            &chain,
-            &functional(reward.collect()),
-            &Control {
-                certify,
-                ..Control::default()
-            },
+        let chain = queues(sizes, &rates);
+        let (states, control) = (
+            0..chain.generator.states(),
+            controls()[2 * usize::from(certify)],
         );
-        let arrivals = edges.iter().filter(|edge| edge.1 == edge.0 + 1);
-        let terms = Vec::from_iter(arrivals.map(|edge| of(&gradient, edge.0, edge.1)));
+        let is_full = |state: usize| state % sizes[0] + 1 == sizes[0];
+        let reward = states.clone().map(is_full).map(f64::from).collect();
+        let gradient = gradient(&chain, &functional(reward), &control);
+        let arrivals = states.filter(|&state| !is_full(state));
+        let terms = Vec::from_iter(arrivals.map(|state| of(&gradient, state, state + 1)));
         (Expectation::total(&terms), gradient.methods)
     };
     // Nothing can be proven of multilevel.
@@ -361,7 +352,7 @@ fn a_stalled_iteration_gives_way_to_aggregation() {
 
 #[test]
 fn hopeless_requests_are_refused() {
-    let (chain, _) = queues(&[20; 3], |_| (1.0, 2.0));
+    let chain = queues(&[20; 3], |_| (1.0, 2.0));
     let refusal = |time, certify| {
         let control = &Control {
             certify,
