@@ -102,7 +102,7 @@ fn write(
     };
     let is_explored = match &state_space {
         Err(error) if failure.is_some() => Err(error.clone()),
-        _ => Ok(()),
+        _ => net.net().require_timing(),
     };
     page.section("State space", state_space);
     page.section(

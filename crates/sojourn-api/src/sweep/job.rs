@@ -26,6 +26,7 @@ pub type NetAt<'a> = &'a dyn Fn(usize) -> Result<Net>;
 /// The points whose nets did not fit the memory, each with the reason.
 pub type OversizedNets = HashMap<usize, Diagnostic>;
 
+/// It owns all that a worker reads, as [`Workers::run`] demands.
 pub struct SweepJob<'a> {
     /// With the parameters that the sweep fixes.
     pub model: Model,
@@ -33,8 +34,8 @@ pub struct SweepJob<'a> {
     pub shard: Shard,
     pub simulation: Option<SimulationSettings>,
     pub is_isolated: bool,
-    pub options: &'a Options,
-    pub workers: &'a Workers,
+    pub options: Options,
+    pub workers: Workers,
     /// That of the first process. A worker is given its own.
     pub work: &'a Work,
 }
@@ -53,9 +54,9 @@ impl SweepJob<'_> {
         options: &Options,
         task: impl FnOnce(&SweepJob) -> Result<T> + Send,
     ) -> Result<T, Error> {
-        let workers = &Workers::new(options);
+        let workers = Workers::new(options);
         // The workers start the threads that solve.
-        on_one_thread(&workers.options, |work| {
+        on_one_thread(&workers.options.clone(), |work| {
             machine::check_threads(options.threads)?;
             if options.sensitivity && sweep.simulation.is_some() {
                 return Err(Diagnostic::new("a simulation gives no derivatives")
@@ -68,7 +69,7 @@ impl SweepJob<'_> {
                 shard: sweep.shard.unwrap_or(Shard::WHOLE),
                 is_isolated: sweep.is_isolated,
                 model,
-                options,
+                options: options.clone(),
                 workers,
                 work,
             })
@@ -139,13 +140,16 @@ impl SweepJob<'_> {
         if let Some(error) = known.get(&index) {
             return Err(error.clone());
         }
-        let trial = |work: &Work, _: Sender<()>| self.net_at(index, work).map(drop);
-        if !known.is_empty()
-            && let Ok(WorkerEnd::Exhausted(error)) =
+        if !known.is_empty() {
+            // The job lies on the stack of another thread, so the trial needs its own model.
+            let model = model_at(&self.model, &self.points.names, &self.points.get(index))?;
+            let trial = |_: &Work, _: Sender<()>| model.with_measures(|_| {}).map(drop);
+            if let Ok(WorkerEnd::Exhausted(error)) =
                 self.workers.run(work, true, Some(1), trial, Ok)
-        {
-            send(Inspection::Oversized(index, error.clone()))?;
-            return Err(error);
+            {
+                send(Inspection::Oversized(index, error.clone()))?;
+                return Err(error);
+            }
         }
         send(Inspection::Building(index))?;
         self.net_at(index, work)

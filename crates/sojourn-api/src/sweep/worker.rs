@@ -87,6 +87,9 @@ impl Workers {
 
     /// Runs `task` on so many `threads`, and gives its messages to `hear`. If it `forks`, what else it
     /// changes in memory is lost. Where no process can be started, it runs in this one.
+    ///
+    /// `task` may read only the heap and the stack of the calling thread. In a fork, the C library
+    /// gives the stacks of the other threads to the threads that the worker starts.
     pub fn run<M: Serialize + DeserializeOwned, T: Serialize + DeserializeOwned + Send>(
         &self,
         work: &Work,

@@ -36,10 +36,7 @@ pub enum Record {
     /// `pr_message`, or other free text, with no final line end.
     Message(String),
     /// The echo of `input` or `finput`.
-    Input {
-        prompt: String,
-        value: f64,
-    },
+    Input { prompt: String, value: f64 },
 }
 
 /// What a labelled line holds.

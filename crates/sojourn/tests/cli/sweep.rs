@@ -69,10 +69,10 @@ pub fn run(desk: &Desk, line: &str, status: i32) -> [String; 2] {
 #[track_caller]
 pub fn refused(desk: &Desk, line: &str, cause: &str) {
     let [out, message] = run(desk, line, 2);
-    assert!(
-        out.is_empty() && message.contains(cause),
-        "{line}: {message}"
-    );
+    assert!(message.contains(cause), "{line}: {message}");
+    // A call that asks for JSON gets its failure in JSON too.
+    let lines = usize::from(line.contains("--format jsonl"));
+    assert_eq!(out.lines().count(), lines, "{line}: {out}");
 }
 
 /// Each side is a value and its error.
