@@ -18,23 +18,13 @@ pub fn figure(charts: &[Chart], footnote: Option<&str>) -> Scene {
         _ => (4, 360.0, 200.0),
     };
     let width = columns as f64 * panel_width;
-    let panels: Vec<ChartPanel> = charts
-        .iter()
-        .map(|chart| ChartPanel::new(chart, frame_height))
-        .collect();
+    let panels = Vec::from_iter(charts.iter().map(|it| ChartPanel::new(it, frame_height)));
     let (mut shapes, mut top) = (Vec::new(), 0.0);
     for row in panels.chunks(columns) {
-        let above = row
-            .iter()
-            .map(|panel| panel.margins().top)
-            .fold(0.0, f64::max);
+        let above = (row.iter().map(|panel| panel.margins().top)).fold(0.0, f64::max);
         let mut bottom = top;
         for (column, panel) in row.iter().enumerate() {
-            let beside = panels
-                .iter()
-                .skip(column)
-                .step_by(columns)
-                .map(|panel| panel.margins().left);
+            let beside = (panels[column..].iter().step_by(columns)).map(|it| it.margins().left);
             let margins = Margins {
                 left: beside.fold(0.0, f64::max),
                 top: above,
@@ -72,11 +62,7 @@ pub fn figure(charts: &[Chart], footnote: Option<&str>) -> Scene {
 
 fn describe(chart: &Chart) -> String {
     let join = |parts: [&str; 2], word| {
-        parts
-            .into_iter()
-            .filter(|part| !part.is_empty())
-            .collect::<Vec<_>>()
-            .join(word)
+        Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join(word)
     };
     let axes = join([&chart.y_label, &chart.x_label], " against ");
     SizedText::fitted(&join([&chart.title, &axes], ": "), 1.0, 200.0).text
@@ -87,31 +73,16 @@ fn legend(content: &ChartData, top: f64, width: f64, shapes: &mut Vec<Primitive>
     let (ChartData::Lines(lines) | ChartData::Scatter(lines)) = content else {
         return 0.0;
     };
-    let named = lines
-        .iter()
-        .enumerate()
-        .filter(|(_, line)| !line.label.is_empty());
-    let entries: Vec<_> = named
-        .map(|(i, line)| {
-            (
-                i,
-                line,
-                SizedText::fitted(&line.label, TICK_SIZE, width - SAMPLE - 40.0),
-            )
-        })
-        .collect();
+    let named = (lines.iter().enumerate()).filter(|(_, line)| !line.label.is_empty());
+    let fitted = |label: &str| SizedText::fitted(label, TICK_SIZE, width - SAMPLE - 40.0);
+    let entries = Vec::from_iter(named.map(|(i, line)| (i, line, fitted(&line.label))));
     if entries.is_empty() {
         return 0.0;
     }
-    let pitch = entries
-        .iter()
-        .map(|entry| entry.2.width())
-        .fold(0.0, f64::max)
-        + SAMPLE
-        + 22.0;
-    let rows = entries
-        .len()
-        .div_ceil((((width - 8.0) / pitch) as usize).max(1));
+    let widest = (entries.iter().map(|entry| entry.2.width())).fold(0.0, f64::max);
+    let pitch = widest + SAMPLE + 22.0;
+    let most_columns = (((width - 8.0) / pitch) as usize).max(1);
+    let rows = entries.len().div_ceil(most_columns);
     let columns = entries.len().div_ceil(rows);
     let left = (width - columns as f64 * pitch) / 2.0 + 8.0;
     for (place, (index, line, label)) in entries.into_iter().enumerate() {

@@ -31,49 +31,35 @@ pub struct ChartPanel<'a> {
 }
 
 impl<'a> ChartPanel<'a> {
-    pub fn new(chart: &'a Chart, frame_height: f64) -> Self {
-        let (x, y, frame_height, note) = match &chart.content {
+    pub fn new(chart: &'a Chart, mut frame_height: f64) -> Self {
+        let points = match &chart.content {
             ChartData::Lines(lines) | ChartData::Scatter(lines) => {
-                let points = || lines.iter().flat_map(|line| &line.points);
-                let heights = || points().map(|point| point.1);
-                let across = || points().map(|point| point.0);
-                (
-                    Axis::fitting(across()).with_infinities(across()),
-                    match chart.scale {
-                        Scale::Fitting => Axis::fitting(heights()),
-                        Scale::Linear => Axis::linear(heights()),
-                        Scale::Logarithmic => Axis::logarithmic(heights()),
-                    },
-                    frame_height,
-                    undrawn(heights()),
-                )
+                Vec::from_iter(lines.iter().flat_map(|line| line.points.iter().copied()))
             }
+            ChartData::Bars(bars) => bars.iter().map(|bar| (0.0, bar.1)).collect(),
+            ChartData::Histogram(bars) => bars.clone(),
+        };
+        let across = || points.iter().map(|point| point.0);
+        let heights = || points.iter().map(|point| point.1);
+        let from_zero = || Axis::linear(heights().chain([0.0]));
+        let (x, y, has_heights) = match &chart.content {
+            ChartData::Lines(_) | ChartData::Scatter(_) => (
+                Axis::fitting(across()).with_infinities(across()),
+                match chart.scale {
+                    Scale::Fitting => Axis::fitting(heights()),
+                    Scale::Linear => Axis::linear(heights()),
+                    Scale::Logarithmic => Axis::logarithmic(heights()),
+                },
+                heights().any(f64::is_finite),
+            ),
             ChartData::Bars(bars) => {
-                let lengths = || bars.iter().map(|bar| bar.1);
-                (
-                    Axis::linear(lengths().chain([0.0])),
-                    Axis::linear([].into_iter()),
-                    BAR_PITCH * bars.len().max(2) as f64,
-                    undrawn(lengths()),
-                )
+                frame_height = BAR_PITCH * bars.len().max(2) as f64;
+                (from_zero(), Axis::linear([].into_iter()), false)
             }
             ChartData::Histogram(bars) => {
-                let heights = || bars.iter().map(|bar| bar.1);
-                (
-                    Axis::linear(bars.iter().map(|bar| bar.0)).widened_for_bars(),
-                    Axis::linear(heights().chain([0.0])).starting_at_zero(),
-                    frame_height,
-                    undrawn(heights()),
-                )
+                let x = Axis::linear(across()).widened_for_bars();
+                (x, from_zero().starting_at_zero(), !bars.is_empty())
             }
-        };
-        let has_heights = match &chart.content {
-            ChartData::Lines(lines) | ChartData::Scatter(lines) => lines
-                .iter()
-                .flat_map(|line| &line.points)
-                .any(|point| point.1.is_finite()),
-            ChartData::Bars(_) => false,
-            ChartData::Histogram(bars) => !bars.is_empty(),
         };
         let y_ticks = if has_heights {
             y.ticks(frame_height, |_| 24.0)
@@ -85,7 +71,7 @@ impl<'a> ChartPanel<'a> {
             x,
             y,
             y_ticks,
-            note,
+            note: undrawn(heights()),
             frame_height,
         }
     }
@@ -93,25 +79,14 @@ impl<'a> ChartPanel<'a> {
     pub fn margins(&self) -> Margins {
         let labels: Vec<SizedText> = match &self.chart.content {
             ChartData::Bars(bars) => bars.iter().map(|bar| bar_label(&bar.0)).collect(),
-            _ => self
-                .y_ticks
-                .iter()
-                .filter_map(|tick| tick.label.clone())
-                .collect(),
+            _ => Vec::from_iter(self.y_ticks.iter().filter_map(|tick| tick.label.clone())),
         };
-        let name = if self.chart.y_label.is_empty() {
-            0.0
-        } else {
-            22.0
-        };
-        let title = if self.chart.title.is_empty() {
-            0.0
-        } else {
-            TITLE_HEIGHT
-        };
+        let room = |text: &str, size| if text.is_empty() { 0.0 } else { size };
+        let widest = labels.iter().map(SizedText::width).fold(0.0, f64::max);
+        let note = self.note.as_ref().map_or(0.0, |_| NOTE_HEIGHT);
         Margins {
-            left: labels.iter().map(SizedText::width).fold(0.0, f64::max) + name + 14.0,
-            top: 10.0 + title + self.note.as_ref().map_or(0.0, |_| NOTE_HEIGHT),
+            left: widest + room(&self.chart.y_label, 22.0) + 14.0,
+            top: 10.0 + room(&self.chart.title, TITLE_HEIGHT) + note,
         }
     }
 
@@ -197,32 +172,19 @@ impl<'a> ChartPanel<'a> {
     }
 
     fn names(&self, area: Rectangle, frame: Rectangle, shapes: &mut Vec<Primitive>) {
-        let (
-            Chart {
-                title,
-                x_label,
-                y_label,
-                ..
-            },
-            (x, y),
-        ) = (self.chart, frame.centre());
-        shapes.push(
-            SizedText::fitted(x_label, NAME_SIZE, frame.width())
-                .at((x, frame.bottom + 36.0), TextAnchor::Middle),
-        );
-        let beside = frame.left - self.margins().left + 17.0;
-        shapes.push(
-            SizedText::fitted(y_label, NAME_SIZE, frame.height() + 16.0)
-                .at((beside, y), TextAnchor::Upward),
-        );
-        let title = SizedText::fitted(title, NAME_SIZE, area.width() - 16.0);
+        let (chart, (x, y)) = (self.chart, frame.centre());
+        let name = |text: &str, room| SizedText::fitted(text, NAME_SIZE, room);
+        let (below, beside) = (frame.bottom + 36.0, frame.left - self.margins().left + 17.0);
+        let title = name(&chart.title, area.width() - 16.0);
         let centre = x.min(area.right - 8.0 - title.width() / 2.0);
-        shapes.push(title.at((centre, area.top + TITLE_HEIGHT), TextAnchor::Middle));
+        shapes.extend([
+            name(&chart.x_label, frame.width()).at((x, below), TextAnchor::Middle),
+            name(&chart.y_label, frame.height() + 16.0).at((beside, y), TextAnchor::Upward),
+            title.at((centre, area.top + TITLE_HEIGHT), TextAnchor::Middle),
+        ]);
         if let Some(note) = &self.note {
-            shapes.push(
-                SizedText::fitted(note, NOTE_SIZE, area.width() - 24.0)
-                    .at((frame.right, frame.top - 5.0), TextAnchor::End),
-            );
+            let note = SizedText::fitted(note, NOTE_SIZE, area.width() - 24.0);
+            shapes.push(note.at((frame.right, frame.top - 5.0), TextAnchor::End));
         }
     }
 

@@ -129,18 +129,9 @@ impl Rectangle {
 
     /// The corners, and the first one again.
     pub fn outline(self) -> Vec<Coordinates> {
-        let Self {
-            left,
-            top,
-            right,
-            bottom,
-        } = self;
-        vec![
-            (left, top),
-            (right, top),
-            (right, bottom),
-            (left, bottom),
-            (left, top),
-        ]
+        let (left, right) = (self.left, self.right);
+        let across = [left, right, right, left, left];
+        let down = [self.top, self.top, self.bottom, self.bottom, self.top];
+        across.into_iter().zip(down).collect()
     }
 }

@@ -6,6 +6,7 @@ use sojourn_base::Diagnostic;
 use sojourn_formats::write;
 use sojourn_net::{CompiledNet, Expr, MeasureId, Net, Query, Question, Role};
 
+use super::page;
 use super::reporter::{ExtraMeasure, Reporter};
 
 const LONGEST_FORMULA: usize = 120;
@@ -24,37 +25,24 @@ impl TimedCall {
         let mut arguments = self.arguments.clone();
         arguments[index] = value.into();
         // An average over no time is its limit.
-        let query = if value == 0.0 && self.query == Query::Average {
-            Query::At
-        } else {
-            self.query
+        let query = match self.query {
+            Query::Average if value == 0.0 => Query::At,
+            query => query,
         };
-        let role = self.query.roles()[index].noun();
-        (
-            format!("{} at {role} {value}", self.name),
-            Expr::Query(query, arguments),
-        )
+        let (name, role) = (&self.name, self.query.roles()[index].noun());
+        let name = format!("{name} at {role} {value}");
+        (name, Expr::Query(query, arguments))
     }
 
     /// The call as it is written, with `symbol` for its argument at `index`.
     pub fn text(&self, net: &Net, index: usize, symbol: &str) -> String {
-        let roles = self.query.roles().iter();
-        let each = self
-            .arguments
-            .iter()
-            .zip(roles)
-            .enumerate()
-            .map(|(at, pair)| match pair {
-                _ if at == index => symbol.to_owned(),
-                (Expr::Fires(transition), Role::Transition) => {
-                    net.transitions[*transition].name.clone()
-                }
-                (argument, _) => write::expression(net, argument),
-            });
-        let mut arguments = each.collect::<Vec<_>>().join(", ");
-        if let Some((end, _)) = arguments.char_indices().nth(LONGEST_FORMULA) {
-            arguments.replace_range(end.., " …");
-        }
+        let pairs = self.arguments.iter().zip(self.query.roles()).enumerate();
+        let each = pairs.map(|(at, pair)| match pair {
+            _ if at == index => symbol.to_owned(),
+            (Expr::Fires(t), Role::Transition) => net.transitions[*t].name.clone(),
+            (argument, _) => write::expression(net, argument),
+        });
+        let arguments = page::shortened(Vec::from_iter(each).join(", "), LONGEST_FORMULA);
         format!("{}({arguments})", self.query.name())
     }
 }
@@ -66,12 +54,7 @@ pub fn timed(
 ) -> Result<(CompiledNet, Vec<(TimedCall, Question)>), Diagnostic> {
     let mut calls = search(reporter.net.net(), &reporter.wanted);
     calls.retain(|call| is_wanted(call.query));
-    let whole = |call: &TimedCall| {
-        (
-            call.name.clone(),
-            Expr::Query(call.query, call.arguments.clone()),
-        )
-    };
+    let whole = |it: &TimedCall| (it.name.clone(), Expr::Query(it.query, it.arguments.clone()));
     let (net, ids) = reporter.session.extended(calls.iter().map(whole))?;
     let asked = |(call, id)| Some((call, net.formula(id).inputs().next()?));
     let calls = calls.into_iter().zip(ids).filter_map(asked).collect();
@@ -87,11 +70,8 @@ fn search(net: &Net, wanted: &[MeasureId]) -> Vec<TimedCall> {
         while let Some(expr) = open.pop() {
             match expr {
                 Expr::Query(query, arguments) if query.roles().first() == Some(&Role::Time) => {
-                    let part = if std::ptr::eq(expr, &measure.expr) {
-                        ""
-                    } else {
-                        "part of "
-                    };
+                    let is_whole = std::ptr::eq(expr, &measure.expr);
+                    let part = if is_whole { "" } else { "part of " };
                     calls.push(TimedCall {
                         name: format!("{part}{}", measure.name),
                         query: *query,

@@ -9,7 +9,7 @@ use sojourn_plot::{Chart, ChartData, Series};
 
 use super::calls::{self, TimedCall};
 use super::distributions::is_distribution;
-use super::page::{self, CaptionedChart};
+use super::page;
 use super::reporter::{ExtraMeasure, PlaceGroup, Reporter, caveat, note_on_groups};
 
 const STEPS: usize = 100;
@@ -115,16 +115,12 @@ fn timed_measures(reporter: &mut Reporter, all: &[TimeCurve]) -> Result<String, 
             };
             let content = ChartData::Lines(Series::alone(curve.line(outcomes).points));
             let call = curve.call.text(reporter.net.net(), 0, "t");
-            CaptionedChart {
-                chart: Chart::new(&curve.call.name, "time t", y_label, content),
-                caption: format!("{call}.{}", caveat(outcomes)),
-            }
+            let chart = Chart::new(&curve.call.name, "time t", y_label, content);
+            (chart, format!("{call}.{}", caveat(outcomes)))
         });
-    Ok(
-        page::paragraph("The timed measures, with t in place of their own time.")
-            + &page::figures(figures)
-            + &page::cut(MOST_CURVES, all.len(), "curves", "sojourn report --only"),
-    )
+    let introduction = page::paragraph("The timed measures, with t in place of their own time.");
+    let cut = page::cut(MOST_CURVES, all.len(), "curves", "sojourn report --only");
+    Ok(page::figures(&introduction, figures) + &cut)
 }
 
 fn mean_tokens(reporter: &mut Reporter) -> Result<String, Diagnostic> {
@@ -162,30 +158,24 @@ fn mean_tokens(reporter: &mut Reporter) -> Result<String, Diagnostic> {
             .iter()
             .zip(outcomes.chunks(STEPS + 1))
             .map(|(curve, own)| curve.line(own));
-        CaptionedChart {
-            chart: Chart::new(
-                "",
-                "time t",
-                "mean tokens",
-                ChartData::Lines(lines.collect()),
-            ),
-            caption: caveat(outcomes).to_owned(),
-        }
+        let chart = Chart::new(
+            "",
+            "time t",
+            "mean tokens",
+            ChartData::Lines(lines.collect()),
+        );
+        (chart, caveat(outcomes).to_owned())
     });
     let until = if given.is_some() {
         ""
     } else {
         ", until each has come close to its long-run value"
     };
-    Ok(page::paragraph(&format!(
-        "The mean number of tokens in each place, from the initial marking{until}.{note}"
-    )) + &page::figures(figures)
-        + &page::cut(
-            MOST_CURVES,
-            all,
-            "places",
-            "sojourn report --measure 'm = at(TIME, #PLACE)'",
-        ))
+    let words =
+        format!("The mean number of tokens in each place, from the initial marking{until}.{note}");
+    let command = "sojourn report --measure 'm = at(TIME, #PLACE)'";
+    let cut = page::cut(MOST_CURVES, all, "places", command);
+    Ok(page::figures(&page::paragraph(&words), figures) + &cut)
 }
 
 /// The first round time at which all `curves` have settled; `None` if nothing ever fires.

@@ -39,13 +39,10 @@ pub fn section(reporter: &mut Reporter) -> Result<String, Diagnostic> {
             failures += &page::warning(&words, reporter.work);
         }
     }
-    let mut html = String::new();
-    if !figures.is_empty() {
-        html += &page::paragraph(
-            "The measures that are distributions, with y in place of their own level, or t in place of their own time.",
-        );
-        html += &page::figures(figures);
-    }
+    let introduction = page::paragraph(
+        "The measures that are distributions, with y in place of their own level, or t in place of their own time.",
+    );
+    let html = page::figures(&introduction, figures);
     Ok(html + &failures + &page::cut(MOST_CURVES, all.len(), "curves", "sojourn report --only"))
 }
 
@@ -261,10 +258,7 @@ impl DistributionCurve {
         let chart = Chart::new(&self.call.name, x_label, y_label, content).scaled(scale);
         let call = self.call.text(reporter.net.net(), self.free, symbol);
         let part = if is_tail { ", where it is small" } else { "" };
-        CaptionedChart {
-            chart,
-            caption: format!("{call}{part}.{}", caveat(&trace.outcomes)),
-        }
+        (chart, format!("{call}{part}.{}", caveat(&trace.outcomes)))
     }
 }
 
@@ -338,7 +332,7 @@ mod tests {
                 curve.draw(reporter, &mut figures).unwrap();
             }
         });
-        let points = |figure: CaptionedChart| match figure.chart.content {
+        let points = |figure: CaptionedChart| match figure.0.content {
             ChartData::Lines(mut lines) => lines.remove(0).points,
             _ => panic!("a chart of lines was expected"),
         };

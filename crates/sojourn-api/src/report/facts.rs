@@ -12,23 +12,17 @@ use crate::{Measure, StateCounts};
 /// Beyond these, a drawing that fits a page cannot be read.
 const MOST_NODES: usize = 200;
 const MOST_ARCS: usize = 800;
-pub const MOST_ROWS: usize = 200;
 const MOST_NAMES: usize = 20;
 
 pub fn warnings(warnings: &[String]) -> String {
-    let shown = warnings
-        .iter()
-        .take(MOST_NAMES)
-        .map(|text| page::message(text));
-    shown.collect::<String>() + &page::cut(MOST_NAMES, warnings.len(), "warnings", "sojourn check")
+    let shown = String::from_iter(warnings.iter().take(MOST_NAMES).map(|it| page::message(it)));
+    shown + &page::cut(MOST_NAMES, warnings.len(), "warnings", "sojourn check")
 }
 
 pub fn drawing(net: &Net) -> Result<String, Diagnostic> {
-    let arcs = net
-        .transitions
-        .iter()
-        .map(|t| t.inputs.len() + t.outputs.len() + t.inhibitors.len())
-        .sum::<usize>();
+    let arcs =
+        (net.transitions.iter()).map(|t| t.inputs.len() + t.outputs.len() + t.inhibitors.len());
+    let arcs: usize = arcs.sum();
     let size = format!(
         "{}, {} and {}",
         counted(net.places.len() as u64, "place"),
@@ -47,44 +41,19 @@ pub fn drawing(net: &Net) -> Result<String, Diagnostic> {
 }
 
 pub fn parameters(net: &CompiledNet) -> String {
-    let params = net.params();
-    if params.is_empty() {
-        return String::new();
-    }
-    let rows = params
-        .iter()
-        .take(MOST_ROWS)
-        .map(|&(name, value)| [name.to_owned(), write::number(value)]);
-    page::table("parameters", Some(["parameter", "value"]), rows)
-        + &page::cut(
-            MOST_ROWS,
-            params.len(),
-            "parameters",
-            "sojourn check --format json",
-        )
+    let rows = (net.params().into_iter()).map(|(name, x)| [name.to_owned(), write::number(x)]);
+    let head = ["parameter", "value"];
+    page::table("parameters", "sojourn check --format json", head, rows)
 }
 
 /// The named expressions, which the drawing and the measures refer to.
 pub fn definitions(net: &Net) -> String {
-    let named: Vec<_> = net
-        .values
-        .iter()
-        .filter(|value| value.kind == ValueKind::Let)
-        .collect();
-    if named.is_empty() {
-        return String::new();
-    }
+    let named = Vec::from_iter(net.values.iter().filter(|it| it.kind == ValueKind::Let));
     let rows = named
-        .iter()
-        .take(MOST_ROWS)
-        .map(|value| [value.name.clone(), write::expression(net, &value.expr)]);
-    page::table("definitions", Some(["name", "definition"]), rows)
-        + &page::cut(
-            MOST_ROWS,
-            named.len(),
-            "definitions",
-            "sojourn convert MODEL net.srn",
-        )
+        .into_iter()
+        .map(|it| [it.name.clone(), write::expression(net, &it.expr)]);
+    let head = ["name", "definition"];
+    page::table("definitions", "sojourn convert MODEL net.srn", head, rows)
 }
 
 pub fn state_space(compiled: &CompiledNet, survey: &Survey) -> String {
@@ -93,27 +62,15 @@ pub fn state_space(compiled: &CompiledNet, survey: &Survey) -> String {
     if classes.transient > 0 {
         kinds += &format!(" with {}", counted(classes.transient_markings, "marking"));
     }
-    let bounds = net
-        .places
-        .iter()
-        .zip(&survey.bounds)
-        .map(|(place, most)| format!("{}: {most}", place.name));
-    let dead = survey
-        .dead_transitions
-        .iter()
-        .map(|&t| net.transitions[t].name.clone());
-    let deadlocks = survey
-        .deadlocks
-        .first()
-        .map_or("none".to_owned(), |nearest| {
-            let firings = counted(nearest.firings.len() as u64, "firing");
-            let halted = if nearest.halted { " (halted)" } else { "" };
-            format!(
-                "{}; the nearest, after {firings}, is {}{halted}",
-                survey.dead_markings,
-                net.describe_marking(&nearest.marking)
-            )
-        });
+    let bounds = net.places.iter().zip(&survey.bounds);
+    let bounds = bounds.map(|(place, most)| format!("{}: {most}", place.name));
+    let dead = (survey.dead_transitions.iter()).map(|&t| net.transitions[t].name.clone());
+    let deadlocks = (survey.deadlocks.first()).map_or("none".to_owned(), |nearest| {
+        let firings = counted(nearest.firings.len() as u64, "firing");
+        let (count, marking) = (survey.dead_markings, net.describe_marking(&nearest.marking));
+        let halted = if nearest.halted { " (halted)" } else { "" };
+        format!("{count}; the nearest, after {firings}, is {marking}{halted}")
+    });
     let rows = [
         ("chain", StateCounts::new(survey.states).to_string()),
         ("classes", kinds),
@@ -121,11 +78,8 @@ pub fn state_space(compiled: &CompiledNet, survey: &Survey) -> String {
         ("transitions that never fire", list(dead)),
         ("deadlocks", deadlocks),
     ];
-    let mut html = page::table(
-        "facts",
-        None,
-        rows.map(|(fact, value)| [fact.to_owned(), value]),
-    );
+    let rows = rows.map(|(fact, value)| [fact.to_owned(), value]);
+    let mut html = page::grid("facts", "", rows.into());
     if net.has_delays() {
         html += &page::note(
             "A delay may take any time here, so these may count markings, firings and deadlocks that the timing rules out.",
@@ -136,7 +90,7 @@ pub fn state_space(compiled: &CompiledNet, survey: &Survey) -> String {
 
 pub fn truncation(states: sojourn_measure::StateCounts) -> String {
     let row = ["explored".to_owned(), StateCounts::new(states).to_string()];
-    page::table("facts", None, [row])
+    page::grid("facts", "", vec![row])
         + &page::note(
             "Only the most probable markings were explored. The errors of the measures allow for all others.",
         )
@@ -154,27 +108,13 @@ pub fn list(names: impl ExactSizeIterator<Item = String>) -> String {
 }
 
 pub fn measures(net: &Net, wanted: &[MeasureId], solution: Solution) -> String {
-    let notes = String::from_iter(
-        solution
-            .notes
-            .iter()
-            .map(|it| page::note(&format!("Note: {it}."))),
-    );
-    let rows = wanted
-        .iter()
-        .zip(Measure::all(solution.measures))
-        .take(MOST_ROWS)
-        .map(|(&id, outcome)| {
-            let [value, error] = outcome.digits();
-            [
-                outcome.name,
-                write::expression(net, &net.measures[id].expr),
-                value,
-                error,
-                outcome.guarantee.to_string(),
-                outcome.method,
-            ]
-        });
+    let notes = (solution.notes.iter()).map(|it| page::note(&format!("Note: {it}.")));
+    let measures = wanted.iter().zip(Measure::all(solution.measures));
+    let rows = measures.map(|(&id, it)| {
+        let ([value, error], guarantee) = (it.digits(), it.guarantee.to_string());
+        let definition = write::expression(net, &net.measures[id].expr);
+        [it.name, definition, value, error, guarantee, it.method]
+    });
     let head = [
         "measure",
         "definition",
@@ -183,9 +123,8 @@ pub fn measures(net: &Net, wanted: &[MeasureId], solution: Solution) -> String {
         "guarantee",
         "method",
     ];
-    page::table("measures", Some(head), rows)
-        + &page::cut(MOST_ROWS, wanted.len(), "measures", "sojourn solve")
-        + &notes
+    page::table("measures", "sojourn solve", head, rows)
+        + &String::from_iter(notes)
         + &page::note(
             "Values have only the digits that their absolute error supports. A bound is proven, an estimate is pessimistic but not proven, and the error of an approximation is only a hint.",
         )

@@ -89,10 +89,8 @@ fn write(
 
     let failure = solution.as_ref().err().cloned();
     let mut page = Page::new(&file_name(model.name.as_ref()), failure.as_ref(), work);
-    page.section(
-        "Warnings",
-        Ok(facts::warnings(&warnings.into_inner().unwrap_or_default())),
-    );
+    let warnings = warnings.into_inner().unwrap_or_default();
+    page.section("Warnings", Ok(facts::warnings(&warnings)));
     page.section("Net", facts::drawing(net.net()));
     page.section("Parameters", Ok(facts::parameters(net)));
     page.section("Definitions", Ok(facts::definitions(net.net())));
@@ -105,15 +103,11 @@ fn write(
         _ => net.net().require_timing(),
     };
     page.section("State space", state_space);
-    page.section(
-        "Measures",
-        solution.map(|it| facts::measures(net.net(), &reporter.wanted, it)),
-    );
+    let measures = solution.map(|it| facts::measures(net.net(), &reporter.wanted, it));
+    page.section("Measures", measures);
     let mut add = |title, draw: fn(&mut Reporter) -> Result<String, Diagnostic>| {
-        page.section(
-            title,
-            is_explored.clone().and_then(|()| draw(&mut reporter)),
-        );
+        let body = is_explored.clone().and_then(|()| draw(&mut reporter));
+        page.section(title, body);
     };
     add("Token distributions", tokens::section);
     add("Transient curves", curves::section);

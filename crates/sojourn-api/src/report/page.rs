@@ -1,9 +1,9 @@
 //! The HTML of a report. Every function here takes plain text, and escapes it.
 
-use sojourn_formats::write::xml_text;
 use std::path::Path;
 
 use sojourn_base::Diagnostic;
+use sojourn_formats::write::xml_text;
 use sojourn_plot::Chart;
 
 use crate::output::text;
@@ -12,6 +12,7 @@ use crate::work::Work;
 const STYLE: &str = include_str!("style.css");
 /// A longer cell is cut: a measure's definition may be a sum over thousands of places.
 const LONGEST_CELL: usize = 300;
+const MOST_ROWS: usize = 200;
 
 pub struct Page<'a> {
     work: &'a Work,
@@ -65,17 +66,11 @@ impl<'a> Page<'a> {
             self.work.warn(&format!("{lacks}: {reason}"));
         }
         if let Some((_, first)) = known {
-            return format!(
-                "<p class=\"missing\">Left out, for the reason under “{}”.</p>\n",
-                escape(first)
-            );
+            return format!("<p class=\"missing\">Left out, for the reason under “{first}”.</p>\n");
         }
-        let html = format!(
-            "<div class=\"missing\">Left out:{}</div>\n",
-            message(&reason)
-        );
+        let words = message(&reason);
         self.reasons.push((reason, title));
-        html
+        format!("<div class=\"missing\">Left out:{words}</div>\n")
     }
 
     pub fn finish(self) -> String {
@@ -117,51 +112,52 @@ pub fn cut(most: usize, all: usize, things: &str, command: &str) -> String {
     ))
 }
 
-/// A table whose rows are named by their first cells. `class` chooses its style.
+/// The first rows of a table, or nothing if it has none. The rows are `things`, all of which
+/// `command` gives.
 pub fn table<const N: usize>(
-    class: &'static str,
-    head: Option<[&str; N]>,
-    rows: impl IntoIterator<Item = [String; N]>,
+    things: &str,
+    command: &str,
+    head: [&str; N],
+    rows: impl ExactSizeIterator<Item = [String; N]>,
 ) -> String {
-    let mut html = format!("<div class=\"scroll\"><table class=\"{class}\">\n");
-    if let Some(head) = head {
-        let cells = head.map(|cell| format!("<th>{}</th>", escape(cell)));
-        html += &format!("<thead><tr>{}</tr></thead>\n", cells.concat());
+    let (all, shown) = (rows.len(), Vec::from_iter(rows.take(MOST_ROWS)));
+    if all == 0 {
+        return String::new();
     }
+    let head = head.map(|cell| format!("<th>{}</th>", escape(cell)));
+    let head = format!("<thead><tr>{}</tr></thead>\n", head.concat());
+    grid(things, &head, shown) + &cut(MOST_ROWS, all, things, command)
+}
+
+/// A table whose rows are named by their first cells. `class` chooses its style.
+pub fn grid<const N: usize>(class: &str, head: &str, rows: Vec<[String; N]>) -> String {
+    let mut html = format!("<div class=\"scroll\"><table class=\"{class}\">\n{head}");
     for row in rows {
-        let cells = row.map(|cell| format!("<td>{}</td>", escape(&shortened(cell))));
+        let cells = row.map(|cell| format!("<td>{}</td>", escape(&shortened(cell, LONGEST_CELL))));
         html += &format!("<tr>{}</tr>\n", cells.concat());
     }
     html + "</table></div>\n"
 }
 
-fn shortened(cell: String) -> String {
-    match cell.char_indices().nth(LONGEST_CELL) {
-        Some((end, _)) => format!("{} …", &cell[..end]),
-        None => cell,
+pub fn shortened(text: String, most: usize) -> String {
+    match text.char_indices().nth(most) {
+        Some((end, _)) => format!("{} …", &text[..end]),
+        None => text,
     }
 }
 
-pub struct CaptionedChart {
-    pub chart: Chart,
-    pub caption: String,
-}
+pub type CaptionedChart = (Chart, String);
 
-/// Charts side by side.
-pub fn figures(figures: impl IntoIterator<Item = CaptionedChart>) -> String {
-    let each = figures
-        .into_iter()
-        .map(|CaptionedChart { chart, caption }| {
-            format!(
-                "<figure>{}<figcaption>{}</figcaption></figure>\n",
-                sojourn_plot::figure(&[chart], None).svg(),
-                escape(&caption)
-            )
-        });
-    format!(
-        "<div class=\"figures\">\n{}</div>\n",
-        each.collect::<String>()
-    )
+/// Charts side by side under the HTML of an `introduction`, or nothing if there are none.
+pub fn figures(introduction: &str, figures: impl IntoIterator<Item = CaptionedChart>) -> String {
+    let html = String::from_iter(figures.into_iter().map(|(chart, caption)| {
+        let (svg, caption) = (sojourn_plot::figure(&[chart], None).svg(), escape(&caption));
+        format!("<figure>{svg}<figcaption>{caption}</figcaption></figure>\n")
+    }));
+    match html.is_empty() {
+        true => html,
+        false => format!("{introduction}<div class=\"figures\">\n{html}</div>\n"),
+    }
 }
 
 /// Without its folders, which mean nothing to those who get the page.

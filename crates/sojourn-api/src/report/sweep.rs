@@ -4,7 +4,7 @@ use std::path::Path;
 
 use sojourn_base::Diagnostic;
 
-use super::page::{self, CaptionedChart};
+use super::page;
 use crate::sweep::{Provenance, SweepTable, plan_charts};
 use crate::work::Work;
 
@@ -32,12 +32,6 @@ pub fn section(
         html += &page::note(&format!("The file {remark}."));
     }
     let cut = page::cut(MOST_PLOTS, charts.len(), "plots", "sojourn sweep --only");
-    let figures = charts
-        .into_iter()
-        .take(MOST_PLOTS)
-        .map(|chart| CaptionedChart {
-            chart,
-            caption: String::new(),
-        });
-    Ok(html + &page::figures(figures) + &cut)
+    let shown = charts.into_iter().take(MOST_PLOTS);
+    Ok(page::figures(&html, shown.map(|chart| (chart, String::new()))) + &cut)
 }

@@ -41,14 +41,11 @@ pub fn section(reporter: &mut Reporter) -> Result<String, Diagnostic> {
         }
         figures.push(distribution.figure(bound, reporter.bounds.is_some()));
     }
-    let mut html = String::new();
-    if !figures.is_empty() {
-        html += &page::paragraph(&format!(
-            "The long-run probability of each number of tokens.{}",
-            note_on_groups(&shown)
-        ));
-        html += &page::figures(figures);
-    }
+    let introduction = page::paragraph(&format!(
+        "The long-run probability of each number of tokens.{}",
+        note_on_groups(&shown)
+    ));
+    let mut html = page::figures(&introduction, figures);
     if !fixed.is_empty() {
         html += &page::paragraph(&format!(
             "Places with just one number of tokens in the long run — {}.",
@@ -223,6 +220,6 @@ impl<'a> TokenDistribution<'a> {
             _ => ChartData::Lines(Series::alone(points)),
         };
         let chart = Chart::new(&group.name, "tokens", "probability", content);
-        CaptionedChart { chart, caption }
+        (chart, caption)
     }
 }

@@ -64,6 +64,17 @@ impl Cluster {
         String::from_utf8_lossy(&run.get_output().stderr).into_owned()
     }
 
+    /// Sweeps with these flags alone, and succeeds.
+    #[track_caller]
+    fn run(&self, flags: &str) {
+        (self.sweep(&[]).args(flags.split(' ')).assert()).success();
+    }
+
+    #[track_caller]
+    fn shows(&self, name: &str, words: &str) {
+        assert!(self.read(name).contains(words), "{}", self.read(name));
+    }
+
     #[track_caller]
     fn refuses(&self, flags: &str, words: &str) {
         let message = self.submit(flags, 2);
@@ -83,11 +94,7 @@ impl Cluster {
     #[track_caller]
     fn assert_complete(&self, name: &str) {
         let text = self.read(name);
-        let rows: Vec<Vec<_>> = text
-            .lines()
-            .skip(1)
-            .map(|row| row.split(',').collect())
-            .collect();
+        let rows = &super::sweep::rows(&text)[1..];
         assert_eq!(rows.len(), 5, "{text}");
         for (row, lambda) in rows.iter().zip([0.25, 0.5, 1.0, 2.0, 4.0]) {
             let number = |column: usize| row[column].parse::<f64>().unwrap();
@@ -109,22 +116,11 @@ fn an_array_and_a_dependent_merge_give_every_row() {
         "{said}"
     );
     cluster.assert_complete("out.csv");
-    assert!(cluster.read("out.svg").contains("<svg"));
-    assert!(
-        cluster
-            .read("out.csv.shards/shard.sh")
-            .contains("--certify")
-    );
-    let calls = cluster.read("calls");
-    let (array, merge) = calls.split_once('\n').unwrap();
-    assert!(
-        array.contains("--array=1-3") && array.contains("--cpus-per-task=2 --time=5"),
-        "{array}"
-    );
-    assert!(
-        merge.contains("--time=5 --dependency=afterany:101"),
-        "{merge}"
-    );
+    cluster.shows("out.svg", "<svg");
+    cluster.shows("out.csv.shards/shard.sh", "--certify");
+    cluster.shows("calls", "--job-name=sojourn-sweep --array=1-3");
+    cluster.shows("calls", "-of-3.log --cpus-per-task=2 --time=5");
+    cluster.shows("calls", "merge.log --time=5 --dependency=afterany:101");
 }
 
 #[test]
@@ -132,13 +128,8 @@ fn json_lines_stay_json_lines_with_more_shards_than_points() {
     let cluster = Cluster::new();
     cluster.submit("-o out.csv --format jsonl --slurm 7", 0);
     let text = cluster.read("out.csv");
-    assert_eq!(
-        text.lines()
-            .filter(|row| serde_json::from_str::<Value>(row).is_ok())
-            .count(),
-        5,
-        "{text}"
-    );
+    let is_json = |row: &&str| serde_json::from_str::<Value>(row).is_ok();
+    assert_eq!(text.lines().filter(is_json).count(), 5, "{text}");
 }
 
 #[test]
@@ -150,22 +141,15 @@ fn a_shard_takes_the_threads_that_slurm_grants() {
         .env("CPUS", "granted")
         .assert()
         .success();
-    assert!(cluster.read("log").contains("'granted' for '--threads"));
+    cluster.shows("log", "'granted' for '--threads");
 }
 
 #[test]
 fn a_failed_point_is_merged_with_its_reason() {
     let cluster = Cluster::new();
-    cluster
-        .sweep(&["--set", "lambda=1,-1,2", "-o", "out.csv", "--slurm", "2"])
-        .assert()
-        .success();
+    cluster.run("--set lambda=1,-1,2 -o out.csv --slurm 2");
     let text = cluster.read("out.csv");
-    let solved: Vec<_> = text
-        .lines()
-        .skip(1)
-        .map(|row| row.ends_with(",ok"))
-        .collect();
+    let solved = Vec::from_iter(text.lines().skip(1).map(|row| row.ends_with(",ok")));
     assert_eq!(solved, [true, false, true]);
 }
 
@@ -186,11 +170,10 @@ fn the_users_text_stays_text() {
         .assert()
         .success();
     cluster.assert_complete(name);
-    assert!(cluster.read(name).contains("error(m)"));
-    assert!(
-        cluster
-            .read("calls")
-            .contains("5%%a $(touch ran) `touch ran`; \"é\".csv.shards/%a-of-2.log")
+    cluster.shows(name, "error(m)");
+    cluster.shows(
+        "calls",
+        "5%%a $(touch ran) `touch ran`; \"é\".csv.shards/%a-of-2.log",
     );
     assert!(!cluster.0.path("ran").exists() && !cluster.0.path("bin/ran").exists());
 }
@@ -221,11 +204,7 @@ fn jobs_are_followed_to_their_cluster() {
     let cluster = Cluster::new();
     let said = cluster.submit("-o out.csv --slurm 2 --sbatch=--clusters=east,west", 0);
     assert!(said.contains("job 101 on west"), "{said}");
-    let calls = cluster.read("calls");
-    assert!(
-        calls.contains("--dependency=afterany:101 --clusters=west"),
-        "{calls}"
-    );
+    cluster.shows("calls", "--dependency=afterany:101 --clusters=west");
     cluster.write("queue-west", "101\n102\n");
     cluster.refuses(
         "-o out.csv --slurm 2 --overwrite",
@@ -239,10 +218,7 @@ fn jobs_are_followed_to_their_cluster() {
 #[test]
 fn overwriting_starts_afresh_once_slurm_has_agreed() {
     let cluster = Cluster::new();
-    cluster
-        .sweep(&["--set", "N=1,2", "-o", "out.csv", "--slurm", "2"])
-        .assert()
-        .success();
+    cluster.run("--set N=1,2 -o out.csv --slurm 2");
     let results = || ["out.csv", "out.csv.shards/1-of-2.csv"].map(|name| cluster.read(name));
     let before = results();
     cluster.write("refuse-103", "");

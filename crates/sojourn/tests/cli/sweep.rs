@@ -36,9 +36,7 @@ void net() {
 
 const GRID: &str = "--set N=1..3 --set lambda=0.1,0.2,0.4";
 
-type Rows = Vec<Vec<String>>;
-
-fn rows(text: &str) -> Rows {
+pub fn rows(text: &str) -> Vec<Vec<String>> {
     let reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .from_reader(text.as_bytes());
@@ -267,11 +265,8 @@ fn a_killed_sweep_resumes_and_a_running_one_is_left_alone() {
     refused(&desk, &resume, "another sweep is writing");
     other_writer.unlock().unwrap();
     run(&desk, &resume, 0);
-    assert_same(
-        &read(&desk, "r.csv"),
-        &run(&desk, &format!("sweep model {flags}"), 0)[0],
-        2,
-    );
+    let [whole, _] = run(&desk, &format!("sweep model {flags}"), 0);
+    assert_same(&read(&desk, "r.csv"), &whole, 2);
 }
 
 #[test]
@@ -316,16 +311,10 @@ fn results_of_another_sweep_are_kept_and_refused() {
     let desk = Desk::with(REPAIRS);
     run(&desk, &format!("sweep model {GRID} -o r.csv"), 0);
     let before = read(&desk, "r.csv");
-    refused(
-        &desk,
-        &format!("sweep model {GRID} -o r.csv"),
-        "--overwrite",
-    );
-    refused(
-        &desk,
-        &format!("sweep model {GRID} -o model --overwrite"),
-        "is an input",
-    );
+    let line = format!("sweep model {GRID} -o r.csv");
+    refused(&desk, &line, "--overwrite");
+    let line = format!("sweep model {GRID} -o model --overwrite");
+    refused(&desk, &line, "is an input");
     for (flags, cause) in [
         ("--set N=1..3".to_owned(), "its grid is over `N`, `lambda`"),
         (GRID.replace("1..3", "1..4"), "9 points, not 12"),
@@ -337,11 +326,8 @@ fn results_of_another_sweep_are_kept_and_refused() {
         (format!("{GRID} --shard 1/2"), "shard 1/1, not 1/2"),
         (format!("{GRID} --format jsonl"), "it is CSV"),
     ] {
-        refused(
-            &desk,
-            &format!("sweep model {flags} -o r.csv --resume"),
-            cause,
-        );
+        let line = format!("sweep model {flags} -o r.csv --resume");
+        refused(&desk, &line, cause);
     }
     let resume = format!("sweep ./model {GRID} -o r.csv --resume --threads 1");
     run(&desk, &resume, 0);
@@ -371,32 +357,22 @@ fn merged_shards_equal_the_whole() {
     let desk = Desk::with(REPAIRS);
     let [whole, _] = run(&desk, &format!("sweep model {GRID}"), 0);
     for count in [1, 4, 11] {
-        let name = |number: u32| {
-            format!(
-                "{number}-{count}.{}",
-                if number == 2 { "jsonl" } else { "csv" }
-            )
-        };
+        let ending = |number| if number == 2 { "jsonl" } else { "csv" };
+        let name = |number: u32| format!("{number}-{count}.{}", ending(number));
         for number in 1..=count {
-            run(
-                &desk,
-                &format!(
-                    "sweep model {GRID} --shard {number}/{count} -o {}",
-                    name(number)
-                ),
-                0,
+            let line = format!(
+                "sweep model {GRID} --shard {number}/{count} -o {}",
+                name(number)
             );
+            run(&desk, &line, 0);
         }
         let names: Vec<_> = (1..=count).rev().map(name).collect();
-        run(
-            &desk,
-            &format!(
-                "merge {} {}.sweep -o all.csv --overwrite",
-                names.join(" "),
-                name(1)
-            ),
-            0,
+        let line = format!(
+            "merge {} {}.sweep -o all.csv --overwrite",
+            names.join(" "),
+            name(1)
         );
+        run(&desk, &line, 0);
         assert_same(&read(&desk, "all.csv"), &whole, 2);
     }
     assert!(
@@ -535,14 +511,8 @@ fn derivatives_follow_a_swept_time_and_survive_a_merge() {
     for row in &table[1..] {
         assert_agree(&row[5..], &[format!("-{}", row[0]), "1e-15".to_owned()]);
     }
-    refused(
-        &desk,
-        &format!("{sweep} --shard 1/2 -o a --resume"),
-        "--sensitivity was given",
-    );
-    refused(
-        &desk,
-        &format!("{sweep} --sensitivity --simulate"),
-        "no derivatives",
-    );
+    let line = format!("{sweep} --shard 1/2 -o a --resume");
+    refused(&desk, &line, "--sensitivity was given");
+    let line = format!("{sweep} --sensitivity --simulate");
+    refused(&desk, &line, "no derivatives");
 }

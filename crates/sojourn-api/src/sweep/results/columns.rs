@@ -134,21 +134,10 @@ impl PartialEq for SweepColumns {
 
 impl SweepColumns {
     pub fn new(parameters: &[String], measures: &[String]) -> Result<Self> {
-        let printable = |names: &[String]| {
-            names
-                .iter()
-                .map(|name| text::printable(name))
-                .collect::<Vec<_>>()
-        };
-        let pairs = measures
-            .iter()
-            .flat_map(|name| [name.clone(), format!("error({name})")]);
-        let keys: Vec<_> = parameters
-            .iter()
-            .cloned()
-            .chain(pairs)
-            .chain([STATUS.to_owned()])
-            .collect();
+        let printable =
+            |names: &[String]| Vec::from_iter(names.iter().map(|it| text::printable(it)));
+        let pairs = (measures.iter()).flat_map(|name| [name.clone(), format!("error({name})")]);
+        let keys = [parameters, &Vec::from_iter(pairs), &[STATUS.to_owned()]].concat();
         let names = printable(&keys);
         let mut seen = HashSet::new();
         if let Some(name) = names.iter().find(|&name| !seen.insert(name)) {
@@ -202,15 +191,9 @@ impl SweepColumns {
 
     /// What stands before the rows.
     pub fn header(&self, format: RowFormat) -> String {
+        let cells = self.names.iter().map(|name| text_cell(name));
         match format {
-            RowFormat::Csv => {
-                self.names
-                    .iter()
-                    .map(|name| text_cell(name))
-                    .collect::<Vec<_>>()
-                    .join(",")
-                    + "\n"
-            }
+            RowFormat::Csv => Vec::from_iter(cells).join(",") + "\n",
             RowFormat::Jsonl => String::new(),
         }
     }
@@ -230,21 +213,14 @@ impl SweepColumns {
                 self.keys.iter().map(cell).collect::<Result<_, _>>()?
             }
         };
-        if cells.len() != self.names.len() {
-            return Err(format!(
-                "it has {} cells instead of {}",
-                cells.len(),
-                self.names.len()
-            ));
+        let (found, due) = (cells.len(), self.names.len());
+        if found != due {
+            return Err(format!("it has {found} cells instead of {due}"));
         }
-        let status = cells
-            .pop()
-            .filter(|status| !unpadded(status).is_empty())
-            .ok_or("it has no status")?;
+        let status = cells.pop().filter(|status| !unpadded(status).is_empty());
+        let status = status.ok_or("it has no status")?;
         let number = |cell: &String| {
-            unpadded(cell)
-                .parse::<f64>()
-                .map_err(|_| format!("`{cell}` is not a number"))
+            (unpadded(cell).parse::<f64>()).map_err(|_| format!("`{cell}` is not a number"))
         };
         let pair = |pair: &[String]| match pair.iter().all(|cell| unpadded(cell).is_empty()) {
             true => Ok(None),
@@ -273,11 +249,10 @@ fn text_cell(text: &str) -> String {
 
 /// Without the `'` that keeps a text from being a formula.
 fn unguarded(cell: String) -> String {
-    let bare = cell
-        .strip_prefix('\'')
-        .filter(|bare| csv::name(bare) == cell)
-        .map(str::to_owned);
-    bare.unwrap_or(cell)
+    match cell.strip_prefix('\'') {
+        Some(bare) if csv::name(bare) == cell => bare.to_owned(),
+        _ => cell,
+    }
 }
 
 /// Without spaces around it, and without the quotes that those hide from the CSV reader.

@@ -124,7 +124,7 @@ impl ResultsFile {
         let (mut missing, mut failed) = (BTreeSet::from_iter(all), 0);
         while let Some(line) = reader.next_line()? {
             match line {
-                StoredRow::Whole { start, row } => {
+                StoredRow::Whole(start, row) => {
                     let key = key(&row.point);
                     let Some(&(_, index)) = missing.range((key, 0)..=(key, usize::MAX)).next()
                     else {
@@ -138,7 +138,7 @@ impl ResultsFile {
                     self.starts[index - self.range.start] = start;
                     failed += usize::from(row.failure.is_some());
                 }
-                StoredRow::Torn { start, .. } => self.cut(start)?,
+                StoredRow::Torn(start, _) => self.cut(start)?,
             }
         }
         Ok(failed)

@@ -87,10 +87,8 @@ mod as_text {
 }
 
 impl SweepIdentity {
-    /// That of the results in `results`.
     pub fn beside(results: &Path) -> Result<Self> {
-        let path = side_file(results);
-        Self::read(results, fs::read_to_string(path))
+        Self::read(results, fs::read_to_string(side_file(results)))
     }
 
     fn read(results: &Path, text: io::Result<String>) -> Result<Self> {
@@ -112,19 +110,16 @@ impl SweepIdentity {
     /// How this sweep differs from `other`, whatever their shards.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let mut flags = self.flags.keys().chain(other.flags.keys());
-        let list = |names: &[String]| format!("`{}`", names.join("`, `"));
+        let lists = |names: [&[String]; 2]| {
+            let [was, is] = names.map(|names| names.join("`, `"));
+            format!("`{was}`, not `{is}`")
+        };
         Some(if self.parameters != other.parameters {
-            format!(
-                "its grid is over {}, not {}",
-                list(&self.parameters),
-                list(&other.parameters)
-            )
+            let names = lists([&self.parameters, &other.parameters]);
+            format!("its grid is over {names}")
         } else if self.points != other.points {
-            format!(
-                "its grid has {}, not {}",
-                output::text::counted(self.points as u64, "point"),
-                other.points
-            )
+            let points = output::text::counted(self.points as u64, "point");
+            format!("its grid has {points}, not {}", other.points)
         } else if self.grid != other.grid {
             "its grid has other values, or another order".to_owned()
         } else if let Some(flag) = flags.find(|&flag| self.flags.get(flag) != other.flags.get(flag))
@@ -135,11 +130,8 @@ impl SweepIdentity {
         } else if self.model != other.model {
             "its model, or an added measure, was different".to_owned()
         } else if self.measures != other.measures {
-            format!(
-                "its measures are {}, not {}",
-                list(&self.measures),
-                list(&other.measures)
-            )
+            let names = lists([&self.measures, &other.measures]);
+            format!("its measures are {names}")
         } else {
             return None;
         })

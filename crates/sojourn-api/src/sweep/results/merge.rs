@@ -136,7 +136,7 @@ fn check(
         )));
     }
     let (mut digest, mut rows) = (Digest::default(), 0);
-    while let Some(StoredRow::Whole { mut row, .. }) = reader.next_line()? {
+    while let Some(StoredRow::Whole(_, mut row)) = reader.next_line()? {
         digest.add_point(&row.point);
         rows += 1;
         row.columns = Arc::clone(columns);

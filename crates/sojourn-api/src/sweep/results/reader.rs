@@ -11,17 +11,11 @@ use super::columns::{RowFormat, SweepColumns, SweepRow};
 use super::resaved;
 use crate::sweep::Result;
 
-/// A line of the file, and the byte at which it starts.
 pub enum StoredRow {
-    Whole {
-        start: u64,
-        row: SweepRow,
-    },
+    /// With the byte at which it starts.
+    Whole(u64, SweepRow),
     /// The last line, if its writing was cut short.
-    Torn {
-        start: u64,
-        row: Option<SweepRow>,
-    },
+    Torn(u64, Option<SweepRow>),
 }
 
 pub struct RowReader {
@@ -99,13 +93,10 @@ impl RowReader {
         };
         let start = self.start;
         match columns.row(self.format, &self.text()) {
-            row if !self.line.ends_with(b"\n") => Ok(Some(StoredRow::Torn {
-                start,
-                row: row.ok(),
-            })),
-            Ok(row) => Ok(Some(StoredRow::Whole { start, row })),
+            row if !self.line.ends_with(b"\n") => Ok(Some(StoredRow::Torn(start, row.ok()))),
+            Ok(row) => Ok(Some(StoredRow::Whole(start, row))),
             Err(_) if self.input.fill_buf().is_ok_and(<[u8]>::is_empty) => {
-                Ok(Some(StoredRow::Torn { start, row: None }))
+                Ok(Some(StoredRow::Torn(start, None)))
             }
             Err(cause) => Err(Diagnostic::new(format!(
                 "{}: this row is damaged: {cause}",

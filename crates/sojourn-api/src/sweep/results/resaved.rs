@@ -24,32 +24,24 @@ pub fn changes(path: &Path) -> Option<String> {
     let (above, header) = before.rsplit_once(['\n', '\r']).unwrap_or(("", before));
     let separator = header.trim_end_matches(['"', ' ']).chars().last();
     let is_declaration = |line: &str| line.to_ascii_lowercase().contains("sep=");
-    let lines_above = || {
-        above
-            .split(['\n', '\r'])
-            .filter(|line| line.contains(char::is_alphanumeric))
+    let lines_above =
+        (above.split(['\n', '\r'])).filter(|line| line.contains(char::is_alphanumeric));
+    let (declarations, titles): (Vec<_>, Vec<_>) =
+        lines_above.partition(|line| is_declaration(line));
+    let separated = match separator {
+        Some(';') => Some("its cells are separated by semicolons"),
+        Some('\t') => Some("its cells are separated by tabs"),
+        Some('|') => Some("its cells are separated by `|`"),
+        _ => None,
     };
+    let has_bare_returns = after.contains('\r') && !after.contains('\n');
     let changes = [
-        (is_wide, "it is in UTF-16"),
-        (
-            separator == Some(';'),
-            "its cells are separated by semicolons",
-        ),
-        (separator == Some('\t'), "its cells are separated by tabs"),
-        (separator == Some('|'), "its cells are separated by `|`"),
-        (lines_above().any(is_declaration), "it has a `sep=` line"),
-        (
-            !lines_above().all(is_declaration),
-            "it has a title above its header",
-        ),
-        (
-            after.contains('\r') && !after.contains('\n'),
-            "its lines end in a bare carriage return",
-        ),
+        is_wide.then_some("it is in UTF-16"),
+        separated,
+        (!declarations.is_empty()).then_some("it has a `sep=` line"),
+        (!titles.is_empty()).then_some("it has a title above its header"),
+        has_bare_returns.then_some("its lines end in a bare carriage return"),
     ];
-    let found: Vec<_> = changes
-        .into_iter()
-        .filter_map(|(holds, words)| holds.then_some(words))
-        .collect();
+    let found = Vec::from_iter(changes.into_iter().flatten());
     (!found.is_empty()).then(|| found.join(", and "))
 }

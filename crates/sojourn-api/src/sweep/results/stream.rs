@@ -13,7 +13,8 @@ const MOST_IN_MEMORY: usize = 1 << 20;
 
 enum WaitingRow {
     InMemory(Vec<u8>),
-    OnDisk { start: u64, length: usize },
+    /// Its start and its length.
+    OnDisk(u64, usize),
 }
 
 pub struct OrderedStream {
@@ -29,18 +30,15 @@ pub struct OrderedStream {
 impl OrderedStream {
     /// A stream to `path`, or else to standard output, whose first row is that of point `first`.
     pub fn open(path: Option<&Path>, first: usize) -> Result<Self> {
-        let name = path.map_or("standard output".to_owned(), |path| {
-            path.display().to_string()
-        });
-        let out: Box<dyn Write + Send> = match path {
-            Some(path) => Box::new(
-                OpenOptions::new()
-                    .append(true)
-                    .open(path)
-                    .map_err(|cause| output::failure(&cause, &name).0)?,
-            ),
-            None => Box::new(io::stdout()),
-        };
+        let name = path
+            .unwrap_or(Path::new("standard output"))
+            .display()
+            .to_string();
+        let out: Box<dyn Write + Send> =
+            match path.map(|it| OpenOptions::new().append(true).open(it)) {
+                Some(file) => Box::new(file.map_err(|cause| output::failure(&cause, &name).0)?),
+                None => Box::new(io::stdout()),
+            };
         Ok(Self {
             name,
             out,
@@ -82,16 +80,13 @@ impl OrderedStream {
         let spool = self.spool()?;
         let start = spool.seek(SeekFrom::End(0))?;
         spool.write_all(line)?;
-        Ok(WaitingRow::OnDisk {
-            start,
-            length: line.len(),
-        })
+        Ok(WaitingRow::OnDisk(start, line.len()))
     }
 
     fn take_back(&mut self, early: WaitingRow) -> io::Result<Vec<u8>> {
         match early {
             WaitingRow::InMemory(line) => Ok(line),
-            WaitingRow::OnDisk { start, length } => {
+            WaitingRow::OnDisk(start, length) => {
                 let (spool, mut line) = (self.spool()?, vec![0; length]);
                 spool.seek(SeekFrom::Start(start))?;
                 spool.read_exact(&mut line).map(|()| line)

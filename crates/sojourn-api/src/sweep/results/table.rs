@@ -52,12 +52,10 @@ impl SweepTable {
         let mut table = Self::new(columns, is_sample);
         while let Some(line) = reader.next_line()? {
             match line {
-                StoredRow::Whole { row, .. } => table.rows.push(row),
+                StoredRow::Whole(_, row) => table.rows.push(row),
                 // Only the line end is missing, as an editor may leave it.
-                StoredRow::Torn { row: Some(row), .. } if row.failure.is_none() => {
-                    table.rows.push(row)
-                }
-                StoredRow::Torn { .. } => warn(&format!(
+                StoredRow::Torn(_, Some(row)) if row.failure.is_none() => table.rows.push(row),
+                StoredRow::Torn(..) => warn(&format!(
                     "{}: the last row is incomplete, and is left out",
                     reader.place()
                 )),

@@ -21,7 +21,9 @@ pub struct ShardFolder {
     pub shards: u32,
 }
 
-/// The way back from [`ShardFolder::prepare`], for when Slurm refuses the array.
+/// The way back from [`ShardFolder::prepare`], for when Slurm refuses the array. Dropping it
+/// deletes what was set aside.
+#[derive(Default)]
 pub struct Rollback {
     made: Option<PathBuf>,
     /// Holds the earlier folder, as `old`.
@@ -72,11 +74,8 @@ impl ShardFolder {
 
     pub fn parts(&self) -> Vec<OsString> {
         let (before, after) = self.around_part_number();
-        let part = |number: u32| {
-            [before.clone(), number.to_string().into(), after.clone()]
-                .into_iter()
-                .collect()
-        };
+        let part =
+            |number: u32| OsString::from_iter([&*before, number.to_string().as_ref(), &*after]);
         (1..=self.shards).map(part).collect()
     }
 
@@ -133,14 +132,8 @@ impl ShardFolder {
     /// The number of shards that the files here were made for.
     fn earlier_shards(&self) -> Option<u32> {
         fs::read_dir(&self.path).ok()?.flatten().find_map(|file| {
-            let name = file.file_name();
-            name.to_str()?
-                .split_once("-of-")?
-                .1
-                .split('.')
-                .next()?
-                .parse()
-                .ok()
+            let name = file.file_name().into_string().ok()?;
+            name.split_once("-of-")?.1.split('.').next()?.parse().ok()
         })
     }
 
@@ -154,10 +147,7 @@ impl ShardFolder {
     /// Makes the folder. One that is to be overwritten is only set aside, until Slurm has agreed.
     pub fn prepare(&self, existing: Existing) -> Result<Rollback> {
         let fail = |cause| failure(&cause, self.path.display()).0;
-        let mut rollback = Rollback {
-            made: None,
-            aside: None,
-        };
+        let mut rollback = Rollback::default();
         if existing == Existing::Overwrite && self.path.exists() {
             let aside = tempfile::Builder::new()
                 .prefix(".sojourn-")
@@ -207,11 +197,6 @@ impl ShardFolder {
 }
 
 impl Rollback {
-    /// Deletes what was set aside.
-    pub fn dismiss(self) {
-        drop(self.aside);
-    }
-
     /// Puts things back as they were, and hands `error` on.
     pub fn after(self, error: Diagnostic) -> Diagnostic {
         if let Some(made) = &self.made {

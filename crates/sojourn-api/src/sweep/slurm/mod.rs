@@ -150,7 +150,7 @@ pub fn submit(
         Ok(array) => array,
         Err(error) => return Err(rollback.after(error)),
     };
-    rollback.dismiss();
+    drop(rollback);
     folder.record(&[&array], warn);
     if output.existing == Existing::Overwrite {
         folder.remove_old_output(warn);
