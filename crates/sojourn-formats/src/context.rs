@@ -6,13 +6,11 @@ use sojourn_net::{Diagnostic, Origin};
 
 use crate::options::{Assumption, ReadOptions};
 use crate::syntax::Statement;
-use crate::wording::Quoted;
+use crate::wording::{Quoted, joined};
 
-/// The most nets that a message lists.
 const LISTED: usize = 40;
 
-pub(crate) struct Context<'a> {
-    /// Where the text came from, if from a file.
+pub(crate) struct ReadContext<'a> {
     pub path: Option<&'a Path>,
     /// What was assumed, a sentence each.
     pub warnings: Vec<String>,
@@ -27,13 +25,10 @@ pub(crate) struct Context<'a> {
     net_chosen: bool,
 }
 
-/// One of the nets in a file.
-pub(crate) struct Candidate<'a> {
-    pub name: Option<&'a str>,
-    pub id: Option<&'a str>,
-}
+/// The name and the id of one of the nets in a file.
+type NetKeys<'a> = (Option<&'a str>, Option<&'a str>);
 
-impl<'a> Context<'a> {
+impl<'a> ReadContext<'a> {
     pub fn new(options: &'a ReadOptions, path: Option<&'a Path>) -> Result<Self, Diagnostic> {
         for &one in &options.assume {
             if let Some(other) = one.opposite().filter(|o| options.assume.contains(o)) {
@@ -68,7 +63,7 @@ impl<'a> Context<'a> {
     /// The index of the net to read: the only one, or the one that `--net` names.
     ///
     /// A name counts before an id, and an id before a number. Errors point to `origin`.
-    pub fn choose_net(&mut self, nets: &[Candidate], origin: Origin) -> Result<usize, Diagnostic> {
+    pub fn choose_net(&mut self, nets: &[NetKeys], origin: Origin) -> Result<usize, Diagnostic> {
         self.net_chosen = true;
         let fault = match self.options.net.as_deref().map(str::trim) {
             _ if nets.is_empty() => return Err(Diagnostic::new("no net was recognised").at(origin)),
@@ -84,7 +79,6 @@ impl<'a> Context<'a> {
         Err(error.help("choose one with --net and its name or number"))
     }
 
-    /// The warnings, with one for each choice that had no bearing on the file.
     pub fn finish(mut self) -> Vec<String> {
         if self.options.net.is_some() && !self.net_chosen {
             let idle = "--net has no effect: a file in this format holds one net";
@@ -100,10 +94,10 @@ impl<'a> Context<'a> {
     }
 }
 
-fn matching(nets: &[Candidate], wanted: &str) -> Vec<usize> {
+fn matching(nets: &[NetKeys], wanted: &str) -> Vec<usize> {
     let tests: [&dyn Fn(usize) -> bool; 3] = [
-        &|index| nets[index].name == Some(wanted),
-        &|index| nets[index].id == Some(wanted),
+        &|index| nets[index].0 == Some(wanted),
+        &|index| nets[index].1 == Some(wanted),
         &|index| wanted.parse() == Ok(index + 1),
     ];
     let mut found = (tests.iter()).map(|test| (0..nets.len()).filter(|&i| test(i)).collect());
@@ -111,9 +105,9 @@ fn matching(nets: &[Candidate], wanted: &str) -> Vec<usize> {
     first.unwrap_or_default()
 }
 
-fn listing(nets: &[Candidate]) -> String {
-    let entries = nets.iter().zip(1..=LISTED).map(|(net, number)| {
-        match (net.name.filter(|name| !name.is_empty()), net.id) {
+fn listing(nets: &[NetKeys]) -> String {
+    let entries = nets.iter().zip(1..=LISTED).map(|(&(name, id), number)| {
+        match (name.filter(|name| !name.is_empty()), id) {
             (Some(name), Some(id)) if name != id => {
                 format!("{number}. {} (id {})", Quoted(name), Quoted(id))
             }
@@ -122,5 +116,5 @@ fn listing(nets: &[Candidate]) -> String {
         }
     });
     let more = if nets.len() > LISTED { ", ..." } else { "" };
-    entries.collect::<Vec<_>>().join(", ") + more
+    joined(entries, ", ") + more
 }

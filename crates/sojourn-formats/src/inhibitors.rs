@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Op, Origin, SourceText};
 
 use crate::limits;
-use crate::syntax::{Kind, Node, Term};
+use crate::syntax::{ArcTerm, Kind, Node};
 use crate::wording::Quoted;
 
 /// The most thresholds on one place that may be expressions: each triples the size of the rest.
@@ -17,7 +17,7 @@ const EXPRESSIONS: usize = 3;
 
 /// Leaves one term for each place, with the lowest of its thresholds. One of 0 is no arc.
 pub(crate) fn keep_lowest(
-    terms: &mut Vec<Term>,
+    terms: &mut Vec<ArcTerm>,
     source: &Arc<SourceText>,
 ) -> Result<(), Diagnostic> {
     if terms.len() < 2 {
@@ -26,9 +26,8 @@ pub(crate) fn keep_lowest(
     let mut indices = HashMap::new();
     let mut repeats: Vec<Vec<Node>> = Vec::new();
     for mut term in mem::take(terms) {
-        let index = *indices
-            .entry(Arc::clone(&term.place.stem))
-            .or_insert(terms.len());
+        let stem = Arc::clone(&term.place.stem);
+        let index = *indices.entry(stem).or_insert(terms.len());
         if let Some(later) = repeats.get_mut(index) {
             later.push(take_threshold(&mut term));
         } else {
@@ -53,7 +52,7 @@ pub(crate) fn keep_lowest(
     Ok(())
 }
 
-fn take_threshold(term: &mut Term) -> Node {
+fn take_threshold(term: &mut ArcTerm) -> Node {
     let threshold = term.multiplicity.take();
     threshold.unwrap_or(Node::number(1.0, term.place.at))
 }

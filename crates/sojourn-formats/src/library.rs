@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use sojourn_net::{SourceText, Template};
 
-use crate::syntax::{Component, Document, Locals};
+use crate::syntax::{ComponentDecl, Document, Locals};
 
 /// What a model can use besides its own statements.
 #[derive(Clone, Debug, Default)]
@@ -19,10 +19,9 @@ pub(crate) struct Library {
     pub files: Vec<(PathBuf, Arc<SourceText>)>,
 }
 
-/// A component, and where it stands.
 #[derive(Clone, Debug)]
 pub(crate) struct Defined {
-    pub component: Arc<Component>,
+    pub component: Arc<ComponentDecl>,
     pub text: Arc<SourceText>,
     /// An index into [`Library::imports`]; `None` for the model itself.
     pub import: Option<usize>,

@@ -7,9 +7,9 @@ use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Diagnostic, Origin, SourceText};
 
 use crate::library::{Defined, Import, Library};
-use crate::syntax::{Component, Document, Kind, Locals, Name, Space, Statement, stem_of};
-use crate::wording::Quoted;
-use crate::{ReadOptions, Source, limits, srn, text};
+use crate::syntax::{ComponentDecl, Document, Kind, Locals, Name, Space, Statement, stem_of};
+use crate::wording::{declared_twice, joined};
+use crate::{Decoded, ReadOptions, Source, limits, srn};
 
 /// Follows the paths in one model and in all that it leads to.
 #[derive(Default)]
@@ -20,7 +20,6 @@ pub(crate) struct Linker {
     pub warnings: Vec<String>,
 }
 
-/// The model that is being linked.
 struct LinkTarget<'a> {
     library: &'a mut Library,
     folder: &'a Path,
@@ -28,7 +27,6 @@ struct LinkTarget<'a> {
 }
 
 impl Linker {
-    /// Adds to `library` what `document` defines and names. It was read from `path`, if any.
     pub fn link(
         &mut self,
         library: &mut Library,
@@ -38,8 +36,7 @@ impl Linker {
         let file = path.filter(|path| path.is_file() && !path.starts_with("/dev"));
         let folder = file.and_then(Path::parent).unwrap_or(Path::new(""));
         let depth = self.open.len();
-        self.open
-            .extend(file.and_then(|file| file.canonicalize().ok()));
+        (self.open).extend(file.and_then(|file| file.canonicalize().ok()));
         let mut target = LinkTarget {
             library,
             folder,
@@ -76,30 +73,21 @@ impl Linker {
             });
         }
         for file in calls {
-            let (key, path) = (
-                (text.name.clone(), Arc::clone(&file.stem)),
-                folder.join(&*file.stem),
-            );
+            let key = (text.name.clone(), Arc::clone(&file.stem));
+            let path = folder.join(&*file.stem);
             if !target.library.submodels.contains_key(&key) {
-                let model = self
-                    .submodel(&path)
-                    .map_err(|error| error.at(Origin::new(text, file.at)))?;
-                let files = model.library.files.iter().cloned();
+                let model = self.submodel(&path);
+                let model = model.map_err(|error| error.at(Origin::new(text, file.at)))?;
+                let (library, files) = (&mut *target.library, model.library.files.iter().cloned());
                 for entry in files.chain([(path.clone(), model.text())]) {
-                    if target
-                        .library
-                        .files
-                        .iter()
-                        .all(|known| !Arc::ptr_eq(&known.1, &entry.1))
-                    {
-                        target.library.files.push(entry);
+                    let mut known = library.files.iter();
+                    if !known.any(|known| Arc::ptr_eq(&known.1, &entry.1)) {
+                        library.files.push(entry);
                     }
                 }
                 let relative = path.strip_prefix(target.folder).unwrap_or(&path);
-                target
-                    .library
-                    .submodels
-                    .insert(key, (relative.display().to_string(), model));
+                let relative = relative.display().to_string();
+                library.submodels.insert(key, (relative, model));
             }
         }
         Ok(())
@@ -117,18 +105,13 @@ impl Linker {
             return Err(refusal(&"it is not a regular file"));
         } else if let Some(first) = self.open.iter().position(|open| *open == real) {
             let cycle = self.open[first..].iter().chain([&real]);
-            let names: Vec<_> = cycle
-                .filter_map(|path| Some(path.file_name()?.to_string_lossy()))
-                .collect();
-            return Err(Diagnostic::new(format!(
-                "the files form a cycle: {}",
-                names.join(" -> ")
-            )));
+            let names = cycle.filter_map(|path| Some(path.file_name()?.to_string_lossy().into()));
+            let message = format!("the files form a cycle: {}", joined(names, " -> "));
+            return Err(Diagnostic::new(message));
         } else if self.open.len() > limits::NESTING {
-            return Err(refusal(&format!(
-                "files are nested more deeply than the limit of {}",
-                limits::NESTING
-            )));
+            let limit = limits::NESTING;
+            let cause = format!("files are nested more deeply than the limit of {limit}");
+            return Err(refusal(&cause));
         }
         Ok(real)
     }
@@ -138,12 +121,8 @@ impl Linker {
         if let Some(model) = self.models.get(&real) {
             return Ok(Arc::clone(model));
         }
-        let model = Arc::new(Source::linked(
-            path,
-            text::read(path)?,
-            &ReadOptions::default(),
-            self,
-        )?);
+        let model = Source::linked(path, Decoded::open(path)?, &ReadOptions::default(), self)?;
+        let model = Arc::new(model);
         self.warnings.extend_from_slice(model.warnings());
         self.models.insert(real, Arc::clone(&model));
         Ok(model)
@@ -154,38 +133,23 @@ impl Linker {
         if !target.imported.insert(real.clone()) {
             return Ok(());
         }
-        let (name, decoded) = (path.display().to_string(), text::read(path)?);
-        self.warnings
-            .extend(decoded.assumption.map(|note| format!("{name}: {note}")));
-        let text = Arc::new(SourceText {
-            name,
-            text: decoded.text,
-        });
+        let text = Decoded::open(path)?.into_source(path, &mut self.warnings);
         let mut statements = srn::model(&text)?;
         let locals = used_values(&statements);
         retain(&mut statements, &locals);
         let document = Arc::new(Document { text, statements });
-        let prefix = format!(
-            "{}.",
-            path.file_stem().unwrap_or_default().to_string_lossy()
-        );
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let index = target.library.imports.len();
-        target
-            .library
-            .files
-            .push((path.to_owned(), Arc::clone(&document.text)));
+        let file = (path.to_owned(), Arc::clone(&document.text));
+        target.library.files.push(file);
         target.library.imports.push(Import {
-            prefix,
+            prefix: format!("{stem}."),
             document: Arc::clone(&document),
             locals,
         });
         self.open.push(real);
-        self.add(
-            target,
-            &document,
-            path.parent().unwrap_or(Path::new("")),
-            Some(index),
-        )?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        self.add(target, &document, folder, Some(index))?;
         self.open.pop();
         Ok(())
     }
@@ -193,7 +157,7 @@ impl Linker {
 
 fn define(
     library: &mut Library,
-    component: &Arc<Component>,
+    component: &Arc<ComponentDecl>,
     text: &Arc<SourceText>,
     import: Option<usize>,
 ) -> Result<(), Diagnostic> {
@@ -203,20 +167,13 @@ fn define(
         text: Arc::clone(text),
         import,
     };
-    library
-        .components
-        .insert(Arc::clone(stem), defined)
-        .map_or(Ok(()), |first| {
-            let first = Origin::new(&first.text, first.component.name.at);
-            Err(
-                Diagnostic::new(format!("the component {} is declared twice", Quoted(stem)))
-                    .at(Origin::new(text, *at))
-                    .help(format!("the other declaration is at {first}")),
-            )
-        })
+    let Some(first) = library.components.insert(Arc::clone(stem), defined) else {
+        return Ok(());
+    };
+    let first = Origin::new(&first.text, first.component.name.at);
+    Err(declared_twice("component", stem, &first).at(Origin::new(text, *at)))
 }
 
-/// The values that the components among `statements` need.
 fn used_values(statements: &[Statement]) -> Locals {
     fn values<'a>(
         statements: &'a [Statement],
@@ -227,10 +184,10 @@ fn used_values(statements: &[Statement]) -> Locals {
             loops.push(statement);
             match statement {
                 Statement::For(_, body) => values(body, loops, found),
-                Statement::Value(_, value) => found
-                    .entry(stem_of(&value.name.stem))
-                    .or_default()
-                    .extend(&*loops),
+                Statement::Value(_, value) => {
+                    let stem = stem_of(&value.name.stem);
+                    found.entry(stem).or_default().extend(&*loops);
+                }
                 _ => {}
             }
             loops.pop();
@@ -238,10 +195,8 @@ fn used_values(statements: &[Statement]) -> Locals {
     }
     let mut unused = HashMap::new();
     values(statements, &mut Vec::new(), &mut unused);
-    let mut open: Vec<&Statement> = statements
-        .iter()
-        .filter(|s| matches!(s, Statement::Component(_)))
-        .collect();
+    let mut open = Vec::from_iter(statements);
+    open.retain(|statement| matches!(statement, Statement::Component(_)));
     let mut locals = Locals::default();
     while let Some(user) = open.pop() {
         let mut note = |kind: &Kind| {

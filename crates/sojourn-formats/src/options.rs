@@ -73,21 +73,9 @@ impl Assumption {
         }
     }
 
-    /// The other answer to the same question.
+    /// The other answer to the same question, which is its neighbour in the list.
     pub(crate) fn opposite(self) -> Option<Self> {
-        Some(match self {
-            Self::ExponentialMean => Self::ExponentialRate,
-            Self::ExponentialRate => Self::ExponentialMean,
-            Self::InfiniteServerKeepsRate => Self::InfiniteServerIgnoresRate,
-            Self::InfiniteServerIgnoresRate => Self::InfiniteServerKeepsRate,
-            Self::CompoundRateOneServer => Self::CompoundRateKeepsServers,
-            Self::CompoundRateKeepsServers => Self::CompoundRateOneServer,
-            Self::InhibitorKeepsWeight => Self::InhibitorIgnoresWeight,
-            Self::InhibitorIgnoresWeight => Self::InhibitorKeepsWeight,
-            Self::ArcRoundsDown => Self::ArcRoundsNearest,
-            Self::ArcRoundsNearest => Self::ArcRoundsDown,
-            Self::Race => return None,
-        })
+        Self::ALL.get(self as usize ^ 1).copied()
     }
 }
 

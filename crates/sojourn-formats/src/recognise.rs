@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sojourn_net::{Diagnostic, SourceText};
 
-use crate::context::Context;
+use crate::context::ReadContext;
 use crate::syntax::Statement;
 use crate::tools::greatspn::{companion, netdef, pnpro};
 use crate::tools::{andl, oris, timenet};
@@ -17,7 +17,7 @@ const READABLE: &str = "the formats that can be read are .srn, PNML, GreatSPN's 
 /// Reads a model, telling `context` what was assumed.
 pub(crate) fn read(
     source: &Arc<SourceText>,
-    context: &mut Context,
+    context: &mut ReadContext,
 ) -> Result<Vec<Statement>, Diagnostic> {
     let text = source.text.trim_start();
     if text.starts_with('<') {
@@ -27,10 +27,8 @@ pub(crate) fn read(
         return netdef::read(source, context);
     }
     if companion::is_def(text) {
-        let message = format!(
-            "{} is a GreatSPN .def file, which holds no net",
-            source.name
-        );
+        let name = &source.name;
+        let message = format!("{name} is a GreatSPN .def file, which holds no net");
         return Err(Diagnostic::new(message).help("name the .net file that goes with it"));
     }
     if andl::is_andl(text) {
@@ -39,7 +37,10 @@ pub(crate) fn read(
     srn::model(source)
 }
 
-fn read_xml(source: &Arc<SourceText>, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
+fn read_xml(
+    source: &Arc<SourceText>,
+    context: &mut ReadContext,
+) -> Result<Vec<Statement>, Diagnostic> {
     let tree = xml::Tree::parse(source)?;
     let root = tree.root();
     match root.name() {

@@ -7,13 +7,14 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Constant, Diagnostic, Net, Origin, SourceText, Template};
 
-use crate::context::Context;
+use crate::context::ReadContext;
 use crate::library::Library;
 use crate::link::Linker;
 use crate::options::ReadOptions;
 use crate::syntax::{Document, Name, Space};
 use crate::tools::greatspn::companion;
-use crate::{instantiate, limits, recognise, srn, text};
+use crate::wording::declared_twice;
+use crate::{Decoded, instantiate, limits, recognise, srn, text};
 
 /// A parsed model in any format, from which a [`Net`] is made for each choice of parameters.
 ///
@@ -34,18 +35,13 @@ pub struct Source {
 impl Source {
     /// Reads a file or a pipe. The content decides the format and the encoding.
     pub fn open(path: &Path) -> Result<Self, Diagnostic> {
-        Self::open_with(path, &ReadOptions::default())
+        Self::from_file(path, Decoded::open(path)?, &ReadOptions::default())
     }
 
-    /// As [`open`](Self::open), with the user's choices.
-    pub fn open_with(path: &Path, options: &ReadOptions) -> Result<Self, Diagnostic> {
-        Self::from_file(path, text::read(path)?, options)
-    }
-
-    /// As [`open_with`](Self::open_with), for a file that has been read: a pipe can be only once.
+    /// The same with the user's choices, for a file that has been read: a pipe can be only once.
     pub fn from_file(
         path: &Path,
-        decoded: text::Decoded,
+        decoded: Decoded,
         options: &ReadOptions,
     ) -> Result<Self, Diagnostic> {
         Self::linked(path, decoded, options, &mut Linker::default())
@@ -53,23 +49,17 @@ impl Source {
 
     pub(crate) fn linked(
         path: &Path,
-        mut decoded: text::Decoded,
+        mut decoded: Decoded,
         options: &ReadOptions,
         linker: &mut Linker,
     ) -> Result<Self, Diagnostic> {
         let net = companion::net_for(path, &decoded.text)?;
         if let Some(net) = &net {
-            decoded = text::read(net)?;
+            decoded = Decoded::open(net)?;
         }
         let path = net.as_deref().unwrap_or(path);
-        let mut context = Context::new(options, Some(path))?;
-        let name = path.display().to_string();
-        let assumed = decoded.assumption.map(|note| format!("{name}: {note}"));
-        let text = Arc::new(SourceText {
-            name,
-            text: decoded.text,
-        });
-        context.warnings.extend(assumed);
+        let mut context = ReadContext::new(options, Some(path))?;
+        let text = decoded.into_source(path, &mut context.warnings);
         Self::read(text, context, linker)
     }
 
@@ -78,18 +68,14 @@ impl Source {
         Self::parse_with(name, text, &ReadOptions::default())
     }
 
-    /// As [`parse`](Self::parse), with the user's choices.
     pub fn parse_with(name: &str, text: &str, options: &ReadOptions) -> Result<Self, Diagnostic> {
-        Self::read(
-            source_text(name, text)?,
-            Context::new(options, None)?,
-            &mut Linker::default(),
-        )
+        let (text, context) = (source_text(name, text)?, ReadContext::new(options, None)?);
+        Self::read(text, context, &mut Linker::default())
     }
 
     fn read(
         text: Arc<SourceText>,
-        mut context: Context,
+        mut context: ReadContext,
         linker: &mut Linker,
     ) -> Result<Self, Diagnostic> {
         let statements = recognise::read(&text, &mut context)?;
@@ -117,10 +103,8 @@ impl Source {
 
     /// The path and the text of each file that it imports or calls, however indirectly.
     pub fn files(&self) -> impl Iterator<Item = (&Path, &str)> {
-        self.library
-            .files
-            .iter()
-            .map(|(path, text)| (&**path, &*text.text))
+        let files = self.library.files.iter();
+        files.map(|(path, text)| (&**path, &*text.text))
     }
 
     /// Adds measures in the `.srn` language: one or more of `m = e`, `measure m = e` and
@@ -152,8 +136,7 @@ impl Source {
             for name in plain_measures(document) {
                 let origin = Origin::new(&document.text, name.at);
                 if let Some(first) = taken.insert(&*name.stem, origin.clone()) {
-                    let error = instantiate::declared_twice(Space::Measure, &name.stem, &first);
-                    return Err(error.at(origin));
+                    return Err(declared_twice("measure", &name.stem, &first).at(origin));
                 }
             }
         }

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use sojourn_net::{Law, Op, Point, Query, SourceText, ValueKind};
 
-/// The statements read from one text.
+use crate::wording::tidy;
+
 #[derive(Debug)]
 pub(crate) struct Document {
     pub text: Arc<SourceText>,
@@ -17,19 +18,28 @@ pub(crate) struct Document {
 
 #[derive(Debug)]
 pub(crate) enum Statement {
-    Value(ValueKind, Definition),
-    Measure(Definition),
-    Place(Place),
-    Transition(Box<Transition>),
+    Value(ValueKind, Binding),
+    Measure(Binding),
+    Place(PlaceDecl),
+    Transition(Box<TransitionDecl>),
     Halt(Node),
     For(Range, Vec<Statement>),
-    Component(Arc<Component>),
+    Component(Arc<ComponentDecl>),
     Use(Box<Use>),
     /// The stem of the name is the path.
     Import(Name),
 }
 
 impl Statement {
+    /// A parameter or, if it `varies`, a `let`.
+    pub fn value(varies: bool, name: Name, expr: Node) -> Self {
+        let kind = match varies {
+            true => ValueKind::Let,
+            false => ValueKind::Param,
+        };
+        Self::Value(kind, Binding { name, expr })
+    }
+
     pub fn declares(&self) -> Option<(Space, &Name)> {
         match self {
             Self::Value(_, value) => Some((Space::Value, &value.name)),
@@ -43,14 +53,11 @@ impl Statement {
 
     /// Calls `visit` on every expression in it that is not part of another.
     pub fn expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Node)) {
-        self.declares()
-            .into_iter()
-            .flat_map(|(_, name)| name.all_indices())
-            .for_each(&mut *visit);
+        if let Some((_, name)) = self.declares() {
+            name.all_indices().for_each(&mut *visit);
+        }
         let inner: &[Self] = match self {
-            Self::Value(_, definition) | Self::Measure(definition) => {
-                return visit(&definition.expr);
-            }
+            Self::Value(_, value) | Self::Measure(value) => return visit(&value.expr),
             Self::Place(place) => {
                 return place.initial.iter().chain(&place.capacity).for_each(visit);
             }
@@ -65,13 +72,10 @@ impl Statement {
             Self::Component(component) => &component.body,
             Self::Use(instance) => &instance.arguments,
         };
-        inner
-            .iter()
-            .for_each(|statement| statement.expressions(visit));
+        inner.iter().for_each(|inner| inner.expressions(visit));
     }
 }
 
-/// The name spaces of a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Space {
     Value,
@@ -82,6 +86,9 @@ pub(crate) enum Space {
 }
 
 impl Space {
+    pub const OF_ARGUMENTS: [Self; 4] =
+        [Self::Value, Self::Place, Self::Transition, Self::Instance];
+
     pub fn noun(self) -> &'static str {
         match self {
             Self::Value => "value",
@@ -95,7 +102,7 @@ impl Space {
 
 /// A subnet that `use` copies.
 #[derive(Debug)]
-pub(crate) struct Component {
+pub(crate) struct ComponentDecl {
     pub name: Name,
     pub parameters: Vec<Name>,
     pub body: Vec<Statement>,
@@ -111,26 +118,18 @@ impl Locals {
         if let Statement::For(_, body) = statement {
             body.iter().for_each(|inner| self.add(inner));
         } else if let Some((space, name)) = statement.declares() {
-            self.0
-                .entry(stem_of(&name.stem).into())
-                .or_default()
-                .push(space);
+            let stem = stem_of(&name.stem).into();
+            self.0.entry(stem).or_default().push(space);
         }
     }
 
     /// Whether the full name `written` means something local, where a `space` is wanted.
     pub fn hold(&self, space: Space, written: &str) -> bool {
-        let has = |stem: &str, space| {
-            self.0
-                .get(stem)
-                .is_some_and(|spaces| spaces.contains(&space))
-        };
-        let stem = stem_of(written);
+        let has = |stem: &str, space| self.0.get(stem).is_some_and(|own| own.contains(&space));
+        let (stem, dotted) = (stem_of(written), written.split_once('.'));
         has(stem, space)
             || (space == Space::Value && has(stem, Space::Measure))
-            || written
-                .split_once('.')
-                .is_some_and(|(head, _)| has(stem_of(head), Space::Instance))
+            || dotted.is_some_and(|(head, _)| has(stem_of(head), Space::Instance))
     }
 }
 
@@ -139,7 +138,6 @@ pub(crate) fn stem_of(name: &str) -> &str {
     name.split_once('[').map_or(name, |(stem, _)| stem)
 }
 
-/// An instance of a component.
 #[derive(Debug)]
 pub(crate) struct Use {
     pub name: Name,
@@ -149,13 +147,13 @@ pub(crate) struct Use {
 }
 
 #[derive(Debug)]
-pub(crate) struct Definition {
+pub(crate) struct Binding {
     pub name: Name,
     pub expr: Node,
 }
 
 #[derive(Debug)]
-pub(crate) struct Place {
+pub(crate) struct PlaceDecl {
     pub name: Name,
     pub initial: Option<Node>,
     pub capacity: Option<Node>,
@@ -163,32 +161,42 @@ pub(crate) struct Place {
 }
 
 #[derive(Debug)]
-pub(crate) struct Transition {
+pub(crate) struct TransitionDecl {
     pub name: Name,
-    pub timing: Timing,
-    pub inputs: Vec<Term>,
-    pub outputs: Vec<Term>,
-    pub inhibitors: Vec<Term>,
+    pub timing: TimingDecl,
+    pub inputs: Vec<ArcTerm>,
+    pub outputs: Vec<ArcTerm>,
+    pub inhibitors: Vec<ArcTerm>,
     pub guard: Option<Node>,
     pub priority: Option<Node>,
-    /// See [`tie`](sojourn_net::Transition::tie).
+    /// See [`tie`](sojourn_net::TransitionDecl::tie).
     pub tie: Option<(f64, Node)>,
     pub position: Option<Point>,
 }
 
-impl Transition {
+impl TransitionDecl {
+    pub fn new(name: Name, timing: TimingDecl) -> Self {
+        Self {
+            name,
+            timing,
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            inhibitors: Vec::new(),
+            guard: None,
+            priority: None,
+            tie: None,
+            position: None,
+        }
+    }
+
     fn expressions(&self) -> impl Iterator<Item = &Node> {
         let timing: Vec<&Node> = match &self.timing {
-            Timing::Exponential { rate, servers } => servers.iter().chain([rate]).collect(),
-            Timing::Delayed { parameters, .. } => parameters.iter().collect(),
-            Timing::Immediate { weight } => weight.iter().collect(),
-            Timing::Untimed => Vec::new(),
+            TimingDecl::Exponential { rate, servers } => servers.iter().chain([rate]).collect(),
+            TimingDecl::Delayed { parameters, .. } => parameters.iter().collect(),
+            TimingDecl::Immediate { weight } => weight.iter().collect(),
+            TimingDecl::Untimed => Vec::new(),
         };
-        let arcs = self
-            .inputs
-            .iter()
-            .chain(&self.outputs)
-            .chain(&self.inhibitors);
+        let arcs = (self.inputs.iter().chain(&self.outputs)).chain(&self.inhibitors);
         arcs.flat_map(|arc| arc.place.all_indices().chain(&arc.multiplicity))
             .chain(timing)
             .chain(&self.guard)
@@ -199,14 +207,35 @@ impl Transition {
 
 /// What is absent is 1.
 #[derive(Debug)]
-pub(crate) enum Timing {
+pub(crate) enum TimingDecl {
     Exponential { rate: Node, servers: Option<Node> },
     Delayed { law: Law, parameters: Vec<Node> },
     Immediate { weight: Option<Node> },
     Untimed,
 }
 
-impl Timing {
+impl TimingDecl {
+    /// With one server.
+    pub fn exponential(rate: Node) -> Self {
+        let servers = None;
+        Self::Exponential { rate, servers }
+    }
+
+    pub fn immediate(weight: Node) -> Self {
+        let weight = Some(weight);
+        Self::Immediate { weight }
+    }
+
+    pub fn deterministic(delay: Node) -> Self {
+        let (law, parameters) = (Law::Deterministic, vec![delay]);
+        Self::Delayed { law, parameters }
+    }
+
+    pub fn foreign(text: &str) -> Self {
+        let (law, parameters) = (Law::Foreign(tidy(text)), Vec::new());
+        Self::Delayed { law, parameters }
+    }
+
     pub fn is_immediate(&self) -> bool {
         matches!(self, Self::Immediate { .. })
     }
@@ -214,10 +243,20 @@ impl Timing {
 
 /// An arc; its multiplicity is 1 if absent.
 #[derive(Debug)]
-pub(crate) struct Term {
+pub(crate) struct ArcTerm {
     pub place: Name,
     pub multiplicity: Option<Node>,
     pub bends: Vec<Point>,
+}
+
+impl ArcTerm {
+    pub fn new(place: Name, multiplicity: Option<Node>) -> Self {
+        Self {
+            place,
+            multiplicity,
+            bends: Vec::new(),
+        }
+    }
 }
 
 /// The values of a loop variable; both ends count.
@@ -247,7 +286,6 @@ impl Name {
         }
     }
 
-    /// The parts between the dots.
     pub fn parts(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |name| name.member.as_deref())
     }
@@ -257,7 +295,6 @@ impl Name {
     }
 }
 
-/// An expression.
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
     pub kind: Kind,
@@ -293,7 +330,6 @@ pub(crate) struct SubmodelCall {
     pub parameters: Vec<Name>,
 }
 
-/// What an expression may ask about a transition.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum TransitionFact {
     Enabled,
@@ -316,7 +352,24 @@ impl Node {
         Self::new(Kind::Apply(op, operands.into()), at)
     }
 
-    /// The number of nodes in this tree.
+    pub fn unary(self, op: Op) -> Self {
+        let at = self.at;
+        Self::apply(op, [self], at)
+    }
+
+    pub fn named(name: Name) -> Self {
+        let at = name.at;
+        Self::new(Kind::Name(Box::new(name)), at)
+    }
+
+    pub fn tokens(place: &Name) -> Self {
+        Self::new(Kind::Tokens(Box::new(place.clone())), place.at)
+    }
+
+    pub fn is_number(&self, number: f64) -> bool {
+        matches!(self.kind, Kind::Number(found) if found == number)
+    }
+
     pub fn size(&self) -> usize {
         1 + self.children().map(Self::size).sum::<usize>()
     }
@@ -333,22 +386,16 @@ impl Node {
                 (name, call, list) = (Some(&own.measure), Some(own), arguments)
             }
         }
-        let names = name
-            .into_iter()
-            .chain(call.into_iter().flat_map(|call| &call.parameters));
-        names
-            .flat_map(Name::all_indices)
-            .chain(list)
-            .chain(fold.into_iter().flatten())
+        let parameters = call.into_iter().flat_map(|call| &call.parameters);
+        let indices = (name.into_iter().chain(parameters)).flat_map(Name::all_indices);
+        indices.chain(list).chain(fold.into_iter().flatten())
     }
 
-    /// Calls `visit` on this expression and on every one inside it.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Kind)) {
         visit(&self.kind);
         self.children().for_each(|child| child.walk(visit));
     }
 
-    /// Whether `test` holds for this expression or for one inside it.
     pub fn any(&self, test: &impl Fn(&Kind) -> bool) -> bool {
         test(&self.kind) || self.children().any(|child| child.any(test))
     }

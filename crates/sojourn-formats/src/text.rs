@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use sojourn_net::Diagnostic;
+use sojourn_net::{Diagnostic, SourceText};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use crate::limits;
@@ -14,7 +15,6 @@ use crate::wording::Quoted;
 /// The bytes that tell what kind of file this is.
 const HEAD: usize = 4096;
 
-/// The text of a file, and what was assumed about its encoding.
 pub struct Decoded {
     pub text: String,
     /// The guess that it took, if any.
@@ -22,9 +22,15 @@ pub struct Decoded {
 }
 
 impl Decoded {
-    /// Reads as [`read_text`] does.
     pub fn open(path: &Path) -> Result<Self, Diagnostic> {
-        read(path)
+        let refusal = |cause| Diagnostic::new(format!("cannot read {}: {cause}", path.display()));
+        read_bytes(path).and_then(decode).map_err(refusal)
+    }
+
+    pub(crate) fn into_source(self, path: &Path, warnings: &mut Vec<String>) -> Arc<SourceText> {
+        let (name, text) = (path.display().to_string(), self.text);
+        warnings.extend(self.assumption.map(|note| format!("{name}: {note}")));
+        Arc::new(SourceText { name, text })
     }
 }
 
@@ -33,13 +39,7 @@ impl Decoded {
 /// A byte-order mark decides first, then valid UTF-8, then an XML declaration; anything else
 /// is taken as Windows-1252, which includes Latin-1. Every line of the result ends in `\n`.
 pub fn read_text(path: &Path) -> Result<String, Diagnostic> {
-    Ok(read(path)?.text)
-}
-
-pub(crate) fn read(path: &Path) -> Result<Decoded, Diagnostic> {
-    read_bytes(path)
-        .and_then(decode)
-        .map_err(|cause| Diagnostic::new(format!("cannot read {}: {cause}", path.display())))
+    Ok(Decoded::open(path)?.text)
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use sojourn_net::Diagnostic;
+use sojourn_net::{Diagnostic, Origin};
 
 /// Longer text is cut short in a message, and gets no suggestion.
 const LONGEST: usize = 80;
@@ -30,16 +30,38 @@ pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .map(|(_, candidate)| candidate)
 }
 
-/// Adds "did you mean" to an error, if a candidate is near `name`.
-pub(crate) fn suggest<'a>(
+pub(crate) fn suggest<'a, T: AsRef<str> + ?Sized + 'a>(
     error: Diagnostic,
     name: &str,
-    candidates: impl IntoIterator<Item = &'a str>,
+    candidates: impl IntoIterator<Item = &'a T>,
 ) -> Diagnostic {
-    match closest(name, candidates) {
-        Some(near) => error.help(format!("did you mean {}?", Quoted(near))),
-        None => error,
-    }
+    let near = closest(name, candidates.into_iter().map(T::as_ref));
+    let help = near.map(|near| format!("did you mean {}?", Quoted(near)));
+    with_help(error, help)
+}
+
+pub(crate) fn with_help(error: Diagnostic, help: Option<String>) -> Diagnostic {
+    help.into_iter().fold(error, |error, help| error.help(help))
+}
+
+pub(crate) fn declared_twice(noun: &str, name: &str, first: &Origin) -> Diagnostic {
+    Diagnostic::new(format!("the {noun} {} is declared twice", Quoted(name)))
+        .help(format!("the other declaration is at {first}"))
+}
+
+pub(crate) fn joined(parts: impl IntoIterator<Item = String>, separator: &str) -> String {
+    Vec::from_iter(parts).join(separator)
+}
+
+/// Whether `word` is one of `words`, which stand between spaces.
+pub(crate) fn is_among(word: &str, words: &str) -> bool {
+    words.split_whitespace().any(|known| known == word)
+}
+
+/// The text on one line, with single spaces, as the language can quote it.
+pub(crate) fn tidy(text: &str) -> String {
+    let words = text.split(|c: char| c.is_whitespace() || c.is_control());
+    Vec::from_iter(words.filter(|word| !word.is_empty())).join(" ")
 }
 
 /// Text from a file as a message shows it: in backticks, short, and safe for a terminal.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesRef, BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
-use sojourn_net::{Diagnostic, Origin, SourceText};
+use sojourn_net::{Diagnostic, Origin, Point, SourceText};
 
 use crate::limits;
 use crate::wording::Quoted;
@@ -81,10 +81,8 @@ impl Tree {
     }
 
     pub fn root(&self) -> Element<'_> {
-        Element {
-            tree: self,
-            index: 0,
-        }
+        let (tree, index) = (self, 0);
+        Element { tree, index }
     }
 
     fn take(&mut self, event: Event, at: u64, open: &mut Vec<Open>) -> Result<(), String> {
@@ -109,9 +107,8 @@ impl Tree {
         }
         if open.len() >= limits::DEPTH {
             let limit = limits::DEPTH;
-            return Err(format!(
-                "it is nested more deeply than the limit of {limit}"
-            ));
+            let cause = format!("it is nested more deeply than the limit of {limit}");
+            return Err(cause);
         }
         open.push(Open {
             index: self.records.len(),
@@ -147,9 +144,8 @@ impl Tree {
     fn check_size(&self) -> Result<(), String> {
         let limit = limits::XML_ITEMS;
         if self.records.len() + self.attributes.len() > limit {
-            return Err(format!(
-                "it has more elements and attributes than the limit of {limit}"
-            ));
+            let cause = format!("it has more elements and attributes than the limit of {limit}");
+            return Err(cause);
         }
         Ok(())
     }
@@ -180,12 +176,17 @@ fn resolve(reference: &BytesRef) -> Result<String, String> {
     if let Some(c) = reference.resolve_char_ref().map_err(|e| e.to_string())? {
         return Ok(c.to_string());
     }
-    resolve_xml_entity(reference)
-        .map(String::from)
-        .ok_or_else(|| {
-            let name = Quoted(reference);
-            format!("the entity {name} is not one of XML's own, and no others are expanded")
-        })
+    let text = resolve_xml_entity(reference).map(String::from);
+    text.ok_or_else(|| {
+        let name = Quoted(reference);
+        format!("the entity {name} is not one of XML's own, and no others are expanded")
+    })
+}
+
+/// It may have a decimal comma. No drawing is as large as 1e9, and sums of less stay finite.
+pub(crate) fn coordinate(text: &str) -> Option<f64> {
+    let number = (text.parse()).or_else(|_| text.replace(',', ".").parse());
+    number.ok().filter(|number: &f64| number.abs() < 1e9)
 }
 
 #[derive(Clone, Copy)]
@@ -203,12 +204,10 @@ impl<'t> Element<'t> {
         self.tree.string(self.record().name)
     }
 
-    /// The text directly inside it.
     pub fn text(self) -> &'t str {
         self.tree.string(self.record().text)
     }
 
-    /// The name and value of each attribute.
     pub fn attributes(self) -> impl Iterator<Item = (&'t str, &'t str)> {
         let tree = self.tree;
         let next = tree.records.get(self.index + 1);
@@ -222,9 +221,19 @@ impl<'t> Element<'t> {
         found.map(|(_, value)| value)
     }
 
-    /// An attribute that must be there, and not empty.
+    /// An attribute, unless it is absent or empty.
+    pub fn filled(self, name: &str) -> Option<&'t str> {
+        self.attribute(name).filter(|value| !value.is_empty())
+    }
+
+    /// The attributes `x` and `y`. A fault in the drawing is no fault in the net.
+    pub fn point(self) -> Option<Point> {
+        let [x, y] = ["x", "y"].map(|key| coordinate(self.attribute(key)?));
+        Some(Point { x: x?, y: y? })
+    }
+
     pub fn required(self, name: &str) -> Result<&'t str, Diagnostic> {
-        let value = self.attribute(name).filter(|value| !value.is_empty());
+        let value = self.filled(name);
         value.ok_or_else(|| self.error(format!("this {} has no `{name}`", Quoted(self.name()))))
     }
 
@@ -236,9 +245,12 @@ impl<'t> Element<'t> {
         })
     }
 
-    /// The first child of this name.
     pub fn child(self, name: &str) -> Option<Element<'t>> {
-        self.children().find(|child| child.name() == name)
+        self.named(name).next()
+    }
+
+    pub fn named(self, name: &str) -> impl Iterator<Item = Element<'t>> {
+        self.children().filter(move |child| child.name() == name)
     }
 
     /// Everything inside it, in the order of the file.

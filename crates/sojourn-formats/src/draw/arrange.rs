@@ -10,6 +10,10 @@ const EDGE: f64 = 115.0;
 const LARGEST_STRESSED: usize = 600;
 const ROUNDS: i32 = 60;
 
+pub(super) fn xy(x: f64, y: f64) -> Point {
+    Point { x, y }
+}
+
 /// Draws each connected component, and packs the drawings in rows.
 pub(super) fn arrange(nodes: usize, edges: impl Iterator<Item = (usize, usize)>) -> Vec<Point> {
     let mut neighbours = vec![Vec::new(); nodes];
@@ -53,14 +57,9 @@ fn in_rows(count: usize) -> Vec<Point> {
     let width = count.isqrt() + 1;
     let point = |index: usize| {
         let (row, column) = (index / width, index % width);
-        Point {
-            x: if row % 2 == 0 {
-                column
-            } else {
-                width - 1 - column
-            } as f64,
-            y: row as f64,
-        }
+        let mirrored = width - 1 - column;
+        let column = if row % 2 == 0 { column } else { mirrored };
+        xy(column as f64, row as f64)
     };
     (0..count).map(point).collect()
 }
@@ -76,20 +75,13 @@ fn by_stress(neighbours: &[Vec<usize>], members: &[usize], hops: &mut [Option<u3
         // The neighbours of a busy node need more room than one edge gives.
         let room = |node: usize| 0.12 * (neighbours[node].len().saturating_sub(4) as f64).sqrt();
         let ideal = |other: usize| f64::from(hops[other].unwrap_or(1)) + room(start) + room(other);
-        pairs.extend(
-            members[..i]
-                .iter()
-                .enumerate()
-                .map(|(j, &other)| (i, j, ideal(other))),
-        );
+        pairs.extend((0..i).map(|j| (i, j, ideal(members[j]))));
     }
     let mut random = fastrand::Rng::with_seed(1);
     let starts = (20_000 / pairs.len().max(1)).clamp(1, 12);
     let drawings = (0..starts).map(|_| descend(members.len(), &mut pairs, &mut random));
-    let mut points = drawings
-        .min_by(|a, b| a.1.total_cmp(&b.1))
-        .map(|best| best.0)
-        .unwrap_or_default();
+    let best = drawings.min_by(|a, b| a.1.total_cmp(&b.1));
+    let mut points = best.unwrap_or_default().0;
     for _ in 0..30 {
         sojourn_base::checkpoint();
         for &(i, j, _) in &pairs {
@@ -105,29 +97,20 @@ fn descend(
     pairs: &mut [(usize, usize, f64)],
     random: &mut fastrand::Rng,
 ) -> (Vec<Point>, f64) {
-    let mut points: Vec<Point> = (0..count)
-        .map(|_| Point {
-            x: random.f64(),
-            y: random.f64(),
-        })
-        .collect();
-    let first = pairs
-        .iter()
-        .fold(1.0, |most: f64, pair| most.max(pair.2 * pair.2));
+    let mut points = Vec::from_iter((0..count).map(|_| xy(random.f64(), random.f64())));
+    let squares = pairs.iter().map(|pair| pair.2 * pair.2);
+    let first = squares.fold(1.0, f64::max);
     for round in 0..ROUNDS {
         sojourn_base::checkpoint();
         let step = first * (0.02 / first).powf(f64::from(round) / f64::from(ROUNDS - 1));
         random.shuffle(pairs);
         for &(i, j, ideal) in &*pairs {
-            pull(&mut points, i, j, ideal, |_| {
-                (step / (ideal * ideal)).min(1.0)
-            });
+            let share = (step / (ideal * ideal)).min(1.0);
+            pull(&mut points, i, j, ideal, |_| share);
         }
     }
-    let stress = pairs
-        .iter()
-        .map(|&(i, j, ideal)| (distance(points[i], points[j]) / ideal - 1.0).powi(2))
-        .sum();
+    let strain = |&(i, j, ideal): &(usize, usize, f64)| distance(points[i], points[j]) / ideal;
+    let stress = pairs.iter().map(|pair| (strain(pair) - 1.0).powi(2)).sum();
     (points, stress)
 }
 
@@ -158,33 +141,20 @@ fn turn_level(points: &mut [Point]) {
     let mean =
         |of: &dyn Fn(&Point) -> f64| points.iter().map(of).sum::<f64>() / points.len() as f64;
     let (x, y) = (mean(&|p| p.x), mean(&|p| p.y));
-    let angle = 0.5
-        * f64::atan2(
-            2.0 * mean(&|p| (p.x - x) * (p.y - y)),
-            mean(&|p| (p.x - x).powi(2) - (p.y - y).powi(2)),
-        );
-    let (sin, cos) = angle.sin_cos();
-    let turned = |p: Point| Point {
-        x: (p.x - x) * cos + (p.y - y) * sin,
-        y: (p.y - y) * cos - (p.x - x) * sin,
-    };
-    let side = -turned(points[0]).x.signum();
-    for point in points {
-        let Point { x, y } = turned(*point);
-        *point = Point { x: side * x, y };
+    let covariance = mean(&|p| (p.x - x) * (p.y - y));
+    let excess = mean(&|p| (p.x - x).powi(2) - (p.y - y).powi(2));
+    let (sin, cos) = (0.5 * f64::atan2(2.0 * covariance, excess)).sin_cos();
+    let along = |p: Point| (p.x - x) * cos + (p.y - y) * sin;
+    let side = -along(points[0]).signum();
+    for p in points {
+        *p = xy(side * along(*p), (p.y - y) * cos - (p.x - x) * sin);
     }
 }
 
 fn pack(nodes: usize, drawings: Vec<(Vec<usize>, Vec<Point>)>) -> Vec<Point> {
-    let boxes: Vec<[Point; 2]> = drawings
-        .iter()
-        .map(|(_, points)| bounds(points.iter().copied()))
-        .collect();
+    let boxes = Vec::from_iter(drawings.iter().map(|d| bounds(d.1.iter().copied())));
     let size = |[low, high]: [Point; 2]| (high.x - low.x + 1.0, high.y - low.y + 1.0);
-    let area: f64 = boxes
-        .iter()
-        .map(|&corners| size(corners).0 * size(corners).1)
-        .sum();
+    let area: f64 = boxes.iter().map(|&b| size(b).0 * size(b).1).sum();
     let mut all = vec![Point { x: 0.0, y: 0.0 }; nodes];
     let (mut left, mut top, mut bottom) = (0.0, 0.0, 0.0_f64);
     for ((members, points), corners) in drawings.into_iter().zip(boxes) {
@@ -193,10 +163,8 @@ fn pack(nodes: usize, drawings: Vec<(Vec<usize>, Vec<Point>)>) -> Vec<Point> {
         }
         let pixel = |units: f64| ((units + 0.5) * EDGE).round();
         for (node, point) in members.into_iter().zip(points) {
-            all[node] = Point {
-                x: pixel(left + point.x - corners[0].x),
-                y: pixel(top + point.y - corners[0].y),
-            };
+            let (x, y) = (left + point.x - corners[0].x, top + point.y - corners[0].y);
+            all[node] = xy(pixel(x), pixel(y));
         }
         (left, bottom) = (left + size(corners).0, bottom.max(top + size(corners).1));
     }
@@ -207,15 +175,7 @@ fn pack(nodes: usize, drawings: Vec<(Vec<usize>, Vec<Point>)>) -> Vec<Point> {
 pub(super) fn bounds(mut points: impl Iterator<Item = Point>) -> [Point; 2] {
     let first = points.next().unwrap_or(Point { x: 0.0, y: 0.0 });
     points.fold([first; 2], |[low, high], p| {
-        [
-            Point {
-                x: low.x.min(p.x),
-                y: low.y.min(p.y),
-            },
-            Point {
-                x: high.x.max(p.x),
-                y: high.y.max(p.y),
-            },
-        ]
+        let low = xy(low.x.min(p.x), low.y.min(p.y));
+        [low, xy(high.x.max(p.x), high.y.max(p.y))]
     })
 }

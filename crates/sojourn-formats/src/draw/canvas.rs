@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 use sojourn_net::Point;
 
-use super::arrange::{bounds, distance};
+use super::arrange::{bounds, distance, xy};
 
 /// The side of a cell, in pixels.
 const CELL: f64 = 5.0;
@@ -11,16 +11,13 @@ const CELL: f64 = 5.0;
 #[derive(Clone, Copy)]
 pub(super) struct BoundingBox {
     pub centre: Point,
-    pub width: f64,
-    pub height: f64,
+    pub size: (f64, f64),
 }
 
 impl BoundingBox {
     pub fn corners(self) -> [Point; 2] {
-        [-0.5, 0.5].map(|side| Point {
-            x: self.centre.x + side * self.width,
-            y: self.centre.y + side * self.height,
-        })
+        let (Point { x, y }, (width, height)) = (self.centre, self.size);
+        [-0.5, 0.5].map(|side| xy(x + side * width, y + side * height))
     }
 
     fn cells(self) -> impl Iterator<Item = (i32, i32)> {
@@ -30,10 +27,8 @@ impl BoundingBox {
 }
 
 fn cell(point: Point) -> (i32, i32) {
-    (
-        (point.x / CELL).floor() as i32,
-        (point.y / CELL).floor() as i32,
-    )
+    let index = |pixels: f64| (pixels / CELL).floor() as i32;
+    (index(point.x), index(point.y))
 }
 
 pub(super) struct Canvas {
@@ -44,10 +39,8 @@ pub(super) struct Canvas {
 
 impl Canvas {
     pub fn new(items: usize) -> Self {
-        Self {
-            ink: (items <= 10_000).then(HashMap::new),
-            extent: None,
-        }
+        let ink = (items <= 10_000).then(HashMap::new);
+        Self { ink, extent: None }
     }
 
     /// The upper left and the lower right corner of all that is drawn.
@@ -77,61 +70,29 @@ impl Canvas {
     }
 
     /// Takes the freest place for a label of this size beside `anchor`.
-    pub fn place_beside(&mut self, anchor: BoundingBox, width: f64, height: f64) -> BoundingBox {
-        let (across, down) = (
-            (anchor.width + width) / 2.0 + 5.0,
-            (anchor.height + height) / 2.0 + 3.0,
-        );
-        let sides = [
-            (0.0, 1.0),
-            (0.0, -1.0),
-            (1.0, 0.0),
-            (-1.0, 0.0),
-            (0.9, 0.9),
-            (-0.9, 0.9),
-            (0.9, -0.9),
-            (-0.9, -0.9),
-        ];
-        let shifted = [
-            (0.5, 1.0),
-            (-0.5, 1.0),
-            (0.5, -1.0),
-            (-0.5, -1.0),
-            (1.0, 0.6),
-            (-1.0, 0.6),
-            (1.0, -0.6),
-            (-1.0, -0.6),
-        ];
-        let at = |(x, y): (f64, f64)| BoundingBox {
-            centre: Point {
-                x: anchor.centre.x + x * across,
-                y: anchor.centre.y + y * down,
-            },
-            width,
-            height,
+    pub fn place_beside(&mut self, anchor: BoundingBox, size: (f64, f64)) -> BoundingBox {
+        let across = (anchor.size.0 + size.0) / 2.0 + 5.0;
+        let down = (anchor.size.1 + size.1) / 2.0 + 3.0;
+        let sides = [(0.0, 1.0), (0.0, -1.0), (1.0, 0.0), (-1.0, 0.0)];
+        let mirrored = |(x, y): (f64, f64)| [(x, y), (-x, y), (x, -y), (-x, -y)];
+        let corners = [(0.9, 0.9), (0.5, 1.0), (1.0, 0.6)].map(mirrored);
+        let at = |(x, y): (f64, f64)| {
+            let centre = xy(anchor.centre.x + x * across, anchor.centre.y + y * down);
+            BoundingBox { centre, size }
         };
         let cost = |area: &BoundingBox| {
-            self.ink.as_ref().map(|ink| {
-                area.cells()
-                    .filter_map(|cell| ink.get(&cell))
-                    .map(|&ink| u32::from(ink))
-                    .sum::<u32>()
-            })
+            let ink = self.ink.as_ref()?;
+            let inked = area.cells().filter_map(|cell| ink.get(&cell));
+            Some(inked.map(|&ink| u32::from(ink)).sum::<u32>())
         };
-        let best = sides
-            .into_iter()
-            .chain(shifted)
-            .map(at)
-            .min_by_key(cost)
-            .unwrap_or(anchor);
+        let candidates = sides.into_iter().chain(corners.into_iter().flatten());
+        let best = candidates.map(at).min_by_key(cost).unwrap_or(anchor);
         self.fill(best);
         best
     }
 }
 
 pub(super) fn between(from: Point, to: Point, share: f64) -> Point {
-    Point {
-        x: from.x + share * (to.x - from.x),
-        y: from.y + share * (to.y - from.y),
-    }
+    let (dx, dy) = (to.x - from.x, to.y - from.y);
+    xy(from.x + share * dx, from.y + share * dy)
 }

@@ -2,9 +2,8 @@
 
 use sojourn_net::{Arc, Expr, Net, Place, Timing, Transition};
 
-use crate::write::expression;
+use crate::write::{call, expression};
 
-/// `expr` as text, unless it is the number `usual`.
 fn unless(net: &Net, expr: &Expr, usual: f64) -> Option<String> {
     (*expr != Expr::Number(usual)).then(|| expression(net, expr))
 }
@@ -19,13 +18,10 @@ pub(super) fn multiplicity(net: &Net, arc: &Arc) -> Option<String> {
 
 /// The name, then what else the shape does not show.
 pub(super) fn place(net: &Net, place: &Place) -> Vec<String> {
-    let capacity = place
-        .capacity
-        .iter()
-        .map(|capacity| format!("capacity {}", expression(net, capacity)));
-    std::iter::once(place.name.clone())
-        .chain(capacity)
-        .collect()
+    let mut lines = vec![place.name.clone()];
+    let capacity = place.capacity.as_ref().map(|most| expression(net, most));
+    lines.extend(capacity.map(|most| format!("capacity {most}")));
+    lines
 }
 
 /// The name, then what else the shape does not show.
@@ -41,36 +37,19 @@ pub(super) fn transition(net: &Net, transition: &Transition) -> Vec<String> {
         Timing::Delayed { law, parameters } if parameters.is_empty() => {
             lines.push(law.name().to_owned())
         }
-        Timing::Delayed { law, parameters } => {
-            let parameters: Vec<String> = parameters
-                .iter()
-                .map(|parameter| expression(net, parameter))
-                .collect();
-            lines.push(format!("{}({})", law.name(), parameters.join(", ")));
-        }
+        Timing::Delayed { law, parameters } => lines.push(call(net, law.name(), parameters)),
         Timing::Immediate { weight } => lines.extend(clause("weight", weight)),
         Timing::Untimed => {}
     }
     lines.extend(clause("priority", &transition.priority));
-    lines.extend(
-        transition
-            .guard
-            .as_ref()
-            .and_then(|guard| clause("when", guard)),
-    );
+    let guard = transition.guard.as_ref();
+    lines.extend(guard.and_then(|guard| clause("when", guard)));
     lines
 }
 
-/// At most `most` characters of `text` on one line.
 pub(super) fn shortened(text: &str, most: usize) -> String {
-    let kept = if text.chars().nth(most).is_some() {
-        most - 1
-    } else {
-        most
-    };
-    let visible = text
-        .chars()
-        .take(kept)
-        .map(|c| if c.is_control() { ' ' } else { c });
-    visible.chain((kept < most).then_some('…')).collect()
+    let kept = most - usize::from(text.chars().nth(most).is_some());
+    let visible = text.chars().map(|c| if c.is_control() { ' ' } else { c });
+    let ellipsis = (kept < most).then_some('…');
+    visible.take(kept).chain(ellipsis).collect()
 }

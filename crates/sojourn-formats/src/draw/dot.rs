@@ -2,7 +2,8 @@
 
 use sojourn_net::{Net, Timing};
 
-use super::{DrawnArcKind, caption, links};
+use super::{ArcSide, caption, links};
+use crate::wording::joined;
 
 /// The net as a graph for `dot`. Nodes have numbers as ids, so a name is only ever a label.
 pub fn dot(net: &Net) -> String {
@@ -13,10 +14,8 @@ pub fn dot(net: &Net) -> String {
         "  edge [fontname=Helvetica, fontsize=10, arrowsize=0.7];".to_owned(),
     ];
     for (node, place) in net.places.iter().enumerate() {
-        let (tokens, name) = (
-            quoted(caption::tokens(net, place)),
-            quoted(caption::place(net, place)),
-        );
+        let tokens = quoted(caption::tokens(net, place));
+        let name = quoted(caption::place(net, place));
         lines.push(format!(
             "  n{node} [shape=circle, width=0.45, label={tokens}, xlabel={name}];"
         ));
@@ -38,12 +37,8 @@ pub fn dot(net: &Net) -> String {
         let (tail, head) = link.nodes(net);
         let label =
             caption::multiplicity(net, link.arc).map(|text| format!("label={}", quoted([text])));
-        let ending = (link.kind == DrawnArcKind::Inhibitor).then(|| "arrowhead=odot".to_owned());
-        let attributes = label
-            .into_iter()
-            .chain(ending)
-            .collect::<Vec<_>>()
-            .join(", ");
+        let ending = (link.kind == ArcSide::Inhibitor).then(|| "arrowhead=odot".to_owned());
+        let attributes = joined(label.into_iter().chain(ending), ", ");
         lines.push(match attributes.as_str() {
             "" => format!("  n{tail} -> n{head};"),
             _ => format!("  n{tail} -> n{head} [{attributes}];"),
@@ -60,12 +55,5 @@ fn quoted(lines: impl IntoIterator<Item = String>) -> String {
             .replace('"', "\\\"")
             .replace('&', "&amp;")
     };
-    format!(
-        "\"{}\"",
-        lines
-            .into_iter()
-            .map(escaped)
-            .collect::<Vec<_>>()
-            .join("\\n")
-    )
+    format!("\"{}\"", joined(lines.into_iter().map(escaped), "\\n"))
 }

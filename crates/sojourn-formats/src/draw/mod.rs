@@ -10,26 +10,20 @@ pub use dot::dot;
 use sojourn_net::{Arc, Net, Point, TransitionId};
 pub use svg::svg;
 
-/// The centres of the places and of the transitions: as in the net's file if that draws them all,
+/// The centres of the places, then of the transitions: as in the net's file if that draws them all,
 /// and otherwise arranged so that linked nodes are near each other.
-pub fn positions(net: &Net) -> (Vec<Point>, Vec<Point>) {
-    let mut nodes = given_positions(net).unwrap_or_else(|| arranged(net));
-    let transitions = nodes.split_off(net.places.len());
-    (nodes, transitions)
+pub fn positions(net: &Net) -> Vec<Point> {
+    given_positions(net).unwrap_or_else(|| arranged(net))
 }
 
-/// Nodes are numbered with the places first.
 fn given_positions(net: &Net) -> Option<Vec<Point>> {
     let places = net.places.iter().map(|place| place.position);
     let all = places.chain(net.transitions.iter().map(|transition| transition.position));
-    let points: Vec<Point> = all
-        .map(|point| point.filter(|&point| is_sane(point)))
-        .collect::<Option<_>>()?;
+    let sane = all.map(|point| point.filter(|&point| is_sane(point)));
+    let points: Vec<Point> = sane.collect::<Option<_>>()?;
     // Generated files often put every node in one spot.
-    let spots: hashbrown::HashSet<_> = points
-        .iter()
-        .map(|point| (point.x as i64, point.y as i64))
-        .collect();
+    let spots = points.iter().map(|point| (point.x as i64, point.y as i64));
+    let spots: hashbrown::HashSet<_> = spots.collect();
     (10 * spots.len() >= 9 * points.len()).then_some(points)
 }
 
@@ -42,17 +36,16 @@ fn arranged(net: &Net) -> Vec<Point> {
     arrange::arrange(net.places.len() + net.transitions.len(), ends)
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum DrawnArcKind {
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum ArcSide {
     Input,
     Output,
     Inhibitor,
 }
 
-/// An arc with its transition.
 #[derive(Clone, Copy)]
 struct DrawnArc<'a> {
-    kind: DrawnArcKind,
+    kind: ArcSide,
     transition: TransitionId,
     arc: &'a Arc,
 }
@@ -60,33 +53,33 @@ struct DrawnArc<'a> {
 impl DrawnArc<'_> {
     /// Its tail and its head.
     fn nodes(&self, net: &Net) -> (usize, usize) {
-        let (place, transition) = (
-            self.arc.place.index(),
-            net.places.len() + self.transition.index(),
-        );
-        if self.kind == DrawnArcKind::Output {
-            (transition, place)
-        } else {
-            (place, transition)
+        let transition = net.places.len() + self.transition.index();
+        match self.kind {
+            ArcSide::Output => (transition, self.arc.place.index()),
+            _ => (self.arc.place.index(), transition),
         }
     }
 }
 
+/// In the order in which a statement lists them.
+pub(crate) fn sides(net: &Net, id: TransitionId) -> [(ArcSide, &[Arc]); 3] {
+    let transition = &net.transitions[id];
+    [
+        (ArcSide::Input, &transition.inputs),
+        (ArcSide::Output, &transition.outputs),
+        (ArcSide::Inhibitor, &transition.inhibitors),
+    ]
+}
+
 fn links(net: &Net) -> impl Iterator<Item = DrawnArc<'_>> {
-    net.transitions
-        .iter_enumerated()
-        .flat_map(|(transition, own)| {
-            let sides = [
-                (DrawnArcKind::Input, &own.inputs),
-                (DrawnArcKind::Output, &own.outputs),
-                (DrawnArcKind::Inhibitor, &own.inhibitors),
-            ];
-            sides.into_iter().flat_map(move |(kind, arcs)| {
-                arcs.iter().map(move |arc| DrawnArc {
-                    kind,
-                    transition,
-                    arc,
-                })
+    net.transitions.indices().flat_map(|transition| {
+        let sides = sides(net, transition).into_iter();
+        sides.flat_map(move |(kind, arcs)| {
+            arcs.iter().map(move |arc| DrawnArc {
+                kind,
+                transition,
+                arc,
             })
         })
+    })
 }

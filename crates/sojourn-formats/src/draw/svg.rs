@@ -3,9 +3,10 @@
 use hashbrown::HashMap;
 use sojourn_net::{Net, Place, Point, Timing};
 
-use super::arrange::distance;
+use super::arrange::{distance, xy};
 use super::canvas::{BoundingBox, Canvas, between};
-use super::{DrawnArc, DrawnArcKind, arranged, caption, given_positions, is_sane, links};
+use super::{ArcSide, DrawnArc, arranged, caption, given_positions, is_sane, links};
+use crate::wording::joined;
 use crate::write::xml_text;
 
 const RADIUS: f64 = 16.0;
@@ -17,10 +18,8 @@ const LONGEST_LINE: usize = 30;
 pub fn svg(net: &Net) -> String {
     let given = given_positions(net);
     let zoom = given.as_deref().map(|points| zoom(net, points));
-    let centres = given
-        .unwrap_or_else(|| arranged(net))
-        .into_iter()
-        .map(|point| scaled(point, zoom.unwrap_or(1.0)));
+    let centres = given.unwrap_or_else(|| arranged(net)).into_iter();
+    let centres = centres.map(|point| scaled(point, zoom.unwrap_or(1.0)));
     let routes = routes(net, &centres.clone().collect::<Vec<_>>(), zoom);
     let mut picture = Picture {
         canvas: Canvas::new(centres.len() + routes.len()),
@@ -28,53 +27,37 @@ pub fn svg(net: &Net) -> String {
         words: Vec::new(),
     };
     let areas = areas(net, centres, &routes);
-    let middles: Vec<Point> = routes
-        .iter()
-        .map(|route| picture.arc(net, route, &areas))
-        .collect();
+    let middles = Vec::from_iter(routes.iter().map(|route| picture.arc(net, route, &areas)));
     let (places, transitions) = areas.split_at(net.places.len());
     areas.iter().for_each(|&area| picture.canvas.fill(area));
     for (route, centre) in routes.iter().zip(middles) {
         sojourn_base::checkpoint();
         if let Some(text) = caption::multiplicity(net, route.link.arc) {
-            picture.label(
-                BoundingBox {
-                    centre,
-                    width: 0.0,
-                    height: 0.0,
-                },
-                &[text],
-            );
+            let size = (0.0, 0.0);
+            picture.label(BoundingBox { centre, size }, &[text]);
         }
     }
     for (transition, &area) in net.transitions.iter().zip(transitions) {
         picture.bar(area, &transition.timing);
         picture.label(area, &caption::transition(net, transition));
     }
-    net.places
-        .iter()
-        .zip(places)
-        .for_each(|(place, &area)| picture.place(net, place, area));
+    for (place, &area) in net.places.iter().zip(places) {
+        picture.place(net, place, area);
+    }
     picture.finish()
 }
 
 fn scaled(point: Point, zoom: f64) -> Point {
-    Point {
-        x: point.x * zoom,
-        y: point.y * zoom,
-    }
+    xy(point.x * zoom, point.y * zoom)
 }
 
 /// Editors draw at many scales; this brings a short arc to a length that leaves room for labels.
 fn zoom(net: &Net, points: &[Point]) -> f64 {
-    let mut lengths: Vec<f64> = links(net)
-        .map(|link| link.nodes(net))
-        .map(|(a, b)| distance(points[a], points[b]))
-        .collect();
+    let ends = links(net).map(|link| link.nodes(net));
+    let mut lengths = Vec::from_iter(ends.map(|(a, b)| distance(points[a], points[b])));
     lengths.sort_by(f64::total_cmp);
-    lengths
-        .get(lengths.len() / 4)
-        .map_or(1.0, |short| (90.0 / short).clamp(0.5, 50.0))
+    let short = lengths.get(lengths.len() / 4);
+    short.map_or(1.0, |short| (90.0 / short).clamp(0.5, 50.0))
 }
 
 /// An arc as a line from the centre of its tail to that of its head.
@@ -90,26 +73,15 @@ fn routes<'a>(net: &'a Net, centres: &[Point], zoom: Option<f64>) -> Vec<Route<'
     for link in links(net) {
         sojourn_base::checkpoint();
         let (tail, head) = link.nodes(net);
-        let bends = link
-            .arc
-            .bends
-            .iter()
-            .filter(|&&bend| is_sane(bend))
-            .filter_map(|&bend| Some(scaled(bend, zoom?)));
-        let clear = |bend: &Point| {
-            [tail, head]
-                .iter()
-                .all(|&end| distance(*bend, centres[end]) > 1.6 * RADIUS)
-        };
-        let points: Vec<Point> = std::iter::once(centres[tail])
-            .chain(bends.filter(clear))
-            .chain([centres[head]])
-            .collect();
+        let bends = link.arc.bends.iter().filter(|&&bend| is_sane(bend));
+        let bends = bends.filter_map(|&bend| Some(scaled(bend, zoom?)));
+        let clear = |bend, end: usize| distance(bend, centres[end]) > 1.6 * RADIUS;
+        let mut points = vec![centres[tail]];
+        points.extend(bends.filter(|&bend| clear(bend, tail) && clear(bend, head)));
+        points.push(centres[head]);
         if points.len() == 2 {
-            straight
-                .entry((tail.min(head), tail.max(head)))
-                .or_default()
-                .push(routes.len());
+            let ends = (tail.min(head), tail.max(head));
+            straight.entry(ends).or_default().push(routes.len());
         }
         routes.push(Route { link, points });
     }
@@ -120,13 +92,8 @@ fn routes<'a>(net: &'a Net, centres: &[Point], zoom: Option<f64>) -> Vec<Route<'
             let bow =
                 24.0 * (index as f64 - (twins.len() - 1) as f64 / 2.0) / distance(a, b).max(1.0);
             let middle = between(a, b, 0.5);
-            routes[twin].points.insert(
-                1,
-                Point {
-                    x: middle.x + bow * (a.y - b.y),
-                    y: middle.y + bow * (b.x - a.x),
-                },
-            );
+            let bend = xy(middle.x + bow * (a.y - b.y), middle.y + bow * (b.x - a.x));
+            routes[twin].points.insert(1, bend);
         }
     }
     routes
@@ -141,50 +108,31 @@ fn areas(
     let mut level = vec![0.0; centres.len()];
     for Route { link, points } in routes {
         sojourn_base::checkpoint();
-        let end = if link.kind == DrawnArcKind::Output {
-            &points[..2]
-        } else {
-            &points[points.len() - 2..]
+        let end = match link.kind {
+            ArcSide::Output => &points[..2],
+            _ => &points[points.len() - 2..],
         };
         let lean = (end[0].x - end[1].x).abs() - (end[0].y - end[1].y).abs();
         level[net.places.len() + link.transition.index()] +=
             lean / distance(end[0], end[1]).max(1.0);
     }
-    let bars = net
-        .transitions
-        .iter()
-        .map(|transition| match transition.timing {
-            Timing::Immediate { .. } => (4.0, 30.0),
-            Timing::Untimed => (24.0, 24.0),
-            _ => (13.0, 30.0),
-        });
-    let sizes = net
-        .places
-        .iter()
-        .map(|_| (2.0 * RADIUS, 2.0 * RADIUS))
-        .chain(bars);
-    let area = |((centre, (thin, long)), level): ((Point, (f64, f64)), f64)| {
-        let (width, height) = if level >= 0.0 {
-            (thin, long)
-        } else {
-            (long, thin)
-        };
-        BoundingBox {
-            centre,
-            width,
-            height,
-        }
+    let bars = net.transitions.iter().map(|t| match t.timing {
+        Timing::Immediate { .. } => (4.0, 30.0),
+        Timing::Untimed => (24.0, 24.0),
+        _ => (13.0, 30.0),
+    });
+    let circles = net.places.iter().map(|_| (2.0 * RADIUS, 2.0 * RADIUS));
+    let sizes = circles.chain(bars);
+    let area = |((centre, size), level): ((Point, (f64, f64)), f64)| {
+        let size = if level >= 0.0 { size } else { (size.1, size.0) };
+        BoundingBox { centre, size }
     };
     centres.zip(sizes).zip(level).map(area).collect()
 }
 
 /// Where the line from the centre of a node to `towards` leaves the node.
 fn rim(area: BoundingBox, round: bool, towards: Point) -> Point {
-    let BoundingBox {
-        centre,
-        width,
-        height,
-    } = area;
+    let (centre, (width, height)) = (area.centre, area.size);
     let share = if round {
         RADIUS / distance(centre, towards)
     } else {
@@ -195,11 +143,7 @@ fn rim(area: BoundingBox, round: bool, towards: Point) -> Point {
 }
 
 fn path(points: &[Point]) -> String {
-    points
-        .iter()
-        .map(|Point { x, y }| format!("{x:.1},{y:.1}"))
-        .collect::<Vec<_>>()
-        .join(" ")
+    joined(points.iter().map(|p| format!("{:.1},{:.1}", p.x, p.y)), " ")
 }
 
 struct Picture {
@@ -223,25 +167,17 @@ impl Picture {
         let back = |pixels: f64| between(tip, from, pixels / distance(tip, from).max(pixels));
         let base = back(8.0);
         points[last] = base;
-        self.shapes
-            .push(format!(r#"<polyline points="{}"/>"#, path(&points)));
-        self.shapes
-            .push(if route.link.kind == DrawnArcKind::Inhibitor {
-                format!(
-                    r#"<circle cx="{:.1}" cy="{:.1}" r="4" fill="white"/>"#,
-                    back(4.0).x,
-                    back(4.0).y
-                )
-            } else {
-                let barb = |side: f64| Point {
-                    x: base.x + side * (tip.y - base.y),
-                    y: base.y - side * (tip.x - base.x),
-                };
-                format!(
-                    r#"<polygon points="{}" fill="black" stroke="none"/>"#,
-                    path(&[tip, barb(0.42), barb(-0.42)])
-                )
-            });
+        let line = format!(r#"<polyline points="{}"/>"#, path(&points));
+        let ending = if route.link.kind == ArcSide::Inhibitor {
+            let Point { x, y } = back(4.0);
+            format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="4" fill="white"/>"#)
+        } else {
+            let (dx, dy) = (tip.x - base.x, tip.y - base.y);
+            let barb = |side: f64| xy(base.x + side * dy, base.y - side * dx);
+            let corners = path(&[tip, barb(0.42), barb(-0.42)]);
+            format!(r#"<polygon points="{corners}" fill="black" stroke="none"/>"#)
+        };
+        self.shapes.extend([line, ending]);
         between(points[last / 2], points[last.div_ceil(2)], 0.5)
     }
 
@@ -251,7 +187,7 @@ impl Picture {
             Timing::Delayed { .. } => "gray",
             _ => "white",
         };
-        let (Point { x, y }, BoundingBox { width, height, .. }) = (area.corners()[0], area);
+        let (Point { x, y }, (width, height)) = (area.corners()[0], area.size);
         self.shapes.push(format!(
             r#"<rect x="{x:.1}" y="{y:.1}" width="{width}" height="{height}" fill="{fill}"/>"#
         ));
@@ -259,9 +195,10 @@ impl Picture {
 
     fn place(&mut self, net: &Net, place: &Place, area: BoundingBox) {
         let Point { x, y } = area.centre;
-        self.shapes.push(format!(
-            r#"<circle cx="{x:.1}" cy="{y:.1}" r="{RADIUS}" fill="white"/>"#
-        ));
+        let circle = |x: f64, y: f64, radius: f64, fill: &str| {
+            format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{fill}"/>"#)
+        };
+        self.shapes.push(circle(x, y, RADIUS, "white"));
         let mut lines = caption::place(net, place);
         let mut dots: &[(f64, f64)] = &[];
         match caption::tokens(net, place).as_deref() {
@@ -270,71 +207,44 @@ impl Picture {
             Some("2") => dots = &[(-5.5, 0.0), (5.5, 0.0)],
             Some("3") => dots = &[(-5.5, 3.5), (5.5, 3.5), (0.0, -6.0)],
             Some(short) if short.chars().count() <= 4 => {
-                self.words.push(format!(
-                    r#"<text x="{x:.1}" y="{:.1}" stroke="none">{}</text>"#,
-                    y + 4.0,
-                    xml_text(short)
-                ));
+                let (y, short) = (y + 4.0, xml_text(short));
+                let text = format!(r#"<text x="{x:.1}" y="{y:.1}" stroke="none">{short}</text>"#);
+                self.words.push(text);
             }
             Some(long) => lines.insert(1, format!("= {long}")),
         }
         for (dx, dy) in dots {
-            self.shapes.push(format!(
-                r#"<circle cx="{:.1}" cy="{:.1}" r="3" fill="black"/>"#,
-                x + dx,
-                y + dy
-            ));
+            self.shapes.push(circle(x + dx, y + dy, 3.0, "black"));
         }
         self.label(area, &lines);
     }
 
-    /// Writes a name and smaller lines under it beside `anchor`.
     fn label(&mut self, anchor: BoundingBox, lines: &[String]) {
-        let shown: Vec<String> = lines
-            .iter()
-            .map(|line| caption::shortened(line, LONGEST_LINE))
-            .collect();
+        let shorten = |line: &String| caption::shortened(line, LONGEST_LINE);
+        let shown = Vec::from_iter(lines.iter().map(shorten));
         let width = |(index, line): (usize, &String)| {
-            let cells: usize = line
-                .chars()
-                .map(|c| if c >= '\u{2e80}' { 2 } else { 1 })
-                .sum();
+            let cells: usize = line.chars().map(|c| 1 + usize::from(c >= '\u{2e80}')).sum();
             cells as f64 * if index == 0 { 7.0 } else { 5.4 }
         };
         let width = shown.iter().enumerate().map(width).fold(0.0, f64::max);
-        let area = self
-            .canvas
-            .place_beside(anchor, width, LINE_HEIGHT * shown.len() as f64);
+        let size = (width, LINE_HEIGHT * shown.len() as f64);
+        let area = self.canvas.place_beside(anchor, size);
         for (index, (shown, whole)) in shown.iter().zip(lines).enumerate() {
-            let (x, y) = (
-                area.centre.x,
-                area.corners()[0].y + LINE_HEIGHT * (index as f64 + 0.8),
-            );
-            let style = if index == 0 {
-                ""
-            } else {
-                r##" font-size="10" fill="#555""##
-            };
-            let title = if shown == whole {
-                String::new()
-            } else {
-                format!("<title>{}</title>", xml_text(whole))
-            };
-            self.words.push(format!(
-                r#"<text x="{x:.1}" y="{y:.1}"{style}>{}{title}</text>"#,
-                xml_text(shown)
-            ));
+            let x = area.centre.x;
+            let y = area.corners()[0].y + LINE_HEIGHT * (index as f64 + 0.8);
+            let style = (index > 0).then_some(r##" font-size="10" fill="#555""##);
+            let title = (shown != whole).then(|| format!("<title>{}</title>", xml_text(whole)));
+            let style = style.unwrap_or_default();
+            let content = xml_text(shown) + &title.unwrap_or_default();
+            let text = format!(r#"<text x="{x:.1}" y="{y:.1}"{style}>{content}</text>"#);
+            self.words.push(text);
         }
     }
 
     fn finish(self) -> String {
         let [low, high] = self.canvas.extent();
-        let (x, y, width, height) = (
-            low.x - 12.0,
-            low.y - 12.0,
-            high.x - low.x + 24.0,
-            high.y - low.y + 24.0,
-        );
+        let (x, y) = (low.x - 12.0, low.y - 12.0);
+        let (width, height) = (high.x - low.x + 24.0, high.y - low.y + 24.0);
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="{x:.0} {y:.0} {width:.0} {height:.0}" width="{width:.0}" height="{height:.0}">
 <rect x="{x:.0}" y="{y:.0}" width="{width:.0}" height="{height:.0}" fill="white"/>

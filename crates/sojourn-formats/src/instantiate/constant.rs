@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use sojourn_net::{Constant, Op};
 
 use super::values::State;
-use super::{Instantiator, Obstacle, Scope, cycles};
+use super::{Instantiator, Obstacle, Result, Scope, cycles};
 use crate::limits;
 use crate::syntax::{Kind, Name, Node, Range, Space};
 
@@ -37,7 +37,7 @@ impl<'a> Instantiator<'a> {
         &mut self,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<Cow<'a, str>, Obstacle> {
+    ) -> Result<Cow<'a, str>> {
         if name.indices.is_empty() && name.member.is_none() {
             self.spend_on_name(name, scope)?;
             return Ok(Cow::Borrowed(&name.stem));
@@ -58,7 +58,7 @@ impl<'a> Instantiator<'a> {
         Ok(Cow::Owned(full))
     }
 
-    pub(super) fn spend_on_name(&mut self, name: &Name, scope: &Scope) -> Result<(), Obstacle> {
+    pub(super) fn spend_on_name(&mut self, name: &Name, scope: &Scope) -> Result<()> {
         self.spend(name.stem.len() / NAME_BYTES_PER_STEP, scope, name.at)
     }
 
@@ -67,7 +67,7 @@ impl<'a> Instantiator<'a> {
         &mut self,
         range: &'a Range,
         scope: &mut Scope<'a>,
-    ) -> Result<RangeInclusive<i64>, Obstacle> {
+    ) -> Result<RangeInclusive<i64>> {
         let first = self.whole(&range.first, scope, "the bound of a loop")?;
         let last = self.whole(&range.last, scope, "the bound of a loop")?;
         let count = usize::try_from((last - first + 1).max(0)).unwrap_or(usize::MAX);
@@ -75,12 +75,7 @@ impl<'a> Instantiator<'a> {
         Ok(first..=last)
     }
 
-    fn whole(
-        &mut self,
-        node: &'a Node,
-        scope: &mut Scope<'a>,
-        what: &str,
-    ) -> Result<i64, Obstacle> {
+    fn whole(&mut self, node: &'a Node, scope: &mut Scope<'a>, what: &str) -> Result<i64> {
         let fault = match self.constant(node, scope)? {
             None => "must be a constant: it cannot depend on the marking or a measure".to_owned(),
             Some(x) if x.fract() != 0.0 => format!("must be a whole number, not {x}"),
@@ -93,20 +88,15 @@ impl<'a> Instantiator<'a> {
         Err(scope.error(node.at, format!("{what} {fault}")).into())
     }
 
-    /// The value of `node`, if it is a constant.
     pub(super) fn constant(
         &mut self,
         node: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<Option<f64>, Obstacle> {
+    ) -> Result<Option<f64>> {
         Ok(self.exact(node, scope)?.as_ref().map(Constant::rounded))
     }
 
-    fn exact(
-        &mut self,
-        node: &'a Node,
-        scope: &mut Scope<'a>,
-    ) -> Result<Option<Constant>, Obstacle> {
+    fn exact(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Option<Constant>> {
         let earlier = self.named.len();
         let result = self.evaluate(node, scope);
         self.last_named.clear();
@@ -124,11 +114,7 @@ impl<'a> Instantiator<'a> {
         }
     }
 
-    pub(super) fn evaluate(
-        &mut self,
-        node: &'a Node,
-        scope: &mut Scope<'a>,
-    ) -> Result<Constant, Obstacle> {
+    pub(super) fn evaluate(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Constant> {
         self.spend(1, scope, node.at)?;
         self.depth += 1;
         let result = match &node.kind {
@@ -151,7 +137,7 @@ impl<'a> Instantiator<'a> {
         op: Op,
         operands: &'a [Node],
         scope: &mut Scope<'a>,
-    ) -> Result<Constant, Obstacle> {
+    ) -> Result<Constant> {
         let mut result = self.evaluate(&operands[0], scope)?;
         match (op, &operands[1..]) {
             (_, []) => Ok(result.unary(op)),
@@ -177,7 +163,7 @@ impl<'a> Instantiator<'a> {
         range: &'a Range,
         body: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<Constant, Obstacle> {
+    ) -> Result<Constant> {
         let mut result = Constant::from(identity(op));
         for round in self.rounds(range, scope)? {
             let operand = scope.with(round, |scope| self.evaluate(body, scope))?;
@@ -189,11 +175,7 @@ impl<'a> Instantiator<'a> {
         Ok(result)
     }
 
-    fn evaluate_name(
-        &mut self,
-        name: &'a Name,
-        scope: &mut Scope<'a>,
-    ) -> Result<Constant, Obstacle> {
+    fn evaluate_name(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<Constant> {
         let full = self.full_name(Space::Value, name, scope)?;
         let Some(slot) = self.table(Space::Value).get(&full).map(|d| d.index) else {
             if self.table(Space::Measure).contains_key(&full) {
@@ -214,7 +196,7 @@ impl<'a> Instantiator<'a> {
 
     /// Evaluates a pending value. A chain of values may be far longer than the call stack
     /// allows, so a deep call gives up and leaves the outermost one to work through `active`.
-    fn settle(&mut self, slot: usize) -> Result<(), Obstacle> {
+    fn settle(&mut self, slot: usize) -> Result<()> {
         self.slots[slot].state = State::Active;
         self.active.push(slot);
         if self.active.len() > 1 {
@@ -238,7 +220,7 @@ impl<'a> Instantiator<'a> {
     }
 
     /// Evaluates `slot`, which is the last of the active values.
-    fn finish(&mut self, slot: usize) -> Result<(), Obstacle> {
+    fn finish(&mut self, slot: usize) -> Result<()> {
         let definition = self.slots[slot].definition;
         let mut scope = self.slots[slot].scope.clone();
         let number = self.exact(&definition.expr, &mut scope)?;

@@ -5,12 +5,11 @@ use std::borrow::Cow;
 use hashbrown::hash_map::Entry;
 use sojourn_net::{Diagnostic, Module, ModuleId, Origin, ValueId};
 
-use super::{Declared, Instantiator, Obstacle, Scope};
+use super::{Declared, Instantiator, Result, Scope};
 use crate::limits;
 use crate::syntax::{Range, Space, Statement, Use};
-use crate::wording::Quoted;
+use crate::wording::{Quoted, declared_twice};
 
-/// A statement other than a loop, in one round of the loops around it.
 pub(super) struct Declaration<'a> {
     pub statement: &'a Statement,
     pub scope: Scope<'a>,
@@ -29,7 +28,7 @@ pub(super) struct Unrolled<'a> {
 }
 
 impl<'a> Instantiator<'a> {
-    pub(super) fn declare_all(&mut self) -> Result<Unrolled<'a>, Obstacle> {
+    pub(super) fn declare_all(&mut self) -> Result<Unrolled<'a>> {
         let mut unrolled = Unrolled {
             declarations: Vec::new(),
             modules: self.given.map_or(Vec::new(), |net| net.modules.raw.clone()),
@@ -49,7 +48,7 @@ impl<'a> Instantiator<'a> {
         statement: &'a Statement,
         scope: &mut Scope<'a>,
         unrolled: &mut Unrolled<'a>,
-    ) -> Result<(), Obstacle> {
+    ) -> Result<()> {
         let mut full = Cow::default();
         match (statement, statement.declares()) {
             (Statement::For(range, body), _) => {
@@ -89,7 +88,7 @@ impl<'a> Instantiator<'a> {
         used: &'a Use,
         scope: &mut Scope<'a>,
         unrolled: &mut Unrolled<'a>,
-    ) -> Result<(), Obstacle> {
+    ) -> Result<()> {
         let mut instance = self.instance(used, scope)?;
         for (name, statement, _) in instance.arguments {
             if !self.aliases.contains_key(&name) {
@@ -102,9 +101,8 @@ impl<'a> Instantiator<'a> {
                 });
             }
         }
-        let parent = unrolled
-            .module
-            .replace(ModuleId::new(unrolled.modules.len()));
+        let id = ModuleId::new(unrolled.modules.len());
+        let parent = unrolled.module.replace(id);
         unrolled.modules.push(Module {
             name: instance.name,
             component: used.component.stem.to_string(),
@@ -119,14 +117,13 @@ impl<'a> Instantiator<'a> {
         Ok(())
     }
 
-    /// Calls `visit` on each statement of `body`, in each round of the loop.
     pub(super) fn unroll(
         &mut self,
         range: &'a Range,
         body: &'a [Statement],
         scope: &mut Scope<'a>,
-        mut visit: impl FnMut(&mut Self, &'a Statement, &mut Scope<'a>) -> Result<(), Obstacle>,
-    ) -> Result<(), Obstacle> {
+        mut visit: impl FnMut(&mut Self, &'a Statement, &mut Scope<'a>) -> Result<()>,
+    ) -> Result<()> {
         let rounds = self.rounds(range, scope)?;
         let count = rounds.size_hint().0;
         let direct = body.iter().filter(|s| !matches!(s, Statement::For(..)));
@@ -161,7 +158,7 @@ impl<'a> Instantiator<'a> {
         match self.names[space as usize].entry(name) {
             Entry::Occupied(first) => {
                 let earlier = &first.get().origin;
-                let mut error = declared_twice(space, first.key(), earlier);
+                let mut error = declared_twice(space.noun(), first.key(), earlier);
                 if earlier.to_string() == origin.to_string() {
                     error = error.help("in a loop, a name needs an index that differs each round");
                 }
@@ -183,15 +180,8 @@ impl<'a> Instantiator<'a> {
     }
 }
 
-pub(crate) fn declared_twice(space: Space, name: &str, first: &Origin) -> Diagnostic {
-    let (noun, name) = (space.noun(), Quoted(name));
-    Diagnostic::new(format!("the {noun} {name} is declared twice"))
-        .help(format!("the other declaration is at {first}"))
-}
-
 fn too_many() -> Diagnostic {
     let limit = limits::DECLARATIONS;
-    Diagnostic::new(format!(
-        "the model expands to more than the limit of {limit} declarations"
-    ))
+    let message = format!("the model expands to more than the limit of {limit} declarations");
+    Diagnostic::new(message)
 }

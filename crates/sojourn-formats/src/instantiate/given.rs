@@ -7,7 +7,7 @@ use sojourn_net::{Diagnostic, Expr, Net, Origin, SourceText};
 
 use super::values::{State, ValueSlot};
 use super::{Instantiator, Scope};
-use crate::syntax::{Definition, Name, Node, Space};
+use crate::syntax::{Binding, Name, Node, Space};
 
 /// Stands for the text of what has none.
 static NO_TEXT: LazyLock<Arc<SourceText>> = LazyLock::new(|| {
@@ -16,7 +16,7 @@ static NO_TEXT: LazyLock<Arc<SourceText>> = LazyLock::new(|| {
 });
 
 /// Never evaluated: a given value starts out settled.
-static NO_DEFINITION: LazyLock<Definition> = LazyLock::new(|| Definition {
+static NO_DEFINITION: LazyLock<Binding> = LazyLock::new(|| Binding {
     name: Name::plain("", 0),
     expr: Node::number(0.0, 0),
 });
@@ -40,7 +40,7 @@ impl<'a> Instantiator<'a> {
                 name: Cow::Borrowed(&value.name),
                 kind: value.kind,
                 definition: &NO_DEFINITION,
-                scope: Scope::new(&NO_TEXT),
+                scope: Scope::new(&NO_TEXT, None),
                 given: None,
                 state: match value.expr {
                     Expr::Number(number) => State::Constant(number.into()),

@@ -7,15 +7,12 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use sojourn_net::Diagnostic;
-
-use super::{Instantiator, Obstacle, Scope};
+use super::{Instantiator, Obstacle, Result, Scope};
 use crate::library::Import;
 use crate::limits;
-use crate::syntax::{Definition, Document, Kind, Locals, Name, Space, Statement, Use};
-use crate::wording::{Quoted, list, suggest};
+use crate::syntax::{Binding, Document, Kind, Locals, Name, Space, Statement, Use};
+use crate::wording::{Quoted, list, suggest, with_help};
 
-/// The owner of some names.
 pub(super) struct Namespace<'a> {
     prefix: String,
     locals: &'a Locals,
@@ -29,10 +26,10 @@ pub(super) struct Namespace<'a> {
 pub(super) struct Alias<'a>(String, Option<Rc<Namespace<'a>>>);
 
 /// One `use`, in one round of its loops.
-pub(super) struct Instance<'a> {
+pub(super) struct Expansion<'a> {
     pub name: String,
     /// The full name of each parameter, with its argument.
-    pub arguments: Vec<(String, &'a Statement, &'a Definition)>,
+    pub arguments: Vec<(String, &'a Statement, &'a Binding)>,
     pub body: &'a [Statement],
     pub inside: Scope<'a>,
 }
@@ -56,21 +53,11 @@ impl<'a> Namespace<'a> {
 impl<'a> Instantiator<'a> {
     /// The imported files and then the model's own texts, each with its outermost scope.
     pub(super) fn texts(&self) -> Vec<(&'a Document, Scope<'a>)> {
-        let imports = self
-            .library
-            .into_iter()
-            .flat_map(|library| &library.imports);
+        let imports = self.library.iter().flat_map(|&library| &library.imports);
         let imported = imports.map(|import| (&*import.document, Some(Namespace::of(import))));
         let own = self.documents.iter().map(|document| (&**document, None));
-        let scoped = |(document, frame): (&'a Document, _)| {
-            (
-                document,
-                Scope {
-                    frame,
-                    ..Scope::new(&document.text)
-                },
-            )
-        };
+        let scoped =
+            |(document, frame): (&'a Document, _)| (document, Scope::new(&document.text, frame));
         imported.chain(own).map(scoped).collect()
     }
 
@@ -78,49 +65,30 @@ impl<'a> Instantiator<'a> {
         &mut self,
         used: &'a Use,
         scope: &mut Scope<'a>,
-    ) -> Result<Instance<'a>, Obstacle> {
+    ) -> Result<Expansion<'a>> {
         let name = self.new_name(&used.name, scope)?.into_owned();
-        let library = self
-            .library
-            .expect("a text with statements has been linked");
+        let library = self.library();
         let (wanted, at) = (Quoted(&used.component.stem), used.component.at);
         let Some(defined) = library.components.get(&used.component.stem) else {
             let error = scope.error(at, format!("unknown component {wanted}"));
             let error = error.help("declare it with `component`, or `import` its file");
-            return Err(suggest(
-                error,
-                &used.component.stem,
-                library.components.keys().map(|name| &**name),
-            )
-            .into());
+            let known = library.components.keys();
+            return Err(suggest(error, &used.component.stem, known).into());
         };
-        let (component, depth) = (
-            &*defined.component,
-            scope.frame.as_ref().map_or(0, |frame| frame.depth) + 1,
-        );
+        let component = &*defined.component;
+        let depth = scope.frame.as_ref().map_or(0, |frame| frame.depth) + 1;
         if depth > limits::NESTING {
-            let message = format!(
-                "instances are nested more deeply than the limit of {}",
-                limits::NESTING
-            );
-            return Err(scope
-                .error(at, message)
-                .help(format!("does {wanted} use itself?"))
-                .into());
+            let limit = limits::NESTING;
+            let message = format!("instances are nested more deeply than the limit of {limit}");
+            let help = format!("does {wanted} use itself?");
+            return Err(scope.error(at, message).help(help).into());
         } else if used.arguments.len() != component.parameters.len() {
             let (takes, given) = (component.parameters.len(), used.arguments.len());
             let plural = if takes == 1 { "" } else { "s" };
-            let error = scope.error(
-                at,
-                format!("{wanted} takes {takes} argument{plural}, not {given}"),
-            );
+            let message = format!("{wanted} takes {takes} argument{plural}, not {given}");
             let names = list(component.parameters.iter().map(|name| &*name.stem));
-            return Err(if takes > 0 {
-                error.help(format!("they are {names}"))
-            } else {
-                error
-            }
-            .into());
+            let help = (takes > 0).then(|| format!("they are {names}"));
+            return Err(with_help(scope.error(at, message), help).into());
         }
         let steps = (1 + component.body.len() + used.arguments.len()) * (1 + name.len() / 32);
         self.spend(steps, scope, at)?;
@@ -131,62 +99,43 @@ impl<'a> Instantiator<'a> {
             }
             _ => None,
         });
-        let file = defined
-            .import
-            .map(|index| Namespace::of(&library.imports[index]));
+        let file = (defined.import).map(|index| Namespace::of(&library.imports[index]));
         let frame = Namespace {
             prefix: format!("{name}."),
             locals: &component.locals,
             file,
             depth,
         };
-        Ok(Instance {
+        Ok(Expansion {
             arguments: arguments.collect(),
             name,
             body: &component.body,
-            inside: Scope {
-                frame: Some(Rc::new(frame)),
-                ..Scope::new(&defined.text)
-            },
+            inside: Scope::new(&defined.text, Some(Rc::new(frame))),
         })
     }
 
     /// What an argument stands for, if it is a name.
     pub(super) fn alias(
         &mut self,
-        argument: &'a Definition,
+        argument: &'a Binding,
         scope: &mut Scope<'a>,
-    ) -> Result<Option<Alias<'a>>, Obstacle> {
+    ) -> Result<Option<Alias<'a>>> {
         let Kind::Name(name) = &argument.expr.kind else {
             return Ok(None);
         };
-        Ok(Some(Alias(
-            self.written(name, scope)?.into_owned(),
-            scope.frame.clone(),
-        )))
+        let written = self.written(name, scope)?.into_owned();
+        Ok(Some(Alias(written, scope.frame.clone())))
     }
 
     /// Refuses an argument that names nothing, even if the component never uses it.
-    pub(super) fn check_argument(
-        &mut self,
-        name: &'a Name,
-        scope: &mut Scope<'a>,
-    ) -> Result<(), Obstacle> {
-        for space in [
-            Space::Value,
-            Space::Place,
-            Space::Transition,
-            Space::Instance,
-        ] {
+    pub(super) fn check_argument(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<()> {
+        for space in Space::OF_ARGUMENTS {
             let full = self.full_name(space, name, scope)?;
             let family = format!("{full}[");
+            let mut others = self.table(space).keys();
             if self.knows(space, &full)
                 || (name.indices.is_empty() && self.has_stem(space, &full))
-                || (full.contains('.')
-                    && self
-                        .table(space)
-                        .keys()
-                        .any(|other| other.starts_with(&family)))
+                || (full.contains('.') && others.any(|other| other.starts_with(&family)))
             {
                 return Ok(());
             }
@@ -195,12 +144,11 @@ impl<'a> Instantiator<'a> {
         Err(Obstacle::missing(Space::Value, &full, name, scope))
     }
 
-    /// The full name that a statement declares.
     pub(super) fn new_name(
         &mut self,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<Cow<'a, str>, Obstacle> {
+    ) -> Result<Cow<'a, str>> {
         let written = self.written(name, scope)?;
         Ok(match &scope.frame {
             Some(frame) => Cow::Owned(format!("{}{written}", frame.prefix)),
@@ -214,7 +162,7 @@ impl<'a> Instantiator<'a> {
         space: Space,
         name: &'a Name,
         scope: &mut Scope<'a>,
-    ) -> Result<Cow<'a, str>, Obstacle> {
+    ) -> Result<Cow<'a, str>> {
         let (mut full, mut frame) = (self.written(name, scope)?, scope.frame.clone());
         for _ in 0..4 * limits::NESTING {
             if let Some(owner) = frame.as_ref().and_then(|frame| frame.owner(space, &full)) {
@@ -223,25 +171,19 @@ impl<'a> Instantiator<'a> {
             if self.aliases.is_empty() || self.knows(space, &full) {
                 return Ok(full);
             }
-            let mut ends = full
-                .match_indices(['.', '['])
-                .map(|(end, _)| end)
-                .chain([full.len()]);
+            let ends = full.match_indices(['.', '[']).map(|(end, _)| end);
+            let mut ends = ends.chain([full.len()]);
             let Some((Alias(meant, outside), end)) =
                 ends.find_map(|end| Some((self.aliases.get(&full[..end])?, end)))
             else {
                 return Ok(full);
             };
-            (full, frame) = (
-                Cow::Owned(format!("{meant}{}", &full[end..])),
-                outside.clone(),
-            );
+            frame = outside.clone();
+            full = Cow::Owned(format!("{meant}{}", &full[end..]));
         }
-        let message = format!(
-            "circular definition: the argument {} stands for itself",
-            Quoted(&name.stem)
-        );
-        Err(Diagnostic::new(message).at(scope.origin(name.at)).into())
+        let argument = Quoted(&name.stem);
+        let message = format!("circular definition: the argument {argument} stands for itself");
+        Err(scope.error(name.at, message).into())
     }
 
     fn knows(&self, space: Space, full: &str) -> bool {

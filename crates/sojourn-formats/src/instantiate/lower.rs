@@ -10,15 +10,15 @@ use sojourn_net::{Expr, Net, Op};
 
 use super::constant::{decides, identity};
 use super::declare::{Declaration, Unrolled};
-use super::{Instantiator, Obstacle, Scope};
+use super::{Instantiator, Obstacle, Result, Scope};
 use crate::syntax::{
-    Kind, Name, Node, Range, Space, Statement, SubmodelCall, Term, Timing, Transition,
+    ArcTerm, Kind, Name, Node, Range, Space, Statement, SubmodelCall, TimingDecl, TransitionDecl,
     TransitionFact,
 };
 use crate::wording::Quoted;
 
 impl<'a> Instantiator<'a> {
-    pub(super) fn lower_all(&mut self, unrolled: Unrolled<'a>) -> Result<Net, Obstacle> {
+    pub(super) fn lower_all(&mut self, unrolled: Unrolled<'a>) -> Result<Net> {
         let mut net = self.given.cloned().unwrap_or_default();
         net.modules = unrolled.modules.into();
         for declaration in unrolled.declarations {
@@ -30,7 +30,7 @@ impl<'a> Instantiator<'a> {
         Ok(net)
     }
 
-    fn add_to(&mut self, net: &mut Net, mut declaration: Declaration<'a>) -> Result<(), Obstacle> {
+    fn add_to(&mut self, net: &mut Net, mut declaration: Declaration<'a>) -> Result<()> {
         let (statement, scope) = (declaration.statement, &mut declaration.scope);
         let name = declaration.name.into_owned();
         let origin = statement.declares().map(|(_, name)| scope.origin(name.at));
@@ -62,14 +62,12 @@ impl<'a> Instantiator<'a> {
                     position: place.position,
                     origin,
                 });
-                module.into_iter().for_each(|module| module.places.push(id));
+                module.into_iter().for_each(|m| m.places.push(id));
             }
             Statement::Transition(transition) => {
                 let transition = self.transition(name, transition, scope)?;
                 let id = net.transitions.push(transition);
-                module
-                    .into_iter()
-                    .for_each(|module| module.transitions.push(id));
+                module.into_iter().for_each(|m| m.transitions.push(id));
             }
             Statement::Halt(condition) => net.halts.push(net::Halt {
                 condition: self.lower(condition, scope)?,
@@ -92,26 +90,26 @@ impl<'a> Instantiator<'a> {
     fn transition(
         &mut self,
         name: String,
-        transition: &'a Transition,
+        transition: &'a TransitionDecl,
         scope: &mut Scope<'a>,
-    ) -> Result<net::Transition, Obstacle> {
+    ) -> Result<net::Transition> {
         Ok(net::Transition {
             name,
             inputs: self.arcs(&transition.inputs, scope)?,
             outputs: self.arcs(&transition.outputs, scope)?,
             timing: match &transition.timing {
-                Timing::Exponential { rate, servers } => net::Timing::Exponential {
+                TimingDecl::Exponential { rate, servers } => net::Timing::Exponential {
                     rate: self.lower(rate, scope)?,
                     servers: self.or_one(servers, scope)?,
                 },
-                Timing::Immediate { weight } => net::Timing::Immediate {
+                TimingDecl::Immediate { weight } => net::Timing::Immediate {
                     weight: self.or_one(weight, scope)?,
                 },
-                Timing::Delayed { law, parameters } => net::Timing::Delayed {
+                TimingDecl::Delayed { law, parameters } => net::Timing::Delayed {
                     law: law.clone(),
                     parameters: self.each(parameters, scope)?,
                 },
-                Timing::Untimed => net::Timing::Untimed,
+                TimingDecl::Untimed => net::Timing::Untimed,
             },
             inhibitors: self.arcs(&transition.inhibitors, scope)?,
             guard: self.optional(&transition.guard, scope)?,
@@ -125,11 +123,7 @@ impl<'a> Instantiator<'a> {
         })
     }
 
-    fn arcs(
-        &mut self,
-        terms: &'a [Term],
-        scope: &mut Scope<'a>,
-    ) -> Result<Vec<net::Arc>, Obstacle> {
+    fn arcs(&mut self, terms: &'a [ArcTerm], scope: &mut Scope<'a>) -> Result<Vec<net::Arc>> {
         let mut arcs = Vec::with_capacity(terms.len());
         for term in terms {
             self.spend(1, scope, term.place.at)?;
@@ -142,19 +136,15 @@ impl<'a> Instantiator<'a> {
         Ok(arcs)
     }
 
-    fn optional(
-        &mut self,
-        node: &'a Option<Node>,
-        scope: &mut Scope<'a>,
-    ) -> Result<Option<Expr>, Obstacle> {
+    fn optional(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Option<Expr>> {
         node.as_ref().map(|n| self.lower(n, scope)).transpose()
     }
 
-    fn or_one(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Expr, Obstacle> {
+    fn or_one(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Expr> {
         Ok(self.optional(node, scope)?.unwrap_or(Expr::Number(1.0)))
     }
 
-    fn lower(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Expr, Obstacle> {
+    fn lower(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Expr> {
         self.spend(1, scope, node.at)?;
         Ok(match &node.kind {
             Kind::Number(number) => Expr::Number(*number),
@@ -186,19 +176,15 @@ impl<'a> Instantiator<'a> {
         &mut self,
         call: &'a SubmodelCall,
         scope: &mut Scope<'a>,
-    ) -> Result<Arc<net::Submodel>, Obstacle> {
-        let library = self
-            .library
-            .expect("a text with statements has been linked");
-        let (file, model) =
-            &library.submodels[&(scope.text.name.clone(), Arc::clone(&call.file.stem))];
+    ) -> Result<Arc<net::Submodel>> {
+        let key = (scope.text.name.clone(), Arc::clone(&call.file.stem));
+        let (file, model) = &self.library().submodels[&key];
         let mut parameters = Vec::new();
         for name in &call.parameters {
             let written = self.written(name, scope)?.into_owned();
             if parameters.contains(&written) {
-                return Err(scope
-                    .error(name.at, format!("{} is given twice", Quoted(&written)))
-                    .into());
+                let message = format!("{} is given twice", Quoted(&written));
+                return Err(scope.error(name.at, message).into());
             }
             parameters.push(written);
         }
@@ -211,7 +197,7 @@ impl<'a> Instantiator<'a> {
         }))
     }
 
-    fn each(&mut self, nodes: &'a [Node], scope: &mut Scope<'a>) -> Result<Vec<Expr>, Obstacle> {
+    fn each(&mut self, nodes: &'a [Node], scope: &mut Scope<'a>) -> Result<Vec<Expr>> {
         let mut exprs = Vec::with_capacity(nodes.len());
         for node in nodes {
             exprs.push(self.lower(node, scope)?);
@@ -219,11 +205,7 @@ impl<'a> Instantiator<'a> {
         Ok(exprs)
     }
 
-    fn conditional(
-        &mut self,
-        operands: &'a [Node],
-        scope: &mut Scope<'a>,
-    ) -> Result<Expr, Obstacle> {
+    fn conditional(&mut self, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr> {
         match self.constant(&operands[0], scope)? {
             Some(condition) if !condition.is_nan() => {
                 self.last_constant_decided();
@@ -236,12 +218,7 @@ impl<'a> Instantiator<'a> {
         }
     }
 
-    fn logic(
-        &mut self,
-        op: Op,
-        operands: &'a [Node],
-        scope: &mut Scope<'a>,
-    ) -> Result<Expr, Obstacle> {
+    fn logic(&mut self, op: Op, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr> {
         let mut kept = Vec::new();
         let mut decided = false;
         for operand in operands {
@@ -261,7 +238,7 @@ impl<'a> Instantiator<'a> {
         range: &'a Range,
         body: &'a Node,
         scope: &mut Scope<'a>,
-    ) -> Result<Expr, Obstacle> {
+    ) -> Result<Expr> {
         let mut kept = Vec::new();
         for round in self.rounds(range, scope)? {
             if scope.with(round, |scope| self.keep(op, body, scope, &mut kept))? {
@@ -282,7 +259,7 @@ impl<'a> Instantiator<'a> {
         operand: &'a Node,
         scope: &mut Scope<'a>,
         kept: &mut Vec<Expr>,
-    ) -> Result<bool, Obstacle> {
+    ) -> Result<bool> {
         kept.push(self.lower(operand, scope)?);
         if op == Op::Add {
             return Ok(false);
@@ -291,11 +268,7 @@ impl<'a> Instantiator<'a> {
         Ok(constant.is_some_and(|number| decides(op, number)))
     }
 
-    fn value_or_measure(
-        &mut self,
-        name: &'a Name,
-        scope: &mut Scope<'a>,
-    ) -> Result<Expr, Obstacle> {
+    fn value_or_measure(&mut self, name: &'a Name, scope: &mut Scope<'a>) -> Result<Expr> {
         let full = self.full_name(Space::Value, name, scope)?;
         if let Some(value) = self.table(Space::Value).get(&full) {
             Ok(Expr::Value(self.slots[value.index].id))
@@ -306,12 +279,7 @@ impl<'a> Instantiator<'a> {
         }
     }
 
-    fn resolve(
-        &mut self,
-        space: Space,
-        name: &'a Name,
-        scope: &mut Scope<'a>,
-    ) -> Result<usize, Obstacle> {
+    fn resolve(&mut self, space: Space, name: &'a Name, scope: &mut Scope<'a>) -> Result<usize> {
         let full = self.full_name(space, name, scope)?;
         let found = self.table(space).get(&full).map(|declared| declared.index);
         found.ok_or_else(|| Obstacle::missing(space, &full, name, scope))

@@ -22,7 +22,6 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Constant, Diagnostic, Net, Origin, SourceText};
 
-pub(crate) use self::declare::declared_twice;
 use self::instance::{Alias, Namespace};
 use self::unknown::Missing;
 use self::values::ValueSlot;
@@ -50,9 +49,8 @@ pub(crate) fn net(
     Ok(net)
 }
 
-/// The value of an expression that stands outside any model.
 pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<Constant, Diagnostic> {
-    let mut scope = Scope::new(text);
+    let mut scope = Scope::new(text, None);
     let fault = |message| Diagnostic::new(message).at(Origin::new(text, node.at));
     let named = node.any(&|kind| matches!(kind, Kind::Name(_)));
     let mut builder = Instantiator::default();
@@ -107,12 +105,11 @@ struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    fn new(text: &'a Arc<SourceText>) -> Self {
-        let variables = Vec::new();
+    fn new(text: &'a Arc<SourceText>, frame: Option<Rc<Namespace<'a>>>) -> Self {
         Self {
             text,
-            variables,
-            frame: None,
+            variables: Vec::new(),
+            frame,
         }
     }
 
@@ -133,7 +130,6 @@ impl<'a> Scope<'a> {
     }
 }
 
-/// Why a step gave no result.
 enum Obstacle {
     Fault(Diagnostic),
     /// A name is not declared, or not yet.
@@ -144,6 +140,8 @@ enum Obstacle {
     Deep,
 }
 
+type Result<T, E = Obstacle> = std::result::Result<T, E>;
+
 impl From<Diagnostic> for Obstacle {
     fn from(error: Diagnostic) -> Self {
         Self::Fault(error)
@@ -151,7 +149,7 @@ impl From<Diagnostic> for Obstacle {
 }
 
 impl<'a> Instantiator<'a> {
-    fn build(&mut self) -> Result<Net, Obstacle> {
+    fn build(&mut self) -> Result<Net> {
         if let Some(net) = self.given {
             self.declare_given(net)?;
         }
@@ -160,12 +158,16 @@ impl<'a> Instantiator<'a> {
         self.lower_all(unrolled)
     }
 
+    fn library(&self) -> &'a Library {
+        (self.library).expect("a text with statements has been linked")
+    }
+
     fn table(&self, space: Space) -> &HashMap<Cow<'a, str>, Declared> {
         &self.names[space as usize]
     }
 
     /// Accounts for work before it is done.
-    fn spend(&mut self, steps: usize, scope: &Scope, at: usize) -> Result<(), Obstacle> {
+    fn spend(&mut self, steps: usize, scope: &Scope, at: usize) -> Result<()> {
         sojourn_base::checkpoint();
         self.steps = self.steps.saturating_add(steps);
         if self.steps <= limits::STEPS {

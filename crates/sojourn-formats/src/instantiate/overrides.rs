@@ -5,27 +5,21 @@ use sojourn_net::{Constant, Diagnostic, ValueKind};
 
 use super::{Instantiator, Obstacle, Scope};
 use crate::syntax::{Kind, Node, Space, stem_of};
-use crate::wording::{Quoted, list, suggest};
+use crate::wording::{Quoted, joined, list, suggest};
 
 /// The given numbers, by every spelling that a name may have in the model.
-pub(super) struct Overrides(HashMap<String, Constant>);
-
-impl Overrides {
-    pub fn new(overrides: &[(String, Constant)]) -> Result<Self, Diagnostic> {
-        let mut numbers = HashMap::new();
-        for (name, number) in overrides {
-            if number.rounded().is_nan() {
-                let message = format!("cannot set {} to an undefined value", Quoted(name));
-                return Err(Diagnostic::new(message));
-            }
-            numbers.extend(spellings(name).map(|spelling| (spelling, number.clone())));
+pub(super) fn by_spelling(
+    overrides: &[(String, Constant)],
+) -> Result<HashMap<String, Constant>, Diagnostic> {
+    let mut numbers = HashMap::new();
+    for (name, number) in overrides {
+        if number.rounded().is_nan() {
+            let message = format!("cannot set {} to an undefined value", Quoted(name));
+            return Err(Diagnostic::new(message));
         }
-        Ok(Self(numbers))
+        numbers.extend(spellings(name).map(|spelling| (spelling, number.clone())));
     }
-
-    pub fn get(&self, name: &str) -> Option<Constant> {
-        self.0.get(name).cloned()
-    }
+    Ok(numbers)
 }
 
 /// A name as it was typed, and without its quotes or the spaces among its indices.
@@ -38,7 +32,6 @@ fn spellings(typed: &str) -> impl Iterator<Item = String> {
 }
 
 impl Instantiator<'_> {
-    /// Checks that every name given is that of a parameter.
     pub(super) fn check_overrides(&self) -> Result<(), Diagnostic> {
         for (name, _) in self.overrides {
             let values = self.table(Space::Value);
@@ -59,15 +52,10 @@ impl Instantiator<'_> {
         let slots = self.slots.iter().filter(|slot| slot.given.is_none());
         let unbound = slots.filter(|slot| matches!(slot.definition.expr.kind, Kind::Unbound));
         let names: Vec<&str> = unbound.map(|slot| &*slot.name).collect();
-        let flags: Vec<String> = names
-            .iter()
-            .map(|name| format!("--set {name}=VALUE"))
-            .collect();
+        let flags = names.iter().map(|name| format!("--set {name}=VALUE"));
+        let help = format!("add {}", joined(flags, " "));
         let message = format!("the file gives no value to {}", list(names));
-        scope
-            .error(node.at, message)
-            .help(format!("add {}", flags.join(" ")))
-            .into()
+        scope.error(node.at, message).help(help).into()
     }
 
     fn no_such_parameter(&self, name: &str) -> Diagnostic {

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use sojourn_net::{Diagnostic, Origin};
 
-use super::{Instantiator, Obstacle, Scope};
+use super::{Instantiator, Obstacle, Result, Scope};
 use crate::syntax::{Kind, Name, Node, Space, Statement, stem_of};
-use crate::wording::{Quoted, closest};
+use crate::wording::{Quoted, closest, with_help};
 
-/// A use of a name that is not declared.
 pub(super) struct Missing {
     space: Space,
     pub name: String,
@@ -34,7 +33,7 @@ impl Obstacle {
 impl<'a> Instantiator<'a> {
     /// Checks an expression that is left out of the net, so that a misspelling does not wait
     /// for other parameters to show itself. Indices are not worked out.
-    pub(super) fn skip(&mut self, node: &'a Node, scope: &Scope) -> Result<(), Obstacle> {
+    pub(super) fn skip(&mut self, node: &'a Node, scope: &Scope) -> Result<()> {
         self.spend(1, scope, node.at)?;
         let used = match &node.kind {
             Kind::Name(name) if self.has_stem(Space::Measure, &name.stem) => {
@@ -47,10 +46,8 @@ impl<'a> Instantiator<'a> {
         };
         if let Some((space, name)) = used {
             self.spend_on_name(name, scope)?;
-            let is_local = scope
-                .frame
-                .as_ref()
-                .is_some_and(|frame| frame.owner(space, &name.stem).is_some());
+            let frame = scope.frame.as_ref();
+            let is_local = frame.is_some_and(|frame| frame.owner(space, &name.stem).is_some());
             if name.member.is_none() && !is_local && !self.has_stem(space, &name.stem) {
                 return Err(Obstacle::missing(space, &name.stem, name, scope));
             }
@@ -65,9 +62,8 @@ impl<'a> Instantiator<'a> {
     fn stems(&self) -> &HashSet<(Space, &str)> {
         self.stems.get_or_init(|| {
             let given = self.given.into_iter().flat_map(super::given::names);
-            let mut stems: HashSet<_> = given
-                .map(|(space, name, _)| (space, stem_of(name)))
-                .collect();
+            let mut stems =
+                HashSet::from_iter(given.map(|(space, name, _)| (space, stem_of(name))));
             for document in self.documents {
                 collect_stems(&document.statements, &mut stems);
             }
@@ -87,17 +83,13 @@ impl<'a> Instantiator<'a> {
         };
         let message = format!("unknown {noun} {}", Quoted(&missing.name));
         let error = Diagnostic::new(message).at(missing.origin.clone());
-        let help = self
-            .other_member(&missing)
-            .or_else(|| self.other_indices(&missing));
-        let help = help.or_else(|| self.other_space(&missing));
-        match help.or_else(|| self.other_spelling(&missing)) {
-            Some(help) => error.help(help),
-            None => error,
-        }
+        let help = (self.other_member(&missing))
+            .or_else(|| self.other_indices(&missing))
+            .or_else(|| self.other_space(&missing))
+            .or_else(|| self.other_spelling(&missing));
+        with_help(error, help)
     }
 
-    /// The name spaces in which the missing name was sought.
     fn sought(missing: &Missing) -> impl Iterator<Item = Space> + use<> {
         let measures = (missing.space == Space::Value).then_some(Space::Measure);
         [missing.space].into_iter().chain(measures)
@@ -108,11 +100,8 @@ impl<'a> Instantiator<'a> {
         let name = Quoted(&missing.name);
         let mut spaces = [Space::Place, Space::Transition, Space::Value].into_iter();
         if let Some(actual) = spaces.find(|&space| self.table(space).contains_key(&*missing.name)) {
-            return Some(format!(
-                "{name} is a {}, not a {}",
-                actual.noun(),
-                missing.space.noun()
-            ));
+            let (actual, wanted) = (actual.noun(), missing.space.noun());
+            return Some(format!("{name} is a {actual}, not a {wanted}"));
         }
         let names = Self::sought(missing).flat_map(|space| self.table(space).keys());
         match closest(&missing.name, names.map(|name| &**name)) {
@@ -139,24 +128,17 @@ impl<'a> Instantiator<'a> {
     }
 
     fn other_space(&self, missing: &Missing) -> Option<String> {
-        let spaces = [
-            Space::Place,
-            Space::Transition,
-            Space::Value,
-            Space::Measure,
-        ];
-        let mut spaces = spaces.into_iter();
+        use Space::{Measure, Place, Transition, Value};
+        let mut spaces = [Place, Transition, Value, Measure].into_iter();
         let actual = spaces.find(|&space| self.has_stem(space, &missing.stem))?;
         let (name, written) = (Quoted(&missing.name), as_written(&missing.name));
         Some(match (missing.space, actual) {
-            (Space::Value, Space::Place) => {
+            (Value, Place) => {
                 let tokens = format!("#{written}");
-                format!(
-                    "{name} is a place: write {} for its tokens",
-                    Quoted(&tokens)
-                )
+                let tokens = Quoted(&tokens);
+                format!("{name} is a place: write {tokens} for its tokens")
             }
-            (Space::Value, Space::Transition) => {
+            (Value, Transition) => {
                 format!("{name} is a transition: use it in `fires`, `enabled` or `rate`")
             }
             (wanted, _) => format!("{name} is a {}, not a {}", actual.noun(), wanted.noun()),
@@ -168,10 +150,8 @@ impl<'a> Instantiator<'a> {
         let near = |spaces: &[Space]| {
             let stems = self.stems().iter().filter(|(s, _)| spaces.contains(s));
             let near = closest(stem, stems.map(|&(_, stem)| stem))?;
-            Some(as_written(&format!(
-                "{near}{}",
-                &missing.name[stem.len()..]
-            )))
+            let indices = &missing.name[stem.len()..];
+            Some(as_written(&format!("{near}{indices}")))
         };
         let sought: Vec<Space> = Self::sought(missing).collect();
         let meant = near(&sought).or_else(|| match missing.space {

@@ -9,10 +9,10 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 use sojourn_net::{Constant, ValueId, ValueKind};
 
-use super::overrides::Overrides;
+use super::overrides::by_spelling;
 use super::unknown::Missing;
-use super::{Instantiator, Obstacle, Scope};
-use crate::syntax::{Definition, Space, Statement, Use};
+use super::{Instantiator, Obstacle, Result, Scope};
+use crate::syntax::{Binding, Space, Statement, Use};
 
 /// The steps charged for a waiting statement, which takes memory as well as time.
 const WAITING_STEPS: usize = 16;
@@ -21,9 +21,8 @@ const WAITING_STEPS: usize = 16;
 pub(super) struct ValueSlot<'a> {
     pub name: Cow<'a, str>,
     pub kind: ValueKind,
-    pub definition: &'a Definition,
+    pub definition: &'a Binding,
     pub scope: Scope<'a>,
-    /// The number that the user gave it.
     pub given: Option<Constant>,
     pub state: State,
     /// Whether it decided something that the net no longer shows; see `Net::structural`.
@@ -49,15 +48,15 @@ struct Waiting<'a> {
 }
 
 struct Worklist<'a> {
-    overrides: Overrides,
+    overrides: HashMap<String, Constant>,
     waiting: HashMap<String, Vec<Waiting<'a>>>,
     woken: VecDeque<Waiting<'a>>,
 }
 
 impl<'a> Instantiator<'a> {
-    pub(super) fn find_values(&mut self) -> Result<(), Obstacle> {
+    pub(super) fn find_values(&mut self) -> Result<()> {
         let mut agenda = Worklist {
-            overrides: Overrides::new(self.overrides)?,
+            overrides: by_spelling(self.overrides)?,
             waiting: HashMap::new(),
             woken: VecDeque::new(),
         };
@@ -83,14 +82,12 @@ impl<'a> Instantiator<'a> {
         statement: &'a Statement,
         scope: &mut Scope<'a>,
         agenda: &mut Worklist<'a>,
-    ) -> Result<(), Obstacle> {
+    ) -> Result<()> {
         let (found, at) = match statement {
             Statement::Value(kind, value) => {
                 let name = self.new_name(&value.name, scope);
-                (
-                    name.and_then(|name| self.add_value(name, *kind, value, scope, agenda)),
-                    value.name.at,
-                )
+                let found = name.and_then(|name| self.add_value(name, *kind, value, scope, agenda));
+                (found, value.name.at)
             }
             Statement::Use(used) => (self.add_instance(used, scope, agenda), used.name.at),
             Statement::For(range, body) => {
@@ -126,25 +123,19 @@ impl<'a> Instantiator<'a> {
         used: &'a Use,
         scope: &mut Scope<'a>,
         agenda: &mut Worklist<'a>,
-    ) -> Result<(), Obstacle> {
+    ) -> Result<()> {
         // What may have to wait comes before the first declaration.
         let mut instance = self.instance(used, scope)?;
-        let aliases = instance
-            .arguments
-            .iter()
-            .map(|(.., argument)| self.alias(argument, scope));
+        let arguments = instance.arguments.iter();
+        let aliases = arguments.map(|(.., argument)| self.alias(argument, scope));
         let aliases: Vec<_> = aliases.collect::<Result<_, _>>()?;
-        self.declare(
-            Space::Instance,
-            instance.name.into(),
-            scope.origin(used.name.at),
-        )?;
+        let origin = scope.origin(used.name.at);
+        self.declare(Space::Instance, instance.name.into(), origin)?;
         for ((name, _, argument), alias) in instance.arguments.into_iter().zip(aliases) {
             match alias {
                 Some(alias) => {
-                    agenda
-                        .woken
-                        .extend(agenda.waiting.remove(&name).into_iter().flatten());
+                    let woken = agenda.waiting.remove(&name);
+                    agenda.woken.extend(woken.into_iter().flatten());
                     self.aliases.insert(name, alias);
                 }
                 None => self.add_value(name.into(), ValueKind::Let, argument, scope, agenda)?,
@@ -158,14 +149,14 @@ impl<'a> Instantiator<'a> {
         &mut self,
         name: Cow<'a, str>,
         kind: ValueKind,
-        definition: &'a Definition,
+        definition: &'a Binding,
         scope: &mut Scope<'a>,
         agenda: &mut Worklist<'a>,
-    ) -> Result<(), Obstacle> {
+    ) -> Result<()> {
         self.declare(Space::Value, name.clone(), scope.origin(definition.name.at))?;
         let woken = agenda.waiting.remove(&*name);
         agenda.woken.extend(woken.into_iter().flatten());
-        let given = agenda.overrides.get(&name);
+        let given = agenda.overrides.get(&*name).cloned();
         self.slots.push(ValueSlot {
             name,
             kind,

@@ -2,13 +2,12 @@
 
 use sojourn_net::{Diagnostic, Law, Op, Origin, Query, Role};
 
-use super::dialect::{Function, PlaceFact};
-use super::{Parser, Token};
+use super::dialect::{Builtin, PlaceFact};
+use super::{Lexeme, Parser};
 use crate::syntax::{Kind, Node, SubmodelCall, TransitionFact};
-use crate::wording::{Quoted, suggest};
+use crate::wording::{Quoted, joined, suggest};
 
 impl<'t> Parser<'t> {
-    /// The name of the function, known or not, if a call begins here.
     pub fn called(&self) -> Option<&'t str> {
         let name = self.token.spelling()?;
         let callable = self.sees_name() || self.dialect.function(name).is_some();
@@ -17,9 +16,9 @@ impl<'t> Parser<'t> {
     }
 
     /// The bracket that ends a call's arguments, if `token` begins them.
-    fn closing(&self, token: Token) -> Option<&'static str> {
+    fn closing(&self, token: Lexeme) -> Option<&'static str> {
         let mut brackets = self.dialect.brackets.iter();
-        let found = brackets.find(|(open, _)| token == Token::Symbol(open));
+        let found = brackets.find(|(open, _)| token == Lexeme::Symbol(open));
         found.map(|&(_, close)| close)
     }
 
@@ -29,7 +28,7 @@ impl<'t> Parser<'t> {
         let function = function.ok_or_else(|| self.unknown_function(name))?;
         self.advance()?;
         match function {
-            Function::Op(op) if op != Op::If => self.operator_call(name, op, at),
+            Builtin::Op(op) if op != Op::If => self.operator_call(name, op, at),
             _ => self.special_call(name, function, at),
         }
     }
@@ -61,16 +60,16 @@ impl<'t> Parser<'t> {
     fn special_call(
         &mut self,
         name: &str,
-        function: Function,
+        function: Builtin,
         at: usize,
     ) -> Result<Node, Diagnostic> {
         let kind = match function {
-            Function::Place(fact) => self.place_argument(fact)?,
-            Function::Derived(derived) => return self.derived(name, derived, at),
-            Function::Op(op) => Kind::Apply(op, self.if_arguments()?),
-            Function::Query(query) => Kind::Query(query, self.query_arguments(query, at)?),
-            Function::Submodel => self.submodel()?,
-            Function::Fold(op) => {
+            Builtin::Place(fact) => self.place_argument(fact)?,
+            Builtin::Derived(derived) => return self.derived(name, derived, at),
+            Builtin::Op(op) => Kind::Apply(op, self.if_arguments()?),
+            Builtin::Query(query) => Kind::Query(query, self.query_arguments(query, at)?),
+            Builtin::Submodel => self.submodel()?,
+            Builtin::Fold(op) => {
                 self.expect("(")?;
                 let (range, body) = self.in_loop(|parser| {
                     parser.expect(",")?;
@@ -79,7 +78,7 @@ impl<'t> Parser<'t> {
                 self.expect(")")?;
                 Kind::Fold(op, Box::new(range), Box::new(body))
             }
-            Function::Transition(fact) => {
+            Builtin::Transition(fact) => {
                 self.expect("(")?;
                 let transition = self.name("the name of a transition")?;
                 self.expect(")")?;
@@ -96,27 +95,22 @@ impl<'t> Parser<'t> {
         self.expect("(")?;
         let file = self.path().map_err(usage)?;
         self.expect(",").map_err(usage)?;
-        let measure = self
-            .name("the name of a measure of that model")
-            .map_err(usage)?;
+        let measure = self.name("the name of a measure of that model");
+        let measure = measure.map_err(usage)?;
         let (mut parameters, mut arguments) = (Vec::new(), Vec::new());
         while self.eat(",")? {
-            parameters.push(
-                self.name("the name of a parameter of that model")
-                    .map_err(usage)?,
-            );
+            let parameter = self.name("the name of a parameter of that model");
+            parameters.push(parameter.map_err(usage)?);
             self.expect("=").map_err(usage)?;
             arguments.push(self.expression()?);
         }
         self.expect(")").map_err(usage)?;
-        Ok(Kind::Submodel(
-            Box::new(SubmodelCall {
-                file,
-                measure,
-                parameters,
-            }),
-            arguments,
-        ))
+        let call = SubmodelCall {
+            file,
+            measure,
+            parameters,
+        };
+        Ok(Kind::Submodel(Box::new(call), arguments))
     }
 
     #[inline(never)]
@@ -171,24 +165,13 @@ impl<'t> Parser<'t> {
 
     fn query_arguments(&mut self, query: Query, at: usize) -> Result<Vec<Node>, Diagnostic> {
         let (name, roles) = (query.name(), query.roles());
-        self.expect("(")?;
-        let mut arguments = Vec::new();
-        while !self.eat(")")? {
-            if !arguments.is_empty() && !self.eat(",")? {
-                return Err(self.expected("`,` or `)`"));
-            }
-            arguments.push(self.query_argument(roles.get(arguments.len()))?);
-        }
+        let arguments = self.list(|parser, index| parser.query_argument(roles.get(index)))?;
         if arguments.len() == roles.len() {
             return Ok(arguments);
         }
         let usage = match query {
             Query::Work(law) => law.map_or(&["rate"][..], Law::parameters).join(", "),
-            _ => roles
-                .iter()
-                .map(|role| role.noun())
-                .collect::<Vec<_>>()
-                .join(", "),
+            _ => joined(roles.iter().map(|role| role.noun().to_owned()), ", "),
         };
         let error = self.error(at, miscounted(name, roles.len(), arguments.len()));
         Err(error.help(format!("write `{name}({usage})`")))
@@ -197,10 +180,10 @@ impl<'t> Parser<'t> {
     fn query_argument(&mut self, role: Option<&Role>) -> Result<Node, Diagnostic> {
         let at = self.at();
         let kind = match role {
-            Some(Role::Transition) => Kind::Transition(
-                TransitionFact::Fires,
-                Box::new(self.name("the name of a transition")?),
-            ),
+            Some(Role::Transition) => {
+                let name = self.name("the name of a transition")?;
+                Kind::Transition(TransitionFact::Fires, Box::new(name))
+            }
             Some(Role::Work) if let Some(law) = self.called().and_then(Query::distribution) => {
                 self.advance()?;
                 Kind::Query(law, self.query_arguments(law, at)?)

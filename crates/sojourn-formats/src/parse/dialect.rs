@@ -4,7 +4,6 @@ use sojourn_net::{Op, Query};
 
 use crate::syntax::TransitionFact;
 
-/// One format's spelling of expressions.
 pub(crate) struct Dialect {
     /// Words that name nothing unless quoted. With `if` among them, `if c then a else b` is read.
     pub reserved: &'static [&'static str],
@@ -13,7 +12,7 @@ pub(crate) struct Dialect {
     pub prefix: &'static [(&'static str, Op, u8)],
     pub infix: &'static [(&'static str, Op, u8, Grouping)],
     /// What a word or symbol means before an opening bracket.
-    pub functions: &'static [(&'static str, Function)],
+    pub functions: &'static [(&'static str, Builtin)],
     /// The measure functions, which go by their own names.
     pub queries: &'static [Query],
     /// Functions that the format defines and that cannot be computed.
@@ -70,7 +69,6 @@ pub(super) const PLAIN: Dialect = Dialect {
     decimal_commas: true,
 };
 
-/// How `a op b op c` is read.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Grouping {
     Left,
@@ -79,7 +77,7 @@ pub(crate) enum Grouping {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Function {
+pub(crate) enum Builtin {
     Op(Op),
     Query(Query),
     /// `f(i in a..b, e)`.
@@ -91,7 +89,6 @@ pub(crate) enum Function {
     Submodel,
 }
 
-/// What an expression may ask about a place.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum PlaceFact {
     Tokens,
@@ -99,13 +96,13 @@ pub(crate) enum PlaceFact {
 }
 
 impl Dialect {
-    pub(super) fn functions(&self) -> impl Iterator<Item = (&'static str, Function)> {
+    pub(super) fn functions(&self) -> impl Iterator<Item = (&'static str, Builtin)> {
         let queries = self.queries.iter();
-        let queries = queries.map(|&query| (query.name(), Function::Query(query)));
+        let queries = queries.map(|&query| (query.name(), Builtin::Query(query)));
         self.functions.iter().copied().chain(queries)
     }
 
-    pub(super) fn function(&self, name: &str) -> Option<Function> {
+    pub(super) fn function(&self, name: &str) -> Option<Builtin> {
         let found = self.functions().find(|(spelling, _)| *spelling == name);
         found.map(|(_, function)| function)
     }
@@ -131,30 +128,30 @@ pub(crate) const SRN: Dialect = Dialect {
         ("%", Op::Mod, 6, Grouping::Left),    ("^", Op::Pow, 8, Grouping::Right),
     ],
     functions: &[
-        ("min", Function::Op(Op::Min)),
-        ("max", Function::Op(Op::Max)),
-        ("abs", Function::Op(Op::Abs)),
-        ("floor", Function::Op(Op::Floor)),
-        ("ceil", Function::Op(Op::Ceil)),
-        ("sqrt", Function::Op(Op::Sqrt)),
-        ("exp", Function::Op(Op::Exp)),
-        ("log", Function::Op(Op::Log)),
-        ("log10", Function::Op(Op::Log10)),
-        ("sin", Function::Op(Op::Sin)),
-        ("cos", Function::Op(Op::Cos)),
-        ("tan", Function::Op(Op::Tan)),
-        ("asin", Function::Op(Op::Asin)),
-        ("acos", Function::Op(Op::Acos)),
-        ("atan", Function::Op(Op::Atan)),
-        ("factorial", Function::Op(Op::Factorial)),
-        ("binomial", Function::Op(Op::Binomial)),
-        ("sum", Function::Fold(Op::Add)),
-        ("all", Function::Fold(Op::And)),
-        ("any", Function::Fold(Op::Or)),
-        ("enabled", Function::Transition(TransitionFact::Enabled)),
-        ("rate", Function::Transition(TransitionFact::Rate)),
-        ("fires", Function::Transition(TransitionFact::Fires)),
-        ("submodel", Function::Submodel),
+        ("min", Builtin::Op(Op::Min)),
+        ("max", Builtin::Op(Op::Max)),
+        ("abs", Builtin::Op(Op::Abs)),
+        ("floor", Builtin::Op(Op::Floor)),
+        ("ceil", Builtin::Op(Op::Ceil)),
+        ("sqrt", Builtin::Op(Op::Sqrt)),
+        ("exp", Builtin::Op(Op::Exp)),
+        ("log", Builtin::Op(Op::Log)),
+        ("log10", Builtin::Op(Op::Log10)),
+        ("sin", Builtin::Op(Op::Sin)),
+        ("cos", Builtin::Op(Op::Cos)),
+        ("tan", Builtin::Op(Op::Tan)),
+        ("asin", Builtin::Op(Op::Asin)),
+        ("acos", Builtin::Op(Op::Acos)),
+        ("atan", Builtin::Op(Op::Atan)),
+        ("factorial", Builtin::Op(Op::Factorial)),
+        ("binomial", Builtin::Op(Op::Binomial)),
+        ("sum", Builtin::Fold(Op::Add)),
+        ("all", Builtin::Fold(Op::And)),
+        ("any", Builtin::Fold(Op::Or)),
+        ("enabled", Builtin::Transition(TransitionFact::Enabled)),
+        ("rate", Builtin::Transition(TransitionFact::Rate)),
+        ("fires", Builtin::Transition(TransitionFact::Fires)),
+        ("submodel", Builtin::Submodel),
     ],
     queries: &Query::ALL,
     symbols: &["."],
@@ -174,12 +171,12 @@ pub(crate) const PIPE: Dialect = Dialect {
         ("/", Op::Div, 2, Grouping::Left),
     ],
     functions: &[
-        ("#", Function::Place(PlaceFact::Tokens)),
-        ("cap", Function::Place(PlaceFact::Capacity)),
-        ("ceil", Function::Op(Op::Ceil)),
-        ("floor", Function::Op(Op::Floor)),
-        ("min", Function::Op(Op::Min)),
-        ("max", Function::Op(Op::Max)),
+        ("#", Builtin::Place(PlaceFact::Tokens)),
+        ("cap", Builtin::Place(PlaceFact::Capacity)),
+        ("ceil", Builtin::Op(Op::Ceil)),
+        ("floor", Builtin::Op(Op::Floor)),
+        ("min", Builtin::Op(Op::Min)),
+        ("max", Builtin::Op(Op::Max)),
     ],
     ..PLAIN
 };
@@ -201,7 +198,7 @@ pub(crate) enum Derived {
     Mean,
     /// Of `n` and `x`: the sum of `binomial(n, i) * x ^ i`, which is `(1 + x) ^ n`.
     BindingPotential,
-    /// A rate law over the reader's [`Symbols::reactants`](super::Symbols::reactants).
+    /// A rate law over the reader's [`NameTable::reactants`](super::NameTable::reactants).
     Kinetics(Kinetics),
 }
 

@@ -3,7 +3,7 @@
 use sojourn_net::{Constant, Diagnostic, Op};
 
 use super::dialect::Grouping;
-use super::{Parser, Token};
+use super::{Lexeme, Parser};
 use crate::limits;
 use crate::syntax::{Kind, Node};
 use crate::wording::Quoted;
@@ -16,7 +16,6 @@ impl Parser<'_> {
         }
     }
 
-    /// Runs `read` one level deeper.
     #[inline(never)]
     pub(super) fn nested(
         &mut self,
@@ -31,11 +30,10 @@ impl Parser<'_> {
         Ok(node)
     }
 
-    /// An expression that nothing follows.
     pub fn whole_expression(&mut self) -> Result<Node, Diagnostic> {
         let node = self.expression()?;
         match self.token {
-            Token::End => Ok(node),
+            Lexeme::End => Ok(node),
             _ => Err(self.expected("an operator or the end of the expression")),
         }
     }
@@ -181,16 +179,17 @@ impl Parser<'_> {
     fn with_all_digits(&self, rounded: f64) -> Node {
         let piece = |number| Node::number(number, self.at());
         match Constant::pieces_of_literal(self.lexer.written(), rounded) {
-            Some(pieces) => {
-                let sum = Kind::Apply(Op::Add, pieces.into_iter().map(piece).collect());
-                Node::new(sum, self.at())
-            }
+            Some(pieces) => Node::apply(
+                Op::Add,
+                Vec::from_iter(pieces.into_iter().map(piece)),
+                self.at(),
+            ),
             None => piece(rounded),
         }
     }
 
     fn literal(&self) -> Option<f64> {
-        if let Token::Number(number) = self.token {
+        if let Lexeme::Number(number) = self.token {
             return Some(number);
         }
         let mut constants = self.dialect.constants.iter();
@@ -213,10 +212,7 @@ impl Parser<'_> {
 /// is, and so does one of `+` and `-`, since `a - b` and `a + -b` round alike.
 pub(super) fn join(op: Op, left: Node, right: Node) -> Node {
     let (at, mut depth) = (left.at, left.depth);
-    let negated = |node: Node| {
-        let at = node.at;
-        Node::new(Kind::Apply(Op::Neg, vec![node]), at)
-    };
+    let negated = |node: Node| node.unary(Op::Neg);
     let (chain, mut operands) = match (op, left.kind) {
         (Op::Add | Op::Sub, Kind::Apply(Op::Add, terms)) => (Op::Add, terms),
         (Op::Add | Op::Sub, Kind::Apply(Op::Sub, mut terms)) => {
@@ -226,7 +222,7 @@ pub(super) fn join(op: Op, left: Node, right: Node) -> Node {
             (Op::Add, terms)
         }
         (_, Kind::Apply(first, operands)) if first == op && op.arity().is_none() => (op, operands),
-        (_, kind) => return Node::new(Kind::Apply(op, vec![Node { kind, at, depth }, right]), at),
+        (_, kind) => return Node::apply(op, [Node { kind, at, depth }, right], at),
     };
     let right = if op == Op::Sub { negated(right) } else { right };
     let depth = depth.max(right.depth + 1);

@@ -10,7 +10,7 @@ use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Diagnostic, Op};
 
 use super::expression::join;
-use super::{Parser, Token};
+use super::{Lexeme, Parser};
 use crate::syntax::{Kind, Name, Node};
 use crate::wording::{Quoted, suggest};
 
@@ -19,7 +19,7 @@ const COPY_COST: usize = 8;
 
 /// The names that a file declares.
 #[derive(Default)]
-pub(crate) struct Symbols {
+pub(crate) struct NameTable {
     /// Each with its type, [`Wanted::Integer`] or [`Wanted::Real`].
     pub values: HashMap<Arc<str>, Wanted>,
     pub places: HashSet<Arc<str>>,
@@ -58,7 +58,7 @@ impl<'t> Parser<'t> {
     /// A whole expression over `symbols`, and whether it divides integers as real numbers.
     pub fn over(
         mut self,
-        symbols: &'t Symbols,
+        symbols: &'t NameTable,
         wanted: Wanted,
     ) -> Result<(Node, bool), Diagnostic> {
         self.symbols = Some(symbols);
@@ -66,14 +66,14 @@ impl<'t> Parser<'t> {
         self.typing.in_measure = wanted == Wanted::Measure;
         let node = self.expression()?;
         self.eat(";")?;
-        if self.token != Token::End {
+        if self.token != Lexeme::End {
             return Err(self.expected("an operator or the end of the expression"));
         }
         Ok((node, self.typing.real_quotient))
     }
 
     pub(super) fn type_literal(&mut self) {
-        let is_number = matches!(self.token, Token::Number(_));
+        let is_number = matches!(self.token, Lexeme::Number(_));
         self.typing.reals +=
             usize::from(is_number && self.lexer.written().contains(['.', 'e', 'E']));
     }
@@ -138,7 +138,7 @@ impl<'t> Parser<'t> {
             return Ok(Node::apply(Op::Floor, [node], at));
         }
         let up = Node::apply(Op::Ceil, [self.copy(&node)?], at);
-        let down = Node::apply(Op::Floor, [Node::apply(Op::Abs, [node], at)], at);
+        let down = node.unary(Op::Abs).unary(Op::Floor);
         self.node(Kind::Apply(Op::Min, vec![up, down]), at)
     }
 
@@ -194,7 +194,7 @@ impl<'t> Parser<'t> {
     }
 
     pub(super) fn sees_word(&self, word: &str) -> bool {
-        matches!(self.token, Token::Word(found) if found.eq_ignore_ascii_case(word))
+        matches!(self.token, Lexeme::Word(found) if found.eq_ignore_ascii_case(word))
     }
 
     /// The words of a list of cases, if one begins here.
@@ -233,17 +233,17 @@ impl<'t> Parser<'t> {
 
     /// A value, a place or a measure.
     #[inline(never)]
-    pub(super) fn declared(&mut self, symbols: &Symbols) -> Result<Node, Diagnostic> {
+    pub(super) fn declared(&mut self, symbols: &NameTable) -> Result<Node, Diagnostic> {
         let at = self.at();
         if self.eat("#")? {
             let place = self.member(&symbols.places, "place")?;
             return Ok(Node::new(Kind::Tokens(place), at));
         }
-        let Token::Word(word) = self.token else {
+        let Lexeme::Word(word) = self.token else {
             return Err(self.expected("an expression"));
         };
         let in_measure = self.typing.wanted == Wanted::Measure;
-        if in_measure && self.following() == Token::Symbol("{") {
+        if in_measure && self.following() == Lexeme::Symbol("{") {
             return self.long_run(word, symbols);
         }
         let name = Box::new(Name::plain(word, at));
@@ -277,7 +277,7 @@ impl<'t> Parser<'t> {
         known: &HashSet<Arc<str>>,
         noun: &str,
     ) -> Result<Box<Name>, Diagnostic> {
-        let Token::Word(word) = self.token else {
+        let Lexeme::Word(word) = self.token else {
             return Err(self.expected(&format!("the name of a {noun}")));
         };
         if (self.symbols).is_some_and(|symbols| symbols.repeated.contains(word)) {
@@ -301,17 +301,14 @@ impl<'t> Parser<'t> {
         if self.typing.in_measure {
             return error;
         }
-        suggest(error, word, known.map(|name| &**name))
+        suggest(error, word, known)
     }
 }
 
 fn may_be_negative(node: &Node) -> bool {
-    node.any(&|kind| {
-        matches!(
-            kind,
-            Kind::Name(_)
-                | Kind::Apply(Op::Neg | Op::Sub | Op::Log | Op::Log10, _)
-                | Kind::Apply(Op::Sin | Op::Cos | Op::Tan, _)
-        )
+    use Op::{Cos, Log, Log10, Neg, Sin, Sub, Tan};
+    node.any(&|kind| match kind {
+        Kind::Apply(op, _) => matches!(op, Neg | Sub | Log | Log10 | Sin | Cos | Tan),
+        _ => matches!(kind, Kind::Name(_)),
     })
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use sojourn_net::Diagnostic;
 
 use super::dialect::Dialect;
-use crate::wording::Quoted;
+use crate::wording::{Quoted, joined};
 
 const SYMBOLS: [&str; 27] = [
     "->", "..", "==", "!=", "<=", ">=", "&&", "||", "(", ")", "[", "]", "{", "}", ",", ":", "#",
@@ -13,7 +13,7 @@ const SYMBOLS: [&str; 27] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Token<'t> {
+pub(crate) enum Lexeme<'t> {
     Word(&'t str),
     /// What stands between double quotes, escapes and all.
     Quoted(&'t str),
@@ -22,8 +22,7 @@ pub(crate) enum Token<'t> {
     End,
 }
 
-impl<'t> Token<'t> {
-    /// The text of a word or a symbol.
+impl<'t> Lexeme<'t> {
     pub fn spelling(self) -> Option<&'t str> {
         match self {
             Self::Word(text) | Self::Symbol(text) => Some(text),
@@ -32,7 +31,7 @@ impl<'t> Token<'t> {
     }
 }
 
-impl fmt::Display for Token<'_> {
+impl fmt::Display for Lexeme<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Word(text) | Self::Quoted(text) | Self::Symbol(text) => Quoted(text).fmt(f),
@@ -42,9 +41,9 @@ impl fmt::Display for Token<'_> {
     }
 }
 
-/// Its errors have no position: they lie at [`Lexer::start`].
+/// Its errors have no position: they lie at [`Scanner::start`].
 #[derive(Clone)]
-pub(super) struct Lexer<'t> {
+pub(super) struct Scanner<'t> {
     text: &'t str,
     dialect: &'static Dialect,
     /// Where the latest token begins.
@@ -52,7 +51,7 @@ pub(super) struct Lexer<'t> {
     end: usize,
 }
 
-impl<'t> Lexer<'t> {
+impl<'t> Scanner<'t> {
     pub fn new(text: &'t str, dialect: &'static Dialect) -> Self {
         Self {
             text,
@@ -62,34 +61,33 @@ impl<'t> Lexer<'t> {
         }
     }
 
-    pub fn next(&mut self) -> Result<Token<'t>, Diagnostic> {
+    pub fn next(&mut self) -> Result<Lexeme<'t>, Diagnostic> {
         self.skip_blanks()?;
         let rest = &self.text[self.start..];
         let (token, length) = match rest.chars().next() {
             None => {
                 // An error about a missing end belongs after the last token, not on a blank line.
                 self.start = self.end;
-                return Ok(Token::End);
+                return Ok(Lexeme::End);
             }
             Some('"') => quoted(rest)?,
             Some(_) if starts_number(rest) => number(rest)?,
             Some(first) if first.is_alphabetic() || first == '_' => {
                 let length = word_length(rest);
-                (Token::Word(&rest[..length]), length)
+                (Lexeme::Word(&rest[..length]), length)
             }
             Some(first) => {
                 let symbols = self.dialect.symbols.iter().chain(&SYMBOLS);
                 let matching = symbols.filter(|symbol| rest.starts_with(**symbol));
                 let symbol = matching.max_by_key(|symbol| symbol.len());
                 let symbol = symbol.ok_or_else(|| stray(first))?;
-                (Token::Symbol(symbol), symbol.len())
+                (Lexeme::Symbol(symbol), symbol.len())
             }
         };
         self.end = self.start + length;
         Ok(token)
     }
 
-    /// The latest token as it was written.
     pub fn written(&self) -> &'t str {
         &self.text[self.start..self.end]
     }
@@ -149,7 +147,7 @@ fn starts_number(text: &str) -> bool {
     matches!(text.as_bytes(), [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..])
 }
 
-fn number(text: &str) -> Result<(Token<'_>, usize), Diagnostic> {
+fn number(text: &str) -> Result<(Lexeme<'_>, usize), Diagnostic> {
     let digits_from = |from| from + text[from..].bytes().take_while(u8::is_ascii_digit).count();
     let mut mantissa = digits_from(0);
     if text[mantissa..].starts_with('.') && !text[mantissa..].starts_with("..") {
@@ -165,11 +163,8 @@ fn number(text: &str) -> Result<(Token<'_>, usize), Diagnostic> {
         text.as_bytes()[length..],
         [b'P' | b'E' | b'X' | b'p' | b'e', b'{', ..]
     );
-    let word = if is_coefficient {
-        0
-    } else {
-        word_length(&text[length..])
-    };
+    let after = if is_coefficient { "" } else { &text[length..] };
+    let word = word_length(after);
     let written = &text[..length + word];
     let shown = Quoted(written);
     let value: f64 = written.parse().map_err(|_| {
@@ -181,15 +176,15 @@ fn number(text: &str) -> Result<(Token<'_>, usize), Diagnostic> {
         let message = format!("{shown} is outside the range of double-precision numbers");
         return Err(Diagnostic::new(message));
     }
-    Ok((Token::Number(value), length))
+    Ok((Lexeme::Number(value), length))
 }
 
-fn quoted(text: &str) -> Result<(Token<'_>, usize), Diagnostic> {
+fn quoted(text: &str) -> Result<(Lexeme<'_>, usize), Diagnostic> {
     let mut escaped = false;
     for (at, c) in text.char_indices().skip(1) {
         match c {
             '"' if at == 1 => return Err(Diagnostic::new("a name cannot be empty")),
-            '"' if !escaped => return Ok((Token::Quoted(&text[1..at]), at + 1)),
+            '"' if !escaped => return Ok((Lexeme::Quoted(&text[1..at]), at + 1)),
             '\n' => break,
             _ if c.is_control() => return Err(stray(c)),
             _ => escaped = c == '\\' && !escaped,
@@ -200,10 +195,8 @@ fn quoted(text: &str) -> Result<(Token<'_>, usize), Diagnostic> {
 
 /// Resolves `\"`, `\\` and `\u{hex}`; any other backslash stands for itself.
 pub(super) fn unescape(quoted: &str) -> String {
-    let parts = quoted
-        .split("\\\\")
-        .map(|part| code_points(&part.replace("\\\"", "\"")));
-    parts.collect::<Vec<_>>().join("\\")
+    let resolve = |part: &str| code_points(&part.replace("\\\"", "\""));
+    joined(quoted.split("\\\\").map(resolve), "\\")
 }
 
 fn code_points(text: &str) -> String {

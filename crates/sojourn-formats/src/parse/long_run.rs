@@ -3,7 +3,7 @@
 use sojourn_net::{Diagnostic, Op, Query};
 
 use super::expression::join;
-use super::{Parser, Symbols, Token, Wanted};
+use super::{Lexeme, NameTable, Parser, Wanted};
 use crate::syntax::{Kind, Node, TransitionFact};
 
 /// In the order of [`Dialect::measure_letters`](super::Dialect::measure_letters).
@@ -19,8 +19,8 @@ impl Parser<'_> {
     #[inline(never)]
     pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, Diagnostic> {
         let measure_follows = self.typing.wanted == Wanted::Measure
-            && matches!(self.token, Token::Word(_))
-            && self.following() == Token::Symbol("{");
+            && matches!(self.token, Lexeme::Word(_))
+            && self.following() == Lexeme::Symbol("{");
         if !measure_follows || self.dialect.juxtaposition {
             return Ok(factor);
         }
@@ -38,14 +38,14 @@ impl Parser<'_> {
         let is_case = |(when, ever)| self.sees_word(when) || self.sees_word(ever);
         self.multiplies_neighbours()
             && match self.token {
-                Token::Word(_) => !is_operator() && !self.dialect.cases.is_some_and(is_case),
-                token => matches!(token, Token::Number(_) | Token::Symbol("(")),
+                Lexeme::Word(_) => !is_operator() && !self.dialect.cases.is_some_and(is_case),
+                token => matches!(token, Lexeme::Number(_) | Lexeme::Symbol("(")),
             }
     }
 
     /// Whether `name` before a bracket is a value that multiplies it, and no function.
     pub(super) fn is_factor(&self, name: &str) -> bool {
-        let is_value = |symbols: &Symbols| symbols.values.contains_key(name);
+        let is_value = |symbols: &NameTable| symbols.values.contains_key(name);
         self.multiplies_neighbours()
             && self.dialect.function(name).is_none()
             && self.symbols.is_some_and(is_value)
@@ -53,25 +53,25 @@ impl Parser<'_> {
 
     /// `P{c}`, `E{x}` or `X{t}`, each perhaps with a condition.
     #[inline(never)]
-    pub(super) fn long_run(&mut self, letter: &str, symbols: &Symbols) -> Result<Node, Diagnostic> {
+    pub(super) fn long_run(
+        &mut self,
+        letter: &str,
+        symbols: &NameTable,
+    ) -> Result<Node, Diagnostic> {
         let at = self.at();
-        let forms = [
-            MeasureForm::Probability,
-            MeasureForm::Mean,
-            MeasureForm::Throughput,
-        ]
-        .into_iter();
+        use MeasureForm::{Mean, Probability, Throughput};
+        let forms = [Probability, Mean, Throughput].into_iter();
         let mut spelled = forms.zip(self.dialect.measure_letters);
         let Some((form, _)) = spelled.find(|(_, letters)| letters.contains(&letter)) else {
             return Err(self.expected("`P{`, `E{` or `X{`"));
         };
         self.advance()?;
-        self.given_at = self.sign_of_condition(form != MeasureForm::Probability);
+        self.given_at = self.sign_of_condition(form != Probability);
         self.advance()?;
         let reward = match form {
-            MeasureForm::Probability => truth(self.condition()?),
-            MeasureForm::Mean => self.condition()?,
-            MeasureForm::Throughput => {
+            Probability => truth(self.condition()?),
+            Mean => self.condition()?,
+            Throughput => {
                 let transition = self.member(&symbols.transitions, "transition")?;
                 if !self.sees("}") && symbols.immediate.contains(&transition.stem) {
                     let message = "its condition is about the tangible marking before an \
@@ -123,7 +123,7 @@ impl Parser<'_> {
         let (mut round, mut square, mut slash) = (0, 0, None);
         let (mut complete, mut has_compared) = (is_numeric, false);
         loop {
-            let token = lexer.next().ok().filter(|&token| token != Token::End)?;
+            let token = lexer.next().ok().filter(|&token| token != Lexeme::End)?;
             match token.spelling().unwrap_or_default() {
                 "{" | "}" => return None,
                 "[" => square += 1,

@@ -13,11 +13,11 @@ use std::sync::Arc;
 
 use sojourn_net::{Diagnostic, Origin, SourceText};
 
-pub(crate) use self::dialect::{Dialect, PIPE, PlaceFact, SRN};
+pub(crate) use self::dialect::{Builtin, Dialect, PIPE, PlaceFact, SRN};
 use self::foreign::Typing;
-pub(crate) use self::foreign::{Symbols, Wanted};
-use self::lexer::Lexer;
-pub(crate) use self::lexer::Token;
+pub(crate) use self::foreign::{NameTable, Wanted};
+pub(crate) use self::lexer::Lexeme;
+use self::lexer::Scanner;
 pub(crate) use self::long_run::steady;
 pub(crate) use self::tools::{ANDL, GREATSPN, GREATSPN_DEF, ORIS, TIMENET};
 use crate::limits;
@@ -25,7 +25,7 @@ use crate::syntax::{Kind, Name, Node, Range};
 use crate::wording::Quoted;
 
 /// An expression that stands inside another format, such as the text of an XML element.
-pub(crate) struct Embedded<'t> {
+pub(crate) struct Snippet<'t> {
     pub text: &'t str,
     /// The position given to everything in it: decoding has moved its offsets.
     pub at: usize,
@@ -40,15 +40,15 @@ type PlaceLookup<'t> = dyn FnMut(PlaceFact, &str) -> Result<Kind, Diagnostic> + 
 pub(crate) struct Parser<'t> {
     source: &'t Arc<SourceText>,
     dialect: &'static Dialect,
-    embedded: Option<Embedded<'t>>,
-    lexer: Lexer<'t>,
-    token: Token<'t>,
+    embedded: Option<Snippet<'t>>,
+    lexer: Scanner<'t>,
+    token: Lexeme<'t>,
     tokens: usize,
     depth: usize,
     /// The variables of the enclosing loops, outermost first.
     variables: Vec<Arc<str>>,
     /// The declared names, for a format whose names are looked up as they are read.
-    symbols: Option<&'t Symbols>,
+    symbols: Option<&'t NameTable>,
     typing: Typing,
     /// The offset of a `/` or `|` that introduces a condition, and so is no operator.
     given_at: Option<usize>,
@@ -59,15 +59,15 @@ impl<'t> Parser<'t> {
     pub fn new(
         source: &'t Arc<SourceText>,
         dialect: &'static Dialect,
-        embedded: Option<Embedded<'t>>,
+        embedded: Option<Snippet<'t>>,
     ) -> Result<Self, Diagnostic> {
         let text = embedded.as_ref().map_or(&*source.text, |part| part.text);
         let mut parser = Self {
             source,
             dialect,
             embedded,
-            lexer: Lexer::new(text, dialect),
-            token: Token::End,
+            lexer: Scanner::new(text, dialect),
+            token: Lexeme::End,
             tokens: 0,
             depth: 0,
             variables: Vec::new(),
@@ -79,16 +79,15 @@ impl<'t> Parser<'t> {
         Ok(parser)
     }
 
-    pub fn token(&self) -> Token<'t> {
+    pub fn token(&self) -> Lexeme<'t> {
         self.token
     }
 
     /// The token after the current one. A fault in it is reported when it becomes current.
-    pub fn following(&self) -> Token<'t> {
-        self.lexer.clone().next().unwrap_or(Token::End)
+    pub fn following(&self) -> Lexeme<'t> {
+        self.lexer.clone().next().unwrap_or(Lexeme::End)
     }
 
-    /// The offset of the current token.
     pub fn at(&self) -> usize {
         let embedded = self.embedded.as_ref();
         embedded.map_or(self.lexer.start, |part| part.at)
@@ -136,11 +135,26 @@ impl<'t> Parser<'t> {
         Err(self.expected(&format!("`{spelling}`")))
     }
 
+    /// Items between round brackets and commas. `item` is told how many came before.
+    pub fn list<T>(
+        &mut self,
+        item: impl Fn(&mut Self, usize) -> Result<T, Diagnostic>,
+    ) -> Result<Vec<T>, Diagnostic> {
+        self.expect("(")?;
+        let mut items = Vec::new();
+        while !self.eat(")")? {
+            if !items.is_empty() && !self.eat(",")? {
+                return Err(self.expected("`,` or `)`"));
+            }
+            items.push(item(self, items.len())?);
+        }
+        Ok(items)
+    }
+
     pub fn error(&self, at: usize, message: impl Into<String>) -> Diagnostic {
         Diagnostic::new(message).at(Origin::new(self.source, at))
     }
 
-    /// The error for a current token that is not `what`.
     pub fn expected(&self, what: &str) -> Diagnostic {
         let mut message = format!("expected {what}, found {}", self.token);
         if let Some(part) = &self.embedded {
@@ -148,19 +162,18 @@ impl<'t> Parser<'t> {
         }
         let error = self.error(self.at(), message);
         match (self.token, self.following()) {
-            (Token::Symbol(","), Token::Number(_)) => {
+            (Lexeme::Symbol(","), Lexeme::Number(_)) => {
                 error.help("numbers take a decimal point and no commas: `0.5`, `1000`")
             }
-            (Token::Symbol("="), _) if self.depth > 0 => error.help("to compare, write `==`"),
+            (Lexeme::Symbol("="), _) if self.depth > 0 => error.help("to compare, write `==`"),
             _ => error,
         }
     }
 
-    /// Whether the current token is a name.
     pub fn sees_name(&self) -> bool {
         match self.token {
-            Token::Word(word) => !self.dialect.reserved.contains(&word),
-            token => matches!(token, Token::Quoted(_)),
+            Lexeme::Word(word) => !self.dialect.reserved.contains(&word),
+            token => matches!(token, Lexeme::Quoted(_)),
         }
     }
 
@@ -180,14 +193,12 @@ impl<'t> Parser<'t> {
         Ok(whole.expect("a name has a first part"))
     }
 
-    /// The name that a statement declares.
     pub fn new_name(&mut self, what: &str) -> Result<Name, Diagnostic> {
         let name = self.indexed(what)?;
         if self.sees(".") {
+            let help = "only `use` makes names with a dot; any other goes in double quotes";
             let error = self.error(self.at(), "a new name cannot contain `.`");
-            return Err(
-                error.help("only `use` makes names with a dot; any other goes in double quotes")
-            );
+            return Err(error.help(help));
         }
         Ok(name)
     }
@@ -200,7 +211,7 @@ impl<'t> Parser<'t> {
     /// A path in double quotes, as the stem of a name.
     pub fn path(&mut self) -> Result<Name, Diagnostic> {
         match self.token {
-            Token::Quoted(_) => self.plain_name("a path"),
+            Lexeme::Quoted(_) => self.plain_name("a path"),
             _ => Err(self.expected("the path of a file, in double quotes")),
         }
     }
@@ -215,13 +226,13 @@ impl<'t> Parser<'t> {
 
     fn stem(&mut self, what: &str) -> Result<Arc<str>, Diagnostic> {
         let stem = match self.token {
-            Token::Quoted(text) => lexer::unescape(text).into(),
-            Token::Word(word) if self.sees_name() => word.into(),
-            Token::Word(word) => {
+            Lexeme::Quoted(text) => lexer::unescape(text).into(),
+            Lexeme::Word(word) if self.sees_name() => word.into(),
+            Lexeme::Word(word) => {
                 let help = format!("`{word}` is reserved; as a name it is written \"{word}\"");
                 return Err(self.expected(what).help(help));
             }
-            Token::Number(number) => {
+            Lexeme::Number(number) => {
                 let help = format!("a name like a number goes in double quotes: \"{number}\"");
                 return Err(self.expected(what).help(help));
             }

@@ -3,7 +3,7 @@
 use sojourn_net::Op;
 
 use super::dialect::Grouping::{Left, Refused, Right};
-use super::dialect::{Derived, Dialect, Function, Kinetics, PLAIN};
+use super::dialect::{Builtin, Derived, Dialect, Kinetics, PLAIN};
 
 /// A tool's own operators, which go first, then C's and the older spellings that GreatSPN and
 /// TimeNET also have.
@@ -35,15 +35,15 @@ const TRUTH: &[(&str, f64)] = &[
     ("True", 1.0), ("true", 1.0), ("TRUE", 1.0), ("False", 0.0), ("false", 0.0), ("FALSE", 0.0),
 ];
 
-const fn op(op: Op) -> Function {
-    Function::Op(op)
+const fn op(op: Op) -> Builtin {
+    Builtin::Op(op)
 }
 
-const fn derived(function: Derived) -> Function {
-    Function::Derived(function)
+const fn derived(function: Derived) -> Builtin {
+    Builtin::Derived(function)
 }
 
-const fn kinetics(law: Kinetics) -> Function {
+const fn kinetics(law: Kinetics) -> Builtin {
     derived(Derived::Kinetics(law))
 }
 

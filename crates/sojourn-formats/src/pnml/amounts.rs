@@ -3,19 +3,18 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_net::{Diagnostic, ValueKind};
+use sojourn_net::Diagnostic;
 
-use super::label::Label;
-use super::nodes::{display_name, tidy};
-use super::structure::Structure;
+use super::label::PnmlLabel;
+use super::nodes::display_name;
+use super::structure::NetParts;
 use super::{PnmlReader, vetting};
 use crate::fields::{looks_grouped, split_outside_brackets, with_point};
-use crate::parse::{Embedded, PIPE, Parser, PlaceFact};
-use crate::syntax::{Definition, Kind, Name, Node, Statement};
-use crate::wording::{Quoted, suggest};
+use crate::parse::{PIPE, Parser, PlaceFact, Snippet};
+use crate::syntax::{Kind, Name, Node, Statement};
+use crate::wording::{Quoted, suggest, tidy};
 use crate::xml::Element;
 
-/// What expressions refer to.
 pub(super) struct Amounts<'t> {
     /// For each place; `None` is unlimited.
     pub capacities: Vec<Option<f64>>,
@@ -31,7 +30,7 @@ pub(super) struct Amounts<'t> {
 }
 
 impl<'t> Amounts<'t> {
-    pub fn new(structure: &Structure<'t>) -> Result<Self, Diagnostic> {
+    pub fn new(structure: &NetParts<'t>) -> Result<Self, Diagnostic> {
         let mut places: [HashMap<_, _>; 3] = Default::default();
         for (index, &place) in structure.places.iter().enumerate() {
             let name = display_name(place)?;
@@ -77,7 +76,7 @@ impl<'t> Amounts<'t> {
             None => {
                 let error = Diagnostic::new(format!("unknown place {shown}"));
                 let known = self.places[..2].iter().flat_map(HashMap::keys);
-                Err(suggest(error, written.trim(), known.map(String::as_str)))
+                Err(suggest(error, written.trim(), known))
             }
         }
     }
@@ -85,9 +84,9 @@ impl<'t> Amounts<'t> {
 
 impl<'t> PnmlReader<'t, '_> {
     /// Reads the capacities, which `cap(P)` may need. In PIPE, 0 means unlimited.
-    pub(super) fn capacities(&mut self, structure: &Structure<'t>) -> Result<(), Diagnostic> {
+    pub(super) fn capacities(&mut self, structure: &NetParts<'t>) -> Result<(), Diagnostic> {
         for (index, &place) in structure.places.iter().enumerate() {
-            let Some(label) = Label::filled(place, "capacity")? else {
+            let Some(label) = PnmlLabel::filled(place, "capacity")? else {
                 continue;
             };
             let amount = self.one_colour(label)?;
@@ -112,17 +111,12 @@ impl<'t> PnmlReader<'t, '_> {
         let name = Name::plain(definition_name(element)?, element.at());
         let expr = self.real(element.required("expression")?, element)?;
         let varies = expr.any(&|kind| matches!(kind, Kind::Tokens(_) | Kind::Name(_)));
-        let kind = if varies {
-            ValueKind::Let
-        } else {
-            ValueKind::Param
-        };
-        Ok(Statement::Value(kind, Definition { name, expr }))
+        Ok(Statement::value(varies, name, expr))
     }
 
     /// The definition that `node` names in the attribute `key` of a `toolspecific` child.
     pub(super) fn defined(&self, node: Element, key: &str) -> Result<Option<Node>, Diagnostic> {
-        let tools = node.children().filter(|e| e.name() == "toolspecific");
+        let tools = node.named("toolspecific");
         let mut uses = tools.filter_map(|tool| Some((tool, tool.attribute(key)?)));
         let Some((tool, id)) = uses.find(|(_, id)| !id.is_empty()) else {
             return Ok(None);
@@ -132,12 +126,12 @@ impl<'t> PnmlReader<'t, '_> {
             let error = tool.error(format!("there is no definition {}", Quoted(id)));
             suggest(error, id, definitions.keys().copied())
         })?;
-        let name = Box::new(Name::plain(name.clone(), tool.at()));
-        Ok(Some(Node::new(Kind::Name(name), tool.at())))
+        let name = Name::plain(name.clone(), tool.at());
+        Ok(Some(Node::named(name)))
     }
 
     /// A number of tokens, unless the label is empty.
-    pub(super) fn count(&mut self, label: Label<'t>) -> Result<Option<Node>, Diagnostic> {
+    pub(super) fn count(&mut self, label: PnmlLabel<'t>) -> Result<Option<Node>, Diagnostic> {
         let amount = self.one_colour(label)?;
         if amount.is_empty() {
             Ok(None)
@@ -157,7 +151,7 @@ impl<'t> PnmlReader<'t, '_> {
     }
 
     /// A finite number that is `text`, the whole of `label` or a part of it.
-    pub(super) fn number(&mut self, text: &str, label: Label) -> Result<f64, Diagnostic> {
+    pub(super) fn number(&mut self, text: &str, label: PnmlLabel) -> Result<f64, Diagnostic> {
         let number = self.with_point(text, label.element)?.parse::<f64>().ok();
         (number.filter(|number| number.is_finite())).ok_or_else(|| label.not("in finite numbers"))
     }
@@ -169,7 +163,7 @@ impl<'t> PnmlReader<'t, '_> {
     }
 
     /// The amount in a list such as `Default,1,Red,0`, or the whole text if it is no list.
-    fn one_colour(&mut self, label: Label<'t>) -> Result<&'t str, Diagnostic> {
+    fn one_colour(&mut self, label: PnmlLabel<'t>) -> Result<&'t str, Diagnostic> {
         let parts = split_outside_brackets(label.text, ',');
         let parts =
             parts.ok_or_else(|| label.not("a number, or an expression whose brackets pair"))?;
@@ -205,7 +199,7 @@ impl<'t> PnmlReader<'t, '_> {
         // PIPE 4 stores the commas inside an expression as `@`.
         let text = text.replace('@', ",");
         let mut tokens = self.amounts.tokens;
-        let embedded = Embedded {
+        let embedded = Snippet {
             text: &text,
             at: element.at(),
             tokens: &mut tokens,

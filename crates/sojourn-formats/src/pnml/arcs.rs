@@ -3,13 +3,13 @@
 use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Op};
 
-use super::label::Label;
+use super::label::PnmlLabel;
 use super::nodes::NodeReference;
-use super::structure::Structure;
-use super::timing::{Producer, is_number};
+use super::structure::NetParts;
+use super::timing::Producer;
 use super::{PnmlReader, guard, layout};
 use crate::options::Assumption;
-use crate::syntax::{Kind, Name, Node, Term, Timing, Transition};
+use crate::syntax::{ArcTerm, Kind, Name, Node, TimingDecl, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 use crate::{inhibitors, limits};
@@ -26,7 +26,6 @@ enum ArcKind {
     Reset,
 }
 
-/// An arc whose ends are known.
 struct PnmlArc<'t> {
     arc: Element<'t>,
     kind: ArcKind,
@@ -49,8 +48,8 @@ struct Bundle {
 impl<'t> PnmlReader<'t, '_> {
     pub(super) fn connect(
         &mut self,
-        structure: &Structure<'t>,
-        transitions: &mut [Transition],
+        structure: &NetParts<'t>,
+        transitions: &mut [TransitionDecl],
     ) -> Result<(), Diagnostic> {
         let mut links = Vec::with_capacity(structure.arcs.len());
         let mut bundles: HashMap<_, Bundle> = HashMap::new();
@@ -85,29 +84,24 @@ impl<'t> PnmlReader<'t, '_> {
         &mut self,
         link: &PnmlArc<'t>,
         bundle: &mut Bundle,
-        owner: &mut Transition,
+        owner: &mut TransitionDecl,
     ) -> Result<(), Diagnostic> {
         let (arc, stem) = (link.arc, self.nodes.places[link.place].clone());
         let place = || Name::plain(stem.clone(), arc.at());
-        let tokens = || Node::new(Kind::Tokens(Box::new(place())), arc.at());
+        let tokens = || Node::tokens(&place());
         let term = |multiplicity, into_transition: bool| {
             let mut bends = layout::bends(arc);
             if into_transition != link.incoming {
                 bends.reverse();
             }
-            Term {
+            ArcTerm {
                 place: place(),
                 multiplicity,
                 bends,
             }
         };
-        let many_servers = matches!(
-            owner.timing,
-            Timing::Exponential {
-                servers: Some(_),
-                ..
-            }
-        );
+        let many_servers =
+            matches!(&owner.timing, TimingDecl::Exponential { servers, .. } if servers.is_some());
         let shared = bundle.reset || bundle.inputs + bundle.reads > 1;
         match link.kind {
             ArcKind::Normal if !link.incoming => owner.outputs.push(term(self.weight(arc)?, false)),
@@ -140,13 +134,12 @@ impl<'t> PnmlReader<'t, '_> {
 
     /// The place, the transition, and whether the arc leads into the transition.
     fn ends(&self, arc: Element) -> Result<(usize, usize, bool), Diagnostic> {
+        use NodeReference::{Place, Transition};
         let source = self.nodes.target(arc, "source")?;
         match (source, self.nodes.target(arc, "target")?) {
-            (NodeReference::Place(place), NodeReference::Transition(to)) => Ok((place, to, true)),
-            (NodeReference::Transition(from), NodeReference::Place(place)) => {
-                Ok((place, from, false))
-            }
-            (NodeReference::Place(_), _) => Err(arc.error("this arc joins two places")),
+            (Place(place), Transition(to)) => Ok((place, to, true)),
+            (Transition(from), Place(place)) => Ok((place, from, false)),
+            (Place(_), _) => Err(arc.error("this arc joins two places")),
             _ => Err(arc.error("this arc joins two transitions")),
         }
     }
@@ -157,16 +150,14 @@ impl<'t> PnmlReader<'t, '_> {
         };
         let Some(weight) = self.count(label)? else {
             if self.writer != Producer::Untimed && !self.writer.is_miner() {
-                self.notes.add("no weight", label.element, || {
-                    "an arc with an empty inscription has weight 1".to_owned()
-                });
+                let text = || "an arc with an empty inscription has weight 1".to_owned();
+                self.notes.add("no weight", label.element, text);
             }
             return Ok(None);
         };
-        if is_number(Some(&weight), 0.0) {
-            self.notes.add("zero weight", label.element, || {
-                "an arc of weight 0 has no effect".to_owned()
-            });
+        if weight.is_number(0.0) {
+            let text = || "an arc of weight 0 has no effect".to_owned();
+            self.notes.add("zero weight", label.element, text);
         }
         self.rounded(weight, label.element).map(Some)
     }
@@ -195,15 +186,11 @@ impl<'t> PnmlReader<'t, '_> {
             });
             down
         });
-        let operand = if down {
-            weight
-        } else {
-            Node::new(
-                Kind::Apply(Op::Add, vec![weight, Node::number(0.5, at)]),
-                at,
-            )
+        let operand = match down {
+            true => weight,
+            false => Node::apply(Op::Add, [weight, Node::number(0.5, at)], at),
         };
-        Ok(Node::new(Kind::Apply(Op::Floor, vec![operand]), at))
+        Ok(operand.unary(Op::Floor))
     }
 
     fn threshold(&mut self, arc: Element<'t>, kind: ArcKind) -> Result<Option<Node>, Diagnostic> {
@@ -214,7 +201,7 @@ impl<'t> PnmlReader<'t, '_> {
             return self.weight(arc);
         }
         let weight = self.count(label)?;
-        if weight.is_none() || [0.0, 1.0].iter().any(|&n| is_number(weight.as_ref(), n)) {
+        if weight.is_none_or(|weight| weight.is_number(0.0) || weight.is_number(1.0)) {
             return Ok(None);
         }
         let keeping = Assumption::InhibitorKeepsWeight;
@@ -234,17 +221,20 @@ impl<'t> PnmlReader<'t, '_> {
 }
 
 /// TAPAAL keeps the weight in an attribute, and a time interval in the inscription.
-fn inscription(arc: Element) -> Result<Option<Label>, Diagnostic> {
-    match Label::filled(arc, "weight")? {
+fn inscription(arc: Element) -> Result<Option<PnmlLabel>, Diagnostic> {
+    match PnmlLabel::filled(arc, "weight")? {
         Some(weight) => Ok(Some(weight)),
-        None => Label::find(arc, "inscription"),
+        None => PnmlLabel::find(arc, "inscription"),
     }
 }
 
 fn kind(arc: Element) -> Result<ArcKind, Diagnostic> {
-    let labels = [Label::filled(arc, "type")?, Label::filled(arc, "arctype")?];
+    let labels = [
+        PnmlLabel::filled(arc, "type")?,
+        PnmlLabel::filled(arc, "arctype")?,
+    ];
     let labels = labels.into_iter().flatten().map(|l| (l.text, l.element));
-    let attribute = arc.attribute("type").filter(|text| !text.is_empty());
+    let attribute = arc.filled("type");
     let mut found = None;
     for (text, element) in labels.chain(attribute.map(|text| (text, arc))) {
         let kind = match text.to_ascii_lowercase().as_str() {

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use sojourn_net::{Diagnostic, Op, ValueKind};
+use sojourn_net::{Diagnostic, Op};
 
 use super::PnmlReader;
-use super::label::Label;
+use super::label::PnmlLabel;
 use crate::limits;
-use crate::parse::{Embedded, Parser, SRN};
-use crate::syntax::{Definition, Kind, Name, Node, Statement, Transition};
+use crate::parse::{Parser, SRN, Snippet};
+use crate::syntax::{Kind, Name, Node, Statement, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -18,13 +18,13 @@ const HELP: &str = "a guard may compare sums and products of `#place`, numbers a
 
 impl<'t> PnmlReader<'t, '_> {
     pub(super) fn guard(&mut self, transition: Element<'t>) -> Result<Option<Node>, Diagnostic> {
-        let holds = |label: &Label| label.text.eq_ignore_ascii_case("true");
-        if let Some(label) = Label::filled(transition, "guard")?.filter(|l| !holds(l)) {
+        let holds = |label: &PnmlLabel| label.text.eq_ignore_ascii_case("true");
+        if let Some(label) = PnmlLabel::filled(transition, "guard")?.filter(|l| !holds(l)) {
             let text = Quoted(label.text);
             let message = format!("the guard {text} is on data, and data nets are not supported");
             return Err(label.element.error(message));
         }
-        let Some(label) = Label::find(transition, "condition")?.filter(|l| !holds(l)) else {
+        let Some(label) = PnmlLabel::find(transition, "condition")?.filter(|l| !holds(l)) else {
             return Ok(None);
         };
         let element = label.element;
@@ -38,7 +38,7 @@ impl<'t> PnmlReader<'t, '_> {
             }
             return Ok(None);
         }
-        let embedded = Embedded {
+        let embedded = Snippet {
             text: label.text,
             at: element.at(),
             tokens: &mut self.amounts.tokens,
@@ -55,7 +55,7 @@ impl<'t> PnmlReader<'t, '_> {
     }
 
     /// The parameters that guards name and the file does not define: the export drops them.
-    pub(super) fn dropped_parameters(&self, transitions: &[Transition]) -> Vec<Statement> {
+    pub(super) fn dropped_parameters(&self, transitions: &[TransitionDecl]) -> Vec<Statement> {
         let mut names = BTreeSet::new();
         let mut statements = Vec::new();
         let mut pending: Vec<&Node> = transitions.iter().flat_map(|t| &t.guard).collect();
@@ -65,11 +65,9 @@ impl<'t> PnmlReader<'t, '_> {
                 && !self.amounts.defines(&name.stem)
                 && names.insert(&name.stem)
             {
-                let definition = Definition {
-                    name: Name::plain(Arc::clone(&name.stem), name.at),
-                    expr: Node::new(Kind::Unbound, name.at),
-                };
-                statements.push(Statement::Value(ValueKind::Param, definition));
+                let expr = Node::new(Kind::Unbound, name.at);
+                let name = Name::plain(Arc::clone(&name.stem), name.at);
+                statements.push(Statement::value(false, name, expr));
             }
         }
         statements
@@ -90,14 +88,14 @@ fn is_unsure(kind: &Kind) -> bool {
 
 /// Adds `#place >= least` to the guard.
 pub(super) fn require_tokens(
-    transition: &mut Transition,
+    transition: &mut TransitionDecl,
     tokens: Node,
     least: Option<Node>,
     arc: Element,
 ) -> Result<(), Diagnostic> {
     let at = arc.at();
     let least = least.unwrap_or_else(|| Node::number(1.0, at));
-    let test = Node::new(Kind::Apply(Op::Ge, vec![tokens, least]), at);
+    let test = Node::apply(Op::Ge, [tokens, least], at);
     let guard = match transition.guard.take() {
         None => test,
         Some(mut guard) => match &mut guard.kind {
@@ -106,7 +104,7 @@ pub(super) fn require_tokens(
                 tests.push(test);
                 guard
             }
-            _ => Node::new(Kind::Apply(Op::And, vec![guard, test]), at),
+            _ => Node::apply(Op::And, [guard, test], at),
         },
     };
     if guard.depth > limits::DEPTH {

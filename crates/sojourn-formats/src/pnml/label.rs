@@ -7,7 +7,7 @@ use crate::wording::Quoted;
 use crate::xml::Element;
 
 #[derive(Clone, Copy)]
-pub(super) struct Label<'t> {
+pub(super) struct PnmlLabel<'t> {
     pub name: &'static str,
     pub text: &'t str,
     /// The element that holds the text.
@@ -16,7 +16,7 @@ pub(super) struct Label<'t> {
     pub pipe: bool,
 }
 
-impl<'t> Label<'t> {
+impl<'t> PnmlLabel<'t> {
     /// The child or attribute `name` of `owner`, even if it is empty.
     pub fn find(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, Diagnostic> {
         let label = |text, element, pipe| Self {
@@ -47,7 +47,6 @@ impl<'t> Label<'t> {
         Ok(Some(found))
     }
 
-    /// The label, unless it is absent or empty.
     pub fn filled(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, Diagnostic> {
         Ok(Self::find(owner, name)?.filter(|label| !label.text.is_empty()))
     }
@@ -61,7 +60,6 @@ impl<'t> Label<'t> {
         flag.map_err(|_| label.not("`true` or `false`"))
     }
 
-    /// The label as a whole number of either sign.
     pub fn integer(self) -> Result<Node, Diagnostic> {
         match self.text.parse::<f64>() {
             Ok(number) if number.fract() == 0.0 => Ok(Node::number(number, self.element.at())),
@@ -103,7 +101,7 @@ pub(super) fn is_xml_own(key: &str) -> bool {
 }
 
 fn only_child<'t>(owner: Element<'t>, name: &str) -> Result<Option<Element<'t>>, Diagnostic> {
-    let mut found = owner.children().filter(|child| child.name() == name);
+    let mut found = owner.named(name);
     match (found.next(), found.next()) {
         (_, Some(second)) => {
             let owner = Quoted(owner.name());

@@ -2,7 +2,7 @@
 
 use sojourn_net::Point;
 
-use super::structure::Structure;
+use super::structure::NetParts;
 use super::timing::Producer;
 use crate::xml::Element;
 
@@ -23,7 +23,7 @@ pub(super) enum NodeAnchor {
 }
 
 impl NodeAnchor {
-    pub fn recognise(structure: &Structure, writer: Producer) -> Self {
+    pub fn recognise(structure: &NetParts, writer: Producer) -> Self {
         let woped = |e: Element| e.name() == "toolspecific" && e.attribute("tool") == Some("WoPeD");
         let pipe = |transition_width| Self::Pipe { transition_width };
         match writer {
@@ -36,44 +36,26 @@ impl NodeAnchor {
 
     pub fn centre(self, node: Element) -> Option<Point> {
         let graphics = node.child("graphics")?;
-        let Point { x, y } = point(graphics.child("position")?)?;
+        let Point { x, y } = graphics.child("position")?.point()?;
         let (width, height) = match self {
             Self::Centre => (0.0, 0.0),
-            Self::Corner => (graphics.child("dimension").and_then(point))
+            Self::Corner => (graphics.child("dimension").and_then(Element::point))
                 .map_or((0.0, 0.0), |size| (size.x, size.y)),
             Self::Pipe { .. } if node.name() == "place" => (PIPE_NODE, PIPE_NODE),
             Self::Pipe { transition_width } => (transition_width, PIPE_NODE),
         };
-        Some(Point {
-            x: x + width / 2.0,
-            y: y + height / 2.0,
-        })
+        let (x, y) = (x + width / 2.0, y + height / 2.0);
+        Some(Point { x, y })
     }
 }
 
 /// The points between an arc's ends. PIPE's `arcpath` lists the ends too.
 pub(super) fn bends(arc: Element) -> Vec<Point> {
-    let path: Vec<_> = arc.children().filter(|e| e.name() == "arcpath").collect();
+    let path: Vec<_> = arc.named("arcpath").collect();
     if let [_, between @ .., _] = &path[..] {
-        return between.iter().copied().filter_map(point).collect();
+        return between.iter().copied().filter_map(Element::point).collect();
     }
-    let drawn = arc
-        .child("graphics")
-        .into_iter()
-        .flat_map(Element::children);
-    let positions = drawn.filter(|e| e.name() == "position");
-    positions.filter_map(point).collect()
-}
-
-pub(super) fn point(element: Element) -> Option<Point> {
-    let coordinate = |key| {
-        let text = element.attribute(key)?;
-        let number: f64 = (text.parse().or_else(|_| text.replace(',', ".").parse())).ok()?;
-        // No drawing is this large, and sums of such numbers stay finite.
-        (number.abs() < 1e9).then_some(number)
-    };
-    Some(Point {
-        x: coordinate("x")?,
-        y: coordinate("y")?,
-    })
+    let graphics = arc.child("graphics").into_iter();
+    let positions = graphics.flat_map(|graphics| graphics.named("position"));
+    positions.filter_map(Element::point).collect()
 }

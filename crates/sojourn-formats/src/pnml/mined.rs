@@ -4,12 +4,11 @@ use hashbrown::HashSet;
 use sojourn_net::{Diagnostic, Law, Op};
 
 use super::PnmlReader;
-use super::label::Label;
-use super::nodes::tidy;
-use super::structure::Structure;
-use super::timing::{Producer, is_number};
+use super::label::PnmlLabel;
+use super::structure::NetParts;
+use super::timing::Producer;
 use crate::options::Assumption;
-use crate::syntax::{Kind, Node, Place, Timing, Transition};
+use crate::syntax::{Kind, Node, PlaceDecl, TimingDecl, TransitionDecl};
 use crate::wording::{Quoted, list};
 use crate::xml::Element;
 
@@ -20,7 +19,10 @@ pub(super) fn is_timing(element: Element) -> bool {
 }
 
 /// The property `key` of a transition or a net, unless it is absent or empty.
-fn property<'t>(owner: Element<'t>, key: &'static str) -> Result<Option<Label<'t>>, Diagnostic> {
+fn property<'t>(
+    owner: Element<'t>,
+    key: &'static str,
+) -> Result<Option<PnmlLabel<'t>>, Diagnostic> {
     let tools = owner.children().filter(|&child| is_timing(child));
     let properties = tools.flat_map(Element::children);
     let mut found = properties.filter(|e| e.attribute("key") == Some(key));
@@ -29,7 +31,7 @@ fn property<'t>(owner: Element<'t>, key: &'static str) -> Result<Option<Label<'t
         return Err(second.error(format!("the property `{key}` is given twice")));
     }
     let filled = first.filter(|element| !element.text().is_empty());
-    Ok(filled.map(|element| Label {
+    Ok(filled.map(|element| PnmlLabel {
         name: key,
         text: element.text(),
         element,
@@ -43,16 +45,15 @@ impl<'t> PnmlReader<'t, '_> {
         &mut self,
         element: Element<'t>,
         name: &str,
-    ) -> Result<(Timing, Option<Node>), Diagnostic> {
+    ) -> Result<(TimingDecl, Option<Node>), Diagnostic> {
         let name = Quoted(name);
         let family = property(element, "distributionType")?;
         let Some(family) = family.filter(|f| !f.text.eq_ignore_ascii_case("UNDEFINED")) else {
-            self.notes.add("no distribution", element, || {
-                format!("{name} has no distribution, so it is untimed")
-            });
-            return Ok((Timing::Untimed, None));
+            let text = || format!("{name} has no distribution, so it is untimed");
+            self.notes.add("no distribution", element, text);
+            return Ok((TimingDecl::Untimed, None));
         };
-        let priority = property(element, "priority")?.map(Label::integer);
+        let priority = property(element, "priority")?.map(PnmlLabel::integer);
         if priority.is_none() {
             self.notes.add("no priority", element, || {
                 format!("{name} has no priority and is given the usual one; ProM leaves it untimed")
@@ -60,7 +61,7 @@ impl<'t> PnmlReader<'t, '_> {
         }
         let timing = if family.text.eq_ignore_ascii_case("IMMEDIATE") {
             let weight = self.mined_weight(element, &name)?;
-            Timing::Immediate { weight }
+            TimingDecl::Immediate { weight }
         } else {
             self.distribution(family, property(element, "distributionParameters")?)?
         };
@@ -73,16 +74,14 @@ impl<'t> PnmlReader<'t, '_> {
         name: &Quoted,
     ) -> Result<Option<Node>, Diagnostic> {
         let Some(label) = property(element, "weight")? else {
-            self.notes.add("no immediate weight", element, || {
-                format!("{name} has no weight, so its weight is 1")
-            });
+            let text = || format!("{name} has no weight, so its weight is 1");
+            self.notes.add("no immediate weight", element, text);
             return Ok(None);
         };
         let weight = self.number(label.text, label)?;
         if weight == 0.0 {
-            self.notes.add("zero immediate weight", element, || {
-                format!("{name} has weight 0, so it never fires")
-            });
+            let text = || format!("{name} has weight 0, so it never fires");
+            self.notes.add("zero immediate weight", element, text);
         }
         Ok(Some(Node::number(weight, label.element.at())))
     }
@@ -91,15 +90,12 @@ impl<'t> PnmlReader<'t, '_> {
     /// location and a scale come last.
     fn distribution(
         &mut self,
-        family: Label<'t>,
-        parameters: Option<Label<'t>>,
-    ) -> Result<Timing, Diagnostic> {
+        family: PnmlLabel<'t>,
+        parameters: Option<PnmlLabel<'t>>,
+    ) -> Result<TimingDecl, Diagnostic> {
         let kind = family.text.to_ascii_uppercase();
         let written = parameters.map_or("", |label| label.text);
-        let foreign = || Timing::Delayed {
-            law: Law::Foreign(tidy(&format!("{}({written})", family.text))),
-            parameters: Vec::new(),
-        };
+        let foreign = || TimingDecl::foreign(&format!("{}({written})", family.text));
         let wanted = match &*kind {
             "EXPONENTIAL" | "DETERMINISTIC" => "one number",
             "UNIFORM" | "WEIBULL" | "GAMMA" | "LOGNORMAL" => "two numbers with `;` between them",
@@ -136,24 +132,23 @@ impl<'t> PnmlReader<'t, '_> {
         }
         let node = |number| Node::number(number, label.element.at());
         let parameters = numbers.into_iter().map(node).collect();
-        Ok(Timing::Delayed { law, parameters })
+        Ok(TimingDecl::Delayed { law, parameters })
     }
 
-    fn exponential(&mut self, number: f64, label: Label<'t>) -> Result<Timing, Diagnostic> {
+    fn exponential(&mut self, number: f64, label: PnmlLabel<'t>) -> Result<TimingDecl, Diagnostic> {
         if number <= 0.0 {
             return Err(label.not("above 0 for EXPONENTIAL"));
         }
         let at = label.element.at();
         let mut rate = Node::number(number, at);
         if !self.as_pm4py("the number of EXPONENTIAL", ["its mean", "its rate"], label) {
-            rate = Node::new(Kind::Apply(Op::Div, vec![Node::number(1.0, at), rate]), at);
+            rate = Node::apply(Op::Div, [Node::number(1.0, at), rate], at);
         }
-        let servers = None;
-        Ok(Timing::Exponential { rate, servers })
+        Ok(TimingDecl::exponential(rate))
     }
 
     /// Whether `what` has the second of its `meanings`, pm4py's, and not ProM's.
-    fn as_pm4py(&mut self, what: &'static str, meanings: [&str; 2], label: Label) -> bool {
+    fn as_pm4py(&mut self, what: &'static str, meanings: [&str; 2], label: PnmlLabel) -> bool {
         if let Some(chosen) = self.context.assumes(Assumption::ExponentialRate) {
             return chosen;
         }
@@ -176,8 +171,8 @@ impl<'t> PnmlReader<'t, '_> {
     /// Refuses a policy under which no race decides, and notes one that a delay here lacks.
     pub(super) fn execution_policy(
         &mut self,
-        structure: &Structure<'t>,
-        transitions: &[Transition],
+        structure: &NetParts<'t>,
+        transitions: &[TransitionDecl],
     ) -> Result<(), Diagnostic> {
         let Some(label) = property(structure.net, "executionPolicy")? else {
             return Ok(());
@@ -186,7 +181,7 @@ impl<'t> PnmlReader<'t, '_> {
         let race = policy.starts_with("race");
         let mut timings = transitions.iter().map(|t| &t.timing);
         let matters = if race {
-            !policy.contains("enabling") && timings.any(|t| matches!(t, Timing::Delayed { .. }))
+            !policy.contains("enabling") && timings.any(|t| matches!(t, TimingDecl::Delayed { .. }))
         } else {
             timings.any(|t| !t.is_immediate())
         };
@@ -213,31 +208,33 @@ impl<'t> PnmlReader<'t, '_> {
     }
 
     /// ProM's reader gives a priority to immediate transitions only.
-    pub(super) fn drop_timed_priorities(&mut self, net: Element, transitions: &mut [Transition]) {
+    pub(super) fn drop_timed_priorities(
+        &mut self,
+        net: Element,
+        transitions: &mut [TransitionDecl],
+    ) {
         let timed = transitions.iter_mut().filter(|t| !t.timing.is_immediate());
         let given: Vec<Node> = timed.filter_map(|t| t.priority.take()).collect();
         let differ = |pair: &[Node]| match pair[0].kind {
-            Kind::Number(first) => !is_number(Some(&pair[1]), first),
+            Kind::Number(first) => !pair[1].is_number(first),
             _ => false,
         };
         if given.windows(2).any(differ) {
-            self.notes.add("timed priority", net, || {
-                "the priorities of timed transitions are ignored, as in ProM".to_owned()
-            });
+            let text = || "the priorities of timed transitions are ignored, as in ProM".to_owned();
+            self.notes.add("timed priority", net, text);
         }
     }
 
     /// Where every transition is immediate, no time passes and nothing is earned. A race at the
     /// rates of the weights makes each choice with the same probabilities.
-    pub(super) fn weights_as_rates(&mut self, net: Element, transitions: &mut [Transition]) {
+    pub(super) fn weights_as_rates(&mut self, net: Element, transitions: &mut [TransitionDecl]) {
         if transitions.is_empty() || !transitions.iter().all(|t| t.timing.is_immediate()) {
             return;
         }
         for transition in transitions {
-            if let Timing::Immediate { weight } = &mut transition.timing {
+            if let TimingDecl::Immediate { weight } = &mut transition.timing {
                 let rate = (weight.take()).unwrap_or(Node::number(1.0, transition.name.at));
-                let servers = None;
-                transition.timing = Timing::Exponential { rate, servers };
+                transition.timing = TimingDecl::exponential(rate);
             }
         }
         self.notes.add("weights alone", net, || {
@@ -251,10 +248,10 @@ impl<'t> PnmlReader<'t, '_> {
     pub(super) fn mark_sources(
         &mut self,
         net: Element,
-        places: &mut [Place],
-        transitions: &[Transition],
+        places: &mut [PlaceDecl],
+        transitions: &[TransitionDecl],
     ) {
-        let is_empty = |p: &Place| p.initial.is_none() || is_number(p.initial.as_ref(), 0.0);
+        let is_empty = |p: &PlaceDecl| p.initial.as_ref().is_none_or(|n| n.is_number(0.0));
         if !places.iter().all(is_empty) {
             return;
         }

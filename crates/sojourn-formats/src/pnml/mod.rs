@@ -19,19 +19,18 @@ mod vetting;
 use sojourn_net::Diagnostic;
 
 use self::amounts::Amounts;
-use self::label::Label;
+use self::label::PnmlLabel;
 use self::layout::NodeAnchor;
 use self::nodes::Nodes;
-pub(crate) use self::nodes::tidy;
 pub(crate) use self::notes::Notes;
-use self::structure::Structure;
+use self::structure::NetParts;
 use self::timing::Producer;
-use crate::context::Context;
-use crate::syntax::{Name, Node, Place, Statement};
+use crate::context::ReadContext;
+use crate::syntax::{Name, Node, PlaceDecl, Statement};
 use crate::xml::Element;
 
 struct PnmlReader<'t, 'c> {
-    context: &'t mut Context<'c>,
+    context: &'t mut ReadContext<'c>,
     anchor: NodeAnchor,
     nodes: Nodes<'t>,
     writer: Producer,
@@ -40,9 +39,9 @@ struct PnmlReader<'t, 'c> {
 }
 
 /// Reads the net under a `pnml` element, telling `context` what was assumed.
-pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
+pub(crate) fn read(root: Element, context: &mut ReadContext) -> Result<Vec<Statement>, Diagnostic> {
     let mut notes = Notes::default();
-    let structure = Structure::find(root, context)?;
+    let structure = NetParts::find(root, context)?;
     if let Some(statements) = own::read(&structure, &mut context.warnings)? {
         return Ok(statements);
     }
@@ -78,16 +77,16 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
 }
 
 impl<'t> PnmlReader<'t, '_> {
-    fn place(&mut self, index: usize, place: Element<'t>) -> Result<Place, Diagnostic> {
+    fn place(&mut self, index: usize, place: Element<'t>) -> Result<PlaceDecl, Diagnostic> {
         let initial = match self.defined(place, "markingDefinition")? {
             Some(parameter) => Some(parameter),
-            None => match Label::find(place, "initialMarking")? {
+            None => match PnmlLabel::find(place, "initialMarking")? {
                 Some(label) => self.count(label)?,
                 None => None,
             },
         };
         let capacity = self.amounts.capacities[index];
-        Ok(Place {
+        Ok(PlaceDecl {
             name: Name::plain(self.nodes.places[index].clone(), place.at()),
             initial,
             position: self.anchor.centre(place),

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use sojourn_net::Diagnostic;
 
-use super::label::Label;
+use super::label::PnmlLabel;
 use super::notes::Notes;
-use super::structure::Structure;
-use crate::wording::{Quoted, suggest};
+use super::structure::NetParts;
+use crate::wording::{Quoted, suggest, tidy};
 use crate::xml::Element;
 
-/// What an id stands for: an index into that table of the [`Structure`].
+/// What an id stands for: an index into that table of the [`NetParts`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum NodeReference {
     Place(usize),
@@ -28,7 +28,7 @@ pub(super) struct Nodes<'t> {
 }
 
 impl<'t> Nodes<'t> {
-    pub fn new(structure: &Structure<'t>, notes: &mut Notes) -> Result<Self, Diagnostic> {
+    pub fn new(structure: &NetParts<'t>, notes: &mut Notes) -> Result<Self, Diagnostic> {
         let mut nodes = Self {
             places: names(&structure.places, notes)?,
             transitions: names(&structure.transitions, notes)?,
@@ -96,16 +96,9 @@ impl<'t> Nodes<'t> {
     }
 }
 
-/// The text on one line, with single spaces, as the language can quote it.
-pub(crate) fn tidy(text: &str) -> String {
-    let words = text.split(|c: char| c.is_whitespace() || c.is_control());
-    let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
-    words.join(" ")
-}
-
 /// The name that an editor shows; empty if there is none.
 pub(super) fn display_name(node: Element) -> Result<String, Diagnostic> {
-    Ok(Label::find(node, "name")?.map_or_else(String::new, |label| tidy(label.text)))
+    Ok(PnmlLabel::find(node, "name")?.map_or_else(String::new, |label| tidy(label.text)))
 }
 
 /// Each node goes by its display name if that is unique, and otherwise by its id.
@@ -119,9 +112,8 @@ fn names(nodes: &[Element], notes: &mut Notes) -> Result<Vec<Arc<str>>, Diagnost
             by_id.push(index);
         } else if let Some(other) = owners.insert(name.as_str(), index) {
             by_id.extend([other, index]);
-            notes.add("repeated name", nodes[index], || {
-                format!("the nodes named {} go by their ids", Quoted(name))
-            });
+            let text = || format!("the nodes named {} go by their ids", Quoted(name));
+            notes.add("repeated name", nodes[index], text);
         }
     }
     let mut names: Vec<Arc<str>> = shown.iter().map(|name| name.as_str().into()).collect();

@@ -5,11 +5,11 @@
 use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Law, Point};
 
-use super::layout::{bends, point};
-use super::structure::Structure;
-use crate::parse::{Embedded, Parser, SRN};
+use super::layout::bends;
+use super::structure::NetParts;
+use crate::parse::{Parser, SRN, Snippet};
 use crate::srn;
-use crate::syntax::{Statement, Timing, Transition};
+use crate::syntax::{Statement, TimingDecl, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -20,7 +20,7 @@ pub(crate) const PIPE_CENTRE: f64 = 15.0;
 
 /// The stored model, unless there is none or the plain labels are newer.
 pub(super) fn read(
-    structure: &Structure,
+    structure: &NetParts,
     warnings: &mut Vec<String>,
 ) -> Result<Option<Vec<Statement>>, Diagnostic> {
     let is_own = |e: &&Element| e.name() == "toolspecific" && e.attribute("tool") == Some(TOOL);
@@ -37,11 +37,8 @@ pub(super) fn read(
     }
     let nodes = structure.places.iter().chain(&structure.transitions);
     let drawn = nodes.chain(&structure.arcs);
-    let drawn = Drawn(
-        drawn
-            .filter_map(|&e| Some((e.attribute("id")?, e)))
-            .collect(),
-    );
+    let drawn = drawn.filter_map(|&e| Some((e.attribute("id")?, e)));
+    let drawn = Drawn(drawn.collect());
     let mut tokens = 0;
     let mut statements = Vec::new();
     for element in own.children().filter(|child| child.name() != "plain") {
@@ -87,7 +84,7 @@ fn parse(element: Element, tokens: &mut usize) -> Result<Statement, Diagnostic> 
     if element.name() != "statement" {
         return Err(element.error(format!("unknown element {}", Quoted(element.name()))));
     }
-    let embedded = Embedded {
+    let embedded = Snippet {
         text: element.text(),
         at: element.at(),
         tokens,
@@ -102,20 +99,20 @@ struct Drawn<'t>(HashMap<&'t str, Element<'t>>);
 impl Drawn<'_> {
     fn position(&self, statement: Element) -> Option<Point> {
         let node = self.0.get(statement.attribute("node")?)?;
-        let Point { x, y } = point(node.child("graphics")?.child("position")?)?;
+        let Point { x, y } = node.child("graphics")?.child("position")?.point()?;
         let pipe = node.child("name")?.child("value").is_some();
         let shift = if pipe { PIPE_CENTRE } else { 0.0 };
         let (x, y) = (x + shift, y + shift);
         Some(Point { x, y })
     }
 
-    fn complete(&self, transition: &mut Transition, statement: Element) {
+    fn complete(&self, transition: &mut TransitionDecl, statement: Element) {
         transition.position = self.position(statement);
         if let Some(law) = statement.attribute("delay") {
             let (law, parameters) = (Law::Foreign(law.to_owned()), Vec::new());
-            transition.timing = Timing::Delayed { law, parameters };
+            transition.timing = TimingDecl::Delayed { law, parameters };
         } else if statement.attribute("untimed") == Some("true") {
-            transition.timing = Timing::Untimed;
+            transition.timing = TimingDecl::Untimed;
         }
         let terms = transition.inputs.iter_mut().chain(&mut transition.outputs);
         let ids = statement.attribute("arcs").unwrap_or_default();

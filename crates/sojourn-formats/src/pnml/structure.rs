@@ -2,12 +2,12 @@
 
 use sojourn_net::Diagnostic;
 
-use super::label::Label;
-use crate::context::{Candidate, Context};
+use super::label::PnmlLabel;
+use crate::context::ReadContext;
 use crate::xml::Element;
 
 /// The objects of a net, each kind in the order of the file.
-pub(super) struct Structure<'t> {
+pub(super) struct NetParts<'t> {
     pub net: Element<'t>,
     pub places: Vec<Element<'t>>,
     pub transitions: Vec<Element<'t>>,
@@ -18,8 +18,8 @@ pub(super) struct Structure<'t> {
     pub others: Vec<Element<'t>>,
 }
 
-impl<'t> Structure<'t> {
-    pub fn find(root: Element<'t>, context: &mut Context) -> Result<Self, Diagnostic> {
+impl<'t> NetParts<'t> {
+    pub fn find(root: Element<'t>, context: &mut ReadContext) -> Result<Self, Diagnostic> {
         let net = chosen_net(root, context)?;
         let mut structure = Self {
             net,
@@ -49,7 +49,7 @@ impl<'t> Structure<'t> {
     }
 }
 
-fn chosen_net<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, Diagnostic> {
+fn chosen_net<'t>(root: Element<'t>, context: &mut ReadContext) -> Result<Element<'t>, Diagnostic> {
     let mut nets = Vec::new();
     if root.name() == "pnml" {
         find_nets(root, &mut nets);
@@ -59,11 +59,13 @@ fn chosen_net<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t
     let Some(pointed) = nets.get(1).or(nets.first()) else {
         return Err(root.error("no net was recognised: there is no `net` element"));
     };
-    let candidates = nets.iter().map(|&net| Candidate {
-        name: Label::filled(net, "name").ok().flatten().map(|l| l.text),
-        id: net.attribute("id"),
-    });
-    let candidates: Vec<_> = candidates.collect();
+    let name = |net| {
+        PnmlLabel::filled(net, "name")
+            .ok()
+            .flatten()
+            .map(|l| l.text)
+    };
+    let candidates = Vec::from_iter(nets.iter().map(|&net| (name(net), net.attribute("id"))));
     Ok(nets[context.choose_net(&candidates, pointed.origin())?])
 }
 

@@ -2,11 +2,11 @@
 
 use sojourn_net::Diagnostic;
 
-use super::label::Label;
-use super::structure::Structure;
+use super::label::PnmlLabel;
+use super::structure::NetParts;
 use super::{PnmlReader, mined};
 use crate::options::Assumption;
-use crate::syntax::{Kind, Name, Node, Timing, Transition};
+use crate::syntax::{Name, Node, TimingDecl, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -24,7 +24,7 @@ pub(super) enum Producer {
 }
 
 impl Producer {
-    pub fn recognise(structure: &Structure) -> Self {
+    pub fn recognise(structure: &NetParts) -> Self {
         let net = structure.net;
         let mut labels = structure.transitions.iter().flat_map(|t| t.children());
         let drawn = |e: Element| matches!(e.name(), "graphics" | "name" | "token" | "toolspecific");
@@ -44,7 +44,7 @@ impl Producer {
     }
 
     /// pm4py always writes the core model's type, and never the properties of a net.
-    fn without_rates(structure: &Structure) -> Self {
+    fn without_rates(structure: &NetParts) -> Self {
         let net = structure.net;
         let mut labels = structure.transitions.iter().flat_map(|t| t.children());
         let core = (net.attribute("type")).is_some_and(|uri| uri.ends_with("pnmlcoremodel"));
@@ -66,8 +66,8 @@ impl<'t> PnmlReader<'t, '_> {
     /// The transitions, still without arcs.
     pub(super) fn transitions(
         &mut self,
-        structure: &Structure<'t>,
-    ) -> Result<Vec<Transition>, Diagnostic> {
+        structure: &NetParts<'t>,
+    ) -> Result<Vec<TransitionDecl>, Diagnostic> {
         let mut transitions = Vec::new();
         for (index, &element) in structure.transitions.iter().enumerate() {
             let name = self.nodes.transitions[index].clone();
@@ -75,23 +75,18 @@ impl<'t> PnmlReader<'t, '_> {
                 self.mined_timing(element, &name)?
             } else {
                 match self.timing(element, &name)? {
-                    timed @ Timing::Exponential { .. } => (timed, None),
+                    timed @ TimingDecl::Exponential { .. } => (timed, None),
                     other => {
-                        let priority = Label::filled(element, "priority")?;
-                        (other, priority.map(Label::integer).transpose()?)
+                        let priority = PnmlLabel::filled(element, "priority")?;
+                        (other, priority.map(PnmlLabel::integer).transpose()?)
                     }
                 }
             };
-            transitions.push(Transition {
-                name: Name::plain(name, element.at()),
-                timing,
-                inputs: Vec::new(),
-                outputs: Vec::new(),
-                inhibitors: Vec::new(),
+            transitions.push(TransitionDecl {
                 guard: self.guard(element)?,
                 position: self.anchor.centre(element),
                 priority,
-                tie: None,
+                ..TransitionDecl::new(Name::plain(name, element.at()), timing)
             });
         }
         if self.writer.is_miner() {
@@ -106,9 +101,9 @@ impl<'t> PnmlReader<'t, '_> {
         Ok(transitions)
     }
 
-    fn timing(&mut self, element: Element<'t>, name: &str) -> Result<Timing, Diagnostic> {
+    fn timing(&mut self, element: Element<'t>, name: &str) -> Result<TimingDecl, Diagnostic> {
         if self.writer == Producer::Untimed {
-            return Ok(Timing::Untimed);
+            return Ok(TimingDecl::Untimed);
         }
         let name = Quoted(name);
         if let Some(second) = element.children().find(|&child| mined::is_timing(child)) {
@@ -117,31 +112,30 @@ impl<'t> PnmlReader<'t, '_> {
         }
         let rate = match self.defined(element, "rateDefinition")? {
             Some(definition) => Some(definition),
-            None => Label::filled(element, "rate")?
+            None => PnmlLabel::filled(element, "rate")?
                 .map(|label| self.real(label.text, label.element))
                 .transpose()?,
         };
-        let timed = Label::flag(element, "timed")?;
+        let timed = PnmlLabel::flag(element, "timed")?;
         if timed.is_none() {
             self.notes.add("no kind", element, || {
                 format!("{name} has no `timed` label, so it is immediate, as in PIPE")
             });
         }
         if timed != Some(true) {
-            if self.writer == Producer::Storm && is_number(rate.as_ref(), 0.0) {
+            if self.writer == Producer::Storm && rate.as_ref().is_some_and(|w| w.is_number(0.0)) {
                 let message = format!("{name} has weight 0, Storm's nondeterministic choice");
                 return Err(element.error(message).help("give it a weight above 0"));
             }
-            return Ok(Timing::Immediate { weight: rate });
+            return Ok(TimingDecl::Immediate { weight: rate });
         }
         let mut rate = rate.unwrap_or_else(|| {
-            self.notes.add("no rate", element, || {
-                format!("{name} has no rate, so its rate is 1, as in PIPE")
-            });
+            let text = || format!("{name} has no rate, so its rate is 1, as in PIPE");
+            self.notes.add("no rate", element, text);
             Node::number(1.0, element.at())
         });
-        let infinite = Label::flag(element, "infiniteServer")? == Some(true);
-        if infinite && !is_number(Some(&rate), 1.0) {
+        let infinite = PnmlLabel::flag(element, "infiniteServer")? == Some(true);
+        if infinite && !rate.is_number(1.0) {
             let ignoring = Assumption::InfiniteServerIgnoresRate;
             match self.context.assumes(ignoring) {
                 Some(true) => rate = Node::number(1.0, element.at()),
@@ -156,17 +150,17 @@ impl<'t> PnmlReader<'t, '_> {
             }
         }
         let servers = infinite.then(|| Node::number(f64::INFINITY, element.at()));
-        Ok(Timing::Exponential { rate, servers })
+        Ok(TimingDecl::Exponential { rate, servers })
     }
 
     /// The tools differ in the default, which matters only beside a priority that is given.
-    fn default_priorities(&mut self, structure: &Structure, transitions: &mut [Transition]) {
+    fn default_priorities(&mut self, structure: &NetParts, transitions: &mut [TransitionDecl]) {
         if transitions.iter().all(|t| t.priority.is_none()) {
             return;
         }
         let default = f64::from(matches!(self.writer, Producer::Untimed | Producer::Pipe4));
         for (transition, &element) in transitions.iter_mut().zip(&structure.transitions) {
-            let timed = matches!(transition.timing, Timing::Exponential { .. });
+            let timed = matches!(transition.timing, TimingDecl::Exponential { .. });
             if !timed && transition.priority.is_none() {
                 transition.priority = Some(Node::number(default, element.at()));
                 self.notes.add("no priority", element, || {
@@ -179,8 +173,4 @@ impl<'t> PnmlReader<'t, '_> {
             }
         }
     }
-}
-
-pub(super) fn is_number(node: Option<&Node>, number: f64) -> bool {
-    node.is_some_and(|node| matches!(node.kind, Kind::Number(found) if found == number))
 }

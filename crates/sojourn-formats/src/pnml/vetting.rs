@@ -5,41 +5,27 @@ use sojourn_net::Diagnostic;
 use super::label::is_xml_own;
 use super::mined;
 use super::notes::Notes;
-use super::structure::Structure;
-use crate::wording::Quoted;
+use super::structure::NetParts;
+use crate::wording::{Quoted, is_among};
 use crate::xml::Element;
 
 const COLOURED_TYPES: [&str; 3] = ["symmetricnet", "highlevelnet", "pt-hlpng"];
 const COLOURED_LABELS: [&str; 3] = ["hlinitialMarking", "hlinscription", "declaration"];
 
 // The children that are either read or known to leave the behaviour alone.
-const ON_ANY: [&str; 4] = ["name", "graphics", "toolspecific", "description"];
-const ON_PAGE: [&str; 5] = [
-    "token",
-    "tokenclass",
-    "labels",
-    "stategroup",
-    "finalmarkings",
-];
-const ON_PLACE: [&str; 2] = ["initialMarking", "capacity"];
-#[rustfmt::skip]
-const ON_ARC: [&str; 6] = ["inscription", "weight", "type", "arctype", "arcpath", "tagged"];
-#[rustfmt::skip]
-const ON_TRANSITION: [&str; 6] =
-    ["rate", "timed", "priority", "infiniteServer", "orientation", "condition"];
+const ON_ANY: &str = "name graphics toolspecific description";
+const ON_PAGE: &str = "token tokenclass labels stategroup finalmarkings";
+const ON_PLACE: &str = "initialMarking capacity";
+const ON_ARC: &str = "inscription weight type arctype arcpath tagged";
+const ON_TRANSITION: &str = "rate timed priority infiniteServer orientation condition";
 
-#[rustfmt::skip]
-const ARC_ATTRIBUTES: [&str; 8] =
-    ["id", "name", "source", "target", "type", "arctype", "weight", "inscription"];
+const ARC_ATTRIBUTES: &str = "id name source target type arctype weight inscription";
 /// Parts of an attribute's name that speak of an arc's kind or weight.
-#[rustfmt::skip]
-const MEANINGFUL: [&str; 8] = ["inhib", "reset", "read", "test", "kind", "type", "weight", "mult"];
-
+const MEANINGFUL: &str = "inhib reset read test kind type weight mult";
 /// Tools whose `toolspecific` elements are read, or hold nothing that a solver needs.
-#[rustfmt::skip]
-const KNOWN_TOOLS: [&str; 6] = ["PIPE", "ProM", "WoPeD", "nupn", "org.pnml.tool", "GreatSPN-tags"];
+const KNOWN_TOOLS: &str = "PIPE ProM WoPeD nupn org.pnml.tool GreatSPN-tags";
 
-pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), Diagnostic> {
+pub(super) fn vet(structure: &NetParts, notes: &mut Notes) -> Result<(), Diagnostic> {
     let net = structure.net;
     refuse_colours(net)?;
     if structure.places.is_empty() && structure.transitions.is_empty() {
@@ -47,18 +33,18 @@ pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), Diagno
     }
     for &other in &structure.others {
         let is_object = |e: Element| matches!(e.name(), "place" | "transition" | "arc");
-        let known = ON_PAGE.contains(&other.name()) || ON_ANY.contains(&other.name());
+        let known = is_among(other.name(), ON_PAGE) || is_among(other.name(), ON_ANY);
         let is_arc = other.attribute("source").is_some() && other.attribute("target").is_some();
         if !known && (is_arc || other.descendants().any(is_object)) {
             let name = Quoted(other.name());
             return Err(other.error(format!("the unknown element {name} holds part of the net")));
         }
-        note_if_unknown(other, &ON_PAGE, notes);
+        note_if_unknown(other, ON_PAGE, notes);
     }
-    let kinds: [(_, &[&str]); 3] = [
-        (&structure.places, &ON_PLACE),
-        (&structure.transitions, &ON_TRANSITION),
-        (&structure.arcs, &ON_ARC),
+    let kinds = [
+        (&structure.places, ON_PLACE),
+        (&structure.transitions, ON_TRANSITION),
+        (&structure.arcs, ON_ARC),
     ];
     for (objects, known) in kinds {
         for child in objects.iter().flat_map(|object| object.children()) {
@@ -73,18 +59,17 @@ pub(super) fn vet(structure: &Structure, notes: &mut Notes) -> Result<(), Diagno
 }
 
 fn vet_attributes(arc: Element, notes: &mut Notes) -> Result<(), Diagnostic> {
-    let known = |key| ARC_ATTRIBUTES.contains(&key) || is_xml_own(key);
+    let known = |key| is_among(key, ARC_ATTRIBUTES) || is_xml_own(key);
     for (key, value) in arc.attributes().filter(|&(key, _)| !known(key)) {
         let (shown, key, value) = (Quoted(key), key.to_lowercase(), value.to_lowercase());
         let is_kind = value.contains("inhib") || matches!(&*value, "reset" | "read" | "test");
-        if is_kind || MEANINGFUL.iter().any(|part| key.contains(part)) {
+        if is_kind || MEANINGFUL.split(' ').any(|part| key.contains(part)) {
             let message = format!("the attribute {shown} is unknown, and could change this arc");
             let help = "an arc's kind is its `type`, and its weight is its `inscription`";
             return Err(arc.error(message).help(help));
         }
-        notes.add("unknown attribute", arc, || {
-            format!("the unknown attribute {shown} of an arc is ignored")
-        });
+        let text = || format!("the unknown attribute {shown} of an arc is ignored");
+        notes.add("unknown attribute", arc, text);
     }
     Ok(())
 }
@@ -121,18 +106,16 @@ fn note_greatspn_export(net: Element, notes: &mut Notes) {
     }
 }
 
-fn note_if_unknown(element: Element, known: &[&str], notes: &mut Notes) {
+fn note_if_unknown(element: Element, known: &str, notes: &mut Notes) {
     let name = element.name();
     if name == "toolspecific" {
         let tool = element.attribute("tool").unwrap_or_default();
-        if !KNOWN_TOOLS.contains(&tool) && !mined::is_timing(element) && tool != super::own::TOOL {
-            notes.add("unknown tool", element, || {
-                format!("the data of the tool {} is ignored", Quoted(tool))
-            });
+        if !is_among(tool, KNOWN_TOOLS) && !mined::is_timing(element) && tool != super::own::TOOL {
+            let text = || format!("the data of the tool {} is ignored", Quoted(tool));
+            notes.add("unknown tool", element, text);
         }
-    } else if !ON_ANY.contains(&name) && !known.contains(&name) {
-        notes.add("unknown element", element, || {
-            format!("the unknown element {} is ignored", Quoted(name))
-        });
+    } else if !is_among(name, ON_ANY) && !is_among(name, known) {
+        let text = || format!("the unknown element {} is ignored", Quoted(name));
+        notes.add("unknown element", element, text);
     }
 }

@@ -6,14 +6,12 @@ use sojourn_net::{Diagnostic, ValueKind};
 
 use super::{block, statement};
 use crate::parse::Parser;
-use crate::syntax::{Component, Definition, Locals, Name, Space, Statement, Use};
+use crate::syntax::{Binding, ComponentDecl, Locals, Name, Space, Statement, Use};
 use crate::wording::Quoted;
 
 pub(super) fn definition(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     let name = parser.plain_name("the name of the component")?;
-    let parameters = list(parser, |parser| {
-        parser.plain_name("the name of an argument")
-    })?;
+    let parameters = list(parser, |p| p.plain_name("the name of an argument"))?;
     let body = block(parser, statement)?;
     let mut locals = Locals::default();
     body.iter().for_each(|statement| locals.add(statement));
@@ -24,35 +22,26 @@ pub(super) fn definition(parser: &mut Parser) -> Result<Statement, Diagnostic> {
             return Err(parser.error(parameter.at, message));
         }
         // Only its use tells what an argument is.
-        let spaces = [
-            Space::Value,
-            Space::Place,
-            Space::Transition,
-            Space::Instance,
-        ];
-        locals
-            .0
-            .entry(Arc::clone(&parameter.stem))
-            .or_default()
-            .extend(spaces);
+        let spaces = locals.0.entry(Arc::clone(&parameter.stem)).or_default();
+        spaces.extend(Space::OF_ARGUMENTS);
     }
-    Ok(Statement::Component(Arc::new(Component {
+    let component = ComponentDecl {
         name,
         parameters,
         body,
         locals,
-    })))
+    };
+    Ok(Statement::Component(Arc::new(component)))
 }
 
 pub(super) fn instance(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     let name = parser.new_name("the name of the instance")?;
-    parser
-        .expect("=")
-        .map_err(|error| error.help("write `use x = Component(...)`"))?;
+    let usage = "write `use x = Component(...)`";
+    parser.expect("=").map_err(|error| error.help(usage))?;
     let component = parser.plain_name("the name of a component")?;
     let arguments = list(parser, |parser| {
         let (name, expr) = (Name::plain("", parser.at()), parser.expression()?);
-        Ok(Statement::Value(ValueKind::Let, Definition { name, expr }))
+        Ok(Statement::Value(ValueKind::Let, Binding { name, expr }))
     })?;
     Ok(Statement::Use(Box::new(Use {
         name,
@@ -61,19 +50,13 @@ pub(super) fn instance(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     })))
 }
 
-/// Items between brackets and commas. With no items, the brackets may be left out.
+/// With no items, the brackets may be left out.
 fn list<T>(
     parser: &mut Parser,
     item: impl Fn(&mut Parser) -> Result<T, Diagnostic>,
 ) -> Result<Vec<T>, Diagnostic> {
-    let mut items = Vec::new();
-    if parser.eat("(")? {
-        while !parser.eat(")")? {
-            if !items.is_empty() && !parser.eat(",")? {
-                return Err(parser.expected("`,` or `)`"));
-            }
-            items.push(item(parser)?);
-        }
+    match parser.sees("(") {
+        true => parser.list(|parser, _| item(parser)),
+        false => Ok(Vec::new()),
     }
-    Ok(items)
 }

@@ -3,13 +3,13 @@
 use sojourn_net::{Diagnostic, Law};
 
 use crate::parse::Parser;
-use crate::syntax::Timing;
+use crate::syntax::TimingDecl;
 use crate::wording::{Quoted, closest, list};
 
 const EXPONENTIAL: &str = "exponential";
 
 /// An exponential delay is a rate.
-pub(super) fn read(parser: &mut Parser) -> Result<Timing, Diagnostic> {
+pub(super) fn read(parser: &mut Parser) -> Result<TimingDecl, Diagnostic> {
     let at = parser.at();
     let Some(name) = parser.called() else {
         let help = "a fixed delay is written `delay deterministic(2)`";
@@ -27,14 +27,7 @@ pub(super) fn read(parser: &mut Parser) -> Result<Timing, Diagnostic> {
         return Err(parser.error(at, message).help(help));
     }
     parser.advance()?;
-    parser.expect("(")?;
-    let mut parameters = Vec::new();
-    while !parser.eat(")")? {
-        if !parameters.is_empty() && !parser.eat(",")? {
-            return Err(parser.expected("`,` or `)`"));
-        }
-        parameters.push(parser.expression()?);
-    }
+    let mut parameters = parser.list(|parser, _| parser.expression())?;
     let wanted = law.as_ref().map_or(&["rate"][..], Law::parameters);
     if parameters.len() != wanted.len() {
         let (form, found) = (wanted.join(", "), parameters.len());
@@ -42,10 +35,7 @@ pub(super) fn read(parser: &mut Parser) -> Result<Timing, Diagnostic> {
         return Err(parser.error(at, message));
     }
     Ok(match law {
-        Some(law) => Timing::Delayed { law, parameters },
-        None => Timing::Exponential {
-            rate: parameters.remove(0),
-            servers: None,
-        },
+        Some(law) => TimingDecl::Delayed { law, parameters },
+        None => TimingDecl::exponential(parameters.remove(0)),
     })
 }

@@ -8,15 +8,14 @@ use std::sync::Arc;
 
 use sojourn_net::{Diagnostic, SourceText, ValueKind};
 
-use crate::parse::{Parser, SRN, Token};
-use crate::syntax::{Definition, Node, Place, Statement};
+use crate::parse::{Lexeme, Parser, SRN};
+use crate::syntax::{Binding, Node, PlaceDecl, Statement};
 use crate::wording::suggest;
 
 #[rustfmt::skip]
 const STATEMENT_WORDS: [&str; 11] =
     ["param", "let", "place", "timed", "immediate", "measure", "halt", "for", "component", "use", "import"];
 
-/// Reads one statement of some kind of text.
 type ReadStatement = fn(&mut Parser) -> Result<Statement, Diagnostic>;
 
 pub(crate) fn model(source: &Arc<SourceText>) -> Result<Vec<Statement>, Diagnostic> {
@@ -28,16 +27,14 @@ pub(crate) fn measures(source: &Arc<SourceText>) -> Result<Vec<Statement>, Diagn
     statements(source, added_measure, "measure")
 }
 
-/// Reads a text that is one expression.
 pub(crate) fn expression(source: &Arc<SourceText>) -> Result<Node, Diagnostic> {
     Parser::new(source, &SRN, None)?.whole_expression()
 }
 
-/// Reads a text that is one statement.
 pub(crate) fn only_statement(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     let statement = statement(parser)?;
     match parser.token() {
-        Token::End => Ok(statement),
+        Lexeme::End => Ok(statement),
         _ => Err(parser.expected("the end of the statement")),
     }
 }
@@ -49,7 +46,7 @@ fn statements(
 ) -> Result<Vec<Statement>, Diagnostic> {
     let mut parser = Parser::new(source, &SRN, None)?;
     let mut statements = Vec::new();
-    while parser.token() != Token::End {
+    while parser.token() != Lexeme::End {
         statements.push(read(&mut parser)?);
     }
     if statements.is_empty() {
@@ -97,8 +94,8 @@ fn added_measure(parser: &mut Parser) -> Result<Statement, Diagnostic> {
         statement(parser)
     } else if parser.eat("for")? {
         repetition(parser, added_measure)
-    } else if parser.following() == Token::Symbol("=")
-        || (parser.sees_name() && parser.following() == Token::Symbol("["))
+    } else if parser.following() == Lexeme::Symbol("=")
+        || (parser.sees_name() && parser.following() == Lexeme::Symbol("["))
     {
         definition(parser).map(Statement::Measure)
     } else {
@@ -107,17 +104,17 @@ fn added_measure(parser: &mut Parser) -> Result<Statement, Diagnostic> {
     }
 }
 
-fn definition(parser: &mut Parser) -> Result<Definition, Diagnostic> {
+fn definition(parser: &mut Parser) -> Result<Binding, Diagnostic> {
     let name = parser.new_name("a name")?;
     parser.expect("=")?;
     let expr = parser.expression()?;
-    Ok(Definition { name, expr })
+    Ok(Binding { name, expr })
 }
 
-fn place(parser: &mut Parser) -> Result<Place, Diagnostic> {
+fn place(parser: &mut Parser) -> Result<PlaceDecl, Diagnostic> {
     let name = parser.new_name("the name of the place")?;
     let mut after = |word| parser.eat(word)?.then(|| parser.expression()).transpose();
-    Ok(Place {
+    Ok(PlaceDecl {
         name,
         initial: after("=")?,
         capacity: after("capacity")?,
@@ -135,7 +132,7 @@ fn block(parser: &mut Parser, read: ReadStatement) -> Result<Vec<Statement>, Dia
     parser.expect("{")?;
     let mut body = Vec::new();
     while !parser.eat("}")? {
-        if parser.token() == Token::End {
+        if parser.token() == Lexeme::End {
             return Err(parser.error(opening, "this `{` is never closed"));
         }
         body.push(read(parser)?);
@@ -146,18 +143,18 @@ fn block(parser: &mut Parser, read: ReadStatement) -> Result<Vec<Statement>, Dia
 fn no_statement(parser: &Parser) -> Diagnostic {
     let error = parser.expected("a statement");
     match parser.token() {
-        Token::Word(word @ ("component" | "import")) => parser.error(
-            parser.at(),
-            format!("`{word}` cannot stand inside a loop or a component"),
-        ),
-        Token::Word(word) if parser.sees_name() => {
+        Lexeme::Word(word @ ("component" | "import")) => {
+            let message = format!("`{word}` cannot stand inside a loop or a component");
+            parser.error(parser.at(), message)
+        }
+        Lexeme::Word(word) if parser.sees_name() => {
             let starts = STATEMENT_WORDS.join(", ");
             let error = error.help(format!("a statement begins with one of: {starts}"));
             let clauses = transition::CLAUSES.into_iter().chain(["capacity"]);
             suggest(error, word, STATEMENT_WORDS.into_iter().chain(clauses))
         }
-        Token::Symbol("#") => error.help("a comment begins with `//`"),
-        Token::Symbol("=") => error.help("to compare, write `==`"),
+        Lexeme::Symbol("#") => error.help("a comment begins with `//`"),
+        Lexeme::Symbol("=") => error.help("to compare, write `==`"),
         _ => error,
     }
 }

@@ -8,9 +8,8 @@ use sojourn_net::{Op, Origin, ValueKind};
 
 use super::ToolReader;
 use crate::parse::{Dialect, Wanted, steady};
-use crate::pnml::tidy;
-use crate::syntax::{Definition, Kind, Name, Node, Statement};
-use crate::wording::Quoted;
+use crate::syntax::{Binding, Kind, Name, Node, Statement};
+use crate::wording::{Quoted, tidy};
 
 /// The most measures that get a warning each; finding a line takes a pass over the file.
 const NAMED: usize = 40;
@@ -24,7 +23,6 @@ pub(super) struct ToolMeasure<'m> {
 }
 
 impl ToolReader<'_> {
-    /// Adds `measures`, once all the other names are declared.
     pub(super) fn add_measures(&mut self, mut measures: Vec<ToolMeasure>) {
         let immediate = self.transitions.iter().filter(|t| t.timing.is_immediate());
         self.symbols.immediate = immediate.map(|t| Arc::clone(&t.name.stem)).collect();
@@ -39,10 +37,8 @@ impl ToolReader<'_> {
 
     /// Whether `text` is a measure in another dialect than the file's.
     pub(super) fn is_measure_in(&mut self, dialect: &'static Dialect, text: &str) -> bool {
-        let (own, notes) = (
-            mem::replace(&mut self.dialect, dialect),
-            mem::take(&mut self.notes),
-        );
+        let own = mem::replace(&mut self.dialect, dialect);
+        let notes = mem::take(&mut self.notes);
         let is_read = self.expression(text, Wanted::Measure, 0).is_ok();
         (self.dialect, self.notes) = (own, notes);
         is_read
@@ -73,8 +69,8 @@ impl ToolReader<'_> {
             self.replaces_standard_measures |= measure.stands_alone;
         }
         self.symbols.measures.insert(Arc::clone(&name.stem));
-        self.measures
-            .push(Statement::Measure(Definition { name, expr }));
+        let measure = Statement::Measure(Binding { name, expr });
+        self.measures.push(measure);
         Ok(())
     }
 
@@ -87,13 +83,10 @@ impl ToolReader<'_> {
         if !self.has_bare_measures {
             return Err(OUTSIDE.to_owned());
         }
-        let Some(degree) = self.degree(&expr) else {
-            return Err(
-                "it divides by tokens, and may be the mean of a ratio or a ratio of \
-                        means; write it with `steady(...)`"
-                    .to_owned(),
-            );
-        };
+        let degree = self.degree(&expr).ok_or(
+            "it divides by tokens, and may be the mean of a ratio or a ratio of means; write it \
+             with `steady(...)`",
+        )?;
         if degree > 1 && self.uses_results(&expr) {
             return Err(OUTSIDE.to_owned());
         }
@@ -152,13 +145,11 @@ impl ToolReader<'_> {
             let Statement::Value(_, value) = statement else {
                 continue;
             };
-            let mut nodes = vec![&value.expr];
-            while let Some(node) = nodes.pop() {
-                nodes.extend(node.children());
-                if let Kind::Name(name) = &node.kind {
+            value.expr.walk(&mut |kind| {
+                if let Kind::Name(name) = kind {
                     users.entry(Arc::clone(&name.stem)).or_default().push(index);
                 }
-            }
+            });
         }
         let mut work: Vec<_> = self.varying.iter().cloned().collect();
         while let Some(name) = work.pop() {

@@ -10,14 +10,14 @@ pub(crate) mod timenet;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use sojourn_net::{Diagnostic, Law, Origin, Point, SourceText, ValueKind};
+use sojourn_net::{Diagnostic, Law, Origin, SourceText};
 
 use self::nodes::NodeKind;
-use crate::context::Context;
+use crate::context::ReadContext;
 use crate::fields::{split_outside_brackets, with_point};
-use crate::parse::{Dialect, Embedded, Parser, Symbols, Wanted};
-use crate::pnml::{Notes, tidy};
-use crate::syntax::{Definition, Kind, Name, Node, Statement, Timing, Transition};
+use crate::parse::{Dialect, NameTable, Parser, Snippet, Wanted};
+use crate::pnml::Notes;
+use crate::syntax::{Name, Node, Statement, TimingDecl, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 use crate::{inhibitors, limits};
@@ -29,7 +29,7 @@ const WRAPPING: usize = 8;
 struct ToolReader<'t> {
     source: &'t Arc<SourceText>,
     dialect: &'static Dialect,
-    symbols: Symbols,
+    symbols: NameTable,
     /// What arcs call each node.
     nodes: HashMap<&'t str, NodeKind>,
     /// The values that read the marking.
@@ -41,10 +41,10 @@ struct ToolReader<'t> {
     measures: Vec<Statement>,
     /// Whether some measure takes the place of the standard ones.
     replaces_standard_measures: bool,
-    transitions: Vec<Transition>,
+    transitions: Vec<TransitionDecl>,
     notes: Notes,
     warnings: Vec<String>,
-    /// See [`Context::defaults`].
+    /// See [`ReadContext::defaults`].
     defaults: Vec<(String, String)>,
     tokens: usize,
 }
@@ -54,7 +54,7 @@ impl<'t> ToolReader<'t> {
         Self {
             source,
             dialect,
-            symbols: Symbols::default(),
+            symbols: NameTable::default(),
             nodes: HashMap::new(),
             varying: HashSet::new(),
             has_bare_measures: false,
@@ -70,7 +70,11 @@ impl<'t> ToolReader<'t> {
     }
 
     /// The statements of the net that begins at `at`.
-    fn finish(mut self, at: usize, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
+    fn finish(
+        mut self,
+        at: usize,
+        context: &mut ReadContext,
+    ) -> Result<Vec<Statement>, Diagnostic> {
         if self.symbols.places.is_empty() && self.transitions.is_empty() {
             let message = "no net was recognised: there are no places and no transitions";
             return Err(self.error(at, message));
@@ -106,7 +110,7 @@ impl<'t> ToolReader<'t> {
         {
             return Ok(Node::number(number, at));
         }
-        let embedded = Embedded {
+        let embedded = Snippet {
             text,
             at,
             tokens: &mut self.tokens,
@@ -140,15 +144,14 @@ impl<'t> ToolReader<'t> {
         key: &str,
         wanted: Wanted,
     ) -> Result<Option<Node>, Diagnostic> {
-        let text = filled(element, key);
+        let text = element.filled(key);
         text.map(|text| self.expression(text, wanted, element.at()))
             .transpose()
     }
 
-    /// A guard, unless it is absent or plainly true.
     fn guard(&mut self, element: Element, key: &str) -> Result<Option<Node>, Diagnostic> {
         let guard = self.attribute(element, key, Wanted::Integer)?;
-        Ok(guard.filter(|guard| !matches!(guard.kind, Kind::Number(1.0))))
+        Ok(guard.filter(|guard| !guard.is_number(1.0)))
     }
 
     /// Adds a parameter or, if `expr` reads the marking, a `let`.
@@ -157,14 +160,8 @@ impl<'t> ToolReader<'t> {
         if varies {
             self.varying.insert(name.into());
         }
-        let kind = if varies {
-            ValueKind::Let
-        } else {
-            ValueKind::Param
-        };
         let name = Name::plain(name, at);
-        self.statements
-            .push(Statement::Value(kind, Definition { name, expr }));
+        self.statements.push(Statement::value(varies, name, expr));
     }
 
     /// The delay `text`, if it is one call of a law in `laws`, and otherwise a foreign one.
@@ -175,7 +172,7 @@ impl<'t> ToolReader<'t> {
         text: &str,
         laws: &[(&str, Law, &[usize])],
         at: usize,
-    ) -> Result<Timing, Diagnostic> {
+    ) -> Result<TimingDecl, Diagnostic> {
         let call = text.trim().trim_end_matches(';').trim_end();
         if let Some((name, rest)) = call.split_once(['[', '('])
             && let Some((_, law, order)) = laws.iter().find(|law| law.0 == name.trim())
@@ -183,61 +180,23 @@ impl<'t> ToolReader<'t> {
             && let Some(arguments) = split_outside_brackets(inside, ',')
             && arguments.len() == order.len()
         {
-            let parameters = order
-                .iter()
-                .map(|&i| self.expression(arguments[i], Wanted::Real, at));
-            return Ok(Timing::Delayed {
-                parameters: parameters.collect::<Result<_, _>>()?,
-                law: law.clone(),
-            });
+            let parameter = |&i: &usize| self.expression(arguments[i], Wanted::Real, at);
+            let parameters = order.iter().map(parameter).collect::<Result<_, _>>()?;
+            let law = law.clone();
+            return Ok(TimingDecl::Delayed { law, parameters });
         }
-        Ok(foreign_delay(text))
+        Ok(TimingDecl::foreign(text))
     }
-}
-
-fn foreign_delay(text: &str) -> Timing {
-    Timing::Delayed {
-        law: Law::Foreign(tidy(text)),
-        parameters: Vec::new(),
-    }
-}
-
-fn deterministic(delay: Node) -> Timing {
-    Timing::Delayed {
-        law: Law::Deterministic,
-        parameters: vec![delay],
-    }
-}
-
-fn filled<'t>(element: Element<'t>, key: &str) -> Option<&'t str> {
-    element.attribute(key).filter(|text| !text.is_empty())
-}
-
-/// The attributes `x` and `y`. A fault in the drawing is no fault in the net.
-fn point(element: Element) -> Option<Point> {
-    Some(Point {
-        x: coordinate(element.attribute("x")?)?,
-        y: coordinate(element.attribute("y")?)?,
-    })
-}
-
-fn coordinate(text: &str) -> Option<f64> {
-    let number = text.replacen(',', ".", 1).parse().ok();
-    number.filter(|number: &f64| number.abs() < 1e9)
 }
 
 fn unknown_element(element: Element) -> Diagnostic {
     let name = Quoted(element.name());
-    element.error(format!(
-        "the element {name} is unknown here, and could change the net"
-    ))
+    let message = format!("the element {name} is unknown here, and could change the net");
+    element.error(message)
 }
 
-/// Refuses any child of `element` that is not `known`.
 fn only_children(element: Element, known: &[&str]) -> Result<(), Diagnostic> {
-    let unknown = element
-        .children()
-        .find(|child| !known.contains(&child.name()));
+    let unknown = element.children().find(|e| !known.contains(&e.name()));
     unknown.map_or(Ok(()), |child| Err(unknown_element(child)))
 }
 

@@ -6,9 +6,8 @@ use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Op, Point};
 
 use super::ToolReader;
-use crate::pnml::tidy;
-use crate::syntax::{Kind, Name, Node, Place, Statement, Term, Timing, Transition};
-use crate::wording::{Quoted, suggest};
+use crate::syntax::{ArcTerm, Name, Node, PlaceDecl, Statement, TimingDecl, TransitionDecl};
+use crate::wording::{Quoted, suggest, tidy};
 
 #[derive(Clone)]
 pub(super) enum NodeKind {
@@ -42,7 +41,7 @@ impl<'t> ToolReader<'t> {
     }
 
     pub(super) fn add_place(&mut self, name: Name, initial: Option<Node>, position: Option<Point>) {
-        self.statements.push(Statement::Place(Place {
+        self.statements.push(Statement::Place(PlaceDecl {
             name,
             initial,
             capacity: None,
@@ -72,17 +71,9 @@ impl<'t> ToolReader<'t> {
     ) -> usize {
         let name = Name::plain(tidy(name), at);
         self.symbols.transitions.insert(Arc::clone(&name.stem));
-        self.transitions.push(Transition {
-            name,
-            timing: Timing::Untimed,
-            inputs: Vec::new(),
-            outputs: Vec::new(),
-            inhibitors: Vec::new(),
-            guard: None,
-            priority: None,
-            tie: None,
-            position,
-        });
+        let mut transition = TransitionDecl::new(name, TimingDecl::Untimed);
+        transition.position = position;
+        self.transitions.push(transition);
         self.transitions.len() - 1
     }
 
@@ -101,23 +92,18 @@ impl<'t> ToolReader<'t> {
     }
 
     pub(super) fn connect(&mut self, edge: ToolArc) -> Result<(), Diagnostic> {
+        use NodeKind::{Place, Transition};
         let at = edge.at;
         let (place, arcs) = match (self.target(edge.from, at)?, self.target(edge.to, at)?) {
-            (NodeKind::Place(place), NodeKind::Transition(t)) if edge.inhibits => {
-                (place, &mut self.transitions[t].inhibitors)
-            }
-            (NodeKind::Place(place), NodeKind::Transition(t)) => {
-                (place, &mut self.transitions[t].inputs)
-            }
-            (NodeKind::Transition(_), NodeKind::Place(_)) if edge.inhibits => {
+            (Place(p), Transition(t)) if edge.inhibits => (p, &mut self.transitions[t].inhibitors),
+            (Place(p), Transition(t)) => (p, &mut self.transitions[t].inputs),
+            (Transition(_), Place(_)) if edge.inhibits => {
                 return Err(self.error(at, "an inhibitor arc must go from a place to a transition"));
             }
-            (NodeKind::Transition(t), NodeKind::Place(place)) => {
-                (place, &mut self.transitions[t].outputs)
-            }
+            (Transition(t), Place(p)) => (p, &mut self.transitions[t].outputs),
             _ => return Err(self.error(at, "an arc must join a place and a transition")),
         };
-        arcs.push(Term {
+        arcs.push(ArcTerm {
             place: Name::plain(place, at),
             multiplicity: edge.multiplicity,
             bends: edge.bends,
@@ -126,19 +112,6 @@ impl<'t> ToolReader<'t> {
     }
 }
 
-pub(super) fn tokens(place: &Name) -> Node {
-    Node::new(Kind::Tokens(Box::new(place.clone())), place.at)
-}
-
-pub(super) fn term(place: Name, multiplicity: Node) -> Term {
-    Term {
-        place,
-        multiplicity: Some(multiplicity),
-        bends: Vec::new(),
-    }
-}
-
-/// `op` over `operands`, if there are any.
 pub(super) fn combined(op: Op, mut operands: Vec<Node>) -> Option<Node> {
     let at = operands.first()?.at;
     match operands.len() {
@@ -149,17 +122,12 @@ pub(super) fn combined(op: Op, mut operands: Vec<Node>) -> Option<Node> {
 
 /// Makes a firing leave exactly these tokens in these places, each named once: it takes all that
 /// is there and gives the value. What its arcs took from such a place becomes part of its guard.
-pub(super) fn assign(transition: &mut Transition, values: Vec<(Name, Node)>) {
-    let mut taken: HashMap<Arc<str>, Vec<Node>> = HashMap::new();
-    taken.extend(
-        values
-            .iter()
-            .map(|(place, _)| (Arc::clone(&place.stem), Vec::new())),
-    );
-    transition
-        .outputs
-        .retain(|arc| !taken.contains_key(&arc.place.stem));
-    transition.inputs.retain_mut(|arc| {
+pub(super) fn assign(transition: &mut TransitionDecl, values: Vec<(Name, Node)>) {
+    let stems = values.iter().map(|(place, _)| Arc::clone(&place.stem));
+    let mut taken: HashMap<_, Vec<Node>> = stems.map(|stem| (stem, Vec::new())).collect();
+    let (inputs, outputs) = (&mut transition.inputs, &mut transition.outputs);
+    outputs.retain(|arc| !taken.contains_key(&arc.place.stem));
+    inputs.retain_mut(|arc| {
         let Some(amounts) = taken.get_mut(&arc.place.stem) else {
             return true;
         };
@@ -168,13 +136,12 @@ pub(super) fn assign(transition: &mut Transition, values: Vec<(Name, Node)>) {
     });
     let mut conditions = Vec::new();
     for (place, value) in values {
-        let needed = taken
-            .remove(&place.stem)
-            .and_then(|all| combined(Op::Add, all));
-        conditions.extend(needed.map(|n| Node::apply(Op::Ge, [tokens(&place), n], place.at)));
-        transition.inputs.push(term(place.clone(), tokens(&place)));
-        if !matches!(value.kind, Kind::Number(0.0)) {
-            transition.outputs.push(term(place, value));
+        let needed = combined(Op::Add, taken.remove(&place.stem).unwrap_or_default());
+        let tokens = Node::tokens(&place);
+        conditions.extend(needed.map(|n| Node::apply(Op::Ge, [tokens.clone(), n], place.at)));
+        inputs.push(ArcTerm::new(place.clone(), Some(tokens)));
+        if !value.is_number(0.0) {
+            outputs.push(ArcTerm::new(place, Some(value)));
         }
     }
     conditions.extend(transition.guard.take());

@@ -1,16 +1,14 @@
 //! TimeNET's eDSPN nets. A `delay` is a mean, and a transition has one server unless it says so.
 
 use hashbrown::HashMap;
-use sojourn_net::{Diagnostic, Law, Op};
+use sojourn_net::{Diagnostic, Law, Op, Point};
 
 use super::measures::ToolMeasure;
 use super::nodes::ToolArc;
-use super::{
-    ToolReader, deterministic, filled, foreign_delay, only_children, point, unknown_element,
-};
-use crate::context::Context;
+use super::{ToolReader, only_children, unknown_element};
+use crate::context::ReadContext;
 use crate::parse::{TIMENET, Wanted};
-use crate::syntax::{Kind, Node, Statement, Timing};
+use crate::syntax::{Kind, Node, Statement, TimingDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -19,7 +17,6 @@ const LAWS: &[(&str, Law, &[usize])] = &[
     ("UNIFORM", Law::Uniform, &[0, 1]),
 ];
 
-/// The children of the net, by what they are.
 #[derive(Default)]
 struct TimeNetElements<'t> {
     places: Vec<Element<'t>>,
@@ -29,16 +26,14 @@ struct TimeNetElements<'t> {
     measures: Vec<Element<'t>>,
 }
 
-pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
+pub(crate) fn read(net: Element, context: &mut ReadContext) -> Result<Vec<Statement>, Diagnostic> {
     let parts = TimeNetElements::sort(net)?;
     let mut reader = ToolReader::new(net.source(), &TIMENET);
     reader.has_bare_measures = true;
     let mut places = Vec::new();
     for (&place, name) in parts.places.iter().zip(names(&parts.places, &mut reader)?) {
-        places.push((
-            place,
-            reader.declare_place(place.required("id")?, name, place.at())?,
-        ));
+        let name = reader.declare_place(place.required("id")?, name, place.at())?;
+        places.push((place, name));
     }
     for definition in &parts.definitions {
         let name = definition.required("name")?;
@@ -52,7 +47,7 @@ pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>
     reader.spread_variation();
     for (place, name) in places {
         let initial = reader.attribute(place, "initialMarking", Wanted::Integer)?;
-        reader.add_place(name, initial, place.child("graphics").and_then(point));
+        reader.add_place(name, initial, position(place));
     }
     for (&node, name) in (parts.transitions.iter()).zip(names(&parts.transitions, &mut reader)?) {
         transition(&mut reader, node, name)?;
@@ -62,7 +57,7 @@ pub(crate) fn read(net: Element, context: &mut Context) -> Result<Vec<Statement>
     }
     let measures = parts.measures.iter().map(|&measure| {
         let text = measure.attribute("expression").unwrap_or_default();
-        let name = filled(measure, "name").unwrap_or(text);
+        let name = measure.filled("name").unwrap_or(text);
         ToolMeasure {
             name,
             text,
@@ -82,10 +77,8 @@ impl<'t> TimeNetElements<'t> {
                 "SCPN" | "HCPN" => "coloured nets are not supported",
                 _ => "only eDSPN nets can be read",
             };
-            return Err(net.error(format!(
-                "{cause}: this TimeNET net is of class {}",
-                Quoted(class)
-            )));
+            let class = Quoted(class);
+            return Err(net.error(format!("{cause}: this TimeNET net is of class {class}")));
         }
         let mut parts = Self::default();
         for child in net.children() {
@@ -108,10 +101,16 @@ impl<'t> TimeNetElements<'t> {
     }
 }
 
+fn position(node: Element) -> Option<Point> {
+    node.child("graphics")?.point()
+}
+
 /// The `text` of a label or an inscription, as an attribute or as content.
 fn text<'t>(parent: Element<'t>, child: &str) -> Option<&'t str> {
     let child = parent.child(child)?;
-    filled(child, "text").or(Some(child.text()).filter(|text| !text.is_empty()))
+    child
+        .filled("text")
+        .or(Some(child.text()).filter(|text| !text.is_empty()))
 }
 
 /// Each node goes by its label if that is unique, and otherwise by its id.
@@ -138,14 +137,13 @@ fn transition<'t>(
     node: Element<'t>,
     name: &str,
 ) -> Result<(), Diagnostic> {
-    let position = node.child("graphics").and_then(point);
-    let index = reader.add_transition(node.required("id")?, name, position, node.at())?;
+    let index = reader.add_transition(node.required("id")?, name, position(node), node.at())?;
     let mut priority = None;
     let timing = match node.name() {
         "immediateTransition" => {
             priority = reader.attribute(node, "priority", Wanted::Integer)?;
             let weight = reader.attribute(node, "weight", Wanted::Real)?;
-            Timing::Immediate { weight }
+            TimingDecl::Immediate { weight }
         }
         "exponentialTransition" => exponential(reader, node)?,
         _ => delayed(reader, node)?,
@@ -156,21 +154,17 @@ fn transition<'t>(
     Ok(())
 }
 
-fn exponential(reader: &mut ToolReader, node: Element) -> Result<Timing, Diagnostic> {
+fn exponential(reader: &mut ToolReader, node: Element) -> Result<TimingDecl, Diagnostic> {
     let one = || Node::number(1.0, node.at());
     let rate = match reader.attribute(node, "delay", Wanted::Real)? {
-        Some(Node {
-            kind: Kind::Number(0.0),
-            ..
-        }) => {
-            let error =
-                node.error("the `delay` of an exponential transition is its mean, and is 0");
-            return Err(error.help("make the transition immediate"));
+        Some(mean) if mean.is_number(0.0) => {
+            let message = "the `delay` of an exponential transition is its mean, and is 0";
+            return Err(node.error(message).help("make the transition immediate"));
         }
         Some(mean) => Node::apply(Op::Div, [one(), mean], node.at()),
         None => one(),
     };
-    let written = filled(node, "serverType").unwrap_or("ExclusiveServer");
+    let written = node.filled("serverType").unwrap_or("ExclusiveServer");
     let servers = match &*written.to_ascii_lowercase() {
         "exclusiveserver" | "singleserver" => None,
         "infiniteserver" => Some(Node::number(f64::INFINITY, node.at())),
@@ -179,39 +173,37 @@ fn exponential(reader: &mut ToolReader, node: Element) -> Result<Timing, Diagnos
             return Err(error.help("it is `ExclusiveServer` or `InfiniteServer`"));
         }
     };
-    Ok(Timing::Exponential { rate, servers })
+    Ok(TimingDecl::Exponential { rate, servers })
 }
 
-fn delayed(reader: &mut ToolReader, node: Element) -> Result<Timing, Diagnostic> {
+fn delayed(reader: &mut ToolReader, node: Element) -> Result<TimingDecl, Diagnostic> {
     let general = node.name() == "generalTransition";
-    let delay = filled(node, "delay").unwrap_or(if general { "UNIFORM(0.0,1.0);" } else { "1.0" });
-    match filled(node, "preemptionPolicy") {
+    let delay = node
+        .filled("delay")
+        .unwrap_or(if general { "UNIFORM(0.0,1.0);" } else { "1.0" });
+    match node.filled("preemptionPolicy") {
         // Our delays start afresh when they are interrupted, which is PRD.
-        Some(policy) if !policy.eq_ignore_ascii_case("PRD") => Ok(foreign_delay(&format!(
-            "{delay} with preemption policy {policy}"
-        ))),
+        Some(policy) if !policy.eq_ignore_ascii_case("PRD") => {
+            let text = format!("{delay} with preemption policy {policy}");
+            Ok(TimingDecl::foreign(&text))
+        }
         _ if general => reader.delay(delay, LAWS, node.at()),
-        _ => reader
-            .expression(delay, Wanted::Real, node.at())
-            .map(deterministic),
+        _ => (reader.expression(delay, Wanted::Real, node.at())).map(TimingDecl::deterministic),
     }
 }
 
 fn arc(reader: &mut ToolReader, arc: Element) -> Result<(), Diagnostic> {
-    if let Some(kind) = filled(arc, "type").filter(|&kind| kind != "connector") {
+    if let Some(kind) = arc.filled("type").filter(|&kind| kind != "connector") {
         return Err(arc.error(format!("unknown kind of arc {}", Quoted(kind))));
     }
     let multiplicity = text(arc, "inscription");
     let multiplicity = multiplicity.map(|text| reader.expression(text, Wanted::Integer, arc.at()));
-    let handles = arc.children().filter(|child| child.name() == "handle");
     reader.connect(ToolArc {
         from: arc.required("fromNode")?,
         to: arc.required("toNode")?,
         inhibits: arc.name() == "inhibit",
         multiplicity: multiplicity.transpose()?,
-        bends: handles
-            .filter_map(|handle| point(handle.child("graphics")?))
-            .collect(),
+        bends: arc.named("handle").filter_map(position).collect(),
         at: arc.at(),
     })
 }

@@ -3,7 +3,8 @@
 use sojourn_net::{Expr, Net, Op, Role};
 use unicode_normalization::is_nfc;
 
-use crate::parse::SRN;
+use crate::parse::{Builtin, SRN};
+use crate::wording::joined;
 
 /// How tightly an expression binds, from the loosest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -55,42 +56,31 @@ fn spell(net: &Net, expr: &Expr) -> (String, Precedence) {
             let setting = |(parameter, value): (&String, _)| {
                 format!(", {} = {}", name(parameter), expression(net, value))
             };
-            let settings: String = submodel
-                .parameters
-                .iter()
-                .zip(arguments)
-                .map(setting)
-                .collect();
-            format!(
-                "submodel({}, {}{settings})",
-                quoted(&submodel.file),
-                name(&submodel.measure)
-            )
+            let pairs = submodel.parameters.iter().zip(arguments);
+            let settings: String = pairs.map(setting).collect();
+            let (file, measure) = (quoted(&submodel.file), name(&submodel.measure));
+            format!("submodel({file}, {measure}{settings})")
         }
         Expr::Query(query, arguments) => {
-            let each = query
-                .roles()
-                .iter()
-                .zip(arguments)
-                .map(|argument| match argument {
-                    (Role::Transition, Expr::Fires(id)) => name(&net.transitions[*id].name),
-                    (_, argument) => expression(net, argument),
-                });
-            format!("{}({})", query.name(), each.collect::<Vec<_>>().join(", "))
+            let pairs = query.roles().iter().zip(arguments);
+            let each = pairs.map(|argument| match argument {
+                (Role::Transition, Expr::Fires(id)) => name(&net.transitions[*id].name),
+                (_, argument) => expression(net, argument),
+            });
+            format!("{}({})", query.name(), joined(each, ", "))
         }
     };
     (text, Precedence::Operand)
 }
 
-pub(super) fn call(net: &Net, function: &str, arguments: &[Expr]) -> String {
-    let arguments: Vec<String> = arguments.iter().map(|a| expression(net, a)).collect();
-    format!("{function}({})", arguments.join(", "))
+pub(crate) fn call(net: &Net, function: &str, arguments: &[Expr]) -> String {
+    let arguments = arguments.iter().map(|a| expression(net, a));
+    format!("{function}({})", joined(arguments, ", "))
 }
 
 fn apply(net: &Net, op: Op, operands: &[Expr]) -> (String, Precedence) {
     use Precedence::*;
     let part = |index: usize, loosest| within(net, &operands[index], loosest);
-    let function = |name| (call(net, name, operands), Operand);
     // Sums and products round, so only the first operand may go without its brackets.
     let chain = |symbol: &str, level, right| {
         let mut text = part(0, level);
@@ -112,23 +102,6 @@ fn apply(net: &Net, op: Op, operands: &[Expr]) -> (String, Precedence) {
         Op::And | Op::Or if operands.len() == 1 => (format!("{} and true", part(0, And)), And),
         Op::Neg => (format!("-{}", part(0, Power)), Sign),
         Op::Not => (format!("not {}", part(0, Not)), Not),
-        Op::Abs => function("abs"),
-        Op::Floor => function("floor"),
-        Op::Ceil => function("ceil"),
-        Op::Sqrt => function("sqrt"),
-        Op::Exp => function("exp"),
-        Op::Log => function("log"),
-        Op::Log10 => function("log10"),
-        Op::Sin => function("sin"),
-        Op::Cos => function("cos"),
-        Op::Tan => function("tan"),
-        Op::Asin => function("asin"),
-        Op::Acos => function("acos"),
-        Op::Atan => function("atan"),
-        Op::Factorial => function("factorial"),
-        Op::Binomial => function("binomial"),
-        Op::Min => function("min"),
-        Op::Max => function("max"),
         Op::Add => chain("+", Sum, Product),
         Op::Sub => chain("-", Sum, Product),
         Op::Mul => chain("*", Product, Sign),
@@ -148,6 +121,12 @@ fn apply(net: &Net, op: Op, operands: &[Expr]) -> (String, Precedence) {
             let text = format!("if {condition} then {then} else {otherwise}");
             (text, Conditional)
         }
+        _ => {
+            let mut functions = SRN.functions.iter();
+            let found = functions.find(|entry| matches!(entry.1, Builtin::Op(own) if own == op));
+            let (function, _) = found.expect("the language has every other operator as a function");
+            (call(net, function, operands), Operand)
+        }
     }
 }
 
@@ -160,7 +139,6 @@ pub fn number(x: f64) -> String {
     }
 }
 
-/// A name as the `.srn` language writes it: bare, with indices, or in quotes.
 pub fn name(name: &str) -> String {
     match split_indices(name) {
         Some((stem, indices)) => format!("{}[{}]", self::stem(stem), indices.replace(',', ", ")),

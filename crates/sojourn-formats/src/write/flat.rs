@@ -37,11 +37,8 @@ impl Flattener<'_> {
                 let flat = operands.iter().map(|e| self.expand(e, depth + 1, terms));
                 let mut flat: Vec<Expr> = flat.collect::<Result<_, _>>()?;
                 let is_number = |e: &Expr| matches!(e, Expr::Number(_));
-                if let Some(value) = flat
-                    .iter()
-                    .all(is_number)
-                    .then(|| self.value(expr))
-                    .flatten()
+                if flat.iter().all(is_number)
+                    && let Some(value) = self.value(expr)
                 {
                     return Ok(Expr::Number(value));
                 } else if matches!(op, Op::Add | Op::Sub) {

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Expr, Op, Query, ValueId};
 
+use self::Sort::{Integer, Real, Truth};
 use super::expression::number;
 use super::flat::{Flattener, Unwritable};
 
@@ -16,7 +17,7 @@ const REAL_COMPARISON: &str = "a comparison of real numbers";
 const FLOOR: &str = "`Floor`";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum NumberType {
+enum Sort {
     Integer,
     Real,
     Truth,
@@ -24,18 +25,18 @@ enum NumberType {
 
 struct Typed {
     text: String,
-    sort: NumberType,
+    sort: Sort,
     /// Whether it needs no brackets as an operand.
     atomic: bool,
 }
 
 impl Typed {
-    fn atom(text: String, sort: NumberType) -> Self {
+    fn atom(text: String, sort: Sort) -> Self {
         let atomic = true;
         Self { text, sort, atomic }
     }
 
-    fn compound(text: String, sort: NumberType) -> Self {
+    fn compound(text: String, sort: Sort) -> Self {
         let atomic = false;
         Self { text, sort, atomic }
     }
@@ -49,29 +50,24 @@ impl Typed {
 
     fn numeric(self) -> Self {
         match self.sort {
-            NumberType::Truth => {
-                Self::atom(format!("If[{}, 1, 0]", self.text), NumberType::Integer)
-            }
+            Truth => Self::atom(format!("If[{}, 1, 0]", self.text), Integer),
             _ => self,
         }
     }
 
     fn truth(self) -> Self {
         match self.sort {
-            NumberType::Truth => self,
-            _ => Self::compound(format!("{} != 0", self.operand()), NumberType::Truth),
+            Truth => self,
+            _ => Self::compound(format!("{} != 0", self.operand()), Truth),
         }
     }
 
     /// For a divisor or a base, lest the operation be that of integers.
     fn real(self) -> Self {
         match self.sort {
-            NumberType::Real => self,
-            _ if self.text.parse::<u32>().is_ok() => Self::atom(self.text + ".0", NumberType::Real),
-            _ => Self::compound(
-                format!("1.0 * {}", self.numeric().operand()),
-                NumberType::Real,
-            ),
+            Real => self,
+            _ if self.text.parse::<u32>().is_ok() => Self::atom(self.text + ".0", Real),
+            _ => Self::compound(format!("1.0 * {}", self.numeric().operand()), Real),
         }
     }
 }
@@ -117,7 +113,7 @@ impl GreatSpn<'_> {
     pub fn integer(&mut self, expr: &Expr) -> Result<String, Unwritable> {
         let typed = self.spell(expr)?.numeric();
         match (typed.sort, self.flat.value(expr)) {
-            (NumberType::Integer, _) => Ok(typed.text),
+            (Integer, _) => Ok(typed.text),
             (_, None) => {
                 self.beyond_solvers.insert(FLOOR);
                 Ok(format!("Floor[{}]", typed.text))
@@ -126,10 +122,10 @@ impl GreatSpn<'_> {
                 self.freeze(expr);
                 Ok(x.to_string())
             }
-            (_, Some(x)) => Err(format!(
-                "has the count {}, which is no 32-bit integer",
-                number(x)
-            )),
+            (_, Some(x)) => {
+                let count = number(x);
+                Err(format!("has the count {count}, which is no 32-bit integer"))
+            }
         }
     }
 
@@ -149,11 +145,9 @@ impl GreatSpn<'_> {
         }
         let typed = self.spell(&reward).ok()?;
         match typed.sort {
-            NumberType::Truth => Some(format!("P{{{}}}", typed.text)),
+            Truth => Some(format!("P{{{}}}", typed.text)),
             // In a measure, a slash begins a condition.
-            NumberType::Integer if !typed.text.contains('/') => {
-                Some(format!("E{{{}}}", typed.text))
-            }
+            Integer if !typed.text.contains('/') => Some(format!("E{{{}}}", typed.text)),
             _ => None,
         }
     }
@@ -170,16 +164,12 @@ impl GreatSpn<'_> {
             Expr::Number(x) => self.literal(*x),
             Expr::Value(id) => {
                 let integer = self.integers.contains(id);
-                let sort = if integer {
-                    NumberType::Integer
-                } else {
-                    NumberType::Real
-                };
+                let sort = if integer { Integer } else { Real };
                 Ok(Typed::atom(self.constants[id].to_owned(), sort))
             }
             Expr::Tokens(id) => {
                 let text = format!("#{}", self.nodes[id.index()]);
-                Ok(Typed::atom(text, NumberType::Integer))
+                Ok(Typed::atom(text, Integer))
             }
             Expr::Apply(op, operands) => {
                 // Storm reads no function of GreatSPN's, so one of constants is worked out.
@@ -209,7 +199,7 @@ fn beyond_solvers(op: Op, parts: &[Typed]) -> Option<&'static str> {
         Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::And | Op::Or | Op::Not => parts,
         _ => &[],
     };
-    let is_real = compared.iter().any(|part| part.sort == NumberType::Real);
+    let is_real = compared.iter().any(|part| part.sort == Real);
     is_real.then_some(REAL_COMPARISON)
 }
 
@@ -221,12 +211,8 @@ fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Unwritable> {
         _ => part.numeric(),
     };
     let parts: Vec<Typed> = parts.into_iter().enumerate().map(convert).collect();
-    let whole = parts.iter().all(|part| part.sort == NumberType::Integer);
-    let sort = if whole {
-        NumberType::Integer
-    } else {
-        NumberType::Real
-    };
+    let whole = parts.iter().all(|part| part.sort == Integer);
+    let sort = if whole { Integer } else { Real };
     let parts: Vec<String> = parts.into_iter().map(Typed::operand).collect();
     let infix = |symbol: &str, sort| Typed::compound(parts.join(&format!(" {symbol} ")), sort);
     let call = |name: &str, sort| Typed::atom(format!("{name}[{}]", parts.join(", ")), sort);
@@ -237,20 +223,14 @@ fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Unwritable> {
     };
     Ok(match op {
         Op::Neg => Typed::compound(format!("-{}", parts[0]), sort),
-        Op::Not => Typed::compound(format!("!{}", parts[0]), NumberType::Truth),
-        Op::Abs => call("Abs", sort),
-        Op::Floor => call("Floor", NumberType::Integer),
-        Op::Ceil => call("Ceil", NumberType::Integer),
-        Op::Sqrt => call("Sqrt", NumberType::Real),
-        Op::Exp => call("Exp", NumberType::Real),
-        Op::Pow => call("Pow", NumberType::Real),
-        Op::Sin => call("Sin", NumberType::Real),
-        Op::Cos => call("Cos", NumberType::Real),
-        Op::Tan => call("Tan", NumberType::Real),
-        Op::Asin => call("Asin", NumberType::Real),
-        Op::Acos => call("Acos", NumberType::Real),
-        Op::Atan => call("Atan", NumberType::Real),
-        Op::Factorial => call("Factorial", sort),
+        Op::Not => Typed::compound(format!("!{}", parts[0]), Truth),
+        // These have the names of our operators.
+        Op::Abs | Op::Factorial => call(&format!("{op:?}"), sort),
+        Op::Floor | Op::Ceil => call(&format!("{op:?}"), Integer),
+        Op::Sqrt | Op::Exp | Op::Pow => call(&format!("{op:?}"), Real),
+        Op::Sin | Op::Cos | Op::Tan | Op::Asin | Op::Acos | Op::Atan => {
+            call(&format!("{op:?}"), Real)
+        }
         Op::Binomial if whole => call("Binomial", sort),
         // This has the sign of the divisor, whichever sign `Mod` gives.
         Op::Mod if whole => {
@@ -265,15 +245,15 @@ fn apply(op: Op, mut parts: Vec<Typed>) -> Result<Typed, Unwritable> {
         Op::Add => infix("+", sort),
         Op::Sub => infix("-", sort),
         Op::Mul => infix("*", sort),
-        Op::Div => infix("/", NumberType::Real),
-        Op::And => infix("&&", NumberType::Truth),
-        Op::Or => infix("||", NumberType::Truth),
-        Op::Eq => infix("==", NumberType::Truth),
-        Op::Ne => infix("!=", NumberType::Truth),
-        Op::Lt => infix("<", NumberType::Truth),
-        Op::Le => infix("<=", NumberType::Truth),
-        Op::Gt => infix(">", NumberType::Truth),
-        Op::Ge => infix(">=", NumberType::Truth),
+        Op::Div => infix("/", Real),
+        Op::And => infix("&&", Truth),
+        Op::Or => infix("||", Truth),
+        Op::Eq => infix("==", Truth),
+        Op::Ne => infix("!=", Truth),
+        Op::Lt => infix("<", Truth),
+        Op::Le => infix("<=", Truth),
+        Op::Gt => infix(">", Truth),
+        Op::Ge => infix(">=", Truth),
         Op::If => {
             let condition = condition.unwrap_or_default();
             Typed::atom(format!("If[{condition}, {}]", parts.join(", ")), sort)
@@ -288,8 +268,8 @@ pub(super) fn is_integer(x: f64) -> bool {
 fn literal(x: f64) -> Result<Typed, Unwritable> {
     let (text, sort) = match x {
         _ if !x.is_finite() => return Err("uses an infinite or undefined number".to_owned()),
-        _ if is_integer(x) => ((x + 0.0).to_string(), NumberType::Integer),
-        _ => (real_literal(x), NumberType::Real),
+        _ if is_integer(x) => ((x + 0.0).to_string(), Integer),
+        _ => (real_literal(x), Real),
     };
     let atomic = x >= 0.0;
     Ok(Typed { text, sort, atomic })

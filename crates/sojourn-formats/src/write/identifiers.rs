@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 use sojourn_net::Net;
 
-use crate::wording::Quoted;
+use crate::wording::{Quoted, joined};
 
 /// The identifiers of a format: ASCII letters and digits, with no digit first.
 pub(super) struct IdentifierRules {
@@ -53,7 +53,7 @@ pub(super) fn renamed(format: &str, names: &[&str], ids: &[String]) -> Option<St
     let mut changes = names.iter().zip(ids).filter(|(name, id)| *name != id);
     let shown = changes.by_ref().take(4);
     let shown = shown.map(|(name, id)| format!("{} as {}", Quoted(name), Quoted(id)));
-    let shown = shown.collect::<Vec<_>>().join(", ");
+    let shown = joined(shown, ", ");
     let more = match changes.count() {
         0 => String::new(),
         more => format!(" and {more} more"),

@@ -12,6 +12,7 @@ mod xml;
 
 use sojourn_net::{Diagnostic, Expr, Net, Timing, Transition};
 
+pub(crate) use self::expression::call;
 pub use self::expression::{expression, name, number};
 pub use self::identifiers::prism_variables;
 pub use self::pnml::pnml;
@@ -20,7 +21,6 @@ pub use self::srn::srn;
 pub use self::xml::xml_text;
 use crate::wording::Quoted;
 
-/// A net in some format.
 #[derive(Clone, Debug)]
 pub struct Written {
     pub text: String,
@@ -53,10 +53,10 @@ fn require_expressions(format: &str, net: &Net) -> Result<(), Diagnostic> {
     }
     found.map_or(Ok(()), |callback| {
         let name = Quoted(callback.routine().name());
-        Err(Diagnostic::new(format!(
+        let message = format!(
             "cannot write {format}: the function {name} cannot be turned into an expression"
-        ))
-        .help("a drawing and the chain itself can still be written"))
+        );
+        Err(Diagnostic::new(message).help("a drawing and the chain itself can still be written"))
     })
 }
 
@@ -78,11 +78,8 @@ fn submodel_warning(net: &Net) -> Option<String> {
 /// No format has a [`tie`](sojourn_net::Transition::tie). Equal ones lose something only beside an immediate
 /// transition, which then always goes first.
 fn tie_warning(net: &Net) -> Option<String> {
-    let ties = || {
-        net.transitions
-            .iter()
-            .filter_map(|t| Some((&*t.name, t.tie.as_ref()?)))
-    };
+    let transitions = || net.transitions.iter();
+    let ties = || transitions().filter_map(|t| Some((&*t.name, t.tie.as_ref()?)));
     let (_, first) = ties().next()?;
     let is_level = ties().all(|(_, tie)| tie == first);
     let is_rival = |t: &Transition| {

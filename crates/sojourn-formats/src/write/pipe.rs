@@ -58,10 +58,8 @@ impl Pipe<'_> {
         if inhibitors.values().any(|a| a.multiplicity != 1.0.into()) {
             return Err("has an inhibitor arc whose multiplicity is not 1".into());
         }
-        let (inputs, outputs) = (
-            flat.arcs(&transition.inputs)?,
-            flat.arcs(&transition.outputs)?,
-        );
+        let inputs = flat.arcs(&transition.inputs)?;
+        let outputs = flat.arcs(&transition.outputs)?;
         for arc in inputs.values().chain(outputs.values()) {
             self.spell(&arc.multiplicity)?;
         }
@@ -78,10 +76,9 @@ impl Pipe<'_> {
             rate: self.spell(&rate)?,
             timed,
             infinite_server,
-            priority: if timed {
-                1.0
-            } else {
-                flat.whole_priority(transition, levels)
+            priority: match timed {
+                true => 1.0,
+                false => flat.whole_priority(transition, levels),
             },
         })
     }
@@ -120,10 +117,7 @@ impl Pipe<'_> {
 
 fn has_guard(flat: &Flattener, transition: &Transition) -> bool {
     let always = |guard| flat.value(guard).is_some_and(|truth| truth.abs() > 0.0);
-    transition
-        .guard
-        .as_ref()
-        .is_some_and(|guard| !always(guard))
+    !transition.guard.iter().all(always)
 }
 
 /// The first thing in an untimed net that an ISO net with inhibitor arcs cannot say.

@@ -14,8 +14,9 @@ use super::identifiers::{IdentifierRules, renamed};
 use super::pipe::{Labels, Pipe, beyond_iso};
 use super::srn::{self, AlignedRow};
 use super::{Written, xml_text};
+use crate::draw::{self, ArcSide, sides};
 use crate::pnml::own::{PIPE_CENTRE, TOOL, VERSION, checksum};
-use crate::{draw, xml};
+use crate::xml;
 
 /// What PIPE's expressions can name.
 const IDS: IdentifierRules = IdentifierRules {
@@ -32,14 +33,6 @@ const PIPE_HEAD: &str = r#"<pnml>
     <token id="Default" enabled="true" red="0" green="0" blue="0"/>
 "#;
 const TAIL: &str = "  </net>\n</pnml>\n";
-
-/// The sorts of arc, in the order in which a statement lists them.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum ArcSide {
-    Input,
-    Output,
-    Inhibitor,
-}
 
 struct PnmlWriter<'n> {
     net: &'n Net,
@@ -74,13 +67,12 @@ pub fn pnml(compiled: &CompiledNet) -> Result<Written, Diagnostic> {
         true => (None, beyond_iso(&flat)),
         false => (pipe.transitions()).map_or_else(|gap| (None, Some(gap)), |l| (Some(l), None)),
     };
-    let (places, transitions) = draw::positions(net);
     let mut document = PnmlWriter {
         net,
         pipe,
         labels,
         ids: &ids,
-        positions: [places, transitions].concat(),
+        positions: draw::positions(net),
         arcs: HashMap::new(),
         text: String::new(),
     };
@@ -166,26 +158,16 @@ impl PnmlWriter<'_> {
     }
 
     fn open_node(&mut self, element: &str, node: usize, name: &str) {
-        let shift = if self.labels.is_some() {
-            PIPE_CENTRE
-        } else {
-            0.0
-        };
-        let (x, y) = (
-            self.positions[node].x - shift,
-            self.positions[node].y - shift,
-        );
+        let shift = self.labels.as_ref().map_or(0.0, |_| PIPE_CENTRE);
+        let Point { x, y } = self.positions[node];
+        let (x, y) = (x - shift, y - shift);
         self.text += &format!("    <{element} id=\"{}\">\n", self.ids[node]);
         self.text += &format!("      <graphics><position x=\"{x}\" y=\"{y}\"/></graphics>\n");
         self.label("name", name);
     }
 
     fn label(&mut self, name: &str, content: impl ToString) {
-        let inner = if self.labels.is_some() {
-            "value"
-        } else {
-            "text"
-        };
+        let inner = self.labels.as_ref().map_or("text", |_| "value");
         let content = xml_text(&content.to_string());
         self.text += &format!("      <{name}><{inner}>{content}</{inner}></{name}>\n");
     }
@@ -193,10 +175,8 @@ impl PnmlWriter<'_> {
     fn arc(&mut self, transition: TransitionId, side: ArcSide, arc: &Arc) {
         let number = self.arcs.len();
         self.arcs.insert((transition, side, arc.place), number);
-        let mut ends = [
-            arc.place.index(),
-            self.net.places.len() + transition.index(),
-        ];
+        let node = self.net.places.len() + transition.index();
+        let mut ends = [arc.place.index(), node];
         if side == ArcSide::Output {
             ends.reverse();
         }
@@ -250,10 +230,8 @@ impl PnmlWriter<'_> {
         }
         for (id, transition) in net.transitions.iter_enumerated() {
             let kind = srn::kind(transition).unwrap_or("immediate");
-            self.statement(
-                &self.attributes(id),
-                srn::transition_row(net, transition, kind),
-            );
+            let row = srn::transition_row(net, transition, kind);
+            self.statement(&self.attributes(id), row);
         }
         srn::halt_rows(net).for_each(|row| self.statement("", row));
         for measure in &net.measures {
@@ -267,9 +245,7 @@ impl PnmlWriter<'_> {
     fn attributes(&self, id: TransitionId) -> String {
         let mut arcs = Vec::new();
         for (side, terms) in sides(self.net, id) {
-            let numbers = terms
-                .iter()
-                .map(|arc| self.arcs.get(&(id, side, arc.place)));
+            let numbers = terms.iter().map(|a| self.arcs.get(&(id, side, a.place)));
             arcs.extend(numbers.map(|number| number.map_or("-".into(), |n| format!("a_{n}"))));
         }
         let transition = &self.net.transitions[id];
@@ -287,13 +263,4 @@ impl PnmlWriter<'_> {
         let text = xml_text(&row.join(" "));
         self.text += &format!("      <statement{attributes}>{text}</statement>\n");
     }
-}
-
-fn sides(net: &Net, id: TransitionId) -> [(ArcSide, &[Arc]); 3] {
-    let transition = &net.transitions[id];
-    [
-        (ArcSide::Input, &transition.inputs),
-        (ArcSide::Output, &transition.outputs),
-        (ArcSide::Inhibitor, &transition.inhibitors),
-    ]
 }

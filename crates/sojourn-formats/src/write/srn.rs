@@ -6,7 +6,7 @@ use sojourn_net::{ValueId, ValueKind};
 
 use super::expression::{call, expression, name, operand, split_indices};
 use super::{Written, cannot_hold, untimed};
-use crate::wording::{Quoted, list};
+use crate::wording::{Quoted, joined, list};
 
 /// A longer cell does not widen its column, so one long line leaves the others alone.
 const WIDEST_CELL: usize = 44;
@@ -20,10 +20,8 @@ pub fn srn(net: &Net) -> Result<Written, Diagnostic> {
     for transition in &net.transitions {
         let kind = kind(transition).ok_or_else(|| match &transition.timing {
             Timing::Delayed { law, .. } => {
-                let fault = format!(
-                    "has the delay {}, which the language lacks",
-                    Quoted(law.name())
-                );
+                let law = Quoted(law.name());
+                let fault = format!("has the delay {law}, which the language lacks");
                 cannot_hold(".srn", transition, &fault).help("PNML can hold it")
             }
             _ => untimed(".srn", transition),
@@ -119,10 +117,7 @@ pub(super) fn place_row(net: &Net, place: &Place) -> AlignedRow {
 pub(super) fn kind(transition: &Transition) -> Option<&'static str> {
     match &transition.timing {
         Timing::Untimed => None,
-        Timing::Delayed {
-            law: Law::Foreign(_),
-            ..
-        } => None,
+        Timing::Delayed { law, .. } if matches!(law, Law::Foreign(_)) => None,
         Timing::Immediate { .. } => Some("immediate"),
         _ => Some("timed"),
     }
@@ -134,10 +129,8 @@ pub(super) fn transition_row(net: &Net, transition: &Transition, kind: &str) -> 
         |word, expr: &Expr| clause(net, word, Some(expr).filter(|e| **e != Expr::Number(1.0)));
     let mut clauses = match &transition.timing {
         Timing::Exponential { rate, servers } => {
-            vec![
-                clause(net, "rate", Some(rate)),
-                unless_one("servers", servers),
-            ]
+            let rate = clause(net, "rate", Some(rate));
+            vec![rate, unless_one("servers", servers)]
         }
         Timing::Immediate { weight } => vec![unless_one("weight", weight)],
         Timing::Delayed { law, parameters } if !matches!(law, Law::Foreign(_)) => {
@@ -147,10 +140,8 @@ pub(super) fn transition_row(net: &Net, transition: &Transition, kind: &str) -> 
     };
     clauses.push(unless_one("priority", &transition.priority));
     if !transition.inhibitors.is_empty() {
-        clauses.push(Some(format!(
-            "inhibit {}",
-            arcs(net, &transition.inhibitors)
-        )));
+        let inhibitors = arcs(net, &transition.inhibitors);
+        clauses.push(Some(format!("inhibit {inhibitors}")));
     }
     clauses.push(clause(net, "when", transition.guard.as_ref()));
     let clauses: String = clauses.iter().flatten().map(|c| format!("  {c}")).collect();
@@ -175,7 +166,7 @@ fn arcs(net: &Net, arcs: &[Arc]) -> String {
     };
     match arcs {
         [] => "none".to_owned(),
-        _ => arcs.iter().map(term).collect::<Vec<_>>().join(" + "),
+        _ => joined(arcs.iter().map(term), " + "),
     }
 }
 
@@ -185,11 +176,8 @@ fn rounds(net: &Net, rows: Vec<AlignedRow>) -> Vec<Vec<AlignedRow>> {
     let mut groups: Vec<Vec<AlignedRow>> = Vec::new();
     let mut rows = rows.into_iter();
     let mut after_single = false;
-    for run in net
-        .transitions
-        .raw
-        .chunk_by(|a, b| indices(a) == indices(b))
-    {
+    let transitions = &net.transitions.raw;
+    for run in transitions.chunk_by(|a, b| indices(a) == indices(b)) {
         let taken = rows.by_ref().take(run.len());
         match groups.last_mut() {
             Some(group) if after_single && run.len() == 1 => group.extend(taken),

@@ -1,22 +1,13 @@
 //! `--net` and `--assume`.
 
-use sojourn_formats::{Assumption, ReadOptions, Source};
-use sojourn_net::Diagnostic;
+use sojourn_formats::Assumption;
 
-use crate::support::{SRN, assuming, fails, says};
+use crate::support::{SRN, assuming, choose, fails, says};
 
 const NETS: &str = "<pnml>
 <net id='a'><name><text>3</text></name><place id='first'/></net>
 <net id='b'><name><text>twin</text></name><place id='second'/></net>
 <net id='c'><name><text>twin</text></name><place id='third'/></net></pnml>";
-
-fn choose(text: &str, net: Option<&str>) -> Result<Source, Diagnostic> {
-    let options = ReadOptions {
-        net: net.map(String::from),
-        ..ReadOptions::default()
-    };
-    Source::parse_with("m", text, &options)
-}
 
 fn pipe(transition: &str, arc: &str) -> String {
     format!(
@@ -32,10 +23,8 @@ fn a_net_is_chosen_by_name_then_id_then_number() {
         let net = choose(NETS, Some(net)).unwrap().instantiate(&[]).unwrap();
         assert_eq!(net.places.raw[0].name, place);
     }
-    fails(
-        choose(NETS, None),
-        &["3 nets", "2. `twin` (id `b`)", "--net"],
-    );
+    let listed = ["3 nets", "2. `twin` (id `b`)", "--net"];
+    fails(choose(NETS, None), &listed);
     fails(choose(NETS, Some("twin")), &["several nets"]);
     fails(choose(NETS, Some("0")), &["no net `0`"]);
 }
@@ -55,31 +44,16 @@ fn each_meaning_of_pipe_can_be_chosen() {
     let weight = |text| format!("<inscription><value>{text}</value></inscription>");
     let inhibitor = pipe("", &(weight("2") + "<type value='inhibitor'/>"));
     let halved = pipe("", &weight("#(p)/2"));
-    for (text, usual, line, other, other_line) in [
-        (
-            servers,
-            InfiniteServerKeepsRate,
-            "rate 3 servers inf",
-            InfiniteServerIgnoresRate,
-            "rate 1 servers inf",
-        ),
-        (
-            inhibitor,
-            InhibitorIgnoresWeight,
-            "inhibit p",
-            InhibitorKeepsWeight,
-            "inhibit 2*p",
-        ),
-        (
-            halved,
-            ArcRoundsNearest,
-            "Floor(Add(Div(#p, 2), 0.5))",
-            ArcRoundsDown,
-            "Floor(Div(#p, 2))",
-        ),
-    ] {
-        says(&text, &[], line, &[&other.to_string()]);
-        says(&text, &[usual], line, &[]);
-        says(&text, &[other], other_line, &[]);
-    }
+    let check = |text: &str, (usual, line), (other, other_line): (Assumption, _)| {
+        says(text, &[], line, &[&other.to_string()]);
+        says(text, &[usual], line, &[]);
+        says(text, &[other], other_line, &[]);
+    };
+    let usual = (InfiniteServerKeepsRate, "rate 3 servers inf");
+    let other = (InfiniteServerIgnoresRate, "rate 1 servers inf");
+    check(&servers, usual, other);
+    let usual = (InhibitorIgnoresWeight, "inhibit p");
+    check(&inhibitor, usual, (InhibitorKeepsWeight, "inhibit 2*p"));
+    let usual = (ArcRoundsNearest, "Floor(Add(Div(#p, 2), 0.5))");
+    check(&halved, usual, (ArcRoundsDown, "Floor(Div(#p, 2))"));
 }

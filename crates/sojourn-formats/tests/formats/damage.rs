@@ -40,13 +40,10 @@ pub fn damage(text: &str, rng: &mut Rng) -> String {
             1 if xml => swap(&text, &elements(&text), ELEMENTS, true, rng),
             1 => swap(&text, &parts(&text, |c| c == '\n'), &[""], true, rng),
             _ if xml => swap(&text, &values(&text), VALUES, false, rng),
-            _ => swap(
-                &text,
-                &parts(&text, |c| !c.is_alphanumeric()),
-                VALUES,
-                false,
-                rng,
-            ),
+            _ => {
+                let words = parts(&text, |c| !c.is_alphanumeric());
+                swap(&text, &words, VALUES, false, rng)
+            }
         };
         let (span, piece) = edit.unwrap_or_else(|| blind(&text, rng));
         text.replace_range(span, &piece);

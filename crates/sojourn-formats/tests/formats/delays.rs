@@ -12,10 +12,8 @@ fn model(clauses: &str) -> String {
 fn a_delay_keeps_its_law_and_parameters() {
     let net = read(&model("when #p > 0 delay erlang(3, 0.5) priority 2")).unwrap();
     let (law, parameters) = (Law::Erlang, vec![Expr::Number(3.0), Expr::Number(0.5)]);
-    assert_eq!(
-        net.transitions.raw[0].timing,
-        Timing::Delayed { law, parameters }
-    );
+    let expected = Timing::Delayed { law, parameters };
+    assert_eq!(net.transitions[0].timing, expected);
     for good in ["uniform(#p, 0)", "lognormal(-1, 1)", "deterministic(0)"] {
         CompiledNet::new(read(&model(&format!("delay {good}"))).unwrap()).unwrap();
     }
@@ -43,10 +41,8 @@ fn faulty_delays_are_refused() {
         ("delay erlang(1.5, #p)", "whole number"),
         ("delay weibull(1, 0)", "`scale` must be"),
     ] {
-        fails(
-            read(&model(clauses)).and_then(CompiledNet::new),
-            &["m:1:", cause],
-        );
+        let compiled = read(&model(clauses)).and_then(CompiledNet::new);
+        fails(compiled, &["m:1:", cause]);
     }
     let immediate = "immediate t: none -> none delay deterministic(1)";
     fails(read(immediate), &["no `delay`"]);

@@ -13,15 +13,10 @@ fn ring(places: usize) -> Net {
 #[test]
 fn arranged_nodes_do_not_overlap() {
     for places in [1, 12, 400] {
-        let (places, transitions) = draw::positions(&ring(places));
-        let nodes = [places, transitions].concat();
+        let nodes = draw::positions(&ring(places));
         for (index, a) in nodes.iter().enumerate() {
-            assert!(
-                nodes[..index]
-                    .iter()
-                    .all(|b| (a.x - b.x).hypot(a.y - b.y) > 60.0),
-                "{a:?}"
-            );
+            let is_clear = |b: &Point| (a.x - b.x).hypot(a.y - b.y) > 60.0;
+            assert!(nodes[..index].iter().all(is_clear), "{a:?}");
         }
     }
 }
@@ -33,12 +28,9 @@ fn a_files_layout_is_kept_unless_it_piles_the_nodes_up() {
     net.places[0].position = Some(at(10.0));
     net.places[1].position = Some(at(200.0));
     net.transitions[0].position = Some(at(90.0));
-    assert_eq!(
-        draw::positions(&net),
-        (vec![at(10.0), at(200.0)], vec![at(90.0)])
-    );
+    assert_eq!(draw::positions(&net), [at(10.0), at(200.0), at(90.0)]);
     net.places[1].position = Some(at(10.0));
-    assert_ne!(draw::positions(&net).0[0], draw::positions(&net).0[1]);
+    assert_ne!(draw::positions(&net)[0], draw::positions(&net)[1]);
 }
 
 #[test]
@@ -46,16 +38,8 @@ fn names_stay_text() {
     let mut net = ring(2);
     net.places[0].name = "<b>&amp;\"\\N\u{1b}".to_owned();
     let svg = draw::svg(&net);
-    assert!(
-        svg.contains("&lt;b&gt;&amp;amp;") && !svg.contains("<b>") && !svg.contains('\u{1b}'),
-        "{svg}"
-    );
-    assert_eq!(
-        (
-            svg.matches("<polygon").count(),
-            svg.matches(r#"r="16""#).count()
-        ),
-        (4, 3)
-    );
+    assert!(svg.contains("&lt;b&gt;&amp;amp;"), "{svg}");
+    let counts = ["<b>", "\u{1b}", "<polygon", r#"r="16""#].map(|part| svg.matches(part).count());
+    assert_eq!(counts, [0, 0, 4, 3]);
     assert!(draw::dot(&net).contains(r#"xlabel="<b>&amp;amp;\"\\N ""#));
 }

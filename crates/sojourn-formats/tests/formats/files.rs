@@ -104,13 +104,7 @@ fn windows_1252_that_is_utf8_by_chance_is_not_mixed() {
         let source = open(&WINDOWS_1252.encode(&text).0).unwrap();
         assert_eq!(source.instantiate(&[]).unwrap().places[0].name, name);
     }
-    for start in [
-        "place Fuß",
-        "place łza",
-        "place кафе",
-        "// a → b",
-        "\u{feff}place a",
-    ] {
+    for start in "place Fuß|place łza|place кафе|// a → b|\u{feff}place a".split('|') {
         let mixed = [start.as_bytes(), b"\nplace \xe9"].concat();
         fails(open(&mixed), &["line 2", "other parts are"]);
     }

@@ -2,42 +2,33 @@
 
 use std::fs;
 
-use sojourn_formats::{Assumption, ReadOptions, Source};
+use sojourn_formats::{Assumption, Source};
 use sojourn_net::Point;
 
-use crate::support::{
-    NETDEF, PNPRO, fails, has_line, lines, read, reads_as, refuses, value, warns,
-};
+use crate::support::*;
 
 const FAIL: &str = r#"delay="lambda""#;
 
 #[test]
 fn a_project_keeps_its_parameters_measures_and_layout() {
-    reads_as(
-        PNPRO,
-        &[
-            "Param N = 2",
-            "Param lambda = 0.5",
-            "up = N",
-            "down = 0",
-            "shop = 0",
-            "fail: up -> down rate lambda servers inf",
-            "admit: down -> shop weight 3 inhibit shop priority 2",
-            "mend: shop -> up rate 2 when Lt(#up, N)",
-            "measure available = steady(Gt(#up, 0))",
-            "measure working = steady(If(Gt(#up, 0), #up, 0))",
-            "measure 2 X{mend} = Mul(2, steady(fires(mend)))",
-        ],
-    );
-    warns(
-        PNPRO,
-        "`N` is `2`, from the measures page (its last binding was `5`)",
-    );
+    let expected = [
+        "Param N = 2",
+        "Param lambda = 0.5",
+        "up = N",
+        "down = 0",
+        "shop = 0",
+        "fail: up -> down rate lambda servers inf",
+        "admit: down -> shop weight 3 inhibit shop priority 2",
+        "mend: shop -> up rate 2 when Lt(#up, N)",
+        "measure available = steady(Gt(#up, 0))",
+        "measure working = steady(If(Gt(#up, 0), #up, 0))",
+        "measure 2 X{mend} = Mul(2, steady(fires(mend)))",
+    ];
+    reads_as(PNPRO, &expected);
+    let origin = "`N` is `2`, from the measures page (its last binding was `5`)";
+    warns(PNPRO, origin);
     let net = read(PNPRO).unwrap();
-    assert_eq!(
-        net.places.iter().next().unwrap().position,
-        Some(Point { x: 60.0, y: 90.0 })
-    );
+    assert_eq!(net.places[0].position, Some(Point { x: 60.0, y: 90.0 }));
     let mend = net.transitions.iter().last().unwrap();
     assert_eq!(mend.outputs[0].bends, [Point { x: 60.0, y: 180.0 }]);
 }
@@ -46,39 +37,31 @@ fn a_project_keeps_its_parameters_measures_and_layout() {
 fn a_template_falls_back_on_its_last_binding_and_then_on_the_user() {
     let unassigned = PNPRO.replace(r#"single-val="2""#, "");
     has_line(&unassigned, "Param N = 5");
-    refuses(
-        &unassigned.replace(r#"last-binding="5""#, ""),
-        &["--set N="],
-    );
+    let unbound = unassigned.replace(r#"last-binding="5""#, "");
+    refuses(&unbound, &["--set N="]);
 }
 
 #[test]
 fn a_compound_rate_follows_the_tool_that_wrote_it() {
     let text = PNPRO.replace(FAIL, r#"delay="2*lambda""#);
-    let (one, many) = (
-        "fail: up -> down rate Mul(2, lambda)",
-        "fail: up -> down rate Mul(2, lambda) servers inf",
-    );
+    let one = "fail: up -> down rate Mul(2, lambda)";
+    let many = "fail: up -> down rate Mul(2, lambda) servers inf";
     has_line(&text, one);
     warns(&text, "--assume compound-rate-keeps-servers");
     has_line(&text.replace("Workshop", "storm-export"), many);
-    let assume = vec![Assumption::CompoundRateKeepsServers];
-    let source = Source::parse_with("m", &text, &ReadOptions { net: None, assume });
+    let source = assuming(&text, &[Assumption::CompoundRateKeepsServers]);
     assert!(lines(&source.unwrap().instantiate(&[]).unwrap()).contains(&many.to_owned()));
 }
 
 #[test]
 fn integers_divide_as_integers_only_where_one_is_wanted() {
-    for (written, meant) in [
-        ("7/2", "Floor(Div(7, 2))"),
-        (
-            "(0-7)/2",
-            "Min(Ceil(Div(Sub(0, 7), 2)), Floor(Abs(Div(Sub(0, 7), 2))))",
-        ),
-        ("Ceil[7/2]", "Ceil(Div(7, 2))"),
-        ("Round[7/lambda]", "Floor(Add(Div(7, lambda), 0.5))"),
-        ("Mod[7, 4]", "Mod(7, 4)"),
-    ] {
+    let rows = "
+        7/2             | Floor(Div(7, 2))
+        (0-7)/2         | Min(Ceil(Div(Sub(0, 7), 2)), Floor(Abs(Div(Sub(0, 7), 2))))
+        Ceil[7/2]       | Ceil(Div(7, 2))
+        Round[7/lambda] | Floor(Add(Div(7, lambda), 0.5))
+        Mod[7, 4]       | Mod(7, 4)";
+    for [written, meant] in table(rows) {
         let text = PNPRO.replace(r#"marking="N""#, &format!(r#"marking="{written}""#));
         has_line(&text, &format!("up = {meant}"));
     }
@@ -91,31 +74,20 @@ fn integers_divide_as_integers_only_where_one_is_wanted() {
 
 #[test]
 fn a_slash_in_a_measure_divides_or_introduces_a_condition() {
-    let given = |x: &str| format!("steady(If(Eq(#shop, 1), {x}, 0))");
-    for (written, meant) in [
-        ("E{#up/2}", "steady(Floor(Div(#up, 2)))".to_owned()),
-        (
-            "P{#up > 4/2 and #shop == 1}",
-            "steady(And(Gt(#up, Floor(Div(4, 2))), Eq(#shop, 1)))".to_owned(),
-        ),
-        ("2E{#up}", "Mul(2, steady(#up))".to_owned()),
-        (
-            "X{mend / #up == 1}",
-            "steady(Mul(Eq(#up, 1), fires(mend)))".to_owned(),
-        ),
-        ("P{#up > 0 / #shop == 1}", given("Gt(#up, 0)")),
-        ("E{#up/2 / (#shop == 1)}", given("Floor(Div(#up, 2))")),
-    ] {
-        has_line(
-            &PNPRO.replace("P{#up &gt; 0}", written),
-            &format!("measure available = {meant}"),
-        );
+    let rows = "
+        E{#up/2}                    | steady(Floor(Div(#up, 2)))
+        P{#up > 4/2 and #shop == 1} | steady(And(Gt(#up, Floor(Div(4, 2))), Eq(#shop, 1)))
+        2E{#up}                     | Mul(2, steady(#up))
+        X{mend / #up == 1}          | steady(Mul(Eq(#up, 1), fires(mend)))
+        P{#up > 0 / #shop == 1}     | steady(If(Eq(#shop, 1), Gt(#up, 0), 0))
+        E{#up/2 / (#shop == 1)}     | steady(If(Eq(#shop, 1), Floor(Div(#up, 2)), 0))";
+    for [written, meant] in table(rows) {
+        let text = PNPRO.replace("P{#up &gt; 0}", written);
+        has_line(&text, &format!("measure available = {meant}"));
     }
     let broken = PNPRO.replace("P{#up &gt; 0}", "E{#gone}");
-    warns(
-        &broken,
-        "the measure `available` is left out: unknown place `gone`",
-    );
+    let warning = "the measure `available` is left out: unknown place `gone`";
+    warns(&broken, warning);
     assert_eq!(read(&broken).unwrap().measures.len(), 2);
 }
 
@@ -130,97 +102,56 @@ fn general_delays_and_decimal_commas_are_read() {
         let text = PNPRO.replace(r#"delay="lambda" name="fail" type="EXP""#, &general);
         has_line(&text, &format!("fail: up -> down delay {law}"));
     }
-    has_line(
-        &PNPRO.replace(FAIL, r#"delay="0,25""#),
-        "fail: up -> down rate 0.25 servers inf",
-    );
+    let comma = PNPRO.replace(FAIL, r#"delay="0,25""#);
+    has_line(&comma, "fail: up -> down rate 0.25 servers inf");
     refuses(&PNPRO.replace(FAIL, r#"delay="1,500""#), &["two things"]);
 }
 
 #[test]
 fn what_could_change_a_project_is_refused_with_its_line() {
-    for (from, to, line, cause) in [
-        (
-            r#"name="down""#,
-            r#"name="down" domain="C""#,
-            "m:8:",
-            "coloured",
-        ),
-        (
-            r#"name="down""#,
-            r#"name="down" type="CONTINUOUS""#,
-            "m:8:",
-            "continuous",
-        ),
-        ("INHIBITOR", "RESET", "m:19:", "`RESET`"),
-        ("text-box", "queue", "m:13:", "`queue`"),
-        (
-            r#"kind="INPUT" tail="up""#,
-            r#"kind="OUTPUT" tail="up""#,
-            "m:16:",
-            "tail",
-        ),
-        (FAIL, r#"delay="lamda""#, "m:10:", "did you mean `lambda`"),
-    ] {
-        refuses(&PNPRO.replace(from, to), &[line, cause]);
-    }
+    let edits = r#"
+        name="down"            | name="down" domain="C"        | m:8:  | coloured
+        name="down"            | name="down" type="CONTINUOUS" | m:8:  | continuous
+        INHIBITOR              | RESET                         | m:19: | `RESET`
+        text-box               | queue                         | m:13: | `queue`
+        kind="INPUT" tail="up" | kind="OUTPUT" tail="up"       | m:16: | tail
+        delay="lambda"         | delay="lamda"                 | m:10: | did you mean `lambda`"#;
+    refuses_edits(PNPRO, edits);
     let choice = PNPRO
         .replace("Workshop", "storm-export")
         .replace(r#"weight="3""#, r#"weight="0""#);
     refuses(&choice, &["`admit`", "nondeterministic"]);
-    refuses(
-        &PNPRO.replace("</gspn>", r#"</gspn><gspn name="other"/>"#),
-        &["`other`", "--net"],
-    );
+    let two = PNPRO.replace("</gspn>", r#"</gspn><gspn name="other"/>"#);
+    refuses(&two, &["`other`", "--net"]);
 }
 
 #[test]
 fn a_net_file_is_read_by_position() {
-    reads_as(
-        NETDEF,
-        &[
-            "Param N = 2",
-            "Param lambda = 0.5",
-            "up = N",
-            "down = 0",
-            "shop = 0",
-            "fail: up -> down rate lambda servers inf",
-            "mend: shop -> up rate 2 when And(Ne(#up, N), Not(Eq(#shop, 0)))",
-            "admit: down -> shop weight 3 inhibit shop priority 2",
-        ],
-    );
-    refuses(
-        &NETDEF.replace("lambda 0.5", "lambda -7134.0"),
-        &["--set lambda="],
-    );
-    has_line(
-        &NETDEF.replace("   -1 2", "   20000 2"),
-        "fail: up -> N*down rate lambda servers inf",
-    );
-    has_line(
-        &NETDEF.replace("fail -1 0 0", "fail 4.0 0 127"),
-        "fail: up -> down delay deterministic",
-    );
-    has_line(
-        &NETDEF.replace("down 0", "N 0").replace("admit", "fail"),
-        "fail (3): N -> shop weight 3 inhibit shop priority 2",
-    );
-    refuses(
-        &NETDEF.replace("down 0", "up 0"),
-        &["several nodes are named `up`"],
-    );
-    refuses(
-        &NETDEF.replace("fail -1 0", "fail -1 -3"),
-        &["m:11:", "load-dependent"],
-    );
-    refuses(
-        &NETDEF.replace("2.1 1.2 0", "2.1 1.2 0 1.0 1.0 C"),
-        &["m:7:", "coloured"],
-    );
-    refuses(
-        &NETDEF.replace("f 1 3 1 3", "f 1 3 1 2"),
-        &["m:23:", "goes on"],
-    );
+    let expected = [
+        "Param N = 2",
+        "Param lambda = 0.5",
+        "up = N",
+        "down = 0",
+        "shop = 0",
+        "fail: up -> down rate lambda servers inf",
+        "mend: shop -> up rate 2 when And(Ne(#up, N), Not(Eq(#shop, 0)))",
+        "admit: down -> shop weight 3 inhibit shop priority 2",
+    ];
+    reads_as(NETDEF, &expected);
+    let text = NETDEF.replace("   -1 2", "   20000 2");
+    has_line(&text, "fail: up -> N*down rate lambda servers inf");
+    let text = NETDEF.replace("fail -1 0 0", "fail 4.0 0 127");
+    has_line(&text, "fail: up -> down delay deterministic");
+    let text = NETDEF.replace("down 0", "N 0").replace("admit", "fail");
+    let numbered = "fail (3): N -> shop weight 3 inhibit shop priority 2";
+    has_line(&text, numbered);
+    let edits = "
+        lambda 0.5 | lambda -7134.0      | m:    | --set lambda=
+        down 0     | up 0                | m:    | several nodes are named `up`
+        fail -1 0  | fail -1 -3          | m:11: | load-dependent
+        2.1 1.2 0  | 2.1 1.2 0 1.0 1.0 C | m:7:  | coloured
+        f 1 3 1 3  | f 1 3 1 2           | m:23: | goes on";
+    refuses_edits(NETDEF, edits);
 }
 
 #[test]
@@ -263,12 +194,7 @@ fn a_comma_among_arguments_that_may_be_decimal_is_refused() {
     let rate = |text: &str| PNPRO.replace(FAIL, &format!(r#"delay="{text}""#));
     refuses(&rate("Max[0,5, 0,1]"), &["m:10:", "`0,5`", "decimal point"]);
     refuses(&rate("Min[2, 1,5*#up]"), &["`1,5`"]);
-    for plain in [
-        "Max[0,5]",
-        "Max[0, 5, 1]",
-        "Max[0.5,1,2.5]",
-        "Max[Min[1,2],3,N]",
-    ] {
+    for plain in "Max[0,5]|Max[0, 5, 1]|Max[0.5,1,2.5]|Max[Min[1,2],3,N]".split('|') {
         read(&rate(plain)).unwrap();
     }
     let pipe = "<net id='n'><place id='p'/><transition id='t'>\
@@ -284,27 +210,21 @@ fn a_formula_that_means_something_else_is_left_out() {
     let early = r#"<formula comment="early" language="PERFORMANCE_INDEX">E{#shop}</formula>"#;
     let early = indexed.replace(r#"<formula language="STAT"/>"#, early);
     has_line(&early, "measure early = steady(#shop)");
-    warns(
-        &indexed.replace("X{mend}", "X{admit / #up == 0}"),
-        "before an immediate firing",
-    );
+    let immediate = indexed.replace("X{mend}", "X{admit / #up == 0}");
+    warns(&immediate, "before an immediate firing");
     for solver in ["greatspn sol-time", "mc4cslta index-time"] {
         let transient =
             indexed.replace("<formulas>", &format!("<{solver}='TRANSIENT'/><formulas>"));
-        warns(
-            &transient,
-            "`available` is left out: its page asks for a transient",
-        );
+        let warning = "`available` is left out: its page asks for a transient";
+        warns(&transient, warning);
         assert!(read(&transient).unwrap().measures.is_empty());
     }
 }
 
 #[test]
 fn a_general_transition_with_no_delay_is_read_and_has_no_distribution() {
-    let text = PNPRO.replace(
-        r#"delay="lambda" name="fail" type="EXP""#,
-        r#"name="fail" type="GEN""#,
-    );
+    let exponential = r#"delay="lambda" name="fail" type="EXP""#;
+    let text = PNPRO.replace(exponential, r#"name="fail" type="GEN""#);
     warns(&text, "a fixed delay is `I[1.0]`");
     fails(read(&text).unwrap().require_timing(), &["`fail` (1.0)"]);
 }
@@ -315,9 +235,7 @@ fn a_page_that_composes_others_is_mentioned() {
     let text = PNPRO.replace("</gspn>", &format!("</gspn>{page}"));
     warns(&text, "only the page `repair` is read");
     warns(&text, "cannot be read (`both`)");
-    let (net, assume) = (Some("both".to_owned()), Vec::new());
-    let chosen = Source::parse_with("m", &text, &ReadOptions { net, assume });
-    fails(chosen, &["cannot be read (`both`)"]);
+    fails(choose(&text, Some("both")), &["cannot be read (`both`)"]);
     let two = text.replace(page, &format!(r#"<gspn name="other"/>{page}"#));
     refuses(&two, &["2 nets", "--net", "cannot be read (`both`)"]);
 }
@@ -328,11 +246,8 @@ fn a_def_file_has_the_solvers_spellings() {
     let (net, def) = (folder.path().join("a.net"), folder.path().join("a.def"));
     fs::write(&net, NETDEF.replace("fail -1 0", "fail -5.100000e+02 1")).unwrap();
     let read = |rate: &str, result: &str| {
-        fs::write(
-            &def,
-            format!("|1\n{rate}\n|256\n%\n|m 1.0 1.0 : {result};\n|\n"),
-        )
-        .unwrap();
+        let text = format!("|1\n{rate}\n|256\n%\n|m 1.0 1.0 : {result};\n|\n");
+        fs::write(&def, text).unwrap();
         lines(&Source::open(&net).unwrap().instantiate(&[]).unwrap())
     };
     let either = "Or(Eq(#up, 1), And(Gt(#down, 0), Eq(#shop, 0)))";
@@ -343,32 +258,22 @@ fn a_def_file_has_the_solvers_spellings() {
             format!("when [{written}] : 3; ever : 2;"),
         ] {
             let found = read(&rate, &format!("p{{{written}}}"));
-            assert_eq!(
-                found[5],
-                format!("fail: up -> down rate If({either}, 3, 2)")
-            );
+            let line = format!("fail: up -> down rate If({either}, 3, 2)");
+            assert_eq!(found[5], line);
             assert_eq!(found[8], format!("measure m = steady({either})"));
         }
         for mean in ["E{#up |", "e{#up |", "e{#up /"] {
             let found = read("ever 2;", &format!("{mean} {written}}}"));
             assert_eq!(found[5], "fail: up -> down rate 2");
-            assert_eq!(
-                found[8],
-                format!("measure m = steady(If({either}, #up, 0))")
-            );
+            let line = format!("measure m = steady(If({either}, #up, 0))");
+            assert_eq!(found[8], line);
         }
     }
-    for (side_by_side, with_signs) in [
-        ("1/2 p{#up = 1} - 3e{#up}", "1/2 * P{#up = 1} - 3 * E{#up}"),
-        (
-            "2 lambda E{#up} (1 + lambda)",
-            "2 * lambda * E{#up} * (1 + lambda)",
-        ),
-        (
-            "lambda (E{#up} + 1) E{#shop}",
-            "lambda * (E{#up} + 1) * E{#shop}",
-        ),
-    ] {
+    let rows = "
+        1/2 p{#up = 1} - 3e{#up}     | 1/2 * P{#up = 1} - 3 * E{#up}
+        2 lambda E{#up} (1 + lambda) | 2 * lambda * E{#up} * (1 + lambda)
+        lambda (E{#up} + 1) E{#shop} | lambda * (E{#up} + 1) * E{#shop}";
+    for [side_by_side, with_signs] in table(rows) {
         let expected = read("2", with_signs);
         assert!(expected[8].starts_with("measure m"));
         assert_eq!(read("2", side_by_side), expected);

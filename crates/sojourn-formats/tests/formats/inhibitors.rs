@@ -16,11 +16,8 @@ fn the_lowest_threshold_counts() {
         r#"<inhibit fromNode="0.2" id="70" toNode="0.5"><inscription text="3"/></inhibit></net>"#;
     let net = NETDEF.trim_end().strip_suffix("1\n   1 3 0 0").unwrap();
     let arc = |n| format!("<arc source='p' target='t' type='inhibitor' weight='{n}'/>");
-    let pnml = format!(
-        "<net id='n'><place id='p'/><transition id='t'/>{}{}</net>",
-        arc(0),
-        arc(2)
-    );
+    let arcs = arc(0) + &arc(2);
+    let pnml = format!("<net id='n'><place id='p'/><transition id='t'/>{arcs}</net>");
     let andl = "spn { places: p = 0; transitions: t : [p < 3] & [p < 2] : : 1; }";
     for (text, lowest) in [
         (project(&["3", "0", "2"]), 2.0),

@@ -6,26 +6,24 @@ use crate::support::{SRN, fails, lines, read, reads_as};
 
 #[test]
 fn every_statement_is_read() {
-    reads_as(
-        SRN,
-        &[
-            "Param n = 2",
-            "Let busy = Add(#fila_ação[1], #fila_ação[2])",
-            "Param mu[1] = Mul(1.5, 1)",
-            "Param mu[2] = Mul(1.5, 2)",
-            "way in = 3 capacity 4",
-            "fila_ação[1] = 0",
-            "fila_ação[2] = 0",
-            "serve[1]: fila_ação[1] -> way in rate mu[1] servers inf",
-            "pick[1]: 2*way in -> fila_ação[1] weight 1 inhibit fila_ação[1] \
+    let expected = [
+        "Param n = 2",
+        "Let busy = Add(#fila_ação[1], #fila_ação[2])",
+        "Param mu[1] = Mul(1.5, 1)",
+        "Param mu[2] = Mul(1.5, 2)",
+        "way in = 3 capacity 4",
+        "fila_ação[1] = 0",
+        "fila_ação[2] = 0",
+        "serve[1]: fila_ação[1] -> way in rate mu[1] servers inf",
+        "pick[1]: 2*way in -> fila_ação[1] weight 1 inhibit fila_ação[1] \
              when Or(Eq(1, 1), 0) priority 2",
-            "serve[2]: fila_ação[2] -> way in rate mu[2] servers inf",
-            "pick[2]: 2*way in -> fila_ação[2] weight 2 inhibit fila_ação[2] \
+        "serve[2]: fila_ação[2] -> way in rate mu[2] servers inf",
+        "pick[2]: 2*way in -> fila_ação[2] weight 2 inhibit fila_ação[2] \
              when Or(Eq(2, 1), Gt(#fila_ação[1], 0)) priority 2",
-            "halt Ge(busy, n)",
-            "measure load = Div(steady(Add(busy, Mul(2, fires(serve[1])))), n)",
-        ],
-    );
+        "halt Ge(busy, n)",
+        "measure load = Div(steady(Add(busy, Mul(2, fires(serve[1])))), n)",
+    ];
+    reads_as(SRN, &expected);
 }
 
 #[test]
@@ -65,10 +63,8 @@ fn operators_bind_as_documented() {
         ("binomial(5, 2) + abs(-1) + floor(1.5) + ceil(.5)", 13.0),
         ("sqrt(4) + log(exp(0)) + 1e1 + 25E-1 + 1.", 15.5),
         ("sum(i in 1..3, sum(j in i..3, j))", 14.0),
-        (
-            "sum(i in 1..0, i) + all(i in 1..0, 0) + any(i in 1..0, 1)",
-            1.0,
-        ),
+        ("sum(i in 1..0, i) + all(i in 1..0, 0)", 1.0),
+        ("any(i in 1..0, 1)", 0.0),
         ("any(i in 7..7, i) + all(i in -1..1, i)", 1.0),
         ("inf", f64::INFINITY),
     ];
@@ -90,67 +86,62 @@ fn a_constant_is_defined_and_names_nothing() {
 fn arcs_take_every_kind_of_multiplicity() {
     let text = "param k = 2 place p place i
         for i in 3..3 { timed t: k * p + #p * p + min(k, 1) * p -> (k + 1) * p + i * i + i rate (2) }";
-    assert_eq!(
-        lines(&read(text).unwrap())[3],
-        "t: k*p + #p*p + Min(k, 1)*p -> Add(k, 1)*p + 3*i + i rate 2"
-    );
+    let line = "t: k*p + #p*p + Min(k, 1)*p -> Add(k, 1)*p + 3*i + i rate 2";
+    assert_eq!(lines(&read(text).unwrap())[3], line);
 }
 
 #[test]
 fn name_spaces_are_separate_and_function_names_are_free() {
-    reads_as(
-        r#"param at = 1  place at  timed at: at -> none rate at  place "a \"b\" \\ c\d"
-           measure m = at(at, rate(at) * enabled(at))  measure twice = 2 * m"#,
-        &[
-            "Param at = 1",
-            "at = 0",
-            r#"a "b" \ c\d = 0"#,
-            "at: at -> none rate at",
-            "measure m = at(at, Mul(rate(at), enabled(at)))",
-            "measure twice = Mul(2, $m)",
-        ],
-    );
+    let text = r#"param at = 1  place at  timed at: at -> none rate at  place "a \"b\" \\ c\d"
+           measure m = at(at, rate(at) * enabled(at))  measure twice = 2 * m"#;
+    let expected = [
+        "Param at = 1",
+        "at = 0",
+        r#"a "b" \ c\d = 0"#,
+        "at: at -> none rate at",
+        "measure m = at(at, Mul(rate(at), enabled(at)))",
+        "measure twice = Mul(2, $m)",
+    ];
+    reads_as(text, &expected);
 }
 
 #[test]
 fn bounds_and_indices_may_use_values_declared_later() {
-    reads_as(
-        "for i in 1..size[2] { let x[i, -i] = i }
+    let text = "for i in 1..size[2] { let x[i, -i] = i }
          place p[x[2, -2]]
          for j in 1..n { let size[j] = j }
-         param n = 2",
-        &[
-            "Let x[1,-1] = 1",
-            "Let x[2,-2] = 2",
-            "Let size[1] = 1",
-            "Let size[2] = 2",
-            "Param n = 2",
-            "p[2] = 0",
-        ],
-    );
+         param n = 2";
+    let expected = [
+        "Let x[1,-1] = 1",
+        "Let x[2,-2] = 2",
+        "Let size[1] = 1",
+        "Let size[2] = 2",
+        "Param n = 2",
+        "p[2] = 0",
+    ];
+    reads_as(text, &expected);
 }
 
 #[test]
 fn a_constant_condition_hides_names_that_do_not_exist() {
-    reads_as(
-        "param n = 2  for i in 1..0 { place spare }
+    let text = "param n = 2  for i in 1..0 { place spare }
          for i in 1..n {
            place p[i]
            let f[i] = if i == 1 then 1 else i * f[i - 1]
            halt when #p[i] and i < n and #p[i + 1]
          }
-         let s = if n > 2 then #spare else if #p[1] then 1 else 2",
-        &[
-            "Param n = 2",
-            "Let f[1] = 1",
-            "Let f[2] = Mul(2, f[1])",
-            "Let s = If(#p[1], 1, 2)",
-            "p[1] = 0",
-            "p[2] = 0",
-            "halt And(#p[1], Lt(1, n), #p[2])",
-            "halt And(#p[2], Lt(2, n))",
-        ],
-    );
+         let s = if n > 2 then #spare else if #p[1] then 1 else 2";
+    let expected = [
+        "Param n = 2",
+        "Let f[1] = 1",
+        "Let f[2] = Mul(2, f[1])",
+        "Let s = If(#p[1], 1, 2)",
+        "p[1] = 0",
+        "p[2] = 0",
+        "halt And(#p[1], Lt(1, n), #p[2])",
+        "halt And(#p[2], Lt(2, n))",
+    ];
+    reads_as(text, &expected);
 }
 
 #[test]
@@ -179,18 +170,12 @@ fn a_net_keeps_its_instances_as_modules() {
     let net = Source::default().extend(read(text).unwrap()).unwrap();
     let modules = net.modules.iter().map(|module| {
         let places = module.places.iter().map(|&id| &net.places[id].name);
-        let transitions = module
-            .transitions
-            .iter()
-            .map(|&id| &net.transitions[id].name);
-        let names: Vec<_> = places.chain(transitions).cloned().collect();
+        let transitions = module.transitions.iter();
+        let transitions = transitions.map(|&id| &net.transitions[id].name);
+        let names = Vec::from_iter(places.chain(transitions).cloned()).join(" ");
         let parent = module.parent.map_or("", |id| &net.modules[id].name);
-        format!(
-            "{} = {} in `{parent}`: {}",
-            module.name,
-            module.component,
-            names.join(" ")
-        )
+        let (name, component) = (&module.name, &module.component);
+        format!("{name} = {component} in `{parent}`: {names}")
     });
     let expected = [
         "left = Rack in ``: left.power",
@@ -212,14 +197,9 @@ fn measures_can_be_added() {
     fails(add("place q"), &["expected a measure"]);
     fails(add("rate = 1"), &["reserved"]);
     fails(add(" "), &["no measure"]);
-    assert_eq!(
-        lines(&source.instantiate(&[]).unwrap())[3..],
-        [
-            "measure a = steady(x)",
-            "measure b = Add($a, $old)",
-            "measure c[1] = 1"
-        ]
-    );
+    let added = lines(&source.instantiate(&[]).unwrap())[3..].join("; ");
+    let expected = "measure a = steady(x); measure b = Add($a, $old); measure c[1] = 1";
+    assert_eq!(added, expected);
     source.add_measures("--measure", "d = at(1, #q)").unwrap();
     fails(source.instantiate(&[]), &["--measure:1:12", "place `q`"]);
 }

@@ -112,23 +112,15 @@ fn a_net_with_no_token_has_its_sources_marked() {
         let places =
             format!("<place id='in'>{initial}</place><place id='alone'/><place id='out'/>");
         let arcs = "<arc id='1' source='in' target='t'/><arc id='2' source='t' target='out'/>";
-        format!(
-            "<net id='n'>{places}{}{arcs}</net>",
-            transition("t", "DETERMINISTIC", 1, 0)
-        )
+        let transition = transition("t", "DETERMINISTIC", 1, 0);
+        format!("<net id='n'>{places}{transition}{arcs}</net>")
     };
     let tokens = |count: u32| format!("<initialMarking><text>{count}</text></initialMarking>");
     for initial in [String::new(), tokens(0)] {
-        says(
-            &net(&initial),
-            &[],
-            "in = 1",
-            &["each source place gets a token: `in`, `alone`"],
-        );
-        assert_eq!(
-            lines(&read(&net(&initial)).unwrap())[1..3],
-            ["alone = 1", "out = 0"]
-        );
+        let text = net(&initial);
+        let warning = "each source place gets a token: `in`, `alone`";
+        says(&text, &[], "in = 1", &[warning]);
+        assert_eq!(lines(&read(&text).unwrap())[1..3], ["alone = 1", "out = 0"]);
     }
     says(&net(&tokens(2)), &[], "alone = 0", &[]);
 }
@@ -150,32 +142,14 @@ fn only_immediate_transitions_have_priorities_and_weights_alone_are_rates() {
         format!("<net id='n'>{a}{b}</net>")
     };
     let timed = net("DETERMINISTIC", "DETERMINISTIC");
-    reads_as(
-        &timed,
-        &[
-            "a: none -> none delay deterministic",
-            "b: none -> none delay deterministic",
-        ],
-    );
-    says(
-        &timed,
-        &[],
-        "b:",
-        &["priorities of timed transitions are ignored"],
-    );
-    says(
-        &net("DETERMINISTIC", "IMMEDIATE"),
-        &[],
-        "b: none -> none weight 5 priority 4",
-        &[],
-    );
+    let delayed = |name| format!("{name}: none -> none delay deterministic");
+    reads_as(&timed, &[&delayed("a"), &delayed("b")]);
+    let warning = "priorities of timed transitions are ignored";
+    says(&timed, &[], "b:", &[warning]);
+    let mixed = net("DETERMINISTIC", "IMMEDIATE");
+    says(&mixed, &[], "b: none -> none weight 5 priority 4", &[]);
     let weighted = net("IMMEDIATE", "IMMEDIATE");
-    reads_as(
-        &weighted,
-        &[
-            "a: none -> none rate 3",
-            "b: none -> none rate 5 priority 4",
-        ],
-    );
+    let prioritised = "b: none -> none rate 5 priority 4";
+    reads_as(&weighted, &["a: none -> none rate 3", prioritised]);
     says(&weighted, &[], "rate 3", &["mean nothing"]);
 }

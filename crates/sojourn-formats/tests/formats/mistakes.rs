@@ -1,6 +1,6 @@
 //! Each mistake in a `.srn` model is named, with its place.
 
-use crate::support::{read, refuses};
+use crate::support::{read, refuses, table};
 
 #[test]
 fn a_message_shows_the_line_and_a_suggestion() {
@@ -19,10 +19,8 @@ fn unknown_names() {
     refuses("place queue let x = qeue", &["did you mean `#queue`"]);
     refuses("param p = 1 let x = #p", &["is a value, not a place"]);
     refuses("place p let x = fires(p)", &["not a transition"]);
-    refuses(
-        "for i in 1..3 { place p[i] } let x = #p[4]",
-        &["`p[4]`", "from `p[1]` to `p[3]`"],
-    );
+    let row = "for i in 1..3 { place p[i] } let x = #p[4]";
+    refuses(row, &["`p[4]`", "from `p[1]` to `p[3]`"]);
     refuses("for i in 1..3 { place p[i] } let x = #p", &["from `p[1]`"]);
     refuses("place row[1] let x = #rwo[1]", &["mean `row[1]`"]);
     refuses("for i in 1..2 { } let x = i", &["unknown name `i`"]);
@@ -51,10 +49,8 @@ fn duplicates() {
 fn cycles_are_named_in_full() {
     let cycle = "let z = a param a = b + 1 let b = 2 * c let c = a";
     refuses(cycle, &["circular definition: `a` -> `b` -> `c` -> `a`"]);
-    refuses(
-        &format!("{cycle} place p[z]"),
-        &[": `a` -> `b` -> `c` -> `a`"],
-    );
+    let used = format!("{cycle} place p[z]");
+    refuses(&used, &[": `a` -> `b` -> `c` -> `a`"]);
     refuses("place p let a = #p + a", &["`a` -> `a`"]);
 }
 
@@ -110,40 +106,22 @@ fn syntax() {
 fn components_and_submodels_are_checked() {
     let part =
         "component Part(n, crew) { place up = n  timed t: up + crew -> crew rate 1 } place c ";
-    for (text, wanted) in [
-        ("use x = Prat(1, c)", "did you mean `Part`?"),
-        ("use x = Part(1)", "takes 2 arguments, not 1"),
-        ("use x = Part(1, 2)", "`x.crew` is a value, not a place"),
-        ("use x = Part(1, d)", "unknown place `d`"),
-        (
-            "use x = Part(1, c)  use x = Part(1, c)",
-            "the instance `x` is declared twice",
-        ),
-        ("use x = Part(1, c)  let a = #x.upp", "did you mean `x.up`?"),
-        ("use x = Part(x.n, c)", "stands for itself"),
-        ("place x.up", "a new name cannot contain `.`"),
-        (
-            "component Part { }",
-            "the component `Part` is declared twice",
-        ),
-        (
-            "component R { use r = R }  use r = R",
-            "does `R` use itself?",
-        ),
-        (
-            "component D(a, a) { }",
-            "two arguments or values called `a`",
-        ),
-        (
-            "for i in 1..2 { component D { } }",
-            "cannot stand inside a loop",
-        ),
-        (
-            "import \"no such file.srn\"",
-            "cannot read no such file.srn",
-        ),
-        ("measure m = submodel(1, 1, 1)", "the path of a file"),
-    ] {
+    let rows = r#"
+        use x = Prat(1, c)                     | did you mean `Part`?
+        use x = Part(1)                        | takes 2 arguments, not 1
+        use x = Part(1, 2)                     | `x.crew` is a value, not a place
+        use x = Part(1, d)                     | unknown place `d`
+        use x = Part(1, c)  use x = Part(1, c) | the instance `x` is declared twice
+        use x = Part(1, c)  let a = #x.upp     | did you mean `x.up`?
+        use x = Part(x.n, c)                   | stands for itself
+        place x.up                             | a new name cannot contain `.`
+        component Part { }                     | the component `Part` is declared twice
+        component R { use r = R }  use r = R   | does `R` use itself?
+        component D(a, a) { }                  | two arguments or values called `a`
+        for i in 1..2 { component D { } }      | cannot stand inside a loop
+        import "no such file.srn"              | cannot read no such file.srn
+        measure m = submodel(1, 1, 1)          | the path of a file"#;
+    for [text, wanted] in table(rows) {
         refuses(&format!("{part}{text}"), &[wanted]);
     }
 }

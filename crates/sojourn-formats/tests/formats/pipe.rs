@@ -2,7 +2,7 @@
 
 use sojourn_formats::Source;
 
-use crate::support::{PIPE, lines, reads_as, refuses};
+use crate::support::{PIPE, lines, reads_as, refuses, says};
 
 const FAIL_RATE: &str = "0.5*#(upnow)/cap(P1)";
 const FLUSH: &str = "Default,#(P1,Default)";
@@ -11,30 +11,22 @@ const FLUSH: &str = "Default,#(P1,Default)";
 #[track_caller]
 fn edited(edits: &[(&str, &str)], line: &str, warning: Option<&str>) {
     let edit = |text: String, &(old, new)| text.replacen(old, new, 1);
-    let source = Source::parse("m", &edits.iter().fold(PIPE.to_owned(), edit)).unwrap();
-    let lines = lines(&source.instantiate(&[]).unwrap());
-    assert!(lines.iter().any(|l| l.contains(line)), "{lines:#?}");
-    match (source.warnings(), warning) {
-        ([], None) => {}
-        ([found], Some(part)) if found.contains(part) => {}
-        (found, _) => panic!("expected {warning:?}, found {found:#?}"),
-    }
+    let text = edits.iter().fold(PIPE.to_owned(), edit);
+    says(&text, &[], line, warning.as_slice());
 }
 
 #[test]
 fn the_whole_dialect_is_read() {
-    reads_as(
-        PIPE,
-        &[
-            "Param mend = 0.2",
-            "Param N = 3",
-            "Up Now = N",
-            "réparé = 1 capacity 2",
-            "fail: Up Now -> réparé rate Div(Mul(0.5, #Up Now), 2)",
-            "in: réparé -> Up Now rate mend",
-            "2: #réparé*réparé -> none weight 0.25 inhibit Up Now priority 3",
-        ],
-    );
+    let expected = [
+        "Param mend = 0.2",
+        "Param N = 3",
+        "Up Now = N",
+        "réparé = 1 capacity 2",
+        "fail: Up Now -> réparé rate Div(Mul(0.5, #Up Now), 2)",
+        "in: réparé -> Up Now rate mend",
+        "2: #réparé*réparé -> none weight 0.25 inhibit Up Now priority 3",
+    ];
+    reads_as(PIPE, &expected);
     assert_eq!(Source::parse("m", PIPE).unwrap().warnings(), [""; 0]);
 }
 
@@ -45,25 +37,17 @@ fn parameters_and_added_measures_work_as_in_any_model() {
     source.add_measures("--measure", measure).unwrap();
     let lines = lines(&source.instantiate(&[("N".to_owned(), 5.0)]).unwrap());
     assert_eq!(lines[1], "Param N = 5");
-    assert_eq!(
-        lines[7],
-        "measure m = steady(Add(#Up Now, fires(in), Mul(fires(2), mend)))"
-    );
+    let measure = "measure m = steady(Add(#Up Now, fires(in), Mul(fires(2), mend)))";
+    assert_eq!(lines[7], measure);
 }
 
 #[test]
 fn expressions() {
     edited(&[("2.0E-1", "#(P0)")], "Let mend = #Up Now", None);
-    edited(
-        &[(FAIL_RATE, "ceil(#( P0 @ Default ))")],
-        "Ceil(#Up Now)",
-        None,
-    );
-    edited(
-        &[("Up Now", "up (1,2)"), ("upnow", "up (1,2)")],
-        "#up (1,2)",
-        None,
-    );
+    let spaced = (FAIL_RATE, "ceil(#( P0 @ Default ))");
+    edited(&[spaced], "Ceil(#Up Now)", None);
+    let renamed = [("Up Now", "up (1,2)"), ("upnow", "up (1,2)")];
+    edited(&renamed, "#up (1,2)", None);
     edited(&[(FAIL_RATE, "cap(P0)")], "rate 0", Some("no capacity"));
     edited(&[(FAIL_RATE, "0,125")], "rate 0.125", Some("decimal comma"));
     edited(&[(FLUSH, "Red,0,Default,2")], "2: 2*réparé", None);
@@ -81,39 +65,24 @@ fn defaults_are_reported() {
 fn where_versions_differ_the_choice_is_reported() {
     let five = (" type=\"P/T net\"", "");
     let half = (FLUSH, "Default,#(P1)/2");
-    edited(
-        &[half],
-        "Floor(Add(Div(#réparé, 2), 0.5))*",
-        Some("nearest, as"),
-    );
+    let nearest = "Floor(Add(Div(#réparé, 2), 0.5))*";
+    edited(&[half], nearest, Some("nearest, as"));
     edited(&[half, five], "Floor(Div(#réparé, 2))*", Some("down, as"));
 
-    let infinite = (
-        "<infiniteServer><value>false",
-        "<infiniteServer><value>true",
-    );
-    edited(
-        &[infinite],
-        "servers inf",
-        Some("PIPE 4.3 ignores the rate"),
-    );
+    let infinite = ("Server><value>false", "Server><value>true");
+    let warning = Some("PIPE 4.3 ignores the rate");
+    edited(&[infinite], "servers inf", warning);
     edited(&[infinite, (FAIL_RATE, "1.0")], "rate 1 servers inf", None);
 
     let heavy = ("<value/>", "<value>Default,2</value>");
     edited(&[heavy], "inhibit Up Now", Some("one token inhibits"));
-    edited(
-        &[heavy, ("inhibitor", "inhibition")],
-        "inhibit 2*Up Now",
-        None,
-    );
+    let storm = ("inhibitor", "inhibition");
+    edited(&[heavy, storm], "inhibit 2*Up Now", None);
 
     let immediate = [("<value>true", "<value>false"), ("<value>7", "<value>")];
     edited(&immediate, "fail: ", Some("given 1"));
-    edited(
-        &[immediate[0], immediate[1], five],
-        "priority 0",
-        Some("given 0"),
-    );
+    let in_five = [immediate[0], immediate[1], five];
+    edited(&in_five, "priority 0", Some("given 0"));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use sojourn_formats::Source;
 
-use crate::support::{ISO, lines, read, reads_as, refuses, warns};
+use crate::support::{ISO, lines, read, reads_as, refuses, table, warns};
 
 /// A net with the place `p`, the transition `t`, and `more` on its second line.
 fn net(more: &str) -> String {
@@ -79,58 +79,38 @@ fn what_is_passed_over_is_reported_once() {
 
 #[test]
 fn faults_in_the_net_are_refused_with_their_line() {
-    let marking = |text| format!("<place id='q'><initialMarking>{text}</initialMarking></place>");
-    let cases = [
-        (
-            arc("type='transport'", ""),
-            "unknown kind of arc `transport`",
-        ),
-        (
-            arc("type='normal'", "<type value='inhibitor'/>"),
-            "two different kinds",
-        ),
-        (
-            arc("", "<hlinscription><structure/></hlinscription>"),
-            "coloured",
-        ),
-        (arc("", "<inscription/><inscription/>"), "second"),
-        (marking("<text>-1</text>"), "whole number"),
-        (marking("<text>1.5</text>"), "whole number"),
-        (marking("<text>1.000</text>"), "whole number"),
-        (marking("<text>1,000</text>"), "whole number"),
-        (marking("<text>many</text>"), "not `many`"),
-    ];
-    for (more, cause) in cases {
-        refuses(&net(&more), &["m:2:", cause]);
+    let arcs = "
+        type='transport' |                                             | unknown kind of arc `transport`
+        type='normal'    | <type value='inhibitor'/>                   | two different kinds
+                         | <hlinscription><structure/></hlinscription> | coloured
+                         | <inscription/><inscription/>                | second";
+    for [attributes, children, cause] in table(arcs) {
+        refuses(&net(&arc(attributes, children)), &["m:2:", cause]);
+    }
+    for text in ["-1", "1.5", "1.000", "1,000", "many"] {
+        let marking = format!("<initialMarking><text>{text}</text></initialMarking>");
+        let model = net(&format!("<place id='q'>{marking}</place>"));
+        refuses(&model, &["m:2:", "whole number", &format!("not `{text}`")]);
     }
 }
 
 #[test]
 fn faults_in_the_structure_are_refused_with_their_line() {
-    for (more, cause) in [
-        ("<arc source='p' target='p'/>", "two places"),
-        ("<arc source='P' target='t'/>", "did you mean `p`"),
-        ("<arc source='p'/>", "no `target`"),
-        (
-            "<arc source='t' target='p' type='inhibitor'/>",
-            "from a place",
-        ),
-        ("<place id='t'/><place id='t'/>", "the id `t`"),
-        ("<place/>", "no `id`"),
-        ("<referencePlace id='r' ref='t'/>", "refers to a transition"),
-        (
-            "<referencePlace id='r' ref='s'/><referencePlace id='s' ref='r'/>",
-            "cycle",
-        ),
-        (
-            "<transition id='u'><condition><text>#p / 2 == 1</text></condition></transition>",
-            "guard",
-        ),
-        ("<transition id='u' guard='amount > 5'/>", "data nets"),
-        ("<inhibitorArc source='p' target='t'/>", "`inhibitorArc`"),
-        ("<group><place id='q'/></group>", "`group`"),
-        ("</net><net id='other'>", "2 nets"),
-    ] {
+    let rows = "
+        <arc source='p' target='p'/>                  | two places
+        <arc source='P' target='t'/>                  | did you mean `p`
+        <arc source='p'/>                             | no `target`
+        <arc source='t' target='p' type='inhibitor'/> | from a place
+        <place id='t'/><place id='t'/>                | the id `t`
+        <place/>                                      | no `id`
+        <referencePlace id='r' ref='t'/>              | refers to a transition
+        <transition id='u' guard='amount > 5'/>       | data nets
+        <inhibitorArc source='p' target='t'/>         | `inhibitorArc`
+        <group><place id='q'/></group>                | `group`
+        </net><net id='other'>                        | 2 nets
+        <referencePlace id='r' ref='s'/><referencePlace id='s' ref='r'/>                | cycle
+        <transition id='u'><condition><text>#p / 2 == 1</text></condition></transition> | guard";
+    for [more, cause] in table(rows) {
         refuses(&net(more), &["m:2:", cause]);
     }
 }
@@ -156,21 +136,15 @@ fn broken_xml_is_refused_and_entities_are_never_expanded() {
 
 #[test]
 fn read_and_reset_arcs_keep_their_meaning_beside_other_arcs() {
-    let of = |kind, n| {
-        arc(
-            kind,
-            &format!("<inscription><text>{n}</text></inscription>"),
-        )
-    };
+    let weight = |n| format!("<inscription><text>{n}</text></inscription>");
+    let of = |kind, n| arc(kind, &weight(n));
+    let guarded = "t: #p*p -> none when And(Ge(#p, 2), Ge(#p, 3))";
     let (input, test, reset) = (of("", 2), of("type='read'", 3), of("type='reset'", 1));
     for (arcs, line) in [
         (test.clone(), "t: 3*p -> 3*p"),
         (reset.repeat(2), "t: #p*p -> none"),
         (input.clone() + &test, "t: 2*p -> none when Ge(#p, 3)"),
-        (
-            input + &reset + &test,
-            "t: #p*p -> none when And(Ge(#p, 2), Ge(#p, 3))",
-        ),
+        (input + &reset + &test, guarded),
     ] {
         reads_as(&net(&arcs), &["p = 0", line]);
     }
@@ -203,28 +177,21 @@ fn positions_are_centres_and_bends_leave_out_the_ends() {
     };
     let bend = "<graphics><position x='3' y='4'/><position x='NaN' y='4'/></graphics>";
     assert_eq!(drawn("", "", bend), [(10.0, 20.5), (3.0, 4.0)]);
-    assert_eq!(
-        drawn("<toolspecific tool='WoPeD'/>", "", ""),
-        [(30.0, 24.5)]
-    );
+    let woped = "<toolspecific tool='WoPeD'/>";
+    assert_eq!(drawn(woped, "", ""), [(30.0, 24.5)]);
     let path = "<arcpath x='1' y='2'/><arcpath x='3' y='4'/><arcpath x='5' y='6'/>";
-    assert_eq!(
-        drawn("", "<timed>true</timed>", path),
-        [(25.0, 35.5), (3.0, 4.0)]
-    );
+    let timed = "<timed>true</timed>";
+    assert_eq!(drawn("", timed, path), [(25.0, 35.5), (3.0, 4.0)]);
 }
 
 #[test]
 fn a_label_of_unknown_structure_is_not_taken_as_empty() {
-    for (label, unread) in [
-        ("<type><name>inhibitor</name></type>", "`name`"),
-        ("<type name='inhibitor'/>", "`name`"),
-        (
-            "<inscription><text/><structure><n>2</n></structure></inscription>",
-            "`structure`",
-        ),
-        ("<inscription><text><b>2</b></text></inscription>", "`b`"),
-    ] {
+    let rows = "
+        <type><name>inhibitor</name></type>                               | `name`
+        <type name='inhibitor'/>                                          | `name`
+        <inscription><text/><structure><n>2</n></structure></inscription> | `structure`
+        <inscription><text><b>2</b></text></inscription>                  | `b`";
+    for [label, unread] in table(rows) {
         refuses(&net(&arc("", label)), &[unread, "no `text`"]);
     }
     let marking = "<initialMarking><token><value>3</value></token></initialMarking>";
@@ -236,12 +203,7 @@ fn a_label_of_unknown_structure_is_not_taken_as_empty() {
 
 #[test]
 fn an_unknown_attribute_of_an_arc_does_not_pass_silently() {
-    for attribute in [
-        "kind='inhibitor'",
-        "inhibitor='true'",
-        "style='reset'",
-        "multiplicity='2'",
-    ] {
+    for attribute in "kind='inhibitor' inhibitor='true' style='reset' multiplicity='2'".split(' ') {
         refuses(&net(&arc(attribute, "")), &["could change this arc"]);
     }
     warns(&net(&arc("colour='red'", "")), "attribute `colour`");

@@ -7,6 +7,30 @@ pub const SRN: &str = include_str!("fixtures/line.srn");
 pub const ISO: &str = include_str!("fixtures/pages.pnml");
 pub const PIPE: &str = include_str!("fixtures/repair.xml");
 pub const PROM: &str = include_str!("fixtures/claims.pnml");
+pub const PNPRO: &str = include_str!("fixtures/repair.PNPRO");
+pub const NETDEF: &str = include_str!("fixtures/repair.net");
+pub const TIMENET: &str = include_str!("fixtures/repair_timenet.xml");
+pub const ORIS: &str = include_str!("fixtures/batch.xpn");
+pub const ANDL: &str = include_str!("fixtures/dimer.andl");
+
+/// The cells between the bars of each line that follows the first.
+pub fn table<const N: usize>(text: &str) -> impl Iterator<Item = [&str; N]> {
+    let cells = |line| Vec::from_iter(str::split(line, '|').map(str::trim));
+    (text.lines().skip(1)).map(move |line| cells(line).try_into().unwrap())
+}
+
+/// Each row has a part of `text`, its replacement, and two parts of the error.
+#[track_caller]
+pub fn refuses_edits(text: &str, edits: &str) {
+    for [old, new, place, cause] in table(edits) {
+        refuses(&text.replace(old, new), &[place, cause]);
+    }
+}
+
+pub fn choose(text: &str, net: Option<&str>) -> Result<Source, Diagnostic> {
+    let (net, assume) = (net.map(String::from), Vec::new());
+    Source::parse_with("m", text, &ReadOptions { net, assume })
+}
 
 pub fn assuming(text: &str, assume: &[Assumption]) -> Result<Source, Diagnostic> {
     let (net, assume) = (None, assume.to_vec());
@@ -23,11 +47,6 @@ pub fn says(text: &str, assume: &[Assumption], part: &str, warnings: &[&str]) {
     let fit = found.iter().zip(warnings).all(|(a, b)| a.contains(b));
     assert!(fit && found.len() == warnings.len(), "{found:#?}");
 }
-pub const PNPRO: &str = include_str!("fixtures/repair.PNPRO");
-pub const NETDEF: &str = include_str!("fixtures/repair.net");
-pub const TIMENET: &str = include_str!("fixtures/repair_timenet.xml");
-pub const ORIS: &str = include_str!("fixtures/batch.xpn");
-pub const ANDL: &str = include_str!("fixtures/dimer.andl");
 
 pub fn read(text: &str) -> Result<Net, Diagnostic> {
     Source::parse("m", text)?.instantiate(&[])
@@ -170,10 +189,7 @@ pub fn value(net: &Net, expr: &Expr, tokens: f64) -> f64 {
             match values[..] {
                 [a] => op.apply(a, 0.0, 0.0),
                 [a, b, c] if op.arity() == Some(3) => op.apply(a, b, c),
-                _ => values
-                    .into_iter()
-                    .reduce(|a, b| op.apply(a, b, 0.0))
-                    .unwrap(),
+                _ => (values.into_iter().reduce(|a, b| op.apply(a, b, 0.0))).unwrap(),
             }
         }
         _ => panic!("{expr:?} has no value in a marking"),

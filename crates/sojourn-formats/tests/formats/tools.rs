@@ -1,27 +1,23 @@
 //! TimeNET, ORIS and ANDL.
 
-use sojourn_formats::{ReadOptions, Source};
-
-use crate::support::{ANDL, ORIS, TIMENET, fails, has_line, lines, reads_as, refuses, says, warns};
+use crate::support::*;
 
 #[test]
 fn a_timenet_delay_is_a_mean() {
-    reads_as(
-        TIMENET,
-        &[
-            "Param N = 2",
-            "Param mttf = 2",
-            "up = N",
-            "down = 0",
-            "shop = 0",
-            "fail: up -> down rate Div(1, mttf) servers inf",
-            "mend: shop -> up rate Div(1, 0.5)",
-            "admit: down -> shop weight 3 inhibit shop when Ne(#up, N) priority 2",
-            "measure available = steady(Gt(#up, 0))",
-            "measure working = Div(steady(If(Gt(#up, 0), #up, 0)), steady(Gt(#up, 0)))",
-            "measure unavailable = Sub(1, $available)",
-        ],
-    );
+    let expected = [
+        "Param N = 2",
+        "Param mttf = 2",
+        "up = N",
+        "down = 0",
+        "shop = 0",
+        "fail: up -> down rate Div(1, mttf) servers inf",
+        "mend: shop -> up rate Div(1, 0.5)",
+        "admit: down -> shop weight 3 inhibit shop when Ne(#up, N) priority 2",
+        "measure available = steady(Gt(#up, 0))",
+        "measure working = Div(steady(If(Gt(#up, 0), #up, 0)), steady(Gt(#up, 0)))",
+        "measure unavailable = Sub(1, $available)",
+    ];
+    reads_as(TIMENET, &expected);
 }
 
 #[test]
@@ -47,18 +43,11 @@ fn a_definition_that_reads_the_marking_through_a_later_one_is_no_parameter() {
 
 #[test]
 fn timenet_is_strict_in_meaning() {
-    refuses(
-        &TIMENET.replace(r#""eDSPN""#, r#""SCPN""#),
-        &["m:2:", "coloured"],
-    );
-    refuses(
-        &TIMENET.replace("<inhibit", "<reset"),
-        &["m:15:", "`reset`"],
-    );
-    refuses(
-        &TIMENET.replace("InfiniteServer", "Some"),
-        &["m:6:", "`Some`"],
-    );
+    let edits = r#"
+        "eDSPN"        | "SCPN" | m:2:  | coloured
+        <inhibit       | <reset | m:15: | `reset`
+        InfiniteServer | Some   | m:6:  | `Some`"#;
+    refuses_edits(TIMENET, edits);
     let fixed = TIMENET.replace("exponentialTransition", "deterministicTransition");
     has_line(&fixed, "mend: shop -> up delay deterministic");
 }
@@ -66,34 +55,21 @@ fn timenet_is_strict_in_meaning() {
 #[test]
 fn a_timenet_measure_with_no_braces_is_a_mean() {
     let with = |text: &str| TIMENET.replace("E{#up IF #up &gt; 0};", text);
-    for (written, meant) in [
-        ("#up", "steady(#up)"),
-        ("(#up + #down >= N)", "steady(Ge(Add(#up, #down), N))"),
-        ("((#up)+(#shop))/N", "steady(Div(Add(#up, #shop), N))"),
-        (
-            "#up > 0 ? 1 / #up : 0",
-            "steady(If(Gt(#up, 0), Div(1, #up), 0))",
-        ),
-        ("(#up) / available", "Div(steady(#up), $available)"),
-    ] {
-        says(
-            &with(written),
-            &[],
-            &format!("measure working = {meant}"),
-            &[],
-        );
+    let rows = "
+        #up                   | steady(#up)
+        (#up + #down >= N)    | steady(Ge(Add(#up, #down), N))
+        ((#up)+(#shop))/N     | steady(Div(Add(#up, #shop), N))
+        #up > 0 ? 1 / #up : 0 | steady(If(Gt(#up, 0), Div(1, #up), 0))
+        (#up) / available     | Div(steady(#up), $available)";
+    for [written, meant] in table(rows) {
+        let line = format!("measure working = {meant}");
+        says(&with(written), &[], &line, &[]);
     }
     let product = "measure working = steady(Mul(Gt(#up, 0), #shop))";
-    says(
-        &with("(#up > 0) * (#shop)"),
-        &[],
-        product,
-        &["not as a product of means"],
-    );
-    warns(
-        &with("(#up) / (#shop)"),
-        "`working` is left out: it divides by tokens",
-    );
+    let warning = "not as a product of means";
+    says(&with("(#up > 0) * (#shop)"), &[], product, &[warning]);
+    let ratio = with("(#up) / (#shop)");
+    warns(&ratio, "`working` is left out: it divides by tokens");
     warns(&with("#up > available"), "`working` is left out");
 }
 
@@ -109,14 +85,10 @@ fn an_oris_update_reads_the_marking_that_the_arcs_leave() {
 fn oris_arcs_pass_through_joints() {
     let arcs = r#"<inhibitor-arc from="k" to="f"/><arc from="b" to="k"/><joint uuid="k"/><arc "#;
     let inhibited = ORIS.replacen("<arc ", arcs, 1);
-    has_line(
-        &inhibited,
-        "fail: up -> down rate Mul(Div(1, 2), #up) inhibit down",
-    );
-    refuses(
-        &ORIS.replace(r#"from="j" to="a""#, r#"from="j" to="j""#),
-        &["m:4:", "joint"],
-    );
+    let line = "fail: up -> down rate Mul(Div(1, 2), #up) inhibit down";
+    has_line(&inhibited, line);
+    let looped = ORIS.replace(r#"from="j" to="a""#, r#"from="j" to="j""#);
+    refuses(&looped, &["m:4:", "joint"]);
 }
 
 #[test]
@@ -125,29 +97,23 @@ fn oris_refuses_what_the_net_cannot_say() {
     has_line(&reset, "up = 2");
     let misspelt = reset.replace(r#"transitions="fail""#, r#"transitions="fial""#);
     refuses(&misspelt, &["`mend` resets `fial`", "did you mean `fail`"]);
-    refuses(
-        &ORIS.replace("down = 0", "dwn = 0"),
-        &["m:18:", "`mend`", "`dwn`"],
-    );
-    refuses(
-        &ORIS.replace("12.default.resetTransitions", "preemptive"),
-        &["m:19:", "`preemptive`"],
-    );
+    let unknown = ORIS.replace("down = 0", "dwn = 0");
+    refuses(&unknown, &["m:18:", "`mend`", "`dwn`"]);
+    let preemptive = ORIS.replace("12.default.resetTransitions", "preemptive");
+    refuses(&preemptive, &["m:19:", "`preemptive`"]);
 }
 
 #[test]
 fn mass_action_counts_the_ways_to_choose_tokens() {
-    reads_as(
-        ANDL,
-        &[
-            "Param n = 4",
-            "Param k = 0.5",
-            "single = n",
-            "pair = 0",
-            "bind: 2*single -> pair rate Mul(k, Binomial(#single, 2)) inhibit 2*pair",
-            "part: pair -> 2*single rate Mul(3, #pair) inhibit 3*pair when Le(1, #pair)",
-        ],
-    );
+    let expected = [
+        "Param n = 4",
+        "Param k = 0.5",
+        "single = n",
+        "pair = 0",
+        "bind: 2*single -> pair rate Mul(k, Binomial(#single, 2)) inhibit 2*pair",
+        "part: pair -> 2*single rate Mul(3, #pair) inhibit 3*pair when Le(1, #pair)",
+    ];
+    reads_as(ANDL, &expected);
 }
 
 #[test]
@@ -155,62 +121,44 @@ fn andl_assigns_and_has_immediate_and_untimed_transitions() {
     let net = |class: &str, transitions: &str| {
         format!("{class} [a] {{ places: p = 1; q = 0; transitions: {transitions} }}")
     };
-    has_line(
-        &net("spn", "t : : [p = 0] & [q + p] : 2;"),
-        "t: #p*p -> #p*q rate 2",
-    );
-    has_line(
-        &net("pn", "t : [q = 0] : [p - 1];"),
-        "t: p -> none when Eq(#q, 0)",
-    );
+    let assigning = net("spn", "t : : [p = 0] & [q + p] : 2;");
+    has_line(&assigning, "t: #p*p -> #p*q rate 2");
+    let untimed = net("pn", "t : [q = 0] : [p - 1];");
+    has_line(&untimed, "t: p -> none when Eq(#q, 0)");
     let unweighted = net("gspn", "immediate: t : : [p - 1] : 0;");
     has_line(&unweighted, "t: p -> none weight 1");
     warns(&unweighted, "weight 0");
-    refuses(
-        &net("gspn", "immediate: t : : [p - 1] : 0; u : : [p - 1] : 2;"),
-        &["weight is 0"],
-    );
-    refuses(&net("spn", "t : : [p - 1];"), &["function"]);
-    refuses(
-        &net("xspn", "scheduled: t : : [p - 1] : 1;"),
-        &["scheduled"],
-    );
-    refuses(&net("colspn", ""), &["coloured"]);
-    refuses(&net("cpn", ""), &["continuous"]);
+    let rows = "
+        gspn   | immediate: t : : [p - 1] : 0; u : : [p - 1] : 2; | weight is 0
+        spn    | t : : [p - 1];                                   | function
+        xspn   | scheduled: t : : [p - 1] : 1;                    | scheduled
+        colspn |                                                  | coloured
+        cpn    |                                                  | continuous";
+    for [class, transitions, cause] in table(rows) {
+        refuses(&net(class, transitions), &[cause]);
+    }
     refuses(&ANDL.replace("n = 4", "n"), &["--set n="]);
 }
 
 #[test]
 fn a_file_with_no_nodes_is_no_net() {
-    let xml = [
+    for text in [
         "<project><gspn/></project>",
         "<net netclass='eDSPN'/>",
         "<tpn-editor/>",
-    ];
-    for text in xml
-        .into_iter()
-        .chain(["spn [a] { }", "|0|\n|\nf 0 0 0 0 0 0 0"])
-    {
+        "spn [a] { }",
+        "|0|\n|\nf 0 0 0 0 0 0 0",
+    ] {
         refuses(text, &["no net was recognised"]);
     }
 }
 
 #[test]
 fn deep_expressions_are_refused_in_every_dialect() {
-    for opening in [
-        "(",
-        "1 ? 1 : ",
-        "IF 1: 1; ",
-        "IF 1: ",
-        "If(1, 1, ",
-        "round(",
-        "min(1, ",
-    ] {
+    for opening in "(|1 ? 1 : |IF 1: 1; |IF 1: |If(1, 1, |round(|min(1, ".split('|') {
         let delay = format!(r#"delay="{}""#, opening.repeat(10_000));
-        refuses(
-            &TIMENET.replace(r#"delay="0.5""#, &delay),
-            &["limit of 256"],
-        );
+        let text = TIMENET.replace(r#"delay="0.5""#, &delay);
+        refuses(&text, &["limit of 256"]);
     }
     // Each truncated quotient holds its operands twice.
     let quotients = format!("single = n{}", " / n".repeat(60));
@@ -233,10 +181,7 @@ fn a_sum_that_andl_takes_needs_brackets() {
 #[test]
 fn one_of_several_andl_nets_is_chosen() {
     let text = "spn [a] { places: p = 1; } rewards [r] { p > 0 : 1; }\npn [b] { places: q = 2; }";
-    let choose = |net: &str| {
-        let (net, assume) = (Some(net.to_owned()), Vec::new());
-        Source::parse_with("m", text, &ReadOptions { net, assume })?.instantiate(&[])
-    };
+    let choose = |net| choose(text, Some(net))?.instantiate(&[]);
     refuses(text, &["2 nets", "1. `a`, 2. `b`", "--net"]);
     assert_eq!(lines(&choose("b").unwrap()), ["q = 2"]);
     assert_eq!(lines(&choose("1").unwrap()), ["p = 1"]);

@@ -13,15 +13,13 @@ fn srn(text: &str) -> String {
 }
 
 fn pnml(net: &Net) -> String {
-    write::pnml(&CompiledNet::new(net.clone()).unwrap())
-        .unwrap()
-        .text
+    let compiled = CompiledNet::new(net.clone()).unwrap();
+    write::pnml(&compiled).unwrap().text
 }
 
 fn pnpro(text: &str) -> String {
-    write::pnpro(&CompiledNet::new(read(text).unwrap()).unwrap())
-        .unwrap()
-        .text
+    let compiled = CompiledNet::new(read(text).unwrap()).unwrap();
+    write::pnpro(&compiled).unwrap().text
 }
 
 #[test]
@@ -37,10 +35,8 @@ fn brackets_stay_only_where_they_mean_something() {
         let model = format!("let x = {expression}\n\nplace p\n").replace("+ -2", "- 2");
         assert_eq!(srn(&model), model);
     }
-    assert_eq!(
-        srn("let x = ((1 * 2)) + (3 / 4)"),
-        "let x = 1 * 2 + 3 / 4\n"
-    );
+    let bracketed = "let x = ((1 * 2)) + (3 / 4)";
+    assert_eq!(srn(bracketed), "let x = 1 * 2 + 3 / 4\n");
 }
 
 #[test]
@@ -59,24 +55,9 @@ fn a_parameter_that_shaped_the_net_cannot_be_set() {
 
 #[test]
 fn any_name_survives() {
-    let names = [
-        "rate",
-        "a b",
-        "a_b",
-        "a[1,2]",
-        "a[01]",
-        "x y[-3]",
-        "[1]",
-        "7",
-        "é",
-        "\"q\\",
-        "\\u{41}",
-        "a\nb\0\u{ffff}",
-        "</name>&'",
-        " pad ",
-        "Min",
-        "A B",
-    ];
+    let names = "rate|a b|a_b|a[1,2]|a[01]|x y[-3]|[1]|7|é|\"q\\|\\u{41}|a\nb\0\u{ffff}|\
+                 </name>&'| pad |Min|A B";
+    let names = Vec::from_iter(names.split('|'));
     let places = names.len();
     let mut net = read(&format!(
         "for i in 1..{places} {{ place p[i] = 1  timed t[i]: p[i] -> none rate #p[i] }}"
@@ -89,10 +70,7 @@ fn any_name_survives() {
     let (text, xml) = (write::srn(&net).unwrap().text, pnml(&net));
     assert_eq!(lines(&read(&text).unwrap()), lines(&net));
     assert_eq!(lines(&read(&xml).unwrap()), lines(&net));
-    let plain = format!(
-        "{}</net></pnml>",
-        xml.split_once("<toolspecific").unwrap().0
-    );
+    let plain = xml.split_once("<toolspecific").unwrap().0.to_owned() + "</net></pnml>";
     for other in [plain, pnpro(&text)] {
         assert_eq!(read(&other).unwrap().places.len(), places);
     }
@@ -108,20 +86,16 @@ fn pnml_keeps_layout_and_the_timing_that_the_language_lacks() {
     net.transitions[1].position = Some(at(300.0, 70.0));
     net.transitions[0].outputs[0].bends = vec![at(150.0, 90.0)];
     let law = Law::Foreign("NORMAL(1;<2>)".to_owned());
-    let foreign = Timing::Delayed {
-        law,
-        parameters: Vec::new(),
-    };
+    let parameters = Vec::new();
+    let foreign = Timing::Delayed { law, parameters };
     for (timing, cause) in [(Timing::Untimed, "--default-rate"), (foreign, "NORMAL")] {
         net.transitions[0].timing = timing;
         fails(write::srn(&net), &["`a`", cause]);
         let back = read(&pnml(&net)).unwrap();
         assert_eq!(back.places[0].position, net.places[0].position);
         for (back, first) in back.transitions.iter().zip(&net.transitions) {
-            assert_eq!(
-                (&back.timing, &back.outputs),
-                (&first.timing, &first.outputs)
-            );
+            assert_eq!(back.timing, first.timing);
+            assert_eq!(back.outputs, first.outputs);
             assert_eq!(back.position, first.position);
         }
     }
@@ -150,10 +124,8 @@ fn an_edit_by_another_tool_is_never_overridden() {
     assert!(source.warnings()[0].contains("edited after Sojourn"));
     let (rate, servers) = (0.25.into(), 1.0.into());
     let net = source.instantiate(&[]).unwrap();
-    assert_eq!(
-        net.transitions[0].timing,
-        Timing::Exponential { rate, servers }
-    );
+    let expected = Timing::Exponential { rate, servers };
+    assert_eq!(net.transitions[0].timing, expected);
 
     let guarded = pnml(&read("place p = 2  timed t: p -> none rate 1 when #p > 1").unwrap());
     let edited = guarded.replace("<text>2</text>", "<text>3</text>");
@@ -183,10 +155,8 @@ fn several_servers_go_only_with_a_rate_on_which_greatspn_and_storm_agree() {
 #[test]
 fn a_name_that_reading_would_normalise_is_escaped() {
     let text = r#"place "e\u{301}" place é place "\u{212b}" place "\u{1100}\u{1161}""#;
-    assert_eq!(
-        lines(&read(&srn(text)).unwrap()),
-        lines(&read(text).unwrap())
-    );
+    let written = lines(&read(&srn(text)).unwrap());
+    assert_eq!(written, lines(&read(text).unwrap()));
 }
 
 #[test]

@@ -10,7 +10,7 @@ use sojourn_net::{Diagnostic, Origin, SourceText};
 pub(crate) use self::outline::is_andl;
 use self::outline::{Block, bracketed, entries, leading_name, nets, without_comments};
 use super::{ToolReader, offset};
-use crate::context::{Candidate, Context};
+use crate::context::ReadContext;
 use crate::parse::{ANDL, Wanted};
 use crate::syntax::{Kind, Node, Statement};
 use crate::wording::Quoted;
@@ -28,7 +28,7 @@ struct AndlModel<'t> {
 
 pub(crate) fn read(
     source: &Arc<SourceText>,
-    context: &mut Context,
+    context: &mut ReadContext,
 ) -> Result<Vec<Statement>, Diagnostic> {
     let text = without_comments(&source.text);
     let mut model = AndlModel {
@@ -39,7 +39,8 @@ pub(crate) fn read(
     let Block { class, body, .. } = model.choose_net(context)?;
     model.untimed = UNTIMED.contains(&class);
     if !model.untimed && !STOCHASTIC.contains(&class) {
-        let kind = if class.starts_with("col") {
+        let is_coloured = class.starts_with("col");
+        let kind = if is_coloured {
             "coloured"
         } else {
             "continuous"
@@ -86,27 +87,22 @@ impl<'t> AndlModel<'t> {
             .expression(text, wanted, self.at(text.trim_start()))
     }
 
-    fn choose_net(&mut self, context: &mut Context) -> Result<Block<'t>, Diagnostic> {
+    fn choose_net(&mut self, context: &mut ReadContext) -> Result<Block<'t>, Diagnostic> {
         let unclosed = |net| self.error(net, "the net is not enclosed in `{` and `}`");
         let (mut nets, other) = nets(self.text).map_err(unclosed)?;
         // The file begins with a class, so its first net must be among them.
         let start = self.text.trim_start();
-        if nets
-            .first()
-            .is_none_or(|first| self.at(first.class) != self.at(start))
-        {
+        let first = nets.first();
+        if first.is_none_or(|first| self.at(first.class) != self.at(start)) {
             return Err(self.error(start, "expected `class [name] { ... }`"));
         }
         if let Some(other) = other {
             let text = || "what follows the net, such as rewards, is ignored".to_owned();
             self.reader.note("after the net", self.at(other), text);
         }
-        let candidates = nets.iter().map(|net| Candidate {
-            name: net.name,
-            id: None,
-        });
+        let candidates = Vec::from_iter(nets.iter().map(|net| (net.name, None)));
         let origin = Origin::new(self.reader.source, self.at(start));
-        let index = context.choose_net(&candidates.collect::<Vec<_>>(), origin)?;
+        let index = context.choose_net(&candidates, origin)?;
         Ok(nets.swap_remove(index))
     }
 

@@ -1,11 +1,10 @@
 //! The outline of an ANDL file: its comments, its nets, and their entries.
 
 use super::{CONTINUOUS, STOCHASTIC, UNTIMED};
+use crate::wording::is_among;
 
-const SECTIONS: [&str; 4] = ["constants", "functions", "places", "transitions"];
-#[rustfmt::skip]
-const SUBSECTIONS: [&str; 6] =
-    ["discrete", "continuous", "stochastic", "immediate", "deterministic", "scheduled"];
+const SECTIONS: &str = "constants functions places transitions";
+const SUBSECTIONS: &str = "discrete continuous stochastic immediate deterministic scheduled";
 
 /// Whether `text` begins with a class of net, as ANDL and its coloured form do.
 pub(crate) fn is_andl(text: &str) -> bool {
@@ -67,17 +66,12 @@ pub(super) fn nets(text: &str) -> Result<(Vec<Block<'_>>, Option<&str>), &str> {
     let (mut nets, mut other) = (Vec::new(), None);
     for part in text.split_inclusive('}').map(str::trim) {
         let (head, rest) = part.split_once('{').unwrap_or((part, ""));
-        let (head, name) = match head
-            .trim_end()
-            .strip_suffix(']')
-            .and_then(|h| h.split_once('['))
-        {
-            Some((head, name)) => (head, Some(name.trim())),
-            None => (head, None),
+        let inside = head.trim_end().strip_suffix(']');
+        let (head, name) = match inside.and_then(|inside| inside.split_once('[')) {
+            Some((head, name)) => (head.trim_end(), Some(name.trim())),
+            None => (head.trim_end(), None),
         };
-        let mut words = head
-            .trim_end()
-            .rsplit(|c: char| !c.is_alphanumeric() && c != '_');
+        let mut words = head.rsplit(|c: char| !c.is_alphanumeric() && c != '_');
         if let Some(class) = words.next().filter(|word| is_class(word)) {
             let body = rest.strip_suffix('}').ok_or(part)?;
             nets.push(Block { class, name, body });
@@ -94,12 +88,12 @@ pub(super) fn entries(body: &str) -> Vec<AndlEntry<'_>> {
         loop {
             let (word, rest) = leading_name(text);
             text = match (rest.strip_prefix(':'), word) {
-                (Some(rest), _) if SECTIONS.contains(&word) => {
+                (Some(rest), _) if is_among(word, SECTIONS) => {
                     (section, subsection) = (word, "");
                     rest
                 }
                 // Constants come in groups of any name.
-                (Some(rest), _) if SUBSECTIONS.contains(&word) || section == "constants" => {
+                (Some(rest), _) if is_among(word, SUBSECTIONS) || section == "constants" => {
                     subsection = word;
                     rest
                 }

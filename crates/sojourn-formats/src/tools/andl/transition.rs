@@ -9,9 +9,9 @@ use super::AndlModel;
 use super::outline::{AndlEntry, bracketed, leading_name};
 use crate::fields::split_outside_brackets;
 use crate::parse::Wanted;
-use crate::syntax::{Kind, Name, Node, Timing};
-use crate::tools::nodes::{assign, combined, term, tokens};
-use crate::tools::{deterministic, offset};
+use crate::syntax::{ArcTerm, Kind, Name, Node, TimingDecl};
+use crate::tools::nodes::{assign, combined};
+use crate::tools::offset;
 use crate::wording::{Quoted, suggest};
 
 /// The functions that read the arcs of their transition. Some may have `Bio` before their name.
@@ -31,9 +31,8 @@ impl<'t> AndlModel<'t> {
         if name.is_empty() || !leading_name(name).1.is_empty() {
             return Err(self.expected("the name of a transition", name));
         }
-        let index = self
-            .reader
-            .add_unkeyed_transition(name, None, self.at(name));
+        let at = self.at(name);
+        let index = self.reader.add_unkeyed_transition(name, None, at);
         let read = self.conditions(index, conditions)?;
         let assigned = self.updates(index, updates)?;
         if let Some(function) = function {
@@ -43,14 +42,9 @@ impl<'t> AndlModel<'t> {
             let amount = self.expression(function, Wanted::Real)?;
             self.reader.symbols.reactants = None;
             self.reader.transitions[index].timing = match entry.subsection {
-                "immediate" => Timing::Immediate {
-                    weight: Some(amount),
-                },
-                "deterministic" => deterministic(amount),
-                _ => Timing::Exponential {
-                    rate: amount,
-                    servers: None,
-                },
+                "immediate" => TimingDecl::immediate(amount),
+                "deterministic" => TimingDecl::deterministic(amount),
+                _ => TimingDecl::exponential(amount),
             };
         }
         assign(&mut self.reader.transitions[index], assigned);
@@ -70,10 +64,8 @@ impl<'t> AndlModel<'t> {
         let mut tests = Vec::new();
         for term in self.terms(text)? {
             // `a <= p < b` is two tests, which share the place.
-            match term
-                .split_once("<=")
-                .and_then(|(_, rest)| Some((rest, rest.rfind('<')?)))
-            {
+            let sides = term.split_once("<=");
+            match sides.and_then(|(_, rest)| Some((rest, rest.rfind('<')?))) {
                 Some((rest, less)) => tests.extend([&term[..offset(term, rest) + less], rest]),
                 None => tests.push(term),
             }
@@ -91,7 +83,7 @@ impl<'t> AndlModel<'t> {
             match (op, &left.kind, &right.kind) {
                 // An inhibitor of 0 is no arc to us.
                 (Op::Lt, Kind::Tokens(place), Kind::Number(1.0..)) => {
-                    let arc = term((**place).clone(), right.clone());
+                    let arc = ArcTerm::new((**place).clone(), Some(right.clone()));
                     self.reader.transitions[index].inhibitors.push(arc);
                     continue;
                 }
@@ -116,7 +108,7 @@ impl<'t> AndlModel<'t> {
             let places = &self.reader.symbols.places;
             if !places.contains(name) {
                 let error = self.error(name, format!("unknown place {}", Quoted(name)));
-                return Err(suggest(error, name, places.iter().map(|name| &**name)));
+                return Err(suggest(error, name, places));
             }
             let assigns = rest.starts_with('=');
             if !rest.starts_with('-') && changed.insert(name, assigns).is_some_and(|a| a || assigns)
@@ -127,17 +119,15 @@ impl<'t> AndlModel<'t> {
             let place = Name::plain(name, self.at(name));
             let (written, amount) = (amount, self.expression(amount, Wanted::Integer)?);
             if rest.starts_with('-') && is_bare_sum(written, &amount) {
-                let message = format!(
-                    "{} could take the whole sum, or only its first term",
-                    Quoted(update)
-                );
+                let shown = Quoted(update);
+                let message = format!("{shown} could take the whole sum, or only its first term");
                 let help = "put all that is taken in brackets, as in `[p - (N - 1)]`";
                 return Err(self.error(update, message).help(help));
             }
             let transition = &mut self.reader.transitions[index];
             match &rest[..1] {
-                "+" => transition.outputs.push(term(place, amount)),
-                "-" => transition.inputs.push(term(place, amount)),
+                "+" => transition.outputs.push(ArcTerm::new(place, Some(amount))),
+                "-" => transition.inputs.push(ArcTerm::new(place, Some(amount))),
                 _ => assigned.push((place, amount)),
             }
         }
@@ -160,7 +150,7 @@ impl<'t> AndlModel<'t> {
         let mut seen = HashSet::new();
         let reactants = inputs.chain(read).map(|(place, count)| {
             if seen.insert(Arc::clone(&place.stem)) {
-                return Ok((tokens(&place), count));
+                return Ok((Node::tokens(&place), count));
             }
             let name = Quoted(&place.stem);
             let message = format!("`{law}` is ambiguous: two arcs come from {name}");
@@ -172,29 +162,21 @@ impl<'t> AndlModel<'t> {
 
     /// Cosmos writes 0 for every weight that it was not given. To us that would never fire.
     pub(super) fn settle_weights(&mut self) -> Result<(), Diagnostic> {
-        let weights = self
-            .reader
-            .transitions
-            .iter_mut()
-            .filter_map(|t| match &mut t.timing {
-                Timing::Immediate { weight } => weight.as_mut(),
-                _ => None,
-            });
-        let (zeros, others): (Vec<_>, Vec<_>) =
-            weights.partition(|w| matches!(w.kind, Kind::Number(0.0)));
+        let transitions = self.reader.transitions.iter_mut();
+        let weights = transitions.filter_map(|t| match &mut t.timing {
+            TimingDecl::Immediate { weight } => weight.as_mut(),
+            _ => None,
+        });
+        let (zeros, others): (Vec<_>, Vec<_>) = weights.partition(|w| w.is_number(0.0));
         let Some(at) = zeros.first().map(|weight| weight.at) else {
             return Ok(());
         };
         if !others.is_empty() {
             let message = "this weight is 0 and others are not: it may mean never, or not given";
-            return Err(self
-                .reader
-                .error(at, message)
-                .help("give it a weight above 0"));
+            let error = self.reader.error(at, message);
+            return Err(error.help("give it a weight above 0"));
         }
-        zeros
-            .into_iter()
-            .for_each(|weight| weight.kind = Kind::Number(1.0));
+        zeros.into_iter().for_each(|w| w.kind = Kind::Number(1.0));
         let text =
             || "every immediate transition has weight 0; they are given equal weights".to_owned();
         self.reader.note("weight 0", at, text);

@@ -33,11 +33,8 @@ pub(crate) fn net_for(path: &Path, text: &str) -> Result<Option<PathBuf>, Diagno
 pub(super) fn beside(path: &Path, extension: &str) -> PathBuf {
     let capitals = path.with_extension(extension.to_uppercase());
     let plain = path.with_extension(extension);
-    if !plain.is_file() && capitals.is_file() {
-        capitals
-    } else {
-        plain
-    }
+    let is_in_capitals = !plain.is_file() && capitals.is_file();
+    if is_in_capitals { capitals } else { plain }
 }
 
 /// What a `.def` file holds for an uncoloured net.

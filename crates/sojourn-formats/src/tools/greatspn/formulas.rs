@@ -2,9 +2,8 @@
 
 use hashbrown::HashMap;
 
-use super::named;
+use crate::tools::ToolReader;
 use crate::tools::measures::ToolMeasure;
-use crate::tools::{ToolReader, filled};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -19,14 +18,14 @@ pub(super) fn add(reader: &mut ToolReader, pages: &[Element]) {
     let (mut measures, mut texts) = (Vec::new(), HashMap::new());
     for &page in pages {
         let is_transient = is_transient(page);
-        for formula in named(page, "formulas").flat_map(|list| named(list, "formula")) {
+        for formula in page.named("formulas").flat_map(|all| all.named("formula")) {
             // Early files have the expression as content.
-            let text = filled(formula, "expr").unwrap_or(formula.text());
-            let language = filled(formula, "language").unwrap_or(PERF);
+            let text = formula.filled("expr").unwrap_or(formula.text());
+            let language = formula.filled("language").unwrap_or(PERF);
             if text.is_empty() || matches!(language, "STAT" | "ALL" | "RG" | "TRG" | "DD" | "INC") {
                 continue;
             }
-            let name = filled(formula, "comment").filter(|&comment| {
+            let name = formula.filled("comment").filter(|&comment| {
                 comment.len() <= LONGEST_NAME
                     && !reader.symbols.values.contains_key(comment)
                     && texts.get(comment).is_none_or(|&other| other == text)

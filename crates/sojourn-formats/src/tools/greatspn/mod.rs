@@ -7,8 +7,6 @@ pub(crate) mod pnpro;
 
 use sojourn_net::{Law, Point};
 
-use crate::xml::Element;
-
 /// The laws of general transitions that the language has. `Erlang` takes the rate first.
 const LAWS: &[(&str, Law, &[usize])] = &[
     ("I", Law::Deterministic, &[0]),
@@ -21,14 +19,8 @@ const LAWS: &[(&str, Law, &[usize])] = &[
 const UNIT: f64 = 15.0;
 
 fn pixels(x: f64, y: f64) -> Point {
-    Point {
-        x: x * UNIT,
-        y: y * UNIT,
-    }
-}
-
-fn named<'t>(parent: Element<'t>, name: &'static str) -> impl Iterator<Item = Element<'t>> {
-    parent.children().filter(move |child| child.name() == name)
+    let (x, y) = (x * UNIT, y * UNIT);
+    Point { x, y }
 }
 
 fn coloured(evidence: &str) -> String {

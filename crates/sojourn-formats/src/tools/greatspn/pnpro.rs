@@ -3,13 +3,13 @@
 use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Point};
 
-use super::{LAWS, UNFOLD, coloured, formulas, named, pixels};
-use crate::context::{Candidate, Context};
+use super::{LAWS, UNFOLD, coloured, formulas, pixels};
+use crate::context::ReadContext;
 use crate::options::Assumption;
 use crate::parse::{GREATSPN, Wanted};
-use crate::syntax::{Kind, Node, Statement, Timing};
+use crate::syntax::{Kind, Node, Statement, TimingDecl};
 use crate::tools::nodes::{NodeKind, ToolArc};
-use crate::tools::{ToolReader, filled, only_children, point, unknown_element};
+use crate::tools::{ToolReader, only_children, unknown_element};
 use crate::wording::{Quoted, list};
 use crate::xml::Element;
 
@@ -20,10 +20,10 @@ struct ProjectReader<'t> {
     compound: Vec<usize>,
 }
 
-pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
+pub(crate) fn read(root: Element, context: &mut ReadContext) -> Result<Vec<Statement>, Diagnostic> {
     let net = choose_page(root, context)?;
     only_children(net, &["nodes", "edges"])?;
-    let pages = named(root, "measures");
+    let pages = root.named("measures");
     let pages = pages.filter(|page| page.attribute("gspn-name") == net.attribute("name"));
     let pages: Vec<_> = pages.collect();
     let mut project = ProjectReader {
@@ -31,9 +31,9 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
         by_storm: root.attribute("name") == Some("storm-export"),
         compound: Vec::new(),
     };
-    let nodes: Vec<_> = named(net, "nodes").flat_map(Element::children).collect();
+    let nodes: Vec<_> = net.named("nodes").flat_map(Element::children).collect();
     project.nodes(&nodes, &pages)?;
-    for arc in named(net, "edges").flat_map(Element::children) {
+    for arc in net.named("edges").flat_map(Element::children) {
         project.arc(arc)?;
     }
     project.settle_compound_rates(context);
@@ -42,16 +42,14 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
 }
 
 /// The `gspn` page to read. A page that composes or unfolds others holds only their names.
-fn choose_page<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'t>, Diagnostic> {
-    let nets: Vec<_> = named(root, "gspn").collect();
-    let candidates = nets.iter().map(|net| Candidate {
-        name: net.attribute("name"),
-        id: None,
-    });
-    let chosen = context.choose_net(&candidates.collect::<Vec<_>>(), root.origin());
-    let composed = root
-        .children()
-        .filter(|page| page.child("subnet").is_some());
+fn choose_page<'t>(
+    root: Element<'t>,
+    context: &mut ReadContext,
+) -> Result<Element<'t>, Diagnostic> {
+    let nets: Vec<_> = root.named("gspn").collect();
+    let candidates = Vec::from_iter(nets.iter().map(|net| (net.attribute("name"), None)));
+    let chosen = context.choose_net(&candidates, root.origin());
+    let composed = root.children().filter(|p| p.child("subnet").is_some());
     let composed = list(composed.map(|page| page.attribute("name").unwrap_or(page.name())));
     if composed.is_empty() {
         return Ok(nets[chosen?]);
@@ -62,10 +60,8 @@ fn choose_page<'t>(root: Element<'t>, context: &mut Context) -> Result<Element<'
     );
     let help = format!("choose a net with --net and its name or number; {unread}");
     let net = nets[chosen.map_err(|error| error.help(help))?];
-    let (file, name) = (
-        &root.source().name,
-        net.attribute("name").unwrap_or_default(),
-    );
+    let file = &root.source().name;
+    let name = net.attribute("name").unwrap_or_default();
     let warning = format!("{file}: only the page {} is read; {unread}", Quoted(name));
     context.warnings.push(warning);
     Ok(net)
@@ -113,28 +109,31 @@ impl<'t> ProjectReader<'t> {
         assignment: Option<Element>,
         wanted: Wanted,
     ) -> Result<Option<Node>, Diagnostic> {
-        let last = filled(template, "last-binding");
-        let (value, whence) = match (assignment.and_then(|a| filled(a, "single-val")), last) {
-            (Some(value), Some(last)) if value != last => (
-                value,
-                format!("the measures page (its last binding was {})", Quoted(last)),
-            ),
+        let last = template.filled("last-binding");
+        let (value, whence) = match (assignment.and_then(|a| a.filled("single-val")), last) {
+            (Some(value), Some(last)) if value != last => {
+                let last = Quoted(last);
+                (
+                    value,
+                    format!("the measures page (its last binding was {last})"),
+                )
+            }
             (Some(value), _) => (value, "the measures page".to_owned()),
             (None, Some(last)) => (last, "its last binding in the editor".to_owned()),
             (None, None) => return Ok(None),
         };
         let name = template.required("name")?;
+        let (file, shown, stored) = (&template.source().name, Quoted(name), Quoted(value));
         let warning = format!(
-            "{}: unless --set gives it a value, the template {} is {}, from {whence}",
-            template.source().name,
-            Quoted(name),
-            Quoted(value)
+            "{file}: unless --set gives it a value, the template {shown} is {stored}, from {whence}"
         );
         self.reader.warnings.push(warning.clone());
         self.reader.defaults.push((name.to_owned(), warning));
-        self.reader
-            .expression(value, wanted, template.at())
-            .map(Some)
+        Ok(Some(self.reader.expression(
+            value,
+            wanted,
+            template.at(),
+        )?))
     }
 
     fn transition(&mut self, node: Element, index: usize) -> Result<(), Diagnostic> {
@@ -159,26 +158,26 @@ impl<'t> ProjectReader<'t> {
     }
 
     /// `delay` is the rate, and the servers are infinite unless it says otherwise.
-    fn exponential(&mut self, node: Element, index: usize) -> Result<Timing, Diagnostic> {
-        let (text, at) = (filled(node, "delay").unwrap_or("1"), node.at());
+    fn exponential(&mut self, node: Element, index: usize) -> Result<TimingDecl, Diagnostic> {
+        let (text, at) = (node.filled("delay").unwrap_or("1"), node.at());
         let rate = self.reader.expression(text, Wanted::Real, at)?;
-        let servers = match filled(node, "nservers").unwrap_or("Infinite") {
+        let servers = match node.filled("nservers").unwrap_or("Infinite") {
             "Infinite" | "infinite" => Node::number(f64::INFINITY, at),
             "Single" | "single" => Node::number(1.0, at),
             count => self.reader.expression(count, Wanted::Integer, at)?,
         };
         let simple = self.reader.number(text, at)?.is_some()
             || self.reader.symbols.values.get(text) == Some(&Wanted::Real);
-        if !simple && !matches!(servers.kind, Kind::Number(1.0)) {
+        if !simple && !servers.is_number(1.0) {
             self.compound.push(index);
         }
         let servers = Some(servers);
-        Ok(Timing::Exponential { rate, servers })
+        Ok(TimingDecl::Exponential { rate, servers })
     }
 
     /// `delay` is a density, and the editor's default of `1.0` is none.
-    fn general(&mut self, node: Element) -> Result<Timing, Diagnostic> {
-        let density = filled(node, "delay").unwrap_or("1.0");
+    fn general(&mut self, node: Element) -> Result<TimingDecl, Diagnostic> {
+        let density = node.filled("delay").unwrap_or("1.0");
         if density.parse::<f64>().is_ok() {
             let name = Quoted(node.required("name")?);
             self.reader.note("constant density", node.at(), || {
@@ -191,15 +190,9 @@ impl<'t> ProjectReader<'t> {
         self.reader.delay(density, LAWS, node.at())
     }
 
-    fn immediate(&mut self, node: Element) -> Result<Timing, Diagnostic> {
+    fn immediate(&mut self, node: Element) -> Result<TimingDecl, Diagnostic> {
         let weight = self.reader.attribute(node, "weight", Wanted::Real)?;
-        if matches!(
-            weight,
-            Some(Node {
-                kind: Kind::Number(0.0),
-                ..
-            })
-        ) {
+        if weight.as_ref().is_some_and(|weight| weight.is_number(0.0)) {
             let name = Quoted(node.required("name")?);
             if self.by_storm {
                 let message =
@@ -209,22 +202,20 @@ impl<'t> ProjectReader<'t> {
             let text = || format!("{name} has weight 0, so it never fires");
             self.reader.note("weight 0", node.at(), text);
         }
-        Ok(Timing::Immediate { weight })
+        Ok(TimingDecl::Immediate { weight })
     }
 
     /// GreatSPN's solvers get a rate such as `2*mu` as a function, and that has one server.
-    fn settle_compound_rates(&mut self, context: &mut Context) {
-        let (one, keep) = (
-            Assumption::CompoundRateOneServer,
-            Assumption::CompoundRateKeepsServers,
-        );
+    fn settle_compound_rates(&mut self, context: &mut ReadContext) {
+        let one = Assumption::CompoundRateOneServer;
+        let keep = Assumption::CompoundRateKeepsServers;
         for &index in &self.compound {
             let transition = &mut self.reader.transitions[index];
             if transition.inputs.is_empty() {
                 continue;
             }
             let chosen = context.assumes(one);
-            if let Timing::Exponential { servers, .. } = &mut transition.timing
+            if let TimingDecl::Exponential { servers, .. } = &mut transition.timing
                 && chosen.unwrap_or(!self.by_storm)
             {
                 *servers = None;
@@ -249,22 +240,20 @@ impl<'t> ProjectReader<'t> {
         }
         only_children(arc, &["point"])?;
         let (from, to, at) = (arc.required("tail")?, arc.required("head")?, arc.at());
-        let kind = arc
-            .required("kind")
-            .or_else(|error| filled(arc, "type").ok_or(error))?;
+        let kind = arc.required("kind");
+        let kind = kind.or_else(|error| arc.filled("type").ok_or(error))?;
         if !matches!(kind, "INPUT" | "OUTPUT" | "INHIBITOR") {
             let error = arc.error(format!("unknown kind of arc {}", Quoted(kind)));
             return Err(error.help("the kinds are `INPUT`, `OUTPUT` and `INHIBITOR`"));
         }
         if matches!(self.reader.target(from, at)?, NodeKind::Place(_)) == (kind == "OUTPUT") {
-            let message = format!(
-                "an arc of kind {kind} cannot have {} as its tail",
-                Quoted(from)
-            );
-            return Err(arc.error(message));
+            let tail = Quoted(from);
+            return Err(arc.error(format!(
+                "an arc of kind {kind} cannot have {tail} as its tail"
+            )));
         }
         let multiplicity = self.reader.attribute(arc, "mult", Wanted::Integer)?;
-        let bends = arc.children().filter_map(point);
+        let bends = arc.children().filter_map(Element::point);
         self.reader.connect(ToolArc {
             from,
             to,
@@ -278,17 +267,15 @@ impl<'t> ProjectReader<'t> {
 
 /// Refuses what is no node of an uncoloured, discrete net.
 fn vet(node: Element) -> Result<(), Diagnostic> {
-    let (kind, name) = (
-        node.name(),
-        Quoted(node.attribute("name").unwrap_or_default()),
-    );
-    let evidence = match (kind, filled(node, "domain")) {
+    let kind = node.name();
+    let name = Quoted(node.attribute("name").unwrap_or_default());
+    let evidence = match (kind, node.filled("domain")) {
         ("color-class" | "color-var", _) => format!("{name} is a `{kind}`"),
         ("place" | "constant", Some(domain)) => {
             format!("the {kind} {name} has the domain {}", Quoted(domain))
         }
         ("place", None) => {
-            return match filled(node, "type").unwrap_or("DISCRETE") {
+            return match node.filled("type").unwrap_or("DISCRETE") {
                 "DISCRETE" => only_children(node, &[]),
                 "CONTINUOUS" => Err(continuous(node)),
                 other => Err(node.error(format!("unknown type of place {}", Quoted(other)))),
@@ -301,39 +288,34 @@ fn vet(node: Element) -> Result<(), Diagnostic> {
 }
 
 fn continuous(node: Element) -> Diagnostic {
-    let (kind, name) = (
-        node.name(),
-        Quoted(node.attribute("name").unwrap_or_default()),
-    );
-    node.error(format!(
-        "continuous nets are not supported: the {kind} {name} is continuous"
-    ))
+    let kind = node.name();
+    let name = Quoted(node.attribute("name").unwrap_or_default());
+    let message = format!("continuous nets are not supported: the {kind} {name} is continuous");
+    node.error(message)
 }
 
 fn value_type(node: Element) -> Result<Wanted, Diagnostic> {
-    let key = if node.name() == "constant" {
-        "consttype"
-    } else {
-        "type"
-    };
-    match node.required(key)? {
+    let is_constant = node.name() == "constant";
+    match node.required(if is_constant { "consttype" } else { "type" })? {
         "INTEGER" => Ok(Wanted::Integer),
         "REAL" => Ok(Wanted::Real),
-        other => Err(node.error(format!(
-            "the type {} is not `INTEGER` or `REAL`",
-            Quoted(other)
-        ))),
+        other => {
+            let other = Quoted(other);
+            Err(node.error(format!("the type {other} is not `INTEGER` or `REAL`")))
+        }
     }
 }
 
 /// For each template, the first assignment of a single value to it.
 fn assignments<'t>(pages: &[Element<'t>]) -> HashMap<&'t str, Element<'t>> {
-    let lists = pages.iter().flat_map(|&page| named(page, "assignments"));
+    let lists = pages.iter().flat_map(|page| page.named("assignments"));
     let mut found = HashMap::new();
     for assignment in lists.flat_map(Element::children) {
         if let Some(name) = assignment.attribute("varname")
-            && filled(assignment, "bind-model").is_none_or(|model| model == "SINGLE_VALUE")
-            && filled(assignment, "single-val").is_some()
+            && assignment
+                .filled("bind-model")
+                .is_none_or(|model| model == "SINGLE_VALUE")
+            && assignment.filled("single-val").is_some()
         {
             found.entry(name).or_insert(assignment);
         }
@@ -343,7 +325,7 @@ fn assignments<'t>(pages: &[Element<'t>]) -> HashMap<&'t str, Element<'t>> {
 
 /// The file gives the top left corner.
 fn centre(node: Element) -> Option<Point> {
-    let corner = point(node)?;
+    let corner = node.point()?;
     let half_width = match (node.name(), node.attribute("type")) {
         ("place", _) => 1.0,
         (_, Some("IMM")) => 0.15,

@@ -8,37 +8,27 @@ use sojourn_net::{Diagnostic, Law, Op};
 
 use self::restart::OrisFiring;
 use super::nodes::{ToolArc, combined};
-use super::{
-    ToolReader, deterministic, filled, foreign_delay, only_children, point, unknown_element,
-};
-use crate::context::Context;
+use super::{ToolReader, only_children, unknown_element};
+use crate::context::ReadContext;
 use crate::parse::{ORIS, Wanted};
-use crate::syntax::{Kind, Node, Statement, Timing, Transition};
-use crate::wording::Quoted;
+use crate::syntax::{Kind, Node, Statement, TimingDecl, TransitionDecl};
+use crate::wording::{Quoted, is_among, joined};
 use crate::xml::Element;
 
 /// The properties of a node, by the last part of their ids.
 struct Properties<'t>(Vec<(&'t str, Element<'t>)>);
 
-const OF_PLACE: &[&str] = &["name", "marking"];
-const OF_TRANSITION: &[&str] = &[
-    "name",
-    "enablingFunction",
-    "markingUpdate",
-    "resetTransitions",
-    "stochastic",
-    "timed",
-];
+const OF_PLACE: &str = "name marking";
+const OF_TRANSITION: &str = "name enablingFunction markingUpdate resetTransitions stochastic timed";
 
 impl<'t> Properties<'t> {
-    fn of(node: Element<'t>, known: &[&str]) -> Result<Self, Diagnostic> {
+    fn of(node: Element<'t>, known: &str) -> Result<Self, Diagnostic> {
         only_children(node, &["features", "properties"])?;
-        let lists = node.children().filter(|list| list.name() == "properties");
         let mut found = Self(Vec::new());
-        for property in lists.flat_map(Element::children) {
+        for property in node.named("properties").flat_map(Element::children) {
             let id = property.required("id")?;
             let key = id.rsplit('.').next().unwrap_or(id);
-            if !known.contains(&key) || found.get(key).is_some() {
+            if !is_among(key, known) || found.get(key).is_some() {
                 let id = Quoted(id);
                 let message =
                     format!("the property {id} is unknown here, and could change the net");
@@ -50,21 +40,16 @@ impl<'t> Properties<'t> {
     }
 
     fn get(&self, key: &str) -> Option<Element<'t>> {
-        self.0
-            .iter()
-            .find(|entry| entry.0 == key)
-            .map(|entry| entry.1)
+        Some(self.0.iter().find(|entry| entry.0 == key)?.1)
     }
 
     fn name(&self, node: Element<'t>) -> Result<&'t str, Diagnostic> {
-        let name = self
-            .get("name")
-            .and_then(|property| filled(property, "name"));
+        let name = self.get("name").and_then(|own| own.filled("name"));
         name.map_or_else(|| node.required("uuid"), Ok)
     }
 }
 
-pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement>, Diagnostic> {
+pub(crate) fn read(root: Element, context: &mut ReadContext) -> Result<Vec<Statement>, Diagnostic> {
     only_children(root, &["tpn-entities"])?;
     let mut reader = ToolReader::new(root.source(), &ORIS);
     let (mut transitions, mut segments, mut joints) = (Vec::new(), Vec::new(), HashMap::new());
@@ -74,11 +59,11 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
             "transition" => {
                 let properties = Properties::of(node, OF_TRANSITION)?;
                 let (key, name) = (node.required("uuid")?, properties.name(node)?);
-                reader.add_transition(key, name, point(node), node.at())?;
+                reader.add_transition(key, name, node.point(), node.at())?;
                 transitions.push(properties);
             }
             "arc" | "inhibitor-arc" => {
-                Properties::of(node, &[])?;
+                Properties::of(node, "")?;
                 segments.push(node);
             }
             "joint" => drop(joints.insert(node.required("uuid")?, node)),
@@ -90,13 +75,8 @@ pub(crate) fn read(root: Element, context: &mut Context) -> Result<Vec<Statement
     let numbered = transitions.iter().enumerate();
     let firings = numbered.map(|(index, properties)| transition(&mut reader, index, properties));
     let firings = firings.collect::<Result<Vec<_>, _>>()?;
-    if reader
-        .transitions
-        .iter()
-        .filter(|t| t.tie.is_some())
-        .count()
-        == 1
-    {
+    let ties = reader.transitions.iter().flat_map(|t| &t.tie);
+    if ties.count() == 1 {
         // A single fixed delay has nothing to tie with.
         reader.transitions.iter_mut().for_each(|t| t.tie = None);
     }
@@ -109,7 +89,7 @@ fn place<'t>(reader: &mut ToolReader<'t>, node: Element<'t>) -> Result<(), Diagn
     let name = reader.declare_place(node.required("uuid")?, properties.name(node)?, node.at())?;
     let marking = properties.get("marking");
     let initial = marking.map(|marking| reader.attribute(marking, "marking", Wanted::Integer));
-    reader.add_place(name, initial.transpose()?.flatten(), point(node));
+    reader.add_place(name, initial.transpose()?.flatten(), node.point());
     Ok(())
 }
 
@@ -135,7 +115,7 @@ fn arcs(
         while let Some(&joint) = joints.get(to) {
             let next = onward.remove(to);
             let next = next.ok_or_else(|| joint.error("an arc ends at this joint, or two meet"))?;
-            bends.extend(point(joint));
+            bends.extend(joint.point());
             inhibits |= next.name() == "inhibitor-arc";
             to = next.required("to")?;
         }
@@ -170,13 +150,9 @@ fn transition<'t>(
             if timing.is_immediate() {
                 let priority = Node::number(priority(reader, property)?, property.at());
                 reader.transitions[index].priority = Some(priority);
-            } else if matches!(
-                timing,
-                Timing::Delayed {
-                    law: Law::Deterministic,
-                    ..
-                }
-            ) {
+            } else if let TimingDecl::Delayed { law, .. } = &timing
+                && *law == Law::Deterministic
+            {
                 let weight = reader.attribute(property, "weight", Wanted::Real)?;
                 let weight = weight.unwrap_or(Node::number(1.0, property.at()));
                 reader.transitions[index].tie = Some((priority(reader, property)?, weight));
@@ -196,21 +172,20 @@ fn transition<'t>(
     let resets = properties.get("resetTransitions");
     let mut firing = OrisFiring::new(&reader.transitions[index], resets);
     if let Some(property) = properties.get("markingUpdate") {
-        firing
-            .gives
-            .extend(update::update(reader, index, property)?);
+        let assigned = update::update(reader, index, property)?;
+        firing.gives.extend(assigned);
     }
     Ok(firing)
 }
 
 fn priority(reader: &mut ToolReader, property: Element) -> Result<f64, Diagnostic> {
-    let text = filled(property, "priority").unwrap_or("0").trim();
+    let text = property.filled("priority").unwrap_or("0").trim();
     let fault = || property.error(format!("the priority {} is no number", Quoted(text)));
     reader.number(text, property.at())?.ok_or_else(fault)
 }
 
 /// Without a weight above 0, ORIS does not enable a transition (Sirio's `PetriNet.isEnabled`).
-fn require_weight(transition: &mut Transition) {
+fn require_weight(transition: &mut TransitionDecl) {
     if let Some((_, weight)) = &transition.tie
         && !matches!(weight.kind, Kind::Number(number) if number > 0.0)
     {
@@ -221,21 +196,18 @@ fn require_weight(transition: &mut Transition) {
     }
 }
 
-fn timing(reader: &mut ToolReader, property: Element) -> Result<Timing, Diagnostic> {
+fn timing(reader: &mut ToolReader, property: Element) -> Result<TimingDecl, Diagnostic> {
     let kind = property.required("property-data-type")?;
     let kind = kind.rsplit('.').next().unwrap_or(kind);
-    let has = |key| filled(property, key).is_some();
+    let has = |key| property.filled(key).is_some();
     let mut real = |key| reader.expression(property.required(key)?, Wanted::Real, property.at());
-    let delayed = |law, parameters| Timing::Delayed { law, parameters };
+    let delayed = |law, parameters| TimingDecl::Delayed { law, parameters };
     Ok(match kind {
-        "exponential" => Timing::Exponential {
-            rate: real("lambda")?,
-            servers: None,
-        },
-        "deterministic" if !matches!(real("value")?.kind, Kind::Number(0.0)) => {
-            deterministic(real("value")?)
+        "exponential" => TimingDecl::exponential(real("lambda")?),
+        "deterministic" if !real("value")?.is_number(0.0) => {
+            TimingDecl::deterministic(real("value")?)
         }
-        "immediate" | "deterministic" => Timing::Immediate {
+        "immediate" | "deterministic" => TimingDecl::Immediate {
             weight: has("weight").then(|| real("weight")).transpose()?,
         },
         "uniform" if has("eft") && has("lft") => {
@@ -246,8 +218,8 @@ fn timing(reader: &mut ToolReader, property: Element) -> Result<Timing, Diagnost
         }
         _ => {
             let keys = ["expressions", "efts", "lfts", "normalizationFactor"].into_iter();
-            let data = keys.filter_map(|key| Some(format!("{key} = {}", filled(property, key)?)));
-            foreign_delay(&format!("{kind}({})", data.collect::<Vec<_>>().join(", ")))
+            let data = keys.filter_map(|key| Some(format!("{key} = {}", property.filled(key)?)));
+            TimingDecl::foreign(&format!("{kind}({})", joined(data, ", ")))
         }
     })
 }

@@ -14,9 +14,9 @@ use sojourn_net::{Diagnostic, Op, Point};
 
 use super::update::after_arcs;
 use crate::limits;
-use crate::syntax::{Kind, Name, Node, Term, Timing, Transition};
+use crate::syntax::{ArcTerm, Kind, Name, Node, TimingDecl, TransitionDecl};
 use crate::tools::ToolReader;
-use crate::tools::nodes::{combined, term, tokens};
+use crate::tools::nodes::combined;
 use crate::wording::{Quoted, suggest};
 use crate::xml::Element;
 
@@ -34,7 +34,7 @@ pub(super) struct OrisFiring<'t> {
 }
 
 impl<'t> OrisFiring<'t> {
-    pub fn new(transition: &Transition, resets: Option<Element<'t>>) -> Self {
+    pub fn new(transition: &TransitionDecl, resets: Option<Element<'t>>) -> Self {
         let mut tests = HashSet::new();
         if let Some(guard) = &transition.guard {
             guard.walk(&mut |kind| {
@@ -63,23 +63,14 @@ impl<'t> OrisFiring<'t> {
     /// That `other` is disabled once this firing's inputs are taken, in the marking before it.
     /// Inhibitor arcs play no part, since taking tokens never makes one disable.
     fn interrupts(&self, other: &Self) -> Option<Node> {
-        let taken = self
-            .takes
-            .iter()
-            .map(|place| (Arc::clone(&place.stem), -1.0));
+        let taken = self.takes.iter().map(|p| (Arc::clone(&p.stem), -1.0));
         let taken: HashMap<_, _> = taken.collect();
         let present = other.takes.iter().map(|place| {
-            let needed = 1.0 + f64::from(taken.contains_key(&place.stem));
-            Node::apply(
-                Op::Ge,
-                [tokens(place), Node::number(needed, place.at)],
-                place.at,
-            )
+            let needed = Node::number(1.0 + f64::from(taken.contains_key(&place.stem)), place.at);
+            Node::apply(Op::Ge, [Node::tokens(place), needed], place.at)
         });
         let guard = other.guard.clone().map(|guard| after_arcs(guard, &taken));
-        let enabled = combined(Op::And, present.chain(guard).collect())?;
-        let at = enabled.at;
-        Some(Node::apply(Op::Not, [enabled], at))
+        Some(combined(Op::And, present.chain(guard).collect())?.unary(Op::Not))
     }
 }
 
@@ -107,8 +98,8 @@ pub(super) fn add_restarts(
 }
 
 /// A clock without a memory is the same when it starts again.
-fn has_memory(transition: &Transition) -> bool {
-    matches!(transition.timing, Timing::Delayed { .. })
+fn has_memory(transition: &TransitionDecl) -> bool {
+    matches!(transition.timing, TimingDecl::Delayed { .. })
 }
 
 fn resets(reader: &ToolReader, firings: &[OrisFiring]) -> Result<Restarts, Diagnostic> {
@@ -176,19 +167,14 @@ fn add_restart(
     causes: BTreeMap<usize, Option<Node>>,
     priority: f64,
 ) {
-    let (owner, position) = (
-        reader.transitions[delayed].name.clone(),
-        reader.transitions[delayed].position,
-    );
+    let owner = reader.transitions[delayed].name.clone();
+    let position = reader.transitions[delayed].position;
     let name = Name::plain(format!("restart({})", owner.stem), owner.at);
-    let arc = |count: Option<Node>| -> Term {
-        term(name.clone(), count.unwrap_or(Node::number(1.0, owner.at)))
-    };
+    let one = || Some(Node::number(1.0, owner.at));
+    let arc = |count: Option<Node>| ArcTerm::new(name.clone(), count.or_else(one));
     let beside = |right| {
-        position.map(|Point { x, y }| Point {
-            x: x + right,
-            y: y + 50.0,
-        })
+        let (x, y) = (position?.x + right, position?.y + 50.0);
+        Some(Point { x, y })
     };
     for (cause, condition) in causes {
         reader.transitions[cause].outputs.push(arc(condition));
@@ -197,7 +183,7 @@ fn add_restart(
     reader.add_place(name.clone(), None, beside(0.0));
     let index = reader.add_unkeyed_transition(&name.stem, beside(50.0), owner.at);
     let clearing = &mut reader.transitions[index];
-    clearing.timing = Timing::Immediate { weight: None };
+    clearing.timing = TimingDecl::Immediate { weight: None };
     clearing.inputs.push(arc(None));
     clearing.priority = Some(Node::number(priority, owner.at));
     reader.note("restart", owner.at, || {

@@ -8,8 +8,8 @@ use sojourn_net::{Diagnostic, Op};
 use crate::fields::split_outside_brackets;
 use crate::parse::Wanted;
 use crate::syntax::{Kind, Name, Node};
+use crate::tools::ToolReader;
 use crate::tools::nodes::assign;
-use crate::tools::{ToolReader, filled};
 use crate::wording::{Quoted, suggest};
 use crate::xml::Element;
 
@@ -22,7 +22,7 @@ pub(super) fn update(
     index: usize,
     property: Element,
 ) -> Result<Vec<Arc<str>>, Diagnostic> {
-    let Some(text) = filled(property, "marking-update") else {
+    let Some(text) = property.filled("marking-update") else {
         return Ok(Vec::new());
     };
     let (transition, at) = (&reader.transitions[index], property.at());
@@ -39,17 +39,12 @@ pub(super) fn update(
     let parts = parts.ok_or_else(|| fault("has unpaired brackets"))?;
     let (mut values, mut assigned) = (Vec::new(), HashSet::new());
     for part in parts.into_iter().filter(|part| !part.is_empty()) {
-        let sides = part
-            .split_once('=')
-            .map(|(place, value)| (place.trim(), value));
+        let sides = part.split_once('=');
         let (place, value) = sides.ok_or_else(|| fault("is not of the form `place = value`"))?;
+        let place = place.trim();
         if !reader.symbols.places.contains(place) {
             let error = fault(&format!("assigns to {}, which is no place", Quoted(place)));
-            return Err(suggest(
-                error,
-                place,
-                reader.symbols.places.iter().map(|name| &**name),
-            ));
+            return Err(suggest(error, place, &reader.symbols.places));
         }
         if !assigned.insert(place) {
             return Err(fault(&format!("assigns to {} twice", Quoted(place))));
@@ -73,9 +68,7 @@ pub(super) fn after_arcs(node: Node, moved: &HashMap<Arc<str>, f64>) -> Node {
             }
         },
         Kind::Apply(op, operands) => {
-            let operands = operands
-                .into_iter()
-                .map(|operand| after_arcs(operand, moved));
+            let operands = operands.into_iter().map(|part| after_arcs(part, moved));
             Node::apply(op, operands.collect::<Vec<_>>(), at)
         }
         _ => node,

@@ -32,7 +32,6 @@ const IDS: IdentifierRules = IdentifierRules {
 /// Pixels in a unit of GreatSPN's grid.
 const UNIT: f64 = 15.0;
 
-/// `compiled` as a GreatSPN project.
 pub fn pnpro(compiled: &CompiledNet) -> Result<Written, Diagnostic> {
     super::require_expressions("PNPRO", compiled.net())?;
     let net = compiled.net();
@@ -50,8 +49,7 @@ pub fn pnpro(compiled: &CompiledNet) -> Result<Written, Diagnostic> {
             return Err(cannot_hold("PNPRO", higher, fault).help("use a guard or an inhibitor arc"));
         }
     }
-    let (places, transitions) = draw::positions(net);
-    let positions = [places, transitions].concat();
+    let positions = draw::positions(net);
     // A parameter that is replaced by its value anywhere must be so everywhere.
     loop {
         let (written, frozen) = attempt(&flat, &positions)?;
@@ -68,9 +66,7 @@ fn constants(compiled: &CompiledNet) -> HashSet<ValueId> {
     let values = compiled.net().values.iter_enumerated();
     let free = values.filter(|(id, value)| {
         let mut derived = false;
-        value
-            .expr
-            .walk(&mut |e| derived |= matches!(e, Expr::Value(_)));
+        (value.expr).walk(&mut |e| derived |= matches!(e, Expr::Value(_)));
         let finite = compiled.constant(*id).is_some_and(f64::is_finite);
         value.kind == ValueKind::Param && finite && !derived && !fixed.contains(id)
     });
@@ -84,22 +80,15 @@ fn integers(flat: &Flattener) -> HashSet<ValueId> {
     for place in &net.places {
         counts.extend(place.capacity.iter().chain([&place.initial]));
     }
-    for transition in &net.transitions {
-        let arcs = [
-            &transition.inputs,
-            &transition.outputs,
-            &transition.inhibitors,
-        ];
-        counts.extend(arcs.into_iter().flatten().map(|arc| &arc.multiplicity));
+    for (id, transition) in net.transitions.iter_enumerated() {
+        let arcs = draw::sides(net, id).into_iter().flat_map(|side| side.1);
+        counts.extend(arcs.map(|arc| &arc.multiplicity));
         if let Timing::Exponential { servers, .. } = &transition.timing {
             counts.push(servers);
         }
     }
     let mut integers = HashSet::new();
-    for count in counts
-        .into_iter()
-        .filter_map(|count| flat.flatten(count).ok())
-    {
+    for count in counts.iter().filter_map(|count| flat.flatten(count).ok()) {
         count.walk(&mut |part| match part {
             Expr::Value(id) if flat.value(part).is_some_and(is_integer) => _ = integers.insert(*id),
             _ => {}
@@ -168,21 +157,16 @@ impl<'n> ProjectWriter<'n> {
     }
 
     fn constants(&mut self, constants: &[ValueId]) {
-        let below = self
-            .positions
-            .iter()
-            .map(|p| p.y / UNIT)
-            .fold(0.0, f64::max);
+        let heights = self.positions.iter().map(|p| p.y / UNIT);
+        let below = heights.fold(0.0, f64::max);
         for (row, id) in constants.iter().enumerate() {
             let value = self.spn.flat.net.constant(*id).unwrap_or_default();
             let (sort, value) = match self.spn.integers.contains(id) {
                 true => ("INTEGER", value.to_string()),
                 false => ("REAL", real_literal(value)),
             };
-            let (name, y) = (
-                self.spn.constants[id],
-                below.ceil() + 4.0 + 2.0 * row as f64,
-            );
+            let name = self.spn.constants[id];
+            let y = below.ceil() + 4.0 + 2.0 * row as f64;
             self.nodes += &format!(
                 "      <constant name=\"{name}\" consttype=\"{sort}\" value=\"{value}\" \
                  x=\"2\" y=\"{y}\"/>\n"
@@ -206,11 +190,8 @@ impl<'n> ProjectWriter<'n> {
     /// A node's position is the corner of its box, which is 2 units high.
     fn node(&mut self, element: &str, node: usize, width: f64, attributes: &str) {
         let Point { x, y } = self.positions[node];
-        let (name, x, y) = (
-            &self.spn.nodes[node],
-            x / UNIT - width / 2.0,
-            y / UNIT - 1.0,
-        );
+        let (x, y) = (x / UNIT - width / 2.0, y / UNIT - 1.0);
+        let name = &self.spn.nodes[node];
         self.nodes +=
             &format!("      <{element} name=\"{name}\" {attributes} x=\"{x:.3}\" y=\"{y:.3}\"/>\n");
     }
@@ -244,10 +225,9 @@ impl<'n> ProjectWriter<'n> {
             for arc in arcs.values() {
                 let count = attribute(self.spn.integer(&arc.multiplicity))?;
                 let (place, own) = (&self.spn.nodes[arc.place.index()], &self.spn.nodes[node]);
-                let (tail, head) = if kind == "OUTPUT" {
-                    (own, place)
-                } else {
-                    (place, own)
+                let (tail, head) = match kind {
+                    "OUTPUT" => (own, place),
+                    _ => (place, own),
                 };
                 let bend =
                     |p: &Point| format!("<point x=\"{:.3}\" y=\"{:.3}\"/>", p.x / UNIT, p.y / UNIT);
@@ -313,10 +293,8 @@ impl<'n> ProjectWriter<'n> {
             ));
         }
         let signs = [" guard=", "#", "type=\"GEN\""];
-        if signs
-            .iter()
-            .any(|sign| self.nodes.contains(sign) || self.edges.contains(sign))
-        {
+        let is_written = |sign: &&str| self.nodes.contains(sign) || self.edges.contains(sign);
+        if signs.iter().any(is_written) {
             self.warnings.push(
                 "this file is for GreatSPN only: Storm ignores guards, and cannot read \
                  expressions over the marking or other delays"
@@ -328,12 +306,7 @@ impl<'n> ProjectWriter<'n> {
     fn finish(mut self) -> (Written, HashSet<ValueId>) {
         let measures = self.measures();
         self.warn_of_losses();
-        let Self {
-            nodes,
-            edges,
-            warnings,
-            ..
-        } = self;
+        let (nodes, edges, warnings) = (self.nodes, self.edges, self.warnings);
         let text = format!(
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\
              <project name=\"project\" version=\"121\">\n  <gspn name=\"net\">\n    \

@@ -29,10 +29,8 @@ impl PnproRule {
             inhibitors: flat.arcs(&transition.inhibitors)?,
             conditions: Vec::new(),
         };
-        for arc in [&rule.inputs, &rule.outputs, &rule.inhibitors]
-            .into_iter()
-            .flat_map(BTreeMap::values)
-        {
+        let sides = [&rule.inputs, &rule.outputs, &rule.inhibitors];
+        for arc in sides.into_iter().flat_map(BTreeMap::values) {
             if flat.value(&arc.multiplicity) == Some(0.0) {
                 spn.freeze(&arc.multiplicity);
             }
@@ -85,11 +83,7 @@ impl PnproRule {
             let lower = binary(Op::Min, arc.multiplicity.clone(), threshold.clone());
             arc.multiplicity = lower;
         });
-        arc.or_insert(Arc {
-            place,
-            multiplicity: threshold,
-            bends: Vec::new(),
-        });
+        arc.or_insert(Arc::new(place, threshold));
     }
 
     /// The attributes that give the timing.
@@ -106,10 +100,8 @@ impl PnproRule {
                     let positive = binary(Op::Gt, weight.clone(), 0.0.into());
                     self.conditions.push(positive);
                 }
-                Ok(format!(
-                    "type=\"IMM\" weight=\"{}\"",
-                    attribute(spn.real(&weight))?
-                ))
+                let weight = attribute(spn.real(&weight))?;
+                Ok(format!("type=\"IMM\" weight=\"{weight}\""))
             }
             Timing::Delayed { law, parameters } => {
                 let function = match law {
@@ -186,10 +178,8 @@ impl PnproRule {
                 Expr::Number(_) => times(count.clone()),
                 _ => {
                     let safe = times(binary(Op::Max, count.clone(), 1.0.into()));
-                    Expr::Apply(
-                        Op::If,
-                        vec![count.clone(), safe, f64::from(i32::MAX).into()],
-                    )
+                    let unlimited = f64::from(i32::MAX).into();
+                    Expr::Apply(Op::If, vec![count.clone(), safe, unlimited])
                 }
             });
             counts.push(count);
@@ -198,10 +188,8 @@ impl PnproRule {
         if counts.iter().any(|count| matches!(count, Expr::Number(_))) {
             return least;
         }
-        Expr::Apply(
-            Op::If,
-            vec![Expr::Apply(Op::Add, counts), least, 1.0.into()],
-        )
+        let any = Expr::Apply(Op::Add, counts);
+        Expr::Apply(Op::If, vec![any, least, 1.0.into()])
     }
 }
 

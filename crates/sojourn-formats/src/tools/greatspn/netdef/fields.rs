@@ -4,8 +4,9 @@ use sojourn_net::{Diagnostic, Point};
 
 use super::NetFile;
 use crate::tools::greatspn::pixels;
-use crate::tools::{coordinate, offset};
+use crate::tools::offset;
 use crate::wording::Quoted;
+use crate::xml::coordinate;
 
 /// The editor's units in one of this file's.
 const SCALE: f64 = 6.0;
@@ -17,11 +18,8 @@ impl<'t> NetFile<'t> {
 
     /// Moves to the next line that is not blank.
     pub(super) fn line(&mut self, what: &str) -> Result<(), Diagnostic> {
-        let line = self
-            .lines
-            .by_ref()
-            .map(str::trim)
-            .find(|line| !line.is_empty());
+        let line = self.lines.find(|line| !line.trim().is_empty());
+        let line = line.map(str::trim);
         self.rest = line.ok_or_else(|| self.error(format!("the file ends before {what}")))?;
         self.at = offset(&self.reader.source.text, self.rest);
         Ok(())
@@ -30,11 +28,8 @@ impl<'t> NetFile<'t> {
     /// The same, giving its first field without the tags that follow a bar.
     pub(super) fn named_line(&mut self, what: &str) -> Result<&'t str, Diagnostic> {
         self.line(what)?;
-        let name = self
-            .word(what)?
-            .split('|')
-            .next()
-            .filter(|name| !name.is_empty());
+        let name = self.word(what)?.split('|').next();
+        let name = name.filter(|name| !name.is_empty());
         name.ok_or_else(|| self.error(format!("expected the name of {what}")))
     }
 
@@ -42,10 +37,8 @@ impl<'t> NetFile<'t> {
         if self.rest.is_empty() {
             return Err(self.error(format!("this line ends before {what}")));
         }
-        let (word, rest) = self
-            .rest
-            .split_once(char::is_whitespace)
-            .unwrap_or((self.rest, ""));
+        let parts = self.rest.split_once(char::is_whitespace);
+        let (word, rest) = parts.unwrap_or((self.rest, ""));
         self.rest = rest.trim_start();
         Ok(word)
     }

@@ -11,14 +11,13 @@ use sojourn_net::{Diagnostic, SourceText};
 
 use super::companion::{Definitions, beside};
 use super::{UNFOLD, coloured};
-use crate::context::Context;
+use crate::context::ReadContext;
 use crate::parse::{GREATSPN, GREATSPN_DEF, Wanted};
-use crate::pnml::tidy;
 use crate::syntax::{Kind, Name, Node, Statement};
 use crate::text::read_text;
 use crate::tools::ToolReader;
 use crate::tools::measures::ToolMeasure;
-use crate::wording::Quoted;
+use crate::wording::{Quoted, tidy};
 
 /// As a parameter's value: it is a template.
 const TEMPLATE: f64 = -7134.0;
@@ -40,7 +39,7 @@ struct NetFile<'t> {
 
 pub(crate) fn read(
     source: &Arc<SourceText>,
-    context: &mut Context,
+    context: &mut ReadContext,
 ) -> Result<Vec<Statement>, Diagnostic> {
     let definitions = match context.path.map(|path| beside(path, "def")) {
         Some(def) if def.is_file() => Ok(Definitions::parse(&read_text(&def)?)),
@@ -120,12 +119,8 @@ impl<'t> NetFile<'t> {
             return Err(self.error("the sixth count is not 0, and its section is unknown"));
         }
         self.has_layers = !self.rest.is_empty();
-        let layers = if self.has_layers {
-            self.count("a count")?
-        } else {
-            0
-        };
-        Ok((counts, layers))
+        let layers = self.has_layers.then(|| self.count("a count"));
+        Ok((counts, layers.unwrap_or(Ok(0))?))
     }
 
     fn parameter(&mut self, wanted: Wanted) -> Result<&'t str, Diagnostic> {
@@ -174,14 +169,9 @@ impl<'t> NetFile<'t> {
         if value >= 0.0 {
             return Ok(Node::number(value, self.at));
         }
-        let found = parameters
-            .get((-value - 1.0) as usize)
-            .filter(|_| value.fract() == 0.0);
-        let name =
-            found.ok_or_else(|| self.error(format!("there is no {noun} parameter {}", -value)))?;
-        Ok(Node::new(
-            Kind::Name(Box::new(Name::plain(*name, self.at))),
-            self.at,
-        ))
+        match parameters.get((-value - 1.0) as usize) {
+            Some(&name) if value.fract() == 0.0 => Ok(Node::named(Name::plain(name, self.at))),
+            _ => Err(self.error(format!("there is no {noun} parameter {}", -value))),
+        }
     }
 }

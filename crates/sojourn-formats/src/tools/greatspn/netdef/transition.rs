@@ -6,8 +6,7 @@ use sojourn_net::Diagnostic;
 
 use super::NetFile;
 use crate::parse::Wanted;
-use crate::syntax::{Name, Node, Term, Timing};
-use crate::tools::deterministic;
+use crate::syntax::{ArcTerm, Name, Node, TimingDecl};
 use crate::tools::greatspn::LAWS;
 use crate::wording::Quoted;
 
@@ -33,18 +32,14 @@ impl NetFile<'_> {
             true => self.numbered(name, self.reader.transitions.len()),
             false => name.to_owned(),
         };
-        let index = self
-            .reader
-            .add_unkeyed_transition(name, Some(position), self.at);
+        let index = (self.reader).add_unkeyed_transition(name, Some(position), self.at);
         let timing = self.timing(index, value, servers, group)?;
         let priority = match (group, self.priorities.get(group.wrapping_sub(1))) {
             (0 | GENERAL, _) => None,
             (_, Some(&priority)) => Some(Node::number(priority, self.at)),
             (_, None) => return Err(self.error(format!("there is no priority group {group}"))),
         };
-        let inside = guard
-            .strip_prefix('[')
-            .and_then(|rest| rest.strip_suffix(']'));
+        let inside = guard.strip_prefix('[').and_then(|g| g.strip_suffix(']'));
         let guard = self.optional(inside.unwrap_or(guard))?;
         let inputs = self.arcs(inputs, true)?;
         let outputs = self.counted_arcs("the number of output arcs", false)?;
@@ -61,7 +56,7 @@ impl NetFile<'_> {
         value: f64,
         servers: f64,
         group: usize,
-    ) -> Result<Timing, Diagnostic> {
+    ) -> Result<TimingDecl, Diagnostic> {
         if servers < 0.0 {
             return Err(self.error("load-dependent rates (negative servers) are not supported"));
         }
@@ -87,34 +82,28 @@ impl NetFile<'_> {
             _ => servers,
         };
         Ok(match group {
-            0 => Timing::Exponential {
+            0 => TimingDecl::Exponential {
                 rate: amount,
                 servers: Some(Node::number(servers, self.at)),
             },
-            GENERAL => deterministic(amount),
-            _ => Timing::Immediate {
-                weight: Some(amount),
-            },
+            GENERAL => TimingDecl::deterministic(amount),
+            _ => TimingDecl::immediate(amount),
         })
     }
 
     fn function(&self, index: usize) -> Result<String, Diagnostic> {
-        let cause = match self
-            .definitions
-            .as_ref()
-            .map(|d| d.functions.get(&(index + 1)))
-        {
+        let definitions = self.definitions.as_ref();
+        let cause = match definitions.map(|d| d.functions.get(&(index + 1))) {
             Ok(Some(text)) => return Ok(text.clone()),
             Ok(None) => format!("that has no entry `|{}`", index + 1),
             Err(cause) => cause.clone(),
         };
         let name = Quoted(&self.reader.transitions[index].name.stem);
-        Err(self.error(format!(
-            "the timing of {name} is in the .def file, but {cause}"
-        )))
+        let message = format!("the timing of {name} is in the .def file, but {cause}");
+        Err(self.error(message))
     }
 
-    fn counted_arcs(&mut self, what: &str, inward: bool) -> Result<Vec<Term>, Diagnostic> {
+    fn counted_arcs(&mut self, what: &str, inward: bool) -> Result<Vec<ArcTerm>, Diagnostic> {
         self.line(what)?;
         let count = self.count(what)?;
         if !self.rest.is_empty() {
@@ -123,11 +112,11 @@ impl NetFile<'_> {
         self.arcs(count, inward)
     }
 
-    fn arcs(&mut self, count: usize, inward: bool) -> Result<Vec<Term>, Diagnostic> {
+    fn arcs(&mut self, count: usize, inward: bool) -> Result<Vec<ArcTerm>, Diagnostic> {
         (0..count).map(|_| self.arc(inward)).collect()
     }
 
-    fn arc(&mut self, inward: bool) -> Result<Term, Diagnostic> {
+    fn arc(&mut self, inward: bool) -> Result<ArcTerm, Diagnostic> {
         self.line("an arc")?;
         // A negative multiplicity only draws the arc broken.
         self.rest = self.rest.strip_prefix('-').unwrap_or(self.rest);
@@ -138,10 +127,8 @@ impl NetFile<'_> {
         let place = Name::plain(Arc::clone(place), self.at);
         let bends = self.count("a number of bends")?;
         let expression = self.after_layers()?;
-        let multiplicity = match (
-            self.optional(expression)?,
-            written.checked_sub(FIRST_PARAMETER),
-        ) {
+        let parameter = written.checked_sub(FIRST_PARAMETER);
+        let multiplicity = match (self.optional(expression)?, parameter) {
             (Some(expression), _) => expression,
             (None, Some(index)) if index < self.counts.len() => {
                 self.amount(-1.0 - index as f64, &self.counts, "marking")?
@@ -155,7 +142,7 @@ impl NetFile<'_> {
             bends.reverse();
         }
         let multiplicity = Some(multiplicity);
-        Ok(Term {
+        Ok(ArcTerm {
             place,
             multiplicity,
             bends,
