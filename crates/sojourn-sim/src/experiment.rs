@@ -2,7 +2,7 @@
 
 use sojourn_net::PlaceBounds;
 
-use crate::round::{Round, RunInterruption};
+use crate::round::{Round, RunResult};
 use crate::run::{ObservedTerm, Run};
 use crate::statistics::SampleMoments;
 
@@ -65,7 +65,7 @@ impl Estimate {
 /// Runs that answer some questions, and can be made to answer them better.
 pub(crate) trait Experiment {
     /// Makes the variance about `factor` times smaller. If the round is cut short, nothing changes.
-    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), RunInterruption>;
+    fn extend(&mut self, factor: f64, round: &Round) -> RunResult<()>;
 
     /// For the question of this index; the interval misses with the probability `risk`.
     fn estimate(&self, index: usize, risk: f64) -> Estimate;
@@ -76,7 +76,7 @@ pub(crate) trait Experiment {
 
 /// Turns a run into a sample for each subject of its list.
 pub(crate) type Trial<'a> =
-    Box<dyn Fn(&mut Run, &mut [SampleMoments]) -> Result<(), RunInterruption> + Sync + 'a>;
+    Box<dyn Fn(&mut Run, &mut [SampleMoments]) -> RunResult<()> + Sync + 'a>;
 
 /// How far a reward can be from anything that was seen of it.
 #[derive(Clone, Copy, Debug)]
@@ -91,28 +91,17 @@ pub(crate) struct Extent {
 
 impl Extent {
     pub fn of(subject: &ObservedTerm, place_bounds: &PlaceBounds) -> Self {
-        let amounts = subject.firings().iter().map(|firing| {
-            place_bounds
-                .range(firing.amount)
-                .map_or(1.0, |range| range.high.max(-range.low))
-        });
-        let flows = subject
-            .net
-            .reward(subject.question)
-            .filter(|reward| !reward.firings.is_empty())
-            .into_iter()
-            .flat_map(|reward| reward.rates);
+        let range = |term| place_bounds.range(term).ok();
+        let amounts = subject.firings().iter().map(|firing| range(firing.amount));
+        let amounts = amounts.map(|range| range.map_or(1.0, |range| range.high.max(-range.low)));
+        let reward = subject.net.reward(subject.question).into_iter();
+        let flows = reward
+            .filter(|r| !r.firings.is_empty())
+            .flat_map(|r| r.rates);
         Self {
-            rate: place_bounds
-                .range(subject.term())
-                .ok()
-                .map(|range| range.high - range.low),
+            rate: range(subject.term()).map(|range| range.high - range.low),
             firing: amounts.fold(0.0, f64::max),
-
-            flow: flows
-                .filter_map(|term| place_bounds.range(term).ok())
-                .map(|range| range.high)
-                .sum(),
+            flow: flows.filter_map(range).map(|range| range.high).sum(),
         }
     }
 
@@ -123,11 +112,7 @@ impl Extent {
 
     /// The same, with what its firings add to the rate.
     pub fn flow_near(&self, mean: f64) -> f64 {
-        self.rate_near(mean)
-            + if self.firing > 0.0 {
-                self.flow.max(mean.abs())
-            } else {
-                0.0
-            }
+        let flow = self.flow.max(mean.abs());
+        self.rate_near(mean) + if self.firing > 0.0 { flow } else { 0.0 }
     }
 }

@@ -9,7 +9,7 @@
 
 mod engine;
 mod experiment;
-mod future;
+mod graph;
 mod long_run;
 mod pilots;
 mod replications;

@@ -1,12 +1,10 @@
 //! The plain experiment: independent runs of one trial.
 
-use index_vec::IndexVec;
-use sojourn_net::{PlaceBounds, Query, TransitionId};
+use sojourn_net::{PlaceBounds, Query};
 
-use crate::engine::TransitionCounts;
 use crate::experiment::{Estimate, Experiment, Extent, Hidden, Trial};
 use crate::pilots::{PilotTask, Pilots, PlaceDrift, PlainRuns, describe};
-use crate::round::{MOST_BLOCKS, Round, RunInterruption};
+use crate::round::{MOST_BLOCKS, Round, RunResult};
 use crate::run::{ObservedTerm, Run, SubjectList};
 use crate::statistics::{ROUNDING, SampleMoments, unseen};
 
@@ -15,52 +13,23 @@ const FIRST_RUNS: u64 = 256;
 /// A smaller sample may well lack the runs that make its variance.
 const FEWEST_RUNS: u64 = 2048;
 
-#[derive(Clone, Debug, Default)]
-struct ReplicationTotals {
-    runs: u64,
-    work: u64,
-    samples: Vec<SampleMoments>,
-    counts: IndexVec<TransitionId, TransitionCounts>,
-}
-
-impl ReplicationTotals {
-    fn merge(&mut self, other: &Self) {
-        (self.runs, self.work) = (self.runs + other.runs, self.work + other.work);
-        SampleMoments::merge_each(&mut self.samples, &other.samples);
-        TransitionCounts::add_each(&mut self.counts, &other.counts);
-    }
-
-    fn experience(&self) -> PlainRuns<'_> {
-        PlainRuns {
-            runs: self.runs,
-            work: self.work,
-            samples: &self.samples,
-            counts: &self.counts,
-        }
-    }
-}
-
 pub(crate) struct Replications<'a> {
     subject_list: SubjectList<'a>,
     trial: Trial<'a>,
     extents: Vec<Extent>,
     /// If the user has fixed their number.
     runs: Option<u64>,
-    plain: ReplicationTotals,
+    plain: PlainRuns,
     pilots: Pilots,
     slopes: Vec<PlaceDrift>,
 }
 
 /// Whether each sample is 0 or 1. No run can then hide more than its own probability.
 fn is_probability(subject: &ObservedTerm) -> bool {
+    use Query::{CompletionCdf, NearCoincidence, Reach, Reliability, RewardCdf, RewardTail};
     matches!(
-        subject.question.query(),
-        Query::Reach
-            | Query::Reliability
-            | Query::RewardCdf
-            | Query::RewardTail
-            | Query::CompletionCdf
-            | Query::NearCoincidence
+        subject.query(),
+        Reach | Reliability | RewardCdf | RewardTail | CompletionCdf | NearCoincidence
     )
 }
 
@@ -71,11 +40,9 @@ impl<'a> Replications<'a> {
         place_bounds: &PlaceBounds,
         runs: Option<u64>,
     ) -> Self {
+        let extents = subjects.iter().map(|s| Extent::of(s, place_bounds));
         Self {
-            extents: subjects
-                .iter()
-                .map(|subject| Extent::of(subject, place_bounds))
-                .collect(),
+            extents: extents.collect(),
             slopes: match subjects.iter().all(is_probability) {
                 true => Vec::new(),
                 false => PlaceDrift::all(subjects[0].net, place_bounds),
@@ -83,7 +50,7 @@ impl<'a> Replications<'a> {
             subject_list: SubjectList::new(subjects),
             trial,
             runs,
-            plain: ReplicationTotals::default(),
+            plain: PlainRuns::default(),
             pilots: Pilots::default(),
         }
     }
@@ -111,20 +78,18 @@ impl<'a> Replications<'a> {
     fn is_limited(&self, index: usize) -> bool {
         let (subject, extent) = (&self.subject_list.subjects[index], self.extents[index]);
         let has_range = extent.rate.is_some() && extent.firing == 0.0;
-        is_probability(subject) || (has_range && subject.net.time(subject.question).is_finite())
+        is_probability(subject) || (has_range && subject.time().is_finite())
     }
 
     /// `None` if no pilot could tell anything new.
     fn task(&self, samples: &[SampleMoments]) -> Option<PilotTask<'_>> {
         let subjects = &self.subject_list.subjects;
         let is_open = |(subject, samples): (&ObservedTerm, &SampleMoments)| {
-            !is_probability(subject)
-                && samples.is_random
-                && samples.count > 0.0
-                && samples.infinite == 0.0
+            let is_sampled = samples.is_random && samples.count > 0.0;
+            !is_probability(subject) && is_sampled && samples.infinite == 0.0
         };
         let order = |(subject, extent): (&ObservedTerm, &Extent)| {
-            let power = match subject.question.query() {
+            let power = match subject.query() {
                 Query::RewardMoment => subject.net.amount(subject.question),
                 _ => 1.0,
             };
@@ -135,18 +100,14 @@ impl<'a> Replications<'a> {
             self.is_limited(index)
                 .then(|| self.reach(index, samples[index].mean))
         };
-        (self.pilots.endless.is_none() && subjects.iter().zip(samples).any(is_open)).then(|| {
-            PilotTask {
-                subject_list: &self.subject_list,
-                trial: &self.trial,
-                slopes: &self.slopes,
-                order: subjects
-                    .iter()
-                    .zip(&self.extents)
-                    .map(order)
-                    .fold(1.0, f64::max),
-                limits: (0..subjects.len()).map(limit).collect(),
-            }
+        let is_wanted = self.pilots.endless.is_none() && subjects.iter().zip(samples).any(is_open);
+        let orders = subjects.iter().zip(&self.extents).map(order);
+        is_wanted.then(|| PilotTask {
+            subject_list: &self.subject_list,
+            trial: &self.trial,
+            slopes: &self.slopes,
+            order: orders.fold(1.0, f64::max),
+            limits: (0..subjects.len()).map(limit).collect(),
         })
     }
 
@@ -155,27 +116,22 @@ impl<'a> Replications<'a> {
         if is_probability(subject) {
             return None;
         } else if let Some(cause) = self.pilots.endless.filter(|_| !self.is_limited(index)) {
-            return Some(Hidden {
-                size: f64::INFINITY,
-                cause: format!(
-                    "{} go on for too long to be followed",
-                    describe(subject.net, cause)
-                ),
-            });
+            let (size, runs) = (f64::INFINITY, describe(subject.net, cause));
+            let cause = format!("{runs} go on for too long to be followed");
+            return Some(Hidden { size, cause });
         }
-        let outliers = self.pilots.outliers(index, &self.plain.experience());
+        let outliers = self.pilots.outliers(index, &self.plain);
         let size = outliers.allowance();
         (size > 0.0).then(|| Hidden::new(size, &describe(subject.net, outliers.cause())))
     }
 }
 
 impl Experiment for Replications<'_> {
-    fn extend(&mut self, factor: f64, round: &Round) -> Result<(), RunInterruption> {
+    fn extend(&mut self, factor: f64, round: &Round) -> RunResult<()> {
         let done = self.plain.runs;
-        let wanted = if done == 0 {
-            FIRST_RUNS
-        } else {
-            ((factor * done as f64) as u64).max(FEWEST_RUNS.min(4 * done))
+        let wanted = match done {
+            0 => FIRST_RUNS,
+            _ => ((factor * done as f64) as u64).max(FEWEST_RUNS.min(4 * done)),
         };
         let block = |run: &mut Run, runs: u64| {
             let mut samples = vec![SampleMoments::default(); self.extents.len()];
@@ -183,7 +139,7 @@ impl Experiment for Replications<'_> {
                 run.restart()?;
                 (self.trial)(run, &mut samples)?;
             }
-            Ok(ReplicationTotals {
+            Ok(PlainRuns {
                 runs,
                 work: run.engine.meter.work,
                 samples,
@@ -194,9 +150,9 @@ impl Experiment for Replications<'_> {
         for more in round.in_blocks(&self.subject_list, runs, MOST_BLOCKS, block)? {
             plain.merge(&more);
         }
-        let pilots = (self.task(&plain.samples))
-            .map(|task| self.pilots.run(&task, &plain.experience(), runs, round));
-        if let Some(pilots) = pilots {
+        if let Some(task) = self.task(&plain.samples) {
+            let pilots = self.pilots.run(&task, &plain, runs, round);
+            drop(task);
             self.pilots = pilots?;
         }
         self.plain = plain;
@@ -233,7 +189,7 @@ impl Experiment for Replications<'_> {
         if self.pilots.endless.is_some() && !self.is_limited(index) {
             return f64::INFINITY;
         }
-        let outliers = self.pilots.outliers(index, &self.plain.experience());
+        let outliers = self.pilots.outliers(index, &self.plain);
         outliers.runs_needed(risk, target) * self.plain.work as f64 / self.plain.runs as f64
     }
 }

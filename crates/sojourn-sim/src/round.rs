@@ -26,6 +26,8 @@ pub(crate) enum RunInterruption {
     Endless,
 }
 
+pub(crate) type RunResult<T> = Result<T, RunInterruption>;
+
 impl From<Diagnostic> for RunInterruption {
     #[cold]
     fn from(error: Diagnostic) -> Self {
@@ -34,9 +36,7 @@ impl From<Diagnostic> for RunInterruption {
 }
 
 /// For a run that was pushed somewhere: `None` if it was given up, or has met a fault of the model, which is for the plain runs to find.
-pub(crate) fn unless_spent<T>(
-    end: Result<T, RunInterruption>,
-) -> Result<Option<T>, RunInterruption> {
+pub(crate) fn unless_spent<T>(end: RunResult<T>) -> RunResult<Option<T>> {
     match end {
         Err(RunInterruption::Spent) => Err(RunInterruption::Spent),
         end => Ok(end.ok()),
@@ -78,23 +78,22 @@ impl WorkMeter<'_> {
     }
 
     #[inline]
-    pub fn count_start(&mut self) -> Result<(), RunInterruption> {
+    pub fn count_start(&mut self) -> RunResult<()> {
         self.starts += 1;
         self.count()
     }
 
     #[inline]
-    pub fn count(&mut self) -> Result<(), RunInterruption> {
+    pub fn count(&mut self) -> RunResult<()> {
         self.work += 1;
-        if self.work.is_multiple_of(STRIDE) {
-            self.pay(STRIDE)
-        } else {
-            Ok(())
+        match self.work.is_multiple_of(STRIDE) {
+            true => self.pay(STRIDE),
+            false => Ok(()),
         }
     }
 
     #[cold]
-    fn pay(&self, work: u64) -> Result<(), RunInterruption> {
+    fn pay(&self, work: u64) -> RunResult<()> {
         sojourn_base::checkpoint();
         let round = self.round;
         let total = round.work.fetch_add(work, Relaxed) + work;
@@ -151,8 +150,8 @@ impl<'a> Round<'a> {
         subject_list: &SubjectList,
         runs: u64,
         blocks: u64,
-        make: impl Fn(&mut Run, u64) -> Result<T, RunInterruption> + Sync,
-    ) -> Result<Vec<T>, RunInterruption> {
+        make: impl Fn(&mut Run, u64) -> RunResult<T> + Sync,
+    ) -> RunResult<Vec<T>> {
         let (blocks, batch) = (runs.min(blocks), self.batches.fetch_add(1, Relaxed));
         let block = |block: u64| {
             let words = self.stream.into_iter().chain([batch, block]);
@@ -164,10 +163,8 @@ impl<'a> Round<'a> {
                 starts: 0,
                 limit: u64::MAX,
             };
-            let mut run = Run::new(
-                Engine::new(self.dependencies, Rng::seed_from_u64(seed), meter),
-                subject_list,
-            );
+            let engine = Engine::new(self.dependencies, Rng::seed_from_u64(seed), meter);
+            let mut run = Run::new(engine, subject_list);
             let made = make(&mut run, runs / blocks + u64::from(block < runs % blocks));
             if let Err(RunInterruption::Model(_)) = made {
                 self.faulty.fetch_min(block, Relaxed);
@@ -177,23 +174,10 @@ impl<'a> Round<'a> {
             meter.allow(u64::MAX);
             meter.pay(meter.work % STRIDE).map(|()| made)
         };
-        let ends: Vec<Result<T, RunInterruption>> = (0..blocks as usize)
-            .into_par_iter()
-            .with_max_len(1)
-            .map(|index| block(index as u64))
-            .collect();
-        let (mut all, mut is_cut) = (Vec::new(), false);
-        for end in ends {
-            match end {
-                Ok(made) => all.push(made),
-                Err(RunInterruption::Spent) => is_cut = true,
-                Err(fault) => return Err(fault),
-            }
-        }
-        if is_cut {
-            Err(RunInterruption::Spent)
-        } else {
-            Ok(all)
-        }
+        let indices = (0..blocks as usize).into_par_iter().with_max_len(1);
+        let mut ends: Vec<RunResult<T>> = indices.map(|index| block(index as u64)).collect();
+        // A fault counts before the end of the budget, which it may have caused.
+        ends.sort_by_key(|end| matches!(end, Err(RunInterruption::Spent)));
+        ends.into_iter().collect()
     }
 }

@@ -2,12 +2,12 @@
 
 use index_vec::{IndexVec, index_vec};
 use sojourn_net::{
-    CompiledNet, Diagnostic, MeasureId, PlaceId, Program, Question, TermId, Tokens, Tracker,
+    CompiledNet, Diagnostic, MeasureId, PlaceId, Program, Query, Question, TermId, Tokens, Tracker,
     TransitionId, spell,
 };
 
 use crate::engine::{Engine, Time};
-use crate::round::RunInterruption;
+use crate::round::RunResult;
 
 /// A question, with a measure that asks it.
 #[derive(Clone, Copy)]
@@ -18,27 +18,27 @@ pub(crate) struct ObservedTerm<'a> {
 }
 
 impl ObservedTerm<'_> {
+    pub fn query(&self) -> Query {
+        self.question.query()
+    }
+
+    pub fn time(&self) -> f64 {
+        self.net.time(self.question)
+    }
+
     /// `problem` follows the names of the function and the measure.
     pub fn refusal(&self, problem: &str) -> Diagnostic {
         self.net.refusal(self.question, self.asker, problem)
     }
 
-    /// For a `value` of `program` that cannot be used.
+    /// For a `value` `of` a program that cannot be used.
     #[cold]
-    pub fn fault(
-        &self,
-        what: &str,
-        value: f64,
-        program: &Program,
-        tokens: &[Tokens],
-    ) -> Diagnostic {
-        let marking = self.net.net().describe_marking(tokens);
-        match program.failure(|place| f64::from(tokens[place.index()])) {
+    pub fn fault(&self, what: &str, value: f64, of: &Program, tokens: &[Tokens]) -> Diagnostic {
+        let (marking, value) = (self.net.net().describe_marking(tokens), spell(value));
+        let problem = format!("has a {what} that is {value} in the marking {marking}");
+        match of.failure(|place| f64::from(tokens[place.index()])) {
             Some(failure) => failure.help(format!("this was in the marking {marking}")),
-            None => self.refusal(&format!(
-                "has a {what} that is {} in the marking {marking}",
-                spell(value)
-            )),
+            None => self.refusal(&problem),
         }
     }
 
@@ -48,10 +48,22 @@ impl ObservedTerm<'_> {
     }
 
     pub fn firings(&self) -> &[sojourn_net::Impulse] {
-        self.net
-            .reward(self.question)
-            .map_or(&[], |reward| &reward.firings)
+        let reward = self.net.reward(self.question);
+        reward.map_or(&[], |reward| &reward.firings)
     }
+}
+
+pub(crate) fn observed<'a>(
+    net: &'a CompiledNet,
+    questions: &[(Question, MeasureId)],
+) -> impl Iterator<Item = ObservedTerm<'a>> {
+    questions
+        .iter()
+        .map(move |&(question, asker)| ObservedTerm {
+            net,
+            question,
+            asker,
+        })
 }
 
 pub(crate) fn evaluate(program: &Program, registers: &mut Vec<f64>, tokens: &[Tokens]) -> f64 {
@@ -77,13 +89,10 @@ impl<'a> SubjectList<'a> {
                 payments[firing.transition].push((account, net.program(&[firing.amount])));
             }
         }
-        let tracker = Tracker::new(
-            net,
-            &subjects.iter().map(ObservedTerm::term).collect::<Vec<_>>(),
-        );
+        let terms = Vec::from_iter(subjects.iter().map(ObservedTerm::term));
         Self {
             subjects,
-            tracker,
+            tracker: Tracker::new(net, &terms),
             visible: net.net().visible_places(),
             payments,
         }
@@ -96,13 +105,12 @@ impl<'a> SubjectList<'a> {
         registers: &mut Vec<f64>,
         transition: TransitionId,
         tokens: &[Tokens],
-    ) -> Result<(), RunInterruption> {
+    ) -> RunResult<()> {
         for (account, program) in &self.payments[transition] {
             let amount = evaluate(program, registers, tokens);
             if !amount.is_finite() {
-                return Err(self.subjects[*account]
-                    .fault("reward", amount, program, tokens)
-                    .into());
+                let subject = &self.subjects[*account];
+                return Err(subject.fault("reward", amount, program, tokens).into());
             }
             accounts[*account].total += amount;
         }
@@ -147,16 +155,10 @@ pub(crate) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(engine: Engine<'a>, subject_list: &'a SubjectList<'a>) -> Self {
-        let mut registers = Vec::new();
-        evaluate(
-            subject_list.tracker.program(),
-            &mut registers,
-            &engine.tokens,
-        );
-        let (accounts, tracked) = (
-            vec![Accumulator::default(); subject_list.subjects.len()],
-            engine.tokens.clone(),
-        );
+        let (mut registers, program) = (Vec::new(), subject_list.tracker.program());
+        evaluate(program, &mut registers, &engine.tokens);
+        let accounts = vec![Accumulator::default(); subject_list.subjects.len()];
+        let tracked = engine.tokens.clone();
         Self {
             engine,
             moved: Time::default(),
@@ -169,7 +171,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub fn restart(&mut self) -> Result<(), RunInterruption> {
+    pub fn restart(&mut self) -> RunResult<()> {
         self.engine.meter.count_start()?;
         self.engine.restart()?;
         self.track();
@@ -196,16 +198,17 @@ impl<'a> Run<'a> {
 
     /// The reward earned until now.
     pub fn total(&self, account: usize) -> f64 {
-        let Accumulator {
-            value,
-            since,
-            total,
-        } = self.accounts[account];
-        total + value * self.engine.now.since(since)
+        let account = &self.accounts[account];
+        account.total + account.value * self.engine.now.since(account.since)
     }
 
     pub fn totals(&self) -> Vec<f64> {
         Vec::from_iter((0..self.accounts.len()).map(|account| self.total(account)))
+    }
+
+    /// What each account has earned since it had the totals `before`.
+    pub fn earned(&self, before: &[f64]) -> impl Iterator<Item = f64> {
+        (before.iter().enumerate()).map(|(account, before)| self.total(account) - before)
     }
 
     pub fn evaluate(&mut self, program: &Program) -> f64 {
@@ -214,7 +217,7 @@ impl<'a> Run<'a> {
 
     /// See [`Engine::step`].
     #[inline]
-    pub fn step(&mut self, until: f64) -> Result<bool, RunInterruption> {
+    pub fn step(&mut self, until: f64) -> RunResult<bool> {
         self.step_with(Time::at(until), |_, _| {})
     }
 
@@ -224,7 +227,7 @@ impl<'a> Run<'a> {
         &mut self,
         until: Time,
         mut hear: impl FnMut(TransitionId, Time),
-    ) -> Result<bool, RunInterruption> {
+    ) -> RunResult<bool> {
         let fired = self.engine.step(until, &mut |transition, tokens, now| {
             hear(transition, now);
             self.subject_list
@@ -232,11 +235,8 @@ impl<'a> Run<'a> {
         })?;
         self.track();
         for index in 0..self.engine.changed.len() {
-            for &account in self
-                .subject_list
-                .tracker
-                .readers(self.engine.changed[index])
-            {
+            let place = self.engine.changed[index];
+            for &account in self.subject_list.tracker.readers(place) {
                 self.revalue(account as usize)?;
             }
         }
@@ -244,18 +244,16 @@ impl<'a> Run<'a> {
         Ok(fired)
     }
 
-    pub fn advance_to(&mut self, time: f64) -> Result<(), RunInterruption> {
+    pub fn advance_to(&mut self, time: f64) -> RunResult<()> {
         while self.step(time)? {}
         Ok(())
     }
 
     /// A sample of the rate at which firings pay into `account` now, in a net without delays.
-    pub fn flow(&mut self, account: usize) -> Result<f64, RunInterruption> {
-        let (mut engine, mut accounts) = (
-            self.engine.clone(),
-            vec![Accumulator::default(); self.accounts.len()],
-        );
-        let rate = engine.hasten(&mut |transition, tokens, _| {
+    pub fn flow(&mut self, account: usize) -> RunResult<f64> {
+        let mut engine = self.engine.clone();
+        let mut accounts = vec![Accumulator::default(); self.accounts.len()];
+        let rate = engine.fire_at_once(&mut |transition, tokens, _| {
             self.subject_list
                 .pay(&mut accounts, &mut self.scratch, transition, tokens)
         })?;
@@ -267,29 +265,20 @@ impl<'a> Run<'a> {
     /// Leaves each place that has other tokens than before once among the changed ones.
     #[inline]
     fn track(&mut self) {
-        let Engine {
-            changed,
-            tokens,
-            now,
-            ..
-        } = &mut self.engine;
+        let (changed, tokens) = (&mut self.engine.changed, &self.engine.tokens);
         changed.retain(|place: &PlaceId| {
-            std::mem::replace(&mut self.tracked[place.index()], tokens[place.index()])
-                != tokens[place.index()]
+            let now = tokens[place.index()];
+            std::mem::replace(&mut self.tracked[place.index()], now) != now
         });
-        if changed
-            .iter()
-            .any(|place| place.index() < self.subject_list.visible)
-        {
-            self.moved = *now;
+        let (tracker, visible) = (&self.subject_list.tracker, self.subject_list.visible);
+        if changed.iter().any(|place| place.index() < visible) {
+            self.moved = self.engine.now;
         }
-        self.subject_list
-            .tracker
-            .update(&mut self.registers, changed, tokens);
+        tracker.update(&mut self.registers, changed, tokens);
     }
 
     #[inline]
-    fn revalue(&mut self, account: usize) -> Result<(), RunInterruption> {
+    fn revalue(&mut self, account: usize) -> RunResult<()> {
         let value = self.registers[self.subject_list.tracker.program().output(account)];
         if !value.is_finite() {
             self.subject_list

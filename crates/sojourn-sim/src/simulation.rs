@@ -7,11 +7,11 @@ use sojourn_net::{CompiledNet, Diagnostic, MeasureId, PlaceBounds, Query, Questi
 
 use crate::engine::Dependencies;
 use crate::experiment::{Estimate, Experiment};
-use crate::future::InitialGraph;
+use crate::graph::InitialGraph;
 use crate::long_run::LongRunExperiment;
 use crate::replications::Replications;
 use crate::round::{Round, RunInterruption};
-use crate::run::ObservedTerm;
+use crate::run::{ObservedTerm, observed};
 use crate::trials;
 
 /// The most work of a round, until every experiment needs more.
@@ -70,15 +70,7 @@ pub struct Simulation<'a> {
 impl Simulation<'_> {
     /// Whether some question needs the delays of `net` as exponential phases, if that can be had.
     pub fn wants_phases(net: &CompiledNet, questions: &[(Question, MeasureId)]) -> bool {
-        let is_density = |&(question, asker): &(Question, MeasureId)| {
-            question.query() == Query::At
-                && trials::depends_on_delay(&ObservedTerm {
-                    net,
-                    question,
-                    asker,
-                })
-        };
-        questions.iter().any(is_density)
+        observed(net, questions).any(|s| s.query() == Query::At && trials::depends_on_delay(&s))
     }
 
     /// Sets up for different `questions`, each with a measure that asks it, and lets `conduct` take the simulation as far as it likes.
@@ -90,48 +82,30 @@ impl Simulation<'_> {
     ) -> Result<T, E> {
         let deadline = Instant::now().checked_add(settings.max_time);
         net.net().require_timing()?;
-        let (dependencies, place_bounds, initial_graph) = (
-            Dependencies::new(net)?,
-            PlaceBounds::of(net),
-            InitialGraph::new(net),
-        );
-        let subjects = questions.iter().map(|&(question, asker)| ObservedTerm {
-            net,
-            question,
-            asker,
-        });
+        let dependencies = Dependencies::new(net)?;
+        let place_bounds = PlaceBounds::of(net);
+        let initial_graph = InitialGraph::new(net);
         let (lasting, others): (Vec<_>, Vec<_>) =
-            subjects.partition(|subject| subject.question.query() == Query::Steady);
+            observed(net, questions).partition(|subject| subject.query() == Query::Steady);
         let (mut timed, others): (Vec<_>, Vec<_>) = others.into_iter().partition(trials::is_timed);
         // An early time may need many runs, which should not all go on to a late one.
-        let scale = |subject: &ObservedTerm| libm::ilogb(net.time(subject.question)).div_euclid(3);
+        let scale = |subject: &ObservedTerm| libm::ilogb(subject.time()).div_euclid(3);
         timed.sort_by_key(scale);
-        let timed = timed
-            .chunk_by(|a, b| scale(a) == scale(b))
-            .map(<[_]>::to_vec);
-        let groups = timed
-            .chain([lasting])
-            .chain(others.into_iter().map(|subject| vec![subject]));
+        let timed = timed.chunk_by(|a, b| scale(a) == scale(b));
+        let singles = others.into_iter().map(|subject| vec![subject]);
+        let groups = timed.map(<[_]>::to_vec).chain([lasting]).chain(singles);
         let (mut entries, mut places) = (Vec::new(), HashMap::new());
         for group in groups.filter(|group| !group.is_empty()) {
-            places.extend(
-                group
-                    .iter()
-                    .enumerate()
-                    .map(|(index, subject)| (subject.question, (entries.len(), index))),
-            );
-            let experiment: Box<dyn Experiment> = match group[0].question.query() {
+            for (index, subject) in group.iter().enumerate() {
+                places.insert(subject.question, (entries.len(), index));
+            }
+            let experiment: Box<dyn Experiment> = match group[0].query() {
                 Query::Steady => {
                     Box::new(LongRunExperiment::new(group, &place_bounds, &initial_graph))
                 }
                 _ => {
-                    let trial = trials::trial(&group, &initial_graph)?;
-                    Box::new(Replications::new(
-                        group,
-                        trial,
-                        &place_bounds,
-                        settings.runs,
-                    ))
+                    let (trial, runs) = (trials::trial(&group, &initial_graph)?, settings.runs);
+                    Box::new(Replications::new(group, trial, &place_bounds, runs))
                 }
             };
             entries.push(ScheduledExperiment {
@@ -162,10 +136,8 @@ impl Simulation<'_> {
     pub fn is_hopeless(&self, question: Question, risk: f64, target: f64) -> bool {
         let (entry, index) = self.places[&question];
         let seconds = self.max_time.as_secs_f64() * rayon::current_num_threads() as f64;
-        self.entries[entry]
-            .experiment
-            .work_needed(index, risk, target)
-            > TOP_SPEED * seconds
+        let experiment = &self.entries[entry].experiment;
+        experiment.work_needed(index, risk, target) > TOP_SPEED * seconds
     }
 
     /// The firings behind the estimates.
@@ -186,20 +158,13 @@ impl Simulation<'_> {
             let wanted = &mut wanted[self.places[question].0];
             *wanted = wanted.max(factor.clamp(GROWTH[0], GROWTH[1]));
         }
-        let open: Vec<usize> = (0..wanted.len())
-            .filter(|&entry| wanted[entry] > 0.0)
-            .collect();
-        while !open
-            .iter()
-            .any(|&entry| self.entries[entry].cost <= self.budget / 4)
-        {
+        let open = Vec::from_iter((0..wanted.len()).filter(|&entry| wanted[entry] > 0.0));
+        let costs = || open.iter().map(|&entry| self.entries[entry].cost);
+        while !costs().any(|cost| cost <= self.budget / 4) {
             self.budget = self.budget.saturating_mul(4);
         }
-        let budget = if open.len() == 1 {
-            u64::MAX
-        } else {
-            self.budget
-        };
+        let is_alone = open.len() == 1;
+        let budget = if is_alone { u64::MAX } else { self.budget };
         let patience = ((PATIENCE * self.max_time.as_secs_f64()) as u64).max(LEAST_PATIENCE);
         for index in open {
             let (entry, earlier) = (&mut self.entries[index], self.firings);
@@ -207,13 +172,9 @@ impl Simulation<'_> {
                 continue;
             }
             let tell = |work| progress(earlier + work);
-            let round = Round::new(
-                self.dependencies,
-                [self.seed, index as u64, entry.rounds],
-                [budget, patience],
-                self.deadline,
-                &tell,
-            );
+            let stream = [self.seed, index as u64, entry.rounds];
+            let limits = [budget, patience];
+            let round = Round::new(self.dependencies, stream, limits, self.deadline, &tell);
             match entry.experiment.extend(wanted[index], &round) {
                 Ok(()) => {
                     (entry.rounds, entry.cost) = (entry.rounds + 1, round.work());

@@ -18,24 +18,13 @@ pub(crate) struct SampleMoments {
 impl SampleMoments {
     #[inline]
     pub fn add(&mut self, sample: f64, is_random: bool) {
-        let one = Self {
-            is_random,
-            ..Self::default()
-        };
-        self.merge(&if sample.is_finite() {
-            Self {
-                count: 1.0,
-                mean: sample,
-                least: sample,
-                most: sample,
-                ..one
-            }
+        let mut one = Self::default();
+        if sample.is_finite() {
+            (one.count, one.mean, one.least, one.most) = (1.0, sample, sample, sample);
         } else {
-            Self {
-                infinite: sample,
-                ..one
-            }
-        });
+            one.infinite = sample;
+        }
+        self.merge(&Self { is_random, ..one });
     }
 
     #[inline]
@@ -62,9 +51,7 @@ impl SampleMoments {
     /// Either list may be empty.
     pub fn merge_each(all: &mut Vec<Self>, others: &[Self]) {
         all.resize(all.len().max(others.len()), Self::default());
-        all.iter_mut()
-            .zip(others)
-            .for_each(|(own, other)| own.merge(other));
+        (all.iter_mut().zip(others)).for_each(|(own, other)| own.merge(other));
     }
 
     /// How far `sample` is outside the range of these; 0 or less if it is within.
@@ -89,11 +76,8 @@ impl SampleMoments {
         if self.count < 16.0 {
             return f64::INFINITY;
         }
-        let skew = if self.squares > 0.0 {
-            (self.cubes / self.squares).abs()
-        } else {
-            0.0
-        };
+        let skew = (self.squares > 0.0).then(|| self.cubes / self.squares);
+        let skew = skew.map_or(0.0, f64::abs);
         student(risk, self.count - 1.0) * (self.variance() / self.count).sqrt()
             + unseen(risk) * skew / self.count
             + ROUNDING * self.mean.abs()
@@ -108,28 +92,31 @@ pub(crate) fn unseen(risk: f64) -> f64 {
     libm::log(2.0 / risk)
 }
 
+/// The upper end of a range, after it has been halved so many times around where `is_low` ends.
+pub(crate) fn bisect(
+    [mut low, mut high]: [f64; 2],
+    steps: u32,
+    is_low: impl Fn(f64) -> bool,
+) -> f64 {
+    for _ in 0..steps {
+        let middle = 0.5 * (low + high);
+        *(if is_low(middle) { &mut low } else { &mut high }) = middle;
+    }
+    high
+}
+
 /// The `t` with `P[|T| > t] = risk`, by the series of Abramowitz and Stegun, 26.7.5.
 pub(crate) fn student(risk: f64, freedom: f64) -> f64 {
-    let (mut low, mut z) = (0.0, 40.0);
-    for _ in 0..50 {
-        let middle = 0.5 * (low + z);
-        *(if libm::erfc(middle / std::f64::consts::SQRT_2) > risk {
-            &mut low
-        } else {
-            &mut z
-        }) = middle;
-    }
+    let is_low = |z| libm::erfc(z / std::f64::consts::SQRT_2) > risk;
+    let z = bisect([0.0, 40.0], 50, is_low);
     let square = z * z;
     let terms = [
         (square + 1.0) / 4.0,
         ((5.0 * square + 16.0) * square + 3.0) / 96.0,
         (((3.0 * square + 19.0) * square + 17.0) * square - 15.0) / 384.0,
     ];
-    z * (1.0
-        + terms
-            .iter()
-            .rev()
-            .fold(0.0, |sum, term| (sum + term) / freedom))
+    let from_last = terms.iter().rev();
+    z * (1.0 + from_last.fold(0.0, |sum, term| (sum + term) / freedom))
 }
 
 #[cfg(test)]
@@ -154,16 +141,11 @@ mod tests {
             for seen in 0..200 {
                 let mut moments = SampleMoments::default();
                 (0..10_000).for_each(|run| moments.add(f64::from(run < seen), true));
-                let error = if seen == 0 {
-                    unseen(0.01) / 1e4
-                } else {
-                    moments.half_width(0.01)
+                let error = match seen {
+                    0 => unseen(0.01) / 1e4,
+                    _ => moments.half_width(0.01),
                 };
-                missed += if (moments.mean - expected / 1e4).abs() > error {
-                    chance
-                } else {
-                    0.0
-                };
+                missed += chance * f64::from((moments.mean - expected / 1e4).abs() > error);
                 chance *= expected / f64::from(seen + 1);
             }
             assert!(missed <= 0.01, "{expected}: {missed}");

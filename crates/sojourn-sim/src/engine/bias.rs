@@ -9,7 +9,7 @@ use sojourn_net::TransitionId;
 
 use super::event_queue::Next;
 use super::{DriftReversal, Engine, Rng, Sampler, Tail, TimeSpan};
-use crate::round::RunInterruption;
+use crate::round::RunResult;
 
 /// The most that a run which aims at rare events forces in one choice.
 const MOST_FORCED: f64 = 0.5;
@@ -96,12 +96,8 @@ impl Bias {
             firing: libm::pow(spread, engine.rng.random()),
             ..Forcing::default()
         };
-        engine
-            .dependencies
-            .transitions
-            .indices()
-            .map(forcing)
-            .collect()
+        let transitions = engine.dependencies.transitions.indices();
+        transitions.map(forcing).collect()
     }
 
     pub fn is_active(&self) -> bool {
@@ -140,9 +136,8 @@ impl Bias {
             }
             _ => sum.min(MOST_FORCED),
         };
-        self.choices
-            .iter_mut()
-            .for_each(|choice| choice.forced *= wanted / sum);
+        let factor = wanted / sum;
+        (self.choices.iter_mut()).for_each(|choice| choice.forced *= factor);
         if sum > 0.0 { wanted } else { 0.0 }
     }
 
@@ -153,13 +148,11 @@ impl Bias {
             pick -= choice.forced;
             pick < 0.0
         });
-        match forced.or(self.offered(natural)) {
-            Some(choice) => (
-                choice.outcome,
-                choice.natural / (choice.forced + (1.0 - share) * choice.natural),
-            ),
-            None => (natural, (1.0 - share).recip()),
-        }
+        let Some(choice) = forced.or(self.offered(natural)) else {
+            return (natural, (1.0 - share).recip());
+        };
+        let chance = choice.forced + (1.0 - share) * choice.natural;
+        (choice.outcome, choice.natural / chance)
     }
 
     /// The same for a climb.
@@ -170,11 +163,7 @@ impl Bias {
         rng: &mut Rng,
     ) -> (ForcedOutcome, f64) {
         let side = |choice: &BiasedChoice| self.forcings[choice.transition].is_uphill;
-        let on = |is_uphill| {
-            self.choices
-                .iter()
-                .filter(move |choice| side(choice) == Some(is_uphill))
-        };
+        let on = |is_uphill| (self.choices.iter()).filter(move |c| side(c) == Some(is_uphill));
         let sums: [f64; 2] =
             [false, true].map(|is_uphill| on(is_uphill).map(|choice| choice.natural).sum());
         let steered = climb.steer(self.offered(natural).and_then(side), sums, rng);
@@ -226,23 +215,20 @@ impl Engine<'_> {
         };
         let [low, high] =
             orders.map(|order| libm::exp(order * delay.log() - tail.log_moment(order)));
-        bias.weigh(
-            (1.0 - share + 0.5 * share * (low + high)).recip(),
-            Some(ForcedEvent::Tail(transition)),
-        );
+        let ratio = (1.0 - share + 0.5 * share * (low + high)).recip();
+        bias.weigh(ratio, Some(ForcedEvent::Tail(transition)));
         delay
     }
 
     /// Chooses by rate or weight, for a `total` above 0.
     #[inline]
     pub(super) fn choose(&mut self, rank: usize, total: f64) -> TransitionId {
-        match self
-            .is_biased()
-            .then(|| self.decide(rank, total, f64::INFINITY, None))
+        if self.is_biased()
+            && let ForcedOutcome::Rate(transition) = self.decide(rank, total, f64::INFINITY, None)
         {
-            Some(ForcedOutcome::Rate(transition)) => transition,
-            _ => self.race.choose(rank, total, &mut self.rng),
+            return transition;
         }
+        self.race.choose(rank, total, &mut self.rng)
     }
 
     /// Lets the time pass until the next firing, and gives that unless it is beyond the time `left`.
@@ -251,16 +237,11 @@ impl Engine<'_> {
         &mut self,
         rank: usize,
         left: f64,
-        alarm: Option<Next>,
-    ) -> Result<Option<TransitionId>, RunInterruption> {
-        let (total, room) = (
-            self.race.total(rank),
-            alarm.map_or(left, |alarm| alarm.left.get()),
-        );
-        let is_walk = matches!(
-            self.bias.as_ref().map(|bias| bias.aim),
-            Some(BiasKind::Walk(_))
-        );
+        event: Option<Next>,
+    ) -> RunResult<Option<TransitionId>> {
+        let total = self.race.total(rank);
+        let room = event.map_or(left, |event| event.left.get());
+        let is_walk = matches!(&self.bias, Some(bias) if matches!(bias.aim, BiasKind::Walk(_)));
         // With no time at all, fixed delays could end in an order that no run has.
         let moment = if room.is_finite() {
             MOMENT * room * self.rng.random::<f64>()
@@ -268,35 +249,31 @@ impl Engine<'_> {
             0.0
         };
         let exposure = if total > 0.0 { total * room } else { 0.0 };
-        Ok(Some(
-            match (self.decide(rank, total, exposure, alarm), alarm) {
-                (ForcedOutcome::Rate(transition), _) => {
-                    // An exponential time, given that it ends within the room.
-                    let wait =
-                        -libm::log1p(self.rng.random::<f64>() * libm::expm1(-exposure)) / total;
-                    self.wait(if is_walk { moment } else { wait });
-                    transition
-                }
-                (ForcedOutcome::Early(transition), _) => {
-                    self.wait(moment);
-                    self.event_queue.drop(transition);
-                    self.unset.push(transition);
-                    transition
-                }
-                (ForcedOutcome::Wait, Some(alarm)) => self.ring(alarm)?,
-                (ForcedOutcome::Wait, None) => return Ok(None),
-            },
-        ))
+        let transition = match (self.decide(rank, total, exposure, event), event) {
+            (ForcedOutcome::Rate(transition), _) => {
+                // An exponential time, given that it ends within the room.
+                let wait = -libm::log1p(self.rng.random::<f64>() * libm::expm1(-exposure)) / total;
+                self.wait(if is_walk { moment } else { wait });
+                transition
+            }
+            (ForcedOutcome::Early(transition), _) => {
+                self.wait(moment);
+                self.end_clock(transition)
+            }
+            (ForcedOutcome::Wait, Some(event)) => self.expire(event)?,
+            (ForcedOutcome::Wait, None) => return Ok(None),
+        };
+        Ok(Some(transition))
     }
 
-    /// The rates would fire `exposure` times on average before the `alarm` or the horizon.
+    /// The rates would fire `exposure` times on average before the `event` or the horizon.
     #[cold]
     fn decide(
         &mut self,
         rank: usize,
         total: f64,
         exposure: f64,
-        alarm: Option<Next>,
+        event: Option<Next>,
     ) -> ForcedOutcome {
         let bias = self.bias.as_mut().expect("the run is biased");
         let (fires, aim) = (-libm::expm1(-exposure), bias.aim);
@@ -313,19 +290,17 @@ impl Engine<'_> {
         for (id, rate) in self.race.rates(rank).filter(|_| fires > 0.0) {
             bias.offer(id, ForcedOutcome::Rate(id), fires * rate / total);
         }
-        if let Some(alarm) = alarm {
+        if let Some(event) = event {
             if !matches!(aim, BiasKind::Rare(_)) {
-                bias.offer(alarm.transition, ForcedOutcome::Wait, libm::exp(-exposure));
+                bias.offer(event.transition, ForcedOutcome::Wait, libm::exp(-exposure));
             }
-            for id in self.race.delays(rank).filter(|_| alarm.left.get() > 0.0) {
+            for id in self.race.delays(rank).filter(|_| event.left.get() > 0.0) {
                 let is_open = matches!(aim, BiasKind::Walk(_))
                     && !self.dependencies.transitions[id].is_bounded;
-                let Forcing {
-                    guess, is_direct, ..
-                } = bias.forcings[id];
-                if is_direct && id == alarm.transition {
+                let guess = bias.forcings[id].guess;
+                if bias.forcings[id].is_direct && id == event.transition {
                     bias.offer(id, ForcedOutcome::Wait, libm::exp(-exposure));
-                } else if is_open || (guess > 0.0 && may_end_before(id, alarm.transition)) {
+                } else if is_open || (guess > 0.0 && may_end_before(id, event.transition)) {
                     bias.offer(id, ForcedOutcome::Early(id), guess);
                 }
             }
@@ -340,7 +315,7 @@ impl Engine<'_> {
         };
         let fired = match outcome {
             ForcedOutcome::Rate(id) | ForcedOutcome::Early(id) => Some(id),
-            ForcedOutcome::Wait => alarm.map(|alarm| alarm.transition),
+            ForcedOutcome::Wait => event.map(|event| event.transition),
         };
         bias.is_guess |= matches!(outcome, ForcedOutcome::Early(_));
         bias.weigh(ratio, fired.map(ForcedEvent::Firing));

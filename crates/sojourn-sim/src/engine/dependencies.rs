@@ -84,38 +84,31 @@ impl<'a> Dependencies<'a> {
                     span: range.end() - range.start(),
                 });
             }
-            rule.reads()
-                .filter(|_| rule.fixed_rate.is_none())
-                .for_each(|place| readers[place.index()].push(transition));
-            let delay = if net.delay_varies(transition) {
-                None
-            } else {
-                net.delay(transition, |_| 0)?
+            let reads = rule.reads().filter(|_| rule.fixed_rate.is_none());
+            reads.for_each(|place| readers[place.index()].push(transition));
+            let delay = match net.delay_varies(transition) {
+                true => None,
+                false => net.delay(transition, |_| 0)?,
             };
             samplers.push(delay.as_ref().map(Sampler::new));
             transitions.push(TimingKind {
                 rate: rule.fixed_rate.unwrap_or(0.0),
                 is_delayed: net.net().delay(transition).is_some(),
-                is_bounded: matches!(
-                    net.net().delay(transition),
-                    Some((Law::Deterministic | Law::Uniform, _))
-                ),
+                is_bounded: is_bounded(net, transition),
                 has_fixed_changes: rule.fixed_changes.is_some(),
             });
         }
         let mut bears_on_halt = index_vec![false; places];
-        net.halt_reads()
-            .into_iter()
-            .flatten()
-            .for_each(|place| bears_on_halt[place] = true);
+        for place in net.halt_reads().into_iter().flatten() {
+            bears_on_halt[place] = true;
+        }
+        let changes = ids().map(|id| net.rule(id).fixed_changes.clone().unwrap_or_default());
         Ok(Self {
             net,
             needs: IndexLists::new(needs),
             readers: IndexLists::new(readers),
             bears_on_halt,
-            changes: IndexLists::new(
-                ids().map(|id| net.rule(id).fixed_changes.clone().unwrap_or_default()),
-            ),
+            changes: IndexLists::new(changes),
             samplers,
             immediate_ranks: net.ranks().partition_point(|rank| rank.immediate),
             has_delays: net.net().has_delays(),
@@ -124,14 +117,16 @@ impl<'a> Dependencies<'a> {
     }
 }
 
+pub(crate) fn is_bounded(net: &CompiledNet, transition: TransitionId) -> bool {
+    let delay = net.net().delay(transition);
+    matches!(delay, Some((Law::Deterministic | Law::Uniform, _)))
+}
+
 /// The places that a firing may change, each with whether it adds tokens.
 pub(crate) fn moves(net: &CompiledNet, transition: TransitionId) -> Vec<(PlaceId, bool)> {
     let declared = &net.net().transitions[transition];
     match &net.rule(transition).fixed_changes {
-        Some(changes) => changes
-            .iter()
-            .map(|&(place, change)| (place, change > 0))
-            .collect(),
+        Some(changes) => changes.iter().map(|&(place, by)| (place, by > 0)).collect(),
         None => (declared.inputs.iter().map(|arc| (arc.place, false)))
             .chain(declared.outputs.iter().map(|arc| (arc.place, true)))
             .collect(),

@@ -52,12 +52,9 @@ impl DriftReversal {
             false => (false, down / up),
         });
         let below = self.below_top.or(resists.then_some(0));
-        self.below_top = below.map(
-            |below| match steered.map_or(is_uphill, |steered| steered.0) {
-                true => below.saturating_sub(1),
-                false => below + 1,
-            },
-        );
+        let goes_up = steered.map_or(is_uphill, |steered| steered.0);
+        self.below_top =
+            below.map(|below| below.saturating_add_signed(if goes_up { -1 } else { 1 }));
         steered
     }
 }

@@ -25,7 +25,7 @@ struct DrawId {
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct ScheduledEvent {
     end: Time,
-    ticket: DrawId,
+    draw: DrawId,
 }
 
 impl Eq for ScheduledEvent {}
@@ -34,7 +34,7 @@ impl Ord for ScheduledEvent {
     /// The earliest is the greatest. Where the digits do not tell, it is the one that was set first.
     fn cmp(&self, other: &Self) -> Ordering {
         let by_end = other.end.partial_cmp(&self.end).unwrap_or(Ordering::Equal);
-        by_end.then(other.ticket.number.cmp(&self.ticket.number))
+        by_end.then(other.draw.number.cmp(&self.draw.number))
     }
 }
 
@@ -49,7 +49,7 @@ struct Countdown {
     /// An extreme one is what is left, and has no age.
     delay: TimeSpan,
     age: Time,
-    ticket: DrawId,
+    draw: DrawId,
 }
 
 impl Countdown {
@@ -80,7 +80,7 @@ struct ClockOrigin {
 
 #[derive(Clone, Copy, Debug, Default)]
 struct RunningClock {
-    /// That of its ticket, or 0 if it does not run.
+    /// That of its draw, or 0 if it does not run.
     number: u64,
     end: ClockOrigin,
     start: Time,
@@ -95,12 +95,12 @@ pub(super) struct Next {
     end: Time,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct EventQueue {
-    alarms: BinaryHeap<ScheduledEvent>,
+    events: BinaryHeap<ScheduledEvent>,
     countdowns: Vec<Countdown>,
     /// Those that end now.
-    ripe: Vec<DrawId>,
+    due: Vec<DrawId>,
     clocks: IndexVec<TransitionId, RunningClock>,
     present: ClockOrigin,
     issued: u64,
@@ -110,13 +110,8 @@ pub(super) struct EventQueue {
 impl EventQueue {
     pub fn new(transitions: usize) -> Self {
         Self {
-            alarms: BinaryHeap::new(),
-            countdowns: Vec::new(),
-            ripe: Vec::new(),
             clocks: index_vec![RunningClock::default(); transitions],
-            present: ClockOrigin::default(),
-            issued: 0,
-            running: 0,
+            ..Self::default()
         }
     }
 
@@ -132,19 +127,15 @@ impl EventQueue {
 
     pub fn set(&mut self, transition: TransitionId, now: Time, delay: TimeSpan, is_random: bool) {
         // Timeouts that are always dropped would pile up.
-        if self.alarms.len() > 4 * self.running + 16 {
-            self.alarms
-                .retain(|alarm| counts(&self.clocks, alarm.ticket));
+        if self.events.len() > 4 * self.running + 16 {
+            self.events.retain(|event| counts(&self.clocks, event.draw));
         }
         (self.issued, self.running) = (self.issued + 1, self.running + 1);
         let (number, length) = (self.issued, delay.get());
+        let present = self.present;
         let (event, sum, end) = match is_random {
             true => (number, 0.0, now.after_random(length)),
-            false => (
-                self.present.event,
-                self.present.sum + length,
-                now.after(length),
-            ),
+            false => (present.event, present.sum + length, now.after(length)),
         };
         self.clocks[transition] = RunningClock {
             number,
@@ -152,15 +143,15 @@ impl EventQueue {
             start: now,
             delay: length,
         };
-        let ticket = DrawId { transition, number };
+        let draw = DrawId { transition, number };
         match delay {
             TimeSpan::Plain(_) if length == 0.0 || length >= SHORT * now.get() => {
-                self.alarms.push(ScheduledEvent { end, ticket });
+                self.events.push(ScheduledEvent { end, draw });
             }
             _ => self.countdowns.push(Countdown {
                 delay,
                 age: Time::default(),
-                ticket,
+                draw,
             }),
         }
     }
@@ -174,10 +165,10 @@ impl EventQueue {
     }
 
     pub fn clear(&mut self) {
-        let alarms = self.alarms.drain().map(|alarm| alarm.ticket);
-        let countdowns = self.countdowns.drain(..).map(|countdown| countdown.ticket);
-        for ticket in alarms.chain(countdowns).chain(self.ripe.drain(..)) {
-            self.clocks[ticket.transition].number = 0;
+        let events = self.events.drain().map(|event| event.draw);
+        let countdowns = self.countdowns.drain(..).map(|countdown| countdown.draw);
+        for draw in events.chain(countdowns).chain(self.due.drain(..)) {
+            self.clocks[draw.transition].number = 0;
         }
         (self.running, self.present) = (0, ClockOrigin::default());
     }
@@ -186,10 +177,7 @@ impl EventQueue {
     #[inline]
     pub fn wait(&mut self, elapsed: f64) {
         self.issued += 1;
-        self.present = ClockOrigin {
-            event: self.issued,
-            sum: 0.0,
-        };
+        (self.present.event, self.present.sum) = (self.issued, 0.0);
         self.pass(TimeSpan::Plain(elapsed));
     }
 
@@ -205,35 +193,35 @@ impl EventQueue {
         if self.running == 0 {
             return None;
         }
-        let is_void = |ticket: &mut DrawId| !counts(&self.clocks, *ticket);
-        while self.ripe.pop_if(is_void).is_some() {}
-        match self.ripe.last() {
-            Some(ticket) => Some(Next {
-                transition: ticket.transition,
+        let is_void = |draw: &mut DrawId| !counts(&self.clocks, *draw);
+        while self.due.pop_if(is_void).is_some() {}
+        match self.due.last() {
+            Some(draw) => Some(Next {
+                transition: draw.transition,
                 left: TimeSpan::Plain(0.0),
                 end: now,
             }),
-            None => self.first_unripe(now),
+            None => self.first_pending(now),
         }
     }
 
     #[inline]
-    fn first_unripe(&mut self, now: Time) -> Option<Next> {
-        while (self.alarms.peek()).is_some_and(|alarm| !counts(&self.clocks, alarm.ticket)) {
-            self.alarms.pop();
+    fn first_pending(&mut self, now: Time) -> Option<Next> {
+        while (self.events.peek()).is_some_and(|event| !counts(&self.clocks, event.draw)) {
+            self.events.pop();
         }
-        let mut first = self.alarms.peek().map(|alarm| Next {
-            transition: alarm.ticket.transition,
-            left: TimeSpan::Plain(alarm.end.since(now).max(0.0)),
-            end: if alarm.end > now { alarm.end } else { now },
+        let mut first = self.events.peek().map(|event| Next {
+            transition: event.draw.transition,
+            left: TimeSpan::Plain(event.end.since(now).max(0.0)),
+            end: if event.end > now { event.end } else { now },
         });
         self.countdowns
-            .retain(|countdown| counts(&self.clocks, countdown.ticket));
+            .retain(|countdown| counts(&self.clocks, countdown.draw));
         for countdown in &self.countdowns {
             let left = countdown.left();
             if first.is_none_or(|first| left.is_below(first.left)) {
                 first = Some(Next {
-                    transition: countdown.ticket.transition,
+                    transition: countdown.draw.transition,
                     left,
                     end: now.after(left.get()),
                 });
@@ -255,13 +243,13 @@ impl EventQueue {
     /// Moves `now` to the end of `next`. Gives any of the clocks that end then, and whether there was a choice.
     pub fn take(&mut self, next: Next, now: &mut Time, rng: &mut Rng) -> (TransitionId, bool) {
         let first = self.clocks[next.transition];
-        let has_moved = self.ripe.is_empty();
+        let has_moved = self.due.is_empty();
         if has_moved {
             (*now, self.present) = (next.end, first.end);
             self.pass(next.left);
-            self.ripen(next.transition);
+            self.mark_due(next.transition);
         }
-        while let Some(other) = self.first_unripe(*now) {
+        while let Some(other) = self.first_pending(*now) {
             let clock = self.clocks[other.transition];
             // A clock that was set in this very instant is later, unless its delay is 0.
             let delay = clock.delay.max(first.delay) * f64::from(has_moved);
@@ -270,17 +258,14 @@ impl EventQueue {
             {
                 break;
             }
-            self.ripen(other.transition);
+            self.mark_due(other.transition);
         }
-        let has_choice = self.ripe.len() > 1;
+        let has_choice = self.due.len() > 1;
         loop {
-            let ticket = self.ripe.swap_remove(if has_choice {
-                rng.random_range(..self.ripe.len() as u32) as usize
-            } else {
-                0
-            });
-            if counts(&self.clocks, ticket) {
-                return (ticket.transition, has_choice);
+            let index = has_choice.then(|| rng.random_range(..self.due.len() as u32));
+            let draw = self.due.swap_remove(index.unwrap_or(0) as usize);
+            if counts(&self.clocks, draw) {
+                return (draw.transition, has_choice);
             }
         }
     }
@@ -288,33 +273,30 @@ impl EventQueue {
     /// The clocks that end now, and that [`take`](Self::take) has yet to give.
     #[inline]
     pub fn due(&self) -> impl Iterator<Item = TransitionId> {
-        let running = self
-            .ripe
-            .iter()
-            .filter(|&&ticket| counts(&self.clocks, ticket));
-        running.map(|ticket| ticket.transition)
+        let running = self.due.iter().filter(|&&id| counts(&self.clocks, id));
+        running.map(|draw| draw.transition)
     }
 
     /// Undoes the choice that [`take`](Self::take) has made.
     pub fn put_back(&mut self, transition: TransitionId) {
         let number = self.clocks[transition].number;
-        self.ripe.push(DrawId { transition, number });
+        self.due.push(DrawId { transition, number });
     }
 
-    /// For the first of the clocks that are not ripe.
-    fn ripen(&mut self, transition: TransitionId) {
+    /// For the first of the clocks that are not due.
+    fn mark_due(&mut self, transition: TransitionId) {
         let number = self.clocks[transition].number;
-        let ticket = DrawId { transition, number };
-        if self.alarms.peek().is_some_and(|top| top.ticket == ticket) {
-            self.alarms.pop();
+        let draw = DrawId { transition, number };
+        if self.events.peek().is_some_and(|top| top.draw == draw) {
+            self.events.pop();
         } else {
-            self.countdowns.retain(|other| other.ticket != ticket);
+            self.countdowns.retain(|other| other.draw != draw);
         }
-        self.ripe.push(ticket);
+        self.due.push(draw);
     }
 }
 
 #[inline]
-fn counts(clocks: &IndexVec<TransitionId, RunningClock>, ticket: DrawId) -> bool {
-    clocks[ticket.transition].number == ticket.number
+fn counts(clocks: &IndexVec<TransitionId, RunningClock>, draw: DrawId) -> bool {
+    clocks[draw.transition].number == draw.number
 }

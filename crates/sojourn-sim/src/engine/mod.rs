@@ -19,7 +19,7 @@ use sojourn_net::{Diagnostic, PlaceId, Scratch, Tokens, TransitionId};
 
 pub(crate) use self::bias::{Bias, BiasKind, ForcedEvent, Forcing};
 pub(crate) use self::counts::TransitionCounts;
-pub(crate) use self::dependencies::{Dependencies, moves};
+pub(crate) use self::dependencies::{Dependencies, is_bounded, moves};
 pub(crate) use self::drift_reversal::DriftReversal;
 use self::event_queue::{EventQueue, Next};
 use self::race::EnabledSet;
@@ -27,18 +27,15 @@ pub(crate) use self::sampler::{Rng, Sampler};
 pub(crate) use self::tail::Tail;
 pub(crate) use self::time::{Time, TimeSpan, grain};
 
-use crate::round::{RunInterruption, WorkMeter};
+use crate::round::{RunResult, WorkMeter};
 
 /// The most firings of delays in one instant.
 const MOST_AT_ONCE: u64 = 1 << 24;
 
 /// Hears of each firing, with the marking before it and the time.
-pub(crate) trait Listener:
-    FnMut(TransitionId, &[Tokens], Time) -> Result<(), RunInterruption>
-{
-}
+pub(crate) trait OnFiring: FnMut(TransitionId, &[Tokens], Time) -> RunResult<()> {}
 
-impl<F: FnMut(TransitionId, &[Tokens], Time) -> Result<(), RunInterruption>> Listener for F {}
+impl<F: FnMut(TransitionId, &[Tokens], Time) -> RunResult<()>> OnFiring for F {}
 
 #[derive(Clone, Copy, Debug, Default)]
 struct TransitionStatus {
@@ -53,7 +50,7 @@ struct TransitionStatus {
 impl TransitionStatus {
     /// Marks it stale if `is_affected`, and tells whether that is news.
     #[inline]
-    fn spoil(&mut self, is_affected: bool) -> bool {
+    fn invalidate(&mut self, is_affected: bool) -> bool {
         let is_news = is_affected & !self.is_stale;
         self.is_stale |= is_affected;
         is_news
@@ -114,16 +111,11 @@ impl<'a> Engine<'a> {
     /// It must be [restarted](Self::restart) before it runs.
     pub fn new(dependencies: &'a Dependencies<'a>, rng: Rng, meter: WorkMeter<'a>) -> Self {
         let (net, transitions) = (dependencies.net, dependencies.transitions.len());
-        let (tokens, mut status) = (
-            net.initial_marking().to_vec(),
-            index_vec![TransitionStatus::default(); transitions],
-        );
+        let tokens = net.initial_marking().to_vec();
+        let mut status = index_vec![TransitionStatus::default(); transitions];
         for (id, status) in status.iter_mut_enumerated() {
-            let unmet = net
-                .rule(id)
-                .needs
-                .iter()
-                .filter(|(place, range)| !range.contains(&tokens[place.index()]));
+            let needs = net.rule(id).needs.iter();
+            let unmet = needs.filter(|(place, range)| !range.contains(&tokens[place.index()]));
             (status.missing, status.is_stale) = (unmet.count() as u32, true);
         }
         Self {
@@ -153,7 +145,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Goes back to time 0 in the initial marking, and on to the first tangible one.
-    pub fn restart(&mut self) -> Result<(), RunInterruption> {
+    pub fn restart(&mut self) -> RunResult<()> {
         for (place, &tokens) in self.dependencies.net.initial_marking().iter().enumerate() {
             if self.tokens[place] != tokens {
                 self.set(PlaceId::new(place), tokens);
@@ -170,19 +162,16 @@ impl<'a> Engine<'a> {
         self.timed_rank.is_none()
     }
 
-    pub fn census_of(&self, transition: TransitionId) -> TransitionCounts {
-        let TransitionStatus {
-            firings, losses, ..
-        } = self.status[transition];
+    pub fn counts_of(&self, transition: TransitionId) -> TransitionCounts {
         TransitionCounts {
             exposure: self.race.exposure(transition),
-            firings,
-            losses,
+            firings: self.status[transition].firings,
+            losses: self.status[transition].losses,
         }
     }
 
     pub fn counts(&self) -> IndexVec<TransitionId, TransitionCounts> {
-        self.status.indices().map(|id| self.census_of(id)).collect()
+        self.status.indices().map(|id| self.counts_of(id)).collect()
     }
 
     /// Lets the clock of `transition` end after this `time`, and tells whether it runs.
@@ -197,11 +186,7 @@ impl<'a> Engine<'a> {
 
     /// Goes to the next tangible marking, or else to the time `until`, and tells whether anything fired.
     #[inline]
-    pub fn step(
-        &mut self,
-        until: Time,
-        listener: &mut impl Listener,
-    ) -> Result<bool, RunInterruption> {
+    pub fn step(&mut self, until: Time, listener: &mut impl OnFiring) -> RunResult<bool> {
         let left = until.since(self.now).max(0.0);
         let Some((rank, transition)) = self.next_firing(left)? else {
             if left > 0.0 && left.is_finite() {
@@ -217,24 +202,24 @@ impl<'a> Engine<'a> {
 
     /// Lets the time pass until the next timed firing, and gives that with its rank, unless it is beyond the time `left`.
     #[inline]
-    fn next_firing(&mut self, left: f64) -> Result<Option<(usize, TransitionId)>, RunInterruption> {
+    fn next_firing(&mut self, left: f64) -> RunResult<Option<(usize, TransitionId)>> {
         let Some(rank) = self.timed_rank else {
             return Ok(None);
         };
         let total = self.race.total(rank);
         self.is_random |= left > 0.0 && (total > 0.0 || self.has_drawn);
-        let alarm = (self.event_queue.next(self.now))
+        let event = (self.event_queue.next(self.now))
             .filter(|&next| self.event_queue.ends_within(next, left));
         if self.is_biased() {
-            return Ok(self.race_biased(rank, left, alarm)?.map(|id| (rank, id)));
+            return Ok(self.race_biased(rank, left, event)?.map(|id| (rank, id)));
         }
         let wait = if total > 0.0 {
             self.rng.sample::<f64, _>(Exp1) / total
         } else {
             f64::INFINITY
         };
-        Ok(match alarm {
-            Some(alarm) if alarm.left.get() <= wait => Some((rank, self.ring(alarm)?)),
+        Ok(match event {
+            Some(event) if event.left.get() <= wait => Some((rank, self.expire(event)?)),
             _ if wait < left => {
                 self.wait(wait);
                 Some((rank, self.race.choose(rank, total, &mut self.rng)))
@@ -250,12 +235,9 @@ impl<'a> Engine<'a> {
     }
 
     /// Fires one exponential transition without waiting for it, and returns the rate of all of them.
-    pub fn hasten(&mut self, listener: &mut impl Listener) -> Result<f64, RunInterruption> {
-        let Some((rank, total)) = self
-            .timed_rank
-            .map(|rank| (rank, self.race.total(rank)))
-            .filter(|found| found.1 > 0.0)
-        else {
+    pub fn fire_at_once(&mut self, listener: &mut impl OnFiring) -> RunResult<f64> {
+        let competing = self.timed_rank.map(|rank| (rank, self.race.total(rank)));
+        let Some((rank, total)) = competing.filter(|found| found.1 > 0.0) else {
             return Ok(0.0);
         };
         let transition = self.choose(rank, total);
@@ -263,57 +245,49 @@ impl<'a> Engine<'a> {
         self.settle(listener).map(|()| total)
     }
 
-    fn ring(&mut self, alarm: Next) -> Result<TransitionId, RunInterruption> {
-        let has_lasted = TimeSpan::Plain(0.0).is_below(alarm.left);
+    fn expire(&mut self, event: Next) -> RunResult<TransitionId> {
+        let has_lasted = TimeSpan::Plain(0.0).is_below(event.left);
         self.at_once = if has_lasted { 0 } else { self.at_once + 1 };
-        let (transition, has_choice) = self.event_queue.take(alarm, &mut self.now, &mut self.rng);
+        let (transition, has_choice) = self.event_queue.take(event, &mut self.now, &mut self.rng);
         if self.at_once > MOST_AT_ONCE {
-            return Err(self
-                .fault(
-                    transition,
-                    &format!("and others have fired {MOST_AT_ONCE} times with no time passing"),
-                )
-                .help("give one of them a delay above 0")
-                .into());
+            let problem =
+                format!("and others have fired {MOST_AT_ONCE} times with no time passing");
+            let error = self.fault(transition, &problem);
+            return Err(error.help("give one of them a delay above 0").into());
         }
         let transition = self.break_tie(transition, has_choice)?;
-        self.event_queue.drop(transition);
-        self.unset.push(transition);
-        Ok(transition)
+        Ok(self.end_clock(transition))
     }
 
     #[inline]
-    fn fire(
-        &mut self,
-        transition: TransitionId,
-        listener: &mut impl Listener,
-    ) -> Result<(), RunInterruption> {
+    fn end_clock(&mut self, transition: TransitionId) -> TransitionId {
+        self.event_queue.drop(transition);
+        self.unset.push(transition);
+        transition
+    }
+
+    #[inline]
+    fn fire(&mut self, transition: TransitionId, listener: &mut impl OnFiring) -> RunResult<()> {
         self.meter.count()?;
         listener(transition, &self.tokens, self.now)?;
         self.status[transition].firings += 1;
         let (dependencies, net) = (self.dependencies, self.dependencies.net);
         if dependencies.transitions[transition].has_fixed_changes {
-            return dependencies
-                .changes
-                .get(transition.index())
-                .iter()
-                .try_for_each(|&(place, change)| self.add(place, change));
+            let mut changes = dependencies.changes.get(transition.index()).iter();
+            return changes.try_for_each(|&(place, change)| self.add(place, change));
         }
         let mut changes = std::mem::take(&mut self.changes);
         changes.clear();
-        let firing = net.fire(transition, &mut self.scratch, |place| {
-            self.tokens[place.index()]
-        })?;
+        let tokens = |place: PlaceId| self.tokens[place.index()];
+        let firing = net.fire(transition, &mut self.scratch, tokens)?;
         changes.extend(firing.iter().flat_map(|firing| firing.changes));
-        changes
-            .iter()
-            .try_for_each(|&(place, change)| self.add(place, change))?;
+        (changes.iter()).try_for_each(|&(place, change)| self.add(place, change))?;
         self.changes = changes;
         Ok(())
     }
 
     #[inline(always)]
-    fn add(&mut self, place: PlaceId, change: i64) -> Result<(), RunInterruption> {
+    fn add(&mut self, place: PlaceId, change: i64) -> RunResult<()> {
         let tokens = Tokens::try_from(i64::from(self.tokens[place.index()]) + change)
             .map_err(|_| self.overflow(place))?;
         self.set(place, tokens);
@@ -322,25 +296,21 @@ impl<'a> Engine<'a> {
 
     #[inline(always)]
     fn set(&mut self, place: PlaceId, tokens: Tokens) {
-        let (before, dependencies) = (
-            std::mem::replace(&mut self.tokens[place.index()], tokens),
-            self.dependencies,
-        );
+        let before = std::mem::replace(&mut self.tokens[place.index()], tokens);
+        let dependencies = self.dependencies;
         self.changed.push(place);
         for need in dependencies.needs.get(place.index()) {
             let status = &mut self.status[need.transition];
             let was_possible = status.missing == 0;
             status.missing =
                 status.missing + u32::from(need.is_met(before)) - u32::from(need.is_met(tokens));
-            self.stale.push_if(
-                need.transition,
-                status.spoil(was_possible != (status.missing == 0)),
-            );
+            let is_news = status.invalidate(was_possible != (status.missing == 0));
+            self.stale.push_if(need.transition, is_news);
         }
         for &transition in dependencies.readers.get(place.index()) {
             let status = &mut self.status[transition];
             self.stale
-                .push_if(transition, status.spoil(status.missing == 0));
+                .push_if(transition, status.invalidate(status.missing == 0));
         }
         self.halted = self.halted.filter(|_| !dependencies.bears_on_halt[place]);
     }
@@ -356,14 +326,10 @@ impl<'a> Engine<'a> {
 
     fn fault(&self, transition: TransitionId, problem: &str) -> Diagnostic {
         let net = self.dependencies.net.net();
-        let (transition, marking) = (
-            &net.transitions[transition],
-            net.describe_marking(&self.tokens),
-        );
-        Diagnostic::new(format!(
-            "`{}` {problem}, from the marking {marking}",
-            transition.name
-        ))
-        .at(transition.origin.clone())
+        let transition = &net.transitions[transition];
+        let marking = net.describe_marking(&self.tokens);
+        let name = &transition.name;
+        let message = format!("`{name}` {problem}, from the marking {marking}");
+        Diagnostic::new(message).at(transition.origin.clone())
     }
 }

@@ -53,7 +53,7 @@ struct RacePosition {
 #[derive(Clone, Debug)]
 pub(super) struct EnabledSet {
     pools: Vec<Pool>,
-    seats: IndexVec<TransitionId, RacePosition>,
+    slots: IndexVec<TransitionId, RacePosition>,
     /// A bit for each rank with a member.
     occupied: Vec<u64>,
 }
@@ -71,12 +71,9 @@ fn ceiling(rate: f64) -> f64 {
 
 impl EnabledSet {
     pub fn new(net: &CompiledNet) -> Self {
-        let mut seats = index_vec![RacePosition { rank: 0, bucket: 0, position: ABSENT, exposure: 0 }; net.net().transitions.len()];
+        let mut slots = index_vec![RacePosition { rank: 0, bucket: 0, position: ABSENT, exposure: 0 }; net.net().transitions.len()];
         for (rank, peers) in (0..).zip(net.ranks()) {
-            peers
-                .transitions
-                .iter()
-                .for_each(|&id| seats[id].rank = rank);
+            (peers.transitions.iter()).for_each(|&id| slots[id].rank = rank);
         }
         let pool = Pool {
             buckets: vec![Bucket::default(); RATES],
@@ -85,7 +82,7 @@ impl EnabledSet {
         };
         Self {
             pools: vec![pool; net.ranks().len()],
-            seats,
+            slots,
             occupied: vec![0; net.ranks().len() / 64 + 1],
         }
     }
@@ -93,10 +90,8 @@ impl EnabledSet {
     /// The first rank from `least` on that has a member.
     #[inline]
     pub fn first(&self, least: usize) -> Option<usize> {
-        let (mut word, mut bits) = (
-            least / 64,
-            self.occupied[least / 64] >> (least % 64) << (least % 64),
-        );
+        let mut word = least / 64;
+        let mut bits = self.occupied[least / 64] >> (least % 64) << (least % 64);
         while bits == 0 {
             word += 1;
             bits = *self.occupied.get(word)?;
@@ -107,31 +102,26 @@ impl EnabledSet {
     /// Whether it has a delay, and is enabled in this rank.
     #[inline]
     pub fn waits_in(&self, id: TransitionId, rank: usize) -> bool {
-        let seat = &self.seats[id];
-        seat.position != ABSENT && seat.bucket as usize == DELAYS && seat.rank as usize == rank
+        let slot = &self.slots[id];
+        slot.position != ABSENT && slot.bucket as usize == DELAYS && slot.rank as usize == rank
     }
 
     #[inline]
     pub fn leave(&mut self, id: TransitionId) {
-        let seat = &mut self.seats[id];
-        let (position, rank) = (
-            std::mem::replace(&mut seat.position, ABSENT),
-            seat.rank as usize,
-        );
+        let slot = &mut self.slots[id];
+        let position = std::mem::replace(&mut slot.position, ABSENT);
+        let rank = slot.rank as usize;
         if position == ABSENT {
             return;
         }
         let pool = &mut self.pools[rank];
-        seat.exposure = seat.exposure.wrapping_add(pool.turns);
-        let bucket = &mut pool.buckets[seat.bucket as usize];
+        slot.exposure = slot.exposure.wrapping_add(pool.turns);
+        let bucket = &mut pool.buckets[slot.bucket as usize];
         let (_, rate) = bucket.members.swap_remove(position as usize);
-        bucket.sum = if bucket.members.is_empty() {
-            0.0
-        } else {
-            bucket.sum - rate
-        };
+        let is_empty = bucket.members.is_empty();
+        bucket.sum = if is_empty { 0.0 } else { bucket.sum - rate };
         if let Some(&(moved, _)) = bucket.members.get(position as usize) {
-            self.seats[moved].position = position;
+            self.slots[moved].position = position;
         }
         pool.members -= 1;
         self.occupied[rank / 64] &= !(u64::from(pool.members == 0) << (rank % 64));
@@ -140,32 +130,30 @@ impl EnabledSet {
     /// For a transition that is absent.
     #[inline]
     pub fn join(&mut self, id: TransitionId, entry: BucketEntry) {
-        let seat = &mut self.seats[id];
-        let pool = &mut self.pools[seat.rank as usize];
+        let slot = &mut self.slots[id];
+        let pool = &mut self.pools[slot.rank as usize];
         let (index, rate) = match entry {
             BucketEntry::Delay => (DELAYS, 0.0),
             BucketEntry::Fault => (FAULTS, 0.0),
             BucketEntry::Rate(rate)
-                if pool.buckets[seat.bucket as usize].ceiling == ceiling(rate) =>
+                if pool.buckets[slot.bucket as usize].ceiling == ceiling(rate) =>
             {
-                (seat.bucket as usize, rate)
+                (slot.bucket as usize, rate)
             }
             BucketEntry::Rate(rate) => (pool.bucket_for(ceiling(rate)), rate),
         };
         let bucket = &mut pool.buckets[index];
-        (seat.bucket, seat.position) = (index as u32, bucket.members.len() as u32);
-        seat.exposure = seat.exposure.wrapping_sub(pool.turns);
+        (slot.bucket, slot.position) = (index as u32, bucket.members.len() as u32);
+        slot.exposure = slot.exposure.wrapping_sub(pool.turns);
         bucket.members.push((id, rate));
         bucket.sum += rate;
         pool.members += 1;
-        self.occupied[seat.rank as usize / 64] |= 1 << (seat.rank % 64);
+        self.occupied[slot.rank as usize / 64] |= 1 << (slot.rank % 64);
     }
 
     pub fn delays(&self, rank: usize) -> impl Iterator<Item = TransitionId> {
-        self.pools[rank].buckets[DELAYS]
-            .members
-            .iter()
-            .map(|member| member.0)
+        let members = &self.pools[rank].buckets[DELAYS].members;
+        members.iter().map(|member| member.0)
     }
 
     /// The members that have a rate or a weight, with that.
@@ -176,10 +164,7 @@ impl EnabledSet {
 
     #[inline]
     pub fn fault(&self, rank: usize) -> Option<TransitionId> {
-        self.pools[rank].buckets[FAULTS]
-            .members
-            .first()
-            .map(|member| member.0)
+        Some(self.pools[rank].buckets[FAULTS].members.first()?.0)
     }
 
     pub fn has_choice(&self, rank: usize) -> bool {
@@ -189,9 +174,8 @@ impl EnabledSet {
     /// The sum of the rates or weights.
     #[inline]
     pub fn total(&self, rank: usize) -> f64 {
-        self.pools[rank].buckets[RATES..]
-            .iter()
-            .fold(0.0, |sum, bucket| sum + bucket.sum)
+        let buckets = self.pools[rank].buckets[RATES..].iter();
+        buckets.fold(0.0, |sum, bucket| sum + bucket.sum)
     }
 
     #[inline]
@@ -201,12 +185,9 @@ impl EnabledSet {
 
     /// How often it has been enabled while its rank competed.
     pub fn exposure(&self, id: TransitionId) -> u64 {
-        let seat = &self.seats[id];
-        seat.exposure.wrapping_add(if seat.position == ABSENT {
-            0
-        } else {
-            self.pools[seat.rank as usize].turns
-        })
+        let slot = &self.slots[id];
+        let turns = self.pools[slot.rank as usize].turns * u64::from(slot.position != ABSENT);
+        slot.exposure.wrapping_add(turns)
     }
 
     /// For a `total` above 0.
@@ -220,10 +201,8 @@ impl EnabledSet {
         }
         // Rounding may carry the target past the end.
         let last = || buckets.iter().rfind(|bucket| !bucket.members.is_empty());
-        let bucket = buckets
-            .get(index)
-            .or_else(last)
-            .expect("some rate is above 0");
+        let bucket = buckets.get(index).or_else(last);
+        let bucket = bucket.expect("some rate is above 0");
         if let [(only, _)] = bucket.members[..] {
             return only;
         }
@@ -240,10 +219,7 @@ impl EnabledSet {
 
 impl Pool {
     fn bucket_for(&mut self, ceiling: f64) -> usize {
-        let known = self
-            .buckets
-            .iter()
-            .position(|bucket| bucket.ceiling == ceiling);
+        let known = self.buckets.iter().position(|own| own.ceiling == ceiling);
         known.unwrap_or_else(|| {
             self.buckets.push(Bucket {
                 ceiling,

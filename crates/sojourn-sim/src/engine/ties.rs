@@ -3,18 +3,18 @@
 //! The highest priority goes first, and the weights choose among equals.
 
 use rand::RngExt;
-use sojourn_net::{Expr, TransitionId};
+use sojourn_net::{Expr, PlaceId, TransitionId};
 
 use super::Engine;
-use crate::round::RunInterruption;
+use crate::round::RunResult;
 
 impl Engine<'_> {
-    /// The delay that fires in place of `drawn`, which the agenda has given out as any one of those that end now.
+    /// The delay that fires in place of `drawn`, which the queue has given out as any one of those that end now.
     pub(super) fn break_tie(
         &mut self,
         drawn: TransitionId,
         has_choice: bool,
-    ) -> Result<TransitionId, RunInterruption> {
+    ) -> RunResult<TransitionId> {
         if !has_choice || self.dependencies.net.net().transitions[drawn].tie.is_none() {
             self.is_random |= has_choice;
             return Ok(drawn);
@@ -25,10 +25,7 @@ impl Engine<'_> {
 
     /// Ends the clock of a delay that is due, if it goes before the immediate transitions of `rank`.
     #[inline]
-    pub(super) fn overtaker(
-        &mut self,
-        rank: usize,
-    ) -> Result<Option<TransitionId>, RunInterruption> {
+    pub(super) fn preempting_delay(&mut self, rank: usize) -> RunResult<Option<TransitionId>> {
         if self.event_queue.due().next().is_none() {
             return Ok(None);
         }
@@ -38,28 +35,19 @@ impl Engine<'_> {
             return Ok(None);
         };
         let winner = self.first_due(priority, self.race.total(rank))?;
-        if let Some(transition) = winner {
-            self.event_queue.drop(transition);
-            self.unset.push(transition);
-        }
-        Ok(winner)
+        Ok(winner.map(|transition| self.end_clock(transition)))
     }
 
     /// Chooses among the delays that are due, and a rival, given as `None`, of this priority and weight.
-    fn first_due(
-        &mut self,
-        mut highest: f64,
-        mut total: f64,
-    ) -> Result<Option<TransitionId>, RunInterruption> {
+    fn first_due(&mut self, mut highest: f64, mut total: f64) -> RunResult<Option<TransitionId>> {
         let (net, mut winner, mut has_choice) = (self.dependencies.net, None, false);
         for transition in self.event_queue.due() {
             let tie = net.net().transitions[transition].tie.as_ref();
             let Some(&(priority, _)) = tie.filter(|(priority, _)| *priority >= highest) else {
                 continue;
             };
-            let firing = net.fire(transition, &mut self.scratch, |place| {
-                self.tokens[place.index()]
-            })?;
+            let tokens = |place: PlaceId| self.tokens[place.index()];
+            let firing = net.fire(transition, &mut self.scratch, tokens)?;
             let weight = firing.map_or(0.0, |firing| firing.rate);
             has_choice = priority == highest;
             total = if has_choice { total + weight } else { weight };

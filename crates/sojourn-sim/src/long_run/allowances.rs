@@ -25,11 +25,8 @@ impl LongRunExperiment<'_> {
 
     /// For transitions that have hardly fired.
     fn starved(&self, index: usize, risk: f64) -> f64 {
-        self.excursions(
-            index,
-            self.starvation.excursions(risk),
-            self.starvation.way_back,
-        )
+        let count = self.starvation.excursions(risk);
+        self.excursions(index, count, self.starvation.way_back)
     }
 
     /// For stays in another mode. The longest of those that the walks have made is about twice their mean.
@@ -41,59 +38,39 @@ impl LongRunExperiment<'_> {
     fn long_delays(&self, index: usize) -> Option<Hidden> {
         let (total, id) = self.tails.allowance(index).filter(|found| found.0 > 0.0)?;
         let name = &self.subject_list.subjects[0].net.net().transitions[id].name;
-        Some(Hidden::new(
-            total / self.time(),
-            &format!("rare long delays of `{name}`"),
-        ))
+        let what = format!("rare long delays of `{name}`");
+        Some(Hidden::new(total / self.time(), &what))
     }
 
     /// The allowances that have a cause to name.
     fn hidden(&self, index: usize, risk: f64) -> Vec<Hidden> {
-        let (net, report) = (
-            self.subject_list.subjects[0].net.net(),
-            &self.mode_search.reports[index],
-        );
+        let net = self.subject_list.subjects[0].net.net();
+        let report = &self.mode_search.reports[index];
         let starved = self.starvation.first.map(|id| {
-            Hidden::new(
-                self.starved(index, risk),
-                &format!(
-                    "`{}` has hardly ever fired, and what follows it",
-                    net.transitions[id].name
-                ),
-            )
+            let name = &net.transitions[id].name;
+            let what = format!("`{name}` has hardly ever fired, and what follows it");
+            Hidden::new(self.starved(index, risk), &what)
         });
         let stays = report.stay.map(|(_, place)| {
-            Hidden::new(
-                self.stays(index, risk),
-                &format!(
-                    "rare long stays with unusual tokens in `{}`",
-                    net.places[place].name
-                ),
-            )
+            let name = &net.places[place].name;
+            let what = format!("rare long stays with unusual tokens in `{name}`");
+            Hidden::new(self.stays(index, risk), &what)
         });
         let strays = (report.stray > 0.0).then(|| {
-            Hidden::new(
-                unseen(risk) * report.stray / self.tally.runs as f64,
-                "a class of markings in which no run has ended",
-            )
+            let size = unseen(risk) * report.stray / self.tally.runs as f64;
+            Hidden::new(size, "a class of markings in which no run has ended")
         });
-        [starved, stays, self.long_delays(index), strays]
-            .into_iter()
-            .flatten()
-            .collect()
+        let all = [starved, stays, self.long_delays(index), strays];
+        all.into_iter().flatten().collect()
     }
 
     pub(super) fn interval(&self, index: usize, risk: f64) -> Estimate {
-        let (samples, extent, report) = (
-            &self.tally.samples[index],
-            self.extents[index],
-            &self.mode_search.reports[index],
-        );
+        let samples = &self.tally.samples[index];
+        let extent = self.extents[index];
+        let report = &self.mode_search.reports[index];
         let whole = &samples.whole;
-        let widest = extent
-            .rate
-            .filter(|_| extent.firing == 0.0)
-            .unwrap_or(f64::INFINITY);
+        let widest = extent.rate.filter(|_| extent.firing == 0.0);
+        let widest = widest.unwrap_or(f64::INFINITY);
         let unknown = |cause: &String| Estimate {
             hidden: Some(Hidden {
                 size: widest,
@@ -103,11 +80,10 @@ impl LongRunExperiment<'_> {
         };
         if let Some(reason) = &report.stuck {
             return unknown(reason);
-        } else if let Some(sign) = &self.unrest {
+        } else if let Some(sign) = &self.transience {
             // A long delay may be behind the sign.
-            let tail = self
-                .long_delays(index)
-                .filter(|_| self.starvation.ominous.is_none());
+            let tail = self.long_delays(index);
+            let tail = tail.filter(|_| self.starvation.lasting.is_none());
             let cause = tail.map_or(sign.clone(), |tail| format!("{sign}; {}", tail.cause));
             return Estimate {
                 doubt: Some(sign.clone()),
@@ -129,9 +105,9 @@ impl LongRunExperiment<'_> {
         let has_ended =
             whole.mean == 0.0 && !samples.may_earn && !self.may_last[index] && report.stray == 0.0;
         Estimate {
-            doubt: (self.calm < 2)
+            doubt: (self.stable_rounds < 2)
                 .then(|| "longer runs have not yet confirmed the warm-up".to_owned()),
-            is_checked: self.is_scouted() && self.is_probed(),
+            is_checked: self.is_searched() && self.is_probed(),
             ended: has_ended.then_some(unseen_share),
             hidden: hidden.into_iter().max_by(|a, b| a.size.total_cmp(&b.size)),
             ..Estimate::new(whole.mean, error.min(widest), METHOD)
@@ -147,14 +123,12 @@ impl LongRunExperiment<'_> {
         let too_little =
             |&factor: &f64| self.tails.allowance_after(index, factor) / self.time() > target;
         let for_tails = factors.take_while(too_little).last().unwrap_or(0.0);
-        let for_starved = match self.starvation.ominous {
+        let for_starved = match self.starvation.lasting {
             Some(_) => f64::INFINITY,
             None => self.starved(index, risk) / target,
         };
         let for_stays = self.stays(index, risk) / target;
-        for_starved
-            .min(self.starvation.growth)
-            .max(for_tails)
-            .max(for_stays)
+        let for_starved = for_starved.min(self.starvation.growth);
+        for_starved.max(for_tails).max(for_stays)
     }
 }

@@ -9,7 +9,7 @@ use index_vec::{IndexVec, index_vec};
 use sojourn_net::{CompiledNet, Interval, PlaceId, Tokens, TransitionId};
 
 use crate::engine::{Engine, moves};
-use crate::future::{InitialGraph, ReachabilityGraph, signs};
+use crate::graph::{InitialGraph, ReachabilityGraph, signs};
 use crate::run::ObservedTerm;
 
 /// Markings with different labels are in different classes.
@@ -42,10 +42,8 @@ impl LiveParts {
     /// Whether the reward is sure to earn no more.
     pub fn is_spent(&self, subject: &ObservedTerm) -> bool {
         let rate = subject.net.program(&[subject.term()]);
-        !subject
-            .firings()
-            .iter()
-            .any(|firing| self.may_fire[firing.transition])
+        let mut firings = subject.firings().iter();
+        !firings.any(|firing| self.may_fire[firing.transition])
             && !rate.has_calls()
             && rate.enclose(&mut Vec::new(), 0.0, |place| self.tokens[place])
                 == Interval::point(0.0)
@@ -65,9 +63,7 @@ impl<'a> ClassLabels<'a> {
         let ids = || net.net().transitions.indices();
         let mut readers = index_vec![Vec::new(); net.net().places.len()];
         for id in ids() {
-            net.rule(id)
-                .reads()
-                .for_each(|place| readers[place].push(id));
+            (net.rule(id).reads()).for_each(|place| readers[place].push(id));
         }
         let mut places: Vec<PlaceId> = (ids().flat_map(|id| net.rule(id).reads()))
             .chain(net.halt_reads().into_iter().flatten())
@@ -79,16 +75,16 @@ impl<'a> ClassLabels<'a> {
         sinks.dedup();
         sinks.retain(|sink| places.binary_search(sink).is_err());
         let (mut known, mut surely_settles) = (0, false);
-        let graph = initial_graph.whole().map(|future| {
-            let (classes, mut labels) = (future.closed_classes(), vec![None; future.len()]);
+        let graph = initial_graph.whole().map(|graph| {
+            let (classes, mut labels) = (graph.closed_classes(), vec![None; graph.len()]);
             for (label, members) in (0..).map(ClassLabel).zip(&classes) {
                 members.iter().for_each(|&node| labels[node] = Some(label));
             }
             let settles =
-                future.surely_leading_to(&initial_graph.timing, |node| labels[node].is_some());
+                graph.surely_leading_to(&initial_graph.timing, |node| labels[node].is_some());
             surely_settles = settles.into_iter().all(|settles| settles);
             known = if surely_settles { classes.len() } else { 0 };
-            (future, labels)
+            (graph, labels)
         });
         Self {
             net,
@@ -105,11 +101,8 @@ impl<'a> ClassLabels<'a> {
     /// Whether the graph proves that the reward earns nothing in the end.
     pub fn is_zero(&self, subject: &ObservedTerm) -> bool {
         let earns = |is_closed: bool| is_closed || !self.surely_settles;
-        self.earns_in(subject, earns) == Some(false)
-            && self
-                .graph
-                .as_ref()
-                .is_some_and(|graph| graph.0.trap().is_none())
+        let has_no_trap = || self.graph.as_ref().is_some_and(|g| g.0.trap().is_none());
+        self.earns_in(subject, earns) == Some(false) && has_no_trap()
     }
 
     /// Whether the graph has a closed class in which the reward earns.
@@ -118,9 +111,9 @@ impl<'a> ClassLabels<'a> {
     }
 
     fn earns_in(&self, subject: &ObservedTerm, counts: impl Fn(bool) -> bool) -> Option<bool> {
-        let ((future, labels), signs) = (self.graph.as_ref()?, signs(subject));
-        let mut nodes = (0..future.len()).filter(|&node| counts(labels[node].is_some()));
-        Some(nodes.any(|node| signs(future, node, None) != [false; 2]))
+        let ((graph, labels), signs) = (self.graph.as_ref()?, signs(subject));
+        let mut nodes = (0..graph.len()).filter(|&node| counts(labels[node].is_some()));
+        Some(nodes.any(|node| signs(graph, node, None) != [false; 2]))
     }
 
     /// `None` if the net is known to leave the marking for good.
@@ -133,26 +126,23 @@ impl<'a> ClassLabels<'a> {
     }
 
     fn label_of(&self, tokens: &[Tokens], is_dead: bool) -> Option<ClassLabel> {
-        if let Some((future, labels)) = self.graph.as_ref().filter(|_| self.surely_settles) {
-            return labels[future.find(tokens)?];
+        if let Some((graph, labels)) = self.graph.as_ref().filter(|_| self.surely_settles) {
+            return labels[graph.find(tokens)?];
         }
         let (live_parts, mut hasher) = (self.live_parts(tokens, is_dead), DefaultHasher::new());
         live_parts.may_fire.hash(&mut hasher);
         for &place in self.places.iter().chain(&self.sinks) {
             let Interval { low, high } = live_parts.tokens[place];
-            (low == high)
-                .then_some(tokens[place.index()])
-                .hash(&mut hasher);
+            let fixed = (low == high).then_some(tokens[place.index()]);
+            fixed.hash(&mut hasher);
         }
         Some(ClassLabel(hasher.finish()))
     }
 
     /// The least fixed point: a transition that may fire lets its places rise or fall without limit.
     pub fn live_parts(&self, tokens: &[Tokens], is_dead: bool) -> LiveParts {
-        let mut ranges: IndexVec<PlaceId, _> = tokens
-            .iter()
-            .map(|&count| Interval::point(count.into()))
-            .collect();
+        let points = tokens.iter().map(|&count| Interval::point(count.into()));
+        let mut ranges: IndexVec<PlaceId, _> = points.collect();
         let mut may_fire = index_vec![false; self.moves.len()];
         let mut open = Vec::from_iter(self.moves.indices().filter(|_| !is_dead));
         while let Some(id) = open.pop() {
@@ -163,10 +153,9 @@ impl<'a> ClassLabels<'a> {
             may_fire[id] = true;
             for &(place, adds) in &self.moves[id] {
                 let Interval { low, high } = &mut ranges[place];
-                let (end, limit) = if adds {
-                    (high, f64::INFINITY)
-                } else {
-                    (low, 0.0)
+                let (end, limit) = match adds {
+                    true => (high, f64::INFINITY),
+                    false => (low, 0.0),
                 };
                 if std::mem::replace(end, limit) != limit {
                     open.extend(&self.readers[place]);
@@ -185,10 +174,9 @@ impl<'a> ClassLabels<'a> {
             .map(|engine| self.live_parts(&engine.tokens, engine.is_dead()).may_fire);
         let lost = self.moves.indices().filter(|&id| before[id] != after[id]);
         let places = Vec::from_iter(lost.flat_map(|id| &self.moves[id]).map(|change| change.0));
-        if places.is_empty() {
-            [&self.places[..], &self.sinks].concat()
-        } else {
-            places
+        match places.is_empty() {
+            true => [&self.places[..], &self.sinks].concat(),
+            false => places,
         }
     }
 

@@ -6,12 +6,12 @@
 
 use index_vec::{IndexVec, index_vec};
 use rand::RngExt;
-use sojourn_net::{CompiledNet, PlaceId};
+use sojourn_net::{CompiledNet, PlaceBounds, PlaceId};
 
 use super::classes::{ClassLabel, ClassLabels, inputs};
 use super::typical_state::{ReturnOutcome, TypicalState};
 use crate::engine::{Bias, BiasKind};
-use crate::round::{RunInterruption, unless_spent};
+use crate::round::{RunResult, unless_spent};
 use crate::run::{ObservedTerm, Run};
 
 /// The least and the most walks in all, and the least at the first time, whatever they cost.
@@ -66,20 +66,15 @@ impl ModeSearch {
         net: &CompiledNet,
         classes: &ClassLabels,
         subjects: usize,
-        bounds: impl Fn(PlaceId) -> f64,
+        bounds: &PlaceBounds,
     ) -> Self {
         let mut places = classes.places.clone();
-        places.sort_by(|&a, &b| bounds(b).total_cmp(&bounds(a)));
-        let room: f64 = places
-            .iter()
-            .map(|&place| bounds(place))
-            .filter(|bound| bound.is_finite())
-            .sum();
+        places.sort_by(|&a, &b| bounds.bound(b).total_cmp(&bounds.bound(a)));
+        let limits = places.iter().map(|&place| bounds.bound(place));
+        let room: f64 = limits.filter(|bound| bound.is_finite()).sum();
+        let goals = |place| [(place, true), (place, false)];
         Self {
-            goals: places
-                .into_iter()
-                .flat_map(|place| [(place, true), (place, false)])
-                .collect(),
+            goals: places.into_iter().flat_map(goals).collect(),
             steps: ((4.0 * room) as u64).clamp(STEPS[0], STEPS[1]),
             walks: 0,
             is_lost: index_vec![false; net.net().places.len()],
@@ -95,40 +90,31 @@ impl ModeSearch {
     }
 
     /// Goes on with the walks for about this `budget` of work.
-    pub fn explore(
-        &mut self,
-        run: &mut Run,
-        checked: &CheckedRuns,
-        budget: u64,
-    ) -> Result<(), RunInterruption> {
-        let (mut home, mut work) = (TypicalState::find(run, checked.length)?, 0);
+    pub fn explore(&mut self, run: &mut Run, checked: &CheckedRuns, budget: u64) -> RunResult<()> {
+        let (mut typical, mut work) = (TypicalState::find(run, checked.length)?, 0);
         while !self.is_done() && (work < budget || self.walks < FIRST_WALKS) {
             let before = run.engine.meter.work;
             if checked.is_split && self.walks % 4 == 3 {
-                home = TypicalState::find(run, checked.length)?;
+                typical = TypicalState::find(run, checked.length)?;
             }
-            run.rewind(&home.run);
+            run.rewind(&typical.run);
             run.engine.meter.allow(checked.patience.saturating_mul(64));
-            let walked = self
-                .walk(run, checked)
-                .map(|()| run.engine.meter.work - before);
+            let walked = self.walk(run, checked);
             // A firing of a walk looks at all that is enabled.
-            work += walked
-                .as_ref()
-                .map_or(0, |steps| steps * checked.classes.moves.len() as u64 / 32);
-            unless_spent(walked.and_then(|_| self.follow(run, checked, &home)))?;
-            run.rewind(&home.run);
+            if walked.is_ok() {
+                work += (run.engine.meter.work - before) * checked.classes.moves.len() as u64 / 32;
+            }
+            unless_spent(walked.and_then(|_| self.follow(run, checked, &typical)))?;
+            run.rewind(&typical.run);
             run.engine.meter.allow(u64::MAX);
             (work, self.walks) = (work + run.engine.meter.work - before, self.walks + 1);
         }
         Ok(())
     }
 
-    fn walk(&self, run: &mut Run, checked: &CheckedRuns) -> Result<(), RunInterruption> {
-        let (turn, (goal, fills)) = (
-            self.walks / self.goals.len(),
-            self.goals[self.walks % self.goals.len()],
-        );
+    fn walk(&self, run: &mut Run, checked: &CheckedRuns) -> RunResult<()> {
+        let turn = self.walks / self.goals.len();
+        let (goal, fills) = self.goals[self.walks % self.goals.len()];
         let mut forcings =
             Bias::random_favours(&mut run.engine, if turn == 0 { 1.0 } else { SPREAD });
         for (forcing, moves) in forcings.iter_mut().zip(&checked.classes.moves) {
@@ -137,18 +123,15 @@ impl ModeSearch {
             }
         }
         let full = self.steps.max(checked.work / 8).min(STEPS[1]);
-        let steps = if turn < FULL_TURNS {
-            full
-        } else {
-            libm::pow(full as f64, run.engine.rng.random()) as u64
+        let steps = match turn < FULL_TURNS {
+            true => full,
+            false => libm::pow(full as f64, run.engine.rng.random()) as u64,
         };
         let height =
             |run: &Run| i64::from(run.engine.tokens[goal.index()]) * if fills { 1 } else { -1 };
-        let (idle, mut best, mut since) = (
-            (64 + 8 * forcings.len() as u64).min(1024),
-            height(run),
-            run.firings(),
-        );
+        let idle = (64 + 8 * forcings.len() as u64).min(1024);
+        let mut best = height(run);
+        let mut since = run.firings();
         run.engine.bias = Some(Bias::new(BiasKind::Walk(steps), forcings));
         while run.engine.is_biased() && run.firings() - since < idle && run.step(f64::INFINITY)? {
             if height(run) > best {
@@ -163,16 +146,16 @@ impl ModeSearch {
         &mut self,
         run: &mut Run,
         checked: &CheckedRuns,
-        home: &TypicalState,
-    ) -> Result<(), RunInterruption> {
+        typical: &TypicalState,
+    ) -> RunResult<()> {
         let (classes, net) = (checked.classes, run.engine.dependencies.net.net());
-        let label = classes.label(&home.run.engine);
+        let label = classes.label(&typical.run.engine);
         if label.is_some() && classes.label(&run.engine) == label {
             // A counter that goes on counting has no place to come back to.
-            let sinks = classes.sinks.iter().filter(|&&sink| home.is_still(sink));
+            let sinks = classes.sinks.iter().filter(|&&sink| typical.is_still(sink));
             let mut places = Vec::from_iter(classes.places.iter().chain(sinks).copied());
             places.retain(|&place| !self.is_lost[place]);
-            match home.await_return(run, &places, checked.patience)? {
+            match typical.await_return(run, &places, checked.patience)? {
                 ReturnOutcome::Back(None) => {}
                 ReturnOutcome::Back(Some((place, offsets))) => {
                     for (report, offset) in self.reports.iter_mut().zip(offsets) {
@@ -182,10 +165,8 @@ impl ModeSearch {
                     }
                 }
                 ReturnOutcome::Stuck(places) => {
-                    let (name, tokens) = (
-                        &net.places[places[0]].name,
-                        run.engine.tokens[places[0].index()],
-                    );
+                    let name = &net.places[places[0]].name;
+                    let tokens = run.engine.tokens[places[0].index()];
                     let reason = format!(
                         "the net has a second mode: a run that was led to #{name} = {tokens} has not come back"
                     );
@@ -198,11 +179,8 @@ impl ModeSearch {
             let marking = net.describe_marking(&run.engine.tokens);
             let reason =
                 format!("a rare path leads to {marking}, from where the net never comes back");
-            self.give_up(
-                checked,
-                &classes.difference(&home.run.engine, &run.engine),
-                &reason,
-            );
+            let places = classes.difference(&typical.run.engine, &run.engine);
+            self.give_up(checked, &places, &reason);
         }
         Ok(())
     }
@@ -210,19 +188,16 @@ impl ModeSearch {
     fn give_up(&mut self, checked: &CheckedRuns, away: &[PlaceId], reason: &str) {
         let (places, transitions) = checked.classes.influence(away);
         for (report, subject) in self.reports.iter_mut().zip(checked.subjects) {
+            let mut firings = subject.firings().iter();
             if inputs(subject).iter().any(|&place| places[place])
-                || subject
-                    .firings()
-                    .iter()
-                    .any(|firing| transitions[firing.transition])
+                || firings.any(|firing| transitions[firing.transition])
             {
                 report.stuck.get_or_insert_with(|| reason.to_owned());
             }
         }
-        self.is_lost
-            .iter_mut()
-            .zip(places)
-            .for_each(|(is_lost, is_new)| *is_lost |= is_new);
+        for (is_lost, is_new) in self.is_lost.iter_mut().zip(places) {
+            *is_lost |= is_new;
+        }
     }
 
     /// Walks from the initial marking, to find classes that are not `known` from the runs with these `means`.
@@ -232,14 +207,12 @@ impl ModeSearch {
         checked: &CheckedRuns,
         known: impl Fn(ClassLabel) -> bool,
         means: &[f64],
-    ) -> Result<(), RunInterruption> {
+    ) -> RunResult<()> {
         let is_known = |run: &Run| checked.classes.label(&run.engine).is_some_and(&known);
         let opening = |run: &mut Run| {
             let steps = libm::pow(OPENING_STEPS, run.engine.rng.random()) as u64;
-            run.engine.bias = Some(Bias::new(
-                BiasKind::Walk(steps),
-                Bias::random_favours(&mut run.engine, SPREAD),
-            ));
+            let favours = Bias::random_favours(&mut run.engine, SPREAD);
+            run.engine.bias = Some(Bias::new(BiasKind::Walk(steps), favours));
             run.restart()?;
             while run.engine.is_biased() && run.step(f64::INFINITY)? {}
             // The stay before the class may be long, and cost no firings.
@@ -251,9 +224,7 @@ impl ModeSearch {
                 }
                 let (before, is_dead) = (run.totals(), run.engine.is_dead());
                 run.advance_to(run.engine.now.get() + time)?;
-                rates = (run.totals().into_iter().zip(before))
-                    .map(|(now, before)| (now - before) / time)
-                    .collect();
+                rates = run.earned(&before).map(|earned| earned / time).collect();
                 time = if is_dead { f64::INFINITY } else { 2.0 * time };
             }
             Ok(Vec::new())

@@ -17,7 +17,7 @@ const TRIES_IN_A_RUN: u64 = 4;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Starvation {
     /// A starved transition whose effect may last.
-    pub ominous: Option<TransitionId>,
+    pub lasting: Option<TransitionId>,
     /// The sum of the mean delays of all that are not starved.
     pub way_back: f64,
     /// Any starved transition, and how many times longer the runs must be for one to fire; 0 if the rates do not tell.
@@ -36,16 +36,12 @@ impl Starvation {
         unknown: f64,
     ) -> Self {
         let is_delayed = |id| net.net().delay(id).is_some();
-        let (starved, others): (Vec<_>, Vec<_>) =
-            net.net().transitions.indices().partition(|&id| {
-                let counts = tally.counts[id];
-                let enough = if is_delayed(id) {
-                    TRIES_IN_A_RUN * tally.full_runs
-                } else {
-                    HARDLY
-                };
-                counts.tries() < enough && counts.exposure >= OFTEN.max(8 * enough)
-            });
+        let is_starved = |&id: &TransitionId| {
+            let (counts, tries) = (tally.counts[id], TRIES_IN_A_RUN * tally.full_runs);
+            let enough = if is_delayed(id) { tries } else { HARDLY };
+            counts.tries() < enough && counts.exposure >= OFTEN.max(8 * enough)
+        };
+        let (starved, others): (Vec<_>, Vec<_>) = tally.counts.indices().partition(is_starved);
         let undone: HashSet<(PlaceId, bool)> = others
             .iter()
             .filter(|&&id| net.constant_rate(id) != Some(0.0))
@@ -63,16 +59,13 @@ impl Starvation {
             Some(rate) if !is_delayed(id) => (rate * time).recip(),
             _ => 0.0,
         };
+        let may_last = |&id: &TransitionId| {
+            is_delayed(id) || !classes.moves[id].iter().all(|step| undone.contains(step))
+        };
+        let delays = timed.map(|&id| mean_delay(net, id).unwrap_or(unknown));
         Self {
-            ominous: starved.iter().copied().find(|&id| {
-                is_delayed(id)
-                    || classes.moves[id]
-                        .iter()
-                        .any(|change| !undone.contains(change))
-            }),
-            way_back: timed
-                .map(|&id| mean_delay(net, id).unwrap_or(unknown))
-                .sum(),
+            lasting: starved.iter().copied().find(may_last),
+            way_back: delays.sum(),
             first: starved.first().copied(),
             growth: starved.iter().map(growth).reduce(f64::min).unwrap_or(0.0),
             firings: starved.iter().map(|&id| tally.counts[id].tries()).sum(),
@@ -81,22 +74,15 @@ impl Starvation {
 
     /// An upper limit on the mean number of firings of the starved transitions.
     pub fn excursions(&self, risk: f64) -> f64 {
-        if self.first.is_none() {
-            0.0
-        } else {
-            self.firings as f64 + unseen(risk)
-        }
+        (self.first).map_or(0.0, |_| self.firings as f64 + unseen(risk))
     }
 }
 
 /// The marking nearest to the initial one that meets the needs of `transition`.
 fn usual_marking(net: &CompiledNet, transition: TransitionId) -> impl Fn(PlaceId) -> Tokens {
     move |place| {
-        let need = net
-            .rule(transition)
-            .needs
-            .iter()
-            .find(|need| need.0 == place);
+        let mut needs = net.rule(transition).needs.iter();
+        let need = needs.find(|need| need.0 == place);
         let initial = net.initial_marking()[place.index()];
         need.map_or(initial, |(_, range)| {
             initial.min(*range.end()).max(*range.start())

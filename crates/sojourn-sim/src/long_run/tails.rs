@@ -9,12 +9,12 @@ use sojourn_net::{CompiledNet, TransitionId};
 use super::starvation::usual_sampler;
 use super::typical_state::TypicalState;
 use crate::engine::{Tail, TransitionCounts};
-use crate::round::{RunInterruption, unless_spent};
+use crate::round::{RunResult, unless_spent};
 use crate::run::Run;
 
 const PROBES: u32 = 4;
 /// The firings for which a probe then waits for the clock to be lost.
-const VIGIL: u64 = 4096;
+const WAIT_FIRINGS: u64 = 4096;
 /// For the noise of the probes, and for what follows the delay.
 const SAFETY: f64 = 2.0;
 
@@ -34,9 +34,8 @@ struct LongDelay {
 impl LongDelay {
     /// The longest delay that counts as seen, in runs that are `factor` times as long as this `length`.
     fn level(&self, length: f64, factor: f64) -> f64 {
-        self.tail
-            .longest_of(factor * self.draws)
-            .min(0.5 * factor * length)
+        let longest = self.tail.longest_of(factor * self.draws);
+        longest.min(0.5 * factor * length)
     }
 
     /// The time in longer delays, and the same where the offset grows with the time, as that of a queue does.
@@ -46,9 +45,8 @@ impl LongDelay {
             // This is lost in the noise of the draws themselves.
             share if share * self.draws.sqrt() < 0.05 => 0.0,
             share => {
-                self.draws
-                    * share
-                    * libm::exp(self.tail.log_moment(order) - (order - 1.0) * libm::log(level))
+                let log_time = self.tail.log_moment(order) - (order - 1.0) * libm::log(level);
+                self.draws * share * libm::exp(log_time)
             }
         })
     }
@@ -82,17 +80,14 @@ impl Tails {
         }
     }
 
-    /// For runs of at least this `length`, with this `census` in all.
+    /// For runs of at least this `length`, with these `counts` in all.
     pub fn update(&mut self, counts: &IndexVec<TransitionId, TransitionCounts>, length: f64) {
         self.length = length;
         let grows = self.may_grow.contains(&true);
         for heavy in &mut self.heavy {
             heavy.draws = counts[heavy.transition].tries() as f64;
-            heavy.beyond = if heavy.draws > 1.0 {
-                heavy.beyond(length, 1.0)
-            } else {
-                [0.0; 2]
-            };
+            let beyond = (heavy.draws > 1.0).then(|| heavy.beyond(length, 1.0));
+            heavy.beyond = beyond.unwrap_or_default();
             heavy.beyond[1] = if grows { heavy.beyond[1] } else { 0.0 };
         }
     }
@@ -119,25 +114,18 @@ impl Tails {
     pub fn probe<'a>(
         &mut self,
         run: &mut Run<'a>,
-        home: &TypicalState<'a>,
+        typical: &TypicalState<'a>,
         widths: &[f64],
-    ) -> Result<(), RunInterruption> {
-        for heavy in self
-            .heavy
-            .iter_mut()
-            .filter(|heavy| heavy.beyond != [0.0; 2])
-        {
+    ) -> RunResult<()> {
+        for heavy in self.heavy.iter_mut().filter(|h| h.beyond != [0.0; 2]) {
             let level = heavy.level(self.length, 1.0);
             heavy.offsets = vec![0.0; widths.len()];
             for _ in 0..PROBES {
-                run.rewind(&home.run);
-                let found =
-                    unless_spent(hold(run, home, heavy.transition, level, self.length))?.flatten();
-                for (sum, offset) in heavy
-                    .offsets
-                    .iter_mut()
-                    .zip(found.as_deref().unwrap_or(widths))
-                {
+                run.rewind(&typical.run);
+                let found = unless_spent(hold(run, typical, heavy.transition, level, self.length))?
+                    .flatten();
+                let offsets = found.as_deref().unwrap_or(widths);
+                for (sum, offset) in heavy.offsets.iter_mut().zip(offsets) {
                     *sum += offset / f64::from(PROBES);
                 }
                 heavy.is_cut_off |=
@@ -161,37 +149,28 @@ impl Tails {
 
     /// What the total of all runs may lack or have too much, and the delay that is most to blame.
     pub fn allowance(&self, subject: usize) -> Option<(f64, TransitionId)> {
-        let sum: f64 = self
-            .open()
-            .map(|heavy| self.part(heavy, heavy.beyond, subject))
-            .sum();
-        let size = if sum.is_nan() {
-            f64::INFINITY
-        } else {
-            sum.abs()
-        };
+        let parts = self.open().map(|h| self.part(h, h.beyond, subject));
+        let sum = parts.sum::<f64>().abs();
+        let size = if sum.is_nan() { f64::INFINITY } else { sum };
         Some((size, self.heaviest(subject)?.transition))
     }
 
     /// The part of that delay in the allowance, for the same time, if the runs were `factor` times as long.
     pub fn allowance_after(&self, subject: usize, factor: f64) -> f64 {
-        self.heaviest(subject)
-            .filter(|heavy| !heavy.is_cut_off)
-            .map_or(0.0, |heavy| {
-                self.part(heavy, heavy.beyond(self.length, factor), subject)
-                    .abs()
-            })
+        let heaviest = self.heaviest(subject).filter(|heavy| !heavy.is_cut_off);
+        let part = heaviest.map(|h| self.part(h, h.beyond(self.length, factor), subject));
+        part.map_or(0.0, f64::abs)
     }
 }
 
 /// The offsets of the rewards while the next delay of `transition` lasts for the time `level`; 0 if it loses its clock before.
 fn hold(
     run: &mut Run,
-    home: &TypicalState,
+    typical: &TypicalState,
     transition: TransitionId,
     level: f64,
     length: f64,
-) -> Result<Option<Vec<f64>>, RunInterruption> {
+) -> RunResult<Option<Vec<f64>>> {
     let start = run.engine.now.get() + run.engine.rng.random::<f64>() * level.min(length / 16.0);
     run.advance_to(start)?;
     while !run.engine.postpone(transition, 2.0 * level) {
@@ -199,32 +178,25 @@ fn hold(
             return Ok(None);
         }
     }
-    let (end, before, tries) = (
-        run.engine.now.get() + level,
-        run.totals(),
-        run.engine.census_of(transition).tries(),
-    );
+    let end = run.engine.now.get() + level;
+    let before = run.totals();
+    let tries = run.engine.counts_of(transition).tries();
     while run.step(end)? {
-        if run.engine.census_of(transition).tries() != tries {
+        if run.engine.counts_of(transition).tries() != tries {
             return Ok(Some(vec![0.0; before.len()]));
         }
     }
-    let totals = run.totals().into_iter().zip(before).zip(&home.means);
-    Ok(Some(
-        totals
-            .map(|((now, before), mean)| (now - before) / level - mean)
-            .collect(),
-    ))
+    let earned = run.earned(&before).zip(&typical.means);
+    let offsets = earned.map(|(earned, mean)| earned / level - mean);
+    Ok(Some(offsets.collect()))
 }
 
 /// Whether something takes the clock of `transition` away, if that never ends.
-fn loses_clock(run: &mut Run, transition: TransitionId) -> Result<bool, RunInterruption> {
+fn loses_clock(run: &mut Run, transition: TransitionId) -> RunResult<bool> {
     const NEVER: f64 = 1e300;
-    let (limit, tries) = (
-        run.firings() + VIGIL,
-        run.engine.census_of(transition).tries(),
-    );
-    let is_lost = |run: &Run| run.engine.census_of(transition).tries() != tries;
+    let limit = run.firings() + WAIT_FIRINGS;
+    let tries = run.engine.counts_of(transition).tries();
+    let is_lost = |run: &Run| run.engine.counts_of(transition).tries() != tries;
     if !run.engine.postpone(transition, NEVER) {
         return Ok(true);
     }

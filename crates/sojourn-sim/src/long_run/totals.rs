@@ -9,7 +9,7 @@ use sojourn_net::TransitionId;
 use super::MARKS;
 use super::classes::{ClassLabel, ClassLabels};
 use crate::engine::TransitionCounts;
-use crate::round::RunInterruption;
+use crate::round::RunResult;
 use crate::run::{ObservedTerm, Run};
 use crate::statistics::SampleMoments;
 
@@ -86,7 +86,7 @@ pub(super) struct RunSchedule<'a> {
 }
 
 impl RunSchedule<'_> {
-    pub fn block(&self, run: &mut Run, runs: u64) -> Result<RunTotals, RunInterruption> {
+    pub fn block(&self, run: &mut Run, runs: u64) -> RunResult<RunTotals> {
         let mut tally = RunTotals {
             runs,
             samples: vec![Samples::default(); self.subjects.len()],
@@ -104,9 +104,10 @@ impl RunSchedule<'_> {
                 }
                 Some(usual) => {
                     let pairs = self.finish(run, marks, &mut tally)?.into_iter().zip(usual);
-                    pairs
-                        .map(|(mean, usual)| usual.mean + (mean - usual.mean) / self.share)
-                        .collect()
+                    let weighted = |(mean, usual): (f64, &SampleMoments)| {
+                        usual.mean + (mean - usual.mean) / self.share
+                    };
+                    pairs.map(weighted).collect()
                 }
                 None => self.finish(run, marks, &mut tally)?,
             };
@@ -118,11 +119,7 @@ impl RunSchedule<'_> {
     }
 
     /// The means of the class, if runs may stop and this one enters a known class before the time `until`.
-    fn enter_class(
-        &self,
-        run: &mut Run,
-        until: f64,
-    ) -> Result<Option<&Vec<SampleMoments>>, RunInterruption> {
+    fn enter_class(&self, run: &mut Run, until: f64) -> RunResult<Option<&Vec<SampleMoments>>> {
         let mut due = 0;
         while self.share < 1.0 && run.step(until)? {
             if run.firings() >= due || run.engine.is_dead() {
@@ -137,12 +134,7 @@ impl RunSchedule<'_> {
     }
 
     /// Takes a run to its end, and gives its means.
-    fn finish(
-        &self,
-        run: &mut Run,
-        marks: [f64; 3],
-        tally: &mut RunTotals,
-    ) -> Result<Vec<f64>, RunInterruption> {
+    fn finish(&self, run: &mut Run, marks: [f64; 3], tally: &mut RunTotals) -> RunResult<Vec<f64>> {
         run.advance_to(marks[0])?;
         let (marking, label) = (run.engine.tokens.clone(), self.classes.label(&run.engine));
         let (start, before, was_dead) = (run.totals(), run.engine.counts(), run.engine.is_dead());
@@ -151,10 +143,8 @@ impl RunSchedule<'_> {
         run.advance_to(marks[2])?;
         let (engine, mut live_parts) = (&run.engine, None);
         for (place, changes) in self.classes.places.iter().zip(&mut tally.changes) {
-            changes.add(
-                f64::from(engine.tokens[place.index()]) - f64::from(marking[place.index()]),
-                true,
-            );
+            let [after, before] = [&engine.tokens, &marking].map(|m| f64::from(m[place.index()]));
+            changes.add(after - before, true);
         }
         let mut means = Vec::new();
         for (account, samples) in tally.samples.iter_mut().enumerate() {
@@ -175,19 +165,13 @@ impl RunSchedule<'_> {
             label.filter(|_| self.classes.label(engine) == label && engine.is_dead() == was_dead);
         if let Some(class) = settled.and_then(|label| tally.class(label)) {
             class.resize(means.len(), SampleMoments::default());
-            class
-                .iter_mut()
-                .zip(&means)
-                .for_each(|(class, &mean)| class.add(mean, true));
+            (class.iter_mut().zip(&means)).for_each(|(class, &mean)| class.add(mean, true));
         }
         tally.full_runs += 1;
         tally.unsettled += u64::from(settled.is_none());
         tally.dead += u64::from(engine.is_dead());
-        let counts = engine
-            .counts()
-            .into_iter()
-            .zip(before)
-            .map(|(now, before)| now.since(before));
+        let counts = engine.counts().into_iter().zip(before);
+        let counts = counts.map(|(now, before)| now.since(before));
         TransitionCounts::add_each(&mut tally.counts, &counts.collect());
         Ok(means)
     }

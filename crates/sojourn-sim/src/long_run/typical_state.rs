@@ -6,14 +6,14 @@ use sojourn_net::PlaceId;
 
 use super::MARKS;
 use crate::engine::Time;
-use crate::round::RunInterruption;
+use crate::round::RunResult;
 use crate::run::Run;
 use crate::statistics::SampleMoments;
 
 const SNAPSHOTS: u32 = 64;
 /// A place that comes back may push another away, so all are looked at this often.
 const PASSES: usize = 3;
-/// A halt on the way home is a stay in another mode if it takes this share of the way. A queue that drains has many short ones.
+/// A halt on the way back is a stay in another mode if it takes this share of the way. A queue that drains has many short ones.
 const STAY: f64 = 0.25;
 
 pub(super) struct TypicalState<'a> {
@@ -27,7 +27,6 @@ pub(super) struct TypicalState<'a> {
     pub means: Vec<f64>,
 }
 
-/// How the way home has ended.
 pub(super) enum ReturnOutcome {
     /// Back, perhaps after a stay in which a place was away and each reward was off by this much in all.
     Back(Option<(PlaceId, Vec<f64>)>),
@@ -42,7 +41,7 @@ impl ReturnOutcome {
 }
 
 /// As many firings as a look at so many places costs. It is false if the run has died.
-fn step_between_looks(run: &mut Run, places: usize) -> Result<bool, RunInterruption> {
+fn step_between_looks(run: &mut Run, places: usize) -> RunResult<bool> {
     for _ in 0..=places / 8 {
         if !run.step(f64::INFINITY)? {
             return Ok(false);
@@ -52,7 +51,7 @@ fn step_between_looks(run: &mut Run, places: usize) -> Result<bool, RunInterrupt
 }
 
 impl<'a> TypicalState<'a> {
-    pub fn find(run: &mut Run<'a>, length: f64) -> Result<Self, RunInterruption> {
+    pub fn find(run: &mut Run<'a>, length: f64) -> RunResult<Self> {
         let (start, window) = (MARKS[0] * length, (MARKS[2] - MARKS[0]) * length);
         run.restart()?;
         run.advance_to(start)?;
@@ -79,9 +78,7 @@ impl<'a> TypicalState<'a> {
             strays: tokens.iter().filter(was_away_once).count() / SNAPSHOTS as usize,
             run: run.clone(),
             ranges: tokens.iter().map(range).collect(),
-            means: (run.totals().into_iter().zip(before))
-                .map(|(now, before)| (now - before) / window)
-                .collect(),
+            means: run.earned(&before).map(|earned| earned / window).collect(),
         })
     }
 
@@ -91,18 +88,14 @@ impl<'a> TypicalState<'a> {
     }
 
     fn distance(&self, run: &Run, place: PlaceId) -> f64 {
-        let ([low, high], tokens) = (
-            self.ranges[place],
-            f64::from(run.engine.tokens[place.index()]),
-        );
+        let [low, high] = self.ranges[place];
+        let tokens = f64::from(run.engine.tokens[place.index()]);
         (low - tokens).max(tokens - high)
     }
 
     /// Those of the `places` that are out of their range, and by how much.
     fn away(&self, run: &Run, places: &[PlaceId]) -> Vec<(PlaceId, f64)> {
-        let distances = places
-            .iter()
-            .map(|&place| (place, self.distance(run, place)));
+        let distances = places.iter().map(|&id| (id, self.distance(run, id)));
         distances.filter(|away| away.1 > 0.0).collect()
     }
 
@@ -112,14 +105,13 @@ impl<'a> TypicalState<'a> {
         run: &mut Run,
         places: &[PlaceId],
         patience: u64,
-    ) -> Result<ReturnOutcome, RunInterruption> {
+    ) -> RunResult<ReturnOutcome> {
         let (start, mut longest, mut stay) = (run.engine.now, 0.0, None);
         let mut note = |run: &mut Run, place, since: Time, before: Vec<f64>| {
             let time = run.engine.now.since(since);
             if time > longest {
-                let totals = run.totals().into_iter().zip(before).zip(&self.means);
-                let offsets =
-                    totals.map(|((now, before), mean)| (now - before - mean * time).abs());
+                let earned = run.earned(&before).zip(&self.means);
+                let offsets = earned.map(|(earned, mean)| (earned - mean * time).abs());
                 (longest, stay) = (time, Some((place, offsets.collect())));
             }
         };
@@ -133,13 +125,11 @@ impl<'a> TypicalState<'a> {
                 note(run, place, since, before);
             }
         }
-        // A token may go round in another mode, so that each place is at home at times, but never all at once.
+        // A token may go round in another mode, so that each place is in its range at times, but never all at once.
         let still = Vec::from_iter(places.iter().copied().filter(|&place| self.is_still(place)));
         let (since, before, mut away) = (run.engine.now, run.totals(), self.away(run, &still));
-        let (first, limit) = (
-            away.first().copied(),
-            run.firings().saturating_add(patience),
-        );
+        let first = away.first().copied();
+        let limit = run.firings().saturating_add(patience);
         while away.len() > self.strays {
             if run.firings() >= limit || !step_between_looks(run, still.len())? {
                 return Ok(ReturnOutcome::stuck(away));
@@ -149,9 +139,8 @@ impl<'a> TypicalState<'a> {
         if let Some((place, _)) = first {
             note(run, place, since, before);
         }
-        Ok(ReturnOutcome::Back(
-            stay.filter(|_| longest >= STAY * run.engine.now.since(start)),
-        ))
+        let has_stayed = longest >= STAY * run.engine.now.since(start);
+        Ok(ReturnOutcome::Back(stay.filter(|_| has_stayed)))
     }
 
     /// Gives a place that has come nearer than it ever was. `away` has that least distance of each.
@@ -160,7 +149,7 @@ impl<'a> TypicalState<'a> {
         run: &mut Run,
         away: &mut Vec<(PlaceId, f64)>,
         patience: u64,
-    ) -> Result<Option<PlaceId>, RunInterruption> {
+    ) -> RunResult<Option<PlaceId>> {
         let (limit, mut nearer) = (run.firings().saturating_add(patience), None);
         while nearer.is_none() && run.firings() < limit {
             if !step_between_looks(run, away.len())? {

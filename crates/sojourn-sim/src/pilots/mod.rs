@@ -16,7 +16,7 @@ use self::outliers::{Outlier, Outliers};
 pub(crate) use self::slopes::PlaceDrift;
 use crate::engine::{Bias, BiasKind, Dependencies, ForcedEvent, Forcing, Tail, TransitionCounts};
 use crate::experiment::Trial;
-use crate::round::{Round, RunInterruption};
+use crate::round::{Round, RunInterruption, RunResult};
 use crate::run::{Run, SubjectList};
 use crate::statistics::{SampleMoments, unseen};
 
@@ -34,11 +34,20 @@ const FOR_A_SLOPE: u64 = 64;
 /// Only some climbs end at the height that matters, and the others find too little.
 const CLIMB_SAFETY: f64 = 3.0;
 
-pub(crate) struct PlainRuns<'a> {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PlainRuns {
     pub runs: u64,
     pub work: u64,
-    pub samples: &'a [SampleMoments],
-    pub counts: &'a IndexVec<TransitionId, TransitionCounts>,
+    pub samples: Vec<SampleMoments>,
+    pub counts: IndexVec<TransitionId, TransitionCounts>,
+}
+
+impl PlainRuns {
+    pub fn merge(&mut self, other: &Self) {
+        (self.runs, self.work) = (self.runs + other.runs, self.work + other.work);
+        SampleMoments::merge_each(&mut self.samples, &other.samples);
+        TransitionCounts::add_each(&mut self.counts, &other.counts);
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -104,45 +113,35 @@ impl Pilots {
         plain: &PlainRuns,
         runs: u64,
         round: &Round,
-    ) -> Result<Self, RunInterruption> {
+    ) -> RunResult<Self> {
         let (forcings, targets) = self.forcings(round.dependencies, plain, task.order);
         let wanted = FOR_A_TARGET * targets + FOR_A_SLOPE * task.slopes.len() as u64;
-        let count = (runs / SHARE)
-            .max((2 * wanted).min(runs))
-            .clamp(COUNTS[0], COUNTS[1]);
+        let count = (runs / SHARE).max((2 * wanted).min(runs));
+        let count = count.clamp(COUNTS[0], COUNTS[1]);
         let usual = plain.work.div_ceil(plain.runs);
         let work = (2 * count).saturating_mul(usual);
-        let blocks = (work / BLOCK_WORK)
-            .clamp(1, count / FEWEST_IN_A_BLOCK)
-            .min(32);
+        let blocks = (work / BLOCK_WORK).clamp(1, (count / FEWEST_IN_A_BLOCK).min(32));
+        let block_work = BLOCK_WORK.max(work / blocks);
         let block = |run: &mut Run, count: u64| {
             let mut found = Self {
                 findings: vec![PilotFindings::default(); plain.samples.len()],
                 ..Self::default()
             };
             for pilot in 0..count {
-                if pilot >= FEWEST_IN_A_BLOCK
-                    && run.engine.meter.work > BLOCK_WORK.max(work / blocks)
-                {
+                if pilot >= FEWEST_IN_A_BLOCK && run.engine.meter.work > block_work {
                     break;
                 }
                 let (kind, bias) = if pilot % 2 == 0 || task.slopes.is_empty() {
-                    (
-                        PilotKind::Rare,
-                        Bias::new(BiasKind::Rare(task.order), forcings.clone()),
-                    )
+                    let bias = Bias::new(BiasKind::Rare(task.order), forcings.clone());
+                    (PilotKind::Rare, bias)
                 } else {
                     let slope = run.engine.rng.random_range(..task.slopes.len() as u32) as usize;
-                    (
-                        PilotKind::Climb(slope),
-                        task.slopes[slope].bias(forcings.len(), &mut run.engine.rng),
-                    )
+                    let bias = task.slopes[slope].bias(forcings.len(), &mut run.engine.rng);
+                    (PilotKind::Climb(slope), bias)
                 };
                 *found.runs.entry(kind).or_default() += 1;
                 run.engine.bias = Some(bias);
-                run.engine
-                    .meter
-                    .allow(round.patience.max(usual.saturating_mul(256)));
+                (run.engine.meter).allow(round.patience.max(usual.saturating_mul(256)));
                 if !found.record(task, plain, run, kind)? {
                     break;
                 }
@@ -173,39 +172,28 @@ impl Pilots {
             None => net.net().delay(id).is_some(),
         };
         // The chances in a run to force a firing, and to force a draw.
-        let chances: Vec<[Option<f64>; 2]> = (plain.counts.iter_enumerated())
-            .map(|(id, counts)| {
-                [
-                    is_rare(id, counts).then_some(counts.exposure as f64 / runs),
-                    has_tail(id).then_some(counts.tries() as f64 / runs),
-                ]
-            })
-            .collect();
-        let rivals: f64 = chances
-            .iter()
-            .flatten()
-            .flatten()
-            .map(|chances| chances.min(1.0))
-            .sum();
+        let chances = plain.counts.iter_enumerated().map(|(id, counts)| {
+            let firing = is_rare(id, counts).then_some(counts.exposure as f64 / runs);
+            [firing, has_tail(id).then_some(counts.tries() as f64 / runs)]
+        });
+        let chances: Vec<[Option<f64>; 2]> = chances.collect();
+        let each = chances.iter().flatten().flatten();
+        let rivals: f64 = each.map(|chances| chances.min(1.0)).sum();
         // What only follows another rare event has no rivals.
         let share = |chances: f64| {
             0.5 / (rivals.max(1.0) * chances.max(1.0)).min(1.0 + 100.0 * rivals * chances)
         };
-        let forcings = chances.iter().zip(plain.counts.iter_enumerated()).map(
-            |([firing, tail], (id, counts))| Forcing {
-                firing: firing.map_or(0.0, share),
-                tail: tail.map_or(0.0, share),
-                guess: match firing.and(net.net().delay(id)) {
-                    Some(_) => {
-                        ((counts.firings as f64 + unseen(0.01)) / counts.exposure as f64).min(1.0)
-                    }
-                    None => 0.0,
-                },
-                is_direct: counts.exposure <= counts.tries()
-                    && dependencies.samplers[id].is_some_and(|sampler| !sampler.is_random()),
-                ..Forcing::default()
-            },
-        );
+        let pairs = chances.iter().zip(plain.counts.iter_enumerated());
+        let forcings = pairs.map(|([firing, tail], (id, counts))| Forcing {
+            firing: firing.map_or(0.0, share),
+            tail: tail.map_or(0.0, share),
+            guess: firing.and(net.net().delay(id)).map_or(0.0, |_| {
+                ((counts.firings as f64 + unseen(0.01)) / counts.exposure as f64).min(1.0)
+            }),
+            is_direct: counts.exposure <= counts.tries()
+                && dependencies.samplers[id].is_some_and(|sampler| !sampler.is_random()),
+            ..Forcing::default()
+        });
         (forcings.collect(), rivals as u64)
     }
 
@@ -216,7 +204,7 @@ impl Pilots {
         plain: &PlainRuns,
         run: &mut Run,
         kind: PilotKind,
-    ) -> Result<bool, RunInterruption> {
+    ) -> RunResult<bool> {
         let mut samples = vec![SampleMoments::default(); plain.samples.len()];
         let end = run.restart().and_then(|()| (task.trial)(run, &mut samples));
         let bias = run.engine.bias.take().expect("a pilot is biased");
@@ -231,7 +219,7 @@ impl Pilots {
             (Err(RunInterruption::Endless), _) if bias.is_guess => self.has_stopped_guessing = true,
             (Err(RunInterruption::Endless), None) => self.endless = Some(cause),
             (Err(RunInterruption::Endless), Some(limits)) => {
-                for ((sample, plain), limit) in samples.iter_mut().zip(plain.samples).zip(limits) {
+                for ((sample, plain), limit) in samples.iter_mut().zip(&plain.samples).zip(limits) {
                     if sample.count == 0.0 {
                         sample.add(plain.mean + limit, true);
                     }
@@ -246,7 +234,8 @@ impl Pilots {
             }
             _ => (kind, bias.weight),
         };
-        for ((findings, sample), seen) in self.findings.iter_mut().zip(samples).zip(plain.samples) {
+        for ((findings, sample), seen) in self.findings.iter_mut().zip(samples).zip(&plain.samples)
+        {
             if kind != PilotKind::Guess {
                 findings.infinite += sample.infinite;
             }
@@ -281,33 +270,23 @@ impl Pilots {
 
     /// The infinite sample that a possible run has given, or 0.
     pub fn infinite(&self, subject: usize) -> f64 {
-        self.findings
-            .get(subject)
-            .map_or(0.0, |findings| findings.infinite)
+        self.findings.get(subject).map_or(0.0, |own| own.infinite)
     }
 
     pub fn outliers(&self, subject: usize, plain: &PlainRuns) -> Outliers {
         let seen = &plain.samples[subject];
         let of = |wanted: PilotKind, pilots: f64| {
-            let bins = self
-                .findings
-                .get(subject)
-                .into_iter()
-                .flat_map(|findings| &findings.bins);
-            let outliers = bins
-                .filter(|(key, _)| key.0 == wanted)
-                .map(|(_, bin)| Outlier {
-                    // Not every run need give a sample.
-                    probability: bin.weight / pilots * plain.runs as f64 / seen.count,
-                    distance: seen.beyond(bin.mean),
-                    cause: bin.cause,
-                });
+            let bins = self.findings.get(subject).into_iter().flat_map(|f| &f.bins);
+            let bins = bins.filter(|(key, _)| key.0 == wanted);
+            let outliers = bins.map(|(_, bin)| Outlier {
+                // Not every run need give a sample.
+                probability: bin.weight / pilots * plain.runs as f64 / seen.count,
+                distance: seen.beyond(bin.mean),
+                cause: bin.cause,
+            });
             Vec::from_iter(outliers.filter(|outlier| outlier.distance > 0.0))
         };
-        let rare = self
-            .runs
-            .get(&PilotKind::Rare)
-            .map_or(0.0, |&runs| runs as f64);
+        let rare = *self.runs.get(&PilotKind::Rare).unwrap_or(&0) as f64;
         Outliers::new(
             self.runs.iter().map(|(&kind, &runs)| of(kind, runs as f64)),
             of(PilotKind::Guess, rare * plain.runs as f64),

@@ -17,10 +17,7 @@ pub(super) struct Outlier {
 }
 
 fn mass(outliers: &[Outlier]) -> f64 {
-    outliers
-        .iter()
-        .map(|outlier| outlier.probability * outlier.distance)
-        .sum()
+    outliers.iter().map(|o| o.probability * o.distance).sum()
 }
 
 pub(crate) struct Outliers {
@@ -45,9 +42,8 @@ impl Outliers {
             }
             outliers
         };
-        let known = estimates
-            .map(credible)
-            .max_by(|a, b| mass(a).total_cmp(&mass(b)));
+        let estimates = estimates.map(credible);
+        let known = estimates.max_by(|a, b| mass(a).total_cmp(&mass(b)));
         Self {
             known: known.unwrap_or_default(),
             guessed,

@@ -25,32 +25,18 @@ impl PlaceDrift {
     pub fn all(net: &CompiledNet, place_bounds: &PlaceBounds) -> Vec<Self> {
         let ids = || net.net().transitions.indices();
         let moves: IndexVec<TransitionId, _> = ids().map(|id| moves(net, id)).collect();
-        let mut places = Vec::from_iter(
-            net.net()
-                .places
-                .indices()
-                .filter(|&place| place_bounds.bound(place) >= LEAST_ROOM),
-        );
+        let mut places = Vec::from_iter(net.net().places.indices());
+        places.retain(|&place| place_bounds.bound(place) >= LEAST_ROOM);
         places.sort_by(|&a, &b| place_bounds.bound(b).total_cmp(&place_bounds.bound(a)));
-        let movers = places
-            .into_iter()
-            .take(4 * MOST_PLACES)
-            .map(|place| movers(net, &moves, place));
-        let goes_both_ways =
-            |movers: &Vec<(TransitionId, bool)>| movers.iter().any(|mover| mover.1 != movers[0].1);
+        places.truncate(4 * MOST_PLACES);
+        let movers = places.into_iter().map(|place| movers(net, &moves, place));
+        let two_way = movers.filter(|movers| movers.iter().any(|mover| mover.1 != movers[0].1));
         let both = |movers: Vec<(TransitionId, bool)>| {
             [true, false].map(|fills| Self {
-                movers: movers
-                    .iter()
-                    .map(|&(id, adds)| (id, adds == fills))
-                    .collect(),
+                movers: Vec::from_iter(movers.iter().map(|&(id, adds)| (id, adds == fills))),
             })
         };
-        movers
-            .filter(goes_both_ways)
-            .take(MOST_PLACES)
-            .flat_map(both)
-            .collect()
+        two_way.take(MOST_PLACES).flat_map(both).collect()
     }
 
     pub fn bias(&self, transitions: usize, rng: &mut Rng) -> Box<Bias> {
@@ -63,18 +49,14 @@ impl PlaceDrift {
             true => DEPTHS[1],
             false => DEPTHS[0] * libm::pow(DEPTHS[1] / DEPTHS[0], rng.random()),
         };
-        Bias::new(
-            BiasKind::Climb(DriftReversal::new(libm::exp10(-depth), stops_at_ridge)),
-            forcings,
-        )
+        let reversal = DriftReversal::new(libm::exp10(-depth), stops_at_ridge);
+        Bias::new(BiasKind::Climb(reversal), forcings)
     }
 
     /// About how often a run could begin a climb. A pilot only climbs at its start.
     pub fn occasions(&self, plain: &PlainRuns) -> f64 {
-        let firings = self
-            .movers
-            .iter()
-            .map(|mover| plain.counts[mover.0].firings as f64);
+        let movers = self.movers.iter();
+        let firings = movers.map(|mover| plain.counts[mover.0].firings as f64);
         (firings.sum::<f64>() / plain.runs as f64 / 4.0).max(1.0)
     }
 }
@@ -85,32 +67,20 @@ fn movers(
     moves: &IndexVec<TransitionId, Vec<(PlaceId, bool)>>,
     place: PlaceId,
 ) -> Vec<(TransitionId, bool)> {
-    let direct = |moves: &Vec<(PlaceId, bool)>| {
-        moves
-            .iter()
-            .find(|change| change.0 == place)
-            .map(|change| change.1)
-    };
+    let direct = |moves: &Vec<(PlaceId, bool)>| Some(moves.iter().find(|m| m.0 == place)?.1);
     let mut adds: IndexVec<TransitionId, Option<bool>> = moves.iter().map(direct).collect();
     for _ in 0..HOPS {
         let mut triggers: IndexVec<PlaceId, Option<bool>> =
             index_vec![None; net.net().places.len()];
-        for id in moves
-            .indices()
-            .filter(|&id| net.rule(id).is_immediate() && adds[id].is_some())
-        {
-            for &(input, _) in moves[id]
-                .iter()
-                .filter(|change| !change.1 && change.0 != place)
-            {
+        let immediate = moves.indices().filter(|&id| net.rule(id).is_immediate());
+        for id in immediate.filter(|&id| adds[id].is_some()) {
+            for &(input, _) in moves[id].iter().filter(|m| !m.1 && m.0 != place) {
                 triggers[input] = adds[id];
             }
         }
         for (adds, moves) in adds.iter_mut().zip(moves) {
-            *adds = adds.or(moves
-                .iter()
-                .filter(|change| change.1)
-                .find_map(|change| triggers[change.0]));
+            let mut outputs = moves.iter().filter(|change| change.1);
+            *adds = adds.or(outputs.find_map(|change| triggers[change.0]));
         }
     }
     adds.iter_enumerated()

@@ -5,8 +5,8 @@ use sojourn_net::{Diagnostic, Query};
 use super::passage::{in_range, never};
 use crate::engine::{Sampler, Time};
 use crate::experiment::Trial;
-use crate::future::{EarlyStopping, InitialGraph, ReachabilityGraph, signs};
-use crate::round::RunInterruption;
+use crate::graph::{EarlyStopping, InitialGraph, ReachabilityGraph, signs};
+use crate::round::RunResult;
 use crate::run::{ObservedTerm, Run};
 
 /// Work within this share of the whole is as good as done.
@@ -18,19 +18,16 @@ pub(super) fn job<'a>(
 ) -> Result<Trial<'a>, Diagnostic> {
     let (net, question) = (subject.net, subject.question);
     if !subject.firings().is_empty() {
-        return Err(subject
-            .refusal("takes no reward with `fires`")
-            .help("count the firings in a place and use time_to(#place >= n)"));
+        let help = "count the firings in a place and use time_to(#place >= n)";
+        return Err(subject.refusal("takes no reward with `fires`").help(help));
     }
-    let (size, quantity, signs) = (
-        Sampler::new(&net.work(question)),
-        net.program(&[question.quantity()]),
-        signs(&subject),
-    );
+    let size = Sampler::new(&net.work(question));
+    let quantity = net.program(&[question.quantity()]);
+    let signs = signs(&subject);
     // Random work that is too little for a double still needs a marking that earns.
     let least = f64::MIN_POSITIVE * f64::from(size.is_random());
-    let early_stopping = EarlyStopping::new(initial_graph, move |future: &ReachabilityGraph| {
-        never(future, |node| signs(future, node, None).contains(&true))
+    let early_stopping = EarlyStopping::new(initial_graph, move |graph: &ReachabilityGraph| {
+        never(graph, |node| signs(graph, node, None).contains(&true))
     });
     Ok(Box::new(move |run, samples| {
         let work = run.engine.draw(size, None).get().max(least);
@@ -42,9 +39,8 @@ pub(super) fn job<'a>(
             _ => match run.evaluate(&quantity) {
                 value if value.is_finite() => value,
                 value => {
-                    return Err(subject
-                        .fault("quantity", value, &quantity, &run.engine.tokens)
-                        .into());
+                    let error = subject.fault("quantity", value, &quantity, &run.engine.tokens);
+                    return Err(error.into());
                 }
             },
         };
@@ -59,8 +55,8 @@ fn finish(
     work: f64,
     subject: &ObservedTerm,
     early_stopping: &EarlyStopping,
-) -> Result<Option<Time>, RunInterruption> {
-    let (deadline, mut due) = (subject.net.time(subject.question), EarlyStopping::FIRST);
+) -> RunResult<Option<Time>> {
+    let (deadline, mut due) = (subject.time(), EarlyStopping::FIRST);
     if work == 0.0 {
         return Ok(Some(Time::default()));
     }
@@ -68,12 +64,10 @@ fn finish(
         let speed = run.value(0);
         if speed < 0.0 {
             let marking = subject.net.net().describe_marking(&run.engine.tokens);
-            return Err(subject
-                .refusal(&format!(
-                    "takes no negative reward, but it is {speed} in the marking {marking}"
-                ))
-                .help("work that is done stays done; write max(0, ...) if that is meant")
-                .into());
+            let problem =
+                format!("takes no negative reward, but it is {speed} in the marking {marking}");
+            let help = "work that is done stays done; write max(0, ...) if that is meant";
+            return Err(subject.refusal(&problem).help(help).into());
         }
         // Stopping just short lets the job end before a delay that ends with it.
         let rest = ((1.0 - GRAIN) * work - run.total(0)).max(0.0);

@@ -7,16 +7,14 @@ mod reward;
 use sojourn_net::{Diagnostic, Query, Role};
 
 use crate::experiment::Trial;
-use crate::future::InitialGraph;
+use crate::graph::InitialGraph;
 use crate::run::ObservedTerm;
 pub(crate) use reward::depends_on_delay;
 
 /// Whether the question is about the reward at or up to a finite time. One run can serve many of those.
 pub(crate) fn is_timed(subject: &ObservedTerm) -> bool {
-    let roles = subject.question.query().roles();
-    roles.contains(&Role::Reward)
-        && !roles.contains(&Role::Work)
-        && subject.net.time(subject.question).is_finite()
+    let roles = subject.query().roles();
+    roles.contains(&Role::Reward) && !roles.contains(&Role::Work) && subject.time().is_finite()
 }
 
 /// For subjects that are all [timed](is_timed), or for one other.
@@ -25,7 +23,7 @@ pub(crate) fn trial<'a>(
     initial_graph: &'a InitialGraph<'a>,
 ) -> Result<Trial<'a>, Diagnostic> {
     let subject = subjects[0];
-    Ok(match subject.question.query() {
+    Ok(match subject.query() {
         _ if is_timed(&subject) => reward::timed(subjects)?,
         Query::Accumulated | Query::RewardCdf | Query::RewardTail | Query::RewardMoment => {
             reward::lifetime(subject, initial_graph)
@@ -39,9 +37,8 @@ pub(crate) fn trial<'a>(
             completion::job(subject, initial_graph)?
         }
         _ => {
-            return Err(subject
-                .refusal("cannot be simulated")
-                .help("leave it out with --only; `sojourn solve` gives derivatives"));
+            let help = "leave it out with --only; `sojourn solve` gives derivatives";
+            return Err(subject.refusal("cannot be simulated").help(help));
         }
     })
 }

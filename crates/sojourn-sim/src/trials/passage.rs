@@ -4,12 +4,12 @@ use sojourn_net::{Diagnostic, Query};
 
 use crate::engine::{Time, grain};
 use crate::experiment::Trial;
-use crate::future::{DecidedValues, EarlyStopping, InitialGraph, ReachabilityGraph};
-use crate::round::RunInterruption;
+use crate::graph::{DecidedValues, EarlyStopping, InitialGraph, ReachabilityGraph};
+use crate::round::RunResult;
 use crate::run::{ObservedTerm, Run, evaluate};
 
-/// A step of a run with no horizon, which its lookout has not ended.
-pub(super) fn step_on(run: &mut Run) -> Result<(), RunInterruption> {
+/// A step of a run with no horizon, whose result is not decided.
+pub(super) fn step_on(run: &mut Run) -> RunResult<()> {
     match run.step(f64::INFINITY)? {
         true => in_range(run.engine.now).map(drop),
         false => in_range(Time::at(f64::INFINITY)).map(drop),
@@ -17,7 +17,7 @@ pub(super) fn step_on(run: &mut Run) -> Result<(), RunInterruption> {
 }
 
 /// A time that is part of a result.
-pub(super) fn in_range(time: Time) -> Result<f64, RunInterruption> {
+pub(super) fn in_range(time: Time) -> RunResult<f64> {
     match time.get() < f64::MAX {
         true => Ok(time.get()),
         false => Err(Diagnostic::limit("the time of a run has left the range of a double").into()),
@@ -25,12 +25,9 @@ pub(super) fn in_range(time: Time) -> Result<f64, RunInterruption> {
 }
 
 /// An infinite time for each node that does not lead to one which passes `test`.
-pub(super) fn never(future: &ReachabilityGraph, test: impl FnMut(usize) -> bool) -> DecidedValues {
-    future
-        .leading_to(test)
-        .into_iter()
-        .map(|may| (!may).then_some(f64::INFINITY))
-        .collect()
+pub(super) fn never(graph: &ReachabilityGraph, test: impl FnMut(usize) -> bool) -> DecidedValues {
+    let verdict = |may: bool| (!may).then_some(f64::INFINITY);
+    graph.leading_to(test).into_iter().map(verdict).collect()
 }
 
 /// `reach`, `reliability` and `time_to`.
@@ -38,19 +35,14 @@ pub(super) fn to_condition<'a>(
     subject: ObservedTerm<'a>,
     initial_graph: &'a InitialGraph<'a>,
 ) -> Trial<'a> {
-    let (query, horizon) = (subject.question.query(), subject.net.time(subject.question));
-    let (condition, hits) = (subject.net.program(&[subject.term()]), move |value: f64| {
-        (value != 0.0) == (query != Query::Reliability)
-    });
-    let early_stopping = EarlyStopping::new(initial_graph, move |future: &ReachabilityGraph| {
+    let (query, horizon) = (subject.query(), subject.time());
+    let condition = subject.net.program(&[subject.term()]);
+    let hits = move |value: f64| (value != 0.0) == (query != Query::Reliability);
+    let early_stopping = EarlyStopping::new(initial_graph, move |graph: &ReachabilityGraph| {
         let mut registers = Vec::new();
-        never(future, |node| {
-            future.node(node).is_tangible
-                && hits(evaluate(
-                    &condition,
-                    &mut registers,
-                    &future.node(node).tokens,
-                ))
+        never(graph, |node| {
+            let marking = graph.node(node);
+            marking.is_tangible && hits(evaluate(&condition, &mut registers, &marking.tokens))
         })
     });
     Box::new(move |run, samples| {
@@ -75,22 +67,17 @@ pub(super) fn to_absorption<'a>(
     initial_graph: &'a InitialGraph<'a>,
 ) -> Trial<'a> {
     let visible = subject.net.net().visible_places();
-    let early_stopping = EarlyStopping::new(initial_graph, move |future: &ReachabilityGraph| {
-        let mut absorbs = vec![false; future.len()];
-        for mut class in future.closed_classes() {
-            class.retain(|&node| future.node(node).is_tangible);
-            let marking = |node: usize| &future.node(node).tokens[..visible];
-            let stays = class
-                .windows(2)
-                .all(|pair| marking(pair[0]) == marking(pair[1]));
+    let early_stopping = EarlyStopping::new(initial_graph, move |graph: &ReachabilityGraph| {
+        let mut absorbs = vec![false; graph.len()];
+        for mut class in graph.closed_classes() {
+            class.retain(|&node| graph.node(node).is_tangible);
+            let marking = |node: usize| &graph.node(node).tokens[..visible];
+            let stays = class.iter().all(|&node| marking(node) == marking(class[0]));
             class.iter().for_each(|&node| absorbs[node] = stays);
         }
-        let endless = never(future, |node| absorbs[node]);
-        endless
-            .into_iter()
-            .zip(absorbs)
-            .map(|(endless, absorbs)| endless.or(absorbs.then_some(0.0)))
-            .collect()
+        let endless = never(graph, |node| absorbs[node]);
+        let pairs = endless.into_iter().zip(absorbs);
+        Vec::from_iter(pairs.map(|(endless, absorbs)| endless.or(absorbs.then_some(0.0))))
     });
     Box::new(move |run, samples| {
         let mut due = EarlyStopping::FIRST;
@@ -111,36 +98,25 @@ pub(super) fn to_coincidence<'a>(
 ) -> Trial<'a> {
     let (net, question) = (subject.net, subject.question);
     let (horizon, window) = (net.time(question), net.amount(question));
-    let [first, second] = net
-        .transitions(question)
-        .expect("a coincidence is of two transitions");
+    let transitions = net.transitions(question);
+    let [first, second] = transitions.expect("a coincidence is of two transitions");
     // The verdict is how long after the latest first firing there is still hope.
-    let early_stopping = EarlyStopping::new(initial_graph, move |future: &ReachabilityGraph| {
+    let early_stopping = EarlyStopping::new(initial_graph, move |graph: &ReachabilityGraph| {
         let [opens, closes] = [first, second]
-            .map(|wanted| future.leading_to(|node| future.enabled(node).any(|id| id == wanted)));
-        (0..future.len())
-            .map(|node| {
-                if closes[node] {
-                    (!opens[node]).then_some(window)
-                } else {
-                    Some(-1.0)
-                }
-            })
-            .collect()
+            .map(|wanted| graph.leading_to(|node| graph.enabled(node).any(|id| id == wanted)));
+        let verdict = |node: usize| match closes[node] {
+            true => (!opens[node]).then_some(window),
+            false => Some(-1.0),
+        };
+        (0..graph.len()).map(verdict).collect()
     });
     Box::new(move |run, samples| {
         let (mut opened, mut has_hit, mut due) = (None::<Time>, false, EarlyStopping::FIRST);
         loop {
             let fired = run.step_with(Time::at(horizon), |transition, now| {
-                has_hit |= transition == second
-                    && opened.is_some_and(|opened| {
-                        now.since(opened) <= window + grain(now.get(), window)
-                    });
-                opened = if transition == first {
-                    Some(now)
-                } else {
-                    opened
-                };
+                let is_near = |opened| now.since(opened) <= window + grain(now.get(), window);
+                has_hit |= transition == second && opened.is_some_and(is_near);
+                opened = (transition == first).then_some(now).or(opened);
             })?;
             let is_over =
                 |hope: f64| opened.is_none_or(|opened| run.engine.now.since(opened) > hope);

@@ -3,7 +3,7 @@
 use sojourn_net::{Diagnostic, Query};
 
 use crate::experiment::Trial;
-use crate::future::{EarlyStopping, InitialGraph, ReachabilityGraph, signs};
+use crate::graph::{EarlyStopping, InitialGraph, ReachabilityGraph, signs};
 use crate::run::ObservedTerm;
 
 /// A total within this share of a level is on it, so three firings at 0.1 do not exceed 0.3.
@@ -11,15 +11,11 @@ const LEVEL_GRAIN: f64 = 1e-12;
 
 /// The sample that a total reward gives.
 fn of_total(subject: &ObservedTerm) -> impl Fn(f64) -> Result<f64, Diagnostic> + Sync {
-    let (query, time, amount) = (
-        subject.question.query(),
-        subject.net.time(subject.question),
-        subject.net.amount(subject.question),
-    );
-    let level = if amount.is_finite() {
-        amount + LEVEL_GRAIN * amount.abs()
-    } else {
-        amount
+    let (query, time) = (subject.query(), subject.time());
+    let amount = subject.net.amount(subject.question);
+    let level = match amount.is_finite() {
+        true => amount + LEVEL_GRAIN * amount.abs(),
+        false => amount,
     };
     move |total| {
         let sample = match query {
@@ -42,9 +38,7 @@ pub(super) fn timed<'a>(subjects: &[ObservedTerm<'a>]) -> Result<Trial<'a>, Diag
     let mut stops = Vec::new();
     for (index, &subject) in subjects.iter().enumerate() {
         let (net, question) = (subject.net, subject.question);
-        let reward = net
-            .reward(question)
-            .expect("the question is about a reward");
+        let reward = (net.reward(question)).expect("the question is about a reward");
         if question.query() == Query::At && depends_on_delay(&subject) {
             return Err(subject
                 .refusal("asks for the density of firings that follow a delay, which no run shows")
@@ -63,12 +57,11 @@ pub(super) fn timed<'a>(subjects: &[ObservedTerm<'a>]) -> Result<Trial<'a>, Diag
                 Some([gains, losses]) => match run.evaluate(gains) - run.evaluate(losses) {
                     rate if rate.is_finite() => (rate, false),
                     rate => {
-                        return Err(subject
-                            .fault("reward", rate, gains, &run.engine.tokens)
-                            .into());
+                        let error = subject.fault("reward", rate, gains, &run.engine.tokens);
+                        return Err(error.into());
                     }
                 },
-                None if subject.question.query() == Query::At => {
+                None if subject.query() == Query::At => {
                     (run.value(*index) + run.flow(*index)?, true)
                 }
                 None => (of_total(subject)(run.total(*index))?, false),
@@ -81,14 +74,11 @@ pub(super) fn timed<'a>(subjects: &[ObservedTerm<'a>]) -> Result<Trial<'a>, Diag
 
 /// Whether the reward counts firings that the end of a delay may bring about.
 pub(crate) fn depends_on_delay(subject: &ObservedTerm) -> bool {
-    let (net, firings) = (subject.net, subject.firings());
-    let counts_immediates = firings
-        .iter()
-        .any(|firing| net.rule(firing.transition).is_immediate());
-    firings
-        .iter()
-        .any(|firing| net.net().delay(firing.transition).is_some())
-        || (counts_immediates && net.net().has_delays())
+    let net = subject.net;
+    subject.firings().iter().any(|firing| {
+        net.net().delay(firing.transition).is_some()
+            || (net.rule(firing.transition).is_immediate() && net.net().has_delays())
+    })
 }
 
 /// A run ends when it can earn no more, or is sure to earn for ever.
@@ -97,24 +87,18 @@ pub(super) fn lifetime<'a>(
     initial_graph: &'a InitialGraph<'a>,
 ) -> Trial<'a> {
     let (signs, timing) = (signs(&subject), &initial_graph.timing);
-    let early_stopping = EarlyStopping::new(initial_graph, move |future: &ReachabilityGraph| {
+    let early_stopping = EarlyStopping::new(initial_graph, move |graph: &ReachabilityGraph| {
         let [gains, losses] =
-            [0, 1].map(|side| future.leading_to(|node| signs(future, node, None)[side]));
-        let mut verdicts: Vec<_> = (0..future.len())
-            .map(|node| (!gains[node] && !losses[node]).then_some(0.0))
-            .collect();
-        let goes_on = future.surely_leading_to(timing, |node| {
-            signs(future, node, Some(timing)).contains(&true)
-        });
-        for class in future
-            .closed_classes()
-            .into_iter()
-            .filter(|class| class.iter().all(|&node| goes_on[node]))
-        {
-            let endless = |earns: bool| if earns { f64::INFINITY } else { 0.0 };
-            class.into_iter().for_each(|node| {
-                verdicts[node] = Some(endless(gains[node]) - endless(losses[node]))
-            });
+            [0, 1].map(|side| graph.leading_to(|node| signs(graph, node, None)[side]));
+        let verdict = |node: usize| (!gains[node] && !losses[node]).then_some(0.0);
+        let mut verdicts = Vec::from_iter((0..graph.len()).map(verdict));
+        let surely_earns = |node| signs(graph, node, Some(timing)).contains(&true);
+        let goes_on = graph.surely_leading_to(timing, surely_earns);
+        let mut classes = graph.closed_classes();
+        classes.retain(|class| class.iter().all(|&node| goes_on[node]));
+        let endless = |earns: bool| if earns { f64::INFINITY } else { 0.0 };
+        for node in classes.into_iter().flatten() {
+            verdicts[node] = Some(endless(gains[node]) - endless(losses[node]));
         }
         verdicts
     });
@@ -127,15 +111,11 @@ pub(super) fn lifetime<'a>(
             super::passage::step_on(run)?;
         };
         if rest.is_nan() {
-            return Err(subject
-                .refusal("has gains and losses that both go on for ever")
-                .help("give a finite time")
-                .into());
+            let error = subject.refusal("has gains and losses that both go on for ever");
+            return Err(error.help("give a finite time").into());
         }
-        samples[0].add(
-            of_total(&subject)(run.total(0) + rest)?,
-            run.engine.is_random,
-        );
+        let sample = of_total(&subject)(run.total(0) + rest)?;
+        samples[0].add(sample, run.engine.is_random);
         Ok(())
     })
 }

@@ -13,7 +13,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use sojourn_net::{CompiledNet, Firing, Scratch, Tokens, TransitionId};
 
-pub(crate) use self::timing::Timing;
+pub(crate) use self::timing::Precedences;
 use crate::run::{ObservedTerm, Run, evaluate};
 
 /// The graph from the initial marking may take about as long as this many firings.
@@ -27,7 +27,7 @@ pub(crate) struct MarkingNode {
 }
 
 /// Node 0 is the marking from which it was found.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct ReachabilityGraph {
     graph: DiGraph<MarkingNode, TransitionId>,
     numbers: HashMap<Vec<Tokens>, NodeIndex>,
@@ -38,29 +38,23 @@ impl ReachabilityGraph {
     pub fn of(net: &CompiledNet, start: &[Tokens], effort: u64) -> Option<Self> {
         let size = net.net().transitions.len() + start.len();
         let most = (effort as usize / (32 + size / 2)).clamp(1, 1 + MOST_TOKENS / (1 + size));
-        let (mut future, mut scratch) = (
-            Self {
-                graph: DiGraph::new(),
-                numbers: HashMap::new(),
-            },
-            Scratch::default(),
-        );
-        future.number(start.to_vec());
+        let (mut graph, mut scratch) = (Self::default(), Scratch::default());
+        graph.number(start.to_vec());
         for node in (0..most).map(NodeIndex::new) {
-            let tokens = future.graph[node].tokens.clone();
+            let tokens = graph.graph[node].tokens.clone();
             let read = |place: sojourn_net::PlaceId| tokens[place.index()];
             let mut firings = Vec::new();
             let fire =
                 |id, firing: Firing| firings.push((id, Firing::apply(firing.changes, &tokens)));
             let rank = net.compete(&mut scratch, read, fire).ok()?;
-            future.graph[node].is_tangible = rank.is_none_or(|rank| !rank.immediate);
+            graph.graph[node].is_tangible = rank.is_none_or(|rank| !rank.immediate);
             for (transition, after) in firings {
-                let target = future.number(after?);
-                future.graph.add_edge(node, target, transition);
+                let target = graph.number(after?);
+                graph.graph.add_edge(node, target, transition);
             }
             sojourn_base::checkpoint();
-            match future.len() {
-                len if len == node.index() + 1 => return Some(future),
+            match graph.len() {
+                len if len == node.index() + 1 => return Some(graph),
                 len if len > most => break,
                 _ => {}
             }
@@ -70,9 +64,10 @@ impl ReachabilityGraph {
 
     fn number(&mut self, tokens: Vec<Tokens>) -> NodeIndex {
         *self.numbers.entry(tokens).or_insert_with_key(|tokens| {
+            let (tokens, is_tangible) = (tokens.clone(), true);
             self.graph.add_node(MarkingNode {
-                tokens: tokens.clone(),
-                is_tangible: true,
+                tokens,
+                is_tangible,
             })
         })
     }
@@ -90,42 +85,27 @@ impl ReachabilityGraph {
     }
 
     pub fn enabled(&self, node: usize) -> impl Iterator<Item = TransitionId> {
-        self.graph
-            .edges(NodeIndex::new(node))
-            .map(|edge| *edge.weight())
+        let edges = self.graph.edges(NodeIndex::new(node));
+        edges.map(|edge| *edge.weight())
     }
 
-    /// Whether each node passes `test`, or leads to one that does.
-    pub fn leading_to(&self, test: impl FnMut(usize) -> bool) -> Vec<bool> {
+    /// The source and the transition of each firing that leads to `node`.
+    fn entering(&self, node: usize) -> impl Iterator<Item = (usize, TransitionId)> {
+        let edges = (self.graph).edges_directed(NodeIndex::new(node), petgraph::Incoming);
+        edges.map(|edge| (edge.source().index(), *edge.weight()))
+    }
+
+    /// The nodes that pass `test`, and the sources of the firings into them that `suffice`, and so on.
+    fn search_back(
+        &self,
+        test: impl FnMut(usize) -> bool,
+        mut suffice: impl FnMut(usize, TransitionId) -> bool,
+    ) -> Vec<bool> {
         let mut found: Vec<bool> = (0..self.len()).map(test).collect();
         let mut open: Vec<usize> = (0..self.len()).filter(|&node| found[node]).collect();
         while let Some(node) = open.pop() {
-            let sources = self
-                .graph
-                .edges_directed(NodeIndex::new(node), petgraph::Incoming)
-                .map(|edge| edge.source().index());
-            open.extend(sources.filter(|&source| !std::mem::replace(&mut found[source], true)));
-        }
-        found
-    }
-
-    /// The same, however the delays fall: by a firing that is sure to have its chance, or by all that are enabled.
-    pub fn surely_leading_to(&self, timing: &Timing, test: impl FnMut(usize) -> bool) -> Vec<bool> {
-        let mut found: Vec<bool> = (0..self.len()).map(test).collect();
-        let mut others: Vec<usize> = (0..self.len())
-            .map(|node| self.enabled(node).count())
-            .collect();
-        let mut open: Vec<usize> = (0..self.len()).filter(|&node| found[node]).collect();
-        while let Some(node) = open.pop() {
-            for edge in self
-                .graph
-                .edges_directed(NodeIndex::new(node), petgraph::Incoming)
-            {
-                let source = edge.source().index();
-                others[source] -= 1;
-                if (others[source] == 0 || timing.is_sure(self, source, *edge.weight()))
-                    && !std::mem::replace(&mut found[source], true)
-                {
+            for (source, transition) in self.entering(node) {
+                if suffice(source, transition) && !std::mem::replace(&mut found[source], true) {
                     open.push(source);
                 }
             }
@@ -133,18 +113,33 @@ impl ReachabilityGraph {
         found
     }
 
+    /// Whether each node passes `test`, or leads to one that does.
+    pub fn leading_to(&self, test: impl FnMut(usize) -> bool) -> Vec<bool> {
+        self.search_back(test, |_, _| true)
+    }
+
+    /// The same, however the delays fall: by a firing that is sure to have its chance, or by all that are enabled.
+    pub fn surely_leading_to(
+        &self,
+        timing: &Precedences,
+        test: impl FnMut(usize) -> bool,
+    ) -> Vec<bool> {
+        let mut others = Vec::from_iter((0..self.len()).map(|node| self.enabled(node).count()));
+        self.search_back(test, |source, transition| {
+            others[source] -= 1;
+            others[source] == 0 || timing.is_sure(self, source, transition)
+        })
+    }
+
     /// The members of each class that is never left.
     pub fn closed_classes(&self) -> Vec<Vec<usize>> {
         let (classes, mut class_of) = (kosaraju_scc(&self.graph), vec![0; self.len()]);
         for (class, members) in classes.iter().enumerate() {
-            members
-                .iter()
-                .for_each(|node| class_of[node.index()] = class);
+            members.iter().for_each(|n| class_of[n.index()] = class);
         }
         let stays = |&node: &NodeIndex| {
-            self.graph
-                .neighbors(node)
-                .all(|next| class_of[next.index()] == class_of[node.index()])
+            let mut successors = self.graph.neighbors(node);
+            successors.all(|next| class_of[next.index()] == class_of[node.index()])
         };
         let closed = classes.iter().filter(|members| members.iter().all(stays));
         closed
@@ -154,14 +149,10 @@ impl ReachabilityGraph {
 
     /// The transitions of a closed class with no tangible marking.
     pub fn trap(&self) -> Option<Vec<TransitionId>> {
-        let class = self
-            .closed_classes()
-            .into_iter()
-            .find(|members| members.iter().all(|&node| !self.node(node).is_tangible))?;
-        let mut transitions: Vec<_> = class
-            .into_iter()
-            .flat_map(|node| self.enabled(node))
-            .collect();
+        let is_vanishing = |&node: &usize| !self.node(node).is_tangible;
+        let mut classes = self.closed_classes().into_iter();
+        let class = classes.find(|members| members.iter().all(is_vanishing))?;
+        let mut transitions = Vec::from_iter(class.iter().flat_map(|&node| self.enabled(node)));
         transitions.sort_unstable();
         transitions.dedup();
         Some(transitions)
@@ -173,30 +164,19 @@ impl ReachabilityGraph {
 /// With a `timing`, only what that cannot rule out counts.
 pub(crate) fn signs(
     subject: &ObservedTerm,
-) -> impl Fn(&ReachabilityGraph, usize, Option<&Timing>) -> [bool; 2] + Sync + use<> {
+) -> impl Fn(&ReachabilityGraph, usize, Option<&Precedences>) -> [bool; 2] + Sync + use<> {
     let program = |term| subject.net.program(&[term]);
-    let amounts: HashMap<_, _> = subject
-        .firings()
-        .iter()
-        .map(|firing| (firing.transition, program(firing.amount)))
-        .collect();
-    let rate = program(subject.term());
-    move |future, node, timing| {
-        let (
-            MarkingNode {
-                tokens,
-                is_tangible,
-            },
-            mut registers,
-        ) = (future.node(node), Vec::new());
-        let firings = future
-            .enabled(node)
-            .filter(|&id| timing.is_none_or(|timing| timing.is_sure(future, node, id)));
-        let lasts = *is_tangible && timing.is_none_or(|timing| timing.lasts(future, node));
-        let programs = firings
-            .filter_map(|transition| amounts.get(&transition))
-            .chain(lasts.then_some(&rate));
-        let values = programs.map(|program| evaluate(program, &mut registers, tokens));
+    let impulses = subject.firings().iter();
+    let amounts = impulses.map(|firing| (firing.transition, program(firing.amount)));
+    let (amounts, rate): (HashMap<_, _>, _) = (amounts.collect(), program(subject.term()));
+    move |graph, node, timing| {
+        let (marking, mut registers) = (graph.node(node), Vec::new());
+        let is_sure = |&id: &TransitionId| timing.is_none_or(|t| t.is_sure(graph, node, id));
+        let lasts = marking.is_tangible && timing.is_none_or(|t| t.lasts(graph, node));
+        let firings = graph.enabled(node).filter(is_sure);
+        let programs = firings.filter_map(|transition| amounts.get(&transition));
+        let programs = programs.chain(lasts.then_some(&rate));
+        let values = programs.map(|program| evaluate(program, &mut registers, &marking.tokens));
         values.fold([false; 2], |[gains, losses], value| {
             [
                 gains || value > 0.0 || value.is_nan(),
@@ -206,10 +186,10 @@ pub(crate) fn signs(
     }
 }
 
-/// The future of the initial marking, found when it is first wanted.
+/// The graph from the initial marking, found when it is first wanted.
 pub(crate) struct InitialGraph<'a> {
     net: &'a CompiledNet,
-    pub timing: Timing,
+    pub timing: Precedences,
     whole: OnceLock<Option<ReachabilityGraph>>,
 }
 
@@ -217,17 +197,14 @@ impl<'a> InitialGraph<'a> {
     pub fn new(net: &'a CompiledNet) -> Self {
         Self {
             net,
-            timing: Timing::of(net),
+            timing: Precedences::of(net),
             whole: OnceLock::new(),
         }
     }
 
     pub fn whole(&self) -> Option<&ReachabilityGraph> {
-        self.whole
-            .get_or_init(|| {
-                ReachabilityGraph::of(self.net, self.net.initial_marking(), WHOLE_EFFORT)
-            })
-            .as_ref()
+        let find = || ReachabilityGraph::of(self.net, self.net.initial_marking(), WHOLE_EFFORT);
+        self.whole.get_or_init(find).as_ref()
     }
 }
 
@@ -263,15 +240,10 @@ impl<'a> EarlyStopping<'a> {
             return None;
         }
         *due = 2 * run.firings();
+        let (net, tokens) = (self.initial_graph.net, &run.engine.tokens);
         match self.initial_graph.whole() {
-            Some(whole) => {
-                self.known.get_or_init(|| (self.judge)(whole))[whole.find(&run.engine.tokens)?]
-            }
-            None => (self.judge)(&ReachabilityGraph::of(
-                self.initial_graph.net,
-                &run.engine.tokens,
-                run.firings() / 2,
-            )?)[0],
+            Some(whole) => self.known.get_or_init(|| (self.judge)(whole))[whole.find(tokens)?],
+            None => (self.judge)(&ReachabilityGraph::of(net, tokens, run.firings() / 2)?)[0],
         }
     }
 }
