@@ -20,11 +20,9 @@ use crate::{Diagnostic, Guarantee, Options, Session};
 
 const REASONS_SHOWN: usize = 8;
 
-/// The formulas of a net's measures.
 #[derive(Clone, Debug)]
 pub struct Formulas {
     pub states: StateCounts,
-    /// The measures that have one, by name.
     pub found: Vec<(String, ClosedForm)>,
     pub skipped: Vec<SkippedMeasure>,
 }
@@ -218,7 +216,6 @@ fn stop(call: Question) -> Option<StopCondition> {
         .then(|| (call.subject(), call.query() == Query::Reach))
 }
 
-/// Turns questions into summands of formulas.
 struct SummandBuilder<'a> {
     explored: Explored<'a>,
     control: Control<'a>,

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 use sojourn_base::{Diagnostic, checkpoint};
 use sojourn_net::{ClockState, CompiledNet, Law, Work};
 use sojourn_reach::StateSpace;
-use sojourn_solve::regenerative::{ClockPhase, Delay, Regenerative};
+use sojourn_solve::regenerative::{ClockPhase, DelayLaw, Regenerative};
 use sojourn_solve::work::ContinuousLaw;
 use sojourn_solve::{Control, SolveError, StateId};
 
@@ -69,12 +69,12 @@ pub(crate) fn blame(error: SolveError, net: &CompiledNet) -> Diagnostic {
     }
 }
 
-fn delay(work: Work) -> Delay {
+fn delay(work: Work) -> DelayLaw {
     match work {
-        Work::Fixed(time) => Delay::Fixed(time),
-        Work::Exponential(rate) => Delay::Unbounded(ContinuousLaw::gamma(1.0, rate)),
-        Work::Random(Law::Uniform, ends) => Delay::Uniform(ends[0], ends[1]),
-        Work::Random(law, parameters) => Delay::Unbounded(amount(&law, &parameters)),
+        Work::Fixed(time) => DelayLaw::Fixed(time),
+        Work::Exponential(rate) => DelayLaw::Unbounded(ContinuousLaw::gamma(1.0, rate)),
+        Work::Random(Law::Uniform, ends) => DelayLaw::Uniform(ends[0], ends[1]),
+        Work::Random(law, parameters) => DelayLaw::Unbounded(amount(&law, &parameters)),
     }
 }
 

@@ -24,7 +24,6 @@ impl Demand {
         self.accuracy.relative
     }
 
-    /// The error that a value may have.
     pub fn allowed(self, value: f64) -> f64 {
         self.absolute.max(self.relative() * value.abs())
     }
@@ -34,7 +33,6 @@ impl Demand {
     }
 }
 
-/// A value, and how it was found.
 #[derive(Clone, Debug, Default)]
 pub struct Answer {
     pub expectation: Expectation,

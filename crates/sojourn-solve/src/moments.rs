@@ -115,7 +115,6 @@ impl TimedMoments {
     }
 }
 
-/// The rate of a term as an edge between copies.
 fn link_rate(term: &MomentTerm, scale: f64) -> f64 {
     (0..term.order).fold(term.weight.abs(), |rate, _| rate * scale)
 }

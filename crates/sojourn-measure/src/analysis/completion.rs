@@ -20,7 +20,6 @@ const FEW_PHASES: f64 = 32.0;
 /// More phases are still taken one by one for a proof or a deadline, up to this many edges in all.
 const MOST_EDGES: f64 = 5e7;
 
-/// The jobs that one reward works on.
 struct Completion {
     job: JobReward,
     /// The latest phases and their rate, with their chain.

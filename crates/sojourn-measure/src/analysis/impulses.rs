@@ -15,13 +15,11 @@ struct ImpulseDistribution {
     events: EventGraph<f64>,
     /// What each tangible marking earns per unit of time.
     rates: Vec<f64>,
-    /// Whether those differ.
     is_mixed: bool,
     /// A guess at the number of different totals that matter.
     totals: usize,
 }
 
-/// Whether the question is one for this module.
 pub(super) fn applies(net: &CompiledNet, question: Question) -> bool {
     let has_firings = net
         .reward(question)

@@ -14,7 +14,6 @@ use terms::out_of_reach;
 /// Each order takes a copy of the chain, and higher powers soon leave the range of a double.
 const HIGHEST: usize = 50;
 
-/// The moments of one reward.
 pub(super) struct RewardMoments {
     gains: Vec<MomentTerm>,
     gain_error: f64,

@@ -11,7 +11,6 @@ const SAME_POLE: f64 = 1e-14;
 
 /// An index into [`Algebra::poles`].
 pub(super) type Pole = usize;
-/// The pole 0.
 pub(super) const ORIGIN: Pole = 0;
 
 /// For each pole g, the coefficients of t^0 e^(g t), t^1 e^(g t) and so on.

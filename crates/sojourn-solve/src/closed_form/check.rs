@@ -14,7 +14,6 @@ const ABSOLUTE: f64 = 1e-260;
 const FAINT: f64 = 1e-12;
 const MOST_DIGITS: f64 = 12.0;
 
-/// The numerical solution at one time.
 #[derive(Clone, Copy)]
 pub(super) struct SampledValue {
     pub time: f64,
@@ -36,7 +35,6 @@ impl SampledValue {
     }
 }
 
-/// How well a formula agrees.
 pub(super) struct Confirmation {
     pub digits: u32,
     /// Whether it differs by more than the numerical solution's error explains.
@@ -116,7 +114,6 @@ pub(super) fn solve(
     Ok(Expectation::total(&signed.collect::<Vec<_>>()))
 }
 
-/// A derivative, by the adjoint.
 fn slope(
     chain: &Chain,
     summand: &Summand,

@@ -14,24 +14,27 @@ const FADED: f64 = 1e6;
 ///
 /// The numbers are decimals, since they may need more digits than a double has.
 #[derive(Clone, Debug)]
-#[expect(missing_docs, reason = "the formula above names them")]
-pub struct ExponentialTerm {
-    pub coefficient: String,
+pub struct ExponentialTerm<T = String> {
+    pub coefficient: T,
     pub power: usize,
-    pub exponent: String,
-    pub frequency: String,
-    pub phase: String,
+    pub exponent: T,
+    pub frequency: T,
+    pub phase: T,
 }
 
-/// a t^k e^(g t) cos(w t + φ).
-#[derive(Clone)]
-struct BigTerm {
-    coefficient: BigReal,
-    power: usize,
-    exponent: BigReal,
-    frequency: BigReal,
-    phase: BigReal,
+impl<T> ExponentialTerm<T> {
+    fn convert<U>(&self, number: impl Fn(&T) -> Option<U>) -> Option<ExponentialTerm<U>> {
+        Some(ExponentialTerm {
+            coefficient: number(&self.coefficient)?,
+            power: self.power,
+            exponent: number(&self.exponent)?,
+            frequency: number(&self.frequency)?,
+            phase: number(&self.phase)?,
+        })
+    }
 }
+
+type BigTerm = ExponentialTerm<BigReal>;
 
 impl BigTerm {
     /// The logarithm of its envelope, to within 1.
@@ -107,29 +110,13 @@ impl RealFormula {
 
     /// The curve that these terms spell; `None` if `as_doubles` and they are beyond a double's range.
     pub fn read(terms: &[ExponentialTerm], as_doubles: bool, bits: usize) -> Option<Self> {
-        let number = |text: &str| {
-            if as_doubles {
-                text.parse()
-                    .ok()
-                    .filter(|x: &f64| x.is_finite())
-                    .map(|x| exact(x, bits))
-            } else {
-                Some(parse(text, bits))
-            }
+        let number = |text: &String| match as_doubles {
+            true => (text.parse().ok()).and_then(|x: f64| x.is_finite().then(|| exact(x, bits))),
+            false => Some(parse(text, bits)),
         };
-        let term = |term: &ExponentialTerm| {
-            Some(BigTerm {
-                coefficient: number(&term.coefficient)?,
-                power: term.power,
-                exponent: number(&term.exponent)?,
-                frequency: number(&term.frequency)?,
-                phase: number(&term.phase)?,
-            })
-        };
-        Some(Self {
-            wide: terms.iter().map(term).collect::<Option<_>>()?,
-            bits,
-        })
+        let wide = terms.iter().map(|term| term.convert(number));
+        let wide = wide.collect::<Option<_>>()?;
+        Some(Self { wide, bits })
     }
 
     pub fn at(&self, time: f64) -> BigReal {
@@ -228,13 +215,8 @@ impl RealFormula {
                 as usize)
                 .min(self.bits * 3 / 10);
             most = most.max(digits);
-            terms.extend(group.iter().map(|term| ExponentialTerm {
-                coefficient: spell(&term.coefficient, digits),
-                power: term.power,
-                exponent: spell(&term.exponent, digits),
-                frequency: spell(&term.frequency, digits),
-                phase: spell(&term.phase, digits),
-            }));
+            let spelt = |number: &BigReal| Some(spell(number, digits));
+            terms.extend(group.iter().filter_map(|term| term.convert(spelt)));
         }
         (terms, most)
     }

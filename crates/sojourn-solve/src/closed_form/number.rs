@@ -11,7 +11,6 @@ pub(super) type BigReal = FBig<HalfEven>;
 /// The [`order`] of 0.
 const NOTHING: isize = isize::MIN / 4;
 
-/// Exactly this finite double.
 pub(super) fn exact(value: f64, bits: usize) -> BigReal {
     BigReal::try_from(value)
         .expect("the value is finite")
@@ -157,17 +156,11 @@ impl BigComplex {
             } / 2),
         );
         let small = &self.im / &large / 2;
-        if is_left {
-            Self {
-                re: small,
-                im: large,
-            }
-        } else {
-            Self {
-                re: large,
-                im: small,
-            }
-        }
+        let (re, im) = match is_left {
+            true => (small, large),
+            false => (large, small),
+        };
+        Self { re, im }
     }
 }
 

@@ -13,7 +13,6 @@ pub struct Summand {
     pub weight: f64,
 
     pub span: Span,
-    /// The reward rate of each state.
     pub reward: Vec<f64>,
     /// If given, the summand is the derivative in this direction.
     pub change: Option<Perturbation>,
@@ -24,13 +23,10 @@ pub struct Summand {
 pub struct Perturbation {
     /// Of the rates, by source and target.
     pub edges: Vec<(StateId, StateId, f64)>,
-    /// Of the initial probabilities.
     pub start: Vec<(StateId, f64)>,
-    /// Of the reward rates.
     pub reward: Vec<f64>,
 }
 
-/// Why there is no formula.
 #[derive(Clone, Debug, thiserror::Error)]
 
 pub enum NoFormula {

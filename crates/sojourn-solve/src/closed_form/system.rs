@@ -38,7 +38,6 @@ struct SchurBlock {
     exits: Vec<(usize, usize, BigComplex)>,
 }
 
-/// A solved [`ForwardEquations`].
 pub(super) struct ExactSolution {
     blocks: Vec<SchurBlock>,
     pub probabilities: Vec<ExpPolynomial>,

@@ -66,7 +66,6 @@ pub fn impulse_distribution(
     Ok(found.into_iter().flatten().collect())
 }
 
-/// The solution with a limited number of totals.
 struct LimitedTotals<'a> {
     chain: TotalChain<'a>,
     thresholds: &'a [Threshold],

@@ -8,7 +8,6 @@ pub struct EventEdge<L> {
     pub to: usize,
     /// Its rate; its weight, if it leaves a node that takes no time.
     pub rate: f64,
-    /// What it means to the question.
     pub label: L,
 }
 

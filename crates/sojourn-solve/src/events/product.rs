@@ -162,7 +162,6 @@ fn cascade_roundings(rows: &[Successors], vanishing: &[bool]) -> Roundings {
 /// A chain over some of the nodes of a graph.
 pub(super) struct ProductChain {
     pub chain: Chain,
-    /// The node of each state.
     pub nodes: Vec<usize>,
     /// The relative error of a result that is due to the rounding of the rates.
     pub rounding: f64,
@@ -246,7 +245,6 @@ impl ProductChain {
         Ok(found.into_iter().flatten().collect())
     }
 
-    /// The probability of ending in each of `sets`.
     fn absorbed(
         &self,
         sets: &[&[f64]],

@@ -63,7 +63,6 @@ impl Total {
     }
 }
 
-/// A sum as a key.
 struct SumKey(Precise);
 
 impl Ord for SumKey {
@@ -94,7 +93,6 @@ const UNDER: usize = 1;
 pub(super) const LOST: usize = 2;
 const SINKS: usize = 3;
 
-/// The different totals that have been met.
 pub(super) struct Totals<'a> {
     thresholds: &'a [Threshold],
     /// The least and the greatest mean of the rates.
@@ -109,7 +107,6 @@ pub(super) struct Totals<'a> {
 }
 
 impl<'a> Totals<'a> {
-    /// No more than the `most` will be followed.
     pub fn new(
         events: &EventGraph<f64>,
         thresholds: &'a [Threshold],

@@ -10,10 +10,8 @@ use crate::work::ContinuousLaw;
 const DEEPEST: f64 = -660.0;
 const MOST_NODES: usize = 20_000_000;
 
-/// The distribution of a delay.
 #[derive(Clone, Copy, Debug)]
 pub enum DelayLaw {
-    /// Exactly this long.
     Fixed(f64),
     /// Uniform between two different times.
     Uniform(f64, f64),

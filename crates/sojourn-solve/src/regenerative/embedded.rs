@@ -12,7 +12,7 @@ use sojourn_base::Guarantee;
 use super::process::ClockedChain;
 use super::subordinated::{FLOOR, StateShare, Subordinated};
 use crate::weights::Slack;
-use crate::{Accuracy, Classes, Control, LongRun, Progress, SolveError, Weights};
+use crate::{Accuracy, Classes, Control, Expectation, LongRun, Progress, SolveError, Weights};
 
 /// Beyond these, the iteration on hazards is cheaper.
 const DENSE_VISITS: f64 = 3e6;
@@ -46,11 +46,8 @@ impl EmbeddedChain {
         for (done, (_, start)) in (1..).zip(starts) {
             let outcome =
                 subordinated.follow(process, &[(process.started(start), 1.0)], control)?;
-            (error, visits, work) = (
-                error.max(outcome.error),
-                visits + outcome.visits.len(),
-                work + outcome.work,
-            );
+            (error, work) = (error.max(outcome.error), work + outcome.work);
+            visits += outcome.visits.len();
             outcomes.insert(start, outcome.visits);
             let scale = count as f64 / done.max(PROBES.min(count)) as f64;
             let is_costly = scale * visits as f64 > most_visits
@@ -92,30 +89,16 @@ impl EmbeddedChain {
         want: Accuracy,
         control: &Control,
     ) -> Result<Weights, SolveError> {
-        let embedded = self.long_run.solve(
-            Accuracy {
-                relative: want.relative / 4.0,
-                ..want
-            },
-            control,
-        )?;
-        let visits = |index: usize| {
-            self.outcomes
-                .get(&self.state_of[index])
-                .into_iter()
-                .flatten()
-        };
+        let relative = want.relative / 4.0;
+        let embedded = (self.long_run).solve(Accuracy { relative, ..want }, control)?;
+        let outcome = |index: usize| self.outcomes.get(&self.state_of[index]);
+        let visits = |index: usize| outcome(index).into_iter().flatten();
         let mut classes: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
         for index in (0..self.state_of.len()).filter(|&index| self.classes.is_recurrent(index)) {
-            classes
-                .entry(self.classes.index(index))
-                .or_default()
-                .push(index);
+            let class = self.classes.index(index);
+            classes.entry(class).or_default().push(index);
         }
-        let (mut values, mut slack) = (
-            vec![0.0; process.stages.len()],
-            vec![0.0; process.stages.len()],
-        );
+        let [mut values, mut slack] = [(); 2].map(|()| vec![0.0; process.stages.len()]);
         let several = classes.len() > 1;
         for members in classes.into_values() {
             let length = |index: usize| {
@@ -128,17 +111,11 @@ impl EmbeddedChain {
             let share = embedded.weigh(members.iter().map(|&index| (index, 1.0)));
             let time = embedded.weigh(members.iter().map(|&index| (index, length(index))));
             let scale = if several { share.value } else { 1.0 } / time.value.max(f64::MIN_POSITIVE);
-            let uncertainty = time.slack / time.value.max(f64::MIN_POSITIVE)
-                + if several {
-                    share.slack / share.value.max(f64::MIN_POSITIVE)
-                } else {
-                    0.0
-                };
+            let unsure = |sum: Expectation| sum.slack / sum.value.max(f64::MIN_POSITIVE);
+            let uncertainty = unsure(time) + if several { unsure(share) } else { 0.0 };
             for index in members {
-                let (weight, own_slack) = (
-                    scale * embedded.values[index],
-                    scale * embedded.slack(index),
-                );
+                let weight = scale * embedded.values[index];
+                let own_slack = scale * embedded.slack(index);
                 for (state, amount) in visits(index)
                     .map(|visit| (visit.state, visit.time))
                     .chain([(self.state_of[index], 1.0)])

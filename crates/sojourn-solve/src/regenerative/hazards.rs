@@ -12,6 +12,7 @@ use sojourn_base::Guarantee;
 
 use super::process::{ClockPhase, ClockedChain};
 use super::subordinated::{FLOOR, Subordinated};
+use crate::convergence::SAFETY;
 use crate::weights::Slack;
 use crate::{Accuracy, Classes, Control, LongRun, Progress, Shortfall, SolveError, Weights};
 
@@ -19,7 +20,7 @@ use crate::{Accuracy, Classes, Control, LongRun, Progress, Shortfall, SolveError
 const MOST_ROUNDS: u64 = 2000;
 /// The rounds over which convergence is judged.
 const SPAN: usize = 4;
-const SAFETY: f64 = 8.0;
+
 const FINEST: f64 = 1e-13;
 /// The most that one round changes the logarithm of a hazard.
 const LONGEST_STEP: f64 = 30.0;
@@ -119,7 +120,6 @@ impl Hazards {
         }
     }
 
-    /// The weights for the present hazards.
     fn markovian(
         &self,
         process: &ClockedChain,
@@ -146,19 +146,10 @@ impl Hazards {
         if time.value == 0.0 {
             return Err(SolveError::Timeless);
         }
-        let (mut values, mut slack) = (
-            vec![0.0; process.stages.len()],
-            vec![0.0; process.stages.len()],
-        );
-        for (index, &state) in state_of
-            .iter()
-            .enumerate()
-            .filter(|&(_, &state)| !is_instant(state))
-        {
-            (values[state], slack[state]) = (
-                found.values[index] / time.value,
-                found.slack(index) / time.value,
-            );
+        let [mut values, mut slack] = [(); 2].map(|()| vec![0.0; process.stages.len()]);
+        for (index, &state) in state_of.iter().enumerate().filter(|it| !is_instant(*it.1)) {
+            values[state] = found.values[index] / time.value;
+            slack[state] = found.slack(index) / time.value;
         }
         let relative = found.relative + time.error / time.value;
         Ok(Weights {
@@ -214,22 +205,11 @@ fn remaining(changes: &[f64]) -> (f64, f64) {
     let Some(last) = changes.last_chunk::<SPAN>() else {
         return (f64::INFINITY, 0.0);
     };
-    let pace = last
-        .windows(2)
-        .map(|pair| {
-            if pair[1] == 0.0 {
-                0.0
-            } else {
-                pair[1] / pair[0]
-            }
-        })
-        .fold(0.0, f64::max);
-    (
-        if pace < 1.0 {
-            SAFETY * last[SPAN - 1] / (1.0 - pace)
-        } else {
-            f64::INFINITY
-        },
-        pace,
-    )
+    let ratio = |pair: &[f64]| pair[1] / pair[0];
+    // A change of 0 after one of 0 gives a NaN, which `max` passes over.
+    let pace = last.windows(2).map(ratio).fold(0.0, f64::max);
+    match pace < 1.0 {
+        true => (SAFETY * last[SPAN - 1] / (1.0 - pace), pace),
+        false => (f64::INFINITY, pace),
+    }
 }

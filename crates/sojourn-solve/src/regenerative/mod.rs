@@ -14,11 +14,9 @@ mod process;
 mod subordinated;
 
 pub use delay::DelayLaw;
-pub use delay::DelayLaw as Delay; // SHIM
 use embedded::EmbeddedChain;
 use hazards::Hazards;
 pub use process::ClockPhase;
-pub use process::ClockPhase as Stage; // SHIM
 use process::ClockedChain;
 use subordinated::Subordinated;
 
@@ -39,7 +37,6 @@ pub struct Regenerative {
 }
 
 impl Regenerative {
-    /// The problem for a chain with a stage for each state.
     pub fn new(
         chain: &Chain,
         stages: Vec<ClockPhase>,
@@ -70,13 +67,12 @@ impl Regenerative {
             .map(|state| {
                 let (mut open, mut ends) = (vec![state], Vec::new());
                 while let Some(from) = open.pop() {
-                    self.process.row(from).for_each(|(to, _)| {
-                        if stages[to].lasts() {
-                            ends.push(to)
-                        } else {
-                            open.push(to)
+                    for (to, _) in self.process.row(from) {
+                        match stages[to].lasts() {
+                            true => ends.push(to),
+                            false => open.push(to),
                         }
-                    });
+                    }
                 }
                 ends.sort_unstable();
                 ends.dedup();
@@ -84,34 +80,23 @@ impl Regenerative {
             })
     }
 
-    /// The weight of each state.
     pub fn solve(&mut self, want: Accuracy, control: &Control) -> Result<Weights, SolveError> {
         let process = &self.process;
         let method = match &mut self.method {
             Some(method) => method,
             unchosen => {
                 let mut subordinated = Subordinated::new(process, &self.delays);
-                let classes = Classes::of(&process.chain, control)?;
                 // The hazards say nothing of the way into one of several classes.
-                unchosen.insert(
-                    match EmbeddedChain::new(
-                        process,
-                        &mut subordinated,
-                        classes.closed() == 1,
-                        control,
-                    )? {
-                        Some(embedded) => RegenerativeMethod::Embedded(Box::new(embedded)),
-                        None => {
-                            (control.explain)(format_args!(
-                                "the embedded chain would be too dense, so it is not formed"
-                            ));
-                            RegenerativeMethod::Hazards(Box::new(Hazards::new(
-                                process,
-                                subordinated,
-                            )))
-                        }
-                    },
-                )
+                let is_one = Classes::of(&process.chain, control)?.closed() == 1;
+                let embedded = EmbeddedChain::new(process, &mut subordinated, is_one, control)?;
+                unchosen.insert(match embedded {
+                    Some(embedded) => RegenerativeMethod::Embedded(Box::new(embedded)),
+                    None => {
+                        let why = "the embedded chain would be too dense, so it is not formed";
+                        (control.explain)(format_args!("{why}"));
+                        RegenerativeMethod::Hazards(Hazards::new(process, subordinated).into())
+                    }
+                })
             }
         };
         let mut weights = match method {

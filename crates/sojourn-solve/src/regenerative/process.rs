@@ -4,10 +4,8 @@ use sojourn_chain::Outgoing;
 
 use crate::Chain;
 
-/// What the clock does in a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ClockPhase {
-    /// None runs.
     Off,
     /// It is set. This takes no time, and the one edge leads to a running state.
     Starting,
@@ -24,7 +22,6 @@ impl ClockPhase {
     }
 }
 
-/// The process, with its edges by source.
 #[derive(Debug)]
 pub(super) struct ClockedChain {
     pub chain: Chain,

@@ -30,8 +30,14 @@ pub(super) struct StateShare {
     pub state: usize,
     /// The probability that the clock is due here.
     pub due: f64,
-    /// The mean time here.
     pub time: f64,
+}
+
+impl StateShare {
+    fn new(state: usize) -> Self {
+        let (due, time) = (0.0, 0.0);
+        Self { state, due, time }
+    }
 }
 
 /// The result for one start, or for a weighted set of starts.
@@ -145,28 +151,13 @@ impl Subordinated {
         } else {
             MOST_STEPS
         };
-        let mut outcome = DelayOutcome {
-            visits: start
-                .iter()
-                .map(|&(state, _)| StateShare {
-                    state,
-                    ..StateShare::default()
-                })
-                .collect(),
-            ..DelayOutcome::default()
-        };
+        let mut outcome = DelayOutcome::default();
+        (outcome.visits).extend(start.iter().map(|&(state, _)| StateShare::new(state)));
         let is_hopeless = matches!(delay, DelayLaw::Fixed(time) | DelayLaw::Uniform(_, time) if time * component.fastest > MOST_STEPS as f64);
-        let finished = if is_hopeless {
-            Ok(false)
-        } else {
-            self.uniformize(
-                process,
-                component,
-                start,
-                most,
-                &mut outcome,
-                &control.share(BUDGET_SHARE),
-            )
+        let budget = &control.share(BUDGET_SHARE);
+        let finished = match is_hopeless {
+            true => Ok(false),
+            false => self.uniformize(process, component, start, most, &mut outcome, budget),
         };
         outcome
             .visits
@@ -214,15 +205,8 @@ impl Subordinated {
                 let visit = &mut visits[slot];
                 visit.due += weight * probability;
                 visit.time += tail * probability / rate;
-                (mass, least_due, least_time) = (
-                    mass + if self.exits[visit.state] > 0.0 {
-                        probability
-                    } else {
-                        0.0
-                    },
-                    least_due.min(visit.due),
-                    least_time.min(visit.time),
-                );
+                mass += probability * f64::from(self.exits[visit.state] > 0.0);
+                (least_due, least_time) = (least_due.min(visit.due), least_time.min(visit.time));
                 if probability < 1e-40 * FLOOR {
                     continue;
                 }
@@ -231,10 +215,7 @@ impl Subordinated {
                 for (to, flow) in process.row(state).filter(|edge| process.runs(edge.0)) {
                     if self.slots[to] == UNSEEN {
                         self.slots[to] = visits.len() as u32;
-                        visits.push(StateShare {
-                            state: to,
-                            ..StateShare::default()
-                        });
+                        visits.push(StateShare::new(to));
                         next.push(0.0);
                     }
                     next[self.slots[to] as usize] += probability * (flow / rate);
@@ -242,15 +223,9 @@ impl Subordinated {
                 outcome.work += process.outgoing.row(state).len() as f64;
             }
             steps_taken += tail * mass;
-            let is_small = |rest: f64, least: f64| {
-                mass * rest
-                    <= NEGLECT
-                        * if visits.len() > known {
-                            FLOOR
-                        } else {
-                            least.max(FLOOR)
-                        }
-            };
+            // A state that has just been reached has no result yet.
+            let least = |result: f64| if visits.len() > known { 0.0 } else { result };
+            let is_small = |rest: f64, of: f64| mass * rest <= NEGLECT * least(of).max(FLOOR);
             if is_small(tail, least_due) && is_small(excess, rate * least_time) {
                 // What has come to rest stays for the rest of the delay.
                 for (visit, probability) in visits.iter_mut().zip(&now) {
@@ -292,13 +267,8 @@ fn by_quadrature(
     }
     let (mut share, mut coarse): (f64, Option<DelayOutcome>) = (0.3, None);
     loop {
-        let mut fine = integrate(
-            &chain,
-            &state_of,
-            dropped,
-            &delay.nodes(delay.step(1.0) * share / 0.3)?,
-            control,
-        )?;
+        let nodes = delay.nodes(delay.step(1.0) * share / 0.3)?;
+        let mut fine = integrate(&chain, &state_of, dropped, &nodes, control)?;
         let gap = |a: f64, b: f64| (a - b).abs() / a.max(FLOOR);
         let gaps = coarse
             .iter()
@@ -346,15 +316,11 @@ fn integrate(
         if weight < 1e-3 * NEGLECT * least(0) && weight * time < 1e-3 * NEGLECT * least(1) {
             continue;
         }
-        let found = Transient::distribution(
-            chain,
-            time,
-            Accuracy {
-                relative: 1e-12,
-                floor: NEGLECT * FLOOR,
-            },
-            &control,
-        )?;
+        let accuracy = Accuracy {
+            relative: 1e-12,
+            floor: NEGLECT * FLOOR,
+        };
+        let found = Transient::distribution(chain, time, accuracy, &control)?;
         for (slot, &index) in own.iter().enumerate() {
             for (side, weights) in found.iter().enumerate() {
                 sums[slot][side] += weight * weights.values[index];

@@ -114,7 +114,7 @@ impl GroupedChain<'_> {
             .iter()
             .map(|point| point.times[0] + point.times[1])
             .fold(0.0, f64::max);
-        let forward = Forward {
+        let forward = ForwardRows {
             problem: self,
             whole: &whole,
             groups: &groups,
@@ -149,7 +149,6 @@ impl GroupedChain<'_> {
     }
 }
 
-/// What comes into a state in one step.
 #[derive(Clone, Copy, Default)]
 struct Arrival {
     probability: f64,
@@ -160,7 +159,7 @@ struct Arrival {
 }
 
 #[derive(Clone)]
-struct Forward<'a> {
+struct ForwardRows<'a> {
     problem: &'a GroupedChain<'a>,
     whole: &'a StepMatrix,
     /// The group of each point.
@@ -171,7 +170,6 @@ struct Forward<'a> {
     rows: Vec<(usize, f64)>,
     /// The transpose of `whole`, from the rows of the step before to these.
     matrix: StepMatrix,
-    /// The rows of each group.
     spans: Vec<std::ops::Range<usize>>,
     /// By state, and empty between steps.
     arrivals: Vec<Arrival>,
@@ -186,7 +184,7 @@ struct Forward<'a> {
     control: &'a Control<'a>,
 }
 
-impl Forward<'_> {
+impl ForwardRows<'_> {
     /// The states after step `n` that are worth a row. Their arrivals are left filled in.
     fn reach(&mut self, n: usize) -> Vec<usize> {
         let mut reached = Vec::new();
@@ -244,7 +242,7 @@ impl Forward<'_> {
     }
 }
 
-impl Direction for Forward<'_> {
+impl Direction for ForwardRows<'_> {
     fn advance(&mut self, n: usize, width: usize) -> Result<(), SolveError> {
         let mut states = if n > 0 {
             self.reach(n)

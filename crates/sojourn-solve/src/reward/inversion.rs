@@ -25,7 +25,7 @@ use super::levels::Threshold;
 use crate::{Chain, Control, Demand, Expectation, Progress, SolveError};
 
 pub(super) const NAME: &str = "inversion";
-const MOST_STATES: usize = 500;
+pub(super) const MOST_STATES: usize = 500;
 /// Beyond this, double-double arithmetic has too few digits left.
 const MOST_STIFFNESS: f64 = 1e24;
 const FIRST_TERMS: usize = 32;
@@ -52,25 +52,15 @@ fn drifts(rates: &[f64], threshold: &Threshold) -> Vec<Precise> {
 /// The most jumps that a state makes while the reward moves across its whole range.
 fn stiffness(chain: &Chain, time: f64, drifts: &[Precise]) -> f64 {
     let largest = drifts.iter().fold(0.0, |most, d| d.0.abs().max(most));
-    let each = chain
-        .generator
-        .exits()
-        .iter()
-        .zip(drifts)
-        .map(|(exit, drift)| {
-            (exit * time + 100.0)
-                * if drift.0 == 0.0 {
-                    1.0
-                } else {
-                    largest / drift.0.abs()
-                }
-        });
+    let narrowing = |drift: f64| if drift == 0.0 { 1.0 } else { largest / drift };
+    let each = chain.generator.exits().iter().zip(drifts);
+    let each = each.map(|(exit, drift)| (exit * time + 100.0) * narrowing(drift.0.abs()));
     each.fold(1.0, f64::max)
 }
 
-/// The work, in edges of a sparse product; `None` if the chain is too large or too stiff.
+/// The work, in edges of a sparse product; `None` if the chain is too stiff.
 pub(super) fn work(chain: &Chain, rates: &[f64], thresholds: &[Threshold]) -> Option<f64> {
-    let states = Some(chain.generator.states()).filter(|&states| states <= MOST_STATES)?;
+    let states = chain.generator.states();
     let each = thresholds.iter().map(|threshold| {
         let stiffness = stiffness(chain, threshold.time, &drifts(rates, threshold));
         let products = (2 * (FIRST_TERMS + MORE_TERMS)) as f64 * (stiffness.log2() + 5.0);
@@ -79,7 +69,6 @@ pub(super) fn work(chain: &Chain, rates: &[f64], thresholds: &[Threshold]) -> Op
     each.sum()
 }
 
-/// The probability of each threshold.
 pub(super) fn solve(
     chain: &Chain,
     rates: &[f64],
@@ -122,12 +111,7 @@ fn probability(chain: &Chain, rates: &[f64], threshold: &Threshold, want: Demand
     // as this does; like aliasing it can only raise the result, so the two do not cancel.
     let rate_error = chain.generator.rate_error() + f64::EPSILON;
     let nudged = fluid.nudged(2.0 * rate_error);
-    let leak = 1e-31
-        * chain
-            .generator
-            .exits()
-            .iter()
-            .fold(0.0, |most, exit| (exit * threshold.time).max(most));
+    let leak = 1e-31 * crate::vector::largest(chain.generator.exits()) * threshold.time;
     let (mut value, mut error) = (0.5, f64::INFINITY);
     let mut distance = 4.0 - 0.5 * want.relative().ln();
     let terms = least_terms(&fluid, distance, want.relative());

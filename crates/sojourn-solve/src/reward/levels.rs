@@ -12,7 +12,6 @@ pub enum Inequality {
 }
 
 impl Inequality {
-    /// Whether it asks for the upper tail.
     pub fn is_upper(self) -> bool {
         matches!(self, Self::AtLeast | Self::Above)
     }
@@ -80,7 +79,6 @@ impl RewardLevels {
         self.rates.len() - 1
     }
 
-    /// The highest exit rate within each level.
     pub fn fastest(&self, chain: &Chain) -> Vec<f64> {
         let mut fastest = vec![0.0_f64; self.rates.len()];
         for (&level, &exit) in self.of_state.iter().zip(chain.generator.exits()) {

@@ -63,7 +63,6 @@ impl StepCount {
     }
 }
 
-/// One event's series.
 struct LifetimeSum<'a> {
     event: &'a LifetimeEvent,
     counts: Vec<StepCount>,

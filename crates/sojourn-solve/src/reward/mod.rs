@@ -17,8 +17,10 @@ use levels::Located;
 pub(crate) use levels::{GapPoint, RewardLevels};
 pub use levels::{Inequality, Threshold};
 pub(crate) use lifetime::{Allowance, LifetimeEvent, lifetime_probabilities};
-use recursion::{Recursion, pick};
+use recursion::{OpenThresholds, keep_better};
 pub(crate) use series::LIKELY;
+
+use sojourn_base::Guarantee;
 
 use crate::{Answer, Chain, Control, Demand, Expectation, SolveError};
 
@@ -34,78 +36,49 @@ pub fn reward_distribution(
     control: &Control,
 ) -> Result<Vec<Answer>, SolveError> {
     let levels = RewardLevels::of(rates);
-    let rates = levels
-        .of_state
-        .iter()
-        .map(|&level| levels.rates[level as usize]);
-    let mut open = OpenThresholds {
-        chain,
-        rates: rates.collect(),
-        recursion: Recursion::new(chain, &levels, demand),
-        points: Vec::new(),
-        thresholds: Vec::new(),
-        demand,
-        control,
-    };
-    let mut certain = Vec::new();
+    let (mut certain, mut open) = (Vec::new(), Vec::new());
     for &threshold in thresholds {
         certain.push(match levels.locate(threshold, chain) {
             Located::Certain(holds) => Some(Answer::exact(f64::from(holds))),
             Located::Within(point, threshold) => {
-                open.points.push(point);
-                open.thresholds.push(threshold);
+                open.push((point, threshold));
                 None
             }
         });
     }
-    let mut solved = open
-        .solve()?
-        .into_iter()
-        .map(|found| found.finished(demand));
-    let answers = certain
-        .into_iter()
-        .map(|known| known.or_else(|| solved.next()));
+    let problem = OpenThresholds {
+        chain,
+        levels: &levels,
+        fastest: levels.fastest(chain),
+        open,
+        demand,
+        control,
+    };
+    let mut solved = problem.solve()?.into_iter().map(|it| it.finished(demand));
+    let answers = certain.into_iter().map(|it| it.or_else(|| solved.next()));
     Ok(answers.flatten().collect())
-}
-
-/// The thresholds that lie within the range of the reward.
-struct OpenThresholds<'a> {
-    chain: &'a Chain,
-    rates: Vec<f64>,
-    recursion: Recursion<'a>,
-    points: Vec<GapPoint>,
-    thresholds: Vec<Threshold>,
-    demand: Demand,
-    control: &'a Control<'a>,
 }
 
 impl OpenThresholds<'_> {
     fn solve(&self) -> Result<Vec<Answer>, SolveError> {
-        let unknown = Expectation {
-            error: f64::INFINITY,
-            ..Expectation::default()
-        };
-        let mut answers = vec![Answer::by(&[], unknown); self.points.len()];
+        let unknown = Expectation::within(0.0, f64::INFINITY, Guarantee::Estimate);
+        let mut answers = vec![Answer::by(&[], unknown); self.open.len()];
         let inverted = self.better_inverted();
         self.invert(&inverted, &mut answers);
 
         // Those that inversion has missed may be out of reach, which must not hold up the others.
-        let (again, fresh): (Vec<usize>, Vec<usize>) = self
-            .missed(&answers)
-            .partition(|&index| answers[index].expectation.error.is_finite());
+        let is_tried = |&index: &usize| answers[index].expectation.error.is_finite();
+        let (again, fresh): (Vec<_>, Vec<_>) = self.missed(&answers).partition(is_tried);
         let refusal = self.recur(&fresh, &mut answers).err();
         let too_costly = self.recur(&again, &mut answers).err();
 
-        let untried =
-            |&index: &usize| !inverted.contains(&index) && self.inversion_work(&[index]).is_some();
+        let untried = |&it: &usize| !inverted.contains(&it) && self.inversion_work(&[it]).is_some();
         let last: Vec<usize> = self.missed(&answers).filter(untried).collect();
         self.invert(&last, &mut answers);
-        let no_digit = |Answer { expectation, .. }: &Answer| {
-            !self.demand.is_met(expectation) && expectation.error >= expectation.value
-        };
+        let mut missed = self.missed(&answers).map(|it| answers[it].expectation);
         match refusal.or(too_costly) {
-            Some(refusal) if answers.iter().any(no_digit) => Err(refusal),
-            _ => Ok(answers),
+            Some(refusal) if missed.any(|found| found.error >= found.value) => Err(refusal),
+            _ => Ok(answers.clone()),
         }
     }
 
@@ -113,33 +86,36 @@ impl OpenThresholds<'_> {
         (0..answers.len()).filter(move |&index| !self.demand.is_met(&answers[index].expectation))
     }
 
+    /// The rate of each state, and these thresholds.
+    fn plain(&self, indices: &[usize]) -> (Vec<f64>, Vec<Threshold>) {
+        let RewardLevels { rates, of_state } = self.levels;
+        let rates = of_state.iter().map(|&level| rates[level as usize]);
+        let thresholds = indices.iter().map(|&index| self.open[index].1);
+        (rates.collect(), thresholds.collect())
+    }
+
     /// `None` if inversion is not to be tried. Its errors are estimates.
     fn inversion_work(&self, indices: &[usize]) -> Option<f64> {
-        if self.control.certify || indices.is_empty() {
-            return None;
-        }
-        inversion::work(self.chain, &self.rates, &pick(&self.thresholds, indices))
-            .filter(|&work| self.control.allows(work))
+        let is_small = self.chain.generator.states() <= inversion::MOST_STATES;
+        let may_try = is_small && !self.control.certify && !indices.is_empty();
+        let (rates, thresholds) = may_try.then(|| self.plain(indices))?;
+        inversion::work(self.chain, &rates, &thresholds).filter(|&work| self.control.allows(work))
     }
 
     /// The thresholds that inversion is to try first.
     fn better_inverted(&self) -> Vec<usize> {
-        let recursion = |indices: &[usize]| self.recursion.work(&pick(&self.points, indices));
-        let (inverted, others): (Vec<usize>, Vec<usize>) =
-            (0..self.points.len()).partition(|&index| {
-                let work = recursion(&[index]);
-                work > LITTLE_WORK
-                    && self
-                        .inversion_work(&[index])
-                        .is_some_and(|inversion| inversion < work)
-            });
+        let all = Vec::from_iter(0..self.open.len());
+        let (inverted, others): (Vec<usize>, Vec<usize>) = all.iter().copied().partition(|&it| {
+            let work = self.recursion_work(&[it]);
+            work > LITTLE_WORK && self.inversion_work(&[it]).is_some_and(|own| own < work)
+        });
         // A recursion serves all its thresholds at once, and inversion does not.
-        let whole = self.recursion.work(&self.points);
+        let (name, whole) = (self.recursion(), self.recursion_work(&all));
+        let rest = self.recursion_work(&others);
         match self.inversion_work(&inverted) {
-            Some(work) if work + recursion(&others) < whole || !self.control.allows(whole) => {
+            Some(work) if work + rest < whole || !self.control.allows(whole) => {
                 (self.control.explain)(format_args!(
-                    "inversion: about {work:.1e} operations, where {} takes {whole:.1e}",
-                    self.recursion.name()
+                    "inversion: about {work:.1e} operations, where {name} takes {whole:.1e}"
                 ));
                 inverted
             }
@@ -151,37 +127,11 @@ impl OpenThresholds<'_> {
         if self.inversion_work(indices).is_none() {
             return;
         }
-        let thresholds = pick(&self.thresholds, indices);
-        match inversion::solve(
-            self.chain,
-            &self.rates,
-            &thresholds,
-            self.demand,
-            self.control,
-        ) {
-            Ok(found) => keep_better(answers, indices, found, inversion::NAME),
+        let (rates, thresholds) = self.plain(indices);
+        match inversion::solve(self.chain, &rates, &thresholds, self.demand, self.control) {
+            Ok(found) => (indices.iter().zip(found))
+                .for_each(|(&it, found)| keep_better(&mut answers[it], inversion::NAME, found)),
             Err(error) => (self.control.explain)(format_args!("inversion gave up: {error}")),
-        }
-    }
-
-    fn recur(&self, indices: &[usize], answers: &mut [Answer]) -> Result<(), SolveError> {
-        let found = self
-            .recursion
-            .solve(&pick(&self.points, indices), self.control)?;
-        keep_better(answers, indices, found, self.recursion.name());
-        Ok(())
-    }
-}
-
-fn keep_better(
-    answers: &mut [Answer],
-    indices: &[usize],
-    found: Vec<Expectation>,
-    method: &'static str,
-) {
-    for (&index, expectation) in indices.iter().zip(found) {
-        if expectation.error < answers[index].expectation.error {
-            answers[index] = Answer::by(&[method], expectation);
         }
     }
 }

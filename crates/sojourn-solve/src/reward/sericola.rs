@@ -28,7 +28,6 @@ use crate::{Chain, Control, Progress, SolveError};
 
 pub(super) const NAME: &str = "sericola";
 
-/// The cells that are worth a task.
 const TASK: usize = 8192;
 
 /// The end of the range, 0 or 1, from which a strip reaches the point.
@@ -38,7 +37,6 @@ fn end_near(point: &GapPoint, gaps: usize) -> Option<usize> {
     in_end_gap.then_some(end)
 }
 
-/// About how far a pass goes.
 pub(super) struct PassExtent {
     /// The cells of one row, over all steps.
     pub cells: f64,
@@ -47,7 +45,6 @@ pub(super) struct PassExtent {
     whole: f64,
 }
 
-/// The work of one cell in each of so many rows.
 pub(super) fn cell_work(rows: usize, edges: usize) -> f64 {
     0.3 * edges as f64 + 3.0 * rows as f64
 }
@@ -181,12 +178,10 @@ fn scan<'a>(
     flushed(value)
 }
 
-/// One point's series.
 struct PositionSum {
     gap: usize,
     /// The weights of `n - k` and of `k`.
     counts: [Poisson; 2],
-    /// The last `n`.
     last: usize,
     /// The end that it is near, and its last cell from there.
     strip: Option<(usize, usize)>,
@@ -251,14 +246,14 @@ pub(super) trait Direction: Clone + Sync {
 
 /// A row for each state that the chain may start in.
 #[derive(Clone, Copy)]
-struct Backward<'a> {
+struct BackwardRows<'a> {
     chain: &'a Chain,
     levels: &'a RewardLevels,
     matrix: &'a StepMatrix,
     control: &'a Control<'a>,
 }
 
-impl Direction for Backward<'_> {
+impl Direction for BackwardRows<'_> {
     fn advance(&mut self, _: usize, _: usize) -> Result<(), SolveError> {
         Ok(())
     }
@@ -472,7 +467,7 @@ pub(super) fn solve(
     let rate = crate::vector::largest(chain.generator.exits());
     let matrix = &StepMatrix::new(chain, |_| rate, control)?;
     run(
-        Backward {
+        BackwardRows {
             chain,
             levels,
             matrix,

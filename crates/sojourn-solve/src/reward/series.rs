@@ -36,7 +36,6 @@ pub(super) fn last_count(poisson: &Poisson, cut: f64) -> (usize, f64) {
         .expect("nothing lies beyond the last count")
 }
 
-/// What a pass is expected to take.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct PassCost {
     /// In edges of a sparse product with one column.

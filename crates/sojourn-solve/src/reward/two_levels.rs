@@ -48,17 +48,13 @@ fn stride(chain: &Chain) -> usize {
 pub(super) fn cost(chain: &Chain, fastest: &[f64], points: &[GapPoint], cut: f64) -> PassCost {
     let rare = rarer(fastest, &points[0]);
     let [long, short] = [1 - rare, rare].map(|level| {
-        let time = points
-            .iter()
-            .map(|point| point.times[level])
-            .fold(0.0, f64::max);
+        let times = points.iter().map(|point| point.times[level]);
+        let time = times.fold(0.0, f64::max);
         rough_count(fastest[level] * time, cut)
     });
     let bands = (short / LANES as f64).floor() + 1.0;
-    let (states, edges) = (
-        chain.generator.states() as f64,
-        chain.generator.edges() as f64,
-    );
+    let generator = &chain.generator;
+    let (states, edges) = (generator.states() as f64, generator.edges() as f64);
     PassCost {
         work: bands * (long + LANES as f64) * (2.0 * edges + 5.0 * states + 30.0),
         steps: long + short,
@@ -77,7 +73,6 @@ struct Weighting {
     rest: f64,
 }
 
-/// What all bands share.
 struct TwoLevels<'a> {
     chain: &'a Chain,
     matrix: StepMatrix,
@@ -88,7 +83,6 @@ struct TwoLevels<'a> {
     longest: usize,
 }
 
-/// The columns from `first` on.
 struct ColumnBand {
     first: usize,
     now: Vec<BandRow>,
@@ -212,25 +206,17 @@ pub(super) fn solve(
         }
     };
     let weightings: Vec<Weighting> = points.iter().map(weighting).collect();
-    let [longest, widest] = [0, 1].map(|count| {
+    let last = |count: usize| {
         weightings
             .iter()
-            .map(|weighting| weighting.last[count])
-            .max()
-            .unwrap_or(0)
-    });
+            .fold(0, |most, it| it.last[count].max(most))
+    };
+    let (longest, widest) = (last(0), last(1));
+    let level = |state: usize| levels.of_state[state] as usize;
     let shared = TwoLevels {
         chain,
-        matrix: StepMatrix::new(
-            chain,
-            |state| fastest[levels.of_state[state] as usize],
-            control,
-        )?,
-        rare: levels
-            .of_state
-            .iter()
-            .map(|&level| level as usize == rare)
-            .collect(),
+        matrix: StepMatrix::new(chain, |state| fastest[level(state)], control)?,
+        rare: Vec::from_iter((0..levels.of_state.len()).map(|state| level(state) == rare)),
         weightings,
         longest,
     };

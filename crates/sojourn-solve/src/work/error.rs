@@ -2,7 +2,6 @@ use sojourn_chain::ChainError;
 
 use crate::SolveError;
 
-/// Why a job has no answer.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum WorkError {
     #[error(transparent)]

@@ -40,7 +40,6 @@ impl ContinuousLaw {
         }
     }
 
-    /// With a normal logarithm.
     pub fn lognormal(mu: f64, sigma: f64) -> Self {
         Self {
             shape: Family::Normal,

@@ -14,6 +14,5 @@ mod reduction;
 pub use chain::{WorkChain, may_earn};
 pub use error::WorkError;
 pub use law::ContinuousLaw;
-pub use law::ContinuousLaw as Amount; // SHIM
 pub use phases::PhaseChain;
 pub use quadrature::Integrand;

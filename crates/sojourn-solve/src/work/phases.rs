@@ -149,7 +149,6 @@ impl PhaseChain {
         Ok(absorption.solve(want, control)?)
     }
 
-    /// The total of those `times`.
     pub fn duration(&self, times: &Weights) -> Expectation {
         times.weigh((0..self.done).map(|state| (state, 1.0)))
     }

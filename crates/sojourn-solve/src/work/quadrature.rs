@@ -12,7 +12,6 @@ use super::error::WorkError;
 use super::law::ContinuousLaw;
 use crate::{Demand, Expectation};
 
-/// The degree of the polynomial on each panel.
 const DEGREE: usize = 32;
 const MOST_PANELS: usize = 4000;
 const MOST_ROUNDS: usize = 60;

@@ -11,7 +11,6 @@ const MERGE_WORK: f64 = 30.0;
 /// For an edge in its row, in the list of its target, and in the chain that is made of the rows.
 const EDGE_BYTES: usize = 56;
 
-/// The ways out of a state.
 #[derive(Clone, Debug, Default)]
 pub(super) struct ReducedRow {
     /// Targets in order, with their rates.

@@ -18,7 +18,6 @@ pub(super) enum WorkSize {
 /// A rate reward that is nowhere negative.
 pub(super) struct JobReward {
     pub rates: Vec<f64>,
-    /// Whether any state earns.
     pub earns: bool,
     /// Whether the chain can come to earn nothing for ever.
     pub may_be_lost: bool,
@@ -109,7 +108,6 @@ pub(super) fn describe(values: &[f64], state: usize, context: &Context) -> Strin
     format!("{} in the marking {marking}", spell(values[state]))
 }
 
-/// The error, as one of this question.
 pub(super) fn within(error: WorkError, question: Question, context: &Context) -> Diagnostic {
     let (problem, help) = match error {
         WorkError::OutOfReach { problem, help } => (problem, help),

@@ -73,7 +73,6 @@ impl JobReward {
         Ok(answer)
     }
 
-    /// `completion_cdf` for fixed work and finite times.
     pub fn fixed_by(
         &self,
         goals: &[Threshold],

@@ -7,11 +7,9 @@
 
 use sojourn_base::Guarantee;
 
-use super::process::{FRESH, HIT, OPEN, SHUT, Windows, node, split};
+use super::process::{FRESH, HIT, OPEN, SHUT, WindowProblem, Windows, node, split};
 use crate::events::product::{ProductChain, Successors};
-use crate::{
-    Accuracy, Answer, Classes, Control, Demand, Progress, Shortfall, SolveError, Transient,
-};
+use crate::{Accuracy, Answer, Classes, Control, Progress, Shortfall, SolveError, Transient};
 
 const NAME: &str = "embedded-chain";
 
@@ -34,19 +32,17 @@ fn chain(
 
 /// How a window that begins in `entry` ends, and the relative error of those probabilities.
 fn ending(
-    windows: &Windows,
+    problem: WindowProblem,
     entry: usize,
-    window: f64,
-    want: Demand,
-    control: &Control,
 ) -> Result<(Successors, f64, Guarantee), SolveError> {
+    let (windows, want, control) = (problem.windows, problem.want, &problem.control.quiet());
     let (start, [_, unknown]) = ([(node(entry, OPEN), 1.0)], sinks(windows));
     let running = chain(windows, &start, |node| windows.rows[node].clone(), control)?;
     let accuracy = Accuracy {
         relative: 1e-3 * want.accuracy.relative,
         floor: (1e-30 * want.absolute).max(1e-280),
     };
-    let [weights, _] = Transient::distribution(&running.chain, window, accuracy, control)?;
+    let [weights, _] = Transient::distribution(&running.chain, problem.window, accuracy, control)?;
     let (mut row, mut relative) = (Successors::new(), 0.0_f64);
     for (state, &end) in running.nodes.iter().enumerate() {
         let to = match split(end) {
@@ -68,13 +64,9 @@ fn ending(
 }
 
 /// `outline` is the chain with a window of one stage.
-pub(super) fn solve(
-    windows: &Windows,
-    outline: &ProductChain,
-    window: f64,
-    want: Demand,
-    control: &Control,
-) -> Result<Answer, SolveError> {
+pub(super) fn solve(problem: WindowProblem, outline: &ProductChain) -> Result<Answer, SolveError> {
+    let (windows, window) = (problem.windows, problem.window);
+    let (want, control) = (problem.want, problem.control);
     let classes = Classes::of(&outline.chain, control)?;
     let mut safe = vec![false; windows.rows.len()];
     for (state, &staged) in outline.nodes.iter().enumerate() {
@@ -108,7 +100,7 @@ pub(super) fn solve(
                 total: entries as u64,
             });
             done += 1;
-            let (row, error, own) = ending(windows, entry, window, want, &control.quiet())
+            let (row, error, own) = ending(problem, entry)
                 .map_err(|error| failure = Some(error))
                 .unwrap_or_default();
             (relative, guarantee) = (relative + 2.0 * error, guarantee.max(own));

@@ -8,8 +8,8 @@
 
 use sojourn_base::Guarantee;
 
-use super::process::{Windows, hit};
-use crate::{Answer, Control, Demand, Expectation, Shortfall, SolveError};
+use super::process::{WindowProblem, Windows};
+use crate::{Answer, Demand, Expectation, Shortfall, SolveError};
 
 pub(super) const NAME: &str = "erlang-extrapolation";
 
@@ -36,32 +36,21 @@ fn limit(results: &[(f64, Expectation)]) -> (f64, f64) {
         })
 }
 
-pub(super) fn solve(
-    windows: &Windows,
-    time: f64,
-    window: f64,
-    want: Demand,
-    control: &Control,
-) -> Result<Answer, SolveError> {
+pub(super) fn solve(mut problem: WindowProblem) -> Result<Answer, SolveError> {
+    let (time, window, want) = (problem.time, problem.window, problem.want);
     // The weights of the extrapolation add up to about 200 in magnitude.
-    let finer = Demand::new((want.relative() / 400.0).max(1e-13), want.absolute / 400.0);
+    problem.want = Demand::new((want.relative() / 400.0).max(1e-13), want.absolute / 400.0);
     let (mut results, mut limits) = (Vec::new(), Vec::new());
     let mut answer = Answer::by(&[NAME], Expectation::default());
-    let mut best = Expectation {
-        error: f64::INFINITY,
-        ..Expectation::default()
-    };
+    let mut best = Expectation::within(0.0, f64::INFINITY, Guarantee::Estimate);
     let mut shortfall = Shortfall::Stalled;
     // Within the first windows, the error may fall as slowly as `1 / √k`.
     let margin = if time < 4.0 * window { 10.0 } else { 3.0 };
     for stages in STAGES {
-        if stages > 32 && stages * windows.states > MOST_STATES {
+        if stages > 32 && stages * problem.windows.states > MOST_STATES {
             break;
         }
-        let solved = windows
-            .staged(stages, stages as f64 / window, control)
-            .and_then(|chain| hit(&chain, time, finer, control));
-        let chance = match solved {
+        let chance = match problem.with_stages(stages, stages as f64 / window) {
             Err(_) if best.error.is_finite() => break,
             solved => solved?,
         };

@@ -6,10 +6,10 @@ mod process;
 mod steps;
 
 pub use process::WindowRole;
-use process::{HIT, Windows, hit};
+use process::{HIT, WindowProblem, Windows};
 
 use super::graph::EventGraph;
-use crate::{Answer, Control, Demand, SolveError};
+use crate::{Answer, Control, Demand, Expectation, SolveError};
 
 /// The probability that, by `time`, an event hits at most `window` after the latest that opened.
 ///
@@ -25,24 +25,26 @@ pub fn coincidence(
         return Ok(Some(Answer::exact(0.0)));
     }
     let windows = Windows::of(events, control)?;
+    let problem = WindowProblem {
+        windows: &windows,
+        time,
+        window,
+        want,
+        control,
+    };
     let mut chance = if window == 0.0 || window >= time {
-        hit(
-            &windows.staged(usize::from(window > 0.0), 0.0, control)?,
-            time,
-            want,
-            control,
-        )?
+        problem.with_stages(usize::from(window > 0.0), 0.0)?
     } else {
         // What can happen does not depend on the law of the window.
         let outline = windows.staged(1, 1.0, control)?;
         if !outline.nodes.contains(&HIT) {
             Answer::exact(0.0)
         } else if time.is_infinite() {
-            embedded::solve(&windows, &outline, window, want, control)?
+            embedded::solve(problem, &outline)?
         } else if control.certify {
             return Ok(None);
         } else {
-            let mut chance = within(&windows, time, window, want, control)?;
+            let mut chance = within(problem)?;
             chance.expectation.error += outline.rounding * chance.expectation.magnitude;
             chance
         }
@@ -52,15 +54,11 @@ pub fn coincidence(
 }
 
 /// For a window that is shorter than the finite time: the cheaper method, then the other if needed.
-fn within(
-    windows: &Windows,
-    time: f64,
-    window: f64,
-    want: Demand,
-    control: &Control,
-) -> Result<Answer, SolveError> {
+fn within(problem: WindowProblem) -> Result<Answer, SolveError> {
     const LITTLE_WORK: f64 = 2e8;
 
+    let (windows, time, window) = (problem.windows, problem.time, problem.window);
+    let (want, control) = (problem.want, problem.control);
     let work = steps::work(windows, time, window);
     let rounding = steps::rounding(windows.rate() * window, time / window);
     // Stepping is only one of two ways, so it gets only a part of the budget.
@@ -71,31 +69,21 @@ fn within(
         && work <= erlang::work(windows).max(LITTLE_WORK);
     (control.explain)(format_args!(
         "{} for {:.1e} windows on {} states; stepping through them would be work of about {work:.0e}",
-        if steps_first {
-            steps::NAME
-        } else {
-            erlang::NAME
-        },
+        [erlang::NAME, steps::NAME][usize::from(steps_first)],
         time / window,
         windows.states
     ));
-    let step = || steps::solve(windows, time, window, want, control);
-    let chance = if steps_first {
-        step()
-    } else {
-        match erlang::solve(windows, time, window, want, control) {
-            Ok(chance)
-                if can_step
-                    && !want.is_met(&chance.expectation)
-                    && rounding * chance.expectation.value < chance.expectation.error =>
-            {
-                std::cmp::min_by(chance, step(), |a, b| {
-                    a.expectation.error.total_cmp(&b.expectation.error)
-                })
-            }
-            Err(_) if can_step => step(),
-            other => other?,
+    let may_gain =
+        |found: &Expectation| !want.is_met(found) && rounding * found.value < found.error;
+    let chance = match (!steps_first).then(|| erlang::solve(problem)) {
+        Some(Ok(chance)) if can_step && may_gain(&chance.expectation) => {
+            let error = |answer: &Answer| answer.expectation.error;
+            std::cmp::min_by(chance, steps::solve(problem), |a, b| {
+                error(a).total_cmp(&error(b))
+            })
         }
+        Some(extrapolated) if extrapolated.is_ok() || !can_step => extrapolated?,
+        _ => steps::solve(problem),
     };
     Ok(chance.finished(want))
 }

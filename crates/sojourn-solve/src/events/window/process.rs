@@ -4,7 +4,6 @@ use crate::events::graph::EventGraph;
 use crate::events::product::{ProductChain, Roundings, Successors, eliminate_vanishing};
 use crate::{Answer, Control, Demand, SolveError};
 
-/// The part that an event plays in a coincidence.
 #[derive(Clone, Copy, Debug)]
 pub struct WindowRole {
     /// It opens the window anew.
@@ -143,15 +142,22 @@ impl Windows {
     }
 }
 
-/// The chance that a chain is in [`HIT`] at `time`.
-pub(super) fn hit(
-    product: &ProductChain,
-    time: f64,
-    want: Demand,
-    control: &Control,
-) -> Result<Answer, SolveError> {
-    let set = product.indicator(|node| node == HIT);
-    Ok(product
-        .probabilities(vec![set], &[(0, time)], want, control)?
-        .remove(0))
+/// Whether there is a coincidence by `time`, with windows of the length `window`.
+#[derive(Clone, Copy)]
+pub(super) struct WindowProblem<'a> {
+    pub windows: &'a Windows,
+    pub time: f64,
+    pub window: f64,
+    pub want: Demand,
+    pub control: &'a Control<'a>,
+}
+
+impl WindowProblem<'_> {
+    /// The answer for a window of Erlang stages, each with this `rate`.
+    pub fn with_stages(self, stages: usize, rate: f64) -> Result<Answer, SolveError> {
+        let product = self.windows.staged(stages, rate, self.control)?;
+        let (sets, asked) = (vec![product.indicator(|node| node == HIT)], (0, self.time));
+        let mut found = product.probabilities(sets, &[asked], self.want, self.control)?;
+        Ok(found.remove(0))
+    }
 }

@@ -8,9 +8,9 @@
 
 use sojourn_base::{Guarantee, checkpoint};
 
-use super::process::{FRESH, OPEN, SHUT, Windows, node, split};
+use super::process::{FRESH, OPEN, SHUT, WindowProblem, Windows, node, split};
 use crate::uniformization::Poisson;
-use crate::{Answer, Control, Demand, Expectation, Progress};
+use crate::{Answer, Control, Expectation, Progress};
 
 pub(super) const NAME: &str = "method-of-steps";
 
@@ -40,13 +40,8 @@ pub(super) fn work(windows: &Windows, time: f64, window: f64) -> f64 {
 pub(super) fn fits(windows: &Windows, window: f64, control: &Control) -> bool {
     let terms = terms(windows.rate() * window);
     let [by_rows, by_series] = shutting(windows, terms);
-    control
-        .afford(
-            NAME,
-            (8.0 * ((2.0 * terms + 200.0) * (windows.states + 8) as f64 + by_rows.min(by_series)))
-                as usize,
-        )
-        .is_ok()
+    let numbers = (2.0 * terms + 200.0) * (windows.states + 8) as f64 + by_rows.min(by_series);
+    control.afford(NAME, (8.0 * numbers) as usize).is_ok()
 }
 
 /// The relative error that rounding leaves after so many `lengths` of `mean` steps.
@@ -139,17 +134,11 @@ impl Expiry<'_> {
     }
 }
 
-pub(super) fn solve(
-    windows: &Windows,
-    time: f64,
-    window: f64,
-    want: Demand,
-    control: &Control,
-) -> Answer {
+pub(super) fn solve(problem: WindowProblem) -> Answer {
     let mut neglected = 1e-24;
     loop {
-        let (mut expectation, left_out) = march(windows, time, window, neglected, control);
-        let allowed = 0.01 * want.allowed(expectation.value);
+        let (mut expectation, left_out) = march(problem, neglected);
+        let allowed = 0.01 * problem.want.allowed(expectation.value);
         if left_out <= allowed || neglected < 1e-270 {
             expectation.error += left_out;
             return Answer::by(&[NAME], expectation);
@@ -160,18 +149,10 @@ pub(super) fn solve(
 
 /// The result with its rounding error, from series whose Poisson tails are about `neglected` in all,
 /// and what those tails may hold.
-fn march(
-    windows: &Windows,
-    time: f64,
-    window: f64,
-    neglected: f64,
-    control: &Control,
-) -> (Expectation, f64) {
+fn march(problem: WindowProblem, neglected: f64) -> (Expectation, f64) {
+    let (windows, time, window) = (problem.windows, problem.time, problem.window);
     let (states, rate) = (windows.states, windows.rate());
-    let (shut_step, open_step) = (
-        PhaseStep::new(windows, SHUT, rate),
-        PhaseStep::new(windows, OPEN, rate),
-    );
+    let [shut_step, open_step] = [SHUT, OPEN].map(|phase| PhaseStep::new(windows, phase, rate));
     let rest = time % window;
     let lengths = ((time - rest) / window).round();
     let poisson = Poisson::new(rate * window);
@@ -198,30 +179,16 @@ fn march(
         expiry.rows = Some(windows.entries().into_iter().map(row).collect());
     }
     // `old` are the windows from the length before as if none shut, and `gone` those that have.
-    let [
-        mut shut,
-        mut young,
-        mut old,
-        mut gone,
-        mut next_shut,
-        mut next_old,
-        mut shutting,
-        mut spare,
-    ] = std::array::from_fn(|_| zeros.clone());
+    let [mut shut, mut young, mut old, mut gone] = [(); 4].map(|()| zeros.clone());
+    let [mut next_shut, mut next_old, mut shutting, mut spare] = [(); 4].map(|()| zeros.clone());
     for &(start, share) in &windows.initial {
-        split(start)
-            .into_iter()
-            .for_each(|(state, _)| shut[state] = share);
+        shut[split(start).expect("it starts with no coincidence").0] = share;
     }
     let mut flows = vec![0.0; states * whole.len()];
     let (mut value, mut magnitude, mut largest) = (0.0, 0.0, 1.0_f64);
     for length in 0..=lengths as u64 {
         let (mut gained, mut cancelled) = (0.0, 0.0);
-        let weights = if length < lengths as u64 {
-            &whole
-        } else {
-            &last
-        };
+        let weights = [&last, &whole][usize::from(length < lengths as u64)];
         for (&(weight, tail), opened) in weights.iter().zip(flows.chunks_mut(states)) {
             add(&mut next_shut, weight, &shut);
             add(&mut next_old, weight, &young);
@@ -240,13 +207,8 @@ fn march(
             add(&mut gone, 1.0, &shutting);
             add(&mut young, 1.0, opened);
         }
-        largest = largest.max(
-            shut.iter()
-                .chain(&young)
-                .chain(&gone)
-                .map(|x| x.abs())
-                .sum(),
-        );
+        let held = shut.iter().chain(&young).chain(&gone);
+        largest = largest.max(held.map(|x| x.abs()).sum());
         (value, magnitude) = (value + gained, magnitude + gained.abs() + 2.0 * cancelled);
         std::mem::swap(&mut shut, &mut next_shut);
         std::mem::swap(&mut old, &mut next_old);
@@ -254,7 +216,7 @@ fn march(
             .into_iter()
             .for_each(|x| x.fill(0.0));
         if length % 64 == 0 {
-            control.report(Progress::Stepping {
+            problem.control.report(Progress::Stepping {
                 method: NAME,
                 done: length,
                 total: lengths as u64,
@@ -264,8 +226,6 @@ fn march(
     // What cancels is rounded anew in each length, while an error in the total probability stays.
     let error =
         rounding(rate * window, lengths) * value.abs() + rounding(rate * window, 1.0) * magnitude;
-    (
-        Expectation::within(value, error, Guarantee::Estimate),
-        16.0 * neglected * largest,
-    )
+    let found = Expectation::within(value, error, Guarantee::Estimate);
+    (found, 16.0 * neglected * largest)
 }

@@ -87,7 +87,6 @@ impl ComplexMatrix {
         })
     }
 
-    /// The sum of the sizes of the entries.
     pub fn norm(&self) -> f64 {
         self.entries.iter().copied().map(size).sum()
     }

@@ -49,10 +49,7 @@ impl Fluid {
         let [still, rising, _] = groups.clone().map(Iterator::count);
         let order: Vec<usize> = groups.into_iter().flatten().collect();
         let mut position = vec![0; n];
-        order
-            .iter()
-            .enumerate()
-            .for_each(|(at, &state)| position[state] = at);
+        (0..n).for_each(|at| position[order[at]] = at);
         let mut outflow = ComplexMatrix::filled(n, n, 0.0);
         for (to, &state) in order.iter().enumerate() {
             // The diagonal is summed afresh: the rounding of an exit rate would act as a leak.
@@ -137,11 +134,10 @@ impl Fluid {
         }
         while high - low > RESOLUTION {
             let middle = 0.5 * (low + high);
-            *(if is_beyond(middle) {
-                &mut high
-            } else {
-                &mut low
-            }) = middle;
+            match is_beyond(middle) {
+                true => high = middle,
+                false => low = middle,
+            }
         }
         (self.tilt, self.abscissa) = (tilt, high);
         true
@@ -169,12 +165,8 @@ impl Fluid {
             let stays = ComplexMatrix::new(rising.len(), 1, |i, _| (one - back[(i, 0)]) / s);
             let up = above.times(&below).complement().factor().solve(stays);
             let down = below.times(&up);
-            rising
-                .clone()
-                .for_each(|i| values[(i, 0)] = up[(i - rising.start, 0)]);
-            falling
-                .clone()
-                .for_each(|i| values[(i, 0)] = down[(i - falling.start, 0)]);
+            (0..rising.len()).for_each(|i| values[(rising.start + i, 0)] = up[(i, 0)]);
+            (0..falling.len()).for_each(|i| values[(falling.start + i, 0)] = down[(i, 0)]);
         }
         let onward = pencil.block(still, &(0..self.states())).times(&values);
         let counted = real(f64::from(self.closed).into());
