@@ -10,12 +10,15 @@ use super::graph::{EventEdge, EventGraph};
 use crate::reward::RewardLevels;
 use crate::{Chain, Control, SolveError, StateId};
 
-/// The lumped graph with the rates of its tangible nodes; `None` if no nodes are alike.
+/// A graph with the reward rates of its tangible nodes.
+type RewardGraph = (EventGraph<f64>, Vec<f64>);
+
+/// `None` if no nodes are alike.
 pub(super) fn lumped(
     events: &EventGraph<f64>,
     rates: &[f64],
     control: &Control,
-) -> Result<Option<(EventGraph<f64>, Vec<f64>)>, SolveError> {
+) -> Result<Option<RewardGraph>, SolveError> {
     let (nodes, edges) = (
         events.from.len(),
         events.from.iter().map(Vec::len).sum::<usize>(),

@@ -65,7 +65,7 @@ impl PassCost {
                 work,
             });
         }
-        Ok(control.afford("the distribution of a reward", bytes as usize)?)
+        control.afford("the distribution of a reward", bytes as usize)
     }
 }
 

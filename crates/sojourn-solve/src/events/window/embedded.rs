@@ -107,7 +107,7 @@ pub(super) fn solve(problem: WindowProblem, outline: &ProductChain) -> Result<An
             // These rows may be dense.
             bytes += 24 * row.len();
             if let Err(error) = control.afford("the embedded chain", bytes) {
-                failure = Some(error.into());
+                failure = Some(error);
             }
             row
         }
