@@ -104,7 +104,8 @@ impl Distribution {
             let all = rows.iter().flat_map(|row| &row.ranked);
             let own = all.filter(|influence| influence.parameter == name);
             self.derivatives
-                .push(own.map(|one| (one.derivative, one.error)).collect());
+                .push(own.clone().map(|one| (one.derivative, one.error)).collect());
+            self.guarantee = own.fold(self.guarantee, |weakest, one| weakest.max(one.guarantee));
             self.parameters.push(name.to_owned());
         }
     }
@@ -154,9 +155,6 @@ impl Session {
         let found = self.sensitivity(&rows, progress);
         (self.net, self.spaces.is_pinned) = (Arc::clone(&own), false);
         distribution.differentiate(&own.params(), &found?.1);
-        if !options.certify && !distribution.parameters.is_empty() {
-            distribution.guarantee = distribution.guarantee.max(Guarantee::Estimate);
-        }
         Ok(distribution)
     }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome};
 use sojourn_net::{CompiledNet, Interval, Oracle, Submodel, Template, Value, ValueKind, spell};
 
-use crate::submodels::Instance;
+use crate::submodels::SubmodelInstance;
 use crate::{Explainer, Options, Session, add_standard_measures};
 
 /// The shares of the outer tolerance that a submodel is tried at. The first leaves room for what
@@ -15,9 +15,9 @@ const FINEST: f64 = 1e-13;
 
 /// The weakest guarantee of the results that submodels have given to a session.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Hierarchy(Arc<Mutex<Guarantee>>);
+pub(crate) struct SubmodelGuarantee(Arc<Mutex<Guarantee>>);
 
-impl Hierarchy {
+impl SubmodelGuarantee {
     /// Lets `net` have its submodels solved under `options`.
     pub fn attach(&self, net: &CompiledNet, options: &Options) {
         if !net.submodels().is_empty() {
@@ -47,7 +47,7 @@ struct SubmodelSolver {
     options: Options,
     calls: Vec<Arc<Submodel>>,
     threads: usize,
-    hierarchy: Hierarchy,
+    hierarchy: SubmodelGuarantee,
 }
 
 impl Oracle for SubmodelSolver {
@@ -69,7 +69,7 @@ impl Oracle for SubmodelSolver {
             .unwrap_or(0);
         let outcome = |measures, index| {
             let bits = arguments.iter().map(|value| (value + 0.0).to_bits());
-            let instance = Instance {
+            let instance = SubmodelInstance {
                 settings: submodel.parameters.iter().cloned().zip(bits).collect(),
                 measures,
                 by: by.cloned(),
@@ -126,7 +126,7 @@ impl SubmodelSolver {
     fn solve(
         &self,
         template: &dyn Template,
-        instance: &Instance,
+        instance: &SubmodelInstance,
     ) -> Result<Vec<Outcome>, Diagnostic> {
         let settings = instance
             .settings

@@ -9,7 +9,7 @@ use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, PlaceId};
 use sojourn_reach::{StateCounts, StateSpace, Survey};
 
 use crate::analysis::SolvedSpace;
-use crate::hierarchy::Hierarchy;
+use crate::hierarchy::SubmodelGuarantee;
 use crate::options::OnProgress;
 use crate::plan::Plan;
 use crate::process::{self, Task};
@@ -29,7 +29,7 @@ pub struct Session {
     /// The measures of the latest survey or solve, whose folding further measures keep if they can.
     basis: Vec<MeasureId>,
     pub(crate) spaces: SpaceCache,
-    pub(crate) hierarchy: Hierarchy,
+    pub(crate) hierarchy: SubmodelGuarantee,
 }
 
 /// The measures of a net.
@@ -53,7 +53,7 @@ impl Session {
             options,
             basis: Vec::new(),
             spaces: SpaceCache::default(),
-            hierarchy: Hierarchy::default(),
+            hierarchy: SubmodelGuarantee::default(),
         }
     }
 
@@ -79,7 +79,7 @@ impl Session {
     /// state space, and each long run starts from the solution before it.
     pub fn advance(&mut self, net: Arc<CompiledNet>) {
         self.spaces.advance(&self.net, &net, &self.options);
-        (self.net, self.hierarchy, self.basis) = (net, Hierarchy::default(), Vec::new());
+        (self.net, self.hierarchy, self.basis) = (net, SubmodelGuarantee::default(), Vec::new());
     }
 
     pub fn solve(

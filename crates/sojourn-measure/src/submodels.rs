@@ -8,11 +8,11 @@ use sojourn_net::Template;
 
 /// The solutions of submodels, which clones of one [`Options`](crate::Options) share.
 #[derive(Clone, Debug, Default)]
-pub struct Submodels(Arc<Mutex<HashMap<(usize, Instance), Arc<Entry>>>>);
+pub struct Submodels(Arc<Mutex<HashMap<(usize, SubmodelInstance), Arc<SubmodelEntry>>>>);
 
 /// One solve of a submodel, with its numbers as bits.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Instance {
+pub(crate) struct SubmodelInstance {
     pub settings: Vec<(String, u64)>,
     pub measures: Vec<String>,
     /// The parameter, if the derivatives of the measures are wanted.
@@ -22,7 +22,7 @@ pub(crate) struct Instance {
 }
 
 #[derive(Debug)]
-struct Entry {
+struct SubmodelEntry {
     /// Keeps its address, which is in the key, from being used again.
     _template: Arc<dyn Template>,
     outcomes: OnceLock<Result<Vec<Outcome>, Diagnostic>>,
@@ -33,14 +33,14 @@ impl Submodels {
     pub(crate) fn outcome(
         &self,
         template: &Arc<dyn Template>,
-        instance: &Instance,
+        instance: &SubmodelInstance,
         index: usize,
         solve: impl FnOnce() -> Result<Vec<Outcome>, Diagnostic>,
     ) -> Result<Outcome, Diagnostic> {
         let key = (Arc::as_ptr(template).addr(), instance.clone());
         let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let entry = Arc::clone(entries.entry(key).or_insert_with(|| {
-            Arc::new(Entry {
+            Arc::new(SubmodelEntry {
                 _template: Arc::clone(template),
                 outcomes: OnceLock::new(),
             })

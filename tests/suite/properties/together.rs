@@ -166,3 +166,15 @@ fn a_truncation_bounds_no_derivative() {
     require(run.ended_with(2));
     assert!(run.stderr.contains("--truncate cannot bound a derivative"));
 }
+
+#[test]
+fn a_measure_that_misses_the_tolerance_leaves_the_others() {
+    let model = units(0, 3, 0.25) + " measure close = down - steady(broken > 1.5) + 1e-9";
+    let failure = run_on("solve", &model, &[]).json_after(3).unwrap();
+    let found = serde_json::json!({ "measures": failure["error"]["partial"] });
+    assert!(found["measures"]["close"].is_null());
+    require(runs_agree(
+        &solve(&model, "--only down,mttf,lost,risk"),
+        &found,
+    ));
+}

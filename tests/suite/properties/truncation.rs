@@ -3,17 +3,16 @@
 use fastrand::Rng;
 
 use super::runs_agree;
-use crate::program::run_on;
+use crate::program::{Run, run_on};
 use crate::random::{Spread, for_all};
 use crate::reference::Measure;
 use crate::verdict::{Reported, Truth, all, ensure, require};
 
-/// The bounds on `name` in the message of a run that met its limit.
-fn bounds(message: &str, name: &str) -> Option<[f64; 2]> {
-    let (low, high) = message
-        .lines()
-        .find_map(|line| line.split_once(&format!(" <= `{name}` <= ")))?;
-    Some([low.trim().parse().ok()?, high.parse().ok()?])
+/// The bounds on `name` among the partial results of a run that met its limit.
+fn bounds(run: &Run, name: &str) -> Option<[f64; 2]> {
+    let partial = serde_json::json!({ "measures": run.json_after(3).ok()?["error"]["partial"] });
+    let Reported { value, error } = Reported::read(&partial, name).ok()?;
+    Some([value - error, value + error])
 }
 
 #[test]
@@ -56,7 +55,7 @@ fn the_bounds_at_a_limit_hold() {
                         &name,
                     ],
                 );
-                match (run.status, bounds(&run.stderr, &name), truth) {
+                match (run.status, bounds(&run, &name), truth) {
                     (Some(0), ..) => truth.judge(&run.json()?, &name, 1e-6),
                     (Some(3), Some([low, high]), Truth::Finite { value, .. }) => {
                         seen[kind] += 1;
@@ -85,7 +84,7 @@ fn the_bounds_at_a_limit_hold() {
                 &model,
                 &["--truncate", "--max-states", "300", "--only", name],
             );
-            let [low, high] = bounds(&run.stderr, name).expect(&run.stderr);
+            let [low, high] = bounds(&run, name).expect(&run.stderr);
             assert!(
                 (low..=high).contains(&exact),
                 "{exact:e}: {}\n{model}",

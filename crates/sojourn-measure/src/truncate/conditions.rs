@@ -74,7 +74,7 @@ pub(super) fn with_better_home(
         .filter(|&state| Some(state) != beyond && exits[state.index()] > 0.0)
         .min_by(|a, b| exits[a.index()].total_cmp(&exits[b.index()]));
     let home = quietest.map(|state| space.marking(state).collect::<Vec<_>>());
-    let bounds = PlaceBounds::of(plan.net).hasty();
+    let bounds = PlaceBounds::of(plan.net).with_little_effort();
     match home.filter(|home| Conditions::prove(plan, &bounds, questions, home).is_ok()) {
         Some(home) => refusal.help(format!(
             "the proof holds if the net starts in {}",

@@ -72,8 +72,12 @@ pub(crate) fn applies(plan: &Plan, options: &Options) -> bool {
         lump: false,
         ..options.clone()
     };
-    truncations(plan, &PlaceBounds::of(plan.net).hasty(), &options)
-        .is_ok_and(|all| all.iter().all(|each| each.conditions.is_ok()))
+    truncations(
+        plan,
+        &PlaceBounds::of(plan.net).with_little_effort(),
+        &options,
+    )
+    .is_ok_and(|all| all.iter().all(|each| each.conditions.is_ok()))
 }
 
 /// A truncation for each solve, since each has its own idea of what is probable.

@@ -145,10 +145,3 @@ fn narrow(region: &mut TokenRanges, invariants: &[Invariant]) -> bool {
     }
     true
 }
-
-// SHIM
-impl PlaceBounds<'_> {
-    pub fn hasty(self) -> Self {
-        self.with_little_effort()
-    }
-}
