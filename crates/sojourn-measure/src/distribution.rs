@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use sojourn_base::{Diagnostic, Guarantee};
-use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, Net, Op, Query, ValueKind};
+use sojourn_net::{CompiledNet, Expr, MeasureId, Op, Query, ValueKind};
 use sojourn_reach::{StateCounts, StateSpace};
 use sojourn_solve::{StateId, Weights};
 
-use crate::analysis::state_probabilities;
+use crate::analysis::{SolvedSpace, state_probabilities};
 use crate::options::OnProgress;
 use crate::process::Task;
 use crate::remedies::joined;
 use crate::specification::Specification;
-use crate::truncate::{self, Probabilities};
-use crate::{Sensitivity, Session};
+use crate::standard::add_measure;
+use crate::{Sensitivity, Session, truncate};
 
 /// The derivatives of each row take a solve of their own, so the work is the square of this.
 const MOST_DIFFERENTIATED: usize = 2000;
@@ -40,13 +40,28 @@ pub struct Distribution {
     pub skipped: Vec<(String, String)>,
     weights: Weights,
     /// The state that stands for the unexplored markings.
-    beyond: Option<StateId>,
+    pub(crate) beyond: Option<StateId>,
     /// By parameter and state, for whole orbits.
     derivatives: Vec<Vec<(f64, f64)>>,
 }
 
 impl Distribution {
-    /// The states that are to be listed.
+    pub(crate) fn new(solved: &SolvedSpace, states: StateCounts, weights: Weights) -> Self {
+        Self {
+            space: Arc::clone(&solved.space),
+            states,
+            guarantee: weights.guarantee,
+            method: joined(&weights.methods),
+            notes: Vec::new(),
+            unexplored: None,
+            parameters: Vec::new(),
+            skipped: Vec::new(),
+            weights,
+            beyond: None,
+            derivatives: Vec::new(),
+        }
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = StateId> + use<> {
         let (all, beyond) = (0..self.weights.values.len(), self.beyond);
         all.map(StateId::new)
@@ -85,11 +100,7 @@ impl Distribution {
         // The count has at most two roundings for each place, and may be beyond a double.
         let rounding = (self.space.marking(state).count() + 2) as f64 * f64::EPSILON;
         let error = (error + rounding * (value.abs() + error)) / count;
-        let lost = if count.is_finite() {
-            0.0
-        } else {
-            value.abs() / f64::MAX
-        };
+        let lost = f64::from(count.is_infinite()) * value.abs() / f64::MAX;
         (value / count, error + lost + f64::MIN_POSITIVE)
     }
 
@@ -122,11 +133,13 @@ impl Session {
         let net = Arc::clone(self.net());
         let (net, options) = self.prepare(&net, Task::Distribution)?;
         let need = Specification::new(net, Vec::new(), Task::Distribution, &options, progress);
-        if !options.truncate {
-            return self.whole_distribution(need, time);
-        }
-        self.spaces.explorations += 1;
-        Ok(self.listing(truncate::probabilities(&need, time)?))
+        self.spaces.explorations += u64::from(options.truncate);
+        let mut found = match options.truncate {
+            true => truncate::distribution(&need, time)?,
+            false => self.whole_distribution(need, time)?,
+        };
+        found.guarantee = (self.hierarchy.weakest(Guarantee::Bound)).max(found.guarantee);
+        Ok(found)
     }
 
     /// As [`distribution`](Self::distribution), with the derivatives by every parameter.
@@ -139,7 +152,7 @@ impl Session {
         let clocked = self.prepare(&own, Task::Distribution)?.0;
         // Markings may share a row only if every parameter moves them alike.
         let mut probe = clocked.net().clone();
-        let anything = add_probability(&mut probe, String::new(), time, Expr::Number(1.0));
+        let anything = add_measure(&mut probe, String::new(), at(time, Expr::Number(1.0)));
         let values = probe.values.iter_enumerated();
         let parameters = values.filter(|(_, value)| value.kind == ValueKind::Param);
         let pairs = Vec::from_iter(parameters.map(|(id, _)| (anything, id)));
@@ -154,6 +167,8 @@ impl Session {
         (self.net, self.spaces.is_pinned) = (Arc::new(net), true);
         let found = self.sensitivity(&rows, progress);
         (self.net, self.spaces.is_pinned) = (Arc::clone(&own), false);
+        distribution.guarantee =
+            (self.hierarchy.weakest(Guarantee::Bound)).max(distribution.guarantee);
         distribution.differentiate(&own.params(), &found?.1);
         Ok(distribution)
     }
@@ -163,50 +178,15 @@ impl Session {
         need: Specification,
         time: f64,
     ) -> Result<Distribution, Diagnostic> {
-        let (found, notes) = self.spaces.folding_on_demand(need, |spaces, need| {
-            let solutions = spaces.provide(need)?;
-            let context =
-                solutions.context(need.net, Default::default(), need.options, need.progress);
-            let mut states = solutions.counts();
-            states.lumped = states
-                .lumped
-                .or(need.options.lump.then_some(states.tangible));
-            let found = Probabilities {
-                space: Arc::clone(&solutions.space),
-                states,
-                weights: state_probabilities(time, &context)?,
-                beyond: None,
-            };
-            Ok((found, need.notes(solutions.space.symmetry())))
-        })?;
-        Ok(Distribution {
-            notes,
-            ..self.listing(found)
+        self.spaces.folding_on_demand(need, |spaces, need| {
+            let (solved, options) = (spaces.provide(need)?, need.options);
+            let context = solved.context(need.net, Default::default(), options, need.progress);
+            let mut states = solved.counts();
+            states.lumped = states.lumped.or(options.lump.then_some(states.tangible));
+            let mut found = Distribution::new(solved, states, state_probabilities(time, &context)?);
+            found.notes = need.notes(solved.space.symmetry());
+            Ok(found)
         })
-    }
-
-    fn listing(&self, found: Probabilities) -> Distribution {
-        let Probabilities {
-            space,
-            states,
-            weights,
-            beyond,
-        } = found;
-        Distribution {
-            space,
-            states,
-            guarantee: weights
-                .guarantee
-                .max(self.hierarchy.weakest(Guarantee::Bound)),
-            method: joined(&weights.methods),
-            notes: Vec::new(),
-            unexplored: beyond.map(|(_, probability)| probability),
-            parameters: Vec::new(),
-            skipped: Vec::new(),
-            weights,
-            beyond: beyond.map(|(state, _)| state),
-            derivatives: Vec::new(),
-        }
     }
 }
 
@@ -225,31 +205,16 @@ fn indicators(
     }
     let rows = (0..states).map(StateId::new).map(|state| {
         let places = net.net().places.indices().zip(space.marking(state));
-        let each = places.map(|(place, tokens)| {
-            Expr::Apply(
-                Op::Eq,
-                vec![Expr::Tokens(place), Expr::Number(tokens.into())],
-            )
-        });
-        let all = [Expr::Number(1.0), Expr::Number(1.0)]
-            .into_iter()
-            .chain(each);
+        let tokens = |(place, n): (_, u32)| vec![Expr::Tokens(place), Expr::Number(n.into())];
+        let each = places.map(|pair| Expr::Apply(Op::Eq, tokens(pair)));
+        let all = Expr::Apply(Op::And, each.chain([1.0; 2].map(Expr::Number)).collect());
         let name = format!("P{}", space.describe(net, state));
-        add_probability(
-            &mut extended,
-            name,
-            time,
-            Expr::Apply(Op::And, all.collect()),
-        )
+        add_measure(&mut extended, name, at(time, all))
     });
     let rows = rows.collect();
     Ok((CompiledNet::new(extended)?, rows))
 }
 
-fn add_probability(net: &mut Net, name: String, time: f64, condition: Expr) -> MeasureId {
-    net.measures.push(Measure {
-        name,
-        expr: Expr::Query(Query::At, vec![Expr::Number(time), condition]),
-        origin: None,
-    })
+fn at(time: f64, reward: Expr) -> Expr {
+    Expr::Query(Query::At, vec![Expr::Number(time), reward])
 }

@@ -137,24 +137,14 @@ impl SubmodelSolver {
             add_standard_measures(&mut net);
         }
         let find = |name: &String| {
-            net.measures
-                .position(|measure| measure.name == *name)
-                .ok_or_else(|| {
-                    let names: Vec<&str> = net
-                        .measures
-                        .iter()
-                        .take(12)
-                        .map(|measure| &*measure.name)
-                        .collect();
-                    Diagnostic::new(format!("it has no measure `{name}`"))
-                        .help(format!("its measures are {}", names.join(", ")))
-                })
+            let found = net.measures.position(|measure| measure.name == *name);
+            found.ok_or_else(|| {
+                let names = Vec::from_iter(net.measures.iter().take(12).map(|own| &*own.name));
+                Diagnostic::new(format!("it has no measure `{name}`"))
+                    .help(format!("its measures are {}", names.join(", ")))
+            })
         };
-        let wanted = instance
-            .measures
-            .iter()
-            .map(find)
-            .collect::<Result<Vec<_>, _>>()?;
+        let wanted: Vec<_> = (instance.measures.iter().map(find)).collect::<Result<_, _>>()?;
         let is_by = |value: &Value| {
             value.kind == ValueKind::Param && Some(&value.name) == instance.by.as_ref()
         };
@@ -170,13 +160,12 @@ impl SubmodelSolver {
             session.options_mut().tolerance = (share * self.options.tolerance).max(FINEST);
             session.solve(&wanted, &|_| {})
         };
-        let first = at(SHARES[0]);
-        let last = SHARES[1..]
-            .iter()
-            .fold(first, |result, &share| match result {
-                Err(error) if error.cause() == Cause::Tolerance => at(share),
-                other => other,
-            });
-        Ok(last?.measures)
+        for share in &SHARES[..2] {
+            match at(*share) {
+                Err(error) if error.cause() == Cause::Tolerance => {}
+                ended => return Ok(ended?.measures),
+            }
+        }
+        Ok(at(SHARES[2])?.measures)
     }
 }

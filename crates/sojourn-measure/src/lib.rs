@@ -15,7 +15,6 @@ mod remedies;
 mod rewards;
 mod sensitivity;
 mod session;
-mod shims;
 mod simulate;
 mod spaces;
 mod specification;
@@ -30,7 +29,6 @@ pub use distribution::Distribution;
 pub use options::{Explainer, Options};
 pub use sensitivity::{Influence, Sensitivity};
 pub use session::{Session, Solution};
-pub use shims::*; // SHIM
 pub use simulate::Simulated;
 pub use sojourn_base::{Diagnostic, Guarantee, Outcome};
 pub use sojourn_reach::{ClassCounts, Deadlock, Limits, StateCounts, StateSpace, Survey};

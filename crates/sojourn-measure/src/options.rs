@@ -30,7 +30,6 @@ pub struct Options {
     /// Whether only the most probable markings are explored, for proven bounds.
     pub truncate: bool,
     pub explainer: Explainer,
-    pub explain: fn(fmt::Arguments), // SHIM
     /// The most iterations, or steps in time, of one method; `None` leaves it to the method.
     pub max_iterations: Option<u64>,
     pub limits: Limits,
@@ -68,7 +67,6 @@ impl Default for Options {
             lump: false,
             truncate: false,
             explainer: Explainer::new(|_| {}),
-            explain: |_| {}, // SHIM
             max_iterations: None,
             limits: Limits::default(),
             submodels: crate::Submodels::default(),

@@ -92,7 +92,6 @@ impl<'a> Plan<'a> {
             .any(|analysis| analysis.answers.is_empty())
     }
 
-    /// Each solve with its questions.
     pub fn solves(&self) -> impl Iterator<Item = (Problem, &[Question])> {
         (self.analyses.iter()).map(|analysis| (analysis.kind, &analysis.questions[..]))
     }
@@ -188,7 +187,6 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// What the answers so far say of the measures.
     pub fn results(&self) -> Results<'_> {
         Results::of(self)
     }

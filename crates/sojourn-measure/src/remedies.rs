@@ -1,6 +1,7 @@
 //! Says why a result is refused, and which options would help.
 
 use sojourn_base::{Cause, Diagnostic, Guarantee};
+use sojourn_net::Measure;
 use sojourn_solve::{Shortfall, SteadyMethod, TransientMethod};
 
 use crate::Options;
@@ -125,6 +126,11 @@ pub(crate) fn require_proof(
         joined(methods)
     );
     Err(Diagnostic::tolerance(problem).help(options.without_proof()))
+}
+
+pub(crate) fn undefined(measure: &Measure) -> Diagnostic {
+    let problem = format!("the measure `{}` is undefined (NaN)", measure.name);
+    Diagnostic::new(problem).at(measure.origin.clone())
 }
 
 /// The methods behind a result, as it names them.

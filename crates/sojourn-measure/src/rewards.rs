@@ -9,7 +9,6 @@ use sojourn_net::{
 use sojourn_reach::{Runs, StateSpace};
 use sojourn_solve::{Expectation, StateId, Weights};
 
-/// A net with its state space.
 pub(crate) struct Explored<'a> {
     pub net: &'a CompiledNet,
     pub space: &'a StateSpace,
@@ -98,7 +97,6 @@ impl Explored<'_> {
         self.space.chain().generator.states()
     }
 
-    /// A measure that asks `question`.
     pub fn asker(&self, question: Question) -> &Measure {
         &self.net.net().measures[self.askers[&question.original()]]
     }

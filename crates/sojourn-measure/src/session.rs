@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 use sojourn_base::{Diagnostic, Guarantee, Outcome};
-use sojourn_net::{CompiledNet, Expr, Measure, MeasureId, PlaceId};
+use sojourn_net::{CompiledNet, Expr, MeasureId, PlaceId};
 use sojourn_reach::{StateCounts, StateSpace, Survey};
 
 use crate::analysis::SolvedSpace;
@@ -15,6 +15,7 @@ use crate::plan::Plan;
 use crate::process::{self, Task};
 use crate::spaces::SpaceCache;
 use crate::specification::Specification;
+use crate::standard::add_measure;
 use crate::{Options, advice, lump, truncate};
 
 /// A compiled net, its state space and its solutions.
@@ -32,7 +33,6 @@ pub struct Session {
     pub(crate) hierarchy: SubmodelGuarantee,
 }
 
-/// The measures of a net.
 #[derive(Clone, Debug, Default)]
 pub struct Solution {
     pub states: StateCounts,
@@ -40,9 +40,7 @@ pub struct Solution {
     pub measures: Vec<Outcome>,
     /// What the user should hear of how they were found.
     pub notes: Vec<String>,
-    /// The time to build the chain.
     pub explore_time: Duration,
-    /// The time after that.
     pub solve_time: Duration,
 }
 
@@ -96,14 +94,8 @@ impl Session {
         &self,
         measures: impl IntoIterator<Item = (String, Expr)>,
     ) -> Result<(CompiledNet, Vec<MeasureId>), Diagnostic> {
-        let (mut net, origin) = (self.net.net().clone(), None);
-        let add = |(name, expr)| {
-            net.measures.push(Measure {
-                name,
-                expr,
-                origin: Option::clone(&origin),
-            })
-        };
+        let mut net = self.net.net().clone();
+        let add = |(name, expr)| add_measure(&mut net, name, expr);
         let added = measures.into_iter().map(add).collect();
         Ok((CompiledNet::new(net)?, added))
     }
@@ -116,9 +108,8 @@ impl Session {
         wanted: &[MeasureId],
         progress: OnProgress,
     ) -> Result<Vec<Outcome>, Diagnostic> {
-        Ok(self
-            .solution(net, wanted, Task::FurtherMeasures, progress)?
-            .measures)
+        let solution = self.solution(net, wanted, Task::FurtherMeasures, progress)?;
+        Ok(solution.measures)
     }
 
     /// The chain of all markings, which are those of the [`clocked`](CompiledNet::clocked) net.
@@ -133,13 +124,8 @@ impl Session {
 
     fn unfolded(&mut self, task: Task, progress: OnProgress) -> Result<&SolvedSpace, Diagnostic> {
         let (net, options) = self.prepare(&self.net, task)?;
-        (self.spaces).provide(&Specification::new(
-            net,
-            Vec::new(),
-            Task::Chain,
-            &options,
-            progress,
-        ))
+        let need = Specification::new(net, Vec::new(), Task::Chain, &options, progress);
+        self.spaces.provide(&need)
     }
 
     /// The places whose tokens the kept space does not tell from those of `place`, with `place`.
@@ -209,12 +195,9 @@ impl Session {
     ) -> Result<Solution, Diagnostic> {
         let (net, options) = self.prepare(net, task)?;
         let answered = self.answer(net, wanted, task, &options, progress);
-        let solution = answered.and_then(|(plan, solution)| {
-            let measures = plan.outcomes(&options)?;
-            Ok(Solution {
-                measures,
-                ..solution
-            })
+        let solution = answered.and_then(|(plan, mut solution)| {
+            solution.measures = plan.outcomes(&options)?;
+            Ok(solution)
         });
         solution.map_err(|error| {
             self.spaces.forget_solutions();
@@ -233,14 +216,11 @@ impl Session {
         progress: OnProgress,
     ) -> Result<(Plan<'a>, Solution), Diagnostic> {
         let (started, mut plan) = (Instant::now(), Plan::new(net, wanted)?);
-        let mut solution = if options.truncate && task != Task::Sensitivity {
+        let mut solution = Solution::default();
+        if options.truncate && task != Task::Sensitivity {
             self.spaces.explorations += 1;
-            let (states, explore_time) = truncate::solve(&mut plan, options, progress)?;
-            Solution {
-                states,
-                explore_time,
-                ..Solution::default()
-            }
+            (solution.states, solution.explore_time) =
+                truncate::solve(&mut plan, options, progress)?;
         } else {
             let mut questions = plan.questions();
             if task == Task::FurtherMeasures && self.spaces.folding().is_some() {
@@ -249,9 +229,9 @@ impl Session {
             let need = Specification::new(net, questions, task, options, progress);
             self.spaces.folding_on_demand(need, |spaces, need| {
                 plan.restart();
-                solve_whole(&mut plan, task, spaces, need)
-            })?
-        };
+                solve_whole(&mut plan, &mut solution, spaces, need)
+            })?;
+        }
         plan.of_submodels = self.hierarchy.weakest(Guarantee::Bound);
         solution.solve_time = started.elapsed() - solution.explore_time;
         Ok((plan, solution))
@@ -260,14 +240,16 @@ impl Session {
 
 fn solve_whole(
     plan: &mut Plan,
-    task: Task,
+    solution: &mut Solution,
     spaces: &mut SpaceCache,
     need: &Specification,
-) -> Result<Solution, Diagnostic> {
-    let (started, options, is_pinned) = (Instant::now(), need.options, spaces.is_pinned);
+) -> Result<(), Diagnostic> {
+    let Specification { task, options, .. } = *need;
+    let (started, is_pinned) = (Instant::now(), spaces.is_pinned);
     let mut solutions = spaces.provide(need)?;
-    let (mut states, notes) = (solutions.counts(), need.notes(solutions.space.symmetry()));
-    let is_lumped = options.lump || states.lumped.is_some();
+    solution.states = solutions.counts();
+    solution.notes = need.notes(solutions.space.symmetry());
+    let is_lumped = options.lump || solution.states.lumped.is_some();
     // A lumping serves only the measures that it was made for.
     let merged = match is_lumped && task != Task::FurtherMeasures && !is_pinned {
         true => lump::merge(solutions, plan, options, need.progress)?,
@@ -279,18 +261,13 @@ fn solve_whole(
         }
         solutions = merged;
     }
-    states.lumped = is_lumped.then(|| solutions.counts().tangible);
-    let explore_time = started.elapsed();
+    solution.states.lumped = is_lumped.then(|| solutions.counts().tangible);
+    solution.explore_time = started.elapsed();
 
     let mut context = solutions.context(plan.net, plan.askers(), options, need.progress);
     context.piecemeal = task == Task::FurtherMeasures;
     (solutions.refusals).replace((task == Task::Sensitivity).then(HashMap::new));
     let solved = plan.solve(&context);
     plan.refusals = solutions.refusals.take().unwrap_or_default();
-    solved.map(|()| Solution {
-        states,
-        notes,
-        explore_time,
-        ..Solution::default()
-    })
+    solved
 }

@@ -10,14 +10,13 @@ use sojourn_solve::{Expectation, Progress};
 
 use crate::formula::Evaluation;
 use crate::options::OnProgress;
-use crate::remedies::{joined, rounded_up};
+use crate::remedies::{joined, rounded_up, undefined};
 use crate::{Diagnostic, Guarantee, Options, Outcome, Session};
 
 /// A round aims this much further than it seems to need, so that it is seldom followed by another.
 const MARGIN: f64 = 1.2;
 const MEASURES_NAMED: usize = 8;
 
-/// The measures of a simulation.
 #[derive(Clone, Debug)]
 pub struct Simulated {
     /// In the order in which they were asked for. One that no run has answered is NaN, with an infinite error.
@@ -28,7 +27,6 @@ pub struct Simulated {
     pub shortfall: Option<Diagnostic>,
 }
 
-/// A measure as it stands.
 struct MeasureStatus {
     outcome: Outcome,
     /// The error as a multiple of what is allowed.
@@ -149,12 +147,8 @@ fn status(
     };
     let (value, error) = evaluate(formula, &estimates, |question| estimates[&question].error);
     if value.is_nan() && parts().all(|(_, part)| part.error == 0.0) {
-        let undefined =
-            Diagnostic::new(format!("the measure `{}` is undefined (NaN)", measure.name))
-                .at(measure.origin.clone());
-        return Err(formula
-            .failure(|question| estimates[&question].value)
-            .unwrap_or(undefined));
+        let failure = formula.failure(|question| estimates[&question].value);
+        return Err(failure.unwrap_or_else(|| undefined(measure)));
     }
     let excess = excess(value, error, &estimates, options);
     let is_fixed = |question: Question, part: &Estimate| {
@@ -235,16 +229,9 @@ fn evaluate(
     estimates: &HashMap<Question, Estimate>,
     errors: impl Fn(Question) -> f64,
 ) -> (f64, f64) {
-    let evaluation = Evaluation {
-        formula,
-        answer: |question| {
-            Expectation::within(
-                estimates[&question].value,
-                errors(question),
-                Guarantee::Confidence,
-            )
-        },
-    };
+    let answer =
+        |own| Expectation::within(estimates[&own].value, errors(own), Guarantee::Confidence);
+    let evaluation = Evaluation { formula, answer };
     evaluation.estimates()[0]
 }
 

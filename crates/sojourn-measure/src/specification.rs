@@ -23,7 +23,7 @@ pub(crate) struct Specification<'a> {
     pub options: &'a Options,
     pub progress: OnProgress<'a>,
     pub folding: Folding,
-    task: Task,
+    pub task: Task,
     questions: Vec<Question>,
     symmetry: OnceLock<Symmetry>,
 }
@@ -110,7 +110,6 @@ impl<'a> Specification<'a> {
         })
     }
 
-    /// Tells what is folded.
     pub fn explain(&self, symmetry: &Symmetry) {
         for class in symmetry.classes() {
             let [first, last] = [0, class.instances.len() - 1]

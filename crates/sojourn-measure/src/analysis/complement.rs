@@ -32,7 +32,6 @@ impl Complement {
     }
 }
 
-/// The solves for the complements of some questions.
 #[derive(Default)]
 pub(crate) struct Complements(Vec<Analysis>);
 

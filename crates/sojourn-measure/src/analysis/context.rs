@@ -92,7 +92,6 @@ impl SolvedSpace {
     }
 }
 
-/// What every solve works on.
 pub(crate) struct Context<'a> {
     pub explored: Explored<'a>,
     pub options: &'a Options,

@@ -7,7 +7,6 @@ use sojourn_solve::{Accuracy, Expectation, Shortfall};
 use super::{Answer, Context, Demand, FINEST, FIRST_FLOOR, Problem, Solver};
 use crate::{Options, remedies};
 
-/// One solve with its questions.
 pub(crate) struct Analysis {
     pub kind: Problem,
     pub questions: Vec<Question>,

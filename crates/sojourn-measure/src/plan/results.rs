@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::cmp::Reverse;
 
 use sojourn_base::checkpoint;
-use sojourn_net::{CompiledNet, Expr, OutOfRange, Query, spell};
+use sojourn_net::{CompiledNet, Expr, OutOfRange, Query, Question, spell};
 use sojourn_solve::{Expectation, Shortfall};
 
 use super::Plan;
@@ -82,16 +82,26 @@ impl<'a> Results<'a> {
         !value.is_nan()
     }
 
+    fn provenance(&self, index: usize) -> &Provenance {
+        &self.provenance.get_or_init(|| self.plan.provenance())[index]
+    }
+
+    /// The weakest of those of a measure's answers and submodels.
+    pub fn guarantee(&self, index: usize) -> Guarantee {
+        let own = self.provenance(index);
+        let of_submodels = (!own.methods.is_empty()).then_some(self.plan.of_submodels);
+        own.guarantee.max(of_submodels.unwrap_or_default())
+    }
+
     pub fn outcome(&self, index: usize, options: &Options) -> Result<Outcome, Diagnostic> {
         checkpoint();
         let (plan, (value, error)) = (self.plan, self.estimates[index]);
         let measure = &plan.net.net().measures[plan.wanted[index]];
         let formula = || plan.net.formula(plan.wanted[index]);
-        let &Provenance {
-            ref methods,
-            guarantee,
-            shortfall,
-        } = &self.provenance.get_or_init(|| plan.provenance())[index];
+        let Provenance {
+            methods, shortfall, ..
+        } = self.provenance(index);
+        let (shortfall, guarantee) = (*shortfall, self.guarantee(index));
         let approximate = guarantee == Guarantee::Approximation;
         let misses = self.excess(index, options).is_some()
             && !self.cancels(index)
@@ -113,25 +123,15 @@ impl<'a> Results<'a> {
             let why = format!("it sits on a kink, a jump or a pole of `{}`", measure.name);
             return Err(sojourn_net::no_derivative(name, &why).at(measure.origin.clone()));
         } else if value.is_nan() && shortfall.is_none() && !self.has_unsure_divisor(index) {
-            let parts: Vec<String> = formula()
-                .inputs()
-                .take(8)
-                .map(|q| {
-                    format!(
-                        "{}(...) = {}",
-                        q.query().name(),
-                        spell(plan.answer(q).expectation.value)
-                    )
-                })
-                .collect();
-            let error =
-                Diagnostic::new(format!("the measure `{}` is undefined (NaN)", measure.name))
-                    .at(measure.origin.clone());
-            return Err(if parts.is_empty() {
-                error
-            } else {
-                error.help(format!("its parts are {}", parts.join(", ")))
-            });
+            let part = |own: Question| {
+                let value = spell(plan.answer(own).expectation.value);
+                format!("{}(...) = {value}", own.query().name())
+            };
+            let parts = Vec::from_iter(formula().inputs().take(8).map(part)).join(", ");
+            let help = (!parts.is_empty()).then(|| format!("its parts are {parts}"));
+            return Err(help
+                .into_iter()
+                .fold(remedies::undefined(measure), Diagnostic::help));
         } else if misses {
             let miss = Miss {
                 name: &measure.name,
@@ -143,10 +143,6 @@ impl<'a> Results<'a> {
             };
             return Err(miss.error(options));
         }
-        let guarantee = match methods.is_empty() {
-            true => guarantee,
-            false => guarantee.max(plan.of_submodels),
-        };
         remedies::require_proof(&measure.name, guarantee, methods, options)?;
         Ok(Outcome {
             name: measure.name.clone(),
@@ -177,7 +173,6 @@ fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
 }
 
 impl Plan<'_> {
-    /// What stands behind each measure.
     fn provenance(&self) -> Vec<Provenance> {
         let answers = self.places.keys().map(|&question| self.source(question));
         let mut names: Vec<_> = answers
@@ -199,10 +194,10 @@ impl Plan<'_> {
             |question| (self.source(question).shortfall).filter(|&why| why != Shortfall::Rounding);
         let short = self.first_questions(|question| shortfall(question).is_some());
         let guarantee = |question| {
-            let [plain, source] = [self.answer(question), self.source(question)];
-            Some(Reverse(
-                (plain.expectation.guarantee).max(source.expectation.guarantee),
-            ))
+            let both = [self.answer(question), self.source(question)];
+            both.map(|own| Reverse(own.expectation.guarantee))
+                .into_iter()
+                .min()
         };
         let weakest = (self.formulas).least_of_inputs(|_, question| guarantee(question), None);
         let each = short.into_iter().enumerate().map(|(index, short)| {

@@ -3,37 +3,20 @@
 //! A probability is the mean of a reward of 0 or 1. So that of the truncated chain is off by at
 //! most the probability of the state which stands for the unexplored markings.
 
-use std::sync::Arc;
-
 use sojourn_base::Diagnostic;
 use sojourn_net::PlaceBounds;
-use sojourn_reach::{StateCounts, StateSpace};
-use sojourn_solve::{StateId, Weights};
 
 use super::conditions::no_return;
 use super::truncation::{FIRST_SIZE, counts, most, return_time, search};
+use crate::Distribution;
 use crate::analysis::{SolvedSpace, state_probabilities};
 use crate::process::WHOLE_SIZE;
 use crate::remedies::rounded_up;
 use crate::specification::Specification;
 
-/// The probabilities of the states of a chain, which may be truncated.
-pub(crate) struct Probabilities {
-    pub space: Arc<StateSpace>,
-    pub states: StateCounts,
-    pub weights: Weights,
-    /// The state for the unexplored markings, and a bound on their probability.
-    pub beyond: Option<(StateId, f64)>,
-}
-
 /// Explores until the other markings together are less probable than half the tolerance.
-pub(crate) fn probabilities(need: &Specification, time: f64) -> Result<Probabilities, Diagnostic> {
-    let Specification {
-        net,
-        options,
-        progress,
-        ..
-    } = *need;
+pub(crate) fn distribution(need: &Specification, time: f64) -> Result<Distribution, Diagnostic> {
+    let (net, options, progress) = (need.net, need.options, need.progress);
     let mut search = search(need, None, time)?;
     let home = search.home();
     let lyapunov = (time.is_infinite()).then(|| PlaceBounds::of(net).lyapunov_bound(&home));
@@ -66,28 +49,19 @@ pub(crate) fn probabilities(need: &Specification, time: f64) -> Result<Probabili
         }
         let context = solutions.context(net, Default::default(), &inner, progress);
         let mut weights = state_probabilities(time, &context)?;
-        let beyond = beyond.map(|state| {
-            weights.methods.push("truncation");
-            let most = weights.values[state.index()] + weights.error(state.index());
-            (state, most.next_up().min(1.0))
-        });
-        let (states, unexplored) = (
-            counts(&search, options),
-            beyond.map_or(0.0, |found| found.1),
-        );
+        weights.methods.extend(beyond.map(|_| "truncation"));
+        let mut found = Distribution::new(&solutions, counts(&search, options), weights);
+        let most_of = |(value, error): (f64, f64)| (value + error).next_up().min(1.0);
+        (found.unexplored, found.beyond) =
+            (beyond.map(|state| most_of(found.total(state))), beyond);
+        let unexplored = found.unexplored.unwrap_or(0.0);
         if unexplored <= 0.5 * options.tolerance.max(options.abs_tolerance) {
-            let space = solutions.space;
-            return Ok(Probabilities {
-                space,
-                states,
-                weights,
-                beyond,
-            });
+            return Ok(found);
         } else if size >= most(options) {
             return Err(Diagnostic::tolerance(format!(
                 "the distribution misses the tolerance of {:e}, since the limit on markings is reached\n  \
                  those beyond the first {} may have a probability of {}",
-                options.tolerance, states.tangible, rounded_up(unexplored)
+                options.tolerance, found.states.tangible, rounded_up(unexplored)
             ))
             .help("raise --max-states or --tolerance"));
         }

@@ -11,7 +11,7 @@ use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome};
 use sojourn_net::{PlaceBounds, Query, Question, spell};
 use sojourn_reach::StateCounts;
 
-pub(crate) use self::distribution::{Probabilities, probabilities};
+pub(crate) use self::distribution::distribution;
 use self::truncation::{Truncation, counts};
 use crate::Options;
 use crate::options::OnProgress;
@@ -99,12 +99,13 @@ fn truncations<'a>(
 /// The error for a limit that came first. The bounds hold, so they are worth telling.
 fn reached(plan: &Plan, limit: Diagnostic, options: &Options) -> Diagnostic {
     let (bounds, mut listed, mut partial) = (PlaceBounds::of(plan.net), String::new(), Vec::new());
-    for (&id, (value, error)) in plan.wanted.iter().zip(plan.results().estimates) {
+    let results = plan.results();
+    for (index, (&id, &(value, error))) in plan.wanted.iter().zip(&results.estimates).enumerate() {
         let name = &plan.net.net().measures[id].name;
         let possible = conditions::possible(plan.net, &bounds, id);
         let low = (value - error).next_down().max(possible.low);
         let high = (value + error).next_up().min(possible.high);
-        if !error.is_finite() {
+        if !error.is_finite() || results.guarantee(index) != Guarantee::Bound {
             listed += &format!("\n  none yet for `{name}`");
             continue;
         }

@@ -5,7 +5,7 @@ use sojourn_net::{CompiledNet, Property, Question, TermId};
 
 use super::{
     Context, Solver, coincidence, completion, derivative, impulses, long_run, moments, passage,
-    reward_distribution, snapshot, timed,
+    reward_distribution, timed, trajectory,
 };
 use crate::process::Process;
 use crate::rewards::needs_firings;
@@ -104,9 +104,9 @@ impl Problem {
             Self::LongRun => Box::new(long_run::LongRunSolver),
             Self::Lifetime => Box::new(long_run::TotalRewardSolver::new(questions, context)?),
             Self::Timed
-                if let Some(snapshot) = snapshot::TrajectorySolver::new(questions, context) =>
+                if let Some(trajectory) = trajectory::TrajectorySolver::new(questions, context) =>
             {
-                Box::new(snapshot)
+                Box::new(trajectory)
             }
             Self::Timed => Box::new(timed::TransientSolver::rewards(questions, context)?),
             Self::Passage(target) => Box::new(passage::Passage::new(stop(target)?, context)?),

@@ -18,16 +18,16 @@ impl TrajectorySolver {
     /// `None` where the questions are better answered on their own.
     pub fn new(questions: &[Question], context: &Context) -> Option<Self> {
         let time = |&question: &Question| context.explored.net.time(question);
-        let snapshot = Self {
+        let solver = Self {
             time: time(&questions[0]),
         };
         let shared = context.piecemeal && context.options.transient_method.is_none();
         (shared
-            && snapshot.time > 0.0
+            && solver.time > 0.0
             && questions
                 .iter()
-                .all(|question| time(question) == snapshot.time))
-        .then_some(snapshot)
+                .all(|question| time(question) == solver.time))
+        .then_some(solver)
     }
 }
 
