@@ -58,11 +58,12 @@ fn no_threads(count: usize, cause: &str) -> Diagnostic {
 
 /// Ends the process with status 3 and its `last_words` if it passes `bytes`, or else the default.
 ///
-/// This needs the allocator of the `sojourn` program, so it is for that program alone.
+/// The words are for standard output and for standard error. This needs the allocator
+/// of the `sojourn` program, so it is for that program alone.
 pub fn enforce_memory_limit(
     bytes: Option<u64>,
     has_flag: bool,
-    last_words: impl Fn(Error) -> String,
+    last_words: impl Fn(Error) -> [String; 2],
 ) {
     // The system itself holds the process to `ulimit`.
     let limit = PROCESS_LIMIT.get_or_init(|| (bytes.unwrap_or_else(resident_limit), has_flag));

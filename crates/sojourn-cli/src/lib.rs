@@ -113,7 +113,7 @@ fn run() -> ExitCode {
     let line = grammar
         .try_get_matches_from_mut(&words)
         .and_then(|matches| {
-            enforce_memory_limit(&grammar, &matches);
+            enforce_memory_limit(&grammar, &matches, asks_for_json(&words));
             CommandLine::from_arg_matches(&matches)
         });
     let answer = |error: &Error| {
@@ -155,7 +155,7 @@ fn asks_for_json(words: &[OsString]) -> bool {
 }
 
 /// Holds the process to the `--max-memory` of the command in `line`, or else to the default.
-fn enforce_memory_limit(grammar: &clap::Command, line: &ArgMatches) {
+fn enforce_memory_limit(grammar: &clap::Command, line: &ArgMatches, wants_json: bool) {
     const FLAG: &str = "max_memory";
     let flag = line.subcommand().and_then(|(name, given)| {
         let mut flags = grammar.find_subcommand(name)?.get_arguments();
@@ -163,7 +163,12 @@ fn enforce_memory_limit(grammar: &clap::Command, line: &ArgMatches) {
         has_flag.then(|| given.get_one::<u64>(FLAG).copied())
     });
     sojourn_api::enforce_memory_limit(flag.flatten(), flag.is_some(), |error| {
-        format!("{}error: {error}\n", terminal::line_eraser())
+        let json = if wants_json {
+            failure_json(&error)
+        } else {
+            String::new()
+        };
+        [json, format!("{}error: {error}\n", terminal::line_eraser())]
     });
 }
 

@@ -62,7 +62,7 @@ impl Child {
                 work(input);
             }));
         }
-        limit::exit("", 0)
+        limit::exit(["", ""], 0)
     }
 
     /// Waits until it has ended.

@@ -49,8 +49,11 @@ impl Exhaustion {
 struct Limit {
     bytes: u64,
     /// By `Exhaustion`. They are ready because nothing can be allocated when they are needed.
-    messages: [String; 2],
+    last_words: [LastWords; 2],
 }
+
+/// What a process writes to its standard output, and to its standard error, as it ends.
+type LastWords = [String; 2];
 
 static LIMIT: OnceLock<Limit> = OnceLock::new();
 static IS_CHILD: AtomicBool = AtomicBool::new(false);
@@ -63,12 +66,12 @@ thread_local! {
     static ENDS_PROCESS: Cell<bool> = const { Cell::new(false) };
 }
 
-/// From now on, running out of memory writes its `message` to standard error, and ends the process
-/// with status 3. Resident memory is known on Linux only.
-pub fn enforce(bytes: u64, message: impl Fn(Exhaustion) -> String) {
+/// From now on, running out of memory writes the `last_words`, and ends the process with status 3.
+/// Resident memory is known on Linux only.
+pub fn enforce(bytes: u64, last_words: impl Fn(Exhaustion) -> LastWords) {
     let limit = Limit {
         bytes: bytes.max(LEAST_LIMIT),
-        messages: Exhaustion::ALL.map(message),
+        last_words: Exhaustion::ALL.map(last_words),
     };
     if LIMIT.set(limit).is_ok() {
         start_watching();
@@ -149,28 +152,30 @@ pub(super) fn end(cause: Exhaustion) -> ! {
         }
     }
     if IS_CHILD.load(Relaxed) {
-        exit("", cause.status_of_child());
+        exit(["", ""], cause.status_of_child());
     }
-    let message = LIMIT.get().map(|limit| &*limit.messages[cause as usize]);
-    exit(
-        message.unwrap_or("error: there is too little memory to start\n"),
-        3,
-    )
+    let words = LIMIT
+        .get()
+        .map(|limit| limit.last_words[cause as usize].each_ref());
+    let early = ["", "error: there is too little memory to start\n"];
+    exit(words.map_or(early, |words| words.map(String::as_str)), 3)
 }
 
 /// Takes no lock and runs no handler, since other threads may have stopped anywhere.
 #[cfg(target_os = "linux")]
-pub(super) fn exit(message: &str, status: i32) -> ! {
-    // SAFETY: the pointer and the length are those of `message`.
+pub(super) fn exit([out, err]: [&str; 2], status: i32) -> ! {
+    // SAFETY: each pointer and length are those of one text.
     unsafe {
-        libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
+        libc::write(libc::STDERR_FILENO, err.as_ptr().cast(), err.len());
+        libc::write(libc::STDOUT_FILENO, out.as_ptr().cast(), out.len());
         libc::_exit(status)
     }
 }
 
+/// Standard output is left alone: its buffer would need memory, and its lock may be held.
 #[cfg(not(target_os = "linux"))]
-fn exit(message: &str, status: i32) -> ! {
-    let _ = std::io::Write::write_all(&mut std::io::stderr(), message.as_bytes());
+fn exit([_, err]: [&str; 2], status: i32) -> ! {
+    let _ = std::io::Write::write_all(&mut std::io::stderr(), err.as_bytes());
     std::process::exit(status)
 }
 

@@ -100,6 +100,8 @@ fn the_limit_holds_in_every_command_and_leaves_the_output_alone() {
         assert_eq!(fs::read_to_string(desk.path("out.pnml")).unwrap(), "old");
         assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 2);
     }
+    let document = desk.failure("solve", &["--max-memory", "40M"], 3);
+    assert_eq!(document["error"]["kind"], "limit");
     run(&desk, "", "solve model --max-memory 40M --set N=3000").ends(0, "");
 }
 
