@@ -27,6 +27,9 @@
 //! # Ok::<(), sojourn::Error>(())
 //! ```
 //!
+//! A model also simulates, sweeps, checks and converts. A [`Session`] answers many questions on one
+//! exploration, and an [`Observer`] follows the work and can cancel it.
+//!
 //! The library prints nothing and leaves rayon's global pool alone. The `sojourn-*` crates that it
 //! is built from are not a stable interface.
 

@@ -1,21 +1,12 @@
 //! Distributions, guarantees, and what `-v` says.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{Desk, MACHINE};
+use super::*;
 
-/// The exit status, standard output and standard error.
-fn solve(flags: &[&str]) -> (i32, String, String) {
-    let output = Desk::with(MACHINE)
-        .command("solve", flags)
-        .output()
-        .unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    (
-        output.status.code().unwrap(),
-        text(output.stdout),
-        text(output.stderr),
-    )
+#[track_caller]
+fn solve(flags: &str, status: i32) -> [String; 2] {
+    Desk::with(MACHINE).ends("solve", &split(flags), status)
 }
 
 #[test]
@@ -25,7 +16,7 @@ fn a_distribution_is_of_the_long_run_or_of_a_time() {
         ("0", 0.0),
         ("2", 0.2 * (1.0 - (-2.5_f64).exp())),
     ] {
-        let (_, out, _) = solve(&["--distribution", time, "--format", "json", "--certify"]);
+        let [out, _] = solve(&format!("--distribution {time} --format json --certify"), 0);
         let document: Value = serde_json::from_str(&out).unwrap();
         assert_eq!(
             (&document["places"], &document["guarantee"]),
@@ -42,45 +33,33 @@ fn a_distribution_is_of_the_long_run_or_of_a_time() {
 
 #[test]
 fn a_distribution_is_written_as_a_table_or_as_csv() {
-    let table = solve(&["--distribution"]).1;
-    assert!(
-        table
-            .lines()
-            .nth(4)
-            .is_some_and(|row| row.starts_with("0.8") && row.ends_with("{up: 1}")),
-        "{table}"
-    );
-    let csv = solve(&["--format", "csv", "--distribution"]).1;
-    assert!(
-        csv.starts_with("up,down,probability(),error()\n1,0,0.8"),
-        "{csv}"
-    );
-    assert_eq!(solve(&["--distribution", "-1"]).0, 2);
+    let [table, _] = solve("--distribution", 0);
+    let row = table.lines().nth(4).unwrap();
+    assert!(row.starts_with("0.8") && row.ends_with("{up: 1}"), "{row}");
+    let [csv, _] = solve("--format csv --distribution", 0);
+    assert!(csv.starts_with("up,down,probability(),error()\n1,0,0.8"));
+    solve("--distribution -1", 2);
 }
 
 #[test]
 fn an_approximation_says_so_and_cannot_be_certified() {
-    let flags = [
-        "--measure",
-        "m=at(1,#up)",
-        "--transient-method",
-        "aggregation",
-    ];
-    assert!(solve(&flags).1.contains("approximation"));
-    let (status, out, message) = solve(&[&flags[..], &["--certify"]].concat());
-    assert!(
-        status != 0 && out.is_empty() && message.contains("proven bound"),
-        "{message}"
-    );
+    let flags = "--measure m=at(1,#up) --transient-method aggregation";
+    assert!(solve(flags, 0)[0].contains("approximation"));
+    let run = Desk::with(MACHINE)
+        .command("solve", &split(flags))
+        .arg("--certify")
+        .assert();
+    let message = String::from_utf8_lossy(&run.get_output().stderr).into_owned();
+    assert!(message.contains("proven bound"), "{message}");
+    run.failure().stdout("");
 }
 
 #[test]
 fn verbose_names_the_methods_on_standard_error() {
-    let (_, _, notes) = solve(&["-v", "--measure", "m=at(1e12,#up)"]);
-    assert!(
-        notes.contains("gth, since") && notes.contains("squaring for 2 states"),
-        "{notes}"
-    );
+    let [_, notes] = solve("-v --measure m=at(1e12,#up)", 0);
+    for words in ["gth, since", "squaring for 2 states"] {
+        assert!(notes.contains(words), "{notes}");
+    }
 }
 
 #[test]
@@ -125,7 +104,7 @@ fn a_chain_that_is_folded_unasked_says_so() {
         .output()
         .unwrap();
     let document: Value = serde_json::from_slice(&run.stdout).unwrap();
-    super::assert_value(&document, "left", 40.0 * (-1.0_f64).exp());
+    assert_value(&document, "left", 40.0 * (-1.0_f64).exp());
     let note = format!("note: {}\n", document["notes"][0].as_str().unwrap());
     assert_eq!(String::from_utf8(run.stderr).unwrap(), note);
 }

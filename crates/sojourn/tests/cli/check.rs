@@ -113,8 +113,7 @@ fn a_delay_is_checked_with_a_warning_and_named_by_solve() {
         ("check", 0, "that the timing rules out"),
         ("solve", 2, "`wait` (deterministic)"),
     ] {
-        let run = desk.command(command, &[]).assert().code(status);
-        let said = String::from_utf8_lossy(&run.get_output().stderr);
+        let [_, said] = desk.ends(command, &[], status);
         assert!(said.contains(part), "{said}");
     }
 }

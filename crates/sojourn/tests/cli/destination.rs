@@ -26,12 +26,8 @@ fn a_file_is_replaced_on_success_and_kept_on_failure() {
 #[test]
 fn a_bad_path_is_found_before_the_model_is_read() {
     let desk = Desk::with("not a model");
-    desk.refuses(
-        "solve",
-        &["-o", "absent/out"],
-        2,
-        "cannot write to absent/out",
-    );
+    let flags = split("-o absent/out");
+    desk.refuses("solve", &flags, 2, "cannot write to absent/out");
     desk.refuses("check", &["-o", "."], 2, "directory");
 }
 
@@ -40,12 +36,8 @@ fn inputs_are_never_overwritten() {
     let desk = Desk::with(MACHINE);
     fs::write(desk.path("more"), "measure m = 1").unwrap();
     desk.refuses("check", &["-o", "./model"], 2, "an input");
-    desk.refuses(
-        "solve",
-        &["--measures", "more", "-o", "more"],
-        2,
-        "an input",
-    );
+    let flags = split("--measures more -o more");
+    desk.refuses("solve", &flags, 2, "an input");
     assert_eq!(fs::read_to_string(desk.path("model")).unwrap(), MACHINE);
 }
 

@@ -250,12 +250,8 @@ for i in 1..2 {
 #[test]
 fn a_refusal_for_lack_of_memory_names_the_flag() {
     let desk = Desk::with(&format!("{STIFF_GRID}measure m = at(1e6, #queue[1])"));
-    desk.refuses(
-        "solve",
-        &["--set", "N=150", "--max-memory", "12M"],
-        3,
-        "--max-memory",
-    );
+    let flags = split("--set N=150 --max-memory 12M");
+    desk.refuses("solve", &flags, 3, "--max-memory");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! `solve --sensitivity`, and derivatives in a sweep.
 
-use super::{Desk, MACHINE, keys};
+use super::*;
 
 #[track_caller]
 fn assert_near(found: f64, expected: f64) {
@@ -60,10 +60,8 @@ fn the_table_and_the_csv_show_every_parameter() {
         lines[2].starts_with("lambda     0.25   1.882352") && lines[4].starts_with("skipped N: "),
         "{table}"
     );
-    let csv = desk.text(
-        "solve",
-        &["--sensitivity", "--only", "down", "--format", "csv"],
-    );
+    let flags = split("--sensitivity --only down --format csv");
+    let csv = desk.text("solve", &flags);
     let parameters: Vec<&str> = csv
         .lines()
         .map(|line| line.split(',').nth(3).unwrap())
@@ -76,17 +74,8 @@ fn derivatives_stay_right_when_a_sweep_pools_its_measures() {
     let model = format!(
         "{MACHINE}param T = 1\nparam twice = 2 * lambda\nmeasure by_rate = derivative(at(T, twice * #down), lambda)\nmeasure by_time = derivative(at(T, #down), T)"
     );
-    let csv = Desk::with(&model).text(
-        "sweep",
-        &[
-            "--set",
-            "T=1,2,3",
-            "--only",
-            "by_rate,by_time",
-            "--format",
-            "csv",
-        ],
-    );
+    let flags = split("--set T=1,2,3 --only by_rate,by_time --format csv");
+    let csv = Desk::with(&model).text("sweep", &flags);
     let mut rows = csv
         .lines()
         .filter(|line| !line.starts_with('#'))

@@ -1,6 +1,4 @@
-use serde_json::Value;
-
-use crate::{Desk, MACHINE, keys};
+use super::*;
 
 fn interval(document: &Value, name: &str) -> [f64; 2] {
     ["value", "error"].map(|field| document["measures"][name][field].as_f64().unwrap())
@@ -10,17 +8,8 @@ fn interval(document: &Value, name: &str) -> [f64; 2] {
 fn a_seed_gives_the_same_output_on_any_number_of_threads() {
     let desk = Desk::with(MACHINE);
     let with = |seed, threads| {
-        desk.text(
-            "simulate",
-            &[
-                "--seed",
-                seed,
-                "--threads",
-                threads,
-                "--measure",
-                "r = at(2, #up) / availability",
-            ],
-        )
+        let flags = format!("--seed {seed} --threads {threads} --measure r=at(2,#up)/availability");
+        desk.text("simulate", &split(&flags))
     };
     assert_eq!(with("5", "1"), with("5", "3"));
     assert_ne!(with("5", "1").replace("seed 5", "seed 6"), with("6", "1"));
@@ -62,18 +51,8 @@ fn a_run_that_is_cut_short_writes_one_document_with_its_error() {
 #[test]
 fn a_sweep_simulates_each_point() {
     let desk = Desk::with(MACHINE);
-    let rows = desk.text(
-        "sweep",
-        &[
-            "--simulate",
-            "--seed",
-            "4",
-            "--set",
-            "lambda=0.25,1",
-            "--format",
-            "jsonl",
-        ],
-    );
+    let flags = split("--simulate --seed 4 --set lambda=0.25,1 --format jsonl");
+    let rows = desk.text("sweep", &flags);
     for (row, setting) in rows.lines().zip(["lambda=0.25", "lambda=1"]) {
         let (row, alone) = (
             serde_json::from_str::<Value>(row).unwrap(),

@@ -83,12 +83,8 @@ fn an_untimed_net_needs_a_default_rate() {
         1.5,
     );
     let warning = "warning: --default-rate has no effect: the net has no untimed transition\n";
-    let timed = Desk::with(MACHINE);
-    timed
-        .command("solve", &["--default-rate", "3"])
-        .assert()
-        .success()
-        .stderr(warning);
+    let [_, said] = Desk::with(MACHINE).ends("solve", &["--default-rate", "3"], 0);
+    assert_eq!(said, warning);
 }
 
 #[test]
@@ -170,19 +166,15 @@ fn wrong_calls_name_their_cause() {
         ("--steady-method magic", "gth"),
         ("--format xml", "json"),
     ] {
-        desk.refuses("solve", &flags.split(' ').collect::<Vec<_>>(), 2, words);
+        desk.refuses("solve", &split(flags), 2, words);
     }
 }
 
 #[test]
 fn limits_end_with_status_3() {
     let desk = Desk::with(MACHINE);
-    desk.refuses(
-        "solve",
-        &["--set", "N=5000", "--max-states", "100"],
-        3,
-        "--max-states",
-    );
+    let flags = split("--set N=5000 --max-states 100");
+    desk.refuses("solve", &flags, 3, "--max-states");
     desk.refuses("solve", &["--tolerance", "1e-20"], 3, "double precision");
 }
 

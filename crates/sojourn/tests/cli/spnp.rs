@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use assert_cmd::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Desk, assert_value, keys};
@@ -32,19 +31,10 @@ fn machine(before: &str, after: &str) -> Desk {
     Desk::with(&MACHINE.replace("BEFORE", before).replace("AFTER", after))
 }
 
-/// Standard output and standard error.
-#[track_caller]
-fn run(desk: &Desk, command: &str, flags: &[&str], input: &str, status: i32) -> [String; 2] {
-    let mut command = assert_cmd::Command::from_std(desk.command(command, flags));
-    let run = command.write_stdin(input).assert().code(status);
-    let output = run.get_output();
-    [&output.stdout, &output.stderr].map(|bytes| String::from_utf8(bytes.clone()).unwrap())
-}
-
 #[test]
 fn printf_never_mixes_with_results() {
     let desk = machine(r#"printf("hello\033\n");"#, "");
-    let [out, err] = run(&desk, "spnp", &[], "", 0);
+    let [out, err] = desk.ends("spnp", &[], 0);
     assert!(out.ends_with(LINE) && !out.contains("hello"), "{out}");
     assert_eq!(err, "hello\\u{1b}\n");
     assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 1);
@@ -52,13 +42,7 @@ fn printf_never_mixes_with_results() {
     assert_eq!(desk.text("spnp", &["-o", "m.out"]), err);
     assert_eq!(fs::read_to_string(desk.path("m.out")).unwrap(), out);
     for (command, files) in [("solve", &[][..]), ("check", &[]), ("compare", &["m.out"])] {
-        let [out, said] = run(
-            &desk,
-            command,
-            &[files, &["--format", "json"]].concat(),
-            "",
-            0,
-        );
+        let [out, said] = desk.ends(command, &[files, &["--format", "json"]].concat(), 0);
         assert_eq!(serde_json::from_str::<Value>(&out).unwrap()["schema"], 1);
         assert_eq!(said, err);
     }
@@ -67,13 +51,10 @@ fn printf_never_mixes_with_results() {
 #[test]
 fn a_failure_loses_neither_the_output_so_far_nor_an_older_file() {
     let desk = machine("", "{ int a[1]; a[units + 4] = 0; }");
-    assert!(run(&desk, "spnp", &[], "", 2)[0].ends_with(LINE));
-    run(&desk, "spnp", &["-o", "new.out"], "", 2);
-    assert!(
-        fs::read_to_string(desk.path("new.out"))
-            .unwrap()
-            .ends_with(LINE)
-    );
+    assert!(desk.ends("spnp", &[], 2)[0].ends_with(LINE));
+    desk.ends("spnp", &["-o", "new.out"], 2);
+    let kept = fs::read_to_string(desk.path("new.out")).unwrap();
+    assert!(kept.ends_with(LINE));
 
     fs::write(desk.path("old.out"), "old").unwrap();
     desk.refuses("spnp", &["-o", "old.out"], 2, LINE);
@@ -84,8 +65,8 @@ fn a_failure_loses_neither_the_output_so_far_nor_an_older_file() {
 fn input_comes_from_standard_input_or_from_set() {
     let desk = machine(r#"units = input("units"); lambda = finput("rate");"#, "");
     for input in ["2\n1\n", " 2 1", "\u{feff}2\r\n\r\n1\r\n"] {
-        let [out, _] = run(&desk, "solve", &["--format", "json"], input, 0);
-        let solved = serde_json::from_str(&out).unwrap();
+        let mut solve = assert_cmd::Command::from_std(desk.command("solve", &["--format=json"]));
+        let solved = serde_json::from_slice(&solve.write_stdin(input).unwrap().stdout).unwrap();
         assert_value(&solved, "nonempty(up)", 2.0 / 3.0);
     }
     let pinned = desk.json("solve", &["--set", "units=1", "--set", "lambda=3"]);
@@ -99,7 +80,7 @@ fn files_are_written_only_under_the_named_folder() {
         "",
         r#"{ FILE *f = fopen("log", "w"); fprintf(f, "%d", 7); fclose(f); }"#,
     );
-    assert!(run(&desk, "spnp", &[], "", 2)[1].contains("--write-folder"));
+    assert!(desk.ends("spnp", &[], 2)[1].contains("--write-folder"));
     desk.refuses("spnp", &["--write-folder", "logs"], 2, "not a folder");
     fs::create_dir(desk.path("logs")).unwrap();
     desk.text("spnp", &["--write-folder", "logs"]);
@@ -140,7 +121,7 @@ fn a_difference_shows_in_every_format() {
     let desk = machine("", r#"pr_value("ours", 1);"#);
     let theirs = "TIME : INFINITY\nEXPECTED: =up = 0.75\n";
     fs::write(desk.path("m.out"), theirs).unwrap();
-    let shown = |format| run(&desk, "compare", &["m.out", "--format", format], "", 1)[0].clone();
+    let shown = |format| desk.ends("compare", &["m.out", "--format", format], 1)[0].clone();
     assert!(shown("table").ends_with("\n1 compared, 1 differing, 1 missing\n"));
     let header = "block,time,label,sojourn,error,spnp,difference,status";
     assert!(shown("csv").starts_with(&format!("{header}\nEXPECTED,inf,'=up,0.")));
@@ -154,7 +135,5 @@ fn a_difference_shows_in_every_format() {
     assert_eq!(rows[1]["spnp"], json!(null));
 
     desk.refuses("compare", &["m.out", "-o", "m.out"], 2, "an input");
-    desk.command("compare", &["m.out", "--rtol", "-1"])
-        .assert()
-        .code(2);
+    desk.ends("compare", &["m.out", "--rtol", "-1"], 2);
 }

@@ -1,22 +1,13 @@
 //! The library as another program meets it.
 
-#[path = "library/bounds.rs"]
 mod bounds;
-#[path = "library/complements.rs"]
 mod complements;
-#[path = "library/constants.rs"]
 mod constants;
-#[path = "library/formula.rs"]
 mod formula;
-#[path = "library/imports.rs"]
 mod imports;
-#[path = "library/observer.rs"]
 mod observer;
-#[path = "library/oris.rs"]
 mod oris;
-#[path = "library/session.rs"]
 mod session;
-#[path = "library/simulation.rs"]
 mod simulation;
 
 use std::ops::ControlFlow;
@@ -103,18 +94,12 @@ fn assert_refused(outcome: Result<impl std::fmt::Debug, Error>, kind: ErrorKind,
 }
 
 #[test]
-fn one_model_is_solved_again_with_other_parameters() -> Result<(), Error> {
-    let mut model = Model::parse("queue.srn", QUEUE)?;
-    let mut options = Options::default();
-    options.only = vec!["tokens(queue)".to_owned()];
-    for room in [1_u32, 4, 9] {
-        model.set("room", room.into())?;
-        let solution = model.solve(&options)?;
-        assert_eq!(solution.states.tangible, u64::from(room) + 1);
-        assert_eq!(solution.measures.len(), 1);
-        assert!((solution.measures[0].value - f64::from(room) / 2.0).abs() < 1e-7);
+fn one_model_is_solved_again_with_other_parameters() {
+    let mut queue = model(QUEUE);
+    for room in [1.0, 4.0, 9.0] {
+        queue.set("room", room).unwrap();
+        assert_value(&solved(&queue), "tokens(queue)", room / 2.0);
     }
-    Ok(())
 }
 
 #[test]

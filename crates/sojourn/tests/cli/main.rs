@@ -1,38 +1,21 @@
 //! The program as a user meets it: flags, formats, files and exit statuses.
 
-#[path = "cli/accuracy.rs"]
 mod accuracy;
-#[path = "cli/advice.rs"]
 mod advice;
-#[path = "cli/check.rs"]
 mod check;
-#[path = "cli/completions.rs"]
 mod completions;
-#[path = "cli/convert.rs"]
 mod convert;
-#[path = "cli/destination.rs"]
 mod destination;
-#[path = "cli/memory.rs"]
 mod memory;
-#[path = "cli/plot.rs"]
 mod plot;
-#[path = "cli/points.rs"]
 mod points;
-#[path = "cli/report.rs"]
 mod report;
-#[path = "cli/results.rs"]
 mod results;
-#[path = "cli/sensitivity.rs"]
 mod sensitivity;
-#[path = "cli/simulate.rs"]
 mod simulate;
-#[path = "cli/slurm.rs"]
 mod slurm;
-#[path = "cli/solve.rs"]
 mod solve;
-#[path = "cli/spnp.rs"]
 mod spnp;
-#[path = "cli/sweep.rs"]
 mod sweep;
 
 use std::fs;
@@ -95,28 +78,33 @@ impl Desk {
         serde_json::from_str(&self.text(command, &[flags, &["--format", "json"]].concat())).unwrap()
     }
 
+    /// The standard output and the standard error of a run that ends with `status`.
+    #[track_caller]
+    fn ends(&self, command: &str, flags: &[&str], status: i32) -> [String; 2] {
+        let run = self.command(command, flags).assert().code(status);
+        let output = run.get_output();
+        [&output.stdout, &output.stderr].map(|bytes| String::from_utf8(bytes.clone()).unwrap())
+    }
+
     /// The JSON of a run that fails, which also says why on standard error.
     #[track_caller]
     fn failure(&self, command: &str, flags: &[&str], status: i32) -> Value {
-        let run = self
-            .command(command, flags)
-            .arg("--format=json")
-            .assert()
-            .code(status);
-        assert!(run.get_output().stderr.starts_with(b"error: "));
-        serde_json::from_slice(&run.get_output().stdout).unwrap()
+        let [out, message] = self.ends(command, &[flags, &["--format=json"]].concat(), status);
+        assert!(message.starts_with("error: "), "{message}");
+        serde_json::from_str(&out).unwrap()
     }
 
     #[track_caller]
     fn refuses(&self, command: &str, flags: &[&str], status: i32, words: &str) {
-        let run = self
-            .command(command, flags)
-            .assert()
-            .code(status)
-            .stdout("");
-        let message = String::from_utf8_lossy(&run.get_output().stderr);
+        let [out, message] = self.ends(command, flags, status);
+        assert_eq!(out, "");
         assert!(message.contains(words), "{flags:?}: {message}");
     }
+}
+
+/// The flags of a call in which no value has a space.
+fn split(line: &str) -> Vec<&str> {
+    line.split(' ').collect()
 }
 
 fn keys(object: &Value) -> Vec<&str> {
