@@ -27,6 +27,9 @@ pub enum Ending {
 impl Child {
     /// Runs `work` in a copy that has only the calling thread, and of the open files only the
     /// standard three and its pipe. No other thread may hold a lock that `work` needs.
+    ///
+    /// `work` may read only the heap and the calling thread's stack: glibc hands the stacks of the
+    /// other threads to those that the copy starts.
     pub fn fork(work: impl FnOnce(PipeWriter)) -> io::Result<Self> {
         use std::os::fd::AsRawFd;
         use std::panic::{AssertUnwindSafe, catch_unwind};
