@@ -19,5 +19,3 @@ pub use passage::FirstPassage;
 pub use resolvent::{Resolvent, ResolventPlan};
 pub use stationary::{Precision, expected_times};
 pub use symbolic::Plan;
-
-pub type Shape = ResolventPlan; // SHIM

@@ -2,12 +2,12 @@
 
 use num_complex::Complex64;
 
-use crate::gth::{Plan, Resolvent, Shape};
+use crate::gth::{Plan, Resolvent, ResolventPlan};
 use crate::{Control, Generator, SolveError};
 
 pub(super) struct Implicit<'a> {
     generator: &'a Generator,
-    shape: Shape,
+    shape: ResolventPlan,
     /// The one in use is the last.
     factors: Vec<Resolvent>,
     kept: usize,
@@ -23,7 +23,7 @@ impl<'a> Implicit<'a> {
     ) -> Result<Self, SolveError> {
         let plan = Plan::fill_reducing(generator, control)?;
         let bytes = (21.0 * plan.entries()) as usize + 100 * generator.states();
-        let shape = Shape::new(generator, plan, kept, control)?;
+        let shape = ResolventPlan::new(generator, plan, kept, control)?;
         Ok(Self {
             generator,
             shape,
