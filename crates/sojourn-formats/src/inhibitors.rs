@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Op, Origin, SourceText};
 
 use crate::limits;
-use crate::syntax::{ArcTerm, Kind, Node};
+use crate::syntax::{ArcTerm, Ast, AstKind};
 use crate::wording::Quoted;
 
 /// The most thresholds on one place that may be expressions: each triples the size of the rest.
@@ -24,7 +24,7 @@ pub(crate) fn keep_lowest(
         return Ok(());
     }
     let mut indices = HashMap::new();
-    let mut repeats: Vec<Vec<Node>> = Vec::new();
+    let mut repeats: Vec<Vec<Ast>> = Vec::new();
     for mut term in mem::take(terms) {
         let stem = Arc::clone(&term.place.stem);
         let index = *indices.entry(stem).or_insert(terms.len());
@@ -52,18 +52,18 @@ pub(crate) fn keep_lowest(
     Ok(())
 }
 
-fn take_threshold(term: &mut ArcTerm) -> Node {
+fn take_threshold(term: &mut ArcTerm) -> Ast {
     let threshold = term.multiplicity.take();
-    threshold.unwrap_or(Node::number(1.0, term.place.at))
+    threshold.unwrap_or(Ast::number(1.0, term.place.at))
 }
 
 /// The lowest that is not 0, or else 0; `None` if that is beyond the limits.
-fn lowest(thresholds: Vec<Node>, at: usize) -> Option<Node> {
+fn lowest(thresholds: Vec<Ast>, at: usize) -> Option<Ast> {
     let (mut numbers, mut rest) = (Vec::new(), Vec::new());
     for threshold in thresholds {
         match threshold.kind {
-            Kind::Number(0.0) => {}
-            Kind::Number(number) => numbers.push(number),
+            AstKind::Number(0.0) => {}
+            AstKind::Number(number) => numbers.push(number),
             _ => rest.push(threshold),
         }
     }
@@ -71,22 +71,22 @@ fn lowest(thresholds: Vec<Node>, at: usize) -> Option<Node> {
         return None;
     }
     let least = numbers.into_iter().reduce(f64::min);
-    rest.extend(least.map(|number| Node::number(number, at)));
+    rest.extend(least.map(|number| Ast::number(number, at)));
     let lowest = rest.into_iter().reduce(lower);
-    Some(lowest.unwrap_or(Node::number(0.0, at))).filter(|node| node.depth <= limits::DEPTH)
+    Some(lowest.unwrap_or(Ast::number(0.0, at))).filter(|node| node.depth <= limits::DEPTH)
 }
 
 /// `min(a, b) + (a == 0) * b + (b == 0) * a`. A branch would fix the parameters that decide it.
-fn lower(a: Node, b: Node) -> Node {
+fn lower(a: Ast, b: Ast) -> Ast {
     let at = b.at;
-    let instead_of = |absent: &Node, other: &Node| {
-        (!matches!(absent.kind, Kind::Number(_))).then(|| {
-            let is_zero = Node::apply(Op::Eq, [absent.clone(), Node::number(0.0, at)], at);
-            Node::apply(Op::Mul, [is_zero, other.clone()], at)
+    let instead_of = |absent: &Ast, other: &Ast| {
+        (!matches!(absent.kind, AstKind::Number(_))).then(|| {
+            let is_zero = Ast::apply(Op::Eq, [absent.clone(), Ast::number(0.0, at)], at);
+            Ast::apply(Op::Mul, [is_zero, other.clone()], at)
         })
     };
     let corrections = [instead_of(&a, &b), instead_of(&b, &a)];
-    let mut sum = vec![Node::apply(Op::Min, [a, b], at)];
+    let mut sum = vec![Ast::apply(Op::Min, [a, b], at)];
     sum.extend(corrections.into_iter().flatten());
-    Node::apply(Op::Add, sum, at)
+    Ast::apply(Op::Add, sum, at)
 }

@@ -8,7 +8,6 @@ use sojourn_net::{SourceText, Template};
 
 use crate::syntax::{ComponentDecl, Document, Locals};
 
-/// What a model can use besides its own statements.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Library {
     pub components: HashMap<Arc<str>, Defined>,

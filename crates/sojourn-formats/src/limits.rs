@@ -18,7 +18,6 @@ pub(crate) const DECLARATIONS: usize = 1_000_000;
 /// Rounds of loops, statements and terms of expressions visited while unrolling.
 pub(crate) const STEPS: usize = 10_000_000;
 
-/// Elements and attributes in an XML file.
 pub(crate) const XML_ITEMS: usize = 20_000_000;
 
 /// Instances inside one another, and files that import or call one another.

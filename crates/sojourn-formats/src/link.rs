@@ -7,7 +7,7 @@ use hashbrown::{HashMap, HashSet};
 use sojourn_net::{Diagnostic, Origin, SourceText};
 
 use crate::library::{Defined, Import, Library};
-use crate::syntax::{ComponentDecl, Document, Kind, Locals, Name, Space, Statement, stem_of};
+use crate::syntax::{AstKind, ComponentDecl, Document, Locals, Name, Space, Statement, stem_of};
 use crate::wording::{declared_twice, joined};
 use crate::{Decoded, ReadOptions, Source, limits, srn};
 
@@ -66,7 +66,7 @@ impl Linker {
             }
             statement.expressions(&mut |node| {
                 node.walk(&mut |kind| {
-                    if let Kind::Submodel(call, _) = kind {
+                    if let AstKind::Submodel(call, _) = kind {
                         calls.push(&call.file);
                     }
                 });
@@ -199,8 +199,8 @@ fn used_values(statements: &[Statement]) -> Locals {
     open.retain(|statement| matches!(statement, Statement::Component(_)));
     let mut locals = Locals::default();
     while let Some(user) = open.pop() {
-        let mut note = |kind: &Kind| {
-            if let Kind::Name(name) = kind
+        let mut note = |kind: &AstKind| {
+            if let AstKind::Name(name) = kind
                 && !matches!(user, Statement::Component(own) if own.locals.hold(Space::Value, &name.stem))
                 && let Some((stem, definitions)) = unused.remove_entry(stem_of(&name.stem))
             {

@@ -5,7 +5,6 @@ use std::str::FromStr;
 
 use crate::wording::{Quoted, list};
 
-/// The choices that a file leaves open.
 #[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
     /// Which of several nets to read: its name, its id, or its number from 1.

@@ -14,7 +14,6 @@ use crate::{pnml, srn, xml};
 const READABLE: &str = "the formats that can be read are .srn, PNML, GreatSPN's .PNPRO and \
                         .net, TimeNET's eDSPN, ORIS's .xpn and ANDL";
 
-/// Reads a model, telling `context` what was assumed.
 pub(crate) fn read(
     source: &Arc<SourceText>,
     context: &mut ReadContext,

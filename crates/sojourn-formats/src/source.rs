@@ -208,7 +208,6 @@ pub fn parse_constant(name: &str, text: &str) -> Result<f64, Diagnostic> {
     parse_exact_constant(name, text).map(|constant| constant.rounded())
 }
 
-/// As [`parse_constant`], but not rounded.
 pub fn parse_exact_constant(name: &str, text: &str) -> Result<Constant, Diagnostic> {
     let text = source_text(name, text)?;
     instantiate::constant(&text, &srn::expression(&text)?)

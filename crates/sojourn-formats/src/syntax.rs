@@ -22,7 +22,7 @@ pub(crate) enum Statement {
     Measure(Binding),
     Place(PlaceDecl),
     Transition(Box<TransitionDecl>),
-    Halt(Node),
+    Halt(Ast),
     For(Range, Vec<Statement>),
     Component(Arc<ComponentDecl>),
     Use(Box<Use>),
@@ -32,7 +32,7 @@ pub(crate) enum Statement {
 
 impl Statement {
     /// A parameter or, if it `varies`, a `let`.
-    pub fn value(varies: bool, name: Name, expr: Node) -> Self {
+    pub fn value(varies: bool, name: Name, expr: Ast) -> Self {
         let kind = match varies {
             true => ValueKind::Let,
             false => ValueKind::Param,
@@ -52,7 +52,7 @@ impl Statement {
     }
 
     /// Calls `visit` on every expression in it that is not part of another.
-    pub fn expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Node)) {
+    pub fn expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Ast)) {
         if let Some((_, name)) = self.declares() {
             name.all_indices().for_each(&mut *visit);
         }
@@ -133,7 +133,6 @@ impl Locals {
     }
 }
 
-/// A full name without its indices.
 pub(crate) fn stem_of(name: &str) -> &str {
     name.split_once('[').map_or(name, |(stem, _)| stem)
 }
@@ -149,14 +148,14 @@ pub(crate) struct Use {
 #[derive(Debug)]
 pub(crate) struct Binding {
     pub name: Name,
-    pub expr: Node,
+    pub expr: Ast,
 }
 
 #[derive(Debug)]
 pub(crate) struct PlaceDecl {
     pub name: Name,
-    pub initial: Option<Node>,
-    pub capacity: Option<Node>,
+    pub initial: Option<Ast>,
+    pub capacity: Option<Ast>,
     pub position: Option<Point>,
 }
 
@@ -167,10 +166,10 @@ pub(crate) struct TransitionDecl {
     pub inputs: Vec<ArcTerm>,
     pub outputs: Vec<ArcTerm>,
     pub inhibitors: Vec<ArcTerm>,
-    pub guard: Option<Node>,
-    pub priority: Option<Node>,
-    /// See [`tie`](sojourn_net::TransitionDecl::tie).
-    pub tie: Option<(f64, Node)>,
+    pub guard: Option<Ast>,
+    pub priority: Option<Ast>,
+    /// See [`tie`](sojourn_net::Transition::tie).
+    pub tie: Option<(f64, Ast)>,
     pub position: Option<Point>,
 }
 
@@ -189,8 +188,8 @@ impl TransitionDecl {
         }
     }
 
-    fn expressions(&self) -> impl Iterator<Item = &Node> {
-        let timing: Vec<&Node> = match &self.timing {
+    fn expressions(&self) -> impl Iterator<Item = &Ast> {
+        let timing: Vec<&Ast> = match &self.timing {
             TimingDecl::Exponential { rate, servers } => servers.iter().chain([rate]).collect(),
             TimingDecl::Delayed { parameters, .. } => parameters.iter().collect(),
             TimingDecl::Immediate { weight } => weight.iter().collect(),
@@ -208,25 +207,25 @@ impl TransitionDecl {
 /// What is absent is 1.
 #[derive(Debug)]
 pub(crate) enum TimingDecl {
-    Exponential { rate: Node, servers: Option<Node> },
-    Delayed { law: Law, parameters: Vec<Node> },
-    Immediate { weight: Option<Node> },
+    Exponential { rate: Ast, servers: Option<Ast> },
+    Delayed { law: Law, parameters: Vec<Ast> },
+    Immediate { weight: Option<Ast> },
     Untimed,
 }
 
 impl TimingDecl {
     /// With one server.
-    pub fn exponential(rate: Node) -> Self {
+    pub fn exponential(rate: Ast) -> Self {
         let servers = None;
         Self::Exponential { rate, servers }
     }
 
-    pub fn immediate(weight: Node) -> Self {
+    pub fn immediate(weight: Ast) -> Self {
         let weight = Some(weight);
         Self::Immediate { weight }
     }
 
-    pub fn deterministic(delay: Node) -> Self {
+    pub fn deterministic(delay: Ast) -> Self {
         let (law, parameters) = (Law::Deterministic, vec![delay]);
         Self::Delayed { law, parameters }
     }
@@ -245,12 +244,12 @@ impl TimingDecl {
 #[derive(Debug)]
 pub(crate) struct ArcTerm {
     pub place: Name,
-    pub multiplicity: Option<Node>,
+    pub multiplicity: Option<Ast>,
     pub bends: Vec<Point>,
 }
 
 impl ArcTerm {
-    pub fn new(place: Name, multiplicity: Option<Node>) -> Self {
+    pub fn new(place: Name, multiplicity: Option<Ast>) -> Self {
         Self {
             place,
             multiplicity,
@@ -262,15 +261,15 @@ impl ArcTerm {
 /// The values of a loop variable; both ends count.
 #[derive(Clone, Debug)]
 pub(crate) struct Range {
-    pub first: Node,
-    pub last: Node,
+    pub first: Ast,
+    pub last: Ast,
 }
 
 /// A name such as `link[i, j]`, of which `link` is the stem.
 #[derive(Clone, Debug)]
 pub(crate) struct Name {
     pub stem: Arc<str>,
-    pub indices: Box<[Node]>,
+    pub indices: Box<[Ast]>,
     /// What follows a dot.
     pub member: Option<Box<Name>>,
     pub at: usize,
@@ -290,21 +289,21 @@ impl Name {
         std::iter::successors(Some(self), |name| name.member.as_deref())
     }
 
-    fn all_indices(&self) -> impl Iterator<Item = &Node> {
+    fn all_indices(&self) -> impl Iterator<Item = &Ast> {
         self.parts().flat_map(|part| &part.indices)
     }
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Node {
-    pub kind: Kind,
+pub(crate) struct Ast {
+    pub kind: AstKind,
     pub at: usize,
     /// The levels of this tree; a leaf has one.
     pub depth: usize,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Kind {
+pub(crate) enum AstKind {
     Number(f64),
     /// The whole definition of a parameter that its file gives no value; the user must.
     Unbound,
@@ -314,11 +313,11 @@ pub(crate) enum Kind {
     Name(Box<Name>),
     Tokens(Box<Name>),
     Transition(TransitionFact, Box<Name>),
-    Apply(Op, Vec<Node>),
-    Query(Query, Vec<Node>),
+    Apply(Op, Vec<Ast>),
+    Query(Query, Vec<Ast>),
     /// `sum`, `all` or `any`: the operator over the body, for each value in the range.
-    Fold(Op, Box<Range>, Box<Node>),
-    Submodel(Box<SubmodelCall>, Vec<Node>),
+    Fold(Op, Box<Range>, Box<Ast>),
+    Submodel(Box<SubmodelCall>, Vec<Ast>),
 }
 
 /// All of `submodel(...)` but the values of its arguments.
@@ -337,19 +336,19 @@ pub(crate) enum TransitionFact {
     Fires,
 }
 
-impl Node {
-    pub fn new(kind: Kind, at: usize) -> Self {
+impl Ast {
+    pub fn new(kind: AstKind, at: usize) -> Self {
         let mut node = Self { kind, at, depth: 1 };
         node.depth += node.children().map(|child| child.depth).max().unwrap_or(0);
         node
     }
 
     pub fn number(number: f64, at: usize) -> Self {
-        Self::new(Kind::Number(number), at)
+        Self::new(AstKind::Number(number), at)
     }
 
     pub fn apply(op: Op, operands: impl Into<Vec<Self>>, at: usize) -> Self {
-        Self::new(Kind::Apply(op, operands.into()), at)
+        Self::new(AstKind::Apply(op, operands.into()), at)
     }
 
     pub fn unary(self, op: Op) -> Self {
@@ -359,15 +358,15 @@ impl Node {
 
     pub fn named(name: Name) -> Self {
         let at = name.at;
-        Self::new(Kind::Name(Box::new(name)), at)
+        Self::new(AstKind::Name(Box::new(name)), at)
     }
 
     pub fn tokens(place: &Name) -> Self {
-        Self::new(Kind::Tokens(Box::new(place.clone())), place.at)
+        Self::new(AstKind::Tokens(Box::new(place.clone())), place.at)
     }
 
     pub fn is_number(&self, number: f64) -> bool {
-        matches!(self.kind, Kind::Number(found) if found == number)
+        matches!(self.kind, AstKind::Number(found) if found == number)
     }
 
     pub fn size(&self) -> usize {
@@ -375,14 +374,16 @@ impl Node {
     }
 
     /// The expressions directly inside this one, indices and bounds included.
-    pub fn children(&self) -> impl Iterator<Item = &Node> {
+    pub fn children(&self) -> impl Iterator<Item = &Ast> {
         let (mut name, mut call, mut fold, mut list) = (None, None, None, &[][..]);
         match &self.kind {
-            Kind::Number(_) | Kind::Unbound | Kind::Variable(_) => {}
-            Kind::Name(own) | Kind::Tokens(own) | Kind::Transition(_, own) => name = Some(&**own),
-            Kind::Apply(_, operands) | Kind::Query(_, operands) => list = operands,
-            Kind::Fold(_, range, body) => fold = Some([&range.first, &range.last, body.deref()]),
-            Kind::Submodel(own, arguments) => {
+            AstKind::Number(_) | AstKind::Unbound | AstKind::Variable(_) => {}
+            AstKind::Name(own) | AstKind::Tokens(own) | AstKind::Transition(_, own) => {
+                name = Some(&**own)
+            }
+            AstKind::Apply(_, operands) | AstKind::Query(_, operands) => list = operands,
+            AstKind::Fold(_, range, body) => fold = Some([&range.first, &range.last, body.deref()]),
+            AstKind::Submodel(own, arguments) => {
                 (name, call, list) = (Some(&own.measure), Some(own), arguments)
             }
         }
@@ -391,12 +392,12 @@ impl Node {
         indices.chain(list).chain(fold.into_iter().flatten())
     }
 
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Kind)) {
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a AstKind)) {
         visit(&self.kind);
         self.children().for_each(|child| child.walk(visit));
     }
 
-    pub fn any(&self, test: &impl Fn(&Kind) -> bool) -> bool {
+    pub fn any(&self, test: &impl Fn(&AstKind) -> bool) -> bool {
         test(&self.kind) || self.children().any(|child| child.any(test))
     }
 }

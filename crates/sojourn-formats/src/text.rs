@@ -166,7 +166,6 @@ fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> Result<String, String
         .ok_or_else(|| format!("it is not valid {} text", encoding.name()))
 }
 
-/// The `encoding` of an XML declaration.
 fn declared_encoding(bytes: &[u8]) -> Option<&str> {
     let head = bytes[..bytes.len().min(HEAD)].utf8_chunks().next()?.valid();
     let (declaration, _) = head.trim_start().strip_prefix("<?xml")?.split_once("?>")?;

@@ -76,7 +76,6 @@ impl fmt::Display for Quoted<'_> {
     }
 }
 
-/// The first few of `names`, quoted, between commas.
 pub(crate) fn list<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     let mut names = names.into_iter();
     let first = names.by_ref().take(12);

@@ -253,7 +253,6 @@ impl<'t> Element<'t> {
         self.children().filter(move |child| child.name() == name)
     }
 
-    /// Everything inside it, in the order of the file.
     pub fn descendants(self) -> impl Iterator<Item = Element<'t>> {
         let tree = self.tree;
         (self.index + 1..self.record().end as usize).map(move |index| Element { tree, index })

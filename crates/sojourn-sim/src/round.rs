@@ -16,7 +16,6 @@ pub(crate) const MOST_BLOCKS: u64 = 128;
 /// The work between two looks at the limits.
 const STRIDE: u64 = 256;
 
-/// Why a run cannot go on.
 #[derive(Debug)]
 pub(crate) enum RunInterruption {
     Model(Diagnostic),
@@ -61,7 +60,6 @@ pub(crate) struct Round<'a> {
     faulty: AtomicU64,
 }
 
-/// Counts the work of one block.
 #[derive(Clone)]
 pub(crate) struct WorkMeter<'a> {
     round: &'a Round<'a>,

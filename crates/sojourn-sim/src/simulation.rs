@@ -24,7 +24,6 @@ const TOP_SPEED: f64 = 3e7;
 const PATIENCE: f64 = 5e4;
 const LEAST_PATIENCE: u64 = 1 << 18;
 
-/// What the user may choose about a simulation.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     /// The probability that an interval holds the true value.
@@ -54,7 +53,6 @@ struct ScheduledExperiment<'a> {
     cost: u64,
 }
 
-/// Experiments that can be taken further.
 pub struct Simulation<'a> {
     dependencies: &'a Dependencies<'a>,
     seed: u64,
@@ -140,7 +138,6 @@ impl Simulation<'_> {
         experiment.work_needed(index, risk, target) > TOP_SPEED * seconds
     }
 
-    /// The firings behind the estimates.
     pub fn firings(&self) -> u64 {
         self.firings
     }

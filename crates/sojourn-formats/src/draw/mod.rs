@@ -51,7 +51,6 @@ struct DrawnArc<'a> {
 }
 
 impl DrawnArc<'_> {
-    /// Its tail and its head.
     fn nodes(&self, net: &Net) -> (usize, usize) {
         let transition = net.places.len() + self.transition.index();
         match self.kind {

@@ -220,6 +220,7 @@ impl Picture {
     }
 
     fn label(&mut self, anchor: BoundingBox, lines: &[String]) {
+        sojourn_base::checkpoint();
         let shorten = |line: &String| caption::shortened(line, LONGEST_LINE);
         let shown = Vec::from_iter(lines.iter().map(shorten));
         let width = |(index, line): (usize, &String)| {

@@ -9,7 +9,7 @@ use sojourn_net::{Constant, Op};
 use super::values::State;
 use super::{Instantiator, Obstacle, Result, Scope, cycles};
 use crate::limits;
-use crate::syntax::{Kind, Name, Node, Range, Space};
+use crate::syntax::{Ast, AstKind, Name, Range, Space};
 
 /// Beyond this, doubles skip whole numbers.
 const LARGEST_WHOLE: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
@@ -17,7 +17,6 @@ const LARGEST_WHOLE: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 /// A step is charged for this much of a name, since names are copied and hashed.
 const NAME_BYTES_PER_STEP: usize = 32;
 
-/// The value of an associative operator over no operands.
 pub(super) fn identity(op: Op) -> f64 {
     f64::from(op == Op::And)
 }
@@ -75,7 +74,7 @@ impl<'a> Instantiator<'a> {
         Ok(first..=last)
     }
 
-    fn whole(&mut self, node: &'a Node, scope: &mut Scope<'a>, what: &str) -> Result<i64> {
+    fn whole(&mut self, node: &'a Ast, scope: &mut Scope<'a>, what: &str) -> Result<i64> {
         let fault = match self.constant(node, scope)? {
             None => "must be a constant: it cannot depend on the marking or a measure".to_owned(),
             Some(x) if x.fract() != 0.0 => format!("must be a whole number, not {x}"),
@@ -88,15 +87,11 @@ impl<'a> Instantiator<'a> {
         Err(scope.error(node.at, format!("{what} {fault}")).into())
     }
 
-    pub(super) fn constant(
-        &mut self,
-        node: &'a Node,
-        scope: &mut Scope<'a>,
-    ) -> Result<Option<f64>> {
+    pub(super) fn constant(&mut self, node: &'a Ast, scope: &mut Scope<'a>) -> Result<Option<f64>> {
         Ok(self.exact(node, scope)?.as_ref().map(Constant::rounded))
     }
 
-    fn exact(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Option<Constant>> {
+    fn exact(&mut self, node: &'a Ast, scope: &mut Scope<'a>) -> Result<Option<Constant>> {
         let earlier = self.named.len();
         let result = self.evaluate(node, scope);
         self.last_named.clear();
@@ -114,19 +109,20 @@ impl<'a> Instantiator<'a> {
         }
     }
 
-    pub(super) fn evaluate(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Constant> {
+    pub(super) fn evaluate(&mut self, node: &'a Ast, scope: &mut Scope<'a>) -> Result<Constant> {
         self.spend(1, scope, node.at)?;
         self.depth += 1;
         let result = match &node.kind {
-            Kind::Number(number) => Ok((*number).into()),
-            Kind::Unbound => Err(self.unbound(node, scope)),
-            Kind::Variable(level) => Ok(scope.variables[*level].into()),
-            Kind::Name(name) => self.evaluate_name(name, scope),
-            Kind::Apply(op, operands) => self.evaluate_apply(*op, operands, scope),
-            Kind::Fold(op, range, body) => self.evaluate_fold(*op, range, body, scope),
-            Kind::Tokens(_) | Kind::Transition(..) | Kind::Query(..) | Kind::Submodel(..) => {
-                Err(Obstacle::Varies)
-            }
+            AstKind::Number(number) => Ok((*number).into()),
+            AstKind::Unbound => Err(self.unbound(node, scope)),
+            AstKind::Variable(level) => Ok(scope.variables[*level].into()),
+            AstKind::Name(name) => self.evaluate_name(name, scope),
+            AstKind::Apply(op, operands) => self.evaluate_apply(*op, operands, scope),
+            AstKind::Fold(op, range, body) => self.evaluate_fold(*op, range, body, scope),
+            AstKind::Tokens(_)
+            | AstKind::Transition(..)
+            | AstKind::Query(..)
+            | AstKind::Submodel(..) => Err(Obstacle::Varies),
         };
         self.depth -= 1;
         result
@@ -135,7 +131,7 @@ impl<'a> Instantiator<'a> {
     fn evaluate_apply(
         &mut self,
         op: Op,
-        operands: &'a [Node],
+        operands: &'a [Ast],
         scope: &mut Scope<'a>,
     ) -> Result<Constant> {
         let mut result = self.evaluate(&operands[0], scope)?;
@@ -161,7 +157,7 @@ impl<'a> Instantiator<'a> {
         &mut self,
         op: Op,
         range: &'a Range,
-        body: &'a Node,
+        body: &'a Ast,
         scope: &mut Scope<'a>,
     ) -> Result<Constant> {
         let mut result = Constant::from(identity(op));

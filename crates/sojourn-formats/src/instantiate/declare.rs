@@ -22,7 +22,6 @@ pub(super) struct Unrolled<'a> {
     pub declarations: Vec<Declaration<'a>>,
     /// Their places and transitions are yet to be filled in.
     pub modules: Vec<Module>,
-    /// The module whose statements are being unrolled.
     module: Option<ModuleId>,
     values: usize,
 }
@@ -139,7 +138,6 @@ impl<'a> Instantiator<'a> {
         Ok(())
     }
 
-    /// Gives `name` the next index in its name space.
     pub(super) fn declare(
         &mut self,
         space: Space,

@@ -7,7 +7,7 @@ use sojourn_net::{Diagnostic, Expr, Net, Origin, SourceText};
 
 use super::values::{State, ValueSlot};
 use super::{Instantiator, Scope};
-use crate::syntax::{Binding, Name, Node, Space};
+use crate::syntax::{Ast, Binding, Name, Space};
 
 /// Stands for the text of what has none.
 static NO_TEXT: LazyLock<Arc<SourceText>> = LazyLock::new(|| {
@@ -18,7 +18,7 @@ static NO_TEXT: LazyLock<Arc<SourceText>> = LazyLock::new(|| {
 /// Never evaluated: a given value starts out settled.
 static NO_DEFINITION: LazyLock<Binding> = LazyLock::new(|| Binding {
     name: Name::plain("", 0),
-    expr: Node::number(0.0, 0),
+    expr: Ast::number(0.0, 0),
 });
 
 pub(super) fn names(net: &Net) -> impl Iterator<Item = (Space, &str, &Option<Origin>)> {

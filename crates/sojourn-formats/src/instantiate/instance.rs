@@ -10,7 +10,7 @@ use std::rc::Rc;
 use super::{Instantiator, Obstacle, Result, Scope};
 use crate::library::Import;
 use crate::limits;
-use crate::syntax::{Binding, Document, Kind, Locals, Name, Space, Statement, Use};
+use crate::syntax::{AstKind, Binding, Document, Locals, Name, Space, Statement, Use};
 use crate::wording::{Quoted, list, suggest, with_help};
 
 pub(super) struct Namespace<'a> {
@@ -120,7 +120,7 @@ impl<'a> Instantiator<'a> {
         argument: &'a Binding,
         scope: &mut Scope<'a>,
     ) -> Result<Option<Alias<'a>>> {
-        let Kind::Name(name) = &argument.expr.kind else {
+        let AstKind::Name(name) = &argument.expr.kind else {
             return Ok(None);
         };
         let written = self.written(name, scope)?.into_owned();

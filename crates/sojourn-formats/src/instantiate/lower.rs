@@ -12,7 +12,7 @@ use super::constant::{decides, identity};
 use super::declare::{Declaration, Unrolled};
 use super::{Instantiator, Obstacle, Result, Scope};
 use crate::syntax::{
-    ArcTerm, Kind, Name, Node, Range, Space, Statement, SubmodelCall, TimingDecl, TransitionDecl,
+    ArcTerm, Ast, AstKind, Name, Range, Space, Statement, SubmodelCall, TimingDecl, TransitionDecl,
     TransitionFact,
 };
 use crate::wording::Quoted;
@@ -76,7 +76,7 @@ impl<'a> Instantiator<'a> {
             Statement::Use(used) => {
                 for argument in &used.arguments {
                     if let Statement::Value(_, value) = argument
-                        && let Kind::Name(name) = &value.expr.kind
+                        && let AstKind::Name(name) = &value.expr.kind
                     {
                         self.check_argument(name, scope)?;
                     }
@@ -136,23 +136,23 @@ impl<'a> Instantiator<'a> {
         Ok(arcs)
     }
 
-    fn optional(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Option<Expr>> {
+    fn optional(&mut self, node: &'a Option<Ast>, scope: &mut Scope<'a>) -> Result<Option<Expr>> {
         node.as_ref().map(|n| self.lower(n, scope)).transpose()
     }
 
-    fn or_one(&mut self, node: &'a Option<Node>, scope: &mut Scope<'a>) -> Result<Expr> {
+    fn or_one(&mut self, node: &'a Option<Ast>, scope: &mut Scope<'a>) -> Result<Expr> {
         Ok(self.optional(node, scope)?.unwrap_or(Expr::Number(1.0)))
     }
 
-    fn lower(&mut self, node: &'a Node, scope: &mut Scope<'a>) -> Result<Expr> {
+    fn lower(&mut self, node: &'a Ast, scope: &mut Scope<'a>) -> Result<Expr> {
         self.spend(1, scope, node.at)?;
         Ok(match &node.kind {
-            Kind::Number(number) => Expr::Number(*number),
-            Kind::Unbound => return Err(self.unbound(node, scope)),
-            Kind::Variable(level) => Expr::Number(scope.variables[*level]),
-            Kind::Name(name) => self.value_or_measure(name, scope)?,
-            Kind::Tokens(name) => Expr::Tokens(self.resolve(Space::Place, name, scope)?.into()),
-            Kind::Transition(fact, name) => {
+            AstKind::Number(number) => Expr::Number(*number),
+            AstKind::Unbound => return Err(self.unbound(node, scope)),
+            AstKind::Variable(level) => Expr::Number(scope.variables[*level]),
+            AstKind::Name(name) => self.value_or_measure(name, scope)?,
+            AstKind::Tokens(name) => Expr::Tokens(self.resolve(Space::Place, name, scope)?.into()),
+            AstKind::Transition(fact, name) => {
                 let id = self.resolve(Space::Transition, name, scope)?.into();
                 match fact {
                     TransitionFact::Enabled => Expr::Enabled(id),
@@ -160,12 +160,14 @@ impl<'a> Instantiator<'a> {
                     TransitionFact::Fires => Expr::Fires(id),
                 }
             }
-            Kind::Apply(Op::If, operands) => self.conditional(operands, scope)?,
-            Kind::Apply(op @ (Op::And | Op::Or), operands) => self.logic(*op, operands, scope)?,
-            Kind::Apply(op, operands) => Expr::Apply(*op, self.each(operands, scope)?),
-            Kind::Query(query, arguments) => Expr::Query(*query, self.each(arguments, scope)?),
-            Kind::Fold(op, range, body) => self.fold(*op, range, body, scope)?,
-            Kind::Submodel(call, arguments) => {
+            AstKind::Apply(Op::If, operands) => self.conditional(operands, scope)?,
+            AstKind::Apply(op @ (Op::And | Op::Or), operands) => {
+                self.logic(*op, operands, scope)?
+            }
+            AstKind::Apply(op, operands) => Expr::Apply(*op, self.each(operands, scope)?),
+            AstKind::Query(query, arguments) => Expr::Query(*query, self.each(arguments, scope)?),
+            AstKind::Fold(op, range, body) => self.fold(*op, range, body, scope)?,
+            AstKind::Submodel(call, arguments) => {
                 Expr::Submodel(self.submodel(call, scope)?, self.each(arguments, scope)?)
             }
         })
@@ -197,7 +199,7 @@ impl<'a> Instantiator<'a> {
         }))
     }
 
-    fn each(&mut self, nodes: &'a [Node], scope: &mut Scope<'a>) -> Result<Vec<Expr>> {
+    fn each(&mut self, nodes: &'a [Ast], scope: &mut Scope<'a>) -> Result<Vec<Expr>> {
         let mut exprs = Vec::with_capacity(nodes.len());
         for node in nodes {
             exprs.push(self.lower(node, scope)?);
@@ -205,7 +207,7 @@ impl<'a> Instantiator<'a> {
         Ok(exprs)
     }
 
-    fn conditional(&mut self, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr> {
+    fn conditional(&mut self, operands: &'a [Ast], scope: &mut Scope<'a>) -> Result<Expr> {
         match self.constant(&operands[0], scope)? {
             Some(condition) if !condition.is_nan() => {
                 self.last_constant_decided();
@@ -218,7 +220,7 @@ impl<'a> Instantiator<'a> {
         }
     }
 
-    fn logic(&mut self, op: Op, operands: &'a [Node], scope: &mut Scope<'a>) -> Result<Expr> {
+    fn logic(&mut self, op: Op, operands: &'a [Ast], scope: &mut Scope<'a>) -> Result<Expr> {
         let mut kept = Vec::new();
         let mut decided = false;
         for operand in operands {
@@ -236,7 +238,7 @@ impl<'a> Instantiator<'a> {
         &mut self,
         op: Op,
         range: &'a Range,
-        body: &'a Node,
+        body: &'a Ast,
         scope: &mut Scope<'a>,
     ) -> Result<Expr> {
         let mut kept = Vec::new();
@@ -256,7 +258,7 @@ impl<'a> Instantiator<'a> {
     fn keep(
         &mut self,
         op: Op,
-        operand: &'a Node,
+        operand: &'a Ast,
         scope: &mut Scope<'a>,
         kept: &mut Vec<Expr>,
     ) -> Result<bool> {

@@ -27,7 +27,7 @@ use self::unknown::Missing;
 use self::values::ValueSlot;
 use crate::library::Library;
 use crate::limits;
-use crate::syntax::{Document, Kind, Node, Space};
+use crate::syntax::{Ast, AstKind, Document, Space};
 
 /// The net of `documents`, after what is `given`, with `overrides` in place of those parameters'
 /// definitions.
@@ -49,10 +49,10 @@ pub(crate) fn net(
     Ok(net)
 }
 
-pub(crate) fn constant(text: &Arc<SourceText>, node: &Node) -> Result<Constant, Diagnostic> {
+pub(crate) fn constant(text: &Arc<SourceText>, node: &Ast) -> Result<Constant, Diagnostic> {
     let mut scope = Scope::new(text, None);
     let fault = |message| Diagnostic::new(message).at(Origin::new(text, node.at));
-    let named = node.any(&|kind| matches!(kind, Kind::Name(_)));
+    let named = node.any(&|kind| matches!(kind, AstKind::Name(_)));
     let mut builder = Instantiator::default();
     match builder.evaluate(node, &mut scope) {
         Ok(value) if value.rounded().is_nan() => Err(fault("this value is undefined")),
@@ -83,7 +83,6 @@ struct Instantiator<'a> {
     named: Vec<usize>,
     /// The slots that the latest constant named.
     last_named: Vec<usize>,
-    /// The levels of evaluation on the call stack.
     depth: usize,
     steps: usize,
     declarations: usize,
@@ -134,7 +133,6 @@ enum Obstacle {
     Fault(Diagnostic),
     /// A name is not declared, or not yet.
     Missing(Box<Missing>),
-    /// The expression is no constant.
     Varies,
     /// The call stack is deep: evaluate the last active value first, then try again.
     Deep,

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 use sojourn_net::{Constant, Diagnostic, ValueKind};
 
 use super::{Instantiator, Obstacle, Scope};
-use crate::syntax::{Kind, Node, Space, stem_of};
+use crate::syntax::{Ast, AstKind, Space, stem_of};
 use crate::wording::{Quoted, joined, list, suggest};
 
 /// The given numbers, by every spelling that a name may have in the model.
@@ -48,9 +48,9 @@ impl Instantiator<'_> {
     }
 
     /// Asks for all the parameters that have no value, of which `node` defines one.
-    pub(super) fn unbound(&self, node: &Node, scope: &Scope) -> Obstacle {
+    pub(super) fn unbound(&self, node: &Ast, scope: &Scope) -> Obstacle {
         let slots = self.slots.iter().filter(|slot| slot.given.is_none());
-        let unbound = slots.filter(|slot| matches!(slot.definition.expr.kind, Kind::Unbound));
+        let unbound = slots.filter(|slot| matches!(slot.definition.expr.kind, AstKind::Unbound));
         let names: Vec<&str> = unbound.map(|slot| &*slot.name).collect();
         let flags = names.iter().map(|name| format!("--set {name}=VALUE"));
         let help = format!("add {}", joined(flags, " "));

@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 use sojourn_net::{Diagnostic, Origin};
 
 use super::{Instantiator, Obstacle, Result, Scope};
-use crate::syntax::{Kind, Name, Node, Space, Statement, stem_of};
+use crate::syntax::{Ast, AstKind, Name, Space, Statement, stem_of};
 use crate::wording::{Quoted, closest, with_help};
 
 pub(super) struct Missing {
@@ -33,15 +33,15 @@ impl Obstacle {
 impl<'a> Instantiator<'a> {
     /// Checks an expression that is left out of the net, so that a misspelling does not wait
     /// for other parameters to show itself. Indices are not worked out.
-    pub(super) fn skip(&mut self, node: &'a Node, scope: &Scope) -> Result<()> {
+    pub(super) fn skip(&mut self, node: &'a Ast, scope: &Scope) -> Result<()> {
         self.spend(1, scope, node.at)?;
         let used = match &node.kind {
-            Kind::Name(name) if self.has_stem(Space::Measure, &name.stem) => {
+            AstKind::Name(name) if self.has_stem(Space::Measure, &name.stem) => {
                 Some((Space::Measure, name))
             }
-            Kind::Name(name) => Some((Space::Value, name)),
-            Kind::Tokens(name) => Some((Space::Place, name)),
-            Kind::Transition(_, name) => Some((Space::Transition, name)),
+            AstKind::Name(name) => Some((Space::Value, name)),
+            AstKind::Tokens(name) => Some((Space::Place, name)),
+            AstKind::Transition(_, name) => Some((Space::Transition, name)),
             _ => None,
         };
         if let Some((space, name)) = used {

@@ -55,21 +55,21 @@ struct Worklist<'a> {
 
 impl<'a> Instantiator<'a> {
     pub(super) fn find_values(&mut self) -> Result<()> {
-        let mut agenda = Worklist {
+        let mut pending = Worklist {
             overrides: by_spelling(self.overrides)?,
             waiting: HashMap::new(),
             woken: VecDeque::new(),
         };
         for (document, mut scope) in self.texts() {
             for statement in &document.statements {
-                self.find_or_wait(statement, &mut scope, &mut agenda)?;
+                self.find_or_wait(statement, &mut scope, &mut pending)?;
             }
         }
-        while let Some(mut next) = agenda.woken.pop_front() {
-            self.find_or_wait(next.statement, &mut next.scope, &mut agenda)?;
+        while let Some(mut next) = pending.woken.pop_front() {
+            self.find_or_wait(next.statement, &mut next.scope, &mut pending)?;
         }
         // A name that no statement declares is the cause; the others may only wait for it.
-        let stuck = agenda.waiting.into_values().flatten();
+        let stuck = pending.waiting.into_values().flatten();
         let cause = stuck.min_by_key(|w| (self.has_stem(Space::Value, &w.missing.stem), w.ticket));
         match cause {
             Some(waiting) => Err(Obstacle::Missing(waiting.missing)),
@@ -81,15 +81,16 @@ impl<'a> Instantiator<'a> {
         &mut self,
         statement: &'a Statement,
         scope: &mut Scope<'a>,
-        agenda: &mut Worklist<'a>,
+        pending: &mut Worklist<'a>,
     ) -> Result<()> {
         let (found, at) = match statement {
             Statement::Value(kind, value) => {
                 let name = self.new_name(&value.name, scope);
-                let found = name.and_then(|name| self.add_value(name, *kind, value, scope, agenda));
+                let found =
+                    name.and_then(|name| self.add_value(name, *kind, value, scope, pending));
                 (found, value.name.at)
             }
-            Statement::Use(used) => (self.add_instance(used, scope, agenda), used.name.at),
+            Statement::Use(used) => (self.add_instance(used, scope, pending), used.name.at),
             Statement::For(range, body) => {
                 let mut looked_at = 0;
                 let wanted = declares_values(body, &mut looked_at);
@@ -98,7 +99,7 @@ impl<'a> Instantiator<'a> {
                     return Ok(());
                 }
                 let found = self.unroll(range, body, scope, |builder, statement, scope| {
-                    builder.find_or_wait(statement, scope, agenda)
+                    builder.find_or_wait(statement, scope, pending)
                 });
                 (found, range.first.at)
             }
@@ -108,7 +109,7 @@ impl<'a> Instantiator<'a> {
             return found;
         };
         self.spend(WAITING_STEPS, scope, at)?;
-        let queue = agenda.waiting.entry(missing.name.clone()).or_default();
+        let queue = pending.waiting.entry(missing.name.clone()).or_default();
         queue.push(Waiting {
             statement,
             scope: scope.clone(),
@@ -122,7 +123,7 @@ impl<'a> Instantiator<'a> {
         &mut self,
         used: &'a Use,
         scope: &mut Scope<'a>,
-        agenda: &mut Worklist<'a>,
+        pending: &mut Worklist<'a>,
     ) -> Result<()> {
         // What may have to wait comes before the first declaration.
         let mut instance = self.instance(used, scope)?;
@@ -134,15 +135,15 @@ impl<'a> Instantiator<'a> {
         for ((name, _, argument), alias) in instance.arguments.into_iter().zip(aliases) {
             match alias {
                 Some(alias) => {
-                    let woken = agenda.waiting.remove(&name);
-                    agenda.woken.extend(woken.into_iter().flatten());
+                    let woken = pending.waiting.remove(&name);
+                    pending.woken.extend(woken.into_iter().flatten());
                     self.aliases.insert(name, alias);
                 }
-                None => self.add_value(name.into(), ValueKind::Let, argument, scope, agenda)?,
+                None => self.add_value(name.into(), ValueKind::Let, argument, scope, pending)?,
             }
         }
         (instance.body.iter())
-            .try_for_each(|statement| self.find_or_wait(statement, &mut instance.inside, agenda))
+            .try_for_each(|statement| self.find_or_wait(statement, &mut instance.inside, pending))
     }
 
     fn add_value(
@@ -151,12 +152,12 @@ impl<'a> Instantiator<'a> {
         kind: ValueKind,
         definition: &'a Binding,
         scope: &mut Scope<'a>,
-        agenda: &mut Worklist<'a>,
+        pending: &mut Worklist<'a>,
     ) -> Result<()> {
         self.declare(Space::Value, name.clone(), scope.origin(definition.name.at))?;
-        let woken = agenda.waiting.remove(&*name);
-        agenda.woken.extend(woken.into_iter().flatten());
-        let given = agenda.overrides.get(&*name).cloned();
+        let woken = pending.waiting.remove(&*name);
+        pending.woken.extend(woken.into_iter().flatten());
+        let given = pending.overrides.get(&*name).cloned();
         self.slots.push(ValueSlot {
             name,
             kind,

@@ -4,7 +4,7 @@ use sojourn_net::{Diagnostic, Law, Op, Origin, Query, Role};
 
 use super::dialect::{Builtin, PlaceFact};
 use super::{Lexeme, Parser};
-use crate::syntax::{Kind, Node, SubmodelCall, TransitionFact};
+use crate::syntax::{Ast, AstKind, SubmodelCall, TransitionFact};
 use crate::wording::{Quoted, joined, suggest};
 
 impl<'t> Parser<'t> {
@@ -22,7 +22,7 @@ impl<'t> Parser<'t> {
         found.map(|&(_, close)| close)
     }
 
-    pub(super) fn call(&mut self, name: &str) -> Result<Node, Diagnostic> {
+    pub(super) fn call(&mut self, name: &str) -> Result<Ast, Diagnostic> {
         let at = self.at();
         let function = self.dialect.function(name);
         let function = function.ok_or_else(|| self.unknown_function(name))?;
@@ -33,7 +33,7 @@ impl<'t> Parser<'t> {
         }
     }
 
-    fn operator_call(&mut self, name: &str, op: Op, at: usize) -> Result<Node, Diagnostic> {
+    fn operator_call(&mut self, name: &str, op: Op, at: usize) -> Result<Ast, Diagnostic> {
         let operands = self.typed(op, |p| p.arguments(name, op.arity(), at))?;
         self.type_as_in_java(op);
         self.applied(op, operands, at)
@@ -43,9 +43,9 @@ impl<'t> Parser<'t> {
     pub(super) fn applied(
         &mut self,
         op: Op,
-        mut operands: Vec<Node>,
+        mut operands: Vec<Ast>,
         at: usize,
-    ) -> Result<Node, Diagnostic> {
+    ) -> Result<Ast, Diagnostic> {
         if op == Op::Mod {
             let (right, left) = (operands.remove(1), operands.remove(0));
             return self.remainder(left, right);
@@ -53,7 +53,7 @@ impl<'t> Parser<'t> {
         if op.arity().is_none() && operands.len() == 1 {
             return Ok(operands.remove(0));
         }
-        self.node(Kind::Apply(op, operands), at)
+        self.node(AstKind::Apply(op, operands), at)
     }
 
     #[inline(never)]
@@ -62,12 +62,12 @@ impl<'t> Parser<'t> {
         name: &str,
         function: Builtin,
         at: usize,
-    ) -> Result<Node, Diagnostic> {
+    ) -> Result<Ast, Diagnostic> {
         let kind = match function {
             Builtin::Place(fact) => self.place_argument(fact)?,
             Builtin::Derived(derived) => return self.derived(name, derived, at),
-            Builtin::Op(op) => Kind::Apply(op, self.if_arguments()?),
-            Builtin::Query(query) => Kind::Query(query, self.query_arguments(query, at)?),
+            Builtin::Op(op) => AstKind::Apply(op, self.if_arguments()?),
+            Builtin::Query(query) => AstKind::Query(query, self.query_arguments(query, at)?),
             Builtin::Submodel => self.submodel()?,
             Builtin::Fold(op) => {
                 self.expect("(")?;
@@ -76,19 +76,19 @@ impl<'t> Parser<'t> {
                     parser.expression()
                 })?;
                 self.expect(")")?;
-                Kind::Fold(op, Box::new(range), Box::new(body))
+                AstKind::Fold(op, Box::new(range), Box::new(body))
             }
             Builtin::Transition(fact) => {
                 self.expect("(")?;
                 let transition = self.name("the name of a transition")?;
                 self.expect(")")?;
-                Kind::Transition(fact, Box::new(transition))
+                AstKind::Transition(fact, Box::new(transition))
             }
         };
         self.node(kind, at)
     }
 
-    fn submodel(&mut self) -> Result<Kind, Diagnostic> {
+    fn submodel(&mut self) -> Result<AstKind, Diagnostic> {
         let usage = |error: Diagnostic| {
             error.help("write `submodel(\"inner.srn\", its_measure, its_parameter = #p)`")
         };
@@ -110,7 +110,7 @@ impl<'t> Parser<'t> {
             measure,
             parameters,
         };
-        Ok(Kind::Submodel(Box::new(call), arguments))
+        Ok(AstKind::Submodel(Box::new(call), arguments))
     }
 
     #[inline(never)]
@@ -123,7 +123,7 @@ impl<'t> Parser<'t> {
         suggest(error, name, self.dialect.functions().map(|entry| entry.0))
     }
 
-    fn bracketed_list(&mut self) -> Result<Vec<Node>, Diagnostic> {
+    fn bracketed_list(&mut self) -> Result<Vec<Ast>, Diagnostic> {
         let close = self.closing(self.token).unwrap_or(")");
         self.advance()?;
         if self.eat(close)? {
@@ -132,7 +132,7 @@ impl<'t> Parser<'t> {
         self.expressions(close)
     }
 
-    fn if_arguments(&mut self) -> Result<Vec<Node>, Diagnostic> {
+    fn if_arguments(&mut self) -> Result<Vec<Ast>, Diagnostic> {
         let close = self.closing(self.token).unwrap_or(")");
         self.advance()?;
         let condition = self.condition()?;
@@ -150,7 +150,7 @@ impl<'t> Parser<'t> {
         name: &str,
         wanted: Option<usize>,
         at: usize,
-    ) -> Result<Vec<Node>, Diagnostic> {
+    ) -> Result<Vec<Ast>, Diagnostic> {
         let arguments = self.bracketed_list()?;
         match wanted {
             Some(wanted) if wanted != arguments.len() => {
@@ -163,7 +163,7 @@ impl<'t> Parser<'t> {
         }
     }
 
-    fn query_arguments(&mut self, query: Query, at: usize) -> Result<Vec<Node>, Diagnostic> {
+    fn query_arguments(&mut self, query: Query, at: usize) -> Result<Vec<Ast>, Diagnostic> {
         let (name, roles) = (query.name(), query.roles());
         let arguments = self.list(|parser, index| parser.query_argument(roles.get(index)))?;
         if arguments.len() == roles.len() {
@@ -177,23 +177,23 @@ impl<'t> Parser<'t> {
         Err(error.help(format!("write `{name}({usage})`")))
     }
 
-    fn query_argument(&mut self, role: Option<&Role>) -> Result<Node, Diagnostic> {
+    fn query_argument(&mut self, role: Option<&Role>) -> Result<Ast, Diagnostic> {
         let at = self.at();
         let kind = match role {
             Some(Role::Transition) => {
                 let name = self.name("the name of a transition")?;
-                Kind::Transition(TransitionFact::Fires, Box::new(name))
+                AstKind::Transition(TransitionFact::Fires, Box::new(name))
             }
             Some(Role::Work) if let Some(law) = self.called().and_then(Query::distribution) => {
                 self.advance()?;
-                Kind::Query(law, self.query_arguments(law, at)?)
+                AstKind::Query(law, self.query_arguments(law, at)?)
             }
             _ => return self.expression(),
         };
         self.node(kind, at)
     }
 
-    fn place_argument(&mut self, fact: PlaceFact) -> Result<Kind, Diagnostic> {
+    fn place_argument(&mut self, fact: PlaceFact) -> Result<AstKind, Diagnostic> {
         let origin = Origin::new(self.source, self.at());
         let kind = match (self.lexer.bracketed(), &mut self.embedded) {
             (Some(place), Some(part)) => (part.places)(fact, place),

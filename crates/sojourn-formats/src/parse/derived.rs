@@ -5,7 +5,7 @@ use sojourn_net::{Diagnostic, Op};
 use super::call::miscounted;
 use super::dialect::{Derived, Kinetics};
 use super::{Parser, Wanted};
-use crate::syntax::{Kind, Node};
+use crate::syntax::{Ast, AstKind};
 
 impl Parser<'_> {
     /// The call of the function `name`, from its opening bracket.
@@ -15,7 +15,7 @@ impl Parser<'_> {
         name: &str,
         function: Derived,
         at: usize,
-    ) -> Result<Node, Diagnostic> {
+    ) -> Result<Ast, Diagnostic> {
         use self::Kinetics::MassAction;
         use Derived::*;
         let count = match function {
@@ -40,12 +40,12 @@ impl Parser<'_> {
         &mut self,
         name: &str,
         function: Derived,
-        mut operands: Vec<Node>,
+        mut operands: Vec<Ast>,
         integers: bool,
         at: usize,
-    ) -> Result<Node, Diagnostic> {
-        let number = |x| Node::number(x, at);
-        let apply = |op, operands: Vec<Node>| Node::apply(op, operands, at);
+    ) -> Result<Ast, Diagnostic> {
+        let number = |x| Ast::number(x, at);
+        let apply = |op, operands: Vec<Ast>| Ast::apply(op, operands, at);
         let count = operands.len();
         Ok(match function {
             Derived::Round => {
@@ -81,9 +81,9 @@ impl Parser<'_> {
         &mut self,
         name: &str,
         law: Kinetics,
-        mut operands: Vec<Node>,
+        mut operands: Vec<Ast>,
         at: usize,
-    ) -> Result<Node, Diagnostic> {
+    ) -> Result<Ast, Diagnostic> {
         let reactants = self.symbols.and_then(|known| known.reactants.as_ref());
         let outside = || self.error(at, format!("`{name}` stands only in a rate"));
         let mut factors = Vec::new();
@@ -91,25 +91,25 @@ impl Parser<'_> {
             let tokens = self.copy(tokens)?;
             let (op, second) = match law {
                 Kinetics::Levels => (Op::Div, &operands[1]),
-                _ if matches!(needed.kind, Kind::Number(1.0)) => {
+                _ if matches!(needed.kind, AstKind::Number(1.0)) => {
                     factors.push(tokens);
                     continue;
                 }
                 Kinetics::MassAction => (Op::Binomial, needed),
                 Kinetics::MichaelisMenten => (Op::Pow, needed),
             };
-            factors.push(Node::apply(op, [tokens, self.copy(second)?], at));
+            factors.push(Ast::apply(op, [tokens, self.copy(second)?], at));
         }
         if !matches!(law, Kinetics::MichaelisMenten) {
             operands.extend(factors);
             return self.applied(Op::Mul, operands, at);
         }
         if factors.is_empty() {
-            factors.push(Node::number(1.0, at));
+            factors.push(Ast::number(1.0, at));
         }
         let substrate = self.applied(Op::Mul, factors, at)?;
-        let below = Node::apply(Op::Add, [operands.remove(1), self.copy(&substrate)?], at);
-        let above = Node::apply(Op::Mul, [operands.remove(0), substrate], at);
-        Ok(Node::apply(Op::Div, [above, below], at))
+        let below = Ast::apply(Op::Add, [operands.remove(1), self.copy(&substrate)?], at);
+        let above = Ast::apply(Op::Mul, [operands.remove(0), substrate], at);
+        Ok(Ast::apply(Op::Div, [above, below], at))
     }
 }

@@ -21,7 +21,6 @@ pub(crate) struct Dialect {
     pub comments: bool,
     /// Symbols beyond those of the `.srn` language.
     pub symbols: &'static [&'static str],
-    /// The brackets that may enclose the arguments of a call.
     pub brackets: &'static [(&'static str, &'static str)],
     /// The words of `when c: a; when d: b; ever z;`, in any letter case.
     pub cases: Option<(&'static str, &'static str)>,
@@ -45,7 +44,6 @@ pub(crate) struct Dialect {
     pub decimal_commas: bool,
 }
 
-/// What a dialect has unless it says otherwise.
 pub(super) const PLAIN: Dialect = Dialect {
     reserved: &[],
     constants: &[],

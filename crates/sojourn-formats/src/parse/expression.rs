@@ -5,11 +5,11 @@ use sojourn_net::{Constant, Diagnostic, Op};
 use super::dialect::Grouping;
 use super::{Lexeme, Parser};
 use crate::limits;
-use crate::syntax::{Kind, Node};
+use crate::syntax::{Ast, AstKind};
 use crate::wording::Quoted;
 
 impl Parser<'_> {
-    pub fn expression(&mut self) -> Result<Node, Diagnostic> {
+    pub fn expression(&mut self) -> Result<Ast, Diagnostic> {
         match self.operators(0) {
             Ok(first) if self.sees("?") => self.nested(|parser| parser.ternary(first)),
             other => other,
@@ -19,8 +19,8 @@ impl Parser<'_> {
     #[inline(never)]
     pub(super) fn nested(
         &mut self,
-        read: impl FnOnce(&mut Self) -> Result<Node, Diagnostic>,
-    ) -> Result<Node, Diagnostic> {
+        read: impl FnOnce(&mut Self) -> Result<Ast, Diagnostic>,
+    ) -> Result<Ast, Diagnostic> {
         self.depth += 1;
         if self.depth > limits::DEPTH {
             return Err(self.too_deep(self.at()));
@@ -30,7 +30,7 @@ impl Parser<'_> {
         Ok(node)
     }
 
-    pub fn whole_expression(&mut self) -> Result<Node, Diagnostic> {
+    pub fn whole_expression(&mut self) -> Result<Ast, Diagnostic> {
         let node = self.expression()?;
         match self.token {
             Lexeme::End => Ok(node),
@@ -39,7 +39,7 @@ impl Parser<'_> {
     }
 
     /// One or more expressions between commas, and the bracket that ends them.
-    pub(super) fn expressions(&mut self, close: &str) -> Result<Vec<Node>, Diagnostic> {
+    pub(super) fn expressions(&mut self, close: &str) -> Result<Vec<Ast>, Diagnostic> {
         let mut nodes = vec![self.expression()?];
         let mut decimal = None;
         while self.sees(",") {
@@ -64,7 +64,7 @@ impl Parser<'_> {
     }
 
     /// An expression whose operators are of level `loosest` or tighter.
-    fn operators(&mut self, loosest: u8) -> Result<Node, Diagnostic> {
+    fn operators(&mut self, loosest: u8) -> Result<Ast, Diagnostic> {
         self.depth += 1;
         if self.depth > limits::DEPTH {
             return Err(self.too_deep(self.at()));
@@ -94,13 +94,7 @@ impl Parser<'_> {
     }
 
     #[inline(never)]
-    fn binary(
-        &mut self,
-        op: Op,
-        left: Node,
-        right: Node,
-        integers: bool,
-    ) -> Result<Node, Diagnostic> {
+    fn binary(&mut self, op: Op, left: Ast, right: Ast, integers: bool) -> Result<Ast, Diagnostic> {
         self.type_as_in_java(op);
         let joined = match op {
             Op::Div if integers => self.quotient(left, right)?,
@@ -125,7 +119,7 @@ impl Parser<'_> {
         found.map(|&(_, op, level, grouping)| (op, level, grouping))
     }
 
-    fn prefixed(&mut self, loosest: u8) -> Result<Node, Diagnostic> {
+    fn prefixed(&mut self, loosest: u8) -> Result<Ast, Diagnostic> {
         let at = self.at();
         let found = self.dialect.prefix.iter().find(|entry| self.sees(entry.0));
         let is_call = |name| self.dialect.function(name).is_some() && self.called().is_some();
@@ -139,11 +133,11 @@ impl Parser<'_> {
         }
         self.advance()?;
         let operand = self.operators(level)?;
-        self.node(Kind::Apply(op, vec![operand]), at)
+        self.node(AstKind::Apply(op, vec![operand]), at)
     }
 
     /// A number, a name, `#p`, a call, a conditional or a bracketed expression.
-    pub fn operand(&mut self) -> Result<Node, Diagnostic> {
+    pub fn operand(&mut self) -> Result<Ast, Diagnostic> {
         let at = self.at();
         if let Some(number) = self.literal() {
             self.type_literal();
@@ -166,7 +160,7 @@ impl Parser<'_> {
             self.reference(name)
         } else if self.dialect.function("#").is_none() && self.eat("#")? {
             let place = self.name("the name of a place")?;
-            self.node(Kind::Tokens(Box::new(place)), at)
+            self.node(AstKind::Tokens(Box::new(place)), at)
         } else if self.eat("if")? {
             self.conditional(at)
         } else {
@@ -176,10 +170,10 @@ impl Parser<'_> {
 
     /// A literal with more digits than a double holds becomes a sum of shorter ones.
     #[inline(never)]
-    fn with_all_digits(&self, rounded: f64) -> Node {
-        let piece = |number| Node::number(number, self.at());
+    fn with_all_digits(&self, rounded: f64) -> Ast {
+        let piece = |number| Ast::number(number, self.at());
         match Constant::pieces_of_literal(self.lexer.written(), rounded) {
-            Some(pieces) => Node::apply(
+            Some(pieces) => Ast::apply(
                 Op::Add,
                 Vec::from_iter(pieces.into_iter().map(piece)),
                 self.at(),
@@ -198,35 +192,37 @@ impl Parser<'_> {
     }
 
     #[inline(never)]
-    fn conditional(&mut self, at: usize) -> Result<Node, Diagnostic> {
+    fn conditional(&mut self, at: usize) -> Result<Ast, Diagnostic> {
         let condition = self.expression()?;
         self.expect("then")?;
         let then = self.expression()?;
         self.expect("else")?;
         let otherwise = self.expression()?;
-        self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
+        self.node(AstKind::Apply(Op::If, vec![condition, then, otherwise]), at)
     }
 }
 
 /// `left op right`. A chain of one associative operator stays one level deep however long it
 /// is, and so does one of `+` and `-`, since `a - b` and `a + -b` round alike.
-pub(super) fn join(op: Op, left: Node, right: Node) -> Node {
+pub(super) fn join(op: Op, left: Ast, right: Ast) -> Ast {
     let (at, mut depth) = (left.at, left.depth);
-    let negated = |node: Node| node.unary(Op::Neg);
+    let negated = |node: Ast| node.unary(Op::Neg);
     let (chain, mut operands) = match (op, left.kind) {
-        (Op::Add | Op::Sub, Kind::Apply(Op::Add, terms)) => (Op::Add, terms),
-        (Op::Add | Op::Sub, Kind::Apply(Op::Sub, mut terms)) => {
+        (Op::Add | Op::Sub, AstKind::Apply(Op::Add, terms)) => (Op::Add, terms),
+        (Op::Add | Op::Sub, AstKind::Apply(Op::Sub, mut terms)) => {
             let subtracted = terms.pop().map(negated);
             depth = depth.max(subtracted.as_ref().map_or(0, |term| term.depth + 1));
             terms.extend(subtracted);
             (Op::Add, terms)
         }
-        (_, Kind::Apply(first, operands)) if first == op && op.arity().is_none() => (op, operands),
-        (_, kind) => return Node::apply(op, [Node { kind, at, depth }, right], at),
+        (_, AstKind::Apply(first, operands)) if first == op && op.arity().is_none() => {
+            (op, operands)
+        }
+        (_, kind) => return Ast::apply(op, [Ast { kind, at, depth }, right], at),
     };
     let right = if op == Op::Sub { negated(right) } else { right };
     let depth = depth.max(right.depth + 1);
     operands.push(right);
-    let kind = Kind::Apply(chain, operands);
-    Node { kind, at, depth }
+    let kind = AstKind::Apply(chain, operands);
+    Ast { kind, at, depth }
 }

@@ -11,13 +11,12 @@ use sojourn_net::{Diagnostic, Op};
 
 use super::expression::join;
 use super::{Lexeme, Parser};
-use crate::syntax::{Kind, Name, Node};
+use crate::syntax::{Ast, AstKind, Name};
 use crate::wording::{Quoted, suggest};
 
 /// The tokens charged for each node that is copied, since nested copies multiply.
 const COPY_COST: usize = 8;
 
-/// The names that a file declares.
 #[derive(Default)]
 pub(crate) struct NameTable {
     /// Each with its type, [`Wanted::Integer`] or [`Wanted::Real`].
@@ -30,10 +29,9 @@ pub(crate) struct NameTable {
     /// Names that several nodes have, which no expression may use.
     pub repeated: HashSet<Arc<str>>,
     /// While a rate is read: the tokens of each place that its transition needs, and how many.
-    pub reactants: Option<Vec<(Node, Node)>>,
+    pub reactants: Option<Vec<(Ast, Ast)>>,
 }
 
-/// What an expression is for.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Wanted {
     /// A count or a condition.
@@ -60,7 +58,7 @@ impl<'t> Parser<'t> {
         mut self,
         symbols: &'t NameTable,
         wanted: Wanted,
-    ) -> Result<(Node, bool), Diagnostic> {
+    ) -> Result<(Ast, bool), Diagnostic> {
         self.symbols = Some(symbols);
         self.typing.wanted = wanted;
         self.typing.in_measure = wanted == Wanted::Measure;
@@ -110,13 +108,13 @@ impl<'t> Parser<'t> {
         result
     }
 
-    pub(super) fn condition(&mut self) -> Result<Node, Diagnostic> {
+    pub(super) fn condition(&mut self) -> Result<Ast, Diagnostic> {
         self.apart(Wanted::Integer, Self::expression)
     }
 
     /// `left / right`, both being integers.
     #[inline(never)]
-    pub(super) fn quotient(&mut self, left: Node, right: Node) -> Result<Node, Diagnostic> {
+    pub(super) fn quotient(&mut self, left: Ast, right: Ast) -> Result<Ast, Diagnostic> {
         let quotient = join(Op::Div, left, right);
         if !self.dialect.integer_division {
             return Ok(quotient);
@@ -132,65 +130,65 @@ impl<'t> Parser<'t> {
     ///
     /// Here and in a remainder, a branch on the sign would fix the parameters that decide it.
     #[inline(never)]
-    pub(super) fn truncated(&mut self, node: Node) -> Result<Node, Diagnostic> {
+    pub(super) fn truncated(&mut self, node: Ast) -> Result<Ast, Diagnostic> {
         let at = node.at;
         if !may_be_negative(&node) {
-            return Ok(Node::apply(Op::Floor, [node], at));
+            return Ok(Ast::apply(Op::Floor, [node], at));
         }
-        let up = Node::apply(Op::Ceil, [self.copy(&node)?], at);
+        let up = Ast::apply(Op::Ceil, [self.copy(&node)?], at);
         let down = node.unary(Op::Abs).unary(Op::Floor);
-        self.node(Kind::Apply(Op::Min, vec![up, down]), at)
+        self.node(AstKind::Apply(Op::Min, vec![up, down]), at)
     }
 
     /// C's remainder, which has the sign of `left`; ours has that of the divisor.
     #[inline(never)]
-    pub(super) fn remainder(&mut self, left: Node, mut right: Node) -> Result<Node, Diagnostic> {
+    pub(super) fn remainder(&mut self, left: Ast, mut right: Ast) -> Result<Ast, Diagnostic> {
         let at = left.at;
         if may_be_negative(&right) {
-            right = Node::apply(Op::Abs, [right], at);
+            right = Ast::apply(Op::Abs, [right], at);
         }
         if may_be_negative(&left) {
-            let negative = Node::apply(Op::Lt, [self.copy(&left)?, Node::number(0.0, at)], at);
-            let twice = Node::apply(Op::Mul, [Node::number(2.0, at), negative], at);
-            let sign = Node::apply(Op::Sub, [Node::number(1.0, at), twice], at);
-            right = Node::apply(Op::Mul, [sign, right], at);
+            let negative = Ast::apply(Op::Lt, [self.copy(&left)?, Ast::number(0.0, at)], at);
+            let twice = Ast::apply(Op::Mul, [Ast::number(2.0, at), negative], at);
+            let sign = Ast::apply(Op::Sub, [Ast::number(1.0, at), twice], at);
+            right = Ast::apply(Op::Mul, [sign, right], at);
         }
-        self.node(Kind::Apply(Op::Mod, vec![left, right]), at)
+        self.node(AstKind::Apply(Op::Mod, vec![left, right]), at)
     }
 
     /// `left` less the nearest multiple of `right`, or the even one of two.
     ///
     /// With `s = |right|` and `m = left mod 2s`, that is `m - s * ((m > s/2) + (m >= 3s/2))`.
     #[inline(never)]
-    pub(super) fn ieee_remainder(&mut self, left: Node, right: Node) -> Result<Node, Diagnostic> {
+    pub(super) fn ieee_remainder(&mut self, left: Ast, right: Ast) -> Result<Ast, Diagnostic> {
         let at = left.at;
-        let step = Node::apply(Op::Abs, [right], at);
+        let step = Ast::apply(Op::Abs, [right], at);
         let mut times = |factor| {
             let step = self.copy(&step)?;
-            Ok::<_, Diagnostic>(Node::apply(Op::Mul, [Node::number(factor, at), step], at))
+            Ok::<_, Diagnostic>(Ast::apply(Op::Mul, [Ast::number(factor, at), step], at))
         };
         let (low, high) = (times(0.5)?, times(1.5)?);
-        let rest = Node::apply(Op::Mod, [left, times(2.0)?], at);
-        let once = Node::apply(Op::Gt, [self.copy(&rest)?, low], at);
-        let twice = Node::apply(Op::Ge, [self.copy(&rest)?, high], at);
-        let steps = Node::apply(Op::Mul, [step, Node::apply(Op::Add, [once, twice], at)], at);
-        Ok(Node::apply(Op::Sub, [rest, steps], at))
+        let rest = Ast::apply(Op::Mod, [left, times(2.0)?], at);
+        let once = Ast::apply(Op::Gt, [self.copy(&rest)?, low], at);
+        let twice = Ast::apply(Op::Ge, [self.copy(&rest)?, high], at);
+        let steps = Ast::apply(Op::Mul, [step, Ast::apply(Op::Add, [once, twice], at)], at);
+        Ok(Ast::apply(Op::Sub, [rest, steps], at))
     }
 
-    pub(super) fn copy(&mut self, node: &Node) -> Result<Node, Diagnostic> {
+    pub(super) fn copy(&mut self, node: &Ast) -> Result<Ast, Diagnostic> {
         self.count(COPY_COST * node.size())?;
         Ok(node.clone())
     }
 
     /// The rest of `condition ? a : b`.
     #[inline(never)]
-    pub(super) fn ternary(&mut self, condition: Node) -> Result<Node, Diagnostic> {
+    pub(super) fn ternary(&mut self, condition: Ast) -> Result<Ast, Diagnostic> {
         let at = condition.at;
         self.expect("?")?;
         let then = self.expression()?;
         self.expect(":")?;
         let otherwise = self.expression()?;
-        self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
+        self.node(AstKind::Apply(Op::If, vec![condition, then, otherwise]), at)
     }
 
     pub(super) fn sees_word(&self, word: &str) -> bool {
@@ -207,7 +205,7 @@ impl<'t> Parser<'t> {
     /// `when c: a; when d: b; ever z;`, or its end alone. The semicolons may be left out, and a
     /// condition may stand in square brackets.
     #[inline(never)]
-    pub(super) fn cases(&mut self, (when, ever): (&str, &str)) -> Result<Node, Diagnostic> {
+    pub(super) fn cases(&mut self, (when, ever): (&str, &str)) -> Result<Ast, Diagnostic> {
         let (at, is_last) = (self.at(), self.sees_word(ever));
         if !is_last && !self.sees_word(when) {
             return Err(self.expected(&format!("`{when}` or `{ever}`")));
@@ -228,16 +226,16 @@ impl<'t> Parser<'t> {
         let then = self.expression()?;
         self.eat(";")?;
         let otherwise = self.nested(|parser| parser.cases((when, ever)))?;
-        self.node(Kind::Apply(Op::If, vec![condition, then, otherwise]), at)
+        self.node(AstKind::Apply(Op::If, vec![condition, then, otherwise]), at)
     }
 
     /// A value, a place or a measure.
     #[inline(never)]
-    pub(super) fn declared(&mut self, symbols: &NameTable) -> Result<Node, Diagnostic> {
+    pub(super) fn declared(&mut self, symbols: &NameTable) -> Result<Ast, Diagnostic> {
         let at = self.at();
         if self.eat("#")? {
             let place = self.member(&symbols.places, "place")?;
-            return Ok(Node::new(Kind::Tokens(place), at));
+            return Ok(Ast::new(AstKind::Tokens(place), at));
         }
         let Lexeme::Word(word) = self.token else {
             return Err(self.expected("an expression"));
@@ -255,10 +253,10 @@ impl<'t> Parser<'t> {
             }
             Some(&kind) => {
                 self.typing.reals += usize::from(kind == Wanted::Real);
-                Kind::Name(name)
+                AstKind::Name(name)
             }
-            None if is_place && self.dialect.bare_places => Kind::Tokens(name),
-            None if in_measure && symbols.measures.contains(word) => Kind::Name(name),
+            None if is_place && self.dialect.bare_places => AstKind::Tokens(name),
+            None if in_measure && symbols.measures.contains(word) => AstKind::Name(name),
             None if is_place => {
                 let error = self.error(at, format!("{} is a place, not a value", Quoted(word)));
                 return Err(error.help(format!("its tokens are `#{word}`")));
@@ -269,7 +267,7 @@ impl<'t> Parser<'t> {
             }
         };
         self.advance()?;
-        Ok(Node::new(kind, at))
+        Ok(Ast::new(kind, at))
     }
 
     pub(super) fn member(
@@ -305,10 +303,10 @@ impl<'t> Parser<'t> {
     }
 }
 
-fn may_be_negative(node: &Node) -> bool {
+fn may_be_negative(node: &Ast) -> bool {
     use Op::{Cos, Log, Log10, Neg, Sin, Sub, Tan};
     node.any(&|kind| match kind {
-        Kind::Apply(op, _) => matches!(op, Neg | Sub | Log | Log10 | Sin | Cos | Tan),
-        _ => matches!(kind, Kind::Name(_)),
+        AstKind::Apply(op, _) => matches!(op, Neg | Sub | Log | Log10 | Sin | Cos | Tan),
+        _ => matches!(kind, AstKind::Name(_)),
     })
 }

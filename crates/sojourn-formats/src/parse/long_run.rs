@@ -4,7 +4,7 @@ use sojourn_net::{Diagnostic, Op, Query};
 
 use super::expression::join;
 use super::{Lexeme, NameTable, Parser, Wanted};
-use crate::syntax::{Kind, Node, TransitionFact};
+use crate::syntax::{Ast, AstKind, TransitionFact};
 
 /// In the order of [`Dialect::measure_letters`](super::Dialect::measure_letters).
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,7 +17,7 @@ enum MeasureForm {
 impl Parser<'_> {
     /// Passes over the `2` of `2 E{#p}`, where a number and a measure stand side by side.
     #[inline(never)]
-    pub(super) fn coefficient(&mut self, factor: Node) -> Result<Node, Diagnostic> {
+    pub(super) fn coefficient(&mut self, factor: Ast) -> Result<Ast, Diagnostic> {
         let measure_follows = self.typing.wanted == Wanted::Measure
             && matches!(self.token, Lexeme::Word(_))
             && self.following() == Lexeme::Symbol("{");
@@ -57,7 +57,7 @@ impl Parser<'_> {
         &mut self,
         letter: &str,
         symbols: &NameTable,
-    ) -> Result<Node, Diagnostic> {
+    ) -> Result<Ast, Diagnostic> {
         let at = self.at();
         use MeasureForm::{Mean, Probability, Throughput};
         let forms = [Probability, Mean, Throughput].into_iter();
@@ -78,7 +78,7 @@ impl Parser<'_> {
                                    immediate firing, which no reward can read";
                     return Err(self.error(at, message));
                 }
-                Node::new(Kind::Transition(TransitionFact::Fires, transition), at)
+                Ast::new(AstKind::Transition(TransitionFact::Fires, transition), at)
             }
         };
         let measure = if self.dialect.given.iter().any(|word| self.sees(word)) {
@@ -97,16 +97,16 @@ impl Parser<'_> {
     fn restricted(
         &mut self,
         form: MeasureForm,
-        reward: Node,
-        given: Node,
-    ) -> Result<Node, Diagnostic> {
+        reward: Ast,
+        given: Ast,
+    ) -> Result<Ast, Diagnostic> {
         let (at, condition) = (reward.at, self.copy(&given)?);
         let sum = steady(match form {
-            MeasureForm::Throughput => Node::apply(Op::Mul, [condition, reward], at),
-            _ => Node::apply(Op::If, [condition, reward, Node::number(0.0, at)], at),
+            MeasureForm::Throughput => Ast::apply(Op::Mul, [condition, reward], at),
+            _ => Ast::apply(Op::If, [condition, reward, Ast::number(0.0, at)], at),
         });
         Ok(match self.dialect.given_divides {
-            true => Node::apply(Op::Div, [sum, steady(given)], at),
+            true => Ast::apply(Op::Div, [sum, steady(given)], at),
             false => sum,
         })
     }
@@ -147,9 +147,9 @@ impl Parser<'_> {
     }
 }
 
-pub(crate) fn steady(reward: Node) -> Node {
+pub(crate) fn steady(reward: Ast) -> Ast {
     let at = reward.at;
-    Node::new(Kind::Query(Query::Steady, vec![reward]), at)
+    Ast::new(AstKind::Query(Query::Steady, vec![reward]), at)
 }
 
 fn compares(op: Op) -> bool {
@@ -157,10 +157,10 @@ fn compares(op: Op) -> bool {
 }
 
 /// `node` as 0 or 1.
-fn truth(node: Node) -> Node {
+fn truth(node: Ast) -> Ast {
     let at = node.at;
     match node.kind {
-        Kind::Apply(op, _) if compares(op) || matches!(op, Op::And | Op::Or | Op::Not) => node,
-        _ => Node::apply(Op::Ne, [node, Node::number(0.0, at)], at),
+        AstKind::Apply(op, _) if compares(op) || matches!(op, Op::And | Op::Or | Op::Not) => node,
+        _ => Ast::apply(Op::Ne, [node, Ast::number(0.0, at)], at),
     }
 }

@@ -21,7 +21,7 @@ use self::lexer::Scanner;
 pub(crate) use self::long_run::steady;
 pub(crate) use self::tools::{ANDL, GREATSPN, GREATSPN_DEF, ORIS, TIMENET};
 use crate::limits;
-use crate::syntax::{Kind, Name, Node, Range};
+use crate::syntax::{Ast, AstKind, Name, Range};
 use crate::wording::Quoted;
 
 /// An expression that stands inside another format, such as the text of an XML element.
@@ -35,7 +35,7 @@ pub(crate) struct Snippet<'t> {
 }
 
 /// Gives a meaning to the free text in `#(...)` or the like.
-type PlaceLookup<'t> = dyn FnMut(PlaceFact, &str) -> Result<Kind, Diagnostic> + 't;
+type PlaceLookup<'t> = dyn FnMut(PlaceFact, &str) -> Result<AstKind, Diagnostic> + 't;
 
 pub(crate) struct Parser<'t> {
     source: &'t Arc<SourceText>,
@@ -264,22 +264,22 @@ impl<'t> Parser<'t> {
     }
 
     /// The expression that `name` stands for here: a loop variable hides a value.
-    pub fn reference(&self, name: Name) -> Result<Node, Diagnostic> {
+    pub fn reference(&self, name: Name) -> Result<Ast, Diagnostic> {
         let at = name.at;
         let variable = self.variables.iter().rposition(|v| *v == name.stem);
         match variable {
             Some(level) if name.indices.is_empty() && name.member.is_none() => {
-                self.node(Kind::Variable(level), at)
+                self.node(AstKind::Variable(level), at)
             }
-            _ => self.node(Kind::Name(Box::new(name)), at),
+            _ => self.node(AstKind::Name(Box::new(name)), at),
         }
     }
 
-    fn node(&self, kind: Kind, at: usize) -> Result<Node, Diagnostic> {
-        self.within_depth(Node::new(kind, at))
+    fn node(&self, kind: AstKind, at: usize) -> Result<Ast, Diagnostic> {
+        self.within_depth(Ast::new(kind, at))
     }
 
-    fn within_depth(&self, node: Node) -> Result<Node, Diagnostic> {
+    fn within_depth(&self, node: Ast) -> Result<Ast, Diagnostic> {
         if node.depth > limits::DEPTH {
             return Err(self.too_deep(node.at));
         }

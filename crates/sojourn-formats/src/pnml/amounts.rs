@@ -11,7 +11,7 @@ use super::structure::NetParts;
 use super::{PnmlReader, vetting};
 use crate::fields::{looks_grouped, split_outside_brackets, with_point};
 use crate::parse::{PIPE, Parser, PlaceFact, Snippet};
-use crate::syntax::{Kind, Name, Node, Statement};
+use crate::syntax::{Ast, AstKind, Name, Statement};
 use crate::wording::{Quoted, suggest, tidy};
 use crate::xml::Element;
 
@@ -25,7 +25,6 @@ pub(super) struct Amounts<'t> {
     definitions: HashMap<&'t str, Arc<str>>,
     /// The one token colour in use.
     colour: Option<String>,
-    /// The tokens in the expressions read so far.
     pub tokens: usize,
 }
 
@@ -110,12 +109,12 @@ impl<'t> PnmlReader<'t, '_> {
     pub(super) fn definition(&mut self, element: Element<'t>) -> Result<Statement, Diagnostic> {
         let name = Name::plain(definition_name(element)?, element.at());
         let expr = self.real(element.required("expression")?, element)?;
-        let varies = expr.any(&|kind| matches!(kind, Kind::Tokens(_) | Kind::Name(_)));
+        let varies = expr.any(&|kind| matches!(kind, AstKind::Tokens(_) | AstKind::Name(_)));
         Ok(Statement::value(varies, name, expr))
     }
 
     /// The definition that `node` names in the attribute `key` of a `toolspecific` child.
-    pub(super) fn defined(&self, node: Element, key: &str) -> Result<Option<Node>, Diagnostic> {
+    pub(super) fn defined(&self, node: Element, key: &str) -> Result<Option<Ast>, Diagnostic> {
         let tools = node.named("toolspecific");
         let mut uses = tools.filter_map(|tool| Some((tool, tool.attribute(key)?)));
         let Some((tool, id)) = uses.find(|(_, id)| !id.is_empty()) else {
@@ -127,16 +126,16 @@ impl<'t> PnmlReader<'t, '_> {
             suggest(error, id, definitions.keys().copied())
         })?;
         let name = Name::plain(name.clone(), tool.at());
-        Ok(Some(Node::named(name)))
+        Ok(Some(Ast::named(name)))
     }
 
     /// A number of tokens, unless the label is empty.
-    pub(super) fn count(&mut self, label: PnmlLabel<'t>) -> Result<Option<Node>, Diagnostic> {
+    pub(super) fn count(&mut self, label: PnmlLabel<'t>) -> Result<Option<Ast>, Diagnostic> {
         let amount = self.one_colour(label)?;
         if amount.is_empty() {
             Ok(None)
         } else if let Some(number) = whole(amount) {
-            Ok(Some(Node::number(number, label.element.at())))
+            Ok(Some(Ast::number(number, label.element.at())))
         } else if label.pipe && amount.parse::<f64>().is_err() {
             self.expression(amount, label.element).map(Some)
         } else {
@@ -145,7 +144,7 @@ impl<'t> PnmlReader<'t, '_> {
     }
 
     /// A rate, a weight or a definition. No colour list stands here, so a comma may be decimal.
-    pub(super) fn real(&mut self, text: &str, element: Element) -> Result<Node, Diagnostic> {
+    pub(super) fn real(&mut self, text: &str, element: Element) -> Result<Ast, Diagnostic> {
         let text = self.with_point(text, element)?;
         self.expression(&text, element)
     }
@@ -156,7 +155,6 @@ impl<'t> PnmlReader<'t, '_> {
         (number.filter(|number| number.is_finite())).ok_or_else(|| label.not("in finite numbers"))
     }
 
-    /// The text, with a point in place of a decimal comma.
     fn with_point(&mut self, text: &str, element: Element) -> Result<String, Diagnostic> {
         let pointed = with_point(text, &mut self.notes, || element.origin())?;
         Ok(pointed.unwrap_or_else(|| text.to_owned()))
@@ -195,7 +193,7 @@ impl<'t> PnmlReader<'t, '_> {
         Err(vetting::coloured(element, &evidence))
     }
 
-    fn expression(&mut self, text: &str, element: Element) -> Result<Node, Diagnostic> {
+    fn expression(&mut self, text: &str, element: Element) -> Result<Ast, Diagnostic> {
         // PIPE 4 stores the commas inside an expression as `@`.
         let text = text.replace('@', ",");
         let mut tokens = self.amounts.tokens;
@@ -216,7 +214,7 @@ impl<'t> PnmlReader<'t, '_> {
         fact: PlaceFact,
         argument: &str,
         element: Element,
-    ) -> Result<Kind, Diagnostic> {
+    ) -> Result<AstKind, Diagnostic> {
         let mut place = argument;
         if self.amounts.lookup(argument).is_none()
             && let Some((name, colour)) = argument.rsplit_once(',')
@@ -228,7 +226,7 @@ impl<'t> PnmlReader<'t, '_> {
         let name = &self.nodes.places[index];
         if fact == PlaceFact::Tokens {
             let place = Name::plain(name.clone(), element.at());
-            return Ok(Kind::Tokens(Box::new(place)));
+            return Ok(AstKind::Tokens(Box::new(place)));
         }
         let capacity = self.amounts.capacities[index];
         if capacity.is_none() {
@@ -236,7 +234,7 @@ impl<'t> PnmlReader<'t, '_> {
                 format!("{} has no capacity, so `cap` of it is 0", Quoted(name))
             });
         }
-        Ok(Kind::Number(capacity.unwrap_or(0.0)))
+        Ok(AstKind::Number(capacity.unwrap_or(0.0)))
     }
 }
 

@@ -9,7 +9,7 @@ use super::structure::NetParts;
 use super::timing::Producer;
 use super::{PnmlReader, guard, layout};
 use crate::options::Assumption;
-use crate::syntax::{ArcTerm, Kind, Name, Node, TimingDecl, TransitionDecl};
+use crate::syntax::{ArcTerm, Ast, AstKind, Name, TimingDecl, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 use crate::{inhibitors, limits};
@@ -31,7 +31,6 @@ struct PnmlArc<'t> {
     kind: ArcKind,
     place: usize,
     transition: usize,
-    /// Whether it leads into the transition.
     incoming: bool,
 }
 
@@ -88,7 +87,7 @@ impl<'t> PnmlReader<'t, '_> {
     ) -> Result<(), Diagnostic> {
         let (arc, stem) = (link.arc, self.nodes.places[link.place].clone());
         let place = || Name::plain(stem.clone(), arc.at());
-        let tokens = || Node::tokens(&place());
+        let tokens = || Ast::tokens(&place());
         let term = |multiplicity, into_transition: bool| {
             let mut bends = layout::bends(arc);
             if into_transition != link.incoming {
@@ -144,7 +143,7 @@ impl<'t> PnmlReader<'t, '_> {
         }
     }
 
-    fn weight(&mut self, arc: Element<'t>) -> Result<Option<Node>, Diagnostic> {
+    fn weight(&mut self, arc: Element<'t>) -> Result<Option<Ast>, Diagnostic> {
         let Some(label) = inscription(arc)? else {
             return Ok(None);
         };
@@ -163,7 +162,7 @@ impl<'t> PnmlReader<'t, '_> {
     }
 
     /// Makes a weight whole as PIPE does, if it may be a fraction.
-    fn rounded(&mut self, weight: Node, element: Element) -> Result<Node, Diagnostic> {
+    fn rounded(&mut self, weight: Ast, element: Element) -> Result<Ast, Diagnostic> {
         if is_whole(&weight) {
             return Ok(weight);
         }
@@ -188,12 +187,12 @@ impl<'t> PnmlReader<'t, '_> {
         });
         let operand = match down {
             true => weight,
-            false => Node::apply(Op::Add, [weight, Node::number(0.5, at)], at),
+            false => Ast::apply(Op::Add, [weight, Ast::number(0.5, at)], at),
         };
         Ok(operand.unary(Op::Floor))
     }
 
-    fn threshold(&mut self, arc: Element<'t>, kind: ArcKind) -> Result<Option<Node>, Diagnostic> {
+    fn threshold(&mut self, arc: Element<'t>, kind: ArcKind) -> Result<Option<Ast>, Diagnostic> {
         let Some(label) = inscription(arc)?.filter(|label| !label.text.is_empty()) else {
             return Ok(None);
         };
@@ -256,11 +255,11 @@ fn kind(arc: Element) -> Result<ArcKind, Diagnostic> {
 }
 
 /// Whether the expression is a whole number in every marking.
-fn is_whole(node: &Node) -> bool {
+fn is_whole(node: &Ast) -> bool {
     match &node.kind {
-        Kind::Number(number) => number.fract() == 0.0,
-        Kind::Tokens(_) | Kind::Apply(Op::Floor | Op::Ceil, _) => true,
-        Kind::Apply(op, operands) => *op != Op::Div && operands.iter().all(is_whole),
+        AstKind::Number(number) => number.fract() == 0.0,
+        AstKind::Tokens(_) | AstKind::Apply(Op::Floor | Op::Ceil, _) => true,
+        AstKind::Apply(op, operands) => *op != Op::Div && operands.iter().all(is_whole),
         _ => false,
     }
 }

@@ -9,7 +9,7 @@ use super::PnmlReader;
 use super::label::PnmlLabel;
 use crate::limits;
 use crate::parse::{Parser, SRN, Snippet};
-use crate::syntax::{Kind, Name, Node, Statement, TransitionDecl};
+use crate::syntax::{Ast, AstKind, Name, Statement, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -17,7 +17,7 @@ const HELP: &str = "a guard may compare sums and products of `#place`, numbers a
                     for any other, read the tool's own file, such as GreatSPN's .PNPRO";
 
 impl<'t> PnmlReader<'t, '_> {
-    pub(super) fn guard(&mut self, transition: Element<'t>) -> Result<Option<Node>, Diagnostic> {
+    pub(super) fn guard(&mut self, transition: Element<'t>) -> Result<Option<Ast>, Diagnostic> {
         let holds = |label: &PnmlLabel| label.text.eq_ignore_ascii_case("true");
         if let Some(label) = PnmlLabel::filled(transition, "guard")?.filter(|l| !holds(l)) {
             let text = Quoted(label.text);
@@ -29,7 +29,7 @@ impl<'t> PnmlReader<'t, '_> {
         };
         let element = label.element;
         if label.text.eq_ignore_ascii_case("false") {
-            return Ok(Some(Node::number(0.0, element.at())));
+            return Ok(Some(Ast::number(0.0, element.at())));
         }
         if label.text.is_empty() {
             if transition.descendants().any(|e| e.name() == "structure") {
@@ -58,14 +58,14 @@ impl<'t> PnmlReader<'t, '_> {
     pub(super) fn dropped_parameters(&self, transitions: &[TransitionDecl]) -> Vec<Statement> {
         let mut names = BTreeSet::new();
         let mut statements = Vec::new();
-        let mut pending: Vec<&Node> = transitions.iter().flat_map(|t| &t.guard).collect();
+        let mut pending: Vec<&Ast> = transitions.iter().flat_map(|t| &t.guard).collect();
         while let Some(node) = pending.pop() {
             pending.extend(node.children());
-            if let Kind::Name(name) = &node.kind
+            if let AstKind::Name(name) = &node.kind
                 && !self.amounts.defines(&name.stem)
                 && names.insert(&name.stem)
             {
-                let expr = Node::new(Kind::Unbound, name.at);
+                let expr = Ast::new(AstKind::Unbound, name.at);
                 let name = Name::plain(Arc::clone(&name.stem), name.at);
                 statements.push(Statement::value(false, name, expr));
             }
@@ -75,13 +75,13 @@ impl<'t> PnmlReader<'t, '_> {
 }
 
 /// Whether the writing tool may mean something else by it: its division may be of integers.
-fn is_unsure(kind: &Kind) -> bool {
+fn is_unsure(kind: &AstKind) -> bool {
     match kind {
-        Kind::Number(_) => false,
-        Kind::Name(name) | Kind::Tokens(name) => {
+        AstKind::Number(_) => false,
+        AstKind::Name(name) | AstKind::Tokens(name) => {
             !name.indices.is_empty() || matches!(&*name.stem, "True" | "False")
         }
-        Kind::Apply(op, _) => matches!(op, Op::Div | Op::Mod | Op::Pow | Op::Log),
+        AstKind::Apply(op, _) => matches!(op, Op::Div | Op::Mod | Op::Pow | Op::Log),
         _ => true,
     }
 }
@@ -89,22 +89,22 @@ fn is_unsure(kind: &Kind) -> bool {
 /// Adds `#place >= least` to the guard.
 pub(super) fn require_tokens(
     transition: &mut TransitionDecl,
-    tokens: Node,
-    least: Option<Node>,
+    tokens: Ast,
+    least: Option<Ast>,
     arc: Element,
 ) -> Result<(), Diagnostic> {
     let at = arc.at();
-    let least = least.unwrap_or_else(|| Node::number(1.0, at));
-    let test = Node::apply(Op::Ge, [tokens, least], at);
+    let least = least.unwrap_or_else(|| Ast::number(1.0, at));
+    let test = Ast::apply(Op::Ge, [tokens, least], at);
     let guard = match transition.guard.take() {
         None => test,
         Some(mut guard) => match &mut guard.kind {
-            Kind::Apply(Op::And, tests) => {
+            AstKind::Apply(Op::And, tests) => {
                 guard.depth = guard.depth.max(test.depth + 1);
                 tests.push(test);
                 guard
             }
-            _ => Node::apply(Op::And, [guard, test], at),
+            _ => Ast::apply(Op::And, [guard, test], at),
         },
     };
     if guard.depth > limits::DEPTH {

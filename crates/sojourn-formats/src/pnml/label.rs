@@ -2,7 +2,7 @@
 
 use sojourn_net::Diagnostic;
 
-use crate::syntax::Node;
+use crate::syntax::Ast;
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -10,7 +10,6 @@ use crate::xml::Element;
 pub(super) struct PnmlLabel<'t> {
     pub name: &'static str,
     pub text: &'t str,
-    /// The element that holds the text.
     pub element: Element<'t>,
     /// Whether it is spelt PIPE's way, in a `value` child, and so may be an expression.
     pub pipe: bool,
@@ -19,6 +18,7 @@ pub(super) struct PnmlLabel<'t> {
 impl<'t> PnmlLabel<'t> {
     /// The child or attribute `name` of `owner`, even if it is empty.
     pub fn find(owner: Element<'t>, name: &'static str) -> Result<Option<Self>, Diagnostic> {
+        sojourn_base::checkpoint();
         let label = |text, element, pipe| Self {
             name,
             text,
@@ -60,14 +60,13 @@ impl<'t> PnmlLabel<'t> {
         flag.map_err(|_| label.not("`true` or `false`"))
     }
 
-    pub fn integer(self) -> Result<Node, Diagnostic> {
+    pub fn integer(self) -> Result<Ast, Diagnostic> {
         match self.text.parse::<f64>() {
-            Ok(number) if number.fract() == 0.0 => Ok(Node::number(number, self.element.at())),
+            Ok(number) if number.fract() == 0.0 => Ok(Ast::number(number, self.element.at())),
             _ => Err(self.not("a whole number")),
         }
     }
 
-    /// The error for a label whose text is not `wanted`.
     pub fn not(self, wanted: &str) -> Diagnostic {
         let (name, text) = (self.name, Quoted(self.text));
         let message = format!("`{name}` must be {wanted}, not {text}");

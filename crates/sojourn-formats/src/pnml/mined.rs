@@ -8,7 +8,7 @@ use super::label::PnmlLabel;
 use super::structure::NetParts;
 use super::timing::Producer;
 use crate::options::Assumption;
-use crate::syntax::{Kind, Node, PlaceDecl, TimingDecl, TransitionDecl};
+use crate::syntax::{Ast, AstKind, PlaceDecl, TimingDecl, TransitionDecl};
 use crate::wording::{Quoted, list};
 use crate::xml::Element;
 
@@ -40,12 +40,11 @@ fn property<'t>(
 }
 
 impl<'t> PnmlReader<'t, '_> {
-    /// The timing and the priority of a transition.
     pub(super) fn mined_timing(
         &mut self,
         element: Element<'t>,
         name: &str,
-    ) -> Result<(TimingDecl, Option<Node>), Diagnostic> {
+    ) -> Result<(TimingDecl, Option<Ast>), Diagnostic> {
         let name = Quoted(name);
         let family = property(element, "distributionType")?;
         let Some(family) = family.filter(|f| !f.text.eq_ignore_ascii_case("UNDEFINED")) else {
@@ -72,7 +71,7 @@ impl<'t> PnmlReader<'t, '_> {
         &mut self,
         element: Element<'t>,
         name: &Quoted,
-    ) -> Result<Option<Node>, Diagnostic> {
+    ) -> Result<Option<Ast>, Diagnostic> {
         let Some(label) = property(element, "weight")? else {
             let text = || format!("{name} has no weight, so its weight is 1");
             self.notes.add("no immediate weight", element, text);
@@ -83,7 +82,7 @@ impl<'t> PnmlReader<'t, '_> {
             let text = || format!("{name} has weight 0, so it never fires");
             self.notes.add("zero immediate weight", element, text);
         }
-        Ok(Some(Node::number(weight, label.element.at())))
+        Ok(Some(Ast::number(weight, label.element.at())))
     }
 
     /// ProM hands the parameters to Apache Commons Math. pm4py hands them to SciPy, in which a
@@ -130,7 +129,7 @@ impl<'t> PnmlReader<'t, '_> {
         if law.fault(&known).is_some() {
             return Ok(foreign());
         }
-        let node = |number| Node::number(number, label.element.at());
+        let node = |number| Ast::number(number, label.element.at());
         let parameters = numbers.into_iter().map(node).collect();
         Ok(TimingDecl::Delayed { law, parameters })
     }
@@ -140,9 +139,9 @@ impl<'t> PnmlReader<'t, '_> {
             return Err(label.not("above 0 for EXPONENTIAL"));
         }
         let at = label.element.at();
-        let mut rate = Node::number(number, at);
+        let mut rate = Ast::number(number, at);
         if !self.as_pm4py("the number of EXPONENTIAL", ["its mean", "its rate"], label) {
-            rate = Node::apply(Op::Div, [Node::number(1.0, at), rate], at);
+            rate = Ast::apply(Op::Div, [Ast::number(1.0, at), rate], at);
         }
         Ok(TimingDecl::exponential(rate))
     }
@@ -214,9 +213,9 @@ impl<'t> PnmlReader<'t, '_> {
         transitions: &mut [TransitionDecl],
     ) {
         let timed = transitions.iter_mut().filter(|t| !t.timing.is_immediate());
-        let given: Vec<Node> = timed.filter_map(|t| t.priority.take()).collect();
-        let differ = |pair: &[Node]| match pair[0].kind {
-            Kind::Number(first) => !pair[1].is_number(first),
+        let given: Vec<Ast> = timed.filter_map(|t| t.priority.take()).collect();
+        let differ = |pair: &[Ast]| match pair[0].kind {
+            AstKind::Number(first) => !pair[1].is_number(first),
             _ => false,
         };
         if given.windows(2).any(differ) {
@@ -233,7 +232,7 @@ impl<'t> PnmlReader<'t, '_> {
         }
         for transition in transitions {
             if let TimingDecl::Immediate { weight } = &mut transition.timing {
-                let rate = (weight.take()).unwrap_or(Node::number(1.0, transition.name.at));
+                let rate = (weight.take()).unwrap_or(Ast::number(1.0, transition.name.at));
                 transition.timing = TimingDecl::exponential(rate);
             }
         }
@@ -259,7 +258,7 @@ impl<'t> PnmlReader<'t, '_> {
         let fed: HashSet<&str> = outputs.map(|arc| &*arc.place.stem).collect();
         let mut marked = Vec::new();
         for place in places.iter_mut().filter(|p| !fed.contains(&*p.name.stem)) {
-            place.initial = Some(Node::number(1.0, place.name.at));
+            place.initial = Some(Ast::number(1.0, place.name.at));
             marked.push(&*place.name.stem);
         }
         if !marked.is_empty() {

@@ -26,7 +26,7 @@ pub(crate) use self::notes::Notes;
 use self::structure::NetParts;
 use self::timing::Producer;
 use crate::context::ReadContext;
-use crate::syntax::{Name, Node, PlaceDecl, Statement};
+use crate::syntax::{Ast, Name, PlaceDecl, Statement};
 use crate::xml::Element;
 
 struct PnmlReader<'t, 'c> {
@@ -90,7 +90,7 @@ impl<'t> PnmlReader<'t, '_> {
             name: Name::plain(self.nodes.places[index].clone(), place.at()),
             initial,
             position: self.anchor.centre(place),
-            capacity: capacity.map(|tokens| Node::number(tokens, place.at())),
+            capacity: capacity.map(|tokens| Ast::number(tokens, place.at())),
         })
     }
 }

@@ -14,7 +14,6 @@ pub(super) struct NetParts<'t> {
     pub references: Vec<Element<'t>>,
     pub arcs: Vec<Element<'t>>,
     pub definitions: Vec<Element<'t>>,
-    /// Whatever else stands on a page.
     pub others: Vec<Element<'t>>,
 }
 

@@ -6,7 +6,7 @@ use super::label::PnmlLabel;
 use super::structure::NetParts;
 use super::{PnmlReader, mined};
 use crate::options::Assumption;
-use crate::syntax::{Name, Node, TimingDecl, TransitionDecl};
+use crate::syntax::{Ast, Name, TimingDecl, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -132,13 +132,13 @@ impl<'t> PnmlReader<'t, '_> {
         let mut rate = rate.unwrap_or_else(|| {
             let text = || format!("{name} has no rate, so its rate is 1, as in PIPE");
             self.notes.add("no rate", element, text);
-            Node::number(1.0, element.at())
+            Ast::number(1.0, element.at())
         });
         let infinite = PnmlLabel::flag(element, "infiniteServer")? == Some(true);
         if infinite && !rate.is_number(1.0) {
             let ignoring = Assumption::InfiniteServerIgnoresRate;
             match self.context.assumes(ignoring) {
-                Some(true) => rate = Node::number(1.0, element.at()),
+                Some(true) => rate = Ast::number(1.0, element.at()),
                 Some(false) => {}
                 None => self.notes.add("infinite server", element, || {
                     format!(
@@ -149,7 +149,7 @@ impl<'t> PnmlReader<'t, '_> {
                 }),
             }
         }
-        let servers = infinite.then(|| Node::number(f64::INFINITY, element.at()));
+        let servers = infinite.then(|| Ast::number(f64::INFINITY, element.at()));
         Ok(TimingDecl::Exponential { rate, servers })
     }
 
@@ -162,7 +162,7 @@ impl<'t> PnmlReader<'t, '_> {
         for (transition, &element) in transitions.iter_mut().zip(&structure.transitions) {
             let timed = matches!(transition.timing, TimingDecl::Exponential { .. });
             if !timed && transition.priority.is_none() {
-                transition.priority = Some(Node::number(default, element.at()));
+                transition.priority = Some(Ast::number(default, element.at()));
                 self.notes.add("no priority", element, || {
                     format!(
                         "{} has no priority and is given {default}; the default is 1 up to \

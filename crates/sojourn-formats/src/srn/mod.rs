@@ -9,7 +9,7 @@ use std::sync::Arc;
 use sojourn_net::{Diagnostic, SourceText, ValueKind};
 
 use crate::parse::{Lexeme, Parser, SRN};
-use crate::syntax::{Binding, Node, PlaceDecl, Statement};
+use crate::syntax::{Ast, Binding, PlaceDecl, Statement};
 use crate::wording::suggest;
 
 #[rustfmt::skip]
@@ -22,12 +22,11 @@ pub(crate) fn model(source: &Arc<SourceText>) -> Result<Vec<Statement>, Diagnost
     statements(source, outermost, "model")
 }
 
-/// Reads measures that are to be added to a model.
 pub(crate) fn measures(source: &Arc<SourceText>) -> Result<Vec<Statement>, Diagnostic> {
     statements(source, added_measure, "measure")
 }
 
-pub(crate) fn expression(source: &Arc<SourceText>) -> Result<Node, Diagnostic> {
+pub(crate) fn expression(source: &Arc<SourceText>) -> Result<Ast, Diagnostic> {
     Parser::new(source, &SRN, None)?.whole_expression()
 }
 

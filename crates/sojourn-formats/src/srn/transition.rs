@@ -53,7 +53,6 @@ pub(super) fn read(parser: &mut Parser) -> Result<TransitionDecl, Diagnostic> {
     Ok(transition)
 }
 
-/// Why the clause `word` cannot follow those `seen`.
 fn misplaced(word: &str, seen: &[&str], timed: bool) -> Option<String> {
     Some(match word {
         _ if seen.contains(&word) => format!("this transition has `{word}` twice"),

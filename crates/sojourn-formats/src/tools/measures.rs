@@ -8,7 +8,7 @@ use sojourn_net::{Op, Origin, ValueKind};
 
 use super::ToolReader;
 use crate::parse::{Dialect, Wanted, steady};
-use crate::syntax::{Binding, Kind, Name, Node, Statement};
+use crate::syntax::{Ast, AstKind, Binding, Name, Statement};
 use crate::wording::{Quoted, tidy};
 
 /// The most measures that get a warning each; finding a line takes a pass over the file.
@@ -78,7 +78,7 @@ impl ToolReader<'_> {
     ///
     /// Where that is not linear, TimeNET may instead take the mean of each term. One real file
     /// divides by a term that is 0 in some markings.
-    fn bare_measure(&mut self, measure: &ToolMeasure, expr: Node) -> Result<Node, String> {
+    fn bare_measure(&mut self, measure: &ToolMeasure, expr: Ast) -> Result<Ast, String> {
         const OUTSIDE: &str = "it reads the marking outside `P{}` and `E{}`";
         if !self.has_bare_measures {
             return Err(OUTSIDE.to_owned());
@@ -101,8 +101,9 @@ impl ToolReader<'_> {
     }
 
     /// The most terms over the marking that `node` multiplies; `None` if it divides by one.
-    fn degree(&self, node: &Node) -> Option<usize> {
-        let Kind::Apply(op @ (Op::Add | Op::Sub | Op::Neg | Op::Mul | Op::Div), parts) = &node.kind
+    fn degree(&self, node: &Ast) -> Option<usize> {
+        let AstKind::Apply(op @ (Op::Add | Op::Sub | Op::Neg | Op::Mul | Op::Div), parts) =
+            &node.kind
         else {
             return Some(usize::from(self.reads_marking(node)));
         };
@@ -115,27 +116,28 @@ impl ToolReader<'_> {
     }
 
     /// `node` with `steady` around its largest parts that read the marking and use no result.
-    fn mean(&self, node: Node) -> Option<Node> {
+    fn mean(&self, node: Ast) -> Option<Ast> {
         if !self.reads_marking(&node) {
             return Some(node);
         }
         if !self.uses_results(&node) {
             return Some(steady(node));
         }
-        let Kind::Apply(op @ (Op::Add | Op::Sub | Op::Neg | Op::Mul | Op::Div), parts) = node.kind
+        let AstKind::Apply(op @ (Op::Add | Op::Sub | Op::Neg | Op::Mul | Op::Div), parts) =
+            node.kind
         else {
             return None;
         };
-        let means: Option<Vec<Node>> = parts.into_iter().map(|part| self.mean(part)).collect();
-        Some(Node::apply(op, means?, node.at))
+        let means: Option<Vec<Ast>> = parts.into_iter().map(|part| self.mean(part)).collect();
+        Some(Ast::apply(op, means?, node.at))
     }
 
-    fn uses_results(&self, node: &Node) -> bool {
-        node.any(&|kind| self.names_measure(kind) || matches!(kind, Kind::Query(..)))
+    fn uses_results(&self, node: &Ast) -> bool {
+        node.any(&|kind| self.names_measure(kind) || matches!(kind, AstKind::Query(..)))
     }
 
-    fn names_measure(&self, kind: &Kind) -> bool {
-        matches!(kind, Kind::Name(name) if self.symbols.measures.contains(&name.stem))
+    fn names_measure(&self, kind: &AstKind) -> bool {
+        matches!(kind, AstKind::Name(name) if self.symbols.measures.contains(&name.stem))
     }
 
     /// Makes a `let` of each value that reads the marking through a value defined after it.
@@ -146,7 +148,7 @@ impl ToolReader<'_> {
                 continue;
             };
             value.expr.walk(&mut |kind| {
-                if let Kind::Name(name) = kind {
+                if let AstKind::Name(name) = kind {
                     users.entry(Arc::clone(&name.stem)).or_default().push(index);
                 }
             });
@@ -164,11 +166,11 @@ impl ToolReader<'_> {
     }
 
     /// Whether `node` reads the marking other than through a measure function.
-    pub(super) fn reads_marking(&self, node: &Node) -> bool {
+    pub(super) fn reads_marking(&self, node: &Ast) -> bool {
         match &node.kind {
-            Kind::Tokens(_) => true,
-            Kind::Name(name) => self.varying.contains(&name.stem),
-            Kind::Query(..) => false,
+            AstKind::Tokens(_) => true,
+            AstKind::Name(name) => self.varying.contains(&name.stem),
+            AstKind::Query(..) => false,
             _ => node.children().any(|child| self.reads_marking(child)),
         }
     }

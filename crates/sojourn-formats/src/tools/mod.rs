@@ -17,7 +17,7 @@ use crate::context::ReadContext;
 use crate::fields::{split_outside_brackets, with_point};
 use crate::parse::{Dialect, NameTable, Parser, Snippet, Wanted};
 use crate::pnml::Notes;
-use crate::syntax::{Name, Node, Statement, TimingDecl, TransitionDecl};
+use crate::syntax::{Ast, Name, Statement, TimingDecl, TransitionDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 use crate::{inhibitors, limits};
@@ -32,7 +32,6 @@ struct ToolReader<'t> {
     symbols: NameTable,
     /// What arcs call each node.
     nodes: HashMap<&'t str, NodeKind>,
-    /// The values that read the marking.
     varying: HashSet<Arc<str>>,
     /// Whether a measure may read the marking outside `P{}` and `E{}`.
     has_bare_measures: bool,
@@ -69,7 +68,6 @@ impl<'t> ToolReader<'t> {
         }
     }
 
-    /// The statements of the net that begins at `at`.
     fn finish(
         mut self,
         at: usize,
@@ -103,12 +101,12 @@ impl<'t> ToolReader<'t> {
         self.notes.add_at(kind, Origin::new(self.source, at), text);
     }
 
-    fn expression(&mut self, text: &str, wanted: Wanted, at: usize) -> Result<Node, Diagnostic> {
+    fn expression(&mut self, text: &str, wanted: Wanted, at: usize) -> Result<Ast, Diagnostic> {
         let text = text.trim();
         if text.contains(',')
             && let Some(number) = self.number(text, at)?
         {
-            return Ok(Node::number(number, at));
+            return Ok(Ast::number(number, at));
         }
         let embedded = Snippet {
             text,
@@ -143,19 +141,19 @@ impl<'t> ToolReader<'t> {
         element: Element,
         key: &str,
         wanted: Wanted,
-    ) -> Result<Option<Node>, Diagnostic> {
+    ) -> Result<Option<Ast>, Diagnostic> {
         let text = element.filled(key);
         text.map(|text| self.expression(text, wanted, element.at()))
             .transpose()
     }
 
-    fn guard(&mut self, element: Element, key: &str) -> Result<Option<Node>, Diagnostic> {
+    fn guard(&mut self, element: Element, key: &str) -> Result<Option<Ast>, Diagnostic> {
         let guard = self.attribute(element, key, Wanted::Integer)?;
         Ok(guard.filter(|guard| !guard.is_number(1.0)))
     }
 
     /// Adds a parameter or, if `expr` reads the marking, a `let`.
-    fn define(&mut self, name: &str, expr: Node, at: usize) {
+    fn define(&mut self, name: &str, expr: Ast, at: usize) {
         let varies = self.reads_marking(&expr);
         if varies {
             self.varying.insert(name.into());

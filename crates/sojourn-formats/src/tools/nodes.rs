@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use sojourn_net::{Diagnostic, Op, Point};
 
 use super::ToolReader;
-use crate::syntax::{ArcTerm, Name, Node, PlaceDecl, Statement, TimingDecl, TransitionDecl};
+use crate::syntax::{ArcTerm, Ast, Name, PlaceDecl, Statement, TimingDecl, TransitionDecl};
 use crate::wording::{Quoted, suggest, tidy};
 
 #[derive(Clone)]
@@ -21,7 +21,7 @@ pub(super) struct ToolArc<'e> {
     pub from: &'e str,
     pub to: &'e str,
     pub inhibits: bool,
-    pub multiplicity: Option<Node>,
+    pub multiplicity: Option<Ast>,
     pub bends: Vec<Point>,
     pub at: usize,
 }
@@ -40,7 +40,7 @@ impl<'t> ToolReader<'t> {
         Ok(name)
     }
 
-    pub(super) fn add_place(&mut self, name: Name, initial: Option<Node>, position: Option<Point>) {
+    pub(super) fn add_place(&mut self, name: Name, initial: Option<Ast>, position: Option<Point>) {
         self.statements.push(Statement::Place(PlaceDecl {
             name,
             initial,
@@ -92,6 +92,7 @@ impl<'t> ToolReader<'t> {
     }
 
     pub(super) fn connect(&mut self, edge: ToolArc) -> Result<(), Diagnostic> {
+        sojourn_base::checkpoint();
         use NodeKind::{Place, Transition};
         let at = edge.at;
         let (place, arcs) = match (self.target(edge.from, at)?, self.target(edge.to, at)?) {
@@ -112,33 +113,33 @@ impl<'t> ToolReader<'t> {
     }
 }
 
-pub(super) fn combined(op: Op, mut operands: Vec<Node>) -> Option<Node> {
+pub(super) fn combined(op: Op, mut operands: Vec<Ast>) -> Option<Ast> {
     let at = operands.first()?.at;
     match operands.len() {
         1 => operands.pop(),
-        _ => Some(Node::apply(op, operands, at)),
+        _ => Some(Ast::apply(op, operands, at)),
     }
 }
 
 /// Makes a firing leave exactly these tokens in these places, each named once: it takes all that
 /// is there and gives the value. What its arcs took from such a place becomes part of its guard.
-pub(super) fn assign(transition: &mut TransitionDecl, values: Vec<(Name, Node)>) {
+pub(super) fn assign(transition: &mut TransitionDecl, values: Vec<(Name, Ast)>) {
     let stems = values.iter().map(|(place, _)| Arc::clone(&place.stem));
-    let mut taken: HashMap<_, Vec<Node>> = stems.map(|stem| (stem, Vec::new())).collect();
+    let mut taken: HashMap<_, Vec<Ast>> = stems.map(|stem| (stem, Vec::new())).collect();
     let (inputs, outputs) = (&mut transition.inputs, &mut transition.outputs);
     outputs.retain(|arc| !taken.contains_key(&arc.place.stem));
     inputs.retain_mut(|arc| {
         let Some(amounts) = taken.get_mut(&arc.place.stem) else {
             return true;
         };
-        amounts.push((arc.multiplicity.take()).unwrap_or(Node::number(1.0, arc.place.at)));
+        amounts.push((arc.multiplicity.take()).unwrap_or(Ast::number(1.0, arc.place.at)));
         false
     });
     let mut conditions = Vec::new();
     for (place, value) in values {
         let needed = combined(Op::Add, taken.remove(&place.stem).unwrap_or_default());
-        let tokens = Node::tokens(&place);
-        conditions.extend(needed.map(|n| Node::apply(Op::Ge, [tokens.clone(), n], place.at)));
+        let tokens = Ast::tokens(&place);
+        conditions.extend(needed.map(|n| Ast::apply(Op::Ge, [tokens.clone(), n], place.at)));
         inputs.push(ArcTerm::new(place.clone(), Some(tokens)));
         if !value.is_number(0.0) {
             outputs.push(ArcTerm::new(place, Some(value)));

@@ -8,7 +8,7 @@ use super::nodes::ToolArc;
 use super::{ToolReader, only_children, unknown_element};
 use crate::context::ReadContext;
 use crate::parse::{TIMENET, Wanted};
-use crate::syntax::{Kind, Node, Statement, TimingDecl};
+use crate::syntax::{Ast, AstKind, Statement, TimingDecl};
 use crate::wording::Quoted;
 use crate::xml::Element;
 
@@ -41,7 +41,7 @@ pub(crate) fn read(net: Element, context: &mut ReadContext) -> Result<Vec<Statem
     }
     for &definition in &parts.definitions {
         let expr = reader.attribute(definition, "expression", Wanted::Real)?;
-        let expr = expr.unwrap_or(Node::new(Kind::Unbound, definition.at()));
+        let expr = expr.unwrap_or(Ast::new(AstKind::Unbound, definition.at()));
         reader.define(definition.required("name")?, expr, definition.at());
     }
     reader.spread_variation();
@@ -155,19 +155,19 @@ fn transition<'t>(
 }
 
 fn exponential(reader: &mut ToolReader, node: Element) -> Result<TimingDecl, Diagnostic> {
-    let one = || Node::number(1.0, node.at());
+    let one = || Ast::number(1.0, node.at());
     let rate = match reader.attribute(node, "delay", Wanted::Real)? {
         Some(mean) if mean.is_number(0.0) => {
             let message = "the `delay` of an exponential transition is its mean, and is 0";
             return Err(node.error(message).help("make the transition immediate"));
         }
-        Some(mean) => Node::apply(Op::Div, [one(), mean], node.at()),
+        Some(mean) => Ast::apply(Op::Div, [one(), mean], node.at()),
         None => one(),
     };
     let written = node.filled("serverType").unwrap_or("ExclusiveServer");
     let servers = match &*written.to_ascii_lowercase() {
         "exclusiveserver" | "singleserver" => None,
-        "infiniteserver" => Some(Node::number(f64::INFINITY, node.at())),
+        "infiniteserver" => Some(Ast::number(f64::INFINITY, node.at())),
         _ => {
             let error = node.error(format!("unknown `serverType` {}", Quoted(written)));
             return Err(error.help("it is `ExclusiveServer` or `InfiniteServer`"));

@@ -140,6 +140,7 @@ pub fn number(x: f64) -> String {
 }
 
 pub fn name(name: &str) -> String {
+    sojourn_base::checkpoint();
     match split_indices(name) {
         Some((stem, indices)) => format!("{}[{}]", self::stem(stem), indices.replace(',', ", ")),
         None => stem(name),

@@ -20,6 +20,7 @@ pub(super) struct Flattener<'n> {
 
 impl Flattener<'_> {
     pub fn flatten(&self, expr: &Expr) -> Result<Expr, Unwritable> {
+        sojourn_base::checkpoint();
         self.expand(expr, 0, &mut 0)
     }
 

@@ -6,7 +6,6 @@ use sojourn_net::{Expr, Op, PlaceId, Timing, Transition};
 use super::flat::{Flattener, Unwritable, is_immediate};
 use crate::wording::Quoted;
 
-/// The labels of a transition in PIPE's dialect.
 pub(super) struct Labels {
     pub rate: String,
     pub timed: bool,

@@ -167,6 +167,7 @@ impl PnmlWriter<'_> {
     }
 
     fn label(&mut self, name: &str, content: impl ToString) {
+        sojourn_base::checkpoint();
         let inner = self.labels.as_ref().map_or("text", |_| "value");
         let content = xml_text(&content.to_string());
         self.text += &format!("      <{name}><{inner}>{content}</{inner}></{name}>\n");

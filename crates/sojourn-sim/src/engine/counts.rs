@@ -8,7 +8,6 @@ pub(crate) struct TransitionCounts {
     /// How often it was enabled while its rank competed.
     pub exposure: u64,
     pub firings: u64,
-    /// How often it has lost its clock.
     pub losses: u64,
 }
 

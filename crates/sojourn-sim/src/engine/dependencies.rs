@@ -10,12 +10,12 @@ use super::Sampler;
 pub(crate) struct Dependencies<'a> {
     pub net: &'a CompiledNet,
     /// For each place, the transitions that need a range of tokens there, and those whose rule reads more of it.
-    pub(super) needs: IndexLists<Need>,
-    pub(super) readers: IndexLists<TransitionId>,
+    pub(super) needs: PackedLists<Need>,
+    pub(super) readers: PackedLists<TransitionId>,
     pub(super) bears_on_halt: IndexVec<PlaceId, bool>,
     pub(super) transitions: IndexVec<TransitionId, TimingKind>,
     /// For each transition, what a firing adds to the places, if that is fixed.
-    pub(super) changes: IndexLists<(PlaceId, i64)>,
+    pub(super) changes: PackedLists<(PlaceId, i64)>,
     /// Its delay, if that is the same in every marking.
     pub samplers: IndexVec<TransitionId, Option<Sampler>>,
     pub(super) immediate_ranks: usize,
@@ -24,12 +24,12 @@ pub(crate) struct Dependencies<'a> {
 
 /// Many short lists in one array, so that those of a large net stay in the cache.
 #[derive(Debug)]
-pub(super) struct IndexLists<T> {
+pub(super) struct PackedLists<T> {
     starts: Vec<u32>,
     items: Vec<T>,
 }
 
-impl<T> IndexLists<T> {
+impl<T> PackedLists<T> {
     fn new(lists: impl IntoIterator<Item = Vec<T>>) -> Self {
         let (mut starts, mut items) = (vec![0], Vec::new());
         for list in lists {
@@ -65,7 +65,6 @@ pub(super) struct TimingKind {
     /// The [`fixed_rate`](sojourn_net::TransitionRule::fixed_rate), or 0.
     pub rate: f64,
     pub is_delayed: bool,
-    /// Whether its delay is deterministic or uniform.
     pub is_bounded: bool,
     pub has_fixed_changes: bool,
 }
@@ -105,10 +104,10 @@ impl<'a> Dependencies<'a> {
         let changes = ids().map(|id| net.rule(id).fixed_changes.clone().unwrap_or_default());
         Ok(Self {
             net,
-            needs: IndexLists::new(needs),
-            readers: IndexLists::new(readers),
+            needs: PackedLists::new(needs),
+            readers: PackedLists::new(readers),
             bears_on_halt,
-            changes: IndexLists::new(changes),
+            changes: PackedLists::new(changes),
             samplers,
             immediate_ranks: net.ranks().partition_point(|rank| rank.immediate),
             has_delays: net.net().has_delays(),

@@ -7,7 +7,6 @@ use rand::RngExt;
 
 use super::Rng;
 
-/// The most choices of a climb.
 const CHOICES: u32 = 1 << 14;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

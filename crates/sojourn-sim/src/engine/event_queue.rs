@@ -99,7 +99,6 @@ pub(super) struct Next {
 pub(super) struct EventQueue {
     events: BinaryHeap<ScheduledEvent>,
     countdowns: Vec<Countdown>,
-    /// Those that end now.
     due: Vec<DrawId>,
     clocks: IndexVec<TransitionId, RunningClock>,
     present: ClockOrigin,
@@ -156,7 +155,6 @@ impl EventQueue {
         }
     }
 
-    /// Tells whether the clock was running.
     #[inline]
     pub fn drop(&mut self, transition: TransitionId) -> bool {
         let was_running = std::mem::take(&mut self.clocks[transition].number) != 0;

@@ -157,7 +157,6 @@ impl<'a> Engine<'a> {
         self.settle(&mut |_, _, _| Ok(()))
     }
 
-    /// Whether nothing can ever fire again.
     pub fn is_dead(&self) -> bool {
         self.timed_rank.is_none()
     }

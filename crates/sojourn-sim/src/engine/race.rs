@@ -9,7 +9,6 @@ use sojourn_net::{CompiledNet, TransitionId};
 
 use super::Rng;
 
-/// How an enabled transition takes part.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum BucketEntry {
     Rate(f64),
@@ -171,7 +170,6 @@ impl EnabledSet {
         self.pools[rank].members > 1
     }
 
-    /// The sum of the rates or weights.
     #[inline]
     pub fn total(&self, rank: usize) -> f64 {
         let buckets = self.pools[rank].buckets[RATES..].iter();

@@ -48,7 +48,6 @@ impl Sampler {
         }
     }
 
-    /// The least and the greatest draw.
     pub fn support(self) -> [f64; 2] {
         match self {
             Self::Fixed(amount) => [amount; 2],

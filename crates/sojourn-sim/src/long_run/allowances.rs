@@ -23,7 +23,6 @@ impl LongRunExperiment<'_> {
         count * (self.width(index) * way_back + self.extents[index].firing) / self.time()
     }
 
-    /// For transitions that have hardly fired.
     fn starved(&self, index: usize, risk: f64) -> f64 {
         let count = self.starvation.excursions(risk);
         self.excursions(index, count, self.starvation.way_back)

@@ -50,7 +50,6 @@ impl LiveParts {
     }
 }
 
-/// The places that a reward depends on.
 pub(super) fn inputs(subject: &ObservedTerm) -> Vec<PlaceId> {
     let amounts = subject.firings().iter().map(|firing| firing.amount);
     let terms = Vec::from_iter(amounts.chain([subject.term()]));

@@ -28,7 +28,6 @@ const SPREAD: f64 = 100.0;
 const OPENINGS: usize = 48;
 const OPENING_STEPS: f64 = 256.0;
 
-/// What the walks have found about one subject.
 #[derive(Clone, Debug, Default)]
 pub(super) struct ModeFindings {
     /// Why its long run cannot be simulated.

@@ -13,7 +13,6 @@ use crate::round::RunResult;
 use crate::run::{ObservedTerm, Run};
 use crate::statistics::SampleMoments;
 
-/// No more classes than this are remembered.
 const MOST_CLASSES: usize = 256;
 
 #[derive(Clone, Copy, Debug, Default)]

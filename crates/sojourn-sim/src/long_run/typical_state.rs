@@ -23,7 +23,6 @@ pub(super) struct TypicalState<'a> {
     ranges: IndexVec<PlaceId, [f64; 2]>,
     /// How many of the places that were seen to be still are usually away all the same.
     strays: usize,
-    /// The mean rate of each reward.
     pub means: Vec<f64>,
 }
 

@@ -75,7 +75,6 @@ impl Bin {
     }
 }
 
-/// What pilots have found of one subject.
 #[derive(Clone, Debug, Default)]
 struct PilotFindings {
     /// By the leading bits of the distance from the mean.
@@ -295,7 +294,6 @@ impl Pilots {
     }
 }
 
-/// What a message calls the runs that have this cause.
 pub(crate) fn describe(net: &CompiledNet, cause: Option<ForcedEvent>) -> String {
     let name = |id: TransitionId| &net.net().transitions[id].name;
     match cause {

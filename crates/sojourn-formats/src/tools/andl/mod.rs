@@ -12,7 +12,7 @@ use self::outline::{Block, bracketed, entries, leading_name, nets, without_comme
 use super::{ToolReader, offset};
 use crate::context::ReadContext;
 use crate::parse::{ANDL, Wanted};
-use crate::syntax::{Kind, Node, Statement};
+use crate::syntax::{Ast, AstKind, Statement};
 use crate::wording::Quoted;
 
 const UNTIMED: [&str; 3] = ["pn", "xpn", "qpn"];
@@ -82,7 +82,7 @@ impl<'t> AndlModel<'t> {
         self.error(found, format!("expected {what}, found {}", Quoted(found)))
     }
 
-    fn expression(&mut self, text: &str, wanted: Wanted) -> Result<Node, Diagnostic> {
+    fn expression(&mut self, text: &str, wanted: Wanted) -> Result<Ast, Diagnostic> {
         self.reader
             .expression(text, wanted, self.at(text.trim_start()))
     }
@@ -116,7 +116,7 @@ impl<'t> AndlModel<'t> {
         let at = self.at(name);
         let expr = match rest.strip_prefix('=').map(str::trim) {
             _ if name.is_empty() => return Err(self.expected("the name of a constant", rest)),
-            None if rest.is_empty() => Node::new(Kind::Unbound, at),
+            None if rest.is_empty() => Ast::new(AstKind::Unbound, at),
             None => return Err(self.expected("`=` or `;`", rest)),
             Some(value) => match bracketed(value).and_then(|sets| sets.split(':').next()) {
                 Some(first) => {

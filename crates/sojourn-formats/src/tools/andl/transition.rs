@@ -9,7 +9,7 @@ use super::AndlModel;
 use super::outline::{AndlEntry, bracketed, leading_name};
 use crate::fields::split_outside_brackets;
 use crate::parse::Wanted;
-use crate::syntax::{ArcTerm, Kind, Name, Node, TimingDecl};
+use crate::syntax::{ArcTerm, Ast, AstKind, Name, TimingDecl};
 use crate::tools::nodes::{assign, combined};
 use crate::tools::offset;
 use crate::wording::{Quoted, suggest};
@@ -59,7 +59,7 @@ impl<'t> AndlModel<'t> {
     }
 
     /// Sets the guard and the inhibitors, and gives the read arcs.
-    fn conditions(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Node)>, Diagnostic> {
+    fn conditions(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Ast)>, Diagnostic> {
         let (mut guards, mut read) = (Vec::new(), Vec::new());
         let mut tests = Vec::new();
         for term in self.terms(text)? {
@@ -74,21 +74,24 @@ impl<'t> AndlModel<'t> {
             let test = self.expression(text, Wanted::Integer)?;
             let (op, left, right) = match &test.kind {
                 // A modifier arc only lets the function read the place.
-                Kind::Tokens(_) => continue,
-                Kind::Apply(op @ (Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::Eq | Op::Ne), sides) => {
-                    (op, &sides[0], &sides[1])
-                }
+                AstKind::Tokens(_) => continue,
+                AstKind::Apply(
+                    op @ (Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::Eq | Op::Ne),
+                    sides,
+                ) => (op, &sides[0], &sides[1]),
                 _ => return Err(self.expected("a comparison such as `p < 2`", text)),
             };
             match (op, &left.kind, &right.kind) {
                 // An inhibitor of 0 is no arc to us.
-                (Op::Lt, Kind::Tokens(place), Kind::Number(1.0..)) => {
+                (Op::Lt, AstKind::Tokens(place), AstKind::Number(1.0..)) => {
                     let arc = ArcTerm::new((**place).clone(), Some(right.clone()));
                     self.reader.transitions[index].inhibitors.push(arc);
                     continue;
                 }
-                (Op::Ge, Kind::Tokens(place), _) => read.push(((**place).clone(), right.clone())),
-                (Op::Le, _, Kind::Tokens(place)) => read.push(((**place).clone(), left.clone())),
+                (Op::Ge, AstKind::Tokens(place), _) => {
+                    read.push(((**place).clone(), right.clone()))
+                }
+                (Op::Le, _, AstKind::Tokens(place)) => read.push(((**place).clone(), left.clone())),
                 _ => {}
             }
             guards.push(test);
@@ -98,7 +101,7 @@ impl<'t> AndlModel<'t> {
     }
 
     /// Sets the inputs and the outputs, and gives the assignments.
-    fn updates(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Node)>, Diagnostic> {
+    fn updates(&mut self, index: usize, text: &'t str) -> Result<Vec<(Name, Ast)>, Diagnostic> {
         let (mut assigned, mut changed) = (Vec::new(), HashMap::new());
         for update in self.terms(text)? {
             let (name, rest) = leading_name(update);
@@ -139,8 +142,8 @@ impl<'t> AndlModel<'t> {
         &mut self,
         law: &str,
         index: usize,
-        read: Vec<(Name, Node)>,
-    ) -> Result<Vec<(Node, Node)>, Diagnostic> {
+        read: Vec<(Name, Ast)>,
+    ) -> Result<Vec<(Ast, Ast)>, Diagnostic> {
         if let Some((place, _)) = read.first() {
             let text = || format!("`{law}` counts {}, which is only read", Quoted(&place.stem));
             self.reader.note("mass action", place.at, text);
@@ -150,7 +153,7 @@ impl<'t> AndlModel<'t> {
         let mut seen = HashSet::new();
         let reactants = inputs.chain(read).map(|(place, count)| {
             if seen.insert(Arc::clone(&place.stem)) {
-                return Ok((Node::tokens(&place), count));
+                return Ok((Ast::tokens(&place), count));
             }
             let name = Quoted(&place.stem);
             let message = format!("`{law}` is ambiguous: two arcs come from {name}");
@@ -176,7 +179,9 @@ impl<'t> AndlModel<'t> {
             let error = self.reader.error(at, message);
             return Err(error.help("give it a weight above 0"));
         }
-        zeros.into_iter().for_each(|w| w.kind = Kind::Number(1.0));
+        zeros
+            .into_iter()
+            .for_each(|w| w.kind = AstKind::Number(1.0));
         let text =
             || "every immediate transition has weight 0; they are given equal weights".to_owned();
         self.reader.note("weight 0", at, text);
@@ -185,7 +190,7 @@ impl<'t> AndlModel<'t> {
 }
 
 /// Whether `node`, read from `text`, is a sum or a difference with no brackets around it.
-fn is_bare_sum(text: &str, node: &Node) -> bool {
+fn is_bare_sum(text: &str, node: &Ast) -> bool {
     let splits = |sign| split_outside_brackets(text, sign).is_some_and(|parts| parts.len() > 1);
-    matches!(node.kind, Kind::Apply(Op::Add | Op::Sub, _)) && (splits('+') || splits('-'))
+    matches!(node.kind, AstKind::Apply(Op::Add | Op::Sub, _)) && (splits('+') || splits('-'))
 }

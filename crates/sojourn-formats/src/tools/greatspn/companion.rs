@@ -42,7 +42,6 @@ pub(super) fn beside(path: &Path, extension: &str) -> PathBuf {
 pub(super) struct Definitions {
     /// The rate, weight or distribution of each transition that has one here, by its number from 1.
     pub functions: HashMap<usize, String>,
-    /// The names and expressions of results.
     pub results: Vec<(String, String)>,
 }
 

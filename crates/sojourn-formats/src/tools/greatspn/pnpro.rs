@@ -7,7 +7,7 @@ use super::{LAWS, UNFOLD, coloured, formulas, pixels};
 use crate::context::ReadContext;
 use crate::options::Assumption;
 use crate::parse::{GREATSPN, Wanted};
-use crate::syntax::{Kind, Node, Statement, TimingDecl};
+use crate::syntax::{Ast, AstKind, Statement, TimingDecl};
 use crate::tools::nodes::{NodeKind, ToolArc};
 use crate::tools::{ToolReader, only_children, unknown_element};
 use crate::wording::{Quoted, list};
@@ -92,7 +92,7 @@ impl<'t> ProjectReader<'t> {
                 "template" => self.template(node, assignments.get(name).copied(), wanted)?,
                 _ => self.reader.attribute(node, "value", wanted)?,
             };
-            let expr = expr.unwrap_or(Node::new(Kind::Unbound, node.at()));
+            let expr = expr.unwrap_or(Ast::new(AstKind::Unbound, node.at()));
             self.reader.define(name, expr, node.at());
         }
         for (node, name) in places {
@@ -108,7 +108,7 @@ impl<'t> ProjectReader<'t> {
         template: Element,
         assignment: Option<Element>,
         wanted: Wanted,
-    ) -> Result<Option<Node>, Diagnostic> {
+    ) -> Result<Option<Ast>, Diagnostic> {
         let last = template.filled("last-binding");
         let (value, whence) = match (assignment.and_then(|a| a.filled("single-val")), last) {
             (Some(value), Some(last)) if value != last => {
@@ -162,8 +162,8 @@ impl<'t> ProjectReader<'t> {
         let (text, at) = (node.filled("delay").unwrap_or("1"), node.at());
         let rate = self.reader.expression(text, Wanted::Real, at)?;
         let servers = match node.filled("nservers").unwrap_or("Infinite") {
-            "Infinite" | "infinite" => Node::number(f64::INFINITY, at),
-            "Single" | "single" => Node::number(1.0, at),
+            "Infinite" | "infinite" => Ast::number(f64::INFINITY, at),
+            "Single" | "single" => Ast::number(1.0, at),
             count => self.reader.expression(count, Wanted::Integer, at)?,
         };
         let simple = self.reader.number(text, at)?.is_some()

@@ -11,7 +11,7 @@ use super::nodes::{ToolArc, combined};
 use super::{ToolReader, only_children, unknown_element};
 use crate::context::ReadContext;
 use crate::parse::{ORIS, Wanted};
-use crate::syntax::{Kind, Node, Statement, TimingDecl, TransitionDecl};
+use crate::syntax::{Ast, AstKind, Statement, TimingDecl, TransitionDecl};
 use crate::wording::{Quoted, is_among, joined};
 use crate::xml::Element;
 
@@ -148,13 +148,13 @@ fn transition<'t>(
         (Some(property), _) => {
             let timing = timing(reader, property)?;
             if timing.is_immediate() {
-                let priority = Node::number(priority(reader, property)?, property.at());
+                let priority = Ast::number(priority(reader, property)?, property.at());
                 reader.transitions[index].priority = Some(priority);
             } else if let TimingDecl::Delayed { law, .. } = &timing
                 && *law == Law::Deterministic
             {
                 let weight = reader.attribute(property, "weight", Wanted::Real)?;
-                let weight = weight.unwrap_or(Node::number(1.0, property.at()));
+                let weight = weight.unwrap_or(Ast::number(1.0, property.at()));
                 reader.transitions[index].tie = Some((priority(reader, property)?, weight));
             }
             reader.transitions[index].timing = timing;
@@ -187,10 +187,10 @@ fn priority(reader: &mut ToolReader, property: Element) -> Result<f64, Diagnosti
 /// Without a weight above 0, ORIS does not enable a transition (Sirio's `PetriNet.isEnabled`).
 fn require_weight(transition: &mut TransitionDecl) {
     if let Some((_, weight)) = &transition.tie
-        && !matches!(weight.kind, Kind::Number(number) if number > 0.0)
+        && !matches!(weight.kind, AstKind::Number(number) if number > 0.0)
     {
         let at = weight.at;
-        let has_weight = Node::apply(Op::Gt, [weight.clone(), Node::number(0.0, at)], at);
+        let has_weight = Ast::apply(Op::Gt, [weight.clone(), Ast::number(0.0, at)], at);
         let tests = transition.guard.take().into_iter().chain([has_weight]);
         transition.guard = combined(Op::And, tests.collect());
     }

@@ -14,7 +14,7 @@ use sojourn_net::{Diagnostic, Op, Point};
 
 use super::update::after_arcs;
 use crate::limits;
-use crate::syntax::{ArcTerm, Kind, Name, Node, TimingDecl, TransitionDecl};
+use crate::syntax::{ArcTerm, Ast, AstKind, Name, TimingDecl, TransitionDecl};
 use crate::tools::ToolReader;
 use crate::tools::nodes::combined;
 use crate::wording::{Quoted, suggest};
@@ -26,8 +26,7 @@ pub(super) struct OrisFiring<'t> {
     takes: Vec<Name>,
     /// The places that gain a token or are assigned.
     pub gives: HashSet<Arc<str>>,
-    guard: Option<Node>,
-    /// The places that the guard reads.
+    guard: Option<Ast>,
     tests: HashSet<Arc<str>>,
     /// The property that lists the transitions which it resets.
     resets: Option<Element<'t>>,
@@ -38,7 +37,7 @@ impl<'t> OrisFiring<'t> {
         let mut tests = HashSet::new();
         if let Some(guard) = &transition.guard {
             guard.walk(&mut |kind| {
-                if let Kind::Tokens(place) = kind {
+                if let AstKind::Tokens(place) = kind {
                     tests.insert(Arc::clone(&place.stem));
                 }
             });
@@ -55,6 +54,7 @@ impl<'t> OrisFiring<'t> {
 
     /// Whether this firing, by taking from `place`, may disable `other` and then enable it again.
     fn may_interrupt(&self, other: &Self, place: &str) -> bool {
+        sojourn_base::checkpoint();
         let is_input = || other.takes.iter().any(|input| &*input.stem == place);
         (self.gives.contains(place) && is_input())
             || (other.tests.contains(place) && !other.tests.is_disjoint(&self.gives))
@@ -62,12 +62,12 @@ impl<'t> OrisFiring<'t> {
 
     /// That `other` is disabled once this firing's inputs are taken, in the marking before it.
     /// Inhibitor arcs play no part, since taking tokens never makes one disable.
-    fn interrupts(&self, other: &Self) -> Option<Node> {
+    fn interrupts(&self, other: &Self) -> Option<Ast> {
         let taken = self.takes.iter().map(|p| (Arc::clone(&p.stem), -1.0));
         let taken: HashMap<_, _> = taken.collect();
         let present = other.takes.iter().map(|place| {
-            let needed = Node::number(1.0 + f64::from(taken.contains_key(&place.stem)), place.at);
-            Node::apply(Op::Ge, [Node::tokens(place), needed], place.at)
+            let needed = Ast::number(1.0 + f64::from(taken.contains_key(&place.stem)), place.at);
+            Ast::apply(Op::Ge, [Ast::tokens(place), needed], place.at)
         });
         let guard = other.guard.clone().map(|guard| after_arcs(guard, &taken));
         Some(combined(Op::And, present.chain(guard).collect())?.unary(Op::Not))
@@ -75,7 +75,7 @@ impl<'t> OrisFiring<'t> {
 }
 
 /// For each transition with a delay, the firings that restart it, each with its condition if any.
-type Restarts = BTreeMap<usize, BTreeMap<usize, Option<Node>>>;
+type Restarts = BTreeMap<usize, BTreeMap<usize, Option<Ast>>>;
 
 /// `firings` has an entry for each of the reader's transitions.
 pub(super) fn add_restarts(
@@ -86,7 +86,7 @@ pub(super) fn add_restarts(
     add_interruptions(reader, firings, &mut restarts)?;
     let priorities = reader.transitions.iter().filter_map(|t| {
         match t.priority.as_ref().map(|priority| &priority.kind) {
-            Some(&Kind::Number(number)) => Some(number),
+            Some(&AstKind::Number(number)) => Some(number),
             _ => t.tie.as_ref().map(|&(priority, _)| priority),
         }
     });
@@ -148,7 +148,7 @@ fn add_interruptions(
                 let condition = causes
                     .entry(cause)
                     .or_insert_with(|| firing.interrupts(&firings[delayed]));
-                reader.tokens += condition.as_ref().map_or(0, Node::size);
+                reader.tokens += condition.as_ref().map_or(0, Ast::size);
                 if reader.tokens > limits::TOKENS {
                     let limit = limits::TOKENS;
                     let message =
@@ -164,14 +164,14 @@ fn add_interruptions(
 fn add_restart(
     reader: &mut ToolReader,
     delayed: usize,
-    causes: BTreeMap<usize, Option<Node>>,
+    causes: BTreeMap<usize, Option<Ast>>,
     priority: f64,
 ) {
     let owner = reader.transitions[delayed].name.clone();
     let position = reader.transitions[delayed].position;
     let name = Name::plain(format!("restart({})", owner.stem), owner.at);
-    let one = || Some(Node::number(1.0, owner.at));
-    let arc = |count: Option<Node>| ArcTerm::new(name.clone(), count.or_else(one));
+    let one = || Some(Ast::number(1.0, owner.at));
+    let arc = |count: Option<Ast>| ArcTerm::new(name.clone(), count.or_else(one));
     let beside = |right| {
         let (x, y) = (position?.x + right, position?.y + 50.0);
         Some(Point { x, y })
@@ -185,7 +185,7 @@ fn add_restart(
     let clearing = &mut reader.transitions[index];
     clearing.timing = TimingDecl::Immediate { weight: None };
     clearing.inputs.push(arc(None));
-    clearing.priority = Some(Node::number(priority, owner.at));
+    clearing.priority = Some(Ast::number(priority, owner.at));
     reader.note("restart", owner.at, || {
         let (owner, name) = (Quoted(&owner.stem), Quoted(&name.stem));
         format!("as in ORIS, a firing can restart the clock of {owner}; the place and the transition {name} are added for that")

@@ -7,7 +7,7 @@ use sojourn_net::{Diagnostic, Op};
 
 use crate::fields::split_outside_brackets;
 use crate::parse::Wanted;
-use crate::syntax::{Kind, Name, Node};
+use crate::syntax::{Ast, AstKind, Name};
 use crate::tools::ToolReader;
 use crate::tools::nodes::assign;
 use crate::wording::{Quoted, suggest};
@@ -57,19 +57,19 @@ pub(super) fn update(
 }
 
 /// `node`, which reads the marking after the arcs have `moved` tokens, in terms of that before.
-pub(super) fn after_arcs(node: Node, moved: &HashMap<Arc<str>, f64>) -> Node {
+pub(super) fn after_arcs(node: Ast, moved: &HashMap<Arc<str>, f64>) -> Ast {
     let at = node.at;
     match node.kind {
-        Kind::Tokens(ref place) => match moved.get(&place.stem) {
+        AstKind::Tokens(ref place) => match moved.get(&place.stem) {
             None | Some(0.0) => node,
             Some(&change) => {
                 let op = if change < 0.0 { Op::Sub } else { Op::Add };
-                Node::apply(op, [node, Node::number(change.abs(), at)], at)
+                Ast::apply(op, [node, Ast::number(change.abs(), at)], at)
             }
         },
-        Kind::Apply(op, operands) => {
+        AstKind::Apply(op, operands) => {
             let operands = operands.into_iter().map(|part| after_arcs(part, moved));
-            Node::apply(op, operands.collect::<Vec<_>>(), at)
+            Ast::apply(op, operands.collect::<Vec<_>>(), at)
         }
         _ => node,
     }

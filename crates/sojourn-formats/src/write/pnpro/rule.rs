@@ -86,7 +86,6 @@ impl PnproRule {
         arc.or_insert(Arc::new(place, threshold));
     }
 
-    /// The attributes that give the timing.
     pub fn timing(&mut self, spn: &mut GreatSpn, timing: &Timing) -> Result<String, Unwritable> {
         let flat = spn.flat;
         match timing {

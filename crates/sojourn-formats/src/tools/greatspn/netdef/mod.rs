@@ -13,7 +13,7 @@ use super::companion::{Definitions, beside};
 use super::{UNFOLD, coloured};
 use crate::context::ReadContext;
 use crate::parse::{GREATSPN, GREATSPN_DEF, Wanted};
-use crate::syntax::{Kind, Name, Node, Statement};
+use crate::syntax::{Ast, AstKind, Name, Statement};
 use crate::text::read_text;
 use crate::tools::ToolReader;
 use crate::tools::measures::ToolMeasure;
@@ -126,11 +126,11 @@ impl<'t> NetFile<'t> {
     fn parameter(&mut self, wanted: Wanted) -> Result<&'t str, Diagnostic> {
         let name = self.named_line("a parameter")?;
         let kind = match self.real("its value")? {
-            TEMPLATE => Kind::Unbound,
-            value => Kind::Number(value),
+            TEMPLATE => AstKind::Unbound,
+            value => AstKind::Number(value),
         };
         self.reader.symbols.values.insert(name.into(), wanted);
-        self.reader.define(name, Node::new(kind, self.at), self.at);
+        self.reader.define(name, Ast::new(kind, self.at), self.at);
         Ok(name)
     }
 
@@ -165,12 +165,12 @@ impl<'t> NetFile<'t> {
     }
 
     /// `value` itself or, if it is -k, the k-th of `parameters`.
-    fn amount(&self, value: f64, parameters: &[&str], noun: &str) -> Result<Node, Diagnostic> {
+    fn amount(&self, value: f64, parameters: &[&str], noun: &str) -> Result<Ast, Diagnostic> {
         if value >= 0.0 {
-            return Ok(Node::number(value, self.at));
+            return Ok(Ast::number(value, self.at));
         }
         match parameters.get((-value - 1.0) as usize) {
-            Some(&name) if value.fract() == 0.0 => Ok(Node::named(Name::plain(name, self.at))),
+            Some(&name) if value.fract() == 0.0 => Ok(Ast::named(Name::plain(name, self.at))),
             _ => Err(self.error(format!("there is no {noun} parameter {}", -value))),
         }
     }

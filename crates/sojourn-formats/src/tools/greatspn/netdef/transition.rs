@@ -6,7 +6,7 @@ use sojourn_net::Diagnostic;
 
 use super::NetFile;
 use crate::parse::Wanted;
-use crate::syntax::{ArcTerm, Name, Node, TimingDecl};
+use crate::syntax::{ArcTerm, Ast, Name, TimingDecl};
 use crate::tools::greatspn::LAWS;
 use crate::wording::Quoted;
 
@@ -36,7 +36,7 @@ impl NetFile<'_> {
         let timing = self.timing(index, value, servers, group)?;
         let priority = match (group, self.priorities.get(group.wrapping_sub(1))) {
             (0 | GENERAL, _) => None,
-            (_, Some(&priority)) => Some(Node::number(priority, self.at)),
+            (_, Some(&priority)) => Some(Ast::number(priority, self.at)),
             (_, None) => return Err(self.error(format!("there is no priority group {group}"))),
         };
         let inside = guard.strip_prefix('[').and_then(|g| g.strip_suffix(']'));
@@ -84,7 +84,7 @@ impl NetFile<'_> {
         Ok(match group {
             0 => TimingDecl::Exponential {
                 rate: amount,
-                servers: Some(Node::number(servers, self.at)),
+                servers: Some(Ast::number(servers, self.at)),
             },
             GENERAL => TimingDecl::deterministic(amount),
             _ => TimingDecl::immediate(amount),
@@ -133,7 +133,7 @@ impl NetFile<'_> {
             (None, Some(index)) if index < self.counts.len() => {
                 self.amount(-1.0 - index as f64, &self.counts, "marking")?
             }
-            (None, _) => Node::number(written as f64, self.at),
+            (None, _) => Ast::number(written as f64, self.at),
         };
         let bends = (0..bends).map(|_| self.line("a bend").and_then(|()| self.point()));
         let mut bends = bends.collect::<Result<Vec<_>, _>>()?;
@@ -149,7 +149,7 @@ impl NetFile<'_> {
         })
     }
 
-    fn optional(&mut self, text: &str) -> Result<Option<Node>, Diagnostic> {
+    fn optional(&mut self, text: &str) -> Result<Option<Ast>, Diagnostic> {
         let text = Some(text).filter(|text| !text.is_empty());
         text.map(|text| self.reader.expression(text, Wanted::Integer, self.at))
             .transpose()
