@@ -21,7 +21,7 @@ use crate::{Diagnostic, Guarantee, Options, Session};
 const REASONS_SHOWN: usize = 8;
 
 #[derive(Clone, Debug)]
-pub struct Formulas {
+pub struct MeasureFormulas {
     pub states: StateCounts,
     pub found: Vec<(String, ClosedForm)>,
     pub skipped: Vec<SkippedMeasure>,
@@ -108,7 +108,7 @@ impl Session {
         &mut self,
         wanted: &[MeasureId],
         progress: &(dyn Fn(Progress) + Sync),
-    ) -> Result<Formulas, Diagnostic> {
+    ) -> Result<MeasureFormulas, Diagnostic> {
         let net = Arc::clone(self.net());
         if let Some(submodel) = net.submodels().first() {
             let error = Diagnostic::new(
@@ -193,7 +193,7 @@ impl Session {
                 form.map_err(|why| refusal(&name(measure), why))?,
             ));
         }
-        Ok(Formulas {
+        Ok(MeasureFormulas {
             states: solutions.counts(),
             found,
             skipped,

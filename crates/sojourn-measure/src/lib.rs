@@ -24,7 +24,7 @@ mod tangent;
 mod timing;
 mod truncate;
 
-pub use closed_form::Formulas;
+pub use closed_form::MeasureFormulas;
 pub use distribution::Distribution;
 pub use options::{Explainer, Options};
 pub use sensitivity::{Influence, Sensitivity};

@@ -8,7 +8,10 @@ use sojourn_net::Template;
 
 /// The solutions of submodels, which clones of one [`Options`](crate::Options) share.
 #[derive(Clone, Debug, Default)]
-pub struct Submodels(Arc<Mutex<HashMap<(usize, SubmodelInstance), Arc<SubmodelEntry>>>>);
+pub struct Submodels(Arc<Mutex<HashMap<Key, Arc<SubmodelEntry>>>>);
+
+/// The address of a template, and what is asked of it.
+type Key = (usize, SubmodelInstance);
 
 /// One solve of a submodel, with its numbers as bits.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
