@@ -8,12 +8,15 @@ use sojourn_net::{SourceText, Template};
 
 use crate::syntax::{ComponentDecl, Document, Locals};
 
+/// The name of the calling text, and the path in it.
+type CallSite = (String, Arc<str>);
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Library {
     pub components: HashMap<Arc<str>, Defined>,
     pub imports: Vec<Import>,
-    /// By the name of the calling text and the path in it; with the path from the model's folder.
-    pub submodels: HashMap<(String, Arc<str>), (String, Arc<dyn Template>)>,
+    /// Each with its path from the model's folder.
+    pub submodels: HashMap<CallSite, (String, Arc<dyn Template>)>,
     /// Every file that was read for it, however indirectly.
     pub files: Vec<(PathBuf, Arc<SourceText>)>,
 }

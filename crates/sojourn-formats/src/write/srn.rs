@@ -117,7 +117,10 @@ pub(super) fn place_row(net: &Net, place: &Place) -> AlignedRow {
 pub(super) fn kind(transition: &Transition) -> Option<&'static str> {
     match &transition.timing {
         Timing::Untimed => None,
-        Timing::Delayed { law, .. } if matches!(law, Law::Foreign(_)) => None,
+        Timing::Delayed {
+            law: Law::Foreign(_),
+            ..
+        } => None,
         Timing::Immediate { .. } => Some("immediate"),
         _ => Some("timed"),
     }
