@@ -44,11 +44,7 @@ impl Net {
             }
         }
         for transition in &self.transitions {
-            let arcs = transition
-                .inputs
-                .iter()
-                .chain(&transition.outputs)
-                .chain(&transition.inhibitors);
+            let arcs = transition.arcs();
             let servers = match &transition.timing {
                 Timing::Exponential { servers, .. } => Some((servers, "the number of servers")),
                 _ => None,

@@ -107,6 +107,10 @@ pub struct Transition {
 }
 
 impl Transition {
+    pub fn arcs(&self) -> impl Iterator<Item = &Arc> {
+        (self.inputs.iter().chain(&self.outputs)).chain(&self.inhibitors)
+    }
+
     /// A transition of priority 1, with no arcs and no guard.
     pub fn new(name: impl Into<String>, timing: Timing) -> Self {
         Self {
@@ -207,11 +211,7 @@ impl Net {
                 Timing::Immediate { weight } => vec![weight],
                 Timing::Untimed => Vec::new(),
             };
-            let arcs = transition
-                .inputs
-                .iter()
-                .chain(&transition.outputs)
-                .chain(&transition.inhibitors);
+            let arcs = transition.arcs();
             arcs.map(|arc| &arc.multiplicity)
                 .chain(timing)
                 .chain(&transition.guard)

@@ -12,7 +12,7 @@ use sojourn_base::{Diagnostic, Progress};
 use sojourn_chain::{Chain, StateId};
 use sojourn_net::{Impulse, PlaceId, Program, TermId, Tokens};
 
-use crate::error::{Interruption, LimitError, Limits};
+use crate::error::{LimitError, Limits, Stop};
 use crate::marking_set::MarkingSet;
 use crate::space::{StateCounts, StateSpace};
 use crate::stepper::PackedNet;
@@ -180,19 +180,16 @@ impl<'a> BestFirstSearch<'a> {
         let (plan, eliminator) = (self.unfolded)
             .get_or_insert_with(|| (PackedNet::unfolded(net, layout), Eliminator::new(net)));
         let leaves = eliminator.leaves(plan, &self.settings, self.markings.get(node));
-        leaves.map_err(Interruption::into_fault)
+        leaves.map_err(Stop::into_fault)
     }
 
-    fn retry<T>(
-        &mut self,
-        task: impl Fn(&mut Self) -> Result<T, Interruption>,
-    ) -> Result<T, Diagnostic> {
+    fn retry<T>(&mut self, task: impl Fn(&mut Self) -> Result<T, Stop>) -> Result<T, Diagnostic> {
         loop {
             match task(self) {
                 Ok(result) => return Ok(result),
-                Err(Interruption::Overflow(place, tokens)) => self.widen(place, tokens)?,
-                Err(Interruption::Fatal(error)) => return Err(error),
-                Err(Interruption::OutOfMemory | Interruption::TableFull) => {
+                Err(Stop::Overflow(place, tokens)) => self.widen(place, tokens)?,
+                Err(Stop::Fatal(error)) => return Err(error),
+                Err(Stop::OutOfMemory | Stop::TableFull) => {
                     return Err(self.out_of_memory());
                 }
             }

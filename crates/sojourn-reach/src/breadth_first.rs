@@ -14,7 +14,7 @@ use sojourn_base::{Diagnostic, Progress};
 use sojourn_chain::{RowBlock, StateId};
 use sojourn_net::{PlaceId, Tokens};
 
-use crate::error::{Interruption, LimitError, NameList};
+use crate::error::{LimitError, NameList, Stop};
 use crate::layout::{Layout, hash};
 use crate::stepper::PackedNet;
 use crate::table::{MarkingId, MarkingTable};
@@ -114,7 +114,7 @@ impl<'a> BreadthFirstSearch<'a> {
         8 * self.plan.layout.words + 32
     }
 
-    fn start(&mut self) -> Result<(), Interruption> {
+    fn start(&mut self) -> Result<(), Stop> {
         let worker = &mut self.workers[0];
         let outcome = worker.eliminator.start(&self.plan, self.settings)?;
         let (ends, insertions) = (
@@ -127,7 +127,7 @@ impl<'a> BreadthFirstSearch<'a> {
                 probability,
             ))
         });
-        self.initial = ids.collect::<Result<_, Interruption>>()?;
+        self.initial = ids.collect::<Result<_, Stop>>()?;
         Ok(())
     }
 
@@ -145,7 +145,7 @@ impl<'a> BreadthFirstSearch<'a> {
         Ok(layer)
     }
 
-    fn expand_alone(&mut self, layer: Range<usize>) -> Result<(), Interruption> {
+    fn expand_alone(&mut self, layer: Range<usize>) -> Result<(), Stop> {
         let shared = WorkerInput {
             plan: &self.plan,
             settings: self.settings,
@@ -195,7 +195,7 @@ impl<'a> BreadthFirstSearch<'a> {
         workers: &mut [Worker],
         layer: &[MarkingId],
         blocks: &mut [Option<RowBlock>],
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         let missing: Vec<usize> = (0..blocks.len())
             .filter(|&chunk| blocks[chunk].is_none())
             .collect();
@@ -244,15 +244,15 @@ impl<'a> BreadthFirstSearch<'a> {
     /// Runs `task` until it succeeds, making room each time that it stops.
     fn retry(
         &mut self,
-        mut task: impl FnMut(&mut Self) -> Result<(), Interruption>,
+        mut task: impl FnMut(&mut Self) -> Result<(), Stop>,
     ) -> Result<(), Diagnostic> {
         loop {
             match task(self) {
                 Ok(()) => return Ok(()),
-                Err(Interruption::TableFull) => self.rebuild(None, 2 * self.table.slots())?,
-                Err(Interruption::Overflow(place, tokens)) => self.widen(place, tokens)?,
-                Err(Interruption::OutOfMemory) => return Err(self.out_of_memory()),
-                Err(Interruption::Fatal(error)) => return Err(error),
+                Err(Stop::TableFull) => self.rebuild(None, 2 * self.table.slots())?,
+                Err(Stop::Overflow(place, tokens)) => self.widen(place, tokens)?,
+                Err(Stop::OutOfMemory) => return Err(self.out_of_memory()),
+                Err(Stop::Fatal(error)) => return Err(error),
             }
         }
     }
@@ -328,7 +328,7 @@ impl<'a> BreadthFirstSearch<'a> {
     }
 
     /// Tells of the progress, and stops as soon as the matrix could no longer be assembled.
-    fn report(&self) -> Result<(), Interruption> {
+    fn report(&self) -> Result<(), Stop> {
         let (markings, bytes) = (self.table.issued(), self.bytes());
         (self.progress)(Progress::Exploring {
             markings: markings as u64,
@@ -337,7 +337,7 @@ impl<'a> BreadthFirstSearch<'a> {
         let assembly =
             self.block_bytes.load(Relaxed) * 2 + markings * self.assembly_bytes_per_marking();
         if bytes.max(assembly) as u64 > self.settings.limits.max_memory {
-            Err(Interruption::OutOfMemory)
+            Err(Stop::OutOfMemory)
         } else {
             Ok(())
         }

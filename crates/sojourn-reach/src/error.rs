@@ -138,7 +138,7 @@ impl fmt::Display for NameList {
 
 /// Why a worker cannot go on. After the first two the explorer makes room, and it tries again.
 #[derive(Debug)]
-pub(crate) enum Interruption {
+pub(crate) enum Stop {
     TableFull,
     /// A place needs a wider field for this many tokens.
     Overflow(PlaceId, u64),
@@ -146,14 +146,14 @@ pub(crate) enum Interruption {
     Fatal(Diagnostic),
 }
 
-impl<E: Into<Diagnostic>> From<E> for Interruption {
+impl<E: Into<Diagnostic>> From<E> for Stop {
     #[cold]
     fn from(error: E) -> Self {
         Self::Fatal(error.into())
     }
 }
 
-impl Interruption {
+impl Stop {
     /// For markings that an exploration has already fired under this layout, so that they fit.
     pub(crate) fn into_fault(self) -> Diagnostic {
         match self {

@@ -8,7 +8,7 @@ use sojourn_base::Diagnostic;
 use sojourn_chain::{Cascades, Flow, StateId};
 use sojourn_net::{CompiledNet, PlaceId, TermId, TransitionId};
 
-use crate::error::{Interruption, LimitError, Limits};
+use crate::error::{LimitError, Limits, Stop};
 use crate::layout::Layout;
 use crate::marking_set::MarkingSet;
 use crate::runs::{self, Runs};
@@ -69,7 +69,7 @@ impl Fired {
             (Self::default(), Firings::default(), plan.layout.words);
         for node in range {
             sojourn_base::checkpoint();
-            (stepper.any(plan, nodes.get(node), &mut firings)).map_err(Interruption::into_fault)?;
+            (stepper.any(plan, nodes.get(node), &mut firings)).map_err(Stop::into_fault)?;
             for (marking, transition, rate) in firings.iter(words) {
                 let to = nodes.find(marking).unwrap_or_else(|| {
                     fired.open.push(fired.edges.len());

@@ -1,6 +1,6 @@
 //! A state space that serves nets which differ only in rates and weights.
 //!
-//! The net is explored once with stand-in rates: each answer of the firing rule gets a
+//! The net is explored once with placeholder rates: each answer of the firing rule gets a
 //! pseudo-random number of its own. Two edges then have equal rates only if they are the same
 //! function of the same answers. So one example of each distinct rate, fired under the real rule,
 //! gives the rates of all edges. A net fits the pattern if its rule enables and changes the same
@@ -11,14 +11,14 @@ use sojourn_chain::StateId;
 use sojourn_net::{CompiledNet, Scratch};
 
 use crate::breadth_first::BreadthFirstSearch;
-use crate::error::{Interruption, Limits};
+use crate::error::{Limits, Stop};
 use crate::layout::Layout;
 use crate::space::StateSpace;
 use crate::stepper::PackedNet;
 use crate::stepper::cases::{Case, CaseOutcome, Cases, MOST_CASES, reads};
 use crate::vanishing::{Eliminator, SearchSettings, Successors};
 
-/// In a longer cascade, a rare path could vanish in the rounding of a stand-in rate.
+/// In a longer cascade, a rare path could vanish in the rounding of a placeholder rate.
 const MOST_ROUNDINGS: usize = 16;
 
 /// The markings and edges of a net, without its rates.
@@ -101,7 +101,7 @@ impl Pattern {
             .then(|| self.rated(net).ok())?
     }
 
-    fn rated(&self, net: &CompiledNet) -> Result<StateSpace, Interruption> {
+    fn rated(&self, net: &CompiledNet) -> Result<StateSpace, Stop> {
         let plan = PackedNet::new(net, self.space.layout.clone(), false);
         let settings = SearchSettings::new(net, &[], Limits::default());
         let mut eliminator = Eliminator::new(net);

@@ -6,7 +6,7 @@ use sojourn_base::Diagnostic;
 use sojourn_chain::{Lumping, StateId};
 use sojourn_net::CompiledNet;
 
-use crate::error::Interruption;
+use crate::error::Stop;
 use crate::space::StateSpace;
 use crate::stepper::PackedNet;
 use crate::vanishing::{Eliminator, SearchSettings};
@@ -26,11 +26,7 @@ impl StateSpace {
         for (state, absorbs) in self.absorbing().into_iter().enumerate() {
             let leaves = absorbs
                 .then(|| eliminator.leaves(&plan, settings, self.packed(StateId::new(state))));
-            moving.push(
-                leaves
-                    .unwrap_or(Ok(false))
-                    .map_err(Interruption::into_fault)?,
-            );
+            moving.push(leaves.unwrap_or(Ok(false)).map_err(Stop::into_fault)?);
         }
         self.exclude_from_absorbing(&moving);
         Ok(self)

@@ -7,7 +7,7 @@ use sojourn_chain::{Budget, Classes};
 use sojourn_net::{Impulse, Tokens, TransitionId};
 
 use crate::breadth_first::BreadthFirstSearch;
-use crate::error::{Interruption, LimitError, Limits};
+use crate::error::{LimitError, Limits, Stop};
 use crate::fold::Sorter;
 use crate::marking_set::MarkingSet;
 use crate::space::{StateCounts, StateSpace};
@@ -112,7 +112,7 @@ pub(crate) fn of(
         classes,
         dead_markings,
         deadlocks: nearest_deadlocks(&plan, wanted, limits, space.bytes())
-            .map_err(Interruption::into_fault)?,
+            .map_err(Stop::into_fault)?,
     };
     Ok((space, survey))
 }
@@ -124,7 +124,7 @@ fn nearest_deadlocks(
     wanted: u64,
     limits: &Limits,
     held: usize,
-) -> Result<Vec<Deadlock>, Interruption> {
+) -> Result<Vec<Deadlock>, Stop> {
     let words = plan.layout.words;
     let mut markings = MarkingSet::new(words);
     markings.insert(&plan.start());
@@ -159,10 +159,7 @@ fn nearest_deadlocks(
 }
 
 /// Fires the net itself from its initial marking, through markings that fold to those of `way`.
-fn retrace<'a>(
-    plan: &PackedNet,
-    way: impl Iterator<Item = &'a [u64]>,
-) -> Result<Deadlock, Interruption> {
+fn retrace<'a>(plan: &PackedNet, way: impl Iterator<Item = &'a [u64]>) -> Result<Deadlock, Stop> {
     let (layout, unfolded) = (&plan.layout, PackedNet::unfolded(plan.net, &plan.layout));
     let (mut stepper, mut sorter) = (SuccessorGenerator::default(), Sorter::default());
     let (mut marking, mut firings) = (layout.packed(plan.net.initial_marking()), Vec::new());

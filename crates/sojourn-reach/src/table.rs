@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 use rayon::prelude::*;
 use sojourn_chain::prefetch;
 
-use crate::error::Interruption;
+use crate::error::Stop;
 use crate::layout::{hash, words};
 
 /// Where a marking is stored. Ids depend on the timing of threads; the order of rows does not.
@@ -122,7 +122,7 @@ impl MarkingTable {
         marking: &[u64],
         hash: u64,
         insertions: &mut Insertions,
-    ) -> Result<MarkingId, Interruption> {
+    ) -> Result<MarkingId, Stop> {
         let words = words::<W>(self.words);
         let (mut slot, mask, tag) = self.split(hash);
         loop {
@@ -160,7 +160,7 @@ impl MarkingTable {
     }
 
     #[inline]
-    fn reserve(&self, insertions: &mut Insertions) -> Result<usize, Interruption> {
+    fn reserve(&self, insertions: &mut Insertions) -> Result<usize, Stop> {
         if insertions.unused.is_empty() {
             let fits = |issued: usize| {
                 Some(issued + BLOCK).filter(|&end| end <= capacity(self.slots.len()))
@@ -168,7 +168,7 @@ impl MarkingTable {
             let first = self
                 .issued
                 .fetch_update(Relaxed, Relaxed, fits)
-                .map_err(|_| Interruption::TableFull)?;
+                .map_err(|_| Stop::TableFull)?;
             insertions.unused = first..first + BLOCK;
         }
         Ok(insertions.unused.start)

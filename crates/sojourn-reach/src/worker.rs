@@ -5,7 +5,7 @@ use sojourn_base::checkpoint;
 use sojourn_chain::RowBuffer;
 use sojourn_net::CompiledNet;
 
-use crate::error::Interruption;
+use crate::error::Stop;
 use crate::layout::{hash, words};
 use crate::stepper::{Firings, PackedNet};
 use crate::table::{Insertions, MarkingId, MarkingTable};
@@ -65,7 +65,7 @@ impl Worker {
     }
 
     /// Adds a row for each of `ids`, or none at all. Markings that it found stay found.
-    pub fn expand(&mut self, shared: WorkerInput, ids: &[MarkingId]) -> Result<(), Interruption> {
+    pub fn expand(&mut self, shared: WorkerInput, ids: &[MarkingId]) -> Result<(), Stop> {
         let (rows, earnings, dead) = (self.rows.size().0, self.earnings.len(), self.dead);
         let result = match shared.plan.layout.words {
             1 => self.expand_as::<1>(shared, ids, &mut [0]),
@@ -88,7 +88,7 @@ impl Worker {
         shared: WorkerInput,
         ids: &[MarkingId],
         marking: &mut [u64],
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         let marking = &mut marking[..words::<W>(shared.plan.layout.words)];
         for &id in ids {
             shared.table.read(id, marking);
@@ -108,7 +108,7 @@ impl Worker {
         WorkerInput { plan, settings, .. }: WorkerInput,
         from: MarkingId,
         marking: &[u64],
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         let words = words::<W>(marking.len());
         self.firings.truncate(0, words);
         let timed = if plan.has_immediates() {
@@ -144,7 +144,7 @@ impl Worker {
     fn look_up<const W: usize>(
         &mut self,
         WorkerInput { plan, table, .. }: WorkerInput,
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         checkpoint();
         let words = words::<W>(plan.layout.words);
         let ends = &self.outcome.ends;

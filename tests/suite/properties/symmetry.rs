@@ -64,7 +64,7 @@ fn folded_equals_unfolded() {
         let model = model(&mut rng, flaw);
         let (whole, folded) = (
             run_on("solve", &model, &[]),
-            run_on("solve", &model, &["--lump", "-v"]),
+            run_on("solve", &model, &["--lump", "--verbose"]),
         );
         let verdict = whole
             .json()

@@ -129,8 +129,7 @@ pub(super) fn beyond_iso(flat: &Flattener) -> Option<String> {
         return Some("transitions differ in priority".to_owned());
     }
     let varies = |transition: &&Transition| {
-        let arcs = transition.inputs.iter().chain(&transition.outputs);
-        let mut arcs = arcs.chain(&transition.inhibitors);
+        let mut arcs = transition.arcs();
         has_guard(flat, transition) || arcs.any(|arc| flat.value(&arc.multiplicity).is_none())
     };
     let name = Quoted(&net.transitions.iter().find(varies)?.name);

@@ -5,6 +5,8 @@
 //! for each anchor, which tells the corresponding places. All that is only a guess, until the
 //! exchanges are proven on the terms. The instances are then told apart, and the search goes on.
 
+use std::ops::RangeInclusive;
+
 use hashbrown::HashSet;
 
 use super::class::{Families, Interchangeable};
@@ -15,6 +17,7 @@ use crate::PlaceId;
 /// The search keeps what it has found when it has followed so many edges, beyond some for each node.
 const MOST_WORK: usize = 100_000_000;
 const WORK_PER_NODE: usize = 200;
+const BLOCKS_TRIED: usize = 4;
 
 struct ClassSearch<'a> {
     shape: &'a NetGraph,
@@ -64,12 +67,43 @@ impl ClassSearch<'_> {
     }
 
     /// Gives up a symmetry that is no free exchange, such as a ring's, to find those within it.
+    ///
+    /// It tells apart blocks if there are any, such as the rows of a table, which leaves the columns.
     fn break_up(&mut self, cell: usize) {
-        let (known, anchor) = (self.partition.cells(), self.partition.members(cell)[0]);
+        let members = self.partition.members(cell).to_vec();
+        let Some(size) = self.single_out_block(members[0], 2..=members.len() / 2) else {
+            return self.partition.single_out(self.graph, [members[0]]);
+        };
+        for member in members {
+            if self.peers(member).len() > size && !self.is_spent() {
+                self.single_out_block(member, size..=size);
+            }
+        }
+    }
+
+    /// The cell of `vertex`.
+    fn peers(&self, vertex: Vertex) -> &[Vertex] {
+        self.partition.members(self.partition.cell_of(vertex))
+    }
+
+    /// Singles out `anchor` with the most of its peers that then stay in one cell; gives their number.
+    fn single_out_block(&mut self, anchor: Vertex, sizes: RangeInclusive<usize>) -> Option<usize> {
+        let (known, mut peers) = (self.partition.cells(), self.peers(anchor).to_vec());
         self.partition.single_out(self.graph, [anchor]);
-        let largest = self.partition.members(cell).to_vec();
+        let cell_of = |&vertex: &Vertex| self.partition.cell_of(vertex);
+        peers.sort_by_key(cell_of);
+        let mut parts: Vec<&[Vertex]> = peers.chunk_by(|a, b| cell_of(a) == cell_of(b)).collect();
+        parts.retain(|&part| part != [anchor] && sizes.contains(&(part.len() + 1)));
+        parts.sort_by_key(|part| std::cmp::Reverse(part.len()));
         self.partition.undo(known);
-        self.partition.single_out(self.graph, largest);
+        for part in parts.into_iter().take(BLOCKS_TRIED) {
+            (self.partition).single_out(self.graph, part.iter().copied().chain([anchor]));
+            if self.peers(anchor).len() == part.len() + 1 {
+                return Some(part.len() + 1);
+            }
+            self.partition.undo(known);
+        }
+        None
     }
 
     fn class(&mut self, cell: usize) -> Option<Interchangeable> {
@@ -233,10 +267,7 @@ impl ClassSearch<'_> {
     fn labelling(&mut self, anchors: &[Vertex], involved: &[Vertex]) -> Option<Vec<PlaceId>> {
         let known = self.partition.cells();
         let are_free = (0..anchors.len()).all(|index| {
-            let alike = self
-                .partition
-                .members(self.partition.cell_of(anchors[index]))
-                .len();
+            let alike = self.peers(anchors[index]).len();
             self.partition.single_out(self.graph, [anchors[index]]);
             alike == anchors.len() - index
         });

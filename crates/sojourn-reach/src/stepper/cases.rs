@@ -18,13 +18,13 @@ pub(crate) type CaseOutcome = Option<Vec<(PlaceId, i64)>>;
 pub(crate) struct Cases(pub HashMap<Case, CaseOutcome>);
 
 impl Cases {
-    /// Notes a verdict, and returns the stand-in for its rate.
+    /// Notes an outcome, and returns the placeholder for its rate.
     pub fn note(
         &mut self,
         net: &CompiledNet,
         asker: Option<TransitionId>,
         tokens: impl Fn(PlaceId) -> Tokens,
-        verdict: Option<&[(PlaceId, i64)]>,
+        outcome: Option<&[(PlaceId, i64)]>,
     ) -> f64 {
         let case = (
             asker,
@@ -35,7 +35,7 @@ impl Cases {
         );
         let rate = placeholder_rate(&case);
         if self.0.len() <= MOST_CASES {
-            self.0.insert(case, verdict.map(<[_]>::to_vec));
+            self.0.insert(case, outcome.map(<[_]>::to_vec));
         }
         rate
     }

@@ -14,7 +14,7 @@ pub(crate) use packed::PackedNet;
 use packed::{PackedRanks, PackedTransition, WordOccupancy};
 use sojourn_net::{Scratch, TransitionId};
 
-use crate::error::Interruption;
+use crate::error::Stop;
 use crate::fold::Sorter;
 use crate::layout::words;
 
@@ -74,7 +74,7 @@ pub(crate) struct SuccessorGenerator {
     candidates: Vec<Candidate>,
     scratch: Scratch,
     sorter: Sorter,
-    /// Noted only under a plan with stand-in rates.
+    /// Noted only with placeholder rates.
     pub cases: Cases,
 }
 
@@ -86,7 +86,7 @@ impl SuccessorGenerator {
         plan: &PackedNet,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Interruption> {
+    ) -> Result<bool, Stop> {
         self.fire_first::<W>(plan, &plan.immediate, marking, out)
     }
 
@@ -97,7 +97,7 @@ impl SuccessorGenerator {
         plan: &PackedNet,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Interruption> {
+    ) -> Result<bool, Stop> {
         self.fire_first::<W>(plan, &plan.timed, marking, out)
     }
 
@@ -107,7 +107,7 @@ impl SuccessorGenerator {
         plan: &PackedNet,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Interruption> {
+    ) -> Result<bool, Stop> {
         Ok(self.immediate::<0>(plan, marking, out)? || self.timed::<0>(plan, marking, out)?)
     }
 
@@ -118,7 +118,7 @@ impl SuccessorGenerator {
         ranks: &PackedRanks,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Interruption> {
+    ) -> Result<bool, Stop> {
         let marking = &marking[..words::<W>(plan.layout.words)];
         if plan.halt.is_some() && self.halts(plan, marking)? {
             return Ok(false);
@@ -168,7 +168,7 @@ impl SuccessorGenerator {
         candidate_index: &CandidateIndex,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<bool, Interruption> {
+    ) -> Result<bool, Stop> {
         let (mut candidates, before) = (std::mem::take(&mut self.candidates), out.len());
         candidate_index.pick(&plan.layout, &plan.masks, marking, &mut candidates);
         for rivals in candidates.chunk_by(|a, b| a.0.rank == b.0.rank) {
@@ -210,7 +210,7 @@ impl SuccessorGenerator {
         step: &PackedTransition,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         if !step
             .ranges
             .iter()
@@ -249,7 +249,7 @@ impl SuccessorGenerator {
                 for &(place, field, gain) in &effect.gains {
                     let tokens = u64::from(field.get(marking)) + gain;
                     if tokens > u64::from(field.most) {
-                        return Err(Interruption::Overflow(place, tokens));
+                        return Err(Stop::Overflow(place, tokens));
                     }
                 }
                 for &(word, increment) in &effect.increments {
@@ -270,7 +270,7 @@ impl SuccessorGenerator {
         transition: TransitionId,
         marking: &[u64],
         out: &mut Firings,
-    ) -> Result<f64, Interruption> {
+    ) -> Result<f64, Stop> {
         let tokens = plan.layout.reader(marking);
         let firing = plan.net.fire(transition, &mut self.scratch, tokens)?;
         let changes = firing.as_ref().map(|firing| firing.changes);
@@ -284,7 +284,7 @@ impl SuccessorGenerator {
             let field = plan.layout.fields[place];
             let tokens = i64::from(field.get(marking)) + change;
             if tokens > i64::from(field.most) {
-                return Err(Interruption::Overflow(place, tokens as u64));
+                return Err(Stop::Overflow(place, tokens as u64));
             }
             let word = &mut out.markings[start + field.word as usize];
             *word = word.wrapping_add(field.increment(change));
@@ -296,7 +296,7 @@ impl SuccessorGenerator {
         self.answers.fill(CachedFiring::default());
     }
 
-    pub fn halts(&mut self, plan: &PackedNet, marking: &[u64]) -> Result<bool, Interruption> {
+    pub fn halts(&mut self, plan: &PackedNet, marking: &[u64]) -> Result<bool, Stop> {
         let key = plan
             .halt
             .as_ref()

@@ -114,12 +114,12 @@ impl<'a> PackedNet<'a> {
         Self::build(net, layout, placeholder_rates, true)
     }
 
-    /// A plan in which each transition fires for itself alone.
+    /// One in which each transition fires for itself alone.
     pub fn of_single_firings(net: &'a CompiledNet, layout: Layout) -> Self {
         Self::build(net, layout, false, false)
     }
 
-    /// A plan that leaves the markings of `layout` as the firings make them.
+    /// One that leaves the markings of `layout` as the firings make them.
     pub fn unfolded(net: &'a CompiledNet, layout: &Layout) -> Self {
         let mut layout = layout.clone();
         layout.symmetry = Default::default();

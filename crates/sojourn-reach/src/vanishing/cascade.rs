@@ -15,7 +15,7 @@ use sojourn_chain::{Budget, ChainError, expected_times};
 use sojourn_net::{Diagnostic, Transition, TransitionId};
 
 use super::{Eliminator, SearchSettings, Successors, total_weight};
-use crate::error::{Interruption, LimitError, NameList};
+use crate::error::{LimitError, NameList, Stop};
 use crate::marking_set::MarkingSet;
 use crate::stepper::{Firings, PackedNet};
 use crate::unbounded;
@@ -72,7 +72,7 @@ pub(super) fn solve(
     plan: &PackedNet,
     settings: &SearchSettings,
     start: &[u64],
-) -> Result<Successors, Interruption> {
+) -> Result<Successors, Stop> {
     let mut reservation = Reservation { settings, bytes: 0 };
     let VanishingGraph { markings, graph } = build(eliminator, plan, &mut reservation, start)?;
     let mut inflow = vec![0.0; markings.len()];
@@ -158,7 +158,7 @@ fn build(
     plan: &PackedNet,
     reservation: &mut Reservation,
     start: &[u64],
-) -> Result<VanishingGraph, Interruption> {
+) -> Result<VanishingGraph, Stop> {
     let settings = reservation.settings;
     let (mut markings, mut graph) = (MarkingSet::new(start.len()), DiGraph::new());
     markings.insert(start);

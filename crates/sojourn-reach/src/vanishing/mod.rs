@@ -12,7 +12,7 @@ use index_vec::IndexVec;
 use sojourn_base::checkpoint;
 use sojourn_net::{CompiledNet, Diagnostic, Impulse, Program, Tokens, TransitionId, spell};
 
-use crate::error::{Interruption, Limits};
+use crate::error::{Limits, Stop};
 use crate::layout::words;
 use crate::stepper::{Firings, PackedNet, SuccessorGenerator};
 
@@ -138,7 +138,7 @@ impl Eliminator {
         &mut self,
         plan: &PackedNet,
         settings: &SearchSettings,
-    ) -> Result<Successors, Interruption> {
+    ) -> Result<Successors, Stop> {
         let mut outcome = Successors::default();
         self.follow::<0>(plan, settings, &plan.start(), 1.0, &mut outcome)?;
         Ok(outcome)
@@ -150,7 +150,7 @@ impl Eliminator {
         plan: &PackedNet,
         settings: &SearchSettings,
         marking: &[u64],
-    ) -> Result<Successors, Interruption> {
+    ) -> Result<Successors, Stop> {
         checkpoint();
         let (mut firings, mut outcome) = (Firings::default(), Successors::default());
         self.stepper.timed::<0>(plan, marking, &mut firings)?;
@@ -168,7 +168,7 @@ impl Eliminator {
         unfolded: &PackedNet,
         settings: &SearchSettings,
         marking: &[u64],
-    ) -> Result<bool, Interruption> {
+    ) -> Result<bool, Stop> {
         let (layout, places) = (&unfolded.layout, unfolded.net.net().visible_places());
         let visible = |marking: &[u64]| layout.unpack(marking)[..places].to_vec();
         let outcome = self.successors(unfolded, settings, marking)?;
@@ -185,7 +185,7 @@ impl Eliminator {
         start: &[u64],
         flow: f64,
         out: &mut Successors,
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         let (ends, earnings) = (out.ends.len(), out.earnings.len());
         let mut marking = std::mem::take(&mut self.marking);
         marking.clear();
@@ -209,7 +209,7 @@ impl Eliminator {
         marking: &mut [u64],
         mut flow: f64,
         out: &mut Successors,
-    ) -> Result<bool, Interruption> {
+    ) -> Result<bool, Stop> {
         let words = words::<W>(marking.len());
         let marking = &mut marking[..words];
         self.open.truncate(0, words);
@@ -253,7 +253,7 @@ impl Eliminator {
         start: &[u64],
         flow: f64,
         out: &mut Successors,
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         if !self.solved.contains_key(start) {
             let solved = cascade::solve(self, plan, settings, start)?;
             let bytes =
@@ -296,7 +296,7 @@ impl Eliminator {
         marking: &[u64],
         transition: TransitionId,
         mut pay: impl FnMut(u32, f64),
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), Stop> {
         self.statistics.fired[transition] = true;
         let tokens = plan.layout.reader(marking);
         for (impulse, program) in &settings.amounts[transition] {
@@ -324,7 +324,7 @@ pub(crate) fn total_weight(
     plan: &PackedNet,
     marking: &[u64],
     firings: &[(TransitionId, f64)],
-) -> Result<f64, Interruption> {
+) -> Result<f64, Stop> {
     let total: f64 = firings.iter().map(|firing| firing.1).sum();
     if total > 1e300 {
         let marking = plan.net.describe(plan.layout.reader(marking));

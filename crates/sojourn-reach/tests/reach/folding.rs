@@ -120,7 +120,7 @@ fn cell(indices: &str, load: &str) -> String {
 }
 
 #[test]
-fn the_whole_group_is_found_whatever_the_names_and_their_order() {
+fn the_group_is_found_whatever_the_names_and_their_order() {
     let table = |rows, columns| {
         let load = format!("sum(k in 1..{columns}, #x[i, k]) * sum(k in 1..{rows}, #x[k, j]) ^ 2");
         format!(
@@ -142,6 +142,11 @@ fn the_whole_group_is_found_whatever_the_names_and_their_order() {
         (format!("for i in 1..3 {{ for j in 1..3 {{ {rack} }} }}"), 1296),
         (format!("for i in 1..2 {{ for j in 1..2 {{ for k in 1..2 {{ {shelves} }} }} }}"), 128),
         (format!("for i in 1..3 {{ for j in 1..3 {{ {ring} }} }}"), 6),
+        // No node stands for a row or a column, so only the columns are permuted.
+        ("for i in 1..3 { for j in 1..4 { place x[i, j] = 1 capacity 1
+            timed lose[i, j]: x[i, j] -> none rate 1
+            for k in 1..4 { timed across[i, j, k]: x[i, j] -> x[i, k] rate 2 }
+            for k in 1..3 { timed along[i, j, k]: x[i, j] -> x[k, j] rate 3 } } }".to_owned(), 24),
         // Clients take any free server.
         ("for i in 1..4 { place idle[i] = 1 }  for j in 1..3 { place free[j] = 1 }
           for i in 1..4 { for j in 1..3 { place busy[i, j]
