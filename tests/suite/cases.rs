@@ -10,6 +10,7 @@ use serde_json::Value;
 use crate::program::run_with_input;
 use crate::verdict::{Reported, TOLERANCE, all, ensure, field_is, require};
 
+const CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/cases");
 /// How far from an expected 0 a value may be.
 const NEAR_ZERO: f64 = 1e-13;
 
@@ -99,9 +100,7 @@ impl Case {
 
 #[track_caller]
 fn run_group(name: &str, flags: &[&str]) {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("cases")
-        .join(name);
+    let folder = Path::new(CASES).join(name);
     let text = fs::read_to_string(folder.join("cases.toml")).expect("the group has a cases.toml");
     let group: Group = toml::from_str(&text).expect("cases.toml is well formed");
     assert!(!group.case.is_empty());
@@ -111,84 +110,23 @@ fn run_group(name: &str, flags: &[&str]) {
     })));
 }
 
-#[test]
-fn core() {
-    run_group("core", &[]);
+/// A test for each of these groups, without further flags.
+macro_rules! groups {
+    ($($name:ident)*) => {
+        $(#[test]
+        fn $name() {
+            run_group(stringify!($name), &[]);
+        })*
+    };
 }
+
+groups!(core accuracy edges refusals field scale together general);
+groups!(moments completion impulses reward_rates derivatives);
+groups!(pnml tools spnp);
 
 #[test]
 fn core_on_one_thread() {
     run_group("core", &["--threads", "1"]);
-}
-
-#[test]
-fn accuracy() {
-    run_group("accuracy", &[]);
-}
-
-#[test]
-fn edges() {
-    run_group("edges", &[]);
-}
-
-#[test]
-fn moments() {
-    run_group("moments", &[]);
-}
-
-#[test]
-fn completion() {
-    run_group("completion", &[]);
-}
-
-#[test]
-fn impulses() {
-    run_group("impulses", &[]);
-}
-
-#[test]
-fn pnml() {
-    run_group("pnml", &[]);
-}
-
-#[test]
-fn tools() {
-    run_group("tools", &[]);
-}
-
-#[test]
-fn spnp() {
-    run_group("spnp", &[]);
-}
-
-#[test]
-fn reward_rates() {
-    run_group("reward_rates", &[]);
-}
-
-#[test]
-fn scale() {
-    run_group("scale", &[]);
-}
-
-#[test]
-fn together() {
-    run_group("together", &[]);
-}
-
-#[test]
-fn general() {
-    run_group("general", &[]);
-}
-
-#[test]
-fn field() {
-    run_group("field", &[]);
-}
-
-#[test]
-fn refusals() {
-    run_group("refusals", &[]);
 }
 
 #[test]
@@ -198,13 +136,8 @@ fn large() {
 }
 
 #[test]
-fn derivatives() {
-    run_group("derivatives", &[]);
-}
-
-#[test]
 fn spnp_writes_the_layout_byte_for_byte() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("cases/spnp");
+    let folder = Path::new(CASES).join("spnp");
     let run = run_with_input(&folder, &["spnp", "machine.c", "--tolerance", "1e-13"], "");
     require(run.ended_with(0));
     // Beyond the first table, a last digit may round either way.

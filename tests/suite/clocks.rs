@@ -1,6 +1,7 @@
 //! The order in which the simulator's clocks end, however short they are and however late it is.
 
-use crate::delays::gives;
+use crate::delays::simulates;
+use crate::program::simulate;
 
 /// After the `wait`, `ok` and `lost` race with these delays.
 fn race(wait: &str, ok: &str, lost: &str) -> String {
@@ -26,9 +27,9 @@ fn short_clocks_keep_their_order_after_a_long_wait() {
             ("job", 0.375),
             ("near", 0.4375),
         ];
-        gives("simulate", &model, &wanted);
+        simulates(&model, &wanted);
         let fixed = race(wait, "deterministic(2e-7)", "deterministic(1e-7)");
-        gives("simulate", &fixed, &[("m", 1.0)]);
+        simulates(&fixed, &[("m", 1.0)]);
     }
 }
 
@@ -43,7 +44,7 @@ fn fixed_clocks_still_tie_after_a_long_wait() {
             timed whole: open -> none delay deterministic(0.3)
             measure m = reach(inf, #won)"
         );
-        gives("simulate", &model, &[("m", 0.5)]);
+        simulates(&model, &[("m", 0.5)]);
     }
 }
 
@@ -56,7 +57,7 @@ fn draws_beyond_the_range_of_a_double_have_an_order() {
         ("weibull(0.001, 1)", "weibull(0.001, 2^-1000)", 2.0 / 3.0),
         ("lognormal(5000, 4000)", "lognormal(0, 3000)", 0.841_344_746),
     ] {
-        gives("simulate", &race("rate 1", ok, lost), &[("m", truth)]);
+        simulates(&race("rate 1", ok, lost), &[("m", truth)]);
     }
 }
 
@@ -68,12 +69,11 @@ fn what_is_left_of_a_tiny_delay_races_the_next() {
         timed second: b + open -> won delay lognormal(-2000, 1e-3)
         timed whole: open -> none delay lognormal(-2000 + log(2), 1e-3)
         measure m = reach(inf, #won)  measure start = at(0, #a)";
-    let found = crate::program::run_on("simulate", model, &[])
-        .json()
-        .unwrap();
-    let value = |name: &str| found["measures"][name]["value"].as_f64().unwrap();
+    let run = simulate(model, "");
     assert!(
-        (value("m") - 0.5).abs() < 0.01 && value("start") == 1.0,
-        "{found}"
+        (run.measure("m").value - 0.5).abs() < 0.01,
+        "{}",
+        run.stdout
     );
+    assert_eq!(run.measure("start").value, 1.0);
 }

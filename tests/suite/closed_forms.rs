@@ -1,34 +1,30 @@
 //! Chains of 5,000 to 200,000 markings with known answers. Only at this size does `auto` take
 //! its iterative and parallel paths.
 
-use crate::program::run_on;
+use crate::program::solve;
 use crate::reference::{Real, real, sum};
-use crate::verdict::{TOLERANCE, Truth, all, ensure, field_is, require};
+use crate::verdict::{TOLERANCE, Truth, all, field_is, require};
 
 const ONE: Real = Real::ONE;
 
 /// Solves on one thread and on two, and on two again to see the same digits.
 #[track_caller]
-fn solves(net: &str, markings: usize, measures: &[(&str, Truth)]) {
-    let lines = measures
-        .iter()
-        .map(|(text, _)| format!("\nmeasure \"{text}\" = {text}"));
-    let model = net.to_owned() + &lines.collect::<String>();
-    let solve = |threads: &str| {
-        let output = run_on("solve", &model, &["--threads", threads]).json()?;
-        field_is(&output, "states.tangible", markings)?;
-        all(measures
+fn solves(net: &str, markings: usize, measures: &[(&str, impl Into<Truth> + Copy)]) {
+    let mut model = net.to_owned();
+    for (text, _) in measures {
+        model += &format!("\nmeasure \"{text}\" = {text}");
+    }
+    let [_, first, second] = [1, 2, 2].map(|threads| {
+        let output = solve(&model, &format!("--threads {threads}")).output();
+        require(field_is(&output, "states.tangible", markings));
+        let judge = |name, truth: Truth| truth.judge(&output, name, TOLERANCE);
+        let verdict = all(measures
             .iter()
-            .map(|(name, truth)| truth.judge(&output, name, TOLERANCE)))
-        .map_err(|faults| format!("on {threads} threads:\n{faults}"))?;
-        Ok(output["measures"].clone())
-    };
-    require(solve("1").and_then(|_| {
-        let (first, second) = (solve("2")?, solve("2")?);
-        ensure(first == second, || {
-            format!("two runs differ:\n{first}\n{second}")
-        })
-    }));
+            .map(|&(name, truth)| judge(name, truth.into())));
+        require(verdict.map_err(|faults| format!("on {threads} threads:\n{faults}")));
+        output["measures"].clone()
+    });
+    assert_eq!(first, second, "two runs differ");
 }
 
 fn power(base: Real, exponent: u32) -> Real {
@@ -64,12 +60,7 @@ fn a_closed_network_has_a_product_form() {
         immediate finish: routed -> thinking weight 2
         timed think: thinking -> cpu rate 0.25 servers inf";
     // Buzen's convolution. Demands are per visit to the cpu; thinking is a delay station.
-    let demands = [
-        real(16).recip(),
-        real(1) / real(24),
-        real(2) / real(32),
-        real(3) / real(40),
-    ];
+    let demands = [(1, 16), (1, 24), (2, 32), (3, 40)].map(|(a, b)| real(a) / real(b));
     let mut g = vec![ONE];
     for n in 1..=22 {
         g.push(g[g.len() - 1] / real(n));
@@ -81,23 +72,15 @@ fn a_closed_network_has_a_product_form() {
     }
     let at_least = |demand: Real, k: u32| power(demand, k) * g[22 - k as usize] / g[22];
     let throughput = g[21] / g[22];
-    solves(
-        net,
-        14_950,
-        &[
-            ("steady(fires(compute))", throughput.into()),
-            (
-                "steady(fires(choose[3]))",
-                (throughput * real(0.375)).into(),
-            ),
-            ("steady(#thinking)", throughput.into()),
-            (
-                "steady(#disk[3])",
-                sum((1..=22).map(|k| at_least(demands[3], k))).into(),
-            ),
-            ("steady(#disk[1] == 22)", at_least(demands[1], 22).into()),
-        ],
-    );
+    let queued = sum((1..=22).map(|k| at_least(demands[3], k)));
+    let measures = [
+        ("steady(fires(compute))", throughput),
+        ("steady(fires(choose[3]))", throughput * real(0.375)),
+        ("steady(#thinking)", throughput),
+        ("steady(#disk[3])", queued),
+        ("steady(#disk[1] == 22)", at_least(demands[1], 22)),
+    ];
+    solves(net, 14_950, &measures);
 }
 
 #[test]
@@ -109,22 +92,14 @@ fn independent_queues_have_rare_corners() {
           timed serve[i]: q[i] -> none rate 2.5
         }";
     let [a, b, c] = [1.0, 2.0, 3.0].map(|arrival| queue(arrival, 2.5, 24));
-    solves(
-        net,
-        15_625,
-        &[
-            ("steady(#q[2])", mean(&b).into()),
-            ("steady(#q[1] * #q[3])", (mean(&a) * mean(&c)).into()),
-            (
-                "steady(#q[3]) - steady(#q[2])",
-                Truth::difference(mean(&c), mean(&b)),
-            ),
-            (
-                "steady(all(i in 1..3, #q[i] == 24))",
-                (a[24] * b[24] * c[24]).into(),
-            ),
-        ],
-    );
+    let (lead, full) = (Truth::difference(mean(&c), mean(&b)), a[24] * b[24] * c[24]);
+    let measures = [
+        ("steady(#q[2])", mean(&b).into()),
+        ("steady(#q[1] * #q[3])", (mean(&a) * mean(&c)).into()),
+        ("steady(#q[3]) - steady(#q[2])", lead),
+        ("steady(all(i in 1..3, #q[i] == 24))", full.into()),
+    ];
+    solves(net, 15_625, &measures);
 }
 
 #[test]
@@ -133,15 +108,12 @@ fn a_long_queue_mixes_slowly() {
         place q capacity 6000
         timed arrive: none -> q rate 1
         timed serve: q -> none rate 1";
-    solves(
-        net,
-        6001,
-        &[
-            ("steady(#q)", real(3000).into()),
-            ("steady(#q == 0)", real(6001).recip().into()),
-            ("time_to(#q == 6000)", real(6000 * 6001 / 2).into()),
-        ],
-    );
+    let measures = [
+        ("steady(#q)", real(3000)),
+        ("steady(#q == 0)", real(6001).recip()),
+        ("time_to(#q == 6000)", real(6000 * 6001 / 2)),
+    ];
+    solves(net, 6001, &measures);
 }
 
 #[test]
@@ -156,23 +128,15 @@ fn independent_repairable_units() {
     let down = |i: u32| real(fail(i)) / real(fail(i) + 1.0);
     let all_up_at_2 = (1..=17).fold(ONE, |p, i| p * (ONE - down_at(fail(i), 1.0, 2.0)));
     let downtime = down(5) * real(2) - down_at(fail(5), 1.0, 2.0) / real(fail(5) + 1.0);
-    solves(
-        net,
-        131_072,
-        &[
-            (
-                "steady(sum(i in 1..17, #down[i]))",
-                sum((1..=17).map(down)).into(),
-            ),
-            (
-                "steady(all(i in 1..17, #down[i]))",
-                (1..=17).fold(ONE, |p, i| p * down(i)).into(),
-            ),
-            ("at(2, all(i in 1..17, #up[i]))", all_up_at_2.into()),
-            ("accumulated(2, fires(repair[5]))", downtime.into()),
-            ("average(2, #down[5])", (downtime / real(2)).into()),
-        ],
-    );
+    let all_down = (1..=17).fold(ONE, |p, i| p * down(i));
+    let measures = [
+        ("steady(sum(i in 1..17, #down[i]))", sum((1..=17).map(down))),
+        ("steady(all(i in 1..17, #down[i]))", all_down),
+        ("at(2, all(i in 1..17, #up[i]))", all_up_at_2),
+        ("accumulated(2, fires(repair[5]))", downtime),
+        ("average(2, #down[5])", downtime / real(2)),
+    ];
+    solves(net, 131_072, &measures);
 }
 
 #[test]
@@ -185,22 +149,16 @@ fn units_that_are_never_repaired() {
         let left = sum(i in 1..5, #up[i])";
     let time_to = |left: u32| sum((left + 1..=30).map(|n| real(2) / real(n)));
     let failed_by = |time: f64| ONE - real(-0.5 * time).exp();
-    solves(
-        net,
-        16_807,
-        &[
-            ("mtta()", time_to(0).into()),
-            ("time_to(left == 10)", time_to(10).into()),
-            ("accumulated(inf, #up[2])", real(12).into()),
-            ("accumulated(inf, fires(fail[4]))", real(6).into()),
-            ("reach(1, left == 0)", power(failed_by(1.0), 30).into()),
-            (
-                "reliability(3, #up[1] > 0)",
-                (ONE - power(failed_by(3.0), 6)).into(),
-            ),
-            ("steady(left == 0)", ONE.into()),
-        ],
-    );
+    let measures = [
+        ("mtta()", time_to(0)),
+        ("time_to(left == 10)", time_to(10)),
+        ("accumulated(inf, #up[2])", real(12)),
+        ("accumulated(inf, fires(fail[4]))", real(6)),
+        ("reach(1, left == 0)", power(failed_by(1.0), 30)),
+        ("reliability(3, #up[1] > 0)", ONE - power(failed_by(3.0), 6)),
+        ("steady(left == 0)", ONE),
+    ];
+    solves(net, 16_807, &measures);
 }
 
 #[test]
@@ -219,29 +177,19 @@ fn a_large_transient_class_feeds_closed_ones() {
     // Unit 4 fails at rate 1; the trial lasts an exponential time of rate 1/4.
     let down_at_the_end = ONE / real(1.0 + 2.0 + 0.25);
     let down = real(0.25) / real(3) + real(1.5) / real(5) + real(0.25) * down_at_the_end;
-    solves(
-        net,
-        4 * 8192,
-        &[
-            ("steady(#heavy)", real(0.5).into()),
-            ("steady(#down[4])", down.into()),
-            ("time_to(#trial == 0)", real(4).into()),
-            (
-                "accumulated(inf, #trial * #down[4])",
-                (real(4) * down_at_the_end).into(),
-            ),
-            (
-                "reach(inf, #scrapped * #down[4] == 1)",
-                (real(0.25) * down_at_the_end).into(),
-            ),
-            (
-                "reach(2, #light == 1)",
-                (real(0.25) * (ONE - real(-0.5).exp())).into(),
-            ),
-            ("mtta()", Truth::Infinite),
-            ("accumulated(inf, #light)", Truth::Infinite),
-        ],
-    );
+    let (downtime, scrapped) = (real(4) * down_at_the_end, real(0.25) * down_at_the_end);
+    let light = real(0.25) * (ONE - real(-0.5).exp());
+    let measures = [
+        ("steady(#heavy)", real(0.5).into()),
+        ("steady(#down[4])", down.into()),
+        ("time_to(#trial == 0)", real(4).into()),
+        ("accumulated(inf, #trial * #down[4])", downtime.into()),
+        ("reach(inf, #scrapped * #down[4] == 1)", scrapped.into()),
+        ("reach(2, #light == 1)", light.into()),
+        ("mtta()", Truth::Infinite),
+        ("accumulated(inf, #light)", Truth::Infinite),
+    ];
+    solves(net, 4 * 8192, &measures);
 }
 
 /// No invariant bounds the stores, so their fields must widen while the frontier is broad.
@@ -254,18 +202,13 @@ fn wide_markings_that_grow_during_exploration() {
           timed drain[i]: 70000 * store[i] -> none rate 1
         }";
     let level = |i: u32| queue(f64::from(i) / 4.0, 1.0, 2);
-    solves(
-        net,
-        6561,
-        &[
-            ("steady(#store[1])", (real(70_000) * mean(&level(1))).into()),
-            ("steady(fires(fill[8]))", (ONE - level(8)[0]).into()),
-            (
-                "steady(all(i in 1..8, #store[i] == 0))",
-                (1..=8).fold(ONE, |p, i| p * level(i)[0]).into(),
-            ),
-        ],
-    );
+    let empty = (1..=8).fold(ONE, |p, i| p * level(i)[0]);
+    let measures = [
+        ("steady(#store[1])", real(70_000) * mean(&level(1))),
+        ("steady(fires(fill[8]))", ONE - level(8)[0]),
+        ("steady(all(i in 1..8, #store[i] == 0))", empty),
+    ];
+    solves(net, 6561, &measures);
 }
 
 #[test]
@@ -282,16 +225,11 @@ fn every_repair_passes_through_a_vanishing_loop() {
         }";
     // Half the repairs succeed, after three tunings on average.
     let down = ONE / real(3);
-    solves(
-        net,
-        8192,
-        &[
-            ("steady(#down[8])", down.into()),
-            ("steady(fires(tune[8]))", (down * real(12)).into()),
-            (
-                "at(0.5, fires(reject[8]))",
-                (down_at(1.0, 2.0, 0.5) * real(2)).into(),
-            ),
-        ],
-    );
+    let rejected = down_at(1.0, 2.0, 0.5) * real(2);
+    let measures = [
+        ("steady(#down[8])", down),
+        ("steady(fires(tune[8]))", down * real(12)),
+        ("at(0.5, fires(reject[8]))", rejected),
+    ];
+    solves(net, 8192, &measures);
 }

@@ -1,39 +1,30 @@
 //! Delays with known answers. Each holds for `simulate`, and for `solve` unless the test says otherwise.
 
-use serde_json::Value;
+use crate::program::{Run, run_on, simulate, solve};
 
-use crate::program::run_on;
-use crate::verdict::{Reported, all, ensure, require};
-
-const SURE: [&str; 4] = ["--confidence", "0.99999", "--tolerance", "0.02"];
-
-fn covers(output: &Value, wanted: &[(&str, f64)]) -> Result<(), String> {
-    all(wanted.iter().map(|&(name, truth)| {
-        let Reported { value, error } = Reported::read(output, name)?;
-        let is_close = value == truth || (value - truth).abs() <= error + 1e-14 * truth.abs();
-        ensure(is_close, || {
-            format!(
-                "{name} = {value:e} ± {error:.1e} by {}, not {truth:e}",
-                output["measures"][name]["method"]
-            )
-        })
-    }))
+#[track_caller]
+fn covers(run: Run, wanted: &[(&str, f64)]) {
+    for &(name, truth) in wanted {
+        let is_close = run.measure(name).covers(truth, 1e-14 * truth.abs());
+        assert!(is_close, "{name} is not {truth:e}: {}", run.stdout);
+    }
 }
 
 #[track_caller]
-pub fn gives(command: &str, model: &str, wanted: &[(&str, f64)]) {
-    let flags: &[&str] = if command == "simulate" { &SURE } else { &[] };
-    require(
-        run_on(command, model, flags)
-            .json()
-            .and_then(|output| covers(&output, wanted)),
-    );
+fn solves(model: &str, wanted: &[(&str, f64)]) {
+    covers(solve(model, ""), wanted);
+}
+
+#[track_caller]
+pub fn simulates(model: &str, wanted: &[(&str, f64)]) {
+    let run = simulate(model, "--confidence 0.99999 --tolerance 0.02");
+    covers(run, wanted);
 }
 
 #[track_caller]
 fn both_give(model: &str, wanted: &[(&str, f64)]) {
-    gives("solve", model, wanted);
-    gives("simulate", model, wanted);
+    solves(model, wanted);
+    simulates(model, wanted);
 }
 
 /// Up for the `delay`, which `rest` may disturb, and down for a mean time of 1.
@@ -76,26 +67,18 @@ fn each_law_has_its_transform() {
         ("gamma(0.002, 0.5)", 0.5_f64.powf(0.002)),
         ("weibull(1, 2)", 0.5),
     ] {
-        both_give(
-            &unit(law, rest),
-            &[("m", wins / (1.0 + 2.0 * (1.0 - wins)))],
-        );
+        let rate = wins / (1.0 + 2.0 * (1.0 - wins));
+        both_give(&unit(law, rest), &[("m", rate)]);
     }
     let rare = (-200.0_f64).exp();
-    gives(
-        "solve",
-        &unit("deterministic(400)", rest),
-        &[("m", rare / 3.0)],
-    );
+    solves(&unit("deterministic(400)", rest), &[("m", rare / 3.0)]);
 }
 
 #[test]
 fn a_vanishing_marking_drops_a_clock_only_if_its_inputs_fail() {
     let restarts = "place aside  timed lift: up -> aside rate 1  immediate put: aside -> up";
-    both_give(
-        &unit("deterministic(1)", restarts),
-        &[("m", (-1.0_f64).exp())],
-    );
+    let wins = (-1.0_f64).exp();
+    both_give(&unit("deterministic(1)", restarts), &[("m", wins)]);
     let waits = "place aside  timed lift: up -> up + aside rate 1  immediate put: aside -> none";
     both_give(&unit("deterministic(1)", waits), &[("m", 0.5)]);
     both_give(&unit("erlang(2, 2)", waits), &[("m", 0.5)]);
@@ -105,16 +88,11 @@ fn a_vanishing_marking_drops_a_clock_only_if_its_inputs_fail() {
 #[test]
 fn a_higher_priority_drops_a_clock() {
     let urgent = "place call  timed ring: up -> up + call rate 1  timed serve: call -> none rate 2 priority 2";
-    // Each attempt wins with the chance 1 / e. One that is lost is followed by a mean time of 1/2.
-    let attempts = 1.0_f64.exp();
-    both_give(
-        &unit("deterministic(1)", urgent),
-        &[("m", 1.0 / (1.5 * (attempts - 1.0) + 1.0))],
-    );
-    both_give(
-        &unit("erlang(2, 1)", urgent),
-        &[("m", 1.0 / (1.5 * 3.0 + 1.0))],
-    );
+    // An attempt wins with the chance 1 / e or 1/4. One that is lost is followed by a mean time of 1/2.
+    for (law, attempts) in [("deterministic(1)", 1.0_f64.exp()), ("erlang(2, 1)", 4.0)] {
+        let cycle = 1.5 * (attempts - 1.0) + 1.0;
+        both_give(&unit(law, urgent), &[("m", 1.0 / cycle)]);
+    }
 }
 
 #[test]
@@ -147,20 +125,15 @@ fn erlang_delays_serve_every_measure() {
         measure gone = reach(1, #b)  measure life = mtta()
         measure density = at(1, fires(go))  measure second = reward_moment(inf, 2, #a)";
     let decay = (-2.0_f64).exp();
-    both_give(
-        model,
-        &[
-            ("gone", 1.0 - 3.0 * decay),
-            ("life", 1.0),
-            ("density", 4.0 * decay),
-            ("second", 1.5),
-        ],
-    );
-    gives(
-        "solve",
-        &format!("{model} measure d = derivative(life, mu)"),
-        &[("d", -0.5)],
-    );
+    let wanted = [
+        ("gone", 1.0 - 3.0 * decay),
+        ("life", 1.0),
+        ("density", 4.0 * decay),
+        ("second", 1.5),
+    ];
+    both_give(model, &wanted);
+    let model = format!("{model} measure d = derivative(life, mu)");
+    solves(&model, &[("d", -0.5)]);
 }
 
 #[test]
@@ -185,41 +158,20 @@ fn long_queues_need_no_dense_matrix() {
             "place q capacity {capacity}  timed come: none -> q rate 0.8
             timed go: q -> none delay {law}  measure m = steady(#q)"
         );
-        gives(
-            "solve",
-            &model,
-            &[("m", 0.8 + 0.64 * (1.0 + variation) / 0.4)],
-        );
+        solves(&model, &[("m", 0.8 + 0.64 * (1.0 + variation) / 0.4)]);
     }
 }
 
 #[test]
 fn a_wide_stiff_net_agrees_with_its_phases() {
-    let solve = |law: &str| {
+    let [embedded, phases] = ["gamma", "erlang"].map(|law| {
         let model = include_str!("../../nets/cluster.srn")
             .replace("rate 1 / mttr[i]", &format!("delay {law}(3, 3 / mttr[i])"));
-        run_on(
-            "solve",
-            &model,
-            &[
-                "--set",
-                "N=28",
-                "--measure",
-                "m = steady(not minimum)",
-                "--only",
-                "m",
-                "--verbose",
-            ],
-        )
-    };
-    let (embedded, phases) = (solve("gamma"), solve("erlang"));
-    assert!(
-        embedded.stderr.contains("it is not formed"),
-        "{}",
-        embedded.stderr
-    );
-    let [a, b] = [embedded, phases].map(|run| Reported::read(&run.json().unwrap(), "m").unwrap());
-    assert!((a.value - b.value).abs() <= a.error + b.error);
+        let model = model + "\nmeasure m = steady(not minimum)";
+        solve(&model, "--set N=28 --only m --verbose")
+    });
+    embedded.assert_says("it is not formed");
+    assert!(embedded.measure("m").meets(phases.measure("m"), 0.0));
 }
 
 #[test]
@@ -229,11 +181,7 @@ fn a_long_delay_beside_fast_transitions_is_solved() {
         ("deterministic(720)", 720.0),
         ("lognormal(5, 1)", 5.5_f64.exp()),
     ] {
-        gives(
-            "solve",
-            &unit(law, fast),
-            &[("m", 1.0 / (1.0 + mean)), ("x", 0.75)],
-        );
+        solves(&unit(law, fast), &[("m", 1.0 / (1.0 + mean)), ("x", 0.75)]);
     }
 }
 
@@ -244,7 +192,7 @@ fn clocks_that_end_together_fire_in_random_order() {
         timed last: open + 2 * steps -> won delay deterministic(0.1)
         timed whole: open -> none delay deterministic(0.3)
         measure m = reach(0.3, #won)";
-    gives("simulate", model, &[("m", 0.5)]);
+    simulates(model, &[("m", 0.5)]);
 }
 
 #[test]
@@ -253,16 +201,13 @@ fn a_net_without_chance_is_simulated_exactly() {
         timed go: a -> b delay deterministic(1)  timed back: b -> a delay deterministic(2)
         measure share = steady(#a)  measure count = accumulated(10, fires(go))
         measure job = completion_time(2, #a)  measure start = at(0, #b)";
-    gives(
-        "simulate",
-        model,
-        &[
-            ("share", 1.0 / 3.0),
-            ("count", 4.0),
-            ("job", 4.0),
-            ("start", 0.0),
-        ],
-    );
+    let wanted = [
+        ("share", 1.0 / 3.0),
+        ("count", 4.0),
+        ("job", 4.0),
+        ("start", 0.0),
+    ];
+    simulates(model, &wanted);
 }
 
 #[test]
@@ -274,70 +219,36 @@ fn jobs_and_distributions_are_simulated_as_they_are_solved() {
         measure e = completion_cdf(4, erlang(2, 1), #up)   measure f = at_completion(uniform(1, 9), #up, #down)
         measure g = near_coincidence(6, 0.3, fix, fail)    measure h = near_coincidence(inf, 0.1, fail, fail)
         measure i = completion_time(3, #up)                measure j = completion_cdf(inf, weibull(2, 8), #up)";
-    let solved = run_on("solve", model, &[]).json().unwrap();
-    let names = solved["measures"].as_object().unwrap().keys();
-    gives(
-        "simulate",
-        model,
-        &Vec::from_iter(names.map(|name| (&**name, Reported::read(&solved, name).unwrap().value))),
-    );
+    let solved = solve(model, "");
+    let names = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j"];
+    simulates(model, &names.map(|name| (name, solved.measure(name).value)));
 }
 
 #[test]
 fn what_cannot_be_done_is_named() {
-    let second = "place other = 1  timed tick: other -> other delay uniform(1, 2)";
-    let instant =
-        "place p = 1  timed t: p -> p delay deterministic(0)  measure m = steady(#p)".to_owned();
-    let (fixed, both) = (|rest| unit("deterministic(1)", rest), ["solve", "simulate"]);
-    let rows: [(&[&str], String, &[&str]); 8] = [
-        (
-            &["solve"],
-            fixed(second),
-            &["`fail` and `tick`", "{up: 1, other: 1}", "simulate"],
-        ),
-        (
-            &["solve"],
-            fixed("measure t = at(1, #up)"),
-            &["`at` in `t`", "`fail` (deterministic)", "simulate"],
-        ),
-        (
-            &["simulate"],
-            fixed("measure t = at(1, fires(fail))"),
-            &["density", "accumulated"],
-        ),
-        (
-            &both,
-            fixed("measure r = steady(rate(fail))"),
-            &["has no rate"],
-        ),
-        (
-            &both,
-            unit(
-                "deterministic(d)",
-                "param d = 1  measure s = derivative(m, d)",
-            ),
-            &["`derivative` in `s`"],
-        ),
-        (
-            &both,
-            unit("uniform(#up, 0.5)", ""),
-            &["the delay of `fail` is out of range", "{up: 1}"],
-        ),
-        (
-            &both,
-            unit("erlang(#up / 2, 1)", ""),
-            &["`phases` must be a whole number", "{up: 1}"],
-        ),
-        (&both, instant, &["no time"]),
-    ];
-    for (commands, model, words) in rows {
-        for run in commands.iter().map(|command| run_on(command, &model, &[])) {
-            assert!(
-                matches!(run.status, Some(2 | 3))
-                    && words.iter().all(|word| run.stderr.contains(word)),
-                "{model}\n{}",
-                run.stderr
-            );
+    let refuse = |commands: &[&str], model: &str, words: &[&str]| {
+        for run in commands.iter().map(|command| run_on(command, model, &[])) {
+            assert!(matches!(run.status, Some(2 | 3)), "{model}\n{}", run.stderr);
+            words.iter().for_each(|word| run.assert_says(word));
         }
-    }
+    };
+    let (fixed, both) = (|rest| unit("deterministic(1)", rest), ["solve", "simulate"]);
+    let model = fixed("place other = 1  timed tick: other -> other delay uniform(1, 2)");
+    let words = ["`fail` and `tick`", "{up: 1, other: 1}", "simulate"];
+    refuse(&["solve"], &model, &words);
+    let words = ["`at` in `t`", "`fail` (deterministic)", "simulate"];
+    refuse(&["solve"], &fixed("measure t = at(1, #up)"), &words);
+    let model = fixed("measure t = at(1, fires(fail))");
+    refuse(&["simulate"], &model, &["density", "accumulated"]);
+    let model = fixed("measure r = steady(rate(fail))");
+    refuse(&both, &model, &["has no rate"]);
+    let rest = "param d = 1  measure s = derivative(m, d)";
+    let model = unit("deterministic(d)", rest);
+    refuse(&both, &model, &["`derivative` in `s`"]);
+    let words = ["the delay of `fail` is out of range", "{up: 1}"];
+    refuse(&both, &unit("uniform(#up, 0.5)", ""), &words);
+    let words = ["`phases` must be a whole number", "{up: 1}"];
+    refuse(&both, &unit("erlang(#up / 2, 1)", ""), &words);
+    let model = "place p = 1  timed t: p -> p delay deterministic(0)  measure m = steady(#p)";
+    refuse(&both, model, &["no time"]);
 }

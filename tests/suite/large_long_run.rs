@@ -7,7 +7,7 @@ use std::fmt::Write;
 use dashu_float::FBig;
 use fastrand::Rng;
 
-use crate::program::run_on;
+use crate::program::solve;
 use crate::random::seeds_or;
 use crate::reference::real;
 use crate::verdict::{TOLERANCE, Truth, all, ensure, require};
@@ -162,16 +162,11 @@ impl Product {
                     Some(more) => format!("none -> {more} * p{k}"),
                     None => format!("{} * p{k} -> none", from - to),
                 };
-                let factor = if k == 0 && part.varies(from, to) {
-                    " * x"
-                } else {
-                    ""
-                };
-                writeln!(
-                    text,
-                    "timed t{k}_{edge}: {arcs} rate {rate:e}{factor} when #p{k} == {from}"
-                )
-                .unwrap();
+                let varies = k == 0 && part.varies(from, to);
+                let factor = if varies { " * x" } else { "" };
+                text += &format!(
+                    "timed t{k}_{edge}: {arcs} rate {rate:e}{factor} when #p{k} == {from}\n"
+                );
             }
         }
         Self { kind, parts, text }
@@ -199,22 +194,12 @@ impl Product {
     }
 
     /// Whether the program answered. It fails if an answer is wrong.
-    fn answers(
-        &self,
-        with_derivatives: bool,
-        tolerance: f64,
-        flags: &[&str],
-    ) -> Result<bool, String> {
+    fn answers(&self, with_derivatives: bool, tolerance: f64, flags: &str) -> Result<bool, String> {
         let (measures, mut text) = (self.measures(with_derivatives), self.text.clone());
         for (index, (call, _)) in measures.iter().enumerate() {
             writeln!(text, "measure m{index} = {call}").unwrap();
         }
-        let wanted = format!("{tolerance:e}");
-        let run = run_on(
-            "solve",
-            &text,
-            &[flags, &["--tolerance", &wanted, "--threads", "1"]].concat(),
-        );
+        let run = solve(&text, &format!("{flags} --tolerance {tolerance:e}"));
         if run.status == Some(3) {
             println!("{}", run.stderr);
             return Ok(false);
@@ -238,11 +223,9 @@ fn for_products(
 ) {
     require(all(seeds_or(nets).map(|seed| {
         let product = Product::draw(seed, least);
-        let verdict = property(&product, seed).and_then(|answered| {
-            ensure(answered || !needed.contains(&product.kind), || {
-                "refused".to_owned()
-            })
-        });
+        let may_refuse = !needed.contains(&product.kind);
+        let verdict = property(&product, seed)
+            .and_then(|answered| ensure(answered || may_refuse, || "refused".to_owned()));
         verdict.map_err(|fault| format!("SOJOURN_SEED={seed} ({:?}): {fault}", product.kind))
     })));
 }
@@ -250,32 +233,31 @@ fn for_products(
 #[test]
 fn auto_answers_every_kind() {
     for_products(8, 25_000, &KINDS, |net, _| {
-        net.answers(false, TOLERANCE, &[])
+        net.answers(false, TOLERANCE, "")
     });
 }
 
 #[test]
 fn auto_holds_at_a_loose_tolerance() {
-    for_products(12, 5000, &KINDS, |net, _| net.answers(false, 1e-2, &[]));
+    for_products(12, 5000, &KINDS, |net, _| net.answers(false, 1e-2, ""));
 }
 
 #[test]
 fn derivatives_are_found_on_every_kind() {
-    for_products(12, 5000, &KINDS, |net, _| net.answers(true, TOLERANCE, &[]));
+    for_products(12, 5000, &KINDS, |net, _| net.answers(true, TOLERANCE, ""));
 }
 
 #[test]
 fn bounds_are_proven_on_every_kind() {
     for_products(12, 5000, &KINDS, |net, _| {
-        net.answers(false, TOLERANCE, &["--certify"])
+        net.answers(false, TOLERANCE, "--certify")
     });
 }
 
 #[test]
 fn multilevel_answers_every_kind() {
-    let flags = ["--steady-method", "multilevel"];
     for_products(20, 5000, &KINDS, |net, _| {
-        net.answers(true, TOLERANCE, &flags)
+        net.answers(true, TOLERANCE, "--steady-method multilevel")
     });
 }
 
@@ -284,7 +266,7 @@ fn eliminations_answer_the_narrow_kinds() {
     let narrow = [Kind::Wells, Kind::Cycle];
     for method in ["gth", "lu"] {
         for_products(8, 5000, &narrow, |net, _| {
-            let flags = ["--steady-method", method];
+            let flags = format!("--steady-method {method}");
             Ok(narrow.contains(&net.kind) && net.answers(false, TOLERANCE, &flags)?)
         });
     }
@@ -292,15 +274,8 @@ fn eliminations_answer_the_narrow_kinds() {
 
 #[test]
 fn no_iteration_is_wrong() {
-    for method in [
-        "power",
-        "jacobi",
-        "gauss-seidel",
-        "sor",
-        "bicgstab",
-        "gmres",
-    ] {
-        let flags = ["--steady-method", method, "--max-iterations", "1200"];
+    for method in "power jacobi gauss-seidel sor bicgstab gmres".split(' ') {
+        let flags = format!("--steady-method {method} --max-iterations 1200");
         for_products(8, 5000, &[Kind::Mild], |net, seed| {
             net.answers(false, [1e-7, 1e-3][seed as usize / 4 % 2], &flags)
         });

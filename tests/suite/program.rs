@@ -9,6 +9,8 @@ use serde::Serialize;
 use serde_json::Value;
 use sojourn::{Error, ErrorKind, Event, Model, Options, SimulationOptions};
 
+use crate::verdict::Reported;
+
 /// Only turns a hang into a failure; no test comes near it.
 const HANG: Duration = Duration::from_secs(600);
 
@@ -21,7 +23,6 @@ pub struct Run {
 }
 
 impl Run {
-    /// Fails unless the program ended with this status.
     pub fn ended_with(&self, status: i32) -> Result<(), String> {
         match self.status {
             Some(found) if found == status => Ok(()),
@@ -30,19 +31,33 @@ impl Run {
         }
     }
 
-    /// The output of a successful run.
+    #[track_caller]
+    pub fn assert_says(&self, words: &str) {
+        let said = &self.stderr;
+        assert!(said.contains(words), "{words:?} is missing from: {said}");
+    }
+
+    /// Ends the test unless the run succeeded.
+    #[track_caller]
+    pub fn output(&self) -> Value {
+        self.json().unwrap()
+    }
+
+    #[track_caller]
+    pub fn measure(&self, name: &str) -> Reported {
+        Reported::read(&self.output(), name).unwrap()
+    }
+
     pub fn json(&self) -> Result<Value, String> {
         self.json_after(0)
     }
 
-    /// The output of a run that ended with this status.
     pub fn json_after(&self, status: i32) -> Result<Value, String> {
         self.ended_with(status)?;
         serde_json::from_str(&self.stdout).map_err(|error| format!("no JSON: {error}"))
     }
 }
 
-/// Starts the program in `folder`, with `input` on its standard input.
 pub fn run_with_input(folder: &Path, args: &[&str], input: &str) -> Run {
     let output = assert_cmd::Command::new(env!("CARGO_BIN_EXE_sojourn-under-test"))
         .current_dir(folder)
@@ -99,6 +114,14 @@ pub fn run_library(
 
 pub fn json(result: &impl Serialize) -> String {
     serde_json::to_string(result).expect("every result is JSON")
+}
+
+pub fn solve(model: &str, flags: &str) -> Run {
+    run_on("solve", model, &Vec::from_iter(flags.split_whitespace()))
+}
+
+pub fn simulate(model: &str, flags: &str) -> Run {
+    run_on("simulate", model, &Vec::from_iter(flags.split_whitespace()))
 }
 
 /// What `command --format json` gives for a model in `.srn` text, from the library.

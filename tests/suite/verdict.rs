@@ -1,5 +1,7 @@
 //! Holds a reported measure against a value known to more digits than a double has.
 
+use std::fmt;
+
 use serde_json::Value;
 
 use crate::reference::{Real, real};
@@ -14,13 +16,28 @@ const ROUNDING_LEVEL: f64 = 1e-12;
 const REFERENCE_ERROR: f64 = 1e-20;
 
 /// A measure as the program printed it.
+#[derive(Clone, Copy)]
 pub struct Reported {
     pub value: f64,
     pub error: f64,
 }
 
+impl fmt::Display for Reported {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{:e} ± {:.1e}", self.value, self.error)
+    }
+}
+
 impl Reported {
-    /// Reads the measure `name` from the output of `solve`.
+    pub fn covers(self, truth: f64, slack: f64) -> bool {
+        self.value == truth || (self.value - truth).abs() <= self.error + slack
+    }
+
+    /// Whether the two intervals overlap.
+    pub fn meets(self, other: Self, slack: f64) -> bool {
+        self.covers(other.value, other.error + slack)
+    }
+
     pub fn read(output: &Value, name: &str) -> Result<Self, String> {
         let found = &output["measures"][name];
         let value = match &found["value"] {
@@ -40,7 +57,6 @@ impl Reported {
     }
 }
 
-/// The true value of a measure.
 #[derive(Clone, Copy, Debug)]
 pub enum Truth {
     /// `scale` is the sum of the magnitudes of the terms, which exceeds the value if they cancel.

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::program::run_on;
+use crate::program::{run_on, solve};
 
 /// Fails unless `entry` holds the truth within its error, and has seven digits of it.
 #[track_caller]
@@ -23,13 +23,9 @@ fn assert_measure(output: &Value, name: &str, truth: f64) {
 /// Holds the derivative of `m` by each of `count` parameters `stem[i]` against `truth`.
 #[track_caller]
 fn assert_derivatives(output: &Value, count: usize, truth: impl Fn(&str, f64) -> f64) {
-    let ranked = output["sensitivity"]["m"]["ranked"].as_array().unwrap();
-    assert_eq!(
-        ranked.len(),
-        count,
-        "{}",
-        output["sensitivity"]["m"]["skipped"]
-    );
+    let found = &output["sensitivity"]["m"];
+    let ranked = found["ranked"].as_array().unwrap();
+    assert_eq!(ranked.len(), count, "{}", found["skipped"]);
     for entry in ranked {
         let name = entry["parameter"].as_str().unwrap();
         let (stem, index) = name.trim_end_matches(']').split_once('[').unwrap();
@@ -45,7 +41,7 @@ fn standard_measures_and_bounds_of_a_ring() {
         timed t[i]: p[i] -> 2 * v[i] rate 1 / i
         immediate u[i]: 2 * v[i] -> p[i % 600 + 1]
         timed low[i]: p[i] -> none rate 1 priority 0 }";
-    let [solved, checked] = ["solve", "check"].map(|verb| run_on(verb, model, &[]).json().unwrap());
+    let [solved, checked] = ["solve", "check"].map(|verb| run_on(verb, model, &[]).output());
     let round = 600.0 * 601.0 / 2.0;
     for i in 1..=600 {
         assert_measure(&solved, &format!("tokens(p[{i}])"), f64::from(i) / round);
@@ -67,7 +63,7 @@ fn rewards_on_places_that_are_nearly_always_marked() {
           timed fail[i]: crew + up[i] -> down[i] rate 2 ^ -i
           timed fix[i]: down[i] -> crew + up[i] rate 1
           measure works[i] = steady(#up[i])  measure loss[i] = steady(3 * #up[i] - 3) }";
-    let output = run_on("solve", model, &[]).json().unwrap();
+    let output = solve(model, "").output();
     for i in 1..=400 {
         let down = 0.5_f64.powi(i + 1);
         assert_measure(&output, &format!("works[{i}]"), 1.0 - down);
@@ -75,11 +71,7 @@ fn rewards_on_places_that_are_nearly_always_marked() {
     }
     let undefined = run_on("solve", model, &["--measure", "bad = steady(1 / #up[7])"]);
     undefined.ended_with(2).unwrap();
-    assert!(
-        undefined.stderr.contains("`bad` is inf"),
-        "{}",
-        undefined.stderr
-    );
+    undefined.assert_says("`bad` is inf");
 }
 
 #[test]
@@ -91,7 +83,7 @@ fn sensitivity_to_the_rates_weights_and_rewards_of_a_ring() {
           immediate again[i]: done[i] -> busy[i] weight rework[i]
           immediate on[i]: done[i] -> busy[i % 300 + 1] weight 1 - rework[i] }
         measure m = steady(sum(i in 1..300, cost[i] * #busy[i] + fee[i] * fires(on[i])))";
-    let output = run_on("solve", model, &["--sensitivity"]).json().unwrap();
+    let output = solve(model, "--sensitivity").output();
     let (mu, on) = (|i: f64| 1.0 + i / 300.0, |i: f64| 1.0 - i / 1000.0);
     let stay = |i: f64| 1.0 / (mu(i) * on(i));
     let total = |of: &dyn Fn(f64) -> f64| (1..=300).map(|i| of(f64::from(i))).sum::<f64>();
@@ -121,7 +113,7 @@ fn sensitivity_through_a_long_product_and_a_long_maximum() {
         each(" * ", "x"),
         each(", ", "y")
     );
-    let output = run_on("solve", &model, &["--sensitivity"]).json().unwrap();
+    let output = solve(&model, "--sensitivity").output();
     // The rates are 101 and 70.
     assert_derivatives(&output, 200, |stem, i| match stem {
         "x" => -70.0 * 101.0 / (1.0 + 1.0 / i) / (171.0 * 171.0),
@@ -138,7 +130,7 @@ fn measures_that_are_defined_from_one_another() {
           measure sum[i] = sum[i - 1] + steady(i * #up)
           measure mean[i] = (mean[i - 1] + mean[i - 1]) / 2 }
         measure mixed = mean[500] + at(1, #up)  measure lead = sum[500] - 93937";
-    let output = run_on("solve", model, &["--sensitivity"]).json().unwrap();
+    let output = solve(model, "--sensitivity").output();
     for i in 1..=500 {
         let sum = f64::from(i * (i + 1) / 2);
         assert_measure(&output, &format!("sum[{i}]"), 0.75 * sum);

@@ -23,11 +23,8 @@ fn by_place(net: &Net, table: &Value) -> Vec<i128> {
     (0..net.places.len()).map(entry).collect()
 }
 
-fn structure_agrees(
-    output: &Value,
-    Sample { net, graph, .. }: &Sample,
-    chain: &Chain,
-) -> Result<(), String> {
+fn structure_agrees(output: &Value, sample: &Sample, chain: &Chain) -> Result<(), String> {
+    let Sample { net, graph, .. } = sample;
     let dead = (0..net.transitions.len()).filter(|&t| !graph.fires(t));
     let dead: Vec<String> = dead.map(|t| format!("t{t}")).collect();
     let closed = chain.class_sizes();
@@ -42,18 +39,16 @@ fn structure_agrees(
 }
 
 fn invariants_hold(output: &Value, Sample { net, graph, .. }: &Sample) -> Result<(), String> {
-    all(items(&output["invariants"]["places"])?
-        .iter()
-        .map(|invariant| {
-            let weights = by_place(net, &invariant["weights"]);
-            let holds = |marking: &Marking| {
-                let terms = weights.iter().zip(marking).map(|(w, &n)| w * i128::from(n));
-                terms.sum::<i128>().to_string() == invariant["sum"].to_string().trim_matches('"')
-            };
-            ensure(graph.markings.iter().all(holds), || {
-                format!("{invariant} does not hold")
-            })
-        }))
+    let invariants = items(&output["invariants"]["places"])?;
+    all(invariants.iter().map(|invariant| {
+        let weights = by_place(net, &invariant["weights"]);
+        let holds = |marking: &Marking| {
+            let terms = weights.iter().zip(marking).map(|(w, &n)| w * i128::from(n));
+            terms.sum::<i128>().to_string() == invariant["sum"].to_string().trim_matches('"')
+        };
+        let always = graph.markings.iter().all(holds);
+        ensure(always, || format!("{invariant} does not hold"))
+    }))
 }
 
 /// Fires the sequence of a listed deadlock, and returns the marking if it is the one promised.
@@ -67,10 +62,7 @@ fn replay(net: &Net, deadlock: &Value) -> Result<Marking, String> {
             .after;
     }
     let promised = by_place(net, &deadlock["marking"]);
-    let arrived = marking
-        .iter()
-        .map(|&tokens| i128::from(tokens))
-        .eq(promised);
+    let arrived = marking.iter().map(|&n| i128::from(n)).eq(promised);
     ensure(arrived && net.firings(&marking).is_empty(), || {
         format!("{deadlock} leads to {marking:?}")
     })?;

@@ -1,8 +1,8 @@
 //! Completion is dual to accumulation, and each route to it agrees with the others.
 
-use std::fmt::Write;
+use std::fmt::Display;
 
-use crate::program::run_on;
+use crate::program;
 use crate::random::{Sample, Spread, for_all};
 use crate::verdict::{Reported, all, ensure};
 
@@ -16,11 +16,7 @@ const GAUSS: [(f64, f64); 4] = [
 
 /// Holds `property` on every `stride`-th net without a trap.
 #[track_caller]
-fn for_some(
-    spread: Spread,
-    stride: usize,
-    mut property: impl FnMut(&Sample) -> Result<(), String>,
-) {
+fn for_some(spread: Spread, stride: usize, property: impl Fn(&Sample) -> Result<(), String>) {
     let mut seen = 0_usize;
     for_all(spread, |sample| {
         seen += 1;
@@ -32,13 +28,13 @@ fn for_some(
 }
 
 /// Solves the measures, in which `r` has up to four levels and is 0 in every absorbing marking.
-fn solve(sample: &Sample, measures: &[String]) -> Result<Vec<Reported>, String> {
+fn solve(sample: &Sample, measures: &[impl Display]) -> Result<Vec<Reported>, String> {
     let last = sample.net.transitions.len() - 1;
     let mut text = format!("{}let r = enabled(t0) + 2 * enabled(t{last})\n", sample.net);
     for (index, measure) in measures.iter().enumerate() {
-        writeln!(text, "measure m{index} = {measure}").expect("a string takes any text");
+        text += &format!("measure m{index} = {measure}\n");
     }
-    let output = run_on("solve", &text, &["--threads", "1"]).json()?;
+    let output = program::solve(&text, "").json()?;
     (0..measures.len())
         .map(|index| Reported::read(&output, &format!("m{index}")))
         .collect()
@@ -46,24 +42,11 @@ fn solve(sample: &Sample, measures: &[String]) -> Result<Vec<Reported>, String> 
 
 /// The two sides of each pair must agree within the errors that they report.
 fn pairs_agree(sample: &Sample, pairs: &[[&str; 2]]) -> Result<(), String> {
-    let measures: Vec<String> = pairs
-        .iter()
-        .flatten()
-        .map(|&measure| measure.to_owned())
-        .collect();
-    let found = solve(sample, &measures)?;
+    let found = solve(sample, pairs.as_flattened())?;
     all(pairs.iter().zip(found.chunks(2)).map(|(pair, found)| {
-        let (a, b) = (&found[0], &found[1]);
-        ensure(
-            a.value == b.value
-                || (a.value - b.value).abs() <= a.error + b.error + 1e-14 * a.value.abs(),
-            || {
-                format!(
-                    "{pair:?}: {:e} ± {:.1e} against {:e} ± {:.1e}",
-                    a.value, a.error, b.value, b.error
-                )
-            },
-        )
+        let (a, b) = (found[0], found[1]);
+        let agree = a.meets(b, 1e-14 * a.value.abs());
+        ensure(agree, || format!("{pair:?}: {a} against {b}"))
     }))
 }
 
@@ -83,9 +66,8 @@ fn routes_agree(spread: Spread) {
             ],
             ["completion_cdf(inf, 0.7, r)", "reward_tail(inf, 0.7, r)"],
         ];
-        if solve(sample, &["reward_tail(inf, 0, r)".to_owned()])?[0].value > 0.0
-            && matches!(spread, Spread::Mild)
-        {
+        let earns = solve(sample, &["reward_tail(inf, 0, r)"])?[0].value > 0.0;
+        if earns && matches!(spread, Spread::Mild) {
             pairs.push([
                 "at_completion(erlang(2, 3), r, #p0 + 1)",
                 "at_completion(gamma(2.0000000000000004, 3), r, #p0 + 1)",
@@ -95,60 +77,39 @@ fn routes_agree(spread: Spread) {
     });
 }
 
-#[test]
-fn absorption_and_work_time_agree_on_mild_nets() {
-    routes_agree(Spread::Mild);
-}
-
-#[test]
-fn absorption_and_work_time_agree_on_stiff_nets() {
-    routes_agree(Spread::Stiff);
-}
+on_both_spreads!(routes_agree);
 
 #[test]
 fn a_job_is_done_when_enough_is_earned() {
-    for_some(Spread::Mild, 10, |sample| {
-        pairs_agree(
-            sample,
-            &[
-                ["completion_cdf(0.5, 0.7, r)", "reward_tail(0.5, 0.7, r)"],
-                [
-                    "completion_cdf(0.5, exponential(2), r)",
-                    "completion_cdf(0.5, weibull(1, 0.5), r)",
-                ],
-            ],
-        )
-    });
+    let pairs = [
+        ["completion_cdf(0.5, 0.7, r)", "reward_tail(0.5, 0.7, r)"],
+        [
+            "completion_cdf(0.5, exponential(2), r)",
+            "completion_cdf(0.5, weibull(1, 0.5), r)",
+        ],
+    ];
+    for_some(Spread::Mild, 10, |sample| pairs_agree(sample, &pairs));
 }
 
 #[test]
 fn the_mean_time_is_the_integral_of_its_tail() {
     // At the speeds 1 to 4, the time for the work 0.24 has its atoms and kinks at these.
     let kinks = [0.06, 0.08, 0.12, 0.18, 0.24];
-    let nodes = GAUSS
-        .iter()
-        .flat_map(|&(x, weight)| [(-x, weight), (x, weight)]);
-    let rule: Vec<(f64, f64)> = kinks
-        .windows(2)
-        .flat_map(|ends| {
-            let half = 0.5 * (ends[1] - ends[0]);
-            nodes
-                .clone()
-                .map(move |(x, weight)| (ends[0] + half * (1.0 + x), half * weight))
-        })
-        .collect();
-    let mut measures: Vec<String> = rule
-        .iter()
-        .map(|(time, _)| format!("completion_cdf({time}, 0.24, 1 + r)"))
-        .collect();
+    let (mut weights, mut measures) = (Vec::new(), Vec::new());
+    for ends in kinks.windows(2) {
+        let half = 0.5 * (ends[1] - ends[0]);
+        for (x, weight) in GAUSS.iter().flat_map(|&(x, w)| [(-x, w), (x, w)]) {
+            let time = ends[0] + half * (1.0 + x);
+            weights.push(half * weight);
+            measures.push(format!("completion_cdf({time}, 0.24, 1 + r)"));
+        }
+    }
     measures.push("completion_time(0.24, 1 + r)".to_owned());
     for_some(Spread::Mild, 8, |sample| {
         let found = solve(sample, &measures)?;
-        let tail = rule
-            .iter()
-            .zip(&found)
-            .map(|((_, weight), cdf)| weight * (1.0 - cdf.value));
-        let (integral, mean) = (kinks[0] + tail.sum::<f64>(), found[rule.len()].value);
+        let terms = weights.iter().zip(&found);
+        let tail = terms.map(|(weight, cdf)| weight * (1.0 - cdf.value));
+        let (integral, mean) = (kinks[0] + tail.sum::<f64>(), found[weights.len()].value);
         ensure((integral / mean - 1.0).abs() < 1e-7, || {
             format!("the integral is {integral}, the mean {mean}")
         })
@@ -159,25 +120,18 @@ fn the_mean_time_is_the_integral_of_its_tail() {
 fn the_lifetime_tail_integrates_to_the_mean() {
     const STEP: f64 = 0.3;
     for_some(Spread::Mild, 3, |sample| {
-        let mean = solve(sample, &["accumulated(inf, r)".to_owned()])?[0].value;
+        let mean = solve(sample, &["accumulated(inf, r)"])?[0].value;
         if !mean.is_normal() {
             return Ok(());
         }
         // The trapezoidal rule in the logarithm of the level.
-        let levels: Vec<f64> = (-70..50)
-            .map(|k| mean * (STEP * f64::from(k)).exp())
-            .collect();
-        let mut measures: Vec<String> = levels
-            .iter()
-            .map(|level| format!("reward_tail(inf, {level:e}, r)"))
-            .collect();
+        let levels = Vec::from_iter((-70..50).map(|k| mean * (STEP * f64::from(k)).exp()));
+        let tails = levels.iter().map(|x| format!("reward_tail(inf, {x:e}, r)"));
+        let mut measures = Vec::from_iter(tails);
         measures.push(format!("reward_cdf(inf, {mean:e}, r)"));
         let found = solve(sample, &measures)?;
-        let integral: f64 = levels
-            .iter()
-            .zip(&found)
-            .map(|(level, tail)| STEP * level * tail.value)
-            .sum();
+        let terms = levels.iter().zip(&found);
+        let integral: f64 = terms.map(|(level, tail)| STEP * level * tail.value).sum();
         let both = found[70].value + found[levels.len()].value;
         ensure(
             (integral / mean - 1.0).abs() < 1e-7 && (both - 1.0).abs() < 2e-8,

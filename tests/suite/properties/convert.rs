@@ -31,23 +31,15 @@ impl Folder {
 
     fn convert(&self, from: &str, to: &str) -> Run {
         let (_, extension) = to.rsplit_once('.').expect("an extension");
-        let (format, folder) = (
-            FileFormat::from_extension(extension).expect(to),
-            self.0.path(),
-        );
+        let format = FileFormat::from_extension(extension).expect(to);
+        let folder = self.0.path();
         run_library(false, |options, _| {
             Model::open(folder.join(from))?.export(format, folder.join(to), &options)
         })
     }
 
     /// Solves `name`, with the sample's measures if it `lacks` them.
-    fn solves(
-        &self,
-        name: &str,
-        lacks: bool,
-        sample: &Sample,
-        chain: &Chain,
-    ) -> Result<(), String> {
+    fn solves(&self, name: &str, lacks: bool, sample: &Sample) -> Result<bool, String> {
         let run = run_library(false, |options, stdout| {
             let mut model = Model::open(self.0.path().join(name))?;
             if lacks {
@@ -56,8 +48,8 @@ impl Folder {
             model.solve(&options).map(|found| *stdout = json(&found))
         });
         let output = run.json()?;
-        counts_agree(&output, chain)?;
-        measures_agree(&output, sample.measures.iter().enumerate(), TOLERANCE)
+        counts_agree(&output, sample.chain.as_ref().ok_or("no chain")?)?;
+        measures_agree(&output, sample.measures.iter().enumerate(), TOLERANCE).map(|()| true)
     }
 }
 
@@ -78,19 +70,17 @@ fn for_chains(share: f64, property: impl Fn(&Folder, &Sample, &Chain) -> Result<
 
 #[test]
 fn through_pnml_and_back() {
-    for_chains(1.0, |folder, sample, chain| {
+    for_chains(1.0, |folder, sample, _| {
         folder.convert("net.srn", "net.pnml").ended_with(0)?;
         folder.convert("net.pnml", "back.srn").ended_with(0)?;
-        folder
-            .solves("back.srn", false, sample, chain)
-            .map(|()| true)
+        folder.solves("back.srn", false, sample)
     });
 }
 
 #[test]
 fn pipes_labels_say_the_same_net_or_no_timing() {
     // Few random nets are without every feature that PIPE lacks.
-    for_chains(0.02, |folder, sample, chain| {
+    for_chains(0.02, |folder, sample, _| {
         let run = folder.convert("net.srn", "net.pnml");
         run.ended_with(0)?;
         let text = folder.read("net.pnml");
@@ -99,14 +89,13 @@ fn pipes_labels_say_the_same_net_or_no_timing() {
             return ensure(!plain.contains("<rate"), || plain.to_owned()).map(|()| false);
         }
         folder.write("plain.xml", &format!("{plain}</net></pnml>"));
-        let solved = folder.solves("plain.xml", true, sample, chain);
-        solved.map(|()| true)
+        folder.solves("plain.xml", true, sample)
     });
 }
 
 #[test]
 fn through_pnpro_unless_timed_transitions_have_priorities() {
-    for_chains(0.35, |folder, sample, chain| {
+    for_chains(0.35, |folder, sample, _| {
         let run = folder.convert("net.srn", "net.PNPRO");
         if run.status == Some(2) && run.stderr.contains("priority over other timed") {
             return Ok(false);
@@ -116,8 +105,7 @@ fn through_pnpro_unless_timed_transitions_have_priorities() {
         if let Some((net, _)) = project.split_once("<measures") {
             folder.write("net.PNPRO", &format!("{net}</project>"));
         }
-        let solved = folder.solves("net.PNPRO", true, sample, chain);
-        solved.map(|()| true)
+        folder.solves("net.PNPRO", true, sample)
     });
 }
 
@@ -142,13 +130,8 @@ fn identify<'a>(
     markings: impl Iterator<Item = &'a [f64]>,
 ) -> Result<Vec<usize>, String> {
     let state = |tokens: &[f64]| {
-        let declared = |state: usize| {
-            chain
-                .net
-                .declared
-                .iter()
-                .map(move |&p| chain.markings[state][p] as f64)
-        };
+        let order = &chain.net.declared;
+        let declared = |state: usize| order.iter().map(move |&p| chain.markings[state][p] as f64);
         let found = (0..chain.markings.len()).find(|&s| declared(s).eq(tokens.iter().copied()));
         found.ok_or_else(|| format!("{tokens:?} is no tangible marking"))
     };
@@ -182,10 +165,7 @@ fn entries_agree(
 fn matrix_market_holds_the_references_generator() {
     for_chains(1.0, |folder, sample, chain| {
         folder.convert("net.srn", "q.mtx").ended_with(0)?;
-        let (rows, matrix) = (
-            numbers(&folder.read("q.states.csv")),
-            numbers(&folder.read("q.mtx")),
-        );
+        let [rows, matrix] = ["q.states.csv", "q.mtx"].map(|name| numbers(&folder.read(name)));
         let states = identify(chain, rows.iter().map(|row| &row[2..]))?;
         let entries = chain.edges() + chain.exit_rates().filter(|&exit| exit > 0.0).count();
         let size = [chain.markings.len(), states.len(), entries].map(|n| n as f64);
@@ -206,16 +186,11 @@ fn matrix_market_holds_the_references_generator() {
 fn prisms_files_hold_the_references_chain() {
     for_chains(1.0, |folder, _, chain| {
         folder.convert("net.srn", "q.tra").ended_with(0)?;
-        let (rows, matrix) = (
-            numbers(&folder.read("q.sta")),
-            numbers(&folder.read("q.tra")),
-        );
+        let [rows, matrix] = ["q.sta", "q.tra"].map(|name| numbers(&folder.read(name)));
         let states = identify(chain, rows.iter().map(|row| &row[1..]))?;
         let size = [chain.markings.len(), chain.edges()].map(|n| n as f64);
-        ensure(
-            matrix[0] == size && matrix.len() == chain.edges() + 1,
-            || format!("the size is not {size:?}"),
-        )?;
+        let fits = matrix[0] == size && matrix.len() == chain.edges() + 1;
+        ensure(fits, || format!("the size is not {size:?}"))?;
         let labels = numbers(&folder.read("q.lab"));
         let labelled = |label| labels.iter().filter(move |row| row[1..].contains(&label));
         let having = |label| Vec::from_iter(labelled(label).map(|row| states[row[0] as usize]));

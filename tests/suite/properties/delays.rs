@@ -1,13 +1,13 @@
 //! Random nets in which one transition has a delay: phases, the embedded chain and the simulator must agree.
 
-use super::{measures_agree, runs_agree};
-use crate::program::run_on;
+use super::{Chosen, measures_agree, names, runs_agree};
+use crate::program::{simulate, solve};
 use crate::random::{Sample, Spread, for_all};
 use crate::reference::{Expr, Measure, Servers};
 use crate::verdict::{Reported, TOLERANCE};
 
-/// The model with `delay(rate)` in place of a constant rate, and the names of its long-run measures.
-fn delayed(sample: &Sample, delay: impl Fn(f64) -> String) -> Option<(String, Vec<usize>)> {
+/// The model with `delay(rate)` in place of a constant rate, and its long-run measures.
+fn delayed(sample: &Sample, delay: impl Fn(f64) -> String) -> Option<(String, Vec<Chosen<'_>>)> {
     sample.chain.as_ref()?;
     let mut transitions = sample.net.transitions.iter().enumerate();
     let (index, rate) = transitions.find_map(|(index, transition)| match transition.speed {
@@ -18,33 +18,21 @@ fn delayed(sample: &Sample, delay: impl Fn(f64) -> String) -> Option<(String, Ve
         }
         _ => None,
     })?;
-    let (speed, asks_rate) = (
-        format!("rate {}", sample.net.transitions[index].speed),
-        format!("rate(t{index})"),
-    );
-    let text = sample.text();
-    let lines = text
-        .lines()
-        .filter(|line| !line.contains(&asks_rate))
-        .map(|line| match line.starts_with(&format!("timed t{index}:")) {
-            true => {
-                line.replace(&speed, &format!("delay {}", delay(rate)))
-                    .replace(" servers 1", "")
-                    + "\n"
-            }
-            false => format!("{line}\n"),
-        });
-    let is_kept = |measure: &Measure| {
+    let speed = format!("rate {}", sample.net.transitions[index].speed);
+    let (asks_rate, mut model) = (format!("rate(t{index})"), String::new());
+    for line in sample.text().split_inclusive('\n') {
+        if line.starts_with(&format!("timed t{index}:")) {
+            let line = line.replace(&speed, &format!("delay {}", delay(rate)));
+            model += &line.replace(" servers 1", "");
+        } else if !line.contains(&asks_rate) {
+            model += line;
+        }
+    }
+    let mut steady = Vec::from_iter(sample.measures.iter().enumerate());
+    steady.retain(|(_, (measure, _))| {
         matches!(measure, Measure::Steady(_)) && !measure.to_string().contains(&asks_rate)
-    };
-    let steady: Vec<usize> = (0..sample.measures.len())
-        .filter(|&index| is_kept(&sample.measures[index].0))
-        .collect();
-    (!steady.is_empty()).then(|| (lines.collect(), steady))
-}
-
-fn names(indices: &[usize]) -> String {
-    Vec::from_iter(indices.iter().map(|index| format!("m{index}"))).join(",")
+    });
+    (!steady.is_empty()).then_some((model, steady))
 }
 
 #[track_caller]
@@ -54,40 +42,26 @@ fn an_exponential_delay_changes_nothing(spread: Spread) {
             return Ok(());
         };
         assert!(model.contains("delay gamma"), "{model}");
-        let output = run_on("solve", &model, &["--only", &names(&steady)]).json()?;
-        measures_agree(
-            &output,
-            steady.iter().map(|&index| (index, &sample.measures[index])),
-            TOLERANCE,
-        )
+        let output = solve(&model, &format!("--only {}", names(&steady))).json()?;
+        measures_agree(&output, steady, TOLERANCE)
     });
 }
 
-#[test]
-fn the_embedded_chain_of_a_mild_net_is_right() {
-    an_exponential_delay_changes_nothing(Spread::Mild);
-}
-
-#[test]
-fn the_embedded_chain_of_a_stiff_net_is_right() {
-    an_exponential_delay_changes_nothing(Spread::Stiff);
-}
+on_both_spreads!(an_exponential_delay_changes_nothing);
 
 #[test]
 fn phases_agree_with_the_embedded_chain() {
     for_all(Spread::Mild, |sample| {
-        let solve = |law: &str| {
-            let (model, steady) = delayed(sample, |rate| {
-                format!("{law}(2 + min(#p0, 1), {rate:e} * (1 + #p1))")
-                    .replace("#p1", &format!("#p{}", sample.net.places.len() - 1))
-            })?;
-            Some(run_on("solve", &model, &["--only", &names(&steady)]).json())
+        let last = sample.net.places.len() - 1;
+        let with = |law: &str| {
+            let delay = |rate: f64| format!("{law}(2 + min(#p0, 1), {rate:e} * (1 + #p{last}))");
+            let (model, steady) = delayed(sample, delay)?;
+            Some(solve(&model, &format!("--only {}", names(&steady))).json())
         };
-        solve("erlang")
-            .zip(solve("gamma"))
-            .map_or(Ok(()), |(phases, embedded)| {
-                runs_agree(&phases?, &embedded?)
-            })
+        let both = with("erlang").zip(with("gamma"));
+        both.map_or(Ok(()), |(phases, embedded)| {
+            runs_agree(&phases?, &embedded?)
+        })
     });
 }
 
@@ -102,53 +76,28 @@ fn the_simulator_agrees_with_the_embedded_chain() {
             "weibull(2.5, x)",
             "lognormal(log(x), 0.7)",
         ];
-        let Some((model, steady)) = delayed(sample, |rate| {
-            laws[turn / 2 % 4].replace('x', &format!("{:e}", rate.recip()))
-        })
-        .filter(|_| turn % 2 == 0) else {
+        let delay = |rate: f64| laws[turn / 2 % 4].replace('x', &format!("{:e}", rate.recip()));
+        let Some((model, steady)) = delayed(sample, delay).filter(|_| turn % 2 == 0) else {
             return Ok(());
         };
         let only = names(&steady);
-        let solved = run_on("solve", &model, &["--only", &only]).json()?;
-        let flags = [
-            "--only",
-            &only,
-            "--seed",
-            &turn.to_string(),
-            "--tolerance",
-            "0.03",
-            "--abs-tolerance",
-            "0.01",
-            "--threads",
-            "1",
-            "--max-time",
-            "1",
-        ];
-        let run = run_on("simulate", &model, &flags);
-        for name in only
-            .split(',')
-            .filter(|_| !run.stderr.contains("time limit"))
-        {
-            let (exact, found) = (
-                Reported::read(&solved, name)?,
-                Reported::read(&run.json()?, name)?,
-            );
+        let solved = solve(&model, &format!("--only {only}")).json()?;
+        let flags = "--tolerance 0.03 --abs-tolerance 0.01 --max-time 1";
+        let run = simulate(&model, &format!("--only {only} --seed {turn} {flags}"));
+        if run.stderr.contains("time limit") {
+            return Ok(());
+        }
+        for name in only.split(',') {
+            let exact = Reported::read(&solved, name)?;
+            let found = Reported::read(&run.json()?, name)?;
             intervals += 1.0;
-            misses.extend(
-                ((exact.value - found.value).abs() > exact.error + found.error).then(|| {
-                    format!(
-                        "{name} = {} ± {}, not {}\n{model}",
-                        found.value, found.error, exact.value
-                    )
-                }),
-            );
+            if !found.meets(exact, 0.0) {
+                misses.push(format!("{name} = {found}, not {exact}\n{model}"));
+            }
         }
         Ok(())
     });
     assert!(turn < 100 || intervals > turn as f64 / 4.0, "{intervals}");
-    assert!(
-        misses.len() as f64 <= 0.01 * intervals + 4.0 * (0.01 * intervals).sqrt(),
-        "{}",
-        misses.join("\n")
-    );
+    let most = 0.01 * intervals + 4.0 * (0.01 * intervals).sqrt();
+    assert!(misses.len() as f64 <= most, "{}", misses.join("\n"));
 }

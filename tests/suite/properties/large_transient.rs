@@ -4,12 +4,11 @@
 
 mod clock;
 
-use std::env;
-
 use fastrand::Rng;
 use serde_json::Value;
 
-use crate::program::run_on;
+use crate::program::solve;
+use crate::random::seeds_or;
 use crate::reference::{real, transient};
 use crate::verdict::{Reported, TOLERANCE, all, ensure, require};
 use clock::{Clock, Stretch};
@@ -27,6 +26,13 @@ struct Case {
 }
 
 impl Case {
+    fn new(text: String) -> Self {
+        Self {
+            text,
+            ..Self::default()
+        }
+    }
+
     fn measure(&mut self, call: &str, truth: f64) {
         self.text += &format!("measure m{} = {call}\n", self.truths.len());
         self.truths.push(truth);
@@ -61,19 +67,14 @@ impl Case {
     fn answers(&self, method: &str) -> Result<bool, String> {
         // Enough steps for a mild net, and a quick refusal of the rest.
         let (tolerance, most) = match method {
-            "tr-bdf2" => (1e-3, if self.is_mild { "2000" } else { "50" }),
-            "rkf45" => (TOLERANCE, "3000"),
-            "uniformization" => (TOLERANCE, "30000"),
-            _ => (TOLERANCE, ""),
+            "tr-bdf2" => (1e-3, Some(if self.is_mild { 2000 } else { 50 })),
+            "rkf45" => (TOLERANCE, Some(3000)),
+            "uniformization" => (TOLERANCE, Some(30_000)),
+            _ => (TOLERANCE, None),
         };
-        let wanted = format!("{tolerance:e}");
-        let mut flags = vec!["--transient-method", method, "--tolerance", &wanted];
-        flags.extend(
-            ["--max-iterations", most]
-                .iter()
-                .filter(|_| !most.is_empty()),
-        );
-        let run = run_on("solve", &self.text, &flags);
+        let mut flags = format!("--transient-method {method} --tolerance {tolerance:e}");
+        flags.extend(most.map(|most| format!(" --max-iterations {most}")));
+        let run = solve(&self.text, &flags);
         if run.status == Some(3) && method != "auto" {
             return Ok(false);
         }
@@ -88,8 +89,7 @@ fn is_near(value: f64, error: f64, truth: f64) -> bool {
 }
 
 fn random(stream: u64) -> Rng {
-    let seed = env::var("SOJOURN_SEED").map_or(0, |seed| seed.parse().expect("a whole number"));
-    Rng::with_seed(100 * seed + stream)
+    Rng::with_seed(100 * seeds_or(1).start + stream)
 }
 
 /// Between two numbers, evenly in the logarithm.
@@ -108,43 +108,29 @@ fn clock(rng: &mut Rng, phases: u32, spread: f64) -> Clock {
 
 /// A clock beside fast units that are rarely down.
 fn clock_beside(rng: &mut Rng, clock: &Clock, units: u32, time: f64) -> Case {
-    let mut case = Case {
-        text: clock.text(" -> none"),
-        ..Case::default()
-    };
+    let mut case = Case::new(clock.text(" -> none"));
     let repair = between(rng, 1e6, 1e10);
     let down = case.units("fast", units, [repair * between(rng, 1e-12, 1.0), repair]);
     let early = clock.early_at(time);
     case.measure(&format!("at({time:e}, early)"), early);
-    case.measure(
-        &format!("at({time:e}, early * #fast)"),
-        early * f64::from(units) * down(time),
-    );
-    case.measure(
-        &format!("accumulated({time:e}, early)"),
-        clock.early_up_to(time),
-    );
+    let both = early * f64::from(units) * down(time);
+    case.measure(&format!("at({time:e}, early * #fast)"), both);
+    let total = clock.early_up_to(time);
+    case.measure(&format!("accumulated({time:e}, early)"), total);
     let sooner = 0.77 * time;
-    case.measure(
-        &format!("average({sooner:e}, early)"),
-        clock.early_up_to(sooner) / sooner,
-    );
+    let share = clock.early_up_to(sooner) / sooner;
+    case.measure(&format!("average({sooner:e}, early)"), share);
     case
 }
 
 /// A unit that each cycle renews. It may fail at once, so that the clock drives a stiff part.
 fn inspected_unit(clock: &Clock, failure: f64, time: f64) -> Case {
-    let mut case = Case {
-        text: format!(
-            "place down capacity 1\ntimed fail: none -> down rate {failure:e}\n{}",
-            clock.text(" + #down * down -> none")
-        ),
-        ..Case::default()
-    };
-    case.measure(
-        &format!("at({time:e}, #down == 0)"),
-        clock.renewed_at(time, failure),
-    );
+    let mut case = Case::new(format!(
+        "place down capacity 1\ntimed fail: none -> down rate {failure:e}\n{}",
+        clock.text(" + #down * down -> none")
+    ));
+    let up = clock.renewed_at(time, failure);
+    case.measure(&format!("at({time:e}, #down == 0)"), up);
     case
 }
 
@@ -176,10 +162,8 @@ fn product(rng: &mut Rng, ratio: f64) -> Case {
         let rates = [(); 2].map(|()| between(rng, 0.3, 1.0) * ratio.powi(level));
         let mean = f64::from(count) * case.units(name, count, rates)(time);
         let settled = f64::from(count) * rates[0] * time;
-        case.measure(
-            &format!("accumulated({time:e}, #{name})"),
-            (settled - mean) / (rates[0] + rates[1]),
-        );
+        let total = (settled - mean) / (rates[0] + rates[1]);
+        case.measure(&format!("accumulated({time:e}, #{name})"), total);
         product *= mean;
     }
     case.measure(&format!("at({time:e}, #a * #b * #c)"), product);
@@ -195,39 +179,31 @@ fn two_wells(rng: &mut Rng) -> Case {
         1 => 1.0,
         _ => 0.0,
     };
-    let mut case = Case {
-        text: format!(
-            "place queue capacity {TOP}\nlet low = #queue <= {}\n\
-             timed up_low: none -> queue rate {uphill:e} when low\n\
-             timed up_high: none -> queue rate 1 when not low\n\
-             timed down_low: queue -> none rate 1 when low\n\
-             timed down_high: queue -> none rate {uphill:e} when not low\n",
-            TOP / 2
-        ),
-        ..Case::default()
-    };
+    let mut case = Case::new(format!(
+        "place queue capacity {TOP}\nlet low = #queue <= {}\n\
+         timed up_low: none -> queue rate {uphill:e} when low\n\
+         timed up_high: none -> queue rate 1 when not low\n\
+         timed down_low: queue -> none rate 1 when low\n\
+         timed down_high: queue -> none rate {uphill:e} when not low\n",
+        TOP / 2
+    ));
     let down = case.units("pool", 240, [1.0, between(rng, 0.5, 2.0)]);
     let row = |from| (0..=TOP).map(|to| real(rate(from, to))).collect();
     let start: Vec<_> = (0..=TOP).map(|state| real(f64::from(state == 0))).collect();
     let exact = transient(&(0..=TOP).map(row).collect(), &start, time);
     let both = exact.distribution[TOP].0 * 240.0 * down(time);
     case.measure(&format!("at({time:e}, (#queue == {TOP}) * #pool)"), both);
-    case.measure(
-        &format!("accumulated({time:e}, #queue == {TOP})"),
-        exact.time[TOP].0,
-    );
+    let total = exact.time[TOP].0;
+    case.measure(&format!("accumulated({time:e}, #queue == {TOP})"), total);
     case
 }
 
 /// Returns the number of nets that it answered.
 #[track_caller]
 fn is_never_wrong(method: &str, cases: &[Case]) -> usize {
-    let verdicts: Vec<_> = cases.iter().map(|case| case.answers(method)).collect();
-    let answered = verdicts
-        .iter()
-        .filter(|verdict| **verdict == Ok(true))
-        .count();
-    require(all(verdicts.into_iter().map(|verdict| verdict.map(drop))));
+    let mut answered = 0;
+    let count = |case: &Case| case.answers(method).map(|did| answered += usize::from(did));
+    require(all(cases.iter().map(count)));
     println!("{method} answered {answered} of {} nets", cases.len());
     answered
 }
@@ -273,12 +249,8 @@ fn a_faint_oscillation_is_not_lost_in_one_long_step() {
     let clock = clock(&mut random(4), 2600, 1.0);
     let case = inspected_unit(&clock, 5.0, 1800.1);
     assert_eq!(is_never_wrong("auto", std::slice::from_ref(&case)), 1);
-    let flags = [
-        "--transient-method=tr-bdf2",
-        "--tolerance=1e-7",
-        "--max-iterations=100",
-    ];
-    let run = run_on("solve", &case.text, &flags);
+    let flags = "--transient-method tr-bdf2 --tolerance 1e-7 --max-iterations 100";
+    let run = solve(&case.text, flags);
     if run.status != Some(3) {
         require(case.judge(&run.json().unwrap(), 1e-7));
     }
@@ -287,21 +259,15 @@ fn a_faint_oscillation_is_not_lost_in_one_long_step() {
 #[test]
 fn first_passage_follows_the_cycles() {
     let rng = &mut random(5);
-    let (clock, time, loss) = (
-        clock(rng, 2600, 2.0),
-        between(rng, 200.0, 300.0),
-        1.0 / 256.0,
-    );
-    let mut case = Case {
-        text: format!(
-            "place due\nplace lost capacity 1\n{}\
-             immediate keep: due -> none weight {:e}\n\
-             immediate lose: due -> lost weight {loss:e}\n",
-            clock.text(" -> due"),
-            1.0 - loss
-        ),
-        ..Case::default()
-    };
+    let clock = clock(rng, 2600, 2.0);
+    let (time, loss) = (between(rng, 200.0, 300.0), 1.0 / 256.0);
+    let mut case = Case::new(format!(
+        "place due\nplace lost capacity 1\n{}\
+         immediate keep: due -> none weight {:e}\n\
+         immediate lose: due -> lost weight {loss:e}\n",
+        clock.text(" -> due"),
+        1.0 - loss
+    ));
     let _ = case.units("fast", 1, [1e7, 1e8]);
     let survives = clock.survives(time, 1.0 - loss);
     case.measure(&format!("reliability({time:e}, #lost == 0)"), survives);
@@ -314,28 +280,22 @@ fn the_distribution_keeps_the_phase() {
     let rng = &mut random(6);
     let (clock, time) = (clock(rng, 2600, 1.0), 300.0 + rng.f64());
     let case = clock_beside(rng, &clock, 1, time);
-    let run = run_on("solve", &case.text, &["--distribution", &time.to_string()]);
-    let output = run.json().unwrap();
+    let output = solve(&case.text, &format!("--distribution {time}")).output();
     let rows = output["distribution"].as_array().unwrap().iter();
     let early = rows.filter(|row| row["marking"][0].as_u64() < Some(clock.0[0].phases.into()));
     let [value, error] = ["probability", "error"]
         .map(|key| early.clone().map(|row| row[key].as_f64().unwrap()).sum());
-    assert!(
-        is_near(value, error, clock.early_at(time)),
-        "{value} ± {error}"
-    );
+    let truth = clock.early_at(time);
+    assert!(is_near(value, error, truth), "{value} ± {error}");
 }
 
 #[test]
 fn aggregation_owns_up_to_a_cycle_that_has_not_mixed() {
     let clock = clock(&mut random(7), 2600, 1.0);
-    let mut case = Case {
-        text: clock.text(" -> none"),
-        ..Case::default()
-    };
+    let mut case = Case::new(clock.text(" -> none"));
     let _ = case.units("slow", 1, [1.0, 2.0]);
     case.measure("at(200.25, early)", clock.early_at(200.25));
-    let run = run_on("solve", &case.text, &["--transient-method", "aggregation"]);
-    let Reported { value, error } = Reported::read(&run.json().unwrap(), "m0").unwrap();
+    let Reported { value, error } =
+        solve(&case.text, "--transient-method aggregation").measure("m0");
     assert!(is_near(value, error, case.truths[0]), "{value} ± {error}");
 }

@@ -1,7 +1,7 @@
 //! `--lump` changes no measure.
 
-use super::measures_agree;
-use crate::program::run_on;
+use super::{measures_agree, names};
+use crate::program::solve;
 use crate::random::{Spread, for_all};
 use crate::verdict::TOLERANCE;
 
@@ -11,43 +11,19 @@ fn lumping_agrees(spread: Spread) {
     for_all(spread, |sample| {
         // All measures together would tell nearly all markings apart.
         turn += 1;
-        let chosen: Vec<_> = sample
-            .measures
-            .iter()
-            .enumerate()
-            .skip(turn % 9)
-            .step_by(9)
-            .collect();
-        let names: Vec<String> = chosen
-            .iter()
-            .map(|(index, _)| format!("m{index}"))
-            .collect();
+        let chosen = Vec::from_iter(sample.measures.iter().enumerate().skip(turn % 9).step_by(9));
         if chosen.is_empty() {
             return Ok(());
         }
-        let output = run_on(
-            "solve",
-            &sample.text(),
-            &["--lump", "--only", &names.join(",")],
-        )
-        .json()?;
-        merged += usize::from(
-            output["states"]["lumped"].as_u64() < output["states"]["tangible"].as_u64(),
-        );
+        let output = solve(&sample.text(), &format!("--lump --only {}", names(&chosen))).json()?;
+        let states = &output["states"];
+        merged += usize::from(states["lumped"].as_u64() < states["tangible"].as_u64());
         measures_agree(&output, chosen, TOLERANCE)
     });
     assert!(merged >= turn / 10, "only {merged} of {turn} chains shrank");
 }
 
-#[test]
-fn mild_nets() {
-    lumping_agrees(Spread::Mild);
-}
-
-#[test]
-fn stiff_nets() {
-    lumping_agrees(Spread::Stiff);
-}
+on_both_spreads!(lumping_agrees);
 
 #[test]
 fn a_tiny_rate_beside_a_large_one_keeps_markings_apart() {
@@ -56,6 +32,5 @@ fn a_tiny_rate_beside_a_large_one_keeps_markings_apart() {
         timed ac: a -> c rate 1   timed bc: b -> c rate 1   timed ad: a -> d rate 1e-20
         timed dg: d -> goal rate 1
         measure m = reach(inf, #goal)";
-    let output = run_on("solve", model, &["--lump"]).json().unwrap();
-    assert!((output["measures"]["m"]["value"].as_f64().unwrap() / 0.25e-20 - 1.0).abs() < 1e-8);
+    assert!((solve(model, "--lump").measure("m").value / 0.25e-20 - 1.0).abs() < 1e-8);
 }

@@ -2,8 +2,8 @@
 
 use sojourn::Options;
 
-use super::measures_agree;
-use crate::program::run_on;
+use super::{measures_agree, names};
+use crate::program::solve;
 use crate::random::{Sample, Spread, for_all};
 use crate::reference::Measure;
 use crate::verdict::{TOLERANCE, Truth};
@@ -17,7 +17,7 @@ fn method_answers(
     sample: &Sample,
     spread: Spread,
 ) -> Result<bool, String> {
-    let has_no_horizon = |(_, (measure, _)): &(usize, &(Measure, _))| {
+    let has_no_horizon = |measure: &Measure| {
         matches!(
             measure,
             Measure::Steady(_)
@@ -28,64 +28,40 @@ fn method_answers(
                 | Measure::Accumulated(f64::INFINITY, _)
         )
     };
-    let concerned = |entry: &(usize, &(Measure, _))| match flag {
-        STEADY => has_no_horizon(entry),
-        TRANSIENT => !has_no_horizon(entry),
+    let concerned = |measure: &Measure| match flag {
+        STEADY => has_no_horizon(measure),
+        TRANSIENT => !has_no_horizon(measure),
         _ => true,
     };
+    // A method that cannot cope with a stiff net is to say so soon. On a mild one it gets the steps that
+    // it needs; a scheme of order 2 would need 100,000 for eight digits, so it is asked for five.
+    let (tolerance, most) = match (method, spread) {
+        ("tr-bdf2", Spread::Mild) => (1e-5, 200_000),
+        ("rkf45", Spread::Mild) => (TOLERANCE, 200_000),
+        _ => (TOLERANCE, 5000),
+    };
     // A scheme of order 2 runs out of steps on a decay over many decades, and says so.
-    let is_faint = |(_, (_, truth)): &(usize, &(Measure, Truth))| {
+    let is_faint = |truth: &Truth| {
         method == "tr-bdf2"
             && matches!((spread, truth), (Spread::Mild, Truth::Finite { scale, .. }) if *scale < 1e-6)
     };
-    let measures = || {
-        sample
-            .measures
-            .iter()
-            .enumerate()
-            .filter(concerned)
-            .filter(|entry| !is_faint(entry))
-    };
-    let only: Vec<String> = measures().map(|(index, _)| format!("m{index}")).collect();
-    // A method that cannot cope with a stiff net is to say so soon. On a mild one it gets the steps that
-    // it needs; a scheme of order 2 would need 100,000 for eight digits, so it is asked for five.
-    let is_stepping = ["rkf45", "tr-bdf2"].contains(&method) && matches!(spread, Spread::Mild);
-    let tolerance = if is_stepping && method == "tr-bdf2" {
-        1e-5
-    } else {
-        TOLERANCE
-    };
-    let (only, wanted, most) = (
-        only.join(","),
-        format!("{tolerance:e}"),
-        if is_stepping { "200000" } else { "5000" },
-    );
-    let mut flags = vec![
-        "--only",
-        &only,
-        "--tolerance",
-        &wanted,
-        "--max-iterations",
-        most,
-        flag,
-    ];
-    flags.extend(Some(method).filter(|name| !name.is_empty()));
-    let run = run_on("solve", &sample.text(), &flags);
+    let mut chosen = Vec::from_iter(sample.measures.iter().enumerate());
+    chosen.retain(|(_, (measure, truth))| concerned(measure) && !is_faint(truth));
+    let only = names(&chosen);
+    let flags = format!("--only {only} --tolerance {tolerance:e} --max-iterations {most}");
+    let run = solve(&sample.text(), &format!("{flags} {flag} {method}"));
     if run.status == Some(3) {
         return Ok(false);
     }
-    measures_agree(&run.json()?, measures(), tolerance).map(|()| true)
+    measures_agree(&run.json()?, chosen, tolerance).map(|()| true)
 }
 
 #[track_caller]
 fn method_is_never_wrong(method: [&str; 2], spread: Spread) {
     let (mut asked, mut refused) = (0, 0);
     // These take thousands of steps on each net.
-    let most = if ["rkf45", "tr-bdf2", "krylov"].contains(&method[1]) {
-        20
-    } else {
-        150
-    };
+    let is_slow = ["rkf45", "tr-bdf2", "krylov"].contains(&method[1]);
+    let most = if is_slow { 20 } else { 150 };
     for_all(spread, |sample| {
         if sample.chain.is_some() && (asked < most || std::env::var_os("SOJOURN_NETS").is_some()) {
             asked += 1;
@@ -113,15 +89,7 @@ macro_rules! suites {
         $(mod $module {
             use super::*;
 
-            #[test]
-            fn mild_nets() {
-                method_is_never_wrong([$flag, $name], Spread::Mild);
-            }
-
-            #[test]
-            fn stiff_nets() {
-                method_is_never_wrong([$flag, $name], Spread::Stiff);
-            }
+            on_both_spreads!(method_is_never_wrong, [$flag, $name]);
         })*
     };
 }

@@ -1,6 +1,6 @@
 //! The distribution of a rate reward: its sides add up to 1, and its tail integrates to the mean.
 
-use crate::program::run_on;
+use crate::program::solve;
 use crate::random::{Spread, for_all};
 use crate::verdict::{Reported, ensure};
 
@@ -9,11 +9,9 @@ fn quadrature() -> Vec<(f64, f64)> {
     let node = |sign: f64| (5.0 + sign * 2.0 * (10.0_f64 / 7.0).sqrt()).sqrt() / 3.0;
     let weight = |sign: f64| (322.0 - sign * 13.0 * 70.0_f64.sqrt()) / 900.0;
     let mut rule = vec![(0.0, 128.0 / 225.0)];
-    rule.extend(
-        [-1.0, 1.0]
-            .into_iter()
-            .flat_map(|sign| [(node(sign), weight(sign)), (-node(sign), weight(sign))]),
-    );
+    for sign in [-1.0, 1.0] {
+        rule.extend([(node(sign), weight(sign)), (-node(sign), weight(sign))]);
+    }
     let panel = |quarter: i32| {
         rule.iter()
             .map(move |(x, w)| ((f64::from(quarter) + 0.5 + 0.5 * x) / 4.0, w / 8.0))
@@ -38,14 +36,12 @@ fn tail_integrates_to_the_mean(spread: Spread) {
             sample.net
         );
         for (index, (x, _)) in rule.iter().enumerate() {
+            let level = x * time;
             for side in ["cdf", "tail"] {
-                text += &format!(
-                    "measure {side}{index} = reward_{side}({time:e}, {:e}, r)\n",
-                    x * time
-                );
+                text += &format!("measure {side}{index} = reward_{side}({time:e}, {level:e}, r)\n");
             }
         }
-        let output = run_on("solve", &text, &[]).json()?;
+        let output = solve(&text, "").json()?;
         let mut integral = 0.0;
         for (index, (x, weight)) in rule.iter().enumerate() {
             let cdf = Reported::read(&output, &format!("cdf{index}"))?;
@@ -63,12 +59,4 @@ fn tail_integrates_to_the_mean(spread: Spread) {
     });
 }
 
-#[test]
-fn mild_nets() {
-    tail_integrates_to_the_mean(Spread::Mild);
-}
-
-#[test]
-fn stiff_nets() {
-    tail_integrates_to_the_mean(Spread::Stiff);
-}
+on_both_spreads!(tail_integrates_to_the_mean);

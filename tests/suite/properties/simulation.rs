@@ -2,23 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::names_a_trap;
-use crate::program::run_on;
+use super::{names, names_a_trap};
+use crate::program::simulate;
 use crate::random::{Spread, for_all};
 use crate::reference::Measure;
 use crate::verdict::{Reported, Truth, ensure};
 
 const RISK: f64 = 0.1;
-const FLAGS: [&str; 8] = [
-    "--confidence",
-    "0.9",
-    "--tolerance",
-    "0.2",
-    "--abs-tolerance",
-    "0.2",
-    "--threads",
-    "1",
-];
+const FLAGS: &str = "--confidence 0.9 --tolerance 0.2 --abs-tolerance 0.2";
 
 #[derive(Default, Debug)]
 struct Score {
@@ -53,7 +44,7 @@ fn intervals_cover_at_their_stated_rate() {
     for_all(Spread::Mild, |sample| {
         seed += 1;
         let Some(chain) = &sample.chain else {
-            return names_a_trap(&run_on("simulate", &sample.text(), &FLAGS), sample);
+            return names_a_trap(&simulate(&sample.text(), FLAGS), sample);
         };
         let fastest = chain.exit_rates().fold(0.0, f64::max);
         // A few measures of each net keep the test quick, and its misses nearly independent.
@@ -61,34 +52,24 @@ fn intervals_cover_at_their_stated_rate() {
         let chosen: Vec<_> = some
             .filter(|(_, (measure, truth))| fastest > 0.0 && is_quick(measure, truth, fastest))
             .collect();
-        let names: Vec<String> = chosen
-            .iter()
-            .map(|(index, _)| format!("m{index}"))
-            .collect();
         if chosen.is_empty() {
             return Ok(());
         }
-        let own = [
-            "--seed",
-            &seed.to_string(),
-            "--only",
-            &names.join(","),
-            "--max-time",
-            "1",
-        ];
-        let run = run_on("simulate", &sample.text(), &[&FLAGS[..], &own].concat());
+        let only = names(&chosen);
+        let flags = format!("{FLAGS} --seed {seed} --only {only} --max-time 1");
+        let run = simulate(&sample.text(), &flags);
         if run.status == Some(3) && run.stderr.contains("time limit") {
             return Ok(());
         }
         let output = run.json()?;
-        for (name, (_, (measure, truth))) in names.iter().zip(chosen) {
-            let (Reported { value, error }, text) =
-                (Reported::read(&output, name)?, measure.to_string());
+        for (name, (_, (measure, truth))) in only.split(',').zip(chosen) {
+            let found @ Reported { value, error } = Reported::read(&output, name)?;
+            let text = measure.to_string();
             let truth = match truth {
                 Truth::Finite { value, .. } => value.0,
                 Truth::Infinite => f64::INFINITY,
             };
-            let covers = value == truth || (value - truth).abs() <= error + 1e-14;
+            let covers = found.covers(truth, 1e-14);
             if error <= 1e-9 * value.abs() {
                 ensure(covers, || {
                     format!("{name} = {value} is given as certain, but is {truth}: {text}")

@@ -1,19 +1,15 @@
 //! `solve` with its default methods: the counts, and every measure function.
 
 use super::{counts_agree, measures_agree, names_a_trap};
-use crate::program::run_on;
+use crate::program::solve;
 use crate::random::{Spread, for_all};
 use crate::verdict::TOLERANCE;
 
 #[track_caller]
 fn solve_agrees(spread: Spread, threads: &str, tolerance: f64) {
-    let wanted = format!("{tolerance:e}");
+    let flags = format!("--threads {threads} --tolerance {tolerance:e}");
     for_all(spread, |sample| {
-        let run = run_on(
-            "solve",
-            &sample.text(),
-            &["--threads", threads, "--tolerance", &wanted],
-        );
+        let run = solve(&sample.text(), &flags);
         let Some(chain) = &sample.chain else {
             return names_a_trap(&run, sample);
         };

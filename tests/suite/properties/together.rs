@@ -6,7 +6,7 @@ use fastrand::Rng;
 use serde_json::Value;
 
 use super::runs_agree;
-use crate::program::run_on;
+use crate::program;
 use crate::verdict::{all, ensure, field_is, require};
 
 /// Like units around a crew. The first may start otherwise, or fail at a rate of its own.
@@ -34,7 +34,7 @@ fn units(seed: u64, count: usize, lambda: f64) -> String {
 }
 
 fn solve(model: &str, flags: &str) -> Value {
-    let run = run_on("solve", model, &Vec::from_iter(flags.split_whitespace()));
+    let run = program::solve(model, flags);
     (run.json()).unwrap_or_else(|fault| panic!("{flags}: {fault}\n{model}"))
 }
 
@@ -94,23 +94,18 @@ fn a_folded_truncation_holds_the_plain_measures() {
 fn each_row_has_the_probability_of_its_own_marking() {
     for (seed, time) in (0..12).zip(["inf", "3"].iter().cycle()) {
         let model = units(seed, 7, 1e-4);
+        let at = |flags| solve(&model, &format!("--distribution {time} {flags}"));
         let [plain, folded, part, both] =
-            ["", "--lump --certify", "--truncate", "--lump --truncate"].map(|flags| {
-                solve(
-                    &model,
-                    &format!("--distribution {time} --tolerance 1e-7 {flags}"),
-                )
-            });
+            ["", "--lump --certify", "--truncate", "--lump --truncate"]
+                .map(|flags| at(format!("--tolerance 1e-7 {flags}")));
         let markings = rows(&folded).iter().map(|row| number(&row["markings"]));
         assert_eq!(markings.sum::<f64>(), tangible(&plain), "{model}");
         assert!(tangible(&folded) < tangible(&plain), "{model}");
         assert!(unlisted(&folded, &plain).abs() < 1e-7, "{model}");
         for found in [&part, &both] {
             let most = found["unexplored"].as_f64().unwrap_or(0.0);
-            assert!(
-                unlisted(found, &plain) <= most + 1e-12 && most <= 1e-7,
-                "{model}"
-            );
+            let rest = unlisted(found, &plain);
+            assert!(rest <= most + 1e-12 && most <= 1e-7, "{model}");
             require(field_is(found, "guarantee", "bound"));
         }
     }
@@ -127,9 +122,8 @@ fn the_derivatives_of_a_distribution_are_its_slopes() {
             let found = at(&format!("--sensitivity {flags}"));
             require(all(rows(&found).iter().map(|row| {
                 let [low, high] = [&below, &above].map(|output| {
-                    let same = rows(output)
-                        .iter()
-                        .find(|other| other["marking"] == row["marking"]);
+                    let mut others = rows(output).iter();
+                    let same = others.find(|other| other["marking"] == row["marking"]);
                     number(&same.unwrap()["probability"])
                 });
                 let gap = number(&row["derivatives"]["lambda"]["derivative"]) - (high - low) / 2e-4;
@@ -158,11 +152,7 @@ fn a_net_is_folded_by_itself_only_if_it_does_not_fit() {
 fn a_truncation_bounds_no_derivative() {
     let (model, flags) = (units(0, 6, 0.05), "--truncate --sensitivity");
     require(runs_agree(&solve(&model, flags), &solve(&model, "")));
-    let run = run_on(
-        "solve",
-        &model,
-        &["--truncate", "--sensitivity", "--max-states", "5"],
-    );
+    let run = program::solve(&model, "--truncate --sensitivity --max-states 5");
     require(run.ended_with(2));
     assert!(run.stderr.contains("--truncate cannot bound a derivative"));
 }
@@ -170,11 +160,9 @@ fn a_truncation_bounds_no_derivative() {
 #[test]
 fn a_measure_that_misses_the_tolerance_leaves_the_others() {
     let model = units(0, 3, 0.25) + " measure close = down - steady(broken > 1.5) + 1e-9";
-    let failure = run_on("solve", &model, &[]).json_after(3).unwrap();
+    let failure = program::solve(&model, "").json_after(3).unwrap();
     let found = serde_json::json!({ "measures": failure["error"]["partial"] });
     assert!(found["measures"]["close"].is_null());
-    require(runs_agree(
-        &solve(&model, "--only down,mttf,lost,risk"),
-        &found,
-    ));
+    let others = solve(&model, "--only down,mttf,lost,risk");
+    require(runs_agree(&others, &found));
 }

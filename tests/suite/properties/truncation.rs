@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::runs_agree;
-use crate::program::{Run, run_on};
+use crate::program::{Run, solve};
 use crate::random::{Spread, for_all};
 use crate::reference::Measure;
 use crate::verdict::{Reported, Truth, all, ensure, require};
@@ -19,84 +19,54 @@ fn bounds(run: &Run, name: &str) -> Option<[f64; 2]> {
 fn the_bounds_at_a_limit_hold() {
     let (mut nets, mut seen) = (0, [0; 3]);
     for_all(Spread::Mild, |sample| {
-        let Some(chain) = sample
-            .chain
-            .as_ref()
-            .filter(|chain| chain.markings.len() > 3)
-        else {
+        let markings = sample.chain.as_ref().map_or(0, |c| c.markings.len());
+        if markings <= 3 {
             return Ok(());
-        };
+        }
         nets += 1;
-        let most = (chain.markings.len() - 1 - nets % 3).to_string();
-        let kind = |measure: &Measure| match measure {
-            Measure::Steady(reward) if reward.impulses.is_empty() => Some(0),
-            Measure::TimeTo(_) => Some(1),
-            Measure::Reach(..) | Measure::Reliability(..) | Measure::Average(..) => Some(2),
-            _ => None,
-        };
-        all(sample
-            .measures
-            .iter()
-            .enumerate()
-            .map(|(index, (measure, truth))| {
-                let (Some(kind), name) = (kind(measure), format!("m{index}")) else {
-                    return Ok(());
-                };
-                let run = run_on(
-                    "solve",
-                    &sample.text(),
-                    &[
-                        "--truncate",
-                        "--tolerance",
-                        "1e-6",
-                        "--max-states",
-                        &most,
-                        "--only",
-                        &name,
-                    ],
-                );
-                match (run.status, bounds(&run, &name), truth) {
-                    (Some(0), ..) => truth.judge(&run.json()?, &name, 1e-6),
-                    (Some(3), Some([low, high]), Truth::Finite { value, .. }) => {
-                        seen[kind] += 1;
-                        ensure((low..=high).contains(&value.0), || {
-                            format!("{name} = {:e}: {}", value.0, run.stderr)
-                        })
-                    }
-                    (Some(3), None, _) if run.stderr.contains("none yet") => Ok(()),
-                    _ => ensure(run.stderr.contains("--truncate cannot bound"), || {
-                        run.stderr.clone()
-                    }),
+        let most = markings - 1 - nets % 3;
+        let measures = sample.measures.iter().enumerate();
+        all(measures.map(|(index, (measure, truth))| {
+            let kind = match measure {
+                Measure::Steady(reward) if reward.impulses.is_empty() => 0,
+                Measure::TimeTo(_) => 1,
+                Measure::Reach(..) | Measure::Reliability(..) | Measure::Average(..) => 2,
+                _ => return Ok(()),
+            };
+            let name = format!("m{index}");
+            let flags = format!("--truncate --tolerance 1e-6 --max-states {most} --only {name}");
+            let run = solve(&sample.text(), &flags);
+            let said = &run.stderr;
+            match (run.status, bounds(&run, &name), truth) {
+                (Some(0), ..) => truth.judge(&run.json()?, &name, 1e-6),
+                (Some(3), Some([low, high]), Truth::Finite { value, .. }) => {
+                    seen[kind] += 1;
+                    let holds = (low..=high).contains(&value.0);
+                    ensure(holds, || format!("{name} = {:e}: {said}", value.0))
                 }
-            }))
+                (Some(3), None, _) if said.contains("none yet") => Ok(()),
+                _ => ensure(said.contains("--truncate cannot bound"), || said.clone()),
+            }
+        }))
     });
     assert!(nets < 100 || seen.iter().sum::<usize>() >= nets, "{seen:?}");
     // Few random nets can be proven to come home, which the long run and mean times need.
     for seed in 0..4 {
         let model = repairable(&mut Rng::with_seed(seed));
-        let whole = run_on("solve", &model, &["--only", "down,mttf"])
-            .json()
-            .unwrap();
+        let whole = solve(&model, "--only down,mttf");
         for (kind, name) in ["down", "mttf"].into_iter().enumerate() {
-            let exact = Reported::read(&whole, name).unwrap().value;
-            let run = run_on(
-                "solve",
+            let exact = whole.measure(name).value;
+            let run = solve(
                 &model,
-                &["--truncate", "--max-states", "300", "--only", name],
+                &format!("--truncate --max-states 300 --only {name}"),
             );
             let [low, high] = bounds(&run, name).expect(&run.stderr);
-            assert!(
-                (low..=high).contains(&exact),
-                "{exact:e}: {}\n{model}",
-                run.stderr
-            );
+            let holds = (low..=high).contains(&exact);
+            assert!(holds, "{exact:e}: {}\n{model}", run.stderr);
             seen[kind] += 1;
         }
     }
-    assert!(
-        nets < 100 || seen.iter().all(|&count| count > 0),
-        "bounds by kind: {seen:?}"
-    );
+    assert!(nets < 100 || !seen.contains(&0), "bounds by kind: {seen:?}");
 }
 
 /// Nine unlike units with two stages of repair, which fail faster under load.
@@ -116,11 +86,8 @@ fn repairable(rng: &mut Rng) -> String {
         rng.u8(..2)
     );
     for unit in 1..=9 {
-        text += &format!(
-            "use u[{unit}] = Unit({}e-5, {}e-1)\n",
-            rng.u8(1..50),
-            rng.u8(5..30)
-        );
+        let (lambda, mu) = (rng.u8(1..50), rng.u8(5..30));
+        text += &format!("use u[{unit}] = Unit({lambda}e-5, {mu}e-1)\n");
     }
     text
 }
@@ -129,16 +96,9 @@ fn repairable(rng: &mut Rng) -> String {
 fn the_bounds_of_repairable_systems_hold() {
     for seed in 0..8 {
         let model = repairable(&mut Rng::with_seed(seed));
-        let verdict = run_on("solve", &model, &["--truncate", "--tolerance", "1e-2"])
-            .json()
-            .and_then(|part| {
-                let whole = run_on("solve", &model, &[]).json()?;
-                let size = |output: &serde_json::Value| output["states"]["tangible"].as_u64();
-                ensure(size(&part) < size(&whole), || {
-                    "nothing was left out".to_owned()
-                })?;
-                runs_agree(&part, &whole)
-            });
-        require(verdict.map_err(|fault| format!("{fault}\n{model}")));
+        let [part, whole] = ["--truncate --tolerance 1e-2", ""].map(|f| solve(&model, f).output());
+        let size = |output: &serde_json::Value| output["states"]["tangible"].as_u64();
+        assert!(size(&part) < size(&whole), "nothing was left out:\n{model}");
+        require(runs_agree(&part, &whole).map_err(|fault| format!("{fault}\n{model}")));
     }
 }

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{DEFAULT_NETS, Sample, Spread, samples, seeds};
-use crate::reference::{Chain, Measure, Net, Servers, Transition};
+use crate::reference::Servers::{Finite, Infinite};
+use crate::reference::{Arcs, Chain, Measure, Net, Transition};
 use crate::verdict::Truth;
 
 type Kinds = Vec<(&'static str, bool)>;
@@ -14,105 +15,53 @@ fn rule_kinds(Sample { net, graph, .. }: &Sample) -> Kinds {
         graph.markings.iter().any(|marking| {
             let [with, without] = [net, plain].map(|net| {
                 let firings = net.firings(marking).into_iter();
-                firings
-                    .map(|f| (f.transition, f.speed.0))
-                    .collect::<Vec<_>>()
+                Vec::from_iter(firings.map(|f| (f.transition, f.speed.0)))
             });
             with != without
         })
     };
-    let matters = |remove: fn(&mut Transition)| {
+    let taken = || graph.steps.iter().map(|s| &net.transitions[s.transition]);
+    let fired = |kind: fn(&Transition) -> bool| taken().any(kind);
+    let matters_for = |kind: fn(&Transition) -> bool, remove: fn(&mut Transition)| {
         let mut plain = net.clone();
-        plain.transitions.iter_mut().for_each(remove);
+        let chosen = plain.transitions.iter_mut().filter(|t| kind(t));
+        chosen.for_each(remove);
         differs(&plain)
     };
-    let fired = |kind: fn(&Transition) -> bool| {
-        graph
-            .steps
-            .iter()
-            .any(|step| kind(&net.transitions[step.transition]))
-    };
-    let mut roomy = net.clone();
-    roomy
-        .places
-        .iter_mut()
-        .for_each(|place| place.capacity = None);
+    let matters = |remove: fn(&mut Transition)| matters_for(|_| true, remove);
+    let priority = |kind: fn(&Transition) -> bool| matters_for(kind, |t| t.priority = 1);
+    let servers = |kind: fn(&Transition) -> bool| matters_for(kind, |t| t.servers = Finite(1));
+    let varies = |arcs: &Arcs| arcs.iter().any(|arc| arc.1.varies());
+    let (mut roomy, mut endless) = (net.clone(), net.clone());
+    roomy.places.iter_mut().for_each(|p| p.capacity = None);
+    endless.halt = None;
     vec![
-        (
-            "timed priority",
-            matters(|t| {
-                if !t.immediate {
-                    t.priority = 1
-                }
-            }),
-        ),
-        (
-            "immediate priority",
-            matters(|t| {
-                if t.immediate {
-                    t.priority = 1
-                }
-            }),
-        ),
+        ("timed priority", priority(|t| !t.immediate)),
+        ("immediate priority", priority(|t| t.immediate)),
         ("guard", matters(|t| t.guard = None)),
         ("inhibitor", matters(|t| t.inhibitors.clear())),
-        (
-            "k servers",
-            matters(|t| {
-                if t.servers != Servers::Infinite {
-                    t.servers = Servers::Finite(1)
-                }
-            }),
-        ),
-        (
-            "infinite servers",
-            matters(|t| {
-                if t.servers == Servers::Infinite {
-                    t.servers = Servers::Finite(1)
-                }
-            }),
-        ),
+        ("k servers", servers(|t| t.servers != Infinite)),
+        ("infinite servers", servers(|t| t.servers == Infinite)),
         ("capacity", differs(&roomy)),
-        (
-            "halt",
-            differs(&Net {
-                halt: None,
-                ..net.clone()
-            }),
-        ),
+        ("halt", differs(&endless)),
         ("varying rate", fired(|t| !t.immediate && t.speed.varies())),
         ("varying weight", fired(|t| t.immediate && t.speed.varies())),
-        (
-            "varying input",
-            fired(|t| t.inputs.iter().any(|arc| arc.1.varies())),
-        ),
-        (
-            "varying output",
-            fired(|t| t.outputs.iter().any(|arc| arc.1.varies())),
-        ),
-        (
-            "varying inhibitor",
-            fired(|t| t.inhibitors.iter().any(|arc| arc.1.varies())),
-        ),
+        ("varying input", taken().any(|t| varies(&t.inputs))),
+        ("varying output", taken().any(|t| varies(&t.outputs))),
+        ("varying inhibitor", taken().any(|t| varies(&t.inhibitors))),
     ]
 }
 
-fn graph_kinds(
-    Sample {
-        net, graph, chain, ..
-    }: &Sample,
-) -> Kinds {
+fn graph_kinds(sample: &Sample) -> Kinds {
+    let (net, graph, chain) = (&sample.net, &sample.graph, &sample.chain);
+    let dead = (0..net.transitions.len()).any(|t| !graph.fires(t));
     let places = || 0..net.places.len();
     let bits: u32 = places()
         .map(|p| u64::BITS - graph.bound(p).leading_zeros())
         .sum();
     let grows_past = |most| places().any(|p| net.places[p].tokens == 0 && graph.bound(p) > most);
-    let self_loop = |vanishing: bool| {
-        graph
-            .steps
-            .iter()
-            .any(|s| s.from == s.to && graph.vanishing[s.from] == vanishing)
-    };
+    let loops = || graph.steps.iter().filter(|step| step.from == step.to);
+    let self_loop = |vanishing: bool| loops().any(|step| graph.vanishing[step.from] == vanishing);
     let immediate = || graph.steps.iter().filter(|step| graph.vanishing[step.from]);
     let round_trip = immediate()
         .any(|a| a.from != a.to && immediate().any(|b| (b.from, b.to) == (a.to, a.from)));
@@ -122,10 +71,7 @@ fn graph_kinds(
         ("vanishing loop", chain.is_some() && round_trip),
         ("immediate self-loop", chain.is_some() && self_loop(true)),
         ("timed self-loop", self_loop(false)),
-        (
-            "dead transition",
-            (0..net.transitions.len()).any(|t| !graph.fires(t)),
-        ),
+        ("dead transition", dead),
         ("65 to 128 bits", (65..=128).contains(&bits)),
         ("over 128 bits", bits > 128),
         ("outgrows a byte", grows_past(0xff)),
@@ -164,10 +110,8 @@ fn measure_kinds(Sample { net, measures, .. }: &Sample) -> Kinds {
         let (Measure::Steady(r) | Measure::Accumulated(_, r)) = m else {
             return false;
         };
-        !r.rate.varies()
-            && r.impulses
-                .iter()
-                .all(|&(_, t)| net.transitions[t].immediate)
+        let mut impulses = r.impulses.iter();
+        !r.rate.varies() && impulses.all(|&(_, t)| net.transitions[t].immediate)
     };
     vec![
         ("finite mtta", any(&mtta, positive)),
@@ -194,12 +138,8 @@ fn with_default_samples(spread: Spread, mut visit: impl FnMut(&Sample)) {
 fn every_kind_of_net_comes_up() {
     let mut counts = BTreeMap::<&str, u32>::new();
     with_default_samples(Spread::Mild, |sample| {
-        let mut kinds = [
-            rule_kinds(sample),
-            graph_kinds(sample),
-            measure_kinds(sample),
-        ]
-        .concat();
+        let kinds = [rule_kinds, graph_kinds, measure_kinds].map(|of| of(sample));
+        let mut kinds = kinds.concat();
         kinds.extend(sample.chain.iter().flat_map(chain_kinds));
         for (kind, present) in kinds {
             *counts.entry(kind).or_default() += u32::from(present);
@@ -213,14 +153,8 @@ fn every_kind_of_net_comes_up() {
 #[test]
 fn stiff_chains_span_twelve_decades() {
     let spans = |chain: &Chain| {
-        let rates = || {
-            chain
-                .rates
-                .iter()
-                .flatten()
-                .map(|rate| rate.0)
-                .filter(|rate| *rate > 0.0)
-        };
+        let entries = chain.rates.iter().flatten().map(|rate| rate.0);
+        let rates = || entries.clone().filter(|rate| *rate > 0.0);
         rates().fold(0.0, f64::max) >= 1e12 * rates().fold(f64::INFINITY, f64::min)
     };
     let mut count = 0;

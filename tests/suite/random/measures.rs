@@ -11,10 +11,8 @@ pub fn draw(rng: &mut Rng, chain: &Chain) -> Vec<Measure> {
         dice: Dice { rng, places },
         chain,
     };
-    let (early, late) = (
-        draw.time(&[0.01, 0.3, 2.0]),
-        draw.time(&[7.0, 60.0, 2000.0]),
-    );
+    let early = draw.time(&[0.01, 0.3, 2.0]);
+    let late = draw.time(&[7.0, 60.0, 2000.0]);
     vec![
         Measure::Steady(draw.rate_reward()),
         Measure::Steady(draw.impulse_reward()),

@@ -49,41 +49,31 @@ impl Sample {
             let Some(graph) = Graph::explore(&net, MOST_MARKINGS) else {
                 continue;
             };
-            let tangible = graph
-                .vanishing
-                .iter()
-                .filter(|vanishing| !**vanishing)
-                .count();
+            let tangible = graph.vanishing.iter().filter(|&&is| !is).count();
             let trapped = || !graph.trapped().is_empty();
-            if may_trap && trapped() {
-                return Self {
-                    net,
-                    graph,
-                    chain: None,
-                    measures: Vec::new(),
-                };
-            }
-            if (fewest..=MOST_TANGIBLE).contains(&tangible) && !trapped() {
-                let chain = Chain::new(&net, &graph);
+            let chain = if may_trap && trapped() {
+                None
+            } else if (fewest..=MOST_TANGIBLE).contains(&tangible) && !trapped() {
+                Some(Chain::new(&net, &graph))
+            } else {
+                continue;
+            };
+            let mut measures = Vec::new();
+            if let Some(chain) = &chain {
                 if must_live && chain.class_sizes().iter().all(|&size| size <= fewest / 2) {
                     continue;
                 }
-                let solved = |measure: Measure| {
-                    let truth = measure.truth(&chain);
-                    (measure, truth)
-                };
-                let measures = measures::draw(&mut rng, &chain)
-                    .into_iter()
-                    .map(solved)
-                    .filter(|(_, truth)| !truth.is_beyond_doubles())
-                    .collect();
-                return Self {
-                    net,
-                    graph,
-                    chain: Some(chain),
-                    measures,
-                };
+                for measure in measures::draw(&mut rng, chain) {
+                    let truth = measure.truth(chain);
+                    measures.extend((!truth.is_beyond_doubles()).then_some((measure, truth)));
+                }
             }
+            return Self {
+                net,
+                graph,
+                chain,
+                measures,
+            };
         }
     }
 
@@ -132,9 +122,5 @@ pub fn for_all(spread: Spread, mut property: impl FnMut(&Sample) -> Result<(), S
         let text = if rank < 3 { text.as_str() } else { "" };
         report += &format!("\nSOJOURN_SEED={seed} SOJOURN_NETS=1\n{faults}\n{text}");
     }
-    assert!(
-        failures.is_empty(),
-        "{} nets fail:\n{report}",
-        failures.len()
-    );
+    assert!(failures.is_empty(), "{} nets fail:{report}", failures.len());
 }

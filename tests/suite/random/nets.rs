@@ -182,10 +182,8 @@ impl Dice<'_> {
         for from in stops.clone() {
             let onward = if from + 1 < stops.end { from + 1 } else { exit };
             let elsewhere = self.chance(0.3).then(|| self.any_place());
-            for to in [onward, self.rng.usize(stops.clone())]
-                .into_iter()
-                .chain(elsewhere)
-            {
+            let targets = [onward, self.rng.usize(stops.clone())];
+            for to in targets.into_iter().chain(elsewhere) {
                 let mut transition = Transition::moving(from, to, self.speed(spread));
                 transition.immediate = true;
                 if self.chance(0.3) {
@@ -205,11 +203,8 @@ impl Dice<'_> {
         let changed = self.rng.usize(..net.transitions.len());
         let speed = &mut net.transitions[changed].speed;
         let other = Expr::Number(self.speed(spread));
-        *speed = Expr::If(Box::new([
-            Expr::Tokens(undecided + 1),
-            other,
-            speed.clone(),
-        ]));
+        let second = Expr::Tokens(undecided + 1);
+        *speed = Expr::If(Box::new([second, other, speed.clone()]));
         for mode in [undecided + 1, undecided + 2] {
             let mut choice = Transition::moving(undecided, mode, self.speed(spread));
             choice.guard = self.chance(0.5).then(|| self.condition());

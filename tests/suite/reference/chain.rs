@@ -29,18 +29,13 @@ impl Chain {
         let speeds = graph.speeds();
         let settle = |start: &[Real]| {
             let Passage { time, arrival } = dense::pass_through(&speeds, &graph.vanishing, start);
-            (
-                time,
-                tangible.iter().map(|&m| arrival[m]).collect::<Vec<_>>(),
-            )
+            let arrival = Vec::from_iter(tangible.iter().map(|&m| arrival[m]));
+            (time, arrival)
         };
         let first: Vec<Real> = all.map(|m| super::real(m == 0)).collect();
         let mut chain = Self {
             net: net.clone(),
-            markings: tangible
-                .iter()
-                .map(|&m| graph.markings[m].clone())
-                .collect(),
+            markings: Vec::new(),
             initial: settle(&first).1,
             rates: Vec::new(),
             frequencies: Vec::new(),
@@ -49,6 +44,7 @@ impl Chain {
             let (mut time, mut row) = settle(&speeds[marking]);
             time[marking] = Real::ONE;
             row[state] = Real::ZERO;
+            chain.markings.push(graph.markings[marking].clone());
             chain.rates.push(row);
             let taken = graph.steps.iter().filter(|step| time[step.from].0 > 0.0);
             let frequencies = taken.map(|step| Frequency {
@@ -62,11 +58,7 @@ impl Chain {
     }
 
     pub fn edges(&self) -> usize {
-        self.rates
-            .iter()
-            .flatten()
-            .filter(|rate| rate.0 > 0.0)
-            .count()
+        self.rates.iter().flatten().filter(|r| r.0 > 0.0).count()
     }
 
     /// Which markings are never left.

@@ -40,12 +40,8 @@ fn product(left: &Matrix, right: &Matrix) -> Matrix {
 /// Whether each state leads to each, in any number of steps or none (Warshall).
 pub fn reachability(rates: &Matrix) -> Vec<Vec<bool>> {
     let states = 0..rates.len();
-    let direct = |from: usize| {
-        states
-            .clone()
-            .map(|to| from == to || rates[from][to].0 > 0.0)
-            .collect()
-    };
+    let step = |from: usize, to: usize| from == to || rates[from][to].0 > 0.0;
+    let direct = |from: usize| states.clone().map(|to| step(from, to)).collect();
     let mut reaches: Vec<Vec<bool>> = states.clone().map(direct).collect();
     for via in states {
         let onward = reaches[via].clone();
@@ -121,10 +117,9 @@ pub fn transient(rates: &Matrix, start: &[Real], horizon: f64) -> Transient {
     let mut power = taylor(&shifted);
     // This entry is the exponential of the shift alone.
     let undo = power[size][size].recip();
-    power
-        .iter_mut()
-        .flatten()
-        .for_each(|entry| *entry = *entry * undo);
+    for entry in power.iter_mut().flatten() {
+        *entry = *entry * undo;
+    }
     for _ in 0..squarings {
         power = product(&power, &power);
     }

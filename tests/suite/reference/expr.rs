@@ -4,7 +4,6 @@ use std::fmt;
 
 use super::{Marking, Net};
 
-/// A function of two numbers.
 #[derive(Clone, Copy)]
 pub enum Op {
     Add,

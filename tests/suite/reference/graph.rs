@@ -77,21 +77,14 @@ impl Graph {
     /// The firings from which no tangible marking can be reached any more.
     pub fn trapped(&self) -> Vec<&Step> {
         let reaches = dense::reachability(&self.speeds());
-        let stuck = |from: usize| {
-            reaches[from]
-                .iter()
-                .zip(&self.vanishing)
-                .all(|(&r, &v)| !r || v)
-        };
+        let ends = |from: usize| reaches[from].iter().zip(&self.vanishing);
+        let stuck = |from: usize| ends(from).all(|(&reached, &vanishing)| !reached || vanishing);
         self.steps.iter().filter(|step| stuck(step.from)).collect()
     }
 
     /// The most tokens that `place` holds in any marking.
     pub fn bound(&self, place: usize) -> u64 {
-        self.markings
-            .iter()
-            .map(|marking| marking[place])
-            .fold(0, u64::max)
+        self.markings.iter().map(|m| m[place]).fold(0, u64::max)
     }
 
     /// Whether `transition` fires in any marking.

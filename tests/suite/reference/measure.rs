@@ -100,18 +100,13 @@ fn passage(chain: &Chain, time: f64, targets: &[bool]) -> (Real, Real) {
     if time.is_infinite() {
         return split(&chain.absorption(&rates).arrival, targets);
     }
-    split(
-        &dense::transient(&rates, &chain.initial, time).distribution,
-        targets,
-    )
+    let end = dense::transient(&rates, &chain.initial, time);
+    split(&end.distribution, targets)
 }
 
 fn split(mass: &[Real], mask: &[bool]) -> (Real, Real) {
-    let part = |side: bool| {
-        sum((0..mass.len())
-            .filter(|&s| mask[s] == side)
-            .map(|s| mass[s]))
-    };
+    let states = |side: bool| (0..mass.len()).filter(move |&s| mask[s] == side);
+    let part = |side: bool| sum(states(side).map(|s| mass[s]));
     (part(true), part(false))
 }
 
@@ -125,13 +120,7 @@ impl fmt::Display for Reward {
             Expr::Number(1.0) => format!("fires(t{t})"),
             _ => format!("{amount} * fires(t{t})"),
         });
-        out.write_str(
-            &rate
-                .into_iter()
-                .chain(impulses)
-                .collect::<Vec<_>>()
-                .join(" + "),
-        )
+        out.write_str(&Vec::from_iter(rate.into_iter().chain(impulses)).join(" + "))
     }
 }
 

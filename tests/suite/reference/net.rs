@@ -118,11 +118,8 @@ impl Net {
             after[place] += count;
         }
         let fits = |(place, &tokens): (&Place, &u64)| place.capacity.is_none_or(|c| tokens <= c);
-        let degree = inputs
-            .iter()
-            .map(|(&p, k)| marking[p] / k)
-            .min()
-            .unwrap_or(1);
+        let degrees = inputs.iter().map(|(&p, k)| marking[p] / k);
+        let degree = degrees.min().unwrap_or(1);
         let busy = match transition.servers {
             Servers::Finite(servers) => servers.min(degree),
             Servers::Infinite => degree,

@@ -29,29 +29,21 @@ pub struct Stretch {
 
 /// `-ln φ(z)` over some stretches, and its derivative.
 fn exponent(stretches: &[Stretch], z: Complex) -> [Complex; 2] {
-    stretches
-        .iter()
-        .fold([[0.0; 2]; 2], |[log, slope], stretch| {
-            let (count, [x, y]) = (f64::from(stretch.phases), z.map(|part| part / stretch.rate));
-            let more = over([count, 0.0], [stretch.rate + z[0], z[1]]);
-            [
-                [
-                    log[0] + 0.5 * count * (x * (2.0 + x) + y * y).ln_1p(),
-                    log[1] + count * y.atan2(1.0 + x),
-                ],
-                [slope[0] + more[0], slope[1] + more[1]],
-            ]
-        })
+    let ([mut x, mut y], mut slope) = ([0.0; 2], [0.0; 2]);
+    for stretch in stretches {
+        let (count, [a, b]) = (f64::from(stretch.phases), z.map(|part| part / stretch.rate));
+        x += 0.5 * count * (a * (2.0 + a) + b * b).ln_1p();
+        y += count * b.atan2(1.0 + a);
+        let more = over([count, 0.0], [stretch.rate + z[0], z[1]]);
+        slope = [slope[0] + more[0], slope[1] + more[1]];
+    }
+    [[x, y], slope]
 }
 
 /// The mean and the second moment of the time to pass some stretches.
 fn moments(stretches: &[Stretch]) -> [f64; 2] {
-    let sum = |power| {
-        (stretches
-            .iter()
-            .map(|s| f64::from(s.phases) / s.rate.powi(power)))
-        .sum::<f64>()
-    };
+    let term = |s: &Stretch, power| f64::from(s.phases) / s.rate.powi(power);
+    let sum = |power| stretches.iter().map(|s| term(s, power)).sum::<f64>();
     [sum(1), sum(1).powi(2) + sum(2)]
 }
 
