@@ -70,14 +70,9 @@ pub(crate) fn suggest(
 
 /// The transitions on the two sides of the widest gap between constant rates, if that is wide.
 fn time_scales(net: &CompiledNet) -> Option<(&str, &str)> {
-    let mut rates: Vec<(f64, &str)> = (net.net().transitions.iter_enumerated())
-        .filter_map(|(id, transition)| {
-            Some((
-                net.constant_rate(id).filter(|&rate| rate > 0.0)?,
-                &*transition.name,
-            ))
-        })
-        .collect();
+    let transitions = net.net().transitions.iter_enumerated();
+    let constant = transitions.filter_map(|(id, own)| Some((net.constant_rate(id)?, &*own.name)));
+    let mut rates: Vec<(f64, &str)> = constant.filter(|&(rate, _)| rate > 0.0).collect();
     rates.sort_by(|a, b| a.0.total_cmp(&b.0));
     let gaps = rates
         .windows(2)

@@ -57,21 +57,17 @@ impl<F: Fn(Question) -> Expectation> Evaluation<'_, F> {
                 Interval::around(answer.value, if is_exact { 0.0 } else { radius(answer) })
             });
         }
-        let each = self
-            .formula
-            .outputs()
-            .zip(values)
-            .map(|(register, &value)| {
-                let range = ranges[register];
-                let (above, below) = (range.high - value, value - range.low);
-                if range == Interval::point(value) {
-                    0.0
-                } else if above.is_nan() || below.is_nan() {
-                    f64::INFINITY
-                } else {
-                    above.max(below)
-                }
-            });
-        each.collect()
+        let spread = |(register, &value): (usize, &f64)| {
+            let range: Interval = ranges[register];
+            let (above, below) = (range.high - value, value - range.low);
+            if range == Interval::point(value) {
+                0.0
+            } else if above.is_nan() || below.is_nan() {
+                f64::INFINITY
+            } else {
+                above.max(below)
+            }
+        };
+        self.formula.outputs().zip(values).map(spread).collect()
     }
 }

@@ -63,10 +63,8 @@ impl Oracle for SubmodelSolver {
                 && other.parameters == submodel.parameters
         });
         let all: Vec<String> = others.map(|other| other.measure.clone()).collect();
-        let own = all
-            .iter()
-            .position(|measure| *measure == submodel.measure)
-            .unwrap_or(0);
+        let own = all.iter().position(|measure| *measure == submodel.measure);
+        let own = own.unwrap_or(0);
         let outcome = |measures, index| {
             let bits = arguments.iter().map(|value| (value + 0.0).to_bits());
             let instance = SubmodelInstance {
@@ -128,10 +126,8 @@ impl SubmodelSolver {
         template: &dyn Template,
         instance: &SubmodelInstance,
     ) -> Result<Vec<Outcome>, Diagnostic> {
-        let settings = instance
-            .settings
-            .iter()
-            .map(|(name, bits)| (name.clone(), f64::from_bits(*bits)));
+        let settings = instance.settings.iter();
+        let settings = settings.map(|(name, bits)| (name.clone(), f64::from_bits(*bits)));
         let mut net = template.instantiate(&settings.collect::<Vec<_>>())?;
         if net.wants_standard_measures() {
             add_standard_measures(&mut net);

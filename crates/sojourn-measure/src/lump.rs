@@ -8,7 +8,7 @@ use crate::Options;
 use crate::analysis::SolvedSpace;
 use crate::options::OnProgress;
 use crate::plan::Plan;
-use crate::rewards::needs_firings;
+use crate::rewards::{needs_firings, values};
 
 /// The coarsest ordinary lumping of a folded space; `None` if the questions or the memory allow none.
 pub(crate) fn merge(
@@ -33,38 +33,25 @@ pub(crate) fn merge(
         ));
         return Ok(None);
     };
-    let mut seen = hashbrown::HashSet::new();
+    let (explored, mut seen) = (&context.explored, hashbrown::HashSet::new());
     for question in questions {
         let roles = question.query().roles();
-        if !seen.insert((
-            roles.contains(&Role::Reward),
-            roles.is_empty(),
-            question.subject(),
-            question.quantity(),
-        )) {
+        let (is_reward, quantity) = (roles.contains(&Role::Reward), question.quantity());
+        if !seen.insert((is_reward, roles.is_empty(), question.subject(), quantity)) {
             continue;
-        } else if roles.contains(&Role::Reward) {
-            context
-                .explored
-                .vectors(question)?
-                .into_iter()
-                .for_each(|side| lumping.respect(side));
-        } else if roles.contains(&Role::Condition) {
-            lumping.respect(
-                context
-                    .explored
-                    .states_where(question, true)?
-                    .into_iter()
-                    .map(f64::from),
-            );
+        } else if is_reward {
+            for side in explored.vectors(question)? {
+                lumping.respect(side);
+            }
         } else {
-            lumping.respect(space.absorbing().into_iter().map(f64::from));
+            let marked = match roles.contains(&Role::Condition) {
+                true => explored.states_where(question, true)?,
+                false => space.absorbing(),
+            };
+            lumping.respect(marked.into_iter().map(f64::from));
         }
         if roles.contains(&Role::Quantity) {
-            let values = space.evaluate(plan.net, &[question.quantity()], |_, _, values| {
-                values.to_vec()
-            });
-            lumping.respect(values.into_iter().flatten().flatten());
+            lumping.respect(values(plan.net, space, quantity));
         }
     }
     let mut merged = SolvedSpace::on(space.lumped(lumping));

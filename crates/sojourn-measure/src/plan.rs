@@ -59,10 +59,7 @@ impl<'a> Plan<'a> {
     }
 
     pub fn questions(&self) -> Vec<Question> {
-        self.analyses
-            .iter()
-            .flat_map(|analysis| analysis.questions.iter().copied())
-            .collect()
+        self.solves().flat_map(|(_, own)| own).copied().collect()
     }
 
     /// Takes answers that were found in another way.
@@ -87,9 +84,7 @@ impl<'a> Plan<'a> {
     }
 
     pub fn is_unanswered(&self) -> bool {
-        self.analyses
-            .iter()
-            .any(|analysis| analysis.answers.is_empty())
+        self.analyses.iter().any(|own| own.answers.is_empty())
     }
 
     pub fn solves(&self) -> impl Iterator<Item = (Problem, &[Question])> {
@@ -194,10 +189,7 @@ impl<'a> Plan<'a> {
     /// Solves until each measure meets the tolerance or cannot be bettered.
     pub fn solve(&mut self, context: &Context) -> Result<(), Diagnostic> {
         let mut operands = self.operands();
-        let in_arithmetic: HashSet<usize> = operands
-            .iter()
-            .map(|question| self.places[question].0)
-            .collect();
+        let in_arithmetic: HashSet<usize> = operands.iter().map(|own| self.places[own].0).collect();
         for (index, analysis) in self.analyses.iter_mut().enumerate() {
             analysis.refine(context)?;
             if !in_arithmetic.contains(&index) {
@@ -209,10 +201,8 @@ impl<'a> Plan<'a> {
             let excesses = self.excesses(context.options, true).into_iter();
             let wanting =
                 excesses.filter(|(question, factor)| *factor < most && operands.remove(question));
-            complements.add(
-                wanting.map(|(question, _)| (question, self.answer(question))),
-                context,
-            )?;
+            let answers = wanting.map(|(question, _)| (question, self.answer(question)));
+            complements.add(answers, context)?;
             self.complements = complements.found(self.net).collect();
             while self.tighten(&mut complements, context)? {}
         }
@@ -233,13 +223,12 @@ impl<'a> Plan<'a> {
                 self.analyses[analysis].tighten(index, 0.5 * factor);
             }
         }
-        let worked =
+        let mut worked =
             complements.tighten(|question| Some(0.5 * factors.get(&question)?), context)?;
         self.complements = complements.found(self.net).collect();
-        self.analyses
-            .iter_mut()
-            .try_fold(worked, |worked, analysis| {
-                Ok(analysis.refine(context)? || worked)
-            })
+        for analysis in &mut self.analyses {
+            worked |= analysis.refine(context)?;
+        }
+        Ok(worked)
     }
 }

@@ -59,33 +59,19 @@ impl Miss<'_> {
                 .proof_flag()
                 .filter(|_| matches!(why, Unproven | Rounding)),
         ];
-        let mut ways: Vec<_> = (flags
-            .iter()
-            .flatten()
-            .map(|flag| format!("leave out {flag}")))
-        .collect();
-        let others = [
-            (
-                matches!(why, Iterations | Unconverged { .. }),
-                "raise --max-iterations",
-            ),
-            (why == Memory, "raise --max-memory"),
-            (self.error < self.value.abs(), "raise --tolerance"),
-            (
-                why == Rounding && self.error.is_finite(),
-                "raise --abs-tolerance",
-            ),
-            (
-                why == Rounding && self.is_compound,
-                "measure a small difference directly",
-            ),
-        ];
-        ways.extend(
-            others
-                .iter()
-                .filter(|way| way.0)
-                .map(|way| way.1.to_owned()),
+        let flags = flags.iter().flatten();
+        let mut ways = Vec::from_iter(flags.map(|flag| format!("leave out {flag}")));
+        let mut offer = |helps: bool, way: &str| ways.extend(helps.then(|| way.to_owned()));
+        let (ran_out, rounds) = (
+            matches!(why, Iterations | Unconverged { .. }),
+            why == Rounding,
         );
+        offer(ran_out, "raise --max-iterations");
+        offer(why == Memory, "raise --max-memory");
+        offer(self.error < self.value.abs(), "raise --tolerance");
+        offer(rounds && self.error.is_finite(), "raise --abs-tolerance");
+        let cancels = rounds && self.is_compound;
+        offer(cancels, "measure a small difference directly");
         if ways.is_empty() {
             ways.push("make the model smaller, or its rates less far apart".to_owned());
         }
@@ -121,10 +107,8 @@ pub(crate) fn require_proof(
     if guarantee == Guarantee::Bound || options.proof_flag().is_none() {
         return Ok(());
     }
-    let problem = format!(
-        "the error of `{name}` from {} is not proven",
-        joined(methods)
-    );
+    let methods = joined(methods);
+    let problem = format!("the error of `{name}` from {methods} is not proven");
     Err(Diagnostic::tolerance(problem).help(options.without_proof()))
 }
 

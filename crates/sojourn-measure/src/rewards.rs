@@ -22,9 +22,7 @@ type Undefined = (StateId, f64);
 
 /// What the immediate firings earn in any of the rewards. An exploration must record these.
 pub(crate) fn impulses(net: &CompiledNet, questions: &[Question]) -> Vec<Impulse> {
-    let rewards = questions
-        .iter()
-        .filter_map(|&question| net.reward(question));
+    let rewards = questions.iter().filter_map(|&own| net.reward(own));
     let (all, mut seen) = (rewards.flat_map(|reward| &reward.impulses), HashSet::new());
     all.copied().filter(|&one| seen.insert(one)).collect()
 }
@@ -38,6 +36,11 @@ pub(crate) fn needs_firings(net: &CompiledNet, question: Question) -> bool {
             .reward(question)
             .is_some_and(|reward| !reward.firings.is_empty()),
     }
+}
+
+/// The value of `term` in each state.
+pub(crate) fn values(net: &CompiledNet, space: &StateSpace, term: TermId) -> Vec<f64> {
+    space.evaluate(net, &[term], |_, _, values| values.to_vec())[0].concat()
 }
 
 /// What the complement of a mean takes from its reward. That of a probability keeps the reward.
@@ -138,10 +141,7 @@ impl Explored<'_> {
             };
             return questions.iter().map(of_vectors).collect();
         }
-        let terms: Vec<TermId> = questions
-            .iter()
-            .flat_map(|&question| self.reward(question).rates)
-            .collect();
+        let terms = Vec::from_iter(questions.iter().flat_map(|&own| self.reward(own).rates));
         let sums = match self.space.runs(self.net, &terms) {
             Some(runs) => {
                 let totals = RangeTotals::of(weights);
@@ -152,27 +152,20 @@ impl Explored<'_> {
                     .map(|()| weights.weigh((first.index()..).zip(values.iter().copied())))
             }),
         };
-        let each = questions
-            .iter()
-            .zip(sums.chunks(2))
-            .map(|(&question, sums)| {
-                let total = |side: usize, sign: f64| -> Result<Expectation, Diagnostic> {
-                    let parts: Result<Vec<_>, Undefined> = sums[side].iter().copied().collect();
-                    Ok(Expectation::total(&parts.map_err(|(state, value)| {
-                        self.fault(question, "reward", (state, sign * value))
-                    })?))
-                };
-                let earned = self.reward(question).impulses.iter().map(|impulse| {
-                    weights.weigh(
-                        self.earnings(impulse)
-                            .iter()
-                            .map(|&(state, rate)| (state.index(), rate)),
-                    )
-                });
-                Ok(total(0, 1.0)? - total(1, -1.0)?
-                    + Expectation::total(&earned.collect::<Vec<_>>()))
+        let mut found = Vec::with_capacity(questions.len());
+        for (&question, sums) in questions.iter().zip(sums.chunks(2)) {
+            let total = |side: usize| -> Result<Expectation, Diagnostic> {
+                let parts: Result<Vec<_>, Undefined> = sums[side].iter().copied().collect();
+                let parts = parts.map_err(|at| self.reward_fault(question, side, at))?;
+                Ok(Expectation::total(&parts))
+            };
+            let earned = self.reward(question).impulses.iter().map(|impulse| {
+                let rates = self.earnings(impulse).iter();
+                weights.weigh(rates.map(|&(state, rate)| (state.index(), rate)))
             });
-        each.collect()
+            found.push(total(0)? - total(1)? + Expectation::total(&Vec::from_iter(earned)));
+        }
+        Ok(found)
     }
 
     /// What each state gains, and what it loses, per unit of time.
@@ -182,10 +175,8 @@ impl Explored<'_> {
         // One side at a time, and zeros left unwritten: most rewards have no losses.
         let mut sides = reward.rates.map(|term| {
             let chunks = self.space.evaluate(self.net, &[term], |_, first, values| {
-                values
-                    .iter()
-                    .any(|&value| value != 0.0)
-                    .then(|| (first, values.to_vec()))
+                let earns = values.iter().any(|&value| value != 0.0);
+                earns.then(|| (first, values.to_vec()))
             });
             let mut side = vec![0.0; self.states()];
             for (first, values) in chunks.into_iter().flatten().flatten() {
@@ -193,18 +184,14 @@ impl Explored<'_> {
             }
             side
         });
-        for (side, sign) in sides.iter().zip([1.0, -1.0]) {
-            check(StateId::new(0), side, f64::is_finite)
-                .map_err(|(state, value)| self.fault(question, "reward", (state, sign * value)))?;
+        for (side, rates) in sides.iter().enumerate() {
+            check(StateId::new(0), rates, f64::is_finite)
+                .map_err(|at| self.reward_fault(question, side, at))?;
         }
         if let Some(centre) = shift(question) {
             self.subtract(centre, &mut sides);
         }
-        for &(state, rate) in reward
-            .impulses
-            .iter()
-            .flat_map(|impulse| self.earnings(impulse))
-        {
+        for &(state, rate) in reward.impulses.iter().flat_map(|own| self.earnings(own)) {
             sides[usize::from(rate < 0.0)][state.index()] += rate.abs();
         }
         Ok(sides)
@@ -212,11 +199,8 @@ impl Explored<'_> {
 
     /// Takes `centre` from the reward rate of each state in which time passes.
     fn subtract(&self, centre: f64, [gains, losses]: &mut [Vec<f64>; 2]) {
-        let clocks = self.net.clock_state().map(|term| {
-            self.space
-                .evaluate(self.net, &[term], |_, _, values| values.to_vec())[0]
-                .concat()
-        });
+        let clock_state = self.net.clock_state();
+        let clocks = clock_state.map(|term| values(self.net, self.space, term));
         let (own, other) = if centre > 0.0 {
             (gains, losses)
         } else {
@@ -233,41 +217,37 @@ impl Explored<'_> {
 
     /// Whether the question's condition has the truth value `wanted`, in each state.
     pub fn states_where(&self, question: Question, wanted: bool) -> Result<Vec<bool>, Diagnostic> {
-        let chunks = self
-            .space
-            .evaluate(self.net, &[question.subject()], |_, first, values| {
-                check(first, values, |value| !value.is_nan())?;
-                Ok(values
-                    .iter()
-                    .map(|&value| (value != 0.0) == wanted)
-                    .collect::<Vec<bool>>())
-            });
+        let (terms, holds) = ([question.subject()], |&value: &f64| {
+            (value != 0.0) == wanted
+        });
+        let chunks = self.space.evaluate(self.net, &terms, |_, first, values| {
+            check(first, values, |value| !value.is_nan())?;
+            Ok(Vec::from_iter(values.iter().map(holds)))
+        });
         let chunks: Result<Vec<_>, Undefined> = chunks.into_iter().flatten().collect();
-        Ok(chunks
-            .map_err(|undefined| self.fault(question, "condition", undefined))?
-            .concat())
+        let chunks = chunks.map_err(|at| self.fault(question, "condition", at))?;
+        Ok(chunks.concat())
+    }
+
+    /// A fault among the gains, which are side 0, or the losses.
+    fn reward_fault(&self, question: Question, side: usize, at: Undefined) -> Diagnostic {
+        self.fault(question, "reward", (at.0, [1.0, -1.0][side] * at.1))
     }
 
     fn fault(&self, question: Question, what: &str, (state, value): Undefined) -> Diagnostic {
         let measure = self.asker(question);
         let marking = self.space.describe(self.net, state);
         let tokens: Vec<_> = self.space.marking(state).collect();
-        let terms = self
-            .net
-            .reward(question)
-            .map_or([question.subject(); 2], |reward| reward.rates);
-        let (program, input) = (self.net.program(&terms), |place: PlaceId| {
-            f64::from(tokens[place.index()])
-        });
+        let reward = self.net.reward(question);
+        let terms = reward.map_or([question.subject(); 2], |reward| reward.rates);
+        let program = self.net.program(&terms);
+        let input = |place: PlaceId| f64::from(tokens[place.index()]);
         if let Some(failure) = program.failure(input) {
             return failure.help(format!("this was in the marking {marking}"));
         }
-        let error = Diagnostic::new(format!(
-            "a {what} in `{}` is {} in the marking {marking}",
-            measure.name,
-            spell(value)
-        ))
-        .at(measure.origin.clone());
+        let (name, value) = (&measure.name, spell(value));
+        let problem = format!("a {what} in `{name}` is {value} in the marking {marking}");
+        let error = Diagnostic::new(problem).at(measure.origin.clone());
         let cause =
             (0..2).find_map(|side| program.out_of_range(side, |place| (input(place), None)));
         OutOfRange::explain(cause, error)

@@ -60,10 +60,7 @@ impl Session {
         let net = if has_phases { net.clocked()? } else { net };
         self.attach(net);
         let mut simulated = simulate(net, wanted, self.options(), settings, progress)?;
-        let seen = simulated
-            .measures
-            .iter()
-            .filter(|one| one.error.is_finite());
+        let seen = simulated.measures.iter().filter(|m| m.error.is_finite());
         let partial = |shortfall: Diagnostic| shortfall.with_partial(seen.cloned().collect());
         simulated.shortfall = simulated.shortfall.map(partial);
         Ok(simulated)
@@ -86,11 +83,7 @@ fn simulate(
                 .iter()
                 .map(|(id, formula)| status(net, *id, formula, simulation, options, settings));
             let statuses = each.collect::<Result<Vec<_>, _>>()?;
-            let wants: Vec<_> = statuses
-                .iter()
-                .flat_map(|status| &status.wants)
-                .copied()
-                .collect();
+            let wants = Vec::from_iter(statuses.iter().flat_map(|own| &own.wants).copied());
             if wants.is_empty() || !has_time {
                 return Ok(Simulated {
                     shortfall: (!statuses.iter().all(MeasureStatus::is_done))
@@ -100,11 +93,8 @@ fn simulate(
                     time: started.elapsed(),
                 });
             }
-            let excess = statuses
-                .iter()
-                .filter(|status| !status.is_hopeless)
-                .map(|status| status.excess)
-                .fold(0.0, f64::max);
+            let hopeful = statuses.iter().filter(|status| !status.is_hopeless);
+            let excess = hopeful.map(|status| status.excess).fold(0.0, f64::max);
             has_time = simulation.refine(&wants, &|firings| {
                 progress(Progress::Simulating { firings, excess })
             })?;
@@ -115,11 +105,8 @@ fn simulate(
 fn questions(net: &CompiledNet, wanted: &[MeasureId]) -> Vec<(Question, MeasureId)> {
     let mut seen = HashSet::new();
     let of = |&id| Vec::from_iter(net.formula(id).inputs().map(|question| (question, id)));
-    wanted
-        .iter()
-        .flat_map(of)
-        .filter(|pair| seen.insert(pair.0))
-        .collect()
+    let all = wanted.iter().flat_map(of);
+    all.filter(|pair| seen.insert(pair.0)).collect()
 }
 
 /// The intervals of a measure's questions share its risk, so that all hold together (Bonferroni).
@@ -132,19 +119,11 @@ fn status(
     settings: &Settings,
 ) -> Result<MeasureStatus, Diagnostic> {
     checkpoint();
-    let (measure, risk) = (
-        &net.net().measures[id],
-        (1.0 - settings.confidence) / formula.inputs().count() as f64,
-    );
-    let estimates: HashMap<Question, Estimate> = formula
-        .inputs()
-        .map(|question| (question, simulation.estimate(question, risk)))
-        .collect();
-    let parts = || {
-        formula
-            .inputs()
-            .map(|question| (question, &estimates[&question]))
-    };
+    let measure = &net.net().measures[id];
+    let risk = (1.0 - settings.confidence) / formula.inputs().count() as f64;
+    let estimate = |question| (question, simulation.estimate(question, risk));
+    let estimates: HashMap<Question, Estimate> = formula.inputs().map(estimate).collect();
+    let parts = || formula.inputs().map(|own| (own, &estimates[&own]));
     let (value, error) = evaluate(formula, &estimates, |question| estimates[&question].error);
     if value.is_nan() && parts().all(|(_, part)| part.error == 0.0) {
         let failure = formula.failure(|question| estimates[&question].value);
@@ -152,31 +131,22 @@ fn status(
     }
     let excess = excess(value, error, &estimates, options);
     let is_fixed = |question: Question, part: &Estimate| {
-        let is_known = !part.value.is_nan()
-            && part
-                .hidden
-                .as_ref()
-                .is_none_or(|hidden| hidden.size.is_finite());
+        let is_known = !part.value.is_nan() && part.hidden.iter().all(|own| own.size.is_finite());
         settings.runs.is_some() && question.query() != Query::Steady && is_known
     };
     let open = Vec::from_iter(parts().filter(|&(question, part)| {
         let is_unsure = part.doubt.is_some() || !part.is_checked;
         !is_fixed(question, part) && (is_unsure || (excess > 1.0 && part.error > 0.0))
     }));
-    let obstacles = open
-        .iter()
-        .filter(|_| excess > 1.0)
-        .filter_map(|&(question, part)| {
-            let hidden = part.hidden.as_ref().filter(|_| part.ended.is_none())?;
-            let errors = |other| if other == question { hidden.size } else { 0.0 };
-            let share = share_allowed(
-                evaluate(formula, &estimates, errors).1,
-                [value, error],
-                options,
-            );
-            let is_hopeless = || simulation.is_hopeless(question, risk, share * hidden.size);
-            (share < 1.0).then(|| (&hidden.cause, is_hopeless()))
-        });
+    let obstacles = open.iter().filter_map(|&(question, part)| {
+        let matters = excess > 1.0 && part.ended.is_none();
+        let hidden = part.hidden.as_ref().filter(|_| matters)?;
+        let errors = |other| if other == question { hidden.size } else { 0.0 };
+        let (_, alone) = evaluate(formula, &estimates, errors);
+        let share = share_allowed(alone, [value, error], options);
+        let is_hopeless = || simulation.is_hopeless(question, risk, share * hidden.size);
+        (share < 1.0).then(|| (&hidden.cause, is_hopeless()))
+    });
     let obstacle = obstacles.max_by_key(|obstacle| obstacle.1);
     let is_hopeless = obstacle.is_some_and(|obstacle| obstacle.1);
     let doubt = parts()

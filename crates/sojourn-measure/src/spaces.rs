@@ -183,10 +183,7 @@ impl SpaceCache {
             states >= WORTH_KEEPING
                 && 3 * space.bytes() as u64 + 160 * states < options.limits.max_memory
         };
-        let sound = self
-            .current
-            .take()
-            .filter(|current| is_alike && current.methods.is_some());
+        let sound = (self.current.take()).filter(|current| is_alike && current.methods.is_some());
         self.previous = (sound.map(|current| current.solutions).filter(is_worth))
             .map(|solutions| (solutions.space, solutions.long_run.into_inner()));
         if self.previous.is_none() {

@@ -17,7 +17,7 @@ pub(crate) fn regenerative(
     let Some(term) = net.clock_state() else {
         return Ok(None);
     };
-    let codes = space.evaluate(net, &[term], |_, _, values| values.to_vec())[0].concat();
+    let codes = crate::rewards::values(net, space, term);
     let (mut stages, mut delays, mut known) = (Vec::new(), Vec::new(), HashMap::new());
     for (state, code) in codes.into_iter().enumerate() {
         checkpoint();
@@ -28,28 +28,19 @@ pub(crate) fn regenerative(
             ClockState::Running(transition) => {
                 let tokens: Vec<_> = space.marking(StateId::new(state)).collect();
                 // The places after the visible ones hold all that the delay reads.
-                let key = (
-                    transition,
-                    net.delay_varies(transition)
-                        .then(|| tokens[net.net().visible_places()..].to_vec()),
-                );
+                let hidden = || tokens[net.net().visible_places()..].to_vec();
+                let key = (transition, net.delay_varies(transition).then(hidden));
                 if !known.contains_key(&key) {
                     known.insert(key.clone(), delays.len() as u32);
-                    delays.extend(
-                        net.delay(transition, |place| tokens[place.index()])?
-                            .map(delay),
-                    );
+                    let work = net.delay(transition, |place| tokens[place.index()])?;
+                    delays.extend(work.map(delay));
                 }
                 ClockPhase::Running(known[&key])
             }
         });
     }
-    Ok(Some(Regenerative::new(
-        space.chain(),
-        stages,
-        delays,
-        control,
-    )?))
+    let process = Regenerative::new(space.chain(), stages, delays, control)?;
+    Ok(Some(process))
 }
 
 /// Names the delays in an error that is about one of them.

@@ -105,7 +105,7 @@ impl Complements {
 /// 1 for a probability near it. For a mean, the nearest reward rate of any marking, if that is a
 /// number which a formula could cancel exactly.
 fn centre(question: Question, value: f64, context: &Context) -> Result<Option<f64>, Diagnostic> {
-    let time = context.explored.net.time(question);
+    let time = context.time(question);
     let mean = match question.query() {
         query if query.opposite().is_some() => return Ok((value > 1.0 - NEAR).then_some(1.0)),
         Query::Steady | Query::At | Query::Average => value,

@@ -8,7 +8,7 @@ use sojourn_base::Diagnostic;
 use sojourn_net::{CompiledNet, Impulse, MeasureId, Question};
 use sojourn_reach::{FiringGraph, StateCounts, StateSpace};
 use sojourn_solve::regenerative::Regenerative;
-use sojourn_solve::{Accuracy, Classes, Control, LongRun, SolveError, Trajectory, Weights};
+use sojourn_solve::{Accuracy, Chain, Classes, Control, LongRun, SolveError, Trajectory, Weights};
 
 use crate::Options;
 use crate::options::OnProgress;
@@ -101,7 +101,15 @@ pub(crate) struct Context<'a> {
     pub piecemeal: bool,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    pub fn chain(&self) -> &'a Chain {
+        self.explored.space.chain()
+    }
+
+    pub fn time(&self, question: Question) -> f64 {
+        self.explored.net.time(question)
+    }
+
     pub fn graph(&self) -> Result<&FiringGraph, Diagnostic> {
         if let Some(graph) = self.solved.graph.get() {
             return Ok(graph);

@@ -23,10 +23,8 @@ impl Solver for LongRunSolver {
             unsolved => unsolved.insert((want, long_run(want, context)?)),
         };
         let expectations = context.explored.expectations(questions, weights)?;
-        Ok(expectations
-            .into_iter()
-            .map(|expectation| Answer::weighed(expectation, weights))
-            .collect())
+        let weighed = |expectation| Answer::weighed(expectation, weights);
+        Ok(expectations.into_iter().map(weighed).collect())
     }
 }
 
@@ -40,18 +38,15 @@ pub(crate) fn long_run(want: Accuracy, context: &Context) -> Result<Weights, Dia
     let mut kept = context.solved.long_run.borrow_mut();
     let long_run = match &mut *kept {
         Some(long_run) => long_run,
-        unstarted => unstarted.insert(LongRun::new(
-            context.explored.space.chain(),
+        none => none.insert(LongRun::new(
+            context.chain(),
             context.classes()?,
             &context.control,
         )?),
     };
-    context
-        .solved
-        .neighbour
-        .take()
-        .into_iter()
-        .for_each(|neighbour| long_run.follow(neighbour));
+    if let Some(neighbour) = context.solved.neighbour.take() {
+        long_run.follow(neighbour);
+    }
     Ok(long_run.solve(want, &context.control)?)
 }
 
@@ -64,12 +59,10 @@ pub(super) struct TotalRewardSolver {
 
 impl TotalRewardSolver {
     pub fn new(questions: &[Question], context: &Context) -> Result<Self, Diagnostic> {
-        let infinite = questions
-            .iter()
-            .map(|&question| divergence(question, context))
-            .collect::<Result<_, _>>()?;
+        let each = questions.iter().map(|&own| divergence(own, context));
+        let infinite = each.collect::<Result<_, _>>()?;
         Ok(Self {
-            absorption: Absorption::new(context.explored.space.chain(), context.classes()?),
+            absorption: Absorption::new(context.chain(), context.classes()?),
             infinite,
         })
     }
@@ -113,24 +106,14 @@ impl Solver for TotalRewardSolver {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
-        if self.infinite.iter().all(Option::is_some) {
-            return Ok(self
-                .infinite
-                .iter()
-                .flatten()
-                .copied()
-                .map(Answer::exact)
-                .collect());
+        let exact = self.infinite.iter().map(|own| own.map(Answer::exact));
+        if let Some(answers) = exact.collect() {
+            return Ok(answers);
         }
-        let times = self
-            .absorption
-            .solve_unbounded(demand.accuracy, &context.control)?;
+        let times = (self.absorption).solve_unbounded(demand.accuracy, &context.control)?;
         let times = times.only(|state| !self.absorption.classes().is_recurrent(state));
-        let each = context
-            .explored
-            .expectations(questions, &times)?
-            .into_iter()
-            .zip(&self.infinite);
+        let finite = context.explored.expectations(questions, &times)?;
+        let each = finite.into_iter().zip(&self.infinite);
         each.map(|(finite, infinite)| match infinite {
             Some(infinite) => Ok(Answer::exact(*infinite)),
             None if finite.magnitude.is_finite() => Ok(Answer::weighed(finite, &times)),

@@ -17,8 +17,7 @@ pub(super) struct Passage {
 
 impl Passage {
     pub fn new(target: Vec<bool>, context: &Context) -> Result<Self, Diagnostic> {
-        let absorption =
-            Absorption::stopping_at(context.explored.space.chain(), &target, &context.control)?;
+        let absorption = Absorption::stopping_at(context.chain(), &target, &context.control)?;
         let ends = (0..target.len()).filter(|&state| absorption.classes().is_recurrent(state));
         let (hits, misses) = ends.partition(|&state| target[state]);
         Ok(Self {
@@ -46,19 +45,14 @@ impl Solver for Passage {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
-        let exact: Vec<Option<f64>> = questions
-            .iter()
-            .map(|question| self.exact(question.query()))
-            .collect();
+        let exact = Vec::from_iter(questions.iter().map(|own| self.exact(own.query())));
         if exact.iter().all(Option::is_some) {
             return Ok(exact.into_iter().flatten().map(Answer::exact).collect());
         }
         // A time is finite only if the target is certain, so none is solved for with a probability.
         let weights = match self.misses.is_empty() {
             true => self.absorption.solve(demand.accuracy, &context.control)?,
-            false => self
-                .absorption
-                .solve_unbounded(demand.accuracy, &context.control)?,
+            false => (self.absorption).solve_unbounded(demand.accuracy, &context.control)?,
         };
         let total = |states: &mut dyn Iterator<Item = usize>| {
             Answer::weighed(weights.weigh(states.map(|state| (state, 1.0))), &weights)
@@ -67,13 +61,7 @@ impl Solver for Passage {
             (Some(value), _) => Answer::exact(value),
             (None, Query::Reach) => total(&mut self.hits.iter().copied()),
             (None, Query::Reliability) => total(&mut self.misses.iter().copied()),
-            (None, _) => total(
-                &mut self
-                    .absorption
-                    .transient()
-                    .iter()
-                    .map(|state| state.index()),
-            ),
+            (None, _) => total(&mut self.absorption.transient().iter().map(|own| own.index())),
         };
         Ok(questions.iter().zip(exact).map(answer).collect())
     }

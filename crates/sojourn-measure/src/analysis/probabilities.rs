@@ -9,10 +9,8 @@ use crate::remedies::{Miss, for_flags, require_proof};
 /// Each is within the tolerance. `time` may be infinite.
 pub(crate) fn state_probabilities(time: f64, context: &Context) -> Result<Weights, Diagnostic> {
     let (space, options) = (context.explored.space, context.options);
-    let (relative, floor) = (
-        0.4 * options.tolerance.min(1e-3),
-        0.4 * options.abs_tolerance,
-    );
+    let relative = 0.4 * options.tolerance.min(1e-3);
+    let floor = 0.4 * options.abs_tolerance;
     let mut weights = if time.is_finite() {
         let want = Accuracy { relative, floor };
         let [at, _] = Transient::distribution(space.chain(), time, want, &context.control)
@@ -37,11 +35,7 @@ pub(crate) fn state_probabilities(time: f64, context: &Context) -> Result<Weight
         };
         return Err(miss.error(options));
     }
-    require_proof(
-        "--distribution",
-        weights.guarantee,
-        &weights.methods,
-        options,
-    )?;
+    let (guarantee, methods) = (weights.guarantee, &weights.methods);
+    require_proof("--distribution", guarantee, methods, options)?;
     Ok(weights)
 }

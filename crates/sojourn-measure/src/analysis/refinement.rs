@@ -63,32 +63,27 @@ impl Analysis {
                 Some(solver) => solver,
                 none => none.insert(self.kind.start(&self.questions, context)?),
             };
-            let before = std::mem::replace(
-                &mut self.answers,
-                solver.answer(&self.questions, demand, context)?,
-            );
+            let answers = solver.answer(&self.questions, demand, context)?;
+            let before = std::mem::replace(&mut self.answers, answers);
             let halved = |(now, before): (&Answer, &Answer)| {
                 now.expectation.slack < 0.5 * before.expectation.slack
             };
-            let lowered = self
-                .met
-                .is_some_and(|met| demand.accuracy.floor < met.accuracy.floor);
+            let floor = demand.accuracy.floor;
+            let lowered = self.met.is_some_and(|met| floor < met.accuracy.floor);
             self.futile += u32::from(lowered && !self.answers.iter().zip(&before).any(halved));
             (self.met, worked) = (Some(demand), true);
             let space = context.explored.space;
-            for (Answer { expectation, .. }, &question) in
-                self.answers.iter_mut().zip(&self.questions)
-            {
+            for (answer, &question) in self.answers.iter_mut().zip(&self.questions) {
+                let expectation = &mut answer.expectation;
                 if expectation.error > 0.0 {
                     // An impulse is as uncertain as a rate.
                     let of_impulses = match expectation.guarantee {
                         Guarantee::Bound => space.chain().generator.rate_error(),
                         _ => 0.0,
                     };
-                    expectation.error += (space.rounding()
-                        + of_impulses
-                        + space.rate_uncertainty(context.explored.net.time(question)))
-                        * expectation.magnitude;
+                    let of_rates = space.rate_uncertainty(context.time(question));
+                    let share = space.rounding() + of_impulses + of_rates;
+                    expectation.error += share * expectation.magnitude;
                 }
             }
         }
@@ -123,10 +118,7 @@ impl Analysis {
             let allowed = cap.min(0.95 * options.allowed_error(value));
             if error <= allowed {
                 continue;
-            } else if answer
-                .shortfall
-                .is_some_and(|shortfall| shortfall != Shortfall::Rounding)
-            {
+            } else if !matches!(answer.shortfall, None | Some(Shortfall::Rounding)) {
                 return None;
             }
             let Accuracy { relative, floor } = &mut next.accuracy;
@@ -140,11 +132,8 @@ impl Analysis {
                     met.accuracy.floor * (0.1 * allowed.max(error - slack) / slack).min(0.3);
                 // What an elimination has lost to underflow comes back only with no floor at all.
                 let is_lost = slack > value.abs() && slack < 1e-100;
-                *floor = floor.min(if lower > 1e-250 && !is_lost {
-                    lower
-                } else {
-                    0.0
-                });
+                let is_useful = lower > 1e-250 && !is_lost;
+                *floor = floor.min(if is_useful { lower } else { 0.0 });
             }
         }
         (next != met).then_some(next)

@@ -21,10 +21,8 @@ impl TransientSolver {
         let mut sides_of = HashMap::new();
         for question in questions {
             if !sides_of.contains_key(&question.subject()) {
-                context.control.afford(
-                    "the rewards",
-                    8 * (vectors.len() + 6) * context.explored.states(),
-                )?;
+                let bytes = 8 * (vectors.len() + 6) * context.explored.states();
+                context.control.afford("the rewards", bytes)?;
                 let sides = context.explored.vectors(*question)?.map(|side| {
                     side.iter().any(|&rate| rate > 0.0).then(|| {
                         vectors.push(side);
@@ -34,13 +32,8 @@ impl TransientSolver {
                 sides_of.insert(question.subject(), sides);
             }
         }
-        Ok(Self::new(
-            context.explored.space.chain(),
-            vectors,
-            questions,
-            |question| sides_of[&question.subject()],
-            context,
-        ))
+        let (chain, sides) = (context.chain(), |own: &Question| sides_of[&own.subject()]);
+        Ok(Self::new(chain, vectors, questions, sides, context))
     }
 
     /// `reach` and `reliability`: the probability of being in, or not yet in, a merged `target`.
@@ -49,28 +42,16 @@ impl TransientSolver {
         questions: &[Question],
         context: &Context,
     ) -> Result<Self, Diagnostic> {
-        let (chain, others) = context
-            .explored
-            .space
-            .chain()
-            .stopped_at(target, &context.control)?;
-        let indicator = |stopped: bool| {
-            (0..=others.len())
-                .map(|state| f64::from((state == 0) == stopped))
-                .collect()
-        };
+        let (chain, others) = context.chain().stopped_at(target, &context.control)?;
+        let vectors = Vec::from([true, false].map(|stopped| {
+            Vec::from_iter((0..=others.len()).map(|state| f64::from((state == 0) == stopped)))
+        }));
         let possible = [target.contains(&true), !others.is_empty()];
         let sides = |question: &Question| {
             let reward = usize::from(question.query() == Query::Reliability);
             [possible[reward].then_some(reward), None]
         };
-        Ok(Self::new(
-            &chain,
-            vec![indicator(true), indicator(false)],
-            questions,
-            sides,
-            context,
-        ))
+        Ok(Self::new(&chain, vectors, questions, sides, context))
     }
 
     fn new(
@@ -82,18 +63,13 @@ impl TransientSolver {
     ) -> Self {
         let mut all = Vec::new();
         let requests = questions.iter().map(|question| {
-            let cumulative = matches!(question.query(), Query::Accumulated | Query::Average);
-            let span = if cumulative {
-                Span::Cumulative
-            } else {
-                Span::Instant
+            let span = match question.query() {
+                Query::Accumulated | Query::Average => Span::Cumulative,
+                _ => Span::Instant,
             };
+            let time = context.time(*question);
             sides(question).map(|reward| {
-                all.push(Request {
-                    reward: reward?,
-                    time: context.explored.net.time(*question),
-                    span,
-                });
+                all.push(reward.map(|reward| Request { reward, time, span })?);
                 Some(all.len() - 1)
             })
         });
@@ -112,21 +88,17 @@ impl Solver for TransientSolver {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
-        let shortest = questions
-            .iter()
-            .filter(|q| q.query() == Query::Average)
-            .map(|&q| context.explored.net.time(q));
-        let absolute = demand.absolute * shortest.fold(1.0, f64::min);
-        let solved = self
-            .transient
-            .solve(demand.accuracy.relative, absolute, &context.control)?;
+        let averages = questions.iter().filter(|own| own.query() == Query::Average);
+        let shortest = averages.map(|&own| context.time(own)).fold(1.0, f64::min);
+        let (relative, absolute) = (demand.accuracy.relative, demand.absolute * shortest);
+        let solved = self.transient.solve(relative, absolute, &context.control)?;
         let answer = |(&question, requests): (&Question, &[Option<usize>; 2])| {
             let [gains, losses] = requests.map(|own| own.map(|own| Answer::from(solved[own])));
             let mean = |side: &Option<Answer>| {
                 side.as_ref().map(|own| own.expectation).unwrap_or_default()
             };
             let scale = match question.query() {
-                Query::Average => 1.0 / context.explored.net.time(question),
+                Query::Average => 1.0 / context.time(question),
                 _ => 1.0,
             };
             Answer {

@@ -17,17 +17,10 @@ pub(super) struct TrajectorySolver {
 impl TrajectorySolver {
     /// `None` where the questions are better answered on their own.
     pub fn new(questions: &[Question], context: &Context) -> Option<Self> {
-        let time = |&question: &Question| context.explored.net.time(question);
-        let solver = Self {
-            time: time(&questions[0]),
-        };
+        let time = context.time(questions[0]);
         let shared = context.piecemeal && context.options.transient_method.is_none();
-        (shared
-            && solver.time > 0.0
-            && questions
-                .iter()
-                .all(|question| time(question) == solver.time))
-        .then_some(solver)
+        let at_once = questions.iter().all(|&own| context.time(own) == time);
+        (shared && time > 0.0 && at_once).then_some(Self { time })
     }
 }
 
@@ -38,20 +31,13 @@ impl Solver for TrajectorySolver {
         demand: Demand,
         context: &Context,
     ) -> Result<Vec<Answer>, Diagnostic> {
-        let tail = if demand.accuracy.floor < super::FIRST_FLOOR {
-            LEAST_TAIL
-        } else {
-            USUAL_TAIL
-        };
+        let is_second = demand.accuracy.floor < super::FIRST_FLOOR;
         let want = Accuracy {
             relative: context.options.tolerance,
-            floor: tail,
+            floor: if is_second { LEAST_TAIL } else { USUAL_TAIL },
         };
-        let (chain, mut kept) = (
-            context.explored.space.chain(),
-            context.solved.trajectory.borrow_mut(),
-        );
-        let [at, up_to] = kept.distribution(chain, self.time, want, &context.control)?;
+        let mut kept = context.solved.trajectory.borrow_mut();
+        let [at, up_to] = kept.distribution(context.chain(), self.time, want, &context.control)?;
         let mut answers = vec![Answer::exact(0.0); questions.len()];
         for (weights, is_instant) in [(at, true), (up_to, false)] {
             let each = answers.iter_mut().zip(questions);

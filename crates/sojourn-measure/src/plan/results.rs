@@ -47,11 +47,10 @@ impl<'a> Results<'a> {
     pub(super) fn excess(&self, index: usize, options: &Options) -> Option<f64> {
         let (value, error) = self.estimates[index];
         let allowed = options.allowed_error(value);
-        (error > allowed || error.is_infinite()).then_some(if error.is_finite() {
-            allowed / error
-        } else {
-            1e-3
-        })
+        match error.is_infinite() {
+            true => Some(1e-3),
+            false => (error > allowed).then_some(allowed / error),
+        }
     }
 
     /// Whether a measure is 0 as far as rounding lets anyone tell.
@@ -98,10 +97,9 @@ impl<'a> Results<'a> {
         let (plan, (value, error)) = (self.plan, self.estimates[index]);
         let measure = &plan.net.net().measures[plan.wanted[index]];
         let formula = || plan.net.formula(plan.wanted[index]);
-        let Provenance {
-            methods, shortfall, ..
-        } = self.provenance(index);
-        let (shortfall, guarantee) = (*shortfall, self.guarantee(index));
+        let provenance = self.provenance(index);
+        let (methods, shortfall) = (&provenance.methods, provenance.shortfall);
+        let guarantee = self.guarantee(index);
         let approximate = guarantee == Guarantee::Approximation;
         let misses = self.excess(index, options).is_some()
             && !self.cancels(index)
@@ -128,10 +126,11 @@ impl<'a> Results<'a> {
                 format!("{}(...) = {value}", own.query().name())
             };
             let parts = Vec::from_iter(formula().inputs().take(8).map(part)).join(", ");
-            let help = (!parts.is_empty()).then(|| format!("its parts are {parts}"));
-            return Err(help
-                .into_iter()
-                .fold(remedies::undefined(measure), Diagnostic::help));
+            let error = remedies::undefined(measure);
+            return Err(match parts.is_empty() {
+                true => error,
+                false => error.help(format!("its parts are {parts}")),
+            });
         } else if misses {
             let miss = Miss {
                 name: &measure.name,
@@ -175,10 +174,7 @@ fn differentiated_by<'a>(net: &'a CompiledNet, expr: &Expr) -> Option<&'a str> {
 impl Plan<'_> {
     fn provenance(&self) -> Vec<Provenance> {
         let answers = self.places.keys().map(|&question| self.source(question));
-        let mut names: Vec<_> = answers
-            .flat_map(|answer| &answer.methods)
-            .copied()
-            .collect();
+        let mut names = Vec::from_iter(answers.flat_map(|answer| &answer.methods).copied());
         names.push(SUBMODEL);
         names.sort_unstable();
         names.dedup();
@@ -194,10 +190,10 @@ impl Plan<'_> {
             |question| (self.source(question).shortfall).filter(|&why| why != Shortfall::Rounding);
         let short = self.first_questions(|question| shortfall(question).is_some());
         let guarantee = |question| {
-            let both = [self.answer(question), self.source(question)];
-            both.map(|own| Reverse(own.expectation.guarantee))
-                .into_iter()
-                .min()
+            let [own, source] = [self.answer(question), self.source(question)];
+            Some(Reverse(
+                own.expectation.guarantee.max(source.expectation.guarantee),
+            ))
         };
         let weakest = (self.formulas).least_of_inputs(|_, question| guarantee(question), None);
         let each = short.into_iter().enumerate().map(|(index, short)| {

@@ -114,31 +114,21 @@ fn result_range(
 
 /// The values that a measure could have on any net with these places.
 pub(super) fn possible(net: &CompiledNet, bounds: &PlaceBounds, measure: MeasureId) -> Interval {
-    let anything = Interval {
-        low: f64::NEG_INFINITY,
-        high: f64::INFINITY,
+    let between = |low: f64, high: f64| Interval { low, high };
+    let anything = between(f64::NEG_INFINITY, f64::INFINITY);
+    let range = |question: Question| match question.query() {
+        Query::Steady | Query::At | Query::Average => {
+            reward_range(net, bounds, question).unwrap_or(anything)
+        }
+        Query::Reach
+        | Query::Reliability
+        | Query::RewardCdf
+        | Query::RewardTail
+        | Query::CompletionCdf => between(0.0, 1.0),
+        Query::TimeTo => between(0.0, f64::INFINITY),
+        _ => anything,
     };
-    net.formula(measure)
-        .enclose(&mut Vec::new(), f64::EPSILON, |question| {
-            match question.query() {
-                Query::Steady | Query::At | Query::Average => {
-                    reward_range(net, bounds, question).unwrap_or(anything)
-                }
-                Query::Reach
-                | Query::Reliability
-                | Query::RewardCdf
-                | Query::RewardTail
-                | Query::CompletionCdf => Interval {
-                    low: 0.0,
-                    high: 1.0,
-                },
-                Query::TimeTo => Interval {
-                    low: 0.0,
-                    ..anything
-                },
-                _ => anything,
-            }
-        })
+    (net.formula(measure)).enclose(&mut Vec::new(), f64::EPSILON, range)
 }
 
 /// The least and the greatest reward rate in any marking.

@@ -7,10 +7,9 @@ use sojourn_base::Diagnostic;
 use sojourn_net::PlaceBounds;
 
 use super::conditions::no_return;
-use super::truncation::{FIRST_SIZE, counts, most, return_time, search};
+use super::truncation::{counts, first_size, most, return_time, search};
 use crate::Distribution;
 use crate::analysis::{SolvedSpace, state_probabilities};
-use crate::process::WHOLE_SIZE;
 use crate::remedies::rounded_up;
 use crate::specification::Specification;
 
@@ -21,11 +20,7 @@ pub(crate) fn distribution(need: &Specification, time: f64) -> Result<Distributi
     let home = search.home();
     let lyapunov = (time.is_infinite()).then(|| PlaceBounds::of(net).lyapunov_bound(&home));
     let lyapunov = lyapunov.transpose();
-    let mut size = if lyapunov.is_ok() {
-        FIRST_SIZE
-    } else {
-        WHOLE_SIZE
-    };
+    let mut size = first_size(lyapunov.is_ok());
     loop {
         search.grow(size.min(most(options)), progress)?;
         let lyapunov = match &lyapunov {

@@ -25,10 +25,7 @@ pub(crate) fn solve(
 ) -> Result<(StateCounts, Duration), Diagnostic> {
     let mut truncations = truncations(plan, &PlaceBounds::of(plan.net), options)?;
     loop {
-        let held: usize = truncations
-            .iter()
-            .map(|truncation| truncation.search.bytes())
-            .sum();
+        let held: usize = truncations.iter().map(|each| each.search.bytes()).sum();
         for truncation in &mut truncations {
             match truncation.refresh(plan, held, options, progress) {
                 Err(error) if error.is_limit() && !plan.is_unanswered() => {
@@ -46,17 +43,10 @@ pub(crate) fn solve(
         }
         if goes_on {
             continue;
-        } else if !shortfalls.is_empty()
-            && truncations
-                .iter()
-                .any(|truncation| truncation.is_capped(options))
-        {
-            return Err(reached(
-                plan,
-                Diagnostic::limit("the limit on markings is reached")
-                    .help("raise --max-states or --tolerance"),
-                options,
-            ));
+        } else if !shortfalls.is_empty() && truncations.iter().any(|own| own.is_capped(options)) {
+            let limit = Diagnostic::limit("the limit on markings is reached")
+                .help("raise --max-states or --tolerance");
+            return Err(reached(plan, limit, options));
         }
         break;
     }
@@ -72,12 +62,9 @@ pub(crate) fn applies(plan: &Plan, options: &Options) -> bool {
         lump: false,
         ..options.clone()
     };
-    truncations(
-        plan,
-        &PlaceBounds::of(plan.net).with_little_effort(),
-        &options,
-    )
-    .is_ok_and(|all| all.iter().all(|each| each.conditions.is_ok()))
+    let bounds = PlaceBounds::of(plan.net).with_little_effort();
+    truncations(plan, &bounds, &options)
+        .is_ok_and(|all| all.iter().all(|each| each.conditions.is_ok()))
 }
 
 /// A truncation for each solve, since each has its own idea of what is probable.

@@ -26,7 +26,7 @@ use crate::process::{Task, WHOLE_SIZE};
 use crate::specification::Specification;
 use crate::{Diagnostic, Options, remedies};
 
-pub(super) const FIRST_SIZE: usize = 256;
+const FIRST_SIZE: usize = 256;
 const FINEST: f64 = 1e-13;
 /// What is left out needs only its first digits.
 const ROUGH: f64 = 1e-2;
@@ -59,18 +59,12 @@ impl<'a> Truncation<'a> {
             | Problem::TimedPassage(StopSet::Where(term, truth)) => Some((term, truth)),
             _ => None,
         };
-        let horizon = questions
-            .iter()
-            .map(|&question| net.time(question))
-            .fold(0.0, f64::max);
+        let times = questions.iter().map(|&question| net.time(question));
+        let horizon = times.fold(0.0, f64::max);
         let need = Specification::new(net, questions.clone(), Task::Measures, options, &|_| {});
         let search = search(&need, goal, horizon)?;
         let conditions = Conditions::prove(plan, bounds, &questions, &search.home());
-        let size = if conditions.is_ok() {
-            FIRST_SIZE
-        } else {
-            WHOLE_SIZE
-        };
+        let size = first_size(conditions.is_ok());
         Ok(Self {
             search,
             conditions,
@@ -149,17 +143,11 @@ impl<'a> Truncation<'a> {
         self.search.grow(self.size, progress)?;
         let lyapunov = match &self.conditions {
             Err(refusal) if !self.search.is_complete() => {
-                return Err(with_better_home(
-                    refusal.clone(),
-                    plan,
-                    &self.questions,
-                    &self.search,
-                ));
+                let (refusal, search) = (refusal.clone(), &self.search);
+                return Err(with_better_home(refusal, plan, &self.questions, search));
             }
-            conditions => conditions
-                .as_ref()
-                .ok()
-                .and_then(|met| met.lyapunov.as_ref()),
+            Err(_) => None,
+            Ok(conditions) => conditions.lyapunov.as_ref(),
         };
         let (space, beyond) = self.search.space(1.0 / return_time(&self.search, lyapunov));
         self.explore_time += started.elapsed();
@@ -178,10 +166,7 @@ impl<'a> Truncation<'a> {
             self.questions.iter().copied().zip(&answers),
             plan.operands(),
         );
-        complements.add(
-            each.filter(|(question, _)| operands.contains(question)),
-            &context,
-        )?;
+        complements.add(each.filter(|(own, _)| operands.contains(own)), &context)?;
         self.complements = complements.found(plan.net).collect();
         let spreads = match (beyond, &self.conditions) {
             (Some(beyond), Ok(conditions)) => self
@@ -206,7 +191,7 @@ impl<'a> Truncation<'a> {
         answers: &mut [Answer],
         context: &Context,
     ) -> Result<Vec<f64>, Diagnostic> {
-        let (chain, control) = (context.explored.space.chain(), &context.control);
+        let (chain, control) = (context.chain(), &context.control);
         let to = |relative| Demand::new(relative, 0.0).accuracy;
         let of_beyond = |weights: Weights| vec![weights.weigh([(beyond, 1.0)]); ranges.len()];
         let escapes: Vec<Expectation> = match self.kind {
@@ -230,11 +215,7 @@ impl<'a> Truncation<'a> {
             }
             _ => {
                 let (net, states) = (context.explored.net, context.explored.states());
-                let indicator = vec![
-                    (0..states)
-                        .map(|state| f64::from(state == beyond))
-                        .collect(),
-                ];
+                let indicator = vec![(0..states).map(|own| f64::from(own == beyond)).collect()];
                 let asked = self.questions.iter().map(|&own| (0, net.time(own)));
                 // An error far below what the answers have is of no use.
                 let each = self.questions.iter().zip(&*answers).zip(ranges);
@@ -255,11 +236,14 @@ impl<'a> Truncation<'a> {
     }
 }
 
+/// What has no bound must be explored whole.
+pub(super) fn first_size(is_bounded: bool) -> usize {
+    if is_bounded { FIRST_SIZE } else { WHOLE_SIZE }
+}
+
 pub(super) fn most(options: &Options) -> usize {
-    options
-        .limits
-        .max_states
-        .map_or(usize::MAX, |most| (most as usize).max(1))
+    let most = options.limits.max_states;
+    most.map_or(usize::MAX, |most| (most as usize).max(1))
 }
 
 /// Starts a search that never leaves the `goal`, for questions up to the time `horizon`.
@@ -276,10 +260,8 @@ pub(super) fn search<'a>(
 /// A bound on the mean time from any marking on the frontier to the first one.
 pub(super) fn return_time(search: &BestFirstSearch, lyapunov: Option<&LyapunovBound>) -> f64 {
     lyapunov.map_or(f64::INFINITY, |lyapunov| {
-        let times = search
-            .frontier()
-            .inspect(|_| checkpoint())
-            .map(|marking| lyapunov.mean_time(marking));
+        let frontier = search.frontier().inspect(|_| checkpoint());
+        let times = frontier.map(|marking| lyapunov.mean_time(marking));
         times.fold(1e-100, f64::max)
     })
 }
