@@ -64,13 +64,10 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
             format!("{:.1}", second / first),
         ]);
     }
-    print!(
-        "{}",
-        table::markdown(
-            ["model", "first", "second", "first s", "second s", "ratio"],
-            3,
-            &rows
-        )
+    table::print(
+        ["model", "first", "second", "first s", "second s", "ratio"],
+        3,
+        &rows,
     );
     Ok(())
 }

@@ -41,10 +41,8 @@ impl Least {
 
 impl Beside {
     pub fn new(other: PathBuf) -> Self {
-        Self {
-            other,
-            jobs: RefCell::default(),
-        }
+        let jobs = RefCell::default();
+        Self { other, jobs }
     }
 
     /// Answers a `run` of `own` with one of the other build. They take turns until each has had enough.
@@ -58,12 +56,8 @@ impl Beside {
         let call = command(Path::new(""));
         let words = call.get_args().map(|word| {
             let word = word.to_string_lossy();
-            word.rsplit('/')
-                .next()
-                .unwrap_or_default()
-                .chars()
-                .take(30)
-                .collect::<String>()
+            let file = word.rsplit('/').next().unwrap_or_default();
+            String::from_iter(file.chars().take(30))
         });
         let mut jobs = self.jobs.borrow_mut();
         let [ours, theirs] = jobs.entry(Vec::from_iter(words).join(" ")).or_default();
@@ -81,24 +75,19 @@ impl Beside {
 
     pub fn report(self) -> Result<()> {
         let mut worst = 0.0_f64;
-        let rows = self
-            .jobs
-            .into_inner()
-            .into_iter()
-            .map(|(job, [ours, theirs])| {
-                let (time, memory) = (
-                    ours.seconds / theirs.seconds,
-                    ours.megabytes / theirs.megabytes,
-                );
-                worst = worst.max(time).max(memory);
-                [
-                    job,
-                    format!("{:.4}", ours.seconds),
-                    format!("{time:.2}"),
-                    format!("{:.1}", ours.megabytes),
-                    format!("{memory:.2}"),
-                ]
-            });
+        let jobs = self.jobs.into_inner().into_iter();
+        let rows = jobs.map(|(job, [ours, theirs])| {
+            let time = ours.seconds / theirs.seconds;
+            let memory = ours.megabytes / theirs.megabytes;
+            worst = worst.max(time).max(memory);
+            [
+                job,
+                format!("{:.4}", ours.seconds),
+                format!("{time:.2}"),
+                format!("{:.1}", ours.megabytes),
+                format!("{memory:.2}"),
+            ]
+        });
         let header = [
             "beside the other build",
             "seconds",

@@ -63,7 +63,7 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         ]);
     }
     let head = ["net", "with", "tolerance", "refused", "answered", "missed"];
-    print!("{}", table::markdown(head, 2, &rows));
+    table::print(head, 2, &rows);
     ensure!(holds, "too many intervals have missed");
     Ok(())
 }

@@ -49,7 +49,7 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         "solve s",
         "whole s",
     ];
-    print!("{}", table::markdown(header, 1, &rows));
+    table::print(header, 1, &rows);
     let ((srn_seconds, srn), (c_seconds, c)) = (results[0], results[1]);
     println!("\nCSPL takes {:.2} times as long.", c_seconds / srn_seconds);
     ensure!(

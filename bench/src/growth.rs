@@ -37,7 +37,7 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         "MB at 10 times",
         "ratio",
     ];
-    print!("{}", table::markdown(header, 2, &rows));
+    table::print(header, 2, &rows);
     ensure!(
         steep.is_empty(),
         "more than {MOST_GROWTH} times dearer: {}",

@@ -28,9 +28,6 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
             (run.peak_bytes / 1_000_000).to_string(),
         ]);
     }
-    print!(
-        "{}",
-        table::markdown(["net", "job", "seconds", "MB"], 2, &rows)
-    );
+    table::print(["net", "job", "seconds", "MB"], 2, &rows);
     Ok(())
 }

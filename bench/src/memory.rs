@@ -57,7 +57,6 @@ measure m = steady(#done)";
 
 const KANBAN: &str = include_str!("../../nets/kanban.srn");
 
-/// What holds a job back.
 #[derive(Clone, Copy)]
 enum Limit {
     MaxMemory,
@@ -85,11 +84,8 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         let (by, megabytes, run) = match limit {
             Limit::MaxMemory => {
                 let line = format!("{line} --max-memory {LIMIT_MB}M");
-                (
-                    "--max-memory",
-                    LIMIT_MB,
-                    sojourn.attempt(&line, &path, None)?,
-                )
+                let run = sojourn.attempt(&line, &path, None)?;
+                ("--max-memory", LIMIT_MB, run)
             }
             Limit::Ulimit => {
                 let run = sojourn.attempt(line, &path, Some(ADDRESS_SPACE_MB << 20))?;
@@ -116,7 +112,7 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         "ratio",
         "status",
     ];
-    print!("{}", table::markdown(header, 2, &rows));
+    table::print(header, 2, &rows);
     ensure!(
         all_hold,
         "a job neither kept within 10% of its limit nor ended with status 3"

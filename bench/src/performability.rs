@@ -16,16 +16,11 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         "--only",
         "m",
     ];
-    let interval = sojourn
-        .time("solve", "nets/cluster.srn", &guarantee)?
-        .seconds;
+    let seconds = |model, flags: &[&str]| sojourn.time("solve", model, flags).map(|r| r.seconds);
+    let interval = seconds("nets/cluster.srn", &guarantee)?;
     let best_of_three = |flags: &[&str]| {
         (0..3).try_fold(f64::INFINITY, |best, _| -> Result<f64> {
-            Ok(best.min(
-                sojourn
-                    .time("solve", "bench/kanban_rates.srn", flags)?
-                    .seconds,
-            ))
+            Ok(best.min(seconds("bench/kanban_rates.srn", flags)?))
         })
     };
     let plain = best_of_three(&["--only", "throughput"])?;
@@ -36,7 +31,7 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         ("kanban N=4: with --sensitivity to 16 rates", ranked),
     ];
     let rows = rows.map(|(job, seconds)| [job.to_owned(), format!("{seconds:.2}")]);
-    print!("{}", table::markdown(["job", "seconds"], 1, &rows));
+    table::print(["job", "seconds"], 1, &rows);
     println!("\nThe sensitivities cost {:.1} solves.", ranked / plain);
     Ok(())
 }

@@ -11,14 +11,13 @@ use tempfile::NamedTempFile;
 use wait4::{ResUse, Wait4};
 
 /// The seconds in each phase, by the tool's own clock.
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 pub struct Phases {
     pub read: f64,
     pub explore: f64,
     pub solve: f64,
 }
 
-/// What a tool reported.
 #[derive(Deserialize)]
 pub struct Answer {
     pub value: f64,
@@ -126,13 +125,9 @@ mod tests {
         let answered = shell(&format!("echo '{json}'"), Duration::MAX);
         assert_eq!(answered.answer().unwrap().states, 3);
         assert!(answered.peak_bytes > 0);
-        assert!(matches!(
-            shell("exit 3", Duration::MAX).outcome,
-            Outcome::Failed
-        ));
-        assert!(matches!(
-            shell("exec sleep 1000", Duration::ZERO).outcome,
-            Outcome::Capped
-        ));
+        let failed = shell("exit 3", Duration::MAX);
+        assert!(matches!(failed.outcome, Outcome::Failed));
+        let stopped = shell("exec sleep 1000", Duration::ZERO);
+        assert!(matches!(stopped.outcome, Outcome::Capped));
     }
 }

@@ -41,7 +41,7 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         "peak MB",
         "peak per MB",
     ];
-    print!("{}", table::markdown(header, 0, &rows));
+    table::print(header, 0, &rows);
     Ok(())
 }
 

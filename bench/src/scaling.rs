@@ -31,11 +31,8 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
 
 fn solve(sojourn: &Sojourn, net: &str, flags: &[&str], measure: &str) -> Result<Measurement> {
     eprintln!("{net} {}", flags.join(" "));
-    sojourn.solve_file(
-        &Path::new(WORKSPACE).join(format!("nets/{net}.srn")),
-        flags,
-        measure,
-    )
+    let path = Path::new(WORKSPACE).join(format!("nets/{net}.srn"));
+    sojourn.solve_file(&path, flags, measure)
 }
 
 fn threads(sojourn: &Sojourn) -> Result<()> {
@@ -46,12 +43,8 @@ fn threads(sojourn: &Sojourn) -> Result<()> {
         ("kanban", "N=5", "first_cell_at_10"),
     ] {
         let phases = |threads| -> Result<[f64; 2]> {
-            let run = solve(
-                sojourn,
-                net,
-                &["--set", size, "--threads", threads],
-                measure,
-            )?;
+            let flags = ["--set", size, "--threads", threads];
+            let run = solve(sojourn, net, &flags, measure)?;
             let phases = &run.answer().context("no answer")?.seconds;
             Ok([phases.explore, phases.solve])
         };
@@ -64,19 +57,13 @@ fn threads(sojourn: &Sojourn) -> Result<()> {
             }
         }
         let [explore, solve] = [0, 1].map(|phase| {
-            format!(
-                "{:.2} / {:.2} = {:.2}",
-                one[phase],
-                two[phase],
-                one[phase] / two[phase]
-            )
+            let (one, two) = (one[phase], two[phase]);
+            format!("{one:.2} / {two:.2} = {:.2}", one / two)
         });
         rows.push([format!("{net} {size}, {measure}"), explore, solve]);
     }
-    println!(
-        "{}",
-        markdown(["one thread / two", "explore s", "solve s"], 1, &rows)
-    );
+    let header = ["one thread / two", "explore s", "solve s"];
+    println!("{}", markdown(header, 1, &rows));
     Ok(())
 }
 
@@ -90,11 +77,8 @@ fn sizes(sojourn: &Sojourn) -> Result<()> {
     let (bandwidth, mut rows) = (bandwidth(), Vec::new());
     for (cards, run) in (4..).zip(runs) {
         let answer = run.answer().context("no answer")?;
-        let counts = run
-            .messages
-            .split(" after ")
-            .skip(1)
-            .filter_map(|rest| rest.split(' ').next()?.parse::<f64>().ok());
+        let tails = run.messages.split(" after ").skip(1);
+        let counts = tails.filter_map(|rest| rest.split(' ').next()?.parse::<f64>().ok());
         let sweeps: f64 = counts.sum();
         let bytes = sweeps
             * (BYTES_PER_EDGE * answer.edges as f64 + BYTES_PER_STATE * answer.states as f64);
@@ -111,22 +95,16 @@ fn sizes(sojourn: &Sojourn) -> Result<()> {
             format!("{:.0}%", 100.0 * bytes / answer.seconds.solve / bandwidth),
         ]);
     }
-    println!(
-        "{}",
-        markdown(
-            [
-                "kanban N",
-                "markings",
-                "sweeps",
-                "whole s",
-                "peak MB",
-                "ns per edge and sweep",
-                "of the bandwidth"
-            ],
-            0,
-            &rows
-        )
-    );
+    let header = [
+        "kanban N",
+        "markings",
+        "sweeps",
+        "whole s",
+        "peak MB",
+        "ns per edge and sweep",
+        "of the bandwidth",
+    ];
+    println!("{}", markdown(header, 0, &rows));
     println!(
         "All cores together read {:.1} GB a second.",
         bandwidth / 1e9
@@ -143,13 +121,9 @@ fn bandwidth() -> f64 {
         let started = Instant::now();
         thread::scope(|scope| {
             for array in &arrays {
-                scope.spawn(|| {
-                    black_box(
-                        black_box(&array[..])
-                            .iter()
-                            .fold(0_u64, |sum, &word| sum.wrapping_add(word)),
-                    )
-                });
+                let sum =
+                    move || (black_box(&array[..]).iter()).fold(0_u64, |a, &b| a.wrapping_add(b));
+                scope.spawn(move || black_box(sum()));
             }
         });
         (8 * WORDS * cores) as f64 / started.elapsed().as_secs_f64()

@@ -12,20 +12,10 @@ const TURNS: usize = 3;
 
 pub fn run(sojourn: &Sojourn) -> Result<()> {
     let (mut firings, mut costs) = ([0.0; JOBS.len()], [f64::INFINITY; JOBS.len()]);
-    for (job, (lines, threads)) in JOBS
-        .into_iter()
-        .enumerate()
-        .cycle()
-        .take(TURNS * JOBS.len())
-    {
-        let flags = [
-            "--set",
-            &format!("lines={lines}"),
-            "--tolerance",
-            "2e-3",
-            "--threads",
-            &threads.to_string(),
-        ];
+    let jobs = JOBS.into_iter().enumerate();
+    for (job, (lines, threads)) in jobs.cycle().take(TURNS * JOBS.len()) {
+        let flags = format!("--set lines={lines} --tolerance 2e-3 --threads {threads}");
+        let flags = Vec::from_iter(flags.split(' '));
         let output = sojourn.json("simulate", "bench/kanban_lines.srn", &flags)?;
         let seconds = output["seconds"]["simulate"].as_f64().context("no time")?;
         firings[job] = output["simulation"]["firings"]
@@ -50,6 +40,6 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
         "million a second and core",
         "relative cost",
     ];
-    print!("{}", table::markdown(head, 0, &rows));
+    table::print(head, 0, &rows);
     Ok(())
 }

@@ -83,12 +83,8 @@ impl Sojourn {
 
     /// The JSON of such a command.
     pub fn json(&self, name: &str, model: &str, flags: &[&str]) -> Result<Value> {
-        let run = self.succeed(
-            name,
-            model,
-            &[flags, &["--format", "json"]].concat(),
-            |text| Ok(serde_json::from_str::<Value>(text)?),
-        )?;
+        let flags = [flags, &["--format", "json"]].concat();
+        let run = self.succeed(name, model, &flags, |text| Ok(text.parse::<Value>()?))?;
         Ok(run.answer().cloned().unwrap_or_default())
     }
 
@@ -101,10 +97,8 @@ impl Sojourn {
     ) -> Result<Measurement<A>> {
         let command = |binary: &Path| {
             let mut command = Command::new(binary);
-            command
-                .current_dir(WORKSPACE)
-                .args([name, model])
-                .args(flags);
+            command.current_dir(WORKSPACE);
+            command.args([name, model]).args(flags);
             command
         };
         let run = self.measure(command, read)?;
@@ -117,19 +111,9 @@ impl Sojourn {
     pub fn solve_file(&self, path: &Path, flags: &[&str], measure: &str) -> Result<Measurement> {
         let command = |binary: &Path| {
             let mut command = Command::new(binary);
-            command
-                .arg("solve")
-                .arg(path)
-                .args(flags)
-                .args(["--measure", &format!("benchmark = {measure}")])
-                .args([
-                    "--only",
-                    "benchmark",
-                    "--tolerance",
-                    "1e-8",
-                    "--format",
-                    "json",
-                ]);
+            command.arg("solve").arg(path).args(flags);
+            command.args(["--measure", &format!("benchmark = {measure}")]);
+            command.args("--only benchmark --tolerance 1e-8 --format json".split(' '));
             command
         };
         self.measure(command, |text| {

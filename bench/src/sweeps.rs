@@ -10,19 +10,15 @@ const RATES: u32 = 50;
 pub fn run(sojourn: &Sojourn) -> Result<()> {
     let kanban = |command, setting: &str, measure| -> Result<f64> {
         let flags = ["--set", setting, "--only", measure];
-        Ok(sojourn
-            .time(command, "bench/kanban_rates.srn", &flags)?
-            .seconds)
+        let run = sojourn.time(command, "bench/kanban_rates.srn", &flags)?;
+        Ok(run.seconds)
     };
     let rates = (0..RATES).map(|step| 0.5 + f64::from(step) / f64::from(RATES - 1));
     let separate: f64 = rates
         .map(|rate| kanban("solve", &format!("enter={rate}"), "throughput"))
         .sum::<Result<_>>()?;
-    let swept = kanban(
-        "sweep",
-        &format!("enter=linspace(0.5,1.5,{RATES})"),
-        "throughput",
-    )?;
+    let setting = format!("enter=linspace(0.5,1.5,{RATES})");
+    let swept = kanban("sweep", &setting, "throughput")?;
     let largest = kanban("solve", "T=100", "first_cell")?;
     let times = kanban("sweep", "T=1..100", "first_cell")?;
     let rows = [
@@ -44,20 +40,14 @@ pub fn run(sojourn: &Sojourn) -> Result<()> {
 
     let mut rows = Vec::new();
     for count in [10_000, 100_000] {
-        let run = sojourn.time(
-            "sweep",
-            "nets/tmr.srn",
-            &["--set", &format!("lambda=logspace(1e-5,1e-1,{count})")],
-        )?;
+        let setting = format!("lambda=logspace(1e-5,1e-1,{count})");
+        let run = sojourn.time("sweep", "nets/tmr.srn", &["--set", &setting])?;
         rows.push([
             count.to_string(),
             format!("{:.2}", run.seconds),
             format!("{:.0}", run.peak_bytes as f64 / 1e6),
         ]);
     }
-    print!(
-        "{}",
-        table::markdown(["points on tmr.srn", "seconds", "peak MB"], 1, &rows)
-    );
+    table::print(["points on tmr.srn", "seconds", "peak MB"], 1, &rows);
     Ok(())
 }

@@ -89,10 +89,8 @@ fn contest(
     if let (Some(storm), Some((model, constants))) = (storm, net.prism_model(size)) {
         for &solver in solvers {
             eprintln!("{name}: {}", solver.label());
-            theirs.push((
-                solver.label(),
-                storm.check(&model, &constants, question.property, solver)?,
-            ));
+            let run = storm.check(&model, &constants, question.property, solver)?;
+            theirs.push((solver.label(), run));
         }
     }
     Ok(Contest { name, ours, theirs })

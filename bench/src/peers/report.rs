@@ -36,17 +36,13 @@ impl Contest {
     }
 }
 
-/// A row for each run.
 pub fn runs(contests: &[Contest]) -> String {
     let mut rows = Vec::new();
     for contest in contests {
         rows.push(run_row(&contest.name, "Sojourn", &contest.ours));
-        rows.extend(
-            contest
-                .theirs
-                .iter()
-                .map(|(tool, run)| run_row(&contest.name, tool, run)),
-        );
+        for (tool, run) in &contest.theirs {
+            rows.push(run_row(&contest.name, tool, run));
+        }
     }
     let header = [
         "net",
@@ -119,12 +115,8 @@ pub fn ratios(contests: &[Contest]) -> String {
     if !counted.is_empty() {
         let count = counted.len();
         let mean = |i: usize| (counted.iter().map(|r| r[i].ln()).sum::<f64>() / count as f64).exp();
-        rows.push(row(
-            &format!("geometric mean of {count}"),
-            [mean(0), mean(1)],
-            any_capped,
-            String::new(),
-        ));
+        let name = format!("geometric mean of {count}");
+        rows.push(row(&name, [mean(0), mean(1)], any_capped, String::new()));
     }
     let header = [
         "net",
@@ -142,11 +134,7 @@ mod tests {
 
     fn run(value: Option<f64>, seconds: f64) -> Measurement {
         let outcome = value.map_or(Outcome::Capped, |value| {
-            let seconds = Phases {
-                read: 0.0,
-                explore: 0.0,
-                solve: 0.0,
-            };
+            let seconds = Phases::default();
             Outcome::Answered(Answer {
                 value,
                 states: 1,
