@@ -3,6 +3,16 @@
 //! `c` compiles a model for the `machine`, which runs it with the `library` of C. `cspl` answers
 //! its calls of SPNP, and leaves the numerics to the caller's [`Solver`].
 
+/// A fault with a formatted message.
+macro_rules! fault {
+    ($($message:tt)+) => { $crate::c::source::Fault::new(format!($($message)+)) };
+}
+
+/// Returns such a fault.
+macro_rules! bail {
+    ($($message:tt)+) => { return Err(fault!($($message)+).into()) };
+}
+
 mod c;
 pub mod compare;
 mod cspl;

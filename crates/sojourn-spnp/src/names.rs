@@ -116,18 +116,8 @@ const FUNCTIONS: [(Group, &str); 8] = [
          v:Nffff hypofun
          v:NddddN hypodep",
     ),
-    (
-        Group::Marking,
-        "i:N mark enabled
-         d:N rate",
-    ),
-    (
-        Group::Setting,
-        "v:ii iopt
-         v:id fopt
-         i:s input
-         d:s finput",
-    ),
+    (Group::Marking, "i:N mark enabled\n d:N rate"),
+    (Group::Setting, "v:ii iopt\n v:id fopt\n i:s input\n d:s finput"),
     (
         Group::Analysis,
         "v:d solve time_value
@@ -277,34 +267,16 @@ const WIDE_INTS: &[(&str, i64, Scalar)] = &[
 ];
 
 fn constants() -> impl Iterator<Item = (&'static str, Value, Scalar)> {
-    (POINTERS
-        .iter()
-        .map(|&(name, base)| (name, Value::from(base), Scalar::Pointer)))
-    .chain(
-        REALS
-            .iter()
-            .map(|&(name, value)| (name, Value::Real(value), Scalar::F64)),
-    )
-    .chain(
-        FLOATS
-            .iter()
-            .map(|&(name, value)| (name, Value::Real(value.into()), Scalar::F32)),
-    )
-    .chain(
-        INTS.iter()
-            .map(|&(name, value)| (name, Value::Int(value), Scalar::I32)),
-    )
-    .chain(
-        WIDE_INTS
-            .iter()
-            .map(|&(name, value, scalar)| (name, Value::Int(value), scalar)),
-    )
-    .chain(
-        OPTIONS
-            .split_ascii_whitespace()
-            .zip(0..)
-            .map(|(name, code)| (name, Value::Int(code), Scalar::I32)),
-    )
+    use Scalar::{F32, F64, I32, Pointer};
+    use Value::{Int, Real};
+    let pointers = POINTERS.iter().map(|&(name, x)| (name, x.into(), Pointer));
+    let reals = REALS.iter().map(|&(name, x)| (name, Real(x), F64));
+    let floats = FLOATS.iter().map(|&(name, x)| (name, Real(x.into()), F32));
+    let ints = INTS.iter().map(|&(name, x)| (name, Int(x), I32));
+    let wide = WIDE_INTS.iter().map(|&(name, x, ty)| (name, Int(x), ty));
+    let options = OPTIONS.split_ascii_whitespace().zip(0..);
+    let options = options.map(|(name, code)| (name, Int(code), I32));
+    (pointers.chain(reals).chain(floats)).chain(ints.chain(wide).chain(options))
 }
 
 pub(crate) fn constant(name: &str) -> Option<(Value, Scalar)> {
@@ -378,7 +350,7 @@ const REFUSED: &[(&str, &str, Option<&str>)] = &[
 
 /// Why a function that exists in C or SPNP cannot be called.
 pub(crate) fn refusal(name: &str) -> Option<Fault> {
-    let refused = |why: &str| Fault::new(format!("`{name}` is not supported: {why}"));
+    let refused = |why: &str| fault!("`{name}` is not supported: {why}");
     if name.starts_with("sens_") || name.starts_with("pr_sens_") || name == "pr_std_average_der" {
         let help = "solve for two near values of the parameter, and take the difference";
         return Some(refused("a CSPL program cannot ask for derivatives").help(help));
@@ -401,5 +373,5 @@ pub(crate) fn extension(word: &str) -> Option<Fault> {
     WORDS
         .split(' ')
         .any(|known| known == word)
-        .then(|| Fault::new(format!("`{word}` is not supported")))
+        .then(|| fault!("`{word}` is not supported"))
 }

@@ -5,7 +5,7 @@
 use index_vec::IndexVec;
 
 use super::source::{Position, Sources};
-use crate::machine::{FunctionId, Scalar, Value};
+use crate::machine::{Base, FunctionId, Scalar, Value};
 use crate::names::Native;
 
 #[derive(Debug, Default)]
@@ -93,11 +93,8 @@ pub(crate) enum Op {
     Copy(u32),
     /// `address ->`, for so many bytes.
     Zero(u32),
-    /// `address index -> address`. If the length is not 0, the index must be below it.
-    Index {
-        stride: i32,
-        length: u32,
-    },
+    /// `address index -> address`, with a stride and a length. A length of 0 is no bound.
+    Index(i32, u32),
     /// `address address -> elements` of this size.
     Distance(u32),
     Unary(Unary, Scalar),
@@ -113,6 +110,16 @@ pub(crate) enum Op {
     /// `function arguments -> result`, for so many arguments.
     Call(u32),
     Return,
+}
+
+impl Op {
+    /// What it pushes the address of.
+    pub fn pushed(self) -> Option<Base> {
+        match self {
+            Self::Push(Value::Pointer(pointer)) => Some(pointer.base),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,5 +1,6 @@
 //! Splits C into the preprocessor's tokens.
 
+use std::fmt;
 use std::rc::Rc;
 
 use super::source::{Fault, Position};
@@ -48,6 +49,12 @@ impl Token {
     }
 }
 
+impl fmt::Display for Token {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
 /// Longer ones first.
 const PUNCTUATORS: [&str; 23] = [
     "<<=", ">>=", "...", "->", "++", "--", "<<", ">>", "<=", ">=", "==", "!=", "&&", "||", "+=",
@@ -87,11 +94,10 @@ impl<'a> Lexer<'a> {
                 after
             } else if rest.starts_with("//") {
                 let mut ends = rest.match_indices('\n').map(|(end, _)| end);
-                &rest[ends
-                    .find(|&end| !rest[..end].ends_with('\\'))
-                    .unwrap_or(rest.len())..]
+                let end = ends.find(|&end| !rest[..end].ends_with('\\'));
+                &rest[end.unwrap_or(rest.len())..]
             } else if let Some(comment) = rest.strip_prefix("/*") {
-                let unclosed = || Fault::new("this comment is never closed").at(self.here());
+                let unclosed = || fault!("this comment is never closed").at(self.here());
                 comment.split_once("*/").ok_or_else(unclosed)?.1
             } else {
                 return Ok(());

@@ -63,21 +63,13 @@ impl Macros {
             }
             _ => (None, rest),
         };
-        if let Some(paste) = body
-            .first()
-            .into_iter()
-            .chain(body.last())
-            .find(|token| token.is("##"))
-        {
+        let mut ends = body.first().into_iter().chain(body.last());
+        if let Some(paste) = ends.find(|token| token.is("##")) {
             return Err(paste.fault("`##` needs a token on each side"));
         }
-        self.defined.insert(
-            name.text.clone(),
-            Rc::new(Macro {
-                parameters,
-                body: body.to_vec(),
-            }),
-        );
+        let body = body.to_vec();
+        let defined = Rc::new(Macro { parameters, body });
+        self.defined.insert(name.text.clone(), defined);
         Ok(())
     }
 
@@ -85,12 +77,8 @@ impl Macros {
         let mut pending: Vec<Pending> = tokens.iter().rev().cloned().map(Pending::Token).collect();
         let mut expanded = Vec::new();
         while let Some(token) = self.next(&mut pending) {
-            let Some(found) = self
-                .defined
-                .get(&token.text)
-                .filter(|_| !token.spent)
-                .cloned()
-            else {
+            let found = self.defined.get(&token.text).filter(|_| !token.spent);
+            let Some(found) = found.cloned() else {
                 expanded.push(predefined(token, sources));
                 continue;
             };
@@ -137,10 +125,7 @@ impl Macros {
         let (mut arguments, mut current, mut depth) = (Vec::new(), Vec::new(), 0);
         loop {
             let token = self.next(pending).ok_or_else(|| {
-                name.fault(format!(
-                    "this call of the macro `{}` lacks its `)`",
-                    name.text
-                ))
+                name.fault(format!("this call of the macro `{name}` lacks its `)`"))
             })?;
             match &*token.text {
                 ")" if depth == 0 => break,
@@ -161,12 +146,9 @@ impl Macros {
             arguments.push(Vec::new());
         }
         if arguments.len() != parameters.len() {
-            return Err(name.fault(format!(
-                "the macro `{}` takes {} arguments, not {}",
-                name.text,
-                parameters.len(),
-                arguments.len()
-            )));
+            let (wanted, given) = (parameters.len(), arguments.len());
+            let message = format!("the macro `{name}` takes {wanted} arguments, not {given}");
+            return Err(name.fault(message));
         }
         Ok(arguments)
     }
@@ -185,21 +167,14 @@ impl Macros {
             )));
         }
         let argument = |token: &Token| {
-            Some(
-                &arguments[found
-                    .parameters
-                    .as_ref()?
-                    .iter()
-                    .position(|name| *name == token.text)?],
-            )
+            let mut names = found.parameters.as_ref()?.iter();
+            Some(&arguments[names.position(|name| *name == token.text)?])
         };
         let (mut result, mut body) = (Vec::new(), found.body.iter().peekable());
         let mut pastes = false;
         while let Some(token) = body.next() {
-            let quoted = body
-                .peek()
-                .filter(|_| token.is("#"))
-                .and_then(|next| argument(next));
+            let after_hash = body.peek().filter(|_| token.is("#"));
+            let quoted = after_hash.and_then(|next| argument(next));
             if quoted.is_some() {
                 body.next();
             }
@@ -225,10 +200,8 @@ impl Macros {
                 }
             }
             pastes = pastes_next && (pastes || !piece.is_empty());
-            self.tokens += 1 + piece
-                .iter()
-                .map(|token| 1 + token.text.len() / 32)
-                .sum::<usize>();
+            let sizes = piece.iter().map(|token| 1 + token.text.len() / 32);
+            self.tokens += 1 + sizes.sum::<usize>();
             if self.tokens > MOST_TOKENS {
                 return Err(call.fault(format!(
                     "macros expand to more than the limit of {MOST_TOKENS} tokens"
@@ -241,17 +214,10 @@ impl Macros {
 }
 
 fn predefined(token: Token, sources: &Sources) -> Token {
+    let origin = || sources.origin(token.at);
     match &*token.text {
-        "__LINE__" => Token::new(
-            Kind::Number,
-            &sources.origin(token.at).line().to_string(),
-            token.at,
-        ),
-        "__FILE__" => Token::new(
-            Kind::String,
-            &format!("{:?}", sources.origin(token.at).file()),
-            token.at,
-        ),
+        "__LINE__" => Token::new(Kind::Number, &origin().line().to_string(), token.at),
+        "__FILE__" => Token::new(Kind::String, &format!("{:?}", origin().file()), token.at),
         _ => token,
     }
 }
@@ -270,15 +236,14 @@ fn stringify(tokens: &[Token], call: &Token) -> Token {
 }
 
 fn paste(left: &Token, right: &Token) -> Result<Token, Fault> {
-    let text = format!("{}{}", left.text, right.text);
+    let text = format!("{left}{right}");
     match Lexer::new(&text, left.at).next() {
         Some(Ok(token)) if token.is(&text) => Ok(Token {
             after_space: left.after_space,
             ..token
         }),
         _ => Err(left.fault(format!(
-            "`##` joins `{}` and `{}`, which is not one token",
-            left.text, right.text
+            "`##` joins `{left}` and `{right}`, which is not one token"
         ))),
     }
 }

@@ -63,13 +63,7 @@ impl Preprocessor<'_> {
         let is_directive = |token: &Token| token.starts_line && token.is("#");
         let mut rest = &tokens[..];
         while let [first, after @ ..] = rest {
-            let ends = |token: &Token| {
-                if is_directive(first) {
-                    token.starts_line
-                } else {
-                    is_directive(token)
-                }
-            };
+            let ends = |token: &Token| token.starts_line && (is_directive(first) || token.is("#"));
             let part;
             (part, rest) = rest.split_at(1 + after.iter().position(ends).unwrap_or(after.len()));
             let active = conditionals.last().is_none_or(|open| open.active);
@@ -95,7 +89,7 @@ impl Preprocessor<'_> {
             }
         }
         conditionals.pop().map_or(Ok(()), |open| {
-            Err(Fault::new("this `#if` lacks its `#endif`").at(open.opened))
+            Err(fault!("this `#if` lacks its `#endif`").at(open.opened))
         })
     }
 
@@ -108,8 +102,7 @@ impl Preprocessor<'_> {
         let open = conditionals
             .pop()
             .filter(|open| word.is("endif") || !open.has_else);
-        let open =
-            open.ok_or_else(|| word.fault(format!("this `#{}` belongs to no `#if`", word.text)))?;
+        let open = open.ok_or_else(|| word.fault(format!("this `#{word}` belongs to no `#if`")))?;
         if !word.is("endif") {
             let active = !open.settled && (word.is("else") || self.holds(word, line)?);
             conditionals.push(Conditional {
@@ -143,11 +136,8 @@ impl Preprocessor<'_> {
                 _ => (None, rest),
             };
             tokens.push(match name {
-                Some(name) => Token::new(
-                    Kind::Number,
-                    if self.is_defined(name) { "1" } else { "0" },
-                    first.at,
-                ),
+                Some(name) if self.is_defined(name) => Token::new(Kind::Number, "1", first.at),
+                Some(_) => Token::new(Kind::Number, "0", first.at),
                 None => first.clone(),
             });
         }
@@ -194,47 +184,33 @@ impl Preprocessor<'_> {
             _ => spell(line),
         };
         let between = |open, close| {
-            Some(
-                written
-                    .strip_prefix(open)?
-                    .split_once(close)?
-                    .0
-                    .replace('\\', "/"),
-            )
+            let (inner, _) = written.strip_prefix(open)?.split_once(close)?;
+            Some(inner.replace('\\', "/"))
         };
         let name = between('"', '"')
             .or_else(|| between('<', '>'))
-            .ok_or_else(|| Fault::new("`#include` takes \"a file\" or <a header>"))?;
-        let stem = name
-            .rsplit('/')
-            .next()
-            .and_then(|file| file.strip_suffix(".h"));
+            .ok_or_else(|| fault!("`#include` takes \"a file\" or <a header>"))?;
+        let stem = name.rsplit('/').next().and_then(|f| f.strip_suffix(".h"));
         let is_system = SYSTEM_HEADERS.split(' ').any(|known| Some(known) == stem);
         if stem == Some("user") || (is_system && written.starts_with('<')) {
             return Ok(());
         }
         // An error shows lines of the file, so a model may not name just any.
         let relative = Path::new(&name);
-        if relative.has_root()
-            || !SOURCE_EXTENSIONS.iter().any(|known| {
-                relative
-                    .extension()
-                    .is_some_and(|own| own.eq_ignore_ascii_case(known))
-            })
-        {
-            return Err(Fault::new(format!("cannot include {written}")).help(
+        let extension = relative.extension().unwrap_or_default();
+        let is_source = |known| extension.eq_ignore_ascii_case(known);
+        if relative.has_root() || !SOURCE_EXTENSIONS.into_iter().any(is_source) {
+            return Err(fault!("cannot include {written}").help(
                 "a model may include files by a relative path, if they end in .h, .c, .inc or .def",
             ));
         }
-        match folder
-            .map(|folder| folder.join(relative))
-            .filter(|path| path.is_file())
-        {
+        let path = folder.map(|folder| folder.join(relative));
+        match path.filter(|path| path.is_file()) {
             Some(path) => self.include_file(&path),
             None if is_system => Ok(()),
-            None => Err(Fault::new(format!(
+            None => bail!(
                 "cannot include {written}: it is no standard header that is supported, and no file beside the model"
-            ))),
+            ),
         }
     }
 
@@ -245,7 +221,7 @@ impl Preprocessor<'_> {
         }
         self.inclusions += 1;
         if self.open.len() == MOST_NESTED_FILES || self.inclusions > MOST_INCLUSIONS {
-            return Err(Fault::new(format!("`#include` goes beyond the limits of {MOST_NESTED_FILES} levels and {MOST_INCLUSIONS} files")).help("does a file include itself?"));
+            return Err(fault!("`#include` goes beyond the limits of {MOST_NESTED_FILES} levels and {MOST_INCLUSIONS} files").help("does a file include itself?"));
         }
         let text = sojourn_formats::read_text(path).map_err(|error| Fault::new(error.message()))?;
         self.open.push(identity);
@@ -257,5 +233,5 @@ impl Preprocessor<'_> {
 
 fn macro_name<'a>(word: &Token, line: &'a [Token]) -> Result<&'a Token, Fault> {
     let name = line.first().filter(|name| name.kind == Kind::Name);
-    name.ok_or_else(|| word.fault(format!("`#{}` needs the name of a macro", word.text)))
+    name.ok_or_else(|| word.fault(format!("`#{word}` needs the name of a macro")))
 }

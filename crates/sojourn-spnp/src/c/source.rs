@@ -12,7 +12,7 @@ pub(crate) struct Position(pub u32);
 #[derive(Clone, Debug)]
 pub(crate) struct Fault(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Details {
     message: String,
     at: Option<Position>,
@@ -21,11 +21,9 @@ struct Details {
 
 impl Fault {
     pub fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Details {
-            message: message.into(),
-            at: None,
-            help: None,
-        }))
+        let mut details = Box::<Details>::default();
+        details.message = message.into();
+        Self(details)
     }
 
     /// Gives it a position, unless it has one.
@@ -61,23 +59,16 @@ impl Sources {
     }
 
     pub fn add(&mut self, name: &str, text: &str) -> Result<Position, Fault> {
-        let start = self
-            .0
-            .last()
-            .map_or(0, |(start, file)| start + file.text.len() as u32 + 1);
+        let last = self.0.last();
+        let start = last.map_or(0, |(start, file)| start + file.text.len() as u32 + 1);
         if start as usize + text.len() > MOST_BYTES {
-            return Err(Fault::new(format!(
+            bail!(
                 "with {name}, the program is larger than the limit of {} MiB",
                 MOST_BYTES >> 20
-            )));
+            );
         }
-        self.0.push((
-            start,
-            Arc::new(SourceText {
-                name: name.to_owned(),
-                text: text.to_owned(),
-            }),
-        ));
+        let (name, text) = (name.to_owned(), text.to_owned());
+        self.0.push((start, Arc::new(SourceText { name, text })));
         Ok(Position(start))
     }
 

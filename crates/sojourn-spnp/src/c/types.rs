@@ -48,6 +48,17 @@ pub(super) struct Member {
 
 pub(super) type Records = IndexVec<RecordId, Record>;
 
+impl Signature {
+    /// That of `f()`, which takes any arguments.
+    pub fn unknown(result: Type) -> Rc<Self> {
+        Rc::new(Self {
+            result,
+            parameters: Vec::new(),
+            open: true,
+        })
+    }
+}
+
 impl Type {
     pub const INT: Self = Self::Number(Scalar::I32);
     pub const DOUBLE: Self = Self::Number(Scalar::F64);

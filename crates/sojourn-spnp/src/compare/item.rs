@@ -6,7 +6,6 @@ use crate::out::{CHAIN_KEYS, GRAPH_KEYS, NET_KEYS, PLACE_COLUMNS, TRANSITION_COL
 /// Half a unit in the last decimal of a TIME block, with room for rounding.
 const PRINTED_TIME: f64 = 1e-12;
 
-/// One figure, and what it is a figure of.
 #[derive(Clone, Debug)]
 pub(super) struct Item {
     pub subject: Subject,
@@ -44,7 +43,6 @@ impl Item {
         !matches!(self.subject, Subject::Line(_) | Subject::Average { .. })
     }
 
-    /// What the user sees it called.
     pub fn label(&self) -> String {
         let Subject::Average { column, .. } = self.subject else {
             return self.name.clone();

@@ -196,11 +196,7 @@ fn recognise_lines(theirs: &mut [Record], ours: &[Record]) {
                 .and_then(|(_, label)| labels.get_key_value(&squeezed(label)))
                 .or_else(|| labels.get_key_value(&squeezed(front)))
         {
-            *record = Record::Line {
-                quantity,
-                label: label.clone(),
-                figure: Figure::bare(value),
-            };
+            *record = Record::line(quantity, label.clone(), Figure::bare(value));
         }
     }
 }

@@ -7,7 +7,7 @@ use sojourn_net::{CompiledNet, Expr, Measure, Net, spell};
 use super::analyst::{Analyst, Explored};
 use super::run::Run;
 use super::settings::NO_FILES;
-use crate::c::source::{Fault, Position};
+use crate::c::source::Position;
 use crate::machine::{Call, Memory, Ran, Value};
 use crate::out::{Figure, Quantity, Record};
 
@@ -20,61 +20,45 @@ impl<'a> Run<'a> {
     }
 
     fn chain(&mut self) -> &mut Explored {
-        self.analyst()
-            .explored
-            .as_mut()
-            .expect("it is explored first")
+        let explored = self.analyst().explored.as_mut();
+        explored.expect("it is explored first")
     }
 
     pub(super) fn analyse(&mut self, call: Call, memory: &mut Memory) -> Ran<Value> {
         let stem = call.native.stem;
         let only_prints = ["pr_value", "pr_message", "pr_net_info", "pr_parms"].contains(&stem);
         if !only_prints && !self.running.iter().any(|name| name.starts_with("ac_")) {
-            return Err(
-                Fault::new(format!("`{stem}` is called before the net is complete"))
-                    .help("call it in `ac_final()`")
-                    .into(),
-            );
+            return Err(fault!("`{stem}` is called before the net is complete")
+                .help("call it in `ac_final()`")
+                .into());
         }
         let Some(analyst) = &mut self.analyst else {
             return Ok(Value::Unset);
         };
         analyst.calls += 1;
         if analyst.calls > MOST_CALLS {
-            return Err(Fault::new(format!(
+            return Err(fault!(
                 "the model solves and prints more than the limit of {MOST_CALLS} times"
-            ))
+            )
             .help("is a loop endless?")
             .into());
         }
         self.warn_of_stale(memory.stale_read.take());
         match stem {
             "solve" | "time_value" => self.solve(call.argument(0).real()?, call.at, memory)?,
-            "pr_message" => self.emit(Record::Message(
-                memory
-                    .text(call.argument(0))?
-                    .trim_end_matches('\n')
-                    .to_owned(),
-            )),
+            "pr_message" => {
+                let text = memory.text(call.argument(0))?;
+                self.emit(Record::Message(text.trim_end_matches('\n').to_owned()));
+            }
             "pr_value" => {
-                let (label, figure) = (
-                    memory.text(call.argument(0))?,
-                    Figure::bare(call.argument(1).real()?),
-                );
-                self.emit(Record::Line {
-                    quantity: Quantity::Value,
-                    label,
-                    figure,
-                });
+                let label = memory.text(call.argument(0))?;
+                let figure = Figure::bare(call.argument(1).real()?);
+                self.emit(Record::line(Quantity::Value, label, figure));
             }
             "pr_net_info" => self.emit(Record::Net(self.draft.counts())),
             "pr_parms" => self.draft.clone().parms.iter().for_each(|parm| {
-                self.emit(Record::Message(format!(
-                    "PARAMETER {}: {}",
-                    parm.name,
-                    parm.value
-                        .map_or("unbound".to_owned(), |bound| spell(bound.value))
-                )));
+                let value = parm.value.map_or("unbound".to_owned(), |v| spell(v.value));
+                self.emit(Record::Message(format!("PARAMETER {}: {value}", parm.name)));
             }),
             "print_qcol" | "print_qrow" | "print_rgraph" => self.warn(call.at, NO_FILES),
             "pr_rg_info" | "pr_mc_info" => self.info(call, memory)?,
@@ -89,28 +73,20 @@ impl<'a> Run<'a> {
     /// Builds the chain, unless the net is as it was.
     fn explore(&mut self, at: Position, memory: &mut Memory) -> Ran<()> {
         if self.running.contains(&"ac_reach") {
-            return Err(Fault::new(
-                "`ac_reach()` runs inside a solve, so it cannot ask for another",
-            )
-            .into());
+            bail!("`ac_reach()` runs inside a solve, so it cannot ask for another");
         }
-        let (net, revision, simulates) = (
-            self.assemble(memory)?,
-            self.draft.revision,
-            self.is_simulated,
-        );
-        let Analyst {
-            solver, explored, ..
-        } = self.analyst();
-        let old = explored.take();
+        let net = self.assemble(memory)?;
+        let (revision, simulates) = (self.draft.revision, self.is_simulated);
+        let analyst = self.analyst();
+        let old = analyst.explored.take();
         let is_rebuilt = old.as_ref().is_none_or(|old| old.revision != revision);
         let is_same = (old.as_ref()).is_some_and(|old| old.net.expressions().eq(net.expressions()));
         let size = match old.and_then(|old| old.size) {
             _ if simulates => None,
             Some(size) if is_same && !is_rebuilt => Some(size),
-            _ => Some(solver.explore(CompiledNet::new(net.clone())?)?),
+            _ => Some(analyst.solver.explore(CompiledNet::new(net.clone())?)?),
         };
-        *explored = Some(Explored {
+        analyst.explored = Some(Explored {
             net,
             size,
             revision,
@@ -124,21 +100,9 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    fn ensure_explored(&mut self, at: Position, memory: &mut Memory) -> Ran<()> {
-        if self.analyst().explored.is_none() {
-            self.explore(at, memory)
-        } else {
-            Ok(())
-        }
-    }
-
     fn solve(&mut self, time: f64, at: Position, memory: &mut Memory) -> Ran<()> {
         if time.is_nan() || time < 0.0 {
-            return Err(Fault::new(format!(
-                "the time of a solve must be 0 or more, not {}",
-                spell(time)
-            ))
-            .into());
+            bail!("the time of a solve must be 0 or more, not {}", spell(time));
         }
         self.explore(at, memory)?;
         let analyst = self.analyst();
@@ -149,29 +113,25 @@ impl<'a> Run<'a> {
 
     /// That of the latest solve. Before version 6, and in a simulation, there is one unasked.
     fn time(&mut self, at: Position, memory: &mut Memory) -> Ran<f64> {
-        match self.analyst().time {
-            Some(time) => Ok(time),
-            None => {
-                let time = self.horizon();
-                self.solve(time, at, memory).map(|()| time)
-            }
+        if let Some(time) = self.analyst().time {
+            return Ok(time);
         }
+        let time = self.horizon();
+        self.solve(time, at, memory).map(|()| time)
     }
 
     fn info(&mut self, call: Call, memory: &mut Memory) -> Ran<()> {
-        self.ensure_explored(call.at, memory)?;
+        if self.analyst().explored.is_none() {
+            self.explore(call.at, memory)?;
+        }
         let Some(counts) = self.chain().size else {
-            self.warn(
-                call.at,
-                "a simulation has no reachability graph and no chain to report on",
-            );
+            let message = "a simulation has no reachability graph and no chain to report on";
+            self.warn(call.at, message);
             return Ok(());
         };
         let analyst = self.analyst();
-        let (iterations, precision) = (
-            analyst.iterations,
-            analyst.precision.unwrap_or(analyst.solver.tolerance()),
-        );
+        let iterations = analyst.iterations;
+        let precision = analyst.precision.unwrap_or(analyst.solver.tolerance());
         self.emit(match call.native.stem {
             "pr_rg_info" => Record::Graph {
                 tangible: counts.tangible,
@@ -196,16 +156,11 @@ impl<'a> Run<'a> {
         at: Position,
     ) -> Ran<Vec<Figure>> {
         let origin = self.unit.sources.origin(at);
-        let ids: Vec<_> = wanted
-            .into_iter()
-            .map(|(name, expr)| {
-                net.measures.push(Measure {
-                    name,
-                    expr,
-                    origin: Some(origin.clone()),
-                })
-            })
-            .collect();
+        let mut ids = Vec::new();
+        for (name, expr) in wanted {
+            let origin = Some(origin.clone());
+            ids.push(net.measures.push(Measure { name, expr, origin }));
+        }
         let (net, mut simulation) = (CompiledNet::new(net)?, self.simulation);
         if ids.len() > 1 {
             // A table of averages has entries near 0.
@@ -217,14 +172,10 @@ impl<'a> Run<'a> {
             None => (analyst.solver.simulate(net, &ids, simulation)?, 0),
         };
         analyst.iterations = analyst.iterations.max(iterations);
-        let errors = outcomes
-            .iter()
-            .filter(|outcome| outcome.value != 0.0)
-            .map(|outcome| outcome.error / outcome.value.abs());
+        let nonzero = outcomes.iter().filter(|outcome| outcome.value != 0.0);
+        let errors = nonzero.map(|outcome| outcome.error / outcome.value.abs());
         analyst.precision = errors.chain(analyst.precision).reduce(f64::max);
-        Ok(outcomes
-            .iter()
-            .map(|outcome| Figure::new(outcome.value, outcome.error))
-            .collect())
+        let figures = outcomes.iter().map(|x| Figure::new(x.value, x.error));
+        Ok(figures.collect())
     }
 }

@@ -9,8 +9,8 @@ use super::evaluate::Role;
 use super::export::Exporter;
 use super::parameters::Parameter;
 use super::run::Run;
-use crate::c::source::{Fault, Position};
-use crate::machine::{Memory, Node, Ran, Symbol};
+use crate::c::source::Position;
+use crate::machine::{Base, Memory, Node, Ran, Symbol};
 
 /// The transition that `FOP_ABS_RET_M0` adds.
 const RETURN: &str = "FOP_ABS_RET_M0";
@@ -27,32 +27,19 @@ impl Run<'_> {
         let draft = &*self.draft.clone();
         self.warn_of_priorities(draft);
         let (transitions, mut halts) = self.until_settled(memory, |run, memory| {
-            let transitions = draft
-                .transitions
-                .iter()
-                .map(|transition| run.translate_transition(transition, memory));
-            Ok((
-                transitions.collect::<Ran<Vec<_>>>()?,
-                run.translate_halts(draft, memory)?,
-            ))
+            let transitions = draft.transitions.iter();
+            let transitions = transitions.map(|t| run.translate_transition(t, memory));
+            let transitions = transitions.collect::<Ran<Vec<_>>>()?;
+            Ok((transitions, run.translate_halts(draft, memory)?))
         })?;
         // A halted marking must still be able to return.
-        let stops = if draft.return_rate.is_some() {
-            halts.drain(..draft.halts.len()).collect()
-        } else {
-            Vec::new()
-        };
-        let goes_on: Vec<Symbol> = stops
-            .into_iter()
-            .map(|(stop, _)| self.symbols.unary(Op::Not, stop))
-            .collect();
+        let stops = halts.drain(..draft.return_rate.map_or(0, |_| draft.halts.len()));
+        let goes_on = Vec::from_iter(stops.map(|(stop, _)| self.symbols.unary(Op::Not, stop)));
         let parameters = self.list_parameters(memory);
         let mut exporter = self.exporter_with(&parameters);
         let origin = |at| Some(self.unit.sources.origin(at));
         for place in &draft.places {
-            let initial = place
-                .initial
-                .map_or(0.0.into(), |tokens| exporter.expr(tokens.symbol));
+            let initial = (place.initial).map_or(0.0.into(), |tokens| exporter.expr(tokens.symbol));
             exporter.net.places.push(Place {
                 initial,
                 origin: origin(place.at),
@@ -67,42 +54,26 @@ impl Run<'_> {
             exporter.net.transitions.push(built);
         }
         for (condition, at) in halts {
-            let condition = exporter.expr(condition);
-            exporter.net.halts.push(Halt {
-                condition,
-                origin: origin(at),
-            });
+            let (condition, origin) = (exporter.expr(condition), origin(at));
+            exporter.net.halts.push(Halt { condition, origin });
         }
         let return_rate = draft.return_rate.map(|rate| exporter.expr(rate.symbol));
         let mut net = exporter.net;
         net.transitions
             .extend(return_rate.map(|rate| return_transition(&net.places.raw, draft, rate)));
-        if net
-            .transitions
-            .iter()
-            .all(|transition| transition.priority == 0.0.into())
-        {
-            net.transitions
-                .iter_mut()
-                .for_each(|transition| transition.priority = 1.0.into());
+        if net.transitions.iter().all(|t| t.priority == 0.0.into()) {
+            for transition in &mut net.transitions {
+                transition.priority = 1.0.into();
+            }
         }
         Ok(net)
     }
 
     fn warn_of_priorities(&mut self, draft: &Draft) {
-        let immediate = draft
-            .transitions
-            .iter()
-            .filter(|transition| transition.kind == Kind::Immediate);
-        let lowest = immediate
-            .map(|transition| transition.priority)
-            .min()
-            .unwrap_or(i64::MAX);
-        if let Some(timed) = draft
-            .transitions
-            .iter()
-            .find(|transition| transition.kind != Kind::Immediate && transition.priority > lowest)
-        {
+        let all = || draft.transitions.iter();
+        let immediate = all().filter(|t| t.is_immediate());
+        let lowest = immediate.map(|t| t.priority).min().unwrap_or(i64::MAX);
+        if let Some(timed) = all().find(|t| !t.is_immediate() && t.priority > lowest) {
             self.warn(timed.at, &format!("the timed `{}` has a higher priority than an immediate transition, which still goes first", timed.name));
         }
     }
@@ -114,50 +85,35 @@ impl Run<'_> {
     ) -> Ran<Translated> {
         let amounts = match (&transition.kind, self.draft.speed(transition)?) {
             (Kind::Open, None) => {
-                let fault = Fault::new(format!(
-                    "`{}` has neither a rate nor a weight",
-                    transition.name
-                ));
-                return Err(fault
-                    .at(transition.at)
-                    .help("call `rateval` or `probval` for it")
-                    .into());
+                let fault = fault!("`{}` has neither a rate nor a weight", transition.name);
+                let fault = fault.help("call `rateval` or `probval` for it");
+                return Err(fault.at(transition.at).into());
             }
             (Kind::Delayed(stem), _) => {
                 if let Some(meaning) =
                     assumed_meaning(stem).filter(|_| !is_per_token(&transition.amounts))
                 {
-                    self.warn(
-                        transition.at,
-                        &format!("{meaning}; no output of SPNP confirms that"),
-                    );
+                    let message = format!("{meaning}; no output of SPNP confirms that");
+                    self.warn(transition.at, &message);
                 }
                 transition.amounts.clone()
             }
             (_, speed) => Vec::from_iter(speed),
         };
+        let amounts = amounts.iter().map(|a| self.translate_amount(a, memory));
+        let amounts = amounts.collect::<Ran<_>>()?;
+        let guard = transition.guard.as_ref();
+        let guard = guard.map(|guard| self.translate(guard, Role::Truth, memory));
         let mut translated = Translated {
-            amounts: amounts
-                .iter()
-                .map(|amount| self.translate_amount(amount, memory))
-                .collect::<Ran<_>>()?,
-            guard: transition
-                .guard
-                .as_ref()
-                .map(|guard| self.translate(guard, Role::Truth, memory))
-                .transpose()?,
+            amounts,
+            guard: guard.transpose()?,
             arcs: Default::default(),
         };
         for (side, arcs) in transition.arcs.iter().enumerate() {
             for (place, amount) in arcs {
                 let count = self.translate_amount(amount, memory)?;
-                if side == INHIBITORS
-                    && self
-                        .symbols
-                        .known(count)
-                        .unwrap_or(self.symbols.least(count))
-                        <= 0.0
-                {
+                let known = self.symbols.known(count);
+                if side == INHIBITORS && known.unwrap_or(self.symbols.least(count)) <= 0.0 {
                     let name = &self.draft.places[*place].name;
                     let message = format!(
                         "the inhibitor arc from `{name}` to `{}` may have the multiplicity 0; that is taken as no arc, and SPNP may differ",
@@ -180,20 +136,12 @@ impl Run<'_> {
         let mut halts = Vec::new();
         for callee in &draft.halts {
             let goes_on = self.translate(callee, Role::Truth, memory)?;
-            halts.push((
-                self.symbols.unary(Op::Not, goes_on),
-                self.unit.functions[callee.function].at,
-            ));
+            let at = self.unit.functions[callee.function].at;
+            halts.push((self.symbols.unary(Op::Not, goes_on), at));
         }
         if let Some(function) = self.unit.defined("assert") {
-            let check = self.translate(
-                &Callee {
-                    function,
-                    arguments: Vec::new(),
-                },
-                Role::Check,
-                memory,
-            )?;
+            let callee = Callee::of(Base::Function(function).into(), &[])?;
+            let check = self.translate(&callee, Role::Check, memory)?;
             if self.symbols.constant(check).is_none() {
                 halts.push((check, self.unit.functions[function].at));
             }
@@ -208,14 +156,10 @@ impl Run<'_> {
             let Some(symbol) = parm.value.map(|value| value.symbol) else {
                 continue;
             };
+            let mut definition = self.symbols.node(symbol).operands();
             match parameters.iter().find(|global| global.name == parm.name) {
                 // `--set` gives both the same value, so they are one if they have it now.
-                Some(global)
-                    if self
-                        .symbols
-                        .node(symbol)
-                        .operands()
-                        .any(|definition| definition == global.symbol) => {}
+                Some(global) if definition.any(|own| own == global.symbol) => {}
                 Some(global) => self.symbols.freeze(global.symbol),
                 None => parameters.push(Parameter {
                     name: parm.name.clone(),
@@ -242,10 +186,9 @@ impl Run<'_> {
                 origin,
             });
             exporter.named.insert(*symbol, id);
-            exporter
-                .net
-                .structural
-                .extend(self.symbols.is_frozen(*symbol).then_some(id));
+            if self.symbols.is_frozen(*symbol) {
+                exporter.net.structural.extend([id]);
+            }
         }
         for (index, parameter) in parameters.iter().enumerate() {
             if let Node::Parameter { definition, .. } = self.symbols.node(parameter.symbol) {
@@ -262,11 +205,7 @@ fn build_transition(
     goes_on: &[Symbol],
     exporter: &mut Exporter,
 ) -> Transition {
-    let mut amounts: Vec<Expr> = translated
-        .amounts
-        .iter()
-        .map(|&amount| exporter.expr(amount))
-        .collect();
+    let mut amounts = Vec::from_iter(translated.amounts.iter().map(|&a| exporter.expr(a)));
     let timing = match transition.kind {
         Kind::Delayed(stem) => delay(stem, amounts, &transition.amounts),
         Kind::Immediate => Timing::Immediate {
@@ -282,11 +221,8 @@ fn build_transition(
             .map(|(place, count)| Arc::new(place, exporter.expr(count)))
             .collect()
     });
-    let mut tests: Vec<Expr> = goes_on
-        .iter()
-        .chain(&translated.guard)
-        .map(|&test| exporter.expr(test))
-        .collect();
+    let tests = goes_on.iter().chain(&translated.guard);
+    let mut tests: Vec<Expr> = tests.map(|&test| exporter.expr(test)).collect();
     let guard = if tests.len() > 1 {
         Some(Expr::Apply(Op::And, tests))
     } else {
@@ -347,27 +283,14 @@ fn delay(stem: &str, mut parameters: Vec<Expr>, given: &[draft::Amount]) -> Timi
 
 /// Below every other priority, so it fires only where nothing else can.
 fn return_transition(places: &[Place], draft: &Draft, rate: Expr) -> Transition {
-    let lowest = draft
-        .transitions
-        .iter()
-        .map(|transition| transition.priority)
-        .min()
-        .unwrap_or(0);
+    let priorities = draft.transitions.iter().map(|t| t.priority);
     let ids = || (0..places.len()).map(PlaceId::new);
+    let refill = |place: PlaceId| Arc::new(place, places[place.index()].initial.clone());
+    let servers = 1.0.into();
     Transition {
-        inputs: ids()
-            .map(|place| Arc::new(place, Expr::Tokens(place)))
-            .collect(),
-        outputs: ids()
-            .map(|place| Arc::new(place, places[place.index()].initial.clone()))
-            .collect(),
-        priority: (lowest as f64 - 1.0).into(),
-        ..Transition::new(
-            RETURN,
-            Timing::Exponential {
-                rate,
-                servers: 1.0.into(),
-            },
-        )
+        inputs: ids().map(|p| Arc::new(p, Expr::Tokens(p))).collect(),
+        outputs: ids().map(refill).collect(),
+        priority: (priorities.min().unwrap_or(0) as f64 - 1.0).into(),
+        ..Transition::new(RETURN, Timing::Exponential { rate, servers })
     }
 }

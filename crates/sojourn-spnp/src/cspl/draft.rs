@@ -20,10 +20,8 @@ pub(super) struct Number {
 impl Number {
     pub fn of(value: Value, symbols: &mut Symbols) -> Ran<Self> {
         let symbol = symbols.of(value)?;
-        Ok(Self {
-            value: symbols.known(symbol).ok_or(Stop::Opaque)?,
-            symbol,
-        })
+        let value = symbols.known(symbol).ok_or(Stop::Opaque)?;
+        Ok(Self { value, symbol })
     }
 }
 
@@ -41,7 +39,7 @@ impl Callee {
                 function,
                 arguments: indices.iter().copied().map(Value::Int).collect(),
             }),
-            _ => Err(Fault::new("the name of a function is needed here")),
+            _ => bail!("the name of a function is needed here"),
         }
     }
 }
@@ -90,9 +88,13 @@ pub(super) struct Transition {
 }
 
 impl Transition {
+    pub fn is_immediate(&self) -> bool {
+        self.kind == Kind::Immediate
+    }
+
     /// A higher one pre-empts a lower one.
     pub fn rank(&self) -> (bool, i64) {
-        (self.kind == Kind::Immediate, self.priority)
+        (self.is_immediate(), self.priority)
     }
 }
 
@@ -114,7 +116,7 @@ pub(super) struct Names {
 impl Names {
     fn find(&self, noun: &str, name: &str) -> Result<usize, Fault> {
         self.indices.get(name).copied().ok_or_else(|| {
-            let fault = Fault::new(format!("there is no {noun} `{name}`"))
+            let fault = fault!("there is no {noun} `{name}`")
                 .help(format!("a {noun} must be created before it is used"));
             fault.suggest(name, self.indices.keys().map(String::as_str))
         })
@@ -167,29 +169,16 @@ impl Draft {
     pub fn name_in(call: Call, memory: &Memory, symbols: &mut Symbols) -> Ran<String> {
         let indices = (1..=usize::from(call.native.indices[0]))
             .map(|index| Ok(symbols.settle(call.argument(index))?.int()?));
-        let (indices, stem) = (
-            indices.collect::<Ran<Vec<_>>>()?,
-            memory.text(call.argument(0))?,
-        );
-        Ok(if indices.is_empty() {
-            stem
-        } else {
-            element(&stem, &indices)
-        })
+        let indices = indices.collect::<Ran<Vec<_>>>()?;
+        let stem = memory.text(call.argument(0))?;
+        Ok(element(&stem, &indices))
     }
 
     pub fn counts(&self) -> NetCounts {
-        let immediate = self
-            .transitions
-            .iter()
-            .filter(|transition| transition.kind == Kind::Immediate)
-            .count();
+        let immediate = self.transitions.iter().filter(|t| t.is_immediate()).count();
         let arcs = |variable: bool| {
             [INPUTS, OUTPUTS, INHIBITORS].map(|side| {
-                let all = self
-                    .transitions
-                    .iter()
-                    .flat_map(|transition| &transition.arcs[side]);
+                let all = self.transitions.iter().flat_map(|t| &t.arcs[side]);
                 all.filter(|(_, amount)| matches!(amount, Amount::Function(_)) == variable)
                     .count() as u64
             })

@@ -92,30 +92,22 @@ impl<'a> Evaluator<'a> {
 
     /// Each call starts from the same memory, so the order of markings cannot matter.
     pub fn function(&mut self, callee: &Callee, role: Role) -> Ran<Symbol> {
-        let start = if role == Role::Reward {
-            self.reward_memory
-        } else {
-            self.net_memory
+        let start = match role {
+            Role::Reward => self.reward_memory,
+            _ => self.net_memory,
         };
         let (unit, mut memory) = (self.unit, start.clone());
         memory.steps.set(0);
-        let function = unit
-            .functions
-            .get(callee.function)
-            .ok_or_else(|| Fault::new("the name of a function is needed here"))?;
-        let thread = Thread::new(
-            unit,
-            callee.function,
-            &callee.arguments,
-            &mut memory,
-            self.symbols,
-        )?;
+        let (id, arguments) = (callee.function, &callee.arguments);
+        let function = (unit.functions.get(id))
+            .ok_or_else(|| fault!("the name of a function is needed here"))?;
+        let thread = Thread::new(unit, id, arguments, &mut memory, self.symbols)?;
         let finish = |value: Value, symbols: &mut Symbols| match (role, value) {
             (Role::Check, Value::Unset) => Ok(symbols.number(0.0)),
-            (_, Value::Unset | Value::Pointer(_)) => Err(Fault::new(format!(
+            (_, Value::Unset | Value::Pointer(_)) => Err(fault!(
                 "`{}` returns no value, where a number is needed",
                 function.name
-            ))
+            )
             .at(function.at)
             .into()),
             (Role::Amount | Role::Reward, Value::Int(number)) => Ok(symbols.number(number as f64)),
@@ -148,11 +140,8 @@ impl<'a> Evaluator<'a> {
         }
         if let Marking::Any(faults) = &mut self.marking {
             for (condition, fault) in outcomes.faults.into_iter().rev() {
-                let failure = faults.symbol(
-                    &function.name,
-                    unit.sources.error(fault.at(function.at)),
-                    self.symbols,
-                );
+                let error = unit.sources.error(fault.at(function.at));
+                let failure = faults.symbol(&function.name, error, self.symbols);
                 result = self.symbols.choose(condition, failure, result);
             }
         }
@@ -181,10 +170,8 @@ impl<'a> Evaluator<'a> {
     }
 
     fn mark(&mut self, place: PlaceId) -> Symbol {
-        self.symbols.intern(
-            self.tokens(place)
-                .map_or(Node::Tokens(place), |tokens| Node::Number(tokens.to_bits())),
-        )
+        let known = self.tokens(place).map(|n| Node::Number(n.to_bits()));
+        self.symbols.intern(known.unwrap_or(Node::Tokens(place)))
     }
 
     pub fn amount(&mut self, amount: &Amount) -> Ran<Symbol> {
@@ -221,10 +208,10 @@ impl<'a> Evaluator<'a> {
         if let Some(&known) = self.concessions.get(&id) {
             return Ok(known);
         } else if self.asking.contains(&id) || self.asking.len() == LONGEST_CHAIN {
-            let fault = Fault::new(format!(
+            let fault = fault!(
                 "whether `{}` is enabled depends on itself, through `enabled` or `rate`",
                 transition.name
-            ));
+            );
             return Err(fault.help("a transition is enabled only if none of a higher priority is; test the marking instead").into());
         }
         self.asking.push(id);
@@ -240,15 +227,12 @@ impl<'a> Evaluator<'a> {
                 holds = self.and(holds, |own| {
                     let mut count = own.symbols.number(0.0);
                     for (_, amount) in transition.arcs[side].iter().filter(|arc| arc.0 == place) {
-                        count = own
-                            .amount(amount)
-                            .map(|more| own.symbols.binary(Op::Add, count, more))?;
+                        let more = own.amount(amount)?;
+                        count = own.symbols.binary(Op::Add, count, more);
                     }
                     let tokens = own.mark(place);
-                    let (no_arc, symbols) = (
-                        own.symbols.with_number(Op::Eq, count, 0.0),
-                        &mut *own.symbols,
-                    );
+                    let no_arc = own.symbols.with_number(Op::Eq, count, 0.0);
+                    let symbols = &mut *own.symbols;
                     let passes =
                         symbols.binary(if side == INPUTS { Op::Ge } else { Op::Lt }, tokens, count);
                     Ok(symbols.binary(Op::Or, no_arc, passes))
@@ -268,22 +252,16 @@ impl<'a> Evaluator<'a> {
     fn enabled(&mut self, id: TransitionId) -> Ran<Symbol> {
         let (draft, mut holds) = (self.draft, self.symbols.number(1.0));
         // A halting condition may itself ask.
-        let halts = if self.in_reward {
-            &draft.halts[..]
-        } else {
-            &[]
-        };
-        for halt in halts {
+        let in_reward = self.in_reward;
+        for halt in draft.halts.iter().filter(|_| in_reward) {
             self.in_reward = false;
             let goes_on = self.and(holds, |own| own.function(halt, Role::Truth));
             self.in_reward = true;
             holds = goes_on?;
         }
-        for (rival, _) in draft
-            .transitions
-            .iter_enumerated()
-            .filter(|(_, rival)| rival.rank() > draft.transitions[id].rank())
-        {
+        let rank = draft.transitions[id].rank();
+        let all = draft.transitions.iter_enumerated();
+        for (rival, _) in all.filter(|(_, rival)| rival.rank() > rank) {
             holds = self.and(holds, |own| {
                 own.concession(rival)
                     .map(|competes| own.symbols.unary(Op::Not, competes))
@@ -304,18 +282,13 @@ impl<'a> Evaluator<'a> {
         let (id, wants_rate) = (self.draft.transition(&name)?, call.native.stem == "rate");
         let transition = &self.draft.transitions[id];
         if wants_rate && transition.kind != Kind::Exponential {
-            return Err(
-                Fault::new(format!("`{name}` is not exponential, so it has no rate")).into(),
-            );
+            bail!("`{name}` is not exponential, so it has no rate");
         } else if self.in_reward && matches!(self.marking, Marking::Any(_)) {
-            return Ok(Value::Symbol(
-                self.symbols.intern(if wants_rate {
-                    Node::Rate(id)
-                } else {
-                    Node::Enabled(id)
-                }),
-                wants_rate,
-            ));
+            let node = match wants_rate {
+                true => Node::Rate(id),
+                false => Node::Enabled(id),
+            };
+            return Ok(Value::Symbol(self.symbols.intern(node), wants_rate));
         }
         let mut result = self.enabled(id)?;
         if wants_rate && self.symbols.constant(result) != Some(0.0) {
@@ -334,7 +307,7 @@ impl<'a> Evaluator<'a> {
 }
 
 fn failed_check() -> Fault {
-    Fault::new("`assert` returns RES_ERROR")
+    fault!("`assert` returns RES_ERROR")
 }
 
 impl Draft {
@@ -344,15 +317,15 @@ impl Draft {
             return Ok(transition.amounts.first().cloned());
         };
         let value = parm.value.ok_or_else(|| {
-            Fault::new(format!("the parameter `{}` has no value yet", parm.name))
+            fault!("the parameter `{}` has no value yet", parm.name)
                 .at(parm.at)
                 .help(format!("add --set {}=VALUE, or call `bind` in `net()`; only `spnp` and `compare` run `ac_final()`", parm.name))
         })?;
         match (&transition.kind, transition.amounts.first()) {
-            (Kind::Delayed(_), _) | (_, Some(Amount::Function(_))) => Err(Fault::new(format!(
+            (Kind::Delayed(_), _) | (_, Some(Amount::Function(_))) => Err(fault!(
                 "`useparm` is supported for a constant rate or weight, and `{}` has none",
                 transition.name
-            ))
+            )
             .at(transition.at)),
             (_, Some(&Amount::PerToken(_, place))) => Ok(Some(Amount::PerToken(value, place))),
             _ => Ok(Some(Amount::Fixed(value))),
@@ -372,9 +345,7 @@ impl World for Evaluator<'_> {
             // It would print once for each time that it happens to be called.
             (Group::Files, stem) if stem != "fopen" => Ok(Value::Int(0)),
             (_, "pr_message" | "pr_value") => Ok(Value::Unset),
-            (_, stem) => {
-                Err(Fault::new(format!("a function of the marking cannot call `{stem}`")).into())
-            }
+            (_, stem) => Err(fault!("a function of the marking cannot call `{stem}`").into()),
         };
         match result {
             Err(stop @ Stop::Exit(_)) => Err(stop.fault().into()),

@@ -86,23 +86,17 @@ impl<'a> Exporter<'a> {
 
     fn name(&mut self, symbol: Symbol, expr: Expr) {
         let mut name = format!("part_{}", self.net.values.len());
-        let parameters = || {
-            self.net
-                .values
-                .iter()
-                .take_while(|value| value.kind == ValueKind::Param)
-        };
-        while parameters().any(|value| value.name == name) {
+        let is_parameter = |value: &&Value| value.kind == ValueKind::Param;
+        let parameters = self.net.values.iter().take_while(is_parameter);
+        while parameters.clone().any(|value| value.name == name) {
             name.push('_');
         }
-        self.named.insert(
-            symbol,
-            self.net.values.push(Value {
-                name,
-                kind: ValueKind::Let,
-                expr,
-                origin: None,
-            }),
-        );
+        let id = self.net.values.push(Value {
+            name,
+            kind: ValueKind::Let,
+            expr,
+            origin: None,
+        });
+        self.named.insert(symbol, id);
     }
 }

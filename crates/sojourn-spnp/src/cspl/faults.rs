@@ -31,11 +31,7 @@ impl Routine for Failure {
 impl Faults {
     pub fn symbol(&mut self, function: &str, error: Diagnostic, symbols: &mut Symbols) -> Symbol {
         let entry = self.0.entry(error.to_string());
-        *entry.or_insert_with(|| {
-            symbols.callback(Callback::new(Failure {
-                function: function.to_owned(),
-                error,
-            }))
-        })
+        let function = function.to_owned();
+        *entry.or_insert_with(|| symbols.callback(Callback::new(Failure { function, error })))
     }
 }

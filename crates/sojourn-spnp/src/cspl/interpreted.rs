@@ -9,7 +9,7 @@ use sojourn_net::{Diagnostic, PlaceId, Routine};
 use super::draft::{Callee, Draft};
 use super::evaluate::{Effects, Evaluator, Marking, Role, Snapshot};
 use crate::c::code::{Body, Op, Unit};
-use crate::machine::{Base, Memory, Pointer, Ran, Stop, Symbol, Symbols, Value};
+use crate::machine::{Base, Memory, Ran, Stop, Symbols};
 use crate::names::Group;
 
 /// A function may be asked in markings where it is not needed, and may never end there. But each
@@ -36,13 +36,6 @@ struct Reach {
     asks_net: bool,
 }
 
-fn pushed(op: Op) -> Option<Base> {
-    match op {
-        Op::Push(Value::Pointer(pointer)) => Some(pointer.base),
-        _ => None,
-    }
-}
-
 impl Reach {
     fn of(callee: &Callee, unit: &Unit, draft: &Draft, memory: &Memory) -> Self {
         let (mut reach, mut reads_all) = (Self::default(), false);
@@ -55,34 +48,18 @@ impl Reach {
             match body(base) {
                 _ if !reach.objects.insert(base) => {}
                 Some(Body::Code(routine)) => {
-                    let ops: Vec<Op> = routine.code.iter().map(|step| step.0).collect();
-                    for (index, base) in ops
-                        .iter()
-                        .enumerate()
-                        .filter_map(|(index, &op)| Some((index, pushed(op)?)))
-                    {
-                        match (body(base), &ops[index + 1..]) {
-                            (
-                                Some(Body::Native(native)),
-                                &[
-                                    Op::Push(
-                                        name @ Value::Pointer(Pointer {
-                                            base: Base::Literal(_),
-                                            ..
-                                        }),
-                                    ),
-                                    Op::Call(1),
-                                    ..,
-                                ],
-                            ) if native.stem == "mark" => {
-                                reach.places.extend(
-                                    memory
-                                        .text(name)
-                                        .ok()
-                                        .and_then(|name| draft.place(&name).ok()),
-                                );
-                            }
-                            _ => pending.push(base),
+                    for (index, (op, _)) in routine.code.iter().enumerate() {
+                        let Some(base) = op.pushed() else { continue };
+                        if matches!(body(base), Some(Body::Native(native)) if native.stem == "mark")
+                            && let [(name, _), (Op::Call(1), _), ..] = routine.code[index + 1..]
+                            && let (Op::Push(text), Some(Base::Literal(_))) = (name, name.pushed())
+                        {
+                            let name = memory.text(text).ok();
+                            reach
+                                .places
+                                .extend(name.and_then(|name| draft.place(&name).ok()));
+                        } else {
+                            pending.push(base);
                         }
                     }
                 }
@@ -96,9 +73,9 @@ impl Reach {
                 _ => pending.extend(memory.targets(base)),
             }
         }
-        reach
-            .places
-            .extend(draft.places.indices().filter(|_| reads_all));
+        if reads_all {
+            reach.places.extend(draft.places.indices());
+        }
         reach.places.sort_unstable();
         reach.places.dedup();
         reach
@@ -115,22 +92,14 @@ impl Interpreted {
         symbols: &mut Symbols,
     ) -> Self {
         let (reach, mut memory) = (Reach::of(callee, unit, &net.draft, memory), memory.clone());
-        let mut used: Vec<Symbol> = reach
-            .objects
-            .iter()
-            .flat_map(|&base| {
-                [&mut memory, &mut net.memory].map(|memory| memory.strip_symbols(base))
-            })
-            .flatten()
-            .collect();
-        used.extend(
-            net.draft
-                .parms
-                .iter()
-                .filter_map(|parm| Some(parm.value?.symbol))
-                .filter(|_| reach.asks_net),
-        );
-        used.into_iter().for_each(|symbol| symbols.freeze(symbol));
+        for &base in &reach.objects {
+            let held = [&mut memory, &mut net.memory].map(|memory| memory.strip_symbols(base));
+            held.into_iter().flatten().for_each(|s| symbols.freeze(s));
+        }
+        if reach.asks_net {
+            let values = net.draft.parms.iter().filter_map(|parm| parm.value);
+            values.for_each(|value| symbols.freeze(value.symbol));
+        }
         Self {
             unit: Arc::clone(unit),
             start: Mutex::new((net, memory)),
@@ -143,10 +112,8 @@ impl Interpreted {
     }
 
     fn start(&self) -> (Snapshot, Memory) {
-        self.start
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone()
+        let start = self.start.lock();
+        start.unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub fn is_version_of(&self, other: &Self) -> bool {
@@ -165,13 +132,8 @@ impl Interpreted {
 
     fn run(&self, tokens: &[f64]) -> (Ran<f64>, Effects) {
         let ((net, memory), mut symbols) = (self.start(), Symbols::default());
-        let mut evaluator = Evaluator::new(
-            &self.unit,
-            &net,
-            &memory,
-            &mut symbols,
-            Marking::One(&self.reach.places, tokens),
-        );
+        let marking = Marking::One(&self.reach.places, tokens);
+        let mut evaluator = Evaluator::new(&self.unit, &net, &memory, &mut symbols, marking);
         (evaluator.value(&self.callee, self.role), evaluator.effects)
     }
 
@@ -203,10 +165,8 @@ impl Routine for Interpreted {
         self.run(tokens).0.map_err(|stop| {
             let gives_up = matches!(stop, Stop::Endless(_))
                 && self.endless_calls.fetch_add(1, Ordering::Relaxed) >= MOST_ENDLESS_CALLS;
-            let error = self.unit.sources.error(
-                stop.fault()
-                    .at(self.unit.functions[self.callee.function].at),
-            );
+            let at = self.unit.functions[self.callee.function].at;
+            let error = self.unit.sources.error(stop.fault().at(at));
             if gives_up {
                 self.endless.get_or_init(|| error).clone()
             } else {

@@ -24,7 +24,14 @@ struct Global {
     symbol: Option<Symbol>,
 }
 
-/// A parameter of the net.
+impl Global {
+    /// Returns what it is to hold: a new parameter, or with no definition `value`.
+    fn define(&mut self, definition: Option<Symbol>, value: Value, symbols: &mut Symbols) -> Value {
+        self.symbol = definition.map(|definition| parameter(definition, symbols));
+        (self.symbol).map_or(value, |symbol| Value::Symbol(symbol, value.is_real()))
+    }
+}
+
 pub(super) struct Parameter {
     pub name: String,
     pub at: Position,
@@ -50,12 +57,8 @@ pub(super) fn parameter(definition: Symbol, symbols: &mut Symbols) -> Symbol {
 impl<'a> Parameters<'a> {
     pub fn new(unit: &Unit, settings: &'a [(String, f64)], follows: bool) -> Self {
         let mut globals = Vec::new();
-        for (variable, index) in unit
-            .statics
-            .iter()
-            .zip(0..)
-            .filter(|(variable, _)| variable.is_global)
-        {
+        let statics = unit.statics.iter().zip(0..);
+        for (variable, index) in statics.filter(|(variable, _)| variable.is_global) {
             let Some((scalar, lengths)) = &variable.numbers else {
                 continue;
             };
@@ -91,11 +94,8 @@ impl<'a> Parameters<'a> {
 
     /// The value that `--set` gives. `a[1][2]` and `a[1, 2]` are the same.
     pub fn setting(&self, name: &str) -> Option<f64> {
-        self.settings
-            .iter()
-            .rev()
-            .find(|(typed, _)| is_named(typed, name))
-            .map(|setting| setting.1)
+        let last = (self.settings.iter()).rfind(|(typed, _)| is_named(typed, name));
+        last.map(|setting| setting.1)
     }
 
     /// Takes over the globals once they have their first values.
@@ -107,31 +107,22 @@ impl<'a> Parameters<'a> {
                 Some(number) => {
                     let converted =
                         convert(Value::Real(number), Scalar::F64, global.scalar, symbols).ok();
-                    converted
-                        .filter(|&value| {
-                            value.is_real()
-                                || value == Value::Int(number as i64) && number.fract() == 0.0
-                        })
-                        .ok_or_else(|| {
-                            Fault::new(format!(
-                                "cannot set `{}` to {}: it is an integer, and cannot hold that",
-                                global.name,
-                                spell(number)
-                            ))
-                            .at(global.at)
-                        })?
+                    let is_exact =
+                        |value| value == Value::Int(number as i64) && number.fract() == 0.0;
+                    let Some(value) = converted.filter(|&v| v.is_real() || is_exact(v)) else {
+                        let (name, number) = (&global.name, spell(number));
+                        let fault = fault!(
+                            "cannot set `{name}` to {number}: it is an integer, and cannot hold that"
+                        );
+                        return Err(fault.at(global.at).into());
+                    };
+                    value
                 }
                 None => memory.load(global.address, global.scalar)?,
             };
             global.is_pinned = setting.is_some();
-            global.symbol = symbols
-                .of(plain)
-                .ok()
-                .filter(|_| self.follows)
-                .map(|definition| parameter(definition, symbols));
-            let value = global
-                .symbol
-                .map_or(plain, |symbol| Value::Symbol(symbol, plain.is_real()));
+            let definition = symbols.of(plain).ok().filter(|_| self.follows);
+            let value = global.define(definition, plain, symbols);
             match global.is_pinned {
                 true => memory.pin(global.address, global.scalar, value, plain)?,
                 false => memory.store_known(global.address, global.scalar, value, Some(plain))?,
@@ -150,82 +141,53 @@ impl<'a> Parameters<'a> {
 
     /// What a global holds once it is given `value`.
     pub fn assigned(&mut self, address: Pointer, value: Value, symbols: &mut Symbols) -> Value {
-        let Some(global) = self
-            .by_address
-            .get(&address)
-            .map(|&index| &mut self.globals[index])
-            .filter(|global| !global.is_pinned)
-        else {
+        let global = self.by_address.get(&address).map(|&i| &mut self.globals[i]);
+        let Some(global) = global.filter(|global| !global.is_pinned) else {
             return value;
         };
-        let definition = global
-            .symbol
-            .filter(|&old| !symbols.was_read(old))
-            .and_then(|_| symbols.of(value).ok());
-        global.symbol = definition.map(|definition| parameter(definition, symbols));
-        global
-            .symbol
-            .map_or(value, |symbol| Value::Symbol(symbol, value.is_real()))
+        let unread = global.symbol.filter(|&old| !symbols.was_read(old));
+        global.define(unread.and_then(|_| symbols.of(value).ok()), value, symbols)
     }
 
     /// The globals as they stand. One that has had several values is frozen: the net shows none of them by name.
     pub fn list(&self, memory: &Memory, symbols: &mut Symbols) -> Vec<Parameter> {
-        let each = self
-            .globals
-            .iter()
-            .filter(|_| self.follows)
-            .filter_map(|global| {
-                let held = memory
-                    .load(global.address, global.scalar)
-                    .ok()
-                    .and_then(|value| symbols.of(value).ok())?;
-                let mut symbol = held;
-                if global.symbol != Some(held) {
-                    let number = symbols.number(symbols.known(held)?);
-                    symbol = parameter(number, symbols);
-                    symbols.freeze(symbol);
-                }
-                let is_defined = !symbols.known(symbol)?.is_nan();
-                is_defined.then(|| Parameter {
-                    name: global.name.clone(),
-                    at: global.at,
-                    symbol,
-                })
-            });
+        let followed = self.globals.iter().filter(|_| self.follows);
+        let each = followed.filter_map(|global| {
+            let held = memory.load(global.address, global.scalar).ok()?;
+            let held = symbols.of(held).ok()?;
+            let mut symbol = held;
+            if global.symbol != Some(held) {
+                let number = symbols.number(symbols.known(held)?);
+                symbol = parameter(number, symbols);
+                symbols.freeze(symbol);
+            }
+            let is_defined = !symbols.known(symbol)?.is_nan();
+            is_defined.then(|| Parameter {
+                name: global.name.clone(),
+                at: global.at,
+                symbol,
+            })
+        });
         let listed = each.collect();
         memory.stale_read.take();
         listed
     }
 
     pub fn check_settings(&self, draft: &Draft) -> Result<(), Fault> {
-        let names = || {
-            draft
-                .parms
-                .iter()
-                .map(|parm| &*parm.name)
-                .chain(self.globals.iter().map(|global| &*global.name))
-        };
-        let Some((unknown, _)) = self
-            .settings
-            .iter()
-            .find(|(typed, _)| !names().any(|name| is_named(typed, name)))
-        else {
+        let parms = || draft.parms.iter().map(|parm| &*parm.name);
+        let names = || parms().chain(self.globals.iter().map(|global| &*global.name));
+        let mut given = self.settings.iter().map(|(typed, _)| typed);
+        let Some(unknown) = given.find(|typed| !names().any(|name| is_named(typed, name))) else {
             return Ok(());
         };
         let some: Vec<String> = names().take(12).map(|name| format!("`{name}`")).collect();
-        let help = match some.len() {
-            0 => "the model has none; a `#define` must become a global first".to_owned(),
-            _ => format!(
-                "there are {}{}; a `#define` must become a global first",
-                some.join(", "),
-                if names().count() > some.len() {
-                    " and more"
-                } else {
-                    ""
-                }
-            ),
+        let known = match names().count() {
+            0 => "the model has none".to_owned(),
+            all if all > some.len() => format!("there are {} and more", some.join(", ")),
+            _ => format!("there are {}", some.join(", ")),
         };
-        Err(Fault::new(format!("cannot set `{unknown}`: there is no such parameter, neither a `parm` nor a numeric global")).help(help).suggest(unknown, names()))
+        let help = format!("{known}; a `#define` must become a global first");
+        Err(fault!("cannot set `{unknown}`: there is no such parameter, neither a `parm` nor a numeric global").help(help).suggest(unknown, names()))
     }
 }
 

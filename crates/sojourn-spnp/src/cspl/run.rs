@@ -9,7 +9,7 @@ use super::draft::Draft;
 use super::parameters::Parameters;
 use super::translate::Translator;
 use crate::c::code::Unit;
-use crate::c::source::{Fault, Position};
+use crate::c::source::Position;
 use crate::host::{Host, Simulation};
 use crate::library::compute;
 use crate::library::files::Files;
@@ -146,14 +146,9 @@ impl World for Run<'_> {
             Group::Math | Group::Strings => compute(call, memory, &mut self.symbols),
             Group::Files => {
                 // What is printed has no bearing on the net, so nothing is frozen.
-                let arguments: Vec<Value> = call
-                    .arguments
-                    .iter()
-                    .filter_map(|&argument| self.symbols.plain(argument))
-                    .collect();
-                let result = self
-                    .files
-                    .call(call.native.stem, &arguments, memory, self.host);
+                let plain = call.arguments.iter().filter_map(|&a| self.symbols.plain(a));
+                let (stem, arguments) = (call.native.stem, Vec::from_iter(plain));
+                let result = self.files.call(stem, &arguments, memory, self.host);
                 self.pass_on_lines(false);
                 result
             }
@@ -161,10 +156,7 @@ impl World for Run<'_> {
             Group::Setting => self.setting(call, memory),
             Group::Analysis => self.analyse(call, memory),
             Group::Marking => {
-                let fault = Fault::new(format!(
-                    "`{}` is called where there is no marking",
-                    call.native.stem
-                ));
+                let fault = fault!("`{}` is called where there is no marking", call.native.stem);
                 Err(fault.help("call it in a function that is passed to `guard`, `ratefun`, `pr_expected` or the like").into())
             }
         };
@@ -180,15 +172,14 @@ impl World for Run<'_> {
         if let Some((name, at)) = self.parameters.pinned_at(target)
             && !std::mem::take(&mut self.spared_input)
         {
-            self.warn(
-                at,
-                &format!("the model assigns to `{name}`, which keeps the value that --set gave it"),
-            );
+            let message =
+                format!("the model assigns to `{name}`, which keeps the value that --set gave it");
+            self.warn(at, &message);
             self.dropped += 1;
             if self.dropped > MOST_DROPPED {
-                let fault = Fault::new(format!(
+                let fault = fault!(
                     "`{name}` is pinned, but the model keeps assigning to it, beyond the limit of {MOST_DROPPED} times"
-                ));
+                );
                 return Err(fault
                     .help("it may count a loop; leave it out of --set")
                     .into());
@@ -198,10 +189,8 @@ impl World for Run<'_> {
     }
 
     fn is_pinned(&mut self, name: &[u8]) -> bool {
-        self.spared_input = self
-            .parameters
-            .setting(&String::from_utf8_lossy(name))
-            .is_some();
+        let name = String::from_utf8_lossy(name);
+        self.spared_input = self.parameters.setting(&name).is_some();
         self.spared_input
     }
 }

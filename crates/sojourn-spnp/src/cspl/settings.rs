@@ -6,7 +6,7 @@ use sojourn_net::spell;
 
 use super::draft::Number;
 use super::run::Run;
-use crate::c::source::{Fault, Position};
+use crate::c::source::Position;
 use crate::machine::{Call, Memory, Ran, Value};
 use crate::names::option_name;
 use crate::out::Record;
@@ -78,25 +78,17 @@ impl Run<'_> {
         let prefix = if stem == "iopt" { "IOP_" } else { "FOP_" };
         let key = option_name(self.symbols.settle(call.argument(0))?.int()?)
             .filter(|key| key.starts_with(prefix));
-        let key = key.ok_or_else(|| {
-            Fault::new(format!(
-                "`{stem}` takes an option whose name starts with {prefix}"
-            ))
-        })?;
+        let key =
+            key.ok_or_else(|| fault!("`{stem}` takes an option whose name starts with {prefix}"))?;
         let number = Number::of(call.argument(1), &mut self.symbols)?;
-        self.set_simulation(key, number.value).map_err(|wanted| {
-            Fault::new(format!(
-                "{key} must be {wanted}, not {}",
-                spell(number.value)
-            ))
-        })?;
+        self.set_simulation(key, number.value)
+            .map_err(|wanted| fault!("{key} must be {wanted}, not {}", spell(number.value)))?;
         match key {
             "FOP_ABS_RET_M0" if !(number.value >= 0.0 && number.value.is_finite()) => {
-                return Err(Fault::new(format!(
+                bail!(
                     "{key} must be finite and 0 or more, not {}",
                     spell(number.value)
-                ))
-                .into());
+                );
             }
             "FOP_ABS_RET_M0" => {
                 if number.value == 0.0 {
@@ -125,18 +117,15 @@ impl Run<'_> {
         let prompt = memory.text(call.argument(0))?;
         let asked = format!("`{}(\"{}\")`", call.native.stem, prompt.trim());
         let word = self.host.input(&prompt).ok_or_else(|| {
-            Fault::new(format!("{asked} gets no answer")).help("give the number on standard input, or assign the call alone to a global, which --set can then pin")
+            fault!("{asked} gets no answer").help("give the number on standard input, or assign the call alone to a global, which --set can then pin")
         })?;
         let value = word.parse::<f64>().ok().filter(|value| !value.is_nan());
-        let value = value
-            .ok_or_else(|| Fault::new(format!("{asked} gets `{word}`, which is no number")))?;
+        let value = value.ok_or_else(|| fault!("{asked} gets `{word}`, which is no number"))?;
         let is_real = call.native.stem == "finput" || self.unit.defined("parameters").is_some();
         if !is_real && f64::from(value as i32) != value {
-            return Err(
-                Fault::new(format!("{asked} gets `{word}`, which is no `int`"))
-                    .help("`finput` takes any number")
-                    .into(),
-            );
+            return Err(fault!("{asked} gets `{word}`, which is no `int`")
+                .help("`finput` takes any number")
+                .into());
         }
         self.emit(Record::Input { prompt, value });
         Ok(Value::number(value, is_real))

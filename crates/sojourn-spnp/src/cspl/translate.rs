@@ -44,17 +44,18 @@ impl Run<'_> {
         }
     }
 
+    fn evaluator<'e>(&'e mut self, net: &'e Snapshot, memory: &'e Memory) -> Evaluator<'e> {
+        let marking = Marking::Any(&mut self.translator.faults);
+        Evaluator::new(self.unit, net, memory, &mut self.symbols, marking)
+    }
+
     pub(super) fn translate_amount(&mut self, amount: &Amount, memory: &mut Memory) -> Ran<Symbol> {
         match amount {
             Amount::Function(callee) => self.translate(callee, Role::Amount, memory),
-            _ => Evaluator::new(
-                self.unit,
-                &self.snapshot(memory),
-                memory,
-                &mut self.symbols,
-                Marking::Any(&mut self.translator.faults),
-            )
-            .amount(amount),
+            _ => {
+                let net = self.snapshot(memory);
+                self.evaluator(&net, memory).amount(amount)
+            }
         }
     }
 
@@ -64,19 +65,9 @@ impl Run<'_> {
         role: Role,
         memory: &mut Memory,
     ) -> Ran<Symbol> {
-        let net = self
-            .translator
-            .solved
-            .clone()
-            .filter(|_| role == Role::Reward)
-            .unwrap_or_else(|| self.snapshot(memory));
-        let mut evaluator = Evaluator::new(
-            self.unit,
-            &net,
-            memory,
-            &mut self.symbols,
-            Marking::Any(&mut self.translator.faults),
-        );
+        let solved = (self.translator.solved.clone()).filter(|_| role == Role::Reward);
+        let net = solved.unwrap_or_else(|| self.snapshot(memory));
+        let mut evaluator = self.evaluator(&net, memory);
         let (symbol, effects) = match evaluator.function(callee, role) {
             Err(Stop::Opaque) => {
                 let new = Interpreted::new(self.unit, net, memory, callee, role, &mut self.symbols);
@@ -85,17 +76,12 @@ impl Run<'_> {
             }
             other => (other?, evaluator.effects),
         };
-        effects
-            .stale_reads
-            .into_iter()
-            .for_each(|read| self.warn_of_stale(Some(read)));
+        for read in effects.stale_reads {
+            self.warn_of_stale(Some(read));
+        }
         // A buffer for names is scratch space.
-        memory.stale.extend(
-            effects
-                .written
-                .into_iter()
-                .filter(|&index| !self.unit.statics[index as usize].is_text),
-        );
+        let is_kept = |&index: &u32| !self.unit.statics[index as usize].is_text;
+        (memory.stale).extend(effects.written.into_iter().filter(is_kept));
         memory.stale.sort_unstable();
         memory.stale.dedup();
         Ok(symbol)
@@ -108,9 +94,8 @@ impl Run<'_> {
             return *symbol;
         }
         let new = Arc::new(new);
-        let symbol = self
-            .symbols
-            .callback(Callback::from(Arc::clone(&new) as Arc<dyn Routine>));
+        let routine: Arc<dyn Routine> = new.clone();
+        let symbol = self.symbols.callback(Callback::from(routine));
         known.push((new, symbol));
         symbol
     }

@@ -57,12 +57,9 @@ impl Files {
                 vec![arguments.int(0)? as u8],
             ),
             "fopen" => {
-                let (name, mode) = (string(0)?, string(1)?);
-                return Ok(self.open(
-                    &String::from_utf8_lossy(&name),
-                    &String::from_utf8_lossy(&mode),
-                    host,
-                )?);
+                let [name, mode] = [string(0)?, string(1)?];
+                let [name, mode] = [&name, &mode].map(|text| String::from_utf8_lossy(text));
+                return Ok(self.open(&name, &mode, host)?);
             }
             "fflush" if arguments.pointer(0)? == Pointer::NULL => return Ok(Value::Int(0)),
             "fflush" | "fclose" => {
@@ -83,26 +80,20 @@ impl Files {
 
     /// The complete lines written to `Outfile` since the last time; if `is_last`, an unfinished one too.
     pub fn take_lines(&mut self, is_last: bool) -> Vec<String> {
-        let end = if is_last {
-            self.pending.len()
-        } else {
-            self.complete
-        };
-        self.complete = 0;
+        let (all, complete) = (self.pending.len(), std::mem::take(&mut self.complete));
+        let end = if is_last { all } else { complete };
         let taken: Vec<u8> = self.pending.drain(..end).collect();
-        String::from_utf8_lossy(&taken)
-            .lines()
-            .map(str::to_owned)
-            .collect()
+        let text = String::from_utf8_lossy(&taken);
+        text.lines().map(str::to_owned).collect()
     }
 
     /// The number of a stream that can be written.
     fn stream(&self, pointer: Pointer) -> Result<u32, Fault> {
         match (pointer.base, pointer.offset) {
-            (Base::Stream(0), 0) => Err(Fault::new("`stdin` is not an output stream")),
+            (Base::Stream(0), 0) => bail!("`stdin` is not an output stream"),
             (Base::Stream(stream), 0) => self.check_open(stream).map(|()| stream),
-            (Base::Null, _) => Err(Fault::new("the stream is NULL")),
-            _ => Err(Fault::new("the pointer is not a stream")
+            (Base::Null, _) => bail!("the stream is NULL"),
+            _ => Err(fault!("the pointer is not a stream")
                 .help("pass stdout, stderr, Outfile or the result of fopen()")),
         }
     }
@@ -110,11 +101,10 @@ impl Files {
     fn check_open(&self, stream: u32) -> Result<(), Fault> {
         let is_open = self.is_standard_closed.get(stream as usize) == Some(&false)
             || self.open.contains_key(&stream);
-        if is_open {
-            Ok(())
-        } else {
-            Err(Fault::new("the stream is already closed"))
+        if !is_open {
+            bail!("the stream is already closed");
         }
+        Ok(())
     }
 
     fn close(&mut self, stream: u32) {
@@ -129,20 +119,18 @@ impl Files {
         self.bytes = self.bytes.saturating_add(text.len());
         self.writes += 1;
         if self.bytes > MOST_OUTPUT {
-            return Err(Fault::new(format!(
+            bail!(
                 "the model's output is larger than the limit of {} MiB",
                 MOST_OUTPUT >> 20
-            )));
+            );
         }
         if self.writes > MOST_WRITES {
-            return Err(Fault::new(format!(
-                "the model prints more often than the limit of {MOST_WRITES} times"
-            )));
+            bail!("the model prints more often than the limit of {MOST_WRITES} times");
         }
         if let Some((name, file)) = self.open.get_mut(&stream) {
             return file
                 .write_all(text)
-                .map_err(|error| Fault::new(format!("cannot write {name:?}: {error}")));
+                .map_err(|error| fault!("cannot write {name:?}: {error}"));
         }
         if stream == OUTFILE {
             if let Some(at) = text.iter().rposition(|&byte| byte == b'\n') {
@@ -156,7 +144,7 @@ impl Files {
     }
 
     fn open(&mut self, name: &str, mode: &str, host: &dyn Host) -> Result<Value, Fault> {
-        let refused = |why: &str| Fault::new(format!("`fopen` cannot open {name:?}: {why}"));
+        let refused = |why: &str| fault!("`fopen` cannot open {name:?}: {why}");
         let appends = match mode {
             "w" | "wb" | "wt" => false,
             "a" | "ab" | "at" => true,

@@ -4,7 +4,7 @@ use std::slice::Iter;
 
 use super::Arguments;
 use crate::c::source::Fault;
-use crate::machine::{MOST_BYTES, Memory, Ran, Value};
+use crate::machine::{MOST_BYTES, MOST_MIB, Memory, Ran, Value};
 use crate::out::number::{general, scientific};
 
 /// The limit on a width and on a precision.
@@ -25,19 +25,11 @@ pub(crate) fn render(arguments: &[Value], memory: &Memory) -> Ran<Vec<u8>> {
             .take_while(|byte| b"-+ #'.*0123456789hlLzjt".contains(byte))
             .count();
         let Some((spelling, after)) = rest.split_at_checked(inner + 2) else {
-            return Err(Fault::new(format!(
-                "the format ends within `{}`",
-                String::from_utf8_lossy(rest)
-            ))
-            .into());
+            bail!("the format ends within `{}`", String::from_utf8_lossy(rest));
         };
         text.extend(Conversion::read(spelling, &mut values)?.print(&mut values, memory)?);
         if text.len() > MOST_BYTES {
-            return Err(Fault::new(format!(
-                "the formatted text is longer than the limit of {} MiB",
-                MOST_BYTES >> 20
-            ))
-            .into());
+            bail!("the formatted text is longer than the limit of {MOST_MIB} MiB");
         }
         rest = after;
     }
@@ -111,10 +103,10 @@ impl<'a> Conversion<'a> {
     }
 
     fn fault(&self, problem: &str) -> Fault {
-        Fault::new(format!(
+        fault!(
             "`{}` in the format {problem}",
             String::from_utf8_lossy(self.spelling).escape_debug()
-        ))
+        )
     }
 
     fn mismatch(&self, wanted: &str, found: Option<&Value>) -> Fault {
@@ -166,10 +158,8 @@ impl<'a> Conversion<'a> {
 
     fn integer(&self, value: i64) -> Vec<u8> {
         let spare = 64 - self.bits;
-        let (signed, unsigned) = (
-            (value << spare) >> spare,
-            ((value as u64) << spare) >> spare,
-        );
+        let signed = (value << spare) >> spare;
+        let unsigned = ((value as u64) << spare) >> spare;
         let is_marked = self.has(b'#') && unsigned != 0;
         let (prefix, digits) = match self.letter {
             b'u' => ("", unsigned.to_string()),
@@ -179,11 +169,8 @@ impl<'a> Conversion<'a> {
             _ => (self.sign(signed < 0), signed.unsigned_abs().to_string()),
         };
         // A zero at precision 0 has no digits at all.
-        let mut digits = format!(
-            "{:0>least$}",
-            digits.trim_start_matches('0'),
-            least = self.precision.unwrap_or(1)
-        );
+        let least = self.precision.unwrap_or(1);
+        let mut digits = format!("{:0>least$}", digits.trim_start_matches('0'));
         if self.letter == b'o' && self.has(b'#') && !digits.starts_with('0') {
             digits.insert(0, '0');
         }
@@ -206,11 +193,8 @@ impl<'a> Conversion<'a> {
         if self.letter.is_ascii_uppercase() {
             digits.make_ascii_uppercase();
         }
-        self.pad(
-            self.sign(value.is_sign_negative()),
-            digits.as_bytes(),
-            value.is_finite(),
-        )
+        let sign = self.sign(value.is_sign_negative());
+        self.pad(sign, digits.as_bytes(), value.is_finite())
     }
 
     fn pad(&self, prefix: &str, body: &[u8], allows_zeros: bool) -> Vec<u8> {
@@ -231,10 +215,8 @@ impl<'a> Conversion<'a> {
 /// `%#.*g`, which keeps trailing zeros.
 fn general_with_zeros(size: f64, digits: usize) -> String {
     let text = scientific(size, digits - 1);
-    match text
-        .split_once('e')
-        .and_then(|(_, exponent)| exponent.parse::<i32>().ok())
-    {
+    let parts = text.split_once('e');
+    match parts.and_then(|(_, exponent)| exponent.parse::<i32>().ok()) {
         Some(exponent) if (-4..digits as i32).contains(&exponent) => {
             format!("{size:.*}", (digits as i32 - 1 - exponent) as usize)
         }

@@ -1,7 +1,6 @@
 //! `math.h`, with `abs` and `labs`.
 
 use super::{Arguments, unknown};
-use crate::c::source::Fault;
 use crate::machine::{Memory, Ran, Scalar, Value};
 
 pub(crate) fn call(stem: &str, arguments: &[Value], memory: &mut Memory) -> Ran<Value> {
@@ -10,39 +9,29 @@ pub(crate) fn call(stem: &str, arguments: &[Value], memory: &mut Memory) -> Ran<
         return Ok(Value::Real(function(arguments.real(0)?)));
     }
     if let Some(function) = binary(stem) {
-        return Ok(Value::Real(function(
-            arguments.real(0)?,
-            arguments.real(1)?,
-        )));
+        let (x, y) = (arguments.real(0)?, arguments.real(1)?);
+        return Ok(Value::Real(function(x, y)));
     }
     if let "abs" | "labs" = stem {
         let value = arguments.int(0)?;
-        let magnitude = value
-            .checked_abs()
-            .filter(|&magnitude| stem == "labs" || magnitude <= i64::from(i32::MAX));
-        return Ok(Value::Int(magnitude.ok_or_else(|| {
-            Fault::new(format!("{stem}({value}) overflows"))
-        })?));
+        return match value.checked_abs() {
+            Some(size) if stem == "labs" || size <= i64::from(i32::MAX) => Ok(Value::Int(size)),
+            _ => bail!("{stem}({value}) overflows"),
+        };
     }
     let x = arguments.real(0)?;
     Ok(match stem {
         "isnan" => Value::Int(x.is_nan().into()),
-        "isinf" => Value::Int(if x.is_infinite() {
-            x.signum() as i64
-        } else {
-            0
-        }),
+        "isinf" if x.is_infinite() => Value::Int(x.signum() as i64),
+        "isinf" => Value::Int(0),
         "isfinite" => Value::Int(x.is_finite().into()),
         "lround" if (i64::MIN as f64..i64::MAX as f64).contains(&x) => Value::Int(x.round() as i64),
-        "lround" => return Err(Fault::new(format!("lround({x:e}) does not fit a long")).into()),
+        "lround" => bail!("lround({x:e}) does not fit a long"),
         "ldexp" => Value::Real(libm::ldexp(x, arguments.int(1)? as i32)),
         "frexp" => {
             let (fraction, exponent) = libm::frexp(x);
-            memory.store(
-                arguments.pointer(1)?,
-                Scalar::I32,
-                Value::Int(exponent.into()),
-            )?;
+            let exponent = Value::Int(exponent.into());
+            memory.store(arguments.pointer(1)?, Scalar::I32, exponent)?;
             Value::Real(fraction)
         }
         "modf" => {

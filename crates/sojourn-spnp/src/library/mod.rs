@@ -17,10 +17,8 @@ struct Arguments<'a>(&'a [Value]);
 
 impl<'a> Arguments<'a> {
     fn get(self, index: usize) -> Result<Value, Fault> {
-        self.0
-            .get(index)
-            .copied()
-            .ok_or_else(|| Fault::new(format!("argument {} is missing", index + 1)))
+        let found = self.0.get(index).copied();
+        found.ok_or_else(|| fault!("argument {} is missing", index + 1))
     }
 
     fn int(self, index: usize) -> Result<i64, Fault> {
@@ -46,19 +44,14 @@ impl<'a> Arguments<'a> {
 }
 
 fn unknown(stem: &str) -> Stop {
-    Fault::new(format!("`{stem}` is not supported")).into()
+    fault!("`{stem}` is not supported").into()
 }
 
 /// A call of `math.h`, of `string.h` or the like. An expression is kept where there is one.
 pub(crate) fn compute(call: Call, memory: &mut Memory, symbols: &mut Symbols) -> Ran<Value> {
+    let is_plain = |argument: &Value| !matches!(argument, Value::Symbol(..));
     let op = match call.native.stem {
-        _ if !call
-            .arguments
-            .iter()
-            .any(|argument| matches!(argument, Value::Symbol(..))) =>
-        {
-            None
-        }
+        _ if call.arguments.iter().all(is_plain) => None,
         "fabs" | "abs" | "labs" => Some(Op::Abs),
         "floor" => Some(Op::Floor),
         "ceil" => Some(Op::Ceil),
@@ -72,24 +65,14 @@ pub(crate) fn compute(call: Call, memory: &mut Memory, symbols: &mut Symbols) ->
     };
     if let Some(op) = op {
         let first = symbols.of(call.argument(0))?;
-        let second = if op.arity() == Some(1) {
-            first
-        } else {
-            symbols.of(call.argument(1))?
-        };
+        let second = symbols.of(call.argument(usize::from(op.arity() != Some(1))))?;
         let result = symbols.binary(op, first, second);
         return Ok(symbols.value(result, call.argument(0).is_real()));
     }
-    let arguments = settled(call, symbols)?;
+    let arguments = call.arguments.iter().map(|&a| symbols.settle(a));
+    let arguments: Vec<Value> = arguments.collect::<Ran<_>>()?;
     match call.native.group {
         Group::Math => math::call(call.native.stem, &arguments, memory),
         _ => strings::call(call.native.stem, &arguments, memory),
     }
-}
-
-fn settled(call: Call, symbols: &mut Symbols) -> Ran<Vec<Value>> {
-    call.arguments
-        .iter()
-        .map(|&argument| symbols.settle(argument))
-        .collect()
 }

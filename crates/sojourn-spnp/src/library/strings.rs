@@ -9,24 +9,13 @@ const ABORTED: i64 = 134;
 
 pub(crate) fn call(stem: &str, arguments: &[Value], memory: &mut Memory) -> Ran<Value> {
     let arguments = Arguments(arguments);
+    let first = || arguments.pointer(0);
     match stem {
         "exit" => Err(Stop::Exit(arguments.int(0)?)),
         "abort" => Err(Stop::Exit(ABORTED)),
-        "sprintf" => print(
-            arguments.pointer(0)?,
-            usize::MAX,
-            arguments.after(1),
-            memory,
-        ),
-        "snprintf" => print(
-            arguments.pointer(0)?,
-            arguments.size(1)?,
-            arguments.after(2),
-            memory,
-        ),
-        "strlen" => Ok(Value::Int(
-            memory.string(arguments.pointer(0)?)?.len() as i64
-        )),
+        "sprintf" => print(first()?, usize::MAX, arguments.after(1), memory),
+        "snprintf" => print(first()?, arguments.size(1)?, arguments.after(2), memory),
+        "strlen" => Ok(Value::Int(memory.string(first()?)?.len() as i64)),
         "strcpy" | "strncpy" | "strcat" | "strncat" | "memset" | "memcpy" | "memmove" | "itoa" => {
             write(stem, arguments, memory).map(Value::Pointer)
         }
@@ -83,9 +72,7 @@ fn write(stem: &str, arguments: Arguments, memory: &mut Memory) -> Ran<Pointer> 
 fn radix(stem: &str, base: i64) -> Result<u32, Fault> {
     match base {
         2..=36 => Ok(base as u32),
-        _ => Err(Fault::new(format!(
-            "`{stem}` needs a base from 2 to 36, but gets {base}"
-        ))),
+        _ => bail!("`{stem}` needs a base from 2 to 36, but gets {base}"),
     }
 }
 
@@ -123,12 +110,7 @@ fn search(stem: &str, arguments: Arguments, memory: &Memory) -> Ran<Pointer> {
     let mut text = memory.string(start)?;
     let found = if stem == "strstr" {
         // Searching a `str` takes linear time, so that the work stays in step with the bytes read.
-        let widen = |bytes: &[u8]| {
-            bytes
-                .iter()
-                .map(|&byte| char::from(byte))
-                .collect::<String>()
-        };
+        let widen = |bytes: &[u8]| String::from_iter(bytes.iter().copied().map(char::from));
         let (text, part) = (widen(&text), widen(&memory.string(arguments.pointer(1)?)?));
         text.find(&part).map(|at| text[..at].chars().count())
     } else {
@@ -169,10 +151,9 @@ fn allocate(stem: &str, arguments: Arguments, memory: &mut Memory) -> Ran<Pointe
 
 fn release(block: Pointer, memory: &mut Memory) -> Ran<()> {
     if block == Pointer::NULL {
-        Ok(())
-    } else {
-        memory.free(block)
+        return Ok(());
     }
+    memory.free(block)
 }
 
 fn is_space(byte: u8) -> bool {
@@ -187,36 +168,20 @@ fn parse(stem: &str, arguments: Arguments, memory: &mut Memory) -> Ran<Value> {
     let skipped = blanks + usize::from(is_negative || text.get(blanks) == Some(&b'+'));
     let (value, length) = if let "atof" | "strtod" = stem {
         let (size, length) = leading_real(&text[skipped..])?;
-        (
-            Value::Real(if is_negative && length > 0 {
-                -size
-            } else {
-                size
-            }),
-            length,
-        )
+        let is_negative = is_negative && length > 0;
+        (Value::Real(if is_negative { -size } else { size }), length)
     } else {
-        let (size, length) = leading_integer(
-            &text[skipped..],
-            if stem == "strtol" {
-                arguments.int(2)?
-            } else {
-                10
-            },
-        )?;
+        let base = (stem == "strtol").then(|| arguments.int(2));
+        let (size, length) = leading_integer(&text[skipped..], base.unwrap_or(Ok(10))?)?;
         let value = if is_negative {
             0i64.saturating_sub_unsigned(size)
         } else {
             0i64.saturating_add_unsigned(size)
         };
-        (
-            Value::Int(if stem == "atoi" {
-                i64::from(value as i32)
-            } else {
-                value
-            }),
-            length,
-        )
+        match stem {
+            "atoi" => (Value::Int(Scalar::I32.wrap(value)), length),
+            _ => (Value::Int(value), length),
+        }
     };
     if stem.starts_with("strto") && arguments.pointer(1)? != Pointer::NULL {
         let end = start.plus(if length == 0 { 0 } else { skipped + length });
@@ -251,27 +216,16 @@ fn leading_integer(text: &[u8], base: i64) -> Result<(u64, usize), Fault> {
 /// The unsigned real that starts a lower-case text, and its length.
 fn leading_real(text: &[u8]) -> Result<(f64, usize), Fault> {
     if is_hexadecimal(text) {
-        return Err(Fault::new(
-            "reading a hexadecimal text as a double is not supported",
-        ));
+        bail!("reading a hexadecimal text as a double is not supported");
     }
-    let words = [
-        ("infinity", f64::INFINITY),
-        ("inf", f64::INFINITY),
-        ("nan", f64::NAN),
-    ];
-    if let Some((word, value)) = words
-        .into_iter()
-        .find(|(word, _)| text.starts_with(word.as_bytes()))
-    {
-        return Ok((value, word.len()));
+    for word in ["infinity", "inf", "nan"] {
+        if let (true, Ok(value)) = (text.starts_with(word.as_bytes()), word.parse()) {
+            return Ok((value, word.len()));
+        }
     }
     let past_digits = |from: usize| {
-        from + text
-            .iter()
-            .skip(from)
-            .take_while(|byte| byte.is_ascii_digit())
-            .count()
+        let rest = text.iter().skip(from);
+        from + rest.take_while(|byte| byte.is_ascii_digit()).count()
     };
     let mut end = past_digits(0);
     if text.get(end) == Some(&b'.') {
@@ -290,20 +244,9 @@ fn leading_real(text: &[u8]) -> Result<(f64, usize), Fault> {
 fn character(stem: &str, code: i64) -> Ran<i64> {
     let byte = u8::try_from(code).unwrap_or(u8::MAX);
     Ok(i64::from(match stem {
-        "tolower" => {
-            return Ok(if byte.is_ascii() {
-                byte.to_ascii_lowercase().into()
-            } else {
-                code
-            });
-        }
-        "toupper" => {
-            return Ok(if byte.is_ascii() {
-                byte.to_ascii_uppercase().into()
-            } else {
-                code
-            });
-        }
+        "tolower" | "toupper" if !byte.is_ascii() => return Ok(code),
+        "tolower" => return Ok(byte.to_ascii_lowercase().into()),
+        "toupper" => return Ok(byte.to_ascii_uppercase().into()),
         "isalnum" => byte.is_ascii_alphanumeric(),
         "isalpha" => byte.is_ascii_alphabetic(),
         "isblank" => matches!(byte, b' ' | b'\t'),

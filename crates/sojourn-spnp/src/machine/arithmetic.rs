@@ -10,18 +10,15 @@ use crate::c::source::Fault;
 const MOST_FOLLOWED: usize = 1 << 20;
 
 fn division_by_zero() -> Fault {
-    Fault::new("an integer is divided by zero")
+    fault!("an integer is divided by zero")
 }
 
 pub(super) fn unary(op: Unary, scalar: Scalar, value: Value, symbols: &mut Symbols) -> Ran<Value> {
     match (op, value) {
-        (Unary::Complement, _) => binary(
-            Binary::Xor,
-            scalar,
-            value,
-            Value::Int(scalar.wrap(-1)),
-            symbols,
-        ),
+        (Unary::Complement, _) => {
+            let ones = Value::Int(scalar.wrap(-1));
+            binary(Binary::Xor, scalar, value, ones, symbols)
+        }
         (_, Value::Real(number)) => Ok(Value::Real(-number)),
         (_, Value::Symbol(symbol, true)) => Ok(Value::Symbol(symbols.unary(Op::Neg, symbol), true)),
         _ => binary(Binary::Subtract, scalar, Value::Int(0), value, symbols),
@@ -61,19 +58,13 @@ fn follow<const N: usize>(
     exactly: impl Fn([Value; N], &mut Symbols) -> Ran<Value>,
     symbolically: impl Fn([Symbol; N], &mut Symbols) -> Option<Symbol>,
 ) -> Ran<Value> {
-    let plain: Option<Vec<Value>> = operands
-        .iter()
-        .map(|&operand| symbols.plain(operand))
-        .collect();
+    let plain: Option<Vec<Value>> = operands.iter().map(|&x| symbols.plain(x)).collect();
     let exact = plain
         .map(|plain| exactly(std::array::from_fn(|i| plain[i]), symbols))
         .transpose()?;
     let mut found = None;
     if exact.is_none() || symbols.count() < MOST_FOLLOWED {
-        let parts: Option<Vec<Symbol>> = operands
-            .iter()
-            .map(|&operand| symbols.of(operand).ok())
-            .collect();
+        let parts: Option<Vec<Symbol>> = operands.iter().map(|&x| symbols.of(x).ok()).collect();
         found = parts.and_then(|parts| symbolically(std::array::from_fn(|i| parts[i]), symbols));
     }
     match (found.map(|symbol| symbols.value(symbol, is_real)), exact) {
@@ -102,7 +93,7 @@ fn pointers(op: Binary, a: Pointer, b: Pointer) -> Ran<Value> {
     match op {
         _ if a.base == b.base => Ok(Value::Int(comparison(op, a.offset, b.offset))),
         Binary::Equal | Binary::Unequal => Ok(Value::Int((op == Binary::Unequal).into())),
-        _ => Err(Fault::new("pointers into different objects have no order").into()),
+        _ => bail!("pointers into different objects have no order"),
     }
 }
 
@@ -115,11 +106,10 @@ fn reals(op: Binary, scalar: Scalar, a: f64, b: f64) -> Value {
         _ => return Value::Int(comparison(op, a, b)),
     };
     // A double has more than twice the digits of a float, so rounding twice does no harm.
-    Value::Real(if scalar == Scalar::F32 {
-        (result as f32).into()
-    } else {
-        result
-    })
+    match scalar {
+        Scalar::F32 => Value::Real((result as f32).into()),
+        _ => Value::Real(result),
+    }
 }
 
 fn integers(op: Binary, scalar: Scalar, a: i64, b: i64) -> Result<i64, Fault> {
@@ -131,10 +121,7 @@ fn integers(op: Binary, scalar: Scalar, a: i64, b: i64) -> Result<i64, Fault> {
         Binary::Divide => a.checked_div(b).ok_or_else(division_by_zero)?,
         Binary::Remainder => a.checked_rem(b).ok_or_else(division_by_zero)?,
         Binary::ShiftLeft | Binary::ShiftRight if !(0..(8 * scalar.size()).into()).contains(&b) => {
-            return Err(Fault::new(format!(
-                "an integer of {} bits is shifted by {b}",
-                8 * scalar.size()
-            )));
+            bail!("an integer of {} bits is shifted by {b}", 8 * scalar.size());
         }
         Binary::ShiftLeft => return Ok(scalar.wrap((a as i64) << b)),
         Binary::ShiftRight => a >> b,
@@ -145,10 +132,10 @@ fn integers(op: Binary, scalar: Scalar, a: i64, b: i64) -> Result<i64, Fault> {
     };
     let wrapped = scalar.wrap(result as i64);
     if scalar.is_signed() && i128::from(wrapped) != result {
-        return Err(Fault::new(format!(
+        return Err(fault!(
             "the result {result} overflows an integer of {} bits",
             8 * scalar.size()
-        ))
+        )
         .help("compute it with `double`"));
     }
     Ok(wrapped)
@@ -207,10 +194,8 @@ fn truncated(symbol: Symbol, symbols: &mut Symbols) -> Symbol {
     if symbols.least(symbol) >= 0.0 {
         return down;
     }
-    let (is_negative, up) = (
-        symbols.with_number(Op::Lt, symbol, 0.0),
-        symbols.unary(Op::Ceil, symbol),
-    );
+    let is_negative = symbols.with_number(Op::Lt, symbol, 0.0);
+    let up = symbols.unary(Op::Ceil, symbol);
     symbols.choose(is_negative, up, down)
 }
 
@@ -238,11 +223,10 @@ pub(crate) fn convert(value: Value, from: Scalar, to: Scalar, symbols: &mut Symb
             Value::Int(number as i128 as i64)
         }
         (Value::Real(number), _) => {
-            return Err(Fault::new(format!(
+            bail!(
                 "{} overflows the integer that it is put into",
                 spell(number)
-            ))
-            .into());
+            );
         }
         _ => return Err(value.misplaced("a number").into()),
     })
@@ -262,10 +246,8 @@ fn convert_symbol(
                 let size = symbols.unary(Op::Abs, symbol);
                 let fits = symbols.with_number(Op::Lt, size, (to.range().end() + 1) as f64);
                 let overflows = symbols.unary(Op::Not, fits);
-                symbols.hazards.push((
-                    overflows,
-                    Fault::new("a floating number overflows the integer that it is put into"),
-                ));
+                let fault = fault!("a floating number overflows the integer that it is put into");
+                symbols.hazards.push((overflows, fault));
             }
             Some(truncated(symbol, symbols))
         }

@@ -13,7 +13,8 @@ use crate::c::source::Fault;
 mod object;
 
 /// For all objects together.
-pub(crate) const MOST_BYTES: usize = 256 << 20;
+pub(crate) const MOST_MIB: usize = 256;
+pub(crate) const MOST_BYTES: usize = MOST_MIB << 20;
 const MOST_BLOCKS: usize = 1_000_000;
 
 #[derive(Clone)]
@@ -33,7 +34,7 @@ pub(crate) struct Memory {
 }
 
 fn gone() -> Fault {
-    Fault::new("this points to memory that is no longer there")
+    fault!("this points to memory that is no longer there")
         .help("it was freed, or its function has returned")
 }
 
@@ -50,10 +51,9 @@ impl Memory {
             stale_read: Cell::new(None),
         };
         let statics = unit.statics.iter().map(|variable| {
-            memory
-                .reserve(variable.size as usize)
-                .map_err(|fault| fault.at(variable.at))?;
-            Ok(Some(Arc::new(Object::zeroed(variable.size as usize))))
+            let size = variable.size as usize;
+            memory.reserve(size).map_err(|f| f.at(variable.at))?;
+            Ok(Some(Arc::new(Object::zeroed(size))))
         });
         memory.statics = Arc::new(statics.collect::<Result<_, Fault>>()?);
         Ok(memory)
@@ -65,10 +65,7 @@ impl Memory {
 
     fn reserve(&mut self, size: usize) -> Result<(), Fault> {
         if size > MOST_BYTES - self.bytes {
-            return Err(Fault::new(format!(
-                "the model's variables take more than the limit of {} MiB",
-                MOST_BYTES >> 20
-            )));
+            bail!("the model's variables take more than the limit of {MOST_MIB} MiB");
         }
         self.bytes += size;
         self.work(size);
@@ -77,25 +74,21 @@ impl Memory {
 
     fn object(&self, base: Base) -> Result<&Arc<Object>, Fault> {
         match base {
-            Base::Static(index) => self
-                .statics
-                .get(index as usize)
-                .and_then(Option::as_ref)
-                .ok_or_else(gone),
-            Base::Stack { slot, generation } => {
-                let live = self
-                    .stack
-                    .get(usize::from(slot))
-                    .filter(|entry| entry.0 == generation);
-                live.and_then(|entry| entry.1.as_ref()).ok_or_else(gone)
+            Base::Static(index) => match self.statics.get(index as usize) {
+                Some(Some(object)) => Ok(object),
+                _ => Err(gone()),
+            },
+            Base::Stack { slot, generation } => match self.stack.get(usize::from(slot)) {
+                Some((own, Some(object))) if *own == generation => Ok(object),
+                _ => Err(gone()),
+            },
+            Base::Null => bail!("a null pointer is followed"),
+            Base::Literal(_) => {
+                bail!("a string literal holds only characters, and cannot be changed")
             }
-            Base::Null => Err(Fault::new("a null pointer is followed")),
-            Base::Literal(_) => Err(Fault::new(
-                "a string literal holds only characters, and cannot be changed",
-            )),
-            Base::Function(_) | Base::Stream(_) => Err(Fault::new(
-                "this points to a function or a file, not to data",
-            )),
+            Base::Function(_) | Base::Stream(_) => {
+                bail!("this points to a function or a file, not to data")
+            }
         }
     }
 
@@ -112,10 +105,10 @@ impl Memory {
                 }
                 _ => "its object".to_owned(),
             };
-            Fault::new(format!(
+            fault!(
                 "this reaches outside {name}: {length} bytes at offset {}, of {size}",
                 pointer.offset
-            ))
+            )
         })
     }
 
@@ -137,14 +130,8 @@ impl Memory {
     ) -> Ran<()> {
         let object = self.object(pointer.base)?;
         let range = self.range(pointer, length, object.size())?;
-        self.work(
-            length
-                + if Arc::strong_count(object) > 1 {
-                    object.size()
-                } else {
-                    0
-                },
-        );
+        let is_shared = Arc::strong_count(object) > 1;
+        self.work(length + if is_shared { object.size() } else { 0 });
         let slot = match pointer.base {
             Base::Static(index) => {
                 self.stale.retain(|&other| other != index);
@@ -233,11 +220,8 @@ impl Memory {
             None => self.object(pointer.base)?.raw(),
         };
         let rest = &all[self.range(pointer, 0, all.len())?.start..];
-        let length = rest
-            .iter()
-            .take(most)
-            .position(|&byte| byte == 0)
-            .unwrap_or(rest.len().min(most));
+        let end = rest.iter().take(most).position(|&byte| byte == 0);
+        let length = end.unwrap_or(rest.len().min(most));
         let mut text = self.bytes(pointer, (length + 1).min(most))?;
         text.truncate(length);
         Ok(text)
@@ -272,10 +256,7 @@ impl Memory {
     pub fn allocate(&mut self, size: usize) -> Ran<Pointer> {
         let index = self.statics.len();
         if index >= self.unit.statics.len() + MOST_BLOCKS {
-            return Err(Fault::new(format!(
-                "the model allocates more than the limit of {MOST_BLOCKS} blocks"
-            ))
-            .into());
+            bail!("the model allocates more than the limit of {MOST_BLOCKS} blocks");
         }
         self.reserve(size)?;
         Arc::make_mut(&mut self.statics).push(Some(Arc::new(Object::unset(size))));
@@ -294,7 +275,7 @@ impl Memory {
                 self.bytes -= self.object(pointer.base)?.size();
                 Arc::make_mut(&mut self.statics)[index as usize] = None;
             }
-            _ => return Err(Fault::new("this pointer did not come from `malloc`").into()),
+            _ => bail!("this pointer did not come from `malloc`"),
         }
         Ok(())
     }
@@ -303,10 +284,10 @@ impl Memory {
     pub(super) fn enter(&mut self, locals: usize) -> Result<usize, Fault> {
         let first = self.stack.len();
         if first + locals > usize::from(u16::MAX) {
-            return Err(Fault::new(format!(
+            bail!(
                 "the calls under way have more than the limit of {} arrays and structs",
                 u16::MAX
-            )));
+            );
         } else if locals > 0 {
             self.generation = (self.generation + 1) % GENERATIONS;
             self.stack.resize(first + locals, (self.generation, None));
@@ -315,11 +296,8 @@ impl Memory {
     }
 
     pub(super) fn leave(&mut self, first: usize) {
-        self.bytes -= self
-            .stack
-            .drain(first..)
-            .filter_map(|entry| Some(entry.1?.size()))
-            .sum::<usize>();
+        let objects = self.stack.drain(first..).filter_map(|entry| entry.1);
+        self.bytes -= objects.map(|object| object.size()).sum::<usize>();
     }
 
     pub(super) fn local(&self, slot: usize) -> Base {
@@ -362,11 +340,8 @@ impl Memory {
 
     /// The statics that have been written since `before` was cloned.
     pub fn written_since<'a>(&'a self, before: &'a Self) -> impl Iterator<Item = u32> + 'a {
-        let count = if Arc::ptr_eq(&self.statics, &before.statics) {
-            0
-        } else {
-            self.unit.statics.len()
-        };
+        let is_same = Arc::ptr_eq(&self.statics, &before.statics);
+        let count = if is_same { 0 } else { self.unit.statics.len() };
         let address = |memory: &Self, index: usize| memory.statics[index].as_ref().map(Arc::as_ptr);
         (0..count)
             .filter(move |&index| address(self, index) != address(before, index))
@@ -394,13 +369,7 @@ impl Memory {
             Some(())
         };
         if !Arc::ptr_eq(&self.statics, &other.statics) {
-            let live = |memory: &Self| {
-                memory
-                    .statics
-                    .iter()
-                    .map(Option::is_some)
-                    .collect::<Vec<_>>()
-            };
+            let live = |memory: &Self| Vec::from_iter(memory.statics.iter().map(Option::is_some));
             (live(self) == live(other)).then_some(())?;
             Arc::make_mut(&mut merged.statics)
                 .iter_mut()

@@ -13,7 +13,7 @@ mod value;
 use sojourn_base::Diagnostic;
 
 pub(crate) use self::arithmetic::convert;
-pub(crate) use self::memory::{MOST_BYTES, Memory};
+pub(crate) use self::memory::{MOST_BYTES, MOST_MIB, Memory};
 pub(crate) use self::paths::explore;
 pub(crate) use self::symbols::{Node, Symbols};
 pub(crate) use self::thread::{Thread, fold};
@@ -35,12 +35,11 @@ pub(crate) enum Stop {
 }
 
 impl Stop {
-    /// What to tell the user.
     pub fn fault(self) -> Fault {
         match self {
             Self::Fault(fault) | Self::Endless(fault) => fault,
-            Self::Exit(status) => Fault::new(format!("the model called `exit({status})`")),
-            Self::Opaque => Fault::new("reading a numeric global byte by byte is not supported"),
+            Self::Exit(status) => fault!("the model called `exit({status})`"),
+            Self::Opaque => fault!("reading a numeric global byte by byte is not supported"),
             Self::Analysis(error) => Fault::new(error.to_string()),
         }
     }

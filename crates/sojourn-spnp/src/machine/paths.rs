@@ -79,10 +79,8 @@ pub(crate) fn explore(
 
 impl<'u> Explorer<'u> {
     fn behind(&self) -> Option<&Thread<'u>> {
-        self.waiting
-            .iter()
-            .map(|(_, path)| &path.thread)
-            .min_by(|a, b| a.progress(b))
+        let threads = self.waiting.iter().map(|(_, path)| &path.thread);
+        threads.min_by(|a, b| a.progress(b))
     }
 
     /// Takes the paths that are furthest behind, and joins them.
@@ -117,12 +115,8 @@ impl<'u> Explorer<'u> {
             self.steps += path.memory.steps.take();
             let symbols = world.symbols();
             for (hazard, fault) in std::mem::take(&mut symbols.hazards) {
-                self.fail(
-                    &condition,
-                    Some(hazard),
-                    fault.at(path.thread.position()),
-                    symbols,
-                );
+                let fault = fault.at(path.thread.position());
+                self.fail(&condition, Some(hazard), fault, symbols);
             }
             if self.steps > MOST_STEPS
                 || self.forks > MOST_FORKS
@@ -131,27 +125,17 @@ impl<'u> Explorer<'u> {
             {
                 return Err(Stop::Opaque);
             }
+            let is_behind = |rival| path.thread.progress(rival).is_lt();
             let ended = match flow {
-                Ok(Flow::Next)
-                    if is_alone
-                        && rival
-                            .as_ref()
-                            .is_none_or(|rival| path.thread.progress(rival).is_lt()) =>
-                {
-                    continue;
-                }
+                Ok(Flow::Next) if is_alone && rival.as_ref().is_none_or(is_behind) => continue,
                 Ok(Flow::Next) => break self.waiting.push((condition, path)),
                 Ok(Flow::Branch(jumps, by)) => {
                     break self.branch(condition, path, jumps, by, symbols);
                 }
-                Ok(Flow::Index { length, .. }) if length as usize >= MOST_WAITING => {
+                Ok(Flow::Index(_, length, _)) if length as usize >= MOST_WAITING => {
                     Err(Stop::Opaque)
                 }
-                Ok(Flow::Index {
-                    index,
-                    length,
-                    stride,
-                }) => {
+                Ok(Flow::Index(index, length, stride)) => {
                     break self.index(&condition, &path, index, (length, stride), symbols);
                 }
                 Ok(Flow::Done(value)) => finish(value, symbols),
@@ -214,13 +198,9 @@ impl<'u> Explorer<'u> {
             let below = symbols.with_number(Op::Lt, index, 0.0);
             outside = symbols.binary(Op::Or, below, outside);
         }
-        let fault = Fault::new(format!("an index is outside an array of {length}"));
-        self.fail(
-            condition,
-            Some(outside),
-            fault.at(path.thread.position()),
-            symbols,
-        );
+        let fault = fault!("an index is outside an array of {length}");
+        let fault = fault.at(path.thread.position());
+        self.fail(condition, Some(outside), fault, symbols);
         self.forks += 1;
         let mut rest = condition.to_vec();
         for value in 0..length {

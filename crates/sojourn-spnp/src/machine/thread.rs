@@ -41,12 +41,8 @@ pub(super) enum Flow {
     Done(Value),
     /// It jumps so far if the condition holds.
     Branch(Symbol, i32),
-    /// [`Thread::pick`] is to end the step, for each value that the index may have.
-    Index {
-        index: Symbol,
-        length: u32,
-        stride: i32,
-    },
+    /// An index, a length and a stride. [`Thread::pick`] ends the step, for each index.
+    Index(Symbol, u32, i32),
 }
 
 impl<'u> Thread<'u> {
@@ -60,11 +56,10 @@ impl<'u> Thread<'u> {
     ) -> Ran<Self> {
         let function = &unit.functions[function];
         let Body::Code(routine) = &function.body else {
-            return Err(Fault::new(format!(
+            bail!(
                 "a function of the model is needed here, not `{}`",
                 function.name
-            ))
-            .into());
+            );
         };
         let mut thread = Self::at(unit, routine);
         thread.operands.extend(arguments);
@@ -106,13 +101,13 @@ impl<'u> Thread<'u> {
             match self.step(memory, world)? {
                 Flow::Next => {}
                 Flow::Done(value) => return Ok(value),
-                Flow::Branch(..) | Flow::Index { .. } => return Err(Stop::Opaque),
+                Flow::Branch(..) | Flow::Index(..) => return Err(Stop::Opaque),
             }
         }
-        let fault = Fault::new(format!(
+        let fault = fault!(
             "this has not ended within the limit of {} million steps",
             most_steps / 1_000_000
-        ));
+        );
         Err(Stop::Endless(
             fault.at(self.position()).help("is a loop endless?"),
         ))
@@ -163,7 +158,7 @@ impl<'u> Thread<'u> {
             Op::Get(register) => {
                 let name = &self.frame.routine.registers[register as usize];
                 world.symbols().read(*self.register(register), || {
-                    Fault::new(format!("`{name}` is read, but has been given no value"))
+                    fault!("`{name}` is read, but has been given no value")
                 })?
             }
             Op::Set(register) => match self.pop() {
@@ -176,38 +171,29 @@ impl<'u> Thread<'u> {
             Op::Load(scalar) => {
                 let value = memory.load(self.pop().pointer()?, scalar)?;
                 world.symbols().read(value, || {
-                    Fault::new("this reads a variable or an element that has been given no value")
+                    fault!("this reads a variable or an element that has been given no value")
                 })?
             }
             Op::Store(scalar) => self.store(scalar, memory, world)?,
             Op::Copy(size) => {
                 let (from, to) = (self.pop().pointer()?, self.pop().pointer()?);
-                memory
-                    .copy(to, from, size as usize)
-                    .map(|()| Value::Pointer(to))?
+                memory.copy(to, from, size as usize)?;
+                Value::Pointer(to)
             }
-            Op::Index { stride, length } => match self.pop() {
+            Op::Index(stride, length) => match self.pop() {
                 Value::Symbol(index, _) if length > 0 && world.symbols().known(index).is_none() => {
-                    return Ok(Flow::Index {
-                        index,
-                        length,
-                        stride,
-                    });
+                    return Ok(Flow::Index(index, length, stride));
                 }
-                index => element(
-                    self.pop().pointer()?,
-                    world.symbols().settle(index)?.int()?,
-                    stride,
-                    length,
-                )?,
+                index => {
+                    let (array, index) = (self.pop().pointer()?, world.symbols().settle(index)?);
+                    element(array, index.int()?, stride, length)?
+                }
             },
             Op::Distance(size) => match (self.pop().pointer()?, self.pop().pointer()?) {
                 (b, a) if a.base == b.base => {
                     Value::Int((i64::from(a.offset) - i64::from(b.offset)) / i64::from(size))
                 }
-                _ => {
-                    return Err(Fault::new("pointers into different objects are subtracted").into());
-                }
+                _ => bail!("pointers into different objects are subtracted"),
             },
             Op::Unary(op, scalar) => unary(op, scalar, self.pop(), world.symbols())?,
             Op::Binary(op, scalar) => {
@@ -229,23 +215,17 @@ impl<'u> Thread<'u> {
             Op::Forget(register) => *self.register(register) = Value::Unset,
             Op::Declare(slot) => {
                 let size = world.symbols().settle(self.pop())?.int()?.try_into();
-                let size =
-                    size.map_err(|_| Fault::new("an array cannot have a negative length"))?;
+                let size = size.map_err(|_| fault!("an array cannot have a negative length"))?;
                 memory.declare(self.frame.locals + slot as usize, size)?;
             }
             Op::Zero(size) => memory.fill(self.pop().pointer()?, 0, size as usize)?,
             Op::Jump(by) => self.jump(by),
             Op::Branch(truth, by) => match self.pop() {
                 Value::Symbol(symbol, _) if world.symbols().known(symbol).is_none() => {
-                    let test = if truth {
-                        sojourn_net::Op::Ne
-                    } else {
-                        sojourn_net::Op::Eq
-                    };
-                    return Ok(Flow::Branch(
-                        world.symbols().with_number(test, symbol, 0.0),
-                        by,
-                    ));
+                    use sojourn_net::Op::{Eq, Ne};
+                    let test = if truth { Ne } else { Eq };
+                    let jumps = world.symbols().with_number(test, symbol, 0.0);
+                    return Ok(Flow::Branch(jumps, by));
                 }
                 value if is_true(world.symbols().settle(value)?)? == truth => self.jump(by),
                 _ => {}
@@ -276,11 +256,10 @@ impl<'u> Thread<'u> {
     fn store(&mut self, scalar: Scalar, memory: &mut Memory, world: &mut impl World) -> Ran<Value> {
         let (value, target) = (self.pop(), self.pop().pointer()?);
         let is_static = matches!(target.base, Base::Static(_));
-        let stored = if is_static {
-            world.assigned(target, value)?
-        } else {
-            value
-        };
+        let mut stored = value;
+        if is_static {
+            stored = world.assigned(target, value)?;
+        }
         memory.store_known(target, scalar, stored, world.symbols().plain(stored))?;
         // It may be pinned.
         if is_static && !matches!(self.frame.routine.code[self.frame.next].0, Op::Pop) {
@@ -305,22 +284,16 @@ impl<'u> Thread<'u> {
             }
             Some(Body::Native(native)) => {
                 *memory.steps.get_mut() += STEPS_PER_CALL;
-                let result = world.call(
-                    Call {
-                        native,
-                        arguments: &self.operands[first..],
-                        at: self.position(),
-                    },
-                    memory,
-                )?;
+                let call = Call {
+                    native,
+                    arguments: &self.operands[first..],
+                    at: self.position(),
+                };
+                let result = world.call(call, memory)?;
                 self.operands.truncate(first - 1);
                 self.operands.push(result);
             }
-            _ => {
-                return Err(
-                    Fault::new("this is called, but is null or points to no function").into(),
-                );
-            }
+            _ => bail!("this is called, but is null or points to no function"),
         }
         Ok(())
     }
@@ -335,32 +308,23 @@ impl<'u> Thread<'u> {
     ) -> Ran<Frame<'u>> {
         let (registers, given) = (self.registers.len(), self.operands.len() - first);
         if self.callers.len() == DEEPEST_CALL || registers > MOST_REGISTERS {
-            return Err(Fault::new(format!(
-                "calls are nested deeper than the limit of {DEEPEST_CALL}"
-            ))
-            .help("does a recursion never end?")
-            .into());
+            return Err(
+                fault!("calls are nested deeper than the limit of {DEEPEST_CALL}")
+                    .help("does a recursion never end?")
+                    .into(),
+            );
         } else if given < routine.parameters.len() {
-            return Err(Fault::new(format!(
+            bail!(
                 "a function that takes {} arguments is called with {given}",
                 routine.parameters.len()
-            ))
-            .into());
+            );
         }
         for (argument, &scalar) in self.operands.drain(first..).zip(&routine.parameters) {
             self.registers.push(match (argument, scalar) {
                 (_, Scalar::Pointer) => Value::Pointer(argument.pointer()?),
                 (Value::Symbol(..), _) if argument.is_real() == scalar.is_real() => argument,
-                _ => convert(
-                    argument,
-                    if argument.is_real() {
-                        Scalar::F64
-                    } else {
-                        Scalar::I64
-                    },
-                    scalar,
-                    symbols,
-                )?,
+                _ if argument.is_real() => convert(argument, Scalar::F64, scalar, symbols)?,
+                _ => convert(argument, Scalar::I64, scalar, symbols)?,
             });
         }
         self.registers
@@ -398,19 +362,14 @@ impl<'u> Thread<'u> {
         symbols: &mut Symbols,
     ) -> Option<Self> {
         // A result that only one path has could be used before anything checks it.
-        if self
-            .operands
-            .iter()
-            .zip(&other.operands)
-            .any(|(a, b)| (*a == Value::Unset) != (*b == Value::Unset))
-        {
+        let mut pairs = self.operands.iter().zip(&other.operands);
+        if pairs.any(|(a, b)| (*a == Value::Unset) != (*b == Value::Unset)) {
             return None;
         }
         let mut merge = |own: &[Value], other: &[Value]| {
-            own.iter()
-                .zip(other)
-                .map(|(&a, &b)| symbols.merge(condition, a, b))
-                .collect::<Option<_>>()
+            let pairs = own.iter().zip(other);
+            let merged = pairs.map(|(&a, &b)| symbols.merge(condition, a, b));
+            merged.collect::<Option<_>>()
         };
         Some(Self {
             operands: merge(&self.operands, &other.operands)?,
@@ -439,13 +398,10 @@ fn is_true(value: Value) -> Result<bool, Fault> {
 
 fn element(array: Pointer, index: i64, stride: i32, length: u32) -> Result<Value, Fault> {
     if length > 0 && !(0..length.into()).contains(&index) {
-        return Err(Fault::new(format!(
-            "the index {index} is outside an array of {length}"
-        )));
+        bail!("the index {index} is outside an array of {length}");
     }
     let offset = (i128::from(array.offset) + i128::from(index) * i128::from(stride)).try_into();
-    let offset =
-        offset.map_err(|_| Fault::new(format!("the index {index} is far outside any object")))?;
+    let offset = offset.map_err(|_| fault!("the index {index} is far outside any object"))?;
     Ok(Value::Pointer(Pointer { offset, ..array }))
 }
 
@@ -462,16 +418,10 @@ impl World for Symbols {
 
 /// The integer that `code` leaves, if it needs no variable and no call.
 pub(crate) fn fold(code: &Code) -> Result<Option<i64>, Fault> {
-    let is_pure = |op: &Op| {
-        matches!(
-            op,
-            Op::Push(Value::Int(_) | Value::Real(_))
-                | Op::Unary(..)
-                | Op::Binary(..)
-                | Op::Convert(..)
-                | Op::Jump(_)
-                | Op::Branch(..)
-        )
+    let is_pure = |op: &Op| match op {
+        Op::Push(value) => matches!(value, Value::Int(_) | Value::Real(_)),
+        Op::Unary(..) | Op::Binary(..) | Op::Convert(..) | Op::Jump(_) | Op::Branch(..) => true,
+        _ => false,
     };
     if !code.iter().all(|(op, _)| is_pure(op)) {
         return Ok(None);
@@ -481,11 +431,8 @@ pub(crate) fn fold(code: &Code) -> Result<Option<i64>, Fault> {
         ..Routine::default()
     };
     let unit = Arc::new(Unit::default());
-    match Thread::at(&unit, &routine).run(
-        &mut Memory::new(&unit)?,
-        &mut Symbols::default(),
-        u64::MAX,
-    ) {
+    let (mut memory, mut symbols) = (Memory::new(&unit)?, Symbols::default());
+    match Thread::at(&unit, &routine).run(&mut memory, &mut symbols, u64::MAX) {
         Ok(value) => value.int().map(Some),
         Err(Stop::Fault(fault)) => Err(fault),
         Err(_) => Ok(None),

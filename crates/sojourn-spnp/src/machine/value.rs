@@ -134,13 +134,13 @@ impl Value {
     pub fn misplaced(self, wanted: &str) -> Fault {
         let found = match self {
             Self::Unset => {
-                return Fault::new("this needs the result of a function that returned no value");
+                return fault!("this needs the result of a function that returned no value");
             }
             Self::Pointer(_) => "a pointer",
             _ if self.is_real() => "a floating number",
             _ => "an integer",
         };
-        Fault::new(format!("{wanted} is needed here, not {found}"))
+        fault!("{wanted} is needed here, not {found}")
     }
 }
 
@@ -183,12 +183,9 @@ impl Pointer {
     };
 
     pub fn plus(self, bytes: usize) -> Self {
-        Self {
-            offset: self
-                .offset
-                .saturating_add(bytes.try_into().unwrap_or(i32::MAX)),
-            ..self
-        }
+        let bytes = bytes.try_into().unwrap_or(i32::MAX);
+        let offset = self.offset.saturating_add(bytes);
+        Self { offset, ..self }
     }
 
     pub(super) fn to_bits(self) -> u64 {

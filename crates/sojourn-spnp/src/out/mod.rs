@@ -30,6 +30,16 @@ pub(crate) const CHAIN_KEYS: [&str; 4] = ["states", "nonzero entries", "iteratio
 pub(crate) const PLACE_COLUMNS: [&str; 2] = ["Pr[nonempty]", "Av[tokens]"];
 pub(crate) const TRANSITION_COLUMNS: [&str; 2] = ["Pr[enabled]", "Av[throughput]"];
 
+impl Record {
+    pub(crate) fn line(quantity: Quantity, label: String, figure: Figure) -> Self {
+        Self::Line {
+            quantity,
+            label,
+            figure,
+        }
+    }
+}
+
 impl NetCounts {
     pub(crate) fn in_order(&self) -> [u64; 9] {
         let ([a, b, c], [d, e, f]) = (self.constant_arcs, self.variable_arcs);

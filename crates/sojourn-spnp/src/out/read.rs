@@ -178,11 +178,7 @@ impl<'a> Reader<'a> {
         let (first, mut text) = (self.taken, rest.to_owned());
         for _ in 0..LABEL_LINES {
             if let Some((label, value)) = labelled_number(&text) {
-                return Some(Record::Line {
-                    quantity,
-                    label: label.to_owned(),
-                    figure: Figure::bare(value),
-                });
+                return Some(Record::line(quantity, label.into(), Figure::bare(value)));
             }
             match self.take_if(|next| Start::of(next).is_none()) {
                 Some(more) => text.extend(["\n", more]),

@@ -31,11 +31,8 @@ impl Display for Record {
                 label,
                 figure,
             } => {
-                let gap = if *quantity == Quantity::Value {
-                    "\n"
-                } else {
-                    ""
-                };
+                let is_apart = *quantity == Quantity::Value;
+                let gap = if is_apart { "\n" } else { "" };
                 let (prefix, number) = (quantity.prefix(), general(figure.value, DIGITS));
                 writeln!(f, "{gap}{prefix}: {label} = {number}")
             }

@@ -22,33 +22,42 @@ fn model(definitions: &str, net: &str, last: &str) -> String {
     format!("{PARTS}{definitions}\nvoid net() {{ {net} }}\nvoid ac_final() {{ {last} }}")
 }
 
-fn unless_gives(
-    console: &Console,
+fn unless_gives(text: &str, wanted: &[f64]) -> Option<String> {
+    unless_set_gives(&[], text, &[], wanted)
+}
+
+fn answering(answers: &[&'static str]) -> Console {
+    Console {
+        answers: answers.to_vec().into(),
+        ..Console::default()
+    }
+}
+
+fn unless_set_gives(
+    answers: &[&'static str],
     text: &str,
     settings: &[(&str, f64)],
     wanted: &[f64],
 ) -> Option<String> {
+    let console = answering(answers);
     let found = console.run(text, settings).map(|records| figures(&records));
     let is_right = found.as_ref().is_ok_and(|found| {
         found.len() == wanted.len() && found.iter().zip(wanted).all(|(&a, &b)| is_close(a, b))
     });
-    (!is_right).then(|| {
-        format!(
-            "{}\n{settings:?}: {found:?}, not {wanted:?}",
-            text.trim_start_matches(PARTS)
-        )
-    })
+    let text = text.trim_start_matches(PARTS);
+    (!is_right).then(|| format!("{text}\n{settings:?}: {found:?}, not {wanted:?}"))
+}
+
+fn warnings(text: &str) -> Vec<String> {
+    let console = Console::default();
+    console.run(text, &[]).unwrap();
+    console.warnings.into_inner().unwrap()
 }
 
 /// Each row has definitions, the bodies of `net()` and `ac_final()`, and the figures.
 fn check(cases: &[(&str, &str, &str, &[f64])]) {
     assert_none(cases.iter().filter_map(|(definitions, net, last, wanted)| {
-        unless_gives(
-            &Console::default(),
-            &model(definitions, net, last),
-            &[],
-            wanted,
-        )
+        unless_gives(&model(definitions, net, last), wanted)
     }));
 }
 
@@ -111,19 +120,13 @@ fn changes_between_calls() {
 #[test]
 fn assert_sees_every_marking() {
     let with = |test: &str| {
-        run(&model(
-            &format!("int assert() {{ {test} }}"),
-            "decay();",
-            "steady(p);",
-        ))
+        let check = format!("int assert() {{ {test} }}");
+        run(&model(&check, "decay();", "steady(p);"))
     };
     with("").unwrap();
     with(r#"return mark("p") + mark("q") == 2 && rate("t") == 2 * mark("p") ? RES_NOERR : RES_ERROR;"#).unwrap();
-    assert!(
-        with(r#"return enabled("t") ? RES_NOERR : RES_ERROR;"#)
-            .unwrap_err()
-            .contains("assert")
-    );
+    let error = with(r#"return enabled("t") ? RES_NOERR : RES_ERROR;"#).unwrap_err();
+    assert!(error.contains("assert"));
 }
 
 #[test]
@@ -137,26 +140,17 @@ fn information_blocks() {
         constant_arcs: [2, 2, 0],
         variable_arcs: [0, 0, 1],
     };
-    assert_eq!(
-        records[..3],
-        [
-            Record::Net(counts),
-            Record::Time(f64::INFINITY),
-            Record::Graph {
-                tangible: 2,
-                vanishing: 0,
-                edges: 2
-            }
-        ]
+    assert_eq!(records[0], Record::Net(counts));
+    assert_eq!(records[1], Record::Time(f64::INFINITY));
+    let graph = Record::Graph {
+        tangible: 2,
+        vanishing: 0,
+        edges: 2,
+    };
+    assert_eq!(records[2], graph);
+    assert!(
+        matches!(records[3], Record::Chain { states, entries, .. } if [states, entries] == [2, 2])
     );
-    assert!(matches!(
-        records[3],
-        Record::Chain {
-            states: 2,
-            entries: 2,
-            ..
-        }
-    ));
     let Record::Averages(table) = &records[4] else {
         panic!("{records:?}")
     };
@@ -170,12 +164,9 @@ fn information_blocks() {
     for (row, (name, probability, mean)) in
         table.places.iter().chain(&table.transitions).zip(wanted)
     {
-        assert!(
-            row.name == name
-                && is_close(row.probability.value, probability)
-                && is_close(row.mean.value, mean),
-            "{row:?}"
-        );
+        assert_eq!(row.name, name);
+        assert!(is_close(row.probability.value, probability), "{row:?}");
+        assert!(is_close(row.mean.value, mean), "{row:?}");
     }
     assert_eq!(records[5], Record::Message("hello".to_owned()));
     assert!(
@@ -200,14 +191,10 @@ void net() {
 }
 void ac_final() { solve(1); pr_expected("left", left); }"#;
     let wanted = (-1.0_f64).exp() + 10.0 * (-2.0_f64).exp() + 100.0 * (-3.0_f64).exp();
-    assert_none(unless_gives(&Console::default(), text, &[], &[wanted]));
+    assert_none(unless_gives(text, &[wanted]));
     let net = instantiate(text).unwrap();
-    assert!(
-        net.places
-            .iter()
-            .map(|place| &*place.name)
-            .eq(["p.0", "p.1", "p.2"])
-    );
+    let names = net.places.iter().map(|place| &*place.name);
+    assert!(names.eq(["p.0", "p.1", "p.2"]));
 }
 
 #[test]
@@ -226,7 +213,7 @@ net() {{
 }}
 ac_final() {{ {last} pr_expected("up", up); }}"#
         );
-        assert_none(unless_gives(&Console::default(), &text, &[], &[wanted]));
+        assert_none(unless_gives(&text, &[wanted]));
     }
 }
 
@@ -237,23 +224,11 @@ fn settings_pin_values_and_skip_input() {
         r#"machine(); parm("l"); useparm("t", "l"); bind("l", 1);"#,
         r#"pr_value("", n); pr_value("", x); pr_value("", speed[2]); steady(p);"#,
     );
-    let answering = |answers: &[&'static str]| Console {
-        answers: answers.to_vec().into(),
-        ..Console::default()
-    };
-    assert_none(unless_gives(
-        &answering(&["3", "0.5"]),
-        &text,
-        &[],
-        &[3.0, 0.5, 5.0, 0.8],
-    ));
+    let wanted = [3.0, 0.5, 5.0, 0.8];
+    assert_none(unless_set_gives(&["3", "0.5"], &text, &[], &wanted));
     let settings = [("n", 7.0), ("speed[2]", 9.0), ("l", 4.0)];
-    assert_none(unless_gives(
-        &answering(&["0.5"]),
-        &text,
-        &settings,
-        &[7.0, 0.5, 9.0, 0.5],
-    ));
+    let wanted = [7.0, 0.5, 9.0, 0.5];
+    assert_none(unless_set_gives(&["0.5"], &text, &settings, &wanted));
     for (setting, word) in [
         (("n", 0.5), "integer"),
         (("absent", 1.0), "no such parameter"),
@@ -265,38 +240,28 @@ fn settings_pin_values_and_skip_input() {
 
 #[test]
 fn a_simulated_model_that_leaves_cumulative_unset_gets_a_warning() {
-    let warnings = |options: &str| {
+    let given = |options: &str| {
         let options = format!("void options() {{ fopt(FOP_SIM_LENGTH, 1); {options} }}");
         let net = r#"places(1); rateval("t", 1); move("t", "p", "q");"#;
-        let console = Console::default();
-        let text = model(
-            &options,
-            net,
-            r#"pr_expected("up", p); pr_expected("again", p);"#,
-        );
-        console.run(&text, &[]).unwrap();
-        console.warnings.into_inner().unwrap()
+        let last = r#"pr_expected("up", p); pr_expected("again", p);"#;
+        warnings(&model(&options, net, last))
     };
     let simulated = "iopt(IOP_SIMULATION, VAL_YES);";
-    let unset = warnings(simulated);
+    let unset = given(simulated);
     assert!(
         unset.len() == 1 && unset[0].contains("IOP_SIM_CUMULATIVE is not set"),
         "{unset:?}"
     );
     let declined = format!("{simulated} iopt(IOP_SIM_CUMULATIVE, VAL_NO);");
-    assert_eq!([warnings(&declined), warnings("")].concat(), [""; 0]);
+    assert_eq!([given(&declined), given("")].concat(), [""; 0]);
 }
 
 #[test]
 fn a_request_for_simulation_is_simulated() {
     let options = "void options() { iopt(IOP_SIMULATION, VAL_YES); fopt(FOP_SIM_LENGTH, 30); fopt(FOP_SIM_CONFIDENCE, 0.9999); fopt(FOP_SIM_ERROR, 0.02); }";
     let net = r#"places(1); unifval("t", 0, 2); move("t", "p", "q"); detval("back", 0.25); move("back", "q", "p");"#;
-    let records = run(&model(
-        options,
-        net,
-        r#"pr_expected("up", p); pr_std_average();"#,
-    ))
-    .unwrap();
+    let last = r#"pr_expected("up", p); pr_std_average();"#;
+    let records = run(&model(options, net, last)).unwrap();
     let [
         Record::Time(30.0),
         Record::Line { figure, .. },
@@ -309,11 +274,9 @@ fn a_request_for_simulation_is_simulated() {
     };
     assert!(interval.contains("confidence 0.9999"), "{interval}");
     for figure in [figure, &table.places[0].mean] {
-        assert!(
-            (1e-4..0.016).contains(&figure.error.unwrap())
-                && (figure.value - 0.8).abs() <= figure.error.unwrap(),
-            "{figure:?}"
-        );
+        let error = figure.error.unwrap();
+        assert!((1e-4..0.016).contains(&error), "{figure:?}");
+        assert!((figure.value - 0.8).abs() <= error, "{figure:?}");
     }
 }
 
@@ -330,9 +293,7 @@ fn delays_have_their_means() {
     assert_none(laws.into_iter().filter_map(|(call, mean)| {
         let net = format!(r#"places(1); {call}; move(T, "p", "q"); repair();"#);
         unless_gives(
-            &Console::default(),
             &model("#define T \"t\"", &net, "steady(p);"),
-            &[],
             &[mean / (mean + 0.25)],
         )
     }));
@@ -351,41 +312,24 @@ fn results_are_about_the_net_that_was_solved() {
         r#"double flow() { return rate("t"); } double interpreted() { return (float)rate("t"); }
         void ac_final() { solve(1); mu = 4; pr_expected("", flow); pr_expected("", interpreted); pr_mtta(""); pr_expected("", left); }"#,
     );
-    let (found, left) = (
-        crate::figures(&crate::run(&text).unwrap()),
-        (-2.0_f64).exp(),
-    );
-    assert_eq!(found.len(), 4);
-    for (found, wanted) in found.into_iter().zip([2.0 * left, 2.0 * left, 0.5, left]) {
-        assert!(crate::is_close(found, wanted), "{found} for {wanted}");
-    }
+    let left = (-2.0_f64).exp();
+    assert_none(unless_gives(&text, &[2.0 * left, 2.0 * left, 0.5, left]));
 }
 
 #[test]
 fn a_write_that_is_lost_gets_a_warning() {
     for count in ["mu = mark(\"p\");", "for (mu = 0; mu < mark(\"p\"); mu++);"] {
-        let console = crate::Console::default();
         let text = decay(&format!(
             r#"int note() {{ {count} return 1; }} void ac_final() {{ guard("t", note); solve(1); }}"#
         ));
-        console.run(&text, &[]).unwrap();
-        assert!(
-            console
-                .warnings
-                .into_inner()
-                .unwrap()
-                .concat()
-                .contains("`mu` is written"),
-            "{count}"
-        );
+        let warned = warnings(&text).concat();
+        assert!(warned.contains("`mu` is written"), "{count}");
     }
 }
 
 #[test]
 fn a_pinned_loop_counter_is_an_error() {
     let text = decay("void ac_final() { for (mu = 1; mu < 3; mu += 1) solve(1); }");
-    let error = crate::Console::default()
-        .run(&text, &[("mu", 2.0)])
-        .unwrap_err();
+    let error = Console::default().run(&text, &[("mu", 2.0)]).unwrap_err();
     assert!(error.contains("`mu` is pinned"), "{error}");
 }

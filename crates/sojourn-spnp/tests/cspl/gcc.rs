@@ -178,22 +178,16 @@ fn hold_against_cc(bodies: &[String]) {
 
     let folder = tempfile::tempdir().unwrap();
     let (source, binary) = (folder.path().join("m.c"), folder.path().join("m"));
-    std::fs::write(
-        &source,
-        format!("{text}int main(void) {{ ac_final(); return 0; }}\n"),
-    )
-    .unwrap();
+    let main = "int main(void) { ac_final(); return 0; }\n";
+    std::fs::write(&source, format!("{text}{main}")).unwrap();
     let built = Command::new("cc")
         .args(["-fsigned-char", "-ffp-contract=off", "-w", "-o"])
         .args([&binary, &source])
         .arg("-lm")
         .output()
         .expect("a C compiler named cc");
-    assert!(
-        built.status.success(),
-        "{}",
-        String::from_utf8_lossy(&built.stderr)
-    );
+    let messages = String::from_utf8_lossy(&built.stderr);
+    assert!(built.status.success(), "{messages}");
     let ran = Command::new(&binary).output().unwrap();
     assert!(ran.status.success(), "{}", ran.status);
 

@@ -57,11 +57,8 @@ fn each_feature_prints_what_gcc_prints() {
 #[test]
 fn a_local_header_is_read_and_a_file_is_written() {
     let folder = tempfile::tempdir().unwrap();
-    std::fs::write(
-        folder.path().join("sizes.h"),
-        "#ifndef N\n#define N 4\nint n = N;\n#endif\n",
-    )
-    .unwrap();
+    let header = "#ifndef N\n#define N 4\nint n = N;\n#endif\n";
+    std::fs::write(folder.path().join("sizes.h"), header).unwrap();
     let console = Console {
         folder: Some(folder.path().to_owned()),
         ..Console::default()
@@ -72,10 +69,8 @@ fn a_local_header_is_read_and_a_file_is_written() {
 void net() {}
 void ac_final() { FILE *f = fopen("n.txt", "w"); fprintf(f, "%d", n); fclose(f); fprintf(stderr, "done"); }"#;
     console.run(text, &[]).unwrap();
-    assert_eq!(
-        std::fs::read_to_string(folder.path().join("n.txt")).unwrap(),
-        "4"
-    );
+    let written = std::fs::read_to_string(folder.path().join("n.txt"));
+    assert_eq!(written.unwrap(), "4");
     assert_eq!(*console.stderr.lock().unwrap(), "done");
 }
 

@@ -38,11 +38,7 @@ impl Host for Console {
     }
 
     fn print(&self, to_stderr: bool, text: &str) {
-        let stream = if to_stderr {
-            &self.stderr
-        } else {
-            &self.stdout
-        };
+        let stream = [&self.stdout, &self.stderr][usize::from(to_stderr)];
         stream.lock().unwrap().push_str(text);
     }
 
@@ -59,20 +55,11 @@ impl Console {
     fn run(&self, text: &str, settings: &[(&str, f64)]) -> Result<Vec<Record>, String> {
         let program = Program::parse("m.c", text, self.folder.as_deref())
             .map_err(|error| error.to_string())?;
-        let settings: Vec<_> = settings
-            .iter()
-            .map(|&(name, value)| (name.to_owned(), value))
-            .collect();
-        let mut records = Vec::new();
-        program
-            .run(
-                &settings,
-                self,
-                &mut solver::SpnpSolver::new(&Options::default(), &|_| {}),
-                &mut |record| records.push(record),
-            )
-            .map_err(|error| error.to_string())?;
-        Ok(records)
+        let settings = Vec::from_iter(settings.iter().map(|&(name, x)| (name.to_owned(), x)));
+        let (options, mut records) = (Options::default(), Vec::new());
+        let mut solver = solver::SpnpSolver::new(&options, &|_| {});
+        let ran = program.run(&settings, self, &mut solver, &mut |r| records.push(r));
+        ran.map(|()| records).map_err(|error| error.to_string())
     }
 }
 
@@ -108,12 +95,8 @@ fn is_close(found: f64, wanted: f64) -> bool {
 #[track_caller]
 fn assert_none(failures: impl IntoIterator<Item = String>) {
     let failures: Vec<String> = failures.into_iter().collect();
-    assert!(
-        failures.is_empty(),
-        "{} failed:\n{}",
-        failures.len(),
-        failures.join("\n\n")
-    );
+    let (count, all) = (failures.len(), failures.join("\n\n"));
+    assert!(count == 0, "{count} failed:\n{all}");
 }
 
 fn variable(name: &str, default: u64) -> u64 {

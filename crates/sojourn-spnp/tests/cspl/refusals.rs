@@ -52,8 +52,8 @@ fn faulty_statements() {
     let console = Console::default();
     assert_none(
         cases
-            .iter()
-            .filter_map(|(body, words)| unless_refused(&console, &in_net(body), words)),
+            .into_iter()
+            .filter_map(|(body, w)| unless_refused(&console, &in_net(body), w)),
     );
 }
 
@@ -72,21 +72,15 @@ fn faulty_definitions() {
         ("#include \"absent.h\"", "", "absent.h"),
     ];
     assert_none(cases.iter().filter_map(|(definition, body, words)| {
-        unless_refused(
-            &Console::default(),
-            &format!("\n{definition}\n{}", in_net(body)),
-            words,
-        )
+        let text = format!("\n{definition}\n{}", in_net(body));
+        unless_refused(&Console::default(), &text, words)
     }));
 }
 
 #[test]
 fn an_endless_loop_ends() {
-    assert_none(unless_refused(
-        &Console::default(),
-        &in_net("for (;;) {}"),
-        "limit",
-    ));
+    let text = in_net("for (;;) {}");
+    assert_none(unless_refused(&Console::default(), &text, "limit"));
 }
 
 #[test]

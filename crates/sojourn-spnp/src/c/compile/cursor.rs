@@ -11,6 +11,7 @@ const KEYWORDS: [&str; 36] = [
     "union", "unsigned", "void", "volatile", "while", "_Bool", "__inline",
 ];
 
+#[derive(Default)]
 pub(super) struct Cursor {
     /// The last is of the kind `End`.
     tokens: Vec<Token>,
@@ -24,11 +25,8 @@ pub(super) fn is_name(token: &Token) -> bool {
 impl Cursor {
     /// With no tokens, their end is at `start`.
     pub fn new(mut tokens: Vec<Token>, start: Position) -> Self {
-        tokens.push(Token::new(
-            Kind::End,
-            "",
-            tokens.last().map_or(start, |last| last.at),
-        ));
+        let end = tokens.last().map_or(start, |last| last.at);
+        tokens.push(Token::new(Kind::End, "", end));
         Self { tokens, next: 0 }
     }
 
@@ -38,6 +36,14 @@ impl Cursor {
 
     pub fn peek(&self) -> &Token {
         self.ahead(0)
+    }
+
+    pub fn is(&self, text: &str) -> bool {
+        self.peek().is(text)
+    }
+
+    pub fn fault(&self, message: impl Into<String>) -> Fault {
+        self.peek().fault(message)
     }
 
     pub fn at_end(&self) -> bool {
@@ -80,7 +86,7 @@ impl Cursor {
             _ => format!("`{}`", token.text.chars().take(40).collect::<String>()),
         };
         crate::names::extension(&token.text)
-            .unwrap_or_else(|| Fault::new(format!("expected {wanted}, but found {found}")))
+            .unwrap_or_else(|| fault!("expected {wanted}, but found {found}"))
             .at(token.at)
     }
 

@@ -7,6 +7,7 @@ use hashbrown::HashSet;
 use super::cursor::is_name;
 use super::declarator::{Declarator, Parameter};
 use super::operand::{Operand, Place};
+use super::operator::declare;
 use super::specifier::Storage;
 use super::{Compiled, Compiler, Current, Entity, Scope};
 use crate::c::code::{Binary, Body, Op, Routine, Static};
@@ -31,26 +32,18 @@ impl Compiler {
         }
         loop {
             let mut declarator = self.declarator(specifiers.ty.clone())?;
-            let name = declarator
-                .name
-                .take()
-                .ok_or_else(|| self.tokens.unexpected("a name"))?;
+            let name = declarator.name.take();
+            let name = name.ok_or_else(|| self.tokens.unexpected("a name"))?;
             let next = self.tokens.peek();
-            let is_old_style = declarator
-                .parameters
-                .iter()
-                .any(|parameter| parameter.ty.is_none());
+            let is_old_style = declarator.parameters.iter().any(|p| p.ty.is_none());
             let has_body = next.is("{") || (is_old_style && self.starts_type(next));
             match (specifiers.storage, declarator.ty.clone()) {
                 (Storage::Typedef, _) => {
                     self.bind(&name, Entity::Type(declarator.of_fixed_size()?.ty))?
                 }
                 (_, Type::Function(signature)) if has_body => {
-                    return self.note_definition(
-                        &name,
-                        signature.result.clone(),
-                        declarator.parameters,
-                    );
+                    let result = signature.result.clone();
+                    return self.note_definition(&name, result, declarator.parameters);
                 }
                 (_, Type::Function(signature)) => {
                     let id = self.function(&name, Some(signature));
@@ -78,10 +71,9 @@ impl Compiler {
                     (Type::Array(a, None), Type::Array(b, _)) if a == b => {}
                     _ if *earlier == ty => {}
                     _ => {
-                        return Err(name.fault(format!(
-                            "`{}` is declared twice, with different types",
-                            name.text
-                        )));
+                        return Err(
+                            name.fault(format!("`{name}` is declared twice, with different types"))
+                        );
                     }
                 }
                 *index
@@ -103,18 +95,14 @@ impl Compiler {
         };
         if self.tokens.eat("=") {
             if !self.initialised.insert(index) {
-                return Err(name.fault(format!("`{}` is given a first value twice", name.text)));
+                return Err(name.fault(format!("`{name}` is given a first value twice")));
             }
             let code;
             (code, ty) = self.initialiser(Op::Push(Base::Static(index).into()), ty)?;
             let is_local = |op| matches!(op, Op::Get(_) | Op::Set(_) | Op::Local(_) | Op::Call(_));
             if let Some(&(_, at)) = code.iter().find(|(op, _)| is_local(*op)) {
-                return Err(super::Fault::new(format!(
-                    "the first value of `{}` must be a constant",
-                    name.text
-                ))
-                .at(at)
-                .help("assign it in `options()`"));
+                let fault = fault!("the first value of `{name}` must be a constant");
+                return Err(fault.at(at).help("assign it in `options()`"));
             }
             self.startup.extend(code);
         }
@@ -124,9 +112,7 @@ impl Compiler {
             let variable = &mut self.unit.statics[index as usize];
             (variable.size, variable.numbers, variable.at) = (size, numbers(&ty), name.at);
         }
-        self.scope()
-            .names
-            .insert(name.text.clone(), Entity::Static(index, ty));
+        self.rebind(name, Entity::Static(index, ty));
         Ok(())
     }
 
@@ -138,7 +124,7 @@ impl Compiler {
             self.emit([Op::Forget(register)], name.at);
             if self.tokens.eat("=") {
                 let value = self.scalar_initialiser(&ty)?.then(Op::Set(register), ty);
-                self.current.routine.code.extend(value.discarded());
+                self.append(value.discarded());
             }
             return Ok(());
         }
@@ -146,34 +132,23 @@ impl Compiler {
         self.bind(name, Entity::Local(slot, ty.clone()))?;
         if let (Some(length), Type::Array(element, _)) = (length, &ty) {
             let long = Type::Number(Scalar::I64);
-            let stride = Operand::constant(
-                Value::Int(self.size_of(element, name.at)?.into()),
-                long.clone(),
-                name.at,
-            );
+            let stride = Value::Int(self.size_of(element, name.at)?.into());
+            let stride = Operand::constant(stride, long.clone(), name.at);
             let size = self.binary(Binary::Multiply, length.converted(&long)?, stride, name)?;
-            self.current
-                .routine
-                .code
-                .extend(size.then(Op::Declare(slot), Type::Void).code);
+            self.append(size.then(Op::Declare(slot), Type::Void).code);
             return Ok(());
         }
         let mut code = None;
         if self.tokens.eat("=") {
             let (filling, complete) = self.initialiser(Op::Local(slot), ty)?;
             (code, ty) = (Some(filling), complete);
-            self.scope()
-                .names
-                .insert(name.text.clone(), Entity::Local(slot, ty.clone()));
+            self.rebind(name, Entity::Local(slot, ty.clone()));
         }
         let size = self.size_of(&ty, name.at)?;
-        self.emit(
-            [Op::Push(Value::Int(size.into())), Op::Declare(slot)],
-            name.at,
-        );
+        self.emit(declare(slot, size), name.at);
         if let Some(code) = code {
             self.emit([Op::Local(slot), Op::Zero(size)], name.at);
-            self.current.routine.code.extend(code);
+            self.append(code);
         }
         Ok(())
     }
@@ -189,14 +164,14 @@ impl Compiler {
                 .fault("a function inside another is not supported")
                 .help("is a `}` missing above?"));
         }
-        while !self.tokens.peek().is("{") {
+        while !self.tokens.is("{") {
             self.old_style_types(&mut parameters)?;
         }
         let id = self.function(name, None);
         self.bind(name, Entity::Function(id))?;
         let function = &mut self.unit.functions[id];
         if matches!(function.body, Body::Code(_)) {
-            return Err(name.fault(format!("`{}` is defined twice", name.text)));
+            return Err(name.fault(format!("`{name}` is defined twice")));
         }
         (function.body, function.at) = (Body::Code(Routine::default()), name.at);
         let (names, types): (Vec<_>, _) = parameters
@@ -204,28 +179,21 @@ impl Compiler {
             .map(|parameter| (parameter.name, parameter.ty.unwrap_or(Type::INT)))
             .unzip();
         let open = names.is_empty();
-        self.signatures.insert(
-            id,
-            Rc::new(Signature {
-                result,
-                parameters: types,
-                open,
-            }),
-        );
+        let signature = Signature {
+            result,
+            parameters: types,
+            open,
+        };
+        self.signatures.insert(id, Rc::new(signature));
         let parameters = names
             .into_iter()
             .collect::<Option<_>>()
-            .ok_or_else(|| name.fault(format!("a parameter of `{}` has no name", name.text)))?;
+            .ok_or_else(|| name.fault(format!("a parameter of `{name}` has no name")))?;
         let body = self.tokens.next;
-        let unbracketed: Vec<&Token> = self
-            .tokens
-            .skip_block()?
-            .iter()
-            .filter(|token| !token.is("("))
-            .collect();
-        let pairs = unbracketed
-            .windows(2)
-            .filter(|pair| pair[0].is("&") && is_name(pair[1]));
+        let block = self.tokens.skip_block()?;
+        let unbracketed = Vec::from_iter(block.iter().filter(|token| !token.is("(")));
+        let pairs = unbracketed.windows(2);
+        let pairs = pairs.filter(|pair| pair[0].is("&") && is_name(pair[1]));
         self.definitions.push(Definition {
             id,
             parameters,
@@ -240,14 +208,10 @@ impl Compiler {
         let base = self.specifiers()?.ty;
         loop {
             let (name, ty) = self.declarator(base.clone())?.named(&self.tokens)?;
-            let parameter = parameters.iter_mut().find(|parameter| {
-                parameter
-                    .name
-                    .as_ref()
-                    .is_some_and(|own| own.text == name.text)
-            });
+            let is_it = |own: &Token| own.text == name.text;
+            let parameter = (parameters.iter_mut()).find(|p| p.name.as_ref().is_some_and(is_it));
             parameter
-                .ok_or_else(|| name.fault(format!("`{}` is not among the parameters", name.text)))?
+                .ok_or_else(|| name.fault(format!("`{name}` is not among the parameters")))?
                 .ty = Some(ty.decayed());
             if !self.tokens.eat(",") {
                 return self.tokens.expect(";");
@@ -268,31 +232,19 @@ impl Compiler {
             self.current.routine.parameters.push(Scalar::Pointer);
         }
         for (name, ty) in definition.parameters.iter().zip(&signature.parameters) {
-            self.current
-                .routine
-                .parameters
-                .push(ty.scalar().unwrap_or(Scalar::Pointer));
+            let scalar = ty.scalar().unwrap_or(Scalar::Pointer);
+            self.current.routine.parameters.push(scalar);
             let register = self.register(&name.text);
             let entity = match ty.scalar().is_some() && !self.current.addressed.contains(&name.text)
             {
                 true => Entity::Register(register, ty.clone()),
                 false => {
                     let (size, slot) = (self.size_of(ty, name.at)?, self.local(&name.text));
-                    let store = self.store(&Operand::new(
-                        Op::Local(slot),
-                        ty.clone(),
-                        Place::Memory,
-                        name.at,
-                    ))?;
+                    let local = Operand::new(Op::Local(slot), ty.clone(), Place::Memory, name.at);
+                    let store = self.store(&local)?;
+                    self.emit(declare(slot, size), name.at);
                     self.emit(
-                        [
-                            Op::Push(Value::Int(size.into())),
-                            Op::Declare(slot),
-                            Op::Local(slot),
-                            Op::Get(register),
-                            store,
-                            Op::Pop,
-                        ],
+                        [Op::Local(slot), Op::Get(register), store, Op::Pop],
                         name.at,
                     );
                     Entity::Local(slot, ty.clone())

@@ -41,10 +41,8 @@ impl Declarator {
     }
 
     pub fn named(self, tokens: &Cursor) -> Compiled<(Token, Type)> {
-        Ok((
-            self.name.ok_or_else(|| tokens.unexpected("a name"))?,
-            self.ty,
-        ))
+        let name = self.name.ok_or_else(|| tokens.unexpected("a name"))?;
+        Ok((name, self.ty))
     }
 }
 
@@ -82,10 +80,7 @@ impl Compiler {
                     return Err(start.fault(format!("a function cannot return {}", inner.noun())));
                 }
                 Derivation::Function(parameters, open) => {
-                    let types = parameters
-                        .iter()
-                        .filter_map(|parameter| parameter.ty.clone())
-                        .collect();
+                    let types = parameters.iter().filter_map(|p| p.ty.clone()).collect();
                     declarator.parameters = parameters;
                     Type::Function(Rc::new(Signature {
                         result: inner,
@@ -130,7 +125,7 @@ impl Compiler {
     }
 
     fn array_length(&mut self) -> Compiled<Derivation> {
-        if self.tokens.peek().is("]") {
+        if self.tokens.is("]") {
             return Ok(Derivation::Array(None));
         }
         let length = self.assignment()?;
@@ -144,8 +139,8 @@ impl Compiler {
     }
 
     fn parameters(&mut self) -> Compiled<Derivation> {
-        let mut open = self.tokens.peek().is(")");
-        if self.tokens.peek().is("void") && self.tokens.ahead(1).is(")") {
+        let mut open = self.tokens.is(")");
+        if self.tokens.is("void") && self.tokens.ahead(1).is(")") {
             self.tokens.take();
         }
         let mut parameters = Vec::new();
@@ -155,26 +150,20 @@ impl Compiler {
             if !parameters.is_empty() {
                 self.tokens.expect(",")?;
             }
-            if self.tokens.peek().is("...") {
-                return Err(self
-                    .tokens
-                    .peek()
-                    .fault("a function with a variable number of arguments is not supported"));
+            if self.tokens.is("...") {
+                let message = "a function with a variable number of arguments is not supported";
+                return Err(self.tokens.fault(message));
             } else if self.starts_type(self.tokens.peek()) || is_name(self.tokens.ahead(1)) {
                 let base = self.specifiers()?.ty;
                 let Declarator { name, ty, .. } = self.declarator(base)?;
                 if let Some(name) = &name {
                     self.bind(name, super::Entity::Register(0, ty.clone()))?;
                 }
-                parameters.push(Parameter {
-                    name,
-                    ty: Some(ty.decayed()),
-                });
+                let ty = Some(ty.decayed());
+                parameters.push(Parameter { name, ty });
             } else {
-                parameters.push(Parameter {
-                    name: Some(self.tokens.name()?),
-                    ty: None,
-                });
+                let name = Some(self.tokens.name()?);
+                parameters.push(Parameter { name, ty: None });
                 open = true;
             }
         }

@@ -89,13 +89,11 @@ impl Compiler {
     fn unary(&mut self) -> Compiled<Operand> {
         if let Some(ty) = self.bracketed_type()? {
             let operand = self.nested(Self::unary)?;
-            return match ty {
-                Type::Void => Ok(Operand {
-                    ty,
-                    ..operand.value()
-                }),
-                _ => operand.converted(&ty),
-            };
+            if ty != Type::Void {
+                return operand.converted(&ty);
+            }
+            let value = operand.value();
+            return Ok(Operand { ty, ..value });
         } else if !["+", "-", "~", "!", "*", "&", "++", "--", "sizeof"]
             .contains(&&*self.tokens.peek().text)
         {
@@ -107,11 +105,8 @@ impl Compiler {
                 Some(ty) => ty,
                 None => self.nested(Self::unary)?.ty,
             };
-            return Ok(Operand::constant(
-                Value::Int(self.size_of(&ty, sign.at)?.into()),
-                Type::SIZE,
-                sign.at,
-            ));
+            let size = Value::Int(self.size_of(&ty, sign.at)?.into());
+            return Ok(Operand::constant(size, Type::SIZE, sign.at));
         }
         let operand = self.nested(Self::unary)?;
         match &*sign.text {
@@ -124,17 +119,17 @@ impl Compiler {
     }
 
     fn bracketed_type(&mut self) -> Compiled<Option<Type>> {
-        if !(self.tokens.peek().is("(") && self.starts_type(self.tokens.ahead(1))) {
+        if !(self.tokens.is("(") && self.starts_type(self.tokens.ahead(1))) {
             return Ok(None);
         }
         let open = self.tokens.take();
         let base = self.specifiers()?.ty;
         let declarator = self.declarator(base)?.of_fixed_size()?;
         if let Some(name) = declarator.name {
-            return Err(name.fault(format!("expected `)`, but found `{}`", name.text)));
+            return Err(name.fault(format!("expected `)`, but found `{name}`")));
         }
         self.tokens.expect(")")?;
-        match self.tokens.peek().is("{") {
+        match self.tokens.is("{") {
             true => Err(open
                 .fault("a compound literal is not supported")
                 .help("declare a variable with this initialiser")),
@@ -143,18 +138,10 @@ impl Compiler {
     }
 
     fn step(&mut self, operand: Operand, sign: &Token, gives_old: bool) -> Compiled<Operand> {
-        let op = if sign.is("++") {
-            Binary::Add
-        } else {
-            Binary::Subtract
-        };
-        self.update(
-            operand,
-            op,
-            Operand::constant(Value::Int(1), Type::INT, sign.at),
-            gives_old,
-            sign,
-        )
+        use Binary::{Add, Subtract};
+        let op = if sign.is("++") { Add } else { Subtract };
+        let one = Operand::constant(Value::Int(1), Type::INT, sign.at);
+        self.update(operand, op, one, gives_old, sign)
     }
 
     fn postfix(&mut self) -> Compiled<Operand> {
@@ -170,14 +157,10 @@ impl Compiler {
                 "(" => self.call(operand)?,
                 "." | "->" => {
                     let name = self.tokens.name()?;
-                    self.member(
-                        if sign.is(".") {
-                            operand
-                        } else {
-                            pointed_at(operand, &sign)?
-                        },
-                        &name,
-                    )?
+                    if sign.is("->") {
+                        operand = pointed_at(operand, &sign)?;
+                    }
+                    self.member(operand, &name)?
                 }
                 _ => self.step(operand, &sign, true)?,
             };
@@ -188,17 +171,14 @@ impl Compiler {
     fn primary(&mut self) -> Compiled<Operand> {
         let token = self.tokens.peek().clone();
         let (value, scalar) = match token.kind {
-            Kind::Number => literal::number(&token, self.plain_integer)?,
+            Kind::Number if self.is_condition => literal::number(&token, Scalar::I64)?,
+            Kind::Number => literal::number(&token, Scalar::I32)?,
             Kind::Character => (literal::character(&token)?, Scalar::I32),
             Kind::String => {
                 let bytes = self.strings()?;
                 let ty = Type::Array(Type::CHAR.into(), Some(bytes.len() as u32 + 1));
-                return Ok(Operand::new(
-                    Op::Push(Base::Literal(self.literal(bytes)).into()),
-                    ty,
-                    Place::Memory,
-                    token.at,
-                ));
+                let base = Base::Literal(self.literal(bytes));
+                return Ok(Operand::object(base, ty, token.at));
             }
             _ if is_name(&token) => return self.named(),
             _ if self.tokens.eat("(") => {
@@ -231,43 +211,31 @@ impl Compiler {
                 at,
             },
             Some(Entity::Local(slot, ty)) => Operand::new(Op::Local(slot), ty, Place::Memory, at),
-            Some(Entity::Static(index, ty)) => {
-                Operand::new(Op::Push(Base::Static(index).into()), ty, Place::Memory, at)
-            }
+            Some(Entity::Static(index, ty)) => Operand::object(Base::Static(index), ty, at),
             Some(Entity::Constant(value)) => Operand::constant(Value::Int(value), Type::INT, at),
             Some(Entity::Function(id)) => self.function_operand(id, &name),
             Some(Entity::Type(_)) => {
-                return Err(name.fault(format!("`{}` is a type, not a value", name.text)));
+                return Err(name.fault(format!("`{name}` is a type, not a value")));
             }
-            None if let Some((value, scalar)) = names::constant(&name.text) => Operand::constant(
-                value,
-                if scalar == Scalar::Pointer {
-                    Type::Void.pointer()
-                } else {
-                    Type::Number(scalar)
-                },
-                at,
-            ),
+            None if let Some((value, scalar)) = names::constant(&name.text) => match scalar {
+                Scalar::Pointer => Operand::constant(value, Type::Void.pointer(), at),
+                _ => Operand::constant(value, Type::Number(scalar), at),
+            },
             None if let Some(refusal) = names::extension(&name.text) => return Err(refusal.at(at)),
             // An initialiser may name a function that is defined further down.
-            None if self.tokens.peek().is("(") || Native::named(&name.text).is_some() => {
+            None if self.tokens.is("(") || Native::named(&name.text).is_some() => {
                 let id = self.function(&name, None);
                 self.function_operand(id, &name)
             }
             None => {
-                return Err(self
-                    .unknown(&name.text, format!("`{}` is not declared", name.text))
-                    .at(at));
+                let message = format!("`{name}` is not declared");
+                return Err(self.unknown(&name.text, message).at(at));
             }
         })
     }
 
     fn function_operand(&self, id: FunctionId, name: &Token) -> Operand {
-        Operand::new(
-            Op::Push(Base::Function(id).into()),
-            Type::Function(self.signatures[&id].clone()),
-            Place::Memory,
-            name.at,
-        )
+        let ty = Type::Function(self.signatures[&id].clone());
+        Operand::object(Base::Function(id), ty, name.at)
     }
 }

@@ -52,10 +52,8 @@ impl Compiler {
     /// Fills one object at the offset `at`; for an array, returns the elements that it was given.
     fn fill(&mut self, filling: &mut Filling, ty: &Type, at: u32, is_whole: bool) -> Compiled<u32> {
         if let Some(scalar) = ty.scalar() {
-            let value = filling
-                .pending
-                .take()
-                .map_or_else(|| self.scalar_initialiser(ty), |value| value.converted(ty))?;
+            let pending = filling.pending.take();
+            let value = pending.map_or_else(|| self.scalar_initialiser(ty), |v| v.converted(ty))?;
             filling.put(at, value, Op::Store(scalar));
             return Ok(1);
         }
@@ -74,10 +72,8 @@ impl Compiler {
                 length
             }
             Type::Record(_) if !braced && !at_string => {
-                let value = filling
-                    .pending
-                    .take()
-                    .map_or_else(|| self.assignment(), Ok)?;
+                let pending = filling.pending.take();
+                let value = pending.map_or_else(|| self.assignment(), Ok)?;
                 if value.ty == *ty || is_whole {
                     let size = self.size_of(ty, value.at)?;
                     filling.put(at, value.converted(ty)?, Op::Copy(size));
@@ -90,17 +86,13 @@ impl Compiler {
                 self.nested(|compiler| compiler.fill_parts(filling, ty, at, braced))?
             }
             _ => {
-                return Err(self
-                    .tokens
-                    .peek()
-                    .fault(format!("{} cannot be given this value", ty.noun())));
+                let message = format!("{} cannot be given this value", ty.noun());
+                return Err(self.tokens.fault(message));
             }
         };
         if braced && !self.tokens.eat("}") {
-            return Err(self
-                .tokens
-                .unexpected("`}`")
-                .help("is a comma missing, or are there too many values?"));
+            let fault = self.tokens.unexpected("`}`");
+            return Err(fault.help("is a comma missing, or are there too many values?"));
         }
         Ok(length)
     }
@@ -111,11 +103,8 @@ impl Compiler {
         if let Some(room) = room.filter(|&room| room < length) {
             return Err(start.fault(format!("this text does not fit {room} characters")));
         }
-        let text = Operand::constant(
-            Base::Literal(self.literal(bytes)).into(),
-            Type::Void,
-            start.at,
-        );
+        let text = Base::Literal(self.literal(bytes));
+        let text = Operand::constant(text.into(), Type::Void, start.at);
         filling.put(at, text, Op::Copy(length));
         Ok(length + 1)
     }
@@ -150,7 +139,7 @@ impl Compiler {
         }
         let is_union = matches!(ty, Type::Record(id) if self.records[*id].is_union);
         let (mut index, mut length) = (0, 0);
-        while filling.pending.is_some() || !self.tokens.peek().is("}") {
+        while filling.pending.is_some() || !self.tokens.is("}") {
             if braced && let Some(chosen) = self.designator(ty)? {
                 index = chosen;
             }
@@ -181,11 +170,8 @@ impl Compiler {
             }
             Type::Record(id) if self.tokens.eat(".") => {
                 let name = self.tokens.name()?;
-                self.records[*id]
-                    .members
-                    .iter()
-                    .position(|member| member.name == name.text)
-                    .map(|index| index as u32)
+                let mut members = self.records[*id].members.iter();
+                members.position(|m| m.name == name.text).map(|i| i as u32)
             }
             _ => return Ok(None),
         };

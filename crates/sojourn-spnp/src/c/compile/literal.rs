@@ -12,7 +12,7 @@ pub(super) fn number(token: &Token, plain: Scalar) -> Compiled<(Value, Scalar)> 
         None if text.contains(['.', 'e']) => real(&text),
         None => integer(&text, if text.starts_with('0') { 8 } else { 10 }, plain),
     };
-    parsed.ok_or_else(|| token.fault(format!("`{}` is no number that is supported", token.text)))
+    parsed.ok_or_else(|| token.fault(format!("`{token}` is no number that is supported")))
 }
 
 fn real(text: &str) -> Option<(Value, Scalar)> {
@@ -55,10 +55,8 @@ pub(super) fn character(token: &Token) -> Compiled<Value> {
 
 /// What stands between the quotes.
 pub(super) fn bytes(token: &Token) -> Compiled<Vec<u8>> {
-    let mut rest = token.text.as_bytes()[1..token.text.len() - 1]
-        .iter()
-        .copied()
-        .peekable();
+    let inner = &token.text.as_bytes()[1..token.text.len() - 1];
+    let mut rest = inner.iter().copied().peekable();
     let mut bytes = Vec::new();
     while let Some(byte) = rest.next() {
         if byte != b'\\' {
@@ -70,9 +68,7 @@ pub(super) fn bytes(token: &Token) -> Compiled<Vec<u8>> {
             let digits = std::iter::from_fn(|| {
                 char::from(rest.next_if(|&next| char::from(next).is_digit(radix))?).to_digit(radix)
             });
-            let code = digits
-                .take(most)
-                .fold(first, |code, digit| code * radix + digit);
+            let code = digits.take(most).fold(first, |sum, d| sum * radix + d);
             u8::try_from(code)
                 .map_err(|_| token.fault("an escape in this text is beyond the range of a `char`"))
         };

@@ -25,7 +25,7 @@ use super::code::{Body, Code, Function, Op, Routine, Unit};
 use super::lexer::Token;
 use super::source::{Fault, Position};
 use super::types::{Records, Signature, Type};
-use crate::machine::{self, Base, FunctionId, Scalar, Value};
+use crate::machine::{self, Base, FunctionId, MOST_BYTES, MOST_MIB, Value};
 use crate::names::{self, Native};
 
 type Compiled<T = ()> = Result<T, Fault>;
@@ -33,7 +33,6 @@ type Compiled<T = ()> = Result<T, Fault>;
 /// The compiler recurses.
 const MOST_NESTING: usize = 200;
 
-/// What a name stands for.
 #[derive(Clone)]
 enum Entity {
     Register(u32, Type),
@@ -60,6 +59,7 @@ struct Current {
     jumps: statement::Jumps,
 }
 
+#[derive(Default)]
 struct Compiler {
     tokens: Cursor,
     unit: Unit,
@@ -75,8 +75,8 @@ struct Compiler {
     /// Those that are only declared `extern`.
     external: HashSet<u32>,
     definitions: Vec<declaration::Definition>,
-    /// The type of an integer with no suffix.
-    plain_integer: Scalar,
+    /// In an `#if`, an integer with no suffix is a `long`.
+    is_condition: bool,
     nesting: usize,
 }
 
@@ -90,9 +90,8 @@ pub(super) fn unit(tokens: Vec<Token>) -> Compiled<Unit> {
         compiler.define_function(definition)?;
     }
     startup.code = std::mem::take(&mut compiler.startup);
-    startup
-        .code
-        .extend([Op::Push(Value::Unset), Op::Return].map(|op| (op, Position::default())));
+    let end = [Op::Push(Value::Unset), Op::Return].map(|op| (op, Position::default()));
+    startup.code.extend(end);
     compiler.unit.functions[Unit::STARTUP].body = Body::Code(startup);
     compiler.link()
 }
@@ -100,7 +99,7 @@ pub(super) fn unit(tokens: Vec<Token>) -> Compiled<Unit> {
 /// The truth of the expression in the `#if` at this position.
 pub(super) fn condition(tokens: Vec<Token>, at: Position) -> Compiled<bool> {
     let mut compiler = Compiler::new(tokens, at);
-    compiler.plain_integer = Scalar::I64;
+    compiler.is_condition = true;
     let value = compiler.integer_constant()?;
     match compiler.tokens.at_end() {
         true => Ok(value != 0),
@@ -119,48 +118,30 @@ impl Compiler {
         Self {
             tokens: Cursor::new(tokens, at),
             unit,
-            signatures: HashMap::new(),
-            functions: HashMap::new(),
-            literals: HashMap::new(),
-            records: Records::new(),
             scopes: vec![Scope::default()],
-            current: Current::default(),
-            startup: Code::new(),
-            initialised: HashSet::new(),
-            external: HashSet::new(),
-            definitions: Vec::new(),
-            plain_integer: Scalar::I32,
-            nesting: 0,
+            ..Self::default()
         }
     }
 
     /// Refuses what is used but never defined, before anything runs.
     fn link(self) -> Compiled<Unit> {
-        let routines = self
-            .unit
-            .functions
-            .iter()
-            .filter_map(|function| match &function.body {
-                Body::Code(routine) => Some(routine),
-                _ => None,
-            });
+        let functions = self.unit.functions.iter();
+        let routines = functions.filter_map(|function| match &function.body {
+            Body::Code(routine) => Some(routine),
+            _ => None,
+        });
         for &(op, at) in routines.flat_map(|routine| &routine.code) {
-            let Op::Push(Value::Pointer(pointer)) = op else {
-                continue;
-            };
-            match pointer.base {
-                Base::Function(id) if matches!(self.unit.functions[id].body, Body::Missing) => {
+            match op.pushed() {
+                Some(Base::Function(id))
+                    if matches!(self.unit.functions[id].body, Body::Missing) =>
+                {
                     let name = &self.unit.functions[id].name;
-                    return Err(self
-                        .unknown(name, format!("the function `{name}` is not defined"))
-                        .at(at));
+                    let message = format!("the function `{name}` is not defined");
+                    return Err(self.unknown(name, message).at(at));
                 }
-                Base::Static(index) if self.external.contains(&index) => {
+                Some(Base::Static(index)) if self.external.contains(&index) => {
                     let name = &self.unit.statics[index as usize].name;
-                    return Err(Fault::new(format!(
-                        "`{name}` is declared `extern`, but never defined"
-                    ))
-                    .at(at));
+                    return Err(fault!("`{name}` is declared `extern`, but never defined").at(at));
                 }
                 _ => {}
             }
@@ -171,19 +152,15 @@ impl Compiler {
     fn unknown(&self, name: &str, message: String) -> Fault {
         names::refusal(name).unwrap_or_else(|| {
             let mut candidates: Vec<&str> = names::all().collect();
-            candidates.extend(
-                self.scopes
-                    .iter()
-                    .flat_map(|scope| scope.names.keys())
-                    .map(|known| &**known),
-            );
+            let declared = self.scopes.iter().flat_map(|scope| scope.names.keys());
+            candidates.extend(declared.map(|known| &**known));
             Fault::new(message).suggest(name, candidates.into_iter().filter(|&known| known != name))
         })
     }
 
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Compiled<T>) -> Compiled<T> {
         if self.nesting == MOST_NESTING {
-            return Err(self.tokens.peek().fault(format!(
+            return Err(self.tokens.fault(format!(
                 "this is nested deeper than the limit of {MOST_NESTING}"
             )));
         }
@@ -204,21 +181,20 @@ impl Compiler {
     }
 
     fn lookup(&self, name: &str) -> Option<&Entity> {
-        self.scopes
-            .iter()
-            .rev()
-            .find_map(|scope| scope.names.get(name))
+        let mut outwards = self.scopes.iter().rev();
+        outwards.find_map(|scope| scope.names.get(name))
+    }
+
+    fn rebind(&mut self, name: &Token, entity: Entity) -> Option<Entity> {
+        self.scope().names.insert(name.text.clone(), entity)
     }
 
     fn bind(&mut self, name: &Token, entity: Entity) -> Compiled {
-        match (
-            self.scope().names.insert(name.text.clone(), entity.clone()),
-            entity,
-        ) {
+        match (self.rebind(name, entity.clone()), entity) {
             (None, _) => Ok(()),
             (Some(Entity::Function(_)), Entity::Function(_))
             | (Some(Entity::Type(_)), Entity::Type(_)) => Ok(()),
-            _ => Err(name.fault(format!("`{}` is declared twice", name.text))),
+            _ => Err(name.fault(format!("`{name}` is declared twice"))),
         }
     }
 
@@ -231,11 +207,7 @@ impl Compiler {
         let signature = match (&native, declared) {
             (Some(native), _) => Rc::new(self.native_signature(native)),
             (None, Some(declared)) => declared,
-            (None, None) => Rc::new(Signature {
-                result: Type::INT,
-                parameters: Vec::new(),
-                open: true,
-            }),
+            (None, None) => Signature::unknown(Type::INT),
         };
         let body = native.map_or(Body::Missing, Body::Native);
         let id = self.unit.functions.push(Function {
@@ -267,19 +239,12 @@ impl Compiler {
     }
 
     fn size_of(&self, ty: &Type, at: Position) -> Compiled<u32> {
-        match ty.layout(&self.records) {
-            Some((size, _)) if size as usize <= machine::MOST_BYTES => Ok(size),
-            Some(_) => Err(Fault::new(format!(
-                "this is larger than the limit of {} MiB",
-                machine::MOST_BYTES >> 20
-            ))
-            .at(at)),
-            None => Err(Fault::new(format!(
-                "the size of {} is needed here, and is not known",
-                ty.noun()
-            ))
-            .at(at)),
-        }
+        let fault = match ty.layout(&self.records) {
+            Some((size, _)) if size as usize <= MOST_BYTES => return Ok(size),
+            Some(_) => fault!("this is larger than the limit of {MOST_MIB} MiB"),
+            None => fault!("the size of {} is needed here, and is not known", ty.noun()),
+        };
+        Err(fault.at(at))
     }
 
     /// The value of an integer that needs no variable; `None` if it needs one.

@@ -4,7 +4,7 @@ use super::Compiled;
 use crate::c::code::{Binary, Code, Op};
 use crate::c::source::{Fault, Position};
 use crate::c::types::Type;
-use crate::machine::{Pointer, Scalar, Value};
+use crate::machine::{Base, Pointer, Scalar, Value};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Place {
@@ -37,6 +37,10 @@ impl Operand {
         Self::new(Op::Push(value), ty, Place::Value, at)
     }
 
+    pub fn object(base: Base, ty: Type, at: Position) -> Self {
+        Self::new(Op::Push(base.into()), ty, Place::Memory, at)
+    }
+
     pub fn fault(&self, message: impl Into<String>) -> Fault {
         Fault::new(message).at(self.at)
     }
@@ -48,11 +52,12 @@ impl Operand {
     /// Goes on with `op`, which leaves a value of the type `ty`.
     pub fn then(mut self, op: Op, ty: Type) -> Self {
         self.emit([op]);
-        Self {
-            ty,
-            place: Place::Value,
-            ..self
-        }
+        self.leaving(ty, Place::Value)
+    }
+
+    pub fn leaving(mut self, ty: Type, place: Place) -> Self {
+        (self.ty, self.place) = (ty, place);
+        self
     }
 
     /// The value that it holds; for an array or a function, a pointer.
@@ -62,11 +67,8 @@ impl Operand {
             (Place::Memory, Some(scalar)) => self.emit([Op::Load(scalar)]),
             _ => {}
         }
-        Self {
-            ty: self.ty.decayed(),
-            place: Place::Value,
-            ..self
-        }
+        (self.ty, self.place) = (self.ty.decayed(), Place::Value);
+        self
     }
 
     /// The value, converted as by an assignment.
@@ -89,17 +91,11 @@ impl Operand {
                 )));
             }
             (from, to) => {
-                return Err(own.fault(format!(
-                    "{} is needed here, not {}",
-                    to.noun(),
-                    from.noun()
-                )));
+                let (to, from) = (to.noun(), from.noun());
+                return Err(own.fault(format!("{to} is needed here, not {from}")));
             }
         }
-        Ok(Self {
-            ty: to.clone(),
-            ..own
-        })
+        Ok(own.leaving(to.clone(), Place::Value))
     }
 
     fn is_zero(&self) -> bool {

@@ -5,17 +5,13 @@ use super::{Compiled, Compiler};
 use crate::c::code::{Binary, Op, Unary};
 use crate::c::lexer::Token;
 use crate::c::types::{Type, common, promoted};
-use crate::machine::{Base, Pointer, Scalar, Value};
+use crate::machine::{Base, Scalar, Value};
 
 /// `left`, then `right`, then `op`.
 fn joined(mut left: Operand, right: Operand, op: Op, ty: Type, sign: &Token) -> Operand {
     left.code.extend(right.code);
     left.code.push((op, sign.at));
-    Operand {
-        ty,
-        place: Place::Value,
-        ..left
-    }
+    left.leaving(ty, Place::Value)
 }
 
 pub(super) fn choice(condition: Operand, then: Operand, otherwise: Operand) -> Compiled<Operand> {
@@ -29,12 +25,9 @@ pub(super) fn choice(condition: Operand, then: Operand, otherwise: Operand) -> C
         }
         (first, _) => first.clone(),
     };
-    let [then, otherwise] = [then, otherwise].map(|side| {
-        if ty == Type::Void {
-            Ok(side)
-        } else {
-            side.converted(&ty)
-        }
+    let [then, otherwise] = [then, otherwise].map(|side| match ty {
+        Type::Void => Ok(side),
+        _ => side.converted(&ty),
     });
     let (then, otherwise) = (then?.code, otherwise?.code);
     chosen.emit([Op::Branch(false, then.len() as i32 + 1)]);
@@ -57,12 +50,10 @@ pub(super) fn logical(left: Operand, right: Operand, stops_at: bool) -> Compiled
 pub(super) fn signed(sign: &Token, operand: Operand) -> Compiled<Operand> {
     let scalar = match operand.ty {
         Type::Number(scalar) if !(sign.is("~") && scalar.is_real()) => promoted(scalar),
-        _ => return Err(sign.fault(format!("`{}` cannot take {}", sign.text, operand.ty.noun()))),
+        _ => return Err(sign.fault(format!("`{sign}` cannot take {}", operand.ty.noun()))),
     };
-    let (operand, ty) = (
-        operand.converted(&Type::Number(scalar))?,
-        Type::Number(scalar),
-    );
+    let operand = operand.converted(&Type::Number(scalar))?;
+    let ty = Type::Number(scalar);
     Ok(match &*sign.text {
         "-" => operand.then(Op::Unary(Unary::Negate, scalar), ty),
         "~" => operand.then(Op::Unary(Unary::Complement, scalar), ty),
@@ -72,17 +63,9 @@ pub(super) fn signed(sign: &Token, operand: Operand) -> Compiled<Operand> {
 
 pub(super) fn pointed_at(operand: Operand, sign: &Token) -> Compiled<Operand> {
     let pointer = operand.value();
-    match &pointer.ty {
-        Type::Pointer(target) => Ok(Operand {
-            ty: (**target).clone(),
-            place: Place::Memory,
-            ..pointer
-        }),
-        other => Err(sign.fault(format!(
-            "`{}` needs a pointer, not {}",
-            sign.text,
-            other.noun()
-        ))),
+    match pointer.ty.clone() {
+        Type::Pointer(target) => Ok(pointer.leaving((*target).clone(), Place::Memory)),
+        other => Err(sign.fault(format!("`{sign}` needs a pointer, not {}", other.noun()))),
     }
 }
 
@@ -91,21 +74,11 @@ pub(super) fn address(mut operand: Operand) -> Compiled<Operand> {
         return Err(operand.fault("this has no address"));
     }
     // `&a[n]` is the end of the array.
-    if let Some((
-        Op::Index {
-            length: length @ 1..,
-            ..
-        },
-        _,
-    )) = operand.code.last_mut()
-    {
+    if let Some((Op::Index(_, length @ 1..), _)) = operand.code.last_mut() {
         *length += 1;
     }
-    Ok(Operand {
-        ty: operand.ty.pointer(),
-        place: Place::Value,
-        ..operand
-    })
+    let ty = operand.ty.clone().pointer();
+    Ok(operand.leaving(ty, Place::Value))
 }
 
 impl Compiler {
@@ -125,56 +98,34 @@ impl Compiler {
                 let shifts = matches!(op, ShiftLeft | ShiftRight);
                 let scalar = if shifts { promoted(a) } else { common(a, b) };
                 let ty = Type::Number(scalar);
-                let (left, right) = (
-                    left.converted(&ty)?,
-                    if shifts { right } else { right.converted(&ty)? },
-                );
-                Ok(joined(
-                    left,
-                    right,
-                    Op::Binary(op, scalar),
-                    if op.compares() { Type::INT } else { ty },
-                    sign,
-                ))
+                let left = left.converted(&ty)?;
+                let right = if shifts { right } else { right.converted(&ty)? };
+                let ty = if op.compares() { Type::INT } else { ty };
+                Ok(joined(left, right, Op::Binary(op, scalar), ty, sign))
             }
-            (ty @ Type::Pointer(_), _) | (_, ty @ Type::Pointer(_)) if op.compares() => Ok(joined(
-                left.converted(ty)?,
-                right.converted(ty)?,
-                Op::Binary(op, Scalar::Pointer),
-                Type::INT,
-                sign,
-            )),
+            (ty @ Type::Pointer(_), _) | (_, ty @ Type::Pointer(_)) if op.compares() => {
+                let (left, right) = (left.converted(ty)?, right.converted(ty)?);
+                let op = Op::Binary(op, Scalar::Pointer);
+                Ok(joined(left, right, op, Type::INT, sign))
+            }
             (Type::Pointer(target), Type::Pointer(_)) if op == Subtract => {
                 let size = self.size_of(target, sign.at)?.max(1);
-                Ok(joined(
-                    left,
-                    right,
-                    Op::Distance(size),
-                    Type::Number(Scalar::I64),
-                    sign,
-                ))
+                let long = Type::Number(Scalar::I64);
+                Ok(joined(left, right, Op::Distance(size), long, sign))
             }
             (Type::Pointer(target), index)
                 if index.is_integer() && matches!(op, Add | Subtract) =>
             {
                 let stride = self.size_of(target, sign.at)? as i32 * if op == Add { 1 } else { -1 };
-                Ok(joined(
-                    left,
-                    right,
-                    Op::Index { stride, length: 0 },
-                    left_type.clone(),
-                    sign,
-                ))
+                Ok(joined(left, right, Op::Index(stride, 0), left_type, sign))
             }
             (index, Type::Pointer(_)) if index.is_integer() && op == Add => {
                 self.binary(op, right, left, sign)
             }
-            (a, b) => Err(sign.fault(format!(
-                "`{}` cannot take {} and {}",
-                sign.text,
-                a.noun(),
-                b.noun()
-            ))),
+            (a, b) => {
+                let (a, b) = (a.noun(), b.noun());
+                Err(sign.fault(format!("`{sign}` cannot take {a} and {b}")))
+            }
         }
     }
 
@@ -189,7 +140,7 @@ impl Compiler {
             _ => 0,
         };
         let mut address = self.binary(Binary::Add, array, index, sign)?;
-        if let Some((Op::Index { length, .. }, _)) = address.code.last_mut() {
+        if let Some((Op::Index(_, length), _)) = address.code.last_mut() {
             *length = known;
         }
         pointed_at(address, sign)
@@ -197,23 +148,15 @@ impl Compiler {
 
     pub(super) fn member(&self, mut record: Operand, name: &Token) -> Compiled<Operand> {
         let Type::Record(id) = record.ty else {
-            return Err(name.fault(format!(
-                "{} has no member `{}`",
-                record.ty.noun(),
-                name.text
-            )));
+            return Err(name.fault(format!("{} has no member `{name}`", record.ty.noun())));
         };
         let members = &self.records[id].members;
         let Some(member) = members.iter().find(|member| member.name == name.text) else {
-            let fault = name.fault(format!("this struct has no member `{}`", name.text));
+            let fault = name.fault(format!("this struct has no member `{name}`"));
             return Err(fault.suggest(&name.text, members.iter().map(|member| &*member.name)));
         };
         record.emit(offset(member.offset));
-        Ok(Operand {
-            ty: member.ty.clone(),
-            place: Place::Memory,
-            ..record
-        })
+        Ok(record.leaving(member.ty.clone(), Place::Memory))
     }
 
     /// The operation that puts a value into `target`.
@@ -248,29 +191,18 @@ impl Compiler {
 
     /// The name that `--set` knows `target` by, if that is plain to see.
     fn global_name(&self, target: &Operand) -> Option<String> {
-        let (
-            (
-                Op::Push(Value::Pointer(Pointer {
-                    base: Base::Static(index),
-                    ..
-                })),
-                _,
-            ),
-            indices,
-        ) = target.code.split_first()?
-        else {
+        let (&(first, _), indices) = target.code.split_first()?;
+        let Base::Static(index) = first.pushed()? else {
             return None;
         };
         let global =
-            Some(&self.unit.statics[*index as usize]).filter(|variable| variable.is_global)?;
+            Some(&self.unit.statics[index as usize]).filter(|variable| variable.is_global)?;
         let indices = indices.chunks(2).map(|pair| match pair {
-            [(Op::Push(Value::Int(index)), _), (Op::Index { .. }, _)] => Some(*index),
+            [(Op::Push(Value::Int(index)), _), (Op::Index(..), _)] => Some(*index),
             _ => None,
         });
-        Some(crate::names::indexed(
-            &global.name,
-            &indices.collect::<Option<Vec<_>>>()?,
-        ))
+        let indices: Vec<_> = indices.collect::<Option<_>>()?;
+        Some(crate::names::indexed(&global.name, &indices))
     }
 
     /// `target op= by`; with `gives_old`, the result is what it held before.
@@ -289,26 +221,21 @@ impl Compiler {
         let mut old = target.value();
         let kept = gives_old.then(|| self.register("a temporary"));
         old.emit(kept.map(Op::Set));
-        let mut updated = self
-            .binary(op, old, by, sign)?
-            .converted(&ty)?
-            .then(store, ty);
-        updated.emit(
-            kept.into_iter()
-                .flat_map(|kept| [Op::Pop, Op::Get(kept), Op::Forget(kept)]),
-        );
+        let new = self.binary(op, old, by, sign)?;
+        let mut updated = new.converted(&ty)?.then(store, ty);
+        if let Some(kept) = kept {
+            updated.emit([Op::Pop, Op::Get(kept), Op::Forget(kept)]);
+        }
         Ok(updated)
     }
 }
 
+pub(super) fn declare(slot: u32, size: u32) -> impl Iterator<Item = Op> {
+    [Op::Push(Value::Int(size.into())), Op::Declare(slot)].into_iter()
+}
+
 /// Moves an address on by some bytes.
 pub(super) fn offset(bytes: u32) -> impl Iterator<Item = Op> {
-    let ops = [
-        Op::Push(Value::Int(bytes.into())),
-        Op::Index {
-            stride: 1,
-            length: 0,
-        },
-    ];
+    let ops = [Op::Push(Value::Int(bytes.into())), Op::Index(1, 0)];
     ops.into_iter().filter(move |_| bytes > 0)
 }

@@ -47,19 +47,11 @@ fn library_type(name: &str) -> Option<Type> {
 
 /// With no word at all, a type is `int`.
 fn basic_type(words: &[&str]) -> Option<Type> {
-    let mut core: Vec<&str> = words
-        .iter()
-        .copied()
-        .filter(|word| !["signed", "unsigned", "int"].contains(word))
-        .collect();
+    let mut core = words.to_vec();
+    core.retain(|word| !["signed", "unsigned", "int"].contains(word));
     core.sort_unstable();
-    let either = |signed, unsigned| {
-        if words.contains(&"unsigned") {
-            unsigned
-        } else {
-            signed
-        }
-    };
+    let has_sign = !words.contains(&"unsigned");
+    let either = |signed, unsigned| if has_sign { signed } else { unsigned };
     Some(Type::Number(match core[..] {
         [] => either(Scalar::I32, Scalar::U32),
         ["char"] => either(Scalar::I8, Scalar::U8),
@@ -84,12 +76,8 @@ impl Compiler {
     }
 
     pub(super) fn starts_type(&self, token: &Token) -> bool {
-        BASIC
-            .iter()
-            .chain(&QUALIFIERS)
-            .chain(&OTHERS)
-            .any(|word| token.is(word))
-            || self.type_named(token).is_some()
+        let mut words = BASIC.iter().chain(&QUALIFIERS).chain(&OTHERS);
+        words.any(|word| token.is(word)) || self.type_named(token).is_some()
     }
 
     pub(super) fn specifiers(&mut self) -> Compiled<Specifiers> {
@@ -115,9 +103,8 @@ impl Compiler {
                     return Err(refusal.at(token.at));
                 }
                 word if is_open && is_name(&token) && is_name(self.tokens.ahead(1)) => {
-                    return Err(token
-                        .fault(format!("`{word}` is not a type"))
-                        .suggest(word, BASIC));
+                    let fault = token.fault(format!("`{word}` is not a type"));
+                    return Err(fault.suggest(word, BASIC));
                 }
                 _ => break,
             }
@@ -127,40 +114,27 @@ impl Compiler {
             Some(ty) => Some(ty).filter(|_| words.is_empty()),
             None => basic_type(&words),
         };
-        Ok(Specifiers {
-            ty: ty.ok_or_else(|| {
-                first
-                    .fault("these words make no type")
-                    .help("is a `;` missing?")
-            })?,
-            storage,
-        })
+        let ty = ty.ok_or_else(|| {
+            first
+                .fault("these words make no type")
+                .help("is a `;` missing?")
+        })?;
+        Ok(Specifiers { ty, storage })
     }
 
     fn tagged(&mut self) -> Compiled<Type> {
         let keyword = self.tokens.take();
-        let tag = if self.tokens.peek().is("{") {
-            None
-        } else {
-            Some(self.tokens.name()?.text)
-        };
+        let tag = (!self.tokens.is("{")).then(|| self.tokens.name());
+        let tag = tag.transpose()?.map(|name| name.text);
         let defines = self.tokens.eat("{");
-        if keyword.is("enum") {
-            return if defines {
-                self.enumerators()
-            } else {
-                Ok(Type::INT)
-            };
+        if keyword.is("enum") && defines {
+            return self.enumerators();
+        } else if keyword.is("enum") {
+            return Ok(Type::INT);
         }
-        let mut scopes = self
-            .scopes
-            .iter()
-            .rev()
-            .take(if defines { 1 } else { usize::MAX });
-        let id = match tag
-            .as_ref()
-            .and_then(|tag| scopes.find_map(|scope| scope.tags.get(tag)))
-        {
+        let reach = if defines { 1 } else { usize::MAX };
+        let mut scopes = self.scopes.iter().rev().take(reach);
+        let id = match (tag.as_ref()).and_then(|tag| scopes.find_map(|scope| scope.tags.get(tag))) {
             Some(&Type::Record(id)) => id,
             _ => self.records.push(Record {
                 is_union: keyword.is("union"),
@@ -171,7 +145,7 @@ impl Compiler {
             .tags
             .extend(tag.map(|tag| (tag, Type::Record(id))));
         if defines && self.records[id].layout.is_some() {
-            return Err(keyword.fault(format!("this {} is defined twice", keyword.text)));
+            return Err(keyword.fault(format!("this {keyword} is defined twice")));
         } else if defines {
             self.members(id)?;
         }
@@ -186,11 +160,11 @@ impl Compiler {
                 value = self.integer_constant()?;
             }
             if i32::try_from(value).is_err() {
-                return Err(name.fault(format!("`{}` is beyond the range of an `int`", name.text)));
+                return Err(name.fault(format!("`{name}` is beyond the range of an `int`")));
             }
             self.bind(&name, Entity::Constant(value))?;
             value += 1;
-            if !self.tokens.peek().is("}") {
+            if !self.tokens.is("}") {
                 self.tokens.expect(",")?;
             }
         }
@@ -202,11 +176,9 @@ impl Compiler {
         while members.is_empty() || !self.tokens.eat("}") {
             let base = self.specifiers()?.ty;
             loop {
-                let (name, ty) = self
-                    .declarator(base.clone())?
-                    .of_fixed_size()?
-                    .named(&self.tokens)?;
-                if self.tokens.peek().is(":") {
+                let declarator = self.declarator(base.clone())?.of_fixed_size()?;
+                let (name, ty) = declarator.named(&self.tokens)?;
+                if self.tokens.is(":") {
                     return Err(name.fault("a bit-field is not supported"));
                 }
                 let own_size = self.size_of(&ty, name.at)?;
@@ -218,11 +190,8 @@ impl Compiler {
                 };
                 (size, alignment) = (size.max(offset + own_size), alignment.max(own_alignment));
                 self.size_of(&Type::Array(Type::CHAR.into(), Some(size)), name.at)?;
-                members.push(Member {
-                    name: name.text,
-                    ty,
-                    offset,
-                });
+                let name = name.text;
+                members.push(Member { name, ty, offset });
                 if !self.tokens.eat(",") {
                     break;
                 }

@@ -27,10 +27,11 @@ pub(super) struct Jumps {
 
 impl Compiler {
     pub(super) fn emit(&mut self, ops: impl IntoIterator<Item = Op>, at: Position) {
-        self.current
-            .routine
-            .code
-            .extend(ops.into_iter().map(|op| (op, at)));
+        self.append(ops.into_iter().map(|op| (op, at)));
+    }
+
+    pub(super) fn append(&mut self, code: impl IntoIterator<Item = (Op, Position)>) {
+        self.current.routine.code.extend(code);
     }
 
     fn here(&self) -> usize {
@@ -53,7 +54,7 @@ impl Compiler {
 
     fn jump_if(&mut self, condition: Operand, truth: bool) -> Compiled<usize> {
         let condition = condition.tested()?;
-        self.current.routine.code.extend(condition.code);
+        self.append(condition.code);
         Ok(self.jump(Op::Branch(truth, 0), condition.at))
     }
 
@@ -68,8 +69,8 @@ impl Compiler {
         self.emit([Op::Push(Value::Unset), Op::Return], end);
         for (label, jump) in std::mem::take(&mut self.current.jumps.gotos) {
             let target = self.current.jumps.labels.get(&label.text);
-            let target = *target
-                .ok_or_else(|| label.fault(format!("there is no label `{}`", label.text)))?;
+            let target =
+                *target.ok_or_else(|| label.fault(format!("there is no label `{label}`")))?;
             self.aim([jump], target);
         }
         Ok(())
@@ -79,7 +80,7 @@ impl Compiler {
     fn block(&mut self) -> Compiled<Position> {
         self.tokens.expect("{")?;
         self.scopes.push(Scope::default());
-        while !self.tokens.peek().is("}") {
+        while !self.tokens.is("}") {
             self.statement()?;
         }
         let end = self.tokens.take().at;
@@ -89,11 +90,7 @@ impl Compiler {
 
     /// Paths that differ only in a pointer that is out of scope can then be joined.
     fn close_scope(&mut self, at: Position) {
-        let names = self
-            .scopes
-            .pop()
-            .into_iter()
-            .flat_map(|scope| scope.names.into_values());
+        let names = self.scopes.pop().unwrap_or_default().names.into_values();
         let mut pointers: Vec<u32> = names
             .filter_map(|entity| match entity {
                 Entity::Register(register, Type::Pointer(_)) => Some(register),
@@ -134,7 +131,7 @@ impl Compiler {
             return self.declaration();
         } else if !first.is(";") {
             let effect = self.expression()?.discarded();
-            self.current.routine.code.extend(effect);
+            self.append(effect);
         }
         self.tokens.expect(";")
     }
@@ -142,25 +139,17 @@ impl Compiler {
     fn label(&mut self) -> Compiled<bool> {
         let (first, here) = (self.tokens.peek().clone(), self.here());
         let is_new = if first.is("case") || first.is("default") {
-            let value = self
-                .tokens
-                .take()
-                .is("case")
-                .then(|| self.integer_constant())
-                .transpose()?;
+            let is_case = self.tokens.take().is("case");
+            let value = is_case.then(|| self.integer_constant()).transpose()?;
+            let cases = self.current.jumps.cases.last_mut();
             let cases =
-                self.current.jumps.cases.last_mut().ok_or_else(|| {
-                    first.fault(format!("this `{}` is in no `switch`", first.text))
-                })?;
+                cases.ok_or_else(|| first.fault(format!("this `{first}` is in no `switch`")))?;
             let is_new = cases.iter().all(|case| case.0 != value);
             cases.push((value, here));
             is_new
         } else if is_name(&first) && self.tokens.ahead(1).is(":") {
-            self.current
-                .jumps
-                .labels
-                .insert(self.tokens.take().text, here)
-                .is_none()
+            let name = self.tokens.take().text;
+            self.current.jumps.labels.insert(name, here).is_none()
         } else {
             return Ok(false);
         };
@@ -181,7 +170,7 @@ impl Compiler {
             let has_else = self.tokens.eat("else");
             ends.extend(has_else.then(|| self.jump(Op::Jump(0), keyword.at)));
             self.aim([skip], self.here());
-            if !(has_else && self.tokens.peek().is("if")) {
+            if !(has_else && self.tokens.is("if")) {
                 has_else.then(|| self.statement()).transpose()?;
                 self.aim(ends, self.here());
                 return Ok(());
@@ -203,12 +192,8 @@ impl Compiler {
             }
         };
         let register = self.register("a temporary");
-        self.current.routine.code.extend(
-            subject
-                .value()
-                .then(Op::Set(register), Type::Void)
-                .discarded(),
-        );
+        let kept = subject.value().then(Op::Set(register), Type::Void);
+        self.append(kept.discarded());
         let entry = self.jump(Op::Jump(0), at);
         self.current.jumps.cases.push(Vec::new());
         self.current.jumps.breaks.push(Vec::new());
@@ -219,23 +204,14 @@ impl Compiler {
         let mut cases = self.current.jumps.cases.pop().unwrap_or_default();
         cases.sort_by_key(|case| case.0.is_none());
         for (value, target) in cases {
-            let test = value.map(|value| {
-                [
-                    Op::Get(register),
-                    Op::Push(Value::Int(value)),
-                    Op::Convert(Scalar::I64, scalar),
-                    Op::Binary(Binary::Equal, scalar),
-                ]
-            });
-            self.emit(test.into_iter().flatten(), at);
-            let jump = self.jump(
-                if value.is_some() {
-                    Op::Branch(true, 0)
-                } else {
-                    Op::Jump(0)
-                },
-                at,
-            );
+            let mut jump = Op::Jump(0);
+            if let Some(value) = value {
+                self.emit([Op::Get(register), Op::Push(Value::Int(value))], at);
+                self.emit([Op::Convert(Scalar::I64, scalar)], at);
+                self.emit([Op::Binary(Binary::Equal, scalar)], at);
+                jump = Op::Branch(true, 0);
+            }
+            let jump = self.jump(jump, at);
             self.aim([jump], target);
         }
         self.aim(ends, self.here());
@@ -260,19 +236,13 @@ impl Compiler {
         } else {
             self.tokens.expect("(")?;
             self.simple()?;
-            (
-                self.expression_until(";")?,
-                self.expression_until(")")?
-                    .map(Operand::discarded)
-                    .unwrap_or_default(),
-            )
+            let (condition, step) = (self.expression_until(";")?, self.expression_until(")")?);
+            (condition, step.map(Operand::discarded).unwrap_or_default())
         };
         let top = self.here();
-        let exit = condition
-            .map(|condition| self.jump_if(condition, false))
-            .transpose()?;
+        let exit = condition.map(|c| self.jump_if(c, false)).transpose()?;
         let breaks = self.loop_body()?;
-        self.current.routine.code.extend(step);
+        self.append(step);
         let back = self.jump(Op::Jump(0), keyword.at);
         self.aim([back], top);
         self.aim(breaks.into_iter().chain(exit), self.here());
@@ -281,7 +251,7 @@ impl Compiler {
     }
 
     fn expression_until(&mut self, end: &str) -> Compiled<Option<Operand>> {
-        let found = (!self.tokens.peek().is(end))
+        let found = (!self.tokens.is(end))
             .then(|| self.expression())
             .transpose()?;
         self.tokens.expect(end).map(|()| found)
@@ -312,7 +282,7 @@ impl Compiler {
                 &mut jumps.continues
             };
             open.last_mut()
-                .ok_or_else(|| keyword.fault(format!("this `{}` is in no loop", keyword.text)))?
+                .ok_or_else(|| keyword.fault(format!("this `{keyword}` is in no loop")))?
                 .push(jump);
         }
         self.tokens.expect(";")
@@ -320,18 +290,13 @@ impl Compiler {
 
     fn give_result(&mut self) -> Compiled {
         let at = self.tokens.take().at;
-        let result = self
-            .current
-            .signature
-            .as_ref()
-            .map_or(Type::Void, |signature| signature.result.clone());
+        let signature = self.current.signature.as_ref();
+        let result = signature.map_or(Type::Void, |signature| signature.result.clone());
         let code = match (self.expression_until(";")?, &result) {
             (Some(value), Type::Record(_)) => {
                 self.emit([Op::Get(0)], at);
-                value
-                    .converted(&result)?
-                    .then(Op::Copy(self.size_of(&result, at)?), result)
-                    .code
+                let (value, size) = (value.converted(&result)?, self.size_of(&result, at)?);
+                value.then(Op::Copy(size), result).code
             }
             (Some(value), Type::Pointer(_) | Type::Number(_)) => value.converted(&result)?.code,
             (effect, _) => effect
@@ -340,7 +305,7 @@ impl Compiler {
                 .chain([(Op::Push(Value::Unset), at)])
                 .collect(),
         };
-        self.current.routine.code.extend(code);
+        self.append(code);
         self.emit([Op::Return], at);
         Ok(())
     }

@@ -3,7 +3,7 @@
 use sojourn_net::{Expr, Net, Op, Query, Timing, spell};
 
 use crate::c::source::Position;
-use crate::cspl::draft::{Callee, Kind};
+use crate::cspl::draft::Callee;
 use crate::cspl::evaluate::Role;
 use crate::cspl::export::Exporter;
 use crate::cspl::run::Run;
@@ -14,14 +14,10 @@ impl Run<'_> {
     /// SPNP's layout has no room for an error, and that of a simulation is too large to leave out.
     fn tell_interval(&mut self, figures: &[Figure]) {
         if self.chain().size.is_none() {
-            let widest = figures
-                .iter()
-                .filter_map(|figure| figure.error)
-                .fold(0.0, f64::max);
-            let (level, at_most) = (
-                spell(self.simulation.confidence),
-                if figures.len() > 1 { "at most " } else { "" },
-            );
+            let errors = figures.iter().filter_map(|figure| figure.error);
+            let widest = errors.fold(0.0, f64::max);
+            let level = spell(self.simulation.confidence);
+            let at_most = if figures.len() > 1 { "at most " } else { "" };
             self.emit(Record::Message(format!(
                 "SIMULATION: the half-width at confidence {level} is {at_most}{widest:.2e}"
             )));
@@ -44,12 +40,8 @@ impl Run<'_> {
             Quantity::UntilAbsorption | Quantity::Mtta => {
                 // These need no `solve`, so they take up a `bind` themselves.
                 let revision = self.draft.revision;
-                if self
-                    .analyst()
-                    .explored
-                    .as_ref()
-                    .is_none_or(|chain| chain.revision != revision)
-                {
+                let explored = self.analyst().explored.as_ref();
+                if explored.is_none_or(|chain| chain.revision != revision) {
                     self.explore(call.at, memory)?;
                 }
                 f64::INFINITY
@@ -71,11 +63,7 @@ impl Run<'_> {
         }
         let figure = self.measure(net, vec![(label.clone(), expr)], call.at)?[0];
         if printed.is_some() {
-            self.emit(Record::Line {
-                quantity,
-                label,
-                figure,
-            });
+            self.emit(Record::line(quantity, label, figure));
         }
         self.tell_interval(&[figure]);
         Ok(Value::Real(figure.value))
@@ -90,42 +78,17 @@ impl Run<'_> {
         let time = self.time(at, memory)?;
         self.warn_of_cumulative_default(at);
         let (net, draft) = (self.chain().net.clone(), self.draft.clone());
-        let places = net.places.iter_enumerated().map(|(id, place)| {
-            (
-                id.index(),
-                &place.name,
-                [
-                    Expr::Apply(Op::Gt, vec![Expr::Tokens(id), 0.0.into()]),
-                    Expr::Tokens(id),
-                ],
-            )
-        });
-        let timed = net
-            .transitions
-            .indices()
-            .zip(&draft.transitions)
-            .filter(|(_, transition)| transition.kind != Kind::Immediate);
-        let nodes: Vec<_> = places
-            .chain(timed.map(|(id, transition)| {
-                (
-                    id.index(),
-                    &transition.name,
-                    [
-                        Expr::Enabled(id),
-                        if net.delay(id).is_some() {
-                            Expr::Fires(id)
-                        } else {
-                            Expr::Rate(id)
-                        },
-                    ],
-                )
-            }))
-            .collect();
-        let quantity = if cumulative {
-            Quantity::Cumulative
-        } else {
-            Quantity::Expected
-        };
+        let mut nodes = Vec::new();
+        for (id, place) in net.places.iter_enumerated() {
+            let nonempty = Expr::Apply(Op::Gt, vec![Expr::Tokens(id), 0.0.into()]);
+            nodes.push((id.index(), &place.name, [nonempty, Expr::Tokens(id)]));
+        }
+        for (id, transition) in net.transitions.indices().zip(&draft.transitions) {
+            if !transition.is_immediate() {
+                let flow = net.delay(id).map_or(Expr::Rate(id), |_| Expr::Fires(id));
+                nodes.push((id.index(), &transition.name, [Expr::Enabled(id), flow]));
+            }
+        }
         let has_densities =
             !cumulative && time.is_finite() && self.is_simulated && net.has_delays();
         if has_densities {
@@ -133,15 +96,13 @@ impl Run<'_> {
         }
         let wanted = nodes.iter().flat_map(|(_, name, rewards)| {
             rewards.clone().map(|reward| {
-                let quantity = if has_densities && matches!(reward, Expr::Fires(_)) {
-                    Quantity::TimeAverage
-                } else {
-                    quantity
+                let quantity = match reward {
+                    _ if cumulative => Quantity::Cumulative,
+                    Expr::Fires(_) if has_densities => Quantity::TimeAverage,
+                    _ => Quantity::Expected,
                 };
-                (
-                    format!("the average of {name}"),
-                    question(quantity, time, reward, &net),
-                )
+                let expr = question(quantity, time, reward, &net);
+                (format!("the average of {name}"), expr)
             })
         });
         let figures = self.measure(net.clone(), wanted.collect(), at)?;
@@ -173,21 +134,12 @@ fn question(quantity: Quantity, time: f64, reward: Expr, net: &Net) -> Expr {
         Quantity::TimeAverage => (Query::Average, reward),
         _ if time.is_finite() => (Query::Accumulated, reward),
         _ => {
-            let timed = net
-                .transitions
-                .iter_enumerated()
-                .filter(|(_, transition)| !matches!(transition.timing, Timing::Immediate { .. }));
-            let goes_on = timed
-                .map(|(id, _)| Expr::Enabled(id))
-                .chain([0.0.into()])
-                .collect();
-            (
-                Query::Accumulated,
-                Expr::Apply(
-                    Op::If,
-                    vec![Expr::Apply(Op::Or, goes_on), reward, 0.0.into()],
-                ),
-            )
+            let all = net.transitions.iter_enumerated();
+            let timed = all.filter(|(_, t)| !matches!(t.timing, Timing::Immediate { .. }));
+            let enabled = timed.map(|(id, _)| Expr::Enabled(id));
+            let goes_on = Expr::Apply(Op::Or, enabled.chain([0.0.into()]).collect());
+            let reward = Expr::Apply(Op::If, vec![goes_on, reward, 0.0.into()]);
+            (Query::Accumulated, reward)
         }
     };
     Expr::Query(query, vec![time.into(), reward])

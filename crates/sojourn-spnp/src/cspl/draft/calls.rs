@@ -40,23 +40,16 @@ impl Reader<'_> {
 
 /// Each list of indices that `indices` stands for, where [`ALL`] is any below its length.
 fn expand(indices: &[i64], lengths: &[i64]) -> Vec<Vec<i64>> {
-    indices
-        .iter()
-        .zip(0..)
-        .fold(vec![Vec::new()], |lists, (&index, axis)| {
-            let range = match lengths.get(axis) {
-                Some(&length) if index == ALL => 0..length,
-                _ => index..index.saturating_add(1),
-            };
-            lists
-                .iter()
-                .flat_map(|list| {
-                    range
-                        .clone()
-                        .map(move |index| [&list[..], &[index]].concat())
-                })
-                .collect()
-        })
+    let mut lists = vec![Vec::new()];
+    for (axis, &index) in indices.iter().enumerate() {
+        let range = match lengths.get(axis) {
+            Some(&length) if index == ALL => 0..length,
+            _ => index..index.saturating_add(1),
+        };
+        let longer = |list: Vec<i64>| range.clone().map(move |i| [&list[..], &[i]].concat());
+        lists = lists.into_iter().flat_map(longer).collect();
+    }
+    lists
 }
 
 impl Run<'_> {
@@ -67,19 +60,15 @@ impl Run<'_> {
     fn count_call(&mut self) -> Result<(), Fault> {
         self.draft().revision += 1;
         match self.draft.revision > MOST_CALLS {
-            true => Err(Fault::new(format!(
-                "the net is built by more than the limit of {MOST_CALLS} calls"
-            ))),
+            true => bail!("the net is built by more than the limit of {MOST_CALLS} calls"),
             false => Ok(()),
         }
     }
 
     /// The next name, and its indices.
     fn node(&mut self, reader: &mut Reader) -> Ran<(String, Vec<i64>)> {
-        let (stem, count) = (
-            reader.text()?,
-            reader.call.native.indices[reader.names_read.min(1)],
-        );
+        let stem = reader.text()?;
+        let count = reader.call.native.indices[reader.names_read.min(1)];
         reader.names_read += 1;
         let indices = (0..count).map(|_| Ok(self.symbols.settle(reader.value())?.int()?));
         Ok((stem, indices.collect::<Ran<_>>()?))
@@ -88,10 +77,8 @@ impl Run<'_> {
     fn places(&mut self, reader: &mut Reader) -> Ran<Vec<PlaceId>> {
         let (stem, indices) = self.node(reader)?;
         let lists = self.draft.place_names.elements(&stem, &indices);
-        lists
-            .iter()
-            .map(|list| Ok(self.draft.place(&element(&stem, list))?))
-            .collect()
+        let names = lists.iter().map(|list| element(&stem, list));
+        names.map(|name| Ok(self.draft.place(&name)?)).collect()
     }
 
     fn number(&mut self, reader: &mut Reader) -> Ran<Number> {
@@ -146,10 +133,7 @@ impl Run<'_> {
         if lengths.iter().any(|&length| length < 1)
             || lengths.iter().map(|&length| length as f64).product::<f64>() > MOST_CALLS as f64
         {
-            return Err(Fault::new(format!(
-                "an array of nodes has from 1 to the limit of {MOST_CALLS} elements"
-            ))
-            .into());
+            bail!("an array of nodes has from 1 to the limit of {MOST_CALLS} elements");
         }
         let is_place = call.native.stem == "place";
         for list in expand(&vec![ALL; lengths.len()], &lengths) {
@@ -197,7 +181,7 @@ impl Run<'_> {
     fn find_parm(&self, name: &str) -> Result<usize, Fault> {
         let names = || self.draft.parms.iter().map(|parm| &*parm.name);
         let unknown = || {
-            Fault::new(format!("there is no parameter `{name}`"))
+            fault!("there is no parameter `{name}`")
                 .help("`parm` declares one")
                 .suggest(name, names())
         };
@@ -207,10 +191,8 @@ impl Run<'_> {
 
     fn parm(&mut self, reader: &mut Reader) -> Ran<()> {
         let name = reader.text()?;
-        let (pinned, binds) = (
-            self.parameters.setting(&name),
-            reader.call.native.stem == "bind",
-        );
+        let pinned = self.parameters.setting(&name);
+        let binds = reader.call.native.stem == "bind";
         let index = match self.draft.parm_names.indices.get(&name) {
             None if !binds => {
                 let draft = self.draft();
@@ -231,13 +213,10 @@ impl Run<'_> {
         if self.analyst.is_none() {
             number.symbol = parameter(number.symbol, &mut self.symbols);
         } else if pinned.is_some() && self.running.contains(&"ac_final") {
-            self.warn(
-                reader.call.at,
-                &format!(
-                    "`ac_final()` binds `{}`, which keeps the value that --set gave it",
-                    self.draft.parms[index].name
-                ),
-            );
+            let name = &self.draft.parms[index].name;
+            let message =
+                format!("`ac_final()` binds `{name}`, which keeps the value that --set gave it");
+            self.warn(reader.call.at, &message);
         }
         self.draft().parms[index].value = Some(number);
         Ok(())
@@ -261,10 +240,8 @@ impl Run<'_> {
             "imm" => transition.take_kind(Kind::Immediate)?,
             "priority" => transition.priority = self.symbols.settle(reader.value())?.int()?,
             "guard" | "enabling" => {
-                is_repeated = transition
-                    .guard
-                    .replace(Callee::of(reader.value(), indices)?)
-                    .is_some()
+                let guard = Callee::of(reader.value(), indices)?;
+                is_repeated = transition.guard.replace(guard).is_some();
             }
             "useparm" => transition.parm = Some(self.find_parm(&reader.text()?)?),
             "policy" | "affected" => self.memory_policy(&transition, reader)?,
@@ -275,21 +252,14 @@ impl Run<'_> {
                     "prob" => Kind::Immediate,
                     _ => Kind::Delayed(law),
                 })?;
-                is_repeated = !std::mem::replace(
-                    &mut transition.amounts,
-                    self.amounts(form, indices, reader)?,
-                )
-                .is_empty();
+                is_repeated = !transition.amounts.is_empty();
+                transition.amounts = self.amounts(form, indices, reader)?;
             }
         }
         if is_repeated && self.running.contains(&"net") && indices.is_empty() {
-            self.warn(
-                reader.call.at,
-                &format!(
-                    "this `{stem}` replaces what an earlier call gave `{}`",
-                    transition.name
-                ),
-            );
+            let name = &transition.name;
+            let message = format!("this `{stem}` replaces what an earlier call gave `{name}`");
+            self.warn(reader.call.at, &message);
         }
         self.draft().transitions[id] = transition;
         Ok(())
@@ -302,26 +272,15 @@ impl Run<'_> {
                 .map(|_| Ok(Amount::Function(Callee::of(reader.value(), indices)?)))
                 .collect();
         }
-        let numbers: Vec<Number> = (0..count)
-            .map(|_| self.number(reader))
-            .collect::<Ran<_>>()?;
-        let place = match (form == "dep")
-            .then(|| self.places(reader))
-            .transpose()?
-            .as_deref()
-        {
-            None => None,
-            Some(&[place]) => Some(place),
-            Some(_) => return Err(Fault::new("one place is needed here, not `ALL`").into()),
-        };
-        Ok(numbers
-            .into_iter()
-            .map(|number| {
-                place.map_or(Amount::Fixed(number), |place| {
-                    Amount::PerToken(number, place)
-                })
-            })
-            .collect())
+        let numbers = (0..count).map(|_| self.number(reader));
+        let numbers = numbers.collect::<Ran<Vec<_>>>()?.into_iter();
+        if form != "dep" {
+            return Ok(numbers.map(Amount::Fixed).collect());
+        }
+        match self.places(reader)?[..] {
+            [place] => Ok(numbers.map(|n| Amount::PerToken(n, place)).collect()),
+            _ => bail!("one place is needed here, not `ALL`"),
+        }
     }
 
     fn arcs(
@@ -333,7 +292,7 @@ impl Run<'_> {
     ) -> Ran<()> {
         let (stem, places) = (reader.call.native.stem, self.places(reader)?);
         if is_among_many && places.len() > 1 {
-            return Err(Fault::new("`ALL` on both ends of an arc is not supported")
+            return Err(fault!("`ALL` on both ends of an arc is not supported")
                 .help("write a loop")
                 .into());
         }
@@ -362,34 +321,19 @@ impl Run<'_> {
 
     /// An exponential delay has no memory, so any policy suits it.
     fn memory_policy(&mut self, transition: &Transition, reader: &mut Reader) -> Ran<()> {
-        let policy = self
-            .symbols
-            .settle(
-                reader
-                    .call
-                    .arguments
-                    .last()
-                    .copied()
-                    .unwrap_or(Value::Unset),
-            )?
-            .int()?;
-        let is_timed = |kind: &Kind| matches!(kind, Kind::Delayed(_));
+        let last = reader.call.arguments.last().copied();
+        let policy = option_name(self.symbols.settle(last.unwrap_or(Value::Unset))?.int()?);
+        let is_delayed = |transition: &Transition| matches!(transition.kind, Kind::Delayed(_));
         let matters = match reader.call.native.stem {
-            "policy" => {
-                option_name(policy) == Some("PRI")
-                    || (is_timed(&transition.kind) && option_name(policy) != Some("PRD"))
-            }
-            _ => {
-                option_name(policy) == Some("PRI")
-                    || self
-                        .draft
-                        .transitions
-                        .iter()
-                        .any(|other| is_timed(&other.kind))
-            }
+            _ if policy == Some("PRI") => true,
+            "policy" => is_delayed(transition) && policy != Some("PRD"),
+            _ => self.draft.transitions.iter().any(is_delayed),
         };
         match matters {
-            true => Err(Fault::new(format!("this `{}` is not supported: a delay is drawn anew each time that its transition becomes enabled", reader.call.native.stem)).into()),
+            true => bail!(
+                "this `{}` is not supported: a delay is drawn anew each time that its transition becomes enabled",
+                reader.call.native.stem
+            ),
             false => Ok(()),
         }
     }
@@ -398,11 +342,9 @@ impl Run<'_> {
 impl Names {
     fn add(&mut self, noun: &str, name: &str) -> Result<(), Fault> {
         match self.indices.try_insert(name.to_owned(), self.indices.len()) {
-            Ok(_) if name.is_empty() => {
-                Err(Fault::new(format!("the name of this {noun} is empty")))
-            }
+            Ok(_) if name.is_empty() => Err(fault!("the name of this {noun} is empty")),
             Ok(_) => Ok(()),
-            Err(_) => Err(Fault::new(format!("the {noun} `{name}` is created twice"))),
+            Err(_) => bail!("the {noun} `{name}` is created twice"),
         }
     }
 
@@ -414,15 +356,11 @@ impl Names {
 impl Transition {
     fn take_kind(&mut self, kind: Kind) -> Result<(), Fault> {
         if self.kind != Kind::Open && self.kind != kind {
-            let was = if self.kind == Kind::Immediate {
-                "immediate"
-            } else {
-                "timed"
-            };
-            return Err(Fault::new(format!(
+            let was = ["timed", "immediate"][usize::from(self.is_immediate())];
+            bail!(
                 "`{}` is {was} already, so this call does not suit it",
                 self.name
-            )));
+            );
         }
         self.kind = kind;
         Ok(())

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::c::source::Fault;
 use crate::machine::{Base, Pointer, Ran, Scalar, Stop, Symbol, Symbols, Value};
 
 /// Zeros and characters, which may be read as anything.
@@ -51,21 +50,20 @@ impl Object {
 
     /// The offsets of the symbols that overlap `range`.
     fn symbols_in(&self, range: Range<usize>) -> impl Iterator<Item = usize> + '_ {
-        let near = self
-            .symbols
-            .range(range.start.saturating_sub(7)..range.end)
-            .map(|(&offset, _)| offset);
-        near.filter(move |&offset| {
-            offset + self.types[offset].map_or(1, Scalar::size) as usize > range.start
-                && !range.is_empty()
-        })
+        let first = range.start.saturating_sub(7);
+        let near = self.symbols.range(first..range.end).map(|(&at, _)| at);
+        near.filter(move |&offset| self.end_of(offset) > range.start && !range.is_empty())
+    }
+
+    fn end_of(&self, offset: usize) -> usize {
+        offset + self.types[offset].map_or(1, Scalar::size) as usize
     }
 
     pub fn bytes(&self, range: Range<usize>) -> Ran<&[u8]> {
         if self.symbols_in(range.clone()).next().is_some() {
             return Err(Stop::Opaque);
         } else if self.types[range.clone()].contains(&None) {
-            return Err(Fault::new("this reads characters that have been given no value").into());
+            bail!("this reads characters that have been given no value");
         }
         Ok(&self.bytes[range])
     }
@@ -75,19 +73,13 @@ impl Object {
         if types.contains(&None) {
             return Ok(Value::Unset);
         }
-        let is_typed = types
-            .iter()
-            .flatten()
-            .all(|&stored| is_alike(stored, scalar));
+        let is_typed = types.iter().flatten().all(|&own| is_alike(own, scalar));
         if !self.symbols.is_empty()
             && let Some(offset) = self.symbols_in(range.clone()).next()
         {
             let is_same = offset == range.start && types[0] == Some(scalar);
-            return if is_same {
-                Ok(Value::Symbol(self.symbols[&offset], scalar.is_real()))
-            } else {
-                Err(Stop::Opaque)
-            };
+            let symbol = Value::Symbol(self.symbols[&offset], scalar.is_real());
+            return is_same.then_some(symbol).ok_or(Stop::Opaque);
         }
         let mut bytes = [0; 8];
         bytes[..range.len()].copy_from_slice(&self.bytes[range]);
@@ -97,9 +89,7 @@ impl Object {
                 && (scalar != Scalar::Pointer || bits == 0)
         };
         if !(is_typed || is_raw() || (scalar.size() == 1 && types[0] != Some(Scalar::Pointer))) {
-            return Err(
-                Fault::new("this reads memory as another type than it was written as").into(),
-            );
+            bail!("this reads memory as another type than it was written as");
         }
         Ok(match scalar {
             Scalar::Pointer => Value::Pointer(Pointer::from_bits(bits)),
@@ -114,8 +104,8 @@ impl Object {
             let covered: Vec<usize> = self.symbols_in(range.clone()).collect();
             for offset in covered {
                 // What is left of a symbol that is partly overwritten is unknown.
-                let size = self.types[offset].map_or(1, Scalar::size) as usize;
-                self.types[offset..offset + size].fill(None);
+                let end = self.end_of(offset);
+                self.types[offset..end].fill(None);
                 self.symbols.remove(&offset);
             }
         }
@@ -161,8 +151,7 @@ impl Object {
 
     pub fn part(&self, range: Range<usize>) -> Ran<Self> {
         let symbols = self.symbols_in(range.clone()).map(|offset| {
-            let end = offset + self.types[offset].map_or(1, Scalar::size) as usize;
-            let is_whole = offset >= range.start && end <= range.end;
+            let is_whole = offset >= range.start && self.end_of(offset) <= range.end;
             is_whole
                 .then(|| (offset - range.start, self.symbols[&offset]))
                 .ok_or(Stop::Opaque)
@@ -177,11 +166,9 @@ impl Object {
 
     pub fn replace(&mut self, range: Range<usize>, part: Self) {
         self.raw_mut(range.clone()).copy_from_slice(&part.bytes);
-        self.symbols.extend(
-            part.symbols
-                .into_iter()
-                .map(|(offset, symbol)| (range.start + offset, symbol)),
-        );
+        for (offset, symbol) in part.symbols {
+            self.symbols.insert(range.start + offset, symbol);
+        }
         self.types[range].copy_from_slice(&part.types);
     }
 
@@ -205,9 +192,7 @@ impl Object {
         let mut merged = Some(self.clone()).filter(|_| self.size() == other.size())?;
         let mut offset = 0;
         while offset < self.size() {
-            let written = [self, other]
-                .into_iter()
-                .filter_map(|object| object.types[offset]);
+            let written = [self, other].into_iter().filter_map(|x| x.types[offset]);
             let scalar = written
                 .max_by_key(|&scalar| (scalar.size(), Some(scalar) != RAW))
                 .unwrap_or(Scalar::U8);
@@ -217,12 +202,8 @@ impl Object {
             }
             let [a, b] = [self, other].map(|object| object.load(range.clone(), scalar).ok());
             if a? != b? {
-                merged.store(
-                    range.clone(),
-                    scalar,
-                    symbols.merge(condition, a?, b?)?,
-                    None,
-                );
+                let value = symbols.merge(condition, a?, b?)?;
+                merged.store(range.clone(), scalar, value, None);
             }
             offset = range.end;
         }
