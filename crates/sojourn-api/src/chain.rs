@@ -99,7 +99,6 @@ fn generator(space: &StateSpace) -> SparseMatrix {
     matrix
 }
 
-/// How many entries of the generator are not 0.
 pub(crate) fn entries(space: &StateSpace) -> u64 {
     let counts = space.counts();
     counts.edges + counts.tangible - counts.absorbing

@@ -9,7 +9,7 @@ use sojourn_spnp::compare::{self, Row, Status, Tolerance};
 use sojourn_spnp::out::{self, Record};
 
 use crate::output::{csv, digits, json, text};
-use crate::spnp_solver::chain_size;
+use crate::spnp::chain_size;
 use crate::work::{self, Work};
 use crate::{Error, Model, Options};
 
@@ -130,13 +130,10 @@ impl Model {
         let (path, name) = (reference.as_ref(), reference.as_ref().to_string_lossy());
         let (relative, absolute) = (allowed.rtol, allowed.atol);
         work::run(options, |work| {
-            if ![relative, absolute]
-                .iter()
-                .all(|x| (0.0..f64::INFINITY).contains(x))
-            {
-                return Err(Diagnostic::new(
-                    "--rtol and --atol must be finite and at least 0",
-                ));
+            let is_margin = |x: f64| (0.0..f64::INFINITY).contains(&x);
+            if !(is_margin(relative) && is_margin(absolute)) {
+                let fault = "--rtol and --atol must be finite and at least 0";
+                return Err(Diagnostic::new(fault));
             }
             let theirs = out::read(&name, &sojourn_formats::read_text(path)?)?;
             theirs.warnings.iter().for_each(|text| work.warn(text));
@@ -215,19 +212,10 @@ impl ComparedFigure {
     }
 
     fn csv_row(&self) -> [String; 8] {
-        let [time, ours, error, theirs, difference] = [
-            self.time,
-            self.sojourn,
-            self.error,
-            self.spnp,
-            self.difference,
-        ]
-        .map(csv::optional);
-        let (block, label, status) = (
-            self.block.clone(),
-            csv::name(&self.label),
-            self.status.to_string(),
-        );
+        let [time, ours, error] = [self.time, self.sojourn, self.error].map(csv::optional);
+        let [theirs, difference] = [self.spnp, self.difference].map(csv::optional);
+        let (block, label) = (self.block.clone(), csv::name(&self.label));
+        let status = self.status.to_string();
         [block, time, label, ours, error, theirs, difference, status]
     }
 

@@ -110,8 +110,8 @@ impl json::Named for Derivative {
 struct PackedRows(sojourn_measure::Distribution);
 
 impl PackedRows {
-    fn states(&self) -> impl Iterator<Item = StateId> {
-        self.0.rows()
+    fn parameters(&self) -> impl Iterator<Item = String> {
+        self.0.parameters.iter().map(|name| text::printable(name))
     }
 
     fn get(&self, state: StateId) -> MarkingProbability {
@@ -132,25 +132,20 @@ impl PackedRows {
                 error,
             }
         };
+        let parameters = self.0.parameters.iter().enumerate();
         MarkingProbability {
             marking: self.0.space.marking(state).collect(),
             probability,
             error,
             orbit: self.0.states.lumped.map(orbit),
-            derivatives: self
-                .0
-                .parameters
-                .iter()
-                .enumerate()
-                .map(derivative)
-                .collect(),
+            derivatives: parameters.map(derivative).collect(),
         }
     }
 }
 
 impl Serialize for PackedRows {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.states().map(|state| self.get(state)))
+        serializer.collect_seq(self.0.rows().map(|state| self.get(state)))
     }
 }
 
@@ -199,7 +194,7 @@ impl Session {
 impl Distribution {
     /// The markings with their probabilities, in the order in which they were explored.
     pub fn rows(&self) -> impl Iterator<Item = MarkingProbability> {
-        self.rows.states().map(|state| self.rows.get(state))
+        self.rows.0.rows().map(|state| self.rows.get(state))
     }
 
     /// A row for each marking, with a column for each place.
@@ -210,25 +205,15 @@ impl Distribution {
             if self.states.lumped.is_some() {
                 header.extend(["markings()", "total()", "total_error()"].map(String::from));
             }
-            for name in self
-                .rows
-                .0
-                .parameters
-                .iter()
-                .map(|name| text::printable(name))
-            {
-                header.extend([
-                    format!("derivative({name})"),
-                    format!("derivative_error({name})"),
-                ]);
+            for name in self.rows.parameters() {
+                header.push(format!("derivative({name})"));
+                header.push(format!("derivative_error({name})"));
             }
             f.write_str(&csv::line(header))?;
             self.rows().try_for_each(|row| {
                 (row.marking.iter()).try_for_each(|tokens| write!(f, "{tokens},"))?;
-                let orbit = row
-                    .orbit
-                    .iter()
-                    .flat_map(|o| [o.markings, o.total, o.total_error]);
+                let orbit = row.orbit.map(|o| [o.markings, o.total, o.total_error]);
+                let orbit = orbit.into_iter().flatten();
                 let derivatives = row.derivatives.iter().flat_map(|d| [d.derivative, d.error]);
                 let mut rest = [row.error].into_iter().chain(orbit).chain(derivatives);
                 f.write_str(&digits::exact(row.probability))?;
@@ -237,9 +222,7 @@ impl Distribution {
             })
         })
     }
-}
 
-impl Distribution {
     fn write_heading(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let when = match self.time.is_finite() {
             true => format!("at time {}", digits::exact(self.time)),
@@ -260,13 +243,8 @@ impl Distribution {
         if states.lumped.is_some() {
             write!(f, "{:22}  {:22}  ", "markings", "total")?;
         }
-        for name in &self.rows.0.parameters {
-            write!(
-                f,
-                "{:22}  {:8}  ",
-                format!("derivative({})", text::printable(name)),
-                "error"
-            )?;
+        for name in self.rows.parameters() {
+            write!(f, "{:22}  {:8}  ", format!("derivative({name})"), "error")?;
         }
         writeln!(f, "marking")
     }
@@ -276,11 +254,8 @@ impl Distribution {
         write!(f, "{value:22}  {error:8}  ")?;
         if let Some(orbit) = row.orbit {
             let total = digits::supported(orbit.total, orbit.total_error);
-            write!(
-                f,
-                "{:22}  {total:22}  ",
-                digits::supported(orbit.markings, 0.0)
-            )?;
+            let markings = digits::supported(orbit.markings, 0.0);
+            write!(f, "{markings:22}  {total:22}  ")?;
         }
         for slope in &row.derivatives {
             let [value, error] = digits::with_error(slope.derivative, slope.error);
@@ -295,7 +270,7 @@ impl Distribution {
 impl fmt::Display for Distribution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write_heading(f)?;
-        let mut states: Vec<StateId> = self.rows.states().collect();
+        let mut states: Vec<StateId> = self.rows.0.rows().collect();
         states.sort_by_cached_key(|&state| Reverse(self.rows.0.total(state).0.to_bits()));
         (states.into_iter()).try_for_each(|state| self.write_row(self.rows.get(state), f))
     }

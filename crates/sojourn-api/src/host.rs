@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use sojourn_spnp::Host;
+
+use crate::work::lock;
 
 /// The input, the output and the files of a C program for SPNP. Give one to
 /// [`Model::set_console`](crate::Model::set_console).
@@ -60,11 +62,11 @@ struct Visit<'a> {
 impl Host for Visit<'_> {
     fn input(&self, prompt: &str) -> Option<String> {
         let Surroundings { outside, answers } = self.surroundings;
-        let mut asked = self.asked.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut asked = lock(&self.asked);
         let times = asked.entry(prompt.to_owned()).or_default();
         let question = (prompt.to_owned(), *times);
         *times += 1;
-        let mut answers = answers.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answers = lock(answers);
         let answer = answers.entry(question);
         (answer.or_insert_with(|| outside.as_ref()?.input(prompt))).clone()
     }

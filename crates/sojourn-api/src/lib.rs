@@ -24,7 +24,6 @@ mod session;
 mod simulation;
 mod solution;
 mod spnp;
-mod spnp_solver;
 mod summary;
 pub mod sweep;
 mod work;

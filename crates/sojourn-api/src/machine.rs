@@ -17,7 +17,6 @@ const MOST_THREADS: usize = 1024;
 /// The bytes of [`enforce_memory_limit`], and whether the command takes `--max-memory`.
 static PROCESS_LIMIT: OnceLock<(u64, bool)> = OnceLock::new();
 
-/// Refuses a number of threads that makes no sense.
 pub(crate) fn check_threads(threads: Option<usize>) -> Result<(), Diagnostic> {
     match threads {
         Some(threads) if !(1..=MOST_THREADS).contains(&threads) => {
@@ -71,7 +70,6 @@ pub fn enforce_memory_limit(
     memory::enforce(limit.0, |cause| last_words(Error(exhausted(cause))));
 }
 
-/// The error for a process that ran out of memory.
 pub(crate) fn exhausted(cause: Exhaustion) -> Diagnostic {
     let (bytes, has_flag) = PROCESS_LIMIT.get().copied().unwrap_or_default();
     let reached = format!("the memory limit of {} MB is reached", bytes >> 20);

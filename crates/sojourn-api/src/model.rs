@@ -224,7 +224,6 @@ impl Model {
         CompiledNet::new(self.with_measures(warn)?)
     }
 
-    /// As [`compile`](Self::compile), but not yet compiled.
     pub(crate) fn with_measures(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Diagnostic> {
         let mut net = self.instantiate(&warn)?;
         if net.may_be_untimed {
@@ -236,7 +235,6 @@ impl Model {
         Ok(net)
     }
 
-    /// The net for the present parameters.
     pub(crate) fn instantiate(&self, warn: impl Fn(&str) + Sync) -> Result<Net, Diagnostic> {
         let mut net = match &self.program {
             Some(program) => program
@@ -264,7 +262,6 @@ impl Model {
         parameters.map(|value| value.name).collect()
     }
 
-    /// The path and the text of each file that the model imports or calls.
     pub(crate) fn linked_files(&self) -> impl Iterator<Item = (&Path, &str)> {
         self.source.files()
     }

@@ -113,11 +113,8 @@ impl Options {
 
     /// The names that [`transient_method`](Self::transient_method) takes, beginning with `auto`.
     pub fn transient_methods() -> Vec<&'static str> {
-        [
-            &[AUTO][..],
-            &TransientMethod::ALL.map(TransientMethod::name),
-        ]
-        .concat()
+        let names = TransientMethod::ALL.map(TransientMethod::name);
+        [&[AUTO][..], &names].concat()
     }
 
     pub(crate) fn observer(&self) -> Option<Arc<dyn Observer>> {
@@ -141,16 +138,10 @@ impl Options {
             let fault = format!("--abs-tolerance must be finite and at least 0, not {absolute:?}");
             return Err(Diagnostic::new(fault));
         }
-        let steady = method(
-            "--steady-method",
-            &self.steady_method,
-            &Self::steady_methods(),
-        )?;
-        let transient = method(
-            "--transient-method",
-            &self.transient_method,
-            &Self::transient_methods(),
-        )?;
+        let (names, chosen) = (Self::steady_methods(), self.steady_method.as_deref());
+        let steady = method("--steady-method", chosen, &names)?;
+        let (names, chosen) = (Self::transient_methods(), self.transient_method.as_deref());
+        let transient = method("--transient-method", chosen, &names)?;
         Ok(sojourn_measure::Options {
             tolerance: relative,
             abs_tolerance: absolute,
@@ -170,12 +161,8 @@ impl Options {
 }
 
 /// The index of the `chosen` method among the `names` that follow `auto`.
-fn method(
-    flag: &str,
-    chosen: &Option<String>,
-    names: &[&str],
-) -> Result<Option<usize>, Diagnostic> {
-    let chosen = chosen.as_deref().unwrap_or(AUTO);
+fn method(flag: &str, chosen: Option<&str>, names: &[&str]) -> Result<Option<usize>, Diagnostic> {
+    let chosen = chosen.unwrap_or(AUTO);
     match names.iter().position(|&name| name == chosen) {
         Some(index) => Ok(index.checked_sub(1)),
         None => Err(

@@ -14,7 +14,6 @@ use crate::{Error, Event, Influence, Options, Sensitivity, Solution};
 pub(crate) const MOST_PANELS: usize = 24;
 const MOST_BARS: usize = 12;
 
-/// The charts of one figure.
 #[derive(Default)]
 pub(crate) struct Panels {
     pub charts: Vec<Chart>,
@@ -32,10 +31,8 @@ impl Panels {
     }
 
     pub fn write(&self, path: &Path, work: &Work) -> Result<(), Diagnostic> {
-        let (is_png, destination) = (
-            is_png(path)?,
-            Destination::prepare(Some(path), &[]).map_err(|error| error.0)?,
-        );
+        let is_png = is_png(path)?;
+        let destination = Destination::prepare(Some(path), &[]).map_err(|error| error.0)?;
         for note in &self.notes {
             work.tell(Event::Note(&text::printable(note)));
         }
@@ -54,12 +51,8 @@ impl Panels {
 }
 
 fn is_png(path: &Path) -> Result<bool, Diagnostic> {
-    match path
-        .extension()
-        .unwrap_or_default()
-        .to_ascii_lowercase()
-        .to_str()
-    {
+    let extension = path.extension().unwrap_or_default();
+    match extension.to_ascii_lowercase().to_str() {
         Some("svg") => Ok(false),
         Some("png") => Ok(true),
         _ => Err(Diagnostic::new(format!(
@@ -77,10 +70,8 @@ pub fn check_plot(path: &Path, results: &Destination, inputs: &[&Path]) -> Resul
         let path = std::path::absolute(path).ok()?;
         Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
     };
-    match Destination::prepare(Some(path), inputs)?
-        .file()
-        .zip(results.file())
-    {
+    let plot = Destination::prepare(Some(path), inputs)?;
+    match plot.file().zip(results.file()) {
         Some((plot, results)) if place(plot) == place(results) => {
             Err(Error(Diagnostic::new("-o and --plot name the same file")))
         }
@@ -93,10 +84,8 @@ impl Solution {
     /// the `options` hears what the figure leaves out.
     pub fn plot(&self, path: impl AsRef<Path>, options: &Options) -> Result<(), Error> {
         let refusal = || Error(Diagnostic::new("--plot needs --sensitivity"));
-        let (all, path) = (
-            self.sensitivity.as_ref().ok_or_else(refusal)?,
-            path.as_ref(),
-        );
+        let all = self.sensitivity.as_ref().ok_or_else(refusal)?;
+        let path = path.as_ref();
         let mut panels = Panels::default();
         for sensitivity in all {
             match elasticities(sensitivity) {
@@ -118,11 +107,7 @@ impl Solution {
 
 /// The largest elasticities of a measure, or the reason that it has none.
 pub(crate) fn elasticities(sensitivity: &Sensitivity) -> Result<Chart, String> {
-    let Sensitivity {
-        measure,
-        ranked,
-        skipped,
-    } = sensitivity;
+    let (ranked, skipped) = (&sensitivity.ranked, &sensitivity.skipped);
     let bar = |influence: &Influence| {
         let (value, error) = influence.elasticity.zip(influence.elasticity_error)?;
         // The axis would magnify the solver's noise into a bar.
@@ -149,7 +134,8 @@ pub(crate) fn elasticities(sensitivity: &Sensitivity) -> Result<Chart, String> {
         [one] => x_label += &format!(" ({} is skipped)", one.parameter),
         all => x_label += &format!(" ({} skipped)", all.len()),
     }
-    Ok(Chart::new(measure, &x_label, "", ChartData::Bars(bars)).scaled(Scale::Linear))
+    let chart = Chart::new(&sensitivity.measure, &x_label, "", ChartData::Bars(bars));
+    Ok(chart.scaled(Scale::Linear))
 }
 
 #[cfg(test)]

@@ -133,13 +133,8 @@ impl fmt::Display for Sensitivity {
 /// A row for each measure and parameter.
 pub(crate) fn as_csv(measures: &[Measure], sensitivities: &[Sensitivity]) -> String {
     let mut rows = Vec::new();
-    for (
-        measure,
-        Sensitivity {
-            ranked, skipped, ..
-        },
-    ) in measures.iter().zip(sensitivities)
-    {
+    for (measure, found) in measures.iter().zip(sensitivities) {
+        let (ranked, skipped) = (&found.ranked, &found.skipped);
         let mut push = |parameter: &str, numbers: [Option<f64>; 5], why: &str| {
             let [value, error] = [measure.value, measure.error].map(digits::exact);
             let names = [csv::name(&measure.name), value, error, csv::name(parameter)];

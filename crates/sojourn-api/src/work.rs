@@ -147,7 +147,7 @@ impl Shortages {
     /// Returns a note for the user, once, if the work goes on for long after a refusal.
     pub fn hear(&self, report: Report) -> Option<String> {
         if let Report::ShortOfMemory { task, lacking } = report {
-            let mut refused = self.refused();
+            let mut refused = lock(&self.refused);
             refused.retain(|(other, _)| *other != task);
             refused.push((task, lacking));
             self.first.get_or_init(Instant::now);
@@ -173,15 +173,15 @@ impl Shortages {
         }
     }
 
-    fn refused(&self) -> MutexGuard<'_, Vec<(&'static str, u64)>> {
-        self.refused.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn needs(&self) -> Option<String> {
         let need = |&(task, bytes): &(&str, u64)| {
             format!("{task} needs about {} MB more", bytes.div_ceil(1 << 20))
         };
-        let needs = Vec::from_iter(self.refused().iter().map(need));
+        let needs = Vec::from_iter(lock(&self.refused).iter().map(need));
         (!needs.is_empty()).then(|| needs.join(", and "))
     }
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -23,13 +23,8 @@ pub(super) struct Completions {
 impl Completions {
     pub(super) fn run(&self) -> Result<(), Error> {
         // `generate` panics if its writer fails, which memory does not.
-        let mut script = Vec::new();
-        clap_complete::generate(
-            self.shell,
-            &mut CommandLine::command(),
-            "sojourn",
-            &mut script,
-        );
+        let (mut script, mut grammar) = (Vec::new(), CommandLine::command());
+        clap_complete::generate(self.shell, &mut grammar, "sojourn", &mut script);
         Destination::StandardOutput.write(String::from_utf8_lossy(&script))
     }
 }

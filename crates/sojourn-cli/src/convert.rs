@@ -53,18 +53,13 @@ fn formats() -> [PossibleValue; 7] {
 impl Convert {
     pub(super) fn run(&self) -> Result<(), Error> {
         let extension = (self.to.as_deref()).or_else(|| self.out.extension()?.to_str());
-        let format = extension
-            .and_then(FileFormat::from_extension)
-            .ok_or_else(|| {
-                let name = self.out.display();
-                let known = formats()
-                    .map(|value| value.get_name().to_owned())
-                    .join(", ");
-                invalid(format!(
-                    "cannot tell which format to write from the name `{name}`"
-                ))
-                .with_help(format!("give its extension, or --to, as one of: {known}"))
-            })?;
+        let Some(format) = extension.and_then(FileFormat::from_extension) else {
+            let name = self.out.display();
+            let known = formats().map(|it| it.get_name().to_owned()).join(", ");
+            let fault = format!("cannot tell which format to write from the name `{name}`");
+            let help = format!("give its extension, or --to, as one of: {known}");
+            return Err(invalid(fault).with_help(help));
+        };
         let model = self.measures.add_to(self.model.load()?)?;
         model.export(format, &self.out, &self.limits.options())
     }

@@ -302,9 +302,8 @@ impl LimitFlags {
         (options.max_states, options.max_memory) = (self.max_states, self.max_memory);
     }
 
-    /// Options with these limits, whose work the terminal shows.
     pub(super) fn options(&self) -> Options {
-        let mut options = terminal::options(false);
+        let mut options = terminal::options();
         self.apply(&mut options);
         options
     }

@@ -182,9 +182,6 @@ fn verdict(is_good: bool) -> ExitCode {
 
 fn fail(error: &Error) -> ExitCode {
     terminal::tell(&format!("error: {error}"));
-    ExitCode::from(if error.kind() == ErrorKind::Invalid {
-        2
-    } else {
-        3
-    })
+    let is_invalid = error.kind() == ErrorKind::Invalid;
+    ExitCode::from(if is_invalid { 2 } else { 3 })
 }

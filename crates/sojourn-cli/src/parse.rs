@@ -25,7 +25,6 @@ pub(super) fn real(text: &str) -> Result<f64, &'static str> {
     number.ok_or("expected a number, such as 0.5 or 1e-8")
 }
 
-/// A difference that is allowed.
 pub(super) fn margin(text: &str) -> Result<f64, &'static str> {
     let number = real(text).ok().filter(|x| *x >= 0.0 && x.is_finite());
     number.ok_or("expected a finite number from 0, such as 1e-6")
@@ -53,11 +52,8 @@ pub(super) fn duration(text: &str) -> Result<Duration, &'static str> {
         "d" => 86_400.0,
         _ => return Err(EXPECTED),
     };
-    let seconds = real(number)
-        .ok()
-        .filter(|&number| number > 0.0)
-        .ok_or(EXPECTED)?
-        * unit;
+    let amount = real(number).ok().filter(|&amount| amount > 0.0);
+    let seconds = amount.ok_or(EXPECTED)? * unit;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }
 

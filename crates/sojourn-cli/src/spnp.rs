@@ -51,11 +51,7 @@ impl Spnp {
             count += 1;
             text.extend((count <= MOST_RECORDS).then(|| printable_lines(block)));
         });
-        let whole = ran.and(if count <= MOST_RECORDS {
-            Ok(())
-        } else {
-            Err(too_long())
-        });
+        let whole = ran.and((count <= MOST_RECORDS).then_some(()).ok_or_else(too_long));
         whole.inspect_err(|_| rescue(&text, &destination))?;
         destination.write(text)
     }

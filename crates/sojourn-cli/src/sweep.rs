@@ -224,7 +224,7 @@ impl MergeCommand {
     /// Returns whether every point succeeded.
     pub(super) fn run(&self) -> Result<bool, Error> {
         let shards = Vec::from_iter(self.shards.iter().map(PathBuf::as_path));
-        sweep::merge(&shards, &self.rows.output(false), &terminal::options(false)).map(conclude)
+        sweep::merge(&shards, &self.rows.output(false), &terminal::options()).map(conclude)
     }
 }
 

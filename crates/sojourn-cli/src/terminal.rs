@@ -19,9 +19,9 @@ static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stderr().is_terminal()
 static LINE: Mutex<Option<ProgressLine>> = Mutex::new(None);
 
 /// The default options, whose work the terminal shows.
-pub(super) fn options(is_verbose: bool) -> Options {
+pub(super) fn options() -> Options {
     let mut options = Options::default();
-    observe(&mut options, is_verbose);
+    observe(&mut options, false);
     options
 }
 
@@ -42,7 +42,6 @@ pub(super) fn observe(options: &mut Options, is_verbose: bool) {
     }));
 }
 
-/// Writes a message to standard error.
 pub(super) fn tell(message: &str) {
     clear();
     let lines = message.split('\n').map(|line| printable(line) + "\n");

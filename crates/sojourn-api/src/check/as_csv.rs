@@ -8,13 +8,7 @@ use crate::output::csv;
 impl Findings {
     /// A row for each fact, with the columns `fact`, `name` and `value`.
     pub fn csv(&self) -> impl Display {
-        let Self {
-            net,
-            states,
-            classes,
-            invariants,
-            ..
-        } = self;
+        let (net, states, classes) = (self.net, self.states, self.classes);
         let mut rows = Vec::new();
         let mut row = |fact: &str, name: &str, value: &dyn Display| {
             rows.push([fact.to_owned(), csv::name(name), value.to_string()]);
@@ -31,31 +25,22 @@ impl Findings {
         row("dead_markings", "", &self.dead_markings);
         (states.lumped.iter()).for_each(|count| row("states", "lumped", count));
         (self.bounds.iter()).for_each(|(name, most)| row("bound", name, most));
-        for (fact, key, basis) in [
-            ("place_invariant", "places", &invariants.places),
-            (
-                "transition_invariant",
-                "transitions",
-                &invariants.transitions,
-            ),
-        ] {
-            if basis.is_none() {
-                row("not_computed", fact, &invariants.reason(key));
+        for (kind, basis) in self.invariants.bases() {
+            let fact = &format!("{kind}_invariant");
+            if let Err(reason) = basis {
+                row("not_computed", fact, &reason);
             }
-            for invariant in basis.iter().flatten() {
+            for invariant in basis.unwrap_or_default() {
                 let sum = invariant.sum.map(|sum| sum.to_string());
                 row(fact, &invariant.spelt(), &sum.unwrap_or_default());
             }
         }
-        (invariants.left_out.iter()).for_each(|name| row("left_out", name, &""));
+        (self.invariants.left_out.iter()).for_each(|name| row("left_out", name, &""));
         (self.dead_transitions.iter()).for_each(|name| row("dead_transition", name, &""));
         for deadlock in &self.deadlocks {
             let fact = if deadlock.halted { "halt" } else { "deadlock" };
-            row(
-                fact,
-                &deadlock.spelt(),
-                &csv::name(&deadlock.firings.join(", ")),
-            );
+            let firings = csv::name(&deadlock.firings.join(", "));
+            row(fact, &deadlock.spelt(), &firings);
         }
         csv::render(["fact", "name", "value"], rows)
     }

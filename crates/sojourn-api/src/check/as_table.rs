@@ -20,21 +20,11 @@ impl Display for Findings {
             Some(sum) => format!("{} = {sum}", invariant.spelt()),
             None => invariant.spelt(),
         };
-        for (title, key, basis) in [
-            ("place invariants", "places", &invariants.places),
-            (
-                "transition invariants",
-                "transitions",
-                &invariants.transitions,
-            ),
-        ] {
+        for (kind, basis) in invariants.bases() {
+            let title = format!("{kind} invariants");
             match basis {
-                Some(basis) => section(f, title, basis.iter().map(equation))?,
-                None => writeln!(
-                    f,
-                    "\n{title}: not computed, because {}",
-                    invariants.reason(key)
-                )?,
+                Ok(basis) => section(f, &title, basis.iter().map(equation))?,
+                Err(reason) => writeln!(f, "\n{title}: not computed, because {reason}")?,
             }
         }
         if !invariants.left_out.is_empty() {
@@ -61,14 +51,8 @@ impl Display for Findings {
     }
 }
 
-fn summary(
-    Findings {
-        net,
-        states,
-        classes,
-        ..
-    }: &Findings,
-) -> String {
+fn summary(findings: &Findings) -> String {
+    let (net, states, classes) = (findings.net, findings.states, findings.classes);
     let size = [
         counted(net.places, "place"),
         counted(net.transitions, "transition"),

@@ -107,9 +107,13 @@ fn wide<S: Serializer>(sum: &Option<i128>, serializer: S) -> Result<S::Ok, S::Er
 }
 
 impl Invariants {
-    pub(super) fn reason(&self, basis: &str) -> &str {
-        let mut reasons = self.not_computed.iter();
-        (reasons.find(|(key, _)| key == basis)).map_or("", |(_, reason)| reason)
+    /// For places and for transitions: the word for one, and the basis or why there is none.
+    pub(super) fn bases(&self) -> [(&str, Result<&[Invariant], &str>); 2] {
+        [("place", &self.places), ("transition", &self.transitions)].map(|(kind, basis)| {
+            let mut reasons = self.not_computed.iter();
+            let reason = reasons.find(|(key, _)| key.starts_with(kind));
+            (kind, basis.as_deref().ok_or(reason.map_or("", |it| &it.1)))
+        })
     }
 }
 

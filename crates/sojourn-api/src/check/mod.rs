@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use sojourn_base::Diagnostic;
-use sojourn_measure::Survey;
+
 use sojourn_net::{CompiledNet, MeasureId, Net, Timing, Tokens, TransitionId};
 
 pub use self::findings::{ClassCounts, Deadlock, Findings, Invariant, Invariants, NetSize};
@@ -46,12 +46,8 @@ impl Model {
                     progress: &|progress| work.progress(progress),
                     read_time: self.read_time + started.elapsed(),
                 };
-                let wanted = if options.lump {
-                    inquiry.wanted()?
-                } else {
-                    Vec::new()
-                };
-                survey(inquiry, &wanted)
+                let wanted = options.lump.then(|| inquiry.wanted()).transpose()?;
+                survey(inquiry, &wanted.unwrap_or_default())
             };
             check(net).or_else(|error| {
                 let mut net = untimed.take_if(|_| !error.is_limit()).ok_or(error)?;
@@ -75,15 +71,7 @@ impl Session {
 
 fn survey(inquiry: Inquiry, wanted: &[MeasureId]) -> Result<Findings, Diagnostic> {
     let (started, net) = (Instant::now(), inquiry.net.net());
-    let Survey {
-        states,
-        bounds,
-        dead_transitions,
-        classes,
-        dead_markings,
-        deadlocks,
-        ..
-    } = inquiry.analysis.survey(wanted, inquiry.progress)?;
+    let found = inquiry.analysis.survey(wanted, inquiry.progress)?;
     let explored = Instant::now();
     let by_place = |tokens: Vec<Tokens>| net.places.iter().map(|p| p.name.clone()).zip(tokens);
     let deadlock = |found: sojourn_measure::Deadlock| Deadlock {
@@ -95,22 +83,22 @@ fn survey(inquiry: Inquiry, wanted: &[MeasureId]) -> Result<Findings, Diagnostic
         (net.transitions.iter()).map(|t| t.inputs.len() + t.outputs.len() + t.inhibitors.len());
     Ok(Findings {
         model: inquiry.summary(),
-        states: StateCounts::new(states),
+        states: StateCounts::new(found.states),
         net: NetSize {
             places: net.places.len() as u64,
             transitions: net.transitions.len() as u64,
             arcs: arcs.sum::<usize>() as u64,
         },
         classes: ClassCounts {
-            closed: classes.closed,
-            transient: classes.transient,
-            transient_markings: classes.transient_markings,
+            closed: found.classes.closed,
+            transient: found.classes.transient,
+            transient_markings: found.classes.transient_markings,
         },
-        bounds: by_place(bounds).collect(),
+        bounds: by_place(found.bounds).collect(),
         invariants: invariants(inquiry.net),
-        dead_transitions: names(net, &dead_transitions),
-        dead_markings,
-        deadlocks: deadlocks.into_iter().map(deadlock).collect(),
+        dead_transitions: names(net, &found.dead_transitions),
+        dead_markings: found.dead_markings,
+        deadlocks: found.deadlocks.into_iter().map(deadlock).collect(),
         seconds: Timings {
             explore: Some(seconds(explored - started)),
             invariants: Some(seconds(explored.elapsed())),
@@ -124,11 +112,8 @@ fn names(net: &Net, transitions: &[TransitionId]) -> Vec<String> {
 }
 
 fn invariants(compiled: &CompiledNet) -> Invariants {
-    let (net, initial, incidence) = (
-        compiled.net(),
-        compiled.initial_marking(),
-        compiled.incidence(),
-    );
+    let (net, initial) = (compiled.net(), compiled.initial_marking());
+    let incidence = compiled.incidence();
     let places = incidence.place_invariants().map(|basis| {
         Vec::from_iter(basis.iter().map(|vector| {
             let tokens =

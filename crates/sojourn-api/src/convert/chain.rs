@@ -13,10 +13,8 @@ use crate::chain::{entries, for_each_row, states};
 use crate::output::{Content, Destination, csv};
 use crate::work::Work;
 
-/// Writes one file of an export.
 type Writer = fn(&Net, &StateSpace, &mut Formatter) -> fmt::Result;
 
-/// Where the files of a chain go.
 pub(super) struct Export<'a> {
     is_for_prism: bool,
     matrix: Target<'a>,

@@ -101,10 +101,8 @@ impl Session {
     /// As [`Model::formulas`].
     pub fn formulas(&mut self) -> Result<Formulas, Error> {
         self.ask(|inquiry| {
-            let (wanted, limits) = (
-                inquiry.wanted()?,
-                &mut inquiry.analysis.options_mut().limits,
-            );
+            let wanted = inquiry.wanted()?;
+            let limits = &mut inquiry.analysis.options_mut().limits;
             limits.max_states.get_or_insert(MOST_MARKINGS);
             let found = inquiry.analysis.formulas(&wanted, inquiry.progress)?;
             Ok(Formulas {
@@ -151,7 +149,6 @@ impl Formula {
         }
     }
 
-    /// What the check found.
     fn verdict(&self) -> String {
         let times = Vec::from_iter(self.checked_at.iter().copied().map(digits::exact));
         let mut verdict = format!("{} digits hold at t = {}", self.digits, times.join(", "));

@@ -2,14 +2,12 @@
 
 use super::Term;
 
-/// How the pieces of a term are written.
 pub(super) struct Notation {
     number: fn(&str) -> String,
     /// What stands around a power of t, the exponent of e, and the argument of the cosine.
     power: [&'static str; 2],
     exponential: [&'static str; 2],
     cosine: [&'static str; 2],
-    /// What stands between factors.
     times: &'static str,
 }
 
@@ -22,11 +20,9 @@ pub(super) const TEXT: Notation = Notation {
 };
 
 pub(super) const LATEX: Notation = Notation {
-    number: |decimal| {
-        decimal.split_once('e').map_or_else(
-            || decimal.to_owned(),
-            |(figures, power)| format!("{figures} \\cdot 10^{{{power}}}"),
-        )
+    number: |decimal| match decimal.split_once('e') {
+        Some((figures, power)) => format!("{figures} \\cdot 10^{{{power}}}"),
+        None => decimal.to_owned(),
     },
     power: ["t^{", "}"],
     exponential: ["e^{", "}"],

@@ -16,7 +16,6 @@ use crate::error::Error;
 /// As many symbolic links as Linux follows.
 const MOST_LINKS: usize = 40;
 
-/// Writes what a file is to hold.
 pub(crate) type Content<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
 
 /// A file that is removed unless it is completed, even if the memory runs out.

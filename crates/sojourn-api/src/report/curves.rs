@@ -10,7 +10,7 @@ use sojourn_plot::{Chart, ChartData, Series};
 use super::calls::{self, TimedCall};
 use super::distributions::is_distribution;
 use super::page;
-use super::reporter::{ExtraMeasure, PlaceGroup, Reporter, caveat, note_on_groups};
+use super::reporter::{PlaceGroup, Reporter, caveat, note_on_groups};
 
 const STEPS: usize = 100;
 const MOST_CURVES: usize = 12;
@@ -47,18 +47,10 @@ impl TimeCurve {
         (0..=STEPS).map(|step| self.horizon * (step as f64 / STEPS as f64).powi(2))
     }
 
-    fn at(&self, time: f64) -> ExtraMeasure {
-        self.call.with(0, time)
-    }
-
     fn line(&self, outcomes: &[Outcome]) -> Series {
-        Series {
-            label: self.call.name.clone(),
-            points: self
-                .times()
-                .zip(outcomes.iter().map(|outcome| outcome.value))
-                .collect(),
-        }
+        let values = outcomes.iter().map(|outcome| outcome.value);
+        let (label, points) = (self.call.name.clone(), self.times().zip(values).collect());
+        Series { label, points }
     }
 }
 
@@ -68,12 +60,8 @@ fn trace(
     curves: &[TimeCurve],
     negligible: f64,
 ) -> Result<Vec<Outcome>, Diagnostic> {
-    reporter.values(
-        curves
-            .iter()
-            .flat_map(|curve| curve.times().map(|time| curve.at(time))),
-        negligible,
-    )
+    let requests = (curves.iter()).flat_map(|it| it.times().map(|time| it.call.with(0, time)));
+    reporter.values(requests, negligible)
 }
 
 /// A curve for each timed call; calls that differ only in their times share the longest one's.
@@ -134,10 +122,8 @@ fn mean_tokens(reporter: &mut Reporter) -> Result<String, Diagnostic> {
         },
         horizon: 0.0,
     };
-    let (mut curves, note) = (
-        Vec::from_iter(shown.iter().map(curve)),
-        note_on_groups(shown),
-    );
+    let mut curves = Vec::from_iter(shown.iter().map(curve));
+    let note = note_on_groups(shown);
     let derived = || {
         settling_time(reporter, &curves).map_err(|error| {
             error
@@ -154,16 +140,9 @@ fn mean_tokens(reporter: &mut Reporter) -> Result<String, Diagnostic> {
         .chunks(LINES_IN_A_CHART)
         .zip(outcomes.chunks(LINES_IN_A_CHART * (STEPS + 1)));
     let figures = charts.map(|(curves, outcomes)| {
-        let lines = curves
-            .iter()
-            .zip(outcomes.chunks(STEPS + 1))
-            .map(|(curve, own)| curve.line(own));
-        let chart = Chart::new(
-            "",
-            "time t",
-            "mean tokens",
-            ChartData::Lines(lines.collect()),
-        );
+        let lines = curves.iter().zip(outcomes.chunks(STEPS + 1));
+        let lines = lines.map(|(curve, own)| curve.line(own)).collect();
+        let chart = Chart::new("", "time t", "mean tokens", ChartData::Lines(lines));
         (chart, caveat(outcomes).to_owned())
     });
     let until = if given.is_some() {
@@ -185,10 +164,8 @@ fn settling_time(reporter: &mut Reporter, curves: &[TimeCurve]) -> Result<Option
         return Ok(None);
     }
     let steady = |curve: &TimeCurve| {
-        (
-            format!("mean of #{}", curve.call.name),
-            Expr::Query(Query::Steady, curve.call.arguments[1..].to_vec()),
-        )
+        let limit = Expr::Query(Query::Steady, curve.call.arguments[1..].to_vec());
+        (format!("mean of #{}", curve.call.name), limit)
     };
     let limits = reporter.values(curves.iter().map(steady), FEW_TOKENS)?;
     let mut farthest = vec![0.0_f64; curves.len()];
@@ -197,7 +174,7 @@ fn settling_time(reporter: &mut Reporter, curves: &[TimeCurve]) -> Result<Option
         let times = [0.0, 2.0, 5.0, 10.0].map(|factor| factor * 10_f64.powi(decade));
         let requests = times
             .iter()
-            .flat_map(|&time| curves.iter().map(move |curve| curve.at(time)));
+            .flat_map(|&time| curves.iter().map(move |curve| curve.call.with(0, time)));
         let outcomes = reporter.values(requests, FEW_TOKENS)?;
         let mut since = None;
         for (&time, now) in times.iter().zip(outcomes.chunks(curves.len().max(1))) {
@@ -220,17 +197,14 @@ fn settling_time(reporter: &mut Reporter, curves: &[TimeCurve]) -> Result<Option
     )))
 }
 
-/// The total rate of firing at time 0.
 fn first_rate(reporter: &mut Reporter) -> Result<f64, Diagnostic> {
     let transitions = reporter.net.net().transitions.iter_enumerated();
     let rates = transitions
         .filter(|(_, t)| matches!(t.timing, Timing::Exponential { .. }))
         .map(|(id, _)| Expr::Rate(id));
     let total = Expr::Apply(Op::Add, rates.chain([0.0.into()]).collect());
-    let request = (
-        "the first rate of firing".to_owned(),
-        Expr::Query(Query::At, vec![0.0.into(), total]),
-    );
+    let at_start = Expr::Query(Query::At, vec![0.0.into(), total]);
+    let request = ("the first rate of firing".to_owned(), at_start);
     Ok(reporter.values([request], 0.0)?[0].value)
 }
 

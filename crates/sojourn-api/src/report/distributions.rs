@@ -113,11 +113,8 @@ impl DistributionCurve {
                 self.trace(reporter, grid.collect(), 0.0)?
             }
             (Query::CompletionCdf, None) => {
-                let mean = self.constant(
-                    reporter,
-                    Query::CompletionTime,
-                    self.call.arguments[1..].to_vec(),
-                );
+                let mean =
+                    self.constant(reporter, Query::CompletionTime, &self.call.arguments[1..]);
                 let end = mean.map_or(2.0 * latest, |mean| 4.0 * mean.value);
                 if end == 0.0 {
                     return Ok(());
@@ -142,9 +139,12 @@ impl DistributionCurve {
         &self,
         reporter: &mut Reporter,
         query: Query,
-        arguments: Vec<Expr>,
+        arguments: &[Expr],
     ) -> Option<Outcome> {
-        let request = (self.call.name.clone(), Expr::Query(query, arguments));
+        let request = (
+            self.call.name.clone(),
+            Expr::Query(query, arguments.to_vec()),
+        );
         let mut outcomes = reporter.values_to([request], MOMENT_TOLERANCE, 0.0).ok()?;
         outcomes.pop().filter(|outcome| outcome.value.is_finite())
     }
@@ -152,31 +152,17 @@ impl DistributionCurve {
     /// Five standard deviations around the mean, which hold 96% of any distribution (Chebyshev).
     fn likely_levels(&self, reporter: &mut Reporter) -> (f64, f64) {
         let (time, reward) = (&self.call.arguments[0], &self.call.arguments[2]);
-        let mean = self.constant(
-            reporter,
-            Query::Accumulated,
-            vec![time.clone(), reward.clone()],
-        );
-        let square = self.constant(
-            reporter,
-            Query::RewardMoment,
-            vec![time.clone(), 2.0.into(), reward.clone()],
-        );
+        let arguments = [time.clone(), reward.clone()];
+        let mean = self.constant(reporter, Query::Accumulated, &arguments);
+        let arguments = [time.clone(), 2.0.into(), reward.clone()];
+        let square = self.constant(reporter, Query::RewardMoment, &arguments);
         let centre = mean.as_ref().map_or(0.0, |mean| mean.value);
         let deviation = mean.zip(square).map(|(mean, square)| {
             (square.value - centre * centre + square.error + 2.0 * centre.abs() * mean.error).sqrt()
         });
-        let size = self
-            .own
-            .iter()
-            .fold(centre.abs(), |size, own| size.max(own.abs()));
-        let reach = [
-            deviation.map_or(0.0, |deviation| 5.0 * deviation),
-            3.0 * size,
-        ]
-        .into_iter()
-        .find(|reach| reach.is_normal());
-        let reach = reach.unwrap_or(1.0);
+        let size = (self.own.iter()).fold(centre.abs(), |size, own| size.max(own.abs()));
+        let reaches = [5.0 * deviation.unwrap_or(0.0), 3.0 * size];
+        let reach = reaches.into_iter().find(|it| it.is_normal()).unwrap_or(1.0);
         (centre - reach, centre + reach)
     }
 
@@ -186,10 +172,8 @@ impl DistributionCurve {
         grid: Vec<f64>,
         negligible: f64,
     ) -> Result<CurveValues, Diagnostic> {
-        let outcomes = reporter.values(
-            grid.iter().map(|&x| self.call.with(self.free, x)),
-            negligible,
-        )?;
+        let requests = grid.iter().map(|&x| self.call.with(self.free, x));
+        let outcomes = reporter.values(requests, negligible)?;
         Ok(CurveValues { grid, outcomes })
     }
 
@@ -264,10 +248,8 @@ impl DistributionCurve {
 
 impl CurveValues {
     fn points(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.grid
-            .iter()
-            .copied()
-            .zip(self.outcomes.iter().map(|outcome| outcome.value))
+        let values = self.outcomes.iter().map(|outcome| outcome.value);
+        self.grid.iter().copied().zip(values)
     }
 
     /// With only a little of its flat ends.
@@ -308,10 +290,8 @@ fn round_grid((low, high): (f64, f64), most: f64) -> Vec<f64> {
         .into_iter()
         .find(|&digit| scaled(digit) >= least)
         .unwrap_or(10.0);
-    let (first, last) = (
-        (low / scaled(digit)).floor() as i64,
-        (high / scaled(digit)).ceil() as i64,
-    );
+    let first = (low / scaled(digit)).floor() as i64;
+    let last = (high / scaled(digit)).ceil() as i64;
     let counts = (first..=last).take(2 * most as usize);
     counts.map(|count| scaled(count as f64 * digit)).collect()
 }

@@ -25,13 +25,10 @@ pub fn section(reporter: &mut Reporter) -> Result<String, Diagnostic> {
         None => likely_bounds(reporter, &shown)?,
     };
     let whole = (shown.iter().zip(&bounds)).map(|(group, &bound)| Bins::over(group, 0, bound));
-    for (mut distribution, &bound) in distributions(reporter, whole.collect())?
-        .into_iter()
-        .zip(&bounds)
-    {
-        if let Some(tokens) = distribution
-            .only_value()
-            .filter(|_| reporter.bounds.is_some())
+    let found = distributions(reporter, whole.collect())?;
+    for (mut distribution, &bound) in found.into_iter().zip(&bounds) {
+        if let Some(tokens) = distribution.only_value()
+            && reporter.bounds.is_some()
         {
             fixed.push(format!("{}: {tokens}", distribution.bins.group.name));
             continue;
@@ -123,7 +120,6 @@ impl<'a> Bins<'a> {
     }
 }
 
-/// The distribution of one place.
 struct TokenDistribution<'a> {
     bins: Bins<'a>,
     mean: Option<String>,
@@ -172,23 +168,16 @@ impl<'a> TokenDistribution<'a> {
     /// Narrower bins over the part that can be seen, if there are such.
     fn closer(&self) -> Option<Bins<'a>> {
         let seen = self.bins_above(INVISIBLE);
-        let (first, end) = (
-            self.bins.start(*seen.first()?),
-            self.bins.start(seen.last()? + 1),
-        );
+        let first = self.bins.start(*seen.first()?);
+        let end = self.bins.start(seen.last()? + 1);
         Some(Bins::over(self.bins.group, first, end - 1))
             .filter(|bins| bins.width < self.bins.width)
     }
 
     /// The place holds at most `bound` tokens if that `is_proven`, and else rarely more.
     fn figure(&self, bound: u64, is_proven: bool) -> CaptionedChart {
-        let Bins {
-            group,
-            first,
-            width,
-            count,
-        } = self.bins;
-        let last = self.bins.start(count) - 1;
+        let Bins { first, width, .. } = self.bins;
+        let last = self.bins.start(self.bins.count) - 1;
         let mut caption =
             (self.mean.as_ref()).map_or(String::new(), |mean| format!("Mean {mean}."));
         if width > 1 {
@@ -219,7 +208,7 @@ impl<'a> TokenDistribution<'a> {
             1 => ChartData::Histogram(points),
             _ => ChartData::Lines(Series::alone(points)),
         };
-        let chart = Chart::new(&group.name, "tokens", "probability", content);
+        let chart = Chart::new(&self.bins.group.name, "tokens", "probability", content);
         (chart, caption)
     }
 }

@@ -28,7 +28,6 @@ impl SweepTable {
     }
 }
 
-/// A parameter that takes several values.
 struct VariedParameter {
     column: usize,
     values: Vec<f64>,
@@ -36,12 +35,11 @@ struct VariedParameter {
 
 pub fn plan(table: &SweepTable, most_panels: usize) -> Panels {
     let values = |column: usize| distinct(table.rows.iter().map(|row| row.point[column]));
-    let mut varied: Vec<VariedParameter> = (0..table.parameters.len())
-        .map(|column| VariedParameter {
-            column,
-            values: values(column),
-        })
-        .collect();
+    let parameter = |column| VariedParameter {
+        column,
+        values: values(column),
+    };
+    let mut varied = Vec::from_iter((0..table.parameters.len()).map(parameter));
     if varied.iter().any(|parameter| parameter.values.len() > 1) {
         varied.retain(|parameter| parameter.values.len() > 1);
     } else {
@@ -55,12 +53,10 @@ pub fn plan(table: &SweepTable, most_panels: usize) -> Panels {
             ..Panels::default()
         };
     }
-    let curves = if table.is_sample {
-        None
-    } else {
-        curves(table, &varied, most_panels)
-    };
-    curves.unwrap_or_else(|| clouds(table, &varied, most_panels))
+    let curves = (!table.is_sample).then(|| curves(table, &varied, most_panels));
+    curves
+        .flatten()
+        .unwrap_or_else(|| clouds(table, &varied, most_panels))
 }
 
 /// The first parameter, unless it is fit for a legend and another has three times its values.
@@ -113,11 +109,8 @@ fn curves(table: &SweepTable, varied: &[VariedParameter], most_panels: usize) ->
     }
     let label = |row: &SweepRow| {
         let setting = |&&VariedParameter { column, ref values }: &&VariedParameter| {
-            format!(
-                "{} {}",
-                table.parameters[column],
-                equals(row.point[column], values)
-            )
+            let name = &table.parameters[column];
+            format!("{name} {}", equals(row.point[column], values))
         };
         Vec::from_iter(others.iter().map(setting)).join(", ")
     };
@@ -199,12 +192,8 @@ fn clouds(table: &SweepTable, varied: &[VariedParameter], most_panels: usize) ->
     });
     let chart = |(measure, x): (usize, usize)| {
         let height = heights(table, measure);
-        let points = table
-            .rows
-            .iter()
-            .map(|row| (row.point[x], height(row)))
-            .collect();
-        let content = ChartData::Scatter(Series::alone(points));
+        let points = table.rows.iter().map(|row| (row.point[x], height(row)));
+        let content = ChartData::Scatter(Series::alone(points.collect()));
         Chart::new("", &table.parameters[x], &table.measures[measure], content)
     };
     let mut plan = Panels::default();
@@ -225,13 +214,8 @@ fn heights(table: &SweepTable, measure: usize) -> impl Fn(&SweepRow) -> f64 {
     // A simulation that ran out of time has values, but not to the accuracy of their neighbours.
     let result =
         move |row: &SweepRow| (*row.values.get(measure)?).filter(|_| row.failure.is_none());
-    let finite = || {
-        table
-            .rows
-            .iter()
-            .filter_map(result)
-            .filter(|(value, _)| value.is_finite())
-    };
+    let results = || table.rows.iter().filter_map(result);
+    let finite = || results().filter(|(value, _)| value.is_finite());
     let (low, high) = finite().fold((f64::MIN, f64::MAX), |(low, high), (value, error)| {
         let error = if error.is_finite() { error } else { 0.0 };
         (low.max(value - error), high.min(value + error))
@@ -251,12 +235,8 @@ fn heights(table: &SweepTable, measure: usize) -> impl Fn(&SweepRow) -> f64 {
 fn equals(value: f64, all: &[f64]) -> String {
     let rounded = |value: f64, places: usize| format!("{value:.places$e}").parse().unwrap_or(value);
     let at = all.partition_point(|&other| other < value);
-    let neighbours = || {
-        all[at.saturating_sub(1)..]
-            .iter()
-            .take(3)
-            .filter(|&&other| other != value)
-    };
+    let around = &all[at.saturating_sub(1)..];
+    let neighbours = || around.iter().take(3).filter(|&&other| other != value);
     let apart = |&places: &usize| {
         neighbours().all(|&other| rounded(other, places) != rounded(value, places))
     };

@@ -1,14 +1,14 @@
 //! The columns that sensitivities add to a sweep. To its files and plots they are further measures.
 
 use std::collections::HashSet;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use sojourn_base::Outcome;
 use sojourn_measure::Sensitivity;
 use sojourn_net::{Net, ValueKind};
 
 use crate::Event;
-use crate::work::Work;
+use crate::work::{Work, lock};
 
 /// The parameters by which a measure of `net` may have a derivative.
 pub fn parameters(net: &Net) -> impl Iterator<Item = &String> {
@@ -40,10 +40,8 @@ impl DerivativeCells {
         for (measure, rank) in measures.iter().zip(ranks) {
             for it in rank.ranked {
                 let names = columns(&measure.name, &it.parameter);
-                for (name, found) in names
-                    .into_iter()
-                    .zip([Some((it.derivative, it.error)), it.elasticity])
-                {
+                let figures = [Some((it.derivative, it.error)), it.elasticity];
+                for (name, found) in names.into_iter().zip(figures) {
                     outcomes.extend(found.map(|(value, error)| Outcome {
                         name,
                         value,
@@ -54,11 +52,7 @@ impl DerivativeCells {
                 }
             }
             for (parameter, why) in rank.skipped {
-                let mut explained = self
-                    .explained
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner);
-                if explained.insert(parameter.clone()) {
+                if lock(&self.explained).insert(parameter.clone()) {
                     let note =
                         format!("skipped `{parameter}`, first for `{}`: {why}", measure.name);
                     work.tell(Event::Note(&note));

@@ -20,7 +20,6 @@ use crate::{Error, Model, Options, machine};
 /// After this many new starts of an inspection, the fault is taken to be in the call.
 const MOST_RESTARTS: usize = 20;
 
-/// Builds the net of the point with this index.
 pub type NetAt<'a> = &'a dyn Fn(usize) -> Result<Net>;
 
 /// The points whose nets did not fit the memory, each with the reason.
@@ -76,12 +75,10 @@ impl SweepJob<'_> {
         })
     }
 
-    /// The points of the shard.
     pub fn range(&self) -> Range<usize> {
         self.shard.range(self.points.count)
     }
 
-    /// Whether the shard is all of a sample.
     pub fn is_whole_sample(&self) -> bool {
         self.points.is_sample() && self.range().len() == self.points.count
     }

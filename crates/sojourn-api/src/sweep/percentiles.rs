@@ -111,23 +111,15 @@ fn statistics(mut values: Vec<f64>) -> Vec<f64> {
     let base = Some(values[values.len() / 2])
         .filter(|base| base.is_finite())
         .unwrap_or(0.0);
-    let mean = base
-        + values
-            .iter()
-            .map(|value| (value - base) / count)
-            .sum::<f64>();
-    std::iter::once(mean)
-        .chain(LEVELS.map(|level| quantile(&values, level)))
-        .collect()
+    let shares = values.iter().map(|value| (value - base) / count);
+    let quantiles = LEVELS.map(|level| quantile(&values, level));
+    [&[base + shares.sum::<f64>()][..], &quantiles].concat()
 }
 
 /// Linear interpolation at the position `level * (n - 1)` of `n` sorted values.
 fn quantile(sorted: &[f64], level: f64) -> f64 {
     let position = level * (sorted.len() - 1) as f64;
-    let (below, above) = (
-        sorted[position.floor() as usize],
-        sorted[position.ceil() as usize],
-    );
+    let [below, above] = [position.floor(), position.ceil()].map(|at| sorted[at as usize]);
     if below == above {
         return below;
     }

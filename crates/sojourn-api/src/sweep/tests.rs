@@ -25,10 +25,8 @@ fn tables_lists_and_ranges_multiply() {
         .values("lambda", [0.5, 2.0])
         .set("N", "1..3");
     let table = parts().sweep(&sweep, &Options::default()).unwrap();
-    assert_eq!(
-        (table.rows.len(), &*table.parameters.join(" ")),
-        (12, "mu lambda N")
-    );
+    assert_eq!(table.rows.len(), 12);
+    assert_eq!(table.parameters, ["mu", "lambda", "N"]);
     for row in &table.rows {
         let [mu, lambda, n] = row.point[..] else {
             panic!()
@@ -40,21 +38,18 @@ fn tables_lists_and_ranges_multiply() {
         );
     }
     let json = serde_json::to_value(&table).unwrap();
-    assert_eq!(
-        (&json["rows"][11]["N"], &json["rows"][11]["status()"]),
-        (&3.into(), &"ok".into())
-    );
+    assert_eq!(json["rows"][11]["N"], 3);
+    assert_eq!(json["rows"][11]["status()"], "ok");
 }
 
 #[test]
 fn a_failed_point_is_a_diagnostic_in_its_row() {
     let (sweep, mut failures) = (Sweep::new().values("lambda", [1.0, -1.0, 2.0]), Vec::new());
     let take = |index, row: SweepRow| {
-        failures.push((
-            index,
-            row.failure()
-                .map(|it| (it.kind(), it.position().unwrap().line)),
-        ))
+        let failure = row
+            .failure()
+            .map(|it| (it.kind(), it.position().unwrap().line));
+        failures.push((index, failure));
     };
     parts()
         .sweep_each(&sweep, &Options::default(), take)

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io::{BufRead, BufReader, PipeWriter, Write};
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
@@ -12,7 +12,7 @@ use sojourn_base::memory::{Child, Ending};
 use sojourn_base::{Diagnostic, checkpoint};
 
 use super::Result;
-use crate::work::{self, Work};
+use crate::work::{self, Work, lock};
 use crate::{Error, Event, Observer, Options, Progress, machine};
 
 /// The least time between two reports of a worker's progress.
@@ -21,7 +21,6 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// Gives a message of a worker to the sweep.
 pub type Sender<'a, M> = &'a (dyn Fn(M) -> Result<()> + Sync);
 
-/// What became of a worker.
 pub enum WorkerEnd<T> {
     Returned(T),
     /// It ran out of memory, for this reason.
@@ -54,7 +53,6 @@ impl Observer for Relay {
     }
 }
 
-/// A line in the pipe.
 #[derive(Serialize, Deserialize)]
 enum Packet<'a, M, T> {
     Message(M),
@@ -167,7 +165,6 @@ fn serve<M: Serialize, T: Serialize + Send>(
     let _ = outbox.send(Packet::<M, T>::End(result.map_err(|error| error.0)));
 }
 
-/// The worker's end of the pipe.
 struct Outbox {
     output: Mutex<PipeWriter>,
     /// When progress is next worth sending.
@@ -184,11 +181,9 @@ impl Outbox {
     fn is_due(&self) -> bool {
         let (mut due, now) = (lock(&self.due), Instant::now());
         let is_due = now >= *due;
-        *due = if is_due {
-            now + PROGRESS_INTERVAL
-        } else {
-            *due
-        };
+        if is_due {
+            *due = now + PROGRESS_INTERVAL;
+        }
         is_due
     }
 }
@@ -216,20 +211,13 @@ fn finite(mut progress: Progress) -> Progress {
         residual: number, ..
     }
     | Progress::Simulating { excess: number, .. } = &mut progress
+        && !number.is_finite()
     {
-        *number = if number.is_finite() {
-            *number
-        } else {
-            f64::MAX
-        };
+        *number = f64::MAX;
     }
     progress
 }
 
 fn broken_pipe(cause: impl std::fmt::Display) -> Diagnostic {
     Diagnostic::limit(format!("the sweep has lost touch with its worker: {cause}"))
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

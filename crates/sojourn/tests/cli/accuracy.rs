@@ -18,16 +18,12 @@ fn a_distribution_is_of_the_long_run_or_of_a_time() {
     ] {
         let [out, _] = solve(&format!("--distribution {time} --format json --certify"), 0);
         let document: Value = serde_json::from_str(&out).unwrap();
-        assert_eq!(
-            (&document["places"], &document["guarantee"]),
-            (&json!(["up", "down"]), &json!("bound"))
-        );
+        assert_eq!(document["places"], json!(["up", "down"]));
+        assert_eq!(document["guarantee"], "bound");
         let row = &document["distribution"][1];
         assert_eq!(row["marking"], json!([0, 1]));
-        assert!(
-            (row["probability"].as_f64().unwrap() - down).abs() <= row["error"].as_f64().unwrap(),
-            "{out}"
-        );
+        let [found, error] = ["probability", "error"].map(|key| row[key].as_f64().unwrap());
+        assert!((found - down).abs() <= error, "{out}");
     }
 }
 
@@ -44,13 +40,13 @@ fn a_distribution_is_written_as_a_table_or_as_csv() {
 #[test]
 fn an_approximation_says_so_and_cannot_be_certified() {
     let flags = "--measure m=at(1,#up) --transient-method aggregation";
-    assert!(solve(flags, 0)[0].contains("approximation"));
+    assert_has(&solve(flags, 0)[0], "approximation");
     let run = Desk::with(MACHINE)
         .command("solve", &split(flags))
         .arg("--certify")
         .assert();
     let message = String::from_utf8_lossy(&run.get_output().stderr).into_owned();
-    assert!(message.contains("proven bound"), "{message}");
+    assert_has(&message, "proven bound");
     run.failure().stdout("");
 }
 
@@ -58,7 +54,7 @@ fn an_approximation_says_so_and_cannot_be_certified() {
 fn verbose_names_the_methods_on_standard_error() {
     let [_, notes] = solve("-v --measure m=at(1e12,#up)", 0);
     for words in ["gth, since", "squaring for 2 states"] {
-        assert!(notes.contains(words), "{notes}");
+        assert_has(&notes, words);
     }
 }
 
@@ -80,11 +76,8 @@ fn a_folded_distribution_has_orbits_and_derivatives_in_every_format() {
         assert!((found.as_f64().unwrap() - expected).abs() < 1e-8, "{row}");
     }
     let csv = desk.text("solve", &[&flags[..], &["--format", "csv"]].concat());
-    assert!(csv.contains(",total_error(),derivative(lambda),"), "{csv}");
-    assert!(
-        csv.lines().all(|line| line.split(',').count() == 9),
-        "{csv}"
-    );
+    assert_has(&csv, ",total_error(),derivative(lambda),");
+    assert!(rows(&csv).iter().all(|row| row.len() == 9), "{csv}");
     let table = desk.text("solve", &flags);
     let first = table.lines().nth(5).unwrap();
     assert!(
@@ -99,12 +92,9 @@ fn a_chain_that_is_folded_unasked_says_so() {
         "for i in 1..40 { place up[i] = 1  timed fail[i]: up[i] -> none rate 1 }
          measure left = at(1, sum(i in 1..40, #up[i]))",
     );
-    let run = desk
-        .command("solve", &["--format", "json"])
-        .output()
-        .unwrap();
-    let document: Value = serde_json::from_slice(&run.stdout).unwrap();
+    let [out, said] = desk.run("solve model --format json", 0);
+    let document: Value = serde_json::from_str(&out).unwrap();
     assert_value(&document, "left", 40.0 * (-1.0_f64).exp());
     let note = format!("note: {}\n", document["notes"][0].as_str().unwrap());
-    assert_eq!(String::from_utf8(run.stderr).unwrap(), note);
+    assert_eq!(said, note);
 }

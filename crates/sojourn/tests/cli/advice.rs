@@ -32,15 +32,10 @@ fn another_start_is_advised_only_if_the_proof_then_holds() {
 
 #[test]
 fn only_a_flag_that_was_given_is_to_be_left_out() {
-    let job = [
-        "--measure",
-        "m = completion_cdf(1, weibull(2, 1), #queue < 3)",
-        "--only",
-        "m",
-    ];
+    let job = "m = completion_cdf(1, weibull(2, 1), #queue < 3)";
     let bounded = QUEUE.replace("= start", "capacity 4");
     for (given, other) in [("--truncate", "--certify"), ("--certify", "--truncate")] {
-        let message = refusal(&bounded, "solve", &[&job[..], &[given]].concat());
+        let message = refusal(&bounded, "solve", &["--measure", job, "--only", "m", given]);
         advises(&message, &format!("leave out {given}"), &[other]);
     }
     let message = refusal(QUEUE, "solve", &["--tolerance", "1e-3"]);

@@ -33,10 +33,8 @@ transitions that never fire: none
 
 deadlocks: none
 ";
-    assert_eq!(
-        Desk::with(MACHINE).text("check", &["--set", "N=3"]),
-        expected
-    );
+    let table = Desk::with(MACHINE).text("check", &["--set", "N=3"]);
+    assert_eq!(table, expected);
 }
 
 #[test]
@@ -62,7 +60,7 @@ fn json_gives_a_deadlock_with_a_way_there() {
 fn a_halt_is_told_from_a_deadlock() {
     let desk = Desk::with("place p = 5  place q  timed t: p -> 2 * q rate 1  halt when #p == 2");
     let table = desk.text("check", &[]);
-    assert!(table.contains("  2 * p + q = 10\n"), "{table}");
+    assert_has(&table, "  2 * p + q = 10\n");
     assert!(
         table.ends_with("  {p: 2, q: 6} (halted)\n    after 3 firings: t (3 times)\n"),
         "{table}"
@@ -81,9 +79,9 @@ fn a_basis_that_was_not_computed_is_not_passed_off_as_empty() {
         "for i in 0..9 { place p[i] }
          for i in 0..8 { timed t[i]: p[i] -> 1000000 * p[i + 1] rate 1 }",
     );
-    assert!(
-        desk.text("check", &[])
-            .contains("place invariants: not computed, because")
+    assert_has(
+        &desk.text("check", &[]),
+        "place invariants: not computed, because",
     );
     let invariants = &desk.json("check", &[])["invariants"];
     assert_eq!(invariants["places"], Value::Null);
@@ -93,10 +91,8 @@ fn a_basis_that_was_not_computed_is_not_passed_off_as_empty() {
 
 #[test]
 fn an_untimed_net_can_be_checked() {
-    assert_eq!(
-        Desk::with(UNTIMED).json("check", &[])["states"]["tangible"],
-        2
-    );
+    let document = Desk::with(UNTIMED).json("check", &[]);
+    assert_eq!(document["states"]["tangible"], 2);
 }
 
 #[test]
@@ -114,6 +110,6 @@ fn a_delay_is_checked_with_a_warning_and_named_by_solve() {
         ("solve", 2, "`wait` (deterministic)"),
     ] {
         let [_, said] = desk.ends(command, &[], status);
-        assert!(said.contains(part), "{said}");
+        assert_has(&said, part);
     }
 }

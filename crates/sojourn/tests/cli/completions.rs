@@ -3,25 +3,19 @@
 use super::*;
 
 fn printed(arguments: &[&str]) -> String {
-    let mut program = Command::new(env!("CARGO_BIN_EXE_sojourn"));
-    let run = program.args(arguments).assert().success().stderr("");
-    String::from_utf8(run.get_output().stdout.clone()).unwrap()
+    let [out, said] = outputs(&mut Desk::with("").program(arguments), 0);
+    assert_eq!(said, "");
+    out
 }
 
 /// As `--help` lists them, so that a new command cannot be forgotten.
 fn commands() -> Vec<String> {
     let help = printed(&["--help"]);
-    let list = help
-        .split_once("Commands:\n")
-        .unwrap()
-        .1
-        .lines()
-        .take_while(|line| !line.is_empty());
+    let (_, list) = help.split_once("Commands:\n").unwrap();
+    let list = list.lines().take_while(|line| !line.is_empty());
     let names = list.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
-    let names: Vec<_> = names
-        .filter(|name| !["", "help"].contains(name))
-        .map(str::to_owned)
-        .collect();
+    let names = names.filter(|name| !["", "help"].contains(name));
+    let names = Vec::from_iter(names.map(str::to_owned));
     assert!(names.iter().any(|name| name == "completions"), "{help}");
     names
 }
@@ -30,10 +24,7 @@ fn commands() -> Vec<String> {
 fn every_command_has_an_example() {
     for command in commands() {
         let help = printed(&[&command, "--help"]);
-        assert!(
-            help.contains(&format!("Examples:\n  sojourn {command} ")),
-            "{help}"
-        );
+        assert_has(&help, &format!("Examples:\n  sojourn {command} "));
     }
 }
 
@@ -51,7 +42,7 @@ fn every_shell_learns_the_commands_and_flags() {
 #[cfg(unix)]
 fn bash_completes_a_flag_and_its_value() {
     let desk = Desk::with("");
-    fs::write(desk.path("script"), printed(&["completions", "bash"])).unwrap();
+    desk.write("script", printed(&["completions", "bash"]));
     for (before, begun, completed) in [
         ("model", "--tol", "--tolerance\n"),
         ("--format", "j", "json\n"),

@@ -1,10 +1,6 @@
 //! `convert`: the choice of format, and the safety of files.
 
-use std::fs;
-
-use assert_cmd::prelude::*;
-
-use crate::{Desk, MACHINE, UNTIMED, assert_value};
+use super::*;
 
 #[test]
 fn the_extension_or_the_flag_chooses_the_format() {
@@ -17,7 +13,7 @@ fn the_extension_or_the_flag_chooses_the_format() {
         ("a.svg", "<svg"),
     ] {
         desk.command("convert", &[name]).assert().success();
-        assert!(fs::read_to_string(desk.path(name)).unwrap().contains(start));
+        assert_has(&desk.read(name), start);
     }
     desk.refuses("convert", &["a.xml"], 2, "--to");
     desk.refuses("convert", &["-"], 2, "--to");
@@ -27,15 +23,7 @@ fn the_extension_or_the_flag_chooses_the_format() {
 
 #[test]
 fn settings_and_added_measures_are_written() {
-    let flags = [
-        "-",
-        "--to",
-        "srn",
-        "--set",
-        "lambda=1/3",
-        "--measure",
-        "m = steady(#down)",
-    ];
+    let flags = split("- --to srn --set lambda=1/3 --measure m=steady(#down)");
     let written = Desk::with(MACHINE).text("convert", &flags);
     assert_value(&Desk::with(&written).json("solve", &[]), "m", 0.25);
 }
@@ -51,9 +39,9 @@ fn a_failure_leaves_every_file_alone() {
         ("a.tra", "--default-rate"),
         ("b.tra", "b.lab"),
     ] {
-        fs::write(desk.path(name), "old").unwrap();
+        desk.write(name, "old");
         desk.refuses("convert", &[name], 2, cause);
-        assert_eq!(fs::read_to_string(desk.path(name)).unwrap(), "old");
+        assert_eq!(desk.read(name), "old");
     }
     assert_eq!(fs::read_dir(desk.path("")).unwrap().count(), 6);
 }
@@ -61,7 +49,7 @@ fn a_failure_leaves_every_file_alone() {
 #[test]
 fn an_earlier_initial_distribution_is_replaced() {
     let desk = Desk::with(MACHINE);
-    fs::write(desk.path("a.init"), "0.5\n0.5\n").unwrap();
+    desk.write("a.init", "0.5\n0.5\n");
     desk.command("convert", &["a.tra"]).assert().success();
-    assert_eq!(fs::read_to_string(desk.path("a.init")).unwrap(), "1\n0\n");
+    assert_eq!(desk.read("a.init"), "1\n0\n");
 }

@@ -51,7 +51,7 @@ struct Desk(TempDir);
 impl Desk {
     fn with(model: &str) -> Self {
         let desk = Self(TempDir::new().unwrap());
-        fs::write(desk.path("model"), model).unwrap();
+        desk.write("model", model);
         desk
     }
 
@@ -59,13 +59,41 @@ impl Desk {
         self.0.path().join(name)
     }
 
-    fn command(&self, command: &str, flags: &[&str]) -> Command {
+    #[track_caller]
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).expect(name)
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    fn program(&self, words: &[&str]) -> Command {
         let mut program = Command::new(env!("CARGO_BIN_EXE_sojourn"));
+        program.current_dir(&self.0).args(words);
         program
-            .current_dir(&self.0)
-            .args([command, "model"])
-            .args(flags);
-        program
+    }
+
+    fn call(&self, line: &str) -> Command {
+        self.program(&split(line))
+    }
+
+    fn command(&self, command: &str, flags: &[&str]) -> Command {
+        self.program(&[&[command, "model"], flags].concat())
+    }
+
+    #[track_caller]
+    fn run(&self, line: &str, status: i32) -> [String; 2] {
+        outputs(&mut self.call(line), status)
+    }
+
+    #[track_caller]
+    fn refused(&self, line: &str, cause: &str) {
+        let [out, message] = self.run(line, 2);
+        assert!(message.contains(cause), "{line}: {message}");
+        // A call that asks for JSON gets its failure in JSON too.
+        let lines = usize::from(line.contains("--format jsonl"));
+        assert_eq!(out.lines().count(), lines, "{line}: {out}");
     }
 
     /// The output of a run that succeeds without a word on standard error.
@@ -78,12 +106,9 @@ impl Desk {
         serde_json::from_str(&self.text(command, &[flags, &["--format", "json"]].concat())).unwrap()
     }
 
-    /// The standard output and the standard error of a run that ends with `status`.
     #[track_caller]
     fn ends(&self, command: &str, flags: &[&str], status: i32) -> [String; 2] {
-        let run = self.command(command, flags).assert().code(status);
-        let output = run.get_output();
-        [&output.stdout, &output.stderr].map(|bytes| String::from_utf8(bytes.clone()).unwrap())
+        outputs(&mut self.command(command, flags), status)
     }
 
     /// The JSON of a run that fails, which also says why on standard error.
@@ -102,27 +127,46 @@ impl Desk {
     }
 }
 
+/// The standard output and the standard error of a run that ends with `status`.
+#[track_caller]
+fn outputs(command: &mut Command, status: i32) -> [String; 2] {
+    let run = command.assert().code(status);
+    let output = run.get_output();
+    [&output.stdout, &output.stderr].map(|bytes| String::from_utf8(bytes.clone()).unwrap())
+}
+
+#[track_caller]
+fn assert_has(text: &str, words: &str) {
+    assert!(text.contains(words), "no `{words}` in {text}");
+}
+
+fn rows(text: &str) -> Vec<Vec<String>> {
+    let mut reader = csv::ReaderBuilder::new();
+    let mut reader = reader.has_headers(false).from_reader(text.as_bytes());
+    let cells = |row: csv::StringRecord| row.iter().map(str::to_owned).collect();
+    reader.records().map(|row| cells(row.unwrap())).collect()
+}
+
 /// The flags of a call in which no value has a space.
 fn split(line: &str) -> Vec<&str> {
     line.split(' ').collect()
 }
 
 fn keys(object: &Value) -> Vec<&str> {
-    object
-        .as_object()
-        .unwrap()
-        .keys()
-        .map(String::as_str)
-        .collect()
+    let fields = object.as_object().unwrap();
+    fields.keys().map(String::as_str).collect()
 }
 
 #[track_caller]
 fn assert_value(document: &Value, measure: &str, expected: f64) {
     let value = document["measures"][measure]["value"].as_f64().unwrap();
-    assert!(
-        (value - expected).abs() <= 1e-8 * expected.abs(),
-        "{measure} = {value}"
-    );
+    assert_near(value, expected);
+}
+
+#[track_caller]
+fn assert_near(found: f64, expected: f64) {
+    let is_near = (found - expected).abs() <= 1e-8 * expected.abs();
+    assert!(is_near, "{found} is not {expected}");
 }
 
 #[test]
@@ -131,14 +175,10 @@ fn the_documentation_names_every_flag() {
     let page = fs::read_to_string(page).unwrap();
     for command in ["solve", "simulate", "sweep", "check", "spnp", "compare"] {
         let help = Desk::with("").text(command, &["--help"]);
-        for flag in help
-            .split_whitespace()
-            .filter(|word| word.starts_with("--"))
-        {
-            assert!(
-                page.contains(flag.split([',', ':', '=']).next().unwrap()),
-                "{flag}"
-            );
+        let words = help.split_whitespace();
+        for flag in words.filter(|word| word.starts_with("--")) {
+            let name = flag.split([',', ':', '=']).next().unwrap();
+            assert!(page.contains(name), "{flag}");
         }
     }
 }

@@ -1,13 +1,12 @@
 //! `sweep --plot` and `solve --plot`.
 
-use super::sweep::{read, refused, run};
 use super::*;
 
 const GRID: &str = "--set lambda=logspace(1e-5,1e-2,7) --set N=1,2";
 
 fn svg(desk: &Desk, flags: &str, status: i32) -> String {
-    run(desk, &format!("sweep model {flags} --plot out.svg"), status);
-    read(desk, "out.svg")
+    desk.run(&format!("sweep model {flags} --plot out.svg"), status);
+    desk.read("out.svg")
 }
 
 #[test]
@@ -22,7 +21,7 @@ fn an_svg_names_the_measures_the_parameter_and_the_lines() {
 #[test]
 fn a_png_holds_the_lines() {
     let desk = Desk::with(MACHINE);
-    run(&desk, &format!("sweep model {GRID} --plot out.PNG"), 0);
+    desk.run(&format!("sweep model {GRID} --plot out.PNG"), 0);
     let png = fs::read(desk.path("out.PNG")).unwrap();
     let picture = tiny_skia::Pixmap::decode_png(&png).unwrap();
     assert_eq!(picture.width(), 2400);
@@ -35,7 +34,7 @@ fn a_png_holds_the_lines() {
 #[test]
 fn a_failed_point_is_counted_in_the_plot() {
     let svg = svg(&Desk::with(MACHINE), "--set lambda=-1,1,2", 1);
-    assert!(svg.contains("1 of 3 values missing"));
+    assert_has(&svg, "1 of 3 values missing");
 }
 
 #[test]
@@ -43,8 +42,8 @@ fn a_simulation_that_ran_out_of_time_breaks_its_line() {
     // Only a value of 0 can meet this tolerance.
     let desk = Desk::with(&format!("{MACHINE}param x = 0\nmeasure m = x * at(1, #up)"));
     let flags = "--set x=0,1,0,0 --only m --simulate --tolerance 1e-9 --max-time 0.2 -o rows.csv";
-    assert!(svg(&desk, flags, 1).contains("1 of 4 values missing"));
-    assert!(read(&desk, "rows.csv").contains("\n1,0."));
+    assert_has(&svg(&desk, flags, 1), "1 of 4 values missing");
+    assert_has(&desk.read("rows.csv"), "\n1,0.");
 }
 
 #[test]
@@ -54,20 +53,18 @@ fn a_plot_that_cannot_be_written_is_refused_before_any_row() {
         ("out.pdf", "must end in .svg or .png"),
         ("absent/out.svg", "cannot write to absent/out.svg"),
     ] {
-        refused(&desk, &format!("sweep model {GRID} --plot {path}"), words);
+        desk.refused(&format!("sweep model {GRID} --plot {path}"), words);
     }
 }
 
 #[test]
 fn solve_and_the_report_draw_the_same_elasticities() {
     let desk = Desk::with(MACHINE);
-    let only = ["--only", "availability"];
-    let table = desk.text(
-        "solve",
-        &[&only[..], &["--sensitivity", "--plot", "bars.svg"]].concat(),
-    );
-    assert!(table.contains("elasticity"), "{table}");
-    let svg = fs::read_to_string(desk.path("bars.svg")).unwrap();
+
+    let flags = split("--only availability --sensitivity --plot bars.svg");
+    let table = desk.text("solve", &flags);
+    assert_has(&table, "elasticity");
+    let svg = desk.read("bars.svg");
     // The elasticity of 1 / (1 + lambda) is -lambda / (1 + lambda).
     for text in [
         "availability",
@@ -77,7 +74,7 @@ fn solve_and_the_report_draw_the_same_elasticities() {
     ] {
         assert!(svg.contains(&format!(">{text}</text>")), "{text}: {svg}");
     }
-    assert!(desk.text("report", &only).contains(&svg));
+    assert_has(&desk.text("report", &flags[..2]), &svg);
 }
 
 #[test]
@@ -88,6 +85,6 @@ fn bars_need_sensitivities_and_a_file_of_their_own() {
         ("--sensitivity --plot a.pdf", ".svg or .png"),
         ("--sensitivity --plot a.svg -o ./a.svg", "the same file"),
     ] {
-        refused(&desk, &format!("solve model {flags}"), words);
+        desk.refused(&format!("solve model {flags}"), words);
     }
 }

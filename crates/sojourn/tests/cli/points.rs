@@ -1,9 +1,6 @@
 //! The points of a sweep: grids, tables from spreadsheets, and samples.
 
-use std::fs;
-
-use crate::sweep::run;
-use crate::{Desk, MACHINE};
+use super::*;
 
 /// The first `columns` of each line.
 fn leading(csv: &str, columns: usize) -> Vec<String> {
@@ -13,16 +10,14 @@ fn leading(csv: &str, columns: usize) -> Vec<String> {
 
 fn with_table(model: &str, table: impl AsRef<[u8]>) -> Desk {
     let desk = Desk::with(model);
-    fs::write(desk.path("table"), table).unwrap();
+    desk.write("table", table);
     desk
 }
 
 #[test]
 fn the_last_axis_varies_fastest() {
-    let csv = Desk::with(MACHINE).text(
-        "sweep",
-        &["--set", "N=1..2", "--set", "lambda=linspace(0.1,0.4,4)"],
-    );
+    let flags = split("--set N=1..2 --set lambda=linspace(0.1,0.4,4)");
+    let csv = Desk::with(MACHINE).text("sweep", &flags);
     assert_eq!(
         leading(&csv, 2).join(" "),
         "N,lambda 1,0.1 1,0.2 1,0.3 1,0.4 2,0.1 2,0.2 2,0.3 2,0.4"
@@ -43,12 +38,7 @@ fn a_table_multiplies_with_axes() {
     let desk = with_table(MACHINE, "lambda\n0,5\n2\n");
     let csv = desk.text("sweep", &["--points", "table", "--set", "N=1,3"]);
     assert_eq!(leading(&csv, 2).join(" "), "lambda,N 0.5,1 0.5,3 2,1 2,3");
-    desk.refuses(
-        "sweep",
-        &["--points", "table", "--set", "lambda=1"],
-        2,
-        "both a column",
-    );
+    desk.refused("sweep model --points table --set lambda=1", "both a column");
 }
 
 #[test]
@@ -64,18 +54,15 @@ fn wrong_calls_are_refused_before_any_work() {
         ("--set N=2", "nothing to sweep"),
         ("--set N=1..2 --seed 3", "--sample"),
     ] {
-        desk.refuses("sweep", &Vec::from_iter(flags.split(' ')), 2, words);
+        desk.refuses("sweep", &split(flags), 2, words);
     }
 }
 
 #[test]
 fn spreadsheets_give_the_same_points() {
     let points = |table: &[u8]| {
-        leading(
-            &with_table(MACHINE, table).text("sweep", &["--points", "table"]),
-            2,
-        )
-        .join(" ")
+        let csv = with_table(MACHINE, table).text("sweep", &["--points", "table"]);
+        leading(&csv, 2).join(" ")
     };
     let expected = "lambda,N 0.5,1 1.125,2";
     for table in [
@@ -120,17 +107,17 @@ fn a_doubtful_table_is_refused_with_line_and_cause() {
         ("lambda,N\n", "no points"),
         ("lamda,N\n1,1\n", "lamda"),
     ] {
-        with_table(MACHINE, table).refuses("sweep", &["--points", "table"], 2, words);
+        with_table(MACHINE, table).refused("sweep model --points table", words);
     }
 }
 
 #[test]
 fn a_column_of_notes_is_ignored_with_a_warning() {
     let desk = with_table(MACHINE, "case,N,remark\nsmall,1,\nlarge,2,try 3\n");
-    let [rows, message] = run(&desk, "sweep model --points table", 0);
+    let [rows, message] = desk.run("sweep model --points table", 0);
     assert_eq!(leading(&rows, 1), ["N", "1", "2"]);
-    assert!(message.contains("`case` of --points is ignored"));
-    with_table(MACHINE, "N,lamda\n1,2\n").refuses("sweep", &["--points", "table"], 2, "lamda");
+    assert_has(&message, "`case` of --points is ignored");
+    with_table(MACHINE, "N,lamda\n1,2\n").refused("sweep model --points table", "lamda");
 }
 
 #[test]
@@ -138,12 +125,7 @@ fn letter_case_decides_where_it_must() {
     let model = format!("{MACHINE}param Lambda = 1\nmeasure twice = 2 * Lambda\n");
     let csv = with_table(&model, "Lambda,n\n1,1\n").text("sweep", &["--points", "table"]);
     assert!(csv.starts_with("Lambda,N,"), "{csv}");
-    with_table(&model, "LAMBDA\n1\n").refuses(
-        "sweep",
-        &["--points", "table"],
-        2,
-        "`Lambda` or `lambda`",
-    );
+    with_table(&model, "LAMBDA\n1\n").refused("sweep model --points table", "`Lambda` or `lambda`");
 }
 
 #[test]
@@ -151,8 +133,8 @@ fn a_sample_follows_its_seed_and_warns_of_a_whole_unit_range() {
     let desk = Desk::with(MACHINE);
     let run = |seed| {
         let line = format!("sweep model --set lambda=0.1..2 --set N=0..1 --sample 8 --seed {seed}");
-        let [rows, message] = run(&desk, &line, 0);
-        assert!(message.contains("samples only 0 and 1"));
+        let [rows, message] = desk.run(&line, 0);
+        assert_has(&message, "samples only 0 and 1");
         leading(&rows, 2)
     };
     assert_eq!(run("5"), run("5"));

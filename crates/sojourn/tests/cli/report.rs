@@ -1,16 +1,14 @@
 //! `sojourn report`.
 
-use std::fs;
-
-use super::sweep::{FLEET, read, refused, run};
-use super::{Desk, MACHINE, UNTIMED};
+use super::sweep::FLEET;
+use super::*;
 
 /// The page and the messages of a run that ends with `status`.
 fn report(desk: &Desk, flags: &[&str], status: i32) -> (String, String) {
     let line = [&["report model -o page.html"], flags].concat().join(" ");
-    let [out, messages] = run(desk, &line, status);
+    let [out, messages] = desk.run(&line, status);
     assert_eq!(out, "");
-    (read(desk, "page.html"), messages)
+    (desk.read("page.html"), messages)
 }
 
 #[track_caller]
@@ -25,9 +23,9 @@ fn the_page_has_every_part_and_needs_nothing_else() {
     for title in ["Net", "Token distributions", "Transient curves"] {
         assert!(section(&page, title).contains("<svg"), "{title}");
     }
-    assert!(section(&page, "Parameters").contains("<td>lambda</td><td>0.25</td>"));
-    assert!(section(&page, "State space").contains("2 tangible markings"));
-    assert!(section(&page, "Token distributions").contains("Mean 0.80"));
+    assert_has(section(&page, "Parameters"), "<td>lambda</td><td>0.25</td>");
+    assert_has(section(&page, "State space"), "2 tangible markings");
+    assert_has(section(&page, "Token distributions"), "Mean 0.80");
     for outside in [
         "<script", "<link", "<img", "src=", "href=", "@import", "url(http",
     ] {
@@ -42,11 +40,8 @@ fn the_measures_are_those_of_solve() {
     let rows: Vec<_> = table.lines().skip(3).collect();
     assert_eq!(rows.len(), 2);
     for row in rows {
-        let cells = row
-            .split_whitespace()
-            .skip(1)
-            .map(|cell| format!("<td>{cell}</td>"));
-        assert!(page.contains(&cells.collect::<String>()), "{row}");
+        let cells = row.split_whitespace().map(|it| format!("<td>{it}</td>"));
+        assert_has(&page, &String::from_iter(cells.skip(1)));
     }
 }
 
@@ -58,23 +53,19 @@ fn timed_measures_become_curves_even_with_immediate_firings() {
     let page = Desk::with(model).text("report", &[]);
     let curves = section(&page, "Transient curves");
     assert_eq!(curves.matches("<figure>").count(), 2);
-    for words in [
-        "many",
-        "accumulated(t, fires(back))",
-        "part of share",
-        "average(t, #a)",
-    ] {
-        assert!(curves.contains(words), "{words}");
-    }
+    assert_has(curves, "many");
+    assert_has(curves, "accumulated(t, fires(back))");
+    assert_has(curves, "part of share");
+    assert_has(curves, "average(t, #a)");
 }
 
 #[test]
 fn an_untimed_net_is_still_drawn_and_explored() {
     let (page, messages) = report(&Desk::with(UNTIMED), &[], 2);
-    assert!(section(&page, "Net").contains("<svg"));
-    assert!(section(&page, "State space").contains("2 tangible markings"));
-    assert!(section(&page, "Measures").contains("the net is untimed"));
-    assert!(section(&page, "Transient curves").contains("Left out"));
+    assert_has(section(&page, "Net"), "<svg");
+    assert_has(section(&page, "State space"), "2 tangible markings");
+    assert_has(section(&page, "Measures"), "the net is untimed");
+    assert_has(section(&page, "Transient curves"), "Left out");
     assert_eq!(
         messages.matches("the net is untimed").count(),
         1,
@@ -85,18 +76,18 @@ fn an_untimed_net_is_still_drawn_and_explored() {
 #[test]
 fn an_unbounded_net_says_so() {
     let (page, messages) = report(&Desk::with("place p\ntimed t: none -> p rate 1"), &[], 3);
-    assert!(section(&page, "Net").contains("<svg"));
-    assert!(section(&page, "State space").contains("unbounded"));
-    assert!(messages.contains("unbounded"), "{messages}");
+    assert_has(section(&page, "Net"), "<svg");
+    assert_has(section(&page, "State space"), "unbounded");
+    assert_has(&messages, "unbounded");
 }
 
 #[test]
 fn what_grows_with_the_net_is_cut() {
     let places = (0..250).map(|i| format!("place p{i}\n"));
     let (page, messages) = report(&Desk::with(&(places.collect::<String>() + MACHINE)), &[], 0);
-    assert!(section(&page, "Net").contains("too large to draw"));
-    assert!(messages.contains("too large to draw"), "{messages}");
-    assert!(page.contains("Only the first 24 of 252 places"));
+    assert_has(section(&page, "Net"), "too large to draw");
+    assert_has(&messages, "too large to draw");
+    assert_has(&page, "Only the first 24 of 252 places");
 }
 
 #[test]
@@ -117,7 +108,7 @@ fn names_stay_text() {
         measure "<b>m" = at(1, #"<b>&")"#;
     let page = Desk::with(model).text("report", &[]);
     assert!(!page.contains("<b>"));
-    assert!(page.contains("<td>&lt;b&gt;m</td>"));
+    assert_has(&page, "<td>&lt;b&gt;m</td>");
 }
 
 #[test]
@@ -126,11 +117,7 @@ fn a_sweep_adds_its_plots() {
     sweep(&desk, &[]);
     let page = desk.text("report", &["--sweep", "rows.csv"]);
     assert_eq!(section(&page, "Sweep").matches("<figure>").count(), 2);
-    refused(
-        &desk,
-        "report model --sweep rows.csv -o rows.csv",
-        "an input",
-    );
+    desk.refused("report model --sweep rows.csv -o rows.csv", "an input");
 }
 
 #[test]
@@ -139,21 +126,21 @@ fn a_wrong_call_writes_nothing() {
     desk.refuses("report", &["--sweep", "absent.csv"], 2, "absent.csv");
     for horizon in ["0", "-1", "inf", "NaN"] {
         let line = format!("report model --horizon {horizon}");
-        refused(&desk, &line, "finite number above 0");
+        desk.refused(&line, "finite number above 0");
     }
 }
 
 fn sweep(desk: &Desk, flags: &[&str]) -> String {
     let grid = ["sweep model --set lambda=1..6 -o rows.csv --overwrite"];
-    run(desk, &[&grid, flags].concat().join(" "), 0);
-    read(desk, "rows.csv")
+    desk.run(&[&grid, flags].concat().join(" "), 0);
+    desk.read("rows.csv")
 }
 
 #[track_caller]
 fn assert_doubted(desk: &Desk, words: &str) {
     let (page, messages) = report(desk, &["--sweep", "rows.csv"], 0);
     assert!(section(&page, "Sweep").contains(words), "{words}");
-    assert!(messages.contains(words), "{messages}");
+    assert_has(&messages, words);
 }
 
 #[test]
@@ -162,7 +149,7 @@ fn a_part_of_a_sweep_says_so() {
     sweep(&desk, &["--shard", "2/3"]);
     assert_doubted(&desk, "2 of 6 points: it is shard 2/3");
     let start: String = sweep(&desk, &[]).split_inclusive('\n').take(4).collect();
-    fs::write(desk.path("rows.csv"), start).unwrap();
+    desk.write("rows.csv", start);
     assert_doubted(&desk, "3 of 6 points: its sweep is unfinished");
 }
 
@@ -170,18 +157,18 @@ fn a_part_of_a_sweep_says_so() {
 fn the_results_of_another_model_are_noticed() {
     let desk = Desk::with(MACHINE);
     sweep(&desk, &["--set", "N=2", "--measure", "m=steady(#down)"]);
-    assert!(
-        desk.text("report", &["--sweep", "rows.csv"])
-            .contains("computed with N = 2")
+    assert_has(
+        &desk.text("report", &["--sweep", "rows.csv"]),
+        "computed with N = 2",
     );
-    fs::write(desk.path("model"), MACHINE.replace("rate 1", "rate 2")).unwrap();
+    desk.write("model", MACHINE.replace("rate 1", "rate 2"));
     assert_doubted(&desk, "from another model");
     fs::remove_file(desk.path("rows.csv.sweep")).unwrap();
-    assert!(
-        desk.text("report", &["--sweep", "rows.csv"])
-            .contains("has no side file")
+    assert_has(
+        &desk.text("report", &["--sweep", "rows.csv"]),
+        "has no side file",
     );
-    fs::write(desk.path("model"), MACHINE.replace("lambda", "nu")).unwrap();
+    desk.write("model", MACHINE.replace("lambda", "nu"));
     desk.refuses("report", &["--sweep", "rows.csv"], 2, "it sweeps `lambda`");
 }
 
@@ -189,10 +176,8 @@ fn the_results_of_another_model_are_noticed() {
 fn results_from_a_spreadsheet_are_read_or_told_what_changed() {
     let desk = Desk::with(MACHINE);
     let rows = sweep(&desk, &[]);
-    let wide = format!("\u{feff}{rows}")
-        .encode_utf16()
-        .flat_map(u16::to_le_bytes)
-        .collect();
+    let marked = format!("\u{feff}{rows}");
+    let wide = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
     let forms: [(Vec<u8>, _); 6] = [
         (wide, "UTF-16"),
         (rows.replace(',', ";").into(), "semicolons"),
@@ -202,22 +187,15 @@ fn results_from_a_spreadsheet_are_read_or_told_what_changed() {
         (rows.replace('\n', "\r").into(), "carriage return"),
     ];
     for (bytes, cause) in forms {
-        fs::write(desk.path("rows.csv"), &bytes).unwrap();
+        desk.write("rows.csv", &bytes);
         desk.refuses("report", &["--sweep", "rows.csv"], 2, cause);
-        refused(
-            &desk,
-            "sweep model --set lambda=1..6 -o rows.csv --resume",
-            cause,
-        );
-        refused(&desk, "merge rows.csv", cause);
+        let resume = "sweep model --set lambda=1..6 -o rows.csv --resume";
+        desk.refused(resume, cause);
+        desk.refused("merge rows.csv", cause);
         assert_eq!(fs::read(desk.path("rows.csv")).unwrap(), bytes);
     }
-    fs::write(
-        desk.path("rows.csv"),
-        rows.replace(',', " , ").replace('\n', " \r\n"),
-    )
-    .unwrap();
-    assert_eq!(run(&desk, "merge rows.csv", 0)[0], rows);
+    desk.write("rows.csv", rows.replace(',', " , ").replace('\n', " \r\n"));
+    assert_eq!(desk.run("merge rows.csv", 0)[0], rows);
 }
 
 #[test]
@@ -226,18 +204,13 @@ fn distributions_and_moments_become_curves() {
         measure close = near_coincidence(10, 0.5, repair, fail)
         measure second = reward_moment(10, 2, #up)\nmeasure third = reward_moment(10, 3, #up)";
     let page = Desk::with(&format!("{MACHINE}{measures}")).text("report", &[]);
-    for (title, call) in [
-        ("Distribution curves", "reward_cdf(10, y, #up)"),
-        ("Distribution curves", "completion_cdf(t, 4, #up)"),
-        (
-            "Distribution curves",
-            "near_coincidence(t, 0.5, repair, fail)",
-        ),
-        ("Transient curves", "reward_moment(t, 2, #up)"),
-        ("Transient curves", "reward_moment(t, 3, #up)"),
-    ] {
-        assert!(section(&page, title).contains(call), "{call}");
-    }
+    let [distributions, moments] =
+        ["Distribution curves", "Transient curves"].map(|it| section(&page, it));
+    assert_has(distributions, "reward_cdf(10, y, #up)");
+    assert_has(distributions, "completion_cdf(t, 4, #up)");
+    assert_has(distributions, "near_coincidence(t, 0.5, repair, fail)");
+    assert_has(moments, "reward_moment(t, 2, #up)");
+    assert_has(moments, "reward_moment(t, 3, #up)");
 }
 
 #[test]
@@ -275,8 +248,11 @@ fn a_truncation_shows_the_tokens_of_an_unbounded_queue() {
         measure idle = steady(#q == 0)\nmeasure busy = at(5, #q > 0)";
     let (page, messages) = report(&Desk::with(model), &["--truncate"], 0);
     assert_eq!(messages, "");
-    assert!(section(&page, "State space").contains("Only the most probable"));
+    assert_has(section(&page, "State space"), "Only the most probable");
     // The queue is longer than n with probability 2^-(n + 1).
-    assert!(section(&page, "Token distributions").contains("than 0 to 31 are too rare"));
-    assert!(section(&page, "Transient curves").contains("at(t, #q &gt; 0)"));
+    assert_has(
+        section(&page, "Token distributions"),
+        "than 0 to 31 are too rare",
+    );
+    assert_has(section(&page, "Transient curves"), "at(t, #q &gt; 0)");
 }

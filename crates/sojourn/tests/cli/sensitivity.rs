@@ -2,14 +2,6 @@
 
 use super::*;
 
-#[track_caller]
-fn assert_near(found: f64, expected: f64) {
-    assert!(
-        (found - expected).abs() <= 1e-8 * expected.abs(),
-        "{found} is not {expected}"
-    );
-}
-
 const TWO_RATES: &str = "
 param mu = 1
 param lambda = 0.25
@@ -27,15 +19,10 @@ fn parameters_are_ranked_or_skipped() {
     let document = Desk::with(TWO_RATES).json("solve", &["--sensitivity"]);
     assert_eq!(keys(&document["measures"]), ["down", "never"]);
     let found = &document["sensitivity"]["down"];
-    for (rank, (name, elasticity)) in [("lambda", 32.0 / 17.0), ("mu", -16.0 / 17.0)]
-        .into_iter()
-        .enumerate()
-    {
-        assert_eq!(found["ranked"][rank]["parameter"], name);
-        assert_near(
-            found["ranked"][rank]["elasticity"].as_f64().unwrap(),
-            elasticity,
-        );
+    for (rank, name, elasticity) in [(0, "lambda", 32.0 / 17.0), (1, "mu", -16.0 / 17.0)] {
+        let found = &found["ranked"][rank];
+        assert_eq!(found["parameter"], name);
+        assert_near(found["elasticity"].as_f64().unwrap(), elasticity);
     }
     assert_eq!(found["skipped"][0]["parameter"], "N");
     assert_eq!(
@@ -52,20 +39,14 @@ fn parameters_are_ranked_or_skipped() {
 fn the_table_and_the_csv_show_every_parameter() {
     let desk = Desk::with(TWO_RATES);
     let table = desk.text("solve", &["--sensitivity", "--only", "down"]);
-    let lines: Vec<&str> = table
-        .lines()
-        .skip_while(|line| *line != "sensitivity of down")
-        .collect();
+    let lines = Vec::from_iter(table.lines().skip_while(|it| *it != "sensitivity of down"));
     assert!(
         lines[2].starts_with("lambda     0.25   1.882352") && lines[4].starts_with("skipped N: "),
         "{table}"
     );
     let flags = split("--sensitivity --only down --format csv");
     let csv = desk.text("solve", &flags);
-    let parameters: Vec<&str> = csv
-        .lines()
-        .map(|line| line.split(',').nth(3).unwrap())
-        .collect();
+    let parameters = Vec::from_iter(rows(&csv).into_iter().map(|mut row| row.remove(3)));
     assert_eq!(parameters, ["parameter", "lambda", "mu", "N"]);
 }
 
@@ -76,18 +57,12 @@ fn derivatives_stay_right_when_a_sweep_pools_its_measures() {
     );
     let flags = split("--set T=1,2,3 --only by_rate,by_time --format csv");
     let csv = Desk::with(&model).text("sweep", &flags);
-    let mut rows = csv
-        .lines()
-        .filter(|line| !line.starts_with('#'))
-        .map(|line| line.split(',').collect::<Vec<_>>());
-    let (header, rows): (_, Vec<_>) = (rows.next().unwrap(), rows.collect());
+    let mut rows = rows(&csv);
+    let header = rows.remove(0);
     assert_eq!(rows.len(), 3);
     for row in rows {
-        let cell = |name: &str| {
-            row[header.iter().position(|column| *column == name).unwrap()]
-                .parse::<f64>()
-                .unwrap()
-        };
+        let column = |name: &str| header.iter().position(|it| it == name).unwrap();
+        let cell = |name: &str| row[column(name)].parse::<f64>().unwrap();
         let (time, decay) = (cell("T"), (-1.25 * cell("T")).exp());
         assert_near(cell("by_time"), 0.25 * decay);
         assert_near(

@@ -18,17 +18,8 @@ fn a_seed_gives_the_same_output_on_any_number_of_threads() {
 #[test]
 fn the_json_has_intervals_that_meet_the_tolerance() {
     let document = Desk::with(MACHINE).json("simulate", &["--confidence", "0.9999"]);
-    assert_eq!(
-        keys(&document),
-        [
-            "schema",
-            "model",
-            "params",
-            "simulation",
-            "measures",
-            "seconds"
-        ]
-    );
+    let fields = "schema model params simulation measures seconds";
+    assert_eq!(keys(&document), split(fields));
     assert_eq!(document["measures"]["mttf"]["guarantee"], "confidence");
     for (name, truth) in [("availability", 0.8), ("mttf", 4.0)] {
         let [value, error] = interval(&document, name);
@@ -54,17 +45,10 @@ fn a_sweep_simulates_each_point() {
     let flags = split("--simulate --seed 4 --set lambda=0.25,1 --format jsonl");
     let rows = desk.text("sweep", &flags);
     for (row, setting) in rows.lines().zip(["lambda=0.25", "lambda=1"]) {
-        let (row, alone) = (
-            serde_json::from_str::<Value>(row).unwrap(),
-            desk.json("simulate", &["--seed", "4", "--set", setting]),
-        );
-        assert_eq!(
-            [&row["mttf"], &row["error(mttf)"]],
-            [
-                &alone["measures"]["mttf"]["value"],
-                &alone["measures"]["mttf"]["error"]
-            ]
-        );
+        let row: Value = serde_json::from_str(row).unwrap();
+        let alone = desk.json("simulate", &["--seed", "4", "--set", setting]);
+        assert_eq!(row["mttf"], alone["measures"]["mttf"]["value"]);
+        assert_eq!(row["error(mttf)"], alone["measures"]["mttf"]["error"]);
     }
     assert_eq!(rows.lines().count(), 2);
 }

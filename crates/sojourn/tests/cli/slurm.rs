@@ -38,7 +38,7 @@ impl Cluster {
         let desk = Desk::with(MACHINE);
         fs::create_dir(desk.path("bin")).unwrap();
         for (name, text) in [("bin/sbatch", SBATCH), ("bin/squeue", SQUEUE)] {
-            fs::write(desk.path(name), text).unwrap();
+            desk.write(name, text);
             fs::set_permissions(desk.path(name), fs::Permissions::from_mode(0o755)).unwrap();
         }
         Self(desk)
@@ -46,22 +46,16 @@ impl Cluster {
 
     fn sweep(&self, flags: &[&str]) -> Command {
         let mut command = self.0.command("sweep", flags);
-        command.env(
-            "PATH",
-            format!("{}:/usr/bin:/bin", self.0.path("bin").display()),
-        );
+        let path = format!("{}:/usr/bin:/bin", self.0.path("bin").display());
+        command.env("PATH", path);
         command
     }
 
     /// Sweeps `GRID` with these flags, and returns standard error.
     #[track_caller]
     fn submit(&self, flags: &str, status: i32) -> String {
-        let run = self
-            .sweep(&GRID)
-            .args(flags.split(' '))
-            .assert()
-            .code(status);
-        String::from_utf8_lossy(&run.get_output().stderr).into_owned()
+        let [_, said] = outputs(self.sweep(&GRID).args(split(flags)), status);
+        said
     }
 
     /// Sweeps with these flags alone, and succeeds.
@@ -87,14 +81,10 @@ impl Cluster {
             .unwrap_or_else(|_| panic!("no {name}: {:?}", fs::read_to_string(self.0.path("log"))))
     }
 
-    fn write(&self, name: &str, text: &str) {
-        fs::write(self.0.path(name), text).unwrap();
-    }
-
     #[track_caller]
     fn assert_complete(&self, name: &str) {
         let text = self.read(name);
-        let rows = &super::sweep::rows(&text)[1..];
+        let rows = &rows(&text)[1..];
         assert_eq!(rows.len(), 5, "{text}");
         for (row, lambda) in rows.iter().zip([0.25, 0.5, 1.0, 2.0, 4.0]) {
             let number = |column: usize| row[column].parse::<f64>().unwrap();
@@ -111,10 +101,8 @@ fn an_array_and_a_dependent_merge_give_every_row() {
         "-oout.csv --slurm=3 --sbatch --time=5 --threads 2 --certify --plot out.svg",
         0,
     );
-    assert!(
-        said.contains("job 101") && said.contains("job 102"),
-        "{said}"
-    );
+    assert_has(&said, "job 101");
+    assert_has(&said, "job 102");
     cluster.assert_complete("out.csv");
     cluster.shows("out.svg", "<svg");
     cluster.shows("out.csv.shards/shard.sh", "--certify");
@@ -135,12 +123,8 @@ fn json_lines_stay_json_lines_with_more_shards_than_points() {
 #[test]
 fn a_shard_takes_the_threads_that_slurm_grants() {
     let cluster = Cluster::new();
-    cluster
-        .sweep(&GRID)
-        .args(["-o", "out.csv", "--slurm", "1"])
-        .env("CPUS", "granted")
-        .assert()
-        .success();
+    let mut sweep = cluster.sweep(&split("-o out.csv --slurm 1"));
+    outputs(sweep.args(GRID).env("CPUS", "granted"), 0);
     cluster.shows("log", "'granted' for '--threads");
 }
 
@@ -158,17 +142,9 @@ fn the_users_text_stays_text() {
     let cluster = Cluster::new();
     let name = "-it's 5%a $(touch ran) `touch ran`; \"é\".csv";
     let measure = "m = steady(#up) // '$(touch ran)'\n";
-    cluster
-        .sweep(&GRID)
-        .args([
-            &format!("--output={name}"),
-            "--measure",
-            measure,
-            "--slurm",
-            "2",
-        ])
-        .assert()
-        .success();
+    let output = format!("--output={name}");
+    let flags = [&output, "--measure", measure, "--slurm", "2"];
+    outputs(cluster.sweep(&GRID).args(flags), 0);
     cluster.assert_complete(name);
     cluster.shows(name, "error(m)");
     cluster.shows(
@@ -185,16 +161,18 @@ fn resuming_completes_the_shards() {
     cluster.refuses("-o out.csv --slurm 2", "--overwrite");
     cluster.refuses("-o out.csv --slurm 2 --resume", "out.csv exists");
     let part = cluster.read("out.csv.shards/1-of-2.csv");
-    cluster.write("out.csv.shards/1-of-2.csv", &part[..part.len() - 9]);
+    cluster
+        .0
+        .write("out.csv.shards/1-of-2.csv", &part[..part.len() - 9]);
     for lost in ["out.csv", "out.csv.shards/2-of-2.csv"] {
         fs::remove_file(cluster.0.path(lost)).unwrap();
     }
     cluster.refuses("-o out.csv --slurm 2", "--resume");
     cluster.refuses("-o out.csv --slurm 3 --resume", "--slurm 2");
     cluster.refuses("-o out.csv --slurm 2 --resume --set N=2", "another sweep");
-    cluster.write("queue", "102\n");
+    cluster.0.write("queue", "102\n");
     cluster.refuses("-o out.csv --slurm 2 --resume", "scancel 102");
-    cluster.write("queue", "");
+    cluster.0.write("queue", "");
     cluster.submit("-o out.csv --slurm 2 --resume", 0);
     cluster.assert_complete("out.csv");
 }
@@ -203,15 +181,15 @@ fn resuming_completes_the_shards() {
 fn jobs_are_followed_to_their_cluster() {
     let cluster = Cluster::new();
     let said = cluster.submit("-o out.csv --slurm 2 --sbatch=--clusters=east,west", 0);
-    assert!(said.contains("job 101 on west"), "{said}");
+    assert_has(&said, "job 101 on west");
     cluster.shows("calls", "--dependency=afterany:101 --clusters=west");
-    cluster.write("queue-west", "101\n102\n");
+    cluster.0.write("queue-west", "101\n102\n");
     cluster.refuses(
         "-o out.csv --slurm 2 --overwrite",
         "`scancel 101 102 --clusters=west`",
     );
-    cluster.write("queue-west", "");
-    cluster.write("queue", "101\n");
+    cluster.0.write("queue-west", "");
+    cluster.0.write("queue", "101\n");
     cluster.submit("-o out.csv --slurm 2 --overwrite", 0);
 }
 
@@ -221,7 +199,7 @@ fn overwriting_starts_afresh_once_slurm_has_agreed() {
     cluster.run("--set N=1,2 -o out.csv --slurm 2");
     let results = || ["out.csv", "out.csv.shards/1-of-2.csv"].map(|name| cluster.read(name));
     let before = results();
-    cluster.write("refuse-103", "");
+    cluster.0.write("refuse-103", "");
     cluster.refuses("-o out.csv --slurm 2 --overwrite", "over quota");
     assert_eq!(results(), before);
     cluster.submit("-o out.csv --slurm 2 --overwrite", 0);
@@ -231,12 +209,10 @@ fn overwriting_starts_afresh_once_slurm_has_agreed() {
 #[test]
 fn a_refused_merge_can_be_done_by_hand() {
     let cluster = Cluster::new();
-    cluster.write("refuse-102", "");
+    cluster.0.write("refuse-102", "");
     let said = cluster.submit("-o out.csv --slurm 2", 2);
-    assert!(
-        said.contains("job 101") && said.contains("over quota"),
-        "{said}"
-    );
+    assert_has(&said, "job 101");
+    assert_has(&said, "over quota");
     let advice = said.split_once("by hand: ").unwrap().1;
     Command::new("sh")
         .current_dir(&cluster.0.0)
@@ -269,24 +245,23 @@ fn a_wrong_call_submits_nothing() {
         cluster.refuses(flags, words);
     }
     let mut piped = cluster.sweep(&["--points", "/dev/stdin", "-o", "out.csv", "--slurm", "2"]);
-    cluster.write("points", "lambda\n1\n2\n");
+    cluster.0.write("points", "lambda\n1\n2\n");
     let run = piped
         .stdin(fs::File::open(cluster.0.path("points")).unwrap())
         .assert()
         .code(2);
-    assert!(String::from_utf8_lossy(&run.get_output().stderr).contains("the jobs cannot read"));
+    assert_has(
+        &String::from_utf8_lossy(&run.get_output().stderr),
+        "the jobs cannot read",
+    );
     assert!(!cluster.0.path("calls").exists());
 }
 
 #[test]
 fn without_slurm_the_message_names_sbatch_and_nothing_is_left() {
     let cluster = Cluster::new();
-    let run = cluster
-        .sweep(&GRID)
-        .args(["-o", "out.csv", "--slurm", "2"])
-        .env("PATH", cluster.0.path("empty"))
-        .assert()
-        .code(2);
-    assert!(String::from_utf8_lossy(&run.get_output().stderr).contains("cannot run sbatch"));
+    let mut sweep = cluster.sweep(&split("-o out.csv --slurm 2"));
+    sweep.args(GRID).env("PATH", cluster.0.path("empty"));
+    assert_has(&outputs(&mut sweep, 2)[1], "cannot run sbatch");
     assert!(!cluster.0.path("out.csv.shards").exists());
 }

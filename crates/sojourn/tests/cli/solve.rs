@@ -3,10 +3,8 @@ use super::*;
 #[test]
 fn json_has_the_agreed_fields_in_order() {
     let document = Desk::with(MACHINE).json("solve", &["--measure", "never = time_to(#up > 1)"]);
-    assert_eq!(
-        keys(&document),
-        ["schema", "model", "params", "states", "measures", "seconds"]
-    );
+    let fields = ["schema", "model", "params", "states", "measures", "seconds"];
+    assert_eq!(keys(&document), fields);
     assert_eq!(document["schema"], 1);
     assert_eq!(document["model"], "model");
     assert_eq!(document["params"].to_string(), r#"{"lambda":0.25,"N":1}"#);
@@ -17,10 +15,8 @@ fn json_has_the_agreed_fields_in_order() {
     assert_eq!(keys(&document["seconds"]), ["read", "explore", "solve"]);
     let measures = &document["measures"];
     assert_eq!(keys(measures), ["availability", "mttf", "never"]);
-    assert_eq!(
-        keys(&measures["mttf"]),
-        ["value", "error", "guarantee", "method"]
-    );
+    let fields = ["value", "error", "guarantee", "method"];
+    assert_eq!(keys(&measures["mttf"]), fields);
     assert_eq!(measures["never"]["value"], "inf");
     assert_eq!(measures["never"]["error"], 0);
     assert_value(&document, "availability", 0.8);
@@ -32,30 +28,21 @@ fn the_table_and_the_csv_hold_the_same_measures() {
     let table = desk.text("solve", &["--set", "lambda=1/2"]);
     let head = "2 tangible markings (0 absorbing), 2 edges\n\nmeasure       value";
     assert!(table.starts_with(head), "{table}");
-    assert!(table.contains("\navailability  0.6666666"), "{table}");
+    assert_has(&table, "\navailability  0.6666666");
 
     let csv = desk.text("solve", &["--set", "lambda=1/2", "--format", "csv"]);
-    let rows: Vec<Vec<_>> = csv.lines().map(|line| line.split(',').collect()).collect();
-    assert_eq!(
-        rows[0],
-        ["measure", "value", "error", "guarantee", "method"]
-    );
-    assert_eq!([rows[1][0], rows[2][0]], ["availability", "mttf"]);
+    let rows = rows(&csv);
+    let fields = ["measure", "value", "error", "guarantee", "method"];
+    assert_eq!(rows[0], fields);
+    assert_eq!([&rows[1][0], &rows[2][0]], ["availability", "mttf"]);
     assert!((rows[1][1].parse::<f64>().unwrap() - 2.0 / 3.0).abs() < 1e-8);
 }
 
 #[test]
 fn measures_come_from_flags_and_files() {
     let desk = Desk::with(MACHINE);
-    fs::write(desk.path("more"), "measure idle = steady(#down)\n").unwrap();
-    let flags = [
-        "--measures",
-        "more",
-        "--measure",
-        "twice = 2 * idle",
-        "--only",
-        "twice,idle,twice",
-    ];
+    desk.write("more", "measure idle = steady(#down)\n");
+    let flags = split("--measures more --measure twice=2*idle --only twice,idle,twice");
     let document = desk.json("solve", &flags);
     assert_eq!(keys(&document["measures"]), ["twice", "idle"]);
     assert_value(&document, "twice", 0.4);
@@ -77,11 +64,8 @@ fn only_takes_names_with_commas() {
 fn an_untimed_net_needs_a_default_rate() {
     let desk = Desk::with(UNTIMED);
     desk.refuses("solve", &[], 2, "--default-rate");
-    assert_value(
-        &desk.json("solve", &["--default-rate", "3"]),
-        "throughput(go)",
-        1.5,
-    );
+    let document = desk.json("solve", &["--default-rate", "3"]);
+    assert_value(&document, "throughput(go)", 1.5);
     let warning = "warning: --default-rate has no effect: the net has no untimed transition\n";
     let [_, said] = Desk::with(MACHINE).ends("solve", &["--default-rate", "3"], 0);
     assert_eq!(said, warning);
@@ -101,26 +85,24 @@ fn formulas_come_as_text_latex_and_json() {
         ("json", "\"exponent\": -4,"),
     ] {
         let text = desk.text("formula", &[&flags[..], &["--format", format]].concat());
-        assert!(text.contains(part), "{text}");
+        assert_has(&text, part);
     }
 }
 
 #[test]
 fn a_failure_is_written_as_json_too_and_spoils_no_file() {
     let desk = Desk::with("place p\nmeasure m = steady(#q)");
-    fs::write(desk.path("out"), "old").unwrap();
+    desk.write("out", "old");
     for command in ["solve", "simulate", "check", "formula"] {
         let error = &desk.failure(command, &["-o", "out"], 2)["error"];
-        assert_eq!(
-            keys(error),
-            ["kind", "message", "position", "help", "partial"]
-        );
+        let fields = ["kind", "message", "position", "help", "partial"];
+        assert_eq!(keys(error), fields);
         assert_eq!(
             error["position"].to_string(),
             r#"{"file":"model","line":2,"column":21}"#
         );
     }
-    assert_eq!(fs::read_to_string(desk.path("out")).unwrap(), "old");
+    assert_eq!(desk.read("out"), "old");
     assert_eq!(
         desk.failure("solve", &["--nonsense"], 2)["error"]["kind"],
         "invalid"
@@ -188,16 +170,16 @@ fn names_can_neither_steer_a_terminal_nor_start_a_formula() {
             assert!(text.contains("=g\\u") && !harmful(&text), "{text}");
         }
     }
-    assert!(
-        desk.text("check", &["--format", "csv"])
-            .contains("transition_invariant,'=g")
+    assert_has(
+        &desk.text("check", &["--format", "csv"]),
+        "transition_invariant,'=g",
     );
     let document = desk.json("solve", &["--default-rate", "1"]);
     assert_value(&document, "throughput(=g\u{202e}o)", 0.5);
 
     let desk = Desk::with(MACHINE);
     let csv = desk.text("solve", &["--measure", "\"@x\" = -mttf", "--format", "csv"]);
-    assert!(csv.contains("\n'@x,-"), "{csv}");
+    assert_has(&csv, "\n'@x,-");
     desk.refuses("solve", &["--only", "\x1b[2J"], 2, "`\\u{1b}[2J`");
 }
 

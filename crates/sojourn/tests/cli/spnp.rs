@@ -1,10 +1,8 @@
 //! CSPL models under every command.
 
-use std::fs;
+use serde_json::json;
 
-use serde_json::{Value, json};
-
-use super::{Desk, assert_value, keys};
+use super::*;
 
 /// Up for 4/5 of the time. `BEFORE` and `AFTER` are for each test to fill.
 const MACHINE: &str = r#"
@@ -40,7 +38,7 @@ fn printf_never_mixes_with_results() {
     assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 1);
 
     assert_eq!(desk.text("spnp", &["-o", "m.out"]), err);
-    assert_eq!(fs::read_to_string(desk.path("m.out")).unwrap(), out);
+    assert_eq!(desk.read("m.out"), out);
     for (command, files) in [("solve", &[][..]), ("check", &[]), ("compare", &["m.out"])] {
         let [out, said] = desk.ends(command, &[files, &["--format", "json"]].concat(), 0);
         assert_eq!(serde_json::from_str::<Value>(&out).unwrap()["schema"], 1);
@@ -53,12 +51,12 @@ fn a_failure_loses_neither_the_output_so_far_nor_an_older_file() {
     let desk = machine("", "{ int a[1]; a[units + 4] = 0; }");
     assert!(desk.ends("spnp", &[], 2)[0].ends_with(LINE));
     desk.ends("spnp", &["-o", "new.out"], 2);
-    let kept = fs::read_to_string(desk.path("new.out")).unwrap();
+    let kept = desk.read("new.out");
     assert!(kept.ends_with(LINE));
 
-    fs::write(desk.path("old.out"), "old").unwrap();
+    desk.write("old.out", "old");
     desk.refuses("spnp", &["-o", "old.out"], 2, LINE);
-    assert_eq!(fs::read_to_string(desk.path("old.out")).unwrap(), "old");
+    assert_eq!(desk.read("old.out"), "old");
 }
 
 #[test]
@@ -80,11 +78,11 @@ fn files_are_written_only_under_the_named_folder() {
         "",
         r#"{ FILE *f = fopen("log", "w"); fprintf(f, "%d", 7); fclose(f); }"#,
     );
-    assert!(desk.ends("spnp", &[], 2)[1].contains("--write-folder"));
+    assert_has(&desk.ends("spnp", &[], 2)[1], "--write-folder");
     desk.refuses("spnp", &["--write-folder", "logs"], 2, "not a folder");
     fs::create_dir(desk.path("logs")).unwrap();
     desk.text("spnp", &["--write-folder", "logs"]);
-    assert_eq!(fs::read_to_string(desk.path("logs/log")).unwrap(), "7");
+    assert_eq!(desk.read("logs/log"), "7");
     assert!(!desk.path("log").exists());
 }
 
@@ -120,7 +118,7 @@ fn the_library_gives_a_program_no_input() {
 fn a_difference_shows_in_every_format() {
     let desk = machine("", r#"pr_value("ours", 1);"#);
     let theirs = "TIME : INFINITY\nEXPECTED: =up = 0.75\n";
-    fs::write(desk.path("m.out"), theirs).unwrap();
+    desk.write("m.out", theirs);
     let shown = |format| desk.ends("compare", &["m.out", "--format", format], 1)[0].clone();
     assert!(shown("table").ends_with("\n1 compared, 1 differing, 1 missing\n"));
     let header = "block,time,label,sojourn,error,spnp,difference,status";

@@ -1,13 +1,9 @@
 //! `sweep` and `merge`: the rows, and that none is lost or doubled.
 
-use std::fs;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
-use assert_cmd::prelude::*;
-use serde_json::Value;
-
-use super::{Desk, MACHINE, keys};
+use super::*;
 
 const REPAIRS: &str = "
 param lambda = 0.25
@@ -36,43 +32,6 @@ void net() {
 
 const GRID: &str = "--set N=1..3 --set lambda=0.1,0.2,0.4";
 
-pub fn rows(text: &str) -> Vec<Vec<String>> {
-    let reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .from_reader(text.as_bytes());
-    reader
-        .into_records()
-        .map(|row| row.unwrap().iter().map(str::to_owned).collect())
-        .collect()
-}
-
-pub fn call(desk: &Desk, line: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_sojourn"));
-    command.current_dir(&desk.0).args(line.split(' '));
-    command
-}
-
-pub fn read(desk: &Desk, name: &str) -> String {
-    fs::read_to_string(desk.path(name)).unwrap()
-}
-
-/// Standard output and standard error.
-#[track_caller]
-pub fn run(desk: &Desk, line: &str, status: i32) -> [String; 2] {
-    let run = call(desk, line).assert().code(status);
-    let output = run.get_output();
-    [&output.stdout, &output.stderr].map(|bytes| String::from_utf8(bytes.clone()).unwrap())
-}
-
-#[track_caller]
-pub fn refused(desk: &Desk, line: &str, cause: &str) {
-    let [out, message] = run(desk, line, 2);
-    assert!(message.contains(cause), "{line}: {message}");
-    // A call that asks for JSON gets its failure in JSON too.
-    let lines = usize::from(line.contains("--format jsonl"));
-    assert_eq!(out.lines().count(), lines, "{line}: {out}");
-}
-
 /// Each side is a value and its error.
 #[track_caller]
 fn assert_agree(one: &[String], other: &[String]) {
@@ -89,40 +48,29 @@ fn assert_same(found: &str, expected: &str, parameters: usize) {
     let (found, expected) = (rows(found), rows(expected));
     assert_eq!((found.len(), &found[0]), (expected.len(), &expected[0]));
     for (row, due) in found.iter().zip(&expected).skip(1) {
-        assert_eq!(
-            (&row[..parameters], row.last()),
-            (&due[..parameters], due.last())
-        );
-        let pairs = row[parameters..]
-            .chunks_exact(2)
-            .zip(due[parameters..].chunks_exact(2));
-        pairs.for_each(|(one, other)| assert_agree(one, other));
+        assert_eq!(row[..parameters], due[..parameters]);
+        assert_eq!(row.last(), due.last());
+        for column in (parameters..row.len() - 1).step_by(2) {
+            assert_agree(&row[column..], &due[column..]);
+        }
     }
 }
 
 #[track_caller]
 fn assert_equals_single_solves(desk: &Desk, grid: &str, points: usize) {
-    let table = rows(&run(desk, &format!("sweep model {grid}"), 0)[0]);
+    let table = rows(&desk.run(&format!("sweep model {grid}"), 0)[0]);
     assert_eq!(table.len(), 1 + points);
     let parameters = grid.matches("--set").count();
     for row in &table[1..] {
         let settings: String = (0..parameters)
             .map(|i| format!(" --set {}={}", table[0][i], row[i]))
             .collect();
-        let single = rows(&run(desk, &format!("solve model --format csv{settings}"), 0)[0]);
-        assert_eq!(
-            row[parameters..]
-                .iter()
-                .filter(|cell| !cell.is_empty())
-                .count(),
-            2 * single[1..].len() + 1
-        );
+        let single = rows(&desk.run(&format!("solve model --format csv{settings}"), 0)[0]);
+        let filled = row[parameters..].iter().filter(|cell| !cell.is_empty());
+        assert_eq!(filled.count(), 2 * single[1..].len() + 1);
         for measure in &single[1..] {
-            let column = table[0]
-                .iter()
-                .position(|name| *name == measure[0])
-                .unwrap();
-            assert_agree(&row[column..], &measure[1..]);
+            let column = table[0].iter().position(|name| *name == measure[0]);
+            assert_agree(&row[column.unwrap()..], &measure[1..]);
         }
     }
 }
@@ -130,26 +78,20 @@ fn assert_equals_single_solves(desk: &Desk, grid: &str, points: usize) {
 #[test]
 fn swept_values_equal_single_solves() {
     let desk = Desk::with(REPAIRS);
-    assert_equals_single_solves(
-        &desk,
-        "--set N=1..3 --set lambda=0.5,0,2 --set T=0,1,30",
-        27,
-    );
-    assert_equals_single_solves(
-        &desk,
-        "--set T=linspace(0,10,3) --set lambda=logspace(1e-4,1,3)",
-        9,
-    );
+    let grid = "--set N=1..3 --set lambda=0.5,0,2 --set T=0,1,30";
+    assert_equals_single_solves(&desk, grid, 27);
+    let grid = "--set T=linspace(0,10,3) --set lambda=logspace(1e-4,1,3)";
+    assert_equals_single_solves(&desk, grid, 9);
 }
 
 #[test]
 fn cspl_and_pnml_models_are_swept_alike() {
     let desk = Desk::with(PROGRAM);
-    fs::write(desk.path("rates.h"), "#define REPAIR 1\n").unwrap();
+    desk.write("rates.h", "#define REPAIR 1\n");
     assert_equals_single_solves(&desk, "--set units=1..2 --set lambda=0.5,2", 4);
 
     let desk = Desk::with(REPAIRS);
-    run(&desk, "convert model net.pnml", 0);
+    desk.run("convert model net.pnml", 0);
     fs::rename(desk.path("net.pnml"), desk.path("model")).unwrap();
     assert_equals_single_solves(&desk, "--set N=1..2 --set lambda=0.5,2", 4);
 }
@@ -158,17 +100,17 @@ fn cspl_and_pnml_models_are_swept_alike() {
 fn rows_come_in_grid_order_in_both_formats() {
     let desk = Desk::with(REPAIRS);
     let sweep = "sweep model --set T=1,2 --set N=1..2 --only mttf";
-    let [text, _] = run(&desk, sweep, 0);
+    let [text, _] = desk.run(sweep, 0);
     let table = rows(&text);
     assert_eq!(table[0], ["T", "N", "mttf", "error(mttf)", "status()"]);
     let points: Vec<_> = table[1..].iter().map(|row| row[..2].join(" ")).collect();
     assert_eq!(points, ["1 1", "1 2", "2 1", "2 2"]);
 
-    run(&desk, &format!("{sweep} -o r.csv"), 0);
-    assert_eq!(read(&desk, "r.csv"), text);
-    run(&desk, &format!("{sweep} -o r.jsonl"), 0);
-    let lines = read(&desk, "r.jsonl");
-    assert_eq!(run(&desk, &format!("{sweep} --format json"), 0)[0], lines);
+    desk.run(&format!("{sweep} -o r.csv"), 0);
+    assert_eq!(desk.read("r.csv"), text);
+    desk.run(&format!("{sweep} -o r.jsonl"), 0);
+    let lines = desk.read("r.jsonl");
+    assert_eq!(desk.run(&format!("{sweep} --format json"), 0)[0], lines);
     assert_eq!(lines.lines().count(), 4);
     for (line, row) in lines.lines().zip(&table[1..]) {
         let object: Value = serde_json::from_str(line).unwrap();
@@ -181,17 +123,14 @@ fn rows_come_in_grid_order_in_both_formats() {
 fn a_failing_point_spares_the_others_and_is_remembered() {
     let desk = Desk::with(MACHINE);
     for flags in ["", " --resume"] {
-        let [_, message] = run(
-            &desk,
-            &format!("sweep model --set lambda=1,-1,3 -o r.csv{flags}"),
-            1,
-        );
-        assert!(message.contains("1 of 3 points failed"), "{message}");
-        let table = rows(&read(&desk, "r.csv"));
+        let line = format!("sweep model --set lambda=1,-1,3 -o r.csv{flags}");
+        let [_, message] = desk.run(&line, 1);
+        assert_has(&message, "1 of 3 points failed");
+        let table = rows(&desk.read("r.csv"));
         assert_eq!([&table[1][5], &table[2][1], &table[3][5]], ["ok", "", "ok"]);
         assert!(table[2][5].contains("fail"), "{table:?}");
     }
-    assert_eq!(run(&desk, "merge r.csv", 1)[0], read(&desk, "r.csv"));
+    assert_eq!(desk.run("merge r.csv", 1)[0], desk.read("r.csv"));
 }
 
 #[test]
@@ -199,15 +138,13 @@ fn a_file_cut_anywhere_is_completed() {
     let desk = Desk::with(MACHINE);
     for name in ["r.csv", "r.jsonl"] {
         let sweep = format!("sweep model --set lambda=1,0.3,1,1 -o {name} --resume");
-        run(&desk, &sweep, 0);
-        let whole = read(&desk, name);
-        for length in (0..whole.len())
-            .step_by(23)
-            .chain(whole.len() - 3..=whole.len())
-        {
-            fs::write(desk.path(name), &whole[..length]).unwrap();
-            run(&desk, &sweep, 0);
-            assert_eq!(read(&desk, name), whole, "cut at {length}");
+        desk.run(&sweep, 0);
+        let whole = desk.read(name);
+        let end = whole.len();
+        for length in (0..end).step_by(23).chain(end - 3..=end) {
+            desk.write(name, &whole[..length]);
+            desk.run(&sweep, 0);
+            assert_eq!(desk.read(name), whole, "cut at {length}");
         }
     }
 }
@@ -216,17 +153,13 @@ fn a_file_cut_anywhere_is_completed() {
 fn resuming_computes_only_what_is_missing_and_sorts() {
     let desk = Desk::with(MACHINE);
     let sweep = "sweep model --set lambda=1,2,3 --only mttf -o r.csv --resume";
-    run(&desk, sweep, 0);
-    let whole = read(&desk, "r.csv");
+    desk.run(sweep, 0);
+    let whole = desk.read("r.csv");
     let lines: Vec<_> = whole.lines().collect();
-    fs::write(
-        desk.path("r.csv"),
-        format!("{}\n3,33,0,ok\n1,11,0,ok\n", lines[0]),
-    )
-    .unwrap();
-    run(&desk, sweep, 0);
+    desk.write("r.csv", format!("{}\n3,33,0,ok\n1,11,0,ok\n", lines[0]));
+    desk.run(sweep, 0);
     assert_eq!(
-        read(&desk, "r.csv"),
+        desk.read("r.csv"),
         format!("{}\n1,11,0,ok\n{}\n3,33,0,ok\n", lines[0], lines[2])
     );
 
@@ -234,8 +167,8 @@ fn resuming_computes_only_what_is_missing_and_sorts() {
         ("1,1,0,ok\n1,1,0,ok", "r.csv:3: this row's point"),
         ("1,x,0,ok\n2,1,0,ok", "r.csv:2: this row is damaged"),
     ] {
-        fs::write(desk.path("r.csv"), format!("{}\n{rows}\n", lines[0])).unwrap();
-        refused(&desk, sweep, cause);
+        desk.write("r.csv", format!("{}\n{rows}\n", lines[0]));
+        desk.refused(sweep, cause);
     }
 }
 
@@ -243,30 +176,27 @@ fn resuming_computes_only_what_is_missing_and_sorts() {
 fn a_killed_sweep_resumes_and_a_running_one_is_left_alone() {
     let desk = Desk::with(MACHINE);
     let flags = "--set lambda=linspace(0.1,2,2000) --set N=20..21 --threads 2";
-    let into_file = format!("{flags} -o r.csv");
-    let mut child = call(&desk, &format!("sweep model {into_file}"))
-        .spawn()
-        .unwrap();
+
+    let line = format!("sweep model {flags} -o r.csv");
+    let mut child = desk.call(&line).spawn().unwrap();
     while fs::metadata(desk.path("r.csv")).map_or(0, |file| file.len()) < 500 {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(Duration::from_millis(1));
     }
-    let is_locked = fs::File::open(desk.path("r.csv.sweep"))
-        .unwrap()
-        .try_lock()
-        .is_err();
+    let side = || fs::File::open(desk.path("r.csv.sweep")).unwrap();
+    let is_locked = side().try_lock().is_err();
     child.kill().unwrap();
     child.wait().unwrap();
-    assert!(is_locked && read(&desk, "r.csv").lines().count() < 4001);
+    assert!(is_locked && desk.read("r.csv").lines().count() < 4001);
 
-    let resume = format!("sweep model {into_file} --resume");
-    let other_writer = fs::File::open(desk.path("r.csv.sweep")).unwrap();
+    let resume = format!("{line} --resume");
+    let other_writer = side();
     other_writer.lock().unwrap();
-    refused(&desk, &resume, "another sweep is writing");
+    desk.refused(&resume, "another sweep is writing");
     other_writer.unlock().unwrap();
-    run(&desk, &resume, 0);
-    let [whole, _] = run(&desk, &format!("sweep model {flags}"), 0);
-    assert_same(&read(&desk, "r.csv"), &whole, 2);
+    desk.run(&resume, 0);
+    let [whole, _] = desk.run(&format!("sweep model {flags}"), 0);
+    assert_same(&desk.read("r.csv"), &whole, 2);
 }
 
 #[test]
@@ -274,7 +204,7 @@ fn a_killed_sweep_resumes_and_a_running_one_is_left_alone() {
 fn a_full_disk_loses_nothing() {
     let desk = Desk::with(MACHINE);
     let sweep = "sweep model --set lambda=1..100";
-    assert!(run(&desk, &format!("{sweep} -o /dev/full"), 3)[1].contains("No space left"));
+    assert!(desk.run(&format!("{sweep} -o /dev/full"), 3)[1].contains("No space left"));
 
     let script = format!("trap '' XFSZ; ulimit -f 4; exec \"$0\" {sweep} -o r.csv");
     let limited = Command::new("sh")
@@ -282,39 +212,35 @@ fn a_full_disk_loses_nothing() {
         .args(["-c", &script, env!("CARGO_BIN_EXE_sojourn")])
         .assert()
         .code(3);
-    assert!(String::from_utf8_lossy(&limited.get_output().stderr).contains("--resume"));
-    assert!((2..100).contains(&read(&desk, "r.csv").lines().count()));
-    run(&desk, &format!("{sweep} -o r.csv --resume"), 0);
-    assert_same(&read(&desk, "r.csv"), &run(&desk, sweep, 0)[0], 1);
+    assert_has(
+        &String::from_utf8_lossy(&limited.get_output().stderr),
+        "--resume",
+    );
+    assert!((2..100).contains(&desk.read("r.csv").lines().count()));
+    desk.run(&format!("{sweep} -o r.csv --resume"), 0);
+    assert_same(&desk.read("r.csv"), &desk.run(sweep, 0)[0], 1);
 }
 
 #[test]
 fn a_reader_that_leaves_is_no_failure() {
     let desk = Desk::with(MACHINE);
-    let mut child = desk
-        .command("sweep", &["--set", "lambda=1..5000"])
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut sweep = desk.call("sweep model --set lambda=1..5000");
+    sweep.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = sweep.spawn().unwrap();
     drop(child.stdout.take());
-    child
-        .wait_with_output()
-        .unwrap()
-        .assert()
-        .success()
-        .stderr("");
+    let output = child.wait_with_output().unwrap();
+    output.assert().success().stderr("");
 }
 
 #[test]
 fn results_of_another_sweep_are_kept_and_refused() {
     let desk = Desk::with(REPAIRS);
-    run(&desk, &format!("sweep model {GRID} -o r.csv"), 0);
-    let before = read(&desk, "r.csv");
+    desk.run(&format!("sweep model {GRID} -o r.csv"), 0);
+    let before = desk.read("r.csv");
     let line = format!("sweep model {GRID} -o r.csv");
-    refused(&desk, &line, "--overwrite");
+    desk.refused(&line, "--overwrite");
     let line = format!("sweep model {GRID} -o model --overwrite");
-    refused(&desk, &line, "is an input");
+    desk.refused(&line, "is an input");
     for (flags, cause) in [
         ("--set N=1..3".to_owned(), "its grid is over `N`, `lambda`"),
         (GRID.replace("1..3", "1..4"), "9 points, not 12"),
@@ -327,57 +253,48 @@ fn results_of_another_sweep_are_kept_and_refused() {
         (format!("{GRID} --format jsonl"), "it is CSV"),
     ] {
         let line = format!("sweep model {flags} -o r.csv --resume");
-        refused(&desk, &line, cause);
+        desk.refused(&line, cause);
     }
     let resume = format!("sweep ./model {GRID} -o r.csv --resume --threads 1");
-    run(&desk, &resume, 0);
-    fs::write(desk.path("model"), REPAIRS.replace("rate 1", "rate 2")).unwrap();
-    refused(&desk, &resume, "its model");
+    desk.run(&resume, 0);
+    desk.write("model", REPAIRS.replace("rate 1", "rate 2"));
+    desk.refused(&resume, "its model");
     fs::remove_file(desk.path("r.csv.sweep")).unwrap();
-    refused(&desk, &resume, "cannot tell which sweep");
-    assert_eq!(read(&desk, "r.csv"), before);
+    desk.refused(&resume, "cannot tell which sweep");
+    assert_eq!(desk.read("r.csv"), before);
 
-    run(&desk, "sweep model --set N=1..2 -o r.csv --overwrite", 0);
-    assert_eq!(read(&desk, "r.csv").lines().count(), 3);
+    desk.run("sweep model --set N=1..2 -o r.csv --overwrite", 0);
+    assert_eq!(desk.read("r.csv").lines().count(), 3);
 }
 
 #[test]
 fn an_included_file_is_part_of_the_model() {
     let desk = Desk::with(PROGRAM);
     let sweep = "sweep model --set units=1..2 -o r.csv --resume";
-    fs::write(desk.path("rates.h"), "#define REPAIR 1\n").unwrap();
-    run(&desk, sweep, 0);
-    run(&desk, &sweep.replace("model", "./model"), 0);
-    fs::write(desk.path("rates.h"), "#define REPAIR units\n").unwrap();
-    refused(&desk, sweep, "its model");
+    desk.write("rates.h", "#define REPAIR 1\n");
+    desk.run(sweep, 0);
+    desk.run(&sweep.replace("model", "./model"), 0);
+    desk.write("rates.h", "#define REPAIR units\n");
+    desk.refused(sweep, "its model");
 }
 
 #[test]
 fn merged_shards_equal_the_whole() {
     let desk = Desk::with(REPAIRS);
-    let [whole, _] = run(&desk, &format!("sweep model {GRID}"), 0);
+    let [whole, _] = desk.run(&format!("sweep model {GRID}"), 0);
     for count in [1, 4, 11] {
         let ending = |number| if number == 2 { "jsonl" } else { "csv" };
         let name = |number: u32| format!("{number}-{count}.{}", ending(number));
         for number in 1..=count {
-            let line = format!(
-                "sweep model {GRID} --shard {number}/{count} -o {}",
-                name(number)
-            );
-            run(&desk, &line, 0);
+            let flags = format!("--shard {number}/{count} -o {}", name(number));
+            desk.run(&format!("sweep model {GRID} {flags}"), 0);
         }
-        let names: Vec<_> = (1..=count).rev().map(name).collect();
-        let line = format!(
-            "merge {} {}.sweep -o all.csv --overwrite",
-            names.join(" "),
-            name(1)
-        );
-        run(&desk, &line, 0);
-        assert_same(&read(&desk, "all.csv"), &whole, 2);
+        let names = Vec::from_iter((1..=count).rev().map(name)).join(" ");
+        let line = format!("merge {names} {}.sweep -o all.csv --overwrite", name(1));
+        desk.run(&line, 0);
+        assert_same(&desk.read("all.csv"), &whole, 2);
     }
-    assert!(
-        run(&desk, &format!("sweep model {GRID} -o all.csv --resume"), 0)[1].contains("9 of 9")
-    );
+    assert!(desk.run(&format!("sweep model {GRID} -o all.csv --resume"), 0)[1].contains("9 of 9"));
 }
 
 #[test]
@@ -390,44 +307,36 @@ fn merge_wants_every_point_once() {
         "2/2 -o half",
         "3/3 --set T=5 -o other",
     ] {
-        run(&desk, &format!("sweep model {GRID} --shard {flags}"), 0);
+        desk.run(&format!("sweep model {GRID} --shard {flags}"), 0);
     }
-    refused(&desk, "merge a c -o all", "shard 2/3 is missing");
-    refused(&desk, "merge b -o all", "2 shards are missing: 1/3, 3/3");
-    refused(&desk, "merge a b b c -o all", "shard 2/3 is there twice");
-    refused(
-        &desk,
-        "merge a half -o all",
-        "divide the points differently",
-    );
-    refused(&desk, "merge a b other -o all", "--set T");
-    refused(&desk, "merge a b c -o half", "--overwrite");
-    refused(&desk, "merge model -o all", "not the columns of a sweep");
-    let text = read(&desk, "b");
+    desk.refused("merge a c -o all", "shard 2/3 is missing");
+    desk.refused("merge b -o all", "2 shards are missing: 1/3, 3/3");
+    desk.refused("merge a b b c -o all", "shard 2/3 is there twice");
+    desk.refused("merge a half -o all", "divide the points differently");
+    desk.refused("merge a b other -o all", "--set T");
+    desk.refused("merge a b c -o half", "--overwrite");
+    desk.refused("merge model -o all", "not the columns of a sweep");
+    let text = desk.read("b");
     let lines: Vec<_> = text.split_inclusive('\n').collect();
-    fs::write(desk.path("b"), &text[..text.len() - 2]).unwrap();
-    refused(&desk, "merge a b c -o all", "2 rows for 3 points");
-    fs::write(
-        desk.path("b"),
-        [lines[0], lines[1], lines[1], lines[3]].concat(),
-    )
-    .unwrap();
-    refused(&desk, "merge a b c -o all", "each of its points once");
+    desk.write("b", &text[..text.len() - 2]);
+    desk.refused("merge a b c -o all", "2 rows for 3 points");
+    desk.write("b", [lines[0], lines[1], lines[1], lines[3]].concat());
+    desk.refused("merge a b c -o all", "each of its points once");
     assert!(!desk.path("all").exists());
-    refused(&desk, "sweep model --set N=1..2 --shard 0/2", "from 1 to N");
+    desk.refused("sweep model --set N=1..2 --shard 0/2", "from 1 to N");
 }
 
 #[test]
 fn a_sample_has_percentiles_after_a_merge_too() {
     let desk = Desk::with(MACHINE);
     let sweep = "sweep model --set lambda=1..2 --sample 8 --seed 1 --only mttf";
-    assert!(run(&desk, sweep, 0)[1].contains("mttf"));
+    assert_has(&desk.run(sweep, 0)[1], "mttf");
     for flags in ["1/2 -o a", "2/2 -o b"] {
-        assert_eq!(run(&desk, &format!("{sweep} --shard {flags}"), 0)[1], "");
+        assert_eq!(desk.run(&format!("{sweep} --shard {flags}"), 0)[1], "");
     }
-    assert!(run(&desk, "merge a b --plot p.svg", 0)[1].contains("mttf"));
-    assert!(read(&desk, "p.svg").contains("<svg"));
-    refused(&desk, "merge a b --plot p.svg", "p.svg exists");
+    assert_has(&desk.run("merge a b --plot p.svg", 0)[1], "mttf");
+    assert_has(&desk.read("p.svg"), "<svg");
+    desk.refused("merge a b --plot p.svg", "p.svg exists");
 }
 
 #[test]
@@ -436,13 +345,13 @@ fn names_stay_text() {
         "param \"-x\" = 1\nplace p = 1\ntimed t: p -> p rate \"-x\"\nmeasure \"=1+1,2\" = steady(#p)",
     );
     let sweep = "sweep model --set=-x=1,2 -o r.csv --resume";
-    run(&desk, sweep, 0);
-    run(&desk, sweep, 0);
+    desk.run(sweep, 0);
+    desk.run(sweep, 0);
     assert_eq!(
-        rows(&read(&desk, "r.csv"))[0],
+        rows(&desk.read("r.csv"))[0],
         ["'-x", "'=1+1,2", "error(=1+1,2)", "status()"]
     );
-    assert!(run(&desk, "merge r.csv --format jsonl", 0)[0].starts_with(r#"{"-x":1,"=1+1,2":1,"#));
+    assert!(desk.run("merge r.csv --format jsonl", 0)[0].starts_with(r#"{"-x":1,"=1+1,2":1,"#));
 }
 
 /// Each of the `N` parts is down with probability `lambda / (lambda + 1)`.
@@ -469,13 +378,10 @@ fn the_flags_of_solve_combine_at_each_point() {
         "--max-states 5000",
     ] {
         let line = format!("sweep model --set N=2,3,30 --set lambda=0.001,0.002 {flags}");
-        let [text, message] = run(&desk, &line, 0);
+        let [text, message] = desk.run(&line, 0);
         let notes = usize::from(!flags.contains("--lump"));
-        assert_eq!(
-            message.matches("are folded").count(),
-            notes,
-            "{flags}: {message}"
-        );
+        let folded = message.matches("are folded").count();
+        assert_eq!(folded, notes, "{flags}: {message}");
         let table = rows(&text);
         let derived = ["derivative(out, lambda)", "elasticity(out, lambda)"];
         let names = Vec::from_iter(table[0][4..].iter().step_by(2).map(String::as_str));
@@ -504,15 +410,15 @@ fn derivatives_follow_a_swept_time_and_survive_a_merge() {
         "param T = 1\nplace up = 1\ntimed fail: up -> none rate 1\nmeasure m = at(T, #up)",
     );
     let sweep = "sweep model --set T=1..4";
-    run(&desk, &format!("{sweep} --sensitivity --shard 1/2 -o a"), 0);
-    run(&desk, &format!("{sweep} --sensitivity --shard 2/2 -o b"), 0);
-    let table = rows(&run(&desk, "merge a b", 0)[0]);
+    desk.run(&format!("{sweep} --sensitivity --shard 1/2 -o a"), 0);
+    desk.run(&format!("{sweep} --sensitivity --shard 2/2 -o b"), 0);
+    let table = rows(&desk.run("merge a b", 0)[0]);
     assert_eq!((table.len(), &*table[0][5]), (5, "elasticity(m, T)"));
     for row in &table[1..] {
         assert_agree(&row[5..], &[format!("-{}", row[0]), "1e-15".to_owned()]);
     }
     let line = format!("{sweep} --shard 1/2 -o a --resume");
-    refused(&desk, &line, "--sensitivity was given");
+    desk.refused(&line, "--sensitivity was given");
     let line = format!("{sweep} --sensitivity --simulate");
-    refused(&desk, &line, "no derivatives");
+    desk.refused(&line, "no derivatives");
 }

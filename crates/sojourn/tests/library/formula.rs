@@ -29,26 +29,18 @@ fn plain(coefficient: f64, power: u8, exponent: f64) -> [f64; 5] {
 }
 
 fn formula_of(text: &str, measure: &str) -> Formula {
-    asking(text, measure)
-        .formulas(&only("m"))
-        .unwrap()
-        .formulas
-        .remove(0)
+    let found = asking(text, measure).formulas(&only("m"));
+    found.unwrap().formulas.remove(0)
 }
 
 /// A token that moves from place 1 on, at these rates.
-fn stages(rates: &[&str]) -> String {
-    let stage = |(i, rate): (usize, &&str)| {
-        format!(
-            "place p{}\ntimed t{i}: p{i} -> p{} rate {rate}\n",
-            i + 1,
-            i + 1
-        )
-    };
-    format!(
-        "place p1 = 1\n{}",
-        (1..).zip(rates).map(stage).collect::<String>()
-    )
+fn stages(rates: &[impl std::fmt::Display]) -> String {
+    let mut text = "place p1 = 1\n".to_owned();
+    for (to, rate) in (2..).zip(rates) {
+        let from = to - 1;
+        text += &format!("place p{to}\ntimed t{from}: p{from} -> p{to} rate {rate}\n");
+    }
+    text
 }
 
 #[test]
@@ -81,21 +73,15 @@ fn poles_that_differ_by_rounding_are_one() {
         (["3 * 1e-4", "1e-4 + 2e-4"], 3e-4),
         (["5 * (1 / 3)", "5 / 3"], 5.0 / 3.0),
     ] {
-        assert_terms(
-            &formula_of(&stages(&rates), "at(2, #p2)"),
-            &[plain(rate, 1, -rate)],
-            1e-12,
-        );
+        let formula = formula_of(&stages(&rates), "at(2, #p2)");
+        assert_terms(&formula, &[plain(rate, 1, -rate)], 1e-12);
     }
 }
 
 #[test]
 fn near_poles_get_the_digits_that_they_need() {
     let rates: Vec<String> = (0..12).map(|i| format!("1 + {i}e-9")).collect();
-    let formula = formula_of(
-        &stages(&rates.iter().map(String::as_str).collect::<Vec<_>>()),
-        "reach(3, #p13 > 0)",
-    );
+    let formula = formula_of(&stages(&rates), "reach(3, #p13 > 0)");
     assert!(formula.digits >= 10, "{formula:?}");
     assert_eq!(formula.digits_as_doubles, 0);
     // Eleven consecutive whole numbers over 11!, which is whole: all its 92 digits are needed.
@@ -123,18 +109,10 @@ fn a_target_may_be_out_of_reach() {
 #[test]
 fn a_ring_oscillates() {
     let ring = stages(&["1", "1"]) + "timed back: p3 -> p1 rate 1";
-    let wave = [
-        2.0 / 3.0,
-        0.0,
-        -1.5,
-        0.75_f64.sqrt(),
-        -2.0 * std::f64::consts::FRAC_PI_3,
-    ];
-    assert_terms(
-        &formula_of(&ring, "at(1, #p2)"),
-        &[plain(1.0 / 3.0, 0, 0.0), wave],
-        1e-11,
-    );
+    let phase = -2.0 * std::f64::consts::FRAC_PI_3;
+    let wave = [2.0 / 3.0, 0.0, -1.5, 0.75_f64.sqrt(), phase];
+    let formula = formula_of(&ring, "at(1, #p2)");
+    assert_terms(&formula, &[plain(1.0 / 3.0, 0, 0.0), wave], 1e-11);
 }
 
 #[test]
@@ -146,25 +124,18 @@ fn eigenvalues_may_repeat() {
     };
     let all_up = [(8.0, 0.0), (12.0, -1.0), (6.0, -2.0), (1.0, -3.0)]
         .map(|(share, exponent)| plain(share / 27.0, 0, exponent));
-    assert_terms(
-        &formula_of(
-            &(0..3).map(unit).collect::<String>(),
-            "at(1, #u0 * #u1 * #u2)",
-        ),
-        &all_up,
-        1e-11,
-    );
+    let units = String::from_iter((0..3).map(unit));
+    let formula = formula_of(&units, "at(1, #u0 * #u1 * #u2)");
+    assert_terms(&formula, &all_up, 1e-11);
     // This ring has the eigenvalue -3 twice, with one eigenvector.
     let ring = stages(&["1", "1"]) + "timed back: p3 -> p1 rate 4";
-    assert_terms(
-        &formula_of(&ring, "at(1, #p3)"),
-        &[
-            plain(1.0 / 9.0, 0, 0.0),
-            plain(-1.0 / 9.0, 0, -3.0),
-            plain(-1.0 / 3.0, 1, -3.0),
-        ],
-        1e-11,
-    );
+    let formula = formula_of(&ring, "at(1, #p3)");
+    let terms = [
+        plain(1.0 / 9.0, 0, 0.0),
+        plain(-1.0 / 9.0, 0, -3.0),
+        plain(-1.0 / 3.0, 1, -3.0),
+    ];
+    assert_terms(&formula, &terms, 1e-11);
 }
 
 #[test]
@@ -173,31 +144,22 @@ fn sums_and_derivatives() {
         MACHINE,
         "1 - reliability(2, #up > 0) + accumulated(2, #down) / 4",
     );
-    assert_terms(
-        &sum,
-        &[
-            plain(0.96, 0, 0.0),
-            plain(0.05, 1, 0.0),
-            plain(-1.0, 0, -0.25),
-            plain(0.04, 0, -1.25),
-        ],
-        1e-12,
-    );
-    assert_terms(
-        &formula_of(MACHINE, "derivative(reach(2, #down > 0), lambda)"),
-        &[plain(1.0, 1, -0.25)],
-        1e-12,
-    );
+    let terms = [
+        plain(0.96, 0, 0.0),
+        plain(0.05, 1, 0.0),
+        plain(-1.0, 0, -0.25),
+        plain(0.04, 0, -1.25),
+    ];
+    assert_terms(&sum, &terms, 1e-12);
+    let formula = formula_of(MACHINE, "derivative(reach(2, #down > 0), lambda)");
+    assert_terms(&formula, &[plain(1.0, 1, -0.25)], 1e-12);
     let slope = [
         plain(-0.64, 0, 0.0),
         plain(0.64, 0, -1.25),
         plain(-0.2, 1, -1.25),
     ];
-    assert_terms(
-        &formula_of(MACHINE, "derivative(at(2, #up), lambda)"),
-        &slope,
-        1e-12,
-    );
+    let formula = formula_of(MACHINE, "derivative(at(2, #up), lambda)");
+    assert_terms(&formula, &slope, 1e-12);
 }
 
 #[test]

@@ -80,12 +80,8 @@ fn a_pipe_net_that_is_all_immediate_takes_a_default_rate() {
 
 #[test]
 fn a_pipe_net_in_which_no_time_could_pass_is_checked_as_untimed() {
-    let states = |returns| {
-        all_immediate(returns)
-            .check(&Options::default())
-            .unwrap()
-            .states
-    };
+    let check = |returns| all_immediate(returns).check(&Options::default());
+    let states = |returns| check(returns).unwrap().states;
     assert_eq!(states(true).tangible, 2);
     assert_eq!(states(false).tangible, 1);
 }

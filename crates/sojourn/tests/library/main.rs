@@ -108,23 +108,13 @@ fn errors_tell_a_wrong_call_from_a_limit() {
     let queue = setting(model(QUEUE), "room", 1000.0);
     assert_refused(Model::open("absent.srn"), Invalid, "absent.srn");
     assert_refused(queue.clone().set("room", f64::NAN), Invalid, "not a number");
-    assert_refused(
-        queue.solve(&options(|o| o.max_states = Some(10))),
-        Limit,
-        "--max-states",
-    );
+    let few = options(|o| o.max_states = Some(10));
+    assert_refused(queue.solve(&few), Limit, "--max-states");
     let magic = options(|o| o.steady_method = Some("magic".to_owned()));
     assert_refused(queue.solve(&magic), Invalid, "gauss-seidel");
-    assert_refused(
-        queue.distribution(-1.0, &Options::default()),
-        Invalid,
-        "at least 0",
-    );
-    assert_refused(
-        setting(queue, "rom", 1.0).solve(&Options::default()),
-        Invalid,
-        "`room`",
-    );
+    let usual = Options::default();
+    assert_refused(queue.distribution(-1.0, &usual), Invalid, "at least 0");
+    assert_refused(setting(queue, "rom", 1.0).solve(&usual), Invalid, "`room`");
 }
 
 #[test]
@@ -145,28 +135,19 @@ fn an_error_gives_its_parts_as_data() {
 #[test]
 fn every_listed_method_solves() {
     let machine = asking(MACHINE, "at(2, #down)");
+    let check = |name: &str, options: Options, index: usize, expected: f64| {
+        let found = machine.solve(&options).unwrap().measures.remove(index);
+        assert_near(found.value, expected);
+        assert!(name == "auto" || found.method.contains(name), "{found:?}");
+    };
     for name in Options::steady_methods() {
-        let found = machine
-            .solve(&options(|o| o.steady_method = Some(name.to_owned())))
-            .unwrap();
-        assert_value(&found, "availability", 0.8);
-        assert!(
-            name == "auto" || found.measures[0].method.contains(name),
-            "{found}"
-        );
+        let options = options(|o| o.steady_method = Some(name.to_owned()));
+        check(name, options, 0, 0.8);
     }
-    for name in Options::transient_methods()
-        .into_iter()
-        .filter(|&name| name != "aggregation")
-    {
-        let found = machine
-            .solve(&options(|o| o.transient_method = Some(name.to_owned())))
-            .unwrap();
-        assert_value(&found, "m", 0.2 * (1.0 - (-2.5_f64).exp()));
-        assert!(
-            name == "auto" || found.measures[2].method.contains(name),
-            "{found}"
-        );
+    let names = Options::transient_methods().into_iter();
+    for name in names.filter(|&name| name != "aggregation") {
+        let options = options(|o| o.transient_method = Some(name.to_owned()));
+        check(name, options, 2, 0.2 * (1.0 - (-2.5_f64).exp()));
     }
 }
 

@@ -95,12 +95,10 @@ fn contest(win: (&str, &str), others: &[(&str, &str)]) -> Model {
 }
 
 #[track_caller]
-fn wins(contest: &Model, chance: f64) {
-    let mut contest = contest.clone();
+fn wins(mut contest: Model, chance: f64) {
     contest.add_measures("m = at(3, #won)").unwrap();
-    let found = contest
-        .simulate(&SimulationOptions::default(), &Options::for_simulation())
-        .unwrap();
+    let found = contest.simulate(&SimulationOptions::default(), &Options::for_simulation());
+    let found = found.unwrap();
     assert!(found.run.finished);
     let found = found.measures[0].value;
     assert!(
@@ -113,26 +111,19 @@ fn wins(contest: &Model, chance: f64) {
 fn delays_that_end_together_go_by_priority_and_then_by_weight() {
     let (usual, lower) = (fixed(2.0, 0, "1"), fixed(2.0, -1, "50"));
     let (win, lose) = ("p -> won", "p ->");
-    wins(&contest((win, &fixed(2.0, 1, "1")), &[(lose, &usual)]), 1.0);
-    wins(&contest((win, &lower), &[(lose, &usual)]), 0.0);
-    wins(&contest((win, &fixed(2.5, 1, "1")), &[(lose, &usual)]), 0.0);
-    wins(
-        &contest((win, &usual), &[(lose, &fixed(1.0, 0, "three - 3"))]),
-        1.0,
-    );
+    wins(contest((win, &fixed(2.0, 1, "1")), &[(lose, &usual)]), 1.0);
+    wins(contest((win, &lower), &[(lose, &usual)]), 0.0);
+    wins(contest((win, &fixed(2.5, 1, "1")), &[(lose, &usual)]), 0.0);
+    let weightless = fixed(1.0, 0, "three - 3");
+    wins(contest((win, &usual), &[(lose, &weightless)]), 1.0);
     let weighted = contest(
         (win, &fixed(2.0, 0, "three")),
         &[(lose, &usual), (lose, &lower)],
     );
-    wins(&weighted, 0.75);
+    wins(weighted.clone(), 0.75);
     let first_half = ("go -> ready", &*fixed(1.0, 0, "1"));
-    wins(
-        &contest(
-            ("p ready -> won", &fixed(1.0, 1, "1")),
-            &[first_half, (lose, &usual)],
-        ),
-        1.0,
-    );
+    let second_half = ("p ready -> won", &*fixed(1.0, 1, "1"));
+    wins(contest(second_half, &[first_half, (lose, &usual)]), 1.0);
 
     let (options, heard) = listening();
     for format in FORMATS {
@@ -147,12 +138,7 @@ fn a_delay_that_has_ended_competes_with_the_immediate_transitions() {
     let first = ("go -> ready", &*fixed(2.0, 5, "1"));
     for (priority, chance) in [(0, 0.0), (1, 0.25), (2, 1.0)] {
         let immediate = ("p ready ->", "immediate priority='1' weight='3'");
-        wins(
-            &contest(
-                ("p -> won", &fixed(2.0, priority, "1")),
-                &[first, immediate],
-            ),
-            chance,
-        );
+        let ended = ("p -> won", &*fixed(2.0, priority, "1"));
+        wins(contest(ended, &[first, immediate]), chance);
     }
 }

@@ -5,10 +5,8 @@ use super::*;
 #[test]
 fn one_exploration_answers_every_question() -> Result<(), Error> {
     let text = format!("{MACHINE} measure soon = at(2, #down)");
-    let (mut session, soon) = (
-        model(&text).session(&Options::default()),
-        0.2 * (1.0 - (-2.5_f64).exp()),
-    );
+    let mut session = model(&text).session(&Options::default());
+    let soon = 0.2 * (1.0 - (-2.5_f64).exp());
     assert_eq!(session.check()?.bounds[1], ("down".to_owned(), 1));
     assert_value(&session.solve()?, "soon", soon);
     let asked = session.measure("twice = 2 * availability  idle = steady(#down)")?;
@@ -17,25 +15,16 @@ fn one_exploration_answers_every_question() -> Result<(), Error> {
         ["twice", "idle"]
     );
     assert_near(asked[0].value, 1.6);
-    assert_near(
-        session
-            .distribution(2.0)?
-            .rows()
-            .last()
-            .unwrap()
-            .probability,
-        soon,
-    );
+    let last = session.distribution(2.0)?.rows().last().unwrap();
+    assert_near(last.probability, soon);
     assert_eq!(
         session.formulas()?.formulas[0].text,
         "0.2 - 0.2 e^(-1.25 t)"
     );
     assert_eq!(session.chain()?.initial, [1.0, 0.0]);
     session.options_mut().sensitivity = true;
-    assert_near(
-        session.solve()?.sensitivity.unwrap()[0].ranked[0].derivative,
-        -0.64,
-    );
+    let ranks = session.solve()?.sensitivity.unwrap();
+    assert_near(ranks[0].ranked[0].derivative, -0.64);
     assert_eq!(session.explorations(), 1);
     Ok(())
 }

@@ -59,10 +59,7 @@ fn a_figure_says_what_it_leaves_out() {
     let mut table = grid(20, 15);
     table.measures = vec!["m".to_owned(); 30];
     let plan = super::plan(&table, MOST_PANELS);
-    let shown: Vec<&str> = lines(&plan.charts[0])
-        .iter()
-        .map(|line| &line.label[4..])
-        .collect();
+    let shown = Vec::from_iter(lines(&plan.charts[0]).iter().map(|line| &line.label[4..]));
     assert_eq!(shown, ["1", "3", "5", "7", "9", "11", "13", "15"]);
     assert_eq!(plan.charts[0].title, "8 of 15 lines");
     assert_eq!(plan.footnote.unwrap(), "the first 24 of 30 panels");
@@ -70,25 +67,13 @@ fn a_figure_says_what_it_leaves_out() {
 
 #[test]
 fn samples_and_scattered_lists_give_a_cloud_for_each_parameter() {
-    let scattered = table(
-        &["a", "b"],
-        (0..9).map(|i| vec![f64::from(i), f64::from(i * i)]),
-        |point| point[0],
-    );
-    for table in [
-        scattered,
-        SweepTable {
-            is_sample: true,
-            ..grid(3, 3)
-        },
-    ] {
+    let points = (0..9).map(|i| vec![f64::from(i), f64::from(i * i)]);
+    let mut sample = grid(3, 3);
+    sample.is_sample = true;
+    for table in [table(&["a", "b"], points, |point| point[0]), sample] {
         let charts = sweep_charts(&table);
-        assert_eq!(charts.len(), 2);
-        assert!(
-            charts
-                .iter()
-                .all(|chart| matches!(chart.content, ChartData::Scatter(_)))
-        );
+        let is_cloud = |chart: &Chart| matches!(chart.content, ChartData::Scatter(_));
+        assert!(charts.len() == 2 && charts.iter().all(is_cloud));
     }
 }
 
@@ -98,13 +83,8 @@ fn differences_within_the_errors_are_no_trend() {
         let table = table(&["a"], (0..5).map(|i| vec![f64::from(i)]), |point| {
             0.8 + slope * point[0]
         });
-        distinct(
-            lines(&sweep_charts(&table)[0])[0]
-                .points
-                .iter()
-                .map(|point| point.1),
-        )
-        .len()
+        let charts = sweep_charts(&table);
+        distinct(lines(&charts[0])[0].points.iter().map(|point| point.1)).len()
     };
     assert_eq!((heights(1e-13), heights(1e-11)), (1, 5));
 }
@@ -114,31 +94,17 @@ fn the_legend_rounds_only_long_numbers_and_keeps_them_apart() {
     let values = [1.0 / 3.0, 1.0 / 3.0 + 1e-5, 0.999_999_999];
     let points = values.iter().flat_map(|&b| [vec![1.0, b], vec![2.0, b]]);
     let charts = sweep_charts(&table(&["a", "b"], points, |point| point[0]));
-    let shown: Vec<&str> = lines(&charts[0])
-        .iter()
-        .map(|line| line.label.as_str())
-        .collect();
+    let shown = Vec::from_iter(lines(&charts[0]).iter().map(|line| line.label.as_str()));
     assert_eq!(shown, ["b ≈ 0.33333", "b ≈ 0.33334", "b = 0.999999999"]);
 }
 
 #[test]
 fn a_distribution_shows_its_shape_and_its_tail() {
-    let charts = |levels: std::ops::Range<u32>| {
-        let tail = |point: &[f64]| {
-            if point[0] < 20.0 {
-                (-point[0]).exp()
-            } else {
-                0.0
-            }
-        };
-        sweep_charts(&table(&["y"], levels.map(|y| vec![y.into()]), tail))
-    };
-    let views = |levels| {
-        Vec::from_iter(
-            charts(levels)
-                .iter()
-                .map(|chart| (chart.scale, lines(chart)[0].points.len())),
-        )
+    let tail = |at: &[f64]| if at[0] < 20.0 { (-at[0]).exp() } else { 0.0 };
+    let views = |levels: std::ops::Range<u32>| {
+        let charts = sweep_charts(&table(&["y"], levels.map(|y| vec![y.into()]), tail));
+        let view = |chart: &Chart| (chart.scale, lines(chart)[0].points.len());
+        Vec::from_iter(charts.iter().map(view))
     };
     assert_eq!(
         views(0..21),

@@ -21,7 +21,6 @@ use crate::output::text::grouped;
 
 const MOST_POINTS: u64 = 10_000_000;
 
-/// The points as they were described.
 #[derive(Clone, Debug, Default)]
 pub struct PointSource {
     pub parameters: Vec<(String, ValueSource)>,
@@ -43,7 +42,6 @@ pub enum TableSource {
 }
 
 impl PointSource {
-    /// The file that is read.
     pub fn input(&self) -> Option<&Path> {
         match &self.table {
             Some(TableSource::File(path)) => Some(path),

@@ -50,7 +50,6 @@ impl ParameterNames {
     }
 }
 
-/// The model with these values for its parameters.
 pub fn model_at(model: &Model, names: &[String], point: &[f64]) -> Result<Model> {
     let mut model = model.clone();
     for (name, &value) in names.iter().zip(point) {

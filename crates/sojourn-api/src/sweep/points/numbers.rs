@@ -5,6 +5,7 @@ use sojourn_base::Diagnostic;
 use crate::sweep::Result;
 
 /// What a table's cells show about its decimal mark.
+#[derive(Default)]
 pub struct DecimalMarks {
     /// Semicolons separate cells where the comma is the decimal mark.
     has_semicolons: bool,
@@ -16,8 +17,7 @@ impl DecimalMarks {
     pub fn new(has_semicolons: bool) -> Self {
         Self {
             has_semicolons,
-            has_decimal_point: false,
-            has_decimal_comma: false,
+            ..Self::default()
         }
     }
 

@@ -8,7 +8,6 @@
 
 use super::setting::Marginal;
 
-/// One parameter's values in a sample.
 pub struct SampledParameter {
     marginal: Marginal,
     strata: Vec<u32>,

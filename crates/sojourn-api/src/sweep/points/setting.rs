@@ -137,12 +137,10 @@ impl<'a> Setting<'a> {
         Diagnostic::new(format!("--set {}={}: {cause}", self.name, self.text))
     }
 
-    /// Whether this is no range and no list.
     pub fn is_constant(&self) -> bool {
         matches!(self.items[..], [ListItem::Constant(_)])
     }
 
-    /// The values in a grid.
     pub fn values(&self) -> Result<ValueList> {
         let mut values = ValueList::default();
         for &item in &self.items {
@@ -177,7 +175,6 @@ impl<'a> Setting<'a> {
         Ok(values)
     }
 
-    /// The distribution in a sample.
     pub fn marginal(&self, warn: impl Fn(&str)) -> Result<Marginal> {
         match self.items[..] {
             [ListItem::Spaced(range, _) | ListItem::Range(range, false)] => {
@@ -195,7 +192,6 @@ impl<'a> Setting<'a> {
     }
 }
 
-/// The distribution of a parameter in a sample.
 pub enum Marginal {
     /// Uniform on the range's scale.
     Continuous(SpacedRange),

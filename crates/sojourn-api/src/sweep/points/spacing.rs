@@ -89,30 +89,20 @@ mod tests {
 
     #[test]
     fn round_values_are_the_doubles_that_one_would_type() {
-        assert_eq!(
-            spaced(Spacing::Linear, -0.3, 0.7, 1001),
-            decimals((-300..=700).map(|n| format!("{n}e-3")))
-        );
-        assert_eq!(
-            spaced(Spacing::Log, 3e-200, 3e100, 301),
-            decimals((-200..=100).map(|n| format!("3e{n}")))
-        );
-        assert_eq!(
-            spaced(Spacing::Log, 16.0, 1.0, 5),
-            [16.0, 8.0, 4.0, 2.0, 1.0]
-        );
-        assert_eq!(
-            spaced(Spacing::Linear, 0.0, 1.0, 4),
-            [0.0, 1.0 / 3.0, 2.0 / 3.0, 1.0]
-        );
+        let values = spaced(Spacing::Linear, -0.3, 0.7, 1001);
+        assert_eq!(values, decimals((-300..=700).map(|n| format!("{n}e-3"))));
+        let values = spaced(Spacing::Log, 3e-200, 3e100, 301);
+        assert_eq!(values, decimals((-200..=100).map(|n| format!("3e{n}"))));
+        let values = spaced(Spacing::Log, 16.0, 1.0, 5);
+        assert_eq!(values, [16.0, 8.0, 4.0, 2.0, 1.0]);
+        let values = spaced(Spacing::Linear, 0.0, 1.0, 4);
+        assert_eq!(values, [0.0, 1.0 / 3.0, 2.0 / 3.0, 1.0]);
     }
 
     #[test]
     fn extreme_spans_stay_in_order() {
-        assert_eq!(
-            spaced(Spacing::Linear, -1e308, 1e308, 3),
-            [-1e308, 0.0, 1e308]
-        );
+        let values = spaced(Spacing::Linear, -1e308, 1e308, 3);
+        assert_eq!(values, [-1e308, 0.0, 1e308]);
         for spacing in [Spacing::Linear, Spacing::Log] {
             assert!(spaced(spacing, 1.0 - 1e-13, 1.0, 101).is_sorted_by(|a, b| a < b));
         }

@@ -19,7 +19,7 @@ const MOST_TITLE_LINES: usize = 100;
 #[derive(Clone, Debug)]
 pub struct PointTable {
     pub names: Vec<String>,
-    /// SweepRow after row.
+    /// Row after row.
     pub cells: Vec<f64>,
 }
 

@@ -26,7 +26,6 @@ pub enum RowFormat {
 }
 
 impl RowFormat {
-    /// The format that the extension of `path` suggests.
     pub(crate) fn of(path: &Path) -> Option<Self> {
         match path.extension()?.to_ascii_lowercase().to_str()? {
             "csv" => Some(Self::Csv),
@@ -189,7 +188,6 @@ impl SweepColumns {
             .filter(|columns| columns.keys == names)
     }
 
-    /// What stands before the rows.
     pub fn header(&self, format: RowFormat) -> String {
         let cells = self.names.iter().map(|name| text_cell(name));
         match format {

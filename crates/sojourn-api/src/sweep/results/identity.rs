@@ -6,7 +6,7 @@ use std::hash::Hasher;
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::json;
 use siphasher::sip128::{Hasher128, SipHasher13};
 use sojourn_base::Diagnostic;
@@ -63,7 +63,7 @@ pub struct SweepIdentity {
     pub grid: String,
     #[serde(rename = "sample")]
     pub is_sample: bool,
-    #[serde(with = "as_text")]
+    #[serde(serialize_with = "write_shard", deserialize_with = "read_shard")]
     pub shard: Shard,
     /// The hash of the shard's points, in order.
     pub shard_grid: String,
@@ -72,18 +72,12 @@ pub struct SweepIdentity {
     pub keys: Option<Vec<String>>,
 }
 
-mod as_text {
-    use serde::{Deserialize, Deserializer, Serializer, de};
+fn write_shard<S: Serializer>(shard: &Shard, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(shard)
+}
 
-    use super::Shard;
-
-    pub fn serialize<S: Serializer>(shard: &Shard, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(shard)
-    }
-
-    pub fn deserialize<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Shard, D::Error> {
-        (String::deserialize(deserializer)?.parse()).map_err(de::Error::custom)
-    }
+fn read_shard<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Shard, D::Error> {
+    (String::deserialize(deserializer)?.parse()).map_err(de::Error::custom)
 }
 
 impl SweepIdentity {

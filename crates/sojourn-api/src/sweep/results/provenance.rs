@@ -25,14 +25,11 @@ pub struct Provenance {
 impl Provenance {
     /// Fails if the results in `path` cannot be those of the model.
     pub fn of(path: &Path, table: &SweepTable, model: &Model, net: &CompiledNet) -> Result<Self> {
-        let identity = SweepIdentity::beside(path)
-            .ok()
-            .filter(|identity| identity.parameters == table.parameters);
-        let sources = identity
-            .as_ref()
-            .and_then(|identity| identity.source.clone())
-            .zip(fingerprint::source(model));
-        let same_text = sources.map(|(then, now)| then == now);
+        let identity = SweepIdentity::beside(path).ok();
+        let identity = identity.filter(|it| it.parameters == table.parameters);
+        let then = identity.as_ref().and_then(|it| it.source.as_ref());
+        let sources = then.zip(fingerprint::source(model));
+        let same_text = sources.map(|(then, now)| *then == now);
         if same_text != Some(true)
             && let Some(name) = foreign_parameter(table, model, net)
         {
@@ -68,13 +65,11 @@ impl Provenance {
 
 fn coverage(rows: usize, identity: &SweepIdentity) -> Option<String> {
     let SweepIdentity { shard, points, .. } = *identity;
+    let all = text::counted(points as u64, "point");
     let cause = if rows == points {
         return None;
     } else if rows > points {
-        return Some(format!(
-            "has {rows} rows for {}",
-            text::counted(points as u64, "point")
-        ));
+        return Some(format!("has {rows} rows for {all}"));
     } else if shard == Shard::WHOLE {
         "its sweep is unfinished, and `sojourn sweep --resume` completes it".to_owned()
     } else if rows < shard.range(points).len() {
@@ -82,10 +77,7 @@ fn coverage(rows: usize, identity: &SweepIdentity) -> Option<String> {
     } else {
         format!("it is shard {shard}, and `sojourn merge` joins the shards")
     };
-    Some(format!(
-        "holds only {rows} of {}: {cause}",
-        text::counted(points as u64, "point")
-    ))
+    Some(format!("holds only {rows} of {all}: {cause}"))
 }
 
 fn foreign_parameter<'a>(
@@ -95,17 +87,10 @@ fn foreign_parameter<'a>(
 ) -> Option<&'a String> {
     // Which indices exist may depend on the point.
     let stem = |name: &str| text::printable(name.split('[').next().unwrap_or(name));
-    let known: Vec<_> = net
-        .params()
-        .into_iter()
-        .map(|(name, _)| stem(name))
-        .collect();
-    let foreign = table
-        .parameters
-        .iter()
-        .find(|name| !known.contains(&stem(name)))?;
+    let known = Vec::from_iter(net.params().into_iter().map(|(name, _)| stem(name)));
+    let foreign = (table.parameters.iter()).find(|name| !known.contains(&stem(name)))?;
     let solved = table.rows.iter().find(|row| row.failure.is_none());
-    (!(model.is_program()
-        && solved.is_some_and(|row| accepts(model, &table.parameters, &row.point))))
-    .then_some(foreign)
+    let is_accepted = model.is_program()
+        && solved.is_some_and(|row| accepts(model, &table.parameters, &row.point));
+    (!is_accepted).then_some(foreign)
 }

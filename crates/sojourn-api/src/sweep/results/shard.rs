@@ -22,7 +22,6 @@ impl Shard {
         count: 1,
     };
 
-    /// Its part of so many points.
     pub(crate) fn range(self, points: usize) -> Range<usize> {
         let end = |number: u32| {
             (points as u128 * u128::from(number)).div_ceil(self.count.into()) as usize

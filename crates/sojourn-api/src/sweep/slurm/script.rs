@@ -11,7 +11,6 @@ use crate::sweep::Result;
 use crate::sweep::job::SweepJob;
 use crate::sweep::results::{Existing, RowFormat, SweepOutput};
 
-/// A word as the shell reads it.
 type ShellWord = Vec<u8>;
 
 /// What each task of the array runs. It always resumes, so a requeued task loses nothing.
@@ -23,11 +22,9 @@ pub fn for_shards(
     folder: &ShardFolder,
 ) -> Result<Vec<u8>> {
     const TASK: &str = "\"$SLURM_ARRAY_TASK_ID\"";
-    let model = job
-        .model
-        .path
-        .as_ref()
-        .ok_or_else(|| Diagnostic::new("the jobs need the model in a file"))?;
+    let Some(model) = &job.model.path else {
+        return Err(Diagnostic::new("the jobs need the model in a file"));
+    };
     let threads = match job.options.threads {
         Some(threads) => threads.to_string(),
         None => "\"${SLURM_CPUS_ON_NODE:-1}\"".to_owned(),
@@ -47,13 +44,9 @@ pub fn for_shards(
 
 pub fn for_merge(program: &Path, output: &SweepOutput, folder: &ShardFolder) -> Result<Vec<u8>> {
     let mut words = vec![flag("output", &output.path)?];
-    words.extend(
-        output
-            .plot
-            .as_ref()
-            .map(|path| flag("plot", path))
-            .transpose()?,
-    );
+    if let Some(path) = &output.plot {
+        words.push(flag("plot", path)?);
+    }
     words.extend((output.existing != Existing::Refuse).then(|| "--overwrite".into()));
     script(program, "merge", output, words, &folder.parts())
 }
