@@ -151,10 +151,8 @@ mod tests {
             sensitivity: true,
             ..Options::default()
         };
-        let solution = Model::parse("m.srn", text)
-            .unwrap()
-            .solve(&options)
-            .unwrap();
+        let model = Model::parse("m.srn", text).unwrap();
+        let solution = model.solve(&options).unwrap();
         let mut sensitivity = solution.sensitivity.unwrap().remove(0);
         (sensitivity.ranked.iter_mut()).for_each(|it| it.elasticity_error = Some(3e-9));
         let chart = elasticities(&sensitivity).unwrap();

@@ -91,10 +91,8 @@ impl Simulation {
 impl fmt::Display for Simulation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (firings, seed) = (text::counted(self.run.firings, "firing"), self.run.seed);
-        let (level, table) = (
-            digits::exact(self.run.confidence),
-            measure::as_table(&self.measures),
-        );
+        let level = digits::exact(self.run.confidence);
+        let table = measure::as_table(&self.measures);
         write!(f, "{firings}, seed {seed}, confidence {level}\n\n{table}")
     }
 }

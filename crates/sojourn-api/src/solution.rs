@@ -92,12 +92,8 @@ impl Solution {
 
 impl fmt::Display for Solution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}\n\n{}",
-            self.states,
-            measure::as_table(&self.measures)
-        )?;
+        let table = measure::as_table(&self.measures);
+        write!(f, "{}\n\n{table}", self.states)?;
         (self.sensitivity.iter().flatten()).try_for_each(|ranks| write!(f, "\n{ranks}"))
     }
 }

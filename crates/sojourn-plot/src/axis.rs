@@ -61,10 +61,8 @@ impl Axis {
 
     pub fn linear(values: impl Iterator<Item = f64>) -> Self {
         let values = distinct(values.filter(|value| value.is_finite()));
-        let (low, high) = (
-            *values.first().unwrap_or(&0.0),
-            *values.last().unwrap_or(&1.0),
-        );
+        let low = *values.first().unwrap_or(&0.0);
+        let high = *values.last().unwrap_or(&1.0);
         let size = low.abs().max(high.abs());
         // A range of a few roundings is a constant.
         let margin = match high * MARGIN - low * MARGIN {
@@ -84,13 +82,9 @@ impl Axis {
     }
 
     /// Makes room for bars that stand on whole numbers.
-    pub fn widened_for_bars(self) -> Self {
-        Self {
-            low: self.low - 0.5,
-            high: self.high + 0.5,
-            whole: true,
-            ..self
-        }
+    pub fn widened_for_bars(mut self) -> Self {
+        (self.low, self.high, self.whole) = (self.low - 0.5, self.high + 0.5, true);
+        self
     }
 
     /// Gives each infinity among the values a place beyond the finite ones.
@@ -102,12 +96,9 @@ impl Axis {
     }
 
     /// Takes away the margin below 0.
-    pub fn starting_at_zero(self) -> Self {
-        Self {
-            low: 0.0,
-            whole: false,
-            ..self
-        }
+    pub fn starting_at_zero(mut self) -> Self {
+        (self.low, self.whole) = (0.0, false);
+        self
     }
 
     /// Where a value lies, from 0 at the low end to 1 at the high one.
@@ -145,22 +136,16 @@ impl Axis {
                 value,
                 label: Some(label(text, "")),
             };
-            ticks.splice(
-                ..0,
-                self.infinities[0].then(|| infinite(f64::NEG_INFINITY, "-∞")),
-            );
+            let below = self.infinities[0].then(|| infinite(f64::NEG_INFINITY, "-∞"));
+            ticks.splice(..0, below);
             ticks.extend(self.infinities[1].then(|| infinite(f64::INFINITY, "∞")));
             let labelled = |tick: &Tick| {
-                Some((
-                    self.fraction(tick.value) * length,
-                    extent(tick.label.as_ref()?),
-                ))
+                let extent = extent(tick.label.as_ref()?);
+                Some((self.fraction(tick.value) * length, extent))
             };
             let labels: Vec<_> = ticks.iter().filter_map(labelled).collect();
-            if labels
-                .windows(2)
-                .all(|pair| pair[1].0 - pair[0].0 >= pair[0].1.midpoint(pair[1].1))
-            {
+            let mut pairs = labels.windows(2);
+            if pairs.all(|pair| pair[1].0 - pair[0].0 >= pair[0].1.midpoint(pair[1].1)) {
                 break;
             }
         }
@@ -173,30 +158,22 @@ impl Axis {
         let least = if self.whole { least.max(1.0) } else { least };
         let power = least.log10().floor() as i32;
         let enough = |&(digit, power): &(i64, i32)| decimal(digit, power) >= least;
-        let (digit, power) = [(1, power), (2, power), (5, power)]
-            .into_iter()
-            .find(enough)
-            .unwrap_or((1, power + 1));
+        let mut round = [1, 2, 5].map(|digit| (digit, power)).into_iter();
+        let (digit, power) = round.find(enough).unwrap_or((1, power + 1));
         let step = decimal(digit, power);
-        let (first, last) = (
-            (self.low / step).ceil() as i64,
-            (self.high / step).floor() as i64,
-        );
+        let first = (self.low / step).ceil() as i64;
+        let last = (self.high / step).floor() as i64;
         let largest = (first.abs().max(last.abs()) * digit).max(1);
         let magnitude = largest.ilog10() as i32 + power;
-        let exponent = if (-4..6).contains(&magnitude) {
-            0
-        } else {
-            magnitude
-        };
+        let is_plain = (-4..6).contains(&magnitude);
         let tick = |count: i64| {
             let digits = count * digit;
-            let label = match exponent {
-                0 => label(&positional(digits, power), ""),
-                _ if digits == 0 => label("0", ""),
+            let label = match digits {
+                _ if is_plain => label(&positional(digits, power), ""),
+                0 => label("0", ""),
                 _ => label(
-                    &format!("{}×10", positional(digits, power - exponent)),
-                    &exponent.to_string(),
+                    &format!("{}×10", positional(digits, power - magnitude)),
+                    &magnitude.to_string(),
                 ),
             };
             Tick {
@@ -210,25 +187,16 @@ impl Axis {
     fn decades(&self, most: i32) -> Vec<Tick> {
         let span = self.high - self.low;
         let enough = |&stride: &i32| f64::from(stride * most) >= span;
-        let stride = [1, 2, 3, 5, 10, 20, 50, 100]
-            .into_iter()
-            .find(enough)
-            .unwrap_or(200);
+        let mut strides = [1, 2, 3, 5, 10, 20, 50, 100].into_iter();
+        let stride = strides.find(enough).unwrap_or(200);
         let plain = self.low > -3.0 && self.high < 4.0;
         let mut ticks = Vec::new();
         for power in self.low.floor() as i32..=self.high.ceil() as i32 {
             let named = power % stride == 0;
-            for digit in 1..=if span < 8.0 {
-                9
-            } else {
-                i64::from(named || span < 40.0)
-            } {
+            let has_tick = i64::from(named || span < 40.0);
+            for digit in 1..=if span < 8.0 { 9 } else { has_tick } {
                 // Under two decades may hold only one power of ten, which would give no scale.
-                let named = if digit == 1 {
-                    named
-                } else {
-                    digit == 3 && span < 2.0
-                };
+                let named = (digit == 1 && named) || (digit == 3 && span < 2.0);
                 let label = named.then(|| match digit {
                     _ if plain => label(&positional(digit, power), ""),
                     1 => label("10", &power.to_string()),
@@ -261,10 +229,8 @@ fn decimal(digits: i64, power: i32) -> f64 {
 fn positional(digits: i64, power: i32) -> String {
     let places = power.unsigned_abs() as usize;
     if power >= 0 {
-        return format!(
-            "{digits}{}",
-            "0".repeat(if digits == 0 { 0 } else { places })
-        );
+        let zeros = if digits == 0 { 0 } else { places };
+        return format!("{digits}{}", "0".repeat(zeros));
     }
     let padded = format!("{:01$}", digits.abs(), places + 1);
     let (whole, fraction) = padded.split_at(padded.len() - places);

@@ -16,10 +16,8 @@ pub fn glyph(character: char) -> GlyphId {
 
 /// The width of a character at size 1.
 pub fn advance(character: char) -> f64 {
-    match FACE
-        .glyph_index(character)
-        .and_then(|glyph| FACE.glyph_hor_advance(glyph))
-    {
+    let glyph = FACE.glyph_index(character);
+    match glyph.and_then(|glyph| FACE.glyph_hor_advance(glyph)) {
         Some(units) => f64::from(units) / f64::from(FACE.units_per_em()),
         None if character.width() == Some(2) => 1.0,
         None => 0.7,

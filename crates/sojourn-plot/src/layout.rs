@@ -45,10 +45,8 @@ pub fn figure(charts: &[Chart], footnote: Option<&str>) -> Scene {
         top += legend(&chart.content, top, width, &mut shapes);
     }
     if let Some(footnote) = footnote {
-        shapes.push(
-            SizedText::fitted(footnote, NOTE_SIZE, width - 16.0)
-                .at((width / 2.0, top + 13.0), TextAnchor::Middle),
-        );
+        let note = SizedText::fitted(footnote, NOTE_SIZE, width - 16.0);
+        shapes.push(note.at((width / 2.0, top + 13.0), TextAnchor::Middle));
         top += 20.0;
     }
     let description = charts.iter().map(describe).collect::<Vec<_>>().join("; ");

@@ -14,7 +14,7 @@ const TITLE_HEIGHT: f64 = 20.0;
 const NOTE_HEIGHT: f64 = 14.0;
 
 /// What lies between a panel's edge and its frame. Panels share the largest, so that they line up.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Margins {
     pub left: f64,
     pub top: f64,
@@ -105,14 +105,10 @@ impl<'a> ChartPanel<'a> {
             .x
             .ticks(frame.width() - 20.0, |label| label.width() + 10.0);
         // The last label may reach beyond the frame, but not beyond the panel.
-        if let Some((value, label)) = x_ticks
-            .iter()
-            .rev()
-            .find_map(|tick| Some((tick.value, tick.label.as_ref()?)))
-        {
-            frame.right -= (self.place(frame, (value, 1.0)).0 + label.width() / 2.0 - area.right
-                + 4.0)
-                .max(0.0);
+        let mut labels = (x_ticks.iter()).filter_map(|it| Some((it.value, it.label.as_ref()?)));
+        if let Some((value, label)) = labels.next_back() {
+            let end = self.place(frame, (value, 1.0)).0 + label.width() / 2.0;
+            frame.right -= (end - area.right + 4.0).max(0.0);
         }
         self.axes(frame, &x_ticks, shapes);
         self.names(area, frame, shapes);
@@ -149,11 +145,8 @@ impl<'a> ChartPanel<'a> {
             marks.push(vec![(x, frame.bottom), (x, frame.bottom + length(tick))]);
             if let Some(label) = &tick.label {
                 grid.push(vec![(x, frame.top), (x, frame.bottom)]);
-                shapes.push(
-                    label
-                        .clone()
-                        .at((x, frame.bottom + 18.0), TextAnchor::Middle),
-                );
+                let at = (x, frame.bottom + 18.0);
+                shapes.push(label.clone().at(at, TextAnchor::Middle));
             }
         }
         for tick in &self.y_ticks {
@@ -161,18 +154,16 @@ impl<'a> ChartPanel<'a> {
             marks.push(vec![(frame.left - length(tick), y), (frame.left, y)]);
             if let Some(label) = &tick.label {
                 grid.push(vec![(frame.left, y), (frame.right, y)]);
-                shapes.push(
-                    label
-                        .clone()
-                        .at((frame.left - 7.0, y + 4.0), TextAnchor::End),
-                );
+                let at = (frame.left - 7.0, y + 4.0);
+                shapes.push(label.clone().at(at, TextAnchor::End));
             }
         }
         shapes.extend([rules(grid, GRID), rules(marks, INK)]);
     }
 
     fn names(&self, area: Rectangle, frame: Rectangle, shapes: &mut Vec<Primitive>) {
-        let (chart, (x, y)) = (self.chart, frame.centre());
+        let (chart, x) = (self.chart, frame.left.midpoint(frame.right));
+        let y = frame.top.midpoint(frame.bottom);
         let name = |text: &str, room| SizedText::fitted(text, NAME_SIZE, room);
         let (below, beside) = (frame.bottom + 36.0, frame.left - self.margins().left + 17.0);
         let title = name(&chart.title, area.width() - 16.0);
@@ -229,10 +220,8 @@ impl<'a> ChartPanel<'a> {
                 });
             }
         }
-        shapes.push(rules(
-            vec![vec![(across(0.0), frame.top), (across(0.0), frame.bottom)]],
-            INK,
-        ));
+        let zero = vec![(across(0.0), frame.top), (across(0.0), frame.bottom)];
+        shapes.push(rules(vec![zero], INK));
     }
 
     /// Bars that share a column of pixels are drawn as the highest of them.

@@ -55,12 +55,10 @@ impl Scene {
                         fill(&mut canvas, disc, *colour, scale);
                     }
                 }
-                Primitive::Text { label, at, anchor } => write(
-                    &mut canvas,
-                    label,
-                    *anchor,
-                    scale.pre_translate(at.0 as f32, at.1 as f32),
-                ),
+                Primitive::Text { label, at, anchor } => {
+                    let origin = scale.pre_translate(at.0 as f32, at.1 as f32);
+                    write(&mut canvas, label, *anchor, origin);
+                }
             }
         }
         canvas.encode_png().map_err(io::Error::other)
@@ -107,24 +105,15 @@ fn write(canvas: &mut Pixmap, label: &SizedText, anchor: TextAnchor, origin: Tra
         TextAnchor::End => (origin, -label.width()),
         TextAnchor::Upward => (origin.pre_rotate(-90.0), -label.width() / 2.0),
     };
-    let raised = (
-        &label.exponent,
-        label.size * EXPONENT_SIZE,
-        -label.size * EXPONENT_RISE,
-    );
+    let (small, rise) = (label.size * EXPONENT_SIZE, label.size * EXPONENT_RISE);
+    let raised = (&label.exponent, small, -rise);
     for (text, size, y) in [(&label.text, label.size, 0.0), raised] {
         let unit = size as f32 / f32::from(FACE.units_per_em());
         for character in text.chars() {
             let mut pen = Pen(PathBuilder::new());
             FACE.outline_glyph(font::glyph(character), &mut pen);
-            fill(
-                canvas,
-                pen.0,
-                INK,
-                origin
-                    .pre_translate(x as f32, y as f32)
-                    .pre_scale(unit, -unit),
-            );
+            let at = origin.pre_translate(x as f32, y as f32);
+            fill(canvas, pen.0, INK, at.pre_scale(unit, -unit));
             x += font::advance(character) * size;
         }
     }

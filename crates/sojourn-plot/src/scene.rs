@@ -74,17 +74,14 @@ impl SizedText {
             let half = (room - font::width("…") * size) / 2.0;
             let fitting = |characters: &mut dyn Iterator<Item = char>| -> Vec<char> {
                 let mut used = 0.0;
-                characters
-                    .take_while(|&c| {
-                        used += font::advance(c) * size;
-                        used <= half
-                    })
-                    .collect()
+                let fits = |&c: &char| {
+                    used += font::advance(c) * size;
+                    used <= half
+                };
+                characters.take_while(fits).collect()
             };
-            let (head, tail) = (
-                fitting(&mut label.text.chars()),
-                fitting(&mut label.text.chars().rev()),
-            );
+            let head = fitting(&mut label.text.chars());
+            let tail = fitting(&mut label.text.chars().rev());
             label.text = head.iter().chain(&['…']).chain(tail.iter().rev()).collect();
         }
         label
@@ -118,13 +115,6 @@ impl Rectangle {
 
     pub fn height(self) -> f64 {
         self.bottom - self.top
-    }
-
-    pub fn centre(self) -> Coordinates {
-        (
-            self.left.midpoint(self.right),
-            self.top.midpoint(self.bottom),
-        )
     }
 
     /// The corners, and the first one again.

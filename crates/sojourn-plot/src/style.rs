@@ -79,10 +79,8 @@ impl Style {
             };
         }
         let around = |(x, y): Coordinates| {
-            outline
-                .iter()
-                .map(|(dx, dy)| (x + dx * scale, y + dy * scale))
-                .collect()
+            let corner = |&(dx, dy): &Coordinates| (x + dx * scale, y + dy * scale);
+            outline.iter().map(corner).collect()
         };
         Primitive::Fill {
             polygons: centres.into_iter().map(around).collect(),

@@ -64,11 +64,8 @@ fn element(shape: &Primitive) -> Option<String> {
 }
 
 fn path(points: &[Coordinates]) -> String {
-    let pairs: Vec<String> = points
-        .iter()
-        .map(|&(x, y)| format!("{} {}", round(x), round(y)))
-        .collect();
-    format!("M{}", pairs.join(" "))
+    let pairs = (points.iter()).map(|&(x, y)| format!("{} {}", round(x), round(y)));
+    format!("M{}", Vec::from_iter(pairs).join(" "))
 }
 
 fn text(label: &SizedText, (x, y): Coordinates, anchor: TextAnchor) -> String {

@@ -9,54 +9,36 @@ fn svg(chart: Chart) -> String {
 fn labels(values: &[f64]) -> Vec<String> {
     let ticks = Axis::fitting(values.iter().copied()).ticks(250.0, |_| 24.0);
     let labels = ticks.into_iter().filter_map(|tick| tick.label);
-    labels
-        .map(|label| {
-            format!("{}^{}", label.text, label.exponent)
-                .trim_end_matches('^')
-                .to_owned()
-        })
-        .collect()
+    let texts = labels.map(|label| format!("{}^{}", label.text, label.exponent));
+    Vec::from_iter(texts.map(|text| text.trim_end_matches('^').to_owned()))
 }
 
 fn every_kind(name: &str, points: &[(f64, f64)]) -> [Chart; 4] {
     let line = || {
-        vec![Series {
-            label: name.to_owned(),
-            points: points.to_vec(),
-        }]
+        let (label, points) = (name.to_owned(), points.to_vec());
+        vec![Series { label, points }]
     };
-    let bars = points
-        .iter()
-        .map(|point| (name.to_owned(), point.1))
-        .collect();
-    let heights = (0..)
-        .zip(points)
-        .map(|(x, point)| (f64::from(x), point.1.abs()))
-        .collect();
+    let bars = points.iter().map(|point| (name.to_owned(), point.1));
+    let heights = (0..).zip(points).map(|(x, it)| (f64::from(x), it.1.abs()));
     [
         ChartData::Lines(line()),
         ChartData::Scatter(line()),
-        ChartData::Bars(bars),
-        ChartData::Histogram(heights),
+        ChartData::Bars(bars.collect()),
+        ChartData::Histogram(heights.collect()),
     ]
     .map(|content| Chart::new(name, name, name, content))
 }
 
 #[test]
 fn ticks_have_the_digits_that_tell_them_apart() {
-    assert_eq!(
-        labels(&[0.9999, 0.99995]),
-        [
-            "0.99990", "0.99991", "0.99992", "0.99993", "0.99994", "0.99995"
-        ]
-    );
-    assert_eq!(labels(&[1.0, 2.0, 3.0]), ["1", "2", "3"]);
-    assert_eq!(
-        labels(&[-1e-7, 1e-7]),
-        ["−1.0×10^−7", "−0.5×10^−7", "0", "0.5×10^−7", "1.0×10^−7"]
-    );
-    assert_eq!(labels(&[1e-5, 1e-4, 1e-3]), ["10^−5", "10^−4", "10^−3"]);
-    assert_eq!(labels(&[1.5, 9.0, 80.0]), ["3", "10", "30"]);
+    let check = |values: &[f64], expected| assert_eq!(labels(values).join(" "), expected);
+    let close = "0.99990 0.99991 0.99992 0.99993 0.99994 0.99995";
+    check(&[0.9999, 0.99995], close);
+    check(&[1.0, 2.0, 3.0], "1 2 3");
+    let small = "−1.0×10^−7 −0.5×10^−7 0 0.5×10^−7 1.0×10^−7";
+    check(&[-1e-7, 1e-7], small);
+    check(&[1e-5, 1e-4, 1e-3], "10^−5 10^−4 10^−3");
+    check(&[1.5, 9.0, 80.0], "3 10 30");
 }
 
 #[test]
@@ -69,22 +51,10 @@ fn an_axis_is_logarithmic_only_where_a_linear_one_would_crowd() {
 
 #[test]
 fn any_numbers_give_a_picture_with_everything_inside_it() {
-    let edges = [
-        0.0,
-        1.0,
-        1.0 + f64::EPSILON,
-        1.0 + 1e-13,
-        -3.0,
-        5e-324,
-        1e-300,
-        f64::MAX,
-        f64::MIN,
-        f64::INFINITY,
-        f64::NAN,
-    ];
-    let pairs = edges
-        .iter()
-        .flat_map(|&a| edges.map(|b| vec![(a, a), (b, b)]));
+    let ordinary = [0.0, 1.0, 1.0 + f64::EPSILON, 1.0 + 1e-13, -3.0];
+    let extreme = [5e-324, 1e-300, f64::MAX, f64::MIN, f64::INFINITY, f64::NAN];
+    let edges = [&ordinary[..], &extreme].concat();
+    let pairs = (edges.iter()).flat_map(|&a| edges.iter().map(move |&b| vec![(a, a), (b, b)]));
     for points in pairs.chain([vec![]]) {
         for chart in every_kind("m", &points) {
             let scene = figure(&[chart], None);
@@ -120,13 +90,8 @@ fn names_stay_text() {
 
 #[test]
 fn a_gap_breaks_the_line_and_is_counted() {
-    let points = [
-        (0.0, 1.0),
-        (10.0, 2.0),
-        (20.0, f64::NAN),
-        (30.0, 4.0),
-        (40.0, f64::INFINITY),
-    ];
+    let heights = [1.0, 2.0, f64::NAN, 4.0, f64::INFINITY];
+    let points = Vec::from_iter([0.0, 10.0, 20.0, 30.0, 40.0].into_iter().zip(heights));
     assert_eq!(
         thin::pieces(&points),
         [vec![(0.0, 1.0), (10.0, 2.0)], vec![(30.0, 4.0)]]

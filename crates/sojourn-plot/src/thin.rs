@@ -14,16 +14,8 @@ const CELL: f64 = 5.0;
 pub fn pieces(points: &[Coordinates]) -> Vec<Vec<Coordinates>> {
     let columns = points.chunk_by(|a, b| (a.0 * 2.0).floor() == (b.0 * 2.0).floor());
     let kept: Vec<Coordinates> = columns.flat_map(extremes).collect();
-    let pieces = kept
-        .split(|point| !point.1.is_finite())
-        .filter(|piece| !piece.is_empty());
-    pieces
-        .map(|piece| {
-            let mut simple = vec![piece[0]];
-            simplify(piece, &mut simple);
-            simple
-        })
-        .collect()
+    let pieces = kept.split(|point| !point.1.is_finite());
+    pieces.filter(|it| !it.is_empty()).map(simplified).collect()
 }
 
 /// The first, lowest, highest and last point of a column (the M4 aggregation), and its first gap.
@@ -31,25 +23,16 @@ fn extremes(column: &[Coordinates]) -> Vec<Coordinates> {
     let finite = || (0..column.len()).filter(|&i| column[i].1.is_finite());
     let by_height = |&a: &usize, &b: &usize| column[a].1.total_cmp(&column[b].1);
     let gap = column.iter().position(|point| !point.1.is_finite());
-    let mut kept = [
-        Some(0),
-        finite().min_by(by_height),
-        finite().max_by(by_height),
-        gap,
-        Some(column.len() - 1),
-    ]
-    .into_iter()
-    .flatten()
-    .collect::<Vec<_>>();
+    let extremes = [finite().min_by(by_height), finite().max_by(by_height), gap];
+    let mut kept = Vec::from_iter(extremes.into_iter().flatten().chain([0, column.len() - 1]));
     kept.sort_unstable();
     kept.dedup();
     kept.into_iter().map(|i| column[i]).collect()
 }
 
 /// Douglas and Peucker's method: split at the point farthest from the chord until all are near it.
-/// Appends what stays after the first point.
-fn simplify(piece: &[Coordinates], kept: &mut Vec<Coordinates>) {
-    let mut pending = vec![piece];
+fn simplified(piece: &[Coordinates]) -> Vec<Coordinates> {
+    let (mut kept, mut pending) = (vec![piece[0]], vec![piece]);
     while let Some(piece) = pending.pop() {
         let [from, inner @ .., to] = piece else {
             continue;
@@ -62,16 +45,12 @@ fn simplify(piece: &[Coordinates], kept: &mut Vec<Coordinates>) {
             _ => kept.push(*to),
         }
     }
+    kept
 }
 
 /// From a point to a segment.
 fn distance(point: Coordinates, from: Coordinates, to: Coordinates) -> f64 {
-    let (x, y, dx, dy) = (
-        point.0 - from.0,
-        point.1 - from.1,
-        to.0 - from.0,
-        to.1 - from.1,
-    );
+    let [(x, y), (dx, dy)] = [point, to].map(|(x, y)| (x - from.0, y - from.1));
     let along = ((x * dx + y * dy) / (dx * dx + dy * dy).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     (x - along * dx).hypot(y - along * dy)
 }

@@ -108,8 +108,9 @@ impl Destination {
     }
 
     /// For the sweep that itself holds the lock of this file.
-    pub(crate) fn write_locked<'a>(&'a self, content: Content<'a>) -> Result<(), Error> {
-        replace_all(Self::stage_all([(self, content)])?)
+    pub(crate) fn write_locked<'a>(&'a self, content: Content<'a>) -> Result<(), Diagnostic> {
+        let staged = Self::stage_all([(self, content)]);
+        staged.and_then(replace_all).map_err(|error| error.0)
     }
 
     /// Writes the streams, and returns each file's replacement.

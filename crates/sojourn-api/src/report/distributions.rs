@@ -179,9 +179,8 @@ impl DistributionCurve {
 
     /// The part of `range` in which the curve moves.
     fn body(&self, reporter: &mut Reporter, range: (f64, f64)) -> Result<CurveValues, Diagnostic> {
-        let mut trace = self
-            .trace(reporter, round_grid(range, STEPS), INVISIBLE)?
-            .trimmed();
+        let grid = round_grid(range, STEPS);
+        let mut trace = self.trace(reporter, grid, INVISIBLE)?.trimmed();
         for _ in 0..MOST_ZOOMS {
             let range = (trace.grid[0], trace.grid[trace.grid.len() - 1]);
             let finer = round_grid(range, STEPS);
@@ -319,6 +318,12 @@ mod tests {
         figures.into_iter().map(points).collect()
     }
 
+    #[track_caller]
+    fn assert_follows(points: &[(f64, f64)], miss: fn(f64, f64) -> f64) {
+        let is_near = |&(x, p): &(f64, f64)| miss(x, p).abs() < 2e-4;
+        assert!(points.iter().all(is_near), "{points:?}");
+    }
+
     #[test]
     fn a_reward_is_drawn_where_it_moves_and_out_to_its_rarest_level() {
         let figures =
@@ -330,26 +335,16 @@ mod tests {
             body.len() > 30 && body[0].0 > -1.0 && body[body.len() - 1].1 < 0.01,
             "{body:?}"
         );
-        assert!(
-            body.iter()
-                .all(|(y, p)| (p - (-y).exp().min(1.0)).abs() < 2e-4),
-            "{body:?}"
-        );
+        assert_follows(body, |y, p| p - (-y).exp().min(1.0));
         assert_eq!(tail[tail.len() - 1].0, 20.0);
-        assert!(
-            tail.iter().all(|(y, p)| (p * y.exp() - 1.0).abs() < 2e-4),
-            "{tail:?}"
-        );
+        assert_follows(tail, |y, p| p * y.exp() - 1.0);
     }
 
     #[test]
     fn a_count_is_a_staircase() {
         let points = drawn("measure m = reward_cdf(1, 2, fires(tick))").remove(0);
-        let heights: Vec<_> = points
-            .iter()
-            .filter(|point| point.0 == 1.0)
-            .map(|point| point.1 * 2_f64.exp())
-            .collect();
+        let at_one = points.iter().filter(|point| point.0 == 1.0);
+        let heights = Vec::from_iter(at_one.map(|point| point.1 * 2_f64.exp()));
         assert!(
             (heights[0] - 1.0).abs() < 1e-3 && (heights[1] - 3.0).abs() < 1e-3,
             "{points:?}"
@@ -360,11 +355,6 @@ mod tests {
     fn a_completion_is_drawn_over_time() {
         let points = drawn("measure m = completion_cdf(1, exponential(3), 1)").remove(0);
         assert!(points.len() > 20 && points[points.len() - 1].1 > 0.95);
-        assert!(
-            points
-                .iter()
-                .all(|(t, p)| (p + (-3.0 * t).exp_m1()).abs() < 2e-4),
-            "{points:?}"
-        );
+        assert_follows(&points, |t, p| p + (-3.0 * t).exp_m1());
     }
 }

@@ -61,10 +61,8 @@ fn write(
     options: &Options,
     work: &Work,
 ) -> Result<(Report, u64), Diagnostic> {
-    if report
-        .horizon
-        .is_some_and(|time| !(time > 0.0 && time.is_finite()))
-    {
+    let is_wrong = |time: f64| !(time > 0.0 && time.is_finite());
+    if report.horizon.is_some_and(is_wrong) {
         return Err(Diagnostic::new("--horizon must be a finite number above 0"));
     }
     let read = |path| SweepTable::read(path, &|text| work.warn(text)).map(|table| (path, table));

@@ -149,10 +149,8 @@ impl<'a> Reporter<'a> {
 
 /// Words for a caption if the errors of `outcomes` are not under control.
 pub fn caveat(outcomes: &[Outcome]) -> &'static str {
-    match outcomes
-        .iter()
-        .any(|it| it.guarantee == Guarantee::Approximation)
-    {
+    let is_loose = |it: &Outcome| it.guarantee == Guarantee::Approximation;
+    match outcomes.iter().any(is_loose) {
         true => " An approximation, with no error control.",
         false => "",
     }

@@ -2,10 +2,8 @@ use super::*;
 
 /// Gives `test` a reporter on the model with this text.
 pub fn with_reporter<T: Send>(text: &str, test: impl FnOnce(&mut Reporter) -> T + Send) -> T {
-    let net = Model::parse("m.srn", text)
-        .unwrap()
-        .compile(|_| {})
-        .unwrap();
+    let model = Model::parse("m.srn", text).unwrap();
+    let net = model.compile(|_| {}).unwrap();
     let task = |work: &Work| Ok(test(&mut Reporter::new(net, &[], None, work)?));
     work::run(&Options::default(), task).unwrap()
 }

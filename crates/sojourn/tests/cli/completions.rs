@@ -50,11 +50,7 @@ fn bash_completes_a_flag_and_its_value() {
         let press_tab = format!(
             "source ./script; COMP_WORDS=(sojourn solve {before} {begun}); COMP_CWORD=3; _sojourn sojourn {begun} {before}; echo \"${{COMPREPLY[@]}}\""
         );
-        Command::new("bash")
-            .current_dir(&desk.0)
-            .args(["-c", &press_tab])
-            .assert()
-            .stdout(completed);
+        assert_eq!(desk.shell("bash", &press_tab, 0)[0], completed);
     }
 }
 

@@ -87,6 +87,14 @@ impl Desk {
         outputs(&mut self.call(line), status)
     }
 
+    /// The script finds the program as `$0`.
+    #[cfg(unix)]
+    #[track_caller]
+    fn shell(&self, shell: &str, script: &str, status: i32) -> [String; 2] {
+        let words = ["-c", script, env!("CARGO_BIN_EXE_sojourn")];
+        outputs(Command::new(shell).current_dir(&self.0).args(words), status)
+    }
+
     #[track_caller]
     fn refused(&self, line: &str, cause: &str) {
         let [out, message] = self.run(line, 2);

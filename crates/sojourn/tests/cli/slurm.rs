@@ -214,11 +214,7 @@ fn a_refused_merge_can_be_done_by_hand() {
     assert_has(&said, "job 101");
     assert_has(&said, "over quota");
     let advice = said.split_once("by hand: ").unwrap().1;
-    Command::new("sh")
-        .current_dir(&cluster.0.0)
-        .args(["-c", advice])
-        .assert()
-        .success();
+    cluster.0.shell("sh", advice, 0);
     cluster.assert_complete("out.csv");
 }
 
@@ -246,14 +242,8 @@ fn a_wrong_call_submits_nothing() {
     }
     let mut piped = cluster.sweep(&["--points", "/dev/stdin", "-o", "out.csv", "--slurm", "2"]);
     cluster.0.write("points", "lambda\n1\n2\n");
-    let run = piped
-        .stdin(fs::File::open(cluster.0.path("points")).unwrap())
-        .assert()
-        .code(2);
-    assert_has(
-        &String::from_utf8_lossy(&run.get_output().stderr),
-        "the jobs cannot read",
-    );
+    let points = fs::File::open(cluster.0.path("points")).unwrap();
+    assert_has(&outputs(piped.stdin(points), 2)[1], "the jobs cannot read");
     assert!(!cluster.0.path("calls").exists());
 }
 

@@ -207,15 +207,7 @@ fn a_full_disk_loses_nothing() {
     assert!(desk.run(&format!("{sweep} -o /dev/full"), 3)[1].contains("No space left"));
 
     let script = format!("trap '' XFSZ; ulimit -f 4; exec \"$0\" {sweep} -o r.csv");
-    let limited = Command::new("sh")
-        .current_dir(&desk.0)
-        .args(["-c", &script, env!("CARGO_BIN_EXE_sojourn")])
-        .assert()
-        .code(3);
-    assert_has(
-        &String::from_utf8_lossy(&limited.get_output().stderr),
-        "--resume",
-    );
+    assert_has(&desk.shell("sh", &script, 3)[1], "--resume");
     assert!((2..100).contains(&desk.read("r.csv").lines().count()));
     desk.run(&format!("{sweep} -o r.csv --resume"), 0);
     assert_same(&desk.read("r.csv"), &desk.run(sweep, 0)[0], 1);

@@ -137,10 +137,7 @@ impl PointSet {
     }
 
     fn grid(swept: &[Setting]) -> Result<Self> {
-        let axes: Vec<_> = swept
-            .iter()
-            .map(Setting::values)
-            .collect::<Result<_, _>>()?;
+        let axes = Result::<Vec<_>>::from_iter(swept.iter().map(Setting::values))?;
         let count = product(&Vec::from_iter(axes.iter().map(ValueList::len)))?;
         let cells = Vec::new();
         Ok(Self::new(swept, count, Design::Grid { cells, axes }))
@@ -163,13 +160,8 @@ impl PointSet {
         let count = product(&[count])?;
         let sampled = swept.iter().map(|one| {
             checkpoint();
-            let marginal = one.marginal(warn)?;
-            Ok(SampledParameter::new(
-                one.name,
-                marginal,
-                count as u32,
-                seed,
-            ))
+            let (name, marginal) = (one.name, one.marginal(warn)?);
+            Ok(SampledParameter::new(name, marginal, count as u32, seed))
         });
         let design = Design::Sample(sampled.collect::<Result<_>>()?);
         Ok(Self::new(swept, count, design))

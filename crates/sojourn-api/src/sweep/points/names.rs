@@ -22,8 +22,12 @@ impl ParameterNames {
         Self { model, stems }
     }
 
+    pub fn knows(&self, heading: &str) -> bool {
+        !self.matching(heading).is_empty()
+    }
+
     /// The names that `heading` may mean: itself if it is one, or else those in another case.
-    pub fn matching(&self, heading: &str) -> Vec<String> {
+    fn matching(&self, heading: &str) -> Vec<String> {
         let (stem, indices) = split(heading);
         if self.stems.iter().any(|known| known == stem) {
             return vec![heading.to_owned()];

@@ -61,11 +61,8 @@ pub fn looks_like_number(cell: &str) -> bool {
 
 /// Expressions are not read: `1/3` and `2026-03-01` are what a spreadsheet makes of dates.
 fn plain(cell: &str) -> Option<f64> {
-    let value: f64 = cell
-        .replace(',', ".")
-        .replace('\u{2212}', "-")
-        .parse()
-        .ok()?;
+    let cell = cell.replace(',', ".").replace('\u{2212}', "-");
+    let value: f64 = cell.parse().ok()?;
     // Adding 0 turns -0 into 0.
     (!value.is_nan()).then_some(value + 0.0)
 }

@@ -58,10 +58,8 @@ mod tests {
     use super::*;
 
     fn sample(name: &str, text: &str, count: u32, seed: u64) -> Vec<f64> {
-        let marginal = Setting::parse(name, text)
-            .unwrap()
-            .marginal(|_| {})
-            .unwrap();
+        let setting = Setting::parse(name, text).unwrap();
+        let marginal = setting.marginal(|_| {}).unwrap();
         let dimension = SampledParameter::new(name, marginal, count, seed);
         (0..count as usize)
             .map(|index| dimension.get(index))
@@ -108,12 +106,8 @@ mod tests {
         let first = sample("a", "-1.0..1.0", 10_000, 1);
         for (name, seed) in [("b", 1), ("a", 2), ("aa", 1)] {
             let other = sample(name, "-1.0..1.0", 10_000, seed);
-            let correlation = first
-                .iter()
-                .zip(other)
-                .map(|(x, y)| 3.0 * x * y)
-                .sum::<f64>()
-                / 1e4;
+            let products = first.iter().zip(other).map(|(x, y)| 3.0 * x * y);
+            let correlation = products.sum::<f64>() / 1e4;
             // Its standard deviation is 0.01.
             assert!(correlation.abs() < 0.04, "{name}, {seed}: {correlation}");
         }

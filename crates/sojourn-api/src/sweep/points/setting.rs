@@ -71,10 +71,8 @@ impl<'a> Setting<'a> {
                 }
                 let written_whole = [first, last].iter().all(|end| end.parse::<i128>().is_ok());
                 let spacing = Spacing::Linear;
-                Ok(ListItem::Range(
-                    SpacedRange { spacing, from, to },
-                    written_whole,
-                ))
+                let range = SpacedRange { spacing, from, to };
+                Ok(ListItem::Range(range, written_whole))
             }
             _ => Err(self
                 .error("a range has two ends with two dots between them")
@@ -107,10 +105,8 @@ impl<'a> Setting<'a> {
                 "the third argument counts the values, both ends included; it is not a step",
             ));
         }
-        Ok(ListItem::Spaced(
-            SpacedRange { spacing, from, to },
-            count.map(|count| count as u64),
-        ))
+        let range = SpacedRange { spacing, from, to };
+        Ok(ListItem::Spaced(range, count.map(|count| count as u64)))
     }
 
     fn number(&self, text: &str) -> Result<f64> {

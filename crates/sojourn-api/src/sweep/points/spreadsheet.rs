@@ -57,12 +57,9 @@ pub fn read(path: &Path, model: &Model, warn: &dyn Fn(&str)) -> Result<PointTabl
     let text = sojourn_formats::read_text(path)?;
     parse(&text, &ParameterNames::of(model), warn).map_err(|RowError(at, cause)| {
         // A record's position is in front of the empty lines before it.
-        let blank = text
-            .bytes()
-            .skip(at)
-            .take_while(|&byte| byte == b'\n')
-            .count();
-        let line = 1 + text.bytes().take(at).filter(|&byte| byte == b'\n').count() + blank;
+        let (before, after) = text.as_bytes().split_at(at.min(text.len()));
+        let blank = after.iter().take_while(|&&byte| byte == b'\n').count();
+        let line = 1 + before.iter().filter(|&&byte| byte == b'\n').count() + blank;
         cause.context(format_args!("{}, line {line}", path.display()))
     })
 }
@@ -77,12 +74,9 @@ fn parse(
         || records(&text[header.end..], header.separator).map(|(at, row)| (header.end + at, row));
     let mut marks = DecimalMarks::new(header.separator == Some(b';'));
     // A column of numbers is never taken for notes: its heading may be a misspelt parameter.
-    let is_unknown =
-        |heading: &String| !heading.is_empty() && parameters.matching(heading).is_empty();
+    let is_unknown = |heading: &String| !heading.is_empty() && !parameters.knows(heading);
     let mut is_note = Vec::from_iter(header.cells.iter().map(is_unknown));
-    let has_parameter = header
-        .filled()
-        .any(|cell| !parameters.matching(cell).is_empty());
+    let has_parameter = header.filled().any(|cell| parameters.knows(cell));
     for (_, row) in body() {
         for (cell, is_note) in row.iter().map(clean).zip(&mut is_note) {
             marks.observe(cell);
@@ -178,10 +172,8 @@ impl HeaderLine {
     }
 
     fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells
-            .iter()
-            .map(String::as_str)
-            .filter(|cell| !cell.is_empty())
+        let cells = self.cells.iter().map(String::as_str);
+        cells.filter(|cell| !cell.is_empty())
     }
 
     fn has_number(&self) -> bool {
@@ -206,10 +198,7 @@ fn header(text: &str, parameters: &ParameterNames) -> Result<HeaderLine, RowErro
                 lines.push(line);
                 break;
             }
-            if line
-                .filled()
-                .all(|cell| !parameters.matching(cell).is_empty())
-            {
+            if line.filled().all(|cell| parameters.knows(cell)) {
                 return Ok(line);
             }
             lines.push(line);
@@ -233,12 +222,8 @@ fn header(text: &str, parameters: &ParameterNames) -> Result<HeaderLine, RowErro
 
 /// Excel's `sep=;`.
 fn declared_separator(line: &str) -> Option<u8> {
-    match line
-        .trim_start_matches('"')
-        .to_ascii_lowercase()
-        .strip_prefix("sep=")?
-        .as_bytes()
-    {
+    let line = line.trim_start_matches('"').to_ascii_lowercase();
+    match line.strip_prefix("sep=")?.as_bytes() {
         [separator, ..] if separator.is_ascii() && !b"\n\"".contains(separator) => Some(*separator),
         _ => None,
     }
@@ -252,11 +237,8 @@ fn records(text: &str, separator: Option<u8>) -> impl Iterator<Item = (usize, cs
         .flexible(true)
         .delimiter(separator.unwrap_or(b';'));
     // With valid text in memory, an ASCII separator and rows of any length, reading cannot fail.
-    let rows = builder
-        .from_reader(text.as_bytes())
-        .into_records()
-        .flatten()
-        .inspect(|_| checkpoint());
+    let rows = builder.from_reader(text.as_bytes()).into_records();
+    let rows = rows.flatten().inspect(|_| checkpoint());
     rows.map(|row| (row.position().map_or(0, |at| at.byte() as usize), row))
 }
 

@@ -169,13 +169,11 @@ impl ResultsFile {
         match self.path.metadata() {
             Ok(named) if !is_same_file(&named, &own) => Err(self.rescue(sorted)),
             Ok(_) if self.starts.is_sorted() => Ok(()),
-            Ok(_) => destination.write_locked(sorted).map_err(|error| {
-                error
-                    .0
-                    .help("every row is there, and --resume puts them in order")
-            }),
+            Ok(_) => destination
+                .write_locked(sorted)
+                .map_err(|error| error.help("every row is there, and --resume puts them in order")),
             // It was deleted or moved, but is still open.
-            Err(_) => destination.write_locked(sorted).map_err(|error| error.0),
+            Err(_) => destination.write_locked(sorted),
         }
     }
 

@@ -65,10 +65,7 @@ fn merge_files(paths: &[&Path], output: &SweepOutput, work: &Work) -> Result<Swe
     let mut side = targets.rows.file().map(SideFile::lock).transpose()?;
     side.iter_mut().try_for_each(SideFile::clear)?;
     let content: Content = Box::new(|out| join(&parts, &columns, format, out));
-    targets
-        .rows
-        .write_locked(content)
-        .map_err(|error| error.0)?;
+    targets.rows.write_locked(content)?;
     side.iter_mut().try_for_each(|side| side.write(&whole))?;
     targets.conclude(failed, whole.points, whole.is_sample, || Ok(table), work)
 }
@@ -102,13 +99,9 @@ fn parts<'a>(paths: &[&'a Path]) -> Result<Vec<ShardFile<'a>>> {
             None => continue,
         }));
     }
-    let is_missing = |number: &u32| {
-        parts
-            .binary_search_by_key(number, |it| it.1.shard.number)
-            .is_err()
-    };
+    let present = HashSet::<u32>::from_iter(parts.iter().map(|it| it.1.shard.number));
     let named: Vec<_> = (1..=count)
-        .filter(is_missing)
+        .filter(|number| !present.contains(number))
         .take(MOST_NAMED)
         .map(|number| Shard { number, count }.to_string())
         .collect();
@@ -144,11 +137,8 @@ fn check(
     }
     let due = shard.range(identity.points).len();
     let fault = if rows != due {
-        format!(
-            "has {} for {}",
-            text::counted(rows as u64, "row"),
-            text::counted(due as u64, "point")
-        )
+        let due = text::counted(due as u64, "point");
+        format!("has {} for {due}", text::counted(rows as u64, "row"))
     } else if digest.text() != identity.shard_grid {
         "does not hold each of its points once and in order".to_owned()
     } else {

@@ -35,13 +35,10 @@ impl ShardFolder {
         let path = output.with_added_extension("shards");
         let absolute = path::absolute(&path).map_err(|cause| failure(&cause, path.display()).0)?;
         // After a backslash sbatch no longer replaces `%a`, and it has no escape for one.
-        let text = absolute
-            .to_str()
-            .filter(|text| !text.contains('\\'))
-            .ok_or_else(|| {
-                Diagnostic::new(format!("Slurm cannot write logs to {}", absolute.display()))
-                    .help("give -o a path in UTF-8 with no backslash")
-            })?;
+        let Some(text) = absolute.to_str().filter(|text| !text.contains('\\')) else {
+            let cause = format!("Slurm cannot write logs to {}", absolute.display());
+            return Err(Diagnostic::new(cause).help("give -o a path in UTF-8 with no backslash"));
+        };
         Ok(Self {
             output: output.to_owned(),
             pattern: text.replace('%', "%%"),
@@ -157,12 +154,11 @@ impl ShardFolder {
             rollback.aside = Some(aside);
         }
         if !self.path.exists() {
-            rollback.made = Some(self.path.clone());
-            if let Err(cause) = fs::create_dir(&self.path) {
-                // Another submission may have made it just now.
-                rollback
-                    .made
-                    .take_if(|_| cause.kind() == io::ErrorKind::AlreadyExists);
+            let made = fs::create_dir(&self.path);
+            // Another submission may have made it just now.
+            let is_theirs = matches!(&made, Err(it) if it.kind() == io::ErrorKind::AlreadyExists);
+            rollback.made = (!is_theirs).then(|| self.path.clone());
+            if let Err(cause) = made {
                 return Err(rollback.after(fail(cause)));
             }
         }

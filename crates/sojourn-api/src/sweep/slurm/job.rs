@@ -14,13 +14,9 @@ impl SlurmJob {
     /// Reads `number` or `number;cluster`, as `sbatch --parsable` prints them.
     pub fn parse(line: &str) -> Option<Self> {
         let mut fields = line.trim().split(';');
-        Some(Self {
-            number: fields.next()?.parse().ok()?,
-            cluster: fields
-                .next()
-                .filter(|name| !name.is_empty())
-                .map(str::to_owned),
-        })
+        let number = fields.next()?.parse().ok()?;
+        let cluster = fields.next().filter(|it| !it.is_empty()).map(str::to_owned);
+        Some(Self { number, cluster })
     }
 
     /// What [`parse`](Self::parse) reads.

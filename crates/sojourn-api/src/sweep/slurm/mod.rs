@@ -110,10 +110,8 @@ impl Slurm {
             work.tell(Event::Note(remarks.trim_end()));
         }
         // Some sites print a notice around the answer.
-        let (job, answer) = (
-            answer.lines().rev().find_map(SlurmJob::parse),
-            answer.trim(),
-        );
+        let job = answer.lines().rev().find_map(SlurmJob::parse);
+        let answer = answer.trim();
         let cause = format!("sbatch answered `{answer}`, which is no job number");
         job.ok_or(Diagnostic::new(cause).help("see with squeue whether a job was submitted"))
     }
