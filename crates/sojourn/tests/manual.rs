@@ -79,7 +79,10 @@ fn the_other_pages_show_what_is_printed() {
     for page in [
         "README.md",
         "docs/command-line.md",
+        "docs/large-models.md",
         "docs/measures.md",
+        "docs/methods.md",
+        "docs/sweeps.md",
         "docs/simulation.md",
     ] {
         assert!(

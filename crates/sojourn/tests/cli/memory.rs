@@ -218,13 +218,13 @@ fn small_closed_classes_take_little_memory() {
 
 #[test]
 fn a_cascade_may_take_the_memory_that_it_is_given() {
-    // 2^16 vanishing markings with 2^19 firings, which take 23 MB.
+    // 2^16 vanishing markings with 2^19 firings, which take 23 MB. The weights forbid folding.
     let desk = Desk::with(
         "place up = 1
          place done
          for i in 1..16 {
            place waiting[i] = 1
-           immediate serve[i]: waiting[i] -> done
+           immediate serve[i]: waiting[i] -> done weight i
          }
          timed fail: up -> none rate 1
          measure m = steady(#done)",
