@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sojourn_base::{Diagnostic, Guarantee};
+use sojourn_base::{Cause, Diagnostic, Guarantee};
 use sojourn_net::{CompiledNet, Expr, MeasureId, Op, Query, ValueKind};
 use sojourn_reach::{StateCounts, StateSpace};
 use sojourn_solve::{StateId, Weights};
@@ -16,7 +16,7 @@ use crate::standard::add_measure;
 use crate::{Sensitivity, Session, truncate};
 
 /// The derivatives of each row take a solve of their own, so the work is the square of this.
-const MOST_DIFFERENTIATED: usize = 2000;
+const MOST_DIFFERENTIATED: u64 = 2000;
 
 /// The markings of a net with their probabilities.
 ///
@@ -157,11 +157,19 @@ impl Session {
         let parameters = values.filter(|(_, value)| value.kind == ValueKind::Param);
         let pairs = Vec::from_iter(parameters.map(|(id, _)| (anything, id)));
         let (probe, slopes) = CompiledNet::with_derivatives(probe, &pairs)?;
-        let (probe, options) = self.prepare(&probe, Task::Distribution)?;
+        let (probe, mut options) = self.prepare(&probe, Task::Distribution)?;
+        let given = options.limits.max_states.unwrap_or(u64::MAX);
+        options.limits.max_states = Some(given.min(MOST_DIFFERENTIATED));
         let slopes = Vec::from_iter(slopes.into_iter().flatten());
         let questions = probe.formulas(&slopes).inputs().collect();
         let need = Specification::new(probe, questions, Task::Distribution, &options, progress);
-        let mut distribution = self.whole_distribution(need, time)?;
+        let mut distribution = self.whole_distribution(need, time).map_err(|error| {
+if error.cause() != Cause::Size || given <= MOST_DIFFERENTIATED {
+return error;
+}
+Diagnostic::limit(format!("--distribution gives derivatives for up to {MOST_DIFFERENTIATED} markings, and the net has more"))
+        .help("write the markings that matter as measures, such as `steady(#up == 0)`, and leave out --distribution")
+})?;
 
         let (net, rows) = indicators(clocked, &distribution.space, time)?;
         (self.net, self.spaces.is_pinned) = (Arc::new(net), true);
@@ -197,12 +205,6 @@ fn indicators(
     time: f64,
 ) -> Result<(CompiledNet, Vec<MeasureId>), Diagnostic> {
     let (mut extended, states) = (net.net().clone(), space.chain().generator.states());
-    if states > MOST_DIFFERENTIATED {
-        return Err(Diagnostic::limit(format!(
-            "--distribution gives derivatives for up to {MOST_DIFFERENTIATED} markings, and the net has {states}"
-        ))
-        .help("write the markings that matter as measures, such as `steady(#up == 0)`, and leave out --distribution"));
-    }
     let rows = (0..states).map(StateId::new).map(|state| {
         let places = net.net().places.indices().zip(space.marking(state));
         let tokens = |(place, n): (_, u32)| vec![Expr::Tokens(place), Expr::Number(n.into())];

@@ -182,6 +182,20 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// The measures that meet the tolerance, after a solve has failed.
+    pub fn found_so_far(&mut self, options: &Options) -> Vec<Outcome> {
+        let lacking = self
+            .first_questions(|question| self.analyses[self.places[&question].0].answers.is_empty());
+        for analysis in &mut self.analyses {
+            (analysis.answers).resize(analysis.questions.len(), Answer::default());
+        }
+        let (results, answered) = (
+            self.results(),
+            (0..lacking.len()).filter(|&index| lacking[index].is_none()),
+        );
+        Vec::from_iter(answered.filter_map(|index| results.outcome(index, options).ok()))
+    }
+
     pub fn results(&self) -> Results<'_> {
         Results::of(self)
     }

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use sojourn_base::{Cause, Guarantee, checkpoint};
-use sojourn_net::{CompiledNet, MeasureId, Start, ValueId, ValueKind};
+use sojourn_base::{Cause, Guarantee};
+use sojourn_net::{CompiledNet, MeasureId, ValueId, ValueKind};
 use sojourn_solve::Progress;
 
 use crate::process::Task;
+use crate::specification::by_symmetry;
 use crate::{Diagnostic, Options, Outcome, Session, Solution};
 
 /// Up to this many folded markings, one chain serves all parameters, whatever symmetry they break.
@@ -132,6 +133,8 @@ impl Session {
         let (mut all, mut modest) = (by_parameter.concat(), options.clone());
         all.sort_unstable();
         if options.lump {
+            // So few markings are solved whole, and their limit is no reason to refuse.
+            modest.truncate = false;
             modest.limits.max_states =
                 Some(FEW_STATES.min(options.limits.max_states.unwrap_or(u64::MAX)));
         }
@@ -139,25 +142,7 @@ impl Session {
             Err(error) if error.cause() == Cause::Size => error,
             ended => return ended,
         };
-        let symmetry = |more: &[MeasureId]| {
-            checkpoint();
-            net.symmetry_of(
-                &Vec::from_iter(net.formulas(&[wanted, more].concat()).inputs()),
-                Start::Any,
-            )
-        };
-        let mut groups = vec![(symmetry(&[]), Vec::new())];
-        for mut ids in by_parameter {
-            let own = if groups[0].0.is_empty() {
-                groups[0].0.clone()
-            } else {
-                symmetry(&ids)
-            };
-            match groups.iter_mut().find(|group| group.0 == own) {
-                Some(group) => group.1.append(&mut ids),
-                None => groups.push((own, ids)),
-            }
-        }
+        let groups = by_symmetry(net, wanted, by_parameter);
         if groups.len() == 1 && !options.lump {
             return Err(error);
         }
@@ -176,7 +161,7 @@ impl Session {
         }
         if groups.len() > 1 {
             let note = format!(
-                "the parameters set instances apart, so their derivatives come from {} chains, each folded in its own way",
+                "one chain would be too large, since the parameters set instances apart; so their derivatives come from {} chains, each folded in its own way",
                 groups.len()
             );
             solution.notes.push(note);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use sojourn_base::{Diagnostic, Guarantee, Outcome};
+use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome};
 use sojourn_net::{CompiledNet, Expr, MeasureId, PlaceId};
 use sojourn_reach::{StateCounts, StateSpace, Survey};
 
@@ -12,9 +12,9 @@ use crate::analysis::SolvedSpace;
 use crate::hierarchy::SubmodelGuarantee;
 use crate::options::OnProgress;
 use crate::plan::Plan;
-use crate::process::{self, Task};
+use crate::process::{self, Process, Task};
 use crate::spaces::SpaceCache;
-use crate::specification::Specification;
+use crate::specification::{Specification, by_symmetry};
 use crate::standard::add_measure;
 use crate::{Options, advice, lump, truncate};
 
@@ -194,15 +194,68 @@ impl Session {
         progress: OnProgress,
     ) -> Result<Solution, Diagnostic> {
         let (net, options) = self.prepare(net, task)?;
-        let answered = self.answer(net, wanted, task, &options, progress);
-        let solution = answered.and_then(|(plan, mut solution)| {
-            solution.measures = plan.outcomes(&options)?;
-            Ok(solution)
-        });
+        let solution = match self.outcomes(net, wanted, task, &options, progress) {
+            Err(error)
+                if error.cause() == Cause::Size && task == Task::Measures && !options.truncate =>
+            {
+                self.solve_apart(net, wanted, &options, progress)
+                    .unwrap_or(Err(error))
+            }
+            ended => ended,
+        };
         solution.map_err(|error| {
             self.spaces.forget_solutions();
             advice::suggest(error, net, wanted, &options)
         })
+    }
+
+    fn outcomes(
+        &mut self,
+        net: &CompiledNet,
+        wanted: &[MeasureId],
+        task: Task,
+        options: &Options,
+        progress: OnProgress,
+    ) -> Result<Solution, Diagnostic> {
+        let (plan, mut solution) = self.answer(net, wanted, task, options, progress)?;
+        solution.measures = plan.outcomes(options)?;
+        Ok(solution)
+    }
+
+    /// A measure of one instance sets that apart, and those of all leave nothing to fold. So this
+    /// folds a chain for each symmetry that some measure leaves. `None` if that cannot help.
+    fn solve_apart(
+        &mut self,
+        net: &CompiledNet,
+        wanted: &[MeasureId],
+        options: &Options,
+        progress: OnProgress,
+    ) -> Option<Result<Solution, Diagnostic>> {
+        let mut groups = by_symmetry(net, &[], wanted.iter().map(|&id| vec![id]));
+        groups.retain(|group| !group.1.is_empty());
+        if groups.len() < 2
+            || groups.iter().any(|group| group.0.is_empty())
+            || Process::of(net) != Process::Markov
+        {
+            return None;
+        }
+        let (mut all, mut found, mut options) =
+            (Solution::default(), HashMap::new(), options.clone());
+        options.lump = true;
+        let solved = groups.iter().try_for_each(|(_, ids)| {
+            let one = self.outcomes(net, ids, Task::Measures, &options, progress)?;
+            all.states = std::cmp::max_by_key(all.states, one.states, |counts| counts.tangible);
+            all.explore_time += one.explore_time;
+            all.solve_time += one.solve_time;
+            found.extend(ids.iter().zip(one.measures));
+            Ok(())
+        });
+        all.notes.push(format!(
+            "the markings do not fit the limits, so the measures come from {} chains, each folded in its own way, which is exact; the counts are of the largest",
+            groups.len()
+        ));
+        all.measures = Vec::from_iter(wanted.iter().filter_map(|id| found.get(id).cloned()));
+        Some(solved.map(|()| all))
     }
 
     /// Solves for the `wanted` measures of a [prepared](Self::prepare) net. The solution has no
@@ -227,9 +280,14 @@ impl Session {
                 questions.extend(net.formulas(&self.basis).inputs());
             }
             let need = Specification::new(net, questions, task, options, progress);
-            self.spaces.folding_on_demand(need, |spaces, need| {
+            let solved = self.spaces.folding_on_demand(need, |spaces, need| {
                 plan.restart();
                 solve_whole(&mut plan, &mut solution, spaces, need)
+            });
+            plan.of_submodels = self.hierarchy.weakest(Guarantee::Bound);
+            solved.map_err(|error| match task == Task::Measures && error.is_limit() {
+                true => error.with_partial(plan.found_so_far(options)),
+                false => error,
             })?;
         }
         plan.of_submodels = self.hierarchy.weakest(Guarantee::Bound);

@@ -150,6 +150,12 @@ impl SpaceCache {
         }
         self.explorations += 1;
         let space = need.explore(|exploration| exploration.complete(need.progress))?;
+        if !need.accepts(space.symmetry()) {
+            let fault = "the markings do not fit the limits, and the measures tell all like instances apart";
+            return Err(
+                Diagnostic::of(Cause::Size, fault).help("raise --max-states or --max-memory")
+            );
+        }
         need.explain(space.symmetry());
         Ok(space)
     }

@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
-use sojourn_base::{Cause, Diagnostic};
-use sojourn_net::{CompiledNet, Impulse, Question, Start, Symmetry};
+use sojourn_base::{Cause, Diagnostic, checkpoint};
+use sojourn_net::{CompiledNet, Impulse, MeasureId, Question, Start, Symmetry};
 use sojourn_reach::Exploration;
 
 use crate::options::OnProgress;
@@ -89,14 +89,29 @@ impl<'a> Specification<'a> {
         exploration
     }
 
-    /// Runs a `search` of all markings.
+    /// Whether each question leaves some symmetry, though all together leave none.
+    fn is_divisible(&self) -> bool {
+        let folds = |&one| !self.net.symmetry_of(&[one], Start::Any).is_empty();
+        matches!(self.task, Task::Measures | Task::Sensitivity)
+            && !self.options.truncate
+            && self.questions.len() > 1
+            && self.symmetry().is_empty()
+            && self.questions.iter().all(folds)
+    }
+
+    /// Runs a `search` of all markings. If the questions are [divisible](Self::is_divisible), the
+    /// net's own symmetry shows early that the plain space cannot fit, and the result is then one
+    /// that this does not [accept](Self::accepts).
     pub fn explore<T>(
         &self,
         search: impl FnOnce(&Exploration) -> Result<T, Diagnostic>,
     ) -> Result<T, Diagnostic> {
-        let fallback = || self.symmetry().clone();
+        let fallback = || match self.is_divisible() {
+            true => self.net.symmetry_of(&[], Start::Any),
+            false => self.symmetry().clone(),
+        };
         let mut exploration = self.exploration();
-        if self.folding == Folding::IfTooLarge {
+        if self.folding != Folding::Never && exploration.symmetry.is_empty() {
             exploration.fallback = Some(&fallback);
         }
         if !self.options.truncate {
@@ -126,4 +141,30 @@ impl<'a> Specification<'a> {
         let note = "the markings do not fit the limits, so like instances are folded as by --lump, which is exact";
         Vec::from_iter((!self.options.lump && !symmetry.is_empty()).then(|| note.to_owned()))
     }
+}
+
+/// Joins the `sets` of measures that leave the same symmetry, each together with `base`. The first
+/// group has that of `base` alone, and may be empty.
+pub(crate) fn by_symmetry(
+    net: &CompiledNet,
+    base: &[MeasureId],
+    sets: impl IntoIterator<Item = Vec<MeasureId>>,
+) -> Vec<(Symmetry, Vec<MeasureId>)> {
+    let symmetry = |more: &[MeasureId]| {
+        checkpoint();
+        let questions = Vec::from_iter(net.formulas(&[base, more].concat()).inputs());
+        net.symmetry_of(&questions, Start::Any)
+    };
+    let mut groups = vec![(symmetry(&[]), Vec::new())];
+    for mut ids in sets {
+        let own = match groups[0].0.is_empty() {
+            true => Symmetry::default(),
+            false => symmetry(&ids),
+        };
+        match groups.iter_mut().find(|group| group.0 == own) {
+            Some(group) => group.1.append(&mut ids),
+            None => groups.push((own, ids)),
+        }
+    }
+    groups
 }

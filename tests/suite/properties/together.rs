@@ -166,3 +166,54 @@ fn a_measure_that_misses_the_tolerance_leaves_the_others() {
     let others = solve(&model, "--only down,mttf,lost,risk");
     require(runs_agree(&others, &found));
 }
+
+/// Independent units, each with a rate of its own and down for an eleventh of the time.
+fn farm(count: usize) -> String {
+    format!(
+        "for i in 1..{count} {{ param rate_of[i] = 0.1  place up[i] = 1  place down[i]
+           timed fail[i]: up[i] -> down[i] rate rate_of[i]  timed fix[i]: down[i] -> up[i] rate 1 }}\n"
+    )
+}
+
+/// No limit is given, so each of these would fill the memory if it did not see early that it must fold.
+#[test]
+fn what_sets_each_instance_apart_gets_a_chain_for_each() {
+    let each = farm(40) + "for i in 1..40 { measure out[i] = steady(i * #down[i]) }";
+    for flags in ["", "--lump"] {
+        let run = program::solve(&each, flags);
+        run.assert_says("40 chains");
+        for i in 1..=40 {
+            let found = run.measure(&format!("out[{i}]"));
+            assert!(
+                (found.value - f64::from(i) / 11.0).abs() <= found.error + 1e-15,
+                "{i}: {found}"
+            );
+        }
+    }
+    let total = farm(40) + "measure out = steady(sum(i in 1..40, #down[i]))";
+    for flags in ["--sensitivity", "--sensitivity --lump --truncate"] {
+        let output = solve(&total, flags).to_string();
+        // The derivative of x / (1 + x) at 0.1.
+        assert_eq!(
+            output.matches("\"derivative\":0.8264462").count(),
+            40,
+            "{output}"
+        );
+    }
+    let run = program::solve(&total, "--sensitivity --lump --distribution inf");
+    run.ended_with(3).unwrap();
+    run.assert_says("up to 2000 markings");
+}
+
+#[test]
+fn a_solve_that_fails_leaves_the_measures_before_it() {
+    let model =
+        farm(2) + "measure first = steady(#down[1])  measure second = first + at(50, #down[2])";
+    let run = program::solve(
+        &model,
+        "--max-iterations 2 --transient-method uniformization",
+    );
+    let partial = &run.json_after(3).unwrap()["error"]["partial"];
+    assert!((number(&partial["first"]["value"]) - 1.0 / 11.0).abs() < 1e-12);
+    assert!(partial["second"].is_null(), "{partial}");
+}

@@ -15,7 +15,7 @@ use super::shape::NetGraph;
 use crate::PlaceId;
 
 /// The search keeps what it has found when it has followed so many edges, beyond some for each node.
-const MOST_WORK: usize = 100_000_000;
+const BASE_WORK: usize = 100_000_000;
 const WORK_PER_NODE: usize = 200;
 const BLOCKS_TRIED: usize = 4;
 
@@ -57,7 +57,7 @@ pub(super) fn families(
 
 impl ClassSearch<'_> {
     fn is_spent(&self) -> bool {
-        self.partition.work > MOST_WORK + WORK_PER_NODE * self.shape.size()
+        self.partition.work > BASE_WORK + WORK_PER_NODE * self.shape.size()
     }
 
     fn smallest_cell(&self) -> Option<usize> {
