@@ -9,7 +9,7 @@ use sojourn_spnp::compare::{self, Row, Status, Tolerance};
 use sojourn_spnp::out::{self, Record};
 
 use crate::output::{csv, digits, json, text};
-use crate::spnp::chain_size;
+use crate::spnp_solver::chain_size;
 use crate::work::{self, Work};
 use crate::{Error, Model, Options};
 

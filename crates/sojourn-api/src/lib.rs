@@ -24,6 +24,7 @@ mod session;
 mod simulation;
 mod solution;
 mod spnp;
+mod spnp_solver;
 mod summary;
 pub mod sweep;
 mod work;

@@ -1,16 +1,12 @@
-//! Runs a C file that was written for SPNP, and answers its solves from a [`Session`].
+//! Runs a C file that was written for SPNP.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use sojourn_base::{Diagnostic, Outcome, Progress};
-use sojourn_measure::{Options, Session, SimulationSettings, StateCounts};
-use sojourn_net::{CompiledNet, MeasureId};
-use sojourn_spnp::{ChainSize, Simulation, Solver, out::Record};
+use sojourn_base::Diagnostic;
+use sojourn_spnp::out::Record;
 
 use crate::model::IDLE_RATE;
+use crate::spnp_solver::SpnpSolver;
 use crate::work::{self, Work};
-use crate::{Error, Event, Model};
+use crate::{Error, Event, Model, Options};
 
 impl Model {
     /// Runs a C file for SPNP to its end, and gives `emit` each block or line of the `.out` text.
@@ -18,7 +14,7 @@ impl Model {
     /// What the program reads and prints itself goes through its [`Console`](crate::Console).
     pub fn run_spnp(
         &self,
-        options: &crate::Options,
+        options: &Options,
         mut emit: impl FnMut(&str) + Send,
     ) -> Result<(), Error> {
         work::run(options, |work| {
@@ -43,73 +39,7 @@ impl Model {
         }
         let (warn, progress) = (|text: &str| work.warn(text), |report| work.progress(report));
         let host = self.surroundings.visit(&warn);
-        let mut solver = SpnpSolver {
-            options: &work.options,
-            progress: &progress,
-            session: None,
-        };
+        let mut solver = SpnpSolver::new(&work.options, &progress);
         program.run(&self.doubles(), &host, &mut solver, emit)
-    }
-}
-
-struct SpnpSolver<'a> {
-    options: &'a Options,
-    progress: &'a (dyn Fn(Progress) + Sync),
-    session: Option<Session>,
-}
-
-pub(crate) fn chain_size(counts: StateCounts) -> ChainSize {
-    let (tangible, edges) = (counts.tangible, counts.edges);
-    ChainSize { tangible, edges }
-}
-
-impl Solver for SpnpSolver<'_> {
-    fn tolerance(&self) -> f64 {
-        self.options.tolerance
-    }
-
-    fn explore(&mut self, net: CompiledNet) -> Result<ChainSize, Diagnostic> {
-        let session = self
-            .session
-            .insert(Session::new(Arc::new(net), self.options.clone()));
-        session.counts(self.progress).map(chain_size)
-    }
-
-    fn solve(
-        &mut self,
-        net: &CompiledNet,
-        wanted: &[MeasureId],
-    ) -> Result<(Vec<Outcome>, u64), Diagnostic> {
-        let most = AtomicU64::new(0);
-        let session = self.session.as_mut().expect("a program explores first");
-        let outcomes = session.measure(net, wanted, &|news| {
-            if let Progress::Iterating { iterations, .. } = news {
-                most.fetch_max(iterations, Ordering::Relaxed);
-            }
-            (self.progress)(news);
-        })?;
-        Ok((outcomes, most.into_inner()))
-    }
-
-    fn simulate(
-        &mut self,
-        net: CompiledNet,
-        wanted: &[MeasureId],
-        asked: Simulation,
-    ) -> Result<Vec<Outcome>, Diagnostic> {
-        let options = Options {
-            tolerance: asked.tolerance,
-            abs_tolerance: asked.abs_tolerance.max(self.options.abs_tolerance),
-            ..self.options.clone()
-        };
-        let settings = SimulationSettings {
-            confidence: asked.confidence,
-            seed: asked.seed,
-            runs: asked.runs,
-            ..SimulationSettings::default()
-        };
-        let found =
-            Session::new(Arc::new(net), options).simulate(wanted, &settings, self.progress)?;
-        found.shortfall.map_or(Ok(found.measures), Err)
     }
 }

@@ -91,8 +91,9 @@ impl<'a> Reporter<'a> {
     /// The measures, as exact as the user asks. It comes before any picture.
     pub fn solve(&mut self, with_derivatives: bool) -> Result<Solution, Diagnostic> {
         let progress = &|it| self.work.progress(it);
-        let solution = if with_derivatives {
-            let (solution, ranks) = self.session.sensitivity(&self.wanted, progress)?;
+        // If they fail, their own section says why.
+        let ranked = with_derivatives.then(|| self.session.sensitivity(&self.wanted, progress));
+        let solution = if let Some(Ok((solution, ranks))) = ranked {
             self.derivatives = Some((solution.measures.clone(), ranks));
             solution
         } else {
