@@ -202,23 +202,17 @@ mod tests {
             .chain([Log10, Sin, Cos, Tan, Asin, Acos, Atan, Factorial])
         {
             for ((i, j), (k, l)) in ranges().flat_map(|a| ranges().map(move |b| (a, b))) {
-                let a = Interval {
-                    low: ends[i],
-                    high: ends[j],
-                };
-                let b = Interval {
-                    low: ends[k],
-                    high: ends[l],
-                };
+                let [a, b] = [(i, j), (k, l)].map(|(low, high)| Interval {
+                    low: ends[low],
+                    high: ends[high],
+                });
                 let range = Interval::apply(op, [a, b, a], 0.0);
                 if range.is_undefined() {
                     continue;
                 }
                 decided += 1;
-                for (&x, &y) in ends[i..=j]
-                    .iter()
-                    .flat_map(|x| ends[k..=l].iter().map(move |y| (x, y)))
-                {
+                let pairs = |x| ends[k..=l].iter().map(move |y| (x, y));
+                for (&x, &y) in ends[i..=j].iter().flat_map(pairs) {
                     // A variance whose error reaches below 0 still has a root.
                     assert!(
                         range.contains(op.apply(x, y, x)) || (op == Sqrt && x < 0.0),

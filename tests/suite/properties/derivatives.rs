@@ -1,6 +1,6 @@
 //! Derivatives against differences of order 6, taken on the reference.
 
-use crate::program::run_on;
+use crate::program::solve;
 use crate::random::{Sample, Spread, for_all};
 use crate::reference::{Chain, Expr, Graph, Net, Op, Real, real};
 use crate::verdict::{Truth, all, ensure};
@@ -27,29 +27,17 @@ fn text(sample: &Sample) -> String {
         .to_string()
         .replace("* -1)", "* x)")
         .replace("* -2)", "* y)");
-    let measures = sample
-        .measures
-        .iter()
-        .enumerate()
-        .map(|(index, (measure, _))| format!("measure m{index} = {measure}\n"));
-    format!(
-        "param x = 1\nparam y = x * x\n{net}{}",
-        measures.collect::<String>()
-    )
+    let model = sample.text().replacen(&sample.net.to_string(), &net, 1);
+    format!("param x = 1\nparam y = x * x\n{model}")
 }
 
 fn agrees(sample: &Sample, [compared, unproven]: &mut [usize; 2]) -> Result<(), String> {
-    let solve = |flags: &[&str]| run_on("solve", &text(sample), flags).json();
-    let outputs = [
-        solve(&["--sensitivity"])?,
-        solve(&["--sensitivity", "--certify"])?,
-    ];
+    let output = |flags: &str| solve(&text(sample), flags).json();
+    let outputs = [output("--sensitivity")?, output("--sensitivity --certify")?];
     let chain_at = |x: f64| {
         let net = scaled(&sample.net, [x, x * x]);
-        Chain::new(
-            &net,
-            &Graph::explore(&net, sample.graph.markings.len()).expect("the markings stay"),
-        )
+        let graph = Graph::explore(&net, sample.graph.markings.len()).expect("the markings stay");
+        Chain::new(&net, &graph)
     };
     let chains = STENCIL.map(|(k, _)| [1.0 + k * STEP, 1.0 - k * STEP].map(chain_at));
     let each = (0..2).flat_map(|run| (0..sample.measures.len()).map(move |index| (run, index)));
@@ -112,13 +100,8 @@ fn derivatives_match_differences() {
     let (mut seen, mut counts) = (0, [0; 2]);
     for_all(Spread::Mild, |sample| {
         seen += 1;
-        let Graph {
-            steps,
-            vanishing,
-            depth,
-            ..
-        } = &sample.graph;
-        let goes_back = steps.iter().any(|step| {
+        let (vanishing, depth) = (&sample.graph.vanishing, &sample.graph.depth);
+        let goes_back = sample.graph.steps.iter().any(|step| {
             vanishing[step.from] && vanishing[step.to] && depth[step.to] < depth[step.from]
         });
         let is_taken = seen % 10 == 1 || (goes_back && seen % 2 == 1);
@@ -151,17 +134,12 @@ fn a_parameter_of_one_instance_breaks_only_its_part_of_the_symmetry() {
     // One unit decides if exactly two of the others are out.
     let out: f64 = 0.025 / 1.025;
     let truth = 55.0 * out.powi(2) * (1.0 - out).powi(9) * 2.5 / 1.025_f64.powi(2);
-    for flags in [&["--lump", "--certify"][..], &["--max-states", "1000"]] {
-        let output = run_on("solve", model, &[flags, &["--sensitivity"]].concat())
-            .json()
-            .unwrap();
-        let ranked = output["sensitivity"]["three_out"]["ranked"]
-            .as_array()
-            .unwrap();
-        assert_eq!(
-            (ranked.len(), output["states"]["tangible"].as_u64()),
-            (12, Some(91))
-        );
+    for flags in ["--lump --certify", "--max-states 1000"] {
+        let output = solve(model, &format!("{flags} --sensitivity")).output();
+        let ranked = &output["sensitivity"]["three_out"]["ranked"];
+        let ranked = ranked.as_array().unwrap();
+        assert_eq!(ranked.len(), 12);
+        assert_eq!(output["states"]["tangible"], 91);
         for entry in ranked {
             let [found, error] =
                 ["derivative", "derivative_error"].map(|key| entry[key].as_f64().unwrap());
@@ -169,7 +147,7 @@ fn a_parameter_of_one_instance_breaks_only_its_part_of_the_symmetry() {
                 (found - truth).abs() <= error + 1e-15 * truth && error <= 1e-8 * truth,
                 "{entry}"
             );
-            assert_eq!(entry["guarantee"] == "bound", flags.contains(&"--certify"));
+            assert_eq!(entry["guarantee"] == "bound", flags.contains("--certify"));
         }
     }
 }

@@ -3,8 +3,6 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::Value;
-
 use crate::program::run_on;
 use crate::random::{Sample, Spread, for_all};
 use crate::reference::{Expr, Graph, Net, Op, Place, Transition};
@@ -31,18 +29,13 @@ fn for_some(
     });
 }
 
-fn solve(net: &Net, measures: &[String]) -> Result<Vec<Reported>, String> {
-    solve_with(net, measures, &[])
-}
-
-fn solve_with(net: &Net, measures: &[String], flags: &[&str]) -> Result<Vec<Reported>, String> {
+fn solve(net: &Net, measures: &[String], flags: &[&str]) -> Result<Vec<Reported>, String> {
     let lines: String = measures
         .iter()
         .enumerate()
         .map(|(index, measure)| format!("measure m{index} = {measure}\n"))
         .collect();
-    let flags = [flags, &["--threads", "1"]].concat();
-    let output: Value = run_on("solve", &format!("{net}{lines}"), &flags).json()?;
+    let output = run_on("solve", &format!("{net}{lines}"), flags).json()?;
     (0..measures.len())
         .map(|index| Reported::read(&output, &format!("m{index}")))
         .collect()
@@ -50,24 +43,19 @@ fn solve_with(net: &Net, measures: &[String], flags: &[&str]) -> Result<Vec<Repo
 
 /// A time in which only a few timed transitions fire.
 fn short_time(sample: &Sample) -> f64 {
-    let timed = sample
-        .graph
-        .steps
-        .iter()
-        .filter(|step| !sample.graph.vanishing[step.from]);
+    let steps = sample.graph.steps.iter();
+    let timed = steps.filter(|step| !sample.graph.vanishing[step.from]);
     1.0 / timed.map(|step| step.speed.0).fold(0.1, f64::max)
 }
 
 fn agree(what: &str, one: &Reported, other: &Reported, slack: f64) -> Result<(), String> {
-    ensure(
-        (one.value - other.value).abs() <= one.error + other.error + slack,
-        || {
-            format!(
-                "{what}: {:e} ± {:.1e}, but {:e} ± {:.1e}",
-                one.value, one.error, other.value, other.error
-            )
-        },
-    )
+    let is_close = (one.value - other.value).abs() <= one.error + other.error + slack;
+    ensure(is_close, || format!("{what}: {one}, but {other}"))
+}
+
+fn complement(&Reported { value, error }: &Reported) -> Reported {
+    let value = 1.0 - value;
+    Reported { value, error }
 }
 
 #[test]
@@ -81,7 +69,7 @@ fn the_tail_of_a_count_sums_to_its_mean() {
         ];
         measures
             .extend((0..LEVELS).map(|level| format!("reward_tail({time:e}, {level}, {count})")));
-        let found = solve(&sample.net, &measures)?;
+        let found = solve(&sample.net, &measures, &[])?;
         let (mean, below, tails) = (&found[0], &found[1], &found[2..]);
         let sum = Reported {
             value: tails.iter().map(|tail| tail.value).sum(),
@@ -89,13 +77,9 @@ fn the_tail_of_a_count_sums_to_its_mean() {
         };
         // What lies beyond the last level falls off at least as a long geometric series.
         let beyond = 1e4 * tails[LEVELS - 1].value;
-        let rest = Reported {
-            value: 1.0 - tails[3].value,
-            error: tails[3].error,
-        };
         all([
             agree(&measures[0], mean, &sum, beyond + 1e-14 * sum.value),
-            agree(&measures[1], below, &rest, 1e-15),
+            agree(&measures[1], below, &complement(&tails[3]), 1e-15),
         ])
     });
 }
@@ -128,7 +112,7 @@ fn a_long_window_is_a_first_passage(spread: Spread) {
             ]
         };
         let measures = ["2", "inf"].map(both).concat();
-        let found = solve(&net, &measures)?;
+        let found = solve(&net, &measures, &[])?;
         all([0, 2].map(|at| agree(&measures[at], &found[at], &found[at + 1], 0.0)))
     });
 }
@@ -173,7 +157,7 @@ fn short_windows_agree_for_a_long_time_and_for_ever() {
         let window = short_time(sample).min(1.0);
         let measures =
             ["60", "inf"].map(|time| format!("near_coincidence({time}, {window:e}, t{a}, t{b})"));
-        let found = solve(&net, &measures)?;
+        let found = solve(&net, &measures, &[])?;
         agree(&measures[0], &found[0], &found[1], 1e-25)
     });
 }
@@ -323,14 +307,10 @@ fn a_mixed_reward_has_the_distribution_that_its_paths_give() {
         let measures = levels.map(both).concat();
         let truths = bill.tails(time, &levels);
         for flags in [&[][..], &["--certify"]] {
-            let found = solve_with(&sample.net, &measures, flags)?;
+            let found = solve(&sample.net, &measures, flags)?;
             for (index, (found, truth)) in found.chunks(2).zip(&truths).enumerate() {
-                let rest = Reported {
-                    value: 1.0 - truth.value,
-                    ..*truth
-                };
                 agree(&measures[2 * index], &found[0], truth, 0.0)?;
-                agree(&measures[2 * index + 1], &found[1], &rest, 0.0)?;
+                agree(&measures[2 * index + 1], &found[1], &complement(truth), 0.0)?;
             }
         }
         Ok(())
@@ -345,10 +325,8 @@ fn a_mixed_reward_agrees_for_a_long_time_and_for_ever() {
         let Some(net) = mortal(&sample.net, 4.0 / unit) else {
             return Ok(());
         };
-        let (alive, sign) = (
-            sample.net.places.len(),
-            [1, -1][sample.graph.markings.len() % 2],
-        );
+        let alive = sample.net.places.len();
+        let sign = [1, -1][sample.graph.markings.len() % 2];
         let reward = format!(
             "{sign} / {unit:e} * #p{alive} * min(#p{}, 2) + {}",
             bill.place,
@@ -360,7 +338,7 @@ fn a_mixed_reward_agrees_for_a_long_time_and_for_ever() {
                 .map(|time| format!("reward_{side}({time:e}, {level}, {reward})"))
         };
         let measures = calls.map(both).concat();
-        let found = solve(&net, &measures)?;
+        let found = solve(&net, &measures, &[])?;
         all([0, 2, 4, 6].map(|at| agree(&measures[at], &found[at], &found[at + 1], 1e-17)))
     });
 }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::runs_agree;
-use crate::program::run_on;
+use crate::program::{run_on, solve};
 use crate::verdict::require;
 
 const MEASURES: [&str; 10] = [
@@ -62,10 +62,7 @@ fn folded_equals_unfolded() {
         let mut rng = Rng::with_seed(seed);
         let flaw = rng.bool().then(|| rng.u8(..4));
         let model = model(&mut rng, flaw);
-        let (whole, folded) = (
-            run_on("solve", &model, &[]),
-            run_on("solve", &model, &["--lump", "--verbose"]),
-        );
+        let (whole, folded) = (solve(&model, ""), solve(&model, "--lump --verbose"));
         let verdict = whole
             .json()
             .and_then(|whole| runs_agree(&whole, &folded.json()?));
@@ -81,12 +78,9 @@ fn instances_within_instances_are_folded_at_both_levels() {
         component Shelf { for i in 1..3 { use disk[i] = Disk }  let whole = all(i in 1..3, #disk[i].up) }
         for s in 1..3 { use shelf[s] = Shelf }
         measure m = steady(sum(s in 1..3, shelf[s].whole))";
-    let folded = run_on("solve", model, &["--lump"]).json().unwrap();
+    let folded = solve(model, "--lump").output();
     assert_eq!(folded["states"]["tangible"], 20);
-    require(runs_agree(
-        &folded,
-        &run_on("solve", model, &[]).json().unwrap(),
-    ));
+    require(runs_agree(&folded, &solve(model, "").output()));
 }
 
 #[test]
@@ -98,8 +92,7 @@ fn a_table_is_folded_by_its_rows_and_by_its_columns() {
           timed done[i, j]: busy[i, j] -> idle[i] + free[j] rate 3 } }
         let spare = sum(j in 1..3, #free[j])
         measure m = steady(spare)  measure full = time_to(spare == 0)  measure slope = derivative(m, x)";
-    let [whole, folded] =
-        [&[][..], &["--lump"]].map(|flags| run_on("solve", model, flags).json().unwrap());
+    let [whole, folded] = ["", "--lump"].map(|flags| solve(model, flags).output());
     assert_eq!(folded["states"]["tangible"], 4);
     require(runs_agree(&folded, &whole));
 }
@@ -109,7 +102,7 @@ fn a_derivative_sets_apart_the_instance_that_has_the_parameter() {
     let model = "for i in 1..4 { param lambda[i] = 0.5  place up[i] = 1  place down[i]
           timed fail[i]: up[i] -> down[i] rate lambda[i]  timed fix[i]: down[i] -> up[i] rate 2 }
         measure slope = derivative(steady(all(i in 1..4, #up[i])), lambda[2])";
-    let folded = run_on("solve", model, &["--lump"]).json().unwrap();
+    let folded = solve(model, "--lump").output();
     assert_eq!(folded["states"]["tangible"], 2 * 4);
     let slope = folded["measures"]["slope"]["value"].as_f64().unwrap();
     let exact = -(0.8_f64.powi(3)) * 2.0 / (2.5 * 2.5);
@@ -134,10 +127,10 @@ const COUNTED: &str = "place a = 40  place b  place c  place d
 
 #[test]
 fn many_instances_fold_to_the_net_that_counts_them() {
-    let folded = run_on("solve", UNITS, &["--lump"]).json().unwrap();
-    let counted = run_on("solve", COUNTED, &[]).json().unwrap();
+    let folded = solve(UNITS, "--lump").output();
+    let counted = solve(COUNTED, "").output();
     require(runs_agree(&folded, &counted));
-    let checked = run_on("check", UNITS, &["--lump"]).json().unwrap();
+    let checked = run_on("check", UNITS, &["--lump"]).output();
     assert_eq!(checked["states"], folded["states"]);
     for field in ["tangible", "edges"] {
         assert_eq!(folded["states"][field], counted["states"][field]);
@@ -157,11 +150,11 @@ fn a_folded_check_tells_of_the_net_itself() {
             measure m = steady(#crew)"
         );
         let [whole, folded] =
-            [&[][..], &["--lump"]].map(|flags| run_on("check", &model, flags).json().unwrap());
+            [&[][..], &["--lump"]].map(|flags| run_on("check", &model, flags).output());
         for field in ["bounds", "dead_transitions", "invariants"] {
             assert_eq!(folded[field], whole[field], "{field} with {extra}");
         }
-        let solved = run_on("solve", &model, &["--lump"]).json().unwrap();
+        let solved = solve(&model, "--lump").output();
         assert_eq!(folded["states"], solved["states"]);
         assert!(folded["states"]["tangible"].as_u64() < whole["states"]["tangible"].as_u64());
 
@@ -183,7 +176,7 @@ fn a_folded_check_tells_of_the_net_itself() {
         }
         let mut end = nearest["marking"].clone();
         end["turn"] = firings.len().into();
-        let replayed = run_on("check", &replay, &[]).json().unwrap();
+        let replayed = run_on("check", &replay, &[]).output();
         assert_eq!(replayed["deadlocks"][0]["marking"], end, "{replay}");
     }
 }

@@ -168,19 +168,15 @@ fn a_net_that_loses_tokens_is_bounded_and_one_with_a_source_is_not() {
     );
     assert_eq!(leaky.place_bounds(&[4, 0, 0], &[None; 3]), [Some(4); 3]);
     let open = incidence(2, &[vec![(0, 1)], moves(0, 1)]);
-    assert_eq!(
-        open.place_bounds(&[0, 0], &[Some(7), None]),
-        [Some(7), None]
-    );
+    let bounds = open.place_bounds(&[0, 0], &[Some(7), None]);
+    assert_eq!(bounds, [Some(7), None]);
 }
 
 #[test]
 fn a_capacity_bounds_a_place_that_moves_in_step() {
     let net = incidence(2, &[vec![(0, 1), (1, 2)], vec![(0, -1), (1, -2)]]);
-    assert_eq!(
-        net.place_bounds(&[0, 1], &[Some(3), None]),
-        [Some(3), Some(7)]
-    );
+    let bounds = net.place_bounds(&[0, 1], &[Some(3), None]);
+    assert_eq!(bounds, [Some(3), Some(7)]);
 }
 
 #[test]
@@ -208,10 +204,8 @@ fn a_long_ring_is_within_the_limit_on_work() {
     initial[17] = 2;
     let bounds = net.place_bounds(&initial, &vec![None; PLACES]);
     assert!(bounds.iter().all(|&bound| bound == Some(2)));
-    assert_eq!(
-        dense(&net.place_invariants().unwrap(), PLACES),
-        [vec![1; PLACES]]
-    );
+    let basis = dense(&net.place_invariants().unwrap(), PLACES);
+    assert_eq!(basis, [vec![1; PLACES]]);
 }
 
 #[test]

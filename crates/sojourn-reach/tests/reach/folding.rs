@@ -2,18 +2,14 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use sojourn_chain::StateId;
-use sojourn_formats::Source;
-use sojourn_net::{CompiledNet, Expr, Net, PlaceId, Start, Symmetry, Timing};
+use sojourn_net::{CompiledNet, Expr, PlaceId, Start, Symmetry, Timing};
 use sojourn_reach::Exploration;
 
-use crate::{assert_same_rates, assert_same_row, compile, plain, rates};
+use crate::{assert_same_rates, assert_same_row, compile, parse, plain, rates};
 
 /// The net of `text` with its places and transitions in any order, under names that say nothing.
 fn shuffled(text: &str, rng: &mut Rng) -> CompiledNet {
-    let mut net: Net = Source::parse("model", text)
-        .unwrap()
-        .instantiate(&[])
-        .unwrap();
+    let mut net = parse(text);
     let mut images: Vec<PlaceId> = net.places.indices().collect();
     rng.shuffle(&mut images);
     rng.shuffle(&mut net.transitions.raw);
@@ -173,11 +169,8 @@ fn the_group_is_found_whatever_the_names_and_their_order() {
     for (text, order) in cases {
         for seed in 0..4 {
             let net = shuffled(&text, &mut Rng::with_seed(seed));
-            assert_eq!(
-                check(&net, Start::Any, &text).order(),
-                f64::from(order),
-                "{text}"
-            );
+            let symmetry = check(&net, Start::Any, &text);
+            assert_eq!(symmetry.order(), f64::from(order), "{text}");
             check(&net, Start::Kept, &text);
         }
     }
@@ -217,27 +210,20 @@ fn random_net(rng: &mut Rng) -> String {
         }
     }
     for number in 0..rng.usize(2..7) {
-        let [from, to, read] = [(); 3].map(|()| match rng.u8(..4) {
-            0 => kinds[rng.usize(..kinds.len())]
-                .replace("[i, k]", "[k, i]")
-                .replace("[i]", "[k]"),
-            _ => kinds[rng.usize(..kinds.len())].clone(),
-        });
+        let [from, to, read] =
+            [(); 3].map(|()| match (rng.u8(..4), &kinds[rng.usize(..kinds.len())]) {
+                (0, kind) => kind.replace("[i, k]", "[k, i]").replace("[i]", "[k]"),
+                (_, kind) => kind.clone(),
+            });
         let load = [
             format!("#{read}"),
             format!("sum(q in 1..{m}, #{})", read.replace('j', "q")),
             "0".to_owned(),
         ];
         let load = &load[rng.usize(..3)];
-        let indices = ["i", "j", "k"]
-            .map(|index| {
-                if [&from, &to, &read].iter().any(|name| name.contains(index)) {
-                    index
-                } else {
-                    "1"
-                }
-            })
-            .join(", ");
+        let is_used = |index: &str| [&from, &to, &read].iter().any(|name| name.contains(index));
+        let indices = ["i", "j", "k"].map(|index| if is_used(index) { index } else { "1" });
+        let indices = indices.join(", ");
         let body = match rng.u8(..8) {
             0 => format!(
                 "immediate t{number}[{indices}]: {from} -> none weight 1 + {load} when #{to}"
@@ -286,9 +272,7 @@ fn a_chain_is_folded_unasked_only_if_it_cannot_fit() {
             ..plain(&net)
         };
         exploration.limits.max_states = Some(most);
-        assert_eq!(
-            exploration.complete(&|_| ()).unwrap().counts().tangible,
-            states
-        );
+        let space = exploration.complete(&|_| ()).unwrap();
+        assert_eq!(space.counts().tangible, states);
     }
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use sojourn_chain::{Budget, StateId};
 use sojourn_formats::Source;
-use sojourn_net::{CompiledNet, Tokens};
+use sojourn_net::{CompiledNet, Net, Tokens};
 use sojourn_reach::{Exploration, Limits, StateSpace};
 
 type Marking = Vec<Tokens>;
@@ -15,10 +15,13 @@ type Marking = Vec<Tokens>;
 type Rates = BTreeMap<Marking, BTreeMap<Marking, f64>>;
 
 #[track_caller]
-fn compile(text: &str) -> CompiledNet {
+fn parse(text: &str) -> Net {
     let net = Source::parse("model", text).and_then(|source| source.instantiate(&[]));
-    net.and_then(CompiledNet::new)
-        .unwrap_or_else(|error| panic!("{error}\n{text}"))
+    net.unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+fn compile(text: &str) -> CompiledNet {
+    CompiledNet::new(parse(text)).unwrap_or_else(|error| panic!("{error}\n{text}"))
 }
 
 fn plain(net: &CompiledNet) -> Exploration<'_> {

@@ -34,11 +34,8 @@ fn random_net(rng: &mut Rng) -> String {
 fn firings(net: &CompiledNet, marking: &Marking) -> (bool, Vec<(TransitionId, Marking, f64)>) {
     let mut found = Vec::new();
     let note = |id, firing: Firing| {
-        found.push((
-            id,
-            Firing::apply(firing.changes, marking).unwrap(),
-            firing.rate,
-        ))
+        let next = Firing::apply(firing.changes, marking).unwrap();
+        found.push((id, next, firing.rate));
     };
     let rank = net.compete(
         &mut Scratch::default(),
@@ -119,18 +116,11 @@ fn every_exploration_obeys_the_firing_rule() {
             "{text}"
         );
         for deadlock in survey.deadlocks {
-            let fire = |marking, id: &_| {
-                firings(&net, &marking)
-                    .1
-                    .into_iter()
-                    .find(|firing| firing.0 == *id)
-                    .unwrap()
-                    .1
-            };
-            let end = deadlock
-                .firings
-                .iter()
-                .fold(net.initial_marking().to_vec(), fire);
+            let mut end = net.initial_marking().to_vec();
+            for id in &deadlock.firings {
+                let mut enabled = firings(&net, &end).1.into_iter();
+                end = enabled.find(|firing| firing.0 == *id).unwrap().1;
+            }
             assert!(
                 end == deadlock.marking && firings(&net, &end).1.is_empty(),
                 "{text}"
@@ -148,20 +138,15 @@ fn every_exploration_obeys_the_firing_rule() {
 fn fields_widen_and_layers_are_shared_among_threads() {
     let text = "for i in 1..4 { place p[i]  timed add[i]: none -> p[i] rate i when #p[i] < 11 }";
     let net = compile(text);
-    assert_same_rates(
-        &rates(&plain(&net).complete(&|_| ()).unwrap()),
-        &Reference::of(&net).rates,
-        text,
-    );
+    let space = plain(&net).complete(&|_| ()).unwrap();
+    assert_same_rates(&rates(&space), &Reference::of(&net).rates, text);
 }
 
 #[test]
 fn an_endless_exploration_is_refused_or_can_be_cancelled() {
     let net = compile("place p  timed add: none -> p rate 1");
-    assert_eq!(
-        plain(&net).complete(&|_| ()).unwrap_err().cause(),
-        Cause::Unbounded
-    );
+    let refusal = plain(&net).complete(&|_| ()).unwrap_err();
+    assert_eq!(refusal.cause(), Cause::Unbounded);
     let net =
         compile("for i in 1..40 { place p[i] capacity 1  timed add[i]: none -> p[i] rate i }");
     let cancellation = Cancellation::default();

@@ -6,9 +6,7 @@ use std::sync::Mutex;
 
 use super::*;
 use crate::stationary::Stationary;
-use crate::{
-    Accuracy, Control, Progress, Request, Span, SteadyMethod, Transient, TransientMethod, gth,
-};
+use crate::{Accuracy, Progress, Transient, gth};
 
 /// The iterations of each method that `solve` runs, or the steps that it reports, and its verdict.
 fn effort(control: Control, solve: impl FnOnce(&Control) -> Option<bool>) -> String {
@@ -86,11 +84,6 @@ fn transient_methods_take_the_pinned_steps() {
     for (name, chain, time) in problems {
         writeln!(found, "{name}").unwrap();
         let reward = Vec::from_iter((0..chain.generator.states()).map(|state| (state % 4) as f64));
-        let requests = [Span::Instant, Span::Cumulative].map(|span| Request {
-            reward: 0,
-            time,
-            span,
-        });
         for method in TransientMethod::ALL.map(Some).into_iter().chain([None]) {
             let is_stepped = matches!(
                 method,
@@ -103,7 +96,7 @@ fn transient_methods_take_the_pinned_steps() {
             };
             let effort = effort(control, |control| {
                 let mut transient =
-                    Transient::new(&chain, vec![reward.clone()], requests.to_vec(), 1e-8);
+                    Transient::new(&chain, vec![reward.clone()], requests(time).to_vec(), 1e-8);
                 let mut replies = transient.solve(5e-9, 1e-60, control).ok()?.into_iter();
                 Some(replies.all(|reply| reply.expectation.error <= 1e-8 * reply.expectation.value))
             });

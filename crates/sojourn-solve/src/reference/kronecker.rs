@@ -7,10 +7,7 @@ use sojourn_base::Guarantee;
 use sojourn_chain::{ChainError, Finish, Relaxation, Sweeps, View};
 
 use super::*;
-use crate::{
-    Accuracy, Budget, Control, LongRun, Operator, Request, SolveError, Span, SteadyMethod,
-    Transient, TransientMethod, Weights, vector,
-};
+use crate::{Accuracy, Budget, LongRun, Operator, SolveError, Transient, Weights, vector};
 
 /// The Kronecker sum of independent units that fail and are repaired. Bit `k` says that unit `k` is down.
 #[derive(Clone, Debug)]
@@ -109,11 +106,7 @@ fn long_run(
     has_sweeps: bool,
     steady_method: Option<SteadyMethod>,
 ) -> Result<Weights, SolveError> {
-    let control = Control {
-        steady_method,
-        max_iterations: Some(20_000),
-        ..Control::default()
-    };
+    let control = limited(steady_method, 20_000);
     let want = Accuracy::new(1e-9, 1e-6);
     let weights = LongRun::irreducible(sum_of(units, has_sweeps)).solve(want, &control)?;
     for (state, found) in weights.values.iter().enumerate() {
@@ -135,7 +128,7 @@ fn a_long_run_is_proven_by_every_method_that_the_level_allows() {
     use SteadyMethod::*;
     let on_sweeps = [Power, Jacobi, GaussSeidel, Sor, Bicgstab, Gmres];
     for (has_sweeps, allowed) in [(false, &on_sweeps[..2]), (true, &on_sweeps)] {
-        for method in SteadyMethod::ALL.map(Some).into_iter().chain([None]) {
+        for method in every_method() {
             let refused = method.filter(|it| !allowed.contains(it));
             match (long_run(&UNITS, has_sweeps, method), refused) {
                 (Ok(found), None) if found.relative <= 1e-9 => {
@@ -173,12 +166,8 @@ fn assert_down(
     let down = (0..operator.states())
         .map(|state| (state & 1) as f64)
         .collect();
-    let request = Request {
-        reward: 0,
-        time: TIME,
-        span: Span::Instant,
-    };
-    let mut transient = Transient::new(from_first_state(operator), vec![down], vec![request], 1e-8);
+    let at = vec![requests(TIME)[0]];
+    let mut transient = Transient::new(from_first_state(operator), vec![down], at, 1e-8);
     let found = transient.solve(5e-9, 1e-60, control)?[0].expectation;
     assert!(
         (found.value - exact).abs() <= found.error + 1e-14 * exact,

@@ -5,7 +5,44 @@ mod kronecker;
 
 use std::sync::Arc;
 
-use crate::{Chain, Generator, StateId};
+use crate::{Chain, Control, Generator, Request, Span, StateId, SteadyMethod, TransientMethod};
+
+pub type Edge = (usize, usize, f64);
+
+pub fn limited(steady_method: Option<SteadyMethod>, most: u64) -> Control<'static> {
+    Control {
+        steady_method,
+        max_iterations: Some(most),
+        ..Control::default()
+    }
+}
+
+pub fn named(method: TransientMethod) -> Control<'static> {
+    Control {
+        transient_method: Some(method),
+        ..Control::default()
+    }
+}
+
+pub fn proving(mut control: Control<'_>) -> Control<'_> {
+    control.certify = true;
+    control
+}
+
+pub fn every_method() -> impl Iterator<Item = Option<SteadyMethod>> {
+    SteadyMethod::ALL.into_iter().map(Some).chain([None])
+}
+
+/// For the first reward, at `time` and up to it.
+pub fn requests(time: f64) -> [Request; 2] {
+    let reward = 0;
+    [Span::Instant, Span::Cumulative].map(|span| Request { reward, time, span })
+}
+
+pub fn chain(states: usize, edges: &[Edge]) -> Chain {
+    let generator = Generator::from_edges(states, states, edges.iter().copied());
+    from_first_state(Arc::new(generator))
+}
 
 /// A chain on `0..states` whose rates out of each state `out` lists.
 pub fn generator(
@@ -43,11 +80,9 @@ pub fn product(parts: &[Vec<(f64, f64)>]) -> (Arc<Generator>, Vec<f64>) {
     let moves = |state: usize| {
         let each = levels(state).flat_map(move |(part, stride, level)| {
             let up = part.get(level).map(|rates| (state + stride, rates.0));
-            up.into_iter().chain(
-                level
-                    .checked_sub(1)
-                    .map(|below| (state - stride, part[below].1)),
-            )
+            let below = level.checked_sub(1);
+            let down = below.map(|below| (state - stride, part[below].1));
+            up.into_iter().chain(down)
         });
         each.collect()
     };
@@ -59,10 +94,8 @@ pub fn product(parts: &[Vec<(f64, f64)>]) -> (Arc<Generator>, Vec<f64>) {
     };
     let mut exact: Vec<f64> = (0..states).map(weight).collect();
     crate::vector::normalise(&mut exact);
-    (
-        generator(states, parts.iter().map(Vec::len).sum(), moves),
-        exact,
-    )
+    let depth = parts.iter().map(Vec::len).sum();
+    (generator(states, depth, moves), exact)
 }
 
 pub fn queue(room: usize, arrive: f64, serve: f64) -> Vec<(f64, f64)> {

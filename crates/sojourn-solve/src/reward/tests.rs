@@ -3,26 +3,24 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::reference::from_first_state;
-use crate::{Generator, StateId};
+use crate::StateId;
+use crate::reference::chain;
 
-pub(super) fn chain(states: usize, edges: &[(usize, usize, f64)]) -> Chain {
-    from_first_state(Generator::from_edges(states, states, edges.iter().copied()).into())
+pub(super) const SIDES: [Inequality; 4] = [
+    Inequality::Below,
+    Inequality::AtMost,
+    Inequality::AtLeast,
+    Inequality::Above,
+];
+
+pub(super) fn event(time: f64, level: f64, side: Inequality) -> Threshold {
+    Threshold { time, level, side }
 }
 
 fn probabilities(chain: &Chain, rates: &[f64], asked: &[Threshold]) -> Vec<Expectation> {
-    let found = reward_distribution(
-        chain,
-        rates,
-        asked,
-        Demand::new(1e-10, 0.0),
-        &Control::default(),
-    );
-    found
-        .unwrap()
-        .iter()
-        .map(|found| found.expectation)
-        .collect()
+    let demand = Demand::new(1e-10, 0.0);
+    let found = reward_distribution(chain, rates, asked, demand, &Control::default()).unwrap();
+    found.iter().map(|found| found.expectation).collect()
 }
 
 fn random_chain(rng: &mut Rng, states: usize) -> Chain {
@@ -37,16 +35,10 @@ fn random_chain(rng: &mut Rng, states: usize) -> Chain {
     chain(states, &edges)
 }
 
-fn point(
-    levels: &RewardLevels,
-    chain: &Chain,
-    time: f64,
-    level: f64,
-    side: Inequality,
-) -> GapPoint {
-    match levels.locate(Threshold { time, level, side }, chain) {
+fn point(levels: &RewardLevels, chain: &Chain, threshold: Threshold) -> GapPoint {
+    match levels.locate(threshold, chain) {
         Located::Within(point, _) => point,
-        Located::Certain(_) => panic!("{level} is within the range"),
+        Located::Certain(_) => panic!("{threshold:?} is within the range"),
     }
 }
 
@@ -71,7 +63,7 @@ fn both_recursions_agree_on_two_levels() {
         let (levels, time) = (RewardLevels::of(&rates), 60.0 * rng.f64());
         let share = [1e-6, 0.02, rng.f64(), 0.98, 1.0 - 1e-6][rng.usize(..5)];
         for side in [Inequality::AtMost, Inequality::Above] {
-            let points = [point(&levels, &chain, time, share * time, side)];
+            let points = [point(&levels, &chain, event(time, share * time, side))];
             let [bands, triangles] = [two_levels::solve, sericola::solve].map(|solve| {
                 solve(&chain, &levels, &points, 1e-200, &Control::default()).unwrap()[0]
                     .expectation()
@@ -88,7 +80,8 @@ fn a_strip_gives_what_the_triangles_do() {
         let chain = random_chain(&mut rng, 6);
         let levels = RewardLevels::of(&[0.5, -1.0, 2.0, 0.0, 2.0, 3.0]);
         for side in [Inequality::AtMost, Inequality::Above] {
-            let points = [-19.0, 59.5, 15.0].map(|level| point(&levels, &chain, 20.0, level, side));
+            let points =
+                [-19.0, 59.5, 15.0].map(|at| point(&levels, &chain, event(20.0, at, side)));
             let [strips, whole] = [&points[..2], &points].map(|points| {
                 sericola::solve(&chain, &levels, points, 1e-80, &Control::default()).unwrap()
             });
@@ -103,17 +96,7 @@ fn a_strip_gives_what_the_triangles_do() {
 #[test]
 fn the_sides_differ_by_an_atom() {
     let chain = chain(3, &[(0, 1, 1.0), (0, 2, 1.0)]);
-    let sides = [
-        Inequality::Below,
-        Inequality::AtMost,
-        Inequality::AtLeast,
-        Inequality::Above,
-    ];
-    let thresholds = sides.map(|side| Threshold {
-        time: 3.0,
-        level: 0.3,
-        side,
-    });
+    let thresholds = SIDES.map(|side| event(3.0, 0.3, side));
     let found = probabilities(&chain, &[0.1, 0.0, 1.0], &thresholds);
     let atom = (-6.0_f64).exp();
     for (found, sign) in found.into_iter().zip([-1.0, 1.0, 1.0, -1.0]) {
@@ -127,11 +110,7 @@ fn a_band_that_is_split_into_tasks_gives_the_same() {
     let path: Vec<_> = (0..20_000).map(|state| (state, state + 1, 1.0)).collect();
     let mut long = chain(20_001, &path);
     long.initial = vec![(StateId::new(8180), 1.0)];
-    let threshold = [Threshold {
-        time: 12.0,
-        level: 7.0,
-        side: Inequality::Above,
-    }];
+    let threshold = [event(12.0, 7.0, Inequality::Above)];
     let [long, short] = [long, chain(2, &[(0, 1, 1.0), (1, 0, 1.0)])].map(|chain| {
         let rates: Vec<f64> = (0..chain.generator.states())
             .map(|state| f64::from(state % 2 == 0))

@@ -5,14 +5,11 @@ use sojourn_base::Guarantee;
 use super::*;
 use crate::Shortfall;
 use crate::SteadyMethod::{GaussSeidel, Gth, Lu, Multilevel, Power};
-use crate::reference::{generator, product, queue, wells};
+use crate::reference::{every_method, generator, limited, product, proving, queue, wells};
 
-fn limited(steady_method: Option<SteadyMethod>, most: u64) -> Control<'static> {
-    Control {
-        steady_method,
-        max_iterations: Some(most),
-        ..Control::default()
-    }
+fn solved(generator: &Arc<Generator>, want: Accuracy, control: &Control) -> Weights {
+    let mut stationary = Stationary::new(generator.clone());
+    stationary.solve(want, control).unwrap()
 }
 
 type Problem = (Arc<Generator>, Vec<f64>);
@@ -23,8 +20,7 @@ fn meets(problem: &Problem, steady_method: Option<SteadyMethod>, certify: bool) 
     let mut control = limited(steady_method, if is_slow { 12_000 } else { 3000 });
     control.certify = certify;
     let want = Accuracy::new(1e-9, 1e-30);
-    let weights = Stationary::new(problem.0.clone()).solve(want, &control);
-    let weights = weights.unwrap();
+    let weights = solved(&problem.0, want, &control);
     assert_eq!(weights.guarantee, Guarantee::bound_if(certify));
     for (state, (found, exact)) in weights.values.iter().zip(&problem.1).enumerate() {
         let allowed = weights.relative * found + weights.slack(state) + 1e-14 * exact;
@@ -36,22 +32,19 @@ fn meets(problem: &Problem, steady_method: Option<SteadyMethod>, certify: bool) 
     weights.relative <= want.relative
 }
 
-fn every_method() -> impl Iterator<Item = Option<SteadyMethod>> {
-    SteadyMethod::ALL.into_iter().map(Some).chain([None])
-}
-
 fn those_that_meet(problem: &Problem) -> Vec<Option<SteadyMethod>> {
     Vec::from_iter(every_method().filter(|&method| meets(problem, method, false)))
 }
 
 #[test]
-fn every_method_solves_queues_with_rare_states() {
-    let problem = product(&[
-        queue(12, 1.0, 30.0),
-        queue(12, 2.0, 3.0),
-        queue(14, 5.0, 2.0),
-    ]);
-    every_method().for_each(|method| assert!(meets(&problem, method, false), "{method:?}"));
+fn every_method_solves_and_certifies_queues_with_rare_states() {
+    let others = [queue(12, 2.0, 3.0), queue(14, 5.0, 2.0)];
+    for (room, certify) in [(12, false), (9, true)] {
+        let problem = product(&[&[queue(room, 1.0, 30.0)][..], &others].concat());
+        for method in every_method() {
+            assert!(meets(&problem, method, certify), "{method:?}, {certify}");
+        }
+    }
 }
 
 #[test]
@@ -80,12 +73,10 @@ fn no_method_is_fooled_by_two_modes_with_no_small_rate() {
 fn a_cycle_against_the_order_of_states_settles() {
     let ring = generator(7, 7, |state| vec![((state + 6) % 7, 3.0)]);
     let problem = (ring, vec![1.0 / 7.0; 7]);
-    every_method().for_each(|method| {
-        assert!(
-            meets(&problem, method, false) || method == Some(GaussSeidel),
-            "{method:?}"
-        )
-    });
+    for method in every_method() {
+        let is_met = meets(&problem, method, false);
+        assert!(is_met || method == Some(GaussSeidel), "{method:?}");
+    }
 }
 
 #[test]
@@ -95,9 +86,7 @@ fn elimination_crosses_a_valley_beyond_the_range_of_doubles() {
         [queue(200, 1e-3, 1.0), queue(200, 1.0, 1e-3)].concat(),
         queue(2, 1.0, 1.0),
     ]);
-    let weights =
-        Stationary::new(generator).solve(Accuracy::new(1e-9, 0.1), &limited(Some(Gth), 1));
-    let weights = weights.unwrap();
+    let weights = solved(&generator, Accuracy::new(1e-9, 0.1), &limited(Some(Gth), 1));
     for end in [0, 400] {
         let found = weights.values[end];
         assert!((found - 0.999 / 6.0).abs() < 1e-12, "{found}");
@@ -148,16 +137,6 @@ fn aggregation_balances_wells_behind_several_weak_links() {
         let problem = product(&[line, queue(seed as usize % 4, 0.01, 0.01)]);
         assert!(meets(&problem, Some(Multilevel), false), "seed {seed}");
     }
-}
-
-#[test]
-fn every_method_can_be_certified() {
-    let problem = product(&[
-        queue(9, 1.0, 30.0),
-        queue(12, 2.0, 3.0),
-        queue(14, 5.0, 2.0),
-    ]);
-    every_method().for_each(|method| assert!(meets(&problem, method, true), "{method:?}"));
 }
 
 #[test]
@@ -235,13 +214,9 @@ fn the_cuts_show_a_wrong_balance_behind_a_valley_below_the_floor() {
 #[test]
 fn a_bound_beyond_the_rounding_of_doubles_is_proven_in_double_double() {
     let (generator, exact) = product(&[queue(9, 1.0, 2.0), queue(9, 1.0, 1.0), wells(40)]);
-    let control = Control {
-        steady_method: Some(Multilevel),
-        certify: true,
-        ..Control::default()
-    };
-    let want = Accuracy::new(1e-13, 0.03);
-    let weights = Stationary::new(generator).solve(want, &control).unwrap();
+    let mut control = proving(Control::default());
+    control.steady_method = Some(Multilevel);
+    let weights = solved(&generator, Accuracy::new(1e-13, 0.03), &control);
     assert!(weights.relative <= 1e-13, "{}", weights.relative);
     for (found, exact) in weights.values.iter().zip(exact) {
         assert!((found - exact).abs() <= (weights.relative + 1e-14) * exact);
@@ -270,9 +245,7 @@ fn no_iteration_runs_past_its_limit() {
         .flat_map(|&method| [(method, 1), (method, 11)])
     {
         let control = limited(Some(method), most);
-        let want = Accuracy::new(1e-12, 0.03);
-        let weights = Stationary::new(Arc::clone(&generator)).solve(want, &control);
-        let shortfall = weights.unwrap().shortfall;
+        let shortfall = solved(&generator, Accuracy::new(1e-12, 0.03), &control).shortfall;
         assert!(
             matches!(shortfall, Some(Shortfall::Unconverged { iterations, residual })
                 if iterations == most && residual > 1e-12),

@@ -3,7 +3,7 @@
 use sojourn_base::Guarantee;
 
 use super::*;
-use crate::reference::{MILD, STIFF, ring, units};
+use crate::reference::{MILD, STIFF, named, proving, requests, ring, units};
 use crate::uniformization::{Powers, Uniformized};
 
 /// The largest relative error, true and reported, of the first unit's unavailability and downtime.
@@ -11,14 +11,7 @@ fn errors(rates: &[(f64, f64)], times: &[f64], control: &Control) -> (f64, f64) 
     let down = (0..1 << rates.len())
         .map(|state| f64::from(state & 1))
         .collect();
-    let spans = |&time: &f64| {
-        [Span::Instant, Span::Cumulative].map(|span| Request {
-            reward: 0,
-            time,
-            span,
-        })
-    };
-    let requests: Vec<Request> = times.iter().flat_map(spans).collect();
+    let requests: Vec<Request> = times.iter().copied().flat_map(requests).collect();
     let replies = Transient::new(&units(rates), vec![down], requests.clone(), 1e-8)
         .solve(5e-9, 1e-60, control)
         .unwrap();
@@ -49,13 +42,6 @@ fn errors(rates: &[(f64, f64)], times: &[f64], control: &Control) -> (f64, f64) 
     worst
 }
 
-fn named(method: TransientMethod) -> Control<'static> {
-    Control {
-        transient_method: Some(method),
-        ..Control::default()
-    }
-}
-
 #[test]
 fn every_method_with_error_control_meets_the_tolerance() {
     for method in [Uniformization, Rkf45, TrBdf2, Krylov, Squaring] {
@@ -79,10 +65,7 @@ fn aggregation_is_close_when_the_rates_are_far_apart() {
 
 #[test]
 fn bounds_are_proven_on_mild_and_stiff_chains() {
-    let control = Control {
-        certify: true,
-        ..Control::default()
-    };
+    let control = proving(Control::default());
     assert!(errors(&MILD, &[0.5, 40.0], &control).1 <= 1e-8);
     assert!(errors(&STIFF, &[5e4], &control).1 <= 1e-8);
 }

@@ -23,11 +23,8 @@ impl BirthDeath {
         let edges = (self.0.iter().enumerate())
             .flat_map(|(k, &[up, down])| [(k, k + 1, up), (k + 1, k, down)]);
         let off = |(from, to, rate): Edge| {
-            (
-                from,
-                to,
-                rate * (1.0 + if rng.bool() { 0.99 } else { -0.99 } * error),
-            )
+            let side = if rng.bool() { 0.99 } else { -0.99 };
+            (from, to, rate * (1.0 + side * error))
         };
         let mut chain = chain(self.0.len() + 1, &Vec::from_iter(edges.map(off)));
         chain.generator = Arc::new(Generator::clone(&chain.generator).with_rate_error(error));
@@ -74,33 +71,21 @@ fn proven_errors_hold_on_stiff_chains_whose_rates_are_inexact() {
             let line = BirthDeath::random(rng, decades);
             let (chain, last) = (line.stored(error, rng), line.0.len());
             let is_last = Vec::from_iter((0..=last).map(|state| state == last));
-            let full = gradient(
-                &chain,
-                &Functional::LongRun(is_last.iter().map(|&is| f64::from(is)).collect()),
-                &control,
-            );
-            let lifetime = Functional::Lifetime {
-                reward: vec![1.0; last + 1],
-                stop: is_last,
-            };
-            let (lifetime, total) = (
-                gradient(&chain, &lifetime, &control),
-                line.weight(0..last + 1),
-            );
+            let full = gradient(&chain, &Functional::LongRun(indicator(&is_last)), &control);
+            let life = gradient(&chain, &lifetime(&vec![1.0; last + 1], &is_last), &control);
+            let total = line.weight(0..last + 1);
             for (k, &[up, down]) in line.0.iter().enumerate() {
                 let covariance =
                     line.weight(last..last + 1) * line.weight(0..k + 1) / (total * total);
                 let delay = (k + 1..last).fold(Precise::ZERO, |sum, later| {
                     sum + line.climb(later, 0..k + 1)
                 });
+                let saved = delay + line.climb(k, 0..k + 1);
                 let checks = [
                     covers(of(&full, k, k + 1), covariance / up.into()),
                     covers(of(&full, k + 1, k), -covariance / down.into()),
-                    covers(of(&lifetime, k + 1, k), delay / down.into()),
-                    covers(
-                        of(&lifetime, k, k + 1),
-                        -(delay + line.climb(k, 0..k + 1)) / up.into(),
-                    ),
+                    covers(of(&life, k + 1, k), delay / down.into()),
+                    covers(of(&life, k, k + 1), -saved / up.into()),
                 ];
                 (tight, all) = (tight + checks.iter().filter(|&&is| is).count(), all + 4);
             }
@@ -127,11 +112,8 @@ fn proven_errors_hold_in_time() {
         let at = -up / (sum * sum) * (1.0 - left) + up / sum * time * left;
         let until = -up / (sum * sum) * (time * (1.0 + left) - 2.0 * (1.0 - left) / sum);
         for (span, truth) in [(Span::Instant, at), (Span::Cumulative, until)] {
-            let found = of(
-                &gradient(&chain, &timed(time, span, &[0.0, 1.0], &[]), &control),
-                1,
-                0,
-            );
+            let functional = timed(time, span, &[0.0, 1.0], &[]);
+            let found = of(&gradient(&chain, &functional, &control), 1, 0);
             assert!(covers(found, truth.into()), "{found:?} at {time}");
         }
     }
@@ -147,10 +129,8 @@ fn an_inexact_reward_widens_the_proof() {
         ] {
             let mut adjoint = Adjoint::new(&chain, functional, control).unwrap();
             adjoint.allow_for_rewards(vec![0.0, 1e-3]);
-            assert!(!covers(
-                of(&adjoint.solve(1e-10, control).unwrap(), 0, 1),
-                0.25.into()
-            ));
+            let found = of(&adjoint.solve(1e-10, control).unwrap(), 0, 1);
+            assert!(!covers(found, 0.25.into()));
         }
     }
 }
@@ -160,10 +140,8 @@ fn every_state_gets_its_value() {
     let line = BirthDeath(vec![[1.0, 3.0], [0.5, 2.0], [2.0, 1.0], [0.25, 4.0]]);
     let whole = line.stored(0.0, &mut fastrand::Rng::with_seed(0)).generator;
     let absorbing = Arc::new(whole.stopped(&[true, false, false, false, true]));
-    let (is_last, last) = (
-        vec![false, false, false, false, true],
-        vec![0.0, 0.0, 0.0, 0.0, 1.0],
-    );
+    let is_last = vec![false, false, false, false, true];
+    let last = indicator(&is_last);
     let sum = |terms: &mut dyn Iterator<Item = Precise>| {
         terms.fold(Precise::ZERO, |sum, term| sum + term)
     };
@@ -176,14 +154,7 @@ fn every_state_gets_its_value() {
         (&whole, Functional::LongRun(last.clone()), &|_| full),
         (&absorbing, Functional::LongRun(last.clone()), &ruin),
         (&absorbing, Functional::Reach(is_last.clone()), &ruin),
-        (
-            &whole,
-            Functional::Lifetime {
-                reward: vec![1.0; 5],
-                stop: is_last,
-            },
-            &time,
-        ),
+        (&whole, lifetime(&[1.0; 5], &is_last), &time),
         (
             &two,
             timed(0.5, Span::Instant, &[0.0, 1.0], &[]),

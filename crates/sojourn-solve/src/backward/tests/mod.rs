@@ -5,20 +5,18 @@ mod exact;
 use std::sync::Arc;
 
 use super::*;
-use crate::reference::{from_first_state, product};
+use crate::reference::{Edge, chain, from_first_state, named, product, proving};
 use crate::{
-    Absorption, Accuracy, Classes, Generator, LongRun, Span, SteadyMethod, Transient,
-    TransientMethod, Weights,
+    Absorption, Accuracy, Classes, LongRun, Span, SteadyMethod, Transient, TransientMethod,
 };
 
-type Edge = (usize, usize, f64);
+fn indicator(set: &[bool]) -> Vec<f64> {
+    set.iter().copied().map(f64::from).collect()
+}
 
-fn chain(states: usize, edges: &[Edge]) -> Chain {
-    from_first_state(Arc::new(Generator::from_edges(
-        states,
-        states,
-        edges.iter().copied(),
-    )))
+fn lifetime(reward: &[f64], stop: &[bool]) -> Functional {
+    let (reward, stop) = (reward.to_vec(), stop.to_vec());
+    Functional::Lifetime { reward, stop }
 }
 
 fn timed(time: f64, span: Span, reward: &[f64], stop: &[bool]) -> Functional {
@@ -52,75 +50,39 @@ fn assert_exact(found: Expectation, truth: f64) {
 }
 
 fn plain(chain: &Chain, functional: &Functional) -> f64 {
-    let (control, want) = (
-        &Control::default(),
-        Accuracy {
-            relative: 1e-14,
-            floor: 1e-30,
-        },
-    );
-    let weigh =
-        |weights: Weights, reward: &[f64]| weights.weigh(reward.iter().copied().enumerate()).value;
-    match functional {
+    let (control, want) = (&Control::default(), Accuracy::new(1e-14, 1e-30));
+    let (weights, reward) = match functional {
         Functional::LongRun(reward) => {
             let classes = Arc::new(Classes::of(chain, control).unwrap());
-            weigh(
-                LongRun::new(chain, classes, control)
-                    .unwrap()
-                    .solve(want, control)
-                    .unwrap(),
-                reward,
-            )
+            let mut problem = LongRun::new(chain, classes, control).unwrap();
+            (problem.solve(want, control).unwrap(), reward.clone())
         }
         Functional::Lifetime { reward, stop } => {
             let mut problem = Absorption::stopping_at(chain, stop, control).unwrap();
-            weigh(
-                problem
-                    .solve(want, control)
-                    .unwrap()
-                    .only(|state| !problem.classes().is_recurrent(state)),
-                reward,
-            )
+            let weights = problem.solve(want, control).unwrap();
+            let transient = weights.only(|state| !problem.classes().is_recurrent(state));
+            (transient, reward.clone())
         }
         Functional::Reach(targets) => {
-            let weights = Absorption::stopping_at(chain, targets, control)
-                .unwrap()
-                .solve(want, control)
-                .unwrap();
-            weigh(
-                weights,
-                &Vec::from_iter(targets.iter().map(|&target| f64::from(target))),
-            )
+            let mut problem = Absorption::stopping_at(chain, targets, control).unwrap();
+            (problem.solve(want, control).unwrap(), indicator(targets))
         }
         Functional::Timed {
             time, span, reward, ..
         } => {
             let [at, until] = Transient::distribution(chain, *time, want, control).unwrap();
-            weigh(if *span == Span::Instant { at } else { until }, reward)
+            let weights = if *span == Span::Instant { at } else { until };
+            (weights, reward.clone())
         }
-    }
+    };
+    weights.weigh(reward.iter().copied().enumerate()).value
 }
 
 /// The usual methods and the iterative ones, without and with a proof.
 fn controls() -> [Control<'static>; 4] {
-    let iterating = Control {
-        steady_method: Some(SteadyMethod::Sor),
-        transient_method: Some(TransientMethod::Uniformization),
-        ..Control::default()
-    };
-    let certify = true;
-    [
-        Control::default(),
-        iterating,
-        Control {
-            certify,
-            ..Control::default()
-        },
-        Control {
-            certify,
-            ..iterating
-        },
-    ]
+    let (usual, mut iterating) = (Control::default(), named(TransientMethod::Uniformization));
+    iterating.steady_method = Some(SteadyMethod::Sor);
+    [usual, iterating, proving(usual), proving(iterating)]
 }
 
 #[test]
@@ -139,13 +101,9 @@ fn gradients_match_differences_on_random_chains() {
         }
         let reward: Vec<f64> = (0..states).map(|_| 3.0 * rng.f64() - 1.0).collect();
         let stop: Vec<bool> = (0..states).map(|_| rng.f64() < 0.25).collect();
-        let lifetime = Functional::Lifetime {
-            reward: reward.clone(),
-            stop: stop.clone(),
-        };
         for functional in [
             Functional::LongRun(reward.clone()),
-            lifetime,
+            lifetime(&reward, &stop),
             Functional::Reach(stop),
             timed(1.7, Span::Instant, &reward, &[]),
             timed(1.7, Span::Cumulative, &reward, &[]),
@@ -193,14 +151,10 @@ fn gradients_match_differences_on_random_chains() {
                     gradient.of_reward(StateId::new(state)).value * reward[state]
                 };
                 let value = plain(&whole, &functional);
-                assert!(gradients.iter().all(|gradient| {
-                    ((0..states)
-                        .map(|state| earned(gradient, state))
-                        .sum::<f64>()
-                        - value)
-                        .abs()
-                        < 1e-8 * (1.0 + value.abs())
-                }));
+                for gradient in &gradients {
+                    let total: f64 = (0..states).map(|state| earned(gradient, state)).sum();
+                    assert!((total - value).abs() < 1e-8 * (1.0 + value.abs()));
+                }
             }
         }
     }
@@ -209,40 +163,18 @@ fn gradients_match_differences_on_random_chains() {
 #[test]
 fn stiff_chains_keep_their_digits_for_ever() {
     let (a, m, control) = (1e-9, 1e3, &Control::default());
-    let (x, repairable) = (
-        a / m,
-        [
-            (0, 1, a),
-            (1, 2, a),
-            (2, 3, a),
-            (1, 0, m),
-            (2, 1, m),
-            (3, 2, m),
-        ],
-    );
-    let chain = chain(4, &repairable);
-    let available = gradient(
-        &chain,
-        &Functional::LongRun(vec![1.0, 1.0, 1.0, 0.0]),
-        control,
-    );
+    let (x, chain) = (a / m, queues(&[4], |_| (a, m)));
+    let is_up = Functional::LongRun(vec![1.0, 1.0, 1.0, 0.0]);
+    let available = gradient(&chain, &is_up, control);
     let total: f64 = 1.0 + x + x * x + x * x * x;
     assert_exact(of(&available, 0, 1), -x * x / m / total.powi(2));
     assert_exact(of(&available, 1, 0), x * x * x / m / total.powi(2));
     // The mean time to failure is 3 / a + 2 m / a² + m² / a³.
-    let lifetime = gradient(
-        &chain,
-        &Functional::Lifetime {
-            reward: vec![1.0; 4],
-            stop: vec![false, false, false, true],
-        },
-        control,
-    );
-    assert_exact(
-        of(&lifetime, 1, 0) + of(&lifetime, 2, 1),
-        2.0 / (a * a) + 2.0 * m / (a * a * a),
-    );
-    assert_exact(of(&lifetime, 3, 2), 0.0);
+    let until_down = lifetime(&[1.0; 4], &[false, false, false, true]);
+    let life = gradient(&chain, &until_down, control);
+    let by_repair = 2.0 / (a * a) + 2.0 * m / (a * a * a);
+    assert_exact(of(&life, 1, 0) + of(&life, 2, 1), by_repair);
+    assert_exact(of(&life, 3, 2), 0.0);
 }
 
 #[test]
@@ -250,11 +182,8 @@ fn stiff_chains_keep_their_digits_in_time() {
     let (a, m, time) = (1e-9, 1e3, 1e9);
     let (chain, sum) = (chain(2, &[(0, 1, a), (1, 0, m)]), a + m);
     let solve = |span, stop: &[bool]| {
-        gradient(
-            &chain,
-            &timed(time, span, &[1.0, 0.0], stop),
-            &Control::default(),
-        )
+        let functional = timed(time, span, &[1.0, 0.0], stop);
+        gradient(&chain, &functional, &Control::default())
     };
     assert_exact(of(&solve(Span::Instant, &[]), 1, 0), a / (sum * sum));
     assert_exact(
@@ -271,11 +200,8 @@ fn tiny_values_and_time_zero_are_exact() {
     let chain = chain(2, &[(0, 1, 2.0)]);
     for control in controls() {
         let at = |time| {
-            gradient(
-                &chain,
-                &timed(time, Span::Instant, &[1.0, 0.0], &[]),
-                &control,
-            )
+            let functional = timed(time, Span::Instant, &[1.0, 0.0], &[]);
+            gradient(&chain, &functional, &control)
         };
         assert_exact(of(&at(35.0), 0, 1), -35.0 * (-70.0_f64).exp());
         assert_exact(of(&at(0.0), 0, 1), 0.0);
@@ -297,10 +223,8 @@ fn check_queues(
 ) {
     let solve = |sizes: &[usize], certify: bool| {
         let chain = queues(sizes, &rates);
-        let (states, control) = (
-            0..chain.generator.states(),
-            controls()[2 * usize::from(certify)],
-        );
+        let states = 0..chain.generator.states();
+        let control = controls()[2 * usize::from(certify)];
         let is_full = |state: usize| state % sizes[0] + 1 == sizes[0];
         let reward = states.clone().map(is_full).map(f64::from).collect();
         let gradient = gradient(&chain, &functional(reward), &control);
@@ -353,20 +277,15 @@ fn a_stalled_iteration_gives_way_to_aggregation() {
 #[test]
 fn hopeless_requests_are_refused() {
     let chain = queues(&[20; 3], |_| (1.0, 2.0));
-    let refusal = |time, certify| {
-        let control = &Control {
-            certify,
-            ..Control::default()
-        };
+    let refusal = |time, control: &Control| {
         let functional = timed(time, Span::Instant, &[1.0; 8000], &[]);
         Adjoint::new(&chain, functional, control)
             .unwrap()
             .solve(1e-10, control)
             .unwrap_err()
     };
-    assert!(matches!(
-        refusal(1e12, false),
-        SolveError::TooManySteps { .. }
-    ));
-    assert!(matches!(refusal(1e6, true), SolveError::Unsuited { .. }));
+    let [usual, _, proven, _] = &controls();
+    let [endless, unproven] = [refusal(1e12, usual), refusal(1e6, proven)];
+    assert!(matches!(endless, SolveError::TooManySteps { .. }));
+    assert!(matches!(unproven, SolveError::Unsuited { .. }));
 }

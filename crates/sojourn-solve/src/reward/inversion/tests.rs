@@ -1,15 +1,10 @@
 use fastrand::Rng;
 
 use super::{NAME, solve};
+use crate::reference::{self, proving};
+use crate::reward::tests::{SIDES, event};
 use crate::reward::{Inequality, Threshold, reward_distribution};
 use crate::{Chain, Control, Demand, Expectation};
-
-const SIDES: [Inequality; 4] = [
-    Inequality::Below,
-    Inequality::AtMost,
-    Inequality::AtLeast,
-    Inequality::Above,
-];
 
 /// The chain with the given rate between each two states, which starts in state 0.
 fn chain(states: usize, rate: impl Fn(usize, usize) -> f64) -> Chain {
@@ -17,7 +12,7 @@ fn chain(states: usize, rate: impl Fn(usize, usize) -> f64) -> Chain {
     let edges = pairs
         .map(|(from, to)| (from, to, rate(from, to)))
         .filter(|edge| edge.0 != edge.1 && edge.2 > 0.0);
-    crate::reward::tests::chain(states, &edges.collect::<Vec<_>>())
+    reference::chain(states, &edges.collect::<Vec<_>>())
 }
 
 fn inverted(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
@@ -26,10 +21,7 @@ fn inverted(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
 }
 
 fn recurred(chain: &Chain, rates: &[f64], threshold: Threshold) -> Expectation {
-    let proven = Control {
-        certify: true,
-        ..Control::default()
-    };
+    let proven = proving(Control::default());
     let demand = Demand::new(1e-11, 1e-250);
     let found = reward_distribution(chain, rates, &[threshold], demand, &proven).unwrap();
     assert!(!found[0].methods.contains(&NAME));
@@ -63,15 +55,8 @@ fn draw(rng: &mut Rng) -> (Vec<Vec<f64>>, Vec<f64>, Threshold) {
     } else {
         4.0 * rng.f64() - 2.0
     };
-    (
-        jumps,
-        rewards,
-        Threshold {
-            time,
-            level: share * time,
-            side: SIDES[rng.usize(..4)],
-        },
-    )
+    let threshold = event(time, share * time, SIDES[rng.usize(..4)]);
+    (jumps, rewards, threshold)
 }
 
 #[test]
@@ -79,11 +64,8 @@ fn inversion_equals_the_recursion_on_random_chains() {
     let missed = (0..150).filter(|&seed| {
         let (jumps, rewards, threshold) = draw(&mut Rng::with_seed(seed));
         let chain = chain(rewards.len(), |from, to| jumps[from][to]);
-        !meets(
-            inverted(&chain, &rewards, threshold),
-            recurred(&chain, &rewards, threshold),
-            seed,
-        )
+        let found = inverted(&chain, &rewards, threshold);
+        !meets(found, recurred(&chain, &rewards, threshold), seed)
     });
     assert_eq!(missed.collect::<Vec<_>>(), [0_u64; 0]);
 }
@@ -101,11 +83,8 @@ fn a_switch_that_earns_nothing_changes_nothing_however_fast() {
             }
         });
         let doubled: Vec<f64> = rewards.iter().flat_map(|&reward| [reward; 2]).collect();
-        !meets(
-            inverted(&stiff, &doubled, threshold),
-            recurred(&slow, &rewards, threshold),
-            seed,
-        )
+        let found = inverted(&stiff, &doubled, threshold);
+        !meets(found, recurred(&slow, &rewards, threshold), seed)
     });
     assert_eq!(missed.collect::<Vec<_>>(), [0_u64; 0]);
 }
@@ -114,16 +93,9 @@ fn a_switch_that_earns_nothing_changes_nothing_however_fast() {
 fn a_far_tail_keeps_its_digits() {
     let unit = chain(2, |from, _| [0.01, 4.0][from]);
     for level in [1.0, 10.0, 30.0, 90.0] {
-        let threshold = Threshold {
-            time: 256.0,
-            level,
-            side: Inequality::Above,
-        };
-        let found = inverted(&unit, &[0.0, 1.0], threshold);
-        assert!(
-            meets(found, recurred(&unit, &[0.0, 1.0], threshold), level),
-            "{found:?}"
-        );
+        let threshold = event(256.0, level, Inequality::Above);
+        let [found, truth] = [inverted, recurred].map(|by| by(&unit, &[0.0, 1.0], threshold));
+        assert!(meets(found, truth, level), "{found:?}");
     }
 }
 
@@ -132,14 +104,7 @@ fn a_ring_that_keeps_oscillating_is_followed() {
     let states = 24;
     let ring = chain(states, |from, to| f64::from((from + 1) % states == to));
     let rewards: Vec<f64> = (0..states).map(|state| f64::from(state < 12)).collect();
-    let threshold = Threshold {
-        time: 512.0,
-        level: 256.0,
-        side: Inequality::Above,
-    };
-    assert!(meets(
-        inverted(&ring, &rewards, threshold),
-        recurred(&ring, &rewards, threshold),
-        "ring"
-    ));
+    let threshold = event(512.0, 256.0, Inequality::Above);
+    let found = inverted(&ring, &rewards, threshold);
+    assert!(meets(found, recurred(&ring, &rewards, threshold), "ring"));
 }
