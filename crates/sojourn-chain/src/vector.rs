@@ -134,7 +134,6 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     total_of_lanes(lanes)
 }
 
-/// Replaces each `a[i]` by `combine(a[i], b[i])`.
 pub fn update(a: &mut [f64], b: &[f64], combine: impl Fn(f64, f64) -> f64 + Sync) {
     map_chunks(a, |range, a| {
         a.iter_mut()

@@ -23,7 +23,6 @@ pub struct View {
 }
 
 impl View {
-    /// The chain that never leaves a state of `stop`.
     pub fn stopped(base: Arc<dyn Operator>, stop: Vec<bool>) -> Arc<dyn Operator> {
         Self::over(base, stop, None)
     }

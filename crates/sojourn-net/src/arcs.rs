@@ -16,7 +16,6 @@ pub(crate) struct Link {
     pub inhibits: TermId,
 }
 
-/// A transition with its expressions compiled.
 #[derive(Debug)]
 pub(crate) struct TransitionTerms {
     pub links: BTreeMap<PlaceId, Link>,

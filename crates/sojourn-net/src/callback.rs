@@ -10,7 +10,6 @@ use crate::{Diagnostic, Interval, PlaceId};
 /// It is called from many threads, and perhaps in markings where its value is not needed. A failure
 /// counts as an undefined value, and is reported only where that value matters.
 pub trait Routine: Send + Sync {
-    /// What messages call it.
     fn name(&self) -> &str;
     /// The places that it may read. Answers are remembered under them, so fewer is faster.
     fn reads(&self) -> &[PlaceId] {

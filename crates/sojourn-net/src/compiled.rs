@@ -15,7 +15,6 @@ use crate::{
     WorkTerms,
 };
 
-/// A [`Net`] that is ready to be fired and measured.
 #[derive(Debug)]
 pub struct CompiledNet {
     pub(crate) net: Net,
@@ -41,12 +40,10 @@ pub struct CompiledNet {
 }
 
 impl CompiledNet {
-    /// The net as it was read.
     pub fn net(&self) -> &Net {
         &self.net
     }
 
-    /// The name and value of each parameter.
     pub fn params(&self) -> Vec<(&str, f64)> {
         let values = self.net.values.iter().zip(&self.values);
         values
@@ -65,7 +62,6 @@ impl CompiledNet {
         self.terms.exact(self.values[value])
     }
 
-    /// The tokens in each place at the start.
     pub fn initial_marking(&self) -> &[Tokens] {
         &self.initial
     }
@@ -79,7 +75,6 @@ impl CompiledNet {
         &self.ranks
     }
 
-    /// The firing rule of one transition.
     #[inline]
     pub fn rule(&self, transition: TransitionId) -> &TransitionRule {
         &self.rules[transition]
@@ -93,7 +88,6 @@ impl CompiledNet {
             .filter(|_| !transition.immediate)
     }
 
-    /// Code that computes `terms` from a marking.
     pub fn program(&self, terms: &[TermId]) -> Program {
         Program::over_marking(&self.terms, terms)
     }

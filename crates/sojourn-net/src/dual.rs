@@ -16,7 +16,6 @@ pub(crate) struct DualTerm {
 }
 
 impl Terms {
-    /// A value that does not depend on the parameter.
     pub fn fixed(&mut self, value: TermId) -> DualTerm {
         let zero = self.number(0.0);
         DualTerm {

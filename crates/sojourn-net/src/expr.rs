@@ -14,13 +14,9 @@ pub enum Expr {
     Number(f64),
     /// A `param` or a `let`.
     Value(ValueId),
-    /// `#p`.
     Tokens(PlaceId),
-    /// `enabled(t)`.
     Enabled(TransitionId),
-    /// `rate(t)`.
     Rate(TransitionId),
-    /// `fires(t)`.
     Fires(TransitionId),
     /// A function of the marking that has no expression.
     Callback(Callback),
@@ -37,7 +33,6 @@ impl Expr {
     /// The deepest nesting that a reader may produce; code that walks an expression recurses.
     pub const MAX_DEPTH: usize = 256;
 
-    /// Calls `visit` on this expression and on every one inside it.
     pub fn walk(&self, visit: &mut impl FnMut(&Expr)) {
         visit(self);
         if let Self::Apply(_, operands) | Self::Query(_, operands) | Self::Submodel(_, operands) =
@@ -68,18 +63,14 @@ impl From<f64> for Expr {
 
 /// A model whose parameters are yet to be set.
 pub trait Template: fmt::Debug + Send + Sync {
-    /// Its net with these values for some of the parameters.
     fn instantiate(&self, settings: &[(String, f64)]) -> Result<Net, Diagnostic>;
 }
 
-/// What a call of `submodel` names.
 #[derive(Debug)]
 pub struct Submodel {
     /// The path from the folder of the calling model.
     pub file: String,
-    /// The model in that file.
     pub template: Arc<dyn Template>,
-    /// The measure that is wanted of it.
     pub measure: String,
     /// The parameter that each argument sets.
     pub parameters: Vec<String>,

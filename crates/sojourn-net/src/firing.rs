@@ -36,7 +36,6 @@ pub struct Scratch {
 }
 
 impl CompiledNet {
-    /// Whether a `halt when` holds in the marking that `tokens` reads.
     pub fn halts(
         &self,
         scratch: &mut Scratch,
@@ -223,7 +222,6 @@ impl CompiledNet {
             && (LINKS..LINKS + 3 * rule.linked.len()).all(|index| output(index).is_point())
     }
 
-    /// The marking that `tokens` reads, for a message.
     pub fn describe(&self, tokens: impl Fn(PlaceId) -> Tokens) -> String {
         let marking: Vec<Tokens> = self.net().places.indices().map(tokens).collect();
         self.net().describe_marking(&marking)

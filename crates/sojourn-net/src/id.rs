@@ -2,7 +2,6 @@
 
 use index_vec::define_index_type;
 
-/// The number of tokens in a place.
 pub type Tokens = u32;
 
 define_index_type! {

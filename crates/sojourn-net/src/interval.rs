@@ -23,7 +23,6 @@ impl Interval {
         }
     }
 
-    /// The values within `radius` of `centre`.
     pub fn around(centre: f64, radius: f64) -> Self {
         if radius == 0.0 {
             return Self::point(centre);

@@ -2,7 +2,6 @@
 
 use crate::{Diagnostic, spell};
 
-/// The family of a delay's distribution.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Law {
     Deterministic,
@@ -27,7 +26,6 @@ impl Law {
         Self::Gamma,
     ];
 
-    /// The name in the language.
     pub fn name(&self) -> &str {
         match self {
             Self::Deterministic => "deterministic",

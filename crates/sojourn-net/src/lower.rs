@@ -23,7 +23,6 @@ pub(crate) struct Observable {
     pub enabled: TermId,
     /// Whether it would be enabled at a rate above 0.
     pub allowed: TermId,
-    /// The number of its busy servers.
     pub busy: TermId,
     /// `None` for an immediate transition.
     pub rate: Option<TermId>,

@@ -18,9 +18,7 @@ pub struct Net {
     pub modules: IndexVec<ModuleId, Module>,
     /// Where any of these holds, the marking is tangible and nothing is enabled.
     pub halts: Vec<Halt>,
-    /// The results that the model asks for.
     pub measures: IndexVec<MeasureId, Measure>,
-    /// Whether the standard measures are wanted beside those.
     pub keeps_standard_measures: bool,
     /// Whether its transitions are all immediate, in a format where a new transition is.
     pub may_be_untimed: bool,
@@ -29,7 +27,6 @@ pub struct Net {
     pub structural: Vec<ValueId>,
     /// Which places and transitions stand for delays.
     pub clocks: Clocks,
-    /// How its constants are folded.
     pub arithmetic: Arithmetic,
 }
 
@@ -45,7 +42,6 @@ pub struct Point {
 pub struct Value {
     /// The name, with any indices: `speed[2]`.
     pub name: String,
-    /// Whether the user may replace it.
     pub kind: ValueKind,
     /// The definition; for a parameter that the user set, the number given.
     pub expr: Expr,
@@ -73,7 +69,6 @@ pub struct Place {
 }
 
 impl Place {
-    /// An empty place with no capacity.
     pub fn new(name: impl Into<String>) -> Self {
         Self {
             name: name.into(),
@@ -95,7 +90,6 @@ pub struct Transition {
     pub outputs: Vec<Arc>,
     /// Arcs that disable it when their place holds at least their multiplicity.
     pub inhibitors: Vec<Arc>,
-    /// A further condition for being enabled.
     pub guard: Option<Expr>,
     /// A constant; within each kind of transition only the highest enabled priority competes.
     pub priority: Expr,
@@ -128,7 +122,6 @@ impl Transition {
     }
 }
 
-/// When an enabled transition fires.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Timing {
     Exponential {
@@ -151,7 +144,6 @@ pub enum Timing {
     Untimed,
 }
 
-/// An arc between a transition and a place.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Arc {
     pub place: PlaceId,
@@ -177,7 +169,6 @@ impl Arc {
 pub struct Module {
     /// The full name: `rack[2].disk[1]`.
     pub name: String,
-    /// What it is an instance of.
     pub component: String,
     pub parent: Option<ModuleId>,
     /// Its own places and transitions, without those of the modules within it.
@@ -185,7 +176,6 @@ pub struct Module {
     pub transitions: Vec<TransitionId>,
 }
 
-/// A `halt when` statement.
 #[derive(Clone, Debug)]
 pub struct Halt {
     pub condition: Expr,

@@ -1,6 +1,5 @@
 //! The operators of expressions, and what they do to doubles.
 
-/// How the constants of a net are folded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Arithmetic {
     /// As fractions, rounded once.
@@ -10,7 +9,6 @@ pub enum Arithmetic {
     Double,
 }
 
-/// An operator or a built-in function on doubles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     Neg,

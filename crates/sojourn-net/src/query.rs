@@ -55,7 +55,6 @@ pub enum Role {
 }
 
 impl Role {
-    /// What a message calls it.
     pub fn noun(self) -> &'static str {
         match self {
             Self::Time => "time",
@@ -96,7 +95,6 @@ impl Work {
 }
 
 impl Query {
-    /// Every measure function.
     pub const ALL: [Self; 16] = [
         Self::Steady,
         Self::At,
@@ -137,7 +135,6 @@ impl Query {
         }
     }
 
-    /// The function's name in the language.
     pub fn name(self) -> &'static str {
         match self {
             Self::Steady => "steady",

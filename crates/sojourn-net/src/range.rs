@@ -6,7 +6,6 @@ use sojourn_base::{Cause, Diagnostic};
 
 use crate::Op;
 
-/// How a number left the range of doubles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OutOfRange {
     Underflow,
@@ -59,7 +58,6 @@ impl fmt::Display for OutOfRange {
     }
 }
 
-/// A number as a message shows it.
 pub fn spell(number: f64) -> String {
     match number {
         _ if number.is_nan() => "undefined (NaN)".to_owned(),

@@ -23,7 +23,6 @@ pub struct Reward {
     pub firings: Vec<Impulse>,
 }
 
-/// What each firing of a transition earns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Impulse {
     pub transition: TransitionId,

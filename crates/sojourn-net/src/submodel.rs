@@ -48,7 +48,6 @@ impl CompiledNet {
         self.terms.reads(term).submodels
     }
 
-    /// Lets `oracle` solve them from now on.
     pub fn consult(&self, oracle: Arc<dyn Oracle>) {
         let slot = self.hierarchy.oracle.write();
         *slot.unwrap_or_else(PoisonError::into_inner) = Some(oracle);

@@ -37,7 +37,6 @@ pub(crate) struct Reads {
     pub submodels: bool,
 }
 
-/// A call of code.
 #[derive(Debug)]
 pub(crate) struct Site {
     pub callback: Callback,
@@ -176,7 +175,6 @@ impl Terms {
         self.intern(Term::Number(bits, fraction))
     }
 
-    /// A call of `callback` on the places that it reads.
     pub fn reading_site(&mut self, callback: Callback) -> Site {
         let places = callback.routine().reads().iter();
         Site {

@@ -27,7 +27,6 @@ struct Cone {
 }
 
 impl Tracker {
-    /// For these terms over the marking.
     pub fn new(net: &CompiledNet, terms: &[TermId]) -> Self {
         let program = net.program(terms);
         let users = program.users();
@@ -128,7 +127,6 @@ impl CompiledNet {
 }
 
 impl IncrementalValues {
-    /// The length of its code.
     pub fn steps(&self) -> usize {
         self.registers.len()
     }

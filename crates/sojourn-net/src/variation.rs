@@ -25,7 +25,6 @@ pub struct Variation {
     pub subject_error: TermId,
 }
 
-/// How one transition changes with a parameter.
 #[derive(Clone, Copy, Debug)]
 pub struct Slope {
     pub transition: TransitionId,

@@ -18,7 +18,6 @@ use crate::space::{StateCounts, StateSpace};
 use crate::stepper::PackedNet;
 use crate::vanishing::{Eliminator, SearchSettings, Successors};
 
-/// An exploration that can be taken further.
 #[derive(Debug)]
 pub struct BestFirstSearch<'a> {
     plan: PackedNet<'a>,
@@ -244,7 +243,6 @@ impl<'a> BestFirstSearch<'a> {
         }
     }
 
-    /// Whether every marking that was found is explored.
     pub fn is_complete(&self) -> bool {
         self.explored == self.nodes.len()
     }
@@ -256,7 +254,6 @@ impl<'a> BestFirstSearch<'a> {
             .unpack(self.markings.get(self.initial[0].0))
     }
 
-    /// The markings that were found, but not explored.
     pub fn frontier(&self) -> impl Iterator<Item = impl Iterator<Item = Tokens>> {
         let open = (0..self.nodes.len()).filter(|&node| self.nodes[node].row.is_none());
         open.map(move |node| {

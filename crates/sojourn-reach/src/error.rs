@@ -41,7 +41,6 @@ pub(crate) enum LimitError {
         Tokens::MAX
     )]
     Tokens { place: String },
-    /// There are more markings than the user allows.
     #[error(
         "the net has more than {limit} tangible markings{}",
         still_growing(growing)
@@ -50,7 +49,6 @@ pub(crate) enum LimitError {
     /// There are more markings than a chain can have.
     #[error("the net has more than {} tangible markings, which is the limit{}", StateId::LIMIT / 2, still_growing(growing))]
     Indices { growing: NameList },
-    /// The markings do not fit the memory.
     #[error(
         "the memory limit of {} MB is reached after {markings} {kind} markings{}",
         limit >> 20, still_growing(growing)
@@ -58,13 +56,10 @@ pub(crate) enum LimitError {
     Memory {
         /// The limit, in bytes.
         limit: u64,
-        /// How many had been found.
         markings: u64,
-        /// What they were.
         kind: &'static str,
         growing: NameList,
     },
-    /// A loop of vanishing markings cannot be solved.
     #[error("{transitions} form a loop of {markings} vanishing markings, and {cause}")]
     Loop {
         markings: usize,
@@ -113,7 +108,6 @@ fn still_growing(places: &NameList) -> String {
     format!("\n  the tokens in {places} were still growing, so the net may be unbounded")
 }
 
-/// Names of places or transitions, as a message lists them.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct NameList(Vec<String>);
 

@@ -45,7 +45,6 @@ impl<'a> Exploration<'a> {
         }
     }
 
-    /// Explores all markings.
     pub fn complete(&self, progress: &(dyn Fn(Progress) + Sync)) -> Result<StateSpace, Diagnostic> {
         let settings = SearchSettings::new(self.net, &self.impulses, self.limits);
         let space = self

@@ -121,7 +121,6 @@ fn leading(count: usize, holds: impl Fn(usize) -> bool) -> usize {
     high
 }
 
-/// Room for sorting.
 #[derive(Debug, Default)]
 pub(crate) struct Sorter {
     tokens: Vec<Tokens>,

@@ -30,7 +30,6 @@ pub struct Edge {
     pub rate: f64,
 }
 
-/// The reachability graph of a net.
 #[derive(Debug)]
 pub struct FiringGraph {
     layout: Layout,
@@ -47,7 +46,6 @@ const TASK: usize = 2048;
 /// The markings that are fired side by side before their new successors are numbered.
 const WAVE: usize = 32 * TASK;
 
-/// The firings of some markings.
 #[derive(Default)]
 struct Fired {
     edges: Vec<Edge>,
@@ -145,7 +143,6 @@ impl FiringGraph {
         size_of_val(&*self.markings) + size_of_val(&*self.offsets) + size_of_val(&*self.edges)
     }
 
-    /// The number of markings.
     pub fn nodes(&self) -> usize {
         self.offsets.len() - 1
     }
@@ -201,13 +198,11 @@ impl FiringGraph {
         runs::of(&self.layout, &self.markings, net, terms)
     }
 
-    /// Reads the tokens of any place in a marking.
     pub fn tokens(&self, node: NodeId) -> impl Fn(PlaceId) -> f64 {
         let tokens = (self.layout).reader(&self.markings[node.index() * self.layout.words..]);
         move |place| f64::from(tokens(place))
     }
 
-    /// A marking, for a message.
     pub fn describe(&self, net: &CompiledNet, node: NodeId) -> String {
         net.describe(
             self.layout

@@ -6,7 +6,6 @@
 use index_vec::IndexVec;
 use sojourn_net::{CompiledNet, PlaceId, Symmetry, Tokens};
 
-/// The bits of one place.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BitField {
     pub word: u32,
@@ -143,7 +142,6 @@ impl Layout {
         self.fields.iter().map(|field| field.get(packed)).collect()
     }
 
-    /// Reads the tokens of any place from `packed`.
     pub fn reader<'a>(&'a self, packed: &'a [u64]) -> impl Fn(PlaceId) -> Tokens + Copy + 'a {
         |place| self.fields[place].get(packed)
     }

@@ -22,7 +22,6 @@ pub struct Runs {
 }
 
 impl Runs {
-    /// From the value in each marking.
     pub fn of(values: &[f64]) -> Self {
         let mut starts: Vec<(usize, f64)> = Vec::new();
         for (marking, &value) in values.iter().enumerate() {

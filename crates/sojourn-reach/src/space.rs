@@ -25,7 +25,6 @@ pub struct StateCounts {
     pub lumped: Option<u64>,
 }
 
-/// The chain of a net, and the marking of each of its states.
 #[derive(Debug)]
 pub struct StateSpace {
     pub(crate) chain: Chain,
@@ -74,7 +73,6 @@ impl StateSpace {
         Arc::ptr_eq(&self.markings, &other.markings) || self.markings == other.markings
     }
 
-    /// What it is folded by.
     pub fn symmetry(&self) -> &Symmetry {
         &self.layout.symmetry
     }
@@ -164,13 +162,11 @@ impl StateSpace {
         self.chain.generator.bytes() + 8 * self.markings.len() + earnings
     }
 
-    /// The tokens of each place in a state.
     pub fn marking(&self, state: StateId) -> impl Iterator<Item = Tokens> {
         let packed = &self.markings[state.index() * self.layout.words..];
         self.layout.fields.iter().map(|field| field.get(packed))
     }
 
-    /// The marking of a state, for a message.
     pub fn describe(&self, net: &CompiledNet, state: StateId) -> String {
         net.describe(
             self.layout

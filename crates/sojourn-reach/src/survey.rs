@@ -14,7 +14,6 @@ use crate::space::{StateCounts, StateSpace};
 use crate::stepper::{Firings, PackedNet, SuccessorGenerator};
 use crate::vanishing::SearchSettings;
 
-/// The most deadlocks that a survey lists.
 const DEADLOCKS_LISTED: u64 = 10;
 
 /// Facts about all reachable markings.

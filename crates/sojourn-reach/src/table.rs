@@ -67,7 +67,6 @@ impl MarkingTable {
         self.slots.len()
     }
 
-    /// The memory of a table of this shape.
     pub fn bytes(words: usize, slots: usize) -> usize {
         4 * slots + 8 * words * capacity(slots)
     }

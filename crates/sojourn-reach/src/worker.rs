@@ -14,7 +14,6 @@ use crate::vanishing::{Eliminator, SearchSettings, Successors, total_weight};
 /// Successors are looked up about this many at a time, so that their cache misses overlap.
 const LOOKUPS: usize = 128;
 
-/// What all workers read.
 #[derive(Clone, Copy)]
 pub(crate) struct WorkerInput<'a> {
     pub plan: &'a PackedNet<'a>,

@@ -1,6 +1,5 @@
 //! The methods that a user can name.
 
-/// A method for long-run and absorption problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SteadyMethod {
@@ -12,7 +11,6 @@ pub enum SteadyMethod {
     Power,
     /// Damped Jacobi iteration.
     Jacobi,
-    /// Gauss-Seidel sweeps.
     GaussSeidel,
     /// Successive over-relaxation with an adaptive factor.
     Sor,
@@ -20,12 +18,10 @@ pub enum SteadyMethod {
     Bicgstab,
     /// Restarted GMRES, preconditioned by Gauss-Seidel.
     Gmres,
-    /// Multilevel aggregation.
     Multilevel,
 }
 
 impl SteadyMethod {
-    /// Every method.
     pub const ALL: [Self; 9] = [
         Self::Gth,
         Self::Lu,
@@ -38,7 +34,6 @@ impl SteadyMethod {
         Self::Multilevel,
     ];
 
-    /// The name on the command line and in results.
     pub fn name(self) -> &'static str {
         match self {
             Self::Gth => "gth",
@@ -60,7 +55,6 @@ impl SteadyMethod {
     }
 }
 
-/// A method for measures at or up to a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TransientMethod {
@@ -68,7 +62,6 @@ pub enum TransientMethod {
     Uniformization,
     /// The explicit Runge-Kutta-Fehlberg pair.
     Rkf45,
-    /// The implicit TR-BDF2 scheme.
     TrBdf2,
     /// Polynomials in `(I - h Q)^-1`, whose cost does not grow with stiffness.
     Krylov,
@@ -79,7 +72,6 @@ pub enum TransientMethod {
 }
 
 impl TransientMethod {
-    /// Every method.
     pub const ALL: [Self; 6] = [
         Self::Uniformization,
         Self::Rkf45,
@@ -89,7 +81,6 @@ impl TransientMethod {
         Self::Squaring,
     ];
 
-    /// The name on the command line and in results.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Uniformization => "uniformization",

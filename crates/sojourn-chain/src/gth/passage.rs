@@ -15,7 +15,6 @@ pub struct FirstPassage {
 }
 
 impl FirstPassage {
-    /// The memory that it takes.
     pub fn bytes(generator: &Generator, plan: &Plan) -> usize {
         plan.bytes(generator, 4.0)
     }

@@ -24,7 +24,6 @@ pub struct Resolvent<T = f64> {
 
 /// A real or a complex number.
 pub trait ResolventScalar: FrontEntry {
-    /// `Σ a[i] b[i]`.
     fn dot(a: &[Self], b: &[Self]) -> Self;
 }
 

@@ -53,7 +53,6 @@ impl Plan {
         backwards(generator)
     }
 
-    /// Eliminates in an order that creates few new edges.
     pub fn fill_reducing(generator: &Generator, budget: &Budget) -> Result<Self, ChainError> {
         if generator.states() <= DENSE {
             return Ok(backwards(generator));

@@ -74,7 +74,6 @@ impl From<Precise> for Wide {
     }
 }
 
-/// Scales `x` to a sum of 1.
 pub fn normalise<T: Number>(x: &mut [T]) {
     fn total<T: Number>(x: &[T]) -> T {
         if x.len() <= 8 {

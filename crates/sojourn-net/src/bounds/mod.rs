@@ -8,7 +8,6 @@ pub use drift::LyapunovBound;
 
 use crate::{CompiledNet, Interval, PlaceId, TermId, TransitionId};
 
-/// A range of tokens for each place.
 #[derive(Clone, Debug)]
 struct TokenRanges(Vec<Interval>);
 

@@ -30,7 +30,6 @@ const STAGES: f64 = 4.0;
 /// What the general clock of a tangible marking is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ClockState {
-    /// There is none.
     Off,
     /// Its delay is being drawn. The one edge leads to the same marking with a running clock.
     Starting,

@@ -24,7 +24,6 @@ pub struct Incidence {
     columns: Vec<(TransitionId, Sparse)>,
 }
 
-/// Why a basis of invariants was not computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TooLarge {
     /// The elimination passed its limit on time or memory.

@@ -59,7 +59,6 @@ pub(super) fn cancel(x: &Sparse, y: &Sparse, index: usize) -> Option<Sparse> {
     Some(sum)
 }
 
-/// Divides the entries by their greatest common divisor.
 fn reduce(vector: &mut Sparse) -> Option<()> {
     let mut divisor = 0;
     for &(_, value) in vector.iter() {

@@ -38,7 +38,6 @@ pub(super) struct Differentiated {
     partials: Vec<(Callback, usize, Callback)>,
 }
 
-/// What has been differentiated by one parameter.
 struct By {
     parameter: ValueId,
     moved: Moved,

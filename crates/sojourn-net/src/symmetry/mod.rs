@@ -179,12 +179,10 @@ impl Symmetry {
         }
     }
 
-    /// Gives the places of each orbit the `join` of their values.
     pub fn join_places<T: Copy>(&self, values: &mut IndexVec<PlaceId, T>, join: fn(T, T) -> T) {
         join_orbits(&self.0.place_orbits, values, join);
     }
 
-    /// Gives the transitions of each orbit the `join` of their values.
     pub fn join_transitions<T: Copy>(
         &self,
         values: &mut IndexVec<TransitionId, T>,

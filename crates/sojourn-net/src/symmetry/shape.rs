@@ -53,7 +53,6 @@ pub(super) struct NetGraph {
     pub places: usize,
     nodes: Vec<GraphNode>,
     ids: HashMap<GraphNode, u32>,
-    /// The node of each transition.
     pub transitions: IndexVec<TransitionId, u32>,
 }
 

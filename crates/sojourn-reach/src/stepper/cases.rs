@@ -13,7 +13,6 @@ pub(crate) type Case = (Option<TransitionId>, Vec<(PlaceId, Tokens)>);
 /// What the firing changes, if the transition is enabled or the net halts.
 pub(crate) type CaseOutcome = Option<Vec<(PlaceId, i64)>>;
 
-/// The cases that were put to the firing rule.
 #[derive(Debug, Default)]
 pub(crate) struct Cases(pub HashMap<Case, CaseOutcome>);
 

@@ -42,7 +42,6 @@ impl Firings {
         self.causes.truncate(len);
     }
 
-    /// Each marking with its transition and rate.
     #[inline]
     pub fn iter(&self, words: usize) -> impl Iterator<Item = (&[u64], TransitionId, f64)> {
         self.markings
@@ -52,7 +51,6 @@ impl Firings {
     }
 }
 
-/// One remembered answer of the firing rule.
 #[derive(Clone, Copy, Debug, Default)]
 struct CachedFiring {
     /// The transition's index plus 2; 1 for the halting conditions; 0 for no answer.

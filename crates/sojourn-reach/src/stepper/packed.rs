@@ -77,7 +77,6 @@ pub(super) struct Effect {
     pub gains: Box<[(PlaceId, BitField, u64)]>,
 }
 
-/// Transitions that compete.
 #[derive(Debug)]
 pub(super) struct PackedRank {
     pub filters: Vec<Filter>,

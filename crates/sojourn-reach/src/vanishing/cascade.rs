@@ -27,7 +27,6 @@ struct VanishingGraph {
 }
 
 impl VanishingGraph {
-    /// The memory that it takes while it is solved.
     fn bytes(markings: &MarkingSet, graph: &DiGraph<(), (TransitionId, f64)>) -> usize {
         /// A node's inflow, its roundings, its place in the search, and a component of its own.
         const SOLVING: usize = 8 + 8 + 8 + 56;

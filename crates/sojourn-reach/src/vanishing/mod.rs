@@ -18,7 +18,6 @@ use crate::stepper::{Firings, PackedNet, SuccessorGenerator};
 
 /// The firings that a walk may take before the cascade is built as a graph.
 const LONGEST_WALK: usize = 40;
-/// The memory in which one thread keeps solved cascades.
 const REMEMBERED_BYTES: usize = 16 << 20;
 
 /// What an exploration records besides the chain.
@@ -318,7 +317,6 @@ impl Eliminator {
     }
 }
 
-/// The sum of the rates or weights that compete in `marking`.
 #[inline]
 pub(crate) fn total_weight(
     plan: &PackedNet,

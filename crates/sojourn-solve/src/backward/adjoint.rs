@@ -103,7 +103,6 @@ impl Gradient {
         partial.expectation(self.guarantee)
     }
 
-    /// The derivative by the reward rate of a state.
     #[inline]
     pub fn of_reward(&self, state: StateId) -> Expectation {
         let partial = match &self.partials {

@@ -88,7 +88,6 @@ impl Backward {
     }
 }
 
-/// The value of a [`Functional`] from each state.
 #[derive(Debug)]
 pub struct StateValues {
     values: Vec<Ball>,

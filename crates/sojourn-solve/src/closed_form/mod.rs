@@ -29,7 +29,6 @@ const CHECK_WORK: u64 = 200_000_000;
 /// A formula with fewer sure digits is not given.
 const FEWEST_DIGITS: u32 = 4;
 
-/// A sum of terms, with the outcome of its check.
 #[derive(Clone, Debug)]
 pub struct ClosedForm {
     /// The slowest first; those with the same exponent and frequency stand together.

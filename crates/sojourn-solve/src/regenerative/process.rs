@@ -16,7 +16,6 @@ pub enum ClockPhase {
 }
 
 impl ClockPhase {
-    /// Whether time passes.
     pub fn lasts(self) -> bool {
         matches!(self, Self::Off | Self::Running(_))
     }

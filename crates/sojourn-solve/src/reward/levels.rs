@@ -2,7 +2,6 @@
 
 use crate::Chain;
 
-/// How the earned reward `Y` is to compare with a level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Inequality {
     Below,
@@ -35,7 +34,6 @@ fn alike(a: f64, b: f64) -> bool {
     (a - b).abs() <= 4.0 * f64::EPSILON * a.abs().min(b.abs())
 }
 
-/// A reward as a level for each state.
 pub(crate) struct RewardLevels {
     /// The distinct rates, rising.
     pub rates: Vec<f64>,

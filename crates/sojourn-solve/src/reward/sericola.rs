@@ -49,7 +49,6 @@ pub(super) fn cell_work(rows: usize, edges: usize) -> f64 {
     0.3 * edges as f64 + 3.0 * rows as f64
 }
 
-/// The memory for the Poisson weights of one point.
 pub(super) fn weight_bytes(steps: f64) -> f64 {
     48.0 * (200.0 + 80.0 * steps.sqrt())
 }

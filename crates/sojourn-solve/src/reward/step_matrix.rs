@@ -13,7 +13,6 @@ pub(super) fn flushed(value: f64) -> f64 {
     if value < FLUSH { 0.0 } else { value }
 }
 
-/// The relative error that one step adds.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct StepError {
     pub relative: f64,

@@ -13,7 +13,6 @@ const OVERHEAD: u64 = 4;
 pub(crate) trait System {
     fn apply(&self, v: &[f64], out: &mut [f64]);
 
-    /// The right side of the system for a correction of `x`.
     fn right_side(&self, x: &[f64], out: &mut [f64]);
 
     /// The reciprocal of the size of each unknown, so that small ones converge with the others.

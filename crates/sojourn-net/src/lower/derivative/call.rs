@@ -49,7 +49,6 @@ impl Lowering<'_> {
         })
     }
 
-    /// The [`Variation::subject_error`] of a call with these extremes.
     fn subject_error(&mut self, extremes: [TermId; 2]) -> Result<TermId, Diagnostic> {
         let terms = &mut self.terms;
         let [zero, undefined] = [0.0, f64::NAN].map(|number| terms.number(number));

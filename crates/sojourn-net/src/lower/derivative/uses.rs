@@ -21,7 +21,6 @@ impl Address {
     }
 }
 
-/// What can depend on a parameter.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Dependent {
     Expr(Address),
@@ -34,7 +33,6 @@ enum Dependent {
 #[derive(Default)]
 struct Marks(HashMap<Dependent, BTreeSet<usize>>);
 
-/// Where each part of a net is used.
 pub(super) struct Uses {
     /// Each user with the index of the operand.
     users: HashMap<Dependent, Vec<(Dependent, usize)>>,
@@ -43,7 +41,6 @@ pub(super) struct Uses {
     results: Marks,
 }
 
-/// The parts that one parameter may move.
 pub(super) struct Moved {
     uses: Rc<Uses>,
     own: Marks,
@@ -160,7 +157,6 @@ impl Moved {
         self.marks(expr).next().is_some()
     }
 
-    /// Whether any of these operands of `expr` is moved.
     pub fn any_of(&self, expr: &Expr, operands: Range<usize>) -> bool {
         (self.marks(expr)).any(|marked| marked.range(operands.clone()).next().is_some())
     }

@@ -66,7 +66,6 @@ pub enum PoissonLevels {
     Slopes(Vec<(usize, usize, Ball)>),
 }
 
-/// The source, target and rate of each edge.
 pub fn edges(generator: &Generator) -> impl Iterator<Item = (usize, usize, f64)> {
     (0..generator.states()).flat_map(|to| {
         sojourn_base::checkpoint();

@@ -18,7 +18,6 @@ const UNDERFLOW: f64 = 1e-295;
 /// The times that `z` is raised where it fails the check.
 const MOST_RAISES: usize = 6;
 
-/// Bounds on the errors of what an [`Equation`] is made of.
 pub struct Uncertainty {
     /// The relative error of each rate, with that of a sum of its products in double-double.
     pub rates: f64,

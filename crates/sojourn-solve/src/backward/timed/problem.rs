@@ -20,7 +20,6 @@ pub struct TimedProblem {
     pub reward: Vec<f64>,
     /// It may be empty.
     pub reward_errors: Vec<f64>,
-    /// Whether the errors are to be proven.
     pub certify: bool,
     /// Whether derivatives are wanted. Then only differences of values matter, and these keep their
     /// digits when the usual reward is taken away.

@@ -23,7 +23,6 @@ use crate::{Absorption, Accuracy, Chain, Classes, Control, LongRun, SolveError, 
 /// The floor at which every state counts.
 const NO_FLOOR: f64 = 1e-200;
 
-/// What the reward stands for.
 #[derive(Debug)]
 enum Payoff {
     LongRun {

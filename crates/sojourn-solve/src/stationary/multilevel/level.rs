@@ -121,7 +121,6 @@ impl<T: Number> AggregationLevel<T> {
         }
     }
 
-    /// Each edge's source, target and index.
     fn edges(&self) -> impl Iterator<Item = (usize, usize, usize)> + '_ {
         (0..self.exits.len()).flat_map(move |to| {
             (self.sources.span(to)).map(move |edge| (self.sources.items[edge] as usize, to, edge))

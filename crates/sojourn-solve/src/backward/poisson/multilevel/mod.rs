@@ -23,7 +23,6 @@ const NAME: &str = "adjoint multilevel";
 const SAFETY: f64 = 8.0;
 /// The factor by which a pass cuts the residual.
 const REDUCTION: f64 = 1e-4;
-/// The restarts of GMRES in one pass.
 const MOST_RESTARTS: usize = 12;
 /// The plain cycles before GMRES in one pass,
 const MOST_PLAIN_CYCLES: usize = 5000;
@@ -38,7 +37,6 @@ const MOST_NOISE: f64 = 1e-11;
 /// No size is smaller, so that its reciprocal is finite.
 const TINY: f64 = 1e-280;
 
-/// An approximate solution that can be refined further.
 #[derive(Debug)]
 pub(super) struct MultilevelRefinement {
     aggregates: Aggregates,
