@@ -16,6 +16,7 @@ use crate::options::ReadOptions;
 
 pub(crate) const IDLE_RATE: &str =
     "--default-rate has no effect: the net has no untimed transition";
+const LONG_READ: Duration = Duration::from_millis(50);
 const ALL_IMMEDIATE: &str = "every transition is immediate, as a new one is in PIPE; if the net \
                              was never timed, --default-rate gives them all a rate";
 
@@ -109,6 +110,10 @@ impl Model {
             .and_then(|options| fill(&mut model, &options)))
         .map_err(Error)?;
         model.warnings.extend_from_slice(model.source.warnings());
+        if started.elapsed() > LONG_READ {
+            // The work goes on in other threads, which cannot use what this one has freed.
+            sojourn_base::memory::release_freed();
+        }
         model.read_time = started.elapsed();
         Ok(model)
     }

@@ -43,7 +43,8 @@ impl Solver for SpnpSolver<'_> {
         let session = self
             .session
             .insert(Session::new(Arc::new(net), self.options.clone()));
-        session.counts(self.progress).map(chain_size)
+        let size = chain_size(session.counts(self.progress)?);
+        session.forget_net().map(|()| size)
     }
 
     fn solve(

@@ -10,7 +10,7 @@ use crate::options::OnProgress;
 use crate::plan::Plan;
 use crate::rewards::{needs_firings, values};
 
-/// The coarsest ordinary lumping of a folded space; `None` if the questions or the memory allow none.
+/// The coarsest ordinary lumping of a folded space; `None` if it merges nothing, or does not fit.
 pub(crate) fn merge(
     folded: &SolvedSpace,
     plan: &Plan,
@@ -56,5 +56,6 @@ pub(crate) fn merge(
     }
     let mut merged = SolvedSpace::on(space.lumped(lumping));
     merged.recorded_as.clone_from(&folded.recorded_as);
-    Ok(Some(merged))
+    // A mere copy is not worth its memory.
+    Ok((merged.counts().tangible < folded.counts().tangible).then_some(merged))
 }

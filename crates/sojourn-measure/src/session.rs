@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 use sojourn_base::{Cause, Diagnostic, Guarantee, Outcome};
-use sojourn_net::{CompiledNet, Expr, MeasureId, PlaceId};
+use sojourn_net::{CompiledNet, Expr, MeasureId, Net, PlaceId};
 use sojourn_reach::{StateCounts, StateSpace, Survey};
 
 use crate::analysis::SolvedSpace;
@@ -78,6 +78,12 @@ impl Session {
     pub fn advance(&mut self, net: Arc<CompiledNet>) {
         self.spaces.advance(&self.net, &net, &self.options);
         (self.net, self.hierarchy, self.basis) = (net, SubmodelGuarantee::default(), Vec::new());
+    }
+
+    /// Frees the net but keeps its state space, for a caller that only asks [`measure`](Self::measure).
+    pub fn forget_net(&mut self) -> Result<(), Diagnostic> {
+        self.net = Arc::new(CompiledNet::new(Net::default())?);
+        Ok(())
     }
 
     pub fn solve(
