@@ -57,7 +57,7 @@ impl Beside {
         let words = call.get_args().map(|word| {
             let word = word.to_string_lossy();
             let file = word.rsplit('/').next().unwrap_or_default();
-            String::from_iter(file.chars().take(30))
+            String::from_iter(file.chars().take(40))
         });
         let mut jobs = self.jobs.borrow_mut();
         let [ours, theirs] = jobs.entry(Vec::from_iter(words).join(" ")).or_default();

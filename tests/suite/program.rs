@@ -81,10 +81,9 @@ pub fn run_library(
     let (said, started) = (Arc::new(Mutex::new(String::new())), Instant::now());
     let (mut options, heard) = (Options::default(), Arc::clone(&said));
     // The tests keep every core busy. Those of the threads ask for more.
-    options.threads = Some(1);
+    (options.threads, options.verbose) = (Some(1), verbose);
     options.observe(Arc::new(move |event: Event| {
         match event {
-            Event::Explanation(_) if !verbose => {}
             Event::Warning(text) | Event::Note(text) | Event::Explanation(text) => {
                 heard.lock().unwrap().extend([text, "\n"]);
             }

@@ -37,7 +37,7 @@ pub enum Event<'a> {
     Warning(&'a str),
     /// A thing that the user should know, such as a change of plan.
     Note(&'a str),
-    /// Which method was chosen, and why.
+    /// Which method was chosen, and why, under [`Options::verbose`](crate::Options::verbose).
     Explanation(&'a str),
     /// The work goes on. This comes ten times a second, on the thread that called the library.
     Waiting,

@@ -57,6 +57,8 @@ pub struct Options {
     /// One of the [`transient_methods`](Self::transient_methods), for measures at or up to a time;
     /// likewise.
     pub transient_method: Option<String>,
+    /// Whether the observer hears which methods are chosen, and why; false by default.
+    pub verbose: bool,
     pub(crate) observer: Option<SharedObserver>,
 }
 
@@ -87,6 +89,7 @@ impl Default for Options {
             sensitivity: false,
             steady_method: None,
             transient_method: None,
+            verbose: false,
             observer: None,
         }
     }

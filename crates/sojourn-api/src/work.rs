@@ -62,8 +62,8 @@ impl Work {
             observer: options.observer(),
             cancellation: Cancellation::default(),
         };
-        let mut options = options.checked()?;
-        if listener.observer.is_some() {
+        let (is_verbose, mut options) = (options.verbose, options.checked()?);
+        if is_verbose {
             let listener = listener.clone();
             let explain =
                 move |text: Arguments| listener.tell(Event::Explanation(&text.to_string()));

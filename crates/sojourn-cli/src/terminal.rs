@@ -26,7 +26,8 @@ pub(super) fn options() -> Options {
 }
 
 pub(super) fn observe(options: &mut Options, is_verbose: bool) {
-    options.observe(Arc::new(move |event: Event<'_>| {
+    options.verbose = is_verbose;
+    options.observe(Arc::new(|event: Event<'_>| {
         match event {
             Event::Progress(progress) => {
                 with_line(|line| line.get_or_insert_with(ProgressLine::new).hear(progress))
@@ -34,8 +35,7 @@ pub(super) fn observe(options: &mut Options, is_verbose: bool) {
             Event::Waiting => with_line(|line| line.iter_mut().for_each(ProgressLine::draw)),
             Event::ProgressEnded => clear(),
             Event::Warning(text) => warn(text),
-            Event::Note(text) => tell(&format!("note: {text}")),
-            Event::Explanation(text) if is_verbose => tell(&format!("note: {text}")),
+            Event::Note(text) | Event::Explanation(text) => tell(&format!("note: {text}")),
             _ => {}
         }
         ControlFlow::Continue(())

@@ -89,7 +89,8 @@ fn a_simulation_is_cancelled() {
 
 #[test]
 fn warnings_and_explanations_are_heard() {
-    let (options, heard) = listening();
+    let (mut options, heard) = listening();
+    options.verbose = true;
     let mut machine = model(MACHINE);
     machine.set_default_rate(1.0).unwrap();
     machine.solve(&options).unwrap();
