@@ -67,7 +67,7 @@ fn folded_equals_unfolded() {
             .json()
             .and_then(|whole| runs_agree(&whole, &folded.json()?));
         require(verdict.map_err(|fault| format!("{fault}\n{model}")));
-        let found = format!("note: {} instances", if flaw.is_some() { 2 } else { 3 });
+        let found = format!("{} instances are", if flaw.is_some() { 2 } else { 3 });
         assert!(folded.stderr.contains(&found), "{}\n{model}", folded.stderr);
     }
 }
