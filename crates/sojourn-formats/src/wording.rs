@@ -55,7 +55,8 @@ pub(crate) fn joined(parts: impl IntoIterator<Item = String>, separator: &str) -
 
 /// Whether `word` is one of `words`, which stand between spaces.
 pub(crate) fn is_among(word: &str, words: &str) -> bool {
-    words.split_whitespace().any(|known| known == word)
+    let mut all = words.as_bytes().split(u8::is_ascii_whitespace);
+    !word.is_empty() && all.any(|known| known == word.as_bytes())
 }
 
 /// The text on one line, with single spaces, as the language can quote it.
